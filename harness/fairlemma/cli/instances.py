@@ -2,27 +2,15 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Context, Exit, Option
 
-from fairlemma.cli.groups import AsJson, Outputs, Reading, Workers, file, one_bound
-
-if TYPE_CHECKING:
-    from fairlemma_spec.model.instance import Instance
+from fairlemma.cli.groups import AsJson, Outputs, Workers, file, one_bound
+from fairlemma.cli.reading import Reading
 
 _SOURCE = "The instance: CSV, xlsx, JSON or text; - for standard input."
 Source = Annotated[str, Argument(metavar="FILE", help=_SOURCE)]
-
-
-def _read(source: str, reading: Reading) -> "Instance":
-    from fairlemma.cli.output import note
-    from fairlemma.files.reading.instances import read_instance
-    from fairlemma.files.reading.options import ReadOptions
-
-    options = ReadOptions(**{key: value for key, value in vars(reading).items() if key != "scale"})
-    instance = read_instance(source, options, note)
-    return instance.scaled() if reading.scale else instance
 
 
 def allocate(
@@ -48,7 +36,7 @@ def allocate(
     from fairlemma_impl.machinery.ledger import Ledger
 
     reporter, claims = Reporter(outputs, source, also_writes=csv), true_claims(algorithm)
-    instance = _read(source, reading)
+    instance = reading.read(source)
     traced = tracing(instance, claims) if outputs.html else None
     division = divide(algorithm, traced or Ledger(instance, claims, strict=False), epsilon)
     if csv and division.bundles:
@@ -87,7 +75,7 @@ def audit(
     from fairlemma.files.allocations import read_allocation
     from fairlemma.reports.console import divisions
 
-    reporter, instance = Reporter(outputs, source, allocation), _read(source, reading)
+    reporter, instance = Reporter(outputs, source, allocation), reading.read(source)
     bundles = read_allocation(allocation, instance, reading.encoding, note)
     gate = [*(claim or ()), *(more or ())]
     reporter.finish(
@@ -131,7 +119,7 @@ def price(
     if search == (source is not None) or (search and agents is None):
         raise InputError("give either a FILE, or --search with --agents N")
     if source is not None:
-        found = pricing.price(_read(source, reading), fairness)
+        found = pricing.price(reading.read(source), fairness)
         document, lines = found.to_json(), [*divisions.price(found)]
     else:
         from fairlemma.api.searching import CHECK_SECONDS, settings
