@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from fairlemma import InputError, Instance
 from fairlemma.files import store
 from fairlemma.files.allocations import parse_allocation
-from fairlemma.files.reading import grids, workbooks
+from fairlemma.files.reading import grids, sheets
 from fairlemma.files.reading.cells import Cell
 from fairlemma.files.reading.instances import parse_instance
 from fairlemma.files.reading.options import ReadOptions
@@ -242,7 +242,7 @@ PAST_A_LIMIT = {
 def test_a_file_past_a_limit_is_refused_before_many_cells_are_made(kind, monkeypatch):
     make, message = PAST_A_LIMIT[kind]
     made = count()
-    for module in grids, workbooks:
+    for module in grids, sheets:
         monkeypatch.setattr(
             module, "Cell", lambda *given, **more: (next(made), Cell(*given, **more))[1]
         )
@@ -293,10 +293,15 @@ any_bytes = st.binary(max_size=40) | st.lists(st.sampled_from(PIECES), max_size=
 
 
 @settings(max_examples=1500)
-@given(any_bytes | mangled([*SAME.values(), "2 2\n\n1 2\n3 4\n\n2 1\n"]), st.booleans())
-def test_any_bytes_give_an_instance_or_a_clean_error(data, transpose):
+@given(
+    any_bytes
+    | mangled([*SAME.values(), "2 2\n\n1 2\n3 4\n\n2 1\n", "1,17,2\n1,24,2\n2,17,1\n2,24,2"]),
+    st.booleans(),
+    st.sampled_from([{}, {}, {"layout": "long"}, {"columns": "2-"}, {"drop_columns": "name"}]),
+)
+def test_any_bytes_give_an_instance_or_a_clean_error(data, transpose, more):
     with suppress(InputError):
-        assert read(data, transpose=transpose)[0].n_agents >= 1
+        assert read(data, transpose=transpose, **more)[0].n_agents >= 1
 
 
 @settings(max_examples=600)

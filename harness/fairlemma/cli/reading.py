@@ -1,43 +1,41 @@
 """The options with which a command reads an instance."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Sequence
+from dataclasses import Field, dataclass, fields
+from inspect import Parameter, Signature
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
 from typer import Option
+
+from fairlemma.files.reading.options import ReadOptions, option
 
 if TYPE_CHECKING:
     from fairlemma_spec.model.instance import Instance
 
 
-@dataclass
-class Reading:
-    transpose: Annotated[bool, Option("--transpose", help="Agents are in columns.")] = False
-    sheet: Annotated[str | None, Option(help="A workbook's sheet, by name or number.")] = None
-    encoding: Annotated[str | None, Option(help="The text encoding, such as cp1251.")] = None
-    delimiter: Annotated[str | None, Option(help="The character between cells, or tab.")] = None
-    decimal: Annotated[str | None, Option(metavar="point|comma", help="The decimal mark.")] = None
-    header: Annotated[
-        bool | None, Option("--header/--no-header", help="Whether the first row names the goods.")
-    ] = None
-    names: Annotated[
-        bool | None, Option("--names/--no-names", help="Whether the first column names the agents.")
-    ] = None
-    empty_is_zero: Annotated[bool, Option("--empty-is-zero", help="Read an empty cell as 0.")] = (
-        False
-    )
-    totals: Annotated[
-        str | None,
-        Option(metavar="keep|drop", help="What to do with a row or column called Total."),
-    ] = None
-    scale: Annotated[bool, Option("--scale", help="Divide each agent's values by her total.")] = (
-        False
-    )
+@dataclass(frozen=True)
+class Reading(ReadOptions):
+    scale: bool = option("Divide each agent's values by her total.", default=False)
 
     def read(self, source: str) -> "Instance":
         from fairlemma.cli.output import note
         from fairlemma.files.reading.instances import read_instance
-        from fairlemma.files.reading.options import ReadOptions
 
-        options = ReadOptions(**{key: value for key, value in vars(self).items() if key != "scale"})
-        instance = read_instance(source, options, note)
+        instance = read_instance(source, self, note)
         return instance.scaled() if self.scale else instance
+
+
+def _for_typer(field: Field[Any], kind: Any) -> Parameter:
+    # A switch that is off by default has no --no- form.
+    flags = ["--" + field.name.replace("_", "-")] if kind is bool else []
+    metavar = "|".join(field.metadata["choices"]) or None
+    if kind == Sequence[str] | None:
+        kind, metavar = list[str] | None, "LIST"
+    shown = Annotated[kind, Option(*flags, metavar=metavar, help=field.metadata["help"])]
+    return Parameter(field.name, Parameter.KEYWORD_ONLY, default=field.default, annotation=shown)
+
+
+_KINDS = get_type_hints(Reading)
+Reading.__signature__ = Signature(  # type: ignore[attr-defined]
+    [_for_typer(field, _KINDS[field.name]) for field in fields(Reading)]
+)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
-from fairlemma.files.reading import grids, tables, workbooks
+from fairlemma.files.reading import grids, headings, workbooks
 from fairlemma.files.reading.options import ReadOptions
 from fairlemma.files.reading.sources import Note, about, decode, is_json, parse_json, read_bytes
 from fairlemma_spec.errors import InputError
@@ -114,11 +114,11 @@ def _from_grid(grid: grids.Grid, instance: Instance, note: Note) -> list[list[in
     if not rows:
         raise InputError("there is no allocation in it")
     first, second = [*(cell.text for cell in rows[0]), ""][:2]
-    goods_first = bool(tables.GOOD_LABEL.fullmatch(first)) or (
+    goods_first = bool(headings.GOOD_LABEL.fullmatch(first)) or (
         first in goods and first not in agents
     )
     if not any(text in names for text in (first, second) for names in (agents, goods)):
-        if not (tables.AGENT_LABEL.fullmatch(first) or tables.AGENT_LABEL.fullmatch(second)):
+        if not (headings.AGENT_LABEL.fullmatch(first) or headings.AGENT_LABEL.fullmatch(second)):
             note(f"row {rows[0][0].row} names no agent or good, and was taken as a header")
         rows = rows[1:]
     held: dict[int, list[int]] = {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from fairlemma_spec.errors import InputError
@@ -18,19 +18,26 @@ class Cell(NamedTuple):
     column: int
     is_plain: bool = False
     """A workbook's own number, which is written with a point whatever the locale."""
+    fault: str = ""
+    """Why a workbook's cell cannot be a value, whatever its text."""
 
     @property
     def place(self) -> str:
         return f"row {self.row}, column {self.column}"
 
 
+Rows = list[list[Cell]]
+
 _CURRENCY = "$€£¥₹"
-_NUMBER_LIKE = re.compile(r"[-+(]?[.,]?\d[\d.,' /]*(e[-+]?\d+)?\)?%?|[-+]?(nan|inf|infinity)", re.I)
+_DATE = r"\d{1,4}(?P<dash>[./])\d\d?(?P=dash)\d{1,4}$"
+_NUMBER_LIKE = re.compile(
+    rf"(?!{_DATE})[-+(]?[.,]?\d[\d.,' /]*(e[-+]?\d+)?\)?%?|[-+]?(nan|inf|infinity)", re.I
+)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
 _MIXED = re.compile(r"(\d+) (\d+/\d+)")
 _GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{groups} ']\d{{3}}|,\d\d(?=,))+(?:[{mark}]\d*)?")
-    for mark, groups in ((".", ","), (",", "."))
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:{group})+(?:[{mark}]\d*)?")
+    for mark, group in ((".", r"[, ']\d{3}|,\d\d(?=,)"), (",", r"[. ']\d{3}"))
 }
 
 
@@ -48,6 +55,20 @@ def looks_numeric(cell: Cell) -> bool:
     """Whether a cell is meant as a number, good or bad."""
     text = cell.text
     return text.isdecimal() or cell.is_plain or bool(_NUMBER_LIKE.fullmatch(_normal(text)))
+
+
+def is_text(cell: Cell) -> bool:
+    return bool(cell.text) and not looks_numeric(cell)
+
+
+def mostly_text(cells: Sequence[Cell]) -> bool:
+    return 2 * sum(map(is_text, cells)) > len(cells)
+
+
+def _fits(text: str, mark: str) -> bool:
+    """Whether the points and commas are those of a number with this decimal mark."""
+    bare = text.strip("()%")
+    return bool(_GROUPED[mark].fullmatch(bare)) or re.findall("[.,]", bare) in ([], [mark])
 
 
 def _is_simple(text: str, mark: str) -> bool:
@@ -73,16 +94,16 @@ def decimal_mark(cells: Iterable[Cell], given: str | None, delimiter: str) -> st
         marks = re.findall("[.,]", text)
         if _EITHER_WAY.fullmatch(text):
             doubtful.setdefault(marks[0], cell)
-        elif marks:
-            # A mark that is repeated groups the digits, so the other is the decimal one.
-            repeated = marks.count(marks[-1]) > 1
-            shown.setdefault({".": ",", ",": "."}[marks[-1]] if repeated else marks[-1], cell)
+        elif len(fitting := [mark for mark in ".," if _fits(text, mark)]) == 1:
+            shown.setdefault(fitting[0], cell)
     advice = "give --decimal point or --decimal comma"
     if len(shown) > 1:
         point, comma = shown["."], shown[","]
+        one = "a decimal point" if "." in point.text else "commas between thousands"
+        other = "a decimal comma" if "," in comma.text else "points between thousands"
         raise InputError(
-            f"{point.place} has a decimal point ({brief(point.text)}) but {comma.place} a decimal "
-            f"comma ({brief(comma.text)}); {advice}"
+            f"{point.place} has {one} ({brief(point.text)}) but {comma.place} {other} "
+            f"({brief(comma.text)}); {advice}"
         )
     cell_in_doubt = doubtful.get(",") or (doubtful.get(".") if delimiter == ";" else None)
     if cell_in_doubt and not shown:
@@ -96,6 +117,8 @@ def decimal_mark(cells: Iterable[Cell], given: str | None, delimiter: str) -> st
 def value(cell: Cell, mark: str, *, empty_is_zero: bool) -> Number:
     """The exact value of a cell, or an error that gives its place."""
     text = cell.text
+    if cell.fault:
+        raise InputError(f"{cell.place}: {cell.fault}")
     if text.isdecimal() and len(text) <= MAX_DIGITS:
         return int(text)
     if _is_simple(text, "." if cell.is_plain else mark):
@@ -126,6 +149,11 @@ def _typed(original: str, mark: str) -> Number:
     if mixed := _MIXED.fullmatch(text):
         number = non_negative(mixed[1]) + non_negative(mixed[2])
     else:
+        if not (_fits(text, ".") or _fits(text, ",")):
+            raise InputError(
+                f"{brief(original)} is not a number; if it is several, give the --delimiter "
+                "between them"
+            )
         if _GROUPED[mark].fullmatch(text):
             text = re.sub(rf"[^\d{mark}+-]", "", text)
         if {".": ",", ",": "."}[mark] in text:

@@ -72,7 +72,11 @@ def _delimiter(text: str) -> str:
     )
     sample = [re.sub(r'"[^"]*"', "", line[:2000]) for line in islice(lines, 50)] or [text[:2000]]
     counts = Counter(mark for line in sample for mark in "\t;|, " if mark in line.strip(" \n"))
+    commas = {line.count(",") for line in sample}
     for mark in "\t;|,":
+        # A survey's answers may hold these, unquoted, in rows that commas split evenly.
+        if mark not in sample[0] and len(commas) == 1 and min(commas) > 1:
+            continue
         if 2 * counts[mark] > len(sample) or (counts[mark] and mark in sample[-1]):
             return mark
     return " " if counts[" "] and not counts[","] else ","

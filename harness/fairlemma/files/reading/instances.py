@@ -18,6 +18,7 @@ from fairlemma_spec.numbers import Number
 from fairlemma_spec.text import brief, counted
 
 _UNMODELLED = ("agent_capacities", "item_capacities", "agent_conflicts", "item_conflicts")
+_RANKING = re.compile(r"\d+ *:[ {]*+\d*+[ }]*+(,[ {]*+\d*+[ }]*+)*+")
 _RESEARCH = re.compile(r"\s*(\d{1,9})[ \t]+(\d{1,9})[ \t]*\n(.*)\n")
 
 
@@ -31,13 +32,37 @@ def parse_instance(data: bytes, options: ReadOptions, note: Note) -> Instance:
     if workbooks.is_workbook(data):
         return tables.instance_from(workbooks.from_workbook(data, options, note), options, note)
     text = decode(data, options.encoding, note)
+    if _is_preflib(text):
+        raise InputError(
+            "this is a PrefLib file of rankings or categories, which holds no values; "
+            "give each rank a value, and save those as a table"
+        )
     if is_json(text):
         instance = _from_json(parse_json(text), note)
     elif sizes := _announced(text):
         instance = _from_research_text(text, *sizes, note)
     else:
         return tables.instance_from(grids.from_text(text, options), options, note)
+    if options.columns or options.drop_columns:
+        raise InputError("--columns and --drop-columns need a table: CSV, TSV or xlsx")
     return _transposed(instance) if options.transpose else instance
+
+
+def _is_preflib(text: str) -> bool:
+    """By its declared type, by lines such as ``3: 1,{2,4}``, or by the older form's opening."""
+    start = text[:1_000_000]
+    if re.search(r"(?im)^\"?# *(DATA TYPE *: *|FILE NAME *:.*\.)(soc|soi|toc|toi|cat)\b", start):
+        return True
+    lines = [line for line in map(str.strip, start.split("\n")) if line and line[0] != "#"]
+    if lines and all(map(_RANKING.fullmatch, lines[:100])):
+        # Without a space or a brace, 9:30,1,2 is a time of day and its values.
+        return any("," in line and (": " in line or "{" in line) for line in lines[:100])
+    m = int(lines[0]) if lines and re.fullmatch(r"\d{1,6}", lines[0]) else 0
+    return (
+        0 < m < len(lines) - 2
+        and all(re.match(r"\d+ *,", line) for line in lines[1 : m + 1])
+        and bool(re.fullmatch(r"\d+, *\d+, *\d+", lines[m + 1]))
+    )
 
 
 def _transposed(instance: Instance) -> Instance:

@@ -2,51 +2,43 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from collections.abc import Iterator, Sequence, Set
+from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 from typing import TypeVar
 
-from fairlemma.files.reading.cells import Cell, decimal_mark, looks_numeric, value
+from fairlemma.files.reading import margins, totals
+from fairlemma.files.reading.cells import (
+    Cell,
+    Rows,
+    decimal_mark,
+    is_text,
+    looks_numeric,
+    mostly_text,
+    value,
+)
+from fairlemma.files.reading.columns import Columns
 from fairlemma.files.reading.grids import Grid
+from fairlemma.files.reading.headings import AGENT_LABEL, GOOD_LABEL, ID_LABEL, names_and_header
+from fairlemma.files.reading.layouts import HOW_TO_SAY_LONG, long_columns
 from fairlemma.files.reading.limits import MAX_AGENTS, MAX_GOODS, MAX_VALUES, Digits, check_size
 from fairlemma.files.reading.options import ReadOptions
 from fairlemma.files.reading.sources import Note
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Number
 from fairlemma_spec.text import brief, counted, shortened
 
 T = TypeVar("T")
-Rows = list[list[Cell]]
 
 _MARGIN = 100
 """Room for titles, names and totals, in rows or columns."""
 
-AGENT_LABEL = re.compile(
-    r"(agent|name|student|person|player|bidder|participant|heir|user|who|id)s?([ _-]?(id|name))?|#",
-    re.I,
-)
-GOOD_LABEL = re.compile(r"(good|item|course|object)s?([ _-]?(id|name))?", re.I)
-_VALUE_LABEL = re.compile(r"(value|valuation|utility|rating|score|bid|point|amount)s?", re.I)
-_TOTAL = re.compile(
-    r"((grand |sub)?totals?|sum|summe|gesamt|totale?|totaal|итого|合計|总计):?", re.I
-)
-
 
 def instance_from(grid: Grid, options: ReadOptions, note: Note) -> Instance:
-    rows = without_margins(_within_limits(grid.rows, options), note)
-    if not rows:
-        raise InputError("there are no values in it")
-    _check_widths(rows)
-    rows = _named_columns(rows, note)
-    if _is_long(rows):
-        return _long_table(rows, grid.delimiter, options, note)
-    if options.transpose:
-        rows = [list(column) for column in zip(*rows)]
-    return _matrix(
-        _names_first(rows, note) if options.names is None else rows, grid.delimiter, options, note
+    rows, options = _arranged(_within_limits(grid.rows, options), options, note)
+    return (_long_table if options.layout == "long" else _matrix)(
+        rows, grid.delimiter, options, note
     )
 
 
@@ -63,11 +55,13 @@ def _within_limits(rows: Iterator[list[Cell]], options: ReadOptions) -> Rows:
         kept.append(row)
     if (following := next(rows, None)) is None:
         return kept
-    start = without_margins(kept, lambda _: None)
-    _check_widths(start)
-    if not _is_long(start := _named_columns(start, lambda _: None)):
-        raise InputError(f"there are more rows than the limit of {most_rows:,} {down}")
-    places = [cell.column - 1 for cell in start[0][:2]]
+    start, settled = _arranged(kept, options, lambda _: None)
+    if settled.layout != "long":
+        raise InputError(
+            f"there are more rows than the limit of {most_rows:,} {down}; "
+            f"if it is a long table, give {HOW_TO_SAY_LONG}"
+        )
+    places = [cell.column - 1 for cell in start[-1][:2]]
     names: list[set[str]] = [set(), set()]
     for row in chain([following], rows):
         kept.append(row)
@@ -82,189 +76,171 @@ def _within_limits(rows: Iterator[list[Cell]], options: ReadOptions) -> Rows:
     return kept
 
 
-def _named_columns(rows: Rows, note: Note) -> Rows:
-    """The columns of a long table, if its header names all three, in whatever order."""
-    found = [
-        [k for k, cell in enumerate(rows[0]) if label.fullmatch(cell.text)]
-        for label in (AGENT_LABEL, GOOD_LABEL, _VALUE_LABEL)
-    ]
-    if any(len(places) != 1 for places in found):
-        return rows
-    kept = [*chain(*found)]
-    if others := [brief(cell.text) for k, cell in enumerate(rows[0]) if k not in kept]:
-        note(f"these columns were not used: {shortened(others)}")
-    return [[row[k] for k in kept] for row in rows]
+def _arranged(rows: Rows, options: ReadOptions, note: Note) -> tuple[Rows, ReadOptions]:
+    """Rows of agent, good and value, or a matrix with any names first; options say which."""
+    whole = rows = margins.table(rows, note)
+    kept = [*range(len(rows[0]))]
+    has_header = names_and_header(rows, options)[1]
+    if options.columns or options.drop_columns:
+        headings = [cell.text for cell in rows[0]] if has_header else []
+        kept = Columns(headings, [cell.column for cell in rows[-1]]).chosen(options)
+        rows, options = _only(whole, kept), replace(options, header=has_header or options.header)
+    k = _column_of_names(whole, kept, options)
+    if k is not None and k not in kept and "name" in whole[0][k].text.lower():
+        # Each row is another agent's, whatever the picked columns look like.
+        options = replace(options, layout=options.layout or "wide")
+    if roles := long_columns(rows, options, note):
+        if others := [brief(cell.text) for cell in _without(rows[0], {*roles})]:
+            note(f"these columns were not used: {shortened(others)}")
+        is_usual = roles[0] < roles[1] or GOOD_LABEL.fullmatch(rows[0][roles[1]].text)
+        if not (is_usual or options.transpose):
+            note(f"the agents were taken from under {brief(rows[0][roles[0]].text)}")
+        return _only(rows, roles), replace(options, layout="long")
+    if options.transpose:
+        whole = rows = [list(column) for column in zip(*rows)]
+        kept = [*range(len(rows[0]))]
+        k = _column_of_names(whole, kept, options)
+    if options.names is None and k is not None:
+        note(f"the agents' names were taken from under {brief(whole[0][k].text)}")
+        rows = _only(whole, [k, *(other for other in kept if other != k)])
+        options = replace(options, names=True)
+    return rows, options
 
 
-def _names_first(rows: Rows, note: Note) -> Rows:
-    """Move a column that is headed like "agent", and that holds only text, to the front."""
-    wordy = [k for k, column in enumerate(zip(*rows)) if all(map(_is_text, column))]
-    if (
-        len(rows) < 2
-        or len(wordy) != 1
-        or not wordy[0]
-        or not AGENT_LABEL.fullmatch(rows[0][wordy[0]].text)
-    ):
-        return rows
-    (k,) = wordy
-    note(f"the agents' names were taken from under {brief(rows[0][k].text)}")
-    return [[row[k], *row[:k], *row[k + 1 :]] for row in rows]
+def _only(rows: Rows, columns: Sequence[int]) -> Rows:
+    return [[row[k] for k in columns] for row in rows]
 
 
-def _is_text(cell: Cell) -> bool:
-    return bool(cell.text) and not looks_numeric(cell)
-
-
-def without_margins(rows: Rows, note: Note) -> Rows:
-    """The table alone: no title above it, and no empty columns beside it."""
-    filled = [sum(bool(cell.text) for cell in row) for row in rows]
-    width = Counter(filled[len(filled) // 2 :]).most_common(1)[0][0] if rows else 0
-    left = min((next(k for k, c in enumerate(row) if c.text) for row in rows[-1:]), default=0)
-    start = 0
-    while start < len(rows) - 1 and width > 1:
-        row, below = rows[start], rows[start + 1]
-        lone = filled[start] == 1 and (width > 2 or any(c.text for c in row[: left + 1]))
-        is_header = all(not cell.text or _is_text(cell) for cell in below)
-        above_header = filled[start] < width and is_header and filled[start + 1] > filled[start]
-        if not (any(map(_is_text, row)) and (lone or above_header)):
-            break
-        start += 1
-    if start:
-        title = next(cell for cell in rows[0] if cell.text)
-        note(
-            f"what stands above row {rows[start][0].row}, {brief(title.text)}, was taken as a title"
+def _column_of_names(rows: Rows, kept: Sequence[int], options: ReadOptions) -> int | None:
+    """Where the names are, if not in front: in the one column of text, or in one not picked."""
+    wordy = [k for k in kept if all(is_text(row[k]) for row in rows)]
+    if len(rows) < 2 or (AGENT_LABEL.fullmatch(rows[0][kept[0]].text) and not wordy):
+        return None
+    if len(wordy) == 1 and wordy[0] != kept[0]:
+        return (
+            wordy[0] if options.columns or AGENT_LABEL.fullmatch(rows[0][wordy[0]].text) else None
         )
-    used = {k for row in rows[start:] for k, cell in enumerate(row) if cell.text}
-    return [[cell for k, cell in enumerate(row) if k in used] for row in rows[start:]]
-
-
-def _check_widths(rows: Rows) -> None:
-    """Refuse ragged rows. A header may leave out the corner above the names, as R writes it."""
-    if (
-        len(rows) > 1
-        and len(rows[0]) == len(rows[1]) - 1
-        and all(map(_is_text, [*rows[0], rows[1][0]]))
-    ):
-        rows[0] = [Cell("", rows[0][0].row, 0), *rows[0]]
-    for row in rows:
-        if len(row) != len(rows[0]):
-            raise InputError(
-                f"row {row[0].row} has {counted(len(row), 'cell')}, "
-                f"but row {rows[0][0].row} has {len(rows[0])}"
-            )
-
-
-def _is_long(rows: Rows) -> bool:
-    if len(rows[0]) != 3 or len(rows) < 2:
-        return False
-    labelled = any(
-        AGENT_LABEL.fullmatch(a.text) and GOOD_LABEL.fullmatch(b.text)
-        for a, b in (rows[0][:2], rows[0][1::-1])
-    )
-    if labelled and not GOOD_LABEL.fullmatch(rows[0][2].text):
-        return True
-    if all(row[1].text.startswith("=") for row in rows[1:]):
-        return False
-    return all(_is_text(row[0]) and _is_text(row[1]) for row in rows) and any(
-        looks_numeric(row[2]) for row in rows
-    )
+    if wordy or not options.columns or options.drop_columns or options.transpose:
+        return None
+    # Whoever picks only goods still wants the agents' names.
+    labelled = [k for k, cell in enumerate(rows[0]) if AGENT_LABEL.fullmatch(cell.text)]
+    picked = {*kept}
+    for k in sorted(labelled, key=lambda k: not is_text(rows[-1][k])) + [0] * is_text(rows[-1][0]):
+        if k not in picked and len({row[k].text for row in rows[1:]} - {""}) == len(rows) - 1:
+            return k
+    return None
 
 
 def _long_table(rows: Rows, delimiter: str, options: ReadOptions, note: Note) -> Instance:
-    header = _is_text(rows[0][2]) if options.header is None else options.header
-    goods_first = options.transpose or (header and bool(GOOD_LABEL.fullmatch(rows[0][0].text)))
-    body = rows[header:]
-    mark = decimal_mark((row[2] for row in body), options.decimal, delimiter)
-    values: dict[tuple[str, str], Number] = {}
-    digits = Digits()
-    for row in body:
-        agent, good = row[1::-1] if goods_first else row[:2]
-        if (agent.text, good.text) in values:
+    body = rows[is_text(rows[0][2]) if options.header is None else options.header :]
+    cells: dict[tuple[str, str], Cell] = {}
+    for agent, good, cell in body:
+        for key in agent, good:
+            if key.fault and key.text.startswith("="):
+                raise InputError(f"{key.place}: {key.fault}")
+        if cells.setdefault((_name(agent), _name(good)), cell) is not cell:
             raise InputError(
                 f"row {agent.row}: {brief(agent.text)} values {brief(good.text)} twice"
             )
-        number = value(row[2], mark, empty_is_zero=options.empty_is_zero)
-        (values[_name(agent), _name(good)],) = digits.row([number])
-    agents, goods = ([*dict.fromkeys(pair[side] for pair in values)] for side in (0, 1))
+    agents, goods = ([*dict.fromkeys(pair[side] for pair in cells)] for side in (0, 1))
     check_size(len(agents), len(goods))
-    if missing := len(agents) * len(goods) - len(values):
+    if missing := len(agents) * len(goods) - len(cells):
         note(f"0 was taken for {counted(missing, 'pair')} of an agent and a good with no row")
-    matrix = [Digits().row(values.get((agent, good), 0) for good in goods) for agent in agents]
-    return Instance.additive(matrix, agents=agents, goods=goods)
+    zero = Cell("0", 0, 0)
+    matrix = [[cells.get((agent, good), zero) for good in goods] for agent in agents]
+    return _instance(matrix, agents, goods, delimiter, options, note)
 
 
 def _matrix(rows: Rows, delimiter: str, options: ReadOptions, note: Note) -> Instance:
     top, side = ("column", "row") if options.transpose else ("row", "column")
-    corner = rows[0][0]
-    labelled = any(label.fullmatch(corner.text) for label in (AGENT_LABEL, GOOD_LABEL))
-    labelled = labelled or (not corner.text and not options.empty_is_zero)
-    has_names, has_header = options.names, options.header
-    if has_names is None:
-        has_names = labelled or _mostly_text([row[0] for row in rows[1:] or rows])
-    if has_header is None:
-        has_header = labelled or _mostly_text(rows[0][has_names:])
+    has_names, has_header = names_and_header(rows, options)
     header, body = rows[0][has_names:], rows[has_header:]
     if not body:
         raise InputError("there is a header, but there are no agents")
     check_size(len(body), len(header))
-    cells = [row[has_names:] for row in body]
-    mark = decimal_mark(chain(*cells), options.decimal, delimiter)
-    agents = [_name(row[0]) for row in body] if has_names else None
-    goods = [_name(cell) for cell in header] if has_header else None
-    # A totals row may be left blank under a totals column, so those cells are not read.
-    total_rows = {k for k, name in enumerate(agents or ()) if _TOTAL.fullmatch(name)}
-    total_columns = {k for k, name in enumerate(goods or ()) if _TOTAL.fullmatch(name)}
-    digits = Digits()
-    matrix = [
-        digits.row(
-            value(
-                cell,
-                mark,
-                empty_is_zero=options.empty_is_zero or (k in total_columns and j in total_rows),
-            )
-            for k, cell in enumerate(row)
+    first, cells = [row[0] for row in body], [row[has_names:] for row in body]
+    try:
+        agents = [*map(_name, first)] if has_names else None
+        goods = [*map(_name, header)] if has_header else None
+        instance = _instance(cells, agents, goods, delimiter, options, note)
+    except InputError as error:
+        advice = _advice(rows, has_names, has_header, options)
+        raise InputError(f"{error}{advice}") from None
+    label = next(filter(ID_LABEL.fullmatch, goods or ()), None)
+    if label and not (options.columns or options.transpose):
+        raise InputError(
+            f"{brief(label)} seems to number the rows, and not to be a good; leave it out with "
+            "--drop-columns, or keep it with --columns '*'"
         )
-        for j, row in enumerate(cells)
-    ]
-    if goods and _drops_totals(
-        goods,
-        total_columns,
-        [r for j, r in enumerate(matrix) if j not in total_rows],
-        options,
-        note,
-    ):
-        goods, matrix = (
-            _without(goods, total_columns),
-            [_without(row, total_columns) for row in matrix],
-        )
-    if agents and _drops_totals(agents, total_rows, [*zip(*matrix)], options, note):
-        agents, matrix = _without(agents, total_rows), _without(matrix, total_rows)
-    if options.header is None and header and not any(map(_is_text, header)):
+    if options.header is None and header and not any(map(is_text, header)):
         note(
             f"the first {top} is all numbers, and was read as "
             + _as(has_header, "header", "names of goods")
         )
-    first = [row[0] for row in body]
     if (
         options.names is None
-        and not any(map(_is_text, first))
+        and not any(is_text(cell) or cell.fault for cell in first)
         and (has_names or _counts_up(first, by_one=not has_header))
     ):
         note(
             f"the first {side} is all numbers, and was read as "
             + _as(has_names, "names", "names of agents")
         )
-    return Instance.additive(matrix, agents=agents, goods=goods)
+    return instance
+
+
+def _advice(rows: Rows, has_names: bool, has_header: bool, options: ReadOptions) -> str:
+    """What may lie behind a matrix that cannot be read."""
+    body = rows[has_header:]
+    wordy = [
+        brief(heading.text) if has_header else str(column[0].column)
+        for heading, column in islice(zip(rows[0], zip(*body)), has_names, None)
+        if mostly_text([cell for cell in column if cell.text])
+        or not any(map(looks_numeric, column))
+    ]
+    advice = ""
+    if wordy and not options.transpose:
+        advice = (
+            f"; for columns that hold no values ({shortened(wordy)}), give --drop-columns, "
+            "or pick the others with --columns"
+        )
+    if has_names and len({row[0].text for row in body}) < len(body):
+        if merged := next((row[0] for row in body if row[0].fault), None):
+            advice += f"; {merged.place}: {merged.fault}"
+        elif len(rows[0]) > 2 and not options.layout:
+            advice += f"; if it is a long table, give {HOW_TO_SAY_LONG}"
+    return advice
+
+
+def _instance(
+    cells: Rows,
+    agents: list[str] | None,
+    goods: list[str] | None,
+    delimiter: str,
+    options: ReadOptions,
+    note: Note,
+) -> Instance:
+    mark = decimal_mark(chain(*cells), options.decimal, delimiter)
+    read = partial(value, mark=mark, empty_is_zero=options.empty_is_zero)
+    total_rows = totals.called_total(agents or ())
+    for k in totals.called_total(goods or ()):
+        # The corner under a totals column may be left blank.
+        for j in total_rows:
+            cells[j][k] = cells[j][k]._replace(text=cells[j][k].text or "0")
+    if goods and (out := totals.left_out(goods, _without(cells, total_rows), read, options, note)):
+        goods, cells = _without(goods, out), [_without(row, out) for row in cells]
+    if agents and (out := totals.left_out(agents, zip(*cells), read, options, note)):
+        agents, cells = _without(agents, out), _without(cells, out)
+    digits = Digits()
+    return Instance.additive(
+        [digits.row(map(read, row)) for row in cells], agents=agents, goods=goods
+    )
 
 
 def _as(is_names: bool, option: str, names: str) -> str:
     if is_names:
         return f"{names}; --no-{option} reads it as values"
     return f"values; --{option} reads it as {names}"
-
-
-def _mostly_text(cells: Sequence[Cell]) -> bool:
-    return 2 * sum(map(_is_text, cells)) > len(cells)
 
 
 def _counts_up(cells: Sequence[Cell], *, by_one: bool) -> bool:
@@ -275,28 +251,9 @@ def _counts_up(cells: Sequence[Cell], *, by_one: bool) -> bool:
 
 def _name(cell: Cell) -> str:
     if not cell.text:
-        raise InputError(f"{cell.place}: a name is missing")
+        raise InputError(f"{cell.place}: {cell.fault or 'a name is missing'}")
     return cell.text
 
 
 def _without(items: Sequence[T], positions: Set[int]) -> list[T]:
     return [item for k, item in enumerate(items) if k not in positions]
-
-
-def _drops_totals(
-    names: Sequence[str],
-    positions: Set[int],
-    lines: Sequence[Sequence[Number]],
-    options: ReadOptions,
-    note: Note,
-) -> bool:
-    """Whether to leave out what is called a total. In each line, it should sum the others."""
-    if not positions or options.totals:
-        return options.totals == "drop"
-    name = brief(names[min(positions)])
-    if len(positions) > 1 or any(2 * line[min(positions)] != sum(line) for line in lines):
-        raise InputError(
-            f"{name} is not the sum of the others; give --totals keep or --totals drop"
-        )
-    note(f"{name} is the sum of the others, and was left out; --totals keep keeps it")
-    return True
