@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -16,20 +18,34 @@ from fairlemma_spec.inputs import listed
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.text import brief
 
-_FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
-"""A spreadsheet would run a cell that starts like this. An apostrophe in front keeps it text."""
+_MONTH = (
+    "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    "|oct(ober)?|nov(ember)?|dec(ember)?)"
+)
+_CHANGED = re.compile(
+    rf"""
+    # A formula, or what audit would take for a comment or a guard.
+    [\t\r'\#] | \s*[-=+@＝＋－＠]
+    # A number, date or time, but not a short whole number, which comes back as it was.
+    | (?!(0|[1-9][0-9]{{0,10}})\Z) (?=.*\d)
+      ([\d\s.,:/()%$€£¥-] | (?<=\d)e[-+]?(?=\d) | {_MONTH})++ ((?<=\s)[ap]|[ap]m)? \Z
+    | (?-i:(?!TRUE|FALSE)) (true|false) \Z
+    """,
+    re.I | re.X,
+)
+"""A spreadsheet would run or rewrite such a cell. An apostrophe in front keeps it text."""
 
 
 class _Names:
     """Finds an agent or a good. A string is a name first, and otherwise an index."""
 
-    def __init__(self, names: Sequence[str], what: str) -> None:
+    def __init__(self, names: Sequence[str], what: str, *, in_table: bool = False) -> None:
         self._count, self._what = len(names), what
-        self._known = {
-            **{str(index): index for index in range(len(names))},
-            **{_as_text(name): index for index, name in enumerate(names)},
-            **{name: index for index, name in enumerate(names)},
-        }
+        guarded = {grids.tidy(_as_text(name)): index for index, name in enumerate(names)}
+        plain = {name: index for index, name in enumerate(names)}
+        self._known = {str(index): index for index in range(len(names))} | (
+            plain | guarded if in_table else guarded | plain
+        )
 
     def __contains__(self, key: str) -> bool:
         return key in self._known
@@ -78,6 +94,8 @@ def parse_allocation(
     if workbooks.is_workbook(data):
         return _from_grid(workbooks.from_workbook(data, options, note), instance, note)
     text = decode(data, options.encoding, note)
+    if text.startswith("agent,good\n"):
+        options = replace(options, delimiter=",")
     if not is_json(text):
         return _from_grid(grids.from_text(text, options), instance, note)
     given = parse_json(text)
@@ -101,7 +119,8 @@ def parse_allocation(
 
 
 def _from_grid(grid: grids.Grid, instance: Instance, note: Note) -> list[list[int]]:
-    agents, goods = _Names(instance.agents, "agent"), _Names(instance.goods, "good")
+    agents = _Names(instance.agents, "agent", in_table=True)
+    goods = _Names(instance.goods, "good", in_table=True)
     most = 2 * (instance.n_agents + instance.n_goods) + 1_000
     every = rows = [*islice(grid.rows, most + 1)]
     if len(rows) > most:
@@ -117,7 +136,8 @@ def _from_grid(grid: grids.Grid, instance: Instance, note: Note) -> list[list[in
     goods_first = bool(headings.GOOD_LABEL.fullmatch(first)) or (
         first in goods and first not in agents
     )
-    if not any(text in names for text in (first, second) for names in (agents, goods)):
+    is_ours = (first, second) == ("agent", "good") and not (first in agents and second in goods)
+    if is_ours or not any(text in names for text in (first, second) for names in (agents, goods)):
         if not (headings.AGENT_LABEL.fullmatch(first) or headings.AGENT_LABEL.fullmatch(second)):
             note(f"row {rows[0][0].row} names no agent or good, and was taken as a header")
         rows = rows[1:]
@@ -143,8 +163,9 @@ def as_csv(instance: Instance, bundles: Iterable[Iterable[int]]) -> str:
     for agent, bundle in zip(instance.agents, bundles):
         names = [instance.goods[good] for good in bundle] or [""]
         writer.writerows([_as_text(agent), _as_text(name)] for name in names)
-    return text.getvalue()
+    # Excel takes UTF-8 for a legacy code page unless it has a byte-order mark. ASCII needs none.
+    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()
 
 
 def _as_text(name: str) -> str:
-    return "'" + name if name.startswith((*_FORMULA, "#")) else name
+    return "'" + name if _CHANGED.match(name) else name
