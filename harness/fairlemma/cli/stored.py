@@ -56,10 +56,10 @@ def export(
     from fairlemma.files import store
     from fairlemma.files.writing import check_apart, write_atomically
     from fairlemma.options import one_of
-    from fairlemma.reports import paste
+    from fairlemma.reports import latex, paste
 
     check_apart([output], [source])
-    forms = {"pytest": paste.pytest_module, "latex": paste.latex_table}
+    forms = {"pytest": paste.pytest_module, "latex": latex.latex_table}
     text = forms[one_of(form, forms, "--as")](store.load(source))
     if output:
         write_atomically(output, text)

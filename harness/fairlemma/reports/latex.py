@@ -1,0 +1,222 @@
+"""A counterexample as LaTeX tables that fit the page of an article."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from fairlemma.reports import wording
+from fairlemma.reports.model import Counterexample
+from fairlemma_spec.numbers import Number, show_decimal
+
+_PAGE_EMS, _PAGE_LINES = 32.5, 36
+_NAME_EMS, _PADDING_EMS = 9, 1.2
+_NAME_LETTERS, _LINE_DIGITS, _EXACT_DIGITS, _CAPTION_LETTERS = 60, 18, 54, 400
+
+_MATHS = {
+    "<": "<", ">": ">", "|": "|", "−": "-", "′": "'", "≥": r"\geq", "≤": r"\leq",
+    "·": r"\cdot", "√": r"\surd", "×": r"\times", "≈": r"\approx", "∖": r"\setminus",
+    "∪": r"\cup", "∩": r"\cap", "∅": r"\emptyset", "⊆": r"\subseteq", "∈": r"\in",
+    "Σ": r"\Sigma", "ε": r"\varepsilon", "α": r"\alpha", "Γ": r"\Gamma", "ℓ": r"\ell",
+}  # fmt: skip
+_LATEX = {
+    **{special: "\\" + special for special in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    **{symbol: f"${maths}$" for symbol, maths in _MATHS.items()},
+    "…": r"\ldots{}",
+    "½": "1/2",
+}
+_WITHOUT_PACKAGES = re.compile(
+    "[ -~ßæÆøØœŒłŁı¡¿–—‘’“”£§¶©°€]|[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]"
+)
+
+
+class _Box(NamedTuple):
+    """A cell, and an estimate from above of the room that it takes."""
+
+    tex: str
+    ems: float
+    lines: float
+
+
+def latex_table(found: Counterexample) -> str:
+    """Each agent's goods are boxed. What is too wide goes below, and too long to another page."""
+    instance = found.instance
+    agents, goods = map(sorted, wording.excerpt(found, 30, 20))
+    held = found.allocation or [()] * instance.n_agents
+    columns = [[_name(""), *(_name(instance.agents[a], "l") for a in agents)]] + [
+        [
+            _name(instance.goods[g]),
+            *(_number(instance.valuations[a].singles[g], boxed=g in held[a]) for a in agents),
+        ]
+        for g in goods
+    ]
+    forms = (
+        (instance.agents[a], wording.form(instance.valuations[a], instance.goods)) for a in agents
+    )
+    is_rounded = any(box.tex.count(r"{\approx}") for column in columns for box in column)
+    headline = wording.headline(found).partition(" (shrunk")[0].partition(" (found")[0]
+    opening = [
+        _shortened(headline, _CAPTION_LETTERS // 2) + ".",
+        "Boxes mark the bundles." if found.allocation else None,
+        "Values marked ≈ are rounded." if is_rounded else None,
+    ]
+    details = [
+        found.explanation,
+        *(f"{name}: {form}." for name, form in forms if form),
+        wording.omitted(instance, agents, goods),
+    ]
+    caption, after = " ".join(filter(None, opening + details)), []
+    if len(caption) > _CAPTION_LETTERS:
+        # A caption cannot run on to the next page, and a paragraph can.
+        caption = " ".join(filter(None, opening))
+        after = [rf"{{\raggedright {_prose(text)}\par}}" for text in details if text]
+    first, *more = _pages(columns)
+    lines = _float(first, rf"\caption{{{_prose(caption)}}}")
+    for number, page in enumerate(more, start=2):
+        lines += _float(page, r"Table~\thetable, continued.")
+        # LaTeX can hold back only so many floats.
+        lines += [r"\clearpage"] * (number % 8 == 0)
+    return _with_needs("\n".join([*lines, *after, ""]))
+
+
+def _float(page: Sequence[str], caption: str) -> list[str]:
+    return [r"\begin{table}", r"  \centering", *page, f"  {caption}", r"\end{table}"]
+
+
+def _pages(columns: Sequence[Sequence[_Box]]) -> list[list[str]]:
+    pages: list[list[str]] = [[]]
+    used = 0.0
+    # Names of several lines would run into each other.
+    rule = r" \hline" * any(box.lines > 1 for box in columns[0])
+    for band in _bands(columns):
+        head, *body = zip(*band)
+        sizes = [max(box.lines for box in row) for row in (head, *body)]
+        for start, stop in _runs(sizes[1:], _PAGE_LINES - sizes[0] - 1):
+            size = sizes[0] + sum(sizes[1:][start:stop]) + 1
+            if used and used + size > _PAGE_LINES:
+                pages.append([])
+                used = 0
+            used += size
+            top, *rows = (
+                "    " + " & ".join(box.tex for box in row) + r" \\" + rule * (row is not head)
+                for row in (head, *body[start:stop])
+            )
+            begin = rf"  \begin{{tabular}}{{l|{'c' * (len(band) - 1)}}}"
+            pages[-1] += [begin, top, r"    \hline", *rows, r"  \end{tabular}\par\medskip"]
+    return pages
+
+
+def _bands(columns: Sequence[Sequence[_Box]]) -> Iterator[list[Sequence[_Box]]]:
+    """As many goods at a time as fit beside the agents' names."""
+    names, *widths = (max(box.ems for box in column) + _PADDING_EMS for column in columns)
+    for start, stop in _runs(widths, _PAGE_EMS - names):
+        yield [columns[0], *columns[1:][start:stop]]
+
+
+def _runs(sizes: Sequence[float], room: float) -> Iterator[tuple[int, int]]:
+    start = 0
+    for stop in range(1, len(sizes)):
+        if sum(sizes[start : stop + 1]) > room:
+            yield start, stop
+            start = stop
+    yield start, len(sizes)
+
+
+def _stacked(lines: Sequence[str], align: str) -> str:
+    if len(lines) == 1:
+        return lines[0]
+    return rf"\begin{{tabular}}{{@{{}}{align}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
+
+
+def _name(name: str, align: str = "c") -> _Box:
+    text = _shortened(wording.visible(name), _NAME_LETTERS)
+    wrapped = (textwrap.wrap(text, letters) or [""] for letters in range(24, 7, -1))
+    lines = next(lines for lines in wrapped if max(map(_ems, lines)) <= _NAME_EMS)
+    return _Box(_stacked([*map(_tex, lines)], align), max(map(_ems, lines)), len(lines))
+
+
+def _shortened(text: str, most: int) -> str:
+    """Long names often differ only at their ends."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def _ems(text: str) -> float:
+    def width(letter: str) -> float:
+        if letter in "MW@…—ЖШЩЮЫМФ" or letter >= "\u0530":
+            return 1.1
+        return 0.56 if re.match(r"[a-ln-vx-z\d .,()_-]", letter) else 0.85
+
+    return sum(map(width, text))
+
+
+def _number(value: Number, *, boxed: bool) -> _Box:
+    text = show_decimal(value)
+    top, slash, bottom = text.partition("/")
+    if len(text) > _EXACT_DIGITS:
+        digits, power = f"{Decimal(value.numerator) / Decimal(value.denominator):.5e}".split("e")
+        box = _Box(rf"${{\approx}}{digits}\cdot10^{{{int(power)}}}$", 8, 1.2)
+    elif slash and (longest := max(len(top), len(bottom))) <= _LINE_DIGITS:
+        box = _Box(rf"$\frac{{{top}}}{{{bottom}}}$", 0.4 * longest + 0.3, 1.2)
+    else:
+        lines = textwrap.wrap(text, _LINE_DIGITS)
+        box = _Box(_stacked([f"${line}$" for line in lines], "l"), len(lines[0]) / 2, len(lines))
+    # Numbers of several lines need a gap between them.
+    if boxed or box.lines > 1:
+        frame = rf"\fbox{{{box.tex}}}" if boxed else rf"{{\fboxrule=0pt\fbox{{{box.tex}}}}}"
+        return _Box(frame, box.ems + 0.7, box.lines + 0.6)
+    return box
+
+
+def _tex(text: str) -> str:
+    # In a Greek word, α is a letter and not a symbol.
+    greek = {*re.findall("[Ά-ώ]", text)}
+    letters = greek if greek - {*_LATEX} else set()
+    return "".join(c if c in letters else _LATEX.get(c, c) for c in text).replace("--", "-{}-")
+
+
+def _prose(text: str) -> str:
+    """Text whose long words may break, in lines short enough for TeX to read."""
+    words = (
+        "\\hspace{0pt}%\n".join(map(_tex, re.findall(".{1,8}", word)))
+        if _ems(word) > 14
+        else _tex(word)
+        for word in wording.visible(text).split(" ")
+        if word
+    )
+    return "".join(("\n" if k % 16 == 15 else " ") + word for k, word in enumerate(words, 1))[1:]
+
+
+def _with_needs(tex: str) -> str:
+    """Say what other scripts need, in the source and in the log of the run that lacks it."""
+    others = [
+        c
+        for c in {*tex} - {"\n"}
+        if not _WITHOUT_PACKAGES.fullmatch(unicodedata.normalize("NFD", c))
+    ]
+    if not others:
+        return tex
+    scripts = sorted(
+        {unicodedata.name(c, "other").split()[0] if c.isalpha() else "other" for c in others}
+    )
+    named = ", ".join(
+        s if s == "CJK" else s.title().replace("Latin", "extended Latin") for s in scripts
+    )
+    needs = [
+        f"This table has {named} characters. Run xelatex or lualatex, with",
+        r"\usepackage{fontspec} and \setmainfont{...} naming a font that has them.",
+        *[r"Or run pdflatex, with \usepackage[T2A]{fontenc}."] * (scripts == ["CYRILLIC"]),
+    ]
+    # XeTeX and LuaTeX would otherwise leave out, in silence, the letters that a font lacks.
+    check = rf"\typeout{{\detokenize{{{' '.join(needs)}}}}}\tracinglostchars=3"
+    comment = "".join(f"% {line}\n" for line in needs)
+    return f"{comment}\\begingroup{check}\n{tex}\\endgroup\n"
