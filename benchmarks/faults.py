@@ -21,7 +21,7 @@ from hypothesis import strategies as st
 from fairlemma import Instance
 from fairlemma.api.searching import allocator
 from fairlemma.search.campaigns.campaign import Campaign, Settings
-from fairlemma_spec import fairness
+from fairlemma_spec.notions import fairness
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import notion
 from fairlemma_spec.oracles.limits import limited_to

@@ -13,9 +13,9 @@ from pathlib import Path
 from fairlemma.proving.algebra import STEPS
 from fairlemma.proving.exhaustive import DEFAULT_SIZES, LARGER_ONLY
 from fairlemma.reports.console.listing import sections
-from fairlemma_proofs.families import FAMILIES
+from fairlemma_proofs.price_of_fairness.families import FAMILIES
 from fairlemma_proofs.symbolic.runs import claims_within_reach
-from fairlemma_spec import constants
+from fairlemma_spec.price_of_fairness import constants
 
 DOCS = Path(__file__).parent
 

@@ -48,8 +48,8 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setattr("sys.path", [*sys.path])
     for source in [
         *(ROOT / "examples").glob("*.*"),
-        ROOT / "tests/zoo.py",
-        ROOT / "tests/unruly.py",
+        *(ROOT / "examples/papers").glob("*.py"),
+        *(ROOT / "tests" / name for name in ("zoo.py", "unruly.py", "slow.py")),
     ]:
         shutil.copy(source, tmp_path)
     return tmp_path
@@ -65,3 +65,19 @@ def run(folder, capsys):
         return Result(leaving.value.code or 0, *capsys.readouterr())
 
     return command
+
+
+@pytest.fixture
+def faulty(folder):
+    """Write the built-in paper with a fault in it, and give the option that selects it."""
+
+    def write(fault):
+        (folder / "faulty.py").write_text(
+            "from fairlemma.price_of_fairness.manifest import *\n"
+            "from fairlemma_impl.price_of_fairness import extension, holdings, knife, line, prop1\n"
+            "from fairlemma_spec.oracles import feige, maximin\n"
+            "from fairlemma_spec.oracles.shares import scheme\n" + fault + "\n"
+        )
+        return "--paper=faulty.py"
+
+    return write

@@ -10,36 +10,71 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fairlemma.api.authoring import algorithm as algorithm
+    from fairlemma.api.authoring import family as family
     from fairlemma.api.dividing import allocate as allocate
     from fairlemma.api.dividing import audit as audit
     from fairlemma.api.dividing import maximin_share as maximin_share
     from fairlemma.api.dividing import read_instance as read_instance
+    from fairlemma.api.guarding import guarantees as guarantees
     from fairlemma.api.pricing import price as price
     from fairlemma.api.replaying import replay as replay
     from fairlemma.api.searching import assert_holds as assert_holds
     from fairlemma.api.searching import check as check
+    from fairlemma.api.searching import prove as prove
     from fairlemma.api.searching import verify as verify
-    from fairlemma.reports.model import Report as Report
-    from fairlemma.targets.runtime import Violation as Violation
-    from fairlemma.targets.runtime import guarantees as guarantees
+    from fairlemma.api.shown import Report as Report
+    from fairlemma.api.shown import Violation as Violation
+    from fairlemma.papers.paper import Outline as Outline
+    from fairlemma_spec.authoring import HOLDS as HOLDS
+    from fairlemma_spec.authoring import TRIVIAL as TRIVIAL
+    from fairlemma_spec.authoring import Chooser as Chooser
+    from fairlemma_spec.authoring import Verdict as Verdict
+    from fairlemma_spec.authoring import at_least as at_least
+    from fairlemma_spec.authoring import at_most as at_most
+    from fairlemma_spec.authoring import claim as claim
+    from fairlemma_spec.authoring import ensures as ensures
+    from fairlemma_spec.authoring import every as every
+    from fairlemma_spec.authoring import fails as fails
+    from fairlemma_spec.authoring import greater as greater
+    from fairlemma_spec.authoring import holds_if as holds_if
+    from fairlemma_spec.authoring import requires as requires
+    from fairlemma_spec.authoring import satisfies as satisfies
+    from fairlemma_spec.authoring import sqrt as sqrt
     from fairlemma_spec.errors import InputError as InputError
     from fairlemma_spec.errors import WorkLimitError as WorkLimitError
     from fairlemma_spec.model.instance import Instance as Instance
-    from fairlemma_spec.verdict import at_least as at_least
-    from fairlemma_spec.verdict import every as every
 
 _HOMES = {
+    "fairlemma.api.authoring": ("algorithm", "family"),
     "fairlemma.api.dividing": ("allocate", "audit", "maximin_share", "read_instance"),
+    "fairlemma.api.guarding": ("guarantees",),
     "fairlemma.api.pricing": ("price",),
     "fairlemma.api.replaying": ("replay",),
-    "fairlemma.api.searching": ("assert_holds", "check", "verify"),
-    "fairlemma.reports.model": ("Report",),
-    "fairlemma.targets.runtime": ("Violation", "guarantees"),
+    "fairlemma.api.searching": ("assert_holds", "check", "prove", "verify"),
+    "fairlemma.api.shown": ("Report", "Violation"),
+    "fairlemma.papers.paper": ("Outline",),
+    "fairlemma_spec.authoring": (
+        "HOLDS",
+        "TRIVIAL",
+        "Chooser",
+        "Verdict",
+        "at_least",
+        "at_most",
+        "claim",
+        "ensures",
+        "every",
+        "fails",
+        "greater",
+        "holds_if",
+        "requires",
+        "satisfies",
+        "sqrt",
+    ),
     "fairlemma_spec.errors": ("InputError", "WorkLimitError"),
     "fairlemma_spec.model.instance": ("Instance",),
-    "fairlemma_spec.verdict": ("at_least", "every"),
 }
-_MODULES = ("lower_bounds", "strategies", "valuations")
+_MODULES = ("lower_bounds", "proofs", "strategies", "valuations")
 
 __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])
 

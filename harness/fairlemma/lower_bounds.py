@@ -5,6 +5,6 @@
 (9, 3, Fraction(5, 3), Fraction(9, 5))
 """
 
-from fairlemma_proofs.families import FAMILIES, example_1
+from fairlemma_proofs.price_of_fairness.families import FAMILIES, example_1
 
 __all__ = ["FAMILIES", "example_1"]

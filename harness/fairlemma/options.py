@@ -1,19 +1,39 @@
-"""Checks of the options that several commands and functions share."""
+"""The options that several commands and functions share, each declared once.
+
+A field of one of these classes is a keyword in Python, a flag on the command line, and a key in
+``[tool.fairlemma]``.
+"""
 
 from __future__ import annotations
 
 import math
+import os
 import re
-from collections.abc import Collection
+import secrets
+import sys
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, Self, TypeVar
 
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import Number, exact
 from fairlemma_spec.text import brief
 
 Span = tuple[int, int]
+T = TypeVar("T")
+
+UNBOUNDED = 10**9
+
+NUMBERS = ("int", "fraction", "float")
+
+STORE = Path(".fairlemma")
 
 TIMEOUT = 5.0
 """The seconds that one call of a target gets by default."""
+
+PAPER_TIMEOUT = 10.0
+"""The same for a paper, whose contracts run within the call."""
 
 MEMORY = 4096
 """The MiB that a target gets by default."""
@@ -26,7 +46,7 @@ def one_of(value: object, known: Collection[str], what: str) -> str:
 
 
 def span(value: object, what: str, *, least: int) -> Span:
-    """``N``, ``"N"``, ``"LOW-HIGH"`` or ``(low, high)``, as a pair."""
+    """``N``, ``"N"``, ``"LOW-HIGH"`` or ``(low, high)``, as a pair. ``high`` may be None."""
     match value:
         case str() if found := re.fullmatch(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?", value):
             low, high = int(found[1]), int(found[2] or found[1])
@@ -34,6 +54,8 @@ def span(value: object, what: str, *, least: int) -> Span:
             low = high = value
         case (int(low), int(high)):
             pass
+        case (int(low), None):
+            high = UNBOUNDED
         case _:
             raise InputError(f"{what} must be a number or a range LOW-HIGH, not {brief(value)}")
     if low < least:
@@ -57,3 +79,154 @@ def positive(value: float | None, what: str) -> None:
     """An option that, if it is given, is a finite number above 0."""
     if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf):
         raise InputError(f"{what} must be a number above 0, not {brief(value)}")
+
+
+def several(names: str | Iterable[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
+
+
+def cores() -> int:
+    """The number of cores that this process may use."""
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def option(default: object, help: str, metavar: str | None = None, **typed: object) -> Any:
+    """A field with its help. ``kind`` and ``unless_given`` are its type and its default on the
+    command line, where those differ."""
+    return field(default=default, metadata={"help": help, "metavar": metavar, **typed})
+
+
+def _workers() -> Any:
+    return option(1, "Processes. By default one a core.", "N", unless_given=None)
+
+
+def _store() -> Any:
+    return option(None, "Where counterexamples are kept.", "DIR", kind=Path, unless_given=STORE)
+
+
+def taken(group: type[T], keywords: dict[str, Any]) -> T:
+    """A group of options, made of the keywords that belong to it, which are removed."""
+    names = {one.name for one in fields(group)}  # type: ignore[arg-type]
+    return group(**{name: keywords.pop(name) for name in names & set(keywords)})
+
+
+def none_left(keywords: Mapping[str, Any], function: str) -> None:
+    for name in keywords:
+        raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How long a search runs."""
+
+    seed: int | None = option(None, "Seed of the search. By default a new one.")
+    budget: float | None = option(
+        None, "Time for the search. Shrinking may add as much again.", "SECONDS"
+    )
+    examples: int | None = option(
+        None, "Examples, in place of a budget. Reproducible with the seed.", "N"
+    )
+    workers: int | None = _workers()
+
+    def settled(self, budget: float) -> Self:
+        """With a seed, a number of workers, and this budget unless it has a bound already."""
+        for name in "budget", "examples", "workers":
+            positive(getattr(self, name), name)
+        if self.budget and self.examples:
+            raise InputError("give a budget or a number of examples, but not both")
+        return replace(
+            self,
+            seed=secrets.randbelow(10**6) if self.seed is None else self.seed,
+            budget=None if self.examples else self.budget or budget,
+            workers=self.workers or cores(),
+        )
+
+
+@dataclass(frozen=True)
+class Search(Effort):
+    """How a search for counterexamples runs, and what it keeps."""
+
+    fail_fast: bool = option(False, "Stop at the first violation.")
+    shrink: bool = option(True, "Shrink counterexamples.")
+    store: Path | None = _store()
+    reuse: bool = option(True, "Try the stored violations first.")
+    checkpoint: Path | None = option(
+        None, "Save progress here, and resume from it if it exists.", "FILE"
+    )
+    scheduler: str | None = option(None, "Run the shards on a Dask cluster.", "ADDRESS")
+
+    def __post_init__(self) -> None:
+        paths = {name: getattr(self, name) for name in ("store", "checkpoint")}
+        vars(self).update({name: Path(path) for name, path in paths.items() if path is not None})
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What one call of the code under test may use."""
+
+    timeout: float | None = option(
+        None,
+        f"The limit on one call. By default {TIMEOUT:g}, and {PAPER_TIMEOUT:g} for a paper.",
+        "SECONDS",
+    )
+    memory: int | None = option(None, f"The limit on its memory. By default {MEMORY}.", "MIB")
+
+    def __post_init__(self) -> None:
+        positive(self.timeout, "timeout")
+        positive(self.memory, "memory")
+
+
+@dataclass(frozen=True)
+class Classes:
+    valuations: str | Iterable[str] | None = option(
+        None, "additive, subadditive or supermodular. Repeatable.", "CLASS", kind=list[str] | None
+    )
+
+
+@dataclass(frozen=True)
+class Problem(Classes):
+    """The instances that an algorithm is for, and what it must give back."""
+
+    numbers: str = option("int", "int, fraction or float.")
+    agents: int | Span | str | None = option(
+        None, "By default 1-140.", "N|LOW-HIGH", kind=str | None
+    )
+    goods: int | Span | str | None = option(
+        None, "By default 1-300.", "N|LOW-HIGH", kind=str | None
+    )
+    max_value: int | None = option(None, "The largest value of one good.", "N")
+    partial: bool = option(False, "Goods may be left unassigned.")
+
+
+@dataclass(frozen=True)
+class Calling:
+    """How an allocator is called."""
+
+    command: str | None = option(None, "A program that speaks JSON lines, in place of a target.")
+    adapter: str = option("matrix", "matrix, numpy, dict, instance or fairpyx.")
+
+
+@dataclass(frozen=True)
+class Proving(Classes):
+    """How far symbolic runs go."""
+
+    agents: int | None = option(
+        None, "With --goods: prove by symbolic runs alone, up to this size.", "N"
+    )
+    goods: int | None = option(None, "The most goods of the symbolic runs.", "M")
+    budget: float | None = option(None, "Give up on the symbolic runs after this long.", "SECONDS")
+    workers: int | None = _workers()
+    store: Path | None = _store()
+
+    def __post_init__(self) -> None:
+        n, m = self.agents, self.goods
+        if (n is None) != (m is None):
+            raise InputError("give both --agents and --goods, or neither")
+        for name in "agents", "goods", "budget", "workers":
+            positive(getattr(self, name), name)
+        if n and m and (n > 8 or m > 8 or n**m > 10**5):
+            raise InputError(f"{n} agents and {m} goods are far beyond the reach of symbolic runs")
+        for name in several(self.valuations):
+            one_of(name, ("additive", "subadditive"), "valuations")

@@ -1,1 +1,1 @@
-"""The paper's algorithms, step by step, with its claims attached as contracts."""
+"""Reference implementations, step by step, with their claims attached as contracts."""

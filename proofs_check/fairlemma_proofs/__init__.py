@@ -1,1 +1,1 @@
-"""Proofs of what testing can only sample: the algebra, the lower bounds, and symbolic runs."""
+"""Machine checks of proofs: algebra for all n, and symbolic runs for small sizes."""

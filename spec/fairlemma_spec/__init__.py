@@ -1,1 +1,1 @@
-"""What must be true: valuations, fairness with witnesses, exact oracles, and the paper's claims."""
+"""What must be true: valuations, fairness with witnesses, exact oracles, and contracts."""

@@ -1,8 +1,12 @@
-"""The two ways in which a request can fail without anything being violated."""
+"""The ways in which a request can fail without anything being violated."""
 
 
 class InputError(ValueError):
     """An instance, allocation or option is not valid. The message names the cause."""
+
+
+class Mistake(InputError):
+    """A paper breaks a rule of the interface while it runs, so its claims cannot be judged."""
 
 
 class WorkLimitError(RuntimeError):

@@ -7,6 +7,7 @@ import numbers
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -41,6 +42,14 @@ class Unknown:
         """Whether it is above 0 in some of the cases that it stands for."""
         raise NotImplementedError
 
+    def first_greatest(self, among: Sequence[Any]) -> int:
+        """The position of the first greatest of some numbers, of which this is one."""
+        raise NotImplementedError
+
+    def maximin(self, among: Sequence[Any], parts: int) -> Any:
+        """The maximin share of some numbers, of which this is one."""
+        raise NotImplementedError
+
 
 def exact(value: object) -> Number:
     """Read a number exactly. A float counts as the decimal that it prints as.
@@ -50,6 +59,8 @@ def exact(value: object) -> Number:
     """
     if type(value) is int or type(value) is Fraction:
         return simplest(value)
+    if isinstance(value, Unknown):
+        return value  # type: ignore[return-value]
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal | str):
         raise InputError(f"{brief(value)} is not a number")
     if isinstance(value, numbers.Integral):
@@ -75,7 +86,7 @@ def _parse(text: str) -> Fraction:
 def non_negative(value: object) -> Number:
     """Read a number that may serve as a value."""
     number = exact(value)
-    if number.numerator < 0:
+    if number < 0:
         raise InputError(f"{show(number)} is negative")
     return number
 
@@ -106,6 +117,8 @@ def in_whole_units(values: Sequence[Number]) -> tuple[Number, list[int]]:
 
 def show(number: Number) -> str:
     """Write a number exactly, however long: ``7`` or ``7/3``."""
+    if isinstance(number, Unknown):
+        return "an unknown"
     # Decimal is exempt from the interpreter's limit on the digits of str(int).
     top = str(Decimal(number.numerator))
     return top if number.denominator == 1 else f"{top}/{Decimal(number.denominator)}"
@@ -194,10 +207,18 @@ def ratio(top: Number | Root, bottom: Number | Root) -> float | None:
         return sys.float_info.max
 
 
+def first_greatest(values: Sequence[Number]) -> int:
+    """The position of the first greatest value. In a proof it costs one path a position."""
+    if isinstance(values[0], Unknown):
+        return values[0].first_greatest(values)
+    return values.index(max(values))
+
+
 def largest_ratio(tops: Sequence[Number], bottoms: Sequence[Number]) -> int:
     """A position at which ``top/bottom`` is about the largest, to pick a witness by."""
-    try:
-        ratios = [*map(truediv, tops, bottoms)]
-    except (ArithmeticError, TypeError):
-        ratios = [ratio(top, bottom) or matters(top) * 1e-300 for top, bottom in zip(tops, bottoms)]
+    ratios = None
+    if {*map(type, tops), *map(type, bottoms)} <= {int, Fraction}:
+        with suppress(ArithmeticError):
+            ratios = [*map(truediv, tops, bottoms)]
+    ratios = ratios or [ratio(t, b) or matters(t) * 1e-300 for t, b in zip(tops, bottoms)]
     return ratios.index(max(ratios))

@@ -5,11 +5,13 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
-from fairlemma.paper.subject import Paper
+from fairlemma.papers.finding import find
 from fairlemma.search.campaigns.workers import Pool
+from fairlemma.targets.paper import Verified
 
 SEARCHES = {
     "verify": "verify lemma-2 lemma-9 printed --seed 5 --examples 1000 --no-reuse --json",
@@ -51,7 +53,7 @@ def test_a_checkpoint_of_format_1_resumes(run):
 
 
 @pytest.mark.parametrize(
-    "content", ["{", "[]", '{"format": 2}', '{"format": 1, "campaign": "another"}']
+    "content", ["{", "[]", '{"format": 3}', '{"format": 1, "campaign": "another"}']
 )
 def test_a_foreign_or_damaged_checkpoint_is_refused_and_left_alone(run, content):
     Path("saved.json").write_text(content)
@@ -71,13 +73,19 @@ def test_a_worker_that_dies_costs_one_retry(folder, monkeypatch):
     monkeypatch.syspath_prepend(folder)
     from mortal import task
 
-    with Pool(Paper(), 2) as pool:
+    with Pool(Verified(find()), 2) as pool:
         assert pool.submit(task, "died", time.time() + 60)() == "verify"
     assert Path("died").exists()
 
 
+class Cluster(NamedTuple):
+    address: str
+    scheduler: subprocess.Popen
+    workers: list
+
+
 @pytest.fixture
-def scheduler(folder):
+def cluster(folder):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -90,12 +98,46 @@ def scheduler(folder):
     processes = [subprocess.Popen([*dask, "scheduler", "--port", str(port), *local], **quiet)]
     worker = [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local]
     processes += [subprocess.Popen(worker, **quiet) for _ in range(2)]
-    yield address
+    yield Cluster(address, processes[0], processes[1:])
     for process in processes:
         process.kill()
         process.wait()
 
 
-def test_a_dask_cluster_gives_the_same_result(run, scheduler):
+def test_a_dask_cluster_gives_the_same_result(run, cluster):
     for search in SEARCHES.values():
-        assert run(search, "--scheduler", scheduler).json == run(search, "--workers", 2).json
+        assert run(search, "--scheduler", cluster.address).json == run(search, "--workers", 2).json
+
+
+@pytest.mark.parametrize("lost", ["workers", "scheduler"])
+def test_a_cluster_that_is_lost_leaves_a_report(cluster, lost):
+    words = f"verify lemma-2 --budget 100 --junit out.xml --scheduler {cluster.address} --json"
+    process = subprocess.Popen(
+        [sys.executable, "-m", "fairlemma", *words.split()],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+    )
+    while "examples" not in process.stderr.readline():
+        assert process.poll() is None
+    for victim in cluster.workers if lost == "workers" else [cluster.scheduler]:
+        victim.kill()
+    out, err = process.communicate(timeout=60)
+    assert (process.returncode, "Traceback" in err) == (3, False)
+    assert json.loads(out)["notes"][0].startswith(f"The cluster lost its {lost}")
+    assert json.loads(out)["examples"] > 0
+    assert "lemma-2.ef1" in Path("out.xml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [
+        ("format-1-check-checkpoint.json", "check poorest_first.py:poorest_first --claim ef1"),
+        ("format-2-checkpoint.json", "check poorest_first.py:poorest_first --claim ef1"),
+    ],
+)
+def test_a_stored_checkpoint_of_check_resumes_with_its_counts(run, name, line):
+    Path("saved.json").write_bytes((Path(__file__).parents[1] / "data" / name).read_bytes())
+    result = run(f"{line} --examples 40 --workers 1 --checkpoint saved.json --json")
+    assert (result.code, result.json["seed"]) == (1, 11)
+    assert result.json["notes"][0] == "Resumed from saved.json, after 20 examples."

@@ -1,9 +1,13 @@
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from hypothesis.internal.conjecture import providers
 
 import fairlemma
 
@@ -223,3 +227,29 @@ def test_one_line_in_pytest_fails_with_the_same_report(folder):
     fairlemma.assert_holds(
         first_takes_all, "connected", lambda instance, bundles: bool(bundles[0]), examples=200
     )
+
+
+def test_a_crash_in_a_function_given_as_an_object_is_located(folder):
+    def divides(rows):
+        return 1 / 0
+
+    found = fairlemma.check(divides, examples=20)["returns"].counterexample
+    assert "in divides (test_check.py:" in found.explanation
+
+
+@settings(max_examples=2, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(seed=st.integers(0, 9))
+def test_assert_holds_works_inside_a_hypothesis_test(folder, seed):
+    fairlemma.assert_holds("zoo.py:round_robin", "ef1", seed=seed, examples=100)
+    with pytest.raises(AssertionError, match="ef1 is violated"):
+        fairlemma.assert_holds("zoo.py:poorest_first", "ef1", seed=seed, examples=200)
+
+
+def test_searches_in_threads_agree_and_leave_hypothesis_as_it_was(folder):
+    def search(_):
+        return fairlemma.check("zoo.py:round_robin", "ef1", seed=1, examples=1500).to_json()
+
+    original = providers._get_local_constants
+    with ThreadPoolExecutor(3) as pool:
+        assert [*pool.map(search, range(3))] == [search(0)] * 3
+    assert providers._get_local_constants is original

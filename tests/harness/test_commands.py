@@ -133,6 +133,14 @@ def test_audit_reads_what_allocate_writes_and_formulas_stay_text(run):
         assert run(f"audit in.json {file} --json").json["allocation"] == result.json["allocation"]
 
 
+def test_an_audit_shows_a_share_exactly_whatever_its_claims(run):
+    Path("in.json").write_text("[[18, 12, 22, 22], [18, 12, 22, 22]]")
+    Path("division").write_text("[[0, 2], [1, 3]]")
+    for claim in "mms", "mms:1/2", "ef1":
+        shares = run(f"audit in.json division --claim {claim} --json").json["mms"]
+        assert shares == [{"lower": 34, "upper": 34}] * 2
+
+
 def test_price(run):
     Path("in.json").write_text("[[2, 2], [1, 1]]")
     document = run("price in.json --fairness ef1 --json").json

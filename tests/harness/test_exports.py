@@ -6,7 +6,7 @@ from fairlemma import Instance
 from fairlemma.files.allocations import as_csv, parse_allocation
 from fairlemma.files.reading.options import ReadOptions
 from fairlemma.reports.latex import latex_table
-from fairlemma.reports.model import Counterexample, Status
+from fairlemma.results import Counterexample, Status
 
 KEPT = [
     "Ann",

@@ -87,7 +87,7 @@ def test_verify_marks_vacuous_claims_and_opens_at_the_broken_step(run, visit):
     ]
     assert "theorem-1.scaled" in " ".join(page.locator("tr.vacuous").all_inner_texts())
     assert "Line 5" in page.inner_text(".title")
-    assert "Temporary T" in page.inner_text(".variables")
+    assert "temporary" in page.inner_text(".variables")
     assert page.locator(".contracts .refuted").count() == 1
 
 

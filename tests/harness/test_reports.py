@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -8,10 +9,11 @@ from xml.etree import ElementTree
 import jsonschema
 import pytest
 
-from fairlemma import Instance, audit
+from fairlemma import Instance, audit, loading
 from fairlemma.files import store
 from fairlemma.reports import ci, paste
 from fairlemma.reports.console import terminal
+from fairlemma.reports.latex import latex_table
 
 DATA = Path(__file__).parents[1] / "data"
 CHECK = (
@@ -47,8 +49,11 @@ def test_a_large_instance_is_cut_down_to_what_matters():
     assert "of 90 goods" in text
 
 
-@pytest.mark.parametrize("name", ["format-1-paper.json", "format-1-target.json"])
-def test_files_of_format_1_open_whole(name):
+@pytest.mark.parametrize(
+    "name",
+    ["format-1-paper.json", "format-1-target.json", "format-2-paper.json", "format-2-hang.json"],
+)
+def test_stored_files_open_whole(name):
     document = json.loads((DATA / name).read_text())
     jsonschema.validate(document, json.loads(store.SCHEMA.read_text()))
     again = store.document(store.load(DATA / name))
@@ -75,7 +80,7 @@ def test_files_of_format_1_replay(run):
     ("damage", "message"),
     [
         (lambda text: text[:200], "line "),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "upgrade fairlemma"),
+        (lambda text: text.replace('"format": 1', '"format": 3'), "upgrade fairlemma"),
         (lambda text: text.replace('"additive"', '"odd"'), "unknown kind"),
         (lambda text: "[]", "not a stored counterexample"),
     ],
@@ -167,7 +172,7 @@ def test_names_stay_text_everywhere():
         ".//failure"
     ).get("message")
     assert "\n````text\n" in ci.markdown(report)
-    latex = paste.latex_table(found)
+    latex = latex_table(found)
     assert all(piece in latex for piece in (r"a\_b \& c", "$<$script$>$", "{[}bold{]}"))
     compile(paste.pytest_module(found), "test", "exec")
 
@@ -175,7 +180,7 @@ def test_names_stay_text_everywhere():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_table_compiles(folder):
     tables = map(
-        paste.latex_table,
+        latex_table,
         [hostile()["ef1"].counterexample, store.load(DATA / "format-1-paper.json")],
     )
     Path("t.tex").write_text(
@@ -185,3 +190,72 @@ def test_the_latex_table_compiles(folder):
     assert (
         subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], capture_output=True).returncode == 0
     )
+
+
+def test_replay_takes_many_files_or_a_folder(run):
+    run(CHECK)
+    run("verify printed.lemma-9-hard --seed 0 --examples 40 --workers 1")
+    files = sorted(Path(".fairlemma").glob("*.json"))
+    broken = run("replay --target poorest_first.py:poorest_first --json", *files)
+    assert (broken.code, [claim["status"] for claim in broken.json["claims"]]) == (
+        1,
+        ["violated", "violated", "refuted"],
+    )
+    assert [claim["file"] for claim in broken.json["claims"]] == [*map(str, files)]
+    fixed = run("replay .fairlemma --target zoo.py:equal_blocks")
+    assert (fixed.code, fixed.out.count(".fairlemma/")) == (0, 3)
+    unnamed = run("replay .fairlemma")
+    assert (unnamed.code, "to agree, add: --target" in unnamed.words) == (3, True)
+
+
+def test_a_folder_is_replayed_only_against_the_target_that_its_files_are_about(run):
+    run(CHECK)
+    run("check zoo.py:divides_by_total --seed 0 --examples 200 --workers 1")
+    result = run("replay .fairlemma --target zoo.py:divides_by_total --json")
+    statuses = {claim["id"]: claim["status"] for claim in result.json["claims"]}
+    assert statuses == {
+        "connected": "not-applicable",
+        "ef1": "not-applicable",
+        "returns": "crashed",
+    }
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pipe that can be closed")
+@pytest.mark.parametrize("form", ["--json", "--verbose"])
+def test_a_closed_pipe_loses_neither_the_files_nor_the_exit_code(folder, form):
+    words = CHECK.replace(":poorest_first", ":round_robin").replace(" connected", "").split()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "fairlemma", *words, form, "--junit=out.xml"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+    )
+    process.stdout.close()
+    assert process.wait() == 0
+    assert 'tests="4"' in Path("out.xml").read_text()
+
+
+def test_an_export_is_utf_8_whatever_the_terminal_is(folder):
+    exported = subprocess.run(
+        [sys.executable, "-m", "fairlemma", "export", "--as=pytest", DATA / "format-1-paper.json"],
+        capture_output=True,
+        env={**os.environ, "PYTHONIOENCODING": "cp1252"},
+    )
+    assert "v_i(S ∩ W_i) ≤" in exported.stdout.decode("utf-8")
+
+
+def test_paths_are_quoted_as_windows_quotes_them(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    words = [r"C:\Program Files\node.exe", r"rules\a&b.js", "it's"]
+    line = loading.command_of(words)
+    assert line == r""""C:\Program Files\node.exe" "rules\a&b.js" it's"""
+    assert loading.words_of(line) == words
+
+
+def test_a_target_on_another_drive_keeps_its_full_path(monkeypatch):
+    def across_drives(_):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    monkeypatch.setattr(os.path, "relpath", across_drives)
+    script = type(sys)("__main__")
+    script.__file__ = "/elsewhere/rules.py"
+    assert loading.place_of(script) == "/elsewhere/rules.py"

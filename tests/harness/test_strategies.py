@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 import brute
 from fairlemma import InputError, strategies
-from fairlemma_spec.claim import CLASSES
+from fairlemma_spec.contracts.claim import CLASSES
 
 FAMILIES = [(name, family) for name in CLASSES for family in strategies.families(name)]
 

@@ -1,7 +1,8 @@
 import json
+import re
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import jsonschema
@@ -10,10 +11,17 @@ import pytest
 import fairlemma_impl
 from fairlemma import verify
 from fairlemma.files.store import SCHEMA
-from fairlemma.paper.watchdog import Overtime, time_limit
-from fairlemma_impl import ef1_abs, mms_high
-from fairlemma_impl.routines import extension
-from fairlemma_spec.catalogue import CLAIMS
+from fairlemma.papers.finding import find
+from fairlemma.reports.console import terminal
+from fairlemma.results import Status
+from fairlemma_impl.price_of_fairness import mms_abs, mms_high
+from fairlemma_impl.price_of_fairness.holdings import Holdings
+from fairlemma_impl.price_of_fairness.knife import Knife
+from fairlemma_impl.price_of_fairness.line import Layout
+from fairlemma_spec.price_of_fairness import states
+
+CLAIMS = find().claims
+QUICK = "--seed 0 --examples 1500 --workers 1"
 
 # The sizes of the known witnesses, which the search is never given.
 WITNESSES = {
@@ -43,13 +51,21 @@ def test_the_false_statements_are_refuted_at_the_size_of_their_witnesses(run, se
 
 
 def test_the_search_alone_reaches_every_branch_of_the_algorithms(folder):
+    """The algorithms run in a child process, which is killed, so it saves after each request."""
     source = Path(fairlemma_impl.__file__).parent
-    coverage = [sys.executable, "-m", "coverage"]
-    measured = ["--branch", f"--source={source}", f"--omit={source / 'machinery' / '*'}"]
-    search = ["verify", "--seed=0", "--examples=250", "--workers=1", "--no-shrink"]
-    subprocess.run(
-        [*coverage, "run", *measured, "-m", "fairlemma", *search], capture_output=True, check=False
+    Path("measured.py").write_text(
+        "import coverage, sys\n"
+        "if 'host' in sys.argv[0]:\n"
+        f"    meter = coverage.Coverage({str(folder / '.coverage')!r}, True, branch=True, source=[{str(source)!r}])\n"
+        "    meter.start()\n"
+        "    from fairlemma.papers.serving import Server\n"
+        "    answer = Server._answer\n"
+        "    Server._answer = lambda *given: (answer(*given), meter.save())[0]\n"
+        "from fairlemma.price_of_fairness.manifest import *\n"
     )
+    verify(paper="measured.py", seed=0, examples=400, shrink=False, timeout=600)
+    coverage = [sys.executable, "-m", "coverage"]
+    subprocess.run([*coverage, "combine"], capture_output=True)
     report = subprocess.run(
         [*coverage, "report", "-m", "--fail-under=100"], capture_output=True, text=True
     )
@@ -74,42 +90,50 @@ def test_claims_that_the_options_rule_out_do_not_count(run):
     assert run("verify lemma-9 --valuations supermodular").code == 3
 
 
-def test_one_failure_hides_no_other(monkeypatch):
-    monkeypatch.setattr(ef1_abs, "match", lambda *_: 1 / 0)
-    monkeypatch.setattr(extension, "unenvied_agent", lambda *_: 0)
-    monkeypatch.setattr(mms_high, "is_plenty", lambda *_: True)
+def test_one_failure_hides_no_other(faulty):
+    faulty(
+        "ef1_abs.match = lambda *_: 1 / 0\n"
+        "extension.unenvied_agent = lambda *_: 0\n"
+        "mms_high.is_plenty = lambda *_: True"
+    )
     claims = ["extension.ef1", "lemma-2.ef1", "lemma-4.ef1", "lemma-9.permanent"]
-    report = verify(claims, valuations="additive", seed=0, examples=40)
+    report = verify(claims, paper="faulty.py", valuations="additive", seed=0, examples=60)
     failed = {claim.id for claim in report.failures}
     assert failed >= {"reference.returns", "extension.ef1", "lemma-4.ef1", "lemma-9.permanent"}
     assert "ZeroDivisionError" in report["reference.returns"].counterexample.explanation
     assert report["lemma-2.ef1"].status == "holds"
 
 
-def test_a_loop_that_only_an_unwatched_claim_would_stop_is_reported(monkeypatch):
-    monkeypatch.setattr(extension, "envy_cycle", lambda *_: {})
-    report = verify(["extension", "lemma-1"], seed=1, examples=3000, fail_fast=True)
+def test_a_loop_that_only_an_unwatched_claim_would_stop_is_reported(faulty):
+    faulty("extension.envy_cycle = lambda *_: {}")
+    report = verify(
+        ["extension", "lemma-1"],
+        paper="faulty.py",
+        seed=1,
+        examples=3000,
+        fail_fast=True,
+        timeout=1,
+    )
     assert report["extension.rotation"].status == "violated"
 
 
-def test_a_stored_violation_is_tried_first_until_it_is_fixed(run, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(mms_high, "is_plenty", lambda *_: True)
-        first = run("verify lemma-9.permanent --seed 0 --examples 400 --workers 1")
-        assert first.code == 1
-        assert "before:" in first.out
-        assert all(len(line) <= 80 for line in first.out.splitlines())
-        (file,) = Path(".fairlemma").glob("*.json")
-        assert run("replay", file).code == 1
-        tiny = "verify lemma-9.permanent --seed 0 --examples 1 --workers 1"
-        assert run(tiny).code == 1
-        assert run(tiny, "--no-reuse").code != 1
-    assert run("replay", file).code == 0
+def test_a_stored_violation_is_tried_first_until_it_is_fixed(run, faulty):
+    paper = faulty("mms_high.is_plenty = lambda *_: True")
+    first = run("verify lemma-9.permanent --seed 0 --examples 400 --workers 1", paper)
+    assert first.code == 1
+    assert "before:" in first.out
+    assert all(len(line) <= 80 or line.startswith("Reproduce") for line in first.out.splitlines())
+    (file,) = Path(".fairlemma").glob("*.json")
+    assert run("replay", file, paper).code == 1
+    tiny = "verify lemma-9.permanent --seed 0 --examples 1 --workers 1"
+    assert run(tiny, paper).code == 1
+    assert run(tiny, paper, "--no-reuse").code != 1
+    assert run("replay", file, faulty("")).code == 0
 
 
 def test_the_tightest_instances_replay_with_their_tightness_and_can_be_allocated(run):
     result = run(
-        "verify lemma-1.welfare lemma-4.piece estimate --seed 0 --examples 300"
+        "verify lemma-1.welfare lemma-4.piece estimate.range --seed 0 --examples 300"
         " --workers 1 --json --save-tightest best"
     )
     for id, claim in result.claims.items():
@@ -130,21 +154,71 @@ def test_claims_lists_the_catalogue(run):
     assert "P ∩ T = ∅" in run("claims lemma-9").out
 
 
-@pytest.mark.parametrize("in_thread", [False, True])
-def test_a_loop_that_no_contract_sees_is_stopped(in_thread):
-    def spin():
-        with pytest.raises(Overtime), time_limit(0.05):
-            while True:
-                pass
-
-    if in_thread:
-        with ThreadPoolExecutor() as pool:
-            pool.submit(spin).result(timeout=30)
-    else:
-        spin()
+@pytest.mark.parametrize("loop", ["while True: pass", "pow(3, 10**10)"])
+def test_a_loop_that_no_contract_sees_is_stopped(run, faulty, loop):
+    paper = faulty(f"def spin(*_):\n    {loop}\nef1_abs.match = spin")
+    result = run(f"verify lemma-1.ef1 {QUICK} --timeout 0.3 --fail-fast --json", paper)
+    found = result.claims["reference.returns"]["counterexample"]
+    assert (result.code, found["status"], found["run"]["algorithm"]) == (1, "timeout", "ef1-abs")
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
-def test_one_endless_multiplication_is_stopped():
-    with pytest.raises(Overtime), time_limit(0.05):
-        pow(3, 10**9)
+LOSES_THE_LAST_RUN = """
+traded = knife.traded
+knife.traded = ef1_high.traded = lambda *given: traded(*given)[:-1]
+"""
+FORGETS_A_FREED_RUN = """
+traded = knife.traded
+knife.traded = lambda gaps, taken, freed: traded(gaps, taken, range(0))
+"""
+ONE_PART_TOO_MANY = """
+quick = maximin.Share.quick
+maximin.Share.quick = lambda values, parts: quick(values, parts + 1)
+"""
+
+
+@pytest.mark.parametrize(
+    ("fault", "claim"),
+    [
+        (LOSES_THE_LAST_RUN, "lemma-3.no-envied-gap"),
+        (FORGETS_A_FREED_RUN, "lemma-3.no-envied-gap"),
+        ("line.Layout.worth = lambda self, run: [0] * len(self.bundles)", "lemma-3.no-envied-gap"),
+        ("holdings.Holdings.is_envied = lambda *_: False", "extension.unenvied"),
+        (
+            "holdings.Holdings.free_worth = property(lambda s: s.instance.totals)",
+            "algorithm-3.no-large-good",
+        ),
+        (ONE_PART_TOO_MANY, "estimate.range"),
+        ("feige.rounded = lambda weights, n, rng: [set() for _ in range(n)]", "reference.rounding"),
+        ("scheme.nearly_cover = lambda *_: None", "estimate.scheme"),
+    ],
+)
+def test_a_fault_in_what_an_algorithm_steers_by_does_not_blind_its_claim(run, faulty, fault, claim):
+    result = run(f"verify {claim} {QUICK} --fail-fast --no-shrink --json", faulty(fault))
+    assert (result.code, result.claims[claim]["status"]) == (1, "violated")
+
+
+def test_the_claims_read_nothing_that_the_algorithms_steer_by():
+    """They are typed against the spec's states, which have none of the algorithms' bookkeeping."""
+    own = [Holdings, Knife, Layout, mms_high.Filling, mms_abs.Serving]
+    steering = {name for kind in own for name in vars(kind) if not name.startswith("__")}
+    for state in states.Knife, states.Layout, states.Filling, states.Serving:
+        assert steering.isdisjoint(dir(state))
+    derived = {"allocation", "gaps", "pieces", "waiting", "bag_worth", "single", "hard", "factor"}
+    for file in Path(fairlemma_impl.__file__).parent.glob("price_of_fairness/*.py"):
+        read = re.findall(r"\b(?:state|before|plan|layout|self|partial)\.(\w+)", file.read_text())
+        assert derived.isdisjoint(read), file
+
+
+def test_a_green_report_fits_a_screen_and_verbose_has_it_all():
+    report = verify(seed=1, examples=1200, valuations="additive", shrink=False)
+    holding = [
+        replace(claim, status=Status.HOLDS, reason=None) if claim.status == "vacuous" else claim
+        for claim in report.claims
+        if claim.status != "not-applicable"
+    ]
+    green = replace(report, claims=holding)
+    assert len(str(green).splitlines()) <= 32
+    assert "No theorem is harmed." in " ".join(str(green).split())
+    verbose = terminal.plain(terminal.report(green, verbose=True))
+    assert all(claim.id in verbose for claim in holding)
+    assert "Step: admit_zero_shares" in verbose

@@ -10,18 +10,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import brute
-from fairlemma import InputError, Instance, Violation, algorithms, allocate, strategies
-from fairlemma.paper.adversary import Adversary, roll_script
-from fairlemma.strategies.dice import Seeded
+from fairlemma import Chooser, InputError, Instance, Violation, allocate, strategies
+from fairlemma.papers.adversary import OTHERS
+from fairlemma.papers.finding import find
+from fairlemma.papers.runs import Run
 from fairlemma.valuations import UnitDemand
-from fairlemma_impl import ef1_high
-from fairlemma_impl.machinery.choices import Chooser
-from fairlemma_impl.machinery.ledger import Ledger
-from fairlemma_impl.routines import extension
-from fairlemma_impl.routines.matching import match
-from fairlemma_spec.catalogue import CLAIMS
-from fairlemma_spec.claim import CLASSES
-from fairlemma_spec.model.allocation import Allocation
+from fairlemma_impl.price_of_fairness import ef1_high, extension
+from fairlemma_impl.price_of_fairness.holdings import Holdings
+from fairlemma_impl.price_of_fairness.knife import traded
+from fairlemma_impl.price_of_fairness.matching import match
+from fairlemma_spec.contracts.claim import CLASSES
+from fairlemma_spec.price_of_fairness.line import components
+
+NAMES = "ef1", "ef1-abs", "ef1-high", "mms", "mms-abs", "mms-high"
 
 EDGES = {
     "one agent": [[3, 1, 2]],
@@ -41,7 +42,7 @@ def is_fair(algorithm, instance, bundles):
     )
 
 
-@pytest.mark.parametrize("algorithm", algorithms.NAMES)
+@pytest.mark.parametrize("algorithm", NAMES)
 @pytest.mark.parametrize("edge", EDGES)
 def test_edge_cases(algorithm, edge):
     instance = Instance.additive(EDGES[edge])
@@ -51,15 +52,25 @@ def test_edge_cases(algorithm, edge):
     assert allocate(instance, algorithm, contracts=False).bundles == division.bundles
 
 
-@pytest.mark.parametrize("algorithm", algorithms.NAMES)
+@pytest.mark.parametrize("algorithm", NAMES)
 @given(data=st.data(), seed=st.integers(0, 10**6))
 def test_any_choices_give_a_fair_result_that_the_tapes_repeat(algorithm, data, seed):
     name = data.draw(st.sampled_from(CLASSES if algorithm.startswith("ef1") else CLASSES[:1]))
     instance = data.draw(strategies.instances(valuations=name, agents=(1, 3), goods=(0, 6)))
-    adversary, ledger = Adversary(roll_script(Seeded(seed), 6)), Ledger(instance, (), strict=True)
-    bundles = algorithms.run(algorithm, ledger, adversary, 0).lists()
-    assert is_fair(algorithm, instance, bundles)
-    assert algorithms.run(algorithm, ledger, Adversary(adversary.tapes), 0).lists() == bundles
+    first = Run(find(), algorithm, instance, (), {}, {OTHERS: ("any", seed)})
+    assert is_fair(algorithm, instance, first.bundles)
+    assert Run(find(), algorithm, instance, (), {}, first.adversary.tapes).bundles == first.bundles
+
+
+@given(st.lists(st.integers(0, 2), min_size=1, max_size=12), st.data())
+def test_updating_the_gaps_agrees_with_finding_them_again(owners, data):
+    gaps, held = (components([g for g, o in enumerate(owners) if o == k]) for k in (0, 1))
+    gap = data.draw(st.sampled_from(gaps or [range(20, 22)]))
+    start = data.draw(st.sampled_from(gap))
+    taken = range(start, data.draw(st.integers(start + 1, gap.stop)))
+    freed = data.draw(st.sampled_from([*held, range(0)]))
+    free = {good for run in (*gaps, gap, freed) for good in run}.difference(taken)
+    assert traded(gaps or [gap], taken, freed) == components(sorted(free))
 
 
 @given(strategies.instances(agents=(1, 4), goods=(4, 6)))
@@ -71,13 +82,18 @@ def test_the_matching_has_the_greatest_weight(instance):
     assert sum(rows[row][good] for good, row in holder.items()) == best
 
 
-def test_every_claim_is_attached_to_a_step():
-    assert {*algorithms.claims_of("ef1"), *algorithms.claims_of("mms")} == set(CLAIMS.values())
+def test_the_claims_of_each_algorithm_are_found_from_its_steps():
+    paper = find()
+    lemmas = {name: {c.id.partition(".")[0] for c in paper.claims_of[name]} for name in NAMES}
+    assert lemmas["mms-abs"] == {"algorithm-3", "lemma-5", "lemma-6", "lemma-8", "printed"}
+    assert lemmas["ef1"] == lemmas["ef1-abs"] | lemmas["ef1-high"] | {"theorem-1"}
+    assert paper.needed_for([paper.claims["lemma-2.ef1"]]) == ["ef1-high"]
+    assert paper.needed_for([paper.claims["extension.ef1"]]) == ["ef1"]
 
 
 def test_the_contracts_are_icontracts_and_hold_outside_any_run():
-    assert "lemma-2.ef1" in ef1_high.cut.__postconditions__[0].description
-    unfair = Allocation.of(Instance.additive([[1, 1, 1]] * 2), [[0, 1], []])
+    assert "lemma-2.ef1" in ef1_high.cut.__contract__.checker.__postconditions__[0].description
+    unfair = Holdings.of(Instance.additive([[1, 1, 1]] * 2), [[0, 1], []])
     with pytest.raises(
         icontract.ViolationError, match=r"extension\.start is violated\. a1 has 0"
     ) as caught:
@@ -96,7 +112,7 @@ def test_a_broken_step_raises_a_violation_that_shows_the_step(monkeypatch):
 
 def test_contracts_stay_on_under_optimisation():
     program = (
-        "import fairlemma; from fairlemma_impl.routines import extension\n"
+        "import fairlemma; from fairlemma_impl.price_of_fairness import extension\n"
         "extension.unenvied_agent = lambda *_: 0\n"
         "fairlemma.allocate(fairlemma.Instance.additive([[1] * 5] * 2))"
     )

@@ -6,14 +6,15 @@ import sympy
 import z3
 
 from fairlemma import InputError, lower_bounds, price
-from fairlemma.proving.algebra import STEPS
+from fairlemma.papers.finding import find
 from fairlemma_proofs.algebra import step as steps
 from fairlemma_proofs.algebra.step import Identity, Step
-from fairlemma_proofs.families import FAMILIES
-from fairlemma_proofs.lower_bounds import STATEMENTS
-from fairlemma_spec.catalogue import CLAIMS
+from fairlemma_proofs.price_of_fairness.families import FAMILIES
+from fairlemma_proofs.price_of_fairness.lower_bounds import STATEMENTS
+from fairlemma_proofs.price_of_fairness.runs import PROOFS
 from fairlemma_spec.valuations import BySize
 
+STEPS, CLAIMS = PROOFS.steps, find().claims
 INEQUALITIES = [step for step in STEPS if isinstance(step, Step)]
 
 

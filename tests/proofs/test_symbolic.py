@@ -1,24 +1,21 @@
-import math
-from dataclasses import replace
-from fractions import Fraction
-
 import pytest
 
-from fairlemma_impl import ef1_high, mms_high
-from fairlemma_proofs.symbolic.runs import Job, explore
+from fairlemma.papers.finding import find
+from fairlemma_proofs.price_of_fairness.runs import PROOFS
+from fairlemma_proofs.symbolic.runs import Explorer, Part
 from fairlemma_proofs.symbolic.unknowns import Unknowns
 from fairlemma_spec.numbers import sqrt
 from fairlemma_spec.oracles.maximin import shares
 
 
 def test_every_order_of_three_unknowns_is_one_path():
-    unknowns = Unknowns("additive", 1, 3, lambda: False, with_shares=False)
+    unknowns = Unknowns("additive", 1, 3, lambda: False)
     rankings = list(unknowns.walk.paths(lambda: unknowns.instance().valuations[0].ranking))
     assert len(rankings) == len(set(rankings)) == 6
 
 
 def test_a_root_compares_consistently_and_tightly():
-    unknowns = Unknowns("additive", 1, 2, lambda: False, with_shares=False)
+    unknowns = Unknowns("additive", 1, 2, lambda: False)
 
     def answers():
         x, y = unknowns.instance().valuations[0].singles
@@ -33,7 +30,7 @@ def test_a_root_compares_consistently_and_tightly():
 
 
 def test_the_formula_for_the_share_is_the_share():
-    unknowns = Unknowns("additive", 2, 3, lambda: False, with_shares=True)
+    unknowns = Unknowns("additive", 2, 3, lambda: False)
 
     def is_right():
         instance = unknowns.instance()
@@ -44,9 +41,12 @@ def test_the_formula_for_the_share_is_the_share():
 
 
 def test_parts_share_out_the_paths_exactly():
-    job = Job("ef1-high", "additive", 3, 3, ["lemma-2.ef1"], Fraction(1, 2))
-    whole = explore(job, math.inf)
-    parts = [explore(replace(job, part=part, parts=3), math.inf) for part in range(3)]
+    def explore(*share):
+        cuts, claims = PROOFS.runs[1], [find().claims["lemma-2.ef1"]]
+        part = Part("additive", 3, 3, *share)
+        return Explorer(cuts.program, cuts.up_to_renaming, claims, part, lambda: False).explore()
+
+    whole, parts = explore(), [explore(part, 3) for part in range(3)]
     assert sum(part.paths for part in parts) == whole.paths
     assert sum(part.checks["lemma-2.ef1"] for part in parts) == whole.checks["lemma-2.ef1"]
     assert all(0 < part.paths < whole.paths for part in parts)
@@ -83,41 +83,72 @@ def test_the_printed_algorithm_3_is_refuted_by_an_instance_that_replays(run):
     )
 
 
-def test_a_faulty_step_gives_a_confirmed_counterexample(run, monkeypatch):
+def test_a_faulty_step_gives_a_confirmed_counterexample(run, faulty):
     """The knife goes to the end of the run, and not to the shortest envied prefix."""
-    monkeypatch.setattr(ef1_high, "bisect_left", lambda sizes, *_, **__: len(sizes))
-    result = run("prove lemma-2 --agents 2 --goods 3 --workers 1 --json")
+    paper = faulty("ef1_high.bisect_left = lambda sizes, *_, **__: len(sizes)")
+    result = run("prove lemma-2 --agents 2 --goods 3 --workers 1 --json", paper)
     found = result.claims["lemma-2.ef1"]["counterexample"]
     assert (result.code, found["step"]["name"], len(found["instance"]["goods"])) == (1, "cut", 3)
     assert result.claims["lemma-2.connected"]["status"] == "proved"
-    assert run("replay", found["file"]).code == 1
+    assert run("replay", found["file"], paper).code == 1
 
 
-@pytest.mark.parametrize(
-    "fault", [lambda plan, agent, value: 3 * value >= plan.estimates[agent], lambda *_: 1 / 0]
-)
-def test_a_faulty_algorithm_4_is_never_proved(run, monkeypatch, fault):
-    monkeypatch.setattr(mms_high, "is_enough", fault)
-    result = run("prove lemma-9.half-estimate --agents 1 --goods 2 --workers 1 --json")
+@pytest.mark.parametrize("enough", ["3 * value >= plan.estimates[agent]", "1 / 0"])
+def test_a_faulty_algorithm_4_is_never_proved(run, faulty, enough):
+    paper = faulty(f"mms_high.is_enough = lambda plan, agent, value: {enough}")
+    result = run("prove lemma-9.half-estimate --agents 1 --goods 2 --workers 1 --json", paper)
     assert result.code == 1
     assert result.claims["lemma-9.half-estimate"]["status"] != "proved"
 
 
-def test_the_report_gives_method_scope_and_assumptions(run):
-    words = run("prove lemma-10.temporary theorem-1.scaled example-1").words
-    assert (
-        "theorem-1.scaled proved proved for all n (z3) rests on: lemma-1.welfare, lemma-4.welfare"
-        in words
+def test_a_calculation_is_conditional_on_all_that_it_rests_on(run):
+    result = run("prove theorem-1.unscaled example-1 --verbose")
+    assert result.code == 0
+    assert "theorem-1.unscaled conditional conditional for all n (z3)" in result.words
+    assert "not proved for all n: lemma-1.ef1, lemma-4.ef1, theorem-1.better" in result.words
+    assert "example-1.price conditional" in result.words
+
+
+def test_both_halves_of_theorem_2_have_their_premises():
+    premises = {
+        p for step in PROOFS.steps if step.claim == "theorem-2.unscaled" for p in step.premises
+    }
+    assert premises >= {"lemma-6.half-mms", "lemma-7.mms", "lemma-6.welfare"}
+
+
+def test_a_calculation_whose_premise_fails_is_undecided(run, faulty):
+    paper = faulty("knife.Knife.is_wanted = lambda *_: False")
+    result = run("prove lemma-4.piece --json", paper)
+    assert result.claims["lemma-3.no-envied-gap"]["status"] == "violated"
+    calculation = result.claims["lemma-4.piece"]["proofs"][0]
+    assert (result.code, calculation["scope"], calculation["status"]) == (1, "all n", "undecided")
+    assert result.claims["lemma-4.piece"]["status"] != "proved"
+
+
+def test_the_default_sizes_reach_a_rotation_and_smaller_ones_say_that_they_do_not(run, faulty):
+    small = run("prove extension.ef1 --agents 1 --goods 2 --json")
+    assert small.json["unreached"] == ["rotate"]
+    assert "nothing is shown of them: rotate" in small.json["notes"][0]
+    paper = faulty("extension.envy_cycle = lambda *_: 1 / 0")
+    result = run("prove extension --json", paper)
+    assert (result.code, result.claims["reference.returns"]["status"]) == (1, "crashed")
+    assert "proved" not in {claim["status"] for claim in result.claims.values()}
+
+
+def test_a_lost_run_is_not_proved_to_be_unenvied(run, faulty):
+    paper = faulty("traded = knife.traded\nef1_high.traded = lambda *given: traded(*given)[:-1]")
+    result = run("prove lemma-3.no-envied-gap --agents 1 --goods 3 --json", paper)
+    assert result.claims["lemma-3.no-envied-gap"]["status"] == "violated"
+
+
+def test_code_that_confuses_a_good_with_its_position_is_caught(run, faulty):
+    paper = faulty(
+        "def sweep_by_index(state, choose):\n"
+        "    for good in state.free:\n"
+        "        state = mms_high.visit(state, good, choose)\n"
+        "    return state\n"
+        "mms_high.sweep = mms_high.sweep.__contract__.__class__(\n"
+        "    sweep_by_index, mms_high.sweep.__contract__.before, mms_high.sweep.__contract__.after\n"
+        ").step"
     )
-    assert "rests on tested claims: theorem-1.better" in words
-    assert "2 serves in place of 4" in words
-
-
-def test_code_that_confuses_a_good_with_its_position_is_caught(run, monkeypatch):
-    def sweep_by_index(state, choose):
-        for good in state.allocation.unassigned:
-            state = mms_high.visit(state, good, choose)
-        return state
-
-    monkeypatch.setattr(mms_high, "sweep", sweep_by_index)
-    assert run("prove algorithm-4.grow --agents 1 --goods 3 --workers 1").code == 1
+    assert run("prove algorithm-4.grow --agents 1 --goods 3 --workers 1", paper).code == 1

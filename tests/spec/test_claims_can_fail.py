@@ -6,24 +6,27 @@
 from dataclasses import replace
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from fairlemma import Instance
+import brute
+from fairlemma import Instance, strategies
+from fairlemma.papers.finding import find
 from fairlemma.valuations import BySize, UnitDemand
-from fairlemma_spec.catalogue import CLAIMS
-from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.model.instance import provide
-from fairlemma_spec.model.line import Line
-from fairlemma_spec.model.states import (
-    Candidates,
+from fairlemma_spec.contracts.claim import CLASSES
+from fairlemma_spec.oracles.maximin import Share
+from fairlemma_spec.price_of_fairness import plain, states
+from fairlemma_spec.price_of_fairness.states import (
     Filling,
     Knife,
-    Layout,
-    Matching,
     Plan,
-    Serving,
+    Relaxation,
+    Split,
     Stage,
+    State,
 )
-from fairlemma_spec.oracles.maximin import Share, shares
+
+CLAIMS = find().claims
 
 
 def ones(n, m):
@@ -31,43 +34,54 @@ def ones(n, m):
 
 
 def held(instance, *bundles):
-    return Allocation.of(instance, [*bundles, *[[]] * (instance.n_agents - len(bundles))])
+    padded = [*bundles, *[[]] * (instance.n_agents - len(bundles))]
+    return State(instance, tuple(map(frozenset, padded)))
+
+
+def on_top(kind):
+    return lambda state, *more: kind(state.instance, state.bundles, *more)
+
+
+Candidates, Layout, Matching, Serving = map(
+    on_top, (states.Candidates, states.Layout, states.Matching, states.Serving)
+)
 
 
 def line(instance):
-    return Line(instance, range(instance.n_goods))
+    return tuple(range(instance.n_goods))
 
 
 def knife(instance, *bundles, reference=None):
-    reference = reference or [range(instance.n_goods)]
-    return Knife(held(instance, *bundles), held(instance, *reference), line(instance))
+    layout = Layout(held(instance, *(reference or [line(instance)])), line(instance))
+    return Knife(instance, held(instance, *bundles).bundles, layout)
 
 
 def start(instance, optimum=None, estimates=None, epsilon=0):
     optimum = held(instance, *(optimum or [range(instance.n_goods)]))
     estimates = estimates or [instance.n_goods // instance.n_agents] * instance.n_agents
-    return Filling.start(Plan(optimum, line(instance), estimates, epsilon))
+    plan = Plan(instance, optimum.bundles, line(instance), estimates, epsilon)
+    return Filling(instance, held(instance).bundles, plan, frozenset())
 
 
 def then(state, bundles=None, P=None, T=None, bag=None, good=None, stage=Stage.SWEEP):
-    bundle = state.instance.bundle
+    sets = {"permanent": P, "temporary": T, "bag": bag}
     return state.then(
         stage,
-        bundles={agent: bundle(goods) for agent, goods in (bundles or {}).items()},
-        permanent=None if P is None else frozenset(P),
-        temporary=None if T is None else frozenset(T),
-        bag=None if bag is None else bundle(bag),
-        good=good,
+        bundles=tuple(frozenset((bundles or {}).get(a, b)) for a, b in enumerate(state.bundles)),
+        good=state.good if good is None else good,
+        **{name: frozenset(some) for name, some in sets.items() if some is not None},
     )
 
 
 def with_a_wrong_share(instance, share):
-    provide(
-        instance,
-        shares,
-        [Share.given(v.singles, instance.n_agents, share) for v in instance.valuations],
-    )
+    wrong = [Share.given(v.singles, instance.n_agents, share) for v in instance.valuations]
+    instance._memo[plain.shares.__wrapped__] = wrong
     return instance
+
+
+def relaxed(weights, bound, *roundings):
+    sets = tuple((agent, frozenset(goods), x) for agent, goods, x in weights)
+    return Relaxation(TWO, NOTHING.bundles, sets, bound, tuple(one.bundles for one in roundings))
 
 
 TWO, TEN = ones(2, 4), ones(2, 10)
@@ -383,6 +397,31 @@ BROKEN = {
         held(DIAGONAL),
         "With totals of c = 1 and welfare 0, 15√n·SW is 0; OPT is 25.",
     ),
+    "reference.relaxation": (
+        None,
+        relaxed([(0, [0, 1, 2], 1.0), (1, [2, 3], 0.5)], 4),
+        "The weights on g2 sum to more than 1.",
+    ),
+    "reference.rounding": (
+        None,
+        relaxed([(0, [0, 1, 2, 3], 1.0)], 4, NOTHING, held(TWO, [0, 1])),
+        "2 roundings have a mean welfare of 1; 2/5 of the LP's value is 8/5.",
+    ),
+    "reference.rounded": (
+        None,
+        replace(relaxed([], 3), bundles=EVEN.bundles),
+        "The bound is 3, and OPT is 4.",
+    ),
+    "estimate.scheme": (
+        None,
+        Split(TWO, EVEN.bundles, 0, 0, None, 1),
+        "a0's maximin share is 2, and is said to be at most 1.",
+    ),
+    "estimate.search": (
+        None,
+        Split(TWO, GRAB.bundles, 1, 0, 2, 2),
+        "a1's least part is worth 0, and is said to reach 2.",
+    ),
     "printed.algorithm-3-complete": DROPPED,
     "printed.lemma-9-frozen": (
         IN_P,
@@ -411,7 +450,7 @@ BROKEN = {
 @pytest.mark.parametrize("id", CLAIMS)
 def test_it_rejects_a_broken_state_with_the_right_witness(id):
     before, after, sentence = BROKEN[id]
-    verdict = CLAIMS[id](before, after)
+    verdict = CLAIMS[id].on(before, after)
     assert verdict.holds is False
     assert verdict.witness.describe(after.instance) == sentence
 
@@ -424,3 +463,17 @@ def test_the_true_form_of_frozen_lets_the_last_step_add():
 @pytest.mark.parametrize("after", [held(TWO, [0], [1]), NOTHING])
 def test_leftovers_must_be_handed_out_and_nothing_taken_away(after):
     assert CLAIMS["algorithm-3.leftovers"](held(TWO, [0], [1]), after).holds is False
+
+
+@given(st.lists(st.integers(0, 30), max_size=7), st.integers(1, 4))
+def test_the_claims_own_maximin_share_is_the_definition(row, parts):
+    assert plain.share(tuple(row), parts) == brute.mms(row, parts)
+
+
+@given(
+    st.sampled_from(CLASSES).flatmap(
+        lambda name: strategies.instances(valuations=name, agents=(1, 3), goods=(0, 4))
+    )
+)
+def test_the_claims_own_optimum_is_the_definition(instance):
+    assert plain.optimum(instance) == brute.opt(instance)

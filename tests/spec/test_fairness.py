@@ -6,11 +6,9 @@ from hypothesis import strategies as st
 
 import brute
 from fairlemma import Instance, audit, strategies
-from fairlemma_spec import fairness
-from fairlemma_spec.claim import CLASSES
+from fairlemma_spec.contracts.claim import CLASSES
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.model.line import Line, traded
-from fairlemma_spec.notions import notion
+from fairlemma_spec.notions import fairness, notion
 
 
 @st.composite
@@ -40,22 +38,9 @@ def test_checking_only_what_changed_misses_nothing(division, data):
     instance, bundles = division
     before = Allocation.of(instance, [bundle[:1] for bundle in bundles])
     other = data.draw(strategies.allocations(instance))
-    after = before.assign(
-        {a: instance.bundle(other[a]) for a in before.agents if data.draw(st.booleans())}
-    )
+    kept = [other[a] if data.draw(st.booleans()) else before.bundles[a] for a in before.agents]
+    after = Allocation.of(instance, kept)
     assert fairness.ef1_since(before, after).holds == brute.ef1(instance, after.lists())
-
-
-@given(st.lists(st.integers(0, 3), min_size=1, max_size=12), st.data())
-def test_updating_the_gaps_agrees_with_finding_them_again(owners, data):
-    instance = Instance.additive([[1] * len(owners)])
-    line = Line(instance, range(len(owners)))
-    bundles = [instance.bundle(g for g, owner in enumerate(owners) if owner == a) for a in (1, 2)]
-    start = data.draw(st.integers(0, len(owners) - 1))
-    run = range(start, data.draw(st.integers(start + 1, len(owners))))
-    gaps = traded(line.gaps(bundles), run, line.runs(bundles[0]))
-    is_free = all(owners[good] in (0, 3) for good in run)
-    assert gaps == (line.gaps([line.bundle(run), bundles[1]]) if is_free else None)
 
 
 def test_the_witness_of_envy_names_who_envies_whom_and_by_how_much():

@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import brute
 from fairlemma import Instance, WorkLimitError, price, strategies
-from fairlemma_spec.claim import CLASSES
+from fairlemma_spec.contracts.claim import CLASSES
 from fairlemma_spec.oracles.limits import DEFAULT_WORK, Work, limited_to
 from fairlemma_spec.oracles.price import additive, packing
 from fairlemma_spec.oracles.price.simplex import Vertex

@@ -19,7 +19,7 @@ from fairlemma.valuations import (
     SetCover,
     Table,
 )
-from fairlemma_spec.claim import CLASSES
+from fairlemma_spec.contracts.claim import CLASSES
 
 any_instance = st.sampled_from(CLASSES).flatmap(
     lambda name: strategies.instances(valuations=name, agents=(1, 2), goods=(0, 5))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import brute
 from fairlemma import InputError, Instance, allocate, strategies
 from fairlemma.valuations import Additive, Oracle, SetCover
-from fairlemma_spec.claim import CLASSES
+from fairlemma_spec.contracts.claim import CLASSES
 from fairlemma_spec.oracles import feige
 from fairlemma_spec.oracles.welfare import best_optimum, quick_optimum
 

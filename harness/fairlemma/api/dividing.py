@@ -3,29 +3,35 @@
 from __future__ import annotations
 
 import os
+import sys
 import time
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fairlemma import algorithms, options
+from fairlemma import loading, options
+from fairlemma.api.shown import Report, Violation
 from fairlemma.files.allocations import bundles_from
 from fairlemma.files.reading import instances
 from fairlemma.files.reading.options import ReadOptions
-from fairlemma.paper.runs import Run
-from fairlemma.reports.model import FORMAT, ClaimResult, Counterexample, Report, Status
+from fairlemma.papers.finding import Named, find
+from fairlemma.papers.paper import Algorithm, Paper
+from fairlemma.papers.runs import Run, write_up
+from fairlemma.results import FORMAT, ClaimResult, Counterexample, PaperRun, Status
+from fairlemma.results import Report as Findings
 from fairlemma.targets.claims import Asked, flattened, resolve
-from fairlemma.targets.runtime import Violation
-from fairlemma_impl.machinery.contracts import ContractError
-from fairlemma_impl.machinery.ledger import Ledger
 from fairlemma_spec import notions
-from fairlemma_spec.claim import Claim
+from fairlemma_spec.contracts.chooser import Chooser
+from fairlemma_spec.contracts.ensures import ContractError, reporting_to
+from fairlemma_spec.contracts.ledger import Ledger
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.inputs import amounts, whole
 from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.bundles import Malformed
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Number, to_json
+from fairlemma_spec.numbers import Number, Unknown, to_json
+from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to, work_limit
 from fairlemma_spec.oracles.maximin import Share, shares
 from fairlemma_spec.oracles.welfare import best_optimum
 from fairlemma_spec.text import brief
@@ -45,7 +51,7 @@ def checked_instance(instance: object) -> Instance:
 
 @dataclass(frozen=True)
 class Division:
-    """Who gets what from one of the paper's algorithms, and what became of each claim."""
+    """Who gets what from one of a paper's algorithms, and what became of each claim."""
 
     algorithm: str
     instance: Instance = field(repr=False)
@@ -63,14 +69,15 @@ class Division:
         counts: dict[str, int] | None = self.report.details["queries"]
         return counts
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self, report: Findings | None = None) -> dict[str, Any]:
+        report = report or self.report
         return {
             "format": FORMAT,
             "algorithm": self.algorithm,
             **describe(self.instance, self.bundles, self.values),
-            **self.report.details,
-            "claims": [claim.to_json() for claim in self.report.claims],
-            "notes": list(self.report.notes),
+            **report.details,
+            "claims": [claim.to_json() for claim in report.claims],
+            "notes": list(report.notes),
         }
 
 
@@ -86,43 +93,90 @@ def describe(
     }
 
 
-def true_claims(algorithm: str) -> list[Claim]:
-    options.one_of(algorithm, algorithms.NAMES, "the algorithm")
-    return [claim for claim in algorithms.claims_of(algorithm) if not claim.expected_false]
-
-
-def divide(algorithm: str, ledger: Ledger, epsilon: object) -> Division:
-    """Run an algorithm on the ledger's instance. A broken run has no bundles."""
-    instance, started = ledger.instance, time.monotonic()
-    if reason := algorithms.refusal(algorithm, instance):
+def divide(
+    paper: Paper,
+    algorithm: Algorithm,
+    instance: Instance,
+    parameters: Mapping[str, object],
+    *,
+    contracts: bool = True,
+    strict: bool = False,
+    traced: bool = False,
+) -> tuple[Division, Run]:
+    """Run an algorithm in this process. A broken run has no bundles."""
+    started = time.monotonic()
+    algorithm.check_names(parameters)
+    if "epsilon" in parameters and "epsilon" not in algorithm.parameters:
+        options.epsilon(parameters["epsilon"])
+    if reason := algorithm.refusal(instance):
         raise InputError(reason)
+    claims = [c for c in paper.claims_of[algorithm.name] if contracts and not c.expected_false]
     with counting() as queries:
-        run = Run.of(algorithm, ledger, options.epsilon(epsilon), {}, None)
-    if run.error and not isinstance(run.error, ContractError):
+        run = Run(
+            paper, algorithm.name, instance, claims, parameters, {}, strict=strict, traced=traced
+        )
+    if isinstance(run.error, InputError | WorkLimitError | MemoryError):
         raise run.error
-    results = run.results(claim for claim in true_claims(algorithm) if claim in ledger.wanted)
-    details = {"queries": None if instance.is_additive else dict(queries)}
     report = Report(
-        "allocate", algorithm, results, seconds=time.monotonic() - started, details=details
+        "allocate",
+        algorithm.name,
+        run.results(claims),
+        seconds=time.monotonic() - started,
+        sections=paper.headings,
+        details={"queries": None if instance.is_additive else dict(queries)},
     )
-    if run.result is None:
-        return Division(algorithm, instance, [], [], report)
-    return Division(algorithm, instance, run.result.lists(), list(run.result.values), report)
+    bundles = run.bundles or []
+    values = [valuation.value(held) for valuation, held in zip(instance.valuations, bundles)]
+    return Division(algorithm.name, instance, bundles, values, report), run
 
 
 def allocate(
-    instance: Instance, algorithm: str = "ef1", *, epsilon: object = 0, contracts: bool = True
+    instance: Instance,
+    algorithm: str | None = None,
+    *,
+    paper: Named = None,
+    contracts: bool = True,
+    **parameters: object,
 ) -> Division:
-    """Divide the goods by one of the paper's algorithms. A broken contract raises Violation.
+    """Divide the goods by one of a paper's algorithms. A broken contract raises Violation.
 
-    >>> allocate(Instance.additive([[3, 3, 2, 2, 2], [1, 4, 1, 4, 2]]), "ef1-high").bundles
-    [[0, 2, 4], [1, 3]]
+    >>> allocate(Instance.additive([[3, 1], [1, 3]])).bundles
+    [[0], [1]]
     """
-    wanted = true_claims(algorithm) if contracts else []
-    division = divide(algorithm, Ledger(checked_instance(instance), wanted, strict=True), epsilon)
-    for claim in division.report.failures:
-        raise Violation(claim.counterexamples[0])
+    found = find(paper)
+    chosen = found.algorithm(algorithm)
+    division, run = divide(
+        found, chosen, checked_instance(instance), parameters, contracts=contracts, strict=True
+    )
+    _raise_for(run, division.report.failures)
     return division
+
+
+def call_alone(
+    algorithm: Algorithm, instance: Instance, choose: Chooser | None, arguments: dict[str, Any]
+) -> Any:
+    """What a direct call of an algorithm does: it runs with every true claim as a condition."""
+    if reason := algorithm.refusal(instance):
+        raise InputError(reason)
+    ledger = Ledger(instance, None, strict=True)
+    try:
+        with reporting_to(ledger):
+            result = algorithm.function(instance, choose or Chooser(), **arguments)
+    except ContractError:
+        if ledger.first_violation is None:
+            raise
+    if claim := ledger.first_violation:
+        home = sys.modules.get(algorithm.function.__module__)
+        run = PaperRun(algorithm.name, arguments, {}, loading.place_of(home) if home else "?")
+        raise Violation(write_up(claim, ledger, run))
+    return result
+
+
+def _raise_for(run: Run, failures: Sequence[ClaimResult]) -> None:
+    if run.error and not isinstance(run.error, ContractError | Malformed):
+        raise run.error
+    for claim in failures:
+        raise Violation(claim.counterexamples[0])
 
 
 @dataclass(frozen=True)
@@ -152,9 +206,11 @@ def maximin_share(
         raise InputError("parts must be at least 1")
     slack = options.epsilon(epsilon)
     share = Share.quick(amounts(values, "values"), int(parts)).within(slack)
-    if strict and share.lower < (1 - slack) * share.upper:
+    if strict and not share.is_exact and share.lower < (1 - slack) * share.upper:
         raise WorkLimitError(f"the maximin share {share.shortfall()}")
-    return MaximinShare(share.lower, share.partition, share.upper)
+    # In a proof the share is an unknown, which no one partition certifies.
+    partition: Any = None if isinstance(share.lower, Unknown) else share.partition
+    return MaximinShare(share.lower, partition, share.upper)
 
 
 def audit(
@@ -177,7 +233,9 @@ def audit(
     every = [*notions.FAIRNESS, notions.notion("mms:1/2"), notions.notion("mms")]
     chosen = resolve(asked) if asked else every
     overlap = None if notions.DISJOINT.check(division) else "two agents hold the same good"
-    benchmarks, results = _benchmarks(instance, exact=not asked), []
+    results = []
+    is_about_shares = not asked or any(claim.id.startswith("mms") for claim in chosen)
+    benchmarks = _benchmarks(instance, exact=is_about_shares)
     for claim in notions.DISJOINT if partial else notions.PARTITION, *chosen:
         blank = ClaimResult.blank(claim)
         if reason := claim.unmet(instance) or (claim in chosen and overlap):
@@ -186,7 +244,7 @@ def audit(
             failure = Counterexample(
                 claim.id, Status.VIOLATED, instance, division.lists(), "", None, claim.statement
             )
-            results.append(blank.on_one_instance(claim.check(division), failure))
+            results.append(blank.on_one_instance(claim.on(None, division), failure))
     details = {
         **describe(instance, division.lists(), division.values),
         **benchmarks,
@@ -197,13 +255,14 @@ def audit(
 
 
 def _benchmarks(instance: Instance, *, exact: bool) -> dict[str, Any]:
-    """Each maximin share and OPT, as pairs of certified bounds."""
-    optimum = best_optimum(instance)
-    known = (
-        [share.best if exact else share.known for share in shares(instance)]
-        if instance.is_additive
-        else None
-    )
+    """Each maximin share and OPT, as pairs of certified bounds.
+
+    Shares that no claim is about get a short search, which settles all but the hard ones.
+    """
+    optimum, known = best_optimum(instance), None
+    if instance.is_additive:
+        with limited_to(work_limit() if exact else SEARCH_WORK):
+            known = [share.best if exact else share.within(0) for share in shares(instance)]
     return {
         "mms": known and [{"lower": to_json(s.lower), "upper": to_json(s.upper)} for s in known],
         "opt": {"lower": to_json(optimum.lower), "upper": to_json(optimum.upper)},

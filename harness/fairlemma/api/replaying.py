@@ -1,138 +1,214 @@
-"""Running a stored counterexample again. Only code that the caller names is run."""
+"""Running stored counterexamples again. Only code that the caller names is run."""
 
 from __future__ import annotations
 
 import os
-import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from fairlemma import algorithms
+from fairlemma import loading
 from fairlemma.api.dividing import audit
+from fairlemma.api.shown import Report
+from fairlemma.domain import Domain
 from fairlemma.files import store
-from fairlemma.paper.runs import RETURNS, RETURNS_RESULT, Run
+from fairlemma.options import Limits
+from fairlemma.papers.finding import Named, find
 from fairlemma.reports import wording
-from fairlemma.reports.model import ClaimResult, Counterexample, PaperRun, Report, Status, TargetRun
-from fairlemma.targets import loading
+from fairlemma.results import (
+    REFERENCE_PARTITION,
+    REFERENCE_RETURNS,
+    ClaimResult,
+    Counterexample,
+    PaperRun,
+    Status,
+    TargetRun,
+)
+from fairlemma.search.subject import Case
+from fairlemma.targets.allocator import Allocator
 from fairlemma.targets.claims import Asked
-from fairlemma_impl.machinery.ledger import Ledger
-from fairlemma_spec.catalogue import CLAIMS
-from fairlemma_spec.errors import InputError, WorkLimitError
+from fairlemma.targets.paper import Verified
+from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import is_users_claim
 from fairlemma_spec.text import brief
-from fairlemma_spec.verdict import HOLDS
+
+Source = str | os.PathLike[str]
+
+
+class Code(NamedTuple):
+    """What the caller agrees to run."""
+
+    target: Any = None
+    command: str | None = None
+    claim: Asked | None = None
+    paper: Named = None
+    limits: Limits = Limits()
+
+    @property
+    def allocator(self) -> str:
+        return loading.name_of(self.target or self.command or "")
 
 
 def replay(
-    stored: str | os.PathLike[str] | Mapping[str, Any],
+    stored: Source | Mapping[str, Any] | Iterable[Source],
     *,
     target: Any = None,
     command: str | None = None,
     claim: Asked | None = None,
+    paper: Named = None,
+    **limits: Any,
 ) -> Report:
-    """Run a counterexample again, from its file or from the file's content.
+    """Run counterexamples again, from files or folders, or from one file's content.
 
-    One about a user's allocator needs its ``target`` or ``command``, and one about a user's claim
-    needs that ``claim``: the names in the file are never imported.
+    One about a user's allocator needs its ``target`` or ``command``, one about her claim that
+    ``claim``, and one about her paper that ``paper``: the names in a file are never imported.
     """
-    found = (
-        store.from_document(stored)
-        if isinstance(stored, Mapping)
-        else store.load(os.fspath(stored))
-    )
-    return replay_found(found, target, command, claim)
+    code = Code(target, command, claim, paper, Limits(**limits))
+    if isinstance(stored, Mapping):
+        return _one(store.from_document(stored), code)
+    return replayed(files_in([stored] if isinstance(stored, str | os.PathLike) else stored), code)
 
 
-def replay_found(
-    found: Counterexample, target: Any, command: str | None, claim: Asked | None
-) -> Report:
-    needs_claim = is_users_claim(found.claim) and claim is None
-    needs_target = isinstance(found.run, TargetRun) and target is None and command is None
-    if needs_claim or needs_target:
-        words = shlex.split(wording.reproduce(replace(found, file="FILE")) or "")[3:]
-        raise InputError(
-            f"this runs code, which a file may not choose; to agree, add: {shlex.join(words)}"
+def files_in(sources: Iterable[Source]) -> list[str]:
+    files: list[str] = []
+    for source in (os.fspath(one) for one in sources):
+        inside = sorted(Path(source).glob("*.json")) if Path(source).is_dir() else [source]
+        if not inside:
+            raise InputError(f"{source}: there is no stored counterexample in this folder")
+        files += map(str, inside)
+    return [*dict.fromkeys(files)]
+
+
+def replayed(files: Sequence[str], code: Code) -> Report:
+    """For several files, each one's own claim and any other that fails there."""
+    if len(files) == 1:
+        return _one(store.load(files[0]), code)
+    stored: dict[str, Counterexample] = {}
+    errors: dict[str, InputError] = {}
+    for file in files:
+        try:
+            stored[file] = store.load(file)
+        except InputError as error:
+            errors[file] = error
+    results: list[ClaimResult] = []
+    for file in files:
+        some, found = list[ClaimResult](), stored.get(file)
+        blank = ClaimResult(
+            found.claim if found else "unreadable", found.statement if found else ""
         )
+        if found and (other := _other_code(found, stored.values(), code)):
+            some = [blank.ruled_out(f"it is about {other}")]
+        elif found:
+            try:
+                every = _one(found, _narrowed(code, found)).claims
+                some = [one for one in every if one.id == found.claim or one.status.is_failure]
+                some = some or [*every[-1:]]
+            except InputError as error:
+                errors[file] = error
+        if file in errors:
+            some = [replace(blank, status=Status.UNDECIDED, reason=str(errors[file]))]
+        results += [replace(one, details={**one.details, "file": file}) for one in some]
+    if len(errors) == len(files):
+        raise errors[files[0]]
+    return Report(
+        "replay",
+        code.allocator or "stored counterexamples",
+        results,
+        examples=len(files) - len(errors),
+    )
+
+
+def _other_code(found: Counterexample, among: Iterable[Counterexample], code: Code) -> str | None:
+    """What a file is about, if the code that was named is that of other files, and not of this."""
+
+    def about(one: Counterexample) -> str:
+        return (
+            one.run.target
+            if isinstance(one.run, TargetRun)
+            else getattr(one.run, "paper", None) or ""
+        )
+
+    is_paper = isinstance(found.run, PaperRun) and code.paper is not None
+    named = find(code.paper).name or "" if is_paper else code.allocator
+    if not (named and about(found)) or loading.is_same(about(found), named):
+        return None
+    return about(found) if any(loading.is_same(about(one), named) for one in among) else None
+
+
+def _narrowed(code: Code, found: Counterexample) -> Code:
+    claim = code.claim if is_users_claim(found.claim) else None
     if isinstance(found.run, PaperRun):
-        if target is not None or command is not None:
-            raise InputError(
-                f"this is a run of the paper's {found.run.algorithm}, and takes no target"
-            )
-        name, results = found.run.algorithm, _paper(found, found.run)
-    elif isinstance(found.run, TargetRun):
-        name = loading.name_of(target or command or "")
-        adapter = "command" if command else found.run.adapter.replace("command", "matrix")
-        run = replace(found.run, target=name, adapter=adapter)
-        results = _allocator(found, run, target if callable(target) else None, claim or found.claim)
+        return Code(paper=code.paper if found.run.paper else None, limits=code.limits)
+    return code._replace(paper=None, claim=claim)
+
+
+def _one(found: Counterexample, code: Code) -> Report:
+    run = found.run
+    if (
+        (is_users_claim(found.claim) and code.claim is None and not isinstance(run, PaperRun))
+        or (isinstance(run, TargetRun) and not code.allocator)
+        or (isinstance(run, PaperRun) and run.paper and code.paper is None)
+    ):
+        needed = loading.command_of(wording.code_named(found))
+        raise InputError(f"this runs code, which a file may not choose; to agree, add: {needed}")
+    if isinstance(run, PaperRun):
+        if code.allocator:
+            raise InputError(f"this is a run of a paper's {run.algorithm}, and takes no target")
+        name, results = run.algorithm, _paper(found, run, code)
+    elif isinstance(run, TargetRun):
+        adapter = "command" if code.command else run.adapter.replace("command", "matrix")
+        subject = Allocator(
+            replace(
+                run,
+                target=code.allocator,
+                adapter=adapter,
+                timeout=code.limits.timeout or run.timeout,
+                memory=code.limits.memory or run.memory,
+            ),
+            [code.claim or found.claim],
+            Domain(["additive" if found.instance.is_additive else "subadditive"]),
+            function=code.target if callable(code.target) else None,
+        )
+        name, results = subject.name, subject.once(Case(found.instance), found.claim)
     else:
+        is_partial = found.claim != "partition"
         report = audit(
-            found.instance,
-            found.allocation,
-            claim or found.claim,
-            partial=found.claim != "partition",
+            found.instance, found.allocation, code.claim or found.claim, partial=is_partial
         )
         name, results = report.subject, list(report.claims)
     kept = [
         replace(r, counterexamples=[replace(c, file=found.file) for c in r.counterexamples])
         for r in results
     ]
-    is_gone = found.status is not Status.HOLDS and not any(
-        result.counterexamples for result in kept
-    )
+    is_gone = found.status is not Status.HOLDS and not any(one.counterexamples for one in kept)
     return Report("replay", name, kept, notes=["The stored failure does not occur."] * is_gone)
 
 
-def _paper(found: Counterexample, stored: PaperRun) -> list[ClaimResult]:
-    if found.claim != RETURNS and found.claim not in CLAIMS:
+def _paper(found: Counterexample, run: PaperRun, code: Code) -> list[ClaimResult]:
+    paper = find(code.paper)
+    is_fault = found.claim in (REFERENCE_RETURNS, REFERENCE_PARTITION)
+    if not is_fault and found.claim not in paper.claims:
         raise InputError(
             f"the file is about {brief(found.claim)}, which is not a claim of the paper"
         )
-    claims = [CLAIMS[found.claim]] if found.claim in CLAIMS else []
-    if reason := algorithms.refusal(stored.algorithm, found.instance):
+    algorithm = paper.algorithm(run.algorithm)
+    if reason := algorithm.refusal(found.instance):
         raise InputError(reason)
-    run = Run.again(stored, Ledger(found.instance, claims, strict=False))
-    if isinstance(run.error, WorkLimitError):
-        # It was not found by a search, but by a run with the full work limit.
-        ledger = Ledger(found.instance, claims, strict=False)
-        run = Run.of(stored.algorithm, ledger, stored.epsilon, stored.choices, None)
-    if isinstance(run.error, WorkLimitError):
-        raise run.error
-    results = run.results(claims) or [
-        replace(RETURNS_RESULT, status=Status.HOLDS, examples=1, informative=1)
+    subject = Verified(paper, [] if is_fault else [found.claim], limits=code.limits)
+    case = Case(found.instance, run.algorithm, algorithm.arguments(run.parameters), run.choices)
+    results = [
+        one
+        for one in subject.once(case, found.claim)
+        if one.id == found.claim or one.status.is_failure
     ]
     return [
         replace(
-            result,
-            status=Status.UNDECIDED,
-            reason="it is expected to be false, but was not refuted",
+            one, status=Status.UNDECIDED, reason="it is expected to be false, but was not refuted"
         )
-        if result.expected_false
+        if one.expected_false
         and found.status is Status.REFUTED
-        and result.status is not Status.REFUTED
-        else result
-        for result in results
+        and one.status is not Status.REFUTED
+        else one
+        for one in results
     ]
-
-
-def _allocator(
-    found: Counterexample, run: TargetRun, function: Any, claim: Asked
-) -> list[ClaimResult]:
-    from fairlemma.targets.domain import Domain
-    from fairlemma.targets.subject import Allocator
-
-    classes = ["additive"] if found.instance.is_additive else ["subadditive"]
-    subject = Allocator(run, [claim], Domain([*classes]), function=function)
-    attempts = subject.attempts(found.instance)
-    results = []
-    for blank in subject.claims():
-        # A target that is not deterministic is judged by its worst call.
-        reply, outcome = min(
-            attempts, key=lambda one: one[1].verdicts.get(blank.id, HOLDS).holds is not False
-        )
-        if blank.id in outcome.verdicts:
-            failure = subject.write_up(found.instance, reply, outcome, blank.id)
-            results.append(blank.on_one_instance(outcome.verdicts[blank.id], failure))
-        else:
-            results.append(blank.ruled_out("the call gave no allocation that it applies to"))
-    return results

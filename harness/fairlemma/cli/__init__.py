@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import os
 import sys
 from importlib import metadata
 from typing import Annotated, NoReturn
@@ -50,7 +49,7 @@ def fairlemma(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Try to break the claims of fair-division algorithms: the paper's, or your own.
+    """Try to break the claims of fair-division algorithms: a paper's, or your own.
 
     Exit codes: 0 all as expected; 1 a violation, crash or hang; 2 bad usage or input; 3 nothing
     was violated, but a claim stayed vacuous or undecided, nothing was checked, or a search was
@@ -73,13 +72,10 @@ def main(arguments: list[str] | None = None) -> None:
         _leave(3, f"undecided: {error}")
     except MemoryError:
         _leave(2, "error: there is not enough memory for this input")
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(141)
 
 
 def _leave(code: int, message: str) -> NoReturn:
-    from fairlemma.reports.wording import visible
+    from fairlemma.cli.output import note
 
-    print(visible(message), file=sys.stderr)
+    note(message, "")
     sys.exit(code)

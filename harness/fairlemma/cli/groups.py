@@ -1,40 +1,62 @@
-"""Options that several commands share, each group declared once."""
+"""Turning the groups of options, each declared once as a dataclass, into a command's flags."""
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import Field, dataclass, fields, is_dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_type_hints
 
-from typer import Context, Option
+from typer import Argument, Context, Option
 
-STORE = Path(".fairlemma")
+from fairlemma.options import option, taken
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.text import brief
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show each dataclass parameter of a command to typer as its separate fields."""
     own = inspect.signature(command).parameters
     groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    flat = [
-        p
-        for name, parameter in own.items()
-        for p in (members[name].values() if name in groups else [parameter])
-    ]
+    flat = [inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=Context)]
+    for name, parameter in own.items():
+        if name in groups:
+            kinds = get_type_hints(groups[name])
+            flat += [_flag(field, kinds[field.name]) for field in fields(groups[name])]
+        else:
+            flat.append(parameter)
 
     @wraps(command)
-    def flattened(**given: Any) -> None:
-        built = {
-            name: groups[name](**{key: given.pop(key) for key in keys})
-            for name, keys in members.items()
-        }
+    def flattened(context: Context, **given: Any) -> None:
+        _keep_one_bound(context, given)
+        built = {name: taken(group, given) for name, group in groups.items()}
         command(**given, **built)
 
-    signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])
-    vars(flattened)["__signature__"] = signature
+    vars(flattened)["__signature__"] = inspect.Signature(flat)
     flattened.__annotations__ = {p.name: p.annotation for p in flat}
     return flattened
+
+
+def _flag(field: Field[Any], kind: Any) -> inspect.Parameter:
+    about = field.metadata
+    # A switch that is off by default has no --no- form.
+    has_two_forms = field.default is True or kind == bool | None
+    flags = [] if has_two_forms else ["--" + field.name.replace("_", "-")]
+    shown = Option(*flags, metavar=about["metavar"], help=about["help"])
+    return inspect.Parameter(
+        field.name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=about.get("unless_given", field.default),
+        annotation=Annotated[about.get("kind", kind), shown],
+    )
+
+
+def _keep_one_bound(context: Context, given: dict[str, Any]) -> None:
+    """--budget or --examples on the command line overrides the other in pyproject.toml."""
+    for typed, other in ("budget", "examples"), ("examples", "budget"):
+        sources = [context.get_parameter_source(name) for name in (typed, other)]
+        if [one and one.name == "COMMANDLINE" for one in sources] == [True, False]:
+            given[other] = None
 
 
 def file(flag: str, help: str) -> Any:
@@ -42,57 +64,39 @@ def file(flag: str, help: str) -> Any:
 
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
-Workers = Annotated[int | None, Option(metavar="N", help="Processes. By default one a core.")]
-Store = Annotated[Path, Option(metavar="DIR", help="Where counterexamples are kept.")]
+
+ClaimIds = Annotated[
+    list[str] | None,
+    Argument(metavar="CLAIM", help="Claim ids; NAME selects all of NAME.*.", show_default=False),
+]
+
+PaperName = Annotated[
+    str | None,
+    Option(metavar="FILE|MODULE|NAME", help="The paper. By default the built-in one."),
+]
 
 
-def one_bound(
-    context: Context, budget: float | None, examples: int | None
-) -> tuple[float | None, int | None]:
-    """One of the two on the command line overrides the other in pyproject.toml."""
-    sources = {name: context.get_parameter_source(name) for name in ("budget", "examples")}
-    typed = [name for name, source in sources.items() if source and source.name == "COMMANDLINE"]
-    return None if typed == ["examples"] else budget, None if typed == ["budget"] else examples
+@dataclass(frozen=True)
+class Parameters:
+    parameter: list[str] | None = option(
+        None, "An algorithm's parameter. Repeatable.", "NAME=VALUE"
+    )
+    epsilon: str | None = option(None, "Short for --parameter epsilon=E.", "E")
+
+    @property
+    def given(self) -> dict[str, object]:
+        pairs = [text.partition("=") for text in self.parameter or ()]
+        if wrong := [name for name, equals, _ in pairs if not equals]:
+            raise InputError(f"--parameter takes NAME=VALUE, not {brief(wrong[0])}")
+        short = {} if self.epsilon is None else {"epsilon": self.epsilon}
+        return {**{name: value for name, _, value in pairs}, **short}
 
 
-@dataclass
+@dataclass(frozen=True)
 class Outputs:
-    json: AsJson = False
-    html: Annotated[Path | None, file("--html", "Write a self-contained page.")] = None
-    junit: Annotated[Path | None, file("--junit", "Write JUnit XML.")] = None
-    markdown: Annotated[Path | None, file("--markdown", "Write a Markdown summary.")] = None
-    known_failures: Annotated[
-        Path | None, file("--known-failures", "Accept the failures listed here.")
-    ] = None
-
-
-@dataclass
-class Effort:
-    context: Context
-    seed: Annotated[int | None, Option(help="Seed of the search. By default a new one.")] = None
-    budget: Annotated[
-        float | None,
-        Option(metavar="SECONDS", help="Time for the search. Shrinking may add as much again."),
-    ] = None
-    examples: Annotated[
-        int | None,
-        Option(metavar="N", help="Examples, in place of a budget. Reproducible with the seed."),
-    ] = None
-    valuations: Annotated[
-        list[str] | None,
-        Option(metavar="CLASS", help="additive, subadditive or supermodular. Repeatable."),
-    ] = None
-    workers: Workers = None
-    fail_fast: Annotated[bool, Option("--fail-fast", help="Stop at the first violation.")] = False
-    shrink: Annotated[bool, Option(help="Shrink counterexamples.")] = True
-    store: Store = STORE
-    reuse: Annotated[bool, Option(help="Try the stored violations first.")] = True
-    checkpoint: Annotated[
-        Path | None, file("--checkpoint", "Save progress here, and resume from it if it exists.")
-    ] = None
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run the shards on a Dask cluster.")
-    ] = None
-
-    def __post_init__(self) -> None:
-        self.budget, self.examples = one_bound(self.context, self.budget, self.examples)
+    json: bool = option(False, "Print one JSON document, and nothing else.")
+    verbose: bool = option(False, "Print every claim and every refutation in full.")
+    html: Path | None = option(None, "Write a self-contained page.", "FILE")
+    junit: Path | None = option(None, "Write JUnit XML.", "FILE")
+    markdown: Path | None = option(None, "Write a Markdown summary.", "FILE")
+    known_failures: Path | None = option(None, "Accept the failures listed here.", "FILE")

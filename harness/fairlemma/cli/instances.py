@@ -1,13 +1,16 @@
 """The commands that take one instance: allocate, audit and price."""
 
+import sys
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context, Exit, Option
+from typer import Argument, Exit, Option
 
-from fairlemma.cli.groups import AsJson, Outputs, Workers, file, one_bound
+from fairlemma.cli.groups import AsJson, Outputs, PaperName, Parameters, file
 from fairlemma.cli.reading import Reading
+from fairlemma.options import Effort, Search
 
 _SOURCE = "The instance: CSV, xlsx, JSON or text; - for standard input."
 Source = Annotated[str, Argument(metavar="FILE", help=_SOURCE)]
@@ -16,38 +19,38 @@ Source = Annotated[str, Argument(metavar="FILE", help=_SOURCE)]
 def allocate(
     *,
     source: Source,
+    paper: PaperName = None,
     algorithm: Annotated[
-        str, Option(help="ef1, ef1-abs, ef1-high, mms, mms-abs or mms-high.")
-    ] = "ef1",
-    epsilon: Annotated[
-        str, Option(metavar="E", help="Let Algorithm 4 use estimates of 1−E of each maximin share.")
-    ] = "0",
+        str | None,
+        Option(metavar="NAME", help="By default the paper's first. `claims` lists them."),
+    ] = None,
+    parameters: Parameters,
     csv: Annotated[Path | None, file("--csv", "Write the allocation as CSV.")] = None,
     reading: Reading,
     outputs: Outputs,
 ) -> None:
-    """Divide goods by one of the paper's algorithms. Every contract is checked."""
-    from fairlemma.api.dividing import divide, true_claims
+    """Divide goods by one of a paper's algorithms. Every contract is checked."""
+    from fairlemma.api.dividing import divide
     from fairlemma.cli.output import Reporter
     from fairlemma.files.allocations import as_csv
     from fairlemma.files.writing import write_atomically
-    from fairlemma.paper.steps import tracing
+    from fairlemma.papers.finding import find
     from fairlemma.reports.console import divisions
-    from fairlemma_impl.machinery.ledger import Ledger
 
-    reporter, claims = Reporter(outputs, source, also_writes=csv), true_claims(algorithm)
-    instance = reading.read(source)
-    traced = tracing(instance, claims) if outputs.html else None
-    division = divide(algorithm, traced or Ledger(instance, claims, strict=False), epsilon)
+    reporter, found = Reporter(outputs, source, paper, also_writes=csv), find(paper)
+    chosen, instance = found.algorithm(algorithm), reading.read(source)
+    with redirect_stdout(sys.stderr):
+        division, run = divide(found, chosen, instance, parameters.given, traced=bool(outputs.html))
     if csv and division.bundles:
         write_atomically(csv, as_csv(instance, division.bundles))
     reporter.finish(
         division.report,
         lambda report: divisions.allocation(report, instance, division.bundles, division.values),
-        lambda report: replace(division, report=report).to_json(),
+        division.to_json,
         instance=instance,
         bundles=division.bundles,
-        trace=traced,
+        frames=run.trace and run.trace.frames(),
+        paper=paper,
     )
 
 
@@ -88,7 +91,6 @@ def audit(
 
 def price(
     *,
-    context: Context,
     source: Annotated[
         str | None, Argument(metavar="FILE", help=_SOURCE, show_default=False)
     ] = None,
@@ -98,14 +100,7 @@ def price(
     ] = False,
     agents: Annotated[str | None, Option(metavar="N", help="The agents of a hunt.")] = None,
     goods: Annotated[str | None, Option(metavar="N|LOW-HIGH", help="The goods of a hunt.")] = None,
-    seed: Annotated[int | None, Option(help="The seed of a hunt.")] = None,
-    budget: Annotated[
-        float | None, Option(metavar="SECONDS", help="Time for a hunt. By default 10.")
-    ] = None,
-    examples: Annotated[
-        int | None, Option(metavar="N", help="Examples, in place of a budget.")
-    ] = None,
-    workers: Workers = None,
+    effort: Effort,
     reading: Reading,
     json: AsJson = False,
 ) -> None:
@@ -122,11 +117,10 @@ def price(
         found = pricing.price(reading.read(source), fairness)
         document, lines = found.to_json(), [*divisions.price(found)]
     else:
-        from fairlemma.api.searching import CHECK_SECONDS, settings
+        from fairlemma.api.searching import CHECK_SECONDS
         from fairlemma.search.prices import hunt
 
-        budget, examples = one_bound(context, budget, examples)
-        how = settings(CHECK_SECONDS, seed=seed, budget=budget, examples=examples, workers=workers)
+        how = Search(**vars(effort)).settled(CHECK_SECONDS)
         with progress() as tell:
             worst, report = hunt(fairness, agents or "", goods, how, tell)
         found = pricing.price(worst, fairness)
@@ -145,9 +139,6 @@ def price(
         lines += [
             line for text in report.notes for line in terminal.paragraph(text, style="yellow")
         ]
-    if json:
-        print(as_json(document), end="")
-    else:
-        show(lines)
+    show(as_json(document) if json else lines)
     if search and report.interrupted:
         raise Exit(3)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import io
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 import typer
 from rich.console import Console
@@ -16,19 +19,43 @@ from rich.text import Text
 from fairlemma.cli.groups import Outputs
 from fairlemma.files import known
 from fairlemma.files.writing import as_json, check_apart, check_writable, write_atomically
+from fairlemma.papers.finding import find
 from fairlemma.reports import ci, wording
 from fairlemma.reports.console import terminal
-from fairlemma.reports.model import Report
+from fairlemma.results import Report
 
 _LINE_SECONDS = 10
 
 
-def show(lines: Iterable[Text]) -> None:
-    Console(highlight=False, soft_wrap=True).print(Text("\n").join(lines))
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError
 
 
-def note(text: str) -> None:
-    print(wording.visible(f"note: {text}"), file=sys.stderr)
+@contextmanager
+def _while_read(stream: TextIO) -> Iterator[None]:
+    """A reader that has left, as `head` does, changes neither the files nor the exit code."""
+    try:
+        yield
+        stream.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def show(output: Iterable[Text] | str) -> None:
+    """Lines for a terminal; or the text of a file, which is UTF-8 on every system."""
+    with _while_read(sys.stdout):
+        if isinstance(output, str):
+            if isinstance(sys.stdout, io.TextIOWrapper):
+                sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+            sys.stdout.write(output)
+        else:
+            _Console(highlight=False, soft_wrap=True).print(Text("\n").join(output))
+
+
+def note(text: str, label: str = "note: ") -> None:
+    with _while_read(sys.stderr):
+        print(wording.visible(label + text), file=sys.stderr)
 
 
 class Reporter:
@@ -47,15 +74,16 @@ class Reporter:
     def finish(
         self,
         report: Report,
-        lines: Callable[[Report], Iterable[Text]] = terminal.report,
+        lines: Callable[[Report], Iterable[Text]] | None = None,
         document: Callable[[Report], dict[str, Any]] = Report.to_json,
+        paper: str | None = None,
         **page: Any,
     ) -> NoReturn:
-        report, outputs = known.apply(self._known, report), self.outputs
-        if outputs.json:
-            sys.stdout.write(as_json(document(report)))
-        else:
-            show(lines(report))
+        outputs = self.outputs
+        if self._known:
+            report = known.apply(self._known, report, find(paper).claims)
+        lines = lines or partial(terminal.report, verbose=outputs.verbose)
+        show(as_json(document(report)) if outputs.json else lines(report))
         if outputs.junit:
             write_atomically(outputs.junit, ci.junit(report))
         if outputs.markdown:
@@ -85,6 +113,6 @@ def progress() -> Iterator[Callable[[str, float], None]]:
         nonlocal due
         if time.monotonic() >= due:
             due = time.monotonic() + _LINE_SECONDS
-            print(f"{done:4.0%} {text}", file=sys.stderr, flush=True)
+            note(text, f"{done:4.0%} ")
 
     yield line

@@ -1,13 +1,10 @@
 """The options with which a command reads an instance."""
 
-from collections.abc import Sequence
-from dataclasses import Field, dataclass, fields
-from inspect import Parameter, Signature
-from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from typer import Option
-
-from fairlemma.files.reading.options import ReadOptions, option
+from fairlemma.files.reading.options import ReadOptions
+from fairlemma.options import option
 
 if TYPE_CHECKING:
     from fairlemma_spec.model.instance import Instance
@@ -15,7 +12,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Reading(ReadOptions):
-    scale: bool = option("Divide each agent's values by her total.", default=False)
+    scale: bool = option(False, "Divide each agent's values by her total.")
 
     def read(self, source: str) -> "Instance":
         from fairlemma.cli.output import note
@@ -23,19 +20,3 @@ class Reading(ReadOptions):
 
         instance = read_instance(source, self, note)
         return instance.scaled() if self.scale else instance
-
-
-def _for_typer(field: Field[Any], kind: Any) -> Parameter:
-    # A switch that is off by default has no --no- form.
-    flags = ["--" + field.name.replace("_", "-")] if kind is bool else []
-    metavar = "|".join(field.metadata["choices"]) or None
-    if kind == Sequence[str] | None:
-        kind, metavar = list[str] | None, "LIST"
-    shown = Annotated[kind, Option(*flags, metavar=metavar, help=field.metadata["help"])]
-    return Parameter(field.name, Parameter.KEYWORD_ONLY, default=field.default, annotation=shown)
-
-
-_KINDS = get_type_hints(Reading)
-Reading.__signature__ = Signature(  # type: ignore[attr-defined]
-    [_for_typer(field, _KINDS[field.name]) for field in fields(Reading)]
-)

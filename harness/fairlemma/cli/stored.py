@@ -1,20 +1,22 @@
 """The commands that need no search: replay, export and claims."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from fairlemma.cli.groups import AsJson, Outputs, file
-from fairlemma.cli.searches import ClaimIds
+from fairlemma.cli.groups import AsJson, ClaimIds, Outputs, PaperName, file
+from fairlemma.options import Limits
 
 Stored = Annotated[str, Argument(metavar="FILE", help="A stored counterexample.")]
 
 
 def replay(
     *,
-    source: Stored,
+    sources: Annotated[
+        list[str], Argument(metavar="FILE...", help="Stored counterexamples, or folders of them.")
+    ],
+    paper: PaperName = None,
     target: Annotated[
         str | None, Option(help="The allocator to run, for a file from check.")
     ] = None,
@@ -24,21 +26,21 @@ def replay(
     claim: Annotated[
         str | None, Option(help="Your own claim, for a file that is about one.")
     ] = None,
+    limits: Limits,
     outputs: Outputs,
 ) -> None:
-    """Run a stored counterexample again. It exits 1 while the failure is there."""
-    from fairlemma.api.replaying import replay_found
+    """Run stored counterexamples again. It exits 1 while a failure is there."""
+    from fairlemma.api.replaying import Code, files_in, replayed
     from fairlemma.cli.output import Reporter
-    from fairlemma.files import store
     from fairlemma.reports.console import terminal
 
-    reporter, found = Reporter(outputs, source), store.load(source)
+    files = files_in(sources)
+    named = [word.rpartition(":")[0] for word in (target or "", claim or "")]
+    reporter = Reporter(outputs, *files, paper, *named)
     reporter.finish(
-        replay_found(found, target, command, claim),
-        lambda report: [
-            *terminal.claims(report.claims, witnesses=not report.failures),
-            *terminal.findings(report),
-        ],
+        replayed(files, Code(target, command, claim, paper, limits)),
+        lambda report: terminal.replayed(report, verbose=outputs.verbose),
+        paper=paper,
     )
 
 
@@ -53,6 +55,7 @@ def export(
     ] = None,
 ) -> None:
     """Print a stored counterexample as a pytest test or a LaTeX table."""
+    from fairlemma.cli.output import show
     from fairlemma.files import store
     from fairlemma.files.writing import check_apart, write_atomically
     from fairlemma.options import one_of
@@ -64,17 +67,19 @@ def export(
     if output:
         write_atomically(output, text)
     else:
-        sys.stdout.write(text)
+        show(text)
 
 
-def claims(*, ids: ClaimIds = None, json: AsJson = False) -> None:
-    """List the paper's claims. Each has its id, premises and statement."""
+def claims(*, ids: ClaimIds = None, paper: PaperName = None, json: AsJson = False) -> None:
+    """List a paper's claims and algorithms. Each claim has its id, premises and statement."""
     from fairlemma.cli.output import show
     from fairlemma.files.writing import as_json
+    from fairlemma.papers.finding import find
     from fairlemma.reports.console import listing
 
-    sections = listing.sections(ids or ())
+    found = find(paper)
+    sections, algorithms = found.listed(ids or ()), [*found.algorithms]
     if json:
-        sys.stdout.write(as_json(listing.document(sections)))
+        show(as_json(listing.document(sections, algorithms)))
     else:
-        show(listing.lines(sections))
+        show(listing.lines(sections, [] if ids else algorithms))

@@ -6,18 +6,18 @@ Each line holds a claim id, and perhaps the target that it applies to. ``#`` sta
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from fairlemma import loading
 from fairlemma.files.reading.sources import about, decode, read_bytes
-from fairlemma.reports.model import ALWAYS, Report, Status
-from fairlemma.targets import loading
-from fairlemma_spec.catalogue import CLAIMS
+from fairlemma.results import ALWAYS, REFERENCE_PARTITION, REFERENCE_RETURNS, Report, Status
 from fairlemma_spec.notions import FAIRNESS
 from fairlemma_spec.text import brief
 
-_OTHER_IDS = (*ALWAYS, "mms", "welfare", "reference.returns")
+_OTHER_IDS = (*ALWAYS, "mms", "welfare", REFERENCE_RETURNS, REFERENCE_PARTITION)
 
 
 class Known(NamedTuple):
@@ -36,8 +36,11 @@ def read(path: Path) -> list[Known]:
     return entries
 
 
-def apply(entries: list[Known], report: Report) -> Report:
-    """Mark the listed failures as known, and warn of entries that no longer fail."""
+def apply(entries: list[Known], report: Report, others: Iterable[str]) -> Report:
+    """Mark the listed failures as known, and warn of entries that no longer fail.
+
+    ``others`` are the ids of claims that exist, though this report may not have them.
+    """
     entries = [e for e in entries if not e.target or loading.is_same(e.target, report.subject)]
     places = {entry.claim: entry.place for entry in entries}
     claims = [
@@ -49,7 +52,7 @@ def apply(entries: list[Known], report: Report) -> Report:
         for claim in claims
         if claim.id in places and claim.status in (Status.HOLDS, Status.PROVED)
     ]
-    ids = {*_OTHER_IDS, *CLAIMS, *(notion.id for notion in FAIRNESS), *(c.id for c in claims)}
+    ids = {*_OTHER_IDS, *others, *(notion.id for notion in FAIRNESS), *(c.id for c in claims)}
     warnings += [
         f"Warning: {place} names {brief(id)}, which is not a claim."
         for id, place in places.items()

@@ -6,7 +6,7 @@ import hashlib
 import json
 import platform
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache
@@ -18,8 +18,7 @@ from fairlemma import options
 from fairlemma.files.reading.limits import Digits
 from fairlemma.files.reading.sources import Note, about, decode, parse_json, read_bytes
 from fairlemma.files.writing import as_json, write_atomically
-from fairlemma.reports.model import (
-    FORMAT,
+from fairlemma.results import (
     Counterexample,
     PaperRun,
     Shrink,
@@ -30,6 +29,9 @@ from fairlemma.reports.model import (
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.text import brief
+
+FORMAT = 2
+"""The newest. A file has the oldest format that can hold it."""
 
 SCHEMA = Path(__file__).with_name("counterexample.schema.json")
 
@@ -44,7 +46,7 @@ def document(counterexample: Counterexample) -> dict[str, Any]:
     """What is written to a file."""
     fields = counterexample.to_json()
     del fields["file"]
-    return {"format": FORMAT, **fields, "versions": _versions()}
+    return {"format": counterexample.format, **fields, "versions": _versions()}
 
 
 def save(counterexample: Counterexample, path: Path) -> Counterexample:
@@ -62,8 +64,16 @@ def file_name(counterexample: Counterexample) -> str:
     ]
     if isinstance(run, TargetRun) and run.call != TargetRun(run.target).call:
         essence += run.call
+    if isinstance(run, PaperRun) and run.paper:
+        essence.append(run.paper)
     digest = hashlib.sha256(json.dumps(essence).encode()).hexdigest()[:6]
-    return f"{re.sub(r'[^A-Za-z0-9.]+', '-', counterexample.claim).strip('-.')[-60:]}-{digest}.json"
+    return named(counterexample, f"-{digest}")
+
+
+def named(counterexample: Counterexample, suffix: str = "") -> str:
+    """The name of a file for a claim, whose id may hold any character."""
+    stem = re.sub(r"[^\w.]+" if not suffix else r"[^A-Za-z0-9.]+", "-", counterexample.claim)
+    return f"{stem.strip('-.')[-60:]}{suffix}.json"
 
 
 def keep(counterexample: Counterexample, folder: Path, note: Note) -> Counterexample:
@@ -107,9 +117,9 @@ def load(source: str | Path) -> Counterexample:
 def from_document(data: object) -> Counterexample:
     if not isinstance(data, Mapping) or type(data.get("format")) is not int:
         raise InputError('this is not a stored counterexample: it has no "format"')
-    if data["format"] != FORMAT:
+    if data["format"] not in range(1, FORMAT + 1):
         advice = "; upgrade fairlemma" * (data["format"] > FORMAT)
-        raise InputError(f"it has format {data['format']}, and format {FORMAT} is read{advice}")
+        raise InputError(f"it has format {data['format']}, and up to {FORMAT} is read{advice}")
     if "claim" not in data:
         raise InputError('this is not a stored counterexample: it has no "claim"')
     given = _field(data, "instance", Mapping)
@@ -163,10 +173,15 @@ def _run(data: Mapping[str, Any] | None) -> PaperRun | TargetRun | None:
         return None
     if "algorithm" in data:
         choices = _field(data, "choices", Mapping, {})
+        paper = _field(data, "paper", str, None)
+        parameters = _field(data, "parameters", Mapping, {})
+        if not all(isinstance(value, int | str) for value in parameters.values()):
+            raise InputError(f'"parameters" is damaged: {brief(parameters)}')
         return PaperRun(
             _field(data, "algorithm", str),
-            options.epsilon(data.get("epsilon", 0)),
-            {kind: _numbers(tape, "choices") for kind, tape in choices.items()},
+            parameters if paper else {"epsilon": options.epsilon(data.get("epsilon", 0))},
+            {kind: _choices(entry) for kind, entry in choices.items()},
+            paper,
         )
     plain = TargetRun(_field(data, "target", str))
     timeout = float(_field(data, "timeout", int | float | Decimal, plain.timeout))
@@ -178,13 +193,17 @@ def _run(data: Mapping[str, Any] | None) -> PaperRun | TargetRun | None:
     return TargetRun(**others, timeout=timeout)
 
 
+def _choices(entry: object) -> Sequence[Any]:
+    match entry:
+        case [str(style), int(number)] if number >= (style == "stripes"):
+            return style, number
+    return _numbers(entry, "choices")
+
+
 def _step(data: Mapping[str, Any]) -> StepView:
     states = _field(data, "before", Mapping, None), _field(data, "after", Mapping)
     for state in filter(None, states):
-        for key in "line", "served", "permanent", "temporary", "bag":
-            _numbers(state.get(key, []), key)
-        for key in "bundles", "reference":
-            for bundle in _field(state, key, list, []):
-                _numbers(bundle, key)
-        _field(state, "estimates", list, [])
-    return StepView(_field(data, "name", str), _field(data, "description", str, ""), *states)
+        for bundle in _field(state, "bundles", list, []):
+            _numbers(bundle, "bundles")
+    name, names = _field(data, "name", str), _field(data, "names", Mapping, {})
+    return StepView(name, _field(data, "description", str, ""), *states, names)

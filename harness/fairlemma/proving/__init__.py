@@ -5,71 +5,86 @@ from __future__ import annotations
 import signal
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from fairlemma.files import store
-from fairlemma.proving import algebra, exhaustive
+from fairlemma.options import Proving
+from fairlemma.papers.paper import Paper, select
+from fairlemma.papers.runs import RETURNS
+from fairlemma.proving import algebra, exhaustive, exploring
 from fairlemma.proving.proof import Proof
-from fairlemma.reports.model import ClaimResult, Report, Status
-from fairlemma.reports.wording import INTERRUPTED
+from fairlemma.results import INTERRUPTED, ClaimResult, Report, Status
 from fairlemma.search.campaigns.campaign import Progress
-from fairlemma_proofs.lower_bounds import STATEMENTS
-from fairlemma_spec import catalogue
+from fairlemma_spec.errors import InputError
 
 _WORST_FIRST = (
     Status.VIOLATED,
     Status.CRASHED,
+    Status.TIMEOUT,
     Status.REFUTED,
     Status.UNDECIDED,
     Status.PROVED,
+    Status.CONDITIONAL,
     Status.VACUOUS,
 )
 
 
 def prove(
+    paper: Paper,
     patterns: Iterable[str],
-    scope: exhaustive.Scope,
-    folder: Path | None = None,
+    how: Proving,
+    parameters: Mapping[str, object],
     progress: Progress = lambda *_: None,
 ) -> Report:
-    """With a size in the scope, only symbolic runs count. Otherwise every method does."""
+    """With a size, only symbolic runs count. Otherwise every method does.
+
+    The premises of a calculation are checked with it, and reported if they fail.
+    """
     started, notes = time.monotonic(), list[str]()
-    blanks = {id: ClaimResult.blank(claim) for id, claim in catalogue.CLAIMS.items()}
-    blanks |= {id: ClaimResult(id, statement) for id, statement in STATEMENTS.items()}
-    chosen = catalogue.select(patterns, blanks)
-    ids = [blank.id for blank in chosen]
+    if unknown := set(parameters) - {
+        k for one in paper.algorithms.values() for k in one.parameters
+    }:
+        raise InputError(f"no algorithm of the paper has a parameter {min(unknown)}")
+    blanks = {c.id: ClaimResult.blank(c) for part in paper.listed(()) for c in part.claims}
+    steps = paper.outline.proofs().steps if paper.outline.proofs and not how.agents else ()
+    asked = [blank.id for blank in select(patterns, blanks)]
+    ids = algebra.with_premises(asked, steps, blanks)
+    plan = [*exhaustive.planned(paper, ids, how, parameters)]
     with _halted_by_ctrl_c() as halt:
-        proofs = [] if scope.size else list(algebra.proofs(ids, progress, halt))
-        proofs += exhaustive.proofs(ids, scope, progress, halt)
-    notes += [INTERRUPTED] * halt.is_set()
-    results = [
-        _concluded(blank, [proof for proof in proofs if proof.claim == blank.id], scope)
-        for blank in chosen
-    ]
-    results += [
-        _concluded(exhaustive.CRASHES, [proof], scope)
-        for proof in proofs
-        if proof.claim == exhaustive.CRASHES.id
-    ]
-    if folder:
-        results = [
-            replace(
-                r, counterexamples=[store.keep(c, folder, notes.append) for c in r.counterexamples]
+        calculations = [*algebra.proofs(ids, steps, blanks, progress, halt)]
+        runs, unreached = exhaustive.proofs(paper, plan, how, progress, halt)
+    proofs = [*algebra.settled(calculations, runs), *runs]
+    # The sizes that a paper declares are not meant to exercise every claim.
+    may_be_vacuous = not how.agents and bool(exploring.declared_runs(paper))
+    results = []
+    for id, blank in (*blanks.items(), (RETURNS.id, RETURNS)):
+        own = [proof for proof in proofs if proof.claim == id]
+        result = _concluded(blank, own, sized=bool(how.agents), may_be_vacuous=may_be_vacuous)
+        if id in asked or result.status.is_failure or (own and id == RETURNS.id):
+            found = result.counterexamples
+            kept = (
+                [store.keep(one, Path(how.store), notes.append) for one in found]
+                if how.store
+                else found
             )
-            for r in results
-        ]
-    paths = sum({proof.run: proof.paths for proof in proofs}.values())
+            results.append(replace(result, counterexamples=kept))
+    if unreached:
+        notes.append(
+            f"No path reached these steps, so nothing is shown of them: {', '.join(unreached)}."
+        )
     return Report(
         "prove",
-        "the paper",
+        paper.name or "the paper",
         results,
-        examples=paths,
+        examples=sum({proof.run: proof.paths for proof in proofs}.values()),
         seconds=time.monotonic() - started,
-        notes=notes,
+        notes=[INTERRUPTED] * halt.is_set() + notes,
         interrupted=halt.is_set(),
+        sections=paper.headings,
+        details={"unreached": unreached},
     )
 
 
@@ -93,24 +108,24 @@ def _halted_by_ctrl_c() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, previous)
 
 
-def _concluded(blank: ClaimResult, proofs: list[Proof], scope: exhaustive.Scope) -> ClaimResult:
+def _concluded(
+    blank: ClaimResult, proofs: list[Proof], *, sized: bool, may_be_vacuous: bool
+) -> ClaimResult:
     if not proofs:
-        reason = (
-            "no symbolic run checks it for these valuations"
-            if scope.size
-            else "it is only tested, by verify"
-        )
-        if not scope.size and blank.id in exhaustive.LARGER_ONLY:
-            reason = "it is vacuous at the default sizes; give larger --agents and --goods"
-        return blank.ruled_out(reason)
+        reason = "no symbolic run checks it for these valuations and sizes"
+        return blank.ruled_out(reason if sized else "it is only tested, by verify")
     worst = min(proofs, key=lambda proof: _WORST_FIRST.index(proof.status))
+    if worst.status is Status.VACUOUS and may_be_vacuous:
+        return blank.ruled_out(
+            "it is vacuous at the default sizes; give larger --agents and --goods"
+        )
     return replace(
         blank,
         status=worst.status,
         reason=worst.reason,
         examples=sum(proof.checks for proof in proofs),
         informative=sum(proof.informative for proof in proofs),
-        largest=max((proof.size for proof in proofs if proof.size), default=None),
+        largest=max((size for proof in proofs for size in proof.sizes), default=None),
         counterexamples=[worst.counterexample] if worst.counterexample else [],
         details={"proofs": [proof.to_json() for proof in proofs]},
     )

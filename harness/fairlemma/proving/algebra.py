@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from threading import Event
 from typing import Any
 
 from fairlemma.proving.proof import Proof
-from fairlemma.reports.model import Status
+from fairlemma.results import Status
 from fairlemma.search.campaigns.campaign import Progress
-from fairlemma_proofs import algebra, lower_bounds
-from fairlemma_proofs.algebra.ef1 import INDUCTION
-from fairlemma_spec.catalogue import CLAIMS
+from fairlemma_proofs.authoring import INDUCTION
 from fairlemma_spec.numbers import show_decimal
-
-STEPS = (*algebra.STEPS, *lower_bounds.STEPS)
 
 _TROUBLE = {
     "false": (Status.VIOLATED, "does not follow from its premises"),
@@ -23,34 +20,78 @@ _TROUBLE = {
 }
 
 
-def standing(premise: str) -> str:
-    if any(step.claim == premise for step in STEPS):
-        return "algebra"
-    return "tested" if premise in CLAIMS else "cited"
+def premises_of(id: str, steps: Sequence[Any]) -> list[str]:
+    names = (name for step in steps if step.claim == id for name in step.premises)
+    return [name for name in dict.fromkeys(names) if name != INDUCTION]
 
 
-def proofs(ids: Sequence[str], progress: Progress, halt: Event) -> Iterator[Proof]:
+def with_premises(ids: Sequence[str], steps: Sequence[Any], known: Collection[str]) -> list[str]:
+    """These claims, and all that their algebra rests on, however indirectly."""
+    found = list(ids)
+    for id in found:
+        found += [name for name in premises_of(id, steps) if name in known and name not in found]
+    return found
+
+
+def proofs(
+    ids: Sequence[str],
+    every: Sequence[Any],
+    known: Collection[str],
+    progress: Progress,
+    halt: Event,
+) -> Iterator[Proof]:
+    """Each is conditional at best, until :func:`settled` has seen to its premises."""
+    calculated = {step.claim for step in every}
     for position, id in enumerate(ids):
-        if steps := [step for step in STEPS if step.claim == id]:
-            if halt.is_set():
-                yield Proof(id, Status.UNDECIDED, "not tried", "all n", "the run was interrupted")
-                continue
-            progress(f"the algebra of {id}", position / len(ids))
-            checked = [*map(_checked, steps)]
-            failed = [step for kind in _TROUBLE for step in checked if step["result"] == kind]
-            status, trouble = _TROUBLE[failed[0]["result"]] if failed else (Status.PROVED, "")
-            premises = dict.fromkeys(
-                name for step in steps for name in step.premises if name != INDUCTION
-            )
-            yield Proof(
-                id,
-                status,
-                " and ".join(dict.fromkeys(step.method for step in steps)),
-                "all n",
-                f"the step “{failed[0]['title']}” {trouble}" if failed else None,
-                [{"premise": name, "standing": standing(name)} for name in premises],
-                checked,
-            )
+        if id not in calculated:
+            continue
+        if halt.is_set():
+            yield Proof(id, Status.UNDECIDED, "not tried", "all n", "the run was interrupted")
+            continue
+        progress(f"the algebra of {id}", position / len(ids))
+        steps = [step for step in every if step.claim == id]
+        checked = [*map(_checked, steps)]
+        failed = [step for kind in _TROUBLE for step in checked if step["result"] == kind]
+        status, trouble = _TROUBLE[failed[0]["result"]] if failed else (Status.CONDITIONAL, "")
+        standings = {
+            name: "algebra" if name in calculated else "tested" if name in known else "cited"
+            for name in premises_of(id, steps)
+        }
+        yield Proof(
+            id,
+            status,
+            " and ".join(dict.fromkeys(step.method for step in steps)),
+            "all n",
+            f"the step “{failed[0]['title']}” {trouble}" if failed else None,
+            [{"premise": name, "standing": standing} for name, standing in standings.items()],
+            checked,
+        )
+
+
+def settled(algebra: Sequence[Proof], others: Sequence[Proof]) -> list[Proof]:
+    """Proved if all its premises are, for all n; undecided if any of them is in doubt."""
+    by_id = {proof.claim: proof for proof in algebra}
+    doubts = {one.claim: one.status for one in others if _is_in_doubt(one)}
+
+    def settle(proof: Proof) -> Proof:
+        names = [one["premise"] for one in proof.rests_on]
+        for name in names:
+            if status := doubts.get(name) or (
+                name in by_id and _is_in_doubt(by_id[name]) and by_id[name].status
+            ):
+                return replace(
+                    proof, status=Status.UNDECIDED, reason=f"its premise {name} is {status}"
+                )
+        is_whole = all(name in by_id and by_id[name].status is Status.PROVED for name in names)
+        return replace(proof, status=Status.PROVED) if is_whole else proof
+
+    for _ in algebra:
+        by_id = {id: settle(p) if p.status is Status.CONDITIONAL else p for id, p in by_id.items()}
+    return [*by_id.values()]
+
+
+def _is_in_doubt(proof: Proof) -> bool:
+    return proof.status not in (Status.PROVED, Status.CONDITIONAL, Status.VACUOUS)
 
 
 def _checked(step: Any) -> dict[str, Any]:

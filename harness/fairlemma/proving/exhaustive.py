@@ -3,181 +3,189 @@
 from __future__ import annotations
 
 import math
-import multiprocessing
 import time
-from collections.abc import Iterator, Sequence
-from concurrent.futures import wait
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
 from itertools import product
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
-from fairlemma.paper.runs import RETURNS_RESULT as CRASHES
-from fairlemma.paper.subject import Paper
+from fairlemma.options import Proving, Search, cores, several
+from fairlemma.papers.finding import Reach
+from fairlemma.papers.paper import Paper
+from fairlemma.papers.runs import RETURNS
+from fairlemma.proving import exploring
+from fairlemma.proving.exploring import Job
 from fairlemma.proving.proof import Proof
-from fairlemma.reports.model import Counterexample, Size, Status
-from fairlemma.search.campaigns.campaign import Progress
+from fairlemma.results import Counterexample, Size, Status, frontier
+from fairlemma.search.campaigns.campaign import Campaign, Progress
 from fairlemma.search.campaigns.shards import Failure, shrink
-from fairlemma.search.subject import Case
+from fairlemma.search.subject import HANG
 from fairlemma.search.tally import Finding
-from fairlemma.strategies.dice import Seeded
-from fairlemma_impl.machinery.choices import Free
-from fairlemma_proofs.symbolic import runs
-from fairlemma_proofs.symbolic.runs import Coverage, Job
-from fairlemma_spec.catalogue import CLAIMS
+from fairlemma.targets.paper import Verified
+from fairlemma_proofs.symbolic.runs import CRASH, Coverage, Part, SymbolicRun
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Number, show
 
-__all__ = ["CRASHES", "Scope", "proofs"]
-
-# For each algorithm and class, the largest sizes of a default run.
-DEFAULT_SIZES = {
-    ("ef1-abs", "additive"): [(2, 3)],
-    ("ef1-high", "additive"): [(2, 4), (3, 3)],
-    ("ef1-high", "subadditive"): [(2, 3)],
-    ("mms-abs", "additive"): [(3, 4)],
-    ("mms-high", "additive"): [(2, 4)],
-}
-
-LARGER_ONLY = (
-    "extension.rotation",
-    "extension.monotone",
-    "lemma-4.heavy",
-    "lemma-6.prop1",
-    "algorithm-4.swap",
-    "lemma-9.hard",
-    "lemma-10.small-bundles",
-    "lemma-10.charging",
-    "lemma-10.temporary",
-)
-"""No path at the default sizes is informative for these, so a default run leaves them out."""
-
-_SCRIPTS = 1500
+_SCRIPTS = 400
 """How many ways of making the free choices are tried on an instance that the solver gives."""
 
-
-@dataclass(frozen=True)
-class Scope:
-    size: Size | None = None
-    valuations: Sequence[str] = ()
-    epsilon: Number = Fraction(1, 2)
-    budget: float | None = None
-    workers: int = 1
-
-    def largest(self, algorithm: str, valuations: str) -> list[tuple[int, int]]:
-        if self.size:
-            return [self.size] * (valuations in (self.valuations or ["additive"]))
-        return DEFAULT_SIZES.get((algorithm, valuations), []) * (
-            valuations in (self.valuations or [valuations])
-        )
+_EXAMPLES = 1500
+"""Failing that, how many other examples are."""
 
 
-def proofs(ids: Sequence[str], scope: Scope, progress: Progress, halt: Event) -> Iterator[Proof]:
-    jobs = [*_jobs([id for id in ids if scope.size or id not in LARGER_ONLY], scope)]
-    deadline = time.time() + (scope.budget or math.inf)
-    by_run: dict[tuple[str, str], list[tuple[Job, Coverage]]] = {}
-    for done, (job, coverage) in enumerate(
-        zip(jobs, _explored(jobs, deadline, scope.workers, halt))
-    ):
-        progress(f"{job.algorithm} at {job.agents}×{job.goods}, {job.valuations}", done / len(jobs))
-        by_run.setdefault((job.algorithm, job.valuations), []).append((job, coverage))
-    for (algorithm, valuations), results in by_run.items():
-        crashed = any(runs.CRASH in coverage.broken for _, coverage in results)
-        for id in *results[0][0].claims, *[runs.CRASH] * crashed:
-            yield _proof(id, results, scope.largest(algorithm, valuations), crashed)
+class Series(NamedTuple):
+    """One program, class and setting of the parameters, at every size up to the largest."""
+
+    position: int
+    run: SymbolicRun
+    valuations: str
+    arguments: Mapping[str, Any]
+    largest: Sequence[Size]
+    claims: Sequence[str]
+    steps: Mapping[str, Collection[str]]
+    """Each step that the program may call, with the ids of the claims on it."""
 
 
-def _jobs(ids: Sequence[str], scope: Scope) -> Iterator[Job]:
-    for algorithm, valuations in product(runs.ALGORITHMS, ("additive", "subadditive")):
-        claims = [
-            claim.id for claim in runs.claims_within_reach(algorithm, valuations) if claim.id in ids
+def planned(
+    paper: Paper, ids: Collection[str], how: Proving, given: Mapping[str, object]
+) -> Iterator[Series]:
+    for index, run in enumerate(exploring.runs_of(paper)):
+        algorithm = paper.algorithm(run.algorithm)
+        reach, domain = Reach([run.program or algorithm.function]), algorithm.domain
+        in_reach = reach.claims if run.program else paper.claims_of[algorithm.name]
+        steps = {s.function.__name__: [c.id for c in (*s.before, *s.after)] for s in reach.steps}
+        fixed = {**run.parameters, **given}
+        settings = [
+            [fixed[key]] if key in fixed else dict.fromkeys(values)
+            for key, values in algorithm.parameters.items()
         ]
-        sizes = {
-            (n, m)
-            for most_n, most_m in scope.largest(algorithm, valuations)
-            for n in range(1, most_n + 1)
-            for m in range(most_m + 1)
-        }
-        for n, m in sorted(sizes, key=math.prod) if claims else ():
-            # The number of parts must not follow the workers, or the counts would.
-            parts = 1 if n * m < 8 else 4 if n * m < 10 else 16
-            yield from (
-                Job(algorithm, valuations, n, m, claims, scope.epsilon, part, parts)
-                for part in range(parts)
-            )
+        for valuations, usual in run.sizes.items():
+            asked = several(how.valuations) or (["additive"] if how.agents else [valuations])
+            sizes = [(how.agents, how.goods)] if how.agents and how.goods else usual
+            largest = [Size(min(n, domain.agents[1]), min(m, domain.goods[1])) for n, m in sizes]
+            largest = frontier(filter(domain.has, largest))
+            claims = [
+                claim.id
+                for claim in paper.claims.values()
+                if claim.id in ids and claim in in_reach and claim not in run.leave_out
+                if valuations in claim.classes
+            ]
+            for values in product(*settings) if claims and largest and valuations in asked else ():
+                arguments = algorithm.arguments(dict(zip(algorithm.parameters, values)))
+                yield Series(index, run, valuations, arguments, largest, claims, steps)
 
 
-def _explored(
-    jobs: Sequence[Job], deadline: float, workers: int, halt: Event
-) -> Iterator[Coverage]:
-    if workers == 1 or all(job.parts == 1 for job in jobs):
-        yield from (runs.explore(job, deadline, halt.is_set) for job in jobs)
-        return
-    from pebble import ProcessExpired, ProcessPool
+def proofs(
+    paper: Paper, plan: Sequence[Series], how: Proving, progress: Progress, halt: Event
+) -> tuple[list[Proof], list[str]]:
+    """The proofs, and the steps that no path of any of them reached."""
+    jobs = [(at, job) for at, series in enumerate(plan) for job in _jobs(paper, series)]
+    deadline, found = time.time() + (how.budget or math.inf), [list[Coverage]() for _ in plan]
+    explored = exploring.explored([job for _, job in jobs], deadline, how.workers or cores(), halt)
+    with closing(explored):
+        for done, ((at, job), coverage) in enumerate(zip(jobs, explored)):
+            size = Size(job.part.agents, job.part.goods).short
+            progress(f"{plan[at].run.algorithm} at {size}, {job.part.valuations}", done / len(jobs))
+            found[at].append(coverage)
+    confirmed: dict[str, Counterexample | None] = {}
+    results = [
+        _proof(paper, id, series, coverages, confirmed)
+        for series, coverages in zip(plan, found)
+        for id in (*series.claims, *[CRASH] * any(CRASH in one.broken for one in coverages))
+    ]
+    reached = {step for coverages in found for one in coverages for step in one.steps}
+    possible = {
+        step: None
+        for series, coverages in zip(plan, found)
+        for step, ids in series.steps.items()
+        if not (set(ids).isdisjoint(series.claims) or any(one.unfinished for one in coverages))
+    }
+    return results, [step for step in possible if step not in reached]
 
-    context: Any = multiprocessing.get_context("spawn")
-    pool = ProcessPool(workers, context=context)
-    try:
-        for future in [pool.schedule(runs.explore, [job, deadline]) for job in jobs]:
-            while not (future.done() or halt.is_set()):
-                wait([future], timeout=0.1)
-            try:
-                yield future.result() if future.done() else Coverage(finished=False)
-            except ProcessExpired:
-                yield Coverage(finished=False)
-    finally:
-        pool.stop()  # type: ignore[no-untyped-call]
-        pool.join()
+
+def _jobs(paper: Paper, series: Series) -> Iterator[Job]:
+    domain = paper.algorithm(series.run.algorithm).domain
+    below = (
+        Size(n, m)
+        for top in series.largest
+        for n in range(top.agents + 1)
+        for m in range(top.goods + 1)
+    )
+    for size in sorted(set(filter(domain.has, below)), key=lambda size: (size.cells, size)):
+        # The number of parts must not follow the workers, or the counts would.
+        parts = 1 if size.cells < 8 else 4 if size.cells < 10 else 16
+        for part in range(parts):
+            share = Part(series.valuations, *size, part, parts)
+            yield Job(paper.name, series.position, series.arguments, series.claims, share)
 
 
 def _proof(
-    id: str, results: list[tuple[Job, Coverage]], sizes: list[tuple[int, int]], crashed: bool
+    paper: Paper,
+    id: str,
+    series: Series,
+    found: Sequence[Coverage],
+    confirmed: dict[str, Counterexample | None],
 ) -> Proof:
-    first, found = results[0][0], [coverage for _, coverage in results]
-    claim = CRASHES.id if id == runs.CRASH else id
-    scope = f"all {first.valuations} valuations up to {' and '.join(f'{n}×{m}' for n, m in sizes)}"
+    claim, run = RETURNS.id if id == CRASH else id, series.run
+    sizes = " and ".join(size.short for size in series.largest)
+    settings = "".join(f", {key} = {value}" for key, value in series.arguments.items())
+    what = f"{run.program.__name__} in {run.algorithm}" if run.program else run.algorithm
+    reached = {step for one in found for step in one.steps}
     proof = Proof(
         claim,
         Status.PROVED,
-        f"symbolic runs of {first.algorithm}, up to renaming",
-        scope + f", ε = {show(first.epsilon)}" * (first.algorithm == "mms-high"),
-        size=Size(*max(sizes)),
-        run=(first.algorithm, first.valuations),
-        paths=sum(coverage.paths for coverage in found),
-        checks=sum(coverage.checks.get(id, 0) for coverage in found),
-        informative=sum(coverage.informative.get(id, 0) for coverage in found),
+        f"symbolic runs of {what}{', up to renaming' * bool(run.up_to_renaming)}",
+        f"all {series.valuations} valuations up to {sizes}{settings}",
+        sizes=series.largest,
+        unreached=[s for s, ids in series.steps.items() if id in ids and s not in reached],
+        run=(series.position, series.valuations, settings),
+        paths=sum(one.paths for one in found),
+        checks=sum(one.checks[id] for one in found),
+        informative=sum(one.informative[id] for one in found),
     )
-    if suspects := [instance for coverage in found for instance in coverage.broken.get(id, ())]:
-        if counterexample := _confirmed(claim, first, suspects):
+    crash = next(
+        (one.unjudged.get(CRASH, "it does not end") for one in found if CRASH in one.broken), None
+    )
+    if suspects := [instance for one in found for instance in one.broken.get(id, ())]:
+        confirmed[claim] = confirmed.get(claim) or _confirmed(paper, claim, series, suspects)
+        if counterexample := confirmed[claim]:
             return replace(proof, status=counterexample.status, counterexample=counterexample)
-        return replace(
-            proof,
-            status=Status.UNDECIDED,
-            reason="a path breaks it, but no ordinary run confirmed that",
-        )
-    if crashed or not all(coverage.finished for coverage in found):
-        reason = "a path crashed" if crashed else "the solver gave up, or ran out of time"
+        what = f"crashes on unknown values ({crash})" if id == CRASH else "breaks it"
+        reason = f"a path {what}, but no ordinary run confirmed that"
         return replace(proof, status=Status.UNDECIDED, reason=reason)
+    reasons = [one.unfinished or one.unjudged.get(id) for one in found]
+    if why := next(filter(None, reasons), crash and "a path crashed"):
+        why = why.replace("it ", f"{run.algorithm} ", 1) if why.startswith("it ") else why
+        return replace(proof, status=Status.UNDECIDED, reason=why)
     if not proof.informative:
-        reason = f"at this size there is no path on which {CLAIMS[id].informative_when}"
+        reason = f"at this size there is no path on which {paper.claims[id].informative_when}"
         return replace(proof, status=Status.VACUOUS, reason=reason)
-    if CLAIMS[id].expected_false:
-        return replace(
-            proof,
-            status=Status.UNDECIDED,
-            reason="it is expected to be false, but not at this size",
-        )
+    if paper.claims[id].expected_false:
+        reason = "it is expected to be false, but not at this size"
+        return replace(proof, status=Status.UNDECIDED, reason=reason)
     return proof
 
 
-def _confirmed(claim: str, job: Job, suspects: Sequence[Instance]) -> Counterexample | None:
-    """Find choices under which an ordinary run fails on one of the instances, and shrink it."""
-    paper, dice = Paper([claim] if claim in CLAIMS else []), Seeded(0)
-    for instance, attempt in product(suspects[:10], range(_SCRIPTS)):
-        script = {kind.value: dice.rolls(8, 0, 59) for kind in Free if attempt and dice.one_in(2)}
-        case = Case(instance, job.algorithm, job.epsilon, script)
-        (outcome,) = paper.evaluate([case], claim)
-        if outcome.fails(claim, kind := outcome.kinds.get(claim, "")):
-            return shrink(paper, Failure(claim, kind, [Finding(case)], None), math.inf)
-    return None
+def _confirmed(
+    paper: Paper, claim: str, series: Series, suspects: Sequence[Instance]
+) -> Counterexample | None:
+    """Find choices under which an ordinary run fails on one of the instances, and shrink it.
+
+    A program that starts from states that no ordinary run has may need a search as well.
+    """
+    ids = [claim] if claim in paper.claims else series.claims
+    with closing(Verified(paper, ids)) as subject:
+        for attempt, instance in product(range(_SCRIPTS), suspects[:10]):
+            drawn = subject.case(instance, attempt)
+            case = subject.admit(
+                replace(drawn, algorithm=series.run.algorithm, parameters=series.arguments)
+            )
+            for outcome in subject.evaluate([case], claim) if case else ():
+                if outcome.fails(claim, kind := outcome.kinds.get(claim, "")):
+                    failure = Failure(claim, kind, [Finding(outcome.case)], None, kind == HANG)
+                    return shrink(subject, failure, math.inf)
+    if not series.run.program:
+        return None
+    report = Campaign(Verified(paper, ids), Search(0, examples=_EXAMPLES, fail_fast=True)).run()
+    return next((one.counterexample for one in report.claims if one.id == claim), None)

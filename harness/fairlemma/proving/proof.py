@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fairlemma.reports.model import Counterexample, Size, Status
+from fairlemma.results import Counterexample, Size, Status
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,9 @@ class Proof:
     rests_on: Sequence[Mapping[str, str]] = ()
     """Each premise, with its standing: proved for all n, tested, or cited."""
     steps: Sequence[Mapping[str, Any]] = ()
-    size: Size | None = None
+    sizes: Sequence[Size] = ()
+    unreached: Sequence[str] = ()
+    """The steps with this claim on them that no path reached."""
     run: object = None
     """Tells apart the symbolic runs, each of which serves many claims."""
     paths: int = 0
@@ -29,11 +31,14 @@ class Proof:
 
     def to_json(self) -> dict[str, Any]:
         paths = f", {self.paths:,} paths" if self.run else ""
+        missed = f"; no path reaches {', '.join(self.unreached)}" * bool(self.unreached)
         return {
             "status": self.status.value,
             "method": self.method,
             "scope": self.scope,
-            "summary": f"{self.status} for {self.scope} ({self.method}{paths})",
+            "summary": f"{self.status} for {self.scope} ({self.method}{paths}{missed})",
+            "sizes": [*map(list, self.sizes)],
+            "unreached": list(self.unreached),
             "rests_on": list(self.rests_on),
             "steps": list(self.steps),
             "paths": self.paths if self.run else None,

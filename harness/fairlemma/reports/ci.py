@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import html
 import re
 from xml.etree import ElementTree
 
 from fairlemma.reports import wording
 from fairlemma.reports.console import terminal
-from fairlemma.reports.model import ClaimResult, Report, Status
+from fairlemma.results import ClaimResult, Report, Status
 
 
 def junit(report: Report) -> str:
@@ -18,7 +19,7 @@ def junit(report: Report) -> str:
             suite,
             "testcase",
             name=wording.visible(claim.id),
-            classname=wording.visible(report.subject),
+            classname=wording.visible(claim.details.get("file", report.subject)),
         )
         tag = _junit_tag(claim, report)
         found = claim.counterexample
@@ -49,12 +50,13 @@ def _junit_tag(claim: ClaimResult, report: Report) -> str | None:
         ruled_out and report.exit_code == 3 and report.checked_nothing
     ):
         return "error"
-    return None if claim.status in (Status.HOLDS, Status.PROVED, Status.REFUTED) else "skipped"
+    return None if claim.status.is_as_expected else "skipped"
 
 
 def _counterexamples(claim: ClaimResult) -> str:
     return "\n\n".join(
-        terminal.plain(terminal.counterexample(one)) for one in claim.counterexamples
+        terminal.plain(terminal.counterexample(one))
+        for one in (*claim.counterexamples, *claim.unconfirmed)
     )
 
 
@@ -66,12 +68,12 @@ def markdown(report: Report) -> str:
     lines += [_text(wording.summary(report)), ""]
     lines += [line for note in report.notes for line in (f"> {_text(note)}", "")]
     for claim in report.claims:
-        if claim.status.is_failure:
+        if claim.status.is_failure or claim.unconfirmed:
             lines += [f"### {_text(claim.id)}: {wording.status(claim)}", "", _fenced(claim), ""]
     lines += ["| Claim | Status | Examples | Informative | Largest | Tightness | Note |"]
     lines += ["|---|---|--:|--:|--:|--:|---|"]
     for claim in report.claims:
-        calm = claim.status in (Status.HOLDS, Status.PROVED, Status.REFUTED, Status.NOT_APPLICABLE)
+        calm = claim.status.is_as_expected or claim.status is Status.NOT_APPLICABLE
         cells = (
             _text(claim.id),
             wording.status(claim) if calm else f"**{wording.status(claim)}**",
@@ -84,7 +86,7 @@ def markdown(report: Report) -> str:
         lines.append(f"| {' | '.join(cells)} |")
     for claim in report.claims:
         if claim.status is Status.REFUTED:
-            summary = f"<details><summary>{claim.id} is refuted, as expected</summary>"
+            summary = f"<details><summary>{html.escape(claim.id)} is refuted, as expected</summary>"
             lines += ["", summary, "", _fenced(claim), "", "</details>"]
     return "\n".join(lines) + "\n"
 

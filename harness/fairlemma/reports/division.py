@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from fairlemma.reports import wording
-from fairlemma.reports.model import Report
+from fairlemma.results import Report
 from fairlemma_spec.numbers import Number, ratio
 
 

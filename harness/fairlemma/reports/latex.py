@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from fairlemma.reports import wording
-from fairlemma.reports.model import Counterexample
+from fairlemma.results import Counterexample
 from fairlemma_spec.numbers import Number, show_decimal
 
 _PAGE_EMS, _PAGE_LINES = 32.5, 36

@@ -7,7 +7,7 @@ import re
 import textwrap
 
 from fairlemma.reports.console import terminal
-from fairlemma.reports.model import FORMAT, Counterexample, TargetRun
+from fairlemma.results import Counterexample, PaperRun, TargetRun
 from fairlemma_spec.notions import is_users_claim
 
 
@@ -21,6 +21,8 @@ def pytest_module(found: Counterexample) -> str:
     if isinstance(found.run, TargetRun):
         keyword = "command" if found.run.adapter == "command" else "target"
         arguments.append(f"{keyword}={found.run.target!r}")
+    if isinstance(found.run, PaperRun) and found.run.paper:
+        arguments.append(f"paper={found.run.paper!r}")
     if is_users_claim(found.claim):
         arguments.append(f"claim={found.claim!r}")
     story = [
@@ -28,7 +30,9 @@ def pytest_module(found: Counterexample) -> str:
         for line in terminal.plain(terminal.counterexample(found)).split("\n")
         if not line.startswith("Reproduce: ")
     ]
-    literal = pprint.pformat({"format": FORMAT, **kept}, width=76, compact=True, sort_dicts=False)
+    literal = pprint.pformat(
+        {"format": found.format, **kept}, width=76, compact=True, sort_dicts=False
+    )
     return "\n".join(
         [
             "import fairlemma",

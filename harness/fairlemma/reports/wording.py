@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-import shlex
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from fairlemma.reports.model import (
+from fairlemma.loading import command_of
+from fairlemma.results import (
     ALWAYS,
     ClaimResult,
     Counterexample,
+    PaperRun,
     Report,
     Size,
     Status,
-    TargetRun,
+    is_habit,
 )
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import is_users_claim
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.numbers import show_decimal as number
-from fairlemma_spec.text import braced, counted, shortened
+from fairlemma_spec.text import braced, counted, name_at, shortened
 from fairlemma_spec.valuations import (
     XOS,
     Additive,
@@ -37,7 +38,8 @@ from fairlemma_spec.valuations import (
 )
 from fairlemma_spec.valuations.base import members
 
-INTERRUPTED = "Interrupted: this is what was found so far."
+DRAWN = "reference", "line", "knife", "bundles"
+"""The variables of a state that are drawn, and not just listed."""
 
 
 def visible(text: str, keep: str = "") -> str:
@@ -75,6 +77,7 @@ def headline(found: Counterexample) -> str:
         Status.CRASHED: f"{who} crashes",
         Status.TIMEOUT: f"{who} does not return in time",
         Status.HOLDS: f"{found.claim} holds for {who}",
+        Status.UNDECIDED: f"{found.claim} is undecided{f' for {who}' * bool(found.run)}",
     }.get(found.status, f"{found.claim} is violated by {who}")
     if found.shrink is None:
         return sentence
@@ -93,16 +96,21 @@ def requirement(found: Counterexample) -> str | None:
     return f"Claim: {found.statement}{numbers}"
 
 
+def code_named(found: Counterexample) -> list[str]:
+    """The options by which a user agrees to run the code that a counterexample is about."""
+    run = found.run
+    if isinstance(run, PaperRun):
+        return ["--paper", run.paper] if run.paper else []
+    words = ["--command" if run.adapter == "command" else "--target", run.target] if run else []
+    return words + ["--claim", found.claim] * is_users_claim(found.claim)
+
+
 def reproduce(found: Counterexample) -> str | None:
-    """The command that runs a stored counterexample again. It names any code that it runs."""
+    """The command that runs a stored counterexample again."""
     if found.file is None:
         return None
-    words = ["fairlemma", "replay", f"./{found.file}" if found.file.startswith("-") else found.file]
-    if isinstance(found.run, TargetRun):
-        words += ["--command" if found.run.adapter == "command" else "--target", found.run.target]
-    if is_users_claim(found.claim):
-        words += ["--claim", found.claim]
-    return shlex.join(words)
+    file = f"./{found.file}" if found.file.startswith("-") else found.file
+    return command_of(["fairlemma", "replay", file, *code_named(found)])
 
 
 def status(claim: ClaimResult) -> str:
@@ -110,7 +118,7 @@ def status(claim: ClaimResult) -> str:
 
 
 def largest(claim: ClaimResult) -> str:
-    return f"{claim.largest.agents}×{claim.largest.goods}" if claim.largest else ""
+    return claim.largest.short if claim.largest else ""
 
 
 def summary(report: Report) -> str:
@@ -124,6 +132,12 @@ def summary(report: Report) -> str:
         sentences.append("Nothing that was asked for could be checked.")
     elif report.command == "check" and all(claim.id in ALWAYS for claim in report.claims):
         sentences.append("No fairness claim was asked for; --claim names some.")
+    if report.reach:
+        sizes = [size for size in report.reach if size.agents > 1] or report.reach
+        shown = dict.fromkeys(sizes[k * (len(sizes) - 1) // 3].short for k in range(4))
+        sentences.append(
+            f"Reach: judged up to {', '.join(shown)}; larger instances are too slow, and were not."
+        )
     if report.seed is not None:
         examples = counted(report.examples, "example")
         sentences.append(f"{examples} in {report.seconds:.1f} s, seed {report.seed}.")
@@ -192,38 +206,60 @@ def form(valuation: Valuation, goods: Sequence[str]) -> str | None:
     return f"a {valuation.kind} valuation"
 
 
-def state(data: Mapping[str, Any], instance: Instance, first: Sequence[int] = ()) -> str:
-    """An algorithm's variables on one line, with the agents that matter first."""
-    bundles = dict(zip(range(instance.n_agents), data.get("bundles", ())))
-    order = [agent for agent in dict.fromkeys([*first, *bundles]) if agent in bundles]
-    parts = [
-        shortened(
-            [f"{instance.agents[a]} {braced(bundles[a], instance.goods)}" for a in order], ", "
-        )
-    ]
-    for key, label, names in (
-        ("served", "served", instance.agents),
-        ("permanent", "P", instance.agents),
-        ("temporary", "T", instance.agents),
-        ("bag", "K", instance.goods),
-    ):
-        if key in data:
-            parts.append(f"{label} = {braced(data[key], names)}")
-    return "; ".join(parts)
+def variable(value: Any, kind: str | None, instance: Instance) -> str:
+    """One of an algorithm's variables, with agents or goods by name if it holds those."""
+    names = {"agents": instance.agents, "goods": instance.goods}.get(kind or "")
+    if names and type(value) is int:
+        return name_at(value, names)
+    if isinstance(value, list):
+        if names and all(type(one) is int for one in value):
+            return braced(value, names)
+        return "[" + shortened([variable(one, kind, instance) for one in value]) + "]"
+    if isinstance(value, dict):
+        pairs = [f"{key}: {variable(one, kind, instance)}" for key, one in value.items()]
+        return "{" + shortened(pairs) + "}"
+    return str(value)
 
 
 def step_lines(found: Counterexample) -> list[tuple[str, str]]:
-    """The step at which a contract broke, as labelled lines."""
-    if (step := found.step) is None:
-        return []
-    instance, lines = found.instance, [("Step", f"{step.name}. {step.description}")]
-    if "reference" in step.after:
-        lines.append(
-            ("reference", state({"bundles": step.after["reference"]}, instance, found.agents))
+    """The step at which a contract broke, and the run's choices, as labelled lines."""
+    instance, step, lines = found.instance, found.step, []
+
+    def bundles(held: Any) -> str:
+        order = [
+            a for a in dict.fromkeys([*found.agents, *range(instance.n_agents)]) if a < len(held)
+        ]
+        return shortened(
+            [f"{name_at(a, instance.agents)} {variable(held[a], 'goods', instance)}" for a in order]
         )
-        lines.append(("line", braced(step.after.get("line", ()), instance.goods)[1:-1]))
-    if "estimates" in step.after:
-        lines.append(("estimates", shortened([*map(str, step.after["estimates"])], ", ")))
-    if step.before:
-        lines.append(("before", state(step.before, instance, found.agents)))
-    return [*lines, ("after", state(step.after, instance, found.agents))]
+
+    if step:
+        names = {"line": "goods", **step.names}
+        fixed = {
+            key: value
+            for key, value in step.after.items()
+            if key in DRAWN[:2] or (key not in DRAWN and (step.before or {}).get(key, ()) == value)
+        }
+        lines.append(("Step", f"{step.name}. {step.description}"))
+        for label, state in ("unchanged", fixed), ("before", step.before), ("after", step.after):
+            parts = [bundles(state["bundles"])] if state and "bundles" in state else []
+            for key, value in (state or {}).items():
+                if key not in DRAWN[2:] and (key not in fixed or state is fixed):
+                    is_division = key == "reference" and isinstance(value, list)
+                    text = (
+                        bundles(value) if is_division else variable(value, names.get(key), instance)
+                    )
+                    parts.append(f"{key} = {text}")
+            lines += [(label, "; ".join(parts))] * bool(parts)
+    if isinstance(run := found.run, PaperRun):
+        given = (f"{k} = {v}" for k, v in run.parameters.items() if v or run.paper)
+        chosen = (f"{kind} {_positions(entry)}" for kind, entry in run.choices.items())
+        for label, text in ("Parameters", "; ".join(given)), ("Choices", "; ".join(chosen)):
+            lines += [(label, text)] * bool(text)
+    return lines
+
+
+def _positions(entry: Sequence[Any]) -> str:
+    if is_habit(entry):
+        return "by a habit"
+    return "takes option " + shortened([str(position + 1) for position in entry], ", then ")

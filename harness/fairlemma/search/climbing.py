@@ -9,7 +9,7 @@ from fairlemma.search.edits import amounts, is_matrix, restricted, with_amounts
 from fairlemma.search.subject import Case, Outcome, Subject
 from fairlemma.strategies.dice import Dice
 from fairlemma.strategies.families import with_common_total
-from fairlemma_spec.claim import SCALED
+from fairlemma_spec.contracts.claim import SCALED
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number
 
@@ -28,16 +28,21 @@ def score(outcome: Outcome, claim: str) -> float:
 
 
 def climb(
-    subject: Subject, claim: str, starts: Sequence[tuple[float, Case]], steps: int, dice: Dice
-) -> Iterator[tuple[Case, Outcome]]:
+    subject: Subject,
+    claim: str,
+    starts: Sequence[tuple[float, Case]],
+    steps: int,
+    dice: Dice,
+    until: float,
+) -> Iterator[list[Outcome]]:
     """Change several cases side by side, and keep each change that is no worse."""
     chains = [starts[chain % len(starts)] for chain in range(subject.chains)]
     while steps > 0:
         changed = [_neighbour(subject, case, dice) for _, case in chains[:steps]]
         steps -= len(changed)
-        for chain, (case, outcome) in enumerate(zip(changed, subject.evaluate(changed, claim))):
-            yield case, outcome
-            (old, before), new = chains[chain], score(outcome, claim)
+        yield (outcomes := subject.evaluate(changed, claim, until))
+        for chain, outcome in enumerate(outcomes):
+            (old, before), new, case = chains[chain], score(outcome, claim), outcome.case
             # Sideways moves cross plateaus, but must not drift to ever larger instances.
             if new > old or (new == old and (case.size <= before.size or dice.one_in(3))):
                 chains[chain] = new, case

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import hypothesis
-from hypothesis import HealthCheck, Phase, Verbosity
+from hypothesis import HealthCheck, Phase, Verbosity, control
 from hypothesis.errors import Flaky
 from hypothesis.internal.conjecture import providers
 from hypothesis.strategies import SearchStrategy
 
 from fairlemma.search.subject import Case
+from fairlemma_spec.errors import InputError
 
 
 class Enough(BaseException):
@@ -42,24 +44,9 @@ def draw(
     which every run opens, are passed over, so that they are not counted as evidence.
     """
     scores: dict[int, float] = {}
+    errors: list[InputError] = []
     shrinking = False
 
-    @hypothesis.seed(seed)
-    @hypothesis.settings(
-        hypothesis.settings.get_profile("default"),
-        # Hypothesis turns to target() halfway through. So in every other run it steers the last
-        # third of the draws, and in the others it only generates, which finds more variety.
-        max_examples=10 + (3 * count if seed % 2 else 3 * count // 2),
-        database=None,
-        deadline=None,
-        derandomize=False,
-        phases=(Phase.generate, Phase.target, Phase.shrink),
-        suppress_health_check=list(HealthCheck),
-        report_multiple_bugs=False,
-        verbosity=Verbosity.quiet,
-        print_blob=False,
-    )
-    @hypothesis.given(strategy.map(_Sealed))
     def search(sealed: _Sealed) -> None:
         nonlocal shrinking
         key = hash(tuple(case.instance.valuations for case in sealed.cases[:3]))
@@ -71,10 +58,44 @@ def draw(
             except Found:
                 shrinking = True
                 raise
+            except InputError as error:
+                errors.append(error)
+                raise Enough from None
         hypothesis.target(scores[key])
 
-    with _without_local_constants(), suppress(Enough, Found, Flaky):
-        search()
+    with _alone(), suppress(Enough, Found, Flaky):
+        settings = hypothesis.settings(
+            hypothesis.settings.get_profile("default"),
+            # Hypothesis turns to target() halfway through. So in every other run it steers the
+            # last third of the draws, and in the others it only generates, for more variety.
+            max_examples=10 + (3 * count if seed % 2 else 3 * count // 2),
+            database=None,
+            deadline=None,
+            derandomize=False,
+            phases=(Phase.generate, Phase.target, Phase.shrink),
+            suppress_health_check=list(HealthCheck),
+            report_multiple_bugs=False,
+            verbosity=Verbosity.quiet,
+            print_blob=False,
+        )
+        hypothesis.seed(seed)(settings(hypothesis.given(strategy.map(_Sealed))(search)))()
+    for error in errors:
+        raise error
+
+
+_one_at_a_time = threading.RLock()
+
+
+@contextmanager
+def _alone() -> Iterator[None]:
+    """Keep a run apart from those of other threads, and from a caller's own ``@given`` test."""
+    outer = getattr(control, "_current_build_context", None)
+    with (
+        _one_at_a_time,
+        outer.with_value(None) if outer else nullcontext(),
+        _without_local_constants(),
+    ):
+        yield
 
 
 @contextmanager

@@ -75,7 +75,3 @@ def merged(instance: Instance, one: int, other: int) -> Instance | None:
 def is_matrix(instance: Instance) -> bool:
     """Whether the instance is given as rows of values, so that goods can be split and merged."""
     return all(isinstance(valuation, Additive) for valuation in instance.valuations)
-
-
-def is_in_class(instance: Instance, name: str) -> bool:
-    return all(getattr(valuation, f"is_{name}") for valuation in instance.valuations)

@@ -26,8 +26,11 @@ class OutOfBudget(Exception):
 class Minimiser:
     """Takes steps that keep a case failing, until no single step does."""
 
-    def __init__(self, subject: Subject, case: Case, fails: Callable[[Case], bool]) -> None:
-        self.case, self._subject, self._fails = case, subject, fails
+    def __init__(
+        self, subject: Subject, case: Case, failing: Callable[[Case], Case | None]
+    ) -> None:
+        """``failing`` gives a case back as it was run, if it still fails."""
+        self.case, self._subject, self._failing = case, subject, failing
         self._passed: set[object] = set()
 
     def run(self) -> bool:
@@ -45,6 +48,8 @@ class Minimiser:
                 )
             ):
                 pass
+            while any(map(self._keep, self._subject.simpler_at_last(self.case))):
+                pass
         except OutOfBudget:
             return False
         return True
@@ -57,20 +62,22 @@ class Minimiser:
         case = instance and self._subject.admit(replace(self.case, instance=instance))
         if not case or _weight(case.instance) >= _weight(self._instance):
             return False
-        key = hash(case.instance), case.algorithm, case.epsilon, repr(case.script)
-        if key in self._passed or not self._fails(case):
+        key = hash(case.instance), case.algorithm, repr((case.parameters, case.script))
+        if key in self._passed or not self._keep(case):
             self._passed.add(key)
             return False
-        self.case = case
         return True
+
+    def _keep(self, case: Case | None) -> bool:
+        failed = case and self._failing(case)
+        self.case = failed or self.case
+        return bool(failed)
 
     def _take_first(self, instances: Iterable[Instance | None]) -> bool:
         return any(map(self._take, instances))
 
     def _settings(self) -> bool:
-        simpler = next(filter(self._fails, self._subject.simpler(self.case)), None)
-        self.case = simpler or self.case
-        return simpler is not None
+        return any(map(self._keep, self._subject.simpler(self.case)))
 
     def _without(self, agents: Sequence[int] = (), goods: Sequence[int] = ()) -> Instance | None:
         return restricted(
@@ -206,8 +213,7 @@ class Minimiser:
             case = self._subject.admit(replace(self.case, instance=instance))
             for _ in range(30):
                 case = case and self._subject.vary(case, dice)
-                if case and self._fails(case):
-                    self.case = case
+                if self._keep(case):
                     return True
         return False
 
@@ -285,4 +291,4 @@ def _weight(instance: Instance) -> tuple[Number, ...]:
 
 def weight(case: Case) -> tuple[Number, ...]:
     """Sorts the cases that are easiest to read first."""
-    return *case.size, *_weight(case.instance), len(case.script)
+    return *case.size, *_weight(case.instance), sum(map(bool, case.script.values()))

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 
-from fairlemma.options import span
-from fairlemma.reports.model import ClaimResult, Report
-from fairlemma.search.campaigns.campaign import Campaign, Progress, Settings
+from fairlemma.options import Search, span
+from fairlemma.results import ClaimResult, Report
+from fairlemma.search.campaigns.campaign import Campaign, Progress
 from fairlemma.search.edits import mapped
 from fairlemma.search.subject import Arm, Case, Outcome, Subject
 from fairlemma.strategies import instances
 from fairlemma.strategies.families import with_common_total
+from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import ratio
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
 from fairlemma_spec.oracles.price import fairness_notion, price_of
-from fairlemma_spec.verdict import Verdict
 
 _PRICE = "price"
 _TOTAL = 10**6
@@ -46,20 +47,18 @@ class Prices(Subject):
             else None
         )
 
-    def evaluate(self, cases: Sequence[Case], focus: str | None = None) -> list[Outcome]:
-        return [self._priced(case.instance) for case in cases]
+    def evaluate(
+        self, cases: Sequence[Case], focus: str | None = None, until: float = math.inf
+    ) -> list[Outcome]:
+        return [*map(self._priced, cases)]
 
-    def _priced(self, instance: Instance) -> Outcome:
+    def _priced(self, case: Case) -> Outcome:
         with suppress(WorkLimitError), limited_to(SEARCH_WORK):
-            if price := price_of(instance, self.name).price:
-                return Outcome({_PRICE: Verdict(True, True, ratio(price, 1))})
-        return Outcome({})
-
-    def explain(self, case: Case, claim: str, kind: str | None) -> None:
-        """A price cannot fail."""
-
-    def stored_case(self, stored: object) -> None:
-        """Nothing is stored."""
+            price = price_of(case.instance, self.name).price
+            return Outcome(
+                case, {_PRICE: Verdict(True, True, ratio(price, 1)) if price else TRIVIAL}
+            )
+        return Outcome(case, {})
 
 
 def _normalised(instance: Instance) -> Instance:
@@ -73,7 +72,7 @@ def _normalised(instance: Instance) -> Instance:
 
 
 def hunt(
-    fairness: str, agents: str, goods: str | None, how: Settings, progress: Progress
+    fairness: str, agents: str, goods: str | None, how: Search, progress: Progress
 ) -> tuple[Instance, Report]:
     """The instance with the highest price found, and the report of the search."""
     campaign = Campaign(Prices(fairness, agents, goods), how)

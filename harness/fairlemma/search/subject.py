@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fairlemma.reports.model import ClaimResult, Counterexample
+from fairlemma.results import ClaimResult, Counterexample, Script, Size, Status
+from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Number
-from fairlemma_spec.verdict import Verdict
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
@@ -21,15 +21,20 @@ if TYPE_CHECKING:
 HANG = "hang"
 """The kind of failure that costs time, so that a shard gives up after a few."""
 
+STOPPED, HELD_BACK = "stopped", "held back"
+
 
 @dataclass(frozen=True)
 class Case:
-    """One example. The fields after the instance are for the paper's algorithms alone."""
+    """One example: an instance, and for a paper what else a run depends on."""
 
     instance: Instance
     algorithm: str | None = None
-    epsilon: Number = 0
-    script: Mapping[str, Any] = field(default_factory=dict)
+    """None stands for every algorithm that takes the instance."""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    script: Script = field(default_factory=dict)
+    is_planted: bool = False
+    """Whether a part of the instance would lose its point."""
 
     @property
     def size(self) -> tuple[int, int]:
@@ -38,11 +43,16 @@ class Case:
 
 
 class Outcome(NamedTuple):
-    """The verdicts on one example, by claim id."""
+    """The verdicts on one example, by claim id. There are none if it was not run."""
 
+    case: Case
     verdicts: Mapping[str, Verdict]
     kinds: Mapping[str, str] = {}
     """For a claim that can fail in several ways, which one this is. Shrinking keeps the kind."""
+    aside: Sequence[Outcome] = ()
+    """Calls on parts of the instance, which were made to learn how long it would take."""
+    beyond: str | None = None
+    """STOPPED or HELD_BACK, if it lies beyond the sizes that answer in time."""
 
     def fails(self, claim: str, kind: str) -> bool:
         verdict = self.verdicts.get(claim)
@@ -66,12 +76,17 @@ class Arm(NamedTuple):
 
 
 class Subject(ABC):
-    """The paper's algorithms, or someone's allocator. It is pickled to reach the workers."""
+    """What a campaign attacks. It is pickled to reach the workers."""
 
     command: str
     name: str
     chains: int
     """How many cases a climb changes side by side."""
+    named = Size(0, 0)
+    """The most agents and goods that the user asked for; 0 where she left it to us."""
+    terminates = ""
+    """The id of the claim that a hang breaks."""
+    headings: Mapping[str, tuple[str, str]] = {}
 
     @abstractmethod
     def claims(self) -> list[ClaimResult]:
@@ -82,22 +97,40 @@ class Subject(ABC):
         """Where examples come from, the cheapest first."""
 
     @abstractmethod
-    def evaluate(self, cases: Sequence[Case], focus: str | None = None) -> list[Outcome]:
+    def evaluate(
+        self, cases: Sequence[Case], focus: str | None = None, until: float = math.inf
+    ) -> list[Outcome]:
         """Run the cases; with a focus, only as far as that claim needs.
 
-        It may stop early after a slow case, but returns at least one outcome.
+        It gives at least one outcome, and may leave the rest after a hang or once the monotonic
+        clock has passed ``until``.
         """
 
-    @abstractmethod
+    def failing(self, case: Case, claim: str, kind: str, *, hasty: bool) -> Case | None:
+        """For shrinking: the case as it was run, if it fails in this way.
+
+        Being hasty, it stops a call that takes longer than others of its size.
+        """
+        return None
+
     def explain(self, case: Case, claim: str, kind: str | None) -> Counterexample | None:
         """Run a case afresh, and write it up; None if it does not fail in that way.
 
-        With a kind of None, it is written up whatever its verdict.
+        With a kind of None, it is written up whatever its verdict. A suspected hang that returns
+        is judged like any call, so what comes back may be about another claim.
         """
+        return None
 
-    @abstractmethod
+    def suspicion(self, case: Case, claim: str, story: str) -> Counterexample:
+        """A case that leaves a claim undecided."""
+        return Counterexample(claim, Status.UNDECIDED, case.instance, None, story)
+
     def stored_case(self, stored: Counterexample) -> Case | None:
         """The case to try again, if a stored counterexample is about this subject."""
+        return None
+
+    def start(self) -> None:  # noqa: B027
+        """Load the code under test here, so that a usage error comes before any worker starts."""
 
     @property
     def identity(self) -> str:
@@ -109,10 +142,6 @@ class Subject(ABC):
     def sources(self) -> Iterable[Path]:
         """The files of the code under test. Evidence that it holds ends when they change."""
         return ()
-
-    def is_certain(self, claim: str) -> bool:
-        """Whether a failure in the search is one for certain, and not just a suspicion."""
-        return True
 
     def rank(self, kind: str) -> int:
         """Of one claim's kinds of failure, only those of the lowest rank are worth reporting."""
@@ -128,6 +157,10 @@ class Subject(ABC):
 
     def simpler(self, case: Case) -> Iterable[Case]:
         """Simplifications of anything but the instance."""
+        return ()
+
+    def simpler_at_last(self, case: Case) -> Iterable[Case]:
+        """The same, for those that would not survive a change to the instance."""
         return ()
 
     def close(self) -> None:  # noqa: B027

@@ -6,7 +6,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fairlemma.search.subject import Case, Outcome
+from fairlemma.results import Size, frontier
+from fairlemma.search.subject import HANG, STOPPED, Case, Outcome
 
 KEPT_FINDINGS = 3
 """Shrinking can end in a local minimum, so it starts from several failures of each kind."""
@@ -58,20 +59,30 @@ class Evidence:
 class Tally:
     examples: int = 0
     claims: dict[str, Evidence] = field(default_factory=dict)
+    judged: set[Size] = field(default_factory=set)
+    """The largest sizes at which a call was judged."""
+    unreached: set[Size] = field(default_factory=set)
+    """The sizes of the cases that were stopped or held back, as too slow."""
+    stopped: Case | None = None
+    """The smallest case that was stopped for that reason."""
 
     def of(self, claim: str) -> Evidence:
         if claim not in self.claims:
             self.claims[claim] = Evidence()
         return self.claims[claim]
 
-    def record(self, case: Case, outcome: Outcome, shard: int | None = None) -> None:
-        self.examples += 1
-        size = case.instance.n_agents, case.instance.n_goods
+    def record(self, outcome: Outcome, shard: int | None = None) -> None:
+        case, is_judged = outcome.case, False
+        size = Size.of(case.instance)
+        if outcome.beyond:
+            self.unreached.add(size)
+            self._stop(case if outcome.beyond == STOPPED else None)
         for claim, (holds, informative, tightness, _) in outcome.verdicts.items():
             evidence = self.of(claim)
             if holds is None:
                 evidence.undecided += 1
                 continue
+            is_judged = True
             evidence.examples += 1
             if size > evidence.largest:
                 evidence.largest = size
@@ -80,9 +91,20 @@ class Tally:
                 evidence.offer(tightness, case)
             if not holds:
                 evidence.note(outcome.kinds.get(claim, ""), Finding(case, shard))
+        if is_judged:
+            self.examples += 1
+            if HANG not in outcome.kinds.values():
+                self.judged.add(size)
+
+    def _stop(self, case: Case | None) -> None:
+        if case and not (self.stopped and self.stopped.size <= case.size):
+            self.stopped = case
 
     def merge(self, other: Tally, arm: str) -> None:
         self.examples += other.examples
+        self.judged = set(frontier(self.judged | other.judged))
+        self.unreached |= other.unreached
+        self._stop(other.stopped)
         for claim, new in other.claims.items():
             evidence = self.of(claim)
             evidence.examples += new.examples

@@ -9,22 +9,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import lru_cache
 
 from hypothesis import strategies as st
 
 from fairlemma.options import Span, one_of, span
-from fairlemma.strategies.dice import Drawn
-from fairlemma.strategies.families import BY_CLASS, Recipe, build
+from fairlemma.strategies.dice import Dice
+from fairlemma.strategies.families import BY_CLASS, FAMILIES, SEEDS, Recipe, drawn
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 
-__all__ = ["Recipe", "allocations", "families", "instances", "recipes"]
-
-_DRAWN_CELLS = 80
-"""Up to this many values, Hypothesis draws and shrinks each one. Beyond, it draws a recipe."""
-
-_integers = lru_cache(maxsize=1024)(st.integers)
+__all__ = ["Dice", "Recipe", "allocations", "families", "instances", "recipes"]
 
 
 def families(valuations: str = "additive") -> tuple[str, ...]:
@@ -47,16 +41,7 @@ def instances(
     None some instances do.
     """
     shapes = _shapes(valuations, agents, goods, family, scaled)
-
-    @st.composite
-    def drawn(draw: st.DrawFn) -> Instance:
-        name, n, m, common_total = draw(shapes)
-        if n * max(m, 1) > (_DRAWN_CELLS if valuations == "additive" else _DRAWN_CELLS // 2):
-            return Recipe(name, n, m, draw(_SEEDS), common_total).build()
-        dice = Drawn(lambda low, high: draw(_integers(low, high)))
-        return build(name, dice, n, m, scaled=common_total)
-
-    return drawn()
+    return drawn(shapes.map(lambda shape: (FAMILIES[shape[0]], *shape[1:])), valuations)
 
 
 def recipes(
@@ -71,7 +56,7 @@ def recipes(
     return st.builds(
         lambda shape, seed: Recipe(shape[0], shape[1], shape[2], seed, shape[3]),
         _shapes(valuations, agents, goods, family, scaled),
-        _SEEDS,
+        SEEDS,
     )
 
 
@@ -81,9 +66,6 @@ def allocations(instance: Instance) -> st.SearchStrategy[list[list[int]]]:
     return st.lists(st.sampled_from(agents), min_size=m, max_size=m).map(
         lambda owners: [[g for g, owner in enumerate(owners) if owner == a] for a in agents]
     )
-
-
-_SEEDS = st.integers(0, 2**24 - 1)
 
 
 def _shapes(

@@ -91,7 +91,7 @@ def ring(dice: Dice, n: int, m: int) -> Rows:
 
 
 def thresholds(dice: Dice, n: int, m: int) -> Rows:
-    """Each agent has a good that is exactly at one of the paper's thresholds, or a hair off it."""
+    """Each agent has a good exactly at a threshold that proofs often use, or a hair off it."""
     values, hair = dice.pick(PLAIN)(dice), dice.pick((1, 1000))
     root = Fraction(math.isqrt(n * 10**12), 10**6)
     of_total = (Fraction(1, 2 * n), Fraction(1, n), 1 / (3 * root), 2 / (3 * root))

@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from operator import mul
 
-from fairlemma.strategies import additive, non_additive, planted
-from fairlemma.strategies.dice import Dice, Seeded
+from hypothesis import strategies as st
+
+from fairlemma import registry
+from fairlemma.strategies import additive, non_additive
+from fairlemma.strategies.dice import Dice, Drawn, Seeded
 from fairlemma.strategies.palettes import palette
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import simplest
-from fairlemma_spec.valuations import Additive, BudgetAdditive, UnitDemand, Valuation
+from fairlemma_spec.numbers import Number, simplest
+from fairlemma_spec.valuations import Additive, Valuation
 
-Family = Callable[[Dice, int, int], Sequence[Valuation]]
+Family = Callable[[Dice, int, int], Sequence[Valuation | Sequence[Number]]]
+"""For a number of agents and of goods, each agent's valuation or row of values."""
 
+SEEDS = st.integers(0, 2**24 - 1)
 
-def _additive(
-    rows: Callable[[Dice, int, int], additive.Rows], dice: Dice, n: int, m: int
-) -> Sequence[Valuation]:
-    return [Additive(row) for row in rows(dice, n, m)]
+_DRAWN_CELLS = 80
+"""Up to this many values, Hypothesis draws and shrinks each one. Beyond, it draws a recipe."""
+
+_integers = lru_cache(maxsize=1024)(st.integers)
 
 
 def _made_by(
@@ -34,16 +39,6 @@ def _made_by(
     return [dice.pick(makers)(dice, values, m) for _ in range(n)]
 
 
-def _capped_specialists(dice: Dice, n: int, m: int) -> Sequence[Valuation]:
-    """Subadditive agents who each want a block of their own, so that OPT is nearly n."""
-    return [
-        UnitDemand(row)
-        if dice.one_in(2)
-        else BudgetAdditive(row, (max(row, default=0) + sum(row)) // 2)
-        for row in planted.specialists(dice, n, m)
-    ]
-
-
 def _by_maker(name: str, makers: dict[str, non_additive.Maker]) -> dict[str, Family]:
     return {
         **{kind: partial(_made_by, [maker]) for kind, maker in makers.items()},
@@ -51,24 +46,34 @@ def _by_maker(name: str, makers: dict[str, non_additive.Maker]) -> dict[str, Fam
     }
 
 
-BY_CLASS: dict[str, dict[str, Family]] = {
-    "additive": {
-        name: partial(_additive, rows)
-        for name, rows in (additive.FAMILIES | planted.FAMILIES).items()
-    },
-    "subadditive": {
-        **_by_maker("subadditive", non_additive.SUBADDITIVE),
-        "capped-specialists": _capped_specialists,
-    },
+_GENERAL: dict[str, Mapping[str, Family]] = {
+    "additive": additive.FAMILIES,
+    "subadditive": _by_maker("subadditive", non_additive.SUBADDITIVE),
     "supermodular": _by_maker("supermodular", non_additive.SUPERMODULAR),
 }
+BY_CLASS = {name: {**some, **registry.families().get(name, {})} for name, some in _GENERAL.items()}
 FAMILIES = {name: family for families in BY_CLASS.values() for name, family in families.items()}
 
 
-def build(family: str, dice: Dice, n: int, m: int, *, scaled: bool) -> Instance:
+def build(family: Family, dice: Dice, n: int, m: int, *, scaled: bool) -> Instance:
     """An instance of a family. A scaled one has a common total, if there is a good."""
-    valuations = FAMILIES[family](dice, n, m)
+    valuations = [v if isinstance(v, Valuation) else Additive(v) for v in family(dice, n, m)]
     return Instance(with_common_total(valuations) if scaled and m else valuations)
+
+
+def drawn(
+    shapes: st.SearchStrategy[tuple[Family, int, int, bool]], valuations: str
+) -> st.SearchStrategy[Instance]:
+    """Instances of a drawn family and size, which are scaled or not."""
+
+    @st.composite
+    def instance(draw: st.DrawFn) -> Instance:
+        family, n, m, scaled = draw(shapes)
+        is_large = n * max(m, 1) > (_DRAWN_CELLS if valuations == "additive" else _DRAWN_CELLS // 2)
+        dice = Seeded(draw(SEEDS)) if is_large else Drawn(lambda *ends: draw(_integers(*ends)))
+        return build(family, dice, n, m, scaled=scaled)
+
+    return instance()
 
 
 def with_common_total(valuations: Sequence[Valuation]) -> list[Valuation]:
@@ -88,7 +93,7 @@ class Recipe:
 
     Families may change between releases, so store the instance and not its recipe.
 
-    >>> Recipe("high-and-low", agents=256, goods=512, seed=1).build().n_agents
+    >>> Recipe("identical", agents=256, goods=512, seed=1).build().n_agents
     256
     """
 
@@ -104,4 +109,4 @@ class Recipe:
 
     def roll(self, dice: Dice) -> Instance:
         """Another instance of the same family and size."""
-        return build(self.family, dice, self.agents, self.goods, scaled=self.scaled)
+        return build(FAMILIES[self.family], dice, self.agents, self.goods, scaled=self.scaled)

@@ -1,1 +1,1 @@
-"""Someone's allocator as the subject of a search: loading it, calling it, and surviving it."""
+"""The code under test, a paper or an allocator: calling it, timing it, and surviving it."""

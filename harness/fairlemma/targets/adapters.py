@@ -1,20 +1,13 @@
-"""How an allocator takes an instance, and how it gives its bundles back."""
+"""How an allocator takes an instance."""
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterable, Awaitable, Callable, Mapping, Sequence
 from typing import Any
 
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.text import brief
 
 ADAPTERS = ("matrix", "numpy", "dict", "instance", "fairpyx")
-NUMBERS = ("int", "fraction", "float")
-
-
-class Malformed(Exception):
-    """A result that is no list of bundles. The message continues "The allocator returns"."""
 
 
 def names(prefix: str, count: int) -> list[str]:
@@ -42,6 +35,18 @@ def caller(adapter: str, function: Callable[..., Any]) -> Callable[[Any], Any]:
     return lambda valuations: fairpyx.divide(function, valuations=valuations)
 
 
+def awaited(result: Any) -> Any:
+    """What an ``async def`` gives in the end."""
+    if not isinstance(result, Awaitable | AsyncIterable):
+        return result
+    import asyncio
+
+    async def whole() -> Any:
+        return await result if isinstance(result, Awaitable) else [one async for one in result]
+
+    return asyncio.run(whole())
+
+
 def instance_of(given: Any) -> tuple[Instance, Sequence[Any], Sequence[Any]]:
     """The instance in an allocator's argument, and the keys by which it knows agents and goods."""
     if isinstance(given, Instance):
@@ -56,50 +61,3 @@ def instance_of(given: Any) -> tuple[Instance, Sequence[Any], Sequence[Any]]:
     goods = list(dict.fromkeys(good for row in rows for good in row))
     matrix = [[row.get(good, 0) for good in goods] for row in rows]
     return Instance.additive(matrix, agents=list(given), goods=goods), list(given), goods
-
-
-def bundles(result: Any, agents: Sequence[Any], goods: Sequence[Any]) -> list[list[int]]:
-    """A result as lists of indices. ``agents`` and ``goods`` are the keys that it may use."""
-    result = getattr(result, "bundles", result)
-    if isinstance(result, Mapping):
-        if strangers := [agent for agent in result if agent not in agents]:
-            raise Malformed(f"a bundle for {brief(strangers[0])}, who is not an agent")
-        given = [result.get(agent, ()) for agent in agents]
-    else:
-        given = _items(result, "a list of bundles")
-        if len(given) != len(agents):
-            raise Malformed(f"{len(given)} in place of {len(agents)} bundles")
-    index = (
-        _index
-        if isinstance(goods, range)
-        else {good: k for k, good in enumerate(goods)}.__getitem__
-    )
-    converted = []
-    for bundle in given:
-        held = []
-        for good in _items(bundle, "a bundle of goods"):
-            try:
-                position = index(good)
-                if not 0 <= position < len(goods):
-                    raise KeyError(good)
-            except (TypeError, KeyError):
-                raise Malformed(f"a bundle with {brief(good)} in it, which is not a good") from None
-            held.append(position)
-        if len(set(held)) < len(held):
-            raise Malformed(f"the bundle {brief(held, 60)}, which lists a good twice")
-        converted.append(held)
-    return converted
-
-
-def _index(good: Any) -> int:
-    if isinstance(good, bool):
-        raise TypeError
-    return operator.index(good)
-
-
-def _items(given: Any, what: str) -> list[Any]:
-    if type(given) is list:
-        return given
-    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
-        raise Malformed(f"{brief(given)} in place of {what}")
-    return list(given)

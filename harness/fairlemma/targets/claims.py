@@ -7,14 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from fairlemma.targets import loading
-from fairlemma_spec.claim import Claim, statement_of
+from fairlemma import loading, registry
+from fairlemma_spec.contracts.claim import Claim, statement_of
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import PARTITION, is_users_claim, notion
 from fairlemma_spec.text import brief
-from fairlemma_spec.verdict import HOLDS, TRIVIAL, Verdict, fails
 
 UserClaim: TypeAlias = Callable[[Instance, list[list[int]]], Any]
 """Returns True or False, None if the example could not have failed, or a Verdict."""
@@ -45,7 +44,7 @@ def resolve(asked: Iterable[Asked] | Asked, folder: str | None = None) -> list[C
         elif is_users_claim(one):
             claim = _users(one, loading.load(one, folder or str(Path.cwd())))
         else:
-            claim = notion(one)
+            claim = _named(one)
         claims[claim.id] = claim
     return list(claims.values())
 
@@ -55,28 +54,25 @@ def _users(id: str, function: UserClaim) -> Claim:
     statement = statement_of(function)
     when = "the function returns True, or an informative verdict"
     return Claim(
-        id, statement or f"{id} is true.", partial(_judge, id, function), informative_when=when
+        id, statement or f"{id} is true.", partial(_judge, function), informative_when=when
     )
 
 
-def _judge(id: str, function: UserClaim, allocation: Allocation) -> Verdict:
-    try:
-        answer = function(allocation.instance, allocation.lists())
-    except AssertionError as error:
-        return fails(
-            "{message}", message=str(error).split("\n")[0] or f"An assertion in {id} fails."
-        )
-    except Exception as error:
-        raise InputError(
-            f"the claim {id} raises {type(error).__name__}: {error}, on "
-            f"{brief(allocation.instance, 200)} and {brief(allocation.lists(), 100)}"
-        ) from None
-    if isinstance(answer, Verdict):
-        return answer
-    if answer is None:
-        return TRIVIAL
-    if answer not in (True, False):
-        raise InputError(
-            f"the claim {id} must return a bool, None or a Verdict, not {brief(answer)}"
-        )
-    return HOLDS if answer else fails("{id} is false of this allocation.", id=id)
+def _judge(function: UserClaim, allocation: Allocation) -> Any:
+    return function(allocation.instance, allocation.lists())
+
+
+def _named(name: str) -> Claim:
+    """A notion; or a welfare bound of the default paper, whose ids have a dot in them."""
+    if "." in name.partition(":")[0]:
+        for claim in registry.welfare_bounds():
+            if claim.id == name.lower():
+                return claim
+        from fairlemma.papers.finding import find
+
+        if name in find().claims:
+            raise InputError(
+                f"the claim {brief(name)} is about a step of the paper's own algorithms, which "
+                "`fairlemma verify` checks"
+            )
+    return notion(name)

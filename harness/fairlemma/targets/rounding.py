@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from fairlemma_spec.claim import Claim
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.verdict import Verdict
 
 ROUNDING = "rounding"
 
@@ -31,4 +31,4 @@ def turns_on_rounding(claim: Claim, allocation: Allocation, verdict: Verdict) ->
         [value * (1 + slack) if good in bundle else value for good, value in enumerate(v.singles)]
         for v, bundle in zip(instance.valuations, allocation.bundles)
     )
-    return bool(claim(None, Allocation.of(Instance.additive(rows), allocation.bundles)))
+    return bool(claim.on(None, Allocation.of(Instance.additive(rows), allocation.bundles)))

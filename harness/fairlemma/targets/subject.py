@@ -1,296 +1,315 @@
-"""`check`: someone's allocator and the claims made for it, as the subject of a search."""
+"""The one path by which `verify` and `check` run code: in a child process, against the clock.
+
+An allocator is a paper with one algorithm and no steps. The two differ only in what a request
+holds, and in where the claims are judged.
+"""
 
 from __future__ import annotations
 
-import inspect
+import math
 import time
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
+from itertools import takewhile
 from typing import Any
 
-import cloudpickle
+from fairlemma.results import ClaimResult, Counterexample, Size, Status
+from fairlemma.search.edits import restricted
+from fairlemma.search.subject import HANG, HELD_BACK, STOPPED, Case, Outcome, Subject
+from fairlemma.targets.isolation.sandbox import Guest, Reply, Sandbox
+from fairlemma.targets.pace import JUMP, Pace, jump_below
+from fairlemma_spec.contracts.verdict import HOLDS, Verdict, fails, undecided
 
-from fairlemma.options import one_of, positive
-from fairlemma.reports.model import ALWAYS, ClaimResult, Counterexample, Status, TargetRun
-from fairlemma.search.subject import HANG, Arm, Case, Outcome, Subject
-from fairlemma.targets import claims, loading, rounding
-from fairlemma.targets.adapters import ADAPTERS, NUMBERS
-from fairlemma.targets.domain import Domain
-from fairlemma.targets.isolation.sandbox import MALFORMED, Reply, Sandbox
-from fairlemma_spec.claim import SCALED, Claim
-from fairlemma_spec.errors import InputError
-from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import DISJOINT, PARTITION, is_users_claim
-from fairlemma_spec.oracles.limits import limited_to
-from fairlemma_spec.verdict import HOLDS, Verdict, fails, undecided
-
-RETURNS = ClaimResult("returns", "The allocator returns, without an error.", "it was called")
-TERMINATES = ClaimResult("terminates", "Each call ends within the time limit.", "it was called")
-
-_SEARCH_WORK = 5_000
-_REPEATS = 20
-"""How often a case is run in a fresh process to see whether its result varies."""
+_MOST_STEPS = 60
 
 
-class Allocator(Subject):
-    command, chains = "check", 16
+class Isolated(Subject):
+    returns: str
+    """The id of the claim that a crash breaks."""
+    repeats: int
+    """How often a failure is run in a fresh process, to see whether its result varies."""
 
-    def __init__(
-        self,
-        run: TargetRun,
-        asked: Sequence[claims.Asked],
-        domain: Domain,
-        *,
-        function: object = None,
-        hurried: bool = False,
-    ) -> None:
-        """``function`` is the target itself, if it was given as an object and not by name.
-
-        A hurried search, under a budget, leaves the rest of a batch when calls are slow.
-        """
-        _check_options(run, domain)
-        self.run, self.name, self._hurried = run, run.target, hurried
-        self._folder = str(Path.cwd())
-        self._function = None if function is None else _pickled(function, run.target)
-        self._asked = [one for one in claims.flattened(asked) if one not in ALWAYS]
-        scaled = any(SCALED in claim.premises for claim in self._claims)
-        limit = domain.max_value
-        if (run.adapter, run.numbers) == ("numpy", "int"):
-            limit = min(limit or 2**63 - 1, 2**63 - 1)
-        self._domain = replace(domain, numbers=run.numbers, max_value=limit, wants_scaled=scaled)
+    def __init__(self, guest: Guest, budget: float | None) -> None:
+        self._guest, self._timeout, self._budget = guest, guest.timeout, budget
         self._has_hung = False
 
+    @abstractmethod
+    def _request(self, case: Case, focus: str | None, *, in_full: bool = False) -> dict[str, Any]:
+        """What the child is asked; in full, for a call that is to be written up."""
+
+    @abstractmethod
+    def _judge(self, case: Case, reply: Reply, *, in_full: bool = False) -> Outcome:
+        """The verdicts on a call that gave an answer."""
+
+    @abstractmethod
+    def _write_up(self, reply: Reply, outcome: Outcome, claim: str) -> Counterexample:
+        """One call as seen by one claim, worded as its failure."""
+
+    @abstractmethod
+    def _floor(self, case: Case) -> Size:
+        """The least size to which this case may be cut down."""
+
+    def _limit(self, case: Case) -> float:
+        return self._timeout
+
+    def _variants(self, case: Case, claim: str) -> Iterable[Case]:
+        """The single runs that a case stands for."""
+        return [case]
+
+    def _is_out_of_step(self, outcome: Outcome) -> bool:
+        """After a stray line, later answers would belong to the wrong requests."""
+        return False
+
+    def _who(self, case: Case) -> str:
+        return "The allocator"
+
     def __getstate__(self) -> dict[str, Any]:
-        """Each worker loads the claims again, and starts a child of its own."""
-        kept = {
-            key: value for key, value in vars(self).items() if key not in ("_claims", "_sandbox")
-        }
-        return {**kept, "_asked": cloudpickle.dumps(self._asked)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _asked=cloudpickle.loads(state["_asked"]))
-
-    @cached_property
-    def _claims(self) -> list[Claim]:
-        return claims.resolve(self._asked, self._folder)
+        """Each worker loads the code again, starts a child of its own, and learns its own pace."""
+        cached = (k for k in vars(self) if isinstance(getattr(type(self), k, 0), cached_property))
+        return {key: vars(self)[key] for key in vars(self).keys() - set(cached)}
 
     @cached_property
     def _sandbox(self) -> Sandbox:
-        return self._fresh(self.run)
+        return Sandbox(self._guest)
 
-    def _fresh(self, run: TargetRun) -> Sandbox:
-        return Sandbox(run, self._folder, self._function)
+    @cached_property
+    def _paces(self) -> dict[bool, Pace]:
+        return {additive: Pace(self._timeout, self._budget) for additive in (False, True)}
 
-    @property
-    def _partition(self) -> Claim:
-        return DISJOINT if self.run.partial else PARTITION
+    def _pace(self, case: Case) -> Pace:
+        return self._paces[case.instance.is_additive]
+
+    def start(self) -> None:
+        self._sandbox.start()
 
     def close(self) -> None:
         self._sandbox.close()
 
-    def claims(self) -> list[ClaimResult]:
-        results = [RETURNS, TERMINATES, ClaimResult.blank(self._partition)]
-        for claim in self._claims:
-            blank = ClaimResult.blank(claim)
-            usable = set(claim.classes) & set(self._domain.classes)
-            results.append(
-                blank
-                if usable
-                else blank.ruled_out(f"it needs {' or '.join(claim.classes)} valuations")
+    def evaluate(
+        self, cases: Sequence[Case], focus: str | None = None, until: float = math.inf
+    ) -> list[Outcome]:
+        """Every call gets the whole timeout, until one has hung and the run cannot be green."""
+        outcomes: list[Outcome] = []
+        while len(outcomes) < len(cases):
+            rest = cases[len(outcomes) :]
+            if ready := [*takewhile(self._is_due, rest[: self._sandbox.ahead])]:
+                outcomes += self._called(ready, focus)
+            else:
+                outcomes.append(self._approached(rest[0], focus, until))
+            was_costly = any(
+                kind == HANG or kind.startswith(("signal", "exit"))
+                for kind in outcomes[-1].kinds.values()
             )
-        return results
+            if was_costly or time.monotonic() > until:
+                break
+        return outcomes
 
-    def arms(self) -> Sequence[Arm]:
-        return self._domain.arms()
+    def _is_due(self, case: Case) -> bool:
+        size = Size.of(case.instance)
+        return self._pace(case).admits(size, self._floor(case), whole=case.is_planted)
 
-    def admit(self, case: Case) -> Case | None:
-        instance = self._domain.admit(case.instance)
-        return Case(instance) if instance else None
+    def _call(self, case: Case, focus: str | None, seconds: float) -> Reply:
+        return self._sandbox.call([(self._request(case, focus), seconds)])[0]
 
-    def stored_case(self, stored: Counterexample) -> Case | None:
-        if isinstance(stored.run, TargetRun) and loading.is_same(
-            stored.run.target, self.run.target
-        ):
-            usable = stored.instance.is_additive or self.run.adapter in ("instance", "command")
-            return self.admit(Case(Instance(stored.instance.valuations))) if usable else None
-        return None
+    def _called(self, cases: Sequence[Case], focus: str | None) -> list[Outcome]:
+        replies = self._sandbox.call(
+            (self._request(case, focus), self._usual(case) if self._has_hung else self._limit(case))
+            for case in cases
+        )
+        outcomes = []
+        for case, reply in zip(cases, replies):
+            is_hang = reply.kind == HANG
+            outcomes.append(
+                self._stopped(case, reply, focus) if is_hang else self._noted(case, reply)
+            )
+            if self._is_out_of_step(outcomes[-1]):
+                self._sandbox.close()
+                break
+        return outcomes
 
-    @property
-    def identity(self) -> str:
-        return f"{super().identity} {replace(self.run, hash_seed=0)} {self._domain}"
+    def _usual(self, case: Case) -> float:
+        return self._pace(case).usual(Size.of(case.instance))
 
-    def sources(self) -> list[Path]:
-        own = (one for one in self._asked if callable(one) or is_users_claim(one))
-        functions = (one if callable(one) else loading.load(one, self._folder) for one in own)
-        files = (getattr(inspect.getmodule(function), "__file__", None) for function in functions)
-        return [*self._sandbox.sources(), *map(Path, filter(None, files))]
+    def _noted(self, case: Case, reply: Reply) -> Outcome:
+        if not case.is_planted:
+            self._pace(case).answered(Size.of(case.instance), reply.seconds, is_warm=reply.is_warm)
+        return self._outcome(case, reply)
 
-    def is_certain(self, claim: str) -> bool:
-        return claim != TERMINATES.id
+    def _outcome(self, case: Case, reply: Reply, *, in_full: bool = False) -> Outcome:
+        if not reply.kind:
+            return self._judge(case, reply, in_full=in_full)
+        failure = fails("{who} {story}.", who=self._who(case), story=reply.story)
+        if reply.kind == HANG:
+            return Outcome(
+                case, {**self._unjudged, self.terminates: failure}, {self.terminates: HANG}
+            )
+        verdicts = {self.terminates: HOLDS, self.returns: failure}
+        return Outcome(case, verdicts, {self.returns: reply.kind})
 
-    def rank(self, kind: str) -> int:
-        return kind == rounding.ROUNDING
+    @cached_property
+    def _unjudged(self) -> dict[str, Verdict]:
+        ids = (one.id for one in self.claims() if one.status is not Status.NOT_APPLICABLE)
+        return dict.fromkeys(ids, undecided("The call was stopped."))
 
-    def evaluate(self, cases: Sequence[Case], focus: str | None = None) -> list[Outcome]:
-        """Calls get a short time at first. Only a suspect that has been shrunk gets it all."""
-        instances, replies = [case.instance for case in cases], list[Reply]()
-        cells = max(instance.n_agents * instance.n_goods for instance in instances)
-        short, longer = (min(self.run.timeout, seconds + cells / 4000) for seconds in (0.06, 0.6))
-        self._sandbox.start()
-        started = time.monotonic()
-        while len(replies) < len(instances):
-            new = self._sandbox.call(instances[len(replies) :], short if self._has_hung else longer)
-            replies += new
-            if any(reply.kind == HANG for reply in new):
+    def _part(self, case: Case, size: Size) -> Case:
+        instance = restricted(case.instance, range(size.agents), range(size.goods))
+        assert instance
+        return replace(case, instance=instance, is_planted=False)
+
+    def _approached(self, case: Case, focus: str | None, until: float) -> Outcome:
+        """Go to a new size by way of ever larger parts of the instance, which are examples too."""
+        pace, aside = self._pace(case), list[Outcome]()
+        while not self._is_due(case):
+            size = pace.step_towards(Size.of(case.instance), self._floor(case))
+            part = size and not case.is_planted and self.admit(self._part(case, size))
+            if not part or len(aside) > _MOST_STEPS:
+                return Outcome(case, {}, aside=aside, beyond=HELD_BACK)
+            aside += self._called([part], focus)
+            if HANG in aside[-1].kinds.values():
+                return Outcome(case, {}, aside=_flat(aside))
+            if aside[-1].beyond or time.monotonic() > until:
+                beyond = HELD_BACK if pace.has_slowed else None
+                return Outcome(case, {}, aside=_flat(aside), beyond=beyond)
+        (outcome,) = self._called([case], focus)
+        return outcome._replace(aside=[*aside, *outcome.aside])
+
+    def _stopped(self, case: Case, reply: Reply, focus: str | None) -> Outcome:
+        """Tell a hang from the reach of the search, by what parts of the instance take."""
+        pace, size, aside = self._pace(case), Size.of(case.instance), list[Outcome]()
+        if self._has_hung:
+            return Outcome(case, self._unjudged, {self.terminates: HANG})
+
+        def timed(part_size: Size, seconds: float) -> float | None:
+            part = self._part(case, part_size)
+            answer = self._call(part, focus, seconds)
+            if answer.kind != HANG and self.admit(part):
+                aside.append(self._noted(part, answer))
+            return None if answer.kind == HANG else answer.seconds
+
+        if not pace.is_walled(size):
+            quick = min(self._timeout / JUMP + 1.5 * pace.fastest, self._timeout / 2)
+            corner = jump_below(size, self._floor(case), timed, quick, self._limit(case))
+            if corner:
                 self._has_hung = True
-                break
-            died = new[-1].kind.startswith(("signal", "exit"))
-            if died or (self._hurried and time.monotonic() - started > 0.2):
-                break
-        with limited_to(_SEARCH_WORK):
-            return [self._judge(instance, reply) for instance, reply in zip(instances, replies)]
+                hung = self.admit(self._part(case, corner)) or case
+                return self._outcome(hung, reply)._replace(aside=aside)
+        pace.stopped(size)
+        return Outcome(case, self._unjudged, aside=aside, beyond=STOPPED)
 
-    def _judge(self, instance: Instance, reply: Reply) -> Outcome:
-        verdicts: dict[str, Verdict] = {TERMINATES.id: HOLDS, RETURNS.id: HOLDS}
-        if reply.bundles is None:
-            id = {HANG: TERMINATES.id, MALFORMED: PARTITION.id}.get(reply.kind, RETURNS.id)
-            verdicts[id] = fails("The allocator {story}.", story=reply.story)
-            if reply.kind == HANG:
-                for other in RETURNS.id, *(claim.id for claim in self._claims):
-                    verdicts[other] = undecided("The call was stopped.")
-            return Outcome(verdicts, {id: reply.kind})
-        allocation, kinds = Allocation.of(instance, reply.bundles), {}
-        verdicts[PARTITION.id] = self._partition.check(allocation)
-        # Fairness means nothing while two agents hold one good.
-        if verdicts[PARTITION.id] or DISJOINT.check(allocation):
-            for claim in self._claims:
-                if not claim.unmet(instance):
-                    verdict = verdicts[claim.id] = claim.check(allocation)
-                    on_floats = verdict.holds is False and self.run.numbers == "float"
-                    if on_floats and rounding.turns_on_rounding(claim, allocation, verdict):
-                        kinds[claim.id] = rounding.ROUNDING
-        return Outcome(verdicts, kinds)
+    def failing(self, case: Case, claim: str, kind: str, *, hasty: bool) -> Case | None:
+        hasty = hasty or self._has_hung
+        reply = self._call(case, claim, self._usual(case) if hasty else self._limit(case))
+        if reply.kind == HANG:
+            self._has_hung = True
+            return case if kind == HANG else None
+        outcome = self._noted(case, reply)
+        if self._is_out_of_step(outcome):
+            self._sandbox.close()
+        return outcome.case if outcome.fails(claim, kind) else None
 
     def explain(self, case: Case, claim: str, kind: str | None) -> Counterexample | None:
-        attempts = self.attempts(case.instance)
-        failing = [
-            (reply, seen)
-            for reply, seen in attempts
-            if kind is not None and seen.fails(claim, kind)
+        others = []
+        with closing(Sandbox(self._guest)) as fresh:
+            for variant in self._variants(case, claim):
+                attempts = self._attempts(self._sandbox if kind is None else fresh, variant, claim)
+                if kind is None and claim in attempts[0][1].verdicts:
+                    others.append(
+                        (attempts[0][1].verdicts[claim].tightness or 0, *attempts[0], claim)
+                    )
+                if failing := [
+                    one for one in attempts if kind is not None and one[1].fails(claim, kind)
+                ]:
+                    found = self._write_up(*failing[0], claim)
+                    notes = self._variation(
+                        [reply for reply, _ in attempts], len(failing), failing[0]
+                    )
+                    return replace(found, notes=[*notes, *found.notes])
+                others += [
+                    (0, reply, seen, id)
+                    for reply, seen in attempts * (kind == HANG)
+                    for id, verdict in seen.verdicts.items()
+                    if verdict.holds is False
+                ]
+        return self._write_up(*max(others, key=lambda one: one[0])[1:]) if others else None
+
+    def _attempts(self, sandbox: Sandbox, case: Case, claim: str) -> list[tuple[Reply, Outcome]]:
+        """Several calls, each with the full time, and their verdicts."""
+        request = self._request(case, claim, in_full=True), self._limit(case)
+        attempts: list[tuple[Reply, Outcome]] = []
+        sandbox.start()
+        until = time.monotonic() + 0.4
+        while not attempts or (len(attempts) < self.repeats and time.monotonic() < until):
+            (reply,) = sandbox.call([request])
+            same = (
+                seen for other, seen in attempts if self._essence(other) == self._essence(reply)
+            )
+            attempts.append((reply, next(same, None) or self._outcome(case, reply, in_full=True)))
+            if self._is_out_of_step(attempts[-1][1]):
+                break
+        return attempts
+
+    def _essence(self, reply: Reply) -> object:
+        return reply.kind
+
+    def _variation(
+        self, replies: Sequence[Reply], failures: int, first: tuple[Reply, Outcome]
+    ) -> list[str]:
+        if all(self._essence(reply) == self._essence(replies[0]) for reply in replies):
+            return []
+        return [
+            f"The target is not deterministic: in a fresh process, {failures} of {len(replies)} "
+            "calls on this instance fail."
         ]
-        if not failing:
-            return None
+
+    def _failure(self, reply: Reply, outcome: Outcome, claim: str, run: Any) -> Counterexample:
+        """A crash or a hang."""
         notes = []
-        if len({_essence(reply) for reply, _ in attempts}) > 1:
-            notes.append(
-                f"The target is not deterministic: in a fresh process, {len(failing)} of "
-                f"{len(attempts)} calls on this instance fail."
-            )
-        elif kind != HANG and self._varies_with_hash_seed(case.instance, failing[0][0]):
-            notes.append(
-                "The target is not deterministic: its result varies between processes, as it does "
-                f"when it depends on PYTHONHASHSEED. This one is for {self.run.hash_seed}."
-            )
-        return self.write_up(case.instance, *failing[0], claim, notes)
-
-    def attempts(self, instance: Instance) -> list[tuple[Reply, Outcome]]:
-        """Several calls in a fresh process, each with the full time, and their verdicts."""
-        replies: list[Reply] = []
-        with closing(self._fresh(self.run)) as sandbox:
-            sandbox.start()
-            started = time.monotonic()
-            while len(replies) < _REPEATS and (not replies or time.monotonic() - started < 0.4):
-                replies += sandbox.call([instance], self.run.timeout)
-        outcomes = {
-            key: self._judge(instance, reply)
-            for key, reply in {_essence(r): r for r in replies}.items()
-        }
-        return [(reply, outcomes[_essence(reply)]) for reply in replies]
-
-    def _varies_with_hash_seed(self, instance: Instance, reply: Reply) -> bool:
-        with closing(self._fresh(replace(self.run, hash_seed=self.run.hash_seed ^ 1))) as sandbox:
-            return _essence(sandbox.call([instance], self.run.timeout)[0]) != _essence(reply)
-
-    def write_up(
-        self,
-        instance: Instance,
-        reply: Reply,
-        outcome: Outcome,
-        claim: str,
-        notes: Sequence[str] = (),
-    ) -> Counterexample:
-        """One call as seen by one claim, worded as its failure."""
-        status = {RETURNS.id: Status.CRASHED, TERMINATES.id: Status.TIMEOUT}.get(
-            claim, Status.VIOLATED
-        )
-        statement = next(result.statement for result in self.claims() if result.id == claim)
-        more = list(notes)
-        if outcome.kinds.get(claim) == rounding.ROUNDING:
-            more.append(rounding.NOTE)
         if reply.kind == HANG:
-            flush = " A command must flush its output after each line." * (
-                self.run.adapter == "command"
-            )
-            more.append(
-                f"If it is only slow, raise --timeout, or lower --agents and --goods.{flush}"
-            )
+            flush = " A command must flush its output after each line." * bool(self._guest.command)
+            notes.append(f"If it is only slow, raise --timeout, or ask for smaller sizes.{flush}")
         if reply.kind.startswith("FileNotFoundError"):
-            more.append("The target runs in a scratch folder, so it must open files by full paths.")
-        if reply.output.strip():
-            more.append("\n".join(["Its last output:", *reply.output.strip().splitlines()[-20:]]))
-        bundles = reply.bundles and [sorted(bundle) for bundle in reply.bundles]
-        shown = statement if status is Status.VIOLATED else ""
-        blank = Counterexample(claim, status, instance, bundles, "", self.run, shown, notes=more)
-        return blank.witnessed(outcome.verdicts.get(claim, HOLDS))
-
-
-def _essence(reply: Reply) -> object:
-    return reply.kind, reply.bundles and tuple(map(frozenset, reply.bundles))
-
-
-def _check_options(run: TargetRun, domain: Domain) -> None:
-    if run.adapter != "command":
-        one_of(run.adapter, ADAPTERS, "the adapter")
-    one_of(run.numbers, NUMBERS, "numbers")
-    for value, what in (
-        (run.timeout, "timeout"),
-        (run.memory, "memory"),
-        (domain.max_value, "max-value"),
-    ):
-        positive(value, what)
-    if not 0 <= run.hash_seed < 2**32:
-        raise InputError(f"the hash seed must be from 0 to {2**32 - 1}")
-    if set(domain.classes) != {"additive"}:
-        if run.adapter not in ("instance", "command"):
-            raise InputError(
-                f"the {run.adapter} adapter holds additive values only; for other valuations, "
-                "use --adapter instance"
+            notes.append(
+                "The target runs in a scratch folder, so it must open files by full paths."
             )
-        if run.numbers == "float":
-            raise InputError("floats are for additive valuations: rounding would leave the class")
+        if reply.output.strip():
+            notes.append("\n".join(["Its last output:", *reply.output.strip().splitlines()[-20:]]))
+        status = Status.TIMEOUT if reply.kind == HANG else Status.CRASHED
+        blank = Counterexample(claim, status, outcome.case.instance, None, "", run, notes=notes)
+        return blank.witnessed(outcome.verdicts[claim])
+
+    def once(self, case: Case, claim: str) -> list[ClaimResult]:
+        """For `replay`: every claim on one case. Code that varies is judged by its worst call."""
+        with closing(self._sandbox):
+            attempts = self._attempts(self._sandbox, case, claim)
+        results = []
+        for blank in self.claims():
+            reply, outcome = min(
+                attempts, key=lambda one: one[1].verdicts.get(blank.id, HOLDS).holds is not False
+            )
+            verdict = outcome.verdicts.get(blank.id)
+            if (
+                blank.only_on_failure
+                and blank.id != claim
+                and (verdict is None or verdict.holds is not False)
+            ):
+                continue
+            if verdict is None or (reply.kind and verdict.holds is None):
+                results.append(self._not_judged(blank, outcome))
+            elif verdict.holds and (reply.kind or blank.only_on_failure):
+                plain = Counterexample(blank.id, Status.HOLDS, case.instance, None, "")
+                results.append(blank.on_one_instance(verdict, plain))
+            else:
+                results.append(
+                    blank.on_one_instance(verdict, self._write_up(reply, outcome, blank.id))
+                )
+        return results
+
+    def _not_judged(self, blank: ClaimResult, outcome: Outcome) -> ClaimResult:
+        return blank.ruled_out("the call gave no allocation that it applies to")
 
 
-def _pickled(function: object, name: str) -> bytes:
-    """By value where it can be, since the child may not be able to import a test module."""
-    module = inspect.getmodule(function)
-    by_value = (
-        module is not None
-        and name.partition(":")[0].endswith(".py")
-        and module.__name__ != "__main__"
-    )
-    try:
-        if by_value:
-            cloudpickle.register_pickle_by_value(module)
-        data: bytes = cloudpickle.dumps(getattr(function, "__unchecked__", function))
-    except Exception as error:
-        raise InputError(
-            f"{name} cannot be sent to another process ({error}); give it by name"
-        ) from None
-    finally:
-        if by_value:
-            cloudpickle.unregister_pickle_by_value(module)
-    return data
+def _flat(outcomes: Iterable[Outcome]) -> list[Outcome]:
+    return [one for outcome in outcomes for one in (*outcome.aside, outcome)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Literal, TypeAlias
@@ -11,9 +11,14 @@ from typing import Any, Literal, TypeAlias
 import sympy
 import z3
 
+from fairlemma_spec.errors import WorkLimitError
+
 Result: TypeAlias = Literal["proved", "false", "vacuous", "undecided"]
 
 SOLVER_SECONDS = 20.0
+
+INDUCTION = "the sum so far"
+"""The name of a premise that is the step's own goal for one term fewer, and so rests on nothing."""
 
 n, root = z3.Reals("n root")
 AGENTS = (root >= 1, n == root * root)
@@ -87,3 +92,25 @@ class Identity:
 
     def least_constant(self) -> None:
         """An identity has no slack."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A formula against an exact oracle, for small n."""
+
+    claim: str
+    title: str
+    agrees: Callable[[], Iterator[bool]]
+    premises: Mapping[str, Any] = field(default_factory=dict)
+    constant: None = None
+    method: str = field(default="exact oracles", init=False)
+
+    def check(self) -> Result:
+        try:
+            results = list(self.agrees())
+        except WorkLimitError:
+            return "undecided"
+        return "vacuous" if not results else "proved" if all(results) else "false"
+
+    def least_constant(self) -> None:
+        """A comparison has no slack."""

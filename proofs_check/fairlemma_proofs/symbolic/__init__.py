@@ -1,1 +1,1 @@
-"""The reference implementations, run on unknown values along every path and every free choice."""
+"""Algorithms, run on unknown values along every path and every free choice."""

@@ -2,96 +2,83 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
-from typing import TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import z3
 
-from fairlemma_impl.machinery.choices import Chooser, Free
 from fairlemma_proofs.symbolic.linear import ascending
 from fairlemma_proofs.symbolic.paths import DeadEnd
 from fairlemma_proofs.symbolic.unknowns import Unknowns
-from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.numbers import Number
+from fairlemma_spec.contracts.chooser import Chooser
+from fairlemma_spec.numbers import Number, Unknown
 
 T = TypeVar("T")
 
-_BY_SYMMETRY = (Free.BLOCKS, Free.LINE, Free.MATCHING)
-"""These orders only rename agents and goods, and the unknowns stand for every renaming already."""
+Rule: TypeAlias = Callable[[Sequence[Any], Sequence[Any]], Iterable[Any]]
+"""Given the options, and those chosen before under the same kind, it gives the ones to follow."""
 
 
 class Exhaustive(Chooser):
-    def __init__(self, unknowns: Unknowns) -> None:
+    def __init__(self, unknowns: Unknowns, up_to_renaming: Mapping[str, Rule]) -> None:
         self._unknowns, self._walk = unknowns, unknowns.walk
-        self.renames = unknowns.n * unknowns.m > 4 or unknowns.m > 3
-        """Whether choices that only rename are made once. That assumes that the code treats all
-        indices alike, so the smallest sizes do without it."""
-        self._estimates = self._rounds = 0
-        self._last_owner = -1
+        # The rules assume that the code treats all indices alike, so the least sizes do without.
+        self._rules = up_to_renaming if unknowns.n * unknowns.m > 4 or unknowns.m > 3 else {}
+        self._chosen: dict[str, list[Any]] = defaultdict(list)
 
-    def __call__(self, kind: Free, options: Sequence[T]) -> T:
-        return options[self._walk.choose(len(options))]
+    def _among(
+        self, kind: str, options: Sequence[Any], condition: Callable[[int], Any] | None = None
+    ) -> int:
+        positions: Sequence[int] = range(len(options))
+        if rule := self._rules.get(kind):
+            positions = [*map(options.index, rule(options, self._chosen[kind]))]
+        at = self._walk.choose(
+            kind, len(positions), condition and (lambda k: condition(positions[k]))
+        )
+        self._chosen[kind].append(options[positions[at]])
+        return positions[at]
 
-    def find(self, kind: Free, options: Sequence[T], suits: Callable[[T], bool]) -> T | None:
+    def _position(self, kind: str, options: Sequence[object]) -> int:
+        return self._among(kind, options)
+
+    def _best(self, kind: str, options: Sequence[T], scores: Sequence[Any]) -> T:
+        """One path for each option that can be best, with no further paths for ties."""
+        if not all(isinstance(score, Unknown | int) for score in scores):
+            return super()._best(kind, options, scores)
+        return options[
+            self._among(kind, options, lambda k: z3.And([ascending(s, scores[k]) for s in scores]))
+        ]
+
+    def _find(self, kind: str, options: Sequence[T], suits: Callable[[T], object]) -> T | None:
         """A path for each option that suits, whatever the others do, and one on which none does."""
-        chosen = self._walk.choose(len(options) + 1)
+        chosen = self._walk.choose(kind, len(options) + 1)
         if any(map(suits, options)) if chosen == len(options) else not suits(options[chosen]):
             raise DeadEnd
         return options[chosen] if chosen < len(options) else None
 
-    def by_liking(self, options: Sequence[T], score: Callable[[T], Number]) -> Sequence[T]:
-        return options
-
-    def order(self, kind: Free, items: Sequence[T]) -> Sequence[T]:
-        if self.renames and kind in _BY_SYMMETRY:
-            return items
+    def _order(self, kind: str, items: Sequence[T]) -> Sequence[T]:
         left = list(items)
-        return [left.pop(self._walk.choose(len(left))) for _ in items]
+        return [left.pop(self._among(kind, left)) for _ in items]
 
-    def best(self, kind: Free, options: Sequence[T], score: Callable[[T], Number]) -> T:
-        """One path for each option that can be best, with no further paths for ties."""
-        scores = [*map(score, options)]
-        candidates = list(range(len(options)))
-        if self.renames and kind is Free.OPTIMUM:
-            # Up to renaming, W* gives the first goods to the first agent, and so on.
-            candidates = candidates[max(self._last_owner, 0) : self._last_owner + 2]
-        if self.renames and kind is Free.PAIR:
-            # Up to renaming, Algorithm 3 serves agent k in round k, with the first free good.
-            candidates = [k for k in candidates if options[k] == self._rounds]
-            self._rounds += 1
-        if self.renames and kind is Free.LARGE_GOOD:
-            candidates = [0]
-        chosen = candidates[
-            self._walk.choose(
-                len(candidates),
-                lambda k: z3.And([ascending(s, scores[candidates[k]]) for s in scores]),
-            )
-        ]
-        self._last_owner = chosen if kind is Free.OPTIMUM else self._last_owner
-        return options[chosen]
-
-    def between(self, kind: Free, low: Number, high: Number) -> Number:
-        self._estimates += 1
-        number: Number = self._unknowns.fresh(f"{kind}{self._estimates}")
-        self._unknowns.assume(lambda: ascending(low, number, high))
+    def _between(self, kind: str, low: Number, high: Number) -> Number:
+        self._chosen[kind].append(None)
+        number: Number = self._unknowns.fresh(f"{kind} {len(self._chosen[kind])}")
+        self._walk.choose(kind, 1, lambda _: ascending(low, number, high))
         return number
 
-    def allocation(
-        self,
-        kind: Free,
-        default: Allocation,
-        agents: Sequence[int],
-        suits: Callable[[Allocation, int], bool],
-    ) -> Allocation:
-        """The default, and every other division that suits all the agents."""
-        goods = sorted(good for agent in agents for good in default.bundles[agent])
-        owners = self(kind, [*product(agents, repeat=len(goods))])
-        bundles = {
-            agent: default.instance.bundle(g for g, o in zip(goods, owners) if o == agent)
-            for agent in agents
-        }
-        other = default.assign(bundles)
-        if other.bundles != default.bundles and not all(suits(other, agent) for agent in agents):
+    def ranked(self, options: Sequence[T], score: Callable[[T], Number]) -> Sequence[T]:
+        return options
+
+    def division(
+        self, kind: str, state: T, agents: Sequence[int], suits: Callable[[T, int], bool]
+    ) -> T:
+        """The state, and every other division that suits all the agents."""
+        other: Any = state
+        held = sorted((good, agent) for agent in agents for good in other.bundles[agent])
+        for (good, giver), taker in zip(held, self(kind, [*product(agents, repeat=len(held))])):
+            other = other if taker == giver else other.moved(good, giver, taker)
+        if other is not state and not all(suits(other, agent) for agent in agents):
             raise DeadEnd
-        return other
+        return other  # type: ignore[no-any-return]

@@ -1,49 +1,56 @@
-"""Proving claims for all valuations of one size, by running the implementations themselves."""
+"""Proving claims for all valuations of one size, by running the implementation itself."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Iterator, Sequence
+import random
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
-import z3
-
-from fairlemma_impl import ef1_abs, ef1_high, mms_abs, mms_high
-from fairlemma_impl.machinery.contracts import claims_in, reporting_to
-from fairlemma_impl.machinery.ledger import Ledger, Step
-from fairlemma_impl.routines import extension
-from fairlemma_impl.routines.line import lay_out
-from fairlemma_proofs.symbolic.choices import Exhaustive
-from fairlemma_proofs.symbolic.linear import ascending
-from fairlemma_proofs.symbolic.paths import DeadEnd, GaveUp
+from fairlemma_proofs.symbolic.choices import Exhaustive, Rule
+from fairlemma_proofs.symbolic.paths import DeadEnd, Escape, GaveUp
 from fairlemma_proofs.symbolic.unknowns import Unknowns
-from fairlemma_spec.catalogue import CLAIMS
-from fairlemma_spec.claim import SCALED, Claim
-from fairlemma_spec.claims import lemmas_7_to_10
-from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.ensures import reporting_to
+from fairlemma_spec.contracts.ledger import Ledger, Step
+from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
+from fairlemma_spec.errors import Mistake
+from fairlemma_spec.model.bundles import Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.model.states import Filling
-from fairlemma_spec.numbers import Number
+from fairlemma_spec.text import raised
 
 CRASH = "crash"
 
 _SHARED_FORKS = 7
 """Every worker walks the first forks, and the subtrees below them are dealt out."""
 
+_SUSPECTS = 5
+"""So many failures are enough for one claim, and the others still have to be checked."""
+
 
 @dataclass(frozen=True)
-class Job:
-    """One algorithm at one size; with several parts, only a share of its subtrees."""
+class SymbolicRun:
+    """How `prove` runs one algorithm, or a part of one, on unknown values."""
 
     algorithm: str
+    sizes: Mapping[str, Sequence[tuple[int, int]]]
+    """For each class of valuations that it can be run on, the largest sizes of a default run."""
+    program: Callable[..., object] | None = None
+    """What is run in place of the algorithm, with the same arguments."""
+    parameters: Mapping[str, object] = field(default_factory=dict)
+    up_to_renaming: Mapping[str, Rule] = field(default_factory=dict)
+    """For each kind of choice that only renames agents or goods, the options worth following."""
+    leave_out: Collection[Claim] = ()
+
+
+class Part(NamedTuple):
+    """A class and a size; with several parts, only a share of its subtrees."""
+
     valuations: str
     agents: int
     goods: int
-    claims: Sequence[str]
-    epsilon: Number
     part: int = 0
     parts: int = 1
 
@@ -51,115 +58,94 @@ class Job:
 @dataclass
 class Coverage:
     paths: int = 0
-    finished: bool = True
-    """False if the solver gave up or time ran out."""
-    checks: dict[str, int] = field(default_factory=dict)
-    informative: dict[str, int] = field(default_factory=dict)
+    unfinished: str | None = None
+    """Why not every path was followed."""
+    checks: Counter[str] = field(default_factory=Counter)
+    informative: Counter[str] = field(default_factory=Counter)
+    steps: set[str] = field(default_factory=set)
+    """The steps that some path reached."""
     broken: dict[str, list[Instance]] = field(default_factory=dict)
     """For each claim that fails, and for a crash, instances that take a failing path."""
+    unjudged: dict[str, str] = field(default_factory=dict)
+    """For a claim that could not be judged on unknown values, and for a crash, the cause."""
 
 
-def _knife(instance: Instance, choose: Exhaustive, run: _Run) -> object:
-    """Lines 2-12 of Algorithm 2, from any reference allocation at all, whatever its welfare."""
-    walk = run.unknowns.walk
-    owners = [0] if choose.renames else [walk.choose(instance.n_agents) for _ in instance.goods]
-    del owners[instance.n_goods :]
-    while len(owners) < instance.n_goods:
-        # Up to renaming, W gives the first goods to the first agent, and so on.
-        owners.append(owners[-1] + walk.choose(1 + (owners[-1] + 1 < instance.n_agents)))
-    reference = run.reference = Allocation.from_owners(instance, owners)
-    return ef1_high.cut_while_envied(
-        ef1_high.first_goods(lay_out(reference, choose), choose), choose
-    )
+class Endless(BaseException):
+    """Raised from outside in a path that has run for too long."""
 
 
-_PROGRAMS: dict[str, tuple[Callable[[Instance, Exhaustive, _Run], object], list[Any]]] = {
-    "ef1-abs": (
-        lambda instance, choose, _: ef1_abs.ef1_abs(instance, choose),
-        [ef1_abs, extension],
-    ),
-    "ef1-high": (_knife, [lay_out, ef1_high.first_goods, ef1_high.cut, ef1_high.cut_while_envied]),
-    "mms-abs": (lambda instance, choose, _: mms_abs.mms_abs(instance, choose), [mms_abs]),
-    "mms-high": (
-        lambda instance, choose, run: mms_high.mms_high(instance, choose, run.job.epsilon),
-        [mms_high],
-    ),
-}
-ALGORITHMS = tuple(_PROGRAMS)
+class Explorer:
+    """Follows every feasible path, and has the solver discharge each contract on each."""
 
+    def __init__(
+        self,
+        program: Callable[[Instance, Exhaustive], object],
+        up_to_renaming: Mapping[str, Rule],
+        claims: Collection[Claim],
+        part: Part,
+        is_over: Callable[[], bool],
+    ) -> None:
+        self._program, self._rules, self._part = program, up_to_renaming, part
+        self.claims, self.coverage = claims, Coverage()
+        self._unknowns = Unknowns(part.valuations, part.agents, part.goods, is_over)
+        self._walk = self._unknowns.walk
+        self._walk.on_fork = self._deal
 
-def claims_within_reach(algorithm: str, valuations: str) -> list[Claim]:
-    """The claims that a symbolic run checks.
-
-    Scaled claims say nothing at sizes within reach, and lemma-8.shift needs further shares.
-    """
-    attached = claims_in(*_PROGRAMS[algorithm][1])
-    usable = valuations == "additive" or algorithm.startswith("ef1")
-    return [
-        claim
-        for claim in CLAIMS.values()
-        if usable and claim in attached and valuations in claim.classes
-        if SCALED not in claim.premises and claim is not lemmas_7_to_10.shift
-    ]
-
-
-def explore(job: Job, deadline: float, halted: Callable[[], bool] = lambda: False) -> Coverage:
-    """Follow every feasible path, and have the solver discharge each contract on each."""
-    coverage = Coverage()
-    try:
-        run = _Run(job, coverage, lambda: halted() or time.time() > deadline)
-        for _ in run.unknowns.walk.paths(run.once):
-            coverage.paths += run.is_mine
-    except GaveUp:
-        coverage.finished = False
-    return coverage
-
-
-class _Run:
-    def __init__(self, job: Job, coverage: Coverage, is_over: Callable[[], bool]) -> None:
-        self.job: Job = job
-        self.coverage = coverage
-        with_shares = job.algorithm.startswith("mms")
-        self.unknowns = Unknowns(
-            job.valuations, job.agents, job.goods, is_over, with_shares=with_shares
-        )
-        self.reference: Allocation | None = None
-        self.unknowns.walk.on_fork = self._deal
+    def explore(self) -> Coverage:
+        chance = random.getstate()
+        try:
+            for _ in self._walk.paths(self._once):
+                self.coverage.paths += self._is_mine
+        except GaveUp:
+            self.coverage.unfinished = "the solver gave up, or ran out of time"
+        except Escape as escape:
+            self.coverage.unfinished = f"it {escape}"
+        except Endless:
+            self.coverage.unfinished = "a path does not end"
+        if random.getstate() != chance:
+            self.coverage.unfinished = "it uses chance; make that a free choice, with choose"
+        return self.coverage
 
     @property
-    def is_mine(self) -> bool:
+    def _is_mine(self) -> bool:
         """Whether this part counts what happens here. The first part has the shared top."""
-        return self.job.part == 0 or self.unknowns.walk.forks >= _SHARED_FORKS
+        return self._part.part == 0 or self._walk.forks >= _SHARED_FORKS
 
     def _deal(self, forks: int) -> None:
         """Subtrees go by their answers, since each part meets them in an order of its own."""
-        if (
-            forks == _SHARED_FORKS
-            and hash(self.unknowns.walk.answers) % self.job.parts != self.job.part
-        ):
+        part = self._part
+        if forks == _SHARED_FORKS and hash(self._walk.answers) % part.parts != part.part:
             raise DeadEnd
 
-    def once(self) -> None:
-        instance = self.unknowns.instance()
+    def _once(self) -> None:
+        instance = self._unknowns.instance()
         with reporting_to(_Prover(instance, self)):
             try:
-                _PROGRAMS[self.job.algorithm][0](instance, Exhaustive(self.unknowns), self)
-            except Exception:
-                self._note(CRASH, instance)
+                result = self._program(instance, Exhaustive(self._unknowns, self._rules))
+                bundles_in(result, range(instance.n_agents), range(instance.n_goods))
+            except Endless:
+                self._note(CRASH)
+                raise
+            except (Exception, SystemExit) as error:
+                message, place = raised(error)
+                story = str(error) if isinstance(error, Mistake | Malformed) else message
+                self.coverage.unjudged.setdefault(CRASH, story + f", in {place}" * bool(place))
+                self._note(CRASH)
 
-    def discharge(self, claim: Claim, step: Step) -> None:
+    def discharge(self, claim: Claim, step: Step, instance: Instance) -> None:
         """Check a claim on every way in which its own comparisons can fall, then come back.
 
         So contracts add to the work on a path, and do not multiply the paths.
         """
-        walk, instance = self.unknowns.walk, step.after.instance
-        if not walk.is_new or not self.is_mine:
+        walk, coverage = self._walk, self.coverage
+        is_settled = claim.id in coverage.unjudged or self._has_enough(claim.id)
+        if not walk.is_new or not self._is_mine or is_settled or walk.escaped:
             return
-        remembered = [(memory, dict(memory)) for memory in _memories(step)]
+        remembered = [(memory, dict(memory)) for memory in _memories(instance, step)]
 
-        def check() -> Any:
+        def check() -> Verdict:
             try:
-                return claim(step.before, step.after)
+                return TRIVIAL if claim.unmet(instance) else claim.on(step.before, step.after)
             finally:
                 # What was cached under one outcome of a comparison is wrong under the other.
                 for memory, content in remembered:
@@ -167,54 +153,62 @@ class _Run:
                     memory.update(content)
 
         informative = False
-        walk.on_fork = lambda _: None
+        walk.on_fork, walk.is_judging = lambda _: None, True
         try:
             with closing(walk.paths(check)) as verdicts:  # type: ignore[type-var]
                 for verdict in verdicts:
                     informative = informative or verdict.informative
-                    if not verdict.holds:
-                        self._note(claim.id, instance)
+                    if verdict.holds is None:
+                        coverage.unjudged[claim.id] = "the claim is left open on a path"
+                    elif not verdict.holds:
+                        self._note(claim.id)
                         break
+        except Escape as escape:
+            coverage.unjudged[claim.id], walk.escaped = f"the claim {escape}", None
+        except Mistake as mistake:
+            coverage.unjudged[claim.id] = f"on unknown values, {mistake}"
         finally:
-            walk.on_fork = self._deal
-        for counts, gain in (self.coverage.checks, 1), (self.coverage.informative, informative):
-            counts[claim.id] = counts.get(claim.id, 0) + gain
+            walk.on_fork, walk.is_judging = self._deal, False
+        coverage.checks[claim.id] += 1
+        coverage.informative[claim.id] += informative
 
-    def _note(self, claim: str, instance: Instance) -> None:
-        found = self.coverage.broken.setdefault(claim, [])
-        if len(found) < 5:
-            found.append(
-                self.unknowns.concrete(self.unknowns.walk.example(*self._wishes(instance)))
-            )
+    def _has_enough(self, id: str) -> bool:
+        return len(self.coverage.broken.get(id, ())) >= _SUSPECTS
 
-    def _wishes(self, instance: Instance) -> Iterator[Any]:
-        """An ordinary run takes only a reference allocation with half the optimal welfare."""
-        if self.reference:
-            every = product(range(instance.n_agents), repeat=instance.n_goods)
-            welfares = (Allocation.from_owners(instance, owners).welfare for owners in every)
-            yield z3.And([ascending(welfare, 2 * self.reference.welfare) for welfare in welfares])
+    def _note(self, id: str) -> None:
+        if not self._has_enough(id):
+            found = self._unknowns.concrete(self._walk.example)
+            self.coverage.broken.setdefault(id, []).append(found)
 
 
-def _memories(step: Step) -> list[dict[Any, Any]]:
+def _memories(instance: Instance, step: Step) -> Iterator[dict[Any, Any]]:
     """Every place in which a claim might cache the result of a comparison."""
-    instance = step.after.instance
-    states = [state for state in (step.before, step.after) if hasattr(state, "allocation")]
-    plans = [state.plan for state in states if isinstance(state, Filling)]
-    return [instance._memo, *map(vars, (*states, *plans, *instance.valuations))]
+    yield instance._memo
+    yield from map(vars, instance.valuations)
+    for state in step.before, step.after:
+        parts = state if isinstance(state, tuple) else getattr(state, "__dict__", {}).values()
+        for part in state, *parts:
+            if type(getattr(part, "__dict__", None)) is dict:
+                yield vars(part)
 
 
 class _Prover(Ledger):
     """A ledger that hands each contract to the solver."""
 
-    def __init__(self, instance: Instance, run: _Run) -> None:
-        super().__init__(instance, map(CLAIMS.__getitem__, run.job.claims), strict=False)
-        self._run = run
+    def __init__(self, instance: Instance, explorer: Explorer) -> None:
+        super().__init__(instance, explorer.claims, strict=False)
+        self._explorer, self.is_on = explorer, True
 
-    def allows(self, claim: Claim, step: Step) -> bool:
+    def allows(self, claims: Collection[Claim], step: Step) -> bool:
         self._patience -= 1
         if self._patience < 0:
-            raise RuntimeError("the path does not end")
-        # A few failures are enough for one claim, and the others still have to be checked.
-        if claim in self.wanted and len(self._run.coverage.broken.get(claim.id, ())) < 5:
-            self._run.discharge(claim, step)
+            raise Endless
+        self._explorer.coverage.steps.add(step.function.__name__)
+        self.is_on = False
+        try:
+            for claim in claims:
+                if claim in self._explorer.claims:
+                    self._explorer.discharge(claim, step, self.instance)
+        finally:
+            self.is_on = True
         return True

@@ -1,20 +1,19 @@
-"""Instances whose values are unknown, with the maximin share as a formula."""
+"""Instances whose values are unknown."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator
 from fractions import Fraction
-from itertools import product
 from typing import Any
 
 import z3
 
-from fairlemma_proofs.symbolic.linear import Linear, ascending, first_best
+from fairlemma_proofs.symbolic.linear import Linear, ascending
 from fairlemma_proofs.symbolic.paths import Walk
-from fairlemma_spec.model.instance import Instance, provide
-from fairlemma_spec.oracles.maximin import Share, shares
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import first_greatest
 from fairlemma_spec.valuations import Additive, Table, Valuation
-from fairlemma_spec.valuations.base import fix, members
+from fairlemma_spec.valuations.base import fix
 
 
 class _Additive(Additive):
@@ -25,7 +24,7 @@ class _Additive(Additive):
         """A whole ranking would split the path m! ways, where this splits it m ways."""
         free = [good for good in range(self.n_goods) if good not in taken]
         values: list[Any] = [self.values[good] for good in free]
-        return free[first_best(values)] if free else None
+        return free[first_greatest(values)] if free else None
 
 
 class _Subadditive(Table):
@@ -36,40 +35,22 @@ class _Subadditive(Table):
 class Unknowns:
     """One unknown for each agent and good; or, if subadditive, for each agent and bundle."""
 
-    def __init__(
-        self, valuations: str, n: int, m: int, is_over: Callable[[], bool], *, with_shares: bool
-    ) -> None:
-        self.n, self.m, self._additive, self._with_shares = (
-            n,
-            m,
-            valuations == "additive",
-            with_shares,
-        )
+    def __init__(self, valuations: str, n: int, m: int, is_over: Callable[[], bool]) -> None:
+        self.n, self.m, self._additive = n, m, valuations == "additive"
         self.walk = Walk([], is_over)
         size = m if self._additive else (1 << m) - 1
         self._rows: list[list[Any]] = [
             [self.fresh(f"v{a}_{k}") for k in range(size)] for a in range(n)
         ]
-        self._facts = z3.And([*self._in_class(), *(self._share_formulas() if with_shares else ())])
+        self._facts = z3.And([*self._in_class()])
 
     def fresh(self, name: str) -> Any:
         return Linear(self.walk, {name: 1})
 
-    def assume(self, condition: Any) -> None:
-        self.walk.choose(1, lambda _: condition())
-
     def instance(self) -> Instance:
         """A new instance for each run, since instances remember what they have worked out."""
-        self.assume(lambda: self._facts)
-        instance = Instance(self._valuations(self._rows, _Additive, _Subadditive))
-        if self._with_shares:
-            exact = [self.fresh(f"mms{agent}") for agent in range(self.n)]
-            provide(
-                instance,
-                shares,
-                [Share.given(v.singles, self.n, x) for v, x in zip(instance.valuations, exact)],
-            )
-        return instance
+        self.walk.choose("class", 1, lambda _: self._facts)
+        return Instance(self._valuations(self._rows, _Additive, _Subadditive))
 
     def _valuations(self, rows: list[list[Any]], additive: Any, table: Any) -> list[Valuation]:
         return [additive(row) if self._additive else table([0, *row]) for row in rows]
@@ -81,25 +62,6 @@ class Unknowns:
             for mask in range(0 if self._additive else len(table)):
                 for part in (part for part in range(1, mask) if part & mask == part):
                     yield ascending(table[part], table[mask], table[part] + table[mask ^ part])
-
-    def _share_formulas(self) -> Iterator[Any]:
-        """Some partition reaches the share in every part, and none beats it in every part."""
-        splits = {
-            tuple(
-                sorted(
-                    sum(1 << g for g, o in enumerate(owners) if o == part) for part in range(self.n)
-                )
-            )
-            for owners in product(range(self.n), repeat=self.m)
-        }
-        for agent, row in enumerate(self._rows):
-            share = self.fresh(f"mms{agent}")
-            worths = [
-                [sum(row[good] for good in members(mask)) for mask in split]
-                for split in sorted(splits)
-            ]
-            yield z3.Or([z3.And([ascending(share, part) for part in parts]) for parts in worths])
-            yield z3.And([z3.Or([ascending(part, share) for part in parts]) for parts in worths])
 
     def concrete(self, model: Any) -> Instance:
         """The ordinary instance that a solver's model describes."""

@@ -1,1 +1,1 @@
-"""Instances, allocations, the line of goods, and the states that the algorithms pass through."""
+"""Instances and allocations."""

@@ -1,4 +1,4 @@
-"""An allocation, whole or partial, that keeps its values up to date."""
+"""An allocation, whole or partial, with what each bundle is worth."""
 
 from __future__ import annotations
 
@@ -73,24 +73,9 @@ class Allocation:
     def owners(self) -> Mapping[int, int]:
         return {good: agent for agent, bundle in enumerate(self.bundles) for good in bundle}
 
-    def assign(self, changes: Mapping[int, Bundle]) -> Allocation:
-        """The allocation in which some agents hold other bundles."""
-        bundles, values = list(self.bundles), list(self.values)
-        for agent, bundle in changes.items():
-            bundles[agent], values[agent] = bundle, bundle.worth[agent]
-        return Allocation(self.instance, tuple(bundles), tuple(values))
-
-    def add(self, agent: int, good: int) -> Allocation:
-        """The allocation in which an agent also holds this good."""
-        return self.assign({agent: self.instance.plus(self.bundles[agent], good)})
-
     def enviers(self, bundle: Bundle) -> list[int]:
         """The agents who strictly prefer this bundle to their own."""
         return list(compress(count(), map(gt, bundle.worth, self.values)))
-
-    def is_envied(self, worth: Iterable[Number]) -> bool:
-        """Whether something of this worth to each agent beats some agent's own bundle."""
-        return any(map(gt, worth, self.values))
 
     def changed_since(self, before: Allocation) -> list[int]:
         """The agents whose bundles differ from those in an earlier allocation."""

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import inspect
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, wraps
-from operator import add, sub
 from typing import Any, TypeVar
 
 from fairlemma_spec.errors import InputError
@@ -20,10 +18,7 @@ T = TypeVar("T")
 
 
 class Bundle(frozenset[int]):
-    """A set of goods, with every agent's value for it in ``worth``.
-
-    Only the spec makes bundles, so a claim that reads ``worth`` trusts no implementation.
-    """
+    """A set of goods, with every agent's value for it in ``worth``."""
 
     __slots__ = ("worth",)
     worth: Sequence[Number]
@@ -158,18 +153,6 @@ class Instance:
             bundle.worth = tuple(valuation.value(bundle) for valuation in self.valuations)
         return bundle
 
-    def plus(self, bundle: Bundle, good: int) -> Bundle:
-        """The bundle with one more good."""
-        if self.is_additive and good not in bundle:
-            return Bundle.of(bundle | {good}, map(add, bundle.worth, self.columns[good]))
-        return self.bundle(bundle | {good})
-
-    def minus(self, bundle: Bundle, good: int) -> Bundle:
-        """The bundle with one good fewer."""
-        if self.is_additive and good in bundle:
-            return Bundle.of(bundle - {good}, map(sub, bundle.worth, self.columns[good]))
-        return self.bundle(bundle - {good})
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Instance) and self._key() == other._key()
 
@@ -213,8 +196,3 @@ def per_instance(compute: Callable[[Instance], T]) -> Callable[[Instance], T]:
         return result
 
     return remembered
-
-
-def provide(instance: Instance, oracle: Callable[[Instance], T], answer: T) -> None:
-    """Set what a :func:`per_instance` function gives, as a proof does for unknown values."""
-    instance._memo[inspect.unwrap(oracle)] = answer

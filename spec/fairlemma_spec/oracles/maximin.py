@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
+from fairlemma_spec.contracts.verdict import Verdict, undecided
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.instance import Instance, per_instance
-from fairlemma_spec.numbers import Number, divide, in_whole_units, show, simplest
+from fairlemma_spec.numbers import Number, Unknown, divide, in_whole_units, show, simplest
 from fairlemma_spec.oracles.limits import work_limit
 from fairlemma_spec.oracles.shares import solver
 from fairlemma_spec.oracles.shares.covering import Items
-from fairlemma_spec.verdict import Verdict, undecided
 
 Parts = Sequence[Sequence[int]]
 
@@ -37,6 +37,8 @@ class Share:
     @classmethod
     def quick(cls, values: Sequence[Number], parts: int) -> Share:
         """The bounds that need no search."""
+        if values and isinstance(values[0], Unknown):
+            return cls.given(values, parts, values[0].maximin(values, parts))
         unit, multiples = in_whole_units(values)
         items = tuple(sorted(filter(None, multiples), reverse=True))
         return cls._of(values, parts, unit, items, solver.quick(items, parts))
@@ -57,7 +59,7 @@ class Share:
 
     def within(self, epsilon: Number) -> Share:
         """Search until ``lower ≥ (1−ε)·upper``, or until the work limit."""
-        if self.lower >= (1 - epsilon) * self.upper:
+        if self.lower is self.upper or self.lower >= (1 - epsilon) * self.upper:
             return self
         found = solver.search(self._items, self.parts, epsilon, work_limit())
         return self._of(self.values, self.parts, self._unit, self._items, found)
@@ -80,12 +82,7 @@ class Share:
     @property
     def partition(self) -> list[list[int]]:
         """Parts, as lists of goods, of which the least is worth ``lower``."""
-        goods = defaultdict(list)
-        for good, value in reversed(list(enumerate(self.values))):
-            goods[value].append(good)
-        parts = [[goods[item * self._unit].pop() for item in part] for part in self._split]
-        parts[-1] += goods[0]
-        return sorted(map(sorted, parts), key=lambda part: (not part, part))
+        return goods_in(self._split, self.values, self._unit)
 
     def shortfall(self) -> str:
         """What is known when the work limit has been reached, and an ε that would do."""
@@ -119,6 +116,16 @@ class Share:
         )
 
 
+def goods_in(split: Parts, values: Sequence[Number], unit: Number) -> list[list[int]]:
+    """Parts that are given as multiples of a unit, as lists of goods."""
+    goods = defaultdict(list)
+    for good, value in reversed(list(enumerate(values))):
+        goods[value].append(good)
+    parts = [[goods[item * unit].pop() for item in part] for part in split]
+    parts[-1] += goods[0]
+    return sorted(map(sorted, parts), key=lambda part: (not part, part))
+
+
 _FEW_GOODS = 14
 _CLOSE = 0.8
 
@@ -126,9 +133,11 @@ _CLOSE = 0.8
 @per_instance
 def shares(instance: Instance) -> list[Share]:
     """Every agent's share, to begin with as quick bounds."""
-    distinct = {valuation.singles for valuation in instance.valuations}
-    known = {row: Share.quick(row, instance.n_agents) for row in distinct}
-    return [known[valuation.singles] for valuation in instance.valuations]
+    rows = [valuation.singles for valuation in instance.valuations]
+    if instance.n_goods and isinstance(rows[0][0], Unknown):
+        return [Share.quick(row, instance.n_agents) for row in rows]
+    known = {row: Share.quick(row, instance.n_agents) for row in set(rows)}
+    return [known[row] for row in rows]
 
 
 def estimate_ranges(instance: Instance, epsilon: Number) -> list[tuple[Number, Number]]:

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from itertools import chain, combinations
 from operator import ge
 
+from fairlemma_spec.contracts.verdict import HOLDS, Verdict, fails, undecided
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.oracles.assignments import allocations_with
 from fairlemma_spec.oracles.limits import Work, work_limit
 from fairlemma_spec.oracles.welfare import quick_optimum
-from fairlemma_spec.verdict import HOLDS, Verdict, fails, undecided
 
 
 def pareto(allocation: Allocation) -> Verdict:

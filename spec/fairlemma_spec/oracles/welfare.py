@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from fairlemma_spec.claim import SUBADDITIVE
+from fairlemma_spec.contracts.claim import SUBADDITIVE
+from fairlemma_spec.contracts.verdict import Verdict, undecided
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance, per_instance
@@ -14,7 +15,6 @@ from fairlemma_spec.numbers import Number
 from fairlemma_spec.oracles.greedy import greedy
 from fairlemma_spec.oracles.limits import work_limit
 from fairlemma_spec.valuations.base import members
-from fairlemma_spec.verdict import Verdict, undecided
 
 _CHEAP = 10_000
 """Below this many steps, the exact optimum costs no more than bounds on it."""

@@ -3,42 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, fields
 
-from fairlemma.options import one_of
+from fairlemma.options import one_of, option
 from fairlemma_spec.errors import InputError
-
-
-def option(help: str, *choices: str, default: bool | None = None) -> Any:
-    return field(default=default, metadata={"help": help, "choices": choices})
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """Each None is worked out from the file."""
 
-    transpose: bool = option("Agents are in columns.", default=False)
-    sheet: str | None = option("A workbook's sheet, by name or number.")
-    encoding: str | None = option("The text encoding, such as cp1251.")
-    delimiter: str | None = option("The character between cells, or tab.")
-    decimal: str | None = option("The decimal mark.", "point", "comma")
-    header: bool | None = option("Whether the first row names the goods.")
-    names: bool | None = option("Whether the first column names the agents.")
-    empty_is_zero: bool = option("Read an empty cell as 0.", default=False)
-    totals: str | None = option("What to do with a row or column called Total.", "keep", "drop")
-    hidden: str | None = option("What to do with hidden rows and columns.", "keep", "drop")
-    layout: str | None = option("Rows of agent, good and value, or a matrix.", "long", "wide")
+    transpose: bool = option(False, "Agents are in columns.")
+    sheet: str | None = option(None, "A workbook's sheet, by name or number.")
+    encoding: str | None = option(None, "The text encoding, such as cp1251.")
+    delimiter: str | None = option(None, "The character between cells, or tab.")
+    decimal: str | None = option(None, "The decimal mark.", "point|comma")
+    header: bool | None = option(None, "Whether the first row names the goods.")
+    names: bool | None = option(None, "Whether the first column names the agents.")
+    empty_is_zero: bool = option(False, "Read an empty cell as 0.")
+    totals: str | None = option(None, "What to do with a row or column called Total.", "keep|drop")
+    hidden: str | None = option(None, "What to do with hidden rows and columns.", "keep|drop")
+    layout: str | None = option(None, "Rows of agent, good and value, or a matrix.", "long|wide")
     columns: Sequence[str] | None = option(
-        "Read only these: headings, numbers, letters, ranges (3-7, Q1:Q5) or patterns (Q*)."
+        None,
+        "Read only these: headings, numbers, letters, ranges (3-7, Q1:Q5) or patterns (Q*).",
+        "LIST",
+        kind=list[str] | None,
     )
-    drop_columns: Sequence[str] | None = option("Leave these out. Written like --columns.")
+    drop_columns: Sequence[str] | None = option(
+        None, "Leave these out. Written like --columns.", "LIST", kind=list[str] | None
+    )
 
     def __post_init__(self) -> None:
         settled = vars(self)
         for known in fields(self):
-            if known.metadata["choices"] and settled[known.name] is not None:
-                one_of(settled[known.name], known.metadata["choices"], f"--{known.name}")
+            choices = (known.metadata["metavar"] or "").split("|")
+            if len(choices) > 1 and settled[known.name] is not None:
+                one_of(settled[known.name], choices, f"--{known.name}")
         for name in "columns", "drop_columns":
             if (given := settled[name]) is not None:
                 is_many = isinstance(given, Iterable) and not isinstance(given, str)

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from rich.text import Text
 
 from fairlemma.reports import division, wording
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console.terminal import BLANK, paragraph
-from fairlemma.reports.model import Report, Size, Status
+from fairlemma.results import Report, Size, Status
+from fairlemma.results.prices import Priced
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, ratio, show
-
-if TYPE_CHECKING:
-    from fairlemma.api.pricing import Priced
 
 
 def allocation(

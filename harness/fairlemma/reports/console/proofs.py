@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from rich.text import Text
@@ -10,31 +10,46 @@ from rich.text import Text
 from fairlemma.reports import wording
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console.terminal import BLANK, paragraph
-from fairlemma.reports.model import Report, Status
+from fairlemma.results import ClaimResult, Report, Size, Status, frontier
 
-_STANDINGS = {"algebra": "rests on", "tested": "rests on tested claims", "cited": "takes as given"}
+_STANDINGS = {
+    "algebra": "rests on",
+    "tested": "rests on claims not proved for all n",
+    "cited": "takes as given",
+}
+_COUNTED = Status.PROVED, Status.CONDITIONAL, Status.NOT_APPLICABLE
 
 
-def lines(report: Report) -> Iterator[Text]:
+def lines(report: Report, *, verbose: bool = False) -> list[Text]:
+    return terminal.fitting(
+        report,
+        lambda: _in_full(report),
+        lambda: _table(report, lambda claim: claim.id),
+        lambda: _table(report, terminal.lemma_of),
+        verbose=verbose,
+    )
+
+
+def _proofs(claim: ClaimResult) -> list[Mapping[str, Any]]:
+    return [*claim.details.get("proofs", ())]
+
+
+def _in_full(report: Report) -> Iterator[Text]:
     for claim in report.claims:
         if claim.status is not Status.NOT_APPLICABLE:
             yield Text.assemble(
                 (claim.id, "bold"), "  ", terminal.styled(claim.status, wording.status(claim))
             )
-            for proof in claim.details["proofs"]:
+            for proof in _proofs(claim):
                 yield from _proof(proof)
     yield from terminal.reasons(report.claims)
-    if any(
-        proof["rests_on"] for claim in report.claims for proof in claim.details.get("proofs", ())
-    ):
+    if any(proof["rests_on"] for claim in report.claims for proof in _proofs(claim)):
         yield BLANK
         yield from paragraph(
-            "A proof for all n checks the paper's calculations. It holds if what it rests on does: "
-            "tested claims are those that verify attacks and symbolic runs cover for small sizes, "
-            "and what is taken as given is a definition, a case, or an argument in the paper.",
+            "A conditional proof checks the paper's calculation, and holds if what it rests on "
+            "does. What is taken as given is a definition, a case, or an argument in the paper.",
             style="dim",
         )
-    yield from terminal.findings(report)
 
 
 def _proof(proof: Mapping[str, Any]) -> Iterator[Text]:
@@ -47,3 +62,40 @@ def _proof(proof: Mapping[str, Any]) -> Iterator[Text]:
         if step["smaller_constant"]:
             news = f"{step['smaller_constant']} serves in place of {step['constant']}"
             yield from paragraph(f"{news}, in “{step['title']}”", "    ", "      ")
+
+
+def _table(report: Report, name_of: Callable[[ClaimResult], str]) -> Iterator[Text]:
+    """How many claims of each name are proved, and how far; and the reasons for the others."""
+    groups: dict[str, list[ClaimResult]] = {}
+    for claim in report.claims:
+        if claim.status in _COUNTED and not claim.expected_false:
+            groups.setdefault(name_of(claim), []).append(claim)
+    rows = [["claims", "proved", "up to", "conditional", "not proved"]]
+    for name, claims in groups.items():
+        proved, conditional, others = (sum(c.status is one for c in claims) for one in _COUNTED)
+        sizes = _common([claim for claim in claims if claim.status is Status.PROVED])
+        rows.append([name, *(str(cell or "") for cell in (proved, sizes, conditional, others))])
+    yield from terminal.table(rows, "lrlrr")
+    if any(row[3] for row in rows[1:]):
+        yield Text("Conditional: for all n, from premises that --verbose names.", "dim")
+    failed = [claim for claim in report.claims if claim.status not in _COUNTED]
+    yield from terminal.reasons(failed)
+
+
+def _common(claims: Sequence[ClaimResult]) -> str:
+    """The largest sizes up to which every one of these claims is proved."""
+    each = [
+        [
+            Size(*size)
+            for one in _proofs(claim)
+            if one["status"] == Status.PROVED
+            for size in one["sizes"]
+        ]
+        for claim in claims
+    ]
+    if not (bounded := [*filter(None, each)]):
+        return "all n" * bool(claims)
+    common = bounded[0]
+    for sizes in bounded:
+        common = frontier(Size(*map(min, one, other)) for one in common for other in sizes)
+    return " and ".join(size.short for size in common)

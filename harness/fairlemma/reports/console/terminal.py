@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 from rich.cells import cell_len
 from rich.text import Text
 
 from fairlemma.reports import wording
-from fairlemma.reports.model import ClaimResult, Counterexample, Report, Status
+from fairlemma.results import ClaimResult, Counterexample, Report, Size, Status
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import show_decimal
+from fairlemma_spec.text import counted
 
 WIDTH = 80
+SCREEN = 34
+"""The lines that a report may have, before it is shortened."""
 _MOST_AGENTS = 12
 _NAME_WIDTH = 20
 
 _STYLES = {
     Status.HOLDS: "green",
     Status.PROVED: "green",
+    Status.CONDITIONAL: "cyan",
     Status.REFUTED: "cyan",
     Status.VACUOUS: "yellow",
     Status.UNDECIDED: "yellow",
@@ -65,22 +70,91 @@ def table(rows: Sequence[Sequence[str | Text]], align: str, gap: str = "  ") -> 
         yield line
 
 
-def report(result: Report) -> Iterator[Text]:
-    """The table of claims, what needs saying about them, and each counterexample."""
-    yield from (_evidence if result.seed is not None else claims)(result.claims)
-    yield from findings(result)
+def report(result: Report, *, verbose: bool = False) -> list[Text]:
+    """The table of claims, what needs saying about them, and each counterexample.
+
+    To fit a screen, refutations are cut short, and then the claims of one lemma share a line.
+    """
+    if result.seed is None:
+        return [*claims(result.claims), *findings(result)]
+    return fitting(
+        result,
+        lambda: _evidence(result.claims),
+        lambda: _evidence([*_by_lemma(result.claims)]),
+        verbose=verbose,
+    )
 
 
-def findings(result: Report) -> Iterator[Text]:
-    found = [one for claim in result.claims for one in claim.counterexamples]
+def fitting(result: Report, *forms: Callable[[], Iterable[Text]], verbose: bool) -> list[Text]:
+    """The first form of a report that fits a screen. Only real failures may make it longer."""
+    calm = replace(result, claims=[c for c in result.claims if not c.status.is_failure])
+    for form, briefly in (forms[0], False), *((form, True) for form in forms):
+        head = [*form()]
+        if verbose or len(head) + len([*findings(calm, briefly=briefly)]) <= SCREEN:
+            break
+    return [*head, *findings(result, briefly=briefly)]
+
+
+def lemma_of(claim: ClaimResult) -> str:
+    return claim.id.partition(".")[0]
+
+
+def _by_lemma(results: Sequence[ClaimResult]) -> Iterator[ClaimResult]:
+    """The claims of a lemma that hold, as one, with the evidence of the least exercised."""
+    holding: dict[str, list[ClaimResult]] = {}
+    for claim in results:
+        if claim.status is Status.HOLDS:
+            holding.setdefault(lemma_of(claim), []).append(claim)
+    for claim in results:
+        some = holding[lemma_of(claim)] if claim.status is Status.HOLDS else [claim]
+        if claim is some[0] and claim.status is not Status.REFUTED:
+            yield replace(
+                min(some, key=lambda one: one.informative),
+                id=f"{lemma_of(claim)} ({len(some)} claims)" if len(some) > 1 else claim.id,
+                tightness=max((c.tightness for c in some if c.tightness is not None), default=None),
+                undecided=max(one.undecided for one in some),
+            )
+
+
+def findings(result: Report, *, briefly: bool = False) -> Iterator[Text]:
+    found = [one for claim in result.claims for one in (*claim.unconfirmed, *claim.counterexamples)]
+    if briefly:
+        yield from _refutations(
+            [claim for claim in result.claims if claim.status is Status.REFUTED]
+        )
     # What is unexpected comes last, where the eye lands.
     for one in sorted(found, key=lambda one: one.status.is_failure):
-        yield BLANK
-        yield from counterexample(one)
+        if not (briefly and one.status is Status.REFUTED):
+            yield BLANK
+            yield from counterexample(one)
     yield BLANK
     for note in result.notes:
         yield from paragraph(note, style="yellow")
     yield from paragraph(wording.summary(result), style="bold")
+
+
+def _refutations(refuted: Sequence[ClaimResult]) -> Iterator[Text]:
+    """Each with the size of its counterexample, and the last sentence of its erratum."""
+    by_moral: dict[str, list[str]] = {}
+    for claim in refuted:
+        size = Size.of(claim.counterexamples[0].instance).short
+        by_moral.setdefault(claim.erratum.split(". ")[-1], []).append(f"{claim.id} ({size})")
+    yield from [BLANK] * bool(refuted)
+    for moral, names in by_moral.items():
+        yield from paragraph(f"Refuted, as expected: {', '.join(names)}. {moral}", "", "  ", "cyan")
+
+
+def replayed(result: Report, *, verbose: bool = False) -> Iterator[Text]:
+    """One file's claims; or for many, a line for each, and the failures in full."""
+    if not any("file" in claim.details for claim in result.claims):
+        yield from claims(result.claims, witnesses=not result.failures)
+        yield from findings(result)
+        return
+    rows = [(c.details["file"], c.id, styled(c.status, wording.status(c))) for c in result.claims]
+    yield from table([("file", "claim", "status"), *rows], "lll")
+    by_file = (replace(c, id=c.details["file"]) for c in result.claims)
+    yield from reasons(claim for claim in by_file if claim.status is not Status.VACUOUS)
+    yield from findings(result, briefly=not verbose)
 
 
 def _evidence(results: Sequence[ClaimResult]) -> Iterator[Text]:
@@ -102,11 +176,9 @@ def _evidence(results: Sequence[ClaimResult]) -> Iterator[Text]:
     yield from reasons(results)
     if limited := [claim for claim in results if claim.undecided and claim.status is Status.HOLDS]:
         most = max(limited, key=lambda claim: claim.undecided)
-        yield BLANK
+        count = f"{'up to ' * (len(limited) > 1)}{counted(most.undecided, 'example')}"
         yield from paragraph(
-            f"Examples on which a limit was reached are not counted above: {most.undecided:,} for "
-            f"{most.id}{', and no more for any other claim' * (len(limited) > 1)}.",
-            style="dim",
+            f"Not counted, as a limit was reached: {count} for a claim.", style="dim"
         )
 
 
@@ -151,8 +223,8 @@ def counterexample(found: Counterexample) -> Iterator[Text]:
     yield from paragraph(found.explanation)
     if requirement := wording.requirement(found):
         yield from paragraph(requirement, rest="  ")
-    for position, (label, text) in enumerate(wording.step_lines(found)):
-        yield from paragraph(text, f"  {label + ':':11}" if position else f"{label}: ")
+    for label, text in wording.step_lines(found):
+        yield from paragraph(text, f"  {label + ':':11}" if label.islower() else f"{label}: ")
     for note in found.notes:
         first, *quoted = note.split("\n")
         yield from paragraph(first)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,10 @@ from markupsafe import Markup
 
 from fairlemma.reports import division, wording
 from fairlemma.reports.html import figures, stepper
-from fairlemma.reports.model import Counterexample, Report, Status
-from fairlemma_impl.machinery.ledger import TracingLedger
-from fairlemma_spec.catalogue import SECTIONS
+from fairlemma.results import Counterexample, Report, Status
 from fairlemma_spec.model.instance import Instance
 
 _FOLDER = Path(__file__).parent
-_SECTION_OF = {claim.id: section for section in SECTIONS for claim in section.claims}
 
 
 def render(
@@ -27,7 +24,7 @@ def render(
     *,
     instance: Instance | None = None,
     bundles: Sequence[Sequence[int]] = (),
-    trace: TracingLedger | None = None,
+    frames: Mapping[str, Any] | None = None,
 ) -> str:
     """The page for a report; for one instance, with its division and the steps that led to it."""
     environment = jinja2.Environment(
@@ -39,17 +36,15 @@ def render(
         finalize=_shown,
     )
     script = (_FOLDER / "stepper.js").read_text(encoding="utf-8")
-    found = [one for claim in report.claims for one in claim.counterexamples]
-    by_paper = report.command in ("verify", "allocate", "prove")
+    found = [one for claim in report.claims for one in (*claim.counterexamples, *claim.unconfirmed)]
     return environment.get_template("page.html").render(
         report=report,
         wording=wording,
         figures=figures,
         stepper=stepper,
         found=sorted(found, key=lambda one: not one.status.is_failure),
-        section_of=_SECTION_OF if by_paper else {},
         division=instance and bundles and _division(report, instance, bundles),
-        steps=trace and stepper.frames(trace),
+        steps=frames and instance and stepper.data(frames, instance),
         style=Markup((_FOLDER / "page.css").read_text(encoding="utf-8")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

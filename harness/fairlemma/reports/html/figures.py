@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from fairlemma.reports import wording
-from fairlemma.reports.model import Counterexample
+from fairlemma.results import Counterexample
 from fairlemma_spec.numbers import ratio
 
 _MOST_AGENTS, _MOST_GOODS, _MOST_NODES = 30, 60, 12

@@ -19,15 +19,15 @@ function cells(data, frame, previous) {
   const holder = holders(frame.bundles);
   const before = holders(previous && previous.bundles);
   const owner = holders(reference);
-  const bag = new Set(frame.bag);
-  const label = (good) => (holder.has(good) ? holder.get(good) : bag.has(good) ? "bag" : "free");
+  const place = new Map(Object.entries(frame.places).flatMap(([name, goods]) => goods.map((good) => [good, name])));
+  const label = (good) => (holder.has(good) ? holder.get(good) : place.get(good));
   return line.map((good, at) => {
     const held = holder.has(good);
     const cell = element(
       "li",
-      held ? "" : bag.has(good) ? "free bag" : "free",
+      held ? "" : place.has(good) ? "free bag" : "free",
       element("span", "", data.goods[good]),
-      element("b", "", held ? data.agents[label(good)] : bag.has(good) ? "in K" : "–"),
+      element("b", "", held ? data.agents[label(good)] : place.has(good) ? `in ${place.get(good)}` : "–"),
       owner.has(good) ? element("i", "", `W: ${data.agents[owner.get(good)]}`) : "",
     );
     cell.style.setProperty("--hue", held ? (210 + label(good) * 137.5) % 360 : 0);
@@ -39,16 +39,8 @@ function cells(data, frame, previous) {
   });
 }
 
-function variables(data, frame) {
-  const named = (agents) => agents && (agents.map((agent) => data.agents[agent]).join(", ") || "nobody");
-  const each = (values) => values && values.map((value, agent) => `${data.agents[agent]}: ${value}`).join(", ");
-  return [
-    ["Values", each(frame.values)],
-    ["Served", named(frame.served)],
-    ["Estimates Z", each(frame.estimates)],
-    ["Permanent P", named(frame.permanent)],
-    ["Temporary T", named(frame.temporary)],
-  ].flatMap(([name, text]) => (text ? [element("dt", "", name), element("dd", "", text)] : []));
+function variables(frame) {
+  return frame.variables.flatMap(([name, text]) => (text ? [element("dt", "", name), element("dd", "", text)] : []));
 }
 
 for (const stepper of document.querySelectorAll(".stepper")) {
@@ -64,10 +56,11 @@ for (const stepper of document.querySelectorAll(".stepper")) {
     part(".title").replaceChildren(element("b", "", `Step ${index + 1} of ${last + 1}. `), frame.description);
     part(".line").replaceChildren();
     for (const cell of cells(data, frame, data.frames[index - 1])) part(".line").append(cell);
-    part(".blocks").textContent = data.layouts[frame.layout].reference
-      ? " W names a good's owner in the reference allocation."
-      : "";
-    part(".variables").replaceChildren(...variables(data, frame));
+    part(".line").hidden = !frame.bundles;
+    part(".blocks").textContent =
+      (frame.knife === null ? "" : " ✂ is the knife.") +
+      (data.layouts[frame.layout].reference ? " W names a good's owner in the reference allocation." : "");
+    part(".variables").replaceChildren(...variables(frame));
     part(".contracts").replaceChildren(
       ...frame.contracts.map(({ id, status, text }) =>
         element("li", "", element("span", `badge ${status}`, status), element("code", "", id), text),

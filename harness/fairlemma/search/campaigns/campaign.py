@@ -6,57 +6,39 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from fairlemma.files import store
-from fairlemma.options import positive
-from fairlemma.reports.model import ClaimResult, Counterexample, Report, Size, Status
-from fairlemma.reports.wording import INTERRUPTED
+from fairlemma.options import Search
+from fairlemma.papers.runs import MISTAKE
+from fairlemma.results import INTERRUPTED, Counterexample, Report, Status
 from fairlemma.search.campaigns import checkpoint
 from fairlemma.search.campaigns.checkpoint import Standing
+from fairlemma.search.campaigns.cluster import Cluster
 from fairlemma.search.campaigns.planner import Planner, lag
 from fairlemma.search.campaigns.shards import Failure, Shard, run_shard, shrink
-from fairlemma.search.campaigns.workers import Workers, workers_for
-from fairlemma.search.subject import Case, Subject
-from fairlemma.search.tally import Evidence, Finding, Tally
-from fairlemma_spec.errors import InputError
-from fairlemma_spec.text import counted
+from fairlemma.search.campaigns.workers import Lost, Pool, Workers
+from fairlemma.search.conclusions import concluded, reach
+from fairlemma.search.subject import HANG, Case, Subject
+from fairlemma.search.tally import Finding, Tally
+from fairlemma_spec.errors import Mistake
+from fairlemma_spec.text import brief, counted
 
 _SAVE_SECONDS = 5
+
+_AFTER_A_MISTAKE = 150
+"""A mistake ends a search, but not before the first examples, which may name its cause."""
 
 Progress = Callable[[str, float], None]
 """Told what is going on, and the share of it that is done."""
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The options of a search. It has a budget in seconds or a number of examples."""
-
-    budget: float | None = None
-    examples: int | None = None
-    seed: int = 0
-    workers: int = 1
-    fail_fast: bool = False
-    shrink: bool = True
-    store: Path | None = None
-    """Where counterexamples are written."""
-    reuse: bool = True
-    """Whether stored violations are tried first."""
-    checkpoint: Path | None = None
-    scheduler: str | None = None
-
-    def __post_init__(self) -> None:
-        for name in "budget", "examples", "workers":
-            positive(getattr(self, name), name)
-        if (self.budget is None) == (self.examples is None):
-            raise InputError("give a budget or a number of examples, but not both")
-
-
 class Campaign:
-    def __init__(self, subject: Subject, settings: Settings) -> None:
+    def __init__(self, subject: Subject, settings: Search) -> None:
         self.subject, self.settings = subject, settings
-        self._standing = Standing(settings.seed)
+        self._standing = Standing(settings.seed or 0)
         self._notes: list[str] = []
         self._earlier_failures: list[Case] = []
         self._failed_again = 0
@@ -69,8 +51,8 @@ class Campaign:
         self._found: dict[tuple[str, str], Counterexample | None] = {}
 
     def _resume(self, path: Path) -> None:
-        saved = checkpoint.load(self.subject.identity, path) if path.exists() else None
         code = checkpoint.digest(self.subject.sources())
+        saved = checkpoint.load(self.subject.identity, code, path) if path.exists() else None
         if saved and saved.code in (code, None):
             self._standing = saved
             self._notes.append(
@@ -79,6 +61,7 @@ class Campaign:
         elif saved:
             found = (one for e in saved.tally.claims.values() for one in e.findings.values())
             self._earlier_failures = [finding.case for findings in found for finding in findings]
+            self._standing.seed = saved.seed
             self._notes.append(
                 f"The code has changed since {path} was saved, so the search began again, "
                 "with the failures in it."
@@ -87,33 +70,52 @@ class Campaign:
 
     def run(self, progress: Progress = lambda *_: None) -> Report:
         self._progress = progress
-        started, interrupted = time.monotonic() - self._standing.seconds, False
+        started, interrupted = time.monotonic() - self._standing.seconds, True
         try:
-            if self.settings.scheduler:
-                progress(f"waiting for workers at {self.settings.scheduler}", 0)
-            with workers_for(
-                self.subject, self.settings.workers, self.settings.scheduler
-            ) as workers:
+            with closing(self.subject), self._workers() as workers:
                 if self._open:
+                    self._begun = time.time()
                     self._try_stored()
                     self._search(workers)
                     self._shrink(workers)
-        except KeyboardInterrupt:
-            interrupted = True
+            interrupted = False
+        except (KeyboardInterrupt, Lost) as cause:
             self._save()
-            self._notes.append(INTERRUPTED)
+            is_lost = isinstance(cause, Lost)
+            self._notes.append(
+                f"{cause}: this is what was found so far." if is_lost else INTERRUPTED
+            )
             with Workers(self.subject) as here:
-                self._shrink(here, seconds=0)
+                self._shrink(here, seconds=None if is_lost else 0)
+        self._refuse_mistakes()
         return Report(
             self.subject.command,
             self.subject.name,
-            [*self._finished()],
+            [*concluded(self._results, self.tally, self._found, self.subject)],
             seed=self._standing.seed,
             examples=self.tally.examples + self._failed_again,
             seconds=time.monotonic() - started,
             notes=self._notes,
             interrupted=interrupted,
+            reach=reach(self.tally),
+            sections=self.subject.headings,
         )
+
+    def _workers(self) -> Workers:
+        settings, subject = self.settings, self.subject
+        if self._open:
+            subject.start()
+        if settings.scheduler:
+            self._progress(f"waiting for workers at {settings.scheduler}", 0)
+            return Cluster(subject, settings.scheduler)
+        return Pool(subject, count) if (count := settings.workers or 1) > 1 else Workers(subject)
+
+    def _refuse_mistakes(self) -> None:
+        """A mistake in how the code is written down is a usage error, unless more has failed."""
+        failed = {key: one for key, one in self._found.items() if one and one.status.is_failure}
+        if failed and all(kind == MISTAKE for _, kind in failed):
+            first = next(iter(failed.values()))
+            raise Mistake(f"{first.explanation} It shows on {brief(first.instance, 300)}.")
 
     def _stored_cases(self) -> Iterator[Case]:
         yield from self._earlier_failures
@@ -126,22 +128,25 @@ class Campaign:
 
     def _try_stored(self) -> None:
         """A stored case counts only against the subject. Refutations must be found afresh."""
+        until = time.monotonic() + (self.settings.budget or math.inf)
         for case in self._stored_cases():
-            (outcome,) = self.subject.evaluate([case])
-            failed = {
-                claim for claim, verdict in outcome.verdicts.items() if verdict.holds is False
-            }
-            self._failed_again += bool(failed - self._expected)
-            for claim in sorted(failed - self._expected):
-                evidence = self.tally.of(claim)
-                evidence.examples += 1
-                evidence.informative += 1
-                evidence.largest = max(evidence.largest, Size.of(case.instance))
-                evidence.note(outcome.kinds.get(claim, ""), Finding(case))
+            (last,) = self.subject.evaluate([replace(case, is_planted=True)])
+            for outcome in *last.aside, last:
+                failed = {
+                    claim: verdict
+                    for claim, verdict in outcome.verdicts.items()
+                    if verdict.holds is False and claim not in self._expected
+                }
+                examples = self.tally.examples
+                self.tally.record(outcome._replace(verdicts=failed))
+                self._failed_again += self.tally.examples - examples
+                self.tally.examples = examples
+            if time.monotonic() > until:
+                break
 
     def _search(self, workers: Workers) -> None:
         standing, budget, examples = self._standing, self.settings.budget, self.settings.examples
-        begun = time.time() - standing.seconds
+        begun = self._begun - standing.seconds
         deadline, time_slice = begun + (budget or math.inf), max((budget or math.inf) / 25, 0.1)
         planner = Planner(self.subject, self._open, standing.seed, standing.runs)
 
@@ -209,12 +214,14 @@ class Campaign:
 
     def _should_stop(self, workers: Workers) -> bool:
         """With fail-fast, whether a claim has failed. The first suspicion is settled at once."""
+        kinds = {kind for claim, kind, _ in self._findings() if claim not in self._expected}
+        if MISTAKE in kinds and self.tally.examples >= _AFTER_A_MISTAKE:
+            return True
         if not self.settings.fail_fast:
             return False
-        failed = {claim for claim, _, _ in self._findings()} - self._expected
-        if any(map(self.subject.is_certain, failed)):
+        if kinds - {HANG}:
             return True
-        if failed and not self._found:
+        if kinds and not self._found:
             self._shrink(workers)
         return any(found and found.status.is_failure for found in self._found.values())
 
@@ -222,8 +229,9 @@ class Campaign:
         if seconds is None:
             seconds = (self.settings.budget or math.inf) if self.settings.shrink else 0
         rank = self.subject.rank
+        hasty = any(kind == HANG for _, kind, _ in self._findings())
         failures = [
-            Failure(claim, kind, findings, self._standing.origins.get(findings[0].shard))
+            Failure(claim, kind, findings, self._standing.origins.get(findings[0].shard), hasty)
             for claim, kind, findings in self._findings()
             if not self._found.get((claim, kind))
             and rank(kind) == min(map(rank, self.tally.of(claim).findings))
@@ -241,50 +249,3 @@ class Campaign:
             if found and self.settings.store:
                 found = store.keep(found, self.settings.store, self._notes.append)
             self._found[failure.claim, failure.kind] = found
-
-    def _finished(self) -> Iterator[ClaimResult]:
-        for blank in self._results:
-            if blank.status is Status.NOT_APPLICABLE:
-                yield blank
-                continue
-            evidence = self.tally.of(blank.id)
-            kinds = sorted(evidence.findings, key=self.subject.rank)
-            found = [one for kind in kinds if (one := self._found.get((blank.id, kind)))]
-            if kinds or not blank.only_on_failure:
-                yield _concluded(blank, evidence, found, self.subject)
-
-
-def _concluded(
-    blank: ClaimResult, evidence: Evidence, found: list[Counterexample], subject: Subject
-) -> ClaimResult:
-    reason = None
-    if found:
-        status = found[0].status
-    elif evidence.findings and subject.is_certain(blank.id):
-        status = Status.UNDECIDED
-        reason = "it failed in the search but not again in a fresh process, so the result "
-        reason += "depends on chance or on earlier calls"
-    elif evidence.informative:
-        status = Status.HOLDS
-        if blank.expected_false:
-            status, reason = Status.UNDECIDED, "it is expected to be false, but was not refuted"
-    elif evidence.undecided:
-        status, reason = (
-            Status.UNDECIDED,
-            "the work limit was reached on every example that mattered",
-        )
-    elif evidence.examples:
-        status, reason = Status.VACUOUS, f"there was no example in which {blank.informative_when}"
-    else:
-        status, reason = Status.VACUOUS, "no example got as far as checking it"
-    return replace(
-        blank,
-        status=status,
-        reason=reason,
-        examples=evidence.examples,
-        informative=evidence.informative,
-        undecided=evidence.undecided,
-        largest=Size(*evidence.largest) if evidence.examples else None,
-        tightness=evidence.tightness,
-        counterexamples=found,
-    )

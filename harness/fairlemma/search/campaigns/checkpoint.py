@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
+import ast
 import hashlib
 import json
 import os
 from collections import Counter, deque
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from fairlemma.files.reading.sources import about, read_bytes
 from fairlemma.files.writing import write_atomically
-from fairlemma.paper.adversary import Habit
+from fairlemma.results import Size, is_habit, parameters_to_json
 from fairlemma.search.campaigns.shards import Shard
 from fairlemma.search.subject import Case
 from fairlemma.search.tally import Evidence, Finding, Tally
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import exact, to_json
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 has no sizes that were too slow, and one parameter in place of any."""
 
 
 @dataclass
@@ -68,6 +69,9 @@ def save(standing: Standing, identity: str, path: Path) -> None:
         "campaign": identity,
         **vars(standing),
         "tally": standing.tally.examples,
+        "judged": sorted(standing.tally.judged),
+        "unreached": sorted(standing.tally.unreached),
+        "stopped": number(standing.tally.stopped),
         "pending": [*map(shard, standing.pending)],
         "origins": [*map(shard, standing.origins.values())],
         "claims": {
@@ -86,21 +90,32 @@ def save(standing: Standing, identity: str, path: Path) -> None:
     write_atomically(path, json.dumps(data))
 
 
-def load(identity: str, path: Path) -> Standing:
+def load(identity: str, code: str, path: Path) -> Standing:
     """Raises InputError for a file that is damaged, newer, or of another campaign."""
     with about(path):
         text = read_bytes(path)
         try:
             data = json.loads(text)
-            if data["format"] != FORMAT:
-                raise InputError(f"it has format {data['format']}, and format {FORMAT} is read")
-            if data["campaign"] != identity:
-                raise InputError("it belongs to a campaign with other claims or options")
-            return _standing(data)
+            if data["format"] not in range(1, FORMAT + 1):
+                raise InputError(f"it has format {data['format']}, and up to {FORMAT} is read")
+            if data["campaign"] == identity:
+                return _standing(data)
+            if data.get("code") != code and _has_grown(data["campaign"], identity):
+                return replace(_standing(data), code="")
+            raise InputError("it belongs to a campaign with other claims or options")
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             raise InputError("this is not a checkpoint, or it is damaged") from None
+
+
+def _has_grown(saved: str, identity: str) -> bool:
+    """Whether a paper is the same but for more claims and other arms, which come with new code."""
+    try:
+        (name, claims, _), (now_name, now_claims, _) = map(ast.literal_eval, (saved, identity))
+    except (ValueError, SyntaxError):
+        return False
+    return bool(name == now_name and set(claims) <= set(now_claims))
 
 
 def _standing(data: dict[str, Any]) -> Standing:
@@ -128,9 +143,18 @@ def _standing(data: dict[str, Any]) -> Standing:
             },
         )
 
+    def sizes(key: str) -> set[Size]:
+        return {Size(*map(int, size)) for size in data.get(key, ())}
+
     return Standing(
         int(data["seed"]),
-        Tally(int(data["tally"]), {claim: evidence(one) for claim, one in data["claims"].items()}),
+        Tally(
+            int(data["tally"]),
+            {claim: evidence(one) for claim, one in data["claims"].items()},
+            sizes("judged"),
+            sizes("unreached"),
+            None if data.get("stopped") is None else cases[data["stopped"]],
+        ),
         int(data["planned"]),
         int(data["planned_examples"]),
         float(data["seconds"]),
@@ -143,14 +167,11 @@ def _standing(data: dict[str, Any]) -> Standing:
 
 def _case_to_json(case: Case) -> dict[str, Any]:
     valuations = {"valuations": case.instance.to_json()["valuations"]}
-    return {**vars(case), "instance": valuations, "epsilon": to_json(case.epsilon)}
+    return {**vars(case), "instance": valuations, "parameters": parameters_to_json(case.parameters)}
 
 
 def _case_from_json(data: dict[str, Any]) -> Case:
-    script = {
-        kind: Habit(*entry) if entry and isinstance(entry[0], str) else entry
-        for kind, entry in data["script"].items()
-    }
-    return Case(
-        Instance.from_json(data["instance"]), data["algorithm"], exact(data["epsilon"]), script
-    )
+    script = {kind: tuple(e) if is_habit(e) else e for kind, e in data["script"].items()}
+    parameters = data["parameters"] if "parameters" in data else {"epsilon": data["epsilon"]}
+    instance = Instance.from_json(data["instance"])
+    return Case(instance, data["algorithm"], dict(parameters), script, bool(data.get("is_planted")))

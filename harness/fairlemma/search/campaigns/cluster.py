@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 import time
 import uuid
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
 import cloudpickle
 
-from fairlemma.search.campaigns.workers import Retrying, T, Task
+from fairlemma.search.campaigns.workers import Lost, Retrying, T, Task
 from fairlemma.search.subject import Subject
 from fairlemma_spec.errors import InputError
 
 _CONNECT_SECONDS = 15
+_RETURN_SECONDS = 5
+"""How long a search waits once no worker is left. A nanny restarts one in less."""
 
 
 class Cluster(Retrying):
@@ -27,7 +31,10 @@ class Cluster(Retrying):
             raise InputError(
                 "--scheduler needs Dask: install fairlemma with its cluster extra"
             ) from None
-        self.lost = (distributed.KilledWorker,)
+        self.lost, self._is_lost = (distributed.KilledWorker,), False
+        self._closed = distributed.client.ClosedClientError
+        # A loss is reported in one line, and not by the client's tracebacks.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
         client: Any = distributed.Client
         try:
             self._client = client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -47,12 +54,31 @@ class Cluster(Retrying):
         future = self._client.submit(
             _on_worker, self._key, self._subject, payload, deadline, pure=False
         )
-        return lambda: cloudpickle.loads(future.result())
+        return lambda: cloudpickle.loads(self._result(future))
+
+    def _result(self, future: Any) -> bytes:
+        """Dask would wait for ever for a worker to come back."""
+        last_seen = time.monotonic()
+        while time.monotonic() < last_seen + _RETURN_SECONDS:
+            try:
+                with suppress(TimeoutError):
+                    return bytes(future.result(timeout=1))
+                if self._client.status == "running" and self._client.nthreads():
+                    last_seen = time.monotonic()
+            except (CancelledError, OSError, self._closed) as error:
+                if self._client.status == "running" and not isinstance(error, CancelledError):
+                    raise
+                break
+        self._is_lost = True
+        gone = "workers" if self._client.status == "running" else "scheduler"
+        raise Lost(f"The cluster lost its {gone}")
 
     def __exit__(self, *_: object) -> None:
         with suppress(Exception):
-            self._client.run(_release, self._key)
-        self._client.close()
+            if not self._is_lost:
+                self._client.run(_release, self._key)
+        with suppress(Exception):
+            self._client.close(timeout=_RETURN_SECONDS)
         self.subject.close()
 
 

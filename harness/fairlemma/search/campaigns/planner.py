@@ -49,13 +49,13 @@ class Planner:
         """Note that a shard's results are in, and name where they came from."""
         if shard.start:
             return "climb"
-        arm = self.arms[shard.arm]
+        arm = self.arms[shard.arm % len(self.arms)]
         self.runs[arm.name] += 1 if shard.index < len(self.arms) else _FIRST_ROUND
         return arm.name
 
     def size(self, shard: Shard) -> int:
         """The most examples that a shard can run."""
-        return shard.draws * self.arms[shard.arm].batch + shard.climb
+        return shard.draws * self.arms[shard.arm % len(self.arms)].batch + shard.climb
 
     def plan(self, index: int, tally: Tally, room: int | None) -> Shard:
         """The shard with this index, of at most ``room`` examples."""

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
-from fairlemma.reports.model import Counterexample, Shrink
+from fairlemma.results import Counterexample, Shrink, Size
 from fairlemma.search.climbing import climb, score
 from fairlemma.search.drawing import Enough, Found, draw
 from fairlemma.search.minimise import Minimiser, OutOfBudget, weight
@@ -47,36 +47,47 @@ class Shard:
 def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
     """Run a shard, or as much of it as fits into the time that is left."""
     started, seconds, tally = time.monotonic(), min(seconds, shard.seconds), Tally()
+    arms = subject.arms()
+    arm = arms[shard.arm % len(arms)]
+    most = min(shard.most, shard.draws * arm.batch + shard.climb) if shard.most else math.inf
     best: list[tuple[float, int, Case]] = []
-    hangs = 0
+    hangs = met = 0
 
-    def record(case: Case, outcome: Outcome, origin: int | None) -> None:
-        nonlocal hangs
-        tally.record(case, outcome, origin)
-        hangs += HANG in outcome.kinds.values()
+    def record(outcome: Outcome, origin: int | None) -> None:
+        nonlocal hangs, met
+        for one in *outcome.aside, outcome:
+            # Calls made to learn the pace must not take the count past its limit.
+            if tally.examples < most or one.beyond or not all(one.verdicts.values()):
+                tally.record(one, origin if one is outcome else None)
+            hangs += HANG in one.kinds.values()
+        met += 1
 
     def spent(share: float) -> bool:
         return hangs >= _HANGS or time.monotonic() - started >= share * seconds
 
     def visit(cases: Sequence[Case]) -> float:
-        if spent(0.6 if shard.climb else 1) and tally.examples:
+        if met and spent(0.6 if shard.climb else 1):
             raise Enough
-        top, cases = -1.0, cases[: shard.most and shard.most - tally.examples]
-        for case, outcome in zip(cases, subject.evaluate(cases)):
-            record(case, outcome, shard.index)
+        top, cases = -1.0, cases[: shard.most and max(shard.most - met, 0)]
+        for outcome in subject.evaluate(cases, None, started + seconds):
+            record(outcome, shard.index)
             closeness = score(outcome, shard.focus)
             top = max(top, closeness)
-            keep = heapq.heappush if len(best) < subject.chains else heapq.heappushpop
-            keep(best, (closeness, -tally.examples, case))
+            if outcome.verdicts and not outcome.beyond:
+                keep = heapq.heappush if len(best) < subject.chains else heapq.heappushpop
+                keep(best, (closeness, -met, outcome.case))
         return top
 
     if shard.draws and seconds:
-        draw(subject.arms()[shard.arm].strategy(), shard.seed, shard.draws, visit)
+        subject.start()
+        draw(arm.strategy(), shard.seed, shard.draws, visit)
     starts = [shard.start] if shard.start else [(s, c) for s, _, c in sorted(best, reverse=True)]
-    starts = [s for s in starts if s[1].instance.n_agents * s[1].instance.n_goods <= _CLIMBED_CELLS]
+    starts = [start for start in starts if Size.of(start[1].instance).cells <= _CLIMBED_CELLS]
     if starts and not spent(1):
-        for case, outcome in climb(subject, shard.focus, starts, shard.climb, Seeded(shard.seed)):
-            record(case, outcome, None)
+        dice = Seeded(shard.seed)
+        for outcomes in climb(subject, shard.focus, starts, shard.climb, dice, started + seconds):
+            for outcome in outcomes:
+                record(outcome, None)
             if spent(1):
                 break
     return tally
@@ -90,33 +101,37 @@ class Failure:
     kind: str
     findings: Sequence[Finding]
     origin: Shard | None
+    hasty: bool = False
+    """Whether some call has hung, so that shrinking cannot afford to wait for every call."""
 
 
 def shrink(subject: Subject, failure: Failure, seconds: float) -> Counterexample | None:
     """Shrink a failure and confirm it. None means that no case failed again."""
     deadline, calls = time.monotonic() + seconds, count()
+    claim, kind, hasty = failure.claim, failure.kind, failure.hasty or failure.kind == HANG
 
-    def fails(case: Case) -> bool:
+    def failing(case: Case) -> Case | None:
         if time.monotonic() >= deadline or (math.isinf(seconds) and next(calls) > _SHRINK_CALLS):
             raise OutOfBudget
-        return subject.evaluate([case], failure.claim)[0].fails(failure.claim, failure.kind)
+        return subject.failing(case, claim, kind, hasty=hasty)
 
     results: list[tuple[Case, Case, bool]] = []
-    for position, (found, _) in enumerate(failure.findings):
+    for position, (found, _) in enumerate(failure.findings[: 1 if kind == HANG else None]):
         start = found
-        if position == 0 and failure.origin and failure.kind != HANG:
+        if position == 0 and failure.origin and not hasty:
             start = _by_hypothesis(subject, failure, failure.origin, seconds / 4)
-        minimiser = Minimiser(subject, start, fails)
+        minimiser = Minimiser(subject, start, failing)
         finished = minimiser.run()
         results.append((minimiser.case, found, finished))
     results.sort(key=lambda result: (weight(result[0]), not result[2]))
     smallest = failure.findings[0].case
-    # A suspected hang that ends once it is shrunk and given time was only a slow call.
-    fallbacks = [*results[1:2], (smallest, smallest, False)] if failure.kind != HANG else []
+    # A suspected hang that ends once it is shrunk and given time may be only a slow call.
+    fallbacks = [*results[1:2], (smallest, smallest, False)] if kind != HANG else []
+    tried: list[Case] = []
     for case, found, finished in [results[0], *fallbacks]:
-        if counterexample := subject.explain(case, failure.claim, failure.kind):
-            size = found.instance.n_agents, found.instance.n_goods
-            return replace(counterexample, shrink=Shrink(*size, finished))
+        if case not in tried and (counterexample := subject.explain(case, claim, kind)):
+            return replace(counterexample, shrink=Shrink(*Size.of(found.instance), finished))
+        tried.append(case)
     return None
 
 
@@ -129,13 +144,14 @@ def _by_hypothesis(subject: Subject, failure: Failure, origin: Shard, seconds: f
         if calls > _HYPOTHESIS_CALLS or time.monotonic() >= deadline:
             raise Enough
         # Until the failure turns up, the scores must be those that steered the first run.
-        outcomes = subject.evaluate(cases, failure.claim if calls else None)
-        failing = [c for c, seen in zip(cases, outcomes) if seen.fails(failure.claim, failure.kind)]
+        outcomes = subject.evaluate(cases, failure.claim if calls else None, deadline)
+        failing = [seen.case for seen in outcomes if seen.fails(failure.claim, failure.kind)]
         calls += bool(calls or failing)
         if failing:
             best = min(best, *failing, key=weight)
             raise Found
         return max(score(outcome, origin.focus) for outcome in outcomes)
 
-    draw(subject.arms()[origin.arm].strategy(), origin.seed, origin.draws, visit)
+    arms = subject.arms()
+    draw(arms[origin.arm % len(arms)].strategy(), origin.seed, origin.draws, visit)
     return best

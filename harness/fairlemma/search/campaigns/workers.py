@@ -12,7 +12,6 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 from fairlemma.search.subject import Subject
-from fairlemma_spec.errors import WorkLimitError
 
 T = TypeVar("T")
 Task = Callable[[Subject, Any, float], T]
@@ -20,11 +19,8 @@ Task = Callable[[Subject, Any, float], T]
 _TRIES = 3
 
 
-def cores() -> int:
-    """The number of cores that this process may use."""
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+class Lost(Exception):
+    """The workers are gone. The message says how."""
 
 
 class Workers(AbstractContextManager["Workers"]):
@@ -64,7 +60,7 @@ class Retrying(Workers):
                     return (self.start(task, argument, deadline) if attempt else first)()
                 except self.lost as error:
                     cause = error
-            raise WorkLimitError(f"a worker died {_TRIES} times on one task ({cause})")
+            raise Lost(f"A worker died {_TRIES} times on one task ({cause})")
 
         return result
 
@@ -105,11 +101,3 @@ def _adopt(subject: Subject) -> None:
 
 def _in_worker(task: Task[T], argument: object, deadline: float) -> T:
     return _timed(task, _adopted[0], argument, deadline)
-
-
-def workers_for(subject: Subject, count: int, scheduler: str | None) -> Workers:
-    if scheduler:
-        from fairlemma.search.campaigns.cluster import Cluster
-
-        return Cluster(subject, scheduler)
-    return Workers(subject) if count == 1 else Pool(subject, count)

@@ -1,1 +1,1 @@
-"""The child process in which an allocator runs, from both sides."""
+"""The child process in which the code under test runs, from both sides."""

@@ -32,6 +32,7 @@ class Child:
             "OPENBLAS_NUM_THREADS": "1",
             **os.environ,
             "PYTHONHASHSEED": str(hash_seed),
+            "FAIRLEMMA_GUARDS": "judged",
             "PYTHONDONTWRITEBYTECODE": "1",
         }
         try:

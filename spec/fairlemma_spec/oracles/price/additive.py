@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairlemma_spec.claim import Claim
+from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance

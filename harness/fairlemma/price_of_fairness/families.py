@@ -1,0 +1,94 @@
+"""Families with the structure that the large-n claims are about.
+
+Random values give OPT near the common total, and leave T empty, at any size. Each family here is
+general, with drawn parameters; none is a stored instance.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from fairlemma.valuations import BudgetAdditive, UnitDemand
+
+if TYPE_CHECKING:
+    from fairlemma.strategies import Dice
+
+Rows = Sequence[Sequence[int]]
+
+
+def blocks(count: int, m: int) -> list[range]:
+    """The goods, cut into consecutive blocks of nearly one size."""
+    return [range(block * m // count, (block + 1) * m // count) for block in range(count)]
+
+
+def specialists(dice: Dice, n: int, m: int) -> Rows:
+    """Each agent has nearly all her value in a block of her own, so OPT is nearly n."""
+    top, stray = dice.pick((1, 3, 20)), dice.roll(0, 2)
+    rows = []
+    for block in blocks(n, m):
+        row = [0] * m
+        for good in dice.subset(m, stray):
+            row[good] = 1
+        row[block.start : block.stop] = [40 * value for value in dice.rolls(len(block), 1, top)]
+        rows.append(row)
+    return dice.shuffled(rows)
+
+
+def high_and_low(dice: Dice, n: int, m: int) -> Rows:
+    """A few high agents each value a block of their own; the low agents value all goods alike."""
+    high = dice.roll(1, min(n, max(1, math.isqrt(n) // dice.pick((3, 2, 1)))))
+    high = dice.roll(1, n) if dice.one_in(8) else high
+    inside, outside = dice.pick(((1, 0), (1, 0), (8, 1), (50, 1)))
+    rows = [
+        [inside if good in block else outside for good in range(m)] for block in blocks(high, m)
+    ]
+    # In the same units, a low agent values each good less than its high agent does.
+    rows = [[value * 2 for value in row] for row in rows] + [[1] * m] * (n - high)
+    return rows[::-1] if dice.one_in(2) else rows
+
+
+def pebbles_and_sand(dice: Dice, n: int, m: int) -> Rows:
+    """Agents who agree on some equal pebbles, and on the sand that fills the gaps between them.
+
+    This is the hard case for bag filling: a bag overshoots by almost a whole pebble. A few keen
+    agents like one block of the pebbles slightly more, and one may like only the sand, which
+    makes these theirs in an optimal allocation.
+    """
+    keen = dice.roll(1, max(1, math.isqrt(n) * 3 // 4))
+    sandy = int(n > keen and not dice.one_in(4))
+    plain = n - keen - sandy
+    pebbles = min(m, max(0, dice.pick((2, 2, 1, 3)) * plain - dice.roll(0, 2)))
+    size = dice.roll(2, 2 + (m - pebbles) // 5)
+    common = [size] * pebbles + [1] * (m - pebbles)
+    rows = [common] * plain
+    for block in blocks(keen, pebbles):
+        rows.append([value + (good in block) for good, value in enumerate(common)])
+    rows += [[0] * pebbles + [2] * (m - pebbles)] * sandy
+    return dice.shuffled(rows) if dice.one_in(4) else rows
+
+
+def capped_specialists(dice: Dice, n: int, m: int) -> Sequence[UnitDemand | BudgetAdditive]:
+    """Subadditive agents who each want a block of their own, so that OPT is nearly n."""
+    return [
+        UnitDemand(row)
+        if dice.one_in(2)
+        else BudgetAdditive(row, (max(row, default=0) + sum(row)) // 2)
+        for row in specialists(dice, n, m)
+    ]
+
+
+def few_valued(dice: Dice, n: int, m: int) -> Rows:
+    """Any of the additive families, whose few distinct values keep large instances cheap."""
+    return dice.pick((specialists, high_and_low, pebbles_and_sand))(dice, n, m)
+
+
+BY_CLASS: dict[str, dict[str, Callable[[Dice, int, int], Any]]] = {
+    "additive": {
+        "specialists": specialists,
+        "high-and-low": high_and_low,
+        "pebbles-and-sand": pebbles_and_sand,
+    },
+    "subadditive": {"capped-specialists": capped_specialists},
+}

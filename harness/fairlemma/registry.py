@@ -1,0 +1,43 @@
+"""The papers that are known by name, and what the built-in one lends to other commands.
+
+This is the engine's one way to the built-in paper. Each part of it is imported only when needed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fairlemma_spec.contracts.claim import Claim
+
+DEFAULT = "price-of-fairness"
+
+ENTRY_POINTS = "fairlemma.papers"
+
+QUICK_EF1 = "ef1-abs"
+"""An algorithm of the default paper that gives `price` a fair allocation to start from."""
+
+
+def module_of(name: str) -> str | None:
+    """The module of the paper with this name, if one is built in or installed."""
+    if name == DEFAULT:
+        return "fairlemma.price_of_fairness.manifest"
+    from importlib import metadata
+
+    return next((one.module for one in metadata.entry_points(group=ENTRY_POINTS, name=name)), None)
+
+
+def welfare_bounds() -> Sequence[Claim]:
+    """Claims of the default paper that can be made of any allocation."""
+    from fairlemma_spec.price_of_fairness.bounds import WELFARE_BOUNDS
+
+    return WELFARE_BOUNDS
+
+
+def families() -> Mapping[str, Mapping[str, Callable[..., Any]]]:
+    """By class, the default paper's planted families. They serve every search, and the first of
+    each class has OPT near the sum of the totals."""
+    from fairlemma.price_of_fairness.families import BY_CLASS
+
+    return BY_CLASS

@@ -1,0 +1,45 @@
+"""What every command finds, below both the code that finds it and the code that shows it."""
+
+from fairlemma.results.counterexample import (
+    Counterexample,
+    PaperRun,
+    Script,
+    Shrink,
+    Size,
+    Status,
+    StepView,
+    TargetRun,
+    frontier,
+    is_habit,
+    parameters_to_json,
+)
+from fairlemma.results.report import (
+    ALWAYS,
+    FORMAT,
+    INTERRUPTED,
+    REFERENCE_PARTITION,
+    REFERENCE_RETURNS,
+    ClaimResult,
+    Report,
+)
+
+__all__ = [
+    "ALWAYS",
+    "FORMAT",
+    "INTERRUPTED",
+    "REFERENCE_PARTITION",
+    "REFERENCE_RETURNS",
+    "ClaimResult",
+    "Counterexample",
+    "PaperRun",
+    "Report",
+    "Script",
+    "Shrink",
+    "Size",
+    "Status",
+    "StepView",
+    "TargetRun",
+    "frontier",
+    "is_habit",
+    "parameters_to_json",
+]

@@ -1,0 +1,217 @@
+"""A counterexample: an exact instance, and all that is needed to run it again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
+
+from fairlemma.options import MEMORY, TIMEOUT
+from fairlemma_spec.contracts.verdict import Verdict
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import to_json
+from fairlemma_spec.text import counted
+
+Script: TypeAlias = Mapping[str, Sequence[Any]]
+"""For each kind of free choice, a tape (the positions chosen, in order) or a habit (a style and a
+number), which still makes sense when the instance changes."""
+
+
+def is_habit(entry: Sequence[Any]) -> bool:
+    return bool(entry) and isinstance(entry[0], str)
+
+
+def parameters_to_json(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: to_json(v) if isinstance(v, Fraction) else v for k, v in parameters.items()}
+
+
+class Status(StrEnum):
+    HOLDS = "holds"
+    VIOLATED = "violated"
+    REFUTED = "refuted"
+    PROVED = "proved"
+    CONDITIONAL = "conditional"
+    VACUOUS = "vacuous"
+    UNDECIDED = "undecided"
+    NOT_APPLICABLE = "not-applicable"
+    CRASHED = "crashed"
+    TIMEOUT = "timeout"
+
+    @property
+    def is_failure(self) -> bool:
+        return self in (Status.VIOLATED, Status.CRASHED, Status.TIMEOUT)
+
+    @property
+    def is_as_expected(self) -> bool:
+        return self in (Status.HOLDS, Status.PROVED, Status.CONDITIONAL, Status.REFUTED)
+
+
+class Size(NamedTuple):
+    agents: int
+    goods: int
+
+    @classmethod
+    def of(cls, instance: Instance) -> Size:
+        return cls(instance.n_agents, instance.n_goods)
+
+    def covers(self, other: Size) -> bool:
+        return self.agents >= other.agents and self.goods >= other.goods
+
+    @property
+    def cells(self) -> int:
+        return self.agents * self.goods
+
+    @property
+    def short(self) -> str:
+        return f"{self.agents}×{self.goods}"
+
+    def __str__(self) -> str:
+        return f"{counted(self.agents, 'agent')} and {counted(self.goods, 'good')}"
+
+
+def frontier(sizes: Iterable[Size]) -> list[Size]:
+    """The sizes that no other covers, from the fewest agents up."""
+    kept: list[Size] = []
+    for size in sorted(sizes, reverse=True):
+        if not kept or size.goods > kept[-1].goods:
+            kept.append(size)
+    return kept[::-1]
+
+
+class Shrink(NamedTuple):
+    """The size at which a failure was found, and whether shrinking ran to its end."""
+
+    agents: int
+    goods: int
+    complete: bool
+
+
+@dataclass(frozen=True)
+class PaperRun:
+    """A run of a paper's algorithm, with its parameters and its free choices."""
+
+    algorithm: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    choices: Script = field(default_factory=dict)
+    paper: str | None = None
+    """As `--paper` names it; None for the default."""
+
+    @property
+    def format(self) -> int:
+        """Format 1 knows one paper, one parameter, and no habits."""
+        return 2 if self.paper or any(map(is_habit, self.choices.values())) else 1
+
+    def to_json(self) -> dict[str, Any]:
+        parameters = parameters_to_json(self.parameters)
+        return {
+            **({"paper": self.paper} if self.paper else {}),
+            "algorithm": self.algorithm,
+            **({"parameters": parameters} if self.paper else {"epsilon": 0, **parameters}),
+            "choices": {kind: list(entry) for kind, entry in self.choices.items()},
+        }
+
+    @property
+    def name(self) -> str:
+        return self.algorithm
+
+
+@dataclass(frozen=True)
+class TargetRun:
+    """A run of someone's allocator: a Python function, or a command if the adapter says so."""
+
+    target: str
+    adapter: str = "matrix"
+    numbers: str = "int"
+    partial: bool = False
+    timeout: float = TIMEOUT
+    memory: int = MEMORY
+    hash_seed: int = 0
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    @property
+    def name(self) -> str:
+        return self.target
+
+    @property
+    def call(self) -> tuple[str, str, bool]:
+        """What the target is given, and what it must give back."""
+        return self.adapter, self.numbers, self.partial
+
+
+@dataclass(frozen=True)
+class StepView:
+    """The step at which a contract broke, with the algorithm's variables around it."""
+
+    name: str
+    description: str
+    before: Mapping[str, Any] | None
+    after: Mapping[str, Any]
+    names: Mapping[str, str] = field(default_factory=dict)
+    """The variables that hold "agents" or "goods", and so are shown by name."""
+
+    def to_json(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value or key != "names"}
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """An exact instance on which a claim fails, and all that is needed to run it again.
+
+    With the status *holds*, it is the tightest instance found for the claim.
+    """
+
+    claim: str
+    status: Status
+    instance: Instance
+    allocation: Sequence[Sequence[int]] | None
+    explanation: str
+    run: PaperRun | TargetRun | None = None
+    statement: str = ""
+    inequality: str | None = None
+    agents: Sequence[int] = ()
+    """The agents that the explanation is about: for envy, the envious and then the envied."""
+    goods: Sequence[int] = ()
+    step: StepView | None = None
+    shrink: Shrink | None = None
+    notes: Sequence[str] = ()
+    file: str | None = None
+    frames: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
+    """The whole run, for the stepper. It is not stored."""
+
+    @property
+    def format(self) -> int:
+        """The oldest format that can hold it."""
+        return self.run.format if isinstance(self.run, PaperRun) else 1
+
+    def witnessed(self, verdict: Verdict) -> Counterexample:
+        """The same, with the explanation that a verdict gives."""
+        if (witness := verdict.witness) is None:
+            return self
+        return replace(
+            self,
+            explanation=witness.describe(self.instance),
+            inequality=witness.inequality(self.instance),
+            agents=witness.agents,
+            goods=witness.goods,
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "claim": self.claim,
+            "status": self.status.value,
+            "statement": self.statement,
+            "instance": self.instance.to_json(),
+            "allocation": None if self.allocation is None else [*map(list, self.allocation)],
+            "explanation": self.explanation,
+            "inequality": self.inequality,
+            "witness": {"agents": list(self.agents), "goods": list(self.goods)},
+            "run": self.run and self.run.to_json(),
+            "step": self.step and self.step.to_json(),
+            "shrink": self.shrink and self.shrink._asdict(),
+            "notes": list(self.notes),
+            "file": self.file,
+        }

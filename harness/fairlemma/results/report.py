@@ -1,0 +1,180 @@
+"""What every command reports: claims, their evidence, and counterexamples."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from fairlemma.results.counterexample import Counterexample, Size, Status
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.verdict import Verdict
+
+FORMAT = 1
+"""Of the documents that commands print."""
+
+INTERRUPTED = "Interrupted: this is what was found so far."
+
+ALWAYS = ("returns", "terminates", "partition")
+"""The claims that are checked without being asked for."""
+
+REFERENCE_RETURNS, REFERENCE_PARTITION = "reference.returns", "reference.partition"
+"""The same for a paper's algorithms. A report shows them only if they fail."""
+
+
+@dataclass(frozen=True)
+class ClaimResult:
+    """One claim's status, and the evidence for it."""
+
+    id: str
+    statement: str
+    informative_when: str = ""
+    erratum: str = ""
+    status: Status = Status.VACUOUS
+    reason: str | None = None
+    examples: int = 0
+    informative: int = 0
+    undecided: int = 0
+    largest: Size | None = None
+    tightness: float | None = None
+    counterexamples: Sequence[Counterexample] = ()
+    """One for each way in which the claim failed."""
+    unconfirmed: Sequence[Counterexample] = ()
+    """Calls that failed or were stopped once, and that leave the claim undecided."""
+    known: bool = False
+    """Whether its failure is listed in the known-failures file."""
+    only_on_failure: bool = False
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further fields of the JSON form, which depend on the command."""
+
+    @classmethod
+    def blank(cls, claim: Claim) -> ClaimResult:
+        return cls(claim.id, claim.statement, claim.informative_when, claim.erratum)
+
+    def ruled_out(self, reason: str) -> ClaimResult:
+        return replace(self, status=Status.NOT_APPLICABLE, reason=reason)
+
+    def on_one_instance(self, verdict: Verdict, failure: Counterexample) -> ClaimResult:
+        """The result of one verdict. ``failure`` is filled in and kept if the claim fails."""
+        explained = failure.witnessed(verdict)
+        status, reason = {
+            True: (Status.HOLDS, None),
+            False: (failure.status, None),
+            None: (Status.UNDECIDED, explained.explanation),
+        }[verdict.holds]
+        if verdict.holds and not verdict.informative:
+            status, reason = Status.VACUOUS, f"informative only if {self.informative_when}"
+        return replace(
+            self,
+            status=status,
+            reason=reason,
+            examples=int(verdict.holds is not None),
+            informative=int(verdict.informative),
+            undecided=int(verdict.holds is None),
+            largest=Size.of(failure.instance),
+            tightness=verdict.tightness,
+            counterexamples=[explained] if verdict.holds is False else [],
+            details={"witness": explained.explanation} if explained.explanation else {},
+        )
+
+    @property
+    def expected_false(self) -> bool:
+        return bool(self.erratum)
+
+    @property
+    def counterexample(self) -> Counterexample | None:
+        return self.counterexamples[0] if self.counterexamples else None
+
+    def to_json(self) -> dict[str, Any]:
+        unsure = self.unconfirmed
+        return {
+            "id": self.id,
+            "status": self.status.value,
+            "statement": self.statement,
+            "reason": self.reason or self.erratum or None,
+            "examples": self.examples,
+            "informative": self.informative,
+            "undecided": self.undecided,
+            "largest": self.largest and self.largest._asdict(),
+            "tightness": self.tightness,
+            "known": self.known,
+            "counterexample": self.counterexample and self.counterexample.to_json(),
+            "other_counterexamples": [other.to_json() for other in self.counterexamples[1:]],
+            **({"unconfirmed": [one.to_json() for one in unsure]} if unsure else {}),
+            **self.details,
+        }
+
+
+@dataclass(frozen=True)
+class Report:
+    """The result of a command. Index it by claim id."""
+
+    command: str
+    subject: str
+    claims: Sequence[ClaimResult]
+    seed: int | None = None
+    examples: int = 1
+    seconds: float = 0.0
+    notes: Sequence[str] = ()
+    interrupted: bool = False
+    reach: Sequence[Size] = ()
+    """The largest sizes that were judged, if larger ones were too slow."""
+    sections: Mapping[str, tuple[str, str]] = field(default_factory=dict, repr=False)
+    """By claim id, the title and the notation of its part of a paper."""
+    is_gate: bool = True
+    """If not, it answers a question, and "no" is as good an answer as "yes"."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further fields of the JSON form, which depend on the command."""
+
+    def __getitem__(self, id: str) -> ClaimResult:
+        return {claim.id: claim for claim in self.claims}[id]
+
+    @property
+    def is_search(self) -> bool:
+        """Whether it looked at many instances, so that a vacuous claim is a shortfall."""
+        return self.command in ("verify", "check", "prove")
+
+    @property
+    def failures(self) -> list[ClaimResult]:
+        """The claims that failed, less those that are known to."""
+        return [claim for claim in self._required if claim.status.is_failure and not claim.known]
+
+    @property
+    def shortfalls(self) -> list[ClaimResult]:
+        """The claims that were neither broken nor tested well enough to pass."""
+        short = (Status.UNDECIDED, Status.VACUOUS) if self.is_search else (Status.UNDECIDED,)
+        return [claim for claim in self._required if claim.status in short]
+
+    @property
+    def _required(self) -> list[ClaimResult]:
+        return [claim for claim in self.claims if self.is_gate or claim.id in ALWAYS]
+
+    @property
+    def checked_nothing(self) -> bool:
+        """Whether every claim that was asked for is ruled out."""
+        asked = [claim for claim in self._required if claim.id not in ALWAYS] or self._required
+        return all(claim.status is Status.NOT_APPLICABLE for claim in asked)
+
+    @property
+    def exit_code(self) -> int:
+        """0 all as expected; 1 a violation, crash or hang; 3 something stayed open."""
+        if self.failures:
+            return 1
+        return 3 if self.shortfalls or self.interrupted or self.checked_nothing else 0
+
+    @property
+    def ok(self) -> bool:
+        return self.exit_code == 0
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "command": self.command,
+            "subject": self.subject,
+            "seed": self.seed,
+            "examples": self.examples,
+            **({"reach": [size._asdict() for size in self.reach]} if self.reach else {}),
+            **self.details,
+            "claims": [claim.to_json() for claim in self.claims],
+            "notes": list(self.notes),
+        }

@@ -1,0 +1,94 @@
+"""From a search's evidence to each claim's status. A status covers only what was judged."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from fairlemma.results import ClaimResult, Counterexample, Size, Status, frontier
+from fairlemma.search.subject import HANG, Subject
+from fairlemma.search.tally import Evidence, Tally
+
+Found = Mapping[tuple[str, str], Counterexample | None]
+"""By claim and kind, what came of shrinking a failure and running it afresh."""
+
+
+def reach(tally: Tally) -> list[Size]:
+    """The largest sizes that were judged, if some call was left out as too slow."""
+    judged = frontier(tally.judged)
+    beyond = (size for size in tally.unreached if not any(one.covers(size) for one in judged))
+    return judged if tally.stopped or any(beyond) else []
+
+
+def concluded(
+    blanks: Iterable[ClaimResult], tally: Tally, found: Found, subject: Subject
+) -> Iterator[ClaimResult]:
+    for blank in blanks:
+        if blank.status is Status.NOT_APPLICABLE:
+            yield blank
+            continue
+        evidence = tally.of(blank.id)
+        kinds = sorted(evidence.findings, key=subject.rank)
+        own = [found.get((blank.id, kind)) for kind in kinds]
+        confirmed = [one for one in own if one and one.claim == blank.id]
+        confirmed = confirmed or [one for one in found.values() if one and one.claim == blank.id]
+        result = replace(
+            blank,
+            examples=evidence.examples,
+            informative=evidence.informative,
+            undecided=evidence.undecided,
+            largest=Size(*evidence.largest) if evidence.examples else None,
+            tightness=evidence.tightness,
+        )
+        if confirmed:
+            yield replace(result, status=confirmed[0].status, counterexamples=confirmed)
+        elif kinds:
+            reason, story = _UNREPEATED[kinds[0] == HANG]
+            suspect = subject.suspicion(evidence.findings[kinds[0]][0].case, blank.id, story)
+            yield replace(result, status=Status.UNDECIDED, reason=reason, unconfirmed=[suspect])
+        elif blank.id == subject.terminates and _falls_short(tally, subject.named):
+            story = "The call on this instance was stopped at the time limit."
+            stopped = [subject.suspicion(tally.stopped, blank.id, story)] if tally.stopped else []
+            yield replace(result, status=Status.UNDECIDED, reason=_TOO_SLOW, unconfirmed=stopped)
+        elif not blank.only_on_failure:
+            status, why = _passed(blank, evidence)
+            yield replace(result, status=status, reason=why)
+
+
+_UNREPEATED = {
+    False: (
+        "it failed in the search but not again in a fresh process, so the result depends on "
+        "chance or on earlier calls",
+        "It failed once on this instance.",
+    ),
+    True: (
+        "a call was stopped at the time limit, but no hang could be confirmed in a fresh process; "
+        "it depends on chance or on earlier calls, or needs a longer --timeout",
+        "One call on this instance did not return within the time limit.",
+    ),
+}
+
+_TOO_SLOW = (
+    "calls grow too slow before they reach the size that was asked for; raise --timeout and "
+    "--budget, or lower --agents and --goods"
+)
+
+
+def _falls_short(tally: Tally, named: Size) -> bool:
+    """Whether a size that the user named was left out as too slow."""
+    if tally.stopped and (all(named) or not tally.judged):
+        return True
+    asked = {Size(*(side * bool(most) for side, most in zip(s, named))) for s in tally.unreached}
+    return any(any(size) and not any(j.covers(size) for j in tally.judged) for size in asked)
+
+
+def _passed(blank: ClaimResult, evidence: Evidence) -> tuple[Status, str | None]:
+    if evidence.informative and blank.expected_false:
+        return Status.UNDECIDED, "it is expected to be false, but was not refuted"
+    if evidence.informative:
+        return Status.HOLDS, None
+    if evidence.undecided:
+        return Status.UNDECIDED, "a limit was reached on every example that mattered"
+    if evidence.examples:
+        return Status.VACUOUS, f"there was no example in which {blank.informative_when}"
+    return Status.VACUOUS, "no example got as far as checking it"

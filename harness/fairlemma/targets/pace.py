@@ -1,0 +1,198 @@
+"""Learning how long calls take at each size, so that few are made that would not answer.
+
+A call that is stopped is no evidence and costs the whole timeout. So a search does not jump to a
+size far beyond those that have answered: it goes there by steps that would be affordable even if
+the time grew exponentially, and ends where the calls have become slow.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fairlemma.results import Size, frontier
+
+_SMALL = Size(3, 6)
+"""Up to this size a call needs no smaller one to vouch for it."""
+
+JUMP = 15
+"""A call that uses up the timeout is a hang if, with one agent or one good fewer, it takes this
+many times less."""
+
+_TICK = 1e-6
+_USUAL_BUDGET = 10.0
+
+_REPEATING, _EXPLORING = 0.25, 0.6
+"""The shares of the time that slow calls may have: at sizes that have answered, and at new ones."""
+
+
+@dataclass
+class _Times:
+    calls: int = 0
+    total: float = 0.0
+    worst: float = 0.0
+
+
+def _bucket(size: Size) -> tuple[int, ...]:
+    return tuple(round(3 * math.log2(side + 1)) for side in size)
+
+
+class Pace:
+    """``floor`` is the least size of the domain, at which a call is always worth a try."""
+
+    def __init__(self, timeout: float, budget: float | None) -> None:
+        self._timeout, self._budget = timeout, budget or _USUAL_BUDGET
+        self._is_wary = budget is not None
+        """With no budget the clock must not steer the search, until a call nears its limit."""
+        self._started, self._slow_seconds = time.monotonic(), 0.0
+        self._times: dict[tuple[int, ...], _Times] = defaultdict(_Times)
+        self._growth: dict[Size, float] = {}
+        """For each size that was new when it answered, the part of its time that may grow."""
+        self._seconds: dict[Size, float] = {}
+        self._frontier: list[Size] = []
+        self._walls: list[Size] = []
+        self._floor_credit = 3
+        self._fastest = math.inf
+
+    @property
+    def fastest(self) -> float:
+        return self._fastest if self._fastest < math.inf else 0.0
+
+    @property
+    def _slow(self) -> float:
+        return max(self._budget / 200, 3 * self.fastest)
+
+    @property
+    def has_slowed(self) -> bool:
+        return self._slow_seconds > 0
+
+    def usual(self, size: Size) -> float:
+        """A time within which a call of this size can be expected to answer."""
+        worst = self._times[_bucket(size)].worst or self.fastest
+        return min(self._timeout, 0.06 + size.cells / 4000 + 2 * worst)
+
+    def answered(self, size: Size, seconds: float, *, is_warm: bool) -> None:
+        """The first call in a process may have had to import or compile, and tells little."""
+        self._floor_credit += self._floor_credit < 3
+        if is_warm:
+            times = self._times[_bucket(size)]
+            times.calls, times.total = times.calls + 1, times.total + seconds
+            times.worst, self._fastest = max(times.worst, seconds), min(self._fastest, seconds)
+            self._slow_seconds += seconds * (seconds > self._slow)
+            self._is_wary |= seconds > self._timeout / 5
+        elif self._fastest == math.inf:
+            return
+        if not self._is_known(size):
+            self._growth[size] = self._growing_part(size, seconds)
+            self._frontier = frontier([*self._frontier, size])
+        if size in self._growth:
+            self._seconds[size] = max(self._seconds.get(size, 0), seconds)
+
+    def _growing_part(self, size: Size, seconds: float) -> float:
+        """A call that takes as long as a smaller one is mostly overhead."""
+        smaller = max(filter(size.covers, self._frontier), key=lambda s: s.cells, default=None)
+        if smaller is None or smaller.cells == size.cells:
+            return seconds - min(seconds, self.fastest) * 0.99
+        gain = abs(seconds - self._seconds[smaller]) * size.cells / (size.cells - smaller.cells)
+        return min(max(gain, seconds / 100), seconds)
+
+    def stopped(self, size: Size) -> None:
+        """A call has used up the timeout, where time grows steadily with size."""
+        self._walls.append(size)
+        self._floor_credit -= 1
+        self._slow_seconds += self._timeout
+        self._is_wary = True
+
+    def is_walled(self, size: Size) -> bool:
+        return any(size.covers(wall) for wall in self._walls)
+
+    def _is_known(self, size: Size) -> bool:
+        return any(known.covers(size) for known in self._frontier)
+
+    def _has_time(self, share: float) -> bool:
+        return self._slow_seconds < share * (time.monotonic() - self._started) + self._budget / 20
+
+    def admits(self, size: Size, floor: Size, *, whole: bool) -> bool:
+        """Whether to make this call now. One that must be ``whole`` is not approached by steps."""
+        if not self._is_wary:
+            return True
+        if self.is_walled(size):
+            return floor.covers(size) and self._floor_credit > 0
+        if whole or floor.covers(size):
+            return True
+        times = self._times[_bucket(size)]
+        if times.total > self._slow * times.calls and not self._has_time(_REPEATING):
+            return False
+        return self._is_known(size) or self.step_towards(size, floor) == size
+
+    def step_towards(self, wanted: Size, floor: Size) -> Size | None:
+        """The largest new size on the way to this one that should answer in good time."""
+        allowance = min(self._timeout / 2, max(self._budget / 5, self._slow))
+        allowance = allowance if self._has_time(_EXPLORING) else min(allowance, self._slow)
+        steps = [Size(*map(min, wanted, map(max, floor, _SMALL)))]
+        # A lone agent leaves nothing to decide, and so says nothing of the time for two.
+        for known in (one for one in self._frontier if one.agents > 1 or wanted.agents == 1):
+            steps += self._steps_from(known, wanted, allowance)
+        new = (one for one in steps if not (self._is_known(one) or self.is_walled(one)))
+        return max(new, key=lambda one: (one.cells, one), default=None)
+
+    def _steps_from(self, known: Size, wanted: Size, allowance: float) -> list[Size]:
+        # Some instances are quick at any size, so the worst that smaller ones took counts too.
+        agents, goods = _bucket(known)
+        near = (self._times.get((agents - i, goods - j)) for i in range(4) for j in range(4))
+        seconds = max(self._seconds[known], *(times.worst for times in near if times), 0)
+        growing = max(self._growth[known] + seconds - self._seconds[known], 20 * _TICK)
+        if seconds >= allowance:
+            return []
+        room = math.log((allowance - seconds + growing) / _TICK) / math.log(growing / _TICK)
+        ratios = [max(want / max(has, 1), 1) for want, has in zip(wanted, known)]
+        if math.prod(ratios) <= room:
+            return [wanted]
+        power = math.log(room) / math.log(math.prod(ratios))
+        n, m = (min(w, int(max(k, 1) * r**power)) for w, k, r in zip(wanted, known, ratios))
+        # One more good can multiply the time by the number of agents.
+        more_goods = [Size(n, m + 1)] * (m < wanted.goods and growing * max(n, 3) < allowance)
+        more_agents = [Size(n + 1, m)] * (n < wanted.agents and growing * 6 < allowance)
+        return [Size(n, m)] if not known.covers(Size(n, m)) else more_goods + more_agents
+
+
+def jump_below(
+    size: Size,
+    floor: Size,
+    timed: Callable[[Size, float], float | None],
+    quick: float,
+    timeout: float,
+) -> Size | None:
+    """For an instance that used up the timeout, the part at which the time jumps from quick to
+    endless; None if it grows steadily.
+
+    ``timed`` calls on a part with a limit, and gives the seconds, or None if it was stopped. Parts
+    may be smaller than the domain allows, but not so small as to be another kind of problem.
+    """
+    corner, least = list(size), [min(floor.agents, 2), max(min(floor.goods, size.agents), 1)]
+    until, times, settled, axis = time.monotonic() + timeout, [], 0, 1
+    while settled < 2 and time.monotonic() < until:
+        # The size just below is asked first. Then come small ones, since only a stop is costly.
+        low, high = least[axis] - 1, corner[axis]
+        trial, settled = high - 1, settled + 1
+        while low < trial < high and time.monotonic() < until:
+            seconds = timed(Size(corner[0], trial) if axis else Size(trial, corner[1]), quick)
+            if seconds is None:
+                high, settled = trial, 1
+            else:
+                low = trial
+                times.append(seconds)
+            trial = min(2 * low + 1, (low + high) // 2)
+        corner[axis], axis = high, 1 - axis
+    found, is_cut_short = Size(*corner), time.monotonic() >= until
+    if found == size or (times and max(times) < quick / 30 and not is_cut_short):
+        return found
+    seconds = timed(found, timeout)
+    if seconds is None:
+        return None if is_cut_short else found
+    # The time may have risen once, and then stayed level right up to the call that was stopped.
+    is_level = 1.5 * quick < seconds < timeout / 3 and size.goods > found.goods + 1
+    return size if is_level and timed(Size(size.agents, size.goods - 1), 1.3 * seconds) else None

@@ -1,0 +1,225 @@
+"""`verify`: a paper's claims on its algorithms, as the subject of a search."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import fairlemma_spec
+from fairlemma.domain import classes_of, is_in_class
+from fairlemma.options import MEMORY, PAPER_TIMEOUT, Limits
+from fairlemma.papers.adversary import LAST, OTHERS, habit
+from fairlemma.papers.finding import find
+from fairlemma.papers.paper import Paper, select
+from fairlemma.papers.runs import DIVIDES, RETURNS
+from fairlemma.papers.serving import Answer, Question, packed, unpacked
+from fairlemma.results import ClaimResult, Counterexample, PaperRun, Size, is_habit
+from fairlemma.search.subject import Arm, Case, Outcome
+from fairlemma.strategies.dice import Dice, Seeded
+from fairlemma.targets import arms
+from fairlemma.targets.isolation.sandbox import Guest, Reply
+from fairlemma.targets.subject import Isolated
+from fairlemma_spec.contracts.claim import CLASSES
+from fairlemma_spec.contracts.verdict import HOLDS, Verdict
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.model.instance import Instance
+
+_TIMED_CELLS = 10_000
+"""Past this many values, the limit on a call grows with the instance."""
+
+
+class Verified(Isolated):
+    command, chains, repeats = "verify", 2, 1
+    returns = terminates = RETURNS.id
+
+    def __init__(
+        self,
+        paper: Paper,
+        claims: Iterable[str] = (),
+        valuations: str | Iterable[str] | None = None,
+        limits: Limits | None = None,
+        budget: float | None = None,
+    ) -> None:
+        vars(self)["_paper"], self.name, self.headings = paper, paper.title, paper.headings
+        self._classes = classes_of(valuations) or [*CLASSES]
+        self._chosen = [claim.id for claim in select(claims, paper.claims)]
+        self._ids = [id for id in self._chosen if set(self._classes_for(id)) & {*self._classes}]
+        self._algorithms = paper.needed_for([paper.claims[id] for id in self._ids])
+        limits, setup = limits or Limits(), {"paper": paper.name, "claims": self._ids}
+        timeout = limits.timeout or PAPER_TIMEOUT
+        super().__init__(
+            Guest(self.name, str(Path.cwd()), timeout, limits.memory or MEMORY, 0, setup), budget
+        )
+
+    @cached_property
+    def _paper(self) -> Paper:
+        return find(self._guest.setup["paper"], self._guest.folder)
+
+    def _classes_for(self, id: str) -> list[str]:
+        """The classes in which a claim's premises can be met, and that its algorithms take."""
+        paper, claim = self._paper, self._paper.claims[id]
+        owners = (one for name, one in paper.algorithms.items() if claim in paper.claims_of[name])
+        taken = {"additive", *(name for one in owners for name in one.domain.classes)}
+        return [name for name in claim.classes if name in taken]
+
+    def claims(self) -> list[ClaimResult]:
+        results = []
+        for id in self._chosen:
+            blank, classes = ClaimResult.blank(self._paper.claims[id]), self._classes_for(id)
+            reason = f"it needs {' or '.join(classes) or 'other'} valuations"
+            results.append(blank if id in self._ids else blank.ruled_out(reason))
+        return [*results, RETURNS, DIVIDES] if self._ids else results
+
+    def arms(self) -> Sequence[Arm]:
+        return self._arms
+
+    @cached_property
+    def _arms(self) -> list[Arm]:
+        useful = {name for id in self._ids for name in self._classes_for(id)} & {*self._classes}
+        domains = [self._paper.algorithms[name].domain for name in self._algorithms]
+        found = arms.paper_arms(domains, [*useful], self._paper.families, self.case)
+        if self._ids and not found:
+            raise InputError("no instance of these classes is drawn at the sizes that it takes")
+        return found
+
+    @cached_property
+    def _parameters(self) -> dict[str, list[Any]]:
+        """The values to try for each parameter, of whichever algorithm."""
+        algorithms = self._paper.algorithms.values()
+        return {name: [*values] for one in algorithms for name, values in one.parameters.items()}
+
+    def case(self, instance: Instance, seed: int) -> Case:
+        """An instance with parameters and free choices. The seed 0 gives the defaults."""
+        if not seed:
+            return Case(instance)
+        dice = Seeded(seed)
+        parameters = {name: dice.pick(values) for name, values in self._parameters.items()}
+        return Case(instance, None, parameters, {OTHERS: ("any", dice.roll(0, 2**24))})
+
+    def _running(self, case: Case, focus: str | None) -> list[str]:
+        """The algorithms that take a case, and bear on a claim."""
+        paper, claim = self._paper, self._paper.claims.get(focus or "")
+        return [
+            name
+            for name in ([case.algorithm] if case.algorithm else self._algorithms)
+            if claim is None or claim in paper.claims_of[name]
+            if not paper.algorithms[name].refusal(case.instance)
+        ]
+
+    def _floor(self, case: Case) -> Size:
+        floors = [self._paper.algorithms[name].domain.floor for name in self._algorithms]
+        size = Size.of(case.instance)
+        return min(filter(size.covers, floors), default=size)
+
+    def _limit(self, case: Case) -> float:
+        return self._timeout * max(1, Size.of(case.instance).cells // _TIMED_CELLS)
+
+    def _who(self, case: Case) -> str:
+        return case.algorithm or "An algorithm"
+
+    def _request(self, case: Case, focus: str | None, *, in_full: bool = False) -> dict[str, Any]:
+        names = self._running(case, focus)
+        return packed(Question(case.instance, names, case.parameters, case.script, focus, in_full))
+
+    def _judge(self, case: Case, reply: Reply, *, in_full: bool = False) -> Outcome:
+        answer = Answer(*unpacked(reply.answer))
+        verdicts = {id: Verdict(*verdict) for id, verdict in answer.verdicts.items()}
+        if in_full:
+            verdicts = {RETURNS.id: HOLDS, DIVIDES.id: HOLDS} | verdicts
+        ran = replace(case, script=answer.script) if OTHERS in case.script else case
+        return Outcome(ran, verdicts, answer.kinds)
+
+    def _variants(self, case: Case, claim: str) -> Iterator[Case]:
+        return (replace(case, algorithm=name) for name in self._running(case, claim))
+
+    def _write_up(self, reply: Reply, outcome: Outcome, claim: str) -> Counterexample:
+        if reply.kind:
+            # The call left no record of its choices, so its habits are stored in their place.
+            return self._failure(reply, outcome, claim, self._run(outcome.case))
+        return Answer(*unpacked(reply.answer)).write_ups[claim]
+
+    def _run(self, case: Case) -> PaperRun:
+        algorithm = self._paper.algorithm(case.algorithm or self._algorithms[0])
+        choices = {kind: entry for kind, entry in case.script.items() if entry}
+        arguments = algorithm.arguments(case.parameters)
+        return PaperRun(algorithm.name, arguments, choices, self._paper.name)
+
+    def _not_judged(self, blank: ClaimResult, outcome: Outcome) -> ClaimResult:
+        claim = self._paper.claims.get(blank.id)
+        reason = claim and claim.unmet(outcome.case.instance)
+        unreached = replace(blank, reason="the run did not get as far as checking it")
+        return blank.ruled_out(reason) if reason else unreached
+
+    def stored_case(self, stored: Counterexample) -> Case | None:
+        run = stored.run
+        if not isinstance(run, PaperRun) or not self._paper.is_called(run.paper):
+            return None
+        is_known = run.algorithm in self._paper.algorithms
+        if not is_known or stored.claim not in (*self._ids, RETURNS.id, DIVIDES.id):
+            return None
+        return self.admit(Case(stored.instance, run.algorithm, run.parameters, run.choices))
+
+    def sources(self) -> Iterable[Path]:
+        return [
+            *self._paper.files,
+            *self._sandbox.sources(),
+            *Path(*fairlemma_spec.__path__).rglob("*.py"),
+        ]
+
+    def admit(self, case: Case) -> Case | None:
+        instance = case.instance
+        if len(self._classes) < len(CLASSES) and not any(
+            is_in_class(instance, name) for name in self._classes
+        ):
+            return None
+        for name in [case.algorithm] if case.algorithm else self._algorithms:
+            if fitted := arms.admitted(self._paper.algorithms[name].domain, instance):
+                return replace(case, instance=fitted)
+        return None
+
+    def vary(self, case: Case, dice: Dice) -> Case:
+        if self._parameters and dice.one_in(6):
+            name = dice.pick([*self._parameters])
+            value = dice.pick(self._parameters[name])
+            return replace(case, parameters={**case.parameters, name: value})
+        script = dict(case.script)
+        if dice.one_in(len(script) + 1):
+            # The kinds that keep to their defaults roll again, as do any that were never met.
+            habits = {kind: entry for kind, entry in script.items() if entry}
+            return replace(case, script={**habits, OTHERS: ("any", dice.roll(0, 2**24))})
+        kind = dice.pick([one for one in script if one != OTHERS] or [""])
+        is_plain = script.get(kind) and dice.one_in(3)
+        script[kind] = () if is_plain else habit(dice.roll(0, 2**24), case.instance.n_goods)
+        return replace(case, script=script)
+
+    def simpler(self, case: Case) -> Iterator[Case]:
+        algorithms = self._paper.algorithms
+        wholes = [case.algorithm] if case.algorithm else self._algorithms
+        parts = [part for name in wholes for part in algorithms[name].includes]
+        yield from (replace(case, algorithm=name) for name in parts + wholes * (not case.algorithm))
+        for name in case.parameters:
+            rest = {key: value for key, value in case.parameters.items() if key != name}
+            yield replace(case, parameters=rest)
+        chosen = {kind: entry for kind, entry in case.script.items() if entry}
+        if len(chosen) > 1:
+            yield replace(case, script={kind: () for kind in case.script if kind != OTHERS})
+        for kind, entry in chosen.items():
+            yield replace(case, script={k: e for k, e in case.script.items() if k != kind})
+            if is_habit(entry) and entry != LAST and kind != OTHERS:
+                yield replace(case, script={**case.script, kind: LAST})
+
+    def simpler_at_last(self, case: Case) -> Iterator[Case]:
+        """Spell the habits out, and bring each choice nearer to its default."""
+        if any(map(is_habit, case.script.values())):
+            reply = self._call(case, RETURNS.id, self._usual(case))
+            if not reply.kind:
+                yield replace(case, script=Answer(*unpacked(reply.answer)).tapes)
+            return
+        for kind, tape in case.script.items():
+            for at, position in reversed([*enumerate(tape)]):
+                for lower in range(min(position, 3)):
+                    lowered = [*tape[:at], lower, *tape[at + 1 :]]
+                    yield replace(case, script={**case.script, kind: lowered})

@@ -1,1 +1,0 @@
-"""What the algorithms run on: contracts, the ledger of their verdicts, and free choices."""

@@ -1,0 +1,91 @@
+"""Free choices. Wherever a paper says "arbitrary", its algorithm asks a chooser."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from fairlemma_spec.errors import Mistake
+from fairlemma_spec.numbers import Number
+from fairlemma_spec.text import brief
+
+T = TypeVar("T")
+
+
+class Chooser:
+    """The default: always the first option. A search and a proof override the private methods.
+
+    ``kind`` is any string. Stored counterexamples hold the positions chosen under that name.
+    """
+
+    def __call__(self, kind: str, options: Iterable[T]) -> T:
+        """Any one of the options."""
+        some = _some(kind, options)
+        return some[self._position(kind, some)]
+
+    def best(self, kind: str, options: Iterable[T], score: Callable[[T], Any]) -> T:
+        """Any option with the highest score."""
+        some = _some(kind, options)
+        return self._best(kind, some, [*map(score, some)])
+
+    def find(self, kind: str, options: Iterable[T], suits: Callable[[T], object]) -> T | None:
+        """Any option that suits, or None. It tests no more of them than it must."""
+        return self._find(kind, _listed(kind, options), suits)
+
+    def order(self, kind: str, items: Iterable[T]) -> Sequence[T]:
+        """The items in any order."""
+        return self._order(kind, _listed(kind, items))
+
+    def between(self, kind: str, low: Number, high: Number) -> Number:
+        """Any number from ``low`` to ``high``."""
+        if low > high:
+            raise Mistake(f"the choice {brief(kind)} has no options: its low end is above its high")
+        return self._between(kind, low, high)
+
+    def ranked(self, options: Sequence[T], score: Callable[[T], Number]) -> Sequence[T]:
+        """The options with the highest scores first, to make a default choice a good one."""
+        return sorted(options, key=score, reverse=True)
+
+    def division(
+        self, kind: str, state: T, agents: Sequence[int], suits: Callable[[T, int], bool]
+    ) -> T:
+        """The state, or one in which these agents' goods are divided otherwise among them.
+
+        ``state.moved(good, giver, taker)`` may be taken whenever ``suits(it, giver)``.
+        """
+        return state
+
+    def _position(self, kind: str, options: Sequence[object]) -> int:
+        return 0
+
+    def _best(self, kind: str, options: Sequence[T], scores: Sequence[Any]) -> T:
+        top = max(scores)
+        return self(kind, [option for option, its in zip(options, scores) if its == top])
+
+    def _find(self, kind: str, options: Sequence[T], suits: Callable[[T], object]) -> T | None:
+        return next(filter(suits, options), None)
+
+    def _order(self, kind: str, items: Sequence[T]) -> Sequence[T]:
+        return list(items)
+
+    def _between(self, kind: str, low: Number, high: Number) -> Number:
+        return high
+
+
+def _listed(kind: str, options: Iterable[T]) -> Sequence[T]:
+    """A stored position must mean the same option in every run, so a set is put in order."""
+    if not isinstance(kind, str):
+        raise Mistake(f'a choice starts with its kind, as in choose("agent", …), not {brief(kind)}')
+    if isinstance(options, list | tuple | range):
+        return options
+    if isinstance(options, set | frozenset):
+        with suppress(TypeError):
+            return sorted(options, key=lambda one: sorted(one) if type(one) is frozenset else one)
+    return list(options)
+
+
+def _some(kind: str, options: Iterable[T]) -> Sequence[T]:
+    if listed := _listed(kind, options):
+        return listed
+    raise Mistake(f"the choice {brief(kind)} has no options")

@@ -1,0 +1,195 @@
+"""A verdict: whether a statement holds, with its witness, and how hard it was tested."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fairlemma_spec.numbers import Number, Root, matters, ratio, show, show_decimal
+from fairlemma_spec.text import braced, brief, name_at
+
+if TYPE_CHECKING:
+    from fairlemma_spec.model.instance import Instance
+
+_AGENT_FACTS = ("agent", "other", "agents")
+_GOOD_FACTS = ("good", "goods")
+
+
+class Witness(NamedTuple):
+    """A sentence with gaps, and the facts that fill them.
+
+    The facts ``agent``, ``other`` and ``good`` are indices, and ``agents`` and ``goods`` are
+    collections of them. An inequality has its sides in ``left`` and ``right``.
+    """
+
+    text: str
+    facts: Mapping[str, Any]
+    relation: str | None = None
+
+    @property
+    def agents(self) -> list[int]:
+        """The agents that the sentence is about, in the order agent, other, agents."""
+        return self._indices(_AGENT_FACTS)
+
+    @property
+    def goods(self) -> list[int]:
+        """The goods that the sentence is about."""
+        return self._indices(_GOOD_FACTS)
+
+    def inequality(self, instance: Instance) -> str | None:
+        """What the claim needs, with both sides filled in."""
+        if self.relation is None:
+            return None
+        return "{left} {0} {right}".format(self.relation, **self._words(instance))
+
+    def _words(self, instance: Instance) -> dict[str, str]:
+        """Where the values are decimals, so are the numbers that follow from them."""
+        agents = [agent for agent in self.agents if 0 <= agent < instance.n_agents]
+        rows = (instance.valuations[agent].singles for agent in agents or [0])
+        write = (
+            show if all(value.denominator == 1 for row in rows for value in row) else show_decimal
+        )
+        return {
+            k: write(fact) if isinstance(fact, int | Fraction) else str(fact)
+            for k, fact in self.facts.items()
+        }
+
+    def describe(self, instance: Instance) -> str:
+        """The sentence, with names and numbers."""
+        words = self._words(instance)
+        for keys, names in (_AGENT_FACTS, instance.agents), (_GOOD_FACTS, instance.goods):
+            for key in set(keys) & set(words):
+                found = self._indices([key])
+                if key.endswith("s") or len(found) > 1:
+                    words[key] = braced(found, names)
+                elif found:
+                    words[key] = name_at(found[0], names)
+        try:
+            return self.text.format_map(words) if words else self.text
+        except (LookupError, ValueError, AttributeError, TypeError):
+            # Braces that are no gaps stay as they are.
+            return re.sub(r"\{(\w+)\}", lambda gap: words.get(gap[1], gap[0]), self.text)
+
+    def _indices(self, keys: Iterable[str]) -> list[int]:
+        found = (self.facts[key] for key in keys if key in self.facts)
+        groups = (fact if isinstance(fact, Iterable) else [fact] for fact in found)
+        return [
+            index
+            for group in groups
+            for index in sorted(one.__index__() for one in group if hasattr(one, "__index__"))
+        ]
+
+
+class Verdict(NamedTuple):
+    """The outcome of one check.
+
+    ``holds`` is None when a work limit left it undecided. ``informative`` says that it was not
+    true for a trivial reason. ``tightness`` is the share of an inequality's allowance that was
+    used, 1 at equality. The witness is the failure, or else the tightest case.
+    """
+
+    holds: bool | None
+    informative: bool = True
+    tightness: float | None = None
+    witness: Witness | None = None
+
+    def __bool__(self) -> bool:
+        return self.holds is True
+
+    def only_if(self, informative: bool) -> Verdict:
+        """The same verdict, which counts as informative only under a further condition."""
+        if informative or not self.holds:
+            return self
+        return Verdict(True, False, None, self.witness)
+
+
+TRIVIAL = Verdict(True, informative=False)
+HOLDS = Verdict(True)
+
+
+def fails(text: str, **facts: Any) -> Verdict:
+    """A failure, explained by a sentence whose gaps the facts fill."""
+    return Verdict(False, witness=Witness(text, facts))
+
+
+def undecided(text: str, **facts: Any) -> Verdict:
+    """A check that the certified bounds do not settle."""
+    return Verdict(None, informative=False, witness=Witness(text, facts))
+
+
+def holds_if(condition: bool, text: str, **facts: Any) -> Verdict:
+    """A plain condition, with the sentence that explains its failure."""
+    return HOLDS if condition else fails(text, **facts)
+
+
+def at_least(left: Number | Root, right: Number | Root, text: str = "", **facts: Any) -> Verdict:
+    """``left ≥ right``. It is trivial unless ``right`` is above 0."""
+    holds = left >= right  # type: ignore[operator]  # At most one side is a Root.
+    return _compared(holds, right, left, _sides(left, "≥", right, text, facts))
+
+
+def at_most(left: Number | Root, right: Number | Root, text: str = "", **facts: Any) -> Verdict:
+    """``left ≤ right``. It is trivial unless ``left`` is above 0."""
+    holds = left <= right  # type: ignore[operator]  # At most one side is a Root.
+    return _compared(holds, left, right, _sides(left, "≤", right, text, facts))
+
+
+def greater(left: Number, right: Number, text: str = "", **facts: Any) -> Verdict:
+    """``left > right``, which is never trivial."""
+    witness = _sides(left, ">", right, text, facts)
+    return Verdict(bool(left > right), True, ratio(right, left), witness)
+
+
+def _sides(left: object, relation: str, right: object, text: str, facts: dict[str, Any]) -> Witness:
+    if not text:
+        named = ", ".join(f"{key} {{{key}}}" for key in facts)
+        text = (f"For {named}, the" if facts else "The") + " sides are {left} and {right}."
+    facts["left"], facts["right"] = left, right
+    return Witness(text, facts, relation)
+
+
+def _compared(
+    holds: bool, used: Number | Root, allowed: Number | Root, witness: Witness
+) -> Verdict:
+    if holds and not matters(used):
+        return Verdict(True, False, None, witness)
+    return Verdict(bool(holds), True, ratio(used, allowed), witness)
+
+
+def as_verdict(answer: object) -> Verdict:
+    """A claim may also answer True, False, or None where it could not have failed."""
+    if isinstance(answer, Verdict):
+        return answer
+    if answer is None:
+        return TRIVIAL
+    if not isinstance(answer, int) and type(answer).__name__ not in ("bool", "bool_"):
+        hint = "; put every(…) round it" * isinstance(answer, Iterable)
+        raise TypeError(f"it must return a bool, None or a Verdict, not {brief(answer)}{hint}")
+    if answer not in (True, False):
+        raise TypeError(f"it must return a bool, None or a Verdict, not the number {answer}")
+    return HOLDS if answer else Verdict(False)
+
+
+def every(verdicts: Iterable[Verdict | bool | None]) -> Verdict:
+    """The first failure; or else an undecided verdict; or else the tightest informative one."""
+    best, open_question = TRIVIAL, None
+    for answer in verdicts:
+        verdict = answer if type(answer) is Verdict else as_verdict(answer)
+        if verdict.holds is False:
+            return verdict
+        if verdict.holds is None:
+            open_question = verdict
+        elif best is TRIVIAL or tighter(verdict, best):
+            best = verdict
+    return best if open_question is None else open_question
+
+
+def tighter(one: Verdict, other: Verdict) -> bool:
+    """Whether one verdict that holds says more than another."""
+    if one.informative != other.informative:
+        return one.informative
+    return one.tightness is not None and (
+        other.tightness is None or one.tightness > other.tightness
+    )

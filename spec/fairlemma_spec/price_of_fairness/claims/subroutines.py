@@ -1,0 +1,114 @@
+"""The subroutines that the paper cites
+
+Algorithm 2 takes its reference allocation from Feige's rounding of the configuration LP, and
+Algorithm 4 its estimates from an approximation scheme in the manner of Woeginger's.
+
+Inside those algorithms they seldom run, and other methods would cover for their faults. So they
+are run alone, on instances that are small enough to be solved from the definitions.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from fractions import Fraction
+
+from fairlemma_spec.authoring import Verdict, at_least, at_most, claim, every, fails
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.notions import fairness
+from fairlemma_spec.numbers import Number, divide
+from fairlemma_spec.price_of_fairness import plain
+from fairlemma_spec.price_of_fairness.states import Relaxation, Split
+
+_FLOATS = Fraction(1_000_001, 1_000_000)
+"""The LP's weights are floats, and are allowed this factor."""
+
+
+def _value(state: Relaxation) -> Number:
+    valuations = state.instance.valuations
+    return sum(Fraction(x) * valuations[agent].value(goods) for agent, goods, x in state.weights)
+
+
+@claim("reference.relaxation", "subadditive", when="OPT > 0")
+def relaxation(state: Relaxation) -> Verdict:
+    """The weights are feasible, and their value reaches the LP's bound, which is at least OPT."""
+    used: Counter[tuple[str, int]] = Counter()
+    for agent, goods, x in state.weights:
+        used.update(dict.fromkeys([("agent", agent), *(("good", good) for good in goods)], x))
+    for (what, index), weight in used.items():
+        if weight > _FLOATS:
+            return fails(f"The weights on {{{what}}} sum to more than 1.", **{what: index})
+    slack = sum(state.instance.totals) * (_FLOATS - 1)
+    solved = at_most(
+        state.bound, _value(state) + slack, "The bound is {left}, and the weights give {right}."
+    )
+    opt = plain.optimum(state.instance)
+    return solved and at_least(state.bound, opt, "The bound is {left}, and OPT is {right}.")
+
+
+@claim("reference.rounding", "subadditive", when="the LP's value is above 0")
+def rounding(state: Relaxation) -> Verdict:
+    """Each rounding gives every agent part of one of her sets, and no good twice. On average they
+    have 2/5 of the LP's value.
+
+    Feige shows that they have half in expectation. The run takes so many that chance cannot
+    account for the difference.
+    """
+    total: Number = 0
+    for bundles, times in Counter(state.roundings).items():
+        rounded = Allocation.of(state.instance, bundles)
+        if not (verdict := fairness.disjoint(rounded)):
+            return verdict
+        for agent, bundle in enumerate(bundles):
+            if bundle and not any(a == agent and bundle <= goods for a, goods, _ in state.weights):
+                return fails(
+                    "{agent} gets {goods}, from no set of hers.", agent=agent, goods=bundle
+                )
+        total += times * rounded.welfare
+    return at_least(
+        divide(total, len(state.roundings)),
+        Fraction(2, 5) * Fraction(_value(state)).limit_denominator(1000),
+        "{count} roundings have a mean welfare of {left}; 2/5 of the LP's value is {right}.",
+        count=len(state.roundings),
+    )
+
+
+@claim("reference.rounded", "subadditive", when="OPT > 0")
+def half_opt(state: Relaxation) -> Verdict:
+    """The best of the completed roundings is a partition with half of a bound on OPT."""
+    opt, doubled = plain.optimum(state.instance), 2 * state.allocation.welfare
+    return (
+        fairness.complete(state.allocation)
+        and at_least(state.bound, opt, "The bound is {left}, and OPT is {right}.")
+        and at_least(doubled, state.bound, "Twice the welfare is {left}; the bound is {right}.")
+    )
+
+
+def _is_right(split: Split) -> Verdict:
+    """Whether all that a split says is so."""
+    valuation, agent = split.instance.valuations[split.agent], split.agent
+    share = plain.share(valuation.singles, split.instance.n_agents)
+    verdicts = []
+    if split.lower is not None:
+        least = min(map(valuation.value, split.bundles))
+        text = "{agent}'s least part is worth {left}, and is said to reach {right}."
+        whole = fairness.complete(split.allocation)
+        verdicts.append(whole and at_least(least, split.lower, text, agent=agent))
+    if split.upper is not None:
+        text = "{agent}'s maximin share is {left}, and is said to be at most {right}."
+        verdicts.append(at_most(share, split.upper, text, agent=agent))
+    return every(verdicts)
+
+
+@claim("estimate.scheme", "additive", when="the maximin share is above 0")
+def cover(split: Split) -> Verdict:
+    """For a target T, the scheme finds parts that each reach (1 − 3ε/4)·T, or else MMS < T."""
+    return _is_right(split)
+
+
+@claim("estimate.search", "additive", when="the maximin share is above 0")
+def bounds(split: Split) -> Verdict:
+    """The search ends with a partition and a bound on MMS that are within a factor of 1−ε."""
+    assert split.lower is not None
+    assert split.upper is not None
+    text = "The search stops at {left}, and 1−ε of its bound is {right}."
+    return _is_right(split) and at_least(split.lower, (1 - split.epsilon) * split.upper, text)

@@ -1,0 +1,71 @@
+"""OPT and maximin shares from their definitions, for the claims.
+
+The algorithms steer by the oracles, so where an instance is small enough the claims do without.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+from fairlemma_spec.contracts.verdict import Verdict
+from fairlemma_spec.model.instance import Instance, per_instance
+from fairlemma_spec.numbers import Number, Unknown, first_greatest
+from fairlemma_spec.oracles import maximin, welfare
+
+_SHARE_GOODS = 7
+_OPTIMUM_STEPS = 1000
+
+
+@lru_cache(maxsize=64)
+def share(values: Sequence[Number], parts: int) -> Number:
+    """The maximin share, by trying each good in each part while the best so far can be beaten."""
+    items = sorted(values, reverse=True)
+    best: Number = 0
+
+    def place(index: int, loads: tuple[Number, ...], left: Number) -> None:
+        nonlocal best
+        if not left:
+            best = max(best, min(loads))
+        elif sum(best - load for load in loads if load < best) < left:
+            for load in sorted(set(loads)):
+                at, item = loads.index(load), items[index]
+                place(index + 1, (*loads[:at], load + item, *loads[at + 1 :]), left - item)
+
+    place(0, (0,) * parts, sum(items))
+    return best
+
+
+@per_instance
+def shares(instance: Instance) -> Sequence[maximin.Share]:
+    rows, n = [valuation.singles for valuation in instance.valuations], instance.n_agents
+    if instance.n_goods > _SHARE_GOODS or isinstance(instance.totals[0], Unknown):
+        return maximin.shares(instance)
+    return [maximin.Share.given(row, n, share(row, n) if len(row) >= n else 0) for row in rows]
+
+
+@per_instance
+def optimum(instance: Instance) -> Number:
+    """Each good to a keenest agent; or else, agent by agent, the best use of every set of goods."""
+    if instance.is_additive:
+        columns = zip(*(valuation.singles for valuation in instance.valuations))
+        total: Number = sum(column[first_greatest(column)] for column in columns)
+        return total
+    best, *others = (valuation.table() for valuation in instance.valuations)
+    for table in others:
+        best = [
+            max([table[part] + best[goods ^ part] for part in parts])
+            for goods, parts in enumerate(_subsets(instance.n_goods))
+        ]
+    return best[-1]
+
+
+@lru_cache(maxsize=16)
+def _subsets(m: int) -> list[list[int]]:
+    return [[part for part in range(goods + 1) if part | goods == goods] for goods in range(2**m)]
+
+
+def with_optimum(instance: Instance, check: Callable[[Number], Verdict]) -> Verdict:
+    if instance.is_additive or instance.n_agents * 3**instance.n_goods <= _OPTIMUM_STEPS:
+        return check(optimum(instance))
+    return welfare.decide_with_optimum(instance, check)
