@@ -19,11 +19,10 @@ from hypothesis import HealthCheck, Verbosity, given, seed, settings
 from hypothesis import strategies as st
 
 from fairlemma import Instance
-from fairlemma.api.searching import allocator
-from fairlemma.search.campaigns.campaign import Campaign, Settings
-from fairlemma_spec.notions import fairness
+from fairlemma.api.searching import of_allocator
+from fairlemma.options import Calling, Limits, Problem, Search
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.notions import notion
+from fairlemma_spec.notions import fairness, notion
 from fairlemma_spec.oracles.limits import limited_to
 
 ZOO = Path(__file__).parents[1] / "tests" / "zoo.py"
@@ -37,10 +36,8 @@ class TimeIsUp(BaseException):
 
 def ours(name, claim, number, budget):
     """Seconds to the first failure or None, the final size, and instances a second."""
-    how = Settings(budget=budget, seed=number, fail_fast=True)
-    campaign = Campaign(
-        allocator(f"{ZOO}:{name}", [claim], how, timeout=1, **zoo.OPTIONS.get(name, {})), how
-    )
+    how, problem = Search(number, budget, fail_fast=True), Problem(**zoo.OPTIONS.get(name, {}))
+    campaign = of_allocator(f"{ZOO}:{name}", [claim], Calling(), problem, Limits(timeout=1), how)
     started, times = time.monotonic(), []
     report = campaign.run(
         lambda text, _: text.startswith("shrinking") and times.append(time.monotonic() - started)

@@ -1,135 +1,229 @@
-"""The mutation score of the gate: what share of changes to the algorithms does `verify` catch?
+"""The mutation score of the gate: what share of changes to a paper's algorithms does `verify` catch?
 
-cosmic-ray makes the mutants. Each one is judged by `fairlemma verify` alone, with no stored
-counterexamples and no tests. Needs the `mutation` extra.
+cosmic-ray makes mutants of every line that the algorithms run, wherever it lies. Each is judged by
+`verify` alone, with no stored counterexamples and no tests. Needs the `mutation` extra.
 
-    python benchmarks/mutation.py            # all of them
-    python benchmarks/mutation.py --sample   # a handful, as in CI
+    python benchmarks/mutation.py                        # the built-in paper
+    python benchmarks/mutation.py --paper my_paper.py    # your own
+    python benchmarks/mutation.py --sample               # a handful, as in CI
+    python benchmarks/mutation.py --notions              # the notions, judged by their tests
 """
 
 import argparse
 import ast
 import contextlib
-import io
-import json
 import multiprocessing
 import os
+import random
 import shutil
+import subprocess
 import sys
 import tempfile
 import tomllib
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import TimeoutError as Overdue
 from pathlib import Path
 from typing import NamedTuple
 
 from pebble import ProcessExpired, ProcessPool
 
-PACKAGE = Path(__file__).parents[1] / "impl" / "fairlemma_impl"
-SURVIVORS = Path(__file__).with_name("survivors.toml")
-EXAMPLES, SEED, SECONDS, MEMORY = 2000, 1, 90, 2 << 30
+import fairlemma
+from fairlemma.papers.finding import find
+from fairlemma.papers.runs import Run
+from fairlemma.search.drawing import draw
+from fairlemma.targets.paper import Verified
+from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
 
-# Each file, and the algorithm whose claims are checked: a part of the full gate, for speed.
-# The ledger and the contract decorators are the judge, and are not mutated.
-FILES = {
-    "ef1_abs.py": "ef1-abs",
-    "ef1_high.py": "ef1-high",
-    "mms_abs.py": "mms-abs",
-    "mms_high.py": "mms-high",
-    "rules.py": None,
-    "machinery/choices.py": None,
-    "routines/extension.py": "ef1",
-    "routines/line.py": "ef1-high",
-    "routines/matching.py": "ef1-abs",
-    "routines/prop1.py": "mms-abs",
-}
+ROOT = Path(__file__).parents[1]
+PACKAGES = ROOT / "impl" / "fairlemma_impl", ROOT / "spec" / "fairlemma_spec"
+SURVIVORS = Path(__file__).with_name("survivors.toml")
+SEED, SECONDS = 1, 120
+
+# These run within a step, and are the judge: the contracts' machinery and their own bookkeeping.
+JUDGE = "contracts/", "notions/", "price_of_fairness/states.py", "authoring.py", "text.py"
+
+NOTIONS = "notions/fairness.py", "notions/__init__.py", "oracles/pareto.py"
 
 # Mutants that CI runs: the file, a piece of the mutated line, and a claim that must be named.
 SAMPLE = (
     ("ef1_high.py", "3 * moved.welfare >= found.upper", "reference.half-opt"),
-    ("routines/matching.py", "if offer < gain[other]", "algorithm-1.matching"),
-    ("mms_abs.py", "if 3 * len(state.waiting)", "algorithm-3.pick"),
+    ("matching.py", "if offer < gain[other]", "algorithm-1.matching"),
+    ("knife.py", "runs[at].start != freed.stop", "algorithm-2.cut"),
+    ("mms_abs.py", "if 3 * len(state.unserved)", "algorithm-3.pick"),
     ("mms_high.py", "return 3 * value >= plan.estimates[agent]", "lemma-9.half-estimate"),
-    ("mms_high.py", "permanent | {agent}, temporary | {agent}", "lemma-9.disjoint"),
 )
 
 
 class Mutant(NamedTuple):
-    file: str
+    file: Path
     number: int
     line: str
     source: str
+    algorithms: tuple = ()
+
+    @property
+    def name(self):
+        inside = [self.file.relative_to(top) for top in PACKAGES if self.file.is_relative_to(top)]
+        return inside[0].as_posix() if inside else self.file.name
 
 
-def annotations_in(source):
-    """The places of type annotations, which are never evaluated."""
-    for node in ast.walk(ast.parse(source)):
-        for found in getattr(node, "annotation", None), getattr(node, "returns", None):
-            if found:
-                yield (found.lineno, found.col_offset), (found.end_lineno, found.end_col_offset)
+def lines_run(name):
+    """For each file and line, the algorithms that run it with their contracts off, on what the
+    search draws. Those that take the fewest instances, and so are quickest to verify, come first."""
+    paper, ran = find(name), defaultdict(lambda: defaultdict(set))
+    own = {str(file) for file in paper.files if not file.is_relative_to(ROOT / "harness")}
+    subject, taken = Verified(paper), Counter()
+
+    def visit(cases):
+        (case,) = cases
+        for algorithm in paper.algorithms.values():
+            if not algorithm.refusal(case.instance) and case.size[0] < 150:
+                taken[algorithm.name] += 1
+
+                def trace(frame, event, _, name=algorithm.name):
+                    file = frame.f_code.co_filename
+                    if file in own or (not paper.name and "fairlemma_spec" in file):
+                        if frame.f_code.co_name != "<module>":
+                            ran[file][frame.f_lineno].add(name)
+                        return trace
+                    return None
+
+                with limited_to(SEARCH_WORK), traced(trace):
+                    Run(paper, algorithm.name, case.instance, (), case.parameters, case.script)
+        return 0
+
+    for arm in subject.arms():
+        draw(arm.strategy(), SEED, arm.draws if arm.draws > 20 else 2, visit)
+
+    def ordered(names):
+        parts = [one for one in names if not names & {*paper.algorithms[one].includes}]
+        return tuple(sorted(parts, key=lambda one: (taken[one], one)))
+
+    return {
+        Path(file): {line: ordered(names) for line, names in lines.items()}
+        for file, lines in sorted(ran.items())
+        if paper.name or not any(piece in file for piece in JUDGE) or file.endswith("chooser.py")
+    }
 
 
-def mutants(file):
+@contextlib.contextmanager
+def traced(trace):
+    sys.settrace(trace)
+    try:
+        yield
+    finally:
+        sys.settrace(None)
+
+
+def unevaluated(tree):
+    """The places of type annotations, and of error messages, on which no result depends."""
+    for node in ast.walk(tree):
+        parts = getattr(node, "annotation", None), getattr(node, "returns", None)
+        for found in filter(None, [*parts, node if isinstance(node, ast.Raise) else None]):
+            yield (found.lineno, found.col_offset), (found.end_lineno, found.end_col_offset)
+
+
+def statements(tree):
+    """For each line within a function, the lines of the statement or the header that it is in."""
+    spans = {}
+    for function in ast.walk(tree):
+        for part in function.body if isinstance(function, ast.FunctionDef) else ():
+            for node in (one for one in ast.walk(part) if isinstance(one, ast.stmt)):
+                end = node.body[0].lineno - 1 if hasattr(node, "body") else node.end_lineno
+                lines = range(node.lineno, max(end, node.lineno) + 1)
+                spans |= dict.fromkeys(lines, lines)
+    return spans
+
+
+def mutants(file, ran=None, most=None):
+    """With ``ran``, only of the lines that some algorithm runs; and of each, at ``most`` so many."""
     from cosmic_ray import plugins
     from cosmic_ray.ast import ast_nodes, get_ast
     from cosmic_ray.mutating import mutate_code
 
-    source = (PACKAGE / file).read_text(encoding="utf-8")
-    nodes, unevaluated = list(ast_nodes(get_ast(source))), list(annotations_in(source))
+    source = file.read_text(encoding="utf-8")
+    nodes, tree = list(ast_nodes(get_ast(source))), ast.parse(source)
+    idle, spans, by_line = list(unevaluated(tree)), statements(tree), defaultdict(list)
     for name in sorted(plugins.operator_names()):
         kind = plugins.get_operator(name)
         # Removing a decorator removes a contract, and leaves the algorithm as it is.
-        if kind.arguments() or name.endswith("RemoveDecorator"):
-            continue
-        starts = [start for node in nodes for start, _ in kind().mutation_positions(node)]
-        for occurrence, start in enumerate(starts):
-            if not any(low <= start < high for low, high in unevaluated):
-                mutated = mutate_code(source, kind(), occurrence)
-                line = " ".join(mutated.split("\n")[start[0] - 1].split())
-                yield Mutant(file, start[0], line, mutated)
+        if not kind.arguments() and not name.endswith("RemoveDecorator"):
+            starts = [start for node in nodes for start, _ in kind().mutation_positions(node)]
+            for occurrence, start in enumerate(starts):
+                if start[0] in spans and not any(low <= start < high for low, high in idle):
+                    by_line[start[0]].append((kind, occurrence))
+    for number, changes in sorted(by_line.items()):
+        algorithms = max(((ran or {}).get(line, ()) for line in spans[number]), key=len)
+        if most and len(changes) > most:
+            changes = random.Random(source.split("\n")[number - 1]).sample(changes, most)
+        for kind, occurrence in changes if algorithms or ran is None else ():
+            mutated = mutate_code(source, kind(), occurrence)
+            line = " ".join(mutated.split("\n")[number - 1].split())
+            with contextlib.suppress(SyntaxError):
+                ast.parse(mutated)
+                yield Mutant(file, number, line, mutated, algorithms)
 
 
-def judge(mutant, shrink=False):
-    """Run the gate on a copy of the package that holds the mutant, in a process of its own."""
-    if sys.platform == "linux":
-        import resource
+@contextlib.contextmanager
+def planted(mutant, folder):
+    """A copy of the mutant's package, or of its file, that child processes import."""
+    top = next((top for top in PACKAGES if mutant.file.is_relative_to(top)), None)
+    home = Path(folder, str(os.getpid()))
+    if not home.exists():
+        for package in PACKAGES:
+            shutil.copytree(package, home / package.name)
+        os.environ["PYTHONPATH"] = str(home)
+    copy = home / mutant.file.relative_to(top.parent if top else mutant.file.parent)
+    for compiled in copy.parent.glob(f"__pycache__/{copy.stem}.*"):
+        compiled.unlink()
+    copy.write_text(mutant.source, encoding="utf-8")
+    try:
+        yield copy
+    finally:
+        shutil.copy(mutant.file, copy)
 
-        resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        copy = shutil.copytree(
-            PACKAGE, Path(folder, PACKAGE.name), ignore=lambda *_: ["__pycache__"]
+
+def by_verify(mutant, folder, name, examples, shrink=False):
+    """The claims of each algorithm that runs the line, in turn: a part of the full gate."""
+    paper = find(name)
+    with planted(mutant, folder) as copy:
+        is_home = name and name.endswith(".py") and Path(name).resolve() == mutant.file
+        if name and str(mutant.file.parent) not in sys.path:
+            sys.path.append(str(mutant.file.parent))
+        for algorithm in mutant.algorithms:
+            options = {"seed": SEED, "examples": examples, "timeout": 1, "memory": 2048}
+            claims = [claim.id for claim in paper.claims_of[algorithm] if not claim.expected_false]
+            try:
+                report = fairlemma.verify(
+                    claims,
+                    paper=copy if is_home else name,
+                    fail_fast=True,
+                    shrink=shrink,
+                    **options,
+                )
+            except fairlemma.InputError:
+                return "refused", []
+            if report.failures:
+                is_named = any(claim.status == "violated" for claim in report.failures)
+                return "violation" if is_named else "crash or hang", report.failures
+    return "survived", []
+
+
+def by_tests(mutant, folder):
+    with planted(mutant, folder):
+        words = "-m pytest -x -q -p no:cacheprovider -p no:xdist tests/spec/test_fairness.py"
+        ended = subprocess.run(
+            [sys.executable, "-B", *words.split()], cwd=ROOT, capture_output=True
         )
-        (copy / mutant.file).write_text(mutant.source, encoding="utf-8")
-        sys.path.insert(0, folder)
-        try:
-            from fairlemma import algorithms, cli
-        except Exception:
-            return "does not import", []
-        assert sys.modules[PACKAGE.name].__file__.startswith(folder)
-        algorithm = FILES[mutant.file]
-        claims = [claim.id for claim in algorithms.claims_of(algorithm)] if algorithm else []
-        options = f"--seed {SEED} --examples {EXAMPLES} --workers 1 --fail-fast --no-reuse --json"
-        output = io.StringIO()
-        with (
-            contextlib.redirect_stdout(output),
-            contextlib.redirect_stderr(io.StringIO()),
-            contextlib.suppress(SystemExit),
-        ):
-            cli.main(["verify", *claims, *options.split(), "--shrink" if shrink else "--no-shrink"])
-    results = json.loads(output.getvalue())["claims"]
-    broken = [claim for claim in results if claim["status"] in ("violated", "crashed", "timeout")]
-    if not broken:
-        return "survived", []
-    return (
-        "violation" if any(c["status"] == "violated" for c in broken) else "crash or hang"
-    ), broken
+    return "failed test" if ended.returncode else "survived", []
 
 
-def outcomes(chosen, workers, shrink=False):
-    context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
-    context.set_forkserver_preload(["hypothesis.strategies", "icontract", "rich.console", "typer"])
-    with ProcessPool(workers, max_tasks=1, context=context) as pool:
-        futures = [pool.schedule(judge, [mutant, shrink], timeout=SECONDS) for mutant in chosen]
+def outcomes(chosen, workers, judge, *arguments):
+    context = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as folder, ProcessPool(workers, context=context) as pool:
+        futures = [
+            pool.schedule(judge, [one, folder, *arguments], timeout=SECONDS) for one in chosen
+        ]
         for mutant, future in zip(chosen, futures):
             try:
                 yield mutant, *future.result()
@@ -139,47 +233,95 @@ def outcomes(chosen, workers, shrink=False):
 
 
 def sample(workers):
-    made = {file: list(mutants(file)) for file in {file for file, _, _ in SAMPLE}}
-    chosen = [next(m for m in made[file] if piece in m.line) for file, piece, _ in SAMPLE]
-    missed = 0
-    for (mutant, _, broken), (_, _, claim) in zip(outcomes(chosen, workers, shrink=True), SAMPLE):
-        found = next((c["counterexample"]["instance"] for c in broken if c["id"] == claim), None)
-        size = found and f"{len(found['agents'])}×{len(found['goods'])}"
-        outcome = f"caught at {size}" if found else "MISSED"
-        print(f"{mutant.file}: {mutant.line}\n    {claim}: {outcome}")
+    chosen, missed = [], 0
+    for file, piece, claim in SAMPLE:
+        mutant = next(
+            m for m in mutants(PACKAGES[0] / "price_of_fairness" / file) if piece in m.line
+        )
+        owners = [name for name, some in find().claims_of.items() if find().claims[claim] in some]
+        chosen.append(mutant._replace(algorithms=owners[-1:]))
+    for (mutant, _, broken), (*_, claim) in zip(
+        outcomes(chosen, workers, by_verify, None, 2000, True), SAMPLE
+    ):
+        found = next((one.counterexample.instance for one in broken if one.id == claim), None)
+        outcome = f"caught at {found.n_agents}×{found.n_goods}" if found else "MISSED"
+        print(f"{mutant.name}: {mutant.line}\n    {claim}: {outcome}")
         missed += not found
     return 1 if missed else 0
 
 
-def score(files, workers, again):
-    listed = tomllib.loads(SURVIVORS.read_text(encoding="utf-8"))["survivors"]
-    reasons = {
-        (entry["file"], line): entry["reason"] for entry in listed for line in entry["lines"]
+def reason_for(mutant, listed):
+    """An entry names mutated lines, or whole functions on which no claim can depend."""
+    functions = {
+        node.name
+        for node in ast.walk(ast.parse(mutant.source))
+        if isinstance(node, ast.FunctionDef) and node.lineno <= mutant.number <= node.end_lineno
     }
-    chosen = [mutant for file in files for mutant in mutants(file) if again in mutant.line]
-    counts, unexplained = Counter(), 0
-    for mutant, outcome, _ in outcomes(chosen, workers):
-        counts[outcome] += 1
+    for entry in listed:
+        is_named = mutant.line in entry.get("lines", ()) or functions & {
+            *entry.get("functions", ())
+        }
+        if entry["file"] == mutant.name and is_named:
+            return entry["reason"]
+    return None
+
+
+def score(results, survivors):
+    listed = tomllib.loads(survivors.read_text(encoding="utf-8"))["survivors"] if survivors else []
+    counts, unexplained = defaultdict(Counter), 0
+    for mutant, outcome, _ in results:
+        counts[mutant.name][outcome] += 1
         if outcome in ("survived", "gate overran"):
-            reason = reasons.get((mutant.file, mutant.line))
-            unexplained += outcome == "survived" and not reason
+            reason = reason_for(mutant, listed)
+            unexplained += not reason
             print(
-                f"{outcome}: {mutant.file}:{mutant.number}: {mutant.line}\n    {reason}", flush=True
+                f"{outcome}: {mutant.name}:{mutant.number}: {mutant.line}\n    {reason}", flush=True
             )
-    total = len(chosen) - counts["does not import"]
-    caught = counts["violation"] + counts["crash or hang"]
-    print(f"{dict(counts)}\ncaught {caught} of {total}: {caught / total:.1%}")
-    print(f"survivors without a reason: {unexplained}")
-    return 1 if unexplained or caught < 0.95 * total else 0
+    every = sum(counts.values(), Counter())
+    for name, some in *counts.items(), ("all", every):
+        caught = some.total() - some["survived"] - some["gate overran"]
+        print(f"{name}: caught {caught} of {some.total()}, {caught / max(some.total(), 1):.1%}")
+    print(f"{dict(every)}\nsurvivors without a reason: {unexplained}")
+    return 1 if unexplained or caught < 0.95 * every.total() else 0
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("files", nargs="*", help="only the files whose paths hold one of these")
+    parser.add_argument("--paper", help="a file, module or name; by default the built-in one")
+    parser.add_argument("--sample", action="store_true", help="only the handful that CI runs")
+    parser.add_argument("--notions", action="store_true", help="the notions, against their tests")
+    parser.add_argument("--matching", default="", help="only mutated lines that hold this text")
+    parser.add_argument("--per-line", type=int, help="at most so many mutants of each line")
+    parser.add_argument("--examples", type=int, default=1000, help="for each algorithm")
+    parser.add_argument("--survivors", type=Path, help="a file of reasons, like survivors.toml")
+    parser.add_argument("--list", action="store_true", help="only count the mutants")
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    given = parser.parse_args()
+    if given.sample:
+        return sample(given.workers)
+    ran = (
+        {PACKAGES[1] / name: None for name in NOTIONS} if given.notions else lines_run(given.paper)
+    )
+    chosen = [
+        mutant
+        for file, lines in ran.items()
+        if any(piece in str(file) for piece in given.files or [""])
+        for mutant in mutants(file, lines, given.per_line)
+        if given.matching in mutant.line
+    ]
+    if given.list:
+        print(*(f"{n:5} {name}" for name, n in Counter(m.name for m in chosen).items()), sep="\n")
+        return 0
+    judge = (by_tests,) if given.notions else (by_verify, given.paper, given.examples)
+    survivors = given.survivors or (None if given.paper else SURVIVORS)
+    return score(outcomes(chosen, given.workers, *judge), survivors)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", nargs="*", default=[*FILES], help="some of the files to mutate")
-    parser.add_argument("--sample", action="store_true", help="only the handful that CI runs")
-    parser.add_argument("--matching", default="", help="only mutated lines that hold this text")
-    parser.add_argument("--workers", type=int, default=os.cpu_count())
-    given = parser.parse_args()
-    sys.exit(
-        sample(given.workers) if given.sample else score(given.files, given.workers, given.matching)
-    )
+    try:
+        sys.exit(main())
+    except fairlemma.InputError as error:
+        sys.exit(f"error: {error}")

@@ -1,6 +1,8 @@
 import json
+import os
 import shutil
 import sys
+import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
@@ -69,14 +71,19 @@ def run(folder, capsys):
 
 @pytest.fixture
 def faulty(folder):
-    """Write the built-in paper with a fault in it, and give the option that selects it."""
+    """Write the built-in paper with a fault in it, and give the option that selects it.
+
+    The fault is planted only in child processes, where the algorithms run.
+    """
 
     def write(fault):
         (folder / "faulty.py").write_text(
             "from fairlemma.price_of_fairness.manifest import *\n"
             "from fairlemma_impl.price_of_fairness import extension, holdings, knife, line, prop1\n"
             "from fairlemma_spec.oracles import feige, maximin\n"
-            "from fairlemma_spec.oracles.shares import scheme\n" + fault + "\n"
+            "from fairlemma_spec.oracles.shares import scheme\n"
+            f"if __import__('os').getpid() != {os.getpid()}:\n"
+            + textwrap.indent(f"pass\n{fault}\n", "    ")
         )
         return "--paper=faulty.py"
 

@@ -123,7 +123,7 @@ def test_a_cluster_that_is_lost_leaves_a_report(cluster, lost):
     for victim in cluster.workers if lost == "workers" else [cluster.scheduler]:
         victim.kill()
     out, err = process.communicate(timeout=60)
-    assert (process.returncode, "Traceback" in err) == (3, False)
+    assert (process.returncode, "Traceback" in err) == (3, False), err
     assert json.loads(out)["notes"][0].startswith(f"The cluster lost its {lost}")
     assert json.loads(out)["examples"] > 0
     assert "lemma-2.ef1" in Path("out.xml").read_text()

@@ -187,8 +187,8 @@ def test_premises_parameters_and_families_are_its_own(run, write):
         (("return every(", "return ("), "put every(…) round it"),
         (
             (
-                "    n = instance",
-                "    ensures('efx')(lambda state: state)(((),) * instance.n_agents)\n    n = instance",
+                "    order =",
+                "    ensures('efx')(lambda state: state)(state)\n    order =",
             ),
             "is made while the algorithm runs",
         ),
@@ -350,7 +350,8 @@ def test_stopping_the_charity_at_n_goods_is_too_soon_for_the_maximin_share(folde
 
 def test_outside_its_folders_few_files_mention_the_built_in_paper():
     mention = re.compile(
-        r"(?i)price.of.fairness\b[.\"]|\b(lemma|theorem|algorithm|corollary)[ -]\d|ef1-|mms-(abs|high)|Barman"
+        r"(?i)price.of.fairness\b[.\"]|\b(lemma|theorem|algorithm|corollary)[ -]\d"
+        r"|(ef1|mms)-(abs|high)|Barman"
     )
     root = Path(__file__).parents[2]
     files = [

@@ -111,7 +111,7 @@ def test_a_hang_is_told_from_growth(name):
     def timed(size, limit):
         return seconds(*size) if seconds(*size) <= limit else None
 
-    assert jump_below(Size(*stopped), ONE, timed, 1 / 3, 5) == corner
+    assert jump_below(Size(*stopped), ONE, timed, 1 / 3, 5, has_slowed="plateau" in name) == corner
 
 
 @pytest.mark.parametrize("name", [*GROWTH][:5])

@@ -1,4 +1,4 @@
-"""The tutorial, run as it is written, with shorter searches."""
+"""The tutorials, run as they are written, with shorter searches."""
 
 import re
 import shlex
@@ -7,7 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-TUTORIAL = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+TUTORIAL = (DOCS / "tutorial.md").read_text(encoding="utf-8")
 
 
 def test_its_commands_and_its_test_do_what_it_says(run):
@@ -26,3 +27,17 @@ def test_its_commands_and_its_test_do_what_it_says(run):
     assert (
         subprocess.run([sys.executable, "-m", "pytest", "-q"], capture_output=True).returncode == 0
     )
+
+
+def test_a_paper_goes_from_pseudocode_to_a_refuted_lemma(run):
+    page = (DOCS / "your-paper.md").read_text(encoding="utf-8")
+    code, shown = (
+        re.search(f"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("python", "text")
+    )
+    Path("poorest.py").write_text(code, encoding="utf-8")
+    verify, prove = re.findall(r"(?m)^fairlemma (.*)$", page)
+    verified = run(verify, "--seed=0", "--workers=1")
+    assert (verified.code, shown in verified.out, "Step: give." in verified.out) == (1, True, True)
+    assert "lemma-2.monotone holds" in verified.words
+    assert "lemma-2.monotone proved" in run(prove).words
+    assert len(page.splitlines()) < 80

@@ -56,7 +56,8 @@ def test_the_search_alone_reaches_every_branch_of_the_algorithms(folder):
     Path("measured.py").write_text(
         "import coverage, sys\n"
         "if 'host' in sys.argv[0]:\n"
-        f"    meter = coverage.Coverage({str(folder / '.coverage')!r}, True, branch=True, source=[{str(source)!r}])\n"
+        f"    file, source = {str(folder / '.coverage')!r}, [{str(source)!r}]\n"
+        "    meter = coverage.Coverage(file, True, branch=True, source=source)\n"
         "    meter.start()\n"
         "    from fairlemma.papers.serving import Server\n"
         "    answer = Server._answer\n"

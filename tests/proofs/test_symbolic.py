@@ -132,11 +132,11 @@ def test_the_default_sizes_reach_a_rotation_and_smaller_ones_say_that_they_do_no
     paper = faulty("extension.envy_cycle = lambda *_: 1 / 0")
     result = run("prove extension --json", paper)
     assert (result.code, result.claims["reference.returns"]["status"]) == (1, "crashed")
-    assert "proved" not in {claim["status"] for claim in result.claims.values()}
+    assert result.claims["extension.ef1"]["status"] == "undecided"
 
 
 def test_a_lost_run_is_not_proved_to_be_unenvied(run, faulty):
-    paper = faulty("traded = knife.traded\nef1_high.traded = lambda *given: traded(*given)[:-1]")
+    paper = faulty("ef1_high.traded = lambda *given: knife.traded(*given)[:-1]")
     result = run("prove lemma-3.no-envied-gap --agents 1 --goods 3 --json", paper)
     assert result.claims["lemma-3.no-envied-gap"]["status"] == "violated"
 
@@ -147,8 +147,6 @@ def test_code_that_confuses_a_good_with_its_position_is_caught(run, faulty):
         "    for good in state.free:\n"
         "        state = mms_high.visit(state, good, choose)\n"
         "    return state\n"
-        "mms_high.sweep = mms_high.sweep.__contract__.__class__(\n"
-        "    sweep_by_index, mms_high.sweep.__contract__.before, mms_high.sweep.__contract__.after\n"
-        ").step"
+        "mms_high.sweep = sweep_by_index"
     )
     assert run("prove algorithm-4.grow --agents 1 --goods 3 --workers 1", paper).code == 1

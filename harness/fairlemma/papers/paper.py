@@ -16,12 +16,15 @@ from fairlemma.domain import Domain, is_in_class
 from fairlemma.options import Span, epsilon, one_of
 from fairlemma.results import Size
 from fairlemma_spec.contracts.claim import Claim
-from fairlemma_spec.contracts.verdict import TRIVIAL
+from fairlemma_spec.contracts.verdict import HOLDS, TRIVIAL, Verdict
 from fairlemma_spec.errors import InputError
+from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import DISJOINT, PARTITION
 from fairlemma_spec.numbers import exact
 from fairlemma_spec.text import brief, raised
 from fairlemma_spec.valuations import Additive, Valuation
+from fairlemma_spec.valuations.queries import uncounted
 
 T = TypeVar("T")
 
@@ -44,6 +47,13 @@ class Algorithm:
             name: _like(given[name], values, name) if name in given else values[0]
             for name, values in self.parameters.items()
         }
+
+    def divides(self, instance: Instance, bundles: Sequence[Sequence[int]]) -> Verdict:
+        """Whether a result is the partition that it should be."""
+        if sorted(good for bundle in bundles for good in bundle) == [*range(instance.n_goods)]:
+            return HOLDS
+        claim = DISJOINT if self.partial else PARTITION
+        return claim(uncounted(Allocation.of, instance, bundles))
 
     def check_names(self, given: Iterable[str]) -> None:
         """ε has a flag of its own, which an algorithm that needs no ε passes over."""

@@ -24,12 +24,9 @@ from fairlemma_spec.contracts.ensures import ContractError, reporting_to
 from fairlemma_spec.contracts.ledger import Entry, Ledger
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, fails, undecided
 from fairlemma_spec.errors import Mistake, WorkLimitError
-from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import DISJOINT, PARTITION
 from fairlemma_spec.text import raised
-from fairlemma_spec.valuations.queries import uncounted
 
 MISTAKE = "mistake"
 """The kind of failure that lies in how the code under test is written down for us."""
@@ -81,11 +78,8 @@ class Run:
             self.error = error
         else:
             self.bundles = [*map(sorted, held)]
-            goods = sorted(good for bundle in held for good in bundle)
-            if goods != [*range(instance.n_goods)]:
-                claim = DISJOINT if self.algorithm.partial else PARTITION
-                if not (verdict := claim.check(uncounted(Allocation.of, instance, held))):
-                    self.faults[DIVIDES.id] = "", verdict
+            if not (verdict := self.algorithm.divides(instance, held)):
+                self.faults[DIVIDES.id] = "", verdict
         # The algorithm may have caught a mistake, and that does not mend it.
         problem = self.error = self.ledger.mistake or self.error
         if isinstance(problem, Malformed):

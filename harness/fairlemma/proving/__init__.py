@@ -13,7 +13,7 @@ from pathlib import Path
 from fairlemma.files import store
 from fairlemma.options import Proving
 from fairlemma.papers.paper import Paper, select
-from fairlemma.papers.runs import RETURNS
+from fairlemma.papers.runs import DIVIDES, RETURNS
 from fairlemma.proving import algebra, exhaustive, exploring
 from fairlemma.proving.proof import Proof
 from fairlemma.results import INTERRUPTED, ClaimResult, Report, Status
@@ -60,7 +60,7 @@ def prove(
     # The sizes that a paper declares are not meant to exercise every claim.
     may_be_vacuous = not how.agents and bool(exploring.declared_runs(paper))
     results = []
-    for id, blank in (*blanks.items(), (RETURNS.id, RETURNS)):
+    for id, blank in (*blanks.items(), (RETURNS.id, RETURNS), (DIVIDES.id, DIVIDES)):
         own = [proof for proof in proofs if proof.claim == id]
         result = _concluded(blank, own, sized=bool(how.agents), may_be_vacuous=may_be_vacuous)
         if id in asked or result.status.is_failure or (own and id == RETURNS.id):

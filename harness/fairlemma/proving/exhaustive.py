@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from fairlemma.options import Proving, Search, cores, several
 from fairlemma.papers.finding import Reach
 from fairlemma.papers.paper import Paper
-from fairlemma.papers.runs import RETURNS
+from fairlemma.papers.runs import DIVIDES, RETURNS
 from fairlemma.proving import exploring
 from fairlemma.proving.exploring import Job
 from fairlemma.proving.proof import Proof
@@ -150,7 +150,8 @@ def _proof(
     if suspects := [instance for one in found for instance in one.broken.get(id, ())]:
         confirmed[claim] = confirmed.get(claim) or _confirmed(paper, claim, series, suspects)
         if counterexample := confirmed[claim]:
-            return replace(proof, status=counterexample.status, counterexample=counterexample)
+            proof = replace(proof, claim=counterexample.claim, counterexample=counterexample)
+            return replace(proof, status=counterexample.status)
         what = f"crashes on unknown values ({crash})" if id == CRASH else "breaks it"
         reason = f"a path {what}, but no ordinary run confirmed that"
         return replace(proof, status=Status.UNDECIDED, reason=reason)
@@ -182,9 +183,10 @@ def _confirmed(
                 replace(drawn, algorithm=series.run.algorithm, parameters=series.arguments)
             )
             for outcome in subject.evaluate([case], claim) if case else ():
-                if outcome.fails(claim, kind := outcome.kinds.get(claim, "")):
-                    failure = Failure(claim, kind, [Finding(outcome.case)], None, kind == HANG)
-                    return shrink(subject, failure, math.inf)
+                for id in [claim] if claim in paper.claims else [RETURNS.id, DIVIDES.id]:
+                    if outcome.fails(id, kind := outcome.kinds.get(id, "")):
+                        failure = Failure(id, kind, [Finding(outcome.case)], None, kind == HANG)
+                        return shrink(subject, failure, math.inf)
     if not series.run.program:
         return None
     report = Campaign(Verified(paper, ids), Search(0, examples=_EXAMPLES, fail_fast=True)).run()

@@ -21,6 +21,7 @@ from fairlemma.results import Size
 from fairlemma_proofs.symbolic.choices import Exhaustive
 from fairlemma_proofs.symbolic.paths import GaveUp
 from fairlemma_proofs.symbolic.runs import Coverage, Endless, Explorer, Part, SymbolicRun
+from fairlemma_spec.model.bundles import Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
 
 USUAL_SIZE = 2, 3
@@ -86,14 +87,14 @@ def _confine() -> None:
 def _explore(job: Job, folder: str, deadline: float) -> Coverage:
     paper = find(job.paper, folder)
     run = runs_of(paper)[job.run]
-    function = run.program or paper.algorithm(run.algorithm).function
+    algorithm = paper.algorithm(run.algorithm)
 
-    def program(instance: Instance, choose: Exhaustive) -> object:
+    def program(instance: Instance, choose: Exhaustive) -> None:
         _watch(_IDLE_SECONDS)
-        try:
-            return function(instance, choose, **job.arguments)
-        finally:
-            _watch(0)
+        result = (run.program or algorithm.function)(instance, choose, **job.arguments)
+        held = bundles_in(result, range(instance.n_agents), range(instance.n_goods))
+        if not (run.program or algorithm.divides(instance, held)):
+            raise Malformed("its result is no partition")
 
     def is_over() -> bool:
         _watch(_IDLE_SECONDS)

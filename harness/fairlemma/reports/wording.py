@@ -253,13 +253,13 @@ def step_lines(found: Counterexample) -> list[tuple[str, str]]:
             lines += [(label, "; ".join(parts))] * bool(parts)
     if isinstance(run := found.run, PaperRun):
         given = (f"{k} = {v}" for k, v in run.parameters.items() if v or run.paper)
-        chosen = (f"{kind} {_positions(entry)}" for kind, entry in run.choices.items())
+        chosen = dict.fromkeys(_choice(*one) for one in run.choices.items())
         for label, text in ("Parameters", "; ".join(given)), ("Choices", "; ".join(chosen)):
             lines += [(label, text)] * bool(text)
     return lines
 
 
-def _positions(entry: Sequence[Any]) -> str:
+def _choice(kind: str, entry: Sequence[Any]) -> str:
     if is_habit(entry):
-        return "by a habit"
-    return "takes option " + shortened([str(position + 1) for position in entry], ", then ")
+        return "not the defaults, but habits that the file holds"
+    return f"{kind} takes option " + shortened([str(position + 1) for position in entry], ", then ")

@@ -49,8 +49,9 @@ class Pace:
         """With no budget the clock must not steer the search, until a call nears its limit."""
         self._started, self._slow_seconds = time.monotonic(), 0.0
         self._times: dict[tuple[int, ...], _Times] = defaultdict(_Times)
-        self._growth: dict[Size, float] = {}
-        """For each size that was new when it answered, the part of its time that may grow."""
+        self._growth: dict[Size, tuple[float, ...]] = {}
+        """For each size that was new when it answered, the shares of its time that may grow with the
+        agents, and with the goods."""
         self._seconds: dict[Size, float] = {}
         self._frontier: list[Size] = []
         self._walls: list[Size] = []
@@ -69,6 +70,10 @@ class Pace:
     def has_slowed(self) -> bool:
         return self._slow_seconds > 0
 
+    def has_seen(self, seconds: float) -> bool:
+        """Whether some call has answered after so long."""
+        return any(times.worst > seconds for times in self._times.values())
+
     def usual(self, size: Size) -> float:
         """A time within which a call of this size can be expected to answer."""
         worst = self._times[_bucket(size)].worst or self.fastest
@@ -86,18 +91,20 @@ class Pace:
         elif self._fastest == math.inf:
             return
         if not self._is_known(size):
-            self._growth[size] = self._growing_part(size, seconds)
+            self._growth[size] = self._growing_shares(size, seconds)
             self._frontier = frontier([*self._frontier, size])
         if size in self._growth:
             self._seconds[size] = max(self._seconds.get(size, 0), seconds)
 
-    def _growing_part(self, size: Size, seconds: float) -> float:
-        """A call that takes as long as a smaller one is mostly overhead."""
+    def _growing_shares(self, size: Size, seconds: float) -> tuple[float, ...]:
+        """A call that takes as long as a smaller one is mostly overhead, in that direction."""
         smaller = max(filter(size.covers, self._frontier), key=lambda s: s.cells, default=None)
         if smaller is None or smaller.cells == size.cells:
-            return seconds - min(seconds, self.fastest) * 0.99
-        gain = abs(seconds - self._seconds[smaller]) * size.cells / (size.cells - smaller.cells)
-        return min(max(gain, seconds / 100), seconds)
+            return 1, 1
+        gain = abs(1 - self._seconds[smaller] / max(seconds, _TICK))
+        share = min(max(gain * size.cells / (size.cells - smaller.cells), 0.01), 1)
+        sides = zip(size, smaller, self._growth[smaller])
+        return tuple(share if side > less else earlier for side, less, earlier in sides)
 
     def stopped(self, size: Size) -> None:
         """A call has used up the timeout, where time grows steadily with size."""
@@ -144,18 +151,31 @@ class Pace:
         agents, goods = _bucket(known)
         near = (self._times.get((agents - i, goods - j)) for i in range(4) for j in range(4))
         seconds = max(self._seconds[known], *(times.worst for times in near if times), 0)
-        growing = max(self._growth[known] + seconds - self._seconds[known], 20 * _TICK)
+        halves = (
+            t.worst for at, t in self._times.items() if t.calls and sum(at) < agents + goods - 2
+        )
+        overhead = min(halves, default=0)
+        shares = (one for one, want, has in zip(self._growth[known], wanted, known) if want > has)
+        growing = seconds - (1 - max(shares, default=1)) * self._seconds[known]
+        growing = max(min(growing, max(seconds - overhead, seconds / 100)), 20 * _TICK)
         if seconds >= allowance:
             return []
         room = math.log((allowance - seconds + growing) / _TICK) / math.log(growing / _TICK)
+        room **= 0.75  # Trying every order is worse than exponential.
         ratios = [max(want / max(has, 1), 1) for want, has in zip(wanted, known)]
         if math.prod(ratios) <= room:
             return [wanted]
         power = math.log(room) / math.log(math.prod(ratios))
         n, m = (min(w, int(max(k, 1) * r**power)) for w, k, r in zip(wanted, known, ratios))
-        # One more good can multiply the time by the number of agents.
-        more_goods = [Size(n, m + 1)] * (m < wanted.goods and growing * max(n, 3) < allowance)
-        more_agents = [Size(n + 1, m)] * (n < wanted.agents and growing * 6 < allowance)
+        # One more good can multiply the time by the number of agents. But with nothing smaller to
+        # go by, one step is worth the risk.
+        is_first = not overhead and len(self._growth) == 1
+        more_goods = [Size(n, m + 1)] * (
+            m < wanted.goods and (is_first or growing * max(n, 3) < allowance)
+        )
+        more_agents = [Size(n + 1, m)] * (
+            n < wanted.agents and (is_first or growing * 6 < allowance)
+        )
         return [Size(n, m)] if not known.covers(Size(n, m)) else more_goods + more_agents
 
 
@@ -165,14 +185,16 @@ def jump_below(
     timed: Callable[[Size, float], float | None],
     quick: float,
     timeout: float,
+    *,
+    has_slowed: bool,
 ) -> Size | None:
     """For an instance that used up the timeout, the part at which the time jumps from quick to
     endless; None if it grows steadily.
 
     ``timed`` calls on a part with a limit, and gives the seconds, or None if it was stopped. Parts
-    may be smaller than the domain allows, but not so small as to be another kind of problem.
+    may be smaller than the domain allows, except that it decides whether one agent is enough.
     """
-    corner, least = list(size), [min(floor.agents, 2), max(min(floor.goods, size.agents), 1)]
+    corner, least = list(size), [min(floor.agents, 2), 1]
     until, times, settled, axis = time.monotonic() + timeout, [], 0, 1
     while settled < 2 and time.monotonic() < until:
         # The size just below is asked first. Then come small ones, since only a stop is costly.
@@ -188,7 +210,11 @@ def jump_below(
             trial = min(2 * low + 1, (low + high) // 2)
         corner[axis], axis = high, 1 - axis
     found, is_cut_short = Size(*corner), time.monotonic() >= until
-    if found == size or (times and max(times) < quick / 30 and not is_cut_short):
+    if is_cut_short and not times:
+        found, is_cut_short = Size(*map(min, least, size)), False
+    # With no slow call in sight, the confirmation of the hang is test enough.
+    is_sheer = times and max(times) < quick / 30 and not (is_cut_short or has_slowed)
+    if found == size or is_sheer:
         return found
     seconds = timed(found, timeout)
     if seconds is None:

@@ -191,7 +191,14 @@ class Isolated(Subject):
 
         if not pace.is_walled(size):
             quick = min(self._timeout / JUMP + 1.5 * pace.fastest, self._timeout / 2)
-            corner = jump_below(size, self._floor(case), timed, quick, self._limit(case))
+            corner = jump_below(
+                size,
+                self._floor(case),
+                timed,
+                quick,
+                self._limit(case),
+                has_slowed=pace.has_seen(quick),
+            )
             if corner:
                 self._has_hung = True
                 hung = self.admit(self._part(case, corner)) or case

@@ -17,7 +17,7 @@ from fairlemma_spec.contracts.ensures import reporting_to
 from fairlemma_spec.contracts.ledger import Ledger, Step
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
 from fairlemma_spec.errors import Mistake
-from fairlemma_spec.model.bundles import Malformed, bundles_in
+from fairlemma_spec.model.bundles import Malformed
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.text import raised
 
@@ -121,8 +121,7 @@ class Explorer:
         instance = self._unknowns.instance()
         with reporting_to(_Prover(instance, self)):
             try:
-                result = self._program(instance, Exhaustive(self._unknowns, self._rules))
-                bundles_in(result, range(instance.n_agents), range(instance.n_goods))
+                self._program(instance, Exhaustive(self._unknowns, self._rules))
             except Endless:
                 self._note(CRASH)
                 raise

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-from fairlemma_spec.contracts.verdict import Verdict
+from fairlemma_spec.authoring import Verdict
 from fairlemma_spec.model.instance import Instance, per_instance
 from fairlemma_spec.numbers import Number, Unknown, first_greatest
 from fairlemma_spec.oracles import maximin, welfare
