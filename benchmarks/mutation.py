@@ -40,7 +40,10 @@ SURVIVORS = Path(__file__).with_name("survivors.toml")
 SEED, SECONDS = 1, 120
 
 # These run within a step, and are the judge: the contracts' machinery and their own bookkeeping.
-JUDGE = "contracts/", "notions/", "price_of_fairness/states.py", "authoring.py", "text.py"
+JUDGE = (
+    *("contracts/", "notions/", "authoring.py", "inputs.py", "text.py", "model/bundles.py"),
+    *("price_of_fairness/states.py", "price_of_fairness/subroutines.py"),
+)
 
 NOTIONS = "notions/fairness.py", "notions/__init__.py", "oracles/pareto.py"
 
@@ -172,7 +175,8 @@ def planted(mutant, folder):
     if not home.exists():
         for package in PACKAGES:
             shutil.copytree(package, home / package.name)
-        os.environ["PYTHONPATH"] = str(home)
+        paths = home, os.environ.get("PYTHONPATH")
+        os.environ["PYTHONPATH"] = os.pathsep.join(str(path) for path in paths if path)
     copy = home / mutant.file.relative_to(top.parent if top else mutant.file.parent)
     for compiled in copy.parent.glob(f"__pycache__/{copy.stem}.*"):
         compiled.unlink()
@@ -191,7 +195,7 @@ def by_verify(mutant, folder, name, examples, shrink=False):
         if name and str(mutant.file.parent) not in sys.path:
             sys.path.append(str(mutant.file.parent))
         for algorithm in mutant.algorithms:
-            options = {"seed": SEED, "examples": examples, "timeout": 1, "memory": 2048}
+            options = {"seed": SEED, "examples": examples, "timeout": 2.5, "memory": 2048}
             claims = [claim.id for claim in paper.claims_of[algorithm] if not claim.expected_false]
             try:
                 report = fairlemma.verify(
@@ -285,6 +289,11 @@ def score(results, survivors):
     return 1 if unexplained or caught < 0.95 * every.total() else 0
 
 
+def is_library(file):
+    """Whether a file is what any paper may call: the oracles, valuations and numbers."""
+    return file.is_relative_to(PACKAGES[1]) and "price_of_fairness" not in file.parts
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -294,7 +303,7 @@ def main():
     parser.add_argument("--sample", action="store_true", help="only the handful that CI runs")
     parser.add_argument("--notions", action="store_true", help="the notions, against their tests")
     parser.add_argument("--matching", default="", help="only mutated lines that hold this text")
-    parser.add_argument("--per-line", type=int, help="at most so many mutants of each line")
+    parser.add_argument("--per-line", type=int, help="at most so many of each line of library code")
     parser.add_argument("--examples", type=int, default=1000, help="for each algorithm")
     parser.add_argument("--survivors", type=Path, help="a file of reasons, like survivors.toml")
     parser.add_argument("--list", action="store_true", help="only count the mutants")
@@ -309,7 +318,7 @@ def main():
         mutant
         for file, lines in ran.items()
         if any(piece in str(file) for piece in given.files or [""])
-        for mutant in mutants(file, lines, given.per_line)
+        for mutant in mutants(file, lines, given.per_line if is_library(file) else None)
         if given.matching in mutant.line
     ]
     if given.list:

@@ -50,8 +50,8 @@ class Pace:
         self._started, self._slow_seconds = time.monotonic(), 0.0
         self._times: dict[tuple[int, ...], _Times] = defaultdict(_Times)
         self._growth: dict[Size, tuple[float, ...]] = {}
-        """For each size that was new when it answered, the shares of its time that may grow with the
-        agents, and with the goods."""
+        """For each size that was new when it answered, the shares of its time that may grow with
+        the agents, and with the goods."""
         self._seconds: dict[Size, float] = {}
         self._frontier: list[Size] = []
         self._walls: list[Size] = []

@@ -78,8 +78,9 @@ class Holdings(State):
     @cached_property
     def free_worth(self) -> Sequence[Number]:
         """Each additive agent's value for the free goods."""
-        held = zip(*(bundle.worth for bundle in self.bundles))
-        return tuple(map(sub, self.instance.totals, map(sum, held)))
+        held = [bundle.worth for bundle in self.bundles if bundle]
+        totals = self.instance.totals
+        return tuple(map(sub, totals, map(sum, zip(*held)))) if held else totals
 
     @cached_property
     def holders(self) -> Mapping[int, int]:

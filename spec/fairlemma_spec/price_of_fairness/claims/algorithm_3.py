@@ -22,8 +22,9 @@ from fairlemma_spec.price_of_fairness.states import Held, Serving
 def _large_goods(state: Serving) -> Iterator[tuple[Number, int, int]]:
     """For each agent in A, her best good in G if v_i(g) ≥ v_i(G)/(2|A|), after its value."""
     free, rest = state.allocation.unassigned, state.allocation.unassigned_worth
+    rows = [*zip(*map(state.instance.columns.__getitem__, free))]
     for agent in state.waiting if free else ():
-        values = [*map(state.instance.valuations[agent].singles.__getitem__, free)]
+        values = rows[agent]
         best = first_greatest(values)
         if 2 * len(state.waiting) * values[best] >= rest[agent]:
             yield values[best], agent, free[best]
