@@ -91,6 +91,69 @@ def half_mms(instance, bundles):
     return all(2 * own >= share for own, share in zip(values(instance, bundles), shares))
 
 
+def partition(instance, bundles):
+    return sorted(good for bundle in bundles for good in bundle) == [*range(instance.n_goods)]
+
+
+def _ef_needs(instance, bundles):
+    return [
+        (own, instance.value(agent, bundle))
+        for agent, own in enumerate(values(instance, bundles))
+        for other, bundle in enumerate(bundles)
+        if other != agent and instance.value(agent, bundle) > 0
+    ]
+
+
+def _up_to_a_good(pick, only_valued=False):
+    def needs(instance, bundles):
+        def counts(agent, good):
+            return not only_valued or instance.value(agent, [good]) > 0
+
+        return [(own, pick(rests)) for own, rests in _rests(instance, bundles, counts) if rests]
+
+    return needs
+
+
+def _prop1_needs(instance, bundles):
+    goods = range(instance.n_goods)
+    return [
+        (max(instance.value(agent, {*bundle, g}) for g in goods), _share(instance, agent))
+        for agent, bundle in enumerate(bundles)
+        if instance.value(agent, bundle) < _share(instance, agent)
+    ]
+
+
+def _shares(share, fewest_agents=1):
+    def needs(instance, bundles):
+        pairs = [(own, share(instance, a)) for a, own in enumerate(values(instance, bundles))]
+        return [pair for pair in pairs if pair[1] > 0 and _counts(pair, instance, fewest_agents)]
+
+    return needs
+
+
+def _counts(pair, instance, fewest_agents):
+    return instance.n_agents >= fewest_agents or pair[0] < pair[1]
+
+
+def _welfare_needs(instance, bundles):
+    best = sum(map(max, instance.columns))
+    pair = sum(values(instance, bundles)), Fraction(3, 4) * best
+    return [pair] if best and _counts(pair, instance, 2) else []
+
+
+# For each notion, the pairs of what someone has and what she needs, where that could fall short.
+NEEDS = {
+    "ef": _ef_needs,
+    "ef1": _up_to_a_good(min),
+    "efx": _up_to_a_good(max, only_valued=True),
+    "efx0": _up_to_a_good(max),
+    "prop": _shares(_share, fewest_agents=2),
+    "prop1": _prop1_needs,
+    "mms:2/3": _shares(lambda i, a: Fraction(2, 3) * mms(i.valuations[a].singles, i.n_agents)),
+    "welfare:3/4": _welfare_needs,
+}
+
+
 def _pairs(valuation):
     table = {goods: valuation.value(goods) for goods in subsets(valuation.n_goods)}
     return [(table[s], table[t], table[s | t], table[s & t]) for s, t in product(table, repeat=2)]
