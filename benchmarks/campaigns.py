@@ -1,12 +1,15 @@
-"""How a search uses a second core, and its memory and tightest instances in a long run. Needs psutil.
+"""A search on a second core, beside an earlier commit, and in a long run. Needs psutil.
 
-python benchmarks/campaigns.py [cores] [memory] [--minutes 10]
+python benchmarks/campaigns.py [cores] [beside] [memory] [--commit c447c48] [--minutes 10]
 """
 
 import argparse
+import io
 import json
+import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from contextlib import suppress
@@ -14,7 +17,8 @@ from pathlib import Path
 
 import psutil
 
-ZOO = Path(__file__).parents[1] / "tests" / "zoo.py"
+ROOT = Path(__file__).parents[1]
+ZOO = ROOT / "tests" / "zoo.py"
 SEARCHES = {"verify": ["verify"], "check": ["check", f"{ZOO}:round_robin", "--claim=ef1"]}
 
 
@@ -35,7 +39,33 @@ def cores(folder, _):
         print(f"{name}: {one:,} examples on one core, {two:,} on two: {two / one:.2f} (target 1.7)")
 
 
-def memory(folder, minutes):
+def beside(folder, options):
+    """The gate here and at another commit, in turns. A seed draws other instances in each."""
+    packed = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+        archive.extractall(Path(folder, "other"), filter="data")
+    seconds = {Path(folder, "other"): [], ROOT: []}
+    for seed in range(1, options.seeds + 1):
+        for tree, times in seconds.items():
+            paths = (str(tree / name) for name in ("spec", "impl", "proofs_check", "harness"))
+            words = f"-m fairlemma verify --seed {seed} --examples 8000 --no-reuse".split()
+            environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
+            started = time.monotonic()
+            subprocess.run(
+                [sys.executable, *words],
+                cwd=folder,
+                env=environment,
+                capture_output=True,
+                check=True,
+            )
+            times.append(round(time.monotonic() - started, 1))
+    there, here = seconds.values()
+    print(f"verify: {here} s, and {there} s at {options.commit}: ", end="")
+    print(f"{sum(here) / sum(there):.2f} (target at most 1.1)")
+
+
+def memory(folder, options):
+    minutes = options.minutes
     process, peaks = (
         start(
             [
@@ -72,11 +102,13 @@ def memory(folder, minutes):
 
 
 if __name__ == "__main__":
-    parts = {"cores": cores, "memory": memory}
+    parts = {"cores": cores, "beside": beside, "memory": memory}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*parts], help=", ".join(parts))
     parser.add_argument("--minutes", type=int, default=10)
+    parser.add_argument("--commit", default="c447c48")
+    parser.add_argument("--seeds", type=int, default=4)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         for part in options.parts:
-            parts[part](scratch, options.minutes)
+            parts[part](scratch, options)

@@ -6,9 +6,8 @@ import logging
 import threading
 import time
 import uuid
-from collections.abc import Callable
-from concurrent.futures import CancelledError
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import cloudpickle
@@ -31,10 +30,10 @@ class Cluster(Retrying):
             raise InputError(
                 "--scheduler needs Dask: install fairlemma with its cluster extra"
             ) from None
-        self.lost, self._is_lost = (distributed.KilledWorker,), False
-        self._closed = distributed.client.ClosedClientError
+        self.lost, self._gone = (distributed.KilledWorker,), ""
         # A loss is reported in one line, and not by the client's tracebacks.
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in "distributed", "distributed.client":
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         client: Any = distributed.Client
         try:
             self._client = client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -51,31 +50,39 @@ class Cluster(Retrying):
     def start(self, task: Task[T], argument: object, deadline: float) -> Callable[[], T]:
         # Dask would take a dataclass apart to look for futures in it, so it gets bytes.
         payload = cloudpickle.dumps((task, argument))
-        future = self._client.submit(
-            _on_worker, self._key, self._subject, payload, deadline, pure=False
-        )
+        future = None
+        with self._unless_it_is_gone():
+            future = self._client.submit(
+                _on_worker, self._key, self._subject, payload, deadline, pure=False
+            )
         return lambda: cloudpickle.loads(self._result(future))
 
     def _result(self, future: Any) -> bytes:
         """Dask would wait for ever for a worker to come back."""
         last_seen = time.monotonic()
-        while time.monotonic() < last_seen + _RETURN_SECONDS:
-            try:
+        while not self._gone:
+            with self._unless_it_is_gone(future):
                 with suppress(TimeoutError):
                     return bytes(future.result(timeout=1))
-                if self._client.status == "running" and self._client.nthreads():
+                if self._client.nthreads():
                     last_seen = time.monotonic()
-            except (CancelledError, OSError, self._closed) as error:
-                if self._client.status == "running" and not isinstance(error, CancelledError):
-                    raise
-                break
-        self._is_lost = True
-        gone = "workers" if self._client.status == "running" else "scheduler"
-        raise Lost(f"The cluster lost its {gone}")
+                elif time.monotonic() > last_seen + _RETURN_SECONDS:
+                    self._gone = "workers"
+        raise Lost(f"The cluster lost its {self._gone}")
+
+    @contextmanager
+    def _unless_it_is_gone(self, future: Any = None) -> Iterator[None]:
+        """A client whose scheduler is gone raises errors of many kinds. A task's own one passes."""
+        try:
+            yield
+        except Exception:
+            if future is not None and future.status == "error":
+                raise
+            self._gone = self._gone or "scheduler"
 
     def __exit__(self, *_: object) -> None:
         with suppress(Exception):
-            if not self._is_lost:
+            if not self._gone:
                 self._client.run(_release, self._key)
         with suppress(Exception):
             self._client.close(timeout=_RETURN_SECONDS)
