@@ -245,6 +245,31 @@ def test_a_step_that_is_never_called_leaves_its_claim_vacuous(run, write):
     assert run(PROVE).code == 3
 
 
+def test_a_step_that_never_runs_is_named_though_its_claim_holds_elsewhere(run, write):
+    spare = "@ensures(best)\ndef spare(state): return state\n@algorithm"
+    write("@algorithm", spare, "    order =", "    if n > 1000: spare(state)\n    order =")
+    for _ in "run", "resumed":
+        notes = run(f"verify {QUICK} --checkpoint saved.json --json").json["notes"]
+        assert notes[-1].endswith("nothing is shown of them: spare.")
+
+
+@pytest.mark.parametrize(
+    ("half", "status"),
+    [
+        ("{} / 2", "conditional"),
+        ("{} * 0.5", "conditional"),
+        ("{} * Fraction(1, 4) / 2", "proved"),
+        ("Fraction({}, 2)", "undecided"),
+    ],
+)
+def test_a_proof_says_where_an_ordinary_run_would_round(run, write, half, status):
+    """In floats, 2^60 and 2^60 + 1 have the same half, so she may take the worse good."""
+    score = "state.instance.value(agent, [g])"
+    write(score, half.format(score), more="from fractions import Fraction\n")
+    assert run(PROVE).claims["turn.best"]["status"] == status
+    assert ("value * Fraction(1, n)" in run(PROVE[:-7]).words) == (status != "proved")
+
+
 def test_a_recursive_step_is_checked_at_every_depth(run, write):
     write(
         "@algorithm",

@@ -150,6 +150,10 @@ class Reach:
                 self._seen[id(value)] = value
                 waiting += [*self._within(value)][::-1]
 
+    def claims_by_step(self) -> dict[str, list[str]]:
+        """By each step's name, the ids of the claims on it."""
+        return {s.function.__name__: [c.id for c in (*s.before, *s.after)] for s in self.steps}
+
     def _within(self, value: Any) -> Iterable[object]:
         if contract := Contract.of(value):
             self.steps[contract] = None

@@ -47,7 +47,10 @@ def prove(
     if unknown := set(parameters) - {
         k for one in paper.algorithms.values() for k in one.parameters
     }:
-        raise InputError(f"no algorithm of the paper has a parameter {min(unknown)}")
+        raise InputError(
+            f"no algorithm of the paper has a parameter {min(unknown)}; "
+            "each is listed in @algorithm(…, parameters={…})"
+        )
     blanks = {c.id: ClaimResult.blank(c) for part in paper.listed(()) for c in part.claims}
     steps = paper.outline.proofs().steps if paper.outline.proofs and not how.agents else ()
     asked = [blank.id for blank in select(patterns, blanks)]
@@ -115,6 +118,9 @@ def _concluded(
         reason = "no symbolic run checks it for these valuations and sizes"
         return blank.ruled_out(reason if sized else "it is only tested, by verify")
     worst = min(proofs, key=lambda proof: _WORST_FIRST.index(proof.status))
+    if worst.status is Status.PROVED:
+        # One run that rests on something is part of the whole; a calculation for all n is not.
+        worst = next((p for p in proofs if p.run and p.status is Status.CONDITIONAL), worst)
     if worst.status is Status.VACUOUS and may_be_vacuous:
         return blank.ruled_out(
             "it is vacuous at the default sizes; give larger --agents and --goods"

@@ -33,6 +33,8 @@ _SCRIPTS = 400
 _EXAMPLES = 1500
 """Failing that, how many other examples are."""
 
+_EXACTLY = "write value * Fraction(1, n)"
+
 
 class Series(NamedTuple):
     """One program, class and setting of the parameters, at every size up to the largest."""
@@ -54,7 +56,7 @@ def planned(
         algorithm = paper.algorithm(run.algorithm)
         reach, domain = Reach([run.program or algorithm.function]), algorithm.domain
         in_reach = reach.claims if run.program else paper.claims_of[algorithm.name]
-        steps = {s.function.__name__: [c.id for c in (*s.before, *s.after)] for s in reach.steps}
+        steps = reach.claims_by_step()
         fixed = {**run.parameters, **given}
         settings = [
             [fixed[key]] if key in fixed else dict.fromkeys(values)
@@ -154,18 +156,28 @@ def _proof(
             return replace(proof, status=counterexample.status)
         what = f"crashes on unknown values ({crash})" if id == CRASH else "breaks it"
         reason = f"a path {what}, but no ordinary run confirmed that"
+        reason += _hint(what)
         return replace(proof, status=Status.UNDECIDED, reason=reason)
     reasons = [one.unfinished or one.unjudged.get(id) for one in found]
     if why := next(filter(None, reasons), crash and "a path crashed"):
         why = why.replace("it ", f"{run.algorithm} ", 1) if why.startswith("it ") else why
-        return replace(proof, status=Status.UNDECIDED, reason=why)
+        return replace(proof, status=Status.UNDECIDED, reason=why + _hint(why))
     if not proof.informative:
         reason = f"at this size there is no path on which {paper.claims[id].informative_when}"
         return replace(proof, status=Status.VACUOUS, reason=reason)
     if paper.claims[id].expected_false:
         reason = "it is expected to be false, but not at this size"
         return replace(proof, status=Status.UNDECIDED, reason=reason)
+    if place := next((one.rounding for one in found if one.rounding), None):
+        premise = f"exact arithmetic in {place}, which gives a float; {_EXACTLY}"
+        rests_on = [{"premise": premise, "standing": "cited"}]
+        return replace(proof, status=Status.CONDITIONAL, rests_on=rests_on)
     return proof
+
+
+def _hint(story: str) -> str:
+    """``Fraction`` takes no unknown value, and its error does not say what does."""
+    return f"; {_EXACTLY}" * ("Rational instance" in story)
 
 
 def _confirmed(

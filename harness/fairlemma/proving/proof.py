@@ -32,11 +32,13 @@ class Proof:
     def to_json(self) -> dict[str, Any]:
         paths = f", {self.paths:,} paths" if self.run else ""
         missed = f"; no path reaches {', '.join(self.unreached)}" * bool(self.unreached)
+        is_for_all = self.status in (Status.PROVED, Status.CONDITIONAL, Status.VACUOUS)
+        outcome = f"{self.status} {'for' if is_for_all else 'in a proof for'} {self.scope}"
         return {
             "status": self.status.value,
             "method": self.method,
             "scope": self.scope,
-            "summary": f"{self.status} for {self.scope} ({self.method}{paths}{missed})",
+            "summary": f"{outcome} ({self.method}{paths}{missed})",
             "sizes": [*map(list, self.sizes)],
             "unreached": list(self.unreached),
             "rests_on": list(self.rests_on),

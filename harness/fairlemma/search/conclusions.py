@@ -20,6 +20,14 @@ def reach(tally: Tally) -> list[Size]:
     return judged if tally.stopped or any(beyond) else []
 
 
+def unreached_steps(results: Iterable[ClaimResult], tally: Tally, subject: Subject) -> list[str]:
+    """A note on the steps that never ran, though a claim on them holds by way of other steps."""
+    held = {result.id for result in results if result.status is Status.HOLDS}
+    missed = [s for s, ids in subject.steps().items() if s not in tally.steps and held & {*ids}]
+    note = f"No example reached these steps, so nothing is shown of them: {', '.join(missed)}."
+    return [note] * bool(missed)
+
+
 def concluded(
     blanks: Iterable[ClaimResult], tally: Tally, found: Found, subject: Subject
 ) -> Iterator[ClaimResult]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -53,6 +53,8 @@ class Outcome(NamedTuple):
     """Calls on parts of the instance, which were made to learn how long it would take."""
     beyond: str | None = None
     """STOPPED or HELD_BACK, if it lies beyond the sizes that answer in time."""
+    steps: Collection[str] = ()
+    """The steps of a paper that it reached."""
 
     def fails(self, claim: str, kind: str) -> bool:
         verdict = self.verdicts.get(claim)
@@ -138,6 +140,10 @@ class Subject(ABC):
         return repr(
             (self.name, [claim.id for claim in self.claims()], [arm.name for arm in self.arms()])
         )
+
+    def steps(self) -> Mapping[str, Collection[str]]:
+        """Each step that an example may reach, with the ids of the claims on it."""
+        return {}
 
     def sources(self) -> Iterable[Path]:
         """The files of the code under test. Evidence that it holds ends when they change."""

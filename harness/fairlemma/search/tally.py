@@ -65,6 +65,8 @@ class Tally:
     """The sizes of the cases that were stopped or held back, as too slow."""
     stopped: Case | None = None
     """The smallest case that was stopped for that reason."""
+    steps: set[str] = field(default_factory=set)
+    """The steps of a paper that some example reached."""
 
     def of(self, claim: str) -> Evidence:
         if claim not in self.claims:
@@ -74,6 +76,7 @@ class Tally:
     def record(self, outcome: Outcome, shard: int | None = None) -> None:
         case, is_judged = outcome.case, False
         size = Size.of(case.instance)
+        self.steps.update(outcome.steps)
         if outcome.beyond:
             self.unreached.add(size)
             self._stop(case if outcome.beyond == STOPPED else None)
@@ -104,6 +107,7 @@ class Tally:
         self.examples += other.examples
         self.judged = set(frontier(self.judged | other.judged))
         self.unreached |= other.unreached
+        self.steps |= other.steps
         self._stop(other.stopped)
         for claim, new in other.claims.items():
             evidence = self.of(claim)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +12,7 @@ import fairlemma_spec
 from fairlemma.domain import classes_of, is_in_class
 from fairlemma.options import MEMORY, PAPER_TIMEOUT, Limits
 from fairlemma.papers.adversary import LAST, OTHERS, habit
-from fairlemma.papers.finding import find
+from fairlemma.papers.finding import Reach, find
 from fairlemma.papers.paper import Paper, select
 from fairlemma.papers.runs import DIVIDES, RETURNS
 from fairlemma.papers.serving import Answer, Question, packed, unpacked
@@ -130,7 +130,7 @@ class Verified(Isolated):
         if in_full:
             verdicts = {RETURNS.id: HOLDS, DIVIDES.id: HOLDS} | verdicts
         ran = replace(case, script=answer.script) if OTHERS in case.script else case
-        return Outcome(ran, verdicts, answer.kinds)
+        return Outcome(ran, verdicts, answer.kinds, steps=answer.steps)
 
     def _variants(self, case: Case, claim: str) -> Iterator[Case]:
         return (replace(case, algorithm=name) for name in self._running(case, claim))
@@ -161,6 +161,10 @@ class Verified(Isolated):
         if not is_known or stored.claim not in (*self._ids, RETURNS.id, DIVIDES.id):
             return None
         return self.admit(Case(stored.instance, run.algorithm, run.parameters, run.choices))
+
+    def steps(self) -> Mapping[str, Collection[str]]:
+        algorithms = self._paper.algorithms
+        return Reach(algorithms[name].function for name in self._algorithms).claims_by_step()
 
     def sources(self) -> Iterable[Path]:
         return [

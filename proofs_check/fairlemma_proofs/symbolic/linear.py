@@ -59,6 +59,8 @@ class Linear(Unknown):
         return self
 
     def _constant(self, number: Any) -> Number:
+        if isinstance(number, float):
+            self.walk.note_rounding()
         try:
             return exact(int(number) if isinstance(number, bool) else number)
         except InputError:
@@ -109,6 +111,9 @@ class Linear(Unknown):
     def __truediv__(self, other: Any) -> Linear:
         if isinstance(other, Linear):
             self.walk.escape("divides by a value")
+        if isinstance(other, int) and all(c.denominator == 1 for c in self.terms.values()):
+            # In an ordinary run this may be a whole number, whose quotient is a float.
+            self.walk.note_rounding()
         return self * (1 / Fraction(self._constant(other)))
 
     @property

@@ -59,6 +59,8 @@ class Walk:
         """What this run has settled already, so that it is not asked twice."""
         self.escaped: Escape | None = None
         """The code under test may catch an escape, but cannot undo this."""
+        self.rounding: str | None = None
+        """The first place that is exact on a path, but works in floats in an ordinary run."""
         self.is_judging = False
         """Whether a claim is running, whose sentences may mention values."""
         self.on_fork: Callable[[int], None] = lambda _: None
@@ -82,6 +84,9 @@ class Walk:
         place = place_of(traceback.extract_stack())
         self.escaped = self.escaped or Escape(what + f", in {place}" * bool(place))
         raise self.escaped
+
+    def note_rounding(self) -> None:
+        self.rounding = self.rounding or place_of(traceback.extract_stack()) or "the code"
 
     def _model(self, *conditions: Any) -> Any:
         outcome = self._solver.check(*conditions)

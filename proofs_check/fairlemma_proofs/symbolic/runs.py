@@ -68,6 +68,8 @@ class Coverage:
     """For each claim that fails, and for a crash, instances that take a failing path."""
     unjudged: dict[str, str] = field(default_factory=dict)
     """For a claim that could not be judged on unknown values, and for a crash, the cause."""
+    rounding: str | None = None
+    """A place at which an ordinary run would compute in floats."""
 
 
 class Endless(BaseException):
@@ -104,6 +106,7 @@ class Explorer:
             self.coverage.unfinished = "a path does not end"
         if random.getstate() != chance:
             self.coverage.unfinished = "it uses chance; make that a free choice, with choose"
+        self.coverage.rounding = self._walk.rounding
         return self.coverage
 
     @property

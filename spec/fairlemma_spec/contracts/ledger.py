@@ -58,12 +58,15 @@ class Ledger:
         """The claims that a report can show. Any other would be checked by nobody."""
         self.mistake: Mistake | None = None
         self.watch = Watch()
+        self.reached: set[str] = set()
+        """The names of the steps that were called."""
         self.on_verdict: Callable[[Claim, Step, Verdict], None] | None = None
         self._patience = 0 if strict else 500 + 10 * instance.n_agents * instance.n_goods
 
     def allows(self, claims: Collection[Claim], step: Step) -> bool:
         """Check the claims on a step, and say whether the run may go on."""
         self.is_on = False
+        self.reached.add(step.function.__name__)
         try:
             for claim in claims:
                 if not claim.expected_false if self.wanted is None else claim in self.wanted:

@@ -43,7 +43,9 @@ def _in_full(report: Report) -> Iterator[Text]:
             for proof in _proofs(claim):
                 yield from _proof(proof)
     yield from terminal.reasons(report.claims)
-    if any(proof["rests_on"] for claim in report.claims for proof in _proofs(claim)):
+    if any(
+        proof["steps"] and proof["rests_on"] for claim in report.claims for proof in _proofs(claim)
+    ):
         yield BLANK
         yield from paragraph(
             "A conditional proof checks the paper's calculation, and holds if what it rests on "

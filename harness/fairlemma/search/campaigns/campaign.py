@@ -20,7 +20,7 @@ from fairlemma.search.campaigns.cluster import Cluster
 from fairlemma.search.campaigns.planner import Planner, lag
 from fairlemma.search.campaigns.shards import Failure, Shard, run_shard, shrink
 from fairlemma.search.campaigns.workers import Lost, Pool, Workers
-from fairlemma.search.conclusions import concluded, reach
+from fairlemma.search.conclusions import concluded, reach, unreached_steps
 from fairlemma.search.subject import HANG, Case, Subject
 from fairlemma.search.tally import Finding, Tally
 from fairlemma_spec.errors import Mistake
@@ -88,14 +88,15 @@ class Campaign:
             with Workers(self.subject) as here:
                 self._shrink(here, seconds=None if is_lost else 0)
         self._refuse_mistakes()
+        results = [*concluded(self._results, self.tally, self._found, self.subject)]
         return Report(
             self.subject.command,
             self.subject.name,
-            [*concluded(self._results, self.tally, self._found, self.subject)],
+            results,
             seed=self._standing.seed,
             examples=self.tally.examples + self._failed_again,
             seconds=time.monotonic() - started,
-            notes=self._notes,
+            notes=self._notes + unreached_steps(results, self.tally, self.subject),
             interrupted=interrupted,
             reach=reach(self.tally),
             sections=self.subject.headings,
