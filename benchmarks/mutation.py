@@ -210,6 +210,8 @@ def by_verify(mutant, folder, name, examples, shrink=False):
             if report.failures:
                 is_named = any(claim.status == "violated" for claim in report.failures)
                 return "violation" if is_named else "crash or hang", report.failures
+            if any(claim.undecided and not claim.informative for claim in report.claims):
+                return "undecided", []
     return "survived", []
 
 

@@ -11,7 +11,7 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, in_whole_units
 from fairlemma_spec.oracles.limits import Work, work_limit
 from fairlemma_spec.oracles.maximin import Share, goods_in
-from fairlemma_spec.oracles.shares import scheme
+from fairlemma_spec.oracles.shares import covering, scheme
 from fairlemma_spec.price_of_fairness.claims import subroutines
 from fairlemma_spec.price_of_fairness.states import Relaxation, Split
 
@@ -66,7 +66,7 @@ def best_rounding(state: Relaxation) -> Relaxation:
 def maximin_scheme(instance: Instance, choose: Chooser, epsilon: Number) -> Split:
     """Bound one agent's maximin share, and then put a target near it to the scheme alone."""
     found = bound_share(instance, choose("agent", range(instance.n_agents)), epsilon)
-    return nearly_cover(found, choose) if epsilon else found
+    return nearly_cover(found, choose)
 
 
 @ensures(subroutines.bounds)
@@ -79,17 +79,19 @@ def bound_share(instance: Instance, agent: int, epsilon: Number) -> Split:
 
 @ensures(subroutines.cover)
 def nearly_cover(before: Split, choose: Chooser) -> Split:
-    """Round the values, and cover the parts with them."""
+    """Cover the parts with the values, which are rounded unless ε is 0."""
     values = before.instance.valuations[before.agent].singles
     unit, multiples = in_whole_units(values)
     items = tuple(sorted(filter(None, multiples), reverse=True))
     near = (before.lower or 0) * Fraction(choose("target", (8, 9, 12, 16)), 8)
     target = max(near // unit, 1)
-    found = scheme.nearly_cover(
-        items, before.instance.n_agents, target, before.epsilon, Work(work_limit())
-    )
+    parts, work = before.instance.n_agents, Work(work_limit())
+    if before.epsilon:
+        found = scheme.nearly_cover(items, parts, target, before.epsilon, work)
+    else:
+        found = covering.cover(items, parts, target, work)
     if found is None:
         return replace(before, lower=None, upper=(target - 1) * unit)
-    parts = tuple(map(frozenset, goods_in(found, values, unit)))
+    bundles = tuple(map(frozenset, goods_in(found, values, unit)))
     reach = (1 - before.epsilon * Fraction(3, 4)) * target * unit
-    return replace(before, bundles=parts, lower=reach, upper=None)
+    return replace(before, bundles=bundles, lower=reach, upper=None)

@@ -87,12 +87,14 @@ def holds_best_good(allocation: Allocation, agent: int, goods: frozenset[int]) -
 
 @claim("algorithm-2.cut", when=CUT)
 def cut(before: Knife, after: Knife) -> Verdict:
-    """A cut gives one agent a prefix of an unassigned run, and changes nothing else."""
+    """A cut gives one agent an unassigned run up to the knife, and changes nothing else."""
     changed = after.allocation.changed_since(before.allocation)
     if len(changed) != 1:
         return fails("The cut changes the bundles of {agents}, not of one agent.", agents=changed)
     bundle = after.allocation.bundles[changed[0]]
     runs = after.line.runs(bundle)
+    if runs and after.line.order[runs[-1].stop - 1] != after.knife:
+        return fails("The knife is not at the end of {goods}.", goods=bundle)
     return holds_if(
         len(runs) == 1
         and any(gap.start == runs[0].start and gap.stop >= runs[0].stop for gap in before.gaps),
