@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import brute
 from fairlemma import InputError, Instance, audit, strategies
+from fairlemma.valuations import Additive, BySize
 from fairlemma_spec.contracts.claim import CLASSES
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import fairness, is_users_claim, notion
@@ -69,7 +70,7 @@ def test_prop1_adds_only_a_good_that_the_agent_lacks():
 @pytest.mark.parametrize(
     ("name", "bundles", "sentence"),
     [
-        ("partition", [[0, 2], [1, 2, 3]], "g2 goes to both a0 and a1."),
+        ("partition", [[0, 3], [1, 2, 3]], "g3 goes to both a0 and a1."),
         ("partition", [[0], [2]], "g1 goes to nobody."),
         ("connected", [[0, 1, 3], [2]], "a0 holds {g0, g1, g3}, but not g2 in between."),
         ("mms", [[0], [1, 2, 3]], "a0 has 1, and her maximin share is 5."),
@@ -88,6 +89,17 @@ def test_a_witness_names_what_is_wrong(name, bundles, sentence):
     )
 
 
+def test_a_fallen_value_can_break_ef1_towards_a_bundle_that_did_not_change():
+    instance = Instance.additive([[1, 1, 1]] * 2)
+    before, after = (Allocation.of(instance, [own, [1, 2]]) for own in ([0], []))
+    assert fairness.ef1_since(before, after).holds is False
+
+
+def test_efx_goes_on_past_an_envied_bundle_of_goods_that_are_worthless_alone():
+    instance = Instance([BySize([0, 0, 1, 1]), Additive([1, 1, 1]), Additive([1, 1, 1])])
+    assert fairness.efx(Allocation.of(instance, [[], [], [0, 1, 2]])).holds is False
+
+
 def test_a_small_trade_is_found_where_no_full_search_ends():
     rows = [[2 + (g + a) % 7 for g in range(40)] for a in range(4)]
     dealt = [[*range(a, 40, 4)] for a in range(4)]
@@ -97,6 +109,9 @@ def test_a_small_trade_is_found_where_no_full_search_ends():
         assert notion("pareto").check(Allocation.of(scaled, dealt)).holds is None
         idle = Allocation.of(scaled, [dealt[0][1:], *dealt[1:]])
         assert notion("pareto").check(idle).witness.facts["moves"] == "g0 to a3"
+        unwanted = Instance.additive([[(a + 1) * (g + a) for g in range(40)] for a in range(4)])
+        gift = notion("pareto").check(Allocation.of(unwanted, dealt))
+        assert gift.witness.facts["moves"] == "g0 to a3"
 
 
 @pytest.mark.parametrize(
