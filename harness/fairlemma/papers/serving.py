@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import gc
 import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -50,6 +51,9 @@ class Server:
         self._paper = find(setup["paper"], setup["folder"])
         claims = self._paper.claims
         self._wanted = frozenset(claims[id] for id in setup["claims"] if id in claims)
+        # States are many, short-lived and free of cycles, so frequent collections find nothing.
+        gc.freeze()
+        gc.set_threshold(50_000)
 
     def prepare(self, request: Mapping[str, Any]) -> Callable[[], object]:
         question = Question(*unpacked(request))
