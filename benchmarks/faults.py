@@ -22,7 +22,7 @@ from fairlemma import Instance
 from fairlemma.api.searching import of_allocator
 from fairlemma.options import Calling, Limits, Problem, Search
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.notions import fairness, notion
+from fairlemma_spec.notions import feasibility, notion
 from fairlemma_spec.oracles.limits import limited_to
 
 ZOO = Path(__file__).parents[1] / "tests" / "zoo.py"
@@ -83,7 +83,7 @@ def plain(name, claim, number, budget):
             allocation = Allocation.of(instance, getattr(zoo, name)([list(row) for row in rows]))
             signal.setitimer(signal.ITIMER_REAL, 0)
             assert len(allocation.bundles) == len(rows)
-            assert fairness.complete(allocation)
+            assert feasibility.complete(allocation)
             assert check(allocation).holds is not False
         except Exception:
             signal.setitimer(signal.ITIMER_REAL, 0)

@@ -1,3 +1,4 @@
+import compileall
 import json
 import os
 import shutil
@@ -22,6 +23,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+
+
+def pytest_configure(config):
+    """Hundreds of child processes import the source, and may not be allowed to cache it."""
+    if not hasattr(config, "workerinput"):
+        for package in "spec", "impl", "proofs_check", "harness":
+            compileall.compile_dir(ROOT / package, quiet=2)
 
 
 class Result(NamedTuple):
@@ -51,7 +59,7 @@ def folder(tmp_path, monkeypatch):
     for source in [
         *(ROOT / "examples").glob("*.*"),
         *(ROOT / "examples/papers").glob("*.py"),
-        *(ROOT / "tests" / name for name in ("zoo.py", "unruly.py", "slow.py")),
+        *(ROOT / "tests" / name for name in ("zoo.py", "wider_zoo.py", "unruly.py", "slow.py")),
     ]:
         shutil.copy(source, tmp_path)
     return tmp_path

@@ -9,24 +9,27 @@ from fractions import Fraction
 
 FAULTY = {}
 SOUND = {}
+OPTIONS = {}
+TARGETS = {}
 
 
-def faulty(claim, fails=None):
+def _registered(table, entry, options):
+    def register(function):
+        name = function.__name__
+        table[name], OPTIONS[name] = entry, options
+        TARGETS[name] = f"{function.__module__}.py:{name}"
+        return function
+
+    return register
+
+
+def faulty(claim, fails=None, **options):
     """Register an allocator with the claim made for it, and the claim that should then fail."""
-
-    def register(function):
-        FAULTY[function.__name__] = claim, fails or claim
-        return function
-
-    return register
+    return _registered(FAULTY, (claim, fails or claim), options)
 
 
-def sound(*claims):
-    def register(function):
-        SOUND[function.__name__] = claims
-        return function
-
-    return register
+def sound(*claims, **options):
+    return _registered(SOUND, claims, options)
 
 
 def turns(rows, key=lambda value: value, order=None, goods=None):
@@ -298,19 +301,13 @@ def half_mms_overclaimed(rows):
     return bag_filling(rows)
 
 
-@faulty("mms:21/25")
+@faulty("mms:21/25", agents=2)
 def greedy_cut_overclaimed(rows):
     """For two agents, a greedy cut gives the cutter 5/6 of her maximin share, and no more."""
     return cut_and_choose(rows, greedy_split)
 
 
-@faulty("mms:11/20")
+@faulty("mms:11/20", agents=2)
 def ef1_taken_for_more_than_half_mms(rows):
     """For two agents, EF1 gives half of the maximin share, and no more."""
     return turns(rows)
-
-
-OPTIONS = {
-    "greedy_cut_overclaimed": {"agents": 2},
-    "ef1_taken_for_more_than_half_mms": {"agents": 2},
-}

@@ -10,10 +10,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fairlemma.api.auditing import audit as audit
     from fairlemma.api.authoring import algorithm as algorithm
     from fairlemma.api.authoring import family as family
     from fairlemma.api.dividing import allocate as allocate
-    from fairlemma.api.dividing import audit as audit
     from fairlemma.api.dividing import maximin_share as maximin_share
     from fairlemma.api.dividing import read_instance as read_instance
     from fairlemma.api.guarding import guarantees as guarantees
@@ -47,7 +47,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "fairlemma.api.authoring": ("algorithm", "family"),
-    "fairlemma.api.dividing": ("allocate", "audit", "maximin_share", "read_instance"),
+    "fairlemma.api.auditing": ("audit",),
+    "fairlemma.api.dividing": ("allocate", "maximin_share", "read_instance"),
     "fairlemma.api.guarding": ("guarantees",),
     "fairlemma.api.pricing": ("price",),
     "fairlemma.api.replaying": ("replay",),

@@ -1,22 +1,66 @@
-"""The instances that an algorithm is for: their class, size and kind of number."""
+"""The instances that an algorithm is for: their class, size, items, fields and kind of number."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import pickle
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
 
+from fairlemma import loading, pickling, shapes
 from fairlemma.options import NUMBERS, UNBOUNDED, Problem, Span, one_of, positive, several, span
 from fairlemma.results import Size
-from fairlemma_spec.contracts.claim import CLASSES
+from fairlemma_spec.contracts.claim import BROAD, CLASSES, WITHIN, is_within
+from fairlemma_spec.errors import InputError, Mistake
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.terms import FIELDS, ITEMS, PLAIN, Setting
+from fairlemma_spec.numbers import magnitude
+from fairlemma_spec.text import brief, raised
 
 DEFAULT_AGENTS = (1, 140)
 DEFAULT_GOODS = (1, 300)
 
 
+class Assumption:
+    """A user's test of an instance, by name or as a function. It can be sent to a worker."""
+
+    def __init__(self, given: str | Callable[..., object], folder: str) -> None:
+        if not (isinstance(given, str) or callable(given)):
+            raise InputError(f"assume takes a function of an instance, not {brief(given)}")
+        self._given, self._folder, self.name = given, folder, loading.name_of(given)
+        self.function = loading.load(given, folder) if isinstance(given, str) else given
+        loading.check_signature(self.function, f"the assumption {self.name}", "an instance")
+
+    def __call__(self, instance: Instance) -> bool:
+        try:
+            return bool(self.function(instance))
+        except Exception as error:
+            raise Mistake(
+                f"the assumption {self.name} raises {raised(error)[0]}. It is given an Instance, "
+                f"here {brief(instance, 200)}"
+            ) from error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self._given, str):
+            return Assumption, (self._given, self._folder)
+        return _received, (pickling.sent(self._given, self.name), self._folder)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Assumption) and self.function is other.function
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+
+def _received(function: bytes, folder: str) -> Assumption:
+    return Assumption(pickle.loads(function), folder)
+
+
 @dataclass(frozen=True)
 class Domain:
-    """Its repr is part of what a checkpoint stores."""
+    """Its :attr:`identity` is part of what a checkpoint stores."""
 
     classes: Sequence[str] = ("additive",)
     numbers: str = "int"
@@ -27,6 +71,9 @@ class Domain:
     """Whether some claim says nothing unless the agents have a common total."""
     named: Size = field(default=Size(0, 0), repr=False)
     """The most agents and goods that the user asked for; 0 where she left it to us."""
+    setting: Setting = field(default=PLAIN, repr=False)
+    shapes: tuple[str, ...] = field(default=(), repr=False)
+    assumption: Assumption | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, problem: Problem, *, bounded: bool = True) -> Domain:
@@ -40,16 +87,52 @@ class Domain:
                 (low, max(low, most) if high == UNBOUNDED else high)
                 for (low, high), (_, most) in zip((agents, goods), usual)
             )
-        return cls(
+        fields = [str(name).replace("_", "-") for name in several(problem.with_)]
+        names = _chosen(several(problem.domain), shapes.SHAPES, "domain")
+        domain = cls(
             classes_of(problem.valuations) or ["additive"],
-            one_of(problem.numbers, NUMBERS, "numbers"),
+            one_of(problem.numbers or "int", NUMBERS, "numbers"),
             agents,
-            goods,
+            _with_room(goods, names, problem.max_value),
             problem.max_value,
             named=Size(
                 agents[1] * (problem.agents is not None), goods[1] * (problem.goods is not None)
             ),
+            setting=Setting(
+                one_of(problem.items or "goods", ITEMS, "items"), _chosen(fields, FIELDS, "with")
+            ),
+            shapes=names,
+            assumption=Assumption(problem.assume, str(Path.cwd())) if problem.assume else None,
         )
+        domain._check()
+        return domain
+
+    def _check(self) -> None:
+        if set(self.classes) != {"additive"}:
+            if self.setting.has_chores:
+                raise InputError("chores and mixed items are for additive valuations")
+            if beyond := set(self.shapes) - {"identical"} - self._scalable:
+                raise InputError(f"the domain {min(beyond)} is for additive valuations")
+        if len(levels := [name for name in self.shapes if name in shapes.LEVELS]) > 1:
+            raise InputError(f"a domain cannot be both {levels[0]} and {levels[1]}")
+        if "borda" in levels and self.setting.items == "mixed":
+            raise InputError("the domain borda is for goods or for chores, and not for mixed items")
+        if "ternary" in levels and self.max_value == 1 and self.setting.items != "mixed":
+            raise InputError("the domain ternary has the value 2, which is above max-value")
+
+    @property
+    def _scalable(self) -> set[str]:
+        return set() if "matroid-rank" in self.classes or self.max_value else {"scaled"}
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it has goods alone, of any values."""
+        return self.setting == PLAIN and not (self.shapes or self.assumption)
+
+    @property
+    def identity(self) -> str:
+        more = self.setting, self.shapes, self.assumption and self.assumption.name
+        return repr(self) + f" {more}" * (not self.is_plain)
 
     @property
     def floor(self) -> Size:
@@ -58,22 +141,50 @@ class Domain:
     def has(self, size: Size) -> bool:
         return size.covers(self.floor) and Size(self.agents[1], self.goods[1]).covers(size)
 
+    def takes(self, name: str) -> bool:
+        """Whether a whole class of valuations lies within its own."""
+        return any(name in WITHIN[own] for own in self.classes)
+
     def has_class(self, instance: Instance) -> bool:
-        """Additive valuations are in every class, and all three classes stand for any at all."""
-        return (
-            instance.is_additive
-            or set(self.classes) == set(CLASSES)
-            or any(is_in_class(instance, name) for name in self.classes)
+        return set(self.classes) >= set(BROAD) or any(
+            is_in_class(instance, name) for name in self.classes
         )
+
+    def assumes(self, instance: Instance) -> bool:
+        return self.assumption is None or self.assumption(instance)
+
+    def misfit(self, instance: Instance) -> str | None:
+        """The first of its restricted domains that an instance is not in."""
+        if not self.shapes:
+            return None
+        if instance.is_additive:
+            rows = [valuation.singles for valuation in instance.valuations]
+            return shapes.misfit(rows, self.shapes, self.setting.items)
+        is_in = {
+            "identical": len(set(instance.valuations)) == 1,
+            "scaled": len(set(instance.totals)) == 1 and instance.totals[0] > 0,
+        }
+        return next((name for name in self.shapes if not is_in.get(name)), None)
+
+    def posed(self, instance: Instance) -> Instance:
+        """An instance with the fields that are taken, and no others."""
+        return instance.under(instance.terms.only(self.setting.fields, *Size.of(instance)))
 
     def refusal(self, instance: Instance) -> str | None:
         """Why an instance lies outside, in words that continue "takes"; or None."""
+        items = self.setting.items
+        if items != "mixed" and (instance.has_chores or items == "chores"):
+            sign, other = (1, "a chore") if items == "goods" else (-1, "a good")
+            for agent, valuation in zip(instance.agents, instance.valuations):
+                for good, value in zip(instance.goods, valuation.singles):
+                    if sign * value < 0:
+                        return f"{items} only, and {good} is {other} for {agent}"
         if not self.has_class(instance):
             name = self.classes[-1]
             agent, kind = next(
                 (agent, valuation.kind)
                 for agent, valuation in zip(instance.agents, instance.valuations)
-                if not getattr(valuation, f"is_{name}")
+                if not is_within(valuation, name)
             )
             classes = " or ".join(self.classes)
             return f"{classes} valuations only, and {agent}'s {kind} valuation is not {name}"
@@ -85,9 +196,33 @@ class Domain:
             return f"{agents} agents and {goods} goods, not {Size.of(instance)}"
         if self.numbers == "int" and any(v.denominator != 1 for c in instance.columns for v in c):
             return "whole values only"
-        if self.max_value and any(max(column) > self.max_value for column in instance.columns):
+        if self.max_value and any(
+            magnitude(v) > self.max_value for c in instance.columns for v in c
+        ):
             return f"values up to {self.max_value} only"
+        if shape := self.misfit(instance):
+            return f"{shape} values only"
+        if self.assumption and not self.assumption(self.posed(instance)):
+            return f"only instances that meet {self.assumption.name}"
         return None
+
+
+def _chosen(given: Iterable[str], known: Iterable[str], what: str) -> tuple[str, ...]:
+    """The names given, in the order of those known."""
+    names = {one_of(name, [*known], what) for name in given}
+    return tuple(name for name in known if name in names)
+
+
+def _with_room(goods: Span, names: Sequence[str], max_value: int | None) -> Span:
+    """Borda scores grow with the goods; and with one good, they sum to 0."""
+    if "borda" not in names:
+        return goods
+    from_zero = "positive" not in names
+    least = 2 if from_zero and "scaled" in names else 0
+    room = overlap(goods, (least, (max_value or UNBOUNDED) + from_zero))
+    if room is None:
+        raise InputError("no number of goods in this range has Borda scores that meet the options")
+    return room
 
 
 def classes_of(names: str | Iterable[str] | None) -> list[str]:
@@ -95,7 +230,9 @@ def classes_of(names: str | Iterable[str] | None) -> list[str]:
 
 
 def is_in_class(instance: Instance, name: str) -> bool:
-    return all(getattr(valuation, f"is_{name}") for valuation in instance.valuations)
+    if instance.is_additive and name != "matroid-rank":
+        return True
+    return all(is_within(valuation, name) for valuation in instance.valuations)
 
 
 def overlap(one: Span, other: Span) -> Span | None:

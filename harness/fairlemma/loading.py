@@ -9,7 +9,7 @@ import os
 import shlex
 import subprocess
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import redirect_stdout
 from functools import reduce
 from pathlib import Path
@@ -120,7 +120,9 @@ def is_same(one: str, other: str) -> bool:
     return spelt_out(one) == spelt_out(other)
 
 
-def check_signature(function: Callable[..., Any], name: str, *arguments: str) -> None:
+def check_signature(
+    function: Callable[..., Any], name: str, *arguments: str, keywords: Sequence[str] = ()
+) -> None:
     """Refuse a function that cannot be called with these arguments."""
     # A wrapper may supply arguments of its own, so only one that says otherwise is looked through.
     while getattr(function, "__passes_on__", None) is function:
@@ -130,9 +132,10 @@ def check_signature(function: Callable[..., Any], name: str, *arguments: str) ->
     except (TypeError, ValueError):
         return
     try:
-        signature.bind(*arguments)
+        signature.bind(*arguments, **dict.fromkeys(keywords))
     except TypeError as error:
-        raise InputError(f"{name} must take {' and '.join(arguments)}: {error}") from None
+        wanted = " and ".join([*arguments, *(f"{keyword}=" for keyword in keywords)])
+        raise InputError(f"{name} must take {wanted}: {error}") from None
 
 
 def words_of(command: str) -> list[str]:

@@ -11,7 +11,7 @@ import os
 import re
 import secrets
 import sys
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -112,6 +112,16 @@ def taken(group: type[T], keywords: dict[str, Any]) -> T:
     return group(**{name: keywords.pop(name) for name in names & set(keywords)})
 
 
+def filled(group: T, defaults: Mapping[str, Any]) -> T:
+    """A group of options, with these in place of any that were not given."""
+    unset = (one.name for one in fields(group) if _is_unset(getattr(group, one.name)))  # type: ignore[arg-type]
+    return replace(group, **{name: defaults[name] for name in unset if name in defaults})  # type: ignore[type-var]
+
+
+def _is_unset(value: object) -> bool:
+    return value is None or value is False or value == []
+
+
 def none_left(keywords: Mapping[str, Any], function: str) -> None:
     for name in keywords:
         raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
@@ -181,7 +191,10 @@ class Limits:
 @dataclass(frozen=True)
 class Classes:
     valuations: str | Iterable[str] | None = option(
-        None, "additive, subadditive or supermodular. Repeatable.", "CLASS", kind=list[str] | None
+        None,
+        "additive, subadditive, submodular, matroid-rank or supermodular. Repeatable.",
+        "CLASS",
+        kind=list[str] | None,
     )
 
 
@@ -189,7 +202,31 @@ class Classes:
 class Problem(Classes):
     """The instances that an algorithm is for, and what it must give back."""
 
-    numbers: str = option("int", "int, fraction or float.")
+    items: str | None = option(None, "goods (the default), chores or mixed.", "KIND")
+    with_: str | Iterable[str] | None = option(
+        None,
+        "entitlements, agent-capacities, item-capacities, agent-conflicts, item-conflicts or "
+        "categories. Repeatable.",
+        "FIELD",
+        kind=list[str] | None,
+    )
+    domain: str | Iterable[str] | None = option(
+        None,
+        "identical, ordered, binary, bivalued, ternary, positive, scaled or borda. Repeatable.",
+        "NAME",
+        kind=list[str] | None,
+    )
+    assume: str | Callable[..., object] | None = option(
+        None, "Only instances for which this is true.", "FILE:FUNCTION", kind=str | None
+    )
+    rejects: str | type | Iterable[str | type] | None = option(
+        None,
+        "An exception of this class means that the instance does not count. Repeatable.",
+        "ERROR",
+        kind=list[str] | None,
+    )
+    if_exists: bool = option(False, "None means that no allocation meets the claims.")
+    numbers: str | None = option(None, "int (the default), fraction or float.", "KIND")
     agents: int | Span | str | None = option(
         None, "By default 1-140.", "N|LOW-HIGH", kind=str | None
     )
@@ -199,13 +236,30 @@ class Problem(Classes):
     max_value: int | None = option(None, "The largest value of one good.", "N")
     partial: bool = option(False, "Goods may be left unassigned.")
 
+    @property
+    def errors(self) -> tuple[str, ...]:
+        """The names of the classes that it rejects with."""
+        given = self.rejects
+        many = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        return tuple(_error_name(one) for one in many if one is not None)
+
+
+def _error_name(error: object) -> str:
+    if isinstance(error, type) and issubclass(error, BaseException):
+        return error.__name__
+    if isinstance(error, str) and (name := re.split("[.:]", error)[-1]).isidentifier():
+        return name
+    raise InputError(f"rejects takes a class of exceptions, such as ValueError, not {brief(error)}")
+
 
 @dataclass(frozen=True)
 class Calling:
     """How an allocator is called."""
 
     command: str | None = option(None, "A program that speaks JSON lines, in place of a target.")
-    adapter: str = option("matrix", "matrix, numpy, dict, instance or fairpyx.")
+    adapter: str | None = option(
+        None, "matrix (the default), numpy, dict, instance or fairpyx.", "NAME"
+    )
 
 
 @dataclass(frozen=True)

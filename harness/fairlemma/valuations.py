@@ -8,6 +8,7 @@
 from fairlemma_spec.valuations import (
     XOS,
     Additive,
+    BinaryRank,
     BudgetAdditive,
     BySize,
     Complements,
@@ -15,12 +16,14 @@ from fairlemma_spec.valuations import (
     Oracle,
     SetCover,
     Table,
+    Transversal,
     UnitDemand,
 )
 
 __all__ = [
     "XOS",
     "Additive",
+    "BinaryRank",
     "BudgetAdditive",
     "BySize",
     "Complements",
@@ -28,5 +31,6 @@ __all__ = [
     "Oracle",
     "SetCover",
     "Table",
+    "Transversal",
     "UnitDemand",
 ]

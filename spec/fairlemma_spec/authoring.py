@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, TypeVar
 
 from fairlemma_spec import notions
@@ -49,11 +48,15 @@ __all__ = [
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_notion = lru_cache(maxsize=256)(notions.notion)
+
+def _notion(name: str) -> Claim:
+    if (found := notions.notion(name)).relates_two_states:
+        raise InputError(f"{found.id} compares two runs, so it is a claim for `fairlemma check`")
+    return found
 
 
 def satisfies(notion: str, instance: Instance, bundles: object) -> Verdict:
-    """A notion by name, for use in a claim. The bundles may leave goods over, but share none.
+    """A notion by name, for use in a claim. The bundles must be feasible, and may leave goods.
 
     >>> satisfies("ef1", Instance.additive([[1, 1], [1, 1]]), [[0, 1], []]).holds
     False
@@ -66,7 +69,7 @@ def satisfies(notion: str, instance: Instance, bundles: object) -> Verdict:
     except Malformed as error:
         return fails("There is no allocation to judge, but {error}.", error=str(error))
     allocation = Allocation.of(instance, held)
-    return notions.DISJOINT.check(allocation) and named.check(allocation)
+    return notions.shape_of(instance.setting, True).check(allocation) and named.check(allocation)
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,9 @@ def _named(one: object, owner: str) -> Claim:
         )
     found = _notion(one)
     id, when = f"{owner}.{found.id}", found.informative_when
-    return Claim(id, found.statement, _OnState(one), True, found.premises, when)
+    return Claim(
+        id, found.statement, _OnState(one), True, found.premises, when, worded=found.worded
+    )
 
 
 def contracted(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.numbers import Number, non_negative
+from fairlemma_spec.numbers import Number, exact, non_negative
 from fairlemma_spec.text import brief
 
 
@@ -18,15 +18,15 @@ def listed(items: object, what: str) -> tuple[object, ...]:
     return tuple(items)
 
 
-def amounts(values: object, what: str) -> tuple[Number, ...]:
-    """A list of exact, non-negative numbers."""
+def amounts(values: object, what: str, *, signed: bool = False) -> tuple[Number, ...]:
+    """A list of exact numbers, which are not negative unless they may be ``signed``."""
     given = listed(values, what)
-    if set(map(type, given)) <= {int} and min(given, default=0) >= 0:  # type: ignore[type-var,operator]
+    if set(map(type, given)) <= {int} and (signed or min(given, default=0) >= 0):  # type: ignore[type-var,operator]
         return given  # type: ignore[return-value]
     checked = []
     for position, value in enumerate(given):
         try:
-            checked.append(non_negative(value))
+            checked.append(exact(value) if signed else non_negative(value))
         except InputError as error:
             raise InputError(f"{what}[{position}]: {error}") from None
     return tuple(checked)

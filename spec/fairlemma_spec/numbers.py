@@ -6,7 +6,7 @@ import math
 import numbers
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
@@ -89,6 +89,15 @@ def non_negative(value: object) -> Number:
     if number < 0:
         raise InputError(f"{show(number)} is negative")
     return number
+
+
+magnitude: Callable[[Number], Number] = abs  # type: ignore[assignment]
+"""``abs``, with the type that it has for exact numbers."""
+
+
+def has_negative(values: Sequence[Number]) -> bool:
+    """The unknowns of a proof stand for goods."""
+    return bool(values) and not isinstance(values[0], Unknown) and min(values) < 0
 
 
 def simplest(number: Number) -> Number:

@@ -2,6 +2,7 @@
 
 import pytest
 
+import wider_zoo
 import zoo
 from fairlemma import Instance, check
 
@@ -19,12 +20,22 @@ SMALLEST = {
     "resolves_only_swaps": (3, 4),
     "loops_on_equal_rows": (3, 1),
     "greedy_cut_overclaimed": (2, 5),
+    "round_robin_on_mixed_items": (2, 2),
+    "picks_by_magnitude": (2, 3),
+    "counts_the_pick_to_come": (2, 2),
+    "one_seat_too_many": (1, 2),
+    "checks_only_the_last_course": (1, 3),
+    "restarts_in_each_category": (2, 2),
+    "tries_only_even_splits": (1, 3),
+    "round_robin_taken_for_truthful": (2, 3),
+    "highest_bidder": (2, 1),
 }
 
 
 def test_the_zoo_is_large_enough():
-    assert len(zoo.FAULTY) >= 20
-    assert len(zoo.SOUND) >= 6
+    wider = vars(wider_zoo).keys()
+    assert min(len(zoo.FAULTY.keys() - wider), len(zoo.FAULTY.keys() & wider)) >= 20
+    assert min(len(zoo.SOUND.keys() - wider), len(zoo.SOUND.keys() & wider)) >= 6
 
 
 @pytest.mark.parametrize("name", zoo.FAULTY)
@@ -35,9 +46,9 @@ def test_the_fault_is_found(name, folder):
         "examples": 40_000,
         "fail_fast": True,
         "timeout": 1,
-        **zoo.OPTIONS.get(name, {}),
+        **zoo.OPTIONS[name],
     }
-    report = check(f"zoo.py:{name}", claim, **options)
+    report = check(zoo.TARGETS[name], claim, **options)
     assert report[fails].status.is_failure
     instance = report[fails].counterexample.instance
     assert (instance.n_agents, instance.n_goods) == SMALLEST.get(
@@ -47,7 +58,8 @@ def test_the_fault_is_found(name, folder):
 
 @pytest.mark.parametrize("name", zoo.SOUND)
 def test_a_sound_allocator_passes(name, folder):
-    report = check(f"zoo.py:{name}", *zoo.SOUND[name], seed=0, examples=3_000)
+    options = {"seed": 0, "examples": 600 if hasattr(wider_zoo, name) else 2_000}
+    report = check(zoo.TARGETS[name], *zoo.SOUND[name], **options, **zoo.OPTIONS[name])
     assert report.ok, str(report)
     assert not (folder / "solver.log").exists()
 

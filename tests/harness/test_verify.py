@@ -215,7 +215,7 @@ def test_a_green_report_fits_a_screen_and_verbose_has_it_all():
     holding = [
         replace(claim, status=Status.HOLDS, reason=None) if claim.status == "vacuous" else claim
         for claim in report.claims
-        if claim.status != "not-applicable"
+        if claim.status not in ("not-applicable", "undecided")
     ]
     green = replace(report, claims=holding)
     assert len(str(green).splitlines()) <= 32

@@ -143,10 +143,11 @@ def test_a_lost_run_is_not_proved_to_be_unenvied(run, faulty):
 
 def test_code_that_confuses_a_good_with_its_position_is_caught(run, faulty):
     paper = faulty(
-        "def sweep_by_index(state, choose):\n"
-        "    for good in state.free:\n"
-        "        state = mms_high.visit(state, good, choose)\n"
-        "    return state\n"
-        "mms_high.sweep = sweep_by_index"
+        "visit = mms_high.visit\n"
+        "def by_index(state, good, choose):\n"
+        "    free = [one for one in state.plan.order if one not in state.taken]\n"
+        "    return visit(state, min([good, *free[free.index(good) :]]), choose)\n"
+        "mms_high.visit = by_index"
     )
-    assert run("prove algorithm-4.grow --agents 1 --goods 3 --workers 1", paper).code == 1
+    result = run("prove algorithm-4.grow --agents 1 --goods 3 --workers 1 --json", paper)
+    assert result.claims["algorithm-4.grow"]["status"] == "violated"

@@ -154,7 +154,7 @@ BROKEN = {
     ),
     "algorithm-2.cut": (
         knife(TWO, [0]),
-        knife(TWO, [0], [2]),
+        replace(knife(TWO, [0], [2]), knife=2),
         "a1 gets {g2}, which is not a prefix of an unassigned run.",
     ),
     "lemma-2.progress": (

@@ -11,7 +11,7 @@ from fairlemma import InputError, Instance, audit, strategies
 from fairlemma.valuations import Additive, BySize
 from fairlemma_spec.contracts.claim import CLASSES
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.notions import fairness, is_users_claim, notion
+from fairlemma_spec.notions import envy, is_users_claim, maximin, notion, proportion
 from fairlemma_spec.oracles.limits import limited_to
 
 
@@ -63,7 +63,7 @@ def test_a_notion_without_sides_is_informative_where_it_could_fail(name, could_f
 
 def test_prop1_adds_only_a_good_that_the_agent_lacks():
     instance = Instance.additive([[3, 1, 1, 1, 1, 1, 1], [1] * 7])
-    verdict = fairness.prop1(Allocation.of(instance, [[0], range(1, 7)]))
+    verdict = proportion.prop1(Allocation.of(instance, [[0], range(1, 7)]))
     assert (verdict.holds, verdict.witness.inequality(instance)) == (False, "4 ≥ 9/2")
 
 
@@ -92,12 +92,12 @@ def test_a_witness_names_what_is_wrong(name, bundles, sentence):
 def test_a_fallen_value_can_break_ef1_towards_a_bundle_that_did_not_change():
     instance = Instance.additive([[1, 1, 1]] * 2)
     before, after = (Allocation.of(instance, [own, [1, 2]]) for own in ([0], []))
-    assert fairness.ef1_since(before, after).holds is False
+    assert envy.ef1_since(before, after).holds is False
 
 
 def test_efx_goes_on_past_an_envied_bundle_of_goods_that_are_worthless_alone():
     instance = Instance([BySize([0, 0, 1, 1]), Additive([1, 1, 1]), Additive([1, 1, 1])])
-    assert fairness.efx(Allocation.of(instance, [[], [], [0, 1, 2]])).holds is False
+    assert envy.efx(Allocation.of(instance, [[], [], [0, 1, 2]])).holds is False
 
 
 def test_a_small_trade_is_found_where_no_full_search_ends():
@@ -156,7 +156,7 @@ def test_a_notion_agrees_with_its_definition(name, division):
 
 @given(divisions(["additive"]))
 def test_half_mms_agrees_with_its_definition(division):
-    assert fairness.mms(Allocation.of(*division), Fraction(1, 2)).holds == brute.half_mms(*division)
+    assert maximin.mms(Allocation.of(*division), Fraction(1, 2)).holds == brute.half_mms(*division)
 
 
 @given(divisions(), st.data())
@@ -166,14 +166,14 @@ def test_checking_only_what_changed_misses_nothing(division, data):
     other = data.draw(strategies.allocations(instance))
     kept = [other[a] if data.draw(st.booleans()) else before.bundles[a] for a in before.agents]
     after = Allocation.of(instance, kept)
-    assert fairness.ef1_since(before, after).holds == brute.ef1(instance, after.lists())
+    assert envy.ef1_since(before, after).holds == brute.ef1(instance, after.lists())
 
 
 def test_the_witness_of_envy_names_who_envies_whom_and_by_how_much():
     instance = Instance.additive(
         [[5, 4, 1], [1, 1, 1]], agents=["Ada", "Ben"], goods=["x", "y", "z"]
     )
-    verdict = fairness.ef1(Allocation.of(instance, [[2], [0, 1]]))
+    verdict = envy.ef1(Allocation.of(instance, [[2], [0, 1]]))
     assert (
         verdict.witness.describe(instance)
         == "Ada has 1, and values Ben's bundle at 4 even without x."

@@ -32,9 +32,9 @@ def algorithm(
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Declare a function of ``(instance, choose)`` that returns bundles as a paper's algorithm.
 
-    ``valuations``, ``agents``, ``goods``, ``numbers``, ``max_value`` and ``partial`` describe its
-    problem, as for ``check``. ``parameters`` lists the values to try for each further argument,
-    the default first. It ``includes`` the algorithms that it always runs on its own instance.
+    It takes the options that describe a problem, as ``check`` does. ``parameters`` lists the
+    values to try for each further argument, the default first. It ``includes`` the algorithms
+    that it always runs on its own instance.
     """
     if not isinstance(name, str) or not name or set(name) & set(" :#"):
         raise InputError(
@@ -54,7 +54,16 @@ def algorithm(
         except TypeError as error:
             wanted = ", ".join(["instance", "choose", *values])
             raise InputError(f"the algorithm {name} must take ({wanted}): {error}") from None
-        declared = Algorithm(name, step, domain, described.partial, values, several(includes))
+        declared = Algorithm(
+            name,
+            step,
+            domain,
+            described.partial,
+            values,
+            several(includes),
+            described.errors,
+            described.if_exists,
+        )
         order = list(inspect.signature(step).parameters)[2:]
 
         @wraps(step)

@@ -1,4 +1,4 @@
-"""One instance at a time: divide it, audit a division of it, or find a maximin share."""
+"""One instance at a time: divide it, or find a maximin share."""
 
 from __future__ import annotations
 
@@ -12,29 +12,22 @@ from typing import Any
 
 from fairlemma import loading, options
 from fairlemma.api.shown import Report, Violation
-from fairlemma.files.allocations import bundles_from
 from fairlemma.files.reading import instances
 from fairlemma.files.reading.options import ReadOptions
 from fairlemma.papers.finding import Named, find
 from fairlemma.papers.paper import Algorithm, Paper
-from fairlemma.papers.runs import Run, write_up
-from fairlemma.results import FORMAT, ClaimResult, Counterexample, PaperRun, Status
+from fairlemma.papers.runs import Run, ledger_for, write_up
+from fairlemma.results import FORMAT, ClaimResult, PaperRun
 from fairlemma.results import Report as Findings
-from fairlemma.targets.claims import Asked, flattened, resolve
-from fairlemma_spec import notions
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.contracts.ensures import ContractError, reporting_to
-from fairlemma_spec.contracts.ledger import Ledger
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.inputs import amounts, whole
-from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.bundles import Malformed
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, Unknown, to_json
-from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to, work_limit
-from fairlemma_spec.oracles.maximin import Share, shares
-from fairlemma_spec.oracles.welfare import best_optimum
-from fairlemma_spec.text import brief
+from fairlemma_spec.oracles.maximin import Share
+from fairlemma_spec.text import brief, raised
 from fairlemma_spec.valuations.queries import counting
 
 
@@ -115,6 +108,8 @@ def divide(
         run = Run(
             paper, algorithm.name, instance, claims, parameters, {}, strict=strict, traced=traced
         )
+    if run.rejected:
+        raise InputError(f"{algorithm.name} rejects this instance: {raised(run.error)[0]}")  # type: ignore[arg-type]
     if isinstance(run.error, InputError | WorkLimitError | MemoryError):
         raise run.error
     report = Report(
@@ -122,6 +117,7 @@ def divide(
         algorithm.name,
         run.results(claims),
         seconds=time.monotonic() - started,
+        notes=algorithm.unused(instance),
         sections=paper.headings,
         details={"queries": None if instance.is_additive else dict(queries)},
     )
@@ -149,6 +145,8 @@ def allocate(
         found, chosen, checked_instance(instance), parameters, contracts=contracts, strict=True
     )
     _raise_for(run, division.report.failures)
+    for note in division.report.notes:
+        warnings.warn(note, stacklevel=2)
     return division
 
 
@@ -158,7 +156,10 @@ def call_alone(
     """What a direct call of an algorithm does: it runs with every true claim as a condition."""
     if reason := algorithm.refusal(instance):
         raise InputError(reason)
-    ledger = Ledger(instance, None, strict=True)
+    for note in algorithm.unused(instance):
+        warnings.warn(note, stacklevel=3)
+    instance = algorithm.domain.posed(instance)
+    ledger = ledger_for(algorithm, instance, None, strict=True)
     try:
         with reporting_to(ledger):
             result = algorithm.function(instance, choose or Chooser(), **arguments)
@@ -211,59 +212,3 @@ def maximin_share(
     # In a proof the share is an unknown, which no one partition certifies.
     partition: Any = None if isinstance(share.lower, Unknown) else share.partition
     return MaximinShare(share.lower, partition, share.upper)
-
-
-def audit(
-    instance: Instance,
-    allocation: object,
-    claims: Iterable[Asked] | Asked = (),
-    *,
-    partial: bool = False,
-) -> Report:
-    """Judge a division made anywhere: by these claims, or by every fairness notion.
-
-    >>> report = audit(Instance.additive([[3, 3, 2, 2, 2]] * 2), [[0, 2], [1, 3, 4]])
-    >>> str(report["efx"].status), report["mms"].counterexample.explanation
-    ('holds', 'a0 has 5, and her maximin share is 6.')
-    """
-    started = time.monotonic()
-    bundles = bundles_from(checked_instance(instance), getattr(allocation, "bundles", allocation))
-    division = Allocation.of(instance, bundles)
-    asked = flattened(claims)
-    every = [*notions.FAIRNESS, notions.notion("mms:1/2"), notions.notion("mms")]
-    chosen = resolve(asked) if asked else every
-    overlap = None if notions.DISJOINT.check(division) else "two agents hold the same good"
-    results = []
-    is_about_shares = not asked or any(claim.id.startswith("mms") for claim in chosen)
-    benchmarks = _benchmarks(instance, exact=is_about_shares)
-    for claim in notions.DISJOINT if partial else notions.PARTITION, *chosen:
-        blank = ClaimResult.blank(claim)
-        if reason := claim.unmet(instance) or (claim in chosen and overlap):
-            results.append(blank.ruled_out(reason))
-        else:
-            failure = Counterexample(
-                claim.id, Status.VIOLATED, instance, division.lists(), "", None, claim.statement
-            )
-            results.append(blank.on_one_instance(claim.on(None, division), failure))
-    details = {
-        **describe(instance, division.lists(), division.values),
-        **benchmarks,
-    }
-    return Report(
-        "audit", "the allocation", results, seconds=time.monotonic() - started, details=details
-    )
-
-
-def _benchmarks(instance: Instance, *, exact: bool) -> dict[str, Any]:
-    """Each maximin share and OPT, as pairs of certified bounds.
-
-    Shares that no claim is about get a short search, which settles all but the hard ones.
-    """
-    optimum, known = best_optimum(instance), None
-    if instance.is_additive:
-        with limited_to(work_limit() if exact else SEARCH_WORK):
-            known = [share.best if exact else share.within(0) for share in shares(instance)]
-    return {
-        "mms": known and [{"lower": to_json(s.lower), "upper": to_json(s.upper)} for s in known],
-        "opt": {"lower": to_json(optimum.lower), "upper": to_json(optimum.upper)},
-    }

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import inspect
 import itertools
-import logging
 import os
 import sys
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
@@ -13,93 +12,27 @@ from contextlib import contextmanager
 from contextvars import Context, copy_context
 from dataclasses import dataclass, replace
 from types import MethodType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import icontract
 
 from fairlemma import loading
+from fairlemma.api.calls import Call, log
 from fairlemma.api.lazy import forked, peeked
 from fairlemma.api.shown import Violation
-from fairlemma.options import one_of
-from fairlemma.results import Counterexample, Status, TargetRun
-from fairlemma.targets import adapters, rounding
-from fairlemma.targets.claims import Asked, flattened, resolve
-from fairlemma_spec.contracts.claim import Claim
+from fairlemma.domain import Domain
+from fairlemma.options import Problem, none_left, one_of, several, taken
+from fairlemma.results import Counterexample, TargetRun
+from fairlemma.targets.adapters import ADAPTERS
+from fairlemma.targets.claims import Asked, check_alphas, flattened, resolve
+from fairlemma.targets.descriptions import MARK
+from fairlemma_spec.contracts.claim import BROAD
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import DISJOINT, PARTITION
-from fairlemma_spec.oracles.limits import limited_to
+from fairlemma_spec.model.terms import FIELDS
+from fairlemma_spec.notions.catalogue import ON_TWO_RUNS
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-_log = logging.getLogger("fairlemma")
-_WORK = 500_000
-
-
-class _Call:
-    """An allocator's input, read before the allocator can change it."""
-
-    def __init__(self, given: Any, run: TargetRun) -> None:
-        self.instance, self.agents, self.goods = adapters.instance_of(given)
-        self.run = replace(run, **_style_of(given, self.instance)._asdict())
-
-    def failure(self, result: Any, claims: list[Claim]) -> Counterexample | None:
-        blank = Counterexample(PARTITION.id, Status.VIOLATED, self.instance, None, "", self.run)
-        try:
-            allocation = Allocation.of(self.instance, bundles_in(result, self.agents, self.goods))
-        except Fractional as error:
-            raise InputError(f"{self.run.target} returns {error}") from None
-        except Malformed as error:
-            return replace(blank, explanation=f"The allocator returns {error}.")
-        for claim in claims:
-            if reason := claim.unmet(self.instance):
-                _log.info(
-                    "%s is not applicable to a call of %s: %s", claim.id, self.run.target, reason
-                )
-                continue
-            with limited_to(_WORK):
-                verdict = claim.on(None, allocation)
-            if verdict.holds is None:
-                _log.warning("%s is undecided for a call of %s", claim.id, self.run.target)
-            elif not verdict.holds:
-                on_floats = self.run.numbers == "float"
-                is_rounding = on_floats and rounding.turns_on_rounding(claim, allocation, verdict)
-                return replace(
-                    blank,
-                    claim=claim.id,
-                    statement=claim.statement,
-                    allocation=allocation.lists(),
-                    notes=[rounding.NOTE] * is_rounding,
-                ).witnessed(verdict)
-        return None
-
-
-class _Style(NamedTuple):
-    adapter: str
-    numbers: str
-
-
-def _style_of(given: Any, instance: Instance) -> _Style:
-    """The adapter and numbers with which `replay` can make the same call."""
-    if isinstance(given, Instance):
-        return _Style("instance", "fraction")
-    rows = given.values() if isinstance(given, Mapping) else given
-    kinds = {
-        type(value) for row in rows for value in (row.values() if isinstance(row, Mapping) else row)
-    }
-    whole = all(type(total) is int for total in instance.totals)
-    numbers = (
-        "float"
-        if any("float" in kind.__name__ for kind in kinds)
-        else "int"
-        if whole
-        else "fraction"
-    )
-    if isinstance(given, Mapping):
-        return _Style("dict", numbers)
-    return _Style("numpy" if hasattr(given, "dtype") else "matrix", numbers)
 
 
 @icontract.ensure(
@@ -113,26 +46,58 @@ def _failure(judge: Callable[[], Counterexample | None]) -> Counterexample | Non
 
 
 @dataclass(frozen=True)
-class _Terms:
+class _Promise:
     claims: tuple[Asked, ...]
     logs: bool
     sample: float
-    partial: bool
     argument: str | Callable[..., Any] | None
+    problem: Problem
+    adapter: str | None
+
+    @property
+    def domain(self) -> Domain:
+        """What was not said does not restrict the calls that are checked."""
+        problem = self.problem
+        domain = Domain.of(replace(problem, numbers="fraction"), bounded=False)
+        setting = domain.setting._replace(items=problem.items or "mixed")
+        if domain.shapes and not problem.items:
+            setting = domain.setting
+        return replace(domain, setting=setting, classes=several(problem.valuations) or BROAD)
+
+    def description(self, inner: Mapping[str, Any]) -> dict[str, Any]:
+        """The options of `check`, added to those of any guard further in."""
+        said = {**vars(self.problem), "rejects": self.problem.errors, "adapter": self.adapter}
+        if set(several(self.problem.valuations)) - {"additive"}:
+            said["adapter"] = "instance"
+        given = {key: value for key, value in said.items() if value or type(value) is int}
+        return {**inner, **given, "claims": [*inner.get("claims", ()), *self.claims]}
+
+
+def _is_judged() -> bool:
+    """Under `check` the search judges each result, and needs it in order to do so."""
+    return os.environ.get("FAIRLEMMA_GUARDS") == "judged"
 
 
 class _Guard:
-    def __init__(self, function: Callable[..., Any], terms: _Terms) -> None:
-        self.function, self.terms, self._calls = function, terms, itertools.count()
-        self._claims = [DISJOINT if terms.partial else PARTITION, *resolve(terms.claims)]
-        self._run = TargetRun(loading.name_of(function), partial=terms.partial)
+    def __init__(self, function: Callable[..., Any], promise: _Promise) -> None:
+        self.function, self.promise, self._calls = function, promise, itertools.count()
+        # One call cannot break a claim on two. Those are there for `check`.
+        self._claims = [one for one in resolve(promise.claims) if one.id not in ON_TWO_RUNS]
+        self._domain, problem = promise.domain, promise.problem
+        self._keys = [key for name in self._domain.setting.fields for key in FIELDS[name]]
+        self._run = TargetRun(
+            loading.name_of(function),
+            partial=problem.partial,
+            rejects=problem.errors,
+            if_exists=tuple(claim.id for claim in self._claims) if problem.if_exists else None,
+        )
         try:
             self._parameters = list(inspect.signature(function).parameters.values())
         except (TypeError, ValueError):
             self._parameters = []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Guard, (self.function, self.terms)
+        return _Guard, (self.function, self.promise)
 
     @contextmanager
     def _excused(self) -> Iterator[None]:
@@ -140,29 +105,38 @@ class _Guard:
         try:
             yield
         except Exception as error:
-            if not self.terms.logs:
+            if not self.promise.logs:
                 raise
             if isinstance(error, Violation):
-                _log.error("%s", error, extra={"violation": error})
+                log.error("%s", error, extra={"violation": error})
             else:
-                _log.warning("a call of %s was not checked: %s", self._run.target, error)
+                log.warning("a call of %s was not checked: %s", self._run.target, error)
 
-    def before(self, args: list[Any], kwargs: dict[str, Any]) -> _Call | None:
+    def before(self, args: list[Any], kwargs: dict[str, Any]) -> Call | None:
         """Read the input of a call that is due. A lazy argument is replaced by one like it."""
         # Counting, unlike chance, checks the first call and leaves `random` alone.
-        count, sample = next(self._calls), self.terms.sample
+        count, sample = next(self._calls), self.promise.sample
         is_due = count * sample // 1 > (count - 1) * sample // 1
-        # Under `check` the search judges each result, and needs it in order to do so.
-        if is_due and os.environ.get("FAIRLEMMA_GUARDS") != "judged":
+        if is_due and not _is_judged():
             with self._excused():
-                return self._read(args, kwargs)
+                call = self._read(args, kwargs)
+                if (reason := self._domain.refusal(call.instance)) is None:
+                    return call
+                log.info("a call of %s was not checked: it takes %s", self._run.target, reason)
         return None
 
-    def _read(self, args: list[Any], kwargs: dict[str, Any]) -> _Call:
-        if callable(self.terms.argument):
-            return _Call(self.terms.argument(*args, **kwargs), self._run)
+    def _read(self, args: list[Any], kwargs: dict[str, Any]) -> Call:
+        places, fields = self._places(args, kwargs), {}
+        for field in (field for field in self._keys if field in places):
+            holder, key = places.pop(field)
+            fields[field], holder[key] = forked(holder[key])
+        if callable(self.promise.argument):
+            return self._call(self.promise.argument(*args, **kwargs), fields)
         problems = []
-        for holder, key in self._places(args, kwargs):
+        for name, (holder, key) in places.items():
+            is_receiver = name in ("self", "cls") and len(places) > 1
+            if name != self.promise.argument if self.promise.argument else is_receiver:
+                continue
             if isinstance(holder[key], Iterator):
                 has_rows, holder[key] = peeked(holder[key])
                 if not has_rows:
@@ -170,7 +144,7 @@ class _Guard:
             if isinstance(holder[key], Instance | Iterable) and not isinstance(holder[key], str):
                 ours, holder[key] = forked(holder[key])
                 try:
-                    return _Call(ours, self._run)
+                    return self._call(ours, fields)
                 except InputError as problem:
                     problems.append(problem)
         raise (
@@ -181,8 +155,16 @@ class _Guard:
             )
         )
 
-    def _places(self, args: list[Any], kwargs: dict[str, Any]) -> Iterator[tuple[Any, Any]]:
-        """Where each argument that may hold the values is, in the order of the parameters."""
+    def _call(self, given: Any, fields: Mapping[str, Any]) -> Call:
+        known = [one.name for one in self._parameters]
+        takes_any = any(one.kind is one.VAR_KEYWORD for one in self._parameters)
+        for key in self._keys if not (takes_any or isinstance(given, Instance)) else ():
+            if key not in known:
+                raise InputError(f"{self._run.target} has no argument called {key}")
+        return Call(given, fields, self._run)
+
+    def _places(self, args: list[Any], kwargs: dict[str, Any]) -> dict[object, tuple[Any, Any]]:
+        """Where each argument is, in the order of the parameters."""
         named = [one for one in self._parameters if one.kind < one.VAR_POSITIONAL]
         places: dict[object, tuple[Any, Any]] = {one.name: ([], 0) for one in self._parameters}
         places |= {named[at].name if at < len(named) else at: (args, at) for at in range(len(args))}
@@ -191,12 +173,9 @@ class _Guard:
         for one in self._parameters:
             if one.name not in given and one.default is not one.empty:
                 given[one.name] = [one.default], 0
-        for name, place in given.items():
-            is_receiver = name in ("self", "cls") and len(given) > 1
-            if name == self.terms.argument if self.terms.argument else not is_receiver:
-                yield place
+        return given
 
-    def after(self, call: _Call, result: Any) -> Any:
+    def after(self, call: Call, result: Any) -> Any:
         """Judge a result, and give it back whole."""
         ours, theirs = forked(result)
         context = copy_context()
@@ -206,7 +185,7 @@ class _Guard:
             Context().run(_failure, lambda: context.run(call.failure, ours, self._claims))
         return theirs
 
-    async def later(self, call: _Call, result: Awaitable[Any]) -> Any:
+    async def later(self, call: Call, result: Awaitable[Any]) -> Any:
         return self.after(call, await result)
 
 
@@ -246,7 +225,7 @@ class _Unnamed(functools.partial[Any]):
     def __reduce_ex__(self, protocol: Any) -> Any:
         if _by_name(self) is self:
             return vars(self)["__qualname__"]
-        return _guarded, (self._guard.function, self._guard.terms)
+        return _guarded, (self._guard.function, self._guard.promise)
 
 
 def _by_name(function: object) -> object:
@@ -256,15 +235,16 @@ def _by_name(function: object) -> object:
     return found
 
 
-def _guarded(function: Any, terms: _Terms) -> Any:
+def _guarded(function: Any, promise: _Promise) -> Any:
     if isinstance(function, staticmethod | classmethod):
-        return type(function)(_guarded(function.__func__, terms))
-    guard = _Guard(function, terms)
+        return type(function)(_guarded(function.__func__, promise))
+    guard = _Guard(function, promise)
     wrapper = _wrapper(guard)
     if _by_name(function) is function or not inspect.isfunction(function):
         wrapper = _Unnamed(wrapper)
     functools.update_wrapper(wrapper, function)
     vars(wrapper).update(__passes_on__=wrapper, _guard=guard)
+    vars(wrapper)[MARK] = promise.description(getattr(function, MARK, {}))
     return wrapper
 
 
@@ -272,9 +252,10 @@ def guarantees(
     *claims: Asked,
     on_violation: str = "raise",
     sample: float = 1.0,
-    partial: bool = False,
     enabled: bool | None = None,
     argument: str | Callable[..., Any] | None = None,
+    adapter: str | None = None,
+    **problem: Any,
 ) -> Callable[[F], F]:
     """Put claims on an allocator as icontract postconditions, which also hold under ``python -O``.
 
@@ -282,6 +263,9 @@ def guarantees(
     or an Instance; or ``argument`` names it, or is a function that gets it from the arguments.
     ``on_violation`` is "raise" or "log". ``sample`` is the share of calls to check.
     With ``enabled=False``, or FAIRLEMMA_CONTRACTS=0, the function is returned untouched.
+
+    The options that describe a problem are those of ``check``, which reads them from here. A call
+    outside that problem is not checked. The fields of ``with_`` are the arguments of those names.
     """
     one_of(on_violation, ("raise", "log"), "on_violation")
     if not 0 < sample <= 1:
@@ -293,8 +277,15 @@ def guarantees(
         is_bare = len(claims) == 1 and callable(claims[0])
         hint = '; as a decorator it needs parentheses, as in @guarantees("ef1")' * is_bare
         raise InputError(f"{error}{hint}") from None
+    described = taken(Problem, problem)
+    none_left(problem, "guarantees")
+    # An iterator would be used up by its first reader.
+    lists = {key: several(getattr(described, key)) for key in ("valuations", "with_", "domain")}
+    described = replace(described, **lists, rejects=described.errors)  # type: ignore[arg-type]
+    check_alphas(asked, Domain.of(described).setting.items)
+    one_of(adapter or "matrix", ADAPTERS, "the adapter")
     if enabled is None:
         setting = os.environ.get("FAIRLEMMA_CONTRACTS", "1").lower()
-        enabled = setting not in ("0", "off", "false", "no")
-    terms = _Terms(asked, on_violation == "log", sample, partial, argument)
-    return lambda function: _guarded(function, terms) if enabled else function
+        enabled = setting not in ("0", "off", "false", "no") or _is_judged()
+    promise = _Promise(asked, on_violation == "log", sample, argument, described, adapter)
+    return lambda function: _guarded(function, promise) if enabled else function

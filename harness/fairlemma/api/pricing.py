@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
+
 from fairlemma import registry
-from fairlemma.api.dividing import allocate
+from fairlemma.api.dividing import allocate, checked_instance
+from fairlemma.papers.paper import unused
 from fairlemma.results.prices import Priced
+from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.terms import NO_TERMS
 from fairlemma_spec.oracles.price import price_of
 
 
@@ -16,6 +21,11 @@ def price(instance: Instance, fairness: str = "ef1") -> Priced:
     >>> price(Instance.additive([[2, 2], [1, 1]]), "ef1").price
     Fraction(4, 3)
     """
+    if checked_instance(instance).has_chores:
+        raise InputError("the price of fairness is for goods only, and this instance has chores")
+    for note in unused("the price of fairness", instance):
+        warnings.warn(note, stacklevel=2)
+    instance = instance.under(NO_TERMS)
     start = allocate(instance, registry.QUICK_EF1, contracts=False).bundles
     found = price_of(instance, fairness, [Allocation.of(instance, start)])
     best = found.allocation

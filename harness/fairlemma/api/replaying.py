@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fairlemma import loading
-from fairlemma.api.dividing import audit
+from fairlemma.api.auditing import audit
 from fairlemma.api.shown import Report
-from fairlemma.domain import Domain
+from fairlemma.domain import Domain, is_in_class
 from fairlemma.files import store
 from fairlemma.options import Limits
 from fairlemma.papers.finding import Named, find
@@ -26,11 +26,12 @@ from fairlemma.results import (
     TargetRun,
 )
 from fairlemma.search.subject import Case
-from fairlemma.targets.allocator import Allocator
-from fairlemma.targets.claims import Asked
+from fairlemma.targets.allocator import Allocator, case_of
+from fairlemma.targets.claims import Asked, flattened
 from fairlemma.targets.paper import Verified
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import is_users_claim
+from fairlemma_spec.notions.existence import IF_EXISTS
 from fairlemma_spec.text import brief
 
 Source = str | os.PathLike[str]
@@ -41,7 +42,7 @@ class Code(NamedTuple):
 
     target: Any = None
     command: str | None = None
-    claim: Asked | None = None
+    claim: Asked | Iterable[Asked] | None = None
     paper: Named = None
     limits: Limits = Limits()
 
@@ -55,7 +56,7 @@ def replay(
     *,
     target: Any = None,
     command: str | None = None,
-    claim: Asked | None = None,
+    claim: Asked | Iterable[Asked] | None = None,
     paper: Named = None,
     **limits: Any,
 ) -> Report:
@@ -137,7 +138,7 @@ def _other_code(found: Counterexample, among: Iterable[Counterexample], code: Co
 
 
 def _narrowed(code: Code, found: Counterexample) -> Code:
-    claim = code.claim if is_users_claim(found.claim) else None
+    claim = code.claim if wording.own_claims(found) else None
     if isinstance(found.run, PaperRun):
         return Code(paper=code.paper if found.run.paper else None, limits=code.limits)
     return code._replace(paper=None, claim=claim)
@@ -146,7 +147,7 @@ def _narrowed(code: Code, found: Counterexample) -> Code:
 def _one(found: Counterexample, code: Code) -> Report:
     run = found.run
     if (
-        (is_users_claim(found.claim) and code.claim is None and not isinstance(run, PaperRun))
+        (len(flattened(code.claim or ())) < len(wording.own_claims(found)))
         or (isinstance(run, TargetRun) and not code.allocator)
         or (isinstance(run, PaperRun) and run.paper and code.paper is None)
     ):
@@ -166,11 +167,11 @@ def _one(found: Counterexample, code: Code) -> Report:
                 timeout=code.limits.timeout or run.timeout,
                 memory=code.limits.memory or run.memory,
             ),
-            [code.claim or found.claim],
-            Domain(["additive" if found.instance.is_additive else "subadditive"]),
+            _claims(found, run, code),
+            _domain(found),
             function=code.target if callable(code.target) else None,
         )
-        name, results = subject.name, subject.once(Case(found.instance), found.claim)
+        name, results = subject.name, subject.once(case_of(found), found.claim)
     else:
         is_partial = found.claim != "partition"
         report = audit(
@@ -183,6 +184,26 @@ def _one(found: Counterexample, code: Code) -> Report:
     ]
     is_gone = found.status is not Status.HOLDS and not any(one.counterexamples for one in kept)
     return Report("replay", name, kept, notes=["The stored failure does not occur."] * is_gone)
+
+
+def _claims(found: Counterexample, run: TargetRun, code: Code) -> list[Asked]:
+    """The stored claim; or for an answer of None, all that it was about."""
+    ids = run.if_exists or () if found.claim == IF_EXISTS else [found.claim]
+    if code.claim and found.claim != IF_EXISTS:
+        return flattened(code.claim)
+    return [*(id for id in ids if not is_users_claim(id)), *flattened(code.claim or ())]
+
+
+def _domain(found: Counterexample) -> Domain:
+    """One in which the stored claim applies."""
+    instances = [found.instance, *([found.other.instance] if found.other else [])]
+    narrow = (
+        name for name in ("additive", "submodular") if all(is_in_class(i, name) for i in instances)
+    )
+    setting = found.instance.setting
+    if any(one.setting.items != setting.items for one in instances):
+        setting = setting._replace(items="mixed")
+    return Domain([next(narrow, "subadditive")], setting=setting)
 
 
 def _paper(found: Counterexample, run: PaperRun, code: Code) -> list[ClaimResult]:

@@ -19,6 +19,7 @@ from fairlemma.options import (
     Problem,
     Proving,
     Search,
+    filled,
     none_left,
     several,
     taken,
@@ -52,20 +53,41 @@ def of_allocator(
     limits: Limits,
     search: Search,
 ) -> Campaign:
-    how, domain = search.settled(CHECK_SECONDS), Domain.of(problem)
     if (target is None) == (calling.command is None):
         raise InputError("give either a target (file.py:function) or a --command")
-    run = TargetRun(
-        loading.name_of(target or calling.command or ""),
-        calling.adapter if calling.command is None else "command",
-        problem.numbers,
-        problem.partial,
-        limits.timeout or TIMEOUT,
-        limits.memory or MEMORY,
-        (how.seed or 0) % 2**32,
-    )
-    function = target if callable(target) else None
-    return Campaign(Allocator(run, claims, domain, function=function, budget=how.budget), how)
+    how = search.settled(CHECK_SECONDS)
+
+    def subject(*, is_described: bool) -> Allocator:
+        domain = Domain.of(problem)
+        run = TargetRun(
+            loading.name_of(target or calling.command or ""),
+            (calling.adapter or "matrix") if calling.command is None else "command",
+            domain.numbers,
+            problem.partial,
+            limits.timeout or TIMEOUT,
+            limits.memory or MEMORY,
+            (how.seed or 0) % 2**32,
+            problem.errors,
+            () if problem.if_exists else None,
+        )
+        function = target if callable(target) else None
+        return Allocator(
+            run, claims, domain, function=function, budget=how.budget, is_described=is_described
+        )
+
+    allocator = subject(is_described=False)
+    if said := allocator.description():
+        claims, problem, calling = (
+            claims or said["claims"],
+            filled(problem, said),
+            filled(calling, said),
+        )
+        allocator = subject(is_described=True)
+    try:
+        return Campaign(allocator, how)
+    except BaseException:
+        allocator.close()
+        raise
 
 
 def verify(claims: str | Iterable[str] = (), *, paper: Named = None, **options: Any) -> Report:
@@ -78,7 +100,8 @@ def verify(claims: str | Iterable[str] = (), *, paper: Named = None, **options: 
 def check(target: Target | None = None, *claims: Asked, **options: Any) -> Report:
     """Try to falsify claims about an allocator: a function, or its name as on the command line.
 
-    The options are the command's. Counterexamples are written only if a ``store`` is given.
+    The options are the command's. A guarded function supplies those that are not given, and the
+    claims if there are none. Counterexamples are written only if a ``store`` is given.
     """
     groups = taken(Calling, options), taken(Problem, options), taken(Limits, options)
     search = taken(Search, options)

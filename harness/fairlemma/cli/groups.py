@@ -41,7 +41,7 @@ def _flag(field: Field[Any], kind: Any) -> inspect.Parameter:
     about = field.metadata
     # A switch that is off by default has no --no- form.
     has_two_forms = field.default is True or kind == bool | None
-    flags = [] if has_two_forms else ["--" + field.name.replace("_", "-")]
+    flags = [] if has_two_forms else ["--" + field.name.rstrip("_").replace("_", "-")]
     shown = Option(*flags, metavar=about["metavar"], help=about["help"])
     return inspect.Parameter(
         field.name,

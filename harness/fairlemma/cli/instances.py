@@ -31,7 +31,7 @@ def allocate(
 ) -> None:
     """Divide goods by one of a paper's algorithms. Every contract is checked."""
     from fairlemma.api.dividing import divide
-    from fairlemma.cli.output import Reporter
+    from fairlemma.cli.output import Reporter, note
     from fairlemma.files.allocations import as_csv
     from fairlemma.files.writing import write_atomically
     from fairlemma.papers.finding import find
@@ -41,13 +41,20 @@ def allocate(
     chosen, instance = found.algorithm(algorithm), reading.read(source)
     with redirect_stdout(sys.stderr):
         division, run = divide(found, chosen, instance, parameters.given, traced=bool(outputs.html))
+    for text in division.report.notes:
+        note(text)
     if csv and division.bundles:
         write_atomically(csv, as_csv(instance, division.bundles))
     reporter.finish(
         division.report,
-        lambda report: divisions.allocation(report, instance, division.bundles, division.values),
+        lambda report: divisions.allocation(
+            replace(report, notes=report.notes[len(division.report.notes) :]),
+            instance,
+            division.bundles,
+            division.values,
+        ),
         division.to_json,
-        instance=instance,
+        instance=run.instance,
         bundles=division.bundles,
         frames=run.trace and run.trace.frames(),
         paper=paper,
@@ -72,8 +79,8 @@ def audit(
     reading: Reading,
     outputs: Outputs,
 ) -> None:
-    """Say whether a division is fair. It gives witnesses, maximin shares and the welfare."""
-    from fairlemma.api import dividing
+    """Say whether a division is fair. It gives witnesses, the best α, shares and the welfare."""
+    from fairlemma.api import auditing
     from fairlemma.cli.output import Reporter, note
     from fairlemma.files.allocations import read_allocation
     from fairlemma.reports.console import divisions
@@ -82,8 +89,8 @@ def audit(
     bundles = read_allocation(allocation, instance, reading.encoding, note)
     gate = [*(claim or ()), *(more or ())]
     reporter.finish(
-        replace(dividing.audit(instance, bundles, gate, partial=partial), is_gate=bool(gate)),
-        lambda report: divisions.audit(report, instance),
+        replace(auditing.audit(instance, bundles, gate, partial=partial), is_gate=bool(gate)),
+        lambda report: divisions.audit(report, instance, verbose=outputs.verbose),
         instance=instance,
         bundles=bundles,
     )
@@ -106,15 +113,20 @@ def price(
 ) -> None:
     """Find the exact price of fairness on an instance. It gives a best fair allocation too."""
     from fairlemma.api import pricing
-    from fairlemma.cli.output import progress, show
+    from fairlemma.cli.output import note, progress, show
     from fairlemma.files.writing import as_json
+    from fairlemma.papers.paper import unused
     from fairlemma.reports.console import divisions, terminal
     from fairlemma_spec.errors import InputError
+    from fairlemma_spec.model.terms import NO_TERMS
 
     if search == (source is not None) or (search and agents is None):
         raise InputError("give either a FILE, or --search with --agents N")
     if source is not None:
-        found = pricing.price(reading.read(source), fairness)
+        instance = reading.read(source)
+        for text in unused("the price of fairness", instance):
+            note(text)
+        found = pricing.price(instance.under(NO_TERMS), fairness)
         document, lines = found.to_json(), [*divisions.price(found)]
     else:
         from fairlemma.api.searching import CHECK_SECONDS

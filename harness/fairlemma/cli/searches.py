@@ -63,8 +63,11 @@ def check(
         list[str] | None,
         Option(
             metavar="CLAIM...",
-            help="ef, ef1, efx, efx0, prop, prop1, mms:ALPHA, connected, pareto, welfare:ALPHA, a "
-            "welfare bound that `claims` lists, or your own file.py:function.",
+            help="ef, ef1, ef2, efx, efx0, eefx, prop, prop1, propx, propm, mms, mms-out-of:D, "
+            "pmms, gmms, aps, eq1, eqx, welfare, nash or egalitarian, with an optional :ALPHA; "
+            "connected, pareto, fpo, feasible, maximal, truthful, scale-invariant, "
+            "resource-monotone or population-monotone; a welfare bound that `claims` lists; or "
+            "your own file.py:function. By default those of the target's guard.",
         ),
     ] = None,
     calling: Calling,

@@ -24,7 +24,7 @@ def replay(
         str | None, Option(help="The program to run, for a file from check --command.")
     ] = None,
     claim: Annotated[
-        str | None, Option(help="Your own claim, for a file that is about one.")
+        list[str] | None, Option(help="Your own claim, for a file that is about one.")
     ] = None,
     limits: Limits,
     outputs: Outputs,
@@ -35,7 +35,7 @@ def replay(
     from fairlemma.reports.console import terminal
 
     files = files_in(sources)
-    named = [word.rpartition(":")[0] for word in (target or "", claim or "")]
+    named = [word.rpartition(":")[0] for word in (target or "", *(claim or ()))]
     reporter = Reporter(outputs, *files, paper, *named)
     reporter.finish(
         replayed(files, Code(target, command, claim, paper, limits)),

@@ -13,11 +13,18 @@ from typing import NamedTuple
 
 from fairlemma import loading
 from fairlemma.files.reading.sources import about, decode, read_bytes
-from fairlemma.results import ALWAYS, REFERENCE_PARTITION, REFERENCE_RETURNS, Report, Status
-from fairlemma_spec.notions import FAIRNESS
+from fairlemma.results import (
+    ALWAYS,
+    IMPLIED,
+    REFERENCE_PARTITION,
+    REFERENCE_RETURNS,
+    Report,
+    Status,
+)
+from fairlemma_spec.notions import NOTIONS
 from fairlemma_spec.text import brief
 
-_OTHER_IDS = (*ALWAYS, "mms", "welfare", REFERENCE_RETURNS, REFERENCE_PARTITION)
+_OTHER_IDS = (*ALWAYS, *IMPLIED, *NOTIONS, REFERENCE_RETURNS, REFERENCE_PARTITION)
 
 
 class Known(NamedTuple):
@@ -52,7 +59,7 @@ def apply(entries: list[Known], report: Report, others: Iterable[str]) -> Report
         for claim in claims
         if claim.id in places and claim.status in (Status.HOLDS, Status.PROVED)
     ]
-    ids = {*_OTHER_IDS, *others, *(notion.id for notion in FAIRNESS), *(c.id for c in claims)}
+    ids = {*_OTHER_IDS, *others, *(c.id for c in claims)}
     warnings += [
         f"Warning: {place} names {brief(id)}, which is not a claim."
         for id, place in places.items()

@@ -21,6 +21,7 @@ from fairlemma.files.writing import as_json, write_atomically
 from fairlemma.results import (
     Counterexample,
     PaperRun,
+    Second,
     Shrink,
     Status,
     StepView,
@@ -28,6 +29,8 @@ from fairlemma.results import (
 )
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import reruns
+from fairlemma_spec.notions.catalogue import ON_TWO_RUNS
 from fairlemma_spec.text import brief
 
 FORMAT = 2
@@ -122,19 +125,14 @@ def from_document(data: object) -> Counterexample:
         raise InputError(f"it has format {data['format']}, and up to {FORMAT} is read{advice}")
     if "claim" not in data:
         raise InputError('this is not a stored counterexample: it has no "claim"')
-    given = _field(data, "instance", Mapping)
-    valuations = Digits().in_json(_field(given, "valuations", list))
-    instance = Instance.from_json({**given, "valuations": valuations})
-    witness = _field(data, "witness", Mapping, {})
-    allocation = _field(data, "allocation", list, None)
-    if allocation is not None and len(allocation) != instance.n_agents:
-        raise InputError(f'"allocation" must hold {instance.n_agents} bundles')
+    instance, allocation = _division(data)
+    witness, other = _field(data, "witness", Mapping, {}), _field(data, "other", Mapping, None)
     step, shrink = _field(data, "step", Mapping, None), _field(data, "shrink", Mapping, None)
     return Counterexample(
         claim=_field(data, "claim", str),
         status=Status(options.one_of(data.get("status"), [*Status], '"status"')),
         instance=instance,
-        allocation=allocation and [_numbers(bundle, "allocation") for bundle in allocation],
+        allocation=allocation,
         explanation=_field(data, "explanation", str, ""),
         run=_run(_field(data, "run", Mapping, None)),
         statement=_field(data, "statement", str, ""),
@@ -144,7 +142,29 @@ def from_document(data: object) -> Counterexample:
         step=step and _step(step),
         shrink=shrink and Shrink(*(_field(shrink, key, kind) for key, kind in _SHRINK)),
         notes=[*map(str, _field(data, "notes", list, []))],
+        other=_second(other, instance, data["claim"]),
     )
+
+
+def _division(data: Mapping[str, Any]) -> tuple[Instance, list[list[int]] | None]:
+    given = _field(data, "instance", Mapping)
+    valuations = Digits().in_json(_field(given, "valuations", list))
+    instance = Instance.from_json({**given, "valuations": valuations})
+    allocation = _field(data, "allocation", list, None)
+    if allocation is not None and len(allocation) != instance.n_agents:
+        raise InputError(f'"allocation" must hold {instance.n_agents} bundles')
+    return instance, allocation and [_numbers(bundle, "allocation") for bundle in allocation]
+
+
+def _second(data: Mapping[str, Any] | None, first: Instance, claim: str) -> Second | None:
+    if claim not in ON_TWO_RUNS:
+        return None
+    instance, allocation = _division(_field({"other": data}, "other", Mapping))
+    assert data
+    second = Second(instance, allocation or [()] * instance.n_agents, _field(data, "place", int))
+    if not reruns.is_pair(claim, first, instance, second.place):
+        raise InputError(f'"other" is damaged: the two instances do not differ as {claim} needs')
+    return second
 
 
 _SHRINK = ("agents", int), ("goods", int), ("complete", bool)
@@ -187,10 +207,12 @@ def _run(data: Mapping[str, Any] | None) -> PaperRun | TargetRun | None:
     timeout = float(_field(data, "timeout", int | float | Decimal, plain.timeout))
     others = {
         key: _field(data, key, type(value), value)
-        for key, value in vars(plain).items()
+        for key, value in plain.to_json().items()
         if key != "timeout"
     }
-    return TargetRun(**others, timeout=timeout)
+    rejects, claims = _field(data, "rejects", list, []), _field(data, "if_exists", list, None)
+    if_exists = None if claims is None else (*map(str, claims),)
+    return TargetRun(**others, timeout=timeout, rejects=(*map(str, rejects),), if_exists=if_exists)
 
 
 def _choices(entry: object) -> Sequence[Any]:

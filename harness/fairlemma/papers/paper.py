@@ -16,11 +16,14 @@ from fairlemma.domain import Domain, is_in_class
 from fairlemma.options import Span, epsilon, one_of
 from fairlemma.results import Size
 from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.ensures import Contract, ContractError
 from fairlemma_spec.contracts.verdict import HOLDS, TRIVIAL, Verdict
-from fairlemma_spec.errors import InputError
+from fairlemma_spec.errors import InputError, Mistake, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.bundles import Malformed
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import DISJOINT, PARTITION
+from fairlemma_spec.model.terms import FIELDS, NO_TERMS
+from fairlemma_spec.notions import shape_of
 from fairlemma_spec.numbers import exact
 from fairlemma_spec.text import brief, raised
 from fairlemma_spec.valuations import Additive, Valuation
@@ -40,6 +43,8 @@ class Algorithm:
     """The values that a search tries for each. The first is the default."""
     includes: Sequence[str]
     """The algorithms that it always runs on its instance, so that they need not run again."""
+    rejects: Sequence[str] = ()
+    if_exists: bool = False
 
     def arguments(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Each of its parameters, with the value given, which may be text, or its default."""
@@ -49,11 +54,25 @@ class Algorithm:
         }
 
     def divides(self, instance: Instance, bundles: Sequence[Sequence[int]]) -> Verdict:
-        """Whether a result is the partition that it should be."""
-        if sorted(good for bundle in bundles for good in bundle) == [*range(instance.n_goods)]:
+        """Whether a result is the partition that it should be, or under constraints is feasible."""
+        given = sorted(good for bundle in bundles for good in bundle)
+        if given == [*range(instance.n_goods)] and not instance.is_bound:
             return HOLDS
-        claim = DISJOINT if self.partial else PARTITION
-        return claim(uncounted(Allocation.of, instance, bundles))
+        return shape_of(instance.setting, self.partial)(uncounted(Allocation.of, instance, bundles))
+
+    def is_rejection(self, error: BaseException | None) -> bool:
+        is_ours = isinstance(error, ContractError | Mistake | Malformed | WorkLimitError)
+        return not is_ours and any(one.__name__ in self.rejects for one in type(error).__mro__[:-1])
+
+    @property
+    def promises(self) -> list[Claim]:
+        """Its own postconditions, which with ``if_exists`` an answer of None says cannot be met."""
+        contract = Contract.of(self.function)
+        return [claim for claim in (contract.after if contract else ()) if not claim.expected_false]
+
+    def unused(self, instance: Instance) -> list[str]:
+        """A note on the fields of an instance that it does not take."""
+        return unused(self.name, instance, self.domain.setting.fields)
 
     def check_names(self, given: Iterable[str]) -> None:
         """ε has a flag of its own, which an algorithm that needs no ε passes over."""
@@ -64,6 +83,11 @@ class Algorithm:
     def refusal(self, instance: Instance) -> str | None:
         reason = self.domain.refusal(instance)
         return reason and f"{self.name} takes {reason}"
+
+
+def unused(name: str, instance: Instance, taken: Collection[str] = ()) -> list[str]:
+    keys = [key for one in instance.terms.fields if one not in taken for key in FIELDS[one]]
+    return [f"{name} does not take these, so they were not used: {', '.join(keys)}"] * bool(keys)
 
 
 def _like(value: Any, values: Sequence[Any], name: str) -> Any:
@@ -91,11 +115,15 @@ class Family:
     draws: int
     climb: int
 
-    def valuations_for(self, dice: object, n: int, m: int) -> Sequence[Valuation]:
+    def instance_for(self, dice: object, n: int, m: int) -> Instance:
         try:
             made = self.function(dice, n, m)
-            rows = made.valuations if isinstance(made, Instance) else made
-            found = Instance(v if isinstance(v, Valuation) else Additive(v) for v in rows)
+            rows, terms = (
+                (made.valuations, made.terms) if isinstance(made, Instance) else (made, NO_TERMS)
+            )
+            found = Instance(
+                (v if isinstance(v, Valuation) else Additive(v) for v in rows), terms=terms
+            )
         except Exception as error:
             message, place = raised(error)
             where = f", in {place}" * bool(place)
@@ -105,7 +133,7 @@ class Family:
                 f"the family {self.name} must give {self.valuations} valuations for {Size(n, m)}, "
                 f"not {brief(found, 80)}"
             )
-        return found.valuations
+        return found
 
 
 @dataclass(frozen=True)

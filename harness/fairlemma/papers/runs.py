@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from fairlemma.papers.adversary import Adversary
-from fairlemma.papers.paper import Paper
+from fairlemma.papers.paper import Algorithm, Paper
 from fairlemma.papers.views import Trace, view
 from fairlemma.results import (
     REFERENCE_PARTITION,
@@ -20,12 +21,14 @@ from fairlemma.results import (
     StepView,
 )
 from fairlemma_spec.contracts.claim import Claim
-from fairlemma_spec.contracts.ensures import ContractError, reporting_to
+from fairlemma_spec.contracts.ensures import Contract, ContractError, reporting_to
 from fairlemma_spec.contracts.ledger import Entry, Ledger
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, fails, undecided
 from fairlemma_spec.errors import Mistake, WorkLimitError
+from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions.existence import none_exists
 from fairlemma_spec.text import raised
 
 MISTAKE = "mistake"
@@ -38,9 +41,23 @@ RETURNS = ClaimResult(
 )
 DIVIDES = ClaimResult(
     REFERENCE_PARTITION,
-    "No good is in two bundles; and each is in one, unless the algorithm says partial=True.",
+    "No good is in two bundles; and each is in one, unless the algorithm says partial=True. Under "
+    "constraints the result is feasible, and it is None only if no allocation meets its claims.",
     only_on_failure=True,
 )
+
+
+def ledger_for(
+    algorithm: Algorithm, instance: Instance, wanted: Collection[Claim] | None, *, strict: bool
+) -> Ledger:
+    ledger = Ledger(instance, wanted, strict=strict)
+    if algorithm.if_exists and (contract := Contract.of(algorithm.function)):
+        ledger.may_decline = contract.function
+    return ledger
+
+
+def _on_bundles(claim: Claim, found: Allocation) -> Verdict:
+    return claim.on(found.instance, found.lists())
 
 
 class Run:
@@ -56,10 +73,12 @@ class Run:
         strict: bool = False,
         traced: bool = False,
     ) -> None:
-        self.paper, self.algorithm, self.instance = paper, paper.algorithm(algorithm), instance
+        self.paper, self.algorithm = paper, paper.algorithm(algorithm)
+        self.instance = instance = self.algorithm.domain.posed(instance)
         self.arguments = self.algorithm.arguments(parameters)
         self.adversary = Adversary(script, instance.n_goods)
-        self.ledger = Ledger(instance, wanted, strict=strict)
+        self.ledger = ledger_for(self.algorithm, instance, wanted, strict=strict)
+        self.rejected: str | None = None
         self.ledger.known = paper.known
         self.trace = self.ledger.on_verdict = Trace(instance) if traced else None
         self.bundles: list[list[int]] | None = None
@@ -73,16 +92,19 @@ class Run:
         try:
             with reporting_to(self.ledger):
                 result = self.algorithm.function(instance, self.adversary, **self.arguments)
-                held = bundles_in(result, range(instance.n_agents), range(instance.n_goods))
+                if result is None and self.algorithm.if_exists:
+                    self._hold_to_none()
+                else:
+                    self._take(
+                        bundles_in(result, range(instance.n_agents), range(instance.n_goods))
+                    )
         except (Exception, SystemExit) as error:
             self.error = error
-        else:
-            self.bundles = [*map(sorted, held)]
-            if not (verdict := self.algorithm.divides(instance, held)):
-                self.faults[DIVIDES.id] = "", verdict
         # The algorithm may have caught a mistake, and that does not mend it.
         problem = self.error = self.ledger.mistake or self.error
-        if isinstance(problem, Malformed):
+        if problem and self.algorithm.is_rejection(problem):
+            self.rejected = f"with {type(problem).__name__}"
+        elif isinstance(problem, Malformed):
             id, kind = (RETURNS.id, MISTAKE) if type(problem) is Fractional else (DIVIDES.id, "")
             self._fault(id, kind, f"{name} returns {problem}.")
         elif problem and not isinstance(problem, ContractError | WorkLimitError):
@@ -94,11 +116,26 @@ class Run:
             else:
                 self._fault(RETURNS.id, type(problem).__name__, f"{name} raises {message}{where}.")
 
+    def _take(self, bundles: list[list[int]]) -> None:
+        self.bundles = [*map(sorted, bundles)]
+        if not (verdict := self.algorithm.divides(self.instance, bundles)):
+            self.faults[DIVIDES.id] = "", verdict
+
+    def _hold_to_none(self) -> None:
+        self.ledger.is_on = False
+        claims = [
+            replace(claim, check=partial(_on_bundles, claim), relates_two_states=False)
+            for claim in self.algorithm.promises
+        ]
+        verdict, found = none_exists(self.instance, claims, partial=self.algorithm.partial)
+        if found:
+            self.bundles, self.faults[DIVIDES.id] = found.lists(), ("none", verdict)
+
     def _fault(self, id: str, kind: str, sentence: str) -> None:
         self.faults[id] = kind, fails("{sentence}", sentence=sentence)
 
     def verdicts(self) -> dict[str, Verdict]:
-        entries = self.ledger.entries.items()
+        entries = self.ledger.entries.items() if not self.rejected else ()
         verdicts = {claim.id: entry.outcome for claim, entry in entries if entry.checks}
         if isinstance(self.error, WorkLimitError):
             for claim in self.paper.claims_of[self.algorithm.name]:
@@ -125,7 +162,8 @@ class Run:
         """What became of each claim on this one instance."""
         results, verdicts = [], self.verdicts()
         for claim in claims:
-            blank, verdict = ClaimResult.blank(claim), verdicts.get(claim.id, TRIVIAL)
+            blank = ClaimResult.blank(claim, self.instance.setting)
+            verdict = verdicts.get(claim.id, TRIVIAL)
             if reason := claim.unmet(self.instance):
                 results.append(blank.ruled_out(reason))
             elif verdict.holds is False:
@@ -153,7 +191,7 @@ def write_up(
         step.after.get("bundles") if step else None,
         "",
         run,
-        claim.statement,
+        claim.statement_in(ledger.instance.setting),
         step=step,
         notes=[claim.erratum] if claim.erratum else [],
     ).witnessed(entry.outcome)

@@ -35,6 +35,7 @@ class Answer(NamedTuple):
     tapes: Script
     write_ups: Mapping[str, Counterexample]
     steps: set[str]
+    rejected: str | None
 
 
 def packed(message: Question | Answer) -> dict[str, Any]:
@@ -64,13 +65,14 @@ class Server:
         kinds: dict[str, str] = {}
         script: dict[str, Any] = {}
         tapes: dict[str, Any] = {}
-        write_ups, steps = {}, set[str]()
+        write_ups, steps, rejected = {}, set[str](), None
         for run in self._runs(question):
             for id, verdict in run.verdicts().items():
                 verdicts[id] = every([verdicts[id], verdict]) if id in verdicts else verdict
                 if question.in_full:
                     write_ups[id] = run.write_up(id)
             kinds = {id: kind for id, (kind, _) in run.faults.items()} | kinds
+            rejected = rejected or run.rejected
             steps |= run.ledger.reached
             script |= run.adversary.script
             tapes |= run.adversary.tapes if question.focus else {}
@@ -78,7 +80,7 @@ class Server:
             if verdicts[id].holds is False:
                 write_ups[id] = replace(found, frames=self._frames(question, id))
         brief = {id: verdict[:3] for id, verdict in verdicts.items()}
-        return Answer(brief, kinds, script, tapes, write_ups, steps)
+        return Answer(brief, kinds, script, tapes, write_ups, steps, None if verdicts else rejected)
 
     def _run(self, name: str, question: Question, wanted: frozenset[Claim]) -> Run:
         # A stored case may come from a run with the full work limit, and not from a search.

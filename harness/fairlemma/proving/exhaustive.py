@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from fairlemma.options import Proving, Search, cores, several
 from fairlemma.papers.finding import Reach
-from fairlemma.papers.paper import Paper
+from fairlemma.papers.paper import Algorithm, Paper
 from fairlemma.papers.runs import DIVIDES, RETURNS
 from fairlemma.proving import exploring
 from fairlemma.proving.exploring import Job
@@ -49,12 +49,20 @@ class Series(NamedTuple):
     """Each step that the program may call, with the ids of the claims on it."""
 
 
+def is_provable(algorithm: Algorithm) -> bool:
+    """Unknown values stand for goods alone, and for all of them."""
+    in_class = algorithm.domain.takes("additive")
+    return algorithm.domain.is_plain and in_class and not (algorithm.rejects or algorithm.if_exists)
+
+
 def planned(
     paper: Paper, ids: Collection[str], how: Proving, given: Mapping[str, object]
 ) -> Iterator[Series]:
     for index, run in enumerate(exploring.runs_of(paper)):
         algorithm = paper.algorithm(run.algorithm)
         reach, domain = Reach([run.program or algorithm.function]), algorithm.domain
+        if not is_provable(algorithm):
+            continue
         in_reach = reach.claims if run.program else paper.claims_of[algorithm.name]
         steps = reach.claims_by_step()
         fixed = {**run.parameters, **given}

@@ -23,10 +23,10 @@ def columns(report: Report, values: Sequence[Number]) -> dict[str, list[str]]:
 def welfare(report: Report, values: Sequence[Number]) -> str:
     """The welfare. An audit sets it against the optimum."""
     text = f"Welfare: {wording.rough(sum(values))}"
-    if "opt" not in report.details:
+    if not report.details.get("opt"):
         return text
     opt = _bounds(report.details["opt"])
-    share = f" ({_percent(sum(values), opt)})" if opt[0] else ""
+    share = f" ({percent})" if (percent := _percent(sum(values), opt)) != "-" else ""
     return f"{text}, of an optimal {_range([*map(wording.rough, opt)])}{share}"
 
 
@@ -40,7 +40,7 @@ def _range(texts: Sequence[str]) -> str:
 
 def _percent(value: Number, wholes: tuple[Fraction, Fraction]) -> str:
     """A share of something that is known to lie between two bounds. It is rounded down."""
-    if not wholes[0]:
+    if wholes[0] * wholes[1] <= 0 or value * wholes[0] < 0:
         return "-"
-    shares = (ratio(value * 1000 // whole, 10) or 0 for whole in wholes[::-1])
+    shares = sorted(ratio(value * 1000 // whole, 10) or 0 for whole in wholes)
     return _range([f"{share:.1f}%" if share < 10**6 else f"{share:.1e}%" for share in shares])

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from fairlemma.reports import wording
+from fairlemma.reports import instances, wording
 from fairlemma.results import Counterexample
 from fairlemma_spec.numbers import Number, show_decimal
 
@@ -50,29 +50,39 @@ class _Box(NamedTuple):
 
 def latex_table(found: Counterexample) -> str:
     """Each agent's goods are boxed. What is too wide goes below, and too long to another page."""
-    instance = found.instance
+    return _with_needs("".join(map(_table, instances.sides(found))))
+
+
+def _table(side: instances.Side) -> str:
+    found, instance = side.found, side.found.instance
     agents, goods = map(sorted, wording.excerpt(found, 30, 20))
     held = found.allocation or [()] * instance.n_agents
     columns = [[_name(""), *(_name(instance.agents[a], "l") for a in agents)]] + [
         [
             _name(instance.goods[g]),
-            *(_number(instance.valuations[a].singles[g], boxed=g in held[a]) for a in agents),
+            *(
+                _starred(_number(instance.columns[g][a], boxed=g in held[a]), (a, g) in side.marked)
+                for a in agents
+            ),
         ]
         for g in goods
     ]
     forms = (
-        (instance.agents[a], wording.form(instance.valuations[a], instance.goods)) for a in agents
+        (instance.agents[a], instances.form(instance.valuations[a], instance.goods)) for a in agents
     )
     is_rounded = any(box.tex.count(r"{\approx}") for column in columns for box in column)
     headline = wording.headline(found).partition(" (shrunk")[0].partition(" (found")[0]
     opening = [
         _shortened(headline, _CAPTION_LETTERS // 2) + ".",
+        side.title and _shortened(side.title, _NAME_LETTERS) + ".",
+        "Stars mark the difference." if side.marked else None,
         "Boxes mark the bundles." if found.allocation else None,
         "Values marked ≈ are rounded." if is_rounded else None,
     ]
     details = [
         found.explanation,
         *(f"{name}: {form}." for name, form in forms if form),
+        *(f"{label}: {text}." for label, text in instances.fields(instance, agents, goods)),
         wording.omitted(instance, agents, goods),
     ]
     caption, after = " ".join(filter(None, opening + details)), []
@@ -86,7 +96,7 @@ def latex_table(found: Counterexample) -> str:
         lines += _float(page, r"Table~\thetable, continued.")
         # LaTeX can hold back only so many floats.
         lines += [r"\clearpage"] * (number % 8 == 0)
-    return _with_needs("\n".join([*lines, *after, ""]))
+    return "\n".join([*lines, *after, ""])
 
 
 def _float(page: Sequence[str], caption: str) -> list[str]:
@@ -157,6 +167,10 @@ def _ems(text: str) -> float:
         return 0.56 if re.match(r"[a-ln-vx-z\d .,()_-]", letter) else 0.85
 
     return sum(map(width, text))
+
+
+def _starred(box: _Box, is_marked: bool) -> _Box:
+    return _Box(box.tex + r"$^\ast$", box.ems + 0.5, box.lines) if is_marked else box
 
 
 def _number(value: Number, *, boxed: bool) -> _Box:

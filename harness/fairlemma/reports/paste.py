@@ -6,15 +6,17 @@ import pprint
 import re
 import textwrap
 
+from fairlemma.reports import wording
 from fairlemma.reports.console import terminal
 from fairlemma.results import Counterexample, PaperRun, TargetRun
-from fairlemma_spec.notions import is_users_claim
 
 
 def pytest_module(found: Counterexample) -> str:
     """A test that holds all its data, and fails until the fault is fixed."""
     data = found.to_json()
     kept = {key: data[key] for key in ("claim", "status", "instance", "run")}
+    if found.other:
+        kept["other"] = data["other"]
     if found.run is None:
         kept["allocation"] = data["allocation"]
     arguments = ["counterexample"]
@@ -23,8 +25,8 @@ def pytest_module(found: Counterexample) -> str:
         arguments.append(f"{keyword}={found.run.target!r}")
     if isinstance(found.run, PaperRun) and found.run.paper:
         arguments.append(f"paper={found.run.paper!r}")
-    if is_users_claim(found.claim):
-        arguments.append(f"claim={found.claim!r}")
+    if own := wording.own_claims(found):
+        arguments.append(f"claim={own if own[1:] else own[0]!r}")
     story = [
         line
         for line in terminal.plain(terminal.counterexample(found)).split("\n")

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from fairlemma.loading import command_of
 from fairlemma.results import (
     ALWAYS,
+    IMPLIED,
     ClaimResult,
     Counterexample,
     PaperRun,
@@ -21,22 +23,10 @@ from fairlemma.results import (
 )
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import is_users_claim
+from fairlemma_spec.notions.existence import IF_EXISTS
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.numbers import show_decimal as number
 from fairlemma_spec.text import braced, counted, name_at, shortened
-from fairlemma_spec.valuations import (
-    XOS,
-    Additive,
-    BudgetAdditive,
-    BySize,
-    Complements,
-    Coverage,
-    SetCover,
-    Table,
-    UnitDemand,
-    Valuation,
-)
-from fairlemma_spec.valuations.base import members
 
 DRAWN = "reference", "line", "knife", "bundles"
 """The variables of a state that are drawn, and not just listed."""
@@ -68,6 +58,13 @@ def tightness(value: float | None) -> str:
     # Rounding must not show equality, or a violation, where there is none.
     shown = min(value, 0.999) if value < 1 else max(value, 1.001) if value > 1 else 1
     return f"{shown:.3f}" if shown < 1000 else f"{shown:.1e}"
+
+
+def best_alpha(claim: ClaimResult) -> str:
+    alpha = claim.details.get("best_alpha", "")
+    if isinstance(alpha, float):
+        return f"≈{alpha:.4g}"
+    return str(alpha) if len(str(alpha)) <= 15 else rough(Fraction(alpha))
 
 
 def headline(found: Counterexample) -> str:
@@ -102,7 +99,15 @@ def code_named(found: Counterexample) -> list[str]:
     if isinstance(run, PaperRun):
         return ["--paper", run.paper] if run.paper else []
     words = ["--command" if run.adapter == "command" else "--target", run.target] if run else []
-    return words + ["--claim", found.claim] * is_users_claim(found.claim)
+    return words + [word for claim in own_claims(found) for word in ("--claim", claim)]
+
+
+def own_claims(found: Counterexample) -> list[str]:
+    """The user's own claims that it takes to judge a counterexample."""
+    if isinstance(found.run, PaperRun):
+        return []
+    about = found.run and found.claim == IF_EXISTS and found.run.if_exists
+    return [id for id in about or [found.claim] if is_users_claim(id)]
 
 
 def reproduce(found: Counterexample) -> str | None:
@@ -130,7 +135,7 @@ def summary(report: Report) -> str:
     sentences = [f"{counted(len(report.claims), 'claim')}: {parts}."]
     if report.checked_nothing and not report.failures:
         sentences.append("Nothing that was asked for could be checked.")
-    elif report.command == "check" and all(claim.id in ALWAYS for claim in report.claims):
+    elif report.command == "check" and all(claim.id in ALWAYS + IMPLIED for claim in report.claims):
         sentences.append("No fairness claim was asked for; --claim names some.")
     if report.reach:
         sizes = [size for size in report.reach if size.agents > 1] or report.reach
@@ -160,50 +165,6 @@ def omitted(instance: Instance, agents: Sequence[int], goods: Sequence[int]) -> 
         return None
     n, m = Size.of(instance)
     return f"Shown: {len(agents)} of {n} agents and {len(goods)} of {m} goods."
-
-
-def form(valuation: Valuation, goods: Sequence[str]) -> str | None:
-    """What a row of single values leaves unsaid about a valuation."""
-
-    def joined(values: Iterable[Number]) -> str:
-        return shortened([*map(number, values)], ", ")
-
-    def priced(pairs: Iterable[tuple[Iterable[int], Number]]) -> str:
-        return (
-            shortened([f"{braced(sorted(s), goods)}: {number(v)}" for s, v in pairs], "; ")
-            or "none"
-        )
-
-    def holders(sets: Sequence[Iterable[int]], amounts: Sequence[Number]) -> str:
-        return priced(
-            ([g for g, its in enumerate(sets) if k in its], v) for k, v in enumerate(amounts) if v
-        )
-
-    match valuation:
-        case Additive():
-            return None
-        case UnitDemand():
-            return "unit-demand: a bundle is worth its best good"
-        case BudgetAdditive():
-            return f"additive up to a budget of {number(valuation.budget)}"
-        case XOS():
-            return "the best of the sums " + " and ".join(
-                f"({joined(c)})" for c in valuation.clauses
-            )
-        case BySize():
-            return f"bundles of 0, 1, 2, … goods are worth {joined(valuation.values)}"
-        case Complements():
-            bonuses = priced(zip(valuation.groups, valuation.bonuses))
-            return f"additive, with a bonus for holding all of {bonuses}"
-        case Coverage():
-            weights = holders(valuation.covers, valuation.weights)
-            return f"each weight counts once for holding any of {weights}"
-        case SetCover():
-            return f"the cheapest cover by the sets {holders(valuation.sets, valuation.costs)}"
-        case Table():
-            sets = ((members(mask), value) for mask, value in enumerate(valuation.values))
-            return "larger bundles are worth " + priced(pair for pair in sets if len(pair[0]) > 1)
-    return f"a {valuation.kind} valuation"
 
 
 def variable(value: Any, kind: str | None, instance: Instance) -> str:

@@ -4,6 +4,7 @@ from fairlemma.results.counterexample import (
     Counterexample,
     PaperRun,
     Script,
+    Second,
     Shrink,
     Size,
     Status,
@@ -16,6 +17,7 @@ from fairlemma.results.counterexample import (
 from fairlemma.results.report import (
     ALWAYS,
     FORMAT,
+    IMPLIED,
     INTERRUPTED,
     REFERENCE_PARTITION,
     REFERENCE_RETURNS,
@@ -26,6 +28,7 @@ from fairlemma.results.report import (
 __all__ = [
     "ALWAYS",
     "FORMAT",
+    "IMPLIED",
     "INTERRUPTED",
     "REFERENCE_PARTITION",
     "REFERENCE_RETURNS",
@@ -34,6 +37,7 @@ __all__ = [
     "PaperRun",
     "Report",
     "Script",
+    "Second",
     "Shrink",
     "Size",
     "Status",

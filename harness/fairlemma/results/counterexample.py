@@ -11,8 +11,11 @@ from typing import Any, NamedTuple, TypeAlias
 from fairlemma.options import MEMORY, TIMEOUT
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.terms import PLAIN
+from fairlemma_spec.notions import is_users_claim
 from fairlemma_spec.numbers import to_json
 from fairlemma_spec.text import counted
+from fairlemma_spec.valuations import BinaryRank, Transversal
 
 Script: TypeAlias = Mapping[str, Sequence[Any]]
 """For each kind of free choice, a tape (the positions chosen, in order) or a habit (a style and a
@@ -128,9 +131,17 @@ class TargetRun:
     timeout: float = TIMEOUT
     memory: int = MEMORY
     hash_seed: int = 0
+    rejects: Sequence[str] = field(default=(), repr=False)
+    if_exists: Sequence[str] | None = field(default=None, repr=False)
+    """If None is an answer, the claims that it says no allocation meets."""
+
+    @property
+    def format(self) -> int:
+        return 2 if self.rejects or self.if_exists is not None else 1
 
     def to_json(self) -> dict[str, Any]:
-        return dict(vars(self))
+        data = {key: [*one] if isinstance(one, tuple) else one for key, one in vars(self).items()}
+        return data if self.format > 1 else {key: data[key] for key in [*data][:-2]}
 
     @property
     def name(self) -> str:
@@ -140,6 +151,18 @@ class TargetRun:
     def call(self) -> tuple[str, str, bool]:
         """What the target is given, and what it must give back."""
         return self.adapter, self.numbers, self.partial
+
+
+class Second(NamedTuple):
+    """The other run of a claim on two. ``place`` is the agent or good that is changed or gone."""
+
+    instance: Instance
+    allocation: Sequence[Sequence[int]]
+    place: int
+
+    def to_json(self) -> dict[str, Any]:
+        allocation = [*map(list, self.allocation)]
+        return {"instance": self.instance.to_json(), "allocation": allocation, "place": self.place}
 
 
 @dataclass(frozen=True)
@@ -181,11 +204,23 @@ class Counterexample:
     file: str | None = None
     frames: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
     """The whole run, for the stepper. It is not stored."""
+    other: Second | None = None
 
     @property
     def format(self) -> int:
         """The oldest format that can hold it."""
-        return self.run.format if isinstance(self.run, PaperRun) else 1
+        instance, claim = self.instance, self.claim.lower()
+        is_wider = (
+            self.other
+            or instance.setting != PLAIN
+            or any(isinstance(one, Transversal | BinaryRank) for one in instance.valuations)
+            # Format 1 would take the name of a notion such as ef1:1/2 for that of some code.
+            or (
+                ":" in claim
+                and not (is_users_claim(claim) or claim.startswith(("mms:", "welfare:")))
+            )
+        )
+        return 2 if is_wider else self.run.format if self.run else 1
 
     def witnessed(self, verdict: Verdict) -> Counterexample:
         """The same, with the explanation that a verdict gives."""
@@ -206,6 +241,7 @@ class Counterexample:
             "statement": self.statement,
             "instance": self.instance.to_json(),
             "allocation": None if self.allocation is None else [*map(list, self.allocation)],
+            **({"other": self.other.to_json()} if self.other else {}),
             "explanation": self.explanation,
             "inequality": self.inequality,
             "witness": {"agents": list(self.agents), "goods": list(self.goods)},

@@ -9,6 +9,7 @@ from typing import Any
 from fairlemma.results.counterexample import Counterexample, Size, Status
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import Verdict
+from fairlemma_spec.model.terms import PLAIN, Setting
 
 FORMAT = 1
 """Of the documents that commands print."""
@@ -17,6 +18,9 @@ INTERRUPTED = "Interrupted: this is what was found so far."
 
 ALWAYS = ("returns", "terminates", "partition")
 """The claims that are checked without being asked for."""
+
+IMPLIED = ("feasible", "if-exists")
+"""Those that some problems add to them."""
 
 REFERENCE_RETURNS, REFERENCE_PARTITION = "reference.returns", "reference.partition"
 """The same for a paper's algorithms. A report shows them only if they fail."""
@@ -44,12 +48,14 @@ class ClaimResult:
     known: bool = False
     """Whether its failure is listed in the known-failures file."""
     only_on_failure: bool = False
+    is_aside: bool = False
+    """Whether it is only shown at a glance, and bears on no exit code."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further fields of the JSON form, which depend on the command."""
 
     @classmethod
-    def blank(cls, claim: Claim) -> ClaimResult:
-        return cls(claim.id, claim.statement, claim.informative_when, claim.erratum)
+    def blank(cls, claim: Claim, setting: Setting = PLAIN) -> ClaimResult:
+        return cls(claim.id, claim.statement_in(setting), claim.informative_when, claim.erratum)
 
     def ruled_out(self, reason: str) -> ClaimResult:
         return replace(self, status=Status.NOT_APPLICABLE, reason=reason)
@@ -147,13 +153,15 @@ class Report:
 
     @property
     def _required(self) -> list[ClaimResult]:
-        return [claim for claim in self.claims if self.is_gate or claim.id in ALWAYS]
+        asked = (claim for claim in self.claims if not claim.is_aside)
+        return [claim for claim in asked if self.is_gate or claim.id in (*ALWAYS, *IMPLIED)]
 
     @property
     def checked_nothing(self) -> bool:
         """Whether every claim that was asked for is ruled out."""
-        asked = [claim for claim in self._required if claim.id not in ALWAYS] or self._required
-        return all(claim.status is Status.NOT_APPLICABLE for claim in asked)
+        required = [(claim.id, claim.status is Status.NOT_APPLICABLE) for claim in self._required]
+        asked = [out for id, out in required if id not in ALWAYS and (out or id not in IMPLIED)]
+        return all(asked or (out for _, out in required))
 
     @property
     def exit_code(self) -> int:

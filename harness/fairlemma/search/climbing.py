@@ -5,10 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from fairlemma.search.edits import amounts, is_matrix, restricted, with_amounts
 from fairlemma.search.subject import Case, Outcome, Subject
+from fairlemma.strategies import terms
 from fairlemma.strategies.dice import Dice
-from fairlemma.strategies.families import with_common_total
+from fairlemma.strategies.edits import (
+    amounts,
+    is_matrix,
+    negated,
+    restricted,
+    with_amounts,
+    with_common_total,
+    with_valuations,
+)
 from fairlemma_spec.contracts.claim import SCALED
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number
@@ -57,7 +65,7 @@ def _neighbour(subject: Subject, case: Case, dice: Dice) -> Case:
             return varied
         instance = _changed(case.instance, dice)
         admitted = instance and subject.admit(replace(case, instance=instance))
-        if admitted and admitted.instance.valuations != case.instance.valuations:
+        if admitted and admitted.instance.content != case.instance.content:
             return admitted
         if dice.one_in(50):
             return case
@@ -66,6 +74,11 @@ def _neighbour(subject: Subject, case: Case, dice: Dice) -> Case:
 def _changed(instance: Instance, dice: Dice) -> Instance | None:
     n, m = instance.n_agents, instance.n_goods
     changed: Instance | None
+    if instance.terms.fields and dice.one_in(5):
+        return instance.under(terms.varied(instance.terms, dice, n, m))
+    if instance.setting.items == "mixed" and dice.one_in(8):
+        some, good = dice.pick(([*range(n)], [dice.roll(0, n - 1)])), dice.roll(0, m - 1)
+        return negated(instance, {(agent, good) for agent in some})
     if m == 0 or dice.one_in(10):
         agents, goods = [*range(n)], [*range(m)]
         for items in dice.pick(([agents], [goods], [agents, goods])):
@@ -81,9 +94,16 @@ def _changed(instance: Instance, dice: Dice) -> Instance | None:
         for _ in range(dice.pick((1, 1, 2, 3))):
             dice.pick(moves)(rows, dice)
         changed = with_amounts(instance, rows)
-    if changed and changed.n_goods and n > 1 and not SCALED.unmet(instance) and dice.roll(0, 3):
-        changed = Instance(with_common_total(changed.valuations))
-    return changed if changed and max(changed.totals) <= max(_LARGEST, *instance.totals) else None
+    was_scaled = n > 1 and not (instance.has_chores or SCALED.unmet(instance))
+    if changed and changed.n_goods and was_scaled and dice.roll(0, 3):
+        changed = with_valuations(changed, with_common_total(changed.valuations))
+    return changed if changed and _largest(changed) <= max(_LARGEST, _largest(instance)) else None
+
+
+def _largest(instance: Instance) -> Number:
+    if instance.has_chores:
+        return max(sum(amounts(valuation)) for valuation in instance.valuations)
+    return max(instance.totals)
 
 
 def _nudged(value: Number, row: Sequence[Number], dice: Dice) -> Number:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from fairlemma.results import ClaimResult, Counterexample, Size, Status, frontier
-from fairlemma.search.subject import HANG, Subject
+from fairlemma.search.subject import HANG, REJECTED, Subject
 from fairlemma.search.tally import Evidence, Tally
 
 Found = Mapping[tuple[str, str], Counterexample | None]
@@ -26,6 +26,11 @@ def unreached_steps(results: Iterable[ClaimResult], tally: Tally, subject: Subje
     missed = [s for s, ids in subject.steps().items() if s not in tally.steps and held & {*ids}]
     note = f"No example reached these steps, so nothing is shown of them: {', '.join(missed)}."
     return [note] * bool(missed)
+
+
+def rejections(tally: Tally) -> list[str]:
+    causes = "; ".join(f"{count:,} {cause}" for cause, count in tally.rejected.most_common(3))
+    return [f"Rejected, and not counted: {causes}."] * bool(causes)
 
 
 def concluded(
@@ -58,6 +63,12 @@ def concluded(
             story = "The call on this instance was stopped at the time limit."
             stopped = [subject.suspicion(tally.stopped, blank.id, story)] if tally.stopped else []
             yield replace(result, status=Status.UNDECIDED, reason=_TOO_SLOW, unconfirmed=stopped)
+        elif (
+            blank.id == subject.returns
+            and tally.drawn[REJECTED] > _NEARLY_ALL * tally.drawn.total()
+        ):
+            share = f"{tally.drawn[REJECTED]:,} of {tally.drawn.total():,}"
+            yield replace(result, status=Status.UNDECIDED, reason=_TOO_NARROW.format(share))
         elif not blank.only_on_failure:
             status, why = _passed(blank, evidence)
             yield replace(result, status=status, reason=why)
@@ -75,6 +86,13 @@ _UNREPEATED = {
         "One call on this instance did not return within the time limit.",
     ),
 }
+
+_NEARLY_ALL = 0.95
+
+_TOO_NARROW = (
+    "nearly all the instances drawn were rejected ({}); describe the problem with --domain, "
+    "--agents and --goods, so that they fit it"
+)
 
 _TOO_SLOW = (
     "calls grow too slow before they reach the size that was asked for; raise --timeout and "

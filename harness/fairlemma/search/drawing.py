@@ -49,7 +49,7 @@ def draw(
 
     def search(sealed: _Sealed) -> None:
         nonlocal shrinking
-        key = hash(tuple(case.instance.valuations for case in sealed.cases[:3]))
+        key = hash(tuple(case.instance.content for case in sealed.cases[:3]))
         if len(scores) > count and not shrinking:
             raise Enough
         if shrinking or key not in scores:

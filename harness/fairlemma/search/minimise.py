@@ -8,9 +8,19 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations, pairwise, product
 
-from fairlemma.search.edits import amounts, mapped, merged, restricted, with_amounts
+from fairlemma.results import Size
 from fairlemma.search.subject import Case, Subject
+from fairlemma.strategies import terms
 from fairlemma.strategies.dice import Seeded
+from fairlemma.strategies.edits import (
+    amounts,
+    mapped,
+    merged,
+    negated,
+    restricted,
+    with_amounts,
+    with_row,
+)
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, divide, in_whole_units, simplest
 from fairlemma_spec.valuations import Additive
@@ -35,12 +45,14 @@ class Minimiser:
 
     def run(self) -> bool:
         """Shrink :attr:`case`. False means that the budget ran out first."""
-        cheap = self._settings, self._drop, self._all_values, self._merge, self._drop_together
+        cheap = self._settings, self._drop, self._loosen, self._all_values, self._merge
         try:
             while any(
                 step()
                 for step in (
                     *cheap,
+                    self._drop_together,
+                    self._signs,
                     self._gaps,
                     self._each_value,
                     self._reshape,
@@ -120,7 +132,38 @@ class Minimiser:
             else [*zip(agents, singles), *product(agents, singles[-1:])]
         )
         drops = *both, *product([()], pairs), *product(agents, small_pairs)
-        return self._take_first(self._without(*drop) for drop in drops)
+        return self._take_first(self._without(*drop) for drop in drops) or self._drop_and_loosen()
+
+    def _drop_and_loosen(self) -> bool:
+        """With an agent or a good fewer, a capacity or an entitlement may have to fall too."""
+        n, m = self._instance.n_agents, self._instance.n_goods
+        is_due = self._instance.terms.fields and n * m < _PAIRS
+        drops = [*(([agent], []) for agent in range(n)), *(([], [good]) for good in range(m))]
+        return self._take_first(
+            smaller.under(looser)
+            for smaller in filter(None, (self._without(*drop) for drop in drops if is_due))
+            for looser in terms.looser(smaller.terms, *Size.of(smaller))
+        )
+
+    def _loosen(self) -> bool:
+        """Loosen the constraints, and even out the entitlements."""
+        before = self.case
+        while self._take_first(
+            map(self._instance.under, terms.looser(self._instance.terms, *Size.of(self._instance)))
+        ):
+            pass
+        return self.case is not before
+
+    def _signs(self) -> bool:
+        """Among mixed items, turn chores into goods: a column of them, or one."""
+        if self._instance.setting.items != "mixed":
+            return False
+        columns = [
+            {(agent, good) for agent, value in enumerate(column) if value < 0}
+            for good, column in enumerate(self._instance.columns)
+        ]
+        places = *columns, *({place} for column in columns for place in sorted(column))
+        return self._take_first(negated(self._instance, some) for some in places if some)
 
     def _merged(self, instance: Instance) -> Iterator[Instance | None]:
         m = instance.n_goods
@@ -193,10 +236,9 @@ class Minimiser:
 
     def _reshape(self) -> bool:
         """Last resorts: plainer kinds of valuation, and a merge together with one agent fewer."""
-        valuations = self._instance.valuations
         plainer = (
-            Instance([*valuations[:agent], Additive(valuation.singles), *valuations[agent + 1 :]])
-            for agent, valuation in enumerate(valuations)
+            with_row(self._instance, agent, Additive(valuation.singles))
+            for agent, valuation in enumerate(self._instance.valuations)
         )
         n, m = self._instance.n_agents, self._instance.n_goods
         fewer = filter(
@@ -211,7 +253,7 @@ class Minimiser:
         drops = [*(([agent], []) for agent in range(n)), *(([], [good]) for good in range(m))]
         for instance in filter(None, (self._without(*drop) for drop in drops if n * m < _PAIRS)):
             case = self._subject.admit(replace(self.case, instance=instance))
-            for _ in range(30):
+            for _ in range(self._subject.variations):
                 case = case and self._subject.vary(case, dice)
                 if self._keep(case):
                     return True
@@ -284,8 +326,10 @@ def _weight(instance: Instance) -> tuple[Number, ...]:
     return (
         instance.n_agents + instance.n_goods,
         sum(not isinstance(valuation, Additive) for valuation in instance.valuations),
+        *terms.weight(instance.terms, instance.n_goods),
         sum(value.denominator for value in values),
         sum(values),
+        sum(value < 0 for v in instance.valuations if v.has_chores for value in v.singles),
     )
 
 

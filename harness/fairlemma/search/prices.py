@@ -9,10 +9,9 @@ from contextlib import suppress
 from fairlemma.options import Search, span
 from fairlemma.results import ClaimResult, Report
 from fairlemma.search.campaigns.campaign import Campaign, Progress
-from fairlemma.search.edits import mapped
 from fairlemma.search.subject import Arm, Case, Outcome, Subject
 from fairlemma.strategies import instances
-from fairlemma.strategies.families import with_common_total
+from fairlemma.strategies.edits import mapped, with_common_total
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.instance import Instance

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fairlemma.results import ClaimResult, Counterexample, Script, Size, Status
 from fairlemma_spec.contracts.verdict import Verdict
+from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 
 if TYPE_CHECKING:
@@ -22,6 +23,18 @@ HANG = "hang"
 """The kind of failure that costs time, so that a shard gives up after a few."""
 
 STOPPED, HELD_BACK = "stopped", "held back"
+
+REJECTED = "rejected"
+"""The kind of reply that means "not my problem"."""
+
+
+class Twin(NamedTuple):
+    """For a claim on two runs: the instance that it was made from, and the second instance."""
+
+    base: Instance
+    instance: Instance
+    place: int
+    """The agent or good of the first that is changed or gone."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +48,10 @@ class Case:
     script: Script = field(default_factory=dict)
     is_planted: bool = False
     """Whether a part of the instance would lose its point."""
+    twins: Mapping[str, Twin] = field(default_factory=dict)
+    """By claim, the second instance with which it fails."""
+    salt: int = 0
+    """The seed from which other second instances are made."""
 
     @property
     def size(self) -> tuple[int, int]:
@@ -55,6 +72,10 @@ class Outcome(NamedTuple):
     """STOPPED or HELD_BACK, if it lies beyond the sizes that answer in time."""
     steps: Collection[str] = ()
     """The steps of a paper that it reached."""
+    rejected: str | None = None
+    """Why the instance does not count, if it does not."""
+    results: Mapping[str, Allocation] = {}
+    """Under "", the allocation; and under a claim's id, any other that its verdict rests on."""
 
     def fails(self, claim: str, kind: str) -> bool:
         verdict = self.verdicts.get(claim)
@@ -84,10 +105,12 @@ class Subject(ABC):
     name: str
     chains: int
     """How many cases a climb changes side by side."""
+    variations = 30
+    """How often shrinking varies a smaller case that does not fail as it is."""
     named = Size(0, 0)
     """The most agents and goods that the user asked for; 0 where she left it to us."""
-    terminates = ""
-    """The id of the claim that a hang breaks."""
+    returns = terminates = ""
+    """The ids of the claims that a crash and a hang break."""
     headings: Mapping[str, tuple[str, str]] = {}
 
     @abstractmethod

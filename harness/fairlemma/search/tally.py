@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fairlemma.results import Size, frontier
-from fairlemma.search.subject import HANG, STOPPED, Case, Outcome
+from fairlemma.search.subject import HANG, REJECTED, STOPPED, Case, Outcome
 
 KEPT_FINDINGS = 3
 """Shrinking can end in a local minimum, so it starts from several failures of each kind."""
@@ -67,6 +67,10 @@ class Tally:
     """The smallest case that was stopped for that reason."""
     steps: set[str] = field(default_factory=set)
     """The steps of a paper that some example reached."""
+    rejected: Counter[str] = field(default_factory=Counter)
+    """The instances that did not count, by the reason."""
+    drawn: Counter[str] = field(default_factory=Counter)
+    """How many fresh draws were "taken" and "rejected". Climbs start from the former."""
 
     def of(self, claim: str) -> Evidence:
         if claim not in self.claims:
@@ -94,6 +98,10 @@ class Tally:
                 evidence.offer(tightness, case)
             if not holds:
                 evidence.note(outcome.kinds.get(claim, ""), Finding(case, shard))
+        if outcome.rejected:
+            self.rejected[outcome.rejected] += 1
+        if shard is not None and (is_judged or outcome.rejected):
+            self.drawn["taken" if is_judged else REJECTED] += 1
         if is_judged:
             self.examples += 1
             if HANG not in outcome.kinds.values():
@@ -108,6 +116,8 @@ class Tally:
         self.judged = set(frontier(self.judged | other.judged))
         self.unreached |= other.unreached
         self.steps |= other.steps
+        self.rejected += other.rejected
+        self.drawn += other.drawn
         self._stop(other.stopped)
         for claim, new in other.claims.items():
             evidence = self.of(claim)

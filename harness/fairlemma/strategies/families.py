@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from operator import mul
 
 from hypothesis import strategies as st
 
 from fairlemma import registry
+from fairlemma.domain import Domain
 from fairlemma.strategies import additive, non_additive
 from fairlemma.strategies.dice import Dice, Drawn, Seeded
+from fairlemma.strategies.edits import with_common_total, with_valuations
+from fairlemma.strategies.fitting import dressed
 from fairlemma.strategies.palettes import palette
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Number, simplest
+from fairlemma_spec.numbers import Number
 from fairlemma_spec.valuations import Additive, Valuation
 
-Family = Callable[[Dice, int, int], Sequence[Valuation | Sequence[Number]]]
-"""For a number of agents and of goods, each agent's valuation or row of values."""
+Family = Callable[[Dice, int, int], Instance | Sequence[Valuation | Sequence[Number]]]
+"""For a number of agents and of goods, an instance, or each agent's valuation or row of values."""
 
 SEEDS = st.integers(0, 2**24 - 1)
 
@@ -50,6 +50,8 @@ _GENERAL: dict[str, Mapping[str, Family]] = {
     "additive": additive.FAMILIES,
     "subadditive": _by_maker("subadditive", non_additive.SUBADDITIVE),
     "supermodular": _by_maker("supermodular", non_additive.SUPERMODULAR),
+    "submodular": _by_maker("submodular", non_additive.SUBMODULAR),
+    "matroid-rank": _by_maker("matroid-rank", non_additive.MATROID_RANK),
 }
 BY_CLASS = {name: {**some, **registry.families().get(name, {})} for name, some in _GENERAL.items()}
 FAMILIES = {name: family for families in BY_CLASS.values() for name, family in families.items()}
@@ -57,34 +59,29 @@ FAMILIES = {name: family for families in BY_CLASS.values() for name, family in f
 
 def build(family: Family, dice: Dice, n: int, m: int, *, scaled: bool) -> Instance:
     """An instance of a family. A scaled one has a common total, if there is a good."""
-    valuations = [v if isinstance(v, Valuation) else Additive(v) for v in family(dice, n, m)]
+    made = family(dice, n, m)
+    if isinstance(made, Instance):
+        return with_valuations(made, with_common_total(made.valuations)) if scaled and m else made
+    valuations = [v if isinstance(v, Valuation) else Additive(v) for v in made]
     return Instance(with_common_total(valuations) if scaled and m else valuations)
 
 
 def drawn(
-    shapes: st.SearchStrategy[tuple[Family, int, int, bool]], valuations: str
+    shapes: st.SearchStrategy[tuple[Family, int, int, bool]],
+    valuations: str,
+    domain: Domain | None = None,
 ) -> st.SearchStrategy[Instance]:
-    """Instances of a drawn family and size, which are scaled or not."""
+    """Instances of a drawn family and size, which are scaled or not, and perhaps in a domain."""
 
     @st.composite
     def instance(draw: st.DrawFn) -> Instance:
         family, n, m, scaled = draw(shapes)
         is_large = n * max(m, 1) > (_DRAWN_CELLS if valuations == "additive" else _DRAWN_CELLS // 2)
         dice = Seeded(draw(SEEDS)) if is_large else Drawn(lambda *ends: draw(_integers(*ends)))
-        return build(family, dice, n, m, scaled=scaled)
+        found = build(family, dice, n, m, scaled=scaled)
+        return dressed(domain, found, dice) if domain else found
 
     return instance()
-
-
-def with_common_total(valuations: Sequence[Valuation]) -> list[Valuation]:
-    """Scale up to a common total, and not down to 1, so that whole numbers stay whole."""
-    # Additive valuations are in every class, so one can stand in for an agent who values nothing.
-    valued = [v if v.total else Additive([1] * v.n_goods) for v in valuations]
-    common = math.lcm(*(v.total.numerator for v in valued))
-    return [
-        v if v.total == common else v.mapped(partial(mul, simplest(Fraction(common, v.total))))
-        for v in valued
-    ]
 
 
 @dataclass(frozen=True)
@@ -102,6 +99,7 @@ class Recipe:
     goods: int
     seed: int
     scaled: bool = False
+    domain: Domain | None = field(default=None, repr=False, hash=False)
 
     def build(self) -> Instance:
         """The plain instance."""
@@ -109,4 +107,5 @@ class Recipe:
 
     def roll(self, dice: Dice) -> Instance:
         """Another instance of the same family and size."""
-        return build(FAMILIES[self.family], dice, self.agents, self.goods, scaled=self.scaled)
+        found = build(FAMILIES[self.family], dice, self.agents, self.goods, scaled=self.scaled)
+        return dressed(self.domain, found, dice) if self.domain else found

@@ -1,4 +1,4 @@
-"""Subadditive and supermodular valuations, each inside its class by construction."""
+"""Valuations that are not additive, each inside its class by construction."""
 
 from __future__ import annotations
 
@@ -10,12 +10,15 @@ from fairlemma.strategies.palettes import Palette
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.valuations import (
     XOS,
+    Additive,
+    BinaryRank,
     BudgetAdditive,
     BySize,
     Complements,
     Coverage,
     SetCover,
     Table,
+    Transversal,
     UnitDemand,
     Valuation,
 )
@@ -72,6 +75,38 @@ def subadditive_table(dice: Dice, values: Palette, m: int) -> Valuation:
     return Table(table)
 
 
+def concave_size(dice: Dice, values: Palette, m: int) -> Valuation:
+    return BySize([*accumulate(sorted(values(m), reverse=True), initial=0)])
+
+
+def scaled_rank(dice: Dice, values: Palette, m: int) -> Valuation:
+    (unit,) = values(1)
+    return dice.pick([*MATROID_RANK.values()])(dice, values, m).mapped(lambda one: one * unit)
+
+
+def approvals(dice: Dice, values: Palette, m: int) -> Valuation:
+    """The goods that she approves of count, perhaps only up to some number of them."""
+    row = [min(value, 1) for value in dice.rolls(m, 0, dice.roll(1, 3))]
+    return BudgetAdditive(row, dice.roll(1, max(m, 1))) if dice.roll(0, 2) else Additive(row)
+
+
+def partition_matroid(dice: Dice, values: Palette, m: int) -> Valuation:
+    """Of each kind of good, only the first few count."""
+    rooms = dice.rolls(dice.roll(1, 1 + m // 2), 1, dice.roll(1, 3))
+    slots = [range(end - room, end) for room, end in zip(rooms, accumulate(rooms))]
+    return Transversal(dice.picks(m, [*slots, *[range(0)] * dice.roll(0, len(slots))]))
+
+
+def transversal(dice: Dice, values: Palette, m: int) -> Valuation:
+    slots = dice.roll(1, m + 1)
+    return Transversal([dice.subset(slots, dice.roll(0, 3)) for _ in range(m)])
+
+
+def binary_matroid(dice: Dice, values: Palette, m: int) -> Valuation:
+    rank, ones = dice.roll(2, m + 2), dice.roll(2, 4)
+    return BinaryRank([dice.subset(rank, ones * min(dice.roll(0, 5), 1)) for _ in range(m)])
+
+
 def complementary_pairs(dice: Dice, values: Palette, m: int) -> Valuation:
     return _complements(dice, values, m, 2)
 
@@ -118,6 +153,21 @@ SUBADDITIVE: dict[str, Maker] = {
     "set-cover": set_cover,
     "rounded-up-size": rounded_up_size,
     "subadditive-table": subadditive_table,
+}
+
+MATROID_RANK: dict[str, Maker] = {
+    "approvals": approvals,
+    "partition-matroid": partition_matroid,
+    "transversal": transversal,
+    "binary-matroid": binary_matroid,
+}
+
+SUBMODULAR: dict[str, Maker] = {
+    "unit-demand": unit_demand,
+    "budget-additive": budget_additive,
+    "coverage": coverage,
+    "concave-size": concave_size,
+    "scaled-rank": scaled_rank,
 }
 
 SUPERMODULAR: dict[str, Maker] = {

@@ -4,41 +4,37 @@ from __future__ import annotations
 
 import inspect
 import pickle
-from collections.abc import Sequence
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from fairlemma import loading
+from fairlemma import loading, pickling
 from fairlemma.domain import Domain
 from fairlemma.options import NUMBERS, one_of, positive
-from fairlemma.papers.runs import MISTAKE
-from fairlemma.results import ALWAYS, ClaimResult, Counterexample, Size, Status, TargetRun
-from fairlemma.search.subject import Arm, Case, Outcome
-from fairlemma.targets import arms, claims, pickling, rounding
+from fairlemma.results import ALWAYS, ClaimResult, Counterexample, Second, Size, Status, TargetRun
+from fairlemma.search.subject import Arm, Case, Outcome, Twin
+from fairlemma.strategies.dice import Dice
+from fairlemma.strategies.fitting import admitted, fitted
+from fairlemma.targets import arms, claims, descriptions, rounding, twins
 from fairlemma.targets.adapters import ADAPTERS
 from fairlemma.targets.isolation.sandbox import Guest, Reply, Sandbox
+from fairlemma.targets.judging import MALFORMED, RETURNS, TERMINATES, Judge
 from fairlemma.targets.subject import Isolated
-from fairlemma_spec.contracts.claim import SCALED, Claim
-from fairlemma_spec.contracts.verdict import HOLDS, Verdict, fails
-from fairlemma_spec.errors import InputError, Mistake
-from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
+from fairlemma_spec.contracts.claim import SCALED
+from fairlemma_spec.contracts.verdict import every
+from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import DISJOINT, PARTITION, is_users_claim
-from fairlemma_spec.oracles.limits import limited_to
-
-RETURNS = ClaimResult("returns", "The allocator returns, without an error.", "it was called")
-TERMINATES = ClaimResult("terminates", "Each call ends within the time limit.", "it was called")
-
-_SEARCH_WORK = 5_000
-_MALFORMED = "malformed"
+from fairlemma_spec.model.terms import FIELDS
+from fairlemma_spec.notions import is_users_claim
+from fairlemma_spec.notions.catalogue import ON_TWO_RUNS
+from fairlemma_spec.notions.reruns import Rerun
 
 
 class Allocator(Isolated):
-    command, chains, repeats = "check", 16, 20
+    command, chains, repeats, variations = "check", 16, 20, 1
     returns, terminates = RETURNS.id, TERMINATES.id
 
     def __init__(
@@ -49,20 +45,61 @@ class Allocator(Isolated):
         *,
         function: object = None,
         budget: float | None = None,
+        is_described: bool = True,
     ) -> None:
-        """``function`` is the target itself, if it was given as an object and not by name."""
-        _check_options(run, domain)
-        self.run, self.name, self.named = run, run.target, domain.named
-        pickled = None if function is None else pickling.sent(function, run.target).hex()
-        setup = {**run.to_json(), "pickled": pickled}
+        """``function`` is the target itself, if it was given as an object and not by name.
+
+        Unless it ``is_described`` in full already, :meth:`description` must be asked first.
+        """
+        _check_run(run)
+        self.name, self.named, self._domain = run.target, domain.named, domain
+        self._asked = [one for one in claims.flattened(asked) if one not in ALWAYS]
+        resolved = claims.resolve(self._asked)
+        if run.if_exists is not None:
+            run = replace(run, if_exists=tuple(c.id for c in resolved if c.id not in ON_TWO_RUNS))
+        setup = {
+            **run.to_json(),
+            "pickled": None if function is None else pickling.sent(function, run.target).hex(),
+            "fields": [key for name in domain.setting.fields for key in FIELDS[name]],
+            "is_described": is_described,
+        }
         guest = Guest(run.target, str(Path.cwd()), run.timeout, run.memory, run.hash_seed, setup)
         super().__init__(guest, budget)
-        self._asked = [one for one in claims.flattened(asked) if one not in ALWAYS]
-        scaled = any(SCALED in claim.premises for claim in self._claims)
+        scaled = any(SCALED in claim.premises for claim in resolved)
         limit = domain.max_value
         if (run.adapter, run.numbers) == ("numpy", "int"):
             limit = min(limit or 2**63 - 1, 2**63 - 1)
+        self.run = run
         self._domain = replace(domain, numbers=run.numbers, max_value=limit, wants_scaled=scaled)
+        if is_described:
+            self._check_fit()
+
+    def description(self) -> dict[str, Any]:
+        """The claims and options of the target's guard. With none, this subject is ready to run."""
+        try:
+            if self.run.adapter != "command":
+                self.start()
+            if found := self._sandbox.description:
+                self.close()
+            else:
+                self._check_fit()
+        except BaseException:
+            self.close()
+            raise
+        return dict(descriptions.received(found))
+
+    def _check_fit(self) -> None:
+        claims.check_alphas(self._asked, self._domain.setting.items)
+        if set(self._domain.classes) != {"additive"}:
+            if self.run.adapter not in ("instance", "command"):
+                raise InputError(
+                    f"the {self.run.adapter} adapter holds additive values only; for other "
+                    "valuations, use --adapter instance"
+                )
+            if self.run.numbers == "float":
+                raise InputError(
+                    "floats are for additive valuations: rounding would leave the class"
+                )
 
     def __getstate__(self) -> dict[str, Any]:
         asked = [
@@ -76,43 +113,49 @@ class Allocator(Isolated):
         vars(self).update(state, _asked=asked)
 
     @cached_property
-    def _claims(self) -> list[Claim]:
-        return claims.resolve(self._asked, self._guest.folder)
-
-    @property
-    def _partition(self) -> Claim:
-        return DISJOINT if self.run.partial else PARTITION
+    def _judging(self) -> Judge:
+        return Judge(self.run, claims.resolve(self._asked, self._guest.folder), self._domain)
 
     def claims(self) -> list[ClaimResult]:
-        results = [RETURNS, TERMINATES, ClaimResult.blank(self._partition)]
-        for claim in self._claims:
-            blank = ClaimResult.blank(claim)
-            usable = set(claim.classes) & set(self._domain.classes)
-            results.append(
-                blank
-                if usable
-                else blank.ruled_out(f"it needs {' or '.join(claim.classes)} valuations")
-            )
-        return results
+        return self._judging.blanks
 
     def arms(self) -> Sequence[Arm]:
         return arms.allocator_arms(self._domain)
 
+    def _admitted(self, instance: Instance) -> Instance | None:
+        return admitted(self._domain, instance)
+
     def admit(self, case: Case) -> Case | None:
-        instance = arms.admitted(self._domain, case.instance)
-        return Case(instance) if instance else None
+        instance = self._admitted(case.instance)
+        return Case(instance, twins=case.twins, salt=case.salt) if instance else None
+
+    def _fitted(self, case: Case) -> Case:
+        return replace(case, instance=fitted(self._domain, case.instance))
+
+    def _refusal(self, case: Case) -> str | None:
+        return None if self._domain.assumes(case.instance) else "by the assumption"
+
+    def vary(self, case: Case, dice: Dice) -> Case | None:
+        return Case(case.instance, salt=dice.roll(0, 2**24)) if self._judging.pairs else None
+
+    def simpler(self, case: Case) -> Iterator[Case]:
+        for claim, twin in case.twins.items():
+            for other in twins.simpler(claim, twin, self._admitted):
+                yield replace(case, twins={claim: other})
 
     def stored_case(self, stored: Counterexample) -> Case | None:
-        if isinstance(stored.run, TargetRun) and loading.is_same(
-            stored.run.target, self.run.target
-        ):
-            usable = stored.instance.is_additive or self.run.adapter in ("instance", "command")
-            return self.admit(Case(Instance(stored.instance.valuations))) if usable else None
-        return None
+        instance, run = stored.instance, stored.run
+        if not (isinstance(run, TargetRun) and loading.is_same(run.target, self.run.target)):
+            return None
+        usable = instance.is_additive or self.run.adapter in ("instance", "command")
+        unnamed = Instance(instance.valuations, terms=instance.terms)
+        return self.admit(replace(case_of(stored), instance=unnamed)) if usable else None
 
     @property
     def identity(self) -> str:
-        return f"{super().identity} {replace(self.run, hash_seed=0)} {self._domain}"
+        run = self.run
+        more = f" {run.rejects}" * bool(run.rejects)
+        return f"{super().identity} {replace(run, hash_seed=0)} {self._domain.identity}{more}"
 
     def sources(self) -> list[Path]:
         own = (one for one in self._asked if callable(one) or is_users_claim(one))
@@ -129,48 +172,49 @@ class Allocator(Isolated):
     def _request(self, case: Case, focus: str | None, *, in_full: bool = False) -> dict[str, Any]:
         instance, adapter = case.instance, self.run.adapter
         request = instance.to_json() if adapter in ("command", "instance") else {}
+        request |= instance.terms.to_json()
         if adapter != "instance" and instance.is_additive:
             rows: list[Any] = [valuation.singles for valuation in instance.valuations]
             on_floats = self.run.numbers == "float"
             request["values"] = [[*map(float, row)] for row in rows] if on_floats else rows
         return request
 
-    def _bundles(self, instance: Instance, answer: Any) -> list[list[int]]:
-        if isinstance(answer, dict):
-            for key, problem in ("malformed", Malformed), ("unsupported", Fractional):
-                if key in answer:
-                    raise problem(answer[key])
-            answer = answer.get("allocation", answer)
-        if self.run.adapter != "command":
-            return answer  # type: ignore[no-any-return]
-        return bundles_in(answer, range(instance.n_agents), range(instance.n_goods))
-
     def _judge(self, case: Case, reply: Reply, *, in_full: bool = False) -> Outcome:
-        instance, kinds = case.instance, {}
-        verdicts: dict[str, Verdict] = {TERMINATES.id: HOLDS, RETURNS.id: HOLDS}
-        try:
-            allocation = Allocation.of(instance, self._bundles(instance, reply.answer))
-            verdicts[PARTITION.id] = self._partition.check(allocation)
-            # Fairness means nothing while two agents hold one good.
-            if verdicts[PARTITION.id] or DISJOINT.check(allocation):
-                with nullcontext() if in_full else limited_to(_SEARCH_WORK):
-                    for claim in (one for one in self._claims if not one.unmet(instance)):
-                        verdict = verdicts[claim.id] = claim.on(None, allocation)
-                        on_floats = verdict.holds is False and self.run.numbers == "float"
-                        if on_floats and rounding.turns_on_rounding(claim, allocation, verdict):
-                            kinds[claim.id] = rounding.ROUNDING
-        except Mistake as mistake:
-            verdicts[RETURNS.id] = fails("{story}.", story=str(mistake))
-            kinds[RETURNS.id] = MISTAKE
-        except Malformed as error:
-            id, kind = (
-                (RETURNS.id, MISTAKE) if type(error) is Fractional else (PARTITION.id, _MALFORMED)
-            )
-            verdicts[id], kinds[id] = fails("The allocator returns {what}.", what=str(error)), kind
-        return Outcome(case, verdicts, kinds)
+        return self._judging.outcome(case, reply.answer, in_full=in_full)
+
+    def _compared(
+        self, outcome: Outcome, focus: str | None, run: Callable[[Case], Outcome], *, insist: bool
+    ) -> Outcome:
+        """Each second run is an example in its own right, with whatever goes wrong in it."""
+        case, first = outcome.case, outcome.results.get("")
+        pairs = [c for c in self._judging.pairs if focus == c.id or not (insist or focus)]
+        if first is None or not pairs:
+            return outcome
+        verdicts, results, aside = dict(outcome.verdicts), dict(outcome.results), [*outcome.aside]
+        failed: dict[str, Twin] = {}
+        for claim in (one for one in pairs if not one.unmet(case.instance)):
+            found = []
+            for twin in twins.candidates(claim.id, case, self._admitted, insist=insist):
+                second = run(Case(twin.instance))
+                aside += [*second.aside, second._replace(aside=())]
+                if "" in second.results:
+                    results[claim.id] = second.results[""]
+                    found.append(claim.on(first, Rerun(results[claim.id], twin.place)))
+                    failed |= {} if found[-1] else {claim.id: twin}
+                if claim.id in failed or not ("" in second.results or second.rejected):
+                    break
+            verdicts |= {claim.id: every(found)} if found else {}
+        # A case keeps a second instance only while that one breaks the claim.
+        kept = replace(case, twins=failed)
+        return outcome._replace(case=kept, verdicts=verdicts, results=results, aside=aside)
+
+    def _is_luck(self, claim: str, attempts: Sequence[tuple[Reply, Outcome]]) -> bool:
+        """Two runs of a lottery may differ in any way, and lotteries are outside the model."""
+        runs = {repr([one.lists() for one in seen.results.values()]) for _, seen in attempts}
+        return claim in ON_TWO_RUNS and len(runs) > 1
 
     def _is_out_of_step(self, outcome: Outcome) -> bool:
-        return self.run.adapter == "command" and _MALFORMED in outcome.kinds.values()
+        return self.run.adapter == "command" and MALFORMED in outcome.kinds.values()
 
     def _essence(self, reply: Reply) -> object:
         answer = reply.answer
@@ -193,24 +237,35 @@ class Allocator(Isolated):
     def _write_up(self, reply: Reply, outcome: Outcome, claim: str) -> Counterexample:
         if claim in (RETURNS.id, TERMINATES.id):
             return self._failure(reply, outcome, claim, self.run)
-        instance, kind = outcome.case.instance, outcome.kinds.get(claim)
-        held = None if kind == _MALFORMED else self._bundles(instance, reply.answer)
+        held, other = outcome.results.get(claim) or outcome.results.get(""), None
+        if claim in ON_TWO_RUNS and held:
+            twin = outcome.case.twins.get(claim)
+            other = twin and Second(twin.instance, held.lists(), twin.place)
+            held = outcome.results[""]
         return Counterexample(
             claim,
             Status.VIOLATED,
-            instance,
-            held and [*map(sorted, held)],
+            outcome.case.instance,
+            held.lists() if held else None,
             "",
             self.run,
             next(result.statement for result in self.claims() if result.id == claim),
-            notes=[rounding.NOTE] * (kind == rounding.ROUNDING),
+            notes=[rounding.NOTE] * (outcome.kinds.get(claim) == rounding.ROUNDING),
+            other=other,
         ).witnessed(outcome.verdicts[claim])
 
     def suspicion(self, case: Case, claim: str, story: str) -> Counterexample:
         return replace(super().suspicion(case, claim, story), run=self.run)
 
 
-def _check_options(run: TargetRun, domain: Domain) -> None:
+def case_of(stored: Counterexample) -> Case:
+    instance, other = stored.instance, stored.other
+    return Case(
+        instance, twins={stored.claim: Twin(instance, other.instance, other.place)} if other else {}
+    )
+
+
+def _check_run(run: TargetRun) -> None:
     if run.adapter != "command":
         one_of(run.adapter, ADAPTERS, "the adapter")
     one_of(run.numbers, NUMBERS, "numbers")
@@ -218,11 +273,3 @@ def _check_options(run: TargetRun, domain: Domain) -> None:
     positive(run.memory, "memory")
     if not 0 <= run.hash_seed < 2**32:
         raise InputError(f"the hash seed must be from 0 to {2**32 - 1}")
-    if set(domain.classes) != {"additive"}:
-        if run.adapter not in ("instance", "command"):
-            raise InputError(
-                f"the {run.adapter} adapter holds additive values only; for other valuations, "
-                "use --adapter instance"
-            )
-        if run.numbers == "float":
-            raise InputError("floats are for additive valuations: rounding would leave the class")

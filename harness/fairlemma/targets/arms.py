@@ -1,12 +1,11 @@
-"""Where a search gets instances of a domain: its arms, and the fitting of a changed instance."""
+"""Where a search gets instances of a domain: its arms."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import lru_cache, partial
+from functools import partial
 
 from hypothesis import strategies as st
 
@@ -14,13 +13,13 @@ from fairlemma import registry, strategies
 from fairlemma.domain import DEFAULT_AGENTS, DEFAULT_GOODS, Domain, overlap
 from fairlemma.options import UNBOUNDED, Span
 from fairlemma.papers.paper import Family
-from fairlemma.results import Size
-from fairlemma.search.edits import amounts, mapped
 from fairlemma.search.subject import Arm, Case
 from fairlemma.strategies.dice import Dice, Seeded
+from fairlemma.strategies.edits import mapped
 from fairlemma.strategies.families import drawn
+from fairlemma.strategies.fitting import dressed
+from fairlemma_spec.contracts.claim import NARROW
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Number, exact
 
 # Agents, goods, draws, instances for each draw, steps of climbing. The first rows find most
 # faults and the smallest cases; the later ones pass the sizes at which encodings break.
@@ -48,7 +47,11 @@ _STEPPED: tuple[tuple[str, Span, tuple[float, float], int, int], ...] = (
     ("subadditive", (2, 12), (0.8, 3.0), 24, 4),
     ("supermodular", (2, 10), (0.8, 3.0), 24, 4),
     ("additive", (13, 40), (0.8, 3.0), 5, 0),
+    *((name, (1, 4), (1, 8), 50, 30) for name in NARROW),
+    *((name, (2, 12), (0.8, 3.0), 24, 4) for name in NARROW),
 )
+
+_ROLLS = 6
 
 
 def allocator_arms(domain: Domain) -> list[Arm]:
@@ -93,7 +96,7 @@ def _batches(
         # Half of the batch is of other families, so that few draws still meet them all.
         others = dice.picks(batch // 2, [family] if family else strategies.families(name))
         kin = [recipe] * (batch - len(others)) + [replace(recipe, family=one) for one in others]
-        return [Case(fitted(domain, _varied(domain, one.roll(dice), dice))) for one in kin]
+        return [Case(_rolled(domain, one, dice), salt=recipe.seed + k) for k, one in enumerate(kin)]
 
     recipes = partial(
         strategies.recipes, valuations=name, agents=agents, goods=goods, family=family
@@ -102,6 +105,15 @@ def _batches(
         return recipes(scaled=True).map(many)
     mix = [recipes(scaled=False)] * (1 if domain.wants_scaled else 5) + [recipes()]
     return st.sampled_from(mix).flatmap(lambda chosen: chosen).map(many)
+
+
+def _rolled(domain: Domain, recipe: strategies.Recipe, dice: Dice) -> Instance:
+    """An assumption is cheap to test, so an instance that misses it is rolled again."""
+    for _ in range(_ROLLS if recipe.agents * recipe.goods < 200 else 1):
+        instance = dressed(domain, _varied(domain, recipe.roll(dice), dice), dice)
+        if domain.assumes(instance):
+            break
+    return instance
 
 
 def paper_arms(
@@ -124,8 +136,9 @@ def paper_arms(
             for n, wanted in sizes.items()
             if (goods := overlap(wanted, domain.goods)) and overlap((n, n), domain.agents)
         }
-        if within and name in classes and name in (*domain.classes, "additive"):
-            key = name, repr(within), family, domain.numbers, domain.max_value
+        if within and name in classes and domain.takes(name):
+            values = domain.numbers, domain.max_value, domain.shapes, domain.assumption
+            key = name, repr(within), family, domain.setting, values
             label = f"{family.name if family else name} {min(within)}-{max(within)} {len(arms)}"
             strategy = partial(_singles, domain, name, within, family, case)
             arms.setdefault(key, (max(within), Arm(label, strategy, effort[0], 1, effort[1])))
@@ -158,7 +171,7 @@ def _singles(
         if family is None:
             return strategies.instances(valuations=name, agents=n, goods=sizes[n])
         shapes = st.tuples(
-            st.just(family.valuations_for),
+            st.just(family.instance_for),
             st.just(n),
             st.integers(*sizes[n]),
             st.just(family.scaled),
@@ -166,7 +179,8 @@ def _singles(
         return drawn(shapes, name)
 
     def one(instance: Instance, seed: int) -> Sequence[Case]:
-        return [replace(case(fitted(domain, instance), seed), is_planted=bool(family))]
+        posed = dressed(domain, instance, Seeded(seed), as_is=bool(family))
+        return [replace(case(posed, seed), is_planted=bool(family))]
 
     # Hypothesis favours the first option, and a lone agent is the least telling case.
     by_agents = {n: instances(n) for n in sorted(sizes, key=lambda n: n == 1)}
@@ -176,38 +190,8 @@ def _singles(
 
 def _varied(domain: Domain, instance: Instance, dice: Dice) -> Instance:
     """Whole numbers hide the faults that fractions and floats bring out."""
-    if domain.numbers == "int":
+    if domain.numbers == "int" or "matroid-rank" in domain.classes:
         return instance
     divisors = (1, 10, 10, 100, 1000) if domain.numbers == "float" else (1, 3, 7, 10, 60)
     divisor = dice.pick((*divisors, 10 ** dice.roll(1, 18), max(*instance.totals, 1)))
     return mapped(instance, lambda value: Fraction(value, divisor)) or instance
-
-
-def fitted(domain: Domain, instance: Instance) -> Instance:
-    """The nearest instance that the algorithm can be given exactly."""
-    is_whole = instance.is_additive and all(type(total) is int for total in instance.totals)
-    if domain.numbers == "int" and not is_whole:
-        common = math.lcm(*(value.denominator for v in instance.valuations for value in amounts(v)))
-        instance = (common > 1 and mapped(instance, lambda value: value * common)) or instance
-    if domain.max_value is not None and max(instance.totals) > domain.max_value:
-        top = max(value for v in instance.valuations for value in v.singles)
-        if top > (limit := domain.max_value):
-            shrunk = mapped(instance, lambda value: value * limit // top)
-            in_class = shrunk and domain.has_class(shrunk)
-            instance = shrunk if shrunk and in_class else mapped(instance, lambda _: 0) or instance
-    if domain.numbers == "float":
-        instance = mapped(instance, _as_float) or instance
-    return instance
-
-
-def admitted(domain: Domain, instance: Instance) -> Instance | None:
-    """A changed instance, fitted; None if it has left the domain."""
-    if domain.has(Size.of(instance)) and domain.has_class(found := fitted(domain, instance)):
-        return found
-    return None
-
-
-@lru_cache(maxsize=2**14)
-def _as_float(value: Number) -> Number:
-    """The decimal that the nearest float prints as."""
-    return exact(float(min(value, 10**300)))

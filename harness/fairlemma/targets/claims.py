@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from fairlemma import loading, registry
-from fairlemma_spec.contracts.claim import Claim, statement_of
+from fairlemma_spec.contracts.claim import Claim, Premise, statement_of
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import PARTITION, is_users_claim, notion
+from fairlemma_spec.model.terms import PLAIN
+from fairlemma_spec.notions import PARTITION, check_alpha, is_users_claim, notion
 from fairlemma_spec.text import brief
 
 UserClaim: TypeAlias = Callable[[Instance, list[list[int]]], Any]
 """Returns True or False, None if the example could not have failed, or a Verdict."""
 
 Asked: TypeAlias = str | UserClaim
+
+
+_PLAIN = Premise.on_setting(
+    "goods alone",
+    lambda setting: None if setting == PLAIN else "it is for goods, with no further fields",
+)
 
 
 def flattened(asked: Iterable[Any] | Asked) -> list[Asked]:
@@ -49,6 +57,11 @@ def resolve(asked: Iterable[Asked] | Asked, folder: str | None = None) -> list[C
     return list(claims.values())
 
 
+def check_alphas(asked: Iterable[Asked], items: str) -> None:
+    for name in (one for one in asked if isinstance(one, str) and not is_users_claim(one)):
+        check_alpha(name, items)
+
+
 def _users(id: str, function: UserClaim) -> Claim:
     loading.check_signature(function, f"the claim {id}", "an instance", "its bundles")
     statement = statement_of(function)
@@ -67,7 +80,7 @@ def _named(name: str) -> Claim:
     if "." in name.partition(":")[0]:
         for claim in registry.welfare_bounds():
             if claim.id == name.lower():
-                return claim
+                return replace(claim, premises=(*claim.premises, _PLAIN))
         from fairlemma.papers.finding import find
 
         if name in find().claims:

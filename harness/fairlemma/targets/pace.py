@@ -90,7 +90,7 @@ class Pace:
             self._is_wary |= seconds > self._timeout / 5
         elif self._fastest == math.inf:
             return
-        if not self._is_known(size):
+        if not self.is_known(size):
             self._growth[size] = self._growing_shares(size, seconds)
             self._frontier = frontier([*self._frontier, size])
         if size in self._growth:
@@ -116,7 +116,7 @@ class Pace:
     def is_walled(self, size: Size) -> bool:
         return any(size.covers(wall) for wall in self._walls)
 
-    def _is_known(self, size: Size) -> bool:
+    def is_known(self, size: Size) -> bool:
         return any(known.covers(size) for known in self._frontier)
 
     def _has_time(self, share: float) -> bool:
@@ -133,7 +133,7 @@ class Pace:
         times = self._times[_bucket(size)]
         if times.total > self._slow * times.calls and not self._has_time(_REPEATING):
             return False
-        return self._is_known(size) or self.step_towards(size, floor) == size
+        return self.is_known(size) or self.step_towards(size, floor) == size
 
     def step_towards(self, wanted: Size, floor: Size) -> Size | None:
         """The largest new size on the way to this one that should answer in good time."""
@@ -143,7 +143,7 @@ class Pace:
         # A lone agent leaves nothing to decide, and so says nothing of the time for two.
         for known in (one for one in self._frontier if one.agents > 1 or wanted.agents == 1):
             steps += self._steps_from(known, wanted, allowance)
-        new = (one for one in steps if not (self._is_known(one) or self.is_walled(one)))
+        new = (one for one in steps if not (self.is_known(one) or self.is_walled(one)))
         return max(new, key=lambda one: (one.cells, one), default=None)
 
     def _steps_from(self, known: Size, wanted: Size, allowance: float) -> list[Size]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import fairlemma_spec
-from fairlemma.domain import classes_of, is_in_class
+from fairlemma.domain import Domain, classes_of, is_in_class
 from fairlemma.options import MEMORY, PAPER_TIMEOUT, Limits
 from fairlemma.papers.adversary import LAST, OTHERS, habit
 from fairlemma.papers.finding import Reach, find
@@ -19,10 +19,11 @@ from fairlemma.papers.serving import Answer, Question, packed, unpacked
 from fairlemma.results import ClaimResult, Counterexample, PaperRun, Size, is_habit
 from fairlemma.search.subject import Arm, Case, Outcome
 from fairlemma.strategies.dice import Dice, Seeded
+from fairlemma.strategies.fitting import admitted, fitted
 from fairlemma.targets import arms
 from fairlemma.targets.isolation.sandbox import Guest, Reply
 from fairlemma.targets.subject import Isolated
-from fairlemma_spec.contracts.claim import CLASSES
+from fairlemma_spec.contracts.claim import BROAD, NARROW, Claim
 from fairlemma_spec.contracts.verdict import HOLDS, Verdict
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
@@ -44,7 +45,9 @@ class Verified(Isolated):
         budget: float | None = None,
     ) -> None:
         vars(self)["_paper"], self.name, self.headings = paper, paper.title, paper.headings
-        self._classes = classes_of(valuations) or [*CLASSES]
+        named = {name for one in paper.algorithms.values() for name in one.domain.classes}
+        named |= {premise.name for claim in paper.claims.values() for premise in claim.premises}
+        self._classes = classes_of(valuations) or [*BROAD, *(c for c in NARROW if c in named)]
         self._chosen = [claim.id for claim in select(claims, paper.claims)]
         self._ids = [id for id in self._chosen if set(self._classes_for(id)) & {*self._classes}]
         self._algorithms = paper.needed_for([paper.claims[id] for id in self._ids])
@@ -60,16 +63,24 @@ class Verified(Isolated):
 
     def _classes_for(self, id: str) -> list[str]:
         """The classes in which a claim's premises can be met, and that its algorithms take."""
-        paper, claim = self._paper, self._paper.claims[id]
-        owners = (one for name, one in paper.algorithms.items() if claim in paper.claims_of[name])
-        taken = {"additive", *(name for one in owners for name in one.domain.classes)}
-        return [name for name in claim.classes if name in taken]
+        claim = self._paper.claims[id]
+        domains = [one for one in self._domains_of(claim) if not claim.ruled_out(one.setting)]
+        return [name for name in claim.classes if any(one.takes(name) for one in domains)]
+
+    def _domains_of(self, claim: Claim) -> list[Domain]:
+        paper = self._paper
+        return [
+            one.domain for name, one in paper.algorithms.items() if claim in paper.claims_of[name]
+        ]
 
     def claims(self) -> list[ClaimResult]:
         results = []
         for id in self._chosen:
-            blank, classes = ClaimResult.blank(self._paper.claims[id]), self._classes_for(id)
-            reason = f"it needs {' or '.join(classes) or 'other'} valuations"
+            claim, classes = self._paper.claims[id], self._classes_for(id)
+            setting = self._domains_of(claim)[0].setting
+            blank = ClaimResult.blank(claim, setting)
+            needs = " or ".join([name for name in classes if name in BROAD] or classes)
+            reason = claim.ruled_out(setting) or f"it needs {needs or 'other'} valuations"
             results.append(blank if id in self._ids else blank.ruled_out(reason))
         return [*results, RETURNS, DIVIDES] if self._ids else results
 
@@ -130,7 +141,7 @@ class Verified(Isolated):
         if in_full:
             verdicts = {RETURNS.id: HOLDS, DIVIDES.id: HOLDS} | verdicts
         ran = replace(case, script=answer.script) if OTHERS in case.script else case
-        return Outcome(ran, verdicts, answer.kinds, steps=answer.steps)
+        return Outcome(ran, verdicts, answer.kinds, steps=answer.steps, rejected=answer.rejected)
 
     def _variants(self, case: Case, claim: str) -> Iterator[Case]:
         return (replace(case, algorithm=name) for name in self._running(case, claim))
@@ -175,14 +186,33 @@ class Verified(Isolated):
 
     def admit(self, case: Case) -> Case | None:
         instance = case.instance
-        if len(self._classes) < len(CLASSES) and not any(
+        if not set(self._classes) >= set(BROAD) and not any(
             is_in_class(instance, name) for name in self._classes
         ):
             return None
-        for name in [case.algorithm] if case.algorithm else self._algorithms:
-            if fitted := arms.admitted(self._paper.algorithms[name].domain, instance):
-                return replace(case, instance=fitted)
+        # Fitting turns chores into goods, so an algorithm that takes it as it is comes first.
+        for name in self._nearest(case):
+            if found := admitted(self._paper.algorithms[name].domain, instance):
+                return replace(case, instance=found)
         return None
+
+    def _nearest(self, case: Case) -> list[str]:
+        def distance(name: str) -> tuple[bool, bool]:
+            domain, setting = self._paper.algorithms[name].domain, case.instance.setting
+            return domain.setting.items not in (
+                setting.items,
+                "mixed",
+            ), domain.setting.fields != setting.fields
+
+        return [case.algorithm] if case.algorithm else sorted(self._algorithms, key=distance)
+
+    def _fitted(self, case: Case) -> Case:
+        domain = self._paper.algorithms[self._nearest(case)[0]].domain
+        return replace(case, instance=fitted(domain, case.instance))
+
+    def _refusal(self, case: Case) -> str | None:
+        assumes = any(self._paper.algorithms[name].domain.assumption for name in self._algorithms)
+        return "by the assumption" if assumes and not self._running(case, None) else None
 
     def vary(self, case: Case, dice: Dice) -> Case:
         if self._parameters and dice.one_in(6):

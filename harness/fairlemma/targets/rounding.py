@@ -8,6 +8,7 @@ from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import magnitude
 
 ROUNDING = "rounding"
 
@@ -28,7 +29,14 @@ def turns_on_rounding(claim: Claim, allocation: Allocation, verdict: Verdict) ->
     if not instance.is_additive:
         return False
     rows = (
-        [value * (1 + slack) if good in bundle else value for good, value in enumerate(v.singles)]
+        [
+            value + magnitude(value) * slack * (good in bundle)
+            for good, value in enumerate(v.singles)
+        ]
         for v, bundle in zip(instance.valuations, allocation.bundles)
     )
-    return bool(claim.on(None, Allocation.of(Instance.additive(rows), allocation.bundles)))
+    return bool(
+        claim.on(
+            None, Allocation.of(Instance.additive(rows, terms=instance.terms), allocation.bundles)
+        )
+    )

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import time
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
@@ -17,8 +17,8 @@ from itertools import takewhile
 from typing import Any
 
 from fairlemma.results import ClaimResult, Counterexample, Size, Status
-from fairlemma.search.edits import restricted
-from fairlemma.search.subject import HANG, HELD_BACK, STOPPED, Case, Outcome, Subject
+from fairlemma.search.subject import HANG, HELD_BACK, REJECTED, STOPPED, Case, Outcome, Subject
+from fairlemma.strategies.edits import restricted
 from fairlemma.targets.isolation.sandbox import Guest, Reply, Sandbox
 from fairlemma.targets.pace import JUMP, Pace, jump_below
 from fairlemma_spec.contracts.verdict import HOLDS, Verdict, fails, undecided
@@ -26,9 +26,11 @@ from fairlemma_spec.contracts.verdict import HOLDS, Verdict, fails, undecided
 _MOST_STEPS = 60
 
 
+class _Refused(Exception):
+    """A part of an instance lies outside the problem."""
+
+
 class Isolated(Subject):
-    returns: str
-    """The id of the claim that a crash breaks."""
     repeats: int
     """How often a failure is run in a fresh process, to see whether its result varies."""
 
@@ -52,12 +54,26 @@ class Isolated(Subject):
     def _floor(self, case: Case) -> Size:
         """The least size to which this case may be cut down."""
 
+    def _fitted(self, case: Case) -> Case:
+        """A part of a case, with values that the code takes."""
+        return case
+
     def _limit(self, case: Case) -> float:
         return self._timeout
 
     def _variants(self, case: Case, claim: str) -> Iterable[Case]:
         """The single runs that a case stands for."""
         return [case]
+
+    def _compared(
+        self, outcome: Outcome, focus: str | None, run: Callable[[Case], Outcome], *, insist: bool
+    ) -> Outcome:
+        """With the verdicts that need further runs; for shrinking, it must ``insist`` on many."""
+        return outcome
+
+    def _refusal(self, case: Case) -> str | None:
+        """Why a case is not to be run at all, if it is not."""
+        return None
 
     def _is_out_of_step(self, outcome: Outcome) -> bool:
         """After a stray line, later answers would belong to the wrong requests."""
@@ -95,10 +111,13 @@ class Isolated(Subject):
         outcomes: list[Outcome] = []
         while len(outcomes) < len(cases):
             rest = cases[len(outcomes) :]
-            if ready := [*takewhile(self._is_due, rest[: self._sandbox.ahead])]:
-                outcomes += self._called(ready, focus)
+            if refusal := self._refusal(rest[0]):
+                new = [Outcome(rest[0], {}, rejected=refusal)]
+            elif ready := [*takewhile(self._is_ready, rest[: self._sandbox.ahead])]:
+                new = self._called(ready, focus)
             else:
-                outcomes.append(self._approached(rest[0], focus, until))
+                new = [self._approached(rest[0], focus, until)]
+            outcomes += [self._compared(one, focus, self._alone, insist=False) for one in new]
             was_costly = any(
                 kind == HANG or kind.startswith(("signal", "exit"))
                 for kind in outcomes[-1].kinds.values()
@@ -106,6 +125,12 @@ class Isolated(Subject):
             if was_costly or time.monotonic() > until:
                 break
         return outcomes
+
+    def _alone(self, case: Case) -> Outcome:
+        return self._called([case], None)[0]
+
+    def _is_ready(self, case: Case) -> bool:
+        return self._is_due(case) and not self._refusal(case)
 
     def _is_due(self, case: Case) -> bool:
         size = Size.of(case.instance)
@@ -134,13 +159,15 @@ class Isolated(Subject):
         return self._pace(case).usual(Size.of(case.instance))
 
     def _noted(self, case: Case, reply: Reply) -> Outcome:
-        if not case.is_planted:
+        if not case.is_planted and reply.kind != REJECTED:
             self._pace(case).answered(Size.of(case.instance), reply.seconds, is_warm=reply.is_warm)
         return self._outcome(case, reply)
 
     def _outcome(self, case: Case, reply: Reply, *, in_full: bool = False) -> Outcome:
         if not reply.kind:
             return self._judge(case, reply, in_full=in_full)
+        if reply.kind == REJECTED:
+            return Outcome(case, {}, rejected=reply.story)
         failure = fails("{who} {story}.", who=self._who(case), story=reply.story)
         if reply.kind == HANG:
             return Outcome(
@@ -159,15 +186,30 @@ class Isolated(Subject):
         assert instance
         return replace(case, instance=instance, is_planted=False)
 
+    def _parts_from(self, case: Case, size: Size) -> Iterator[Case]:
+        """The part of this size; and in case it is rejected, ever larger ones up to the whole."""
+        whole, extra = Size.of(case.instance), 0
+        while (grown := Size(*map(min, whole, (size[0] + extra // 3, size[1] + extra)))) != whole:
+            yield from filter(None, [self.admit(self._part(case, grown))])
+            extra += 1 + extra // 8
+        yield case
+
     def _approached(self, case: Case, focus: str | None, until: float) -> Outcome:
         """Go to a new size by way of ever larger parts of the instance, which are examples too."""
         pace, aside = self._pace(case), list[Outcome]()
         while not self._is_due(case):
             size = pace.step_towards(Size.of(case.instance), self._floor(case))
-            part = size and not case.is_planted and self.admit(self._part(case, size))
-            if not part or len(aside) > _MOST_STEPS:
+            if not size or case.is_planted or len(aside) > _MOST_STEPS:
                 return Outcome(case, {}, aside=aside, beyond=HELD_BACK)
-            aside += self._called([part], focus)
+            for part in self._parts_from(case, size):
+                if pace.is_walled(Size.of(part.instance)):
+                    return Outcome(case, {}, aside=aside, beyond=HELD_BACK)
+                step = self._called([part], focus)[0]
+                if part is case:
+                    return step._replace(aside=[*aside, *step.aside])
+                if not step.rejected:
+                    break
+            aside.append(step)
             if HANG in aside[-1].kinds.values():
                 return Outcome(case, {}, aside=_flat(aside))
             if aside[-1].beyond or time.monotonic() > until:
@@ -183,22 +225,22 @@ class Isolated(Subject):
             return Outcome(case, self._unjudged, {self.terminates: HANG})
 
         def timed(part_size: Size, seconds: float) -> float | None:
-            part = self._part(case, part_size)
-            answer = self._call(part, focus, seconds)
+            part = self._fitted(self._part(case, part_size))
+            answer = None if self._refusal(part) else self._call(part, focus, seconds)
+            if answer is None or answer.kind == REJECTED:
+                raise _Refused
             if answer.kind != HANG and self.admit(part):
                 aside.append(self._noted(part, answer))
             return None if answer.kind == HANG else answer.seconds
 
         if not pace.is_walled(size):
             quick = min(self._timeout / JUMP + 1.5 * pace.fastest, self._timeout / 2)
-            corner = jump_below(
-                size,
-                self._floor(case),
-                timed,
-                quick,
-                self._limit(case),
-                has_slowed=pace.has_seen(quick),
-            )
+            floor, limit, has_slowed = self._floor(case), self._limit(case), pace.has_seen(quick)
+            try:
+                corner = jump_below(size, floor, timed, quick, limit, has_slowed=has_slowed)
+            except _Refused:
+                # Its parts cannot be timed, so other instances of its size have to tell.
+                corner = size if pace.is_known(size) and not has_slowed else None
             if corner:
                 self._has_hung = True
                 hung = self.admit(self._part(case, corner)) or case
@@ -215,6 +257,7 @@ class Isolated(Subject):
         outcome = self._noted(case, reply)
         if self._is_out_of_step(outcome):
             self._sandbox.close()
+        outcome = self._compared(outcome, claim, self._alone, insist=True)
         return outcome.case if outcome.fails(claim, kind) else None
 
     def explain(self, case: Case, claim: str, kind: str | None) -> Counterexample | None:
@@ -226,9 +269,8 @@ class Isolated(Subject):
                     others.append(
                         (attempts[0][1].verdicts[claim].tightness or 0, *attempts[0], claim)
                     )
-                if failing := [
-                    one for one in attempts if kind is not None and one[1].fails(claim, kind)
-                ]:
+                failing = [o for o in attempts if kind is not None and o[1].fails(claim, kind)]
+                if failing and not self._is_luck(claim, attempts):
                     found = self._write_up(*failing[0], claim)
                     notes = self._variation(
                         [reply for reply, _ in attempts], len(failing), failing[0]
@@ -246,6 +288,11 @@ class Isolated(Subject):
         """Several calls, each with the full time, and their verdicts."""
         request = self._request(case, claim, in_full=True), self._limit(case)
         attempts: list[tuple[Reply, Outcome]] = []
+
+        def again(other: Case) -> Outcome:
+            (reply,) = sandbox.call([(self._request(other, None), self._limit(other))])
+            return self._outcome(other, reply)
+
         sandbox.start()
         until = time.monotonic() + 0.4
         while not attempts or (len(attempts) < self.repeats and time.monotonic() < until):
@@ -253,10 +300,15 @@ class Isolated(Subject):
             same = (
                 seen for other, seen in attempts if self._essence(other) == self._essence(reply)
             )
-            attempts.append((reply, next(same, None) or self._outcome(case, reply, in_full=True)))
+            outcome = next(same, None) or self._outcome(case, reply, in_full=True)
+            attempts.append((reply, self._compared(outcome, claim, again, insist=False)))
             if self._is_out_of_step(attempts[-1][1]):
                 break
         return attempts
+
+    def _is_luck(self, claim: str, attempts: Sequence[tuple[Reply, Outcome]]) -> bool:
+        """Whether a failure shows nothing, since the result varies."""
+        return False
 
     def _essence(self, reply: Reply) -> object:
         return reply.kind
@@ -315,6 +367,8 @@ class Isolated(Subject):
         return results
 
     def _not_judged(self, blank: ClaimResult, outcome: Outcome) -> ClaimResult:
+        if outcome.rejected:
+            return blank.ruled_out(f"it is among the instances rejected {outcome.rejected}")
         return blank.ruled_out("the call gave no allocation that it applies to")
 
 

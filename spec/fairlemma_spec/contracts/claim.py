@@ -12,10 +12,25 @@ from typing import Any
 from fairlemma_spec.contracts.verdict import Verdict, as_verdict, fails, undecided
 from fairlemma_spec.errors import InputError, Mistake, WorkLimitError
 from fairlemma_spec.model.instance import Instance, per_instance
+from fairlemma_spec.model.terms import Setting
 from fairlemma_spec.numbers import show
 from fairlemma_spec.text import brief, raised
+from fairlemma_spec.valuations import Valuation
 
-CLASSES = ("additive", "subadditive", "supermodular")
+BROAD = ("additive", "subadditive", "supermodular")
+"""The classes of valuations that together stand for any at all."""
+
+NARROW = ("submodular", "matroid-rank")
+CLASSES = (*BROAD, *NARROW)
+
+WITHIN = {
+    "additive": ("additive",),
+    "subadditive": ("additive", "subadditive", *NARROW),
+    "supermodular": ("additive", "supermodular"),
+    "submodular": ("additive", *NARROW),
+    "matroid-rank": ("matroid-rank",),
+}
+"""For each class, those that it contains."""
 
 MADE = "__claims__"
 """The attribute in which a module lists the claims that it has made, in order."""
@@ -30,12 +45,22 @@ class Premise:
     """Why an instance does not meet the premise, or None if it does."""
     classes: tuple[str, ...] = CLASSES
     """The classes of valuations in which a search should look for such instances."""
+    rules_out: Callable[[Setting], str | None] = lambda _: None
+    """Why a whole problem does not meet it, if that is so."""
+
+    @classmethod
+    def on_setting(cls, name: str, rules_out: Callable[[Setting], str | None]) -> Premise:
+        return cls(name, lambda instance: rules_out(instance.setting), CLASSES, rules_out)
+
+
+def is_within(valuation: Valuation, name: str) -> bool:
+    return bool(getattr(valuation, "is_" + name.replace("-", "_")))
 
 
 def _outside(name: str) -> Callable[[Instance], str | None]:
     def unmet(instance: Instance) -> str | None:
         for agent, valuation in enumerate(instance.valuations):
-            if not getattr(valuation, f"is_{name}"):
+            if not is_within(valuation, name):
                 return f"{instance.agents[agent]}'s {valuation.kind} valuation is not {name}"
         return None
 
@@ -51,7 +76,7 @@ def _unscaled(instance: Instance) -> str | None:
             return (
                 f"not scaled: {names[0]}'s total is {show(first)}, {names[agent]}'s {show(total)}"
             )
-    return None if first > 0 else "not scaled: every total is 0"
+    return None if first != 0 else "not scaled: every total is 0"
 
 
 def _beyond(narrow: Premise, classes: tuple[str, ...]) -> Premise:
@@ -59,10 +84,11 @@ def _beyond(narrow: Premise, classes: tuple[str, ...]) -> Premise:
     return Premise(f"not {narrow.name}", lambda i: None if narrow.unmet(i) else reason, classes)
 
 
-ADDITIVE = Premise("additive", _outside("additive"), ("additive",))
-SUBADDITIVE = Premise("subadditive", _outside("subadditive"), ("additive", "subadditive"))
+_OF_CLASS = {name: Premise(name, _outside(name), WITHIN[name]) for name in CLASSES}
+ADDITIVE, SUBADDITIVE = _OF_CLASS["additive"], _OF_CLASS["subadditive"]
+SUBMODULAR = _OF_CLASS["submodular"]
 SCALED = Premise("scaled", _unscaled)
-NOT_ADDITIVE = _beyond(ADDITIVE, ("subadditive", "supermodular"))
+NOT_ADDITIVE = _beyond(ADDITIVE, CLASSES[1:])
 NOT_SUBADDITIVE = _beyond(SUBADDITIVE, ("supermodular",))
 
 
@@ -78,6 +104,8 @@ class Claim:
     informative_when: str = ""
     erratum: str = ""
     """Set on a statement that is expected to be false: what its failure means."""
+    worded: Callable[[Setting], str] | None = None
+    """For a notion, its definition as it reads in each setting."""
 
     @property
     def expected_false(self) -> bool:
@@ -94,6 +122,13 @@ class Claim:
             if reason := premise.unmet(instance):
                 return reason
         return None
+
+    def ruled_out(self, setting: Setting) -> str | None:
+        """The same for a whole problem."""
+        return next(filter(None, (premise.rules_out(setting) for premise in self.premises)), None)
+
+    def statement_in(self, setting: Setting) -> str:
+        return self.worded(setting) if self.worded else self.statement
 
     def __call__(self, *states: Any) -> Verdict:
         """The claim as the function that it was made of, for use in another claim."""
@@ -123,10 +158,7 @@ def statement_of(function: Callable[..., Any]) -> str:
     return " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
 
 
-_PREMISES = {
-    one.name: one for one in (ADDITIVE, SUBADDITIVE, SCALED, NOT_ADDITIVE, NOT_SUBADDITIVE)
-}
-_PREMISES["supermodular"] = Premise("supermodular", _outside("supermodular"), CLASSES[::2])
+_PREMISES = _OF_CLASS | {one.name: one for one in (SCALED, NOT_ADDITIVE, NOT_SUBADDITIVE)}
 
 
 def premise(meets: Callable[[Instance], object]) -> Premise:

@@ -57,6 +57,8 @@ class Ledger:
         self.known: Container[Claim] | None = None
         """The claims that a report can show. Any other would be checked by nobody."""
         self.mistake: Mistake | None = None
+        self.may_decline: object = None
+        """The function whose answer of None means "none exists", and is no state to check."""
         self.watch = Watch()
         self.reached: set[str] = set()
         """The names of the steps that were called."""
@@ -65,6 +67,8 @@ class Ledger:
 
     def allows(self, claims: Collection[Claim], step: Step) -> bool:
         """Check the claims on a step, and say whether the run may go on."""
+        if step.after is None and step.function is self.may_decline:
+            return True
         self.is_on = False
         self.reached.add(step.function.__name__)
         try:

@@ -14,14 +14,14 @@ if TYPE_CHECKING:
     from fairlemma_spec.model.instance import Instance
 
 _AGENT_FACTS = ("agent", "other", "agents")
-_GOOD_FACTS = ("good", "goods")
+_GOOD_FACTS = ("good", "chore", "goods")
 
 
 class Witness(NamedTuple):
     """A sentence with gaps, and the facts that fill them.
 
-    The facts ``agent``, ``other`` and ``good`` are indices, and ``agents`` and ``goods`` are
-    collections of them. An inequality has its sides in ``left`` and ``right``.
+    The facts ``agent``, ``other``, ``good`` and ``chore`` are indices, and ``agents`` and
+    ``goods`` are collections of them. An inequality has its sides in ``left`` and ``right``.
     """
 
     text: str
@@ -125,13 +125,13 @@ def holds_if(condition: bool, text: str, **facts: Any) -> Verdict:
 
 
 def at_least(left: Number | Root, right: Number | Root, text: str = "", **facts: Any) -> Verdict:
-    """``left ≥ right``. It is trivial unless ``right`` is above 0."""
+    """``left ≥ right``. It is trivial if 0 lies between them."""
     holds = left >= right  # type: ignore[operator]  # At most one side is a Root.
     return _compared(holds, right, left, _sides(left, "≥", right, text, facts))
 
 
 def at_most(left: Number | Root, right: Number | Root, text: str = "", **facts: Any) -> Verdict:
-    """``left ≤ right``. It is trivial unless ``left`` is above 0."""
+    """``left ≤ right``. It is trivial if 0 lies between them."""
     holds = left <= right  # type: ignore[operator]  # At most one side is a Root.
     return _compared(holds, left, right, _sides(left, "≤", right, text, facts))
 
@@ -153,9 +153,17 @@ def _sides(left: object, relation: str, right: object, text: str, facts: dict[st
 def _compared(
     holds: bool, used: Number | Root, allowed: Number | Root, witness: Witness
 ) -> Verdict:
-    if holds and not matters(used):
+    if holds and not matters(used) and (isinstance(allowed, Root) or not matters(-allowed)):
         return Verdict(True, False, None, witness)
-    return Verdict(bool(holds), True, ratio(used, allowed), witness)
+    return Verdict(bool(holds), True, tightness(used, allowed), witness)
+
+
+def tightness(used: Number | Root, allowed: Number | Root) -> float | None:
+    """For ``used ≤ allowed``. Below 0 the two are costs, and the allowance is the larger one."""
+    found = ratio(used, allowed)
+    if found is None and isinstance(used, int | Fraction) and isinstance(allowed, int | Fraction):
+        return ratio(-allowed, -used)
+    return found
 
 
 def as_verdict(answer: object) -> Verdict:

@@ -10,7 +10,9 @@ from typing import Any, TypeVar
 
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.inputs import indices, listed, whole
-from fairlemma_spec.numbers import Number
+from fairlemma_spec.model.reading import terms_of
+from fairlemma_spec.model.terms import KEYS, NO_TERMS, Setting, Terms
+from fairlemma_spec.numbers import Number, magnitude
 from fairlemma_spec.text import brief
 from fairlemma_spec.valuations import Additive, Valuation, valuation_from_json, valuation_to_json
 
@@ -31,12 +33,24 @@ class Bundle(frozenset[int]):
 
 
 class Instance:
-    """One valuation for each agent, over the same goods. Names are optional.
+    """One valuation for each agent, over the same goods. Names and further fields are optional.
+
+    Each field of :class:`Terms` is a keyword and an attribute. A chore has a negative value.
 
     >>> instance = Instance.additive([[3, 3, 2, 2, 2], [1, 4, 1, 4, 2]])
     >>> instance.n_agents, instance.n_goods, instance.value(0, [1, 2])
     (2, 5, 5)
+    >>> Instance.additive([[1, 2], [2, 1]], agent_conflicts={"a1": ["g0"]}).agent_conflicts
+    (frozenset(), frozenset({0}))
     """
+
+    entitlements: tuple[Number, ...] | None = None
+    agent_capacities: tuple[int, ...] | None = None
+    item_capacities: tuple[int, ...] | None = None
+    agent_conflicts: tuple[frozenset[int], ...] | None = None
+    item_conflicts: tuple[frozenset[int], ...] | None = None
+    item_categories: tuple[int, ...] | None = None
+    category_capacities: tuple[int, ...] | None = None
 
     def __init__(
         self,
@@ -44,6 +58,8 @@ class Instance:
         *,
         agents: Iterable[str] | None = None,
         goods: Iterable[str] | None = None,
+        terms: Terms = NO_TERMS,
+        **fields: Any,
     ) -> None:
         self.valuations = tuple(valuations)
         if not self.valuations:
@@ -68,6 +84,12 @@ class Instance:
         self.is_additive = all(valuation.is_additive for valuation in self.valuations)
         self.totals = tuple(valuation.total for valuation in self.valuations)
         self._memo: dict[object, Any] = {}
+        self.has_chores = any(valuation.has_chores for valuation in self.valuations)
+        if self.has_chores and not self.is_additive:
+            raise InputError("negative values are for instances in which every agent is additive")
+        self.terms = terms_of(fields, self.agents, self.goods) if fields else terms
+        if self.terms.fields:
+            vars(self).update(self.terms.given)
 
     @classmethod
     def additive(
@@ -76,9 +98,10 @@ class Instance:
         *,
         agents: Iterable[str] | None = None,
         goods: Iterable[str] | None = None,
+        **fields: Any,
     ) -> Instance:
         """An instance from a matrix with a row for each agent and a column for each good."""
-        return cls._build(Additive, listed(rows, "the rows"), agents, goods)
+        return cls._build(Additive, listed(rows, "the rows"), agents, goods, fields)
 
     @classmethod
     def from_json(cls, data: object) -> Instance:
@@ -86,7 +109,8 @@ class Instance:
         if not isinstance(data, Mapping) or "valuations" not in data:
             raise InputError('an instance must be an object with "valuations"')
         entries = listed(data["valuations"], "valuations")
-        return cls._build(valuation_from_json, entries, data.get("agents"), data.get("goods"))
+        names, fields = (data.get("agents"), data.get("goods")), set(KEYS) & set(data)
+        return cls._build(valuation_from_json, entries, *names, {key: data[key] for key in fields})
 
     @classmethod
     def _build(
@@ -95,6 +119,7 @@ class Instance:
         entries: Sequence[object],
         agents: Iterable[str] | None,
         goods: Iterable[str] | None,
+        fields: Mapping[str, Any],
     ) -> Instance:
         names = None if agents is None else _names(agents, len(entries), "agents")
         valuations = []
@@ -103,15 +128,42 @@ class Instance:
                 valuations.append(make(entry))
             except InputError as error:
                 raise InputError(f"agent {names[agent] if names else agent}: {error}") from None
-        return cls(valuations, agents=names, goods=goods)
+        return cls(valuations, agents=names, goods=goods, **fields)
 
     def to_json(self) -> dict[str, Any]:
-        """Names and valuations, exactly."""
+        """Names, valuations and any further fields, exactly."""
         return {
             "agents": list(self.agents),
             "goods": list(self.goods),
             "valuations": [valuation_to_json(valuation) for valuation in self.valuations],
+            **self.terms.to_json(),
         }
+
+    def under(self, terms: Terms) -> Instance:
+        """The same names and values, with other fields."""
+        if terms == self.terms:
+            return self
+        return Instance(self.valuations, agents=self.agents, goods=self.goods, terms=terms)
+
+    @cached_property
+    def setting(self) -> Setting:
+        if not self.has_chores:
+            return Setting("goods", self.terms.fields)
+        has_goods = any(max(valuation.singles) > 0 for valuation in self.valuations)
+        return Setting("mixed" if has_goods else "chores", self.terms.fields)
+
+    @cached_property
+    def weights(self) -> tuple[Number, ...]:
+        """w_i: the entitlements, which are 1 unless given."""
+        return self.entitlements or (1,) * self.n_agents
+
+    @cached_property
+    def is_bound(self) -> bool:
+        """Whether its constraints make other allocations feasible than it would have without."""
+        if not self.setting.is_constrained:
+            return False
+        has_copies = any(copies != 1 for copies in self.item_capacities or ())
+        return has_copies or self.terms.limit_bundles(self.n_goods)
 
     @cached_property
     def agents(self) -> tuple[str, ...]:
@@ -130,12 +182,12 @@ class Instance:
         return self.valuations[agent].value(indices(goods, self.n_goods, "the bundle"))
 
     def scaled(self) -> Instance:
-        """The instance with each agent's values divided by her total."""
+        """The instance with each agent's values divided by the size of her total."""
         if 0 in self.totals:
             name = self.agents[self.totals.index(0)]
             raise InputError(f"cannot scale: agent {name} values all the goods together at 0")
-        valuations = [v.mapped(Fraction(1, v.total).__mul__) for v in self.valuations]
-        return Instance(valuations, agents=self.agents, goods=self.goods)
+        valuations = [v.mapped(Fraction(1, magnitude(v.total)).__mul__) for v in self.valuations]
+        return Instance(valuations, agents=self.agents, goods=self.goods, terms=self.terms)
 
     @cached_property
     def columns(self) -> tuple[tuple[Number, ...], ...]:
@@ -159,17 +211,29 @@ class Instance:
     def __hash__(self) -> int:
         return hash(self._key())
 
+    @property
+    def content(self) -> object:
+        """All but the names."""
+        return self.valuations, self.terms
+
     def _key(self) -> object:
-        return self.valuations, self.agents, self.goods
+        return self.content, self.agents, self.goods
 
     def __reduce__(self) -> tuple[Any, ...]:
         # What the oracles remembered stays behind.
-        return Instance._build, (_same, self.valuations, self.agents, self.goods)
+        return Instance._build, (
+            _same,
+            self.valuations,
+            self.agents,
+            self.goods,
+            {"terms": self.terms},
+        )
 
     def __repr__(self) -> str:
+        fields = "".join(f", {key}={row}" for key, row in self.terms.to_json().items())
         if all(isinstance(valuation, Additive) for valuation in self.valuations):
-            return f"Instance.additive({[list(v.singles) for v in self.valuations]})"
-        return f"Instance({list(self.valuations)})"
+            return f"Instance.additive({[list(v.singles) for v in self.valuations]}{fields})"
+        return f"Instance({list(self.valuations)}{fields})"
 
 
 def _same(valuation: Valuation) -> Valuation:

@@ -1,117 +1,141 @@
-"""The claims that can be made of any allocation, whoever made it, by their names."""
+"""The claims that can be made of any allocator's results, by their names."""
 
 from __future__ import annotations
 
 import difflib
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+import re
+from functools import lru_cache, partial
+from string import Template
 
-from fairlemma_spec.contracts.claim import ADDITIVE, Claim
-from fairlemma_spec.contracts.verdict import Verdict, at_least
+from fairlemma_spec.contracts.claim import Claim, Premise
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.notions import fairness
-from fairlemma_spec.notions.fairness import BELOW_SHARE, ENVY, GOODS, SOME_SHARE, TWO_GOODS
+from fairlemma_spec.model.terms import PLAIN, Setting
+from fairlemma_spec.notions import feasibility
+from fairlemma_spec.notions.catalogue import ON_ONE_RUN, ON_TWO_RUNS, Notion
+from fairlemma_spec.notions.feasibility import GOODS
 from fairlemma_spec.numbers import Number, exact, show
-from fairlemma_spec.oracles.pareto import pareto
-from fairlemma_spec.oracles.welfare import decide_with_optimum
 from fairlemma_spec.text import brief
 
-
-def _notion(id: str, statement: str, check: Callable[[Allocation], Verdict], when: str) -> Claim:
-    return Claim(id, statement, check, informative_when=when)
-
-
-PARTITION = _notion("partition", "Every good is in exactly one bundle.", fairness.complete, GOODS)
-DISJOINT = _notion("partition", "No good is in two bundles.", fairness.disjoint, GOODS)
-
-FAIRNESS = (
-    _notion(
-        "ef", "v_i(A_i) ≥ v_i(A_j) for all i and j.", fairness.ef, "someone values another's bundle"
-    ),
-    _notion("ef1", "v_i(A_i) ≥ v_i(A_j ∖ {g}) for some g in A_j.", fairness.ef1, ENVY),
-    _notion(
-        "efx", "v_i(A_i) ≥ v_i(A_j ∖ {g}) for every g in A_j with v_i(g) > 0.", fairness.efx, ENVY
-    ),
-    _notion("efx0", "v_i(A_i) ≥ v_i(A_j ∖ {g}) for every g in A_j.", fairness.efx0, ENVY),
-    _notion("prop", "v_i(A_i) ≥ v_i([m])/n.", fairness.prop, "there are two agents, and a value"),
-    _notion(
-        "prop1",
-        "v_i(A_i ∪ {g}) ≥ v_i([m])/n for some good g.",
-        fairness.prop1,
-        BELOW_SHARE,
-    ),
-    _notion(
-        "connected",
-        "Each bundle consists of consecutive goods.",
-        fairness.connected,
-        TWO_GOODS,
-    ),
-    _notion(
-        "pareto",
-        "No allocation is better for someone and worse for nobody.",
-        pareto,
-        "there are two agents, and a value",
-    ),
+PARTITION = Claim(
+    "partition",
+    "Every good is in exactly one bundle.",
+    feasibility.complete,
+    informative_when=GOODS,
+)
+DISJOINT = Claim(
+    "partition", "No good is in two bundles.", feasibility.disjoint, informative_when=GOODS
 )
 
-_FIXED = {claim.id: claim for claim in (PARTITION, *FAIRNESS)}
-_WITH_A_SHARE = ("mms", "welfare")
+LEFT_OVER = "under constraints goods may be left over, and `feasible` is checked in its place"
+
+NOTIONS = ON_ONE_RUN | ON_TWO_RUNS
+_OUT_OF = "mms-out-of"
 
 
-def _share_of_optimum(result: Allocation, alpha: Number) -> Verdict:
-    text = "The welfare is {left}, and {alpha} of OPT = {opt} is {right}."
-    return decide_with_optimum(
-        result.instance,
-        lambda opt: at_least(result.welfare, alpha * opt, text, alpha=alpha, opt=opt),
-    ).only_if(result.instance.n_agents > 1)
+def _parsed(name: str) -> tuple[str, int | None, str | None]:
+    """A name's notion, its number of parts, and its α as written."""
+    family, *rest = name.lower().split(":")
+    if family not in NOTIONS or "," in name:
+        raise InputError(f"unknown claim {brief(name)}; {_hint(name.lower())}")
+    parts = None
+    if family == _OUT_OF:
+        if not (rest and re.fullmatch(r"0*[1-9]\d{0,8}", rest[0])):
+            raise InputError(f"the claim {brief(name)} needs a number of parts, as in {_OUT_OF}:4")
+        parts = int(rest.pop(0))
+    if len(rest) > NOTIONS[family].has_alpha:
+        raise InputError(
+            f"in the claim {brief(name)}, {family} takes no {'second ' * (len(rest) > 1)}α"
+        )
+    return family, parts, rest[0] if rest else None
 
 
-def share_in(name: str) -> Number:
-    """The α in ``mms:α`` or ``welfare:α``, which is 1 if it is left out."""
-    _, colon, written = name.partition(":")
+def _hint(name: str) -> str:
+    known = [PARTITION.id, *(f"{id}:D" if id == _OUT_OF else id for id in NOTIONS)]
+    if "," in name:
+        return "put a space between claims, and write a share as 0.5 or 1/2"
+    close = difflib.get_close_matches(name.partition(":")[0], known, n=1)
+    return f"did you mean {close[0]}?" if close else f"the claims are {', '.join(known)}"
+
+
+def alpha_in(name: str) -> Number:
+    """The α in a name such as ``mms:3/4``, which is 1 if it is left out."""
+    written = _parsed(name)[2]
     try:
-        alpha = exact(written) if colon else 1
+        alpha = 1 if written is None else exact(written)
     except InputError as error:
         raise InputError(f"in the claim {brief(name)}, {error}") from None
-    if not 0 < alpha <= 1:
-        raise InputError(f"in the claim {brief(name)}, the share must be above 0 and at most 1")
+    if alpha <= 0:
+        raise InputError(f"in the claim {brief(name)}, {_RANGES['goods']}")
     return alpha
+
+
+_RANGES = {
+    "goods": "α must be above 0 and at most 1 for goods; for chores it is 1 or more",
+    "chores": "α bounds the cost of chores, and must be 1 or more",
+    "mixed": "α has no accepted meaning for mixed items",
+}
+
+
+def _misfit(alpha: Number, setting: Setting) -> str | None:
+    fits = {"goods": alpha <= 1, "chores": alpha >= 1}.get(setting.items, alpha == 1)
+    return None if fits else _RANGES[setting.items]
+
+
+def check_alpha(name: str, items: str) -> None:
+    """Refuse a notion whose α lies on the wrong side of 1."""
+    has_range = name.lower().partition(":")[0] in NOTIONS and items != "mixed"
+    if has_range and (reason := _misfit(alpha_in(name), Setting(items))):
+        raise InputError(f"in the claim {brief(name)}, {reason}")
 
 
 def is_users_claim(name: str) -> bool:
     """Whether a name has the form ``file.py:function``, and so stands for code."""
-    family, colon, _ = name.lower().partition(":")
-    return bool(colon) and family not in _WITH_A_SHARE
+    family, colon, rest = name.lower().partition(":")
+    # A module may share its name with a notion, as in nash:allocate, unless that is mms or welfare.
+    is_code = family not in ("mms", "welfare", _OUT_OF) and rest[:1].isidentifier()
+    return bool(colon) and (family not in NOTIONS or is_code)
 
 
-def _hint(name: str) -> str:
-    known = [*_FIXED, *(f"{family}:1/2" for family in _WITH_A_SHARE)]
-    if "," in name:
-        return "put a space between claims, and write a share as 0.5 or 1/2"
-    close = difflib.get_close_matches(name, known, n=1)
-    return f"did you mean {close[0]}?" if close else f"the claims are {', '.join(known)}"
-
-
-def notion(name: str) -> Claim:
-    """The claim with this name. ``mms:ALPHA`` and ``welfare:ALPHA`` keep their spelling as id."""
-    family = name.lower().partition(":")[0]
-    if name.lower() in _FIXED:
-        return _FIXED[name.lower()]
-    if family not in _WITH_A_SHARE or "," in name:
-        raise InputError(f"unknown claim {brief(name)}; {_hint(name.lower())}")
-    alpha = share_in(name)
-    times = "" if alpha == 1 else f"{show(alpha)}·"
-    if family == "welfare":
-        check = partial(_share_of_optimum, alpha=alpha)
-        return _notion(
-            name.lower(), f"SW ≥ {times}OPT.", check, "there are two agents, and OPT > 0"
-        )
-    mms = _notion(
-        name.lower(),
-        f"v_i(A_i) ≥ {times}MMS_i.",
-        partial(fairness.mms, alpha=alpha),
-        SOME_SHARE,
+def _worded(found: Notion, alpha: Number, parts: int | None, setting: Setting) -> str:
+    text = (setting.has_chores and found.with_chores) or found.statement
+    weighted = setting.is_weighted
+    return Template(text + found.with_constraints * setting.is_constrained).substitute(
+        a="" if alpha == 1 else f"{show(alpha)}·",
+        i="/w_i" * weighted,
+        j="/w_j" * weighted,
+        share="·w_i/W" if weighted else "/n",
+        mms=" MMS_i is w_i times the most, over partitions X, of the least v_i(X_k)/w_k."
+        * weighted,
+        weighted="w-weighted " * weighted,
+        parts=parts,
     )
-    return replace(mms, premises=(ADDITIVE,))
+
+
+@lru_cache(maxsize=256)
+def notion(name: str) -> Claim:
+    """The claim with this name, which it keeps as its id."""
+    if name.lower() == PARTITION.id:
+        return PARTITION
+    family, parts, _ = _parsed(name)
+    found, alpha = NOTIONS[family], alpha_in(name)
+    given = {"parts": parts} if parts else {}
+    check = partial(found.check, **given, **({"alpha": alpha} if alpha != 1 else {}))
+    ranged = [Premise.on_setting("α in range", partial(_misfit, alpha))] * (alpha != 1)
+    worded = partial(_worded, found, alpha, parts)
+    return Claim(
+        name.lower(),
+        worded(Setting("chores") if alpha > 1 else PLAIN),
+        check,
+        relates_two_states=family in ON_TWO_RUNS,
+        premises=(*found.premises, *ranged),
+        informative_when=found.when,
+        worded=worded,
+    )
+
+
+FEASIBLE = notion("feasible")
+
+
+def shape_of(setting: Setting, partial: bool) -> Claim:
+    """What a result must be, whatever else is claimed of it."""
+    return FEASIBLE if setting.is_constrained else DISJOINT if partial else PARTITION

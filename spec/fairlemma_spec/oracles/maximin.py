@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 
-from fairlemma_spec.contracts.verdict import Verdict, undecided
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.instance import Instance, per_instance
 from fairlemma_spec.numbers import Number, Unknown, divide, in_whole_units, show, simplest
+from fairlemma_spec.oracles.bounds import FEW_GOODS, Bounded
 from fairlemma_spec.oracles.limits import work_limit
 from fairlemma_spec.oracles.shares import solver
 from fairlemma_spec.oracles.shares.covering import Items
@@ -20,7 +19,7 @@ Parts = Sequence[Sequence[int]]
 
 
 @dataclass(frozen=True)
-class Share:
+class Share(Bounded):
     """Certified bounds on the maximin share of ``values`` in ``parts`` parts.
 
     ``lower`` is the smallest part of :attr:`partition`. The bounds are equal when it is exact.
@@ -64,20 +63,12 @@ class Share:
         found = solver.search(self._items, self.parts, epsilon, work_limit())
         return self._of(self.values, self.parts, self._unit, self._items, found)
 
-    @cached_property
-    def best(self) -> Share:
-        """The exact share if the work limit allows, or else the closest bounds reached."""
+    def searched(self) -> Share:
         return self.within(0)
 
     @property
-    def known(self) -> Share:
-        """The closest bounds that have been worked out so far."""
-        known: Share = vars(self).get("best", self)
-        return known
-
-    @property
-    def is_exact(self) -> bool:
-        return self.lower == self.upper
+    def _is_small(self) -> bool:
+        return len(self._items) <= FEW_GOODS
 
     @property
     def partition(self) -> list[list[int]]:
@@ -93,28 +84,6 @@ class Share:
             f"the search there; try --epsilon {enough}"
         )
 
-    def decide(self, check: Callable[[Number], Verdict]) -> Verdict:
-        """Decide a check that is monotone in the share, from its bounds if they agree.
-
-        The verdict is the one at the lower bound, which the partition certifies.
-        """
-        verdict = check(self.known.lower)
-        if self.known.is_exact:
-            return verdict
-        at_upper = check(self.known.upper)
-        # A close call on few goods is worth a search too, which makes its tightness exact.
-        close = len(self._items) <= _FEW_GOODS and (at_upper.tightness or 0) > _CLOSE
-        if at_upper.holds is verdict.holds and not close:
-            return verdict
-        verdict = check(self.best.lower)
-        if self.best.is_exact or check(self.best.upper).holds is verdict.holds:
-            return verdict
-        return undecided(
-            "A maximin share is only known to lie between {low} and {high}.",
-            low=self.best.lower,
-            high=self.best.upper,
-        )
-
 
 def goods_in(split: Parts, values: Sequence[Number], unit: Number) -> list[list[int]]:
     """Parts that are given as multiples of a unit, as lists of goods."""
@@ -124,10 +93,6 @@ def goods_in(split: Parts, values: Sequence[Number], unit: Number) -> list[list[
     parts = [[goods[item * unit].pop() for item in part] for part in split]
     parts[-1] += goods[0]
     return sorted(map(sorted, parts), key=lambda part: (not part, part))
-
-
-_FEW_GOODS = 14
-_CLOSE = 0.8
 
 
 @per_instance

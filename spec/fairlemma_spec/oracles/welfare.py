@@ -1,4 +1,4 @@
-"""Optimal social welfare, OPT, with an allocation that certifies it."""
+"""Optimal social welfare, OPT. Where no constraint binds, an allocation certifies it."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from fairlemma_spec.model.instance import Instance, per_instance
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.oracles.greedy import greedy
 from fairlemma_spec.oracles.limits import work_limit
+from fairlemma_spec.oracles.optima import feasible_welfare
 from fairlemma_spec.valuations.base import members
 
 _CHEAP = 10_000
@@ -121,6 +122,8 @@ def decide_with_optimum(instance: Instance, check: Callable[[Number], Verdict]) 
 
     The verdict is the one at the lower bound, which an allocation certifies.
     """
+    if instance.is_bound:
+        return feasible_welfare(instance).decide(check)
     for optimum in _ever_closer(instance):
         verdict = check(optimum.lower)
         if optimum.is_exact or check(optimum.upper).holds is verdict.holds:

@@ -13,6 +13,7 @@ from fairlemma_spec.text import brief
 from fairlemma_spec.valuations.additive import Additive, BudgetAdditive, UnitDemand
 from fairlemma_spec.valuations.base import Valuation
 from fairlemma_spec.valuations.explicit import MAX_TABLE_GOODS, BySize, Table
+from fairlemma_spec.valuations.matroids import BinaryRank, Transversal
 from fairlemma_spec.valuations.oracle import Oracle
 from fairlemma_spec.valuations.subadditive import XOS, Coverage, SetCover
 from fairlemma_spec.valuations.supermodular import Complements
@@ -20,6 +21,7 @@ from fairlemma_spec.valuations.supermodular import Complements
 __all__ = [
     "XOS",
     "Additive",
+    "BinaryRank",
     "BudgetAdditive",
     "BySize",
     "Complements",
@@ -27,6 +29,7 @@ __all__ = [
     "Oracle",
     "SetCover",
     "Table",
+    "Transversal",
     "UnitDemand",
     "Valuation",
     "valuation_from_json",
@@ -34,7 +37,7 @@ __all__ = [
 ]
 
 _CLASSES = Additive, UnitDemand, BudgetAdditive, XOS, Coverage, SetCover, Complements, BySize, Table
-_KINDS: dict[str, Any] = {cls.kind: cls for cls in _CLASSES}
+_KINDS: dict[str, Any] = {cls.kind: cls for cls in (*_CLASSES, Transversal, BinaryRank)}
 
 
 def valuation_to_json(valuation: Valuation) -> dict[str, Any]:

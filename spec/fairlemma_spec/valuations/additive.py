@@ -1,4 +1,4 @@
-"""Additive valuations, and the two subadditive kinds that are also given by one value a good."""
+"""Additive valuations, and the two submodular kinds that are also given by one value a good."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from fairlemma_spec.inputs import amounts
-from fairlemma_spec.numbers import Number, non_negative
+from fairlemma_spec.numbers import Number, has_negative, non_negative
 from fairlemma_spec.valuations.base import Change, Valuation, fix
 from fairlemma_spec.valuations.demand import knapsack_front
 from fairlemma_spec.valuations.queries import query
@@ -15,7 +15,7 @@ from fairlemma_spec.valuations.queries import query
 
 @dataclass(frozen=True)
 class PerGood(Valuation):
-    """A subadditive valuation with one value for each good."""
+    """A submodular valuation with one value for each good."""
 
     values: Sequence[Number]
 
@@ -32,24 +32,27 @@ class PerGood(Valuation):
     def mapped(self, change: Change) -> Self:
         return replace(self, values=[*map(change, self.values)])
 
-    def _built_subadditive(self) -> bool:
+    def _built_submodular(self) -> bool:
         return True
 
 
 @dataclass(frozen=True)
 class Additive(PerGood):
-    """v(S) is the sum of the values in S.
+    """v(S) is the sum of the values in S. A negative one makes its item a chore.
 
     >>> Additive([3, 1, 2]).value([0, 2]), sorted(Additive([3, 1, 2]).demand([1, 2, 1]))
     (5, [0, 2])
     """
 
     kind = "additive"
-    is_additive = is_subadditive = is_supermodular = True
+    is_additive = is_subadditive = is_submodular = is_supermodular = True
 
     def __post_init__(self) -> None:
-        values = amounts(self.values, "values")
-        fix(self, values=values, singles=values, total=sum(values))
+        values = amounts(self.values, "values", signed=True)
+        fix(self, values=values, singles=values, total=sum(values), has_chores=has_negative(values))
+
+    def amounts(self) -> list[Number]:
+        return list(self.values)
 
     def value(self, goods: Collection[int]) -> Number:
         return sum(map(self.values.__getitem__, goods))

@@ -19,9 +19,10 @@ MAX_ENUMERATED_GOODS = 20
 
 
 class Valuation(ABC):
-    """A normalised, non-negative, monotone function of sets of goods. Immutable."""
+    """A normalised function of sets of goods, monotone unless it has chores. Immutable."""
 
     kind: ClassVar[str]
+    has_chores = False
 
     @property
     @abstractmethod
@@ -40,9 +41,24 @@ class Valuation(ABC):
     def mapped(self, change: Change) -> Self:
         """The valuation of the same shape, with ``change`` applied to each amount in turn."""
 
+    def amounts(self) -> list[Number]:
+        """The numbers that it is made of: values, budgets, weights, costs and bonuses."""
+        found: list[Number] = []
+
+        def note(amount: Number) -> Number:
+            found.append(amount)
+            return amount
+
+        self.mapped(note)
+        return found
+
+    def _built_submodular(self) -> bool:
+        """Whether the form of the valuation shows it to be submodular."""
+        return False
+
     def _built_subadditive(self) -> bool:
         """Whether the form of the valuation shows it to be subadditive."""
-        return False
+        return self._built_submodular()
 
     def _built_supermodular(self) -> bool:
         """Whether the form of the valuation shows it to be supermodular."""
@@ -58,6 +74,17 @@ class Valuation(ABC):
     def is_subadditive(self) -> bool:
         """v(S ∪ T) ≤ v(S) + v(T) for all S and T."""
         return self._built_subadditive() or self.is_additive
+
+    @cached_property
+    def is_submodular(self) -> bool:
+        """No good adds more to a bundle than to a part of it."""
+        return self._built_submodular() or self.is_additive
+
+    @cached_property
+    def is_matroid_rank(self) -> bool:
+        """It is submodular, and each good adds 0 or 1 to any bundle."""
+        is_binary = self.is_submodular and set(self.singles) <= {0, 1}
+        return is_binary and all(amount.denominator == 1 for amount in self.amounts())
 
     @cached_property
     def is_supermodular(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, pairwise
@@ -64,9 +64,12 @@ class BySize(_Listed):
     def is_additive(self) -> bool:
         return len(set(self._gains)) <= 1
 
+    def _built_submodular(self) -> bool:
+        return self._gains == sorted(self._gains, reverse=True)
+
     def _built_subadditive(self) -> bool:
         values = self.values
-        return self._gains == sorted(self._gains, reverse=True) or all(
+        return self._built_submodular() or all(
             values[size] <= values[part] + values[size - part]
             for size in range(len(values))
             for part in range(1, size // 2 + 1)
@@ -133,11 +136,17 @@ class Table(_Listed):
                 part = (part - 1) & mask
         return True
 
+    def _built_submodular(self) -> bool:
+        return all(change <= 0 for change in self._marginal_changes())
+
     def _built_supermodular(self) -> bool:
-        # It is enough that no good's marginal value falls when one other good is added.
+        return all(change >= 0 for change in self._marginal_changes())
+
+    def _marginal_changes(self) -> Iterator[Number]:
+        """How each good's marginal value changes when one other good is added."""
         values = self.values
-        return all(
-            values[mask | one | other] + value >= values[mask | one] + values[mask | other]
+        return (
+            values[mask | one | other] + value - values[mask | one] - values[mask | other]
             for one, other in combinations([1 << good for good in range(self.n_goods)], 2)
             for mask, value in enumerate(values)
             if not mask & (one | other)

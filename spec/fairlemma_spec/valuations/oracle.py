@@ -24,7 +24,7 @@ class Oracle(Valuation):
     """
 
     kind = "oracle"
-    is_additive = is_supermodular = False
+    is_additive = is_submodular = is_supermodular = False
 
     def __init__(
         self,

@@ -82,7 +82,7 @@ class Coverage(Valuation):
     def _demand_candidates(self, prices: Sequence[Number]) -> Iterable[Collection[int]]:
         return [branch_and_bound(self.value, prices, submodular=True)]
 
-    def _built_subadditive(self) -> bool:
+    def _built_submodular(self) -> bool:
         return True
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.numbers import MAX_DIGITS, Number, divide, non_negative
+from fairlemma_spec.numbers import MAX_DIGITS, Number, divide, exact
 from fairlemma_spec.text import brief
 
 
@@ -34,7 +34,7 @@ _NUMBER_LIKE = re.compile(
     rf"(?!{_DATE})[-+(]?[.,]?\d[\d.,' /]*(e[-+]?\d+)?\)?%?|[-+]?(nan|inf|infinity)", re.I
 )
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
-_MIXED = re.compile(r"(\d+) (\d+/\d+)")
+_MIXED = re.compile(r"(-?)(\d+) (\d+/\d+)")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:{group})+(?:[{mark}]\d*)?")
     for mark, group in ((".", r"[, ']\d{3}|,\d\d(?=,)"), (",", r"[. ']\d{3}"))
@@ -134,9 +134,7 @@ def value(cell: Cell, mark: str, *, empty_is_zero: bool) -> Number:
             if empty_is_zero:
                 return 0
             raise InputError("the cell is empty; if that means 0, give --empty-is-zero")
-        return (
-            non_negative(text) if cell.is_plain or not looks_numeric(cell) else _typed(text, mark)
-        )
+        return exact(text) if cell.is_plain or not looks_numeric(cell) else _typed(text, mark)
     except InputError as error:
         raise InputError(f"{cell.place}: {error}") from None
 
@@ -147,7 +145,7 @@ def _typed(original: str, mark: str) -> Number:
         text = "-" + text[1:-1]
     hundredths, text = text.endswith("%"), text.removesuffix("%")
     if mixed := _MIXED.fullmatch(text):
-        number = non_negative(mixed[1]) + non_negative(mixed[2])
+        number = (exact(mixed[2]) + exact(mixed[3])) * (-1 if mixed[1] else 1)
     else:
         if not (_fits(text, ".") or _fits(text, ",")):
             raise InputError(
@@ -159,5 +157,5 @@ def _typed(original: str, mark: str) -> Number:
         if {".": ",", ",": "."}[mark] in text:
             word = "point" if mark == "." else "comma"
             raise InputError(f"{brief(original)} is not a number with a decimal {word}")
-        number = non_negative(text.replace(",", "."))
+        number = exact(text.replace(",", "."))
     return divide(number, 100 if hundredths else 1)

@@ -14,10 +14,12 @@ from fairlemma.files.reading.options import ReadOptions
 from fairlemma.files.reading.sources import Note, about, decode, is_json, parse_json, read_bytes
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.reading import spelt
+from fairlemma_spec.model.terms import KEYS
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.text import brief, counted
 
-_UNMODELLED = ("agent_capacities", "item_capacities", "agent_conflicts", "item_conflicts")
+_FIELDS = {key: key for key in KEYS} | {"agent_entitlements": "entitlements"}
 _RANKING = re.compile(r"\d+ *:[ {]*+\d*+[ }]*+(,[ {]*+\d*+[ }]*+)*+")
 _RESEARCH = re.compile(r"\s*(\d{1,9})[ \t]+(\d{1,9})[ \t]*\n(.*)\n")
 
@@ -68,6 +70,8 @@ def _is_preflib(text: str) -> bool:
 def _transposed(instance: Instance) -> Instance:
     if not instance.is_additive:
         raise InputError("--transpose needs additive valuations")
+    if instance.terms.fields:
+        raise InputError("--transpose cannot turn capacities, conflicts or entitlements round")
     check_size(instance.n_goods, instance.n_agents)
     named = {"agents": instance.goods, "goods": instance.agents}
     unnamed = Instance(instance.valuations)
@@ -83,14 +87,14 @@ def _from_json(data: Any, note: Note) -> Instance:
     elif isinstance(data, Mapping) and {"format", "allocation"} <= set(data):
         raise InputError("this holds an allocation, and not the valuations")
     names: dict[str, Any] = {}
+    fields: dict[str, Any] = {}
     if isinstance(data, Mapping) and "valuations" in data:
-        if ignored := [
-            key for key in data if key not in ("valuations", "agents", "goods", "format")
-        ]:
-            why = "this model has no capacities or conflicts, so " * any(
-                k in _UNMODELLED for k in ignored
-            )
-            note(f"{why}these were not used: {', '.join(map(brief, ignored))}")
+        known = "valuations", "agents", "goods", "format", *_FIELDS
+        if ignored := [key for key in data if key not in known]:
+            note(f"these were not used: {', '.join(map(brief, ignored))}")
+        if {"entitlements", "agent_entitlements"} <= set(data):
+            raise InputError("give entitlements or agent_entitlements, but not both")
+        fields = {_FIELDS[key]: data[key] for key in data if key in _FIELDS}
         names = {key: data.get(key) for key in ("agents", "goods")}
         data = data["valuations"]
     if not isinstance(data, list | Mapping):
@@ -98,11 +102,12 @@ def _from_json(data: Any, note: Note) -> Instance:
     rows = list(data.values()) if isinstance(data, Mapping) else data
     if isinstance(data, Mapping):
         names["agents"] = [grids.tidy(agent) for agent in data]
+        fields = {key: spelt(field, _tidy) for key, field in fields.items()}
     check_size(len(rows), max((len(row) for row in rows if isinstance(row, list)), default=0))
     rows = Digits().in_json(rows)
     if rows and all(isinstance(row, Mapping) for row in rows):
         if any(isinstance(row.get("kind"), str) for row in rows):
-            instance = Instance.from_json({**names, "valuations": rows})
+            instance = Instance.from_json({**names, **fields, "valuations": rows})
             check_size(instance.n_agents, instance.n_goods)
             return instance
         goods = list(dict.fromkeys(good for row in rows for good in row))
@@ -111,7 +116,12 @@ def _from_json(data: Any, note: Note) -> Instance:
             note(f"0 was taken for {counted(missing, 'pair')} of an agent and a good with no value")
         names["goods"] = [*map(grids.tidy, goods)]
         rows = [[row.get(good, 0) for good in goods] for row in rows]
-    return Instance.additive(rows, **names)
+        fields = {key: spelt(field, lambda name: _tidy(str(name))) for key, field in fields.items()}
+    return Instance.additive(rows, **names, **fields)
+
+
+def _tidy(name: Any) -> Any:
+    return grids.tidy(name) if isinstance(name, str) else name
 
 
 def _announced(text: str) -> tuple[int, int] | None:
@@ -137,8 +147,10 @@ def _from_research_text(text: str, n: int, m: int, note: Note) -> Instance:
     if len(matrix) < n:
         raise InputError(f"{n} agents are announced, but there are only {len(matrix)} rows")
     copies = matrix[n] if len(matrix) > n else [1] * m
-    if any(count.denominator != 1 for count in copies):
-        raise InputError("the last row gives numbers of copies, which must be whole")
+    if any(count.denominator != 1 or count < 0 for count in copies):
+        raise InputError(
+            "the last row gives numbers of copies, which must be whole and not negative"
+        )
     check_size(n, int(sum(copies)))
     goods = [(good, copy) for good, count in enumerate(copies) for copy in range(int(count))]
     if set(copies) - {1}:

@@ -41,13 +41,13 @@ def allocation(
     yield from terminal.findings(report)
 
 
-def audit(report: Report, instance: Instance) -> Iterator[Text]:
+def audit(report: Report, instance: Instance, *, verbose: bool = False) -> Iterator[Text]:
     bundles, values = report.details["allocation"], [*map(Fraction, report.details["values"])]
     yield from terminal.division(instance, bundles, **division.columns(report, values))
     yield BLANK
     yield from paragraph(division.welfare(report, values))
     yield BLANK
-    yield from terminal.claims(report.claims, witnesses=True)
+    yield from _notions(report, verbose or report.is_gate)
     if any(claim.status is Status.VACUOUS for claim in report.claims):
         yield BLANK
         yield from paragraph(
@@ -56,6 +56,37 @@ def audit(report: Report, instance: Instance) -> Iterator[Text]:
         )
     if report.is_gate:
         yield from terminal.findings(report)
+    elif not verbose:
+        yield from paragraph("--verbose adds each definition, and every witness.", style="dim")
+
+
+def _notions(report: Report, in_full: bool) -> Iterator[Text]:
+    """A line for each notion that applies. At a glance, only the usual ones get their witness."""
+    shown = [
+        claim for claim in report.claims if in_full or claim.status is not Status.NOT_APPLICABLE
+    ]
+    rows = [
+        (
+            c.id,
+            terminal.styled(c.status, wording.status(c)),
+            wording.tightness(c.tightness),
+            wording.best_alpha(c),
+        )
+        for c in shown
+    ]
+    lines = terminal.table([("claim", "status", "tightness", "best α"), *rows], "llrr")
+    yield next(lines)
+    for claim, line in zip(shown, lines):
+        yield line
+        if in_full:
+            yield from paragraph(claim.statement, "    ", style="dim")
+        if claim.status in (Status.NOT_APPLICABLE, Status.UNDECIDED) and in_full:
+            yield from paragraph(claim.reason or "", "    ", style="dim")
+        elif "witness" in claim.details and (
+            in_full or (claim.status.is_failure and not claim.is_aside)
+        ):
+            yield from paragraph(claim.details["witness"], "    ")
+    yield from terminal.reasons(claim for claim in report.claims if claim not in shown)
 
 
 def price(found: Priced) -> Iterator[Text]:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby, zip_longest
 
 from rich.cells import cell_len
 from rich.text import Text
 
-from fairlemma.reports import wording
+from fairlemma.reports import instances, wording
 from fairlemma.results import ClaimResult, Counterexample, Report, Size, Status
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import show_decimal
@@ -21,6 +21,7 @@ SCREEN = 34
 """The lines that a report may have, before it is shortened."""
 _MOST_AGENTS = 12
 _NAME_WIDTH = 20
+_GAP = 4
 
 _STYLES = {
     Status.HOLDS: "green",
@@ -218,7 +219,7 @@ def counterexample(found: Counterexample) -> Iterator[Text]:
     style = _STYLES.get(found.status, "bold red")
     yield from paragraph(wording.headline(found), style=style)
     yield BLANK
-    yield from _matrix(found)
+    yield from _matrices(found)
     yield BLANK
     yield from paragraph(found.explanation)
     if requirement := wording.requirement(found):
@@ -234,39 +235,63 @@ def counterexample(found: Counterexample) -> Iterator[Text]:
 
 
 def matrix(instance: Instance, bundles: Sequence[Sequence[int]] | None) -> Iterator[Text]:
-    return _matrix(Counterexample("", Status.HOLDS, instance, bundles, ""))
+    return _matrices(Counterexample("", Status.HOLDS, instance, bundles, ""))
 
 
 def _clipped(name: str) -> str:
     return name if len(name) <= _NAME_WIDTH else name[: _NAME_WIDTH - 1] + "…"
 
 
-def _matrix(found: Counterexample) -> Iterator[Text]:
-    """The values, with each bundle in brackets, and as many columns as fit."""
-    instance = found.instance
-    agents, ranked = wording.excerpt(found, _MOST_AGENTS, 30)
+def _matrices(found: Counterexample) -> Iterator[Text]:
+    """The values, with each bundle in brackets. Two runs stand side by side if they fit."""
+    sides = instances.sides(found)
+    tables, notes = zip(*map(_matrix, sides))
+    widths = [max(line.cell_len for line in lines) for lines in tables]
+    if len(sides) == 2 and sum(widths) + _GAP <= WIDTH:
+        for left, right in zip_longest(*tables, fillvalue=BLANK):
+            line = Text.assemble(left, " " * (widths[0] + _GAP - left.cell_len), right)
+            line.rstrip()
+            yield line
+    else:
+        yield from chain(*tables)
+    for side, lines in zip(sides, notes):
+        for line in (one for one in lines if side is sides[0] or one not in notes[0]):
+            yield from paragraph(
+                line if side is sides[0] else f"{side.title}: {line}", "  ", "    "
+            )
+    if any(side.marked for side in sides):
+        yield Text("  * marks the difference.", "dim")
+
+
+def _matrix(side: instances.Side) -> tuple[list[Text], list[str]]:
+    """As many columns as fit, and what they leave unsaid."""
+    instance = side.found.instance
+    agents, ranked = wording.excerpt(side.found, _MOST_AGENTS, 30)
     agents.sort()
     for count in range(len(ranked), -1, -1):
         goods = sorted(ranked[:count])
-        lines = list(_values(instance, found.allocation, agents, goods))
+        lines = list(_values(side, agents, goods))
         if count <= 1 or max(line.cell_len for line in lines) <= WIDTH:
             break
-    yield from lines if goods else [Text("  (no goods)")]
-    if omitted := wording.omitted(instance, agents, goods):
-        yield Text("  " + omitted, "dim")
-    for agent in agents:
-        if form := wording.form(instance.valuations[agent], instance.goods):
-            yield from paragraph(f"{instance.agents[agent]}: {form}", "  ", "    ")
+    forms = ((a, instances.form(instance.valuations[a], instance.goods)) for a in agents)
+    notes = [
+        *filter(None, [wording.omitted(instance, agents, goods)]),
+        *(f"{instance.agents[agent]}: {form}" for agent, form in forms if form),
+        *(f"{label}: {text}" for label, text in instances.fields(instance, agents, goods)),
+    ]
+    title = [Text(wording.visible(f"  {side.title}:"))] * bool(side.title)
+    return title + (lines if goods else [Text("  (no goods)")]), notes
 
 
-def _values(
-    instance: Instance, bundles: Sequence[Sequence[int]] | None, agents: list[int], goods: list[int]
-) -> Iterator[Text]:
+def _values(side: instances.Side, agents: list[int], goods: list[int]) -> Iterator[Text]:
+    instance, bundles = side.found.instance, side.found.allocation
+
     def cell(agent: int, good: int) -> Text:
         value = show_decimal(instance.valuations[agent].singles[good])
-        return (
-            Text(f"[{value}]", "bold") if bundles and good in bundles[agent] else Text(f"{value} ")
-        )
+        star = "*" * ((agent, good) in side.marked)
+        if bundles and good in bundles[agent]:
+            return Text(f"{star}[{value}]", "bold")
+        return Text(f"{star}{value} ")
 
     rows: list[Sequence[str | Text]] = [["", *(f"{_clipped(instance.goods[g])} " for g in goods)]]
     rows += [[f"  {_clipped(instance.agents[a])}", *(cell(a, g) for g in goods)] for a in agents]

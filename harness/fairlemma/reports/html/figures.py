@@ -3,36 +3,47 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-from fairlemma.reports import wording
+from fairlemma.reports import instances, wording
 from fairlemma.results import Counterexample
-from fairlemma_spec.numbers import ratio
+from fairlemma_spec.errors import WorkLimitError
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions.views import views
+from fairlemma_spec.numbers import Number, divide, magnitude, ratio
 
 _MOST_AGENTS, _MOST_GOODS, _MOST_NODES = 30, 60, 12
 _NODE = 22
 
 
-def heat_map(found: Counterexample) -> dict[str, Any]:
+def heat_maps(found: Counterexample) -> list[dict[str, Any]]:
+    return [*map(_heat_map, instances.sides(found))]
+
+
+def _heat_map(side: instances.Side) -> dict[str, Any]:
     """Each value, shaded against the largest in its row, since agents' scales differ."""
-    instance = found.instance
+    found, instance = side.found, side.found.instance
     agents, goods = map(sorted, wording.excerpt(found, _MOST_AGENTS, _MOST_GOODS))
     rows = []
     for agent in agents:
         valuation = instance.valuations[agent]
         top, held = (
-            max(valuation.singles, default=0),
+            max(map(magnitude, valuation.singles), default=0),
             found.allocation[agent] if found.allocation else (),
         )
         cells = [
             {
                 "text": wording.rough(valuation.singles[good]),
-                "heat": round(100 * (ratio(valuation.singles[good], top) or 0)),
+                "heat": round(100 * (ratio(magnitude(valuation.singles[good]), top) or 0)),
                 "held": good in held,
+                "chore": valuation.singles[good] < 0,
+                "marked": (agent, good) in side.marked,
             }
             for good in goods
         ]
-        form = wording.form(valuation, instance.goods)
+        form = instances.form(valuation, instance.goods)
         rows.append(
             {
                 "name": instance.agents[agent],
@@ -44,6 +55,9 @@ def heat_map(found: Counterexample) -> dict[str, Any]:
     return {
         "goods": [{"name": instance.goods[good], "named": good in found.goods} for good in goods],
         "rows": rows,
+        "title": side.title,
+        "is_marked": bool(side.marked),
+        "fields": instances.fields(instance, agents, goods),
         "omitted": wording.omitted(instance, agents, goods),
     }
 
@@ -51,7 +65,7 @@ def heat_map(found: Counterexample) -> dict[str, Any]:
 def envy_graph(found: Counterexample) -> dict[str, Any] | None:
     """Agents on a circle, with an arrow to each agent whose bundle they prefer."""
     instance, bundles = found.instance, found.allocation
-    if bundles is None or instance.n_agents < 2:
+    if bundles is None or instance.n_agents < 2 or found.other:
         return None
     agents = sorted(wording.excerpt(found, _MOST_NODES, 0)[0])
     radius = max(70, 13 * len(agents))
@@ -61,8 +75,9 @@ def envy_graph(found: Counterexample) -> dict[str, Any] | None:
     }
     edges = []
     for agent in agents:
-        worth = {other: instance.valuations[agent].value(bundles[other]) for other in agents}
-        for other in (other for other in agents if worth[other] > worth[agent]):
+        worth = {other: _seen(instance, agent, other, bundles[other]) for other in agents}
+        each = {other: divide(worth[other], instance.weights[other]) for other in agents}
+        for other in (other for other in agents if each[other] > each[agent]):
             edges.append(
                 {
                     "path": _arrow(places[agent], places[other]),
@@ -91,6 +106,13 @@ def envy_graph(found: Counterexample) -> dict[str, Any] | None:
         "edges": sorted(edges, key=lambda edge: bool(edge["offending"])),
         "is_partial": len(agents) < instance.n_agents,
     }
+
+
+def _seen(instance: Instance, agent: int, owner: int, bundle: Sequence[int]) -> Number:
+    with suppress(WorkLimitError):
+        if agent != owner and not instance.has_chores:
+            return views(instance)[agent].value(bundle)
+    return instance.valuations[agent].value(bundle)
 
 
 def _arrow(start: complex, end: complex) -> str:

@@ -20,7 +20,7 @@ from fairlemma.search.campaigns.cluster import Cluster
 from fairlemma.search.campaigns.planner import Planner, lag
 from fairlemma.search.campaigns.shards import Failure, Shard, run_shard, shrink
 from fairlemma.search.campaigns.workers import Lost, Pool, Workers
-from fairlemma.search.conclusions import concluded, reach, unreached_steps
+from fairlemma.search.conclusions import concluded, reach, rejections, unreached_steps
 from fairlemma.search.subject import HANG, Case, Subject
 from fairlemma.search.tally import Finding, Tally
 from fairlemma_spec.errors import Mistake
@@ -96,7 +96,12 @@ class Campaign:
             seed=self._standing.seed,
             examples=self.tally.examples + self._failed_again,
             seconds=time.monotonic() - started,
-            notes=self._notes + unreached_steps(results, self.tally, self.subject),
+            notes=[
+                *self._notes,
+                *unreached_steps(results, self.tally, self.subject),
+                *rejections(self.tally),
+            ],
+            details={"rejected": self.tally.rejected.total()} if self.tally.rejected else {},
             interrupted=interrupted,
             reach=reach(self.tally),
             sections=self.subject.headings,

@@ -17,13 +17,13 @@ from fairlemma.files.reading.sources import about, read_bytes
 from fairlemma.files.writing import write_atomically
 from fairlemma.results import Size, is_habit, parameters_to_json
 from fairlemma.search.campaigns.shards import Shard
-from fairlemma.search.subject import Case
+from fairlemma.search.subject import Case, Twin
 from fairlemma.search.tally import Evidence, Finding, Tally
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 
 FORMAT = 2
-"""Format 1 has no sizes that were too slow, and one parameter in place of any."""
+"""Format 1 has no sizes that were too slow, one parameter in place of any, and goods alone."""
 
 
 @dataclass
@@ -72,6 +72,8 @@ def save(standing: Standing, identity: str, path: Path) -> None:
         "judged": sorted(standing.tally.judged),
         "unreached": sorted(standing.tally.unreached),
         "steps": sorted(standing.tally.steps),
+        "rejected": standing.tally.rejected,
+        "drawn": standing.tally.drawn,
         "stopped": number(standing.tally.stopped),
         "pending": [*map(shard, standing.pending)],
         "origins": [*map(shard, standing.origins.values())],
@@ -156,6 +158,8 @@ def _standing(data: dict[str, Any]) -> Standing:
             sizes("unreached"),
             None if data.get("stopped") is None else cases[data["stopped"]],
             {*map(str, data.get("steps", ()))},
+            Counter(data.get("rejected", {})),
+            Counter(data.get("drawn", {})),
         ),
         int(data["planned"]),
         int(data["planned_examples"]),
@@ -167,13 +171,29 @@ def _standing(data: dict[str, Any]) -> Standing:
     )
 
 
+def _unnamed(instance: Instance) -> dict[str, Any]:
+    return {key: one for key, one in instance.to_json().items() if key not in ("agents", "goods")}
+
+
 def _case_to_json(case: Case) -> dict[str, Any]:
-    valuations = {"valuations": case.instance.to_json()["valuations"]}
-    return {**vars(case), "instance": valuations, "parameters": parameters_to_json(case.parameters)}
+    return {
+        **vars(case),
+        "instance": _unnamed(case.instance),
+        "parameters": parameters_to_json(case.parameters),
+        "twins": {
+            claim: [_unnamed(twin.base), _unnamed(twin.instance), twin.place]
+            for claim, twin in case.twins.items()
+        },
+    }
 
 
 def _case_from_json(data: dict[str, Any]) -> Case:
     script = {kind: tuple(e) if is_habit(e) else e for kind, e in data["script"].items()}
     parameters = data["parameters"] if "parameters" in data else {"epsilon": data["epsilon"]}
     instance = Instance.from_json(data["instance"])
-    return Case(instance, data["algorithm"], dict(parameters), script, bool(data.get("is_planted")))
+    twins = {
+        claim: Twin(Instance.from_json(base), Instance.from_json(other), int(place))
+        for claim, (base, other, place) in data.get("twins", {}).items()
+    }
+    is_planted, salt = bool(data.get("is_planted")), int(data.get("salt", 0))
+    return Case(instance, data["algorithm"], dict(parameters), script, is_planted, twins, salt)

@@ -32,7 +32,7 @@ class Cluster(Retrying):
             ) from None
         self.lost, self._gone = (distributed.KilledWorker,), ""
         # A loss is reported in one line, and not by the client's tracebacks.
-        for name in "distributed", "distributed.client":
+        for name in "distributed", "distributed.client", "asyncio":
             logging.getLogger(name).setLevel(logging.CRITICAL)
         client: Any = distributed.Client
         try:

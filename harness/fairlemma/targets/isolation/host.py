@@ -15,9 +15,11 @@ from typing import Any
 
 from fairlemma import loading
 from fairlemma.targets import adapters
+from fairlemma.targets.descriptions import description_of
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.terms import KEYS
 from fairlemma_spec.text import place_of, raised
 
 
@@ -28,32 +30,45 @@ class _Overtime(BaseException):
 class _Allocator:
     def __init__(self, setup: dict[str, Any]) -> None:
         self._adapter, self._numbers = setup["adapter"], setup["numbers"]
+        self._may_decline = setup.get("if_exists") is not None
         if setup["pickled"]:
             function = pickle.loads(bytes.fromhex(setup["pickled"]))
         else:
             function = loading.load(setup["target"], setup["folder"])
-        loading.check_signature(function, setup["target"], "the instance as its one argument")
+        self.description = (
+            {} if setup["is_described"] else description_of(function, setup["folder"])
+        )
+        if self.description:
+            # Its guard may name other options, with which it is loaded again.
+            return
+        keywords = adapters.keywords(self._adapter, function, setup["fields"])
+        first = "the instance" + " as its one argument" * (not keywords)
+        loading.check_signature(function, setup["target"], first, keywords=keywords)
         self._call = adapters.caller(self._adapter, function)
-        adapters.argument(self._adapter, [[0]], self._numbers)
+        adapters.arguments(self._adapter, [[0]], {}, self._numbers)
 
     def prepare(self, request: dict[str, Any]) -> Callable[[], object]:
+        fields: dict[str, Any] = {}
         if self._adapter == "instance":
             given: Any = Instance.from_json(request)
             n, m = given.n_agents, given.n_goods
         else:
-            rows = request["values"]
+            rows, fields = request["values"], {key: request[key] for key in KEYS if key in request}
             if self._numbers == "fraction":
                 rows = [[Fraction(value) for value in row] for row in rows]
-            given = adapters.argument(self._adapter, rows, self._numbers)
+            given, fields = adapters.arguments(self._adapter, rows, fields, self._numbers)
             n, m = len(rows), len(rows[0])
         named = self._adapter in ("dict", "fairpyx")
         keys = (adapters.names("a", n), adapters.names("g", m)) if named else (range(n), range(m))
 
         def answer() -> object:
             try:
-                return bundles_in(adapters.awaited(self._call(given)), *keys)
+                result = adapters.awaited(self._call(given, **fields))
+                return None if result is None and self._may_decline else bundles_in(result, *keys)
             except Malformed as error:
                 return {"unsupported" if type(error) is Fractional else "malformed": str(error)}
+            except adapters.Unbuilt as error:
+                return {"rejected": f"for which fairpyx.Instance raises {error}"}
 
         return answer
 
@@ -74,7 +89,8 @@ def _answer(call: Callable[[], object], seconds: float) -> object:
             _alarm(0, signal.SIG_IGN)
     except BaseException as error:
         message, place = raised(error)
-        reply = {"error": message, "type": type(error).__name__, "place": place}
+        kind, *bases = (one.__name__ for one in type(error).__mro__)
+        reply = {"error": message, "type": kind, "bases": bases, "place": place}
     return {"timeout": stopped_at[0]} if stopped_at else reply
 
 
@@ -119,7 +135,8 @@ def main() -> None:
         )
         return
     files = (getattr(sys.modules[name], "__file__", None) for name in set(sys.modules) - loaded)
-    send({"sources": [file for file in files if isinstance(file, str)]})
+    sources = [file for file in files if isinstance(file, str)]
+    send({"sources": sources, "description": getattr(guest, "description", {})})
     for line in requests:
         request = decode(line.decode())
         send(_answer(guest.prepare(request), request["seconds"]))

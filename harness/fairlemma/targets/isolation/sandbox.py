@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fairlemma import loading
-from fairlemma.search.subject import HANG
+from fairlemma.search.subject import HANG, REJECTED
 from fairlemma.targets.isolation.process import PIPE_ROOM, Child
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import to_json
@@ -73,6 +73,8 @@ class Sandbox:
         self._warm_up = math.inf
         self._answers_once = False
         self._imported: list[str] = []
+        self.description: dict[str, Any] = {}
+        """What the code's guard says of it, once it has been loaded."""
 
     @property
     def ahead(self) -> int:
@@ -102,6 +104,7 @@ class Sandbox:
         child.answered = 0
         greeting = json.loads(line) if line else {}
         problem, self._imported = greeting.get("error"), greeting.get("sources", [])
+        self.description = greeting.get("description", {})
         if line is None:
             problem = f"cannot import {guest.name}: it {self._death(child, _IMPORT_SECONDS).story}"
         if problem:
@@ -172,7 +175,12 @@ class Sandbox:
         if isinstance(answer, dict) and "timeout" in answer:
             where = f", and was stopped in {answer['timeout']}" * bool(answer["timeout"])
             return Reply(None, HANG, f"does not return within {seconds:g} s{where}")
+        if isinstance(answer, dict) and "rejected" in answer and not self._command:
+            return Reply(None, REJECTED, answer["rejected"])
         if isinstance(answer, dict) and "error" in answer:
+            kinds = [answer.get("type"), *([] if self._command else answer["bases"])]
+            for name in (one for one in self._guest.setup.get("rejects", ()) if one in kinds):
+                return Reply(None, REJECTED, f"with {name}")
             where = f", in {answer['place']}" if answer.get("place") else ""
             verb = "reports the error" if self._command else "raises"
             kind = f"{answer.get('type', 'error')}{where}"

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.claim import ADDITIVE, Claim
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import notion, share_in
+from fairlemma_spec.notions import alpha_in, check_alpha, notion
 from fairlemma_spec.numbers import Number, divide, show
 from fairlemma_spec.oracles.assignments import allocations_with
 from fairlemma_spec.oracles.limits import Work, work_limit
@@ -33,15 +33,16 @@ class Price:
 
 
 def fairness_notion(name: str) -> Claim:
-    if name.lower().partition(":")[0] not in ("ef1", "prop1", "mms"):
+    if name.lower() not in ("ef1", "prop1") and name.lower().partition(":")[0] != "mms":
         raise InputError(f"the fairness must be ef1, prop1 or mms:ALPHA, not {name!r}")
+    check_alpha(name, "goods")
     return notion(name)
 
 
 def price_of(instance: Instance, fairness: str, known: Iterable[Allocation] = ()) -> Price:
     """The exact price. Known allocations, fair or not, only speed the search up."""
     claim = fairness_notion(fairness)
-    if reason := claim.unmet(instance):
+    if claim.id.startswith("mms") and (reason := ADDITIVE.unmet(instance)):
         raise InputError(f"{claim.id} needs additive valuations, and {reason}")
     optimum = best_optimum(instance)
     if not optimum.is_exact:
@@ -72,15 +73,15 @@ def _undecided(reason: str, opt: Number, best: Allocation | None) -> WorkLimitEr
 def _needs(instance: Instance, claim: Claim) -> list[Number]:
     """The value that each agent is owed, for the notions that name one."""
     if claim.id.startswith("mms"):
-        return [share_in(claim.id) * mms for _, mms in estimate_ranges(instance, 0)]
+        return [alpha_in(claim.id) * mms for _, mms in estimate_ranges(instance, 0)]
     return [divide(total, instance.n_agents) for total in instance.totals]
 
 
 def _any_class(instance: Instance, claim: Claim, best: Allocation | None) -> Allocation | None:
     """Try every allocation that could still beat the best, by monotonicity."""
 
-    def beats_best(values: tuple[Number, ...]) -> bool:
-        return best is None or sum(values) > best.welfare
+    def beats_best(_: object, welfare: Number) -> bool:
+        return best is None or welfare > best.welfare
 
     for found in allocations_with(instance, beats_best, Work(2 * work_limit())):
         if claim.check(found):

@@ -10,8 +10,9 @@ from operator import sub
 from fairlemma_spec.authoring import Verdict, at_least, claim, every, fails, holds_if
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import fairness
-from fairlemma_spec.notions.fairness import ENVY, GOODS
+from fairlemma_spec.notions import envy, feasibility
+from fairlemma_spec.notions.envy import ENVY
+from fairlemma_spec.notions.feasibility import GOODS
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.price_of_fairness import constants
 from fairlemma_spec.price_of_fairness.states import Held, Matching
@@ -74,13 +75,13 @@ def share(result: Held) -> Verdict:
 @claim("lemma-1.ef1", when=ENVY)
 def ef1(result: Held) -> Verdict:
     """B is EF1."""
-    return fairness.ef1(result.allocation)
+    return envy.ef1(result.allocation)
 
 
 @claim("lemma-1.complete", when=GOODS)
 def complete(result: Held) -> Verdict:
     """B is a partition of the goods."""
-    return fairness.complete(result.allocation)
+    return feasibility.complete(result.allocation)
 
 
 @claim("lemma-1.welfare", "subadditive", when="some total is above 0")

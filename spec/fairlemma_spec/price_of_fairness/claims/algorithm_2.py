@@ -21,8 +21,9 @@ from fairlemma_spec.authoring import (
     holds_if,
 )
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.notions import fairness
-from fairlemma_spec.notions.fairness import ENVY, GOODS, TWO_GOODS
+from fairlemma_spec.notions import envy, feasibility
+from fairlemma_spec.notions.envy import ENVY
+from fairlemma_spec.notions.feasibility import GOODS, TWO_GOODS
 from fairlemma_spec.numbers import Number, largest_ratio, sqrt
 from fairlemma_spec.price_of_fairness import constants
 from fairlemma_spec.price_of_fairness.line import Line
@@ -35,7 +36,7 @@ CUT = "a cut was made"
 @claim("reference.complete", when=GOODS)
 def reference_complete(reference: Held) -> Verdict:
     """W is a partition of the goods."""
-    return fairness.complete(reference.allocation)
+    return feasibility.complete(reference.allocation)
 
 
 @claim("reference.half-opt", "subadditive", when="OPT > 0")
@@ -126,8 +127,8 @@ def connected(before: Layout | Knife, after: Knife) -> Verdict:
 def partial_ef1(before: Layout | Knife, after: Knife) -> Verdict:
     """P is EF1 at the start and after every cut."""
     if isinstance(before, Knife):
-        return fairness.ef1_since(before.allocation, after.allocation)
-    return fairness.ef1(after.allocation)
+        return envy.ef1_since(before.allocation, after.allocation)
+    return envy.ef1(after.allocation)
 
 
 @claim("lemma-2.knife", when="the new bundle less its last good has a value")
@@ -222,13 +223,13 @@ def partial(state: Knife) -> Verdict:
 @claim("lemma-4.ef1", when=ENVY)
 def ef1(result: Held) -> Verdict:
     """The result A is EF1."""
-    return fairness.ef1(result.allocation)
+    return envy.ef1(result.allocation)
 
 
 @claim("lemma-4.complete", when=GOODS)
 def complete(result: Held) -> Verdict:
     """A is a partition of the goods."""
-    return fairness.complete(result.allocation)
+    return feasibility.complete(result.allocation)
 
 
 @claim("lemma-4.welfare", "subadditive", "scaled", when="OPT > 2√n, so n ≥ 5")

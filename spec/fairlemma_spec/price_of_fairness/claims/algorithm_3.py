@@ -11,8 +11,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
 from fairlemma_spec.authoring import HOLDS, Verdict, at_least, claim, every, fails, holds_if
-from fairlemma_spec.notions import fairness
-from fairlemma_spec.notions.fairness import GOODS, SOME_SHARE
+from fairlemma_spec.notions import feasibility, maximin, proportion
+from fairlemma_spec.notions.feasibility import GOODS
+from fairlemma_spec.notions.maximin import SOME_SHARE
 from fairlemma_spec.numbers import Number, divide, first_greatest
 from fairlemma_spec.price_of_fairness import constants
 from fairlemma_spec.price_of_fairness.claims.algorithm_1 import share_of_totals
@@ -119,11 +120,11 @@ def prop1(before: Serving, after: Held) -> Verdict:
     for agent in after.allocation.changed_since(before.allocation):
         if agent in before.served:
             return fails("{agent} was served, and her bundle changes.", agent=agent)
-    if before.waiting and not (whole := fairness.complete(after.allocation)):
+    if before.waiting and not (whole := feasibility.complete(after.allocation)):
         return whole
     goods, rest = frozenset(before.allocation.unassigned), before.allocation.unassigned_worth
     return every(
-        fairness.prop1_for(after.allocation, agent, goods, rest[agent], len(before.waiting))
+        proportion.prop1_for(after.allocation, agent, goods, rest[agent], len(before.waiting))
         for agent in before.waiting
     )
 
@@ -137,19 +138,19 @@ def leftovers(before: Held, after: Held) -> Verdict:
             good in before.allocation.owners or column[owner] < max(column)
         ):
             return fails("{good} should not go to {agent}.", good=good, agent=owner)
-    return fairness.complete(after.allocation).only_if(bool(before.allocation.unassigned))
+    return feasibility.complete(after.allocation).only_if(bool(before.allocation.unassigned))
 
 
 @claim("lemma-6.half-mms", "additive", when=SOME_SHARE)
 def half_mms(result: Held) -> Verdict:
     """The result B is ½-MMS."""
-    return fairness.mms(result.allocation, Fraction(1, 2))
+    return maximin.mms(result.allocation, Fraction(1, 2))
 
 
 @claim("lemma-6.complete", "additive", when=GOODS)
 def complete(result: Held) -> Verdict:
     """B is a partition of the goods."""
-    return fairness.complete(result.allocation)
+    return feasibility.complete(result.allocation)
 
 
 @claim("lemma-6.welfare", "additive", when="some total is above 0")

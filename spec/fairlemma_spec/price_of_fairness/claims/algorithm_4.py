@@ -19,8 +19,8 @@ from fairlemma_spec.authoring import (
     fails,
     holds_if,
 )
-from fairlemma_spec.notions import fairness
-from fairlemma_spec.notions.fairness import GOODS
+from fairlemma_spec.notions import feasibility
+from fairlemma_spec.notions.feasibility import GOODS
 from fairlemma_spec.numbers import Number, first_greatest
 from fairlemma_spec.price_of_fairness import plain
 from fairlemma_spec.price_of_fairness.claims.algorithm_2 import holds_best_good
@@ -46,7 +46,7 @@ def optimum(found: Held) -> Verdict:
     verdict = holds_if(
         found.allocation.welfare >= opt, text, welfare=found.allocation.welfare, opt=opt
     )
-    return verdict and fairness.complete(found.allocation)
+    return verdict and feasibility.complete(found.allocation)
 
 
 @claim("estimate.range", "additive", when="some Z_i < MMS_i")

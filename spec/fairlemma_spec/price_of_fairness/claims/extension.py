@@ -6,15 +6,15 @@ The routine of Lipton et al.
 from __future__ import annotations
 
 from fairlemma_spec.authoring import Verdict, at_least, claim, every, fails, greater, holds_if
-from fairlemma_spec.notions import fairness
-from fairlemma_spec.notions.fairness import ENVY
+from fairlemma_spec.notions import envy, feasibility
+from fairlemma_spec.notions.envy import ENVY
 from fairlemma_spec.price_of_fairness.states import Held
 
 
 @claim("extension.start", when=ENVY)
 def start(partial: Held) -> Verdict:
     """The extension starts from an EF1 partial allocation."""
-    return fairness.disjoint(partial.allocation) and fairness.ef1(partial.allocation)
+    return feasibility.disjoint(partial.allocation) and envy.ef1(partial.allocation)
 
 
 @claim("extension.rotation", when="a cycle was rotated")
@@ -48,7 +48,7 @@ def unenvied(first: Held, then: Held) -> Verdict:
 @claim("extension.ef1", when=ENVY)
 def ef1(before: Held, after: Held) -> Verdict:
     """The allocation is EF1 after every rotation and every added good."""
-    return fairness.ef1_since(before.allocation, after.allocation)
+    return envy.ef1_since(before.allocation, after.allocation)
 
 
 @claim("extension.monotone", when="a cycle was rotated")
@@ -64,4 +64,4 @@ def monotone(first: Held, then: Held) -> Verdict:
 @claim("extension.complete", when="a good was left to add")
 def complete(before: Held, after: Held) -> Verdict:
     """Every good ends in exactly one bundle."""
-    return fairness.complete(after.allocation).only_if(bool(before.allocation.unassigned))
+    return feasibility.complete(after.allocation).only_if(bool(before.allocation.unassigned))

@@ -6,8 +6,8 @@ The search must refute each of these by itself.
 from __future__ import annotations
 
 from fairlemma_spec.authoring import Verdict, claim, every, holds_if
-from fairlemma_spec.notions import fairness
-from fairlemma_spec.notions.fairness import GOODS
+from fairlemma_spec.notions import feasibility
+from fairlemma_spec.notions.feasibility import GOODS
 from fairlemma_spec.price_of_fairness.claims import algorithm_1, algorithm_2, lemmas_7_to_10
 from fairlemma_spec.price_of_fairness.states import Filling, Held, Knife
 
@@ -24,7 +24,7 @@ NEEDED = "The paper does not claim this. It shows that the lemma needs subadditi
 )
 def algorithm_3_complete(result: Held) -> Verdict:
     """Algorithm 3, as printed, returns a partition."""
-    return fairness.complete(result.allocation)
+    return feasibility.complete(result.allocation)
 
 
 @claim(

@@ -21,8 +21,9 @@ from fairlemma_spec.authoring import (
     fails,
     holds_if,
 )
-from fairlemma_spec.notions import fairness
-from fairlemma_spec.notions.fairness import GOODS, SOME_SHARE
+from fairlemma_spec.notions import feasibility, maximin
+from fairlemma_spec.notions.feasibility import GOODS
+from fairlemma_spec.notions.maximin import SOME_SHARE
 from fairlemma_spec.numbers import Number, divide, sqrt
 from fairlemma_spec.oracles.maximin import Share
 from fairlemma_spec.price_of_fairness import constants
@@ -221,13 +222,13 @@ def temporary(state: Filling) -> Verdict:
 @claim("lemma-7.mms", "additive", when=SOME_SHARE)
 def mms(state: Filling) -> Verdict:
     """2·v_i(B_i) ≥ (1−ε)·MMS_i."""
-    return fairness.mms(state.allocation, divide(1 - state.plan.epsilon, 2), shares(state.instance))
+    return maximin.mms(state.allocation, divide(1 - state.plan.epsilon, 2), shares(state.instance))
 
 
 @claim("lemma-7.complete", "additive", when=GOODS)
 def complete(result: Held) -> Verdict:
     """The result B is a partition of the goods."""
-    return fairness.complete(result.allocation)
+    return feasibility.complete(result.allocation)
 
 
 @claim("lemma-7.welfare", "additive", "scaled", when="OPT > 4√n, so n ≥ 17")

@@ -14,7 +14,7 @@ from fractions import Fraction
 
 from fairlemma_spec.authoring import Verdict, at_least, at_most, claim, every, fails
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.notions import fairness
+from fairlemma_spec.notions import feasibility
 from fairlemma_spec.numbers import Number, divide
 from fairlemma_spec.price_of_fairness import plain
 from fairlemma_spec.price_of_fairness.states import Relaxation, Split
@@ -56,7 +56,7 @@ def rounding(state: Relaxation) -> Verdict:
     total: Number = 0
     for bundles, times in Counter(state.roundings).items():
         rounded = Allocation.of(state.instance, bundles)
-        if not (verdict := fairness.disjoint(rounded)):
+        if not (verdict := feasibility.disjoint(rounded)):
             return verdict
         for agent, bundle in enumerate(bundles):
             if bundle and not any(a == agent and bundle <= goods for a, goods, _ in state.weights):
@@ -77,7 +77,7 @@ def half_opt(state: Relaxation) -> Verdict:
     """The best of the completed roundings is a partition with half of a bound on OPT."""
     opt, doubled = plain.optimum(state.instance), 2 * state.allocation.welfare
     return (
-        fairness.complete(state.allocation)
+        feasibility.complete(state.allocation)
         and at_least(state.bound, opt, "The bound is {left}, and OPT is {right}.")
         and at_least(doubled, state.bound, "Twice the welfare is {left}; the bound is {right}.")
     )
@@ -91,7 +91,7 @@ def _is_right(split: Split) -> Verdict:
     if split.lower is not None:
         least = min(map(valuation.value, split.bundles))
         text = "{agent}'s least part is worth {left}, and is said to reach {right}."
-        whole = fairness.complete(split.allocation)
+        whole = feasibility.complete(split.allocation)
         verdicts.append(whole and at_least(least, split.lower, text, agent=agent))
     if split.upper is not None:
         text = "{agent}'s maximin share is {left}, and is said to be at most {right}."

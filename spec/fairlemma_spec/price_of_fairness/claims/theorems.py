@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from fairlemma_spec.authoring import TRIVIAL, Verdict, at_least, claim, holds_if
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.notions import fairness
-from fairlemma_spec.notions.fairness import BELOW_SHARE
+from fairlemma_spec.notions import envy, feasibility, maximin, proportion
+from fairlemma_spec.notions.proportion import BELOW_SHARE
 from fairlemma_spec.numbers import divide
 from fairlemma_spec.price_of_fairness import constants
 from fairlemma_spec.price_of_fairness.claims.algorithm_2 import root_bound
@@ -57,7 +57,7 @@ def ef1_better(candidates: Candidates, result: Held) -> Verdict:
 def ef1_unscaled(result: Held) -> Verdict:
     """The rule ef1 is EF1, with 2n·SW ≥ OPT."""
     return _fair_and(
-        fairness.ef1(result.allocation), linear_bound(result.allocation, constants.LEMMA_1)
+        envy.ef1(result.allocation), linear_bound(result.allocation, constants.LEMMA_1)
     )
 
 
@@ -74,9 +74,9 @@ def prop1(result: Held) -> Verdict:
 
     It is checked on the results of Algorithms 1 and 2.
     """
-    verdict = fairness.prop1(result.allocation)
+    verdict = proportion.prop1(result.allocation)
     if verdict.holds is False and not (
-        fairness.complete(result.allocation) and fairness.ef1(result.allocation)
+        feasibility.complete(result.allocation) and envy.ef1(result.allocation)
     ):
         return TRIVIAL
     return verdict
@@ -91,7 +91,7 @@ def mms_better(candidates: Candidates, result: Held) -> Verdict:
 @claim("theorem-2.unscaled", "additive", when="the welfare is below OPT")
 def mms_unscaled(candidates: Candidates, result: Held) -> Verdict:
     """The rule mms is (1−ε)/2-MMS, with 3n·SW ≥ OPT."""
-    fair = fairness.mms(
+    fair = maximin.mms(
         result.allocation, divide(1 - candidates.epsilon, 2), shares(result.instance)
     )
     return _fair_and(fair, linear_bound(result.allocation, constants.LEMMA_6))

@@ -1,0 +1,164 @@
+"""What a table of values leaves unsaid about an instance, and how two instances differ."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from fairlemma.results import Counterexample
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import reruns
+from fairlemma_spec.numbers import Number
+from fairlemma_spec.numbers import show_decimal as number
+from fairlemma_spec.text import braced, shortened
+from fairlemma_spec.valuations import (
+    XOS,
+    Additive,
+    BinaryRank,
+    BudgetAdditive,
+    BySize,
+    Complements,
+    Coverage,
+    SetCover,
+    Table,
+    Transversal,
+    UnitDemand,
+    Valuation,
+)
+from fairlemma_spec.valuations.base import members
+
+
+def form(valuation: Valuation, goods: Sequence[str]) -> str | None:
+    """What a row of single values leaves unsaid about a valuation."""
+
+    def joined(values: Iterable[Number]) -> str:
+        return shortened([*map(number, values)], ", ")
+
+    def priced(pairs: Iterable[tuple[Iterable[int], Number]]) -> str:
+        return (
+            shortened([f"{braced(sorted(s), goods)}: {number(v)}" for s, v in pairs], "; ")
+            or "none"
+        )
+
+    def holders(sets: Sequence[Iterable[int]], amounts: Sequence[Number]) -> str:
+        return priced(
+            ([g for g, its in enumerate(sets) if k in its], v) for k, v in enumerate(amounts) if v
+        )
+
+    match valuation:
+        case Additive():
+            return None
+        case UnitDemand():
+            return "unit-demand: a bundle is worth its best good"
+        case BudgetAdditive():
+            return f"additive up to a budget of {number(valuation.budget)}"
+        case XOS():
+            return "the best of the sums " + " and ".join(
+                f"({joined(c)})" for c in valuation.clauses
+            )
+        case BySize():
+            return f"bundles of 0, 1, 2, … goods are worth {joined(valuation.values)}"
+        case Complements():
+            bonuses = priced(zip(valuation.groups, valuation.bonuses))
+            return f"additive, with a bonus for holding all of {bonuses}"
+        case Coverage():
+            weights = holders(valuation.covers, valuation.weights)
+            return f"each weight counts once for holding any of {weights}"
+        case SetCover():
+            return f"the cheapest cover by the sets {holders(valuation.sets, valuation.costs)}"
+        case Transversal():
+            used = sorted(set[int]().union(*valuation.sets))
+            fillers = ([g for g, its in enumerate(valuation.sets) if k in its] for k in used)
+            slots = shortened([braced(some, goods) for some in fillers]) or "none"
+            return f"{number(valuation.unit)} for each slot that a good of its own fills: {slots}"
+        case BinaryRank():
+            vectors = (f"{name} {sorted(ones)}" for name, ones in zip(goods, valuation.sets))
+            ones = shortened([*vectors])
+            return (
+                f"{number(valuation.unit)} times the rank, modulo 2, of vectors with ones at {ones}"
+            )
+        case Table():
+            sets = ((members(mask), value) for mask, value in enumerate(valuation.values))
+            return "larger bundles are worth " + priced(pair for pair in sets if len(pair[0]) > 1)
+    return f"a {valuation.kind} valuation"
+
+
+def fields(
+    instance: Instance, agents: Sequence[int], goods: Sequence[int]
+) -> list[tuple[str, str]]:
+    """A label and a line for each further field, as far as these agents and goods go."""
+    terms, who, what = instance.terms, instance.agents, instance.goods
+
+    def each(
+        row: Sequence[Number] | None, places: Sequence[int], names: Sequence[str]
+    ) -> list[str]:
+        return [f"{names[place]} {number(row[place])}" for place in places] if row else []
+
+    def categories() -> Iterator[str]:
+        for kind, most in enumerate(terms.category_capacities or ()):
+            alike = [good for good, its in enumerate(terms.item_categories or ()) if its == kind]
+            yield from [f"at most {most} of {braced(alike, what)}"] * any(g in goods for g in alike)
+
+    banned, rivals = terms.agent_conflicts or (), terms.item_conflicts or ()
+    lines = {
+        "entitlements": ("Entitlements", each(terms.entitlements, agents, who)),
+        "agent-capacities": ("Capacities", each(terms.agent_capacities, agents, who)),
+        "item-capacities": ("Copies", each(terms.item_capacities, goods, what)),
+        "agent-conflicts": (
+            "May not hold",
+            [f"{who[a]} {braced(sorted(banned[a]), what)}" for a in agents if banned and banned[a]],
+        ),
+        "item-conflicts": (
+            "Never together",
+            [
+                braced([g, h], what)
+                for g in goods
+                if rivals
+                for h in sorted(rivals[g])
+                if g < h or h not in goods
+            ],
+        ),
+        "categories": ("Categories", [*categories()]),
+    }
+    return [(lines[name][0], shortened(lines[name][1]) or "none") for name in terms.fields]
+
+
+class Side(NamedTuple):
+    """One run, with a title if there are two, and the cells in which it differs from the other."""
+
+    title: str
+    found: Counterexample
+    marked: frozenset[tuple[int, int]] = frozenset()
+
+
+def sides(found: Counterexample) -> list[Side]:
+    """In the second, agents and goods keep the names that they have in the first."""
+    if found.other is None:
+        return [Side("", found)]
+    first, (second, allocation, place) = found.instance, found.other
+    agents, goods = [*first.agents], [*first.goods]
+    cells = [(a, g) for a in range(first.n_agents) for g in range(first.n_goods)]
+    if found.claim in (reruns.RESOURCE, reruns.POPULATION):
+        axis = found.claim == reruns.RESOURCE
+        gone = (goods if axis else agents).pop(place)
+        titles = f"With {gone}", f"Without {gone}"
+        marks = (
+            frozenset(cell for cell in cells if cell[axis] == place),
+            frozenset[tuple[int, int]](),
+        )
+    else:
+        is_lie = found.claim == reruns.TRUTHFUL
+        titles = (
+            ("The truth", f"{agents[place]} lies")
+            if is_lie
+            else ("As given", f"{agents[place]} rescaled")
+        )
+        marks = (
+            frozenset(c for c in cells if first.columns[c[1]][c[0]] != second.columns[c[1]][c[0]]),
+        ) * 2
+    named = Instance(second.valuations, agents=agents, goods=goods, terms=second.terms)
+    other = replace(found, instance=named, allocation=allocation, agents=(), goods=(), other=None)
+    if second.n_agents == first.n_agents:
+        other = replace(other, agents=found.agents)
+    return [Side(titles[0], found, marks[0]), Side(titles[1], other, marks[1])]

@@ -1,0 +1,153 @@
+"""Second instances for the claims on two runs, and simpler ones for shrinking."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import chain, islice, product
+from operator import mul
+
+from fairlemma.search.subject import Case, Twin
+from fairlemma.strategies.dice import Dice, Seeded
+from fairlemma.strategies.edits import amounts, restricted, with_amounts, with_row
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions.reruns import POPULATION, RESOURCE, SCALE, TRUTHFUL, is_pair
+from fairlemma_spec.numbers import Number, magnitude
+from fairlemma_spec.valuations import Additive, Valuation
+
+Admit = Callable[[Instance], Instance | None]
+
+_FACTORS = (2, 3, 10, 1000, 10**6)
+_SMALL_CELLS = 40
+_WHEN_SHRINKING = 60
+
+
+def candidates(claim: str, case: Case, admit: Admit, *, insist: bool) -> Iterable[Twin]:
+    """A case's own twin; or else a few new ones, and many if the search must ``insist``.
+
+    After the first instance has shrunk, what is left of its earlier twin comes first.
+    """
+    first, earlier, dice = case.instance, case.twins.get(claim), Seeded(case.salt)
+    if earlier and earlier.base.content == first.content:
+        return [earlier]
+    is_small = first.n_agents * first.n_goods <= _SMALL_CELLS
+    count = _WHEN_SHRINKING if insist else 3 if is_small else 1
+    if claim in (RESOURCE, POPULATION):
+        changes = _removals(claim, first, dice)
+    else:
+        kept = _remains(claim, first, earlier) if earlier else ()
+        fresh = (_change(claim, first, dice) for _ in range(3 * count))
+        changes = ((agent, _with(first, agent, row)) for agent, row in chain(kept, fresh))
+    return islice(_admitted(claim, first, islice(changes, 4 * count), admit), count)
+
+
+def _admitted(
+    claim: str, first: Instance, changes: Iterable[tuple[int, Instance | None]], admit: Admit
+) -> Iterator[Twin]:
+    """Fitting an instance to the domain may have made it more than the one change."""
+    seen = {first.content}
+    for place, changed in changes:
+        second = changed and admit(changed)
+        if second and second.content not in seen and is_pair(claim, first, second, place):
+            seen.add(second.content)
+            yield Twin(first, second, place)
+
+
+def _removals(claim: str, first: Instance, dice: Dice) -> Iterator[tuple[int, Instance | None]]:
+    agents, goods = [*range(first.n_agents)], [*range(first.n_goods)]
+    for place in dice.shuffled(goods if claim == RESOURCE else agents):
+        if claim == RESOURCE:
+            yield place, restricted(first, agents, goods[:place] + goods[place + 1 :])
+        else:
+            yield place, restricted(first, agents[:place] + agents[place + 1 :], goods)
+
+
+def _with(first: Instance, agent: int, row: Valuation | None) -> Instance | None:
+    with suppress(InputError):
+        return with_row(first, agent, row) if row else None
+    return None
+
+
+def _change(claim: str, first: Instance, dice: Dice) -> tuple[int, Valuation | None]:
+    agent = dice.roll(0, first.n_agents - 1)
+    own = first.valuations[agent]
+    if claim == SCALE:
+        return agent, own.mapped(partial(mul, dice.pick(_FACTORS)))
+    return agent, _lie(own, dice.pick(first.valuations), dice) if own.n_goods else None
+
+
+def _lie(own: Valuation, other: Valuation, dice: Dice) -> Valuation | None:
+    """She reorders her goods, copies another, or overstates or hides some of her values."""
+    way, order = dice.roll(0, 7), [*range(own.n_goods)]
+    one, two = dice.rolls(2, 0, own.n_goods - 1)
+    if way < 2:
+        order[one], order[two] = order[two], order[one]
+        return own.select(order if way else dice.shuffled(order))
+    if way == 2:
+        return other
+    if not isinstance(own, Additive) and dice.one_in(2):
+        hidden = dice.subset(own.n_goods, dice.roll(1, own.n_goods))
+        return Additive([0 if g in hidden else value for g, value in enumerate(own.singles)])
+    row = own.amounts()
+    top = max(map(magnitude, [*row, *other.singles])) or 1
+    for place in dice.subset(len(row), dice.pick((1, 1, 2, len(row)))):
+        old = row[place]
+        row[place] = dice.pick((0, top + 1, 3 * top, 2 * old, old // 2, old + 1, dice.pick(row)))
+        if own.has_chores and dice.one_in(2):
+            row[place] = -magnitude(row[place])
+    return _refilled(own, row)
+
+
+def _refilled(valuation: Valuation, row: Iterable[Number]) -> Valuation | None:
+    supply = iter(row)
+    with suppress(InputError):
+        return valuation.mapped(lambda _: next(supply))
+    return None
+
+
+def _remains(claim: str, first: Instance, earlier: Twin) -> Iterator[tuple[int, Valuation | None]]:
+    """The same change, for an instance that may have lost some agents and a run of goods."""
+    changed, m = earlier.instance.valuations[earlier.place], first.n_goods
+    lost = max(earlier.base.n_agents - first.n_agents, 0)
+    agents = [
+        a for a in dict.fromkeys([earlier.place, earlier.place - lost]) if 0 <= a < first.n_agents
+    ]
+    if claim == SCALE:
+        for agent, factor in product(agents, _FACTORS):
+            yield agent, first.valuations[agent].mapped(partial(mul, factor))
+    elif (cut := changed.n_goods - m) >= 0:
+        for start, agent in product(range(m, -1, -1) if cut else [m], agents):
+            yield agent, changed.select([*range(start), *range(start + cut, m + cut)])
+
+
+def simpler(claim: str, twin: Twin, admit: Admit) -> Iterator[Twin]:
+    """Twins whose changed row has smaller numbers, or differs from the true one in fewer."""
+    if claim not in (TRUTHFUL, SCALE):
+        return
+    first, agent = twin.base, twin.place
+    own, changed = first.valuations[agent], twin.instance.valuations[agent]
+    rows: list[Valuation | None] = [own.mapped(partial(mul, factor)) for factor in _FACTORS]
+    if claim == TRUTHFUL:
+        alone, sizes = Instance([changed]), amounts(changed)
+        ranks = {size: rank for rank, size in enumerate(sorted({0, *sizes}))}
+        tries: list[list[Number]] = [[ranks[size] for size in sizes], [s // 2 for s in sizes]]
+        for at, (size, true) in enumerate(zip(sizes, chain(amounts(own), sizes))):
+            tries += [
+                [*sizes[:at], new, *sizes[at + 1 :]]
+                for new in (true, 0, 1, size // 2, max(size - 1, 0))
+            ]
+        rows = [
+            one.valuations[0] for one in filter(None, (with_amounts(alone, [t]) for t in tries))
+        ]
+    changes = ((agent, _with(first, agent, row)) for row in rows)
+    yield from (
+        one for one in _admitted(claim, first, changes, admit) if _weight(one) < _weight(twin)
+    )
+
+
+def _weight(twin: Twin) -> tuple[Number, ...]:
+    own, changed = (amounts(one.valuations[twin.place]) for one in (twin.base, twin.instance))
+    return sum(one != other for one, other in zip(own, changed)), sum(map(math.ceil, changed))

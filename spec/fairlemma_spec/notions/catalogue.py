@@ -1,0 +1,256 @@
+"""Each notion's check, its definition in words, and the problems in which it has a meaning.
+
+In a definition, $a is α·, $i and $j are /w_i and /w_j, and $share is her part of the whole.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fairlemma_spec.contracts.claim import ADDITIVE, SUBMODULAR, Premise
+from fairlemma_spec.contracts.verdict import Verdict
+from fairlemma_spec.model.terms import Setting
+from fairlemma_spec.notions import envy, feasibility, maximin, pareto, proportion, reruns, welfare
+from fairlemma_spec.notions.envy import ENVY
+from fairlemma_spec.notions.epistemic import eefx
+from fairlemma_spec.notions.proportion import BELOW_SHARE
+from fairlemma_spec.notions.welfare import CHOICE
+
+
+@dataclass(frozen=True)
+class Notion:
+    check: Callable[..., Verdict]
+    when: str
+    premises: tuple[Premise, ...]
+    statement: str
+    with_chores: str = ""
+    """The statement where there are chores, if it differs."""
+    with_constraints: str = ""
+    """What is added to it under constraints."""
+    has_alpha: bool = True
+
+
+def _unless(name: str, reason: str, applies: Callable[[Setting], object]) -> Premise:
+    return Premise.on_setting(name, lambda setting: reason if applies(setting) else None)
+
+
+_GOODS = _unless("goods", "it has no accepted meaning for chores", lambda s: s.has_chores)
+_FREE = _unless(
+    "no constraints", "it has no accepted meaning under constraints", lambda s: s.is_constrained
+)
+_EITHER = _unless(
+    "goods, or no constraints",
+    "it has no accepted meaning for chores under constraints, which let them be left over",
+    lambda s: s.has_chores and s.is_constrained,
+)
+_LINEAR = _unless(
+    "no conflicts between goods",
+    "it has no accepted meaning with conflicts between goods",
+    lambda s: "item-conflicts" in s.fields,
+)
+_CONSTRAINED = _unless("constraints", "there is no constraint", lambda s: not s.is_constrained)
+
+_VIEW = " She values A_j at the best part of it that she may hold."
+_FEASIBLE = " Only feasible allocations count."
+_BEHIND = "some agent has less than another"
+_SHARE = "some agent's share is not 0"
+_EF = "v_i(A_i)$i ≥ ${a}v_i(A_j)$j"
+_EQ = "v_i(A_i)$i ≥ ${a}v_j(A_j)$j"
+_LESS_ONE = "v_i(A_i)$i ≥ ${a}v_i(A_j ∖ {g})$j"
+_PROP = "v_i(A_i ∪ {g}) ≥ ${a}v_i([m])$share"
+
+
+def _of_envy(check: Callable[..., Verdict], statement: str, with_chores: str) -> Notion:
+    return Notion(check, ENVY, (_EITHER,), statement, with_chores, _VIEW)
+
+
+def _in_groups(check: Callable[..., Verdict], groups: str) -> Notion:
+    statement = f"v_i(A_i) ≥ ${{a}}MMS_i within every {groups}, on the items that it holds.$mms"
+    return Notion(check, _SHARE, (SUBMODULAR, _EITHER), statement, "", _FEASIBLE + _VIEW)
+
+
+ON_ONE_RUN = {
+    "ef": Notion(
+        envy.ef, "someone values another's bundle", (_EITHER,), f"{_EF} for all i and j.", "", _VIEW
+    ),
+    "ef1": _of_envy(
+        envy.ef1,
+        f"{_LESS_ONE} for some g in A_j.",
+        f"{_EF} once at most one item is taken out of A_i or A_j.",
+    ),
+    "ef2": _of_envy(
+        envy.ef2,
+        f"{_EF} once at most two goods are taken out of A_j.",
+        f"{_EF} once at most two items are taken out of A_i and A_j.",
+    ),
+    "efx": _of_envy(
+        envy.efx,
+        f"{_LESS_ONE} for every g in A_j with v_i(g) > 0.",
+        f"Where i envies j, {_EF} whichever one item is taken out: of A_j with v_i > 0, or of A_i "
+        "with v_i < 0.",
+    ),
+    "efx0": _of_envy(
+        envy.efx0,
+        f"{_LESS_ONE} for every g in A_j.",
+        f"Where i envies j, {_EF} whichever one item is taken out: of A_i with v_i ≤ 0, or among "
+        "mixed items of A_j with v_i ≥ 0.",
+    ),
+    "eefx": Notion(
+        eefx,
+        ENVY,
+        (_FREE,),
+        "The items outside each A_i can be shared among the others so that i meets ${a}EFX.",
+    ),
+    "prop": Notion(
+        proportion.prop,
+        "there are two agents, and a value",
+        (_FREE,),
+        "v_i(A_i) ≥ ${a}v_i([m])$share.",
+    ),
+    "prop1": Notion(
+        proportion.prop1,
+        BELOW_SHARE,
+        (_FREE,),
+        f"{_PROP} for some good g.",
+        "v_i(A_i) ≥ ${a}v_i([m])$share once at most one good is added or one chore dropped.",
+    ),
+    "propx": Notion(
+        proportion.propx,
+        BELOW_SHARE,
+        (_FREE,),
+        f"{_PROP} for every g outside A_i with v_i(g) > 0.",
+        "v_i(A_i) ≥ ${a}v_i([m])$share, or else once any one good is added or chore dropped that "
+        "is not worth 0.",
+    ),
+    "propm": Notion(
+        proportion.propm,
+        BELOW_SHARE,
+        (_GOODS, _FREE),
+        f"{_PROP}, where g is the best, over the other bundles, of a bundle's least good.",
+    ),
+    "mms": Notion(
+        maximin.mms,
+        maximin.SOME_SHARE,
+        (SUBMODULAR, _EITHER),
+        "v_i(A_i) ≥ ${a}MMS_i.$mms",
+        "",
+        _FEASIBLE + _VIEW,
+    ),
+    "mms-out-of": Notion(
+        maximin.mms_out_of,
+        _SHARE,
+        (SUBMODULAR, _FREE),
+        "v_i(A_i) ≥ ${a}MMS_i with $parts equal parts.",
+    ),
+    "pmms": _in_groups(maximin.pmms, "pair of agents"),
+    "gmms": _in_groups(maximin.gmms, "group of agents"),
+    "aps": Notion(
+        maximin.aps,
+        _SHARE,
+        (SUBMODULAR, _GOODS, _FREE),
+        "v_i(A_i) ≥ ${a}APS_i, the most that the budget 1$share buys at the worst prices that sum "
+        "to 1.",
+    ),
+    "eq1": Notion(
+        envy.eq1,
+        _BEHIND,
+        (),
+        "v_i(A_i)$i ≥ ${a}v_j(A_j ∖ {g})$j for some g in A_j.",
+        f"{_EQ} once at most one item is taken out of A_i or A_j.",
+    ),
+    "eqx": Notion(
+        envy.eqx,
+        _BEHIND,
+        (),
+        "v_i(A_i)$i ≥ ${a}v_j(A_j ∖ {g})$j for every g in A_j with v_j(g) > 0.",
+        f"Where i has less than j, {_EQ} whichever one item is taken out: of A_j with v_j > 0, or "
+        "of A_i with v_i < 0.",
+    ),
+    "connected": Notion(
+        feasibility.connected,
+        feasibility.TWO_GOODS,
+        (),
+        "Each bundle consists of consecutive goods.",
+        has_alpha=False,
+    ),
+    "pareto": Notion(
+        pareto.pareto,
+        CHOICE,
+        (_EITHER,),
+        "No allocation is better for someone and worse for nobody.",
+        with_constraints=_FEASIBLE,
+        has_alpha=False,
+    ),
+    "fpo": Notion(
+        pareto.fpo,
+        CHOICE,
+        (ADDITIVE, _EITHER, _LINEAR),
+        "No fractional allocation is better for someone and worse for nobody.",
+        with_constraints=_FEASIBLE,
+        has_alpha=False,
+    ),
+    "welfare": Notion(welfare.utilitarian, CHOICE, (_EITHER,), "SW ≥ ${a}OPT.", "", _FEASIBLE),
+    "nash": Notion(
+        welfare.nash,
+        "there are two agents or a constraint, and everyone can get some value",
+        (_GOODS,),
+        "The ${weighted}geometric mean of the values is at least ${a}the best.",
+        with_constraints=_FEASIBLE,
+    ),
+    "egalitarian": Notion(
+        welfare.egalitarian,
+        "there are two agents or a constraint, and the best minimum is not 0",
+        (_EITHER,),
+        "min_i v_i(A_i)$i is at least ${a}the best.",
+        with_constraints=_FEASIBLE,
+    ),
+    "feasible": Notion(
+        feasibility.feasible,
+        "some allocation would break a constraint",
+        (_CONSTRAINED,),
+        "Every constraint is kept, and no good goes to more agents than it has copies.",
+        has_alpha=False,
+    ),
+    "maximal": Notion(
+        feasibility.maximal,
+        "some agent values a good that she may hold",
+        (),
+        "No agent may take a left-over good that would raise her value.",
+        has_alpha=False,
+    ),
+}
+
+ON_TWO_RUNS = {
+    id: Notion(check, when, premises, statement, has_alpha=False)
+    for id, check, when, premises, statement in (
+        (
+            reruns.TRUTHFUL,
+            reruns.truthful,
+            "the liar lacks her best bundle, and the domain leaves room for a lie",
+            (),
+            "No agent gains, by her true values, from reporting others.",
+        ),
+        (
+            reruns.SCALE,
+            reruns.scale_invariant,
+            "a row that is not all 0 has a multiple within the domain",
+            (),
+            "Multiplying one agent's values by a positive number changes nobody's true value.",
+        ),
+        (
+            reruns.RESOURCE,
+            reruns.resource_monotone,
+            "somebody values a good, and the instance without it is within the domain",
+            (_GOODS,),
+            "With one good fewer, nobody is better off.",
+        ),
+        (
+            reruns.POPULATION,
+            reruns.population_monotone,
+            "an agent holds a good, and the instance without her is within the domain",
+            (_GOODS,),
+            "With one agent fewer, nobody else is worse off.",
+        ),
+    )
+}

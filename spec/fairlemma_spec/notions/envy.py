@@ -1,0 +1,216 @@
+"""Envy and equitability, outright and up to some items, for goods, chores and entitlements.
+
+Each compares v_i(A_i)/w_i with α·v(A_j)/w_j. For envy, v is agent i's view; for equitability, it
+is the owner's own valuation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from heapq import nlargest
+from itertools import combinations
+
+from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, Witness, at_least, every, tightness
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.notions.views import View, views
+from fairlemma_spec.numbers import Number, divide
+
+ENVY = "some agent really envies another"
+
+Relief = tuple[Number, Number, Sequence[int], Sequence[int]]
+"""Her value and the other bundle's, without these chores of hers and these goods of the other's."""
+
+Pick = Callable[[Allocation, int, int, View, Number], Relief | None]
+"""For an agent, the other, the view and the value of the envied bundle: what is taken out."""
+
+
+def ef(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """Nobody prefers another agent's bundle to her own."""
+    values, weights = allocation.values, allocation.instance.entitlements
+    text = _sentence(bool(weights), alpha)
+
+    def pair(agent: int, other: int, theirs: Number) -> Verdict:
+        own = values[agent]
+        left = divide(own, weights[agent]) if weights else own
+        full = divide(theirs, weights[other]) if weights else theirs
+        facts = {"own": own, "theirs": theirs, "full": full, "alpha": alpha}
+        right = full if alpha == 1 else alpha * full
+        return at_least(left, right, text, agent=agent, other=other, **facts)
+
+    return every(
+        pair(agent, other, theirs)
+        for other in allocation.agents
+        for agent, theirs in enumerate(_worth(allocation, other))
+        if agent != other
+    )
+
+
+def ef1(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """Any envy ends once some one item is taken out."""
+    return _up_to(allocation, _best_one, alpha)
+
+
+def ef2(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    return _up_to(allocation, partial(_best, 2), alpha)
+
+
+def efx(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """Any envy ends once any good of the other's or chore of her own is taken out."""
+    return _up_to(allocation, _worst_one, alpha)
+
+
+def efx0(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """The same, with the items that are worth 0."""
+    return _up_to(allocation, partial(_worst, True), alpha)
+
+
+def eq1(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    return _up_to(allocation, _best_one, alpha, by_owner=True)
+
+
+def eqx(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    return _up_to(allocation, _worst_one, alpha, by_owner=True)
+
+
+def efx_for(allocation: Allocation, agent: int, alpha: Number) -> Verdict:
+    """EFX for one agent's envy alone."""
+    return _up_to(allocation, _worst_one, alpha, only=agent)
+
+
+def ef1_since(before: Allocation, after: Allocation) -> Verdict:
+    """EF1, given that ``before`` was EF1: only a new bundle or a fallen value can break it."""
+    changed = after.changed_since(before)
+    if any(after.values[agent] < before.values[agent] for agent in changed):
+        return ef1(after)
+    return _up_to(after, _best_one, 1, owners=changed)
+
+
+def _worth(allocation: Allocation, owner: int) -> Sequence[Number]:
+    """What each agent takes a bundle to be worth."""
+    bundle = allocation.bundles[owner]
+    if not allocation.instance.is_bound:
+        return bundle.worth
+    return [view.value(bundle) for view in views(allocation.instance)]
+
+
+def _envies(
+    allocation: Allocation, owners: Iterable[int], by_owner: bool, only: int | None
+) -> Iterator[tuple[int, int, Number]]:
+    """An agent, an owner whom she envies, and the value of that bundle."""
+    values, weights = allocation.values, allocation.instance.entitlements
+    for owner in owners:
+        worth = [values[owner]] * len(values) if by_owner else _worth(allocation, owner)
+        for agent in allocation.agents if only is None else [only]:
+            theirs, own = worth[agent], values[agent]
+            if theirs * weights[agent] > own * weights[owner] if weights else theirs > own:
+                yield agent, owner, theirs
+
+
+def _up_to(
+    allocation: Allocation,
+    pick: Pick,
+    alpha: Number,
+    *,
+    owners: Iterable[int] | None = None,
+    by_owner: bool = False,
+    only: int | None = None,
+) -> Verdict:
+    """Check all envy with some items taken out, and keep the worst case."""
+    instance, weights = allocation.instance, allocation.instance.entitlements
+    seen = views(instance) if instance.is_bound and not by_owner else instance.valuations
+    worst, holds = None, True
+    owners = allocation.agents if owners is None else owners
+    for agent, other, theirs in _envies(allocation, owners, by_owner, only):
+        relief = pick(allocation, agent, other, seen[other if by_owner else agent], theirs)
+        if relief is None:
+            continue
+        left, full = relief[:2]
+        if weights:
+            left, full = divide(left, weights[agent]), divide(full, weights[other])
+        right = full if alpha == 1 else alpha * full
+        holds, used = left >= right, tightness(right, left)
+        if worst is None or not holds or (used or 0) > (worst[0] or 0):
+            worst = used, agent, other, relief, left, full, right
+        if not holds:
+            break
+    if worst is None:
+        return TRIVIAL
+    used, agent, other, (own, theirs, chores, goods), left, full, right = worst
+    facts: dict[str, object] = {"agent": agent, "other": other, "own": own, "theirs": theirs}
+    facts |= {"left": left, "right": right, "full": full, "alpha": alpha}
+    facts |= {key: items for key, items in (("chore", chores), ("good", goods)) if items}
+    without = " without" if holds else " even without"
+    text = _sentence(
+        bool(weights),
+        alpha,
+        f"{without} {{chore}}" * bool(chores),
+        f"{without} {{good}}" * bool(goods),
+        by_owner,
+    )
+    return Verdict(holds, True, used, Witness(text, facts, "≥"))
+
+
+def _sentence(
+    is_weighted: bool, alpha: Number, mine: str = "", theirs: str = "", by_owner: bool = False
+) -> str:
+    other = "{other} has {theirs}" if by_owner else "values {other}'s bundle at {theirs}"
+    return (
+        f"{{agent}} has {{own}}{mine}, and {other}{theirs}."
+        + " For each unit of entitlement, that is {left} against {full}." * is_weighted
+        + " {alpha} of the latter is {right}." * (alpha != 1)
+    )
+
+
+def _best(
+    count: int, allocation: Allocation, agent: int, other: int, view: View, theirs: Number
+) -> Relief:
+    """The items, up to so many, whose removal helps most."""
+    instance, own, bundle = allocation.instance, allocation.values[agent], allocation.bundles[other]
+    if not (view.is_additive or instance.is_additive):
+        ways = combinations(bundle, min(count, len(bundle)))
+        rest, out = min((view.value(bundle.difference(way)), way) for way in ways)
+        return own, rest, (), out
+    singles = view.singles
+    goods = nlargest(count, bundle, key=singles.__getitem__)
+    chores: list[int] = []
+    if instance.has_chores:
+        mine, weights = instance.valuations[agent].singles, instance.weights
+        helps = [(singles[good] * weights[agent], False, good) for good in goods]
+        helps += [(-mine[one] * weights[other], True, one) for one in allocation.bundles[agent]]
+        taken = [one for one in nlargest(count, helps) if one[0] > 0]
+        goods, chores = ([one for _, its, one in taken if its == side] for side in (False, True))
+        own -= sum(map(mine.__getitem__, chores))
+    if not view.is_additive:
+        return own, view.value(bundle.difference(goods)), chores, goods
+    return own, theirs - sum(map(singles.__getitem__, goods)), chores, goods
+
+
+def _worst(
+    with_zeros: bool, allocation: Allocation, agent: int, other: int, view: View, theirs: Number
+) -> Relief | None:
+    """The item whose removal helps least. One worth 0 is a good among goods, a chore among chores,
+    and either among mixed items."""
+    instance, own, bundle = allocation.instance, allocation.values[agent], allocation.bundles[other]
+    singles, items = view.singles, instance.setting.items
+    if items == "goods":
+        goods = [good for good in bundle if with_zeros or singles[good] > 0]
+    else:
+        goods = [g for g in bundle if _counts(singles[g], with_zeros and items == "mixed")]
+    rests = (theirs - singles[g] if view.is_additive else view.value(bundle - {g}) for g in goods)
+    found = max(zip(rests, goods), default=None)
+    if instance.has_chores:
+        mine, weights = instance.valuations[agent].singles, instance.weights
+        chores = [one for one in allocation.bundles[agent] if _counts(-mine[one], with_zeros)]
+        if chores:
+            chore = max(chores, key=mine.__getitem__)
+            if not found or -mine[chore] * weights[other] < singles[found[1]] * weights[agent]:
+                return own - mine[chore], theirs, [chore], ()
+    return found and (own, found[0], (), [found[1]])
+
+
+def _counts(size: Number, with_zeros: bool) -> bool:
+    return size >= 0 if with_zeros else size > 0
+
+
+_best_one, _worst_one = partial(_best, 1), partial(_worst, False)

@@ -1,0 +1,100 @@
+"""What bundles may look like, whatever they are worth: a partition, feasible, connected."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, count
+
+from fairlemma_spec.contracts.verdict import HOLDS, Verdict, fails
+from fairlemma_spec.model.allocation import Allocation
+
+GOODS = "there is a good"
+TWO_GOODS = "a bundle has two goods"
+
+
+def disjoint(allocation: Allocation) -> Verdict:
+    """No good is in two bundles, and all that they hold are goods."""
+    goods = range(allocation.instance.n_goods)
+    if sum(map(len, allocation.bundles)) > len(allocation.assigned):
+        good = Counter(chain(*allocation.bundles)).most_common(1)[0][0]
+        return _shared(allocation, good)
+    if strays := allocation.assigned.difference(goods):
+        return fails("A bundle holds {index}, which is not a good.", index=min(strays))
+    return HOLDS.only_if(bool(goods))
+
+
+def _shared(allocation: Allocation, good: int) -> Verdict:
+    holders = [agent for agent, bundle in enumerate(allocation.bundles) if good in bundle]
+    if (copies := allocation.instance.terms.copies(good)) != 1:
+        text = "{good} has {copies} copies, and goes to {agents}."
+        return fails(text, good=good, copies=copies, agents=holders)
+    text = "{good} goes to both {agent} and {other}."
+    return fails(text, good=good, agent=holders[0], other=holders[1])
+
+
+def complete(allocation: Allocation) -> Verdict:
+    """Every good is in exactly one bundle."""
+    verdict = disjoint(allocation)
+    if verdict and len(allocation.assigned) < allocation.instance.n_goods:
+        return fails("{good} goes to nobody.", good=allocation.unassigned[0])
+    return verdict
+
+
+def feasible(allocation: Allocation) -> Verdict:
+    """Every constraint is kept, and no good goes to more agents than it has copies."""
+    instance = allocation.instance
+    for good, holders in Counter(chain(*allocation.bundles)).items():
+        if holders > instance.terms.copies(good):
+            return _shared(allocation, good)
+    is_scarce = any(copies < instance.n_agents for copies in instance.item_capacities or ())
+    kept = HOLDS.only_if(is_scarce or instance.terms.limit_bundles(instance.n_goods))
+    return next(chain(*(_breaches(allocation, agent) for agent in allocation.agents)), kept)
+
+
+def _breaches(allocation: Allocation, agent: int) -> Iterator[Verdict]:
+    terms, bundle = allocation.instance.terms, allocation.bundles[agent]
+    if terms.agent_capacities and len(bundle) > (most := terms.agent_capacities[agent]):
+        text = "{agent} holds {goods}, and her capacity is {most}."
+        yield fails(text, agent=agent, goods=bundle, most=most)
+    if terms.agent_conflicts and (banned := bundle & terms.agent_conflicts[agent]):
+        yield fails("{agent} holds {good}, which she may not.", agent=agent, good=min(banned))
+    for good in sorted(bundle):
+        if terms.item_conflicts and (rivals := bundle & terms.item_conflicts[good]):
+            text = "{agent} holds {goods}, which are in conflict."
+            yield fails(text, agent=agent, goods=[good, min(rivals)])
+    if (kinds := terms.item_categories) and terms.category_capacities:
+        for kind, held in Counter(map(kinds.__getitem__, bundle)).items():
+            if held > (most := terms.category_capacities[kind]):
+                text = "{agent} holds {goods}, all of a category whose capacity is {most}."
+                alike = [good for good in bundle if kinds[good] == kind]
+                yield fails(text, agent=agent, goods=alike, most=most)
+
+
+def maximal(allocation: Allocation) -> Verdict:
+    """No agent may take a left-over good that would raise her value."""
+    instance, terms = allocation.instance, allocation.instance.terms
+    taken = Counter(chain(*allocation.bundles))
+    left = [good for good in range(instance.n_goods) if taken[good] < terms.copies(good)]
+    for agent, (valuation, bundle) in enumerate(zip(instance.valuations, allocation.bundles)):
+        for good in (good for good in left if terms.may_add(agent, bundle, good)):
+            if (gain := valuation.value(bundle | {good}) - allocation.values[agent]) > 0:
+                text = "{good} is left over, and {agent} may take it and gain {gain}."
+                return fails(text, agent=agent, good=good, gain=gain)
+    return HOLDS.only_if(
+        any(
+            value > 0 and terms.copies(good) and terms.may_add(agent, (), good)
+            for good, column in enumerate(instance.columns)
+            for agent, value in enumerate(column)
+        )
+    )
+
+
+def connected(allocation: Allocation) -> Verdict:
+    """Each bundle consists of consecutive goods. The empty bundle is connected."""
+    for agent, bundle in enumerate(allocation.bundles):
+        if bundle and max(bundle) - min(bundle) >= len(bundle):
+            text = "{agent} holds {goods}, but not {good} in between."
+            missing = next(good for good in count(min(bundle)) if good not in bundle)
+            return fails(text, agent=agent, goods=bundle, good=missing)
+    return HOLDS.only_if(any(len(bundle) > 1 for bundle in allocation.bundles))

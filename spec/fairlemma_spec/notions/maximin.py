@@ -1,0 +1,91 @@
+"""The shares that take a search: maximin shares in all their forms, and the any-price share."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, combinations
+
+from fairlemma_spec.contracts.verdict import Verdict, at_least, every, undecided
+from fairlemma_spec.errors import WorkLimitError
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import Number, divide
+from fairlemma_spec.oracles.any_price import any_price_share
+from fairlemma_spec.oracles.bounds import Bounded
+from fairlemma_spec.oracles.group_shares import maximin_share, maximin_shares
+from fairlemma_spec.oracles.limits import Work, work_limit
+
+SOME_SHARE = "some MMS_i is not 0"
+
+_GROUP_WORK = 40
+
+
+def mms(allocation: Allocation, alpha: Number = 1, known: Sequence[Bounded] = ()) -> Verdict:
+    """Every agent gets α times her maximin share, which may be known already."""
+    return _all_get(
+        allocation, alpha, "maximin share", known or maximin_shares(allocation.instance)
+    )
+
+
+def mms_out_of(allocation: Allocation, alpha: Number = 1, *, parts: int) -> Verdict:
+    # Beyond one part for each item and an empty one, more parts change nothing.
+    count = min(parts, allocation.instance.n_goods + 1)
+    shares = (maximin_share(Instance([v] * count), 0) for v in allocation.instance.valuations)
+    return _all_get(allocation, alpha, f"maximin share with {parts} parts", shares)
+
+
+def aps(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    instance = allocation.instance
+    budgets = [divide(weight, sum(instance.weights)) for weight in instance.weights]
+    shares = map(any_price_share, instance.valuations, budgets)
+    return _all_get(allocation, alpha, "any-price share", shares)
+
+
+def pmms(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    return every(_within(allocation, alpha, [2]))
+
+
+def gmms(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    return every(_within(allocation, alpha, range(2, allocation.instance.n_agents + 1)))
+
+
+def _within(allocation: Allocation, alpha: Number, sizes: Iterable[int]) -> Iterator[Verdict]:
+    """The maximin shares within each group of these sizes, on the items that it holds."""
+    instance, work = allocation.instance, Work(work_limit())
+    try:
+        for group in chain.from_iterable(combinations(allocation.agents, k) for k in sizes):
+            held = Counter(chain(*(allocation.bundles[agent] for agent in group)))
+            work.spend(len(group) * (_GROUP_WORK + len(held)))
+            goods = sorted(held)
+            terms = instance.terms.select(group, goods)
+            if terms.item_capacities:
+                terms = replace(terms, item_capacities=tuple(map(held.__getitem__, goods)))
+            part = Instance([instance.valuations[a].select(goods) for a in group], terms=terms)
+            for place, agent in enumerate(group):
+                share, name = maximin_share(part, place), "maximin share within {agents}"
+                yield _gets(allocation, agent, alpha, name, share, agents=group)
+    except WorkLimitError:
+        yield undecided("The work limit came before the last group.")
+
+
+def _all_get(
+    allocation: Allocation, alpha: Number, name: str, shares: Iterable[Bounded]
+) -> Verdict:
+    return every(_gets(allocation, a, alpha, name, share) for a, share in enumerate(shares))
+
+
+def _gets(
+    allocation: Allocation, agent: int, alpha: Number, name: str, share: Bounded, **more: object
+) -> Verdict:
+    text = "{agent} has {left}, and {alpha} of her " + name + " of {bound}{share} is {right}."
+    if alpha == 1:
+        text = "{agent} has {left}, and her " + name + " is {bound}{share}."
+
+    def at(owed: Number) -> Verdict:
+        facts = {"agent": agent, "alpha": alpha, "share": owed, **more}
+        bound = "" if share.known.is_exact else "at least "
+        return at_least(allocation.values[agent], alpha * owed, text, bound=bound, **facts)
+
+    return share.decide(at)

@@ -1,0 +1,173 @@
+"""Pareto optimality, whole and fractional, with the change that improves on it as its witness."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, combinations
+from operator import ge
+
+from fairlemma_spec.contracts.verdict import HOLDS, Verdict, fails, undecided
+from fairlemma_spec.errors import WorkLimitError
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.notions.welfare import has_choice, utilitarian
+from fairlemma_spec.numbers import Number, in_whole_units, show
+from fairlemma_spec.oracles import optima
+from fairlemma_spec.oracles.assignments import allocations_with
+from fairlemma_spec.oracles.limits import Work, work_limit
+from fairlemma_spec.oracles.linear import maximise
+from fairlemma_spec.oracles.welfare import quick_optimum
+
+_UNSETTLED = undecided("The work limit came before a better allocation was found or ruled out.")
+
+
+def _has_most_welfare(allocation: Allocation) -> bool:
+    instance = allocation.instance
+    if instance.is_bound:
+        return allocation.welfare >= optima.feasible_welfare(instance).upper
+    return allocation.welfare >= quick_optimum(instance).upper
+
+
+def pareto(allocation: Allocation) -> Verdict:
+    """No allocation is better for someone and worse for nobody."""
+    instance, work = allocation.instance, Work(work_limit())
+
+    def dominates(values: Sequence[Number], welfare: Number) -> bool:
+        return welfare > allocation.welfare and all(map(ge, values, allocation.values))
+
+    better = None
+    if not _has_most_welfare(allocation):
+        try:
+            found = _small_trades(allocation, work), allocations_with(instance, dominates, work)
+            better = next(chain(*found), None)
+        except WorkLimitError:
+            is_best = instance.is_bound and utilitarian(allocation)
+            return HOLDS if is_best else _UNSETTLED
+    if better is None:
+        return HOLDS.only_if(has_choice(instance))
+    pairs = list(enumerate(zip(allocation.bundles, better.bundles)))
+    moves = {(good, agent): 1 for agent, (old, new) in pairs for good in new - old}
+    moves |= {(good, agent): -1 for agent, (old, new) in pairs for good in old - new}
+    return _improved(allocation, moves)
+
+
+def _improved(allocation: Allocation, moves: Mapping[tuple[int, int], Number]) -> Verdict:
+    """The failure shown by some changes, each in how much of a good an agent holds."""
+    instance, values = allocation.instance, list(allocation.values)
+    for agent, (valuation, bundle) in enumerate(zip(instance.valuations, allocation.bundles)):
+        own = {good: part for (good, its), part in moves.items() if its == agent}
+        if valuation.is_additive:
+            values[agent] += sum(valuation.singles[good] * part for good, part in own.items())
+        else:
+            values[agent] = valuation.value(bundle ^ set(own))
+
+    def listed(sign: int, word: str) -> str:
+        return ", ".join(
+            f"{show(sign * part)} of " * (sign * part != 1)
+            + f"{instance.goods[good]} {word} {instance.agents[agent]}"
+            for (good, agent), part in sorted(moves.items())
+            if sign * part > 0
+        )
+
+    # With one copy of each good and no constraint, it is plain who gives it up.
+    taken = listed(-1, "from") if instance.is_bound else ""
+    agent = next(a for a in allocation.agents if values[a] > allocation.values[a])
+    return fails(
+        "Giving {moves} raises {agent} from {old} to {new}, and harms nobody.",
+        moves=listed(1, "to") + f", and taking {taken}," * bool(taken),
+        agent=agent,
+        goods={good for good, _ in moves},
+        old=allocation.values[agent],
+        new=values[agent],
+    )
+
+
+def _small_trades(allocation: Allocation, work: Work) -> Iterator[Allocation]:
+    """For additive agents, improvements that move one good or swap two."""
+    instance, terms, bundles = allocation.instance, allocation.instance.terms, allocation.bundles
+    if not instance.is_additive:
+        return
+    held = [(good, agent) for agent, bundle in enumerate(bundles) for good in sorted(bundle)]
+    taken = Counter(good for good, _ in held)
+    left = [(good, None) for good in range(instance.n_goods) if taken[good] < terms.copies(good)]
+
+    def after(*moves: tuple[int, int | None, int]) -> Iterator[Allocation]:
+        new = [set(bundle) for bundle in bundles]
+        for good, giver, _ in moves:
+            if giver is not None:
+                new[giver].remove(good)
+        for good, _, taker in moves:
+            if not terms.may_add(taker, new[taker], good):
+                return
+            new[taker].add(good)
+        yield Allocation.of(instance, new)
+
+    for good, giver in *left, *held:
+        column = instance.columns[good]
+        loss = 0 if giver is None else column[giver]
+        for taker in sorted(allocation.agents, key=lambda a: -column[a]) if loss <= 0 else ():
+            if column[taker] >= 0 and column[taker] > loss:
+                work.spend(1)
+                if terms.may_add(taker, bundles[taker], good):
+                    yield from after((good, giver, taker))
+    for (one, first), (other, second) in combinations(sorted(held), 2):
+        work.spend(1)
+        given, gotten = instance.columns[one], instance.columns[other]
+        gains = gotten[first] - given[first], given[second] - gotten[second]
+        if first != second and min(gains) >= 0 and max(gains) > 0:
+            yield from after((one, first, second), (other, second, first))
+
+
+def fpo(allocation: Allocation) -> Verdict:
+    """No fractional allocation is better for someone and worse for nobody."""
+    instance, work = allocation.instance, Work(work_limit())
+    moves: dict[tuple[int, int], Number] = {}
+    if not _has_most_welfare(allocation):
+        try:
+            if next(_small_trades(allocation, work), None):
+                return pareto(allocation)
+            moves = _direction(allocation, work)
+        except WorkLimitError:
+            return _UNSETTLED
+    return _improved(allocation, moves) if moves else HOLDS.only_if(has_choice(instance))
+
+
+def _direction(allocation: Allocation, work: Work) -> dict[tuple[int, int], Number]:
+    """A change that helps some and harms none, within the constraints that are tight now."""
+    instance, terms, bundles = allocation.instance, allocation.instance.terms, allocation.bundles
+    n, m = instance.n_agents, instance.n_goods
+    work.spend(n * m * (n + m) // 10)
+    signs = {
+        (good, agent): -1 if good in bundles[agent] else 1
+        for good in range(m)
+        for agent in range(n)
+        if terms.may_add(agent, (), good)
+    }
+    worth = [in_whole_units(valuation.singles)[1] for valuation in instance.valuations]
+    gains = [sign * worth[agent][good] for (good, agent), sign in signs.items()]
+    rows = [[-gain * (a == agent) for (_, a), gain in zip(signs, gains)] for agent in range(n)]
+
+    def tight(goods: Sequence[int], agents: Sequence[int], most: int) -> list[list[int]]:
+        if sum(good in bundles[agent] for good in goods for agent in agents) < most:
+            return []
+        return [[sign * (g in goods and a in agents) for (g, a), sign in signs.items()]]
+
+    for good in range(m):
+        rows += (found := tight([good], range(n), terms.copies(good)))
+        # A chore that one agent gives up must go to another.
+        rows += [
+            [-one for one in row]
+            for row in found
+            if min(instance.columns[good]) <= 0 and not instance.is_bound
+        ]
+    for agent in range(n):
+        if terms.agent_capacities:
+            rows += tight(range(m), [agent], terms.agent_capacities[agent])
+        for kind, most in enumerate(terms.category_capacities or ()):
+            alike = [good for good, its in enumerate(terms.item_categories or ()) if its == kind]
+            rows += tight(alike, [agent], most)
+    step = maximise(gains, [*rows, [1] * len(signs)], [0] * len(rows) + [1], work)
+    if sum(gains[k] * part for k, part in step.items()) == 0:
+        return {}
+    keys = [*signs]
+    return {keys[k]: signs[keys[k]] * part for k, part in step.items()}

@@ -1,0 +1,119 @@
+"""Proportionality, outright and up to an item. Her share is v_i([m])·w_i/W."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+
+from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, at_least, every
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.numbers import Number, divide, first_greatest
+
+BELOW_SHARE = "some agent gets less than her proportional share"
+
+Pick = Callable[[Allocation, int, Sequence[int]], int | None]
+"""For an agent and the goods that she lacks, the item that she may add, or drop if it is hers."""
+
+
+def prop(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    text = "{agent} has {left}, and " + _owed(alpha)
+    return every(
+        at_least(value, alpha * share, text, agent=agent, alpha=alpha, share=share)
+        for agent, (value, share) in enumerate(zip(allocation.values, _shares(allocation)))
+    ).only_if(allocation.instance.n_agents > 1)
+
+
+def prop1(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """Everyone reaches her share by adding some one good, or dropping some one chore."""
+    return _up_to(allocation, _best, alpha)
+
+
+def propx(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """The same for any one that is not worth 0."""
+    return _up_to(allocation, _least, alpha)
+
+
+def propm(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """The same for the best of the other bundles' least goods."""
+    return _up_to(allocation, _maximin, alpha)
+
+
+def prop1_for(
+    allocation: Allocation, agent: int, goods: Collection[int], total: Number, parties: int
+) -> Verdict:
+    """Prop1 for one of several equal parties to ``goods``, which are worth ``total`` to her."""
+    return _for_agent(allocation, agent, goods, divide(total, parties), _best, 1)
+
+
+def _shares(allocation: Allocation) -> list[Number]:
+    instance, whole = allocation.instance, sum(allocation.instance.weights)
+    return [divide(total * own, whole) for total, own in zip(instance.totals, instance.weights)]
+
+
+def _owed(alpha: Number) -> str:
+    if alpha == 1:
+        return "her proportional share is {right}."
+    return "{alpha} of her proportional share of {share} is {right}."
+
+
+def _up_to(allocation: Allocation, pick: Pick, alpha: Number) -> Verdict:
+    goods = range(allocation.instance.n_goods)
+    return every(
+        _for_agent(allocation, agent, goods, share, pick, alpha)
+        for agent, share in enumerate(_shares(allocation))
+    )
+
+
+def _for_agent(
+    allocation: Allocation,
+    agent: int,
+    goods: Collection[int],
+    share: Number,
+    pick: Pick,
+    alpha: Number,
+) -> Verdict:
+    """It is trivial if she has her share already."""
+    valuation, bundle = allocation.instance.valuations[agent], allocation.bundles[agent]
+    own = allocation.values[agent]
+    if own >= share:
+        return TRIVIAL
+    item = pick(allocation, agent, sorted(set(goods) - bundle))
+    facts = {"agent": agent, "own": own, "alpha": alpha, "share": share}
+    if item is None:
+        if pick is _least:
+            return TRIVIAL
+        return at_least(own, alpha * share, "{agent} has {left}, and " + _owed(alpha), **facts)
+    change = "without {good}" if item in bundle else "with {good} added"
+    text = "{agent} has {own}, and {left} " + change + "; " + _owed(alpha)
+    verdict = at_least(valuation.value(bundle ^ {item}), alpha * share, text, good=item, **facts)
+    return verdict._replace(informative=True)
+
+
+def _gains(allocation: Allocation, agent: int, lacking: Sequence[int]) -> dict[int, Number]:
+    """What she would gain by each item that she could add or drop."""
+    valuation, bundle = allocation.instance.valuations[agent], allocation.bundles[agent]
+    if not valuation.is_additive:
+        own = allocation.values[agent]
+        return {good: valuation.value(bundle | {good}) - own for good in lacking}
+    dropped = {one: -valuation.singles[one] for one in sorted(bundle) if valuation.has_chores}
+    return {good: valuation.singles[good] for good in lacking} | dropped
+
+
+def _best(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
+    gains = _gains(allocation, agent, lacking)
+    return [*gains][first_greatest([*gains.values()])]
+
+
+def _least(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int | None:
+    gains, singles = (
+        _gains(allocation, agent, lacking),
+        allocation.instance.valuations[agent].singles,
+    )
+    bundle = allocation.bundles[agent]
+    counted = (one for one in gains if (singles[one] < 0 if one in bundle else singles[one] > 0))
+    return min(counted, key=gains.__getitem__, default=None)
+
+
+def _maximin(allocation: Allocation, agent: int, _: Sequence[int]) -> int | None:
+    worth = allocation.instance.valuations[agent].singles.__getitem__
+    others = (one for other, one in enumerate(allocation.bundles) if one and other != agent)
+    return max((min(bundle, key=worth) for bundle in others), key=worth, default=None)

@@ -1,0 +1,64 @@
+"""Shares of the best sum, product and minimum of the agents' values."""
+
+from __future__ import annotations
+
+import math
+
+from fairlemma_spec.contracts.verdict import Verdict, at_least
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import Number
+from fairlemma_spec.oracles import optima
+from fairlemma_spec.oracles.welfare import decide_with_optimum
+
+CHOICE = "there are two agents or a constraint, and a value"
+
+
+def has_choice(instance: Instance) -> bool:
+    has_value = any(instance.totals) or instance.has_chores
+    return has_value and (instance.n_agents > 1 or instance.is_bound)
+
+
+def utilitarian(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    owed = "OPT is {right}." if alpha == 1 else "{alpha} of OPT = {opt} is {right}."
+    text = "The welfare is {left}, and " + owed
+    return decide_with_optimum(
+        allocation.instance,
+        lambda opt: at_least(allocation.welfare, alpha * opt, text, alpha=alpha, opt=opt),
+    ).only_if(has_choice(allocation.instance))
+
+
+def egalitarian(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    instance = allocation.instance
+    least = optima.least(instance, allocation.values)
+    each = " for each unit of entitlement" * bool(instance.entitlements)
+    text = f"The least value{each} is {{left}}, and some allocation has {{best}}."
+    text += " {alpha} of that is {right}." * (alpha != 1)
+    return (
+        optima.best_minimum(instance)
+        .decide(lambda best: at_least(least, alpha * best, text, alpha=alpha, best=best))
+        .only_if(has_choice(instance))
+    )
+
+
+def nash(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """Geometric means are compared by their powers, which are exact."""
+    instance = allocation.instance
+    power, own = sum(optima.exponents(instance)), optima.product(instance, allocation.values)
+    each = ", each to the power of its agent's entitlement," * (power > instance.n_agents)
+    text = f"The product of the values{each} is {{left}}, and some allocation has {{best}}."
+    text += " {alpha} of its geometric mean needs a product of {right}." * (alpha != 1)
+
+    def at(best: Number) -> Verdict:
+        verdict = at_least(own, alpha**power * best, text, alpha=alpha, best=best, power=power)
+        if not (own and best):
+            return verdict
+        used = float(alpha) * math.exp(min((_log(best) - _log(own)) / power, 700))
+        # A float must not show a violation, or hide one.
+        return verdict._replace(tightness=min(used, 1) if verdict else max(used, 1 + 2**-52))
+
+    return optima.best_product(instance).decide(at).only_if(has_choice(instance))
+
+
+def _log(number: Number) -> float:
+    return math.log(number.numerator) - math.log(number.denominator)

@@ -1,0 +1,217 @@
+"""Each notion against its own brute force, for chores, entitlements and constraints."""
+
+import os
+import random
+from fractions import Fraction
+from functools import cache
+
+import pytest
+
+import definitions
+from fairlemma import Instance, audit, strategies
+from fairlemma.strategies import terms
+from fairlemma.strategies.dice import Seeded
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.terms import FIELDS
+from fairlemma_spec.notions import notion
+from fairlemma_spec.notions.catalogue import ON_ONE_RUN
+from fairlemma_spec.notions.ratios import best_alpha
+from fairlemma_spec.oracles.group_shares import additive_share
+from fairlemma_spec.oracles.limits import limited_to
+from fairlemma_spec.oracles.optima import feasible_welfare
+
+ROUNDS = int(os.environ.get("ROUNDS", 40))
+CONSTRAINTS = [name for name in FIELDS if name != "entitlements"]
+VALUES = {
+    "goods": [0, 1, 1, 2, 3, 5, Fraction(1, 2)],
+    "chores": [0, -1, -1, -2, -3, -5],
+    "mixed": [0, 1, 2, 3, -1, -2, -3],
+}
+SETTINGS = "goods", "chores", "mixed", "constraints", "submodular", "matroid-rank"
+NAMES = [name + ":3" * (name == "mms-out-of") for name in ON_ONE_RUN if name != "connected"]
+
+
+def drawn(setting, dice):
+    n, m = dice.choice([1, 2, 2, 2, 3, 3]), dice.choice([1, 2, 3, 4, 4, 5])
+    fields = ["entitlements"] * (dice.random() < 0.5)
+    if setting == "constraints" or (setting not in VALUES and dice.random() < 0.3):
+        fields, m = fields + dice.sample(CONSTRAINTS, dice.choice([1, 1, 2, 3])), min(m, 6 - n)
+    if setting in ("submodular", "matroid-rank"):
+        family = dice.choice(strategies.families(setting))
+        valuations = strategies.Recipe(family, n, m, dice.getrandbits(20)).build().valuations
+    else:
+        rows = [dice.choices(VALUES.get(setting, VALUES["goods"]), k=m) for _ in range(n)]
+        valuations = Instance.additive(rows).valuations
+    rolled = terms.rolled(fields, Seeded(dice.getrandbits(20)), n, m).to_json()
+    weights = {"entitlements": dice.choices([1, 2, 3], k=n)} if "entitlements" in fields else {}
+    return Instance(valuations, **rolled | weights)
+
+
+@cache
+def divisions(setting):
+    """Some at random, and some that are efficient or even, so that both verdicts come up."""
+    dice, found = random.Random(setting), []
+    for _ in range(ROUNDS):
+        problem = definitions.Problem(instance := drawn(setting, dice))
+        some = dice.choices(problem.every, k=12)
+        for score in len, sum, min:
+            best = max(some, key=lambda one: score([problem.v(i, one[i]) for i in one]))
+            found.append((problem, Allocation.of(instance, best.values())))
+    return found
+
+
+def by_definition(name, problem, allocation, alpha=1):
+    family, _, parts = name.partition(":")
+    division = definitions.Division(problem, allocation.bundles, alpha)
+    return getattr(division, family.replace("-", "_"))(*[int(parts)] if parts else ())
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_notion_agrees_with_its_definition(name):
+    outcomes, has_alpha = set(), ON_ONE_RUN[name.partition(":")[0]].has_alpha
+    for setting in SETTINGS:
+        for problem, allocation in divisions(setting):
+            loose = Fraction(3, 2) if problem.has_chores else Fraction(2, 3)
+            for alpha in [1, loose][: 1 + has_alpha]:
+                claim = notion(f"{name}:{alpha}" if has_alpha else name)
+                if not claim.unmet(allocation.instance):
+                    verdict = claim.on(None, allocation)
+                    expected = by_definition(name, problem, allocation, alpha)
+                    assert verdict.holds is expected, (allocation, alpha)
+                    assert expected or "{" not in verdict.witness.describe(
+                        allocation.instance
+                    ).replace("{g", "").replace("{a", "")
+                    assert verdict.tightness in (None, 1) or (verdict.tightness < 1) is expected
+                    outcomes.add((verdict.holds, verdict.informative))
+    assert (True, True) in outcomes
+    assert (False, True) in outcomes or name == "feasible"
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in NAMES if ON_ONE_RUN[name.partition(":")[0]].has_alpha]
+)
+def test_the_best_alpha_holds_and_the_next_does_not(name):
+    found = 0
+    for problem, allocation in (
+        one for s in ("goods", "chores", "constraints") for one in divisions(s)
+    ):
+        claim = notion(name)
+        if claim.unmet(allocation.instance) or (verdict := claim.on(None, allocation)):
+            continue
+        alpha, hair = best_alpha(name, allocation, verdict), Fraction(1, 10**6)
+        if alpha:
+            found += 1
+            slack = hair * isinstance(alpha, float)
+            beyond = Fraction(alpha) + (-hair if problem.has_chores else hair)
+            assert by_definition(name, problem, allocation, Fraction(alpha) - slack), allocation
+            assert not by_definition(name, problem, allocation, beyond), allocation
+        else:
+            far = 1 / hair if problem.has_chores else hair
+            assert not by_definition(name, problem, allocation, far), allocation
+    assert found
+
+
+def test_feasible_knows_each_way_to_break_a_constraint():
+    dice, sentences = random.Random(0), set()
+    for problem, allocation in divisions("constraints") * 3:
+        bundles = [[g for g in problem.items if dice.random() < 0.5] for _ in problem.agents]
+        verdict = notion("feasible").on(None, Allocation.of(allocation.instance, bundles))
+        assert verdict.holds is definitions.Division(problem, bundles).feasible()
+        sentences.add(verdict.witness and verdict.witness.text)
+    assert len(sentences) == 7
+
+
+def test_feasible_is_vacuous_where_the_constraints_are_trivial():
+    rows = [[1, 2], [2, 1]]
+    loose = Instance.additive(rows, agent_capacities=2, item_conflicts={}, item_capacities=2)
+    assert audit(loose, [[0], [1]], "feasible")["feasible"].status == "vacuous"
+    tight = Instance.additive(rows, agent_capacities=[1, 2])
+    assert audit(tight, [[0], [1]], "feasible")["feasible"].status == "holds"
+    assert audit(Instance.additive(rows), [[0], [1]], "feasible").exit_code == 3
+
+
+def test_shares_of_either_sign_are_exact_and_their_first_bounds_are_sound():
+    dice = random.Random(2)
+    for _ in range(60):
+        values = [dice.randint(*span) for span in [dice.choice([(-30, 0), (-9, 9), (0, 30)])] * 7]
+        weights = dice.choice([[1, 1], [1, 1, 1], [1, 2], [3, 1, 2], [Fraction(1, 3), 5]])
+        problem = definitions.Problem(
+            Instance.additive([values] * len(weights), entitlements=weights)
+        )
+        share = additive_share(values, weights, weights[0])
+        rows = (
+            [sum(values[g] for g in one[k]) / problem.w[k] for k in one] for one in problem.every
+        )
+        true = weights[0] * max(map(min, rows))
+        assert share.lower <= share.best.lower == true == share.best.upper <= share.upper
+
+
+def test_a_share_of_chores_at_the_work_limit_is_undecided():
+    dice = random.Random(3)
+    row = [-dice.randrange(10**9) for _ in range(40)]
+    instance, dealt = Instance.additive([row] * 3), [[], [], []]
+    for chore in sorted(range(40), key=row.__getitem__):
+        max(dealt, key=lambda held: sum(row[one] for one in held)).append(chore)
+    with limited_to(30):
+        assert notion("mms").on(None, Allocation.of(instance, dealt)).holds is None
+        assert notion("mms:4/3").on(None, Allocation.of(instance, dealt)).holds is True
+
+
+def test_the_best_welfare_of_a_course_allocation_is_exact():
+    """Too large to list: the flow is held against an assignment of seats to places."""
+    from scipy.optimize import linear_sum_assignment
+
+    dice = random.Random(4)
+    rows = [[dice.randrange(100) for _ in range(20)] for _ in range(30)]
+    instance = Instance.additive(rows, agent_capacities=1, item_capacities=2)
+    seats = [[value for value in row for _ in range(2)] for row in rows]
+    best = sum(seats[a][g] for a, g in zip(*linear_sum_assignment(seats, maximize=True)))
+    assert (feasible_welfare(instance).best.lower, feasible_welfare(instance).best.upper) == (
+        best,
+    ) * 2
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "fields", "bundles", "sentence"),
+    [
+        (
+            "ef1",
+            [[-1, 1], [-1, -3]],
+            {},
+            [[], [0, 1]],
+            "a1 has -1 even without g1, and values a0's bundle at 0.",
+        ),
+        (
+            "ef1",
+            [[1, 1, 1]] * 2,
+            {"entitlements": [3, 1]},
+            [[0], [1, 2]],
+            "a0 has 1, and values a1's bundle at 1 even without g1. For each unit of entitlement, "
+            "that is 1/3 against 1.",
+        ),
+        (
+            "efx:1/2",
+            [[1, 4, 4]] * 2,
+            {},
+            [[0], [1, 2]],
+            "a0 has 1, and values a1's bundle at 4 even without g2. 1/2 of the latter is 2.",
+        ),
+        (
+            "prop1",
+            [[-3, -3, -3]] * 2,
+            {},
+            [[0, 1, 2], []],
+            "a0 has -9, and -6 without g0; her proportional share is -9/2.",
+        ),
+        (
+            "fpo",
+            [[2, 1], [3, 2]],
+            {},
+            [[1], [0]],
+            "Giving 1/6 of g0 to a0, 1/3 of g1 to a1 raises a1 from 3 to 19/6, and harms nobody.",
+        ),
+    ],
+)
+def test_a_witness_tells_the_story(name, rows, fields, bundles, sentence):
+    found = audit(Instance.additive(rows, **fields), bundles, name)[name].counterexample
+    assert found.explanation == sentence
