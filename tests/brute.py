@@ -172,6 +172,12 @@ def is_submodular(valuation):
     return all(union + both <= s + t for s, t, union, both in _pairs(valuation))
 
 
+def is_matroid_rank(valuation):
+    sets = subsets(valuation.n_goods)
+    gains = {valuation.value(s | t) - valuation.value(s) for s in sets for t in sets if len(t) == 1}
+    return is_submodular(valuation) and gains <= {0, 1}
+
+
 def is_supermodular(valuation):
     return all(union + both >= s + t for s, t, union, both in _pairs(valuation))
 

@@ -17,7 +17,7 @@ def _registered(table, entry, options):
     def register(function):
         name = function.__name__
         table[name], OPTIONS[name] = entry, options
-        TARGETS[name] = f"{function.__module__}.py:{name}"
+        TARGETS[name] = f"{function.__module__.rpartition('.')[2]}.py:{name}"
         return function
 
     return register

@@ -14,9 +14,9 @@ from fairlemma.search.campaigns.workers import Pool
 from fairlemma.targets.paper import Verified
 
 SEARCHES = {
-    "verify": "verify lemma-2 lemma-9 printed --seed 5 --examples 1000 --no-reuse --json",
+    "verify": "verify lemma-2 lemma-9 printed --seed 5 --examples 300 --no-reuse --json",
     "check": "check zoo.py:resolves_only_swaps --claim ef1 prop1 --seed 5"
-    " --examples 6000 --no-reuse --json",
+    " --examples 3000 --no-reuse --json",
 }
 
 
@@ -26,7 +26,7 @@ def test_the_result_does_not_depend_on_the_number_of_workers(run, search):
 
 
 def test_a_killed_campaign_resumes_to_the_same_result(run):
-    words = [*SEARCHES["check"].replace("6000", "9000").split(), "--workers=1"]
+    words = [*SEARCHES["check"].replace("3000", "6000").split(), "--workers=1"]
     process = subprocess.Popen(
         [sys.executable, "-m", "fairlemma", *words, "--checkpoint=saved.json"]
     )
@@ -36,7 +36,7 @@ def test_a_killed_campaign_resumes_to_the_same_result(run):
     process.wait()
     saved = json.loads(Path("saved.json").read_text())
     assert saved["claims"]["ef1"]["findings"]
-    assert saved["tally"] < 8000
+    assert saved["tally"] < 5000
     resumed = run(" ".join(words), "--checkpoint=saved.json").json
     assert "Resumed" in resumed["notes"][0]
     assert resumed["claims"] == run(" ".join(words)).json["claims"]

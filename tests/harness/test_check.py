@@ -98,7 +98,7 @@ def test_adapters_numbers_and_classes(run, options, code):
 def test_a_verdict_that_turns_on_rounding_says_so(run):
     result = run(
         "check unruly.py:sums_floats --numbers float --claim ef1 --seed 0"
-        " --examples 5000 --workers 1 --fail-fast --json"
+        " --examples 2000 --goods 1-8 --agents 1-3 --no-shrink --workers 1 --fail-fast --json"
     )
     assert "rounding alone" in result.claims["ef1"]["counterexample"]["notes"][0]
     plain = run(f"check zoo.py:poorest_first --numbers float --claim ef1 {QUICK}")
@@ -159,7 +159,7 @@ def test_a_program_is_checked_over_json_lines(run, folder, body, failed, monkeyp
     (folder / "program.py").write_text(PROGRAM.format(body))
     command = f"{Path(sys.executable).as_posix()} -S program.py"
     result = run(
-        "check --claim ef1 --agents 2 --goods 3 --seed 0 --examples 150"
+        "check --claim ef1 --agents 2 --goods 3 --seed 0 --examples 30 --no-shrink"
         " --workers 1 --timeout 0.3 --fail-fast --json --command",
         command,
     )
@@ -183,7 +183,7 @@ def test_a_program_is_checked_over_json_lines(run, folder, body, failed, monkeyp
         ("unruly.py:needs_two_arguments", "its one argument"),
         ("--command no-such-program", "cannot run no-such-program"),
         ("", "give either a target"),
-        ("zoo.py:lipton --claim ef2", "did you mean"),
+        ("zoo.py:lipton --claim ef3", "did you mean"),
         ("zoo.py:lipton --claim mms:2", "at most 1"),
         ("zoo.py:lipton --agents 5-2", "from low to high"),
         ("zoo.py:lipton --valuations subadditive", "--adapter instance"),

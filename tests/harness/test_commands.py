@@ -49,7 +49,7 @@ def test_a_premise_that_is_not_met_is_shown_with_its_reason(run, monkeypatch):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("1,-2", "", "in.txt: row 1, column 2: -2 is negative"),
+        ("[[1,-2]]", "", "ef1 takes goods only, and g1 is a chore for a0"),
         ("", "", "in.txt: there are no values"),
         (UNIT_DEMAND, "--algorithm mms", "mms takes additive valuations only"),
         ('{"Ada": [0], "Ben": [1]}', "--scale", "agent Ada values all the goods together at 0"),
@@ -99,7 +99,7 @@ def test_audit_takes_names_and_indices(run, allocation):
     assert result.code == 0
     assert "Cy 300 310 96.7% painting, garden tools" in result.words
     assert "Welfare: 1530, of an optimal 1530" in result.out
-    assert "ef violated 1.812 Ada has 320, and values Ben's bundle at 580." in result.words
+    assert "ef violated 1.812 16/29 Ada has 320, and values Ben's bundle at 580." in result.words
     assert run("audit estate.csv division --claim ef1 mms:1/2").code == 0
     assert run("audit estate.csv division --claim ef1 --claim efx").code == 1
 

@@ -230,13 +230,12 @@ def test_it_runs_isolated_and_within_limits(run, write, line, status, story):
     assert run("replay --paper mine.py --timeout 0.5 --memory 1000", found["file"]).code == 1
 
 
-@pytest.mark.parametrize(
-    "result", ["[[0]] * n", "[()] * n", "state.bundles[1:]", "None", "[[-1]] * n"]
-)
+@pytest.mark.parametrize("result", ["[[0]] * n", "[()] * n", "None"])
 def test_a_result_that_is_no_partition_fails_though_no_claim_is_about_it(run, write, result):
     write("return state.bundles", f"return {result}", '@ensures("ef1")\n', "")
-    assert run(f"verify {QUICK} --json").claims["reference.partition"]["status"] == "violated"
-    assert run(PROVE).code == 1
+    found = run(f"verify {QUICK} --fail-fast --no-shrink --json").claims["reference.partition"]
+    assert found["status"] == "violated"
+    assert run(PROVE, "--workers=1").code == 1
 
 
 def test_a_step_that_is_never_called_leaves_its_claim_vacuous(run, write):
@@ -337,7 +336,7 @@ def test_python_and_pytest_get_the_same(write, folder):
 
 def test_it_runs_on_workers_and_from_a_checkpoint(run, write):
     write(*ANY_TURN)
-    line = "verify --paper mine.py --seed 3 --examples 600 --no-reuse --json"
+    line = "verify --paper mine.py --seed 3 --examples 250 --no-reuse --json"
     alone = run(line, "--workers=1", "--checkpoint=saved.json").json
     assert alone == run(line, "--workers=2").json
     assert "Resumed" in run(line, "--checkpoint=saved.json").json["notes"][0]

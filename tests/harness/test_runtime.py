@@ -83,7 +83,9 @@ def test_turned_off_it_is_the_function_itself(monkeypatch):
 @pytest.mark.parametrize(
     "build",
     [
-        lambda: guarantees("ef2"),
+        lambda: guarantees("ef3"),
+        lambda: guarantees("mms:4/3"),
+        lambda: guarantees("ef1", with_="seats"),
         lambda: guarantees("ef1", sample=0),
         lambda: guarantees("ef1", on_violation="print"),
     ],
@@ -260,7 +262,7 @@ def test_a_guarded_function_pickles(module, folder, monkeypatch):
 @pytest.mark.parametrize(
     ("claim", "given", "result"),
     [
-        ("ef1", [[-1]], [[0]]),
+        ("ef1", [["one"]], [[0]]),
         ("ef1", None, [[0]]),
         ("ef1", SQUARE, [{0: 0.5, 1: 1}, {0: 0.5}]),
         (lambda instance, bundles: 1 / 0, SQUARE, [[0], [1]]),

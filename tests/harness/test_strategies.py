@@ -27,7 +27,7 @@ def test_a_family_stays_in_its_class_and_has_the_size_asked_for(name, family, da
     assert (instance.n_agents, instance.n_goods) == (n, m)
     for valuation in instance.valuations:
         assert brute.is_valuation(valuation)
-        assert getattr(brute, f"is_{name}")(valuation)
+        assert getattr(brute, f"is_{name}".replace("-", "_"))(valuation)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_additive_values_reach_the_corners(has):
 
 
 @given(
-    st.sampled_from(CLASSES).flatmap(
+    st.sampled_from(CLASSES[:-1]).flatmap(
         lambda name: strategies.instances(valuations=name, scaled=True)
     )
 )

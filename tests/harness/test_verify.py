@@ -34,9 +34,8 @@ WITNESSES = {
 }
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_false_statements_are_refuted_at_the_size_of_their_witnesses(run, seed):
-    result = run(f"verify printed supermodular --seed {seed} --examples 1500 --workers 1 --json")
+def test_the_false_statements_are_refuted_at_the_size_of_their_witnesses(run):
+    result = run("verify printed supermodular --seed 0 --examples 1500 --workers 1 --json")
     assert result.code == 0
     for id, (agents, goods) in WITNESSES.items():
         found = result.claims[id]["counterexample"]

@@ -380,7 +380,7 @@ BROKEN = {
     "corollary-1.prop1": (
         None,
         held(PAIRS, [0, 1], [2, 3]),
-        "a0 has 0, and 0 with g3 added; her proportional share is 1/2.",
+        "a0 has 0, and 0 with g2 added; her proportional share is 1/2.",
     ),
     "theorem-2.better": (
         Candidates(NOTHING, EVEN),

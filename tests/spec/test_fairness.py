@@ -120,6 +120,9 @@ def test_a_small_trade_is_found_where_no_full_search_ends():
         ("mms:0", "above 0 and at most 1"),
         ("mms:-1/2", "above 0 and at most 1"),
         ("welfare:1.5", "above 0 and at most 1"),
+        ("pareto:1/2", "pareto takes no α"),
+        ("mms-out-of", "needs a number of parts"),
+        ("mms-out-of:3:1/2:1", "takes no second α"),
         ("mms:half", "in the claim"),
         ("mms:0,5", "put a space between claims"),
         ("eff1", "did you mean ef1"),
@@ -128,13 +131,14 @@ def test_a_small_trade_is_found_where_no_full_search_ends():
 )
 def test_a_bad_name_is_refused_with_its_cause(name, cause):
     with pytest.raises(InputError, match=cause):
-        notion(name)
+        audit(Instance.additive([[1]]), [[0]], name)
 
 
 def test_a_name_tells_its_statement_and_whose_it_is():
     assert notion("MMS").statement == "v_i(A_i) ≥ MMS_i."
     assert notion("welfare:0.5").statement == "SW ≥ 1/2·OPT."
     assert [*map(is_users_claim, ["mine.py:fair", "mms:1/2", "ef1"])] == [True, False, False]
+    assert [*map(is_users_claim, ["nash:allocate", "nash:0.5"])] == [True, False]
 
 
 @st.composite

@@ -97,8 +97,8 @@ def test_selecting_goods_keeps_their_values(instance, data):
         (lambda: Instance.additive([]), "at least one agent"),
         (lambda: Instance.additive([[1, 2], [1]]), "a1 values 1 goods, but agent a0 values 2"),
         (
-            lambda: Instance.additive([[1, -2]], agents=["Ada"]),
-            r"agent Ada: values\[1\]: -2 is negative",
+            lambda: Instance.additive([[1, "x"]], agents=["Ada"]),
+            r"agent Ada: values\[1\]: 'x' is not a number",
         ),
         (lambda: Instance.additive([[float("nan")]]), "not a finite number"),
         (lambda: Instance.additive([[1], [2]], agents="xx"), "must be a list"),

@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 import definitions
-from fairlemma import Instance, audit, strategies
+from fairlemma import Instance, audit, maximin_share, strategies
 from fairlemma.strategies import terms
 from fairlemma.strategies.dice import Seeded
 from fairlemma_spec.model.allocation import Allocation
@@ -144,6 +144,9 @@ def test_shares_of_either_sign_are_exact_and_their_first_bounds_are_sound():
         )
         true = weights[0] * max(map(min, rows))
         assert share.lower <= share.best.lower == true == share.best.upper <= share.upper
+        found = maximin_share(values, 3)
+        assert sorted(good for part in found.partition for good in part) == [*range(7)]
+        assert min(sum(values[good] for good in part) for part in found.partition) == found.upper
 
 
 def test_a_share_of_chores_at_the_work_limit_is_undecided():

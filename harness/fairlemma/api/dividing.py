@@ -25,8 +25,9 @@ from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.inputs import amounts, whole
 from fairlemma_spec.model.bundles import Malformed
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Number, Unknown, to_json
+from fairlemma_spec.numbers import Number, Unknown, has_negative, magnitude, show, to_json
 from fairlemma_spec.oracles.maximin import Share
+from fairlemma_spec.oracles.shares.weighted import Split
 from fairlemma_spec.text import brief, raised
 from fairlemma_spec.valuations.queries import counting
 
@@ -198,7 +199,8 @@ def maximin_share(
 ) -> MaximinShare:
     """The most that the least of ``parts`` parts can be worth, or at least 1−ε of that.
 
-    At the work limit it raises WorkLimitError, or with ``strict=False`` returns its bounds.
+    With chores, it may fall short by ε times its size. At the work limit it raises WorkLimitError,
+    or with ``strict=False`` returns its bounds.
 
     >>> maximin_share([3, 3, 2, 2, 2], 2)
     MaximinShare(value=6, partition=[[0, 1], [2, 3, 4]], upper=6)
@@ -206,9 +208,25 @@ def maximin_share(
     if whole(parts, "parts") < 1:
         raise InputError("parts must be at least 1")
     slack = options.epsilon(epsilon)
-    share = Share.quick(amounts(values, "values"), int(parts)).within(slack)
+    row = amounts(values, "values", signed=True)
+    if has_negative(row):
+        return _with_chores(Split.quick(row, [1] * int(parts)), slack, strict)
+    share = Share.quick(row, int(parts)).within(slack)
     if strict and not share.is_exact and share.lower < (1 - slack) * share.upper:
         raise WorkLimitError(f"the maximin share {share.shortfall()}")
     # In a proof the share is an unknown, which no one partition certifies.
     partition: Any = None if isinstance(share.lower, Unknown) else share.partition
     return MaximinShare(share.lower, partition, share.upper)
+
+
+def _with_chores(quick: Split, slack: Number, strict: bool) -> MaximinShare:
+    def is_close(split: Split) -> bool:
+        return split.upper - split.lower <= slack * magnitude(split.upper)
+
+    share = quick if is_close(quick) else quick.best
+    if strict and not is_close(share):
+        raise WorkLimitError(
+            f"the maximin share lies between {show(share.lower)} and {show(share.upper)}, and the "
+            "work limit stops the search there"
+        )
+    return MaximinShare(share.lower, share.partition, share.upper)

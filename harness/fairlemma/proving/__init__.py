@@ -74,6 +74,13 @@ def prove(
                 else found
             )
             results.append(replace(result, counterexamples=kept))
+    if others := [
+        name for name, one in paper.algorithms.items() if not exhaustive.is_provable(one)
+    ]:
+        notes.append(
+            "Symbolic runs are for all additive goods, with no further fields or restrictions, so "
+            f"nothing is shown of these algorithms: {', '.join(others)}."
+        )
     if unreached:
         notes.append(
             f"No path reached these steps, so nothing is shown of them: {', '.join(unreached)}."

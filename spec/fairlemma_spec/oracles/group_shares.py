@@ -12,7 +12,7 @@ from fairlemma_spec.oracles import maximin
 from fairlemma_spec.oracles.bounds import Bounded, Sought
 from fairlemma_spec.oracles.limits import Work, work_limit
 from fairlemma_spec.oracles.optima import best_minimum
-from fairlemma_spec.oracles.shares.weighted import best_split
+from fairlemma_spec.oracles.shares.weighted import Split
 
 
 def maximin_share(instance: Instance, agent: int) -> Bounded:
@@ -33,7 +33,7 @@ def maximin_share(instance: Instance, agent: int) -> Bounded:
 def additive_share(values: Sequence[Number], weights: Sequence[Number], own: Number = 1) -> Bounded:
     if len(set(weights)) == 1 and not has_negative(values):
         return maximin.Share.quick(values, len(weights))
-    return _times(own, best_split(values, weights), len(values))
+    return Split.quick(values, weights, own)
 
 
 def _times(factor: Number, found: Bounded, goods: int) -> Bounded:

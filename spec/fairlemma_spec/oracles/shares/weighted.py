@@ -1,6 +1,7 @@
 """The best split of additive items of either sign into parts with entitlements.
 
-It is the most, over partitions X, of the least v(X_k)/w_k.
+It is the most, over partitions X, of the least v(X_k)/w_k. The search is in whole numbers: a part
+scores its sum times its rate, which is a multiple of 1/w_k.
 """
 
 from __future__ import annotations
@@ -9,42 +10,88 @@ import heapq
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import accumulate
+from typing import TypeAlias
 
 from fairlemma_spec.errors import WorkLimitError
-from fairlemma_spec.numbers import Number, divide, in_whole_units, simplest
-from fairlemma_spec.oracles.bounds import Bounded, Sought
+from fairlemma_spec.numbers import Number, divide, in_whole_units, magnitude, simplest
+from fairlemma_spec.oracles.bounds import FEW_GOODS, Bounded
 from fairlemma_spec.oracles.limits import Work, work_limit
 
+_Part = tuple[int, int]
+"""A rate and a sum. Parts that agree in both are alike."""
 
-def best_split(values: Sequence[Number], weights: Sequence[Number]) -> Bounded:
-    """The search is in whole numbers: a part scores its sum times its rate, a multiple of 1/w_k."""
-    unit, multiples = in_whole_units(values)
-    items = sorted(filter(None, multiples), key=abs, reverse=True)
-    weight, whole = in_whole_units(sorted(weights, reverse=True))
-    common = math.lcm(*whole)
-    rates, scale = [common // one for one in whole], divide(unit, weight * common)
-    lower, upper = _greedy(items, rates), _bound(items, rates, sum(whole), common)
-
-    def search() -> tuple[Number, Number]:
-        low, high = _search(items, rates, lower, upper)
-        return simplest(low * scale), simplest(high * scale)
-
-    return Sought(simplest(lower * scale), simplest(upper * scale), len(items), search)
+_Trail: TypeAlias = tuple[int, _Part, "_Trail"] | None
+"""The last item placed, the part that it joined, and the trail before that."""
 
 
-def _greedy(items: Sequence[int], rates: Sequence[int]) -> int:
+@dataclass(frozen=True)
+class Split(Bounded):
+    """Bounds on the share of one entitlement, with a partition that attains ``lower``."""
+
+    values: Sequence[Number]
+    lower: Number
+    upper: Number
+    _items: Sequence[int]
+    _rates: Sequence[int]
+    _scale: Number
+    _trail: _Trail
+
+    @classmethod
+    def quick(cls, values: Sequence[Number], weights: Sequence[Number], own: Number = 1) -> Split:
+        unit, multiples = in_whole_units(values)
+        items = sorted(filter(None, multiples), key=magnitude, reverse=True)
+        weight, whole = in_whole_units(sorted(weights, reverse=True))
+        common = math.lcm(*whole)
+        rates, scale = [common // one for one in whole], divide(own * unit, weight * common)
+        (lower, trail), upper = _greedy(items, rates), _bound(items, rates, sum(whole), common)
+        return cls(
+            values, simplest(lower * scale), simplest(upper * scale), items, rates, scale, trail
+        )
+
+    def searched(self) -> Split:
+        scale, bounds = self._scale, (self.lower // self._scale, self.upper // self._scale)
+        lower, upper, trail = _search(self._items, self._rates, *bounds, self._trail)
+        return replace(
+            self, lower=simplest(lower * scale), upper=simplest(upper * scale), _trail=trail
+        )
+
+    @property
+    def _is_small(self) -> bool:
+        return len(self._items) <= FEW_GOODS
+
+    @property
+    def partition(self) -> list[list[int]]:
+        """The parts as lists of goods, those with the largest entitlements first."""
+        multiples, moves, trail = in_whole_units(self.values)[1], [], self._trail
+        while trail:
+            item, part, trail = trail
+            moves.append((item, part))
+        parts, left = [(rate, 0) for rate in self._rates], dict(enumerate(multiples))
+        held: list[list[int]] = [[] for _ in parts]
+        for item, part in reversed(moves):
+            good, at = next(g for g in left if left[g] == item), parts.index(part)
+            held[at].append(good)
+            parts[at] = part[0], part[1] + left.pop(good)
+        held[-1] += left
+        return [*map(sorted, held)]
+
+
+def _greedy(items: Sequence[int], rates: Sequence[int]) -> tuple[int, _Trail]:
     """Each chore goes where it does least harm, and then each good to the poorest part."""
     by_rate: dict[int, list[int]] = {rate: [] for rate in rates}
+    trail: _Trail = None
     for rate in rates:
         by_rate[rate].append(0)
     for cost in (-item for item in items if item < 0):
-        costs = by_rate[min(by_rate, key=lambda rate: (by_rate[rate][0] + cost) * rate)]
-        heapq.heapreplace(costs, costs[0] + cost)
+        rate = min(by_rate, key=lambda one: (by_rate[one][0] + cost) * one)
+        trail = -cost, (rate, -heapq.heapreplace(by_rate[rate], by_rate[rate][0] + cost)), trail
     parts = sorted((-cost * rate, rate) for rate, costs in by_rate.items() for cost in costs)
     for item in (item for item in items if item > 0):
-        heapq.heapreplace(parts, (parts[0][0] + item * parts[0][1], parts[0][1]))
-    return parts[0][0]
+        score, rate = heapq.heapreplace(parts, (parts[0][0] + item * parts[0][1], parts[0][1]))
+        trail = item, (rate, score // rate), trail
+    return parts[0][0], trail
 
 
 def _bound(items: Sequence[int], rates: Sequence[int], weight: int, common: int) -> int:
@@ -56,22 +103,24 @@ def _bound(items: Sequence[int], rates: Sequence[int], weight: int, common: int)
     return min(bounds)
 
 
-def _search(items: Sequence[int], rates: Sequence[int], best: int, upper: int) -> tuple[int, int]:
+def _search(
+    items: Sequence[int], rates: Sequence[int], best: int, upper: int, found: _Trail
+) -> tuple[int, int, _Trail]:
     """Try each item in each part, while every part can still score above the best so far."""
     work, total = Work(work_limit()), sum(items)
     gains = [*accumulate((max(item, 0) for item in reversed(items)), initial=0)][::-1]
-    # Parts with one rate are alike, so they are kept in order.
-    stack, seen = [(0, tuple((rate, 0) for rate in rates))], set()
+    stack: list[tuple[int, tuple[_Part, ...], _Trail]] = [(0, tuple((r, 0) for r in rates), None)]
+    seen = set()
     with suppress(WorkLimitError):
         while stack and best < upper:
-            node = depth, parts = stack.pop()
+            depth, parts, trail = stack.pop()
             work.spend(len(parts))
             spare = [load - best // rate - 1 for rate, load in parts]
-            if node in seen or sum(min(one, 0) for one in spare) + gains[depth] < 0:
+            if (depth, parts) in seen or sum(min(one, 0) for one in spare) + gains[depth] < 0:
                 continue
-            seen.add(node)
+            seen.add((depth, parts))
             if depth == len(items):
-                best = min(rate * load for rate, load in parts)
+                best, found = min(rate * load for rate, load in parts), trail
                 continue
             # Once only chores are left, room for less than the lightest is of no use.
             wasted = 0 if gains[depth] else sum(one for one in spare if one < -items[-1])
@@ -82,6 +131,6 @@ def _search(items: Sequence[int], rates: Sequence[int], best: int, upper: int) -
                 if not k or parts[k] != parts[k - 1]:
                     grown = [*parts[:k], (parts[k][0], parts[k][1] + item), *parts[k + 1 :]]
                     work.spend(1 + len(parts) // 8)
-                    stack.append((depth + 1, tuple(sorted(grown))))
-        return best, best
-    return best, upper
+                    stack.append((depth + 1, tuple(sorted(grown)), (item, parts[k], trail)))
+        return best, best, found
+    return best, upper, found

@@ -1,0 +1,258 @@
+"""The wider model in files, audits, guards and papers."""
+
+import json
+import logging
+import pickle
+from pathlib import Path
+
+import pytest
+
+import fairlemma
+import wider_zoo
+from fairlemma import InputError, Instance, Violation, audit, guarantees, read_instance
+from fairlemma.valuations import UnitDemand
+
+DATA = Path(__file__).parents[1] / "data"
+QUICK = "--seed 0 --examples 200 --workers 1 --json"
+
+COURSES = {
+    "valuations": {"Ada": {"art": 5, "law": 3, "zoo": 1}, "Ben": {"art": 4, "law": 4, "zoo": 2}},
+    "agent_entitlements": {"Ada": 1, "Ben": 1.5},
+    "agent_capacities": 2,
+    "item_capacities": {"art": 2, "law": 1, "zoo": 1},
+    "agent_conflicts": {"Ben": ["zoo"]},
+    "item_conflicts": {"law": ["zoo"]},
+    "item_categories": {"arts": ["art"], "rest": ["law", "zoo"]},
+    "category_capacities": {"arts": 1, "rest": 2},
+}
+
+
+@pytest.fixture
+def courses(folder):
+    Path("courses.json").write_text(json.dumps(COURSES))
+    return "courses.json"
+
+
+def test_a_file_takes_the_shapes_of_fairpyx(courses):
+    instance = read_instance(courses)
+    assert {key: one for key, one in instance.to_json().items() if "_" in key or "tle" in key} == {
+        "entitlements": [1, "3/2"],
+        "agent_capacities": [2, 2],
+        "item_capacities": [2, 1, 1],
+        "agent_conflicts": [[], [2]],
+        "item_conflicts": [[], [2], [1]],
+        "item_categories": [0, 1, 1],
+        "category_capacities": [1, 2],
+    }
+    assert pickle.loads(pickle.dumps(instance)) == instance != Instance(instance.valuations)
+    assert instance.scaled().item_capacities == (2, 1, 1)
+    assert set(Instance.additive([[1]]).to_json()) == {"agents", "goods", "valuations"}
+
+
+def test_numbers_in_a_conflict_are_names_where_the_goods_have_such_names(folder):
+    data = {"valuations": {"a": {"1": 1, "0": 2}}, "agent_conflicts": {"a": [1]}}
+    Path("in.json").write_text(json.dumps(data))
+    instance = read_instance("in.json")
+    assert instance.agent_conflicts == ({0},)
+    assert Instance.from_json(instance.to_json()) == instance
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"entitlements": [1, 0]}, "entitlements: for agent a1, an entitlement must be above 0"),
+        ({"entitlements": [1]}, "an entry for each of 2 agents, not 1"),
+        ({"agent_capacities": {"a0": 1}}, "for agent a1, there is no entry"),
+        ({"item_capacities": [1, 1.5]}, "for good g1, a capacity must be a whole number"),
+        ({"agent_conflicts": [[2], []]}, "for agent a0, there is no good 2"),
+        ({"item_conflicts": {"g0": ["tea"]}}, "there is no good 'tea'"),
+        ({"agent_conflicts": {"Cy": []}}, "there is no agent 'Cy'"),
+        ({"agent_conflicts": 1}, "must be a list"),
+        ({"item_categories": [0, 0]}, "give both"),
+        ({"item_categories": [0, 1], "category_capacities": [1]}, "category 1 has no capacity"),
+        ({"item_categories": {"x": [0, 1], "y": [1]}, "category_capacities": 1}, "two categories"),
+        ({"entitlement": [1, 1]}, "did you mean entitlements"),
+    ],
+)
+def test_inconsistent_fields_are_refused_with_their_cause(fields, cause):
+    with pytest.raises(InputError, match=cause):
+        Instance.additive([[1, 2], [2, 1]], **fields)
+
+
+def test_chores_need_additive_agents():
+    with pytest.raises(InputError, match="every agent is additive"):
+        Instance([*Instance.additive([[-1, 1]]).valuations, UnitDemand([1, 1])])
+
+
+def test_audit_honours_the_constraints_of_a_file(run, courses):
+    Path("good.json").write_text('{"Ada": ["art", "zoo"], "Ben": ["art", "law"]}')
+    Path("bad.json").write_text('{"Ada": ["art", "law"], "Ben": ["zoo"]}')
+    good, bad = (run("audit --json", courses, name) for name in ("good.json", "bad.json"))
+    statuses = [good.claims[id]["status"] for id in ("partition", "feasible", "ef", "prop")]
+    assert (good.code, statuses) == (0, ["not-applicable", "holds", "holds", "not-applicable"])
+    assert good.json["opt"] == {"lower": 14, "upper": 14}
+    assert (bad.code, bad.claims["feasible"]["witness"]) == (1, "Ben holds zoo, which she may not.")
+    assert bad.claims["ef1"]["reason"] == "a constraint is broken"
+    run("audit --html page.html", courses, "good.json")
+    assert "Never together</b>: {law, zoo}" in Path("page.html").read_text(encoding="utf-8")
+
+
+def test_audit_shows_the_best_alpha_at_a_glance(run):
+    Path("chores.csv").write_text("who,a,b,c,d,e\nAda,-3,-3,-2,-2,-2\nBen,-3,-3,-2,-2,-2\n")
+    Path("dealt.json").write_text("[[0, 2, 4], [1, 3]]")
+    result = run("audit chores.csv dealt.json")
+    assert "mms violated 1.167 7/6" in result.words
+    assert "ef violated 1.400 7/5" in result.words
+    assert "Ada -7 -6 116.6%" in result.words
+    assert (result.code, len(result.out.splitlines()) < 45) == (0, True)
+    assert run("audit chores.csv dealt.json --claim mms:7/6 efx").code == 0
+    assert run("audit chores.csv dealt.json --claim mms:8/7").code == 1
+
+
+def test_the_further_notions_of_a_glance_do_not_decide_ok():
+    report = audit(Instance.additive([[9, 9, 0], [0, 0, 1]]), [[0, 1], [2]])
+    assert (report["eq1"].status, report.ok) == ("violated", True)
+
+
+def test_the_built_in_algorithms_refuse_chores_and_name_what_they_leave_out(run, courses):
+    for command in "allocate", "price":
+        result = run(command, courses)
+        assert (result.code, "not used: entitlements, agent_capacities" in result.err) == (0, True)
+    with pytest.warns(UserWarning, match="ef1 does not take these"):
+        fairlemma.allocate(read_instance(courses))
+    for function in fairlemma.allocate, fairlemma.price:
+        with pytest.raises(InputError, match=r"goods only, and .* chore"):
+            function(Instance.additive([[1, -1]]))
+
+
+def test_a_guard_reads_the_fields_from_the_arguments_of_their_names():
+    guarded = guarantees("ef1", with_="entitlements")(wider_zoo.counts_the_pick_to_come)
+    assert guarded([[1, 1], [1, 1]], [1, 1]) == [[0], [1]]
+    with pytest.raises(Violation, match="that is 0 against 1/2") as caught:
+        guarded(entitlements=[2, 1], rows=[[1, 1], [1, 1]])
+    assert caught.value.counterexample.instance.entitlements == (2, 1)
+
+    @guarantees(with_="agent-conflicts")
+    def careless(values, agent_conflicts=None):
+        return {"Ada": [101]}
+
+    careless({"Ada": {101: 1}})
+    with pytest.raises(Violation, match="Ada holds 101, which she may not"):
+        careless({"Ada": {101: 1}}, {"Ada": {101}})
+    with pytest.raises(InputError, match="no argument called entitlements"):
+        guarantees(with_="entitlements")(wider_zoo.turns)([[1]])
+
+
+def test_a_guard_judges_chores_and_none_and_leaves_other_problems_alone(caplog):
+    with pytest.raises(Violation, match="a0 has -1 even without"):
+        guarantees("ef1")(wider_zoo.picks_by_magnitude)([[-1, 0, -1], [0, 0, 0]])
+    grab = guarantees("ef1", domain="binary")(lambda rows: [[0, 1], []])
+    with caplog.at_level(logging.INFO, "fairlemma"):
+        grab([[2, 2], [2, 2]])
+    assert "it takes binary values only" in caplog.text
+    with pytest.raises(Violation):
+        grab([[1, 1], [1, 1]])
+    declines = guarantees("ef", if_exists=True)(lambda rows: None)
+    assert declines([[1], [1]]) is None
+    with pytest.raises(Violation, match="this allocation meets ef"):
+        declines([[1, 1], [1, 1]])
+
+
+GUARDED = """
+from fairlemma import guarantees
+from wider_zoo import counts_the_pick_to_come
+
+def nonempty(instance, bundles):
+    return all(bundles) or None
+
+@guarantees("ef1", nonempty, with_="entitlements", domain="positive", agents=(3, 4),
+            assume=lambda instance: instance.n_goods > 1, rejects=KeyError)
+def f(rows, entitlements):
+    assert all(map(all, rows)) and len(rows[0]) > 1
+    if len(rows) == 4:
+        raise KeyError
+    return counts_the_pick_to_come(rows, entitlements)
+"""
+
+
+def test_check_on_a_guarded_function_needs_no_option(run, monkeypatch):
+    monkeypatch.setenv("FAIRLEMMA_CONTRACTS", "0")
+    Path("mine.py").write_text(GUARDED)
+    result = run(f"check mine.py:f {QUICK}")
+    statuses = {id: claim["status"] for id, claim in result.claims.items()}
+    assert (statuses["returns"], statuses["ef1"]) == ("holds", "violated")
+    assert statuses["mine.py:nonempty"] == "holds"
+    assert len(result.claims["ef1"]["counterexample"]["instance"]["entitlements"]) == 3
+    narrowed = run(f"check mine.py:f --claim connected --agents 2 --no-shrink {QUICK}")
+    assert ("ef1" in narrowed.claims, narrowed.claims["returns"]["largest"]["agents"]) == (False, 2)
+
+
+def test_the_search_refutes_any_cycle_for_chores_and_top_trading_holds(run):
+    result = run("verify --paper chores.py --seed 1 --examples 2000 --workers 1 --no-shrink --json")
+    statuses = {id: claim["status"] for id, claim in result.claims.items()}
+    assert statuses.pop("any-cycle.ef1") == "refuted"
+    assert (result.code, set(statuses.values())) == (0, {"holds"})
+    found = result.claims["any-cycle.ef1"]["counterexample"]
+    assert run("replay --paper chores.py", found["file"]).code == 0
+    assert not audit(Instance.from_json(found["instance"]), found["allocation"], "ef1").ok
+
+
+def test_a_proof_on_goods_is_not_passed_off_as_one_on_chores(run):
+    result = run("prove --paper chores.py --agents 2 --goods 2 --json")
+    assert (result.code, {claim["status"] for claim in result.claims.values()}) == (
+        3,
+        {"not-applicable"},
+    )
+    assert "nothing is shown of these algorithms: top-trading" in result.json["notes"][0]
+
+
+PAPER = """
+from fairlemma import algorithm, ensures
+import wider_zoo
+
+def rows(instance):
+    return [valuation.singles for valuation in instance.valuations]
+
+@algorithm("seats", with_="agent-capacities", rejects=KeyError, agents=(1, 3), goods=(1, 4))
+@ensures("ef1")
+def seats(instance, choose):
+    if instance.n_goods == 3:
+        raise KeyError("three")
+    return wider_zoo.{}(rows(instance), instance.agent_capacities)
+
+@algorithm("free", if_exists=True, assume=lambda it: it.n_agents > 1, agents=(1, 2), goods=(1, 3))
+@ensures("ef")
+def free(instance, choose):
+    assert instance.n_agents > 1 and instance.agent_capacities is None
+    return {}(rows(instance))
+"""
+
+
+@pytest.mark.parametrize(
+    ("rules", "words"),
+    [
+        (("capped_round_robin", "wider_zoo.envy_free_if_any"), None),
+        (("one_seat_too_many", "wider_zoo.envy_free_if_any"), "her capacity is 1"),
+        (("capped_round_robin", "(lambda _: None)"), "meets free.ef"),
+    ],
+)
+def test_a_papers_algorithm_describes_its_problem_as_check_does(run, rules, words):
+    Path("mine.py").write_text(PAPER.format(*rules))
+    result = run(f"verify --paper mine.py {QUICK}")
+    assert (result.code, result.json["rejected"] > 0) == (int(bool(words)), True)
+    if words:
+        assert words in result.claims["reference.partition"]["counterexample"]["explanation"]
+
+
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [
+        ("format-2-constraints.json", "stops_when_one_is_full"),
+        ("format-2-two-runs.json", "round_robin_taken_for_truthful"),
+        ("format-2-none.json", "tries_only_even_splits"),
+    ],
+)
+def test_a_stored_sample_opens_and_fails_as_it_says(folder, name, target):
+    sample = json.loads((DATA / name).read_text())
+    found = fairlemma.replay(DATA / name, target=f"wider_zoo.py:{target}")[sample["claim"]]
+    assert found.counterexample.explanation == sample["explanation"]
