@@ -19,8 +19,11 @@ import fairlemma
 
 os.chdir(Path(__file__).parent)
 
-SEATS = ["agent-capacities", "item-capacities", "agent-conflicts"]
-COURSES = {"with_": [*SEATS, "item-conflicts"]}
+# An allocator gets a kind of conflict only if its source deals with it, or it is built on one that does.
+SEATS = {"with_": ["agent-capacities", "item-capacities"]}
+CLASHES = {"with_": [*SEATS["with_"], "item-conflicts"]}
+COURSES = {"with_": [*CLASHES["with_"], "agent-conflicts"]}
+TINY = {"agents": (1, 3), "goods": (1, 4), "max_value": 1000}
 SMALL = {"agents": (1, 4), "goods": (1, 6), "max_value": 1000}
 CATEGORIES = {"with_": "categories", "assume": "peers_claims.py:has_room"}
 MECHANISMS, DROR = "Optimization_based_Mechanisms", "dror_feldman_segalhalevi"
@@ -32,11 +35,12 @@ PEERS = [
     ("picking_sequence", "round_robin", ["ef1"], {}),
     ("iterated_maximum_matching", "iterated_maximum_matching", ["ef1"], {}),
     *(("iterated_maximum_matching", f"iterated_maximum_matching_{name}", [], COURSES) for name in ("adjusted", "unadjusted")),
-    ("utilitarian_matching", "utilitarian_matching", ["welfare"], {"with_": SEATS}),
-    *(("egalitarian_rounded", f"almost_egalitarian_{name}_donation", [], COURSES | SMALL | {"domain": "positive"}) for name in ("with", "without")),
-    ("sonmez_unver", "gale_shapley", [], COURSES | SMALL),
-    *((f"{MECHANISMS}.{name}", f"{name}_function", [], COURSES | SMALL) for name in ("SP", "SP_O", "TTC", "TTC_O", "OC")),
-    (None, "course_match", [], COURSES | SMALL | {"timeout": 20}),
+    ("utilitarian_matching", "utilitarian_matching", ["welfare"], SEATS),
+    *(("egalitarian_rounded", f"almost_egalitarian_{name}_donation", [], SEATS | SMALL | {"domain": "positive"}) for name in ("with", "without")),
+    ("sonmez_unver", "gale_shapley", [], SEATS | SMALL),
+    (f"{MECHANISMS}.SP", "SP_function", [], CLASHES | SMALL),
+    *((f"{MECHANISMS}.{name}", f"{name}_function", [], COURSES | TINY) for name in ("SP_O", "TTC", "TTC_O", "OC")),
+    (None, "course_match", [], COURSES | TINY | {"timeout": 20}),
     ("biswas_barman", "fair_division_under_cardinality_constraints", ["ef1"], CATEGORIES | {"rejects": "ValueError"}),
     (DROR, "per_category_round_robin", ["ef1"], CATEGORIES),
     (None, "capped_round_robin", ["ef1"], CATEGORIES | {"assume": "peers_claims.py:has_one_category"}),

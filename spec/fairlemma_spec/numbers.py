@@ -203,6 +203,8 @@ def matters(number: Number | Root) -> bool:
 
 def ratio(top: Number | Root, bottom: Number | Root) -> float | None:
     """``top/bottom`` for display and for steering a search, never for a verdict."""
+    if type(top) is int and type(bottom) is int and 0 <= top < 1e300 and bottom > 0:
+        return top / bottom
     scale = 1.0
     if isinstance(top, Root):
         scale, top = math.sqrt(top.radicand), top.factor

@@ -178,7 +178,7 @@ def test_help_imports_no_heavy_library():
     )
     words = set(python("-c", program).decode().split())
     assert "allocate" in words
-    assert not words & {"numpy", "scipy", "sympy", "z3", "hypothesis", "jinja2", "openpyxl"}
+    assert not words & {"numpy", "highspy", "sympy", "z3", "hypothesis", "jinja2", "openpyxl"}
 
 
 def test_colour_follows_the_terminal_and_no_color():

@@ -105,6 +105,8 @@ class Subject(ABC):
     name: str
     chains: int
     """How many cases a climb changes side by side."""
+    is_loaded = False
+    """Whether its code has been imported here, so that a usage error would have shown by now."""
     variations = 30
     """How often shrinking varies a smaller case that does not fail as it is."""
     named = Size(0, 0)

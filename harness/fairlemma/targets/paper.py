@@ -33,7 +33,7 @@ _TIMED_CELLS = 10_000
 
 
 class Verified(Isolated):
-    command, chains, repeats = "verify", 2, 1
+    command, chains, repeats, is_loaded = "verify", 2, 1, True
     returns = terminates = RETURNS.id
 
     def __init__(

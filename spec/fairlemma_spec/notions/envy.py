@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from heapq import nlargest
-from itertools import combinations
+from itertools import combinations, compress
+from operator import gt
 
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, Witness, at_least, every, tightness
 from fairlemma_spec.model.allocation import Allocation
@@ -99,12 +100,18 @@ def _envies(
 ) -> Iterator[tuple[int, int, Number]]:
     """An agent, an owner whom she envies, and the value of that bundle."""
     values, weights = allocation.values, allocation.instance.entitlements
+    envious: Iterable[int]
     for owner in owners:
         worth = [values[owner]] * len(values) if by_owner else _worth(allocation, owner)
-        for agent in allocation.agents if only is None else [only]:
-            theirs, own = worth[agent], values[agent]
-            if theirs * weights[agent] > own * weights[owner] if weights else theirs > own:
-                yield agent, owner, theirs
+        agents = allocation.agents if only is None else [only]
+        if weights:
+            envious = (a for a in agents if worth[a] * weights[a] > values[a] * weights[owner])
+        elif only is None:
+            envious = compress(agents, map(gt, worth, values))
+        else:
+            envious = (a for a in agents if worth[a] > values[a])
+        for agent in envious:
+            yield agent, owner, worth[agent]
 
 
 def _up_to(
@@ -172,6 +179,9 @@ def _best(
         rest, out = min((view.value(bundle.difference(way)), way) for way in ways)
         return own, rest, (), out
     singles = view.singles
+    if count == 1 and view.is_additive and not instance.has_chores:
+        good = max(bundle, key=singles.__getitem__)
+        return own, theirs - singles[good], (), (good,)
     goods = nlargest(count, bundle, key=singles.__getitem__)
     chores: list[int] = []
     if instance.has_chores:

@@ -12,10 +12,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
-from itertools import accumulate
-
-from scipy.optimize import linprog
-from scipy.sparse import csc_array
+from itertools import accumulate, islice
 
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
@@ -23,6 +20,7 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, simplest
 from fairlemma_spec.oracles.greedy import greedy
 from fairlemma_spec.oracles.limits import Work, limited_to, work_limit
+from fairlemma_spec.oracles.proposals import Program
 
 Column = tuple[int, frozenset[int]]
 
@@ -59,6 +57,9 @@ class ConfigurationLP:
         self.weights: dict[Column, float] = {}
         self._unit = max(instance.totals) or 1
         self._work = Work(work_limit())
+        self._program, self._added = Program(), 0
+        for _ in range(instance.n_agents + instance.n_goods):
+            self._program.add_row({}, high=1)
         everything = frozenset(range(instance.n_goods))
         self._columns: dict[Column, Number] = {
             (a, everything): t for a, t in enumerate(instance.totals)
@@ -81,24 +82,16 @@ class ConfigurationLP:
 
     def _solve(self) -> list[Number]:
         n, m = self.instance.n_agents, self.instance.n_goods
-        entries = [
-            (row, column)
-            for column, (agent, goods) in enumerate(self._columns)
-            for row in (agent, *(n + good for good in goods))
-        ]
-        self._work.spend(3_000 + len(entries) + n * m)
-        uses = csc_array(
-            ([1.0] * len(entries), tuple(zip(*entries))), shape=(n + m, len(self._columns))
-        )
-        costs = [-float(value / self._unit) for value in self._columns.values()]
-        solved = linprog(costs, A_ub=uses, b_ub=[1.0] * (n + m), method="highs")
-        if not solved.success:
-            raise WorkLimitError(f"the LP solver stopped: {solved.message}")
-        self.weights = {
-            column: x for column, x in zip(self._columns, solved.x.tolist()) if x > 1e-9
-        }
-        self.value = Fraction(-solved.fun) * self._unit
-        duals = solved.ineqlin.marginals[n:].tolist()
+        self._work.spend(3_000 + n * m + sum(1 + len(goods) for _, goods in self._columns))
+        for (agent, goods), value in islice(self._columns.items(), self._added, None):
+            rows = dict.fromkeys([agent, *(n + good for good in sorted(goods))], 1.0)
+            self._program.add_column(-float(value / self._unit), rows)
+        self._added, solved = len(self._columns), self._program.solve()
+        if solved is None:
+            raise WorkLimitError("the LP solver stopped")
+        self.weights = {column: x for column, x in zip(self._columns, solved.x) if x > 1e-9}
+        self.value = Fraction(-solved.cost) * self._unit
+        duals = solved.duals[n:]
         return [
             simplest(Fraction(max(0, round(-d * _PRICE_STEPS)), _PRICE_STEPS) * self._unit)
             for d in duals

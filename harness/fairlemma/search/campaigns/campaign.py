@@ -109,7 +109,7 @@ class Campaign:
 
     def _workers(self) -> Workers:
         settings, subject = self.settings, self.subject
-        if self._open:
+        if self._open and not subject.is_loaded:
             subject.start()
         if settings.scheduler:
             self._progress(f"waiting for workers at {settings.scheduler}", 0)

@@ -80,11 +80,16 @@ def _least_bundles(values: Array, need: int, up_to_one: bool, work: Work) -> Arr
 
 def _prices(holds: list[Array], losses: Array, work: Work) -> Array:
     """The LP gives each agent a mix of her bundles. It starts with a few, and adds the cheapest."""
-    from scipy.optimize import linprog
+    from fairlemma_spec.oracles.proposals import Program
 
     unit, (n, m) = int(losses.max()) or 1, losses.shape
     rough = (losses / unit).astype(float)
-    prices = np.zeros(m)
+    prices, program = np.zeros(m), Program()
+    for row in range(m + n):
+        program.add_row({}, -np.inf if row < m else 1, 1)
+    # A good may be overdrawn at a cost, so that there are always prices.
+    for good in range(m):
+        program.add_column(n, {good: -1})
     columns: set[tuple[int, int]] = set()
     while True:
         work.spend(10_000 + sum(map(len, holds)) // 10)
@@ -92,18 +97,12 @@ def _prices(holds: list[Array], losses: Array, work: Work) -> Array:
         cheap = {(a, int(k)) for a, cost in enumerate(costs) for k in np.argsort(cost)[:20]}
         if cheap <= columns:
             return np.array([int(price * 2**40) * unit >> 40 for price in prices], losses.dtype)
+        for agent, k in sorted(cheap - columns):
+            rows = dict.fromkeys([*np.flatnonzero(holds[agent][k]).tolist(), m + agent], 1.0)
+            program.add_column(float(rough[agent] @ holds[agent][k]), rows)
         columns |= cheap
-        agents, taken = zip(*((a, holds[a][k]) for a, k in sorted(columns)))
-        # A good may be overdrawn at a cost, so that there are always prices.
-        solved = linprog(
-            [*(rough[list(agents)] * taken).sum(axis=1), *[n] * m],
-            A_ub=np.hstack([np.transpose(taken), -np.eye(m)]),
-            b_ub=np.ones(m),
-            A_eq=np.hstack([np.eye(n)[:, list(agents)], np.zeros((n, m))]),
-            b_eq=np.ones(n),
-        )
-        if solved.success:
-            prices = np.clip(-solved.ineqlin.marginals, 0, n)
+        if solved := program.solve():
+            prices = np.clip(-np.array(solved.duals[:m]), 0, n)
 
 
 def _cheapest(lists: list[_Bundles], prices: Array, gap: int, work: Work) -> list[int] | None:

@@ -1,7 +1,7 @@
 """The LP in which goods may be split, in floats. It only proposes: any answer is safe.
 
 Branch and bound solves thousands of these, each a few steps of the dual simplex method away from
-the last. scipy's solver cannot start from an earlier solution, and takes many times as long.
+the last. A general solver keeps no tableau from which a branch could start, so this one does.
 """
 
 from __future__ import annotations

@@ -7,6 +7,7 @@ left after j rounds.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
@@ -95,7 +96,11 @@ def _lemma_5(
 def step(state: Serving) -> Verdict:
     """After round j, for every i > j: Σ_{k≤j} v_k(B_k)/(n−k+1) + v_i(R_j)/(n−j) ≥ v_i([m])/n."""
     rest = state.allocation.unassigned_worth
-    return _lemma_5(state, len(state.served), _paid(state)[-1], rest, state.waiting)
+    n, values = state.instance.n_agents, state.allocation.values
+    # One common denominator is far quicker than a sum of fractions.
+    common = math.lcm(*range(n - len(state.served) + 1, n + 1))
+    paid = sum(values[agent] * (common // (n - k)) for k, agent in enumerate(state.served))
+    return _lemma_5(state, len(state.served), divide(paid, common), rest, state.waiting)
 
 
 @claim("lemma-5.singleton", "additive", when="t ≥ 2")
