@@ -3,7 +3,7 @@
 cosmic-ray makes mutants of every line that the algorithms run, wherever it lies. Each is judged by
 `verify` alone, with no stored counterexamples and no tests. Needs the `mutation` extra.
 
-    python benchmarks/mutation.py                        # the built-in paper
+    python benchmarks/mutation.py --per-line 1           # the built-in paper
     python benchmarks/mutation.py --paper my_paper.py    # your own
     python benchmarks/mutation.py --sample               # a handful, as in CI
     python benchmarks/mutation.py --notions              # the notions, judged by their tests

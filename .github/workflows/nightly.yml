@@ -35,4 +35,4 @@ jobs:
         with:
           python-version: "3.11"
       - run: pip install -c constraints.txt -e ".[mutation]"
-      - run: python benchmarks/mutation.py
+      - run: python benchmarks/mutation.py --per-line 1

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fairlemma.api.dividing import maximin_share as maximin_share
     from fairlemma.api.dividing import read_instance as read_instance
     from fairlemma.api.guarding import guarantees as guarantees
+    from fairlemma.api.measuring import worst as worst
     from fairlemma.api.pricing import price as price
     from fairlemma.api.replaying import replay as replay
     from fairlemma.api.searching import assert_holds as assert_holds
@@ -50,6 +51,7 @@ _HOMES = {
     "fairlemma.api.auditing": ("audit",),
     "fairlemma.api.dividing": ("allocate", "maximin_share", "read_instance"),
     "fairlemma.api.guarding": ("guarantees",),
+    "fairlemma.api.measuring": ("worst",),
     "fairlemma.api.pricing": ("price",),
     "fairlemma.api.replaying": ("replay",),
     "fairlemma.api.searching": ("assert_holds", "check", "prove", "verify"),

@@ -228,10 +228,10 @@ class Problem(Classes):
     if_exists: bool = option(False, "None means that no allocation meets the claims.")
     numbers: str | None = option(None, "int (the default), fraction or float.", "KIND")
     agents: int | Span | str | None = option(
-        None, "By default 1-140.", "N|LOW-HIGH", kind=str | None
+        None, "For check, by default 1-140.", "N|LOW-HIGH", kind=str | None
     )
     goods: int | Span | str | None = option(
-        None, "By default 1-300.", "N|LOW-HIGH", kind=str | None
+        None, "For check, by default 1-300.", "N|LOW-HIGH", kind=str | None
     )
     max_value: int | None = option(None, "The largest value of one good.", "N")
     partial: bool = option(False, "Goods may be left unassigned.")

@@ -33,6 +33,8 @@ class Unknown:
 
     __slots__ = ()
     denominator = None
+    now: Number | None = None
+    """Its value, if it is traced at one point. That may steer a search, and never a verdict."""
 
     def over_root(self, n: int) -> Any:
         """This number divided by √n."""
@@ -97,7 +99,14 @@ magnitude: Callable[[Number], Number] = abs  # type: ignore[assignment]
 
 def has_negative(values: Sequence[Number]) -> bool:
     """The unknowns of a proof stand for goods."""
-    return bool(values) and not isinstance(values[0], Unknown) and min(values) < 0
+    if values and isinstance(values[0], Unknown):
+        return any((present(value) or 0) < 0 for value in values)
+    return min(values, default=0) < 0
+
+
+def present(number: Any) -> Any:
+    """A number itself, or the value at which it is traced; None in a proof."""
+    return number.now if isinstance(number, Unknown) else number
 
 
 def simplest(number: Number) -> Number:
@@ -170,6 +179,8 @@ class Root:
             return self.factor - other.over_root(self.radicand)
         if other == 0:
             return self.factor
+        if isinstance(self.factor, Unknown):
+            return self.factor - (self.factor * 0 + other).over_root(self.radicand)
         return self.factor * self.factor * self.radicand - other * max(other, -other)
 
     def __lt__(self, other: Number) -> bool:
@@ -210,7 +221,8 @@ def ratio(top: Number | Root, bottom: Number | Root) -> float | None:
         scale, top = math.sqrt(top.radicand), top.factor
     if isinstance(bottom, Root):
         scale, bottom = scale / math.sqrt(bottom.radicand), bottom.factor
-    if isinstance(top, Unknown) or isinstance(bottom, Unknown) or bottom <= 0:
+    top, bottom = present(top), present(bottom)
+    if top is None or bottom is None or bottom <= 0:
         return None
     try:
         return min(float(max(top, 0) / bottom) * scale, sys.float_info.max)

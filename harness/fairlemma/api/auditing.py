@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,10 +16,12 @@ from fairlemma.results import ClaimResult, Counterexample, Status
 from fairlemma.targets.claims import Asked, check_alphas, flattened, resolve
 from fairlemma_spec import notions
 from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.verdict import worst_first
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import PLAIN
+from fairlemma_spec.notions import is_users_claim
 from fairlemma_spec.notions.catalogue import ON_ONE_RUN, ON_TWO_RUNS
 from fairlemma_spec.notions.ratios import best_alpha
 from fairlemma_spec.numbers import to_json
@@ -91,8 +94,10 @@ def _judged(claim: Claim, division: Allocation) -> ClaimResult:
     failure = Counterexample(
         claim.id, Status.VIOLATED, instance, division.lists(), "", None, blank.statement
     )
-    result = blank.on_one_instance(verdict := claim.on(None, division), failure)
-    if verdict.holds is False and (alpha := best_alpha(claim.id, division, verdict)) is not None:
+    with nullcontext() if is_users_claim(claim.id) else worst_first():
+        result = blank.on_one_instance(verdict := claim.on(None, division), failure)
+        alpha = best_alpha(claim.id, division, verdict) if verdict.holds is False else None
+    if alpha is not None and alpha != math.inf:
         shown = alpha if isinstance(alpha, float) else to_json(alpha)
         return replace(result, details={**result.details, "best_alpha": shown})
     return result

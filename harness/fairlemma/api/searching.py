@@ -53,9 +53,26 @@ def of_allocator(
     limits: Limits,
     search: Search,
 ) -> Campaign:
+    how = search.settled(CHECK_SECONDS)
+    allocator = allocator_of(target, claims, calling, problem, limits, how)
+    try:
+        return Campaign(allocator, how)
+    except BaseException:
+        allocator.close()
+        raise
+
+
+def allocator_of(
+    target: Target | None,
+    claims: Sequence[Asked],
+    calling: Calling,
+    problem: Problem,
+    limits: Limits,
+    how: Search,
+) -> Allocator:
+    """With whatever the target's guard says in place of what is not given."""
     if (target is None) == (calling.command is None):
         raise InputError("give either a target (file.py:function) or a --command")
-    how = search.settled(CHECK_SECONDS)
 
     def subject(*, is_described: bool) -> Allocator:
         domain = Domain.of(problem)
@@ -82,12 +99,8 @@ def of_allocator(
             filled(problem, said),
             filled(calling, said),
         )
-        allocator = subject(is_described=True)
-    try:
-        return Campaign(allocator, how)
-    except BaseException:
-        allocator.close()
-        raise
+        return subject(is_described=True)
+    return allocator
 
 
 def verify(claims: str | Iterable[str] = (), *, paper: Named = None, **options: Any) -> Report:

@@ -24,6 +24,7 @@ app = typer.Typer(
 for _command in (
     searches.verify,
     searches.check,
+    searches.worst,
     instances.allocate,
     instances.audit,
     instances.price,

@@ -37,7 +37,7 @@ def allocate(
     from fairlemma.papers.finding import find
     from fairlemma.reports.console import divisions
 
-    reporter, found = Reporter(outputs, source, paper, also_writes=csv), find(paper)
+    reporter, found = Reporter(outputs, source, paper, also_writes=[csv]), find(paper)
     chosen, instance = found.algorithm(algorithm), reading.read(source)
     with redirect_stdout(sys.stderr):
         division, run = divide(found, chosen, instance, parameters.given, traced=bool(outputs.html))

@@ -62,10 +62,10 @@ class Reporter:
     """Checks the output options at once, so that a long run is not lost to a wrong path."""
 
     def __init__(
-        self, outputs: Outputs, *reads: str | Path | None, also_writes: Path | None = None
+        self, outputs: Outputs, *reads: str | Path | None, also_writes: Iterable[Path | None] = ()
     ) -> None:
         self.outputs = outputs
-        written = outputs.html, outputs.junit, outputs.markdown, also_writes
+        written = outputs.html, outputs.junit, outputs.markdown, *also_writes
         for path in written:
             check_writable(path)
         check_apart(written, [*reads, outputs.known_failures])

@@ -1,4 +1,4 @@
-"""The commands that search: verify, check and prove."""
+"""The commands that search: verify, check, worst and prove."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from fairlemma.cli.groups import ClaimIds, Outputs, PaperName, Parameters
+from fairlemma.cli.groups import ClaimIds, Outputs, PaperName, Parameters, file
 from fairlemma.options import Calling, Classes, Limits, Problem, Proving, Search
 from fairlemma_spec.text import counted
 
@@ -40,7 +40,7 @@ def verify(
     from fairlemma.files import store
     from fairlemma.files.writing import check_writable
 
-    reporter = Reporter(outputs, paper, also_writes=search.checkpoint)
+    reporter = Reporter(outputs, paper, also_writes=[search.checkpoint])
     check_writable(save_tightest, folder=True)
     campaign = of_paper(paper, claims or (), classes, limits, search)
     report = _run(campaign)
@@ -95,9 +95,53 @@ def check(
     claims = [*(claim or ()), *words]
     code = [word.rpartition(":")[0] for word in (target or "", *claims)]
     reporter = Reporter(
-        outputs, *code, *words_of(calling.command or ""), also_writes=search.checkpoint
+        outputs, *code, *words_of(calling.command or ""), also_writes=[search.checkpoint]
     )
     reporter.finish(_run(of_allocator(target, claims, calling, problem, limits, search)))
+
+
+def worst(
+    *,
+    target: Annotated[
+        str | None,
+        Argument(
+            metavar="TARGET|CLAIM",
+            help="module:function or file.py:function; or the id of a paper's inequality.",
+            show_default=False,
+        ),
+    ] = None,
+    claim: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CLAIM",
+            help="A notion with an α, such as mms, ef1 or welfare, or your own file.py:function. "
+            "With an α, as in mms:3/4, it exits 1 if the worst is worse.",
+        ),
+    ] = None,
+    paper: PaperName = None,
+    calling: Calling,
+    problem: Problem,
+    limits: Limits,
+    search: Search,
+    latex: Annotated[Path | None, file("--latex", "Write the table and the instances.")] = None,
+    outputs: Outputs,
+) -> None:
+    """Find the exact worst ratio for each number of agents: by default 2-4, with up to 3n goods."""
+    from fairlemma.api.measuring import measure
+    from fairlemma.cli.output import Reporter, progress
+    from fairlemma.files.writing import write_atomically
+    from fairlemma.loading import words_of
+    from fairlemma.reports import worst as words
+    from fairlemma.reports.console import worst as console
+
+    code = [word.rpartition(":")[0] for word in (target or "", *(claim or ()))]
+    reads = paper, *code, *words_of(calling.command or "")
+    reporter = Reporter(outputs, *reads, also_writes=[search.checkpoint, latex])
+    with progress() as tell:
+        report = measure(target, claim or (), paper, calling, problem, limits, search, tell)
+    if latex:
+        write_atomically(latex, words.latex(report))
+    reporter.finish(report, console.lines, paper=paper)  # type: ignore[arg-type]
 
 
 def prove(

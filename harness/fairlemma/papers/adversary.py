@@ -33,6 +33,17 @@ def habit(seed: int, goods: int) -> tuple[str, int]:
     return STYLES[style], 1 + number % (max(goods, 1) if STYLES[style] == "stripes" else 1 << 16)
 
 
+def varied(script: Script, roll: Callable[[int, int], int], goods: int) -> Script:
+    """A script with one kind of choice made in another way."""
+    kinds = [kind for kind in script if kind != OTHERS]
+    if not roll(0, len(kinds)):
+        # The kinds that keep to their defaults roll again, as do any that were never met.
+        habits = {kind: entry for kind, entry in script.items() if entry}
+        return {**habits, OTHERS: ("any", roll(0, 2**24))}
+    kind = kinds[roll(0, len(kinds) - 1)]
+    return {**script, kind: () if script[kind] and not roll(0, 2) else habit(roll(0, 2**24), goods)}
+
+
 def _positions(entry: Sequence[Any]) -> Iterator[int]:
     if not is_habit(entry):
         return chain(entry, repeat(0))

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import base64
 import gc
-import pickle
+import random
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from fairlemma.packing import packed, unpacked
+from fairlemma.papers.adversary import varied
 from fairlemma.papers.finding import find
 from fairlemma.papers.runs import Run
 from fairlemma.results import Counterexample, Script
+from fairlemma.solving.tasks import Proposals, Task
 from fairlemma_spec.contracts.claim import Claim
-from fairlemma_spec.contracts.verdict import every
+from fairlemma_spec.contracts.verdict import Verdict, Witness, every
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.oracles.limits import DEFAULT_WORK, SEARCH_WORK, limited_to
@@ -29,7 +31,7 @@ class Question(NamedTuple):
 
 
 class Answer(NamedTuple):
-    verdicts: Mapping[str, tuple[bool | None, bool, float | None]]
+    verdicts: Mapping[str, tuple[Any, ...]]
     kinds: Mapping[str, str]
     script: Script
     tapes: Script
@@ -38,13 +40,13 @@ class Answer(NamedTuple):
     rejected: str | None
 
 
-def packed(message: Question | Answer) -> dict[str, Any]:
-    """Both ends are our own processes, and a pickle is far quicker than checking an instance."""
-    return {"pickle": base64.b64encode(pickle.dumps(tuple(message))).decode()}
-
-
-def unpacked(line: Mapping[str, Any]) -> Any:
-    return pickle.loads(base64.b64decode(line["pickle"]))
+def _brief(verdict: Verdict) -> tuple[Any, ...]:
+    """With the sides of its inequality, and none of the author's other facts."""
+    witness = verdict.witness
+    if witness is None or witness.relation is None:
+        return verdict[:3]
+    sides = {side: witness.facts[side] for side in ("left", "right")}
+    return *verdict[:3], Witness("", sides, witness.relation)
 
 
 class Server:
@@ -57,8 +59,29 @@ class Server:
         gc.set_threshold(50_000)
 
     def prepare(self, request: Mapping[str, Any]) -> Callable[[], object]:
+        if "solve" in request:
+            return lambda: packed(self._solve(Task(*unpacked(request, "solve"))))
         question = Question(*unpacked(request))
         return lambda: packed(self._answer(question))
+
+    def _solve(self, task: Task) -> Proposals:
+        from fairlemma.solving.solver import of_paper
+
+        question = Question(*task.about)
+        claim = self._paper.claims[question.focus or ""]
+
+        def verdict(instance: Instance, script: Script) -> Verdict | None:
+            run = Run(
+                self._paper, question.algorithms[0], instance, [claim], question.parameters, script
+            )
+            if isinstance(run.error, Exception) and not run.rejected:
+                raise run.error
+            return run.verdicts().get(claim.id)
+
+        def vary(script: Script, dice: random.Random) -> Script:
+            return varied(script, dice.randint, task.start.n_goods)
+
+        return of_paper(task, question.script, verdict, vary)
 
     def _answer(self, question: Question) -> Answer:
         verdicts: dict[str, Any] = {}
@@ -79,7 +102,9 @@ class Server:
         for id, found in write_ups.items():
             if verdicts[id].holds is False:
                 write_ups[id] = replace(found, frames=self._frames(question, id))
-        brief = {id: verdict[:3] for id, verdict in verdicts.items()}
+        brief = {
+            id: _brief(one) if id == question.focus else one[:3] for id, one in verdicts.items()
+        }
         return Answer(brief, kinds, script, tapes, write_ups, steps, None if verdicts else rejected)
 
     def _run(self, name: str, question: Question, wanted: frozenset[Claim]) -> Run:

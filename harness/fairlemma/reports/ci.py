@@ -6,9 +6,10 @@ import html
 import re
 from xml.etree import ElementTree
 
-from fairlemma.reports import wording
+from fairlemma.reports import wording, worst
 from fairlemma.reports.console import terminal
 from fairlemma.results import ClaimResult, Report, Status
+from fairlemma.results.worst import WorstReport
 
 
 def junit(report: Report) -> str:
@@ -67,6 +68,9 @@ def markdown(report: Report) -> str:
     lines = [f"## fairlemma {report.command}{verdict}: {_text(report.subject)}", ""]
     lines += [_text(wording.summary(report)), ""]
     lines += [line for note in report.notes for line in (f"> {_text(note)}", "")]
+    if isinstance(report, WorstReport) and report.results:
+        rows = worst.HEADER, ["--:"] * len(worst.HEADER), *worst.rows(report)
+        lines += [*(f"| {' | '.join(row)} |" for row in rows), "", _text(worst.caption(report)), ""]
     for claim in report.claims:
         if claim.status.is_failure or claim.unconfirmed:
             lines += [f"### {_text(claim.id)}: {wording.status(claim)}", "", _fenced(claim), ""]

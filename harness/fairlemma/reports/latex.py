@@ -48,12 +48,17 @@ class _Box(NamedTuple):
     lines: float
 
 
-def latex_table(found: Counterexample) -> str:
+def latex_table(found: Counterexample, title: str = "", more: str | None = None) -> str:
     """Each agent's goods are boxed. What is too wide goes below, and too long to another page."""
-    return _with_needs("".join(map(_table, instances.sides(found))))
+    return _with_needs("".join(_table(side, title, more) for side in instances.sides(found)))
 
 
-def _table(side: instances.Side) -> str:
+def captioned(lines: Sequence[str], caption: str) -> str:
+    """Lines of LaTeX as a float, under plain text."""
+    return _with_needs("\n".join([*_float(lines, rf"\caption{{{_prose(caption)}}}"), ""]))
+
+
+def _table(side: instances.Side, title: str, remark: str | None) -> str:
     found, instance = side.found, side.found.instance
     agents, goods = map(sorted, wording.excerpt(found, 30, 20))
     held = found.allocation or [()] * instance.n_agents
@@ -71,7 +76,7 @@ def _table(side: instances.Side) -> str:
         (instance.agents[a], instances.form(instance.valuations[a], instance.goods)) for a in agents
     )
     is_rounded = any(box.tex.count(r"{\approx}") for column in columns for box in column)
-    headline = wording.headline(found).partition(" (shrunk")[0].partition(" (found")[0]
+    headline = title or wording.headline(found).partition(" (shrunk")[0].partition(" (found")[0]
     opening = [
         _shortened(headline, _CAPTION_LETTERS // 2) + ".",
         side.title and _shortened(side.title, _NAME_LETTERS) + ".",
@@ -81,6 +86,7 @@ def _table(side: instances.Side) -> str:
     ]
     details = [
         found.explanation,
+        remark,
         *(f"{name}: {form}." for name, form in forms if form),
         *(f"{label}: {text}." for label, text in instances.fields(instance, agents, goods)),
         wording.omitted(instance, agents, goods),

@@ -33,6 +33,13 @@ def rejections(tally: Tally) -> list[str]:
     return [f"Rejected, and not counted: {causes}."] * bool(causes)
 
 
+def fallback(tally: Tally, subject: Subject) -> list[str]:
+    """What is known beforehand is worth saying only where the solver is the point."""
+    why = tally.untraced or (subject.untraceable if subject.foci else None)
+    note = f"The code cannot be traced, so the search only climbed: {why}."
+    return [note] * bool(why and not tally.traced)
+
+
 def concluded(
     blanks: Iterable[ClaimResult], tally: Tally, found: Found, subject: Subject
 ) -> Iterator[ClaimResult]:

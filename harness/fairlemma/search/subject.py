@@ -17,6 +17,7 @@ from fairlemma_spec.model.instance import Instance
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
+    from fairlemma.solving.tasks import Effort
     from fairlemma.strategies.dice import Dice
 
 HANG = "hang"
@@ -82,6 +83,24 @@ class Outcome(NamedTuple):
         return verdict is not None and verdict.holds is False and self.kinds.get(claim, "") == kind
 
 
+class Solving(NamedTuple):
+    """How much of a search goes to the solver."""
+
+    share: float = 0
+    """Of the shards that it may have, while the claim in focus has slack."""
+    share_without_slack: float = 0
+    steps: int = 0
+    flips: int = 0
+    on_every_turn: bool = False
+    """Whether it may also have those in which the arms take their turns."""
+
+
+class Solved(NamedTuple):
+    cases: Sequence[Case] = ()
+    untraced: str | None = None
+    """Why the code cannot be traced, if it cannot."""
+
+
 class Arm(NamedTuple):
     """One source of examples, with the effort that fills a shard of a few tenths of a second."""
 
@@ -92,6 +111,10 @@ class Arm(NamedTuple):
     """How many cases each draw stands for."""
     climb: int = 0
     """How many local changes follow, starting from the tightest cases drawn."""
+    is_solvable: bool = False
+    """Whether its instances are additive, and some are small enough for the solver."""
+    focus: str | None = None
+    """The one claim that its cases bear on, if there is only one."""
 
     @property
     def examples(self) -> int:
@@ -105,6 +128,9 @@ class Subject(ABC):
     name: str
     chains: int
     """How many cases a climb changes side by side."""
+    solving = Solving()
+    untraceable: str | None = None
+    """Why the solver is of no use here, if that is known beforehand."""
     is_loaded = False
     """Whether its code has been imported here, so that a usage error would have shown by now."""
     variations = 30
@@ -132,6 +158,15 @@ class Subject(ABC):
         It gives at least one outcome, and may leave the rest after a hang or once the monotonic
         clock has passed ``until``.
         """
+
+    @property
+    def foci(self) -> Sequence[str]:
+        """The claims that steer the search, each as often as it deserves. By default, all."""
+        return ()
+
+    def solve(self, case: Case, claim: str, effort: Effort) -> Solved:
+        """Cases near this one that may be worse for a claim, or take the code another way."""
+        return Solved()
 
     def failing(self, case: Case, claim: str, kind: str, *, hasty: bool) -> Case | None:
         """For shrinking: the case as it was run, if it fails in this way.

@@ -71,6 +71,10 @@ class Tally:
     """The instances that did not count, by the reason."""
     drawn: Counter[str] = field(default_factory=Counter)
     """How many fresh draws were "taken" and "rejected". Climbs start from the former."""
+    untraced: str | None = None
+    """Why the solver could not trace the code, if it could not."""
+    traced: int = 0
+    """How many of its tasks could."""
 
     def of(self, claim: str) -> Evidence:
         if claim not in self.claims:
@@ -118,6 +122,7 @@ class Tally:
         self.steps |= other.steps
         self.rejected += other.rejected
         self.drawn += other.drawn
+        self.untraced, self.traced = self.untraced or other.untraced, self.traced + other.traced
         self._stop(other.stopped)
         for claim, new in other.claims.items():
             evidence = self.of(claim)

@@ -10,7 +10,7 @@ from typing import Any
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.reading import spelt
 from fairlemma_spec.model.terms import by_name
-from fairlemma_spec.numbers import exact
+from fairlemma_spec.numbers import Unknown, exact
 from fairlemma_spec.text import raised
 
 ADAPTERS = ("matrix", "numpy", "dict", "instance", "fairpyx")
@@ -35,6 +35,7 @@ def arguments(
         import numpy
 
         kind = {"int": numpy.int64, "float": numpy.float64}.get(numbers, object)
+        kind = object if rows[0] and isinstance(rows[0][0], Unknown) else kind
         arrays = {
             key: row if key.endswith("conflicts") else numpy.array(row, None if row else int)
             for key, row in fields.items()

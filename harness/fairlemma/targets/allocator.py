@@ -13,9 +13,10 @@ from typing import Any
 
 from fairlemma import loading, pickling
 from fairlemma.domain import Domain
-from fairlemma.options import NUMBERS, one_of, positive
+from fairlemma.options import NUMBERS, Span, one_of, positive
 from fairlemma.results import ALWAYS, ClaimResult, Counterexample, Second, Size, Status, TargetRun
-from fairlemma.search.subject import Arm, Case, Outcome, Twin
+from fairlemma.search.subject import Arm, Case, Outcome, Solving, Twin
+from fairlemma.solving.tasks import Effort, Task, unsolvable
 from fairlemma.strategies.dice import Dice
 from fairlemma.strategies.fitting import admitted, fitted
 from fairlemma.targets import arms, claims, descriptions, rounding, twins
@@ -23,7 +24,7 @@ from fairlemma.targets.adapters import ADAPTERS
 from fairlemma.targets.isolation.sandbox import Guest, Reply, Sandbox
 from fairlemma.targets.judging import MALFORMED, RETURNS, TERMINATES, Judge
 from fairlemma.targets.subject import Isolated
-from fairlemma_spec.contracts.claim import SCALED
+from fairlemma_spec.contracts.claim import SCALED, Claim
 from fairlemma_spec.contracts.verdict import every
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
@@ -36,6 +37,7 @@ from fairlemma_spec.notions.reruns import Rerun
 class Allocator(Isolated):
     command, chains, repeats, variations = "check", 16, 20, 1
     returns, terminates = RETURNS.id, TERMINATES.id
+    solving, walk = Solving(0.75, 0.2, steps=400, flips=25), 600
 
     def __init__(
         self,
@@ -52,7 +54,7 @@ class Allocator(Isolated):
         Unless it ``is_described`` in full already, :meth:`description` must be asked first.
         """
         _check_run(run)
-        self.name, self.named, self._domain = run.target, domain.named, domain
+        self.name, self.named, self.domain = run.target, domain.named, domain
         self._asked = [one for one in claims.flattened(asked) if one not in ALWAYS]
         resolved = claims.resolve(self._asked)
         if run.if_exists is not None:
@@ -70,7 +72,9 @@ class Allocator(Isolated):
         if (run.adapter, run.numbers) == ("numpy", "int"):
             limit = min(limit or 2**63 - 1, 2**63 - 1)
         self.run = run
-        self._domain = replace(domain, numbers=run.numbers, max_value=limit, wants_scaled=scaled)
+        if why := "it is a program" if run.adapter == "command" else unsolvable(domain):
+            self.solving, self.untraceable = Solving(), why
+        self.domain = replace(domain, numbers=run.numbers, max_value=limit, wants_scaled=scaled)
         if is_described:
             self._check_fit()
 
@@ -89,8 +93,8 @@ class Allocator(Isolated):
         return dict(descriptions.received(found))
 
     def _check_fit(self) -> None:
-        claims.check_alphas(self._asked, self._domain.setting.items)
-        if set(self._domain.classes) != {"additive"}:
+        claims.check_alphas(self._asked, self.domain.setting.items)
+        if set(self.domain.classes) != {"additive"}:
             if self.run.adapter not in ("instance", "command"):
                 raise InputError(
                     f"the {self.run.adapter} adapter holds additive values only; for other "
@@ -102,11 +106,7 @@ class Allocator(Isolated):
                 )
 
     def __getstate__(self) -> dict[str, Any]:
-        asked = [
-            one if isinstance(one, str) else pickling.sent(one, loading.name_of(one))
-            for one in self._asked
-        ]
-        return {**super().__getstate__(), "_asked": asked}
+        return {**super().__getstate__(), "_asked": [*map(_portable, self._asked)]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         asked = [one if isinstance(one, str) else pickle.loads(one) for one in state["_asked"]]
@@ -114,26 +114,45 @@ class Allocator(Isolated):
 
     @cached_property
     def _judging(self) -> Judge:
-        return Judge(self.run, claims.resolve(self._asked, self._guest.folder), self._domain)
+        return Judge(self.run, claims.resolve(self._asked, self._guest.folder), self.domain)
 
     def claims(self) -> list[ClaimResult]:
         return self._judging.blanks
 
     def arms(self) -> Sequence[Arm]:
-        return arms.allocator_arms(self._domain)
+        return arms.allocator_arms(self.domain)
+
+    def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:
+        return arms.of_size(self.domain, self.domain.classes, agents, goods)
 
     def _admitted(self, instance: Instance) -> Instance | None:
-        return admitted(self._domain, instance)
+        return admitted(self.domain, instance)
 
     def admit(self, case: Case) -> Case | None:
         instance = self._admitted(case.instance)
         return Case(instance, twins=case.twins, salt=case.salt) if instance else None
 
     def _fitted(self, case: Case) -> Case:
-        return replace(case, instance=fitted(self._domain, case.instance))
+        return replace(case, instance=fitted(self.domain, case.instance))
 
     def _refusal(self, case: Case) -> str | None:
-        return None if self._domain.assumes(case.instance) else "by the assumption"
+        return None if self.domain.assumes(case.instance) else "by the assumption"
+
+    def _task(self, case: Case, claim: str, effort: Effort) -> Task | None:
+        domain, (found, sent) = self.domain, self._aims.get(claim, (None, None))
+        if found and SCALED in found.premises:
+            domain = replace(domain, shapes=(*domain.shapes, "scaled"))
+        return Task(domain, case.instance, effort, sent)
+
+    @cached_property
+    def _aims(self) -> dict[str, tuple[Claim, str | bytes]]:
+        """By id, each claim on one run, and how the child gets it."""
+        return {
+            found.id: (found, _portable(one))
+            for one in self._asked
+            for found in claims.resolve(one, self._guest.folder)
+            if found.id not in ON_TWO_RUNS
+        }
 
     def vary(self, case: Case, dice: Dice) -> Case | None:
         return Case(case.instance, salt=dice.roll(0, 2**24)) if self._judging.pairs else None
@@ -155,7 +174,7 @@ class Allocator(Isolated):
     def identity(self) -> str:
         run = self.run
         more = f" {run.rejects}" * bool(run.rejects)
-        return f"{super().identity} {replace(run, hash_seed=0)} {self._domain.identity}{more}"
+        return f"{super().identity} {replace(run, hash_seed=0)} {self.domain.identity}{more}"
 
     def sources(self) -> list[Path]:
         own = (one for one in self._asked if callable(one) or is_users_claim(one))
@@ -167,7 +186,7 @@ class Allocator(Isolated):
         return kind == rounding.ROUNDING
 
     def _floor(self, case: Case) -> Size:
-        return self._domain.floor
+        return self.domain.floor
 
     def _request(self, case: Case, focus: str | None, *, in_full: bool = False) -> dict[str, Any]:
         instance, adapter = case.instance, self.run.adapter
@@ -234,7 +253,7 @@ class Allocator(Isolated):
             f"when it depends on PYTHONHASHSEED. This one is for {self.run.hash_seed}."
         ] * (self._essence(again) != self._essence(reply))
 
-    def _write_up(self, reply: Reply, outcome: Outcome, claim: str) -> Counterexample:
+    def write_up(self, reply: Reply, outcome: Outcome, claim: str) -> Counterexample:
         if claim in (RETURNS.id, TERMINATES.id):
             return self._failure(reply, outcome, claim, self.run)
         held, other = outcome.results.get(claim) or outcome.results.get(""), None
@@ -256,6 +275,10 @@ class Allocator(Isolated):
 
     def suspicion(self, case: Case, claim: str, story: str) -> Counterexample:
         return replace(super().suspicion(case, claim, story), run=self.run)
+
+
+def _portable(claim: claims.Asked) -> str | bytes:
+    return claim if isinstance(claim, str) else pickling.sent(claim, loading.name_of(claim))
 
 
 def case_of(stored: Counterexample) -> Case:

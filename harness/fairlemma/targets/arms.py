@@ -14,6 +14,7 @@ from fairlemma.domain import DEFAULT_AGENTS, DEFAULT_GOODS, Domain, overlap
 from fairlemma.options import UNBOUNDED, Span
 from fairlemma.papers.paper import Family
 from fairlemma.search.subject import Arm, Case
+from fairlemma.solving.tasks import MOST_VALUES
 from fairlemma.strategies.dice import Dice, Seeded
 from fairlemma.strategies.edits import mapped
 from fairlemma.strategies.families import drawn
@@ -73,8 +74,40 @@ def allocator_arms(domain: Domain) -> list[Arm]:
                 fewer = 1 if name == "additive" else 3
                 strategy = partial(_batches, domain, name, agents, goods, None, batch)
                 label = f"{name} {agents} {goods}"
-                arms.append(Arm(label, strategy, -(-draws // fewer), batch, climb // fewer))
+                is_solvable = name == "additive" and agents[0] * goods[0] < _solved_cells(domain)
+                arms.append(
+                    Arm(label, strategy, -(-draws // fewer), batch, climb // fewer, is_solvable)
+                )
     return [*arms, *_spread_out(domain)]
+
+
+def of_size(
+    domain: Domain,
+    classes: Sequence[str],
+    agents: int,
+    goods: Span,
+    case: Callable[[Instance, int], Case] | None = None,
+) -> list[Arm]:
+    """For `worst`. With ``case``, they are a paper's."""
+    within, sizes = overlap(goods, domain.goods), (agents, agents)
+    if not (within and overlap(sizes, domain.agents)):
+        return []
+    return [
+        Arm(
+            f"{name} {agents} {within}",
+            partial(_singles, domain, name, {agents: within}, None, case)
+            if case
+            else partial(_batches, domain, name, sizes, within, None, 6),
+            *((20, 1, 30) if case else (10, 6, 200)),
+            name == "additive" and agents * within[0] <= MOST_VALUES,
+        )
+        for name in classes
+    ]
+
+
+def _solved_cells(domain: Domain) -> int:
+    """The solver does best on small instances, unless the user wants none."""
+    return min(max(24, domain.floor.cells + 1), MOST_VALUES + 1)
 
 
 def _spread_out(domain: Domain) -> Iterator[Arm]:
@@ -141,7 +174,9 @@ def paper_arms(
             key = name, repr(within), family, domain.setting, values
             label = f"{family.name if family else name} {min(within)}-{max(within)} {len(arms)}"
             strategy = partial(_singles, domain, name, within, family, case)
-            arms.setdefault(key, (max(within), Arm(label, strategy, effort[0], 1, effort[1])))
+            is_solvable = name == "additive" and min(within) * within[min(within)][0] < 12
+            arm = Arm(label, strategy, effort[0], 1, effort[1], is_solvable)
+            arms.setdefault(key, (max(within), arm))
 
     for domain in domains:
         (fewest, most), (least_goods, most_goods) = domain.agents, domain.goods

@@ -31,6 +31,11 @@ MALFORMED = "malformed"
 _SEARCH_WORK = 5_000
 
 
+def work_for(case: Case) -> int:
+    """What the solver proposes is rare and close to the edge, and so is worth more work."""
+    return _SEARCH_WORK * (1 + 40 * case.is_planted)
+
+
 class Judge:
     def __init__(self, run: TargetRun, claims: Sequence[Claim], domain: Domain) -> None:
         self._run, setting = run, domain.setting
@@ -50,7 +55,7 @@ class Judge:
     def outcome(self, case: Case, answer: Any, *, in_full: bool) -> Outcome:
         found: Any = Outcome(case, {TERMINATES.id: HOLDS, RETURNS.id: HOLDS}, {}, results={})
         try:
-            with nullcontext() if in_full else limited_to(_SEARCH_WORK):
+            with nullcontext() if in_full else limited_to(work_for(case)):
                 self._fill(found, case.instance, answer)
         except Mistake as mistake:
             found.verdicts[RETURNS.id] = fails("{story}.", story=str(mistake))

@@ -24,6 +24,7 @@ many times less."""
 
 _TICK = 1e-6
 _USUAL_BUDGET = 10.0
+_TRACEABLE = 0.05
 
 _REPEATING, _EXPLORING = 0.25, 0.6
 """The shares of the time that slow calls may have: at sizes that have answered, and at new ones."""
@@ -73,6 +74,11 @@ class Pace:
     def has_seen(self, seconds: float) -> bool:
         """Whether some call has answered after so long."""
         return any(times.worst > seconds for times in self._times.values())
+
+    def is_slow(self, size: Size) -> bool:
+        """Whether calls of this size take too long to be traced by the hundred."""
+        times = self._times[_bucket(size)]
+        return self.is_walled(size) or times.total > _TRACEABLE * times.calls
 
     def usual(self, size: Size) -> float:
         """A time within which a call of this size can be expected to answer."""

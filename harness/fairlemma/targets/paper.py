@@ -10,20 +10,22 @@ from typing import Any
 
 import fairlemma_spec
 from fairlemma.domain import Domain, classes_of, is_in_class
-from fairlemma.options import MEMORY, PAPER_TIMEOUT, Limits
-from fairlemma.papers.adversary import LAST, OTHERS, habit
+from fairlemma.options import MEMORY, PAPER_TIMEOUT, Limits, Span
+from fairlemma.packing import packed, unpacked
+from fairlemma.papers.adversary import LAST, OTHERS, varied
 from fairlemma.papers.finding import Reach, find
 from fairlemma.papers.paper import Paper, select
 from fairlemma.papers.runs import DIVIDES, RETURNS
-from fairlemma.papers.serving import Answer, Question, packed, unpacked
+from fairlemma.papers.serving import Answer, Question
 from fairlemma.results import ClaimResult, Counterexample, PaperRun, Size, is_habit
-from fairlemma.search.subject import Arm, Case, Outcome
+from fairlemma.search.subject import Arm, Case, Outcome, Solving
+from fairlemma.solving.tasks import Effort, Task
 from fairlemma.strategies.dice import Dice, Seeded
 from fairlemma.strategies.fitting import admitted, fitted
 from fairlemma.targets import arms
 from fairlemma.targets.isolation.sandbox import Guest, Reply
 from fairlemma.targets.subject import Isolated
-from fairlemma_spec.contracts.claim import BROAD, NARROW, Claim
+from fairlemma_spec.contracts.claim import BROAD, NARROW, SCALED, Claim
 from fairlemma_spec.contracts.verdict import HOLDS, Verdict
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
@@ -35,6 +37,7 @@ _TIMED_CELLS = 10_000
 class Verified(Isolated):
     command, chains, repeats, is_loaded = "verify", 2, 1, True
     returns = terminates = RETURNS.id
+    solving, walk = Solving(0.08, 0.01, steps=40, flips=4), 200
 
     def __init__(
         self,
@@ -96,6 +99,21 @@ class Verified(Isolated):
             raise InputError("no instance of these classes is drawn at the sizes that it takes")
         return found
 
+    def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:
+        found, usable = self._paper.claims[claim], self._classes_for(claim)
+        classes = [name for name in self._classes if name in usable]
+        return [
+            arm
+            for domain in self._domains_of(found)[:1]
+            for arm in arms.of_size(
+                replace(domain, shapes=domain.shapes + ("scaled",) * (SCALED in found.premises)),
+                ["additive"] if "additive" in classes else classes,
+                agents,
+                goods,
+                self.case,
+            )
+        ]
+
     @cached_property
     def _parameters(self) -> dict[str, list[Any]]:
         """The values to try for each parameter, of whichever algorithm."""
@@ -146,7 +164,7 @@ class Verified(Isolated):
     def _variants(self, case: Case, claim: str) -> Iterator[Case]:
         return (replace(case, algorithm=name) for name in self._running(case, claim))
 
-    def _write_up(self, reply: Reply, outcome: Outcome, claim: str) -> Counterexample:
+    def write_up(self, reply: Reply, outcome: Outcome, claim: str) -> Counterexample:
         if reply.kind:
             # The call left no record of its choices, so its habits are stored in their place.
             return self._failure(reply, outcome, claim, self._run(outcome.case))
@@ -219,15 +237,20 @@ class Verified(Isolated):
             name = dice.pick([*self._parameters])
             value = dice.pick(self._parameters[name])
             return replace(case, parameters={**case.parameters, name: value})
-        script = dict(case.script)
-        if dice.one_in(len(script) + 1):
-            # The kinds that keep to their defaults roll again, as do any that were never met.
-            habits = {kind: entry for kind, entry in script.items() if entry}
-            return replace(case, script={**habits, OTHERS: ("any", dice.roll(0, 2**24))})
-        kind = dice.pick([one for one in script if one != OTHERS] or [""])
-        is_plain = script.get(kind) and dice.one_in(3)
-        script[kind] = () if is_plain else habit(dice.roll(0, 2**24), case.instance.n_goods)
-        return replace(case, script=script)
+        return replace(case, script=varied(case.script, dice.roll, case.instance.n_goods))
+
+    def _task(self, case: Case, claim: str, effort: Effort) -> Task | None:
+        names = self._running(case, claim) if claim in self._paper.claims else []
+        if not names:
+            return None
+        # An algorithm that includes others would be traced through all of them.
+        parts = [*self._paper.algorithms[names[0]].includes, *names]
+        name = next(one for one in parts if self._paper.claims[claim] in self._paper.claims_of[one])
+        domain = self._paper.algorithms[name].domain
+        if SCALED in self._paper.claims[claim].premises:
+            domain = replace(domain, shapes=(*domain.shapes, "scaled"))
+        question = Question(case.instance, [name], case.parameters, case.script, claim, False)
+        return Task(domain, domain.posed(case.instance), effort, tuple(question))
 
     def simpler(self, case: Case) -> Iterator[Case]:
         algorithms = self._paper.algorithms

@@ -16,8 +16,21 @@ from functools import cached_property
 from itertools import takewhile
 from typing import Any
 
+from fairlemma.options import Span
+from fairlemma.packing import packed, unpacked
 from fairlemma.results import ClaimResult, Counterexample, Size, Status
-from fairlemma.search.subject import HANG, HELD_BACK, REJECTED, STOPPED, Case, Outcome, Subject
+from fairlemma.search.subject import (
+    HANG,
+    HELD_BACK,
+    REJECTED,
+    STOPPED,
+    Arm,
+    Case,
+    Outcome,
+    Solved,
+    Subject,
+)
+from fairlemma.solving.tasks import Effort, Proposals, Task, unsolvable
 from fairlemma.strategies.edits import restricted
 from fairlemma.targets.isolation.sandbox import Guest, Reply, Sandbox
 from fairlemma.targets.pace import JUMP, Pace, jump_below
@@ -33,6 +46,8 @@ class _Refused(Exception):
 class Isolated(Subject):
     repeats: int
     """How often a failure is run in a fresh process, to see whether its result varies."""
+    walk: int
+    """The steps of one of the solver's walks, where the search is for the worst ratio."""
 
     def __init__(self, guest: Guest, budget: float | None) -> None:
         self._guest, self._timeout, self._budget = guest, guest.timeout, budget
@@ -47,8 +62,12 @@ class Isolated(Subject):
         """The verdicts on a call that gave an answer."""
 
     @abstractmethod
-    def _write_up(self, reply: Reply, outcome: Outcome, claim: str) -> Counterexample:
+    def write_up(self, reply: Reply, outcome: Outcome, claim: str) -> Counterexample:
         """One call as seen by one claim, worded as its failure."""
+
+    @abstractmethod
+    def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:
+        """Sources of the instances of one size that bear on a claim."""
 
     @abstractmethod
     def _floor(self, case: Case) -> Size:
@@ -70,6 +89,10 @@ class Isolated(Subject):
     ) -> Outcome:
         """With the verdicts that need further runs; for shrinking, it must ``insist`` on many."""
         return outcome
+
+    def _task(self, case: Case, claim: str, effort: Effort) -> Task | None:
+        """What the solver is asked, unless it could do nothing here."""
+        return None
 
     def _refusal(self, case: Case) -> str | None:
         """Why a case is not to be run at all, if it is not."""
@@ -248,6 +271,23 @@ class Isolated(Subject):
         pace.stopped(size)
         return Outcome(case, self._unjudged, aside=aside, beyond=STOPPED)
 
+    def solve(self, case: Case, claim: str, effort: Effort) -> Solved:
+        size, seconds = Size.of(case.instance), min(effort.seconds, self._timeout)
+        task = self._task(case, claim, effort._replace(seconds=seconds))
+        is_slow = self._has_hung or (self._budget and self._pace(case).is_slow(size))
+        if not task or is_slow or unsolvable(task.domain):
+            return Solved()
+        (reply,) = self._sandbox.call([(packed(task, "solve"), seconds + self._timeout)])
+        if reply.kind:
+            return Solved(untraced=f"with the solver, it {reply.story}")
+        found, untraced = Proposals(*unpacked(reply.answer))
+
+        cases = (
+            self.admit(replace(case, instance=instance, script=script or case.script, twins={}))
+            for instance, script in found
+        )
+        return Solved([replace(one, is_planted=True) for one in cases if one], untraced)
+
     def failing(self, case: Case, claim: str, kind: str, *, hasty: bool) -> Case | None:
         hasty = hasty or self._has_hung
         reply = self._call(case, claim, self._usual(case) if hasty else self._limit(case))
@@ -260,29 +300,39 @@ class Isolated(Subject):
         outcome = self._compared(outcome, claim, self._alone, insist=True)
         return outcome.case if outcome.fails(claim, kind) else None
 
+    def tightest_run(self, case: Case, claim: str) -> tuple[Reply, Outcome] | None:
+        """Of some calls on a case, the one that is worst for a claim."""
+
+        def badness(attempt: tuple[Reply, Outcome]) -> float:
+            verdict = attempt[1].verdicts[claim]
+            return verdict.tightness or (math.inf if verdict.holds is False else 0)
+
+        variants = self._variants(case, claim)
+        attempts = (one for each in variants for one in self._attempts(self._sandbox, each, claim))
+        return max((one for one in attempts if claim in one[1].verdicts), key=badness, default=None)
+
     def explain(self, case: Case, claim: str, kind: str | None) -> Counterexample | None:
+        if kind is None:
+            tightest = self.tightest_run(case, claim)
+            return tightest and self.write_up(*tightest, claim)
         others = []
         with closing(Sandbox(self._guest)) as fresh:
             for variant in self._variants(case, claim):
-                attempts = self._attempts(self._sandbox if kind is None else fresh, variant, claim)
-                if kind is None and claim in attempts[0][1].verdicts:
-                    others.append(
-                        (attempts[0][1].verdicts[claim].tightness or 0, *attempts[0], claim)
-                    )
-                failing = [o for o in attempts if kind is not None and o[1].fails(claim, kind)]
+                attempts = self._attempts(fresh, variant, claim)
+                failing = [o for o in attempts if o[1].fails(claim, kind)]
                 if failing and not self._is_luck(claim, attempts):
-                    found = self._write_up(*failing[0], claim)
+                    found = self.write_up(*failing[0], claim)
                     notes = self._variation(
                         [reply for reply, _ in attempts], len(failing), failing[0]
                     )
                     return replace(found, notes=[*notes, *found.notes])
                 others += [
-                    (0, reply, seen, id)
+                    (reply, seen, id)
                     for reply, seen in attempts * (kind == HANG)
                     for id, verdict in seen.verdicts.items()
                     if verdict.holds is False
                 ]
-        return self._write_up(*max(others, key=lambda one: one[0])[1:]) if others else None
+        return self.write_up(*others[0]) if others else None
 
     def _attempts(self, sandbox: Sandbox, case: Case, claim: str) -> list[tuple[Reply, Outcome]]:
         """Several calls, each with the full time, and their verdicts."""
@@ -362,7 +412,7 @@ class Isolated(Subject):
                 results.append(blank.on_one_instance(verdict, plain))
             else:
                 results.append(
-                    blank.on_one_instance(verdict, self._write_up(reply, outcome, blank.id))
+                    blank.on_one_instance(verdict, self.write_up(reply, outcome, blank.id))
                 )
         return results
 

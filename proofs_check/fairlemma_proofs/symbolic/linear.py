@@ -1,120 +1,45 @@
-"""Linear forms in unknown reals, which the algorithms take for numbers."""
+"""Linear forms in unknown reals, whose comparisons split the path of a proof."""
 
 from __future__ import annotations
 
 import math
-import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 from itertools import pairwise, product
-from typing import Any, NoReturn
+from typing import Any
 
 import z3
 
 from fairlemma_proofs.symbolic.paths import Walk
-from fairlemma_spec.errors import InputError
-from fairlemma_spec.numbers import Number, Root, Unknown, exact, simplest
-from fairlemma_spec.text import brief
+from fairlemma_proofs.tracing.linear import Linear
+from fairlemma_spec.numbers import Number, simplest
 
 Terms = tuple[tuple[str, Number], ...]
 
 _ROOT_DIGITS = 10**9
 
 
-def _refused(what: str) -> Callable[..., NoReturn]:
-    def refuse(self: Linear, *_: object, **__: object) -> NoReturn:
-        self.walk.escape(what)
+class Symbol(Linear):
+    """Whatever is not linear ends the proof, as an escape."""
 
-    return refuse
+    __slots__ = ()
+    tracer: Walk
 
+    def _pinned(self, what: str) -> Number:
+        self.tracer.escape(what)
 
-class Linear(Unknown):
-    """A sum of unknowns with rational coefficients. Comparing it splits the path.
+    _refuse = _pinned
 
-    The term with no name is a constant. Whatever is not linear ends the proof, as an escape.
-    """
-
-    __slots__ = ("terms", "walk")
-
-    def __init__(self, walk: Walk, terms: dict[str, Number]) -> None:
-        self.walk, self.terms = walk, terms
-
-    __hash__ = _refused("hashes a value, as a set or a dict does")
-    __float__ = __int__ = __index__ = __complex__ = _refused(
-        "converts a value to a float or an int"
-    )
-    __round__ = __floor__ = __ceil__ = __trunc__ = _refused("rounds a value")
-    __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __divmod__ = _refused("rounds a quotient")
-    __rtruediv__ = _refused("divides by a value")
-    __pow__ = __rpow__ = _refused("takes a power of a value")
+    def _note_rounding(self) -> None:
+        self.tracer.note_rounding()
 
     def __repr__(self) -> str:
-        return "an unknown" if self.walk.is_judging else self.walk.escape("writes a value as text")
+        walk = self.tracer
+        return "an unknown" if walk.is_judging else walk.escape("writes a value as text")
 
     def __format__(self, _: str) -> str:
         return repr(self)
-
-    def __deepcopy__(self, _: object) -> Linear:
-        return self
-
-    def _constant(self, number: Any) -> Number:
-        if isinstance(number, float):
-            self.walk.note_rounding()
-        try:
-            return exact(int(number) if isinstance(number, bool) else number)
-        except InputError:
-            self.walk.escape(f"combines a value with {brief(number)}")
-
-    def _combined(self, other: Any, sign: int) -> Linear:
-        if isinstance(other, Linear):
-            more = other.terms
-        elif type(other) is int and not other:
-            return self
-        else:
-            more = {"": self._constant(other)}
-        terms = dict(self.terms)
-        for name, coefficient in more.items():
-            if total := terms.pop(name, 0) + sign * coefficient:
-                terms[name] = simplest(total)
-        return Linear(self.walk, terms)
-
-    def __add__(self, other: Any) -> Linear:
-        return self._combined(other, 1)
-
-    __radd__ = __add__
-
-    def __sub__(self, other: Any) -> Linear:
-        return self._combined(other, -1)
-
-    def __rsub__(self, other: Any) -> Linear:
-        return (-self)._combined(other, 1)
-
-    def __neg__(self) -> Linear:
-        return self * -1
-
-    def __abs__(self) -> Linear:
-        return -self if self < 0 else self
-
-    def __mul__(self, other: Any) -> Linear:
-        if isinstance(other, Root):
-            return NotImplemented
-        if isinstance(other, Linear):
-            self.walk.escape("multiplies two values")
-        factor = self._constant(other)
-        return Linear(
-            self.walk, {name: simplest(c * factor) for name, c in self.terms.items() if factor}
-        )
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, other: Any) -> Linear:
-        if isinstance(other, Linear):
-            self.walk.escape("divides by a value")
-        if isinstance(other, int) and all(c.denominator == 1 for c in self.terms.values()):
-            # In an ordinary run this may be a whole number, whose quotient is a float.
-            self.walk.note_rounding()
-        return self * (1 / Fraction(self._constant(other)))
 
     @property
     def key(self) -> Terms:
@@ -127,44 +52,16 @@ class Linear(Unknown):
     def _is_positive(self) -> bool:
         if not self.terms:
             return False
-        key, known = self.key, self.walk.known
+        key, known = self.key, self.tracer.known
         if key not in known:
-            known[key] = self.walk.branch(key, lambda: _sides(key))
+            known[key] = self.tracer.branch(key, lambda: _sides(key))
         return bool(known[key])
-
-    def _exceeds(self, other: Any, sign: int) -> bool:
-        """Whether ``sign·(self − other)`` is above 0."""
-        if isinstance(other, Root):
-            return other < self if sign > 0 else other > self
-        if isinstance(other, float) and math.isinf(other):
-            return sign * other < 0
-        difference = self._combined(other, -1)
-        return (difference if sign > 0 else -difference)._is_positive()
-
-    def __gt__(self, other: Any) -> bool:
-        return self._exceeds(other, 1)
-
-    def __lt__(self, other: Any) -> bool:
-        return self._exceeds(other, -1)
-
-    def __ge__(self, other: Any) -> bool:
-        return not self._exceeds(other, -1)
-
-    def __le__(self, other: Any) -> bool:
-        return not self._exceeds(other, 1)
-
-    def __eq__(self, other: object) -> bool:
-        is_number = isinstance(other, Linear | Root | numbers.Number)
-        return is_number and self <= other and self >= other
-
-    def __bool__(self) -> bool:
-        return self != 0
 
     def may_be_positive(self) -> bool:
         key = self.key
-        return bool(key) and self.walk.is_possible(key, lambda: _sides(key)[0])
+        return bool(key) and self.tracer.is_possible(key, lambda: _sides(key)[0])
 
-    def over_root(self, n: int) -> Linear:
+    def over_root(self, n: int) -> Any:
         """A new unknown, tied to this one by rational bounds on √n, so that all stays linear.
 
         The true quotient is among its values, so what holds for all of them is proved.
@@ -177,11 +74,11 @@ class Linear(Unknown):
         # Multiples of one form must share an unknown, or their comparisons would not agree.
         factor = max(self.key[0][1], -self.key[0][1])
         unit = self * simplest(Fraction(1, factor))
-        quotient = Linear(self.walk, {f"{unit.key}/√{n}": 1})
-        if (quotient.key, n) not in self.walk.known:
-            self.walk.known[quotient.key, n] = True
+        quotient = Symbol(self.tracer, {f"{unit.key}/√{n}": 1})
+        if (quotient.key, n) not in self.tracer.known:
+            self.tracer.known[quotient.key, n] = True
             bounds = quotient * low, unit, quotient * (low + Fraction(1, _ROOT_DIGITS))
-            self.walk.choose(quotient.key, 1, lambda _: ascending(*bounds))
+            self.tracer.choose(quotient.key, 1, lambda _: ascending(*bounds))
         return quotient * factor
 
     def first_greatest(self, among: Sequence[Any]) -> int:
@@ -192,17 +89,19 @@ class Linear(Unknown):
             return _best(tuple(differences[:best]), tuple(differences[best + 1 :]))
 
         question = "best", *(form.key for form in forms)
-        if question not in self.walk.known:
-            self.walk.known[question] = self.walk.choose(question, len(forms), condition)
-        return int(self.walk.known[question])
+        if question not in self.tracer.known:
+            self.tracer.known[question] = self.tracer.choose(question, len(forms), condition)
+        return int(self.tracer.known[question])
 
-    def maximin(self, among: Sequence[Any], parts: int) -> Linear:
+    def maximin(self, among: Sequence[Any], parts: int) -> Symbol:
         """A new unknown, with the formula that makes it the share."""
         keys = tuple((self * 0 + number).key for number in among)
         name = f"share of {keys} in {parts}"
-        if name not in self.walk.known:
-            self.walk.known[name] = self.walk.choose(name, 1, lambda _: _share(name, keys, parts))
-        return Linear(self.walk, {name: 1})
+        if name not in self.tracer.known:
+            self.tracer.known[name] = self.tracer.choose(
+                name, 1, lambda _: _share(name, keys, parts)
+            )
+        return Symbol(self.tracer, {name: 1})
 
 
 @lru_cache(maxsize=2**10)
@@ -235,7 +134,7 @@ def ascending(*values: Any) -> Any:
 
 def _at_most(difference: Any) -> Any:
     return (
-        _sides(difference.key)[1] if isinstance(difference, Linear) else z3.BoolVal(difference <= 0)
+        _sides(difference.key)[1] if isinstance(difference, Symbol) else z3.BoolVal(difference <= 0)
     )
 
 

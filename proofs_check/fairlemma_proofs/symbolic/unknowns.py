@@ -8,7 +8,7 @@ from typing import Any
 
 import z3
 
-from fairlemma_proofs.symbolic.linear import Linear, ascending
+from fairlemma_proofs.symbolic.linear import Symbol, ascending
 from fairlemma_proofs.symbolic.paths import Walk
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import first_greatest
@@ -45,7 +45,7 @@ class Unknowns:
         self._facts = z3.And([*self._in_class()])
 
     def fresh(self, name: str) -> Any:
-        return Linear(self.walk, {name: 1})
+        return Symbol(self.walk, {name: 1})
 
     def instance(self) -> Instance:
         """A new instance for each run, since instances remember what they have worked out."""
@@ -66,7 +66,7 @@ class Unknowns:
     def concrete(self, model: Any) -> Instance:
         """The ordinary instance that a solver's model describes."""
 
-        def value(unknown: Linear) -> Fraction:
+        def value(unknown: Symbol) -> Fraction:
             return Fraction(model.eval(unknown.expression, model_completion=True).as_fraction())
 
         return Instance(

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -161,7 +164,7 @@ def _compared(
 def tightness(used: Number | Root, allowed: Number | Root) -> float | None:
     """For ``used ≤ allowed``. Below 0 the two are costs, and the allowance is the larger one."""
     found = ratio(used, allowed)
-    if found is None and isinstance(used, int | Fraction) and isinstance(allowed, int | Fraction):
+    if found is None and not (isinstance(used, Root) or isinstance(allowed, Root)):
         return ratio(-allowed, -used)
     return found
 
@@ -180,13 +183,29 @@ def as_verdict(answer: object) -> Verdict:
     return HOLDS if answer else Verdict(False)
 
 
+_WORST_FIRST = ContextVar("worst_first", default=False)
+
+
+@contextmanager
+def worst_first() -> Iterator[None]:
+    """Let :func:`every` go on after a failure, and give the worst one."""
+    token = _WORST_FIRST.set(True)
+    try:
+        yield
+    finally:
+        _WORST_FIRST.reset(token)
+
+
 def every(verdicts: Iterable[Verdict | bool | None]) -> Verdict:
     """The first failure; or else an undecided verdict; or else the tightest informative one."""
-    best, open_question = TRIVIAL, None
-    for answer in verdicts:
+    best, open_question, answers = TRIVIAL, None, iter(verdicts)
+    for answer in answers:
         verdict = answer if type(answer) is Verdict else as_verdict(answer)
         if verdict.holds is False:
-            return verdict
+            if not _WORST_FIRST.get():
+                return verdict
+            failures = (one for one in map(as_verdict, answers) if one.holds is False)
+            return max([verdict, *failures], key=lambda one: one.tightness or math.inf)
         if verdict.holds is None:
             open_question = verdict
         elif best is TRIVIAL or tighter(verdict, best):

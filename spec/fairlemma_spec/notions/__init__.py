@@ -69,6 +69,13 @@ def alpha_in(name: str) -> Number:
     return alpha
 
 
+def without_alpha(name: str) -> str | None:
+    """The name of a notion at α = 1; None if it has no α."""
+    family, parts, _ = (PARTITION.id, None, None) if name == PARTITION.id else _parsed(name)
+    has_alpha = family in NOTIONS and NOTIONS[family].has_alpha
+    return family + f":{parts}" * bool(parts) if has_alpha else None
+
+
 _RANGES = {
     "goods": "α must be above 0 and at most 1 for goods; for chores it is 1 or more",
     "chores": "α bounds the cost of chores, and must be 1 or more",

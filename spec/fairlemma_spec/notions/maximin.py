@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, combinations
+from typing import Any
 
 from fairlemma_spec.contracts.verdict import Verdict, at_least, every, undecided
 from fairlemma_spec.errors import WorkLimitError
@@ -30,10 +31,14 @@ def mms(allocation: Allocation, alpha: Number = 1, known: Sequence[Bounded] = ()
 
 
 def mms_out_of(allocation: Allocation, alpha: Number = 1, *, parts: int) -> Verdict:
-    # Beyond one part for each item and an empty one, more parts change nothing.
-    count = min(parts, allocation.instance.n_goods + 1)
-    shares = (maximin_share(Instance([v] * count), 0) for v in allocation.instance.valuations)
+    shares = (_out_of(allocation.instance, agent, parts) for agent in allocation.agents)
     return _all_get(allocation, alpha, f"maximin share with {parts} parts", shares)
+
+
+def _out_of(instance: Instance, agent: int, parts: int) -> Bounded:
+    # Beyond one part for each item and an empty one, more parts change nothing.
+    count = min(parts, instance.n_goods + 1)
+    return maximin_share(Instance([instance.valuations[agent]] * count), 0)
 
 
 def aps(allocation: Allocation, alpha: Number = 1) -> Verdict:
@@ -53,21 +58,42 @@ def gmms(allocation: Allocation, alpha: Number = 1) -> Verdict:
 
 def _within(allocation: Allocation, alpha: Number, sizes: Iterable[int]) -> Iterator[Verdict]:
     """The maximin shares within each group of these sizes, on the items that it holds."""
-    instance, work = allocation.instance, Work(work_limit())
+    work = Work(work_limit())
     try:
         for group in chain.from_iterable(combinations(allocation.agents, k) for k in sizes):
-            held = Counter(chain(*(allocation.bundles[agent] for agent in group)))
-            work.spend(len(group) * (_GROUP_WORK + len(held)))
-            goods = sorted(held)
-            terms = instance.terms.select(group, goods)
-            if terms.item_capacities:
-                terms = replace(terms, item_capacities=tuple(map(held.__getitem__, goods)))
-            part = Instance([instance.valuations[a].select(goods) for a in group], terms=terms)
+            part, goods = _held_by(allocation, group)
+            work.spend(len(group) * (_GROUP_WORK + len(goods)))
             for place, agent in enumerate(group):
                 share, name = maximin_share(part, place), "maximin share within {agents}"
                 yield _gets(allocation, agent, alpha, name, share, agents=group)
     except WorkLimitError:
         yield undecided("The work limit came before the last group.")
+
+
+def _held_by(allocation: Allocation, group: Sequence[int]) -> tuple[Instance, list[int]]:
+    instance = allocation.instance
+    held = Counter(chain(*(allocation.bundles[agent] for agent in group)))
+    goods = sorted(held)
+    terms = instance.terms.select(group, goods)
+    if terms.item_capacities:
+        terms = replace(terms, item_capacities=tuple(map(held.__getitem__, goods)))
+    return Instance([instance.valuations[a].select(goods) for a in group], terms=terms), goods
+
+
+def partition_behind(name: str, allocation: Allocation, verdict: Verdict) -> list[list[int]] | None:
+    """For the verdict on a maximin share of any form, the parts that show the share in it."""
+    family, _, parts = name.partition(":")
+    if family not in ("mms", "mms-out-of", "pmms", "gmms") or verdict.witness is None:
+        return None
+    instance, facts = allocation.instance, verdict.witness.facts
+    agent, goods = facts["agent"], [*range(instance.n_goods)]
+    if "agents" in facts:
+        (instance, goods), agent = (
+            _held_by(allocation, facts["agents"]),
+            facts["agents"].index(agent),
+        )
+    share: Any = _out_of(instance, agent, int(parts)) if parts else maximin_share(instance, agent)
+    return [sorted(goods[good] for good in part) for part in share.best.partition]
 
 
 def _all_get(

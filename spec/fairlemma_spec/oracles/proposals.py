@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import highspy
@@ -33,6 +33,17 @@ class Program:
         self, cost: float, entries: Mapping[int, float], low: float = 0, high: float = math.inf
     ) -> None:
         self._highs.addCol(cost, low, high, len(entries), [*entries], [*entries.values()])
+
+    def drop_rows(self, positions: Sequence[int]) -> None:
+        """The later rows move up."""
+        self._highs.deleteRows(len(positions), positions)
+
+    def require_whole(self, columns: Sequence[int], nodes: int) -> None:
+        """From now on these are whole numbers, sought in a search of at most so many nodes."""
+        kinds = [highspy.HighsVarType.kInteger] * len(columns)
+        self._highs.changeColsIntegrality(len(columns), columns, kinds)
+        for name, value in ("mip_max_nodes", nodes), ("mip_rel_gap", 1.0), ("solver", "choose"):
+            self._highs.setOptionValue(name, value)
 
     def solve(self) -> Solution | None:
         """None unless an optimum was found."""

@@ -215,14 +215,14 @@ def claims(results: Sequence[ClaimResult], *, witnesses: bool = False) -> Iterat
             yield from paragraph(claim.details["witness"], "    ")
 
 
-def counterexample(found: Counterexample) -> Iterator[Text]:
-    style = _STYLES.get(found.status, "bold red")
-    yield from paragraph(wording.headline(found), style=style)
+def counterexample(found: Counterexample, title: str = "") -> Iterator[Text]:
+    style = "bold" if title else _STYLES.get(found.status, "bold red")
+    yield from paragraph(title or wording.headline(found), style=style)
     yield BLANK
     yield from _matrices(found)
     yield BLANK
     yield from paragraph(found.explanation)
-    if requirement := wording.requirement(found):
+    if not title and (requirement := wording.requirement(found)):
         yield from paragraph(requirement, rest="  ")
     for label, text in wording.step_lines(found):
         yield from paragraph(text, f"  {label + ':':11}" if label.islower() else f"{label}: ")

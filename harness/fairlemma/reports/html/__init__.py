@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from fairlemma.reports import division, wording
+from fairlemma.reports import division, wording, worst
 from fairlemma.reports.html import figures, stepper
 from fairlemma.results import Counterexample, Report, Status
 from fairlemma_spec.model.instance import Instance
@@ -40,6 +40,7 @@ def render(
     return environment.get_template("page.html").render(
         report=report,
         wording=wording,
+        worst=worst,
         figures=figures,
         stepper=stepper,
         found=sorted(found, key=lambda one: not one.status.is_failure),

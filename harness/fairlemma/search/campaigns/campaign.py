@@ -20,7 +20,7 @@ from fairlemma.search.campaigns.cluster import Cluster
 from fairlemma.search.campaigns.planner import Planner, lag
 from fairlemma.search.campaigns.shards import Failure, Shard, run_shard, shrink
 from fairlemma.search.campaigns.workers import Lost, Pool, Workers
-from fairlemma.search.conclusions import concluded, reach, rejections, unreached_steps
+from fairlemma.search.conclusions import concluded, fallback, reach, rejections, unreached_steps
 from fairlemma.search.subject import HANG, Case, Subject
 from fairlemma.search.tally import Finding, Tally
 from fairlemma_spec.errors import Mistake
@@ -100,6 +100,7 @@ class Campaign:
                 *self._notes,
                 *unreached_steps(results, self.tally, self.subject),
                 *rejections(self.tally),
+                *fallback(self.tally, self.subject),
             ],
             details={"rejected": self.tally.rejected.total()} if self.tally.rejected else {},
             interrupted=interrupted,
@@ -154,10 +155,13 @@ class Campaign:
         standing, budget, examples = self._standing, self.settings.budget, self.settings.examples
         begun = self._begun - standing.seconds
         deadline, time_slice = begun + (budget or math.inf), max((budget or math.inf) / 25, 0.1)
-        planner = Planner(self.subject, self._open, standing.seed, standing.runs)
+        planner = Planner(
+            self.subject, self.subject.foci or self._open, standing.seed, standing.runs
+        )
 
         def start(shard: Shard) -> Callable[[], Tally]:
-            return workers.submit(run_shard, replace(shard, seconds=time_slice), deadline)
+            seconds = time_slice * (2 if shard.solves else 1)
+            return workers.submit(run_shard, replace(shard, seconds=seconds), deadline)
 
         results, saved = deque(map(start, standing.pending)), time.time()
         while not self._should_stop(workers):

@@ -74,6 +74,8 @@ def save(standing: Standing, identity: str, path: Path) -> None:
         "steps": sorted(standing.tally.steps),
         "rejected": standing.tally.rejected,
         "drawn": standing.tally.drawn,
+        "untraced": standing.tally.untraced,
+        "traced": standing.tally.traced,
         "stopped": number(standing.tally.stopped),
         "pending": [*map(shard, standing.pending)],
         "origins": [*map(shard, standing.origins.values())],
@@ -127,9 +129,8 @@ def _standing(data: dict[str, Any]) -> Standing:
     def shard(one: dict[str, Any]) -> Shard:
         start = one["start"] and (float(one["start"][0]), cases[one["start"][1]])
         counts = {key: int(one[key]) for key in ("index", "seed", "arm", "draws", "climb")}
-        return Shard(
-            **counts, focus=str(one["focus"]), start=start, most=one["most"] and int(one["most"])
-        )
+        most, solves = one["most"] and int(one["most"]), bool(one.get("solves"))
+        return Shard(**counts, focus=str(one["focus"]), start=start, most=most, solves=solves)
 
     def evidence(one: dict[str, Any]) -> Evidence:
         return Evidence(
@@ -160,6 +161,8 @@ def _standing(data: dict[str, Any]) -> Standing:
             {*map(str, data.get("steps", ()))},
             Counter(data.get("rejected", {})),
             Counter(data.get("drawn", {})),
+            data.get("untraced"),
+            int(data.get("traced", 0)),
         ),
         int(data["planned"]),
         int(data["planned_examples"]),

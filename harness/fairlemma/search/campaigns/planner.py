@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from fairlemma.search.campaigns.shards import Shard
+from fairlemma.search.campaigns.shards import Shard, is_solvable
 from fairlemma.search.subject import Case, Subject
 from fairlemma.search.tally import Evidence, Tally
 from fairlemma.strategies.dice import Seeded
@@ -47,7 +47,7 @@ class Planner:
 
     def merged(self, shard: Shard) -> str:
         """Note that a shard's results are in, and name where they came from."""
-        if shard.start:
+        if shard.start or shard.solves:
             return "climb"
         arm = self.arms[shard.arm % len(self.arms)]
         self.runs[arm.name] += 1 if shard.index < len(self.arms) else _FIRST_ROUND
@@ -67,6 +67,12 @@ class Planner:
         focus = dice.pick(slack if slack and dice.roll(0, 3) else measured or unbroken)
         turn, phase = divmod(index - len(self.arms), 3)
         position, start = (index if turn < 0 else turn) % len(self.arms), None
+        if (
+            turn >= 0
+            and (phase or self.subject.solving.on_every_turn)
+            and (shard := self._for_solver(index, focus, tally, room))
+        ):
+            return shard
         if turn >= 0 and phase:
             weak = self._weakest(unbroken, tally)
             evidence = tally.of(focus)
@@ -80,7 +86,7 @@ class Planner:
             else:
                 position = dice.roll(0, (len(self.arms) - 1) // 2)
         arm = self.arms[position]
-        draws, steps = arm.draws, arm.climb
+        draws, steps, focus = arm.draws, arm.climb, focus if start else arm.focus or focus
         if start:
             cells = start[1].instance.n_agents * start[1].instance.n_goods
             draws, steps = 0, self.arms[0].examples * 480 // (160 + cells) + 1
@@ -90,6 +96,30 @@ class Planner:
             draws = min(draws, -(-room // arm.batch))
             steps = min(steps, max(room - draws * arm.batch, 0))
         return Shard(index, dice.roll(0, 2**32), position, draws, steps, focus, start, room)
+
+    def _for_solver(self, index: int, focus: str, tally: Tally, room: int | None) -> Shard | None:
+        """A walk from the best case so far, or from a fresh draw."""
+        dice, solving, evidence = (
+            Seeded((self._seed * 1_000_003 + index) << 32),
+            self.subject.solving,
+            tally.of(focus),
+        )
+        has_slack = 0 < (evidence.tightness or 0) < 1
+        arms = [
+            at for at, arm in enumerate(self.arms) if arm.is_solvable and arm.focus in (None, focus)
+        ]
+        share = solving.share if has_slack else solving.share_without_slack
+        if dice.roll(0, 999) >= 1000 * share or not arms or (tally.untraced and not tally.traced):
+            return None
+        start, position = _summit(evidence), dice.pick(arms)
+        start = start if start and has_slack and is_solvable(start[1]) and dice.one_in(2) else None
+        steps = solving.steps if has_slack else solving.steps // 5
+        draws = 0 if start else -(-6 // self.arms[position].batch)
+        if room is not None:
+            steps = min(steps, max(room - draws * self.arms[position].batch, 0))
+        return Shard(
+            index, dice.roll(0, 2**32), position, draws, steps, focus, start, room, solves=True
+        )
 
     def _weakest(self, claims: Sequence[str], tally: Tally) -> str | None:
         """The claim with the fewest informative examples, of those that some arm can feed.

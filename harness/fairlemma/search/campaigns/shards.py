@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -15,7 +15,9 @@ from fairlemma.search.drawing import Enough, Found, draw
 from fairlemma.search.minimise import Minimiser, OutOfBudget, weight
 from fairlemma.search.subject import HANG, Case, Outcome, Subject
 from fairlemma.search.tally import Finding, Tally
+from fairlemma.solving.tasks import MOST_VALUES, Effort
 from fairlemma.strategies.dice import Seeded
+from fairlemma.strategies.edits import is_matrix
 
 _HYPOTHESIS_CALLS = 150
 """The calls that Hypothesis's shrinker gets. The domain's steps are cheaper, and go further."""
@@ -42,6 +44,8 @@ class Shard:
     """The examples that are left to the campaign, if they are counted."""
     seconds: float = math.inf
     """Under a budget, its share of the time, so that a slow subject still meets every arm."""
+    solves: bool = False
+    """Whether the steps of its climb are the solver's."""
 
 
 def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
@@ -83,7 +87,11 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
         draw(arm.strategy(), shard.seed, shard.draws, visit)
     starts = [shard.start] if shard.start else [(s, c) for s, _, c in sorted(best, reverse=True)]
     starts = [start for start in starts if Size.of(start[1].instance).cells <= _CLIMBED_CELLS]
-    if starts and not spent(1):
+    if shard.solves:
+        left = seconds - (time.monotonic() - started)
+        for outcome in _solved(subject, shard, [case for _, case in starts], left, tally):
+            record(outcome, None)
+    elif starts and not spent(1):
         dice = Seeded(shard.seed)
         for outcomes in climb(subject, shard.focus, starts, shard.climb, dice, started + seconds):
             for outcome in outcomes:
@@ -91,6 +99,27 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
             if spent(1):
                 break
     return tally
+
+
+def is_solvable(case: Case) -> bool:
+    return is_matrix(case.instance) and 0 < Size.of(case.instance).cells <= MOST_VALUES
+
+
+def _solved(
+    subject: Subject, shard: Shard, starts: Sequence[Case], seconds: float, tally: Tally
+) -> Iterator[Outcome]:
+    # The tightest of a few draws is often a small one that leaves the solver no room.
+    some = [*filter(is_solvable, starts)]
+    if not some or seconds <= 0:
+        return
+    start, flips = Seeded(shard.seed).pick(some), min(subject.solving.flips, shard.climb // 2)
+    solved = subject.solve(
+        start, shard.focus, Effort(shard.seed, shard.climb - flips, flips, seconds)
+    )
+    tally.untraced, tally.traced = solved.untraced, int(bool(solved.cases) and not solved.untraced)
+    until = time.monotonic() + seconds
+    if solved.cases:
+        yield from subject.evaluate(solved.cases[::-1], shard.focus, until)
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,21 @@ import sys
 import traceback
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fairlemma import loading
+from fairlemma.packing import packed, unpacked
 from fairlemma.targets import adapters
 from fairlemma.targets.descriptions import description_of
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import KEYS
+from fairlemma_spec.numbers import Unknown
 from fairlemma_spec.text import place_of, raised
+
+if TYPE_CHECKING:
+    from fairlemma.solving.tasks import Proposals, Task
 
 
 class _Overtime(BaseException):
@@ -30,7 +35,7 @@ class _Overtime(BaseException):
 class _Allocator:
     def __init__(self, setup: dict[str, Any]) -> None:
         self._adapter, self._numbers = setup["adapter"], setup["numbers"]
-        self._may_decline = setup.get("if_exists") is not None
+        self._may_decline, self._folder = setup.get("if_exists") is not None, setup["folder"]
         if setup["pickled"]:
             function = pickle.loads(bytes.fromhex(setup["pickled"]))
         else:
@@ -47,7 +52,38 @@ class _Allocator:
         self._call = adapters.caller(self._adapter, function)
         adapters.arguments(self._adapter, [[0]], {}, self._numbers)
 
+    def _solve(self, task: Task) -> Proposals:
+        from fairlemma.solving.solver import of_allocator
+        from fairlemma.targets.claims import resolve
+
+        asked = task.about if not isinstance(task.about, bytes) else pickle.loads(task.about)
+        claims = resolve(asked, self._folder) if asked else []
+        return of_allocator(task, next(iter(claims), None), self._allocate)
+
+    def _allocate(self, instance: Instance) -> list[list[int]] | None:
+        """A call on an instance that is here already, and may be traced."""
+        given, fields = instance, dict[str, Any]()
+        if self._adapter != "instance":
+            rows: list[Any] = [list(valuation.singles) for valuation in instance.valuations]
+            is_plain = not isinstance(rows[0][0], Unknown)
+            kind = {"float": float, "fraction": Fraction}.get(self._numbers, int)
+            rows = [[*map(kind, row)] for row in rows] if is_plain else rows
+            given, fields = adapters.arguments(
+                self._adapter, rows, instance.terms.to_json(), self._numbers
+            )
+        return self._called(given, fields, instance.n_agents, instance.n_goods)
+
+    def _called(self, given: Any, fields: dict[str, Any], n: int, m: int) -> list[list[int]] | None:
+        named = self._adapter in ("dict", "fairpyx")
+        keys = (adapters.names("a", n), adapters.names("g", m)) if named else (range(n), range(m))
+        result = adapters.awaited(self._call(given, **fields))
+        return None if result is None and self._may_decline else bundles_in(result, *keys)
+
     def prepare(self, request: dict[str, Any]) -> Callable[[], object]:
+        if "solve" in request:
+            from fairlemma.solving.tasks import Task
+
+            return lambda: packed(self._solve(Task(*unpacked(request, "solve"))))
         fields: dict[str, Any] = {}
         if self._adapter == "instance":
             given: Any = Instance.from_json(request)
@@ -58,13 +94,10 @@ class _Allocator:
                 rows = [[Fraction(value) for value in row] for row in rows]
             given, fields = adapters.arguments(self._adapter, rows, fields, self._numbers)
             n, m = len(rows), len(rows[0])
-        named = self._adapter in ("dict", "fairpyx")
-        keys = (adapters.names("a", n), adapters.names("g", m)) if named else (range(n), range(m))
 
         def answer() -> object:
             try:
-                result = adapters.awaited(self._call(given, **fields))
-                return None if result is None and self._may_decline else bundles_in(result, *keys)
+                return self._called(given, fields, n, m)
             except Malformed as error:
                 return {"unsupported" if type(error) is Fractional else "malformed": str(error)}
             except adapters.Unbuilt as error:

@@ -1,0 +1,34 @@
+"""Worst ratios for a terminal: each instance, and then the table, where the eye lands."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from rich.text import Text
+
+from fairlemma.reports import wording, worst
+from fairlemma.reports.console import terminal
+from fairlemma.reports.console.terminal import BLANK, paragraph
+from fairlemma.results.worst import WorstReport
+
+
+def lines(report: WorstReport) -> Iterator[Text]:
+    for one in report.results:
+        shown = replace(one.found, notes=[*filter(None, [worst.partition(one)]), *one.found.notes])
+        yield from terminal.counterexample(shown, worst.title(one))
+        yield BLANK
+    if report.results:
+        yield from terminal.table([worst.HEADER, *worst.rows(report)], "rrrrl")
+        yield BLANK
+        for sentence in filter(None, [worst.caption(report), worst.conjecture(report)]):
+            yield from paragraph(sentence)
+    shown_already = [one.found for one in report.results]
+    claims = []
+    for claim in report.claims:
+        if claim.id == report.claim and not claim.reason:
+            yield terminal.styled(claim.status, f"{claim.id}: {wording.status(claim)}.")
+        others = [one for one in claim.counterexamples if one not in shown_already]
+        claims.append(replace(claim, counterexamples=others))
+    yield from terminal.reasons(claims)
+    yield from terminal.findings(replace(report, claims=claims))

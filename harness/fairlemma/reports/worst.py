@@ -1,0 +1,120 @@
+"""Worst ratios in words, as a plot and as LaTeX."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from fairlemma.reports import latex as tex
+from fairlemma.results.worst import Worst, WorstReport
+from fairlemma_spec.notions.ratios import Ratio
+from fairlemma_spec.numbers import show_decimal
+from fairlemma_spec.text import braced, counted
+
+HEADER = "agents", "goods", "worst found", "decimal", ""
+
+_WIDTH, _HEIGHT, _LEFT, _EDGE = 520, 260, 60, 36
+
+
+def written(one: Worst) -> str:
+    return one.exact.written().replace("inf", "unbounded")
+
+
+def rows(report: WorstReport) -> list[tuple[str, ...]]:
+    return [
+        (
+            str(one.agents),
+            str(one.instance.n_goods),
+            written(one),
+            "" if math.isinf(one.ratio) else f"{float(one.ratio):.6f}",
+            "attained" if one.attained else "approached",
+        )
+        for one in report.results
+    ]
+
+
+def caption(report: WorstReport) -> str:
+    return (
+        f"The ratio is {report.meaning}. Each is exact, and is the worst found: nothing proves "
+        "that no instance is worse."
+    )
+
+
+def conjecture(report: WorstReport) -> str | None:
+    if report.conjecture is None:
+        return None
+    formula, counts = report.conjecture
+    return f"Conjecture: {formula}. It fits n = {', '.join(map(str, counts))} exactly."
+
+
+def title(one: Worst) -> str:
+    near = (
+        "this instance passes a million" if math.isinf(one.ratio) else "this is within a millionth"
+    )
+    how = "" if one.attained else f" in the limit; {near}"
+    return f"{counted(one.agents, 'agent')}: {written(one)}{how}"
+
+
+def partition(one: Worst) -> str | None:
+    if not one.partition:
+        return None
+    instance, agent = one.instance, one.found.agents[0]
+    parts = (
+        f"{braced(part, instance.goods)} = {show_decimal(instance.value(agent, part))}"
+        for part in one.partition
+    )
+    return f"The partition that shows {instance.agents[agent]}'s share: {'; '.join(parts)}."
+
+
+def plot(report: WorstReport) -> dict[str, Any] | None:
+    """The finite ratios against n, with the conjecture as a curve."""
+    shown = [one for one in report.results if not math.isinf(one.ratio)]
+    if not shown:
+        return None
+    first, last = shown[0].agents - 0.4, shown[-1].agents + 0.4
+    low, high = (pick(float(one.ratio) for one in shown) for pick in (min, max))
+    room = (high - low) * 0.15 or 0.05
+    low, high = max(low - room, 0), high + room
+
+    def place(n: float, ratio: float) -> tuple[int, int]:
+        x = _LEFT + (n - first) / (last - first) * (_WIDTH - _LEFT - 8)
+        return round(x), round(8 + (high - ratio) / (high - low) * (_HEIGHT - _EDGE - 8))
+
+    curve = []
+    if report.conjecture:
+        formula, (start, *_, stop) = report.conjecture
+        heights = ((n, formula.at(n)) for n in (start + (stop - start) * k / 60 for k in range(61)))
+        curve = [place(n, ratio) for n, ratio in heights if ratio is not None]
+    levels = [low + (high - low) * k / 4 for k in range(5)]
+    return {
+        "width": _WIDTH,
+        "height": _HEIGHT,
+        "left": _LEFT,
+        "floor": _HEIGHT - _EDGE,
+        "points": [(one, *place(one.agents, float(one.ratio))) for one in shown],
+        "levels": [(f"{level:.3g}", place(first, level)[1]) for level in levels],
+        "curve": " ".join(f"{x},{y}" for x, y in curve),
+    }
+
+
+def _in_maths(ratio: Ratio) -> str:
+    if ratio.reduced is None:
+        return r"\infty"
+    number, index = ratio.reduced
+    if index > 2:
+        return f"({number})^{{1/{index}}}"
+    top, _, bottom = ratio.written(r"{factor}\sqrt{{{radicand}}}").partition("/")
+    return rf"\frac{{{top}}}{{{bottom}}}" if bottom else top
+
+
+def latex(report: WorstReport) -> str:
+    body = [
+        f"    {n} & {m} & ${_in_maths(one.exact)}$ & {decimal} & {how} " + r"\\[3pt]"
+        for one, (n, m, _, decimal, how) in zip(report.results, rows(report))
+    ]
+    head = r"    $n$ & $m$ & worst found & decimal & \\"
+    grid = [r"  \begin{tabular}{rrcrl}", head, r"    \hline\noalign{\vskip3pt}", *body]
+    words = f"{report.claim} for {report.subject}.", caption(report), conjecture(report)
+    tables = [tex.captioned([*grid, r"  \end{tabular}"], " ".join(filter(None, words)))]
+    tables += [tex.latex_table(one.found, title(one), partition(one)) for one in report.results]
+    return "\n".join(tables)

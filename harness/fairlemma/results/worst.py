@@ -1,0 +1,138 @@
+"""What `worst` finds: a ratio for each number of agents, and perhaps a formula for them all."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import combinations
+from typing import Any, NamedTuple
+
+from fairlemma.results.counterexample import Counterexample
+from fairlemma.results.report import Report
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions.ratios import Ratio
+from fairlemma_spec.numbers import in_whole_units
+
+_FITS = 5
+"""Any three ratios fit some formula, so it takes two more to mean anything."""
+
+
+@dataclass(frozen=True)
+class Worst:
+    """The worst found for one number of agents."""
+
+    exact: Ratio
+    attained: bool
+    """If not, the ratio is a limit, and the instance comes within 10⁻⁶ of it."""
+    found: Counterexample
+    partition: Sequence[Sequence[int]] | None = None
+    """For a share, the parts that show it."""
+
+    @property
+    def instance(self) -> Instance:
+        return self.found.instance
+
+    @property
+    def agents(self) -> int:
+        return self.instance.n_agents
+
+    @property
+    def ratio(self) -> Fraction | float:
+        """A float only if it is infinite, or an irrational root."""
+        number, index = self.exact.reduced or (0, 0)
+        return number if index == 1 else float(self.exact)
+
+    def to_json(self) -> dict[str, Any]:
+        found = self.found.to_json()
+        return {
+            "agents": self.agents,
+            "goods": self.instance.n_goods,
+            "ratio": self.exact.written("{factor}sqrt({radicand})", "*"),
+            "decimal": None if math.isinf(self.ratio) else float(self.ratio),
+            "attained": self.attained,
+            "proved": False,
+            **{key: found[key] for key in ("instance", "allocation", "explanation", "file")},
+            "partition": self.partition and [*map(list, self.partition)],
+        }
+
+
+class Formula(NamedTuple):
+    """(an + b)/(cn + d)."""
+
+    a: int
+    b: int
+    c: int
+    d: int
+
+    @classmethod
+    def through(cls, points: Sequence[tuple[int, Fraction]]) -> Formula:
+        """From three points. Its coefficients are the minors of their equations."""
+        if len({ratio for _, ratio in points}) == 1:
+            return cls(0, points[0][1].numerator, 0, points[0][1].denominator)
+        rows = [(n, 1, -ratio * n, -ratio) for n, ratio in points]
+        minors = [(-1) ** k * _minor([row[:k] + row[k + 1 :] for row in rows]) for k in range(4)]
+        whole = in_whole_units(minors)[1]
+        return cls(*((-one if (whole[2] or whole[3]) < 0 else one) for one in whole))
+
+    def at(self, n: float) -> Any:
+        bottom = self.c * n + self.d
+        return (self.a * n + Fraction(self.b)) / bottom if bottom else None
+
+    @property
+    def sides(self) -> tuple[str, str]:
+        return _linear(self.a, self.b), _linear(self.c, self.d)
+
+    def __str__(self) -> str:
+        """
+        >>> print(Formula(3, -1, 4, -2), Formula(0, 1, 1, 0), Formula(4, -1, 3, 0), sep="; ")
+        (3n - 1)/(4n - 2); 1/n; (4n - 1)/(3n)
+        """
+        top, bottom = self.sides
+        is_bare = bottom == "n" or bottom.isdigit()
+        over = bottom if is_bare else f"({bottom})"
+        return top if bottom == "1" else f"({top})/{over}" if " " in top else f"{top}/{over}"
+
+
+def _minor(rows: Sequence[Sequence[Any]]) -> Any:
+    top, middle, low = rows
+    return sum(top[k] * (middle[k - 2] * low[k - 1] - middle[k - 1] * low[k - 2]) for k in range(3))
+
+
+def _linear(slope: int, constant: int) -> str:
+    lead = {1: "n", -1: "-n"}.get(slope, f"{slope}n")
+    tail = f" {'+-'[constant < 0]} {abs(constant)}" * bool(constant)
+    return lead + tail if slope else str(constant)
+
+
+def conjecture(ratios: Mapping[int, Fraction]) -> tuple[Formula, list[int]] | None:
+    """The formula that fits the most of these exactly, with the n at which it does."""
+    formulas = dict.fromkeys(map(Formula.through, combinations(ratios.items(), 3)))
+    fits = ((one, [n for n in ratios if one.at(n) == ratios[n]]) for one in formulas)
+    return max((f for f in fits if len(f[1]) >= _FITS), key=lambda f: len(f[1]), default=None)
+
+
+@dataclass(frozen=True)
+class WorstReport(Report):
+    claim: str = ""
+    meaning: str = ""
+    """What the ratio is, in words that continue "The ratio is"."""
+    results: Sequence[Worst] = ()
+
+    @property
+    def conjecture(self) -> tuple[Formula, list[int]] | None:
+        return conjecture({r.agents: r.ratio for r in self.results if type(r.ratio) is Fraction})
+
+    @property
+    def checked_nothing(self) -> bool:
+        return not self.results
+
+    def to_json(self) -> dict[str, Any]:
+        guess = self.conjecture
+        return {
+            **super().to_json(),
+            "claim": self.claim,
+            "results": [one.to_json() for one in self.results],
+            "conjecture": guess and {"formula": str(guess[0]), "agents": guess[1]},
+        }

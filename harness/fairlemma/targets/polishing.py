@@ -1,0 +1,147 @@
+"""From the worst case of a search to its exact ratio, on a small instance run afresh."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import count
+
+from fairlemma.results import Status
+from fairlemma.results.worst import Worst
+from fairlemma.search.minimise import Minimiser, OutOfBudget
+from fairlemma.search.subject import Case
+from fairlemma.solving.tasks import NEARLY
+from fairlemma.strategies.edits import amounts, with_amounts
+from fairlemma.targets.worst import Measured
+from fairlemma_spec.contracts.verdict import worst_first
+from fairlemma_spec.notions import alpha_in, maximin
+from fairlemma_spec.notions.ratios import Ratio
+from fairlemma_spec.numbers import in_whole_units
+
+_CLOSE = 9.9e-7
+_CALLS = 2000
+"""The cases that shrinking may try for one number of agents."""
+
+Ray = Callable[[int], Case | None]
+"""For each factor, the case that is so many times a corner, plus a fixed rest."""
+
+
+def polished(subject: Measured, case: Case, seconds: float) -> Worst | None:
+    """None if a fresh process gives no ratio for the case."""
+    with worst_first():
+        return _Polisher(subject, case).result(time.monotonic() + seconds)
+
+
+class _Polisher:
+    def __init__(self, subject: Measured, case: Case) -> None:
+        self._subject, self._case, self._agents = subject, case, case.instance.n_agents
+
+    def result(self, until: float) -> Worst | None:
+        subject, ratio = self._subject, self._ratio(self._case)
+        if ratio is None:
+            return None
+        first, (self._case, worst) = self._case, self._limit(ratio) or (self._case, ratio)
+        is_limit = self._ratio(self._case) != worst
+        calls = count()
+
+        def kept(case: Case) -> Case | None:
+            if time.monotonic() > until or next(calls) > _CALLS:
+                raise OutOfBudget
+            found = self._ratio(case)
+            is_close = found and is_limit and self._is_close(found, worst)
+            return case if is_close or (found and found.is_as_bad_as(worst)) else None
+
+        minimiser = Minimiser(subject, self._case, kept)
+        minimiser.run()
+        results = filter(None, map(self._afresh, [minimiser.case, first]))
+        if (result := next(results, None)) and not result.exact.is_as_bad_as(worst):
+            if is_limit and self._is_close(result.exact, worst):
+                return replace(result, exact=worst, attained=False)
+            other = next(results, result)
+            return result if result.exact.is_as_bad_as(other.exact) else other
+        return result
+
+    def _ratio(self, case: Case | None) -> Ratio | None:
+        subject = self._subject
+        if case is None or case.instance.n_agents != self._agents:
+            return None
+        (outcome,) = subject.inner.evaluate([replace(case, is_planted=True)], subject.claim)
+        verdict = outcome.verdicts.get(subject.claim)
+        return (
+            None
+            if verdict is None
+            else self._shown(subject.ratio(verdict, outcome.results.get("")))
+        )
+
+    def _shown(self, ratio: Ratio | None) -> Ratio | None:
+        """No α is better than 1; and a paper's ratio is the share of its allowance that is used."""
+        if ratio and self._subject.plain and ratio.base >= 1:
+            return Ratio(Fraction(1))
+        is_paper = self._subject.inner.command == "verify"
+        return replace(ratio, is_inverted=True) if ratio and is_paper else ratio
+
+    def _is_close(self, found: Ratio, limit: Ratio) -> bool:
+        gap = found.slack if math.isinf(float(limit)) else abs(float(found) - float(limit))
+        # If the limit breaks the claim, so must the instance that stands for it.
+        alpha = float(alpha_in(self._subject.claim)) if self._subject.plain else 1
+        return gap <= min(_CLOSE, abs(alpha - float(limit)) / 2 or 1)
+
+    def _limit(self, ratio: Ratio) -> tuple[Case, Ratio] | None:
+        """If the case is a near tie: where its ratio goes as the tie closes, and a case there."""
+        for start, ray in self._rays():
+            far, farther = (self._ratio(ray(start * k)) for k in (10, 100))
+            if not (far and farther and farther.is_as_bad_as(far) and far.is_as_bad_as(ratio)):
+                continue
+            if len({ratio.index, far.index, farther.index}) > 1:
+                continue
+            # The distance to the limit is a/K + b/K² + …, and three factors cancel two terms.
+            near = (1000 * farther.base - 110 * far.base + ratio.base) / 891
+            base = max(near.limit_denominator(10**7), Fraction(0))
+            if abs(near - base) > 1e-16 or base > farther.base:
+                continue
+            limit = replace(ratio, base=base)
+            for case in map(ray, (10**k for k in range(80))):
+                found = self._ratio(case)
+                if case and found and (self._is_close(found, limit) or found.is_as_bad_as(limit)):
+                    return case, found if found.is_as_bad_as(limit) else limit
+        return None
+
+    def _rays(self) -> Iterator[tuple[int, Ray]]:
+        """Ways to read the case as a large multiple of a corner, with that multiple."""
+        rows = [amounts(valuation) for valuation in self._case.instance.valuations]
+        values = [value for row in rows for value in row]
+        top = max(values, default=0)
+        if top < 10**5:
+            return
+        plain = in_whole_units([Fraction(v, top).limit_denominator(10**4) for v in values])[1]
+        for factor in dict.fromkeys([NEARLY, round(top / max(plain))]):
+
+            def ray(times: int, factor: int = factor) -> Case | None:
+                moved = [
+                    [v + (times - factor) * round(Fraction(v, factor)) for v in r] for r in rows
+                ]
+                is_valid = all(value >= 0 for row in moved for value in row)
+                instance = with_amounts(self._case.instance, moved) if is_valid else None
+                case = replace(self._case, instance=instance) if instance else None
+                return case and self._subject.admit(case)
+
+            if top >= factor:
+                yield factor, ray
+
+    def _afresh(self, case: Case) -> Worst | None:
+        subject = self._subject
+        subject.close()
+        reply, outcome = subject.inner.tightest_run(case, subject.claim) or (None, None)
+        if reply is None or outcome is None:
+            return None
+        verdict, allocation = outcome.verdicts[subject.claim], outcome.results.get("")
+        ratio = self._shown(subject.ratio(verdict, allocation))
+        if ratio is None:
+            return None
+        found = subject.inner.write_up(reply, outcome, subject.claim)
+        name = subject.plain or ""
+        parts = maximin.partition_behind(name, allocation, verdict) if allocation else None
+        return Worst(ratio, True, replace(found, status=Status.HOLDS) if verdict else found, parts)

@@ -1,0 +1,1 @@
+"""Numbers that carry a linear form, on which unchanged code runs."""

@@ -1,0 +1,181 @@
+"""Linear forms in the values of an instance, which code takes for numbers.
+
+A subclass says what a comparison does, and what becomes of an operation that is not linear. In a
+proof the first splits the path and the second ends it. In a search both are written down.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, Self
+
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.numbers import Number, Root, Unknown, exact, simplest
+from fairlemma_spec.text import brief
+
+Terms = dict[str, Number]
+"""Each variable's coefficient, which is not 0. The term with no name is a constant."""
+
+
+def _by_value(what: str, operation: Callable[..., Any], *, reflected: bool = False) -> Any:
+    def method(self: Linear, *others: Any) -> Any:
+        values = [one._pinned(what) if isinstance(one, Linear) else one for one in (self, *others)]
+        return operation(*values[::-1] if reflected else values)
+
+    return method
+
+
+class Linear(Unknown):
+    __slots__ = ("terms", "tracer")
+
+    def __init__(self, tracer: Any, terms: Terms) -> None:
+        self.tracer, self.terms = tracer, terms
+
+    def _is_positive(self) -> bool:
+        raise NotImplementedError
+
+    def _is_zero(self) -> bool:
+        return not (self._is_positive() or (-self)._is_positive())
+
+    def _pinned(self, what: str) -> Number:
+        """Its value, for an operation that is not linear. ``what`` continues "it"."""
+        raise NotImplementedError
+
+    def _note_rounding(self) -> None:
+        """An ordinary run would compute in floats here."""
+
+    def _refuse(self, what: str) -> Number:
+        raise TypeError(f"it {what}")
+
+    __float__ = _by_value("converts a value to a float", float)
+    __complex__ = _by_value("converts a value to a float", complex)
+    __int__ = _by_value("converts a value to an int", int)
+    __index__ = _by_value("converts a value to an int", operator.index)
+    __hash__ = _by_value("hashes a value, as a set or a dict does", hash)
+    __round__ = _by_value("rounds a value", round)
+    __floor__ = _by_value("rounds a value", math.floor)
+    __ceil__ = _by_value("rounds a value", math.ceil)
+    __trunc__ = _by_value("rounds a value", math.trunc)
+    __floordiv__ = _by_value("rounds a quotient", operator.floordiv)
+    __rfloordiv__ = _by_value("rounds a quotient", operator.floordiv, reflected=True)
+    __mod__ = _by_value("rounds a quotient", operator.mod)
+    __rmod__ = _by_value("rounds a quotient", operator.mod, reflected=True)
+    __divmod__ = _by_value("rounds a quotient", divmod)
+    __rtruediv__ = _by_value("divides by a value", operator.truediv, reflected=True)
+    __pow__ = _by_value("takes a power of a value", pow)
+    __rpow__ = _by_value("takes a power of a value", pow, reflected=True)
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
+    def _constant(self, number: Any) -> Number:
+        if type(number) is int:
+            return number
+        if isinstance(number, float):
+            self._note_rounding()
+        try:
+            return exact(int(number) if _is_truth(number) else number)
+        except InputError:
+            return self._refuse(f"combines a value with {brief(number)}")
+
+    def _combined(self, other: Any, sign: int) -> Any:
+        if isinstance(other, Linear):
+            more = other.terms
+        elif type(other) is int and not other:
+            return self
+        elif _is_array(other):
+            return NotImplemented
+        elif isinstance(other, float) and math.isinf(other):
+            return sign * other
+        else:
+            more = {"": self._constant(other)}
+        terms = self.terms.copy()
+        for name, coefficient in more.items():
+            if total := terms.pop(name, 0) + sign * coefficient:
+                terms[name] = total if type(total) is int else simplest(total)
+        return type(self)(self.tracer, terms)
+
+    def __add__(self, other: Any) -> Any:
+        return self._combined(other, 1)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Any:
+        return self._combined(other, -1)
+
+    def __rsub__(self, other: Any) -> Any:
+        return (-self)._combined(other, 1)
+
+    def __neg__(self) -> Self:
+        return type(self)(self.tracer, {name: -c for name, c in self.terms.items()})
+
+    def __pos__(self) -> Self:
+        return self
+
+    def __abs__(self) -> Self:
+        return -self if self < 0 else self
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, Root) or _is_array(other):
+            return NotImplemented
+        is_product = isinstance(other, Linear)
+        factor = other._pinned("multiplies two values") if is_product else self._constant(other)
+        terms = {name: simplest(c * factor) for name, c in self.terms.items() if factor}
+        return type(self)(self.tracer, terms)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> Any:
+        if _is_array(other):
+            return NotImplemented
+        if isinstance(other, Linear):
+            other = other._pinned("divides by a value")
+        if isinstance(other, int) and all(c.denominator == 1 for c in self.terms.values()):
+            # In an ordinary run this may be a whole number, whose quotient is a float.
+            self._note_rounding()
+        return self * (1 / Fraction(self._constant(other)))
+
+    def _exceeds(self, other: Any, sign: int, answer: bool) -> Any:
+        """Whether it is this true that ``sign·(self − other)`` is above 0."""
+        if isinstance(other, Root):
+            return (other < self if sign > 0 else other > self) is answer
+        difference = self._combined(other, -1)
+        if isinstance(difference, Linear):
+            return (difference if sign > 0 else -difference)._is_positive() is answer
+        return difference if difference is NotImplemented else (sign * difference > 0) is answer
+
+    def __gt__(self, other: Any) -> Any:
+        return self._exceeds(other, 1, True)
+
+    def __lt__(self, other: Any) -> Any:
+        return self._exceeds(other, -1, True)
+
+    def __ge__(self, other: Any) -> Any:
+        return self._exceeds(other, -1, False)
+
+    def __le__(self, other: Any) -> Any:
+        return self._exceeds(other, 1, False)
+
+    def __eq__(self, other: Any) -> Any:
+        if isinstance(other, Root):
+            return self <= other and self >= other
+        if not isinstance(other, Linear | numbers.Number):
+            return NotImplemented
+        difference = self._combined(other, -1)
+        return isinstance(difference, Linear) and difference._is_zero()
+
+    def __bool__(self) -> bool:
+        return not self._is_zero()
+
+
+def _is_array(value: object) -> bool:
+    """An array applies the operation to each of its entries."""
+    return bool(getattr(value, "ndim", 0))
+
+
+def _is_truth(value: object) -> bool:
+    return type(value).__name__ in ("bool", "bool_")
