@@ -214,9 +214,9 @@ def _chosen(given: Iterable[str], known: Iterable[str], what: str) -> tuple[str,
 
 
 def _with_room(goods: Span, names: Sequence[str], max_value: int | None) -> Span:
-    """Borda scores grow with the goods; and with one good, they sum to 0."""
+    """A total needs a good. Borda scores grow with the goods; and with one, they sum to 0."""
     if "borda" not in names:
-        return goods
+        return (max(goods[0], 1), goods[1]) if "scaled" in names and goods[1] else goods
     from_zero = "positive" not in names
     least = 2 if from_zero and "scaled" in names else 0
     room = overlap(goods, (least, (max_value or UNBOUNDED) + from_zero))

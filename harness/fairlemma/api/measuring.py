@@ -147,6 +147,7 @@ def measure(
         if is_paper
         else _of_allocator(target, claims[0], calling, problem, limits, how)
     )
+    subject.fails_fast = how.fail_fast
     with closing(subject):
         return _report(subject, Campaign(subject, replace(how, reuse=False)), progress)
 
@@ -175,8 +176,7 @@ def _report(subject: Measured, campaign: Campaign, progress: Progress) -> WorstR
         elif case:
             reason = "its worst instance gave no exact ratio when it was run afresh"
             claims[result.id] = replace(result, status=Status.UNDECIDED, reason=reason)
-    is_gate = subject.plain not in (None, subject.claim) or subject.inner.command == "verify"
-    if is_gate and results:
+    if subject.is_gate and results:
         claims.setdefault(subject.claim, _gate(subject.blank, [*measured.values()], results))
     report = replace(
         report,

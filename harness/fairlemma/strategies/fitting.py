@@ -74,7 +74,9 @@ def fitted(domain: Domain, instance: Instance) -> Instance:
         rows = ([sign * magnitude(value) for value in v.singles] for v in instance.valuations)
         instance = with_valuations(instance, [*map(Additive, rows)])
     instance = _in_numbers(domain, instance)
-    if not domain.misfit(instance):
+    # Algorithms for two values often divide one by the other.
+    has_zero = "bivalued" in domain.shapes and not all(map(all, instance.columns))
+    if not (has_zero or domain.misfit(instance)):
         return instance
     if not instance.is_additive:
         alike = instance.valuations[:1] * instance.n_agents * ("identical" in domain.shapes)

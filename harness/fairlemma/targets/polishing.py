@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import count
@@ -14,12 +15,12 @@ from fairlemma.results.worst import Worst
 from fairlemma.search.minimise import Minimiser, OutOfBudget
 from fairlemma.search.subject import Case
 from fairlemma.solving.tasks import NEARLY
-from fairlemma.strategies.edits import amounts, with_amounts
+from fairlemma.strategies.edits import amounts, restricted, with_amounts
 from fairlemma.targets.worst import Measured
 from fairlemma_spec.contracts.verdict import worst_first
 from fairlemma_spec.notions import alpha_in, maximin
 from fairlemma_spec.notions.ratios import Ratio
-from fairlemma_spec.numbers import in_whole_units
+from fairlemma_spec.numbers import in_whole_units, magnitude
 
 _CLOSE = 9.9e-7
 _CALLS = 2000
@@ -56,13 +57,25 @@ class _Polisher:
 
         minimiser = Minimiser(subject, self._case, kept)
         minimiser.run()
-        results = filter(None, map(self._afresh, [minimiser.case, first]))
+        best = minimiser.case
+        with suppress(OutOfBudget):
+            tidy = self._sorted(best)
+            best = (tidy and kept(tidy)) or best
+        results = filter(None, map(self._afresh, [best, first]))
         if (result := next(results, None)) and not result.exact.is_as_bad_as(worst):
             if is_limit and self._is_close(result.exact, worst):
                 return replace(result, exact=worst, attained=False)
             other = next(results, result)
             return result if result.exact.is_as_bad_as(other.exact) else other
         return result
+
+    def _sorted(self, case: Case) -> Case | None:
+        """With the largest goods first, which is easier to read."""
+        instance = case.instance
+        sizes = [sum(map(magnitude, column)) for column in instance.columns]
+        order = sorted(range(instance.n_goods), key=sizes.__getitem__, reverse=True)
+        tidy = restricted(instance, range(instance.n_agents), order)
+        return self._subject.admit(replace(case, instance=tidy)) if tidy else None
 
     def _ratio(self, case: Case | None) -> Ratio | None:
         subject = self._subject

@@ -20,7 +20,9 @@ from fairlemma_spec.valuations import Additive, Valuation
 
 Admit = Callable[[Instance], Instance | None]
 
-_FACTORS = (2, 3, 10, 1000, 10**6)
+_FACTORS = (2, 4, 16, 1024, 2**20)
+"""Powers of two, so that code in floats rounds both rows alike."""
+
 _SMALL_CELLS = 40
 _WHEN_SHRINKING = 60
 

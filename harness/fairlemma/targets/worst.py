@@ -13,7 +13,7 @@ from functools import cached_property
 from pathlib import Path
 
 from fairlemma.options import Span
-from fairlemma.results import ClaimResult, Counterexample, Status
+from fairlemma.results import ClaimResult, Counterexample, Size, Status
 from fairlemma.search.subject import Arm, Case, Outcome, Solved, Solving, Subject
 from fairlemma.solving.tasks import Effort
 from fairlemma.strategies.dice import Dice
@@ -29,6 +29,8 @@ from fairlemma_spec.text import counted
 
 class Measured(Subject):
     command = "worst"
+    fails_fast = False
+    """Whether the claim's first failure is to end the search."""
 
     def __init__(
         self, inner: Isolated, claim: str, plain: str | None, sizes: Mapping[int, Span]
@@ -44,6 +46,11 @@ class Measured(Subject):
 
     def __getstate__(self) -> dict[str, object]:
         return {key: value for key, value in vars(self).items() if key != "_arms"}
+
+    @property
+    def is_gate(self) -> bool:
+        """Whether the claim is made, as one with an α or a paper's is, and not just measured."""
+        return self.plain not in (None, self.claim) or self.inner.command == "verify"
 
     @property
     def blank(self) -> ClaimResult:
@@ -63,8 +70,7 @@ class Measured(Subject):
 
     @property
     def foci(self) -> list[str]:
-        """More agents take more time."""
-        return [id for n, id in self.ids.items() for _ in range(n * n)]
+        return [*self.ids.values()]
 
     def arms(self) -> Sequence[Arm]:
         return self._arms
@@ -93,10 +99,11 @@ class Measured(Subject):
                 ratio = self.ratio(verdict, outcome.results.get(""))
             if ratio is not None:
                 verdicts[id] = Verdict(True, True, 1 / (1 + ratio.slack))
-            elif verdict.holds is False and not self.plain:
-                verdicts[self.claim] = verdict
             else:
-                verdicts[id] = TRIVIAL if verdict else undecided("The work limit was reached.")
+                verdicts[id] = TRIVIAL if verdict else undecided("It gave no ratio.")
+            has_no_sides = ratio is None and not self.plain
+            if verdict.holds is False and (has_no_sides or (self.fails_fast and self.is_gate)):
+                verdicts[self.claim] = verdict
         return outcome._replace(verdicts=verdicts, aside=[*map(self._scored, outcome.aside)])
 
     def ratio(self, verdict: Verdict, allocation: Allocation | None) -> Ratio | None:
@@ -109,7 +116,11 @@ class Measured(Subject):
         return ratios.of_notion(self.plain, allocation, verdict)
 
     def solve(self, case: Case, claim: str, effort: Effort) -> Solved:
-        return self.inner.solve(case, self.claim, effort)
+        # Among few values a walk soon ends, and a new start is worth more than further steps.
+        share = min(0.1 + Size.of(case.instance).cells / 100, 1)
+        return self.inner.solve(
+            case, self.claim, effort._replace(steps=round(effort.steps * share))
+        )
 
     def admit(self, case: Case) -> Case | None:
         low, high = self._sizes.get(case.instance.n_agents, (1, 0))

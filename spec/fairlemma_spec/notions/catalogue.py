@@ -51,10 +51,10 @@ _LINEAR = _unless(
 )
 _CONSTRAINED = _unless("constraints", "there is no constraint", lambda s: not s.is_constrained)
 
-_VIEW = " She values A_j at the best part of it that she may hold."
+_VIEW = " She values A_j at the best part of it that she may hold, and other goods at 0."
 _FEASIBLE = " Only feasible allocations count."
 _BEHIND = "some agent has less than another"
-_SHARE = "some agent's share is not 0"
+_SHARE = "some agent's share is not 0, nor among chores her cost"
 _EF = "v_i(A_i)$i ≥ ${a}v_i(A_j)$j"
 _EQ = "v_i(A_i)$i ≥ ${a}v_j(A_j)$j"
 _LESS_ONE = "v_i(A_i)$i ≥ ${a}v_i(A_j ∖ {g})$j"
@@ -131,7 +131,7 @@ ON_ONE_RUN = {
     ),
     "mms": Notion(
         maximin.mms,
-        maximin.SOME_SHARE,
+        maximin.SOME_SHARE + ", nor among chores her cost",
         (SUBMODULAR, _EITHER),
         "v_i(A_i) ≥ ${a}MMS_i.$mms",
         "",
@@ -248,7 +248,7 @@ ON_TWO_RUNS = {
         (
             reruns.POPULATION,
             reruns.population_monotone,
-            "an agent holds a good, and the instance without her is within the domain",
+            "an agent holds a good, another has some value, and the domain lets the first leave",
             (_GOODS,),
             "With one agent fewer, nobody else is worse off.",
         ),

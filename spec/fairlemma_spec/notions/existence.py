@@ -24,6 +24,9 @@ def none_exists(
     is_settled = not any(claim.unmet(instance) for claim in claims)
     try:
         for found in _candidates(instance, partial) if is_settled else ():
+            # Constraints let items be left over, but a chore that is left over is not done.
+            if instance.has_chores and not partial and _leaves_some(found):
+                continue
             verdict = every(claim.on(instance, found) for claim in claims)
             if verdict:
                 ids = ", ".join(claim.id for claim in claims) or "the constraints"
@@ -33,6 +36,11 @@ def none_exists(
         is_settled = False
     text = "No allocation that meets the claims was found, but not all were ruled out."
     return HOLDS if is_settled else undecided(text), None
+
+
+def _leaves_some(found: Allocation) -> bool:
+    copies = map(found.instance.terms.copies, range(found.instance.n_goods))
+    return sum(map(len, found.bundles)) < sum(copies)
 
 
 def _candidates(instance: Instance, partial: bool) -> Iterator[Allocation]:

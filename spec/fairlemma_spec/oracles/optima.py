@@ -48,6 +48,14 @@ def feasible_welfare(instance: Instance) -> Bounded:
     return _optimum(instance, "OPT", lambda _, welfare: welfare, relaxed)
 
 
+def _of_everyone(instance: Instance, noun: str, score: Score) -> Bounded:
+    """A score that is 0 if one agent has nothing, as she must where the goods are too few."""
+    copies = sum(map(instance.terms.copies, range(instance.n_goods)))
+    if copies < instance.n_agents and not instance.has_chores:
+        return Sought(0, 0, instance.n_goods, lambda: (0, 0), noun)
+    return _optimum(instance, noun, score)
+
+
 def least(instance: Instance, values: Sequence[Number]) -> Number:
     """min_i v_i/w_i."""
     return min(map(divide, values, instance.entitlements) if instance.entitlements else values)
@@ -58,7 +66,7 @@ def best_minimum(instance: Instance) -> Bounded:
     def score(values: Sequence[Number], welfare: Number) -> Number:
         return min(least(instance, values), divide(welfare, sum(instance.weights)))
 
-    return _optimum(instance, "The best minimum", score)
+    return _of_everyone(instance, "The best minimum", score)
 
 
 @per_instance
@@ -76,4 +84,4 @@ def product(instance: Instance, values: Sequence[Number]) -> Number:
 
 @per_instance
 def best_product(instance: Instance) -> Bounded:
-    return _optimum(instance, "The best product", lambda values, _: product(instance, values))
+    return _of_everyone(instance, "The best product", lambda values, _: product(instance, values))

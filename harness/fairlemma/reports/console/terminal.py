@@ -219,7 +219,7 @@ def counterexample(found: Counterexample, title: str = "") -> Iterator[Text]:
     style = "bold" if title else _STYLES.get(found.status, "bold red")
     yield from paragraph(title or wording.headline(found), style=style)
     yield BLANK
-    yield from _matrices(found)
+    yield from _in_full(found) if title else _matrices(found)
     yield BLANK
     yield from paragraph(found.explanation)
     if not title and (requirement := wording.requirement(found)):
@@ -263,6 +263,28 @@ def _matrices(found: Counterexample) -> Iterator[Text]:
         yield Text("  * marks the difference.", "dim")
 
 
+def _in_full(found: Counterexample) -> Iterator[Text]:
+    """Every value, with the goods in as many bands as they need."""
+    (side,), (n, m) = instances.sides(found), Size.of(found.instance)
+    agents, start = [*range(n)], 0
+    for stop in range(1, m + 1):
+        wider = _values(side, agents, [*range(start, min(stop + 1, m))])
+        if stop == m or max(line.cell_len for line in wider) > WIDTH:
+            yield from _values(side, agents, [*range(start, stop)])
+            start = stop
+    for line in _remarks(found.instance, agents, [*range(m)]):
+        yield from paragraph(line, "  ", "    ")
+
+
+def _remarks(instance: Instance, agents: list[int], goods: list[int]) -> list[str]:
+    forms = ((a, instances.form(instance.valuations[a], instance.goods)) for a in agents)
+    return [
+        *filter(None, [wording.omitted(instance, agents, goods)]),
+        *(f"{instance.agents[agent]}: {form}" for agent, form in forms if form),
+        *(f"{label}: {text}" for label, text in instances.fields(instance, agents, goods)),
+    ]
+
+
 def _matrix(side: instances.Side) -> tuple[list[Text], list[str]]:
     """As many columns as fit, and what they leave unsaid."""
     instance = side.found.instance
@@ -273,12 +295,7 @@ def _matrix(side: instances.Side) -> tuple[list[Text], list[str]]:
         lines = list(_values(side, agents, goods))
         if count <= 1 or max(line.cell_len for line in lines) <= WIDTH:
             break
-    forms = ((a, instances.form(instance.valuations[a], instance.goods)) for a in agents)
-    notes = [
-        *filter(None, [wording.omitted(instance, agents, goods)]),
-        *(f"{instance.agents[agent]}: {form}" for agent, form in forms if form),
-        *(f"{label}: {text}" for label, text in instances.fields(instance, agents, goods)),
-    ]
+    notes = _remarks(instance, agents, goods)
     title = [Text(wording.visible(f"  {side.title}:"))] * bool(side.title)
     return title + (lines if goods else [Text("  (no goods)")]), notes
 
