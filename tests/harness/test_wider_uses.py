@@ -256,3 +256,51 @@ def test_a_stored_sample_opens_and_fails_as_it_says(folder, name, target):
     sample = json.loads((DATA / name).read_text())
     found = fairlemma.replay(DATA / name, target=f"wider_zoo.py:{target}")[sample["claim"]]
     assert found.counterexample.explanation == sample["explanation"]
+
+
+def test_audit_shows_the_worst_violation_and_not_the_first():
+    found = audit(Instance.additive([[10, 11, 0], [0, 1, 9], [1, 1, 1]]), [[0], [1], [2]], "ef")[
+        "ef"
+    ]
+    assert (found.tightness, found.counterexample.agents) == (9, [1, 2])
+
+
+def test_with_fewer_goods_than_agents_the_best_product_and_minimum_are_zero():
+    instance = Instance.additive([[a + g + 1 for g in range(7)] for a in range(8)])
+    report = audit(instance, [*([good] for good in range(7)), []], ["nash", "egalitarian"])
+    assert report["nash"].status == report["egalitarian"].status == "vacuous"
+
+
+def by_the_quotient(rows):
+    assert max(map(max, rows)) / min(map(min, rows)) >= 1
+    return [range(len(rows[0])), *[[]] * (len(rows) - 1)]
+
+
+def by_normalised_floats(rows):
+    shares = [[value / (sum(row) or 1) for value in row] for row in rows]
+    owners = [column.index(max(column)) for column in zip(*shares)]
+    return [[good for good, owner in enumerate(owners) if owner == a] for a in range(len(rows))]
+
+
+def chores_within_capacities(rows, agent_capacities):
+    slots = [agent for agent, most in enumerate(agent_capacities) for _ in range(most)]
+    chores = range(len(rows[0]))
+    fits = len(slots) >= len(chores)
+    return [[c for c in chores if slots[c] == a] for a in range(len(rows))] if fits else None
+
+
+@pytest.mark.parametrize(
+    ("allocator", "claims", "options"),
+    [
+        (by_the_quotient, [], {"domain": "bivalued"}),
+        (by_normalised_floats, ["scale-invariant"], {"numbers": "float", "max_value": 100}),
+        (
+            chores_within_capacities,
+            [],
+            {"items": "chores", "with_": "agent-capacities", "if_exists": True},
+        ),
+    ],
+)
+def test_a_sound_allocator_is_not_accused_at_the_edge_of_its_problem(allocator, claims, options):
+    sizes = {"agents": (2, 3), "goods": (1, 5), "seed": 1, "examples": 1500}
+    assert not fairlemma.check(allocator, *claims, **options, **sizes).failures

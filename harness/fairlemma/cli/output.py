@@ -75,7 +75,7 @@ class Reporter:
         self,
         report: Report,
         lines: Callable[[Report], Iterable[Text]] | None = None,
-        document: Callable[[Report], dict[str, Any]] = Report.to_json,
+        document: Callable[[Report], dict[str, Any]] = lambda report: report.to_json(),
         paper: str | None = None,
         **page: Any,
     ) -> NoReturn:

@@ -127,7 +127,8 @@ class Run:
             replace(claim, check=partial(_on_bundles, claim), relates_two_states=False)
             for claim in self.algorithm.promises
         ]
-        verdict, found = none_exists(self.instance, claims, partial=self.algorithm.partial)
+        may_leave, items = self.algorithm.partial, self.algorithm.domain.setting.items
+        verdict, found = none_exists(self.instance, claims, partial=may_leave, items=items)
         if found:
             self.bundles, self.faults[DIVIDES.id] = found.lists(), ("none", verdict)
 

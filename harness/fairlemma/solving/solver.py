@@ -83,7 +83,7 @@ class _Solver:
                 walk.step()
         finally:
             if best := walk.best:
-                for point in *corners(self._space, best), best.point:
+                for point in best.point, *corners(self._space, best):
                     self._propose(point, best.guess)
 
     def _trace(self, point: Point, guess: Any, *, keeps_sites: bool = False) -> Path | None:

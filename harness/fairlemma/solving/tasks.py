@@ -11,7 +11,7 @@ from fairlemma_spec.model.instance import Instance
 MOST_VALUES = 150
 """The largest instance that is solved for. Beyond it, a step takes too long to be worth it."""
 
-NEARLY = 10**8
+NEARLY = 10**11
 """The multiple of a corner that stands for a limit."""
 
 

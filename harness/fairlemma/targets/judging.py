@@ -38,7 +38,7 @@ def work_for(case: Case) -> int:
 
 class Judge:
     def __init__(self, run: TargetRun, claims: Sequence[Claim], domain: Domain) -> None:
-        self._run, setting = run, domain.setting
+        self._run, setting, self._items = run, domain.setting, domain.setting.items
         self._shape = notions.shape_of(setting, run.partial)
         claims = [claim for claim in claims if claim is not self._shape]
         reasons = {claim: _ruled_out(claim, domain) for claim in claims}
@@ -72,7 +72,9 @@ class Judge:
         bundles = self._bundles(instance, answer)
         if bundles is None:
             partial = self._run.partial
-            verdict, witness = existence.none_exists(instance, self._claims, partial=partial)
+            verdict, witness = existence.none_exists(
+                instance, self._claims, partial=partial, items=self._items
+            )
             verdicts[IF_EXISTS.id] = verdict
             results |= {IF_EXISTS.id: witness} if witness else {}
             return

@@ -14,7 +14,7 @@ from fairlemma.results import Status
 from fairlemma.results.worst import Worst
 from fairlemma.search.minimise import Minimiser, OutOfBudget
 from fairlemma.search.subject import Case
-from fairlemma.solving.tasks import NEARLY
+from fairlemma.solving.tasks import NEARLY, Effort
 from fairlemma.strategies.edits import amounts, restricted, with_amounts
 from fairlemma.targets.worst import Measured
 from fairlemma_spec.contracts.verdict import worst_first
@@ -23,6 +23,7 @@ from fairlemma_spec.notions.ratios import Ratio
 from fairlemma_spec.numbers import in_whole_units, magnitude
 
 _CLOSE = 9.9e-7
+_LONG, _WALKS = 10**4, 4
 _CALLS = 2000
 """The cases that shrinking may try for one number of agents."""
 
@@ -44,16 +45,24 @@ class _Polisher:
         subject, ratio = self._subject, self._ratio(self._case)
         if ratio is None:
             return None
-        first, (self._case, worst) = self._case, self._limit(ratio) or (self._case, ratio)
+        first, found = self._case, self._limit(self._case, ratio)
+        # A long fraction seldom belongs to a corner, so a few short walks look for one nearby.
+        for seed in range(_WALKS):
+            if found[1].base.denominator > _LONG and time.monotonic() < until:
+                effort = Effort(seed, 60, 0, until - time.monotonic())
+                for case in subject.solve(found[0], subject.claim, effort).cases:
+                    near = self._limit(case, its) if (its := self._ratio(case)) else found
+                    found = found if found[1].is_as_bad_as(near[1]) else near
+        self._case, worst = found
         is_limit = self._ratio(self._case) != worst
         calls = count()
 
         def kept(case: Case) -> Case | None:
             if time.monotonic() > until or next(calls) > _CALLS:
                 raise OutOfBudget
-            found = self._ratio(case)
-            is_close = found and is_limit and self._is_close(found, worst)
-            return case if is_close or (found and found.is_as_bad_as(worst)) else None
+            its = self._ratio(case)
+            is_close = its and is_limit and self._is_close(its, worst)
+            return case if is_close or (its and its.is_as_bad_as(worst)) else None
 
         minimiser = Minimiser(subject, self._case, kept)
         minimiser.run()
@@ -102,9 +111,9 @@ class _Polisher:
         alpha = float(alpha_in(self._subject.claim)) if self._subject.plain else 1
         return gap <= min(_CLOSE, abs(alpha - float(limit)) / 2 or 1)
 
-    def _limit(self, ratio: Ratio) -> tuple[Case, Ratio] | None:
-        """If the case is a near tie: where its ratio goes as the tie closes, and a case there."""
-        for start, ray in self._rays():
+    def _limit(self, near_tie: Case, ratio: Ratio) -> tuple[Case, Ratio]:
+        """Where a case's ratio goes as its near ties close, and a case that comes close to that."""
+        for start, ray in self._rays(near_tie):
             far, farther = (self._ratio(ray(start * k)) for k in (10, 100))
             if not (far and farther and farther.is_as_bad_as(far) and far.is_as_bad_as(ratio)):
                 continue
@@ -120,11 +129,11 @@ class _Polisher:
                 found = self._ratio(case)
                 if case and found and (self._is_close(found, limit) or found.is_as_bad_as(limit)):
                     return case, found if found.is_as_bad_as(limit) else limit
-        return None
+        return near_tie, ratio
 
-    def _rays(self) -> Iterator[tuple[int, Ray]]:
+    def _rays(self, start: Case) -> Iterator[tuple[int, Ray]]:
         """Ways to read the case as a large multiple of a corner, with that multiple."""
-        rows = [amounts(valuation) for valuation in self._case.instance.valuations]
+        rows = [amounts(valuation) for valuation in start.instance.valuations]
         values = [value for row in rows for value in row]
         top = max(values, default=0)
         if top < 10**5:
@@ -137,11 +146,11 @@ class _Polisher:
                     [v + (times - factor) * round(Fraction(v, factor)) for v in r] for r in rows
                 ]
                 is_valid = all(value >= 0 for row in moved for value in row)
-                instance = with_amounts(self._case.instance, moved) if is_valid else None
-                case = replace(self._case, instance=instance) if instance else None
+                instance = with_amounts(start.instance, moved) if is_valid else None
+                case = replace(start, instance=instance) if instance else None
                 return case and self._subject.admit(case)
 
-            if top >= factor:
+            if 0 < factor <= top:
                 yield factor, ray
 
     def _afresh(self, case: Case) -> Worst | None:

@@ -100,7 +100,8 @@ class Measured(Subject):
             if ratio is not None:
                 verdicts[id] = Verdict(True, True, 1 / (1 + ratio.slack))
             else:
-                verdicts[id] = TRIVIAL if verdict else undecided("It gave no ratio.")
+                is_open = verdict.holds is None or (self.plain and not verdict)
+                verdicts[id] = undecided("It gave no ratio.") if is_open else TRIVIAL
             has_no_sides = ratio is None and not self.plain
             if verdict.holds is False and (has_no_sides or (self.fails_fast and self.is_gate)):
                 verdicts[self.claim] = verdict

@@ -6,7 +6,7 @@ import math
 import numbers
 import sys
 import traceback
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -116,27 +116,31 @@ class Traced(Linear):
         value = simplest(self.now)
         return format(value if type(value) is int or not spec else float(value), spec)
 
-    def _rounded(self, whole: int) -> Any:
-        value = self.now
+    def _rounded(self, rule: Callable[[Number], int]) -> Any:
+        """Every rule gives one answer between two neighbouring halves."""
+        value, note = self.now, self.tracer.note
+        whole, half = rule(value), Fraction(math.floor(2 * value), 2)
         if not -_COARSE < whole < _COARSE:
             return self + (whole - value)
-        half = Fraction(math.floor(2 * value), 2)
-        self.tracer.note((self - half).terms, AT_LEAST)
-        self.tracer.note((half + Fraction(1, 2) - self).terms, ABOVE)
+        if rule(half + Fraction(1, 4)) != whole:
+            note((self - half).terms, EQUAL)
+        else:
+            note((self - half).terms, AT_LEAST if rule(half) == whole else ABOVE)
+            note((half + Fraction(1, 2) - self).terms, ABOVE)
         return whole
 
     def __floor__(self) -> Any:
-        return self._rounded(math.floor(self.now))
+        return self._rounded(math.floor)
 
     def __ceil__(self) -> Any:
-        return self._rounded(math.ceil(self.now))
+        return self._rounded(math.ceil)
 
     def __trunc__(self) -> Any:
-        return self._rounded(math.trunc(self.now))
+        return self._rounded(math.trunc)
 
     def __round__(self, digits: int | None = None) -> Any:
         scale = simplest(Fraction(10) ** (digits or 0))
-        whole = (self * scale)._rounded(round(self.now * scale))
+        whole = (self * scale)._rounded(round)
         return whole / scale if digits else whole
 
     def __floordiv__(self, other: Any) -> Any:

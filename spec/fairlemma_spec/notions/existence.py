@@ -18,14 +18,14 @@ STATEMENT = "The answer is None only if no allocation meets the claims."
 
 
 def none_exists(
-    instance: Instance, claims: Sequence[Claim], *, partial: bool
+    instance: Instance, claims: Sequence[Claim], *, partial: bool, items: str = "goods"
 ) -> tuple[Verdict, Allocation | None]:
     """Whether that is so, and else an allocation that meets them."""
     is_settled = not any(claim.unmet(instance) for claim in claims)
     try:
         for found in _candidates(instance, partial) if is_settled else ():
             # Constraints let items be left over, but a chore that is left over is not done.
-            if instance.has_chores and not partial and _leaves_some(found):
+            if (instance.has_chores or items != "goods") and not partial and _leaves_some(found):
                 continue
             verdict = every(claim.on(instance, found) for claim in claims)
             if verdict:
