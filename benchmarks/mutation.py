@@ -45,7 +45,8 @@ JUDGE = (
     *("price_of_fairness/states.py", "price_of_fairness/subroutines.py"),
 )
 
-NOTIONS = "notions/fairness.py", "notions/__init__.py", "oracles/pareto.py"
+NOTIONS = [f"notions/{name}.py" for name in ("envy", "epistemic", "proportion", "pareto")]
+TESTS = "tests/spec/test_fairness.py tests/spec/test_wider_notions.py"
 
 # Mutants that CI runs: the file, a piece of the mutated line, and a claim that must be named.
 SAMPLE = (
@@ -217,7 +218,7 @@ def by_verify(mutant, folder, name, examples, shrink=False):
 
 def by_tests(mutant, folder):
     with planted(mutant, folder):
-        words = "-m pytest -x -q -p no:cacheprovider -p no:xdist tests/spec/test_fairness.py"
+        words = f"-m pytest -x -q -p no:cacheprovider -p no:xdist {TESTS}"
         ended = subprocess.run(
             [sys.executable, "-B", *words.split()], cwd=ROOT, capture_output=True
         )

@@ -158,8 +158,9 @@ def test_a_program_is_checked_over_json_lines(run, folder, body, failed, monkeyp
     monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     (folder / "program.py").write_text(PROGRAM.format(body))
     command = f"{Path(sys.executable).as_posix()} -S program.py"
+    examples = 600 if failed == ["ef1"] else 30
     result = run(
-        "check --claim ef1 --agents 2 --goods 3 --seed 0 --examples 30 --no-shrink"
+        f"check --claim ef1 --agents 2 --goods 3 --seed 0 --examples {examples} --no-shrink"
         " --workers 1 --timeout 0.3 --fail-fast --json --command",
         command,
     )

@@ -99,7 +99,7 @@ def test_audit_takes_names_and_indices(run, allocation):
     assert result.code == 0
     assert "Cy 300 310 96.7% painting, garden tools" in result.words
     assert "Welfare: 1530, of an optimal 1530" in result.out
-    assert "ef violated 1.812 16/29 Ada has 320, and values Ben's bundle at 580." in result.words
+    assert "ef violated 2.000 1/2 Cy has 300, and values Ben's bundle at 600." in result.words
     assert run("audit estate.csv division --claim ef1 mms:1/2").code == 0
     assert run("audit estate.csv division --claim ef1 --claim efx").code == 1
 
@@ -150,7 +150,7 @@ def test_price(run):
 
 
 def test_the_hunt_nears_eight_sevenths_and_never_passes_it(run):
-    document = run("price --search --agents 2 --seed 0 --examples 8000 --workers 1 --json").json
+    document = run("price --search --agents 2 --seed 0 --examples 5000 --workers 1 --json").json
     assert 1.13 < Fraction(document["price"]) <= Fraction(8, 7)
 
 

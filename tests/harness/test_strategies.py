@@ -13,7 +13,7 @@ def first_valuation(strategy, condition):
     found = find(
         strategy,
         lambda instance: condition(instance.valuations[0]),
-        settings=settings(max_examples=1000, phases=["generate"]),
+        settings=settings(max_examples=10_000, phases=["generate"]),
     )
     return found.valuations[0]
 

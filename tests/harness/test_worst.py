@@ -70,7 +70,7 @@ def test_the_greedy_rule_has_its_published_ratios_on_instances_that_show_them(ru
     ]
     assert found == [(5, "5/6", True, False), (8, "4/5", True, False)]
     for one in report["results"]:
-        row, n = one["instance"]["valuations"][0], one["agents"]
+        row, n = one["instance"]["valuations"][0]["values"], one["agents"]
         least, share = (
             min(sum(row[good] for good in part) for part in one[key])
             for key in ("allocation", "partition")
@@ -240,15 +240,15 @@ def test_check_solves_for_the_other_side_of_a_comparison():
     [
         lambda a, b, c: sorted(range(3), key=[a, b, c].__getitem__),
         lambda a, b, c: (a * b > 2 * c, a / (b + 1) > 1),
-        lambda a, b, c: (round(a / 3) > b // 2, c % 2 == 1, math.ceil(a / 4) == 1),
+        lambda a, b, c: (round(a / 2) > b // 2, c % 2 == 1, math.ceil(c / 4) == 1),
         lambda a, b, c: (int(np.argmax([a, b, c])), abs(a - b) > c, bool(c)),
     ],
 )
 def test_every_point_that_meets_a_traces_facts_takes_its_path(function):
     signs = {ABOVE: {1}, AT_LEAST: {0, 1}, EQUAL: {0}, UNEQUAL: {1}}
-    points = [dict(zip("abc", point)) for point in product(range(5), repeat=3)]
+    points = [dict(zip("abc", point)) for point in product(range(6), repeat=3)]
     others = 0
-    for point in points[::4]:
+    for point in points[::7]:
         recorder = Recorder(point)
         outcome = function(*(Traced(recorder, {name: 1}) for name in "abc"))
         assert outcome == function(**point)

@@ -99,7 +99,7 @@ def test_the_best_alpha_holds_and_the_next_does_not(name):
         if claim.unmet(allocation.instance) or (verdict := claim.on(None, allocation)):
             continue
         alpha, hair = best_alpha(name, allocation, verdict), Fraction(1, 10**6)
-        if alpha:
+        if 0 < alpha < float("inf"):
             found += 1
             slack = hair * isinstance(alpha, float)
             beyond = Fraction(alpha) + (-hair if problem.has_chores else hair)

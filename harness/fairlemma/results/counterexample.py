@@ -224,7 +224,8 @@ class Counterexample:
 
     def witnessed(self, verdict: Verdict) -> Counterexample:
         """The same, with the explanation that a verdict gives."""
-        if (witness := verdict.witness) is None:
+        # A witness that has crossed from a child process holds the sides alone.
+        if (witness := verdict.witness) is None or (witness.relation and not witness.text):
             return self
         return replace(
             self,
