@@ -240,7 +240,7 @@ def test_check_solves_for_the_other_side_of_a_comparison():
     [
         lambda a, b, c: sorted(range(3), key=[a, b, c].__getitem__),
         lambda a, b, c: (a * b > 2 * c, a / (b + 1) > 1),
-        lambda a, b, c: (round(a / 2) > b // 2, c % 2 == 1, math.ceil(c / 4) == 1),
+        lambda a, b, c: (round(a / 4) > b // 4, c % 4 == 1, math.ceil(c / 4) == 1),
         lambda a, b, c: (int(np.argmax([a, b, c])), abs(a - b) > c, bool(c)),
     ],
 )

@@ -60,7 +60,7 @@ def captioned(lines: Sequence[str], caption: str) -> str:
 
 def _table(side: instances.Side, title: str, remark: str | None) -> str:
     found, instance = side.found, side.found.instance
-    agents, goods = map(sorted, wording.excerpt(found, 30, 20))
+    agents, goods = map(sorted, wording.excerpt(found, 30, 300 if title else 20))
     held = found.allocation or [()] * instance.n_agents
     columns = [[_name(""), *(_name(instance.agents[a], "l") for a in agents)]] + [
         [

@@ -132,7 +132,9 @@ def summary(report: Report) -> str:
         f"{count} {'hold' if name == Status.HOLDS and count > 1 else name}"
         for name, count in counts.items()
     )
-    sentences = [f"{counted(len(report.claims), 'claim')}: {parts}."]
+    # A ratio is no verdict, so the reader must see which claims these are.
+    named = f" ({', '.join(claim.id for claim in report.claims)})" * (report.command == "worst")
+    sentences = [f"{counted(len(report.claims), 'claim')}{named}: {parts}."] * bool(report.claims)
     if report.checked_nothing and not report.failures:
         sentences.append("Nothing that was asked for could be checked.")
     elif report.command == "check" and all(claim.id in ALWAYS + IMPLIED for claim in report.claims):
