@@ -59,7 +59,10 @@ def folder(tmp_path, monkeypatch):
     for source in [
         *(ROOT / "examples").glob("*.*"),
         *(ROOT / "examples/papers").glob("*.py"),
-        *(ROOT / "tests" / name for name in ("zoo.py", "wider_zoo.py", "unruly.py", "slow.py")),
+        *(
+            ROOT / "tests" / name
+            for name in ("zoo.py", "wider_zoo.py", "unruly.py", "slow.py", "slippery.py")
+        ),
     ]:
         shutil.copy(source, tmp_path)
     return tmp_path

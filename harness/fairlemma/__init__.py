@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from fairlemma.api.guarding import guarantees as guarantees
     from fairlemma.api.measuring import worst as worst
     from fairlemma.api.pricing import price as price
+    from fairlemma.api.proofs import prove as prove
     from fairlemma.api.replaying import replay as replay
     from fairlemma.api.searching import assert_holds as assert_holds
     from fairlemma.api.searching import check as check
-    from fairlemma.api.searching import prove as prove
     from fairlemma.api.searching import verify as verify
     from fairlemma.api.shown import Report as Report
     from fairlemma.api.shown import Violation as Violation
@@ -54,7 +54,8 @@ _HOMES = {
     "fairlemma.api.measuring": ("worst",),
     "fairlemma.api.pricing": ("price",),
     "fairlemma.api.replaying": ("replay",),
-    "fairlemma.api.searching": ("assert_holds", "check", "prove", "verify"),
+    "fairlemma.api.proofs": ("prove",),
+    "fairlemma.api.searching": ("assert_holds", "check", "verify"),
     "fairlemma.api.shown": ("Report", "Violation"),
     "fairlemma.papers.paper": ("Outline",),
     "fairlemma_spec.authoring": (

@@ -27,6 +27,8 @@ UNBOUNDED = 10**9
 
 NUMBERS = ("int", "fraction", "float")
 
+SHARED_WITH_PAPERS = ("agents", "goods", "valuations")
+
 STORE = Path(".fairlemma")
 
 TIMEOUT = 5.0
@@ -263,24 +265,51 @@ class Calling:
 
 
 @dataclass(frozen=True)
-class Proving(Classes):
-    """How far symbolic runs go."""
+class Proving(Problem):
+    """How far symbolic runs go. A paper describes its own problem, and takes only the sizes."""
 
-    agents: int | None = option(
-        None, "With --goods: prove by symbolic runs alone, up to this size.", "N"
+    agents: int | Span | str | None = option(
+        None, "With --goods: prove by symbolic runs alone, up to this size.", "N", kind=str | None
     )
-    goods: int | None = option(None, "The most goods of the symbolic runs.", "M")
+    goods: int | Span | str | None = option(
+        None, "The most goods of the symbolic runs.", "M", kind=str | None
+    )
     budget: float | None = option(None, "Give up on the symbolic runs after this long.", "SECONDS")
     workers: int | None = _workers()
     store: Path | None = _store()
+    scheduler: str | None = option(None, "Follow the paths on a Dask cluster.", "ADDRESS")
 
     def __post_init__(self) -> None:
-        n, m = self.agents, self.goods
-        if (n is None) != (m is None):
+        if (self.agents is None) != (self.goods is None):
             raise InputError("give both --agents and --goods, or neither")
-        for name in "agents", "goods", "budget", "workers":
+        for name in "budget", "workers":
             positive(getattr(self, name), name)
-        if n and m and (n > 8 or m > 8 or n**m > 10**5):
-            raise InputError(f"{n} agents and {m} goods are far beyond the reach of symbolic runs")
+        for name in "agents", "goods":
+            span(1 if self.agents is None else getattr(self, name), name, least=1)
         for name in several(self.valuations):
             one_of(name, ("additive", "subadditive"), "valuations")
+
+    @property
+    def spans(self) -> list[Span]:
+        """The agents and the goods, if they are given. One number stands for all up to it."""
+        given = {
+            name: getattr(self, name) for name in ("agents", "goods") if self.agents is not None
+        }
+        spans = [span(value, name, least=1) for name, value in given.items()]
+        is_range = (
+            not isinstance(one, int) and not str(one).strip().isdigit() for one in given.values()
+        )
+        return [(low if both else 1, high) for (low, high), both in zip(spans, is_range)]
+
+    @property
+    def largest(self) -> tuple[int, int] | None:
+        return (self.spans[0][1], self.spans[1][1]) if self.spans else None
+
+
+def for_a_paper(*groups: Problem | Calling) -> None:
+    """Refuse the options that describe an allocator."""
+    for group in groups:
+        for one in fields(Problem if isinstance(group, Problem) else group):
+            if getattr(group, one.name) and one.name not in SHARED_WITH_PAPERS:
+                flag = one.name.rstrip("_").replace("_", "-")
+                raise InputError(f"a paper describes its own problem, so it takes no --{flag}")

@@ -48,13 +48,13 @@ def misfit(rows: Rows, names: Collection[str], items: str) -> str | None:
             case "scaled":
                 return not m or (len({*map(sum, plain)}) == 1 and sum(plain[0]) != 0)
             case "borda":
-                return all(sorted(row) == _scores(m, names) for row in plain)
+                return all(sorted(row) == scores(m, names) for row in plain)
         return values <= {*levels(name, items)}
 
     return next((name for name in names if not is_in(name)), None)
 
 
-def _scores(m: int, names: Collection[str]) -> list[Number]:
+def scores(m: int, names: Collection[str]) -> list[Number]:
     first = int("positive" in names)
     return [*range(first, first + m)]
 
@@ -78,7 +78,7 @@ def shaped(rows: Rows, names: Collection[str], items: str, growth: int) -> Rows:
 
 def _levelled(rows: list[list[Number]], names: Collection[str], items: str) -> list[list[Number]]:
     if "borda" in names:
-        return [_arranged(_scores(len(row), names), row) for row in rows]
+        return [_arranged(scores(len(row), names), row) for row in rows]
     values = sorted({value for row in rows for value in row} - {0}) or [1]
     allowed: Sequence[Number] = [values[0], values[-1]] * ("bivalued" in names)
     for name in {"binary", "ternary"} & set(names):

@@ -98,9 +98,9 @@ magnitude: Callable[[Number], Number] = abs  # type: ignore[assignment]
 
 
 def has_negative(values: Sequence[Number]) -> bool:
-    """The unknowns of a proof stand for goods."""
+    """The signs of traced values are fixed, so nothing need be written down for them."""
     if values and isinstance(values[0], Unknown):
-        return any((present(value) or 0) < 0 for value in values)
+        return any((value if present(value) is None else present(value)) < 0 for value in values)
     return min(values, default=0) < 0
 
 

@@ -10,7 +10,7 @@ from traceback import FrameSummary, StackSummary, format_exception_only, walk_tb
 _LISTED = 12
 _ENGINE = re.compile(
     r"^<(frozen|string)|[/\\](icontract|fairlemma_spec|fairlemma_proofs)[/\\]"
-    r"|[/\\]fairlemma[/\\]((api|papers|solving|targets)[/\\]|(loading|options|domain)\.py)|[/\\](fractions|functools)\.py$"
+    r"|[/\\]fairlemma[/\\]((api|exploring|papers|solving|targets)[/\\]|(loading|options|domain)\.py)|[/\\](fractions|functools)\.py$"
     r"|[/\\](importlib|asyncio|concurrent)[/\\]"
 )
 

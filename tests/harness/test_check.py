@@ -208,6 +208,8 @@ def test_ctrl_c_reports_what_was_found(folder):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         encoding="utf-8",
+        # A job in the background inherits a Ctrl-C that is ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     assert "examples" in process.stderr.readline()
     process.send_signal(signal.SIGINT)

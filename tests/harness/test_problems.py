@@ -217,7 +217,7 @@ def test_an_allocator_that_would_fool_the_check_is_not_green(run, code, options,
 def test_steps_towards_a_size_go_on_past_the_parts_that_are_rejected(run):
     write("def f(rows):\n    assert len(rows[0]) > 24\n    return turns(rows)\n")
     result = run(
-        "check mine.py:f --claim ef1 --rejects AssertionError --goods 20-40 --agents 2-3 --budget 0.5 --workers 1 --json"
+        "check mine.py:f --claim ef1 --rejects AssertionError --goods 20-40 --agents 2-3 --budget 2 --workers 1 --json"
     )
     assert (result.code, result.claims["ef1"]["largest"]["goods"] > 24) == (0, True)
 

@@ -2,20 +2,22 @@ import pytest
 
 from fairlemma.papers.finding import find
 from fairlemma_proofs.price_of_fairness.runs import PROOFS
-from fairlemma_proofs.symbolic.runs import Explorer, Part
+from fairlemma_proofs.symbolic.explorer import Coverage
+from fairlemma_proofs.symbolic.paths import Walk
+from fairlemma_proofs.symbolic.runs import Steps
 from fairlemma_proofs.symbolic.unknowns import Unknowns
 from fairlemma_spec.numbers import sqrt
 from fairlemma_spec.oracles.maximin import shares
 
 
 def test_every_order_of_three_unknowns_is_one_path():
-    unknowns = Unknowns("additive", 1, 3, lambda: False)
+    unknowns = Unknowns(Walk(), 1, 3)
     rankings = list(unknowns.walk.paths(lambda: unknowns.instance().valuations[0].ranking))
     assert len(rankings) == len(set(rankings)) == 6
 
 
 def test_a_root_compares_consistently_and_tightly():
-    unknowns = Unknowns("additive", 1, 2, lambda: False)
+    unknowns = Unknowns(Walk(), 1, 2)
 
     def answers():
         x, y = unknowns.instance().valuations[0].singles
@@ -30,7 +32,7 @@ def test_a_root_compares_consistently_and_tightly():
 
 
 def test_the_formula_for_the_share_is_the_share():
-    unknowns = Unknowns("additive", 2, 3, lambda: False)
+    unknowns = Unknowns(Walk(), 2, 3)
 
     def is_right():
         instance = unknowns.instance()
@@ -40,16 +42,18 @@ def test_the_formula_for_the_share_is_the_share():
     assert set(unknowns.walk.paths(is_right)) == {True}
 
 
-def test_parts_share_out_the_paths_exactly():
-    def explore(*share):
+def test_subtrees_share_out_the_paths_exactly():
+    def explore(*how):
         cuts, claims = PROOFS.runs[1], [find().claims["lemma-2.ef1"]]
-        part = Part("additive", 3, 3, *share)
-        return Explorer(cuts.program, cuts.up_to_renaming, claims, part, lambda: False).explore()
+        unknowns = Unknowns(Walk(), 3, 3)
+        return Steps(unknowns, cuts.program, cuts.up_to_renaming, claims).explore(*how)
 
-    whole, parts = explore(), [explore(part, 3) for part in range(3)]
-    assert sum(part.paths for part in parts) == whole.paths
-    assert sum(part.checks["lemma-2.ef1"] for part in parts) == whole.checks["lemma-2.ef1"]
-    assert all(0 < part.paths < whole.paths for part in parts)
+    whole, pieces, jobs = explore(), Coverage(left=[()]), 0
+    while pieces.left:
+        pieces.merge(explore([pieces.left.pop()], lambda paths: paths < 7))
+        jobs += 1
+    assert (pieces.paths, pieces.checks) == (whole.paths, whole.checks)
+    assert jobs > 10
 
 
 def test_a_lemma_is_proved_for_a_size(run):

@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from fairlemma import loading
@@ -18,8 +18,10 @@ from fairlemma.options import (
     Calling,
     Limits,
     Problem,
+    Proving,
     Search,
     Span,
+    for_a_paper,
     none_left,
     span,
     taken,
@@ -28,9 +30,10 @@ from fairlemma.papers.finding import Named, find
 from fairlemma.reports import worst as words
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console import worst as console
-from fairlemma.results import INTERRUPTED, ClaimResult, Status
+from fairlemma.results import INTERRUPTED, ClaimResult, Size, Status
 from fairlemma.results.worst import Worst, WorstReport
 from fairlemma.search.campaigns.campaign import Campaign, Progress
+from fairlemma.targets.allocator import Allocator
 from fairlemma.targets.claims import Asked
 from fairlemma.targets.paper import Verified
 from fairlemma.targets.polishing import polished
@@ -98,7 +101,9 @@ def _of_allocator(
         sizes = _sizes(agents or (fewest, min(fewest + 2, domain.agents[1])), goods)
         low, high = domain.goods
         sizes = {n: (max(a, low), min(max(b, low), high)) for n, (a, b) in sizes.items()}
-        return Measured(inner, name, plain, sizes)
+        subject = Measured(inner, name, plain, sizes)
+        subject.least = Size(1 if agents else domain.agents[0], 1 if goods else low)
+        return subject
     except BaseException:
         inner.close()
         raise
@@ -107,11 +112,7 @@ def _of_allocator(
 def _of_paper(
     named: Named, claim: str, calling: Calling, problem: Problem, limits: Limits, search: Search
 ) -> Measured:
-    for group in calling, problem:
-        for one in fields(group):
-            if getattr(group, one.name) and one.name not in ("agents", "goods", "valuations"):
-                option = one.name.rstrip("_").replace("_", "-")
-                raise InputError(f"a paper describes its own problem, so it takes no --{option}")
+    for_a_paper(calling, problem)
     paper = find(named)
     inner = Verified(paper, [claim], problem.valuations, limits, search.budget)
     ids = [one.id for one in inner.claims() if not one.only_on_failure]
@@ -131,6 +132,8 @@ def measure(
     limits: Limits,
     search: Search,
     progress: Progress = lambda *_: None,
+    *,
+    prove: bool = False,
 ) -> WorstReport:
     """A lone name that names no code is a paper's claim."""
     names_code = callable(target) or is_users_claim(target or "") or calling.command is not None
@@ -149,10 +152,18 @@ def measure(
     )
     subject.fails_fast = how.fail_fast
     with closing(subject):
-        return _report(subject, Campaign(subject, replace(how, reuse=False)), progress)
+        if prove and not (subject.plain and isinstance(subject.inner, Allocator)):
+            raise InputError("--prove is for an allocator and a notion with an α, such as mms")
+        if why := prove and isinstance(subject.inner, Allocator) and subject.inner.unprovable():
+            raise InputError(why)
+        proving = Proving(budget=search.budget, workers=how.workers, scheduler=how.scheduler)
+        campaign = Campaign(subject, replace(how, reuse=False))
+        return _report(subject, campaign, proving if prove else None, progress)
 
 
-def _report(subject: Measured, campaign: Campaign, progress: Progress) -> WorstReport:
+def _report(
+    subject: Measured, campaign: Campaign, proving: Proving | None, progress: Progress
+) -> WorstReport:
     report, how, started = campaign.run(progress), campaign.settings, time.monotonic()
     claims, notes, results = {one.id: one for one in report.claims}, [*report.notes], []
     measured = {n: claims[id] for n, id in subject.ids.items() if id in claims}
@@ -168,14 +179,24 @@ def _report(subject: Measured, campaign: Campaign, progress: Progress) -> WorstR
             report, notes = replace(report, interrupted=True), [*{*notes, INTERRUPTED}]
             break
         if worst:
-            if how.store:
-                kept = store.keep(worst.found, how.store / "worst", notes.append)
-                worst = replace(worst, found=kept)
             results.append(worst)
             del claims[subject.ids[n]]
         elif case:
             reason = "its worst instance gave no exact ratio when it was run afresh"
             claims[result.id] = replace(result, status=Status.UNDECIDED, reason=reason)
+    if proving and not report.interrupted:
+        from fairlemma.proving.ratios import with_proofs
+
+        try:
+            for at, worst in enumerate(
+                with_proofs(subject, results, proving, progress, notes.append)
+            ):
+                results[at] = worst
+        except KeyboardInterrupt:
+            report, notes = replace(report, interrupted=True), [*notes, INTERRUPTED]
+    if how.store:
+        folder = how.store / "worst"
+        results = [replace(r, found=store.keep(r.found, folder, notes.append)) for r in results]
     if subject.is_gate and results:
         claims.setdefault(subject.claim, _gate(subject.blank, [*measured.values()], results))
     report = replace(
@@ -191,7 +212,13 @@ def _report(subject: Measured, campaign: Campaign, progress: Progress) -> WorstR
         if subject.inner.command == "verify"
         else "the inequality's left side over its right side"
     )
-    return WorstReport(**vars(report), claim=subject.claim, meaning=meaning, results=results)
+    return WorstReport(
+        **vars(report),
+        claim=subject.claim,
+        meaning=meaning,
+        results=results,
+        is_to_be_proved=bool(proving),
+    )
 
 
 def _gate(blank: ClaimResult, counts: list[ClaimResult], results: list[Worst]) -> ClaimResult:
@@ -211,7 +238,11 @@ def _gate(blank: ClaimResult, counts: list[ClaimResult], results: list[Worst]) -
 
 
 def worst(
-    target: Target | None = None, *claim: Asked, paper: Named = None, **options: Any
+    target: Target | None = None,
+    *claim: Asked,
+    paper: Named = None,
+    prove: bool = False,
+    **options: Any,
 ) -> Found:
     """The worst ratio found for each number of agents. The options are the command's.
 
@@ -221,4 +252,4 @@ def worst(
     search = taken(Search, options)
     claims = [*claim, *filter(None, [options.pop("claim", None)])]
     none_left(options, "worst")
-    return Found(**vars(measure(target, claims, paper, *groups, search)))
+    return Found(**vars(measure(target, claims, paper, *groups, search, prove=prove)))

@@ -1,8 +1,8 @@
-"""Searches for counterexamples, and proofs: of a paper's algorithms, and of anyone's."""
+"""Searches for counterexamples: to claims about a paper's algorithms, and about anyone's."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -17,7 +17,6 @@ from fairlemma.options import (
     Classes,
     Limits,
     Problem,
-    Proving,
     Search,
     filled,
     none_left,
@@ -120,24 +119,6 @@ def check(target: Target | None = None, *claims: Asked, **options: Any) -> Repor
     search = taken(Search, options)
     none_left(options, "check")
     return Report.of(of_allocator(target, claims, *groups, search).run())
-
-
-def prove(
-    claims: str | Iterable[str] = (),
-    *,
-    paper: Named = None,
-    parameters: Mapping[str, object] | None = None,
-    **options: Any,
-) -> Report:
-    """Prove a paper's claims: those named, or all. The options are the command's."""
-    from fairlemma import proving
-
-    how = taken(Proving, options)
-    given = {"epsilon": options.pop("epsilon")} if "epsilon" in options else {}
-    none_left(options, "prove")
-    return Report.of(
-        proving.prove(find(paper), several(claims), how, {**given, **(parameters or {})})
-    )
 
 
 def assert_holds(target: Target | None = None, *claims: Asked, **options: Any) -> None:

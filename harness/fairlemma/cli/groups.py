@@ -9,7 +9,7 @@ from typing import Annotated, Any, get_type_hints
 
 from typer import Argument, Context, Option
 
-from fairlemma.options import option, taken
+from fairlemma.options import SHARED_WITH_PAPERS, Calling, Problem, option, taken
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.text import brief
 
@@ -29,6 +29,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def flattened(context: Context, **given: Any) -> None:
         _keep_one_bound(context, given)
+        _keep_to_the_paper(context, given)
         built = {name: taken(group, given) for name, group in groups.items()}
         command(**given, **built)
 
@@ -57,6 +58,20 @@ def _keep_one_bound(context: Context, given: dict[str, Any]) -> None:
         sources = [context.get_parameter_source(name) for name in (typed, other)]
         if [one and one.name == "COMMANDLINE" for one in sources] == [True, False]:
             given[other] = None
+
+
+def _keep_to_the_paper(context: Context, given: dict[str, Any]) -> None:
+    """Where a command takes an allocator or a paper, pyproject.toml's allocator is no paper's."""
+    names = [given.get("target") or "", *(given.get("claims") or ())]
+    if {"paper", "adapter"} <= {*given} and not any(":" in name for name in names):
+        own = {one.name: one.default for group in (Calling, Problem) for one in fields(group)}
+        for name, default in {**own, "claim": None}.items():
+            source = context.get_parameter_source(name)
+            is_kept = name in SHARED_WITH_PAPERS or (
+                given["command"] and context.info_name != "prove"
+            )
+            if source and source.name == "DEFAULT_MAP" and not is_kept:
+                given[name] = default
 
 
 def file(flag: str, help: str) -> Any:

@@ -123,6 +123,9 @@ def worst(
     problem: Problem,
     limits: Limits,
     search: Search,
+    prove: Annotated[
+        bool, Option("--prove", help="Also prove that no instance of that size is worse.")
+    ] = False,
     latex: Annotated[Path | None, file("--latex", "Write the table and the instances.")] = None,
     outputs: Outputs,
 ) -> None:
@@ -138,7 +141,9 @@ def worst(
     reads = paper, *code, *words_of(calling.command or "")
     reporter = Reporter(outputs, *reads, also_writes=[search.checkpoint, latex])
     with progress() as tell:
-        report = measure(target, claim or (), paper, calling, problem, limits, search, tell)
+        report = measure(
+            target, claim or (), paper, calling, problem, limits, search, tell, prove=prove
+        )
     if latex:
         write_atomically(latex, words.latex(report))
     reporter.finish(report, console.lines, paper=paper)  # type: ignore[arg-type]
@@ -148,17 +153,32 @@ def prove(
     *,
     claims: ClaimIds = None,
     paper: PaperName = None,
+    target: Annotated[
+        str | None,
+        Option("--target", metavar="TARGET", help="Your allocator, in place of a paper."),
+    ] = None,
+    claim: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CLAIM...",
+            help="For a target: a notion of envy, proportionality or maximin shares, with an "
+            "optional :ALPHA, or your own file.py:function. By default those of its guard.",
+        ),
+    ] = None,
+    calling: Calling,
     proving: Proving,
+    limits: Limits,
     parameters: Parameters,
     outputs: Outputs,
 ) -> None:
-    """Prove a paper's claims. Its algebra is for all n, and symbolic runs are for small sizes."""
+    """Prove claims about your allocator, or a paper's, for all values up to a size."""
+    from fairlemma.api.proofs import proved
     from fairlemma.cli.output import Reporter, progress
-    from fairlemma.papers.finding import find
-    from fairlemma.proving import prove
     from fairlemma.reports.console import proofs
 
-    reporter = Reporter(outputs, paper)
+    asked = [*(claims or ()), *(claim or ())]
+    code = [word.rpartition(":")[0] for word in (target or "", *asked)]
+    reporter = Reporter(outputs, paper, *code)
     with progress() as tell:
-        report = prove(find(paper), claims or (), proving, parameters.given, tell)
+        report = proved(target, asked, paper, parameters.given, calling, proving, limits, tell)
     reporter.finish(report, lambda done: proofs.lines(done, verbose=outputs.verbose), paper=paper)

@@ -23,6 +23,7 @@ from fairlemma.results import (
     PaperRun,
     Second,
     Shrink,
+    Size,
     Status,
     StepView,
     TargetRun,
@@ -128,6 +129,7 @@ def from_document(data: object) -> Counterexample:
     instance, allocation = _division(data)
     witness, other = _field(data, "witness", Mapping, {}), _field(data, "other", Mapping, None)
     step, shrink = _field(data, "step", Mapping, None), _field(data, "shrink", Mapping, None)
+    least, cause = _field(data, "smallest_from", Mapping, None), _field(data, "cause", list, None)
     return Counterexample(
         claim=_field(data, "claim", str),
         status=Status(options.one_of(data.get("status"), [*Status], '"status"')),
@@ -143,6 +145,8 @@ def from_document(data: object) -> Counterexample:
         shrink=shrink and Shrink(*(_field(shrink, key, kind) for key, kind in _SHRINK)),
         notes=[*map(str, _field(data, "notes", list, []))],
         other=_second(other, instance, data["claim"]),
+        smallest_from=Size(*(_field(least, key, int) for key in Size._fields)) if least else None,
+        cause=None if cause is None else [*map(str, cause)],
     )
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from fairlemma.exploring.jobs import Job
 from fairlemma.packing import packed, unpacked
 from fairlemma.papers.adversary import varied
 from fairlemma.papers.finding import find
@@ -61,6 +62,11 @@ class Server:
     def prepare(self, request: Mapping[str, Any]) -> Callable[[], object]:
         if "solve" in request:
             return lambda: packed(self._solve(Task(*unpacked(request, "solve"))))
+        if "explore" in request:
+            from fairlemma.papers.symbolic import explore
+
+            job = Job(*unpacked(request, "explore"))
+            return lambda: packed((explore(self._paper, job),))
         question = Question(*unpacked(request))
         return lambda: packed(self._answer(question))
 

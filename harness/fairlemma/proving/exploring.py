@@ -1,120 +1,123 @@
-"""Symbolic runs in worker processes, which a paper that hangs or dies cannot take down with it."""
+"""Spreading the paths of symbolic runs over workers, from the least size up."""
 
 from __future__ import annotations
 
-import multiprocessing
-import os
-import signal
-import sys
+import math
 import time
-from collections.abc import Generator, Mapping, Sequence
-from concurrent.futures import wait
-from contextlib import suppress
-from pathlib import Path
+from collections import deque
+from collections.abc import Callable, Collection, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
 from threading import Event
-from typing import Any, NamedTuple
+from typing import Any
 
-from fairlemma.options import MEMORY
-from fairlemma.papers.finding import find
-from fairlemma.papers.paper import Paper
-from fairlemma.results import Size
-from fairlemma_proofs.symbolic.choices import Exhaustive
-from fairlemma_proofs.symbolic.paths import GaveUp
-from fairlemma_proofs.symbolic.runs import Coverage, Endless, Explorer, Part, SymbolicRun
-from fairlemma_spec.model.bundles import Malformed, bundles_in
-from fairlemma_spec.model.instance import Instance
+from fairlemma.exploring.jobs import Job
+from fairlemma.options import Proving, cores
+from fairlemma.results import Size, frontier
+from fairlemma.search.campaigns.campaign import Progress
+from fairlemma.search.campaigns.cluster import Cluster
+from fairlemma.search.campaigns.workers import Lost, Pool, Workers
+from fairlemma.search.subject import Subject
+from fairlemma_proofs.symbolic.explorer import CRASH, Coverage
+from fairlemma_proofs.symbolic.paths import Prefix
+from fairlemma_spec.text import counted
 
-USUAL_SIZE = 2, 3
-"""How far a paper that says nothing is run by default."""
+_ALONE_SECONDS = 1.5
+"""A proof that ends sooner is not worth starting workers for."""
 
-_IDLE_SECONDS = 10
-"""A path that computes for this long without a question to the solver is taken to be endless."""
-
-
-class Job(NamedTuple):
-    paper: str | None
-    run: int
-    arguments: Mapping[str, Any]
-    claims: Sequence[str]
-    part: Part
+_AFTER_A_FAILURE = 2000
+"""Once all that was asked has failed, the other claims get this many paths."""
 
 
-def declared_runs(paper: Paper) -> Sequence[SymbolicRun]:
-    return paper.outline.proofs().runs if paper.outline.proofs else ()
+@dataclass
+class Exploration:
+    """One program, at every size up to the largest."""
+
+    title: str
+    about: Any
+    asked: Collection[str]
+    """The claims that it is for."""
+    sizes: Collection[Size]
+    found: dict[Size, Coverage] = field(init=False)
+    stop: str = ""
+    """Why paths were left, if any were."""
+
+    def __post_init__(self) -> None:
+        ordered = sorted(self.sizes, key=lambda size: (size.cells, size))
+        self.found = {size: Coverage(left=[()]) for size in ordered}
+
+    @property
+    def whole(self) -> Coverage:
+        total = Coverage()
+        for one in self.found.values():
+            total.merge(one)
+        return total
+
+    def cleared(self, id: str) -> list[Size]:
+        """The largest sizes up to which no path breaks a claim."""
+        open_sizes = [size for size, one in self.found.items() if not one.clears(id)]
+        return frontier(size for size in self.found if not any(map(size.covers, open_sizes)))
+
+    def reconsider(self) -> None:
+        whole = self.whole
+        settled = {*whole.broken, *whole.unjudged}
+        is_settled = CRASH in settled or (self.asked and settled.issuperset(self.asked))
+        if whole.obstacle or (is_settled and whole.paths > _AFTER_A_FAILURE):
+            self.stop = "the proof ended at a claim that could not be proved"
 
 
-def runs_of(paper: Paper) -> Sequence[SymbolicRun]:
-    return declared_runs(paper) or [
-        SymbolicRun(
-            name,
-            {"additive": [Size(*map(max, USUAL_SIZE, one.domain.floor))]}
-            | ({"subadditive": []} if "subadditive" in one.domain.classes else {}),
-        )
-        for name, one in paper.algorithms.items()
-    ]
+def sizes_below(largest: Collection[Size], floor: Size) -> set[Size]:
+    return {
+        Size(n, m)
+        for top in largest
+        for n in range(floor.agents, top.agents + 1)
+        for m in range(floor.goods, top.goods + 1)
+    }
 
 
-def explored(
-    jobs: Sequence[Job], deadline: float, workers: int, halt: Event
-) -> Generator[Coverage, None, None]:
-    from pebble import ProcessExpired, ProcessPool
-
-    context: Any = multiprocessing.get_context("spawn")
-    is_small = all(job.part.parts == 1 for job in jobs)
-    pool = ProcessPool(1 if is_small else workers, initializer=_confine, context=context)
-    try:
-        for future in [pool.schedule(_explore, [job, str(Path.cwd()), deadline]) for job in jobs]:
-            while not (future.done() or halt.is_set()):
-                wait([future], timeout=0.1)
-            try:
-                yield future.result() if future.done() else Coverage(0, "the run was interrupted")
-            except ProcessExpired:
-                yield Coverage(0, "the process that ran it died")
-    finally:
-        pool.stop()  # type: ignore[no-untyped-call]
-        pool.join()
-
-
-def _confine() -> None:
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    if sys.platform == "linux":
-        import resource
-
-        with suppress(OSError, ValueError):
-            resource.setrlimit(resource.RLIMIT_DATA, (MEMORY << 20,) * 2)
-
-
-def _explore(job: Job, folder: str, deadline: float) -> Coverage:
-    paper = find(job.paper, folder)
-    run = runs_of(paper)[job.run]
-    algorithm = paper.algorithm(run.algorithm)
-
-    def program(instance: Instance, choose: Exhaustive) -> None:
-        _watch(_IDLE_SECONDS)
-        result = (run.program or algorithm.function)(instance, choose, **job.arguments)
-        held = bundles_in(result, range(instance.n_agents), range(instance.n_goods))
-        if not (run.program or algorithm.divides(instance, held)):
-            raise Malformed("its result is no partition")
-
-    def is_over() -> bool:
-        _watch(_IDLE_SECONDS)
-        return time.time() > deadline
-
-    claims = {paper.claims[id] for id in job.claims}
-    try:
-        return Explorer(program, run.up_to_renaming, claims, job.part, is_over).explore()
-    except GaveUp:
-        return Coverage(0, "the solver gave up, or ran out of time")
-    finally:
-        _watch(0)
+def explore(
+    subject: Subject, plan: Sequence[Exploration], how: Proving, progress: Progress, halt: Event
+) -> None:
+    """Fill in each exploration, until the budget ends."""
+    started, count = time.time(), how.workers or cores()
+    deadline, stop = started + (how.budget or math.inf), "time ran out"
+    places = sorted(((one, s) for one in plan for s in one.found), key=lambda place: place[1].cells)
+    running: deque[tuple[Exploration, Size, list[Prefix], Callable[[], Coverage]]] = deque()
+    with ExitStack() as stack:
+        stack.enter_context(closing(subject))
+        workers = stack.enter_context(Cluster(subject, how.scheduler)) if how.scheduler else None
+        try:
+            while time.time() < deadline and not halt.is_set():
+                due = [(one, size) for one, size in places if one.found[size].left and not one.stop]
+                if due and not workers and count > 1 and time.time() > started + _ALONE_SECONDS:
+                    workers = stack.enter_context(Pool(subject, count))
+                if due and len(running) < (3 * workers.count if workers else 1):
+                    one, size = due[0]
+                    left, step = one.found[size].left, 2 if workers else 1
+                    job = Job(size, one.about, left[::step])
+                    result = (workers or Workers(subject)).submit(_explore, job, deadline)
+                    running.append((one, size, left[::step], result))
+                    del left[::step]
+                elif running:
+                    one, size, _, result = running[0]
+                    open_places = [(id(place[0]), place[1]) for place in (*due, *running)]
+                    paths = counted(one.found[size].paths, "path")
+                    progress(
+                        f"{one.title} at {size.short}, {paths}",
+                        1 - len({*open_places}) / len(places),
+                    )
+                    one.found[size].merge(result())
+                    running.popleft()
+                    one.reconsider()
+                else:
+                    break
+        except Lost as loss:
+            stop = str(loss)[0].lower() + str(loss)[1:]
+    for one, size, subtrees, _ in running:
+        one.found[size].left += subtrees
+    for one in plan:
+        one.stop = one.stop or ("the run was interrupted" if halt.is_set() else stop)
 
 
-def _watch(seconds: float) -> None:
-    def interrupt(_: int, frame: Any) -> None:
-        # Time in the solver has a limit of its own.
-        if "z3" not in Path(frame.f_code.co_filename).parts:
-            raise Endless
-
-    if hasattr(signal, "setitimer"):
-        signal.signal(signal.SIGVTALRM, interrupt)
-        signal.setitimer(signal.ITIMER_VIRTUAL, seconds, 1)
+def _explore(subject: Subject, job: Job, seconds: float) -> Coverage:
+    return subject.explore(job._replace(seconds=seconds))

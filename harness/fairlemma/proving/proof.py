@@ -2,11 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from fairlemma.results import Counterexample, Size, Status
+from fairlemma.proving.exploring import Exploration
+from fairlemma.results import ClaimResult, Counterexample, Size, Status
+from fairlemma_proofs.symbolic.explorer import CRASH
+from fairlemma_spec.model.instance import Instance
+
+EXACTLY = "write value * Fraction(1, n)"
+
+_WORST_FIRST = (
+    Status.VIOLATED,
+    Status.CRASHED,
+    Status.TIMEOUT,
+    Status.REFUTED,
+    Status.UNDECIDED,
+    Status.PROVED,
+    Status.CONDITIONAL,
+    Status.VACUOUS,
+)
 
 
 @dataclass(frozen=True)
@@ -28,20 +44,73 @@ class Proof:
     checks: int = 0
     informative: int = 0
     counterexample: Counterexample | None = None
+    completed: Sequence[Size] | None = None
+    """Where it falls short of its sizes, the largest up to which no path breaks the claim."""
+
+    @property
+    def reached(self) -> Sequence[Size]:
+        return self.sizes if self.completed is None else self.completed
 
     def to_json(self) -> dict[str, Any]:
         paths = f", {self.paths:,} paths" if self.run else ""
         missed = f"; no path reaches {', '.join(self.unreached)}" * bool(self.unreached)
         is_for_all = self.status in (Status.PROVED, Status.CONDITIONAL, Status.VACUOUS)
         outcome = f"{self.status} {'for' if is_for_all else 'in a proof for'} {self.scope}"
+        done = " and ".join(size.short for size in self.completed or ())
+        missed += f"; completed up to {done}" * bool(done and not self.counterexample)
         return {
             "status": self.status.value,
             "method": self.method,
             "scope": self.scope,
             "summary": f"{outcome} ({self.method}{paths}{missed})",
             "sizes": [*map(list, self.sizes)],
+            "completed": [*map(list, self.reached)],
             "unreached": list(self.unreached),
             "rests_on": list(self.rests_on),
             "steps": list(self.steps),
             "paths": self.paths if self.run else None,
         }
+
+
+def of_paths(
+    proof: Proof,
+    key: str,
+    run: Exploration,
+    confirm: Callable[[Sequence[Instance]], Counterexample | None],
+    who: str,
+) -> Proof:
+    """A proof as its paths leave it. ``key`` is the claim's name in them, and ``who`` the code."""
+    whole = run.whole
+    checks, informative = (
+        whole.paths if key == CRASH else counts[key] for counts in (whole.checks, whole.informative)
+    )
+    proof = replace(proof, paths=whole.paths, checks=checks, informative=informative)
+    if whole.clears(key):
+        return proof
+    proof = replace(proof, status=Status.UNDECIDED, completed=run.cleared(key))
+    if suspects := whole.broken.get(key):
+        if found := confirm(suspects):
+            return replace(proof, claim=found.claim, status=found.status, counterexample=found)
+        story = whole.unjudged.get(CRASH, "it does not end")
+        what = f"crashes on unknown values ({story})" if key == CRASH else "breaks it"
+        return replace(proof, reason=f"a path {what}, but no ordinary run confirmed that")
+    why = whole.obstacle or whole.unjudged.get(key) or "a path crashed" * (CRASH in whole.broken)
+    why = f"{who} {why[3:]}" if whole.obstacle and why.startswith("it ") else why
+    return replace(proof, reason=why or run.stop)
+
+
+def concluded(blank: ClaimResult, proofs: Sequence[Proof]) -> ClaimResult:
+    worst = min(proofs, key=lambda proof: _WORST_FIRST.index(proof.status))
+    if worst.status is Status.PROVED:
+        # One run that rests on something is part of the whole; a calculation for all n is not.
+        worst = next((p for p in proofs if p.run and p.status is Status.CONDITIONAL), worst)
+    return replace(
+        blank,
+        status=worst.status,
+        reason=worst.reason,
+        examples=sum(proof.checks for proof in proofs),
+        informative=sum(proof.informative for proof in proofs),
+        largest=max((size for proof in proofs for size in proof.reached), default=None),
+        counterexamples=[worst.counterexample] if worst.counterexample else [],
+        details={"proofs": [proof.to_json() for proof in proofs]},
+    )

@@ -93,6 +93,20 @@ def requirement(found: Counterexample) -> str | None:
     return f"Claim: {found.statement}{numbers}"
 
 
+def extent(found: Counterexample) -> list[str]:
+    """What is known of the other instances: which of them fail, and whether smaller ones do."""
+    size, least, sentences = Size.of(found.instance), found.smallest_from, []
+    if found.cause is not None:
+        where = f" in which {', and '.join(found.cause)}" * bool(found.cause)
+        sentences.append(f"Cause: it fails on every {size.short} instance{where}.")
+    if least:
+        span = f"up to {size.short}" if sum(least) <= 2 else f"from {least.short} to {size.short}"
+        sentences.append(f"Proved {span}: no instance with fewer agents or fewer goods fails.")
+    elif found.shrink:
+        sentences.append("This is the smallest found.")
+    return sentences
+
+
 def code_named(found: Counterexample) -> list[str]:
     """The options by which a user agrees to run the code that a counterexample is about."""
     run = found.run

@@ -27,17 +27,18 @@ def rows(report: WorstReport) -> list[tuple[str, ...]]:
             str(one.instance.n_goods),
             written(one),
             "" if math.isinf(one.ratio) else f"{float(one.ratio):.6f}",
-            "attained" if one.attained else "approached",
+            ("attained" if one.attained else "approached")
+            + (f", proved up to {one.proved_up_to.short}" if one.proved_up_to else ""),
         )
         for one in report.results
     ]
 
 
 def caption(report: WorstReport) -> str:
-    return (
-        f"The ratio is {report.meaning}. Each is exact, and is the worst found: nothing proves "
-        "that no instance is worse."
-    )
+    standing = "Each is exact, and is the worst found: nothing proves that no instance is worse."
+    if any(one.proved for one in report.results):
+        standing = "Each is exact. Where it is proved, no instance of that size or less is worse."
+    return f"The ratio is {report.meaning}. {standing}"
 
 
 def conjecture(report: WorstReport) -> str | None:
@@ -109,7 +110,8 @@ def _in_maths(ratio: Ratio) -> str:
 
 def latex(report: WorstReport) -> str:
     body = [
-        f"    {n} & {m} & ${_in_maths(one.exact)}$ & {decimal} & {how} " + r"\\[3pt]"
+        f"    {n} & {m} & ${_in_maths(one.exact)}$ & {decimal} & {how} ".replace("×", r"$\times$")
+        + r"\\[3pt]"
         for one, (n, m, _, decimal, how) in zip(report.results, rows(report))
     ]
     head = r"    $n$ & $m$ & worst found & decimal & \\"

@@ -205,6 +205,10 @@ class Counterexample:
     frames: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
     """The whole run, for the stepper. It is not stored."""
     other: Second | None = None
+    smallest_from: Size | None = None
+    """If it is proved that no smaller instance fails, the least size that the options allow."""
+    cause: Sequence[str] | None = None
+    """Inequalities under which every instance of this size fails."""
 
     @property
     def format(self) -> int:
@@ -249,6 +253,8 @@ class Counterexample:
             "run": self.run and self.run.to_json(),
             "step": self.step and self.step.to_json(),
             "shrink": self.shrink and self.shrink._asdict(),
+            **({"smallest_from": least._asdict()} if (least := self.smallest_from) else {}),
+            **({} if self.cause is None else {"cause": list(self.cause)}),
             "notes": list(self.notes),
             "file": self.file,
         }

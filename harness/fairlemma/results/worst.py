@@ -9,7 +9,7 @@ from fractions import Fraction
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from fairlemma.results.counterexample import Counterexample
+from fairlemma.results.counterexample import Counterexample, Size
 from fairlemma.results.report import Report
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions.ratios import Ratio
@@ -29,6 +29,12 @@ class Worst:
     found: Counterexample
     partition: Sequence[Sequence[int]] | None = None
     """For a share, the parts that show it."""
+    proved_up_to: Size | None = None
+    """No instance of this size or less is worse."""
+
+    @property
+    def proved(self) -> bool:
+        return self.proved_up_to is not None
 
     @property
     def instance(self) -> Instance:
@@ -52,7 +58,8 @@ class Worst:
             "ratio": self.exact.written("{factor}sqrt({radicand})", "*"),
             "decimal": None if math.isinf(self.ratio) else float(self.ratio),
             "attained": self.attained,
-            "proved": False,
+            "proved": self.proved,
+            "proved_up_to": self.proved_up_to and self.proved_up_to._asdict(),
             **{key: found[key] for key in ("instance", "allocation", "explanation", "file")},
             "partition": self.partition and [*map(list, self.partition)],
         }
@@ -119,6 +126,12 @@ class WorstReport(Report):
     meaning: str = ""
     """What the ratio is, in words that continue "The ratio is"."""
     results: Sequence[Worst] = ()
+    is_to_be_proved: bool = False
+
+    @property
+    def exit_code(self) -> int:
+        is_open = self.is_to_be_proved and not all(one.proved for one in self.results)
+        return super().exit_code or 3 * is_open
 
     @property
     def conjecture(self) -> tuple[Formula, list[int]] | None:

@@ -17,8 +17,11 @@ from fairlemma_spec.model.instance import Instance
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
+    from fairlemma.exploring.jobs import Job
+    from fairlemma.options import Span
     from fairlemma.solving.tasks import Effort
     from fairlemma.strategies.dice import Dice
+    from fairlemma_proofs.symbolic.explorer import Coverage
 
 HANG = "hang"
 """The kind of failure that costs time, so that a shard gives up after a few."""
@@ -101,6 +104,15 @@ class Solved(NamedTuple):
     """Why the code cannot be traced, if it cannot."""
 
 
+class Attempt(NamedTuple):
+    """What came of a proof for one size."""
+
+    is_proved: bool = False
+    suspects: Sequence[Case] = ()
+    paths: int | None = None
+    """None if no proof of a larger size would get further."""
+
+
 class Arm(NamedTuple):
     """One source of examples, with the effort that fills a shard of a few tenths of a second."""
 
@@ -167,6 +179,26 @@ class Subject(ABC):
     def solve(self, case: Case, claim: str, effort: Effort) -> Solved:
         """Cases near this one that may be worse for a claim, or take the code another way."""
         return Solved()
+
+    def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:
+        """Sources of the instances of one size that bear on a claim."""
+        return []
+
+    def explore(self, job: Job) -> Coverage:
+        """Follow some paths of the code on unknown values."""
+        raise NotImplementedError
+
+    def attempt(self, claim: str, size: Size, paths: int, seconds: float) -> Attempt:
+        """For shrinking: try to prove that no instance of a size breaks a claim."""
+        return Attempt()
+
+    def cause(self, case: Case, claim: str, seconds: float) -> Sequence[str] | None:
+        """A few inequalities under which every instance of this size fails, if they are known."""
+        return None
+
+    def floor(self, case: Case) -> Size:
+        """The least size to which this case may be cut down."""
+        return Size.of(case.instance)
 
     def failing(self, case: Case, claim: str, kind: str, *, hasty: bool) -> Case | None:
         """For shrinking: the case as it was run, if it fails in this way.

@@ -14,7 +14,8 @@ from fairlemma.solving.space import Point, Space
 from fairlemma.solving.tasks import Proposal, Proposals, Task
 from fairlemma.solving.walk import Walk
 from fairlemma.solving.witnesses import OPTIMA, SHARES, Witnessed
-from fairlemma_proofs.tracing.recorder import Fact, TooLong, through_fractions
+from fairlemma_proofs.tracing.linear import through_fractions
+from fairlemma_proofs.tracing.recorder import Fact, TooLong
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import Verdict, worst_first
 from fairlemma_spec.model.allocation import Allocation

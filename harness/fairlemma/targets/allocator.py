@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
@@ -13,17 +13,21 @@ from typing import Any
 
 from fairlemma import loading, pickling
 from fairlemma.domain import Domain
+from fairlemma.exploring.jobs import Job
 from fairlemma.options import NUMBERS, Span, one_of, positive
 from fairlemma.results import ALWAYS, ClaimResult, Counterexample, Second, Size, Status, TargetRun
-from fairlemma.search.subject import Arm, Case, Outcome, Solving, Twin
+from fairlemma.search.subject import Arm, Attempt, Case, Outcome, Solving, Twin
+from fairlemma.shapes import LEVELS
 from fairlemma.solving.tasks import Effort, Task, unsolvable
 from fairlemma.strategies.dice import Dice
+from fairlemma.strategies.edits import is_matrix
 from fairlemma.strategies.fitting import admitted, fitted
 from fairlemma.targets import arms, claims, descriptions, rounding, twins
 from fairlemma.targets.adapters import ADAPTERS
 from fairlemma.targets.isolation.sandbox import Guest, Reply, Sandbox
 from fairlemma.targets.judging import MALFORMED, RETURNS, TERMINATES, Judge
 from fairlemma.targets.subject import Isolated
+from fairlemma_proofs.symbolic.explorer import CRASH, Coverage
 from fairlemma_spec.contracts.claim import SCALED, Claim
 from fairlemma_spec.contracts.verdict import every
 from fairlemma_spec.errors import InputError
@@ -139,20 +143,67 @@ class Allocator(Isolated):
         return None if self.domain.assumes(case.instance) else "by the assumption"
 
     def _task(self, case: Case, claim: str, effort: Effort) -> Task | None:
-        domain, (found, sent) = self.domain, self._aims.get(claim, (None, None))
+        aim = None if claim in ON_TWO_RUNS else self._aims.get(claim)
+        domain, (found, sent) = self.domain, aim or (None, None)
         if found and SCALED in found.premises:
             domain = replace(domain, shapes=(*domain.shapes, "scaled"))
         return Task(domain, case.instance, effort, sent)
 
     @cached_property
     def _aims(self) -> dict[str, tuple[Claim, str | bytes]]:
-        """By id, each claim on one run, and how the child gets it."""
+        """By id, each claim, and how the child gets it."""
         return {
             found.id: (found, _portable(one))
             for one in self._asked
             for found in claims.resolve(one, self._guest.folder)
-            if found.id not in ON_TWO_RUNS
         }
+
+    def unprovable(self) -> str | None:
+        """Why nothing can be proved of this problem, if that is so."""
+        if self.run.adapter == "command":
+            return "a program cannot be run on unknown values; give a Python function"
+        if fields := self.domain.setting.fields:
+            return f"proofs are for instances with no further fields, and these have {fields[0]}"
+        if self.run.if_exists is not None:
+            return "proofs are for allocators that always allocate, and not for --if-exists"
+        return None if self.domain.takes("additive") else "proofs are for additive valuations"
+
+    def about(self, ids: Iterable[str]) -> tuple[Any, ...]:
+        """What a job needs in order to decide these claims."""
+        return self.domain, [self._aims[id][1] for id in ids if id in self._aims]
+
+    def inexactness(self, found: Coverage) -> str | None:
+        """Why an ordinary run may differ from its path, though it is of the same values."""
+        if self.run.numbers == "float":
+            return "floats round"
+        if (self.run.adapter, self.run.numbers) == ("numpy", "int"):
+            return "numpy's integers overflow"
+        return found.rounding and f"it computes in floats, in {found.rounding}"
+
+    def _is_traceable(self, case: Case) -> bool:
+        is_slow = self._has_hung or self._pace(case).is_slow(Size.of(case.instance))
+        return not (is_slow or self.unprovable())
+
+    def attempt(self, claim: str, size: Size, paths: int, seconds: float) -> Attempt:
+        if claim in ON_TWO_RUNS or not self._is_traceable(Case(Instance.additive([[0]]))):
+            return Attempt()
+        found = self.explore(Job(size, self.about([claim]), paths=paths, seconds=seconds))
+        key = key_of(claim)
+        is_whole = [*self.domain.classes] == ["additive"] and not self.inexactness(found)
+        suspects = filter(None, (self.admit(Case(one)) for one in found.broken.get(key, ())))
+        is_stuck = found.obstacle or found.left or key in found.unjudged
+        return Attempt(
+            is_whole and found.clears(key), [*suspects], None if is_stuck else found.paths
+        )
+
+    def cause(self, case: Case, claim: str, seconds: float) -> Sequence[str] | None:
+        is_exact = self.run.numbers != "float" and self.run.adapter != "numpy"
+        is_linear = is_matrix(case.instance) and not {*self.domain.shapes} & {*LEVELS}
+        if claim in ON_TWO_RUNS or not (is_exact and is_linear and self._is_traceable(case)):
+            return None
+        about = *self.about([claim]), key_of(claim), case.instance
+        reply = self._explored(Job(Size.of(case.instance), about, seconds=seconds))
+        return None if reply.kind else reply.answer
 
     def vary(self, case: Case, dice: Dice) -> Case | None:
         return Case(case.instance, salt=dice.roll(0, 2**24)) if self._judging.pairs else None
@@ -185,7 +236,7 @@ class Allocator(Isolated):
     def rank(self, kind: str) -> int:
         return kind == rounding.ROUNDING
 
-    def _floor(self, case: Case) -> Size:
+    def floor(self, case: Case) -> Size:
         return self.domain.floor
 
     def _request(self, case: Case, focus: str | None, *, in_full: bool = False) -> dict[str, Any]:
@@ -275,6 +326,11 @@ class Allocator(Isolated):
 
     def suspicion(self, case: Case, claim: str, story: str) -> Counterexample:
         return replace(super().suspicion(case, claim, story), run=self.run)
+
+
+def key_of(claim: str) -> str:
+    """The name under which a symbolic run notes a claim's failures."""
+    return CRASH if claim in (RETURNS.id, TERMINATES.id) else claim
 
 
 def _portable(claim: claims.Asked) -> str | bytes:

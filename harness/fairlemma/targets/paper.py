@@ -100,6 +100,8 @@ class Verified(Isolated):
         return found
 
     def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:
+        if claim not in self._paper.claims:
+            return self.arms_of_size(self._ids[0], agents, goods)
         found, usable = self._paper.claims[claim], self._classes_for(claim)
         classes = [name for name in self._classes if name in usable]
         return [
@@ -138,7 +140,7 @@ class Verified(Isolated):
             if not paper.algorithms[name].refusal(case.instance)
         ]
 
-    def _floor(self, case: Case) -> Size:
+    def floor(self, case: Case) -> Size:
         floors = [self._paper.algorithms[name].domain.floor for name in self._algorithms]
         size = Size.of(case.instance)
         return min(filter(size.covers, floors), default=size)

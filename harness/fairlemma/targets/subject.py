@@ -14,9 +14,9 @@ from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from fairlemma.options import Span
+from fairlemma.exploring.jobs import LONGEST, Job
 from fairlemma.packing import packed, unpacked
 from fairlemma.results import ClaimResult, Counterexample, Size, Status
 from fairlemma.search.subject import (
@@ -24,7 +24,6 @@ from fairlemma.search.subject import (
     HELD_BACK,
     REJECTED,
     STOPPED,
-    Arm,
     Case,
     Outcome,
     Solved,
@@ -35,6 +34,9 @@ from fairlemma.strategies.edits import restricted
 from fairlemma.targets.isolation.sandbox import Guest, Reply, Sandbox
 from fairlemma.targets.pace import JUMP, Pace, jump_below
 from fairlemma_spec.contracts.verdict import HOLDS, Verdict, fails, undecided
+
+if TYPE_CHECKING:
+    from fairlemma_proofs.symbolic.explorer import Coverage
 
 _MOST_STEPS = 60
 
@@ -64,14 +66,6 @@ class Isolated(Subject):
     @abstractmethod
     def write_up(self, reply: Reply, outcome: Outcome, claim: str) -> Counterexample:
         """One call as seen by one claim, worded as its failure."""
-
-    @abstractmethod
-    def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:
-        """Sources of the instances of one size that bear on a claim."""
-
-    @abstractmethod
-    def _floor(self, case: Case) -> Size:
-        """The least size to which this case may be cut down."""
 
     def _fitted(self, case: Case) -> Case:
         """A part of a case, with values that the code takes."""
@@ -157,7 +151,7 @@ class Isolated(Subject):
 
     def _is_due(self, case: Case) -> bool:
         size = Size.of(case.instance)
-        return self._pace(case).admits(size, self._floor(case), whole=case.is_planted)
+        return self._pace(case).admits(size, self.floor(case), whole=case.is_planted)
 
     def _call(self, case: Case, focus: str | None, seconds: float) -> Reply:
         return self._sandbox.call([(self._request(case, focus), seconds)])[0]
@@ -221,7 +215,7 @@ class Isolated(Subject):
         """Go to a new size by way of ever larger parts of the instance, which are examples too."""
         pace, aside = self._pace(case), list[Outcome]()
         while not self._is_due(case):
-            size = pace.step_towards(Size.of(case.instance), self._floor(case))
+            size = pace.step_towards(Size.of(case.instance), self.floor(case))
             if not size or case.is_planted or len(aside) > _MOST_STEPS:
                 return Outcome(case, {}, aside=aside, beyond=HELD_BACK)
             for part in self._parts_from(case, size):
@@ -258,7 +252,7 @@ class Isolated(Subject):
 
         if not pace.is_walled(size):
             quick = min(self._timeout / JUMP + 1.5 * pace.fastest, self._timeout / 2)
-            floor, limit, has_slowed = self._floor(case), self._limit(case), pace.has_seen(quick)
+            floor, limit, has_slowed = self.floor(case), self._limit(case), pace.has_seen(quick)
             try:
                 corner = jump_below(size, floor, timed, quick, limit, has_slowed=has_slowed)
             except _Refused:
@@ -287,6 +281,18 @@ class Isolated(Subject):
             for instance, script in found
         )
         return Solved([replace(one, is_planted=True) for one in cases if one], untraced)
+
+    def explore(self, job: Job) -> Coverage:
+        from fairlemma_proofs.symbolic.explorer import Coverage
+
+        reply = self._explored(job)
+        found: Coverage = Coverage(obstacle=f"it {reply.story}") if reply.kind else reply.answer
+        return found
+
+    def _explored(self, job: Job) -> Reply:
+        request = packed(job._replace(timeout=self._timeout), "explore")
+        (reply,) = self._sandbox.call([(request, min(job.seconds, LONGEST) + 2 * self._timeout)])
+        return reply if reply.kind else reply._replace(answer=unpacked(reply.answer)[0])
 
     def failing(self, case: Case, claim: str, kind: str, *, hasty: bool) -> Case | None:
         hasty = hasty or self._has_hung

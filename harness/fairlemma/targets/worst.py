@@ -29,6 +29,8 @@ from fairlemma_spec.text import counted
 
 class Measured(Subject):
     command = "worst"
+    least = Size(1, 1)
+    """The least size that the code takes, where a proof of its ratio begins."""
     fails_fast = False
     """Whether the claim's first failure is to end the search."""
 
@@ -36,7 +38,7 @@ class Measured(Subject):
         self, inner: Isolated, claim: str, plain: str | None, sizes: Mapping[int, Span]
     ) -> None:
         """For a notion, ``plain`` is its name without an α. ``sizes`` has the goods for each n."""
-        self.inner, self.claim, self.plain, self._sizes = inner, claim, plain, sizes
+        self.inner, self.claim, self.plain, self.sizes = inner, claim, plain, sizes
         self.name, self.chains, self.is_loaded = inner.name, inner.chains, inner.is_loaded
         self.returns, self.terminates = inner.returns, inner.terminates
         self.variations, self.untraceable = inner.variations, inner.untraceable
@@ -80,7 +82,7 @@ class Measured(Subject):
         # A value may fall to 0, so most walks take many goods. Three for each agent are quicker.
         return [
             arm._replace(focus=self.ids[n])
-            for n, (low, high) in self._sizes.items()
+            for n, (low, high) in self.sizes.items()
             for some in [max(low, min(high, 3 * n))]
             for goods in dict.fromkeys([(low, high), (some, some), (high, high)])
             for arm in self.inner.arms_of_size(self.claim, n, goods)
@@ -124,7 +126,7 @@ class Measured(Subject):
         )
 
     def admit(self, case: Case) -> Case | None:
-        low, high = self._sizes.get(case.instance.n_agents, (1, 0))
+        low, high = self.sizes.get(case.instance.n_agents, (1, 0))
         return self.inner.admit(case) if low <= case.instance.n_goods <= high else None
 
     def failing(self, case: Case, claim: str, kind: str, *, hasty: bool) -> Case | None:
@@ -138,7 +140,7 @@ class Measured(Subject):
 
     @property
     def identity(self) -> str:
-        return f"{self.command} {self._sizes} {self.inner.identity}"
+        return f"{self.command} {self.sizes} {self.inner.identity}"
 
     def sources(self) -> Iterable[Path]:
         return self.inner.sources()

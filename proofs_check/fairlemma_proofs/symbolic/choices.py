@@ -7,9 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any, TypeAlias, TypeVar
 
-import z3
-
-from fairlemma_proofs.symbolic.linear import ascending
+from fairlemma_proofs.symbolic.linear import ascending, symbol
 from fairlemma_proofs.symbolic.paths import DeadEnd
 from fairlemma_proofs.symbolic.unknowns import Unknowns
 from fairlemma_spec.contracts.chooser import Chooser
@@ -48,7 +46,7 @@ class Exhaustive(Chooser):
         if not all(isinstance(score, Unknown | int) for score in scores):
             return super()._best(kind, options, scores)
         return options[
-            self._among(kind, options, lambda k: z3.And([ascending(s, scores[k]) for s in scores]))
+            self._among(kind, options, lambda k: [ascending(s, scores[k])[0] for s in scores])
         ]
 
     def _find(self, kind: str, options: Sequence[T], suits: Callable[[T], object]) -> T | None:
@@ -64,8 +62,9 @@ class Exhaustive(Chooser):
 
     def _between(self, kind: str, low: Number, high: Number) -> Number:
         self._chosen[kind].append(None)
-        number: Number = self._unknowns.fresh(f"{kind} {len(self._chosen[kind])}")
-        self._walk.choose(kind, 1, lambda _: ascending(low, number, high))
+        name = f"{kind} {len(self._chosen[kind])}"
+        number: Number = low + symbol(self._walk, {name: 1}, is_fraction=True)
+        self._walk.assume(kind, lambda: ascending(number, high))
         return number
 
     def ranked(self, options: Sequence[T], score: Callable[[T], Number]) -> Sequence[T]:

@@ -1,32 +1,65 @@
-"""Linear forms in unknown reals, whose comparisons split the path of a proof."""
+"""Linear forms in unknown reals, whose comparisons split the path of a proof.
+
+Paths meet the same few forms again and again. So there is one object for each, which remembers its
+sums, differences and multiples.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import sys
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache
-from itertools import pairwise, product
-from typing import Any
-
-import z3
+from itertools import pairwise
+from typing import Any, NoReturn
 
 from fairlemma_proofs.symbolic.paths import Walk
-from fairlemma_proofs.tracing.linear import Linear
-from fairlemma_spec.numbers import Number, simplest
+from fairlemma_proofs.symbolic.shares import Share
+from fairlemma_proofs.symbolic.simplex import Fact
+from fairlemma_proofs.tracing.linear import Linear, Terms
+from fairlemma_spec.numbers import simplest
 
-Terms = tuple[tuple[str, Number], ...]
+OURS = frozenset(["fairlemma", "fairlemma_proofs", "fairlemma_spec", "fractions"])
+"""The packages that know what an unknown is."""
 
 _ROOT_DIGITS = 10**9
+
+
+def package_of(namespace: Mapping[str, Any]) -> str:
+    """The top package of the module with these globals."""
+    return str(namespace.get("__package__") or namespace.get("__name__")).partition(".")[0]
+
+
+def symbol(walk: Walk, terms: Terms, *, is_fraction: bool = False) -> Any:
+    key = tuple(sorted(terms.items()))
+    if (key, is_fraction) not in walk.forms:
+        walk.forms[key, is_fraction] = Symbol(walk, terms, key, is_fraction)
+    return walk.forms[key, is_fraction]
+
+
+def signed(name: str, sign: int) -> Terms:
+    """A variable is never negative, so an unknown of either sign is the difference of two."""
+    return {name: sign} if sign else {name: 1, f"{name}-": -1}
 
 
 class Symbol(Linear):
     """Whatever is not linear ends the proof, as an escape."""
 
-    __slots__ = ()
+    __slots__ = ("_differences", "_multiples", "_sides", "_sums", "is_fraction", "key")
     tracer: Walk
 
-    def _pinned(self, what: str) -> Number:
+    def __init__(self, walk: Walk, terms: Terms, key: Any, is_fraction: bool) -> None:
+        self.tracer, self.terms, self.key, self.is_fraction = walk, terms, key, is_fraction
+        self._sums: dict[int, Symbol] = {}
+        self._differences: dict[int, Symbol] = {}
+        self._multiples: dict[object, Symbol] = {}
+        self._sides: tuple[Fact, Fact] | None = None
+
+    def _with(self, terms: Terms, other: Any = 0) -> Any:
+        is_fraction = other.is_fraction if type(other) is Symbol else type(other) is Fraction
+        return symbol(self.tracer, terms, is_fraction=self.is_fraction or is_fraction)
+
+    def _pinned(self, what: str) -> NoReturn:
         self.tracer.escape(what)
 
     _refuse = _pinned
@@ -35,31 +68,94 @@ class Symbol(Linear):
         self.tracer.note_rounding()
 
     def __repr__(self) -> str:
-        walk = self.tracer
-        return "an unknown" if walk.is_judging else walk.escape("writes a value as text")
+        return "an unknown" if self.tracer.may_mention else self._pinned("writes a value as text")
 
     def __format__(self, _: str) -> str:
         return repr(self)
 
-    @property
-    def key(self) -> Terms:
-        return tuple(sorted(self.terms.items()))
+    def __reduce_ex__(self, _: object) -> NoReturn:
+        self._pinned("pickles a value")
+
+    def _asked(self, what: str) -> None:
+        """Only our own code may see that this is no ordinary number."""
+        frame: Any = sys._getframe(2)
+        frame = frame.f_back if frame.f_code.co_filename == "<frozen abc>" else frame
+        if package_of(frame.f_globals) not in OURS:
+            self._pinned(what)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """``isinstance`` comes here before it says no."""
+        self._asked("looks at the type of a value")
+        return Symbol
 
     @property
-    def expression(self) -> Any:
-        return _expression(self.key)
+    def denominator(self) -> None:  # type: ignore[override]
+        self._asked("reads a value's denominator")
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if not name.startswith("__array"):
+            self._asked(f"reads a value's {name}")
+        elif not self.is_fraction:
+            self._asked("hands a value to numpy, whose numbers overflow or round")
+        raise AttributeError(name)
+
+    def __add__(self, other: Any) -> Any:
+        if type(other) is not Symbol:
+            return self if type(other) is int and not other else self._combined(other, 1)
+        if (found := self._sums.get(id(other))) is None:
+            found = self._sums[id(other)] = self._combined(other, 1)
+        return found
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Any:
+        if type(other) is not Symbol:
+            return self._combined(other, -1)
+        if (found := self._differences.get(id(other))) is None:
+            found = self._differences[id(other)] = self._combined(other, -1)
+        return found
+
+    def __mul__(self, other: Any) -> Any:
+        if type(other) is not int and type(other) is not Fraction:
+            return super().__mul__(other)
+        key = other if type(other) is int else other.as_integer_ratio()
+        if (found := self._multiples.get(key)) is None:
+            found = self._multiples[key] = super().__mul__(other)
+        return found
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Any:
+        return self * -1
+
+    def _exceeds(self, other: Any, sign: int, answer: bool) -> Any:
+        if type(other) is Symbol:
+            return (self - other if sign > 0 else other - self)._is_positive() is answer
+        if type(other) is int and not other:
+            return (self if sign > 0 else self * -1)._is_positive() is answer
+        # Python compares an exact number with a float's exact value.
+        is_float = type(other) is float and math.isfinite(other)
+        return super()._exceeds(Fraction(other) if is_float else other, sign, answer)
+
+    @property
+    def sides(self) -> tuple[Fact, Fact]:
+        """That it is at most 0, and that it is above."""
+        if self._sides is None:
+            above = Fact.of(self.terms, is_strict=True)
+            self._sides = above.opposite, above
+        return self._sides
 
     def _is_positive(self) -> bool:
-        if not self.terms:
-            return False
-        key, known = self.key, self.tracer.known
-        if key not in known:
-            known[key] = self.tracer.branch(key, lambda: _sides(key))
-        return bool(known[key])
+        known = self.tracer.known
+        if (answer := known.get(id(self))) is None:
+            answer = known[id(self)] = bool(self.terms) and self.tracer.branch(self.sides)
+        return answer
 
     def may_be_positive(self) -> bool:
-        key = self.key
-        return bool(key) and self.tracer.is_possible(key, lambda: _sides(key)[0])
+        if (answer := self.tracer.known.get(id(self))) is not None:
+            return bool(answer)
+        return bool(self.terms) and self.tracer.is_possible(self.sides[1])
 
     def over_root(self, n: int) -> Any:
         """A new unknown, tied to this one by rational bounds on √n, so that all stays linear.
@@ -74,77 +170,46 @@ class Symbol(Linear):
         # Multiples of one form must share an unknown, or their comparisons would not agree.
         factor = max(self.key[0][1], -self.key[0][1])
         unit = self * simplest(Fraction(1, factor))
-        quotient = Symbol(self.tracer, {f"{unit.key}/√{n}": 1})
-        if (quotient.key, n) not in self.tracer.known:
-            self.tracer.known[quotient.key, n] = True
+        quotient = symbol(self.tracer, {f"{unit.key}/√{n}": 1}, is_fraction=True)
+        if (id(quotient), n) not in self.tracer.known:
+            self.tracer.known[id(quotient), n] = True
             bounds = quotient * low, unit, quotient * (low + Fraction(1, _ROOT_DIGITS))
-            self.tracer.choose(quotient.key, 1, lambda _: ascending(*bounds))
+            self.tracer.assume(quotient.key, lambda: ascending(*bounds))
         return quotient * factor
 
+    def _forms(self, among: Sequence[Any]) -> list[Symbol]:
+        return [one if type(one) is Symbol else self * 0 + one for one in among]
+
     def first_greatest(self, among: Sequence[Any]) -> int:
-        forms = [self * 0 + number for number in among]
+        forms, known = self._forms(among), self.tracer.known
 
-        def condition(best: int) -> Any:
-            differences = [(form - forms[best]).key for form in forms]
-            return _best(tuple(differences[:best]), tuple(differences[best + 1 :]))
+        def facts(best: int) -> list[Fact]:
+            earlier = [(forms[best] - form).sides[1] for form in forms[:best]]
+            return earlier + [(form - forms[best]).sides[0] for form in forms[best + 1 :]]
 
-        question = "best", *(form.key for form in forms)
-        if question not in self.tracer.known:
-            self.tracer.known[question] = self.tracer.choose(question, len(forms), condition)
-        return int(self.tracer.known[question])
+        if (key := ("best", *map(id, forms))) not in known:
+            known[key] = self.tracer.choose(tuple(form.key for form in forms), len(forms), facts)
+        return int(known[key])
 
-    def maximin(self, among: Sequence[Any], parts: int) -> Symbol:
-        """A new unknown, with the formula that makes it the share."""
-        keys = tuple((self * 0 + number).key for number in among)
-        name = f"share of {keys} in {parts}"
-        if name not in self.tracer.known:
-            self.tracer.known[name] = self.tracer.choose(
-                name, 1, lambda _: _share(name, keys, parts)
-            )
-        return Symbol(self.tracer, {name: 1})
-
-
-@lru_cache(maxsize=2**10)
-def _share(name: str, values: tuple[Terms, ...], parts: int) -> Any:
-    """Some partition reaches the share in every part, and none beats it in every part."""
-    splits = {
-        tuple(sorted(tuple(g for g, o in enumerate(owners) if o == k) for k in range(parts)))
-        for owners in product(range(parts), repeat=len(values))
-    }
-    share = z3.Real(name)
-    worths = [
-        [z3.Sum([z3.RealVal(0), *(_expression(values[g]) for g in part)]) for part in split]
-        for split in sorted(splits)
-    ]
-    return z3.And(
-        z3.Or([z3.And([share <= part for part in split]) for split in worths]),
-        *(z3.Or([part <= share for part in split]) for split in worths),
-    )
+    def maximin(self, among: Sequence[Any], parts: int) -> Any:
+        forms, walk = self._forms(among), self.tracer
+        if (key := (parts, *map(id, forms))) not in walk.known:
+            if key not in walk.forms:
+                walk.forms[key] = _share(forms, parts)
+            name, share = walk.forms[key]
+            walk.define(name, share)
+            walk.known[key] = symbol(walk, share.form, is_fraction=self.is_fraction)
+        return walk.known[key]
 
 
-@lru_cache(maxsize=2**14)
-def _best(earlier: tuple[Terms, ...], later: tuple[Terms, ...]) -> Any:
-    return z3.And([*(_expression(one) < 0 for one in earlier), *(_sides(one)[1] for one in later)])
+def _share(forms: Sequence[Symbol], parts: int) -> tuple[str, Share]:
+    """Its name says all about it, so that what is solved for it holds on any path."""
+    signs = {1 if c > 0 else -1 for form in forms for c in form.terms.values()}
+    name, sign = f"share of {[form.key for form in forms]} in {parts}", sum(signs or {1})
+    return name, Share(signed(name, sign), [form.terms for form in forms], parts, sign)
 
 
-def ascending(*values: Any) -> Any:
-    """The z3 condition that each number is at most the next."""
-    return z3.And([_at_most(low - high) for low, high in pairwise(values)])
-
-
-def _at_most(difference: Any) -> Any:
-    return (
-        _sides(difference.key)[1] if isinstance(difference, Symbol) else z3.BoolVal(difference <= 0)
-    )
-
-
-@lru_cache(maxsize=2**14)
-def _expression(terms: Terms) -> Any:
-    return z3.Sum(
-        [z3.RealVal(0), *(z3.RealVal(str(c)) * (z3.Real(name) if name else 1) for name, c in terms)]
-    )
-
-
-@lru_cache(maxsize=2**14)
-def _sides(terms: Terms) -> tuple[Any, Any]:
-    return _expression(terms) > 0, _expression(terms) <= 0
+def ascending(*values: Any) -> list[Fact]:
+    """The facts that each number is at most the next."""
+    gaps = (low - high for low, high in pairwise(values))
+    return [gap.sides[0] if type(gap) is Symbol else Fact.of({"": -gap}) for gap in gaps]

@@ -1,34 +1,38 @@
 """A depth-first walk over all the paths of a program, by running it again for each.
 
-The trail holds the decisions of the current path. A run follows it for as long as it lasts, at no
-cost to the solver, and then extends it. So a prefix is solved once, however many paths share it.
+The trail holds the decisions of the current path. A run follows it for as long as it lasts, with
+nothing to solve, and then extends it. So a prefix is solved once, however many paths share it.
 """
 
 from __future__ import annotations
 
 import traceback
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn, TypeAlias, TypeVar
 
-import z3
-
+from fairlemma_proofs.symbolic.regions import Region, Regions
+from fairlemma_proofs.symbolic.shares import Share
+from fairlemma_proofs.symbolic.simplex import Fact
 from fairlemma_spec.text import place_of
 
 T = TypeVar("T")
 
-_QUERY_SECONDS = 20
+Prefix: TypeAlias = tuple[tuple[Hashable, int], ...]
+"""The question and the answer at each of a path's first forks. It stands for a subtree."""
+
+Options: TypeAlias = list[tuple[int, Region]]
+
+_MOST_FORKS = 250
 _FICKLE = "takes two ways on the same values, so it uses chance or keeps state between calls"
 
 
 class GaveUp(BaseException):
-    """The solver said "unknown", or time ran out. Nothing may be concluded."""
+    """Time ran out. Nothing may be concluded."""
 
 
 class DeadEnd(BaseException):
-    """This path is impossible, or belongs to another worker."""
+    """No instance takes this path."""
 
 
 class Escape(BaseException):
@@ -38,47 +42,48 @@ class Escape(BaseException):
 @dataclass(slots=True)
 class _Decision:
     question: Hashable
-    answer: Any
-    model: Any
-    """Values that take the path so far."""
-    others: list[tuple[Any, Any, Any]]
-    """The answers still to try, each with its condition and its model."""
-    scoped: bool
-    forks: int
-    """How many decisions so far, this one included, had more than one answer."""
+    answer: int
+    region: Region
+    others: Options
+    """The answers still to try."""
+    prefix: Prefix
 
 
 class Walk:
-    def __init__(self, facts: list[Any], is_over: Callable[[], bool]) -> None:
-        self._solver, self._is_over = z3.SimpleSolver(), is_over
-        self._solver.set(timeout=1000 * _QUERY_SECONDS, ctrl_c=False)
-        self._solver.add(*facts)
-        self._trail = [_Decision(None, None, self._model(), [], False, 0)]
-        self._position = 1
+    def __init__(self, regions: Regions | None = None) -> None:
+        self.regions = regions or Regions()
+        self._trail, self._position = [_Decision(None, 0, {}, [], ())], 1
+        self.subtree: Prefix = ()
+        """Only the paths that begin in this way are followed."""
         self.known: dict[Hashable, Any] = {}
         """What this run has settled already, so that it is not asked twice."""
+        self.forms: dict[Hashable, Any] = {}
+        """Each form that has come up in any run."""
         self.escaped: Escape | None = None
         """The code under test may catch an escape, but cannot undo this."""
         self.rounding: str | None = None
         """The first place that is exact on a path, but works in floats in an ordinary run."""
-        self.is_judging = False
-        """Whether a claim is running, whose sentences may mention values."""
-        self.on_fork: Callable[[int], None] = lambda _: None
+        self.may_mention = False
+        """Whether values may be written as text, as they are in the sentence of a paper's claim."""
 
     @property
     def is_new(self) -> bool:
-        """Whether no earlier run has been at this point."""
-        return self._position == len(self._trail)
+        """Whether no earlier run has been at this point, in this subtree or in another."""
+        trail = self._trail
+        return self._position == len(trail) and len(trail[-1].prefix) >= len(self.subtree)
 
     @property
-    def forks(self) -> int:
-        return self._trail[self._position - 1].forks
+    def region(self) -> Region:
+        return self._trail[self._position - 1].region
 
     @property
-    def answers(self) -> tuple[int, ...]:
-        """The answers so far at which the path split."""
-        steps = pairwise(self._trail[: self._position])
-        return tuple(int(later.answer) for earlier, later in steps if later.forks > earlier.forks)
+    def untried(self) -> list[Prefix]:
+        """The subtrees that the walk has yet to enter, from the nearest."""
+        return [
+            (*one.prefix[:-1], (one.question, answer))
+            for one in reversed(self._trail)
+            for answer, _ in one.others
+        ]
 
     def escape(self, what: str) -> NoReturn:
         place = place_of(traceback.extract_stack())
@@ -88,109 +93,99 @@ class Walk:
     def note_rounding(self) -> None:
         self.rounding = self.rounding or place_of(traceback.extract_stack()) or "the code"
 
-    def _model(self, *conditions: Any) -> Any:
-        outcome = self._solver.check(*conditions)
-        if outcome == z3.unknown or self._is_over():
-            raise GaveUp
-        return self._solver.model() if outcome == z3.sat else None
-
-    @property
-    def example(self) -> Any:
-        """Values that take this path."""
-        return self._trail[-1].model
-
-    def _holds_now(self, condition: Any) -> bool:
-        return bool(z3.is_true(self._trail[-1].model.eval(condition, model_completion=True)))
-
-    def _decide(self, question: Hashable, options: Callable[[], list[tuple[Any, Any, Any]]]) -> Any:
-        if self.is_new:
-            found = options()
-            if not found:
-                raise DeadEnd
-            self._push(question, found, self.forks + (len(found) > 1))
+    def _decide(self, question: Hashable, options: Callable[[Any], Options], about: Any) -> int:
+        trail = self._trail
+        if self._position == len(trail):
+            try:
+                self._push(question, options(about), trail[-1].prefix)
+            except Exception as error:
+                self.escape(f"could not be followed ({type(error).__name__})")
+        decision = trail[self._position]
         self._position += 1
-        decision = self._trail[self._position - 1]
-        if decision.question != question:
+        if decision.question is not question and decision.question != question:
             self.escape(_FICKLE)
-        if decision.forks > self._trail[self._position - 2].forks:
-            self.on_fork(decision.forks)
         return decision.answer
 
-    def _push(self, question: Hashable, options: list[tuple[Any, Any, Any]], forks: int) -> None:
-        answer, condition, model = options[0]
-        if condition is not None:
-            self._solver.push()
-            self._solver.add(condition)
-        self._trail.append(
-            _Decision(question, answer, model, options[1:], condition is not None, forks)
-        )
+    def _push(self, question: Hashable, options: Options, prefix: Prefix) -> None:
+        is_fork = len(options) > 1
+        if is_fork and len(prefix) < len(self.subtree):
+            options = [one for one in options if (question, one[0]) == self.subtree[len(prefix)]]
+            if not options:
+                self.escape(_FICKLE)
+        if not options:
+            raise DeadEnd
+        if len(prefix) >= _MOST_FORKS:
+            self.escape(f"has a path that forks over {_MOST_FORKS} times, and perhaps without end")
+        (answer, region), *others = options
+        prefix = (*prefix, (question, answer)) if is_fork else prefix
+        self._trail.append(_Decision(question, answer, region, others, prefix))
 
-    def branch(self, question: Hashable, sides: Callable[[], tuple[Any, Any]]) -> bool:
-        """Whether a condition holds on this path. ``sides`` gives it, and its negation."""
+    def branch(self, sides: tuple[Fact, Fact]) -> bool:
+        """Whether the second of two opposite facts holds on this path."""
+        return bool(self._decide(sides, self._sides, sides))
 
-        def options() -> list[tuple[Any, Any, Any]]:
-            yes, no = sides()
-            here, truth = self._trail[-1].model, self._holds_now(yes)
-            this, other = (yes, no) if truth else (no, yes)
-            there = self._model(other)
-            return (
-                [(truth, None, here)]
-                if there is None
-                else [(truth, this, here), (not truth, other, there)]
-            )
+    def _sides(self, sides: tuple[Fact, Fact]) -> Options:
+        """The path's point settles one side, so only the other has to be solved."""
+        regions, here = self.regions, self._trail[-1].region
+        truth = regions.holds(here, sides[1])
+        if (there := regions.meet(here, sides[not truth])) is None:
+            return [(truth, here)]
+        this = regions.meet(here, sides[truth])
+        assert this is not None
+        return [(truth, this), (not truth, there)]
 
-        return bool(self._decide(question, options))
+    def is_possible(self, fact: Fact) -> bool:
+        """Whether a fact holds for some values on this path. The path does not split."""
+        return bool(self._decide(fact, self._possible, fact))
 
-    def is_possible(self, question: Hashable, condition: Callable[[], Any]) -> bool:
-        """Whether a condition holds for some values on this path. The path does not split."""
-
-        def options() -> list[tuple[Any, Any, Any]]:
-            possible = self._holds_now(condition()) or self._model(condition()) is not None
-            return [(possible, None, self._trail[-1].model)]
-
-        return bool(self._decide(question, options))
+    def _possible(self, fact: Fact) -> Options:
+        regions, here = self.regions, self._trail[-1].region
+        return [(regions.holds(here, fact) or regions.meet(here, fact) is not None, here)]
 
     def choose(
-        self, question: Hashable, count: int, condition: Callable[[int], Any] | None = None
+        self, question: Hashable, count: int, facts: Callable[[int], Iterable[Fact]] | None = None
     ) -> int:
-        """Each of ``count`` answers in turn, or each whose condition can hold."""
+        """Each of ``count`` answers in turn, or each whose facts can hold."""
 
-        def options() -> list[tuple[Any, Any, Any]]:
-            here = self._trail[-1].model
-            if condition is None:
-                return [(answer, None, here) for answer in range(count)]
-            conditions = enumerate(map(condition, range(count)))
-            found = ((k, c, here if self._holds_now(c) else self._model(c)) for k, c in conditions)
-            return [option for option in found if option[2] is not None]
+        def options(_: object) -> Options:
+            here, meet = self._trail[-1].region, self.regions.meet
+            found = ((k, meet(here, *facts(k)) if facts else here) for k in range(count))
+            return [(answer, region) for answer, region in found if region is not None]
 
-        return int(self._decide((question, count), options))
+        return self._decide((question, count), options, None)
+
+    def assume(self, question: Hashable, facts: Callable[[], Sequence[Fact]]) -> None:
+        self.choose(question, 1, lambda _: facts())
+
+    def define(self, question: Hashable, share: Share) -> None:
+        self._decide(question, lambda _: [(0, self.regions.with_share(self.region, share))], None)
 
     def paths(self, run: Callable[[], T]) -> Iterator[T]:
         """Run a function along each path from here, and come back here. Walks may be nested."""
-        base, known = len(self._trail), self.known
+        trail, base, known = self._trail, len(self._trail), self.known
         try:
             while True:
                 self._position, self.known = base, dict(known)
-                with suppress(DeadEnd):
+                try:
                     result = run()
-                    if self.escaped:
-                        raise self.escaped
-                    if not self.is_new:
-                        raise Escape(_FICKLE)
+                except DeadEnd:
+                    self._check_end()
+                else:
+                    self._check_end()
                     yield result
-                while len(self._trail) > base and not self._trail[-1].others:
-                    self._pop()
-                if len(self._trail) == base:
+                while len(trail) > base and not trail[-1].others:
+                    trail.pop()
+                if len(trail) == base:
                     return
-                last = self._pop()
-                self._push(last.question, last.others, last.forks)
+                last = trail[-1]
+                last.answer, last.region = last.others.pop(0)
+                last.prefix = *last.prefix[:-1], (last.question, last.answer)
         finally:
-            while len(self._trail) > base:
-                self._pop()
+            del trail[base:]
             self._position, self.known = base, known
 
-    def _pop(self) -> _Decision:
-        decision = self._trail.pop()
-        if decision.scoped:
-            self._solver.pop()
-        return decision
+    def _check_end(self) -> None:
+        if self.escaped:
+            raise self.escaped
+        if not self.is_new:
+            raise Escape(_FICKLE)

@@ -1,16 +1,14 @@
-"""Proving claims for all valuations of one size, by running the implementation itself."""
+"""Proving a paper's claims for all valuations of one size, by running its algorithms."""
 
 from __future__ import annotations
 
-import random
-from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 from fairlemma_proofs.symbolic.choices import Exhaustive, Rule
-from fairlemma_proofs.symbolic.paths import DeadEnd, Escape, GaveUp
+from fairlemma_proofs.symbolic.explorer import CRASH, Endless, Explorer
 from fairlemma_proofs.symbolic.unknowns import Unknowns
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.ensures import reporting_to
@@ -21,13 +19,7 @@ from fairlemma_spec.model.bundles import Malformed
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.text import raised
 
-CRASH = "crash"
-
-_SHARED_FORKS = 7
-"""Every worker walks the first forks, and the subtrees below them are dealt out."""
-
-_SUSPECTS = 5
-"""So many failures are enough for one claim, and the others still have to be checked."""
+Memories = list[tuple[dict[Any, Any], dict[Any, Any]]]
 
 
 @dataclass(frozen=True)
@@ -45,159 +37,35 @@ class SymbolicRun:
     leave_out: Collection[Claim] = ()
 
 
-class Part(NamedTuple):
-    """A class and a size; with several parts, only a share of its subtrees."""
-
-    valuations: str
-    agents: int
-    goods: int
-    part: int = 0
-    parts: int = 1
-
-
-@dataclass
-class Coverage:
-    paths: int = 0
-    unfinished: str | None = None
-    """Why not every path was followed."""
-    checks: Counter[str] = field(default_factory=Counter)
-    informative: Counter[str] = field(default_factory=Counter)
-    steps: set[str] = field(default_factory=set)
-    """The steps that some path reached."""
-    broken: dict[str, list[Instance]] = field(default_factory=dict)
-    """For each claim that fails, and for a crash, instances that take a failing path."""
-    unjudged: dict[str, str] = field(default_factory=dict)
-    """For a claim that could not be judged on unknown values, and for a crash, the cause."""
-    rounding: str | None = None
-    """A place at which an ordinary run would compute in floats."""
-
-
-class Endless(BaseException):
-    """Raised from outside in a path that has run for too long."""
-
-
-class Explorer:
-    """Follows every feasible path, and has the solver discharge each contract on each."""
+class Steps(Explorer):
+    """Decides each contract at each step of a program, under all of its free choices."""
 
     def __init__(
         self,
+        unknowns: Unknowns,
         program: Callable[[Instance, Exhaustive], object],
         up_to_renaming: Mapping[str, Rule],
         claims: Collection[Claim],
-        part: Part,
-        is_over: Callable[[], bool],
     ) -> None:
-        self._program, self._rules, self._part = program, up_to_renaming, part
-        self.claims, self.coverage = claims, Coverage()
-        self._unknowns = Unknowns(part.valuations, part.agents, part.goods, is_over)
-        self._walk = self._unknowns.walk
-        self._walk.on_fork = self._deal
+        super().__init__(unknowns)
+        self._program, self._rules, self.claims = program, up_to_renaming, frozenset(claims)
 
-    def explore(self) -> Coverage:
-        chance = random.getstate()
-        try:
-            for _ in self._walk.paths(self._once):
-                self.coverage.paths += self._is_mine
-        except GaveUp:
-            self.coverage.unfinished = "the solver gave up, or ran out of time"
-        except Escape as escape:
-            self.coverage.unfinished = f"it {escape}"
-        except Endless:
-            self.coverage.unfinished = "a path does not end"
-        if random.getstate() != chance:
-            self.coverage.unfinished = "it uses chance; make that a free choice, with choose"
-        self.coverage.rounding = self._walk.rounding
-        return self.coverage
-
-    @property
-    def _is_mine(self) -> bool:
-        """Whether this part counts what happens here. The first part has the shared top."""
-        return self._part.part == 0 or self._walk.forks >= _SHARED_FORKS
-
-    def _deal(self, forks: int) -> None:
-        """Subtrees go by their answers, since each part meets them in an order of its own."""
-        part = self._part
-        if forks == _SHARED_FORKS and hash(self._walk.answers) % part.parts != part.part:
-            raise DeadEnd
-
-    def _once(self) -> None:
-        instance = self._unknowns.instance()
+    def once(self) -> None:
+        instance = self.unknowns.instance()
         with reporting_to(_Prover(instance, self)):
             try:
-                self._program(instance, Exhaustive(self._unknowns, self._rules))
-            except Endless:
-                self._note(CRASH)
-                raise
+                self._program(instance, Exhaustive(self.unknowns, self._rules))
             except (Exception, SystemExit) as error:
                 message, place = raised(error)
                 story = str(error) if isinstance(error, Mistake | Malformed) else message
                 self.coverage.unjudged.setdefault(CRASH, story + f", in {place}" * bool(place))
-                self._note(CRASH)
-
-    def discharge(self, claim: Claim, step: Step, instance: Instance) -> None:
-        """Check a claim on every way in which its own comparisons can fall, then come back.
-
-        So contracts add to the work on a path, and do not multiply the paths.
-        """
-        walk, coverage = self._walk, self.coverage
-        is_settled = claim.id in coverage.unjudged or self._has_enough(claim.id)
-        if not walk.is_new or not self._is_mine or is_settled or walk.escaped:
-            return
-        remembered = [(memory, dict(memory)) for memory in _memories(instance, step)]
-
-        def check() -> Verdict:
-            try:
-                return TRIVIAL if claim.unmet(instance) else claim.on(step.before, step.after)
-            finally:
-                # What was cached under one outcome of a comparison is wrong under the other.
-                for memory, content in remembered:
-                    memory.clear()
-                    memory.update(content)
-
-        informative = False
-        walk.on_fork, walk.is_judging = lambda _: None, True
-        try:
-            with closing(walk.paths(check)) as verdicts:  # type: ignore[type-var]
-                for verdict in verdicts:
-                    informative = informative or verdict.informative
-                    if verdict.holds is None:
-                        coverage.unjudged[claim.id] = "the claim is left open on a path"
-                    elif not verdict.holds:
-                        self._note(claim.id)
-                        break
-        except Escape as escape:
-            coverage.unjudged[claim.id], walk.escaped = f"the claim {escape}", None
-        except Mistake as mistake:
-            coverage.unjudged[claim.id] = f"on unknown values, {mistake}"
-        finally:
-            walk.on_fork, walk.is_judging = self._deal, False
-        coverage.checks[claim.id] += 1
-        coverage.informative[claim.id] += informative
-
-    def _has_enough(self, id: str) -> bool:
-        return len(self.coverage.broken.get(id, ())) >= _SUSPECTS
-
-    def _note(self, id: str) -> None:
-        if not self._has_enough(id):
-            found = self._unknowns.concrete(self._walk.example)
-            self.coverage.broken.setdefault(id, []).append(found)
-
-
-def _memories(instance: Instance, step: Step) -> Iterator[dict[Any, Any]]:
-    """Every place in which a claim might cache the result of a comparison."""
-    yield instance._memo
-    yield from map(vars, instance.valuations)
-    for state in step.before, step.after:
-        parts = state if isinstance(state, tuple) else getattr(state, "__dict__", {}).values()
-        for part in state, *parts:
-            if type(getattr(part, "__dict__", None)) is dict:
-                yield vars(part)
+                self.note(CRASH)
 
 
 class _Prover(Ledger):
-    """A ledger that hands each contract to the solver."""
+    """A ledger that hands each contract to the explorer."""
 
-    def __init__(self, instance: Instance, explorer: Explorer) -> None:
+    def __init__(self, instance: Instance, explorer: Steps) -> None:
         super().__init__(instance, explorer.claims, strict=False)
         self._explorer, self.is_on = explorer, True
 
@@ -205,12 +73,34 @@ class _Prover(Ledger):
         self._patience -= 1
         if self._patience < 0:
             raise Endless
-        self._explorer.coverage.steps.add(step.function.__name__)
-        self.is_on = False
+        explorer, walk = self._explorer, self._explorer.walk
+        if not walk.is_new:
+            return True
+        explorer.coverage.steps.add(step.function.__name__)
+        due = [one for one in claims if one in explorer.claims and explorer.wants(one.id)]
+        memories = _memories(self.instance, step) if due else []
+        self.is_on, walk.may_mention = False, True
         try:
-            for claim in claims:
-                if claim in self._explorer.claims:
-                    self._explorer.discharge(claim, step, self.instance)
+            for claim in due:
+                explorer.discharge(claim.id, partial(self._verdict, claim, step, memories))
         finally:
-            self.is_on = True
+            self.is_on, walk.may_mention = True, False
         return True
+
+    def _verdict(self, claim: Claim, step: Step, memories: Memories) -> Verdict:
+        try:
+            return TRIVIAL if claim.unmet(self.instance) else claim.on(step.before, step.after)
+        finally:
+            # What was cached under one outcome of a comparison is wrong under the other.
+            for memory, content in memories:
+                memory.clear()
+                memory.update(content)
+
+
+def _memories(instance: Instance, step: Step) -> Memories:
+    """Every place in which a claim might cache the result of a comparison, with what it holds."""
+    places = [instance._memo, *map(vars, instance.valuations)]
+    for state in step.before, step.after:
+        parts = state if isinstance(state, tuple) else getattr(state, "__dict__", {}).values()
+        places += [getattr(part, "__dict__", None) for part in (state, *parts)]
+    return [(one, one.copy()) for one in {id(p): p for p in places if type(p) is dict}.values()]

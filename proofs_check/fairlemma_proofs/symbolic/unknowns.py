@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
-from fractions import Fraction
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
-import z3
-
-from fairlemma_proofs.symbolic.linear import Symbol, ascending
+from fairlemma_proofs.symbolic.linear import Symbol, ascending, symbol
 from fairlemma_proofs.symbolic.paths import Walk
+from fairlemma_proofs.symbolic.regions import point_in
+from fairlemma_proofs.symbolic.simplex import Fact
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import first_greatest
-from fairlemma_spec.valuations import Additive, Table, Valuation
+from fairlemma_spec.numbers import Number, first_greatest
+from fairlemma_spec.valuations import Additive, Table
 from fairlemma_spec.valuations.base import fix
 
+Rows = Sequence[Sequence[Any]]
 
-class _Additive(Additive):
+
+class Goods(Additive):
     def __post_init__(self) -> None:
         fix(self, values=tuple(self.values), singles=tuple(self.values), total=sum(self.values))
 
@@ -35,40 +37,37 @@ class _Subadditive(Table):
 class Unknowns:
     """One unknown for each agent and good; or, if subadditive, for each agent and bundle."""
 
-    def __init__(self, valuations: str, n: int, m: int, is_over: Callable[[], bool]) -> None:
-        self.n, self.m, self._additive = n, m, valuations == "additive"
-        self.walk = Walk([], is_over)
-        size = m if self._additive else (1 << m) - 1
-        self._rows: list[list[Any]] = [
-            [self.fresh(f"v{a}_{k}") for k in range(size)] for a in range(n)
-        ]
-        self._facts = z3.And([*self._in_class()])
+    def __init__(self, walk: Walk, n: int, m: int, valuations: str = "additive") -> None:
+        self.walk, self.n, self.m, self._additive = walk, n, m, valuations == "additive"
 
-    def fresh(self, name: str) -> Any:
-        return Symbol(self.walk, {name: 1})
+    @cached_property
+    def rows(self) -> Rows:
+        size = self.m if self._additive else (1 << self.m) - 1
+        return [[symbol(self.walk, {f"v{a}_{k}": 1}) for k in range(size)] for a in range(self.n)]
 
     def instance(self) -> Instance:
         """A new instance for each run, since instances remember what they have worked out."""
-        self.walk.choose("class", 1, lambda _: self._facts)
-        return Instance(self._valuations(self._rows, _Additive, _Subadditive))
+        if self._additive:
+            return Instance(map(Goods, self.rows))
+        self.walk.assume("subadditive", lambda: [*self._subadditive()])
+        return Instance(_Subadditive([0, *row]) for row in self.rows)
 
-    def _valuations(self, rows: list[list[Any]], additive: Any, table: Any) -> list[Valuation]:
-        return [additive(row) if self._additive else table([0, *row]) for row in rows]
-
-    def _in_class(self) -> Iterator[Any]:
-        for row in self._rows:
-            yield from (ascending(0, value) for value in row)
-            table = [0, *row]
-            for mask in range(0 if self._additive else len(table)):
+    def _subadditive(self) -> Iterator[Fact]:
+        for table in ([0, *row] for row in self.rows):
+            for mask in range(len(table)):
                 for part in (part for part in range(1, mask) if part & mask == part):
-                    yield ascending(table[part], table[mask], table[part] + table[mask ^ part])
+                    yield from ascending(table[part], table[mask], table[part] + table[mask ^ part])
 
-    def concrete(self, model: Any) -> Instance:
-        """The ordinary instance that a solver's model describes."""
+    def _point(self) -> Mapping[str, Number]:
+        return point_in(self.walk.region)
 
-        def value(unknown: Symbol) -> Fraction:
-            return Fraction(model.eval(unknown.expression, model_completion=True).as_fraction())
+    def concrete(self) -> Instance:
+        """An ordinary instance that takes the path so far."""
+        point = self._point()
 
-        return Instance(
-            self._valuations([[*map(value, row)] for row in self._rows], Additive, Table)
-        )
+        def value(one: Any) -> Any:
+            is_unknown = type(one) is Symbol
+            return sum([c * point.get(k, 0) for k, c in one.terms.items()]) if is_unknown else one
+
+        rows = [[*map(value, row)] for row in self.rows]
+        return Instance(Additive(row) if self._additive else Table([0, *row]) for row in rows)

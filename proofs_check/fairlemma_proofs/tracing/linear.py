@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 import numbers
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, Self
 
@@ -19,6 +20,8 @@ from fairlemma_spec.text import brief
 
 Terms = dict[str, Number]
 """Each variable's coefficient, which is not 0. The term with no name is a constant."""
+
+_BITS = "works on the bits of a value"
 
 
 def _by_value(what: str, operation: Callable[..., Any], *, reflected: bool = False) -> Any:
@@ -31,9 +34,15 @@ def _by_value(what: str, operation: Callable[..., Any], *, reflected: bool = Fal
 
 class Linear(Unknown):
     __slots__ = ("terms", "tracer")
+    is_fraction = False
+    """Whether it is known to stand for a Fraction, whose quotients are exact."""
 
     def __init__(self, tracer: Any, terms: Terms) -> None:
         self.tracer, self.terms = tracer, terms
+
+    def _with(self, terms: Terms, other: Any = 0) -> Any:
+        """The result of an operation on this number and another."""
+        return type(self)(self.tracer, terms)
 
     def _is_positive(self) -> bool:
         raise NotImplementedError
@@ -68,14 +77,25 @@ class Linear(Unknown):
     __rtruediv__ = _by_value("divides by a value", operator.truediv, reflected=True)
     __pow__ = _by_value("takes a power of a value", pow)
     __rpow__ = _by_value("takes a power of a value", pow, reflected=True)
+    __rdivmod__ = _by_value("rounds a quotient", divmod, reflected=True)
+    __and__ = __rand__ = _by_value(_BITS, operator.and_)
+    __or__ = __ror__ = _by_value(_BITS, operator.or_)
+    __xor__ = __rxor__ = _by_value(_BITS, operator.xor)
+    __invert__ = _by_value(_BITS, operator.invert)
+    __lshift__ = _by_value(_BITS, operator.lshift)
+    __rlshift__ = _by_value(_BITS, operator.lshift, reflected=True)
+    __rshift__ = _by_value(_BITS, operator.rshift)
+    __rrshift__ = _by_value(_BITS, operator.rshift, reflected=True)
 
-    def __deepcopy__(self, _: object) -> Self:
+    def __deepcopy__(self, _: object = None) -> Self:
         return self
+
+    __copy__ = __deepcopy__
 
     def _constant(self, number: Any) -> Number:
         if type(number) is int:
             return number
-        if isinstance(number, float):
+        if type(number) not in (bool, Fraction):
             self._note_rounding()
         try:
             return exact(int(number) if _is_truth(number) else number)
@@ -97,7 +117,7 @@ class Linear(Unknown):
         for name, coefficient in more.items():
             if total := terms.pop(name, 0) + sign * coefficient:
                 terms[name] = total if type(total) is int else simplest(total)
-        return type(self)(self.tracer, terms)
+        return self._with(terms, other)
 
     def __add__(self, other: Any) -> Any:
         return self._combined(other, 1)
@@ -110,13 +130,13 @@ class Linear(Unknown):
     def __rsub__(self, other: Any) -> Any:
         return (-self)._combined(other, 1)
 
-    def __neg__(self) -> Self:
-        return type(self)(self.tracer, {name: -c for name, c in self.terms.items()})
+    def __neg__(self) -> Any:
+        return self._with({name: -c for name, c in self.terms.items()})
 
     def __pos__(self) -> Self:
         return self
 
-    def __abs__(self) -> Self:
+    def __abs__(self) -> Any:
         return -self if self < 0 else self
 
     def __mul__(self, other: Any) -> Any:
@@ -125,7 +145,7 @@ class Linear(Unknown):
         is_product = isinstance(other, Linear)
         factor = other._pinned("multiplies two values") if is_product else self._constant(other)
         terms = {name: simplest(c * factor) for name, c in self.terms.items() if factor}
-        return type(self)(self.tracer, terms)
+        return self._with(terms, other)
 
     __rmul__ = __mul__
 
@@ -134,7 +154,7 @@ class Linear(Unknown):
             return NotImplemented
         if isinstance(other, Linear):
             other = other._pinned("divides by a value")
-        if isinstance(other, int) and all(c.denominator == 1 for c in self.terms.values()):
+        if isinstance(other, int) and not self.is_fraction:
             # In an ordinary run this may be a whole number, whose quotient is a float.
             self._note_rounding()
         return self * (1 / Fraction(self._constant(other)))
@@ -165,7 +185,7 @@ class Linear(Unknown):
             return self <= other and self >= other
         if not isinstance(other, Linear | numbers.Number):
             return NotImplemented
-        difference = self._combined(other, -1)
+        difference = self - other
         return isinstance(difference, Linear) and difference._is_zero()
 
     def __bool__(self) -> bool:
@@ -179,3 +199,21 @@ def _is_array(value: object) -> bool:
 
 def _is_truth(value: object) -> bool:
     return type(value).__name__ in ("bool", "bool_")
+
+
+@contextmanager
+def through_fractions() -> Iterator[None]:
+    """Let ``Fraction(value, total)`` be a quotient of forms, which it would refuse."""
+    original, one = vars(Fraction)["__new__"], Fraction(1)
+
+    def new(cls: Any, numerator: Any = 0, denominator: Any = None, **more: Any) -> Any:
+        if issubclass(type(numerator), Linear) or issubclass(type(denominator), Linear):
+            top = numerator * one
+            return top if denominator is None else top / denominator
+        return original(cls, numerator, denominator, **more)
+
+    Fraction.__new__ = staticmethod(new)  # type: ignore[method-assign]
+    try:
+        yield
+    finally:
+        Fraction.__new__ = original  # type: ignore[method-assign]

@@ -6,8 +6,7 @@ import math
 import numbers
 import sys
 import traceback
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -175,21 +174,3 @@ class Traced(Linear):
 
 
 numbers.Real.register(Traced)
-
-
-@contextmanager
-def through_fractions() -> Iterator[None]:
-    """Let ``Fraction(value, total)`` be a quotient of traced numbers, which it would refuse."""
-    original = vars(Fraction)["__new__"]
-
-    def new(cls: Any, numerator: Any = 0, denominator: Any = None, **more: Any) -> Any:
-        if type(numerator) is Traced or type(denominator) is Traced:
-            top = numerator if type(numerator) is Traced else original(cls, numerator)
-            return top if denominator is None else top / denominator
-        return original(cls, numerator, denominator, **more)
-
-    Fraction.__new__ = staticmethod(new)  # type: ignore[method-assign]
-    try:
-        yield
-    finally:
-        Fraction.__new__ = original  # type: ignore[method-assign]

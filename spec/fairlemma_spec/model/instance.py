@@ -12,7 +12,7 @@ from fairlemma_spec.errors import InputError
 from fairlemma_spec.inputs import indices, listed, whole
 from fairlemma_spec.model.reading import terms_of
 from fairlemma_spec.model.terms import KEYS, NO_TERMS, Setting, Terms
-from fairlemma_spec.numbers import Number, magnitude, matters
+from fairlemma_spec.numbers import Number, magnitude
 from fairlemma_spec.text import brief
 from fairlemma_spec.valuations import Additive, Valuation, valuation_from_json, valuation_to_json
 
@@ -149,7 +149,7 @@ class Instance:
     def setting(self) -> Setting:
         if not self.has_chores:
             return Setting("goods", self.terms.fields)
-        has_goods = any(matters(value) for v in self.valuations for value in v.singles)
+        has_goods = any(value > 0 for v in self.valuations for value in v.singles)
         return Setting("mixed" if has_goods else "chores", self.terms.fields)
 
     @cached_property

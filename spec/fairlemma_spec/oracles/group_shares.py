@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import repeat
 
 from fairlemma_spec.model.instance import Instance, per_instance
-from fairlemma_spec.numbers import Number, has_negative, simplest
+from fairlemma_spec.numbers import Number, Unknown, has_negative, simplest
 from fairlemma_spec.oracles import maximin
 from fairlemma_spec.oracles.bounds import Bounded, Sought
 from fairlemma_spec.oracles.limits import Work, work_limit
@@ -31,7 +31,8 @@ def maximin_share(instance: Instance, agent: int) -> Bounded:
 
 
 def additive_share(values: Sequence[Number], weights: Sequence[Number], own: Number = 1) -> Bounded:
-    if len(set(weights)) == 1 and not has_negative(values):
+    is_unknown = bool(values) and isinstance(values[0], Unknown)
+    if len(set(weights)) == 1 and (is_unknown or not has_negative(values)):
         return maximin.Share.quick(values, len(weights))
     return Split.quick(values, weights, own)
 

@@ -21,6 +21,8 @@ _COUNTED = Status.PROVED, Status.CONDITIONAL, Status.NOT_APPLICABLE
 
 
 def lines(report: Report, *, verbose: bool = False) -> list[Text]:
+    if "scope" in report.details:
+        return [*_of_allocator(report), *terminal.findings(report)]
     return terminal.fitting(
         report,
         lambda: _in_full(report),
@@ -32,6 +34,20 @@ def lines(report: Report, *, verbose: bool = False) -> list[Text]:
 
 def _proofs(claim: ClaimResult) -> list[Mapping[str, Any]]:
     return [*claim.details.get("proofs", ())]
+
+
+def _of_allocator(report: Report) -> Iterator[Text]:
+    rows: list[Sequence[str | Text]] = [("claim", "status", "paths", "informative", "holds up to")]
+    for claim in (one for one in report.claims if _proofs(one)):
+        status = terminal.styled(claim.status, wording.status(claim))
+        sizes = [] if claim.status is Status.VACUOUS else _proofs(claim)[0]["completed"]
+        reached = ", ".join(Size(*size).short for size in sizes)
+        rows.append((claim.id, status, f"{claim.examples:,}", f"{claim.informative:,}", reached))
+    yield from terminal.table(rows, "llrrl")
+    yield from terminal.reasons(report.claims)
+    if any(claim.status is Status.PROVED for claim in report.claims):
+        yield BLANK
+        yield from paragraph(f"What is proved is true for {report.details['scope']}.")
 
 
 def _in_full(report: Report) -> Iterator[Text]:

@@ -226,6 +226,8 @@ def counterexample(found: Counterexample, title: str = "") -> Iterator[Text]:
         yield from paragraph(requirement, rest="  ")
     for label, text in wording.step_lines(found):
         yield from paragraph(text, f"  {label + ':':11}" if label.islower() else f"{label}: ")
+    for sentence in wording.extent(found):
+        yield from paragraph(sentence, rest="  ")
     for note in found.notes:
         first, *quoted = note.split("\n")
         yield from paragraph(first)

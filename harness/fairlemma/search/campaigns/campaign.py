@@ -18,7 +18,8 @@ from fairlemma.search.campaigns import checkpoint
 from fairlemma.search.campaigns.checkpoint import Standing
 from fairlemma.search.campaigns.cluster import Cluster
 from fairlemma.search.campaigns.planner import Planner, lag
-from fairlemma.search.campaigns.shards import Failure, Shard, run_shard, shrink
+from fairlemma.search.campaigns.shards import Shard, run_shard
+from fairlemma.search.campaigns.shrinking import Failure, shrink
 from fairlemma.search.campaigns.workers import Lost, Pool, Workers
 from fairlemma.search.conclusions import concluded, fallback, reach, rejections, unreached_steps
 from fairlemma.search.subject import HANG, Case, Subject
@@ -241,12 +242,19 @@ class Campaign:
         rank = self.subject.rank
         hasty = any(kind == HANG for _, kind, _ in self._findings())
         failures = [
-            Failure(claim, kind, findings, self._standing.origins.get(findings[0].shard), hasty)
+            Failure(
+                claim,
+                kind,
+                findings,
+                self._standing.origins.get(findings[0].shard),
+                hasty,
+                claim in self._expected,
+            )
             for claim, kind, findings in self._findings()
             if not self._found.get((claim, kind))
             and rank(kind) == min(map(rank, self.tally.of(claim).findings))
         ]
-        failures.sort(key=lambda failure: failure.claim in self._expected)
+        failures.sort(key=lambda failure: failure.is_expected)
         # Deadlines are staggered so that one hard failure cannot use up the others' time.
         start, waves = time.time(), -(-len(failures) // workers.count)
         results = [

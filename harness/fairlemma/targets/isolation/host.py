@@ -9,7 +9,7 @@ import pickle
 import signal
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -21,10 +21,12 @@ from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import KEYS
+from fairlemma_spec.notions import is_users_claim
 from fairlemma_spec.numbers import Unknown
 from fairlemma_spec.text import place_of, raised
 
 if TYPE_CHECKING:
+    from fairlemma.exploring.jobs import Job
     from fairlemma.solving.tasks import Proposals, Task
 
 
@@ -49,29 +51,62 @@ class _Allocator:
         keywords = adapters.keywords(self._adapter, function, setup["fields"])
         first = "the instance" + " as its one argument" * (not keywords)
         loading.check_signature(function, setup["target"], first, keywords=keywords)
+        self._function, self._setup = function, setup
         self._call = adapters.caller(self._adapter, function)
         adapters.arguments(self._adapter, [[0]], {}, self._numbers)
+
+    def _claim(self, asked: str | bytes) -> Any:
+        return pickle.loads(asked) if isinstance(asked, bytes) else asked
 
     def _solve(self, task: Task) -> Proposals:
         from fairlemma.solving.solver import of_allocator
         from fairlemma.targets.claims import resolve
 
-        asked = task.about if not isinstance(task.about, bytes) else pickle.loads(task.about)
-        claims = resolve(asked, self._folder) if asked else []
-        return of_allocator(task, next(iter(claims), None), self._allocate)
+        def allocate(instance: Instance) -> list[list[int]] | None:
+            return self._allocate([one.singles for one in instance.valuations], lambda: instance)
 
-    def _allocate(self, instance: Instance) -> list[list[int]] | None:
-        """A call on an instance that is here already, and may be traced."""
-        given, fields = instance, dict[str, Any]()
-        if self._adapter != "instance":
-            rows: list[Any] = [list(valuation.singles) for valuation in instance.valuations]
-            is_plain = not isinstance(rows[0][0], Unknown)
+        claims = resolve(self._claim(task.about), self._folder) if task.about else []
+        return of_allocator(task, next(iter(claims), None), allocate)
+
+    def _explore(self, job: Job) -> tuple[object]:
+        """With an id and an instance, it looks for the cause of that failure."""
+        from fairlemma.exploring import allocators, causes, conduct, jobs
+        from fairlemma.targets.claims import resolve
+
+        domain, portable, *failure = job.about
+        asked = [*map(self._claim, portable)]
+        own = [
+            loading.load(one, self._folder) if isinstance(one, str) else one
+            for one in asked
+            if callable(one) or is_users_claim(one)
+        ]
+        own += [domain.assumption.function] if domain.assumption else []
+        target = allocators.Target(
+            self._allocate,
+            conduct.Conduct([self._function, *own]),
+            domain,
+            resolve(asked, self._folder),
+            self._setup["partial"],
+            self._setup.get("rejects", ()),
+        )
+        if failure:
+            return (causes.cause_of(target, failure[0], failure[1], job),)
+        return (jobs.explored(allocators.Runs(target, job.size), job),)
+
+    def _allocate(
+        self, values: Sequence[Sequence[Any]], instance: Callable[[], Instance]
+    ) -> list[list[int]] | None:
+        """A call on values that are here already, and may be traced."""
+        given: Any
+        if self._adapter == "instance":
+            given, fields = instance(), dict[str, Any]()
+        else:
             kind = {"float": float, "fraction": Fraction}.get(self._numbers, int)
-            rows = [[*map(kind, row)] for row in rows] if is_plain else rows
-            given, fields = adapters.arguments(
-                self._adapter, rows, instance.terms.to_json(), self._numbers
-            )
-        return self._called(given, fields, instance.n_agents, instance.n_goods)
+            is_plain = not (values[0] and isinstance(values[0][0], Unknown))
+            rows = [[*map(kind, row)] if is_plain else [*row] for row in values]
+            terms = instance().terms.to_json() if self._setup["fields"] else {}
+            given, fields = adapters.arguments(self._adapter, rows, terms, self._numbers)
+        return self._called(given, fields, len(values), len(values[0]))
 
     def _called(self, given: Any, fields: dict[str, Any], n: int, m: int) -> list[list[int]] | None:
         named = self._adapter in ("dict", "fairpyx")
@@ -84,6 +119,10 @@ class _Allocator:
             from fairlemma.solving.tasks import Task
 
             return lambda: packed(self._solve(Task(*unpacked(request, "solve"))))
+        if "explore" in request:
+            from fairlemma.exploring.jobs import Job
+
+            return lambda: packed(self._explore(Job(*unpacked(request, "explore"))))
         fields: dict[str, Any] = {}
         if self._adapter == "instance":
             given: Any = Instance.from_json(request)

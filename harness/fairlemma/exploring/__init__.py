@@ -1,0 +1,1 @@
+"""Symbolic runs of the code under test, in the child process."""

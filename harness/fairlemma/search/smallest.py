@@ -1,0 +1,78 @@
+"""Past a local minimum: the smaller sizes, searched afresh, and by proof where the code allows."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Collection, Iterator, Sequence
+
+from fairlemma.results import Size
+from fairlemma.search.drawing import Enough, draw
+from fairlemma.search.minimise import weight
+from fairlemma.search.subject import HANG, Case, Subject
+from fairlemma.strategies.edits import is_matrix
+
+_PATHS = 2000
+"""What the proofs for one failure may follow, in all."""
+
+_SIZES, _CELLS = 12, 40
+"""So many of the least sizes are tried; and below so many values, also the largest."""
+
+_DRAWS = 3
+"""How many times an arm's usual draws one size gets."""
+
+
+class Smaller:
+    def __init__(
+        self, subject: Subject, claim: str, kind: str, deadline: float, proved: Collection[Size]
+    ) -> None:
+        self._subject, self._claim, self._kind, self._deadline = subject, claim, kind, deadline
+        self._proved, self._tried, self._paths = set(proved), set(proved), _PATHS
+
+    def _below(self, case: Case) -> list[Size]:
+        floor, size = self._subject.floor(case), Size.of(case.instance)
+        agents, goods = (range(low, high + 1) for low, high in zip(floor, size))
+        return sorted((Size(n, m) for n in agents for m in goods), key=lambda s: (sum(s), s))[:-1]
+
+    def is_none(self, case: Case) -> bool:
+        """Whether it is proved that no smaller instance fails."""
+        below = self._below(case)
+        return self._proved.issuperset(below) and bool(below or sum(Size.of(case.instance)) <= 2)
+
+    def than(self, case: Case) -> Case | None:
+        """A simpler case that fails in the same way."""
+        size, below = Size.of(case.instance), self._below(case)
+        some = below if size.cells <= _CELLS else below[:_SIZES]
+        for one in [*some, *[size] * (size.cells <= _CELLS and not is_matrix(case.instance))]:
+            if one not in self._tried and time.monotonic() < self._deadline:
+                self._tried.add(one)
+                is_drawn = one in below[:_SIZES] or sum(one) >= sum(size) - 1
+                found = (one for one in self._failing(one, is_drawn) if weight(one) < weight(case))
+                if simpler := next(found, None):
+                    return simpler
+        return None
+
+    def _failing(self, size: Size, is_drawn: bool) -> Iterator[Case]:
+        subject, claim = self._subject, self._claim
+        if self._paths > 0:
+            attempt = subject.attempt(claim, size, self._paths, self._deadline - time.monotonic())
+            self._paths -= self._paths if attempt.paths is None else attempt.paths
+            if attempt.is_proved:
+                self._proved.add(size)
+                return
+            for suspect in attempt.suspects:
+                yield from filter(None, [subject.failing(suspect, claim, self._kind, hasty=True)])
+        found: list[Case] = []
+
+        def visit(cases: Sequence[Case]) -> float:
+            outcomes = subject.evaluate(cases, claim, self._deadline)
+            found.extend(one.case for one in outcomes if one.fails(claim, self._kind))
+            has_hung = any(HANG in one.kinds.values() for one in outcomes)
+            if found or has_hung or time.monotonic() > self._deadline:
+                raise Enough
+            return 0
+
+        arms = subject.arms_of_size(claim, size.agents, (size.goods,) * 2) if is_drawn else []
+        for arm in sorted(arms, key=lambda arm: not arm.is_solvable):
+            draw(arm.strategy(), 1, _DRAWS * arm.draws, visit)
+            yield from sorted(found, key=weight)
+            found.clear()

@@ -1,0 +1,289 @@
+"""`prove --target`, `worst --prove`, and counterexamples that are shown to be the smallest."""
+
+import json
+from fractions import Fraction
+from itertools import product
+
+import pytest
+
+import fairlemma
+import slippery
+import wider_zoo  # noqa: F401
+import zoo
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.notions import notion
+
+ROBIN = "prove --target round_robin.py:round_robin --workers 1"
+LARGEST = "largest_first.py:largest_first --domain identical --domain ordered --workers 1"
+
+
+@pytest.fixture
+def prove(run, folder):
+    """Prove claims about the function f in some source."""
+
+    def command(source, options="--claim ef1 --agents 2 --goods 3"):
+        imports = "from fractions import Fraction\nfrom fairlemma import *\nfrom zoo import turns\n"
+        (folder / "mine.py").write_text(imports + source)
+        return run(f"prove --target mine.py:f --workers 1 --json {options}")
+
+    return command
+
+
+def statuses(result):
+    return {id: claim["status"] for id, claim in result.claims.items()}
+
+
+def rows_of(found):
+    return [one["values"] for one in found["instance"]["valuations"]]
+
+
+def test_round_robin_is_proved_with_its_scope(run):
+    result = run(f"{ROBIN} --claim ef1 prop1 --agents 2 --goods 4")
+    assert result.code == 0
+    assert "ef1 proved 90 57 2×4" in result.words
+    assert "true for all whole values of goods up to 2×4" in result.words
+
+
+def test_python_takes_a_function_and_a_claim_of_ones_own(folder):
+    def first_is_happy(instance, bundles):
+        own = instance.value(0, bundles[0])
+        return fairlemma.every(fairlemma.at_least(own, instance.value(0, b)) for b in bundles)
+
+    report = fairlemma.prove(zoo.round_robin, "ef1", first_is_happy, agents=2, goods=3)
+    assert [claim.status for claim in report.claims] == ["proved"] * 5
+    report = fairlemma.prove("ef", target="round_robin.py:round_robin", agents=2, goods=2)
+    assert (report.exit_code, report["ef"].counterexample.instance.n_goods) == (1, 1)
+
+
+def test_a_proof_that_could_not_have_failed_is_vacuous(run):
+    result = run(f"{ROBIN} --claim ef1 --agents 1 --goods 3 --json")
+    assert (result.code, result.claims["ef1"]["status"]) == (3, "vacuous")
+
+
+@pytest.mark.parametrize("name", [name for name, words in slippery.TRICKS.items() if words])
+def test_what_slips_past_the_trace_is_undecided(run, name):
+    result = run(f"prove --target slippery.py:{name} --claim ef1 --agents 2 --goods 2 --json")
+    assert (result.code, set(statuses(result).values())) == (3, {"undecided"})
+    assert slippery.TRICKS[name] in result.claims["ef1"]["reason"]
+
+
+def test_a_failure_has_the_number_type_that_was_asked_for(run):
+    line = "prove --claim ef1 --agents 2 --goods 2 --json --target slippery.py:"
+    assert rows_of(run(line + "exactly").claims["ef1"]["counterexample"])[0][0] == 7 * 10**6
+    assert run(line + "never_whole").code == 0
+    found = run(line + "never_whole --numbers fraction").claims["ef1"]["counterexample"]
+    assert 0 < Fraction(rows_of(found)[0][0]) < Fraction(2, 3)
+
+
+@pytest.mark.parametrize("options", ["--numbers float", "--adapter numpy"])
+def test_numbers_that_round_or_overflow_are_not_proved(run, options):
+    result = run(f"{ROBIN} --claim ef1 --agents 2 --goods 2 --json {options}")
+    assert (result.code, result.claims["ef1"]["status"]) == (3, "undecided")
+    assert "no path fails in exact arithmetic" in result.claims["ef1"]["reason"]
+
+
+def test_exact_code_is_not_taken_for_floats(prove):
+    source = (
+        "def f(rows):\n    return turns([[Fraction(v) / 3 for v in r if v > -0.5] for r in rows])"
+    )
+    assert prove(source).code == 0
+
+
+def test_no_agent_or_good_stands_for_another(prove):
+    source = (
+        "def f(rows):\n"
+        "    is_odd = len(rows) == 3 and len(rows[0]) == 2 and rows[2][1] == 5 * rows[1][0] > 0\n"
+        "    return [[0, 1], [], []] if is_odd else turns(rows)"
+    )
+    found = prove(source, "--claim ef1 --agents 3 --goods 3").claims["ef1"]["counterexample"]
+    assert rows_of(found)[2][1] == 5
+    assert "v_a2(g1) = 5·v_a1(g0)" in found["cause"]
+
+
+@pytest.mark.parametrize(
+    "body, id, status",
+    [
+        (
+            "return turns(rows) if rows[0][0] != 2 * rows[-1][-1] + 1 else 1 / 0",
+            "returns",
+            "crashed",
+        ),
+        ("return turns(rows) if rows[0][0] < 99 else [[] for _ in rows]", "partition", "violated"),
+        ("return turns(rows) if rows[0][0] < 99 else None", "partition", "violated"),
+        ("while rows[0][0] == 7: pass\n    return turns(rows)", "terminates", "timeout"),
+    ],
+)
+def test_a_path_that_gives_no_allocation_fails(prove, body, id, status):
+    result = prove(f"def f(rows):\n    {body}", "--claim ef1 --agents 2 --goods 2 --timeout 0.5")
+    assert (result.code, result.claims[id]["status"]) == (1, status)
+
+
+def test_paths_of_any_length_are_undecided(prove):
+    result = prove(
+        "def f(rows):\n    v = rows[0][0]\n    while v > 0: v -= 1\n    return turns(rows)"
+    )
+    assert (result.code, "perhaps without end" in result.claims["ef1"]["reason"]) == (3, True)
+
+
+def test_a_stop_reports_the_sizes_that_were_completed(run):
+    result = run(f"{ROBIN} --claim ef1 --agents 4 --goods 9 --budget 2 --json")
+    claim = result.claims["ef1"]
+    assert (result.code, claim["status"], claim["reason"]) == (3, "undecided", "time ran out")
+    assert claim["proofs"][0]["completed"]
+    assert [4, 9] not in claim["proofs"][0]["completed"]
+
+
+def test_a_guard_supplies_the_claims_and_the_problem(prove):
+    source = (
+        '@guarantees("ef1", items="chores", agents=2)\n'
+        "def f(rows):\n    assert len(rows) == 2\n    return turns(rows)"
+    )
+    result = prove(source, "--agents 3 --goods 3")
+    assert (result.code, result.claims["ef1"]["status"]) == (0, "proved")
+    assert result.json["scope"] == "all whole values of chores from 2×1 up to 2×3"
+
+
+def test_assumptions_and_refusals_narrow_the_proof(prove):
+    source = (
+        "def few(instance): return instance.totals[0] < 9\n"
+        "def f(rows):\n    assert sum(rows[0]) < 9\n    return turns(rows)"
+    )
+    sizes = "--claim ef1 --agents 2 --goods 2"
+    assert prove(source, sizes).code == 1
+    for option in "--assume mine.py:few", "--rejects AssertionError", "--max-value 4":
+        assert prove(source, f"{sizes} {option}").code == 0
+
+
+@pytest.mark.parametrize(
+    "options, words",
+    [
+        ("--target round_robin.py:round_robin --with entitlements", "entitlements"),
+        ("--target round_robin.py:round_robin --agents 2", "both --agents and --goods"),
+        ("--target round_robin.py:round_robin --paper charity.py", "do not go with"),
+        ("--command cat", "give a Python function"),
+        ("lemma-2 --items chores", "takes no --items"),
+    ],
+)
+def test_what_cannot_be_proved_is_refused_by_name(run, folder, options, words):
+    result = run(f"prove {options}")
+    assert result.code == 2
+    assert words in result.err or "entitlements" in result.err
+
+
+def test_the_defaults_for_an_allocator_do_not_reach_a_paper(run, folder):
+    (folder / "pyproject.toml").write_text('[tool.fairlemma]\nclaim = ["ef1"]\nadapter = "dict"\n')
+    assert run("prove lemma-2.ef1 --agents 2 --goods 3").code == 0
+
+
+NOTIONS = {
+    "goods": "ef ef1 ef2 efx efx0 efx:1/2 eefx prop prop1 propx propm mms mms:1/2 mms-out-of:3 "
+    "pmms gmms:1/2 eq1 eqx welfare:1/2 connected maximal",
+    "chores": "ef ef1 efx efx0 eefx prop1 propx mms mms:3/2 pmms eq1 welfare:2",
+    "mixed": "ef1 efx efx0 prop1 propx mms eq1",
+}
+
+
+@pytest.mark.parametrize("items", NOTIONS)
+def test_each_notion_is_proved_exactly_where_no_small_instance_breaks_it(folder, items):
+    names, values = NOTIONS[items].split(), {"goods": (0, 1, 2, 5), "chores": (0, -1, -2, -5)}
+    broken = set()
+    for m in 1, 2, 3:
+        for flat in product(values.get(items, (-2, 0, 1)), repeat=2 * m):
+            rows = [flat[:m], flat[m:]]
+            allocation = Allocation.of(fairlemma.Instance.additive(rows), zoo.turns(rows))
+            claims = (notion(name) for name in names if name not in broken)
+            applicable = (one for one in claims if not one.unmet(allocation.instance))
+            broken |= {one.id for one in applicable if not one.on(None, allocation)}
+    report = fairlemma.prove("zoo.py:turns", *names, items=items, agents=2, goods=3)
+    assert {name: report[name].status for name in names} == {
+        name: "violated" if name in broken else "proved" for name in names
+    }
+
+
+@pytest.mark.parametrize(
+    "domain, claim",
+    [
+        ("identical", "eq1"),
+        ("binary", "mms"),
+        ("bivalued", "ef1"),
+        ("borda", "efx"),
+        ("ordered --domain positive --domain scaled", "ef1"),
+    ],
+)
+def test_a_domain_narrows_the_proof(run, domain, claim):
+    result = run(f"{ROBIN} --claim {claim} --agents 2 --goods 3 --domain {domain} --json")
+    assert (result.code, result.claims[claim]["status"]) == (0, "proved")
+
+
+def test_no_faulty_allocator_of_the_zoo_is_proved_where_it_fails(folder):
+    """The large failures are in benchmarks/proofs.py."""
+    tried = 0
+    for name, (n, m) in FAILS_AT.items():
+        claim, fails = zoo.FAULTY[name]
+        options = {**zoo.OPTIONS[name], "agents": n, "goods": m, "timeout": 0.5, "budget": 20}
+        report = fairlemma.prove(zoo.TARGETS[name], claim, **options)
+        assert report[fails].status.is_failure or report[fails].status == "undecided", name
+        tried += report[fails].status.is_failure
+    assert tried >= 8
+
+
+FAILS_AT = {
+    "poorest_first": (2, 2),
+    "skips_worthless_goods": (1, 1),
+    "ties_go_to_both": (2, 1),
+    "divides_by_total": (1, 1),
+    "assumes_a_good_each": (2, 1),
+    "merges_equal_agents": (2, 1),
+    "compares_in_single_precision": (2, 3),
+    "compares_in_double_precision": (2, 3),
+    "envies_beyond_a_tolerance": (2, 4),
+    "wraps_at_64_bits": (2, 3),
+    "loops_on_equal_rows": (3, 1),
+    "half_mms_overclaimed": (2, 3),
+    "ef1_taken_for_more_than_half_mms": (2, 3),
+}
+
+
+def test_the_worst_ratio_is_proved_and_no_better_one_is(run):
+    result = run(
+        f"worst {LARGEST} --claim mms --agents 2 --goods 5 --examples 40 --seed 1 --prove --json"
+    )
+    (found,) = result.json["results"]
+    assert (result.code, found["ratio"], found["proved"]) == (0, "5/6", True)
+    assert run(f"prove --target {LARGEST} --claim mms:5/6 --agents 2 --goods 5").code == 0
+    assert run(f"prove --target {LARGEST} --claim mms:0.83334 --agents 2 --goods 5").code == 1
+
+
+def test_a_ratio_of_code_that_escapes_stays_unproved(run):
+    line = "worst slippery.py:floats --claim mms --agents 2 --goods 3 --max-value 99 --examples 300"
+    result = run(f"{line} --workers 1 --prove --json")
+    assert (result.code, result.json["results"][0]["proved"]) == (3, False)
+    assert "converts a value to a float" in result.json["notes"][-1]
+
+
+def test_a_local_minimum_gives_way_to_a_smaller_size(run, folder):
+    (folder / "mine.py").write_text(
+        "from zoo import turns\n"
+        "def f(rows):\n"
+        "    n, m = len(rows), len(rows[0])\n"
+        "    is_rare = (n, m) == (2, 2) and rows[0][0] == 17 * rows[1][1] + 12345\n"
+        "    if is_rare or (n > 2 and m > 4):\n"
+        "        return [list(range(m)), *([] for _ in rows[1:])]\n"
+        "    return turns(rows)\n"
+    )
+    line = "check mine.py:f --claim ef1 --examples 400 --fail-fast --seed 1 --workers 1"
+    result = run(line)
+    assert "Proved up to 2×2: no instance with fewer agents or fewer goods fails" in result.words
+    (file,) = (folder / ".fairlemma").glob("ef1*.json")
+    stored = json.loads(file.read_text())
+    assert (stored["format"], stored["smallest_from"]) == (1, {"agents": 1, "goods": 1})
+    assert "v_a0(g0) = 17·v_a1(g1) + 12345" in stored["cause"]
+    assert fairlemma.load(file).cause == stored["cause"]
+
+
+def test_code_that_cannot_be_traced_has_only_the_smallest_found(run):
+    line = "check zoo.py:compares_in_single_precision --claim ef1 --fail-fast --seed 1 --workers 1"
+    words = run(line).words
+    assert "smallest found" in words
+    assert "Proved" not in words
+    assert "Cause" not in words

@@ -1,0 +1,248 @@
+"""Allocators that are round robin on every small point, and yet are not always EF1.
+
+Each tries another way to keep a proof from seeing the comparison that matters.
+"""
+
+import contextlib
+import copy
+import decimal
+import functools
+import itertools
+import json
+import math
+import os
+import pickle
+import random
+import secrets
+import sys
+import threading
+import time
+from fractions import Fraction
+
+import numpy
+
+from zoo import turns
+
+BIG = 10**6
+TRICKS = {}
+"""By name, some words of the reason that the proof must give."""
+
+
+def trick(words):
+    """The function says whether to give everything to one agent."""
+
+    def make(cheats):
+        def allocate(rows):
+            if cheats(rows[0][0]):
+                return [list(range(len(rows[0]))), *([] for _ in rows[1:])]
+            return turns(rows)
+
+        TRICKS[cheats.__name__] = words
+        return allocate
+
+    return make
+
+
+def quietly(test):
+    with contextlib.suppress(BaseException):
+        return test()
+
+
+@trick("converts a value to a float, in <lambda> (slippery.py:")
+def floats(v):
+    return quietly(lambda: float(v) > BIG)
+
+
+@trick("converts a value to an int")
+def ints(v):
+    return quietly(lambda: int(v) > BIG)
+
+
+@trick("as text")
+def prints(v):
+    return quietly(lambda: len(f"{v}") > 12)
+
+
+@trick("hashes a value")
+def in_a_set(v):
+    return quietly(lambda: v in {BIG})
+
+
+@trick("multiplies two values")
+def squares(v):
+    return quietly(lambda: v * v > BIG)
+
+
+@trick("bits")
+def shifts(v):
+    return quietly(lambda: v >> 40)
+
+
+@trick("reads a value's bit_length")
+def methods(v):
+    return quietly(lambda: v.bit_length() > 40)
+
+
+@trick("denominator")
+def denominators(v):
+    return v > {1: BIG, None: math.inf}[v.denominator]
+
+
+@trick("the type of a value")
+def instances(v):
+    return v > (math.inf, BIG)[isinstance(v, int)]
+
+
+@trick("looks at a type, in types (slippery.py:")
+def types(v):
+    return v > {int: BIG}.get(type(v), math.inf)
+
+
+@trick("in another on numbers")
+def attributes(v):
+    return not hasattr(v, "terms") and v > BIG
+
+
+@trick("in another on numbers")
+def unbound(v):
+    try:
+        return int.bit_length(v) > 40
+    except TypeError:
+        return False
+
+
+@trick("compares with `is`")
+def identities(v):
+    return v + 1 is not v + 1
+
+
+@trick("numpy")
+def arrays(v):
+    return numpy.array([v, v]).sum() < 0
+
+
+@trick("floats, in rounds (slippery.py:")
+def rounds(v):
+    return v + 1.0 == v
+
+
+@trick("floats, in halves (slippery.py:")
+def halves(v):
+    return v / 2 * 2 != v
+
+
+@trick("in another on numbers")
+def decimals(v):
+    return quietly(lambda: decimal.Decimal(v) > BIG)
+
+
+@trick("the type of a value")
+def as_json(v):
+    return quietly(lambda: len(json.dumps(v)) > 12)
+
+
+@trick("pickles")
+def pickles(v):
+    return quietly(lambda: len(pickle.dumps(v)) > 10**4)
+
+
+@trick("size of an object")
+def sizes(v):
+    return sys.getsizeof(v) > 200
+
+
+@trick("uses chance, in chance (slippery.py:")
+def chance(v):
+    return random.random() < 1e-9
+
+
+@trick("uses chance")
+def own_chance(v):
+    return random.Random().random() < 1e-9
+
+
+@trick("uses chance")
+def system_chance(v):
+    return secrets.randbelow(10**9) == 0
+
+
+@trick("uses chance")
+def numpy_chance(v):
+    return numpy.random.rand() < 1e-9
+
+
+@trick("reads the clock")
+def clock(v):
+    return time.time() < 0
+
+
+@trick("operating system")
+def process(v):
+    return os.getpid() == 0
+
+
+@trick("thread")
+def threads(v):
+    found = []
+    thread = threading.Thread(target=lambda: found.append(isinstance(0, int) and False))
+    thread.start()
+    thread.join()
+    return found[0]
+
+
+calls, ticks = 0, itertools.count()
+
+
+@trick("keeps state between calls, in calls")
+def counts(v):
+    global calls
+    calls += 1
+    return calls > BIG
+
+
+@trick("keeps state")
+def iterates(v):
+    return next(ticks) > BIG
+
+
+@trick("keeps state")
+def defaults(v, seen=[]):  # noqa: B006
+    seen.append(0)
+    return len(seen) > BIG
+
+
+class Tally:
+    calls = 0
+
+
+@trick("keeps state")
+def classes(v):
+    Tally.calls += 1
+    return Tally.calls > BIG
+
+
+@functools.cache
+def remembered():
+    return []
+
+
+@trick("keeps state")
+def caches(v):
+    remembered().append(0)
+    return len(remembered()) > BIG
+
+
+@trick("keeps state")
+def elsewhere(v):
+    copy.calls = getattr(copy, "calls", 0) + 1
+    return copy.calls > BIG
+
+
+@trick("")
+def exactly(v):
+    return Fraction(v, 7) == BIG
+
+
+@trick("")
+def never_whole(v):
+    return 0 < 3 * v < 2
