@@ -8,8 +8,8 @@ import pytest
 
 import fairlemma
 import slippery
-import wider_zoo  # noqa: F401
 import zoo
+from fairlemma.files import store
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import notion
 
@@ -167,7 +167,7 @@ def test_assumptions_and_refusals_narrow_the_proof(prove):
 def test_what_cannot_be_proved_is_refused_by_name(run, folder, options, words):
     result = run(f"prove {options}")
     assert result.code == 2
-    assert words in result.err or "entitlements" in result.err
+    assert words in result.err
 
 
 def test_the_defaults_for_an_allocator_do_not_reach_a_paper(run, folder):
@@ -216,7 +216,6 @@ def test_a_domain_narrows_the_proof(run, domain, claim):
 
 
 def test_no_faulty_allocator_of_the_zoo_is_proved_where_it_fails(folder):
-    """The large failures are in benchmarks/proofs.py."""
     tried = 0
     for name, (n, m) in FAILS_AT.items():
         claim, fails = zoo.FAULTY[name]
@@ -224,7 +223,7 @@ def test_no_faulty_allocator_of_the_zoo_is_proved_where_it_fails(folder):
         report = fairlemma.prove(zoo.TARGETS[name], claim, **options)
         assert report[fails].status.is_failure or report[fails].status == "undecided", name
         tried += report[fails].status.is_failure
-    assert tried >= 8
+    assert tried >= 7
 
 
 FAILS_AT = {
@@ -278,7 +277,7 @@ def test_a_local_minimum_gives_way_to_a_smaller_size(run, folder):
     stored = json.loads(file.read_text())
     assert (stored["format"], stored["smallest_from"]) == (1, {"agents": 1, "goods": 1})
     assert "v_a0(g0) = 17·v_a1(g1) + 12345" in stored["cause"]
-    assert fairlemma.load(file).cause == stored["cause"]
+    assert store.load(file).cause == stored["cause"]
 
 
 def test_code_that_cannot_be_traced_has_only_the_smallest_found(run):

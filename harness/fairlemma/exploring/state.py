@@ -10,6 +10,7 @@ import re
 import sys
 from collections.abc import Callable, Mapping
 from enum import Enum
+from importlib import import_module
 from operator import is_
 from types import BuiltinFunctionType, CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -34,6 +35,9 @@ class State:
         self._details: list[tuple[str, list[object]]] = []
         """For each holder, the name by which it is reached, and what it held."""
         self._closed: list[tuple[str, object, object]] = []
+        if "numpy" in sys.modules:
+            import_module("numpy.random")
+        self.change()
 
     def watch(self, root: object, name: str) -> None:
         stack = [(root, name)]

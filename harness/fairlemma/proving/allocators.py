@@ -22,7 +22,7 @@ from fairlemma.search.campaigns.shrinking import Failure, shrink
 from fairlemma.search.subject import HANG, Case
 from fairlemma.search.tally import Finding
 from fairlemma.targets.allocator import Allocator, key_of
-from fairlemma_spec.contracts.verdict import HOLDS
+from fairlemma_proofs.symbolic.explorer import ENDLESS
 from fairlemma_spec.errors import InputError, Mistake
 from fairlemma_spec.model.instance import Instance
 
@@ -117,15 +117,23 @@ class _Prover:
         exact = (size for size in found if not allocator.inexactness(found[size]))
         proved = [size for size in exact if found[size].clears(key_of(id))]
         for case in filter(None, (allocator.admit(Case(one)) for one in suspects)):
-            for outcome in allocator.evaluate([replace(case, is_planted=True)], id):
-                for seen in *outcome.aside, outcome:
-                    witness = seen.verdicts.get(allocator.returns, HOLDS).witness
-                    if witness and seen.kinds.get(allocator.returns) == MISTAKE:
-                        raise Mistake(witness.describe(case.instance))
-                    if seen.fails(id, kind := seen.kinds.get(id, "")):
-                        failure = Failure(
-                            id, kind, [Finding(seen.case)], None, kind == HANG, proved=proved
-                        )
-                        if shrunk := shrink(allocator, failure, self._seconds):
-                            return shrunk if shrunk.claim == id else None
+            if (kind := self._kind(id, case)) is not None:
+                failure = Failure(id, kind, [Finding(case)], None, kind == HANG, proved=proved)
+                if (shrunk := shrink(allocator, failure, self._seconds)) and shrunk.claim == id:
+                    return shrunk
         return None
+
+    def _kind(self, id: str, case: Case) -> str | None:
+        """The way in which an ordinary run fails, if it may."""
+        allocator = self._allocator
+        if self._run.whole.obstacle == ENDLESS:
+            if id == allocator.terminates:
+                return HANG
+            if id == allocator.returns:
+                return None
+        _, outcome = allocator.tightest_run(case, id) or (None, None)
+        if outcome is None or (verdict := outcome.verdicts[id]).holds is not False:
+            return None
+        if verdict.witness and outcome.kinds.get(id) == MISTAKE:
+            raise Mistake(verdict.witness.describe(case.instance))
+        return outcome.kinds.get(id, "")

@@ -59,7 +59,7 @@ def _attempt(
         return None, None, "it is irrational"
     id = f"{subject.plain}:{alpha}"
     sizes = sizes_below([top], subject.least)
-    run = Exploration(id, (allocator.domain, [id]), [id], sizes)
+    run = Exploration(id, (allocator.domain, {id: id}), [id], sizes)
     with halted_by_ctrl_c() as halt:
         explore(allocator, [run], how, progress, halt)
     if halt.is_set():

@@ -170,7 +170,7 @@ class Allocator(Isolated):
 
     def about(self, ids: Iterable[str]) -> tuple[Any, ...]:
         """What a job needs in order to decide these claims."""
-        return self.domain, [self._aims[id][1] for id in ids if id in self._aims]
+        return self.domain, {id: self._aims[id][1] for id in ids if id in self._aims}
 
     def inexactness(self, found: Coverage) -> str | None:
         """Why an ordinary run may differ from its path, though it is of the same values."""

@@ -18,6 +18,8 @@ from fairlemma_spec.model.instance import Instance
 CRASH = "crash"
 """In place of a claim's id: the program raises an error, or does not end."""
 
+ENDLESS = "a path does not end"
+
 _SUSPECTS = 5
 """So many failures are enough for one claim, and the others still have to be checked."""
 
@@ -92,7 +94,7 @@ class Explorer:
         except Escape as escape:
             coverage.obstacle = f"it {escape}"
         except Endless:
-            coverage.obstacle = "a path does not end"
+            coverage.obstacle = ENDLESS
         if random.getstate() != chance:
             coverage.obstacle = coverage.obstacle or "it uses chance"
         coverage.rounding = walk.rounding

@@ -10,6 +10,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -74,7 +75,7 @@ class _Allocator:
         from fairlemma.targets.claims import resolve
 
         domain, portable, *failure = job.about
-        asked = [*map(self._claim, portable)]
+        asked = [*map(self._claim, portable.values())]
         own = [
             loading.load(one, self._folder) if isinstance(one, str) else one
             for one in asked
@@ -85,7 +86,8 @@ class _Allocator:
             self._allocate,
             conduct.Conduct([self._function, *own]),
             domain,
-            resolve(asked, self._folder),
+            # A function that was sent as an object may have another name here.
+            [replace(*resolve(one, self._folder), id=id) for id, one in zip(portable, asked)],
             self._setup["partial"],
             self._setup.get("rejects", ()),
         )
