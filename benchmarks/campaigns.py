@@ -4,20 +4,17 @@ python benchmarks/campaigns.py [cores] [beside] [memory] [--commit c447c48] [--m
 """
 
 import argparse
-import io
 import json
-import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
+from commits import ROOT, checkout, timed
 
-ROOT = Path(__file__).parents[1]
 ZOO = ROOT / "tests" / "zoo.py"
 SEARCHES = {"verify": ["verify"], "check": ["check", f"{ZOO}:round_robin", "--claim=ef1"]}
 
@@ -41,24 +38,10 @@ def cores(folder, _):
 
 def beside(folder, options):
     """The gate here and at another commit, in turns. A seed draws other instances in each."""
-    packed = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
-    with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-        archive.extractall(Path(folder, "other"), filter="data")
-    seconds = {Path(folder, "other"): [], ROOT: []}
+    seconds = {checkout(options.commit, folder): [], ROOT: []}
     for seed in range(1, options.seeds + 1):
         for tree, times in seconds.items():
-            paths = (str(tree / name) for name in ("spec", "impl", "proofs_check", "harness"))
-            words = f"-m fairlemma verify --seed {seed} --examples 8000 --no-reuse".split()
-            environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
-            started = time.monotonic()
-            subprocess.run(
-                [sys.executable, *words],
-                cwd=folder,
-                env=environment,
-                capture_output=True,
-                check=True,
-            )
-            times.append(round(time.monotonic() - started, 1))
+            times.append(timed(f"verify --seed {seed} --examples 8000 --no-reuse", folder, tree)[0])
     there, here = seconds.values()
     print(f"verify: {here} s, and {there} s at {options.commit}: ", end="")
     print(f"{sum(here) / sum(there):.2f} (target at most 1.1)")

@@ -1,13 +1,14 @@
 """The exact solver behind every cut branch, held against z3."""
 
 import random
+from functools import reduce
 from itertools import product
 
 import pytest
 import z3
 
+from fairlemma_proofs.symbolic.defined import Greatest, Share
 from fairlemma_proofs.symbolic.regions import Regions
-from fairlemma_proofs.symbolic.shares import Share
 from fairlemma_proofs.symbolic.simplex import Fact, contradiction
 
 
@@ -20,6 +21,10 @@ def stated(fact):
 
 
 def defined(share):
+    worth = form(share.form)
+    if isinstance(share, Greatest):
+        values = [*map(form, share.values)]
+        return z3.And(z3.Or([worth == v for v in values]), *(worth >= v for v in values))
     splits = [
         [
             z3.Sum([z3.RealVal(0), *(form(v) for v, o in zip(share.values, owners) if o == part)])
@@ -28,7 +33,6 @@ def defined(share):
         for owners in product(range(share.count), repeat=len(share.values))
         if owners[0] == 0
     ]
-    worth = form(share.form)
     return z3.And(
         z3.Or([z3.And([worth <= part for part in split]) for split in splits]),
         *(z3.Or([part <= worth for part in split]) for split in splits),
@@ -47,12 +51,13 @@ def test_a_region_is_empty_exactly_when_z3_says_so(sign, parts):
         Share(signed(f"s{agent}"), [signed(f"v{agent}{good}") for good in range(4)], parts, sign)
         for agent in range(2)
     ]
+    shares.append(Greatest(signed("most"), shares[0].values[1:]))
     forms = [{"": 1}, *(one for share in shares for one in (*share.values, *[share.form] * 3))]
     solver = z3.Solver()
     solver.add(z3.Real("one") > 0, *map(defined, shares))
     solver.add(*(z3.Real(name) >= 0 for share in shares for name in share.names))
     for _ in range(12):
-        region = regions.with_share(regions.with_share({}, shares[0]), shares[1])
+        region = reduce(regions.define, shares, {})
         solver.push()
         for _ in range(14):
             terms = {}

@@ -69,4 +69,4 @@ def cut(before: Knife, run: range, choose: Chooser) -> Knife:
     # Valuations are monotone, so the envied prefixes are those from some length on.
     length = bisect_left(range(len(run)), True, key=lambda size: before.is_wanted(run[:size]))
     prefix = run[:length]
-    return before.give(choose("envier", before.enviers(before.layout.worth(prefix))), prefix)
+    return before.give(choose.above("envier", before.layout.worth(prefix), before.values), prefix)

@@ -35,7 +35,7 @@ def envy_cycle(allocation: Holdings, choose: Chooser) -> dict[int, int]:
     envier: dict[int, int] = {}
     agent = choose("cycle", allocation.agents)
     while agent not in envier:
-        envier[agent] = choose("cycle", allocation.enviers(allocation.bundles[agent].worth))
+        envier[agent] = choose.above("cycle", allocation.bundles[agent].worth, allocation.values)
         agent = envier[agent]
     cycle: dict[int, int] = {}
     while agent not in cycle:

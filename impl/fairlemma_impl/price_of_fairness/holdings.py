@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress, count
+from itertools import count
 from operator import add, attrgetter, getitem, gt, sub
 
 from fairlemma_spec.model.instance import Instance
@@ -85,10 +85,6 @@ class Holdings(State):
     @cached_property
     def holders(self) -> Mapping[int, int]:
         return {good: agent for agent, bundle in enumerate(self.bundles) for good in bundle}
-
-    def enviers(self, worth: Iterable[Number]) -> list[int]:
-        """The agents who strictly prefer something of this worth to their own bundles."""
-        return list(compress(count(), map(gt, worth, self.values)))
 
     def is_envied(self, worth: Iterable[Number]) -> bool:
         return any(map(gt, worth, self.values))

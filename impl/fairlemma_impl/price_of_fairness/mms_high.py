@@ -140,9 +140,8 @@ def give_large_goods(state: Filling, choose: Chooser) -> Filling:
 
 
 def has_large_good(state: Filling, agent: int) -> bool:
-    valuation = state.instance.valuations[agent]
-    best = valuation.best_outside(state.taken)
-    return best is not None and is_enough(state.plan, agent, valuation.singles[best])
+    most = state.instance.valuations[agent].most_outside(state.taken)
+    return most is not None and is_enough(state.plan, agent, most)
 
 
 @ensures(*BEFORE_LAST_STEP, lemmas.hard, lemmas.terminates, lemmas.shift, algorithm_4.any_good)

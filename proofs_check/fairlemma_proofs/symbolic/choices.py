@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from fairlemma_proofs.symbolic.linear import ascending, symbol
 from fairlemma_proofs.symbolic.paths import DeadEnd
+from fairlemma_proofs.symbolic.simplex import Fact
 from fairlemma_proofs.symbolic.unknowns import Unknowns
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.numbers import Number, Unknown
@@ -48,6 +49,20 @@ class Exhaustive(Chooser):
         return options[
             self._among(kind, options, lambda k: [ascending(s, scores[k])[0] for s in scores])
         ]
+
+    def above(self, kind: str, values: Iterable[Number], bars: Sequence[Number]) -> int:
+        """A path for each position, whatever holds at the others, and one if there may be none."""
+        values = list(values)
+        if kind in self._rules:
+            return super().above(kind, values, bars)
+
+        def facts(at: int) -> list[Fact]:
+            weak = [ascending(value, bar)[0] for value, bar in zip(values, bars)]
+            return [weak[at].opposite] if at < len(weak) else weak
+
+        at = self._walk.choose(kind, len(values) + 1, facts)
+        self._chosen[kind].append(at)
+        return at if at < len(values) else self(kind, ())
 
     def _find(self, kind: str, options: Sequence[T], suits: Callable[[T], object]) -> T | None:
         """A path for each option that suits, whatever the others do, and one on which none does."""

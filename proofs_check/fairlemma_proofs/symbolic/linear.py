@@ -10,14 +10,14 @@ import math
 import sys
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import cache
 from itertools import pairwise
 from typing import Any, NoReturn
 
+from fairlemma_proofs.symbolic.defined import Defined, Greatest, Share
 from fairlemma_proofs.symbolic.paths import Walk
-from fairlemma_proofs.symbolic.shares import Share
 from fairlemma_proofs.symbolic.simplex import Fact
 from fairlemma_proofs.tracing.linear import Linear, Terms
-from fairlemma_spec.numbers import simplest
 
 OURS = frozenset(["fairlemma", "fairlemma_proofs", "fairlemma_spec", "fractions"])
 """The packages that know what an unknown is."""
@@ -162,18 +162,18 @@ class Symbol(Linear):
 
         The true quotient is among its values, so what holds for all of them is proved.
         """
-        low = Fraction(math.isqrt(n * _ROOT_DIGITS**2), _ROOT_DIGITS)
-        if low * low == n or not self.terms:
-            return self * simplest(1 / low)
+        low, high = _around_root(n)
+        if low == high or not self.terms:
+            return self * (1 / low)
         if self < 0:
             return -(-self).over_root(n)
         # Multiples of one form must share an unknown, or their comparisons would not agree.
         factor = max(self.key[0][1], -self.key[0][1])
-        unit = self * simplest(Fraction(1, factor))
+        unit = self if factor == 1 else self * Fraction(1, factor)
         quotient = symbol(self.tracer, {f"{unit.key}/√{n}": 1}, is_fraction=True)
         if (id(quotient), n) not in self.tracer.known:
             self.tracer.known[id(quotient), n] = True
-            bounds = quotient * low, unit, quotient * (low + Fraction(1, _ROOT_DIGITS))
+            bounds = quotient * low, unit, quotient * high
             self.tracer.assume(quotient.key, lambda: ascending(*bounds))
         return quotient * factor
 
@@ -192,21 +192,34 @@ class Symbol(Linear):
         return int(known[key])
 
     def maximin(self, among: Sequence[Any], parts: int) -> Any:
+        return self._defined(among, parts)
+
+    def greatest(self, among: Sequence[Any]) -> Any:
+        return self._defined(among, None) if among[1:] else self
+
+    def _defined(self, among: Sequence[Any], parts: int | None) -> Any:
         forms, walk = self._forms(among), self.tracer
         if (key := (parts, *map(id, forms))) not in walk.known:
             if key not in walk.forms:
-                walk.forms[key] = _share(forms, parts)
-            name, share = walk.forms[key]
-            walk.define(name, share)
-            walk.known[key] = symbol(walk, share.form, is_fraction=self.is_fraction)
+                walk.forms[key] = _definition(forms, parts)
+            name, unknown = walk.forms[key]
+            walk.define(name, unknown)
+            walk.known[key] = symbol(walk, unknown.form, is_fraction=self.is_fraction)
         return walk.known[key]
 
 
-def _share(forms: Sequence[Symbol], parts: int) -> tuple[str, Share]:
+@cache
+def _around_root(n: int) -> tuple[Fraction, Fraction]:
+    low = Fraction(math.isqrt(n * _ROOT_DIGITS**2), _ROOT_DIGITS)
+    return low, low if low * low == n else low + Fraction(1, _ROOT_DIGITS)
+
+
+def _definition(forms: Sequence[Symbol], parts: int | None) -> tuple[str, Defined]:
     """Its name says all about it, so that what is solved for it holds on any path."""
-    signs = {1 if c > 0 else -1 for form in forms for c in form.terms.values()}
-    name, sign = f"share of {[form.key for form in forms]} in {parts}", sum(signs or {1})
-    return name, Share(signed(name, sign), [form.terms for form in forms], parts, sign)
+    sign = sum({1 if c > 0 else -1 for form in forms for c in form.terms.values()} or {1})
+    name = f"{f'share in {parts}' if parts else 'greatest'} of {[form.key for form in forms]}"
+    terms = signed(name, sign), [form.terms for form in forms]
+    return name, Share(*terms, parts, sign) if parts else Greatest(*terms)
 
 
 def ascending(*values: Any) -> list[Fact]:

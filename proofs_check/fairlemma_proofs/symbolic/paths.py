@@ -11,8 +11,8 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn, TypeAlias, TypeVar
 
+from fairlemma_proofs.symbolic.defined import Defined
 from fairlemma_proofs.symbolic.regions import Region, Regions
-from fairlemma_proofs.symbolic.shares import Share
 from fairlemma_proofs.symbolic.simplex import Fact
 from fairlemma_spec.text import place_of
 
@@ -157,8 +157,8 @@ class Walk:
     def assume(self, question: Hashable, facts: Callable[[], Sequence[Fact]]) -> None:
         self.choose(question, 1, lambda _: facts())
 
-    def define(self, question: Hashable, share: Share) -> None:
-        self._decide(question, lambda _: [(0, self.regions.with_share(self.region, share))], None)
+    def define(self, question: Hashable, unknown: Defined) -> None:
+        self._decide(question, lambda _: [(0, self.regions.define(self.region, unknown))], None)
 
     def paths(self, run: Callable[[], T]) -> Iterator[T]:
         """Run a function along each path from here, and come back here. Walks may be nested."""

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from fairlemma_proofs.symbolic.shares import Share, Split
+from fairlemma_proofs.symbolic.defined import Defined, Split
 from fairlemma_proofs.symbolic.simplex import Corner, Fact, Vector, is_within, names_in, solved
 from fairlemma_spec.numbers import Number, divide, in_whole_units
 
@@ -22,15 +22,17 @@ _MOST_KEPT = 60
 class Block:
     names: frozenset[str]
     facts: frozenset[Fact]
-    shares: tuple[Share, ...]
+    defined: tuple[Defined, ...]
     corner: Corner
     """Where the simplex method starts. It need not meet the facts."""
+    last: Corner
+    """The same, but its tight facts may include the cases of some definitions."""
     witness: Vector
-    """A point that meets the facts, at which each share is the true one."""
+    """A point that meets the facts, and every definition."""
 
 
 Core: TypeAlias = frozenset[Any]
-"""Facts that cannot all hold. A share among them stands for the partition that was begun for it."""
+"""Facts that cannot all hold. A share among them stands for the partition begun for it."""
 
 Region: TypeAlias = Mapping[str, Block]
 """The block of each variable that has come up."""
@@ -71,15 +73,15 @@ class Regions:
             region = {**region, **dict.fromkeys(block.names, block)}
         return region
 
-    def with_share(self, region: Region, share: Share) -> Region:
-        parts = self._parts(region, sorted(share.names))
-        known = frozenset([share.bound]).union(*[one.facts for one in parts])
+    def define(self, region: Region, unknown: Defined) -> Region:
+        parts = self._parts(region, sorted(unknown.names))
+        known = frozenset(unknown.bounds).union(*[one.facts for one in parts])
         if (block := self._blocks.get(known)) is None:
             block = _joined(parts, known)
-            worth = share.at(block.witness)[0]
-            lifted = {**block.witness, **{k: max(c * worth, 0) for k, c in share.form.items()}}
+            worth = unknown.at(block.witness)
+            lifted = {**block.witness, **{k: max(c * worth, 0) for k, c in unknown.form.items()}}
             block.witness = dict(zip(lifted, in_whole_units([*lifted.values()])[1]))
-            block.shares += (share,)
+            block.defined += (unknown,)
             self._remember(known, block)
         return {**region, **dict.fromkeys(block.names, block)}
 
@@ -99,65 +101,76 @@ class Regions:
             if is_within(point, block.facts):
                 block.witness = point
                 return block
-        found: Corner | Core = solved(block.corner, block.facts, [fact])
+        names = names_in([fact])
+        nearest = sorted(block.defined, key=lambda unknown: names.isdisjoint(unknown.names))
+        # The cases that gave the last point mostly give the next one too.
+        found = self._searched(block.last, block.facts.union(block.last.edges), [fact], nearest, {})
+        if not (isinstance(found, Corner) or found <= block.facts):
+            found = solved(block.corner, block.facts, [fact])
+            if isinstance(found, Corner):
+                block.corner = found
+                found = self._searched(found, block.facts, [], nearest, {})
         if isinstance(found, Corner):
-            block.corner, names = found, names_in([fact])
-            nearest = sorted(block.shares, key=lambda share: names.isdisjoint(share.names))
-            found = self._searched(found, block.facts, nearest, {})
-        if isinstance(found, Corner):
-            block.witness = found.point
+            block.last, block.witness = found, found.point
+            block.corner = found if block.facts.issuperset(found.edges) else block.corner
             points[:] = [found.point, *points[:_MOST_KEPT]]
             return block
-        # A share's name says what it is the share of, and its bound brings it into a block.
+        # A defined unknown's name says what it is, and its bounds bring it into a block.
         cores = self._cores.setdefault(fact, [])
-        cores[:] = [found.union(share.bound for share in block.shares), *cores[:_MOST_KEPT]]
+        cores[:] = [
+            found.union(*(unknown.bounds for unknown in block.defined)),
+            *cores[:_MOST_KEPT],
+        ]
         return None
 
     def _searched(
         self,
-        corner: Corner,
+        start: Corner,
         facts: frozenset[Fact],
-        shares: Sequence[Share],
-        splits: Mapping[Share, Split],
+        new: Sequence[Fact],
+        defined: Sequence[Defined],
+        splits: Mapping[Defined, Split],
     ) -> Corner | Core:
-        """A point with true shares, or what leaves none."""
+        """A point that meets the definitions, or what leaves none."""
         self.tick()
-        for share in sorted(shares, key=lambda one: one not in splits):
-            if (cases := share.cases(corner.point, splits.get(share))) is None:
+        corner = solved(start, facts, new)
+        if not isinstance(corner, Corner):
+            return corner
+        for unknown in sorted(defined, key=lambda one: one not in splits):
+            if (cases := unknown.cases(corner.point, splits.get(unknown))) is None:
                 continue
             core: set[Any] = set()
             for more, split in cases:
-                further = {**splits, share: split} if split else splits
-                found: Corner | Core = solved(corner, wider := facts.union(more), more)
-                if isinstance(found, Corner):
-                    found = self._searched(found, wider, shares, further)
+                further = {**splits, unknown: split} if split else splits
+                found = self._searched(corner, facts.union(more), more, defined, further)
                 if isinstance(found, Corner):
                     return found
-                case = {*more} - facts | ({share} if split else set())
+                case = {*more} - facts | ({unknown} if split else set())
                 if found.isdisjoint(case):
                     # The case played no part in the contradiction, so no other can help.
                     return found
                 core |= found - case
             # The ways to go on with a partition cover only the points at which it began well.
-            return frozenset(core | ({share} if split and share in splits else set()))
+            return frozenset(core | ({unknown} if split and unknown in splits else set()))
         return corner
 
 
 def _alone(name: str) -> Block:
     sign, value = Fact(((name, 1),), not name), int(not name)
     corner = Corner({name: value}, 1, {sign: {name: 1}})
-    return Block(frozenset([name]), frozenset([sign]), (), corner, corner.point)
+    return Block(frozenset([name]), frozenset([sign]), (), corner, corner, corner.point)
 
 
 def _joined(parts: Collection[Block], facts: frozenset[Fact]) -> Block:
     if len(parts) == 1:
         (one,) = parts
-        return Block(one.names, facts, one.shares, one.corner, one.witness)
+        return Block(one.names, facts, one.defined, one.corner, one.last, one.witness)
     return Block(
         frozenset[str]().union(*(one.names for one in parts)),
         facts,
-        tuple(share for one in parts for share in one.shares),
+        tuple(unknown for one in parts for unknown in one.defined),
         Corner.joined([one.corner for one in parts]),
+        Corner.joined([one.last for one in parts]),
         {name: x for one in parts for name, x in one.witness.items()},
     )
 
@@ -176,7 +189,7 @@ def point_in(region: Region) -> dict[str, Number]:
 def whole_point_in(region: Region, names: Collection[str]) -> dict[str, Number] | None:
     """A point at which these variables are whole; None if z3 shows that there is none.
 
-    Only facts with constants keep a point from being scaled. Shares are left free here.
+    Only facts with constants keep a point from being scaled. Definitions are left out here.
     """
     point = point_in(region)
     if all(point.get(name, 0).denominator == 1 for name in names):

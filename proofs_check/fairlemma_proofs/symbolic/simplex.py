@@ -65,7 +65,9 @@ def solved(start: Corner, facts: Collection[Fact], new: Iterable[Fact]) -> Corne
     while broken := _broken(watched, point, unit) or _broken(facts, point, unit):
         watched.update(broken)
         fact = min(broken)
-        rates = {wall: rate for wall, edge in edges.items() if (rate := fact.at(edge))}
+        moved = names_in([fact])
+        near = [(wall, edge) for wall, edge in edges.items() if not edge.keys().isdisjoint(moved)]
+        rates = {wall: rate for wall, edge in near if (rate := fact.at(edge))}
         left = min((wall for wall in rates if rates[wall] > 0), default=None)
         if left is None:
             scales = {wall: wall.at(edges[wall]) for wall in rates}

@@ -28,6 +28,11 @@ class Goods(Additive):
         values: list[Any] = [self.values[good] for good in free]
         return free[first_greatest(values)] if free else None
 
+    def most_outside(self, taken: Collection[int]) -> Number | None:
+        """The value alone need not split the path at all."""
+        values: list[Any] = [one for good, one in enumerate(self.values) if good not in taken]
+        return values[0].greatest(values) if values else None
+
 
 class _Subadditive(Table):
     def __post_init__(self) -> None:

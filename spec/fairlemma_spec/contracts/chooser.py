@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from itertools import compress, count
+from operator import gt
 from typing import Any, TypeVar
 
 from fairlemma_spec.errors import Mistake
@@ -28,6 +30,10 @@ class Chooser:
         """Any option with the highest score."""
         some = _some(kind, options)
         return self._best(kind, some, [*map(score, some)])
+
+    def above(self, kind: str, values: Iterable[Number], bars: Sequence[Number]) -> int:
+        """Any position at which the value is above the bar, such as an agent who is envious."""
+        return self(kind, list(compress(count(), map(gt, values, bars))))
 
     def find(self, kind: str, options: Iterable[T], suits: Callable[[T], object]) -> T | None:
         """Any option that suits, or None. It tests no more of them than it must."""

@@ -110,6 +110,11 @@ class Valuation(ABC):
         """A good that is worth most alone, of those not taken; None if all are."""
         return next(filterfalse(taken.__contains__, self.ranking), None)
 
+    def most_outside(self, taken: Collection[int]) -> Number | None:
+        """What that good is worth."""
+        best = self.best_outside(taken)
+        return None if best is None else self.singles[best]
+
     def table(self) -> list[Number]:
         """v(S) for every S, at the index whose bit g is set when g is in S."""
         if self.n_goods > MAX_ENUMERATED_GOODS:

@@ -1,11 +1,12 @@
-"""The maximin share of unknown values, as one more unknown.
+"""Unknowns that are defined by others, but not linearly: a maximin share, and a greatest value.
 
-Some partition reaches the share in every part, and none beats it in every part. Neither is spelt
-out. Where a point breaks one of them, the search splits into cases that cover every true point.
+The definition is not spelt out. Where a point breaks it, the search splits into cases that leave
+that point out, and cover every true one.
 """
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -32,35 +33,80 @@ Case = tuple[Sequence[Fact], Split | None]
 
 
 @dataclass(frozen=True, eq=False)
-class Share:
+class Defined(ABC):
     form: Terms
     values: Sequence[Terms]
+
+    @cached_property
+    def names(self) -> set[str]:
+        return {*self.form}.union(*self.values)
+
+    @property
+    @abstractmethod
+    def bounds(self) -> Sequence[Fact]:
+        """The linear part of the definition."""
+
+    @abstractmethod
+    def at(self, point: Vector) -> Number:
+        """What it must be, given the values at a point."""
+
+    @abstractmethod
+    def cases(self, point: Vector, split: Split | None) -> list[Case] | None:
+        """None if the definition is met at this point, which is within the bounds."""
+
+    def _reach(self, items: Iterable[int], times: int = 1) -> Fact:
+        """These values together are at least so many times the unknown."""
+        terms = {name: -times * c for name, c in self.form.items()}
+        for item in items:
+            for name, coefficient in self.values[item].items():
+                terms[name] = terms.get(name, 0) + coefficient
+        return Fact.of(terms)
+
+    def _stay_below(self, items: Iterable[int]) -> Fact:
+        return self._reach(items).opposite._replace(is_strict=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Greatest(Defined):
+    @cached_property
+    def bounds(self) -> Sequence[Fact]:
+        return [self._stay_below([item]) for item in range(len(self.values))]
+
+    def at(self, point: Vector) -> Number:
+        return max(_at(one, point) for one in self.values)
+
+    def cases(self, point: Vector, split: Split | None) -> list[Case] | None:
+        if self.at(point) == _at(self.form, point):
+            return None
+        return [([self._reach([item])], None) for item in range(len(self.values))]
+
+
+@dataclass(frozen=True, eq=False)
+class Share(Defined):
+    """Some partition reaches it in every part, and none beats it in every part."""
+
     count: int
     sign: int
     """1 if no value can be negative, −1 if none can be positive, and otherwise 0."""
     _steps: dict[Split, list[Case]] = field(default_factory=dict)
 
     @cached_property
-    def names(self) -> set[str]:
-        return {*self.form}.union(*self.values)
+    def bounds(self) -> Sequence[Fact]:
+        return [self._reach(range(len(self.values)), self.count)]
 
-    @cached_property
-    def bound(self) -> Fact:
-        """It is at most the average part."""
-        return self._reach(range(len(self.values)), self.count)
+    def at(self, point: Vector) -> Number:
+        return self._best(point)[0]
 
-    def at(self, point: Vector) -> tuple[Number, Parts]:
-        """The true share at a point, with its partition."""
+    def _best(self, point: Vector) -> tuple[Number, Parts]:
         return _best(tuple([_at(one, point) for one in self.values]), self.count)
 
     def cases(self, point: Vector, split: Split | None) -> list[Case] | None:
-        """None if the unknown is the true share at this point."""
         if split is None or not split.left:
-            (share, parts), taken = self.at(point), _at(self.form, point)
+            (share, parts), taken = self._best(point), _at(self.form, point)
             if share == taken:
                 return None
             if share > taken:
-                return [([self._reach(p).opposite._replace(is_strict=False)], None) for p in parts]
+                return [([self._stay_below(part)], None) for part in parts]
             sizes = [-abs(_at(one, point)) for one in self.values]  # type: ignore[operator]
             split = Split(((),) * self.count, (*sorted(range(len(sizes)), key=sizes.__getitem__),))
         if split not in self._steps:
@@ -81,14 +127,6 @@ class Share:
             else:
                 facts = [self._reach(grown)] * (self.sign < 0)
             yield facts, Split((*others[:place], grown, *others[place:]), left)
-
-    def _reach(self, items: Iterable[int], shares: int = 1) -> Fact:
-        """These items are worth so many shares, or more."""
-        terms = {name: -shares * c for name, c in self.form.items()}
-        for item in items:
-            for name, coefficient in self.values[item].items():
-                terms[name] = terms.get(name, 0) + coefficient
-        return Fact.of(terms)
 
 
 @lru_cache(maxsize=2**14)

@@ -1,0 +1,77 @@
+"""The speed of `prove`, and whether it can be made to prove a faulty allocator.
+
+python benchmarks/proofs.py [beside] [targets] [faults] [--commit c447c48]
+"""
+
+import argparse
+import json
+import sys
+import tempfile
+from collections import Counter
+
+from commits import ROOT, checkout, timed
+
+import fairlemma
+
+sys.path.insert(0, str(ROOT / "tests"))
+import wider_zoo  # noqa: F401
+import zoo
+
+PAPER = "prove lemma-2 lemma-3 lemma-5 lemma-6 lemma-9 --agents 3 --goods 4 --json"
+TARGETS = {
+    "round_robin": "--claim ef1 --agents 3 --goods 6",
+    "largest_first": "--claim mms:4/5 --domain identical --domain ordered --agents 3 --goods 8",
+}
+
+
+def outcome(text):
+    report = json.loads(text)
+    return f"{report['examples']:,} paths, {dict(Counter(c['status'] for c in report['claims']))}"
+
+
+def beside(folder, options):
+    """This checkout runs before and after the other, since the machine's speed drifts."""
+    trees = ROOT, checkout(options.commit, folder), ROOT
+    (first, ours), (there, theirs), (last, _) = (timed(PAPER, folder, tree) for tree in trees)
+    print(f"here: {first} s and {last} s, {outcome(ours)}")
+    print(f"{options.commit}: {there} s, {outcome(theirs)}")
+    print(f"{2 * there / (first + last):.1f} times as fast (target 10)")
+
+
+def targets(folder, _):
+    gate, _ = timed("verify --no-reuse", folder)
+    for name, words in TARGETS.items():
+        target = f"{ROOT}/examples/{name}.py:{name}"
+        seconds, text = timed(f"prove --target {target} {words} --json", folder)
+        print(f"{name}: {seconds} s, {seconds / gate:.2f} of verify (target 1), {outcome(text)}")
+
+
+def faults(*_):
+    """`check` finds a size at which each fails, and `prove` is asked for that size."""
+    counts = Counter()
+    for name, (claim, fails) in zoo.FAULTY.items():
+        target, options = f"{ROOT}/tests/{zoo.TARGETS[name]}", {**zoo.OPTIONS[name], "timeout": 1}
+        report = fairlemma.check(target, claim, seed=1, fail_fast=True, **options)
+        found = report[fails].counterexample.instance
+        options |= {"agents": (found.n_agents,) * 2, "goods": (found.n_goods,) * 2}
+        try:
+            result = fairlemma.prove(target, claim, budget=10, workers=None, **options)[fails]
+            status, reason = result.status.value, result.reason
+        except fairlemma.InputError as error:
+            status, reason = "refused", error
+        counts[status] += 1
+        print(f"{name} at {found.n_agents}×{found.n_goods}: {status}. {reason or ''}", flush=True)
+    print(dict(counts))
+    if counts["proved"] or counts["conditional"]:
+        raise SystemExit("a faulty allocator was proved")
+
+
+if __name__ == "__main__":
+    parts = {"beside": beside, "targets": targets, "faults": faults}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=[*parts], help=", ".join(parts))
+    parser.add_argument("--commit", default="c447c48")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in options.parts:
+            parts[part](scratch, options)
