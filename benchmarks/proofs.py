@@ -19,8 +19,8 @@ import zoo
 
 PAPER = "prove lemma-2 lemma-3 lemma-5 lemma-6 lemma-9 --agents 3 --goods 4 --json"
 TARGETS = {
-    "round_robin": "--claim ef1 --agents 3 --goods 6",
-    "largest_first": "--claim mms:4/5 --domain identical --domain ordered --agents 3 --goods 8",
+    "poorest_first.py:round_robin": "--claim ef1 --agents 3 --goods 6",
+    "largest_first.py:largest_first": "--claim mms:4/5 --agents 3 --goods 8 --domain identical --domain ordered",
 }
 
 
@@ -41,7 +41,7 @@ def beside(folder, options):
 def targets(folder, _):
     gate, _ = timed("verify --no-reuse", folder)
     for name, words in TARGETS.items():
-        target = f"{ROOT}/examples/{name}.py:{name}"
+        target = f"{ROOT}/examples/{name}"
         seconds, text = timed(f"prove --target {target} {words} --json", folder)
         print(f"{name}: {seconds} s, {seconds / gate:.2f} of verify (target 1), {outcome(text)}")
 

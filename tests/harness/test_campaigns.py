@@ -105,7 +105,8 @@ def cluster(folder):
 
 
 def test_a_dask_cluster_gives_the_same_result(run, cluster):
-    for search in SEARCHES.values():
+    proof = "prove --target poorest_first.py:round_robin --claim ef1 --agents 2 --goods 4 --json"
+    for search in *SEARCHES.values(), proof:
         assert run(search, "--scheduler", cluster.address).json == run(search, "--workers", 2).json
 
 

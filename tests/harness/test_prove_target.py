@@ -13,7 +13,7 @@ from fairlemma.files import store
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import notion
 
-ROBIN = "prove --target round_robin.py:round_robin --workers 1"
+ROBIN = "prove --target poorest_first.py:round_robin --workers 1"
 LARGEST = "largest_first.py:largest_first --domain identical --domain ordered --workers 1"
 
 
@@ -51,7 +51,7 @@ def test_python_takes_a_function_and_a_claim_of_ones_own(folder):
 
     report = fairlemma.prove(zoo.round_robin, "ef1", first_is_happy, agents=2, goods=3)
     assert [claim.status for claim in report.claims] == ["proved"] * 5
-    report = fairlemma.prove("ef", target="round_robin.py:round_robin", agents=2, goods=2)
+    report = fairlemma.prove("ef", target="poorest_first.py:round_robin", agents=2, goods=2)
     assert (report.exit_code, report["ef"].counterexample.instance.n_goods) == (1, 1)
 
 
@@ -157,9 +157,9 @@ def test_assumptions_and_refusals_narrow_the_proof(prove):
 @pytest.mark.parametrize(
     "options, words",
     [
-        ("--target round_robin.py:round_robin --with entitlements", "entitlements"),
-        ("--target round_robin.py:round_robin --agents 2", "both --agents and --goods"),
-        ("--target round_robin.py:round_robin --paper charity.py", "do not go with"),
+        ("--target poorest_first.py:round_robin --with entitlements", "entitlements"),
+        ("--target poorest_first.py:round_robin --agents 2", "both --agents and --goods"),
+        ("--target poorest_first.py:round_robin --paper charity.py", "do not go with"),
         ("--command cat", "give a Python function"),
         ("lemma-2 --items chores", "takes no --items"),
     ],

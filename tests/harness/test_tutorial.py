@@ -21,7 +21,7 @@ def test_its_commands_and_its_test_do_what_it_says(run):
         results.append(
             run(*words, *["--examples=500", "--seed=0", "--workers=1"] * (words[0] == "check"))
         )
-    assert [result.code for result in results] == [1, 1, 0, 0, 0]
+    assert [result.code for result in results] == [1, 1, 0, 0, 0, 0]
     assert re.search(r"```text\n(.*?)```", TUTORIAL, re.DOTALL)[1] in results[0].out
     Path("test_rules.py").write_text(re.search(r"```python\n(.*?)```", TUTORIAL, re.DOTALL)[1])
     assert (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -70,18 +71,17 @@ class Runs(Explorer):
 
     def bundles(self) -> list[list[int]] | None:
         """The result on this path, if there is one to judge."""
-        conduct, values, escape = self.target.conduct, self.values, None
-        try:
+        conduct, values = self.target.conduct, self.values
+        # After an escape the ordinary run is still made, since it may be a counterexample.
+        with suppress(Escape):
             traced, flow = conduct.flow_of(partial(self._result, values.rows, values.instance))
-        except Escape as error:
-            escape = error
         plain = values.concrete()
         rows = [valuation.singles for valuation in plain.valuations]
         call = partial(self._result, rows, lambda: Instance.additive(rows))
         result, its_flow = conduct.flow_of(call, closely=True)
         is_usable = self._judged(plain, result)
-        if escape := escape or self.walk.escaped:
-            raise escape
+        if self.walk.escaped:
+            raise self.walk.escaped
         if fault := conduct.fault():
             raise Escape(fault)
         if (result, its_flow) != (traced, flow):

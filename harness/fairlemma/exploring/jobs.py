@@ -56,7 +56,8 @@ def explored(explorer: Explorer, job: Job) -> Coverage:
     started = time.monotonic()
 
     def interrupt(*_: object) -> None:
-        raise Endless
+        explorer.walk.escaped = stop = Endless()
+        raise stop
 
     def wind(seconds: float) -> None:
         if hasattr(signal, "setitimer"):

@@ -59,8 +59,8 @@ class Walk:
         """What this run has settled already, so that it is not asked twice."""
         self.forms: dict[Hashable, Any] = {}
         """Each form that has come up in any run."""
-        self.escaped: Escape | None = None
-        """The code under test may catch an escape, but cannot undo this."""
+        self.escaped: BaseException | None = None
+        """The code under test may catch an escape or a stop, but cannot undo this."""
         self.rounding: str | None = None
         """The first place that is exact on a path, but works in floats in an ordinary run."""
         self.may_mention = False
@@ -98,6 +98,9 @@ class Walk:
         if self._position == len(trail):
             try:
                 self._push(question, options(about), trail[-1].prefix)
+            except GaveUp as stop:
+                self.escaped = stop
+                raise
             except Exception as error:
                 self.escape(f"could not be followed ({type(error).__name__})")
         decision = trail[self._position]
