@@ -14,7 +14,6 @@ from fairlemma.results import Size
 if TYPE_CHECKING:
     from fairlemma_proofs.symbolic.explorer import Coverage, Explorer
     from fairlemma_proofs.symbolic.paths import Prefix, Walk
-    from fairlemma_proofs.symbolic.regions import Regions
 
 SLICE = 2.0
 """After so many seconds a job gives back the subtrees that it has not reached."""
@@ -35,17 +34,17 @@ class Job(NamedTuple):
 
 
 def new_walk() -> Walk:
-    from fairlemma_proofs.symbolic.paths import Walk
-
-    return Walk(_regions())
+    """What one job has solved serves the next."""
+    walk = _walk()
+    walk.restart()
+    return walk
 
 
 @cache
-def _regions() -> Regions:
-    """What one job has solved serves the next."""
-    from fairlemma_proofs.symbolic.regions import Regions
+def _walk() -> Walk:
+    from fairlemma_proofs.symbolic.paths import Walk
 
-    return Regions()
+    return Walk()
 
 
 def explored(explorer: Explorer, job: Job) -> Coverage:

@@ -50,15 +50,18 @@ class _Decision:
 
 
 class Walk:
-    def __init__(self, regions: Regions | None = None) -> None:
-        self.regions = regions or Regions()
+    def __init__(self) -> None:
+        self.regions = Regions()
+        self.forms: dict[Hashable, Any] = {}
+        """Each form that has come up in any run."""
+        self.restart()
+
+    def restart(self) -> None:
         self._trail, self._position = [_Decision(None, 0, {}, [], ())], 1
         self.subtree: Prefix = ()
         """Only the paths that begin in this way are followed."""
         self.known: dict[Hashable, Any] = {}
         """What this run has settled already, so that it is not asked twice."""
-        self.forms: dict[Hashable, Any] = {}
-        """Each form that has come up in any run."""
         self.escaped: BaseException | None = None
         """The code under test may catch an escape or a stop, but cannot undo this."""
         self.rounding: str | None = None
