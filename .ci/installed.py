@@ -26,7 +26,9 @@ assert "stepper" in Path("page.html").read_text(encoding="utf-8")
 fairlemma("prove lemma-1.welfare lemma-2.ef1", 0)
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-fairlemma(f"prove --target {EXAMPLES}/poorest_first.py:round_robin --claim ef1 --agents 2 --goods 4", 0)
+fairlemma(
+    f"prove --target {EXAMPLES}/poorest_first.py:round_robin --claim ef1 --agents 2 --goods 4", 0
+)
 
 PEER = "check --adapter fairpyx --claim ef1 --seed 1 fairpyx.algorithms:"
 fairlemma(PEER + "round_robin --examples 3000", 0)
