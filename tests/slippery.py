@@ -10,6 +10,7 @@ import functools
 import itertools
 import json
 import math
+import operator
 import os
 import pickle
 import random
@@ -88,7 +89,7 @@ def denominators(v):
     return v > {1: BIG, None: math.inf}[v.denominator]
 
 
-@trick("the type of a value")
+@trick("")
 def instances(v):
     return v > (math.inf, BIG)[isinstance(v, int)]
 
@@ -98,9 +99,27 @@ def types(v):
     return v > {int: BIG}.get(type(v), math.inf)
 
 
-@trick("in another on numbers")
+@trick("looks at attributes")
 def attributes(v):
-    return not hasattr(v, "terms") and v > BIG
+    return v > (BIG, math.inf)[hasattr(v, "terms")]
+
+
+KIND = type
+
+
+@trick("looks at a type")
+def aliases(v):
+    return v > {int: BIG}.get(KIND(abs(v)), math.inf)
+
+
+@trick("`is`")
+def operators(v):
+    return not operator.is_(v + 1, v + 1)
+
+
+@trick("floats")
+def infinities(v):
+    return quietly(lambda: math.inf - v) is None
 
 
 @trick("in another on numbers")
@@ -111,7 +130,7 @@ def unbound(v):
         return False
 
 
-@trick("compares with `is`")
+@trick("with `is`")
 def identities(v):
     return v + 1 is not v + 1
 
@@ -190,7 +209,14 @@ def threads(v):
     return found[0]
 
 
-calls, ticks = 0, itertools.count()
+calls, turn, ticks = 0, 0, itertools.count()
+
+
+@trick("keeps state between calls, in turn")
+def alternates(v):
+    global turn
+    turn = 1 - turn
+    return v > (BIG, math.inf)[turn]
 
 
 @trick("keeps state between calls, in calls")

@@ -36,6 +36,11 @@ class Unknown:
     now: Number | None = None
     """Its value, if it is traced at one point. That may steer a search, and never a verdict."""
 
+    @property
+    def simplest(self) -> Any:
+        """The same, now that it would be an int wherever it is whole."""
+        return self
+
     def over_root(self, n: int) -> Any:
         """This number divided by √n."""
         raise NotImplementedError
@@ -62,7 +67,7 @@ def exact(value: object) -> Number:
     if type(value) is int or type(value) is Fraction:
         return simplest(value)
     if isinstance(value, Unknown):
-        return value  # type: ignore[return-value]
+        return value.simplest  # type: ignore[no-any-return]
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal | str):
         raise InputError(f"{brief(value)} is not a number")
     if isinstance(value, numbers.Integral):
@@ -117,7 +122,7 @@ def simplest(number: Number) -> Number:
 def divide(top: Number, bottom: Number) -> Number:
     """Exact division."""
     if isinstance(top, Unknown):
-        return top * Fraction(1, bottom)
+        return (top * Fraction(1, bottom)).simplest
     return simplest(Fraction(top, bottom))
 
 

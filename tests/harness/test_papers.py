@@ -258,7 +258,7 @@ def test_a_step_that_never_runs_is_named_though_its_claim_holds_elsewhere(run, w
         ("{} / 2", "conditional"),
         ("{} * 0.5", "conditional"),
         ("{} * Fraction(1, 4) / 2", "proved"),
-        ("Fraction({}, 2)", "undecided"),
+        ("Fraction({}, 2)", "proved"),
     ],
 )
 def test_a_proof_says_where_an_ordinary_run_would_round(run, write, half, status):

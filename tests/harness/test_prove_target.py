@@ -41,7 +41,7 @@ def test_round_robin_is_proved_with_its_scope(run):
     result = run(f"{ROBIN} --claim ef1 prop1 --agents 2 --goods 4")
     assert result.code == 0
     assert "ef1 proved 90 57 2×4" in result.words
-    assert "true for all whole values of goods up to 2×4" in result.words
+    assert "Proved for all whole values of goods up to 2×4" in result.words
 
 
 def test_python_takes_a_function_and_a_claim_of_ones_own(folder):
@@ -70,6 +70,7 @@ def test_what_slips_past_the_trace_is_undecided(run, name):
 def test_a_failure_has_the_number_type_that_was_asked_for(run):
     line = "prove --claim ef1 --agents 2 --goods 2 --json --target slippery.py:"
     assert rows_of(run(line + "exactly").claims["ef1"]["counterexample"])[0][0] == 7 * 10**6
+    assert rows_of(run(line + "instances").claims["ef1"]["counterexample"])[0][0] == 10**6 + 1
     assert run(line + "never_whole").code == 0
     found = run(line + "never_whole --numbers fraction").claims["ef1"]["counterexample"]
     assert 0 < Fraction(rows_of(found)[0][0]) < Fraction(2, 3)
@@ -87,6 +88,62 @@ def test_exact_code_is_not_taken_for_floats(prove):
         "def f(rows):\n    return turns([[Fraction(v) / 3 for v in r if v > -0.5] for r in rows])"
     )
     assert prove(source).code == 0
+
+
+ORDINARY = """
+import copy, dataclasses, enum, logging, numbers, warnings
+
+class Turn(enum.Enum):
+    FIRST, LATER = 1, 2
+
+@dataclasses.dataclass(order=True)
+class Agent:
+    number: int
+    held: list = dataclasses.field(default_factory=list)
+
+def f(rows):
+    assert type(rows) is list and all(isinstance(v, numbers.Real) for row in rows for v in row)
+    warnings.warn("an old interface")
+    logging.getLogger(__name__).debug("%s", rows)
+    agents, turn = sorted(map(Agent, range(len(rows)))), Turn.FIRST
+    for agent, bundle in zip(agents, turns(copy.deepcopy(rows))):
+        agent.held += [] if turn is Turn.LATER or not any(agent is a for a in agents) else bundle
+    return [agent.held for agent in agents]
+
+def own(instance, bundles):
+    return at_least(2 * instance.value(0, bundles[0]), instance.totals[0])
+"""
+
+
+def test_ordinary_code_and_a_claim_by_name_are_proved(prove):
+    result = prove(ORDINARY, "--claim ef1 mine.py:own --agents 2 --goods 3")
+    assert set(statuses(result).values()) == {"proved"}
+
+
+@pytest.mark.parametrize(
+    "body, options",
+    [
+        ("return 2 * (total / 2) >= total", "--numbers fraction"),
+        ("return type(total) is not int if total > 10**6 else True", ""),
+        (
+            "try: return Decimal(total) < 10**6\n    except TypeError: return True",
+            "",
+        ),
+    ],
+)
+def test_a_claim_that_slips_past_the_trace_is_not_proved(prove, body, options):
+    source = (
+        "from decimal import Decimal\nf = turns\n"
+        f"def own(instance, bundles):\n    total = instance.totals[0]\n    {body}"
+    )
+    result = prove(source, f"--claim mine.py:own --agents 1 --goods 1 {options}")
+    assert result.claims["mine.py:own"]["status"] in ("undecided", "violated")
+
+
+def test_state_in_a_module_that_is_imported_late_is_noticed(prove, folder):
+    (folder / "tally.py").write_text("calls = 0")
+    result = prove("def f(rows):\n    import tally\n    tally.calls += 1\n    return turns(rows)")
+    assert "keeps state between calls, in calls" in result.claims["ef1"]["reason"]
 
 
 def test_no_agent_or_good_stands_for_another(prove):

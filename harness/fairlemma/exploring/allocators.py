@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from fairlemma.domain import Domain
-from fairlemma.exploring.conduct import Conduct, parting
+from fairlemma.exploring.conduct import Conduct
 from fairlemma.exploring.jobs import new_walk
 from fairlemma.exploring.values import Values
 from fairlemma.results import Size
@@ -82,11 +82,7 @@ class Runs(Explorer):
         is_usable = self._judged(plain, result)
         if self.walk.escaped:
             raise self.walk.escaped
-        if fault := conduct.fault():
-            raise Escape(fault)
-        if (result, its_flow) != (traced, flow):
-            place = parting(flow, its_flow)
-            raise Escape(f"runs in one way on unknown values and in another on numbers{place}")
+        conduct.compare(flow, its_flow, agree=result == traced)
         if result.trouble == _REJECTED:
             raise DeadEnd
         return result.bundles if is_usable else None
@@ -121,22 +117,33 @@ class Runs(Explorer):
                     coverage.unjudged.setdefault(claim.id, "a result is no allocation")
                 return False
         for claim in (one for one in self.target.claims if not one.unmet(plain)):
-            if self._breaks(claim, allocation):
+            if not claim.relates_two_states and self._breaks(claim, allocation):
                 self.note(claim.id, plain)
         return True
 
     def _breaks(self, claim: Claim, allocation: Allocation) -> bool:
-        judge = partial(claim.on, None, allocation)
         try:
-            if notions.is_users_claim(claim.id):
-                return self.target.conduct.flow_of(judge, closely=True)[0].holds is False
-            return not claim.relates_two_states and judge().holds is False
+            return claim.on(None, allocation).holds is False
         except Mistake as mistake:
             self.coverage.unjudged.setdefault(claim.id, str(mistake))
             return False
 
     def verdict(self, claim: Claim, bundles: list[list[int]]) -> Verdict:
-        instance = self.values.instance()
-        return (
-            TRIVIAL if claim.unmet(instance) else claim.on(None, Allocation.of(instance, bundles))
-        )
+        """A user's claim is her code too, so each of its paths is also run on plain numbers."""
+
+        def on(instance: Instance) -> Verdict:
+            return (
+                TRIVIAL
+                if claim.unmet(instance)
+                else claim.on(None, Allocation.of(instance, bundles))
+            )
+
+        if not notions.is_users_claim(claim.id):
+            return on(self.values.instance())
+        conduct = self.target.conduct
+        verdict, flow = conduct.flow_of(partial(on, self.values.instance()))
+        plain, its_flow = conduct.flow_of(partial(on, self.values.concrete()), closely=True)
+        if plain.holds is False:
+            return plain
+        conduct.compare(flow, its_flow, agree=plain.holds == verdict.holds)
+        return verdict

@@ -5,21 +5,20 @@ A path stands for all of its instances only if the result depends on nothing but
 
 from __future__ import annotations
 
-import dis
 import inspect
 import random
 import sys
-import sysconfig
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from itertools import pairwise
 from pathlib import PurePath
 from types import CodeType, FrameType
 from typing import Any, TypeVar
 
+from fairlemma.exploring.prying import Pry, pries_in
 from fairlemma.exploring.state import State
-from fairlemma_proofs.symbolic.linear import OURS, package_of
+from fairlemma_proofs.symbolic.linear import OURS, is_installed, package_of
+from fairlemma_proofs.symbolic.paths import Escape
 from fairlemma_spec.text import place_of
 
 T = TypeVar("T")
@@ -27,9 +26,8 @@ T = TypeVar("T")
 Flow = list[tuple[CodeType, int]]
 """The instructions of the user's code that a call ran."""
 
-_STANDARD = sysconfig.get_path("stdlib")
-
-_PRYING = {"type": "looks at a type", "id": "takes an object's id", "hash": "takes a hash"}
+Met = tuple[CodeType, Mapping[int, Pry] | None]
+"""Some code, and if it is the user's, the instructions in it to be wary of."""
 
 _OUTSIDE = {
     "time": "reads the clock",
@@ -55,7 +53,7 @@ class Conduct:
     def __init__(self, functions: Sequence[Callable[..., Any]]) -> None:
         homes = (getattr(inspect.unwrap(one), "__module__", None) or "" for one in functions)
         self._packages = {home.partition(".")[0] for home in homes} - OURS
-        self._watched: dict[int, tuple[CodeType, bool]] = {}
+        self._met: dict[int, Met] = {}
         self._state = State(self._is_theirs)
         for function in functions:
             self._state.watch(function, "the function itself")
@@ -63,35 +61,40 @@ class Conduct:
 
     def _is_theirs(self, namespace: Mapping[str, Any]) -> bool:
         """The user's code is all that is not installed, and the packages that she names."""
-        package, file = package_of(namespace), str(namespace.get("__file__"))
-        is_installed = file.startswith(_STANDARD) or "-packages" in file
-        is_installed |= package.startswith("namedtuple_")
-        is_library = is_installed or package in OURS or package in sys.builtin_module_names
+        package = package_of(namespace)
+        is_built_in = package in sys.builtin_module_names or package.startswith("namedtuple_")
+        is_library = is_built_in or package in OURS or is_installed(str(namespace.get("__file__")))
         return package in self._packages or not is_library
 
-    def _meet(self, frame: FrameType) -> tuple[CodeType, bool]:
-        code = frame.f_code
-        is_theirs = self._is_theirs(frame.f_globals) and code.co_name != "<module>"
+    def _meet(self, frame: FrameType) -> Met:
+        code, namespace = frame.f_code, frame.f_globals
+        is_theirs = self._is_theirs(namespace) and code.co_name != "<module>"
         if is_theirs:
-            self._fault = self._fault or _prying(code, frame.f_globals)
-            self._state.watch(frame.f_globals, "a global")
-        self._watched[id(code)] = code, is_theirs
-        return code, is_theirs
+            self._state.watch(namespace, "a global")
+        met = self._met[id(code)] = code, pries_in(code, namespace) if is_theirs else None
+        return met
 
     def flow_of(self, call: Callable[[], T], *, closely: bool = False) -> tuple[T, Flow]:
-        """``closely`` is for plain numbers: it also looks at each call of a function in C."""
+        """``closely`` is for plain numbers: it also looks at what the code asks, and of whom."""
         flow: Flow = []
-        watched, note = self._watched, flow.append
+        met, note = self._met, flow.append
 
         def step(frame: FrameType, event: str, _: object) -> Any:
             note((frame.f_code, frame.f_lasti))
             return step
 
+        def wary(frame: FrameType, event: str, _: object) -> Any:
+            note((code := frame.f_code, offset := frame.f_lasti))
+            pry = (met[id(code)][1] or {}).get(offset)
+            if pry and not (self._fault or pry.is_harmless(frame)):
+                self._fault = f"{pry.what}, in {_place(code, offset)}"
+            return wary
+
         def enter(frame: FrameType, event: str, _: object) -> Any:
-            if (watched.get(id(frame.f_code)) or self._meet(frame))[1]:
-                frame.f_trace_opcodes = True
-                return step
-            return None
+            if (pries := (met.get(id(frame.f_code)) or self._meet(frame))[1]) is None:
+                return None
+            frame.f_trace_opcodes = True
+            return wary if pries and closely else step
 
         before = sys.gettrace(), sys.getprofile()
         sys.settrace(enter)
@@ -101,6 +104,8 @@ class Conduct:
         finally:
             sys.setprofile(before[1])
             sys.settrace(before[0])
+            # A second call might undo what the first has changed.
+            self._fault = self._fault or self._state.change()
 
     def _called(self, frame: Any, event: str, function: Any) -> None:
         if event != "c_call":
@@ -117,36 +122,16 @@ class Conduct:
         if what and frame:
             self._fault = self._fault or f"{what}, in {place_of(traceback.extract_stack(frame))}"
 
-    def fault(self) -> str | None:
-        """What the code has done so far that no proof can allow for. It continues "it"."""
-        return self._fault or self._state.change()
-
-
-def _prying(code: CodeType, namespace: Mapping[str, Any]) -> str | None:
-    """An unknown is not asked for its type or its identity, so the code is read for these."""
-    for earlier, one in pairwise(dis.get_instructions(code)):
-        what = None
-        if one.opname in ("LOAD_GLOBAL", "LOAD_NAME") and one.argval not in namespace:
-            what = _PRYING.get(one.argval)
-        elif one.opname == "IS_OP" and not _is_singleton(earlier, namespace):
-            what = "compares with `is`, which tells equal numbers apart"
-        if what:
-            return f"{what}, in {_place(code, one.offset)}"
-    return None
-
-
-def _is_singleton(load: dis.Instruction, namespace: Mapping[str, Any]) -> bool:
-    if load.opname == "LOAD_GLOBAL":
-        return type(namespace.get(load.argval)) is not int
-    return load.opname == "LOAD_CONST" and type(load.argval) is not int
+    def compare(self, flow: Flow, other: Flow, *, agree: bool) -> None:
+        """Escape unless a call on unknown values and one on a point of its path did the same."""
+        if self._fault:
+            raise Escape(self._fault)
+        if flow != other or not agree:
+            common = next((k for k, (a, b) in enumerate(zip(flow, other)) if a != b), 0)
+            place = f", in {_place(*flow[common - 1])}" if common else ""
+            raise Escape(f"runs in one way on unknown values and in another on numbers{place}")
 
 
 def _place(code: CodeType, offset: int) -> str:
     lines = (line for start, stop, line in code.co_lines() if start <= offset < stop and line)
     return f"{code.co_name} ({PurePath(code.co_filename).name}:{next(lines, code.co_firstlineno)})"
-
-
-def parting(one: Flow, other: Flow) -> str:
-    """Where two flows were last together, as words that continue a sentence."""
-    common = next((k for k, (a, b) in enumerate(zip(one, other)) if a != b), 0)
-    return f", in {_place(*one[common - 1])}" if common else ""

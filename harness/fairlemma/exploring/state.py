@@ -21,7 +21,8 @@ _FIXED = (numbers.Number, str, bytes, range, type(None), Enum, CodeType, re.Patt
 _OPEN = {dict, list, set, tuple, frozenset, CellType, FunctionType, MethodType, BuiltinFunctionType}
 """The collector shows all that these hold."""
 
-_IMPORTS = {"__builtins__", "__loader__", "__spec__", "__annotations__", "_abc_impl"}
+_WARNED = "__warningregistry__"
+_IMPORTS = {"__builtins__", "__loader__", "__spec__", "__annotations__", "_abc_impl", _WARNED}
 
 
 class State:
@@ -35,6 +36,7 @@ class State:
         self._details: list[tuple[str, list[object]]] = []
         """For each holder, the name by which it is reached, and what it held."""
         self._closed: list[tuple[str, object, object]] = []
+        self._modules = 0
         if "numpy" in sys.modules:
             import_module("numpy.random")
         self.change()
@@ -62,7 +64,12 @@ class State:
         is_globals = kind is dict and ("__spec__" in value or "__builtins__" in value)
         if is_globals and package_of(value) in OURS:
             return []
-        getattr(value, "__dict__", None)  # It may come into being only when it is asked for.
+        # These come into being only when they are first needed.
+        getattr(value, "__dict__", None)
+        if kind is FunctionType:
+            getattr(value, "__annotations__", None)
+        if is_globals:
+            value.setdefault(_WARNED, {})
         parts = gc.get_referents(value)
         self._holders.append(value)
         self._held += parts
@@ -74,12 +81,25 @@ class State:
         is_open = kind in _OPEN or issubclass(kind, type) or (is_own and {*bases} <= _OPEN)
         if not is_open:
             self._closed.append((name, value, _digest(value)))
-        return [(part, name) for part in parts]
+        cells = (
+            zip(value.__closure__ or (), value.__code__.co_freevars) if kind is FunctionType else ()
+        )
+        return [*((part, name) for part in parts), *cells]
+
+    def _watch_modules(self) -> None:
+        """A function may import what it changes."""
+        self._modules = len(sys.modules)
+        for name, module in [*sys.modules.items()]:
+            namespace = getattr(module, "__dict__", {})
+            if namespace.get("__file__") and self._is_theirs(namespace):
+                self.watch(namespace, name)
+        if chance := sys.modules.get("numpy.random.mtrand"):
+            self.watch(chance._rand, "numpy.random")
 
     def change(self) -> str | None:
         """What is no longer as it was, in words that continue "it"."""
-        if chance := sys.modules.get("numpy.random.mtrand"):
-            self.watch(chance._rand, "numpy.random")
+        if len(sys.modules) != self._modules:
+            self._watch_modules()
         for name, value, digest in self._closed:
             if _digest(value) != digest:
                 is_chance = "random" in type(value).__module__
@@ -90,8 +110,13 @@ class State:
         for holder, (name, parts) in zip(self._holders, self._details):
             if [*map(id, gc.get_referents(holder))] != [*map(id, parts)]:
                 old = {*map(id, parts)}
-                names = holder.items() if type(holder) is dict and "__name__" in holder else ()
-                return _kept(next((key for key, one in names if id(one) not in old), name))
+                names = holder.items() if type(holder) is dict else ()
+                return _kept(
+                    next(
+                        (key for key, one in names if id(one) not in old and isinstance(key, str)),
+                        name,
+                    )
+                )
         return None
 
 

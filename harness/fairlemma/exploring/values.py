@@ -49,7 +49,7 @@ class Values(Unknowns):
     def _unknown(self, name: str) -> Any:
         terms = signed(name, self._sign)
         self._names.update(terms)
-        return symbol(self.walk, terms, is_fraction=self._domain.numbers == "fraction")
+        return symbol(self.walk, terms, int if self._domain.numbers == "int" else None)
 
     def draw(self) -> None:
         """Begin a run. A domain with few values has a path for each way to place them."""

@@ -78,7 +78,7 @@ class Exhaustive(Chooser):
     def _between(self, kind: str, low: Number, high: Number) -> Number:
         self._chosen[kind].append(None)
         name = f"{kind} {len(self._chosen[kind])}"
-        number: Number = low + symbol(self._walk, {name: 1}, is_fraction=True)
+        number: Number = low + symbol(self._walk, {name: 1})
         self._walk.assume(kind, lambda: ascending(number, high))
         return number
 

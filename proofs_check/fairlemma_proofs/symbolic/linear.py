@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import sys
+import sysconfig
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cache
@@ -23,6 +24,7 @@ OURS = frozenset(["fairlemma", "fairlemma_proofs", "fairlemma_spec", "fractions"
 """The packages that know what an unknown is."""
 
 _ROOT_DIGITS = 10**9
+_STANDARD = sysconfig.get_path("stdlib")
 
 
 def package_of(namespace: Mapping[str, Any]) -> str:
@@ -30,11 +32,15 @@ def package_of(namespace: Mapping[str, Any]) -> str:
     return str(namespace.get("__package__") or namespace.get("__name__")).partition(".")[0]
 
 
-def symbol(walk: Walk, terms: Terms, *, is_fraction: bool = False) -> Any:
+def is_installed(file: str) -> bool:
+    return file.startswith((_STANDARD, "<frozen")) or "-packages" in file
+
+
+def symbol(walk: Walk, terms: Terms, kind: type | None = None) -> Any:
     key = tuple(sorted(terms.items()))
-    if (key, is_fraction) not in walk.forms:
-        walk.forms[key, is_fraction] = Symbol(walk, terms, key, is_fraction)
-    return walk.forms[key, is_fraction]
+    if (key, kind) not in walk.forms:
+        walk.forms[key, kind] = Symbol(walk, terms, key, kind)
+    return walk.forms[key, kind]
 
 
 def signed(name: str, sign: int) -> Terms:
@@ -45,19 +51,24 @@ def signed(name: str, sign: int) -> Terms:
 class Symbol(Linear):
     """Whatever is not linear ends the proof, as an escape."""
 
-    __slots__ = ("_differences", "_multiples", "_sides", "_sums", "is_fraction", "key")
+    __slots__ = ("_differences", "_multiples", "_sides", "_sums", "key", "kind")
     tracer: Walk
 
-    def __init__(self, walk: Walk, terms: Terms, key: Any, is_fraction: bool) -> None:
-        self.tracer, self.terms, self.key, self.is_fraction = walk, terms, key, is_fraction
+    def __init__(self, walk: Walk, terms: Terms, key: Any, kind: type | None) -> None:
+        self.tracer, self.terms, self.key, self.kind = walk, terms, key, kind
         self._sums: dict[int, Symbol] = {}
         self._differences: dict[int, Symbol] = {}
         self._multiples: dict[object, Symbol] = {}
         self._sides: tuple[Fact, Fact] | None = None
 
     def _with(self, terms: Terms, other: Any = 0) -> Any:
-        is_fraction = other.is_fraction if type(other) is Symbol else type(other) is Fraction
-        return symbol(self.tracer, terms, is_fraction=self.is_fraction or is_fraction)
+        kinds = {self.kind, other.kind if type(other) is Symbol else type(other)}
+        kind = Fraction if Fraction in kinds else int if kinds <= {int, bool} else None
+        return symbol(self.tracer, terms, kind)
+
+    @property
+    def simplest(self) -> Any:
+        return symbol(self.tracer, self.terms) if self.kind is Fraction else self
 
     def _pinned(self, what: str) -> NoReturn:
         self.tracer.escape(what)
@@ -76,18 +87,20 @@ class Symbol(Linear):
     def __reduce_ex__(self, _: object) -> NoReturn:
         self._pinned("pickles a value")
 
-    def _asked(self, what: str) -> None:
-        """Only our own code may see that this is no ordinary number."""
+    def _asked(self, what: str, *, may_tell: bool = False) -> bool:
+        """Whether our own code asks, which alone may see that this is no ordinary number."""
         frame: Any = sys._getframe(2)
         frame = frame.f_back if frame.f_code.co_filename == "<frozen abc>" else frame
-        if package_of(frame.f_globals) not in OURS:
+        is_ours = package_of(frame.f_globals) in OURS
+        if not is_ours and (not may_tell or is_installed(frame.f_code.co_filename)):
             self._pinned(what)
+        return is_ours
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        """``isinstance`` comes here before it says no."""
-        self._asked("looks at the type of a value")
-        return Symbol
+        """``isinstance`` comes here before it says no. A user is told what it stands for."""
+        is_ours = self._asked("looks at the type of a value", may_tell=bool(self.kind))
+        return Symbol if is_ours or not self.kind else self.kind
 
     @property
     def denominator(self) -> None:  # type: ignore[override]
@@ -96,7 +109,7 @@ class Symbol(Linear):
     def __getattr__(self, name: str) -> NoReturn:
         if not name.startswith("__array"):
             self._asked(f"reads a value's {name}")
-        elif not self.is_fraction:
+        elif self.kind is not Fraction:
             self._asked("hands a value to numpy, whose numbers overflow or round")
         raise AttributeError(name)
 
@@ -134,9 +147,13 @@ class Symbol(Linear):
             return (self - other if sign > 0 else other - self)._is_positive() is answer
         if type(other) is int and not other:
             return (self if sign > 0 else self * -1)._is_positive() is answer
-        # Python compares an exact number with a float's exact value.
-        is_float = type(other) is float and math.isfinite(other)
-        return super()._exceeds(Fraction(other) if is_float else other, sign, answer)
+        return super()._exceeds(other, sign, answer)
+
+    def _gap_to(self, other: Any) -> Any:
+        """Python compares an exact number with a float's exact value, and rounds nothing."""
+        if type(other) is float and not math.isnan(other):
+            return -other if math.isinf(other) else self - Fraction(other)
+        return self - other
 
     @property
     def sides(self) -> tuple[Fact, Fact]:
@@ -170,7 +187,7 @@ class Symbol(Linear):
         # Multiples of one form must share an unknown, or their comparisons would not agree.
         factor = max(self.key[0][1], -self.key[0][1])
         unit = self if factor == 1 else self * Fraction(1, factor)
-        quotient = symbol(self.tracer, {f"{unit.key}/√{n}": 1}, is_fraction=True)
+        quotient = symbol(self.tracer, {f"{unit.key}/√{n}": 1})
         if (id(quotient), n) not in self.tracer.known:
             self.tracer.known[id(quotient), n] = True
             bounds = quotient * low, unit, quotient * high
@@ -204,7 +221,7 @@ class Symbol(Linear):
                 walk.forms[key] = _definition(forms, parts)
             name, unknown = walk.forms[key]
             walk.define(name, unknown)
-            walk.known[key] = symbol(walk, unknown.form, is_fraction=self.is_fraction)
+            walk.known[key] = symbol(walk, unknown.form)
         return walk.known[key]
 
 

@@ -89,7 +89,8 @@ class Walk:
         ]
 
     def escape(self, what: str) -> NoReturn:
-        place = place_of(traceback.extract_stack())
+        frames = traceback.extract_stack()
+        place = place_of(f for f in frames if "-packages" not in f.filename) or place_of(frames)
         self.escaped = self.escaped or Escape(what + f", in {place}" * bool(place))
         raise self.escaped
 

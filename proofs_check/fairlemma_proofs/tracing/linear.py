@@ -34,8 +34,8 @@ def _by_value(what: str, operation: Callable[..., Any], *, reflected: bool = Fal
 
 class Linear(Unknown):
     __slots__ = ("terms", "tracer")
-    is_fraction = False
-    """Whether it is known to stand for a Fraction, whose quotients are exact."""
+    kind: type | None = None
+    """The class of the number that it stands for, if that is known."""
 
     def __init__(self, tracer: Any, terms: Terms) -> None:
         self.tracer, self.terms = tracer, terms
@@ -110,6 +110,7 @@ class Linear(Unknown):
         elif _is_array(other):
             return NotImplemented
         elif isinstance(other, float) and math.isinf(other):
+            self._note_rounding()
             return sign * other
         else:
             more = {"": self._constant(other)}
@@ -154,16 +155,19 @@ class Linear(Unknown):
             return NotImplemented
         if isinstance(other, Linear):
             other = other._pinned("divides by a value")
-        if isinstance(other, int) and not self.is_fraction:
+        if isinstance(other, int) and self.kind is not Fraction:
             # In an ordinary run this may be a whole number, whose quotient is a float.
             self._note_rounding()
         return self * (1 / Fraction(self._constant(other)))
+
+    def _gap_to(self, other: Any) -> Any:
+        return self._combined(other, -1)
 
     def _exceeds(self, other: Any, sign: int, answer: bool) -> Any:
         """Whether it is this true that ``sign·(self − other)`` is above 0."""
         if isinstance(other, Root):
             return (other < self if sign > 0 else other > self) is answer
-        difference = self._combined(other, -1)
+        difference = self._gap_to(other)
         if isinstance(difference, Linear):
             return (difference if sign > 0 else -difference)._is_positive() is answer
         return difference if difference is NotImplemented else (sign * difference > 0) is answer
@@ -185,7 +189,7 @@ class Linear(Unknown):
             return self <= other and self >= other
         if not isinstance(other, Linear | numbers.Number):
             return NotImplemented
-        difference = self - other
+        difference = self._gap_to(other)
         return isinstance(difference, Linear) and difference._is_zero()
 
     def __bool__(self) -> bool:

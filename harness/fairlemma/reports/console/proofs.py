@@ -45,9 +45,9 @@ def _of_allocator(report: Report) -> Iterator[Text]:
         rows.append((claim.id, status, f"{claim.examples:,}", f"{claim.informative:,}", reached))
     yield from terminal.table(rows, "llrrl")
     yield from terminal.reasons(report.claims)
-    if any(claim.status is Status.PROVED for claim in report.claims):
+    if proved := [claim.id for claim in report.claims if claim.status is Status.PROVED]:
         yield BLANK
-        yield from paragraph(f"What is proved is true for {report.details['scope']}.")
+        yield from paragraph(f"Proved for {report.details['scope']}: {', '.join(proved)}.")
 
 
 def _in_full(report: Report) -> Iterator[Text]:

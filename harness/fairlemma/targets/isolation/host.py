@@ -82,12 +82,13 @@ class _Allocator:
             if callable(one) or is_users_claim(one)
         ]
         own += [domain.assumption.function] if domain.assumption else []
+        # A function that was sent as an object may have another name here.
+        claims = [replace(*resolve(one, self._folder), id=id) for id, one in zip(portable, asked)]
         target = allocators.Target(
             self._allocate,
             conduct.Conduct([self._function, *own]),
             domain,
-            # A function that was sent as an object may have another name here.
-            [replace(*resolve(one, self._folder), id=id) for id, one in zip(portable, asked)],
+            claims,
             self._setup["partial"],
             self._setup.get("rejects", ()),
         )
@@ -105,7 +106,7 @@ class _Allocator:
         else:
             kind = {"float": float, "fraction": Fraction}.get(self._numbers, int)
             is_plain = not (values[0] and isinstance(values[0][0], Unknown))
-            rows = [[*map(kind, row)] if is_plain else [*row] for row in values]
+            rows = [[*map(kind, row)] if is_plain or kind is Fraction else [*row] for row in values]
             terms = instance().terms.to_json() if self._setup["fields"] else {}
             given, fields = adapters.arguments(self._adapter, rows, terms, self._numbers)
         return self._called(given, fields, len(values), len(values[0]))
