@@ -23,10 +23,13 @@ from fairlemma.strategies.edits import (
 )
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, divide, in_whole_units, simplest
-from fairlemma_spec.valuations import Additive
+from fairlemma_spec.valuations import Additive, BudgetAdditive, UnitDemand, Valuation
 
 _PAIRS = 40
 """Steps that take two goods at once are tried below this many goods."""
+
+_KINDS = {"additive": 0, "unit-demand": 1, "budget-additive": 2}
+"""The kinds of valuation that are easiest to read, in order."""
 
 
 class OutOfBudget(Exception):
@@ -237,8 +240,9 @@ class Minimiser:
     def _reshape(self) -> bool:
         """Last resorts: plainer kinds of valuation, and a merge together with one agent fewer."""
         plainer = (
-            with_row(self._instance, agent, Additive(valuation.singles))
+            with_row(self._instance, agent, other)
             for agent, valuation in enumerate(self._instance.valuations)
+            for other in _plainer(valuation)
         )
         n, m = self._instance.n_agents, self._instance.n_goods
         fewer = filter(
@@ -258,6 +262,14 @@ class Minimiser:
                 if self._keep(case):
                     return True
         return False
+
+
+def _plainer(valuation: Valuation) -> list[Valuation]:
+    """With the same value for each good alone."""
+    if isinstance(valuation, Additive):
+        return []
+    singles = valuation.singles
+    return [Additive(singles), UnitDemand(singles), BudgetAdditive(singles, valuation.total)]
 
 
 def _descend(value: Number, take: Callable[[Number], bool]) -> None:
@@ -325,7 +337,7 @@ def _weight(instance: Instance) -> tuple[Number, ...]:
     values = [value for valuation in instance.valuations for value in amounts(valuation)]
     return (
         instance.n_agents + instance.n_goods,
-        sum(not isinstance(valuation, Additive) for valuation in instance.valuations),
+        sum(_KINDS.get(valuation.kind, len(_KINDS)) for valuation in instance.valuations),
         *terms.weight(instance.terms, instance.n_goods),
         sum(value.denominator for value in values),
         sum(values),

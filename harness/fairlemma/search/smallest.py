@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 
 from fairlemma.results import Size
-from fairlemma.search.drawing import Enough, draw
 from fairlemma.search.minimise import weight
-from fairlemma.search.subject import HANG, Case, Subject
+from fairlemma.search.subject import Case, Subject
+from fairlemma.strategies.dice import Seeded
 from fairlemma.strategies.edits import is_matrix
 
 _PATHS = 2000
@@ -16,9 +16,6 @@ _PATHS = 2000
 
 _SIZES, _CELLS = 12, 40
 """So many of the least sizes are tried; and below so many values, also the largest."""
-
-_DRAWS = 3
-"""How many times an arm's usual draws one size gets."""
 
 
 class Smaller:
@@ -45,13 +42,14 @@ class Smaller:
         for one in [*some, *[size] * (size.cells <= _CELLS and not is_matrix(case.instance))]:
             if one not in self._tried and time.monotonic() < self._deadline:
                 self._tried.add(one)
-                is_drawn = one in below[:_SIZES] or sum(one) >= sum(size) - 1
-                found = (one for one in self._failing(one, is_drawn) if weight(one) < weight(case))
+                is_rolled = one in below[:_SIZES] or sum(one) >= sum(size) - 1
+                failing = self._failing(one, case if is_rolled else None)
+                found = (other for other in failing if weight(other) < weight(case))
                 if simpler := next(found, None):
                     return simpler
         return None
 
-    def _failing(self, size: Size, is_drawn: bool) -> Iterator[Case]:
+    def _failing(self, size: Size, like: Case | None) -> Iterator[Case]:
         subject, claim = self._subject, self._claim
         if self._paths > 0:
             attempt = subject.attempt(claim, size, self._paths, self._deadline - time.monotonic())
@@ -61,18 +59,8 @@ class Smaller:
                 return
             for suspect in attempt.suspects:
                 yield from filter(None, [subject.failing(suspect, claim, self._kind, hasty=True)])
-        found: list[Case] = []
-
-        def visit(cases: Sequence[Case]) -> float:
-            outcomes = subject.evaluate(cases, claim, self._deadline)
-            found.extend(one.case for one in outcomes if one.fails(claim, self._kind))
-            has_hung = any(HANG in one.kinds.values() for one in outcomes)
-            if found or has_hung or time.monotonic() > self._deadline:
-                raise Enough
-            return 0
-
-        arms = subject.arms_of_size(claim, size.agents, (size.goods,) * 2) if is_drawn else []
-        for arm in sorted(arms, key=lambda arm: not arm.is_solvable):
-            draw(arm.strategy(), 1, _DRAWS * arm.draws, visit)
-            yield from sorted(found, key=weight)
-            found.clear()
+        cases = subject.rolled(like, size, Seeded(0)) if like else []
+        outcomes = subject.evaluate(cases, claim, self._deadline) if cases else []
+        yield from sorted(
+            (one.case for one in outcomes if one.fails(claim, self._kind)), key=weight
+        )

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
     from fairlemma.exploring.jobs import Job
-    from fairlemma.options import Span
     from fairlemma.solving.tasks import Effort
     from fairlemma.strategies.dice import Dice
     from fairlemma_proofs.symbolic.explorer import Coverage
@@ -180,8 +179,8 @@ class Subject(ABC):
         """Cases near this one that may be worse for a claim, or take the code another way."""
         return Solved()
 
-    def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:
-        """Sources of the instances of one size that bear on a claim."""
+    def rolled(self, like: Case, size: Size, dice: Dice) -> Sequence[Case]:
+        """For shrinking: a fraction of a second's worth of new cases of one size."""
         return []
 
     def explore(self, job: Job) -> Coverage:

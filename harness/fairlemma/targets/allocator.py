@@ -37,6 +37,8 @@ from fairlemma_spec.notions import is_users_claim
 from fairlemma_spec.notions.catalogue import ON_TWO_RUNS
 from fairlemma_spec.notions.reruns import Rerun
 
+_ROLLED = 200
+
 
 class Allocator(Isolated):
     command, chains, repeats, variations = "check", 16, 20, 1
@@ -128,6 +130,11 @@ class Allocator(Isolated):
 
     def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:
         return arms.of_size(self.domain, self.domain.classes, agents, goods)
+
+    def rolled(self, like: Case, size: Size, dice: Dice) -> list[Case]:
+        classes = ["additive"] * self.domain.takes("additive") + [*self.domain.classes]
+        instances = (arms.rolled(self.domain, classes, size, dice) for _ in range(_ROLLED))
+        return [Case(one, salt=k) for k, one in enumerate(dict.fromkeys(instances))]
 
     def _admitted(self, instance: Instance) -> Instance | None:
         return admitted(self.domain, instance)

@@ -13,6 +13,7 @@ from fairlemma import registry, strategies
 from fairlemma.domain import DEFAULT_AGENTS, DEFAULT_GOODS, Domain, overlap
 from fairlemma.options import UNBOUNDED, Span
 from fairlemma.papers.paper import Family
+from fairlemma.results import Size
 from fairlemma.search.subject import Arm, Case
 from fairlemma.solving.tasks import MOST_VALUES
 from fairlemma.strategies.dice import Dice, Seeded
@@ -138,6 +139,14 @@ def _batches(
         return recipes(scaled=True).map(many)
     mix = [recipes(scaled=False)] * (1 if domain.wants_scaled else 5) + [recipes()]
     return st.sampled_from(mix).flatmap(lambda chosen: chosen).map(many)
+
+
+def rolled(domain: Domain, classes: Sequence[str], size: Size, dice: Dice) -> Instance:
+    """One instance of a size, which is additive half of the time if it may be."""
+    is_additive = "additive" in classes and dice.one_in(2)
+    family = dice.pick(strategies.families("additive" if is_additive else dice.pick(classes)))
+    scaled = dice.one_in(2 if domain.wants_scaled else 6)
+    return _rolled(domain, strategies.Recipe(family, *size, 0, scaled), dice)
 
 
 def _rolled(domain: Domain, recipe: strategies.Recipe, dice: Dice) -> Instance:

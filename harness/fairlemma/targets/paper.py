@@ -30,6 +30,8 @@ from fairlemma_spec.contracts.verdict import HOLDS, Verdict
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 
+_ROLLED = 60
+
 _TIMED_CELLS = 10_000
 """Past this many values, the limit on a call grows with the instance."""
 
@@ -100,8 +102,6 @@ class Verified(Isolated):
         return found
 
     def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:
-        if claim not in self._paper.claims:
-            return self.arms_of_size(self._ids[0], agents, goods)
         found, usable = self._paper.claims[claim], self._classes_for(claim)
         classes = [name for name in self._classes if name in usable]
         return [
@@ -115,6 +115,16 @@ class Verified(Isolated):
                 self.case,
             )
         ]
+
+    def rolled(self, like: Case, size: Size, dice: Dice) -> list[Case]:
+        domain = self._paper.algorithms[self._nearest(like)[0]].domain
+        domain = replace(domain, wants_scaled=not SCALED.unmet(like.instance))
+        classes = [name for name in self._classes if domain.takes(name)]
+        instances = (
+            arms.rolled(domain, classes, size, dice) for _ in range(_ROLLED * bool(classes))
+        )
+        cases = (self.case(one, dice.roll(0, 2**24)) for one in instances)
+        return [*filter(None, (self.admit(replace(c, algorithm=like.algorithm)) for c in cases))]
 
     @cached_property
     def _parameters(self) -> dict[str, list[Any]]:

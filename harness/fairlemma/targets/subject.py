@@ -17,6 +17,7 @@ from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 from fairlemma.exploring.jobs import LONGEST, Job
+from fairlemma.options import Span
 from fairlemma.packing import packed, unpacked
 from fairlemma.results import ClaimResult, Counterexample, Size, Status
 from fairlemma.search.subject import (
@@ -24,6 +25,7 @@ from fairlemma.search.subject import (
     HELD_BACK,
     REJECTED,
     STOPPED,
+    Arm,
     Case,
     Outcome,
     Solved,
@@ -66,6 +68,10 @@ class Isolated(Subject):
     @abstractmethod
     def write_up(self, reply: Reply, outcome: Outcome, claim: str) -> Counterexample:
         """One call as seen by one claim, worded as its failure."""
+
+    @abstractmethod
+    def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:
+        """Sources of the instances of one size that bear on a claim."""
 
     def _fitted(self, case: Case) -> Case:
         """A part of a case, with values that the code takes."""
