@@ -23,7 +23,7 @@ assert resources.files("fairlemma.files").joinpath("counterexample.schema.json")
 
 fairlemma("verify lemma-3 printed.lemma-9-hard --seed 1 --examples 300 --html page.html", 0)
 assert "stepper" in Path("page.html").read_text(encoding="utf-8")
-fairlemma("prove lemma-1.welfare lemma-2.ef1", 0)
+fairlemma("prove lemma-1.welfare lemma-6.half-mms", 0)
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 fairlemma(

@@ -1,4 +1,4 @@
-# A longer search with a new seed each night, and the mutation score of the gate.
+# A longer search with a new seed each night, the longest tests, and the mutation score.
 name: nightly
 on:
   schedule:
@@ -28,11 +28,12 @@ jobs:
           path: reports
   mutation:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: pip install -c constraints.txt -e ".[mutation]"
+      - run: pip install -c constraints.txt -e ".[test,mutation]"
+      - run: pytest -n auto -m long
       - run: python benchmarks/mutation.py --per-line 1

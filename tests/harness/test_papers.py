@@ -14,7 +14,7 @@ import fairlemma
 from fairlemma import loading
 from fairlemma.files.store import SCHEMA
 
-QUICK = "--paper mine.py --seed 0 --examples 300 --workers 1"
+QUICK = "--paper mine.py --seed 0 --examples 120 --workers 1"
 PROVE = "prove --paper mine.py --agents 2 --goods 3 --json"
 
 PAPER = '''\

@@ -35,6 +35,9 @@ def test_a_failure_reads_like_a_note(run):
 
 a1 has 0, and values a0's bundle at 1 even without g0.
 Claim: v_i(A_i) ≥ v_i(A_j ∖ {g}) for some g in A_j. Here that needs 0 ≥ 1.
+Cause: it fails on every 2×2 instance in which v_a0(g0) = 0, and v_a1(g0) ≥
+  v_a1(g1), and v_a1(g1) > 0.
+Proved up to 2×2: no instance with fewer agents or fewer goods fails.
 Reproduce: fairlemma replay .fairlemma/ef1-6e45e7.json --target poorest_first.py:poorest_first
 """
     assert expected in run(CHECK).out

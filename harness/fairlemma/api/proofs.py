@@ -20,7 +20,7 @@ from fairlemma.options import (
     taken,
 )
 from fairlemma.papers.finding import Named, find
-from fairlemma.proving import allocators, papers
+from fairlemma.proving import allocators
 from fairlemma.search.campaigns.campaign import Progress
 from fairlemma.targets.claims import Asked, flattened
 from fairlemma_spec.errors import InputError
@@ -41,6 +41,8 @@ def proved(
     if target is None and claims and (callable(claims[0]) or is_users_claim(str(claims[0]))):
         target, *claims = claims
     if target is None and calling.command is None:
+        from fairlemma.proving import papers
+
         for_a_paper(calling, how)
         return papers.prove(find(paper), claims, how, limits, parameters, progress)
     if paper is not None or parameters:

@@ -22,9 +22,6 @@ from fairlemma_proofs.symbolic.explorer import CRASH, Coverage
 from fairlemma_proofs.symbolic.paths import Prefix
 from fairlemma_spec.text import counted
 
-_ALONE_SECONDS = 1.5
-"""A proof that ends sooner is not worth starting workers for."""
-
 _AFTER_A_FAILURE = 2000
 """Once all that was asked has failed, the other claims get this many paths."""
 
@@ -79,8 +76,8 @@ def explore(
     subject: Subject, plan: Sequence[Exploration], how: Proving, progress: Progress, halt: Event
 ) -> None:
     """Fill in each exploration, until the budget ends."""
-    started, count = time.time(), how.workers or cores()
-    deadline, stop = started + (how.budget or math.inf), "time ran out"
+    deadline, stop = time.time() + (how.budget or math.inf), "time ran out"
+    count = how.workers or cores()
     places = sorted(((one, s) for one in plan for s in one.found), key=lambda place: place[1].cells)
     running: deque[tuple[Exploration, Size, list[Prefix], Callable[[], Coverage]]] = deque()
     with ExitStack() as stack:
@@ -89,7 +86,8 @@ def explore(
         try:
             while time.time() < deadline and not halt.is_set():
                 due = [(one, size) for one, size in places if one.found[size].left and not one.stop]
-                if due and not workers and count > 1 and time.time() > started + _ALONE_SECONDS:
+                if due and not workers and count > 1 and due[0][0].found[due[0][1]].paths:
+                    # Until one size outlasts a job, workers would cost more than they save.
                     workers = stack.enter_context(Pool(subject, count))
                 if due and len(running) < (3 * workers.count if workers else 1):
                     one, size = due[0]

@@ -11,8 +11,8 @@ from fairlemma.search.subject import Case, Subject
 from fairlemma.strategies.dice import Seeded
 from fairlemma.strategies.edits import is_matrix
 
-_PATHS = 2000
-"""What the proofs for one failure may follow, in all."""
+_PATHS, _FEW_PATHS, _PROVABLE_CELLS = 1000, 100, 24
+"""What the proofs for one failure may follow in all, and for a failure too large to prove least."""
 
 _SIZES, _CELLS = 12, 40
 """So many of the least sizes are tried; and below so many values, also the largest."""
@@ -23,7 +23,8 @@ class Smaller:
         self, subject: Subject, claim: str, kind: str, deadline: float, proved: Collection[Size]
     ) -> None:
         self._subject, self._claim, self._kind, self._deadline = subject, claim, kind, deadline
-        self._proved, self._tried, self._paths = set(proved), set(proved), _PATHS
+        self._proved, self._tried, self._paths = set(proved), set(proved), 0
+        self._proofs_end = (time.monotonic() + deadline) / 2
 
     def _below(self, case: Case) -> list[Size]:
         floor, size = self._subject.floor(case), Size.of(case.instance)
@@ -38,22 +39,23 @@ class Smaller:
     def than(self, case: Case) -> Case | None:
         """A simpler case that fails in the same way."""
         size, below = Size.of(case.instance), self._below(case)
+        most = _PATHS if size.cells <= _PROVABLE_CELLS else _FEW_PATHS
         some = below if size.cells <= _CELLS else below[:_SIZES]
         for one in [*some, *[size] * (size.cells <= _CELLS and not is_matrix(case.instance))]:
             if one not in self._tried and time.monotonic() < self._deadline:
                 self._tried.add(one)
                 is_rolled = one in below[:_SIZES] or sum(one) >= sum(size) - 1
-                failing = self._failing(one, case if is_rolled else None)
+                failing = self._failing(one, case if is_rolled else None, most)
                 found = (other for other in failing if weight(other) < weight(case))
                 if simpler := next(found, None):
                     return simpler
         return None
 
-    def _failing(self, size: Size, like: Case | None) -> Iterator[Case]:
+    def _failing(self, size: Size, like: Case | None, most: int) -> Iterator[Case]:
         subject, claim = self._subject, self._claim
-        if self._paths > 0:
-            attempt = subject.attempt(claim, size, self._paths, self._deadline - time.monotonic())
-            self._paths -= self._paths if attempt.paths is None else attempt.paths
+        if self._paths < most and (seconds := self._proofs_end - time.monotonic()) > 0:
+            attempt = subject.attempt(claim, size, most - self._paths, seconds)
+            self._paths += _PATHS if attempt.paths is None else attempt.paths
             if attempt.is_proved:
                 self._proved.add(size)
                 return
