@@ -12,6 +12,7 @@ from pathlib import Path
 
 from fairlemma import prove
 from fairlemma.papers.finding import find
+from fairlemma.results import Size, frontier
 from fairlemma_proofs.price_of_fairness.families import FAMILIES
 from fairlemma_spec.price_of_fairness import constants
 
@@ -40,9 +41,11 @@ def standing(claim, result):
     for proof in result.details.get("proofs", ()):
         parts += ["all n"] * (proof["status"] == "conditional")
         if proof["status"] == "proved":
-            proved.setdefault(proof["scope"].split()[1], set()).update(map(tuple, proof["sizes"]))
+            proved.setdefault(proof["scope"].split()[1], set()).update(
+                Size(*size) for size in proof["sizes"]
+            )
     for valuations, sizes in proved.items():
-        parts.append(f"{' and '.join(f'{n}×{m}' for n, m in sorted(sizes))} {valuations}")
+        parts.append(f"{' and '.join(size.short for size in frontier(sizes))} {valuations}")
     return "; ".join(parts)
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import groupby
+from operator import eq, ge, gt
 from typing import Any
 
 from fairlemma.domain import Domain
@@ -93,13 +94,7 @@ class _Within(Runs):
             c * (rows[int(name.split()[0])][int(name.split()[1])] if name else 1)
             for name, c in fact.terms.items()
         )
-        return bool(
-            form == 0
-            if fact.relation == EQUAL
-            else form >= 0
-            if fact.relation == AT_LEAST
-            else form > 0
-        )
+        return bool({EQUAL: eq, AT_LEAST: ge}.get(fact.relation, gt)(form, 0))
 
 
 def _written(fact: Fact, instance: Instance, domain: Domain) -> str:

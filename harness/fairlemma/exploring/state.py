@@ -111,12 +111,8 @@ class State:
             if [*map(id, gc.get_referents(holder))] != [*map(id, parts)]:
                 old = {*map(id, parts)}
                 names = holder.items() if type(holder) is dict else ()
-                return _kept(
-                    next(
-                        (key for key, one in names if id(one) not in old and isinstance(key, str)),
-                        name,
-                    )
-                )
+                new = (key for key, one in names if id(one) not in old and isinstance(key, str))
+                return _kept(next(new, name))
         return None
 
 

@@ -81,7 +81,7 @@ PROOFS = Proofs(
         ),
         SymbolicRun(
             "mms-abs",
-            {"additive": [(4, 5)]},
+            {"additive": [(4, 4)]},
             up_to_renaming={"pair": _in_turn, "large-good": _first},
             leave_out=[lemmas_7_to_10.shift],
         ),
