@@ -15,6 +15,7 @@ from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.terms import FIELDS
 from fairlemma_spec.notions import notion
 from fairlemma_spec.notions.catalogue import ON_ONE_RUN
+from fairlemma_spec.notions.proportion import prop1_for
 from fairlemma_spec.notions.ratios import best_alpha
 from fairlemma_spec.oracles.group_shares import additive_share
 from fairlemma_spec.oracles.limits import limited_to
@@ -218,3 +219,17 @@ def test_the_best_welfare_of_a_course_allocation_is_exact():
 def test_a_witness_tells_the_story(name, rows, fields, bundles, sentence):
     found = audit(Instance.additive(rows, **fields), bundles, name)[name].counterexample
     assert found.explanation == sentence
+
+
+def test_with_nothing_to_add_propm_asks_for_the_share_itself():
+    instance = Instance.additive([[1, 3], [0, 0]])
+    left_over = Allocation.of(instance, [[0], []])
+    assert [bool(notion(name).check(left_over)) for name in ("propm:1/2", "propm:2/3")] == [
+        True,
+        False,
+    ]
+
+
+def test_prop1_among_some_parties_is_met_at_equality():
+    allocation = Allocation.of(Instance.additive([[1, 1, 1, 1]]), [[0]])
+    assert [bool(prop1_for(allocation, 0, range(4), total, 2)) for total in (4, 5)] == [True, False]

@@ -18,7 +18,7 @@ from fairlemma_spec.model.instance import Instance
 CRASH = "crash"
 """In place of a claim's id: the program raises an error, or does not end."""
 
-ENDLESS = "a path does not end"
+ENDLESS = "a path does not end within --timeout"
 
 _SUSPECTS = 5
 """So many failures are enough for one claim, and the others still have to be checked."""

@@ -114,7 +114,8 @@ class Walk:
         return decision.answer
 
     def _push(self, question: Hashable, options: Options, prefix: Prefix) -> None:
-        is_fork = len(options) > 1
+        if is_fork := len(options) > 1:
+            self.regions.tick()
         if is_fork and len(prefix) < len(self.subtree):
             options = [one for one in options if (question, one[0]) == self.subtree[len(prefix)]]
             if not options:

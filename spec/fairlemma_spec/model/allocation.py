@@ -8,8 +8,17 @@ from functools import cached_property
 from itertools import compress, count
 from operator import gt, is_not, sub
 
-from fairlemma_spec.model.instance import Bundle, Instance
+from fairlemma_spec.model.instance import Bundle, Instance, per_instance
 from fairlemma_spec.numbers import Number
+
+
+@per_instance
+def _latest(instance: Instance) -> list[tuple[frozenset[int], Sequence[Number]]]:
+    """Goods, and what the rest is worth: for the last set asked about, and for none.
+
+    Most steps of an algorithm only give out one more good.
+    """
+    return [(frozenset(), instance.totals)] * 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +74,12 @@ class Allocation:
     @cached_property
     def unassigned_worth(self) -> Sequence[Number]:
         """Each additive agent's value for the goods that nobody holds."""
-        held = [bundle.worth for bundle in self.bundles if bundle]
-        totals = self.instance.totals
-        return tuple(map(sub, totals, map(sum, zip(*held)))) if held else totals
+        instance, latest = self.instance, _latest(self.instance)
+        earlier, worth = latest[0] if latest[0][0] <= self.assigned else latest[1]
+        if new := [instance.columns[good] for good in self.assigned - earlier]:
+            worth = tuple(map(sub, worth, map(sum, zip(*new))))
+        latest[0] = self.assigned, worth
+        return worth
 
     @cached_property
     def owners(self) -> Mapping[int, int]:
