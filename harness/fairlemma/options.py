@@ -292,14 +292,12 @@ class Proving(Problem):
     @property
     def spans(self) -> list[Span]:
         """The agents and the goods, if they are given. One number stands for all up to it."""
-        given = {
-            name: getattr(self, name) for name in ("agents", "goods") if self.agents is not None
-        }
-        spans = [span(value, name, least=1) for name, value in given.items()]
-        is_range = (
-            not isinstance(one, int) and not str(one).strip().isdigit() for one in given.values()
-        )
-        return [(low if both else 1, high) for (low, high), both in zip(spans, is_range)]
+        spans = []
+        for name in ("agents", "goods") if self.agents is not None else ():
+            low, high = span(value := getattr(self, name), name, least=1)
+            is_one = isinstance(value, int) or str(value).strip().isdigit()
+            spans.append((1 if is_one else low, high))
+        return spans
 
     @property
     def largest(self) -> tuple[int, int] | None:

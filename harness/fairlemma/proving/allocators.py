@@ -13,10 +13,19 @@ from fairlemma.domain import Domain, overlap
 from fairlemma.options import Proving
 from fairlemma.papers.runs import MISTAKE
 from fairlemma.papers.symbolic import USUAL_SIZE
-from fairlemma.proving.exploring import Exploration, explore, sizes_below
+from fairlemma.proving.exploring import Exploration, explore
 from fairlemma.proving.proof import EXACTLY, Proof, concluded, of_paths
 from fairlemma.proving.running import halted_by_ctrl_c, stored
-from fairlemma.results import ALWAYS, INTERRUPTED, ClaimResult, Counterexample, Report, Size, Status
+from fairlemma.results import (
+    ALWAYS,
+    INTERRUPTED,
+    ClaimResult,
+    Counterexample,
+    Report,
+    Size,
+    Status,
+    sizes_below,
+)
 from fairlemma.search.campaigns.campaign import Progress
 from fairlemma.search.campaigns.shrinking import Failure, shrink
 from fairlemma.search.subject import HANG, Case

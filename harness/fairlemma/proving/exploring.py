@@ -63,15 +63,6 @@ class Exploration:
             self.stop = "the proof ended at a claim that could not be proved"
 
 
-def sizes_below(largest: Collection[Size], floor: Size) -> set[Size]:
-    return {
-        Size(n, m)
-        for top in largest
-        for n in range(floor.agents, top.agents + 1)
-        for m in range(floor.goods, top.goods + 1)
-    }
-
-
 def explore(
     subject: Subject, plan: Sequence[Exploration], how: Proving, progress: Progress, halt: Event
 ) -> None:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from fairlemma.options import Proving
-from fairlemma.proving.exploring import Exploration, explore, sizes_below
+from fairlemma.proving.exploring import Exploration, explore
 from fairlemma.proving.running import halted_by_ctrl_c
-from fairlemma.results import Size
+from fairlemma.results import Size, sizes_below
 from fairlemma.results.worst import Worst
 from fairlemma.search.campaigns.campaign import Progress
 from fairlemma.search.subject import Case

@@ -21,8 +21,8 @@ def stored(result: ClaimResult, folder: Path | None, note: Callable[[str], None]
 
 @contextmanager
 def halted_by_ctrl_c() -> Iterator[threading.Event]:
-    """Inside z3's bindings a KeyboardInterrupt is lost, or becomes an error that would pass for a
-    crash of the path. So the first Ctrl-C only sets a flag."""
+    """Inside z3's bindings a KeyboardInterrupt is lost, or becomes another error, and in a
+    job it would lose the paths followed. So the first Ctrl-C only sets a flag."""
     halt, previous = threading.Event(), signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(previous):
         yield halt

@@ -15,9 +15,9 @@ from fairlemma.papers.finding import Reach
 from fairlemma.papers.paper import Algorithm, Paper
 from fairlemma.papers.runs import DIVIDES, RETURNS
 from fairlemma.papers.symbolic import runs_of
-from fairlemma.proving.exploring import Exploration, explore, sizes_below
+from fairlemma.proving.exploring import Exploration, explore
 from fairlemma.proving.proof import EXACTLY, Proof, of_paths
-from fairlemma.results import Counterexample, Size, Status, frontier
+from fairlemma.results import Counterexample, Size, Status, frontier, sizes_below
 from fairlemma.search.campaigns.campaign import Campaign, Progress
 from fairlemma.search.campaigns.shrinking import Failure, shrink
 from fairlemma.search.subject import HANG

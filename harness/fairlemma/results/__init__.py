@@ -13,6 +13,7 @@ from fairlemma.results.counterexample import (
     frontier,
     is_habit,
     parameters_to_json,
+    sizes_below,
 )
 from fairlemma.results.report import (
     ALWAYS,
@@ -46,4 +47,5 @@ __all__ = [
     "frontier",
     "is_habit",
     "parameters_to_json",
+    "sizes_below",
 ]

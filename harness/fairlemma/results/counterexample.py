@@ -83,6 +83,15 @@ def frontier(sizes: Iterable[Size]) -> list[Size]:
     return kept[::-1]
 
 
+def sizes_below(largest: Iterable[Size], floor: Size) -> set[Size]:
+    return {
+        Size(n, m)
+        for top in largest
+        for n in range(floor.agents, top.agents + 1)
+        for m in range(floor.goods, top.goods + 1)
+    }
+
+
 class Shrink(NamedTuple):
     """The size at which a failure was found, and whether shrinking ran to its end."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Collection, Iterator
 
-from fairlemma.results import Size
+from fairlemma.results import Size, sizes_below
 from fairlemma.search.minimise import weight
 from fairlemma.search.subject import Case, Subject
 from fairlemma.strategies.dice import Seeded
@@ -27,9 +27,8 @@ class Smaller:
         self._proofs_end = (time.monotonic() + deadline) / 2
 
     def _below(self, case: Case) -> list[Size]:
-        floor, size = self._subject.floor(case), Size.of(case.instance)
-        agents, goods = (range(low, high + 1) for low, high in zip(floor, size))
-        return sorted((Size(n, m) for n in agents for m in goods), key=lambda s: (sum(s), s))[:-1]
+        sizes = sizes_below([Size.of(case.instance)], self._subject.floor(case))
+        return sorted(sizes, key=lambda size: (sum(size), size))[:-1]
 
     def is_none(self, case: Case) -> bool:
         """Whether it is proved that no smaller instance fails."""

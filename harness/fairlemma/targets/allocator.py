@@ -187,12 +187,13 @@ class Allocator(Isolated):
             return "numpy's integers overflow"
         return found.rounding and f"it computes in floats, in {found.rounding}"
 
-    def _is_traceable(self, case: Case) -> bool:
-        is_slow = self._has_hung or self._pace(case).is_slow(Size.of(case.instance))
+    def _is_traceable(self, size: Size) -> bool:
+        """Unknown values are additive, so that is the pace which counts."""
+        is_slow = self._has_hung or self._paces[True].is_slow(size)
         return not (is_slow or self.unprovable())
 
     def attempt(self, claim: str, size: Size, paths: int, seconds: float) -> Attempt:
-        if claim in ON_TWO_RUNS or not self._is_traceable(Case(Instance.additive([[0]]))):
+        if claim in ON_TWO_RUNS or not self._is_traceable(Size(1, 1)):
             return Attempt()
         found = self.explore(Job(size, self.about([claim]), paths=paths, seconds=seconds))
         key = key_of(claim)
@@ -206,10 +207,11 @@ class Allocator(Isolated):
     def cause(self, case: Case, claim: str, seconds: float) -> Sequence[str] | None:
         is_exact = self.run.numbers != "float" and self.run.adapter != "numpy"
         is_linear = is_matrix(case.instance) and not {*self.domain.shapes} & {*LEVELS}
-        if claim in ON_TWO_RUNS or not (is_exact and is_linear and self._is_traceable(case)):
+        size = Size.of(case.instance)
+        if claim in ON_TWO_RUNS or not (is_exact and is_linear and self._is_traceable(size)):
             return None
         about = *self.about([claim]), key_of(claim), case.instance
-        reply = self._explored(Job(Size.of(case.instance), about, seconds=seconds))
+        reply = self._explored(Job(size, about, seconds=seconds))
         return None if reply.kind else reply.answer
 
     def vary(self, case: Case, dice: Dice) -> Case | None:
