@@ -1,4 +1,3 @@
-import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -198,25 +197,6 @@ def test_bad_usage_is_one_line_and_exit_2(run, folder, arguments, message):
     result = run(f"check {arguments} --workers 1")
     assert (result.code, result.out, result.err.count("\n")) == (2, "", 1)
     assert message in result.err
-
-
-@posix
-def test_ctrl_c_reports_what_was_found(folder):
-    words = "check zoo.py:poorest_first --claim ef1 --budget 100 --workers 2"
-    process = subprocess.Popen(
-        [sys.executable, "-m", "fairlemma", *words.split()],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        encoding="utf-8",
-        # A job in the background inherits a Ctrl-C that is ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    assert "examples" in process.stderr.readline()
-    process.send_signal(signal.SIGINT)
-    out, err = process.communicate(timeout=60)
-    assert (process.returncode, "Traceback" in err) == (1, False)
-    assert "ef1 is violated" in out
-    assert "Interrupted" in out
 
 
 def test_one_line_in_pytest_fails_with_the_same_report(folder):

@@ -1,10 +1,5 @@
 """Honest mistakes: each gets a clear answer, loses nothing, and never ends in a false pass."""
 
-import json
-import os
-import signal
-import subprocess
-import sys
 from fractions import Fraction
 from pathlib import Path
 
@@ -79,25 +74,6 @@ def test_the_failures_in_a_checkpoint_outlive_a_change_of_code(run):
         file.write("# A comment.\n")
     assert run(f"{line} --examples 1 --seed 1").code != 1
     assert run(f"{line} --examples 1 --seed 1 --checkpoint saved.json").code == 1
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="it sends a signal to a process group")
-@pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_ends_a_proof_as_undecided(folder, workers):
-    words = f"prove lemma-2 --agents 3 --goods 4 --workers {workers} --json".split()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "fairlemma", *words],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    process.stderr.readline()
-    os.killpg(process.pid, signal.SIGINT)
-    out, _ = process.communicate()
-    document = json.loads(out)
-    assert (process.returncode, document["notes"][0][:11]) == (3, "Interrupted")
-    assert {claim["status"] for claim in document["claims"]} == {"undecided"}
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,12 @@ from dataclasses import replace
 from functools import partial
 
 from fairlemma.domain import Domain, overlap
+from fairlemma.interrupts import halted_by_ctrl_c
 from fairlemma.options import Proving
 from fairlemma.papers.runs import MISTAKE
 from fairlemma.papers.symbolic import USUAL_SIZE
 from fairlemma.proving.exploring import Exploration, explore
-from fairlemma.proving.proof import EXACTLY, Proof, concluded, of_paths
-from fairlemma.proving.running import halted_by_ctrl_c, stored
+from fairlemma.proving.proof import EXACTLY, Proof, concluded, of_paths, stored
 from fairlemma.results import (
     ALWAYS,
     INTERRUPTED,

@@ -5,13 +5,13 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable, Mapping
 
+from fairlemma.interrupts import halted_by_ctrl_c
 from fairlemma.options import Limits, Proving
 from fairlemma.papers.paper import Paper, select
 from fairlemma.papers.runs import DIVIDES, RETURNS
 from fairlemma.papers.symbolic import declared_runs
 from fairlemma.proving import algebra, steps
-from fairlemma.proving.proof import concluded
-from fairlemma.proving.running import halted_by_ctrl_c, stored
+from fairlemma.proving.proof import concluded, stored
 from fairlemma.results import INTERRUPTED, ClaimResult, Report, Status
 from fairlemma.search.campaigns.campaign import Progress
 from fairlemma_spec.errors import InputError

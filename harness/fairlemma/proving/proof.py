@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
+from fairlemma.files import store
 from fairlemma.proving.exploring import Exploration
 from fairlemma.results import ClaimResult, Counterexample, Size, Status
 from fairlemma_proofs.symbolic.explorer import CRASH
@@ -114,3 +116,9 @@ def concluded(blank: ClaimResult, proofs: Sequence[Proof]) -> ClaimResult:
         counterexamples=[worst.counterexample] if worst.counterexample else [],
         details={"proofs": [proof.to_json() for proof in proofs]},
     )
+
+
+def stored(result: ClaimResult, folder: Path | None, note: Callable[[str], None]) -> ClaimResult:
+    found = result.counterexamples
+    kept = [store.keep(one, Path(folder), note) for one in found] if folder else found
+    return replace(result, counterexamples=kept)

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+from fairlemma.interrupts import halted_by_ctrl_c
 from fairlemma.options import Proving
 from fairlemma.proving.exploring import Exploration, explore
-from fairlemma.proving.running import halted_by_ctrl_c
 from fairlemma.results import Size, sizes_below
 from fairlemma.results.worst import Worst
 from fairlemma.search.campaigns.campaign import Progress

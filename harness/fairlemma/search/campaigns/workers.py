@@ -9,8 +9,10 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
+from fairlemma.interrupts import ctrl_c_held, drop_held_ctrl_c
 from fairlemma.search.subject import Subject
 
 T = TypeVar("T")
@@ -73,11 +75,16 @@ class Pool(Retrying):
 
         super().__init__(subject)
         self.lost, self.count = (ProcessExpired,), count
+        if sys.platform != "win32":
+            # If it were started with the first worker, it would lift the hold on Ctrl-C.
+            resource_tracker.ensure_running()
         context: Any = multiprocessing.get_context("spawn")
         self._pool = ProcessPool(count, initializer=_adopt, initargs=[subject], context=context)
 
     def start(self, task: Task[T], argument: object, deadline: float) -> Callable[[], T]:
-        return self._pool.schedule(_in_worker, [task, argument, deadline]).result
+        # The first task starts the workers, and the thread that replaces them.
+        with ctrl_c_held():
+            return self._pool.schedule(_in_worker, [task, argument, deadline]).result
 
     def __exit__(self, *_: object) -> None:
         self._pool.stop()  # type: ignore[no-untyped-call]
@@ -94,6 +101,7 @@ def _adopt(subject: Subject) -> None:
         subject.close()
         os._exit(0)
 
+    drop_held_ctrl_c()
     sys.set_int_max_str_digits(0)
     signal.signal(signal.SIGTERM, stop)
     _adopted.append(subject)

@@ -15,6 +15,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from fairlemma import loading
+from fairlemma.interrupts import drop_held_ctrl_c
 from fairlemma.packing import packed, unpacked
 from fairlemma.targets import adapters
 from fairlemma.targets.descriptions import description_of
@@ -185,6 +186,7 @@ def _loaded(setup: dict[str, Any]) -> Any:
 
 
 def main() -> None:
+    drop_held_ctrl_c()
     # The protocol moves to descriptors of its own, so that even C code cannot print into it.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -9,10 +9,12 @@ import signal
 import sys
 import time
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fairlemma import loading
+from fairlemma.interrupts import ctrl_c_held
 from fairlemma.search.subject import HANG, REJECTED
 from fairlemma.targets.isolation.process import PIPE_ROOM, Child
 from fairlemma_spec.errors import InputError
@@ -85,7 +87,10 @@ class Sandbox:
         """The running child. Raises InputError if the code cannot be loaded."""
         if self._child is None:
             words = self._command or [sys.executable, "-m", "fairlemma.targets.isolation.host"]
-            self._child = Child(words, hash_seed=self._guest.hash_seed, memory=self._guest.memory)
+            guest = self._guest
+            # A command would never lift the hold.
+            with nullcontext() if self._command else ctrl_c_held():
+                self._child = Child(words, hash_seed=guest.hash_seed, memory=guest.memory)
             if not self._command:
                 self._load(self._child)
         return self._child
