@@ -1,7 +1,11 @@
+from collections import Counter
+from itertools import product
+
 import pytest
 
 from fairlemma.papers.finding import find
 from fairlemma_proofs.price_of_fairness.runs import PROOFS
+from fairlemma_proofs.symbolic.choices import Exhaustive
 from fairlemma_proofs.symbolic.explorer import Coverage
 from fairlemma_proofs.symbolic.paths import Walk
 from fairlemma_proofs.symbolic.runs import Steps
@@ -40,6 +44,21 @@ def test_the_formula_for_the_share_is_the_share():
         return shares(instance)[0].lower == min(low + middle, high)
 
     assert set(unknowns.walk.paths(is_right)) == {True}
+
+
+def test_find_gives_each_option_that_suits_and_none_only_where_none_does():
+    unknowns = Unknowns(Walk(), 1, 4)
+
+    def found():
+        bar, *values = unknowns.instance().valuations[0].singles
+        chosen = Exhaustive(unknowns, {}).find("good", range(3), lambda k: values[k] > bar)
+        return chosen, tuple(value > bar for value in values)
+
+    assert Counter(unknowns.walk.paths(found)) == Counter(
+        (chosen, suits)
+        for suits in product((False, True), repeat=3)
+        for chosen in [k for k in range(3) if suits[k]] or [None]
+    )
 
 
 def test_subtrees_share_out_the_paths_exactly():

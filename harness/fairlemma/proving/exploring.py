@@ -25,6 +25,9 @@ from fairlemma_spec.text import counted
 _AFTER_A_FAILURE = 2000
 """Once all that was asked has failed, the other claims get this many paths."""
 
+_ALONE_SECONDS = 1.0
+"""For a proof that ends so soon after its first job, workers would cost more than they save."""
+
 
 @dataclass
 class Exploration:
@@ -68,7 +71,7 @@ def explore(
 ) -> None:
     """Fill in each exploration, until the budget ends."""
     deadline, stop = time.time() + (how.budget or math.inf), "time ran out"
-    count = how.workers or cores()
+    count, alone_until = how.workers or cores(), math.inf
     places = sorted(((one, s) for one in plan for s in one.found), key=lambda place: place[1].cells)
     running: deque[tuple[Exploration, Size, list[Prefix], Callable[[], Coverage]]] = deque()
     with ExitStack() as stack:
@@ -77,8 +80,7 @@ def explore(
         try:
             while time.time() < deadline and not halt.is_set():
                 due = [(one, size) for one, size in places if one.found[size].left and not one.stop]
-                if due and not workers and count > 1 and due[0][0].found[due[0][1]].paths:
-                    # Until one size outlasts a job, workers would cost more than they save.
+                if due and not workers and count > 1 and time.time() > alone_until:
                     workers = stack.enter_context(Pool(subject, count))
                 if due and len(running) < (3 * workers.count if workers else 1):
                     one, size = due[0]
@@ -96,6 +98,7 @@ def explore(
                         1 - len({*open_places}) / len(places),
                     )
                     one.found[size].merge(result())
+                    alone_until = min(alone_until, time.time() + _ALONE_SECONDS)
                     running.popleft()
                     one.reconsider()
                 else:

@@ -65,11 +65,18 @@ class Exhaustive(Chooser):
         return at if at < len(values) else self(kind, ())
 
     def _find(self, kind: str, options: Sequence[T], suits: Callable[[T], object]) -> T | None:
-        """A path for each option that suits, whatever the others do, and one on which none does."""
-        chosen = self._walk.choose(kind, len(options) + 1)
-        if any(map(suits, options)) if chosen == len(options) else not suits(options[chosen]):
+        """A path for each option that suits, whatever the others do, and one on which none does.
+
+        A dead end costs a whole run, so the paths on which none suits go on from the first option.
+        """
+        if not options:
+            return None
+        chosen = self._walk.choose(kind, len(options))
+        if suits(options[chosen]):
+            return options[chosen]
+        if chosen or any(map(suits, options[1:])):
             raise DeadEnd
-        return options[chosen] if chosen < len(options) else None
+        return None
 
     def _order(self, kind: str, items: Sequence[T]) -> Sequence[T]:
         left = list(items)

@@ -159,9 +159,11 @@ def monotone(before: Filling, after: Filling) -> Verdict:
 @claim("lemma-9.hard", "additive", when=SOME_TEMPORARY)
 def hard(state: Filling) -> Verdict:
     """T ⊆ Γ_hard, from the end of the Γ_single loop on."""
+    if not state.temporary:
+        return TRIVIAL
     if easy := state.temporary - state.plan.hard:
         return fails("{agent} is in T but not in Γ_hard.", agent=min(easy))
-    return HOLDS if state.temporary else TRIVIAL
+    return HOLDS
 
 
 @claim("lemma-10.terminates", "additive", when="the while loop ran")
