@@ -60,29 +60,31 @@ def solved(start: Corner, facts: Collection[Fact], new: Iterable[Fact]) -> Corne
     The facts include those of the start. This is the dual simplex method, and Bland's rule ends it.
     It looks at the ``new`` facts first, and at the others only once those are met.
     """
-    point, unit, edges = start
-    watched = set(new)
+    point, unit, edges, watched = start.point, start.unit, dict(start.edges), set(new)
     while broken := _broken(watched, point, unit) or _broken(facts, point, unit):
         watched.update(broken)
         fact = min(broken)
         moved = names_in([fact])
-        near = [(wall, edge) for wall, edge in edges.items() if not edge.keys().isdisjoint(moved)]
-        rates = {wall: rate for wall, edge in near if (rate := fact.at(edge))}
-        left = min((wall for wall in rates if rates[wall] > 0), default=None)
-        if left is None:
-            scales = {wall: wall.at(edges[wall]) for wall in rates}
-            common = math.lcm(*scales.values())
-            weights = [(wall, -rates[wall] * common // scales[wall]) for wall in rates]
+        rates = [
+            (wall, rate, edge)
+            for wall, edge in edges.items()
+            if not moved.isdisjoint(edge) and (rate := fact.at(edge))
+        ]
+        if not (ways := [one for one in rates if one[1] > 0]):
+            common = math.lcm(*(wall.at(edge) for wall, _, edge in rates))
+            weights = [(wall, -rate * common // wall.at(edge)) for wall, rate, edge in rates]
             return contradiction([(fact, common), *weights])
+        left, rate, way = min(ways)
         watched.add(left)
-        edges = dict(edges)
-        way, rate = edges.pop(left), rates.pop(left)
+        del edges[left]
         point = _sum(rate, point, fact.is_strict * unit - fact.at(point), way)
         factor = math.gcd(unit * rate, *point.values())
         point, unit = _over(point, factor), unit * rate // factor
-        for wall, its in rates.items():
-            edge = _sum(rate, edges[wall], -its, way)
-            edges[wall] = _over(edge, math.gcd(*edge.values()))
+        for wall, its, edge in rates:
+            if wall is not left:
+                common = math.gcd(rate, its)
+                turned = _sum(rate // common, edge, -its // common, way)
+                edges[wall] = _over(turned, math.gcd(*turned.values()))
         edges[fact] = way
     return Corner(point, unit, edges)
 
@@ -125,7 +127,7 @@ def names_in(facts: Iterable[Fact]) -> set[str]:
 
 
 def _sum(a: int, one: Vector, b: int, other: Vector) -> Vector:
-    sums = {name: a * x for name, x in one.items()}
+    sums = dict(one) if a == 1 else {name: a * x for name, x in one.items()}
     for name, x in other.items():
         if total := sums.pop(name, 0) + b * x:
             sums[name] = total

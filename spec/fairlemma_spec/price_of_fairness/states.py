@@ -21,6 +21,8 @@ from fairlemma_spec.numbers import Number, Root, sqrt
 from fairlemma_spec.price_of_fairness import constants
 from fairlemma_spec.price_of_fairness.line import Line
 
+_SHORT = 4
+
 
 class Held(Protocol):
     """A state, or an allocation that anyone made."""
@@ -137,7 +139,8 @@ class Knife(State):
         return self.layout.line
 
     def _bundle(self, goods: frozenset[int], earlier: Bundle) -> Bundle:
-        runs = self.line.runs(goods)
+        """The line's running sums pay only for a long run."""
+        runs = self.line.runs(goods) if len(goods) > _SHORT else ()
         return self.line.bundle(runs[0]) if len(runs) == 1 else self.instance.bundle(goods)
 
     @cached_property
