@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from fairlemma.valuations import BudgetAdditive, UnitDemand
@@ -67,6 +68,16 @@ def pebbles_and_sand(dice: Dice, n: int, m: int) -> Rows:
         rows.append([value + (good in block) for good, value in enumerate(common)])
     rows += [[0] * pebbles + [2] * (m - pebbles)] * sandy
     return dice.shuffled(rows) if dice.one_in(4) else rows
+
+
+def crumbs(dice: Dice, n: int, m: int) -> Sequence[Sequence[Fraction]]:
+    """Goods of like value, so that none is large, in the paper's units: each total is 1.
+
+    Other families scale up to whole numbers, which hides a constant that stands for a value.
+    """
+    low = dice.pick((1, 2, 10))
+    rows = [dice.rolls(m, low, dice.pick((low, 2 * low))) for _ in range(n)]
+    return [[Fraction(value, total) for value in row] for row in rows for total in [sum(row)]]
 
 
 def capped_specialists(dice: Dice, n: int, m: int) -> Sequence[UnitDemand | BudgetAdditive]:

@@ -45,6 +45,7 @@ def _per_agent(few: float, many: float) -> Any:
 
 
 FAMILIES = (
+    family(agents=(2, 3), goods=_per_agent(3, 6), draws=16)(families.crumbs),
     family(agents=(17, 36), goods=_per_agent(1, 3), scaled=True, draws=10)(families.specialists),
     family(agents=(12, 40), goods=_per_agent(1, 3), scaled=True, draws=8, climb=6)(
         families.high_and_low

@@ -160,6 +160,11 @@ class Subject(ABC):
     def arms(self) -> Sequence[Arm]:
         """Where examples come from, the cheapest first."""
 
+    @property
+    def climb_steps(self) -> int:
+        """How many steps from a small case fill a shard."""
+        return self.arms()[0].examples
+
     @abstractmethod
     def evaluate(
         self, cases: Sequence[Case], focus: str | None = None, until: float = math.inf

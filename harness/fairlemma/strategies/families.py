@@ -66,22 +66,19 @@ def build(family: Family, dice: Dice, n: int, m: int, *, scaled: bool) -> Instan
     return Instance(with_common_total(valuations) if scaled and m else valuations)
 
 
+@st.composite
 def drawn(
+    draw: st.DrawFn,
     shapes: st.SearchStrategy[tuple[Family, int, int, bool]],
     valuations: str,
     domain: Domain | None = None,
-) -> st.SearchStrategy[Instance]:
+) -> Instance:
     """Instances of a drawn family and size, which are scaled or not, and perhaps in a domain."""
-
-    @st.composite
-    def instance(draw: st.DrawFn) -> Instance:
-        family, n, m, scaled = draw(shapes)
-        is_large = n * max(m, 1) > (_DRAWN_CELLS if valuations == "additive" else _DRAWN_CELLS // 2)
-        dice = Seeded(draw(SEEDS)) if is_large else Drawn(lambda *ends: draw(_integers(*ends)))
-        found = build(family, dice, n, m, scaled=scaled)
-        return dressed(domain, found, dice) if domain else found
-
-    return instance()
+    family, n, m, scaled = draw(shapes)
+    is_large = n * max(m, 1) > (_DRAWN_CELLS if valuations == "additive" else _DRAWN_CELLS // 2)
+    dice = Seeded(draw(SEEDS)) if is_large else Drawn(lambda *ends: draw(_integers(*ends)))
+    found = build(family, dice, n, m, scaled=scaled)
+    return dressed(domain, found, dice) if domain else found
 
 
 @dataclass(frozen=True)

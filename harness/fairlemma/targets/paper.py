@@ -40,6 +40,8 @@ class Verified(Isolated):
     command, chains, repeats, is_loaded = "verify", 2, 1, True
     returns = terminates = RETURNS.id
     solving, walk = Solving(0.08, 0.01, steps=40, flips=4), 200
+    # The first arm may be a planted family, whose few draws say nothing of what a step costs.
+    climb_steps = 100
 
     def __init__(
         self,
