@@ -4,13 +4,18 @@ import socket
 import subprocess
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
+from fairlemma import Instance
 from fairlemma.papers.finding import find
+from fairlemma.search.campaigns.planner import Planner
 from fairlemma.search.campaigns.workers import Pool
+from fairlemma.search.subject import Case
+from fairlemma.search.tally import Tally
 from fairlemma.targets.paper import Verified
 
 SEARCHES = {
@@ -59,6 +64,15 @@ def test_a_foreign_or_damaged_checkpoint_is_refused_and_left_alone(run, content)
     Path("saved.json").write_text(content)
     assert run("verify --checkpoint saved.json").code == 2
     assert Path("saved.json").read_text() == content
+
+
+def test_a_planted_family_with_few_draws_does_not_shorten_the_climbs():
+    subject, tally, claim = Verified(find()), Tally(), "lemma-1.welfare"
+    assert subject.arms()[0].examples < 50
+    tally.of(claim).offer(0.5, Case(Instance.additive([[1, 2], [3, 4]])))
+    planner = Planner(subject, [claim], 1, Counter())
+    shards = [planner.plan(index, tally, None) for index in range(200)]
+    assert min(shard.climb for shard in shards if shard.start and not shard.solves) > 200
 
 
 def test_a_worker_that_dies_costs_one_retry(folder, monkeypatch):

@@ -15,6 +15,7 @@ import zoo
 from fairlemma import InputError, at_least, every
 from fairlemma.results.worst import conjecture
 from fairlemma_proofs.tracing.recorder import ABOVE, AT_LEAST, EQUAL, UNEQUAL, Recorder, Traced
+from fairlemma_spec.oracles.proposals import Program
 
 QUICK = {"seed": 1, "examples": 2500}
 
@@ -233,6 +234,17 @@ def behind_a_relation(rows):
 def test_check_solves_for_the_other_side_of_a_comparison():
     options = {"agents": 2, "goods": 3, "seed": 1, "examples": 20_000, "fail_fast": True}
     assert fairlemma.check(behind_a_relation, "ef1", **options)["ef1"].status == "violated"
+
+
+@pytest.mark.parametrize(("reach", "expected"), [(100, [71, 26]), (20, None)])
+def test_whole_numbers_are_sought_only_near_the_fractional_point(reach, expected):
+    program = Program()
+    for _ in "ab":
+        program.add_column(1, {})
+    program.add_row({0: 37, 1: -101}, 1, 1)
+    program.require_whole(program.solve().x, reach, 50)
+    found = program.solve()
+    assert (found and [*map(round, found.x)]) == expected
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ _OTHERS = {
     EQUAL: (UNEQUAL,),
     UNEQUAL: (EQUAL,),
 }
-_MOST_VALUE, _NODES, _MOST_ROWS = 10**6, 50, 300
+_MOST_VALUE, _REACH, _NODES, _MOST_ROWS = 10**6, 100, 50, 300
 
 
 def flipped(
@@ -83,7 +83,7 @@ def _nearest(
         )
     solved = program.solve()
     if solved and any(abs(x - round(x)) > 1e-6 for x in solved.x):
-        program.require_whole(range(2 * count), _NODES)
+        program.require_whole(solved.x, _REACH, _NODES)
         solved = program.solve()
     if solved is None:
         return None

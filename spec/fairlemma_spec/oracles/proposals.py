@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import highspy
 
+_MOST_SECONDS = 2.0
+
 
 class Solution(NamedTuple):
     cost: float
@@ -38,11 +40,19 @@ class Program:
         """The later rows move up."""
         self._highs.deleteRows(len(positions), positions)
 
-    def require_whole(self, columns: Sequence[int], nodes: int) -> None:
-        """From now on these are whole numbers, sought in a search of at most so many nodes."""
-        kinds = [highspy.HighsVarType.kInteger] * len(columns)
-        self._highs.changeColsIntegrality(len(columns), columns, kinds)
-        for name, value in ("mip_max_nodes", nodes), ("mip_rel_gap", 1.0), ("solver", "choose"):
+    def require_whole(self, near: Sequence[float], reach: int, nodes: int) -> None:
+        """From now on, each column is a whole number within reach of this point.
+
+        The limit on nodes does not bound the work at the root, which can take minutes on two dozen
+        columns with wide ranges. Narrow ranges keep it short, and the clock is a last resort.
+        """
+        model = self._highs.getLp()
+        for column, (x, low, high) in enumerate(zip(near, model.col_lower_, model.col_upper_)):
+            ends = max(low, round(x) - reach), min(high, round(x) + reach)
+            self._highs.changeColBounds(column, *ends)
+            self._highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)
+        options = {"mip_max_nodes": nodes, "mip_rel_gap": 1.0, "time_limit": _MOST_SECONDS}
+        for name, value in *options.items(), ("solver", "choose"):
             self._highs.setOptionValue(name, value)
 
     def solve(self) -> Solution | None:
