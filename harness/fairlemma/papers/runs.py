@@ -72,6 +72,7 @@ class Run:
         *,
         strict: bool = False,
         traced: bool = False,
+        skims: bool = False,
     ) -> None:
         self.paper, self.algorithm = paper, paper.algorithm(algorithm)
         self.instance = instance = self.algorithm.domain.posed(instance)
@@ -79,7 +80,7 @@ class Run:
         self.adversary = Adversary(script, instance.n_goods)
         self.ledger = ledger_for(self.algorithm, instance, wanted, strict=strict)
         self.rejected: str | None = None
-        self.ledger.known = paper.known
+        self.ledger.known, self.ledger.skims = paper.known, skims
         self.trace = self.ledger.on_verdict = Trace(instance) if traced else None
         self.bundles: list[list[int]] | None = None
         self.error: BaseException | None = None

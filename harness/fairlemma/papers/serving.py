@@ -114,11 +114,12 @@ class Server:
         return Answer(brief, kinds, script, tapes, write_ups, steps, None if verdicts else rejected)
 
     def _run(self, name: str, question: Question, wanted: frozenset[Claim]) -> Run:
+        instance, _, parameters, script, focus, in_full = question
+        options = {"traced": in_full, "skims": focus in self._paper.claims and not in_full}
         # A stored case may come from a run with the full work limit, and not from a search.
         for work in SEARCH_WORK, DEFAULT_WORK:
             with limited_to(work):
-                instance, _, parameters, script, _, in_full = question
-                run = Run(self._paper, name, instance, wanted, parameters, script, traced=in_full)
+                run = Run(self._paper, name, instance, wanted, parameters, script, **options)
             if not (in_full and isinstance(run.error, WorkLimitError)):
                 break
         return run

@@ -44,6 +44,7 @@ def climb(
     until: float,
 ) -> Iterator[list[Outcome]]:
     """Change several cases side by side, and keep each change that is no worse."""
+    starts = [(closeness, subject.narrowed(case, claim)) for closeness, case in starts]
     chains = [starts[chain % len(starts)] for chain in range(subject.chains)]
     while steps > 0:
         changed = [_neighbour(subject, case, dice) for _, case in chains[:steps]]

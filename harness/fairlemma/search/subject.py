@@ -160,10 +160,10 @@ class Subject(ABC):
     def arms(self) -> Sequence[Arm]:
         """Where examples come from, the cheapest first."""
 
-    @property
-    def climb_steps(self) -> int:
-        """How many steps from a small case fill a shard."""
-        return self.arms()[0].examples
+    def climb_steps(self, start: Case) -> int:
+        """How many steps from a case fill a shard."""
+        cells = start.instance.n_agents * start.instance.n_goods
+        return self.arms()[0].examples * 480 // (160 + cells) + 1
 
     @abstractmethod
     def evaluate(
@@ -251,6 +251,10 @@ class Subject(ABC):
 
     def admit(self, case: Case) -> Case | None:
         """A changed case, fitted to the subject's options; None if it cannot be."""
+        return case
+
+    def narrowed(self, case: Case, claim: str) -> Case:
+        """The same case, without the work that does not bear on a claim."""
         return case
 
     def vary(self, case: Case, dice: Dice) -> Case | None:

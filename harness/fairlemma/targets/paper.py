@@ -40,8 +40,6 @@ class Verified(Isolated):
     command, chains, repeats, is_loaded = "verify", 2, 1, True
     returns = terminates = RETURNS.id
     solving, walk = Solving(0.08, 0.01, steps=40, flips=4), 200
-    # The first arm may be a planted family, whose few draws say nothing of what a step costs.
-    climb_steps = 100
 
     def __init__(
         self,
@@ -102,6 +100,11 @@ class Verified(Isolated):
         if self._ids and not found:
             raise InputError("no instance of these classes is drawn at the sizes that it takes")
         return found
+
+    def climb_steps(self, start: Case) -> int:
+        """A run has about a step for each good, and the claims on a step read all the goods."""
+        n, m = start.instance.n_agents, start.instance.n_goods
+        return 48_000 // (160 + n * m + m * m // 8) + 1
 
     def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:
         found, usable = self._paper.claims[claim], self._classes_for(claim)
@@ -246,6 +249,21 @@ class Verified(Isolated):
         assumes = any(self._paper.algorithms[name].domain.assumption for name in self._algorithms)
         return "by the assumption" if assumes and not self._running(case, None) else None
 
+    def _parts_for(self, case: Case, claim: str) -> list[str]:
+        """The algorithms that check a claim, each replaced by those that it includes for it."""
+        paper, found = self._paper, self._paper.claims.get(claim)
+        return [
+            part
+            for name in (self._running(case, claim) if found else ())
+            for includes in [paper.algorithms[name].includes]
+            for part in [one for one in includes if found in paper.claims_of[one]] or [name]
+        ]
+
+    def narrowed(self, case: Case, claim: str) -> Case:
+        parts = self._parts_for(case, claim)
+        is_one = len(parts) == 1 and not self._paper.algorithms[parts[0]].refusal(case.instance)
+        return replace(case, algorithm=parts[0]) if is_one else case
+
     def vary(self, case: Case, dice: Dice) -> Case:
         if self._parameters and dice.one_in(6):
             name = dice.pick([*self._parameters])
@@ -254,12 +272,9 @@ class Verified(Isolated):
         return replace(case, script=varied(case.script, dice.roll, case.instance.n_goods))
 
     def _task(self, case: Case, claim: str, effort: Effort) -> Task | None:
-        names = self._running(case, claim) if claim in self._paper.claims else []
-        if not names:
+        name = next(iter(self._parts_for(case, claim)), None)
+        if name is None:
             return None
-        # An algorithm that includes others would be traced through all of them.
-        parts = [*self._paper.algorithms[names[0]].includes, *names]
-        name = next(one for one in parts if self._paper.claims[claim] in self._paper.claims_of[one])
         domain = self._paper.algorithms[name].domain
         if SCALED in self._paper.claims[claim].premises:
             domain = replace(domain, shapes=(*domain.shapes, "scaled"))

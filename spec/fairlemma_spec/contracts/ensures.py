@@ -79,13 +79,16 @@ class Contract:
         parameters = list(inspect.signature(function).parameters)
         if not parameters:
             raise InputError(f"the step {function.__name__} must take a state first")
-        self.checker = self._checker()
+        self.checker, claims = self._checker(), (*self.before, *self.after)
 
         @wraps(function)
         def step(*args: Any, **kwargs: Any) -> Any:
             ledger = _ledger.get()
             if ledger and not ledger.is_on:
                 return function(*args, **kwargs)
+            if ledger and ledger.skips(claims):
+                result = function(*args, **kwargs)
+                return list(result) if isinstance(result, Iterator) else result
             state = args[0] if args else kwargs.get(parameters[0])
             if ledger is None:
                 with reporting_to(self._ledger_for(state)):

@@ -13,6 +13,8 @@ from fairlemma_spec.errors import Mistake
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.valuations.queries import uncounted
 
+_NONE = frozenset[Claim]()
+
 
 class Step(NamedTuple):
     """A call of a contracted function. For a precondition, ``before`` is None."""
@@ -60,10 +62,16 @@ class Ledger:
         self.may_decline: object = None
         """The function whose answer of None means "none exists", and is no state to check."""
         self.watch = Watch()
+        self.skims = False
+        """Whether a step with no wanted claim goes unwatched. Other runs must then watch it."""
         self.reached: set[str] = set()
         """The names of the steps that were called."""
         self.on_verdict: Callable[[Claim, Step, Verdict], None] | None = None
         self._patience = 0 if strict else 500 + 10 * instance.n_agents * instance.n_goods
+
+    def skips(self, claims: Collection[Claim]) -> bool:
+        """Once a claim has failed, every step counts against the patience."""
+        return self.skims and not self.first_violation and (self.wanted or _NONE).isdisjoint(claims)
 
     def allows(self, claims: Collection[Claim], step: Step) -> bool:
         """Check the claims on a step, and say whether the run may go on."""

@@ -88,8 +88,7 @@ class Planner:
         arm = self.arms[position]
         draws, steps, focus = arm.draws, arm.climb, focus if start else arm.focus or focus
         if start:
-            cells = start[1].instance.n_agents * start[1].instance.n_goods
-            draws, steps = 0, self.subject.climb_steps * 480 // (160 + cells) + 1
+            draws, steps = 0, self.subject.climb_steps(start[1])
         elif turn < 0:
             draws, steps = -(-draws // _FIRST_ROUND), steps // _FIRST_ROUND
         if room is not None:
