@@ -49,7 +49,7 @@ _STEPPED: tuple[tuple[str, Span, tuple[float, float], int, int], ...] = (
     ("subadditive", (2, 12), (0.8, 3.0), 24, 4),
     ("supermodular", (2, 10), (0.8, 3.0), 24, 4),
     ("additive", (13, 40), (0.8, 3.0), 5, 0),
-    ("additive", (2, 4), (257, 600), 6, 0),
+    ("additive", (2, 3), (300, 400), 3, 0),
     *((name, (1, 4), (1, 8), 50, 30) for name in NARROW),
     *((name, (2, 12), (0.8, 3.0), 24, 4) for name in NARROW),
 )

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from operator import itemgetter
 
 from fairlemma_spec.authoring import HOLDS, Verdict, at_least, claim, every, fails, holds_if
 from fairlemma_spec.notions import feasibility, maximin, proportion
@@ -24,9 +25,12 @@ from fairlemma_spec.price_of_fairness.states import Held, Serving
 def _large_goods(state: Serving) -> Iterator[tuple[Number, int, int]]:
     """For each agent in A, her best good in G if v_i(g) ≥ v_i(G)/(2|A|), after its value."""
     free, rest = state.allocation.unassigned, state.allocation.unassigned_worth
-    rows = [*zip(*map(state.instance.columns.__getitem__, free))]
-    for agent in state.waiting if free else ():
-        values = rows[agent]
+    if not free:
+        return
+    # With one position, itemgetter would give a number and no tuple.
+    of_free = itemgetter(*free) if len(free) > 1 else itemgetter(slice(free[0], free[0] + 1))
+    for agent in state.waiting:
+        values = of_free(state.instance.valuations[agent].singles)
         best = first_greatest(values)
         if 2 * len(state.waiting) * values[best] >= rest[agent]:
             yield values[best], agent, free[best]
