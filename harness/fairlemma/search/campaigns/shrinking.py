@@ -46,6 +46,7 @@ def shrink(subject: Subject, failure: Failure, seconds: float) -> Counterexample
     """Shrink a failure and confirm it. None means that no case failed again."""
     deadline, calls = time.monotonic() + seconds, count()
     claim, kind, hasty = failure.claim, failure.kind, failure.hasty or failure.kind == HANG
+    is_thorough = not (hasty or failure.is_expected)
 
     def failing(case: Case) -> Case | None:
         if time.monotonic() >= deadline or (math.isinf(seconds) and next(calls) > _SHRINK_CALLS):
@@ -55,14 +56,13 @@ def shrink(subject: Subject, failure: Failure, seconds: float) -> Counterexample
     results: list[tuple[Case, Case, bool]] = []
     for position, (found, _) in enumerate(failure.findings[: 1 if kind == HANG else None]):
         start = found
-        if position == 0 and failure.origin and not hasty:
+        if position == 0 and failure.origin and is_thorough:
             start = _by_hypothesis(subject, failure, failure.origin, seconds / 4)
         minimiser = Minimiser(subject, start, failing)
         finished = minimiser.run()
         results.append((minimiser.case, found, finished))
     results.sort(key=lambda result: (weight(result[0]), not result[2]))
     smaller = Smaller(subject, claim, kind, deadline, failure.proved)
-    is_thorough = not (hasty or failure.is_expected)
     while is_thorough and results[0][2] and (simpler := smaller.than(results[0][0])):
         minimiser = Minimiser(subject, simpler, failing)
         finished = minimiser.run()

@@ -10,9 +10,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from operator import itemgetter
 
 from fairlemma_spec.authoring import HOLDS, Verdict, at_least, claim, every, fails, holds_if
+from fairlemma_spec.model.instance import Instance, per_instance
 from fairlemma_spec.notions import feasibility, maximin, proportion
 from fairlemma_spec.notions.feasibility import GOODS
 from fairlemma_spec.notions.maximin import SOME_SHARE
@@ -22,18 +22,24 @@ from fairlemma_spec.price_of_fairness.claims.algorithm_1 import share_of_totals
 from fairlemma_spec.price_of_fairness.states import Held, Serving
 
 
+@per_instance
+def _favourites(_: Instance) -> dict[int, tuple[frozenset[int], int]]:
+    """For each agent, some goods that were taken, and her best good of the others."""
+    return {}
+
+
 def _large_goods(state: Serving) -> Iterator[tuple[Number, int, int]]:
     """For each agent in A, her best good in G if v_i(g) ≥ v_i(G)/(2|A|), after its value."""
     free, rest = state.allocation.unassigned, state.allocation.unassigned_worth
-    if not free:
-        return
-    # With one position, itemgetter would give a number and no tuple.
-    of_free = itemgetter(*free) if len(free) > 1 else itemgetter(slice(free[0], free[0] + 1))
-    for agent in state.waiting:
-        values = of_free(state.instance.valuations[agent].singles)
-        best = first_greatest(values)
+    taken, known = state.allocation.assigned, _favourites(state.instance)
+    for agent in state.waiting if free else ():
+        values = state.instance.valuations[agent].singles
+        earlier, best = known.get(agent, (taken, None))
+        if best is None or best in taken or not earlier <= taken:
+            best = free[first_greatest([*map(values.__getitem__, free)])]
+            known[agent] = taken, best
         if 2 * len(state.waiting) * values[best] >= rest[agent]:
-            yield values[best], agent, free[best]
+            yield values[best], agent, best
 
 
 @claim("algorithm-3.pick", "additive", when="a round was played")
