@@ -38,13 +38,16 @@ def cores(folder, _):
 
 def beside(folder, options):
     """The gate here and at another commit, in turns. A seed draws other instances in each."""
-    seconds = {checkout(options.commit, folder): [], ROOT: []}
+    runs = {checkout(options.commit, folder): [], ROOT: []}
     for seed in range(1, options.seeds + 1):
-        for tree, times in seconds.items():
-            times.append(timed(f"verify --seed {seed} --examples 8000 --no-reuse", folder, tree)[0])
-    there, here = seconds.values()
+        for tree, results in runs.items():
+            words = f"verify --seed {seed} --examples 8000 --no-reuse --json"
+            seconds, report = timed(words, folder, tree)
+            results.append((seconds, json.loads(report)["examples"]))
+    (there, counted_there), (here, counted_here) = (zip(*results) for results in runs.values())
     print(f"verify: {here} s, and {there} s at {options.commit}: ", end="")
     print(f"{sum(here) / sum(there):.2f} (target at most 1.1)")
+    print(f"It counted {sum(counted_here):,} examples, against {sum(counted_there):,}.")
 
 
 def memory(folder, options):

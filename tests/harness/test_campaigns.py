@@ -156,3 +156,12 @@ def test_a_stored_checkpoint_of_check_resumes_with_its_counts(run, name, line):
     result = run(f"{line} --examples 40 --workers 1 --checkpoint saved.json --json")
     assert (result.code, result.json["seed"]) == (1, 11)
     assert result.json["notes"][0] == "Resumed from saved.json, after 20 examples."
+
+
+@pytest.mark.parametrize(
+    ("claim", "algorithm"),
+    [("lemma-10.temporary", "mms-high"), ("theorem-1.scaled", "ef1"), ("extension.ef1", None)],
+)
+def test_a_case_is_narrowed_only_if_one_algorithm_checks_the_claim(claim, algorithm):
+    case = Case(Instance.additive([[1, 2], [2, 1]]))
+    assert Verified(find()).narrowed(case, claim).algorithm == algorithm

@@ -128,9 +128,12 @@ def _standing(data: dict[str, Any]) -> Standing:
 
     def shard(one: dict[str, Any]) -> Shard:
         start = one["start"] and (float(one["start"][0]), cases[one["start"][1]])
-        counts = {key: int(one[key]) for key in ("index", "seed", "arm", "draws", "climb")}
-        most, solves = one["most"] and int(one["most"]), bool(one.get("solves"))
-        return Shard(**counts, focus=str(one["focus"]), start=start, most=most, solves=solves)
+        counts: dict[str, Any] = {
+            key: int(one[key]) for key in ("index", "seed", "arm", "draws", "climb")
+        }
+        most = one["most"] and int(one["most"])
+        flags: dict[str, Any] = {name: bool(one.get(name)) for name in ("solves", "is_narrow")}
+        return Shard(**counts, focus=str(one["focus"]), start=start, most=most, **flags)
 
     def evidence(one: dict[str, Any]) -> Evidence:
         return Evidence(

@@ -67,6 +67,7 @@ class Planner:
         focus = dice.pick(slack if slack and dice.roll(0, 3) else measured or unbroken)
         turn, phase = divmod(index - len(self.arms), 3)
         position, start = (index if turn < 0 else turn) % len(self.arms), None
+        is_narrow = False
         if (
             turn >= 0
             and (phase or self.subject.solving.on_every_turn)
@@ -77,7 +78,7 @@ class Planner:
             weak = self._weakest(unbroken, tally)
             evidence = tally.of(focus)
             if weak and (phase == 1 or dice.one_in(2)):
-                focus, position = weak, self._best_arm(weak, tally)
+                focus, position, is_narrow = weak, self._best_arm(weak, tally), True
                 start = _summit(tally.of(weak)) if phase == 2 else None
             elif phase == 2 and _summit(evidence):
                 start = _summit(evidence)
@@ -94,7 +95,8 @@ class Planner:
         if room is not None:
             draws = min(draws, -(-room // arm.batch))
             steps = min(steps, max(room - draws * arm.batch, 0))
-        return Shard(index, dice.roll(0, 2**32), position, draws, steps, focus, start, room)
+        seed = dice.roll(0, 2**32)
+        return Shard(index, seed, position, draws, steps, focus, start, room, is_narrow=is_narrow)
 
     def _for_solver(self, index: int, focus: str, tally: Tally, room: int | None) -> Shard | None:
         """A walk from the best case so far, or from a fresh draw."""

@@ -38,6 +38,8 @@ class Shard:
     """Under a budget, its share of the time, so that a slow subject still meets every arm."""
     solves: bool = False
     """Whether the steps of its climb are the solver's."""
+    is_narrow: bool = False
+    """Whether it is only there to feed its claim, so that its draws run nothing else."""
 
 
 def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
@@ -65,6 +67,8 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
         if met and spent(0.6 if shard.climb else 1):
             raise Enough
         top, cases = -1.0, cases[: shard.most and max(shard.most - met, 0)]
+        if shard.is_narrow:
+            cases = [subject.narrowed(case, shard.focus) for case in cases]
         for outcome in subject.evaluate(cases, None, started + seconds):
             record(outcome, shard.index)
             closeness = score(outcome, shard.focus)
