@@ -102,6 +102,13 @@ def test_a_fault_comes_back_with_its_lemma_its_step_and_a_minimal_instance(run, 
     assert run("replay --paper mine.py", found["file"]).code == 0
 
 
+def test_a_run_too_slow_to_repeat_for_the_stepper_still_shows_its_fault(run, write):
+    slow = "    n = instance.n_agents\n    __import__('time').sleep(1.2)"
+    write(*WORST, "    n = instance.n_agents", slow, '"turns"', '"turns", agents=1, goods=3')
+    result = run(f"verify turn {QUICK} --json --timeout 2 --fail-fast --no-shrink --examples 2")
+    assert result.claims["turn.best"]["counterexample"]["step"]["name"] == "take"
+
+
 def test_a_fault_under_some_choices_only_is_stored_with_the_fewest(run, write):
     write("order[turn % n]", 'turn % n if choose("fair", (1, 1, 0)) else 0')
     for line in f"verify {QUICK} --json", PROVE:

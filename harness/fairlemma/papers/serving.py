@@ -5,7 +5,6 @@ from __future__ import annotations
 import gc
 import random
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from fairlemma.exploring.jobs import Job
@@ -67,6 +66,8 @@ class Server:
 
             job = Job(*unpacked(request, "explore"))
             return lambda: packed((explore(self._paper, job),))
+        if "frames" in request:
+            return lambda: packed((self._frames(Question(*unpacked(request, "frames"))),))
         question = Question(*unpacked(request))
         return lambda: packed(self._answer(question))
 
@@ -105,9 +106,6 @@ class Server:
             steps |= run.ledger.reached
             script |= run.adversary.script
             tapes |= run.adversary.tapes if question.focus else {}
-        for id, found in write_ups.items():
-            if verdicts[id].holds is False:
-                write_ups[id] = replace(found, frames=self._frames(question, id))
         brief = {
             id: _brief(one) if id == question.focus else one[:3] for id, one in verdicts.items()
         }
@@ -135,11 +133,11 @@ class Server:
                     self._run(part, question, wanted) for part in run.algorithm.includes[1:]
                 )
 
-    def _frames(self, question: Question, broken: str) -> Mapping[str, Any] | None:
+    def _frames(self, question: Question) -> Mapping[str, Any] | None:
         """The run again, with every true claim, for the stepper."""
         claims = self._paper.claims.values()
         wanted = frozenset(
-            claim for claim in claims if not claim.expected_false or claim.id == broken
+            claim for claim in claims if not claim.expected_false or claim.id == question.focus
         )
         trace = self._run(question.algorithms[0], question, wanted).trace
         return trace.frames() if trace else None

@@ -165,7 +165,7 @@ def paper_arms(
     families: Sequence[Family],
     case: Callable[[Instance, int], Case],
 ) -> list[Arm]:
-    """The general arms of each domain and the planted ones, from the fewest agents up.
+    """The general arms of each domain and the planted ones, from the fewest values up.
 
     ``case`` adds free choices and parameters to an instance, from a seed.
     """
@@ -186,7 +186,7 @@ def paper_arms(
             strategy = partial(_singles, domain, name, within, family, case)
             is_solvable = name == "additive" and min(within) * within[min(within)][0] < 12
             arm = Arm(label, strategy, effort[0], 1, effort[1], is_solvable)
-            arms.setdefault(key, (max(within), arm))
+            arms.setdefault(key, (max(within) * within[max(within)][1], arm))
 
     for domain in domains:
         (fewest, most), (least_goods, most_goods) = domain.agents, domain.goods

@@ -185,7 +185,13 @@ class Verified(Isolated):
         if reply.kind:
             # The call left no record of its choices, so its habits are stored in their place.
             return self._failure(reply, outcome, claim, self._run(outcome.case))
-        return Answer(*unpacked(reply.answer)).write_ups[claim]
+        found = Answer(*unpacked(reply.answer)).write_ups[claim]
+        if outcome.verdicts[claim].holds is not False:
+            return found
+        # The stepper takes a call of its own, which may overrun without costing the failure.
+        request = {"frames": self._request(outcome.case, claim, in_full=True)["pickle"]}
+        (again,) = self._sandbox.call([(request, self._limit(outcome.case))])
+        return found if again.kind else replace(found, frames=unpacked(again.answer)[0])
 
     def _run(self, case: Case) -> PaperRun:
         algorithm = self._paper.algorithm(case.algorithm or self._algorithms[0])

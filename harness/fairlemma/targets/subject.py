@@ -404,7 +404,11 @@ class Isolated(Subject):
     def once(self, case: Case, claim: str) -> list[ClaimResult]:
         """For `replay`: every claim on one case. Code that varies is judged by its worst call."""
         with closing(self._sandbox):
-            attempts = self._attempts(self._sandbox, case, claim)
+            return self._results(case, claim, self._attempts(self._sandbox, case, claim))
+
+    def _results(
+        self, case: Case, claim: str, attempts: Sequence[tuple[Reply, Outcome]]
+    ) -> list[ClaimResult]:
         results = []
         for blank in self.claims():
             reply, outcome = min(

@@ -79,8 +79,6 @@ class Holdings(State):
     def free_worth(self) -> Sequence[Number]:
         """Each additive agent's value for the free goods."""
         held = [bundle.worth for bundle in self.bundles if bundle]
-        if len(self.free) < len(held):
-            return bundle_of(self.instance, self.free).worth
         totals = self.instance.totals
         return tuple(map(sub, totals, map(sum, zip(*held)))) if held else totals
 
