@@ -55,6 +55,8 @@ def falling(seed, count, top):
         *((row, 3, 40) for row in TIGHT),
         ([65, 31, 31, 31, 23, 23, 23, 17, 11, 7, 7, 7, 5, 5, 5], 3, 96),
         ([3, 3, 2, 2, 2], 2, 6),
+        # The largest good fills a part alone, and the others split into richer parts.
+        ([75, 32, 30, 22, 14, 6, 18, 30], 3, 75),
         (FLOAT_TRAP, 2, 38120),
         ([value * 10**40 + 1 for value in (3, 3, 2, 2, 2)], 2, 6 * 10**40 + 2),
         ([], 3, 0),
@@ -62,6 +64,16 @@ def falling(seed, count, top):
 )
 def test_known_answers(values, parts, expected):
     assert certified(values, parts, maximin_share(values, parts)) == expected
+
+
+@pytest.mark.parametrize("epsilon", [0, Fraction(1, 100)])
+def test_a_good_near_the_mean_of_the_other_parts_counts_towards_the_share(epsilon):
+    for seed in range(150):
+        rest, parts = falling(seed, 9, 40), 3 + seed % 2
+        for gap in range(-1, 3):
+            items = tuple(sorted([sum(rest) // (parts - 1) - gap, *rest], reverse=True))
+            lower, upper, split = solver.search(items, parts, epsilon, DEFAULT_WORK)
+            assert min(map(sum, split)) == lower <= upper
 
 
 def test_the_tight_example_allows_39_40_and_no_more():

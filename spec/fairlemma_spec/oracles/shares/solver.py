@@ -54,7 +54,7 @@ class _Solver:
 
     @property
     def lower(self) -> int:
-        return least(self.split)
+        return least([*self.alone, *self.split])
 
     @property
     def done(self) -> bool:
