@@ -14,6 +14,7 @@ import ast
 import contextlib
 import multiprocessing
 import os
+import pickle
 import random
 import shutil
 import subprocess
@@ -33,6 +34,7 @@ from fairlemma.papers.runs import Run
 from fairlemma.search.drawing import draw
 from fairlemma.targets.paper import Verified
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
+from fairlemma_spec.oracles.shares import solver
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ROOT / "impl" / "fairlemma_impl", ROOT / "spec" / "fairlemma_spec"
@@ -92,8 +94,12 @@ def lines_run(name):
                         return trace
                     return None
 
+                # What one algorithm left in a cache would hide those lines from the next.
+                instance = pickle.loads(pickle.dumps(case.instance))
+                solver.quick.cache_clear()
+                solver.search.cache_clear()
                 with limited_to(SEARCH_WORK), traced(trace):
-                    Run(paper, algorithm.name, case.instance, (), case.parameters, case.script)
+                    Run(paper, algorithm.name, instance, (), case.parameters, case.script)
         return 0
 
     for arm in subject.arms():
