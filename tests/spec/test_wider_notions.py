@@ -4,6 +4,7 @@ import os
 import random
 from fractions import Fraction
 from functools import cache
+from itertools import product
 
 import pytest
 
@@ -233,3 +234,25 @@ def test_with_nothing_to_add_propm_asks_for_the_share_itself():
 def test_prop1_among_some_parties_is_met_at_equality():
     allocation = Allocation.of(Instance.additive([[1, 1, 1, 1]]), [[0]])
     assert [bool(prop1_for(allocation, 0, range(4), total, 2)) for total in (4, 5)] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("row", "bundles", "status"),
+    [
+        # She envies nobody, but would once the goods that are left were given out.
+        ([1, 5, 5], [[0], []], "violated"),
+        ([2, 1, 1], [[0], [1]], "holds"),
+    ],
+)
+def test_eefx_shares_out_the_goods_that_nobody_holds(row, bundles, status):
+    assert audit(Instance.additive([row, [0, 0, 0]]), bundles, "eefx")["eefx"].status == status
+
+
+@pytest.mark.parametrize("name", ["ef1", "efx", "efx0"])
+def test_entitlements_decide_between_a_chore_and_a_good(name):
+    for chore, good, own in product([-5, -3, -1], [2, 3, 4], range(16)):
+        for weights in [1, 2], [2, 1], [2, 3], [3, 2]:
+            instance = Instance.additive([[chore, good, own, good], [0] * 4], entitlements=weights)
+            allocation = Allocation.of(instance, [[0, 2], [1, 3]])
+            expected = by_definition(name, definitions.Problem(instance), allocation)
+            assert notion(name).on(None, allocation).holds is expected, instance
