@@ -68,7 +68,8 @@ def test_a_foreign_or_damaged_checkpoint_is_refused_and_left_alone(run, content)
 
 def test_a_planted_family_with_few_draws_does_not_shorten_the_climbs():
     subject, tally, claim = Verified(find()), Tally(), "lemma-1.welfare"
-    assert subject.arms()[0].examples < 50
+    subject.arms().sort(key=lambda arm: arm.examples)
+    assert subject.arms()[0].examples == 1
     tally.of(claim).offer(0.5, Case(Instance.additive([[1, 2], [3, 4]])))
     planner = Planner(subject, [claim], 1, Counter())
     shards = [planner.plan(index, tally, None) for index in range(200)]
