@@ -113,11 +113,13 @@ class Server:
 
     def _run(self, name: str, question: Question, wanted: frozenset[Claim]) -> Run:
         instance, _, parameters, script, focus, in_full = question
-        options = {"traced": in_full, "skims": focus in self._paper.claims and not in_full}
+        paper, skims = self._paper, focus in self._paper.claims and not in_full
         # A stored case may come from a run with the full work limit, and not from a search.
         for work in SEARCH_WORK, DEFAULT_WORK:
             with limited_to(work):
-                run = Run(self._paper, name, instance, wanted, parameters, script, **options)
+                run = Run(
+                    paper, name, instance, wanted, parameters, script, traced=in_full, skims=skims
+                )
             if not (in_full and isinstance(run.error, WorkLimitError)):
                 break
         return run

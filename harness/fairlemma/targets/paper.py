@@ -166,9 +166,12 @@ class Verified(Isolated):
     def _who(self, case: Case) -> str:
         return case.algorithm or "An algorithm"
 
-    def _request(self, case: Case, focus: str | None, *, in_full: bool = False) -> dict[str, Any]:
+    def _question(self, case: Case, focus: str | None, *, in_full: bool) -> Question:
         names = self._running(case, focus)
-        return packed(Question(case.instance, names, case.parameters, case.script, focus, in_full))
+        return Question(case.instance, names, case.parameters, case.script, focus, in_full)
+
+    def _request(self, case: Case, focus: str | None, *, in_full: bool = False) -> dict[str, Any]:
+        return packed(self._question(case, focus, in_full=in_full))
 
     def _judge(self, case: Case, reply: Reply, *, in_full: bool = False) -> Outcome:
         answer = Answer(*unpacked(reply.answer))
@@ -189,7 +192,7 @@ class Verified(Isolated):
         if outcome.verdicts[claim].holds is not False:
             return found
         # The stepper takes a call of its own, which may overrun without costing the failure.
-        request = {"frames": self._request(outcome.case, claim, in_full=True)["pickle"]}
+        request = packed(self._question(outcome.case, claim, in_full=True), "frames")
         (again,) = self._sandbox.call([(request, self._limit(outcome.case))])
         return found if again.kind else replace(found, frames=unpacked(again.answer)[0])
 
@@ -258,12 +261,13 @@ class Verified(Isolated):
     def _parts_for(self, case: Case, claim: str) -> list[str]:
         """The algorithms that check a claim, each replaced by those that it includes for it."""
         paper, found = self._paper, self._paper.claims.get(claim)
-        return [
-            part
-            for name in (self._running(case, claim) if found else ())
-            for includes in [paper.algorithms[name].includes]
-            for part in [one for one in includes if found in paper.claims_of[one]] or [name]
-        ]
+        if found is None:
+            return []
+        parts = []
+        for name in self._running(case, claim):
+            includes = paper.algorithms[name].includes
+            parts += [one for one in includes if found in paper.claims_of[one]] or [name]
+        return parts
 
     def narrowed(self, case: Case, claim: str) -> Case:
         parts = self._parts_for(case, claim)

@@ -87,8 +87,7 @@ class Contract:
             if ledger and not ledger.is_on:
                 return function(*args, **kwargs)
             if ledger and ledger.skips(claims):
-                result = function(*args, **kwargs)
-                return list(result) if isinstance(result, Iterator) else result
+                return _whole(function(*args, **kwargs))
             state = args[0] if args else kwargs.get(parameters[0])
             if ledger is None:
                 with reporting_to(self._ledger_for(state)):
@@ -125,8 +124,7 @@ class Contract:
                     f"{type(part).__name__} in it); it must return a new one"
                 )
                 raise call.ledger.mistake
-            # A claim would use up a lazy result.
-            return call.context.run(list, result) if isinstance(result, Iterator) else result
+            return call.context.run(_whole, result)
 
         def precondition(call: _Call) -> bool:
             step = Step(function, None, call.state)
@@ -146,6 +144,11 @@ class Contract:
                 ids = ", ".join(claim.id for claim in claims)
                 checker = attach(condition, ids, enabled=True, error=_error)(checker)
         return checker
+
+
+def _whole(result: Any) -> Any:
+    """A claim would use up a lazy result."""
+    return list(result) if isinstance(result, Iterator) else result
 
 
 def _error(call: _Call) -> ContractError:

@@ -13,8 +13,6 @@ from fairlemma_spec.errors import Mistake
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.valuations.queries import uncounted
 
-_NONE = frozenset[Claim]()
-
 
 class Step(NamedTuple):
     """A call of a contracted function. For a precondition, ``before`` is None."""
@@ -71,7 +69,9 @@ class Ledger:
 
     def skips(self, claims: Collection[Claim]) -> bool:
         """Once a claim has failed, every step counts against the patience."""
-        return self.skims and not self.first_violation and (self.wanted or _NONE).isdisjoint(claims)
+        if not self.skims or self.first_violation or self.wanted is None:
+            return False
+        return self.wanted.isdisjoint(claims)
 
     def allows(self, claims: Collection[Claim], step: Step) -> bool:
         """Check the claims on a step, and say whether the run may go on."""
