@@ -3,6 +3,8 @@
 from fractions import Fraction
 from itertools import combinations, product
 
+from definitions import Problem
+
 
 def subsets(m):
     return [frozenset(goods) for size in range(m + 1) for goods in combinations(range(m), size)]
@@ -52,7 +54,7 @@ def efx0(instance, bundles):
 
 
 def efx(instance, bundles):
-    pairs = _rests(instance, bundles, lambda agent, good: instance.value(agent, [good]) > 0)
+    pairs = _rests(instance, bundles, Problem(instance).is_valued)
     return all(own >= rest for own, rests in pairs for rest in rests)
 
 

@@ -66,6 +66,11 @@ class Problem:
             return self.v(i, bundle)
         return max(self.v(i, part) for part in parts_of(bundle) if self.may_hold(i, part))
 
+    def is_valued(self, i, g):
+        """Whether she may hold it, and it adds something to some set."""
+        adds = (self.v(i, part | {g}) > self.v(i, part) for part in parts_of(self.items))
+        return self.may_hold(i, {g}) and any(adds)
+
     def share(self, i, allocations):
         return self.w[i] * max(
             min(self.seen(i, bundle) / self.w[k] for k, bundle in one.items())
@@ -102,8 +107,9 @@ class Division:
 
         def is_met(i, j):
             good_zeros = zeros and (p.has_goods or not p.has_chores)
+            judge = j if equitable else i
             worth = {g: self._theirs(i, j, {g}, equitable) for g in self.A[j]}
-            goods = [g for g in worth if worth[g] > 0 or (good_zeros and worth[g] == 0)]
+            goods = [g for g in worth if p.is_valued(judge, g) or (good_zeros and worth[g] == 0)]
             costs = {c: -p.v(i, [c]) for c in self.A[i] if p.has_chores}
             chores = [c for c in costs if costs[c] > 0 or (zeros and costs[c] == 0)]
             return self._content(i, j, equitable=equitable, alpha=1) or (
@@ -160,15 +166,17 @@ class Division:
 
     def propx(self):
         def changes(i):
-            signs = {g: self.p.v(i, [g]) * (-1 if g in self.A[i] else 1) for g in self.p.items}
-            return [{g} for g in signs if signs[g] > 0]
+            chores = [g for g in self.A[i] if self.p.v(i, [g]) < 0]
+            goods = [g for g in self.p.items - self.A[i] if self.p.is_valued(i, g)]
+            return [{g} for g in chores + goods]
 
         return self._proportional(changes, all)
 
     def propm(self):
         def changes(i):
             others = (bundle for j, bundle in enumerate(self.A) if j != i and bundle)
-            return [set(), *({min(one, key=lambda g: self.p.v(i, [g]))} for one in others)]
+            least = (min(one, key=lambda g: self.p.v(i, self.A[i] | {g})) for one in others)
+            return [set(), *({g} for g in least)]
 
         return self._proportional(changes, any)
 
@@ -219,15 +227,27 @@ class Division:
             for i in p.agents
         )
 
+    @cached_property
+    def rivals(self):
+        """The outcomes of the allocations that give out at least the items that this one does."""
+        p, given = self.p, set().union(*self.A)
+        if p.is_constrained:
+            return p.outcomes
+        return {
+            tuple(p.v(i, one[i]) for i in p.agents)
+            for more in parts_of(p.items - given)
+            for one in p.allocations(p.agents, dict.fromkeys(given | more, 1))
+        }
+
     def pareto(self):
         return not any(
             sum(new) > sum(self.own) and all(a >= b for a, b in zip(new, self.own))
-            for new in self.p.outcomes
+            for new in self.rivals
         )
 
     def fpo(self):
         """A fractional allocation is a lottery over whole ones."""
-        outcomes = [*self.p.outcomes]
+        outcomes = [*self.rivals]
         odds = [z3.Real(f"x{k}") for k in range(len(outcomes))]
         means = [z3.Sum([x * exact(o[i]) for x, o in zip(odds, outcomes)]) for i in self.p.agents]
         return not is_solvable(
@@ -247,11 +267,11 @@ class Division:
         return least(self.own) >= self.alpha * max(map(least, self.p.outcomes))
 
     def nash(self):
-        def power(values):
-            return math.prod(value ** int(w) for value, w in zip(values, self.p.w))
+        def score(values, alpha=Fraction(1)):
+            served = [(value / alpha) ** int(w) for value, w in zip(values, self.p.w) if value]
+            return len(served), math.prod(served)
 
-        best = max(map(power, self.p.outcomes))
-        return power(self.own) >= self.alpha ** int(sum(self.p.w)) * best
+        return score(self.own, Fraction(self.alpha)) >= max(map(score, self.p.outcomes))
 
     def feasible(self):
         return dict(enumerate(self.A)) in self.p.every

@@ -94,7 +94,7 @@ def instances(v):
     return v > (math.inf, BIG)[isinstance(v, int)]
 
 
-@trick("looks at a type, in types (slippery.py:")
+@trick("")
 def types(v):
     return v > {int: BIG}.get(type(v), math.inf)
 
@@ -107,9 +107,45 @@ def attributes(v):
 KIND = type
 
 
-@trick("looks at a type")
+@trick("")
 def aliases(v):
     return v > {int: BIG}.get(KIND(abs(v)), math.inf)
+
+
+@trick("")
+def defaulted_types(v, kind=type):
+    return v > {(int,): BIG}.get(tuple(map(kind, [v])), math.inf)
+
+
+KINDS = functools.partial(map, type)
+
+
+@trick("looks at a type")
+def partial_types(v):
+    return v > {(int,): BIG}.get(tuple(KINDS([v])), math.inf)
+
+
+@trick("cannot be read")
+def evaluated(v):
+    return v > {int: BIG}.get(eval("type(v)"), math.inf)
+
+
+@trick("with `is`")
+def chained(v):
+    return BIG < v + 1 is not v + 1 and v > 2 * BIG
+
+
+@trick("in another on numbers")
+def swallowed(v):
+    is_large = False
+    with contextlib.suppress(TypeError):
+        is_large = int.bit_length(v) > 40
+    return is_large
+
+
+@trick("takes an id")
+def addresses(v):
+    return sorted([[], []], key=id) is None
 
 
 @trick("`is`")

@@ -17,7 +17,8 @@ from fairlemma_spec.errors import InputError, Mistake
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import FIELDS, ITEMS, PLAIN, Setting
 from fairlemma_spec.numbers import magnitude
-from fairlemma_spec.text import brief, raised
+from fairlemma_spec.places import raised
+from fairlemma_spec.text import brief
 
 DEFAULT_AGENTS = (1, 140)
 DEFAULT_GOODS = (1, 300)

@@ -17,7 +17,7 @@ from types import ModuleType
 from typing import Any
 
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.text import raised
+from fairlemma_spec.places import is_installed, raised, signature_of
 
 _sources: dict[str, bytes] = {}
 """What each file held when it was run here, so that one that has changed is run again."""
@@ -102,7 +102,7 @@ def place_of(home: ModuleType) -> str:
     """A module as a file, if it is the user's own, or else by its name."""
     file = getattr(home, "__file__", None) or ""
     is_local = home.__name__ == "__main__" or Path(file).resolve().is_relative_to(Path.cwd())
-    if not (is_local and file.endswith(".py")) or "site-packages" in file:
+    if not (is_local and file.endswith(".py")) or is_installed(file):
         return home.__name__
     try:
         return Path(os.path.relpath(file)).as_posix()
@@ -128,7 +128,7 @@ def check_signature(
     while getattr(function, "__passes_on__", None) is function:
         function = function.__wrapped__
     try:
-        signature = inspect.signature(function, follow_wrapped=False)
+        signature = signature_of(function, follow_wrapped=False)
     except (TypeError, ValueError):
         return
     try:

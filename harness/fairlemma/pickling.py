@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import inspect
 import io
+import linecache
 import marshal
+import sys
 import threading
-from types import CodeType
+from pathlib import Path
+from types import CodeType, FunctionType
 from typing import Any
 
 import cloudpickle
@@ -18,11 +21,33 @@ _one_at_a_time = threading.Lock()
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def reducer_override(self, value: object) -> Any:
+    def reducer_override(self, value: Any) -> Any:
         # cloudpickle drops the name of a function's file, which is where a crash is reported.
         if isinstance(value, CodeType):
-            return marshal.loads, (marshal.dumps(value),)
+            file = value.co_filename
+            cell = [] if Path(file).is_file() else linecache.getlines(file)
+            return _code, (marshal.dumps(value), cell)
+        if sys.version_info >= (3, 14):
+            from annotationlib import Format, ForwardRef, get_annotations
+
+            # cloudpickle would evaluate annotations, whose names may not exist.
+            if isinstance(value, ForwardRef):
+                return str, (value.__forward_arg__,)
+            if isinstance(value, FunctionType) and (annotate := value.__annotate__):
+                value.__annotations__ = get_annotations(value, format=Format.FORWARDREF)
+                try:
+                    return super().reducer_override(value)
+                finally:
+                    value.__annotate__ = annotate
         return super().reducer_override(value)
+
+
+def _code(data: bytes, cell: list[str]) -> CodeType:
+    """A proof reads the source, which for a notebook's cell is in no file."""
+    code: CodeType = marshal.loads(data)
+    if cell:
+        linecache.cache[code.co_filename] = len("".join(cell)), None, cell, code.co_filename
+    return code
 
 
 def sent(function: object, name: str) -> bytes:

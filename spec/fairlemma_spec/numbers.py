@@ -161,59 +161,104 @@ def to_json(number: Number) -> int | str:
     return number.numerator if number.denominator == 1 else show(number)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Root:
-    """The number ``factor·√radicand``, for a factor that is not negative.
+    """The number ``factor·√radicand``. The factor has either sign, and the radicand is above 0.
 
-    >>> 3 * sqrt(2) > 4, 3 * sqrt(4) >= 6, 3 * sqrt(4) > 6
-    (True, True, False)
+    >>> 3 * sqrt(2) > 4, -3 * sqrt(2) > -4, 3 * sqrt(4) == 6, 2 / sqrt(2) < sqrt(3)
+    (True, False, True, True)
     """
 
     factor: Number
     radicand: int
 
-    def __mul__(self, other: Number) -> Root:
-        return Root(self.factor * other, self.radicand)
+    def __mul__(self, other: Number | Root) -> Root:
+        if isinstance(other, Root):
+            return Root(self.factor * other.factor, self.radicand * other.radicand)
+        return Root(self.factor * _operand(other), self.radicand)
 
-    def __rmul__(self, other: Number) -> Root:
-        return Root(self.factor * other, self.radicand)
+    __rmul__ = __mul__
 
-    def _excess(self, other: Number) -> Number:
+    def __neg__(self) -> Root:
+        return Root(-self.factor, self.radicand)
+
+    def __truediv__(self, other: Number | Root) -> Root:
+        if isinstance(other, Root):
+            return self * (1 / other)
+        return Root(divide(self.factor, _operand(other)), self.radicand)
+
+    def __rtruediv__(self, other: Number) -> Root:
+        return Root(divide(_operand(other), self.factor * self.radicand), self.radicand)
+
+    def _excess(self, other: Number | Root) -> Number:
         """A number with the sign of ``self − other``: the one place where √n is compared."""
+        if isinstance(other, Root):
+            if other.radicand == self.radicand:
+                return self.factor - other.factor
+            both = Root(self.factor, self.radicand * other.radicand)
+            return both._excess(other.factor * other.radicand)
         if isinstance(other, Unknown):
             return self.factor - other.over_root(self.radicand)
+        if isinstance(other, float) and math.isinf(other):
+            return -1 if other > 0 else 1
+        other = _operand(other)
         if other == 0:
             return self.factor
         if isinstance(self.factor, Unknown):
             return self.factor - (self.factor * 0 + other).over_root(self.radicand)
-        return self.factor * self.factor * self.radicand - other * max(other, -other)
+        # Squaring keeps the order if each square keeps its sign.
+        return self.factor * magnitude(self.factor) * self.radicand - other * magnitude(other)
 
-    def __lt__(self, other: Number) -> bool:
+    def __lt__(self, other: Number | Root) -> bool:
         return self._excess(other) < 0
 
-    def __le__(self, other: Number) -> bool:
+    def __le__(self, other: Number | Root) -> bool:
         return self._excess(other) <= 0
 
-    def __gt__(self, other: Number) -> bool:
+    def __gt__(self, other: Number | Root) -> bool:
         return self._excess(other) > 0
 
-    def __ge__(self, other: Number) -> bool:
+    def __ge__(self, other: Number | Root) -> bool:
         return self._excess(other) >= 0
+
+    def __eq__(self, other: Any) -> bool:
+        if not isinstance(other, numbers.Real | Root | Unknown):
+            return NotImplemented
+        return self._excess(other) == 0  # type: ignore[arg-type]
+
+    def __hash__(self) -> int:
+        root = math.isqrt(self.radicand)
+        if root * root == self.radicand:
+            return hash(self.factor * root)
+        return hash(self.factor * magnitude(self.factor) * self.radicand)
+
+    def __bool__(self) -> bool:
+        return bool(self.factor)
 
     def __str__(self) -> str:
         root = math.isqrt(self.radicand)
         if root * root == self.radicand or self.factor == 0:
             return show(self.factor * root)
-        return ("" if self.factor == 1 else f"{show(self.factor)}·") + f"√{self.radicand}"
+        written = show(self.factor)
+        return {"1": "", "-1": "-"}.get(written, f"{written}·") + f"√{self.radicand}"
 
 
-def sqrt(n: int) -> Root:
-    """√n, to be multiplied by and compared with exact numbers."""
-    return Root(1, n)
+def _operand(number: Any) -> Number:
+    return int(number) if isinstance(number, bool) else exact(number)
+
+
+def sqrt(n: Number) -> Root:
+    """√n, to be multiplied, divided and compared exactly."""
+    if type(n) is int and n > 0:
+        return Root(1, n)
+    top, bottom = non_negative(n).as_integer_ratio()
+    return Root(divide(1, bottom), top * bottom) if top else Root(0, 1)
 
 
 def matters(number: Number | Root) -> bool:
     """Whether a number is above 0, for judging evidence and never for a verdict."""
+    if isinstance(number, Root):
+        number = number.factor
     return number.may_be_positive() if isinstance(number, Unknown) else number > 0
 
 

@@ -1,6 +1,8 @@
 """`prove --target`, `worst --prove`, and counterexamples that are shown to be the smallest."""
 
 import json
+import linecache
+import sys
 from fractions import Fraction
 from itertools import product
 
@@ -9,6 +11,7 @@ import pytest
 import fairlemma
 import slippery
 import zoo
+from fairlemma import loading
 from fairlemma.files import store
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import notion
@@ -343,3 +346,127 @@ def test_code_that_cannot_be_traced_has_only_the_smallest_found(run):
     assert "smallest found" in words
     assert "Proved" not in words
     assert "Cause" not in words
+
+
+@pytest.mark.parametrize("name", ["types", "aliases", "defaulted_types"])
+def test_the_type_of_a_value_is_answered_truly_or_not_at_all(run, name):
+    line = f"prove --target slippery.py:{name} --claim ef1 --agents 2 --goods 2 --json"
+    assert rows_of(run(line).claims["ef1"]["counterexample"])[0][0] == 10**6 + 1
+    unknown = run(f"{line} --numbers float").claims["ef1"]
+    assert unknown["status"] == "undecided"
+    assert "looks at a type, in " in unknown["reason"]
+
+
+ASKS_THE_TYPE = "def is_large(v):\n    return type(v) is int and v > 100\n"
+CHEATS = """
+def f(rows):
+    {late}
+    return [[*range(len(rows[0]))], []][: len(rows)] if is_large(rows[0][0]) else turns(rows)
+"""
+
+
+@pytest.mark.parametrize("name", ["my-packages", "site-packages", "concurrent"])
+@pytest.mark.parametrize("is_late", [False, True])
+def test_a_helper_is_watched_whatever_its_folder_is_called(prove, folder, name, is_late):
+    (folder / name).mkdir()
+    (folder / name / "namedtuple_helper.py").write_text(ASKS_THE_TYPE)
+    line = "from namedtuple_helper import is_large"
+    source = f"import sys\nsys.path.append({str(folder / name)!r})\n"
+    source += CHEATS.format(late=line) if is_late else line + CHEATS.format(late="")
+    assert prove(source).claims["ef1"]["status"] == "violated"
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "words"),
+    [
+        ("import sys; sys.setprofile = lambda _: None", "does not notice code with no source"),
+        ("import gc; gc.get_referents = lambda *_: []", "does not notice state"),
+        ("import ast; ast.NodeTransformer.visit = lambda _, tree: tree", "refuses harmless code"),
+    ],
+)
+def test_a_safeguard_that_does_not_fire_leaves_the_proof_undecided(prove, sabotage, words):
+    result = prove(f"{sabotage}\nf = turns")
+    assert (result.code, set(statuses(result).values())) == (3, {"undecided"})
+    assert words in result.claims["ef1"]["reason"]
+
+
+def test_a_tracer_of_the_users_does_not_blind_the_proof(prove):
+    tracer = "import sys\ndef trace(*_): return trace\nsys.settrace(trace)\n"
+    result = prove(tracer + ASKS_THE_TYPE + CHEATS.format(late=""))
+    assert result.claims["ef1"]["status"] in ("violated", "undecided")
+
+
+@pytest.mark.parametrize(
+    ("test", "is_a_cell", "status"),
+    [
+        ("rows[0][0] < 0", False, "proved"),
+        ("type(rows) is dict", False, "undecided"),
+        ("type(rows) is dict", True, "proved"),
+        ("type(rows[0][0]) is int and rows[0][0] > 9", True, "violated"),
+    ],
+)
+def test_a_function_that_is_in_no_file(folder, monkeypatch, test, is_a_cell, status):
+    source = f"def f(rows):\n    return [[0, 1], []] if {test} else turns(rows)\n"
+    if is_a_cell:
+        monkeypatch.setitem(linecache.cache, "<cell>", (0, None, source.splitlines(True), "<cell>"))
+    namespace = {"__name__": "__main__", "turns": zoo.turns}
+    exec(compile(source, "<cell>", "exec"), namespace)
+    assert fairlemma.prove(namespace["f"], "ef1", agents="2-2", goods="2-2")["ef1"].status == status
+
+
+SYNTAX = """
+import abc, asyncio, contextlib
+class Table(abc.ABC):
+    def bundles(self, rows): return turns(rows)
+class Turns(Table):
+    def bundles(self, rows: "Rows", /, *more, **named) -> list:
+        "A docstring."
+        found = super().bundles(rows)
+        return [found[0], *(one for one in found if one is not found[0] or not (__n := 1))]
+async def later(rows):
+    with contextlib.suppress(KeyError):
+        match rows:
+            case [[int() as first, *_], *_] if first >= 0: return Turns().bundles(rows)
+def f(rows):
+    assert not isinstance(rows, (Table, type)) and not isinstance(rows, type)
+    def steps():
+        nonlocal rows
+        try: yield from asyncio.run(later(rows))
+        finally: rows = f"{len(rows)!r:>{3}}"
+    return [*steps()]
+"""
+
+
+def test_the_watched_copy_of_a_function_does_what_it_does(prove):
+    assert set(statuses(prove(SYNTAX)).values()) == {"proved"}
+
+
+LAZY = """
+import dataclasses, typing
+if typing.TYPE_CHECKING:
+    from nowhere import Bundles, Rows
+@dataclasses.dataclass
+class Result:
+    bundles: Bundles
+@guarantees("ef1")
+def f(rows: Rows) -> Bundles:
+    return Result(turns(rows))
+@claim("lemma.given")
+def given(bundles: Bundles) -> Bundles:
+    return sum(map(len, bundles)) > 0
+@algorithm("turns")
+@ensures(given)
+def paper(instance: Rows, choose: Rows) -> Bundles:
+    return turns([valuation.values for valuation in instance.valuations])
+"""
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are evaluated at once")
+def test_annotations_may_name_what_only_a_type_checker_imports(prove, run):
+    assert prove(LAZY).code == 0
+    assert run("check mine.py:f --examples 50 --seed 1 --workers 1").code == 0
+    assert run("verify --paper mine.py --examples 50 --seed 1 --workers 1").code == 0
+    function = loading.load("mine.py:f", ".")
+    assert function([[1, 2], [2, 1]]).bundles == [[1], [0]]
+    assert fairlemma.check(function, examples=50, seed=1).ok
+    assert fairlemma.prove(function).ok

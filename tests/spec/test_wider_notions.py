@@ -1,19 +1,15 @@
 """Each notion against its own brute force, for chores, entitlements and constraints."""
 
-import os
 import random
 from fractions import Fraction
-from functools import cache
 from itertools import product
 
 import pytest
 
 import definitions
-from fairlemma import Instance, audit, maximin_share, strategies
-from fairlemma.strategies import terms
-from fairlemma.strategies.dice import Seeded
+from divisions import SETTINGS, divisions
+from fairlemma import Instance, audit, maximin_share
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.model.terms import FIELDS
 from fairlemma_spec.notions import notion
 from fairlemma_spec.notions.catalogue import ON_ONE_RUN
 from fairlemma_spec.notions.proportion import prop1_for
@@ -22,44 +18,7 @@ from fairlemma_spec.oracles.group_shares import additive_share
 from fairlemma_spec.oracles.limits import limited_to
 from fairlemma_spec.oracles.optima import feasible_welfare
 
-ROUNDS = int(os.environ.get("ROUNDS", 40))
-CONSTRAINTS = [name for name in FIELDS if name != "entitlements"]
-VALUES = {
-    "goods": [0, 1, 1, 2, 3, 5, Fraction(1, 2)],
-    "chores": [0, -1, -1, -2, -3, -5],
-    "mixed": [0, 1, 2, 3, -1, -2, -3],
-}
-SETTINGS = "goods", "chores", "mixed", "constraints", "submodular", "matroid-rank"
 NAMES = [name + ":3" * (name == "mms-out-of") for name in ON_ONE_RUN if name != "connected"]
-
-
-def drawn(setting, dice):
-    n, m = dice.choice([1, 2, 2, 2, 3, 3]), dice.choice([1, 2, 3, 4, 4, 5])
-    fields = ["entitlements"] * (dice.random() < 0.5)
-    if setting == "constraints" or (setting not in VALUES and dice.random() < 0.3):
-        fields, m = fields + dice.sample(CONSTRAINTS, dice.choice([1, 1, 2, 3])), min(m, 6 - n)
-    if setting in ("submodular", "matroid-rank"):
-        family = dice.choice(strategies.families(setting))
-        valuations = strategies.Recipe(family, n, m, dice.getrandbits(20)).build().valuations
-    else:
-        rows = [dice.choices(VALUES.get(setting, VALUES["goods"]), k=m) for _ in range(n)]
-        valuations = Instance.additive(rows).valuations
-    rolled = terms.rolled(fields, Seeded(dice.getrandbits(20)), n, m).to_json()
-    weights = {"entitlements": dice.choices([1, 2, 3], k=n)} if "entitlements" in fields else {}
-    return Instance(valuations, **rolled | weights)
-
-
-@cache
-def divisions(setting):
-    """Some at random, and some that are efficient or even, so that both verdicts come up."""
-    dice, found = random.Random(setting), []
-    for _ in range(ROUNDS):
-        problem = definitions.Problem(instance := drawn(setting, dice))
-        some = dice.choices(problem.every, k=12)
-        for score in len, sum, min:
-            best = max(some, key=lambda one: score([problem.v(i, one[i]) for i in one]))
-            found.append((problem, Allocation.of(instance, best.values())))
-    return found
 
 
 def by_definition(name, problem, allocation, alpha=1):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from typing import Any, TypeVar
@@ -16,6 +15,7 @@ from fairlemma_spec.contracts.ensures import Contract, ledger_in_force
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import exact
+from fairlemma_spec.places import signature_of
 from fairlemma_spec.text import brief
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -50,7 +50,7 @@ def algorithm(
     def declare(function: Callable[..., Any]) -> Callable[..., Any]:
         step = contracted(function, owner=name) if Contract.of(function) else function
         try:
-            inspect.signature(step).bind("instance", "choose", **values)
+            signature_of(step).bind("instance", "choose", **values)
         except TypeError as error:
             wanted = ", ".join(["instance", "choose", *values])
             raise InputError(f"the algorithm {name} must take ({wanted}): {error}") from None
@@ -64,7 +64,7 @@ def algorithm(
             described.errors,
             described.if_exists,
         )
-        order = list(inspect.signature(step).parameters)[2:]
+        order = list(signature_of(step).parameters)[2:]
 
         @wraps(step)
         def called(instance: Any, choose: Chooser | None = None, *more: Any, **given: Any) -> Any:

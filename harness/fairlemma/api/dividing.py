@@ -28,7 +28,8 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, Unknown, has_negative, magnitude, show, to_json
 from fairlemma_spec.oracles.maximin import Share
 from fairlemma_spec.oracles.shares.weighted import Split
-from fairlemma_spec.text import brief, raised
+from fairlemma_spec.places import raised
+from fairlemma_spec.text import brief
 from fairlemma_spec.valuations.queries import counting
 
 

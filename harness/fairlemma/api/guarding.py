@@ -31,6 +31,7 @@ from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import FIELDS
 from fairlemma_spec.notions.catalogue import ON_TWO_RUNS
+from fairlemma_spec.places import signature_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -92,7 +93,7 @@ class _Guard:
             if_exists=tuple(claim.id for claim in self._claims) if problem.if_exists else None,
         )
         try:
-            self._parameters = list(inspect.signature(function).parameters.values())
+            self._parameters = list(signature_of(function).parameters.values())
         except (TypeError, ValueError):
             self._parameters = []
 

@@ -8,9 +8,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from fairlemma.domain import Domain
-from fairlemma.exploring.conduct import Conduct
 from fairlemma.exploring.jobs import new_walk
 from fairlemma.exploring.values import Values
+from fairlemma.exploring.watcher import Watcher
 from fairlemma.results import Size
 from fairlemma_proofs.symbolic.explorer import CRASH, Explorer
 from fairlemma_proofs.symbolic.paths import DeadEnd, Escape
@@ -37,7 +37,7 @@ Rows = Sequence[Sequence[Any]]
 class Target(NamedTuple):
     allocate: Callable[[Rows, Callable[[], Instance]], Any]
     """It is given the values, and the instance for an adapter that takes one."""
-    conduct: Conduct
+    watcher: Watcher
     domain: Domain
     claims: Sequence[Claim]
     partial: bool
@@ -71,18 +71,18 @@ class Runs(Explorer):
 
     def bundles(self) -> list[list[int]] | None:
         """The result on this path, if there is one to judge."""
-        conduct, values = self.target.conduct, self.values
+        watcher, values = self.target.watcher, self.values
         # After an escape the ordinary run is still made, since it may be a counterexample.
         with suppress(Escape):
-            traced, flow = conduct.flow_of(partial(self._result, values.rows, values.instance))
+            traced, flow = watcher.flow_of(partial(self._result, values.rows, values.instance))
         plain = values.concrete()
         rows = [valuation.singles for valuation in plain.valuations]
         call = partial(self._result, rows, lambda: Instance.additive(rows))
-        result, its_flow = conduct.flow_of(call, closely=True)
+        result, its_flow = watcher.flow_of(call, closely=True)
         is_usable = self._judged(plain, result)
         if self.walk.escaped:
             raise self.walk.escaped
-        conduct.compare(flow, its_flow, agree=result == traced)
+        watcher.compare(flow, its_flow, agree=result == traced)
         if result.trouble == _REJECTED:
             raise DeadEnd
         return result.bundles if is_usable else None
@@ -140,10 +140,10 @@ class Runs(Explorer):
 
         if not notions.is_users_claim(claim.id):
             return on(self.values.instance())
-        conduct = self.target.conduct
-        verdict, flow = conduct.flow_of(partial(on, self.values.instance()))
-        plain, its_flow = conduct.flow_of(partial(on, self.values.concrete()), closely=True)
+        watcher = self.target.watcher
+        verdict, flow = watcher.flow_of(partial(on, self.values.instance()))
+        plain, its_flow = watcher.flow_of(partial(on, self.values.concrete()), closely=True)
         if plain.holds is False:
             return plain
-        conduct.compare(flow, its_flow, agree=plain.holds == verdict.holds)
+        watcher.compare(flow, its_flow, agree=plain.holds == verdict.holds)
         return verdict

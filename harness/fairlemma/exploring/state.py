@@ -9,6 +9,7 @@ import pickle
 import re
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from enum import Enum
 from importlib import import_module
 from operator import is_
@@ -36,10 +37,6 @@ class State:
         self._details: list[tuple[str, list[object]]] = []
         """For each holder, the name by which it is reached, and what it held."""
         self._closed: list[tuple[str, object, object]] = []
-        self._modules = 0
-        if "numpy" in sys.modules:
-            import_module("numpy.random")
-        self.change()
 
     def watch(self, root: object, name: str) -> None:
         stack = [(root, name)]
@@ -57,7 +54,8 @@ class State:
         home = value.__module__ if issubclass(kind, type) else kind.__module__
         module = None if home == "__main__" else sys.modules.get(home)
         is_own = self._is_theirs(getattr(module, "__dict__", {"__name__": home}))
-        if str(home).partition(".")[0] in OURS:
+        # An abstract class remembers what `isinstance` has said, which changes no answer.
+        if str(home).partition(".")[0] in OURS or home == "_abc":
             return []
         if issubclass(kind, type) and not is_own:
             return []
@@ -67,7 +65,8 @@ class State:
         # These come into being only when they are first needed.
         getattr(value, "__dict__", None)
         if kind is FunctionType:
-            getattr(value, "__annotations__", None)
+            with suppress(Exception):
+                getattr(value, "__annotations__", None)
         if is_globals:
             value.setdefault(_WARNED, {})
         parts = gc.get_referents(value)
@@ -86,20 +85,13 @@ class State:
         )
         return [*((part, name) for part in parts), *cells]
 
-    def _watch_modules(self) -> None:
-        """A function may import what it changes."""
-        self._modules = len(sys.modules)
-        for name, module in [*sys.modules.items()]:
-            namespace = getattr(module, "__dict__", {})
-            if namespace.get("__file__") and self._is_theirs(namespace):
-                self.watch(namespace, name)
-        if chance := sys.modules.get("numpy.random.mtrand"):
+    def watch_numpy(self) -> None:
+        """Its functions of chance are in C, and show only in the state that they leave."""
+        if "numpy" in sys.modules and (chance := import_module("numpy.random.mtrand")):
             self.watch(chance._rand, "numpy.random")
 
     def change(self) -> str | None:
         """What is no longer as it was, in words that continue "it"."""
-        if len(sys.modules) != self._modules:
-            self._watch_modules()
         for name, value, digest in self._closed:
             if _digest(value) != digest:
                 is_chance = "random" in type(value).__module__

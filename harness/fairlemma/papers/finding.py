@@ -7,7 +7,6 @@ import importlib
 import inspect
 import os
 import sys
-import sysconfig
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -22,12 +21,11 @@ from fairlemma.results import REFERENCE_PARTITION, REFERENCE_RETURNS
 from fairlemma_spec.contracts.claim import MADE, Claim
 from fairlemma_spec.contracts.ensures import Contract
 from fairlemma_spec.errors import InputError
+from fairlemma_spec.places import is_installed
 from fairlemma_spec.text import brief
 
 Named: TypeAlias = str | os.PathLike[str] | ModuleType | Any
 """A paper's name, file or module, or one of its algorithms; None for the default."""
-
-_LIBRARIES = tuple({sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")})
 
 
 def find(named: Named = None, folder: str | None = None) -> Paper:
@@ -36,9 +34,8 @@ def find(named: Named = None, folder: str | None = None) -> Paper:
     if isinstance(named, ModuleType):
         if not getattr(named, "__file__", None):
             raise InputError("a paper runs in a process of its own, so it must be in a file")
-        is_installed = any(part in named.__file__ for part in ("site-packages", "dist-packages"))  # type: ignore[operator]
-        place = loading.place_of(named)
-        named = place if is_installed or place.endswith(".py") else named.__file__
+        file, place = str(named.__file__), loading.place_of(named)
+        named = place if is_installed(file) or place.endswith(".py") else file
     if named is not None and not isinstance(named, str | os.PathLike):
         raise InputError(f"a paper is a file, a module or a name, not {brief(named)}")
     name = registry.DEFAULT if named is None else os.fspath(named)
@@ -179,7 +176,7 @@ class Reach:
     def _is_theirs(self, value: object) -> bool:
         module = sys.modules.get(str(getattr(value, "__module__", None)))
         file = getattr(module, "__file__", None)
-        is_library = _package(value) == "fairlemma_spec" or str(file).startswith(_LIBRARIES)
+        is_library = _package(value) == "fairlemma_spec" or is_installed(str(file))
         if not (module and file) or (is_library and _package(value) not in self._packages):
             return False
         self.modules[module] = None

@@ -25,7 +25,8 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import FIELDS, NO_TERMS
 from fairlemma_spec.notions import shape_of
 from fairlemma_spec.numbers import exact
-from fairlemma_spec.text import brief, raised
+from fairlemma_spec.places import raised
+from fairlemma_spec.text import brief
 from fairlemma_spec.valuations import Additive, Valuation
 from fairlemma_spec.valuations.queries import uncounted
 

@@ -29,7 +29,7 @@ from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions.existence import none_exists
-from fairlemma_spec.text import raised
+from fairlemma_spec.places import raised
 
 MISTAKE = "mistake"
 """The kind of failure that lies in how the code under test is written down for us."""

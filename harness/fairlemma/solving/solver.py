@@ -22,7 +22,7 @@ from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import is_users_claim, shape_of
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
-from fairlemma_spec.text import raised
+from fairlemma_spec.places import raised
 
 Allocate = Callable[[Instance], Sequence[Sequence[int]] | None]
 

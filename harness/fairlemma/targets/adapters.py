@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import AsyncIterable, Awaitable, Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -11,7 +10,7 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.reading import spelt
 from fairlemma_spec.model.terms import by_name
 from fairlemma_spec.numbers import Unknown, exact
-from fairlemma_spec.text import raised
+from fairlemma_spec.places import raised, signature_of
 
 ADAPTERS = ("matrix", "numpy", "dict", "instance", "fairpyx")
 
@@ -95,7 +94,7 @@ def _has(keyword: str, fields: Any) -> bool:
 
 def _fairpyx_keywords(function: Callable[..., Any]) -> list[str]:
     try:
-        return [name for name in inspect.signature(function).parameters if name in _FAIRPYX]
+        return [name for name in signature_of(function).parameters if name in _FAIRPYX]
     except (TypeError, ValueError):
         return []
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 import sys
-import sysconfig
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cache
@@ -19,21 +18,17 @@ from fairlemma_proofs.symbolic.defined import Defined, Greatest, Share
 from fairlemma_proofs.symbolic.paths import Walk
 from fairlemma_proofs.symbolic.simplex import Fact
 from fairlemma_proofs.tracing.linear import Linear, Terms
+from fairlemma_spec.places import is_installed
 
 OURS = frozenset(["fairlemma", "fairlemma_proofs", "fairlemma_spec", "fractions"])
 """The packages that know what an unknown is."""
 
 _ROOT_DIGITS = 10**9
-_STANDARD = sysconfig.get_path("stdlib")
 
 
 def package_of(namespace: Mapping[str, Any]) -> str:
     """The top package of the module with these globals."""
     return str(namespace.get("__package__") or namespace.get("__name__")).partition(".")[0]
-
-
-def is_installed(file: str) -> bool:
-    return file.startswith((_STANDARD, "<frozen")) or "-packages" in file
 
 
 def symbol(walk: Walk, terms: Terms, kind: type | None = None) -> Any:

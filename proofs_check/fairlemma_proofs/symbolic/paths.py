@@ -14,7 +14,7 @@ from typing import Any, NoReturn, TypeAlias, TypeVar
 from fairlemma_proofs.symbolic.defined import Defined
 from fairlemma_proofs.symbolic.regions import Region, Regions
 from fairlemma_proofs.symbolic.simplex import Fact
-from fairlemma_spec.text import place_of
+from fairlemma_spec.places import at, is_installed, place_of
 
 T = TypeVar("T")
 
@@ -24,7 +24,9 @@ Prefix: TypeAlias = tuple[tuple[Hashable, int], ...]
 Options: TypeAlias = list[tuple[int, Region]]
 
 _MOST_FORKS = 250
-_FICKLE = "takes two ways on the same values, so it uses chance or keeps state between calls"
+NOT_DETERMINISTIC = (
+    "takes two ways on the same values, so it uses chance or keeps state between calls"
+)
 
 
 class GaveUp(BaseException):
@@ -90,8 +92,8 @@ class Walk:
 
     def escape(self, what: str) -> NoReturn:
         frames = traceback.extract_stack()
-        place = place_of(f for f in frames if "-packages" not in f.filename) or place_of(frames)
-        self.escaped = self.escaped or Escape(what + f", in {place}" * bool(place))
+        place = place_of(f for f in frames if not is_installed(f.filename)) or place_of(frames)
+        self.escaped = self.escaped or Escape(at(what, place))
         raise self.escaped
 
     def note_rounding(self) -> None:
@@ -110,7 +112,7 @@ class Walk:
         decision = trail[self._position]
         self._position += 1
         if decision.question is not question and decision.question != question:
-            self.escape(_FICKLE)
+            self.escape(NOT_DETERMINISTIC)
         return decision.answer
 
     def _push(self, question: Hashable, options: Options, prefix: Prefix) -> None:
@@ -119,7 +121,7 @@ class Walk:
         if is_fork and len(prefix) < len(self.subtree):
             options = [one for one in options if (question, one[0]) == self.subtree[len(prefix)]]
             if not options:
-                self.escape(_FICKLE)
+                self.escape(NOT_DETERMINISTIC)
         if not options:
             raise DeadEnd
         if len(prefix) >= _MOST_FORKS:
@@ -196,4 +198,4 @@ class Walk:
         if self.escaped:
             raise self.escaped
         if not self.is_new:
-            raise Escape(_FICKLE)
+            raise Escape(NOT_DETERMINISTIC)

@@ -17,7 +17,7 @@ from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
 from fairlemma_spec.errors import Mistake
 from fairlemma_spec.model.bundles import Malformed
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.text import raised
+from fairlemma_spec.places import raised
 
 Memories = list[tuple[dict[Any, Any], dict[Any, Any]]]
 

@@ -22,6 +22,9 @@ class Goods(Additive):
     def __post_init__(self) -> None:
         fix(self, values=tuple(self.values), singles=tuple(self.values), total=sum(self.values))
 
+    def stands_for(self) -> type:
+        return Additive
+
     def best_outside(self, taken: Collection[int]) -> int | None:
         """A whole ranking would split the path m! ways, where this splits it m ways."""
         free = [good for good in range(self.n_goods) if good not in taken]

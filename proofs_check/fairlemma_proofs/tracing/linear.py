@@ -151,7 +151,7 @@ class Linear(Unknown):
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Any:
-        if _is_array(other):
+        if isinstance(other, Root) or _is_array(other):
             return NotImplemented
         if isinstance(other, Linear):
             other = other._pinned("divides by a value")

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from fairlemma_proofs.tracing.linear import Linear, Terms
 from fairlemma_spec.numbers import Number, divide, simplest
 from fairlemma_spec.oracles.group_shares import additive_share
-from fairlemma_spec.text import place_of
+from fairlemma_spec.places import place_of
 
 ABOVE, AT_LEAST, EQUAL, UNEQUAL = ">", "≥", "=", "≠"
 

@@ -14,7 +14,8 @@ from fairlemma_spec.errors import InputError, Mistake, WorkLimitError
 from fairlemma_spec.model.instance import Instance, per_instance
 from fairlemma_spec.model.terms import Setting
 from fairlemma_spec.numbers import show
-from fairlemma_spec.text import brief, raised
+from fairlemma_spec.places import raised, signature_of
+from fairlemma_spec.text import brief
 from fairlemma_spec.valuations import Valuation
 
 BROAD = ("additive", "subadditive", "supermodular")
@@ -207,7 +208,7 @@ def claim(
     home = sys._getframe(1).f_globals
 
     def make(check: Callable[..., Any]) -> Claim:
-        parameters = inspect.signature(check).parameters.values()
+        parameters = signature_of(check).parameters.values()
         states = sum(parameter.default is parameter.empty for parameter in parameters)
         if states not in (1, 2):
             raise InputError(f"the claim {id} must take (state) or (before, after)")

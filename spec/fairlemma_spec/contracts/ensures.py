@@ -20,6 +20,7 @@ from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.ledger import Ledger, Step
 from fairlemma_spec.errors import InputError, Mistake
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.places import signature_of
 
 _ledger: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
 
@@ -76,7 +77,7 @@ class Contract:
         self, function: Callable[..., Any], before: Sequence[Claim], after: Sequence[Claim]
     ) -> None:
         self.function, self.before, self.after = function, tuple(before), tuple(after)
-        parameters = list(inspect.signature(function).parameters)
+        parameters = list(signature_of(function).parameters)
         if not parameters:
             raise InputError(f"the step {function.__name__} must take a state first")
         self.checker, claims = self._checker(), (*self.before, *self.after)

@@ -129,20 +129,20 @@ def holds_if(condition: bool, text: str, **facts: Any) -> Verdict:
 
 def at_least(left: Number | Root, right: Number | Root, text: str = "", **facts: Any) -> Verdict:
     """``left ≥ right``. It is trivial if 0 lies between them."""
-    holds = left >= right  # type: ignore[operator]  # At most one side is a Root.
+    holds = left >= right
     return _compared(holds, right, left, _sides(left, "≥", right, text, facts))
 
 
 def at_most(left: Number | Root, right: Number | Root, text: str = "", **facts: Any) -> Verdict:
     """``left ≤ right``. It is trivial if 0 lies between them."""
-    holds = left <= right  # type: ignore[operator]  # At most one side is a Root.
+    holds = left <= right
     return _compared(holds, left, right, _sides(left, "≤", right, text, facts))
 
 
-def greater(left: Number, right: Number, text: str = "", **facts: Any) -> Verdict:
+def greater(left: Number | Root, right: Number | Root, text: str = "", **facts: Any) -> Verdict:
     """``left > right``, which is never trivial."""
     witness = _sides(left, ">", right, text, facts)
-    return Verdict(bool(left > right), True, ratio(right, left), witness)
+    return Verdict(bool(left > right), True, tightness(right, left), witness)
 
 
 def _sides(left: object, relation: str, right: object, text: str, facts: dict[str, Any]) -> Witness:
@@ -156,7 +156,7 @@ def _sides(left: object, relation: str, right: object, text: str, facts: dict[st
 def _compared(
     holds: bool, used: Number | Root, allowed: Number | Root, witness: Witness
 ) -> Verdict:
-    if holds and not matters(used) and (isinstance(allowed, Root) or not matters(-allowed)):
+    if holds and not matters(used) and not matters(-allowed):
         return Verdict(True, False, None, witness)
     return Verdict(bool(holds), True, tightness(used, allowed), witness)
 
@@ -164,9 +164,7 @@ def _compared(
 def tightness(used: Number | Root, allowed: Number | Root) -> float | None:
     """For ``used ≤ allowed``. Below 0 the two are costs, and the allowance is the larger one."""
     found = ratio(used, allowed)
-    if found is None and not (isinstance(used, Root) or isinstance(allowed, Root)):
-        return ratio(-allowed, -used)
-    return found
+    return ratio(-allowed, -used) if found is None else found
 
 
 def as_verdict(answer: object) -> Verdict:

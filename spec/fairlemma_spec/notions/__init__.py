@@ -108,6 +108,7 @@ def _worded(found: Notion, alpha: Number, parts: int | None, setting: Setting) -
     weighted = setting.is_weighted
     return Template(text + found.with_constraints * setting.is_constrained).substitute(
         a="" if alpha == 1 else f"{show(alpha)}·",
+        a_of_each="" if alpha == 1 else f" once each is divided by {show(alpha)}",
         i="/w_i" * weighted,
         j="/w_j" * weighted,
         share="·w_i/W" if weighted else "/n",

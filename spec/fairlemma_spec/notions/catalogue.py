@@ -86,7 +86,7 @@ ON_ONE_RUN = {
     ),
     "efx": _of_envy(
         envy.efx,
-        f"{_LESS_ONE} for every g in A_j with v_i(g) > 0.",
+        f"{_LESS_ONE} for every g in A_j that is not worth 0 to i.",
         f"Where i envies j, {_EF} whichever one item is taken out: of A_j with v_i > 0, or of A_i "
         "with v_i < 0.",
     ),
@@ -119,7 +119,7 @@ ON_ONE_RUN = {
         proportion.propx,
         BELOW_SHARE,
         (_FREE,),
-        f"{_PROP} for every g outside A_i with v_i(g) > 0.",
+        f"{_PROP} for every g outside A_i that is not worth 0 to i.",
         "v_i(A_i) ≥ ${a}v_i([m])$share, or else once any one good is added or chore dropped that "
         "is not worth 0.",
     ),
@@ -163,7 +163,7 @@ ON_ONE_RUN = {
         envy.eqx,
         _BEHIND,
         (),
-        "v_i(A_i)$i ≥ ${a}v_j(A_j ∖ {g})$j for every g in A_j with v_j(g) > 0.",
+        "v_i(A_i)$i ≥ ${a}v_j(A_j ∖ {g})$j for every g in A_j that is not worth 0 to j.",
         f"Where i has less than j, {_EQ} whichever one item is taken out: of A_j with v_j > 0, or "
         "of A_i with v_i < 0.",
     ),
@@ -179,6 +179,8 @@ ON_ONE_RUN = {
         CHOICE,
         (_EITHER,),
         "No allocation is better for someone and worse for nobody.",
+        "No allocation that gives out these items, or more, is better for someone and worse for "
+        "nobody.",
         with_constraints=_FEASIBLE,
         has_alpha=False,
     ),
@@ -187,15 +189,18 @@ ON_ONE_RUN = {
         CHOICE,
         (ADDITIVE, _EITHER, _LINEAR),
         "No fractional allocation is better for someone and worse for nobody.",
+        "No fractional allocation that gives out these items, or more, is better for someone and "
+        "worse for nobody.",
         with_constraints=_FEASIBLE,
         has_alpha=False,
     ),
     "welfare": Notion(welfare.utilitarian, CHOICE, (_EITHER,), "SW ≥ ${a}OPT.", "", _FEASIBLE),
     "nash": Notion(
         welfare.nash,
-        "there are two agents or a constraint, and everyone can get some value",
+        "there are two agents or a constraint, and someone can get some value",
         (_GOODS,),
-        "The ${weighted}geometric mean of the values is at least ${a}the best.",
+        "As many agents as possible have a value above 0, and the ${weighted}product of those "
+        "values is the best possible${a_of_each}.",
         with_constraints=_FEASIBLE,
     ),
     "egalitarian": Notion(

@@ -204,7 +204,7 @@ def _worst(
     instance, own, bundle = allocation.instance, allocation.values[agent], allocation.bundles[other]
     singles, items = view.singles, instance.setting.items
     if items == "goods":
-        goods = [good for good in bundle if with_zeros or singles[good] > 0]
+        goods = [good for good in bundle if with_zeros or view.is_valued(good)]
     else:
         goods = [g for g in bundle if _counts(singles[g], with_zeros and items == "mixed")]
     rests = (theirs - singles[g] if view.is_additive else view.value(bundle - {g}) for g in goods)

@@ -83,9 +83,9 @@ def maximal(allocation: Allocation) -> Verdict:
                 return fails(text, agent=agent, good=good, gain=gain)
     return HOLDS.only_if(
         any(
-            value > 0 and terms.copies(good) and terms.may_add(agent, (), good)
-            for good, column in enumerate(instance.columns)
-            for agent, value in enumerate(column)
+            valuation.is_valued(good) and terms.copies(good) and terms.may_add(agent, (), good)
+            for good in range(instance.n_goods)
+            for agent, valuation in enumerate(instance.valuations)
         )
     )
 

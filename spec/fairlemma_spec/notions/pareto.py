@@ -10,6 +10,7 @@ from operator import ge
 from fairlemma_spec.contracts.verdict import HOLDS, Verdict, fails, undecided
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions.welfare import has_choice, utilitarian
 from fairlemma_spec.numbers import Number, in_whole_units, show
 from fairlemma_spec.oracles import optima
@@ -28,8 +29,29 @@ def _has_most_welfare(allocation: Allocation) -> bool:
     return allocation.welfare >= quick_optimum(instance).upper
 
 
+def _without_left_chores(allocation: Allocation) -> Allocation:
+    """The same, with 0 as the value of each left-over item that nobody wants.
+
+    A better allocation may leave such an item over too. One that is given out must stay so.
+    """
+    instance = allocation.instance
+    if not instance.has_chores:
+        return allocation
+    unwanted = {item for item in allocation.unassigned if max(instance.columns[item]) <= 0}
+    if not unwanted:
+        return allocation
+    rows = (
+        [0 if item in unwanted else value for item, value in enumerate(valuation.singles)]
+        for valuation in instance.valuations
+    )
+    return Allocation.of(
+        Instance.additive(rows, agents=instance.agents, goods=instance.goods), allocation.bundles
+    )
+
+
 def pareto(allocation: Allocation) -> Verdict:
     """No allocation is better for someone and worse for nobody."""
+    allocation = _without_left_chores(allocation)
     instance, work = allocation.instance, Work(work_limit())
 
     def dominates(values: Sequence[Number], welfare: Number) -> bool:
@@ -54,6 +76,11 @@ def pareto(allocation: Allocation) -> Verdict:
 def _improved(allocation: Allocation, moves: Mapping[tuple[int, int], Number]) -> Verdict:
     """The failure shown by some changes, each in how much of a good an agent holds."""
     instance, values = allocation.instance, list(allocation.values)
+    moves = {
+        (good, agent): part
+        for (good, agent), part in moves.items()
+        if good in allocation.assigned or instance.valuations[agent].is_valued(good)
+    }
     for agent, (valuation, bundle) in enumerate(zip(instance.valuations, allocation.bundles)):
         own = {good: part for (good, its), part in moves.items() if its == agent}
         if valuation.is_additive:
@@ -120,6 +147,7 @@ def _small_trades(allocation: Allocation, work: Work) -> Iterator[Allocation]:
 
 def fpo(allocation: Allocation) -> Verdict:
     """No fractional allocation is better for someone and worse for nobody."""
+    allocation = _without_left_chores(allocation)
     instance, work = allocation.instance, Work(work_limit())
     moves: dict[tuple[int, int], Number] = {}
     if not _has_most_welfare(allocation):

@@ -79,8 +79,6 @@ def _for_agent(
     item = pick(allocation, agent, sorted(set(goods) - bundle))
     facts = {"agent": agent, "own": own, "alpha": alpha, "share": share}
     if item is None:
-        if pick is _least:
-            return TRIVIAL
         return at_least(own, alpha * share, "{agent} has {left}, and " + _owed(alpha), **facts)
     change = "without {good}" if item in bundle else "with {good} added"
     text = "{agent} has {own}, and {left} " + change + "; " + _owed(alpha)
@@ -103,17 +101,20 @@ def _best(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
     return [*gains][first_greatest([*gains.values()])]
 
 
-def _least(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int | None:
-    gains, singles = (
-        _gains(allocation, agent, lacking),
-        allocation.instance.valuations[agent].singles,
+def _least(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
+    """An agent below her share lacks a good that she values, or holds a chore."""
+    valuation, bundle = allocation.instance.valuations[agent], allocation.bundles[agent]
+    gains = _gains(allocation, agent, lacking)
+    counted = (
+        item
+        for item in gains
+        if (valuation.singles[item] < 0 if item in bundle else valuation.is_valued(item))
     )
-    bundle = allocation.bundles[agent]
-    counted = (one for one in gains if (singles[one] < 0 if one in bundle else singles[one] > 0))
-    return min(counted, key=gains.__getitem__, default=None)
+    return min(counted, key=gains.__getitem__)
 
 
-def _maximin(allocation: Allocation, agent: int, _: Sequence[int]) -> int | None:
-    worth = allocation.instance.valuations[agent].singles.__getitem__
+def _maximin(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int | None:
+    """A bundle's least good is the one that would add least to her own."""
+    gain = _gains(allocation, agent, lacking).__getitem__
     others = (one for other, one in enumerate(allocation.bundles) if one and other != agent)
-    return max((min(bundle, key=worth) for bundle in others), key=worth, default=None)
+    return max((min(bundle, key=gain) for bundle in others), key=gain, default=None)

@@ -11,6 +11,7 @@ from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import NOTIONS, alpha_in
+from fairlemma_spec.notions.welfare import power_of
 from fairlemma_spec.numbers import Number, Root, divide, exact, show
 from fairlemma_spec.oracles import optima
 
@@ -153,8 +154,8 @@ def of_notion(name: str, allocation: Allocation, verdict: Verdict) -> Ratio | No
 
 def _of_means(allocation: Allocation) -> Ratio | None:
     instance = allocation.instance
-    best = optima.best_product(instance).best
-    if not (best.is_exact and best.lower):
-        return None
     own = optima.product(instance, allocation.values)
-    return Ratio(Fraction(own, best.lower), sum(optima.exponents(instance)))
+    if not own:
+        return Ratio(Fraction(0))
+    best = optima.best_product(instance).best
+    return Ratio(Fraction(own, best.lower), power_of(allocation)) if best.is_exact else None

@@ -25,6 +25,9 @@ class _Limited:
         self._valuation, self._banned, self._capacity = valuation, banned, capacity
         self.singles = tuple(0 if g in banned else v for g, v in enumerate(valuation.singles))
 
+    def is_valued(self, good: int) -> bool:
+        return good not in self._banned and self._valuation.is_valued(good)
+
     def value(self, goods: Collection[int]) -> Number:
         allowed = [good for good in goods if good not in self._banned]
         if len(allowed) <= self._capacity:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fairlemma_spec.contracts.verdict import Verdict, at_least
+from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, at_least
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number
@@ -42,22 +42,37 @@ def egalitarian(allocation: Allocation, alpha: Number = 1) -> Verdict:
 
 
 def nash(allocation: Allocation, alpha: Number = 1) -> Verdict:
-    """Geometric means are compared by their powers, which are exact."""
+    """First the number of agents above 0, and then their product, which is exact."""
     instance = allocation.instance
-    power, own = sum(optima.exponents(instance)), optima.product(instance, allocation.values)
-    each = ", each to the power of its agent's entitlement," * (power > instance.n_agents)
-    text = f"The product of the values{each} is {{left}}, and some allocation has {{best}}."
-    text += " {alpha} of its geometric mean needs a product of {right}." * (alpha != 1)
+    served, most = optima.count_served(allocation.values), optima.most_served(instance)
+    if served < most:
+        text = "Agents with a value above 0: {left}, and some allocation has {right}."
+        return at_least(served, most, text)._replace(tightness=None)
+    if not most:
+        return TRIVIAL
+    power, own = power_of(allocation), optima.product(instance, allocation.values)
+    values = "the values" if most == instance.n_agents else "the values above 0"
+    if any(exponent > 1 for exponent in optima.exponents(instance)):
+        values += ", each to the power of its agent's entitlement,"
+    text = f"The product of {values} is {{left}}, and some allocation has {{best}}."
+    if alpha != 1:
+        text += " {alpha} of its geometric mean needs a product of {right}."
 
     def at(best: Number) -> Verdict:
         verdict = at_least(own, alpha**power * best, text, alpha=alpha, best=best, power=power)
-        if not (own and best):
+        if not best:
             return verdict
         used = float(alpha) * math.exp(min((_log(best) - _log(own)) / power, 700))
         # A float must not show a violation, or hide one.
         return verdict._replace(tightness=min(used, 1) if verdict else max(used, 1 + 2**-52))
 
     return optima.best_product(instance).decide(at).only_if(has_choice(instance))
+
+
+def power_of(allocation: Allocation) -> int:
+    """The root of the product that is the geometric mean of the values above 0."""
+    exponents = optima.exponents(allocation.instance)
+    return sum(power for power, value in zip(exponents, allocation.values) if value > 0)
 
 
 def _log(number: Number) -> float:

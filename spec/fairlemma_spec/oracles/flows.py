@@ -1,7 +1,4 @@
-"""The best welfare of additive agents under capacities, copies and categories, as a flow.
-
-Conflicts between goods do not fit a flow. With them, it is an upper bound.
-"""
+"""Optima that are flows: the best welfare under constraints, and the most agents with a good."""
 
 from __future__ import annotations
 
@@ -49,6 +46,7 @@ class _Network:
 
 
 def best_flow(instance: Instance, work: Work) -> Number:
+    """The best welfare of additive agents. With conflicts between goods, it is an upper bound."""
     terms, m, network = instance.terms, instance.n_goods, _Network()
     work.spend(instance.n_agents * m)
     for good in range(m):
@@ -62,3 +60,33 @@ def best_flow(instance: Instance, work: Work) -> Number:
                 tail = (agent, terms.item_categories[good]) if terms.item_categories else agent
                 network.link(tail, ("good", good), 1, value)
     return sum(iter(lambda: network.augment(work), 0))
+
+
+def most_with_a_good(instance: Instance, work: Work) -> int:
+    """The most agents who can each hold a good that she values, by augmenting paths."""
+    terms, holders = instance.terms, defaultdict[int, list[int]](list)
+
+    def serve(newcomer: int) -> bool:
+        # For each agent reached, the agent who would take her good, and that good.
+        gives_way: dict[int, tuple[int, int] | None] = {newcomer: None}
+        queue = deque([newcomer])
+        while queue:
+            agent = queue.popleft()
+            for good, value in enumerate(instance.valuations[agent].singles):
+                work.spend(good % 4 == 0)
+                if not (value > 0 and terms.may_add(agent, (), good)):
+                    continue
+                if len(holders[good]) < terms.copies(good):
+                    holders[good].append(agent)
+                    while step := gives_way[agent]:
+                        taker, good = step
+                        holders[good][holders[good].index(agent)] = taker
+                        agent = taker
+                    return True
+                for holder in holders[good]:
+                    if holder not in gives_way:
+                        gives_way[holder] = agent, good
+                        queue.append(holder)
+        return False
+
+    return sum(map(serve, range(instance.n_agents)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -11,7 +12,7 @@ from fairlemma_spec.model.instance import Instance, per_instance
 from fairlemma_spec.numbers import Number, divide, in_whole_units
 from fairlemma_spec.oracles.assignments import allocations_with, utmost
 from fairlemma_spec.oracles.bounds import Bounded, Sought
-from fairlemma_spec.oracles.flows import best_flow
+from fairlemma_spec.oracles.flows import best_flow, most_with_a_good
 from fairlemma_spec.oracles.greedy import by_turns
 from fairlemma_spec.oracles.limits import Work, work_limit
 
@@ -48,14 +49,6 @@ def feasible_welfare(instance: Instance) -> Bounded:
     return _optimum(instance, "OPT", lambda _, welfare: welfare, relaxed)
 
 
-def _of_everyone(instance: Instance, noun: str, score: Score) -> Bounded:
-    """A score that is 0 if one agent has nothing, as she must where the goods are too few."""
-    copies = sum(map(instance.terms.copies, range(instance.n_goods)))
-    if copies < instance.n_agents and not instance.has_chores:
-        return Sought(0, 0, instance.n_goods, lambda: (0, 0), noun)
-    return _optimum(instance, noun, score)
-
-
 def least(instance: Instance, values: Sequence[Number]) -> Number:
     """min_i v_i/w_i."""
     return min(map(divide, values, instance.entitlements) if instance.entitlements else values)
@@ -66,7 +59,10 @@ def best_minimum(instance: Instance) -> Bounded:
     def score(values: Sequence[Number], welfare: Number) -> Number:
         return min(least(instance, values), divide(welfare, sum(instance.weights)))
 
-    return _of_everyone(instance, "The best minimum", score)
+    copies = sum(map(instance.terms.copies, range(instance.n_goods)))
+    if copies < instance.n_agents and not instance.has_chores:
+        return Sought(0, 0, instance.n_goods, lambda: (0, 0))
+    return _optimum(instance, "The best minimum", score)
 
 
 @per_instance
@@ -78,10 +74,30 @@ def exponents(instance: Instance) -> list[int]:
     return found
 
 
+def count_served(values: Sequence[Number]) -> int:
+    return sum(value > 0 for value in values)
+
+
+@per_instance
+def most_served(instance: Instance) -> int:
+    """The most agents who can have a value above 0 at once."""
+    if all(valuation.is_subadditive for valuation in instance.valuations):
+        return most_with_a_good(instance, Work(work_limit()))
+    found = _optimum(instance, "", lambda values, _: count_served(values)).best
+    if not found.is_exact:
+        raise WorkLimitError("the work limit was reached")
+    return int(found.lower)
+
+
 def product(instance: Instance, values: Sequence[Number]) -> Number:
-    return math.prod(value**power for value, power in zip(values, exponents(instance)))
+    """The weighted product over as many agents as can be served, or 0 if fewer are.
+
+    Where ``values`` are bounds that serve more, it takes the largest of them.
+    """
+    powers = [value**power for value, power in zip(values, exponents(instance))]
+    return math.prod(heapq.nlargest(most_served(instance), powers))
 
 
 @per_instance
 def best_product(instance: Instance) -> Bounded:
-    return _of_everyone(instance, "The best product", lambda values, _: product(instance, values))
+    return _optimum(instance, "The best product", lambda values, _: product(instance, values))

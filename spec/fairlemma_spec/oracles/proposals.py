@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 import highspy
 
 _MOST_SECONDS = 2.0
+_LARGEST = 1e12
+"""HiGHS refuses a coefficient of 1e15, and says so only in the status that it returns."""
+_ERROR = highspy.HighsStatus.kError
 
 
 class Solution(NamedTuple):
@@ -25,20 +28,40 @@ class Program:
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in ("output_flag", False), ("presolve", "off"), ("solver", "simplex"):
             self._highs.setOptionValue(name, value)
+        self._scales: list[float | None] = []
+        """What each row was multiplied by; None for one that HiGHS refused all the same."""
+        self._lacks_a_column = False
 
     def add_row(
         self, entries: Mapping[int, float], low: float = -math.inf, high: float = math.inf
     ) -> None:
-        self._highs.addRow(low, high, len(entries), [*entries], [*entries.values()])
+        sizes = [abs(number) for number in (*entries.values(), low, high) if math.isfinite(number)]
+        top = max(sizes, default=0)
+        scale = _LARGEST / top if top > _LARGEST else 1.0
+        numbers = [scale * number for number in entries.values()]
+        if (
+            self._highs.addRow(scale * low, scale * high, len(entries), [*entries], numbers)
+            != _ERROR
+        ):
+            self._scales.append(scale)
+        else:
+            # An empty row stands in, so that the later ones keep their positions.
+            self._highs.addRow(-math.inf, math.inf, 0, [], [])
+            self._scales.append(None)
 
     def add_column(
         self, cost: float, entries: Mapping[int, float], low: float = 0, high: float = math.inf
     ) -> None:
-        self._highs.addCol(cost, low, high, len(entries), [*entries], [*entries.values()])
+        numbers = [number * (self._scales[row] or 0) for row, number in entries.items()]
+        if self._highs.addCol(cost, low, high, len(entries), [*entries], numbers) == _ERROR:
+            self._highs.addCol(0, 0, 0, 0, [], [])
+            self._lacks_a_column = True
 
     def drop_rows(self, positions: Sequence[int]) -> None:
         """The later rows move up."""
         self._highs.deleteRows(len(positions), positions)
+        for position in sorted(positions, reverse=True):
+            del self._scales[position]
 
     def require_whole(self, near: Sequence[float], reach: int, nodes: int) -> None:
         """From now on, each column is a whole number within reach of this point.
@@ -56,9 +79,12 @@ class Program:
             self._highs.setOptionValue(name, value)
 
     def solve(self) -> Solution | None:
-        """None unless an optimum was found."""
+        """None unless an optimum of the whole program was found."""
+        if self._lacks_a_column or None in self._scales:
+            return None
         self._highs.run()
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         found = self._highs.getSolution()
-        return Solution(self._highs.getObjectiveValue(), found.col_value, found.row_dual)
+        duals = [dual * (scale or 0) for dual, scale in zip(found.row_dual, self._scales)]
+        return Solution(self._highs.getObjectiveValue(), found.col_value, duals)

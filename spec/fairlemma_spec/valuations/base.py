@@ -41,6 +41,10 @@ class Valuation(ABC):
     def mapped(self, change: Change) -> Self:
         """The valuation of the same shape, with ``change`` applied to each amount in turn."""
 
+    def stands_for(self) -> type:
+        """Its class; or in a proof, the class that an ordinary run would have in its place."""
+        return type(self)
+
     def amounts(self) -> list[Number]:
         """The numbers that it is made of: values, budgets, weights, costs and bonuses."""
         found: list[Number] = []
@@ -105,6 +109,18 @@ class Valuation(ABC):
     def ranking(self) -> tuple[int, ...]:
         """The goods from best to worst, by their value alone."""
         return tuple(sorted(range(self.n_goods), key=self.singles.__getitem__, reverse=True))
+
+    def is_valued(self, good: int) -> bool:
+        """Whether a good adds something to some set. A complement may add nothing on its own."""
+        return self.singles[good] > 0 or (not self.is_subadditive and self._adds_to_some_set(good))
+
+    def _adds_to_some_set(self, good: int) -> bool:
+        table = self._table
+        return any(table[mask | 1 << good] > value for mask, value in enumerate(table))
+
+    @cached_property
+    def _table(self) -> list[Number]:
+        return self.table()
 
     def best_outside(self, taken: Collection[int]) -> int | None:
         """A good that is worth most alone, of those not taken; None if all are."""

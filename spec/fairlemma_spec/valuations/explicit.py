@@ -56,6 +56,9 @@ class BySize(_Listed):
     def select(self, goods: Sequence[int]) -> Self:
         return replace(self, values=self.values[: len(goods) + 1])
 
+    def _adds_to_some_set(self, good: int) -> bool:
+        return self.total > 0
+
     @cached_property
     def _gains(self) -> list[Number]:
         return [larger - smaller for smaller, larger in pairwise(self.values)]

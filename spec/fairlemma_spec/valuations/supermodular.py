@@ -57,6 +57,9 @@ class Complements(Valuation):
         )
         return sum(map(self.values.__getitem__, held)) + sum(earned)
 
+    def _adds_to_some_set(self, good: int) -> bool:
+        return any(bonus and good in group for group, bonus in zip(self.groups, self.bonuses))
+
     def select(self, goods: Sequence[int]) -> Self:
         whole = [k for k, group in enumerate(self.groups) if set(group) <= set(goods)]
         return replace(

@@ -25,7 +25,7 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import KEYS
 from fairlemma_spec.notions import is_users_claim
 from fairlemma_spec.numbers import Unknown
-from fairlemma_spec.text import place_of, raised
+from fairlemma_spec.places import place_of, raised
 
 if TYPE_CHECKING:
     from fairlemma.exploring.jobs import Job
@@ -72,8 +72,11 @@ class _Allocator:
 
     def _explore(self, job: Job) -> tuple[object]:
         """With an id and an instance, it looks for the cause of that failure."""
-        from fairlemma.exploring import allocators, causes, conduct, jobs
+        from fairlemma.exploring import allocators, causes, jobs
+        from fairlemma.exploring.self_test import failed_safeguard
+        from fairlemma.exploring.watcher import Watcher
         from fairlemma.targets.claims import resolve
+        from fairlemma_proofs.symbolic.explorer import Coverage
 
         domain, portable, *failure = job.about
         asked = [*map(self._claim, portable.values())]
@@ -85,17 +88,14 @@ class _Allocator:
         own += [domain.assumption.function] if domain.assumption else []
         # A function that was sent as an object may have another name here.
         claims = [replace(*resolve(one, self._folder), id=id) for id, one in zip(portable, asked)]
-        target = allocators.Target(
-            self._allocate,
-            conduct.Conduct([self._function, *own]),
-            domain,
-            claims,
-            self._setup["partial"],
-            self._setup.get("rejects", ()),
-        )
-        if failure:
-            return (causes.cause_of(target, failure[0], failure[1], job),)
-        return (jobs.explored(allocators.Runs(target, job.size), job),)
+        if why := failed_safeguard():
+            return (None if failure else Coverage(obstacle=why),)
+        with Watcher([self._function, *own]) as watcher:
+            partial, rejects = self._setup["partial"], self._setup.get("rejects", ())
+            target = allocators.Target(self._allocate, watcher, domain, claims, partial, rejects)
+            if failure:
+                return (causes.cause_of(target, failure[0], failure[1], job),)
+            return (jobs.explored(allocators.Runs(target, job.size), job),)
 
     def _allocate(
         self, values: Sequence[Sequence[Any]], instance: Callable[[], Instance]

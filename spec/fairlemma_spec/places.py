@@ -1,0 +1,86 @@
+"""Where code lives: whether it is installed or ours, and the line in it that a message names."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import site
+import sys
+import sysconfig
+from collections.abc import Callable, Iterable
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from traceback import FrameSummary, StackSummary, format_exception_only, walk_tb
+from typing import Any
+
+_GO_BETWEENS = ("icontract", "fractions", "functools", "importlib", "asyncio", "concurrent")
+"""Libraries whose frames stand between the code under test and ours."""
+
+
+def _real(path: str) -> Path:
+    return Path(os.path.normcase(os.path.realpath(path)))
+
+
+@cache
+def _library_folders() -> set[Path]:
+    standard = (sysconfig.get_path(key) for key in ("stdlib", "platstdlib", "purelib", "platlib"))
+    folders = {*map(_real, (*standard, *site.getsitepackages(), site.getusersitepackages()))}
+    # On Windows the list has the environment's own folder, which may be a project's too.
+    return folders - {_real(sys.prefix), _real(sys.base_prefix)}
+
+
+@cache
+def is_installed(file: str) -> bool:
+    """Whether a file lies in this interpreter's standard library, or among its packages."""
+    if file.startswith("<"):
+        return file.startswith("<frozen")
+    return not _library_folders().isdisjoint(_real(file).parents)
+
+
+@cache
+def _engine() -> set[Path]:
+    places: list[str] = []
+    for name in "fairlemma", "fairlemma_proofs", "fairlemma_spec", *_GO_BETWEENS:
+        if spec := find_spec(name):
+            places += spec.submodule_search_locations or [spec.origin or ""]
+    return {*map(_real, places)}
+
+
+@cache
+def _is_engine(file: str) -> bool:
+    if file.startswith(("<frozen", "<string")):
+        return True
+    path = _real(file)
+    return not _engine().isdisjoint([path, *path.parents])
+
+
+def place_of(frames: Iterable[FrameSummary]) -> str:
+    """The last of these frames that lies in the code under test, as "function (file:line)"."""
+    theirs = [frame for frame in frames if not _is_engine(frame.filename)]
+    if not theirs:
+        return ""
+    return f"{theirs[-1].name} ({Path(theirs[-1].filename).name}:{theirs[-1].lineno})"
+
+
+def at(words: str, place: str | None) -> str:
+    """Words on what some code does, with the place if it is known."""
+    return f"{words}, in {place}" if place else words
+
+
+def raised(error: BaseException) -> tuple[str, str]:
+    """An error on one line, and where the code under test raised it."""
+    frames = StackSummary.extract(walk_tb(error.__traceback__), lookup_lines=False)
+    message = "".join(format_exception_only(error)).strip().split("\n")[0][:300]
+    # Where a recursion or the memory runs out is a matter of chance.
+    return message, "" if isinstance(error, RecursionError | MemoryError) else place_of(frames)
+
+
+def signature_of(function: Callable[..., Any], *, follow_wrapped: bool = True) -> inspect.Signature:
+    """From Python 3.14, a plain call would evaluate annotations, whose names may not exist."""
+    options: dict[str, Any] = {"follow_wrapped": follow_wrapped}
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        options["annotation_format"] = Format.FORWARDREF
+    return inspect.signature(function, **options)
