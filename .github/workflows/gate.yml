@@ -8,11 +8,15 @@ jobs:
   gate:
     runs-on: ubuntu-latest
     timeout-minutes: 20
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.12", "3.13", "3.14"]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.python }}
       - run: pip install -c constraints.txt .
       - run: >-
           fairlemma verify --seed 1 --examples 8000 --store reports/found
@@ -22,7 +26,11 @@ jobs:
       - if: ${{ !cancelled() }}
         run: cat reports/verify.md reports/prove.md >> "$GITHUB_STEP_SUMMARY"
       - if: ${{ !cancelled() }}
-        uses: actions/upload-artifact@v4
+        uses: actions/upload-artifact@v7
         with:
-          name: reports
+          name: reports-${{ matrix.python }}
           path: reports
+      - if: ${{ !cancelled() }}
+        run: pip install -c constraints.txt -e ".[test]"
+      - if: ${{ !cancelled() }}
+        run: python .ci/readme.py && pytest -n auto -m "interpreter and not long"

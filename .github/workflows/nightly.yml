@@ -10,11 +10,15 @@ jobs:
   search:
     runs-on: ubuntu-latest
     timeout-minutes: 90
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.12", "3.13", "3.14"]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.python }}
       - run: pip install -c constraints.txt .
       - run: >-
           fairlemma verify --budget 1800 --store reports/found --save-tightest reports/tightest
@@ -22,18 +26,23 @@ jobs:
       - if: ${{ !cancelled() }}
         run: cat reports/verify.md >> "$GITHUB_STEP_SUMMARY"
       - if: ${{ !cancelled() }}
-        uses: actions/upload-artifact@v4
+        uses: actions/upload-artifact@v7
         with:
-          name: reports
+          name: reports-${{ matrix.python }}
           path: reports
   mutation:
     runs-on: ubuntu-latest
     timeout-minutes: 90
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.12", "3.13", "3.14"]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.python }}
       - run: pip install -c constraints.txt -e ".[test,mutation]"
       - run: pytest -n auto -m long
-      - run: python benchmarks/mutation.py --per-line 1
+      - if: ${{ matrix.python == '3.11' }}
+        run: python benchmarks/mutation.py --per-line 1

@@ -1,4 +1,4 @@
-"""Ctrl-C, at the moments when a KeyboardInterrupt would do harm."""
+"""Ctrl-C and SIGTERM, at the moments when a KeyboardInterrupt would do harm."""
 
 from __future__ import annotations
 
@@ -9,24 +9,64 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 @contextmanager
-def halted_by_ctrl_c() -> Iterator[threading.Event]:
-    """Inside z3's bindings a KeyboardInterrupt is lost, or becomes another error, and in a
-    job it would lose the paths followed. So the first Ctrl-C only sets a flag."""
-    halt, previous = threading.Event(), signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield halt
+def sigterm_as_ctrl_c() -> Iterator[None]:
+    """SIGTERM is how CI cancels a job, which should still report what it has found."""
+    if not _is_main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
         return
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+class Halt(threading.Event):
+    """It is set once the user has asked to stop."""
+
+    is_waiting = False
+
+    @contextmanager
+    def at_once(self) -> Iterator[None]:
+        """For a wait in which nothing is lost: a request to stop raises KeyboardInterrupt."""
+        self.is_waiting = True
+        try:
+            if self.is_set():
+                raise KeyboardInterrupt
+            yield
+        finally:
+            self.is_waiting = False
+
+
+@contextmanager
+def halted_by_ctrl_c() -> Iterator[Halt]:
+    """Inside z3's bindings a KeyboardInterrupt is lost, or becomes another error, and while paths
+    are counted it could drop some. So the first request to stop only sets a flag."""
+    halt, numbers = Halt(), (signal.SIGINT, signal.SIGTERM) if _is_main_thread() else ()
+    previous = {k: signal.getsignal(k) for k in numbers}
+    previous = {k: one for k, one in previous.items() if one is signal.default_int_handler}
+
+    def restore() -> None:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
     def note(*_: object) -> None:
-        signal.signal(signal.SIGINT, previous)
+        restore()
         halt.set()
+        if halt.is_waiting:
+            raise KeyboardInterrupt
 
-    signal.signal(signal.SIGINT, note)
+    for number in previous:
+        signal.signal(number, note)
     try:
         yield halt
     finally:
-        signal.signal(signal.SIGINT, previous)
+        restore()
 
 
 @contextmanager

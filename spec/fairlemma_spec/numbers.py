@@ -6,8 +6,9 @@ import math
 import numbers
 import re
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -21,6 +22,8 @@ Number: TypeAlias = int | Fraction
 
 MAX_DIGITS = 4000
 """The longest written number, and the largest exponent, that is read."""
+_STORED_DIGITS = 100_000
+_most_digits = ContextVar("most_digits", default=MAX_DIGITS)
 
 _WRITTEN = re.compile(r"[+-]?(?:\d+/\d+|(?:\d+\.?\d*|\.\d+)(?:[eE](?P<exponent>[+-]?\d+))?)")
 
@@ -75,9 +78,31 @@ def exact(value: object) -> Number:
     return simplest(value if isinstance(value, Fraction) else _parse(str(value).strip()))
 
 
+@contextmanager
+def long_numbers() -> Iterator[None]:
+    """For reading what we wrote ourselves, from an instance that a program may have built."""
+    token = _most_digits.set(_STORED_DIGITS)
+    try:
+        yield
+    finally:
+        _most_digits.reset(token)
+
+
+def _check_length(text: str) -> None:
+    if len(text) > _most_digits.get():
+        raise InputError(f"{brief(text)} is longer than {_most_digits.get()} characters")
+
+
+def read_whole(text: str) -> int:
+    """Decimal is exempt from the interpreter's limit on the digits of an int."""
+    if len(text) < 600:
+        return int(text)
+    _check_length(text)
+    return int(Decimal(text))
+
+
 def _parse(text: str) -> Fraction:
-    if len(text) > MAX_DIGITS:
-        raise InputError(f"{brief(text)} is longer than {MAX_DIGITS} characters")
+    _check_length(text)
     written = _WRITTEN.fullmatch(text)
     if not written:
         finite = "finite " if text.lower().lstrip("+-") in ("nan", "inf", "infinity") else ""
@@ -85,7 +110,8 @@ def _parse(text: str) -> Fraction:
     if abs(int(written["exponent"] or 0)) > MAX_DIGITS:
         raise InputError(f"{brief(text)} has an exponent beyond ±{MAX_DIGITS}")
     try:
-        return Fraction(text)
+        top, _, bottom = text.partition("/")
+        return Fraction(read_whole(top), read_whole(bottom)) if bottom else Fraction(Decimal(top))
     except ZeroDivisionError:
         raise InputError(f"{brief(text)} divides by zero") from None
 

@@ -9,7 +9,10 @@ _LISTED = 12
 
 def brief(value: object, width: int = 40) -> str:
     """A user's value, short enough for a one-line message."""
-    text = repr(value)
+    try:
+        text = repr(value)
+    except ValueError:
+        return f"a {type(value).__name__} with a very long number in it"
     return text if len(text) <= width else text[: width - 1] + "…"
 
 

@@ -16,6 +16,8 @@ from fairlemma.files import store
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import notion
 
+pytestmark = pytest.mark.interpreter
+
 ROBIN = "prove --target poorest_first.py:round_robin --workers 1"
 LARGEST = "largest_first.py:largest_first --domain identical --domain ordered --workers 1"
 
@@ -381,7 +383,7 @@ def test_a_helper_is_watched_whatever_its_folder_is_called(prove, folder, name, 
     [
         ("import sys; sys.setprofile = lambda _: None", "does not notice code with no source"),
         ("import gc; gc.get_referents = lambda *_: []", "does not notice state"),
-        ("import ast; ast.NodeTransformer.visit = lambda _, tree: tree", "refuses harmless code"),
+        ("import ast; ast.NodeTransformer.visit = lambda _, tree: tree", "does not notice a type"),
     ],
 )
 def test_a_safeguard_that_does_not_fire_leaves_the_proof_undecided(prove, sabotage, words):

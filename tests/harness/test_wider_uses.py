@@ -265,10 +265,10 @@ def test_audit_shows_the_worst_violation_and_not_the_first():
     assert (found.tightness, found.counterexample.agents) == (9, [1, 2])
 
 
-def test_with_fewer_goods_than_agents_the_best_product_and_minimum_are_zero():
+def test_with_fewer_goods_than_agents_the_best_minimum_is_zero_and_the_product_still_counts():
     instance = Instance.additive([[a + g + 1 for g in range(7)] for a in range(8)])
     report = audit(instance, [*([good] for good in range(7)), []], ["nash", "egalitarian"])
-    assert report["nash"].status == report["egalitarian"].status == "vacuous"
+    assert (report["nash"].status, report["egalitarian"].status) == ("violated", "vacuous")
 
 
 def by_the_quotient(rows):

@@ -1,3 +1,4 @@
+import sys
 from collections import Counter
 from itertools import product
 
@@ -13,11 +14,15 @@ from fairlemma_proofs.symbolic.unknowns import Unknowns
 from fairlemma_spec.numbers import sqrt
 from fairlemma_spec.oracles.maximin import shares
 
+pytestmark = pytest.mark.interpreter
+
 
 def test_every_order_of_three_unknowns_is_one_path():
     unknowns = Unknowns(Walk(), 1, 3)
     rankings = list(unknowns.walk.paths(lambda: unknowns.instance().valuations[0].ranking))
-    assert len(rankings) == len(set(rankings)) == 6
+    # From Python 3.13, a sort asks whether some neighbours are equal, which splits two orders.
+    assert len(set(rankings)) == 6
+    assert len(rankings) == (6 if sys.version_info < (3, 13) else 8)
 
 
 def test_a_root_compares_consistently_and_tightly():

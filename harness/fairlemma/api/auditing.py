@@ -95,7 +95,8 @@ def _judged(claim: Claim, division: Allocation) -> ClaimResult:
         claim.id, Status.VIOLATED, instance, division.lists(), "", None, blank.statement
     )
     with nullcontext() if is_users_claim(claim.id) else worst_first():
-        result = blank.on_one_instance(verdict := claim.on(None, division), failure)
+        verdict = claim.on(None, division)
+        result = blank.on_one_instance(claim.told(verdict), failure)
         alpha = best_alpha(claim.id, division, verdict) if verdict.holds is False else None
     if alpha is not None and alpha != math.inf:
         shown = alpha if isinstance(alpha, float) else to_json(alpha)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from fairlemma.results import Counterexample, Status, TargetRun
-from fairlemma.targets import adapters, rounding
+from fairlemma.targets import adapters, precision
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.allocation import Allocation
@@ -52,14 +52,13 @@ class Call:
             if verdict.holds is None:
                 log.warning("%s is undecided for a call of %s", claim.id, self.run.target)
             elif not verdict.holds:
-                on_floats = self.run.numbers == "float"
-                is_rounding = on_floats and rounding.turns_on_rounding(claim, allocation, verdict)
+                loss = precision.guessed(claim, allocation, verdict, self.run)
                 return replace(
                     blank,
                     claim=claim.id,
                     statement=claim.statement_in(setting),
                     allocation=allocation.lists(),
-                    notes=[rounding.NOTE] * is_rounding,
+                    notes=[loss.note] if loss else [],
                 ).witnessed(verdict)
         return None
 

@@ -166,15 +166,26 @@ def _report(
 ) -> WorstReport:
     report, how, started = campaign.run(progress), campaign.settings, time.monotonic()
     claims, notes, results = {one.id: one for one in report.claims}, [*report.notes], []
+    imprecise: list[Worst] = []
     measured = {n: claims[id] for n, id in subject.ids.items() if id in claims}
     seconds = (how.budget or math.inf) / len(subject.ids) / 2
     for done, (n, result) in enumerate(measured.items()):
-        case = campaign.tally.of(result.id).tightest
+        evidence = campaign.tally.of(result.id)
+        case, lossy = evidence.tightest, campaign.tally.of(subject.imprecise_ids[n])
+        found_by = "tracing" if evidence.is_traced else "climb"
         progress(f"shrinking {result.id}", done / len(measured))
         try:
-            worst = case and polished(
-                subject, case, seconds * how.shrink * (not report.interrupted)
-            )
+            share = seconds if how.shrink and not report.interrupted else 0
+            worst = case and polished(subject, case, share, found_by)
+            if lossy.tightest and (lossy.tightness or 0) > (evidence.tightness or 0):
+                found_by = "tracing" if lossy.is_traced else "climb"
+                other = polished(subject, lossy.tightest, share / 2, found_by, is_imprecise=True)
+                if other and not (worst and worst.exact.is_as_bad_as(other.exact)):
+                    # Shrinking may have left the large values behind, and kept the ratio.
+                    if other.found.notes:
+                        imprecise.append(other)
+                    else:
+                        worst = other
         except KeyboardInterrupt:
             report, notes = replace(report, interrupted=True), [*{*notes, INTERRUPTED}]
             break
@@ -196,9 +207,12 @@ def _report(
             report, notes = replace(report, interrupted=True), [*notes, INTERRUPTED]
     if how.store:
         folder = how.store / "worst"
-        results = [replace(r, found=store.keep(r.found, folder, notes.append)) for r in results]
+        for some in results, imprecise:
+            some[:] = [replace(r, found=store.keep(r.found, folder, notes.append)) for r in some]
     if subject.is_gate and results:
-        claims.setdefault(subject.claim, _gate(subject.blank, [*measured.values()], results))
+        claims.setdefault(
+            subject.claim, _gate(subject.blank, [*measured.values()], [*results, *imprecise])
+        )
     report = replace(
         report,
         claims=[*claims.values()],
@@ -217,6 +231,7 @@ def _report(
         claim=subject.claim,
         meaning=meaning,
         results=results,
+        imprecise=imprecise,
         is_to_be_proved=bool(proving),
     )
 

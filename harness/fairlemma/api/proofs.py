@@ -38,7 +38,8 @@ def proved(
     progress: Progress = lambda *_: None,
 ) -> results.Report:
     """With no target, the first claim is taken for one if it names code."""
-    if target is None and claims and (callable(claims[0]) or is_users_claim(str(claims[0]))):
+    first = claims[0] if claims and target is None else ""
+    if callable(first) or (paper is None and is_users_claim(str(first))):
         target, *claims = claims
     if target is None and calling.command is None:
         from fairlemma.proving import papers

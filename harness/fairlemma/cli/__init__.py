@@ -11,6 +11,7 @@ import typer
 
 from fairlemma.cli import defaults, instances, searches, stored
 from fairlemma.cli.groups import with_groups
+from fairlemma.interrupts import sigterm_as_ctrl_c
 from fairlemma_spec.errors import InputError, WorkLimitError
 
 app = typer.Typer(
@@ -66,11 +67,17 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="fairlemma")
+        with sigterm_as_ctrl_c():
+            app(arguments, prog_name="fairlemma")
     except InputError as error:
         _leave(2, f"error: {error}")
     except WorkLimitError as error:
         _leave(3, f"undecided: {error}")
+    except OSError as error:
+        from fairlemma.cli.output import discard
+
+        discard(sys.stdout)
+        _leave(2, f"error: {error}")
     except MemoryError:
         _leave(2, "error: there is not enough memory for this input")
 

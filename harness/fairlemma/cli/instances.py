@@ -44,7 +44,8 @@ def allocate(
     for text in division.report.notes:
         note(text)
     if csv and division.bundles:
-        write_atomically(csv, as_csv(instance, division.bundles))
+        with reporter.writing():
+            write_atomically(csv, as_csv(instance, division.bundles))
     reporter.finish(
         division.report,
         lambda report: divisions.allocation(

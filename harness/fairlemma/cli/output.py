@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn, TextIO
@@ -23,6 +24,7 @@ from fairlemma.papers.finding import find
 from fairlemma.reports import ci, wording
 from fairlemma.reports.console import terminal
 from fairlemma.results import Report
+from fairlemma_spec.errors import InputError
 
 _LINE_SECONDS = 10
 
@@ -32,14 +34,23 @@ class _Console(Console):
         raise BrokenPipeError
 
 
+def discard(stream: TextIO) -> None:
+    """Send what is left for a stream to nowhere, or Python would fail on it again at its exit."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 @contextmanager
 def _while_read(stream: TextIO) -> Iterator[None]:
     """A reader that has left, as `head` does, changes neither the files nor the exit code."""
     try:
         yield
         stream.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    except OSError as error:
+        discard(stream)
+        # On Windows a closed pipe gives EINVAL.
+        if stream is sys.stdout and error.errno not in (None, errno.EPIPE, errno.EINVAL):
+            raise InputError(f"standard output cannot be written: {error.strerror}") from None
 
 
 def show(output: Iterable[Text] | str) -> None:
@@ -70,6 +81,15 @@ class Reporter:
             check_writable(path)
         check_apart(written, [*reads, outputs.known_failures])
         self._known = known.read(outputs.known_failures) if outputs.known_failures else []
+        self._failed_writes: list[InputError] = []
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """One write that fails costs nothing else. It is named at the end."""
+        try:
+            yield
+        except InputError as error:
+            self._failed_writes.append(error)
 
     def finish(
         self,
@@ -83,16 +103,26 @@ class Reporter:
         if self._known:
             report = known.apply(self._known, report, find(paper).claims)
         lines = lines or partial(terminal.report, verbose=outputs.verbose)
-        show(as_json(document(report)) if outputs.json else lines(report))
-        if outputs.junit:
-            write_atomically(outputs.junit, ci.junit(report))
-        if outputs.markdown:
-            write_atomically(outputs.markdown, ci.markdown(report))
-        if outputs.html:
-            from fairlemma.reports.html import render
+        with self.writing():
+            show(as_json(document(report)) if outputs.json else lines(report))
+        for path, render in (
+            (outputs.junit, ci.junit),
+            (outputs.markdown, ci.markdown),
+            (outputs.html, lambda report: _page(report, **page)),
+        ):
+            if path:
+                with self.writing():
+                    write_atomically(path, render(report))
+        for error in self._failed_writes:
+            note(str(error), "error: ")
+        # A violation matters more than a report that is missing.
+        raise typer.Exit(2 if self._failed_writes and not report.failures else report.exit_code)
 
-            write_atomically(outputs.html, render(report, **page))
-        raise typer.Exit(report.exit_code)
+
+def _page(report: Report, **more: Any) -> str:
+    from fairlemma.reports.html import render
+
+    return render(report, **more)
 
 
 @contextmanager

@@ -45,7 +45,10 @@ def verify(
     campaign = of_paper(paper, claims or (), classes, limits, search)
     report = _run(campaign)
     if save_tightest:
-        saved = [store.save(one, save_tightest / store.named(one)) for one in campaign.tightest()]
+        saved = []
+        for found in campaign.tightest():
+            with reporter.writing():
+                saved.append(store.save(found, save_tightest / store.named(found)))
         count = counted(len(saved), "claim")
         note = f"The tightest instances, for {count}, are in {save_tightest}."
         report = replace(report, notes=[*report.notes, note])
@@ -145,7 +148,8 @@ def worst(
             target, claim or (), paper, calling, problem, limits, search, tell, prove=prove
         )
     if latex:
-        write_atomically(latex, words.latex(report))
+        with reporter.writing():
+            write_atomically(latex, words.latex(report))
     reporter.finish(report, console.lines, paper=paper)  # type: ignore[arg-type]
 
 

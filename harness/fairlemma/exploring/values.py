@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise, permutations
+from itertools import pairwise
 from typing import Any
 
 from fairlemma import shapes
@@ -61,8 +61,10 @@ class Values(Unknowns):
     def _levelled(self, agent: int) -> Sequence[Any]:
         name, choose, domain = self._levels or "", self.walk.choose, self._domain
         if name == "borda":
-            orders = [*permutations(shapes.scores(self.m, domain.shapes))]
-            return [self._sign * score for score in orders[choose(name, len(orders))]]
+            left = shapes.scores(self.m, domain.shapes)[::-1]
+            if "ordered" not in domain.shapes:
+                left = [left.pop(choose(name, len(left))) for _ in range(self.m)]
+            return [self._sign * score for score in left]
         levels: list[Any] = [self._unknown("one"), self._unknown("other")]
         if name != "bivalued":
             levels = [(self._sign or 1) * one for one in shapes.levels(name, domain.setting.items)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import json
 import platform
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,7 +16,7 @@ from typing import Any
 from fairlemma import options
 from fairlemma.files.reading.limits import Digits
 from fairlemma.files.reading.sources import Note, about, decode, parse_json, read_bytes
-from fairlemma.files.writing import as_json, write_atomically
+from fairlemma.files.writing import as_json, dumps, write_atomically
 from fairlemma.results import (
     Counterexample,
     PaperRun,
@@ -32,6 +31,7 @@ from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import reruns
 from fairlemma_spec.notions.catalogue import ON_TWO_RUNS
+from fairlemma_spec.numbers import long_numbers
 from fairlemma_spec.text import brief
 
 FORMAT = 2
@@ -70,7 +70,7 @@ def file_name(counterexample: Counterexample) -> str:
         essence += run.call
     if isinstance(run, PaperRun) and run.paper:
         essence.append(run.paper)
-    digest = hashlib.sha256(json.dumps(essence).encode()).hexdigest()[:6]
+    digest = hashlib.sha256(dumps(essence).encode()).hexdigest()[:6]
     return named(counterexample, f"-{digest}")
 
 
@@ -113,11 +113,12 @@ def violations(folder: Path, note: Note) -> Iterator[Counterexample]:
 
 
 def load(source: str | Path) -> Counterexample:
-    with about(source):
+    with about(source), long_numbers():
         data = parse_json(decode(read_bytes(source), None, lambda _: None))
         return replace(from_document(data), file=str(source))
 
 
+@long_numbers()
 def from_document(data: object) -> Counterexample:
     if not isinstance(data, Mapping) or type(data.get("format")) is not int:
         raise InputError('this is not a stored counterexample: it has no "format"')

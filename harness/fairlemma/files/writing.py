@@ -8,8 +8,10 @@ import re
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from fairlemma_spec.errors import InputError
+from fairlemma_spec.numbers import show
 
 
 def write_atomically(path: Path, text: str) -> None:
@@ -55,9 +57,26 @@ def check_apart(written: Iterable[Path | None], read: Iterable[str | Path | None
         others.append((path, "writes something else to"))
 
 
+def dumps(data: object, **how: Any) -> str:
+    """``json.dumps``, also for whole numbers with more digits than the interpreter will write."""
+    try:
+        return json.dumps(data, **how)
+    except ValueError:
+        mark = secrets.token_hex(8)
+
+    def spelt(value: object) -> object:
+        if isinstance(value, dict):
+            return {key: spelt(one) for key, one in value.items()}
+        if isinstance(value, list | tuple):
+            return [*map(spelt, value)]
+        return f"{mark}{show(value)}{mark}" if type(value) is int else value
+
+    return json.dumps(spelt(data), **how).replace(f'"{mark}', "").replace(f'{mark}"', "")
+
+
 def as_json(data: object) -> str:
     """Indented JSON in which each list of numbers stays on one line."""
-    text = json.dumps(data, indent=2, allow_nan=False)
+    text = dumps(data, indent=2, allow_nan=False)
     # A JSON string cannot hold a raw line break, so this never matches inside one.
     return re.sub(r'\[\n([-\d\s,"/]+)\]', _one_line, text) + "\n"
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import threading
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -31,6 +32,9 @@ from fairlemma_spec.valuations import Additive, Valuation
 from fairlemma_spec.valuations.queries import uncounted
 
 T = TypeVar("T")
+
+Z3_LOCK = threading.RLock()
+"""A paper's terms live in z3's one global context, and two threads in it abort the interpreter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +187,16 @@ class Paper:
     def headings(self) -> dict[str, tuple[str, str]]:
         return {c.id: (part.title, part.notation) for part in self.sections for c in part.claims}
 
+    @property
+    def proofs(self) -> Any:
+        """What its outline gives, if anything. It is made once, since z3's terms are in it."""
+        with Z3_LOCK:
+            return self._proofs
+
+    @cached_property
+    def _proofs(self) -> Any:
+        return self.outline.proofs and self.outline.proofs()
+
     def is_called(self, name: str | None) -> bool:
         return loading.is_same(name or "", self.name or "")
 
@@ -194,7 +208,7 @@ class Paper:
     def listed(self, patterns: Iterable[str]) -> list[Section]:
         """The sections, with the statements that only its proofs bear on, cut down to some ids."""
         every = [*self.sections]
-        if self.outline.proofs and (proofs := self.outline.proofs()).statements:
+        if (proofs := self.proofs) and proofs.statements:
             others = (Claim(id, text, lambda _: TRIVIAL) for id, text in proofs.statements.items())
             every.append(Section(proofs.heading[0], proofs.heading[1], tuple(others)))
         chosen = select(patterns, {claim.id: claim for part in every for claim in part.claims})

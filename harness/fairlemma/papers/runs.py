@@ -172,7 +172,7 @@ class Run:
                 results.append(blank.on_one_instance(verdict, self.write_up(claim.id)))
             else:
                 plain = Counterexample(claim.id, Status.HOLDS, self.instance, None, "")
-                result = blank.on_one_instance(verdict, plain)
+                result = blank.on_one_instance(claim.told(verdict), plain)
                 results.append(result if claim.id in verdicts else replace(result, examples=0))
         faulted = (blank for blank in (RETURNS, DIVIDES) if blank.id in self.faults)
         return results + [
@@ -196,4 +196,4 @@ def write_up(
         claim.statement_in(ledger.instance.setting),
         step=step,
         notes=[claim.erratum] if claim.erratum else [],
-    ).witnessed(entry.outcome)
+    ).witnessed(claim.told(entry.outcome))

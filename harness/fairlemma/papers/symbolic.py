@@ -19,7 +19,7 @@ USUAL_SIZE = Size(2, 3)
 
 
 def declared_runs(paper: Paper) -> Sequence[SymbolicRun]:
-    return paper.outline.proofs().runs if paper.outline.proofs else ()
+    return paper.proofs.runs if paper.proofs else ()
 
 
 def runs_of(paper: Paper) -> Sequence[SymbolicRun]:

@@ -126,6 +126,6 @@ class Trace:
             False: "refuted" if claim.expected_false else "violated",
             None: "undecided",
         }[verdict.holds]
-        witness = verdict.witness if status != "vacuous" else None
+        witness = claim.told(verdict).witness if status != "vacuous" else None
         text = witness.describe(self._instance) if witness else claim.statement
         return {"id": claim.id, "status": status, "text": text}

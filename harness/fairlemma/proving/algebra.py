@@ -7,6 +7,7 @@ from dataclasses import replace
 from threading import Event
 from typing import Any
 
+from fairlemma.papers.paper import Z3_LOCK
 from fairlemma.proving.proof import Proof
 from fairlemma.results import Status
 from fairlemma.search.campaigns.campaign import Progress
@@ -65,6 +66,7 @@ def proofs(
             f"the step “{failed[0]['title']}” {trouble}" if failed else None,
             [{"premise": name, "standing": standing} for name, standing in standings.items()],
             checked,
+            condition="premises that are not proved for all n",
         )
 
 
@@ -83,7 +85,7 @@ def settled(algebra: Sequence[Proof], others: Sequence[Proof]) -> list[Proof]:
                     proof, status=Status.UNDECIDED, reason=f"its premise {name} is {status}"
                 )
         is_whole = all(name in by_id and by_id[name].status is Status.PROVED for name in names)
-        return replace(proof, status=Status.PROVED) if is_whole else proof
+        return replace(proof, status=Status.PROVED, condition=None) if is_whole else proof
 
     for _ in algebra:
         by_id = {id: settle(p) if p.status is Status.CONDITIONAL else p for id, p in by_id.items()}
@@ -95,7 +97,8 @@ def _is_in_doubt(proof: Proof) -> bool:
 
 
 def _checked(step: Any) -> dict[str, Any]:
-    result, least = step.check(), step.least_constant()
+    with Z3_LOCK:
+        result, least = step.check(), step.least_constant()
     return {
         "title": step.title,
         "method": step.method,

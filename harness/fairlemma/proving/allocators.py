@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+from fairlemma import shapes
 from fairlemma.domain import Domain, overlap
 from fairlemma.interrupts import halted_by_ctrl_c
 from fairlemma.options import Proving
@@ -34,6 +35,8 @@ from fairlemma.targets.allocator import Allocator, key_of
 from fairlemma_proofs.symbolic.explorer import ENDLESS
 from fairlemma_spec.errors import InputError, Mistake
 from fairlemma_spec.model.instance import Instance
+
+_MOST_DIGITS = 8
 
 
 def prove(allocator: Allocator, how: Proving, progress: Progress = lambda *_: None) -> Report:
@@ -71,7 +74,22 @@ def _sized(allocator: Allocator, how: Proving) -> Domain:
     agents, goods = map(overlap, how.spans or usual, (domain.agents, domain.goods))
     if not (agents and goods):
         raise InputError(f"{allocator.name} takes no instance of these sizes")
+    _refuse_too_many(domain, Size(agents[1], goods[1]), how)
     return replace(domain, agents=agents, goods=goods)
+
+
+def _refuse_too_many(domain: Domain, size: Size, how: Proving) -> None:
+    """Where there are few values, each instance is a path of its own, and can be counted."""
+    for name in {*domain.shapes} & {*shapes.LEVELS} if "ordered" not in domain.shapes else ():
+        levels = len(shapes.levels(name, domain.setting.items)) if name != "bivalued" else 2
+        rows = math.factorial(min(size.goods, 99)) if name == "borda" else levels**size.goods
+        digits = math.log10(rows) * (1 if "identical" in domain.shapes else size.agents)
+        if digits > _MOST_DIGITS and (not how.budget or (name == "borda" and size.goods > 10)):
+            raise InputError(
+                f"there are over 10^{int(digits)} instances with {name} values at {size.short}, "
+                "and a proof takes a path for each; ask for fewer agents or goods, or add "
+                "--domain ordered"
+            )
 
 
 def _scope(domain: Domain) -> str:

@@ -8,10 +8,10 @@ from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
-from threading import Event
 from typing import Any
 
 from fairlemma.exploring.jobs import Job
+from fairlemma.interrupts import Halt
 from fairlemma.options import Proving, cores
 from fairlemma.results import Size, frontier
 from fairlemma.search.campaigns.campaign import Progress
@@ -67,7 +67,7 @@ class Exploration:
 
 
 def explore(
-    subject: Subject, plan: Sequence[Exploration], how: Proving, progress: Progress, halt: Event
+    subject: Subject, plan: Sequence[Exploration], how: Proving, progress: Progress, halt: Halt
 ) -> None:
     """Fill in each exploration, until the budget ends."""
     deadline, stop = time.time() + (how.budget or math.inf), "time ran out"
@@ -97,12 +97,17 @@ def explore(
                         f"{one.title} at {size.short}, {paths}",
                         1 - len({*open_places}) / len(places),
                     )
-                    one.found[size].merge(result())
+                    with halt.at_once():
+                        found = result()
+                    one.found[size].merge(found)
                     alone_until = min(alone_until, time.time() + _ALONE_SECONDS)
                     running.popleft()
                     one.reconsider()
                 else:
                     break
+        except KeyboardInterrupt:
+            if not halt.is_set():
+                raise
         except Lost as loss:
             stop = str(loss)[0].lower() + str(loss)[1:]
     for one, size, subtrees, _ in running:

@@ -47,7 +47,7 @@ def prove(
             "each is listed in @algorithm(…, parameters={…})"
         )
     blanks = {c.id: ClaimResult.blank(c) for part in paper.listed(()) for c in part.claims}
-    algebraic = paper.outline.proofs().steps if paper.outline.proofs and not how.largest else ()
+    algebraic = paper.proofs.steps if paper.proofs and not how.largest else ()
     asked = [blank.id for blank in select(patterns, blanks)]
     ids = algebra.with_premises(asked, algebraic, blanks)
     plan = [*steps.planned(paper, ids, how, parameters)]

@@ -9,7 +9,7 @@ from typing import Any
 
 from fairlemma.files import store
 from fairlemma.proving.exploring import Exploration
-from fairlemma.results import ClaimResult, Counterexample, Size, Status
+from fairlemma.results import ClaimResult, Counterexample, Size, Status, frontier
 from fairlemma_proofs.symbolic.explorer import CRASH
 from fairlemma_spec.model.instance import Instance
 
@@ -48,6 +48,10 @@ class Proof:
     counterexample: Counterexample | None = None
     completed: Sequence[Size] | None = None
     """Where it falls short of its sizes, the largest up to which no path breaks the claim."""
+    instances: str = ""
+    """For symbolic runs, the scope without its sizes."""
+    condition: str | None = None
+    """What a conditional proof rests on, in words that continue "conditional on"."""
 
     @property
     def reached(self) -> Sequence[Size]:
@@ -58,6 +62,8 @@ class Proof:
         missed = f"; no path reaches {', '.join(self.unreached)}" * bool(self.unreached)
         is_for_all = self.status in (Status.PROVED, Status.CONDITIONAL, Status.VACUOUS)
         outcome = f"{self.status} {'for' if is_for_all else 'in a proof for'} {self.scope}"
+        if self.status is Status.CONDITIONAL:
+            outcome += f", on {self.condition}"
         done = " and ".join(size.short for size in self.completed or ())
         missed += f"; completed up to {done}" * bool(done and not self.counterexample)
         return {
@@ -114,8 +120,29 @@ def concluded(blank: ClaimResult, proofs: Sequence[Proof]) -> ClaimResult:
         informative=sum(proof.informative for proof in proofs),
         largest=max((size for proof in proofs for size in proof.reached), default=None),
         counterexamples=[worst.counterexample] if worst.counterexample else [],
-        details={"proofs": [proof.to_json() for proof in proofs]},
+        details={"proofs": [proof.to_json() for proof in proofs], **_extent(worst, proofs)},
     )
+
+
+def _extent(worst: Proof, proofs: Sequence[Proof]) -> dict[str, str | None]:
+    """The instances for which a claim has its status, and the condition that it rests on."""
+    if worst.status not in (Status.PROVED, Status.CONDITIONAL):
+        return {"scope": None, "condition": None}
+    runs = [proof for proof in proofs if proof.run]
+    if not worst.run or not worst.instances:
+        return {"scope": worst.scope, "condition": worst.condition}
+    # Where several algorithms check a claim, it is shown only as far as all of them went.
+    common: dict[str, Sequence[Size]] = {}
+    for proof in runs:
+        earlier = common.get(proof.instances, proof.sizes)
+        common[proof.instances] = frontier(
+            Size(*map(min, one, other)) for one in earlier for other in proof.sizes
+        )
+    parts = (
+        f"{instances} up to {' and '.join(size.short for size in sizes)}"
+        for instances, sizes in common.items()
+    )
+    return {"scope": "; ".join(parts), "condition": worst.condition}
 
 
 def stored(result: ClaimResult, folder: Path | None, note: Callable[[str], None]) -> ClaimResult:

@@ -67,7 +67,7 @@ def _attempt(
     whole, own = run.whole, Size.of(result.instance)
     if suspects := whole.broken.get(id):
         cases = filter(None, (subject.admit(Case(one)) for one in suspects if one.n_agents == n))
-        found = filter(None, (polished(subject, case, _POLISH_SECONDS) for case in cases))
+        found = filter(None, (polished(subject, case, _POLISH_SECONDS, "proof") for case in cases))
         return None, next(found, None), f"an instance with {Size.of(suspects[0])} is worse"
     why = allocator.inexactness(whole)
     if not why and (size := next((one for one in run.cleared(id) if one.covers(own)), None)):

@@ -7,9 +7,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import product
-from threading import Event
 from typing import Any, NamedTuple
 
+from fairlemma.interrupts import Halt
 from fairlemma.options import Limits, Proving, Search, several
 from fairlemma.papers.finding import Reach
 from fairlemma.papers.paper import Algorithm, Paper
@@ -97,7 +97,7 @@ def proofs(
     how: Proving,
     limits: Limits,
     progress: Progress,
-    halt: Event,
+    halt: Halt,
 ) -> tuple[list[Proof], list[str]]:
     """The proofs, and the steps that no path of any of them reached."""
     explore(Verified(paper, limits=limits), [one.paths for one in plan], how, progress, halt)
@@ -136,6 +136,7 @@ def _proof(
         f"symbolic runs of {what}{', up to renaming' * bool(run.up_to_renaming)}",
         f"all {series.valuations} valuations up to {sizes}{settings}",
         sizes=series.largest,
+        instances=f"all {series.valuations} valuations{settings}{',' if settings else ''}",
         unreached=[s for s, ids in series.steps.items() if id in ids and s not in whole.steps],
         run=(series.position, series.valuations, settings),
     )
@@ -152,7 +153,7 @@ def _proof(
     if whole.rounding:
         premise = f"exact arithmetic in {whole.rounding}, which gives a float; {EXACTLY}"
         rests_on = [{"premise": premise, "standing": "cited"}]
-        return replace(proof, status=Status.CONDITIONAL, rests_on=rests_on)
+        return replace(proof, status=Status.CONDITIONAL, rests_on=rests_on, condition=premise)
     return proof
 
 

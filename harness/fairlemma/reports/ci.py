@@ -31,7 +31,7 @@ def junit(report: Report) -> str:
             )
             outcome.text = _counterexamples(claim)
         evidence = f"{claim.status}: {claim.examples} examples, {claim.informative} informative"
-        shown = "" if tag else _counterexamples(claim)
+        shown = "" if tag else _counterexamples(claim) or wording.visible(wording.standing(claim))
         ElementTree.SubElement(case, "system-out").text = f"{evidence}\n{shown}".strip()
     for attribute, tag in ("failures", "failure"), ("errors", "error"), ("skipped", "skipped"):
         suite.set(attribute, str(len(suite.findall(f"testcase/{tag}"))))
@@ -71,6 +71,8 @@ def markdown(report: Report) -> str:
     if isinstance(report, WorstReport) and report.results:
         rows = worst.HEADER, ["--:"] * len(worst.HEADER), *worst.rows(report)
         lines += [*(f"| {' | '.join(row)} |" for row in rows), "", _text(worst.caption(report)), ""]
+    for one in report.imprecise if isinstance(report, WorstReport) else ():
+        lines += [_text(" ".join([f"{worst.imprecise(one)}.", *one.found.notes])), ""]
     for claim in report.claims:
         if claim.status.is_failure or claim.unconfirmed:
             lines += [f"### {_text(claim.id)}: {wording.status(claim)}", "", _fenced(claim), ""]
@@ -85,7 +87,7 @@ def markdown(report: Report) -> str:
             f"{claim.informative:,}",
             wording.largest(claim),
             wording.tightness(claim.tightness),
-            _text(claim.reason or ""),
+            _text(claim.reason or wording.standing(claim)),
         )
         lines.append(f"| {' | '.join(cells)} |")
     for claim in report.claims:

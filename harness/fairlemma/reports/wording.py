@@ -102,7 +102,7 @@ def extent(found: Counterexample) -> list[str]:
     if least:
         span = f"up to {size.short}" if sum(least) <= 2 else f"from {least.short} to {size.short}"
         sentences.append(f"Proved {span}: no instance with fewer agents or fewer goods fails.")
-    elif found.shrink:
+    elif found.shrink and found.shrink.complete:
         sentences.append("This is the smallest found.")
     return sentences
 
@@ -134,6 +134,14 @@ def reproduce(found: Counterexample) -> str | None:
 
 def status(claim: ClaimResult) -> str:
     return f"{claim.status} (known)" if claim.known else claim.status
+
+
+def standing(claim: ClaimResult) -> str:
+    """For a claim that is proved or conditional: how far, and on what."""
+    scope, condition = claim.details.get("scope"), claim.details.get("condition")
+    if not scope:
+        return ""
+    return f"Conditional for {scope}, on {condition}" if condition else f"Proved for {scope}"
 
 
 def largest(claim: ClaimResult) -> str:
@@ -195,7 +203,7 @@ def variable(value: Any, kind: str | None, instance: Instance) -> str:
     if isinstance(value, dict):
         pairs = [f"{key}: {variable(one, kind, instance)}" for key, one in value.items()]
         return "{" + shortened(pairs) + "}"
-    return str(value)
+    return number(value) if type(value) is int else str(value)
 
 
 def step_lines(found: Counterexample) -> list[tuple[str, str]]:

@@ -11,7 +11,7 @@ from fairlemma_spec.notions.ratios import Ratio
 from fairlemma_spec.numbers import show_decimal
 from fairlemma_spec.text import braced, counted
 
-HEADER = "agents", "goods", "worst found", "decimal", ""
+HEADER = "agents", "goods", "worst found", "decimal", "", "found by"
 
 _WIDTH, _HEIGHT, _LEFT, _EDGE = 520, 260, 60, 36
 
@@ -29,6 +29,7 @@ def rows(report: WorstReport) -> list[tuple[str, ...]]:
             "" if math.isinf(one.ratio) else f"{float(one.ratio):.6f}",
             ("attained" if one.attained else "approached")
             + (f", proved up to {one.proved_up_to.short}" if one.proved_up_to else ""),
+            one.found_by,
         )
         for one in report.results
     ]
@@ -45,7 +46,14 @@ def conjecture(report: WorstReport) -> str | None:
     if report.conjecture is None:
         return None
     formula, counts = report.conjecture
-    return f"Conjecture: {formula}. It fits n = {', '.join(map(str, counts))} exactly."
+    sentence = f"Conjecture: {formula}. It fits n = {', '.join(map(str, counts))} exactly."
+    if others := [str(one.agents) for one in report.results if one.agents not in counts]:
+        sentence += f" For n = {', '.join(others)}, no instance that bad was found."
+    return sentence
+
+
+def imprecise(one: Worst) -> str:
+    return f"Not counted, as it comes from overflow or rounding. {title(one)}"
 
 
 def title(one: Worst) -> str:
@@ -110,13 +118,16 @@ def _in_maths(ratio: Ratio) -> str:
 
 def latex(report: WorstReport) -> str:
     body = [
-        f"    {n} & {m} & ${_in_maths(one.exact)}$ & {decimal} & {how} ".replace("×", r"$\times$")
+        f"    {n} & {m} & ${_in_maths(one.exact)}$ & {decimal} & {how} & {source} ".replace(
+            "×", r"$\times$"
+        )
         + r"\\[3pt]"
-        for one, (n, m, _, decimal, how) in zip(report.results, rows(report))
+        for one, (n, m, _, decimal, how, source) in zip(report.results, rows(report))
     ]
-    head = r"    $n$ & $m$ & worst found & decimal & \\"
-    grid = [r"  \begin{tabular}{rrcrl}", head, r"    \hline\noalign{\vskip3pt}", *body]
-    words = f"{report.claim} for {report.subject}.", caption(report), conjecture(report)
+    head = r"    $n$ & $m$ & worst found & decimal & & found by \\"
+    grid = [r"  \begin{tabular}{rrcrll}", head, r"    \hline\noalign{\vskip3pt}", *body]
+    words = [f"{report.claim} for {report.subject}.", caption(report), conjecture(report)]
+    words += [f"{imprecise(one)}." for one in report.imprecise]
     tables = [tex.captioned([*grid, r"  \end{tabular}"], " ".join(filter(None, words)))]
     tables += [tex.latex_table(one.found, title(one), partition(one)) for one in report.results]
     return "\n".join(tables)

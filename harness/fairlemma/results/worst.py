@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations
@@ -31,6 +31,15 @@ class Worst:
     """For a share, the parts that show it."""
     proved_up_to: Size | None = None
     """No instance of this size or less is worse."""
+    found_by: str = "climb"
+    """What led to the instance: "tracing", the "climb" from drawn instances, or a "proof"."""
+
+    def refutes(self, formula: Formula) -> bool:
+        """A worse instance does. One that is less bad does only if it is proved the worst."""
+        said = formula.at(self.agents)
+        if said is None or said == self.ratio:
+            return said is None
+        return self.proved or (self.ratio > said) == self.exact.is_inverted
 
     @property
     def proved(self) -> bool:
@@ -58,9 +67,11 @@ class Worst:
             "ratio": self.exact.written("{factor}sqrt({radicand})", "*"),
             "decimal": None if math.isinf(self.ratio) else float(self.ratio),
             "attained": self.attained,
+            "found_by": self.found_by,
             "proved": self.proved,
             "proved_up_to": self.proved_up_to and self.proved_up_to._asdict(),
             **{key: found[key] for key in ("instance", "allocation", "explanation", "file")},
+            "notes": found["notes"],
             "partition": self.partition and [*map(list, self.partition)],
         }
 
@@ -113,10 +124,16 @@ def _linear(slope: int, constant: int) -> str:
     return lead + tail if slope else str(constant)
 
 
-def conjecture(ratios: Mapping[int, Fraction]) -> tuple[Formula, list[int]] | None:
+def conjecture(
+    ratios: Mapping[int, Fraction], is_refuted: Callable[[Formula], bool] = lambda _: False
+) -> tuple[Formula, list[int]] | None:
     """The formula that fits the most of these exactly, with the n at which it does."""
     formulas = dict.fromkeys(map(Formula.through, combinations(ratios.items(), 3)))
-    fits = ((one, [n for n in ratios if one.at(n) == ratios[n]]) for one in formulas)
+    fits = (
+        (one, [n for n in ratios if one.at(n) == ratios[n]])
+        for one in formulas
+        if not is_refuted(one)
+    )
     return max((f for f in fits if len(f[1]) >= _FITS), key=lambda f: len(f[1]), default=None)
 
 
@@ -127,6 +144,8 @@ class WorstReport(Report):
     """What the ratio is, in words that continue "The ratio is"."""
     results: Sequence[Worst] = ()
     is_to_be_proved: bool = False
+    imprecise: Sequence[Worst] = ()
+    """Instances that are worse than the results, but only through overflow or rounding."""
 
     @property
     def exit_code(self) -> int:
@@ -135,7 +154,10 @@ class WorstReport(Report):
 
     @property
     def conjecture(self) -> tuple[Formula, list[int]] | None:
-        return conjecture({r.agents: r.ratio for r in self.results if type(r.ratio) is Fraction})
+        return conjecture(
+            {one.agents: one.ratio for one in self.results if type(one.ratio) is Fraction},
+            lambda formula: any(one.refutes(formula) for one in self.results),
+        )
 
     @property
     def checked_nothing(self) -> bool:
@@ -147,5 +169,6 @@ class WorstReport(Report):
             **super().to_json(),
             "claim": self.claim,
             "results": [one.to_json() for one in self.results],
+            "imprecise": [one.to_json() for one in self.imprecise],
             "conjecture": guess and {"formula": str(guess[0]), "agents": guess[1]},
         }

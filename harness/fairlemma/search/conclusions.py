@@ -34,10 +34,13 @@ def rejections(tally: Tally) -> list[str]:
 
 
 def fallback(tally: Tally, subject: Subject) -> list[str]:
-    """What is known beforehand is worth saying only where the solver is the point."""
-    why = tally.untraced or (subject.untraceable if subject.foci else None)
-    note = f"The code cannot be traced, so the search only climbed: {why}."
-    return [note] * bool(why and not tally.traced)
+    """Only where the solver is the point is it worth saying all that held it back."""
+    why = tally.untraced or subject.untraceable
+    if why and not tally.traced and (subject.foci or tally.blind):
+        return [f"The code cannot be traced, so the search only climbed: {why}."]
+    if why and subject.foci:
+        return [f"Part of the code cannot be traced, and the solver held its values fixed: {why}."]
+    return []
 
 
 def concluded(
@@ -61,7 +64,10 @@ def concluded(
             tightness=evidence.tightness,
         )
         if confirmed:
-            yield replace(result, status=confirmed[0].status, counterexamples=confirmed)
+            # If no failure had a tightness, the greatest is that of an example that held.
+            tightness = evidence.tightness if (evidence.tightness or 0) > 1 else None
+            status = confirmed[0].status
+            yield replace(result, status=status, counterexamples=confirmed, tightness=tightness)
         elif kinds:
             reason, story = _UNREPEATED[kinds[0] == HANG]
             suspect = subject.suspicion(evidence.findings[kinds[0]][0].case, blank.id, story)

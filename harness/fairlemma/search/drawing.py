@@ -10,6 +10,7 @@ from typing import Any
 import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity, control
 from hypothesis.errors import Flaky
+from hypothesis.internal import entropy
 from hypothesis.internal.conjecture import providers
 from hypothesis.strategies import SearchStrategy
 
@@ -94,8 +95,34 @@ def _alone() -> Iterator[None]:
         _one_at_a_time,
         outer.with_value(None) if outer else nullcontext(),
         _without_local_constants(),
+        _in_this_thread(entropy, "get_seeder_and_restorer", lambda *_: (_nothing, _nothing)),
+        _in_this_thread(control, "note_deprecation", _nothing),
     ):
         yield
+
+
+def _nothing(*_: object, **__: object) -> None:
+    pass
+
+
+@contextmanager
+def _in_this_thread(module: Any, name: str, stand_in: Callable[..., object]) -> Iterator[None]:
+    """Hypothesis seeds the global `random` for each example, puts it back afterwards, and warns if
+    it moves meanwhile. Another thread may be using it, and no strategy of ours does."""
+    if not hasattr(module, name):
+        yield
+        return
+    original, ours = getattr(module, name), threading.current_thread()
+
+    def either(*arguments: object, **keywords: object) -> object:
+        function = stand_in if threading.current_thread() is ours else original
+        return function(*arguments, **keywords)
+
+    setattr(module, name, either)
+    try:
+        yield
+    finally:
+        setattr(module, name, original)
 
 
 @contextmanager

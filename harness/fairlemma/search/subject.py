@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 HANG = "hang"
 """The kind of failure that costs time, so that a shard gives up after a few."""
 
+ROUNDING, OVERFLOW = IMPRECISE = "rounding", "overflow"
+"""A failure of these kinds is reported only if its claim has no other."""
+
 STOPPED, HELD_BACK = "stopped", "held back"
 
 REJECTED = "rejected"
@@ -79,10 +82,17 @@ class Outcome(NamedTuple):
     """Why the instance does not count, if it does not."""
     results: Mapping[str, Allocation] = {}
     """Under "", the allocation; and under a claim's id, any other that its verdict rests on."""
+    notes: Mapping[str, str] = {}
+    """For a claim that fails through rounding or overflow, the sentence that says so."""
+    loss: str | None = None
+    """The same sentence, if the call lost precision, whatever the verdicts."""
 
     def fails(self, claim: str, kind: str) -> bool:
         verdict = self.verdicts.get(claim)
-        return verdict is not None and verdict.holds is False and self.kinds.get(claim, "") == kind
+        if verdict is None or verdict.holds is not False:
+            return False
+        # A failure that is left once the values are too small to lose precision is the better find.
+        return self.kinds.get(claim, "") in (kind, "" if kind in IMPRECISE else kind)
 
 
 class Solving(NamedTuple):
@@ -100,7 +110,9 @@ class Solving(NamedTuple):
 class Solved(NamedTuple):
     cases: Sequence[Case] = ()
     untraced: str | None = None
-    """Why the code cannot be traced, if it cannot."""
+    """The first thing in the code that could not be traced, if there is any."""
+    is_blind: bool = False
+    """Whether that left no value to move."""
 
 
 class Attempt(NamedTuple):

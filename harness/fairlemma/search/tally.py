@@ -34,11 +34,15 @@ class Evidence:
     """Informative examples by where they came from."""
     findings: dict[str, list[Finding]] = field(default_factory=dict)
     """The smallest failures of each kind."""
+    is_traced: bool = False
+    """Whether the solver reached that tightness, and not only the climb."""
 
-    def offer(self, tightness: float | None, case: Case | None) -> None:
+    def offer(self, tightness: float | None, case: Case | None, *, is_traced: bool) -> None:
         """Keep the tightest case, and of equally tight ones the smallest."""
         if tightness is None or case is None:
             return
+        if tightness >= (self.tightness or 0):
+            self.is_traced = is_traced or (self.is_traced and tightness == self.tightness)
         if (
             self.tightness is None
             or self.tightest is None
@@ -72,16 +76,20 @@ class Tally:
     drawn: Counter[str] = field(default_factory=Counter)
     """How many fresh draws were "taken" and "rejected". Climbs start from the former."""
     untraced: str | None = None
-    """Why the solver could not trace the code, if it could not."""
+    """The first thing in the code that the solver could not trace, if there is any."""
     traced: int = 0
-    """How many of its tasks could."""
+    """How many of its tasks could move the values all the same."""
+    blind: int = 0
+    """How many could not."""
 
     def of(self, claim: str) -> Evidence:
         if claim not in self.claims:
             self.claims[claim] = Evidence()
         return self.claims[claim]
 
-    def record(self, outcome: Outcome, shard: int | None = None) -> None:
+    def record(
+        self, outcome: Outcome, shard: int | None = None, *, is_traced: bool = False
+    ) -> None:
         case, is_judged = outcome.case, False
         size = Size.of(case.instance)
         self.steps.update(outcome.steps)
@@ -99,7 +107,7 @@ class Tally:
                 evidence.largest = size
             if informative:
                 evidence.informative += 1
-                evidence.offer(tightness, case)
+                evidence.offer(tightness, case, is_traced=is_traced)
             if not holds:
                 evidence.note(outcome.kinds.get(claim, ""), Finding(case, shard))
         if outcome.rejected:
@@ -123,6 +131,7 @@ class Tally:
         self.rejected += other.rejected
         self.drawn += other.drawn
         self.untraced, self.traced = self.untraced or other.untraced, self.traced + other.traced
+        self.blind += other.blind
         self._stop(other.stopped)
         for claim, new in other.claims.items():
             evidence = self.of(claim)
@@ -131,7 +140,7 @@ class Tally:
             evidence.undecided += new.undecided
             evidence.by_arm[arm] += new.informative
             evidence.largest = max(evidence.largest, new.largest)
-            evidence.offer(new.tightness, new.tightest)
+            evidence.offer(new.tightness, new.tightest, is_traced=new.is_traced)
             for kind, findings in new.findings.items():
                 for finding in findings:
                     evidence.note(kind, finding)

@@ -54,7 +54,7 @@ class _Solver:
                     self._walk(guess)
         except _GiveUp:
             pass
-        return Proposals(self._found, None if self._has_seen else self._obstacle)
+        return Proposals(self._found, self._obstacle, bool(self._obstacle) and not self._has_seen)
 
     def _steps(self, count: int) -> Iterator[None]:
         self._spent = 0
@@ -99,7 +99,10 @@ class _Solver:
             return None
         recorder.is_on = False
         self._spent += len(recorder.facts) // _FACTS_A_STEP
-        if recorder.pins >= max(len(point), 2) and recorder.pins > 0.8 * len(recorder.facts):
+        self._obstacle = self._obstacle or recorder.first_pin or None
+        # With every value pinned a walk cannot move, though the comparisons before may be flipped.
+        can_flip = keeps_sites and recorder.pins <= 0.8 * len(recorder.facts)
+        if recorder.pins >= max(len(point), 2) and not can_flip:
             self._unseen(recorder.first_pin)
             return None
         self._has_seen, self._blind = True, 0

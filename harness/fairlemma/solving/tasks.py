@@ -45,4 +45,6 @@ class Proposal(NamedTuple):
 class Proposals(NamedTuple):
     found: Sequence[Proposal] = ()
     untraced: str | None = None
-    """Why the code cannot be traced, if it cannot."""
+    """The first thing in the code that could not be traced, if there is any."""
+    is_blind: bool = False
+    """Whether that left no value to move."""

@@ -15,14 +15,15 @@ from fairlemma import loading, pickling
 from fairlemma.domain import Domain
 from fairlemma.exploring.jobs import Job
 from fairlemma.options import NUMBERS, Span, one_of, positive
+from fairlemma.packing import packed, unpacked
 from fairlemma.results import ALWAYS, ClaimResult, Counterexample, Second, Size, Status, TargetRun
-from fairlemma.search.subject import Arm, Attempt, Case, Outcome, Solving, Twin
+from fairlemma.search.subject import IMPRECISE, Arm, Attempt, Case, Outcome, Solving, Twin
 from fairlemma.shapes import LEVELS
 from fairlemma.solving.tasks import Effort, Task, unsolvable
 from fairlemma.strategies.dice import Dice
 from fairlemma.strategies.edits import is_matrix
 from fairlemma.strategies.fitting import admitted, fitted
-from fairlemma.targets import arms, claims, descriptions, rounding, twins
+from fairlemma.targets import arms, claims, descriptions, precision, twins
 from fairlemma.targets.adapters import ADAPTERS
 from fairlemma.targets.isolation.sandbox import Guest, Reply, Sandbox
 from fairlemma.targets.judging import MALFORMED, RETURNS, TERMINATES, Judge
@@ -243,7 +244,7 @@ class Allocator(Isolated):
         return [*self._sandbox.sources(), *map(Path, filter(None, files))]
 
     def rank(self, kind: str) -> int:
-        return kind == rounding.ROUNDING
+        return kind in IMPRECISE
 
     def floor(self, case: Case) -> Size:
         return self.domain.floor
@@ -265,6 +266,8 @@ class Allocator(Isolated):
         self, outcome: Outcome, focus: str | None, run: Callable[[Case], Outcome], *, insist: bool
     ) -> Outcome:
         """Each second run is an example in its own right, with whatever goes wrong in it."""
+        if any(outcome.fails(id, "") for id in outcome.verdicts):
+            outcome = self.diagnosed(outcome)
         case, first = outcome.case, outcome.results.get("")
         pairs = [c for c in self._judging.pairs if focus == c.id or not (insist or focus)]
         if first is None or not pairs:
@@ -286,6 +289,16 @@ class Allocator(Isolated):
         # A case keeps a second instance only while that one breaks the claim.
         kept = replace(case, twins=failed)
         return outcome._replace(case=kept, verdicts=verdicts, results=results, aside=aside)
+
+    def diagnosed(self, outcome: Outcome) -> Outcome:
+        instance = outcome.case.instance
+        if outcome.loss or self.run.adapter == "command" or not outcome.results:
+            return outcome
+        if not precision.is_at_risk(instance, self.run):
+            return outcome
+        (reply,) = self._sandbox.call([(packed((instance,), "precision"), 3 * self.run.timeout)])
+        loss = None if reply.kind else unpacked(reply.answer)[0]
+        return self._judging.after_loss(outcome, loss) if loss else outcome
 
     def _is_luck(self, claim: str, attempts: Sequence[tuple[Reply, Outcome]]) -> bool:
         """Two runs of a lottery may differ in any way, and lotteries are outside the model."""
@@ -329,7 +342,7 @@ class Allocator(Isolated):
             "",
             self.run,
             next(result.statement for result in self.claims() if result.id == claim),
-            notes=[rounding.NOTE] * (outcome.kinds.get(claim) == rounding.ROUNDING),
+            notes=[*filter(None, [outcome.notes.get(claim)])],
             other=other,
         ).witnessed(outcome.verdicts[claim])
 

@@ -10,7 +10,7 @@ from fairlemma.domain import Domain
 from fairlemma.papers.runs import MISTAKE
 from fairlemma.results import ClaimResult, TargetRun
 from fairlemma.search.subject import Case, Outcome
-from fairlemma.targets import rounding
+from fairlemma.targets import precision
 from fairlemma_spec import notions
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import HOLDS, fails
@@ -53,7 +53,9 @@ class Judge:
             self.blanks.append(blank.ruled_out(reason) if reason else blank)
 
     def outcome(self, case: Case, answer: Any, *, in_full: bool) -> Outcome:
-        found: Any = Outcome(case, {TERMINATES.id: HOLDS, RETURNS.id: HOLDS}, {}, results={})
+        found: Any = Outcome(
+            case, {TERMINATES.id: HOLDS, RETURNS.id: HOLDS}, {}, results={}, notes={}
+        )
         try:
             with nullcontext() if in_full else limited_to(work_for(case)):
                 self._fill(found, case.instance, answer)
@@ -87,10 +89,25 @@ class Judge:
             return
         results[""] = allocation
         for claim in (one for one in self._claims if not one.unmet(instance)):
-            verdict = verdicts[claim.id] = claim.on(None, allocation)
-            on_floats = verdict.holds is False and self._run.numbers == "float"
-            if on_floats and rounding.turns_on_rounding(claim, allocation, verdict):
-                found.kinds[claim.id] = rounding.ROUNDING
+            verdict = verdicts[claim.id] = claim.told(claim.on(None, allocation))
+            is_guess = self._run.numbers == "float" or self._run.adapter == "command"
+            if verdict.holds is False and is_guess:
+                self._blame(
+                    found, claim.id, precision.guessed(claim, allocation, verdict, self._run)
+                )
+
+    def _blame(self, found: Any, id: str, loss: precision.Loss | None) -> None:
+        if loss:
+            found.kinds[id], found.notes[id] = loss.kind, loss.note
+
+    def after_loss(self, outcome: Outcome, loss: precision.Loss) -> Outcome:
+        """Blame it for each failure that the same code does not have in exact arithmetic."""
+        found = outcome._replace(kinds={**outcome.kinds}, notes={**outcome.notes}, loss=loss.note)
+        exact = loss.exact and self.outcome(outcome.case, loss.exact, in_full=False)
+        for id in outcome.verdicts:
+            if outcome.fails(id, "") and not (exact and exact.fails(id, "")):
+                self._blame(found, id, loss)
+        return found
 
     def _bundles(self, instance: Instance, answer: Any) -> list[list[int]] | None:
         if isinstance(answer, dict):

@@ -23,22 +23,29 @@ from fairlemma_spec.notions.ratios import Ratio
 from fairlemma_spec.numbers import in_whole_units, magnitude
 
 _CLOSE = 9.9e-7
-_LONG, _WALKS = 10**4, 4
+_LONG, _WALKS, _FAR_PAST = 10**4, 4, 100
 _CALLS = 2000
 """The cases that shrinking may try for one number of agents."""
 
 Ray = Callable[[int], Case | None]
-"""For each factor, the case that is so many times a corner, plus a fixed rest."""
+"""For each factor, the case that is so many times a corner, plus a fixed rest; and for a
+negative factor, minus that rest."""
 
 
-def polished(subject: Measured, case: Case, seconds: float) -> Worst | None:
-    """None if a fresh process gives no ratio for the case."""
+def polished(
+    subject: Measured, case: Case, seconds: float, found_by: str, *, is_imprecise: bool = False
+) -> Worst | None:
+    """None if a fresh process gives no ratio for the case.
+
+    Calls that overflow or round are passed over, unless the case ``is_imprecise`` itself.
+    """
     with worst_first():
-        return _Polisher(subject, case).result(time.monotonic() + seconds)
+        return _Polisher(subject, case, found_by, is_imprecise).result(time.monotonic() + seconds)
 
 
 class _Polisher:
-    def __init__(self, subject: Measured, case: Case) -> None:
+    def __init__(self, subject: Measured, case: Case, found_by: str, is_imprecise: bool) -> None:
+        self._found_by, self._is_imprecise = found_by, is_imprecise
         self._subject, self._case, self._agents = subject, case, case.instance.n_agents
 
     def result(self, until: float) -> Worst | None:
@@ -48,11 +55,13 @@ class _Polisher:
         first, found = self._case, self._limit(self._case, ratio)
         # A long fraction seldom belongs to a corner, so a few short walks look for one nearby.
         for seed in range(_WALKS):
-            if found[1].base.denominator > _LONG and time.monotonic() < until:
+            is_long = found[1].base.denominator > _LONG and not self._is_imprecise
+            if is_long and time.monotonic() < until:
                 effort = Effort(seed, 60, 0, until - time.monotonic())
                 for case in subject.solve(found[0], subject.claim, effort).cases:
                     near = self._limit(case, its) if (its := self._ratio(case)) else found
-                    found = found if found[1].is_as_bad_as(near[1]) else near
+                    if not found[1].is_as_bad_as(near[1]):
+                        found, self._found_by = near, "tracing"
         self._case, worst = found
         is_limit = self._ratio(self._case) != worst
         calls = count()
@@ -92,11 +101,9 @@ class _Polisher:
             return None
         (outcome,) = subject.inner.evaluate([replace(case, is_planted=True)], subject.claim)
         verdict = outcome.verdicts.get(subject.claim)
-        return (
-            None
-            if verdict is None
-            else self._shown(subject.ratio(verdict, outcome.results.get("")))
-        )
+        if verdict is None or (not self._is_imprecise and subject.inner.diagnosed(outcome).loss):
+            return None
+        return self._shown(subject.ratio(verdict, outcome.results.get("")))
 
     def _shown(self, ratio: Ratio | None) -> Ratio | None:
         """No α is better than 1; and a paper's ratio is the share of its allowance that is used."""
@@ -113,7 +120,7 @@ class _Polisher:
 
     def _limit(self, near_tie: Case, ratio: Ratio) -> tuple[Case, Ratio]:
         """Where a case's ratio goes as its near ties close, and a case that comes close to that."""
-        for start, ray in self._rays(near_tie):
+        for start, ray in () if self._is_imprecise else self._rays(near_tie):
             far, farther = (self._ratio(ray(start * k)) for k in (10, 100))
             if not (far and farther and farther.is_as_bad_as(far) and far.is_as_bad_as(ratio)):
                 continue
@@ -125,6 +132,12 @@ class _Polisher:
             if abs(near - base) > 1e-16 or base > farther.base:
                 continue
             limit = replace(ratio, base=base)
+            # Past a true limit the code takes another path. If the ratio falls on, the corner is
+            # only a fraction that lies near the real edge, as 4181/6765 does near 1/φ.
+            past = ray(-start * _FAR_PAST)
+            its = self._ratio(past)
+            if past and its and not limit.is_as_bad_as(its) and self._is_close(its, limit):
+                return past, its
             for case in map(ray, (10**k for k in range(80))):
                 found = self._ratio(case)
                 if case and found and (self._is_close(found, limit) or found.is_as_bad_as(limit)):
@@ -145,6 +158,8 @@ class _Polisher:
                 moved = [
                     [v + (times - factor) * round(Fraction(v, factor)) for v in r] for r in rows
                 ]
+                if times < 0:
+                    moved = [[*map(magnitude, row)] for row in moved]
                 is_valid = all(value >= 0 for row in moved for value in row)
                 instance = with_amounts(start.instance, moved) if is_valid else None
                 case = replace(start, instance=instance) if instance else None
@@ -166,4 +181,8 @@ class _Polisher:
         found = subject.inner.write_up(reply, outcome, subject.claim)
         name = subject.plain or ""
         parts = maximin.partition_behind(name, allocation, verdict) if allocation else None
-        return Worst(ratio, True, replace(found, status=Status.HOLDS) if verdict else found, parts)
+        if verdict:
+            found = replace(found, status=Status.HOLDS)
+        if loss := subject.inner.diagnosed(outcome).loss:
+            found = replace(found, notes=[loss])
+        return Worst(ratio, True, found, parts, found_by=self._found_by)

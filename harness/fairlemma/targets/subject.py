@@ -90,6 +90,10 @@ class Isolated(Subject):
         """With the verdicts that need further runs; for shrinking, it must ``insist`` on many."""
         return outcome
 
+    def diagnosed(self, outcome: Outcome) -> Outcome:
+        """With the loss of precision in its call, if there was any."""
+        return outcome
+
     def _task(self, case: Case, claim: str, effort: Effort) -> Task | None:
         """What the solver is asked, unless it could do nothing here."""
         return None
@@ -279,14 +283,14 @@ class Isolated(Subject):
             return Solved()
         (reply,) = self._sandbox.call([(packed(task, "solve"), seconds + self._timeout)])
         if reply.kind:
-            return Solved(untraced=f"with the solver, it {reply.story}")
-        found, untraced = Proposals(*unpacked(reply.answer))
+            return Solved(untraced=f"with the solver, it {reply.story}", is_blind=True)
+        found, untraced, is_blind = Proposals(*unpacked(reply.answer))
 
         cases = (
             self.admit(replace(case, instance=instance, script=script or case.script, twins={}))
             for instance, script in found
         )
-        return Solved([replace(one, is_planted=True) for one in cases if one], untraced)
+        return Solved([replace(one, is_planted=True) for one in cases if one], untraced, is_blind)
 
     def explore(self, job: Job) -> Coverage:
         from fairlemma_proofs.symbolic.explorer import Coverage

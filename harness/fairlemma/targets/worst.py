@@ -43,6 +43,8 @@ class Measured(Subject):
         self.returns, self.terminates = inner.returns, inner.terminates
         self.variations, self.untraceable = inner.variations, inner.untraceable
         self.ids = {n: f"{claim} with {counted(n, 'agent')}" for n in sizes}
+        self.imprecise_ids = {n: f"{id}, imprecisely" for n, id in self.ids.items()}
+        """Where the calls that overflow or round are counted. They are no claims of the search."""
         if not inner.untraceable:
             self.solving = Solving(0.94, 0.1, steps=inner.walk, on_every_turn=True)
 
@@ -99,6 +101,12 @@ class Measured(Subject):
         if (verdict := verdicts.pop(self.claim, None)) is not None and id:
             with limited_to(work_for(outcome.case)):
                 ratio = self.ratio(verdict, outcome.results.get(""))
+            if ratio is not None and ratio.base < 1 and self.inner.diagnosed(outcome).loss:
+                id = self.imprecise_ids[outcome.case.instance.n_agents]
+                verdicts[id] = Verdict(True, True, 1 / (1 + ratio.slack))
+                return outcome._replace(
+                    verdicts=verdicts, aside=[*map(self._scored, outcome.aside)]
+                )
             if ratio is not None:
                 verdicts[id] = Verdict(True, True, 1 / (1 + ratio.slack))
             else:

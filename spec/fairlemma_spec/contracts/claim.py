@@ -131,6 +131,17 @@ class Claim:
     def statement_in(self, setting: Setting) -> str:
         return self.worded(setting) if self.worded else self.statement
 
+    def told(self, verdict: Verdict) -> Verdict:
+        """For a reader. An author's sentence tells of a failure, so where it holds, ours does."""
+        witness = verdict.witness
+        if not verdict.holds or witness is None or self.worded:
+            return verdict
+        if witness.relation is None:
+            return verdict._replace(witness=None)
+        whose = " for {agent}" if "agent" in witness.facts else ""
+        text = f"It holds{whose}, with {{left}} {witness.relation} {{right}}."
+        return verdict._replace(witness=witness._replace(text=text))
+
     def __call__(self, *states: Any) -> Verdict:
         """The claim as the function that it was made of, for use in another claim."""
         return as_verdict(self.check(*states))

@@ -15,7 +15,7 @@ from typing import Any
 
 from fairlemma.files.reading.limits import MAX_BYTES, MAX_GOODS, MAX_NESTING, MAX_VALUES
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.numbers import MAX_DIGITS
+from fairlemma_spec.numbers import MAX_DIGITS, read_whole
 from fairlemma_spec.text import brief
 
 Note = Callable[[str], None]
@@ -108,7 +108,7 @@ def parse_json(text: str) -> Any:
     too_deep = InputError(f"the JSON is nested more than {MAX_NESTING} levels deep")
     try:
         data = json.loads(
-            text, parse_int=_integer, parse_float=_decimal, object_pairs_hook=_without_repeats
+            text, parse_int=read_whole, parse_float=_decimal, object_pairs_hook=_without_repeats
         )
     except json.JSONDecodeError as error:
         raise InputError(
@@ -127,12 +127,6 @@ def parse_json(text: str) -> Any:
         if not nested:
             return data
     raise too_deep
-
-
-def _integer(text: str) -> int:
-    if len(text) > MAX_DIGITS:
-        raise InputError(f"{brief(text)} is longer than {MAX_DIGITS} characters")
-    return int(text)
 
 
 def _decimal(text: str) -> Decimal:

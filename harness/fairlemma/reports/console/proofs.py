@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rich.text import Text
@@ -10,7 +11,7 @@ from rich.text import Text
 from fairlemma.reports import wording
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console.terminal import BLANK, paragraph
-from fairlemma.results import ClaimResult, Report, Size, Status, frontier
+from fairlemma.results import ClaimResult, Report, Size, Status
 
 _STANDINGS = {
     "algebra": "rests on",
@@ -26,8 +27,8 @@ def lines(report: Report, *, verbose: bool = False) -> list[Text]:
     return terminal.fitting(
         report,
         lambda: _in_full(report),
-        lambda: _table(report, lambda claim: claim.id),
-        lambda: _table(report, terminal.lemma_of),
+        lambda: _by_standing(report, by_lemma=False),
+        lambda: _by_standing(report, by_lemma=True),
         verbose=verbose,
     )
 
@@ -82,38 +83,25 @@ def _proof(proof: Mapping[str, Any]) -> Iterator[Text]:
             yield from paragraph(f"{news}, in “{step['title']}”", "    ", "      ")
 
 
-def _table(report: Report, name_of: Callable[[ClaimResult], str]) -> Iterator[Text]:
-    """How many claims of each name are proved, and how far; and the reasons for the others."""
-    groups: dict[str, list[ClaimResult]] = {}
+def _by_standing(report: Report, *, by_lemma: bool) -> Iterator[Text]:
+    """The claims that share a scope and a condition, together; and the reasons for the others."""
+    groups: dict[tuple[Status, str], list[ClaimResult]] = {}
     for claim in report.claims:
         if claim.status in _COUNTED and not claim.expected_false:
-            groups.setdefault(name_of(claim), []).append(claim)
-    rows = [["claims", "proved", "up to", "conditional", "not proved"]]
-    for name, claims in groups.items():
-        proved, conditional, others = (sum(c.status is one for c in claims) for one in _COUNTED)
-        sizes = _common([claim for claim in claims if claim.status is Status.PROVED])
-        rows.append([name, *(str(cell or "") for cell in (proved, sizes, conditional, others))])
-    yield from terminal.table(rows, "lrlrr")
-    if any(row[3] for row in rows[1:]):
-        yield Text("Conditional: for all n, from premises that --verbose names.", "dim")
-    failed = [claim for claim in report.claims if claim.status not in _COUNTED]
-    yield from terminal.reasons(failed)
+            standing = wording.standing(claim) or "Not proved"
+            groups.setdefault((claim.status, standing), []).append(claim)
+    for status, standing in sorted(groups, key=lambda key: _COUNTED.index(key[0])):
+        claims = groups[status, standing]
+        names = _lemmas(claims) if by_lemma else [claim.id for claim in claims]
+        lines = paragraph(f"{standing}: {', '.join(names)}.", "", "  ")
+        for line in lines:
+            line.highlight_regex("^(Proved|Conditional|Not proved)", terminal.style_of(status))
+        yield from lines
+    if by_lemma:
+        yield Text("A number counts claims of one lemma. --verbose names them.", "dim")
+    yield from terminal.reasons(claim for claim in report.claims if claim.status not in _COUNTED)
 
 
-def _common(claims: Sequence[ClaimResult]) -> str:
-    """The largest sizes up to which every one of these claims is proved."""
-    each = [
-        [
-            Size(*size)
-            for one in _proofs(claim)
-            if one["status"] == Status.PROVED
-            for size in one["sizes"]
-        ]
-        for claim in claims
-    ]
-    if not (bounded := [*filter(None, each)]):
-        return "all n" * bool(claims)
-    common = bounded[0]
-    for sizes in bounded:
-        common = frontier(Size(*map(min, one, other)) for one in common for other in sizes)
-    return " and ".join(size.short for size in common)
+def _lemmas(claims: Sequence[ClaimResult]) -> list[str]:
+    counts = Counter(map(terminal.lemma_of, claims))
+    return [f"{lemma} ({count})" for lemma, count in counts.items()]

@@ -39,8 +39,12 @@ def plain(lines: Iterable[Text]) -> str:
     return "\n".join(line.plain for line in lines)
 
 
+def style_of(status: Status) -> str:
+    return _STYLES.get(status, "bold red")
+
+
 def styled(status: Status, text: str) -> Text:
-    return Text(wording.visible(text), _STYLES.get(status, "bold red"))
+    return Text(wording.visible(text), style_of(status))
 
 
 def paragraph(text: str, first: str = "", rest: str | None = None, style: str = "") -> list[Text]:
@@ -216,7 +220,7 @@ def claims(results: Sequence[ClaimResult], *, witnesses: bool = False) -> Iterat
 
 
 def counterexample(found: Counterexample, title: str = "") -> Iterator[Text]:
-    style = "bold" if title else _STYLES.get(found.status, "bold red")
+    style = "bold" if title else style_of(found.status)
     yield from paragraph(title or wording.headline(found), style=style)
     yield BLANK
     yield from _in_full(found) if title else _matrices(found)

@@ -18,12 +18,15 @@ def lines(report: WorstReport) -> Iterator[Text]:
         shown = replace(one.found, notes=[*filter(None, [worst.partition(one)]), *one.found.notes])
         yield from terminal.counterexample(shown, worst.title(one))
         yield BLANK
+    for one in report.imprecise:
+        yield from terminal.counterexample(one.found, worst.imprecise(one))
+        yield BLANK
     if report.results:
-        yield from terminal.table([worst.HEADER, *worst.rows(report)], "rrrrl")
+        yield from terminal.table([worst.HEADER, *worst.rows(report)], "rrrrll")
         yield BLANK
         for sentence in filter(None, [worst.caption(report), worst.conjecture(report)]):
             yield from paragraph(sentence)
-    shown_already = [one.found for one in report.results]
+    shown_already = [one.found for one in (*report.results, *report.imprecise)]
     claims = []
     for claim in report.claims:
         if claim.id == report.claim and not claim.reason:

@@ -24,7 +24,7 @@ from fairlemma.search.campaigns.workers import Lost, Pool, Workers
 from fairlemma.search.conclusions import concluded, fallback, reach, rejections, unreached_steps
 from fairlemma.search.subject import HANG, Case, Subject
 from fairlemma.search.tally import Finding, Tally
-from fairlemma_spec.errors import Mistake
+from fairlemma_spec.errors import InputError, Mistake
 from fairlemma_spec.text import brief, counted
 
 _SAVE_SECONDS = 5
@@ -41,6 +41,7 @@ class Campaign:
         self.subject, self.settings = subject, settings
         self._standing = Standing(settings.seed or 0)
         self._notes: list[str] = []
+        self._unsaved: list[str] = []
         self._earlier_failures: list[Case] = []
         self._failed_again = 0
         if settings.checkpoint:
@@ -99,6 +100,7 @@ class Campaign:
             seconds=time.monotonic() - started,
             notes=[
                 *self._notes,
+                *self._unsaved,
                 *unreached_steps(results, self.tally, self.subject),
                 *rejections(self.tally),
                 *fallback(self.tally, self.subject),
@@ -203,8 +205,13 @@ class Campaign:
         return not set(map(id, kept)).isdisjoint(map(id, new))
 
     def _save(self) -> None:
+        """A checkpoint that cannot be written costs nothing else, and is tried again later."""
         if self.settings.checkpoint:
-            checkpoint.save(self._standing, self.subject.identity, self.settings.checkpoint)
+            try:
+                checkpoint.save(self._standing, self.subject.identity, self.settings.checkpoint)
+                self._unsaved = []
+            except InputError as error:
+                self._unsaved = [f"The checkpoint was not saved: {error}."]
 
     def _state(self) -> str:
         tested = sum(self.tally.of(claim).informative > 0 for claim in self._open)

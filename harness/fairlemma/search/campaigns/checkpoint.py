@@ -14,13 +14,14 @@ from pathlib import Path
 from typing import Any
 
 from fairlemma.files.reading.sources import about, read_bytes
-from fairlemma.files.writing import write_atomically
+from fairlemma.files.writing import dumps, write_atomically
 from fairlemma.results import Size, is_habit, parameters_to_json
 from fairlemma.search.campaigns.shards import Shard
 from fairlemma.search.subject import Case, Twin
 from fairlemma.search.tally import Evidence, Finding, Tally
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import long_numbers, read_whole
 
 FORMAT = 2
 """Format 1 has no sizes that were too slow, one parameter in place of any, and goods alone."""
@@ -76,6 +77,7 @@ def save(standing: Standing, identity: str, path: Path) -> None:
         "drawn": standing.tally.drawn,
         "untraced": standing.tally.untraced,
         "traced": standing.tally.traced,
+        "blind": standing.tally.blind,
         "stopped": number(standing.tally.stopped),
         "pending": [*map(shard, standing.pending)],
         "origins": [*map(shard, standing.origins.values())],
@@ -92,15 +94,15 @@ def save(standing: Standing, identity: str, path: Path) -> None:
         },
     }
     data["cases"] = [_case_to_json(case) for _, case in cases.values()]
-    write_atomically(path, json.dumps(data))
+    write_atomically(path, dumps(data))
 
 
 def load(identity: str, code: str, path: Path) -> Standing:
     """Raises InputError for a file that is damaged, newer, or of another campaign."""
-    with about(path):
+    with about(path), long_numbers():
         text = read_bytes(path)
         try:
-            data = json.loads(text)
+            data = json.loads(text, parse_int=read_whole)
             if data["format"] not in range(1, FORMAT + 1):
                 raise InputError(f"it has format {data['format']}, and up to {FORMAT} is read")
             if data["campaign"] == identity:
@@ -148,6 +150,7 @@ def _standing(data: dict[str, Any]) -> Standing:
                 kind: [Finding(cases[k], at) for k, at in found]
                 for kind, found in one["findings"].items()
             },
+            bool(one.get("is_traced")),
         )
 
     def sizes(key: str) -> set[Size]:
@@ -166,6 +169,7 @@ def _standing(data: dict[str, Any]) -> Standing:
             Counter(data.get("drawn", {})),
             data.get("untraced"),
             int(data.get("traced", 0)),
+            int(data.get("blind", 0)),
         ),
         int(data["planned"]),
         int(data["planned_examples"]),

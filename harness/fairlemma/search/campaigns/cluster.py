@@ -7,7 +7,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import cloudpickle
@@ -31,9 +31,13 @@ class Cluster(Retrying):
                 "--scheduler needs Dask: install fairlemma with its cluster extra"
             ) from None
         self.lost, self._gone = (distributed.KilledWorker,), ""
-        # A loss is reported in one line, and not by the client's tracebacks.
-        for name in "distributed", "distributed.client", "asyncio":
-            logging.getLogger(name).setLevel(logging.CRITICAL)
+        with ExitStack() as stack:
+            stack.enter_context(_without_tracebacks())
+            self._connect(distributed, address)
+            self._restore = stack.pop_all()
+        self._key, self._subject = uuid.uuid4().hex, cloudpickle.dumps(subject)
+
+    def _connect(self, distributed: Any, address: str) -> None:
         client: Any = distributed.Client
         try:
             self._client = client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -45,7 +49,6 @@ class Cluster(Retrying):
             self._client.close()
             raise InputError(f"the scheduler at {address} has no workers") from None
         self.count = len(self._client.nthreads())
-        self._key, self._subject = uuid.uuid4().hex, cloudpickle.dumps(subject)
 
     def start(self, task: Task[T], argument: object, deadline: float) -> Callable[[], T]:
         # Dask would take a dataclass apart to look for futures in it, so it gets bytes.
@@ -86,7 +89,26 @@ class Cluster(Retrying):
                 self._client.run(_release, self._key)
         with suppress(Exception):
             self._client.close(timeout=_RETURN_SECONDS)
+        self._restore.close()
         self.subject.close()
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """A loss is reported in one line, and not by the client's logs."""
+
+    def is_critical(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.CRITICAL
+
+    names = [name for name in logging.root.manager.loggerDict if name.startswith("distributed")]
+    loggers = [*map(logging.getLogger, [*names, "asyncio"])]
+    for logger in loggers:
+        logger.addFilter(is_critical)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(is_critical)
 
 
 _subjects: dict[str, Subject] = {}

@@ -110,7 +110,10 @@ class Planner:
             at for at, arm in enumerate(self.arms) if arm.is_solvable and arm.focus in (None, focus)
         ]
         share = solving.share if has_slack else solving.share_without_slack
-        if dice.roll(0, 999) >= 1000 * share or not arms or (tally.untraced and not tally.traced):
+        if tally.blind:
+            # Where most of its walks cannot move, the climb makes better use of the time.
+            share *= (tally.traced / (tally.traced + tally.blind)) ** 2
+        if dice.roll(0, 999) >= 1000 * share or not arms:
             return None
         start, position = _summit(evidence), dice.pick(arms)
         start = start if start and has_slack and is_solvable(start[1]) and dice.one_in(2) else None

@@ -51,12 +51,12 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
     best: list[tuple[float, int, Case]] = []
     hangs = met = 0
 
-    def record(outcome: Outcome, origin: int | None) -> None:
+    def record(outcome: Outcome, origin: int | None, *, is_traced: bool = False) -> None:
         nonlocal hangs, met
         for one in *outcome.aside, outcome:
             # Calls made to learn the pace must not take the count past its limit.
             if tally.examples < most or one.beyond or not all(one.verdicts.values()):
-                tally.record(one, origin if one is outcome else None)
+                tally.record(one, origin if one is outcome else None, is_traced=is_traced)
             hangs += HANG in one.kinds.values()
         met += 1
 
@@ -86,7 +86,7 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
     if shard.solves:
         left = seconds - (time.monotonic() - started)
         for outcome in _solved(subject, shard, [case for _, case in starts], left, tally):
-            record(outcome, None)
+            record(outcome, None, is_traced=True)
     elif starts and not spent(1):
         dice = Seeded(shard.seed)
         for outcomes in climb(subject, shard.focus, starts, shard.climb, dice, started + seconds):
@@ -112,7 +112,8 @@ def _solved(
     solved = subject.solve(
         start, shard.focus, Effort(shard.seed, shard.climb - flips, flips, seconds)
     )
-    tally.untraced, tally.traced = solved.untraced, int(bool(solved.cases) and not solved.untraced)
+    tally.untraced, tally.blind = solved.untraced, int(solved.is_blind)
+    tally.traced = int(bool(solved.cases) and not solved.is_blind)
     until = time.monotonic() + seconds
     if solved.cases:
         yield from subject.evaluate(solved.cases[::-1], shard.focus, until)

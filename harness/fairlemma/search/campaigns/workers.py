@@ -6,9 +6,13 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, wait
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager
+from functools import partial
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
@@ -18,7 +22,7 @@ from fairlemma.search.subject import Subject
 T = TypeVar("T")
 Task = Callable[[Subject, Any, float], T]
 
-_TRIES = 3
+_TRIES = 4
 
 
 class Lost(Exception):
@@ -71,25 +75,48 @@ class Pool(Retrying):
     """Fresh interpreters, which behave alike on every system."""
 
     def __init__(self, subject: Subject, count: int) -> None:
-        from pebble import ProcessExpired, ProcessPool
+        from pebble import ProcessExpired
 
         super().__init__(subject)
-        self.lost, self.count = (ProcessExpired,), count
+        # A worker that dies with no task, as one does while it starts, breaks the whole pool.
+        self.lost, self.count = (ProcessExpired, BrokenProcessPool), count
         if sys.platform != "win32":
             # If it were started with the first worker, it would lift the hold on Ctrl-C.
             resource_tracker.ensure_running()
+        self._pool = self._new_pool()
+
+    def _new_pool(self) -> Any:
+        from pebble import ProcessPool
+
         context: Any = multiprocessing.get_context("spawn")
-        self._pool = ProcessPool(count, initializer=_adopt, initargs=[subject], context=context)
+        return ProcessPool(self.count, initializer=_adopt, initargs=[self.subject], context=context)
 
     def start(self, task: Task[T], argument: object, deadline: float) -> Callable[[], T]:
         # The first task starts the workers, and the thread that replaces them.
         with ctrl_c_held():
-            return self._pool.schedule(_in_worker, [task, argument, deadline]).result
+            try:
+                future = self._pool.schedule(_in_worker, [task, argument, deadline])
+            except (RuntimeError, OSError):
+                self._end_pool()
+                self._pool, future = self._new_pool(), Future()
+                future.set_exception(BrokenProcessPool("it ended while it started"))
+        return partial(_awaited, future, self._pool)
+
+    def _end_pool(self) -> None:
+        self._pool.stop()
+        self._pool.join()
 
     def __exit__(self, *_: object) -> None:
-        self._pool.stop()  # type: ignore[no-untyped-call]
-        self._pool.join()
+        self._end_pool()
         self.subject.close()
+
+
+def _awaited(future: Future[T], pool: Any) -> T:
+    """A task that is handed to a pool just as it breaks is never answered."""
+    while not wait([future], timeout=1).done:
+        if not pool.active:
+            raise BrokenProcessPool("it ended while it started")
+    return future.result()
 
 
 _adopted: list[Subject] = []
@@ -101,7 +128,14 @@ def _adopt(subject: Subject) -> None:
         subject.close()
         os._exit(0)
 
+    def outlive_nobody() -> None:
+        """The undertaker of each child sees to the rest."""
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(0)
+
     drop_held_ctrl_c()
+    threading.Thread(target=outlive_nobody, daemon=True).start()
     sys.set_int_max_str_digits(0)
     signal.signal(signal.SIGTERM, stop)
     _adopted.append(subject)

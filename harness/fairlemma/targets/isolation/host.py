@@ -12,6 +12,7 @@ import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from fairlemma import loading
@@ -24,8 +25,9 @@ from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import KEYS
 from fairlemma_spec.notions import is_users_claim
-from fairlemma_spec.numbers import Unknown
+from fairlemma_spec.numbers import Unknown, long_numbers
 from fairlemma_spec.places import place_of, raised
+from fairlemma_spec.valuations import Additive
 
 if TYPE_CHECKING:
     from fairlemma.exploring.jobs import Job
@@ -91,11 +93,14 @@ class _Allocator:
         if why := failed_safeguard():
             return (None if failure else Coverage(obstacle=why),)
         with Watcher([self._function, *own]) as watcher:
-            partial, rejects = self._setup["partial"], self._setup.get("rejects", ())
-            target = allocators.Target(self._allocate, watcher, domain, claims, partial, rejects)
+            may_leave, rejects = self._setup["partial"], self._setup.get("rejects", ())
+            target = allocators.Target(self._allocate, watcher, domain, claims, may_leave, rejects)
             if failure:
                 return (causes.cause_of(target, failure[0], failure[1], job),)
             return (jobs.explored(allocators.Runs(target, job.size), job),)
+
+    def _on_rows(self, like: Instance, rows: Sequence[Sequence[Any]]) -> list[list[int]] | None:
+        return self._allocate(rows, lambda: Instance(map(Additive, rows), terms=like.terms))
 
     def _allocate(
         self, values: Sequence[Sequence[Any]], instance: Callable[[], Instance]
@@ -123,13 +128,20 @@ class _Allocator:
             from fairlemma.solving.tasks import Task
 
             return lambda: packed(self._solve(Task(*unpacked(request, "solve"))))
+        if "precision" in request:
+            from fairlemma.targets.precision import loss_in
+
+            (instance,) = unpacked(request, "precision")
+            rows = [valuation.singles for valuation in instance.valuations]
+            return lambda: packed((loss_in(rows, partial(self._on_rows, instance)),))
         if "explore" in request:
             from fairlemma.exploring.jobs import Job
 
             return lambda: packed(self._explore(Job(*unpacked(request, "explore"))))
         fields: dict[str, Any] = {}
         if self._adapter == "instance":
-            given: Any = Instance.from_json(request)
+            with long_numbers():
+                given: Any = Instance.from_json(request)
             n, m = given.n_agents, given.n_goods
         else:
             rows, fields = request["values"], {key: request[key] for key in KEYS if key in request}

@@ -25,9 +25,32 @@ PIPE_ROOM = 4000 if sys.platform == "win32" else 16_000
 """This many bytes can be sent ahead without waiting for the child to read them."""
 
 
+def _undertaker(group: int, folder: str) -> subprocess.Popen[bytes] | None:
+    """A shell that waits for this process to end, however it does, and then clears the child away.
+
+    The child cannot see to that itself: it may be stuck in C, or be anyone's program.
+    """
+    if sys.platform == "win32":
+        return None
+    script = 'read line; kill -s KILL -- "-$1"; rm -rf -- "$2"'
+    try:
+        return subprocess.Popen(
+            ["/bin/sh", "-c", script, "sh", str(group), folder],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+    except OSError:
+        return None
+
+
 class Child:
     def __init__(self, words: Sequence[str], *, hash_seed: int, memory: int) -> None:
-        self._folder = tempfile.mkdtemp(prefix="fairlemma-")
+        try:
+            self._folder = tempfile.mkdtemp(prefix="fairlemma-")
+        except OSError as error:
+            raise InputError(f"cannot make a scratch folder: {error.strerror}") from None
         environment = {
             "OPENBLAS_NUM_THREADS": "1",
             **os.environ,
@@ -48,6 +71,7 @@ class Child:
         except OSError as error:
             shutil.rmtree(self._folder, ignore_errors=True)
             raise InputError(f"cannot run {words[0]}: {error.strerror}") from None
+        self._undertaker = _undertaker(self._process.pid, self._folder)
         if sys.platform == "linux":
             import resource
 
@@ -92,6 +116,10 @@ class Child:
             return
         self._stopped.set()
         self._kill()
+        if self._undertaker:
+            # Before the child's number is free for another process to take.
+            self._undertaker.kill()
+            self._undertaker.communicate()
         self._process.wait()
         self._drain.join(0.5)
         for stream in self._process.stdin, self._process.stdout:

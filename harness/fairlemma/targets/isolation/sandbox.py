@@ -10,10 +10,12 @@ import sys
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fairlemma import loading
+from fairlemma.files.writing import dumps
 from fairlemma.interrupts import ctrl_c_held
 from fairlemma.search.subject import HANG, REJECTED
 from fairlemma.targets.isolation.process import PIPE_ROOM, Child
@@ -27,7 +29,7 @@ _GRACE = 0.4
 
 _BATCH_SECONDS, _OVERDUE_SECONDS = 0.02, 0.5
 
-_encode = json.JSONEncoder(separators=(",", ":"), default=to_json).encode
+_encode = partial(dumps, separators=(",", ":"), default=to_json)
 
 
 class Guest(NamedTuple):

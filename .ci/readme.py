@@ -1,0 +1,52 @@
+"""Run the README's commands with this Python, and hold each against what the README shows.
+
+Searches get a seed and a number of examples in place of their time, so that a slow machine does the
+same work. The command that needs fairpyx is left to installed.py.
+"""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+BOUNDS = {
+    "verify": "--seed 1 --examples 3000",
+    "check": "--seed 1 --examples 3000",
+    "worst": "--seed 1 --examples 12000",
+}
+SHOWN = {
+    "check": r"^(a\d has|Claim:|Proved).*",
+    "worst": r"^ +\d .*attained",
+    "prove": r"^Proved.*",
+}
+"""The lines of output that depend neither on the seed nor on the release of Python."""
+
+
+def commands(readme):
+    """Each command's words, and the output that stands below it."""
+    for block in re.findall(r"```(?:sh|console)\n(.*?)```", readme.replace("\\\n", ""), re.DOTALL):
+        line, _, shown = block.partition("\n")
+        if (found := re.search(r"fairlemma (\w.*)", line)) and "fairpyx" not in line:
+            yield shlex.split(found[1]), shown
+    for line in re.findall(r"^\| `(\w+ examples/.*?)`", readme, re.MULTILINE):
+        yield shlex.split(line), ""
+
+
+with tempfile.TemporaryDirectory() as folder:
+    shutil.copytree(ROOT / "examples", Path(folder, "examples"))
+    for words, shown in commands((ROOT / "README.md").read_text(encoding="utf-8")):
+        print("fairlemma", *words, flush=True)
+        ended = subprocess.run(
+            [sys.executable, "-m", "fairlemma", *words, *BOUNDS.get(words[0], "").split()],
+            cwd=folder,
+            capture_output=True,
+            encoding="utf-8",
+        )
+        is_faulty = "examples/poorest_first.py:poorest_first" in words
+        assert ended.returncode == is_faulty, ended.stdout + ended.stderr
+        for line in re.finditer(SHOWN.get(words[0], "(?!)"), shown, re.MULTILINE):
+            assert line[0] in ended.stdout, f"{line[0]!r} is missing from:\n{ended.stdout}"
