@@ -20,7 +20,7 @@ from hypothesis import HealthCheck, Verbosity, given, seed, settings
 from hypothesis import strategies as st
 
 from fairlemma import Instance, check
-from fairlemma.api.searching import of_allocator
+from fairlemma.commands.check import of_allocator
 from fairlemma.options import Calling, Limits, Problem, Search
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import feasibility, notion

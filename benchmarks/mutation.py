@@ -29,10 +29,10 @@ from typing import NamedTuple
 from pebble import ProcessExpired, ProcessPool
 
 import fairlemma
-from fairlemma.papers.finding import find
-from fairlemma.papers.runs import Run
+from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.runs import Run
 from fairlemma.search.drawing import draw
-from fairlemma.targets.paper import Verified
+from fairlemma.program.papers.program import Verified
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
 from fairlemma_spec.oracles.shares import solver
 

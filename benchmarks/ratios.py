@@ -14,7 +14,7 @@ from itertools import product
 
 import fairlemma
 from fairlemma.options import cores
-from fairlemma.targets.subject import Isolated
+from fairlemma.program.caller import Isolated
 
 
 def to_the_poorest(rows, order):

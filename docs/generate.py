@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 from fairlemma import prove
-from fairlemma.papers.finding import find
+from fairlemma.program.papers.finding import find
 from fairlemma.results import Size, frontier
 from fairlemma_proofs.price_of_fairness.families import FAMILIES
 from fairlemma_spec.price_of_fairness import constants

@@ -7,8 +7,8 @@ from functools import cache
 
 import definitions
 from fairlemma import Instance, strategies
-from fairlemma.strategies import terms
-from fairlemma.strategies.dice import Seeded
+from fairlemma.problem import fields as field_edits
+from fairlemma.problem.dice import Seeded
 from fairlemma.valuations import BySize, Complements
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.terms import FIELDS
@@ -45,7 +45,7 @@ def drawn(setting, dice):
     else:
         rows = [dice.choices(VALUES.get(setting, VALUES["goods"]), k=m) for _ in range(n)]
         valuations = Instance.additive(rows).valuations
-    rolled = terms.rolled(fields, Seeded(dice.getrandbits(20)), n, m).to_json()
+    rolled = field_edits.rolled(fields, Seeded(dice.getrandbits(20)), n, m).to_json()
     weights = {"entitlements": dice.choices([1, 2, 3], k=n)} if "entitlements" in fields else {}
     return Instance(valuations, **rolled | weights)
 

@@ -10,23 +10,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fairlemma.api.auditing import audit as audit
-    from fairlemma.api.authoring import algorithm as algorithm
-    from fairlemma.api.authoring import family as family
-    from fairlemma.api.dividing import allocate as allocate
-    from fairlemma.api.dividing import maximin_share as maximin_share
-    from fairlemma.api.dividing import read_instance as read_instance
-    from fairlemma.api.guarding import guarantees as guarantees
-    from fairlemma.api.measuring import worst as worst
-    from fairlemma.api.pricing import price as price
-    from fairlemma.api.proofs import prove as prove
-    from fairlemma.api.replaying import replay as replay
-    from fairlemma.api.searching import assert_holds as assert_holds
-    from fairlemma.api.searching import check as check
-    from fairlemma.api.searching import verify as verify
-    from fairlemma.api.shown import Report as Report
-    from fairlemma.api.shown import Violation as Violation
-    from fairlemma.papers.paper import Outline as Outline
+    from fairlemma.commands.audit import audit as audit
+    from fairlemma.authoring import algorithm as algorithm
+    from fairlemma.authoring import family as family
+    from fairlemma.commands.allocate import allocate as allocate
+    from fairlemma.commands.allocate import maximin_share as maximin_share
+    from fairlemma.commands.allocate import read_instance as read_instance
+    from fairlemma.guards.decorator import guarantees as guarantees
+    from fairlemma.commands.worst import worst as worst
+    from fairlemma.commands.price import price as price
+    from fairlemma.commands.prove import prove as prove
+    from fairlemma.commands.replay import replay as replay
+    from fairlemma.commands.check import assert_holds as assert_holds
+    from fairlemma.commands.check import check as check
+    from fairlemma.commands.check import verify as verify
+    from fairlemma.reports.shown import Report as Report
+    from fairlemma.reports.shown import Violation as Violation
+    from fairlemma.program.papers.paper import Outline as Outline
     from fairlemma_spec.authoring import HOLDS as HOLDS
     from fairlemma_spec.authoring import TRIVIAL as TRIVIAL
     from fairlemma_spec.authoring import Chooser as Chooser
@@ -47,17 +47,17 @@ if TYPE_CHECKING:
     from fairlemma_spec.model.instance import Instance as Instance
 
 _HOMES = {
-    "fairlemma.api.authoring": ("algorithm", "family"),
-    "fairlemma.api.auditing": ("audit",),
-    "fairlemma.api.dividing": ("allocate", "maximin_share", "read_instance"),
-    "fairlemma.api.guarding": ("guarantees",),
-    "fairlemma.api.measuring": ("worst",),
-    "fairlemma.api.pricing": ("price",),
-    "fairlemma.api.replaying": ("replay",),
-    "fairlemma.api.proofs": ("prove",),
-    "fairlemma.api.searching": ("assert_holds", "check", "verify"),
-    "fairlemma.api.shown": ("Report", "Violation"),
-    "fairlemma.papers.paper": ("Outline",),
+    "fairlemma.authoring": ("algorithm", "family"),
+    "fairlemma.commands.audit": ("audit",),
+    "fairlemma.commands.allocate": ("allocate", "maximin_share", "read_instance"),
+    "fairlemma.guards.decorator": ("guarantees",),
+    "fairlemma.commands.worst": ("worst",),
+    "fairlemma.commands.price": ("price",),
+    "fairlemma.commands.replay": ("replay",),
+    "fairlemma.commands.prove": ("prove",),
+    "fairlemma.commands.check": ("assert_holds", "check", "verify"),
+    "fairlemma.reports.shown": ("Report", "Violation"),
+    "fairlemma.program.papers.paper": ("Outline",),
     "fairlemma_spec.authoring": (
         "HOLDS",
         "TRIVIAL",

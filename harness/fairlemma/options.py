@@ -67,16 +67,6 @@ def span(value: object, what: str, *, least: int) -> Span:
     return low, high
 
 
-def epsilon(value: object) -> Number:
-    try:
-        number = exact(value)
-    except InputError as error:
-        raise InputError(f"epsilon: {error}") from None
-    if not 0 <= number < 1:
-        raise InputError(f"epsilon must be at least 0 and below 1, not {value}")
-    return number
-
-
 def positive(value: float | None, what: str) -> None:
     """An option that, if it is given, is a finite number above 0."""
     if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf):

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fairlemma_proofs.algebra.step import AGENTS, INDUCTION, Comparison, Identity, Step, n, root
-from fairlemma_proofs.symbolic.runs import SymbolicRun
+from fairlemma_proofs.paths.runs import SymbolicRun
 
 __all__ = [
     "AGENTS",

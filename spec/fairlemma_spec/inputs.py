@@ -49,3 +49,14 @@ def indices(items: object, limit: int, what: str) -> frozenset[int]:
 
 def index_sets(given: object, limit: int, what: str) -> tuple[frozenset[int], ...]:
     return tuple(indices(row, limit, f"{what}[{k}]") for k, row in enumerate(listed(given, what)))
+
+
+def share_below_one(value: object, what: str) -> Number:
+    """A number from 0 up to, but not, 1."""
+    try:
+        number = exact(value)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    if not 0 <= number < 1:
+        raise InputError(f"{what} must be at least 0 and below 1, not {value}")
+    return number

@@ -184,6 +184,8 @@ def show_decimal(number: Number) -> str:
 
 def to_json(number: Number) -> int | str:
     """Whole numbers are JSON integers, and the others strings such as ``"7/3"``."""
+    if isinstance(number, Unknown):
+        return str(number)
     return number.numerator if number.denominator == 1 else show(number)
 
 

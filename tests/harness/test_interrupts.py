@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from fairlemma.papers.finding import find
+from fairlemma.program.papers.finding import find
 from fairlemma.search.campaigns.workers import Pool
-from fairlemma.targets.paper import Verified
+from fairlemma.program.papers.program import Verified
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it sends signals")
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from fairlemma.papers.finding import find
-from fairlemma.papers.runs import Run
+from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.runs import Run
 from fairlemma_spec.model.instance import Instance
 
 ROUNDS = """

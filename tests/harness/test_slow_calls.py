@@ -7,7 +7,7 @@ import pytest
 
 from fairlemma import check
 from fairlemma.results import Size
-from fairlemma.targets.pace import Pace, jump_below
+from fairlemma.program.pace import Pace, jump_below
 
 ONE = Size(1, 1)
 

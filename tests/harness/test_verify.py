@@ -11,7 +11,7 @@ import pytest
 import fairlemma_impl
 from fairlemma import verify
 from fairlemma.files.store import SCHEMA
-from fairlemma.papers.finding import find
+from fairlemma.program.papers.finding import find
 from fairlemma.reports.console import terminal
 from fairlemma.results import Status
 from fairlemma_impl.price_of_fairness import mms_abs, mms_high
@@ -58,7 +58,7 @@ def test_the_search_alone_reaches_every_branch_of_the_algorithms(folder):
         f"    file, source = {str(folder / '.coverage')!r}, [{str(source)!r}]\n"
         "    meter = coverage.Coverage(file, True, branch=True, source=source)\n"
         "    meter.start()\n"
-        "    from fairlemma.papers.serving import Server\n"
+        "    from fairlemma.program.papers.child import Server\n"
         "    answer = Server._answer\n"
         "    Server._answer = lambda *given: (answer(*given), meter.save())[0]\n"
         "from fairlemma.price_of_fairness.manifest import *\n"

@@ -14,7 +14,7 @@ import fairlemma
 import zoo
 from fairlemma import InputError, at_least, every
 from fairlemma.results.worst import conjecture
-from fairlemma_proofs.tracing.recorder import ABOVE, AT_LEAST, EQUAL, UNEQUAL, Recorder, Traced
+from fairlemma_proofs.linear.traced import ABOVE, AT_LEAST, EQUAL, UNEQUAL, Recorder, Traced
 from fairlemma_spec.oracles.proposals import Program
 
 QUICK = {"seed": 1, "examples": 2500}

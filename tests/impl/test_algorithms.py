@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import brute
 from fairlemma import Chooser, InputError, Instance, Violation, allocate, strategies
-from fairlemma.papers.adversary import OTHERS
-from fairlemma.papers.finding import find
-from fairlemma.papers.runs import Run
+from fairlemma.program.papers.adversary import OTHERS
+from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.runs import Run
 from fairlemma.valuations import UnitDemand
 from fairlemma_impl.price_of_fairness import ef1_high, extension
 from fairlemma_impl.price_of_fairness.holdings import Holdings

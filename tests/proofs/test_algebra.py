@@ -6,7 +6,7 @@ import sympy
 import z3
 
 from fairlemma import InputError, lower_bounds, price
-from fairlemma.papers.finding import find
+from fairlemma.program.papers.finding import find
 from fairlemma_proofs.algebra import step as steps
 from fairlemma_proofs.algebra.step import Identity, Step
 from fairlemma_proofs.price_of_fairness.families import FAMILIES

@@ -7,9 +7,9 @@ from itertools import product
 import pytest
 import z3
 
-from fairlemma_proofs.symbolic.defined import Greatest, Share
-from fairlemma_proofs.symbolic.regions import Regions
-from fairlemma_proofs.symbolic.simplex import Fact, contradiction
+from fairlemma_proofs.linear.defined import Greatest, Share
+from fairlemma_proofs.linear.regions import Regions
+from fairlemma_proofs.linear.simplex import Fact, contradiction
 
 
 def form(terms):

@@ -30,11 +30,11 @@ def allocate(
     outputs: Outputs,
 ) -> None:
     """Divide goods by one of a paper's algorithms. Every contract is checked."""
-    from fairlemma.api.dividing import divide
+    from fairlemma.commands.allocate import divide
     from fairlemma.cli.output import Reporter, note
     from fairlemma.files.allocations import as_csv
     from fairlemma.files.writing import write_atomically
-    from fairlemma.papers.finding import find
+    from fairlemma.program.papers.finding import find
     from fairlemma.reports.console import divisions
 
     reporter, found = Reporter(outputs, source, paper, also_writes=[csv]), find(paper)
@@ -81,7 +81,7 @@ def audit(
     outputs: Outputs,
 ) -> None:
     """Say whether a division is fair. It gives witnesses, the best α, shares and the welfare."""
-    from fairlemma.api import auditing
+    from fairlemma.commands import audit as auditing
     from fairlemma.cli.output import Reporter, note
     from fairlemma.files.allocations import read_allocation
     from fairlemma.reports.console import divisions
@@ -113,10 +113,10 @@ def price(
     json: AsJson = False,
 ) -> None:
     """Find the exact price of fairness on an instance. It gives a best fair allocation too."""
-    from fairlemma.api import pricing
+    from fairlemma.commands import price as pricing
     from fairlemma.cli.output import note, progress, show
     from fairlemma.files.writing import as_json
-    from fairlemma.papers.paper import unused
+    from fairlemma.program.papers.paper import unused
     from fairlemma.reports.console import divisions, terminal
     from fairlemma_spec.errors import InputError
     from fairlemma_spec.model.terms import NO_TERMS
@@ -130,7 +130,7 @@ def price(
         found = pricing.price(instance.under(NO_TERMS), fairness)
         document, lines = found.to_json(), [*divisions.price(found)]
     else:
-        from fairlemma.api.searching import CHECK_SECONDS
+        from fairlemma.commands.check import CHECK_SECONDS
         from fairlemma.search.prices import hunt
 
         how = Search(**vars(effort)).settled(CHECK_SECONDS)

@@ -20,7 +20,7 @@ from rich.text import Text
 from fairlemma.cli.groups import Outputs
 from fairlemma.files import known
 from fairlemma.files.writing import as_json, check_apart, check_writable, write_atomically
-from fairlemma.papers.finding import find
+from fairlemma.program.papers.finding import find
 from fairlemma.reports import ci, wording
 from fairlemma.reports.console import terminal
 from fairlemma.results import Report

@@ -35,7 +35,7 @@ def verify(
     outputs: Outputs,
 ) -> None:
     """Try to falsify a paper's claims. By default it takes about a minute."""
-    from fairlemma.api.searching import of_paper
+    from fairlemma.commands.check import of_paper
     from fairlemma.cli.output import Reporter
     from fairlemma.files import store
     from fairlemma.files.writing import check_writable
@@ -80,7 +80,7 @@ def check(
     outputs: Outputs,
 ) -> None:
     """Try to falsify claims about your own allocator. By default it takes ten seconds."""
-    from fairlemma.api.searching import of_allocator
+    from fairlemma.commands.check import of_allocator
     from fairlemma.cli.output import Reporter
     from fairlemma.loading import words_of
     from fairlemma_spec.notions import is_users_claim
@@ -133,7 +133,7 @@ def worst(
     outputs: Outputs,
 ) -> None:
     """Find the exact worst ratio for each number of agents: by default 2-4, with up to 3n goods."""
-    from fairlemma.api.measuring import measure
+    from fairlemma.commands.worst import measure
     from fairlemma.cli.output import Reporter, progress
     from fairlemma.files.writing import write_atomically
     from fairlemma.loading import words_of
@@ -176,7 +176,7 @@ def prove(
     outputs: Outputs,
 ) -> None:
     """Prove claims about your allocator, or a paper's, for all values up to a size."""
-    from fairlemma.api.proofs import proved
+    from fairlemma.commands.prove import proved
     from fairlemma.cli.output import Reporter, progress
     from fairlemma.reports.console import proofs
 

@@ -30,7 +30,7 @@ def replay(
     outputs: Outputs,
 ) -> None:
     """Run stored counterexamples again. It exits 1 while a failure is there."""
-    from fairlemma.api.replaying import Code, files_in, replayed
+    from fairlemma.commands.replay import Code, files_in, replayed
     from fairlemma.cli.output import Reporter
     from fairlemma.reports.console import terminal
 
@@ -74,7 +74,7 @@ def claims(*, ids: ClaimIds = None, paper: PaperName = None, json: AsJson = Fals
     """List a paper's claims and algorithms. Each claim has its id, premises and statement."""
     from fairlemma.cli.output import show
     from fairlemma.files.writing import as_json
-    from fairlemma.papers.finding import find
+    from fairlemma.program.papers.finding import find
     from fairlemma.reports.console import listing
 
     found = find(paper)

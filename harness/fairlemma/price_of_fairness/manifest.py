@@ -9,6 +9,7 @@ from fairlemma import Outline, algorithm, family
 from fairlemma.price_of_fairness import families
 from fairlemma_impl.price_of_fairness import ef1_abs, ef1_high, mms_abs, mms_high, rules
 from fairlemma_impl.price_of_fairness.subroutines import feige, maximin_scheme
+from fairlemma_spec.inputs import share_below_one
 from fairlemma_spec.price_of_fairness.claims import (
     algorithm_1,
     algorithm_2,
@@ -81,4 +82,5 @@ OUTLINE = Outline(
         false,
     ),
     proofs=_proofs,
+    parameters={"epsilon": lambda value: share_below_one(value, "epsilon")},
 )

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from fairlemma.results import Counterexample
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import reruns
+from fairlemma_spec.notions import change_of
+from fairlemma_spec.notions.reruns import Change
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.numbers import show_decimal as number
 from fairlemma_spec.text import braced, shortened
@@ -139,8 +140,9 @@ def sides(found: Counterexample) -> list[Side]:
     first, (second, allocation, place) = found.instance, found.other
     agents, goods = [*first.agents], [*first.goods]
     cells = [(a, g) for a in range(first.n_agents) for g in range(first.n_goods)]
-    if found.claim in (reruns.RESOURCE, reruns.POPULATION):
-        axis = found.claim == reruns.RESOURCE
+    change = change_of(found.claim)
+    if change and change.removes:
+        axis = change is Change.NO_GOOD
         gone = (goods if axis else agents).pop(place)
         titles = f"With {gone}", f"Without {gone}"
         marks = (
@@ -148,7 +150,7 @@ def sides(found: Counterexample) -> list[Side]:
             frozenset[tuple[int, int]](),
         )
     else:
-        is_lie = found.claim == reruns.TRUTHFUL
+        is_lie = change is Change.LIE
         titles = (
             ("The truth", f"{agents[place]} lies")
             if is_lie

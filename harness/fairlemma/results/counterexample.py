@@ -157,6 +157,10 @@ class TargetRun:
         return self.target
 
     @property
+    def is_command(self) -> bool:
+        return self.adapter == "command"
+
+    @property
     def call(self) -> tuple[str, str, bool]:
         """What the target is given, and what it must give back."""
         return self.adapter, self.numbers, self.partial

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from fairlemma.search.subject import Case, Outcome, Subject
-from fairlemma.strategies import terms
-from fairlemma.strategies.dice import Dice
-from fairlemma.strategies.edits import (
+from fairlemma.program.cases import Case, Outcome
+from fairlemma.search.subject import Subject
+from fairlemma.problem import fields
+from fairlemma.problem.dice import Dice
+from fairlemma.problem.edits import (
     amounts,
     is_matrix,
     negated,
@@ -44,12 +45,12 @@ def climb(
     until: float,
 ) -> Iterator[list[Outcome]]:
     """Change several cases side by side, and keep each change that is no worse."""
-    starts = [(closeness, subject.narrowed(case, claim)) for closeness, case in starts]
-    chains = [starts[chain % len(starts)] for chain in range(subject.chains)]
+    starts = [(closeness, subject.generator.narrowed(case, claim)) for closeness, case in starts]
+    chains = [starts[chain % len(starts)] for chain in range(subject.generator.chains)]
     while steps > 0:
         changed = [_neighbour(subject, case, dice) for _, case in chains[:steps]]
         steps -= len(changed)
-        yield (outcomes := subject.evaluate(changed, claim, until))
+        yield (outcomes := subject.objective.evaluate(changed, claim, until))
         for chain, outcome in enumerate(outcomes):
             (old, before), new, case = chains[chain], score(outcome, claim), outcome.case
             # Sideways moves cross plateaus, but must not drift to ever larger instances.
@@ -62,10 +63,10 @@ def climb(
 
 def _neighbour(subject: Subject, case: Case, dice: Dice) -> Case:
     while True:
-        if dice.one_in(4) and (varied := subject.vary(case, dice)):
+        if dice.one_in(4) and (varied := subject.generator.vary(case, dice)):
             return varied
         instance = _changed(case.instance, dice)
-        admitted = instance and subject.admit(replace(case, instance=instance))
+        admitted = instance and subject.generator.admit(replace(case, instance=instance))
         if admitted and admitted.instance.content != case.instance.content:
             return admitted
         if dice.one_in(50):
@@ -76,7 +77,7 @@ def _changed(instance: Instance, dice: Dice) -> Instance | None:
     n, m = instance.n_agents, instance.n_goods
     changed: Instance | None
     if instance.terms.fields and dice.one_in(5):
-        return instance.under(terms.varied(instance.terms, dice, n, m))
+        return instance.under(fields.varied(instance.terms, dice, n, m))
     if instance.setting.items == "mixed" and dice.one_in(8):
         some, good = dice.pick(([*range(n)], [dice.roll(0, n - 1)])), dice.roll(0, m - 1)
         return negated(instance, {(agent, good) for agent in some})

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from fairlemma.results import ClaimResult, Counterexample, Size, Status, frontier
-from fairlemma.search.subject import HANG, REJECTED, Subject
-from fairlemma.search.tally import Evidence, Tally
+from fairlemma.program.cases import HANG, IMPRECISE
+from fairlemma.program.confirming import suspicion
+from fairlemma.program.interface import Program
+from fairlemma.search.subject import Subject
+from fairlemma.search.tally import REJECTED, Evidence, Tally
 
 Found = Mapping[tuple[str, str], Counterexample | None]
 """By claim and kind, what came of shrinking a failure and running it afresh."""
+
+
+def rank(kind: str) -> int:
+    """Of one claim's kinds of failure, only those of the lowest rank are worth reporting."""
+    return kind in IMPRECISE
 
 
 def reach(tally: Tally) -> list[Size]:
@@ -23,22 +31,23 @@ def reach(tally: Tally) -> list[Size]:
 def unreached_steps(results: Iterable[ClaimResult], tally: Tally, subject: Subject) -> list[str]:
     """A note on the steps that never ran, though a claim on them holds by way of other steps."""
     held = {result.id for result in results if result.status is Status.HOLDS}
-    missed = [s for s, ids in subject.steps().items() if s not in tally.steps and held & {*ids}]
-    note = f"No example reached these steps, so nothing is shown of them: {', '.join(missed)}."
-    return [note] * bool(missed)
+    steps = subject.program.steps() if subject.program else {}
+    if not (missed := [s for s, ids in steps.items() if s not in tally.steps and held & {*ids}]):
+        return []
+    return [f"No example reached these steps, so nothing is shown of them: {', '.join(missed)}."]
 
 
 def rejections(tally: Tally) -> list[str]:
     causes = "; ".join(f"{count:,} {cause}" for cause, count in tally.rejected.most_common(3))
-    return [f"Rejected, and not counted: {causes}."] * bool(causes)
+    return [f"Rejected, and not counted: {causes}."] if causes else []
 
 
 def fallback(tally: Tally, subject: Subject) -> list[str]:
     """Only where the solver is the point is it worth saying all that held it back."""
-    why = tally.untraced or subject.untraceable
-    if why and not tally.traced and (subject.foci or tally.blind):
+    why = tally.untraced or subject.generator.untraceable
+    if why and not tally.traced and (subject.objective.foci or tally.blind):
         return [f"The code cannot be traced, so the search only climbed: {why}."]
-    if why and subject.foci:
+    if why and subject.objective.foci:
         return [f"Part of the code cannot be traced, and the solver held its values fixed: {why}."]
     return []
 
@@ -51,7 +60,7 @@ def concluded(
             yield blank
             continue
         evidence = tally.of(blank.id)
-        kinds = sorted(evidence.findings, key=subject.rank)
+        kinds = sorted(evidence.findings, key=rank)
         own = [found.get((blank.id, kind)) for kind in kinds]
         confirmed = [one for one in own if one and one.claim == blank.id]
         confirmed = confirmed or [one for one in found.values() if one and one.claim == blank.id]
@@ -68,23 +77,29 @@ def concluded(
             tightness = evidence.tightness if (evidence.tightness or 0) > 1 else None
             status = confirmed[0].status
             yield replace(result, status=status, counterexamples=confirmed, tightness=tightness)
-        elif kinds:
-            reason, story = _UNREPEATED[kinds[0] == HANG]
-            suspect = subject.suspicion(evidence.findings[kinds[0]][0].case, blank.id, story)
-            yield replace(result, status=Status.UNDECIDED, reason=reason, unconfirmed=[suspect])
-        elif blank.id == subject.terminates and _falls_short(tally, subject.named):
-            story = "The call on this instance was stopped at the time limit."
-            stopped = [subject.suspicion(tally.stopped, blank.id, story)] if tally.stopped else []
-            yield replace(result, status=Status.UNDECIDED, reason=_TOO_SLOW, unconfirmed=stopped)
-        elif (
-            blank.id == subject.returns
-            and tally.drawn[REJECTED] > _NEARLY_ALL * tally.drawn.total()
-        ):
-            share = f"{tally.drawn[REJECTED]:,} of {tally.drawn.total():,}"
-            yield replace(result, status=Status.UNDECIDED, reason=_TOO_NARROW.format(share))
+        elif doubt := subject.program and _in_doubt(result, kinds, tally, subject.program):
+            yield doubt
         elif not blank.only_on_failure:
             status, why = _passed(blank, evidence)
             yield replace(result, status=status, reason=why)
+
+
+def _in_doubt(
+    result: ClaimResult, kinds: Sequence[str], tally: Tally, program: Program
+) -> ClaimResult | None:
+    """A claim that no confirmed failure breaks may still be undecided."""
+    id, suspects = result.id, []
+    if kinds:
+        reason, story = _UNREPEATED[kinds[0] == HANG]
+        suspects = [suspicion(program, tally.of(id).findings[kinds[0]][0].case, id, story)]
+    elif id == program.ids.terminates and _falls_short(tally, program.scope.named):
+        reason, story = _TOO_SLOW, "The call on this instance was stopped at the time limit."
+        suspects = [suspicion(program, tally.stopped, id, story)] if tally.stopped else []
+    elif id == program.ids.returns and tally.drawn[REJECTED] > _NEARLY_ALL * tally.drawn.total():
+        reason = _TOO_NARROW.format(f"{tally.drawn[REJECTED]:,} of {tally.drawn.total():,}")
+    else:
+        return None
+    return replace(result, status=Status.UNDECIDED, reason=reason, unconfirmed=suspects)
 
 
 _UNREPEATED = {

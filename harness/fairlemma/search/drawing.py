@@ -14,7 +14,7 @@ from hypothesis.internal import entropy
 from hypothesis.internal.conjecture import providers
 from hypothesis.strategies import SearchStrategy
 
-from fairlemma.search.subject import Case
+from fairlemma.program.cases import Case
 from fairlemma_spec.errors import InputError
 
 

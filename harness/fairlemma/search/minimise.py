@@ -9,10 +9,11 @@ from functools import partial
 from itertools import combinations, pairwise, product
 
 from fairlemma.results import Size
-from fairlemma.search.subject import Case, Subject
-from fairlemma.strategies import terms
-from fairlemma.strategies.dice import Seeded
-from fairlemma.strategies.edits import (
+from fairlemma.program.cases import Case
+from fairlemma.search.subject import Generator
+from fairlemma.problem import fields
+from fairlemma.problem.dice import Seeded
+from fairlemma.problem.edits import (
     amounts,
     mapped,
     merged,
@@ -40,10 +41,10 @@ class Minimiser:
     """Takes steps that keep a case failing, until no single step does."""
 
     def __init__(
-        self, subject: Subject, case: Case, failing: Callable[[Case], Case | None]
+        self, generator: Generator, case: Case, failing: Callable[[Case], Case | None]
     ) -> None:
         """``failing`` gives a case back as it was run, if it still fails."""
-        self.case, self._subject, self._failing = case, subject, failing
+        self.case, self._generator, self._failing = case, generator, failing
         self._passed: set[object] = set()
 
     def run(self) -> bool:
@@ -63,7 +64,7 @@ class Minimiser:
                 )
             ):
                 pass
-            while any(map(self._keep, self._subject.simpler_at_last(self.case))):
+            while any(map(self._keep, self._generator.simpler_at_last(self.case))):
                 pass
         except OutOfBudget:
             return False
@@ -74,7 +75,7 @@ class Minimiser:
         return self.case.instance
 
     def _take(self, instance: Instance | None) -> bool:
-        case = instance and self._subject.admit(replace(self.case, instance=instance))
+        case = instance and self._generator.admit(replace(self.case, instance=instance))
         if not case or _weight(case.instance) >= _weight(self._instance):
             return False
         key = hash(case.instance), case.algorithm, repr((case.parameters, case.script))
@@ -92,7 +93,7 @@ class Minimiser:
         return any(map(self._take, instances))
 
     def _settings(self) -> bool:
-        return any(map(self._keep, self._subject.simpler(self.case)))
+        return any(map(self._keep, self._generator.simpler(self.case)))
 
     def _without(self, agents: Sequence[int] = (), goods: Sequence[int] = ()) -> Instance | None:
         return restricted(
@@ -145,14 +146,14 @@ class Minimiser:
         return self._take_first(
             smaller.under(looser)
             for smaller in filter(None, (self._without(*drop) for drop in drops if is_due))
-            for looser in terms.looser(smaller.terms, *Size.of(smaller))
+            for looser in fields.looser(smaller.terms, *Size.of(smaller))
         )
 
     def _loosen(self) -> bool:
         """Loosen the constraints, and even out the entitlements."""
         before = self.case
         while self._take_first(
-            map(self._instance.under, terms.looser(self._instance.terms, *Size.of(self._instance)))
+            map(self._instance.under, fields.looser(self._instance.terms, *Size.of(self._instance)))
         ):
             pass
         return self.case is not before
@@ -256,9 +257,9 @@ class Minimiser:
         n, m, dice = self._instance.n_agents, self._instance.n_goods, Seeded(0)
         drops = [*(([agent], []) for agent in range(n)), *(([], [good]) for good in range(m))]
         for instance in filter(None, (self._without(*drop) for drop in drops if n * m < _PAIRS)):
-            case = self._subject.admit(replace(self.case, instance=instance))
-            for _ in range(self._subject.variations):
-                case = case and self._subject.vary(case, dice)
+            case = self._generator.admit(replace(self.case, instance=instance))
+            for _ in range(self._generator.variations):
+                case = case and self._generator.vary(case, dice)
                 if self._keep(case):
                     return True
         return False
@@ -338,7 +339,7 @@ def _weight(instance: Instance) -> tuple[Number, ...]:
     return (
         instance.n_agents + instance.n_goods,
         sum(_KINDS.get(valuation.kind, len(_KINDS)) for valuation in instance.valuations),
-        *terms.weight(instance.terms, instance.n_goods),
+        *fields.weight(instance.terms, instance.n_goods),
         sum(value.denominator for value in values),
         sum(values),
         sum(value < 0 for v in instance.valuations if v.has_chores for value in v.singles),

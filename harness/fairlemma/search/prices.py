@@ -9,9 +9,10 @@ from contextlib import suppress
 from fairlemma.options import Search, span
 from fairlemma.results import ClaimResult, Report
 from fairlemma.search.campaigns.campaign import Campaign, Progress
-from fairlemma.search.subject import Arm, Case, Outcome, Subject
+from fairlemma.program.cases import Case, Outcome
+from fairlemma.search.subject import Arm, Generator, Objective, Subject
 from fairlemma.strategies import instances
-from fairlemma.strategies.edits import mapped, with_common_total
+from fairlemma.problem.edits import mapped, with_common_total
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.instance import Instance
@@ -24,15 +25,12 @@ _TOTAL = 10**6
 """Every agent's total. Keeping it fixed keeps the numbers readable, and the steps fine."""
 
 
-class Prices(Subject):
-    command, chains = "price", 4
+class _ScaledCases(Generator):
+    chains = 4
 
-    def __init__(self, fairness: str, agents: str, goods: str | None) -> None:
-        self.name, self._agents = fairness_notion(fairness).id, span(agents, "agents", least=1)
+    def __init__(self, agents: str, goods: str | None) -> None:
+        self._agents = span(agents, "agents", least=1)
         self._goods = span(goods or (self._agents[0], self._agents[1] + 3), "goods", least=1)
-
-    def claims(self) -> list[ClaimResult]:
-        return [ClaimResult(_PRICE, "The price is finite.")]
 
     def arms(self) -> Sequence[Arm]:
         drawn = instances(agents=self._agents, goods=self._goods, scaled=True)
@@ -45,6 +43,16 @@ class Prices(Subject):
             if all(low <= size <= high for size, (low, high) in sizes)
             else None
         )
+
+
+class WorstPrice(Objective):
+    command = "price"
+
+    def __init__(self, fairness: str) -> None:
+        self.name = fairness_notion(fairness).id
+
+    def claims(self) -> list[ClaimResult]:
+        return [ClaimResult(_PRICE, "The price is finite.")]
 
     def evaluate(
         self, cases: Sequence[Case], focus: str | None = None, until: float = math.inf
@@ -74,7 +82,8 @@ def hunt(
     fairness: str, agents: str, goods: str | None, how: Search, progress: Progress
 ) -> tuple[Instance, Report]:
     """The instance with the highest price found, and the report of the search."""
-    campaign = Campaign(Prices(fairness, agents, goods), how)
+    objective = WorstPrice(fairness)
+    campaign = Campaign(Subject(_ScaledCases(agents, goods), objective), how)
     report = campaign.run(progress)
     worst = campaign.tally.of(_PRICE).tightest
     if worst is None:

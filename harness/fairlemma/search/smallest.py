@@ -7,9 +7,10 @@ from collections.abc import Collection, Iterator
 
 from fairlemma.results import Size, sizes_below
 from fairlemma.search.minimise import weight
-from fairlemma.search.subject import Case, Subject
-from fairlemma.strategies.dice import Seeded
-from fairlemma.strategies.edits import is_matrix
+from fairlemma.program.cases import Case
+from fairlemma.search.subject import Subject
+from fairlemma.problem.dice import Seeded
+from fairlemma.problem.edits import is_matrix
 
 _PATHS, _FEW_PATHS, _PROVABLE_CELLS = 1000, 100, 24
 """What the proofs for one failure may follow in all, and for a failure too large to prove least."""
@@ -27,7 +28,7 @@ class Smaller:
         self._proofs_end = (time.monotonic() + deadline) / 2
 
     def _below(self, case: Case) -> list[Size]:
-        sizes = sizes_below([Size.of(case.instance)], self._subject.floor(case))
+        sizes = sizes_below([Size.of(case.instance)], self._subject.generator.floor(case))
         return sorted(sizes, key=lambda size: (sum(size), size))[:-1]
 
     def is_none(self, case: Case) -> bool:
@@ -40,7 +41,9 @@ class Smaller:
         size, below = Size.of(case.instance), self._below(case)
         most = _PATHS if size.cells <= _PROVABLE_CELLS else _FEW_PATHS
         some = below if size.cells <= _CELLS else below[:_SIZES]
-        for one in [*some, *[size] * (size.cells <= _CELLS and not is_matrix(case.instance))]:
+        if size.cells <= _CELLS and not is_matrix(case.instance):
+            some = [*some, size]
+        for one in some:
             if one not in self._tried and time.monotonic() < self._deadline:
                 self._tried.add(one)
                 is_rolled = one in below[:_SIZES] or sum(one) >= sum(size) - 1
@@ -52,16 +55,18 @@ class Smaller:
 
     def _failing(self, size: Size, like: Case | None, most: int) -> Iterator[Case]:
         subject, claim = self._subject, self._claim
-        if self._paths < most and (seconds := self._proofs_end - time.monotonic()) > 0:
-            attempt = subject.attempt(claim, size, most - self._paths, seconds)
+        seconds = self._proofs_end - time.monotonic()
+        if subject.prover and subject.caller and self._paths < most and seconds > 0:
+            attempt = subject.prover.attempt(claim, size, most - self._paths, seconds)
             self._paths += _PATHS if attempt.paths is None else attempt.paths
             if attempt.is_proved:
                 self._proved.add(size)
                 return
             for suspect in attempt.suspects:
-                yield from filter(None, [subject.failing(suspect, claim, self._kind, hasty=True)])
-        cases = subject.rolled(like, size, Seeded(0)) if like else []
-        outcomes = subject.evaluate(cases, claim, self._deadline) if cases else []
+                if found := subject.caller.failing(suspect, claim, self._kind, hasty=True):
+                    yield found
+        cases = subject.generator.rolled(like, size, Seeded(0)) if like else []
+        outcomes = subject.objective.evaluate(cases, claim, self._deadline) if cases else []
         yield from sorted(
             (one.case for one in outcomes if one.fails(claim, self._kind)), key=weight
         )

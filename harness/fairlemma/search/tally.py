@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fairlemma.results import Size, frontier
-from fairlemma.search.subject import HANG, REJECTED, STOPPED, Case, Outcome
+from fairlemma.program.cases import HANG, STOPPED, Case, Outcome
+
+REJECTED = "rejected"
 
 KEPT_FINDINGS = 3
 """Shrinking can end in a local minimum, so it starts from several failures of each kind."""

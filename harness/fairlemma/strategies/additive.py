@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from fairlemma.strategies.dice import Dice
+from fairlemma.problem.dice import Dice
 from fairlemma.strategies.palettes import PLAIN, palette
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.oracles.maximin import Share

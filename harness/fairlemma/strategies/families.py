@@ -9,11 +9,11 @@ from functools import lru_cache, partial
 from hypothesis import strategies as st
 
 from fairlemma import registry
-from fairlemma.domain import Domain
+from fairlemma.problem.domain import Domain
 from fairlemma.strategies import additive, non_additive
-from fairlemma.strategies.dice import Dice, Drawn, Seeded
-from fairlemma.strategies.edits import with_common_total, with_valuations
-from fairlemma.strategies.fitting import dressed
+from fairlemma.problem.dice import Dice, Drawn, Seeded
+from fairlemma.problem.edits import with_common_total, with_valuations
+from fairlemma.problem.fitting import drawn_into
 from fairlemma.strategies.palettes import palette
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number
@@ -78,7 +78,7 @@ def drawn(
     is_large = n * max(m, 1) > (_DRAWN_CELLS if valuations == "additive" else _DRAWN_CELLS // 2)
     dice = Seeded(draw(SEEDS)) if is_large else Drawn(lambda *ends: draw(_integers(*ends)))
     found = build(family, dice, n, m, scaled=scaled)
-    return dressed(domain, found, dice) if domain else found
+    return drawn_into(domain, found, dice) if domain else found
 
 
 @dataclass(frozen=True)
@@ -105,4 +105,4 @@ class Recipe:
     def roll(self, dice: Dice) -> Instance:
         """Another instance of the same family and size."""
         found = build(FAMILIES[self.family], dice, self.agents, self.goods, scaled=self.scaled)
-        return dressed(self.domain, found, dice) if self.domain else found
+        return drawn_into(self.domain, found, dice) if self.domain else found

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from itertools import accumulate
 
-from fairlemma.strategies.dice import Dice
+from fairlemma.problem.dice import Dice
 from fairlemma.strategies.palettes import Palette
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.valuations import (

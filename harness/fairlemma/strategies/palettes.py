@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from fairlemma.strategies.dice import Dice
+from fairlemma.problem.dice import Dice
 from fairlemma_spec.numbers import Number, simplest
 
 Palette = Callable[[int], Sequence[Number]]

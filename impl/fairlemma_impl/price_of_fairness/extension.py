@@ -25,8 +25,9 @@ def extend(partial: Holdings, choose: Chooser) -> Holdings:
 def unenvied_agent(allocation: Holdings, good: int, choose: Chooser) -> int | None:
     return choose.find(
         "receiver",
-        choose.ranked(allocation.agents, allocation.instance.columns[good].__getitem__),
+        allocation.agents,
         lambda agent: not allocation.is_envied(allocation.bundles[agent].worth),
+        score=allocation.instance.columns[good].__getitem__,
     )
 
 

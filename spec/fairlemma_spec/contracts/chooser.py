@@ -35,9 +35,19 @@ class Chooser:
         """Any position at which the value is above the bar, such as an agent who is envious."""
         return self(kind, list(compress(count(), map(gt, values, bars))))
 
-    def find(self, kind: str, options: Iterable[T], suits: Callable[[T], object]) -> T | None:
-        """Any option that suits, or None. It tests no more of them than it must."""
-        return self._find(kind, _listed(kind, options), suits)
+    def find(
+        self,
+        kind: str,
+        options: Iterable[T],
+        suits: Callable[[T], object],
+        score: Callable[[T], Number] | None = None,
+    ) -> T | None:
+        """Any option that suits, or None. It tests no more of them than it must.
+
+        By default, those with the highest ``score`` come first. A proof takes each one anyway.
+        """
+        listed = _listed(kind, options)
+        return self._find(kind, self._by_score(listed, score) if score else listed, suits)
 
     def order(self, kind: str, items: Iterable[T]) -> Sequence[T]:
         """The items in any order."""
@@ -50,7 +60,7 @@ class Chooser:
         return self._between(kind, low, high)
 
     def ranked(self, options: Sequence[T], score: Callable[[T], Number]) -> Sequence[T]:
-        """The options with the highest scores first, to make a default choice a good one."""
+        """The options with the highest scores first, and equal ones in their order."""
         return sorted(options, key=score, reverse=True)
 
     def division(
@@ -61,6 +71,20 @@ class Chooser:
         ``state.moved(good, giver, taker)`` may be taken whenever ``suits(it, giver)``.
         """
         return state
+
+    def _moved_once(
+        self, kind: str, state: Any, agents: Sequence[int], suits: Callable[[Any, int], bool]
+    ) -> Any:
+        """Offer each good once to another agent, which walks to the edge of what is allowed."""
+        for index, (giver, goods) in enumerate([(a, state.bundles[a]) for a in agents]):
+            for good in sorted(goods):
+                if shift := self._position(kind, agents):
+                    moved = state.moved(good, giver, agents[(index + shift) % len(agents)])
+                    state = moved if suits(moved, giver) else state
+        return state
+
+    def _by_score(self, options: Sequence[T], score: Callable[[T], Number]) -> Sequence[T]:
+        return self.ranked(options, score)
 
     def _position(self, kind: str, options: Sequence[object]) -> int:
         return 0

@@ -48,6 +48,8 @@ class Premise:
     """The classes of valuations in which a search should look for such instances."""
     rules_out: Callable[[Setting], str | None] = lambda _: None
     """Why a whole problem does not meet it, if that is so."""
+    meets: Callable[[Instance], object] | None = None
+    """The author's own function, if it is made of one."""
 
     @classmethod
     def on_setting(cls, name: str, rules_out: Callable[[Setting], str | None]) -> Premise:
@@ -183,7 +185,7 @@ def premise(meets: Callable[[Instance], object]) -> Premise:
         except Exception as error:
             raise Mistake(f"the premise {meets.__name__} raises {raised(error)[0]}") from error
 
-    return Premise(name, unmet)
+    return Premise(name, unmet, meets=meets)
 
 
 def _premise_of(given: object, id: str) -> Premise:

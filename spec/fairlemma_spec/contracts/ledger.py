@@ -83,11 +83,8 @@ class Ledger:
             for claim in claims:
                 if not claim.expected_false if self.wanted is None else claim in self.wanted:
                     self._check(claim, step)
-                elif self.known is not None and claim not in self.known:
-                    raise Mistake(
-                        f"the claim {claim.id} on {step.function.__name__} is made while the "
-                        "algorithm runs; write it and its step at the top level of the paper"
-                    )
+                else:
+                    self.refuse_unknown([claim], step)
                 if self.first_violation:
                     self._patience -= 1
                     if self._patience < 0:
@@ -101,6 +98,14 @@ class Ledger:
         finally:
             self.is_on = True
         return True
+
+    def refuse_unknown(self, claims: Collection[Claim], step: Step) -> None:
+        for claim in claims:
+            if self.known is not None and claim not in self.known:
+                raise Mistake(
+                    f"the claim {claim.id} on {step.function.__name__} is made while the "
+                    "algorithm runs; write it and its step at the top level of the paper"
+                )
 
     def _check(self, claim: Claim, step: Step) -> None:
         entry = self.entries.get(claim)

@@ -13,6 +13,7 @@ from fairlemma_spec.model.terms import PLAIN, Setting
 from fairlemma_spec.notions import feasibility
 from fairlemma_spec.notions.catalogue import ON_ONE_RUN, ON_TWO_RUNS, Notion
 from fairlemma_spec.notions.feasibility import GOODS
+from fairlemma_spec.notions.reruns import Change
 from fairlemma_spec.numbers import Number, exact, show
 from fairlemma_spec.text import brief
 
@@ -29,7 +30,8 @@ DISJOINT = Claim(
 LEFT_OVER = "under constraints goods may be left over, and `feasible` is checked in its place"
 
 NOTIONS = ON_ONE_RUN | ON_TWO_RUNS
-_OUT_OF = "mms-out-of"
+_TAKEN_NAMES = ("mms", "welfare", "mms-out-of")
+"""No module of a user's has ever been read under these names, whatever follows the colon."""
 
 
 def _parsed(name: str) -> tuple[str, int | None, str | None]:
@@ -38,9 +40,9 @@ def _parsed(name: str) -> tuple[str, int | None, str | None]:
     if family not in NOTIONS or "," in name:
         raise InputError(f"unknown claim {brief(name)}; {_hint(name.lower())}")
     parts = None
-    if family == _OUT_OF:
+    if NOTIONS[family].has_parts:
         if not (rest and re.fullmatch(r"0*[1-9]\d{0,8}", rest[0])):
-            raise InputError(f"the claim {brief(name)} needs a number of parts, as in {_OUT_OF}:4")
+            raise InputError(f"the claim {brief(name)} needs a number of parts, as in {family}:4")
         parts = int(rest.pop(0))
     if len(rest) > NOTIONS[family].has_alpha:
         raise InputError(
@@ -50,11 +52,32 @@ def _parsed(name: str) -> tuple[str, int | None, str | None]:
 
 
 def _hint(name: str) -> str:
-    known = [PARTITION.id, *(f"{id}:D" if id == _OUT_OF else id for id in NOTIONS)]
+    known = [PARTITION.id, *map(spelling, NOTIONS)]
     if "," in name:
         return "put a space between claims, and write a share as 0.5 or 1/2"
     close = difflib.get_close_matches(name.partition(":")[0], known, n=1)
     return f"did you mean {close[0]}?" if close else f"the claims are {', '.join(known)}"
+
+
+def spelling(family: str) -> str:
+    return f"{family}:D" if NOTIONS[family].has_parts else family
+
+
+def definition_of(id: str) -> Notion | None:
+    """The notion that a claim's id names; None for any other claim."""
+    return None if is_users_claim(id) else NOTIONS.get(id.partition(":")[0])
+
+
+def change_of(id: str) -> Change | None:
+    """For a claim on two runs, how the second instance differs."""
+    found = ON_TWO_RUNS.get(id)
+    return found.change if found else None
+
+
+def parts_in(name: str) -> dict[str, int]:
+    """The number of parts in a name such as ``mms-out-of:4``, as a keyword for its check."""
+    parts = _parsed(name)[1]
+    return {"parts": parts} if parts else {}
 
 
 def alpha_in(name: str) -> Number:
@@ -98,8 +121,8 @@ def check_alpha(name: str, items: str) -> None:
 def is_users_claim(name: str) -> bool:
     """Whether a name has the form ``file.py:function``, and so stands for code."""
     family, colon, rest = name.lower().partition(":")
-    # A module may share its name with a notion, as in nash:allocate, unless that is mms or welfare.
-    is_code = family not in ("mms", "welfare", _OUT_OF) and rest[:1].isidentifier()
+    # A module may share its name with a notion, as in nash:allocate.
+    is_code = family not in _TAKEN_NAMES and rest[:1].isidentifier()
     return bool(colon) and (family not in NOTIONS or is_code)
 
 
@@ -126,16 +149,17 @@ def notion(name: str) -> Claim:
         return PARTITION
     family, parts, _ = _parsed(name)
     found, alpha = NOTIONS[family], alpha_in(name)
-    given = {"parts": parts} if parts else {}
-    check = partial(found.check, **given, **({"alpha": alpha} if alpha != 1 else {}))
-    ranged = [Premise.on_setting("α in range", partial(_misfit, alpha))] * (alpha != 1)
+    check, premises = partial(found.check, **parts_in(name)), found.premises
+    if alpha != 1:
+        check = partial(check, alpha=alpha)
+        premises += (Premise.on_setting("α in range", partial(_misfit, alpha)),)
     worded = partial(_worded, found, alpha, parts)
     return Claim(
         name.lower(),
         worded(Setting("chores") if alpha > 1 else PLAIN),
         check,
         relates_two_states=family in ON_TWO_RUNS,
-        premises=(*found.premises, *ranged),
+        premises=premises,
         informative_when=found.when,
         worded=worded,
     )

@@ -1,4 +1,4 @@
-"""Each notion's check, its definition in words, and the problems in which it has a meaning.
+"""Each notion, with all that the engines need of it. None of them keeps a list of notions.
 
 In a definition, $a is α·, $i and $j are /w_i and /w_j, and $share is her part of the whole.
 """
@@ -7,6 +7,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple
+from fairlemma_spec.model.allocation import Allocation
 
 from fairlemma_spec.contracts.claim import ADDITIVE, SUBMODULAR, Premise
 from fairlemma_spec.contracts.verdict import Verdict
@@ -18,10 +21,24 @@ from fairlemma_spec.notions.proportion import BELOW_SHARE
 from fairlemma_spec.notions.welfare import CHOICE
 
 
+class Benchmark(NamedTuple):
+    """For a notion that compares with the best of all allocations, how one allocation is scored.
+
+    No trace can follow that search, so `worst` lets a single allocation stand in for the best.
+    """
+
+    score: Literal["sum", "minimum", "product"]
+    is_share: bool = False
+    """Whether one agent values all the parts, and not each owner her own."""
+    group: Literal["all", "pair", "any"] = "all"
+    """The agents whose goods are divided anew."""
+
+
 @dataclass(frozen=True)
 class Notion:
     check: Callable[..., Verdict]
     when: str
+    """Which examples are informative."""
     premises: tuple[Premise, ...]
     statement: str
     with_chores: str = ""
@@ -29,6 +46,19 @@ class Notion:
     with_constraints: str = ""
     """What is added to it under constraints."""
     has_alpha: bool = True
+    has_parts: bool = False
+    """Whether its name gives a number of parts, as in ``mms-out-of:4``."""
+    is_linear: bool = True
+    """Whether its check only adds, scales and compares values, so that a proof can decide it."""
+    benchmark: Benchmark | None = None
+    partition: Callable[..., list[list[int]]] | None = None
+    """For a share: from an allocation and its verdict, the parts that show the share."""
+    mean: Callable[[Allocation], tuple[Fraction, int] | None] | None = None
+    """If its best α is a root and no quotient of two sides: the number under it, and its index."""
+    change: reruns.Change | None = None
+    """For a claim on two runs, how the second instance differs."""
+    in_audit: Literal["decides", "shown", "if named"] = "shown"
+    """Its part in an `audit` that names no claim."""
 
 
 def _unless(name: str, reason: str, applies: Callable[[Setting], object]) -> Premise:
@@ -61,23 +91,35 @@ _LESS_ONE = "v_i(A_i)$i ≥ ${a}v_i(A_j ∖ {g})$j"
 _PROP = "v_i(A_i ∪ {g}) ≥ ${a}v_i([m])$share"
 
 
-def _of_envy(check: Callable[..., Verdict], statement: str, with_chores: str) -> Notion:
-    return Notion(check, ENVY, (_EITHER,), statement, with_chores, _VIEW)
+_SHARE_OF_ALL = Benchmark("minimum", is_share=True)
 
 
-def _in_groups(check: Callable[..., Verdict], groups: str) -> Notion:
-    statement = f"v_i(A_i) ≥ ${{a}}MMS_i within every {groups}, on the items that it holds.$mms"
-    return Notion(check, _SHARE, (SUBMODULAR, _EITHER), statement, "", _FEASIBLE + _VIEW)
+def _of_envy(check: Callable[..., Verdict], statement: str, with_chores: str, **more: Any) -> Notion:
+    return Notion(check, ENVY, (_EITHER,), statement, with_chores, _VIEW, **more)
+
+
+def _in_groups(check: Callable[..., Verdict], groups: str, group: Literal["pair", "any"]) -> Notion:
+    return Notion(
+        check,
+        _SHARE,
+        (SUBMODULAR, _EITHER),
+        f"v_i(A_i) ≥ ${{a}}MMS_i within every {groups}, on the items that it holds.$mms",
+        with_constraints=_FEASIBLE + _VIEW,
+        benchmark=_SHARE_OF_ALL._replace(group=group),
+        partition=maximin.partition_behind,
+    )
 
 
 ON_ONE_RUN = {
     "ef": Notion(
-        envy.ef, "someone values another's bundle", (_EITHER,), f"{_EF} for all i and j.", "", _VIEW
+        envy.ef, "someone values another's bundle", (_EITHER,), f"{_EF} for all i and j.", "", _VIEW,
+        in_audit="decides",
     ),
     "ef1": _of_envy(
         envy.ef1,
         f"{_LESS_ONE} for some g in A_j.",
         f"{_EF} once at most one item is taken out of A_i or A_j.",
+        in_audit="decides",
     ),
     "ef2": _of_envy(
         envy.ef2,
@@ -89,12 +131,14 @@ ON_ONE_RUN = {
         f"{_LESS_ONE} for every g in A_j that is not worth 0 to i.",
         f"Where i envies j, {_EF} whichever one item is taken out: of A_j with v_i > 0, or of A_i "
         "with v_i < 0.",
+        in_audit="decides",
     ),
     "efx0": _of_envy(
         envy.efx0,
         f"{_LESS_ONE} for every g in A_j.",
         f"Where i envies j, {_EF} whichever one item is taken out: of A_i with v_i ≤ 0, or among "
         "mixed items of A_j with v_i ≥ 0.",
+        in_audit="decides",
     ),
     "eefx": Notion(
         eefx,
@@ -107,6 +151,7 @@ ON_ONE_RUN = {
         "there are two agents, and a value",
         (_FREE,),
         "v_i(A_i) ≥ ${a}v_i([m])$share.",
+        in_audit="decides",
     ),
     "prop1": Notion(
         proportion.prop1,
@@ -114,6 +159,7 @@ ON_ONE_RUN = {
         (_FREE,),
         f"{_PROP} for some good g.",
         "v_i(A_i) ≥ ${a}v_i([m])$share once at most one good is added or one chore dropped.",
+        in_audit="decides",
     ),
     "propx": Notion(
         proportion.propx,
@@ -136,21 +182,25 @@ ON_ONE_RUN = {
         "v_i(A_i) ≥ ${a}MMS_i.$mms",
         "",
         _FEASIBLE + _VIEW,
+        in_audit="decides",
+        benchmark=_SHARE_OF_ALL, partition=maximin.partition_behind,
     ),
     "mms-out-of": Notion(
         maximin.mms_out_of,
         _SHARE,
         (SUBMODULAR, _FREE),
         "v_i(A_i) ≥ ${a}MMS_i with $parts equal parts.",
+        has_parts=True, benchmark=_SHARE_OF_ALL, partition=maximin.partition_behind, in_audit="if named",
     ),
-    "pmms": _in_groups(maximin.pmms, "pair of agents"),
-    "gmms": _in_groups(maximin.gmms, "group of agents"),
+    "pmms": _in_groups(maximin.pmms, "pair of agents", "pair"),
+    "gmms": _in_groups(maximin.gmms, "group of agents", "any"),
     "aps": Notion(
         maximin.aps,
         _SHARE,
         (SUBMODULAR, _GOODS, _FREE),
         "v_i(A_i) ≥ ${a}APS_i, the most that the budget 1$share buys at the worst prices that sum "
         "to 1.",
+        is_linear=False, benchmark=_SHARE_OF_ALL,
     ),
     "eq1": Notion(
         envy.eq1,
@@ -173,6 +223,7 @@ ON_ONE_RUN = {
         (),
         "Each bundle consists of consecutive goods.",
         has_alpha=False,
+        in_audit="decides",
     ),
     "pareto": Notion(
         pareto.pareto,
@@ -183,6 +234,7 @@ ON_ONE_RUN = {
         "nobody.",
         with_constraints=_FEASIBLE,
         has_alpha=False,
+        in_audit="decides",
     ),
     "fpo": Notion(
         pareto.fpo,
@@ -193,8 +245,9 @@ ON_ONE_RUN = {
         "worse for nobody.",
         with_constraints=_FEASIBLE,
         has_alpha=False,
+        is_linear=False,
     ),
-    "welfare": Notion(welfare.utilitarian, CHOICE, (_EITHER,), "SW ≥ ${a}OPT.", "", _FEASIBLE),
+    "welfare": Notion(welfare.utilitarian, CHOICE, (_EITHER,), "SW ≥ ${a}OPT.", "", _FEASIBLE, benchmark=Benchmark("sum")),
     "nash": Notion(
         welfare.nash,
         "there are two agents or a constraint, and someone can get some value",
@@ -202,6 +255,7 @@ ON_ONE_RUN = {
         "As many agents as possible have a value above 0, and the ${weighted}product of those "
         "values is the best possible${a_of_each}.",
         with_constraints=_FEASIBLE,
+        is_linear=False, benchmark=Benchmark("product"), mean=welfare.mean_over_best,
     ),
     "egalitarian": Notion(
         welfare.egalitarian,
@@ -209,6 +263,7 @@ ON_ONE_RUN = {
         (_EITHER,),
         "min_i v_i(A_i)$i is at least ${a}the best.",
         with_constraints=_FEASIBLE,
+        benchmark=Benchmark("minimum"),
     ),
     "feasible": Notion(
         feasibility.feasible,
@@ -216,6 +271,7 @@ ON_ONE_RUN = {
         (_CONSTRAINED,),
         "Every constraint is kept, and no good goes to more agents than it has copies.",
         has_alpha=False,
+        in_audit="if named",
     ),
     "maximal": Notion(
         feasibility.maximal,
@@ -227,31 +283,31 @@ ON_ONE_RUN = {
 }
 
 ON_TWO_RUNS = {
-    id: Notion(check, when, premises, statement, has_alpha=False)
-    for id, check, when, premises, statement in (
+    id: Notion(check, when, premises, statement, has_alpha=False, is_linear=False, change=change)
+    for id, change, check, when, premises, statement in (
         (
-            reruns.TRUTHFUL,
+            "truthful", reruns.Change.LIE,
             reruns.truthful,
             "the liar lacks her best bundle, and the domain leaves room for a lie",
             (),
             "No agent gains, by her true values, from reporting others.",
         ),
         (
-            reruns.SCALE,
+            "scale-invariant", reruns.Change.MULTIPLE,
             reruns.scale_invariant,
             "a row that is not all 0 has a multiple within the domain",
             (),
             "Multiplying one agent's values by a positive number changes nobody's true value.",
         ),
         (
-            reruns.RESOURCE,
+            "resource-monotone", reruns.Change.NO_GOOD,
             reruns.resource_monotone,
             "somebody values a good, and the instance without it is within the domain",
             (_GOODS,),
             "With one good fewer, nobody is better off.",
         ),
         (
-            reruns.POPULATION,
+            "population-monotone", reruns.Change.NO_AGENT,
             reruns.population_monotone,
             "an agent holds a good, another has some value, and the domain lets the first leave",
             (_GOODS,),

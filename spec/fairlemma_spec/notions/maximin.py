@@ -80,11 +80,9 @@ def _held_by(allocation: Allocation, group: Sequence[int]) -> tuple[Instance, li
     return Instance([instance.valuations[a].select(goods) for a in group], terms=terms), goods
 
 
-def partition_behind(name: str, allocation: Allocation, verdict: Verdict) -> list[list[int]] | None:
+def partition_behind(allocation: Allocation, verdict: Verdict, parts: int = 0) -> list[list[int]]:
     """For the verdict on a maximin share of any form, the parts that show the share in it."""
-    family, _, parts = name.partition(":")
-    if family not in ("mms", "mms-out-of", "pmms", "gmms") or verdict.witness is None:
-        return None
+    assert verdict.witness
     instance, facts = allocation.instance, verdict.witness.facts
     agent, goods = facts["agent"], [*range(instance.n_goods)]
     if "agents" in facts:
@@ -92,7 +90,7 @@ def partition_behind(name: str, allocation: Allocation, verdict: Verdict) -> lis
             _held_by(allocation, facts["agents"]),
             facts["agents"].index(agent),
         )
-    share: Any = _out_of(instance, agent, int(parts)) if parts else maximin_share(instance, agent)
+    share: Any = _out_of(instance, agent, parts) if parts else maximin_share(instance, agent)
     return [sorted(goods[good] for good in part) for part in share.best.partition]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.notions import NOTIONS, alpha_in
+from fairlemma_spec.notions import alpha_in, definition_of, parts_in
 from fairlemma_spec.notions.welfare import power_of
 from fairlemma_spec.numbers import Number, Root, divide, exact, show
 from fairlemma_spec.oracles import optima
@@ -22,17 +22,16 @@ _FACTORS = 2000
 def best_alpha(name: str, allocation: Allocation, failure: Verdict) -> Number | float | None:
     """For a notion that fails: the largest α that holds for goods, or the least for chores.
 
-    It is infinite if no α holds, None if the work limit hides it, and a float for ``nash``.
+    It is infinite if no α holds, None if the work limit hides it, and a float for a root.
     """
-    family, _, rest = name.partition(":")
-    found, items = NOTIONS.get(family), allocation.instance.setting.items
+    found, items = definition_of(name), allocation.instance.setting.items
     if found is None or not found.has_alpha or items == "mixed":
         return None
     alpha, verdict = alpha_in(name), failure
-    if family == "nash":
-        mean = _of_means(allocation)
-        return None if mean is None else float(mean)
-    parts = {"parts": int(rest.partition(":")[0])} if family == "mms-out-of" else {}
+    if found.mean:
+        mean = found.mean(allocation)
+        return None if mean is None else float(Ratio(*mean))
+    parts = parts_in(name)
     # Each failure names an inequality, and α moves to where that one is tight.
     for _ in range(_ROUNDS):
         if verdict.holds is not False or verdict.witness is None:
@@ -141,8 +140,9 @@ def of_notion(name: str, allocation: Allocation, verdict: Verdict) -> Ratio | No
     """The best α, from the verdict at α = 1. It passes 1 only where the notion holds."""
     if verdict.holds is None or not verdict.informative:
         return None
-    if name == "nash":
-        return _of_means(allocation)
+    if (definition := definition_of(name)) and definition.mean:
+        mean = definition.mean(allocation)
+        return Ratio(*mean) if mean else None
     if verdict.holds:
         return of_sides(verdict) or Ratio(Fraction(1))
     alpha = best_alpha(name, allocation, verdict)
@@ -150,12 +150,3 @@ def of_notion(name: str, allocation: Allocation, verdict: Verdict) -> Ratio | No
         return None
     found = Ratio(Fraction(0 if alpha == math.inf else alpha), 1, alpha > 1)
     return replace(found, base=1 / found.base) if found.base > 1 else found
-
-
-def _of_means(allocation: Allocation) -> Ratio | None:
-    instance = allocation.instance
-    own = optima.product(instance, allocation.values)
-    if not own:
-        return Ratio(Fraction(0))
-    best = optima.best_product(instance).best
-    return Ratio(Fraction(own, best.lower), power_of(allocation)) if best.is_exact else None

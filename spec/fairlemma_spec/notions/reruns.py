@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import Enum
 from typing import NamedTuple
 
 from fairlemma_spec.contracts.verdict import HOLDS, Verdict, at_least, every, fails
@@ -9,8 +10,18 @@ from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, divide
 
-TRUTHFUL, SCALE = "truthful", "scale-invariant"
-RESOURCE, POPULATION = "resource-monotone", "population-monotone"
+
+class Change(Enum):
+    """How the second instance differs from the first."""
+
+    LIE = "one row is replaced"
+    MULTIPLE = "one row is multiplied"
+    NO_GOOD = "one good is gone"
+    NO_AGENT = "one agent is gone"
+
+    @property
+    def removes(self) -> str | None:
+        return {Change.NO_GOOD: "goods", Change.NO_AGENT: "agents"}.get(self)
 
 
 class Rerun(NamedTuple):
@@ -20,22 +31,22 @@ class Rerun(NamedTuple):
     place: int
 
 
-def is_pair(claim: str, first: Instance, second: Instance, place: int) -> bool:
+def is_pair(change: Change, first: Instance, second: Instance, place: int) -> bool:
     """Whether a second instance differs from the first as this claim needs, and in no other way."""
     agents, goods = [*range(first.n_agents)], [*range(first.n_goods)]
-    if place not in (goods if claim == RESOURCE else agents):
+    if place not in (goods if change is Change.NO_GOOD else agents):
         return False
-    if claim in (RESOURCE, POPULATION):
-        del (goods if claim == RESOURCE else agents)[place]
+    if change.removes:
+        del (goods if change is Change.NO_GOOD else agents)[place]
     kept = [
-        first.valuations[a].select(goods) if claim == RESOURCE else first.valuations[a]
+        first.valuations[a].select(goods) if change is Change.NO_GOOD else first.valuations[a]
         for a in agents
     ]
-    if claim in (TRUTHFUL, SCALE) and second.n_agents == first.n_agents:
+    if not change.removes and second.n_agents == first.n_agents:
         old, new = kept[place], second.valuations[place]
         factor = next((divide(b, a) for a, b in zip(old.amounts(), new.amounts()) if a), 1)
-        kept[place] = new if claim == TRUTHFUL else old.mapped(lambda one: one * abs(factor or 1))
-    terms = first.terms if claim in (TRUTHFUL, SCALE) else first.terms.select(agents, goods)
+        kept[place] = new if change is Change.LIE else old.mapped(lambda one: one * abs(factor or 1))
+    terms = first.terms if not change.removes else first.terms.select(agents, goods)
     return second.content == (tuple(kept), terms) and second.n_goods == len(goods)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, at_least
 from fairlemma_spec.model.allocation import Allocation
@@ -50,7 +51,7 @@ def nash(allocation: Allocation, alpha: Number = 1) -> Verdict:
         return at_least(served, most, text)._replace(tightness=None)
     if not most:
         return TRIVIAL
-    power, own = power_of(allocation), optima.product(instance, allocation.values)
+    power, own = _power_of(allocation), optima.product(instance, allocation.values)
     values = "the values" if most == instance.n_agents else "the values above 0"
     if any(exponent > 1 for exponent in optima.exponents(instance)):
         values += ", each to the power of its agent's entitlement,"
@@ -69,10 +70,19 @@ def nash(allocation: Allocation, alpha: Number = 1) -> Verdict:
     return optima.best_product(instance).decide(at).only_if(has_choice(instance))
 
 
-def power_of(allocation: Allocation) -> int:
+def _power_of(allocation: Allocation) -> int:
     """The root of the product that is the geometric mean of the values above 0."""
     exponents = optima.exponents(allocation.instance)
     return sum(power for power, value in zip(exponents, allocation.values) if value > 0)
+
+
+def mean_over_best(allocation: Allocation) -> tuple[Fraction, int] | None:
+    """The geometric mean over the best, as a number and the index of its root."""
+    own = optima.product(allocation.instance, allocation.values)
+    if not own:
+        return Fraction(0), 1
+    best = optima.best_product(allocation.instance).best
+    return (Fraction(own, best.lower), _power_of(allocation)) if best.is_exact else None
 
 
 def _log(number: Number) -> float:

@@ -21,7 +21,7 @@ def allocations_with(
 ) -> Iterator[Allocation]:
     """Those whose values suffice. They are complete, unless a constraint binds or ``partial``."""
     work.spend(instance.n_agents * instance.n_goods)
-    walk, may_leave = _Walk(instance, partial), partial or instance.is_bound
+    walk, may_leave = _Assignments(instance, partial), partial or instance.is_bound
     stack = [iter([(((),) * instance.n_agents, (0,) * instance.n_agents)])]
     while stack:
         node, depth = next(stack[-1], None), len(stack) - 1
@@ -38,10 +38,10 @@ def allocations_with(
 
 def utmost(instance: Instance) -> tuple[Sequence[Number], Number]:
     """Bounds on each agent's value, and on the welfare, in any feasible allocation."""
-    return _Walk(instance).hopes(0, ((),) * instance.n_agents, (0,) * instance.n_agents)
+    return _Assignments(instance).hopes(0, ((),) * instance.n_agents, (0,) * instance.n_agents)
 
 
-class _Walk:
+class _Assignments:
     """The goods are given out in order, the weightiest first. The depth counts those given."""
 
     def __init__(self, instance: Instance, partial: bool = False) -> None:

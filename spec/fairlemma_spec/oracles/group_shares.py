@@ -18,7 +18,9 @@ from fairlemma_spec.oracles.shares.weighted import Split
 def maximin_share(instance: Instance, agent: int) -> Bounded:
     """w_i times the most, over feasible allocations X, of the least v_i(X_k)/w_k."""
     valuation, weights = instance.valuations[agent], instance.weights
-    if valuation.is_additive and not instance.is_bound:
+    # The oracle for entitlements works in whole numbers, which an unknown is not.
+    is_unknown = len(set(weights)) > 1 and isinstance(valuation.total, Unknown)
+    if valuation.is_additive and not (instance.is_bound or is_unknown):
         return additive_share(valuation.singles, weights, weights[agent])
     # She counts only the part of a bundle that she may hold, so the rest may as well be left out.
     terms = instance.terms

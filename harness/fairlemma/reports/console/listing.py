@@ -7,7 +7,7 @@ from typing import Any
 
 from rich.text import Text
 
-from fairlemma.papers.paper import Section
+from fairlemma.program.papers.paper import Section
 from fairlemma.reports.console.terminal import BLANK, paragraph
 from fairlemma.results import FORMAT
 

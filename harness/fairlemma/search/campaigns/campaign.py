@@ -12,7 +12,8 @@ from pathlib import Path
 
 from fairlemma.files import store
 from fairlemma.options import Search
-from fairlemma.papers.runs import MISTAKE
+from fairlemma.program.cases import MISTAKE
+from fairlemma.program.confirming import tightest_call, write_up
 from fairlemma.results import INTERRUPTED, Counterexample, Report, Status
 from fairlemma.search.campaigns import checkpoint
 from fairlemma.search.campaigns.checkpoint import Standing
@@ -21,8 +22,9 @@ from fairlemma.search.campaigns.planner import Planner, lag
 from fairlemma.search.campaigns.shards import Shard, run_shard
 from fairlemma.search.campaigns.shrinking import Failure, shrink
 from fairlemma.search.campaigns.workers import Lost, Pool, Workers
-from fairlemma.search.conclusions import concluded, fallback, reach, rejections, unreached_steps
-from fairlemma.search.subject import HANG, Case, Subject
+from fairlemma.search.conclusions import concluded, fallback, rank, reach, rejections, unreached_steps
+from fairlemma.program.cases import HANG, Case
+from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Finding, Tally
 from fairlemma_spec.errors import InputError, Mistake
 from fairlemma_spec.text import brief, counted
@@ -47,13 +49,14 @@ class Campaign:
         if settings.checkpoint:
             self._resume(settings.checkpoint)
         self.tally = self._standing.tally
-        self._results = subject.claims()
+        self._results = subject.objective.claims()
         self._open = [r.id for r in self._results if r.status is not Status.NOT_APPLICABLE]
         self._expected = {result.id for result in self._results if result.expected_false}
         self._found: dict[tuple[str, str], Counterexample | None] = {}
 
     def _resume(self, path: Path) -> None:
-        code = checkpoint.digest(self.subject.sources())
+        caller = self.subject.caller
+        code = checkpoint.digest([*caller.program.sources(), *caller.sandbox.sources()] if caller else ())
         saved = checkpoint.load(self.subject.identity, code, path) if path.exists() else None
         if saved and saved.code in (code, None):
             self._standing = saved
@@ -92,8 +95,8 @@ class Campaign:
         self._refuse_mistakes()
         results = [*concluded(self._results, self.tally, self._found, self.subject)]
         return Report(
-            self.subject.command,
-            self.subject.name,
+            self.subject.objective.command,
+            self.subject.objective.name,
             results,
             seed=self._standing.seed,
             examples=self.tally.examples + self._failed_again,
@@ -108,13 +111,14 @@ class Campaign:
             details={"rejected": self.tally.rejected.total()} if self.tally.rejected else {},
             interrupted=interrupted,
             reach=reach(self.tally),
-            sections=self.subject.headings,
+            sections=self.subject.program.headings if self.subject.program else {},
         )
 
     def _workers(self) -> Workers:
         settings, subject = self.settings, self.subject
-        if self._open and not subject.is_loaded:
-            subject.start()
+        if self._open and subject.caller and not subject.caller.program.has_steps:
+            # So that a usage error comes before any worker starts. A paper is loaded here already.
+            subject.caller.sandbox.start()
         if settings.scheduler:
             self._progress(f"waiting for workers at {settings.scheduler}", 0)
             return Cluster(subject, settings.scheduler)
@@ -129,10 +133,11 @@ class Campaign:
 
     def _stored_cases(self) -> Iterator[Case]:
         yield from self._earlier_failures
-        if self.settings.store and self.settings.reuse:
+        program = self.subject.program
+        if program and self.settings.store and self.settings.reuse:
             for stored in store.violations(self.settings.store, self._notes.append):
                 if stored.claim not in self._expected and (
-                    case := self.subject.stored_case(stored)
+                    case := program.stored_case(stored)
                 ):
                     yield case
 
@@ -140,7 +145,7 @@ class Campaign:
         """A stored case counts only against the subject. Refutations must be found afresh."""
         until = time.monotonic() + (self.settings.budget or math.inf)
         for case in self._stored_cases():
-            (last,) = self.subject.evaluate([replace(case, is_planted=True)])
+            (last,) = self.subject.objective.evaluate([replace(case, is_planted=True)])
             for outcome in *last.aside, last:
                 failed = {
                     claim: verdict
@@ -159,7 +164,7 @@ class Campaign:
         begun = self._begun - standing.seconds
         deadline, time_slice = begun + (budget or math.inf), max((budget or math.inf) / 25, 0.1)
         planner = Planner(
-            self.subject, self.subject.foci or self._open, standing.seed, standing.runs
+            self.subject, self.subject.objective.foci or self._open, standing.seed, standing.runs
         )
 
         def start(shard: Shard) -> Callable[[], Tally]:
@@ -221,9 +226,14 @@ class Campaign:
 
     def tightest(self) -> Iterator[Counterexample]:
         """For each inequality that held, the instance that came closest to breaking it."""
-        for claim, evidence in self.tally.claims.items():
-            if evidence.tightest and not evidence.findings and claim not in self._expected:
-                yield from filter(None, [self.subject.explain(evidence.tightest, claim, None)])
+        caller = self.subject.caller
+        assert caller
+        with closing(caller):
+            for claim, evidence in self.tally.claims.items():
+                is_due = not (evidence.findings or claim in self._expected)
+                call = is_due and evidence.tightest and tightest_call(caller, evidence.tightest, claim)
+                if call:
+                    yield write_up(caller, call, claim)
 
     def _findings(self) -> Iterator[tuple[str, str, list[Finding]]]:
         for claim, evidence in self.tally.claims.items():
@@ -246,7 +256,6 @@ class Campaign:
     def _shrink(self, workers: Workers, seconds: float | None = None) -> None:
         if seconds is None:
             seconds = (self.settings.budget or math.inf) if self.settings.shrink else 0
-        rank = self.subject.rank
         hasty = any(kind == HANG for _, kind, _ in self._findings())
         failures = [
             Failure(

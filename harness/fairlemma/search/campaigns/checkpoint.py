@@ -17,7 +17,7 @@ from fairlemma.files.reading.sources import about, read_bytes
 from fairlemma.files.writing import dumps, write_atomically
 from fairlemma.results import Size, is_habit, parameters_to_json
 from fairlemma.search.campaigns.shards import Shard
-from fairlemma.search.subject import Case, Twin
+from fairlemma.program.cases import Case, SecondInstance
 from fairlemma.search.tally import Evidence, Finding, Tally
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
@@ -187,12 +187,12 @@ def _unnamed(instance: Instance) -> dict[str, Any]:
 
 def _case_to_json(case: Case) -> dict[str, Any]:
     return {
-        **vars(case),
+        **{key: value for key, value in vars(case).items() if key != "pairs"},
         "instance": _unnamed(case.instance),
         "parameters": parameters_to_json(case.parameters),
         "twins": {
             claim: [_unnamed(twin.base), _unnamed(twin.instance), twin.place]
-            for claim, twin in case.twins.items()
+            for claim, twin in case.pairs.items()
         },
     }
 
@@ -201,9 +201,9 @@ def _case_from_json(data: dict[str, Any]) -> Case:
     script = {kind: tuple(e) if is_habit(e) else e for kind, e in data["script"].items()}
     parameters = data["parameters"] if "parameters" in data else {"epsilon": data["epsilon"]}
     instance = Instance.from_json(data["instance"])
-    twins = {
-        claim: Twin(Instance.from_json(base), Instance.from_json(other), int(place))
+    pairs = {
+        claim: SecondInstance(Instance.from_json(base), Instance.from_json(other), int(place))
         for claim, (base, other, place) in data.get("twins", {}).items()
     }
     is_planted, salt = bool(data.get("is_planted")), int(data.get("salt", 0))
-    return Case(instance, data["algorithm"], dict(parameters), script, is_planted, twins, salt)
+    return Case(instance, data["algorithm"], dict(parameters), script, is_planted, pairs, salt)

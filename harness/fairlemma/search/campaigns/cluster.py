@@ -12,8 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-from fairlemma.search.campaigns.workers import Lost, Retrying, T, Task
-from fairlemma.search.subject import Subject
+from fairlemma.search.campaigns.workers import Lost, Retrying, Shared, T, Task
 from fairlemma_spec.errors import InputError
 
 _CONNECT_SECONDS = 15
@@ -22,7 +21,7 @@ _RETURN_SECONDS = 5
 
 
 class Cluster(Retrying):
-    def __init__(self, subject: Subject, address: str) -> None:
+    def __init__(self, subject: Shared, address: str) -> None:
         super().__init__(subject)
         try:
             import distributed
@@ -111,7 +110,7 @@ def _without_tracebacks() -> Iterator[None]:
             logger.removeFilter(is_critical)
 
 
-_subjects: dict[str, Subject] = {}
+_subjects: dict[str, Shared] = {}
 """On a worker, each campaign's subject, which keeps its child process between shards."""
 
 _one_at_a_time = threading.Lock()

@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Sequence
 
 from fairlemma.search.campaigns.shards import Shard, is_solvable
-from fairlemma.search.subject import Case, Subject
+from fairlemma.program.cases import Case
+from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Evidence, Tally
-from fairlemma.strategies.dice import Seeded
+from fairlemma.problem.dice import Seeded
 
 _FIRST_ROUND = 5
 """Each arm's first shard is this many times smaller, so that a short run sees every arm."""
@@ -40,8 +41,8 @@ class Planner:
     def __init__(
         self, subject: Subject, claims: Sequence[str], seed: int, runs: Counter[str]
     ) -> None:
-        self.subject, self.arms, self._claims, self._seed = subject, subject.arms(), claims, seed
-        self._false = {claim.id for claim in subject.claims() if claim.expected_false}
+        self.subject, self.arms, self._claims, self._seed = subject, subject.generator.arms(), claims, seed
+        self._false = {claim.id for claim in subject.objective.claims() if claim.expected_false}
         self.runs = runs
         """How many shards of each arm have been merged, in units of a first-round shard."""
 
@@ -70,7 +71,7 @@ class Planner:
         is_narrow = False
         if (
             turn >= 0
-            and (phase or self.subject.solving.on_every_turn)
+            and (phase or self.subject.generator.solving.on_every_turn)
             and (shard := self._for_solver(index, focus, tally, room))
         ):
             return shard
@@ -89,7 +90,7 @@ class Planner:
         arm = self.arms[position]
         draws, steps, focus = arm.draws, arm.climb, focus if start else arm.focus or focus
         if start:
-            draws, steps = 0, self.subject.climb_steps(start[1])
+            draws, steps = 0, self.subject.generator.climb_steps(start[1])
         elif turn < 0:
             draws, steps = -(-draws // _FIRST_ROUND), steps // _FIRST_ROUND
         if room is not None:
@@ -102,7 +103,7 @@ class Planner:
         """A walk from the best case so far, or from a fresh draw."""
         dice, solving, evidence = (
             Seeded((self._seed * 1_000_003 + index) << 32),
-            self.subject.solving,
+            self.subject.generator.solving,
             tally.of(focus),
         )
         has_slack = 0 < (evidence.tightness or 0) < 1

@@ -1,4 +1,4 @@
-"""The units of a search. Each is a pure function of its arguments, so any worker may run it."""
+"""The units of a search. Any worker may run one, from its seed and the cases that it is given."""
 
 from __future__ import annotations
 
@@ -11,11 +11,12 @@ from dataclasses import dataclass
 from fairlemma.results import Size
 from fairlemma.search.climbing import climb, score
 from fairlemma.search.drawing import Enough, draw
-from fairlemma.search.subject import HANG, Case, Outcome, Subject
+from fairlemma.program.cases import HANG, Case, Outcome
+from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Tally
-from fairlemma.solving.tasks import MOST_VALUES, Effort
-from fairlemma.strategies.dice import Seeded
-from fairlemma.strategies.edits import is_matrix
+from fairlemma.search.solver.tasks import MOST_VALUES, Allowance
+from fairlemma.problem.dice import Seeded
+from fairlemma.problem.edits import is_matrix
 
 _CLIMBED_CELLS = 12_000
 _HANGS = 3
@@ -45,7 +46,7 @@ class Shard:
 def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
     """Run a shard, or as much of it as fits into the time that is left."""
     started, seconds, tally = time.monotonic(), min(seconds, shard.seconds), Tally()
-    arms = subject.arms()
+    arms = subject.generator.arms()
     arm = arms[shard.arm % len(arms)]
     most = min(shard.most, shard.draws * arm.batch + shard.climb) if shard.most else math.inf
     best: list[tuple[float, int, Case]] = []
@@ -68,18 +69,19 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
             raise Enough
         top, cases = -1.0, cases[: shard.most and max(shard.most - met, 0)]
         if shard.is_narrow:
-            cases = [subject.narrowed(case, shard.focus) for case in cases]
-        for outcome in subject.evaluate(cases, None, started + seconds):
+            cases = [subject.generator.narrowed(case, shard.focus) for case in cases]
+        for outcome in subject.objective.evaluate(cases, None, started + seconds):
             record(outcome, shard.index)
             closeness = score(outcome, shard.focus)
             top = max(top, closeness)
             if outcome.verdicts and not outcome.beyond:
-                keep = heapq.heappush if len(best) < subject.chains else heapq.heappushpop
+                keep = heapq.heappush if len(best) < subject.generator.chains else heapq.heappushpop
                 keep(best, (closeness, -met, outcome.case))
         return top
 
     if shard.draws and seconds:
-        subject.start()
+        if subject.caller:
+            subject.caller.sandbox.start()
         draw(arm.strategy(), shard.seed, shard.draws, visit)
     starts = [shard.start] if shard.start else [(s, c) for s, _, c in sorted(best, reverse=True)]
     starts = [start for start in starts if Size.of(start[1].instance).cells <= _CLIMBED_CELLS]
@@ -108,12 +110,12 @@ def _solved(
     some = [*filter(is_solvable, starts)]
     if not some or seconds <= 0:
         return
-    start, flips = Seeded(shard.seed).pick(some), min(subject.solving.flips, shard.climb // 2)
-    solved = subject.solve(
-        start, shard.focus, Effort(shard.seed, shard.climb - flips, flips, seconds)
+    start, flips = Seeded(shard.seed).pick(some), min(subject.generator.solving.flips, shard.climb // 2)
+    solved = subject.generator.solve(
+        start, shard.focus, Allowance(shard.seed, shard.climb - flips, flips, seconds)
     )
     tally.untraced, tally.blind = solved.untraced, int(solved.is_blind)
     tally.traced = int(bool(solved.cases) and not solved.is_blind)
     until = time.monotonic() + seconds
     if solved.cases:
-        yield from subject.evaluate(solved.cases[::-1], shard.focus, until)
+        yield from subject.objective.evaluate(solved.cases[::-1], shard.focus, until)

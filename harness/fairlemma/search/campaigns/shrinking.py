@@ -8,13 +8,15 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
+from fairlemma.program.confirming import confirmed
 from fairlemma.results import Counterexample, Shrink, Size
 from fairlemma.search.campaigns.shards import Shard
 from fairlemma.search.climbing import score
 from fairlemma.search.drawing import Enough, Found, draw
 from fairlemma.search.minimise import Minimiser, OutOfBudget, weight
 from fairlemma.search.smallest import Smaller
-from fairlemma.search.subject import HANG, Case, Subject
+from fairlemma.program.cases import HANG, Case
+from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Finding
 
 _HYPOTHESIS_CALLS = 150
@@ -44,27 +46,28 @@ class Failure:
 
 def shrink(subject: Subject, failure: Failure, seconds: float) -> Counterexample | None:
     """Shrink a failure and confirm it. None means that no case failed again."""
-    deadline, calls = time.monotonic() + seconds, count()
+    deadline, calls, caller = time.monotonic() + seconds, count(), subject.caller
+    assert caller
     claim, kind, hasty = failure.claim, failure.kind, failure.hasty or failure.kind == HANG
     is_thorough = not (hasty or failure.is_expected)
 
     def failing(case: Case) -> Case | None:
         if time.monotonic() >= deadline or (math.isinf(seconds) and next(calls) > _SHRINK_CALLS):
             raise OutOfBudget
-        return subject.failing(case, claim, kind, hasty=hasty)
+        return caller.failing(case, claim, kind, hasty=hasty)
 
     results: list[tuple[Case, Case, bool]] = []
     for position, (found, _) in enumerate(failure.findings[: 1 if kind == HANG else None]):
         start = found
         if position == 0 and failure.origin and is_thorough:
             start = _by_hypothesis(subject, failure, failure.origin, seconds / 4)
-        minimiser = Minimiser(subject, start, failing)
+        minimiser = Minimiser(subject.generator, start, failing)
         finished = minimiser.run()
         results.append((minimiser.case, found, finished))
     results.sort(key=lambda result: (weight(result[0]), not result[2]))
     smaller = Smaller(subject, claim, kind, deadline, failure.proved)
     while is_thorough and results[0][2] and (simpler := smaller.than(results[0][0])):
-        minimiser = Minimiser(subject, simpler, failing)
+        minimiser = Minimiser(subject.generator, simpler, failing)
         finished = minimiser.run()
         results.insert(0, (minimiser.case, results[0][1], finished))
     smallest = failure.findings[0].case
@@ -72,20 +75,16 @@ def shrink(subject: Subject, failure: Failure, seconds: float) -> Counterexample
     fallbacks = [*results[1:2], (smallest, smallest, False)] if kind != HANG else []
     tried: list[Case] = []
     for case, found, finished in [results[0], *fallbacks]:
-        if case not in tried and (counterexample := subject.explain(case, claim, kind)):
-            left, is_small = (
-                deadline - time.monotonic(),
-                Size.of(case.instance).cells <= _CAUSE_CELLS,
-            )
-            is_own = is_thorough and counterexample.claim == claim
-            return replace(
-                counterexample,
-                shrink=Shrink(*Size.of(found.instance), finished),
-                smallest_from=subject.floor(case) if is_own and smaller.is_none(case) else None,
-                cause=subject.cause(case, claim, left)
-                if is_own and is_small and left > 0
-                else None,
-            )
+        if case not in tried and (counterexample := confirmed(caller, case, claim, kind)):
+            counterexample = replace(counterexample, shrink=Shrink(*Size.of(found.instance), finished))
+            if not (is_thorough and counterexample.claim == claim):
+                return counterexample
+            if smaller.is_none(case):
+                counterexample = replace(counterexample, smallest_from=subject.generator.floor(case))
+            left = deadline - time.monotonic()
+            if subject.prover and Size.of(case.instance).cells <= _CAUSE_CELLS and left > 0:
+                return replace(counterexample, cause=subject.prover.cause(case, claim, left))
+            return counterexample
         tried.append(case)
     return None
 
@@ -99,7 +98,7 @@ def _by_hypothesis(subject: Subject, failure: Failure, origin: Shard, seconds: f
         if calls > _HYPOTHESIS_CALLS or time.monotonic() >= deadline:
             raise Enough
         # Until the failure turns up, the scores must be those that steered the first run.
-        outcomes = subject.evaluate(cases, failure.claim if calls else None, deadline)
+        outcomes = subject.objective.evaluate(cases, failure.claim if calls else None, deadline)
         failing = [seen.case for seen in outcomes if seen.fails(failure.claim, failure.kind)]
         calls += bool(calls or failing)
         if failing:
@@ -107,6 +106,6 @@ def _by_hypothesis(subject: Subject, failure: Failure, origin: Shard, seconds: f
             raise Found
         return max(score(outcome, origin.focus) for outcome in outcomes)
 
-    arms = subject.arms()
+    arms = subject.generator.arms()
     draw(arms[origin.arm % len(arms)].strategy(), origin.seed, origin.draws, visit)
     return best

@@ -14,15 +14,21 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager
 from functools import partial
 from multiprocessing import resource_tracker
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from fairlemma.interrupts import ctrl_c_held, drop_held_ctrl_c
-from fairlemma.search.subject import Subject
 
 T = TypeVar("T")
-Task = Callable[[Subject, Any, float], T]
+Task = Callable[[Any, Any, float], T]
+"""It is given the workers' subject, an argument, and the seconds that are left."""
 
 _TRIES = 4
+
+
+class Shared(Protocol):
+    """What each worker keeps from task to task, with the child process that it has started."""
+
+    def close(self) -> None: ...
 
 
 class Lost(Exception):
@@ -34,7 +40,7 @@ class Workers(AbstractContextManager["Workers"]):
 
     count = 1
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: Shared) -> None:
         self.subject = subject
 
     def submit(self, task: Task[T], argument: object, deadline: float) -> Callable[[], T]:
@@ -45,7 +51,7 @@ class Workers(AbstractContextManager["Workers"]):
         self.subject.close()
 
 
-def _timed(task: Task[T], subject: Subject, argument: object, deadline: float) -> T:
+def _timed(task: Task[T], subject: Shared, argument: object, deadline: float) -> T:
     return task(subject, argument, max(deadline - time.time(), 0))
 
 
@@ -74,7 +80,7 @@ class Retrying(Workers):
 class Pool(Retrying):
     """Fresh interpreters, which behave alike on every system."""
 
-    def __init__(self, subject: Subject, count: int) -> None:
+    def __init__(self, subject: Shared, count: int) -> None:
         from pebble import ProcessExpired
 
         super().__init__(subject)
@@ -119,11 +125,11 @@ def _awaited(future: Future[T], pool: Any) -> T:
     return future.result()
 
 
-_adopted: list[Subject] = []
+_adopted: list[Shared] = []
 """In a worker, the subject, which stays so that the processes that it starts are used again."""
 
 
-def _adopt(subject: Subject) -> None:
+def _adopt(subject: Shared) -> None:
     def stop(*_: object) -> None:
         subject.close()
         os._exit(0)

@@ -1,0 +1,233 @@
+"""One instance at a time: divide it, or find a maximin share."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from fairlemma import loading, options
+from fairlemma.reports.shown import Report, Violation
+from fairlemma.files.reading import instances
+from fairlemma.files.reading.options import ReadOptions
+from fairlemma.program.papers.finding import Named, find
+from fairlemma.program.papers.paper import Algorithm, Paper
+from fairlemma.program.papers.runs import Run, ledger_for, write_up
+from fairlemma.results import FORMAT, ClaimResult, PaperRun
+from fairlemma.results import Report as Findings
+from fairlemma_spec.contracts.chooser import Chooser
+from fairlemma_spec.contracts.ensures import ContractError, reporting_to
+from fairlemma_spec.errors import InputError, WorkLimitError
+from fairlemma_spec.inputs import amounts, whole
+from fairlemma_spec.model.bundles import Malformed
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import Number, Unknown, has_negative, magnitude, show, to_json
+from fairlemma_spec.oracles.maximin import Share
+from fairlemma_spec.oracles.shares.weighted import Split
+from fairlemma_spec.places import raised
+from fairlemma_spec.text import brief
+from fairlemma_spec.valuations.queries import counting
+
+
+def read_instance(path: str | os.PathLike[str], **how: Any) -> Instance:
+    """Read a file as the commands do. Keywords are their options; assumptions are warnings."""
+    return instances.read_instance(os.fspath(path), ReadOptions(**how), warnings.warn)
+
+
+def checked_instance(instance: object) -> Instance:
+    if not isinstance(instance, Instance):
+        raise InputError(f"expected an Instance, not {brief(instance)}; see Instance.additive")
+    return instance
+
+
+@dataclass(frozen=True)
+class Division:
+    """Who gets what from one of a paper's algorithms, and what became of each claim."""
+
+    algorithm: str
+    instance: Instance = field(repr=False)
+    bundles: list[list[int]]
+    values: list[Number]
+    report: Report = field(repr=False)
+
+    @property
+    def welfare(self) -> Number:
+        return sum(self.values)
+
+    @property
+    def queries(self) -> dict[str, int] | None:
+        """The algorithm's value and demand queries; None if it read additive values directly."""
+        counts: dict[str, int] | None = self.report.details["queries"]
+        return counts
+
+    def to_json(self, report: Findings | None = None) -> dict[str, Any]:
+        report = report or self.report
+        return {
+            "format": FORMAT,
+            "algorithm": self.algorithm,
+            **describe(self.instance, self.bundles, self.values),
+            **report.details,
+            "claims": [claim.to_json() for claim in report.claims],
+            "notes": list(report.notes),
+        }
+
+
+def describe(
+    instance: Instance, bundles: list[list[int]], values: Sequence[Number]
+) -> dict[str, Any]:
+    return {
+        "agents": list(instance.agents),
+        "goods": list(instance.goods),
+        "allocation": bundles,
+        "values": [*map(to_json, values)],
+        "welfare": to_json(sum(values)),
+    }
+
+
+def divide(
+    paper: Paper,
+    algorithm: Algorithm,
+    instance: Instance,
+    parameters: Mapping[str, object],
+    *,
+    contracts: bool = True,
+    strict: bool = False,
+    traced: bool = False,
+) -> tuple[Division, Run]:
+    """Run an algorithm in this process. A broken run has no bundles."""
+    started = time.monotonic()
+    algorithm.check_names(parameters)
+    if "epsilon" in parameters and "epsilon" not in algorithm.parameters:
+        options.epsilon(parameters["epsilon"])
+    if reason := algorithm.refusal(instance):
+        raise InputError(reason)
+    claims = [c for c in paper.claims_of[algorithm.name] if contracts and not c.expected_false]
+    with counting() as queries:
+        run = Run(
+            paper, algorithm.name, instance, claims, parameters, {}, strict=strict, traced=traced
+        )
+    if run.rejected:
+        raise InputError(f"{algorithm.name} rejects this instance: {raised(run.error)[0]}")  # type: ignore[arg-type]
+    if isinstance(run.error, InputError | WorkLimitError | MemoryError):
+        raise run.error
+    report = Report(
+        "allocate",
+        algorithm.name,
+        run.results(claims),
+        seconds=time.monotonic() - started,
+        notes=algorithm.unused(instance),
+        sections=paper.headings,
+        details={"queries": None if instance.is_additive else dict(queries)},
+    )
+    bundles = run.bundles or []
+    values = [valuation.value(held) for valuation, held in zip(instance.valuations, bundles)]
+    return Division(algorithm.name, instance, bundles, values, report), run
+
+
+def allocate(
+    instance: Instance,
+    algorithm: str | None = None,
+    *,
+    paper: Named = None,
+    contracts: bool = True,
+    **parameters: object,
+) -> Division:
+    """Divide the goods by one of a paper's algorithms. A broken contract raises Violation.
+
+    >>> allocate(Instance.additive([[3, 1], [1, 3]])).bundles
+    [[0], [1]]
+    """
+    found = find(paper)
+    chosen = found.algorithm(algorithm)
+    division, run = divide(
+        found, chosen, checked_instance(instance), parameters, contracts=contracts, strict=True
+    )
+    _raise_for(run, division.report.failures)
+    for note in division.report.notes:
+        warnings.warn(note, stacklevel=2)
+    return division
+
+
+def call_alone(
+    algorithm: Algorithm, instance: Instance, choose: Chooser | None, arguments: dict[str, Any]
+) -> Any:
+    """What a direct call of an algorithm does: it runs with every true claim as a condition."""
+    if reason := algorithm.refusal(instance):
+        raise InputError(reason)
+    for note in algorithm.unused(instance):
+        warnings.warn(note, stacklevel=3)
+    instance = algorithm.domain.posed(instance)
+    ledger = ledger_for(algorithm, instance, None, strict=True)
+    try:
+        with reporting_to(ledger):
+            result = algorithm.function(instance, choose or Chooser(), **arguments)
+    except ContractError:
+        if ledger.first_violation is None:
+            raise
+    if claim := ledger.first_violation:
+        home = sys.modules.get(algorithm.function.__module__)
+        run = PaperRun(algorithm.name, arguments, {}, loading.place_of(home) if home else "?")
+        raise Violation(write_up(claim, ledger, run))
+    return result
+
+
+def _raise_for(run: Run, failures: Sequence[ClaimResult]) -> None:
+    if run.error and not isinstance(run.error, ContractError | Malformed):
+        raise run.error
+    for claim in failures:
+        raise Violation(claim.counterexamples[0])
+
+
+@dataclass(frozen=True)
+class MaximinShare:
+    """The least part of ``partition`` is worth ``value``, and no partition beats ``upper``."""
+
+    value: Number
+    partition: list[list[int]]
+    upper: Number
+
+    @property
+    def exact(self) -> bool:
+        return self.value == self.upper
+
+
+def maximin_share(
+    values: Iterable[object], parts: int, *, epsilon: object = 0, strict: bool = True
+) -> MaximinShare:
+    """The most that the least of ``parts`` parts can be worth, or at least 1−ε of that.
+
+    With chores, it may fall short by ε times its size. At the work limit it raises WorkLimitError,
+    or with ``strict=False`` returns its bounds.
+
+    >>> maximin_share([3, 3, 2, 2, 2], 2)
+    MaximinShare(value=6, partition=[[0, 1], [2, 3, 4]], upper=6)
+    """
+    if whole(parts, "parts") < 1:
+        raise InputError("parts must be at least 1")
+    slack = options.epsilon(epsilon)
+    row = amounts(values, "values", signed=True)
+    if has_negative(row):
+        return _with_chores(Split.quick(row, [1] * int(parts)), slack, strict)
+    share = Share.quick(row, int(parts)).within(slack)
+    if strict and not share.is_exact and share.lower < (1 - slack) * share.upper:
+        raise WorkLimitError(f"the maximin share {share.shortfall()}")
+    # In a proof the share is an unknown, which no one partition certifies.
+    partition: Any = None if isinstance(share.lower, Unknown) else share.partition
+    return MaximinShare(share.lower, partition, share.upper)
+
+
+def _with_chores(quick: Split, slack: Number, strict: bool) -> MaximinShare:
+    def is_close(split: Split) -> bool:
+        return split.upper - split.lower <= slack * magnitude(split.upper)
+
+    share = quick if is_close(quick) else quick.best
+    if strict and not is_close(share):
+        raise WorkLimitError(
+            f"the maximin share lies between {show(share.lower)} and {show(share.upper)}, and the "
+            "work limit stops the search there"
+        )
+    return MaximinShare(share.lower, share.partition, share.upper)

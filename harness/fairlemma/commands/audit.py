@@ -1,0 +1,128 @@
+"""Judging a division that was made anywhere."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable
+from contextlib import nullcontext, suppress
+from dataclasses import replace
+from typing import Any
+
+from fairlemma.commands.allocate import checked_instance, describe
+from fairlemma.reports.shown import Report
+from fairlemma.files.allocations import bundles_from
+from fairlemma.results import ClaimResult, Counterexample, Status
+from fairlemma.program.allocators.claims import Asked, check_alphas, flattened, resolve
+from fairlemma_spec import notions
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.verdict import worst_first
+from fairlemma_spec.errors import WorkLimitError
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.terms import PLAIN
+from fairlemma_spec.notions import is_users_claim
+from fairlemma_spec.notions.catalogue import ON_ONE_RUN, ON_TWO_RUNS
+from fairlemma_spec.notions.ratios import best_alpha
+from fairlemma_spec.numbers import to_json
+from fairlemma_spec.oracles.bounds import Bounded
+from fairlemma_spec.oracles.group_shares import maximin_shares
+from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to, work_limit
+from fairlemma_spec.oracles.optima import feasible_welfare
+from fairlemma_spec.oracles.welfare import Optimum, best_optimum
+
+_USUAL = ("ef", "ef1", "efx", "efx0", "prop", "prop1", "connected", "pareto", "mms:1/2", "mms")
+"""With no claim named, these decide ``ok``. The other notions are only shown."""
+
+_GLANCE_WORK = 200_000
+
+
+def audit(
+    instance: Instance,
+    allocation: object,
+    claims: Iterable[Asked] | Asked = (),
+    *,
+    partial: bool = False,
+) -> Report:
+    """Judge a division made anywhere: by these claims, or by every notion.
+
+    >>> report = audit(Instance.additive([[3, 3, 2, 2, 2]] * 2), [[0, 2], [1, 3, 4]])
+    >>> str(report["efx"].status), report["mms"].counterexample.explanation
+    ('holds', 'a0 has 5, and her maximin share is 6.')
+    """
+    started = time.monotonic()
+    bundles = bundles_from(checked_instance(instance), getattr(allocation, "bundles", allocation))
+    division, asked, setting = Allocation.of(instance, bundles), flattened(claims), instance.setting
+    if any(map(any, instance.columns)):
+        check_alphas(asked, setting.items)
+    shape = notions.shape_of(setting, partial)
+    chosen = [claim for claim in resolve(asked or _glance(instance)) if claim is not shape]
+    benchmarks = _benchmarks(instance, exact=any(c.id.startswith("mms") for c in chosen))
+    results = [_judged(shape, division)]
+    if setting.is_constrained:
+        results.insert(0, ClaimResult.blank(notions.PARTITION).ruled_out(notions.LEFT_OVER))
+    unsound = (
+        "a constraint is broken" if setting.is_constrained else "two agents hold the same good"
+    )
+    is_sound = notions.shape_of(setting, True).check(division)
+    for claim in chosen:
+        is_aside = not asked and claim.id not in _USUAL
+        reason = claim.unmet(instance) or (not is_sound and unsound)
+        if claim.id in ON_TWO_RUNS:
+            reason = "it compares two runs, which `fairlemma check` makes"
+        if reason:
+            result = ClaimResult.blank(claim, setting).ruled_out(reason)
+        else:
+            with limited_to(min(_GLANCE_WORK, work_limit()) if is_aside else work_limit()):
+                result = _judged(claim, division)
+        results.append(replace(result, is_aside=is_aside))
+    details = {**describe(instance, division.lists(), division.values), **benchmarks}
+    return Report(
+        "audit", "the allocation", results, seconds=time.monotonic() - started, details=details
+    )
+
+
+def _glance(instance: Instance) -> list[str]:
+    names = [name for name in ON_ONE_RUN if name not in ("feasible", "mms-out-of")]
+    if not instance.has_chores:
+        names.insert(names.index("mms"), "mms:1/2")
+    return names
+
+
+def _judged(claim: Claim, division: Allocation) -> ClaimResult:
+    instance, blank = division.instance, ClaimResult.blank(claim, division.instance.setting)
+    failure = Counterexample(
+        claim.id, Status.VIOLATED, instance, division.lists(), "", None, blank.statement
+    )
+    with nullcontext() if is_users_claim(claim.id) else worst_first():
+        verdict = claim.on(None, division)
+        result = blank.on_one_instance(claim.told(verdict), failure)
+        alpha = best_alpha(claim.id, division, verdict) if verdict.holds is False else None
+    if alpha is not None and alpha != math.inf:
+        shown = alpha if isinstance(alpha, float) else to_json(alpha)
+        return replace(result, details={**result.details, "best_alpha": shown})
+    return result
+
+
+def _benchmarks(instance: Instance, *, exact: bool) -> dict[str, Any]:
+    """Each maximin share and OPT, as pairs of certified bounds.
+
+    Shares that no claim is about get a short search, which settles all but the hard ones.
+    """
+
+    def bounds(found: Bounded | Optimum) -> dict[str, Any]:
+        return {"lower": to_json(found.lower), "upper": to_json(found.upper)}
+
+    if notions.notion("welfare").unmet(instance):
+        return {"mms": None, "opt": None}
+    optimum = feasible_welfare(instance).best if instance.is_bound else best_optimum(instance)
+    known = None
+    if not notions.notion("mms").unmet(instance):
+        # The general oracles take many times as long for a step, and there is one for each agent.
+        is_quick = instance.is_additive and instance.setting == PLAIN
+        work = work_limit() // (1 if is_quick else instance.n_agents) if exact else SEARCH_WORK
+        with suppress(WorkLimitError):
+            shares = maximin_shares(instance)
+            with limited_to(work):
+                known = [bounds(share.best if exact else share.searched()) for share in shares]
+    return {"mms": known, "opt": bounds(optimum)}

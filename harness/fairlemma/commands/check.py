@@ -1,0 +1,142 @@
+"""Searches for counterexamples: to claims about a paper's algorithms, and about anyone's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from types import ModuleType
+from typing import Any
+
+from fairlemma import loading
+from fairlemma.reports.shown import Report
+from fairlemma.problem.domain import Domain
+from fairlemma.options import (
+    MEMORY,
+    STORE,
+    TIMEOUT,
+    Calling,
+    Classes,
+    Limits,
+    Problem,
+    Search,
+    filled,
+    none_left,
+    several,
+    taken,
+)
+from fairlemma.program.papers.finding import Named, find
+from fairlemma.results import TargetRun
+from fairlemma.search.campaigns.campaign import Campaign
+from fairlemma.program.allocators.program import Allocator
+from fairlemma.program.allocators.claims import Asked
+from fairlemma.program.papers.program import Verified
+from fairlemma_spec.errors import InputError
+
+VERIFY_SECONDS = 55.0
+CHECK_SECONDS = 10.0
+
+Target = str | Callable[..., Any]
+
+
+def of_paper(
+    paper: Named, claims: Iterable[str], classes: Classes, limits: Limits, search: Search
+) -> Campaign:
+    how = search.settled(VERIFY_SECONDS)
+    return Campaign(Verified(find(paper), claims, classes.valuations, limits, how.budget), how)
+
+
+def of_allocator(
+    target: Target | None,
+    claims: Sequence[Asked],
+    calling: Calling,
+    problem: Problem,
+    limits: Limits,
+    search: Search,
+) -> Campaign:
+    how = search.settled(CHECK_SECONDS)
+    allocator = allocator_of(target, claims, calling, problem, limits, how)
+    try:
+        return Campaign(allocator, how)
+    except BaseException:
+        allocator.close()
+        raise
+
+
+def allocator_of(
+    target: Target | None,
+    claims: Sequence[Asked],
+    calling: Calling,
+    problem: Problem,
+    limits: Limits,
+    how: Search,
+) -> Allocator:
+    """With whatever the target's guard says in place of what is not given."""
+    if (target is None) == (calling.command is None):
+        raise InputError("give either a target (file.py:function) or a --command")
+
+    def subject(*, is_described: bool) -> Allocator:
+        domain = Domain.of(problem)
+        run = TargetRun(
+            loading.name_of(target or calling.command or ""),
+            (calling.adapter or "matrix") if calling.command is None else "command",
+            domain.numbers,
+            problem.partial,
+            limits.timeout or TIMEOUT,
+            limits.memory or MEMORY,
+            (how.seed or 0) % 2**32,
+            problem.errors,
+            () if problem.if_exists else None,
+        )
+        function = target if callable(target) else None
+        return Allocator(
+            run, claims, domain, function=function, budget=how.budget, is_described=is_described
+        )
+
+    allocator = subject(is_described=False)
+    if said := allocator.description():
+        claims, problem, calling = (
+            claims or said["claims"],
+            filled(problem, said),
+            filled(calling, said),
+        )
+        return subject(is_described=True)
+    return allocator
+
+
+def verify(claims: str | Iterable[str] = (), *, paper: Named = None, **options: Any) -> Report:
+    """Try to falsify a paper's claims: those named, or all. The options are the command's."""
+    groups = taken(Classes, options), taken(Limits, options), taken(Search, options)
+    none_left(options, "verify")
+    return Report.of(of_paper(paper, several(claims), *groups).run())
+
+
+def check(target: Target | None = None, *claims: Asked, **options: Any) -> Report:
+    """Try to falsify claims about an allocator: a function, or its name as on the command line.
+
+    The options are the command's. A guarded function supplies those that are not given, and the
+    claims if there are none. Counterexamples are written only if a ``store`` is given.
+    """
+    groups = taken(Calling, options), taken(Problem, options), taken(Limits, options)
+    search = taken(Search, options)
+    none_left(options, "check")
+    return Report.of(of_allocator(target, claims, *groups, search).run())
+
+
+def assert_holds(target: Target | None = None, *claims: Asked, **options: Any) -> None:
+    """For a test: run :func:`check`, or with ``paper=`` :func:`verify`, and fail with its report
+    unless all is as expected.
+
+    By default the search is seeded and bounded by examples, so that the test does not flicker.
+    """
+    __tracebackhide__ = True
+    is_algorithm = hasattr(target, "__algorithm__") and "adapter" not in options
+    if is_algorithm or isinstance(target, ModuleType):
+        options["paper"], target = target, None
+    bound = {} if "budget" in options else {"examples": 2_000 if "paper" in options else 10_000}
+    options = {"seed": 0, "store": STORE, **bound, **options}
+    if "paper" in options:
+        ids: Any = [*filter(None, [target]), *claims]
+        report = verify(ids, **options)
+    else:
+        report = check(target, *claims, **options)
+    if not report.ok:
+        raise AssertionError(f"\n{report}")

@@ -1,0 +1,235 @@
+"""Running stored counterexamples again. Only code that the caller names is run."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fairlemma import loading
+from fairlemma.commands.audit import audit
+from fairlemma.reports.shown import Report
+from fairlemma.problem.domain import Domain, is_in_class
+from fairlemma.files import store
+from fairlemma.options import Limits
+from fairlemma.program.papers.finding import Named, find
+from fairlemma.reports import wording
+from fairlemma.results import (
+    REFERENCE_PARTITION,
+    REFERENCE_RETURNS,
+    ClaimResult,
+    Counterexample,
+    PaperRun,
+    Status,
+    TargetRun,
+)
+from fairlemma.program.cases import Case
+from fairlemma.program.allocators.program import Allocator, case_of
+from fairlemma.program.allocators.claims import Asked, flattened
+from fairlemma.program.papers.program import Verified
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.notions import is_users_claim
+from fairlemma_spec.notions.existence import IF_EXISTS
+from fairlemma_spec.text import brief
+
+Source = str | os.PathLike[str]
+
+
+class Code(NamedTuple):
+    """What the caller agrees to run."""
+
+    target: Any = None
+    command: str | None = None
+    claim: Asked | Iterable[Asked] | None = None
+    paper: Named = None
+    limits: Limits = Limits()
+
+    @property
+    def allocator(self) -> str:
+        return loading.name_of(self.target or self.command or "")
+
+
+def replay(
+    stored: Source | Mapping[str, Any] | Iterable[Source],
+    *,
+    target: Any = None,
+    command: str | None = None,
+    claim: Asked | Iterable[Asked] | None = None,
+    paper: Named = None,
+    **limits: Any,
+) -> Report:
+    """Run counterexamples again, from files or folders, or from one file's content.
+
+    One about a user's allocator needs its ``target`` or ``command``, one about her claim that
+    ``claim``, and one about her paper that ``paper``: the names in a file are never imported.
+    """
+    code = Code(target, command, claim, paper, Limits(**limits))
+    if isinstance(stored, Mapping):
+        return _one(store.from_document(stored), code)
+    return replayed(files_in([stored] if isinstance(stored, str | os.PathLike) else stored), code)
+
+
+def files_in(sources: Iterable[Source]) -> list[str]:
+    files: list[str] = []
+    for source in (os.fspath(one) for one in sources):
+        inside = sorted(Path(source).glob("*.json")) if Path(source).is_dir() else [source]
+        if not inside:
+            raise InputError(f"{source}: there is no stored counterexample in this folder")
+        files += map(str, inside)
+    return [*dict.fromkeys(files)]
+
+
+def replayed(files: Sequence[str], code: Code) -> Report:
+    """For several files, each one's own claim and any other that fails there."""
+    if len(files) == 1:
+        return _one(store.load(files[0]), code)
+    stored: dict[str, Counterexample] = {}
+    errors: dict[str, InputError] = {}
+    for file in files:
+        try:
+            stored[file] = store.load(file)
+        except InputError as error:
+            errors[file] = error
+    results: list[ClaimResult] = []
+    for file in files:
+        some, found = list[ClaimResult](), stored.get(file)
+        blank = ClaimResult(
+            found.claim if found else "unreadable", found.statement if found else ""
+        )
+        if found and (other := _other_code(found, stored.values(), code)):
+            some = [blank.ruled_out(f"it is about {other}")]
+        elif found:
+            try:
+                every = _one(found, _narrowed(code, found)).claims
+                some = [one for one in every if one.id == found.claim or one.status.is_failure]
+                some = some or [*every[-1:]]
+            except InputError as error:
+                errors[file] = error
+        if file in errors:
+            some = [replace(blank, status=Status.UNDECIDED, reason=str(errors[file]))]
+        results += [replace(one, details={**one.details, "file": file}) for one in some]
+    if len(errors) == len(files):
+        raise errors[files[0]]
+    return Report(
+        "replay",
+        code.allocator or "stored counterexamples",
+        results,
+        examples=len(files) - len(errors),
+    )
+
+
+def _other_code(found: Counterexample, among: Iterable[Counterexample], code: Code) -> str | None:
+    """What a file is about, if the code that was named is that of other files, and not of this."""
+
+    def about(one: Counterexample) -> str:
+        return (
+            one.run.target
+            if isinstance(one.run, TargetRun)
+            else getattr(one.run, "paper", None) or ""
+        )
+
+    is_paper = isinstance(found.run, PaperRun) and code.paper is not None
+    named = find(code.paper).name or "" if is_paper else code.allocator
+    if not (named and about(found)) or loading.is_same(about(found), named):
+        return None
+    return about(found) if any(loading.is_same(about(one), named) for one in among) else None
+
+
+def _narrowed(code: Code, found: Counterexample) -> Code:
+    claim = code.claim if wording.own_claims(found) else None
+    if isinstance(found.run, PaperRun):
+        return Code(paper=code.paper if found.run.paper else None, limits=code.limits)
+    return code._replace(paper=None, claim=claim)
+
+
+def _one(found: Counterexample, code: Code) -> Report:
+    run = found.run
+    if (
+        (len(flattened(code.claim or ())) < len(wording.own_claims(found)))
+        or (isinstance(run, TargetRun) and not code.allocator)
+        or (isinstance(run, PaperRun) and run.paper and code.paper is None)
+    ):
+        needed = loading.command_of(wording.code_named(found))
+        raise InputError(f"this runs code, which a file may not choose; to agree, add: {needed}")
+    if isinstance(run, PaperRun):
+        if code.allocator:
+            raise InputError(f"this is a run of a paper's {run.algorithm}, and takes no target")
+        name, results = run.algorithm, _paper(found, run, code)
+    elif isinstance(run, TargetRun):
+        adapter = "command" if code.command else run.adapter.replace("command", "matrix")
+        subject = Allocator(
+            replace(
+                run,
+                target=code.allocator,
+                adapter=adapter,
+                timeout=code.limits.timeout or run.timeout,
+                memory=code.limits.memory or run.memory,
+            ),
+            _claims(found, run, code),
+            _domain(found),
+            function=code.target if callable(code.target) else None,
+        )
+        name, results = subject.name, subject.once(case_of(found), found.claim)
+    else:
+        is_partial = found.claim != "partition"
+        report = audit(
+            found.instance, found.allocation, code.claim or found.claim, partial=is_partial
+        )
+        name, results = report.subject, list(report.claims)
+    kept = [
+        replace(r, counterexamples=[replace(c, file=found.file) for c in r.counterexamples])
+        for r in results
+    ]
+    is_gone = found.status is not Status.HOLDS and not any(one.counterexamples for one in kept)
+    return Report("replay", name, kept, notes=["The stored failure does not occur."] * is_gone)
+
+
+def _claims(found: Counterexample, run: TargetRun, code: Code) -> list[Asked]:
+    """The stored claim; or for an answer of None, all that it was about."""
+    ids = run.if_exists or () if found.claim == IF_EXISTS else [found.claim]
+    if code.claim and found.claim != IF_EXISTS:
+        return flattened(code.claim)
+    return [*(id for id in ids if not is_users_claim(id)), *flattened(code.claim or ())]
+
+
+def _domain(found: Counterexample) -> Domain:
+    """One in which the stored claim applies."""
+    instances = [found.instance, *([found.other.instance] if found.other else [])]
+    narrow = (
+        name for name in ("additive", "submodular") if all(is_in_class(i, name) for i in instances)
+    )
+    setting = found.instance.setting
+    if any(one.setting.items != setting.items for one in instances):
+        setting = setting._replace(items="mixed")
+    return Domain([next(narrow, "subadditive")], setting=setting)
+
+
+def _paper(found: Counterexample, run: PaperRun, code: Code) -> list[ClaimResult]:
+    paper = find(code.paper)
+    is_fault = found.claim in (REFERENCE_RETURNS, REFERENCE_PARTITION)
+    if not is_fault and found.claim not in paper.claims:
+        raise InputError(
+            f"the file is about {brief(found.claim)}, which is not a claim of the paper"
+        )
+    algorithm = paper.algorithm(run.algorithm)
+    if reason := algorithm.refusal(found.instance):
+        raise InputError(reason)
+    subject = Verified(paper, [] if is_fault else [found.claim], limits=code.limits)
+    case = Case(found.instance, run.algorithm, algorithm.arguments(run.parameters), run.choices)
+    results = [
+        one
+        for one in subject.once(case, found.claim)
+        if one.id == found.claim or one.status.is_failure
+    ]
+    return [
+        replace(
+            one, status=Status.UNDECIDED, reason="it is expected to be false, but was not refuted"
+        )
+        if one.expected_false
+        and found.status is Status.REFUTED
+        and one.status is not Status.REFUTED
+        else one
+        for one in results
+    ]

@@ -1,0 +1,270 @@
+"""The search for the worst ratio: of anyone's allocator, or of a paper's inequality."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from fairlemma import loading
+from fairlemma.commands.check import CHECK_SECONDS, Target, allocator_of
+from fairlemma.reports.shown import Report
+from fairlemma.files import store
+from fairlemma.options import (
+    UNBOUNDED,
+    Calling,
+    Limits,
+    Problem,
+    Proving,
+    Search,
+    Span,
+    for_a_paper,
+    none_left,
+    span,
+    taken,
+)
+from fairlemma.program.papers.finding import Named, find
+from fairlemma.reports import worst as words
+from fairlemma.reports.console import terminal
+from fairlemma.reports.console import worst as console
+from fairlemma.results import INTERRUPTED, ClaimResult, Size, Status
+from fairlemma.results.worst import Worst, WorstReport
+from fairlemma.search.campaigns.campaign import Campaign, Progress
+from fairlemma.program.allocators.program import Allocator
+from fairlemma.program.allocators.claims import Asked
+from fairlemma.program.papers.program import Verified
+from fairlemma.search.worst.polishing import polished
+from fairlemma.search.worst.objective import Measured
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.notions import NOTIONS, is_users_claim, without_alpha
+from fairlemma_spec.text import brief
+
+_AGENTS = (2, 4)
+_MOST_COUNTS = 20
+_SECONDS_EACH = 4
+
+
+class Found(WorstReport, Report):
+    def __str__(self) -> str:
+        return terminal.plain(console.lines(self))
+
+    def latex(self) -> str:
+        """The table of ratios, and each instance."""
+        return words.latex(self)
+
+
+def _sizes(agents: Span | None, goods: Span | None) -> dict[int, Span]:
+    """The goods for each number of agents."""
+    fewest, most = agents or _AGENTS
+    if most - fewest >= _MOST_COUNTS:
+        raise InputError(
+            f"worst takes up to {_MOST_COUNTS} numbers of agents, such as --agents 2-6"
+        )
+    low, high = goods or (1, UNBOUNDED)
+    return {
+        n: (low, max(low, 3 * n) if high == UNBOUNDED else high) for n in range(fewest, most + 1)
+    }
+
+
+def _asked(problem: Problem) -> tuple[Span | None, Span | None]:
+    agents, goods = problem.agents, problem.goods
+    return (
+        None if agents is None else span(agents, "agents", least=1),
+        None if goods is None else span(goods, "goods", least=1),
+    )
+
+
+def _of_allocator(
+    target: Target | None,
+    claim: Asked,
+    calling: Calling,
+    problem: Problem,
+    limits: Limits,
+    search: Search,
+) -> Measured:
+    name, plain = loading.name_of(claim), None
+    if isinstance(claim, str) and not (is_users_claim(claim) or "." in claim.partition(":")[0]):
+        name, plain = claim.lower(), without_alpha(claim)
+        if plain is None:
+            some = ", ".join(id for id, found in NOTIONS.items() if found.has_alpha)
+            raise InputError(f"{brief(claim)} has no ratio; the notions that have one are {some}")
+    inner = allocator_of(target, [claim], calling, problem, limits, search)
+    try:
+        domain, (agents, goods) = inner.domain, _asked(problem)
+        if plain and domain.setting.items == "mixed":
+            raise InputError("a notion's ratio has no accepted meaning for mixed items")
+        # A guard's ranges say what the allocator takes, which may be far more than can be solved.
+        fewest = min(max(_AGENTS[0], domain.agents[0]), domain.agents[1])
+        sizes = _sizes(agents or (fewest, min(fewest + 2, domain.agents[1])), goods)
+        low, high = domain.goods
+        sizes = {n: (max(a, low), min(max(b, low), high)) for n, (a, b) in sizes.items()}
+        subject = Measured(inner, name, plain, sizes)
+        subject.least = Size(1 if agents else domain.agents[0], 1 if goods else low)
+        return subject
+    except BaseException:
+        inner.close()
+        raise
+
+
+def _of_paper(
+    named: Named, claim: str, calling: Calling, problem: Problem, limits: Limits, search: Search
+) -> Measured:
+    for_a_paper(calling, problem)
+    paper = find(named)
+    inner = Verified(paper, [claim], problem.valuations, limits, search.budget)
+    ids = [one.id for one in inner.claims() if not one.only_on_failure]
+    if claim not in ids and len(ids) > 1:
+        raise InputError(f"worst takes one claim, and {brief(claim)} stands for {', '.join(ids)}")
+    claim = claim if claim in ids else ids[0]
+    inner = Verified(paper, [claim], problem.valuations, limits, search.budget)
+    return Measured(inner, claim, None, _sizes(*_asked(problem)))
+
+
+def measure(
+    target: Target | None,
+    claims: Sequence[Asked],
+    paper: Named,
+    calling: Calling,
+    problem: Problem,
+    limits: Limits,
+    search: Search,
+    progress: Progress = lambda *_: None,
+    *,
+    prove: bool = False,
+) -> WorstReport:
+    """A lone name that names no code is a paper's claim."""
+    names_code = callable(target) or is_users_claim(target or "") or calling.command is not None
+    is_paper = paper is not None or not (names_code or (target and claims))
+    claims = [*filter(None, [target]), *claims] if is_paper else claims
+    if len(claims) != 1:
+        raise InputError(
+            "worst takes one claim: `worst file.py:function --claim mms`, or a paper's own"
+        )
+    counts = len(_sizes(*_asked(problem)))
+    how = search.settled(max(CHECK_SECONDS, _SECONDS_EACH * counts))
+    subject = (
+        _of_paper(paper, loading.name_of(claims[0]), calling, problem, limits, how)
+        if is_paper
+        else _of_allocator(target, claims[0], calling, problem, limits, how)
+    )
+    subject.fails_fast = how.fail_fast
+    with closing(subject):
+        if prove and not (subject.plain and isinstance(subject.inner, Allocator)):
+            raise InputError("--prove is for an allocator and a notion with an α, such as mms")
+        if why := prove and isinstance(subject.inner, Allocator) and subject.inner.unprovable():
+            raise InputError(why)
+        proving = Proving(budget=search.budget, workers=how.workers, scheduler=how.scheduler)
+        campaign = Campaign(subject, replace(how, reuse=False))
+        return _report(subject, campaign, proving if prove else None, progress)
+
+
+def _report(
+    subject: Measured, campaign: Campaign, proving: Proving | None, progress: Progress
+) -> WorstReport:
+    report, how, started = campaign.run(progress), campaign.settings, time.monotonic()
+    claims, notes, results = {one.id: one for one in report.claims}, [*report.notes], []
+    imprecise: list[Worst] = []
+    measured = {n: claims[id] for n, id in subject.ids.items() if id in claims}
+    seconds = (how.budget or math.inf) / len(subject.ids) / 2
+    for done, (n, result) in enumerate(measured.items()):
+        evidence = campaign.tally.of(result.id)
+        case, lossy = evidence.tightest, campaign.tally.of(subject.imprecise_ids[n])
+        found_by = "tracing" if evidence.is_traced else "climb"
+        progress(f"shrinking {result.id}", done / len(measured))
+        try:
+            share = seconds if how.shrink and not report.interrupted else 0
+            worst = case and polished(subject, case, share, found_by)
+            if lossy.tightest and (lossy.tightness or 0) > (evidence.tightness or 0):
+                found_by = "tracing" if lossy.is_traced else "climb"
+                other = polished(subject, lossy.tightest, share / 2, found_by, is_imprecise=True)
+                if other and not (worst and worst.exact.is_as_bad_as(other.exact)):
+                    # Shrinking may have left the large values behind, and kept the ratio.
+                    if other.found.notes:
+                        imprecise.append(other)
+                    else:
+                        worst = other
+        except KeyboardInterrupt:
+            report, notes = replace(report, interrupted=True), [*{*notes, INTERRUPTED}]
+            break
+        if worst:
+            results.append(worst)
+            del claims[subject.ids[n]]
+        elif case:
+            reason = "its worst instance gave no exact ratio when it was run afresh"
+            claims[result.id] = replace(result, status=Status.UNDECIDED, reason=reason)
+    if proving and not report.interrupted:
+        from fairlemma.prover.ratios import with_proofs
+
+        try:
+            for at, worst in enumerate(
+                with_proofs(subject, results, proving, progress, notes.append)
+            ):
+                results[at] = worst
+        except KeyboardInterrupt:
+            report, notes = replace(report, interrupted=True), [*notes, INTERRUPTED]
+    if how.store:
+        folder = how.store / "worst"
+        for some in results, imprecise:
+            some[:] = [replace(r, found=store.keep(r.found, folder, notes.append)) for r in some]
+    if subject.is_gate and results:
+        claims.setdefault(
+            subject.claim, _gate(subject.blank, [*measured.values()], [*results, *imprecise])
+        )
+    report = replace(
+        report,
+        claims=[*claims.values()],
+        notes=notes,
+        seconds=report.seconds + time.monotonic() - started,
+    )
+    meaning = (
+        f"the best α with which {subject.plain} holds"
+        if subject.plain
+        else "the share of its allowance that the inequality uses"
+        if subject.inner.command == "verify"
+        else "the inequality's left side over its right side"
+    )
+    return WorstReport(
+        **vars(report),
+        claim=subject.claim,
+        meaning=meaning,
+        results=results,
+        imprecise=imprecise,
+        is_to_be_proved=bool(proving),
+    )
+
+
+def _gate(blank: ClaimResult, counts: list[ClaimResult], results: list[Worst]) -> ClaimResult:
+    """The claim itself, which the worst instances settle."""
+    failures = [one.found for one in results if one.found.status is not Status.HOLDS]
+    is_open = blank.expected_false and not failures
+    return replace(
+        blank,
+        status=failures[0].status if failures else Status.UNDECIDED if is_open else Status.HOLDS,
+        reason="it is expected to be false, but was not refuted" if is_open else None,
+        counterexamples=failures[:1],
+        examples=sum(one.examples for one in counts),
+        informative=sum(one.informative for one in counts),
+        undecided=sum(one.undecided for one in counts),
+        largest=max(one.largest for one in counts if one.largest),
+    )
+
+
+def worst(
+    target: Target | None = None,
+    *claim: Asked,
+    paper: Named = None,
+    prove: bool = False,
+    **options: Any,
+) -> Found:
+    """The worst ratio found for each number of agents. The options are the command's.
+
+    Call it with an allocator and one claim, or with the id of one of a paper's inequalities.
+    """
+    groups = taken(Calling, options), taken(Problem, options), taken(Limits, options)
+    search = taken(Search, options)
+    claims = [*claim, *filter(None, [options.pop("claim", None)])]
+    none_left(options, "worst")
+    return Found(**vars(measure(target, claims, paper, *groups, search, prove=prove)))

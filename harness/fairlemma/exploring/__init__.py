@@ -1,1 +1,0 @@
-"""Symbolic runs of the code under test, in the child process."""

@@ -1,0 +1,1 @@
+"""`guarantees`: contracts on a user's allocator at run time."""

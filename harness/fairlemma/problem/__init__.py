@@ -1,0 +1,1 @@
+"""The instances that are meant: their items, class, fields and restricted domains."""

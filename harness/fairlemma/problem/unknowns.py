@@ -1,0 +1,123 @@
+"""Every instance of one size and class in a domain, with unknowns for its values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from fairlemma.problem import fields
+from fairlemma.problem.domain import Domain
+from fairlemma.problem.restrictions import IDENTICAL
+from fairlemma.results import Size
+from fairlemma_proofs.linear.regions import Region, point_in, whole_point_in
+from fairlemma_proofs.paths.symbols import signed, symbol, value_at
+from fairlemma_proofs.paths.valuations import AnyOfClass, Chores, Goods, Mixed, class_facts
+from fairlemma_proofs.paths.walk import DeadEnd, Walk
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import Number
+from fairlemma_spec.valuations import Additive, Table, Valuation
+
+Point = Mapping[str, Number]
+
+_DIVISIBLE = 2**3 * 3**2 * 5 * 7 * 11 * 2**4 * 3**2 * 5
+"""A multiple of this leaves most of a run's quotients whole, so that its floats do not round."""
+
+
+class Unknowns:
+    """One unknown for each agent and good; or if they are not additive, for each bundle.
+
+    No agent or good stands for another, unless the domain makes them alike.
+    """
+
+    def __init__(self, walk: Walk, size: Size, domain: Domain, valuations: str = "additive") -> None:
+        self.walk, self.size, self._domain, self._class = walk, size, domain, valuations
+        self.is_additive = valuations == "additive"
+        self._names: set[str] = set()
+        self._distinct = 1 if IDENTICAL in domain.restrictions else size.agents
+        count = size.goods if self.is_additive else (1 << size.goods) - 1
+        self._free = [
+            [self._unknown(f"v{agent}_{k}") for k in range(count)]
+            for agent in range(self._distinct)
+        ]
+
+    def _unknown(self, name: str, sign: int | None = None) -> Any:
+        terms = signed(name, self._domain.items.sign if sign is None else sign)
+        self._names.update(terms)
+        return symbol(self.walk, terms, int if self._domain.numbers == "int" else None)
+
+    def _choose(self, count: int) -> int:
+        return self.walk.choose("the instance", count)
+
+    def draw(self) -> None:
+        """Begin a run. There is a path for each way to fill the fields, or to place few values."""
+        domain = self._domain
+        self.terms = fields.any_small(domain.setting.fields, self._choose, *self.size)
+        rows = self._additive_rows() if self.is_additive else self._tables()
+        self.rows = rows * (self.size.agents // self._distinct)
+        if not all(self._conditions(rows)):
+            raise DeadEnd
+
+    def _additive_rows(self) -> list[list[Any]]:
+        domain, sign = self._domain, abs(self._domain.items.sign)
+        if not domain.levels:
+            return self._free
+        rows = (
+            domain.levels.any_row(
+                self.size.goods, domain, self._choose, lambda name: self._unknown(name, sign)
+            )
+            for _ in range(self._distinct)
+        )
+        return domain.items.as_goods([*rows])
+
+    def _tables(self) -> list[list[Any]]:
+        tables = [[0, *row] for row in self._free]
+        if self._class == "matroid-rank":
+            # Each good adds 0 or 1, so each bundle is worth that much more than a smaller one.
+            for table in tables:
+                for mask in range(1, len(table)):
+                    table[mask] = table[mask & mask - 1] + self._choose(2)
+        name = self._class
+        self.walk.assume(name, lambda: [fact for one in tables for fact in class_facts(one, name)])
+        return tables
+
+    def _conditions(self, rows: list[list[Any]]) -> Iterator[bool]:
+        domain, singles = self._domain, rows
+        if self.is_additive:
+            as_goods = domain.items.as_goods(rows) if domain.shapes else rows
+            yield from (facts.hold() for one in domain.restrictions for facts in one.facts(as_goods))
+        else:
+            valuations = self._valuations(rows)
+            singles = [[*valuation.singles] for valuation in valuations]
+            others = (one for one in domain.restrictions if one is not IDENTICAL)
+            yield from (one.holds_for(valuations) for one in others)
+        if most := domain.max_value:
+            yield from (-most <= value <= most for row in singles for value in row)
+
+    def _valuations(self, rows: Sequence[Sequence[Any]]) -> list[Valuation]:
+        if not self.is_additive:
+            return [AnyOfClass(self.walk, row, self._class) for row in rows]
+        if (levels := self._domain.levels) and not levels.can_move:
+            return [*map(Additive, rows)]
+        return [*map({1: Goods, -1: Chores, 0: Mixed}[self._domain.items.sign], rows)]
+
+    def instance(self) -> Instance:
+        """A new one each time, since an instance remembers what it has worked out."""
+        return Instance(self._valuations(self.rows), terms=self.terms)
+
+    def point(self, region: Region) -> Point:
+        """Values of the domain's kind in a region. If there are none, the path is a dead end."""
+        factor, numbers = _DIVISIBLE if self.walk.rounding else 1, self._domain.numbers
+        if numbers == "fraction":
+            return point_in(region, factor)
+        try:
+            point = whole_point_in(region, self._names, factor)
+        except TimeoutError:
+            self.walk.escape("has a path on which z3 cannot find whole values")
+        if point is None and numbers == "int":
+            raise DeadEnd
+        return point or point_in(region)
+
+    def at(self, point: Point) -> Instance:
+        """The ordinary instance at a point."""
+        rows = ([value_at(point, value) for value in row] for row in self.rows)
+        return Instance(map(Additive if self.is_additive else Table, rows), terms=self.terms)

@@ -1,0 +1,1 @@
+"""Someone's allocator: how it is called, and the claims that are made for it."""

@@ -1,0 +1,270 @@
+"""Someone's allocator, and the claims that are made for it."""
+
+from __future__ import annotations
+
+import inspect
+import pickle
+from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fairlemma import loading, pickling
+from fairlemma.options import NUMBERS, one_of, positive
+from fairlemma.problem.domain import Domain
+from fairlemma.program.algorithm import Algorithm
+from fairlemma.program.allocators import claims, paired_runs, precision
+from fairlemma.program.allocators.adapters import ADAPTERS
+from fairlemma.program.allocators.child import Call, CommandCall, Setup
+from fairlemma.program.answers import Answer, Gave
+from fairlemma.program.cases import Case, Outcome, SecondInstance
+from fairlemma.program.interface import Judged, Program
+from fairlemma.program.judge import OF_ALLOCATORS, Promise, judge
+from fairlemma.program.sandbox.calls import Guest
+from fairlemma.program.sandbox.messages import Portable
+from fairlemma.program.scope import Scope
+from fairlemma.results import ALWAYS, ClaimResult, Counterexample, Second, Status, TargetRun
+from fairlemma_spec import notions
+from fairlemma_spec.contracts.claim import SCALED, Claim
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.terms import FIELDS
+from fairlemma_spec.notions import change_of, existence, is_users_claim
+from fairlemma_spec.oracles.limits import limited_to
+
+if TYPE_CHECKING:
+    from fairlemma.program.caller import Caller
+
+RETURNS = ClaimResult("returns", "The allocator returns, without an error.", "it was called")
+TERMINATES = ClaimResult("terminates", "Each call ends within the time limit.", "it was called")
+IF_EXISTS = ClaimResult(existence.IF_EXISTS, existence.STATEMENT, "it answered")
+
+_SEARCH_WORK = 5_000
+
+
+def work_for(case: Case) -> int:
+    """What the solver proposes is rare and close to the edge, and so is worth more work."""
+    return 41 * _SEARCH_WORK if case.is_planted else _SEARCH_WORK
+
+
+class Allocator(Program):
+    command, ids, has_steps = "check", OF_ALLOCATORS, False
+
+    def __init__(
+        self,
+        run: TargetRun,
+        asked: Sequence[claims.Asked],
+        domain: Domain,
+        *,
+        function: object = None,
+        is_described: bool = True,
+    ) -> None:
+        """``function`` is the target itself, if it was given as an object and not by name.
+
+        Unless it ``is_described`` in full already, the child is to say what its guard does.
+        """
+        _check_run(run)
+        self.name, self.classes = run.target, domain.classes
+        self._asked = [one for one in claims.flattened(asked) if one not in ALWAYS]
+        resolved = claims.resolve(self._asked)
+        if run.if_exists is not None:
+            run = replace(run, if_exists=tuple(c.id for c in resolved if not change_of(c.id)))
+        setup = Setup(
+            run,
+            None if function is None else pickling.sent(function, run.target),
+            [key for name in domain.setting.fields for key in FIELDS[name]],
+            is_described,
+        )
+        folder, limits = str(Path.cwd()), (run.timeout, run.memory, run.hash_seed)
+        self.guest = Guest(run.target, folder, *limits, None if run.is_command else setup)
+        scaled, limit = any(SCALED in claim.premises for claim in resolved), domain.max_value
+        if (run.adapter, run.numbers) == ("numpy", "int"):
+            limit = min(limit or 2**63 - 1, 2**63 - 1)
+        self.run = run
+        self.domain = replace(domain, numbers=run.numbers, max_value=limit, wants_scaled=scaled)
+        if is_described:
+            self.check_fit()
+
+    def check_fit(self) -> None:
+        """Refuse claims and adapters that do not go with the problem."""
+        claims.check_alphas(self._asked, self.domain.setting.items)
+        if set(self.domain.classes) != {"additive"}:
+            if self.run.adapter not in ("instance", "command"):
+                raise InputError(
+                    f"the {self.run.adapter} adapter holds additive values only; for other "
+                    "valuations, use --adapter instance"
+                )
+            if self.run.numbers == "float":
+                raise InputError(
+                    "floats are for additive valuations: rounding would leave the class"
+                )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_asked": [*map(_portable, self._asked)]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        asked = [one if isinstance(one, str) else pickle.loads(one) for one in state["_asked"]]
+        vars(self).update(state, _asked=asked)
+
+    @cached_property
+    def scope(self) -> Scope:
+        run = self.run
+        one = Algorithm(self.name, self.domain, run.partial, run.rejects, run.if_exists is not None)
+        return Scope({self.name: one}, [self.name], self.classes)
+
+    @cached_property
+    def _resolved(self) -> dict[str, tuple[Claim, claims.Asked]]:
+        shape = notions.shape_of(self.domain.setting, self.run.partial)
+        return {
+            claim.id: (claim, one)
+            for one in self._asked
+            for claim in claims.resolve(one, self.guest.folder)
+            if claim is not shape
+        }
+
+    @cached_property
+    def _applicable(self) -> list[Claim]:
+        every = (claim for claim, _ in self._resolved.values())
+        return [claim for claim in every if not claims.ruled_out(claim, self.domain)]
+
+    @cached_property
+    def _promise(self) -> Promise:
+        on_one_run = [claim for claim in self._applicable if not change_of(claim.id)]
+        if_exists = None if self.run.if_exists is None else on_one_run
+        return Promise(on_one_run, self.domain.setting.items, self.run.partial, if_exists)
+
+    @cached_property
+    def on_two_runs(self) -> list[Claim]:
+        return [claim for claim in self._applicable if change_of(claim.id)]
+
+    def claims(self) -> list[ClaimResult]:
+        setting, blanks = self.domain.setting, [RETURNS, TERMINATES]
+        if setting.is_constrained:
+            blanks.append(ClaimResult.blank(notions.PARTITION).ruled_out(notions.LEFT_OVER))
+        blanks.append(ClaimResult.blank(notions.shape_of(setting, self.run.partial)))
+        if self.run.if_exists is not None:
+            blanks.append(IF_EXISTS)
+        for claim, _ in self._resolved.values():
+            blank, reason = ClaimResult.blank(claim, setting), claims.ruled_out(claim, self.domain)
+            blanks.append(blank.ruled_out(reason) if reason else blank)
+        return blanks
+
+    def claim(self, id: str) -> Claim | None:
+        return self._resolved[id][0] if id in self._resolved else None
+
+    def portable(self, ids: Iterable[str]) -> Portable:
+        return {id: _portable(self._resolved[id][1]) for id in ids if id in self._resolved}
+
+    def request(self, case: Case, focus: str | None, *, in_full: bool = False) -> Any:
+        instance = case.instance
+        if self.run.is_command:
+            return CommandCall(instance, self.run)
+        if self.run.adapter == "instance":
+            return Call([()] * instance.n_agents, None, instance)
+        rows = [valuation.singles for valuation in instance.valuations]
+        return Call(rows, instance.terms if instance.terms.fields else None, None)
+
+    def outcome(self, case: Case, answer: Answer, *, in_full: bool = False) -> Outcome:
+        with nullcontext() if in_full else limited_to(work_for(case)):
+            found = judge(self._promise, case.instance, answer).of(case)
+            if found.allocation and (self.run.numbers == "float" or self.run.is_command):
+                for claim in (one for one in self._promise.claims if found.fails(one.id, "")):
+                    verdict = found.verdicts[claim.id]
+                    loss = precision.guessed(claim, found.allocation, verdict, self.run)
+                    found = _blamed(found, claim.id, loss) if loss else found
+        return found
+
+    def followed_up(
+        self, outcome: Outcome, focus: str | None, caller: Caller, *, insist: bool = False
+    ) -> Outcome:
+        if not all(outcome.verdicts.values()):
+            outcome = self.diagnosed(outcome, caller)
+        due = [one for one in self.on_two_runs if focus == one.id or not (insist or focus)]
+        if not (due and outcome.allocation):
+            return outcome
+        return paired_runs.compared(outcome, due, caller.alone, self.scope, insist=insist)
+
+    def diagnosed(self, outcome: Outcome, caller: Caller) -> Outcome:
+        """Blame a loss of precision for each failure that exact arithmetic does not have."""
+        instance, has_result = outcome.case.instance, outcome.allocation or outcome.others
+        if outcome.loss or self.run.is_command or not has_result:
+            return outcome
+        if not precision.is_at_risk(instance, self.run):
+            return outcome
+        loss = caller.ask(precision.Diagnosis(instance), 3 * self.run.timeout).answer
+        if not isinstance(loss, precision.Loss):
+            return outcome
+        exact = self.outcome(outcome.case, Gave(loss.exact)) if loss.exact else None
+        for id in outcome.verdicts:
+            if outcome.fails(id, "") and not (exact and exact.fails(id, "")):
+                outcome = _blamed(outcome, id, loss)
+        return outcome._replace(loss=loss.note)
+
+    def write_up(self, call: Judged, claim: str, caller: Caller) -> Counterexample:
+        outcome, other = call.outcome, None
+        shown = outcome.others.get(claim) or outcome.allocation
+        if change_of(claim) and shown:
+            pair = outcome.case.pairs.get(claim)
+            other = pair and Second(pair.instance, shown.lists(), pair.place)
+            shown = outcome.allocation
+        return Counterexample(
+            claim,
+            Status.VIOLATED,
+            outcome.case.instance,
+            shown.lists() if shown else None,
+            "",
+            self.run,
+            next(result.statement for result in self.claims() if result.id == claim),
+            notes=[*filter(None, [outcome.notes.get(claim)])],
+            other=other,
+        ).witnessed(outcome.verdicts[claim])
+
+    def run_of(self, case: Case) -> TargetRun:
+        return self.run
+
+    def stored_case(self, stored: Counterexample) -> Case | None:
+        instance, run = stored.instance, stored.run
+        if not (isinstance(run, TargetRun) and loading.is_same(run.target, self.run.target)):
+            return None
+        usable = instance.is_additive or self.run.adapter in ("instance", "command")
+        unnamed = Instance(instance.valuations, terms=instance.terms)
+        return self.scope.admit(replace(case_of(stored), instance=unnamed)) if usable else None
+
+    @property
+    def options(self) -> str:
+        rejects = f" {self.run.rejects}" if self.run.rejects else ""
+        return f" {replace(self.run, hash_seed=0)} {self.domain.identity}{rejects}"
+
+    def sources(self) -> list[Path]:
+        own = (one for one in self._asked if callable(one) or is_users_claim(one))
+        functions = (one if callable(one) else loading.load(one, self.guest.folder) for one in own)
+        files = (getattr(inspect.getmodule(function), "__file__", None) for function in functions)
+        return [*map(Path, filter(None, files))]
+
+
+def _blamed(outcome: Outcome, id: str, loss: precision.Loss) -> Outcome:
+    kinds, notes = {**outcome.kinds, id: loss.kind}, {**outcome.notes, id: loss.note}
+    return outcome._replace(kinds=kinds, notes=notes)
+
+
+def _portable(claim: claims.Asked) -> str | bytes:
+    return claim if isinstance(claim, str) else pickling.sent(claim, loading.name_of(claim))
+
+
+def case_of(stored: Counterexample) -> Case:
+    instance, other = stored.instance, stored.other
+    return Case(
+        instance, pairs={stored.claim: SecondInstance(instance, other.instance, other.place)} if other else {}
+    )
+
+
+def _check_run(run: TargetRun) -> None:
+    if not run.is_command:
+        one_of(run.adapter, ADAPTERS, "the adapter")
+    one_of(run.numbers, NUMBERS, "numbers")
+    positive(run.timeout, "timeout")
+    positive(run.memory, "memory")
+    if not 0 <= run.hash_seed < 2**32:
+        raise InputError(f"the hash seed must be from 0 to {2**32 - 1}")

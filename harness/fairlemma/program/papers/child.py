@@ -1,0 +1,155 @@
+"""A paper in the child process, and the runs that are asked of it."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from fairlemma.program.answers import Answer, read_result
+from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.paper import Paper
+from fairlemma.program.papers.runs import Run, answer_of, promise_of
+from fairlemma.program.sandbox.messages import Choice, Code, Given, Runnable
+from fairlemma.results import Counterexample, Script
+from fairlemma_spec.contracts.chooser import Chooser
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.ensures import Contract
+from fairlemma_spec.contracts.verdict import Verdict, Witness, every
+from fairlemma_spec.errors import WorkLimitError
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.oracles.limits import DEFAULT_WORK, SEARCH_WORK, limited_to
+
+
+class Setup(NamedTuple):
+    paper: str | None
+    claims: Sequence[str]
+
+    def load(self, folder: str) -> Code:
+        return LoadedPaper(find(self.paper, folder), self.claims)
+
+
+class LoadedPaper(Code):
+    def __init__(self, paper: Paper, ids: Sequence[str]) -> None:
+        self.paper = paper
+        self.wanted = frozenset(paper.claims[id] for id in ids if id in paper.claims)
+        # States are many, short-lived and free of cycles, so frequent collections find nothing.
+        gc.freeze()
+        gc.set_threshold(50_000)
+
+    def runnable(self, choice: Choice) -> Runnable:
+        paper, algorithm = self.paper, self.paper.algorithm(choice.algorithm.name)
+        declared = None if choice.declared is None else paper.proofs.runs[choice.declared]
+        function = (declared and declared.program) or algorithm.function
+
+        def call(given: Given, choose: Chooser) -> Answer:
+            instance = given.instance()
+            keys = range(instance.n_agents), range(instance.n_goods)
+            try:
+                result = function(instance, choose, **choice.arguments)
+                return read_result(result, *keys, may_decline=algorithm.if_exists)
+            except (Exception, SystemExit) as error:
+                return answer_of(algorithm, error)
+
+        claims, contract = [paper.claims[id] for id in choice.claims], Contract.of(function)
+        return Runnable(
+            call,
+            promise_of(algorithm),
+            [function, algorithm.function, *(claim.check for claim in claims)],
+            claims,
+            paper.known,
+            contract.function if contract and algorithm.if_exists else None,
+            declared.up_to_renaming if declared else {},
+            is_part=function is not algorithm.function,
+        )
+
+
+class Findings(NamedTuple):
+    """What the contracts found. Without ``in_full``, a verdict is only its first three fields."""
+
+    verdicts: dict[str, tuple[Any, ...]]
+    kinds: dict[str, str]
+    script: dict[str, Any]
+    tapes: dict[str, Any]
+    write_ups: dict[str, Counterexample]
+    steps: set[str]
+    rejected: str | None
+    unforeseen: dict[str, str]
+    """The claims that failed in an algorithm whose code does not show their step, with its name."""
+
+
+def _brief(verdict: Verdict) -> tuple[Any, ...]:
+    """With the sides of its inequality, and none of the author's other facts."""
+    witness = verdict.witness
+    if witness is None or witness.relation is None:
+        return verdict[:3]
+    sides = {side: witness.facts[side] for side in ("left", "right")}
+    return *verdict[:3], Witness("", sides, witness.relation)
+
+
+class Question(NamedTuple):
+    """A request to run some algorithms on one instance."""
+
+    instance: Instance
+    algorithms: Sequence[str]
+    parameters: Mapping[str, Any]
+    script: Script
+    focus: str | None
+    in_full: bool
+
+    def serve(self, code: LoadedPaper) -> Findings:
+        verdicts: dict[str, Verdict] = {}
+        found, rejected = Findings({}, {}, {}, {}, {}, set(), None, {}), None
+        for run in self._runs(code):
+            name = run.algorithm.name
+            for id, verdict in run.verdicts().items():
+                verdicts[id] = every([verdicts[id], verdict]) if id in verdicts else verdict
+                if self.in_full:
+                    found.write_ups[id] = run.write_up(id)
+                claim = code.paper.claims.get(id) if verdict.holds is False else None
+                if claim and claim not in code.paper.claims_of[name]:
+                    found.unforeseen[id] = name
+            for id, (kind, _) in run.faults.items():
+                found.kinds.setdefault(id, kind)
+            rejected = rejected or run.rejected
+            found.steps.update(run.ledger.reached)
+            found.script.update(run.adversary.script)
+            found.tapes.update(run.adversary.tapes if self.focus else {})
+        for id, one in verdicts.items():
+            found.verdicts[id] = _brief(one) if id == self.focus else one[:3]
+        return found._replace(rejected=None if verdicts else rejected)
+
+    def run(self, paper: Paper, name: str, wanted: frozenset[Claim]) -> Run:
+        instance, _, parameters, script, focus, in_full = self
+        skims = focus in paper.claims and not in_full
+        # A stored case may come from a run with the full work limit, and not from a search.
+        for work in SEARCH_WORK, DEFAULT_WORK:
+            with limited_to(work):
+                run = Run(
+                    paper, name, instance, wanted, parameters, script, traced=in_full, skims=skims
+                )
+            if not (in_full and isinstance(run.error, WorkLimitError)):
+                break
+        return run
+
+    def _runs(self, code: LoadedPaper) -> Iterator[Run]:
+        """Run each algorithm; and if one breaks off, those that it includes and may have missed."""
+        focus = code.paper.claims.get(self.focus or "")
+        wanted = frozenset([focus]) if focus else code.wanted
+        for name in self.algorithms:
+            yield (run := self.run(code.paper, name, wanted))
+            if run.error and not isinstance(run.error, WorkLimitError) and not self.in_full:
+                for part in run.algorithm.includes[1:]:
+                    yield self.run(code.paper, part, wanted)
+
+
+class Frames(NamedTuple):
+    """A request for a run again, with every true claim, for the stepper."""
+
+    question: Question
+
+    def serve(self, code: LoadedPaper) -> Mapping[str, Any] | None:
+        question, claims = self.question, code.paper.claims.values()
+        wanted = frozenset(c for c in claims if not c.expected_false or c.id == question.focus)
+        trace = question.run(code.paper, question.algorithms[0], wanted).trace
+        return trace.frames() if trace else None

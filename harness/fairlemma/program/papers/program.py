@@ -1,0 +1,151 @@
+"""A paper's algorithms, and those of its claims that were asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import fairlemma_spec
+from fairlemma.options import MEMORY, PAPER_TIMEOUT, Limits
+from fairlemma.problem.domain import Domain, classes_of
+from fairlemma.program.answers import Interruption
+from fairlemma.program.cases import Case, Outcome
+from fairlemma.program.interface import Judged, Program
+from fairlemma.program.judge import OF_PAPERS, Promise, judge
+from fairlemma.program.papers.adversary import OTHERS
+from fairlemma.program.papers.child import Findings, Frames, Question, Setup
+from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.paper import Paper, select
+from fairlemma.program.papers.reach import Reach
+from fairlemma.program.papers.runs import DIVIDES, RETURNS
+from fairlemma.program.sandbox.calls import Guest
+from fairlemma.program.scope import Scope
+from fairlemma.results import ClaimResult, Counterexample, PaperRun
+from fairlemma_spec.contracts.claim import BROAD, NARROW, Claim
+from fairlemma_spec.contracts.verdict import HOLDS, Verdict
+
+if TYPE_CHECKING:
+    from fairlemma.program.caller import Caller
+
+
+class PaperProgram(Program):
+    command, ids, has_steps = "verify", OF_PAPERS, True
+
+    def __init__(
+        self,
+        paper: Paper,
+        claims: Iterable[str] = (),
+        valuations: str | Iterable[str] | None = None,
+        limits: Limits | None = None,
+        restrictions: Sequence[str] = (),
+    ) -> None:
+        """``restrictions`` narrow the domain of each algorithm."""
+        vars(self)["paper"], self.name, self.headings = paper, paper.title, paper.headings
+        self._source, self._restrictions, patterns = paper.name, restrictions, [*claims]
+        named = {name for one in paper.algorithms.values() for name in one.domain.classes}
+        named |= {premise.name for claim in paper.claims.values() for premise in claim.premises}
+        self.classes = classes_of(valuations) or [*BROAD, *(c for c in NARROW if c in named)]
+        self._chosen = [claim.id for claim in select(patterns, paper.claims)]
+        self.checked = [id for id in self._chosen if {*self.classes_for(id)} & {*self.classes}]
+        self._searched = paper.needed_for([paper.claims[id] for id in self.checked])
+        if not patterns and self.checked:
+            # An algorithm that seems to check nothing may still reach a step, and can still crash.
+            idle = (name for name, some in paper.claims_of.items() if not some)
+            self._searched += [name for name in idle if name not in self._searched]
+        limits, setup = limits or Limits(), Setup(paper.name, self.checked)
+        timeout, memory = limits.timeout or PAPER_TIMEOUT, limits.memory or MEMORY
+        self.guest = Guest(self.name, str(Path.cwd()), timeout, memory, 0, setup)
+
+    @cached_property
+    def paper(self) -> Paper:
+        return find(self._source, self.guest.folder)
+
+    @cached_property
+    def scope(self) -> Scope:
+        algorithms, claims_of = self.paper.algorithms, self.paper.claims_of
+        if names := self._restrictions:
+            algorithms = {k: replace(v, domain=v.domain.narrowed(names)) for k, v in algorithms.items()}
+        checked_by = {
+            id: {name for name in algorithms if claim in claims_of[name]}
+            for id, claim in self.paper.claims.items()
+        }
+        return Scope(algorithms, self._searched, self.classes, checked_by, keeps_planted=True)
+
+    def classes_for(self, id: str) -> list[str]:
+        """The classes in which a claim's premises can be met, and that its algorithms take."""
+        claim = self.paper.claims[id]
+        domains = [one for one in self.domains_of(claim) if not claim.ruled_out(one.setting)]
+        return [name for name in claim.classes if any(one.takes(name) for one in domains)]
+
+    def domains_of(self, claim: Claim) -> list[Domain]:
+        algorithms, claims_of = self.paper.algorithms, self.paper.claims_of
+        return [one.domain for name, one in algorithms.items() if claim in claims_of[name]]
+
+    def claims(self) -> list[ClaimResult]:
+        results = []
+        for id in self._chosen:
+            claim, classes = self.paper.claims[id], self.classes_for(id)
+            setting = self.domains_of(claim)[0].setting
+            blank = ClaimResult.blank(claim, setting)
+            needs = " or ".join([name for name in classes if name in BROAD] or classes)
+            reason = claim.ruled_out(setting) or f"it needs {needs or 'other'} valuations"
+            results.append(blank if id in self.checked else blank.ruled_out(reason))
+        return [*results, RETURNS, DIVIDES] if self.checked else results
+
+    def claim(self, id: str) -> Claim | None:
+        return self.paper.claims.get(id)
+
+    def request(self, case: Case, focus: str | None, *, in_full: bool = False) -> Question:
+        names = self.scope.running(case, focus)
+        return Question(case.instance, names, case.parameters, case.script, focus, in_full)
+
+    def outcome(self, case: Case, answer: Any, *, in_full: bool = False) -> Outcome:
+        if isinstance(answer, Interruption):
+            promise = Promise(ids=self.ids, who=case.algorithm or "An algorithm")
+            return judge(promise, case.instance, answer).of(case)
+        found: Findings = answer
+        verdicts = {id: Verdict(*verdict) for id, verdict in found.verdicts.items()}
+        if in_full:
+            verdicts = {RETURNS.id: HOLDS, DIVIDES.id: HOLDS} | verdicts
+        ran = replace(case, script=found.script) if OTHERS in case.script else case
+        # Shrinking would not know to run such an algorithm, unless the case names it.
+        aside = [
+            Outcome(replace(ran, algorithm=name), {id: verdicts.pop(id)})
+            for id, name in found.unforeseen.items()
+            if not case.algorithm
+        ]
+        return Outcome(ran, verdicts, found.kinds, aside, steps=found.steps, rejected=found.rejected)
+
+    def write_up(self, call: Judged, claim: str, caller: Caller) -> Counterexample:
+        found: Counterexample = call.reply.answer.write_ups[claim]
+        if call.outcome.verdicts[claim].holds is not False:
+            return found
+        # The stepper takes a call of its own, which may overrun without costing the failure.
+        case = call.outcome.case
+        frames = caller.ask(Frames(self.request(case, claim, in_full=True)), caller.limit(case))
+        return found if isinstance(frames.answer, Interruption) else replace(found, frames=frames.answer)
+
+    def run_of(self, case: Case) -> PaperRun:
+        """A call that was cut off left no record of its choices, so its habits stand for them."""
+        algorithm = self.paper.algorithm(case.algorithm or self._searched[0])
+        choices = {kind: entry for kind, entry in case.script.items() if entry}
+        return PaperRun(algorithm.name, algorithm.arguments(case.parameters), choices, self._source)
+
+    def stored_case(self, stored: Counterexample) -> Case | None:
+        run = stored.run
+        if not isinstance(run, PaperRun) or not self.paper.is_called(run.paper):
+            return None
+        is_known = run.algorithm in self.paper.algorithms
+        if not is_known or stored.claim not in (*self.checked, RETURNS.id, DIVIDES.id):
+            return None
+        return self.scope.admit(Case(stored.instance, run.algorithm, run.parameters, run.choices))
+
+    def steps(self) -> Mapping[str, Collection[str]]:
+        algorithms = self.paper.algorithms
+        return Reach(algorithms[name].function for name in self._searched).claims_by_step()
+
+    def sources(self) -> Iterable[Path]:
+        return [*self.paper.files, *Path(*fairlemma_spec.__path__).rglob("*.py")]

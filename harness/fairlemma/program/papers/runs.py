@@ -1,0 +1,205 @@
+"""One run of one of a paper's algorithms, with whatever went wrong in it written down."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from fairlemma.program.papers.adversary import Adversary
+from fairlemma.program.algorithm import Algorithm
+from fairlemma.program.answers import Answer, Crashed, Gave, read_error, read_result
+from fairlemma.program.cases import MISTAKE
+from fairlemma.program.judge import OF_PAPERS, Judgement, Promise, judge
+from fairlemma.program.papers.paper import Paper
+from fairlemma_spec.places import at
+from fairlemma.program.papers.views import Trace, view
+from fairlemma.results import (
+    REFERENCE_PARTITION,
+    REFERENCE_RETURNS,
+    ClaimResult,
+    Counterexample,
+    PaperRun,
+    Script,
+    Status,
+    StepView,
+)
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.ensures import Contract, ContractError, reporting_to
+from fairlemma_spec.contracts.ledger import Entry, Ledger
+from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, fails, undecided
+from fairlemma_spec.errors import Mistake, WorkLimitError
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions.existence import none_exists
+from fairlemma_spec.places import raised
+
+RETURNS = ClaimResult(
+    REFERENCE_RETURNS,
+    "Each algorithm returns, without an error and in time.",
+    only_on_failure=True,
+)
+DIVIDES = ClaimResult(
+    REFERENCE_PARTITION,
+    "No good is in two bundles; and each is in one, unless the algorithm says partial=True. Under "
+    "constraints the result is feasible, and it is None only if no allocation meets its claims.",
+    only_on_failure=True,
+)
+
+
+def ledger_for(
+    algorithm: Algorithm, instance: Instance, wanted: Collection[Claim] | None, *, strict: bool
+) -> Ledger:
+    ledger = Ledger(instance, wanted, strict=strict)
+    if algorithm.if_exists and (contract := Contract.of(algorithm.function)):
+        ledger.may_decline = contract.function
+    return ledger
+
+
+def _on_bundles(claim: Claim, found: Allocation) -> Verdict:
+    return claim.on(found.instance, found.lists())
+
+
+def promise_of(algorithm: Algorithm) -> Promise:
+    """Its claims are judged at its steps. An answer of None is held against its postconditions."""
+    contract = Contract.of(algorithm.function)
+    postconditions = [
+        replace(claim, check=partial(_on_bundles, claim), relates_two_states=False)
+        for claim in (contract.after if contract and algorithm.if_exists else ())
+        if not claim.expected_false
+    ]
+    return Promise(
+        items=algorithm.domain.setting.items,
+        partial=algorithm.partial,
+        if_exists=postconditions if algorithm.if_exists else None,
+        ids=OF_PAPERS,
+        who=algorithm.name,
+    )
+
+
+def answer_of(algorithm: Algorithm, error: BaseException) -> Answer:
+    """An error of ours is never the algorithm's way to reject an instance."""
+    if isinstance(error, Mistake):
+        return Crashed(MISTAKE, f"has a mistake: {error}")
+    is_ours = isinstance(error, ContractError | WorkLimitError)
+    return read_error(error, () if is_ours else algorithm.rejects)
+
+
+class Run:
+    def __init__(
+        self,
+        paper: Paper,
+        algorithm: str,
+        instance: Instance,
+        wanted: Collection[Claim],
+        parameters: Mapping[str, Any],
+        script: Script,
+        *,
+        strict: bool = False,
+        traced: bool = False,
+        skims: bool = False,
+    ) -> None:
+        self.paper, self.algorithm = paper, paper.algorithm(algorithm)
+        self.instance = instance = self.algorithm.domain.posed(instance)
+        self.arguments = self.algorithm.arguments(parameters)
+        self.adversary = Adversary(script, instance.n_goods)
+        self.ledger = ledger_for(self.algorithm, instance, wanted, strict=strict)
+        self.ledger.known, self.ledger.skims = paper.known, skims
+        self.trace = self.ledger.on_verdict = Trace(instance) if traced else None
+        self.error: BaseException | None = None
+        answer = self._answer()
+        self.bundles = answer.bundles if isinstance(answer, Gave) else None
+        # A run that a claim or the work limit has ended gave no answer.
+        is_cut_short = isinstance(self.error, ContractError | WorkLimitError)
+        self.ledger.is_on = False
+        with reporting_to(self.ledger):
+            found = Judgement() if is_cut_short else judge(promise_of(self.algorithm), instance, answer)
+        self.rejected, self._others = found.rejected, found.others
+        self.faults = {
+            id: (found.kinds.get(id, ""), verdict)
+            for id, verdict in found.verdicts.items()
+            if verdict.holds is False
+        }
+        """What went wrong that no claim of the paper's is about, with its kind, by its id."""
+
+    def _answer(self) -> Answer:
+        algorithm, n, m = self.algorithm, self.instance.n_agents, self.instance.n_goods
+        try:
+            with reporting_to(self.ledger):
+                result = algorithm.function(self.instance, self.adversary, **self.arguments)
+                answer = read_result(result, range(n), range(m), may_decline=algorithm.if_exists)
+        except (Exception, SystemExit) as error:
+            self.error = error
+        # The algorithm may have caught a mistake, and that does not mend it.
+        self.error = self.ledger.mistake or self.error
+        if self.error is None:
+            return answer
+        found = answer_of(algorithm, self.error)
+        if isinstance(self.error, Mistake) and isinstance(found, Crashed) and not self.ledger.mistake:
+            return found._replace(story=at(found.story, raised(self.error)[1]))
+        return found
+
+    def verdicts(self) -> dict[str, Verdict]:
+        entries = self.ledger.entries.items() if not self.rejected else ()
+        verdicts = {claim.id: entry.outcome for claim, entry in entries if entry.checks}
+        if isinstance(self.error, WorkLimitError):
+            for claim in self.paper.claims_of[self.algorithm.name]:
+                if claim in (self.ledger.wanted or ()) and not claim.unmet(self.instance):
+                    verdicts.setdefault(claim.id, undecided("The work limit was reached."))
+        return verdicts | {id: verdict for id, (_, verdict) in self.faults.items()}
+
+    def write_up(self, id: str) -> Counterexample:
+        """The run as seen by one claim, at its failing or tightest step."""
+        name, instance = self.algorithm.name, self.instance
+        run = PaperRun(name, self.arguments, self.adversary.tapes, self.paper.name)
+        if id in self.faults:
+            status, statement = (
+                (Status.CRASHED, "") if id == RETURNS.id else (Status.VIOLATED, DIVIDES.statement)
+            )
+            bundles = self._others[id].lists() if id in self._others else self.bundles
+            blank = Counterexample(id, status, instance, bundles, "", run, statement)
+            return blank.witnessed(self.faults[id][1])
+        claim = self.paper.claims[id]
+        return write_up(
+            claim, self.ledger, run, self.trace.failures.get(claim) if self.trace else None
+        )
+
+    def results(self, claims: Iterable[Claim]) -> list[ClaimResult]:
+        """What became of each claim on this one instance."""
+        results, verdicts = [], self.verdicts()
+        for claim in claims:
+            blank = ClaimResult.blank(claim, self.instance.setting)
+            verdict = verdicts.get(claim.id, TRIVIAL)
+            if reason := claim.unmet(self.instance):
+                results.append(blank.ruled_out(reason))
+            elif verdict.holds is False:
+                results.append(blank.on_one_instance(verdict, self.write_up(claim.id)))
+            else:
+                plain = Counterexample(claim.id, Status.HOLDS, self.instance, None, "")
+                result = blank.on_one_instance(claim.told(verdict), plain)
+                results.append(result if claim.id in verdicts else replace(result, examples=0))
+        faulted = (blank for blank in (RETURNS, DIVIDES) if blank.id in self.faults)
+        return results + [
+            blank.on_one_instance(verdicts[blank.id], self.write_up(blank.id)) for blank in faulted
+        ]
+
+
+def write_up(
+    claim: Claim, ledger: Ledger, run: PaperRun, step: StepView | None = None
+) -> Counterexample:
+    entry = ledger.entries.get(claim) or Entry(None)
+    step = step or (entry.step and view(entry.step, ledger.instance))
+    status = Status.REFUTED if claim.expected_false else Status.VIOLATED
+    return Counterexample(
+        claim.id,
+        Status.HOLDS if entry.verdict.holds else status,
+        ledger.instance,
+        step.after.get("bundles") if step else None,
+        "",
+        run,
+        claim.statement_in(ledger.instance.setting),
+        step=step,
+        notes=[claim.erratum] if claim.erratum else [],
+    ).witnessed(claim.told(entry.outcome))

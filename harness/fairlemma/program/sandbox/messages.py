@@ -1,0 +1,101 @@
+"""What goes between a command and its child process: typed values, each sent as one pickle.
+
+A request knows how it is served, so the child imports only what its requests need.
+"""
+
+from __future__ import annotations
+
+import pickle
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import IO, Any, NamedTuple, Protocol, TypeAlias
+
+from fairlemma.program.algorithm import Algorithm
+from fairlemma.program.answers import Answer
+from fairlemma.program.judge import Promise
+from fairlemma_spec.contracts.chooser import Chooser
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.terms import Terms
+
+Portable: TypeAlias = Mapping[str, str | bytes]
+"""By id, how the child finds a claim: by its name, or as a pickled function."""
+
+
+class Given(NamedTuple):
+    """The input of one call. In a proof, making the instance may split the path, so it waits."""
+
+    rows: Sequence[Sequence[Any]]
+    terms: Terms
+    instance: Callable[[], Instance]
+
+    @classmethod
+    def of(cls, instance: Instance) -> Given:
+        return cls([one.singles for one in instance.valuations], instance.terms, lambda: instance)
+
+
+class Runnable(NamedTuple):
+    """One algorithm in the child, as the solver and the prover run it on numbers of their own."""
+
+    call: Callable[[Given, Chooser], Answer]
+    promise: Promise
+    functions: Sequence[Callable[..., Any]]
+    """The user's code that it consists of."""
+    on_steps: Sequence[Claim] = ()
+    known: Collection[Claim] | None = None
+    """Every claim that a step may have on it."""
+    may_decline: object = None
+    """The step whose answer of None is no state to check."""
+    up_to_renaming: Mapping[str, Any] = {}
+    is_part: bool = False
+    """Whether it is only a part of the algorithm, whose result promises nothing."""
+
+
+class Choice(NamedTuple):
+    """Which algorithm is to be run, and what is to be decided of it."""
+
+    algorithm: Algorithm
+    """Without its function, which the child has."""
+    claims: Portable
+    arguments: Mapping[str, Any] = {}
+    declared: int | None = None
+    """The position of the paper's own SymbolicRun, if it is one of those."""
+
+
+class Code(ABC):
+    """The code under test, loaded in the child."""
+
+    description: Mapping[str, Any] = {}
+    """What an allocator's guard says of it."""
+    rejects: Collection[str] = ()
+    """The classes of errors by which it turns an instance down, if it lets them through."""
+
+    @abstractmethod
+    def runnable(self, choice: Choice) -> Runnable: ...
+
+
+class Setup(Protocol):
+    def load(self, folder: str) -> Code: ...
+
+
+class Request(Protocol):
+    def serve(self, code: Any) -> object: ...
+
+
+class Greeting(NamedTuple):
+    sources: Sequence[str] = ()
+    """The files that loading the code has imported."""
+    description: Mapping[str, Any] = {}
+    error: str | None = None
+
+
+def encoded(message: object) -> bytes:
+    data = pickle.dumps(message)
+    return len(data).to_bytes(8) + data
+
+
+def read_frame(stream: IO[bytes]) -> bytes:
+    """The next message's bytes; none if the other side has gone."""
+    length = int.from_bytes(stream.read(8))
+    data = stream.read(length)
+    return data if len(data) == length else b""

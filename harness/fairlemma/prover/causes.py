@@ -1,0 +1,128 @@
+"""The few inequalities between values under which a counterexample fails.
+
+A trace of the one instance proposes them. They are shown only if every path that meets them fails.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import groupby
+from operator import eq, ge, gt
+from typing import Any
+
+from fairlemma.problem.domain import Domain
+from fairlemma.problem.restrictions import IDENTICAL
+from fairlemma.problem.unknowns import Unknowns
+from fairlemma.program.judge import judge
+from fairlemma.program.sandbox.messages import Given, Runnable
+from fairlemma.prover.jobs import Job, explored, new_walk
+from fairlemma.prover.paths import Paths
+from fairlemma.prover.watching.watcher import Watcher
+from fairlemma_proofs.linear.forms import through_fractions
+from fairlemma_proofs.linear.traced import AT_LEAST, EQUAL, Inequality, Recorder, TooLong, Traced
+from fairlemma_proofs.paths.walk import DeadEnd, Escape
+from fairlemma_spec.contracts.chooser import Chooser
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import definition_of
+from fairlemma_spec.numbers import in_whole_units
+from fairlemma_spec.text import braced
+from fairlemma_spec.valuations import Additive
+
+_TRIED, _SHOWN, _PATHS = 40, 8, 60
+
+
+def cause_of(
+    id: str, instance: Instance, runnable: Runnable, watcher: Watcher, job: Job
+) -> list[str] | None:
+    """None if there is no short one. With none at all, every instance of the size fails."""
+    domain, notion = job.choice.algorithm.domain, definition_of(id)
+    if (notion and not notion.is_linear) or len(facts := _recorded(runnable, domain, instance)) > _TRIED:
+        return None
+
+    def suffice(some: Sequence[Inequality]) -> bool:
+        paths = _Within(job.choice, runnable, Unknowns(new_walk(), job.size, domain), watcher)
+        paths.id, paths.facts = id, some
+        found = explored(paths, job._replace(paths=_PATHS))
+        return bool(found.paths) and not (found.left or found.obstacle or found.rounding)
+
+    if not suffice(facts):
+        return None
+    for fact in sorted(facts, key=lambda one: -len(one.terms)):
+        rest = [one for one in facts if one is not fact]
+        facts = rest if suffice(rest) else facts
+    texts = [_written(fact, instance, domain) for fact in facts]
+    return texts if len(texts) <= _SHOWN else None
+
+
+def _recorded(runnable: Runnable, domain: Domain, instance: Instance) -> list[Inequality]:
+    owners = [0 if IDENTICAL in domain.restrictions else agent for agent in range(instance.n_agents)]
+    names = [[f"{owner} {good}" for good in range(instance.n_goods)] for owner in owners]
+    recorder = Recorder(
+        {k: v for row, one in zip(names, instance.valuations) for k, v in zip(row, one.singles)}
+    )
+    rows: Any = [[Traced(recorder, {name: 1}) for name in row] for row in names]
+    traced = Instance(map(Additive, rows))
+    if not domain.items.sign:
+        for value in (value for row in rows for value in row):
+            bool(value < 0)
+    with suppress(Exception, TooLong), through_fractions():
+        judge(runnable.promise, traced, runnable.call(Given.of(traced), Chooser()))
+    return [*recorder.facts.values()]
+
+
+class _Within(Paths):
+    """Ends at the first path that meets the facts, and on which the claim does not fail."""
+
+    id: str
+    facts: Sequence[Inequality]
+
+    def once(self) -> None:
+        self.unknowns.draw()
+        if not all(map(self._holds, self.facts)):
+            raise DeadEnd
+        self.coverage.broken.clear()
+        found = self.followed()
+        fails = self.id in self.coverage.broken
+        for claim in self.runnable.promise.claims:
+            allocation = found and found.allocation
+            fails = bool(allocation and self.verdict(claim, allocation.lists()).holds is False)
+        if not fails:
+            raise Escape
+
+    def _holds(self, fact: Inequality) -> bool:
+        rows = self.unknowns.rows
+        form = sum(
+            c * (rows[int(name.split()[0])][int(name.split()[1])] if name else 1)
+            for name, c in fact.terms.items()
+        )
+        return bool({EQUAL: eq, AT_LEAST: ge}.get(fact.relation, gt)(form, 0))
+
+
+def _written(fact: Inequality, instance: Instance, domain: Domain) -> str:
+    is_shared, own = IDENTICAL in domain.restrictions, domain.items.sign
+    terms = dict(zip(fact.terms, in_whole_units([*fact.terms.values()])[1]))
+
+    def side(sign: int) -> str:
+        cells = sorted(
+            (*map(int, name.split()), sign * c)
+            for name, c in terms.items()
+            if name and sign * c > 0
+        )
+        cells.sort(key=lambda cell: (cell[0], -cell[2]))
+        parts = []
+        for (agent, times), group in groupby(cells, lambda cell: (cell[0], cell[2])):
+            goods = [cell[1] for cell in group]
+            bundle = braced(goods, instance.goods) if goods[1:] else instance.goods[goods[0]]
+            who = "v" if is_shared else f"v_{instance.agents[agent]}"
+            parts.append(f"{times}·{who}({bundle})" if times > 1 else f"{who}({bundle})")
+        if (constant := sign * terms.get("", 0)) > 0:
+            parts.append(str(constant))
+        return " + ".join(parts) or "0"
+
+    relation = fact.relation if fact.relation in (EQUAL, AT_LEAST) else ">"
+    if relation == AT_LEAST and all(c * own < 0 for c in terms.values()) and "" not in terms:
+        return f"{side(-own)} = 0"
+    if all(c < 0 for name, c in terms.items() if name):
+        return f"{side(-1)} {relation.translate(str.maketrans('>≥', '<≤'))} {side(1)}"
+    return f"{side(1)} {relation} {side(-1)}"

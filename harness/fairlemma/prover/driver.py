@@ -1,0 +1,160 @@
+"""Proving a program's claims: by symbolic runs for small sizes, and a paper's algebra for all n."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from fairlemma.interrupts import halted_by_ctrl_c
+from fairlemma.options import Proving
+from fairlemma.program.caller import Caller
+from fairlemma.program.interface import Program
+from fairlemma.program.papers.paper import select
+from fairlemma.program.papers.program import PaperProgram
+from fairlemma.prover import algebra
+from fairlemma.prover.findings import Findings
+from fairlemma.prover.plan import Asked, Series, declared_runs, planned, refuse_too_many, unprovable
+from fairlemma.prover.proof import Proof, concluded, stored
+from fairlemma.prover.shrinking import key_of
+from fairlemma.prover.spreading import explore
+from fairlemma.results import INTERRUPTED, ClaimResult, Report, Status
+from fairlemma.search.campaigns.campaign import Progress
+from fairlemma_spec.errors import InputError
+
+_TOO_SMALL = "it is vacuous at the default sizes; give larger --agents and --goods"
+
+
+def prove(
+    caller: Caller,
+    patterns: Iterable[str],
+    classes: Sequence[str],
+    how: Proving,
+    parameters: Mapping[str, object],
+    progress: Progress = lambda *_: None,
+) -> Report:
+    """With a size, only symbolic runs count. Otherwise every method does.
+
+    The premises of a calculation are checked with it, and reported if they fail.
+    """
+    program, started, notes = caller.program, time.monotonic(), list[str]()
+    blanks, steps = _statements(program, with_algebra=not how.spans)
+    asked = [blank.id for blank in select(patterns, blanks)]
+    ids = algebra.with_premises(asked, steps, blanks)
+    with closing(caller), halted_by_ctrl_c() as halt:
+        if why := unprovable(program):
+            raise InputError(why)
+        open_ids = [id for id in ids if blanks[id].status is not Status.NOT_APPLICABLE]
+        plan = [*planned(program, Asked(open_ids, how.spans, classes, parameters))]
+        if not (plan or program.has_steps):
+            raise InputError(f"{program.name} takes no instance of these sizes")
+        for series in plan:
+            refuse_too_many(series, has_budget=bool(how.budget))
+        calculations = [*algebra.proofs(ids, steps, blanks, progress, halt)]
+        explore(caller, plan, how, progress, halt)
+        findings = Findings(caller, how.budget or math.inf)
+        runs = [
+            proof
+            for blank in blanks.values()
+            if blank.id in open_ids or blank.only_on_failure
+            for proof in _runs(program, blank, plan, findings)
+        ]
+    proofs, results = [*algebra.settled(calculations, runs), *runs], []
+    for id, blank in blanks.items():
+        own = [proof for proof in proofs if proof.claim == id]
+        result = _result(program, blank, own, how)
+        if result.status.is_failure or (own if blank.only_on_failure else id in asked):
+            results.append(stored(result, how.store, notes.append))
+    findings.refuse_mistakes(results)
+    if unreached := _unreached(plan):
+        notes.append(
+            f"No path reached these steps, so nothing is shown of them: {', '.join(unreached)}."
+        )
+    scopes = dict.fromkeys(proof.scope for proof in runs)
+    return Report(
+        "prove",
+        program.paper.name or "the paper" if isinstance(program, PaperProgram) else program.name,
+        results,
+        examples=sum(series.whole.paths for series in plan),
+        seconds=time.monotonic() - started,
+        notes=[INTERRUPTED, *notes] if halt.is_set() else notes,
+        interrupted=halt.is_set(),
+        sections=program.headings,
+        details={"unreached": unreached} if program.has_steps else {"scope": "; ".join(scopes)},
+    )
+
+
+def _statements(program: Program, *, with_algebra: bool) -> tuple[dict[str, ClaimResult], Any]:
+    """A blank result for each, and the steps of any algebra."""
+    blanks = {blank.id: blank for blank in program.claims()}
+    if not isinstance(program, PaperProgram):
+        return blanks, ()
+    paper = program.paper
+    listed = {c.id: ClaimResult.blank(c) for part in paper.listed(()) for c in part.claims}
+    for id in listed.keys() & blanks.keys():
+        listed[id] = replace(listed[id], statement=blanks[id].statement)
+    implied = {id: blank for id, blank in blanks.items() if blank.only_on_failure}
+    return listed | implied, paper.proofs.steps if paper.proofs and with_algebra else ()
+
+
+def _runs(
+    program: Program, blank: ClaimResult, plan: Sequence[Series], findings: Findings
+) -> Iterator[Proof]:
+    """What each series that bears on a claim shows of it, and which algorithms were skipped."""
+    id, scope, covered = blank.id, program.scope, set[str]()
+    for series in plan:
+        whole, name = series.whole, series.algorithm.name
+        if blank.only_on_failure:
+            is_due = key_of(program, id) in whole.broken
+        elif program.claim(id):
+            is_seen = scope.bears_on(name, id) or whole.checks[id] or id in whole.broken
+            is_due = id in series.choice.claims and bool(is_seen)
+        else:
+            is_due = not program.has_steps
+        if is_due:
+            covered.add(name)
+            yield findings.proof(blank, series)
+    if not (covered and program.has_steps and program.claim(id)):
+        return
+    # An algorithm that includes another runs it on the same instance, so that one stands for it.
+    skipped = [
+        name
+        for name, one in scope.algorithms.items()
+        if scope.bears_on(name, id) and name not in covered
+        if not any(scope.bears_on(part, id) for part in one.includes)
+    ]
+    if skipped:
+        status = Status.NOT_APPLICABLE if declared_runs(program) else Status.UNDECIDED
+        reason = f"no symbolic run covers {', '.join(skipped)}, in which it is checked too"
+        yield Proof(id, status, "not tried", ", ".join(skipped), reason)
+
+
+def _result(
+    program: Program, blank: ClaimResult, proofs: Sequence[Proof], how: Proving
+) -> ClaimResult:
+    if blank.status is Status.NOT_APPLICABLE:
+        return blank
+    if not proofs:
+        if how.spans or not declared_runs(program):
+            return blank.ruled_out("no symbolic run checks it for these valuations and sizes")
+        return blank.ruled_out("it is only tested, by verify")
+    result = concluded(blank, proofs)
+    # The sizes that a paper declares are not meant to exercise every claim.
+    if result.status is Status.VACUOUS and not how.spans and declared_runs(program):
+        return blank.ruled_out(_TOO_SMALL)
+    return result
+
+
+def _unreached(plan: Sequence[Series]) -> list[str]:
+    wholes = [series.whole for series in plan]
+    reached = {step for whole in wholes for step in whole.steps}
+    possible = {
+        step: None
+        for series, whole in zip(plan, wholes)
+        for step, ids in series.steps.items()
+        if not (set(ids).isdisjoint(series.choice.claims) or whole.left or whole.obstacle)
+    }
+    return [step for step in possible if step not in reached]

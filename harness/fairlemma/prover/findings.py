@@ -1,0 +1,160 @@
+"""What the paths of a series show of each claim. A failure counts once an ordinary run has it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from fairlemma.options import Search
+from fairlemma.program.caller import Caller
+from fairlemma.program.cases import HANG, MISTAKE, Case
+from fairlemma.program.confirming import tightest_call
+from fairlemma.program.papers.adversary import OTHERS
+from fairlemma.program.papers.program import PaperProgram
+from fairlemma.prover.plan import Series, inexactness
+from fairlemma.prover.proof import Proof
+from fairlemma.prover.shrinking import key_of, subject_of
+from fairlemma.results import ClaimResult, Counterexample, Status
+from fairlemma.search.campaigns.campaign import Campaign
+from fairlemma.search.campaigns.shrinking import Failure, shrink
+from fairlemma.search.tally import Finding
+from fairlemma_proofs.paths.explorer import CRASH, ENDLESS, Coverage
+from fairlemma_spec.errors import Mistake
+from fairlemma_spec.text import brief
+
+_EXACTLY = "write value * Fraction(1, n)"
+
+_SCRIPTS = 100
+"""How many other ways of choosing are tried, if a path's own cannot be scripted."""
+_EXAMPLES = 1500
+"""How many other examples are, for a part that starts from states that no ordinary run has."""
+
+
+class Findings:
+    def __init__(self, caller: Caller, seconds: float = math.inf) -> None:
+        self._caller, self._program, self._seconds = caller, caller.program, seconds
+        self._confirmed: dict[str, Counterexample] = {}
+        self.mistakes: list[Counterexample] = []
+
+    def proof(self, blank: ClaimResult, series: Series) -> Proof:
+        program, whole, key = self._program, series.whole, key_of(self._program, blank.id)
+        instances = series.instances(of_paper=program.has_steps)
+        sizes = " and ".join(size.short for size in series.largest)
+        proof = Proof(
+            blank.id,
+            Status.PROVED,
+            _method(series) if program.has_steps else "symbolic runs",
+            f"{instances} up to {sizes}{series.proviso}",
+            sizes=series.largest,
+            unreached=[s for s, on in series.steps.items() if key in on and s not in whole.steps],
+            run=id(series),
+            paths=whole.paths,
+            checks=whole.paths if key == CRASH else whole.checks[key],
+            informative=whole.paths if key == CRASH else whole.informative[key],
+            instances=instances,
+            proviso=series.proviso,
+        )
+        if whole.clears(key):
+            return self._cleared(proof, blank, whole)
+        completed = [] if inexactness(program, whole) else series.cleared(key)
+        proof = replace(proof, status=Status.UNDECIDED, completed=completed)
+        if key in whole.broken and (found := self.counterexample(blank.id, series)):
+            return replace(proof, status=found.status, counterexample=found)
+        return replace(proof, reason=self._obstacle(blank.id, series))
+
+    def _cleared(self, proof: Proof, blank: ClaimResult, whole: Coverage) -> Proof:
+        if (why := inexactness(self._program, whole)) and not self._program.has_steps:
+            advice = _EXACTLY if whole.rounding else "give --numbers fraction"
+            reason = f"no path fails in exact arithmetic, but {why}; {advice}"
+            return replace(proof, status=Status.UNDECIDED, reason=reason, completed=[])
+        if not proof.informative:
+            reason = f"at this size there is no path on which {blank.informative_when}"
+            return replace(proof, status=Status.VACUOUS, reason=reason)
+        if blank.expected_false:
+            reason = "it is expected to be false, but not at this size"
+            return replace(proof, status=Status.UNDECIDED, reason=reason)
+        if whole.rounding:
+            premise = f"exact arithmetic in {whole.rounding}, which gives a float; {_EXACTLY}"
+            rests_on = [{"premise": premise, "standing": "cited"}]
+            return replace(proof, status=Status.CONDITIONAL, rests_on=rests_on, condition=premise)
+        return proof
+
+    def _obstacle(self, id: str, series: Series) -> str:
+        whole, key = series.whole, key_of(self._program, id)
+        who = series.algorithm.name if self._program.has_steps else "the allocator"
+        if key in whole.broken and key != CRASH:
+            return "a path breaks it, but no ordinary run confirmed that"
+        if CRASH in whole.broken and key == CRASH:
+            if self._confirmed.keys() & {*self._program.ids[:2]} or not self._program.has_steps:
+                return "a path crashed, or did not end"
+            story = whole.unjudged.get(CRASH, "does not end")
+            return f"on a path {who} {story}, but no ordinary run confirmed that"
+        if whole.obstacle and whole.obstacle.startswith("it "):
+            is_chance = whole.obstacle.startswith("it uses chance") and self._program.has_steps
+            hint = "; make that a free choice, with choose" if is_chance else ""
+            return f"{who} {whole.obstacle[3:]}{hint}"
+        crash = "a path crashed" if CRASH in whole.broken else None
+        return whole.obstacle or whole.unjudged.get(key) or crash or series.stop
+
+    def counterexample(self, id: str, series: Series) -> Counterexample | None:
+        """Run the suspects as a search would, and shrink the first that fails."""
+        if id not in self._confirmed and (found := self._shrunk(id, series)):
+            self._confirmed[id] = found
+        return self._confirmed.get(id)
+
+    def _shrunk(self, id: str, series: Series) -> Counterexample | None:
+        program, key = self._program, key_of(self._program, id)
+        claim, proved = program.claim(id), []
+        if not program.has_steps and series.valuations == "additive" and len(program.classes) == 1:
+            exact = (size for size, one in series.found.items() if not inexactness(program, one))
+            proved = [size for size in exact if series.found[size].clears(key)]
+        for case, kind in self._failing(id, series.whole.broken[key], series):
+            is_expected = bool(claim and claim.expected_false)
+            failure = Failure(id, kind, [Finding(case)], None, kind == HANG, is_expected, proved)
+            found = shrink(subject_of(self._caller), failure, self._seconds)
+            if found and found.claim == id:
+                if kind == MISTAKE:
+                    self.mistakes.append(found)
+                return found
+        if not (series.declared and series.declared.program and isinstance(program, PaperProgram)):
+            return None
+        narrowed = PaperProgram(program.paper, [id] if claim else series.choice.claims)
+        search = Search(0, examples=_EXAMPLES, fail_fast=True)
+        report = Campaign(subject_of(Caller(narrowed)), search).run()
+        return next((one.counterexample for one in report.claims if one.id == id), None)
+
+    def _failing(
+        self, id: str, suspects: Sequence[Case], series: Series
+    ) -> Iterator[tuple[Case, str]]:
+        """Each with the way in which it fails."""
+        program = self._program
+        cases = [*filter(None, map(program.scope.admit, suspects))]
+        if series.whole.obstacle == ENDLESS and id in program.ids[:2]:
+            yield from ((case, HANG) for case in cases[-1:] if id == program.ids.terminates)
+            cases = cases[:-1]
+        for case in cases:
+            call = tightest_call(self._caller, case, id)
+            if call and call.outcome.verdicts[id].holds is False:
+                yield case, call.outcome.kinds.get(id, "")
+        for seed in range(_SCRIPTS if program.has_steps else 0):
+            varied = [replace(one, script={OTHERS: ("any", seed)}, is_planted=True) for one in cases]
+            for outcome in self._caller.evaluate(varied, id):
+                if outcome.fails(id, kind := outcome.kinds.get(id, "")):
+                    yield outcome.case, kind
+                    return
+
+    def refuse_mistakes(self, results: Sequence[ClaimResult]) -> None:
+        """A mistake in how the code is written down is a usage error, unless more has failed."""
+        failed = [one.counterexample for one in results if one.status.is_failure]
+        if self.mistakes and len(failed) <= len(self.mistakes):
+            first = self.mistakes[0]
+            raise Mistake(f"{first.explanation} It shows on {brief(first.instance, 300)}.")
+
+
+def _method(series: Series) -> str:
+    name, run = series.algorithm.name, series.declared
+    if run and run.program:
+        name = f"{run.program.__name__} in {name}"
+    renaming = ", up to renaming" if run and run.up_to_renaming else ""
+    return f"symbolic runs of {name}{renaming}"

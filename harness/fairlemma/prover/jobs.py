@@ -1,0 +1,117 @@
+"""A piece of a proof: what is asked of the child process, and the clock that it runs against."""
+
+from __future__ import annotations
+
+import math
+import signal
+import time
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fairlemma.program.sandbox.messages import Choice, Code
+from fairlemma.results import Size
+from fairlemma_proofs.paths.explorer import Coverage, Endless, Explorer
+from fairlemma_proofs.paths.walk import GaveUp, Prefix, Walk
+from fairlemma_spec.model.instance import Instance
+
+if TYPE_CHECKING:
+    from fairlemma.program.caller import Caller
+
+SLICE = 2.0
+"""After so many seconds a job gives back the subtrees that it has not reached."""
+
+LONGEST = 120.0
+"""A job whose one path takes this long is given up."""
+
+
+class Job(NamedTuple):
+    """A request to follow some paths."""
+
+    choice: Choice
+    valuations: str
+    size: Size
+    subtrees: Sequence[Prefix] = ((),)
+    paths: int | None = None
+    """If given, it pauses after so many, and not after a time."""
+    seconds: float = math.inf
+    timeout: float = 0
+    failure: tuple[str, Instance] | None = None
+    """If given, it looks for the cause of this claim's failure on this instance."""
+
+    def serve(self, code: Code) -> Coverage | list[str] | None:
+        from fairlemma.problem.unknowns import Unknowns
+        from fairlemma.prover.causes import cause_of
+        from fairlemma.prover.paths import Paths
+        from fairlemma.prover.self_test import failed_safeguard
+        from fairlemma.prover.watching.watcher import Watcher
+
+        if why := failed_safeguard():
+            return None if self.failure else Coverage(obstacle=why)
+        runnable, domain = code.runnable(self.choice), self.choice.algorithm.domain
+        assumptions = [domain.assumption.function] if domain.assumption else []
+        with Watcher([*runnable.functions, *assumptions]) as watcher:
+            if self.failure:
+                return cause_of(*self.failure, runnable, watcher, self)
+            unknowns = Unknowns(new_walk(), self.size, domain, self.valuations)
+            return explored(Paths(self.choice, runnable, unknowns, watcher), self)
+
+
+def ask(caller: Caller, job: Job) -> Any:
+    """What a job gives, or else the Interruption of the child."""
+    seconds = min(job.seconds, LONGEST) + 2 * caller.timeout
+    return caller.ask(job._replace(timeout=caller.timeout), seconds).answer
+
+
+def coverage_of(caller: Caller, job: Job, seconds: float) -> Coverage:
+    found = ask(caller, job._replace(seconds=seconds))
+    if isinstance(found, Coverage):
+        return found
+    return Coverage(obstacle=f"it {getattr(found, 'story', 'rejects the instance')}")
+
+
+def new_walk() -> Walk:
+    """What one job has solved serves the next."""
+    walk = _walk()
+    walk.restart()
+    return walk
+
+
+@cache
+def _walk() -> Walk:
+    return Walk()
+
+
+def explored(explorer: Explorer, job: Job) -> Coverage:
+    """Code that computes for the whole timeout with nothing to solve is taken to be endless."""
+    started = time.monotonic()
+
+    def interrupt(*_: object) -> None:
+        explorer.walk.escaped = stop = Endless()
+        raise stop
+
+    def wind(seconds: float) -> None:
+        if hasattr(signal, "setitimer"):
+            # It rings again, since the code may catch the first.
+            signal.setitimer(signal.ITIMER_REAL, seconds, 1)
+
+    def tick() -> None:
+        wind(job.timeout)
+        if (spent := time.monotonic() - started) > job.seconds:
+            raise GaveUp
+        if spent > LONGEST and not job.paths:
+            explorer.walk.escape(f"has a path that takes over {LONGEST:g} s to solve")
+
+    def goes_on(paths: int) -> bool:
+        wind(job.timeout)
+        spent = time.monotonic() - started
+        return spent < job.seconds and (paths < job.paths if job.paths else spent < SLICE)
+
+    explorer.walk.regions.tick = tick
+    if hasattr(signal, "setitimer"):
+        signal.signal(signal.SIGALRM, interrupt)
+    try:
+        wind(job.timeout)
+        return explorer.explore(job.subtrees, goes_on)
+    finally:
+        wind(0)

@@ -1,0 +1,328 @@
+"""In the child process: every path of one algorithm at one size, with its claims decided on each.
+
+A path is run on unknown values, and then again on the plain numbers of one of its points, with the
+same choices. The two runs must take the same way through the user's code, and reach the same states
+and the same answer. The plain run is judged like any example.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from contextlib import nullcontext, suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+from fairlemma.problem.unknowns import Point, Unknowns
+from fairlemma.program.answers import Answer, Crashed, Gave, Rejected, essence
+from fairlemma.program.cases import Case
+from fairlemma.program.judge import Judgement, judge
+from fairlemma.program.sandbox.messages import Choice, Given, Runnable
+from fairlemma.prover.caches import Snapshot
+from fairlemma.prover.repeating import Enough, Likeness, Repeated
+from fairlemma.prover.watching.watcher import Flow, Watcher
+from fairlemma_proofs.paths.choices import Exhaustive
+from fairlemma_proofs.paths.explorer import CRASH, Endless, Explorer
+from fairlemma_proofs.paths.symbols import Text
+from fairlemma_proofs.paths.walk import DeadEnd, Escape
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.ensures import reporting_to
+from fairlemma_spec.contracts.ledger import Ledger, Step
+from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
+from fairlemma_spec.errors import Mistake
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import definition_of
+
+
+class Contracted(NamedTuple):
+    """One call of a step, as the claims before or after it see it."""
+
+    step: Step
+    claims: Sequence[Claim]
+
+
+class _Steps(Ledger):
+    """A ledger that lists the steps, and leaves it to others to check their claims."""
+
+    def __init__(self, instance: Instance, runnable: Runnable, on_step: Callable[[int], None]):
+        super().__init__(instance, runnable.on_steps, strict=False)
+        self.known, self.may_decline, self.is_on = runnable.known, runnable.may_decline, True
+        self.calls: list[Contracted] = []
+        self._on_step = on_step
+
+    def allows(self, claims: Collection[Claim], step: Step) -> bool:
+        self._patience -= 1
+        if self._patience < 0:
+            raise Endless
+        if step.after is not None or step.function is not self.may_decline:
+            self.refuse_unknown(claims, step)
+            self.calls.append(Contracted(step, [one for one in claims if one in (self.wanted or ())]))
+            self.is_on = False
+            try:
+                self._on_step(len(self.calls) - 1)
+            finally:
+                self.is_on = True
+        return True
+
+
+class _Run:
+    """One call of the algorithm, on either kind of number."""
+
+    answer: Answer | None = None
+    """None if it was cut short."""
+    steps: _Steps | None = None
+
+    def __init__(self, given: Given, chooser: Exhaustive) -> None:
+        self.given, self.chooser = given, chooser
+        self.flow: Flow = []
+
+    @property
+    def calls(self) -> Sequence[Contracted]:
+        return self.steps.calls if self.steps else ()
+
+
+class Paths(Explorer):
+    def __init__(self, choice: Choice, runnable: Runnable, unknowns: Unknowns, watcher: Watcher):
+        super().__init__(unknowns.walk)
+        self.runnable, self.unknowns, self._choice, self._watcher = runnable, unknowns, choice, watcher
+        # The rules assume that the code treats all indices alike, so the least sizes do without.
+        is_small = unknowns.size.cells <= 4 and unknowns.size.goods <= 3
+        self._rules = {} if is_small else runnable.up_to_renaming
+        # What happened at the steps of a run does not count if the instance is then rejected.
+        self._waits_for_the_end = bool(choice.algorithm.rejects)
+        self._known_flows: set[tuple[str, tuple[int, ...]]] = set()
+        for claim in runnable.promise.claims:
+            if (notion := definition_of(claim.id)) and not notion.is_linear:
+                self.coverage.unjudged[claim.id] = "it cannot be decided on unknown values"
+
+    def once(self) -> None:
+        self.unknowns.draw()
+        found = self.followed()
+        if found and found.allocation:
+            for claim in self.runnable.promise.claims:
+                if self.wants(claim.id):
+                    self.discharge(claim.id, partial(self.verdict, claim, found.allocation.lists()))
+
+    def followed(self) -> Judgement | None:
+        """Follow one path. It gives what the judge says of the plain run, if there was one."""
+        unknowns, self._new_steps = self.unknowns, list[int]()
+        given = Given(unknowns.rows, unknowns.terms, unknowns.instance)
+        run = self._symbolic = _Run(given, Exhaustive(self.walk, self._rules))
+        # After an escape the plain run is still made, since it may be a counterexample.
+        with suppress(Escape):
+            self._go(run, self._at_step)
+        if self._waits_for_the_end and not isinstance(run.answer, Rejected):
+            for position in range(len(run.calls)):
+                self._decide_at(position)
+        if (region := self.walk.inner_region()) is None:
+            return self._without_a_point(run)
+        plain = self._repeated(point := unknowns.point(region))
+        found = self._judged(plain)
+        if self.walk.escaped:
+            raise self.walk.escaped
+        self._compare(run, plain, point)
+        if found.rejected:
+            raise DeadEnd
+        if_exists = self.runnable.promise.ids.if_exists
+        if run.answer == Gave(None) and self.wants(if_exists):
+            self.discharge(if_exists, self._holds_none)
+        return found
+
+    def _go(self, run: _Run, on_step: Callable[[int], None], *, closely: bool = False) -> None:
+        runnable, given, assumption = self.runnable, run.given, self._choice.algorithm.domain.assumption
+        if runnable.known is not None:
+            instance = given.instance()
+            given, run.steps = given._replace(instance=lambda: instance), _Steps(instance, runnable, on_step)
+
+        def call() -> Answer:
+            if assumption and not assumption(given.instance()):
+                return Rejected("by the assumption")
+            with reporting_to(run.steps) if run.steps else nullcontext():
+                answer = runnable.call(given, run.chooser)
+            # The algorithm may have caught a mistake, and that does not mend it.
+            mistake = run.steps and run.steps.mistake
+            return Crashed("", f"has a mistake: {mistake}") if mistake else answer
+
+        Text.is_allowed = False
+        run.answer, run.flow = self._watcher.flow_of(call, closely=closely)
+
+    def _repeated(self, point: Point, last_step: int | None = None) -> _Run:
+        """The path so far on plain numbers: to its end, or to one of its steps."""
+
+        def on_step(position: int) -> None:
+            if position == last_step:
+                raise Enough
+
+        decisions = self._symbolic.chooser.decisions
+        run = _Run(Given.of(self.unknowns.at(point)), Repeated(self.walk, self._rules, decisions, point))
+        with suppress(Enough, DeadEnd):
+            self._go(run, on_step, closely=True)
+        return run
+
+    def _compare(self, run: _Run, plain: _Run, point: Point) -> None:
+        is_like, calls, its = Likeness(point), run.calls, plain.calls
+        agree = (
+            essence(run.answer) == essence(plain.answer)
+            and getattr(plain.chooser, "is_faithful", True)
+            and [one.step.function for one in calls] == [one.step.function for one in its]
+            and all(is_like(calls[k].step.after, its[k].step.after) for k in self._new_steps)
+        )
+        self._watcher.compare(run.flow, plain.flow, agree=agree)
+
+    def _case(self, run: _Run) -> Case:
+        name = self._choice.algorithm.name if run.steps else None
+        script = getattr(run.chooser, "script", {})
+        return Case(run.given.instance(), name, self._choice.arguments, script)
+
+    def suspect(self) -> Case:
+        point = self.unknowns.point(self.walk.inner_region() or self.walk.region)
+        decisions = self._symbolic.chooser.decisions
+        chooser = Repeated(self.walk, self._rules, decisions, point)
+        chooser.stops_at_the_last = True
+        run = _Run(Given.of(self.unknowns.at(point)), chooser)
+        if decisions:
+            with suppress(Enough, DeadEnd):
+                self._go(run, lambda _: None)
+        run.steps = self._symbolic.steps
+        return self._case(run)
+
+    def _judged(self, plain: _Run) -> Judgement:
+        """Note whatever fails in the plain run: at the steps that are new, and in its answer."""
+        coverage, promise, instance = self.coverage, self.runnable.promise, plain.given.instance()
+        if plain.answer is None:
+            return Judgement()
+        failed, found = [], judge(promise, instance, plain.answer, self._decided)
+        if found.rejected:
+            return found
+        for step, claims in (plain.calls[k] for k in self._new_steps if k < len(plain.calls)):
+            on_step = (one for one in claims if self._plainly(one, instance, step).holds is False)
+            failed += [claim.id for claim in on_step]
+        shape = promise.shape_id(instance.setting)
+        if self.runnable.is_part and isinstance(plain.answer, Gave):
+            found.verdicts.pop(shape, None)
+        for id in {shape, promise.ids.if_exists} & found.verdicts.keys():
+            coverage.checks[id] += 1
+            coverage.informative[id] += found.verdicts[id].informative
+        for id in dict.fromkeys([*failed, *(k for k, v in found.verdicts.items() if v.holds is False)]):
+            if id == promise.ids.returns:
+                coverage.unjudged.setdefault(CRASH, getattr(plain.answer, "story", str(found.mistake)))
+            self.note(CRASH if id == promise.ids.returns else id, self._case(plain))
+        if shape in found.verdicts and not found.allocation:
+            for claim in promise.claims:
+                coverage.unjudged.setdefault(claim.id, "a result is no allocation")
+        return found
+
+    def _without_a_point(self, run: _Run) -> None:
+        """A path that lies between the bounds on a root has perhaps no instance to repeat it on."""
+        self._watcher.compare([], [], agree=True)
+        if self.walk.escaped:
+            raise self.walk.escaped
+        if isinstance(run.answer, Rejected):
+            raise DeadEnd
+        promise, instance = self.runnable.promise, self.suspect().instance
+        is_given = isinstance(run.answer, Gave) and run.answer.bundles is not None
+        is_sound = is_given and run.answer and all(judge(promise, instance, run.answer).verdicts.values())
+        if promise.claims or not (is_sound or (is_given and self.runnable.is_part)):
+            self.walk.escape("has a path that only the exact value of a root could rule out")
+
+    def _decided(self, claim: Claim, allocation: Allocation) -> Verdict:
+        return self._plainly(claim, allocation.instance, Step(None, None, allocation))
+
+    def _plainly(self, claim: Claim, instance: Instance, step: Step) -> Verdict:
+        try:
+            return self._watcher.flow_of(partial(_on, claim, instance, step), is_whole=False)[0]
+        except Mistake as mistake:
+            self.coverage.unjudged.setdefault(claim.id, str(mistake))
+            return TRIVIAL
+
+    def _at_step(self, position: int) -> None:
+        if self.walk.is_new and not self._waits_for_the_end:
+            self._decide_at(position)
+
+    def _decide_at(self, position: int) -> None:
+        steps = self._symbolic.steps
+        assert steps
+        step, claims = steps.calls[position]
+        self._new_steps.append(position)
+        self.coverage.steps.add(step.function.__name__)
+        if not (due := [claim for claim in claims if self.wants(claim.id)]):
+            return
+        try:
+            snapshot = Snapshot([steps.instance, step.before, step.after])
+        except Escape as escape:
+            self.walk.escape(str(escape))
+
+        def check(claim: Claim) -> Verdict:
+            try:
+                return self._watched(claim, steps.instance, step, partial(self._step_at, position))
+            finally:
+                snapshot.restore()
+
+        for claim in due:
+            self.discharge(claim.id, partial(check, claim))
+
+    def _step_at(self, position: int, point: Point) -> tuple[Instance, Step] | None:
+        plain = self._repeated(point, position)
+        return (plain.given.instance(), plain.calls[position].step) if plain.calls[position:] else None
+
+    def verdict(self, claim: Claim, bundles: list[list[int]]) -> Verdict:
+        """Of a claim on the result, along one of the claim's own paths."""
+
+        def shown(instance: Instance) -> tuple[Instance, Step]:
+            return instance, Step(None, None, Allocation.of(instance, bundles))
+
+        plain = lambda point: shown(self.unknowns.at(point))  # noqa: E731
+        return self._watched(claim, *shown(self.unknowns.instance()), plain, every_time=True)
+
+    def _holds_none(self) -> Verdict:
+        promise = self.runnable.promise
+        for claim in promise.if_exists or ():
+            if (notion := definition_of(claim.id)) and not notion.is_linear:
+                raise Escape(f"rests on {claim.id}, which cannot be decided on unknown values")
+        verdict, flow = self._watcher.flow_of(lambda: promise.holds_none(self.unknowns.instance())[0])
+        if flow and (region := self.walk.inner_region()) is not None:
+            instance = self.unknowns.at(self.unknowns.point(region))
+            plain, its_flow = self._watcher.flow_of(lambda: promise.holds_none(instance)[0], closely=True)
+            if plain.holds is False:
+                return plain
+            # The allocations are tried in another order there, so only the verdicts can be compared.
+            self._watcher.compare([], [], agree=plain.holds == verdict.holds and bool(its_flow))
+        return verdict
+
+    def _watched(
+        self,
+        claim: Claim,
+        instance: Instance,
+        step: Step,
+        plain_at: Callable[[Point], tuple[Instance, Step] | None],
+        *,
+        every_time: bool = False,
+    ) -> Verdict:
+        """A user's claim is her code too, so it is run again on plain numbers.
+
+        At a step that takes a run of the algorithm, and is done once for each way through the claim.
+        """
+        watcher = self._watcher
+        Text.is_allowed = not watcher.has_written(claim)
+        try:
+            verdict, flow = watcher.flow_of(partial(_on, claim, instance, step), is_whole=False)
+        finally:
+            Text.is_allowed = False
+        way = claim.id, tuple(flow)
+        if not watcher.has_written(claim) or (way in self._known_flows and not every_time):
+            return verdict
+        if (region := self.walk.inner_region()) is None:
+            return verdict
+        shown = plain_at(self.unknowns.point(region))
+        self._known_flows.add(way)
+        plain, its_flow = TRIVIAL, list[int]()
+        if shown:
+            plain, its_flow = watcher.flow_of(partial(_on, claim, *shown), closely=True)
+        if plain.holds is False:
+            return plain
+        watcher.compare(flow, its_flow, agree=bool(shown) and plain.holds == verdict.holds)
+        return verdict
+
+
+def _on(claim: Claim, instance: Instance, step: Step) -> Verdict:
+    return TRIVIAL if claim.unmet(instance) else claim.on(step.before, step.after)

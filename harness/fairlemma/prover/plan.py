@@ -1,0 +1,237 @@
+"""What a proof is to run: each algorithm, in each class of valuations, with each setting."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, NamedTuple
+
+from fairlemma.options import Span
+from fairlemma.problem.domain import Domain, overlap
+from fairlemma.problem.fields import FIELDS
+from fairlemma.problem.restrictions import IDENTICAL, ORDERED
+from fairlemma.program.algorithm import Algorithm
+from fairlemma.program.allocators.program import Allocator
+from fairlemma.program.interface import Program
+from fairlemma.program.papers.program import PaperProgram
+from fairlemma.program.papers.reach import Reach
+from fairlemma.program.sandbox.messages import Choice
+from fairlemma.prover.jobs import Job
+from fairlemma.results import Size, frontier, sizes_below
+from fairlemma_proofs.paths.explorer import CRASH, Coverage
+from fairlemma_proofs.paths.runs import SymbolicRun
+from fairlemma_proofs.paths.walk import Prefix
+from fairlemma_spec.contracts.claim import WITHIN
+from fairlemma_spec.errors import InputError
+
+USUAL_SIZE = Size(2, 3)
+"""How far code that says nothing is run by default."""
+
+_AFTER_A_FAILURE = 2000
+"""Once all that was asked has failed, the other claims get this many paths."""
+_MOST_DIGITS = 8
+
+
+@dataclass
+class Series:
+    """One algorithm, class and setting of the parameters, at every size up to the largest."""
+
+    choice: Choice
+    valuations: str
+    floor: Size
+    largest: Sequence[Size]
+    declared: SymbolicRun | None = None
+    steps: Mapping[str, Collection[str]] = field(default_factory=dict)
+    """Each step that it seems to call, with the ids of the claims on it."""
+    found: dict[Size, Coverage] = field(init=False)
+    stop: str = ""
+    """Why paths were left, if any were."""
+
+    def __post_init__(self) -> None:
+        ordered = sorted(sizes_below(self.largest, self.floor), key=lambda size: (size.cells, size))
+        self.found = {size: Coverage(left=[()]) for size in ordered}
+
+    @property
+    def algorithm(self) -> Algorithm:
+        return self.choice.algorithm
+
+    @property
+    def title(self) -> str:
+        return f"{self.algorithm.name}, {self.valuations},"
+
+    def job(self, size: Size, subtrees: Sequence[Prefix] = ((),)) -> Job:
+        return Job(self.choice, self.valuations, size, subtrees)
+
+    @property
+    def whole(self) -> Coverage:
+        total = Coverage()
+        for one in self.found.values():
+            total.merge(one)
+        return total
+
+    def cleared(self, id: str) -> list[Size]:
+        """The largest sizes up to which no path breaks a claim."""
+        open_sizes = [size for size, one in self.found.items() if not one.clears(id)]
+        return frontier(size for size in self.found if not any(map(size.covers, open_sizes)))
+
+    def reconsider(self) -> None:
+        whole, asked = self.whole, self.choice.claims
+        settled = {*whole.broken, *whole.unjudged}
+        is_settled = CRASH in settled or (asked and settled.issuperset(asked))
+        if whole.obstacle or (is_settled and whole.paths > _AFTER_A_FAILURE):
+            self.stop = "the proof ended at a claim that could not be proved"
+
+    def instances(self, *, of_paper: bool) -> str:
+        """Its scope in words, but for the largest sizes."""
+        domain, limits = self.algorithm.domain, [*self.algorithm.domain.shapes]
+        if domain.max_value and domain.max_value < 2**63 - 1:
+            limits.append(f"at most {domain.max_value}")
+        if domain.assumption:
+            limits.append(f"meeting {domain.assumption.name}")
+        numbers = {"int": "whole", "fraction": "rational", "float": "float"}[domain.numbers]
+        if self.valuations == "additive" and not of_paper:
+            words = f"all {numbers} values of {domain.items.noun}"
+        else:
+            words = f"all {self.valuations} valuations"
+            if domain.setting.has_chores:
+                words += f" of {domain.items.noun}"
+            if domain.numbers == "int":
+                limits.insert(0, "whole values")
+        if limits:
+            words += f" ({', '.join(limits)})"
+        if fields := domain.setting.fields:
+            words += f" with {', and '.join(FIELDS[name].scope for name in fields)},"
+        return words if sum(self.floor) <= 2 else f"{words} from {self.floor.short}"
+
+    @property
+    def proviso(self) -> str:
+        """What follows the sizes in its scope."""
+        words = "".join(f", {key} = {value}" for key, value in self.choice.arguments.items())
+        rejects = " or ".join(self.algorithm.rejects)
+        return f"{words}, unless it raises {rejects}" if rejects else words
+
+
+class Asked(NamedTuple):
+    ids: Collection[str]
+    spans: Sequence[Span] = ()
+    """The agents and the goods, if the user gave them."""
+    classes: Sequence[str] = ()
+    parameters: Mapping[str, object] = {}
+
+
+def unprovable(program: Program) -> str | None:
+    if not program.guest.setup:
+        return "a program cannot be run on unknown values; give a Python function"
+    return None
+
+
+def inexactness(program: Program, found: Coverage) -> str | None:
+    """Why an ordinary run may differ from its path, though it is of the same values."""
+    if isinstance(program, Allocator) and program.run.numbers == "float":
+        return "floats round"
+    if isinstance(program, Allocator) and program.run.call[:2] == ("numpy", "int"):
+        return "numpy's integers overflow"
+    return found.rounding and f"it computes in floats, in {found.rounding}"
+
+
+def declared_runs(program: Program) -> Sequence[SymbolicRun]:
+    proofs = isinstance(program, PaperProgram) and program.paper.proofs
+    return proofs.runs if proofs else ()
+
+
+def planned(program: Program, asked: Asked) -> Iterator[Series]:
+    """Unless a paper declares its runs, every algorithm is run with every claim.
+
+    So a claim is decided wherever its step runs, whether or not the code shows that it will.
+    """
+    algorithms, declared = program.scope.algorithms, declared_runs(program)
+    if not declared:
+        for algorithm in algorithms.values():
+            domain = algorithm.domain
+            usual = [Size(*map(max, USUAL_SIZE, domain.floor))]
+            sizes = dict.fromkeys(_classes(domain, asked.classes), usual)
+            yield from _series(program, asked, algorithm, sizes)
+    for position, run in enumerate(declared):
+        assert isinstance(program, PaperProgram)
+        algorithm, sizes = algorithms[program.paper.algorithm(run.algorithm).name], {**run.sizes}
+        if asked.classes or asked.spans:
+            has_tables = any(name != "additive" for name in run.sizes)
+            names = _classes(algorithm.domain, asked.classes) if has_tables else ["additive"]
+            sizes = {name: run.sizes.get(name, []) for name in names}
+        yield from _series(program, asked, algorithm, sizes, run, position)
+
+
+def _classes(domain: Domain, asked: Sequence[str]) -> list[str]:
+    """Of each class that was asked for, the largest part that an algorithm takes."""
+    if not asked:
+        return ["additive"] if domain.takes("additive") else [*domain.classes]
+    parts = ([name] if domain.takes(name) else filter(domain.takes, WITHIN[name]) for name in asked)
+    return [*dict.fromkeys(name for some in parts for name in some)]
+
+
+def _series(
+    program: Program,
+    asked: Asked,
+    algorithm: Algorithm,
+    usual: Mapping[str, Sequence[tuple[int, int]]],
+    run: SymbolicRun | None = None,
+    position: int | None = None,
+) -> Iterator[Series]:
+    domain, ids, steps = algorithm.domain, [*program.portable(asked.ids)], dict[str, Any]()
+    if algorithm.function:
+        reach = Reach([(run and run.program) or algorithm.function])
+        steps = reach.claims_by_step()
+        if run:
+            seen = {one.id for one in reach.claims if one not in run.leave_out}
+            is_whole = not run.program or reach.is_open
+            others = {id for id in ids if is_whole and program.scope.bears_on(algorithm.name, id)}
+            ids = [id for id in ids if id in seen | others - {one.id for one in run.leave_out}]
+    fixed = {**(run.parameters if run else {}), **asked.parameters}
+    settings = [
+        [fixed[key]] if key in fixed else dict.fromkeys(values)
+        for key, values in algorithm.parameters.items()
+    ]
+    for valuations, sizes in usual.items():
+        spans = [asked.spans] if asked.spans else [((0, n), (0, m)) for n, m in sizes]
+        within = [[*map(overlap, pair, (domain.agents, domain.goods))] for pair in spans]
+        ranges: list[Any] = [pair for pair in within if all(pair)]
+        some = [id for id in ids if _may_apply(program, id, valuations)]
+        if not ranges or (program.has_steps and not some):
+            continue
+        floor = Size(ranges[0][0][0], ranges[0][1][0])
+        if asked.spans and asked.spans[1][0] == 1:
+            floor = floor._replace(goods=domain.goods[0])
+        largest = frontier(Size(agents[1], goods[1]) for agents, goods in ranges)
+        for values in product(*settings):
+            arguments = algorithm.arguments(dict(zip(algorithm.parameters, values)))
+            choice = program.choice(algorithm, some, arguments=arguments, declared=position)
+            yield Series(choice, valuations, floor, largest, run, steps)
+
+
+def _may_apply(program: Program, id: str, valuations: str) -> bool:
+    """A class may have members that meet a claim's premises, though not all of them do."""
+    claim = program.claim(id)
+    return bool(claim and {*claim.classes} & {*WITHIN[valuations]})
+
+
+def refuse_too_many(series: Series, *, has_budget: bool) -> None:
+    """Some proofs have so many paths or unknowns that they cannot even begin."""
+    domain = series.algorithm.domain
+    for n, m in series.largest:
+        if series.valuations != "additive" and m > 8:
+            raise InputError(
+                f"{series.valuations} valuations have an unknown for each bundle, and {m} goods "
+                "are far beyond the reach of a proof"
+            )
+        if not domain.levels or ORDERED in domain.restrictions:
+            continue
+        rows = math.log10(domain.levels.count_rows(min(m, 999), domain))
+        digits = rows if IDENTICAL in domain.restrictions else n * rows
+        if digits > _MOST_DIGITS and (not has_budget or rows > _MOST_DIGITS):
+            raise InputError(
+                f"there are over 10^{int(digits)} instances with {domain.levels.name} values at "
+                f"{n}×{m}, and a proof takes a path for each; ask for fewer agents or goods, or "
+                "add --domain ordered"
+            )

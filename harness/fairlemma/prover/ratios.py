@@ -1,0 +1,93 @@
+"""Proving that a worst ratio is the true one: the notion holds with it as α, on every path."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from fairlemma.interrupts import halted_by_ctrl_c
+from fairlemma.options import Proving
+from fairlemma.prover.findings import Findings
+from fairlemma.prover.plan import Series, inexactness
+from fairlemma.prover.shrinking import key_of
+from fairlemma.prover.spreading import explore
+from fairlemma.results import Counterexample, Size, frontier
+from fairlemma.results.worst import Worst
+from fairlemma.search.campaigns.campaign import Progress
+from fairlemma.search.worst.objective import WorstRatio
+from fairlemma.search.worst.polishing import polished
+from fairlemma_spec.text import counted
+
+SECONDS = 60.0
+"""What the proofs get in all, unless a budget is given."""
+
+_POLISH_SECONDS = 3
+
+
+class RatioProver:
+    def __init__(self, objective: WorstRatio, how: Proving, progress: Progress) -> None:
+        self._objective, self._how, self._progress = objective, how, progress
+        self._findings = Findings(objective.caller, how.budget or SECONDS)
+        self.failures: dict[str, Counterexample] = {}
+        """The crashes and the results that are no allocation, which the proofs met on their way."""
+        self.notes: list[str] = []
+
+    def proved(self, results: Sequence[Worst]) -> Iterator[Worst]:
+        """A path that is worse takes the place of the result, and the proof begins again."""
+        end = time.monotonic() + (self._how.budget or SECONDS)
+        for done, result in enumerate(results):
+            until = time.monotonic() + (end - time.monotonic()) / (len(results) - done)
+            while True:
+                proved, worse, why = self._attempt(result, max(until - time.monotonic(), 0.01))
+                if worse is None or result.exact.is_as_bad_as(worse.exact):
+                    break
+                result = worse
+            if not proved:
+                agents = counted(result.agents, "agent")
+                self.notes.append(f"The ratio for {agents} is not proved: {why}.")
+            yield replace(result, proved_up_to=proved)
+
+    def _attempt(self, result: Worst, seconds: float) -> tuple[Size | None, Worst | None, str]:
+        """The size up to which it is proved, a worse result, and why there is no proof."""
+        objective, n, own = self._objective, result.agents, Size.of(result.instance)
+        alpha, index = result.exact.reduced or (0, 1)
+        if index > 1:
+            return None, None, "it is irrational"
+        id = f"{objective.plain}:{alpha}"
+        # No instance is worse than 0, so that takes no path.
+        if not alpha:
+            return Size(n, objective.sizes[n][1]), None, ""
+        plan = self._explored(id, n, seconds)
+        for series in plan:
+            if suspects := series.whole.broken.get(id):
+                cases = (objective.generator.admit(one) for one in suspects)
+                some = (one for one in cases if one and one.instance.n_agents == n)
+                found = (polished(objective, case, _POLISH_SECONDS, "proof") for case in some)
+                why = f"an instance with {Size.of(suspects[0].instance)} is worse"
+                return None, next(filter(None, found), None), why
+        reached = [Size(n, objective.sizes[n][1])]
+        for series in plan:
+            whole, cleared = series.whole, series.cleared(id)
+            reached = frontier(Size(*map(min, one, other)) for one in reached for other in cleared)
+            why = inexactness(objective.program, whole) or ""
+            if why or not any(size.covers(own) for size in reached):
+                stop = series.stop if whole.left else "a result is no allocation"
+                return None, None, why or whole.obstacle or whole.unjudged.get(id) or stop
+        return next(size for size in reached if size.covers(own)), None, ""
+
+    def _explored(self, id: str, n: int, seconds: float) -> list[Series]:
+        objective, program = self._objective, self._objective.program
+        (algorithm,), top = program.scope.algorithms.values(), Size(n, objective.sizes[n][1])
+        choice = program.choice(algorithm, [])._replace(claims={id: id})
+        plan = [Series(choice, name, objective.least, [top]) for name in program.classes]
+        with halted_by_ctrl_c() as halt:
+            explore(objective.caller, plan, replace(self._how, budget=seconds), self._progress, halt)
+        if halt.is_set():
+            raise KeyboardInterrupt
+        implied = [blank.id for blank in program.claims() if not program.claim(blank.id)]
+        for series in plan:
+            for other in (one for one in implied if key_of(program, one) in series.whole.broken):
+                if found := self._findings.counterexample(other, series):
+                    self.failures[other] = found
+        return plan

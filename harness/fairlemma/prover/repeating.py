@@ -1,0 +1,138 @@
+"""Repeating a path's free choices on plain numbers, and comparing the states of the two runs."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections import defaultdict, deque
+from collections.abc import Mapping, Sequence
+from enum import Enum
+from typing import Any
+
+from fairlemma.problem.unknowns import Point
+from fairlemma.program.papers.adversary import STEPS
+from fairlemma_proofs.paths.choices import Condition, Exhaustive, Rule
+from fairlemma_proofs.paths.symbols import OURS, Symbol, value_at
+from fairlemma_proofs.paths.walk import Walk
+from fairlemma_spec.numbers import Number, Root
+
+
+class Enough(BaseException):
+    """Ends a repeated run that has gone as far as was needed."""
+
+
+class Repeated(Exhaustive):
+    """It makes the decisions of a path again, and writes them down as a search's script."""
+
+    def __init__(
+        self, walk: Walk, rules: Mapping[str, Rule], decisions: Sequence[Any], point: Point
+    ) -> None:
+        super().__init__(walk, rules)
+        self._left = deque(value_at(point, one) for one in decisions)
+        self._tapes: dict[str, list[int]] = defaultdict(list)
+        self.is_faithful = True
+        """Whether each decision was there to be made, and was allowed on these numbers."""
+        self.stops_at_the_last = False
+
+    @property
+    def script(self) -> dict[str, list[int]]:
+        return {kind: tape for kind, tape in self._tapes.items() if any(tape)}
+
+    def _take(self, kind: str, count: int, condition: Condition | None = None) -> int:
+        def is_allowed(answer: int) -> bool:
+            facts = condition(answer) if condition else ()
+            return all(fact.at({"": 1}) >= fact.is_strict for fact in facts)
+
+        answer = self._left.popleft() if self._left else None
+        if type(answer) is int and answer < count and is_allowed(answer):
+            return answer
+        self.is_faithful = False
+        return next(filter(is_allowed, range(count)), 0)
+
+    def _any_number(self, kind: str, low: Number, high: Number) -> Number:
+        self.is_faithful &= bool(self._left)
+        number: Number = self._left.popleft() if self._left else high
+        # The search knows a few steps between the ends, of which this is the nearest.
+        steps = round((high - number) / (high - low) * STEPS) if low < high else 0
+        self._write(kind, min(max(steps, 0), STEPS), STEPS if low < high else 0)
+        return number
+
+    def _write(self, kind: str, position: int, count: int) -> int:
+        if count > 1:
+            self._tapes[kind].append(position)
+        if self.stops_at_the_last and not self._left:
+            raise Enough
+        return position
+
+    def _write_among(self, kind: str, position: int, allowed: Sequence[int]) -> int:
+        self._write(kind, allowed.index(position) if position in allowed else 0, len(allowed))
+        return position
+
+    def _position(self, kind: str, options: Sequence[object]) -> int:
+        return self._write(kind, super()._position(kind, options), len(options))
+
+    def _start(self, kind: str, options: Sequence[object]) -> int:
+        return self._write(kind, super()._start(kind, options), len(options))
+
+    def _best_position(self, kind: str, options: Sequence[Any], scores: Sequence[Any]) -> int:
+        best = [k for k, score in enumerate(scores) if score == max(scores)]
+        return self._write_among(kind, super()._best_position(kind, options, scores), best)
+
+    def _position_above(self, kind: str, pairs: Sequence[tuple[Number, Number]]) -> int:
+        above = [k for k, (value, bar) in enumerate(pairs) if value > bar]
+        return self._write_among(kind, super()._position_above(kind, pairs), above)
+
+
+class Likeness:
+    """Whether a state on unknown values is, at one point, a state of the run on plain numbers."""
+
+    def __init__(self, point: Point) -> None:
+        self._point, self._seen = point, set[tuple[int, int]]()
+        self._kept: list[object] = []
+
+    def __call__(self, one: Any, other: Any) -> bool:
+        kind = type(one)
+        if one is other:
+            return True
+        if kind is Symbol or issubclass(kind, numbers.Real):
+            one = value_at(self._point, one)
+            if isinstance(other, float):
+                return math.isclose(one, other, abs_tol=1e-9) or math.isnan(one)
+            return isinstance(other, numbers.Real) and bool(one == other)
+        if kind is Root:
+            return type(other) is Root and self(one.factor, other.factor)
+        if kind.__module__.partition(".")[0] in OURS or callable(one):
+            return True  # An instance, a chooser or a share has its own form in a proof.
+        if kind is not type(other):
+            return False
+        if issubclass(kind, str | bytes | range | Enum):
+            return bool(one == other)
+        if (key := (id(one), id(other))) in self._seen:
+            return True
+        self._seen.add(key)
+        self._kept += one, other
+        return self._have_like_parts(one, other)
+
+    def _have_like_parts(self, one: Any, other: Any) -> bool:
+        if hasattr(one, "tolist"):
+            return self(one.tolist(), other.tolist())
+        if isinstance(one, list | tuple | deque):
+            return len(one) == len(other) and all(map(self, one, other))
+        if isinstance(one, set | frozenset):
+            return len(one) == len(other) and _plain_members(one) == _plain_members(other)
+        if isinstance(one, Mapping):
+            return len(one) == len(other) and self([*one.items()], [*other.items()])
+        # A cache may have been filled in only one of the runs.
+        own, its = _attributes(one), _attributes(other)
+        return all(self(own[key], its[key]) for key in own if key in its and key[0] != "_")
+
+
+def _plain_members(members: set[Any] | frozenset[Any]) -> set[Any]:
+    """Other objects may be told apart only by their addresses."""
+    return {one for one in members if type(one) in (int, str)}
+
+
+def _attributes(value: object) -> dict[str, Any]:
+    slots = (name for kind in type(value).__mro__ for name in vars(kind).get("__slots__", ()))
+    found = {name: getattr(value, name) for name in slots if hasattr(value, name)}
+    return found | getattr(value, "__dict__", {})

@@ -1,0 +1,106 @@
+"""Trying each safeguard of a proof on a planted case, in the process that is about to rely on it.
+
+A new release of Python, a debugger or a coverage tool may keep one from firing.
+"""
+
+from __future__ import annotations
+
+import linecache
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from fairlemma.problem.domain import Domain
+from fairlemma.problem.unknowns import Unknowns
+from fairlemma.program.algorithm import Algorithm
+from fairlemma.program.answers import Gave
+from fairlemma.program.judge import Promise
+from fairlemma.program.sandbox.messages import Choice, Runnable
+from fairlemma.prover.paths import Paths
+from fairlemma_proofs.paths.walk import Walk
+from fairlemma.prover.watching.watcher import Watcher
+from fairlemma.results import Size
+from fairlemma_proofs.linear.simplex import Fact, contradiction
+
+_FILE = "<planted cases>"
+_CASES = {
+    "nothing": ("value > 1 or type(rows) is list", ""),
+    "a conversion": ("with suppress(BaseException): float(value)", "converts a value"),
+    "rounding": ("value / 2", "floats"),
+    "a type": ("[*map(type, [divide(value, 2)])]", "looks at a type"),
+    "an identity": ("value + 1 is value + 1", "with `is`"),
+    "an attribute": ("hasattr(value, 'terms')", "attributes"),
+    "a swallowed error": ("with suppress(TypeError): int.bit_length(value)", "in one way"),
+    "code with no source": ("eval('rows is rows')", "cannot be read"),
+    "the clock": ("time()", "reads the clock"),
+    "chance": ("Random(0).random()", "uses chance"),
+    "state": ("calls.append(0)", "keeps state"),
+    "state in C": ("next(ticks)", "keeps state"),
+}
+"""By what it tries, a statement in an allocator, and some words that a proof must say of it."""
+
+_IMPORTS = """\
+from contextlib import suppress
+from itertools import count
+from random import Random
+from time import time
+from fairlemma_spec.numbers import divide
+calls, ticks = [], count()
+"""
+_ALLOCATOR = """\
+def case_{}(rows):
+    value = rows[0][0]
+    {}
+    return [[0]]
+"""
+
+
+class _Planted(Watcher):
+    """It leaves the user's own code alone."""
+
+    def is_theirs(self, namespace: Mapping[str, Any]) -> bool:
+        return namespace.get("__name__") == _FILE
+
+    def _candidates(self) -> Iterable[object]:
+        return self._functions
+
+
+@cache
+def failed_safeguard() -> str | None:
+    """Why no proof can be trusted in this process, if that is so."""
+    bodies = (_ALLOCATOR.format(k, statement) for k, (statement, _) in enumerate(_CASES.values()))
+    source = _IMPORTS + "".join(bodies)
+    linecache.cache[_FILE] = len(source), None, source.splitlines(keepends=True), _FILE
+    namespace: dict[str, Any] = {"__name__": _FILE}
+    exec(compile(source, _FILE, "exec", dont_inherit=True), namespace)
+    for k, (name, (_, words)) in enumerate(_CASES.items()):
+        said = _said_of(namespace[f"case_{k}"])
+        if not words and said:
+            return _sentence(f"refuses harmless code ({said})")
+        if words not in said:
+            return _sentence(f"does not notice {name}")
+    with suppress(ArithmeticError):
+        contradiction([(Fact((("value", 1),), is_strict=True), 1)])
+        return _sentence("accepts a wrong certificate")
+    return None
+
+
+def _said_of(allocate: Any) -> str:
+    choice = Choice(Algorithm(_FILE, Domain()), {})
+    runnable = Runnable(lambda given, _: Gave(allocate(given.rows)), Promise(), [allocate])
+    try:
+        with _Planted([allocate]) as watcher:
+            found = Paths(choice, runnable, Unknowns(Walk(), Size(1, 1), Domain()), watcher).explore()
+    except Exception as error:
+        return f"it stops with {type(error).__name__}"
+    if not found.paths and not found.obstacle:
+        return "it follows no path"
+    return found.obstacle or ("it computes in floats" if found.rounding else "")
+
+
+def _sentence(fault: str) -> str:
+    return (
+        f"in this process the prover {fault} in a planted case, so no proof can be trusted; a "
+        "debugger, a coverage tool or a new release of Python may be the cause"
+    )

@@ -1,0 +1,1 @@
+"""What a proof watches in the user's code, in the child process."""

@@ -1,0 +1,173 @@
+"""In the child process: one task of the solver, on an allocator or on a paper."""
+
+from __future__ import annotations
+
+import random
+from contextlib import nullcontext
+from dataclasses import replace
+from fairlemma.program.answers import Crashed, Gave, read_error
+from fairlemma.program.cases import Case
+from fairlemma.program.judge import judge
+from fairlemma.program.papers.adversary import Adversary, varied
+from fairlemma.program.sandbox.messages import Given, Runnable
+from fairlemma_spec.contracts.ensures import reporting_to
+from fairlemma_spec.contracts.ledger import Ledger
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from fairlemma.search.solver.aims import Aim, Path, Stated
+from fairlemma.search.solver.corners import corners
+from fairlemma.search.solver.flips import flipped
+from fairlemma.search.solver.space import Point, Space
+from fairlemma.search.solver.tasks import Solved, Task
+from fairlemma.search.solver.descent import Descent
+from fairlemma.search.solver.witnesses import Witnessed
+from fairlemma_proofs.linear.forms import through_fractions
+from fairlemma_proofs.linear.traced import Inequality, TooLong
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.verdict import Verdict, worst_first
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import definition_of, parts_in
+from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
+from fairlemma_spec.places import raised
+
+
+_PATIENCE = 6
+"""After so many traces in a row that show nothing, the code is taken to be untraceable."""
+
+_FACTS_A_STEP = 250
+"""A longer trace counts as several steps, so that a task takes about the same time for any code."""
+
+
+class _GiveUp(Exception):
+    pass
+
+
+class _NoResult(Exception):
+    """A call gave no allocation. The message continues "it"."""
+
+
+class _Solver:
+    def __init__(self, task: Task, space: Space, aim: Aim, dice: random.Random) -> None:
+        self._allowance, self._space, self._aim, self._dice = task.allowance, space, aim, dice
+        self._start = task.start
+        self._until = time.monotonic() + task.allowance.seconds
+        self._found: list[Case] = []
+        self._spent = self._blind = 0
+        self._obstacle: str | None = None
+        self._has_seen = False
+
+    def solve(self, guess: Any, *, has_goal: bool) -> Solved:
+        try:
+            with through_fractions(), worst_first(), limited_to(SEARCH_WORK):
+                self._flip(guess)
+                if has_goal:
+                    self._descend(guess)
+        except _GiveUp:
+            pass
+        return Solved(self._found, self._obstacle, bool(self._obstacle) and not self._has_seen)
+
+    def _steps(self, count: int) -> Iterator[None]:
+        self._spent = 0
+        while self._spent < count and time.monotonic() < self._until:
+            self._spent += 1
+            yield
+
+    def _propose(self, point: Point, guess: Any) -> None:
+        script = (self._aim.guess_steers_the_run and guess) or self._start.script
+        instance = self._space.instance(point)
+        self._found.append(replace(self._start, instance=instance, script=script, pairs={}))
+
+    def _flip(self, guess: Any) -> None:
+        def trace(point: Point) -> list[Inequality] | None:
+            path = self._trace(point, guess, keeps_sites=True)
+            return [*path.facts.values()] if path else None
+
+        for _, point in zip(
+            self._steps(self._allowance.flips), flipped(self._space, trace, self._dice)
+        ):
+            if point:
+                self._propose(point, guess)
+
+    def _descend(self, guess: Any) -> None:
+        descent = Descent(self._space, self._aim, self._trace, guess, self._dice)
+        try:
+            for _ in self._steps(self._allowance.steps):
+                descent.step()
+        finally:
+            if best := descent.best:
+                for point in best.point, *corners(self._space, best):
+                    self._propose(point, best.guess)
+
+    def _trace(self, point: Point, guess: Any, *, keeps_sites: bool = False) -> Path | None:
+        recorder = self._space.recorder(point, keeps_sites=keeps_sites)
+        try:
+            outcome = self._aim.run(self._space.traced(recorder), guess)
+        except TooLong:
+            raise _GiveUp from None
+        except Exception as error:
+            recorder.is_on = False
+            self._failed(point, guess, error)
+            return None
+        recorder.is_on = False
+        self._spent += len(recorder.facts) // _FACTS_A_STEP
+        self._obstacle = self._obstacle or recorder.first_pin or None
+        # With every value pinned a descent cannot move, though the comparisons before may be flipped.
+        can_flip = keeps_sites and recorder.pins <= 0.8 * len(recorder.facts)
+        if recorder.pins >= max(len(point), 2) and not can_flip:
+            self._unseen(recorder.first_pin)
+            return None
+        self._has_seen, self._blind = True, 0
+        return Path(recorder.facts, outcome)
+
+    def _failed(self, point: Point, guess: Any, error: Exception) -> None:
+        """An error that plain numbers bring too is the code's own, and the point is worth a run."""
+        try:
+            self._aim.run(self._space.instance(point), guess)
+        except Exception:
+            if len(self._found) < _PATIENCE:
+                self._propose(point, guess)
+            return self._unseen(None)
+        story = str(error) if isinstance(error, _NoResult) else read_error(error, ()).story  # type: ignore[union-attr]
+        return self._unseen(f"on traced numbers it {story}")
+
+    def _unseen(self, obstacle: str | None) -> None:
+        self._obstacle, self._blind = self._obstacle or obstacle, self._blind + 1
+        if self._blind >= _PATIENCE and not self._has_seen:
+            raise _GiveUp
+
+
+def solved(task: Task, runnable: Runnable) -> Solved:
+    """With no claim, it only flips comparisons."""
+    start, dice = task.start, random.Random(task.allowance.seed)
+    space, goods = Space(task.choice.algorithm.domain, start.instance), start.instance.n_goods
+    claim = next(iter([*runnable.on_steps, *runnable.promise.claims]), None)
+
+    def result(instance: Instance, script: Any = None) -> Gave:
+        answer = runnable.call(Given.of(instance), Adversary(script or {}, goods))
+        if isinstance(answer, Gave) and (answer.bundles is not None or runnable.on_steps):
+            return answer
+        raise _NoResult(answer.story if isinstance(answer, Crashed) else "gives no allocation")
+
+    def at_steps(instance: Instance, script: Any) -> Verdict | None:
+        with reporting_to(Ledger(instance, runnable.on_steps, strict=False)) as ledger:
+            ledger.may_decline = runnable.may_decline
+            result(instance, script)
+        return next((one.outcome for one in ledger.entries.values() if one.checks), None)
+
+    def at_the_end(instance: Instance, _: object) -> Verdict | None:
+        found = judge(runnable.promise, instance, result(instance))
+        if found.mistake:
+            raise found.mistake
+        return claim and found.verdicts.get(claim.id)
+
+    aim: Aim = Stated(space, dice, at_the_end)
+    if runnable.on_steps:
+        aim = Stated(space, dice, at_steps, lambda script, _: varied(script, dice.randint, goods))
+    elif claim and (notion := definition_of(claim.id)) and notion.benchmark:
+        parts = parts_in(claim.id)
+        aim = Witnessed(space, dice, lambda one: result(one).bundles or [], notion.benchmark, **parts)
+    guess = start.script if runnable.on_steps else None
+    return _Solver(task, space, aim, dice).solve(guess, has_goal=claim is not None)

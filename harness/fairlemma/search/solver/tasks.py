@@ -1,0 +1,50 @@
+"""What a search asks of the solver, and what it gets back. Both cross to the child process."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from fairlemma.problem.domain import Domain
+from fairlemma.program.cases import Case
+from fairlemma.program.sandbox.messages import Choice, Code
+
+MOST_VALUES = 150
+"""The largest instance that is solved for. Beyond it, a step takes too long to be worth it."""
+
+NEARLY = 10**11
+"""The multiple of a corner that stands for a limit."""
+
+
+def unsolvable(domain: Domain) -> str | None:
+    """Why no value of these instances can move a little, if none can."""
+    if domain.levels and not domain.levels.can_move:
+        return f"{domain.levels.name} values cannot move a little"
+    return None if domain.takes("additive") else "its valuations are not additive"
+
+
+class Allowance(NamedTuple):
+    seed: int
+    steps: int
+    flips: int
+    seconds: float
+
+
+class Solved(NamedTuple):
+    cases: Sequence[Case] = ()
+    untraced: str | None = None
+    """The first thing in the code that could not be traced, if there is any."""
+    is_blind: bool = False
+    """Whether that left no value to move."""
+
+
+class Task(NamedTuple):
+    choice: Choice
+    """With the claim to aim at, if there is one."""
+    start: Case
+    allowance: Allowance
+
+    def serve(self, code: Code) -> Solved:
+        from fairlemma.search.solver.steps import solved
+
+        return solved(self, code.runnable(self.choice))

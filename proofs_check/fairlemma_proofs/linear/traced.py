@@ -1,0 +1,176 @@
+"""Running code at one point, and writing down the polyhedron on which it would do the same."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import sys
+import traceback
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from fairlemma_proofs.linear.forms import Linear, Terms
+from fairlemma_spec.numbers import Number, divide, simplest
+from fairlemma_spec.oracles.group_shares import additive_share
+from fairlemma_spec.places import place_of
+
+ABOVE, AT_LEAST, EQUAL, UNEQUAL = ">", "≥", "=", "≠"
+
+_MOST_FACTS = 4000
+
+_COARSE = 1000
+"""A quotient below this is kept between its whole neighbours; a larger one keeps its remainder."""
+
+
+class TooLong(BaseException):
+    """The code makes more comparisons than a linear program should hold."""
+
+
+class Inequality(NamedTuple):
+    """A form that stands in some relation to 0. One that is UNEQUAL to it is above it."""
+
+    terms: Terms
+    relation: str
+    site: Hashable = None
+    """The place in the code that asked, if places are kept."""
+
+
+class Recorder:
+    def __init__(self, point: Mapping[str, Number], *, keeps_sites: bool = False) -> None:
+        self.point, self._keeps_sites = {**point, "": 1}, keeps_sites
+        self.facts: dict[Hashable, Inequality] = {}
+        """In the order in which they came up."""
+        self.pins, self.first_pin = 0, ""
+        """How many forms were pinned to their values, and what the code first did to need that."""
+        self.is_on = True
+
+    def value(self, terms: Terms) -> Number:
+        point = self.point
+        return sum([coefficient * point[name] for name, coefficient in terms.items()])
+
+    def note(self, terms: Terms, relation: str) -> bool:
+        """Whether the fact is new."""
+        key = frozenset(terms.items()), relation
+        if not self.is_on or key in self.facts or len(terms) == ("" in terms):
+            return False
+        if len(self.facts) >= _MOST_FACTS:
+            raise TooLong
+        self.facts[key] = Inequality(terms, relation, _site() if self._keeps_sites else None)
+        return True
+
+
+def _site() -> Hashable:
+    frame: Any = sys._getframe(1)
+    while frame.f_globals.get("__package__") == __package__:
+        frame = frame.f_back
+    return frame.f_code, frame.f_lasti
+
+
+class Traced(Linear):
+    """It has a value, which decides each comparison. What is not linear is pinned to that value."""
+
+    __slots__ = ()
+    tracer: Recorder
+    imag = 0
+
+    @property
+    def now(self) -> Number:  # type: ignore[override]
+        return self.tracer.value(self.terms)
+
+    @property
+    def real(self) -> Traced:
+        return self
+
+    def _is_positive(self) -> bool:
+        is_above = self.tracer.value(self.terms) > 0
+        self.tracer.note(*(self.terms, ABOVE) if is_above else ((-self).terms, AT_LEAST))
+        return is_above
+
+    def _is_zero(self) -> bool:
+        value = self.now
+        self.tracer.note((self if value >= 0 else -self).terms, UNEQUAL if value else EQUAL)
+        return not value
+
+    def _pinned(self, what: str) -> Number:
+        recorder, value = self.tracer, simplest(self.now)
+        if recorder.note((self - value).terms, EQUAL):
+            recorder.pins += 1
+            if not recorder.first_pin:
+                place = place_of(traceback.extract_stack(limit=40))
+                recorder.first_pin = f"it {what}" + f", in {place}" * bool(place)
+        return value
+
+    # Equal values are rare, and the test for them that follows a hash is written down anyway.
+    def __hash__(self) -> int:
+        return hash(self.now)
+
+    def __repr__(self) -> str:
+        return repr(simplest(self.now))
+
+    def __str__(self) -> str:
+        return str(self.now)
+
+    def __format__(self, spec: str) -> str:
+        value = simplest(self.now)
+        return format(value if type(value) is int or not spec else float(value), spec)
+
+    def _rounded(self, rule: Callable[[Number], int]) -> Any:
+        """Every rule gives one answer between two neighbouring halves."""
+        value, note = self.now, self.tracer.note
+        whole, half = rule(value), Fraction(math.floor(2 * value), 2)
+        if not -_COARSE < whole < _COARSE:
+            return self + (whole - value)
+        if rule(half + Fraction(1, 4)) != whole:
+            note((self - half).terms, EQUAL)
+        else:
+            note((self - half).terms, AT_LEAST if rule(half) == whole else ABOVE)
+            note((half + Fraction(1, 2) - self).terms, ABOVE)
+        return whole
+
+    def __floor__(self) -> Any:
+        return self._rounded(math.floor)
+
+    def __ceil__(self) -> Any:
+        return self._rounded(math.ceil)
+
+    def __trunc__(self) -> Any:
+        return self._rounded(math.trunc)
+
+    def __round__(self, digits: int | None = None) -> Any:
+        scale = simplest(Fraction(10) ** (digits or 0))
+        whole = (self * scale)._rounded(round)
+        return whole / scale if digits else whole
+
+    def __floordiv__(self, other: Any) -> Any:
+        return math.floor(self / other)
+
+    def __mod__(self, other: Any) -> Any:
+        return self - self // other * other
+
+    def __divmod__(self, other: Any) -> Any:
+        return self // other, self % other
+
+    def may_be_positive(self) -> bool:
+        return self.now > 0
+
+    def over_root(self, n: int) -> Any:
+        return self * divide(10**9, math.isqrt(n * 10**18))
+
+    def first_greatest(self, among: Sequence[Any]) -> int:
+        values = [getattr(number, "now", number) for number in among]
+        best = values.index(max(values))
+        for position, number in enumerate(among):
+            if isinstance(gap := among[best] - number, Traced):
+                self.tracer.note(gap.terms, ABOVE if position < best else AT_LEAST)
+        return best
+
+    def maximin(self, among: Sequence[Any], parts: int) -> Any:
+        """The least part of the partition that is best here."""
+        values = [getattr(number, "now", number) for number in among]
+        share: Any = additive_share(values, [1] * parts).best
+        sums = [-sum((among[good] for good in part), self * 0) for part in share.partition]
+        return -sums[self.first_greatest(sums)]
+
+
+numbers.Real.register(Traced)

@@ -1,0 +1,1 @@
+"""Every path of a program, on unknown values and under every free choice."""

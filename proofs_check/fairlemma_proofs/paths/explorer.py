@@ -1,0 +1,169 @@
+"""Following every feasible path of a program, and deciding claims on each."""
+
+from __future__ import annotations
+
+import random
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+from fairlemma_proofs.paths.walk import DeadEnd, Escape, GaveUp, Prefix, Walk
+from fairlemma_proofs.linear.forms import through_fractions
+from fairlemma_spec.contracts.verdict import Verdict
+from fairlemma_spec.errors import Mistake
+from fairlemma_spec.model.instance import Instance
+
+CRASH = "crash"
+"""In place of a claim's id: the program raises an error, or does not end."""
+
+ENDLESS = "a path does not end within --timeout"
+
+_SUSPECTS = 5
+"""So many failures are enough for one claim, and the others still have to be checked."""
+
+
+class Endless(BaseException):
+    """Raised from outside in a path that has run for too long."""
+
+
+@dataclass
+class Coverage:
+    paths: int = 0
+    left: list[Prefix] = field(default_factory=list)
+    """The subtrees that are still to be followed."""
+    obstacle: str | None = None
+    """Why some path cannot be followed."""
+    checks: Counter[str] = field(default_factory=Counter)
+    informative: Counter[str] = field(default_factory=Counter)
+    steps: set[str] = field(default_factory=set)
+    """The steps that some path reached."""
+    broken: dict[str, list[Any]] = field(default_factory=dict)
+    """For each claim that fails, and for a crash, some cases that take a failing path."""
+    unjudged: dict[str, str] = field(default_factory=dict)
+    """For a claim that could not be judged on unknown values, and for a crash, the cause."""
+    rounding: str | None = None
+    """A place at which an ordinary run would compute in floats."""
+
+    def merge(self, other: Coverage) -> None:
+        self.paths += other.paths
+        self.left += other.left
+        self.obstacle, self.rounding = (
+            self.obstacle or other.obstacle,
+            self.rounding or other.rounding,
+        )
+        self.checks += other.checks
+        self.informative += other.informative
+        self.steps |= other.steps
+        self.unjudged = other.unjudged | self.unjudged
+        for id, cases in other.broken.items():
+            self.broken[id] = [*self.broken.get(id, ()), *cases][:_SUSPECTS]
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every path was followed to its end."""
+        return not (self.left or self.obstacle or CRASH in self.broken)
+
+    def clears(self, id: str) -> bool:
+        """Whether no instance breaks a claim, in exact arithmetic."""
+        return self.is_complete and id not in self.broken and id not in self.unjudged
+
+
+class Explorer:
+    """A subclass says what one run is."""
+
+    def __init__(self, walk: Walk) -> None:
+        self.walk, self.coverage = walk, Coverage()
+
+    def suspect(self) -> Any:
+        """An ordinary case that takes the path so far."""
+        raise NotImplementedError
+
+    def once(self) -> None:
+        raise NotImplementedError
+
+    def explore(
+        self, subtrees: Sequence[Prefix] = ((),), goes_on: Callable[[int], bool] = lambda _: True
+    ) -> Coverage:
+        """Before each path but the first, ``goes_on`` is given the number followed so far."""
+        coverage, walk, chance = self.coverage, self.walk, random.getstate()
+        coverage.left = list(subtrees)
+        try:
+            with through_fractions():
+                while coverage.left and self._follow(goes_on):
+                    pass
+        except GaveUp:
+            pass
+        except Escape as escape:
+            coverage.obstacle = f"it {escape}"
+        except Endless:
+            coverage.obstacle = ENDLESS
+        if random.getstate() != chance:
+            coverage.obstacle = coverage.obstacle or "it uses chance"
+        coverage.rounding = walk.rounding
+        return coverage
+
+    def _follow(self, goes_on: Callable[[int], bool]) -> bool:
+        """Follow the first subtree that is left, and say whether there is time for more."""
+        coverage, walk = self.coverage, self.walk
+        walk.subtree = coverage.left[0]
+        with closing(walk.paths(self._once)) as paths:  # type: ignore[type-var]
+            for is_real in paths:
+                coverage.paths += is_real
+                if not goes_on(coverage.paths):
+                    coverage.left[:1] = walk.untried
+                    return False
+        del coverage.left[0]
+        return True
+
+    def _once(self) -> bool:
+        try:
+            self.once()
+        except DeadEnd:
+            return False
+        except Endless:
+            self.note(CRASH)
+            raise
+        return True
+
+    def wants(self, id: str) -> bool:
+        """Whether a claim is to be decided at this point. Another run may have done so."""
+        is_settled = id in self.coverage.unjudged or self._has_enough(id)
+        return self.walk.is_new and not (is_settled or self.walk.escaped)
+
+    def discharge(self, id: str, check: Callable[[], Verdict]) -> None:
+        """Check a claim on every way in which its own comparisons can fall, then come back.
+
+        So claims add to the work on a path, and do not multiply the paths.
+        """
+        walk, coverage, informative = self.walk, self.coverage, False
+        verdicts = walk.paths(check)
+        try:
+            for verdict in verdicts:
+                informative = informative or verdict.informative
+                if verdict.holds is None:
+                    coverage.unjudged[id] = "the claim is left open on a path"
+                elif not verdict.holds and self.note(id):
+                    break
+        except Escape as escape:
+            coverage.unjudged[id], walk.escaped = f"the claim {escape}", None
+        except Mistake as mistake:
+            coverage.unjudged[id], walk.escaped = f"on unknown values, {mistake}", None
+        finally:
+            verdicts.close()  # type: ignore[attr-defined]
+        coverage.checks[id] += 1
+        coverage.informative[id] += informative
+
+    def _has_enough(self, id: str) -> bool:
+        return len(self.coverage.broken.get(id, ())) >= _SUSPECTS
+
+    def note(self, id: str, case: Any = None) -> bool:
+        """A claim fails here. False means that no instance of the kind asked for comes here."""
+        if not self._has_enough(id):
+            try:
+                found = case or self.suspect()
+            except DeadEnd:
+                return False
+            self.coverage.broken.setdefault(id, []).append(found)
+        return True

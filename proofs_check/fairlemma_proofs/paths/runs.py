@@ -1,0 +1,35 @@
+"""What a paper may say of how its algorithms are run on unknown values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from fairlemma_proofs.paths.choices import Rule
+from fairlemma_proofs.paths.explorer import CRASH, Endless, Explorer
+from fairlemma_proofs.paths.valuations import Unknowns
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.ensures import reporting_to
+from fairlemma_spec.contracts.ledger import Ledger, Step
+from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
+from fairlemma_spec.errors import Mistake
+from fairlemma_spec.model.bundles import Malformed
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.places import raised
+
+
+@dataclass(frozen=True)
+class SymbolicRun:
+    """How `prove` runs one algorithm, or a part of one, on unknown values."""
+
+    algorithm: str
+    sizes: Mapping[str, Sequence[tuple[int, int]]]
+    """For each class of valuations that it can be run on, the largest sizes of a default run."""
+    program: Callable[..., object] | None = None
+    """What is run in place of the algorithm, with the same arguments."""
+    parameters: Mapping[str, object] = field(default_factory=dict)
+    up_to_renaming: Mapping[str, Rule] = field(default_factory=dict)
+    """For each kind of choice that only renames agents or goods, the options worth following."""
+    leave_out: Collection[Claim] = ()

@@ -1,0 +1,145 @@
+"""Valuations whose values are unknown."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
+from itertools import combinations
+from typing import Any, NoReturn, Self
+
+from fairlemma_proofs.linear.simplex import Fact
+from fairlemma_proofs.paths.symbols import OURS, ascending, asker, package_of
+from fairlemma_proofs.paths.walk import Walk
+from fairlemma_spec.contracts.claim import WITHIN
+from fairlemma_spec.numbers import Number, first_greatest
+from fairlemma_spec.valuations import Additive, Table, Valuation
+from fairlemma_spec.valuations.base import Change, fix
+
+_FORM = "looks at how a valuation is written, which differs within its class"
+
+
+class Goods(Additive):
+    def __post_init__(self) -> None:
+        fix(self, values=tuple(self.values), singles=tuple(self.values), total=sum(self.values))
+
+    def stands_for(self) -> type:
+        return Additive
+
+    def best_outside(self, taken: Collection[int]) -> int | None:
+        """A whole ranking would split the path m! ways, where this splits it m ways."""
+        free = [good for good in range(self.n_goods) if good not in taken]
+        values: list[Any] = [self.values[good] for good in free]
+        return free[first_greatest(values)] if free else None
+
+    def most_outside(self, taken: Collection[int]) -> Number | None:
+        """The value alone need not split the path at all."""
+        values: list[Any] = [one for good, one in enumerate(self.values) if good not in taken]
+        return values[0].greatest(values) if values else None
+
+
+class Chores(Goods):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        fix(self, has_chores=self.total < 0)
+
+
+class Mixed(Goods):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        fix(self, has_chores=any(value < 0 for value in self.values))
+
+
+class _Unchecked(Table):
+    def __post_init__(self) -> None:
+        pass
+
+
+class AnyOfClass(Valuation):
+    """Any valuation of a class, additive ones too, with an unknown for each bundle.
+
+    An ordinary run meets coverage functions, budgets and so on. So the code may ask only what does
+    not depend on the form: the value of a bundle, and whether the values add up.
+    """
+
+    def __init__(self, walk: Walk, values: Sequence[Number], name: str) -> None:
+        self._walk, self._listed, self._name = walk, _Unchecked(values), name
+
+    def _ask(self) -> None:
+        if package_of(asker().f_globals) not in OURS:
+            self._walk.escape(_FORM)
+
+    def _is_in(self, name: str) -> bool:
+        if self._name in WITHIN[name] or self.is_additive:
+            return True
+        if package_of(asker().f_globals) not in OURS:
+            self._walk.escape(_FORM)
+        return bool(getattr(self._listed, f"is_{name}"))
+
+    @cached_property
+    def is_additive(self) -> bool:
+        """Within each of the classes, that leaves no room for any other set to differ."""
+        return self.total == sum(self.singles)
+
+    is_subadditive = property(lambda self: self._is_in("subadditive"))  # type: ignore[assignment]
+    is_submodular = property(lambda self: self._is_in("submodular"))  # type: ignore[assignment]
+    is_supermodular = property(lambda self: self._is_in("supermodular"))  # type: ignore[assignment]
+
+    @property
+    def is_matroid_rank(self) -> bool:
+        self._ask()
+        return self._name == "matroid-rank" or self._listed.is_matroid_rank
+
+    @property
+    def kind(self) -> str:  # type: ignore[override]
+        self._ask()
+        return Table.kind
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        self._ask()
+        return AnyOfClass
+
+    def _refuse(self, *_: object) -> NoReturn:
+        self._walk.escape(_FORM)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        self._refuse()
+
+    stands_for = demand = __repr__ = __reduce_ex__ = _refuse
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or self._refuse()
+
+    def __hash__(self) -> int:
+        self._refuse()
+
+    def mapped(self, change: Change) -> Self:
+        self._refuse()
+
+    @property
+    def n_goods(self) -> int:
+        return self._listed.n_goods
+
+    def value(self, goods: Collection[int]) -> Number:
+        return self._listed.value(goods)
+
+    def select(self, goods: Sequence[int]) -> Self:
+        return type(self)(self._walk, self._listed.select(goods).values, self._name)
+
+
+def class_facts(table: Sequence[Any], name: str) -> Iterator[Fact]:
+    """That a value for each bundle, listed as in a Table, is monotone and lies in a class."""
+    bits = [1 << good for good in range(len(table).bit_length() - 1)]
+    for mask, value in enumerate(table):
+        outside = [bit for bit in bits if not mask & bit]
+        for bit in outside:
+            yield from ascending(value, table[mask | bit])
+        if name == "subadditive":
+            for part in (part for part in range(1, mask) if part & mask == part):
+                yield from ascending(value, table[part] + table[mask ^ part])
+            continue
+        for one, other in combinations(outside, 2):
+            sides = [table[mask | one | other] + value, table[mask | one] + table[mask | other]]
+            yield from ascending(*sides[::-1] if name == "supermodular" else sides)

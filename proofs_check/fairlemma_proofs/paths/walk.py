@@ -1,0 +1,222 @@
+"""A depth-first walk over all the paths of a program, by running it again for each.
+
+The trail holds the decisions of the current path. A run follows it for as long as it lasts, with
+nothing to solve, and then extends it. So a prefix is solved once, however many paths share it.
+"""
+
+from __future__ import annotations
+
+import traceback
+from collections import Counter
+from fractions import Fraction
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NoReturn, TypeAlias, TypeVar
+
+from fairlemma_proofs.linear.defined import Defined
+from fairlemma_proofs.linear.regions import Region, Regions
+from fairlemma_proofs.linear.simplex import Fact, names_in
+from fairlemma_proofs.linear.forms import Terms
+from fairlemma_spec.places import at, is_installed, place_of
+
+T = TypeVar("T")
+
+Prefix: TypeAlias = tuple[tuple[Hashable, int], ...]
+"""The question and the answer at each of a path's first forks. It stands for a subtree."""
+
+Options: TypeAlias = list[tuple[int, Region]]
+
+_MOST_FORKS = 250
+NOT_DETERMINISTIC = (
+    "takes two ways on the same values, so it uses chance or keeps state between calls"
+)
+
+
+class GaveUp(BaseException):
+    """Time ran out. Nothing may be concluded."""
+
+
+class DeadEnd(BaseException):
+    """No instance takes this path."""
+
+
+class Escape(BaseException):
+    """The code does something that a path cannot follow. The message continues "it"."""
+
+
+@dataclass(slots=True)
+class _Decision:
+    question: Hashable
+    answer: int
+    region: Region
+    others: Options
+    """The answers still to try."""
+    prefix: Prefix
+
+
+class Walk:
+    def __init__(self) -> None:
+        self.regions = Regions()
+        self.forms: dict[Hashable, Any] = {}
+        """Each form that has come up in any run."""
+        self.quotients: dict[str, tuple[Terms, Fraction, Fraction]] = {}
+        """For each variable that stands for a quotient by √n, its numerator and the bounds on √n."""
+        self.restart()
+
+    def restart(self) -> None:
+        self._trail, self._position = [_Decision(None, 0, {}, [], ())], 1
+        self.subtree: Prefix = ()
+        """Only the paths that begin in this way are followed."""
+        self.known: dict[Hashable, Any] = {}
+        """What this run has settled already, so that it is not asked twice."""
+        self.escaped: BaseException | None = None
+        """The code under test may catch an escape or a stop, but cannot undo this."""
+        self.rounding: str | None = None
+        """The first place that is exact on a path, but works in floats in an ordinary run."""
+
+    @property
+    def is_new(self) -> bool:
+        """Whether no earlier run has been at this point, in this subtree or in another."""
+        trail = self._trail
+        return self._position == len(trail) and len(trail[-1].prefix) >= len(self.subtree)
+
+    @property
+    def region(self) -> Region:
+        return self._trail[self._position - 1].region
+
+    def inner_region(self) -> Region | None:
+        """The part of the region whose points take this path whatever √n is within its bounds.
+
+        It is empty if the path lies between those bounds, where perhaps no real instance does.
+        """
+        region = self.region
+        names = self.quotients.keys() & region.keys()
+
+        def at_worst(fact: Fact) -> Fact:
+            terms: Counter[str] = Counter()
+            for name, c in fact.terms:
+                top, low, high = self.quotients.get(name, ({name: 1}, 1, 1))
+                terms.update({k: c * Fraction(x) / (high if c > 0 else low) for k, x in top.items()})
+            return Fact.of(terms, is_strict=fact.is_strict)
+
+        facts = {one for name in names for one in region[name].facts if names_in([one]) & names}
+        return self.regions.meet(region, *map(at_worst, sorted(facts)))
+
+    @property
+    def untried(self) -> list[Prefix]:
+        """The subtrees that the walk has yet to enter, from the nearest."""
+        return [
+            (*one.prefix[:-1], (one.question, answer))
+            for one in reversed(self._trail)
+            for answer, _ in one.others
+        ]
+
+    def escape(self, what: str) -> NoReturn:
+        frames = traceback.extract_stack()
+        place = place_of(f for f in frames if not is_installed(f.filename)) or place_of(frames)
+        self.escaped = self.escaped or Escape(at(what, place))
+        raise self.escaped
+
+    def note_rounding(self) -> None:
+        self.rounding = self.rounding or place_of(traceback.extract_stack()) or "the code"
+
+    def _decide(self, question: Hashable, options: Callable[[Any], Options], about: Any) -> int:
+        trail = self._trail
+        if self._position == len(trail):
+            try:
+                self._push(question, options(about), trail[-1].prefix)
+            except GaveUp as stop:
+                self.escaped = stop
+                raise
+            except Exception as error:
+                self.escape(f"could not be followed ({type(error).__name__})")
+        decision = trail[self._position]
+        self._position += 1
+        if decision.question is not question and decision.question != question:
+            self.escape(NOT_DETERMINISTIC)
+        return decision.answer
+
+    def _push(self, question: Hashable, options: Options, prefix: Prefix) -> None:
+        if is_fork := len(options) > 1:
+            self.regions.tick()
+        if is_fork and len(prefix) < len(self.subtree):
+            options = [one for one in options if (question, one[0]) == self.subtree[len(prefix)]]
+            if not options:
+                self.escape(NOT_DETERMINISTIC)
+        if not options:
+            raise DeadEnd
+        if len(prefix) >= _MOST_FORKS:
+            self.escape(f"has a path that forks over {_MOST_FORKS} times, and perhaps without end")
+        (answer, region), *others = options
+        prefix = (*prefix, (question, answer)) if is_fork else prefix
+        self._trail.append(_Decision(question, answer, region, others, prefix))
+
+    def branch(self, sides: tuple[Fact, Fact]) -> bool:
+        """Whether the second of two opposite facts holds on this path."""
+        return bool(self._decide(sides, self._sides, sides))
+
+    def _sides(self, sides: tuple[Fact, Fact]) -> Options:
+        """The path's point settles one side, so only the other has to be solved."""
+        regions, here = self.regions, self._trail[-1].region
+        truth = regions.holds(here, sides[1])
+        if (there := regions.meet(here, sides[not truth])) is None:
+            return [(truth, here)]
+        this = regions.meet(here, sides[truth])
+        assert this is not None
+        return [(truth, this), (not truth, there)]
+
+    def is_possible(self, fact: Fact) -> bool:
+        """Whether a fact holds for some values on this path. The path does not split."""
+        return bool(self._decide(fact, self._possible, fact))
+
+    def _possible(self, fact: Fact) -> Options:
+        regions, here = self.regions, self._trail[-1].region
+        return [(regions.holds(here, fact) or regions.meet(here, fact) is not None, here)]
+
+    def choose(
+        self, question: Hashable, count: int, facts: Callable[[int], Iterable[Fact]] | None = None
+    ) -> int:
+        """Each of ``count`` answers in turn, or each whose facts can hold."""
+
+        def options(_: object) -> Options:
+            here, meet = self._trail[-1].region, self.regions.meet
+            found = ((k, meet(here, *facts(k)) if facts else here) for k in range(count))
+            return [(answer, region) for answer, region in found if region is not None]
+
+        return self._decide((question, count), options, None)
+
+    def assume(self, question: Hashable, facts: Callable[[], Sequence[Fact]]) -> None:
+        self.choose(question, 1, lambda _: facts())
+
+    def define(self, question: Hashable, unknown: Defined) -> None:
+        self._decide(question, lambda _: [(0, self.regions.define(self.region, unknown))], None)
+
+    def paths(self, run: Callable[[], T]) -> Iterator[T]:
+        """Run a function along each path from here, and come back here. Walks may be nested."""
+        trail, base, known = self._trail, len(self._trail), self.known
+        try:
+            while True:
+                self._position, self.known = base, dict(known)
+                try:
+                    result = run()
+                except DeadEnd:
+                    self._check_end()
+                else:
+                    self._check_end()
+                    yield result
+                while len(trail) > base and not trail[-1].others:
+                    trail.pop()
+                if len(trail) == base:
+                    return
+                last = trail[-1]
+                last.answer, last.region = last.others.pop(0)
+                last.prefix = *last.prefix[:-1], (last.question, last.answer)
+        finally:
+            del trail[base:]
+            self._position, self.known = base, known
+
+    def _check_end(self) -> None:
+        if self.escaped:
+            raise self.escaped
+        if not self.is_new:
+            raise Escape(NOT_DETERMINISTIC)

@@ -1,1 +1,0 @@
-"""Algorithms, run on unknown values along every path and every free choice."""

@@ -1,1 +1,0 @@
-"""Numbers that carry a linear form, on which unchanged code runs."""
