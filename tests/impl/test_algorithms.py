@@ -1,4 +1,5 @@
 import pickle
+import random
 import subprocess
 import sys
 from fractions import Fraction
@@ -20,7 +21,7 @@ from fairlemma_impl.price_of_fairness.holdings import Holdings
 from fairlemma_impl.price_of_fairness.knife import traded
 from fairlemma_impl.price_of_fairness.matching import match
 from fairlemma_spec.contracts.claim import CLASSES
-from fairlemma_spec.price_of_fairness.line import components
+from fairlemma_spec.price_of_fairness.line import Line, components
 
 NAMES = "ef1", "ef1-abs", "ef1-high", "mms", "mms-abs", "mms-high"
 
@@ -125,3 +126,28 @@ def test_contracts_stay_on_under_optimisation():
 def test_the_mms_algorithms_refuse_other_classes():
     with pytest.raises(InputError, match="a0's unit-demand valuation is not additive"):
         allocate(Instance([UnitDemand([1, 1])]), "mms")
+
+
+@given(st.lists(st.lists(st.sets(st.integers(0, 6)), min_size=1, max_size=3), max_size=4))
+def test_the_claims_tell_a_prefix_of_a_gap_whatever_they_were_asked_before(states):
+    line = Line(Instance.additive([[1] * 7] * 3), [3, 1, 4, 0, 5, 2, 6])
+    for state in states:
+        bundles = tuple(map(frozenset, state))
+        free = [at for at, good in enumerate(line.order) if good not in set().union(*bundles)]
+        prefixes = {gap[:size] for gap in components(free) for size in range(1, len(gap) + 1)}
+        runs = [range(start, stop) for stop in range(8) for start in range(stop)]
+        assert {run for run in runs if line.starts_gap(run, bundles)} == prefixes
+
+
+@pytest.mark.parametrize("unit", [1, 2**53, 2**61, Fraction(1, 3)])
+def test_sums_in_machine_words_are_exact_or_not_used(monkeypatch, unit):
+    monkeypatch.setattr("fairlemma_spec.price_of_fairness.line._MANY_VALUES", 0)
+    rng = random.Random(0)
+    rows = [[rng.randint(0, 9) * unit + 1 for _ in range(12)] for _ in range(4)]
+    line = Line(Instance.additive(rows), rng.sample(range(12), 12))
+    assert (line._prefix_table is not None) == (unit in (1, 2**53))
+    for run in (range(start, stop) for stop in range(13) for start in range(stop)):
+        worth = [sum(row[good] for good in line.goods(run)) for row in rows]
+        assert [*line.valued(frozenset(line.goods(run))).worth] == worth
+        assert line.keenest(run, [worth[0], worth[1], worth[2] - 1, 1]) == (2, worth[2])
+        assert line.keenest(run, [rows[0][0] + sum(rows[0]), worth[1], *map(sum, rows[2:])])[0] == 1

@@ -10,7 +10,7 @@ import dataclasses
 from collections import deque
 from collections.abc import Callable, Iterable
 from enum import Enum
-from functools import cache
+from functools import cache, lru_cache
 from numbers import Number
 from operator import attrgetter
 from types import ModuleType
@@ -27,17 +27,17 @@ Copies = dict[int, tuple[Any, Any]]
 
 _FIXED = (Number, str, bytes, frozenset, range, type(None), Enum, type, ModuleType)
 _OURS = (Instance, Allocation, Valuation, Root, Unknown, Chooser)
-_REMEMBERED = 256
 
 
 class Watch:
     def __init__(self) -> None:
         self._frozen: dict[int, object] = {}
-        """Parts that hold nothing mutable. Most states share theirs with the state before."""
+        """The parts of the latest state that hold nothing mutable."""
+        self._earlier: dict[int, object] = {}
+        """Those of the state before, with which most states share some."""
 
     def copies(self, state: object) -> Copies:
-        if len(self._frozen) > _REMEMBERED:
-            self._frozen.clear()
+        self._earlier, self._frozen = self._frozen, {}
         found: Copies = {}
         self._is_frozen(state, found)
         return found
@@ -47,15 +47,18 @@ class Watch:
         parts_of, frozen = _nature(kind)
         if parts_of is None or id(value) in self._frozen:
             return True
+        if id(value) in self._earlier:
+            self._frozen[id(value)] = value
+            return True
         if id(value) in found:
             return False
         parts = parts_of(value)
         if not frozen:
             found[id(value)] = value, parts
-        nested = {kind for kind in set(map(type, parts)) if _nature(kind)[0]}
-        for part in parts if nested else ():
-            if type(part) in nested and not self._is_frozen(part, found):
-                frozen = False
+        if nested := _with_parts(frozenset(map(type, parts))):
+            for part in parts:
+                if type(part) in nested and not self._is_frozen(part, found):
+                    frozen = False
         if frozen:
             self._frozen[id(value)] = value
         return frozen
@@ -72,6 +75,11 @@ def changed(copies: Copies) -> object | None:
         if (new[: len(old)] if parts_of is _attributes else new) != old:
             return value  # type: ignore[no-any-return]
     return None
+
+
+@lru_cache(maxsize=256)
+def _with_parts(kinds: frozenset[type]) -> frozenset[type]:
+    return frozenset(kind for kind in kinds if _nature(kind)[0])
 
 
 @cache

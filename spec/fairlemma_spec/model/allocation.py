@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress, count
 from operator import gt, is_not, sub
@@ -31,6 +31,8 @@ class Allocation:
     instance: Instance
     bundles: tuple[Bundle, ...]
     values: tuple[Number, ...]
+    _origin: tuple[tuple[Bundle, ...], list[int]] | None = field(default=None, repr=False)
+    """The bundles that it was made from, and whose differ. Most claims on a step ask that."""
 
     @classmethod
     def of(cls, instance: Instance, bundles: Iterable[Iterable[int]]) -> Allocation:
@@ -89,10 +91,20 @@ class Allocation:
         """The agents who strictly prefer this bundle to their own."""
         return list(compress(count(), map(gt, bundle.worth, self.values)))
 
+    def with_bundles(self, changes: Mapping[int, Bundle]) -> Allocation:
+        """The allocation in which these agents have new bundles."""
+        bundles, values = list(self.bundles), list(self.values)
+        for agent, bundle in changes.items():
+            bundles[agent], values[agent] = bundle, bundle.worth[agent]
+        changed = sorted(agent for agent in changes if bundles[agent] != self.bundles[agent])
+        return Allocation(self.instance, tuple(bundles), tuple(values), (self.bundles, changed))
+
     def changed_since(self, before: Allocation) -> list[int]:
         """The agents whose bundles differ from those in an earlier allocation."""
         if before is self:
             return []
+        if self._origin and self._origin[0] is before.bundles:
+            return list(self._origin[1])
         replaced = compress(count(), map(is_not, before.bundles, self.bundles))
         return [agent for agent in replaced if before.bundles[agent] != self.bundles[agent]]
 

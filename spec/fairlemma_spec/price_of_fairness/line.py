@@ -2,13 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
-from itertools import accumulate
-from operator import sub
+from itertools import accumulate, compress, count
+from operator import gt, is_not, sub
+from typing import TYPE_CHECKING
 
 from fairlemma_spec.model.instance import Bundle, Instance
-from fairlemma_spec.numbers import Number
+from fairlemma_spec.numbers import Number, largest_ratio
+
+if TYPE_CHECKING:
+    from fairlemma_spec.oracles.arrays import Array
+
+_SHORT = 4
+"""Running sums of Python numbers pay only for a longer run."""
+
+_MANY_VALUES = 100_000
+
+
+class _Placed(Bundle):
+    """A bundle with its runs on one line, for which each claim on a cut asks."""
+
+    __slots__ = ("order", "runs")
+    order: tuple[int, ...]
+    runs: list[range]
 
 
 class Line:
@@ -19,36 +37,83 @@ class Line:
         self.order = tuple(order)
         self.position = {good: position for position, good in enumerate(self.order)}
         self._bundles: dict[range, Bundle] = {}
-        self._runs: dict[frozenset[int], list[range]] = {}
+        self._noted: Sequence[frozenset[int]] = [frozenset()] * instance.n_agents
+        self._starts: list[int] = []
+        self._stops: list[int] = []
+        """The ends of all the runs in the noted bundles, each list in order."""
 
     @cached_property
     def _prefix_sums(self) -> list[tuple[Number, ...]]:
         rows = (map(v.singles.__getitem__, self.order) for v in self.instance.valuations)
         return list(zip(*(accumulate(row, initial=0) for row in rows)))
 
+    @cached_property
+    def _prefix_table(self) -> Array | None:
+        """The same sums in machine words, where there are many and every one fits exactly."""
+        instance = self.instance
+        if instance.n_agents * instance.n_goods < _MANY_VALUES:
+            return None
+        if not instance.is_additive or instance.has_chores:
+            return None
+        import numpy as np
+
+        order = np.array(self.order, np.intp)
+        table = np.zeros((instance.n_agents, len(order) + 1), np.int64)
+        for sums, valuation in zip(table, instance.valuations):
+            total = sum(valuation.singles)
+            if type(total) is not int or total >= 2**63:
+                return None
+            sums[1:] = np.fromiter(valuation.singles, np.int64)[order].cumsum()
+        return table.T.copy()
+
     def goods(self, run: range) -> tuple[int, ...]:
         return self.order[run.start : run.stop]
 
-    def worth(self, run: range) -> Iterable[Number]:
+    def worth(self, run: range) -> Sequence[Number]:
         """Every agent's value for a run."""
-        if self.instance.is_additive:
-            return map(sub, self._prefix_sums[run.stop], self._prefix_sums[run.start])
-        return self.bundle(run).worth
+        if not self.instance.is_additive:
+            return self._queried(run).worth
+        if (table := self._prefix_table) is not None:
+            worth: list[int] = (table[run.stop] - table[run.start]).tolist()
+            return worth
+        return list(map(sub, self._prefix_sums[run.stop], self._prefix_sums[run.start]))
 
-    def bundle(self, run: range) -> Bundle:
-        if self.instance.is_additive:
-            return Bundle.of(self.goods(run), self.worth(run))
+    def keenest(self, run: range, held: Sequence[Number]) -> tuple[int, Number]:
+        """The first agent who prefers a run to what she holds, or else one who comes closest; and
+        her value for the run."""
+        if (table := self._prefix_table) is not None and all(held):
+            import numpy as np
+
+            sums, bars = table[run.stop] - table[run.start], np.fromiter(held, np.int64, len(held))
+            envy = sums > bars
+            first = envy.argmax()
+            agent = int(first if envy[first] else (sums / bars).argmax())
+            return agent, int(sums[agent])
+        worth = self.worth(run)
+        envier = next(compress(count(), map(gt, worth, held)), None)
+        agent = largest_ratio(worth, held) if envier is None else envier
+        return agent, worth[agent]
+
+    def valued(self, goods: frozenset[int]) -> Bundle:
+        """Any set of goods, with every agent's value for it."""
+        bundle = _Placed(goods)
+        bundle.order, bundle.runs = self.order, self.runs(goods)
+        if len(bundle.runs) == 1 and (len(goods) > _SHORT or self._prefix_table is not None):
+            bundle.worth = tuple(self.worth(bundle.runs[0]))
+        else:
+            bundle.worth = self.instance.bundle(goods).worth
+        return bundle
+
+    def _queried(self, run: range) -> Bundle:
         if run not in self._bundles:
             self._bundles[run] = self.instance.bundle(self.goods(run))
         return self._bundles[run]
 
     def runs(self, goods: frozenset[int]) -> list[range]:
         """The connected components of a set of goods, from left to right."""
-        if goods not in self._runs:
-            if len(self._runs) > 8 * self.instance.n_agents:
-                self._runs.clear()
-            self._runs[goods] = components(sorted(map(self.position.__getitem__, goods)))
-        return self._runs[goods]
+        if isinstance(goods, _Placed) and goods.order is self.order:
+            return goods.runs
+        return components(sorted(map(self.position.__getitem__, goods)))
 
     def gaps(self, bundles: Collection[frozenset[int]]) -> list[range]:
         """U(P): the runs that are left once these bundles are taken out."""
@@ -60,6 +125,27 @@ class Line:
             if free < stop:
                 free = stop
         return gaps
+
+    def starts_gap(self, run: range, bundles: Sequence[frozenset[int]]) -> bool:
+        """Whether a run is a prefix of one in U(P): it is free, and the good before it is not."""
+        self._note(bundles)
+        ended = bisect_right(self._stops, run.start)
+        if bisect_left(self._starts, run.stop) > ended:
+            return False
+        return run.start == (self._stops[ended - 1] if ended else 0)
+
+    def _note(self, bundles: Sequence[frozenset[int]]) -> None:
+        """Only the bundles that differ from those noted last are read. A cut changes one."""
+        starts, stops = self._starts, self._stops
+        if len(bundles) != len(self._noted):
+            self._noted, starts[:], stops[:] = [frozenset()] * len(bundles), [], []
+        for agent in compress(count(), map(is_not, self._noted, bundles)):
+            for run in self.runs(self._noted[agent]):
+                del starts[bisect_left(starts, run.start)], stops[bisect_left(stops, run.stop)]
+            for run in self.runs(bundles[agent]):
+                insort(starts, run.start)
+                insort(stops, run.stop)
+        self._noted = bundles
 
 
 def components(positions: list[int]) -> list[range]:

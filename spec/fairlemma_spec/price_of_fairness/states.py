@@ -21,8 +21,6 @@ from fairlemma_spec.numbers import Number, Root, sqrt
 from fairlemma_spec.price_of_fairness import constants
 from fairlemma_spec.price_of_fairness.line import Line
 
-_SHORT = 4
-
 
 class Held(Protocol):
     """A state, or an allocation that anyone made."""
@@ -77,16 +75,16 @@ class State:
         latest = _latest(self.instance)
         if len(self.bundles) != self.instance.n_agents:
             return Allocation.of(self.instance, self.bundles)
-        old = latest.allocation
-        bundles, values = list(old.bundles), list(old.values)
+        old, changes = latest.allocation.bundles, {}
         changed = _replaced(latest.given, self.bundles)
-        passed_on = {bundles[agent]: bundles[agent] for agent in changed}
+        passed_on: dict[frozenset[int], Bundle] = {}
+        if len(changed) > 1:
+            passed_on = {old[agent]: old[agent] for agent in changed}
         for agent in changed:
             goods = self.bundles[agent]
-            bundles[agent] = passed_on.get(goods) or self._bundle(goods, old.bundles[agent])  # type: ignore[call-overload]
-            values[agent] = bundles[agent].worth[agent]
-        latest.allocation = Allocation(self.instance, tuple(bundles), tuple(values))
-        latest.given = self.bundles
+            is_known = passed_on and goods in passed_on
+            changes[agent] = passed_on[goods] if is_known else self._bundle(goods, old[agent])
+        latest.allocation, latest.given = latest.allocation.with_bundles(changes), self.bundles
         return latest.allocation
 
     def _bundle(self, goods: frozenset[int], earlier: Bundle) -> Bundle:
@@ -139,9 +137,7 @@ class Knife(State):
         return self.layout.line
 
     def _bundle(self, goods: frozenset[int], earlier: Bundle) -> Bundle:
-        """The line's running sums pay only for a long run."""
-        runs = self.line.runs(goods) if len(goods) > _SHORT else ()
-        return self.line.bundle(runs[0]) if len(runs) == 1 else self.instance.bundle(goods)
+        return self.line.valued(goods)
 
     @cached_property
     def gaps(self) -> list[range]:

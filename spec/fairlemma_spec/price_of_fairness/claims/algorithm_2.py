@@ -6,9 +6,6 @@ Q_i the bundles and runs that meet W_i, and H the agents with |Q_i| > 3√n.
 
 from __future__ import annotations
 
-from itertools import compress, count
-from operator import gt
-
 from fairlemma_spec.authoring import (
     HOLDS,
     Verdict,
@@ -24,7 +21,7 @@ from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import envy, feasibility
 from fairlemma_spec.notions.envy import ENVY
 from fairlemma_spec.notions.feasibility import GOODS, TWO_GOODS
-from fairlemma_spec.numbers import Number, largest_ratio, sqrt
+from fairlemma_spec.numbers import Number, sqrt
 from fairlemma_spec.price_of_fairness import constants
 from fairlemma_spec.price_of_fairness.line import Line
 from fairlemma_spec.price_of_fairness.plain import with_optimum
@@ -97,8 +94,7 @@ def cut(before: Knife, after: Knife) -> Verdict:
     if runs and after.line.order[runs[-1].stop - 1] != after.knife:
         return fails("The knife is not at the end of {goods}.", goods=bundle)
     return holds_if(
-        len(runs) == 1
-        and any(gap.start == runs[0].start and gap.stop >= runs[0].stop for gap in before.gaps),
+        len(runs) == 1 and before.line.starts_gap(runs[0], before.allocation.bundles),
         "{agent} gets {goods}, which is not a prefix of an unassigned run.",
         agent=changed[0],
         goods=bundle,
@@ -143,12 +139,10 @@ def knife(before: Knife, after: Knife) -> Verdict:
 
 def _unenvied(state: Knife, run: range, what: str) -> Verdict:
     """Nobody prefers a run to her bundle. The witness is the agent who comes closest."""
-    held, worth = state.allocation.values, tuple(state.line.worth(run))
-    closest = next(compress(count(), map(gt, worth, held)), None)
-    if closest is None:
-        closest = largest_ratio(worth, held)
+    held, line = state.allocation.values, state.line
+    closest, worth = line.keenest(run, held)
     text = "{agent} has {left}, and values " + what + " at {right}."
-    return at_least(held[closest], worth[closest], text, agent=closest, goods=state.line.goods(run))
+    return at_least(held[closest], worth, text, agent=closest, goods=line.goods(run))
 
 
 @claim("lemma-3.iterations", when=CUT)
