@@ -2,7 +2,7 @@
 
 Needs the `benchmarks` extra. It prints Markdown tables, and draws docs/images/scaling.svg.
 
-    python benchmarks/speed.py [shares] [scale] [price] [files] [--seeds 3]
+    python benchmarks/speed.py [shares] [scale] [price] [audit] [files] [--seeds 3]
 """
 
 import argparse
@@ -222,6 +222,33 @@ def price(seeds):
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+# A value from a uniform one up to 10^9, and how many of the agents' rows differ. Where the search
+# for each row's share runs to the work limit, 300 different rows would take ten minutes.
+RANGES = {
+    "to 10^3": (lambda value: value % 10**3 + 1, 300),
+    "to 10^6": (lambda value: value % 10**6 + 1, 10),
+    "to 10^9": (lambda value: value, 10),
+    "cubes, to 10^9": (lambda value: (value % 10**3 + 1) ** 3, 10),
+    "chores, to 10^6": (lambda value: -(value % 10**6 + 1), 300),
+}
+
+
+def audited(name, n=300, m=10_000):
+    """With `mms` named, an audit searches for each share just as a default one does."""
+    change, different = RANGES[name]
+    rows = [[*map(change, matrix(1, m, 10**9, agent % different)[0])] for agent in range(n)]
+    bundles = [[*range(agent, m, n)] for agent in range(n)]
+    seconds = timed(fairlemma.audit, fairlemma.Instance.additive(rows), bundles, "mms")[1]
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+
+
+def audit(_):
+    print("| Values | Different rows | Seconds | Memory (< 1.5 GB) |\n|---|--:|--:|--:|")
+    for name, (_, different) in RANGES.items():
+        seconds, memory = apart(audited, name)
+        print(f"| {name} | {different} | {seconds:.0f} | {memory} MB |", flush=True)
+
+
 def read(path):
     import openpyxl  # noqa: F401  Its import is not part of reading.
 
@@ -265,7 +292,7 @@ def files(_):
 
 
 if __name__ == "__main__":
-    parts = {"shares": shares, "scale": scale, "price": price, "files": files}
+    parts = {"shares": shares, "scale": scale, "price": price, "audit": audit, "files": files}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*parts], help=", ".join(parts))
     parser.add_argument("--seeds", type=int, default=3, help="instances for each row")

@@ -1,4 +1,5 @@
 import random
+import tracemalloc
 from fractions import Fraction
 
 import pytest
@@ -8,8 +9,10 @@ from hypothesis import strategies as st
 import brute
 from fairlemma import Instance, WorkLimitError, audit, maximin_share, price, strategies
 from fairlemma_spec.oracles.limits import DEFAULT_WORK, Work, limited_to
-from fairlemma_spec.oracles.shares import layers, scheme, solver, subsets, windows
+from fairlemma_spec.oracles.shares import covering, layers, recent, scheme, solver, subsets, windows
 from fairlemma_spec.oracles.shares.covering import cover
+from fairlemma_spec.oracles.shares.weighted import Split
+from fairlemma_spec.price_of_fairness import plain
 
 # Feige, Sapir and Tauber, "A tight negative example for MMS fair allocations".
 TIGHT = [
@@ -191,3 +194,59 @@ def test_values_whose_squares_are_beyond_a_float(digits):
     items = falling(0, 22, 10**digits)
     share = certified(items, 4, maximin_share(items, 4))
     assert not cover(items, 4, share + 1, Work(10**8))
+
+
+def allocated(function):
+    """The bytes that a call still holds once it returns, and the most that it held."""
+    tracemalloc.start()
+    try:
+        result = function()
+        return result, *tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+
+
+def test_the_tables_of_subset_sums_share_one_allowance(monkeypatch):
+    items, parts = falling(0, 600, 2000), 20
+    target = sum(items) // parts
+    expected, _, unbounded = allocated(lambda: cover(items, parts, target, Work(10**6)))
+    monkeypatch.setattr(covering, "_TABLE_BITS", 8 * 10**6)
+    found, _, peak = allocated(lambda: cover(items, parts, target, Work(10**6)))
+    assert found == expected
+    assert min(map(sum, found)) == target
+    assert peak < 2 * 10**6 < unbounded / 5
+
+
+def test_tables_for_the_last_items_alone_lose_no_cover(monkeypatch):
+    monkeypatch.setattr(covering, "_TABLE_BITS", 1000)
+    for seed in range(60):
+        items, parts = falling(seed, 8, 30), 2 + seed % 2
+        share = plain.share(items, parts)
+        assert min(map(sum, cover(items, parts, share, Work(10**6)))) == share
+        assert cover(items, parts, share + 1, Work(10**6)) is None
+
+
+def test_a_part_of_many_items_takes_memory_in_proportion():
+    items = falling(0, 4000, 10**9)
+    found, _, peak = allocated(lambda: cover(items, 2, sum(items) * 2 // 5, Work(10**6)))
+    assert len(found[0]) > 800
+    assert peak < 200 * len(items)
+
+
+def test_the_quick_bounds_on_chores_keep_no_trail():
+    chores = [-item for item in falling(0, 20_000, 10**6)]
+    split, held, _ = allocated(lambda: Split.quick(chores, [1] * 10))
+    assert held < 100 * len(chores)
+    small = Split.quick(chores[::100], [1] * 10)
+    assert min(sum(small.values[good] for good in part) for part in small.partition) == small.lower
+    assert split.lower <= split.upper
+
+
+def test_the_cache_of_shares_is_bounded_by_its_items(monkeypatch):
+    monkeypatch.setattr(recent, "_MOST_ITEMS", 25)
+    asked = []
+    ask = recent.Recent(asked.append)
+    one, two, three = (falling(seed, 10, 1000) for seed in range(3))
+    for items in one, two, one, three, three, one:
+        ask(items)
+    assert asked == [one, two, three, one]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from itertools import accumulate
+from itertools import accumulate, islice
 from operator import neg
 
 from fairlemma_spec.oracles.limits import Work
@@ -17,6 +17,9 @@ Items = tuple[int, ...]
 
 _BITSET_TARGET = 1 << 16
 """Subset sums are tabulated for targets below this, where a shift costs less than a search."""
+
+_TABLE_BITS = 1 << 28
+"""The size of all those tables together. Each part on the path keeps one, of an equal share."""
 
 
 def upper_bound(items: Items, parts: int) -> int:
@@ -52,7 +55,8 @@ def cover(items: Items, parts: int, target: int, work: Work) -> list[list[int]] 
         if (left, rest) not in dead_ends and upper_bound(rest, left) >= target:
             if left == 1:
                 return [*chosen, list(rest)]
-            path.append((rest, _completions(rest, target, sum(rest) - left * target, work)))
+            slack = sum(rest) - left * target
+            path.append((rest, _completions(rest, target, slack, _TABLE_BITS // parts, work)))
             chosen.append([])
         while path and (positions := next(path[-1][1], None)) is None:
             dead_ends.add((parts - len(path) + 1, path.pop()[0]))
@@ -64,21 +68,24 @@ def cover(items: Items, parts: int, target: int, work: Work) -> list[list[int]] 
         rest = tuple(remaining)
 
 
-def _completions(items: Items, target: int, slack: int, work: Work) -> Iterator[list[int]]:
+def _completions(
+    items: Items, target: int, slack: int, bits: int, work: Work
+) -> Iterator[list[int]]:
     """Positions of the sets that hold item 0, reach the target and waste at most ``slack``."""
     if items[0] >= target:
         yield [0]
         return
     tails = [*accumulate(reversed(items), initial=0)][::-1]
-    reach = _subset_sums(items, target + slack) if target + slack < _BITSET_TARGET else None
-    # Each entry: the positions taken, the next position to try, the need, the waste allowed,
-    # and whether closing the set with one item has been tried.
-    stack = [([0], 1, target - items[0], slack, False)]
+    reach = _subset_sums(items, target + slack, bits)
+    # Each entry: how many positions are taken, the next position to try, the need, the waste
+    # allowed, and whether closing the set with one item has been tried.
+    taken, stack = [0], [(1, 1, target - items[0], slack, False)]
     while stack:
-        taken, position, need, waste, closed = stack.pop()
+        count, position, need, waste, closed = stack.pop()
+        del taken[count:]
         work.spend(1)
         if not closed:
-            if reach and not reach[position] >> need & (2 << waste) - 1:
+            if (sums := reach[position]) and not sums >> need & (2 << waste) - 1:
                 continue
             smaller = bisect_right(items, -need, position, key=neg)
             if smaller > position and items[smaller - 1] - need <= waste:
@@ -88,14 +95,21 @@ def _completions(items: Items, target: int, slack: int, work: Work) -> Iterator[
             position = smaller
         if waste >= 0 and tails[position] >= need:
             item = items[position]
-            stack.append((taken, bisect_right(items, -item, position, key=neg), need, waste, True))
-            stack.append(([*taken, position], position + 1, need - item, waste, False))
+            stack.append((count, bisect_right(items, -item, position, key=neg), need, waste, True))
+            taken.append(position)
+            stack.append((count + 1, position + 1, need - item, waste, False))
 
 
-def _subset_sums(items: Items, limit: int) -> list[int]:
-    """For each position, a bit for every sum up to ``limit`` that the items from there on make."""
+def _subset_sums(items: Items, limit: int, bits: int) -> list[int]:
+    """For each position, a bit for every sum up to ``limit`` that the items from there on make.
+
+    Only the last positions get one, as far as so many bits go, and the others have 0. The fewer
+    items are left, the more a table prunes.
+    """
+    if limit >= _BITSET_TARGET:
+        return [0] * (len(items) + 1)
     mask = (2 << limit) - 1
     sums = [1]
-    for item in reversed(items):
+    for item in islice(reversed(items), bits // (limit + 1)):
         sums.append((sums[-1] | sums[-1] << min(item, limit + 1)) & mask)
-    return sums[::-1]
+    return [0] * (len(items) + 1 - len(sums)) + sums[::-1]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from functools import lru_cache
 from itertools import count
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from fairlemma_spec.oracles.limits import SEARCH_WORK, Work
 from fairlemma_spec.oracles.shares import scheme
 from fairlemma_spec.oracles.shares.covering import Items, cover, upper_bound
 from fairlemma_spec.oracles.shares.heuristics import Split, exchange, fill, least
+from fairlemma_spec.oracles.shares.recent import Recent
 
 _FIRST_TRY = 2_000
 """Bin completion settles most instances in this many steps, before numpy could be set up."""
@@ -27,14 +27,14 @@ class Bounds(NamedTuple):
     split: Split
 
 
-@lru_cache(maxsize=512)
+@Recent
 def quick(items: Items, parts: int) -> Bounds:
     """Largest first, each to the part that has least."""
     split = fill([[] for _ in range(parts)], items)
     return Bounds(least(split), upper_bound(items, parts), split)
 
 
-@lru_cache(maxsize=512)
+@Recent
 def search(items: Items, parts: int, epsilon: Number, limit: int) -> Bounds:
     """Bounds with ``lower ≥ (1−ε)·upper``, unless the limit on steps comes first."""
     solver = _Solver(items, parts, epsilon)

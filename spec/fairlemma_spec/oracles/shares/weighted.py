@@ -37,6 +37,7 @@ class Split(Bounded):
     _rates: Sequence[int]
     _scale: Number
     _trail: _Trail
+    """None while the greedy split is the best. Its trail is large, and quickly made again."""
 
     @classmethod
     def quick(cls, values: Sequence[Number], weights: Sequence[Number], own: Number = 1) -> Split:
@@ -45,9 +46,9 @@ class Split(Bounded):
         weight, whole = in_whole_units(sorted(weights, reverse=True))
         common = math.lcm(*whole)
         rates, scale = [common // one for one in whole], divide(own * unit, weight * common)
-        (lower, trail), upper = _greedy(items, rates), _bound(items, rates, sum(whole), common)
+        (lower, _), upper = _greedy(items, rates), _bound(items, rates, sum(whole), common)
         return cls(
-            values, simplest(lower * scale), simplest(upper * scale), items, rates, scale, trail
+            values, simplest(lower * scale), simplest(upper * scale), items, rates, scale, None
         )
 
     def searched(self) -> Split:
@@ -64,7 +65,8 @@ class Split(Bounded):
     @property
     def partition(self) -> list[list[int]]:
         """The parts as lists of goods, those with the largest entitlements first."""
-        multiples, moves, trail = in_whole_units(self.values)[1], [], self._trail
+        multiples, moves = in_whole_units(self.values)[1], []
+        trail = self._trail or _greedy(self._items, self._rates)[1]
         while trail:
             item, part, trail = trail
             moves.append((item, part))
