@@ -188,7 +188,7 @@ maximin.Share.quick = lambda values, parts: quick(values, parts + 1)
             "algorithm-3.no-large-good",
         ),
         (ONE_PART_TOO_MANY, "estimate.range"),
-        ("feige.rounded = lambda weights, n, rng: [set() for _ in range(n)]", "reference.rounding"),
+        ("feige.rounded = lambda weights, n, *_: [set() for _ in range(n)]", "reference.rounding"),
         ("scheme.nearly_cover = lambda *_: None", "estimate.scheme"),
     ],
 )

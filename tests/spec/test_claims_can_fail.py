@@ -17,6 +17,9 @@ from fairlemma_spec.contracts.claim import CLASSES
 from fairlemma_spec.oracles.maximin import Share
 from fairlemma_spec.price_of_fairness import plain, states
 from fairlemma_spec.price_of_fairness.states import (
+    Certified,
+    Demands,
+    Drawing,
     Filling,
     Knife,
     Plan,
@@ -411,6 +414,31 @@ BROKEN = {
         None,
         replace(relaxed([], 3), bundles=EVEN.bundles),
         "The bound is 3, and OPT is 4.",
+    ),
+    "reference.demand": (
+        None,
+        Demands(TWO, EVEN.bundles, (0, 0, 0, 2)),
+        "a0's demand has a profit of 2, and {g0, g1, g2} has 3.",
+    ),
+    "reference.tree": (
+        None,
+        Drawing(TWO, NOTHING.bundles, (((0, 1), EVEN.bundles),)),
+        "An edge of a1's leads to a vertex at depth 2, and another leads on.",
+    ),
+    "reference.optimum": (
+        None,
+        Certified(TWO, EVEN.bundles, 5),
+        "The welfare is 4; the bound is 5.",
+    ),
+    "reference.fallback": (
+        Certified(TWO, NOTHING.bundles, 8),
+        Certified(TWO, NOTHING.bundles, None),
+        "The oracle gives up, on an instance that it could solve exactly.",
+    ),
+    "estimate.dead-ends": (
+        None,
+        Split(TWO, EVEN.bundles, 0, 0, None, None, ((2, (1, 1, 1, 1), 2),)),
+        "The search notes that [1, 1, 1, 1] cannot make 2 parts of 2, and they can.",
     ),
     "estimate.scheme": (
         None,

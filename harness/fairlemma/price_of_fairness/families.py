@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from itertools import combinations, pairwise
 from typing import TYPE_CHECKING, Any
 
-from fairlemma.valuations import BudgetAdditive, UnitDemand
+from fairlemma.valuations import BudgetAdditive, Complements, Coverage, SetCover, UnitDemand
 
 if TYPE_CHECKING:
     from fairlemma.strategies import Dice
@@ -87,6 +88,59 @@ def capped_specialists(dice: Dice, n: int, m: int) -> Sequence[UnitDemand | Budg
         if dice.one_in(2)
         else BudgetAdditive(row, (max(row, default=0) + sum(row)) // 2)
         for row in specialists(dice, n, m)
+    ]
+
+
+def jigsaw(dice: Dice, n: int, m: int) -> Rows:
+    """Agents who agree on n equal bars, each cut into pieces, so that a split can waste nothing.
+
+    The bars may all be cut alike, into equal pebbles and some sand. Then whatever a method loses on
+    one bar, it loses on each.
+    """
+    length = dice.roll(m, dice.pick((60, 400, 4000)))
+
+    def pieces(whole: int, count: int) -> list[int]:
+        ends = [0, *sorted(dice.rolls(max(count - 1, 0), 0, whole)), whole]
+        return [stop - start for start, stop in pairwise(ends)]
+
+    if dice.one_in(2):
+        row = [piece for block in blocks(n, m) for piece in pieces(length, len(block))]
+    else:
+        pebbles = dice.roll(2, max(min(m // n - 1, 4), 2))
+        row = ([length] * pebbles + pieces(dice.roll(0, length), m // n - pebbles)) * n
+    return [(row + [0] * m)[:m]] * n
+
+
+def long_line(dice: Dice, n: int, m: int) -> Rows:
+    """A few goods of value among many of none, so that the knife works far along the line."""
+    valued = dice.subset(m, n * dice.roll(6, 10))
+    rows = [[0] * m for _ in range(n)]
+    for row in rows:
+        for good, value in zip(valued, dice.rolls(len(valued), 1, 9)):
+            row[good] = value
+    return rows
+
+
+def overlapping(dice: Dice, n: int, m: int) -> Sequence[Coverage | SetCover]:
+    """Agents whose goods overlap in a few elements, so that a demand query takes a real search."""
+
+    def valuation() -> Coverage | SetCover:
+        count = dice.roll(3, 5)
+        if dice.one_in(3):
+            sets = [dice.subset(count, dice.roll(1, 3)) for _ in range(m)]
+            return Coverage(sets, dice.rolls(count, 2, 9))
+        # The goods are edges of a graph, and a bundle is worth its cheapest vertex cover.
+        edges = dice.picks(m, [*combinations(range(count), 2)])
+        return SetCover(edges, dice.rolls(count, 6, dice.pick((6, 9))))
+
+    return [valuation() for _ in range(n)]
+
+
+def rival_collectors(dice: Dice, n: int, m: int) -> Sequence[Complements]:
+    """Agents who want the same sets of goods, each of which is worth far more whole."""
+    groups = [dice.shuffled(range(m))[: dice.roll(2, 3)] for _ in range(dice.roll(1, 3))]
+    return [
+        Complements(dice.rolls(m, 0, 3), groups, dice.rolls(len(groups), 4, 40)) for _ in range(n)
     ]
 
 

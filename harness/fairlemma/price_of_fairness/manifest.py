@@ -46,6 +46,12 @@ def _per_agent(few: float, many: float) -> Any:
 
 FAMILIES = (
     family(agents=(2, 3), goods=_per_agent(3, 6), draws=16)(families.crumbs),
+    family(agents=(2, 4), goods=(8, 12), draws=30)(families.jigsaw),
+    family(valuations="subadditive", agents=(3, 4), goods=5, draws=20)(families.overlapping),
+    family(valuations="supermodular", agents=(2, 3), goods=(4, 7), draws=30)(
+        families.rival_collectors
+    ),
+    family(agents=(8, 12), goods=(360, 400), draws=6)(families.long_line),
     family(agents=(17, 36), goods=_per_agent(1, 3), scaled=True, draws=10)(families.specialists),
     family(agents=(12, 40), goods=_per_agent(1, 3), scaled=True, draws=8, climb=6)(
         families.high_and_low

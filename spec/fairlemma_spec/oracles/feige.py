@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import random
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from itertools import accumulate, islice
@@ -24,6 +24,11 @@ from fairlemma_spec.oracles.proposals import Program
 
 Column = tuple[int, frozenset[int]]
 
+Tree = dict[tuple[int, ...], list[frozenset[int]]]
+"""A vertex is the agents on the path to it. Its list has the sets on the edges that lead on."""
+
+Completion = Callable[[Instance, Sequence[set[int]]], Allocation]
+
 _ROUNDINGS = 200
 _LARGEST_COMPONENT = 5_000
 _PRICE_STEPS = 2**30
@@ -31,19 +36,26 @@ _CLOSE = Fraction(101, 100)
 """Rounding is first tried once the LP's value is this close to the bound."""
 
 
-def half_of_optimum(instance: Instance) -> tuple[Allocation, Number]:
+def half_of_optimum(instance: Instance, complete: Completion = greedy) -> tuple[Allocation, Number]:
     """An allocation and a bound on OPT. The welfare is at least half of the bound unless the
-    valuations are not subadditive, or the work limit comes first."""
+    valuations are not subadditive, or the work limit comes first.
+
+    ``complete`` hands out the goods that a rounding leaves over.
+    """
     program, rng = ConfigurationLP(instance), random.Random(0)
     best = Allocation.from_owners(instance, [0] * instance.n_goods)
+
+    def attempt() -> Allocation:
+        return complete(instance, rounded(program.weights, instance.n_agents, rng, {}))
+
     with suppress(WorkLimitError):
         while program.improve():
             if program.bound <= _CLOSE * program.value:
-                best = max(best, _completed(program, rng), key=lambda found: found.welfare)
+                best = max(best, attempt(), key=lambda found: found.welfare)
                 if 2 * best.welfare >= program.bound:
                     return best, program.bound
     for _ in range(_ROUNDINGS):
-        best = max(best, _completed(program, rng), key=lambda found: found.welfare)
+        best = max(best, attempt(), key=lambda found: found.welfare)
         if 2 * best.welfare >= program.bound:
             break
     return best, program.bound
@@ -98,7 +110,9 @@ class ConfigurationLP:
         ]
 
 
-def rounded(weights: dict[Column, float], n: int, rng: random.Random) -> list[set[int]]:
+def rounded(
+    weights: dict[Column, float], n: int, rng: random.Random, edges: Tree
+) -> list[set[int]]:
     """Disjoint bundles, in which each subadditive agent expects half of her share of the LP.
 
     In the infinite tree whose every vertex has one edge for each agent, each edge of agent i draws
@@ -106,13 +120,13 @@ def rounded(weights: dict[Column, float], n: int, rng: random.Random) -> list[se
     each at random, and give every edge's copy of the good to its end that is further from the
     root. No vertex gets a good twice, and the two ends of an edge split its set between them, so
     by subadditivity and symmetry each expects half its value. The bundles are those of one vertex.
+
+    ``edges`` starts empty, and receives the part of the tree that was drawn.
     """
     sets: list[list[frozenset[int]]] = [[] for _ in range(n)]
     for agent, goods in weights:
         sets[agent].append(goods)
     odds = [[*accumulate(weights[agent, goods] for goods in sets[agent])] for agent in range(n)]
-    # A vertex is the agents on the path to it. Its list has the sets on the edges that lead on.
-    edges: dict[tuple[int, ...], list[frozenset[int]]] = {}
 
     def onward(vertex: tuple[int, ...]) -> Sequence[frozenset[int]]:
         if vertex not in edges:
@@ -135,8 +149,3 @@ def rounded(weights: dict[Column, float], n: int, rng: random.Random) -> list[se
         if root := rng.choice(component):
             bundles[root[0]].add(good)
     return bundles
-
-
-def _completed(program: ConfigurationLP, rng: random.Random) -> Allocation:
-    """One rounding, with each good that it leaves over given to an agent who gains most."""
-    return greedy(program.instance, rounded(program.weights, program.instance.n_agents, rng))

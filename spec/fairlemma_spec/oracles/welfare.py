@@ -99,7 +99,11 @@ def half_optimum(instance: Instance) -> Optimum:
         return quick_optimum(instance)
     from fairlemma_spec.oracles.feige import half_of_optimum
 
-    found = Optimum(*half_of_optimum(instance))
+    return at_least_half(instance, Optimum(*half_of_optimum(instance)))
+
+
+def at_least_half(instance: Instance, found: Optimum) -> Optimum:
+    """Where an allocation falls short of half of its bound, other methods improve on both."""
     for fallback in quick_optimum, _exact_if_affordable:
         if 2 * found.lower < found.upper:
             found = found.combined(fallback(instance))

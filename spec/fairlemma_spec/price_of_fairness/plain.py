@@ -45,13 +45,19 @@ def shares(instance: Instance) -> Sequence[maximin.Share]:
 
 
 @per_instance
+def tables(instance: Instance) -> list[list[Number]]:
+    """Each agent's value for every set of goods."""
+    return [valuation.table() for valuation in instance.valuations]
+
+
+@per_instance
 def optimum(instance: Instance) -> Number:
     """Each good to a keenest agent; or else, agent by agent, the best use of every set of goods."""
     if instance.is_additive:
         columns = zip(*(valuation.singles for valuation in instance.valuations))
         total: Number = sum(column[first_greatest(column)] for column in columns)
         return total
-    best, *others = (valuation.table() for valuation in instance.valuations)
+    best, *others = tables(instance)
     for table in others:
         best = [
             max([table[part] + best[goods ^ part] for part in parts])

@@ -302,6 +302,34 @@ class Relaxation(State):
 
 
 @dataclass(frozen=True, eq=False)
+class Drawing(State):
+    """The part of its tree that a rounding drew.
+
+    A vertex is the agents on the path to it. With it come the sets on the edges that lead on, one
+    for each agent.
+    """
+
+    vertices: tuple[tuple[tuple[int, ...], tuple[frozenset[int], ...]], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Demands(State):
+    """Prices on the goods. Each agent's bundle is the set that she is said to demand."""
+
+    prices: tuple[Number, ...]
+
+    def variables(self) -> dict[str, Any]:
+        return {"prices": self.prices}
+
+
+@dataclass(frozen=True, eq=False)
+class Certified(State):
+    """An allocation and a bound on OPT. The bound is None if the oracle gave up."""
+
+    bound: Number | None
+
+
+@dataclass(frozen=True, eq=False)
 class Split(State):
     """A partition of the goods by one agent, and what is said of it.
 
@@ -313,6 +341,8 @@ class Split(State):
     epsilon: Number
     lower: Number | None
     upper: Number | None
+    dead_ends: tuple[tuple[int, tuple[int, ...], int], ...] = ()
+    """What the search remembered as impossible: so many parts, of these items, with this target."""
 
     def variables(self) -> dict[str, Any]:
         return {"agent": self.agent, "lower": self.lower, "upper": self.upper}

@@ -15,6 +15,9 @@ from fairlemma_spec.oracles.limits import Work
 
 Items = tuple[int, ...]
 
+DeadEnds = set[tuple[int, Items]]
+"""Each is a number of parts, and items that cannot cover so many."""
+
 _BITSET_TARGET = 1 << 16
 """Subset sums are tabulated for targets below this, where a shift costs less than a search."""
 
@@ -45,7 +48,13 @@ def upper_bound(items: Items, parts: int) -> int:
 
 def cover(items: Items, parts: int, target: int, work: Work) -> list[list[int]] | None:
     """Parts that each sum to ``target`` or more, or None. Items are positive and falling."""
-    dead_ends: set[tuple[int, Items]] = set()
+    return cover_noting(set(), items, parts, target, work)
+
+
+def cover_noting(
+    dead_ends: DeadEnds, items: Items, parts: int, target: int, work: Work
+) -> list[list[int]] | None:
+    """The same search, which adds to ``dead_ends`` each one that it meets."""
     path: list[tuple[Items, Iterator[list[int]]]] = []
     chosen: list[list[int]] = []
     rest = items

@@ -12,12 +12,22 @@ from __future__ import annotations
 from collections import Counter
 from fractions import Fraction
 
-from fairlemma_spec.authoring import Verdict, at_least, at_most, claim, every, fails
+from fairlemma_spec.authoring import (
+    HOLDS,
+    Verdict,
+    at_least,
+    at_most,
+    claim,
+    every,
+    fails,
+    holds_if,
+)
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import feasibility
 from fairlemma_spec.numbers import Number, divide
 from fairlemma_spec.price_of_fairness import plain
-from fairlemma_spec.price_of_fairness.states import Relaxation, Split
+from fairlemma_spec.price_of_fairness.states import Certified, Demands, Drawing, Relaxation, Split
+from fairlemma_spec.valuations.base import members
 
 _FLOATS = Fraction(1_000_001, 1_000_000)
 """The LP's weights are floats, and are allowed this factor."""
@@ -26,6 +36,23 @@ _FLOATS = Fraction(1_000_001, 1_000_000)
 def _value(state: Relaxation) -> Number:
     valuations = state.instance.valuations
     return sum(Fraction(x) * valuations[agent].value(goods) for agent, goods, x in state.weights)
+
+
+@claim("reference.demand", "subadditive", when="some set is worth more than its price")
+def demand(state: Demands) -> Verdict:
+    """At any prices, no set gives an agent more profit than the one that she demands."""
+    costs: list[Number] = [0]
+    for price in state.prices:
+        costs += [cost + price for cost in costs]
+    is_informative = False
+    for agent, (table, bundle) in enumerate(zip(plain.tables(state.instance), state.bundles)):
+        profits = [value - cost for value, cost in zip(table, costs)]
+        best, own = max(profits), profits[sum(1 << good for good in bundle)]
+        if own < best:
+            text = "{agent}'s demand has a profit of {own}, and {goods} has {best}."
+            return fails(text, agent=agent, own=own, goods=members(profits.index(best)), best=best)
+        is_informative = is_informative or best > 0
+    return HOLDS.only_if(is_informative)
 
 
 @claim("reference.relaxation", "subadditive", when="OPT > 0")
@@ -72,6 +99,24 @@ def rounding(state: Relaxation) -> Verdict:
     )
 
 
+@claim("reference.tree", "subadditive", when="a vertex two edges from the first was drawn")
+def tree(state: Drawing) -> Verdict:
+    """In the tree of a rounding, no vertex has two edges of one agent.
+
+    So the tree looks the same from both ends of an edge, which is why each expects half.
+    """
+    return every(
+        holds_if(
+            not onward[path[-1]],
+            "An edge of {agent}'s leads to a vertex at depth {depth}, and another leads on.",
+            agent=path[-1],
+            depth=len(path),
+        ).only_if(len(path) > 1)
+        for path, onward in state.vertices
+        if path
+    )
+
+
 @claim("reference.rounded", "subadditive", when="OPT > 0")
 def half_opt(state: Relaxation) -> Verdict:
     """The best of the completed roundings is a partition with half of a bound on OPT."""
@@ -81,6 +126,32 @@ def half_opt(state: Relaxation) -> Verdict:
         and at_least(state.bound, opt, "The bound is {left}, and OPT is {right}.")
         and at_least(doubled, state.bound, "Twice the welfare is {left}; the bound is {right}.")
     )
+
+
+def _brackets_optimum(state: Certified, factor: int, text: str) -> Verdict:
+    """Whether a partition has, ``factor`` times over, a true bound on OPT."""
+    if state.bound is None:
+        return fails("The oracle gives up, on an instance that it could solve exactly.")
+    opt = plain.optimum(state.instance)
+    return (
+        feasibility.complete(state.allocation)
+        and at_least(state.bound, opt, "The bound is {left}, and OPT is {right}.")
+        and at_least(factor * state.allocation.welfare, state.bound, text)
+    )
+
+
+@claim("reference.optimum", "subadditive", when="OPT > 0")
+def optimum(state: Certified) -> Verdict:
+    """On few goods, the welfare oracle gives a partition whose welfare is its bound, and is OPT."""
+    return _brackets_optimum(state, 1, "The welfare is {left}; the bound is {right}.")
+
+
+@claim("reference.fallback", "subadditive", when="the first allocation has under half of its bound")
+def fallback(before: Certified, after: Certified) -> Verdict:
+    """On few goods, an allocation that falls short gives way to one with half of a bound on OPT."""
+    assert before.bound is not None
+    verdict = _brackets_optimum(after, 2, "Twice the welfare is {left}; the bound is {right}.")
+    return verdict.only_if(2 * before.allocation.welfare < before.bound)
 
 
 def _is_right(split: Split) -> Verdict:
@@ -103,6 +174,21 @@ def _is_right(split: Split) -> Verdict:
 def cover(split: Split) -> Verdict:
     """For a target T, the scheme finds parts that each reach (1 − 3ε/4)·T, or else MMS < T."""
     return _is_right(split)
+
+
+@claim("estimate.dead-ends", "additive", when="the search met a dead end")
+def dead_ends(split: Split) -> Verdict:
+    """Items that the covering search remembers as unable to cover some parts are unable to."""
+    return every(
+        holds_if(
+            parts > 0 and plain.share(items, parts) < target,
+            "The search notes that {items} cannot make {parts} parts of {target}, and they can.",
+            items=[*items],
+            parts=parts,
+            target=target,
+        )
+        for parts, items, target in split.dead_ends
+    )
 
 
 @claim("estimate.search", "additive", when="the maximin share is above 0")
