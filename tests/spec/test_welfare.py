@@ -60,7 +60,7 @@ def test_the_rounding_gives_each_agent_half_her_share_on_average():
         sum(x * valuation.value(goods) for (agent, goods), x in weights.items() if agent == 0),
         random.Random(0),
     )
-    draws = [feige.rounded(weights, 3, rng) for _ in range(4000)]
+    draws = [feige.rounded(weights, 3, rng, {}) for _ in range(4000)]
     assert all(sum(map(len, bundles)) == len(set().union(*bundles)) for bundles in draws)
     for agent in range(3):
         assert (
