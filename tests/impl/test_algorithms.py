@@ -21,6 +21,7 @@ from fairlemma_impl.price_of_fairness.holdings import Holdings
 from fairlemma_impl.price_of_fairness.knife import traded
 from fairlemma_impl.price_of_fairness.matching import match
 from fairlemma_spec.contracts.claim import CLASSES
+from fairlemma_spec.contracts.watch import Watch
 from fairlemma_spec.price_of_fairness.line import Line, components
 
 NAMES = "ef1", "ef1-abs", "ef1-high", "mms", "mms-abs", "mms-high"
@@ -151,3 +152,18 @@ def test_sums_in_machine_words_are_exact_or_not_used(monkeypatch, unit):
         assert [*line.valued(frozenset(line.goods(run))).worth] == worth
         assert line.keenest(run, [worth[0], worth[1], worth[2] - 1, 1]) == (2, worth[2])
         assert line.keenest(run, [rows[0][0] + sum(rows[0]), worth[1], *map(sum, rows[2:])])[0] == 1
+
+
+def test_the_watch_reads_a_shared_part_once_though_steps_nest():
+    reads = []
+
+    class Long(tuple):
+        def __iter__(self):
+            reads.append(self)
+            return super().__iter__()
+
+    watch, shared = Watch(), Long(range(100))
+    for step in range(200):
+        state = shared, (step,)
+        assert watch.copies(state) == watch.copies(state) == {}
+    assert len(reads) == 1

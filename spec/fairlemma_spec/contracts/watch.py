@@ -27,17 +27,20 @@ Copies = dict[int, tuple[Any, Any]]
 
 _FIXED = (Number, str, bytes, frozenset, range, type(None), Enum, type, ModuleType)
 _OURS = (Instance, Allocation, Valuation, Root, Unknown, Chooser)
+_REMEMBERED = 16
+"""Old states that are kept alive cost the garbage collector more than they save."""
 
 
 class Watch:
     def __init__(self) -> None:
         self._frozen: dict[int, object] = {}
-        """The parts of the latest state that hold nothing mutable."""
+        """Parts that hold nothing mutable. Most states share theirs with the state before."""
         self._earlier: dict[int, object] = {}
-        """Those of the state before, with which most states share some."""
+        """Those that were set aside last. One that is met again is kept."""
 
     def copies(self, state: object) -> Copies:
-        self._earlier, self._frozen = self._frozen, {}
+        if len(self._frozen) > _REMEMBERED:
+            self._earlier, self._frozen = self._frozen, {}
         found: Copies = {}
         self._is_frozen(state, found)
         return found
