@@ -30,9 +30,9 @@ from pebble import ProcessExpired, ProcessPool
 
 import fairlemma
 from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.program import Verified
 from fairlemma.program.papers.runs import Run
 from fairlemma.search.drawing import draw
-from fairlemma.program.papers.program import Verified
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
 from fairlemma_spec.oracles.shares import solver
 

@@ -10,23 +10,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fairlemma.commands.audit import audit as audit
     from fairlemma.authoring import algorithm as algorithm
     from fairlemma.authoring import family as family
     from fairlemma.commands.allocate import allocate as allocate
     from fairlemma.commands.allocate import maximin_share as maximin_share
     from fairlemma.commands.allocate import read_instance as read_instance
-    from fairlemma.guards.decorator import guarantees as guarantees
-    from fairlemma.commands.worst import worst as worst
-    from fairlemma.commands.price import price as price
-    from fairlemma.commands.prove import prove as prove
-    from fairlemma.commands.replay import replay as replay
+    from fairlemma.commands.audit import audit as audit
     from fairlemma.commands.check import assert_holds as assert_holds
     from fairlemma.commands.check import check as check
     from fairlemma.commands.check import verify as verify
+    from fairlemma.commands.price import price as price
+    from fairlemma.commands.prove import prove as prove
+    from fairlemma.commands.replay import replay as replay
+    from fairlemma.commands.worst import worst as worst
+    from fairlemma.guards.decorator import guarantees as guarantees
+    from fairlemma.program.papers.paper import Outline as Outline
     from fairlemma.reports.shown import Report as Report
     from fairlemma.reports.shown import Violation as Violation
-    from fairlemma.program.papers.paper import Outline as Outline
     from fairlemma_spec.authoring import HOLDS as HOLDS
     from fairlemma_spec.authoring import TRIVIAL as TRIVIAL
     from fairlemma_spec.authoring import Chooser as Chooser

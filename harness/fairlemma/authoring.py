@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from typing import Any, TypeVar
 
-from fairlemma.problem.domain import Domain
 from fairlemma.options import Problem, Span, none_left, one_of, positive, several, span, taken
+from fairlemma.problem.domain import Domain
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.papers.paper import Family
 from fairlemma_spec.authoring import Chooser, contracted

@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.numbers import Number, exact
 from fairlemma_spec.text import brief
 
 Span = tuple[int, int]
@@ -256,7 +255,7 @@ class Calling:
 
 @dataclass(frozen=True)
 class Proving(Problem):
-    """How far symbolic runs go. A paper describes its own problem, and takes only the sizes."""
+    """How far symbolic runs go. A paper describes its own problem, which a --domain narrows."""
 
     agents: int | Span | str | None = option(
         None, "With --goods: prove by symbolic runs alone, up to this size.", "N", kind=str | None
@@ -276,8 +275,6 @@ class Proving(Problem):
             positive(getattr(self, name), name)
         for name in "agents", "goods":
             span(1 if self.agents is None else getattr(self, name), name, least=1)
-        for name in several(self.valuations):
-            one_of(name, ("additive", "subadditive"), "valuations")
 
     @property
     def spans(self) -> list[Span]:
@@ -294,10 +291,10 @@ class Proving(Problem):
         return (self.spans[0][1], self.spans[1][1]) if self.spans else None
 
 
-def for_a_paper(*groups: Problem | Calling) -> None:
+def for_a_paper(*groups: Problem | Calling, but: Iterable[str] = ()) -> None:
     """Refuse the options that describe an allocator."""
     for group in groups:
         for one in fields(Problem if isinstance(group, Problem) else group):
-            if getattr(group, one.name) and one.name not in SHARED_WITH_PAPERS:
+            if getattr(group, one.name) and one.name not in (*SHARED_WITH_PAPERS, *but):
                 flag = one.name.rstrip("_").replace("_", "-")
                 raise InputError(f"a paper describes its own problem, so it takes no --{flag}")

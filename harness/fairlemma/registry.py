@@ -41,3 +41,7 @@ def families() -> Mapping[str, Mapping[str, Callable[..., Any]]]:
     from fairlemma.price_of_fairness.families import BY_CLASS
 
     return BY_CLASS
+
+
+PARAMETERS = ("epsilon",)
+"""Those of the default paper. Each has a flag and a keyword of its own, which any paper accepts."""

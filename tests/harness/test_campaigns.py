@@ -11,12 +11,12 @@ from typing import NamedTuple
 import pytest
 
 from fairlemma import Instance
+from fairlemma.program.cases import Case
 from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.program import Verified
 from fairlemma.search.campaigns.planner import Planner
 from fairlemma.search.campaigns.workers import Pool
-from fairlemma.program.cases import Case
 from fairlemma.search.tally import Tally
-from fairlemma.program.papers.program import Verified
 
 SEARCHES = {
     "verify": "verify lemma-2 lemma-9 printed --seed 5 --examples 300 --no-reuse --json",

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from fairlemma.program.papers.finding import find
-from fairlemma.search.campaigns.workers import Pool
 from fairlemma.program.papers.program import Verified
+from fairlemma.search.campaigns.workers import Pool
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it sends signals")
 

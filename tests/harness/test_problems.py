@@ -15,13 +15,13 @@ from hypothesis import strategies as st
 
 import definitions
 from fairlemma import InputError, Instance, check, replay, strategies
-from fairlemma.problem.domain import Domain
 from fairlemma.files.store import SCHEMA
 from fairlemma.options import Problem
-from fairlemma.search.climbing import _changed
 from fairlemma.problem.dice import Seeded
+from fairlemma.problem.domain import Domain
 from fairlemma.problem.fitting import admitted
 from fairlemma.search import arms
+from fairlemma.search.climbing import _changed
 from fairlemma_spec.model.terms import FIELDS
 
 QUICK = "--seed 0 --examples 200 --workers 1 --json"

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from fairlemma import check
-from fairlemma.results import Size
 from fairlemma.program.pace import Pace, jump_below
+from fairlemma.results import Size
 
 ONE = Size(1, 1)
 

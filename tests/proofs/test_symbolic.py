@@ -5,12 +5,12 @@ from itertools import product
 import pytest
 
 from fairlemma.program.papers.finding import find
-from fairlemma_proofs.price_of_fairness.runs import PROOFS
 from fairlemma_proofs.paths.choices import Exhaustive
 from fairlemma_proofs.paths.explorer import Coverage
-from fairlemma_proofs.paths.walk import Walk
 from fairlemma_proofs.paths.runs import Steps
 from fairlemma_proofs.paths.valuations import Unknowns
+from fairlemma_proofs.paths.walk import Walk
+from fairlemma_proofs.price_of_fairness.runs import PROOFS
 from fairlemma_spec.numbers import sqrt
 from fairlemma_spec.oracles.maximin import shares
 

@@ -30,8 +30,8 @@ def allocate(
     outputs: Outputs,
 ) -> None:
     """Divide goods by one of a paper's algorithms. Every contract is checked."""
-    from fairlemma.commands.allocate import divide
     from fairlemma.cli.output import Reporter, note
+    from fairlemma.commands.allocate import divide
     from fairlemma.files.allocations import as_csv
     from fairlemma.files.writing import write_atomically
     from fairlemma.program.papers.finding import find
@@ -81,8 +81,8 @@ def audit(
     outputs: Outputs,
 ) -> None:
     """Say whether a division is fair. It gives witnesses, the best α, shares and the welfare."""
-    from fairlemma.commands import audit as auditing
     from fairlemma.cli.output import Reporter, note
+    from fairlemma.commands import audit as auditing
     from fairlemma.files.allocations import read_allocation
     from fairlemma.reports.console import divisions
 
@@ -113,10 +113,10 @@ def price(
     json: AsJson = False,
 ) -> None:
     """Find the exact price of fairness on an instance. It gives a best fair allocation too."""
-    from fairlemma.commands import price as pricing
     from fairlemma.cli.output import note, progress, show
+    from fairlemma.commands import price as pricing
     from fairlemma.files.writing import as_json
-    from fairlemma.program.papers.paper import unused
+    from fairlemma.program.algorithm import unused
     from fairlemma.reports.console import divisions, terminal
     from fairlemma_spec.errors import InputError
     from fairlemma_spec.model.terms import NO_TERMS

@@ -35,8 +35,8 @@ def verify(
     outputs: Outputs,
 ) -> None:
     """Try to falsify a paper's claims. By default it takes about a minute."""
-    from fairlemma.commands.check import of_paper
     from fairlemma.cli.output import Reporter
+    from fairlemma.commands.check import of_paper
     from fairlemma.files import store
     from fairlemma.files.writing import check_writable
 
@@ -80,8 +80,8 @@ def check(
     outputs: Outputs,
 ) -> None:
     """Try to falsify claims about your own allocator. By default it takes ten seconds."""
-    from fairlemma.commands.check import of_allocator
     from fairlemma.cli.output import Reporter
+    from fairlemma.commands.check import of_allocator
     from fairlemma.loading import words_of
     from fairlemma_spec.notions import is_users_claim
 
@@ -133,8 +133,8 @@ def worst(
     outputs: Outputs,
 ) -> None:
     """Find the exact worst ratio for each number of agents: by default 2-4, with up to 3n goods."""
-    from fairlemma.commands.worst import measure
     from fairlemma.cli.output import Reporter, progress
+    from fairlemma.commands.worst import measure
     from fairlemma.files.writing import write_atomically
     from fairlemma.loading import words_of
     from fairlemma.reports import worst as words
@@ -176,8 +176,8 @@ def prove(
     outputs: Outputs,
 ) -> None:
     """Prove claims about your allocator, or a paper's, for all values up to a size."""
-    from fairlemma.commands.prove import proved
     from fairlemma.cli.output import Reporter, progress
+    from fairlemma.commands.prove import proved
     from fairlemma.reports.console import proofs
 
     asked = [*(claims or ()), *(claim or ())]

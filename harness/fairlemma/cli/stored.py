@@ -30,8 +30,8 @@ def replay(
     outputs: Outputs,
 ) -> None:
     """Run stored counterexamples again. It exits 1 while a failure is there."""
-    from fairlemma.commands.replay import Code, files_in, replayed
     from fairlemma.cli.output import Reporter
+    from fairlemma.commands.replay import Code, files_in, replayed
     from fairlemma.reports.console import terminal
 
     files = files_in(sources)

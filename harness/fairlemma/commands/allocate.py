@@ -10,19 +10,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fairlemma import loading, options
-from fairlemma.reports.shown import Report, Violation
+from fairlemma import loading, registry
 from fairlemma.files.reading import instances
 from fairlemma.files.reading.options import ReadOptions
+from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.papers.finding import Named, find
-from fairlemma.program.papers.paper import Algorithm, Paper
+from fairlemma.program.papers.paper import Paper
 from fairlemma.program.papers.runs import Run, ledger_for, write_up
+from fairlemma.reports.shown import Report, Violation
 from fairlemma.results import FORMAT, ClaimResult, PaperRun
 from fairlemma.results import Report as Findings
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.contracts.ensures import ContractError, reporting_to
 from fairlemma_spec.errors import InputError, WorkLimitError
-from fairlemma_spec.inputs import amounts, whole
+from fairlemma_spec.inputs import amounts, share_below_one, whole
 from fairlemma_spec.model.bundles import Malformed
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, Unknown, has_negative, magnitude, show, to_json
@@ -100,9 +101,10 @@ def divide(
 ) -> tuple[Division, Run]:
     """Run an algorithm in this process. A broken run has no bundles."""
     started = time.monotonic()
-    algorithm.check_names(parameters)
-    if "epsilon" in parameters and "epsilon" not in algorithm.parameters:
-        options.epsilon(parameters["epsilon"])
+    if unknown := set(parameters) - {*algorithm.parameters, *registry.PARAMETERS}:
+        known = ", ".join(algorithm.parameters) or "none"
+        raise InputError(f"{algorithm.name} has no parameter {min(unknown)}; it has {known}")
+    parameters = paper.read_parameters(parameters, passed_over=registry.PARAMETERS)
     if reason := algorithm.refusal(instance):
         raise InputError(reason)
     claims = [c for c in paper.claims_of[algorithm.name] if contracts and not c.expected_false]
@@ -208,7 +210,7 @@ def maximin_share(
     """
     if whole(parts, "parts") < 1:
         raise InputError("parts must be at least 1")
-    slack = options.epsilon(epsilon)
+    slack = share_below_one(epsilon, "epsilon")
     row = amounts(values, "values", signed=True)
     if has_negative(row):
         return _with_chores(Split.quick(row, [1] * int(parts)), slack, strict)

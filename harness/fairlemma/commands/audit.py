@@ -10,19 +10,20 @@ from dataclasses import replace
 from typing import Any
 
 from fairlemma.commands.allocate import checked_instance, describe
-from fairlemma.reports.shown import Report
 from fairlemma.files.allocations import bundles_from
-from fairlemma.results import ClaimResult, Counterexample, Status
 from fairlemma.program.allocators.claims import Asked, check_alphas, flattened, resolve
+from fairlemma.program.answers import Gave
+from fairlemma.program.judge import Promise, judge
+from fairlemma.reports.shown import Report
+from fairlemma.results import ClaimResult, Counterexample, Status
 from fairlemma_spec import notions
 from fairlemma_spec.contracts.claim import Claim
-from fairlemma_spec.contracts.verdict import worst_first
+from fairlemma_spec.contracts.verdict import Verdict, worst_first
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import PLAIN
 from fairlemma_spec.notions import is_users_claim
-from fairlemma_spec.notions.catalogue import ON_ONE_RUN, ON_TWO_RUNS
 from fairlemma_spec.notions.ratios import best_alpha
 from fairlemma_spec.numbers import to_json
 from fairlemma_spec.oracles.bounds import Bounded
@@ -30,9 +31,6 @@ from fairlemma_spec.oracles.group_shares import maximin_shares
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to, work_limit
 from fairlemma_spec.oracles.optima import feasible_welfare
 from fairlemma_spec.oracles.welfare import Optimum, best_optimum
-
-_USUAL = ("ef", "ef1", "efx", "efx0", "prop", "prop1", "connected", "pareto", "mms:1/2", "mms")
-"""With no claim named, these decide ``ok``. The other notions are only shown."""
 
 _GLANCE_WORK = 200_000
 
@@ -58,50 +56,72 @@ def audit(
     shape = notions.shape_of(setting, partial)
     chosen = [claim for claim in resolve(asked or _glance(instance)) if claim is not shape]
     benchmarks = _benchmarks(instance, exact=any(c.id.startswith("mms") for c in chosen))
-    results = [_judged(shape, division)]
+    results: dict[str, ClaimResult] = {}
+
+    def is_aside(claim: Claim) -> bool:
+        definition = notions.definition_of(claim.id)
+        return not asked and definition is not None and definition.in_audit != "decides"
+
+    def decide(claim: Claim, allocation: Allocation) -> Verdict:
+        with limited_to(min(_GLANCE_WORK, work_limit()) if is_aside(claim) else work_limit()):
+            verdict, results[claim.id] = _judged(claim, allocation)
+        return verdict
+
+    on_one_run = [claim for claim in chosen if not notions.change_of(claim.id)]
+    promise = Promise(on_one_run, setting.items, partial)
+    found = judge(promise, instance, Gave(division.lists()), decide)
+    if found.mistake:
+        raise found.mistake
+    listed = [_result(shape, division, found.verdicts[shape.id])]
     if setting.is_constrained:
-        results.insert(0, ClaimResult.blank(notions.PARTITION).ruled_out(notions.LEFT_OVER))
-    unsound = (
-        "a constraint is broken" if setting.is_constrained else "two agents hold the same good"
-    )
-    is_sound = notions.shape_of(setting, True).check(division)
+        listed.insert(0, ClaimResult.blank(notions.PARTITION).ruled_out(notions.LEFT_OVER))
     for claim in chosen:
-        is_aside = not asked and claim.id not in _USUAL
-        reason = claim.unmet(instance) or (not is_sound and unsound)
-        if claim.id in ON_TWO_RUNS:
-            reason = "it compares two runs, which `fairlemma check` makes"
-        if reason:
-            result = ClaimResult.blank(claim, setting).ruled_out(reason)
-        else:
-            with limited_to(min(_GLANCE_WORK, work_limit()) if is_aside else work_limit()):
-                result = _judged(claim, division)
-        results.append(replace(result, is_aside=is_aside))
+        skipped = ClaimResult.blank(claim, setting).ruled_out(_why_not(claim, instance))
+        listed.append(replace(results.get(claim.id, skipped), is_aside=is_aside(claim)))
     details = {**describe(instance, division.lists(), division.values), **benchmarks}
     return Report(
-        "audit", "the allocation", results, seconds=time.monotonic() - started, details=details
+        "audit", "the allocation", listed, seconds=time.monotonic() - started, details=details
     )
+
+
+def _why_not(claim: Claim, instance: Instance) -> str:
+    """For a claim on which the judge gave no verdict."""
+    if notions.change_of(claim.id):
+        return "it compares two runs, which `fairlemma check` makes"
+    if reason := claim.unmet(instance):
+        return reason
+    if instance.setting.is_constrained:
+        return "a constraint is broken"
+    return "two agents hold the same good"
 
 
 def _glance(instance: Instance) -> list[str]:
-    names = [name for name in ON_ONE_RUN if name not in ("feasible", "mms-out-of")]
+    names = [
+        id for id, one in notions.NOTIONS.items() if one.in_audit != "if named" and not one.change
+    ]
     if not instance.has_chores:
         names.insert(names.index("mms"), "mms:1/2")
     return names
 
 
-def _judged(claim: Claim, division: Allocation) -> ClaimResult:
+def _result(claim: Claim, division: Allocation, verdict: Verdict) -> ClaimResult:
     instance, blank = division.instance, ClaimResult.blank(claim, division.instance.setting)
     failure = Counterexample(
         claim.id, Status.VIOLATED, instance, division.lists(), "", None, blank.statement
     )
+    return blank.on_one_instance(claim.told(verdict), failure)
+
+
+def _judged(claim: Claim, division: Allocation) -> tuple[Verdict, ClaimResult]:
+    """The result names the worst pair or agent, and the best α with which the notion holds."""
     with nullcontext() if is_users_claim(claim.id) else worst_first():
         verdict = claim.on(None, division)
-        result = blank.on_one_instance(claim.told(verdict), failure)
+        result = _result(claim, division, verdict)
         alpha = best_alpha(claim.id, division, verdict) if verdict.holds is False else None
     if alpha is not None and alpha != math.inf:
         shown = alpha if isinstance(alpha, float) else to_json(alpha)
-        return replace(result, details={**result.details, "best_alpha": shown})
-    return result
+        result = replace(result, details={**result.details, "best_alpha": shown})
+    return verdict, result
 
 
 def _benchmarks(instance: Instance, *, exact: bool) -> dict[str, Any]:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
 from fairlemma import loading
-from fairlemma.reports.shown import Report
-from fairlemma.problem.domain import Domain
 from fairlemma.options import (
     MEMORY,
     STORE,
@@ -23,12 +22,17 @@ from fairlemma.options import (
     several,
     taken,
 )
+from fairlemma.problem.domain import Domain
+from fairlemma.program.allocators import descriptions
+from fairlemma.program.allocators.claims import Asked
+from fairlemma.program.allocators.program import Allocator
+from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import Named, find
+from fairlemma.program.papers.program import PaperProgram
+from fairlemma.prover.shrinking import subject_of
+from fairlemma.reports.shown import Report
 from fairlemma.results import TargetRun
 from fairlemma.search.campaigns.campaign import Campaign
-from fairlemma.program.allocators.program import Allocator
-from fairlemma.program.allocators.claims import Asked
-from fairlemma.program.papers.program import Verified
 from fairlemma_spec.errors import InputError
 
 VERIFY_SECONDS = 55.0
@@ -41,7 +45,8 @@ def of_paper(
     paper: Named, claims: Iterable[str], classes: Classes, limits: Limits, search: Search
 ) -> Campaign:
     how = search.settled(VERIFY_SECONDS)
-    return Campaign(Verified(find(paper), claims, classes.valuations, limits, how.budget), how)
+    program = PaperProgram(find(paper), claims, classes.valuations, limits)
+    return Campaign(subject_of(Caller(program, how.budget)), how)
 
 
 def of_allocator(
@@ -53,27 +58,32 @@ def of_allocator(
     search: Search,
 ) -> Campaign:
     how = search.settled(CHECK_SECONDS)
-    allocator = allocator_of(target, claims, calling, problem, limits, how)
+    with closed_on_error(caller_of(target, claims, calling, problem, limits, how)) as caller:
+        return Campaign(subject_of(caller), how)
+
+
+@contextmanager
+def closed_on_error(caller: Caller) -> Iterator[Caller]:
     try:
-        return Campaign(allocator, how)
+        yield caller
     except BaseException:
-        allocator.close()
+        caller.close()
         raise
 
 
-def allocator_of(
+def caller_of(
     target: Target | None,
     claims: Sequence[Asked],
     calling: Calling,
     problem: Problem,
     limits: Limits,
     how: Search,
-) -> Allocator:
-    """With whatever the target's guard says in place of what is not given."""
+) -> Caller:
+    """For an allocator, with whatever the target's guard says in place of what is not given."""
     if (target is None) == (calling.command is None):
         raise InputError("give either a target (file.py:function) or a --command")
 
-    def subject(*, is_described: bool) -> Allocator:
+    def allocator(*, is_described: bool) -> Allocator:
         domain = Domain.of(problem)
         run = TargetRun(
             loading.name_of(target or calling.command or ""),
@@ -87,19 +97,22 @@ def allocator_of(
             () if problem.if_exists else None,
         )
         function = target if callable(target) else None
-        return Allocator(
-            run, claims, domain, function=function, budget=how.budget, is_described=is_described
-        )
+        return Allocator(run, claims, domain, function=function, is_described=is_described)
 
-    allocator = subject(is_described=False)
-    if said := allocator.description():
-        claims, problem, calling = (
-            claims or said["claims"],
-            filled(problem, said),
-            filled(calling, said),
-        )
-        return subject(is_described=True)
-    return allocator
+    first = allocator(is_described=False)
+    with closed_on_error(Caller(first, how.budget)) as caller:
+        if not first.run.is_command:
+            caller.sandbox.start()
+        if not (said := descriptions.received(caller.sandbox.greeting.description)):
+            first.check_fit()
+            return caller
+    caller.close()
+    claims, problem, calling = (
+        claims or said["claims"],
+        filled(problem, said),
+        filled(calling, said),
+    )
+    return Caller(allocator(is_described=True), how.budget)
 
 
 def verify(claims: str | Iterable[str] = (), *, paper: Named = None, **options: Any) -> Report:

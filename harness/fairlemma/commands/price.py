@@ -6,7 +6,7 @@ import warnings
 
 from fairlemma import registry
 from fairlemma.commands.allocate import allocate, checked_instance
-from fairlemma.program.papers.paper import unused
+from fairlemma.program.algorithm import unused
 from fairlemma.results.prices import Priced
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.allocation import Allocation

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
-from fairlemma import results
-from fairlemma.commands.check import Target, allocator_of
-from fairlemma.reports.shown import Report
+from fairlemma import registry, results
+from fairlemma.commands.check import Target, caller_of
 from fairlemma.options import (
     Calling,
     Limits,
@@ -17,12 +16,18 @@ from fairlemma.options import (
     Search,
     for_a_paper,
     none_left,
+    several,
     taken,
 )
-from fairlemma.program.papers.finding import Named, find
-from fairlemma.proving import allocators
-from fairlemma.search.campaigns.campaign import Progress
+from fairlemma.problem.domain import classes_of
 from fairlemma.program.allocators.claims import Asked, flattened
+from fairlemma.program.caller import Caller
+from fairlemma.program.papers.finding import Named, find
+from fairlemma.program.papers.program import PaperProgram
+from fairlemma.prover import driver
+from fairlemma.reports.shown import Report
+from fairlemma.search.campaigns.campaign import Progress
+from fairlemma_spec.contracts.claim import BROAD, NARROW
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import is_users_claim
 
@@ -42,16 +47,32 @@ def proved(
     if callable(first) or (paper is None and is_users_claim(str(first))):
         target, *claims = claims
     if target is None and calling.command is None:
-        from fairlemma.prover import driver as papers
-
-        for_a_paper(calling, how)
-        return papers.prove(find(paper), claims, how, limits, parameters, progress)
+        for_a_paper(calling, how, but=["domain"])
+        return _of_paper(paper, claims, parameters, how, limits, progress)
     if paper is not None or parameters:
         raise InputError("--paper and its parameters do not go with a --target")
     said = {one.name: getattr(how, one.name) for one in fields(Problem)}
     problem = replace(Problem(**said), agents=None, goods=None)
-    allocator = allocator_of(target, claims, calling, problem, limits, Search())
-    return allocators.prove(allocator, how, progress)
+    caller = caller_of(target, claims, calling, problem, limits, Search())
+    return driver.prove(caller, (), caller.program.classes, how, {}, progress)
+
+
+def _of_paper(
+    named: Named,
+    claims: Sequence[str],
+    parameters: Mapping[str, object],
+    how: Proving,
+    limits: Limits,
+    progress: Progress,
+) -> results.Report:
+    paper, restrictions = find(named), several(how.domain)
+    n, m = how.largest or (1, 1)
+    # Ordered values leave far fewer paths, so a restricted proof may try any size.
+    if not restrictions and (n > 8 or m > 8 or n**m > 10**5):
+        raise InputError(f"{n} agents and {m} goods are far beyond the reach of symbolic runs")
+    program = PaperProgram(paper, (), [*BROAD, *NARROW], limits, restrictions)
+    classes, given = classes_of(how.valuations), paper.read_parameters(parameters)
+    return driver.prove(Caller(program), claims, classes, how, given, progress)
 
 
 def prove(
@@ -67,7 +88,7 @@ def prove(
     With an allocator, as the ``target`` or before the claims, prove those claims about it.
     """
     groups = taken(Calling, options), taken(Proving, options), taken(Limits, options)
-    given = {"epsilon": options.pop("epsilon")} if "epsilon" in options else {}
+    given = {name: options.pop(name) for name in registry.PARAMETERS if name in options}
     asked = flattened([claims or (), *more, options.pop("claim", None) or ()])
     none_left(options, "prove")
     return Report.of(proved(target, asked, paper, {**given, **(parameters or {})}, *groups))

@@ -10,12 +10,18 @@ from typing import Any, NamedTuple
 
 from fairlemma import loading
 from fairlemma.commands.audit import audit
-from fairlemma.reports.shown import Report
-from fairlemma.problem.domain import Domain, is_in_class
 from fairlemma.files import store
 from fairlemma.options import Limits
+from fairlemma.problem.domain import Domain, is_in_class
+from fairlemma.program.allocators.claims import Asked, flattened
+from fairlemma.program.allocators.program import Allocator, case_of
+from fairlemma.program.caller import Caller
+from fairlemma.program.cases import Case
+from fairlemma.program.confirming import every_claim_on
 from fairlemma.program.papers.finding import Named, find
+from fairlemma.program.papers.program import PaperProgram
 from fairlemma.reports import wording
+from fairlemma.reports.shown import Report
 from fairlemma.results import (
     REFERENCE_PARTITION,
     REFERENCE_RETURNS,
@@ -25,10 +31,6 @@ from fairlemma.results import (
     Status,
     TargetRun,
 )
-from fairlemma.program.cases import Case
-from fairlemma.program.allocators.program import Allocator, case_of
-from fairlemma.program.allocators.claims import Asked, flattened
-from fairlemma.program.papers.program import Verified
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import is_users_claim
 from fairlemma_spec.notions.existence import IF_EXISTS
@@ -159,7 +161,7 @@ def _one(found: Counterexample, code: Code) -> Report:
         name, results = run.algorithm, _paper(found, run, code)
     elif isinstance(run, TargetRun):
         adapter = "command" if code.command else run.adapter.replace("command", "matrix")
-        subject = Allocator(
+        program = Allocator(
             replace(
                 run,
                 target=code.allocator,
@@ -171,7 +173,7 @@ def _one(found: Counterexample, code: Code) -> Report:
             _domain(found),
             function=code.target if callable(code.target) else None,
         )
-        name, results = subject.name, subject.once(case_of(found), found.claim)
+        name, results = program.name, every_claim_on(Caller(program), case_of(found), found.claim)
     else:
         is_partial = found.claim != "partition"
         report = audit(
@@ -183,7 +185,8 @@ def _one(found: Counterexample, code: Code) -> Report:
         for r in results
     ]
     is_gone = found.status is not Status.HOLDS and not any(one.counterexamples for one in kept)
-    return Report("replay", name, kept, notes=["The stored failure does not occur."] * is_gone)
+    notes = ["The stored failure does not occur."] if is_gone else []
+    return Report("replay", name, kept, notes=notes)
 
 
 def _claims(found: Counterexample, run: TargetRun, code: Code) -> list[Asked]:
@@ -216,11 +219,11 @@ def _paper(found: Counterexample, run: PaperRun, code: Code) -> list[ClaimResult
     algorithm = paper.algorithm(run.algorithm)
     if reason := algorithm.refusal(found.instance):
         raise InputError(reason)
-    subject = Verified(paper, [] if is_fault else [found.claim], limits=code.limits)
+    program = PaperProgram(paper, [] if is_fault else [found.claim], limits=code.limits)
     case = Case(found.instance, run.algorithm, algorithm.arguments(run.parameters), run.choices)
     results = [
         one
-        for one in subject.once(case, found.claim)
+        for one in every_claim_on(Caller(program), case, found.claim)
         if one.id == found.claim or one.status.is_failure
     ]
     return [

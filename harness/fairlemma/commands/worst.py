@@ -10,8 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from fairlemma import loading
-from fairlemma.commands.check import CHECK_SECONDS, Target, allocator_of
-from fairlemma.reports.shown import Report
+from fairlemma.commands.check import CHECK_SECONDS, Target, caller_of, closed_on_error
 from fairlemma.files import store
 from fairlemma.options import (
     UNBOUNDED,
@@ -26,18 +25,22 @@ from fairlemma.options import (
     span,
     taken,
 )
+from fairlemma.program.allocators.claims import Asked
+from fairlemma.program.allocators.program import Allocator
+from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import Named, find
+from fairlemma.program.papers.program import PaperProgram
+from fairlemma.prover.plan import unprovable
+from fairlemma.prover.ratios import RatioProver
 from fairlemma.reports import worst as words
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console import worst as console
+from fairlemma.reports.shown import Report
 from fairlemma.results import INTERRUPTED, ClaimResult, Size, Status
 from fairlemma.results.worst import Worst, WorstReport
 from fairlemma.search.campaigns.campaign import Campaign, Progress
-from fairlemma.program.allocators.program import Allocator
-from fairlemma.program.allocators.claims import Asked
-from fairlemma.program.papers.program import Verified
+from fairlemma.search.worst.objective import WorstRatio
 from fairlemma.search.worst.polishing import polished
-from fairlemma.search.worst.objective import Measured
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import NOTIONS, is_users_claim, without_alpha
 from fairlemma_spec.text import brief
@@ -84,16 +87,16 @@ def _of_allocator(
     problem: Problem,
     limits: Limits,
     search: Search,
-) -> Measured:
+) -> WorstRatio:
     name, plain = loading.name_of(claim), None
     if isinstance(claim, str) and not (is_users_claim(claim) or "." in claim.partition(":")[0]):
         name, plain = claim.lower(), without_alpha(claim)
         if plain is None:
             some = ", ".join(id for id, found in NOTIONS.items() if found.has_alpha)
             raise InputError(f"{brief(claim)} has no ratio; the notions that have one are {some}")
-    inner = allocator_of(target, [claim], calling, problem, limits, search)
-    try:
-        domain, (agents, goods) = inner.domain, _asked(problem)
+    with closed_on_error(caller_of(target, [claim], calling, problem, limits, search)) as caller:
+        assert isinstance(caller.program, Allocator)
+        domain, (agents, goods) = caller.program.domain, _asked(problem)
         if plain and domain.setting.items == "mixed":
             raise InputError("a notion's ratio has no accepted meaning for mixed items")
         # A guard's ranges say what the allocator takes, which may be far more than can be solved.
@@ -101,26 +104,23 @@ def _of_allocator(
         sizes = _sizes(agents or (fewest, min(fewest + 2, domain.agents[1])), goods)
         low, high = domain.goods
         sizes = {n: (max(a, low), min(max(b, low), high)) for n, (a, b) in sizes.items()}
-        subject = Measured(inner, name, plain, sizes)
-        subject.least = Size(1 if agents else domain.agents[0], 1 if goods else low)
-        return subject
-    except BaseException:
-        inner.close()
-        raise
+        objective = WorstRatio(caller, name, plain, sizes)
+        objective.least = Size(1 if agents else domain.agents[0], 1 if goods else low)
+        return objective
 
 
 def _of_paper(
     named: Named, claim: str, calling: Calling, problem: Problem, limits: Limits, search: Search
-) -> Measured:
+) -> WorstRatio:
     for_a_paper(calling, problem)
     paper = find(named)
-    inner = Verified(paper, [claim], problem.valuations, limits, search.budget)
-    ids = [one.id for one in inner.claims() if not one.only_on_failure]
+    program = PaperProgram(paper, [claim], problem.valuations, limits)
+    ids = [one.id for one in program.claims() if not one.only_on_failure]
     if claim not in ids and len(ids) > 1:
         raise InputError(f"worst takes one claim, and {brief(claim)} stands for {', '.join(ids)}")
     claim = claim if claim in ids else ids[0]
-    inner = Verified(paper, [claim], problem.valuations, limits, search.budget)
-    return Measured(inner, claim, None, _sizes(*_asked(problem)))
+    program = PaperProgram(paper, [claim], problem.valuations, limits)
+    return WorstRatio(Caller(program, search.budget), claim, None, _sizes(*_asked(problem)))
 
 
 def measure(
@@ -145,41 +145,41 @@ def measure(
         )
     counts = len(_sizes(*_asked(problem)))
     how = search.settled(max(CHECK_SECONDS, _SECONDS_EACH * counts))
-    subject = (
+    objective = (
         _of_paper(paper, loading.name_of(claims[0]), calling, problem, limits, how)
         if is_paper
         else _of_allocator(target, claims[0], calling, problem, limits, how)
     )
-    subject.fails_fast = how.fail_fast
-    with closing(subject):
-        if prove and not (subject.plain and isinstance(subject.inner, Allocator)):
+    objective.fails_fast = how.fail_fast
+    with closing(objective.caller):
+        if prove and not objective.plain:
             raise InputError("--prove is for an allocator and a notion with an α, such as mms")
-        if why := prove and isinstance(subject.inner, Allocator) and subject.inner.unprovable():
+        if why := prove and unprovable(objective.program):
             raise InputError(why)
         proving = Proving(budget=search.budget, workers=how.workers, scheduler=how.scheduler)
-        campaign = Campaign(subject, replace(how, reuse=False))
-        return _report(subject, campaign, proving if prove else None, progress)
+        campaign = Campaign(objective.subject, replace(how, reuse=False))
+        return _report(objective, campaign, proving if prove else None, progress)
 
 
 def _report(
-    subject: Measured, campaign: Campaign, proving: Proving | None, progress: Progress
+    objective: WorstRatio, campaign: Campaign, proving: Proving | None, progress: Progress
 ) -> WorstReport:
     report, how, started = campaign.run(progress), campaign.settings, time.monotonic()
     claims, notes, results = {one.id: one for one in report.claims}, [*report.notes], []
     imprecise: list[Worst] = []
-    measured = {n: claims[id] for n, id in subject.ids.items() if id in claims}
-    seconds = (how.budget or math.inf) / len(subject.ids) / 2
+    measured = {n: claims[id] for n, id in objective.ids.items() if id in claims}
+    seconds = (how.budget or math.inf) / len(objective.ids) / 2
     for done, (n, result) in enumerate(measured.items()):
         evidence = campaign.tally.of(result.id)
-        case, lossy = evidence.tightest, campaign.tally.of(subject.imprecise_ids[n])
+        case, lossy = evidence.tightest, campaign.tally.of(objective.imprecise_ids[n])
         found_by = "tracing" if evidence.is_traced else "climb"
         progress(f"shrinking {result.id}", done / len(measured))
         try:
             share = seconds if how.shrink and not report.interrupted else 0
-            worst = case and polished(subject, case, share, found_by)
+            worst = case and polished(objective, case, share, found_by)
             if lossy.tightest and (lossy.tightness or 0) > (evidence.tightness or 0):
                 found_by = "tracing" if lossy.is_traced else "climb"
-                other = polished(subject, lossy.tightest, share / 2, found_by, is_imprecise=True)
+                other = polished(objective, lossy.tightest, share / 2, found_by, is_imprecise=True)
                 if other and not (worst and worst.exact.is_as_bad_as(other.exact)):
                     # Shrinking may have left the large values behind, and kept the ratio.
                     if other.found.notes:
@@ -191,27 +191,29 @@ def _report(
             break
         if worst:
             results.append(worst)
-            del claims[subject.ids[n]]
+            del claims[objective.ids[n]]
         elif case:
             reason = "its worst instance gave no exact ratio when it was run afresh"
             claims[result.id] = replace(result, status=Status.UNDECIDED, reason=reason)
     if proving and not report.interrupted:
-        from fairlemma.prover.ratios import with_proofs
-
+        prover = RatioProver(objective, proving, progress)
         try:
-            for at, worst in enumerate(
-                with_proofs(subject, results, proving, progress, notes.append)
-            ):
+            for at, worst in enumerate(prover.proved([*results])):
                 results[at] = worst
         except KeyboardInterrupt:
             report, notes = replace(report, interrupted=True), [*notes, INTERRUPTED]
+        notes += prover.notes
+        for id, found in prover.failures.items():
+            if not claims[id].status.is_failure:
+                kept = store.keep(found, how.store, notes.append) if how.store else found
+                claims[id] = replace(claims[id], status=found.status, counterexamples=[kept])
     if how.store:
         folder = how.store / "worst"
         for some in results, imprecise:
             some[:] = [replace(r, found=store.keep(r.found, folder, notes.append)) for r in some]
-    if subject.is_gate and results:
+    if objective.is_gate and results:
         claims.setdefault(
-            subject.claim, _gate(subject.blank, [*measured.values()], [*results, *imprecise])
+            objective.claim, _gate(objective.blank, [*measured.values()], [*results, *imprecise])
         )
     report = replace(
         report,
@@ -220,15 +222,15 @@ def _report(
         seconds=report.seconds + time.monotonic() - started,
     )
     meaning = (
-        f"the best α with which {subject.plain} holds"
-        if subject.plain
+        f"the best α with which {objective.plain} holds"
+        if objective.plain
         else "the share of its allowance that the inequality uses"
-        if subject.inner.command == "verify"
+        if objective.program.has_steps
         else "the inequality's left side over its right side"
     )
     return WorstReport(
         **vars(report),
-        claim=subject.claim,
+        claim=objective.claim,
         meaning=meaning,
         results=results,
         imprecise=imprecise,

@@ -28,9 +28,9 @@ from fairlemma.results import (
     TargetRun,
 )
 from fairlemma_spec.errors import InputError
+from fairlemma_spec.inputs import share_below_one
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import reruns
-from fairlemma_spec.notions.catalogue import ON_TWO_RUNS
+from fairlemma_spec.notions import change_of, reruns
 from fairlemma_spec.numbers import long_numbers
 from fairlemma_spec.text import brief
 
@@ -162,12 +162,12 @@ def _division(data: Mapping[str, Any]) -> tuple[Instance, list[list[int]] | None
 
 
 def _second(data: Mapping[str, Any] | None, first: Instance, claim: str) -> Second | None:
-    if claim not in ON_TWO_RUNS:
+    if (change := change_of(claim)) is None:
         return None
     instance, allocation = _division(_field({"other": data}, "other", Mapping))
     assert data
     second = Second(instance, allocation or [()] * instance.n_agents, _field(data, "place", int))
-    if not reruns.is_pair(claim, first, instance, second.place):
+    if not reruns.is_pair(change, first, instance, second.place):
         raise InputError(f'"other" is damaged: the two instances do not differ as {claim} needs')
     return second
 
@@ -204,7 +204,9 @@ def _run(data: Mapping[str, Any] | None) -> PaperRun | TargetRun | None:
             raise InputError(f'"parameters" is damaged: {brief(parameters)}')
         return PaperRun(
             _field(data, "algorithm", str),
-            parameters if paper else {"epsilon": options.epsilon(data.get("epsilon", 0))},
+            parameters
+            if paper
+            else {"epsilon": share_below_one(data.get("epsilon", 0), "epsilon")},
             {kind: _choices(entry) for kind, entry in choices.items()},
             paper,
         )

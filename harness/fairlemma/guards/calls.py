@@ -7,13 +7,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from fairlemma.program.allocators import adapters, precision
+from fairlemma.program.answers import Unreadable, read_result
+from fairlemma.program.judge import Promise, judge
 from fairlemma.results import Counterexample, Status, TargetRun
-from fairlemma.program.allocators import adapters
-from fairlemma.program.allocators import precision
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import existence, shape_of
 from fairlemma_spec.oracles.limits import limited_to
@@ -26,56 +25,45 @@ _WORK = 500_000
 class Call:
     """An allocator's input, read before the allocator can change it."""
 
-    def __init__(self, given: Any, fields: Mapping[str, Any], run: TargetRun) -> None:
+    def __init__(
+        self, given: Any, fields: Mapping[str, Any], run: TargetRun, items: str | None
+    ) -> None:
+        """``items`` is what the guard says of them, if it does."""
         self.instance, self.agents, self.goods = adapters.instance_of(given, fields)
         self.run = replace(run, **_style_of(given, self.instance)._asdict())
+        self.items = items or self.instance.setting.items
 
     def failure(self, result: Any, claims: Sequence[Claim]) -> Counterexample | None:
-        setting = self.instance.setting
-        shape = shape_of(setting, self.run.partial)
-        blank = Counterexample(shape.id, Status.VIOLATED, self.instance, None, "", self.run)
-        if result is None and self.run.if_exists is not None:
-            return self._refuted(blank, claims)
-        try:
-            allocation = Allocation.of(self.instance, bundles_in(result, self.agents, self.goods))
-        except Fractional as error:
-            raise InputError(f"{self.run.target} returns {error}") from None
-        except Malformed as error:
-            return replace(blank, explanation=f"The allocator returns {error}.")
-        for claim in dict.fromkeys([shape, *claims]):
-            if reason := claim.unmet(self.instance):
-                log.info(
-                    "%s is not applicable to a call of %s: %s", claim.id, self.run.target, reason
-                )
-                continue
-            with limited_to(_WORK):
-                verdict = claim.on(None, allocation)
+        run, setting, may_decline = self.run, self.instance.setting, self.run.if_exists is not None
+        answer = read_result(result, self.agents, self.goods, may_decline=may_decline)
+        if isinstance(answer, Unreadable) and answer.splits_a_good:
+            raise InputError(f"{run.target} returns {answer.what}")
+        promise = Promise(claims, self.items, run.partial, claims if may_decline else None)
+        with limited_to(_WORK // 10 if result is None else _WORK):
+            found = judge(promise, self.instance, answer)
+        if found.mistake:
+            raise found.mistake
+        for one in claims:
+            if reason := found.allocation and one.unmet(self.instance):
+                log.info("%s is not applicable to a call of %s: %s", one.id, run.target, reason)
+        named = {claim.id: claim for claim in (shape_of(setting, run.partial), *claims)}
+        for id, verdict in found.verdicts.items():
             if verdict.holds is None:
-                log.warning("%s is undecided for a call of %s", claim.id, self.run.target)
+                log.warning("%s is undecided for a call of %s", id, run.target)
             elif not verdict.holds:
-                loss = precision.guessed(claim, allocation, verdict, self.run)
-                return replace(
-                    blank,
-                    claim=claim.id,
-                    statement=claim.statement_in(setting),
-                    allocation=allocation.lists(),
+                shown, claim = found.others.get(id) or found.allocation, named.get(id)
+                loss = claim and shown and precision.guessed(claim, shown, verdict, run)
+                return Counterexample(
+                    id,
+                    Status.VIOLATED,
+                    self.instance,
+                    shown.lists() if shown else None,
+                    "",
+                    run,
+                    claim.statement_in(setting) if claim else existence.STATEMENT,
                     notes=[loss.note] if loss else [],
                 ).witnessed(verdict)
         return None
-
-    def _refuted(self, blank: Counterexample, claims: Sequence[Claim]) -> Counterexample | None:
-        with limited_to(_WORK // 10):
-            verdict, found = existence.none_exists(self.instance, claims, partial=self.run.partial)
-        if verdict.holds is None:
-            log.warning("%s is undecided for a call of %s", existence.IF_EXISTS, self.run.target)
-        if found is None:
-            return None
-        return replace(
-            blank,
-            claim=existence.IF_EXISTS,
-            statement=existence.STATEMENT,
-            allocation=found.lists(),
-        ).witnessed(verdict)
 
 
 class _Style(NamedTuple):

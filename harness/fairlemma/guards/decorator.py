@@ -19,18 +19,18 @@ import icontract
 from fairlemma import loading
 from fairlemma.guards.calls import Call, log
 from fairlemma.guards.lazy import forked, peeked
-from fairlemma.reports.shown import Violation
-from fairlemma.problem.domain import Domain
 from fairlemma.options import Problem, none_left, one_of, several, taken
-from fairlemma.results import Counterexample, TargetRun
+from fairlemma.problem.domain import Domain
 from fairlemma.program.allocators.adapters import ADAPTERS
 from fairlemma.program.allocators.claims import Asked, check_alphas, flattened, resolve
 from fairlemma.program.allocators.descriptions import MARK
+from fairlemma.reports.shown import Violation
+from fairlemma.results import Counterexample, TargetRun
 from fairlemma_spec.contracts.claim import BROAD
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import FIELDS
-from fairlemma_spec.notions.catalogue import ON_TWO_RUNS
+from fairlemma_spec.notions import change_of
 from fairlemma_spec.places import signature_of
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -83,7 +83,7 @@ class _Guard:
     def __init__(self, function: Callable[..., Any], promise: _Promise) -> None:
         self.function, self.promise, self._calls = function, promise, itertools.count()
         # One call cannot break a claim on two. Those are there for `check`.
-        self._claims = [one for one in resolve(promise.claims) if one.id not in ON_TWO_RUNS]
+        self._claims = [one for one in resolve(promise.claims) if not change_of(one.id)]
         self._domain, problem = promise.domain, promise.problem
         self._keys = [key for name in self._domain.setting.fields for key in FIELDS[name]]
         self._run = TargetRun(
@@ -162,7 +162,7 @@ class _Guard:
         for key in self._keys if not (takes_any or isinstance(given, Instance)) else ():
             if key not in known:
                 raise InputError(f"{self._run.target} has no argument called {key}")
-        return Call(given, fields, self._run)
+        return Call(given, fields, self._run, self._promise.problem.items)
 
     def _places(self, args: list[Any], kwargs: dict[str, Any]) -> dict[object, tuple[Any, Any]]:
         """Where each argument is, in the order of the parameters."""

@@ -9,10 +9,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from fairlemma.problem.items import ITEMS, Items
-from fairlemma.problem.restrictions import BORDA, POSITIVE, RESTRICTIONS, SCALED, TERNARY, Levels, Restriction
 from fairlemma import loading, pickling
 from fairlemma.options import NUMBERS, UNBOUNDED, Problem, Span, one_of, positive, several, span
+from fairlemma.problem.items import ITEMS, Items
+from fairlemma.problem.restrictions import (
+    BORDA,
+    POSITIVE,
+    RESTRICTIONS,
+    SCALED,
+    TERNARY,
+    Levels,
+    Restriction,
+)
 from fairlemma.results import Size
 from fairlemma_spec.contracts.claim import BROAD, CLASSES, WITHIN, is_within
 from fairlemma_spec.errors import InputError, Mistake

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
 from functools import lru_cache
 
 from fairlemma.problem import fields

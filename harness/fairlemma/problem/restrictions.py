@@ -241,7 +241,10 @@ class _Borda(Levels):
 
 
 IDENTICAL, ORDERED, POSITIVE, SCALED = _Identical(), _Ordered(), _Positive(), _Scaled()
-BINARY, TERNARY = _FewValues("binary", (0, 1), (-1, 1)), _FewValues("ternary", (0, 1, 2), (-1, 0, 1))
+BINARY, TERNARY = (
+    _FewValues("binary", (0, 1), (-1, 1)),
+    _FewValues("ternary", (0, 1, 2), (-1, 0, 1)),
+)
 BORDA = _Borda()
 RESTRICTIONS = {
     one.name: one

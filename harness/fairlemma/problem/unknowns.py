@@ -29,7 +29,9 @@ class Unknowns:
     No agent or good stands for another, unless the domain makes them alike.
     """
 
-    def __init__(self, walk: Walk, size: Size, domain: Domain, valuations: str = "additive") -> None:
+    def __init__(
+        self, walk: Walk, size: Size, domain: Domain, valuations: str = "additive"
+    ) -> None:
         self.walk, self.size, self._domain, self._class = walk, size, domain, valuations
         self.is_additive = valuations == "additive"
         self._names: set[str] = set()
@@ -84,7 +86,9 @@ class Unknowns:
         domain, singles = self._domain, rows
         if self.is_additive:
             as_goods = domain.items.as_goods(rows) if domain.shapes else rows
-            yield from (facts.hold() for one in domain.restrictions for facts in one.facts(as_goods))
+            yield from (
+                facts.hold() for one in domain.restrictions for facts in one.facts(as_goods)
+            )
         else:
             valuations = self._valuations(rows)
             singles = [[*valuation.singles] for valuation in valuations]

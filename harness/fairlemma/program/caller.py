@@ -214,7 +214,11 @@ class Caller:
 
         if not pace.is_walled(size):
             quick = min(self.timeout / JUMP + 1.5 * pace.fastest, self.timeout / 2)
-            floor, limit, has_slowed = self.program.scope.floor(case), self.limit(case), pace.has_seen(quick)
+            floor, limit, has_slowed = (
+                self.program.scope.floor(case),
+                self.limit(case),
+                pace.has_seen(quick),
+            )
             try:
                 corner = jump_below(size, floor, timed, quick, limit, has_slowed=has_slowed)
             except _Refused:

@@ -83,5 +83,3 @@ class Outcome(NamedTuple):
             return False
         # A failure that is left once the values are too small to lose precision is the better find.
         return self.kinds.get(claim, "") in (kind, "" if kind in IMPRECISE else kind)
-
-

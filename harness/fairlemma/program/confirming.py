@@ -62,7 +62,9 @@ def every_claim_on(caller: Caller, case: Case, claim: str) -> list[ClaimResult]:
         calls = _calls(caller, case, claim)
         results = (_result(caller, blank, calls) for blank in caller.program.claims())
         return [
-            one for one in results if one.id == claim or one.status.is_failure or not one.only_on_failure
+            one
+            for one in results
+            if one.id == claim or one.status.is_failure or not one.only_on_failure
         ]
 
 
@@ -98,7 +100,10 @@ def write_up(caller: Caller, call: Judged, claim: str) -> Counterexample:
         return replace(
             found,
             explanation=f"The allocator breaks its own claim {lemma.claim}. {lemma.explanation}",
-            **{key: getattr(lemma, key) for key in ("allocation", "statement", "inequality", "step")},
+            **{
+                key: getattr(lemma, key)
+                for key in ("allocation", "statement", "inequality", "step")
+            },
         )
     return found
 
@@ -147,7 +152,9 @@ def _calls(caller: Caller, case: Case, claim: str) -> list[Judged]:
 def _is_luck(claim: str, calls: Sequence[Judged]) -> bool:
     """Two runs of a lottery may differ in any way, and lotteries are outside the model."""
     outcomes = (call.outcome for call in calls)
-    runs = {repr([x and x.lists() for x in (one.allocation, *one.others.values())]) for one in outcomes}
+    runs = {
+        repr([x and x.lists() for x in (one.allocation, *one.others.values())]) for one in outcomes
+    }
     return bool(change_of(claim)) and len(runs) > 1
 
 

@@ -89,7 +89,9 @@ def decided(claim: Claim, allocation: Allocation) -> Verdict:
     return claim.told(claim.on(None, allocation))
 
 
-def judge(promise: Promise, instance: Instance, answer: Answer, decide: Decide = decided) -> Judgement:
+def judge(
+    promise: Promise, instance: Instance, answer: Answer, decide: Decide = decided
+) -> Judgement:
     """``decide`` lets a caller give each claim a work limit of its own."""
     ids, found = promise.ids, Judgement()
     if isinstance(answer, Rejected):
@@ -111,7 +113,9 @@ def judge(promise: Promise, instance: Instance, answer: Answer, decide: Decide =
             if witness:
                 found.others[ids.if_exists] = witness
         else:
-            _judge_bundles(promise, uncounted(Allocation.of, instance, answer.bundles), found, decide)
+            _judge_bundles(
+                promise, uncounted(Allocation.of, instance, answer.bundles), found, decide
+            )
     except Mistake as mistake:
         found.mistake = mistake
         found.fail(ids.returns, MISTAKE, str(mistake))

@@ -17,7 +17,7 @@ from fairlemma_spec.contracts.claim import BROAD
 class Scope:
     algorithms: Mapping[str, Algorithm]
     searched: Sequence[str]
-    """Those that a search runs. Others are part of these, or bear on no claim that was asked for."""
+    """Those that a search runs. Others are part of these, or bear on no claim in question."""
     classes: Sequence[str]
     checked_by: Mapping[str, Collection[str]] = field(default_factory=dict)
     """For a claim that only some algorithms may check, their names."""
@@ -25,7 +25,7 @@ class Scope:
     """Whether a changed case is still planted, as a member of a paper's family is."""
 
     def bears_on(self, name: str, claim: str | None) -> bool:
-        return claim not in self.checked_by or name in self.checked_by[claim]
+        return claim is None or claim not in self.checked_by or name in self.checked_by[claim]
 
     def running(self, case: Case, focus: str | None = None) -> list[str]:
         """The algorithms that take a case, and bear on a claim."""
@@ -52,7 +52,10 @@ class Scope:
         items, fields = case.instance.setting
         return sorted(
             (self.algorithms[name].domain for name in self.searched),
-            key=lambda one: (one.setting.items not in (items, "mixed"), one.setting.fields != fields),
+            key=lambda one: (
+                one.setting.items not in (items, "mixed"),
+                one.setting.fields != fields,
+            ),
         )
 
     def admit(self, case: Case) -> Case | None:

@@ -93,7 +93,12 @@ def settled(algebra: Sequence[Proof], others: Sequence[Proof]) -> list[Proof]:
 
 
 def _is_in_doubt(proof: Proof) -> bool:
-    return proof.status not in (Status.PROVED, Status.CONDITIONAL, Status.VACUOUS, Status.NOT_APPLICABLE)
+    return proof.status not in (
+        Status.PROVED,
+        Status.CONDITIONAL,
+        Status.VACUOUS,
+        Status.NOT_APPLICABLE,
+    )
 
 
 def _checked(step: Any) -> dict[str, Any]:

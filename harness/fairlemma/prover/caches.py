@@ -38,7 +38,7 @@ class Snapshot:
             value = waiting.pop()
             if id(value) not in seen:
                 seen.add(id(value))
-                waiting += [part for part in self._parts(value) if not _is_fixed(type(part))]
+                waiting += [part for part in self._parts(value) if not _is_fixed(type(part))]  # type: ignore[arg-type]
 
     def restore(self) -> None:
         for now, saved in self._dicts:
@@ -86,7 +86,7 @@ class Snapshot:
             yield from (value.func, value.args, value.keywords)
         elif hasattr(kind, "cache_info"):
             self._others.append(partial(_forget, value, value.cache_info().misses))
-        for name in _slots(kind):
+        for name in _slots(kind):  # type: ignore[arg-type]
             yield (saved := _slot(value, name))
             self._others.append(partial(_reset, value, name, saved))
         if kind.__dictoffset__:

@@ -37,7 +37,9 @@ def cause_of(
 ) -> list[str] | None:
     """None if there is no short one. With none at all, every instance of the size fails."""
     domain, notion = job.choice.algorithm.domain, definition_of(id)
-    if (notion and not notion.is_linear) or len(facts := _recorded(runnable, domain, instance)) > _TRIED:
+    if (notion and not notion.is_linear) or len(
+        facts := _recorded(runnable, domain, instance)
+    ) > _TRIED:
         return None
 
     def suffice(some: Sequence[Inequality]) -> bool:
@@ -56,7 +58,9 @@ def cause_of(
 
 
 def _recorded(runnable: Runnable, domain: Domain, instance: Instance) -> list[Inequality]:
-    owners = [0 if IDENTICAL in domain.restrictions else agent for agent in range(instance.n_agents)]
+    owners = [
+        0 if IDENTICAL in domain.restrictions else agent for agent in range(instance.n_agents)
+    ]
     names = [[f"{owner} {good}" for good in range(instance.n_goods)] for owner in owners]
     recorder = Recorder(
         {k: v for row, one in zip(names, instance.valuations) for k, v in zip(row, one.singles)}

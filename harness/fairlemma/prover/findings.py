@@ -138,7 +138,9 @@ class Findings:
             if call and call.outcome.verdicts[id].holds is False:
                 yield case, call.outcome.kinds.get(id, "")
         for seed in range(_SCRIPTS if program.has_steps else 0):
-            varied = [replace(one, script={OTHERS: ("any", seed)}, is_planted=True) for one in cases]
+            varied = [
+                replace(one, script={OTHERS: ("any", seed)}, is_planted=True) for one in cases
+            ]
             for outcome in self._caller.evaluate(varied, id):
                 if outcome.fails(id, kind := outcome.kinds.get(id, "")):
                     yield outcome.case, kind

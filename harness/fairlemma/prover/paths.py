@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 from contextlib import nullcontext, suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fairlemma.problem.unknowns import Point, Unknowns
 from fairlemma.program.answers import Answer, Crashed, Gave, Rejected, essence
@@ -56,7 +56,9 @@ class _Steps(Ledger):
             raise Endless
         if step.after is not None or step.function is not self.may_decline:
             self.refuse_unknown(claims, step)
-            self.calls.append(Contracted(step, [one for one in claims if one in (self.wanted or ())]))
+            self.calls.append(
+                Contracted(step, [one for one in claims if one in (self.wanted or ())])
+            )
             self.is_on = False
             try:
                 self._on_step(len(self.calls) - 1)
@@ -84,7 +86,12 @@ class _Run:
 class Paths(Explorer):
     def __init__(self, choice: Choice, runnable: Runnable, unknowns: Unknowns, watcher: Watcher):
         super().__init__(unknowns.walk)
-        self.runnable, self.unknowns, self._choice, self._watcher = runnable, unknowns, choice, watcher
+        self.runnable, self.unknowns, self._choice, self._watcher = (
+            runnable,
+            unknowns,
+            choice,
+            watcher,
+        )
         # The rules assume that the code treats all indices alike, so the least sizes do without.
         is_small = unknowns.size.cells <= 4 and unknowns.size.goods <= 3
         self._rules = {} if is_small else runnable.up_to_renaming
@@ -115,7 +122,8 @@ class Paths(Explorer):
             for position in range(len(run.calls)):
                 self._decide_at(position)
         if (region := self.walk.inner_region()) is None:
-            return self._without_a_point(run)
+            self._without_a_point(run)
+            return None
         plain = self._repeated(point := unknowns.point(region))
         found = self._judged(plain)
         if self.walk.escaped:
@@ -129,10 +137,17 @@ class Paths(Explorer):
         return found
 
     def _go(self, run: _Run, on_step: Callable[[int], None], *, closely: bool = False) -> None:
-        runnable, given, assumption = self.runnable, run.given, self._choice.algorithm.domain.assumption
+        runnable, given, assumption = (
+            self.runnable,
+            run.given,
+            self._choice.algorithm.domain.assumption,
+        )
         if runnable.known is not None:
             instance = given.instance()
-            given, run.steps = given._replace(instance=lambda: instance), _Steps(instance, runnable, on_step)
+            given, run.steps = (
+                given._replace(instance=lambda: instance),
+                _Steps(instance, runnable, on_step),
+            )
 
         def call() -> Answer:
             if assumption and not assumption(given.instance()):
@@ -154,7 +169,9 @@ class Paths(Explorer):
                 raise Enough
 
         decisions = self._symbolic.chooser.decisions
-        run = _Run(Given.of(self.unknowns.at(point)), Repeated(self.walk, self._rules, decisions, point))
+        run = _Run(
+            Given.of(self.unknowns.at(point)), Repeated(self.walk, self._rules, decisions, point)
+        )
         with suppress(Enough, DeadEnd):
             self._go(run, on_step, closely=True)
         return run
@@ -203,9 +220,13 @@ class Paths(Explorer):
         for id in {shape, promise.ids.if_exists} & found.verdicts.keys():
             coverage.checks[id] += 1
             coverage.informative[id] += found.verdicts[id].informative
-        for id in dict.fromkeys([*failed, *(k for k, v in found.verdicts.items() if v.holds is False)]):
+        for id in dict.fromkeys(
+            [*failed, *(k for k, v in found.verdicts.items() if v.holds is False)]
+        ):
             if id == promise.ids.returns:
-                coverage.unjudged.setdefault(CRASH, getattr(plain.answer, "story", str(found.mistake)))
+                coverage.unjudged.setdefault(
+                    CRASH, getattr(plain.answer, "story", str(found.mistake))
+                )
             self.note(CRASH if id == promise.ids.returns else id, self._case(plain))
         if shape in found.verdicts and not found.allocation:
             for claim in promise.claims:
@@ -221,7 +242,9 @@ class Paths(Explorer):
             raise DeadEnd
         promise, instance = self.runnable.promise, self.suspect().instance
         is_given = isinstance(run.answer, Gave) and run.answer.bundles is not None
-        is_sound = is_given and run.answer and all(judge(promise, instance, run.answer).verdicts.values())
+        is_sound = (
+            is_given and run.answer and all(judge(promise, instance, run.answer).verdicts.values())
+        )
         if promise.claims or not (is_sound or (is_given and self.runnable.is_part)):
             self.walk.escape("has a path that only the exact value of a root could rule out")
 
@@ -263,7 +286,9 @@ class Paths(Explorer):
 
     def _step_at(self, position: int, point: Point) -> tuple[Instance, Step] | None:
         plain = self._repeated(point, position)
-        return (plain.given.instance(), plain.calls[position].step) if plain.calls[position:] else None
+        return (
+            (plain.given.instance(), plain.calls[position].step) if plain.calls[position:] else None
+        )
 
     def verdict(self, claim: Claim, bundles: list[list[int]]) -> Verdict:
         """Of a claim on the result, along one of the claim's own paths."""
@@ -279,13 +304,17 @@ class Paths(Explorer):
         for claim in promise.if_exists or ():
             if (notion := definition_of(claim.id)) and not notion.is_linear:
                 raise Escape(f"rests on {claim.id}, which cannot be decided on unknown values")
-        verdict, flow = self._watcher.flow_of(lambda: promise.holds_none(self.unknowns.instance())[0])
+        verdict, flow = self._watcher.flow_of(
+            lambda: promise.holds_none(self.unknowns.instance())[0]
+        )
         if flow and (region := self.walk.inner_region()) is not None:
             instance = self.unknowns.at(self.unknowns.point(region))
-            plain, its_flow = self._watcher.flow_of(lambda: promise.holds_none(instance)[0], closely=True)
+            plain, its_flow = self._watcher.flow_of(
+                lambda: promise.holds_none(instance)[0], closely=True
+            )
             if plain.holds is False:
                 return plain
-            # The allocations are tried in another order there, so only the verdicts can be compared.
+            # The allocations come in another order there, so only verdicts can be compared.
             self._watcher.compare([], [], agree=plain.holds == verdict.holds and bool(its_flow))
         return verdict
 
@@ -300,7 +329,7 @@ class Paths(Explorer):
     ) -> Verdict:
         """A user's claim is her code too, so it is run again on plain numbers.
 
-        At a step that takes a run of the algorithm, and is done once for each way through the claim.
+        At a step that takes a run of the algorithm, once for each way through the claim.
         """
         watcher = self._watcher
         Text.is_allowed = not watcher.has_written(claim)

@@ -147,6 +147,7 @@ def planned(program: Program, asked: Asked) -> Iterator[Series]:
     So a claim is decided wherever its step runs, whether or not the code shows that it will.
     """
     algorithms, declared = program.scope.algorithms, declared_runs(program)
+    sizes: Mapping[str, Sequence[tuple[int, int]]]
     if not declared:
         for algorithm in algorithms.values():
             domain = algorithm.domain
@@ -155,7 +156,7 @@ def planned(program: Program, asked: Asked) -> Iterator[Series]:
             yield from _series(program, asked, algorithm, sizes)
     for position, run in enumerate(declared):
         assert isinstance(program, PaperProgram)
-        algorithm, sizes = algorithms[program.paper.algorithm(run.algorithm).name], {**run.sizes}
+        algorithm, sizes = algorithms[program.paper.algorithm(run.algorithm).name], run.sizes
         if asked.classes or asked.spans:
             has_tables = any(name != "additive" for name in run.sizes)
             names = _classes(algorithm.domain, asked.classes) if has_tables else ["additive"]

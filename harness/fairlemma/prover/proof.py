@@ -9,9 +9,6 @@ from typing import Any
 
 from fairlemma.files import store
 from fairlemma.results import ClaimResult, Counterexample, Size, Status, frontier
-from fairlemma_proofs.paths.explorer import CRASH
-from fairlemma_spec.model.instance import Instance
-
 
 _WORST_FIRST = (
     Status.VIOLATED,

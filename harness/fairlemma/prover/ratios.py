@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from fairlemma.interrupts import halted_by_ctrl_c
@@ -82,7 +82,9 @@ class RatioProver:
         choice = program.choice(algorithm, [])._replace(claims={id: id})
         plan = [Series(choice, name, objective.least, [top]) for name in program.classes]
         with halted_by_ctrl_c() as halt:
-            explore(objective.caller, plan, replace(self._how, budget=seconds), self._progress, halt)
+            explore(
+                objective.caller, plan, replace(self._how, budget=seconds), self._progress, halt
+            )
         if halt.is_set():
             raise KeyboardInterrupt
         implied = [blank.id for blank in program.claims() if not program.claim(blank.id)]

@@ -18,10 +18,10 @@ from fairlemma.program.answers import Gave
 from fairlemma.program.judge import Promise
 from fairlemma.program.sandbox.messages import Choice, Runnable
 from fairlemma.prover.paths import Paths
-from fairlemma_proofs.paths.walk import Walk
 from fairlemma.prover.watching.watcher import Watcher
 from fairlemma.results import Size
 from fairlemma_proofs.linear.simplex import Fact, contradiction
+from fairlemma_proofs.paths.walk import Walk
 
 _FILE = "<planted cases>"
 _CASES = {
@@ -91,7 +91,9 @@ def _said_of(allocate: Any) -> str:
     runnable = Runnable(lambda given, _: Gave(allocate(given.rows)), Promise(), [allocate])
     try:
         with _Planted([allocate]) as watcher:
-            found = Paths(choice, runnable, Unknowns(Walk(), Size(1, 1), Domain()), watcher).explore()
+            found = Paths(
+                choice, runnable, Unknowns(Walk(), Size(1, 1), Domain()), watcher
+            ).explore()
     except Exception as error:
         return f"it stops with {type(error).__name__}"
     if not found.paths and not found.obstacle:

@@ -68,6 +68,8 @@ class _SmallProofs:
         for series in self._plan(claim, size):
             if not (series.algorithm.domain.levels or self.caller.is_slow(size)):
                 failure = key_of(program, claim), case.instance
-                found = ask(self.caller, series.job(size)._replace(seconds=seconds, failure=failure))
+                found = ask(
+                    self.caller, series.job(size)._replace(seconds=seconds, failure=failure)
+                )
                 return found if type(found) is list else None
         return None

@@ -5,21 +5,19 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
-from typing import Any
 
-from fairlemma.prover.jobs import coverage_of
-from fairlemma.prover.plan import Series
 from fairlemma.interrupts import Halt
 from fairlemma.options import Proving, cores
-from fairlemma.results import Size, frontier
+from fairlemma.program.caller import Caller
+from fairlemma.prover.jobs import coverage_of
+from fairlemma.prover.plan import Series
+from fairlemma.results import Size
 from fairlemma.search.campaigns.campaign import Progress
 from fairlemma.search.campaigns.cluster import Cluster
 from fairlemma.search.campaigns.workers import Lost, Pool, Workers
-from fairlemma.program.caller import Caller
-from fairlemma_proofs.paths.explorer import CRASH, Coverage
+from fairlemma_proofs.paths.explorer import Coverage
 from fairlemma_proofs.paths.walk import Prefix
 from fairlemma_spec.text import counted
 

@@ -10,17 +10,17 @@ from functools import partial
 from hypothesis import strategies as st
 
 from fairlemma import registry, strategies
-from fairlemma.problem.domain import DEFAULT_AGENTS, DEFAULT_GOODS, Domain, overlap
 from fairlemma.options import UNBOUNDED, Span
+from fairlemma.problem.dice import Dice, Seeded
+from fairlemma.problem.domain import DEFAULT_AGENTS, DEFAULT_GOODS, Domain, overlap
+from fairlemma.problem.edits import mapped
+from fairlemma.problem.fitting import drawn_into
+from fairlemma.program.cases import Case
 from fairlemma.program.papers.paper import Family
 from fairlemma.results import Size
-from fairlemma.program.cases import Case
-from fairlemma.search.subject import Arm
 from fairlemma.search.solver.tasks import MOST_VALUES
-from fairlemma.problem.dice import Dice, Seeded
-from fairlemma.problem.edits import mapped
+from fairlemma.search.subject import Arm
 from fairlemma.strategies.families import drawn
-from fairlemma.problem.fitting import drawn_into
 from fairlemma_spec.contracts.claim import NARROW
 from fairlemma_spec.model.instance import Instance
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from fairlemma.program.cases import Case, Outcome
-from fairlemma.search.subject import Subject
 from fairlemma.problem import fields
 from fairlemma.problem.dice import Dice
 from fairlemma.problem.edits import (
@@ -18,6 +16,8 @@ from fairlemma.problem.edits import (
     with_common_total,
     with_valuations,
 )
+from fairlemma.program.cases import Case, Outcome
+from fairlemma.search.subject import Subject
 from fairlemma_spec.contracts.claim import SCALED
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from fairlemma.results import ClaimResult, Counterexample, Size, Status, frontier
 from fairlemma.program.cases import HANG, IMPRECISE
 from fairlemma.program.confirming import suspicion
 from fairlemma.program.interface import Program
+from fairlemma.results import ClaimResult, Counterexample, Size, Status, frontier
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import REJECTED, Evidence, Tally
 

@@ -50,7 +50,11 @@ class ProgramCases(Generator):
     def solve(self, case: Case, claim: str, allowance: Allowance) -> Solved:
         caller, program = self._caller, self._caller.program
         names = program.scope.parts_for(case, claim)
-        if not names or caller.has_hung or (caller.budget and caller.is_slow(Size.of(case.instance))):
+        if (
+            not names
+            or caller.has_hung
+            or (caller.budget and caller.is_slow(Size.of(case.instance)))
+        ):
             return Solved()
         # With no claim to aim at, the solver only turns the code's comparisons round.
         algorithm, aim = program.scope.algorithms[names[0]], program.claim(claim)
@@ -61,7 +65,9 @@ class ProgramCases(Generator):
         ids = [] if change_of(claim) else [claim]
         choice = program.choice(algorithm, ids, arguments=algorithm.arguments(case.parameters))
         allowance = allowance._replace(seconds=min(allowance.seconds, caller.timeout))
-        task = Task(choice, replace(case, instance=algorithm.domain.posed(case.instance)), allowance)
+        task = Task(
+            choice, replace(case, instance=algorithm.domain.posed(case.instance)), allowance
+        )
         found = caller.ask(task, allowance.seconds + caller.timeout).answer
         if isinstance(found, Interruption):
             story = getattr(found, "story", "rejects the instance")

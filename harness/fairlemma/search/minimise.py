@@ -8,9 +8,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations, pairwise, product
 
-from fairlemma.results import Size
-from fairlemma.program.cases import Case
-from fairlemma.search.subject import Generator
 from fairlemma.problem import fields
 from fairlemma.problem.dice import Seeded
 from fairlemma.problem.edits import (
@@ -22,6 +19,9 @@ from fairlemma.problem.edits import (
     with_amounts,
     with_row,
 )
+from fairlemma.program.cases import Case
+from fairlemma.results import Size
+from fairlemma.search.subject import Generator
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, divide, in_whole_units, simplest
 from fairlemma_spec.valuations import Additive, BudgetAdditive, UnitDemand, Valuation

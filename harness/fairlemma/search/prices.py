@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from fairlemma.options import Search, span
+from fairlemma.problem.edits import mapped, with_common_total
+from fairlemma.program.cases import Case, Outcome
 from fairlemma.results import ClaimResult, Report
 from fairlemma.search.campaigns.campaign import Campaign, Progress
-from fairlemma.program.cases import Case, Outcome
 from fairlemma.search.subject import Arm, Generator, Objective, Subject
 from fairlemma.strategies import instances
-from fairlemma.problem.edits import mapped, with_common_total
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.instance import Instance

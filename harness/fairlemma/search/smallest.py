@@ -5,12 +5,12 @@ from __future__ import annotations
 import time
 from collections.abc import Collection, Iterator
 
-from fairlemma.results import Size, sizes_below
-from fairlemma.search.minimise import weight
-from fairlemma.program.cases import Case
-from fairlemma.search.subject import Subject
 from fairlemma.problem.dice import Seeded
 from fairlemma.problem.edits import is_matrix
+from fairlemma.program.cases import Case
+from fairlemma.results import Size, sizes_below
+from fairlemma.search.minimise import weight
+from fairlemma.search.subject import Subject
 
 _PATHS, _FEW_PATHS, _PROVABLE_CELLS = 1000, 100, 24
 """What the proofs for one failure may follow in all, and for a failure too large to prove least."""

@@ -173,7 +173,7 @@ class Subject:
 
     @property
     def program(self) -> Program | None:
-        return self.caller and self.caller.program
+        return self.caller.program if self.caller else None
 
     @property
     def identity(self) -> str:

@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fairlemma.results import Size, frontier
 from fairlemma.program.cases import HANG, STOPPED, Case, Outcome
+from fairlemma.results import Size, frontier
 
 REJECTED = "rejected"
 

@@ -13,9 +13,9 @@ from typing import Any
 
 from hypothesis import strategies as st
 
-from fairlemma.problem.domain import Domain
 from fairlemma.options import Problem, Span, none_left, one_of, several, span
 from fairlemma.problem.dice import Dice
+from fairlemma.problem.domain import Domain
 from fairlemma.strategies.families import BY_CLASS, FAMILIES, SEEDS, Recipe, drawn
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance

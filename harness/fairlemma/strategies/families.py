@@ -9,11 +9,11 @@ from functools import lru_cache, partial
 from hypothesis import strategies as st
 
 from fairlemma import registry
-from fairlemma.problem.domain import Domain
-from fairlemma.strategies import additive, non_additive
 from fairlemma.problem.dice import Dice, Drawn, Seeded
+from fairlemma.problem.domain import Domain
 from fairlemma.problem.edits import with_common_total, with_valuations
 from fairlemma.problem.fitting import drawn_into
+from fairlemma.strategies import additive, non_additive
 from fairlemma.strategies.palettes import palette
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number

@@ -13,8 +13,8 @@ from functools import cached_property, lru_cache
 from itertools import chain, combinations
 from typing import Any, NamedTuple
 
-from fairlemma_proofs.linear.simplex import Fact, Vector
 from fairlemma_proofs.linear.forms import Terms
+from fairlemma_proofs.linear.simplex import Fact, Vector
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.oracles.group_shares import additive_share
 

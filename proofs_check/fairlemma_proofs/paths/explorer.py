@@ -9,11 +9,10 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from fairlemma_proofs.paths.walk import DeadEnd, Escape, GaveUp, Prefix, Walk
 from fairlemma_proofs.linear.forms import through_fractions
+from fairlemma_proofs.paths.walk import DeadEnd, Escape, GaveUp, Prefix, Walk
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.errors import Mistake
-from fairlemma_spec.model.instance import Instance
 
 CRASH = "crash"
 """In place of a claim's id: the program raises an error, or does not end."""

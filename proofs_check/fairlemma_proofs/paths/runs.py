@@ -4,20 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
 
 from fairlemma_proofs.paths.choices import Rule
-from fairlemma_proofs.paths.explorer import CRASH, Endless, Explorer
-from fairlemma_proofs.paths.valuations import Unknowns
 from fairlemma_spec.contracts.claim import Claim
-from fairlemma_spec.contracts.ensures import reporting_to
-from fairlemma_spec.contracts.ledger import Ledger, Step
-from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
-from fairlemma_spec.errors import Mistake
-from fairlemma_spec.model.bundles import Malformed
-from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.places import raised
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from types import FrameType
 from typing import Any, NoReturn
 
 from fairlemma_proofs.linear.defined import Defined, Greatest, Share
-from fairlemma_proofs.paths.walk import Walk
-from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.linear.forms import Linear, Terms
+from fairlemma_proofs.linear.simplex import Fact
+from fairlemma_proofs.paths.walk import Walk
 from fairlemma_spec.numbers import Number, exact
 from fairlemma_spec.places import is_installed
 
@@ -40,7 +40,7 @@ class Text:
 
 
 def asker() -> FrameType:
-    """The frame that asks for a property, whose helper calls this; past the machinery of ``isinstance``."""
+    """The frame that asks for a property, past the machinery of ``isinstance``."""
     frame = sys._getframe(3)
     while frame.f_back and frame.f_code.co_filename == "<frozen abc>":
         frame = frame.f_back
@@ -198,7 +198,10 @@ class Symbol(Linear):
         factor = max(self.key[0][1], -self.key[0][1])
         unit = self if factor == 1 else self * Fraction(1, factor)
         name = f"{unit.key}/√{n}"
-        quotient, self.tracer.quotients[name] = symbol(self.tracer, {name: 1}), (unit.terms, low, high)
+        quotient, self.tracer.quotients[name] = (
+            symbol(self.tracer, {name: 1}),
+            (unit.terms, low, high),
+        )
         if (id(quotient), n) not in self.tracer.known:
             self.tracer.known[id(quotient), n] = True
             bounds = quotient * low, unit, quotient * high

@@ -80,9 +80,9 @@ class AnyOfClass(Valuation):
         """Within each of the classes, that leaves no room for any other set to differ."""
         return self.total == sum(self.singles)
 
-    is_subadditive = property(lambda self: self._is_in("subadditive"))  # type: ignore[assignment]
-    is_submodular = property(lambda self: self._is_in("submodular"))  # type: ignore[assignment]
-    is_supermodular = property(lambda self: self._is_in("supermodular"))  # type: ignore[assignment]
+    is_subadditive = property(lambda self: self._is_in("subadditive"))
+    is_submodular = property(lambda self: self._is_in("submodular"))
+    is_supermodular = property(lambda self: self._is_in("supermodular"))
 
     @property
     def is_matroid_rank(self) -> bool:
@@ -107,7 +107,7 @@ class AnyOfClass(Valuation):
             raise AttributeError(name)
         self._refuse()
 
-    stands_for = demand = __repr__ = __reduce_ex__ = _refuse
+    stands_for = demand = __repr__ = __reduce_ex__ = _refuse  # type: ignore[assignment]
 
     def __eq__(self, other: object) -> bool:
         return self is other or self._refuse()

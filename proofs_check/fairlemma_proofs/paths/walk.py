@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import traceback
 from collections import Counter
-from fractions import Fraction
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, NoReturn, TypeAlias, TypeVar
 
 from fairlemma_proofs.linear.defined import Defined
+from fairlemma_proofs.linear.forms import Terms
 from fairlemma_proofs.linear.regions import Region, Regions
 from fairlemma_proofs.linear.simplex import Fact, names_in
-from fairlemma_proofs.linear.forms import Terms
 from fairlemma_spec.places import at, is_installed, place_of
 
 T = TypeVar("T")
@@ -60,7 +60,7 @@ class Walk:
         self.forms: dict[Hashable, Any] = {}
         """Each form that has come up in any run."""
         self.quotients: dict[str, tuple[Terms, Fraction, Fraction]] = {}
-        """For each variable that stands for a quotient by √n, its numerator and the bounds on √n."""
+        """For each variable that is a quotient by √n, its numerator and the bounds on √n."""
         self.restart()
 
     def restart(self) -> None:
@@ -96,7 +96,9 @@ class Walk:
             terms: Counter[str] = Counter()
             for name, c in fact.terms:
                 top, low, high = self.quotients.get(name, ({name: 1}, 1, 1))
-                terms.update({k: c * Fraction(x) / (high if c > 0 else low) for k, x in top.items()})
+                terms.update(
+                    {k: c * Fraction(x) / (high if c > 0 else low) for k, x in top.items()}
+                )
             return Fact.of(terms, is_strict=fact.is_strict)
 
         facts = {one for name in names for one in region[name].facts if names_in([one]) & names}

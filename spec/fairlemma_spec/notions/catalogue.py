@@ -9,10 +9,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
-from fairlemma_spec.model.allocation import Allocation
 
 from fairlemma_spec.contracts.claim import ADDITIVE, SUBMODULAR, Premise
 from fairlemma_spec.contracts.verdict import Verdict
+from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.terms import Setting
 from fairlemma_spec.notions import envy, feasibility, maximin, pareto, proportion, reruns, welfare
 from fairlemma_spec.notions.envy import ENVY
@@ -94,7 +94,9 @@ _PROP = "v_i(A_i ∪ {g}) ≥ ${a}v_i([m])$share"
 _SHARE_OF_ALL = Benchmark("minimum", is_share=True)
 
 
-def _of_envy(check: Callable[..., Verdict], statement: str, with_chores: str, **more: Any) -> Notion:
+def _of_envy(
+    check: Callable[..., Verdict], statement: str, with_chores: str, **more: Any
+) -> Notion:
     return Notion(check, ENVY, (_EITHER,), statement, with_chores, _VIEW, **more)
 
 
@@ -112,7 +114,12 @@ def _in_groups(check: Callable[..., Verdict], groups: str, group: Literal["pair"
 
 ON_ONE_RUN = {
     "ef": Notion(
-        envy.ef, "someone values another's bundle", (_EITHER,), f"{_EF} for all i and j.", "", _VIEW,
+        envy.ef,
+        "someone values another's bundle",
+        (_EITHER,),
+        f"{_EF} for all i and j.",
+        "",
+        _VIEW,
         in_audit="decides",
     ),
     "ef1": _of_envy(
@@ -183,14 +190,18 @@ ON_ONE_RUN = {
         "",
         _FEASIBLE + _VIEW,
         in_audit="decides",
-        benchmark=_SHARE_OF_ALL, partition=maximin.partition_behind,
+        benchmark=_SHARE_OF_ALL,
+        partition=maximin.partition_behind,
     ),
     "mms-out-of": Notion(
         maximin.mms_out_of,
         _SHARE,
         (SUBMODULAR, _FREE),
         "v_i(A_i) ≥ ${a}MMS_i with $parts equal parts.",
-        has_parts=True, benchmark=_SHARE_OF_ALL, partition=maximin.partition_behind, in_audit="if named",
+        has_parts=True,
+        benchmark=_SHARE_OF_ALL,
+        partition=maximin.partition_behind,
+        in_audit="if named",
     ),
     "pmms": _in_groups(maximin.pmms, "pair of agents", "pair"),
     "gmms": _in_groups(maximin.gmms, "group of agents", "any"),
@@ -200,7 +211,8 @@ ON_ONE_RUN = {
         (SUBMODULAR, _GOODS, _FREE),
         "v_i(A_i) ≥ ${a}APS_i, the most that the budget 1$share buys at the worst prices that sum "
         "to 1.",
-        is_linear=False, benchmark=_SHARE_OF_ALL,
+        is_linear=False,
+        benchmark=_SHARE_OF_ALL,
     ),
     "eq1": Notion(
         envy.eq1,
@@ -247,7 +259,15 @@ ON_ONE_RUN = {
         has_alpha=False,
         is_linear=False,
     ),
-    "welfare": Notion(welfare.utilitarian, CHOICE, (_EITHER,), "SW ≥ ${a}OPT.", "", _FEASIBLE, benchmark=Benchmark("sum")),
+    "welfare": Notion(
+        welfare.utilitarian,
+        CHOICE,
+        (_EITHER,),
+        "SW ≥ ${a}OPT.",
+        "",
+        _FEASIBLE,
+        benchmark=Benchmark("sum"),
+    ),
     "nash": Notion(
         welfare.nash,
         "there are two agents or a constraint, and someone can get some value",
@@ -255,7 +275,9 @@ ON_ONE_RUN = {
         "As many agents as possible have a value above 0, and the ${weighted}product of those "
         "values is the best possible${a_of_each}.",
         with_constraints=_FEASIBLE,
-        is_linear=False, benchmark=Benchmark("product"), mean=welfare.mean_over_best,
+        is_linear=False,
+        benchmark=Benchmark("product"),
+        mean=welfare.mean_over_best,
     ),
     "egalitarian": Notion(
         welfare.egalitarian,
@@ -286,28 +308,32 @@ ON_TWO_RUNS = {
     id: Notion(check, when, premises, statement, has_alpha=False, is_linear=False, change=change)
     for id, change, check, when, premises, statement in (
         (
-            "truthful", reruns.Change.LIE,
+            "truthful",
+            reruns.Change.LIE,
             reruns.truthful,
             "the liar lacks her best bundle, and the domain leaves room for a lie",
             (),
             "No agent gains, by her true values, from reporting others.",
         ),
         (
-            "scale-invariant", reruns.Change.MULTIPLE,
+            "scale-invariant",
+            reruns.Change.MULTIPLE,
             reruns.scale_invariant,
             "a row that is not all 0 has a multiple within the domain",
             (),
             "Multiplying one agent's values by a positive number changes nobody's true value.",
         ),
         (
-            "resource-monotone", reruns.Change.NO_GOOD,
+            "resource-monotone",
+            reruns.Change.NO_GOOD,
             reruns.resource_monotone,
             "somebody values a good, and the instance without it is within the domain",
             (_GOODS,),
             "With one good fewer, nobody is better off.",
         ),
         (
-            "population-monotone", reruns.Change.NO_AGENT,
+            "population-monotone",
+            reruns.Change.NO_AGENT,
             reruns.population_monotone,
             "an agent holds a good, another has some value, and the domain lets the first leave",
             (_GOODS,),

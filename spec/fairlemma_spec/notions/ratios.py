@@ -11,9 +11,7 @@ from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import alpha_in, definition_of, parts_in
-from fairlemma_spec.notions.welfare import power_of
 from fairlemma_spec.numbers import Number, Root, divide, exact, show
-from fairlemma_spec.oracles import optima
 
 _ROUNDS = 60
 _FACTORS = 2000

@@ -45,7 +45,9 @@ def is_pair(change: Change, first: Instance, second: Instance, place: int) -> bo
     if not change.removes and second.n_agents == first.n_agents:
         old, new = kept[place], second.valuations[place]
         factor = next((divide(b, a) for a, b in zip(old.amounts(), new.amounts()) if a), 1)
-        kept[place] = new if change is Change.LIE else old.mapped(lambda one: one * abs(factor or 1))
+        kept[place] = (
+            new if change is Change.LIE else old.mapped(lambda one: one * abs(factor or 1))
+        )
     terms = first.terms if not change.removes else first.terms.select(agents, goods)
     return second.content == (tuple(kept), terms) and second.n_goods == len(goods)
 

@@ -41,7 +41,9 @@ class Setup(NamedTuple):
 class LoadedAllocator(Code):
     def __init__(self, setup: Setup, folder: str) -> None:
         self._run, self._folder, self.rejects = (run := setup.run), folder, setup.run.rejects
-        function = pickle.loads(setup.pickled) if setup.pickled else loading.load(run.target, folder)
+        function = (
+            pickle.loads(setup.pickled) if setup.pickled else loading.load(run.target, folder)
+        )
         if not setup.is_described and (description := description_of(function, folder)):
             # Its guard may name other options, with which it is loaded again.
             self.description = description
@@ -57,7 +59,7 @@ class LoadedAllocator(Code):
         run, n, m = self._run, len(given.rows), len(given.rows[0])
         if run.adapter == "instance":
             argument: Any = given.instance()
-            fields, m = {}, argument.n_goods
+            fields, m = dict[str, Any](), argument.n_goods
         else:
             kind = {"float": float, "fraction": Fraction}.get(run.numbers)
             if kind is float and m and isinstance(given.rows[0][0], Unknown):

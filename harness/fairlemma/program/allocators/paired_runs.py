@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice, product
 from operator import mul
 
-from dataclasses import replace
-from collections.abc import Sequence
+from fairlemma.problem.dice import Dice, Seeded
+from fairlemma.problem.edits import amounts, restricted, with_amounts, with_row
 from fairlemma.problem.fitting import admitted
 from fairlemma.program.cases import Case, Outcome, SecondInstance
 from fairlemma.program.scope import Scope
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import every
-from fairlemma_spec.notions import change_of
-from fairlemma_spec.notions.reruns import Rerun
-from fairlemma.problem.dice import Dice, Seeded
-from fairlemma.problem.edits import amounts, restricted, with_amounts, with_row
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions.reruns import Change, is_pair
+from fairlemma_spec.notions import change_of
+from fairlemma_spec.notions.reruns import Change, Rerun, is_pair
 from fairlemma_spec.numbers import Number, magnitude
 from fairlemma_spec.valuations import Additive, Valuation
 
@@ -78,7 +76,7 @@ def simpler_cases(case: Case, scope: Scope) -> Iterator[Case]:
 def _candidates(
     change: Change, case: Case, earlier: SecondInstance | None, admit: Admit, *, insist: bool
 ) -> Iterable[SecondInstance]:
-    """The second instance with which a case failed earlier; or else a few new ones, and many if the search must ``insist``.
+    """The one with which a case failed earlier; or else new ones, and many if it must ``insist``.
 
     After the first instance has shrunk, what is left of the earlier one comes first.
     """
@@ -160,7 +158,9 @@ def _refilled(valuation: Valuation, row: Iterable[Number]) -> Valuation | None:
     return None
 
 
-def _remains(change: Change, first: Instance, earlier: SecondInstance) -> Iterator[tuple[int, Valuation | None]]:
+def _remains(
+    change: Change, first: Instance, earlier: SecondInstance
+) -> Iterator[tuple[int, Valuation | None]]:
     """The same change, for an instance that may have lost some agents and a run of goods."""
     changed, m = earlier.instance.valuations[earlier.place], first.n_goods
     lost = max(earlier.base.n_agents - first.n_agents, 0)
@@ -176,7 +176,7 @@ def _remains(change: Change, first: Instance, earlier: SecondInstance) -> Iterat
 
 
 def _simpler(change: Change, pair: SecondInstance, admit: Admit) -> Iterator[SecondInstance]:
-    """Second instances whose changed row has smaller numbers, or differs from the true one in fewer."""
+    """Second instances whose changed row has smaller numbers, or fewer that are untrue."""
     if change.removes:
         return
     first, agent = pair.base, pair.place

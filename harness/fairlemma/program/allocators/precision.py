@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple, NoReturn
 
-from fairlemma.results import TargetRun
+from fairlemma.problem.edits import with_rows
 from fairlemma.program.allocators.child import LoadedAllocator
 from fairlemma.program.answers import Gave
 from fairlemma.program.cases import OVERFLOW, ROUNDING
 from fairlemma.program.sandbox.messages import Given
-from fairlemma.problem.edits import with_rows
+from fairlemma.results import TargetRun
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.traced import Recorder, Traced
 from fairlemma_spec.contracts.claim import Claim

@@ -256,7 +256,10 @@ def _portable(claim: claims.Asked) -> str | bytes:
 def case_of(stored: Counterexample) -> Case:
     instance, other = stored.instance, stored.other
     return Case(
-        instance, pairs={stored.claim: SecondInstance(instance, other.instance, other.place)} if other else {}
+        instance,
+        pairs={stored.claim: SecondInstance(instance, other.instance, other.place)}
+        if other
+        else {},
     )
 
 

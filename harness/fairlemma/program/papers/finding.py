@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-import dis
 import importlib
 import inspect
 import os
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from functools import cache, cached_property, partial
+from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import ModuleType
 from typing import Any, TypeAlias
 
 from fairlemma import loading, registry
 from fairlemma.program.algorithm import Algorithm
-from fairlemma.program.papers.reach import Reach
 from fairlemma.program.papers.paper import Outline, Paper, Section
+from fairlemma.program.papers.reach import Reach
 from fairlemma.results import REFERENCE_PARTITION, REFERENCE_RETURNS
 from fairlemma_spec.contracts.claim import MADE, Claim
-from fairlemma_spec.contracts.ensures import Contract
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.places import is_installed
 from fairlemma_spec.text import brief

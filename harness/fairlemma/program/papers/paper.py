@@ -6,31 +6,24 @@ import difflib
 import threading
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
 from fairlemma import loading
-from fairlemma.problem.domain import Domain, is_in_class
-from fairlemma.options import Span, epsilon, one_of
+from fairlemma.options import Span, one_of
+from fairlemma.problem.domain import is_in_class
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.results import Size
 from fairlemma_spec.contracts.claim import Claim
-from fairlemma_spec.contracts.ensures import Contract, ContractError
-from fairlemma_spec.contracts.verdict import HOLDS, TRIVIAL, Verdict
-from fairlemma_spec.errors import InputError, Mistake, WorkLimitError
-from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.model.bundles import Malformed
+from fairlemma_spec.contracts.verdict import TRIVIAL
+from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.model.terms import FIELDS, NO_TERMS
-from fairlemma_spec.notions import shape_of
-from fairlemma_spec.numbers import exact
+from fairlemma_spec.model.terms import NO_TERMS
 from fairlemma_spec.places import raised
 from fairlemma_spec.text import brief
 from fairlemma_spec.valuations import Additive, Valuation
-from fairlemma_spec.valuations.queries import uncounted
 
 T = TypeVar("T")
 
@@ -138,10 +131,12 @@ class Paper:
         first = next(iter(self.algorithms))
         return self.algorithms[one_of(name or first, self.algorithms, "the algorithm")]
 
-    def read_parameters(self, given: Mapping[str, object]) -> dict[str, object]:
+    def read_parameters(
+        self, given: Mapping[str, object], passed_over: Iterable[str] = ()
+    ) -> dict[str, object]:
         """A user's values. An algorithm passes over those that belong to another."""
         known = {name for one in self.algorithms.values() for name in one.parameters}
-        if unknown := set(given) - known:
+        if unknown := set(given) - {*known, *passed_over}:
             raise InputError(
                 f"no algorithm of the paper has a parameter {min(unknown)}; "
                 "each is listed in @algorithm(…, parameters={…})"

@@ -67,7 +67,9 @@ class PaperProgram(Program):
     def scope(self) -> Scope:
         algorithms, claims_of = self.paper.algorithms, self.paper.claims_of
         if names := self._restrictions:
-            algorithms = {k: replace(v, domain=v.domain.narrowed(names)) for k, v in algorithms.items()}
+            algorithms = {
+                k: replace(v, domain=v.domain.narrowed(names)) for k, v in algorithms.items()
+            }
         checked_by = {
             id: {name for name in algorithms if claim in claims_of[name]}
             for id, claim in self.paper.claims.items()
@@ -117,7 +119,9 @@ class PaperProgram(Program):
             for id, name in found.unforeseen.items()
             if not case.algorithm
         ]
-        return Outcome(ran, verdicts, found.kinds, aside, steps=found.steps, rejected=found.rejected)
+        return Outcome(
+            ran, verdicts, found.kinds, aside, steps=found.steps, rejected=found.rejected
+        )
 
     def write_up(self, call: Judged, claim: str, caller: Caller) -> Counterexample:
         found: Counterexample = call.reply.answer.write_ups[claim]
@@ -126,7 +130,11 @@ class PaperProgram(Program):
         # The stepper takes a call of its own, which may overrun without costing the failure.
         case = call.outcome.case
         frames = caller.ask(Frames(self.request(case, claim, in_full=True)), caller.limit(case))
-        return found if isinstance(frames.answer, Interruption) else replace(found, frames=frames.answer)
+        return (
+            found
+            if isinstance(frames.answer, Interruption)
+            else replace(found, frames=frames.answer)
+        )
 
     def run_of(self, case: Case) -> PaperRun:
         """A call that was cut off left no record of its choices, so its habits stand for them."""

@@ -7,13 +7,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from fairlemma.program.papers.adversary import Adversary
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.answers import Answer, Crashed, Gave, read_error, read_result
 from fairlemma.program.cases import MISTAKE
 from fairlemma.program.judge import OF_PAPERS, Judgement, Promise, judge
+from fairlemma.program.papers.adversary import Adversary
 from fairlemma.program.papers.paper import Paper
-from fairlemma_spec.places import at
 from fairlemma.program.papers.views import Trace, view
 from fairlemma.results import (
     REFERENCE_PARTITION,
@@ -28,13 +27,11 @@ from fairlemma.results import (
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.ensures import Contract, ContractError, reporting_to
 from fairlemma_spec.contracts.ledger import Entry, Ledger
-from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, fails, undecided
+from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, undecided
 from fairlemma_spec.errors import Mistake, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions.existence import none_exists
-from fairlemma_spec.places import raised
+from fairlemma_spec.places import at, raised
 
 RETURNS = ClaimResult(
     REFERENCE_RETURNS,
@@ -115,7 +112,9 @@ class Run:
         is_cut_short = isinstance(self.error, ContractError | WorkLimitError)
         self.ledger.is_on = False
         with reporting_to(self.ledger):
-            found = Judgement() if is_cut_short else judge(promise_of(self.algorithm), instance, answer)
+            found = (
+                Judgement() if is_cut_short else judge(promise_of(self.algorithm), instance, answer)
+            )
         self.rejected, self._others = found.rejected, found.others
         self.faults = {
             id: (found.kinds.get(id, ""), verdict)
@@ -137,7 +136,11 @@ class Run:
         if self.error is None:
             return answer
         found = answer_of(algorithm, self.error)
-        if isinstance(self.error, Mistake) and isinstance(found, Crashed) and not self.ledger.mistake:
+        if (
+            isinstance(self.error, Mistake)
+            and isinstance(found, Crashed)
+            and not self.ledger.mistake
+        ):
             return found._replace(story=at(found.story, raised(self.error)[1]))
         return found
 

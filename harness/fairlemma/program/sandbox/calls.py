@@ -8,7 +8,7 @@ import pickle
 import signal
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -26,7 +26,6 @@ _GRACE = 0.4
 """How long the host has to end an overdue call itself, before it is killed."""
 
 _BATCH_SECONDS, _OVERDUE_SECONDS = 0.02, 0.5
-
 
 
 class Guest(NamedTuple):

@@ -14,8 +14,8 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import IO
 from contextlib import suppress
+from typing import IO
 
 from fairlemma_spec.errors import InputError
 

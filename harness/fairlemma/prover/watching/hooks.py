@@ -139,6 +139,8 @@ def may_inspect(name: str, value: object) -> bool:
 
 
 def install() -> None:
-    hooks = {one.__name__: one for one in (same, no_unknown, called, passed, begin_sentence, sentence)}
+    hooks = {
+        one.__name__: one for one in (same, no_unknown, called, passed, begin_sentence, sentence)
+    }
     for name, hook in {**hooks, "mark": RUN.marks.append}.items():
         setattr(builtins, f"{PREFIX}{name}__", hook)

@@ -173,7 +173,9 @@ def _copies(file: str, source: str) -> dict[CodeType, CodeType]:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, file)
             plain = _compiled(tree, file)
-            watched = _compiled(ast.fix_missing_locations(_Rewriter(file, _sentences(tree)).visit(tree)), file)
+            watched = _compiled(
+                ast.fix_missing_locations(_Rewriter(file, _sentences(tree)).visit(tree)), file
+            )
     except (SyntaxError, ValueError, RecursionError):
         return {}
     _WATCHED.update({id(copy): copy for copies in watched.values() for copy in copies})

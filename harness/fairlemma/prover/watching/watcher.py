@@ -14,17 +14,16 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from datetime import date
 from functools import partial
-from fairlemma_spec.contracts.claim import Claim
 from pathlib import PurePath
 from types import CodeType, FrameType, FunctionType
 from typing import Any, Self, TypeVar
 
-from fairlemma.prover.watching import hooks
-from fairlemma.prover.watching import rewriting
+from fairlemma.prover.watching import hooks, rewriting
 from fairlemma.prover.watching.hooks import RUN
 from fairlemma.prover.watching.state import State
 from fairlemma_proofs.paths.symbols import OURS, package_of
 from fairlemma_proofs.paths.walk import Escape
+from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.places import at, is_installed, place_of
 
 T = TypeVar("T")
@@ -130,7 +129,10 @@ class Watcher(AbstractContextManager["Watcher"]):
     def _is_their_function(self, function: Any) -> bool:
         if type(function) is partial:
             return self._is_their_function(function.func)
-        return callable(function) and str(getattr(function, "__module__", "")).partition(".")[0] not in OURS
+        return (
+            callable(function)
+            and str(getattr(function, "__module__", "")).partition(".")[0] not in OURS
+        )
 
     def flow_of(
         self, call: Callable[[], T], *, closely: bool = False, is_whole: bool = True

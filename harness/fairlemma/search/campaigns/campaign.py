@@ -12,7 +12,7 @@ from pathlib import Path
 
 from fairlemma.files import store
 from fairlemma.options import Search
-from fairlemma.program.cases import MISTAKE
+from fairlemma.program.cases import HANG, MISTAKE, Case
 from fairlemma.program.confirming import tightest_call, write_up
 from fairlemma.results import INTERRUPTED, Counterexample, Report, Status
 from fairlemma.search.campaigns import checkpoint
@@ -22,8 +22,14 @@ from fairlemma.search.campaigns.planner import Planner, lag
 from fairlemma.search.campaigns.shards import Shard, run_shard
 from fairlemma.search.campaigns.shrinking import Failure, shrink
 from fairlemma.search.campaigns.workers import Lost, Pool, Workers
-from fairlemma.search.conclusions import concluded, fallback, rank, reach, rejections, unreached_steps
-from fairlemma.program.cases import HANG, Case
+from fairlemma.search.conclusions import (
+    concluded,
+    fallback,
+    rank,
+    reach,
+    rejections,
+    unreached_steps,
+)
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Finding, Tally
 from fairlemma_spec.errors import InputError, Mistake
@@ -56,7 +62,9 @@ class Campaign:
 
     def _resume(self, path: Path) -> None:
         caller = self.subject.caller
-        code = checkpoint.digest([*caller.program.sources(), *caller.sandbox.sources()] if caller else ())
+        code = checkpoint.digest(
+            [*caller.program.sources(), *caller.sandbox.sources()] if caller else ()
+        )
         saved = checkpoint.load(self.subject.identity, code, path) if path.exists() else None
         if saved and saved.code in (code, None):
             self._standing = saved
@@ -136,9 +144,7 @@ class Campaign:
         program = self.subject.program
         if program and self.settings.store and self.settings.reuse:
             for stored in store.violations(self.settings.store, self._notes.append):
-                if stored.claim not in self._expected and (
-                    case := program.stored_case(stored)
-                ):
+                if stored.claim not in self._expected and (case := program.stored_case(stored)):
                     yield case
 
     def _try_stored(self) -> None:
@@ -231,7 +237,9 @@ class Campaign:
         with closing(caller):
             for claim, evidence in self.tally.claims.items():
                 is_due = not (evidence.findings or claim in self._expected)
-                call = is_due and evidence.tightest and tightest_call(caller, evidence.tightest, claim)
+                call = (
+                    is_due and evidence.tightest and tightest_call(caller, evidence.tightest, claim)
+                )
                 if call:
                     yield write_up(caller, call, claim)
 

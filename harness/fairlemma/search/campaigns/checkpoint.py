@@ -15,9 +15,9 @@ from typing import Any
 
 from fairlemma.files.reading.sources import about, read_bytes
 from fairlemma.files.writing import dumps, write_atomically
+from fairlemma.program.cases import Case, SecondInstance
 from fairlemma.results import Size, is_habit, parameters_to_json
 from fairlemma.search.campaigns.shards import Shard
-from fairlemma.program.cases import Case, SecondInstance
 from fairlemma.search.tally import Evidence, Finding, Tally
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from fairlemma.search.campaigns.shards import Shard, is_solvable
+from fairlemma.problem.dice import Seeded
 from fairlemma.program.cases import Case
+from fairlemma.search.campaigns.shards import Shard, is_solvable
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Evidence, Tally
-from fairlemma.problem.dice import Seeded
 
 _FIRST_ROUND = 5
 """Each arm's first shard is this many times smaller, so that a short run sees every arm."""
@@ -41,7 +41,12 @@ class Planner:
     def __init__(
         self, subject: Subject, claims: Sequence[str], seed: int, runs: Counter[str]
     ) -> None:
-        self.subject, self.arms, self._claims, self._seed = subject, subject.generator.arms(), claims, seed
+        self.subject, self.arms, self._claims, self._seed = (
+            subject,
+            subject.generator.arms(),
+            claims,
+            seed,
+        )
         self._false = {claim.id for claim in subject.objective.claims() if claim.expected_false}
         self.runs = runs
         """How many shards of each arm have been merged, in units of a first-round shard."""

@@ -8,15 +8,15 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from fairlemma.problem.dice import Seeded
+from fairlemma.problem.edits import is_matrix
+from fairlemma.program.cases import HANG, Case, Outcome
 from fairlemma.results import Size
 from fairlemma.search.climbing import climb, score
 from fairlemma.search.drawing import Enough, draw
-from fairlemma.program.cases import HANG, Case, Outcome
+from fairlemma.search.solver.tasks import MOST_VALUES, Allowance
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Tally
-from fairlemma.search.solver.tasks import MOST_VALUES, Allowance
-from fairlemma.problem.dice import Seeded
-from fairlemma.problem.edits import is_matrix
 
 _CLIMBED_CELLS = 12_000
 _HANGS = 3
@@ -110,7 +110,10 @@ def _solved(
     some = [*filter(is_solvable, starts)]
     if not some or seconds <= 0:
         return
-    start, flips = Seeded(shard.seed).pick(some), min(subject.generator.solving.flips, shard.climb // 2)
+    start, flips = (
+        Seeded(shard.seed).pick(some),
+        min(subject.generator.solving.flips, shard.climb // 2),
+    )
     solved = subject.generator.solve(
         start, shard.focus, Allowance(shard.seed, shard.climb - flips, flips, seconds)
     )

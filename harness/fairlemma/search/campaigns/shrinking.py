@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
+from fairlemma.program.cases import HANG, Case
 from fairlemma.program.confirming import confirmed
 from fairlemma.results import Counterexample, Shrink, Size
 from fairlemma.search.campaigns.shards import Shard
@@ -15,7 +16,6 @@ from fairlemma.search.climbing import score
 from fairlemma.search.drawing import Enough, Found, draw
 from fairlemma.search.minimise import Minimiser, OutOfBudget, weight
 from fairlemma.search.smallest import Smaller
-from fairlemma.program.cases import HANG, Case
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Finding
 
@@ -76,11 +76,15 @@ def shrink(subject: Subject, failure: Failure, seconds: float) -> Counterexample
     tried: list[Case] = []
     for case, found, finished in [results[0], *fallbacks]:
         if case not in tried and (counterexample := confirmed(caller, case, claim, kind)):
-            counterexample = replace(counterexample, shrink=Shrink(*Size.of(found.instance), finished))
+            counterexample = replace(
+                counterexample, shrink=Shrink(*Size.of(found.instance), finished)
+            )
             if not (is_thorough and counterexample.claim == claim):
                 return counterexample
             if smaller.is_none(case):
-                counterexample = replace(counterexample, smallest_from=subject.generator.floor(case))
+                counterexample = replace(
+                    counterexample, smallest_from=subject.generator.floor(case)
+                )
             left = deadline - time.monotonic()
             if subject.prover and Size.of(case.instance).cells <= _CAUSE_CELLS and left > 0:
                 return replace(counterexample, cause=subject.prover.cause(case, claim, left))

@@ -10,10 +10,10 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
+from fairlemma.search.solver.descent import Place
 from fairlemma.search.solver.polyhedra import Row, entries_of, goal_rows
 from fairlemma.search.solver.space import Point, Space
 from fairlemma.search.solver.tasks import NEARLY
-from fairlemma.search.solver.descent import Place
 from fairlemma_proofs.linear.traced import AT_LEAST, EQUAL
 from fairlemma_spec.numbers import Number, in_whole_units, simplest
 from fairlemma_spec.oracles.proposals import Program

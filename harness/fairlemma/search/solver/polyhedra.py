@@ -73,7 +73,9 @@ class Polyhedra:
         self._rows: dict[Hashable, Row] = {}
         self._own = {("domain", k): fact for k, fact in enumerate(space.facts)}
 
-    def worst(self, facts: Mapping[Hashable, Inequality], goal: Goal, point: Point) -> Optimum | None:
+    def worst(
+        self, facts: Mapping[Hashable, Inequality], goal: Goal, point: Point
+    ) -> Optimum | None:
         scale, defining = goal_rows(self._space, goal, point)
         wanted: dict[Hashable, Row] = {(*row.entries.items(), row.low): row for row in defining}
         for key, fact in *self._own.items(), *facts.items():

@@ -14,7 +14,6 @@ from fairlemma_proofs.linear.forms import Terms
 from fairlemma_proofs.linear.traced import ABOVE, AT_LEAST, EQUAL, Inequality, Recorder, Traced
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, magnitude
-from fairlemma_spec.valuations import Additive
 
 Point = Sequence[Number]
 """The size of each variable. The signs belong to the space."""

@@ -3,36 +3,31 @@
 from __future__ import annotations
 
 import random
-from contextlib import nullcontext
+import time
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
+
 from fairlemma.program.answers import Crashed, Gave, read_error
 from fairlemma.program.cases import Case
 from fairlemma.program.judge import judge
 from fairlemma.program.papers.adversary import Adversary, varied
 from fairlemma.program.sandbox.messages import Given, Runnable
-from fairlemma_spec.contracts.ensures import reporting_to
-from fairlemma_spec.contracts.ledger import Ledger
-import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
-
 from fairlemma.search.solver.aims import Aim, Path, Stated
 from fairlemma.search.solver.corners import corners
+from fairlemma.search.solver.descent import Descent
 from fairlemma.search.solver.flips import flipped
 from fairlemma.search.solver.space import Point, Space
 from fairlemma.search.solver.tasks import Solved, Task
-from fairlemma.search.solver.descent import Descent
 from fairlemma.search.solver.witnesses import Witnessed
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.traced import Inequality, TooLong
-from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.ensures import reporting_to
+from fairlemma_spec.contracts.ledger import Ledger
 from fairlemma_spec.contracts.verdict import Verdict, worst_first
-from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import definition_of, parts_in
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
-from fairlemma_spec.places import raised
-
 
 _PATIENCE = 6
 """After so many traces in a row that show nothing, the code is taken to be untraceable."""
@@ -114,7 +109,7 @@ class _Solver:
         recorder.is_on = False
         self._spent += len(recorder.facts) // _FACTS_A_STEP
         self._obstacle = self._obstacle or recorder.first_pin or None
-        # With every value pinned a descent cannot move, though the comparisons before may be flipped.
+        # With every value pinned a descent cannot move, but earlier comparisons may be flipped.
         can_flip = keeps_sites and recorder.pins <= 0.8 * len(recorder.facts)
         if recorder.pins >= max(len(point), 2) and not can_flip:
             self._unseen(recorder.first_pin)
@@ -161,13 +156,15 @@ def solved(task: Task, runnable: Runnable) -> Solved:
         found = judge(runnable.promise, instance, result(instance))
         if found.mistake:
             raise found.mistake
-        return claim and found.verdicts.get(claim.id)
+        return found.verdicts.get(claim.id) if claim else None
 
     aim: Aim = Stated(space, dice, at_the_end)
     if runnable.on_steps:
         aim = Stated(space, dice, at_steps, lambda script, _: varied(script, dice.randint, goods))
     elif claim and (notion := definition_of(claim.id)) and notion.benchmark:
         parts = parts_in(claim.id)
-        aim = Witnessed(space, dice, lambda one: result(one).bundles or [], notion.benchmark, **parts)
+        aim = Witnessed(
+            space, dice, lambda one: result(one).bundles or [], notion.benchmark, **parts
+        )
     guess = start.script if runnable.on_steps else None
     return _Solver(task, space, aim, dice).solve(guess, has_goal=claim is not None)

@@ -172,4 +172,3 @@ class _SizedCases(Generator):
 
     def simpler_at_last(self, case: Case) -> Iterable[Case]:
         return self._inner.simpler_at_last(case)
-

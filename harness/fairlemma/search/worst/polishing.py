@@ -10,13 +10,13 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import count
 
+from fairlemma.problem.edits import amounts, restricted, with_amounts
+from fairlemma.program.cases import Case
 from fairlemma.program.confirming import tightest_call, write_up
 from fairlemma.results import Status
 from fairlemma.results.worst import Worst
 from fairlemma.search.minimise import Minimiser, OutOfBudget
-from fairlemma.program.cases import Case
 from fairlemma.search.solver.tasks import NEARLY, Allowance
-from fairlemma.problem.edits import amounts, restricted, with_amounts
 from fairlemma.search.worst.objective import WorstRatio
 from fairlemma_spec.contracts.verdict import worst_first
 from fairlemma_spec.notions import alpha_in, definition_of, parts_in
@@ -45,7 +45,9 @@ def polished(
 
 
 class _Polisher:
-    def __init__(self, objective: WorstRatio, case: Case, found_by: str, is_imprecise: bool) -> None:
+    def __init__(
+        self, objective: WorstRatio, case: Case, found_by: str, is_imprecise: bool
+    ) -> None:
         self._found_by, self._is_imprecise = found_by, is_imprecise
         self._objective, self._case, self._agents = objective, case, case.instance.n_agents
 
