@@ -29,10 +29,12 @@ from typing import NamedTuple
 from pebble import ProcessExpired, ProcessPool
 
 import fairlemma
+from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import find
-from fairlemma.program.papers.program import Verified
+from fairlemma.program.papers.program import PaperProgram
 from fairlemma.program.papers.runs import Run
 from fairlemma.search.drawing import draw
+from fairlemma.search.generators import generator_for
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
 from fairlemma_spec.oracles.shares import solver
 
@@ -78,7 +80,7 @@ def lines_run(name):
     search draws. Those that take the fewest instances, and so are quickest to verify, come first."""
     paper, ran = find(name), defaultdict(lambda: defaultdict(set))
     own = {str(file) for file in paper.files if not file.is_relative_to(ROOT / "harness")}
-    subject, taken = Verified(paper), Counter()
+    generator, taken = generator_for(Caller(PaperProgram(paper))), Counter()
 
     def visit(cases):
         (case,) = cases

@@ -14,7 +14,8 @@ from itertools import product
 
 import fairlemma
 from fairlemma.options import cores
-from fairlemma.program.caller import Isolated
+from fairlemma.search import generators
+from fairlemma.search.solver.tasks import unsolvable
 
 
 def to_the_poorest(rows, order):
@@ -93,7 +94,7 @@ def run(job):
     if how == "check":
         report = fairlemma.check(allocate, f"mms:{ratio + Fraction(kinder, 1000)}", **options)
         return report.exit_code == 1, None, report.seconds
-    Isolated.untraceable = "the benchmark says so" if how == "climb" else None
+    generators.unsolvable = (lambda _: "the benchmark says so") if how == "climb" else unsolvable
     report = fairlemma.worst(allocate, f"mms:{ratio + Fraction(kinder, 10**7)}", **options)
     found = report.results[0].ratio if report.results else 1
     return found == ratio, found, report.seconds

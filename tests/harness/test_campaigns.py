@@ -11,9 +11,11 @@ from typing import NamedTuple
 import pytest
 
 from fairlemma import Instance
+from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case
 from fairlemma.program.papers.finding import find
-from fairlemma.program.papers.program import Verified
+from fairlemma.program.papers.program import PaperProgram
+from fairlemma.prover.shrinking import subject_of
 from fairlemma.search.campaigns.planner import Planner
 from fairlemma.search.campaigns.workers import Pool
 from fairlemma.search.tally import Tally
@@ -67,9 +69,9 @@ def test_a_foreign_or_damaged_checkpoint_is_refused_and_left_alone(run, content)
 
 
 def test_a_planted_family_with_few_draws_does_not_shorten_the_climbs():
-    subject, tally, claim = Verified(find()), Tally(), "lemma-1.welfare"
-    subject.arms().sort(key=lambda arm: arm.examples)
-    assert subject.arms()[0].examples == 1
+    subject, tally, claim = subject_of(Caller(PaperProgram(find()))), Tally(), "lemma-1.welfare"
+    subject.generator.arms().sort(key=lambda arm: arm.examples)
+    assert subject.generator.arms()[0].examples == 1
     tally.of(claim).offer(0.5, Case(Instance.additive([[1, 2], [3, 4]])))
     planner = Planner(subject, [claim], 1, Counter())
     shards = [planner.plan(index, tally, None) for index in range(200)]
@@ -83,12 +85,12 @@ def test_a_worker_that_dies_costs_one_retry(folder, monkeypatch):
         "    if not os.path.exists(marker):\n"
         "        open(marker, 'w').close()\n"
         "        os._exit(1)\n"
-        "    return subject.command\n"
+        "    return subject.objective.command\n"
     )
     monkeypatch.syspath_prepend(folder)
     from mortal import task
 
-    with Pool(Verified(find()), 2) as pool:
+    with Pool(subject_of(Caller(PaperProgram(find()))), 2) as pool:
         assert pool.submit(task, "died", time.time() + 60)() == "verify"
     assert Path("died").exists()
 
@@ -165,4 +167,7 @@ def test_a_stored_checkpoint_of_check_resumes_with_its_counts(run, name, line):
 )
 def test_a_case_is_narrowed_only_if_one_algorithm_checks_the_claim(claim, algorithm):
     case = Case(Instance.additive([[1, 2], [2, 1]]))
-    assert Verified(find()).narrowed(case, claim).algorithm == algorithm
+    assert (
+        subject_of(Caller(PaperProgram(find()))).generator.narrowed(case, claim).algorithm
+        == algorithm
+    )

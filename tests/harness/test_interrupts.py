@@ -11,8 +11,10 @@ from pathlib import Path
 
 import pytest
 
+from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import find
-from fairlemma.program.papers.program import Verified
+from fairlemma.program.papers.program import PaperProgram
+from fairlemma.prover.shrinking import subject_of
 from fairlemma.search.campaigns.workers import Pool
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it sends signals")
@@ -87,7 +89,7 @@ def test_workers_outlive_one_that_came_as_they_started(folder, monkeypatch):
     monkeypatch.syspath_prepend(folder)
     from whoami import task
 
-    with Pool(Verified(find()), 2) as pool:
+    with Pool(subject_of(Caller(PaperProgram(find()))), 2) as pool:
         result = pool.submit(task, None, time.time() + 60)
         workers = [process.pid for process in multiprocessing.active_children()]
         for pid in workers:

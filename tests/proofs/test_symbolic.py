@@ -1,14 +1,20 @@
 import sys
 from collections import Counter
+from contextlib import closing
 from itertools import product
 
 import pytest
 
+from fairlemma.problem.domain import Domain
+from fairlemma.problem.unknowns import Unknowns
+from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.program import PaperProgram
+from fairlemma.prover.jobs import ask
+from fairlemma.prover.plan import Asked, planned
+from fairlemma.results import Size
 from fairlemma_proofs.paths.choices import Exhaustive
 from fairlemma_proofs.paths.explorer import Coverage
-from fairlemma_proofs.paths.runs import Steps
-from fairlemma_proofs.paths.valuations import Unknowns
 from fairlemma_proofs.paths.walk import Walk
 from fairlemma_proofs.price_of_fairness.runs import PROOFS
 from fairlemma_spec.numbers import sqrt
@@ -17,19 +23,28 @@ from fairlemma_spec.oracles.maximin import shares
 pytestmark = pytest.mark.interpreter
 
 
+def unknowns_for(n, m):
+    return Unknowns(Walk(), Size(n, m), Domain(["additive"], numbers="fraction"), "additive")
+
+
+def drawn(unknowns):
+    unknowns.draw()
+    return unknowns.instance()
+
+
 def test_every_order_of_three_unknowns_is_one_path():
-    unknowns = Unknowns(Walk(), 1, 3)
-    rankings = list(unknowns.walk.paths(lambda: unknowns.instance().valuations[0].ranking))
+    unknowns = unknowns_for(1, 3)
+    rankings = list(unknowns.walk.paths(lambda: drawn(unknowns).valuations[0].ranking))
     # From Python 3.13, a sort asks whether some neighbours are equal, which splits two orders.
     assert len(set(rankings)) == 6
     assert len(rankings) == (6 if sys.version_info < (3, 13) else 8)
 
 
 def test_a_root_compares_consistently_and_tightly():
-    unknowns = Unknowns(Walk(), 1, 2)
+    unknowns = unknowns_for(1, 2)
 
     def answers():
-        x, y = unknowns.instance().valuations[0].singles
+        x, y = drawn(unknowns).valuations[0].singles
         return 141 * x >= 100 * y, sqrt(2) * x >= y, sqrt(2) * (3 * x) >= 3 * y, 142 * x >= 100 * y
 
     assert set(unknowns.walk.paths(answers)) == {
@@ -41,10 +56,10 @@ def test_a_root_compares_consistently_and_tightly():
 
 
 def test_the_formula_for_the_share_is_the_share():
-    unknowns = Unknowns(Walk(), 2, 3)
+    unknowns = unknowns_for(2, 3)
 
     def is_right():
-        instance = unknowns.instance()
+        instance = drawn(unknowns)
         low, middle, high = sorted(instance.valuations[0].singles)
         return shares(instance)[0].lower == min(low + middle, high)
 
@@ -52,11 +67,11 @@ def test_the_formula_for_the_share_is_the_share():
 
 
 def test_find_gives_each_option_that_suits_and_none_only_where_none_does():
-    unknowns = Unknowns(Walk(), 1, 4)
+    unknowns = unknowns_for(1, 4)
 
     def found():
-        bar, *values = unknowns.instance().valuations[0].singles
-        chosen = Exhaustive(unknowns, {}).find("good", range(3), lambda k: values[k] > bar)
+        bar, *values = drawn(unknowns).valuations[0].singles
+        chosen = Exhaustive(unknowns.walk, {}).find("good", range(3), lambda k: values[k] > bar)
         return chosen, tuple(value > bar for value in values)
 
     assert Counter(unknowns.walk.paths(found)) == Counter(
@@ -67,15 +82,14 @@ def test_find_gives_each_option_that_suits_and_none_only_where_none_does():
 
 
 def test_subtrees_share_out_the_paths_exactly():
-    def explore(*how):
-        cuts, claims = PROOFS.runs[1], [find().claims["lemma-2.ef1"]]
-        unknowns = Unknowns(Walk(), 3, 3)
-        return Steps(unknowns, cuts.program, cuts.up_to_renaming, claims).explore(*how)
-
-    whole, pieces, jobs = explore(), Coverage(left=[()]), 0
-    while pieces.left:
-        pieces.merge(explore([pieces.left.pop()], lambda paths: paths < 7))
-        jobs += 1
+    program = PaperProgram(find())
+    plan = planned(program, Asked(["lemma-2.ef1"], classes=["additive"]))
+    job = next(plan).job(Size(3, 3))
+    with closing(Caller(program)) as caller:
+        whole, pieces, jobs = ask(caller, job._replace(paths=10**6)), Coverage(left=[()]), 0
+        while pieces.left:
+            pieces.merge(ask(caller, job._replace(subtrees=[pieces.left.pop()], paths=7)))
+            jobs += 1
     assert (pieces.paths, pieces.checks) == (whole.paths, whole.checks)
     assert jobs > 10
 

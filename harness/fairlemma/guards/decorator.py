@@ -162,7 +162,7 @@ class _Guard:
         for key in self._keys if not (takes_any or isinstance(given, Instance)) else ():
             if key not in known:
                 raise InputError(f"{self._run.target} has no argument called {key}")
-        return Call(given, fields, self._run, self._promise.problem.items)
+        return Call(given, fields, self._run, self.promise.problem.items)
 
     def _places(self, args: list[Any], kwargs: dict[str, Any]) -> dict[object, tuple[Any, Any]]:
         """Where each argument is, in the order of the parameters."""

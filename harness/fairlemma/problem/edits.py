@@ -9,12 +9,14 @@ from functools import partial
 from itertools import chain, repeat
 from operator import mul
 
-from fairlemma.strategies.non_additive import TABLE_GOODS
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, magnitude, simplest
 from fairlemma_spec.valuations import Additive, Table, Valuation
 from fairlemma_spec.valuations.base import members
+
+TABLE_GOODS = 5
+"""Explicit tables are drawn up to this many goods, and a structured kind stands in beyond it."""
 
 
 def amounts(valuation: Valuation) -> list[Number]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from itertools import accumulate
 
 from fairlemma.problem.dice import Dice
+from fairlemma.problem.edits import TABLE_GOODS
 from fairlemma.strategies.palettes import Palette
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.valuations import (
@@ -25,9 +26,6 @@ from fairlemma_spec.valuations import (
 from fairlemma_spec.valuations.base import members
 
 Maker = Callable[[Dice, Palette, int], Valuation]
-
-TABLE_GOODS = 5
-"""Explicit tables are drawn up to this many goods, and a structured kind stands in beyond it."""
 
 
 def unit_demand(dice: Dice, values: Palette, m: int) -> Valuation:
