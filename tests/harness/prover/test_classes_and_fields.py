@@ -1,0 +1,44 @@
+"""Proofs for valuations that are not additive, and with entitlements and constraints."""
+
+import pytest
+
+from fairlemma import prove
+
+
+def takes_turns(instance):
+    bundles, left = [[] for _ in range(instance.n_agents)], list(range(instance.n_goods))
+    for turn in range(instance.n_goods):
+        agent = turn % instance.n_agents
+        left.remove(good := max(left, key=lambda g: instance.value(agent, [g])))
+        bundles[agent].append(good)
+    return bundles
+
+
+def has_half(instance, bundles):
+    """The first agent has half of what all the goods are worth to her."""
+    return 2 * instance.value(0, bundles[0]) >= instance.value(0, range(instance.n_goods))
+
+
+@pytest.mark.parametrize(
+    ("valuations", "status"),
+    [("subadditive", "proved"), ("submodular", "proved"), ("supermodular", "violated")],
+)
+def test_each_class_has_its_own_facts(folder, valuations, status):
+    how = {"adapter": "instance", "valuations": valuations, "agents": 2, "goods": 2, "workers": 1}
+    (result,) = (c for c in prove(takes_turns, has_half, **how).claims if "has_half" in c.id)
+    assert result.status == status
+
+
+@pytest.mark.parametrize(
+    ("field", "claim", "status"),
+    [
+        ("entitlements", "ef1", "proved"),
+        ("entitlements", "prop", "violated"),
+        ("agent-capacities", "feasible", "violated"),
+    ],
+)
+def test_a_field_takes_small_whole_values(folder, field, claim, status):
+    how = {"adapter": "instance", "with_": field, "agents": 2, "goods": 2, "workers": 1}
+    report = prove(takes_turns, claim, **how)
+    assert report[claim].status == status
+    assert field.replace("agent-", "") in report.details["scope"]
