@@ -70,7 +70,7 @@ def test_a_planted_family_with_few_draws_does_not_shorten_the_climbs():
     subject, tally, claim = Verified(find()), Tally(), "lemma-1.welfare"
     subject.arms().sort(key=lambda arm: arm.examples)
     assert subject.arms()[0].examples == 1
-    tally.of(claim).offer(0.5, Case(Instance.additive([[1, 2], [3, 4]])))
+    tally.of(claim).offer(0.5, Case(Instance.additive([[1, 2], [3, 4]])), is_traced=False)
     planner = Planner(subject, [claim], 1, Counter())
     shards = [planner.plan(index, tally, None) for index in range(200)]
     assert min(shard.climb for shard in shards if shard.start and not shard.solves) > 200
