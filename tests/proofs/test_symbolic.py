@@ -132,7 +132,8 @@ def test_a_faulty_algorithm_4_is_never_proved(run, faulty, enough):
 def test_a_calculation_is_conditional_on_all_that_it_rests_on(run):
     result = run("prove theorem-1.unscaled example-1 --verbose")
     assert result.code == 0
-    assert "theorem-1.unscaled conditional conditional for all n (z3)" in result.words
+    standing = "conditional for all n, on premises that are not proved for all n (z3)"
+    assert f"theorem-1.unscaled conditional {standing}" in result.words
     assert "not proved for all n: lemma-1.ef1, lemma-4.ef1, theorem-1.better" in result.words
     assert "example-1.price conditional" in result.words
 
