@@ -50,7 +50,7 @@ JUDGE = (
 )
 
 NOTIONS = [f"notions/{name}.py" for name in ("envy", "epistemic", "proportion", "pareto")]
-TESTS = "tests/spec/test_fairness.py tests/spec/test_wider_notions.py"
+TESTS = "tests/spec/test_fairness.py tests/spec/test_notions.py tests/spec/test_laws.py"
 
 # Mutants that CI runs: the file, a piece of the mutated line, and a claim that must be named.
 SAMPLE = (
@@ -104,7 +104,7 @@ def lines_run(name):
                     Run(paper, algorithm.name, instance, (), case.parameters, case.script)
         return 0
 
-    for arm in subject.arms():
+    for arm in generator.arms():
         draw(arm.strategy(), SEED, arm.draws if arm.draws > 20 else 2, visit)
 
     def ordered(names):

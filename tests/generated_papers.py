@@ -49,7 +49,8 @@ ENDINGS = [
     "choose.division('trade', s, agents, lambda t, a: n * t.own(a) >= v(a, goods))",
 ]
 CLAIMS = [
-    "all(not B or any(v(a, A) >= v(a, B - {g}) for g in B) for a, A in enumerate(held) for B in held)",
+    "all(not B or any(v(a, A) >= v(a, B - {g}) for g in B)"
+    " for a, A in enumerate(held) for B in held)",
     "any(len(held) * v(a, A) >= v(a, goods) for a, A in enumerate(held))",
     "all(len(A) <= len(B) + 1 for A in held for B in held)",
     "2 * v(0, held[0]) >= v(0, goods)",

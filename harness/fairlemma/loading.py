@@ -114,7 +114,7 @@ def is_same(one: str, other: str) -> bool:
     """Whether two targets are one, as ``rules.py:f`` and ``./rules.py:f`` are."""
 
     def spelt_out(name: str) -> object:
-        place, _, attribute = (name + ":" * name.endswith(".py")).rpartition(":")
+        place, _, attribute = (name + (":" if name.endswith(".py") else "")).rpartition(":")
         return (os.path.abspath(place), attribute) if place.endswith(".py") else name  # noqa: PTH100
 
     return spelt_out(one) == spelt_out(other)

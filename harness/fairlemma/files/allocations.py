@@ -164,7 +164,7 @@ def as_csv(instance: Instance, bundles: Iterable[Iterable[int]]) -> str:
         names = [instance.goods[good] for good in bundle] or [""]
         writer.writerows([_as_text(agent), _as_text(name)] for name in names)
     # Excel takes UTF-8 for a legacy code page unless it has a byte-order mark. ASCII needs none.
-    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()
+    return ("\ufeff" if not text.getvalue().isascii() else "") + text.getvalue()
 
 
 def _as_text(name: str) -> str:

@@ -123,7 +123,7 @@ def from_document(data: object) -> Counterexample:
     if not isinstance(data, Mapping) or type(data.get("format")) is not int:
         raise InputError('this is not a stored counterexample: it has no "format"')
     if data["format"] not in range(1, FORMAT + 1):
-        advice = "; upgrade fairlemma" * (data["format"] > FORMAT)
+        advice = "; upgrade fairlemma" if data["format"] > FORMAT else ""
         raise InputError(f"it has format {data['format']}, and up to {FORMAT} is read{advice}")
     if "claim" not in data:
         raise InputError('this is not a stored counterexample: it has no "claim"')

@@ -276,7 +276,7 @@ def guarantees(
     except InputError as error:
         # That is how a bare @guarantees looks from here.
         is_bare = len(claims) == 1 and callable(claims[0])
-        hint = '; as a decorator it needs parentheses, as in @guarantees("ef1")' * is_bare
+        hint = '; as a decorator it needs parentheses, as in @guarantees("ef1")' if is_bare else ""
         raise InputError(f"{error}{hint}") from None
     described = taken(Problem, problem)
     none_left(problem, "guarantees")

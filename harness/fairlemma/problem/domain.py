@@ -172,7 +172,7 @@ class Domain:
     @property
     def identity(self) -> str:
         more = self.setting, self.shapes, self.assumption and self.assumption.name
-        return repr(self) + f" {more}" * (not self.is_plain)
+        return repr(self) + (f" {more}" if not self.is_plain else "")
 
     @property
     def floor(self) -> Size:

@@ -167,7 +167,7 @@ def looser(terms: Terms, n: int, m: int) -> Iterator[Terms]:
         if key.endswith(_NUMBERS):
             yield from _smaller(terms, key, row, max(getattr(trivial, key), default=1))
     for agent, banned in enumerate(terms.agent_conflicts or ()):
-        for kept in [frozenset[int](), *(banned - {good} for good in banned)] * bool(banned):
+        for kept in [frozenset[int](), *(banned - {good} for good in banned)] if banned else []:
             yield _with_entry(terms, "agent_conflicts", agent, kept)
     pairs = [(g, h) for g, some in enumerate(terms.item_conflicts or ()) for h in some if g < h]
     for gone in pairs:

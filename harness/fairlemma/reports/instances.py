@@ -99,7 +99,11 @@ def fields(
     def categories() -> Iterator[str]:
         for kind, most in enumerate(terms.category_capacities or ()):
             alike = [good for good, its in enumerate(terms.item_categories or ()) if its == kind]
-            yield from [f"at most {most} of {braced(alike, what)}"] * any(g in goods for g in alike)
+            yield from (
+                [f"at most {most} of {braced(alike, what)}"]
+                if any(g in goods for g in alike)
+                else []
+            )
 
     banned, rivals = terms.agent_conflicts or (), terms.item_conflicts or ()
     lines = {

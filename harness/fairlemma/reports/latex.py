@@ -101,7 +101,7 @@ def _table(side: instances.Side, title: str, remark: str | None) -> str:
     for number, page in enumerate(more, start=2):
         lines += _float(page, r"Table~\thetable, continued.")
         # LaTeX can hold back only so many floats.
-        lines += [r"\clearpage"] * (number % 8 == 0)
+        lines += [r"\clearpage"] if number % 8 == 0 else []
     return "\n".join([*lines, *after, ""])
 
 
@@ -113,7 +113,7 @@ def _pages(columns: Sequence[Sequence[_Box]]) -> list[list[str]]:
     pages: list[list[str]] = [[]]
     used = 0.0
     # Names of several lines would run into each other.
-    rule = r" \hline" * any(box.lines > 1 for box in columns[0])
+    rule = r" \hline" if any(box.lines > 1 for box in columns[0]) else ""
     for band in _bands(columns):
         head, *body = zip(*band)
         sizes = [max(box.lines for box in row) for row in (head, *body)]
@@ -234,7 +234,7 @@ def _with_needs(tex: str) -> str:
     needs = [
         f"This table has {named} characters. Run xelatex or lualatex, with",
         r"\usepackage{fontspec} and \setmainfont{...} naming a font that has them.",
-        *[r"Or run pdflatex, with \usepackage[T2A]{fontenc}."] * (scripts == ["CYRILLIC"]),
+        *([r"Or run pdflatex, with \usepackage[T2A]{fontenc}."] if scripts == ["CYRILLIC"] else []),
     ]
     # XeTeX and LuaTeX would otherwise leave out, in silence, the letters that a font lacks.
     check = rf"\typeout{{\detokenize{{{' '.join(needs)}}}}}\tracinglostchars=3"

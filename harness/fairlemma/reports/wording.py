@@ -97,7 +97,7 @@ def extent(found: Counterexample) -> list[str]:
     """What is known of the other instances: which of them fail, and whether smaller ones do."""
     size, least, sentences = Size.of(found.instance), found.smallest_from, []
     if found.cause is not None:
-        where = f" in which {', and '.join(found.cause)}" * bool(found.cause)
+        where = f" in which {', and '.join(found.cause)}" if found.cause else ""
         sentences.append(f"Cause: it fails on every {size.short} instance{where}.")
     if least:
         span = f"up to {size.short}" if sum(least) <= 2 else f"from {least.short} to {size.short}"
@@ -155,8 +155,12 @@ def summary(report: Report) -> str:
         for name, count in counts.items()
     )
     # A ratio is no verdict, so the reader must see which claims these are.
-    named = f" ({', '.join(claim.id for claim in report.claims)})" * (report.command == "worst")
-    sentences = [f"{counted(len(report.claims), 'claim')}{named}: {parts}."] * bool(report.claims)
+    named = (
+        f" ({', '.join(claim.id for claim in report.claims)})" if report.command == "worst" else ""
+    )
+    sentences = (
+        [f"{counted(len(report.claims), 'claim')}{named}: {parts}."] if report.claims else []
+    )
     if report.checked_nothing and not report.failures:
         sentences.append("Nothing that was asked for could be checked.")
     elif report.command == "check" and all(claim.id in ALWAYS + IMPLIED for claim in report.claims):
@@ -235,12 +239,12 @@ def step_lines(found: Counterexample) -> list[tuple[str, str]]:
                         bundles(value) if is_division else variable(value, names.get(key), instance)
                     )
                     parts.append(f"{key} = {text}")
-            lines += [(label, "; ".join(parts))] * bool(parts)
+            lines += [(label, "; ".join(parts))] if parts else []
     if isinstance(run := found.run, PaperRun):
         given = (f"{k} = {v}" for k, v in run.parameters.items() if v or run.paper)
         chosen = dict.fromkeys(_choice(*one) for one in run.choices.items())
         for label, text in ("Parameters", "; ".join(given)), ("Choices", "; ".join(chosen)):
-            lines += [(label, text)] * bool(text)
+            lines += [(label, text)] if text else []
     return lines
 
 

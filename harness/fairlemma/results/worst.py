@@ -120,7 +120,7 @@ def _minor(rows: Sequence[Sequence[Any]]) -> Any:
 
 def _linear(slope: int, constant: int) -> str:
     lead = {1: "n", -1: "-n"}.get(slope, f"{slope}n")
-    tail = f" {'+-'[constant < 0]} {abs(constant)}" * bool(constant)
+    tail = f" {'+-'[constant < 0]} {abs(constant)}" if constant else ""
     return lead + tail if slope else str(constant)
 
 

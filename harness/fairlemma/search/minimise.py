@@ -119,9 +119,9 @@ class Minimiser:
         n, m = self._instance.n_agents, self._instance.n_goods
         agents = range(n - start - length, n - start)
         if axis == "goods":
-            return [self._without(goods=range(m - start - length, m - start))] * (start < m)
+            return [self._without(goods=range(m - start - length, m - start))] if start < m else []
         goods = range(agents.start * m // n, agents.stop * m // n) if axis == "both" else ()
-        return [self._without(agents, goods)] * (start < n)
+        return [self._without(agents, goods)] if start < n else []
 
     def _drop_together(self) -> bool:
         n, m = self._instance.n_agents, self._instance.n_goods

@@ -78,7 +78,7 @@ def allocations(instance: Instance) -> st.SearchStrategy[list[list[int]]]:
                 bundles[owner].append(good)
         return bundles
 
-    takers = st.sampled_from([*agents, *[None] * instance.setting.is_constrained])
+    takers = st.sampled_from([*agents, *([None] if instance.setting.is_constrained else [])])
     return st.lists(takers, min_size=len(goods), max_size=len(goods)).map(given)
 
 
@@ -89,7 +89,7 @@ def _domain(
     none_left(given, function)
     if not (items or with_ or names):
         return None
-    names = [*several(names), *["scaled"] * bool(scaled)]
+    names = [*several(names), *(["scaled"] if scaled else [])]
     problem = Problem(valuations, items, with_, names, numbers="fraction", goods=goods)
     return Domain.of(problem, bounded=False)
 

@@ -125,7 +125,7 @@ class Share(Defined):
                 groups = (some for k in range(1, self.count) for some in combinations(others, k))
                 facts = [self._reach(chain(left, *some), len(some)) for some in groups]
             else:
-                facts = [self._reach(grown)] * (self.sign < 0)
+                facts = [self._reach(grown)] if self.sign < 0 else []
             yield facts, Split((*others[:place], grown, *others[place:]), left)
 
 

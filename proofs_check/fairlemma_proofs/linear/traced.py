@@ -98,7 +98,7 @@ class Traced(Linear):
             recorder.pins += 1
             if not recorder.first_pin:
                 place = place_of(traceback.extract_stack(limit=40))
-                recorder.first_pin = f"it {what}" + f", in {place}" * bool(place)
+                recorder.first_pin = f"it {what}" + (f", in {place}" if place else "")
         return value
 
     # Equal values are rare, and the test for them that follows a hash is written down anyway.

@@ -160,7 +160,7 @@ class Claim:
             return undecided("The work limit was reached.")
         except Exception as error:
             message, place = raised(error)
-            where = f", in {place}" * bool(place)
+            where = f", in {place}" if place else ""
             raise Mistake(f"the claim {self.id} raises {message}{where}") from error
         if verdict.holds is False and verdict.witness is None:
             return fails("{id} is false here.", id=self.id)

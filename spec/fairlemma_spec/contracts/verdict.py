@@ -174,7 +174,7 @@ def as_verdict(answer: object) -> Verdict:
     if answer is None:
         return TRIVIAL
     if not isinstance(answer, int) and type(answer).__name__ not in ("bool", "bool_"):
-        hint = "; put every(…) round it" * isinstance(answer, Iterable)
+        hint = "; put every(…) round it" if isinstance(answer, Iterable) else ""
         raise TypeError(f"it must return a bool, None or a Verdict, not {brief(answer)}{hint}")
     if answer not in (True, False):
         raise TypeError(f"it must return a bool, None or a Verdict, not the number {answer}")

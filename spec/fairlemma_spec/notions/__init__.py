@@ -96,7 +96,7 @@ def without_alpha(name: str) -> str | None:
     """The name of a notion at α = 1; None if it has no α."""
     family, parts, _ = (PARTITION.id, None, None) if name == PARTITION.id else _parsed(name)
     has_alpha = family in NOTIONS and NOTIONS[family].has_alpha
-    return family + f":{parts}" * bool(parts) if has_alpha else None
+    return family + (f":{parts}" if parts else "") if has_alpha else None
 
 
 _RANGES = {
@@ -132,12 +132,15 @@ def _worded(found: Notion, alpha: Number, parts: int | None, setting: Setting) -
     return Template(text + found.with_constraints * setting.is_constrained).substitute(
         a="" if alpha == 1 else f"{show(alpha)}·",
         a_of_each="" if alpha == 1 else f" once each is divided by {show(alpha)}",
-        i="/w_i" * weighted,
-        j="/w_j" * weighted,
+        i=("/w_i" if weighted else ""),
+        j=("/w_j" if weighted else ""),
         share="·w_i/W" if weighted else "/n",
-        mms=" MMS_i is w_i times the most, over partitions X, of the least v_i(X_k)/w_k."
-        * weighted,
-        weighted="w-weighted " * weighted,
+        mms=(
+            " MMS_i is w_i times the most, over partitions X, of the least v_i(X_k)/w_k."
+            if weighted
+            else ""
+        ),
+        weighted=("w-weighted " if weighted else ""),
         parts=parts,
     )
 

@@ -151,8 +151,8 @@ def _up_to(
     text = _sentence(
         bool(weights),
         alpha,
-        f"{without} {{chore}}" * bool(chores),
-        f"{without} {{good}}" * bool(goods),
+        (f"{without} {{chore}}" if chores else ""),
+        (f"{without} {{good}}" if goods else ""),
         by_owner,
     )
     return Verdict(holds, True, used, Witness(text, facts, "≥"))
@@ -164,8 +164,8 @@ def _sentence(
     other = "{other} has {theirs}" if by_owner else "values {other}'s bundle at {theirs}"
     return (
         f"{{agent}} has {{own}}{mine}, and {other}{theirs}."
-        + " For each unit of entitlement, that is {left} against {full}." * is_weighted
-        + " {alpha} of the latter is {right}." * (alpha != 1)
+        + (" For each unit of entitlement, that is {left} against {full}." if is_weighted else "")
+        + (" {alpha} of the latter is {right}." if alpha != 1 else "")
     )
 
 

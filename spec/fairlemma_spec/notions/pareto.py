@@ -90,7 +90,7 @@ def _improved(allocation: Allocation, moves: Mapping[tuple[int, int], Number]) -
 
     def listed(sign: int, word: str) -> str:
         return ", ".join(
-            f"{show(sign * part)} of " * (sign * part != 1)
+            (f"{show(sign * part)} of " if sign * part != 1 else "")
             + f"{instance.goods[good]} {word} {instance.agents[agent]}"
             for (good, agent), part in sorted(moves.items())
             if sign * part > 0
@@ -101,7 +101,7 @@ def _improved(allocation: Allocation, moves: Mapping[tuple[int, int], Number]) -
     agent = next(a for a in allocation.agents if values[a] > allocation.values[a])
     return fails(
         "Giving {moves} raises {agent} from {old} to {new}, and harms nobody.",
-        moves=listed(1, "to") + f", and taking {taken}," * bool(taken),
+        moves=listed(1, "to") + (f", and taking {taken}," if taken else ""),
         agent=agent,
         goods={good for good, _ in moves},
         old=allocation.values[agent],

@@ -100,8 +100,8 @@ class Ratio:
             while radicand % (k * k) == 0:
                 factor, radicand = factor * k, radicand // (k * k)
         top, bottom = factor.as_integer_ratio()
-        text = root.format(factor=f"{top}{times}" * (top > 1), radicand=radicand)
-        return text + f"/{bottom}" * (bottom > 1)
+        text = root.format(factor=(f"{top}{times}" if top > 1 else ""), radicand=radicand)
+        return text + (f"/{bottom}" if bottom > 1 else "")
 
 
 def _root(number: int, index: int) -> int:

@@ -32,9 +32,9 @@ def utilitarian(allocation: Allocation, alpha: Number = 1) -> Verdict:
 def egalitarian(allocation: Allocation, alpha: Number = 1) -> Verdict:
     instance = allocation.instance
     least = optima.least(instance, allocation.values)
-    each = " for each unit of entitlement" * bool(instance.entitlements)
+    each = " for each unit of entitlement" if instance.entitlements else ""
     text = f"The least value{each} is {{left}}, and some allocation has {{best}}."
-    text += " {alpha} of that is {right}." * (alpha != 1)
+    text += " {alpha} of that is {right}." if alpha != 1 else ""
     return (
         optima.best_minimum(instance)
         .decide(lambda best: at_least(least, alpha * best, text, alpha=alpha, best=best))

@@ -39,7 +39,11 @@ PROBLEMS = {
     "bivalued": {"domain": "bivalued"},
     "identical": {"domain": "identical"},
 }
-QUICK = [("takes turns", "goods"), ("serves the poorest", "bivalued"), ("drops a worthless good", "chores")]
+QUICK = [
+    ("takes turns", "goods"),
+    ("serves the poorest", "bivalued"),
+    ("drops a worthless good", "chores"),
+]
 
 
 def broken_claim(allocator, problem):
@@ -52,7 +56,11 @@ def broken_claim(allocator, problem):
 
 
 def failures(report):
-    return {one.id.rpartition(".")[2]: one for one in report.claims if one.status.is_failure}
+    return {
+        one.id.rpartition(".")[2].removesuffix(":1"): one
+        for one in report.claims
+        if one.status.is_failure
+    }
 
 
 @pytest.mark.parametrize(

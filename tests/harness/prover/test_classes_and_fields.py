@@ -4,7 +4,7 @@ import pytest
 
 from fairlemma import prove
 
-
+CODE = '''
 def takes_turns(instance):
     bundles, left = [[] for _ in range(instance.n_agents)], list(range(instance.n_goods))
     for turn in range(instance.n_goods):
@@ -17,15 +17,22 @@ def takes_turns(instance):
 def has_half(instance, bundles):
     """The first agent has half of what all the goods are worth to her."""
     return 2 * instance.value(0, bundles[0]) >= instance.value(0, range(instance.n_goods))
+'''
+TURNS, HALF = "turns.py:takes_turns", "turns.py:has_half"
+
+
+@pytest.fixture(autouse=True)
+def code(folder):
+    (folder / "turns.py").write_text(CODE)
 
 
 @pytest.mark.parametrize(
     ("valuations", "status"),
     [("subadditive", "proved"), ("submodular", "proved"), ("supermodular", "violated")],
 )
-def test_each_class_has_its_own_facts(folder, valuations, status):
+def test_each_class_has_its_own_facts(valuations, status):
     how = {"adapter": "instance", "valuations": valuations, "agents": 2, "goods": 2, "workers": 1}
-    (result,) = (c for c in prove(takes_turns, has_half, **how).claims if "has_half" in c.id)
+    (result,) = (c for c in prove(TURNS, HALF, **how).claims if "has_half" in c.id)
     assert result.status == status
 
 
@@ -37,8 +44,8 @@ def test_each_class_has_its_own_facts(folder, valuations, status):
         ("agent-capacities", "feasible", "violated"),
     ],
 )
-def test_a_field_takes_small_whole_values(folder, field, claim, status):
+def test_a_field_takes_small_whole_values(field, claim, status):
     how = {"adapter": "instance", "with_": field, "agents": 2, "goods": 2, "workers": 1}
-    report = prove(takes_turns, claim, **how)
+    report = prove(TURNS, claim, **how)
     assert report[claim].status == status
     assert field.replace("agent-", "") in report.details["scope"]

@@ -125,7 +125,9 @@ def _column_of_names(rows: Rows, kept: Sequence[int], options: ReadOptions) -> i
     # Whoever picks only goods still wants the agents' names.
     labelled = [k for k, cell in enumerate(rows[0]) if AGENT_LABEL.fullmatch(cell.text)]
     picked = {*kept}
-    for k in sorted(labelled, key=lambda k: not is_text(rows[-1][k])) + [0] * is_text(rows[-1][0]):
+    for k in sorted(labelled, key=lambda k: not is_text(rows[-1][k])) + (
+        [0] if is_text(rows[-1][0]) else []
+    ):
         if k not in picked and len({row[k].text for row in rows[1:]} - {""}) == len(rows) - 1:
             return k
     return None

@@ -122,7 +122,7 @@ def _chosen(sheets: dict[str, Any], is_calculated: bool, wanted: str | None, not
         if len(sheets) == 1:
             return sheet
         if sheet.has_numbers:
-            which = "the hidden " * hidden[title] + brief(title)
+            which = ("the hidden " if hidden[title] else "") + brief(title)
             note(f"of {len(sheets)} sheets, {which} was read; --sheet picks another")
             return sheet
     raise InputError("there are no values in it")

@@ -55,7 +55,7 @@ class Family:
             )
         except Exception as error:
             message, place = raised(error)
-            where = f", in {place}" * bool(place)
+            where = f", in {place}" if place else ""
             raise InputError(f"the family {self.name} fails at {n}×{m}: {message}{where}") from None
         if Size.of(found) != (n, m) or not is_in_class(found, self.valuations):
             raise InputError(

@@ -14,14 +14,14 @@ from fairlemma.results import FORMAT
 
 def lines(parts: Sequence[Section], algorithms: Sequence[str]) -> Iterator[Text]:
     for position, section in enumerate(parts):
-        yield from [BLANK] * bool(position)
+        yield from ([BLANK] if position else [])
         yield from paragraph(section.title, style="bold")
         yield from paragraph(section.notation, style="dim") * bool(section.notation)
         yield BLANK
         for claim in section.claims:
             premises = " and ".join(premise.name for premise in claim.premises)
             yield Text.assemble(
-                "  ", (claim.id, "cyan"), (f"  ({premises})" * bool(premises), "dim")
+                "  ", (claim.id, "cyan"), ((f"  ({premises})" if premises else ""), "dim")
             )
             yield from paragraph(f"{claim.statement} {claim.erratum}", "      ")
     if algorithms:

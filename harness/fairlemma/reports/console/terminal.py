@@ -144,7 +144,7 @@ def _refutations(refuted: Sequence[ClaimResult]) -> Iterator[Text]:
     for claim in refuted:
         size = Size.of(claim.counterexamples[0].instance).short
         by_moral.setdefault(claim.erratum.split(". ")[-1], []).append(f"{claim.id} ({size})")
-    yield from [BLANK] * bool(refuted)
+    yield from ([BLANK] if refuted else [])
     for moral, names in by_moral.items():
         yield from paragraph(f"Refuted, as expected: {', '.join(names)}. {moral}", "", "  ", "cyan")
 
@@ -302,7 +302,7 @@ def _matrix(side: instances.Side) -> tuple[list[Text], list[str]]:
         if count <= 1 or max(line.cell_len for line in lines) <= WIDTH:
             break
     notes = _remarks(instance, agents, goods)
-    title = [Text(wording.visible(f"  {side.title}:"))] * bool(side.title)
+    title = [Text(wording.visible(f"  {side.title}:"))] if side.title else []
     return title + (lines if goods else [Text("  (no goods)")]), notes
 
 
@@ -311,7 +311,7 @@ def _values(side: instances.Side, agents: list[int], goods: list[int]) -> Iterat
 
     def cell(agent: int, good: int) -> Text:
         value = show_decimal(instance.valuations[agent].singles[good])
-        star = "*" * ((agent, good) in side.marked)
+        star = "*" if (agent, good) in side.marked else ""
         if bundles and good in bundles[agent]:
             return Text(f"{star}[{value}]", "bold")
         return Text(f"{star}{value} ")

@@ -23,7 +23,7 @@ def data(run: Mapping[str, Any], instance: Instance, broken: str | None = None) 
             owners = state.get("reference")
             is_division = isinstance(owners, list) and all(map(_indices, owners))
             layout = {"line": state["line"], "reference": owners if is_division else None}
-            layouts += [layout] * (layout != layouts[-1])
+            layouts += [layout] if layout != layouts[-1] else []
         held = zip(instance.agents, instance.valuations, state.get("bundles", ()))
         values = ", ".join(f"{name}: {wording.rough(v.value(bundle))}" for name, v, bundle in held)
         listed = {

@@ -98,7 +98,7 @@ def _greedy(items: Sequence[int], rates: Sequence[int]) -> tuple[int, _Trail]:
 
 def _bound(items: Sequence[int], rates: Sequence[int], weight: int, common: int) -> int:
     n, goods = len(rates), [item for item in items if item > 0]
-    bounds = [sum(items) * common // weight, *[0] * (len(goods) < n)]
+    bounds = [sum(items) * common // weight, *([0] if len(goods) < n else [])]
     if items and not goods:
         # Some part holds the worst chore, and some part two of the n+1 worst.
         bounds.append(min(items[0], sum(items[n - 1 : n + 1]) * (len(items) > n)) * rates[0])
