@@ -28,7 +28,7 @@ from fairlemma_spec.oracles.limits import limited_to
 
 ZOO = Path(__file__).parents[1] / "tests" / "zoo.py"
 sys.path.insert(0, str(ZOO.parent))
-import wider_zoo  # noqa: E402
+import problem_zoo  # noqa: E402
 import zoo  # noqa: E402
 
 
@@ -129,7 +129,7 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--budget", type=float, default=10)
     options = parser.parse_args()
-    wider = [name for name in zoo.FAULTY if hasattr(wider_zoo, name)]
+    wider = [name for name in zoo.FAULTY if hasattr(problem_zoo, name)]
     faults = {name: entry for name, entry in zoo.FAULTY.items() if name not in wider}
     seeds, totals = range(options.seeds), [0, 0]
     print(

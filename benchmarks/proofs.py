@@ -14,7 +14,7 @@ from commits import ROOT, checkout, timed
 import fairlemma
 
 sys.path.insert(0, str(ROOT / "tests"))
-import wider_zoo  # noqa: F401
+import problem_zoo  # noqa: F401
 import zoo
 
 PAPER = "prove lemma-2 lemma-3 lemma-5 lemma-6 lemma-9 --agents 3 --goods 4 --json"

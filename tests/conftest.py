@@ -25,40 +25,6 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 
 
-LONG = (
-    "fault_is_found[goods_in_a_byte]",
-    "fault_is_found[goods_in_a_machine_word]",
-    "fault_is_found[agents_in_a_machine_word]",
-    "fault_is_found[wraps_at_64_bits]",
-    "fault_is_found[envies_beyond_a_tolerance]",
-    "fault_is_found[resolves_cycles_up_to_",
-    "fault_is_found[longest_job_first_overclaimed]",
-    "fault_is_found[round_robin_taken_for_truthful]",
-    "sound_allocator_passes[swaps_along_paths]",
-    "minimal_instance[ignores_interrupts",
-    "within_limits[__import__",
-    "number_of_workers[verify]",
-    "lost_leaves_a_report",
-    "killed_campaign_resumes",
-    "runs_on_workers_and_from_a_checkpoint",
-    "charity_paper_holds",
-    "refuted_at_the_size_of_their_witnesses",
-    "reaches_every_branch",
-    "green_report_fits_a_screen",
-    "five_agents_and_twenty_goods",
-    "nears_eight_sevenths",
-    "default_sizes_reach_a_rotation",
-)
-"""Parts of the names of the longest searches, which run each night, with `pytest -m long`."""
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if any(part in item.name for part in LONG):
-            item.add_marker("long")
-
-
 def pytest_configure(config):
     """Hundreds of child processes import the source, and may not be allowed to cache it."""
     if not hasattr(config, "workerinput"):
@@ -95,7 +61,7 @@ def folder(tmp_path, monkeypatch):
         *(ROOT / "examples/papers").glob("*.py"),
         *(
             ROOT / "tests" / name
-            for name in ("zoo.py", "wider_zoo.py", "unruly.py", "slow.py", "slippery.py")
+            for name in ("zoo.py", "problem_zoo.py", "unruly.py", "slow.py", "slippery.py")
         ),
     ]:
         shutil.copy(source, tmp_path)

@@ -179,7 +179,7 @@ def show_decimal(number: Number) -> str:
     if number.denominator == 1 or places is None:
         return show(number)
     digits = show(max(number, -number) * 10**places).rjust(places + 1, "0")
-    return f"{'-' * (number < 0)}{digits[:-places]}.{digits[-places:]}"
+    return f"{'-' if number < 0 else ''}{digits[:-places]}.{digits[-places:]}"
 
 
 def to_json(number: Number) -> int | str:

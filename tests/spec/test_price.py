@@ -87,6 +87,7 @@ def by_highs(rows):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_five_agents_and_twenty_goods_take_a_small_share_of_the_work_limit(seed):
     rows = unequal(seed, 5, 20, 100)
     with limited_to(DEFAULT_WORK // 10):

@@ -176,11 +176,13 @@ class Pace:
         # One more good can multiply the time by the number of agents. But with nothing smaller to
         # go by, one step is worth the risk.
         is_first = not overhead and len(self._growth) == 1
-        more_goods = [Size(n, m + 1)] * (
-            m < wanted.goods and (is_first or growing * max(n, 3) < allowance)
+        more_goods = (
+            [Size(n, m + 1)]
+            if m < wanted.goods and (is_first or growing * max(n, 3) < allowance)
+            else []
         )
-        more_agents = [Size(n + 1, m)] * (
-            n < wanted.agents and (is_first or growing * 6 < allowance)
+        more_agents = (
+            [Size(n + 1, m)] if n < wanted.agents and (is_first or growing * 6 < allowance) else []
         )
         return [Size(n, m)] if not known.covers(Size(n, m)) else more_goods + more_agents
 

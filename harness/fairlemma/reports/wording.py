@@ -74,7 +74,7 @@ def headline(found: Counterexample) -> str:
         Status.CRASHED: f"{who} crashes",
         Status.TIMEOUT: f"{who} does not return in time",
         Status.HOLDS: f"{found.claim} holds for {who}",
-        Status.UNDECIDED: f"{found.claim} is undecided{f' for {who}' * bool(found.run)}",
+        Status.UNDECIDED: f"{found.claim} is undecided{f' for {who}' if found.run else ''}",
     }.get(found.status, f"{found.claim} is violated by {who}")
     if found.shrink is None:
         return sentence

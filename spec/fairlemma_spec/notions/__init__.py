@@ -46,7 +46,7 @@ def _parsed(name: str) -> tuple[str, int | None, str | None]:
         parts = int(rest.pop(0))
     if len(rest) > NOTIONS[family].has_alpha:
         raise InputError(
-            f"in the claim {brief(name)}, {family} takes no {'second ' * (len(rest) > 1)}α"
+            f"in the claim {brief(name)}, {family} takes no {'second ' if len(rest) > 1 else ''}α"
         )
     return family, parts, rest[0] if rest else None
 

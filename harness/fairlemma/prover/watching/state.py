@@ -114,7 +114,18 @@ def _kept(name: str) -> str:
 
 def _digest(value: Any) -> object:
     """For an object whose insides are in C, such as a counter, an array or a generator."""
+    if type(value).__module__.startswith("numpy.random"):
+        # Pickling these would take a third of a proof's time.
+        state = value.get_state(legacy=False) if hasattr(value, "get_state") else None
+        if isinstance(state := state or getattr(value, "state", None), dict):
+            return _flat(state)
     try:
         return pickle.dumps(value)
     except Exception:
         return repr(value), getattr(getattr(value, "gi_frame", None), "f_lasti", None)
+
+
+def _flat(state: Any) -> object:
+    if isinstance(state, dict):
+        return [*map(_flat, state.values())]
+    return state.tobytes() if hasattr(state, "tobytes") else state

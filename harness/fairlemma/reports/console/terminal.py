@@ -181,7 +181,7 @@ def _evidence(results: Sequence[ClaimResult]) -> Iterator[Text]:
     yield from reasons(results)
     if limited := [claim for claim in results if claim.undecided and claim.status is Status.HOLDS]:
         most = max(limited, key=lambda claim: claim.undecided)
-        count = f"{'up to ' * (len(limited) > 1)}{counted(most.undecided, 'example')}"
+        count = f"{'up to ' if len(limited) > 1 else ''}{counted(most.undecided, 'example')}"
         yield from paragraph(
             f"Not counted, as a limit was reached: {count} for a claim.", style="dim"
         )
@@ -226,7 +226,9 @@ def counterexample(found: Counterexample, title: str = "") -> Iterator[Text]:
     yield from _in_full(found) if title else _matrices(found)
     yield BLANK
     yield from paragraph(found.explanation)
-    if not title and (requirement := wording.requirement(found)):
+    if (not title or found.status is not Status.HOLDS) and (
+        requirement := wording.requirement(found)
+    ):
         yield from paragraph(requirement, rest="  ")
     for label, text in wording.step_lines(found):
         yield from paragraph(text, f"  {label + ':':11}" if label.islower() else f"{label}: ")

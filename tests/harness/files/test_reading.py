@@ -323,7 +323,7 @@ def test_any_bytes_give_an_allocation_or_a_clean_error(data):
 @settings(max_examples=300)
 @given(st.data())
 def test_any_damage_to_a_stored_file_is_read_or_refused_cleanly(data):
-    document = json.loads((Path(__file__).parents[1] / "data/format-1-paper.json").read_text())
+    document = json.loads((Path(__file__).parents[2] / "data/format-1-paper.json").read_text())
     node = document
     while isinstance(node, list | dict) and node:
         parent, key = (

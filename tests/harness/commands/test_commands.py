@@ -149,6 +149,7 @@ def test_price(run):
     assert run("price in.json --fairness efx").code == 2
 
 
+@pytest.mark.long
 def test_the_hunt_nears_eight_sevenths_and_never_passes_it(run):
     document = run("price --search --agents 2 --seed 0 --examples 5000 --workers 1 --json").json
     assert 1.13 < Fraction(document["price"]) <= Fraction(8, 7)

@@ -217,7 +217,12 @@ def test_a_mistake_is_one_clear_error(run, write, changes, message):
     ("line", "status", "story"),
     [
         ("raise KeyError", "crashed", "turns raises KeyError, in turns (mine.py:"),
-        ("__import__('os')._exit(7)", "crashed", "ends its process with status 7"),
+        pytest.param(
+            "__import__('os')._exit(7)",
+            "crashed",
+            "ends its process with status 7",
+            marks=pytest.mark.long,
+        ),
         ("while True: print('thinking')", "timeout", "does not return within 0.5 s"),
         pytest.param(
             "bytearray(2**31)",
@@ -341,6 +346,7 @@ def test_python_and_pytest_get_the_same(write, folder):
             fairlemma.assert_holds(named, examples=100)
 
 
+@pytest.mark.long
 def test_it_runs_on_workers_and_from_a_checkpoint(run, write):
     write(*ANY_TURN)
     line = "verify --paper mine.py --seed 3 --examples 250 --no-reuse --json"
@@ -362,6 +368,7 @@ def test_an_installed_package_can_register_a_paper(run, write, folder, monkeypat
     assert run("verify --paper taking-turns --examples 100 --workers 1").code == 0
 
 
+@pytest.mark.long
 def test_the_charity_paper_holds_and_no_claim_is_vacuous(run):
     result = run("verify --paper charity.py --seed 1 --examples 2000 --workers 1 --json")
     assert {claim["status"] for claim in result.claims.values()} == {"holds"}
@@ -384,7 +391,7 @@ def test_outside_its_folders_few_files_mention_the_built_in_paper():
         r"(?i)price.of.fairness\b[.\"]|\b(lemma|theorem|algorithm|corollary)[ -]\d"
         r"|(ef1|mms)-(abs|high)|Barman"
     )
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[3]
     files = [
         file.name
         for top in ("spec", "impl", "proofs_check", "harness")

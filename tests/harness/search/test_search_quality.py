@@ -2,7 +2,7 @@
 
 import pytest
 
-import wider_zoo
+import problem_zoo
 import zoo
 from fairlemma import Instance, check
 
@@ -31,14 +31,31 @@ SMALLEST = {
     "highest_bidder": (2, 1),
 }
 
+SLOW = {
+    "goods_in_a_byte",
+    "goods_in_a_machine_word",
+    "agents_in_a_machine_word",
+    "wraps_at_64_bits",
+    "envies_beyond_a_tolerance",
+    "longest_job_first_overclaimed",
+    "round_robin_taken_for_truthful",
+    "swaps_along_paths",
+    "resolves_cycles_up_to_four",
+    "resolves_cycles_up_to_six",
+}
+
+
+def marked(names):
+    return [pytest.param(one, marks=[pytest.mark.long] if one in SLOW else []) for one in names]
+
 
 def test_the_zoo_is_large_enough():
-    wider = vars(wider_zoo).keys()
+    wider = vars(problem_zoo).keys()
     assert min(len(zoo.FAULTY.keys() - wider), len(zoo.FAULTY.keys() & wider)) >= 20
     assert min(len(zoo.SOUND.keys() - wider), len(zoo.SOUND.keys() & wider)) >= 6
 
 
-@pytest.mark.parametrize("name", zoo.FAULTY)
+@pytest.mark.parametrize("name", marked(zoo.FAULTY))
 def test_the_fault_is_found(name, folder):
     claim, fails = zoo.FAULTY[name]
     options = {
@@ -51,14 +68,13 @@ def test_the_fault_is_found(name, folder):
     report = check(zoo.TARGETS[name], claim, **options)
     assert report[fails].status.is_failure
     instance = report[fails].counterexample.instance
-    assert (instance.n_agents, instance.n_goods) == SMALLEST.get(
-        name, (instance.n_agents, instance.n_goods)
-    )
+    if name in SMALLEST:
+        assert (instance.n_agents, instance.n_goods) == SMALLEST[name]
 
 
-@pytest.mark.parametrize("name", zoo.SOUND)
+@pytest.mark.parametrize("name", marked(zoo.SOUND))
 def test_a_sound_allocator_passes(name, folder):
-    options = {"seed": 0, "examples": 600 if hasattr(wider_zoo, name) else 2_000}
+    options = {"seed": 0, "examples": 600 if hasattr(problem_zoo, name) else 2_000}
     report = check(zoo.TARGETS[name], *zoo.SOUND[name], **options, **zoo.OPTIONS[name])
     assert report.ok, str(report)
     assert not (folder / "solver.log").exists()

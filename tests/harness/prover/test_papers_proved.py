@@ -168,6 +168,7 @@ def test_a_calculation_whose_premise_fails_is_undecided(run, faulty):
     assert result.claims["lemma-4.piece"]["status"] != "proved"
 
 
+@pytest.mark.long
 def test_the_default_sizes_reach_a_rotation_and_smaller_ones_say_that_they_do_not(run, faulty):
     small = run("prove extension.ef1 --agents 1 --goods 2 --json")
     assert small.json["unreached"] == ["rotate"]

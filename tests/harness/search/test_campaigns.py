@@ -27,11 +27,12 @@ SEARCHES = {
 }
 
 
-@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("search", [pytest.param("verify", marks=pytest.mark.long), "check"])
 def test_the_result_does_not_depend_on_the_number_of_workers(run, search):
     assert run(SEARCHES[search], "--workers", 1).json == run(SEARCHES[search], "--workers", 3).json
 
 
+@pytest.mark.long
 def test_a_killed_campaign_resumes_to_the_same_result(run):
     words = [*SEARCHES["check"].replace("3000", "6000").split(), "--workers=1"]
     process = subprocess.Popen(
@@ -51,7 +52,7 @@ def test_a_killed_campaign_resumes_to_the_same_result(run):
 
 def test_a_checkpoint_of_format_1_resumes(run):
     Path("saved.json").write_bytes(
-        (Path(__file__).parents[1] / "data/format-1-checkpoint.json").read_bytes()
+        (Path(__file__).parents[2] / "data/format-1-checkpoint.json").read_bytes()
     )
     result = run(
         "verify printed.lemma-9-hard --examples 40 --workers 1 --checkpoint saved.json --json"
@@ -128,6 +129,7 @@ def test_a_dask_cluster_gives_the_same_result(run, cluster):
 
 
 @pytest.mark.parametrize("lost", ["workers", "scheduler"])
+@pytest.mark.long
 def test_a_cluster_that_is_lost_leaves_a_report(cluster, lost):
     words = f"verify lemma-2 --budget 100 --junit out.xml --scheduler {cluster.address} --json"
     process = subprocess.Popen(
@@ -155,7 +157,7 @@ def test_a_cluster_that_is_lost_leaves_a_report(cluster, lost):
     ],
 )
 def test_a_stored_checkpoint_of_check_resumes_with_its_counts(run, name, line):
-    Path("saved.json").write_bytes((Path(__file__).parents[1] / "data" / name).read_bytes())
+    Path("saved.json").write_bytes((Path(__file__).parents[2] / "data" / name).read_bytes())
     result = run(f"{line} --examples 40 --workers 1 --checkpoint saved.json --json")
     assert (result.code, result.json["seed"]) == (1, 11)
     assert result.json["notes"][0] == "Resumed from saved.json, after 20 examples."

@@ -15,7 +15,7 @@ from fairlemma.reports import ci, paste
 from fairlemma.reports.console import terminal
 from fairlemma.reports.latex import latex_table
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 CHECK = (
     "check poorest_first.py:poorest_first --claim ef1 connected --seed 0 --examples 200 --workers 1"
 )

@@ -243,12 +243,12 @@ def test_bad_usage_names_its_cause(run, words, cause):
 
 
 def test_two_runs_stand_side_by_side_and_replay_and_export(run):
-    line = "check wider_zoo.py:highest_bidder --claim scale-invariant --seed 0 --examples 50"
+    line = "check problem_zoo.py:highest_bidder --claim scale-invariant --seed 0 --examples 50"
     result = run(line, "--workers=1", "--html=page.html")
     assert "As given: a1 rescaled: g0 g0 a0 [1] a0 1 a1 *1 a1 *[2]" in result.words
     assert Path("page.html").read_text(encoding="utf-8").count("Stars mark the difference") == 2
     (file,) = Path(".fairlemma").glob("*.json")
-    assert run("replay", file, "--target", "wider_zoo.py:highest_bidder").code == 1
+    assert run("replay", file, "--target", "problem_zoo.py:highest_bidder").code == 1
     assert run("replay", file, "--target", "zoo.py:round_robin").code == 0
     assert run("export --as latex", file).out.count(r"\begin{table}") == 2
     exec(run("export --as pytest", file).out, scope := {})
@@ -269,19 +269,22 @@ def test_two_runs_stand_side_by_side_and_replay_and_export(run):
     ],
 )
 def test_a_failure_on_two_runs_is_real_and_survives_a_checkpoint(folder, claim, target, options):
-    import wider_zoo
+    import problem_zoo
 
     how = {"seed": 0, "examples": 150, "shrink": False, "checkpoint": "saved.json", **options}
-    first, again = (check(f"wider_zoo.py:{target}", claim, **how)[claim] for _ in range(2))
-    found, allocate = first.counterexample, getattr(wider_zoo, target)
+    first, again = (check(f"problem_zoo.py:{target}", claim, **how)[claim] for _ in range(2))
+    found, allocate = first.counterexample, getattr(problem_zoo, target)
     assert found == again.counterexample
     (rows, others), place = (
         (rows_of(one.instance.to_json()) for one in (found, found.other)),
         found.other.place,
     )
-    before, after = wider_zoo.worth(rows, allocate(rows)), wider_zoo.worth(others, allocate(others))
+    before, after = (
+        problem_zoo.worth(rows, allocate(rows)),
+        problem_zoo.worth(others, allocate(others)),
+    )
     if claim == "truthful":
-        assert wider_zoo.worth(rows, allocate(others))[place] > before[place]
+        assert problem_zoo.worth(rows, allocate(others))[place] > before[place]
     elif claim == "resource-monotone":
         assert others == [row[:place] + row[place + 1 :] for row in rows]
         assert any(new > old for old, new in zip(before, after))
@@ -293,7 +296,7 @@ def test_a_failure_on_two_runs_is_real_and_survives_a_checkpoint(folder, claim, 
 def test_a_problem_reaches_the_workers_with_its_own_functions(folder):
     options = {"with_": "entitlements", "assume": lambda it: it.n_agents > 2, "examples": 200}
     one, two = (
-        check("wider_zoo.py:counts_the_pick_to_come", "ef1", seed=0, workers=count, **options)
+        check("problem_zoo.py:counts_the_pick_to_come", "ef1", seed=0, workers=count, **options)
         for count in (1, 2)
     )
     assert one.to_json() == two.to_json()

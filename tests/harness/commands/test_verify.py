@@ -34,6 +34,7 @@ WITNESSES = {
 }
 
 
+@pytest.mark.long
 def test_the_false_statements_are_refuted_at_the_size_of_their_witnesses(run):
     result = run("verify printed supermodular --seed 0 --examples 1500 --workers 1 --json")
     assert result.code == 0
@@ -49,6 +50,7 @@ def test_the_false_statements_are_refuted_at_the_size_of_their_witnesses(run):
         assert again.claims[id]["counterexample"]["explanation"] == found["explanation"]
 
 
+@pytest.mark.long
 def test_the_search_alone_reaches_every_branch_of_the_algorithms(folder):
     """The algorithms run in a child process, which is killed, so it saves after each request."""
     source = Path(fairlemma_impl.__file__).parent
@@ -209,6 +211,7 @@ def test_the_claims_read_nothing_that_the_algorithms_steer_by():
         assert derived.isdisjoint(read), file
 
 
+@pytest.mark.long
 def test_a_green_report_fits_a_screen_and_verbose_has_it_all():
     report = verify(seed=1, examples=1200, valuations="additive", shrink=False)
     holding = [

@@ -1,4 +1,4 @@
-"""The wider model in files, audits, guards and papers."""
+"""Chores, entitlements and constraints in files, audits, guards and papers."""
 
 import json
 import logging
@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 import fairlemma
-import wider_zoo
+import problem_zoo
 from fairlemma import InputError, Instance, Violation, audit, guarantees, read_instance
 from fairlemma.valuations import UnitDemand
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 QUICK = "--seed 0 --examples 200 --workers 1 --json"
 
 COURSES = {
@@ -126,7 +126,7 @@ def test_the_built_in_algorithms_refuse_chores_and_name_what_they_leave_out(run,
 
 
 def test_a_guard_reads_the_fields_from_the_arguments_of_their_names():
-    guarded = guarantees("ef1", with_="entitlements")(wider_zoo.counts_the_pick_to_come)
+    guarded = guarantees("ef1", with_="entitlements")(problem_zoo.counts_the_pick_to_come)
     assert guarded([[1, 1], [1, 1]], [1, 1]) == [[0], [1]]
     with pytest.raises(Violation, match="that is 0 against 1/2") as caught:
         guarded(entitlements=[2, 1], rows=[[1, 1], [1, 1]])
@@ -140,12 +140,12 @@ def test_a_guard_reads_the_fields_from_the_arguments_of_their_names():
     with pytest.raises(Violation, match="Ada holds 101, which she may not"):
         careless({"Ada": {101: 1}}, {"Ada": {101}})
     with pytest.raises(InputError, match="no argument called entitlements"):
-        guarantees(with_="entitlements")(wider_zoo.turns)([[1]])
+        guarantees(with_="entitlements")(problem_zoo.turns)([[1]])
 
 
 def test_a_guard_judges_chores_and_none_and_leaves_other_problems_alone(caplog):
     with pytest.raises(Violation, match="a0 has -1 even without"):
-        guarantees("ef1")(wider_zoo.picks_by_magnitude)([[-1, 0, -1], [0, 0, 0]])
+        guarantees("ef1")(problem_zoo.picks_by_magnitude)([[-1, 0, -1], [0, 0, 0]])
     grab = guarantees("ef1", domain="binary")(lambda rows: [[0, 1], []])
     with caplog.at_level(logging.INFO, "fairlemma"):
         grab([[2, 2], [2, 2]])
@@ -160,7 +160,7 @@ def test_a_guard_judges_chores_and_none_and_leaves_other_problems_alone(caplog):
 
 GUARDED = """
 from fairlemma import guarantees
-from wider_zoo import counts_the_pick_to_come
+from problem_zoo import counts_the_pick_to_come
 
 def nonempty(instance, bundles):
     return all(bundles) or None
@@ -197,18 +197,18 @@ def test_the_search_refutes_any_cycle_for_chores_and_top_trading_holds(run):
     assert not audit(Instance.from_json(found["instance"]), found["allocation"], "ef1").ok
 
 
-def test_a_proof_on_goods_is_not_passed_off_as_one_on_chores(run):
+def test_a_paper_on_chores_is_proved_on_chores(run):
     result = run("prove --paper chores.py --agents 2 --goods 2 --json")
-    assert (result.code, {claim["status"] for claim in result.claims.values()}) == (
-        3,
-        {"not-applicable"},
-    )
-    assert "nothing is shown of these algorithms: top-trading" in result.json["notes"][0]
+    proved = [claim for claim in result.claims.values() if claim["status"] == "proved"]
+    assert proved
+    assert all("of chores" in claim["scope"] for claim in proved)
+    false = [claim for claim in result.claims.values() if claim.get("erratum")]
+    assert [claim["status"] for claim in false] == ["undecided"]
 
 
 PAPER = """
 from fairlemma import algorithm, ensures
-import wider_zoo
+import problem_zoo
 
 def rows(instance):
     return [valuation.singles for valuation in instance.valuations]
@@ -218,7 +218,7 @@ def rows(instance):
 def seats(instance, choose):
     if instance.n_goods == 3:
         raise KeyError("three")
-    return wider_zoo.{}(rows(instance), instance.agent_capacities)
+    return problem_zoo.{}(rows(instance), instance.agent_capacities)
 
 @algorithm("free", if_exists=True, assume=lambda it: it.n_agents > 1, agents=(1, 2), goods=(1, 3))
 @ensures("ef")
@@ -231,8 +231,8 @@ def free(instance, choose):
 @pytest.mark.parametrize(
     ("rules", "words"),
     [
-        (("capped_round_robin", "wider_zoo.envy_free_if_any"), None),
-        (("one_seat_too_many", "wider_zoo.envy_free_if_any"), "her capacity is 1"),
+        (("capped_round_robin", "problem_zoo.envy_free_if_any"), None),
+        (("one_seat_too_many", "problem_zoo.envy_free_if_any"), "her capacity is 1"),
         (("capped_round_robin", "(lambda _: None)"), "meets free.ef"),
     ],
 )
@@ -254,7 +254,7 @@ def test_a_papers_algorithm_describes_its_problem_as_check_does(run, rules, word
 )
 def test_a_stored_sample_opens_and_fails_as_it_says(folder, name, target):
     sample = json.loads((DATA / name).read_text())
-    found = fairlemma.replay(DATA / name, target=f"wider_zoo.py:{target}")[sample["claim"]]
+    found = fairlemma.replay(DATA / name, target=f"problem_zoo.py:{target}")[sample["claim"]]
     assert found.counterexample.explanation == sample["explanation"]
 
 
@@ -292,7 +292,7 @@ def chores_within_capacities(rows, agent_capacities):
 @pytest.mark.parametrize(
     ("allocator", "claims", "options"),
     [
-        (by_the_quotient, [], {"domain": "bivalued"}),
+        (by_the_quotient, [], {"domain": ["bivalued", "positive"]}),
         (by_normalised_floats, ["scale-invariant"], {"numbers": "float", "max_value": 100}),
         (
             chores_within_capacities,
