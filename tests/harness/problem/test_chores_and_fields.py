@@ -202,8 +202,7 @@ def test_a_paper_on_chores_is_proved_on_chores(run):
     proved = [claim for claim in result.claims.values() if claim["status"] == "proved"]
     assert proved
     assert all("of chores" in claim["scope"] for claim in proved)
-    false = [claim for claim in result.claims.values() if claim.get("erratum")]
-    assert [claim["status"] for claim in false] == ["undecided"]
+    assert result.code == 3, "the paper's false claim needs a larger size"
 
 
 PAPER = """

@@ -181,13 +181,15 @@ def test_a_shared_lemma_is_proved_only_if_it_is_for_each_algorithm(proved, probl
 
 def test_a_paper_that_asks_for_a_type_is_answered_truly(proved):
     paper = """
-    @algorithm("asks")
+    @algorithm("asks", numbers="{}")
     @ensures("ef1")
     def asks(instance, choose):
         is_plain = type(instance.value(0, [0])).__name__ in ("int", "Fraction")
         return (unfairly if is_plain else fairly)(instance, choose)
     """
-    assert proved(paper) == {"asks.ef1": "violated"}
+    assert proved(paper.format("int")) == {"asks.ef1": "violated"}
+    # A rational value may be of either type, so the question has no answer.
+    assert proved(paper.format("fraction")) == {"asks.ef1": "undecided"}
 
 
 def test_a_domain_narrows_the_proof_of_a_paper(proved):

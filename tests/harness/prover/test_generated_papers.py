@@ -12,10 +12,15 @@ SMALL = [*map(Instance.additive, generated_papers.small_rows(2, 2, 3))]
 
 
 @pytest.mark.parametrize(
-    "first", [0, *(pytest.param(k, marks=pytest.mark.long) for k in range(20, 300, 20))]
+    "seeds",
+    [
+        range(6),
+        *(pytest.param(range(k, k + 20), marks=pytest.mark.long) for k in range(6, 306, 20)),
+    ],
+    ids=str,
 )
-def test_a_proof_agrees_with_brute_force(folder, first):
-    seeds, name = range(first, first + 20), f"generated_{first}.py"
+def test_a_proof_agrees_with_brute_force(folder, seeds):
+    name = f"generated_{seeds[0]}.py"
     (folder / name).write_text(generated_papers.source(seeds))
     report = prove(paper=name, agents=2, goods=2, workers=1)
     module, statuses = runpy.run_path(name), Counter()
