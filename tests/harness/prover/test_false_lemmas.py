@@ -4,8 +4,6 @@ import textwrap
 
 import pytest
 
-pytestmark = pytest.mark.interpreter
-
 HEAD = """
 from dataclasses import dataclass, field, replace
 from fairlemma import *
@@ -116,6 +114,7 @@ def test_additive_valuations_are_among_the_subadditive_ones(proved):
     assert proved(paper, options) == {"hurries.ef1": "violated"}
 
 
+@pytest.mark.interpreter
 def test_a_cache_on_a_state_does_not_leak_between_paths_or_claims(proved):
     paper = """
     def is_ahead(state):
@@ -179,6 +178,7 @@ def test_a_shared_lemma_is_proved_only_if_it_is_for_each_algorithm(proved, probl
     assert proved(SHARED.format(problem)) == {"gains": status}
 
 
+@pytest.mark.interpreter
 def test_a_paper_that_asks_for_a_type_is_answered_truly(proved):
     paper = """
     @algorithm("asks", numbers="{}")

@@ -20,8 +20,6 @@ from fairlemma_proofs.price_of_fairness.runs import PROOFS
 from fairlemma_spec.numbers import sqrt
 from fairlemma_spec.oracles.maximin import shares
 
-pytestmark = pytest.mark.interpreter
-
 
 def unknowns_for(n, m):
     return Unknowns(Walk(), Size(n, m), Domain(["additive"], numbers="fraction"), "additive")
@@ -32,6 +30,7 @@ def drawn(unknowns):
     return unknowns.instance()
 
 
+@pytest.mark.interpreter
 def test_every_order_of_three_unknowns_is_one_path():
     unknowns = unknowns_for(1, 3)
     rankings = list(unknowns.walk.paths(lambda: drawn(unknowns).valuations[0].ranking))
@@ -125,6 +124,7 @@ def test_the_printed_algorithm_3_is_refuted_by_an_instance_that_replays(run):
     )
 
 
+@pytest.mark.interpreter
 def test_a_faulty_step_gives_a_confirmed_counterexample(run, faulty):
     """The knife goes to the end of the run, and not to the shortest envied prefix."""
     paper = faulty("ef1_high.bisect_left = lambda sizes, *_, **__: len(sizes)")

@@ -16,8 +16,6 @@ from fairlemma.files import store
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import notion
 
-pytestmark = pytest.mark.interpreter
-
 ROBIN = "prove --target poorest_first.py:round_robin --workers 1"
 LARGEST = "largest_first.py:largest_first --domain identical --domain ordered --workers 1"
 
@@ -42,6 +40,7 @@ def rows_of(found):
     return [one["values"] for one in found["instance"]["valuations"]]
 
 
+@pytest.mark.interpreter
 def test_round_robin_is_proved_with_its_scope(run):
     result = run(f"{ROBIN} --claim ef1 prop1 --agents 2 --goods 4")
     assert result.code == 0
@@ -66,6 +65,7 @@ def test_a_proof_that_could_not_have_failed_is_vacuous(run):
 
 
 @pytest.mark.parametrize("name", [name for name, words in slippery.TRICKS.items() if words])
+@pytest.mark.interpreter
 def test_what_slips_past_the_trace_is_undecided(run, name):
     result = run(f"prove --target slippery.py:{name} --claim ef1 --agents 2 --goods 2 --json")
     assert (result.code, set(statuses(result).values())) == (3, {"undecided"})
@@ -88,6 +88,7 @@ def test_numbers_that_round_or_overflow_are_not_proved(run, options):
     assert "no path fails in exact arithmetic" in result.claims["ef1"]["reason"]
 
 
+@pytest.mark.interpreter
 def test_exact_code_is_not_taken_for_floats(prove):
     source = (
         "def f(rows):\n    return turns([[Fraction(v) / 3 for v in r if v > -0.5] for r in rows])"
@@ -120,6 +121,7 @@ def own(instance, bundles):
 """
 
 
+@pytest.mark.interpreter
 def test_ordinary_code_and_a_claim_by_name_are_proved(prove):
     result = prove(ORDINARY, "--claim ef1 mine.py:own --agents 2 --goods 3")
     assert set(statuses(result).values()) == {"proved"}
@@ -136,6 +138,7 @@ def test_ordinary_code_and_a_claim_by_name_are_proved(prove):
         ),
     ],
 )
+@pytest.mark.interpreter
 def test_a_claim_that_slips_past_the_trace_is_not_proved(prove, body, options):
     source = (
         "from decimal import Decimal\nf = turns\n"
@@ -145,6 +148,7 @@ def test_a_claim_that_slips_past_the_trace_is_not_proved(prove, body, options):
     assert result.claims["mine.py:own"]["status"] in ("undecided", "violated")
 
 
+@pytest.mark.interpreter
 def test_state_in_a_module_that_is_imported_late_is_noticed(prove, folder):
     (folder / "tally.py").write_text("calls = 0")
     result = prove("def f(rows):\n    import tally\n    tally.calls += 1\n    return turns(rows)")
@@ -351,6 +355,7 @@ def test_code_that_cannot_be_traced_has_only_the_smallest_found(run):
 
 
 @pytest.mark.parametrize("name", ["types", "aliases", "defaulted_types"])
+@pytest.mark.interpreter
 def test_the_type_of_a_value_is_answered_truly_or_not_at_all(run, name):
     line = f"prove --target slippery.py:{name} --claim ef1 --agents 2 --goods 2 --json"
     assert rows_of(run(line).claims["ef1"]["counterexample"])[0][0] == 10**6 + 1
@@ -386,12 +391,14 @@ def test_a_helper_is_watched_whatever_its_folder_is_called(prove, folder, name, 
         ("import ast; ast.NodeTransformer.visit = lambda _, tree: tree", "does not notice a type"),
     ],
 )
+@pytest.mark.interpreter
 def test_a_safeguard_that_does_not_fire_leaves_the_proof_undecided(prove, sabotage, words):
     result = prove(f"{sabotage}\nf = turns")
     assert (result.code, set(statuses(result).values())) == (3, {"undecided"})
     assert words in result.claims["ef1"]["reason"]
 
 
+@pytest.mark.interpreter
 def test_a_tracer_of_the_users_does_not_blind_the_proof(prove):
     tracer = "import sys\ndef trace(*_): return trace\nsys.settrace(trace)\n"
     result = prove(tracer + ASKS_THE_TYPE + CHEATS.format(late=""))
@@ -407,6 +414,7 @@ def test_a_tracer_of_the_users_does_not_blind_the_proof(prove):
         ("type(rows[0][0]) is int and rows[0][0] > 9", True, "violated"),
     ],
 )
+@pytest.mark.interpreter
 def test_a_function_that_is_in_no_file(folder, monkeypatch, test, is_a_cell, status):
     source = f"def f(rows):\n    return [[0, 1], []] if {test} else turns(rows)\n"
     if is_a_cell:
@@ -439,6 +447,7 @@ def f(rows):
 """
 
 
+@pytest.mark.interpreter
 def test_the_watched_copy_of_a_function_does_what_it_does(prove):
     assert set(statuses(prove(SYNTAX)).values()) == {"proved"}
 
@@ -464,6 +473,7 @@ def paper(instance: Rows, choose: Rows) -> Bundles:
 
 
 @pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are evaluated at once")
+@pytest.mark.interpreter
 def test_annotations_may_name_what_only_a_type_checker_imports(prove, run):
     assert prove(LAZY).code == 0
     assert run("check mine.py:f --examples 50 --seed 1 --workers 1").code == 0
