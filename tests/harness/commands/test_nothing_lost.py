@@ -135,6 +135,7 @@ def test_a_worker_that_dies_while_it_starts(folder, deaths):
     assert ("A worker died" in str(json.loads(out)["notes"])) == (deaths > 1)
 
 
+@pytest.mark.long
 def test_threads_prove_side_by_side():
     script = (
         "import fairlemma\n"

@@ -140,6 +140,7 @@ def test_a_papers_bound_with_a_root_gives_an_exact_expression(run, factor, ratio
     assert result.code == exit_code
 
 
+@pytest.mark.long
 def test_a_seed_gives_one_result_with_any_workers_and_from_a_checkpoint(code):
     options = {"agents": 3, "goods": 5, **QUICK}
     first = fairlemma.worst(f"{code}:turns", "mms", checkpoint="saved.json", **options)

@@ -187,6 +187,7 @@ def test_check_on_a_guarded_function_needs_no_option(run, monkeypatch):
     assert ("ef1" in narrowed.claims, narrowed.claims["returns"]["largest"]["agents"]) == (False, 2)
 
 
+@pytest.mark.long
 def test_the_search_refutes_any_cycle_for_chores_and_top_trading_holds(run):
     result = run("verify --paper chores.py --seed 1 --examples 2000 --workers 1 --no-shrink --json")
     statuses = {id: claim["status"] for id, claim in result.claims.items()}

@@ -335,6 +335,7 @@ def test_called_directly_it_is_a_plain_function_with_conditions(write, folder):
         paper.take(paper.State(instance, (frozenset(),), frozenset([0, 1])), 0, fairlemma.Chooser())
 
 
+@pytest.mark.long
 def test_python_and_pytest_get_the_same(write, folder):
     write()
     fairlemma.assert_holds(paper="mine.py", examples=100)
@@ -377,6 +378,7 @@ def test_the_charity_paper_holds_and_no_claim_is_vacuous(run):
     assert set(imported) - sys.stdlib_module_names == {"fairlemma"}
 
 
+@pytest.mark.long
 def test_stopping_the_charity_at_n_goods_is_too_soon_for_the_maximin_share(folder):
     text = Path("charity.py").read_text("utf-8")
     Path("hasty.py").write_text(text.replace("len(state.sources)", "instance.n_agents"), "utf-8")

@@ -143,6 +143,7 @@ def test_a_faulty_algorithm_4_is_never_proved(run, faulty, enough):
     assert result.claims["lemma-9.half-estimate"]["status"] != "proved"
 
 
+@pytest.mark.long
 def test_a_calculation_is_conditional_on_all_that_it_rests_on(run):
     result = run("prove theorem-1.unscaled example-1 --verbose")
     assert result.code == 0

@@ -281,6 +281,7 @@ def test_a_domain_narrows_the_proof(run, domain, claim):
     assert (result.code, result.claims[claim]["status"]) == (0, "proved")
 
 
+@pytest.mark.long
 def test_no_faulty_allocator_of_the_zoo_is_proved_where_it_fails(folder):
     tried = 0
     for name, (n, m) in FAILS_AT.items():

@@ -122,6 +122,7 @@ def cluster(folder):
         process.wait()
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_result(run, cluster):
     proof = "prove --target poorest_first.py:round_robin --claim ef1 --agents 2 --goods 4 --json"
     for search in SEARCHES["check"], proof:
