@@ -44,13 +44,13 @@ class Job(NamedTuple):
         from fairlemma.prover.causes import cause_of
         from fairlemma.prover.paths import Paths
         from fairlemma.prover.self_test import failed_safeguard
-        from fairlemma.prover.watching.watcher import Watcher
+        from fairlemma.prover.watching.watcher import watcher_of
 
         if why := failed_safeguard():
             return None if self.failure else Coverage(obstacle=why)
         runnable, domain = code.runnable(self.choice), self.choice.algorithm.domain
         assumptions = [domain.assumption.function] if domain.assumption else []
-        with Watcher([*runnable.functions, *assumptions]) as watcher:
+        with watcher_of(*runnable.functions, *assumptions) as watcher:
             if self.failure:
                 return cause_of(*self.failure, runnable, watcher, self)
             unknowns = Unknowns(new_walk(), self.size, domain, self.valuations)

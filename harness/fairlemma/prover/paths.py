@@ -31,7 +31,7 @@ from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
 from fairlemma_spec.errors import Mistake
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import definition_of
+from fairlemma_spec.notions import by_agent, definition_of
 
 
 class Contracted(NamedTuple):
@@ -97,7 +97,7 @@ class Paths(Explorer):
         self._rules = {} if is_small else runnable.up_to_renaming
         # What happened at the steps of a run does not count if the instance is then rejected.
         self._waits_for_the_end = bool(choice.algorithm.rejects)
-        self._known_flows: set[tuple[str, tuple[int, ...]]] = set()
+        self._known_flows: set[tuple[str, tuple[object, ...]]] = set()
         for claim in runnable.promise.claims:
             if (notion := definition_of(claim.id)) and not notion.is_linear:
                 self.coverage.unjudged[claim.id] = "it cannot be decided on unknown values"
@@ -106,9 +106,11 @@ class Paths(Explorer):
         self.unknowns.draw()
         found = self.followed()
         if found and found.allocation:
+            bundles = found.allocation.lists()
             for claim in self.runnable.promise.claims:
                 if self.wants(claim.id):
-                    self.discharge(claim.id, partial(self.verdict, claim, found.allocation.lists()))
+                    parts = by_agent(claim, len(bundles))
+                    self.discharge(claim.id, *(partial(self.verdict, p, bundles) for p in parts))
 
     def followed(self) -> Judgement | None:
         """Follow one path. It gives what the judge says of the plain run, if there was one."""
@@ -173,7 +175,7 @@ class Paths(Explorer):
             Given.of(self.unknowns.at(point)), Repeated(self.walk, self._rules, decisions, point)
         )
         with suppress(Enough, DeadEnd):
-            self._go(run, on_step, closely=True)
+            self._go(run, on_step, closely=not self._watcher.knows(self._symbolic.flow))
         return run
 
     def _compare(self, run: _Run, plain: _Run, point: Point) -> None:
@@ -344,7 +346,7 @@ class Paths(Explorer):
             return verdict
         shown = plain_at(self.unknowns.point(region))
         self._known_flows.add(way)
-        plain, its_flow = TRIVIAL, list[int]()
+        plain, its_flow = TRIVIAL, Flow()
         if shown:
             plain, its_flow = watcher.flow_of(partial(_on, claim, *shown), closely=True)
         if plain.holds is False:

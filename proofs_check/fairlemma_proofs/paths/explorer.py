@@ -131,13 +131,13 @@ class Explorer:
         is_settled = id in self.coverage.unjudged or self._has_enough(id)
         return self.walk.is_new and not (is_settled or self.walk.escaped)
 
-    def discharge(self, id: str, check: Callable[[], Verdict]) -> None:
+    def discharge(self, id: str, *parts: Callable[[], Verdict]) -> None:
         """Check a claim on every way in which its own comparisons can fall, then come back.
 
-        So claims add to the work on a path, and do not multiply the paths.
+        So claims, and the parts of one, add to the work on a path and do not multiply the paths.
         """
         walk, coverage, informative = self.walk, self.coverage, False
-        verdicts = walk.paths(check)
+        verdicts = (verdict for part in parts for verdict in walk.paths(part))
         try:
             for verdict in verdicts:
                 informative = informative or verdict.informative
@@ -150,7 +150,7 @@ class Explorer:
         except Mistake as mistake:
             coverage.unjudged[id], walk.escaped = f"on unknown values, {mistake}", None
         finally:
-            verdicts.close()  # type: ignore[attr-defined]
+            verdicts.close()
         coverage.checks[id] += 1
         coverage.informative[id] += informative
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
+from dataclasses import replace
 from functools import lru_cache, partial
 from string import Template
 
@@ -166,6 +167,15 @@ def notion(name: str) -> Claim:
         informative_when=found.when,
         worded=worded,
     )
+
+
+@lru_cache(maxsize=256)
+def by_agent(claim: Claim, n_agents: int) -> list[Claim]:
+    """Claims that together say what this one does. A proof of each splits on fewer values."""
+    found = definition_of(claim.id)
+    if not (found and found.is_by_agent and claim.worded):
+        return [claim]
+    return [replace(claim, check=partial(claim.check, only=agent)) for agent in range(n_agents)]
 
 
 FEASIBLE = notion("feasible")

@@ -50,6 +50,8 @@ class Notion:
     """Whether its name gives a number of parts, as in ``mms-out-of:4``."""
     is_linear: bool = True
     """Whether its check only adds, scales and compares values, so that a proof can decide it."""
+    is_by_agent: bool = False
+    """Whether its check takes ``only``, an agent, and holds if it does for each of them alone."""
     benchmark: Benchmark | None = None
     partition: Callable[..., list[list[int]]] | None = None
     """For a share: from an allocation and its verdict, the parts that show the share."""
@@ -97,7 +99,7 @@ _SHARE_OF_ALL = Benchmark("minimum", is_share=True)
 def _of_envy(
     check: Callable[..., Verdict], statement: str, with_chores: str, **more: Any
 ) -> Notion:
-    return Notion(check, ENVY, (_EITHER,), statement, with_chores, _VIEW, **more)
+    return Notion(check, ENVY, (_EITHER,), statement, with_chores, _VIEW, is_by_agent=True, **more)
 
 
 def _in_groups(check: Callable[..., Verdict], groups: str, group: Literal["pair", "any"]) -> Notion:
@@ -120,6 +122,7 @@ ON_ONE_RUN = {
         f"{_EF} for all i and j.",
         "",
         _VIEW,
+        is_by_agent=True,
         in_audit="decides",
     ),
     "ef1": _of_envy(

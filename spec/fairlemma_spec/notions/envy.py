@@ -1,7 +1,7 @@
 """Envy and equitability, outright and up to some items, for goods, chores and entitlements.
 
 Each compares v_i(A_i)/w_i with α·v(A_j)/w_j. For envy, v is agent i's view; for equitability, it
-is the owner's own valuation.
+is the owner's own valuation. With ``only``, a check is of that agent's envy alone.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ Pick = Callable[[Allocation, int, int, View, Number], Relief | None]
 """For an agent, the other, the view and the value of the envied bundle: what is taken out."""
 
 
-def ef(allocation: Allocation, alpha: Number = 1) -> Verdict:
+def ef(allocation: Allocation, alpha: Number = 1, only: int | None = None) -> Verdict:
     """Nobody prefers another agent's bundle to her own."""
     values, weights = allocation.values, allocation.instance.entitlements
     text = _sentence(bool(weights), alpha)
@@ -43,27 +43,27 @@ def ef(allocation: Allocation, alpha: Number = 1) -> Verdict:
         pair(agent, other, theirs)
         for other in allocation.agents
         for agent, theirs in enumerate(_worth(allocation, other))
-        if agent != other
+        if agent != other and only in (None, agent)
     )
 
 
-def ef1(allocation: Allocation, alpha: Number = 1) -> Verdict:
+def ef1(allocation: Allocation, alpha: Number = 1, only: int | None = None) -> Verdict:
     """Any envy ends once some one item is taken out."""
-    return _up_to(allocation, _best_one, alpha)
+    return _up_to(allocation, _best_one, alpha, only=only)
 
 
-def ef2(allocation: Allocation, alpha: Number = 1) -> Verdict:
-    return _up_to(allocation, partial(_best, 2), alpha)
+def ef2(allocation: Allocation, alpha: Number = 1, only: int | None = None) -> Verdict:
+    return _up_to(allocation, partial(_best, 2), alpha, only=only)
 
 
-def efx(allocation: Allocation, alpha: Number = 1) -> Verdict:
+def efx(allocation: Allocation, alpha: Number = 1, only: int | None = None) -> Verdict:
     """Any envy ends once any good of the other's or chore of her own is taken out."""
-    return _up_to(allocation, _worst_one, alpha)
+    return _up_to(allocation, _worst_one, alpha, only=only)
 
 
-def efx0(allocation: Allocation, alpha: Number = 1) -> Verdict:
+def efx0(allocation: Allocation, alpha: Number = 1, only: int | None = None) -> Verdict:
     """The same, with the items that are worth 0."""
-    return _up_to(allocation, partial(_worst, True), alpha)
+    return _up_to(allocation, partial(_worst, True), alpha, only=only)
 
 
 def eq1(allocation: Allocation, alpha: Number = 1) -> Verdict:
@@ -72,11 +72,6 @@ def eq1(allocation: Allocation, alpha: Number = 1) -> Verdict:
 
 def eqx(allocation: Allocation, alpha: Number = 1) -> Verdict:
     return _up_to(allocation, _worst_one, alpha, by_owner=True)
-
-
-def efx_for(allocation: Allocation, agent: int, alpha: Number) -> Verdict:
-    """EFX for one agent's envy alone."""
-    return _up_to(allocation, _worst_one, alpha, only=agent)
 
 
 def ef1_since(before: Allocation, after: Allocation) -> Verdict:

@@ -13,6 +13,7 @@ import sys
 import traceback
 from collections.abc import Callable
 from functools import partial
+from types import BuiltinFunctionType, FunctionType, MethodType
 from typing import Any
 
 from fairlemma_proofs.paths.symbols import Symbol, Text
@@ -30,8 +31,8 @@ class Run:
     """The call that is being watched. There is one, since the rewritten code finds it by name."""
 
     def __init__(self) -> None:
-        self.marks: list[int] = []
-        """The statements and branches that were reached, in order."""
+        self.marks: list[int | str] = []
+        """The statements and branches that were reached, and the names of what was called."""
         self.fault: str | None = None
         """The first thing that a proof cannot follow, in words that continue "it"."""
         self.modules = 0
@@ -101,6 +102,7 @@ _CALLED: dict[Callable[..., Any], Callable[..., Any]] = {
     operator.is_not: lambda one, other: not same(one, other),
     **{one: _unless_unknown(one, "looks at attributes") for one in (hasattr, getattr, dir, vars)},
 }
+_NAMED = frozenset([FunctionType, BuiltinFunctionType, MethodType, type])
 _NAMES = frozenset(one.__name__ for one in _CALLED)
 _CALLED_BY_ID = {id(one): guarded for one, guarded in _CALLED.items()}
 _PASSED_BY_ID = {**_CALLED_BY_ID, id(id): _never(id, "takes an id")}
@@ -111,7 +113,9 @@ def called(function: Any) -> Any:
     """What is to be called in place of a function."""
     if len(sys.modules) != RUN.modules:
         RUN.on_import()
-    if type(function) is partial:
+    kind = type(function)
+    RUN.marks.append(getattr(function, "__name__", "") if kind in _NAMED else kind.__name__)
+    if kind is partial:
         held = function.func, *function.args, *function.keywords.values()
         if any(id(one) in _CALLED_BY_ID for one in held):
             return _never(function, "looks at a type or an identity")

@@ -202,10 +202,13 @@ def is_watched(code: CodeType) -> bool:
     return id(code) in _WATCHED
 
 
+def is_generated(code: CodeType) -> bool:
+    """Whether the dataclasses module wrote it."""
+    return code.co_qualname.startswith("__create_fn__")
+
+
 def needs_watching(code: CodeType, namespace: Mapping[str, Any]) -> bool:
     """For code with no source: whether it may test an identity, swallow an error or inspect."""
-    if code.co_qualname.startswith("__create_fn__"):
-        return False  # The dataclasses module wrote it.
     if any(hooks.may_inspect(name, namespace.get(name)) for name in code.co_names):
         return True
     before: object = 0

@@ -8,18 +8,25 @@ import numbers
 import pickle
 import re
 import sys
+import types
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from enum import Enum
 from importlib import import_module
 from operator import is_
-from types import BuiltinFunctionType, CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from fairlemma_proofs.paths.symbols import OURS, package_of
 
-_FIXED = (numbers.Number, str, bytes, range, type(None), Enum, CodeType, re.Pattern, logging.Logger)
-_OPEN = {dict, list, set, tuple, frozenset, CellType, FunctionType, MethodType, BuiltinFunctionType}
+_FIXED = (
+    *(numbers.Number, str, bytes, range, type(None), Enum, re.Pattern, logging.Logger),
+    *(types.CodeType, types.MemberDescriptorType),
+)
+_OPEN = {
+    *(dict, list, set, tuple, frozenset, property, staticmethod, classmethod),
+    *(types.CellType, types.FunctionType, types.MethodType, types.BuiltinFunctionType),
+    *(types.GenericAlias, types.UnionType, types.MappingProxyType),
+}
 """The collector shows all that these hold."""
 
 _WARNED = "__warningregistry__"
@@ -36,7 +43,8 @@ class State:
         self._held: list[object] = []
         self._details: list[tuple[str, list[object]]] = []
         """For each holder, the name by which it is reached, and what it held."""
-        self._closed: list[tuple[str, object, object]] = []
+        self._closed: list[tuple[str, object, Callable[[Any], object], object]] = []
+        """Each object whose insides are in C, with its name, a way to sum it up, and the sum."""
 
     def watch(self, root: object, name: str) -> None:
         stack = [(root, name)]
@@ -49,7 +57,7 @@ class State:
     def _taken(self, value: Any, name: str) -> list[tuple[object, str]]:
         """Remember what an object holds, and give the parts to look into."""
         kind = type(value)
-        if issubclass(kind, ModuleType):
+        if issubclass(kind, types.ModuleType):
             return [(vars(value), name)]
         home = value.__module__ if issubclass(kind, type) else kind.__module__
         module = None if home == "__main__" else sys.modules.get(home)
@@ -64,7 +72,7 @@ class State:
             return []
         # These come into being only when they are first needed.
         getattr(value, "__dict__", None)
-        if kind is FunctionType:
+        if kind is types.FunctionType:
             with suppress(Exception):
                 getattr(value, "__annotations__", None)
         if is_globals:
@@ -76,12 +84,15 @@ class State:
         if is_globals:
             own = [(one, key) for key, one in value.items() if key not in _IMPORTS]
             return own if self._is_theirs(value) else []
-        bases = kind.__mro__[1:-1] if is_own else ()
-        is_open = kind in _OPEN or issubclass(kind, type) or (is_own and {*bases} <= _OPEN)
-        if not is_open:
-            self._closed.append((name, value, _digest(value)))
+        if not _is_open(kind, is_own=is_own):
+            digest = _digest_for(value)
+            self._closed.append((name, value, digest, digest(value)))
+            if digest is _of_chance:
+                return []
         cells = (
-            zip(value.__closure__ or (), value.__code__.co_freevars) if kind is FunctionType else ()
+            zip(value.__closure__ or (), value.__code__.co_freevars)
+            if kind is types.FunctionType
+            else ()
         )
         return [*((part, name) for part in parts), *cells]
 
@@ -92,8 +103,8 @@ class State:
 
     def change(self) -> str | None:
         """What is no longer as it was, in words that continue "it"."""
-        for name, value, digest in self._closed:
-            if _digest(value) != digest:
+        for name, value, digest, before in self._closed:
+            if digest(value) != before:
                 is_chance = "random" in type(value).__module__
                 return f"uses chance, in {name}" if is_chance else _kept(name)
         now = gc.get_referents(*self._holders)
@@ -112,17 +123,37 @@ def _kept(name: str) -> str:
     return f"keeps state between calls, in {name}"
 
 
-def _digest(value: Any) -> object:
+def _is_open(kind: type, *, is_own: bool) -> bool:
+    """A class that keeps anything in C has a ``__new__`` of its own, to make room for it."""
+    if kind in _OPEN or issubclass(kind, type) or kind.__new__ is object.__new__:
+        return True
+    return is_own and {*kind.__mro__[1:-1]} <= _OPEN
+
+
+def _digest_for(value: Any) -> Callable[[Any], object]:
     """For an object whose insides are in C, such as a counter, an array or a generator."""
-    if type(value).__module__.startswith("numpy.random"):
-        # Pickling these would take a third of a proof's time.
-        state = value.get_state(legacy=False) if hasattr(value, "get_state") else None
-        if isinstance(state := state or getattr(value, "state", None), dict):
-            return _flat(state)
+    if type(value).__module__.startswith("numpy.random") and _of_chance(value):
+        return _of_chance
+    return _shown if _pickled(value) is None else _pickled
+
+
+def _of_chance(source: Any) -> object:
+    """The whole state of one of numpy's generators, which is slow to pickle."""
+    if hasattr(source, "get_state"):
+        return _flat(source.get_state(legacy=False))
+    state = getattr(source, "state", None)
+    return _flat(state) if isinstance(state, dict) else None
+
+
+def _pickled(value: object) -> bytes | None:
     try:
         return pickle.dumps(value)
     except Exception:
-        return repr(value), getattr(getattr(value, "gi_frame", None), "f_lasti", None)
+        return None
+
+
+def _shown(value: object) -> object:
+    return repr(value), getattr(getattr(value, "gi_frame", None), "f_lasti", None)
 
 
 def _flat(state: Any) -> object:

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from datetime import date
 from functools import partial
+from itertools import pairwise
 from pathlib import PurePath
 from types import CodeType, FrameType, FunctionType
 from typing import Any, Self, TypeVar
@@ -27,7 +28,7 @@ from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.places import at, is_installed, place_of
 
 T = TypeVar("T")
-Flow = list[int]
+Flow = list[int | str]
 """The marks that a call left in the user's code."""
 
 _OUTSIDE = {
@@ -49,6 +50,9 @@ _HARMLESS = {
 }
 """Packages that use those functions for their own ends, and not for a result."""
 
+_PLUMBING = {*_HARMLESS, "abc", "contextlib", "functools", "icontract", "inspect", "numbers"}
+"""Packages that do no work of their own for the user's code."""
+
 
 class Watcher(AbstractContextManager["Watcher"]):
     """While it is entered, the user's functions run as their watched copies.
@@ -60,10 +64,14 @@ class Watcher(AbstractContextManager["Watcher"]):
         self._functions = [*functions]
         homes = (getattr(inspect.unwrap(one), "__module__", None) or "" for one in self._functions)
         self._packages = {home.partition(".")[0] for home in homes} - OURS
-        self._replaced: dict[FunctionType, CodeType] = {}
+        self._replaced: dict[FunctionType, tuple[CodeType, CodeType]] = {}
         self._met: dict[int, CodeType] = {}
         self._modules: set[str] = set()
         self._written: dict[Claim, bool] = {}
+        self._state: State
+        self._watched_closely: set[tuple[int | str, int | str]] = set()
+        """Each two marks that have followed each other in a call that was watched closely."""
+        self._has_met_a_library = False
 
     def is_theirs(self, namespace: Mapping[str, Any]) -> bool:
         package, file = package_of(namespace), namespace.get("__file__")
@@ -76,16 +84,24 @@ class Watcher(AbstractContextManager["Watcher"]):
     def __enter__(self) -> Self:
         hooks.install()
         RUN.fault, RUN.on_import = None, self._meet_modules
-        self._state = State(self.is_theirs)
-        self._rewrite()
-        self._meet_modules(are_rewritten=True)
-        for function in self._functions:
-            self._state.watch(function, "the function itself")
+        if self._modules:
+            for replaced, (_, copy) in self._replaced.items():
+                replaced.__code__ = copy
+        # Looking through the interpreter is slow, and is needed only if other calls left a trace.
+        if not self._modules or self._modules != sys.modules.keys() or self._state.change():
+            self._state, self._met, self._modules = State(self.is_theirs), {}, set()
+            self._watched_closely.clear()
+            self._rewrite()
+            self._meet_modules(are_rewritten=True)
+            for function in self._functions:
+                self._state.watch(function, "the function itself")
         return self
 
     def __exit__(self, *_: object) -> None:
         RUN.on_import = lambda: None
-        for function, code in self._replaced.items():
+        if RUN.fault:
+            self._modules.clear()
+        for function, (code, _copy) in self._replaced.items():
             function.__code__ = code
 
     def _candidates(self) -> Iterable[object]:
@@ -103,7 +119,7 @@ class Watcher(AbstractContextManager["Watcher"]):
             if (home := id(function.__globals__)) not in theirs:
                 theirs[home] = self.is_theirs(function.__globals__)
             if theirs[home] and (copy := rewriting.watched_copy(function.__code__)):
-                self._replaced.setdefault(function, function.__code__)
+                self._replaced[function] = function.__code__, copy
                 function.__code__ = copy
 
     def _meet_modules(self, *, are_rewritten: bool = False) -> None:
@@ -134,6 +150,15 @@ class Watcher(AbstractContextManager["Watcher"]):
             and str(getattr(function, "__module__", "")).partition(".")[0] not in OURS
         )
 
+    def knows(self, flow: Flow) -> bool:
+        """Whether every statement in a flow was watched closely before, with the same callees.
+
+        That makes a call several times slower. What a library does leaves no marks, so code that
+        uses one is watched closely every time.
+        """
+        known = self._watched_closely
+        return bool(flow) and not self._has_met_a_library and known.issuperset(pairwise(flow))
+
     def flow_of(
         self, call: Callable[[], T], *, closely: bool = False, is_whole: bool = True
     ) -> tuple[T, Flow]:
@@ -143,10 +168,15 @@ class Watcher(AbstractContextManager["Watcher"]):
         """
         start, profile = len(RUN.marks), sys.getprofile()
         try:
-            sys.setprofile(self._called if closely else None)
-            return call(), RUN.marks[start:]
+            if closely:
+                sys.setprofile(self._called)
+            result, flow = call(), RUN.marks[start:]
+            if closely:
+                self._watched_closely.update(pairwise(flow))
+            return result, flow
         finally:
-            sys.setprofile(profile)
+            if closely:
+                sys.setprofile(profile)
             del RUN.marks[start:]
             if len(sys.modules) != RUN.modules:
                 self._meet_modules()
@@ -179,10 +209,17 @@ class Watcher(AbstractContextManager["Watcher"]):
         code, namespace = frame.f_code, frame.f_globals
         self._met[id(code)] = code
         is_import = code.co_name == "<module>" and code.co_filename == namespace.get("__file__")
-        if is_import or not self.is_theirs(namespace):
+        if is_import:
+            return
+        if not self.is_theirs(namespace):
+            package = package_of(namespace)
+            self._has_met_a_library |= not (package in _PLUMBING or code.co_filename == "<string>")
             return
         self._state.watch(namespace, "a global")
-        if not rewriting.is_watched(code) and rewriting.needs_watching(code, namespace):
+        if rewriting.is_watched(code) or rewriting.is_generated(code):
+            return
+        self._has_met_a_library = True
+        if rewriting.needs_watching(code, namespace):
             place = f"{code.co_name} ({PurePath(code.co_filename).name}:{code.co_firstlineno})"
             RUN.fault = RUN.fault or (
                 f"uses `is`, `try`, `with` or a function such as `type` in {place}, whose source "
@@ -193,7 +230,25 @@ class Watcher(AbstractContextManager["Watcher"]):
         """Escape unless a call on unknown values and one on a point of its path did the same."""
         if RUN.fault:
             raise Escape(RUN.fault)
-        if flow != other or not agree:
-            common = next((k for k, (a, b) in enumerate(zip(flow, other)) if a != b), 0)
-            place = rewriting.PLACES[flow[common - 1]] if common else ""
+        if flow == other and agree:
+            return
+        # What is called may go by another name on unknown values.
+        marks, its = ([mark for mark in one if isinstance(mark, int)] for one in (flow, other))
+        if marks != its or not agree:
+            common = next((k for k, (a, b) in enumerate(zip(marks, its)) if a != b), 0)
+            place = rewriting.PLACES[marks[common - 1]] if common else ""
             raise Escape(at("runs in one way on unknown values and in another on numbers", place))
+
+
+def watcher_of(*functions: Callable[..., Any]) -> Watcher:
+    """What one job has found out about some code serves the next."""
+    key = tuple(map(id, functions))
+    if key not in _WATCHERS:
+        if len(_WATCHERS) >= _MOST_WATCHERS:
+            _WATCHERS.clear()
+        _WATCHERS[key] = Watcher(functions)
+    return _WATCHERS[key]
+
+
+_WATCHERS: dict[tuple[int, ...], Watcher] = {}
+_MOST_WATCHERS = 16
