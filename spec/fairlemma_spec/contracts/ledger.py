@@ -80,15 +80,7 @@ class Ledger:
         self.is_on = False
         self.reached.add(step.function.__name__)
         try:
-            for claim in claims:
-                if not claim.expected_false if self.wanted is None else claim in self.wanted:
-                    self._check(claim, step)
-                else:
-                    self.refuse_unknown([claim], step)
-                if self.first_violation:
-                    self._patience -= 1
-                    if self._patience < 0:
-                        return False
+            return uncounted(self._check_all, claims, step)
         except Mistake as mistake:
             # Once a claim has failed, the others need not be able to read the state.
             if self.first_violation:
@@ -97,6 +89,17 @@ class Ledger:
             raise
         finally:
             self.is_on = True
+
+    def _check_all(self, claims: Collection[Claim], step: Step) -> bool:
+        for claim in claims:
+            if not claim.expected_false if self.wanted is None else claim in self.wanted:
+                self._check(claim, step)
+            else:
+                self.refuse_unknown([claim], step)
+            if self.first_violation:
+                self._patience -= 1
+                if self._patience < 0:
+                    return False
         return True
 
     def refuse_unknown(self, claims: Collection[Claim], step: Step) -> None:
@@ -113,7 +116,7 @@ class Ledger:
             entry = self.entries[claim] = Entry(claim.unmet(self.instance))
         if entry.not_applicable or entry.verdict.holds is False:
             return
-        verdict = uncounted(claim.on, step.before, step.after)
+        verdict = claim.on(step.before, step.after)
         entry.checks += 1
         if verdict.holds is None:
             entry.undecided = verdict

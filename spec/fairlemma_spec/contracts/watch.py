@@ -30,6 +30,9 @@ _OURS = (Instance, Allocation, Valuation, Root, Unknown, Chooser)
 _REMEMBERED = 16
 """Old states that are kept alive cost the garbage collector more than they save."""
 
+_LONG_RUN, _THEN_EVERY = 200, 64
+"""After so many states in a row with nothing that could change, only some are looked into."""
+
 
 class Watch:
     def __init__(self) -> None:
@@ -37,12 +40,17 @@ class Watch:
         """Parts that hold nothing mutable. Most states share theirs with the state before."""
         self._earlier: dict[int, object] = {}
         """Those that were set aside last. One that is met again is kept."""
+        self._frozen_in_a_row = 0
 
     def copies(self, state: object) -> Copies:
+        self._frozen_in_a_row += 1
+        if self._frozen_in_a_row > _LONG_RUN and self._frozen_in_a_row % _THEN_EVERY:
+            return {}
         if len(self._frozen) > _REMEMBERED:
             self._earlier, self._frozen = self._frozen, {}
         found: Copies = {}
-        self._is_frozen(state, found)
+        if not self._is_frozen(state, found):
+            self._frozen_in_a_row = 0
         return found
 
     def _is_frozen(self, value: Any, found: Copies) -> bool:

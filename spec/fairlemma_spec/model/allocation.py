@@ -96,7 +96,7 @@ class Allocation:
         bundles, values = list(self.bundles), list(self.values)
         for agent, bundle in changes.items():
             bundles[agent], values[agent] = bundle, bundle.worth[agent]
-        changed = sorted(agent for agent in changes if bundles[agent] != self.bundles[agent])
+        changed = [agent for agent in sorted(changes) if bundles[agent] != self.bundles[agent]]
         return Allocation(self.instance, tuple(bundles), tuple(values), (self.bundles, changed))
 
     def changed_since(self, before: Allocation) -> list[int]:

@@ -7,17 +7,20 @@ is the owner's own valuation. With ``only``, a check is of that agent's envy alo
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from heapq import nlargest
 from itertools import combinations, compress
-from operator import gt
+from operator import gt, itemgetter
 
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, Witness, at_least, every, tightness
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions.views import View, views
-from fairlemma_spec.numbers import Number, divide
+from fairlemma_spec.numbers import Number, Unknown, divide
 
 ENVY = "some agent really envies another"
+
+_LARGE = 16
+"""From this many goods on, it pays to fetch their values all at once."""
 
 Relief = tuple[Number, Number, Sequence[int], Sequence[int]]
 """Her value and the other bundle's, without these chores of hers and these goods of the other's."""
@@ -29,7 +32,7 @@ Pick = Callable[[Allocation, int, int, View, Number], Relief | None]
 def ef(allocation: Allocation, alpha: Number = 1, only: int | None = None) -> Verdict:
     """Nobody prefers another agent's bundle to her own."""
     values, weights = allocation.values, allocation.instance.entitlements
-    text = _sentence(bool(weights), alpha)
+    text = _sentence(bool(weights), alpha != 1)
 
     def pair(agent: int, other: int, theirs: Number) -> Verdict:
         own = values[agent]
@@ -77,8 +80,9 @@ def eqx(allocation: Allocation, alpha: Number = 1) -> Verdict:
 def ef1_since(before: Allocation, after: Allocation) -> Verdict:
     """EF1, given that ``before`` was EF1: only a new bundle or a fallen value can break it."""
     changed = after.changed_since(before)
-    if any(after.values[agent] < before.values[agent] for agent in changed):
-        return ef1(after)
+    for agent in changed:
+        if after.values[agent] < before.values[agent]:
+            return ef1(after)
     return _up_to(after, _best_one, 1, owners=changed)
 
 
@@ -141,11 +145,14 @@ def _up_to(
     used, agent, other, (own, theirs, chores, goods), left, full, right = worst
     facts: dict[str, object] = {"agent": agent, "other": other, "own": own, "theirs": theirs}
     facts |= {"left": left, "right": right, "full": full, "alpha": alpha}
-    facts |= {key: items for key, items in (("chore", chores), ("good", goods)) if items}
+    if chores:
+        facts["chore"] = chores
+    if goods:
+        facts["good"] = goods
     without = " without" if holds else " even without"
     text = _sentence(
         bool(weights),
-        alpha,
+        alpha != 1,
         (f"{without} {{chore}}" if chores else ""),
         (f"{without} {{good}}" if goods else ""),
         by_owner,
@@ -153,14 +160,15 @@ def _up_to(
     return Verdict(holds, True, used, Witness(text, facts, "≥"))
 
 
+@cache
 def _sentence(
-    is_weighted: bool, alpha: Number, mine: str = "", theirs: str = "", by_owner: bool = False
+    is_weighted: bool, has_alpha: bool, mine: str = "", theirs: str = "", by_owner: bool = False
 ) -> str:
     other = "{other} has {theirs}" if by_owner else "values {other}'s bundle at {theirs}"
     return (
         f"{{agent}} has {{own}}{mine}, and {other}{theirs}."
         + (" For each unit of entitlement, that is {left} against {full}." if is_weighted else "")
-        + (" {alpha} of the latter is {right}." if alpha != 1 else "")
+        + (" {alpha} of the latter is {right}." if has_alpha else "")
     )
 
 
@@ -175,7 +183,7 @@ def _best(
         return own, rest, (), out
     singles = view.singles
     if count == 1 and view.is_additive and not instance.has_chores:
-        good = max(bundle, key=singles.__getitem__)
+        good = _dearest(singles, bundle)
         return own, theirs - singles[good], (), (good,)
     goods = nlargest(count, bundle, key=singles.__getitem__)
     chores: list[int] = []
@@ -189,6 +197,14 @@ def _best(
     if not view.is_additive:
         return own, view.value(bundle.difference(goods)), chores, goods
     return own, theirs - sum(map(singles.__getitem__, goods)), chores, goods
+
+
+def _dearest(singles: Sequence[Number], bundle: frozenset[int]) -> int:
+    if len(bundle) < _LARGE or isinstance(singles[0], Unknown):
+        return max(bundle, key=singles.__getitem__)
+    goods = tuple(bundle)
+    values: tuple[Number, ...] = itemgetter(*goods)(singles)
+    return goods[values.index(max(values))]
 
 
 def _worst(

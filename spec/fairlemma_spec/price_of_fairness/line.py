@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from array import array
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, compress, count
 from operator import gt, is_not, sub
@@ -27,6 +29,17 @@ class _Placed(Bundle):
     __slots__ = ("order", "runs")
     order: tuple[int, ...]
     runs: list[range]
+
+
+@dataclass(slots=True)
+class Stretch:
+    """The goods of a run, for a sentence that will seldom be written out."""
+
+    order: tuple[int, ...]
+    run: range
+
+    def __iter__(self) -> Iterator[int]:
+        return map(self.order.__getitem__, self.run)
 
 
 class Line:
@@ -57,13 +70,16 @@ class Line:
             return None
         import numpy as np
 
+        if not all(type(total) is int and total < 2**63 for total in instance.totals):
+            return None
         order = np.array(self.order, np.intp)
         table = np.zeros((instance.n_agents, len(order) + 1), np.int64)
         for sums, valuation in zip(table, instance.valuations):
-            total = sum(valuation.singles)
-            if type(total) is not int or total >= 2**63:
+            try:
+                row = array("q", valuation.singles)  # type: ignore[type-var]
+            except TypeError:
                 return None
-            sums[1:] = np.fromiter(valuation.singles, np.int64)[order].cumsum()
+            sums[1:] = np.frombuffer(row, np.int64)[order].cumsum()
         return table.T.copy()
 
     def goods(self, run: range) -> tuple[int, ...]:
@@ -94,10 +110,18 @@ class Line:
         agent = largest_ratio(worth, held) if envier is None else envier
         return agent, worth[agent]
 
-    def valued(self, goods: frozenset[int]) -> Bundle:
-        """Any set of goods, with every agent's value for it."""
-        bundle = _Placed(goods)
-        bundle.order, bundle.runs = self.order, self.runs(goods)
+    def valued(self, goods: frozenset[int], last: int | None = None) -> Bundle:
+        """Any set of goods, with every agent's value for it.
+
+        It is quicker if they turn out to be the run that ends with the good ``last``.
+        """
+        bundle, stop = _Placed(goods), 0 if last is None else self.position.get(last, -1) + 1
+        guess = range(stop - len(goods), stop)
+        is_run = guess and guess.start >= 0 and len(self.position) == len(self.order)
+        bundle.order = self.order
+        bundle.runs = (
+            [guess] if is_run and goods.issuperset(self.goods(guess)) else self.runs(goods)
+        )
         if len(bundle.runs) == 1 and (len(goods) > _SHORT or self._prefix_table is not None):
             bundle.worth = tuple(self.worth(bundle.runs[0]))
         else:

@@ -46,9 +46,10 @@ _latest = per_instance(_Latest)
 def _valued(instance: Instance, goods: frozenset[int], earlier: Bundle) -> Bundle:
     if goods == earlier:
         return earlier
-    if instance.is_additive and len(goods) == len(earlier) + 1 and earlier < goods:
-        (good,) = goods - earlier
-        return Bundle.of(goods, map(add, earlier.worth, instance.columns[good]))
+    if instance.is_additive and len(goods) == len(earlier) + 1:
+        good, *others = goods - earlier
+        if not others:
+            return Bundle.of(goods, map(add, earlier.worth, instance.columns[good]))
     return instance.bundle(goods)
 
 
@@ -137,7 +138,7 @@ class Knife(State):
         return self.layout.line
 
     def _bundle(self, goods: frozenset[int], earlier: Bundle) -> Bundle:
-        return self.line.valued(goods)
+        return self.line.valued(goods, self.knife)
 
     @cached_property
     def gaps(self) -> list[range]:
