@@ -13,15 +13,15 @@ if TYPE_CHECKING:
     from fairlemma.authoring import algorithm as algorithm
     from fairlemma.authoring import family as family
     from fairlemma.commands.allocate import allocate as allocate
-    from fairlemma.commands.allocate import maximin_share as maximin_share
     from fairlemma.commands.allocate import read_instance as read_instance
     from fairlemma.commands.audit import audit as audit
     from fairlemma.commands.check import assert_holds as assert_holds
     from fairlemma.commands.check import check as check
-    from fairlemma.commands.check import verify as verify
+    from fairlemma.commands.maximin_share import maximin_share as maximin_share
     from fairlemma.commands.price import price as price
     from fairlemma.commands.prove import prove as prove
     from fairlemma.commands.replay import replay as replay
+    from fairlemma.commands.verify import verify as verify
     from fairlemma.commands.worst import worst as worst
     from fairlemma.guards.decorator import guarantees as guarantees
     from fairlemma.program.papers.paper import Outline as Outline
@@ -49,13 +49,15 @@ if TYPE_CHECKING:
 _HOMES = {
     "fairlemma.authoring": ("algorithm", "family"),
     "fairlemma.commands.audit": ("audit",),
-    "fairlemma.commands.allocate": ("allocate", "maximin_share", "read_instance"),
+    "fairlemma.commands.allocate": ("allocate", "read_instance"),
+    "fairlemma.commands.maximin_share": ("maximin_share",),
     "fairlemma.guards.decorator": ("guarantees",),
     "fairlemma.commands.worst": ("worst",),
     "fairlemma.commands.price": ("price",),
     "fairlemma.commands.replay": ("replay",),
     "fairlemma.commands.prove": ("prove",),
-    "fairlemma.commands.check": ("assert_holds", "check", "verify"),
+    "fairlemma.commands.check": ("assert_holds", "check"),
+    "fairlemma.commands.verify": ("verify",),
     "fairlemma.reports.shown": ("Report", "Violation"),
     "fairlemma.program.papers.paper": ("Outline",),
     "fairlemma_spec.authoring": (

@@ -72,7 +72,7 @@ def algorithm(
             given = declared.arguments({}) | dict(zip(order, more)) | given
             if ledger_in_force():
                 return step(instance, choose or Chooser(), **given)
-            from fairlemma.commands.allocate import call_alone
+            from fairlemma.guards.alone import call_alone
 
             known = instance if isinstance(instance, Instance) else Instance.additive(instance)
             return call_alone(declared, known, choose, given)

@@ -286,10 +286,6 @@ class Proving(Problem):
             spans.append((1 if is_one else low, high))
         return spans
 
-    @property
-    def largest(self) -> tuple[int, int] | None:
-        return (self.spans[0][1], self.spans[1][1]) if self.spans else None
-
 
 def for_a_paper(*groups: Problem | Calling, but: Iterable[str] = ()) -> None:
     """Refuse the options that describe an allocator."""

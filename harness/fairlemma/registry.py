@@ -43,5 +43,15 @@ def families() -> Mapping[str, Mapping[str, Callable[..., Any]]]:
     return BY_CLASS
 
 
-PARAMETERS = ("epsilon",)
-"""Those of the default paper. Each has a flag and a keyword of its own, which any paper accepts."""
+def _epsilon(value: object) -> object:
+    from fairlemma_spec.inputs import share_below_one
+
+    return share_below_one(value, "epsilon")
+
+
+PARAMETERS: Mapping[str, Callable[[object], object]] = {"epsilon": _epsilon}
+"""Those of the default paper, each with its reader. Each has a flag and a keyword of its own, which
+any paper accepts, and in a stored run of that paper a key of its own, which is 0 if left out."""
+
+VARIABLES = {"line": "order", "reference": "allocation", "knife": "cut"}
+"""What the default paper's variables hold. The same names mean the same in any paper."""

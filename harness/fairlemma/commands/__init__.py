@@ -1,1 +1,1 @@
-"""One module for each command, with its Python function. The flags are in `cli`."""
+"""One module for each command, with its Python function and its command line."""

@@ -6,29 +6,34 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence
+from contextlib import redirect_stdout
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any
 
-from fairlemma import loading, registry
+from typer import Option
+
+from fairlemma.command_line.flags import Outputs, PaperName, Parameters, file
+from fairlemma.command_line.output import Reporter, note
+from fairlemma.command_line.reading import Reading, Source
+from fairlemma.files.allocations import as_csv
 from fairlemma.files.reading import instances
 from fairlemma.files.reading.options import ReadOptions
+from fairlemma.files.writing import write_atomically
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.paper import Paper
-from fairlemma.program.papers.runs import Run, ledger_for, write_up
+from fairlemma.program.papers.runs import Run
+from fairlemma.reports.console import divisions
 from fairlemma.reports.shown import Report, Violation
-from fairlemma.results import FORMAT, ClaimResult, PaperRun
+from fairlemma.results import FORMAT, ClaimResult
 from fairlemma.results import Report as Findings
-from fairlemma_spec.contracts.chooser import Chooser
-from fairlemma_spec.contracts.ensures import ContractError, reporting_to
+from fairlemma_spec.contracts.ensures import ContractError
 from fairlemma_spec.errors import InputError, WorkLimitError
-from fairlemma_spec.inputs import amounts, share_below_one, whole
 from fairlemma_spec.model.bundles import Malformed
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Number, Unknown, has_negative, magnitude, show, to_json
-from fairlemma_spec.oracles.maximin import Share
-from fairlemma_spec.oracles.shares.weighted import Split
+from fairlemma_spec.numbers import Number, to_json
 from fairlemma_spec.places import raised
 from fairlemma_spec.text import brief
 from fairlemma_spec.valuations.queries import counting
@@ -101,10 +106,7 @@ def divide(
 ) -> tuple[Division, Run]:
     """Run an algorithm in this process. A broken run has no bundles."""
     started = time.monotonic()
-    if unknown := set(parameters) - {*algorithm.parameters, *registry.PARAMETERS}:
-        known = ", ".join(algorithm.parameters) or "none"
-        raise InputError(f"{algorithm.name} has no parameter {min(unknown)}; it has {known}")
-    parameters = paper.read_parameters(parameters, passed_over=registry.PARAMETERS)
+    parameters = paper.read_parameters(parameters, algorithm)
     if reason := algorithm.refusal(instance):
         raise InputError(reason)
     claims = [c for c in paper.claims_of[algorithm.name] if contracts and not c.expected_false]
@@ -149,32 +151,9 @@ def allocate(
         found, chosen, checked_instance(instance), parameters, contracts=contracts, strict=True
     )
     _raise_for(run, division.report.failures)
-    for note in division.report.notes:
-        warnings.warn(note, stacklevel=2)
+    for text in division.report.notes:
+        warnings.warn(text, stacklevel=2)
     return division
-
-
-def call_alone(
-    algorithm: Algorithm, instance: Instance, choose: Chooser | None, arguments: dict[str, Any]
-) -> Any:
-    """What a direct call of an algorithm does: it runs with every true claim as a condition."""
-    if reason := algorithm.refusal(instance):
-        raise InputError(reason)
-    for note in algorithm.unused(instance):
-        warnings.warn(note, stacklevel=3)
-    instance = algorithm.domain.posed(instance)
-    ledger = ledger_for(algorithm, instance, None, strict=True)
-    try:
-        with reporting_to(ledger):
-            result = algorithm.function(instance, choose or Chooser(), **arguments)
-    except ContractError:
-        if ledger.first_violation is None:
-            raise
-    if claim := ledger.first_violation:
-        home = sys.modules.get(algorithm.function.__module__)
-        run = PaperRun(algorithm.name, arguments, {}, loading.place_of(home) if home else "?")
-        raise Violation(write_up(claim, ledger, run))
-    return result
 
 
 def _raise_for(run: Run, failures: Sequence[ClaimResult]) -> None:
@@ -184,52 +163,40 @@ def _raise_for(run: Run, failures: Sequence[ClaimResult]) -> None:
         raise Violation(claim.counterexamples[0])
 
 
-@dataclass(frozen=True)
-class MaximinShare:
-    """The least part of ``partition`` is worth ``value``, and no partition beats ``upper``."""
-
-    value: Number
-    partition: list[list[int]]
-    upper: Number
-
-    @property
-    def exact(self) -> bool:
-        return self.value == self.upper
-
-
-def maximin_share(
-    values: Iterable[object], parts: int, *, epsilon: object = 0, strict: bool = True
-) -> MaximinShare:
-    """The most that the least of ``parts`` parts can be worth, or at least 1−ε of that.
-
-    With chores, it may fall short by ε times its size. At the work limit it raises WorkLimitError,
-    or with ``strict=False`` returns its bounds.
-
-    >>> maximin_share([3, 3, 2, 2, 2], 2)
-    MaximinShare(value=6, partition=[[0, 1], [2, 3, 4]], upper=6)
-    """
-    if whole(parts, "parts") < 1:
-        raise InputError("parts must be at least 1")
-    slack = share_below_one(epsilon, "epsilon")
-    row = amounts(values, "values", signed=True)
-    if has_negative(row):
-        return _with_chores(Split.quick(row, [1] * int(parts)), slack, strict)
-    share = Share.quick(row, int(parts)).within(slack)
-    if strict and not share.is_exact and share.lower < (1 - slack) * share.upper:
-        raise WorkLimitError(f"the maximin share {share.shortfall()}")
-    # In a proof the share is an unknown, which no one partition certifies.
-    partition: Any = None if isinstance(share.lower, Unknown) else share.partition
-    return MaximinShare(share.lower, partition, share.upper)
-
-
-def _with_chores(quick: Split, slack: Number, strict: bool) -> MaximinShare:
-    def is_close(split: Split) -> bool:
-        return split.upper - split.lower <= slack * magnitude(split.upper)
-
-    share = quick if is_close(quick) else quick.best
-    if strict and not is_close(share):
-        raise WorkLimitError(
-            f"the maximin share lies between {show(share.lower)} and {show(share.upper)}, and the "
-            "work limit stops the search there"
-        )
-    return MaximinShare(share.lower, share.partition, share.upper)
+def command_line(
+    *,
+    source: Source,
+    paper: PaperName = None,
+    algorithm: Annotated[
+        str | None,
+        Option(metavar="NAME", help="By default the paper's first. `claims` lists them."),
+    ] = None,
+    parameters: Parameters,
+    csv: Annotated[Path | None, file("--csv", "Write the allocation as CSV.")] = None,
+    reading: Reading,
+    outputs: Outputs,
+) -> None:
+    """Divide goods by one of a paper's algorithms. Every contract is checked."""
+    reporter, found = Reporter(outputs, source, paper, also_writes=[csv]), find(paper)
+    chosen, instance = found.algorithm(algorithm), reading.read(source)
+    with redirect_stdout(sys.stderr):
+        division, run = divide(found, chosen, instance, parameters.given, traced=bool(outputs.html))
+    for text in division.report.notes:
+        note(text)
+    if csv and division.bundles:
+        with reporter.writing():
+            write_atomically(csv, as_csv(instance, division.bundles))
+    reporter.finish(
+        division.report,
+        lambda report: divisions.allocation(
+            replace(report, notes=report.notes[len(division.report.notes) :]),
+            instance,
+            division.bundles,
+            division.values,
+        ),
+        division.to_json,
+        instance=run.instance,
+        bundles=division.bundles,
+        frames=run.trace and run.trace.frames(),
+        paper=paper,
+    )

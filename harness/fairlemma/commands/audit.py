@@ -7,13 +7,19 @@ import time
 from collections.abc import Iterable
 from contextlib import nullcontext, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
+from typer import Argument, Option
+
+from fairlemma.command_line.flags import Outputs
+from fairlemma.command_line.output import Reporter, note
+from fairlemma.command_line.reading import Reading, Source
 from fairlemma.commands.allocate import checked_instance, describe
-from fairlemma.files.allocations import bundles_from
+from fairlemma.files.allocations import bundles_from, read_allocation
 from fairlemma.program.allocators.claims import Asked, check_alphas, flattened, resolve
 from fairlemma.program.answers import Gave
 from fairlemma.program.judge import Promise, judge
+from fairlemma.reports.console import divisions
 from fairlemma.reports.shown import Report
 from fairlemma.results import ClaimResult, Counterexample, Status
 from fairlemma_spec import notions
@@ -146,3 +152,33 @@ def _benchmarks(instance: Instance, *, exact: bool) -> dict[str, Any]:
             with limited_to(work):
                 known = [bounds(share.best if exact else share.searched()) for share in shares]
     return {"mms": known, "opt": bounds(optimum)}
+
+
+def command_line(
+    *,
+    source: Source,
+    allocation: Annotated[
+        str,
+        Argument(
+            metavar="ALLOCATION", help="The bundles, by name or index: JSON, or a two-column CSV."
+        ),
+    ],
+    more: Annotated[list[str] | None, Argument(metavar="CLAIM", hidden=True)] = None,
+    claim: Annotated[
+        list[str] | None,
+        Option(metavar="CLAIM...", help="Exit 1 unless these hold. They are those of check."),
+    ] = None,
+    partial: Annotated[bool, Option("--partial", help="Goods may be left unassigned.")] = False,
+    reading: Reading,
+    outputs: Outputs,
+) -> None:
+    """Say whether a division is fair. It gives witnesses, the best α, shares and the welfare."""
+    reporter, instance = Reporter(outputs, source, allocation), reading.read(source)
+    bundles = read_allocation(allocation, instance, reading.encoding, note)
+    gate = [*(claim or ()), *(more or ())]
+    reporter.finish(
+        replace(audit(instance, bundles, gate, partial=partial), is_gate=bool(gate)),
+        lambda report: divisions.audit(report, instance, verbose=outputs.verbose),
+        instance=instance,
+        bundles=bundles,
+    )

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from types import ModuleType
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Argument, Option
 
 from fairlemma import loading
+from fairlemma.command_line.flags import Outputs
+from fairlemma.command_line.output import Reporter, with_progress
+from fairlemma.commands.verify import verify
+from fairlemma.loading import words_of
 from fairlemma.options import (
     MEMORY,
     STORE,
     TIMEOUT,
     Calling,
-    Classes,
     Limits,
     Problem,
     Search,
     filled,
     none_left,
-    several,
     taken,
 )
 from fairlemma.problem.domain import Domain
@@ -27,26 +31,16 @@ from fairlemma.program.allocators import descriptions
 from fairlemma.program.allocators.claims import Asked
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
-from fairlemma.program.papers.finding import Named, find
-from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover.shrinking import subject_of
 from fairlemma.reports.shown import Report
 from fairlemma.results import TargetRun
 from fairlemma.search.campaigns.campaign import Campaign
 from fairlemma_spec.errors import InputError
+from fairlemma_spec.notions import is_users_claim
 
-VERIFY_SECONDS = 55.0
 CHECK_SECONDS = 10.0
 
 Target = str | Callable[..., Any]
-
-
-def of_paper(
-    paper: Named, claims: Iterable[str], classes: Classes, limits: Limits, search: Search
-) -> Campaign:
-    how = search.settled(VERIFY_SECONDS)
-    program = PaperProgram(find(paper), claims, classes.valuations, limits)
-    return Campaign(subject_of(Caller(program, how.budget)), how)
 
 
 def of_allocator(
@@ -115,13 +109,6 @@ def caller_of(
     return Caller(allocator(is_described=True), how.budget)
 
 
-def verify(claims: str | Iterable[str] = (), *, paper: Named = None, **options: Any) -> Report:
-    """Try to falsify a paper's claims: those named, or all. The options are the command's."""
-    groups = taken(Classes, options), taken(Limits, options), taken(Search, options)
-    none_left(options, "verify")
-    return Report.of(of_paper(paper, several(claims), *groups).run())
-
-
 def check(target: Target | None = None, *claims: Asked, **options: Any) -> Report:
     """Try to falsify claims about an allocator: a function, or its name as on the command line.
 
@@ -153,3 +140,46 @@ def assert_holds(target: Target | None = None, *claims: Asked, **options: Any) -
         report = check(target, *claims, **options)
     if not report.ok:
         raise AssertionError(f"\n{report}")
+
+
+def command_line(
+    *,
+    target: Annotated[
+        str | None,
+        Argument(metavar="TARGET", help="module:function or file.py:function.", show_default=False),
+    ] = None,
+    more: Annotated[list[str] | None, Argument(metavar="CLAIM", hidden=True)] = None,
+    claim: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CLAIM...",
+            help="ef, ef1, ef2, efx, efx0, eefx, prop, prop1, propx, propm, mms, mms-out-of:D, "
+            "pmms, gmms, aps, eq1, eqx, welfare, nash or egalitarian, with an optional :ALPHA; "
+            "connected, pareto, fpo, feasible, maximal, truthful, scale-invariant, "
+            "resource-monotone or population-monotone; a welfare bound that `claims` lists; or "
+            "your own file.py:function. By default those of the target's guard.",
+        ),
+    ] = None,
+    calling: Calling,
+    problem: Problem,
+    limits: Limits,
+    search: Search,
+    outputs: Outputs,
+) -> None:
+    """Try to falsify claims about your own allocator. By default it takes ten seconds."""
+    # `--claim ef1 prop1` leaves all but the first claim among the arguments.
+    words = [word for word in (target, *(more or ())) if word is not None]
+    names_code = [word for word in words if is_users_claim(word)]
+    target = (
+        None
+        if calling.command is not None and not (names_code and not claim)
+        else next(iter(names_code or words), None)
+    )
+    if target is not None:
+        words.remove(target)
+    claims = [*(claim or ()), *words]
+    code = [word.rpartition(":")[0] for word in (target or "", *claims)]
+    reporter = Reporter(
+        outputs, *code, *words_of(calling.command or ""), also_writes=[search.checkpoint]
+    )
+    reporter.finish(with_progress(of_allocator(target, claims, calling, problem, limits, search)))

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 from fairlemma import registry, results
+from fairlemma.command_line.flags import ClaimIds, Outputs, PaperName, Parameters
+from fairlemma.command_line.output import Reporter, progress
 from fairlemma.commands.check import Target, caller_of
 from fairlemma.options import (
     Calling,
@@ -25,6 +29,7 @@ from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover import driver
+from fairlemma.reports.console import proofs
 from fairlemma.reports.shown import Report
 from fairlemma.search.campaigns.campaign import Progress
 from fairlemma_spec.contracts.claim import BROAD, NARROW
@@ -66,10 +71,6 @@ def _of_paper(
     progress: Progress,
 ) -> results.Report:
     paper, restrictions = find(named), several(how.domain)
-    n, m = how.largest or (1, 1)
-    # Ordered values leave far fewer paths, so a restricted proof may try any size.
-    if not restrictions and (n > 8 or m > 8 or n**m > 10**5):
-        raise InputError(f"{n} agents and {m} goods are far beyond the reach of symbolic runs")
     program = PaperProgram(paper, (), [*BROAD, *NARROW], limits, restrictions)
     classes, given = classes_of(how.valuations), paper.read_parameters(parameters)
     return driver.prove(Caller(program), claims, classes, how, given, progress)
@@ -92,3 +93,34 @@ def prove(
     asked = flattened([claims or (), *more, options.pop("claim", None) or ()])
     none_left(options, "prove")
     return Report.of(proved(target, asked, paper, {**given, **(parameters or {})}, *groups))
+
+
+def command_line(
+    *,
+    claims: ClaimIds = None,
+    paper: PaperName = None,
+    target: Annotated[
+        str | None,
+        Option("--target", metavar="TARGET", help="Your allocator, in place of a paper."),
+    ] = None,
+    claim: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CLAIM...",
+            help="For a target: a notion of envy, proportionality or maximin shares, with an "
+            "optional :ALPHA, or your own file.py:function. By default those of its guard.",
+        ),
+    ] = None,
+    calling: Calling,
+    proving: Proving,
+    limits: Limits,
+    parameters: Parameters,
+    outputs: Outputs,
+) -> None:
+    """Prove claims about your allocator, or a paper's, for all values up to a size."""
+    asked = [*(claims or ()), *(claim or ())]
+    code = [word.rpartition(":")[0] for word in (target or "", *asked)]
+    reporter = Reporter(outputs, paper, *code)
+    with progress() as tell:
+        report = proved(target, asked, paper, parameters.given, calling, proving, limits, tell)
+    reporter.finish(report, lambda done: proofs.lines(done, verbose=outputs.verbose), paper=paper)

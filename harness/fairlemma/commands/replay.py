@@ -6,9 +6,13 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+from typer import Argument, Option
 
 from fairlemma import loading
+from fairlemma.command_line.flags import Outputs, PaperName
+from fairlemma.command_line.output import Reporter
 from fairlemma.commands.audit import audit
 from fairlemma.files import store
 from fairlemma.options import Limits
@@ -21,6 +25,7 @@ from fairlemma.program.confirming import every_claim_on
 from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.reports import wording
+from fairlemma.reports.console import terminal
 from fairlemma.reports.shown import Report
 from fairlemma.results import (
     REFERENCE_PARTITION,
@@ -236,3 +241,32 @@ def _paper(found: Counterexample, run: PaperRun, code: Code) -> list[ClaimResult
         else one
         for one in results
     ]
+
+
+def command_line(
+    *,
+    sources: Annotated[
+        list[str], Argument(metavar="FILE...", help="Stored counterexamples, or folders of them.")
+    ],
+    paper: PaperName = None,
+    target: Annotated[
+        str | None, Option(help="The allocator to run, for a file from check.")
+    ] = None,
+    command: Annotated[
+        str | None, Option(help="The program to run, for a file from check --command.")
+    ] = None,
+    claim: Annotated[
+        list[str] | None, Option(help="Your own claim, for a file that is about one.")
+    ] = None,
+    limits: Limits,
+    outputs: Outputs,
+) -> None:
+    """Run stored counterexamples again. It exits 1 while a failure is there."""
+    files = files_in(sources)
+    named = [word.rpartition(":")[0] for word in (target or "", *(claim or ()))]
+    reporter = Reporter(outputs, *files, paper, *named)
+    reporter.finish(
+        replayed(files, Code(target, command, claim, paper, limits)),
+        lambda report: terminal.replayed(report, verbose=outputs.verbose),
+        paper=paper,
+    )

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
 
 from fairlemma import loading
+from fairlemma.command_line.flags import Outputs, PaperName, file
+from fairlemma.command_line.output import Reporter, progress
 from fairlemma.commands.check import CHECK_SECONDS, Target, caller_of, closed_on_error
-from fairlemma.files import store
+from fairlemma.files.writing import write_atomically
+from fairlemma.loading import words_of
 from fairlemma.options import (
     UNBOUNDED,
     Calling,
@@ -31,16 +35,15 @@ from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover.plan import unprovable
-from fairlemma.prover.ratios import RatioProver
+from fairlemma.prover.worst import Conclusion
 from fairlemma.reports import worst as words
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console import worst as console
 from fairlemma.reports.shown import Report
-from fairlemma.results import INTERRUPTED, ClaimResult, Size, Status
-from fairlemma.results.worst import Worst, WorstReport
+from fairlemma.results import Size
+from fairlemma.results.worst import WorstReport
 from fairlemma.search.campaigns.campaign import Campaign, Progress
 from fairlemma.search.worst.objective import WorstRatio
-from fairlemma.search.worst.polishing import polished
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import NOTIONS, is_users_claim, without_alpha
 from fairlemma_spec.text import brief
@@ -158,100 +161,7 @@ def measure(
             raise InputError(why)
         proving = Proving(budget=search.budget, workers=how.workers, scheduler=how.scheduler)
         campaign = Campaign(objective.subject, replace(how, reuse=False))
-        return _report(objective, campaign, proving if prove else None, progress)
-
-
-def _report(
-    objective: WorstRatio, campaign: Campaign, proving: Proving | None, progress: Progress
-) -> WorstReport:
-    report, how, started = campaign.run(progress), campaign.settings, time.monotonic()
-    claims, notes, results = {one.id: one for one in report.claims}, [*report.notes], []
-    imprecise: list[Worst] = []
-    measured = {n: claims[id] for n, id in objective.ids.items() if id in claims}
-    seconds = (how.budget or math.inf) / len(objective.ids) / 2
-    for done, (n, result) in enumerate(measured.items()):
-        evidence = campaign.tally.of(result.id)
-        case, lossy = evidence.tightest, campaign.tally.of(objective.imprecise_ids[n])
-        found_by = "tracing" if evidence.is_traced else "climb"
-        progress(f"shrinking {result.id}", done / len(measured))
-        try:
-            share = seconds if how.shrink and not report.interrupted else 0
-            worst = case and polished(objective, case, share, found_by)
-            if lossy.tightest and (lossy.tightness or 0) > (evidence.tightness or 0):
-                found_by = "tracing" if lossy.is_traced else "climb"
-                other = polished(objective, lossy.tightest, share / 2, found_by, is_imprecise=True)
-                if other and not (worst and worst.exact.is_as_bad_as(other.exact)):
-                    # Shrinking may have left the large values behind, and kept the ratio.
-                    if other.found.notes:
-                        imprecise.append(other)
-                    else:
-                        worst = other
-        except KeyboardInterrupt:
-            report, notes = replace(report, interrupted=True), [*{*notes, INTERRUPTED}]
-            break
-        if worst:
-            results.append(worst)
-            del claims[objective.ids[n]]
-        elif case:
-            reason = "its worst instance gave no exact ratio when it was run afresh"
-            claims[result.id] = replace(result, status=Status.UNDECIDED, reason=reason)
-    if proving and not report.interrupted:
-        prover = RatioProver(objective, proving, progress)
-        try:
-            for at, worst in enumerate(prover.proved([*results])):
-                results[at] = worst
-        except KeyboardInterrupt:
-            report, notes = replace(report, interrupted=True), [*notes, INTERRUPTED]
-        notes += prover.notes
-        for id, found in prover.failures.items():
-            if not claims[id].status.is_failure:
-                kept = store.keep(found, how.store, notes.append) if how.store else found
-                claims[id] = replace(claims[id], status=found.status, counterexamples=[kept])
-    if how.store:
-        folder = how.store / "worst"
-        for some in results, imprecise:
-            some[:] = [replace(r, found=store.keep(r.found, folder, notes.append)) for r in some]
-    if objective.is_gate and results:
-        claims.setdefault(
-            objective.claim, _gate(objective.blank, [*measured.values()], [*results, *imprecise])
-        )
-    report = replace(
-        report,
-        claims=[*claims.values()],
-        notes=notes,
-        seconds=report.seconds + time.monotonic() - started,
-    )
-    meaning = (
-        f"the best α with which {objective.plain} holds"
-        if objective.plain
-        else "the share of its allowance that the inequality uses"
-        if objective.program.has_steps
-        else "the inequality's left side over its right side"
-    )
-    return WorstReport(
-        **vars(report),
-        claim=objective.claim,
-        meaning=meaning,
-        results=results,
-        imprecise=imprecise,
-        is_to_be_proved=bool(proving),
-    )
-
-
-def _gate(blank: ClaimResult, counts: list[ClaimResult], results: list[Worst]) -> ClaimResult:
-    """The claim itself, which the worst instances settle."""
-    failures = [one.found for one in results if one.found.status is not Status.HOLDS]
-    is_open = blank.expected_false and not failures
-    return replace(
-        blank,
-        status=failures[0].status if failures else Status.UNDECIDED if is_open else Status.HOLDS,
-        reason="it is expected to be false, but was not refuted" if is_open else None,
-        counterexamples=failures[:1],
-        examples=sum(one.examples for one in counts),
-        informative=sum(one.informative for one in counts),
-        undecided=sum(one.undecided for one in counts),
-        largest=max(one.largest for one in counts if one.largest),
-    )
+        return Conclusion(objective, campaign, progress).report(proving if prove else None)
 
 
 def worst(
@@ -270,3 +180,46 @@ def worst(
     claims = [*claim, *filter(None, [options.pop("claim", None)])]
     none_left(options, "worst")
     return Found(**vars(measure(target, claims, paper, *groups, search, prove=prove)))
+
+
+def command_line(
+    *,
+    target: Annotated[
+        str | None,
+        Argument(
+            metavar="TARGET|CLAIM",
+            help="module:function or file.py:function; or the id of a paper's inequality.",
+            show_default=False,
+        ),
+    ] = None,
+    claim: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CLAIM",
+            help="A notion with an α, such as mms, ef1 or welfare, or your own file.py:function. "
+            "With an α, as in mms:3/4, it exits 1 if the worst is worse.",
+        ),
+    ] = None,
+    paper: PaperName = None,
+    calling: Calling,
+    problem: Problem,
+    limits: Limits,
+    search: Search,
+    prove: Annotated[
+        bool, Option("--prove", help="Also prove that no instance of that size is worse.")
+    ] = False,
+    latex: Annotated[Path | None, file("--latex", "Write the table and the instances.")] = None,
+    outputs: Outputs,
+) -> None:
+    """Find the exact worst ratio for each number of agents: by default 2-4, with up to 3n goods."""
+    code = [word.rpartition(":")[0] for word in (target or "", *(claim or ()))]
+    reads = paper, *code, *words_of(calling.command or "")
+    reporter = Reporter(outputs, *reads, also_writes=[search.checkpoint, latex])
+    with progress() as tell:
+        report = measure(
+            target, claim or (), paper, calling, problem, limits, search, tell, prove=prove
+        )
+    if latex:
+        with reporter.writing():
+            write_atomically(latex, words.latex(report))
+    reporter.finish(report, console.lines, paper=paper)  # type: ignore[arg-type]

@@ -32,6 +32,7 @@ USUAL_SIZE = Size(2, 3)
 _AFTER_A_FAILURE = 2000
 """Once all that was asked has failed, the other claims get this many paths."""
 _MOST_DIGITS = 8
+_MOST_CELLS = 10_000
 
 
 @dataclass
@@ -50,6 +51,8 @@ class Series:
     """Why paths were left, if any were."""
 
     def __post_init__(self) -> None:
+        if (top := max(self.largest, key=lambda size: size.cells)).cells > _MOST_CELLS:
+            raise InputError(f"{top} are far beyond the reach of symbolic runs")
         ordered = sorted(sizes_below(self.largest, self.floor), key=lambda size: (size.cells, size))
         self.found = {size: Coverage(left=[()]) for size in ordered}
 
@@ -221,6 +224,10 @@ def refuse_too_many(series: Series, *, has_budget: bool) -> None:
     """Some proofs have so many paths or unknowns that they cannot even begin."""
     domain = series.algorithm.domain
     for n, m in series.largest:
+        # A paper's free choices multiply the paths. Ordered values leave far fewer of them.
+        is_free = series.algorithm.function and ORDERED not in domain.restrictions
+        if is_free and not domain.levels and (n > 8 or m > 8 or n**m > 10**5):
+            raise InputError(f"{n} agents and {m} goods are far beyond the reach of symbolic runs")
         if series.valuations != "additive" and m > 8:
             raise InputError(
                 f"{series.valuations} valuations have an unknown for each bundle, and {m} goods "

@@ -9,6 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from fairlemma import registry
 from fairlemma.loading import command_of
 from fairlemma.results import (
     ALWAYS,
@@ -28,7 +29,6 @@ from fairlemma_spec.numbers import Number
 from fairlemma_spec.numbers import show_decimal as number
 from fairlemma_spec.text import braced, counted, name_at, shortened
 
-DRAWN = "reference", "line", "knife", "bundles"
 """The variables of a state that are drawn, and not just listed."""
 
 
@@ -197,7 +197,8 @@ def omitted(instance: Instance, agents: Sequence[int], goods: Sequence[int]) -> 
 
 def variable(value: Any, kind: str | None, instance: Instance) -> str:
     """One of an algorithm's variables, with agents or goods by name if it holds those."""
-    names = {"agents": instance.agents, "goods": instance.goods}.get(kind or "")
+    goods = dict.fromkeys(["goods", "order"], instance.goods)
+    names = {"agents": instance.agents, **goods}.get(kind or "")
     if names and type(value) is int:
         return name_at(value, names)
     if isinstance(value, list):
@@ -223,22 +224,24 @@ def step_lines(found: Counterexample) -> list[tuple[str, str]]:
         )
 
     if step:
-        names = {"line": "goods", **step.names}
+        kinds, before = {**registry.VARIABLES, **step.names}, step.before or {}
+        # A cut is only drawn, along its order.
+        listed = [key for key in {**before, **step.after} if kinds.get(key) != "cut"]
         fixed = {
-            key: value
-            for key, value in step.after.items()
-            if key in DRAWN[:2] or (key not in DRAWN and (step.before or {}).get(key, ()) == value)
+            key: step.after[key]
+            for key in listed
+            if key in step.after and key != "bundles"
+            if kinds.get(key) in ("order", "allocation") or before.get(key, ()) == step.after[key]
         }
         lines.append(("Step", f"{step.name}. {step.description}"))
-        for label, state in ("unchanged", fixed), ("before", step.before), ("after", step.after):
-            parts = [bundles(state["bundles"])] if state and "bundles" in state else []
-            for key, value in (state or {}).items():
-                if key not in DRAWN[2:] and (key not in fixed or state is fixed):
-                    is_division = key == "reference" and isinstance(value, list)
-                    text = (
-                        bundles(value) if is_division else variable(value, names.get(key), instance)
-                    )
-                    parts.append(f"{key} = {text}")
+        for label, state in ("unchanged", fixed), ("before", before), ("after", step.after):
+            parts = [bundles(state["bundles"])] if "bundles" in state else []
+            for key, value in state.items():
+                if key != "bundles" and key in listed and (key not in fixed or state is fixed):
+                    if kinds.get(key) == "allocation" and isinstance(value, list):
+                        parts.append(f"{key} = {bundles(value)}")
+                    else:
+                        parts.append(f"{key} = {variable(value, kinds.get(key), instance)}")
             lines += [(label, "; ".join(parts))] if parts else []
     if isinstance(run := found.run, PaperRun):
         given = (f"{k} = {v}" for k, v in run.parameters.items() if v or run.paper)

@@ -8,6 +8,7 @@ from enum import StrEnum
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
+from fairlemma import registry
 from fairlemma.options import MEMORY, TIMEOUT
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.model.instance import Instance
@@ -120,7 +121,11 @@ class PaperRun:
         return {
             **({"paper": self.paper} if self.paper else {}),
             "algorithm": self.algorithm,
-            **({"parameters": parameters} if self.paper else {"epsilon": 0, **parameters}),
+            **(
+                {"parameters": parameters}
+                if self.paper
+                else dict.fromkeys(registry.PARAMETERS, 0) | parameters
+            ),
             "choices": {kind: list(entry) for kind, entry in self.choices.items()},
         }
 
@@ -140,8 +145,8 @@ class TargetRun:
     timeout: float = TIMEOUT
     memory: int = MEMORY
     hash_seed: int = 0
-    rejects: Sequence[str] = field(default=(), repr=False)
-    if_exists: Sequence[str] | None = field(default=None, repr=False)
+    rejects: tuple[str, ...] = field(default=(), repr=False)
+    if_exists: tuple[str, ...] | None = field(default=None, repr=False)
     """If None is an answer, the claims that it says no allocation meets."""
 
     @property

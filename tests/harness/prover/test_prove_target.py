@@ -483,3 +483,36 @@ def test_annotations_may_name_what_only_a_type_checker_imports(prove, run):
     assert function([[1, 2], [2, 1]]).bundles == [[1], [0]]
     assert fairlemma.check(function, examples=50, seed=1).ok
     assert fairlemma.prove(function).ok
+
+
+LATE = "rows[-1][-1] > 9 * sum(rows[0]) > 0 and len(rows) * len(rows[0]) == 6"
+
+
+@pytest.mark.interpreter
+@pytest.mark.parametrize(
+    ("setup", "statement"),
+    [
+        ("from time import time\nCALLS = [tuple, time]", "CALLS[late]()"),
+        ("from time import time", "late and time()"),
+        # The same call of a library reads the clock for only one of its arguments.
+        ("from email.utils import formatdate\nTIMES = [0, None]", "formatdate(TIMES[late])"),
+    ],
+)
+def test_the_clock_is_noticed_behind_a_statement_that_was_harmless_before(prove, setup, statement):
+    source = f"{setup}\ndef f(rows):\n    late = {LATE}\n    {statement}\n    return turns(rows)\n"
+    found = prove(source).claims["ef1"]
+    assert (found["status"], "reads the clock" in found["reason"]) == ("undecided", True)
+
+
+@pytest.mark.parametrize("agent", range(3))
+def test_envy_is_decided_for_every_agent(prove, agent):
+    source = f"""
+def f(rows):
+    others = [row for at, row in enumerate(rows) if at != {agent}]
+    bundles = turns(others)
+    bundles.insert({agent}, [])
+    return bundles
+"""
+    found = prove(source, "--claim ef1 --agents 3-3 --goods 3").claims["ef1"]
+    assert found["status"] == "violated"
+    assert found["counterexample"]["witness"]["agents"][0] == agent

@@ -51,7 +51,7 @@ def test_the_stepper_follows_the_keyboard(run, visit):
         before = page.inner_text(".title")
         page.keyboard.press("ArrowRight")
         assert page.inner_text(".title") != before
-    assert page.locator(".line .knife").count() == 1
+    assert page.locator(".line .cut").count() == 1
     assert page.locator(".line .free").count() > 0
     assert "lemma-2.ef1" in page.inner_text(".contracts")
     page.keyboard.press("End")

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
-from fairlemma import loading
+from fairlemma import loading, registry
 from fairlemma.options import Span, one_of
 from fairlemma.problem.domain import is_in_class
 from fairlemma.program.algorithm import Algorithm
@@ -132,11 +132,14 @@ class Paper:
         return self.algorithms[one_of(name or first, self.algorithms, "the algorithm")]
 
     def read_parameters(
-        self, given: Mapping[str, object], passed_over: Iterable[str] = ()
+        self, given: Mapping[str, object], algorithm: Algorithm | None = None
     ) -> dict[str, object]:
-        """A user's values. An algorithm passes over those that belong to another."""
+        """A user's values, for one algorithm or for all. Each passes over those of the others."""
+        if algorithm and (unknown := set(given) - {*algorithm.parameters, *registry.PARAMETERS}):
+            names = ", ".join(algorithm.parameters) or "none"
+            raise InputError(f"{algorithm.name} has no parameter {min(unknown)}; it has {names}")
         known = {name for one in self.algorithms.values() for name in one.parameters}
-        if unknown := set(given) - {*known, *passed_over}:
+        if not algorithm and (unknown := set(given) - known):
             raise InputError(
                 f"no algorithm of the paper has a parameter {min(unknown)}; "
                 "each is listed in @algorithm(…, parameters={…})"

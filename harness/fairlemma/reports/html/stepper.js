@@ -15,10 +15,10 @@ function holders(bundles) {
 }
 
 function cells(data, frame, previous) {
-  const { line, reference } = data.layouts[frame.layout];
+  const { order: line, beside } = data.layouts[frame.layout];
   const holder = holders(frame.bundles);
   const before = holders(previous && previous.bundles);
-  const owner = holders(reference);
+  const owner = holders(beside);
   const place = new Map(Object.entries(frame.places).flatMap(([name, goods]) => goods.map((good) => [good, name])));
   const label = (good) => (holder.has(good) ? holder.get(good) : place.get(good));
   return line.map((good, at) => {
@@ -28,13 +28,13 @@ function cells(data, frame, previous) {
       held ? "" : place.has(good) ? "free bag" : "free",
       element("span", "", data.goods[good]),
       element("b", "", held ? data.agents[label(good)] : place.has(good) ? `in ${place.get(good)}` : "–"),
-      owner.has(good) ? element("i", "", `W: ${data.agents[owner.get(good)]}`) : "",
+      owner.has(good) ? element("i", "", `(${data.agents[owner.get(good)]})`) : "",
     );
     cell.style.setProperty("--hue", held ? (210 + label(good) * 137.5) % 360 : 0);
     cell.classList.toggle("first", at === 0 || label(line[at - 1]) !== label(good));
     cell.classList.toggle("last", at === line.length - 1 || label(line[at + 1]) !== label(good));
     cell.classList.toggle("changed", held && before.get(good) !== holder.get(good));
-    cell.classList.toggle("knife", good === frame.knife);
+    cell.classList.toggle("cut", frame.cut !== null && good === frame.cut[1]);
     return cell;
   });
 }
@@ -57,9 +57,10 @@ for (const stepper of document.querySelectorAll(".stepper")) {
     part(".line").replaceChildren();
     for (const cell of cells(data, frame, data.frames[index - 1])) part(".line").append(cell);
     part(".line").hidden = !frame.bundles;
+    const { name } = data.layouts[frame.layout];
     part(".blocks").textContent =
-      (frame.knife === null ? "" : " ✂ is the knife.") +
-      (data.layouts[frame.layout].reference ? " W names a good's owner in the reference allocation." : "");
+      (frame.cut === null ? "" : ` ✂ marks “${frame.cut[0]}”.`) +
+      (name === null ? "" : ` In brackets is a good's owner in “${name}”.`);
     part(".variables").replaceChildren(...variables(frame));
     part(".contracts").replaceChildren(
       ...frame.contracts.map(({ id, status, text }) =>

@@ -5,38 +5,45 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from fairlemma import registry
 from fairlemma.reports import wording
-from fairlemma.reports.wording import DRAWN, visible
+from fairlemma.reports.wording import visible
 from fairlemma_spec.model.instance import Instance
+
+_DRAWN = "order", "allocation", "cut"
+"""The kinds of variable that are drawn: an order of the goods, and what lies along it."""
 
 
 def data(run: Mapping[str, Any], instance: Instance, broken: str | None = None) -> dict[str, Any]:
     """What the page's script needs. It opens at the step that breaks a claim, if one does."""
     goods = list(range(instance.n_goods))
-    layouts: list[dict[str, Any]] = [{"line": goods, "reference": None}]
+    layouts: list[dict[str, Any]] = [{"order": goods, "beside": None, "name": None}]
     frames = []
     for step in run["steps"]:
-        state, names = step["state"], step["names"]
-        # A line stays until another is laid out.
-        has_line = _indices(state.get("line")) and sorted(state["line"]) == goods
-        if has_line:
-            owners = state.get("reference")
-            is_division = isinstance(owners, list) and all(map(_indices, owners))
-            layout = {"line": state["line"], "reference": owners if is_division else None}
-            layouts += [layout] if layout != layouts[-1] else []
+        state, names = step["state"], {**registry.VARIABLES, **step["names"]}
+        keys = {kind: key for key, kind in names.items() if key in state and kind in _DRAWN}
+        order, beside, cut = (state.get(keys.get(kind)) for kind in _DRAWN)
+        # An order stays until another is laid out.
+        has_order = _indices(order) and sorted(order) == goods
+        if has_order:
+            layout = {"order": order, "beside": None, "name": None}
+            if isinstance(beside, list) and all(map(_indices, beside)):
+                layout |= {"beside": beside, "name": visible(keys["allocation"])}
+            if layout != layouts[-1]:
+                layouts.append(layout)
         held = zip(instance.agents, instance.valuations, state.get("bundles", ()))
         values = ", ".join(f"{name}: {wording.rough(v.value(bundle))}" for name, v, bundle in held)
         listed = {
             key: wording.variable(value, names.get(key), instance)
             for key, value in state.items()
-            if key != "bundles" and not (has_line and key in DRAWN)
+            if key != "bundles" and not (has_order and key in keys.values())
         }
         frames.append(
             {
                 "description": visible(step["description"] or step["name"]),
                 "bundles": state.get("bundles"),
                 "layout": len(layouts) - 1,
-                "knife": state.get("knife") if has_line else None,
+                "cut": [visible(keys["cut"]), cut] if has_order and cut is not None else None,
                 "variables": [
                     [*map(visible, pair)] for pair in {"values": values, **listed}.items()
                 ],

@@ -13,12 +13,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from fairlemma import registry
+from fairlemma.files.encoding import Encoding
 from fairlemma.files.reading.sources import about, read_bytes
 from fairlemma.files.writing import dumps, write_atomically
-from fairlemma.program.cases import Case, SecondInstance
-from fairlemma.results import Size, is_habit, parameters_to_json
+from fairlemma.program.cases import Case
+from fairlemma.results import parameters_to_json
 from fairlemma.search.campaigns.shards import Shard
-from fairlemma.search.tally import Evidence, Finding, Tally
+from fairlemma.search.tally import Tally
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import long_numbers, read_whole
@@ -57,44 +59,19 @@ def digest(sources: Iterable[Path]) -> str:
 def save(standing: Standing, identity: str, path: Path) -> None:
     cases: dict[int, tuple[int, Case]] = {}
 
-    def number(case: Case | None) -> int | None:
+    def number(case: Case) -> int:
         """Many claims share a case, so each is written once."""
-        return cases.setdefault(id(case), (len(cases), case))[0] if case else None
+        return cases.setdefault(id(case), (len(cases), case))[0]
 
-    def shard(one: Shard) -> dict[str, Any]:
-        start = one.start and [one.start[0], number(one.start[1])]
-        return {**vars(one), "start": start, "seconds": None}
-
-    data = {
-        "format": FORMAT,
-        "campaign": identity,
-        **vars(standing),
-        "tally": standing.tally.examples,
-        "judged": sorted(standing.tally.judged),
-        "unreached": sorted(standing.tally.unreached),
-        "steps": sorted(standing.tally.steps),
-        "rejected": standing.tally.rejected,
-        "drawn": standing.tally.drawn,
-        "untraced": standing.tally.untraced,
-        "traced": standing.tally.traced,
-        "blind": standing.tally.blind,
-        "stopped": number(standing.tally.stopped),
-        "pending": [*map(shard, standing.pending)],
-        "origins": [*map(shard, standing.origins.values())],
-        "claims": {
-            claim: {
-                **vars(evidence),
-                "tightest": number(evidence.tightest),
-                "findings": {
-                    kind: [[number(case), origin] for case, origin in found]
-                    for kind, found in evidence.findings.items()
-                },
-            }
-            for claim, evidence in standing.tally.claims.items()
-        },
-    }
+    data = Encoding(writers={Case: number}).written(standing)
+    data["origins"] = [*data["origins"].values()]
+    for shard in *data["pending"], *data["origins"]:
+        shard["seconds"] = None
+    # The tally's fields stand among the others, and its own key holds the number of examples.
+    data |= data["tally"]
+    data["tally"] = data.pop("examples")
     data["cases"] = [_case_to_json(case) for _, case in cases.values()]
-    write_atomically(path, dumps(data))
+    write_atomically(path, dumps({"format": FORMAT, "campaign": identity, **data}))
 
 
 def load(identity: str, code: str, path: Path) -> Standing:
@@ -126,58 +103,11 @@ def _has_grown(saved: str, identity: str) -> bool:
 
 
 def _standing(data: dict[str, Any]) -> Standing:
-    cases = [*map(_case_from_json, data["cases"])]
-
-    def shard(one: dict[str, Any]) -> Shard:
-        start = one["start"] and (float(one["start"][0]), cases[one["start"][1]])
-        counts: dict[str, Any] = {
-            key: int(one[key]) for key in ("index", "seed", "arm", "draws", "climb")
-        }
-        most = one["most"] and int(one["most"])
-        flags: dict[str, Any] = {name: bool(one.get(name)) for name in ("solves", "is_narrow")}
-        return Shard(**counts, focus=str(one["focus"]), start=start, most=most, **flags)
-
-    def evidence(one: dict[str, Any]) -> Evidence:
-        return Evidence(
-            int(one["examples"]),
-            int(one["informative"]),
-            int(one["undecided"]),
-            (int(one["largest"][0]), int(one["largest"][1])),
-            None if one["tightness"] is None else float(one["tightness"]),
-            None if one["tightest"] is None else cases[one["tightest"]],
-            Counter(one["by_arm"]),
-            {
-                kind: [Finding(cases[k], at) for k, at in found]
-                for kind, found in one["findings"].items()
-            },
-            bool(one.get("is_traced")),
-        )
-
-    def sizes(key: str) -> set[Size]:
-        return {Size(*map(int, size)) for size in data.get(key, ())}
-
-    return Standing(
-        int(data["seed"]),
-        Tally(
-            int(data["tally"]),
-            {claim: evidence(one) for claim, one in data["claims"].items()},
-            sizes("judged"),
-            sizes("unreached"),
-            None if data.get("stopped") is None else cases[data["stopped"]],
-            {*map(str, data.get("steps", ()))},
-            Counter(data.get("rejected", {})),
-            Counter(data.get("drawn", {})),
-            data.get("untraced"),
-            int(data.get("traced", 0)),
-            int(data.get("blind", 0)),
-        ),
-        int(data["planned"]),
-        int(data["planned_examples"]),
-        float(data["seconds"]),
-        Counter(data["runs"]),
-        deque(map(shard, data["pending"])),
-        {one.index: one for one in map(shard, data["origins"])},
-        data.get("code"),
+    cases = Encoding().read([*map(_as_fields, data["cases"])], list[Case])
+    origins = {shard["index"]: shard for shard in data["origins"]}
+    tally = {**data, "examples": data["tally"]}
+    return Encoding({Case: cases.__getitem__}).read(
+        {**data, "tally": tally, "origins": origins}, Standing
     )
 
 
@@ -186,24 +116,15 @@ def _unnamed(instance: Instance) -> dict[str, Any]:
 
 
 def _case_to_json(case: Case) -> dict[str, Any]:
-    return {
-        **{key: value for key, value in vars(case).items() if key != "pairs"},
-        "instance": _unnamed(case.instance),
-        "parameters": parameters_to_json(case.parameters),
-        "twins": {
-            claim: [_unnamed(twin.base), _unnamed(twin.instance), twin.place]
-            for claim, twin in case.pairs.items()
-        },
-    }
+    data: dict[str, Any] = _OF_CASES.written(case)
+    data["twins"] = data.pop("pairs")
+    return data | {"parameters": parameters_to_json(case.parameters)}
 
 
-def _case_from_json(data: dict[str, Any]) -> Case:
-    script = {kind: tuple(e) if is_habit(e) else e for kind, e in data["script"].items()}
-    parameters = data["parameters"] if "parameters" in data else {"epsilon": data["epsilon"]}
-    instance = Instance.from_json(data["instance"])
-    pairs = {
-        claim: SecondInstance(Instance.from_json(base), Instance.from_json(other), int(place))
-        for claim, (base, other, place) in data.get("twins", {}).items()
-    }
-    is_planted, salt = bool(data.get("is_planted")), int(data.get("salt", 0))
-    return Case(instance, data["algorithm"], dict(parameters), script, is_planted, pairs, salt)
+def _as_fields(case: dict[str, Any]) -> dict[str, Any]:
+    if "parameters" not in case:
+        case = {**case, "parameters": {name: case[name] for name in registry.PARAMETERS}}
+    return {**case, "pairs": case.get("twins")}
+
+
+_OF_CASES = Encoding(writers={Instance: _unnamed})

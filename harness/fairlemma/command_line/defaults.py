@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import tomllib
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from fairlemma_spec.errors import InputError
 
 
-def from_pyproject(group: Any, invoked: str | None) -> dict[str, dict[str, Any]]:
+def from_pyproject(
+    commands: Callable[[], Mapping[str, Any]], invoked: str | None
+) -> dict[str, dict[str, Any]]:
     """For each command, its defaults. A table named after a command overrides the general keys."""
     files = (folder / "pyproject.toml" for folder in (Path.cwd(), *Path.cwd().parents))
     file = next(filter(Path.is_file, files), None)
@@ -28,7 +31,7 @@ def from_pyproject(group: Any, invoked: str | None) -> dict[str, dict[str, Any]]
             for flag in (*option.opts, *option.secondary_opts)
             if flag.startswith("--")
         }
-        for name, command in group.commands.items()
+        for name, command in commands().items()
     }
     general = {key: value for key, value in table.items() if key not in options}
     for key in general:

@@ -2,13 +2,14 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import Field, dataclass, fields, is_dataclass
+from dataclasses import Field, dataclass, fields, is_dataclass, make_dataclass
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
 
 from typer import Argument, Context, Option
 
+from fairlemma import registry
 from fairlemma.options import SHARED_WITH_PAPERS, Calling, Problem, option, taken
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.text import brief
@@ -16,7 +17,7 @@ from fairlemma_spec.text import brief
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show each dataclass parameter of a command to typer as its separate fields."""
-    own = inspect.signature(command).parameters
+    own = inspect.signature(command, eval_str=True).parameters
     groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
     flat = [inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=Context)]
     for name, parameter in own.items():
@@ -91,20 +92,30 @@ PaperName = Annotated[
 ]
 
 
+_ShortForms: Any = make_dataclass(
+    "_ShortForms",
+    [
+        (name, str | None, option(None, f"Short for --parameter {name}=VALUE.", "VALUE"))
+        for name in registry.PARAMETERS
+    ],
+    frozen=True,
+)
+
+
 @dataclass(frozen=True)
-class Parameters:
+class Parameters(_ShortForms):  # type: ignore[misc]
     parameter: list[str] | None = option(
         None, "An algorithm's parameter. Repeatable.", "NAME=VALUE"
     )
-    epsilon: str | None = option(None, "Short for --parameter epsilon=E.", "E")
 
     @property
     def given(self) -> dict[str, object]:
         pairs = [text.partition("=") for text in self.parameter or ()]
         if wrong := [name for name, equals, _ in pairs if not equals]:
             raise InputError(f"--parameter takes NAME=VALUE, not {brief(wrong[0])}")
-        short = {} if self.epsilon is None else {"epsilon": self.epsilon}
-        return {**{name: value for name, _, value in pairs}, **short}
+        short = {name: getattr(self, name) for name in registry.PARAMETERS}
+        given: dict[str, object] = {name: value for name, _, value in pairs}
+        return given | {name: value for name, value in short.items() if value is not None}
 
 
 @dataclass(frozen=True)

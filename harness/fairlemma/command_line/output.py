@@ -11,13 +11,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn, TextIO
+from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 import typer
 from rich.console import Console
 from rich.text import Text
 
-from fairlemma.cli.groups import Outputs
+from fairlemma.command_line.flags import Outputs
 from fairlemma.files import known
 from fairlemma.files.writing import as_json, check_apart, check_writable, write_atomically
 from fairlemma.program.papers.finding import find
@@ -25,6 +25,9 @@ from fairlemma.reports import ci, wording
 from fairlemma.reports.console import terminal
 from fairlemma.results import Report
 from fairlemma_spec.errors import InputError
+
+if TYPE_CHECKING:
+    from fairlemma.search.campaigns.campaign import Campaign
 
 _LINE_SECONDS = 10
 
@@ -146,3 +149,8 @@ def progress() -> Iterator[Callable[[str, float], None]]:
             note(text, f"{done:4.0%} ")
 
     yield line
+
+
+def with_progress(campaign: Campaign) -> Report:
+    with progress() as tell:
+        return campaign.run(tell)

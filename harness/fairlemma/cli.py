@@ -1,0 +1,107 @@
+"""The entry to the command line. Only the command that is run is imported."""
+
+from __future__ import annotations
+
+import io
+import sys
+from collections.abc import Container
+from importlib import import_module, metadata
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from fairlemma.command_line import defaults
+from fairlemma.command_line.flags import with_groups
+from fairlemma.interrupts import sigterm_as_ctrl_c
+from fairlemma_spec.errors import InputError, WorkLimitError
+
+COMMANDS = {
+    "verify": "Try to falsify a paper's claims.",
+    "check": "Try to falsify claims about your own allocator.",
+    "worst": "Find the exact worst ratio for each number of agents.",
+    "allocate": "Divide goods by one of a paper's algorithms.",
+    "audit": "Say whether a division is fair.",
+    "price": "Find the exact price of fairness on an instance.",
+    "prove": "Prove claims for all values up to a size.",
+    "replay": "Run stored counterexamples again.",
+    "export": "Print a stored counterexample as a test or a table.",
+    "claims": "List a paper's claims and algorithms.",
+}
+"""Each is the function ``command_line`` of the module with its name in `fairlemma.commands`."""
+
+
+def app_with(loaded: Container[str]) -> typer.Typer:
+    """The commands that are not ``loaded`` are only listed."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(fairlemma)
+    for name, summary in COMMANDS.items():
+        register = app.command(name, short_help=summary)
+        if name in loaded:
+            register(with_groups(import_module(f"fairlemma.commands.{name}").command_line))
+        else:
+            register(lambda: None)
+    return app
+
+
+def _every_command() -> Any:
+    group: Any = typer.main.get_command(app_with(COMMANDS))
+    return group.commands
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fairlemma {metadata.version('fairlemma')}")
+        raise typer.Exit
+
+
+def fairlemma(
+    context: typer.Context,
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Try to break the claims of fair-division algorithms: a paper's, or your own.
+
+    Exit codes: 0 all as expected; 1 a violation, crash or hang; 2 bad usage or input; 3 nothing
+    was violated, but a claim stayed vacuous or undecided, nothing was checked, or a search was
+    interrupted.
+    """
+    context.default_map = defaults.from_pyproject(_every_command, context.invoked_subcommand)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # The readers set their own limit on the length of numbers.
+    sys.set_int_max_str_digits(0)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with sigterm_as_ctrl_c():
+            words = sys.argv[1:] if arguments is None else arguments
+            asked = [word for word in words if not word.startswith("-")][:1]
+            app_with(asked)(arguments, prog_name="fairlemma")
+    except InputError as error:
+        _leave(2, f"error: {error}")
+    except WorkLimitError as error:
+        _leave(3, f"undecided: {error}")
+    except OSError as error:
+        from fairlemma.command_line.output import discard
+
+        discard(sys.stdout)
+        _leave(2, f"error: {error}")
+    except MemoryError:
+        _leave(2, "error: there is not enough memory for this input")
+
+
+def _leave(code: int, message: str) -> NoReturn:
+    from fairlemma.command_line.output import note
+
+    note(message, "")
+    sys.exit(code)
