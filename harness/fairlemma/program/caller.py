@@ -85,7 +85,7 @@ class Caller:
                 new = self._called(ready, focus)
             else:
                 new = [self._approached(rest[0], focus, until)]
-            outcomes += [self.program.followed_up(one, focus, self) for one in new]
+            outcomes += [self._followed_up(one, focus) for one in new]
             was_costly = any(
                 kind == HANG or kind.startswith(("signal", "exit"))
                 for kind in outcomes[-1].kinds.values()
@@ -93,6 +93,16 @@ class Caller:
             if was_costly or time.monotonic() > until:
                 break
         return outcomes
+
+    def _followed_up(self, outcome: Outcome, focus: str | None) -> Outcome:
+        """A failure on a part of the instance needs its cause found like any other."""
+        if outcome.aside:
+            aside = [
+                one if all(one.verdicts.values()) else self.program.followed_up(one, focus, self)
+                for one in outcome.aside
+            ]
+            outcome = outcome._replace(aside=aside)
+        return self.program.followed_up(outcome, focus, self)
 
     def alone(self, case: Case) -> Outcome:
         return self._called([case], None)[0]

@@ -1,9 +1,14 @@
 """Failures that come from overflow or rounding are named, and hide no other."""
 
+from contextlib import closing
+
 import numpy
 import pytest
 
 import fairlemma
+from fairlemma.commands.check import caller_of
+from fairlemma.options import Calling, Limits, Problem, Search
+from fairlemma.program.cases import Case
 
 ENVY_CYCLES = """
 import numpy
@@ -85,3 +90,12 @@ def test_a_guard_says_that_overflow_may_be_the_cause():
     guarded = fairlemma.guarantees("ef1")(lambda values: [[0, 1, 2], []])
     with pytest.raises(fairlemma.Violation, match="may be overflow"):
         guarded(numpy.full((2, 3), 2**62))
+
+
+def test_the_cause_is_found_on_the_parts_that_are_run_to_learn_the_pace():
+    calling, problem = Calling(adapter="numpy"), Problem(agents=2)
+    caller = caller_of("mine.py:two", ["ef1"], calling, problem, Limits(), Search())
+    with closing(caller):
+        (outcome,) = caller.evaluate([Case(fairlemma.Instance.additive([[2**62] * 120] * 2))])
+    failing = [one for one in outcome.aside if one.verdicts["ef1"].holds is False]
+    assert {one.kinds.get("ef1") for one in failing} == {"overflow"}

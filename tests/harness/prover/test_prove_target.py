@@ -485,9 +485,6 @@ def test_annotations_may_name_what_only_a_type_checker_imports(prove, run):
     assert fairlemma.prove(function).ok
 
 
-LATE = "rows[-1][-1] > 9 * sum(rows[0]) > 0 and len(rows) * len(rows[0]) == 6"
-
-
 @pytest.mark.interpreter
 @pytest.mark.parametrize(
     ("setup", "statement"),
@@ -495,12 +492,17 @@ LATE = "rows[-1][-1] > 9 * sum(rows[0]) > 0 and len(rows) * len(rows[0]) == 6"
         ("from time import time\nCALLS = [tuple, time]", "CALLS[late]()"),
         ("from time import time", "late and time()"),
         # The same call of a library reads the clock for only one of its arguments.
-        ("from email.utils import formatdate\nTIMES = [0, None]", "formatdate(TIMES[late])"),
+        ("import gzip\nTIMES = [1, None]", "gzip.compress(b'', mtime=TIMES[late])"),
     ],
 )
 def test_the_clock_is_noticed_behind_a_statement_that_was_harmless_before(prove, setup, statement):
-    source = f"{setup}\ndef f(rows):\n    late = {LATE}\n    {statement}\n    return turns(rows)\n"
-    found = prove(source).claims["ef1"]
+    source = f"""{setup}
+def f(rows):
+    late = rows[0][0] > 9 * rows[0][1] + 9
+    {statement}
+    return [range(len(rows[0])), *([] for _ in rows[1:])]
+"""
+    found = prove(source, "--claim partition --agents 1 --goods 3-3").claims["partition"]
     assert (found["status"], "reads the clock" in found["reason"]) == ("undecided", True)
 
 
