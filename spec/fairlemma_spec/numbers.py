@@ -147,6 +147,8 @@ def simplest(number: Number) -> Number:
 
 def divide(top: Number, bottom: Number) -> Number:
     """Exact division."""
+    if isinstance(bottom, Unknown):
+        return (top * Fraction(1) / bottom).simplest
     if isinstance(top, Unknown):
         return (top * Fraction(1, bottom)).simplest
     return simplest(Fraction(top, bottom))

@@ -35,6 +35,7 @@ from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover.plan import unprovable
+from fairlemma.prover.shrinking import subject_of
 from fairlemma.prover.worst import Conclusion
 from fairlemma.reports import worst as words
 from fairlemma.reports.console import terminal
@@ -160,7 +161,10 @@ def measure(
         if why := prove and unprovable(objective.program):
             raise InputError(why)
         proving = Proving(budget=search.budget, workers=how.workers, scheduler=how.scheduler)
-        campaign = Campaign(objective.subject, replace(how, reuse=False))
+        subject = replace(
+            subject_of(objective.caller), generator=objective.generator, objective=objective
+        )
+        campaign = Campaign(subject, replace(how, reuse=False))
         return Conclusion(objective, campaign, progress).report(proving if prove else None)
 
 

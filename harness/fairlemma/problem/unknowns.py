@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from fairlemma.problem import fields
@@ -30,8 +31,14 @@ class Unknowns:
     """
 
     def __init__(
-        self, walk: Walk, size: Size, domain: Domain, valuations: str = "additive"
+        self,
+        walk: Walk,
+        size: Size,
+        domain: Domain,
+        valuations: str = "additive",
+        without_ties: bool = False,
     ) -> None:
+        self._without_ties = without_ties
         self.walk, self.size, self._domain, self._class = walk, size, domain, valuations
         self.is_additive = valuations == "additive"
         self._names: set[str] = set()
@@ -89,6 +96,8 @@ class Unknowns:
             yield from (
                 facts.hold() for one in domain.restrictions for facts in one.facts(as_goods)
             )
+            if self._without_ties:
+                yield from (one != other for row in rows for one, other in pairwise([*row, 0]))
         else:
             valuations = self._valuations(rows)
             singles = [[*valuation.singles] for valuation in valuations]

@@ -27,6 +27,18 @@ class Scope:
     def bears_on(self, name: str, claim: str | None) -> bool:
         return claim is None or claim not in self.checked_by or name in self.checked_by[claim]
 
+    def skipped(self, claim: str, covered: Collection[str]) -> list[str]:
+        """The other algorithms that check a claim.
+
+        One that includes another runs it on the same instance, so that one stands for it.
+        """
+        return [
+            name
+            for name, one in self.algorithms.items()
+            if self.bears_on(name, claim) and name not in covered
+            if not any(self.bears_on(part, claim) for part in one.includes)
+        ]
+
     def running(self, case: Case, focus: str | None = None) -> list[str]:
         """The algorithms that take a case, and bear on a claim."""
         names = [case.algorithm] if case.algorithm else self.searched

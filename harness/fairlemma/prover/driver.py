@@ -17,9 +17,16 @@ from fairlemma.program.papers.paper import select
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover import algebra
 from fairlemma.prover.findings import Findings
-from fairlemma.prover.plan import Asked, Series, declared_runs, planned, refuse_too_many, unprovable
+from fairlemma.prover.plan import (
+    Asked,
+    Series,
+    declared_runs,
+    key_of,
+    planned,
+    refuse_too_many,
+    unprovable,
+)
 from fairlemma.prover.proof import Proof, concluded, stored
-from fairlemma.prover.shrinking import key_of
 from fairlemma.prover.spreading import explore
 from fairlemma.results import INTERRUPTED, ClaimResult, Report, Status
 from fairlemma.search.campaigns.campaign import Progress
@@ -119,14 +126,7 @@ def _runs(
             yield findings.proof(blank, series)
     if not (covered and program.has_steps and program.claim(id)):
         return
-    # An algorithm that includes another runs it on the same instance, so that one stands for it.
-    skipped = [
-        name
-        for name, one in scope.algorithms.items()
-        if scope.bears_on(name, id) and name not in covered
-        if not any(scope.bears_on(part, id) for part in one.includes)
-    ]
-    if skipped:
+    if skipped := scope.skipped(id, covered):
         status = Status.NOT_APPLICABLE if declared_runs(program) else Status.UNDECIDED
         reason = f"no symbolic run covers {', '.join(skipped)}, in which it is checked too"
         yield Proof(id, status, "not tried", ", ".join(skipped), reason)

@@ -12,9 +12,9 @@ from fairlemma.program.cases import HANG, MISTAKE, Case
 from fairlemma.program.confirming import tightest_call
 from fairlemma.program.papers.adversary import OTHERS
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.prover.plan import Series, inexactness
+from fairlemma.prover.plan import Series, inexactness, key_of
 from fairlemma.prover.proof import Proof
-from fairlemma.prover.shrinking import key_of, subject_of
+from fairlemma.prover.shrinking import subject_of
 from fairlemma.results import ClaimResult, Counterexample, Status
 from fairlemma.search.campaigns.campaign import Campaign
 from fairlemma.search.campaigns.shrinking import Failure, shrink

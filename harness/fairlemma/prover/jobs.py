@@ -36,6 +36,12 @@ class Job(NamedTuple):
     """If given, it pauses after so many, and not after a time."""
     seconds: float = math.inf
     timeout: float = 0
+    """By default, that of the code's ordinary calls."""
+    pause: float = SLICE
+    is_a_search: bool = False
+    """Whether only its failures matter, so that it goes on past a path that it cannot follow."""
+    without_ties: bool = False
+    """Whether to leave out the instances with a value of 0, or two neighbours that are equal."""
     failure: tuple[str, Instance] | None = None
     """If given, it looks for the cause of this claim's failure on this instance."""
 
@@ -53,14 +59,19 @@ class Job(NamedTuple):
         with watcher_of(*runnable.functions, *assumptions) as watcher:
             if self.failure:
                 return cause_of(*self.failure, runnable, watcher, self)
-            unknowns = Unknowns(new_walk(), self.size, domain, self.valuations)
-            return explored(Paths(self.choice, runnable, unknowns, watcher), self)
+            # Which paths come first depends on what was solved before, and a seed must decide that.
+            walk = Walk() if self.is_a_search and self.paths else new_walk()
+            unknowns = Unknowns(walk, self.size, domain, self.valuations, self.without_ties)
+            paths = Paths(self.choice, runnable, unknowns, watcher)
+            paths.is_a_search = self.is_a_search
+            return explored(paths, self)
 
 
 def ask(caller: Caller, job: Job) -> Any:
     """What a job gives, or else the Interruption of the child."""
-    seconds = min(job.seconds, LONGEST) + 2 * caller.timeout
-    return caller.ask(job._replace(timeout=caller.timeout), seconds).answer
+    timeout = job.timeout or caller.timeout
+    seconds = min(job.seconds, LONGEST) + timeout + caller.timeout
+    return caller.ask(job._replace(timeout=timeout), seconds).answer
 
 
 def coverage_of(caller: Caller, job: Job, seconds: float) -> Coverage:
@@ -105,7 +116,7 @@ def explored(explorer: Explorer, job: Job) -> Coverage:
     def goes_on(paths: int) -> bool:
         wind(job.timeout)
         spent = time.monotonic() - started
-        return spent < job.seconds and (paths < job.paths if job.paths else spent < SLICE)
+        return spent < job.seconds and (paths < job.paths if job.paths else spent < job.pause)
 
     explorer.walk.regions.tick = tick
     if hasattr(signal, "setitimer"):

@@ -130,7 +130,10 @@ class Paths(Explorer):
         found = self._judged(plain)
         if self.walk.escaped:
             raise self.walk.escaped
-        self._compare(run, plain, point)
+        try:
+            self._compare(run, plain, point)
+        except Escape as escape:
+            self.pass_over(escape)
         if found.rejected:
             raise DeadEnd
         if_exists = self.runnable.promise.ids.if_exists

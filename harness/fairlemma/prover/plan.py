@@ -124,6 +124,11 @@ class Asked(NamedTuple):
     parameters: Mapping[str, object] = {}
 
 
+def key_of(program: Program, id: str) -> str:
+    """The name under which a symbolic run notes a claim's failures."""
+    return CRASH if id in (program.ids.returns, program.ids.terminates) else id
+
+
 def unprovable(program: Program) -> str | None:
     if not program.guest.setup:
         return "a program cannot be run on unknown values; give a Python function"

@@ -9,8 +9,7 @@ from dataclasses import replace
 from fairlemma.interrupts import halted_by_ctrl_c
 from fairlemma.options import Proving
 from fairlemma.prover.findings import Findings
-from fairlemma.prover.plan import Series, inexactness
-from fairlemma.prover.shrinking import key_of
+from fairlemma.prover.plan import Series, inexactness, key_of
 from fairlemma.prover.spreading import explore
 from fairlemma.results import Counterexample, Size, frontier
 from fairlemma.results.worst import Worst

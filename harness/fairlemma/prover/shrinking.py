@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from fairlemma.problem.edits import is_matrix
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case
-from fairlemma.program.interface import Program
 from fairlemma.prover.jobs import ask, coverage_of
-from fairlemma.prover.plan import Asked, Series, declared_runs, inexactness, planned, unprovable
+from fairlemma.prover.plan import (
+    Asked,
+    Series,
+    declared_runs,
+    inexactness,
+    key_of,
+    planned,
+    unprovable,
+)
+from fairlemma.prover.tracks import Tracks
 from fairlemma.results import Size
 from fairlemma.search.generators import generator_for
 from fairlemma.search.subject import Attempt, Refutation, Subject
-from fairlemma_proofs.paths.explorer import CRASH, Coverage
+from fairlemma_proofs.paths.explorer import Coverage
 from fairlemma_spec.notions import change_of
 
 
@@ -23,18 +30,10 @@ def subject_of(caller: Caller) -> Subject:
     return Subject(generator_for(caller), Refutation(caller), caller, _SmallProofs(caller))
 
 
-def key_of(program: Program, id: str) -> str:
-    """The name under which a symbolic run notes a claim's failures."""
-    return CRASH if id in (program.ids.returns, program.ids.terminates) else id
-
-
-@dataclass(frozen=True)
-class _SmallProofs:
-    caller: Caller
-
+class _SmallProofs(Tracks):
     def _plan(self, claim: str, size: Size) -> list[Series]:
         """For additive values with no further fields, which is where a proof is quick."""
-        program = self.caller.program
+        program = self._caller.program
         if unprovable(program) or declared_runs(program) or change_of(claim):
             return []
         if program.has_steps and not program.claim(claim):
@@ -45,12 +44,12 @@ class _SmallProofs:
         return [*planned(program, Asked([claim], [(side, side) for side in size], ["additive"]))]
 
     def attempt(self, claim: str, size: Size, paths: int, seconds: float) -> Attempt:
-        program, found = self.caller.program, Coverage()
-        if self.caller.is_slow(Size(1, 1)) or not (plan := self._plan(claim, size)):
+        program, found = self._caller.program, Coverage()
+        if self._caller.is_slow(Size(1, 1)) or not (plan := self._plan(claim, size)):
             return Attempt()
         for series in plan:
             job = series.job(size)._replace(paths=max(paths - found.paths, 1))
-            found.merge(coverage_of(self.caller, job, seconds / len(plan)))
+            found.merge(coverage_of(self._caller, job, seconds / len(plan)))
         key, algorithms = key_of(program, claim), program.scope.algorithms.values()
         is_whole = all([*one.domain.classes] == ["additive"] for one in algorithms)
         is_stuck = found.obstacle or found.left or key in found.unjudged
@@ -62,14 +61,14 @@ class _SmallProofs:
 
     def cause(self, case: Case, claim: str, seconds: float) -> Sequence[str] | None:
         """With free choices, no inequalities between the values are enough."""
-        program, size = self.caller.program, Size.of(case.instance)
+        program, size = self._caller.program, Size.of(case.instance)
         if program.has_steps or inexactness(program, Coverage()) or not is_matrix(case.instance):
             return None
         for series in self._plan(claim, size):
-            if not (series.algorithm.domain.levels or self.caller.is_slow(size)):
+            if not (series.algorithm.domain.levels or self._caller.is_slow(size)):
                 failure = key_of(program, claim), case.instance
                 found = ask(
-                    self.caller, series.job(size)._replace(seconds=seconds, failure=failure)
+                    self._caller, series.job(size)._replace(seconds=seconds, failure=failure)
                 )
                 return found if type(found) is list else None
         return None

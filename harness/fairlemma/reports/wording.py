@@ -29,8 +29,6 @@ from fairlemma_spec.numbers import Number
 from fairlemma_spec.numbers import show_decimal as number
 from fairlemma_spec.text import braced, counted, name_at, shortened
 
-"""The variables of a state that are drawn, and not just listed."""
-
 
 def visible(text: str, keep: str = "") -> str:
     """Text in which control characters are spelt out, so that a name cannot move the cursor."""
@@ -140,8 +138,14 @@ def standing(claim: ClaimResult) -> str:
     """For a claim that is proved or conditional: how far, and on what."""
     scope, condition = claim.details.get("scope"), claim.details.get("condition")
     if not scope:
-        return ""
+        return f"It holds; {extent}" if (extent := proved_up_to(claim)) else ""
     return f"Conditional for {scope}, on {condition}" if condition else f"Proved for {scope}"
+
+
+def proved_up_to(claim: ClaimResult) -> str:
+    """For a claim that holds in a search: how far the search followed every path."""
+    sizes = " and ".join(Size(**one).short for one in claim.details.get("proved_up_to", ()))
+    return sizes and f"proved up to {sizes} for additive values"
 
 
 def largest(claim: ClaimResult) -> str:

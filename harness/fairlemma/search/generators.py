@@ -111,8 +111,14 @@ class AllocatorCases(ProgramCases):
 class PaperCases(ProgramCases):
     """Beside its instance, a paper's case has parameters and free choices."""
 
-    chains, descent, solving = 2, 200, Solving(0.08, 0.01, steps=40, flips=4)
-    _ROLLED = 60
+    chains, descent = 2, 200
+    _ROLLED, _MANY_CLAIMS = 60, 40
+
+    def __init__(self, caller: Caller) -> None:
+        super().__init__(caller)
+        # Where there are many claims, merely exercising each of them takes most of the time.
+        is_large = len(self._program.checked) > self._MANY_CLAIMS
+        self.solving = Solving(0.08, 0.01, 40, 4) if is_large else Solving(0.6, 0.5, 150, 12)
 
     @property
     def _program(self) -> PaperProgram:
@@ -134,9 +140,13 @@ class PaperCases(ProgramCases):
         return found
 
     def climb_steps(self, start: Case) -> int:
-        """A run has about a step for each good, and the claims on a step read all the goods."""
+        """A run has about a step for each good, and the claims on a step read all the goods.
+
+        Where values do not add up, each of those readings takes several times as long.
+        """
         n, m = start.instance.n_agents, start.instance.n_goods
-        return 48_000 // (160 + n * m + m * m // 8) + 1
+        work = 48_000 if start.instance.is_additive else 10_000
+        return work // (160 + n * m + m * m // 8) + 1
 
     def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:
         program, found = self._program, self._program.paper.claims[claim]

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -17,6 +17,8 @@ from fairlemma.program.cases import Case, Outcome
 from fairlemma.program.interface import Program
 from fairlemma.results import ClaimResult, Size
 from fairlemma.search.solver.tasks import Allowance, Solved
+from fairlemma.search.tally import Tally
+from fairlemma_proofs.paths.walk import Prefix
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
@@ -126,6 +128,10 @@ class Objective(ABC):
     ) -> list[Outcome]:
         """As :meth:`Caller.evaluate`."""
 
+    def aims(self, tally: Tally) -> Mapping[int, str] | None:
+        """For some numbers of agents, a notion whose failure would be news. None: the claims."""
+        return None
+
 
 class Refutation(Objective):
     """The claims as they are."""
@@ -151,8 +157,50 @@ class Attempt(NamedTuple):
     """None if no proof of a larger size would get further."""
 
 
+class Track(NamedTuple):
+    """The instances on which one algorithm is run through all its paths, from the least size up."""
+
+    name: str
+    floor: Size
+    top: Size
+    claims: Collection[str]
+    """Those that it proves. It is none for a slice of the instances, such as the ordered ones."""
+
+
+class Stretch(NamedTuple):
+    """Some of the paths of a track at one size, and how long to follow them."""
+
+    track: str
+    size: Size
+    subtrees: Sequence[Prefix]
+    paths: int | None
+    seconds: float
+    aim: str | None
+    """A notion to decide in place of the claims."""
+
+
+class Followed(NamedTuple):
+    """What came of a stretch."""
+
+    paths: int
+    left: Sequence[Prefix]
+    suspects: Sequence[Case]
+    cleared: Collection[str]
+    """The claims that hold on every path that it has followed, in ordinary runs too."""
+    exercised: Collection[str]
+    is_stuck: bool
+
+
 class SmallProofs(Protocol):
-    """What the prover does for shrinking."""
+    """What the prover does for a search."""
+
+    @property
+    def tracks(self) -> Mapping[str, Track]:
+        """By name. A claim is proved as far as all of those go that list it."""
+
+    def follow(self, stretch: Stretch) -> Followed: ...
+
+    def close(self) -> None: ...
 
     def attempt(self, claim: str, size: Size, paths: int, seconds: float) -> Attempt:
         """Try to prove that no instance of a size breaks a claim."""
@@ -187,3 +235,5 @@ class Subject:
     def close(self) -> None:
         if self.caller:
             self.caller.close()
+        if self.prover:
+            self.prover.close()

@@ -2,6 +2,9 @@
 
 A subclass says what a comparison does, and what becomes of an operation that is not linear. In a
 proof the first splits the path and the second ends it. In a search both are written down.
+
+A form may stand over another one that is above 0, as a value does over its agent's total. Such
+quotients stay linear for as long as they meet only constants, or others over the same form.
 """
 
 from __future__ import annotations
@@ -9,18 +12,19 @@ from __future__ import annotations
 import math
 import numbers
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, Self
 
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.numbers import Number, Root, Unknown, exact, simplest
+from fairlemma_spec.numbers import Number, Root, Unknown, exact, in_whole_units, simplest
 from fairlemma_spec.text import brief
 
 Terms = dict[str, Number]
 """Each variable's coefficient, which is not 0. The term with no name is a constant."""
 
+_DIVIDES = "combines a quotient by a value with a number that is not over that value"
 _BITS = "works on the bits of a value"
 
 
@@ -33,16 +37,56 @@ def _by_value(what: str, operation: Callable[..., Any], *, reflected: bool = Fal
 
 
 class Linear(Unknown):
-    __slots__ = ("terms", "tracer")
+    __slots__ = ("over", "terms", "tracer")
     kind: type | None = None
     """The class of the number that it stands for, if that is known."""
 
-    def __init__(self, tracer: Any, terms: Terms) -> None:
-        self.tracer, self.terms = tracer, terms
+    def __init__(self, tracer: Any, terms: Terms, over: Linear | None = None) -> None:
+        self.tracer, self.terms, self.over = tracer, terms, over
+
+    def _made(self, terms: Terms, over: Linear | None, other: Any = 0) -> Any:
+        """The result of an operation on this number and another."""
+        return type(self)(self.tracer, terms, over)
 
     def _with(self, terms: Terms, other: Any = 0) -> Any:
-        """The result of an operation on this number and another."""
-        return type(self)(self.tracer, terms)
+        return self._made(terms, self.over, other)
+
+    def _bare(self, terms: Terms) -> Any:
+        """A form that stands for no number of the code's."""
+        return self._made(terms, None)
+
+    @property
+    def _top(self) -> Any:
+        return self._made(self.terms, None)
+
+    def _alike(self, other: Linear) -> tuple[Linear, Linear]:
+        """The same two numbers, over the same form or both over none."""
+        mine, its = self.over, other.over
+        if mine is its or (mine is not None and its is not None and mine.terms == its.terms):
+            return self, other
+        if mine is None:
+            second, first = other._alike(self)
+            return first, second
+        if its is None and other.terms.keys() <= {""}:
+            return self, other._made(_times(mine.terms, other.terms.get("", 0)), mine)
+        return self._brought_together(other)
+
+    def _brought_together(self, other: Linear) -> tuple[Linear, Linear]:
+        """For a quotient and a number that is not over the same form."""
+        return self._pinned_below(), other._pinned_below()
+
+    def _pinned_below(self) -> Any:
+        return self if self.over is None else self._top / Fraction(self.over._pinned(_DIVIDES))
+
+    def over_one_form(self, among: Sequence[Any]) -> tuple[list[Any], Linear | None]:
+        """Some numbers, of which this is one, as forms that are all over the same."""
+        quotients = (one for one in among if isinstance(one, Linear) and one.over is not None)
+        if (first := next(quotients, None)) is None:
+            return [one if isinstance(one, Linear) else self * 0 + one for one in among], None
+        forms = [first * 0 + one for one in among]
+        if all(one.over is not None for one in forms):
+            return [one._top for one in forms], first.over
+        return [one._pinned_below() for one in forms], None
 
     def _is_positive(self) -> bool:
         raise NotImplementedError
@@ -74,7 +118,6 @@ class Linear(Unknown):
     __mod__ = _by_value("rounds a quotient", operator.mod)
     __rmod__ = _by_value("rounds a quotient", operator.mod, reflected=True)
     __divmod__ = _by_value("rounds a quotient", divmod)
-    __rtruediv__ = _by_value("divides by a value", operator.truediv, reflected=True)
     __pow__ = _by_value("takes a power of a value", pow)
     __rpow__ = _by_value("takes a power of a value", pow, reflected=True)
     __rdivmod__ = _by_value("rounds a quotient", divmod, reflected=True)
@@ -104,6 +147,8 @@ class Linear(Unknown):
 
     def _combined(self, other: Any, sign: int) -> Any:
         if isinstance(other, Linear):
+            if other.over is not self.over:
+                self, other = self._alike(other)
             more = other.terms
         elif type(other) is int and not other:
             return self
@@ -112,8 +157,10 @@ class Linear(Unknown):
         elif isinstance(other, float) and math.isinf(other):
             self._note_rounding()
             return sign * other
-        else:
+        elif self.over is None:
             more = {"": self._constant(other)}
+        else:
+            more = _times(self.over.terms, self._constant(other))
         terms = self.terms.copy()
         for name, coefficient in more.items():
             if total := terms.pop(name, 0) + sign * coefficient:
@@ -143,22 +190,55 @@ class Linear(Unknown):
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, Root) or _is_array(other):
             return NotImplemented
-        is_product = isinstance(other, Linear)
-        factor = other._pinned("multiplies two values") if is_product else self._constant(other)
-        terms = {name: simplest(c * factor) for name, c in self.terms.items() if factor}
-        return self._with(terms, other)
+        if isinstance(other, Linear):
+            if (product := self._product(other)) is None:
+                product = other._product(self)
+            if product is not None:
+                return product
+            return self._with(_times(self.terms, other._pinned("multiplies two values")), other)
+        return self._with(_times(self.terms, self._constant(other)), other)
 
     __rmul__ = __mul__
+
+    def _product(self, other: Linear) -> Any:
+        """None unless this is a quotient, and the product is linear."""
+        if self.over is None or other.over is not None:
+            return None
+        if self.terms.keys() <= {""}:
+            return self._with(_times(other.terms, self.terms.get("", 0)), other)
+        unit, terms = _in_lowest_terms(other.terms)
+        return (
+            self._made(_times(self.terms, unit), None, other) if terms == self.over.terms else None
+        )
 
     def __truediv__(self, other: Any) -> Any:
         if isinstance(other, Root) or _is_array(other):
             return NotImplemented
         if isinstance(other, Linear):
-            other = other._pinned("divides by a value")
+            return self._quotient(other)
         if isinstance(other, int) and self.kind is not Fraction:
             # In an ordinary run this may be a whole number, whose quotient is a float.
             self._note_rounding()
         return self * (1 / Fraction(self._constant(other)))
+
+    def __rtruediv__(self, other: Any) -> Any:
+        if isinstance(other, Root) or _is_array(other):
+            return NotImplemented
+        return self._made(_times({"": 1}, self._constant(other)), None, other)._quotient(self)
+
+    def _quotient(self, bottom: Linear) -> Any:
+        top = self
+        if top.over is not None or bottom.over is not None:
+            top, bottom = (one._top for one in top._alike(bottom))
+        if not (is_exact := Fraction in (top.kind, bottom.kind)):
+            self._note_rounding()
+        sign = 1 if bottom._is_positive() else -1
+        if sign < 0 and not (-bottom)._is_positive():
+            raise ZeroDivisionError("division by zero")
+        unit, terms = _in_lowest_terms(_times(bottom.terms, sign))
+        over = None if terms.keys() == {""} else bottom._bare(terms)
+        scaled = _times(top.terms, Fraction(sign, unit))
+        return top._made(scaled, over, Fraction() if is_exact else 0.0)
 
     def _gap_to(self, other: Any) -> Any:
         return self._combined(other, -1)
@@ -194,6 +274,16 @@ class Linear(Unknown):
 
     def __bool__(self) -> bool:
         return not self._is_zero()
+
+
+def _times(terms: Terms, factor: Number) -> Terms:
+    return {name: simplest(c * factor) for name, c in terms.items() if factor}
+
+
+def _in_lowest_terms(terms: Terms) -> tuple[Number, Terms]:
+    """A form as a multiple of one that all its multiples above 0 share."""
+    unit, whole = in_whole_units([*terms.values()])
+    return unit, dict(zip(terms, whole))
 
 
 def _is_array(value: object) -> bool:

@@ -6,7 +6,7 @@ import math
 import numbers
 import sys
 import traceback
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from fairlemma_spec.places import place_of
 ABOVE, AT_LEAST, EQUAL, UNEQUAL = ">", "≥", "=", "≠"
 
 _MOST_FACTS = 4000
+_MOST_HELD = 10
 
 _COARSE = 1000
 """A quotient below this is kept between its whole neighbours; a larger one keeps its remainder."""
@@ -44,6 +45,8 @@ class Recorder:
         self.pins, self.first_pin = 0, ""
         """How many forms were pinned to their values, and what the code first did to need that."""
         self.is_on = True
+        self.holds_shares = False
+        """Whether to write down, too, why no partition beats a maximin share."""
 
     def value(self, terms: Terms) -> Number:
         point = self.point
@@ -76,7 +79,8 @@ class Traced(Linear):
 
     @property
     def now(self) -> Number:  # type: ignore[override]
-        return self.tracer.value(self.terms)
+        top = self.tracer.value(self.terms)
+        return top if self.over is None else divide(top, self.tracer.value(self.over.terms))
 
     @property
     def real(self) -> Traced:
@@ -166,11 +170,31 @@ class Traced(Linear):
         return best
 
     def maximin(self, among: Sequence[Any], parts: int) -> Any:
-        """The least part of the partition that is best here."""
-        values = [getattr(number, "now", number) for number in among]
-        share: Any = additive_share(values, [1] * parts).best
-        sums = [-sum((among[good] for good in part), self * 0) for part in share.partition]
-        return -sums[self.first_greatest(sums)]
+        """The least part of the partition that is best here.
+
+        Elsewhere in the polyhedron the share may be higher, unless the recorder ``holds_shares``.
+        """
+        forms, over = self.over_one_form(among)
+        values = [form.now for form in forms]
+        best: Any = additive_share(values, [1] * parts).best
+        sums = [-sum((forms[good] for good in part), forms[0] * 0) for part in best.partition]
+        share = -sums[self.first_greatest(sums)]
+        if self.tracer.holds_shares and len(forms) <= _MOST_HELD and parts > 1:
+            for group in _largest_within(values, best.lower):
+                gap = share - sum(forms[good] for good in group)
+                self.tracer.note(gap.terms, AT_LEAST)
+        return share._made(share.terms, over)
+
+
+def _largest_within(values: Sequence[Number], most: Number) -> Iterator[list[int]]:
+    """The sets that are worth at most so much, and have no room for a further good."""
+    sums: list[Number] = [0]
+    for value in values:
+        sums += [total + value for total in sums]
+    for mask, total in enumerate(sums):
+        outside = (value for good, value in enumerate(values) if not mask >> good & 1)
+        if total <= most and all(total + value > most for value in outside if value >= 0):
+            yield [good for good in range(len(values)) if mask >> good & 1]
 
 
 numbers.Real.register(Traced)

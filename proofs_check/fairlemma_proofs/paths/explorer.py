@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fairlemma_proofs.linear.forms import through_fractions
-from fairlemma_proofs.paths.walk import DeadEnd, Escape, GaveUp, Prefix, Walk
+from fairlemma_proofs.paths.walk import NOT_DETERMINISTIC, DeadEnd, Escape, GaveUp, Prefix, Walk
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.errors import Mistake
 
@@ -34,6 +34,8 @@ class Coverage:
     """The subtrees that are still to be followed."""
     obstacle: str | None = None
     """Why some path cannot be followed."""
+    passed_over: bool = False
+    """Whether a search has gone on past such a path."""
     checks: Counter[str] = field(default_factory=Counter)
     informative: Counter[str] = field(default_factory=Counter)
     steps: set[str] = field(default_factory=set)
@@ -52,6 +54,7 @@ class Coverage:
             self.obstacle or other.obstacle,
             self.rounding or other.rounding,
         )
+        self.passed_over |= other.passed_over
         self.checks += other.checks
         self.informative += other.informative
         self.steps |= other.steps
@@ -62,7 +65,7 @@ class Coverage:
     @property
     def is_complete(self) -> bool:
         """Whether every path was followed to its end."""
-        return not (self.left or self.obstacle or CRASH in self.broken)
+        return not (self.left or self.obstacle or self.passed_over or CRASH in self.broken)
 
     def clears(self, id: str) -> bool:
         """Whether no instance breaks a claim, in exact arithmetic."""
@@ -74,6 +77,8 @@ class Explorer:
 
     def __init__(self, walk: Walk) -> None:
         self.walk, self.coverage = walk, Coverage()
+        self.is_a_search = False
+        """Whether to go on with the other paths, where one cannot be followed to its end."""
 
     def suspect(self) -> Any:
         """An ordinary case that takes the path so far."""
@@ -124,7 +129,15 @@ class Explorer:
         except Endless:
             self.note(CRASH)
             raise
+        except Escape as escape:
+            self.pass_over(escape)
         return True
+
+    def pass_over(self, escape: Escape) -> None:
+        """It ends a proof. A search only notes it, unless the walk has lost its place."""
+        if not (self.is_a_search and self.walk.is_new) or NOT_DETERMINISTIC in str(escape):
+            raise escape
+        self.coverage.passed_over, self.walk.escaped = True, None
 
     def wants(self, id: str) -> bool:
         """Whether a claim is to be decided at this point. Another run may have done so."""

@@ -19,7 +19,7 @@ from fairlemma_proofs.linear.defined import Defined, Greatest, Share
 from fairlemma_proofs.linear.forms import Linear, Terms
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.walk import Walk
-from fairlemma_spec.numbers import Number, exact
+from fairlemma_spec.numbers import Number, divide, exact
 from fairlemma_spec.places import is_installed
 
 OURS = frozenset(["fairlemma", "fairlemma_proofs", "fairlemma_spec", "fractions"])
@@ -47,11 +47,11 @@ def asker() -> FrameType:
     return frame
 
 
-def symbol(walk: Walk, terms: Terms, kind: type | None = None) -> Any:
+def symbol(walk: Walk, terms: Terms, kind: type | None = None, over: Any = None) -> Any:
     key = tuple(sorted(terms.items()))
-    if (key, kind) not in walk.forms:
-        walk.forms[key, kind] = Symbol(walk, terms, key, kind)
-    return walk.forms[key, kind]
+    if (place := (key, kind, id(over))) not in walk.forms:
+        walk.forms[place] = Symbol(walk, terms, key, kind, over)
+    return walk.forms[place]
 
 
 def signed(name: str, sign: int) -> Terms:
@@ -65,21 +65,24 @@ class Symbol(Linear):
     __slots__ = ("_differences", "_multiples", "_sides", "_sums", "key", "kind")
     tracer: Walk
 
-    def __init__(self, walk: Walk, terms: Terms, key: Any, kind: type | None) -> None:
-        self.tracer, self.terms, self.key, self.kind = walk, terms, key, kind
+    def __init__(self, walk: Walk, terms: Terms, key: Any, kind: type | None, over: Any) -> None:
+        self.tracer, self.terms, self.key, self.kind, self.over = walk, terms, key, kind, over
         self._sums: dict[int, Symbol] = {}
         self._differences: dict[int, Symbol] = {}
         self._multiples: dict[object, Symbol] = {}
         self._sides: tuple[Fact, Fact] | None = None
 
-    def _with(self, terms: Terms, other: Any = 0) -> Any:
+    def _made(self, terms: Terms, over: Linear | None, other: Any = 0) -> Any:
         kinds = {self.kind, other.kind if type(other) is Symbol else type(other)}
         kind = Fraction if Fraction in kinds else int if kinds <= {int, bool} else None
-        return symbol(self.tracer, terms, kind)
+        return symbol(self.tracer, terms, kind, over)
+
+    def _bare(self, terms: Terms) -> Any:
+        return symbol(self.tracer, terms)
 
     @property
     def simplest(self) -> Any:
-        return symbol(self.tracer, self.terms) if self.kind is Fraction else self
+        return symbol(self.tracer, self.terms, None, self.over) if self.kind is Fraction else self
 
     def _pinned(self, what: str) -> NoReturn:
         self.tracer.escape(what)
@@ -192,6 +195,8 @@ class Symbol(Linear):
         low, high = _around_root(n)
         if low == high or not self.terms:
             return self * (1 / low)
+        if self.over is not None:
+            return symbol(self.tracer, self._top.over_root(n).terms, None, self.over)
         if self < 0:
             return -(-self).over_root(n)
         # Multiples of one form must share an unknown, or their comparisons would not agree.
@@ -208,11 +213,8 @@ class Symbol(Linear):
             self.tracer.assume(quotient.key, lambda: ascending(*bounds))
         return quotient * factor
 
-    def _forms(self, among: Sequence[Any]) -> list[Symbol]:
-        return [one if type(one) is Symbol else self * 0 + one for one in among]
-
     def first_greatest(self, among: Sequence[Any]) -> int:
-        forms, known = self._forms(among), self.tracer.known
+        forms, known = self.over_one_form(among)[0], self.tracer.known
 
         def facts(best: int) -> list[Fact]:
             earlier = [(forms[best] - form).sides[1] for form in forms[:best]]
@@ -229,14 +231,15 @@ class Symbol(Linear):
         return self._defined(among, None) if among[1:] else self
 
     def _defined(self, among: Sequence[Any], parts: int | None) -> Any:
-        forms, walk = self._forms(among), self.tracer
+        (forms, over), walk = self.over_one_form(among), self.tracer
         if (key := (parts, *map(id, forms))) not in walk.known:
             if key not in walk.forms:
                 walk.forms[key] = _definition(forms, parts)
             name, unknown = walk.forms[key]
             walk.define(name, unknown)
             walk.known[key] = symbol(walk, unknown.form)
-        return walk.known[key]
+        found = walk.known[key]
+        return found if over is None else symbol(walk, found.terms, None, over)
 
 
 @cache
@@ -263,4 +266,5 @@ def value_at(point: Mapping[str, Number], number: Any) -> Any:
     """What an unknown is at a point. A variable that the point leaves out is 0."""
     if type(number) is not Symbol:
         return number
-    return exact(sum([c * point.get(name, 0) for name, c in number.terms.items()]))
+    top = exact(sum([c * point.get(name, 0) for name, c in number.terms.items()]))
+    return top if number.over is None else divide(top, value_at(point, number.over))

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from hashlib import blake2b
 from typing import Any, NoReturn, TypeAlias, TypeVar
 
 from fairlemma_proofs.linear.defined import Defined
@@ -21,9 +22,11 @@ from fairlemma_spec.places import at, is_installed, place_of
 
 T = TypeVar("T")
 
-Prefix: TypeAlias = tuple[tuple[Hashable, int], ...]
-"""The question and the answer at each of a path's first forks. It stands for a subtree."""
+Prefix: TypeAlias = tuple[tuple[int, int], ...]
+"""A digest of the question, and the answer, at each of a path's first forks. It stands for a
+subtree, in any process."""
 
+Forks: TypeAlias = tuple[tuple[Hashable, int], ...]
 Options: TypeAlias = list[tuple[int, Region]]
 
 _MOST_FORKS = 250
@@ -51,7 +54,7 @@ class _Decision:
     region: Region
     others: Options
     """The answers still to try."""
-    prefix: Prefix
+    prefix: Forks
 
 
 class Walk:
@@ -107,11 +110,13 @@ class Walk:
     @property
     def untried(self) -> list[Prefix]:
         """The subtrees that the walk has yet to enter, from the nearest."""
-        return [
-            (*one.prefix[:-1], (one.question, answer))
-            for one in reversed(self._trail)
-            for answer, _ in one.others
-        ]
+        subtrees: list[Prefix] = []
+        taken = [(_digest(question), int(answer)) for question, answer in self._trail[-1].prefix]
+        for one in reversed(self._trail):
+            for answer, _ in one.others:
+                *above, (asked, _answer) = taken[: len(one.prefix)]
+                subtrees.append((*above, (asked, int(answer))))
+        return subtrees
 
     def escape(self, what: str) -> NoReturn:
         frames = traceback.extract_stack()
@@ -138,11 +143,12 @@ class Walk:
             self.escape(NOT_DETERMINISTIC)
         return decision.answer
 
-    def _push(self, question: Hashable, options: Options, prefix: Prefix) -> None:
+    def _push(self, question: Hashable, options: Options, prefix: Forks) -> None:
         if is_fork := len(options) > 1:
             self.regions.tick()
         if is_fork and len(prefix) < len(self.subtree):
-            options = [one for one in options if (question, one[0]) == self.subtree[len(prefix)]]
+            asked = _digest(question)
+            options = [one for one in options if (asked, one[0]) == self.subtree[len(prefix)]]
             if not options:
                 self.escape(NOT_DETERMINISTIC)
         if not options:
@@ -222,3 +228,7 @@ class Walk:
             raise self.escaped
         if not self.is_new:
             raise Escape(NOT_DETERMINISTIC)
+
+
+def _digest(question: Hashable) -> int:
+    return int.from_bytes(blake2b(repr(question).encode(), digest_size=6).digest())

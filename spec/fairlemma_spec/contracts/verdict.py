@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from fractions import Fraction
@@ -127,20 +127,43 @@ def holds_if(condition: bool, text: str, **facts: Any) -> Verdict:
     return HOLDS if condition else fails(text, **facts)
 
 
+Listener = Callable[[Any, Any], None]
+_LISTENER: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Hear of each inequality in a claim, and not only of the one that its verdict is about."""
+    token = _LISTENER.set(listener)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(token)
+
+
+def announce(larger: Number | Root, smaller: Number | Root) -> None:
+    """A claim is about to compare these sides."""
+    if listener := _LISTENER.get():
+        listener(larger, smaller)
+
+
 def at_least(left: Number | Root, right: Number | Root, text: str = "", **facts: Any) -> Verdict:
     """``left ≥ right``. It is trivial if 0 lies between them."""
+    announce(left, right)
     holds = left >= right
     return _compared(holds, right, left, _sides(left, "≥", right, text, facts))
 
 
 def at_most(left: Number | Root, right: Number | Root, text: str = "", **facts: Any) -> Verdict:
     """``left ≤ right``. It is trivial if 0 lies between them."""
+    announce(right, left)
     holds = left <= right
     return _compared(holds, left, right, _sides(left, "≤", right, text, facts))
 
 
 def greater(left: Number | Root, right: Number | Root, text: str = "", **facts: Any) -> Verdict:
     """``left > right``, which is never trivial."""
+    announce(left, right)
     witness = _sides(left, ">", right, text, facts)
     return Verdict(bool(left > right), True, tightness(right, left), witness)
 

@@ -12,7 +12,15 @@ from heapq import nlargest
 from itertools import combinations, compress
 from operator import gt, itemgetter
 
-from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, Witness, at_least, every, tightness
+from fairlemma_spec.contracts.verdict import (
+    TRIVIAL,
+    Verdict,
+    Witness,
+    announce,
+    at_least,
+    every,
+    tightness,
+)
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions.views import View, views
 from fairlemma_spec.numbers import Number, Unknown, divide
@@ -135,6 +143,7 @@ def _up_to(
         if weights:
             left, full = divide(left, weights[agent]), divide(full, weights[other])
         right = full if alpha == 1 else alpha * full
+        announce(left, right)
         holds, used = left >= right, tightness(right, left)
         if worst is None or not holds or (used or 0) > (worst[0] or 0):
             worst = used, agent, other, relief, left, full, right

@@ -34,6 +34,9 @@ def in_an_array(rows):
 def also_wrong(values):
     return [[*range(7)], []] if len(values[0]) == 7 else two(values)
 
+def stops_at_overflow(values):
+    return two(values) if values[0][0] + values[0][0] > 0 else [[*range(len(values[0]))], []]
+
 def wrong_when_large(rows):
     return [[*range(len(rows[0]))], []] if rows[0][0] > 10**18 else two(rows)
 """
@@ -94,8 +97,10 @@ def test_a_guard_says_that_overflow_may_be_the_cause():
 
 def test_the_cause_is_found_on_the_parts_that_are_run_to_learn_the_pace():
     calling, problem = Calling(adapter="numpy"), Problem(agents=2)
-    caller = caller_of("mine.py:two", ["ef1"], calling, problem, Limits(), Search())
+    caller = caller_of("mine.py:stops_at_overflow", ["ef1"], calling, problem, Limits(), Search())
     with closing(caller):
-        (outcome,) = caller.evaluate([Case(fairlemma.Instance.additive([[2**62] * 120] * 2))])
+        (outcome,) = caller.evaluate(
+            [Case(fairlemma.Instance.additive([[2**62, 2**62 + 1, 7] * 40] * 2))]
+        )
     failing = [one for one in outcome.aside if one.verdicts["ef1"].holds is False]
     assert {one.kinds.get("ef1") for one in failing} == {"overflow"}

@@ -22,6 +22,7 @@ SCREEN = 34
 _MOST_AGENTS = 12
 _NAME_WIDTH = 20
 _GAP = 4
+_MOST_PROVED = 12
 
 _STYLES = {
     Status.HOLDS: "green",
@@ -118,6 +119,7 @@ def _by_lemma(results: Sequence[ClaimResult]) -> Iterator[ClaimResult]:
                 id=f"{lemma_of(claim)} ({len(some)} claims)" if len(some) > 1 else claim.id,
                 tightness=max((c.tightness for c in some if c.tightness is not None), default=None),
                 undecided=max(one.undecided for one in some),
+                details=some[0].details if all(c.details == some[0].details for c in some) else {},
             )
 
 
@@ -178,6 +180,7 @@ def _evidence(results: Sequence[ClaimResult]) -> Iterator[Text]:
     ]
     lines = list(table([header, *rows], "llrrrr"))
     yield from lines if lines[0].cell_len <= WIDTH else table([header, *rows], "llrrrr", gap=" ")
+    yield from _proved(results)
     yield from reasons(results)
     if limited := [claim for claim in results if claim.undecided and claim.status is Status.HOLDS]:
         most = max(limited, key=lambda claim: claim.undecided)
@@ -185,6 +188,22 @@ def _evidence(results: Sequence[ClaimResult]) -> Iterator[Text]:
         yield from paragraph(
             f"Not counted, as a limit was reached: {count} for a claim.", style="dim"
         )
+
+
+def _proved(results: Sequence[ClaimResult]) -> Iterator[Text]:
+    by_extent: dict[str, list[str]] = {}
+    for claim in results:
+        if extent := wording.proved_up_to(claim):
+            by_extent.setdefault(extent, []).append(claim.id)
+    if (count := sum(map(len, by_extent.values()))) > _MOST_PROVED:
+        text = f"{count} of these rows are also proved for small sizes, which --json gives."
+        by_extent = {}
+        yield from paragraph(text, style="green")
+    elif by_extent:
+        yield BLANK
+    for extent, ids in by_extent.items():
+        verb = "hold" if len(ids) > 1 else "holds"
+        yield from paragraph(f"{', '.join(ids)} {verb}; {extent}.", "", "  ", "green")
 
 
 def reasons(results: Iterable[ClaimResult]) -> Iterator[Text]:

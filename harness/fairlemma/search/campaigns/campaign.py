@@ -14,11 +14,12 @@ from fairlemma.files import store
 from fairlemma.options import Search
 from fairlemma.program.cases import HANG, MISTAKE, Case
 from fairlemma.program.confirming import tightest_call, write_up
-from fairlemma.results import INTERRUPTED, Counterexample, Report, Status
+from fairlemma.results import ALWAYS, IMPLIED, INTERRUPTED, Counterexample, Report, Status
 from fairlemma.search.campaigns import checkpoint
 from fairlemma.search.campaigns.checkpoint import Standing
 from fairlemma.search.campaigns.cluster import Cluster
-from fairlemma.search.campaigns.planner import Planner, lag
+from fairlemma.search.campaigns.exhausting import Turned, take_turn, with_proofs
+from fairlemma.search.campaigns.planner import Exhauster, Planner, lag
 from fairlemma.search.campaigns.shards import Shard, run_shard
 from fairlemma.search.campaigns.shrinking import Failure, shrink
 from fairlemma.search.campaigns.workers import Lost, Pool, Workers
@@ -59,6 +60,7 @@ class Campaign:
         self._open = [r.id for r in self._results if r.status is not Status.NOT_APPLICABLE]
         self._expected = {result.id for result in self._results if result.expected_false}
         self._found: dict[tuple[str, str], Counterexample | None] = {}
+        self._exhauster = Exhauster(subject, settings, self._standing)
 
     def _resume(self, path: Path) -> None:
         caller = self.subject.caller
@@ -101,7 +103,9 @@ class Campaign:
             with Workers(self.subject) as here:
                 self._shrink(here, seconds=None if is_lost else 0)
         self._refuse_mistakes()
-        results = [*concluded(self._results, self.tally, self._found, self.subject)]
+        found = concluded(self._results, self.tally, self._found, self.subject)
+        tracks = self._exhauster.tracks if self._standing.lanes else {}
+        results = [*with_proofs(found, tracks, self._standing.lanes)]
         return Report(
             self.subject.objective.command,
             self.subject.objective.name,
@@ -177,9 +181,12 @@ class Campaign:
             seconds = time_slice * (2 if shard.solves else 1)
             return workers.submit(run_shard, replace(shard, seconds=seconds), deadline)
 
-        results, saved = deque(map(start, standing.pending)), time.time()
+        results: deque[Callable[[], Tally | Turned]] = deque(map(start, standing.pending))
+        saved = time.time()
         while not self._should_stop(workers):
             while len(results) < lag(standing.planned) and time.time() < deadline:
+                if self._is_undecided() and (turn := self._exhauster.next_turn(workers.count)):
+                    results.append(workers.submit(take_turn, turn, deadline))
                 room = examples and examples - standing.planned_examples
                 if room is not None and room <= 0:
                     break
@@ -190,7 +197,8 @@ class Campaign:
                 results.append(start(shard))
             if not results:
                 break
-            is_news = self._merge(results.popleft()(), planner)
+            part = results.popleft()()
+            is_news = self._merge(part, planner)
             standing.seconds = time.time() - begun
             if is_news or time.time() > saved + _SAVE_SECONDS:
                 self._save()
@@ -199,9 +207,23 @@ class Campaign:
             self._progress(self._state(), min(done, 1))
         self._save()
 
-    def _merge(self, part: Tally, planner: Planner) -> bool:
-        """Add the oldest pending shard's results, and say whether a finding of it is kept."""
+    def _is_undecided(self) -> bool:
+        """Whether following more paths can still tell anything."""
+        failing = {claim for claim, _, _ in self._findings()}
+        shown = {
+            one.id for one in self._results if one.id in self._open and not one.only_on_failure
+        }
+        has_all_failed = bool(failing) and failing >= shown - {*ALWAYS, *IMPLIED}
+        return not (has_all_failed or any(kind == HANG for _, kind, _ in self._findings()))
+
+    def _merge(self, part: Tally | Turned, planner: Planner) -> bool:
+        """Add the results of the oldest task, and say whether a finding of it is kept."""
         standing = self._standing
+        if isinstance(part, Turned):
+            self._exhauster.merge(part)
+            self.tally.merge(part.tally, "paths")
+            standing.planned_examples += part.tally.examples
+            return any(evidence.findings for evidence in part.tally.claims.values())
         shard = standing.pending.popleft()
         self.tally.merge(part, planner.merged(shard))
         kept = [finding for _, _, findings in self._findings() for finding in findings]

@@ -19,6 +19,7 @@ from fairlemma.files.reading.sources import about, read_bytes
 from fairlemma.files.writing import dumps, write_atomically
 from fairlemma.program.cases import Case
 from fairlemma.results import parameters_to_json
+from fairlemma.search.campaigns.exhausting import Lanes
 from fairlemma.search.campaigns.shards import Shard
 from fairlemma.search.tally import Tally
 from fairlemma_spec.errors import InputError
@@ -45,6 +46,10 @@ class Standing:
     """The shards that drew the findings."""
     code: str | None = None
     """A digest of the code that this evidence is about."""
+    lanes: Lanes = field(default_factory=dict)
+    """How far every path has been followed. An older release passes this key over."""
+    exhausted: float = 0.0
+    """The seconds or the paths that this has been granted."""
 
 
 def digest(sources: Iterable[Path]) -> str:

@@ -1,14 +1,26 @@
-"""Which shard comes next. It depends on the seed and the evidence, never on the clock."""
+"""Which task comes next. That depends on the seed and the evidence, and on a budget's clock."""
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from fairlemma.options import Search
 from fairlemma.problem.dice import Seeded
 from fairlemma.program.cases import Case
+from fairlemma.search.campaigns.checkpoint import Standing
+from fairlemma.search.campaigns.exhausting import (
+    EXAMPLES_A_PATH,
+    PATHS_A_TURN,
+    SHARE,
+    Turn,
+    Turned,
+    lanes_of,
+    next_lane,
+)
 from fairlemma.search.campaigns.shards import Shard, is_solvable
-from fairlemma.search.subject import Subject
+from fairlemma.search.subject import Subject, Track
 from fairlemma.search.tally import Evidence, Tally
 
 _FIRST_ROUND = 5
@@ -123,7 +135,7 @@ class Planner:
             return None
         start, position = _summit(evidence), dice.pick(arms)
         start = start if start and has_slack and is_solvable(start[1]) and dice.one_in(2) else None
-        steps = solving.steps if has_slack else solving.steps // 5
+        steps = solving.steps if has_slack else solving.steps // 2
         draws = 0 if start else -(-6 // self.arms[position].batch)
         if room is not None:
             steps = min(steps, max(room - draws * self.arms[position].batch, 0))
@@ -152,3 +164,41 @@ class Planner:
         found = tally.of(claim).by_arm
         rates = [found[arm.name] / max(self.runs[arm.name], 1) for arm in self.arms]
         return rates.index(max(rates))
+
+
+class Exhauster:
+    """Hands out turns on the tracks, for as long as they have had less than their share."""
+
+    def __init__(self, subject: Subject, settings: Search, standing: Standing) -> None:
+        self._subject, self._settings, self._standing = subject, settings, standing
+        self._busy: set[str] = set()
+
+    @property
+    def tracks(self) -> Mapping[str, Track]:
+        return self._subject.prover.tracks if self._subject.prover else {}
+
+    def next_turn(self, workers: int) -> Turn | None:
+        standing, budget = self._standing, self._settings.budget
+        if budget:
+            amount = min(max(budget / 25, 0.2), 2)
+            is_due = standing.exhausted + amount <= SHARE * standing.seconds * workers
+        else:
+            amount = PATHS_A_TURN
+            is_due = (standing.exhausted + amount) * EXAMPLES_A_PATH <= standing.planned_examples
+        if not (is_due and self.tracks):
+            return None
+        aims, costs = self._subject.objective.aims(standing.tally), {}
+        for name, track in self.tracks.items():
+            lanes = standing.lanes.setdefault(name, lanes_of(track))
+            if name not in self._busy and next_lane(lanes, aims):
+                costs[name] = sum(lane.cost for lane in lanes)
+        if not costs:
+            return None
+        self._busy.add(name := min(costs, key=costs.__getitem__))
+        standing.exhausted += amount
+        paths, seconds = (None, amount) if budget else (PATHS_A_TURN, math.inf)
+        return Turn(name, standing.lanes[name], paths, seconds, aims)
+
+    def merge(self, turned: Turned) -> None:
+        self._busy.remove(turned.track)
+        self._standing.lanes[turned.track] = turned.lanes

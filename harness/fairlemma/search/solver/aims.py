@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 import random
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from itertools import islice
 from typing import Any, NamedTuple
 
 from fairlemma.search.solver.space import Point, Space, plus
 from fairlemma_proofs.linear.forms import Linear, Terms
 from fairlemma_proofs.linear.traced import Inequality
-from fairlemma_spec.contracts.verdict import Verdict
+from fairlemma_spec.contracts.verdict import listening
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Root, exact
+from fairlemma_spec.numbers import Root, exact, magnitude
 
 
 class Goal(NamedTuple):
@@ -29,7 +31,16 @@ class Path(NamedTuple):
 
     facts: Mapping[Hashable, Inequality]
     outcome: Any
-    """The bundles, or the verdict."""
+    """The bundles, or the parts of a claim."""
+
+
+class Part(NamedTuple):
+    """One inequality of a claim."""
+
+    has: Any
+    owed: Any
+    facts: int
+    """How many facts had come up before it. The later ones do not bear on it."""
 
 
 class Aim(ABC):
@@ -45,8 +56,8 @@ class Aim(ABC):
         """Call the code under test. The instance may be plain or traced."""
 
     @abstractmethod
-    def goal(self, path: Path, point: Point, guess: Any) -> tuple[Goal | None, Path]:
-        """The goal, if the claim has anything to say here, and the facts that bear on it."""
+    def goals(self, path: Path, point: Point, guess: Any, most: int) -> Iterable[tuple[Goal, Path]]:
+        """Up to so many, each with the facts that bear on it. The claim may have none here."""
 
     def settled(self, point: Point, guess: Any) -> Any:
         """A guess that suits this point, starting from an earlier one or from None."""
@@ -58,56 +69,82 @@ class Aim(ABC):
 
 
 class Stated(Aim):
-    """Any claim that gives its two sides. It runs on the traced numbers, as the code does."""
+    """Any claim that gives the sides of its inequalities. It runs on traced numbers, as code does.
+
+    One that is tight for a trivial reason would hide the others, so they are kept apart.
+    """
 
     def __init__(
         self,
         space: Space,
         dice: random.Random,
-        verdict: Callable[[Instance, Any], Verdict | None],
+        check: Callable[[Instance, Any], object],
         vary: Callable[[Any, random.Random], Any] | None = None,
     ) -> None:
         super().__init__(space, dice)
-        self._verdict, self._vary, self.guess_steers_the_run = verdict, vary, bool(vary)
+        self._check, self._vary, self.guess_steers_the_run = check, vary, bool(vary)
+        self._keeps_the_trivial = dice.random() < 0.2
+        # Half of the descents keep to every second or third part.
+        stride = dice.choice((1, 1, 2, 3))
+        self._some = slice(dice.randrange(stride), None, stride)
 
-    def run(self, instance: Instance, guess: Any) -> Verdict | None:
-        return self._verdict(instance, guess)
+    def run(self, instance: Instance, guess: Any) -> list[Part]:
+        parts: list[Part] = []
+        recorder = getattr(instance.totals[0], "tracer", None)
+
+        def hear(has: Any, owed: Any) -> None:
+            parts.append(Part(has, owed, len(recorder.facts) if recorder else 0))
+
+        with listening(hear):
+            self._check(instance, guess)
+        return parts
 
     def varied(self, guess: Any) -> Any:
         return self._vary and self._vary(guess, self.dice)
 
-    def goal(self, path: Path, point: Point, guess: Any) -> tuple[Goal | None, Path]:
-        sides = sides_of(path.outcome)
-        if sides is None:
-            return None, path
-        has, owed = map(_terms, sides)
-        now = self.space.recorder(point).value(owed)
-        if not now or {*has, *owed} <= {""}:
-            return None, path
-        # The claim's own comparison of its sides must not keep the walk from breaking it.
-        gap = plus(has, {name: -c for name, c in owed.items()})
-        facts = {key: fact for key, fact in path.facts.items() if not _is_parallel(fact.terms, gap)}
-        return Goal([has], [owed], 1 if now > 0 else -1), path._replace(facts=facts)
+    def goals(self, path: Path, point: Point, guess: Any, most: int) -> Iterator[tuple[Goal, Path]]:
+        value, facts = self.space.recorder(point).value, [*path.facts.items()]
+        found = []
+        for part in path.outcome[self._some] or path.outcome:
+            has, owed = _sides(part)
+            if {*has, *owed} - {""} and (now := value(owed)):
+                slack = float(Fraction(value(has), magnitude(now))) - (1 if now > 0 else -1)
+                found.append((slack, part.facts, Goal([has], [owed], 1 if now > 0 else -1)))
+        found.sort(key=lambda one: one[:2])
+        # The tightest here need not be the one that is easiest to break nearby.
+        if len(found) > 2:
+            found.insert(1, found.pop(self.dice.randrange(1, len(found))))
+        telling = (
+            (goal, path._replace(facts=dict(facts[:count])))
+            for _, count, goal in found
+            if self._keeps_the_trivial or not _is_trivial(goal, facts[:count])
+        )
+        return islice(telling, most)
 
 
-def sides_of(verdict: Verdict | None) -> tuple[Any, Any] | None:
-    """For an informative inequality, the side that must be the larger, and then the other."""
-    witness = verdict.witness if verdict is not None and verdict.informative else None
-    if witness is None or witness.relation is None:
-        return None
-    sides = witness.facts["left"], witness.facts["right"]
-    return sides[::-1] if witness.relation == "≤" else sides
+def _sides(part: Part) -> tuple[Terms, Terms]:
+    """As forms. If nothing is owed, what is taken away on the other side stands for it."""
+    sides = [_rational(part.has), _rational(part.owed)]
+    if not (forms := [side for side in sides if isinstance(side, Linear)]):
+        return {}, {}
+    has, owed = (form.terms for form in forms[0].over_one_form(sides)[0])
+    if owed:
+        return has, owed
+    return {k: c for k, c in has.items() if c > 0}, {k: -c for k, c in has.items() if c < 0}
 
 
-def _terms(side: Any) -> Terms:
-    if isinstance(side, Root):
-        root = exact(math.sqrt(side.radicand))
-        return {name: c * root for name, c in _terms(side.factor).items()}
-    return side.terms if isinstance(side, Linear) else {"": exact(side)} if side else {}
+def _rational(side: Any) -> Any:
+    return side.factor * exact(math.sqrt(side.radicand)) if isinstance(side, Root) else side
+
+
+def _is_trivial(goal: Goal, facts: Sequence[tuple[Hashable, Inequality]]) -> bool:
+    """Whether it holds for any values, or is only what the code has just made sure of."""
+    gap = plus(goal.has[0], {name: -c for name, c in goal.owed[0].items()})
+    return min(gap.values(), default=0) >= 0 or any(_is_parallel(f.terms, gap) for _, f in facts)
 
 
 def _is_parallel(one: Terms, other: Terms) -> bool:
     if one.keys() != other.keys() or len(one) < 2:
         return False
     rates = [float(one[name] / other[name]) for name in one]
-    return math.isclose(min(rates), max(rates), rel_tol=1e-6)
+    return min(rates) > 0 and math.isclose(min(rates), max(rates), rel_tol=1e-6)

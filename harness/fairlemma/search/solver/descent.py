@@ -19,6 +19,7 @@ _SCALE = 10**10
 """The largest value of a point. Whole numbers this large leave room for the margins."""
 
 _TOLERANCE = 1e-7
+_ALL_PARTS = 8
 _VARY, _KICK, _SETTLE = 0.25, 0.25, 0.4
 
 
@@ -28,6 +29,11 @@ class Place(NamedTuple):
     path: Path
     goal: Goal
     optimum: Optimum
+
+    @property
+    def slack(self) -> float:
+        """Below 0, the inequality is broken."""
+        return self.optimum.ratio - self.goal.sign
 
 
 class Descent:
@@ -73,9 +79,9 @@ class Descent:
             return
         ratio = found.optimum.ratio
         allowed = _TOLERANCE - self._heat * abs(ratio) * math.log(1 - self._dice.random())
-        if self._here is None or ratio - self._here.optimum.ratio < allowed:
+        if self._here is None or found.slack - self._here.slack < allowed:
             self._here = found
-        if self.best is None or ratio < self.best.optimum.ratio + _TOLERANCE:
+        if self.best is None or found.slack < self.best.slack + _TOLERANCE:
             self.best = found
 
     def _crossed(self, optimum: Optimum) -> list[float]:
@@ -103,9 +109,13 @@ class Descent:
             return None
         guess = self._aim.settled(point, guess) if settle else guess
         path = self._trace(point, guess)
-        return self._solved(point, guess, path) if path else None
+        return self._solved(point, guess, path, _ALL_PARTS if settle else 2) if path else None
 
-    def _solved(self, point: Point, guess: Any, path: Path) -> Place | None:
-        goal, path = self._aim.goal(path, point, guess)
-        optimum = self._polyhedra.worst(path.facts, goal, point) if goal else None
-        return Place(point, guess, path, goal, optimum) if goal and optimum else None
+    def _solved(self, point: Point, guess: Any, path: Path, most: int = 1) -> Place | None:
+        """The worst that any part of the claim can be on this path."""
+        places = (
+            Place(point, guess, part, goal, optimum)
+            for goal, part in self._aim.goals(path, point, guess, most)
+            if (optimum := self._polyhedra.worst(part.facts, goal, point))
+        )
+        return min(places, key=lambda one: one.slack, default=None)

@@ -24,7 +24,7 @@ from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.traced import Inequality, TooLong
 from fairlemma_spec.contracts.ensures import reporting_to
 from fairlemma_spec.contracts.ledger import Ledger
-from fairlemma_spec.contracts.verdict import Verdict, worst_first
+from fairlemma_spec.contracts.verdict import worst_first
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import definition_of, parts_in
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
@@ -53,6 +53,8 @@ class _Solver:
         self._spent = self._blind = 0
         self._obstacle: str | None = None
         self._has_seen = False
+        # That is needed to make a share small, and only hinders where it is to be large.
+        self._holds_shares = dice.random() < 0.5
 
     def solve(self, guess: Any, *, has_goal: bool) -> Solved:
         try:
@@ -98,6 +100,7 @@ class _Solver:
 
     def _trace(self, point: Point, guess: Any, *, keeps_sites: bool = False) -> Path | None:
         recorder = self._space.recorder(point, keeps_sites=keeps_sites)
+        recorder.holds_shares = self._holds_shares
         try:
             outcome = self._aim.run(self._space.traced(recorder), guess)
         except TooLong:
@@ -146,17 +149,14 @@ def solved(task: Task, runnable: Runnable) -> Solved:
             return answer
         raise _NoResult(answer.story if isinstance(answer, Crashed) else "gives no allocation")
 
-    def at_steps(instance: Instance, script: Any) -> Verdict | None:
+    def at_steps(instance: Instance, script: Any) -> None:
         with reporting_to(Ledger(instance, runnable.on_steps, strict=False)) as ledger:
             ledger.may_decline = runnable.may_decline
             result(instance, script)
-        return next((one.outcome for one in ledger.entries.values() if one.checks), None)
 
-    def at_the_end(instance: Instance, _: object) -> Verdict | None:
-        found = judge(runnable.promise, instance, result(instance))
-        if found.mistake:
-            raise found.mistake
-        return found.verdicts.get(claim.id) if claim else None
+    def at_the_end(instance: Instance, _: object) -> None:
+        if mistake := judge(runnable.promise, instance, result(instance)).mistake:
+            raise mistake
 
     aim: Aim = Stated(space, dice, at_the_end)
     if runnable.on_steps:

@@ -141,7 +141,11 @@ class Witnessed(Aim):
             guess = self._exchanged(guess, one, other, give, take) or guess
         return guess
 
-    def goal(self, path: Path, point: Point, guess: Guess) -> tuple[Goal | None, Path]:
+    def goals(self, path: Path, point: Point, guess: Guess, most: int) -> list[tuple[Goal, Path]]:
+        goal = self._goal(path, point, guess)
+        return [(goal, path)] if goal else []
+
+    def _goal(self, path: Path, point: Point, guess: Guess) -> Goal | None:
         bundles, form, weights = path.outcome, self.space.form, self._weights
         value = self.space.recorder(point).value
         own = [form(agent, bundles[agent], divide(1, weights[agent])) for agent in self._agents]
@@ -159,15 +163,15 @@ class Witnessed(Aim):
             )
             parts = [part if held is None else part & held for part in guess.parts]
             owed = [form(agent, part, divide(1, weights[k])) for k, part in zip(guess.group, parts)]
-            return Goal([own[agent]], owed, self._sign), path
+            return Goal([own[agent]], owed, self._sign)
         best = [form(k, part, divide(1, weights[k])) for k, part in zip(self._agents, guess.parts)]
         if self._score == "minimum":
-            return Goal([own[agent]], best, self._sign), path
+            return Goal([own[agent]], best, self._sign)
         if self._score == "sum":
-            return Goal([_weighted(own, weights)], [_weighted(best, weights)], self._sign), path
+            return Goal([_weighted(own, weights)], [_weighted(best, weights)], self._sign)
         # A geometric mean lies below the mean of the changes, and above the least of them.
         if not all(map(value, [*own, *best])):
-            return None, path
+            return None
         shares = [divide(weight, sum(weights) * value(one)) for weight, one in zip(weights, own)]
         level = exact(
             math.exp(
@@ -176,7 +180,7 @@ class Witnessed(Aim):
             )
         )
         owed = [_weighted([one], [divide(1, value(one))]) for one in best]
-        return Goal([_weighted(own, [share * level for share in shares])], owed, 1), path
+        return Goal([_weighted(own, [share * level for share in shares])], owed, 1)
 
 
 def _weighted(forms: Sequence[Terms], factors: Sequence[Number]) -> Terms:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +22,7 @@ from fairlemma.results import ClaimResult, Size, Status
 from fairlemma.search.generators import generator_for
 from fairlemma.search.solver.tasks import Allowance, Solved
 from fairlemma.search.subject import Arm, Generator, Objective, Refutation, Solving, Subject
+from fairlemma.search.tally import Tally
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, undecided, worst_first
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import notion, ratios
@@ -47,10 +49,6 @@ class WorstRatio(Objective):
         self.imprecise_ids = {n: f"{id}, imprecisely" for n, id in self.ids.items()}
         """Where the calls that overflow or round are counted. They are no claims of the search."""
         self.generator = _SizedCases(caller, claim, sizes, self.ids)
-
-    @property
-    def subject(self) -> Subject:
-        return Subject(self.generator, self, self.caller)
 
     @property
     def identity(self) -> str:  # type: ignore[override]
@@ -85,6 +83,19 @@ class WorstRatio(Objective):
     ) -> list[Outcome]:
         with worst_first():
             return [*map(self._scored, self.caller.evaluate(cases, self.claim, until))]
+
+    def aims(self, tally: Tally) -> Mapping[int, str]:
+        """The notion, with a simple α that the worst instance so far only just meets."""
+        aims, scope = {}, self.program.scope
+        is_cost = any(one.domain.setting.has_chores for one in scope.algorithms.values())
+        for n, id in self.ids.items() if self.plain and not self.program.has_steps else ():
+            slack = min(1 / (tally.of(id).tightness or 0.5) - 1, 1)
+            alpha = Fraction(slack).limit_denominator(60)
+            if abs(alpha - Fraction(slack)) > 1e-5:
+                alpha = Fraction(int(slack * 500), 500)
+            if alpha > 0:
+                aims[n] = f"{self.plain}:{1 / alpha if is_cost else alpha}"
+        return aims
 
     def _scored(self, outcome: Outcome) -> Outcome:
         verdicts, id = dict(outcome.verdicts), self.ids.get(outcome.case.instance.n_agents)
