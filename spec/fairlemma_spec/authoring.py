@@ -86,9 +86,14 @@ class _OnState:
         return satisfies(self.notion, instance, held)
 
 
+def notion_of(one: Claim | None) -> str | None:
+    """For a claim that a step has by the name of a notion, that name."""
+    return one.check.notion if one and isinstance(one.check, _OnState) else None
+
+
 def _named(one: object, owner: str) -> Claim:
-    if isinstance(one, Claim) and isinstance(one.check, _OnState):
-        one = one.check.notion
+    if isinstance(one, Claim):
+        one = notion_of(one) or one
     if isinstance(one, Claim):
         return one
     if not isinstance(one, str):

@@ -11,3 +11,7 @@ class Mistake(InputError):
 
 class WorkLimitError(RuntimeError):
     """An NP-hard quantity was needed, and the work limit came first."""
+
+
+class NothingSuits(Exception):
+    """A free choice found no option that suits, so the instance says nothing of the algorithm."""

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from fractions import Fraction
+from itertools import starmap
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from fairlemma import loading
-from fairlemma.command_line.flags import Outputs, PaperName, file
+from fairlemma.command_line.flags import Outputs, PaperName, Parameters, file
 from fairlemma.command_line.output import Reporter, progress
 from fairlemma.commands.check import CHECK_SECONDS, Target, caller_of, closed_on_error
+from fairlemma.commands.verify import VERIFY_SECONDS
 from fairlemma.files.writing import write_atomically
 from fairlemma.loading import words_of
 from fairlemma.options import (
@@ -42,8 +45,11 @@ from fairlemma.reports.console import terminal
 from fairlemma.reports.console import worst as console
 from fairlemma.reports.shown import Report
 from fairlemma.results import Size
+from fairlemma.results.threshold import ThresholdReport
 from fairlemma.results.worst import WorstReport
 from fairlemma.search.campaigns.campaign import Campaign, Progress
+from fairlemma.search.subject import Subject
+from fairlemma.search.threshold import Range, ThresholdSearch
 from fairlemma.search.worst.objective import WorstRatio
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import NOTIONS, is_users_claim, without_alpha
@@ -61,6 +67,11 @@ class Found(WorstReport, Report):
     def latex(self) -> str:
         """The table of ratios, and each instance."""
         return words.latex(self)
+
+
+class Threshold(ThresholdReport, Report):
+    def __str__(self) -> str:
+        return terminal.plain(console.threshold(self))
 
 
 def _sizes(agents: Span | None, goods: Span | None) -> dict[int, Span]:
@@ -168,21 +179,61 @@ def measure(
         return Conclusion(objective, campaign, progress).report(proving if prove else None)
 
 
+def find_threshold(
+    claims: Sequence[Any],
+    paper: Named,
+    parameters: Mapping[str, object],
+    calling: Calling,
+    problem: Problem,
+    limits: Limits,
+    search: Search,
+    progress: Progress = lambda *_: None,
+) -> ThresholdReport:
+    """One parameter has a range. Any others are held at their values."""
+    spans = [*filter(None, starmap(Range.of, parameters.items()))]
+    if len(spans) != 1:
+        raise InputError("worst takes a range for one parameter, as in --parameter alpha=0.7..0.8")
+    if any(callable(one) or ".py:" in one for one in claims):
+        raise InputError("--parameter is for a paper, and not for an allocator")
+    if search.checkpoint:
+        raise InputError("the search for a parameter is many short ones, and has no checkpoint")
+    for_a_paper(calling, problem)
+    found, (span,) = find(paper), spans
+    others = found.read_parameters({**parameters, span.parameter: span.low})
+    del others[span.parameter]
+    found.read_parameters({span.parameter: span.high})
+    how = search.settled(VERIFY_SECONDS)
+
+    def subject_at(value: Fraction | None) -> Subject:
+        fixed = others if value is None else {**others, span.parameter: value}
+        program = PaperProgram(
+            found, claims, problem.valuations, limits, (), fixed, _asked(problem)
+        )
+        return subject_of(Caller(program, how.budget))
+
+    return ThresholdSearch(subject_at, span, how, progress).run()
+
+
 def worst(
     target: Target | None = None,
     *claim: Asked,
     paper: Named = None,
     prove: bool = False,
+    parameters: Mapping[str, object] | None = None,
     **options: Any,
-) -> Found:
+) -> Any:
     """The worst ratio found for each number of agents. The options are the command's.
 
     Call it with an allocator and one claim, or with the id of one of a paper's inequalities.
+    With ``parameters={"alpha": (low, high)}``, it finds how far a paper's parameter can go.
     """
     groups = taken(Calling, options), taken(Problem, options), taken(Limits, options)
     search = taken(Search, options)
     claims = [*claim, *filter(None, [options.pop("claim", None)])]
     none_left(options, "worst")
+    if parameters:
+        ids = [*filter(None, [target]), *claims]
+        return Threshold(**vars(find_threshold(ids, paper, parameters, *groups, search)))
     return Found(**vars(measure(target, claims, paper, *groups, search, prove=prove)))
 
 
@@ -213,12 +264,29 @@ def command_line(
         bool, Option("--prove", help="Also prove that no instance of that size is worse.")
     ] = False,
     latex: Annotated[Path | None, file("--latex", "Write the table and the instances.")] = None,
+    parameter: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=LOW..HIGH",
+            help="Find how far this parameter of a paper can go before a claim fails.",
+        ),
+    ] = None,
     outputs: Outputs,
 ) -> None:
     """Find the exact worst ratio for each number of agents: by default 2-4, with up to 3n goods."""
     code = [word.rpartition(":")[0] for word in (target or "", *(claim or ()))]
     reads = paper, *code, *words_of(calling.command or "")
     reporter = Reporter(outputs, *reads, also_writes=[search.checkpoint, latex])
+    if parameter:
+        if prove or latex:
+            raise InputError("--prove and --latex are for a ratio, and not for a --parameter")
+        ids, given = (
+            [*filter(None, [target]), *(claim or ())],
+            Parameters(parameter=parameter).given,
+        )
+        with progress() as tell:
+            found = find_threshold(ids, paper, given, calling, problem, limits, search, tell)
+        reporter.finish(found, console.threshold, paper=paper)  # type: ignore[arg-type]
     with progress() as tell:
         report = measure(
             target, claim or (), paper, calling, problem, limits, search, tell, prove=prove

@@ -112,6 +112,8 @@ class Series:
     def proviso(self) -> str:
         """What follows the sizes in its scope."""
         words = "".join(f", {key} = {value}" for key, value in self.choice.arguments.items())
+        if self.declared and self.declared.proviso:
+            return f", {self.declared.proviso}"
         rejects = " or ".join(self.algorithm.rejects)
         return f"{words}, unless it raises {rejects}" if rejects else words
 
@@ -197,6 +199,8 @@ def _series(
             is_whole = not run.program or reach.is_open
             others = {id for id in ids if is_whole and program.scope.bears_on(algorithm.name, id)}
             ids = [id for id in ids if id in seen | others - {one.id for one in run.leave_out}]
+    if run and run.only:
+        ids = [id for id in ids if id in {one.id for one in run.only}]
     fixed = {**(run.parameters if run else {}), **asked.parameters}
     settings = [
         [fixed[key]] if key in fixed else dict.fromkeys(values)

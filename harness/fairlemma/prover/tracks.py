@@ -67,7 +67,11 @@ class Tracks:
         ):
             return []
         plan = planned(program, Asked(self._ids, _SPANS, ["additive"]))
-        return [one for one in plan if not (one.declared and one.declared.parameters)]
+        return [
+            one
+            for one in plan
+            if not (one.declared and (one.declared.parameters or one.declared.proviso))
+        ]
 
     @cached_property
     def _jobs(self) -> dict[str, tuple[Series, Job]]:

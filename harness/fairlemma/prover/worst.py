@@ -114,8 +114,8 @@ def _method(evidence: Evidence) -> str:
 
 
 def _meaning(objective: WorstRatio) -> str:
-    if objective.plain:
-        return f"the best α with which {objective.plain} holds"
+    if objective.notion:
+        return f"the best α with which {objective.notion} holds"
     if objective.program.has_steps:
         return "the share of its allowance that the inequality uses"
     return "the inequality's left side over its right side"

@@ -22,6 +22,7 @@ from fairlemma.results import (
     Status,
     is_habit,
 )
+from fairlemma.results.worst import WorstReport
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import is_users_claim
 from fairlemma_spec.notions.existence import IF_EXISTS
@@ -144,7 +145,8 @@ def standing(claim: ClaimResult) -> str:
 
 def proved_up_to(claim: ClaimResult) -> str:
     """For a claim that holds in a search: how far the search followed every path."""
-    sizes = " and ".join(Size(**one).short for one in claim.details.get("proved_up_to", ()))
+    *first, last = [Size(**one).short for one in claim.details.get("proved_up_to", ())] or [""]
+    sizes = f"{', '.join(first)} and {last}" if first else last
     return sizes and f"proved up to {sizes} for additive values"
 
 
@@ -160,7 +162,9 @@ def summary(report: Report) -> str:
     )
     # A ratio is no verdict, so the reader must see which claims these are.
     named = (
-        f" ({', '.join(claim.id for claim in report.claims)})" if report.command == "worst" else ""
+        f" ({', '.join(claim.id for claim in report.claims)})"
+        if isinstance(report, WorstReport)
+        else ""
     )
     sentences = (
         [f"{counted(len(report.claims), 'claim')}{named}: {parts}."] if report.claims else []

@@ -70,7 +70,7 @@ def concluded(
             informative=evidence.informative,
             undecided=evidence.undecided,
             largest=Size(*evidence.largest) if evidence.examples else None,
-            tightness=evidence.tightness,
+            tightness=evidence.telling,
         )
         if confirmed:
             # If no failure had a tightness, the greatest is that of an example that held.

@@ -172,7 +172,7 @@ class PaperCases(ProgramCases):
     @cached_property
     def _parameters(self) -> dict[str, list[Any]]:
         """The values to try for each parameter, of whichever algorithm."""
-        algorithms = self._program.paper.algorithms.values()
+        algorithms = self._program.scope.algorithms.values()
         return {name: [*values] for one in algorithms for name, values in one.parameters.items()}
 
     def case(self, instance: Instance, seed: int) -> Case:

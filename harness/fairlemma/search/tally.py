@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from fairlemma.program.cases import HANG, STOPPED, Case, Outcome
 from fairlemma.results import Size, frontier
+from fairlemma_spec.contracts.verdict import below_one
 
 REJECTED = "rejected"
 
@@ -38,6 +39,16 @@ class Evidence:
     """The smallest failures of each kind."""
     is_traced: bool = False
     """Whether the solver reached that tightness, and not only the climb."""
+    below: float = 0.0
+    """The greatest tightness of a part of the claim that held strictly."""
+    was_untied: bool = False
+    """Whether some example had no part that held with equality."""
+
+    @property
+    def telling(self) -> float | None:
+        """The tightness; or if that comes from a part that is always tied, that of the others."""
+        is_always_tied = self.tightness == 1 and not self.was_untied
+        return self.below if is_always_tied and self.below else self.tightness
 
     def offer(self, tightness: float | None, case: Case | None, *, is_traced: bool) -> None:
         """Keep the tightest case, and of equally tight ones the smallest."""
@@ -98,8 +109,8 @@ class Tally:
         if outcome.beyond:
             self.unreached.add(size)
             self._stop(case if outcome.beyond == STOPPED else None)
-        for claim, (holds, informative, tightness, _) in outcome.verdicts.items():
-            evidence = self.of(claim)
+        for claim, verdict in outcome.verdicts.items():
+            evidence, (holds, informative, tightness, _) = self.of(claim), verdict
             if holds is None:
                 evidence.undecided += 1
                 continue
@@ -110,6 +121,9 @@ class Tally:
             if informative:
                 evidence.informative += 1
                 evidence.offer(tightness, case, is_traced=is_traced)
+                if tightness is not None:
+                    evidence.below = max(evidence.below, below_one(verdict))
+                    evidence.was_untied |= tightness != 1
             if not holds:
                 evidence.note(outcome.kinds.get(claim, ""), Finding(case, shard))
         if outcome.rejected:
@@ -140,6 +154,8 @@ class Tally:
             evidence.examples += new.examples
             evidence.informative += new.informative
             evidence.undecided += new.undecided
+            evidence.below = max(evidence.below, new.below)
+            evidence.was_untied |= new.was_untied
             evidence.by_arm[arm] += new.informative
             evidence.largest = max(evidence.largest, new.largest)
             evidence.offer(new.tightness, new.tightest, is_traced=new.is_traced)

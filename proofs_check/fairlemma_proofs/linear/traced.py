@@ -45,12 +45,19 @@ class Recorder:
         self.pins, self.first_pin = 0, ""
         """How many forms were pinned to their values, and what the code first did to need that."""
         self.is_on = True
+        self.answers: list[bool] = []
+        self.forced: Iterator[bool] = iter(())
+        """Answers to give in place of the point's own, so as to take the path of another run."""
         self.holds_shares = False
         """Whether to write down, too, why no partition beats a maximin share."""
 
     def value(self, terms: Terms) -> Number:
         point = self.point
         return sum([coefficient * point[name] for name, coefficient in terms.items()])
+
+    def answer(self, own: bool) -> bool:
+        self.answers.append(given := next(self.forced, own))
+        return given
 
     def note(self, terms: Terms, relation: str) -> bool:
         """Whether the fact is new."""
@@ -87,14 +94,15 @@ class Traced(Linear):
         return self
 
     def _is_positive(self) -> bool:
-        is_above = self.tracer.value(self.terms) > 0
+        is_above = self.tracer.answer(self.tracer.value(self.terms) > 0)
         self.tracer.note(*(self.terms, ABOVE) if is_above else ((-self).terms, AT_LEAST))
         return is_above
 
     def _is_zero(self) -> bool:
         value = self.now
-        self.tracer.note((self if value >= 0 else -self).terms, UNEQUAL if value else EQUAL)
-        return not value
+        is_zero = self.tracer.answer(not value)
+        self.tracer.note((self if value >= 0 else -self).terms, EQUAL if is_zero else UNEQUAL)
+        return is_zero
 
     def _pinned(self, what: str) -> Number:
         recorder, value = self.tracer, simplest(self.now)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import permutations
 from typing import Any, TypeAlias, TypeVar
@@ -111,6 +111,11 @@ class Exhaustive(Chooser):
 
     def _between(self, kind: str, low: Number, high: Number) -> Number:
         return self._any_number(kind, low, high)
+
+    def _allocations_near(self, chosen: list[int], holders: int) -> Iterator[Sequence[int]]:
+        """Every other allocation has a path of its own."""
+        yield chosen
+        raise DeadEnd
 
     def division(
         self, kind: str, state: T, agents: Sequence[int], suits: Callable[[T, int], bool]

@@ -22,3 +22,7 @@ class SymbolicRun:
     up_to_renaming: Mapping[str, Rule] = field(default_factory=dict)
     """For each kind of choice that only renames agents or goods, the options worth following."""
     leave_out: Collection[Claim] = ()
+    only: Collection[Claim] = ()
+    """If any are given, it decides no other claims."""
+    proviso: str = ""
+    """Words that follow the sizes in its scope, if it proves something of its own."""

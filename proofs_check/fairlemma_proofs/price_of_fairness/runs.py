@@ -10,7 +10,7 @@ from fairlemma_impl.price_of_fairness import ef1_high, extension
 from fairlemma_impl.price_of_fairness.holdings import Holdings
 from fairlemma_impl.price_of_fairness.line import lay_out
 from fairlemma_proofs.authoring import Proofs, SymbolicRun
-from fairlemma_proofs.price_of_fairness import ef1, lower_bounds, mms
+from fairlemma_proofs.price_of_fairness import any_state, ef1, lower_bounds, mms
 from fairlemma_spec.authoring import Chooser
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.price_of_fairness import claims
@@ -36,6 +36,11 @@ def _in_turn(agents: Sequence[int], earlier: Sequence[int]) -> Sequence[int]:
     return [agent for agent in agents if agent == len(earlier)]
 
 
+def _in_order_of_appearance(holders: Sequence[int], earlier: Sequence[int]) -> Sequence[int]:
+    """Up to renaming the agents, each new holder is the next one. The first is nobody."""
+    return holders[: max(earlier, default=0) + 2]
+
+
 def _any_holdings(instance: Instance, choose: Chooser, holders: int) -> Holdings:
     """Each good goes to one of some holders, of whom those past the agents leave it free."""
     owners = [choose("owner", range(holders)) for _ in range(instance.n_goods)]
@@ -56,6 +61,12 @@ def extension_alone(instance: Instance, choose: Chooser) -> Holdings:
 
 
 _LINE = {"blocks": _first, "line": _first}
+_FROM_ANY_STATE = "for one step from any state that meets the lemma"
+_LEMMA_2 = algorithm_2.progress, algorithm_2.connected, algorithm_2.partial_ef1, algorithm_2.knife
+_LEMMA_9 = (
+    *(lemmas_7_to_10.disjoint, lemmas_7_to_10.permanent, lemmas_7_to_10.frozen),
+    *(lemmas_7_to_10.half_estimate, lemmas_7_to_10.monotone),
+)
 
 PROOFS = Proofs(
     steps=(*ef1.STEPS, *mms.STEPS, *lower_bounds.STEPS),
@@ -91,6 +102,23 @@ PROOFS = Proofs(
             parameters={"epsilon": Fraction(1, 2)},
             up_to_renaming={**_LINE, "optimum": _in_blocks},
             leave_out=[lemmas_7_to_10.shift, lemmas_7_to_10.welfare],
+        ),
+        SymbolicRun(
+            "ef1-high",
+            {"additive": [(3, 3)], "subadditive": [(2, 2)]},
+            any_state.any_cut,
+            up_to_renaming={"holder": _in_order_of_appearance},
+            only=_LEMMA_2,
+            proviso=_FROM_ANY_STATE,
+        ),
+        SymbolicRun(
+            "mms-high",
+            {"additive": [(2, 2)]},
+            any_state.any_filling_step,
+            parameters={"epsilon": 0},
+            up_to_renaming={"owner": _in_blocks},
+            only=_LEMMA_9,
+            proviso=_FROM_ANY_STATE,
         ),
     ),
     statements=lower_bounds.STATEMENTS,

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from itertools import compress, count
 from operator import gt
 from typing import Any, TypeVar
 
-from fairlemma_spec.errors import Mistake
+from fairlemma_spec.errors import Mistake, NothingSuits
+from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.text import brief
 
 T = TypeVar("T")
+Bundles = tuple[frozenset[int], ...]
+
+_TRIES = 200
 
 
 class Chooser:
@@ -72,6 +77,33 @@ class Chooser:
         """
         return state
 
+    def allocation(
+        self, kind: str, instance: Instance, suits: Callable[[Bundles], object] = lambda _: True
+    ) -> Bundles:
+        """Any feasible allocation that suits, as a set of goods for each agent. Some may be left.
+
+        By default it is the empty one, if that suits. An instance with none does not count.
+        """
+        if any(copies > 1 for copies in instance.item_capacities or ()):
+            raise Mistake(f"the choice {brief(kind)} cannot give a good to several agents")
+        holders = _listed(kind, range(instance.n_agents + 1))
+        chosen = [self._position(kind, holders) for _ in range(instance.n_goods)]
+        for owners in self._allocations_near(chosen, len(holders)):
+            bundles = _bundles_of(instance, owners)
+            if bundles is not None and suits(bundles):
+                return bundles
+        raise NothingSuits(f"no allocation that was tried suits the choice {brief(kind)}")
+
+    def _allocations_near(self, chosen: list[int], holders: int) -> Iterable[Sequence[int]]:
+        """A holder for each good, of whom 0 is nobody: those chosen, then fewer, then others."""
+        held = [good for good, holder in enumerate(chosen) if holder]
+        for good in reversed(held):
+            yield chosen[: good + 1]
+        yield []
+        if chosen:
+            dice = random.Random(repr(chosen))
+            yield from (dice.choices(range(holders), k=len(chosen)) for _ in range(_TRIES))
+
     def _moved_once(
         self, kind: str, state: Any, agents: Sequence[int], suits: Callable[[Any, int], bool]
     ) -> Any:
@@ -101,6 +133,18 @@ class Chooser:
 
     def _between(self, kind: str, low: Number, high: Number) -> Number:
         return high
+
+
+def _bundles_of(instance: Instance, holders: Sequence[int]) -> Bundles | None:
+    """None if that would break a constraint."""
+    bundles = [frozenset[int]()] * instance.n_agents
+    for good, holder in enumerate(holders):
+        if holder:
+            is_free = not instance.is_bound or instance.terms.copies(good)
+            if not (is_free and instance.terms.may_add(holder - 1, bundles[holder - 1], good)):
+                return None
+            bundles[holder - 1] |= {good}
+    return tuple(bundles)
 
 
 def _listed(kind: str, options: Iterable[T]) -> Sequence[T]:

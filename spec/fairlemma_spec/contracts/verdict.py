@@ -108,6 +108,27 @@ class Verdict(NamedTuple):
         return Verdict(True, False, None, self.witness)
 
 
+class Tied(Verdict):
+    """One that holds with equality in some part, which would hide how tight the others are."""
+
+    below: float
+
+
+def below_one(verdict: Verdict) -> float:
+    """The greatest tightness of a part that holds strictly, or 0."""
+    if (found := verdict.tightness or 0) < 1:
+        return found
+    return verdict.below if type(verdict) is Tied else 0
+
+
+def with_below(verdict: Verdict, below: float) -> Verdict:
+    if not (below and verdict.tightness == 1 and verdict.holds):
+        return verdict
+    tied = Tied(*verdict)
+    tied.below = below
+    return tied
+
+
 TRIVIAL = Verdict(True, informative=False)
 HOLDS = Verdict(True)
 
@@ -220,6 +241,7 @@ def worst_first() -> Iterator[None]:
 def every(verdicts: Iterable[Verdict | bool | None]) -> Verdict:
     """The first failure; or else an undecided verdict; or else the tightest informative one."""
     best, open_question, answers = TRIVIAL, None, iter(verdicts)
+    below = 0.0
     for answer in answers:
         verdict = answer if type(answer) is Verdict else as_verdict(answer)
         if verdict.holds is False:
@@ -229,8 +251,14 @@ def every(verdicts: Iterable[Verdict | bool | None]) -> Verdict:
             return max([verdict, *failures], key=lambda one: one.tightness or math.inf)
         if verdict.holds is None:
             open_question = verdict
-        elif best is TRIVIAL or tighter(verdict, best):
+        elif best is TRIVIAL:
             best = verdict
+        else:
+            best, other = (verdict, best) if tighter(verdict, best) else (best, verdict)
+            if other.tightness:
+                below = max(below, below_one(other))
+    if below and best.tightness == 1:
+        best = with_below(best, max(below, below_one(best)))
     return best if open_question is None else open_question
 
 

@@ -15,7 +15,7 @@ from fairlemma.results import Counterexample, Script
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.ensures import Contract
-from fairlemma_spec.contracts.verdict import Verdict, Witness, every
+from fairlemma_spec.contracts.verdict import Tied, Verdict, Witness, every
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.oracles.limits import DEFAULT_WORK, SEARCH_WORK, limited_to
@@ -76,6 +76,8 @@ class Findings(NamedTuple):
     rejected: str | None
     unforeseen: dict[str, str]
     """The claims that failed in an algorithm whose code does not show their step, with its name."""
+    below: dict[str, float]
+    """For a claim that is tied in some part, the tightness of the others."""
 
 
 def _brief(verdict: Verdict) -> tuple[Any, ...]:
@@ -99,7 +101,7 @@ class Question(NamedTuple):
 
     def serve(self, code: LoadedPaper) -> Findings:
         verdicts: dict[str, Verdict] = {}
-        found, rejected = Findings({}, {}, {}, {}, {}, set(), None, {}), None
+        found, rejected = Findings({}, {}, {}, {}, {}, set(), None, {}, {}), None
         for run in self._runs(code):
             name = run.algorithm.name
             for id, verdict in run.verdicts().items():
@@ -117,6 +119,8 @@ class Question(NamedTuple):
             found.tapes.update(run.adversary.tapes if self.focus else {})
         for id, one in verdicts.items():
             found.verdicts[id] = _brief(one) if id == self.focus else one[:3]
+            if type(one) is Tied:
+                found.below[id] = one.below
         return found._replace(rejected=None if verdicts else rejected)
 
     def run(self, paper: Paper, name: str, wanted: frozenset[Claim]) -> Run:

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import fairlemma_spec
-from fairlemma.options import MEMORY, PAPER_TIMEOUT, Limits
-from fairlemma.problem.domain import Domain, classes_of
+from fairlemma.options import MEMORY, PAPER_TIMEOUT, Limits, Span
+from fairlemma.problem.domain import Domain, classes_of, overlap
+from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.answers import Interruption
 from fairlemma.program.cases import Case, Outcome
 from fairlemma.program.interface import Judged, Program
@@ -25,7 +26,8 @@ from fairlemma.program.sandbox.calls import Guest
 from fairlemma.program.scope import Scope
 from fairlemma.results import ClaimResult, Counterexample, PaperRun
 from fairlemma_spec.contracts.claim import BROAD, NARROW, Claim
-from fairlemma_spec.contracts.verdict import HOLDS, Verdict
+from fairlemma_spec.contracts.verdict import HOLDS, Verdict, with_below
+from fairlemma_spec.errors import InputError
 
 if TYPE_CHECKING:
     from fairlemma.program.caller import Caller
@@ -41,8 +43,11 @@ class PaperProgram(Program):
         valuations: str | Iterable[str] | None = None,
         limits: Limits | None = None,
         restrictions: Sequence[str] = (),
+        parameters: Mapping[str, object] | None = None,
+        sizes: tuple[Span | None, Span | None] = (None, None),
     ) -> None:
-        """``restrictions`` narrow the domain of each algorithm."""
+        """The last three narrow each algorithm: its domain, its values to try, and its sizes."""
+        self._fixed, self._sizes = dict(parameters or {}), sizes
         vars(self)["paper"], self.name, self.headings = paper, paper.title, paper.headings
         self._source, self._restrictions, patterns = paper.name, restrictions, [*claims]
         named = {name for one in paper.algorithms.values() for name in one.domain.classes}
@@ -65,16 +70,30 @@ class PaperProgram(Program):
 
     @cached_property
     def scope(self) -> Scope:
-        algorithms, claims_of = self.paper.algorithms, self.paper.claims_of
-        if names := self._restrictions:
-            algorithms = {
-                k: replace(v, domain=v.domain.narrowed(names)) for k, v in algorithms.items()
-            }
+        claims_of = self.paper.claims_of
+        algorithms = {name: self._narrowed(one) for name, one in self.paper.algorithms.items()}
         checked_by = {
             id: {name for name in algorithms if claim in claims_of[name]}
             for id, claim in self.paper.claims.items()
         }
         return Scope(algorithms, self._searched, self.classes, checked_by, keeps_planted=True)
+
+    def _narrowed(self, algorithm: Algorithm) -> Algorithm:
+        domain = algorithm.domain
+        if self._restrictions:
+            domain = domain.narrowed(self._restrictions)
+        for key, wanted in zip(("agents", "goods"), self._sizes):
+            if wanted and (common := overlap(wanted, getattr(domain, key))):
+                domain = replace(domain, **{key: common})  # type: ignore[arg-type]
+            elif wanted and algorithm.name in self._searched:
+                raise InputError(f"{algorithm.name} takes no instance with so many {key}")
+        given = algorithm.arguments(self._fixed)
+        fixed = {name: [value] for name, value in given.items() if name in self._fixed}
+        return replace(algorithm, domain=domain, parameters={**algorithm.parameters, **fixed})
+
+    @property
+    def options(self) -> str:
+        return f" {self._fixed} {self._sizes}" if self._fixed else ""
 
     def classes_for(self, id: str) -> list[str]:
         """The classes in which a claim's premises can be met, and that its algorithms take."""
@@ -102,7 +121,8 @@ class PaperProgram(Program):
 
     def request(self, case: Case, focus: str | None, *, in_full: bool = False) -> Question:
         names = self.scope.running(case, focus)
-        return Question(case.instance, names, case.parameters, case.script, focus, in_full)
+        parameters = {**case.parameters, **self._fixed} if self._fixed else case.parameters
+        return Question(case.instance, names, parameters, case.script, focus, in_full)
 
     def outcome(self, case: Case, answer: Any, *, in_full: bool = False) -> Outcome:
         if isinstance(answer, Interruption):
@@ -110,6 +130,7 @@ class PaperProgram(Program):
             return judge(promise, case.instance, answer).of(case)
         found: Findings = answer
         verdicts = {id: Verdict(*verdict) for id, verdict in found.verdicts.items()}
+        verdicts |= {id: with_below(verdicts[id], below) for id, below in found.below.items()}
         if in_full:
             verdicts = {RETURNS.id: HOLDS, DIVIDES.id: HOLDS} | verdicts
         ran = replace(case, script=found.script) if OTHERS in case.script else case
@@ -138,7 +159,7 @@ class PaperProgram(Program):
 
     def run_of(self, case: Case) -> PaperRun:
         """A call that was cut off left no record of its choices, so its habits stand for them."""
-        algorithm = self.paper.algorithm(case.algorithm or self._searched[0])
+        algorithm = self.scope.algorithms[case.algorithm or self._searched[0]]
         choices = {kind: entry for kind, entry in case.script.items() if entry}
         return PaperRun(algorithm.name, algorithm.arguments(case.parameters), choices, self._source)
 

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from fairlemma.program.algorithm import Algorithm
-from fairlemma.program.answers import Answer, Crashed, Gave, read_error, read_result
+from fairlemma.program.answers import Answer, Crashed, Gave, Rejected, read_error, read_result
 from fairlemma.program.cases import MISTAKE
 from fairlemma.program.judge import OF_PAPERS, Judgement, Promise, judge
 from fairlemma.program.papers.adversary import Adversary
@@ -28,7 +28,7 @@ from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.ensures import Contract, ContractError, reporting_to
 from fairlemma_spec.contracts.ledger import Entry, Ledger
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, undecided
-from fairlemma_spec.errors import Mistake, WorkLimitError
+from fairlemma_spec.errors import Mistake, NothingSuits, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.places import at, raised
@@ -80,6 +80,8 @@ def answer_of(algorithm: Algorithm, error: BaseException) -> Answer:
     """An error of ours is never the algorithm's way to reject an instance."""
     if isinstance(error, Mistake):
         return Crashed(MISTAKE, f"has a mistake: {error}")
+    if isinstance(error, NothingSuits):
+        return Rejected("as no allocation was found to suit")
     is_ours = isinstance(error, ContractError | WorkLimitError)
     return read_error(error, () if is_ours else algorithm.rejects)
 

@@ -10,6 +10,7 @@ from rich.text import Text
 from fairlemma.reports import wording, worst
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console.terminal import BLANK, paragraph
+from fairlemma.results.threshold import ThresholdReport
 from fairlemma.results.worst import WorstReport
 
 
@@ -35,3 +36,13 @@ def lines(report: WorstReport) -> Iterator[Text]:
         claims.append(replace(claim, counterexamples=others))
     yield from terminal.reasons(claims)
     yield from terminal.findings(replace(report, claims=claims))
+
+
+def threshold(report: ThresholdReport) -> Iterator[Text]:
+    """The instance that breaks the next value, and then the claims at the one that holds."""
+    if report.counterexample and report.holds is not None:
+        yield from terminal.counterexample(report.counterexample)
+        yield BLANK
+    if report.holds is not None:
+        yield from paragraph(f"With {report.parameter} = {report.holds}:", style="bold")
+    yield from terminal.report(report)

@@ -146,7 +146,7 @@ def proved_up_to(claim: str, tracks: Mapping[str, Track], lanes: Lanes) -> list[
         if claim in lane.exercised
     ]
     telling = [size for size in common if any(map(size.covers, exercised))]
-    return [size for size in telling if size.agents > 1] or telling
+    return [size for size in telling if 1 < size.agents <= size.goods] or telling[:1]
 
 
 def _cleared(claim: str, lanes: list[Lane]) -> list[Size]:

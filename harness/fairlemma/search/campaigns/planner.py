@@ -80,7 +80,7 @@ class Planner:
         dice = Seeded(self._seed * 1_000_003 + index)
         unbroken = [c for c in self._claims if not tally.of(c).findings] or list(self._claims)
         # A claim that has been seen at equality has no slope left to climb.
-        slack = [c for c in unbroken if 0 < (tally.of(c).tightness or 0) < 1]
+        slack = [c for c in unbroken if 0 < (tally.of(c).telling or 0) < 1]
         measured = [c for c in unbroken if tally.of(c).tightness]
         focus = dice.pick(slack if slack and dice.roll(0, 3) else measured or unbroken)
         turn, phase = divmod(index - len(self.arms), 3)
@@ -123,7 +123,7 @@ class Planner:
             self.subject.generator.solving,
             tally.of(focus),
         )
-        has_slack = 0 < (evidence.tightness or 0) < 1
+        has_slack = 0 < (evidence.telling or 0) < 1
         arms = [
             at for at, arm in enumerate(self.arms) if arm.is_solvable and arm.focus in (None, focus)
         ]

@@ -19,7 +19,7 @@ _SCALE = 10**10
 """The largest value of a point. Whole numbers this large leave room for the margins."""
 
 _TOLERANCE = 1e-7
-_ALL_PARTS = 8
+ALL_PARTS = 8
 _VARY, _KICK, _SETTLE = 0.25, 0.25, 0.4
 
 
@@ -103,19 +103,29 @@ class Descent:
         return point
 
     def _visit(self, near: Sequence[float], guess: Any, *, settle: bool = False) -> Place | None:
-        scale = min(self._space.domain.max_value or _SCALE, _SCALE) / (max(map(abs, near)) or 1)
-        point = self._space.fitted([round(abs(value) * scale) for value in near])
+        point = whole_near(self._space, near)
         if point is None:
             return None
         guess = self._aim.settled(point, guess) if settle else guess
         path = self._trace(point, guess)
-        return self._solved(point, guess, path, _ALL_PARTS if settle else 2) if path else None
+        return self._solved(point, guess, path, ALL_PARTS if settle else 2) if path else None
 
     def _solved(self, point: Point, guess: Any, path: Path, most: int = 1) -> Place | None:
-        """The worst that any part of the claim can be on this path."""
-        places = (
-            Place(point, guess, part, goal, optimum)
-            for goal, part in self._aim.goals(path, point, guess, most)
-            if (optimum := self._polyhedra.worst(part.facts, goal, point))
-        )
-        return min(places, key=lambda one: one.slack, default=None)
+        return worst_place(self._polyhedra, self._aim, point, guess, path, most)
+
+
+def whole_near(space: Space, near: Sequence[float]) -> Point | None:
+    scale = min(space.domain.max_value or _SCALE, _SCALE) / (max(map(abs, near)) or 1)
+    return space.fitted([round(abs(value) * scale) for value in near])
+
+
+def worst_place(
+    polyhedra: Polyhedra, aim: Aim, point: Point, guess: Any, path: Path, most: int
+) -> Place | None:
+    """The worst that any of so many parts of the claim can be on a path."""
+    places = (
+        Place(point, guess, part, goal, optimum)
+        for goal, part in aim.goals(path, point, guess, most)
+        if (optimum := polyhedra.worst(part.facts, goal, point))
+    )
+    return min(places, key=lambda one: one.slack, default=None)

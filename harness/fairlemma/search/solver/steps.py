@@ -12,11 +12,12 @@ from fairlemma.program.answers import Crashed, Gave, read_error
 from fairlemma.program.cases import Case
 from fairlemma.program.judge import judge
 from fairlemma.program.papers.adversary import Adversary, varied
-from fairlemma.program.sandbox.messages import Given, Runnable
+from fairlemma.program.sandbox.messages import Code, Given, Runnable
 from fairlemma.search.solver.aims import Aim, Path, Stated
 from fairlemma.search.solver.corners import corners
-from fairlemma.search.solver.descent import Descent
+from fairlemma.search.solver.descent import ALL_PARTS, Descent, whole_near, worst_place
 from fairlemma.search.solver.flips import flipped
+from fairlemma.search.solver.polyhedra import Polyhedra
 from fairlemma.search.solver.space import Point, Space
 from fairlemma.search.solver.tasks import Solved, Task
 from fairlemma.search.solver.witnesses import Witnessed
@@ -137,11 +138,42 @@ class _Solver:
             raise _GiveUp
 
 
-def solved(task: Task, runnable: Runnable) -> Solved:
+def solved(task: Task, code: Code) -> Solved:
     """With no claim, it only flips comparisons."""
-    start, dice = task.start, random.Random(task.allowance.seed)
-    space, goods = Space(task.choice.algorithm.domain, start.instance), start.instance.n_goods
-    claim = next(iter([*runnable.on_steps, *runnable.promise.claims]), None)
+    runnable, dice = code.runnable(task.choice), random.Random(task.allowance.seed)
+    space = Space(task.choice.algorithm.domain, task.start.instance)
+    if (like := task.allowance.like) is not None:
+        earlier = code.runnable(
+            task.choice._replace(arguments=task.choice.algorithm.arguments(like))
+        )
+        aims = _aim(earlier, space, dice), _aim(runnable, space, dice)
+        with through_fractions(), worst_first(), limited_to(SEARCH_WORK):
+            point = _on_the_same_path(space, *aims, task.start.script, dice)
+        space = Space(space.domain, space.instance(point))
+    guess = task.start.script if runnable.on_steps else None
+    has_goal = bool(runnable.on_steps or runnable.promise.claims)
+    return _Solver(task, space, _aim(runnable, space, dice), dice).solve(guess, has_goal=has_goal)
+
+
+def _on_the_same_path(
+    space: Space, earlier: Aim, aim: Aim, guess: Any, dice: random.Random
+) -> Point:
+    """The worst point for one aim, on the path that the start takes for another."""
+    first, second = space.recorder(space.start), space.recorder(space.start)
+    second.holds_shares = dice.random() < 0.5
+    try:
+        earlier.run(space.traced(first), guess)
+        second.forced = iter(first.answers)
+        path = Path(second.facts, aim.run(space.traced(second), guess))
+    except (Exception, TooLong):
+        return space.start
+    second.is_on = False
+    best = worst_place(Polyhedra(space, dice), aim, space.start, guess, path, ALL_PARTS)
+    return (best and whole_near(space, best.optimum.point)) or space.start
+
+
+def _aim(runnable: Runnable, space: Space, dice: random.Random) -> Aim:
+    claim, goods = next(iter(runnable.promise.claims), None), len(space.rows(space.start)[0])
 
     def result(instance: Instance, script: Any = None) -> Gave:
         answer = runnable.call(Given.of(instance), Adversary(script or {}, goods))
@@ -158,13 +190,11 @@ def solved(task: Task, runnable: Runnable) -> Solved:
         if mistake := judge(runnable.promise, instance, result(instance)).mistake:
             raise mistake
 
-    aim: Aim = Stated(space, dice, at_the_end)
     if runnable.on_steps:
-        aim = Stated(space, dice, at_steps, lambda script, _: varied(script, dice.randint, goods))
-    elif claim and (notion := definition_of(claim.id)) and notion.benchmark:
+        return Stated(space, dice, at_steps, lambda script, _: varied(script, dice.randint, goods))
+    if claim and (notion := definition_of(claim.id)) and notion.benchmark:
         parts = parts_in(claim.id)
-        aim = Witnessed(
+        return Witnessed(
             space, dice, lambda one: result(one).bundles or [], notion.benchmark, **parts
         )
-    guess = start.script if runnable.on_steps else None
-    return _Solver(task, space, aim, dice).solve(guess, has_goal=claim is not None)
+    return Stated(space, dice, at_the_end)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from fairlemma.problem.domain import Domain
 from fairlemma.program.cases import Case
@@ -28,6 +28,8 @@ class Allowance(NamedTuple):
     steps: int
     flips: int
     seconds: float
+    like: Mapping[str, Any] | None = None
+    """Other parameters. The walk then starts on the path that the case takes with those."""
 
 
 class Solved(NamedTuple):
@@ -47,4 +49,4 @@ class Task(NamedTuple):
     def serve(self, code: Code) -> Solved:
         from fairlemma.search.solver.steps import solved
 
-        return solved(self, code.runnable(self.choice))
+        return solved(self, code)

@@ -23,9 +23,10 @@ from fairlemma.search.generators import generator_for
 from fairlemma.search.solver.tasks import Allowance, Solved
 from fairlemma.search.subject import Arm, Generator, Objective, Refutation, Solving, Subject
 from fairlemma.search.tally import Tally
+from fairlemma_spec.authoring import notion_of
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, undecided, worst_first
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.notions import notion, ratios
+from fairlemma_spec.notions import alpha_in, definition_of, notion, ratios, without_alpha
 from fairlemma_spec.notions.ratios import Ratio
 from fairlemma_spec.oracles.limits import limited_to
 from fairlemma_spec.text import counted
@@ -44,6 +45,12 @@ class WorstRatio(Objective):
         """For a notion, ``plain`` is its name without an α. ``sizes`` has the goods for each n."""
         self.caller, self.program, self.name = caller, caller.program, caller.program.name
         self.claim, self.plain, self.sizes = claim, plain, sizes
+        self.notion, self.alpha = plain, alpha_in(claim) if plain else 1
+        """The notion whose best α is measured, if there is one, and the α that is claimed."""
+        if self.program.has_steps and (name := notion_of(self.program.claim(claim))):
+            definition = definition_of(name)
+            if definition and definition.has_alpha and not definition.mean:
+                self.notion, self.alpha = without_alpha(name), alpha_in(name)
         self.ids = {n: f"{claim} with {counted(n, 'agent')}" for n in sizes}
         self.foci = [*self.ids.values()]
         self.imprecise_ids = {n: f"{id}, imprecisely" for n, id in self.ids.items()}
@@ -120,7 +127,12 @@ class WorstRatio(Objective):
 
     def ratio(self, verdict: Verdict, allocation: Allocation | None) -> Ratio | None:
         if not self.plain:
-            return ratios.of_sides(verdict)
+            found = ratios.of_sides(verdict)
+            if found and self.notion:
+                # One side of the inequality has the claim's own α in it.
+                factor = Fraction(1, self.alpha) if found.is_inverted else self.alpha
+                return replace(found, base=found.base * factor)
+            return found
         if allocation is None:
             return None
         if self.plain != self.claim:

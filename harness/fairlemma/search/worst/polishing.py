@@ -18,8 +18,10 @@ from fairlemma.results.worst import Worst
 from fairlemma.search.minimise import Minimiser, OutOfBudget
 from fairlemma.search.solver.tasks import NEARLY, Allowance
 from fairlemma.search.worst.objective import WorstRatio
+from fairlemma_spec import notions
 from fairlemma_spec.contracts.verdict import worst_first
-from fairlemma_spec.notions import alpha_in, definition_of, parts_in
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.notions import definition_of, parts_in, ratios
 from fairlemma_spec.notions.ratios import Ratio
 from fairlemma_spec.numbers import in_whole_units, magnitude
 
@@ -57,9 +59,11 @@ class _Polisher:
             return None
         first, found = self._case, self._limit(self._case, ratio)
         # A long fraction seldom belongs to a corner, so a few short walks look for one nearby.
+        # Nor does a case that the solver has not seen, which may be on its way to a limit.
         for seed in range(_WALKS):
-            is_long = found[1].base.denominator > _LONG and not self._is_imprecise
-            if is_long and time.monotonic() < until:
+            is_new = not seed and self._found_by != "tracing"
+            is_due = (is_new or found[1].base.denominator > _LONG) and not self._is_imprecise
+            if is_due and time.monotonic() < until:
                 allowance = Allowance(seed, 60, 0, until - time.monotonic())
                 for case in objective.generator.solve(found[0], objective.claim, allowance).cases:
                     near = self._limit(case, its) if (its := self._ratio(case)) else found
@@ -110,15 +114,15 @@ class _Polisher:
 
     def _shown(self, ratio: Ratio | None) -> Ratio | None:
         """No α is better than 1; and a paper's ratio is the share of its allowance that is used."""
-        if ratio and self._objective.plain and ratio.base >= 1:
-            return Ratio(Fraction(1))
+        if ratio and self._objective.notion:
+            return Ratio(Fraction(1)) if ratio.base >= 1 else ratio
         is_paper = self._objective.program.has_steps
         return replace(ratio, is_inverted=True) if ratio and is_paper else ratio
 
     def _is_close(self, found: Ratio, limit: Ratio) -> bool:
         gap = found.slack if math.isinf(float(limit)) else abs(float(found) - float(limit))
         # If the limit breaks the claim, so must the instance that stands for it.
-        alpha = float(alpha_in(self._objective.claim)) if self._objective.plain else 1
+        alpha = float(self._objective.alpha)
         return gap <= min(_CLOSE, abs(alpha - float(limit)) / 2 or 1)
 
     def _limit(self, near_tie: Case, ratio: Ratio) -> tuple[Case, Ratio]:
@@ -182,8 +186,18 @@ class _Polisher:
         if ratio is None:
             return None
         found = write_up(objective.caller, call, objective.claim)
-        name, parts = objective.plain or "", None
-        if (notion := definition_of(name)) and notion.partition and verdict.witness:
+        name, parts = objective.notion or "", None
+        if name and not objective.plain and found.allocation is not None:
+            # The verdict of a paper's step names a failure, which need not be the worst.
+            allocation = Allocation.of(found.instance, found.allocation)
+            at_one = notions.notion(name).on(None, allocation)
+            ratio = self._shown(ratios.of_notion(name, allocation, at_one)) or ratio
+        if (
+            (notion := definition_of(name))
+            and notion.partition
+            and objective.plain
+            and verdict.witness
+        ):
             parts = notion.partition(allocation, verdict, **parts_in(name))
         if verdict:
             found = replace(found, status=Status.HOLDS)

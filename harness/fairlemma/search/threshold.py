@@ -1,0 +1,195 @@
+"""How far a paper's parameter can go before one of its claims fails.
+
+A counterexample at one value mostly has a neighbour at the next, which the solver finds in a
+moment. So those close in on the edge, and whole searches are spent only on the value that is left.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+from fairlemma.files import store
+from fairlemma.options import Search
+from fairlemma.program.cases import Case
+from fairlemma.results import ClaimResult, Counterexample, Report
+from fairlemma.results.threshold import ThresholdReport
+from fairlemma.search.campaigns.campaign import Campaign, Progress
+from fairlemma.search.campaigns.shrinking import Failure, shrink
+from fairlemma.search.solver.tasks import Allowance
+from fairlemma.search.subject import Subject
+from fairlemma.search.tally import Finding
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.numbers import exact
+from fairlemma_spec.text import brief
+
+_STEPS = 1000
+"""The value that holds and the one that fails end up closer than the range over this."""
+_WALKS, _WALK_STEPS = 4, 10
+
+
+class Range(NamedTuple):
+    parameter: str
+    low: Fraction
+    high: Fraction
+
+    @classmethod
+    def of(cls, parameter: str, given: object) -> Range | None:
+        """From ``"LOW..HIGH"`` or a pair; None for a single value."""
+        ends = given.split("..") if isinstance(given, str) else given
+        if not (isinstance(ends, list | tuple) and len(ends) > 1):
+            return None
+        try:
+            low, high = (Fraction(exact(end)) for end in ends)
+        except ValueError:
+            low = high = Fraction()
+        if low >= high:
+            raise InputError(
+                f"{parameter} must run from low to high, as in 0.7..0.8, not {brief(given)}"
+            )
+        return cls(parameter, low, high)
+
+
+class _Breach(NamedTuple):
+    value: Fraction
+    claim: ClaimResult
+    case: Case
+    kind: str
+
+
+def simplest_between(one: Fraction, other: Fraction) -> Fraction:
+    """The fraction with the least denominator from one to the other, with both ends.
+
+    >>> simplest_between(Fraction("0.7496"), Fraction("0.7504"))
+    Fraction(3, 4)
+    """
+    low, high = sorted([one, other])
+    if (whole := math.ceil(low)) <= high:
+        return Fraction(whole)
+    return whole - 1 + 1 / simplest_between(1 / (low - whole + 1), 1 / (high - whole + 1))
+
+
+class ThresholdSearch:
+    def __init__(
+        self,
+        subject_at: Callable[[Fraction | None], Subject],
+        span: Range,
+        how: Search,
+        progress: Progress,
+    ) -> None:
+        """``subject_at`` gives the paper with the parameter fixed, or with None left free."""
+        self._subject_at, self._span, self._how, self._progress = subject_at, span, how, progress
+        self._started, self._step = time.monotonic(), (span.high - span.low) / _STEPS
+        self._examples = 0
+        self._free = subject_at(None)
+
+    def run(self) -> ThresholdReport:
+        with closing(self._free):
+            return self._found()
+
+    def _found(self) -> ThresholdReport:
+        safe, value = self._span.low, self._span.high
+        report, breach = self._searched(value, 1 / 3)
+        if not (breach or report.interrupted):
+            # It may be a parameter that has to be large enough.
+            upper, safe, value = report, value, safe
+            report, breach = self._searched(value, 1 / 2)
+            if not breach:
+                return self._report(replace(upper, interrupted=report.interrupted), safe, None)
+        held: Report | None = None
+        is_bisecting = False
+        while breach and breach.value != safe and not report.interrupted:
+            try:
+                value, breach = self._closed_in(safe, breach)
+            except KeyboardInterrupt:
+                report = replace(report, interrupted=True)
+                break
+            if held and abs(breach.value - safe) <= self._step:
+                break
+            # Where that value has failed before, the failures do not carry over well.
+            if is_bisecting and abs(gap := value - safe) > self._step:
+                value = simplest_between(safe + gap * 2 / 5, safe + gap * 3 / 5)
+            report, nearer = self._searched(value, 1 / 4 if is_bisecting else 2 / 3)
+            is_bisecting, breach = nearer is not None, nearer or breach
+            if not (nearer or report.interrupted):
+                held, safe = report, value
+        if held is None or (breach and breach.value == safe):
+            return self._report(report, None, breach)
+        return self._report(replace(held, interrupted=report.interrupted), safe, breach)
+
+    def _searched(self, value: Fraction, share: float) -> tuple[Report, _Breach | None]:
+        """With a share of the time that is left, but never so little that it means nothing."""
+        how, name = self._how, self._span.parameter
+        left = (how.budget or 0) - (time.monotonic() - self._started)
+        budget = how.budget and max(share * left, how.budget / 4)
+        once = replace(how, budget=budget, fail_fast=True, shrink=False, store=None)
+        campaign = Campaign(self._subject_at(value), once)
+        report = campaign.run(lambda text, done: self._progress(f"{name} = {value}: {text}", done))
+        self._examples += report.examples
+        for claim in report.failures:
+            for kind, (finding, *_) in campaign.tally.of(claim.id).findings.items():
+                return report, _Breach(value, claim, self._with(finding.case, value), kind)
+        return report, None
+
+    def _closed_in(self, safe: Fraction, breach: _Breach) -> tuple[Fraction, _Breach]:
+        """The value to search next, and the nearest failure that follows from a known one."""
+        soft = safe
+        while abs(gap := breach.value - soft) > self._step / 2:
+            value = simplest_between(soft + gap / 3, soft + 2 * gap / 3)
+            if nearer := self._carried_over(breach, value):
+                breach = nearer
+            else:
+                soft = value
+        back = soft - self._step / 2 * (1 if gap > 0 else -1)
+        back = max(back, safe) if gap > 0 else min(back, safe)
+        return simplest_between(back, breach.value - gap / 100), breach
+
+    def _with(self, case: Case, value: Fraction) -> Case:
+        parameters = {**case.parameters, self._span.parameter: value}
+        return replace(case, parameters=parameters, is_planted=True)
+
+    def _carried_over(self, breach: _Breach, value: Fraction) -> _Breach | None:
+        subject, id = self._free, breach.claim.id
+        start = self._with(breach.case, value)
+        for walk in range(_WALKS + 1):
+            allowance = Allowance(walk, _WALK_STEPS, 0, math.inf, breach.case.parameters)
+            cases = subject.generator.solve(start, id, allowance).cases if walk else [start]
+            for outcome in subject.objective.evaluate(cases, id) if cases else ():
+                if outcome.fails(id, breach.kind):
+                    return breach._replace(value=value, case=outcome.case)
+        return None
+
+    def _report(
+        self, report: Report, holds: Fraction | None, breach: _Breach | None
+    ) -> ThresholdReport:
+        notes = [*report.notes]
+        found = breach and self._shrunk(breach)
+        if found and self._how.store:
+            found = store.keep(found, self._how.store / "worst", notes.append)
+        whole = replace(
+            report,
+            command="worst",
+            examples=self._examples,
+            seconds=time.monotonic() - self._started,
+            notes=notes,
+        )
+        result = ThresholdReport(
+            **vars(whole),
+            parameter=self._span.parameter,
+            span=(self._span.low, self._span.high),
+            holds=holds,
+            breaks=breach and breach.value,
+            counterexample=found,
+        )
+        return replace(result, notes=[*notes, result.verdict])
+
+    def _shrunk(self, breach: _Breach) -> Counterexample | None:
+        failure = Failure(breach.claim.id, breach.kind, [Finding(breach.case)], None)
+        seconds = (self._how.budget or math.inf) / 4 if self._how.shrink else 0
+        with closing(self._subject_at(breach.value)) as subject:
+            return shrink(subject, failure, seconds)

@@ -1,0 +1,121 @@
+"""The share of a search that follows every path, and what it may then call proved."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import fairlemma
+from fairlemma.results import Size
+from fairlemma.search.campaigns.exhausting import Lane, proved_up_to
+from fairlemma.search.subject import Track
+
+CHECK = "--seed 1 --examples 10000 --workers 1 --no-shrink"
+
+
+@pytest.fixture
+def check(run, folder):
+    def command(source, options="--claim ef1"):
+        (folder / "mine.py").write_text("from zoo import turns\n" + source)
+        return run(f"check mine.py:f {CHECK} {options} --goods 1-6 --agents 1-3 --json")
+
+    return command
+
+
+def sizes(claim):
+    return [Size(**one) for one in claim.get("proved_up_to", ())]
+
+
+def test_what_a_search_completes_is_reported_and_prove_agrees(run):
+    target = "poorest_first.py:round_robin --claim ef1"
+    result = run(f"check {target} {CHECK} --markdown report.md")
+    assert "ef1 hold; proved up to 2×" in result.words
+    assert "proved up to 2×" in Path("report.md").read_text(encoding="utf-8")
+    report = fairlemma.check("poorest_first.py:round_robin", "ef1", seed=1, examples=10_000)
+    for n, m in sizes(report["ef1"].details):
+        assert run(f"prove --target {target} --agents {n} --goods {m} --workers 1").code == 0
+
+
+def test_a_fault_behind_a_narrow_window_is_found_and_confirmed(check):
+    source = """
+def f(rows):
+    row = rows[-1]
+    if len(rows) == len(row) == 2 and 100_003 * row[1] < 31_337 * row[0] < 100_004 * row[1]:
+        return [[0, 1], []]
+    return turns(rows)
+"""
+    found = check(source).claims["ef1"]
+    assert (found["status"], sizes(found)) == ("violated", [])
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        # Each hides a fault at 2×2 that no draw will meet, from the paths too.
+        "hit = hash(rows[0][0]) == 123_456_789_123",
+        "hit = str(rows[0][0]) == '123456789123'",
+        "hit = rows[0][0] / 7 == 17636684160.428572",
+        "SEEN.append(rows); hit = len(SEEN) > 10**9",
+        "hit = rows[0][0] * rows[-1][-1] == 123_456_789_123",
+    ],
+)
+def test_code_that_a_proof_cannot_follow_is_not_called_proved(check, statement):
+    source = f"""
+SEEN = []
+def f(rows):
+    {statement}
+    return [[0, 1], []] if hit and len(rows) == len(rows[0]) == 2 else turns(rows)
+"""
+    for claim in check(source, "--claim ef1 --examples 4000").claims.values():
+        assert not any(size.covers(Size(2, 2)) for size in sizes(claim))
+        assert claim["status"] in ("holds", "violated")
+
+
+def test_the_paths_go_on_past_code_that_keeps_a_tally(check):
+    source = """
+CALLS = []
+def f(rows):
+    CALLS.append(0)
+    a, b, c = [*rows[-1], 0, 0][:3]
+    return [[0, 1, 2], []] if len(rows) == 2 == len(rows[0]) - 1 and 7919 * c < a + b < 7920 * c and 331 * a < b < 332 * a else turns(rows)
+"""
+    assert check(source).claims["ef1"]["status"] == "violated"
+
+
+def test_a_claim_that_no_path_could_break_is_not_called_proved(check):
+    source = (
+        "f = turns\ndef late(instance, bundles):\n    return True if instance.n_goods > 5 else None"
+    )
+    claims = check(source, "--claim mine.py:late").claims
+    assert (claims["mine.py:late"]["status"], sizes(claims["mine.py:late"])) == ("holds", [])
+    assert sizes(claims["partition"])
+
+
+def test_a_lemma_is_proved_only_as_far_as_every_algorithm_and_every_fewer_agents():
+    tracks = {name: Track(name, Size(1, 1), Size(4, 9), ["lemma"]) for name in "ab"}
+
+    def lanes(*goods):
+        return [
+            Lane(n, m + 1, cleared={"lemma": m} if m else {}, exercised={"lemma": 2})
+            for n, m in enumerate(goods, 1)
+        ]
+
+    assert proved_up_to("lemma", tracks, {"a": lanes(4, 6, 3), "b": lanes(9, 9, 9)}) == [
+        (2, 4),
+        (3, 3),
+    ]
+    assert proved_up_to("lemma", tracks, {"a": lanes(5, 0, 3), "b": lanes(9, 9, 9)}) == [(1, 5)]
+    assert proved_up_to("lemma", tracks, {"a": lanes(5, 5, 5)}) == []
+
+
+def test_a_checkpoint_carries_the_paths_on(run):
+    line = "check poorest_first.py:round_robin --claim ef1 --seed 1 --workers 1 --json"
+    line += " --agents 1-2 --goods 1-8 --checkpoint saved.json --examples"
+    first = sizes(run(f"{line} 6000").claims["ef1"])
+    assert any(lane["left"] != [[]] for lanes in saved()["lanes"].values() for lane in lanes)
+    second = sizes(run(f"{line} 30000").claims["ef1"])
+    assert second[0].goods > first[0].goods
+
+
+def saved():
+    return json.loads(Path("saved.json").read_text(encoding="utf-8"))
