@@ -10,7 +10,7 @@ import definitions
 from divisions import SETTINGS, divisions
 from fairlemma import Instance, audit, maximin_share
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.notions import notion
+from fairlemma_spec.notions import envy, epistemic, notion
 from fairlemma_spec.notions.catalogue import ON_ONE_RUN
 from fairlemma_spec.notions.proportion import prop1_for
 from fairlemma_spec.notions.ratios import best_alpha
@@ -215,3 +215,29 @@ def test_entitlements_decide_between_a_chore_and_a_good(name):
             allocation = Allocation.of(instance, [[0, 2], [1, 3]])
             expected = by_definition(name, definitions.Problem(instance), allocation)
             assert notion(name).on(None, allocation).holds is expected, instance
+
+
+def test_pareto_is_undecided_where_the_work_limit_comes_before_a_better_trade():
+    rows = [[1, 1, 1, 1, 1, 2], [1, 1, 1, 1, 2, 1]]
+    for fields in {}, {"agent_capacities": [3, 3]}:
+        allocation = Allocation.of(Instance.additive(rows, **fields), [[0, 1, 4], [2, 3, 5]])
+        assert notion("pareto").on(None, allocation).holds is False
+        with limited_to(2):
+            assert notion("pareto").on(None, allocation).holds is None
+
+
+def test_under_constraints_a_better_allocation_is_told_with_who_gives_up_what():
+    instance = Instance.additive([[1, 2], [2, 1]], agent_capacities=[1, 1])
+    verdict = notion("pareto").on(None, Allocation.of(instance, [[0], [1]]))
+    assert "and taking g0 from a0, g1 from a1," in verdict.witness.describe(instance)
+
+
+def test_all_the_agents_share_the_work_of_eefx(monkeypatch):
+    n, m, calls = 40, 400, []
+    instance = Instance.additive([[1 + good % 7 for good in range(m)]] * n)
+    allocation = Allocation.of(instance, [[*range(m)], *[[]] * (n - 1)])
+    monkeypatch.setattr(epistemic, "efx", lambda *given: calls.append(0) or envy.efx(*given))
+    with limited_to(20_000):
+        assert notion("eefx").on(None, allocation).holds is None
+    # One call judges each agent's own view, and each further one costs over a thousand steps.
+    assert n < len(calls) < n + 4 * 20_000 // 1000

@@ -67,11 +67,7 @@ class Tracks:
         ):
             return []
         plan = planned(program, Asked(self._ids, _SPANS, ["additive"]))
-        return [
-            one
-            for one in plan
-            if not (one.declared and (one.declared.parameters or one.declared.proviso))
-        ]
+        return [one for one in plan if not (one.declared and one.declared.proviso)]
 
     @cached_property
     def _jobs(self) -> dict[str, tuple[Series, Job]]:
@@ -84,21 +80,28 @@ class Tracks:
 
     @cached_property
     def tracks(self) -> dict[str, Track]:
-        return {
-            name: Track(name, series.floor, series.largest[0], [] if job.without_ties else ids)
-            for name, (series, job) in self._jobs.items()
-            for ids in [[id for id in self._ids if self._is_part_of_a_proof(series, id)]]
-        }
+        tracks = {}
+        for name, (series, job) in self._jobs.items():
+            ids = [id for id in self._ids if self._is_part_of_a_proof(series, id)]
+            track = Track(name, series.floor, series.largest[0], ids)
+            if job.without_ties:
+                is_narrow = IDENTICAL in job.choice.algorithm.domain.restrictions
+                track = track._replace(claims=[], share=2 if is_narrow else 1)
+            tracks[name] = track
+        return tracks
 
     def _is_part_of_a_proof(self, series: Series, id: str) -> bool:
-        """A proof needs every algorithm that checks a claim. Paths cover only small fields."""
+        """A proof needs every algorithm that checks a claim, with any fields and parameters."""
         program, scope = self._program, self._program.scope
         own = [one for one in self._wholes if id in one.choice.claims or not program.has_steps]
         if not any(one is series for one in own) or scope.skipped(
             id, {o.algorithm.name for o in own}
         ):
             return False
-        return not any(one.algorithm.domain.setting.fields for one in own)
+        return not any(
+            one.algorithm.domain.setting.fields or (one.declared and one.declared.parameters)
+            for one in own
+        )
 
     def follow(self, stretch: Stretch) -> Followed:
         program, job = self._program, self._jobs[stretch.track][1]

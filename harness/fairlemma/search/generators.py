@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from fairlemma.options import Span
 from fairlemma.problem.dice import Dice, Seeded
+from fairlemma.problem.fitting import admitted
 from fairlemma.program.allocators import paired_runs
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.answers import Interruption
@@ -52,6 +54,7 @@ class ProgramCases(Generator):
         names = program.scope.parts_for(case, claim)
         if (
             not names
+            or self.untraceable
             or caller.has_hung
             or (caller.budget and caller.is_slow(Size.of(case.instance)))
         ):
@@ -62,6 +65,13 @@ class ProgramCases(Generator):
             return Solved()
         if aim and SCALED in aim.premises:
             algorithm = replace(algorithm, domain=algorithm.domain.scaled())
+        with suppress(InputError):
+            domain = algorithm.domain.narrowed(allowance.within) if allowance.within else None
+            if domain and (instance := admitted(domain, case.instance)):
+                algorithm, case = (
+                    replace(algorithm, domain=domain),
+                    replace(case, instance=instance),
+                )
         ids = [] if change_of(claim) else [claim]
         choice = program.choice(algorithm, ids, arguments=algorithm.arguments(case.parameters))
         allowance = allowance._replace(seconds=min(allowance.seconds, caller.timeout))

@@ -165,6 +165,8 @@ class Track(NamedTuple):
     top: Size
     claims: Collection[str]
     """Those that it proves. It is none for a slice of the instances, such as the ordered ones."""
+    share: int = 1
+    """Of the time, against the others'. The narrower a slice, the more sizes it gains from that."""
 
 
 class Stretch(NamedTuple):

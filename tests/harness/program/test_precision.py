@@ -97,7 +97,9 @@ def test_a_guard_says_that_overflow_may_be_the_cause():
 
 def test_the_cause_is_found_on_the_parts_that_are_run_to_learn_the_pace():
     calling, problem = Calling(adapter="numpy"), Problem(agents=2)
-    caller = caller_of("mine.py:stops_at_overflow", ["ef1"], calling, problem, Limits(), Search())
+    caller = caller_of(
+        "mine.py:stops_at_overflow", ["ef1"], calling, problem, Limits(), Search(budget=10)
+    )
     with closing(caller):
         (outcome,) = caller.evaluate(
             [Case(fairlemma.Instance.additive([[2**62, 2**62 + 1, 7] * 40] * 2))]

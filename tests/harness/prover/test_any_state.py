@@ -36,7 +36,7 @@ FEWEST = "len(bundles[a]) == min(map(len, bundles))"
 )
 def test_a_step_is_checked_and_proved_from_any_state(run, rule, statuses):
     Path("step.py").write_text(PAPER.replace("RULE", rule))
-    lines = "verify --seed 1 --examples 1000", "prove --agents 2 --goods 3"
+    lines = "verify --seed 1 --examples 1000 --fail-fast --no-shrink", "prove --agents 2 --goods 3"
     found = [run(f"{line} --paper step.py --workers 1 --json").claims["give.ef1"] for line in lines]
     assert [one["status"] for one in found] == statuses
     for one in filter(None, (one["counterexample"] for one in found)):

@@ -101,7 +101,9 @@ def test_a_lemma_is_proved_for_a_size(run):
     assert result.code == 0
     assert {claim["status"] for claim in result.claims.values()} == {"proved"}
     scopes = [proof["scope"] for proof in result.claims["lemma-2.ef1"]["proofs"]]
-    assert scopes == ["all additive valuations up to 2×3", "all subadditive valuations up to 2×3"]
+    of_runs = ["all additive valuations up to 2×3", "all subadditive valuations up to 2×3"]
+    of_steps = [f"{one}, for one step from any state that meets the lemma" for one in of_runs]
+    assert scopes == of_runs + of_steps
 
 
 def test_a_proof_that_could_not_have_failed_is_vacuous(run):

@@ -60,7 +60,7 @@ def test_what_is_not_linear_or_not_exact_is_not_proved(run, folder, test, words)
 
 
 def test_a_division_by_zero_is_found(run, folder):
-    source = "from fractions import Fraction\ndef f(rows):\n    Fraction(1, rows[0][0] - 7)\n    return [[0, 1]]"
+    source = SOURCE.format("Fraction(1, a - 7) > 1").replace("ZeroDivisionError", "KeyError")
     (folder / "mine.py").write_text(source)
     assert run(PROVE).claims["returns"]["status"] == "crashed"
 

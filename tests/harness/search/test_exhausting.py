@@ -77,7 +77,9 @@ CALLS = []
 def f(rows):
     CALLS.append(0)
     a, b, c = [*rows[-1], 0, 0][:3]
-    return [[0, 1, 2], []] if len(rows) == 2 == len(rows[0]) - 1 and 7919 * c < a + b < 7920 * c and 331 * a < b < 332 * a else turns(rows)
+    if len(rows) == 2 == len(rows[0]) - 1 and 7919 * c < a + b < 7920 * c and 331 * a < b < 332 * a:
+        return [[0, 1, 2], []]
+    return turns(rows)
 """
     assert check(source).claims["ef1"]["status"] == "violated"
 

@@ -28,7 +28,7 @@ def fill(instance, choose, alpha, beta):
             bag.append(good)
     return [bag, [good for good in range(len(row)) if good not in bag]]
 """
-QUICK = "--seed 1 --examples 1200 --workers 1 --json"
+QUICK = "--seed 1 --examples 1200 --workers 1 --json --no-shrink"
 
 
 @pytest.fixture(autouse=True)
@@ -43,7 +43,8 @@ def test_a_part_that_is_always_tied_does_not_set_the_tightness(run):
 
 def test_a_part_that_is_always_tied_does_not_hide_a_fault_in_another(run):
     Path("bags.py").write_text(PAPER.replace("Fraction(1, 3)", "Fraction(4167, 10000)"))
-    assert run(f"verify --paper bags.py {QUICK}").claims["bag.small"]["status"] == "violated"
+    result = run(f"verify --paper bags.py {QUICK} --examples 4000 --fail-fast")
+    assert result.claims["bag.small"]["status"] == "violated"
 
 
 def test_the_largest_safe_value_of_a_parameter_is_found_with_an_instance_past_it(run):
@@ -57,7 +58,9 @@ def test_the_largest_safe_value_of_a_parameter_is_found_with_an_instance_past_it
 
 def test_a_parameter_may_have_to_be_large_enough():
     parameters = {"alpha": "1/2", "beta": (0, "1/4")}
-    report = fairlemma.worst(paper="bags.py", parameters=parameters, seed=1, examples=1200)
+    report = fairlemma.worst(
+        paper="bags.py", parameters=parameters, seed=1, examples=1200, shrink=False
+    )
     assert report.breaks < report.holds == Fraction(1, 12)
     assert "The smallest beta" in str(report)
 

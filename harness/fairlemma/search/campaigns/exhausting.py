@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from fairlemma.results import ClaimResult, Size, Status, frontier
-from fairlemma.search.solver.tasks import Allowance
+from fairlemma.search.solver.tasks import FEW_VALUES, Allowance
 from fairlemma.search.subject import Followed, Stretch, Subject, Track
 from fairlemma.search.tally import Tally
 from fairlemma_proofs.paths.walk import Prefix
@@ -44,6 +44,13 @@ class Lane:
     exercised: dict[str, int] = field(default_factory=dict)
     """For each claim, the fewest goods with which a path could have broken it."""
     is_over: bool = False
+
+    @property
+    def weighted_cost(self) -> float:
+        """Most faults need few agents, few values, and about three goods for each agent."""
+        is_long, is_large = self.goods > 3 * self.agents + 1, self.agents * self.goods > FEW_VALUES
+        weight = max(self.agents - 2, 1) ** 2 * (6 if is_long else 1) * (4 if is_large else 1)
+        return self.cost * weight if self.agents > 1 else 0
 
     def take(self, found: Followed, track: Track) -> None:
         earlier = {*track.claims} if self.standing is None else self.standing
@@ -83,12 +90,12 @@ def lanes_of(track: Track) -> list[Lane]:
 
 
 def next_lane(lanes: list[Lane], aims: Mapping[int, str] | None) -> Lane | None:
-    """The one that has cost least. Paths grow so fast with the agents that few get the most."""
+    """The one that has cost least, for what it is likely to find."""
     due = [one for one in lanes if not one.is_over and (aims is None or one.agents in aims)]
     if len(lanes) > 1 and lanes[0].agents == 1 and lanes[0].goods > lanes[1].goods:
         # A lone agent is of interest only as a part of a proof for more.
         due = [one for one in due if one.agents > 1]
-    return min(due, key=lambda one: one.cost * (one.agents - 1) ** 2, default=None)
+    return min(due, key=lambda one: one.weighted_cost, default=None)
 
 
 def take_turn(subject: Subject, turn: Turn, seconds: float) -> Turned:

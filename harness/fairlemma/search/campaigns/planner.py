@@ -191,7 +191,7 @@ class Exhauster:
         for name, track in self.tracks.items():
             lanes = standing.lanes.setdefault(name, lanes_of(track))
             if name not in self._busy and next_lane(lanes, aims):
-                costs[name] = sum(lane.cost for lane in lanes)
+                costs[name] = sum(lane.cost for lane in lanes) / track.share
         if not costs:
             return None
         self._busy.add(name := min(costs, key=costs.__getitem__))

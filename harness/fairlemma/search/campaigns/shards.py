@@ -10,16 +10,18 @@ from dataclasses import dataclass
 
 from fairlemma.problem.dice import Seeded
 from fairlemma.problem.edits import is_matrix
+from fairlemma.problem.restrictions import IDENTICAL, ORDERED
 from fairlemma.program.cases import HANG, Case, Outcome
 from fairlemma.results import Size
 from fairlemma.search.climbing import climb, score
 from fairlemma.search.drawing import Enough, draw
-from fairlemma.search.solver.tasks import MOST_VALUES, Allowance
+from fairlemma.search.solver.tasks import FEW_VALUES, MOST_VALUES, Allowance
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Tally
 
 _CLIMBED_CELLS = 12_000
 _HANGS = 3
+_SLICES = (), (), (ORDERED.name,), (IDENTICAL.name, ORDERED.name)
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
             top = max(top, closeness)
             if outcome.verdicts and not outcome.beyond:
                 keep = heapq.heappush if len(best) < subject.generator.chains else heapq.heappushpop
-                keep(best, (closeness, -met, outcome.case))
+                keep(best, (_promise(shard, outcome, closeness), -met, outcome.case))
         return top
 
     if shard.draws and seconds:
@@ -99,6 +101,14 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
     return tally
 
 
+def _promise(shard: Shard, outcome: Outcome, closeness: float) -> float:
+    """The tightest of a few draws is often a small one, which leaves the solver no room."""
+    if not (shard.solves and shard.seed % 2 and closeness >= 0):
+        return closeness
+    cells = Size.of(outcome.case.instance).cells
+    return cells if cells <= FEW_VALUES else 1 / cells
+
+
 def is_solvable(case: Case) -> bool:
     return is_matrix(case.instance) and 0 < Size.of(case.instance).cells <= MOST_VALUES
 
@@ -106,7 +116,6 @@ def is_solvable(case: Case) -> bool:
 def _solved(
     subject: Subject, shard: Shard, starts: Sequence[Case], seconds: float, tally: Tally
 ) -> Iterator[Outcome]:
-    # The tightest of a few draws is often a small one that leaves the solver no room.
     some = [*filter(is_solvable, starts)]
     if not some or seconds <= 0:
         return
@@ -114,9 +123,9 @@ def _solved(
         Seeded(shard.seed).pick(some),
         min(subject.generator.solving.flips, shard.climb // 2),
     )
-    solved = subject.generator.solve(
-        start, shard.focus, Allowance(shard.seed, shard.climb - flips, flips, seconds)
-    )
+    within = () if shard.start else _SLICES[shard.seed // 2 % len(_SLICES)]
+    allowance = Allowance(shard.seed, shard.climb - flips, flips, seconds, within=within)
+    solved = subject.generator.solve(start, shard.focus, allowance)
     tally.untraced, tally.blind = solved.untraced, int(solved.is_blind)
     tally.traced = int(bool(solved.cases) and not solved.is_blind)
     until = time.monotonic() + seconds

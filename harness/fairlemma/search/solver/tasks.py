@@ -12,6 +12,9 @@ from fairlemma.program.sandbox.messages import Choice, Code
 MOST_VALUES = 150
 """The largest instance that is solved for. Beyond it, a step takes too long to be worth it."""
 
+FEW_VALUES = 25
+"""Instances with no more values than this are searched hardest."""
+
 NEARLY = 10**11
 """The multiple of a corner that stands for a limit."""
 
@@ -30,6 +33,8 @@ class Allowance(NamedTuple):
     seconds: float
     like: Mapping[str, Any] | None = None
     """Other parameters. The walk then starts on the path that the case takes with those."""
+    within: Sequence[str] = ()
+    """Restrictions to keep to, if the domain allows. Fewer free values make for a shorter walk."""
 
 
 class Solved(NamedTuple):
