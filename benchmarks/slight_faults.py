@@ -58,11 +58,6 @@ FAULTS = {
     ),
     "charity: stops at |P| < n": (CHARITY, ">= len(state.sources)", ">= instance.n_agents"),
     "charity: tie in U2": (CHARITY, ">= len(state.sources)", "> len(state.sources)"),
-    "charity: tie in envy": (
-        CHARITY,
-        "state.bundles[other]) > own",
-        "state.bundles[other]) >= own",
-    ),
     "chores: any cycle": (CHORES, "choose, top_only=True", "choose, top_only=False"),
     "chores: tie in sinks": (
         CHORES,

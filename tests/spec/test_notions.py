@@ -241,3 +241,8 @@ def test_all_the_agents_share_the_work_of_eefx(monkeypatch):
         assert notion("eefx").on(None, allocation).holds is None
     # One call judges each agent's own view, and each further one costs over a thousand steps.
     assert n < len(calls) < n + 4 * 20_000 // 1000
+
+
+def test_a_better_fraction_may_leave_a_good_over_that_another_agent_does_not_value():
+    instance = Instance.additive([[1, 2, 0], [0, 0, 1]], agent_capacities=[1, 1])
+    assert notion("fpo").on(None, Allocation.of(instance, [[0], [2]])).holds is False

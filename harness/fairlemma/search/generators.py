@@ -128,7 +128,7 @@ class PaperCases(ProgramCases):
         super().__init__(caller)
         # Where there are many claims, merely exercising each of them takes most of the time.
         is_large = len(self._program.checked) > self._MANY_CLAIMS
-        self.solving = Solving(0.08, 0.01, 40, 4) if is_large else Solving(0.6, 0.5, 150, 12)
+        self.solving = Solving(0.08, 0.01, 40, 4) if is_large else Solving(0.6, 0.5, 150, 12, 75)
 
     @property
     def _program(self) -> PaperProgram:

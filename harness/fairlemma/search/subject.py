@@ -32,6 +32,8 @@ class Solving(NamedTuple):
     share_without_slack: float = 0
     steps: int = 0
     flips: int = 0
+    steps_without_slack: int = 0
+    """By default, a fifth."""
     on_every_turn: bool = False
     """Whether it may also have those in which the arms take their turns."""
 

@@ -7,10 +7,16 @@ import pytest
 
 import fairlemma
 from fairlemma.results import Size
+from fairlemma.search.campaigns import planner
 from fairlemma.search.campaigns.exhausting import Lane, proved_up_to
 from fairlemma.search.subject import Track
 
-CHECK = "--seed 1 --examples 10000 --workers 1 --no-shrink"
+CHECK = "--seed 1 --examples 1500 --workers 1 --no-shrink"
+
+
+@pytest.fixture(autouse=True)
+def more_paths(monkeypatch):
+    monkeypatch.setattr(planner, "EXAMPLES_A_PATH", 10)
 
 
 @pytest.fixture
@@ -31,7 +37,7 @@ def test_what_a_search_completes_is_reported_and_prove_agrees(run):
     result = run(f"check {target} {CHECK} --markdown report.md")
     assert "ef1 hold; proved up to 2×" in result.words
     assert "proved up to 2×" in Path("report.md").read_text(encoding="utf-8")
-    report = fairlemma.check("poorest_first.py:round_robin", "ef1", seed=1, examples=10_000)
+    report = fairlemma.check("poorest_first.py:round_robin", "ef1", seed=1, examples=1500)
     for n, m in sizes(report["ef1"].details):
         assert run(f"prove --target {target} --agents {n} --goods {m} --workers 1").code == 0
 
@@ -66,7 +72,7 @@ def f(rows):
     {statement}
     return [[0, 1], []] if hit and len(rows) == len(rows[0]) == 2 else turns(rows)
 """
-    for claim in check(source, "--claim ef1 --examples 4000").claims.values():
+    for claim in check(source, "--claim ef1").claims.values():
         assert not any(size.covers(Size(2, 2)) for size in sizes(claim))
         assert claim["status"] in ("holds", "violated")
 
@@ -81,7 +87,8 @@ def f(rows):
         return [[0, 1, 2], []]
     return turns(rows)
 """
-    assert check(source).claims["ef1"]["status"] == "violated"
+    result = check(source, "--claim ef1 --examples 4000 --fail-fast")
+    assert result.claims["ef1"]["status"] == "violated"
 
 
 def test_a_claim_that_no_path_could_break_is_not_called_proved(check):
@@ -113,9 +120,9 @@ def test_a_lemma_is_proved_only_as_far_as_every_algorithm_and_every_fewer_agents
 def test_a_checkpoint_carries_the_paths_on(run):
     line = "check poorest_first.py:round_robin --claim ef1 --seed 1 --workers 1 --json"
     line += " --agents 1-2 --goods 1-8 --checkpoint saved.json --examples"
-    first = sizes(run(f"{line} 6000").claims["ef1"])
+    first = sizes(run(f"{line} 1000").claims["ef1"])
     assert any(lane["left"] != [[]] for lanes in saved()["lanes"].values() for lane in lanes)
-    second = sizes(run(f"{line} 30000").claims["ef1"])
+    second = sizes(run(f"{line} 5000").claims["ef1"])
     assert second[0].goods > first[0].goods
 
 

@@ -20,7 +20,7 @@ from fairlemma_proofs.paths.walk import Prefix
 
 SHARE = 0.3
 """Of a budget."""
-EXAMPLES_A_PATH = 50
+EXAMPLES_A_PATH = 250
 """With a number of examples in place of a budget, one path is followed for so many of them."""
 PATHS_A_TURN = 40
 

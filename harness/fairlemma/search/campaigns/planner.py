@@ -135,7 +135,7 @@ class Planner:
             return None
         start, position = _summit(evidence), dice.pick(arms)
         start = start if start and has_slack and is_solvable(start[1]) and dice.one_in(2) else None
-        steps = solving.steps if has_slack else solving.steps // 2
+        steps = solving.steps if has_slack else solving.steps_without_slack or solving.steps // 5
         draws = 0 if start else -(-6 // self.arms[position].batch)
         if room is not None:
             steps = min(steps, max(room - draws * self.arms[position].batch, 0))
@@ -184,7 +184,10 @@ class Exhauster:
             is_due = standing.exhausted + amount <= SHARE * standing.seconds * workers
         else:
             amount = PATHS_A_TURN
-            is_due = (standing.exhausted + amount) * EXAMPLES_A_PATH <= standing.planned_examples
+            earned = min(
+                standing.planned_examples + amount * EXAMPLES_A_PATH, self._settings.examples or 0
+            )
+            is_due = (standing.exhausted + amount) * EXAMPLES_A_PATH <= earned
         if not (is_due and self.tracks):
             return None
         aims, costs = self._subject.objective.aims(standing.tally), {}
