@@ -116,6 +116,8 @@ def planted(name, *, is_faulty=True):
 
 def fails_on(name, stored, *, is_faulty):
     with planted(name, is_faulty=is_faulty) as run, tempfile.TemporaryDirectory() as folder:
+        # Each paper is to run with its own constants.
+        stored = {**stored, "run": {k: v for k, v in stored["run"].items() if k != "parameters"}}
         (file := Path(folder, "instance.json")).write_text(json.dumps(stored), encoding="utf-8")
         return run("replay", file).returncode == 1
 

@@ -64,12 +64,14 @@ class Problem:
     def seen(self, i, bundle):
         if not self.is_constrained:
             return self.v(i, bundle)
+        if self.has_chores:
+            return self.v(i, set(bundle) - {*self.data.get("agent_conflicts", [[]] * self.n)[i]})
         return max(self.v(i, part) for part in parts_of(bundle) if self.may_hold(i, part))
 
     def is_valued(self, i, g):
         """Whether she may hold it, and it adds something to some set."""
         adds = (self.v(i, part | {g}) > self.v(i, part) for part in parts_of(self.items))
-        return self.may_hold(i, {g}) and any(adds)
+        return self.seen(i, {g}) > 0 if self.has_chores else self.may_hold(i, {g}) and any(adds)
 
     def share(self, i, allocations):
         return self.w[i] * max(
@@ -171,6 +173,22 @@ class Division:
             return [{g} for g in chores + goods]
 
         return self._proportional(changes, all)
+
+    def propx0(self):
+        p = self.p
+
+        def changes(i):
+            chores = [g for g in self.A[i] if p.has_chores and p.v(i, [g]) <= 0]
+            goods = [g for g in p.items - self.A[i] if p.v(i, [g]) >= 0]
+            return [{g} for g in chores + (goods if p.has_goods or not p.has_chores else [])]
+
+        return self._proportional(changes, all)
+
+    def nonempty(self):
+        return all(self.A) or not any(all(one.values()) for one in self.p.every)
+
+    def balanced(self):
+        return all(len(self.A[i]) <= len(self.A[j]) + 1 for i, j in self.pairs)
 
     def propm(self):
         def changes(i):

@@ -9,6 +9,8 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from fairlemma_spec.display import Displayed as _Displayed
+
 if TYPE_CHECKING:
     from fairlemma.authoring import algorithm as algorithm
     from fairlemma.authoring import family as family
@@ -83,6 +85,15 @@ _HOMES = {
 _MODULES = ("lower_bounds", "proofs", "strategies", "valuations")
 
 __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])
+
+
+def _as_html(shown: object) -> str:
+    from fairlemma.reports.html.notebook import as_html
+
+    return as_html(shown)
+
+
+_Displayed.as_html = staticmethod(_as_html)
 
 
 def __getattr__(name: str) -> Any:

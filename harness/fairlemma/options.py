@@ -249,7 +249,16 @@ class Calling:
 
     command: str | None = option(None, "A program that speaks JSON lines, in place of a target.")
     adapter: str | None = option(
-        None, "matrix (the default), numpy, dict, instance or fairpyx.", "NAME"
+        None, "matrix (the default), numpy, dict, costs, instance or fairpyx.", "NAME"
+    )
+    returns: str | None = option(
+        None, "bundles (the default), owners, matrix, cuts or values.", "SHAPE"
+    )
+    argument: str | Iterable[str] | Mapping[str, object] | None = option(
+        None,
+        "A further keyword. VALUE is JSON, or agents or goods for their number. Repeatable.",
+        "NAME=VALUE",
+        kind=list[str] | None,
     )
 
 

@@ -8,13 +8,16 @@ import linecache
 import marshal
 import sys
 import threading
+from importlib import import_module
 from pathlib import Path
-from types import CodeType, FunctionType
+from types import CellType, CodeType, FunctionType
 from typing import Any
 
 import cloudpickle
 
+from fairlemma_spec.contracts.claim import PREMISES, Premise
 from fairlemma_spec.errors import InputError
+from fairlemma_spec.places import package_of
 
 _one_at_a_time = threading.Lock()
 """cloudpickle keeps one register for all threads."""
@@ -27,6 +30,14 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             file = value.co_filename
             cell = [] if Path(file).is_file() else linecache.getlines(file)
             return _code, (marshal.dumps(value), cell)
+        if isinstance(value, Premise) and PREMISES.get(value.name) is value:
+            return _premise, (value.name,)
+        if isinstance(value, FunctionType) and _is_our_closure(value):
+            # cloudpickle would copy our globals, such as the ledger that is in force.
+            cells, home = value.__closure__ or (), value.__globals__["__name__"]
+            attributes = {key: getattr(value, key) for key in _ATTRIBUTES}
+            state = [cell.cell_contents for cell in cells], attributes, vars(value)
+            return _closure, (value.__code__, home), state, None, None, _fill
         if sys.version_info >= (3, 14):
             from annotationlib import Format, ForwardRef, get_annotations
 
@@ -40,6 +51,34 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 finally:
                     value.__annotate__ = annotate
         return super().reducer_override(value)
+
+
+_ATTRIBUTES = "__name__", "__qualname__", "__module__", "__doc__", "__defaults__", "__kwdefaults__"
+
+
+def _is_our_closure(function: FunctionType) -> bool:
+    """Such as a step, which is what ``@ensures`` has put round a function."""
+    is_ours = package_of(function.__globals__) in ("fairlemma", "fairlemma_spec", "icontract")
+    is_a_guard = "__guarantees__" in vars(function)
+    return is_ours and "<locals>" in function.__code__.co_qualname and not is_a_guard
+
+
+def _closure(code: CodeType, home: str) -> FunctionType:
+    cells = tuple(CellType() for _ in code.co_freevars)
+    return FunctionType(code, vars(import_module(home)), closure=cells)
+
+
+def _fill(function: FunctionType, state: tuple[Any, ...]) -> None:
+    contents, attributes, own = state
+    for cell, content in zip(function.__closure__ or (), contents):
+        cell.cell_contents = content
+    for key, value in attributes.items():
+        setattr(function, key, value)
+    vars(function).update(own)
+
+
+def _premise(name: str) -> Premise:
+    return PREMISES[name]
 
 
 def _code(data: bytes, cell: list[str]) -> CodeType:

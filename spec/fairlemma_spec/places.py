@@ -7,15 +7,43 @@ import os
 import site
 import sys
 import sysconfig
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from traceback import FrameSummary, StackSummary, format_exception_only, walk_tb
+from types import CodeType, FrameType
 from typing import Any
 
 _GO_BETWEENS = ("icontract", "fractions", "functools", "importlib", "asyncio", "concurrent")
 """Libraries whose frames stand between the code under test and ours."""
+
+
+OURS = frozenset(["fairlemma", "fairlemma_proofs", "fairlemma_spec", "fractions"])
+"""The packages that know what an unknown is."""
+
+WATCHED: dict[int, CodeType] = {}
+"""By its id, each piece of a user's code that was rewritten, so that a proof sees what it does."""
+
+_TOOLS = frozenset(["numpy", "scipy", *sys.stdlib_module_names])
+"""Libraries in which nobody looks for the line that did something."""
+
+
+def package_of(namespace: Mapping[str, Any]) -> str:
+    """The top package of the module with these globals."""
+    return str(namespace.get("__package__") or namespace.get("__name__")).partition(".")[0]
+
+
+def asker(depth: int) -> FrameType:
+    """The frame so far above the caller of this, past the machinery of ``isinstance``."""
+    frame = sys._getframe(depth + 1)
+    while frame.f_back and frame.f_code.co_filename == "<frozen abc>":
+        frame = frame.f_back
+    return frame
+
+
+def is_asked_by_us(depth: int) -> bool:
+    return package_of(asker(depth).f_globals) in OURS
 
 
 def _real(path: str) -> Path:
@@ -61,6 +89,18 @@ def place_of(frames: Iterable[FrameSummary]) -> str:
     if not theirs:
         return ""
     return f"{theirs[-1].name} ({Path(theirs[-1].filename).name}:{theirs[-1].lineno})"
+
+
+def place_here() -> str:
+    """The line that is running in the code under test, and not in a tool that it has called."""
+    frame: FrameType | None = sys._getframe(1)
+    while frame:
+        code, file = frame.f_code, frame.f_code.co_filename
+        is_tool = package_of(frame.f_globals) in _TOOLS and is_installed(file)
+        if not (is_tool or _is_engine(file)):
+            return f"{code.co_name} ({os.path.basename(file)}:{frame.f_lineno})"  # noqa: PTH119
+        frame = frame.f_back
+    return ""
 
 
 def at(words: str, place: str | None) -> str:

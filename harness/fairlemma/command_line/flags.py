@@ -64,7 +64,12 @@ def _keep_one_bound(context: Context, given: dict[str, Any]) -> None:
 def _keep_to_the_paper(context: Context, given: dict[str, Any]) -> None:
     """Where a command takes an allocator or a paper, pyproject.toml's allocator is no paper's."""
     names = [given.get("target") or "", *(given.get("claims") or ())]
-    if {"paper", "adapter"} <= {*given} and not any(":" in name for name in names):
+    if context.info_name == "replay":
+        # A file says how its target was called, and only a flag may say otherwise.
+        for name in "adapter", "returns", "argument":
+            if (source := context.get_parameter_source(name)) and source.name == "DEFAULT_MAP":
+                given[name] = None
+    elif {"paper", "adapter"} <= {*given} and not any(":" in name for name in names):
         own = {one.name: one.default for group in (Calling, Problem) for one in fields(group)}
         for name, default in {**own, "claim": None}.items():
             source = context.get_parameter_source(name)

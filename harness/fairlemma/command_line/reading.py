@@ -11,7 +11,7 @@ from fairlemma.files.reading.options import ReadOptions
 from fairlemma.options import option
 from fairlemma_spec.model.instance import Instance
 
-SOURCE = "The instance: CSV, xlsx, JSON or text; - for standard input."
+SOURCE = "The instance: CSV, xlsx, JSON, npy or text; - for standard input."
 Source = Annotated[str, Argument(metavar="FILE", help=SOURCE)]
 
 

@@ -30,6 +30,7 @@ from fairlemma.reports.shown import Report, Violation
 from fairlemma.results import FORMAT, ClaimResult
 from fairlemma.results import Report as Findings
 from fairlemma_spec.contracts.ensures import ContractError
+from fairlemma_spec.display import Displayed
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.model.bundles import Malformed
 from fairlemma_spec.model.instance import Instance
@@ -51,7 +52,7 @@ def checked_instance(instance: object) -> Instance:
 
 
 @dataclass(frozen=True)
-class Division:
+class Division(Displayed):
     """Who gets what from one of a paper's algorithms, and what became of each claim."""
 
     algorithm: str

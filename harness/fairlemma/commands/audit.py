@@ -160,7 +160,7 @@ def command_line(
     allocation: Annotated[
         str,
         Argument(
-            metavar="ALLOCATION", help="The bundles, by name or index: JSON, or a two-column CSV."
+            metavar="ALLOCATION", help="The bundles: JSON, a two-column table, or a 0/1 matrix."
         ),
     ],
     more: Annotated[list[str] | None, Argument(metavar="CLAIM", hidden=True)] = None,

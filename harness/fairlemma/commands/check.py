@@ -27,7 +27,7 @@ from fairlemma.options import (
     taken,
 )
 from fairlemma.problem.domain import Domain
-from fairlemma.program.allocators import descriptions
+from fairlemma.program.allocators import adapters, descriptions, keywords
 from fairlemma.program.allocators.claims import Asked
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
@@ -36,7 +36,7 @@ from fairlemma.reports.shown import Report
 from fairlemma.results import TargetRun
 from fairlemma.search.campaigns.campaign import Campaign
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.notions import is_users_claim
+from fairlemma_spec.notions import is_users_claim, names
 
 CHECK_SECONDS = 10.0
 
@@ -78,7 +78,7 @@ def caller_of(
         raise InputError("give either a target (file.py:function) or a --command")
 
     def allocator(*, is_described: bool) -> Allocator:
-        domain = Domain.of(problem)
+        domain = Domain.of(adapters.implied(calling.adapter, problem))
         run = TargetRun(
             loading.name_of(target or calling.command or ""),
             (calling.adapter or "matrix") if calling.command is None else "command",
@@ -89,6 +89,9 @@ def caller_of(
             (how.seed or 0) % 2**32,
             problem.errors,
             () if problem.if_exists else None,
+            calling.returns or "bundles",
+            keywords.texts_of(calling.argument),
+            calling.adapter == "costs" and domain.setting.has_chores,
         )
         function = target if callable(target) else None
         return Allocator(run, claims, domain, function=function, is_described=is_described)
@@ -153,11 +156,9 @@ def command_line(
         list[str] | None,
         Option(
             metavar="CLAIM...",
-            help="ef, ef1, ef2, efx, efx0, eefx, prop, prop1, propx, propm, mms, mms-out-of:D, "
-            "pmms, gmms, aps, eq1, eqx, welfare, nash or egalitarian, with an optional :ALPHA; "
-            "connected, pareto, fpo, feasible, maximal, truthful, scale-invariant, "
-            "resource-monotone or population-monotone; a welfare bound that `claims` lists; or "
-            "your own file.py:function. By default those of the target's guard.",
+            help=f"{names(with_alpha=True)}, with an optional :ALPHA; {names(with_alpha=False)}; a "
+            "welfare bound that `claims` lists; or your own file.py:function. By default those of "
+            "the target's guard.",
         ),
     ] = None,
     calling: Calling,

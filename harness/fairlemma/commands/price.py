@@ -51,14 +51,13 @@ def command_line(
     search: Annotated[
         bool, Option("--search", help="Hunt for the scaled instance with the worst price.")
     ] = False,
-    agents: Annotated[str | None, Option(metavar="N", help="The agents of a hunt.")] = None,
     goods: Annotated[str | None, Option(metavar="N|LOW-HIGH", help="The goods of a hunt.")] = None,
     effort: Effort,
     reading: Reading,
     json: AsJson = False,
 ) -> None:
     """Find the exact price of fairness on an instance. It gives a best fair allocation too."""
-    if search == (source is not None) or (search and agents is None):
+    if search == (source is not None) or (search and reading.agents is None):
         raise InputError("give either a FILE, or --search with --agents N")
     if source is not None:
         instance = reading.read(source)
@@ -69,7 +68,7 @@ def command_line(
     else:
         how = Search(**vars(effort)).settled(CHECK_SECONDS)
         with progress() as tell:
-            worst, report = hunt(fairness, agents or "", goods, how, tell)
+            worst, report = hunt(fairness, str(reading.agents), goods, how, tell)
         found = price(worst, fairness)
         document = {
             **found.to_json(),

@@ -15,8 +15,10 @@ from fairlemma.command_line.flags import Outputs, PaperName
 from fairlemma.command_line.output import Reporter
 from fairlemma.commands.audit import audit
 from fairlemma.files import store
-from fairlemma.options import Limits
+from fairlemma.options import Calling, Limits, taken
 from fairlemma.problem.domain import Domain, is_in_class
+from fairlemma.problem.restrictions import IDENTICAL
+from fairlemma.program.allocators import keywords
 from fairlemma.program.allocators.claims import Asked, flattened
 from fairlemma.program.allocators.program import Allocator, case_of
 from fairlemma.program.caller import Caller
@@ -52,6 +54,8 @@ class Code(NamedTuple):
     claim: Asked | Iterable[Asked] | None = None
     paper: Named = None
     limits: Limits = Limits()
+    calling: Calling = Calling()
+    """What is given here replaces what a file says."""
 
     @property
     def allocator(self) -> str:
@@ -65,14 +69,15 @@ def replay(
     command: str | None = None,
     claim: Asked | Iterable[Asked] | None = None,
     paper: Named = None,
-    **limits: Any,
+    **options: Any,
 ) -> Report:
     """Run counterexamples again, from files or folders, or from one file's content.
 
     One about a user's allocator needs its ``target`` or ``command``, one about her claim that
     ``claim``, and one about her paper that ``paper``: the names in a file are never imported.
     """
-    code = Code(target, command, claim, paper, Limits(**limits))
+    calling = taken(Calling, options)
+    code = Code(target, command, claim, paper, Limits(**options), calling)
     if isinstance(stored, Mapping):
         return _one(store.from_document(stored), code)
     return replayed(files_in([stored] if isinstance(stored, str | os.PathLike) else stored), code)
@@ -165,15 +170,8 @@ def _one(found: Counterexample, code: Code) -> Report:
             raise InputError(f"this is a run of a paper's {run.algorithm}, and takes no target")
         name, results = run.algorithm, _paper(found, run, code)
     elif isinstance(run, TargetRun):
-        adapter = "command" if code.command else run.adapter.replace("command", "matrix")
         program = Allocator(
-            replace(
-                run,
-                target=code.allocator,
-                adapter=adapter,
-                timeout=code.limits.timeout or run.timeout,
-                memory=code.limits.memory or run.memory,
-            ),
+            _run(found, run, code),
             _claims(found, run, code),
             _domain(found),
             function=code.target if callable(code.target) else None,
@@ -194,6 +192,25 @@ def _one(found: Counterexample, code: Code) -> Report:
     return Report("replay", name, kept, notes=notes)
 
 
+def _run(found: Counterexample, run: TargetRun, code: Code) -> TargetRun:
+    calling = code.calling
+    adapter = calling.adapter or run.adapter.replace("command", "matrix")
+    if adapter == "costs" and IDENTICAL not in _domain(found).restrictions:
+        raise InputError(
+            "--adapter costs needs an instance in which all agents have the same values"
+        )
+    return replace(
+        run,
+        target=code.allocator,
+        adapter="command" if code.command else adapter,
+        timeout=code.limits.timeout or run.timeout,
+        memory=code.limits.memory or run.memory,
+        returns=calling.returns or run.returns,
+        arguments=keywords.texts_of(calling.argument) or run.arguments,
+        has_costs=adapter == "costs" and (run.has_costs or found.instance.has_chores),
+    )
+
+
 def _claims(found: Counterexample, run: TargetRun, code: Code) -> list[Asked]:
     """The stored claim; or for an answer of None, all that it was about."""
     ids = run.if_exists or () if found.claim == IF_EXISTS else [found.claim]
@@ -211,7 +228,9 @@ def _domain(found: Counterexample) -> Domain:
     setting = found.instance.setting
     if any(one.setting.items != setting.items for one in instances):
         setting = setting._replace(items="mixed")
-    return Domain([next(narrow, "subadditive")], setting=setting)
+    is_alike = all(one == i.valuations[0] for i in instances for one in i.valuations)
+    shapes = (IDENTICAL.name,) if is_alike else ()
+    return Domain([next(narrow, "subadditive")], setting=setting, shapes=shapes)
 
 
 def _paper(found: Counterexample, run: PaperRun, code: Code) -> list[ClaimResult]:
@@ -252,9 +271,7 @@ def command_line(
     target: Annotated[
         str | None, Option(help="The allocator to run, for a file from check.")
     ] = None,
-    command: Annotated[
-        str | None, Option(help="The program to run, for a file from check --command.")
-    ] = None,
+    calling: Calling,
     claim: Annotated[
         list[str] | None, Option(help="Your own claim, for a file that is about one.")
     ] = None,
@@ -266,7 +283,7 @@ def command_line(
     named = [word.rpartition(":")[0] for word in (target or "", *(claim or ()))]
     reporter = Reporter(outputs, *files, paper, *named)
     reporter.finish(
-        replayed(files, Code(target, command, claim, paper, limits)),
+        replayed(files, Code(target, calling.command, claim, paper, limits, calling)),
         lambda report: terminal.replayed(report, verbose=outputs.verbose),
         paper=paper,
     )

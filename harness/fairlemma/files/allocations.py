@@ -1,4 +1,4 @@
-"""Allocations made anywhere: by name or by index, as JSON or as a two-column table."""
+"""Allocations made anywhere: by name or by index, as JSON, a two-column table or a 0/1 matrix."""
 
 from __future__ import annotations
 
@@ -6,13 +6,18 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, compress, islice
+from numbers import Number
 from pathlib import Path
+from typing import Any
 
-from fairlemma.files.reading import grids, headings, workbooks
+from fairlemma.files.reading import arrays, grids, headings, lists, tables, workbooks
+from fairlemma.files.reading.cells import Rows
 from fairlemma.files.reading.options import ReadOptions
 from fairlemma.files.reading.sources import Note, about, decode, is_json, parse_json, read_bytes
+from fairlemma.results import Size
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.inputs import listed
 from fairlemma_spec.model.instance import Instance
@@ -64,7 +69,36 @@ class _Names:
 
 
 def bundles_from(instance: Instance, given: object) -> list[list[int]]:
-    """Bundles of indices, from a list of bundles or a mapping of agents to bundles."""
+    """Bundles of indices, from a list of bundles, a mapping of agents to bundles, or a matrix."""
+    if not isinstance(given, Mapping):
+        given = [listed(row, "a bundle") for row in listed(given, "an allocation")]
+        if (held := _from_matrix(instance, given)) is not None:
+            return held
+    return _from_lists(instance, given)
+
+
+def _from_matrix(instance: Instance, rows: Sequence[Sequence[Any]]) -> list[list[int]] | None:
+    """With one good or two, a matrix may also be a list of bundles, and is then taken for one.
+
+    That is unless it gives out each good once as a matrix, and does not as bundles.
+    """
+    n, m = instance.n_agents, instance.n_goods
+    if [*map(len, rows)] != [m] * n or not all(_is_a_bit(one) for row in rows for one in row):
+        return None
+    bundles = [[good for good, held in enumerate(row) if held] for row in rows]
+    with suppress(InputError):
+        _from_lists(instance, rows)
+        if instance.item_capacities or sorted(chain(*bundles)) != [*range(m)]:
+            return None
+    return bundles
+
+
+def _is_a_bit(entry: object) -> bool:
+    is_number = isinstance(entry, Number) or getattr(entry, "shape", None) == ()
+    return is_number and entry in (0, 1)
+
+
+def _from_lists(instance: Instance, given: object) -> list[list[int]]:
     agents, goods = _Names(instance.agents, "agent"), _Names(instance.goods, "good")
     if isinstance(given, Mapping):
         pairs = [(agents[agent], bundle) for agent, bundle in given.items()]
@@ -91,6 +125,11 @@ def read_allocation(
 def parse_allocation(
     data: bytes, instance: Instance, options: ReadOptions, note: Note
 ) -> list[list[int]]:
+    if arrays.is_array(data):
+        rows = arrays.lists_from(data)
+        if lists.is_one_list(rows):
+            raise InputError("the array must have a row of 0 and 1 for each agent")
+        return _of_table(Instance.additive(rows), instance, note)
     if workbooks.is_workbook(data):
         return _from_grid(workbooks.from_workbook(data, options, note), instance, note)
     text = decode(data, options.encoding, note)
@@ -119,12 +158,43 @@ def parse_allocation(
 
 
 def _from_grid(grid: grids.Grid, instance: Instance, note: Note) -> list[list[int]]:
-    agents = _Names(instance.agents, "agent", in_table=True)
-    goods = _Names(instance.goods, "good", in_table=True)
     most = 2 * (instance.n_agents + instance.n_goods) + 1_000
-    every = rows = [*islice(grid.rows, most + 1)]
-    if len(rows) > most:
+    if len(rows := [*islice(grid.rows, most + 1)]) > most:
         raise InputError("it has far more rows than the instance has goods")
+    notes: list[str] = []
+    try:
+        bundles = _from_pairs(rows, instance, notes.append)
+    except InputError:
+        table, wide = None, ReadOptions(layout="wide", empty_is_zero=True)
+        with suppress(InputError):
+            table = tables.instance_from(grid._replace(rows=iter(rows)), wide, lambda _: None)
+        if table is None or not {*chain(*table.columns)} <= {0, 1}:
+            raise
+        return _of_table(table, instance, note)
+    for text in notes:
+        note(text)
+    return bundles
+
+
+def _of_table(table: Instance, instance: Instance, note: Note) -> list[list[int]]:
+    """A 0/1 matrix, which has been read like one of values. Its names count, if it has them."""
+    if (size := Size.of(table)) != Size.of(instance):
+        raise InputError(f"the 0/1 matrix has {size}, and the instance {Size.of(instance)}")
+    if not {*chain(*table.columns)} <= {0, 1}:
+        raise InputError("a matrix must hold only 0 and 1, since goods are not split")
+    unnamed, places = Instance(table.valuations), []
+    for key in "agents", "goods":
+        its, ours = getattr(table, key), getattr(instance, key)
+        places.append(its if {*its} == {*ours} else range(len(its)))
+        if {*its} != {*ours} and its != getattr(unnamed, key):
+            note(f"the matrix has other {key} than the instance, and was matched by position")
+    rows = zip(places[0], table.valuations)
+    return _from_lists(instance, {a: [*compress(places[1], row.singles)] for a, row in rows})
+
+
+def _from_pairs(rows: Rows, instance: Instance, note: Note) -> list[list[int]]:
+    agents = _Names(instance.agents, "agent", in_table=True)
+    goods, every = _Names(instance.goods, "good", in_table=True), rows
     while rows and rows[0][0].text not in agents and not any(cell.text for cell in rows[0][1:]):
         note(f"row {rows[0][0].row}, {brief(rows[0][0].text)}, was taken as a title")
         rows = rows[1:]

@@ -27,7 +27,7 @@ from fairlemma_spec.notions import change_of, reruns
 from fairlemma_spec.numbers import long_numbers
 from fairlemma_spec.text import brief
 
-FORMAT = 2
+FORMAT = 3
 """The newest. A file has the oldest format that can hold it."""
 
 SCHEMA = Path(__file__).with_name("counterexample.schema.json")

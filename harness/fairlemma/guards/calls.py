@@ -8,13 +8,16 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from fairlemma.program.allocators import adapters, precision
+from fairlemma.program.allocators.claims import statement
 from fairlemma.program.answers import Unreadable, read_result
 from fairlemma.program.judge import Promise, judge
+from fairlemma.program.shapes import Posed
 from fairlemma.results import Counterexample, Status, TargetRun
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import existence, shape_of
+from fairlemma_spec.numbers import exact
 from fairlemma_spec.oracles.limits import limited_to
 
 log = logging.getLogger("fairlemma")
@@ -26,16 +29,34 @@ class Call:
     """An allocator's input, read before the allocator can change it."""
 
     def __init__(
-        self, given: Any, fields: Mapping[str, Any], run: TargetRun, items: str | None
+        self,
+        given: Any,
+        fields: Mapping[str, Any],
+        run: TargetRun,
+        items: str | None,
+        bins: int | None = None,
     ) -> None:
-        """``items`` is what the guard says of them, if it does."""
-        self.instance, self.agents, self.goods = adapters.instance_of(given, fields)
-        self.run = replace(run, **_style_of(given, self.instance)._asdict())
+        """``items`` is what the guard says of them. With ``bins``, one list is given for all."""
+        values = None
+        if bins is not None:
+            names = [*given] if isinstance(given, Mapping) else None
+            values = [*given.values()] if names is not None else [*given]
+            row = [-exact(value) if run.has_costs else value for value in values]
+            self.instance = Instance.additive([row] * bins, **fields)
+            keys: Any = range(bins), range(len(row)) if names is None else names
+            style = _style_of([values], self.instance)._replace(adapter="costs")
+        else:
+            self.instance, *keys = adapters.instance_of(given, fields)
+            style, first = _style_of(given, self.instance), self.instance.valuations[0]
+            if run.returns == "values" and all(one == first for one in self.instance.valuations):
+                values = [*first.singles]
+        self._posed = Posed(keys[0], keys[1], True, values, bins is not None)
+        self.run = replace(run, **style._asdict())
         self.items = items or self.instance.setting.items
 
     def failure(self, result: Any, claims: Sequence[Claim]) -> Counterexample | None:
         run, setting, may_decline = self.run, self.instance.setting, self.run.if_exists is not None
-        answer = read_result(result, self.agents, self.goods, may_decline=may_decline)
+        answer = read_result(result, self._posed, run.returns, may_decline=may_decline)
         if isinstance(answer, Unreadable) and answer.splits_a_good:
             raise InputError(f"{run.target} returns {answer.what}")
         promise = Promise(claims, self.items, run.partial, claims if may_decline else None)
@@ -60,7 +81,7 @@ class Call:
                     shown.lists() if shown else None,
                     "",
                     run,
-                    claim.statement_in(setting) if claim else existence.STATEMENT,
+                    statement(claim, setting, run) if claim else existence.STATEMENT,
                     notes=[loss.note] if loss else [],
                 ).witnessed(verdict)
         return None

@@ -8,9 +8,10 @@ import itertools
 import os
 import sys
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import Context, copy_context
 from dataclasses import dataclass, replace
+from numbers import Integral
 from types import MethodType
 from typing import Any, TypeVar
 
@@ -21,9 +22,12 @@ from fairlemma.guards.calls import Call, log
 from fairlemma.guards.lazy import forked, peeked
 from fairlemma.options import Problem, none_left, one_of, several, taken
 from fairlemma.problem.domain import Domain
+from fairlemma.program.allocators import adapters, keywords
 from fairlemma.program.allocators.adapters import ADAPTERS
 from fairlemma.program.allocators.claims import Asked, check_alphas, flattened, resolve
 from fairlemma.program.allocators.descriptions import MARK
+from fairlemma.program.allocators.keywords import AGENTS, GOODS
+from fairlemma.program.shapes import SHAPES
 from fairlemma.reports.shown import Violation
 from fairlemma.results import Counterexample, TargetRun
 from fairlemma_spec.contracts.claim import BROAD
@@ -34,6 +38,7 @@ from fairlemma_spec.notions import change_of
 from fairlemma_spec.places import signature_of
 
 F = TypeVar("F", bound=Callable[..., Any])
+_Places = dict[object, tuple[Any, Any]]
 
 
 @icontract.ensure(
@@ -54,6 +59,8 @@ class _Promise:
     argument: str | Callable[..., Any] | None
     problem: Problem
     adapter: str | None
+    returns: str | None = None
+    arguments: tuple[str, ...] = ()
 
     @property
     def domain(self) -> Domain:
@@ -68,6 +75,7 @@ class _Promise:
     def description(self, inner: Mapping[str, Any]) -> dict[str, Any]:
         """The options of `check`, added to those of any guard further in."""
         said = {**vars(self.problem), "rejects": self.problem.errors, "adapter": self.adapter}
+        said |= {"returns": self.returns, "argument": self.arguments}
         if set(several(self.problem.valuations)) - {"additive"}:
             said["adapter"] = "instance"
         given = {key: value for key, value in said.items() if value or type(value) is int}
@@ -91,6 +99,9 @@ class _Guard:
             partial=problem.partial,
             rejects=problem.errors,
             if_exists=tuple(claim.id for claim in self._claims) if problem.if_exists else None,
+            returns=promise.returns or "bundles",
+            arguments=promise.arguments,
+            has_costs=promise.adapter == "costs" and problem.items == "chores",
         )
         try:
             self._parameters = list(signature_of(function).parameters.values())
@@ -131,8 +142,11 @@ class _Guard:
         for field in (field for field in self._keys if field in places):
             holder, key = places.pop(field)
             fields[field], holder[key] = forked(holder[key])
+        run, bins = self._run_with(places), None
+        if self.promise.adapter == "costs":
+            bins = self._bins(places)
         if callable(self.promise.argument):
-            return self._call(self.promise.argument(*args, **kwargs), fields)
+            return self._call(self.promise.argument(*args, **kwargs), fields, run, bins)
         problems = []
         for name, (holder, key) in places.items():
             is_receiver = name in ("self", "cls") and len(places) > 1
@@ -140,12 +154,12 @@ class _Guard:
                 continue
             if isinstance(holder[key], Iterator):
                 has_rows, holder[key] = peeked(holder[key])
-                if not has_rows:
+                if not has_rows and bins is None:
                     continue
             if isinstance(holder[key], Instance | Iterable) and not isinstance(holder[key], str):
                 ours, holder[key] = forked(holder[key])
                 try:
-                    return self._call(ours, fields)
+                    return self._call(ours, fields, run, bins)
                 except InputError as problem:
                     problems.append(problem)
         raise (
@@ -156,18 +170,40 @@ class _Guard:
             )
         )
 
-    def _call(self, given: Any, fields: Mapping[str, Any]) -> Call:
+    def _run_with(self, places: _Places) -> TargetRun:
+        """With the further arguments as this call has them, which are taken out of the places."""
+        texts = []
+        for text in self.promise.arguments:
+            name, _, value = text.partition("=")
+            if name in places and value not in (AGENTS, GOODS):
+                holder, key = places.pop(name)
+                with suppress(InputError):
+                    (text,) = keywords.texts_of({name: holder[key]})
+            texts.append(text)
+        return replace(self._run, arguments=tuple(texts))
+
+    def _bins(self, places: _Places) -> int:
+        """The argument that was named for it, or else the first whole number."""
+        named = keywords.name_for(AGENTS, self.promise.arguments)
+        for name, (holder, key) in places.items():
+            if isinstance(holder[key], Integral) and named in (None, name):
+                return int(holder[key])
+        raise InputError(f"no argument of {self._run.target} holds a number of bins")
+
+    def _call(
+        self, given: Any, fields: Mapping[str, Any], run: TargetRun, bins: int | None
+    ) -> Call:
         known = [one.name for one in self._parameters]
         takes_any = any(one.kind is one.VAR_KEYWORD for one in self._parameters)
         for key in self._keys if not (takes_any or isinstance(given, Instance)) else ():
             if key not in known:
                 raise InputError(f"{self._run.target} has no argument called {key}")
-        return Call(given, fields, self._run, self.promise.problem.items)
+        return Call(given, fields, run, self.promise.problem.items, bins)
 
-    def _places(self, args: list[Any], kwargs: dict[str, Any]) -> dict[object, tuple[Any, Any]]:
+    def _places(self, args: list[Any], kwargs: dict[str, Any]) -> _Places:
         """Where each argument is, in the order of the parameters."""
         named = [one for one in self._parameters if one.kind < one.VAR_POSITIONAL]
-        places: dict[object, tuple[Any, Any]] = {one.name: ([], 0) for one in self._parameters}
+        places: _Places = {one.name: ([], 0) for one in self._parameters}
         places |= {named[at].name if at < len(named) else at: (args, at) for at in range(len(args))}
         places |= {name: (kwargs, name) for name in kwargs}
         given = {name: place for name, place in places.items() if place[0]}
@@ -254,14 +290,16 @@ def guarantees(
     on_violation: str = "raise",
     sample: float = 1.0,
     enabled: bool | None = None,
-    argument: str | Callable[..., Any] | None = None,
+    argument: str | Callable[..., Any] | Mapping[str, object] | Iterable[str] | None = None,
     adapter: str | None = None,
+    returns: str | None = None,
     **problem: Any,
 ) -> Callable[[F], F]:
     """Put claims on an allocator as icontract postconditions, which also hold under ``python -O``.
 
     The values are the first argument that is a list of rows, an array, ``{agent: {good: value}}``
     or an Instance; or ``argument`` names it, or is a function that gets it from the arguments.
+    As ``{NAME: VALUE}`` or ``"NAME=VALUE"``, it gives ``check`` the further arguments to pass.
     ``on_violation`` is "raise" or "log". ``sample`` is the share of calls to check.
     With ``enabled=False``, or FAIRLEMMA_CONTRACTS=0, the function is returned untouched.
 
@@ -278,7 +316,7 @@ def guarantees(
         is_bare = len(claims) == 1 and callable(claims[0])
         hint = '; as a decorator it needs parentheses, as in @guarantees("ef1")' if is_bare else ""
         raise InputError(f"{error}{hint}") from None
-    described = taken(Problem, problem)
+    described = adapters.implied(adapter, taken(Problem, problem))
     none_left(problem, "guarantees")
     # An iterator would be used up by its first reader.
     lists = {key: several(getattr(described, key)) for key in ("valuations", "with_", "domain")}
@@ -288,5 +326,11 @@ def guarantees(
     if enabled is None:
         setting = os.environ.get("FAIRLEMMA_CONTRACTS", "1").lower()
         enabled = setting not in ("0", "off", "false", "no") or _is_judged()
-    promise = _Promise(asked, on_violation == "log", sample, argument, described, adapter)
+    one_of(returns or "bundles", SHAPES, "returns")
+    is_a_place = callable(argument) or (isinstance(argument, str) and "=" not in argument)
+    place: Any = argument if is_a_place else None
+    texts = () if is_a_place else keywords.texts_of(argument)  # type: ignore[arg-type]
+    promise = _Promise(
+        asked, on_violation == "log", sample, place, described, adapter, returns, texts
+    )
     return lambda function: _guarded(function, promise) if enabled else function

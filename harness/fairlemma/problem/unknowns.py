@@ -10,7 +10,8 @@ from fairlemma.problem import fields
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.results import Size
-from fairlemma_proofs.linear.regions import Region, point_in, whole_point_in
+from fairlemma_proofs.linear.products import Unsolved
+from fairlemma_proofs.linear.regions import Region
 from fairlemma_proofs.paths.symbols import signed, symbol, value_at
 from fairlemma_proofs.paths.valuations import AnyOfClass, Chores, Goods, Mixed, class_facts
 from fairlemma_proofs.paths.walk import DeadEnd, Walk
@@ -42,6 +43,7 @@ class Unknowns:
         self.walk, self.size, self._domain, self._class = walk, size, domain, valuations
         self.is_additive = valuations == "additive"
         self._names: set[str] = set()
+        walk.bounds = {}
         self._distinct = 1 if IDENTICAL in domain.restrictions else size.agents
         count = size.goods if self.is_additive else (1 << size.goods) - 1
         self._free = [
@@ -52,6 +54,9 @@ class Unknowns:
     def _unknown(self, name: str, sign: int | None = None) -> Any:
         terms = signed(name, self._domain.items.sign if sign is None else sign)
         self._names.update(terms)
+        if self._domain.numbers == "int" and self._domain.max_value and self.is_additive:
+            # A variable may be the gap between two values of opposite signs.
+            self.walk.bounds |= dict.fromkeys(terms, 2 * self._domain.max_value)
         return symbol(self.walk, terms, int if self._domain.numbers == "int" else None)
 
     def _choose(self, count: int) -> int:
@@ -119,16 +124,19 @@ class Unknowns:
 
     def point(self, region: Region) -> Point:
         """Values of the domain's kind in a region. If there are none, the path is a dead end."""
-        factor, numbers = _DIVISIBLE if self.walk.rounding else 1, self._domain.numbers
-        if numbers == "fraction":
-            return point_in(region, factor)
+        walk, numbers = self.walk, self._domain.numbers
+        factor, floors = _DIVISIBLE if walk.rounding else 1, walk.floors & region.keys()
+        point = None
         try:
-            point = whole_point_in(region, self._names, factor)
-        except TimeoutError:
-            self.walk.escape("has a path on which z3 cannot find whole values")
-        if point is None and numbers == "int":
+            if numbers != "fraction":
+                point = walk.products.point_in(region, self._names | floors, factor)
+            if point is None and numbers != "int":
+                point = walk.products.point_in(region, floors, factor)
+        except Unsolved:
+            walk.escape("has a path on which z3 cannot find values of the kind asked for")
+        if point is None:
             raise DeadEnd
-        return point or point_in(region)
+        return point
 
     def at(self, point: Point) -> Instance:
         """The ordinary instance at a point."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Collection
+from typing import NamedTuple, TypeAlias
 
+from fairlemma.program import shapes
+from fairlemma.program.shapes import Posed
 from fairlemma.results import Counterexample
-from fairlemma_spec.model.bundles import Fractional, Malformed, bundles_in
+from fairlemma_spec.model.bundles import Fractional, Malformed
 from fairlemma_spec.places import at, raised
 
 
@@ -50,13 +52,12 @@ Answer: TypeAlias = Gave | Unreadable | Interruption
 
 
 def read_result(
-    result: object, agents: Sequence[Any], goods: Sequence[Any], *, may_decline: bool
+    result: object, posed: Posed, shape: str = "bundles", *, may_decline: bool
 ) -> Gave | Unreadable:
-    """``agents`` and ``goods`` are the keys that the result may use."""
     if result is None and may_decline:
         return Gave(None)
     try:
-        return Gave([*map(sorted, bundles_in(result, agents, goods))])
+        return Gave([*map(sorted, shapes.read(result, shape, posed))])
     except Malformed as error:
         return Unreadable(str(error), type(error) is Fractional)
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
-from fairlemma.program.answers import Crashed, Hung, Interruption, essence
+from fairlemma.program.answers import Crashed, Hung, Interruption, Unreadable, essence
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import HANG, Case
 from fairlemma.program.interface import Judged, Program
@@ -89,6 +89,13 @@ def _result(caller: Caller, blank: ClaimResult, calls: Sequence[Judged]) -> Clai
 
 def write_up(caller: Caller, call: Judged, claim: str) -> Counterexample:
     """One call as seen by one claim, worded as its failure."""
+    found, answer = _written_up(caller, call, claim), call.reply.answer
+    if isinstance(answer, Crashed | Unreadable) and (advice := caller.sandbox.greeting.advice):
+        return replace(found, notes=[*found.notes, f"Its signature {advice}."])
+    return found
+
+
+def _written_up(caller: Caller, call: Judged, claim: str) -> Counterexample:
     program, answer, case = caller.program, call.reply.answer, call.outcome.case
     is_the_judges = claim in program.ids[:2] and not program.has_steps
     if not (is_the_judges or isinstance(answer, Interruption)):

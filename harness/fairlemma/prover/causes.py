@@ -16,6 +16,7 @@ from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.problem.unknowns import Unknowns
 from fairlemma.program.judge import judge
 from fairlemma.program.sandbox.messages import Given, Runnable
+from fairlemma.program.tracing.hooks import RUN
 from fairlemma.prover.jobs import Job, explored, new_walk
 from fairlemma.prover.paths import Paths
 from fairlemma.prover.watching.watcher import Watcher
@@ -25,6 +26,7 @@ from fairlemma_proofs.paths.walk import DeadEnd, Escape
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import definition_of
+from fairlemma_spec.notions.bins import Bins
 from fairlemma_spec.numbers import in_whole_units
 from fairlemma_spec.text import braced
 from fairlemma_spec.valuations import Additive
@@ -53,7 +55,7 @@ def cause_of(
     for fact in sorted(facts, key=lambda one: -len(one.terms)):
         rest = [one for one in facts if one is not fact]
         facts = rest if suffice(rest) else facts
-    texts = [_written(fact, instance, domain) for fact in facts]
+    texts = [_written(fact, instance, domain, runnable.bins) for fact in facts]
     return texts if len(texts) <= _SHOWN else None
 
 
@@ -70,7 +72,7 @@ def _recorded(runnable: Runnable, domain: Domain, instance: Instance) -> list[In
     if not domain.items.sign:
         for value in (value for row in rows for value in row):
             bool(value < 0)
-    with suppress(Exception, TooLong), through_fractions():
+    with suppress(Exception, TooLong), through_fractions(), RUN.traced_by(recorder):
         judge(runnable.promise, traced, runnable.call(Given.of(traced), Chooser()))
     return [*recorder.facts.values()]
 
@@ -103,8 +105,12 @@ class _Within(Paths):
         return bool({EQUAL: eq, AT_LEAST: ge}.get(fact.relation, gt)(form, 0))
 
 
-def _written(fact: Inequality, instance: Instance, domain: Domain) -> str:
+def _written(fact: Inequality, instance: Instance, domain: Domain, bins: Bins | None) -> str:
     is_shared, own = IDENTICAL in domain.restrictions, domain.items.sign
+    symbol = "cost" if bins and bins.has_costs else "v"
+    if bins:
+        turned = {name: c * own if name else c for name, c in fact.terms.items()}
+        fact, instance, own = fact._replace(terms=turned), bins.instance(instance), 1
     terms = dict(zip(fact.terms, in_whole_units([*fact.terms.values()])[1]))
 
     def side(sign: int) -> str:
@@ -118,7 +124,7 @@ def _written(fact: Inequality, instance: Instance, domain: Domain) -> str:
         for (agent, times), group in groupby(cells, lambda cell: (cell[0], cell[2])):
             goods = [cell[1] for cell in group]
             bundle = braced(goods, instance.goods) if goods[1:] else instance.goods[goods[0]]
-            who = "v" if is_shared else f"v_{instance.agents[agent]}"
+            who = symbol if is_shared else f"v_{instance.agents[agent]}"
             parts.append(f"{times}·{who}({bundle})" if times > 1 else f"{who}({bundle})")
         if (constant := sign * terms.get("", 0)) > 0:
             parts.append(str(constant))

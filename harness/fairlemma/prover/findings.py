@@ -12,7 +12,8 @@ from fairlemma.program.cases import HANG, MISTAKE, Case
 from fairlemma.program.confirming import tightest_call
 from fairlemma.program.papers.adversary import OTHERS
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.prover.plan import Series, inexactness, key_of
+from fairlemma.prover import advice
+from fairlemma.prover.plan import Series, key_of
 from fairlemma.prover.proof import Proof
 from fairlemma.prover.shrinking import subject_of
 from fairlemma.results import ClaimResult, Counterexample, Status
@@ -39,7 +40,7 @@ class Findings:
 
     def proof(self, blank: ClaimResult, series: Series) -> Proof:
         program, whole, key = self._program, series.whole, key_of(self._program, blank.id)
-        instances = series.instances(of_paper=program.has_steps)
+        instances = series.instances(program)
         sizes = " and ".join(size.short for size in series.largest)
         proof = Proof(
             blank.id,
@@ -57,28 +58,31 @@ class Findings:
         )
         if whole.clears(key):
             return self._cleared(proof, blank, whole)
-        completed = [] if inexactness(program, whole) else series.cleared(key)
+        completed = series.cleared(key)
         proof = replace(proof, status=Status.UNDECIDED, completed=completed)
         if key in whole.broken and (found := self.counterexample(blank.id, series)):
             return replace(proof, status=found.status, counterexample=found)
         return replace(proof, reason=self._obstacle(blank.id, series))
 
     def _cleared(self, proof: Proof, blank: ClaimResult, whole: Coverage) -> Proof:
-        if (why := inexactness(self._program, whole)) and not self._program.has_steps:
-            advice = _EXACTLY if whole.rounding else "give --numbers fraction"
-            reason = f"no path fails in exact arithmetic, but {why}; {advice}"
-            return replace(proof, status=Status.UNDECIDED, reason=reason, completed=[])
         if not proof.informative:
             reason = f"at this size there is no path on which {blank.informative_when}"
             return replace(proof, status=Status.VACUOUS, reason=reason)
         if blank.expected_false:
             reason = "it is expected to be false, but not at this size"
             return replace(proof, status=Status.UNDECIDED, reason=reason)
-        if whole.rounding:
-            premise = f"exact arithmetic in {whole.rounding}, which gives a float; {_EXACTLY}"
+        if premise := self._condition(whole, key_of(self._program, blank.id)):
             rests_on = [{"premise": premise, "standing": "cited"}]
             return replace(proof, status=Status.CONDITIONAL, rests_on=rests_on, condition=premise)
         return proof
+
+    def _condition(self, whole: Coverage, key: str) -> str | None:
+        if not (place := whole.inexact_at(key)):
+            return None
+        if not whole.rounding:
+            return f"every value in {place} being small enough for a float"
+        premise = f"exact arithmetic in {place}, so rounding and overflow are not covered"
+        return f"{premise}; {_EXACTLY}" if self._program.has_steps else premise
 
     def _obstacle(self, id: str, series: Series) -> str:
         whole, key = series.whole, key_of(self._program, id)
@@ -91,8 +95,7 @@ class Findings:
             story = whole.unjudged.get(CRASH, "does not end")
             return f"on a path {who} {story}, but no ordinary run confirmed that"
         if whole.obstacle and whole.obstacle.startswith("it "):
-            is_chance = whole.obstacle.startswith("it uses chance") and self._program.has_steps
-            hint = "; make that a free choice, with choose" if is_chance else ""
+            hint = advice.on(whole.obstacle, has_choices=self._program.has_steps)
             return f"{who} {whole.obstacle[3:]}{hint}"
         crash = "a path crashed" if CRASH in whole.broken else None
         return whole.obstacle or whole.unjudged.get(key) or crash or series.stop
@@ -107,8 +110,7 @@ class Findings:
         program, key = self._program, key_of(self._program, id)
         claim, proved = program.claim(id), []
         if not program.has_steps and series.valuations == "additive" and len(program.classes) == 1:
-            exact = (size for size, one in series.found.items() if not inexactness(program, one))
-            proved = [size for size in exact if series.found[size].clears(key)]
+            proved = [size for size, one in series.found.items() if one.proves(key)]
         for case, kind in self._failing(id, series.whole.broken[key], series):
             is_expected = bool(claim and claim.expected_false)
             failure = Failure(id, kind, [Finding(case)], None, kind == HANG, is_expected, proved)

@@ -118,7 +118,7 @@ def explored(explorer: Explorer, job: Job) -> Coverage:
         spent = time.monotonic() - started
         return spent < job.seconds and (paths < job.paths if job.paths else spent < job.pause)
 
-    explorer.walk.regions.tick = tick
+    explorer.walk.regions.tick, explorer.walk.products.seconds = tick, job.timeout / 2
     if hasattr(signal, "setitimer"):
         signal.signal(signal.SIGALRM, interrupt)
     try:

@@ -13,16 +13,19 @@ from functools import partial
 from typing import NamedTuple
 
 from fairlemma.problem.unknowns import Point, Unknowns
-from fairlemma.program.answers import Answer, Crashed, Gave, Rejected, essence
+from fairlemma.program.answers import Answer, Crashed, Gave, Rejected
 from fairlemma.program.cases import Case
 from fairlemma.program.judge import Judgement, judge
 from fairlemma.program.sandbox.messages import Choice, Given, Runnable
+from fairlemma.program.tracing import rewriting
+from fairlemma.program.tracing.hooks import RUN
 from fairlemma.prover.caches import Snapshot
 from fairlemma.prover.repeating import Enough, Likeness, Repeated
-from fairlemma.prover.watching.watcher import Flow, Watcher
+from fairlemma.prover.ties import Ties
+from fairlemma.prover.watching.watcher import Flow, Watcher, parts_at
+from fairlemma_proofs.linear.text import Text
 from fairlemma_proofs.paths.choices import Exhaustive
 from fairlemma_proofs.paths.explorer import CRASH, Endless, Explorer
-from fairlemma_proofs.paths.symbols import Text
 from fairlemma_proofs.paths.walk import DeadEnd, Escape
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.ensures import reporting_to
@@ -97,6 +100,7 @@ class Paths(Explorer):
         self._rules = {} if is_small else runnable.up_to_renaming
         # What happened at the steps of a run does not count if the instance is then rejected.
         self._waits_for_the_end = bool(choice.algorithm.rejects)
+        self.walk.is_guarded = rewriting.is_guarded
         self._known_flows: set[tuple[str, tuple[object, ...]]] = set()
         for claim in runnable.promise.claims:
             if (notion := definition_of(claim.id)) and not notion.is_linear:
@@ -105,8 +109,8 @@ class Paths(Explorer):
     def once(self) -> None:
         self.unknowns.draw()
         found = self.followed()
-        if found and found.allocation:
-            bundles = found.allocation.lists()
+        if found and found.allocation and isinstance(answer := self._symbolic.answer, Gave):
+            bundles = answer.bundles or []
             for claim in self.runnable.promise.claims:
                 if self.wants(claim.id):
                     parts = by_agent(claim, len(bundles))
@@ -117,6 +121,7 @@ class Paths(Explorer):
         unknowns, self._new_steps = self.unknowns, list[int]()
         given = Given(unknowns.rows, unknowns.terms, unknowns.instance)
         run = self._symbolic = _Run(given, Exhaustive(self.walk, self._rules))
+        ties = Ties(self.walk, len(RUN.marks))
         # After an escape the plain run is still made, since it may be a counterexample.
         with suppress(Escape):
             self._go(run, self._at_step)
@@ -130,10 +135,24 @@ class Paths(Explorer):
         found = self._judged(plain)
         if self.walk.escaped:
             raise self.walk.escaped
-        try:
-            self._compare(run, plain, point)
-        except Escape as escape:
-            self.pass_over(escape)
+        if ties.any_at(point) and not self._agree(run, plain, point):
+            with suppress(DeadEnd):
+                point = unknowns.point(ties.left_behind(region))
+                plain = self._repeated(point)
+                found = self._judged(plain)
+        if ties.any_at(point, parts_at(run.flow, plain.flow)) and not self._agree(
+            run, plain, point
+        ):
+            # Rounding has broken a tie that every instance on this path has.
+            self._watcher.compare([], [], agree=True)
+            plain.answer = run.answer
+            found = self._judged(plain)
+        else:
+            try:
+                agree = self._reach_the_same(run, plain, point)
+                self._watcher.compare(run.flow, plain.flow, agree=agree)
+            except Escape as escape:
+                self.pass_over(escape)
         if found.rejected:
             raise DeadEnd
         if_exists = self.runnable.promise.ids.if_exists
@@ -164,7 +183,8 @@ class Paths(Explorer):
             return Crashed("", f"has a mistake: {mistake}") if mistake else answer
 
         Text.is_allowed = False
-        run.answer, run.flow = self._watcher.flow_of(call, closely=closely)
+        tracer = self.walk if run is self._symbolic else None
+        run.answer, run.flow = self._watcher.flow_of(call, tracer, closely=closely)
 
     def _repeated(self, point: Point, last_step: int | None = None) -> _Run:
         """The path so far on plain numbers: to its end, or to one of its steps."""
@@ -181,15 +201,18 @@ class Paths(Explorer):
             self._go(run, on_step, closely=not self._watcher.knows(self._symbolic.flow))
         return run
 
-    def _compare(self, run: _Run, plain: _Run, point: Point) -> None:
+    def _agree(self, run: _Run, plain: _Run, point: Point) -> bool:
+        return parts_at(run.flow, plain.flow) is None and self._reach_the_same(run, plain, point)
+
+    def _reach_the_same(self, run: _Run, plain: _Run, point: Point) -> bool:
         is_like, calls, its = Likeness(point), run.calls, plain.calls
-        agree = (
-            essence(run.answer) == essence(plain.answer)
+        summed_up = partial(self.runnable.essence, plain.given)
+        return (
+            summed_up(run.answer) == summed_up(plain.answer)
             and getattr(plain.chooser, "is_faithful", True)
             and [one.step.function for one in calls] == [one.step.function for one in its]
             and all(is_like(calls[k].step.after, its[k].step.after) for k in self._new_steps)
         )
-        self._watcher.compare(run.flow, plain.flow, agree=agree)
 
     def _case(self, run: _Run) -> Case:
         name = self._choice.algorithm.name if run.steps else None
@@ -310,7 +333,7 @@ class Paths(Explorer):
             if (notion := definition_of(claim.id)) and not notion.is_linear:
                 raise Escape(f"rests on {claim.id}, which cannot be decided on unknown values")
         verdict, flow = self._watcher.flow_of(
-            lambda: promise.holds_none(self.unknowns.instance())[0]
+            lambda: promise.holds_none(self.unknowns.instance())[0], self.walk
         )
         if flow and (region := self.walk.inner_region()) is not None:
             instance = self.unknowns.at(self.unknowns.point(region))
@@ -339,7 +362,9 @@ class Paths(Explorer):
         watcher = self._watcher
         Text.is_allowed = not watcher.has_written(claim)
         try:
-            verdict, flow = watcher.flow_of(partial(_on, claim, instance, step), is_whole=False)
+            verdict, flow = watcher.flow_of(
+                partial(_on, claim, instance, step), self.walk, is_whole=False
+            )
         finally:
             Text.is_allowed = False
         way = claim.id, tuple(flow)

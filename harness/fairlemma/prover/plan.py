@@ -75,8 +75,8 @@ class Series:
         return total
 
     def cleared(self, id: str) -> list[Size]:
-        """The largest sizes up to which no path breaks a claim."""
-        open_sizes = [size for size, one in self.found.items() if not one.clears(id)]
+        """The largest sizes up to which no instance breaks a claim."""
+        open_sizes = [size for size, one in self.found.items() if not one.proves(id)]
         return frontier(size for size in self.found if not any(map(size.covers, open_sizes)))
 
     def reconsider(self) -> None:
@@ -86,15 +86,19 @@ class Series:
         if whole.obstacle or (is_settled and whole.paths > _AFTER_A_FAILURE):
             self.stop = "the proof ended at a claim that could not be proved"
 
-    def instances(self, *, of_paper: bool) -> str:
+    def instances(self, program: Program) -> str:
         """Its scope in words, but for the largest sizes."""
         domain, limits = self.algorithm.domain, [*self.algorithm.domain.shapes]
+        bins = isinstance(program, Allocator) and program.run.bins
         if domain.max_value and domain.max_value < 2**63 - 1:
             limits.append(f"at most {domain.max_value}")
         if domain.assumption:
             limits.append(f"meeting {domain.assumption.name}")
         numbers = {"int": "whole", "fraction": "rational", "float": "float"}[domain.numbers]
-        if self.valuations == "additive" and not of_paper:
+        if bins:
+            words = f"all {numbers} {'costs' if bins.has_costs else 'values'}"
+            limits.remove(IDENTICAL.name)
+        elif self.valuations == "additive" and not program.has_steps:
             words = f"all {numbers} values of {domain.items.noun}"
         else:
             words = f"all {self.valuations} valuations"
@@ -135,15 +139,6 @@ def unprovable(program: Program) -> str | None:
     if not program.guest.setup:
         return "a program cannot be run on unknown values; give a Python function"
     return None
-
-
-def inexactness(program: Program, found: Coverage) -> str | None:
-    """Why an ordinary run may differ from its path, though it is of the same values."""
-    if isinstance(program, Allocator) and program.run.numbers == "float":
-        return "floats round"
-    if isinstance(program, Allocator) and program.run.call[:2] == ("numpy", "int"):
-        return "numpy's integers overflow"
-    return found.rounding and f"it computes in floats, in {found.rounding}"
 
 
 def declared_runs(program: Program) -> Sequence[SymbolicRun]:

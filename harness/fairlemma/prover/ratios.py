@@ -9,7 +9,7 @@ from dataclasses import replace
 from fairlemma.interrupts import halted_by_ctrl_c
 from fairlemma.options import Proving
 from fairlemma.prover.findings import Findings
-from fairlemma.prover.plan import Series, inexactness, key_of
+from fairlemma.prover.plan import Series, key_of
 from fairlemma.prover.spreading import explore
 from fairlemma.results import Counterexample, Size, frontier
 from fairlemma.results.worst import Worst
@@ -69,7 +69,10 @@ class RatioProver:
         for series in plan:
             whole, cleared = series.whole, series.cleared(id)
             reached = frontier(Size(*map(min, one, other)) for one in reached for other in cleared)
-            why = inexactness(objective.program, whole) or ""
+            why = (whole.rounding or "") and (
+                f"its paths are exact, and the code may round or overflow in {whole.rounding}; "
+                "--max-value can rule that out"
+            )
             if why or not any(size.covers(own) for size in reached):
                 stop = series.stop if whole.left else "a result is no allocation"
                 return None, None, why or whole.obstacle or whole.unjudged.get(id) or stop

@@ -12,9 +12,10 @@ from typing import Any
 from fairlemma.problem.unknowns import Point
 from fairlemma.program.papers.adversary import STEPS
 from fairlemma_proofs.paths.choices import Condition, Exhaustive, Rule
-from fairlemma_proofs.paths.symbols import OURS, Symbol, value_at
+from fairlemma_proofs.paths.symbols import Symbol, value_at
 from fairlemma_proofs.paths.walk import Walk
 from fairlemma_spec.numbers import Number, Root
+from fairlemma_spec.places import OURS
 
 
 class Enough(BaseException):
@@ -101,6 +102,8 @@ class Likeness:
             return isinstance(other, numbers.Real) and bool(one == other)
         if kind is Root:
             return type(other) is Root and self(one.factor, other.factor)
+        if kind.__name__ == "Array" and hasattr(other, "tolist"):
+            return self(one.cells.tolist(), other.tolist())
         if kind.__module__.partition(".")[0] in OURS or callable(one):
             return True  # An instance, a chooser or a share has its own form in a proof.
         if kind is not type(other):

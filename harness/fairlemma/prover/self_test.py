@@ -26,16 +26,19 @@ from fairlemma_proofs.paths.walk import Walk
 _FILE = "<planted cases>"
 _CASES = {
     "nothing": ("value > 1 or type(rows) is list", ""),
-    "a conversion": ("with suppress(BaseException): float(value)", "converts a value"),
-    "rounding": ("value / 2", "floats"),
+    "a conversion": ("with suppress(BaseException): complex(value)", "converts a value"),
+    "rounding": ("float(value) > 1", "floats"),
+    "text that decides": ("len(f'{value}')", "as text"),
+    "a root that decides": ("sqrt(value) > 1", "takes a root"),
     "a type": ("[*map(type, [divide(value, 2)])]", "looks at a type"),
     "an identity": ("value + 1 is value + 1", "with `is`"),
-    "an attribute": ("hasattr(value, 'terms')", "attributes"),
+    "an attribute": ("getattr(value, 'terms', 0)", "attributes"),
     "a swallowed error": ("with suppress(TypeError): int.bit_length(value)", "in one way"),
     "code with no source": ("eval('rows is rows')", "cannot be read"),
-    "the clock": ("time()", "reads the clock"),
+    "the clock": ("time() > 0", "reads the clock"),
+    "the clock in C": ("gmtime()", "reads the clock"),
     "chance": ("Random(0).random()", "uses chance"),
-    "state": ("calls.append(0)", "keeps state"),
+    "state": ("calls.append(len(calls))", "keeps state"),
     "state in C": ("next(ticks)", "keeps state"),
 }
 """By what it tries, a statement in an allocator, and some words that a proof must say of it."""
@@ -43,8 +46,9 @@ _CASES = {
 _IMPORTS = """\
 from contextlib import suppress
 from itertools import count
+from math import sqrt
 from random import Random
-from time import time
+from time import gmtime, time
 from fairlemma_spec.numbers import divide
 calls, ticks = [], count()
 """

@@ -12,7 +12,6 @@ from fairlemma.prover.plan import (
     Asked,
     Series,
     declared_runs,
-    inexactness,
     key_of,
     planned,
     unprovable,
@@ -54,7 +53,7 @@ class _SmallProofs(Tracks):
         is_whole = all([*one.domain.classes] == ["additive"] for one in algorithms)
         is_stuck = found.obstacle or found.left or key in found.unjudged
         return Attempt(
-            is_whole and found.clears(key) and not inexactness(program, found),
+            is_whole and found.proves(key),
             [*filter(None, map(program.scope.admit, found.broken.get(key, ())))],
             None if is_stuck else found.paths,
         )
@@ -62,7 +61,7 @@ class _SmallProofs(Tracks):
     def cause(self, case: Case, claim: str, seconds: float) -> Sequence[str] | None:
         """With free choices, no inequalities between the values are enough."""
         program, size = self._caller.program, Size.of(case.instance)
-        if program.has_steps or inexactness(program, Coverage()) or not is_matrix(case.instance):
+        if program.has_steps or not is_matrix(case.instance):
             return None
         for series in self._plan(claim, size):
             if not (series.algorithm.domain.levels or self._caller.is_slow(size)):

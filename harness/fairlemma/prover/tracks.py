@@ -15,7 +15,6 @@ from fairlemma.prover.jobs import Job, coverage_of
 from fairlemma.prover.plan import (
     Asked,
     Series,
-    inexactness,
     key_of,
     planned,
     unprovable,
@@ -118,13 +117,12 @@ class Tracks:
         )
         found = coverage_of(self._apart, job, max(_OVERTIME * stretch.seconds, _TIMEOUT))
         keys = {id: key_of(program, id) for id in self._ids}
-        is_exact = not (stretch.aim or inexactness(program, found))
         so_far, asked = replace(found, left=[]), job.choice.claims
         return Followed(
             found.paths,
             found.left,
             [case for cases in zip_longest(*found.broken.values()) for case in cases if case],
-            [id for id, key in keys.items() if is_exact and so_far.clears(key)],
+            [id for id, key in keys.items() if not stretch.aim and so_far.proves(key)],
             [id for id, key in keys.items() if found.informative[key] or key == CRASH],
             bool(found.obstacle or (asked and found.unjudged.keys() >= asked.keys())),
         )

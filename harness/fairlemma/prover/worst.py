@@ -10,6 +10,7 @@ from fairlemma.files import store
 from fairlemma.options import (
     Proving,
 )
+from fairlemma.program.allocators.program import Allocator
 from fairlemma.prover.ratios import RatioProver
 from fairlemma.results import INTERRUPTED, ClaimResult, Status
 from fairlemma.results.worst import Worst, WorstReport
@@ -17,6 +18,7 @@ from fairlemma.search.campaigns.campaign import Campaign, Progress
 from fairlemma.search.tally import Evidence
 from fairlemma.search.worst.objective import WorstRatio
 from fairlemma.search.worst.polishing import polished
+from fairlemma_spec.notions import definition_of
 
 
 class Conclusion:
@@ -115,6 +117,9 @@ def _method(evidence: Evidence) -> str:
 
 def _meaning(objective: WorstRatio) -> str:
     if objective.notion:
+        bins = isinstance(objective.program, Allocator) and objective.program.run.bins
+        if bins and (words := bins.ratio(definition_of(objective.notion))):
+            return words
         return f"the best α with which {objective.notion} holds"
     if objective.program.has_steps:
         return "the share of its allowance that the inequality uses"

@@ -69,7 +69,8 @@ def markdown(report: Report) -> str:
     lines += [_text(wording.summary(report)), ""]
     lines += [line for note in report.notes for line in (f"> {_text(note)}", "")]
     if isinstance(report, WorstReport) and report.results:
-        rows = worst.HEADER, ["--:"] * len(worst.HEADER), *worst.rows(report)
+        header = worst.header(report)
+        rows = header, ["--:"] * len(header), *worst.rows(report)
         lines += [*(f"| {' | '.join(row)} |" for row in rows), "", _text(worst.caption(report)), ""]
     for one in report.imprecise if isinstance(report, WorstReport) else ():
         lines += [_text(" ".join([f"{worst.imprecise(one)}.", *one.found.notes])), ""]

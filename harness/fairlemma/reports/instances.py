@@ -12,7 +12,7 @@ from fairlemma_spec.notions import change_of
 from fairlemma_spec.notions.reruns import Change
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.numbers import show_decimal as number
-from fairlemma_spec.text import braced, shortened
+from fairlemma_spec.text import braced, counted, shortened
 from fairlemma_spec.valuations import (
     XOS,
     Additive,
@@ -129,6 +129,16 @@ def fields(
     return [(lines[name][0], shortened(lines[name][1]) or "none") for name in terms.fields]
 
 
+def loads(found: Counterexample) -> list[tuple[str, str]]:
+    """For a side of code that fills bins: what it was given, and each bin's load."""
+    if not found.bins:
+        return []
+    row, kind = found.instance.valuations[0].singles, "Costs" if found.bins.has_costs else "Values"
+    given = f"[{shortened([*map(number, row)])}], for {counted(found.instance.n_agents, 'bin')}"
+    sums = [number(sum(row[item] for item in one)) for one in found.allocation or ()]
+    return [(kind, given), *([("Loads", shortened(sums))] if sums else [])]
+
+
 class Side(NamedTuple):
     """One run, with a title if there are two, and the cells in which it differs from the other."""
 
@@ -139,6 +149,9 @@ class Side(NamedTuple):
 
 def sides(found: Counterexample) -> list[Side]:
     """In the second, agents and goods keep the names that they have in the first."""
+    if bins := found.bins:
+        pair = found.other and found.other._replace(instance=bins.instance(found.other.instance))
+        found = replace(found, instance=bins.instance(found.instance), other=pair)
     if found.other is None:
         return [Side("", found)]
     first, (second, allocation, place) = found.instance, found.other

@@ -88,8 +88,9 @@ def _table(side: instances.Side, title: str, remark: str | None) -> str:
         found.explanation,
         remark,
         *(f"{name}: {form}." for name, form in forms if form),
+        *(f"{label}: {text}." for label, text in instances.loads(found)[1:]),
         *(f"{label}: {text}." for label, text in instances.fields(instance, agents, goods)),
-        wording.omitted(instance, agents, goods),
+        wording.omitted(found, agents, goods),
     ]
     caption, after = " ".join(filter(None, opening + details)), []
     if len(caption) > _CAPTION_LETTERS:

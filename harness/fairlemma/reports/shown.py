@@ -13,9 +13,10 @@ from fairlemma import results
 from fairlemma.files import store
 from fairlemma.reports.console import terminal
 from fairlemma.results import Counterexample
+from fairlemma_spec.display import Displayed
 
 
-class Report(results.Report):
+class Report(results.Report, Displayed):
     """The result of a command. Index it by claim id."""
 
     @classmethod
@@ -29,6 +30,10 @@ class Report(results.Report):
             return terminal.plain(proofs.lines(self))
         show = terminal.replayed if self.command == "replay" else terminal.report
         return terminal.plain(show(self))
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """What IPython shows where it cannot show HTML."""
+        printer.text(str(self))
 
 
 class Violation(icontract.ViolationError):

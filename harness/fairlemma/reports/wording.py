@@ -25,6 +25,8 @@ from fairlemma.results import (
 from fairlemma.results.worst import WorstReport
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import is_users_claim
+from fairlemma_spec.notions.bins import nouns
+from fairlemma_spec.notions.envy import UNJUDGED
 from fairlemma_spec.notions.existence import IF_EXISTS
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.numbers import show_decimal as number
@@ -79,9 +81,8 @@ def headline(found: Counterexample) -> str:
         return sentence
     origin = Size(found.shrink.agents, found.shrink.goods)
     how = "found with" if origin == Size.of(found.instance) else "shrunk from"
-    return (
-        f"{sentence} ({how} {origin}{'' if found.shrink.complete else '; shrinking was cut short'})"
-    )
+    cut = "" if found.shrink.complete else "; shrinking was cut short"
+    return f"{sentence} ({how} {origin.in_words(found.bins)}{cut})"
 
 
 def requirement(found: Counterexample) -> str | None:
@@ -100,7 +101,8 @@ def extent(found: Counterexample) -> list[str]:
         sentences.append(f"Cause: it fails on every {size.short} instance{where}.")
     if least:
         span = f"up to {size.short}" if sum(least) <= 2 else f"from {least.short} to {size.short}"
-        sentences.append(f"Proved {span}: no instance with fewer agents or fewer goods fails.")
+        agent, good = nouns(found.bins)
+        sentences.append(f"Proved {span}: no instance with fewer {agent}s or fewer {good}s fails.")
     elif found.shrink and found.shrink.complete:
         sentences.append("This is the smallest found.")
     return sentences
@@ -173,6 +175,8 @@ def summary(report: Report) -> str:
         sentences.append("Nothing that was asked for could be checked.")
     elif report.command == "check" and all(claim.id in ALWAYS + IMPLIED for claim in report.claims):
         sentences.append("No fairness claim was asked for; --claim names some.")
+    if any(claim.examples and UNJUDGED in claim.statement for claim in report.claims):
+        sentences.append(UNJUDGED)
     if report.reach:
         sizes = [size for size in report.reach if size.agents > 1] or report.reach
         shown = dict.fromkeys(sizes[k * (len(sizes) - 1) // 3].short for k in range(4))
@@ -196,11 +200,11 @@ def excerpt(
     return agents, [good for good in dict.fromkeys(ranked) if 0 <= good < m][:most_goods]
 
 
-def omitted(instance: Instance, agents: Sequence[int], goods: Sequence[int]) -> str | None:
-    if (len(agents), len(goods)) == Size.of(instance):
+def omitted(found: Counterexample, agents: Sequence[int], goods: Sequence[int]) -> str | None:
+    (n, m), (agent, good) = Size.of(found.instance), nouns(found.bins)
+    if (len(agents), len(goods)) == (n, m):
         return None
-    n, m = Size.of(instance)
-    return f"Shown: {len(agents)} of {n} agents and {len(goods)} of {m} goods."
+    return f"Shown: {len(agents)} of {n} {agent}s and {len(goods)} of {m} {good}s."
 
 
 def variable(value: Any, kind: str | None, instance: Instance) -> str:

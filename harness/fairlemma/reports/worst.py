@@ -7,13 +7,17 @@ from typing import Any
 
 from fairlemma.reports import latex as tex
 from fairlemma.results.worst import Worst, WorstReport
+from fairlemma_spec.notions.bins import nouns
 from fairlemma_spec.notions.ratios import Ratio
 from fairlemma_spec.numbers import show_decimal
 from fairlemma_spec.text import braced, counted
 
-HEADER = "agents", "goods", "worst found", "decimal", "", "found by"
-
 _WIDTH, _HEIGHT, _LEFT, _EDGE = 520, 260, 60, 36
+
+
+def header(report: WorstReport) -> tuple[str, ...]:
+    agent, good = nouns(report.results[0].found.bins)
+    return f"{agent}s", f"{good}s", "worst found", "decimal", "", "found by"
 
 
 def written(one: Worst) -> str:
@@ -61,18 +65,20 @@ def title(one: Worst) -> str:
         "this instance passes a million" if math.isinf(one.ratio) else "this is within a millionth"
     )
     how = "" if one.attained else f" in the limit; {near}"
-    return f"{counted(one.agents, 'agent')}: {written(one)}{how}"
+    return f"{counted(one.agents, nouns(one.found.bins)[0])}: {written(one)}{how}"
 
 
 def partition(one: Worst) -> str | None:
     if not one.partition:
         return None
-    instance, agent = one.instance, one.found.agents[0]
+    bins, agent = one.found.bins, one.found.agents[0]
+    instance = bins.instance(one.instance) if bins else one.instance
     parts = (
         f"{braced(part, instance.goods)} = {show_decimal(instance.value(agent, part))}"
         for part in one.partition
     )
-    return f"The partition that shows {instance.agents[agent]}'s share: {'; '.join(parts)}."
+    which = "best packing" if bins else f"partition that shows {instance.agents[agent]}'s share"
+    return f"The {which}: {'; '.join(parts)}."
 
 
 def plot(report: WorstReport) -> dict[str, Any] | None:

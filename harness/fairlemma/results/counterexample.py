@@ -11,9 +11,12 @@ from typing import Any, NamedTuple, TypeAlias
 from fairlemma import registry
 from fairlemma.options import MEMORY, TIMEOUT
 from fairlemma_spec.contracts.verdict import Verdict
+from fairlemma_spec.display import Displayed
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.model.terms import PLAIN
-from fairlemma_spec.notions import is_users_claim
+from fairlemma_spec.model.terms import PLAIN, Setting
+from fairlemma_spec.notions import definition_of, is_users_claim
+from fairlemma_spec.notions.bins import Bins, nouns
+from fairlemma_spec.notions.envy import UNJUDGED
 from fairlemma_spec.numbers import to_json
 from fairlemma_spec.text import counted
 from fairlemma_spec.valuations import BinaryRank, Transversal
@@ -72,7 +75,10 @@ class Size(NamedTuple):
         return f"{self.agents}×{self.goods}"
 
     def __str__(self) -> str:
-        return f"{counted(self.agents, 'agent')} and {counted(self.goods, 'good')}"
+        return self.in_words(None)
+
+    def in_words(self, bins: Bins | None) -> str:
+        return " and ".join(map(counted, self, nouns(bins)))
 
 
 def frontier(sizes: Iterable[Size]) -> list[Size]:
@@ -148,14 +154,21 @@ class TargetRun:
     rejects: tuple[str, ...] = field(default=(), repr=False)
     if_exists: tuple[str, ...] | None = field(default=None, repr=False)
     """If None is an answer, the claims that it says no allocation meets."""
+    returns: str = field(default="bundles", repr=False)
+    arguments: tuple[str, ...] = field(default=(), repr=False)
+    """Each as NAME=VALUE."""
+    has_costs: bool = field(default=False, repr=False)
+    """For the adapter ``costs``: whether its list holds costs, and not values."""
 
     @property
     def format(self) -> int:
+        if self.adapter == "costs" or self.returns != "bundles" or self.arguments:
+            return 3
         return 2 if self.rejects or self.if_exists is not None else 1
 
     def to_json(self) -> dict[str, Any]:
         data = {key: [*one] if isinstance(one, tuple) else one for key, one in vars(self).items()}
-        return data if self.format > 1 else {key: data[key] for key in [*data][:-2]}
+        return {key: one for key, one in data.items() if _SINCE.get(key, 1) <= self.format}
 
     @property
     def name(self) -> str:
@@ -166,9 +179,19 @@ class TargetRun:
         return self.adapter == "command"
 
     @property
-    def call(self) -> tuple[str, str, bool]:
+    def call(self) -> tuple[object, ...]:
         """What the target is given, and what it must give back."""
-        return self.adapter, self.numbers, self.partial
+        more = (self.returns, *self.arguments) if self.format > 2 else ()
+        return self.adapter, self.numbers, self.partial, *more
+
+    @property
+    def bins(self) -> Bins | None:
+        """The words of its reports, if its owner thinks of bins and loads."""
+        return Bins(self.has_costs) if self.adapter == "costs" else None
+
+
+_SINCE = {"rejects": 2, "if_exists": 2, "returns": 3, "arguments": 3, "has_costs": 3}
+"""The first format that has each key of a target's run."""
 
 
 class Second(NamedTuple):
@@ -198,8 +221,15 @@ class StepView:
         return {key: value for key, value in vars(self).items() if value or key != "names"}
 
 
+def _is_new(id: str, setting: Setting) -> bool:
+    """Whether a reader of format 2 would not know a claim, or would rule it out."""
+    is_unjudged = UNJUDGED in (found.with_both if (found := definition_of(id)) else "")
+    is_known = id.partition(":")[0] not in ("nonempty", "balanced", "propx0") or not found
+    return not is_known or (is_unjudged and setting.has_chores and setting.is_constrained)
+
+
 @dataclass(frozen=True)
-class Counterexample:
+class Counterexample(Displayed):
     """An exact instance on which a claim fails, and all that is needed to run it again.
 
     With the status *holds*, it is the tightest instance found for the claim.
@@ -232,6 +262,9 @@ class Counterexample:
     def format(self) -> int:
         """The oldest format that can hold it."""
         instance, claim = self.instance, self.claim.lower()
+        about = [claim, *(getattr(self.run, "if_exists", None) or ())]
+        if (self.run and self.run.format > 2) or any(_is_new(id, instance.setting) for id in about):
+            return 3
         is_wider = (
             self.other
             or instance.setting != PLAIN
@@ -244,15 +277,23 @@ class Counterexample:
         )
         return 2 if is_wider else self.run.format if self.run else 1
 
+    @property
+    def bins(self) -> Bins | None:
+        return self.run.bins if isinstance(self.run, TargetRun) else None
+
     def witnessed(self, verdict: Verdict) -> Counterexample:
         """The same, with the explanation that a verdict gives."""
         # A witness that has crossed from a child process holds the sides alone.
         if (witness := verdict.witness) is None or (witness.relation and not witness.text):
             return self
+        instance = self.instance
+        if self.bins:
+            witness = self.bins.witness(definition_of(self.claim), witness)
+            instance = self.bins.instance(instance)
         return replace(
             self,
-            explanation=witness.describe(self.instance),
-            inequality=witness.inequality(self.instance),
+            explanation=witness.describe(instance),
+            inequality=witness.inequality(instance),
             agents=witness.agents,
             goods=witness.goods,
         )

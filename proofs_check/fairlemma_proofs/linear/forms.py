@@ -17,6 +17,8 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, Self
 
+from fairlemma_proofs.linear import kinds
+from fairlemma_proofs.linear.deferred import Deferred
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import Number, Root, Unknown, exact, in_whole_units, simplest
 from fairlemma_spec.text import brief
@@ -38,8 +40,10 @@ def _by_value(what: str, operation: Callable[..., Any], *, reflected: bool = Fal
 
 class Linear(Unknown):
     __slots__ = ("over", "terms", "tracer")
-    kind: type | None = None
-    """The class of the number that it stands for, if that is known."""
+    kind: kinds.Kind = None
+    """The class of the number that it stands for."""
+    stands_in_arrays = True
+    """Whether numpy's functions treat it as a number of the machine's, and not as an object."""
 
     def __init__(self, tracer: Any, terms: Terms, over: Linear | None = None) -> None:
         self.tracer, self.terms, self.over = tracer, terms, over
@@ -101,6 +105,30 @@ class Linear(Unknown):
     def _note_rounding(self) -> None:
         """An ordinary run would compute in floats here."""
 
+    def as_kind(self, kind: type, place: str = "") -> Any:
+        """What ``kind(self)`` gives, for a Fraction, or Python's or numpy's ints and floats.
+
+        With a ``place``, it may have been rounded there, whatever its size.
+        """
+        return math.trunc(self) if kinds.is_integral(kind) and not self.is_whole else self
+
+    @property
+    def is_whole(self) -> bool:
+        raise NotImplementedError
+
+    def later(self, function: Callable[[Number], Any], what: str, kind: kinds.Kind = float) -> Any:
+        """A function of it that is not linear, and that raises no error for this value."""
+        return Deferred(lambda: function(self._pinned(what)), kind)
+
+    def in_any_order(self, parts: Sequence[Any] | None) -> Any:
+        """The same sum, if its parts are added in any order; None says that they are not known."""
+        return self
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        from fairlemma_proofs.library.arrays import applied_ufunc
+
+        return applied_ufunc(ufunc, method, inputs, options)
+
     def _refuse(self, what: str) -> Number:
         raise TypeError(f"it {what}")
 
@@ -152,11 +180,10 @@ class Linear(Unknown):
             more = other.terms
         elif type(other) is int and not other:
             return self
-        elif _is_array(other):
+        elif _takes_over(other):
             return NotImplemented
-        elif isinstance(other, float) and math.isinf(other):
-            self._note_rounding()
-            return sign * other
+        elif isinstance(other, float) and not math.isfinite(other):
+            return self._beside_infinity(sign * other)
         elif self.over is None:
             more = {"": self._constant(other)}
         else:
@@ -166,6 +193,14 @@ class Linear(Unknown):
             if total := terms.pop(name, 0) + sign * coefficient:
                 terms[name] = total if type(total) is int else simplest(total)
         return self._with(terms, other)
+
+    def _beside_infinity(self, result: float) -> Any:
+        """The result of an operation on this and a float that is infinite, or not a number."""
+        self._note_rounding()
+        return result
+
+    def _sign(self) -> int:
+        return 1 if self._is_positive() else -1 if (-self)._is_positive() else 0
 
     def __add__(self, other: Any) -> Any:
         return self._combined(other, 1)
@@ -188,15 +223,19 @@ class Linear(Unknown):
         return -self if self < 0 else self
 
     def __mul__(self, other: Any) -> Any:
-        if isinstance(other, Root) or _is_array(other):
-            return NotImplemented
         if isinstance(other, Linear):
             if (product := self._product(other)) is None:
                 product = other._product(self)
-            if product is not None:
-                return product
-            return self._with(_times(self.terms, other._pinned("multiplies two values")), other)
+            return self._multiplied(other) if product is None else product
+        if isinstance(other, Root) or _takes_over(other):
+            return NotImplemented
+        if isinstance(other, float) and not math.isfinite(other):
+            return self._beside_infinity(self._sign() * other)
         return self._with(_times(self.terms, self._constant(other)), other)
+
+    def _multiplied(self, other: Linear) -> Any:
+        """A product that is not linear."""
+        return self._with(_times(self.terms, other._pinned("multiplies two values")), other)
 
     __rmul__ = __mul__
 
@@ -212,35 +251,52 @@ class Linear(Unknown):
         )
 
     def __truediv__(self, other: Any) -> Any:
-        if isinstance(other, Root) or _is_array(other):
-            return NotImplemented
         if isinstance(other, Linear):
             return self._quotient(other)
+        if isinstance(other, Root) or _takes_over(other):
+            return NotImplemented
+        if isinstance(other, float) and not math.isfinite(other):
+            return self._beside_infinity(0.0 / other)
         if isinstance(other, int) and self.kind is not Fraction:
             # In an ordinary run this may be a whole number, whose quotient is a float.
             self._note_rounding()
-        return self * (1 / Fraction(self._constant(other)))
+        if not (bottom := self._constant(other)):
+            return self._over_zero(type(other))
+        return self._divided(_times(self.terms, 1 / Fraction(bottom)), self.over, other)
 
     def __rtruediv__(self, other: Any) -> Any:
-        if isinstance(other, Root) or _is_array(other):
+        if isinstance(other, Root) or _takes_over(other):
             return NotImplemented
+        if isinstance(other, float) and not math.isfinite(other):
+            one = 1.0 if self.kind is None or not kinds.is_numpys(self.kind) else self.kind(1)
+            return self._beside_infinity(other / (one * self._sign()))
         return self._made(_times({"": 1}, self._constant(other)), None, other)._quotient(self)
 
-    def _quotient(self, bottom: Linear) -> Any:
-        top = self
-        if top.over is not None or bottom.over is not None:
-            top, bottom = (one._top for one in top._alike(bottom))
-        if not (is_exact := Fraction in (top.kind, bottom.kind)):
-            self._note_rounding()
-        sign = 1 if bottom._is_positive() else -1
-        if sign < 0 and not (-bottom)._is_positive():
+    def _divided(self, terms: Terms, over: Linear | None, bottom: Any) -> Any:
+        """The result of dividing this number by another."""
+        return self._made(terms, over, bottom)
+
+    def _over_zero(self, kind: kinds.Kind) -> Any:
+        """Where Python raises an error, numpy gives an infinity, or not a number."""
+        if not kinds.is_numpys(both := kinds.of_quotient(self.kind, kind)):
             raise ZeroDivisionError("division by zero")
-        unit, terms = _in_lowest_terms(_times(bottom.terms, sign))
-        over = None if terms.keys() == {""} else bottom._bare(terms)
-        scaled = _times(top.terms, Fraction(sign, unit))
-        return top._made(scaled, over, Fraction() if is_exact else 0.0)
+        assert both
+        return self._beside_infinity(both(self._sign() * math.inf))
+
+    def _quotient(self, bottom: Linear) -> Any:
+        if not (sign := bottom._sign()):
+            return self._over_zero(bottom.kind)
+        top, below = self, bottom
+        if top.over is not None or below.over is not None:
+            top, below = (one._top for one in top._alike(below))
+        if Fraction not in (top.kind, below.kind):
+            self._note_rounding()
+        unit, terms = _in_lowest_terms(_times(below.terms, sign))
+        over = None if terms.keys() == {""} else below._bare(terms)
+        return self._divided(_times(top.terms, Fraction(sign, unit)), over, bottom)
 
     def _gap_to(self, other: Any) -> Any:
+        """For a comparison, which a deferred number or an array has to make."""
         return self._combined(other, -1)
 
     def _exceeds(self, other: Any, sign: int, answer: bool) -> Any:
@@ -250,7 +306,9 @@ class Linear(Unknown):
         difference = self._gap_to(other)
         if isinstance(difference, Linear):
             return (difference if sign > 0 else -difference)._is_positive() is answer
-        return difference if difference is NotImplemented else (sign * difference > 0) is answer
+        if difference is NotImplemented:
+            return difference
+        return not math.isnan(difference) and bool(sign * difference > 0) is answer
 
     def __gt__(self, other: Any) -> Any:
         return self._exceeds(other, 1, True)
@@ -286,9 +344,9 @@ def _in_lowest_terms(terms: Terms) -> tuple[Number, Terms]:
     return unit, dict(zip(terms, whole))
 
 
-def _is_array(value: object) -> bool:
-    """An array applies the operation to each of its entries."""
-    return bool(getattr(value, "ndim", 0))
+def _takes_over(value: object) -> bool:
+    """An array applies the operation to each of its entries, and a deferred number defers it."""
+    return type(value) is Deferred or kinds.is_array(value)
 
 
 def _is_truth(value: object) -> bool:
@@ -301,8 +359,9 @@ def through_fractions() -> Iterator[None]:
     original, one = vars(Fraction)["__new__"], Fraction(1)
 
     def new(cls: Any, numerator: Any = 0, denominator: Any = None, **more: Any) -> Any:
-        if issubclass(type(numerator), Linear) or issubclass(type(denominator), Linear):
-            top = numerator * one
+        if issubclass(type(numerator), Unknown) or issubclass(type(denominator), Unknown):
+            is_unknown = issubclass(type(numerator), Unknown)
+            top = numerator.as_kind(Fraction) if is_unknown else numerator * one
             return top if denominator is None else top / denominator
         return original(cls, numerator, denominator, **more)
 

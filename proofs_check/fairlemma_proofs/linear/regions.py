@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 from fairlemma_proofs.linear.defined import Defined, Split
 from fairlemma_proofs.linear.simplex import Corner, Fact, Vector, is_within, names_in, solved
-from fairlemma_spec.numbers import Number, divide, exact, in_whole_units
+from fairlemma_spec.numbers import Number, divide, in_whole_units
 
 _MOST_BLOCKS = 100_000
 _MOST_KEPT = 60
@@ -184,29 +184,3 @@ def point_in(region: Region, factor: int = 1) -> dict[str, Number]:
         else:
             point |= {k: x * factor for k, x in block.witness.items()}
     return {**point, "": 1}
-
-
-def whole_point_in(
-    region: Region, names: Collection[str], factor: int = 1
-) -> dict[str, Number] | None:
-    """A point at which these variables are whole; None if z3 shows that there is none.
-
-    Only facts with constants keep a point from being scaled. Definitions are left out here.
-    """
-    point = point_in(region, factor)
-    if all(point.get(name, 0).denominator == 1 for name in names):
-        return point
-    import z3
-
-    facts, solver = sorted(region[""].facts), z3.Solver()
-    solver.set(timeout=20_000, ctrl_c=False)
-    unknowns = {k: (z3.Int if k in names else z3.Real)(k) if k else 1 for k in names_in(facts)}
-    for fact in facts:
-        form = z3.Sum([z3.IntVal(0), *(c * unknowns[name] for name, c in fact.terms)])
-        solver.add(form > 0 if fact.is_strict else form >= 0)
-    if (outcome := solver.check()) == z3.unknown:
-        raise TimeoutError
-    if outcome == z3.unsat:
-        return None
-    model = solver.model()
-    return point | {k: exact(str(model.eval(x, True))) for k, x in unknowns.items() if k}

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 import numbers
 import sys
-import traceback
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from types import FrameType
 from typing import Any, NamedTuple
 
 from fairlemma_proofs.linear.forms import Linear, Terms
 from fairlemma_spec.numbers import Number, divide, simplest
 from fairlemma_spec.oracles.group_shares import additive_share
-from fairlemma_spec.places import place_of
+from fairlemma_spec.places import OURS, at, package_of, place_here
 
 ABOVE, AT_LEAST, EQUAL, UNEQUAL = ">", "≥", "=", "≠"
 
@@ -44,6 +44,8 @@ class Recorder:
         """In the order in which they came up."""
         self.pins, self.first_pin = 0, ""
         """How many forms were pinned to their values, and what the code first did to need that."""
+        self.has_converted = False
+        """Whether the code under test has turned a value into a number of the machine's."""
         self.is_on = True
         self.answers: list[bool] = []
         self.forced: Iterator[bool] = iter(())
@@ -70,11 +72,19 @@ class Recorder:
         return True
 
 
-def _site() -> Hashable:
+def _caller() -> FrameType:
     frame: Any = sys._getframe(1)
-    while frame.f_globals.get("__package__") == __package__:
+    while package_of(frame.f_globals) == "fairlemma_proofs":
         frame = frame.f_back
-    return frame.f_code, frame.f_lasti
+    return frame  # type: ignore[no-any-return]
+
+
+def _site() -> Hashable:
+    return (frame := _caller()).f_code, frame.f_lasti
+
+
+def _is_their_doing() -> bool:
+    return package_of(_caller().f_globals) not in OURS
 
 
 class Traced(Linear):
@@ -93,6 +103,15 @@ class Traced(Linear):
     def real(self) -> Traced:
         return self
 
+    @property
+    def is_whole(self) -> bool:
+        has_whole_terms = all(c.denominator == 1 for c in self.terms.values())
+        return self.over is None and has_whole_terms and self.now.denominator == 1
+
+    def item(self) -> Traced:
+        """As numpy's numbers have it."""
+        return self
+
     def _is_positive(self) -> bool:
         is_above = self.tracer.answer(self.tracer.value(self.terms) > 0)
         self.tracer.note(*(self.terms, ABOVE) if is_above else ((-self).terms, AT_LEAST))
@@ -108,9 +127,9 @@ class Traced(Linear):
         recorder, value = self.tracer, simplest(self.now)
         if recorder.note((self - value).terms, EQUAL):
             recorder.pins += 1
+            recorder.has_converted |= what.startswith(("converts", "hands")) and _is_their_doing()
             if not recorder.first_pin:
-                place = place_of(traceback.extract_stack(limit=40))
-                recorder.first_pin = f"it {what}" + (f", in {place}" if place else "")
+                recorder.first_pin = at(f"it {what}", place_here())
         return value
 
     # Equal values are rare, and the test for them that follows a hash is written down anyway.
@@ -129,6 +148,8 @@ class Traced(Linear):
 
     def _rounded(self, rule: Callable[[Number], int]) -> Any:
         """Every rule gives one answer between two neighbouring halves."""
+        if self.is_whole:
+            return self
         value, note = self.now, self.tracer.note
         whole, half = rule(value), Fraction(math.floor(2 * value), 2)
         if not -_COARSE < whole < _COARSE:

@@ -45,15 +45,16 @@ class Coverage:
     unjudged: dict[str, str] = field(default_factory=dict)
     """For a claim that could not be judged on unknown values, and for a crash, the cause."""
     rounding: str | None = None
-    """A place at which an ordinary run would compute in floats."""
+    """A place whose result decides something, and in an ordinary run may round or overflow."""
+    overflow: str | None = None
+    """A place at which an ordinary run raises an error, if a value is too large for a float."""
 
     def merge(self, other: Coverage) -> None:
         self.paths += other.paths
         self.left += other.left
-        self.obstacle, self.rounding = (
-            self.obstacle or other.obstacle,
-            self.rounding or other.rounding,
-        )
+        self.obstacle = self.obstacle or other.obstacle
+        self.rounding = self.rounding or other.rounding
+        self.overflow = self.overflow or other.overflow
         self.passed_over |= other.passed_over
         self.checks += other.checks
         self.informative += other.informative
@@ -66,6 +67,13 @@ class Coverage:
     def is_complete(self) -> bool:
         """Whether every path was followed to its end."""
         return not (self.left or self.obstacle or self.passed_over or CRASH in self.broken)
+
+    def inexact_at(self, id: str) -> str | None:
+        """Where an ordinary run may part from its path, in a way that bears on a claim."""
+        return self.rounding or (self.overflow if id == CRASH else None)
+
+    def proves(self, id: str) -> bool:
+        return self.clears(id) and not self.inexact_at(id)
 
     def clears(self, id: str) -> bool:
         """Whether no instance breaks a claim, in exact arithmetic."""
@@ -105,7 +113,7 @@ class Explorer:
             coverage.obstacle = ENDLESS
         if random.getstate() != chance:
             coverage.obstacle = coverage.obstacle or "it uses chance"
-        coverage.rounding = walk.rounding
+        coverage.rounding, coverage.overflow = walk.rounding, walk.overflow
         return coverage
 
     def _follow(self, goes_on: Callable[[int], bool]) -> bool:

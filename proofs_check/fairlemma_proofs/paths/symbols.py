@@ -7,50 +7,34 @@ sums, differences and multiples.
 from __future__ import annotations
 
 import math
-import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial, reduce
 from itertools import pairwise
-from types import FrameType
+from operator import mul
 from typing import Any, NoReturn
 
+from fairlemma_proofs.linear import kinds
+from fairlemma_proofs.linear.deferred import Deferred, kind_of, resolved
 from fairlemma_proofs.linear.defined import Defined, Greatest, Share
 from fairlemma_proofs.linear.forms import Linear, Terms
+from fairlemma_proofs.linear.kinds import Kind
 from fairlemma_proofs.linear.simplex import Fact
+from fairlemma_proofs.linear.text import AS_TEXT, Text
+from fairlemma_proofs.paths import exactness
 from fairlemma_proofs.paths.walk import Walk
 from fairlemma_spec.numbers import Number, divide, exact
-from fairlemma_spec.places import is_installed
-
-OURS = frozenset(["fairlemma", "fairlemma_proofs", "fairlemma_spec", "fractions"])
-"""The packages that know what an unknown is."""
+from fairlemma_spec.places import OURS, WATCHED, asker, is_installed, package_of, place_here
 
 _ROOT_DIGITS = 10**9
+_MOST_POWER = 4
+_ONE: Terms = {"": 1}
 
 
-def package_of(namespace: Mapping[str, Any]) -> str:
-    """The top package of the module with these globals."""
-    return str(namespace.get("__package__") or namespace.get("__name__")).partition(".")[0]
-
-
-class Text:
-    """Whether an unknown may be written as text just now, as in the sentence of a claim."""
-
-    is_allowed = False
-
-
-def asker() -> FrameType:
-    """The frame that asks for a property, past the machinery of ``isinstance``."""
-    frame = sys._getframe(3)
-    while frame.f_back and frame.f_code.co_filename == "<frozen abc>":
-        frame = frame.f_back
-    return frame
-
-
-def symbol(walk: Walk, terms: Terms, kind: type | None = None, over: Any = None) -> Any:
+def symbol(walk: Walk, terms: Terms, kind: Kind = None, over: Any = None, rounds: str = "") -> Any:
     key = tuple(sorted(terms.items()))
-    if (place := (key, kind, id(over))) not in walk.forms:
-        walk.forms[place] = Symbol(walk, terms, key, kind, over)
+    if (place := (key, kind, id(over), rounds)) not in walk.forms:
+        walk.forms[place] = Symbol(walk, terms, key, kind, over, rounds)
     return walk.forms[place]
 
 
@@ -60,53 +44,236 @@ def signed(name: str, sign: int) -> Terms:
 
 
 class Symbol(Linear):
-    """Whatever is not linear ends the proof, as an escape."""
+    """Whatever is not a quotient of polynomials waits, and ends the proof if it comes to decide."""
 
-    __slots__ = ("_differences", "_multiples", "_sides", "_sums", "key", "kind")
+    __slots__ = (
+        "_differences",
+        "_multiples",
+        "_sides",
+        "_sums",
+        "is_plain",
+        "key",
+        "kind",
+        "rounds",
+    )
     tracer: Walk
 
-    def __init__(self, walk: Walk, terms: Terms, key: Any, kind: type | None, over: Any) -> None:
+    def __init__(
+        self, walk: Walk, terms: Terms, key: Any, kind: Kind, over: Any, rounds: str
+    ) -> None:
         self.tracer, self.terms, self.key, self.kind, self.over = walk, terms, key, kind, over
+        self.rounds = rounds
+        """The first place at which an ordinary run may have lost some of it, if there is one."""
+        self.is_plain = kinds.is_exact(kind) and not rounds
         self._sums: dict[int, Symbol] = {}
         self._differences: dict[int, Symbol] = {}
         self._multiples: dict[object, Symbol] = {}
         self._sides: tuple[Fact, Fact] | None = None
 
     def _made(self, terms: Terms, over: Linear | None, other: Any = 0) -> Any:
-        kinds = {self.kind, other.kind if type(other) is Symbol else type(other)}
-        kind = Fraction if Fraction in kinds else int if kinds <= {int, bool} else None
-        return symbol(self.tracer, terms, kind, over)
+        its = other.kind if type(other) is Symbol else type(other)
+        if self.is_plain and (other.is_plain if type(other) is Symbol else kinds.is_exact(its)):
+            return symbol(self.tracer, terms, kinds.joined(self.kind, its), over)
+        return self._of_the_machine(terms, over, kinds.joined(self.kind, its), other)
+
+    def _divided(self, terms: Terms, over: Linear | None, bottom: Any) -> Any:
+        kind = kinds.of_quotient(self.kind, kind_of(bottom))
+        if kind is Fraction:
+            return self._made(terms, over, bottom)
+        return self._of_the_machine(terms, over, kind, bottom)
+
+    def _of_the_machine(self, terms: Terms, over: Linear | None, kind: Kind, other: Any) -> Any:
+        """A result that an ordinary run holds in a float or in 64 bits, or has made from one."""
+        walk, operands = self.tracer, (self, other)
+        rounds = self.rounds or (other.rounds if type(other) is Symbol else "")
+        if kind is Fraction and any(kind_of(one) is None and one.rounds for one in operands):
+            kind = None
+        fit = [exactness.fits(walk, one) for one in operands]
+        if not all(fit) and any(
+            kinds.is_exact(kind_of(x)) and not ok for x, ok in zip(operands, fit)
+        ):
+            walk.note_float()
+        if not (rounds or (kind and all(fit) and over is None and exactness.holds(walk, terms))):
+            rounds = place_here() or "the array of values"
+        return symbol(walk, terms, kind, over, rounds)
+
+    def as_kind(self, kind: type, place: str = "") -> Any:
+        if kinds.is_integral(kind) and not self.is_whole:
+            return math.trunc(self).as_kind(kind)
+        if kinds.is_exact(kind) or place:
+            return symbol(self.tracer, self.terms, kind, self.over, self.rounds or place)
+        return self._of_the_machine(self.terms, self.over, kind, 0)
+
+    def in_any_order(self, parts: Sequence[Any] | None) -> Any:
+        if self.is_plain or (parts and exactness.holds(self.tracer, *(x.terms for x in parts))):
+            return self
+        return symbol(self.tracer, self.terms, self.kind, self.over, self.rounds or place_here())
+
+    @property
+    def is_whole(self) -> bool:
+        if kinds.is_integral(self.kind):
+            return True
+        wholes = self.tracer.bounds
+        return self.over is None and all(
+            c.denominator == 1 and (not name or name in wholes) for name, c in self.terms.items()
+        )
 
     def _bare(self, terms: Terms) -> Any:
         return symbol(self.tracer, terms)
 
     @property
-    def simplest(self) -> Any:
-        return symbol(self.tracer, self.terms, None, self.over) if self.kind is Fraction else self
+    def exactly(self) -> Any:
+        """The same number in exact arithmetic."""
+        return symbol(self.tracer, self.terms, Fraction, self.over)
 
-    def _pinned(self, what: str) -> NoReturn:
+    @property
+    def simplest(self) -> Any:
+        if self.kind is int or self.kind is None:
+            return self
+        return symbol(self.tracer, self.terms, None, self.over, self.rounds)
+
+    def _pinned(self, what: str) -> Number:
+        if not (Text.is_formatting and what.startswith("converts")):
+            self.tracer.escape(what)
+        format(self, "f" if what.endswith("float") else "")
+        return 0
+
+    def _refuse(self, what: str) -> NoReturn:
         self.tracer.escape(what)
 
-    _refuse = _pinned
+    def later(self, function: Callable[[Number], Any], what: str, kind: Kind = float) -> Any:
+        if not kinds.is_exact(kind):
+            self.tracer.note_float()
+        return Deferred(partial(self.tracer.escape, what, place_here()), kind)
 
-    def _note_rounding(self) -> None:
-        self.tracer.note_rounding()
+    def _beside_infinity(self, result: float) -> Any:
+        self._decides()
+        self.as_kind(float)
+        return kinds.joined(self.kind, float)(result) if kinds.is_numpys(self.kind) else result  # type: ignore[misc]
+
+    def _over_zero(self, kind: Kind) -> Any:
+        result = super()._over_zero(kind)
+        # The sign of an infinity turns on the sign of a zero, which exact numbers do not have.
+        self.tracer.rounding = self.tracer.rounding or place_here() or "the code"
+        return result
+
+    def _multiplied(self, other: Linear) -> Any:
+        times = self.tracer.products.times
+        mine, its = (_ONE if one.over is None else one.over.terms for one in (self, other))
+        terms, below = times(self.terms, other.terms), times(mine, its)
+        if terms is None or below is None:
+            kind = kinds.joined(self.kind, other.kind)
+            return self.later(float, "multiplies more values than a proof can follow", kind)
+        return self._made(terms, None if below == _ONE else self._bare(below), other)
+
+    def _over(self, factors: Sequence[Any]) -> Any:
+        """The same number, with its top and its bottom multiplied by some forms."""
+        top = reduce(mul, factors, self._bare(self.terms))
+        over = reduce(mul, factors, 1 if self.over is None else self.over)
+        top, over = resolved(top), resolved(over)
+        return symbol(self.tracer, top.terms, self.kind, over, self.rounds) if factors else self
+
+    def _brought_together(self, other: Any) -> tuple[Linear, Linear]:
+        mine, its = ([] if one.over is None else [one.over] for one in (self, other))
+        return self._over(its), other._over(mine)
+
+    def over_one_form(self, among: Sequence[Any]) -> tuple[list[Any], Linear | None]:
+        zero = self._bare({})
+        forms = [one if type(one) is Symbol else zero + _read(resolved(one)) for one in among]
+        if not (overs := {id(one.over): one.over for one in forms if one.over is not None}):
+            return forms, None
+        forms = [one._over([x for x in overs.values() if x is not one.over]) for one in forms]
+        return [symbol(self.tracer, x.terms, None, None, x.rounds) for x in forms], forms[0].over
+
+    def __pow__(self, exponent: Any) -> Any:
+        if type(exponent) is int and 0 < exponent <= _MOST_POWER:
+            return reduce(mul, [self] * exponent)
+        if type(exponent) not in (int, float) or not exponent > 0 or self < 0:
+            self.tracer.escape("takes a power of a value")
+        return self.later(
+            float, "takes a power of a value", kinds.joined(self.kind, kind_of(exponent))
+        )
+
+    def _rounded_down(self, sign: int, kind: Kind, rounds: str) -> Any:
+        """With the sign −1, rounded up. A new unknown stands for it, once it decides something."""
+        walk, number = self.tracer, self.exactly * sign
+
+        def work() -> Any:
+            name = f"floor of {number.key}, over {getattr(number.over, 'key', 1)}"
+            floor = symbol(walk, signed(name, 0), int)
+            walk.floors.update(floor.terms)
+            if name not in walk.known:
+                walk.known[name] = True
+                walk.assume(
+                    name, lambda: [(floor - number).sides[0], (floor + 1 - number).sides[1]]
+                )
+            return symbol(walk, (floor * sign).terms, kind, None, rounds)
+
+        if self.is_whole:
+            return symbol(walk, self.terms, kind, None, rounds)
+        return Deferred(work, kind)
+
+    def __floor__(self) -> Any:
+        return self._rounded_down(1, int, self.rounds)
+
+    def __ceil__(self) -> Any:
+        return self._rounded_down(-1, int, self.rounds)
+
+    def __trunc__(self) -> Any:
+        if self.is_whole:
+            return math.floor(self)
+        return Deferred(lambda: math.ceil(self) if self < 0 else math.floor(self), int)
+
+    def __round__(self, digits: int | None = None) -> Any:
+        if self.is_whole and (digits is None or digits >= 0):
+            return math.floor(self) if digits is None else self
+        return self.later(float, "rounds a value", int if digits is None else self.kind)
+
+    def __floordiv__(self, other: Any) -> Any:
+        if type(other := resolved(other)) is not Symbol:
+            if kinds.is_array(other):
+                return NotImplemented
+            other = self._made({"": self._constant(other)} if other else {}, None, other)
+        if not other:
+            raise ZeroDivisionError("division by zero")
+        both = self._made({}, None, other)
+        kind = int if kinds.is_exact(both.kind) and not both.rounds else both.kind
+        rounds = both.rounds or ("" if kinds.is_integral(kind) else place_here() or "the code")
+        return (self.exactly / other.exactly)._rounded_down(1, kind, rounds)
+
+    def __rfloordiv__(self, other: Any) -> Any:
+        return self._made({"": self._constant(other)} if other else {}, None, other) // self
+
+    def __mod__(self, other: Any) -> Any:
+        return self - self // other * other
+
+    def __rmod__(self, other: Any) -> Any:
+        return other - other // self * self
+
+    def __divmod__(self, other: Any) -> Any:
+        return self // other, self % other
 
     def __repr__(self) -> str:
-        return "an unknown" if Text.is_allowed else self._pinned("writes a value as text")
+        return format(self)
 
-    def __format__(self, _: str) -> str:
-        return repr(self)
+    def __format__(self, spec: str) -> str:
+        if not Text.is_allowed:
+            self.tracer.escape(AS_TEXT)
+        if spec.endswith((*"eEfFgG%",)):
+            self.as_kind(float)
+        return Text.placeholder(self.tracer.escape)
 
     def __reduce_ex__(self, _: object) -> NoReturn:
-        self._pinned("pickles a value")
+        self.tracer.escape("pickles a value")
 
     def _asked(self, what: str, *, may_tell: bool = False) -> bool:
         """Whether our own code asks, which alone may see that this is no ordinary number."""
-        frame = asker()
-        is_ours = package_of(frame.f_globals) in OURS
-        if not is_ours and (not may_tell or is_installed(frame.f_code.co_filename)):
-            self._pinned(what)
+        frame = asker(2)
+        is_ours, code = package_of(frame.f_globals) in OURS, frame.f_code
+        if not is_ours and not (
+            may_tell and (id(code) in WATCHED or not is_installed(code.co_filename))
+        ):
+            self.tracer.escape(what)
         return is_ours
 
     @property  # type: ignore[misc]
@@ -119,18 +286,22 @@ class Symbol(Linear):
     def denominator(self) -> None:  # type: ignore[override]
         self._asked("reads a value's denominator")
 
-    def __getattr__(self, name: str) -> NoReturn:
+    def __getattr__(self, name: str) -> Any:
+        if name == "item" and kinds.is_numpys(self.kind):
+            return partial(self.as_kind, int if kinds.is_integral(self.kind) else float)
         if not name.startswith("__array"):
             self._asked(f"reads a value's {name}")
         elif self.kind is not Fraction:
-            self._asked("hands a value to numpy, whose numbers overflow or round")
+            self._asked("hands a value to numpy, in a way that a proof does not follow")
         raise AttributeError(name)
 
     def __add__(self, other: Any) -> Any:
         if type(other) is not Symbol:
             return self if type(other) is int and not other else self._combined(other, 1)
         if (found := self._sums.get(id(other))) is None:
-            found = self._sums[id(other)] = self._combined(other, 1)
+            found = self._combined(other, 1)
+            if found.is_plain:
+                self._sums[id(other)] = found
         return found
 
     __radd__ = __add__
@@ -139,11 +310,13 @@ class Symbol(Linear):
         if type(other) is not Symbol:
             return self._combined(other, -1)
         if (found := self._differences.get(id(other))) is None:
-            found = self._differences[id(other)] = self._combined(other, -1)
+            found = self._combined(other, -1)
+            if found.is_plain:
+                self._differences[id(other)] = found
         return found
 
     def __mul__(self, other: Any) -> Any:
-        if type(other) is not int and type(other) is not Fraction:
+        if (type(other) is not int and type(other) is not Fraction) or not self.is_plain:
             return super().__mul__(other)
         key = other if type(other) is int else other.as_integer_ratio()
         if (found := self._multiples.get(key)) is None:
@@ -156,21 +329,36 @@ class Symbol(Linear):
         return self * -1
 
     def _exceeds(self, other: Any, sign: int, answer: bool) -> Any:
-        if type(other) is Symbol:
+        if type(other) is Symbol and self.is_plain and other.is_plain:
             return (self - other if sign > 0 else other - self)._is_positive() is answer
         if type(other) is int and not other:
             return (self if sign > 0 else self * -1)._is_positive() is answer
         return super()._exceeds(other, sign, answer)
 
     def _gap_to(self, other: Any) -> Any:
-        """Python compares an exact number with a float's exact value, and rounds nothing."""
-        if type(other) is float and not math.isnan(other):
-            return -other if math.isinf(other) else self - Fraction(other)
-        return self - other
+        """A comparison rounds nothing. An exact number is compared with a float's exact value."""
+        if type(other := resolved(other)) is not Symbol and kinds.is_array(other):
+            return NotImplemented
+        if issubclass(type(other), float):
+            if not math.isfinite(other):
+                self._decides()
+                return -other
+            other = exact(other) if self.rounds else Fraction(other)
+        if self.is_plain and (type(other) is not Symbol or other.is_plain):
+            return self - _read(other)
+        rounds = self.rounds or (other.rounds if type(other) is Symbol else "")
+        gap = self.exactly - (other.exactly if type(other) is Symbol else _read(other))
+        return symbol(self.tracer, gap.terms, Fraction, gap.over, rounds)
+
+    def _decides(self) -> None:
+        if self.rounds and not self.tracer.rounding:
+            self.tracer.rounding = self.rounds
 
     @property
     def sides(self) -> tuple[Fact, Fact]:
         """That it is at most 0, and that it is above."""
+        if self.rounds:
+            self._decides()
         if self._sides is None:
             above = Fact.of(self.terms, is_strict=True)
             self._sides = above.opposite, above
@@ -178,6 +366,9 @@ class Symbol(Linear):
 
     def _is_positive(self) -> bool:
         known = self.tracer.known
+        if self.rounds:
+            self._decides()
+            self.tracer.on_rounded(self)
         if (answer := known.get(id(self))) is None:
             answer = known[id(self)] = bool(self.terms) and self.tracer.branch(self.sides)
         return answer
@@ -192,6 +383,7 @@ class Symbol(Linear):
 
         The true quotient is among its values, so what holds for all of them is proved.
         """
+        self._decides()
         low, high = _around_root(n)
         if low == high or not self.terms:
             return self * (1 / low)
@@ -217,12 +409,17 @@ class Symbol(Linear):
         forms, known = self.over_one_form(among)[0], self.tracer.known
 
         def facts(best: int) -> list[Fact]:
-            earlier = [(forms[best] - form).sides[1] for form in forms[:best]]
-            return earlier + [(form - forms[best]).sides[0] for form in forms[best + 1 :]]
+            earlier = [forms[best]._gap_to(form).sides[1] for form in forms[:best]]
+            return earlier + [form._gap_to(forms[best]).sides[0] for form in forms[best + 1 :]]
 
         if (key := ("best", *map(id, forms))) not in known:
             known[key] = self.tracer.choose(tuple(form.key for form in forms), len(forms), facts)
-        return int(known[key])
+        best: int = known[key]
+        for at, form in enumerate(forms):
+            if at != best and (form.rounds or forms[best].rounds):
+                (gap := forms[best]._gap_to(form))._decides()
+                self.tracer.on_rounded(gap)
+        return best
 
     def maximin(self, among: Sequence[Any], parts: int) -> Any:
         return self._defined(among, parts)
@@ -232,6 +429,8 @@ class Symbol(Linear):
 
     def _defined(self, among: Sequence[Any], parts: int | None) -> Any:
         (forms, over), walk = self.over_one_form(among), self.tracer
+        for form in forms:
+            form._decides()
         if (key := (parts, *map(id, forms))) not in walk.known:
             if key not in walk.forms:
                 walk.forms[key] = _definition(forms, parts)
@@ -240,6 +439,14 @@ class Symbol(Linear):
             walk.known[key] = symbol(walk, unknown.form)
         found = walk.known[key]
         return found if over is None else symbol(walk, found.terms, None, over)
+
+
+def _read(number: Any) -> Any:
+    """One of the machine's numbers as an exact one. Anything else stays as it is."""
+    if issubclass(type(number), float):
+        return Fraction(number)
+    is_scalar = kinds.is_numpys(kind_of(number)) and not number.ndim
+    return _read(number.item()) if is_scalar else number
 
 
 @cache
@@ -258,7 +465,7 @@ def _definition(forms: Sequence[Symbol], parts: int | None) -> tuple[str, Define
 
 def ascending(*values: Any) -> list[Fact]:
     """The facts that each number is at most the next."""
-    gaps = (low - high for low, high in pairwise(values))
+    gaps = (resolved(low - high) for low, high in pairwise(values))
     return [gap.sides[0] if type(gap) is Symbol else Fact.of({"": -exact(gap)}) for gap in gaps]
 
 

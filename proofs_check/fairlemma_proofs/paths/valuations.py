@@ -8,10 +8,11 @@ from itertools import combinations
 from typing import Any, NoReturn, Self
 
 from fairlemma_proofs.linear.simplex import Fact
-from fairlemma_proofs.paths.symbols import OURS, ascending, asker, package_of
+from fairlemma_proofs.paths.symbols import ascending
 from fairlemma_proofs.paths.walk import Walk
 from fairlemma_spec.contracts.claim import WITHIN
 from fairlemma_spec.numbers import Number, first_greatest
+from fairlemma_spec.places import is_asked_by_us
 from fairlemma_spec.valuations import Additive, Table, Valuation
 from fairlemma_spec.valuations.base import Change, fix
 
@@ -65,13 +66,13 @@ class AnyOfClass(Valuation):
         self._walk, self._listed, self._name = walk, _Unchecked(values), name
 
     def _ask(self) -> None:
-        if package_of(asker().f_globals) not in OURS:
+        if not is_asked_by_us(3):
             self._walk.escape(_FORM)
 
     def _is_in(self, name: str) -> bool:
         if self._name in WITHIN[name] or self.is_additive:
             return True
-        if package_of(asker().f_globals) not in OURS:
+        if not is_asked_by_us(3):
             self._walk.escape(_FORM)
         return bool(getattr(self._listed, f"is_{name}"))
 

@@ -6,7 +6,6 @@ nothing to solve, and then extends it. So a prefix is solved once, however many 
 
 from __future__ import annotations
 
-import traceback
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,9 +15,11 @@ from typing import Any, NoReturn, TypeAlias, TypeVar
 
 from fairlemma_proofs.linear.defined import Defined
 from fairlemma_proofs.linear.forms import Terms
+from fairlemma_proofs.linear.products import Products
 from fairlemma_proofs.linear.regions import Region, Regions
 from fairlemma_proofs.linear.simplex import Fact, names_in
-from fairlemma_spec.places import at, is_installed, place_of
+from fairlemma_spec.numbers import Number
+from fairlemma_spec.places import at, place_here
 
 T = TypeVar("T")
 
@@ -64,6 +65,15 @@ class Walk:
         """Each form that has come up in any run."""
         self.quotients: dict[str, tuple[Terms, Fraction, Fraction]] = {}
         """For each variable that is a quotient by √n, its numerator and the bounds on √n."""
+        self.products = Products()
+        self.floors: set[str] = set()
+        """The variables that stand for a number that was rounded down, and so are whole."""
+        self.bounds: dict[str, Number] = {}
+        """The variables that are whole and are known to stay below a bound, with that bound."""
+        self.is_guarded: Callable[[], bool] = lambda: True
+        """Whether the code under test would catch an error that was raised just now."""
+        self.on_rounded: Callable[[Any], None] = lambda _: None
+        """Told of each number that may have been rounded, when its sign decides something."""
         self.restart()
 
     def restart(self) -> None:
@@ -75,7 +85,9 @@ class Walk:
         self.escaped: BaseException | None = None
         """The code under test may catch an escape or a stop, but cannot undo this."""
         self.rounding: str | None = None
-        """The first place that is exact on a path, but works in floats in an ordinary run."""
+        """The first place whose result decides something, and may be rounded or overflow."""
+        self.overflow: str | None = None
+        """The first place at which a value may be too large for a float, which raises an error."""
 
     @property
     def is_new(self) -> bool:
@@ -118,14 +130,15 @@ class Walk:
                 subtrees.append((*above, (asked, int(answer))))
         return subtrees
 
-    def escape(self, what: str) -> NoReturn:
-        frames = traceback.extract_stack()
-        place = place_of(f for f in frames if not is_installed(f.filename)) or place_of(frames)
-        self.escaped = self.escaped or Escape(at(what, place))
+    def escape(self, what: str, place: str = "") -> NoReturn:
+        self.escaped = self.escaped or Escape(at(what, place or place_here()))
         raise self.escaped
 
-    def note_rounding(self) -> None:
-        self.rounding = self.rounding or place_of(traceback.extract_stack()) or "the code"
+    def note_float(self) -> None:
+        """A number of any size becomes one of the machine's. The error alone may then decide."""
+        self.overflow = self.overflow or place_here() or "the array of values"
+        if not self.rounding and self.is_guarded():
+            self.rounding = place_here()
 
     def _decide(self, question: Hashable, options: Callable[[Any], Options], about: Any) -> int:
         trail = self._trail
@@ -144,8 +157,10 @@ class Walk:
         return decision.answer
 
     def _push(self, question: Hashable, options: Options, prefix: Forks) -> None:
-        if is_fork := len(options) > 1:
+        if len(options) > 1:
             self.regions.tick()
+            options = [one for one in options if not self._is_ruled_out(one[1])]
+        is_fork = len(options) > 1
         if is_fork and len(prefix) < len(self.subtree):
             asked = _digest(question)
             options = [one for one in options if (asked, one[0]) == self.subtree[len(prefix)]]
@@ -158,6 +173,12 @@ class Walk:
         (answer, region), *others = options
         prefix = (*prefix, (question, answer)) if is_fork else prefix
         self._trail.append(_Decision(question, answer, region, others, prefix))
+
+    def _is_ruled_out(self, region: Region) -> bool:
+        if not self.products.occur_in(region):
+            return False
+        self.regions.tick()
+        return self.products.rule_out(region)
 
     def branch(self, sides: tuple[Fact, Fact]) -> bool:
         """Whether the second of two opposite facts holds on this path."""
@@ -179,7 +200,10 @@ class Walk:
 
     def _possible(self, fact: Fact) -> Options:
         regions, here = self.regions, self._trail[-1].region
-        return [(regions.holds(here, fact) or regions.meet(here, fact) is not None, here)]
+        if regions.holds(here, fact) and not self.products.factors:
+            return [(True, here)]
+        there = regions.meet(here, fact)
+        return [(there is not None and not self._is_ruled_out(there), here)]
 
     def choose(
         self, question: Hashable, count: int, facts: Callable[[int], Iterable[Fact]] | None = None

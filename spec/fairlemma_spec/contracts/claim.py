@@ -172,7 +172,7 @@ def statement_of(function: Callable[..., Any]) -> str:
     return " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
 
 
-_PREMISES = _OF_CLASS | {one.name: one for one in (SCALED, NOT_ADDITIVE, NOT_SUBADDITIVE)}
+PREMISES = _OF_CLASS | {one.name: one for one in (SCALED, NOT_ADDITIVE, NOT_SUBADDITIVE)}
 
 
 def premise(meets: Callable[[Instance], object]) -> Premise:
@@ -193,12 +193,12 @@ def _premise_of(given: object, id: str) -> Premise:
         return given
     if callable(given):
         return premise(given)
-    if not isinstance(given, str) or given not in _PREMISES:
+    if not isinstance(given, str) or given not in PREMISES:
         raise InputError(
             f"a premise of {id} must be a function of an instance, or one of "
-            f"{', '.join(_PREMISES)}, not {brief(given)}"
+            f"{', '.join(PREMISES)}, not {brief(given)}"
         )
-    return _PREMISES[given]
+    return PREMISES[given]
 
 
 def claim(

@@ -27,7 +27,7 @@ def bundles_in(result: Any, agents: Sequence[Any], goods: Sequence[Any]) -> list
             raise Malformed(f"a bundle for {brief(strangers[0])}, who is not an agent")
         given = [result.get(agent, ()) for agent in agents]
     else:
-        given = _items(result, "a list of bundles")
+        given = listed_in(result, "a list of bundles")
         if len(given) != len(agents):
             raise Malformed(f"{len(given)} in place of {len(agents)} bundles")
     index = (
@@ -38,7 +38,7 @@ def bundles_in(result: Any, agents: Sequence[Any], goods: Sequence[Any]) -> list
     converted = []
     for bundle in given:
         held = []
-        for good in _items(bundle, "a bundle of goods"):
+        for good in listed_in(bundle, "a bundle of goods"):
             try:
                 position = index(good)
                 if not 0 <= position < len(goods):
@@ -58,7 +58,7 @@ def _index(good: Any) -> int:
     return operator.index(good)
 
 
-def _items(given: Any, what: str) -> list[Any]:
+def listed_in(given: Any, what: str) -> list[Any]:
     if type(given) is list:
         return given
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):

@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
+from fairlemma_spec.display import Displayed
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.inputs import indices, listed, whole
 from fairlemma_spec.model.reading import terms_of
@@ -32,7 +33,7 @@ class Bundle(frozenset[int]):
         return bundle
 
 
-class Instance:
+class Instance(Displayed):
     """One valuation for each agent, over the same goods. Names and further fields are optional.
 
     Each field of :class:`Terms` is a keyword and an attribute. A chore has a negative value.

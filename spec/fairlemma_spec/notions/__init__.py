@@ -64,6 +64,10 @@ def spelling(family: str) -> str:
     return f"{family}:D" if NOTIONS[family].has_parts else family
 
 
+def names(*, with_alpha: bool) -> str:
+    return ", ".join(spelling(id) for id, one in NOTIONS.items() if one.has_alpha == with_alpha)
+
+
 def definition_of(id: str) -> Notion | None:
     """The notion that a claim's id names; None for any other claim."""
     return None if is_users_claim(id) else NOTIONS.get(id.partition(":")[0])
@@ -130,7 +134,9 @@ def is_users_claim(name: str) -> bool:
 def _worded(found: Notion, alpha: Number, parts: int | None, setting: Setting) -> str:
     text = (setting.has_chores and found.with_chores) or found.statement
     weighted = setting.is_weighted
-    return Template(text + found.with_constraints * setting.is_constrained).substitute(
+    if setting.is_constrained:
+        text += (setting.has_chores and found.with_both) or found.with_constraints
+    return Template(text).substitute(
         a="" if alpha == 1 else f"{show(alpha)}·",
         a_of_each="" if alpha == 1 else f" once each is divided by {show(alpha)}",
         i=("/w_i" if weighted else ""),

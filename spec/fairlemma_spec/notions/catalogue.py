@@ -14,7 +14,18 @@ from fairlemma_spec.contracts.claim import ADDITIVE, SUBMODULAR, Premise
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.terms import Setting
-from fairlemma_spec.notions import envy, feasibility, maximin, pareto, proportion, reruns, welfare
+from fairlemma_spec.notions import (
+    bins,
+    counts,
+    envy,
+    feasibility,
+    maximin,
+    pareto,
+    proportion,
+    reruns,
+    welfare,
+)
+from fairlemma_spec.notions.bins import Words
 from fairlemma_spec.notions.envy import ENVY
 from fairlemma_spec.notions.epistemic import eefx
 from fairlemma_spec.notions.proportion import BELOW_SHARE
@@ -45,6 +56,12 @@ class Notion:
     """The statement where there are chores, if it differs."""
     with_constraints: str = ""
     """What is added to it under constraints."""
+    with_both: str = ""
+    """What is added in its place, if there are chores too."""
+    in_bins: Words | None = None
+    """Its words for code that puts a list of costs, or of values, into bins."""
+    heeds_the_order: bool = False
+    """Whether its verdict can change when two goods of the same values change places."""
     has_alpha: bool = True
     has_parts: bool = False
     """Whether its name gives a number of parts, as in ``mms-out-of:4``."""
@@ -84,6 +101,7 @@ _LINEAR = _unless(
 _CONSTRAINED = _unless("constraints", "there is no constraint", lambda s: not s.is_constrained)
 
 _VIEW = " She values A_j at the best part of it that she may hold, and other goods at 0."
+_WHOLE = f" She values A_j as it stands, with any item that she may not hold at 0. {envy.UNJUDGED}"
 _FEASIBLE = " Only feasible allocations count."
 _BEHIND = "some agent has less than another"
 _SHARE = "some agent's share is not 0, nor among chores her cost"
@@ -99,7 +117,7 @@ _SHARE_OF_ALL = Benchmark("minimum", is_share=True)
 def _of_envy(
     check: Callable[..., Verdict], statement: str, with_chores: str, **more: Any
 ) -> Notion:
-    return Notion(check, ENVY, (_EITHER,), statement, with_chores, _VIEW, is_by_agent=True, **more)
+    return Notion(check, ENVY, (), statement, with_chores, _VIEW, _WHOLE, is_by_agent=True, **more)
 
 
 def _in_groups(check: Callable[..., Verdict], groups: str, group: Literal["pair", "any"]) -> Notion:
@@ -109,6 +127,7 @@ def _in_groups(check: Callable[..., Verdict], groups: str, group: Literal["pair"
         (SUBMODULAR, _EITHER),
         f"v_i(A_i) ≥ ${{a}}MMS_i within every {groups}, on the items that it holds.$mms",
         with_constraints=_FEASIBLE + _VIEW,
+        in_bins=bins.near_the_best(f" within any {groups.split()[0]} of bins"),
         benchmark=_SHARE_OF_ALL._replace(group=group),
         partition=maximin.partition_behind,
     )
@@ -118,10 +137,12 @@ ON_ONE_RUN = {
     "ef": Notion(
         envy.ef,
         "someone values another's bundle",
-        (_EITHER,),
+        (),
         f"{_EF} for all i and j.",
         "",
         _VIEW,
+        _WHOLE,
+        bins.EVEN,
         is_by_agent=True,
         in_audit="decides",
     ),
@@ -129,18 +150,21 @@ ON_ONE_RUN = {
         envy.ef1,
         f"{_LESS_ONE} for some g in A_j.",
         f"{_EF} once at most one item is taken out of A_i or A_j.",
+        in_bins=bins.but_for("some one item"),
         in_audit="decides",
     ),
     "ef2": _of_envy(
         envy.ef2,
         f"{_EF} once at most two goods are taken out of A_j.",
         f"{_EF} once at most two items are taken out of A_i and A_j.",
+        in_bins=bins.but_for("some two items"),
     ),
     "efx": _of_envy(
         envy.efx,
         f"{_LESS_ONE} for every g in A_j that is not worth 0 to i.",
         f"Where i envies j, {_EF} whichever one item is taken out: of A_j with v_i > 0, or of A_i "
         "with v_i < 0.",
+        in_bins=bins.but_for("any one item that is not 0"),
         in_audit="decides",
     ),
     "efx0": _of_envy(
@@ -148,6 +172,7 @@ ON_ONE_RUN = {
         f"{_LESS_ONE} for every g in A_j.",
         f"Where i envies j, {_EF} whichever one item is taken out: of A_i with v_i ≤ 0, or among "
         "mixed items of A_j with v_i ≥ 0.",
+        in_bins=bins.but_for("any one item"),
         in_audit="decides",
     ),
     "eefx": Notion(
@@ -155,12 +180,14 @@ ON_ONE_RUN = {
         ENVY,
         (_FREE,),
         "The items outside each A_i can be shared among the others so that i meets ${a}EFX.",
+        in_bins=bins.REPACKED,
     ),
     "prop": Notion(
         proportion.prop,
         "there are two agents, and a value",
         (_FREE,),
         "v_i(A_i) ≥ ${a}v_i([m])$share.",
+        in_bins=bins.near_the_average(""),
         in_audit="decides",
     ),
     "prop1": Notion(
@@ -169,6 +196,7 @@ ON_ONE_RUN = {
         (_FREE,),
         f"{_PROP} for some good g.",
         "v_i(A_i) ≥ ${a}v_i([m])$share once at most one good is added or one chore dropped.",
+        in_bins=bins.near_the_average("some one item"),
         in_audit="decides",
     ),
     "propx": Notion(
@@ -178,6 +206,16 @@ ON_ONE_RUN = {
         f"{_PROP} for every g outside A_i that is not worth 0 to i.",
         "v_i(A_i) ≥ ${a}v_i([m])$share, or else once any one good is added or chore dropped that "
         "is not worth 0.",
+        in_bins=bins.near_the_average("any one item that is not 0"),
+    ),
+    "propx0": Notion(
+        proportion.propx0,
+        BELOW_SHARE,
+        (_FREE,),
+        f"{_PROP} for every g outside A_i.",
+        "v_i(A_i) ≥ ${a}v_i([m])$share, or else once any one item is dropped with v_i ≤ 0, or "
+        "among mixed items added with v_i ≥ 0.",
+        in_bins=bins.near_the_average("any one item"),
     ),
     "propm": Notion(
         proportion.propm,
@@ -192,6 +230,7 @@ ON_ONE_RUN = {
         "v_i(A_i) ≥ ${a}MMS_i.$mms",
         "",
         _FEASIBLE + _VIEW,
+        in_bins=bins.near_the_best(""),
         in_audit="decides",
         benchmark=_SHARE_OF_ALL,
         partition=maximin.partition_behind,
@@ -201,6 +240,7 @@ ON_ONE_RUN = {
         _SHARE,
         (SUBMODULAR, _FREE),
         "v_i(A_i) ≥ ${a}MMS_i with $parts equal parts.",
+        in_bins=bins.near_the_best(" with that many bins"),
         has_parts=True,
         benchmark=_SHARE_OF_ALL,
         partition=maximin.partition_behind,
@@ -223,6 +263,7 @@ ON_ONE_RUN = {
         (),
         "v_i(A_i)$i ≥ ${a}v_j(A_j ∖ {g})$j for some g in A_j.",
         f"{_EQ} once at most one item is taken out of A_i or A_j.",
+        in_bins=bins.but_for("some one item"),
     ),
     "eqx": Notion(
         envy.eqx,
@@ -231,14 +272,31 @@ ON_ONE_RUN = {
         "v_i(A_i)$i ≥ ${a}v_j(A_j ∖ {g})$j for every g in A_j that is not worth 0 to j.",
         f"Where i has less than j, {_EQ} whichever one item is taken out: of A_j with v_j > 0, or "
         "of A_i with v_i < 0.",
+        in_bins=bins.but_for("any one item that is not 0"),
     ),
     "connected": Notion(
         feasibility.connected,
         feasibility.TWO_GOODS,
         (),
         "Each bundle consists of consecutive goods.",
+        heeds_the_order=True,
         has_alpha=False,
         in_audit="decides",
+    ),
+    "nonempty": Notion(
+        counts.nonempty,
+        "there are two agents, and an item for each",
+        (),
+        "Everyone has an item, if there are enough.",
+        with_constraints=" That is so if some feasible allocation gives everyone one.",
+        has_alpha=False,
+    ),
+    "balanced": Notion(
+        counts.balanced,
+        "there are two agents and two items",
+        (),
+        "The numbers of items in any two bundles differ by at most 1.",
+        has_alpha=False,
     ),
     "pareto": Notion(
         pareto.pareto,
@@ -288,6 +346,7 @@ ON_ONE_RUN = {
         (_EITHER,),
         "min_i v_i(A_i)$i is at least ${a}the best.",
         with_constraints=_FEASIBLE,
+        in_bins=bins.near_the_best(""),
         benchmark=Benchmark("minimum"),
     ),
     "feasible": Notion(

@@ -27,6 +27,8 @@ from fairlemma_spec.numbers import Number, Unknown, divide
 
 ENVY = "some agent really envies another"
 
+UNJUDGED = "Chores that are left over were not judged."
+
 _LARGE = 16
 """From this many goods on, it pays to fetch their values all at once."""
 

@@ -32,6 +32,11 @@ def propx(allocation: Allocation, alpha: Number = 1) -> Verdict:
     return _up_to(allocation, _least, alpha)
 
 
+def propx0(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """The same, with the items that are worth 0."""
+    return _up_to(allocation, _least_with_zeros, alpha)
+
+
 def propm(allocation: Allocation, alpha: Number = 1) -> Verdict:
     """The same for the best of the other bundles' least goods."""
     return _up_to(allocation, _maximin, alpha)
@@ -111,6 +116,16 @@ def _least(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
         if (valuation.singles[item] < 0 if item in bundle else valuation.is_valued(item))
     )
     return min(counted, key=gains.__getitem__)
+
+
+def _least_with_zeros(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
+    """An item worth 0 is a good among goods, a chore among chores, and either among mixed items."""
+    instance, gains = allocation.instance, _gains(allocation, agent, lacking)
+    if instance.has_chores:
+        singles, own = instance.valuations[agent].singles, sorted(allocation.bundles[agent])
+        added = lacking if instance.setting.items == "mixed" else ()
+        gains = {good: singles[good] for good in added} | {one: -singles[one] for one in own}
+    return min((item for item in gains if gains[item] >= 0), key=gains.__getitem__)
 
 
 def _maximin(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int | None:

@@ -1,7 +1,8 @@
 """How an agent values another's bundle: at the best part of it that she may hold.
 
 The bundle is feasible for its owner, and so keeps the constraints that all agents share. That
-leaves her own conflicts and her own capacity.
+leaves her own conflicts and her own capacity. Where there are chores, the best part would leave
+them all out, so she takes the bundle as it stands, but for her conflicts.
 """
 
 from __future__ import annotations
@@ -46,9 +47,8 @@ def views(instance: Instance) -> Sequence[View]:
     if not instance.is_bound:
         return instance.valuations
     n, m = instance.n_agents, instance.n_goods
-    limits = zip(
-        instance.agent_conflicts or [frozenset()] * n, instance.agent_capacities or [m] * n
-    )
+    capacities = None if instance.has_chores else instance.agent_capacities
+    limits = zip(instance.agent_conflicts or [frozenset()] * n, capacities or [m] * n)
     return [
         _Limited(valuation, banned, most) if banned or most < m else valuation
         for valuation, (banned, most) in zip(instance.valuations, limits)

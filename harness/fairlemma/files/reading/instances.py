@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fairlemma.files.reading import grids, tables, workbooks
+from fairlemma.files.reading import arrays, grids, lists, tables, workbooks
 from fairlemma.files.reading.cells import Cell, value
 from fairlemma.files.reading.limits import Digits, check_size
 from fairlemma.files.reading.options import ReadOptions
@@ -21,6 +21,8 @@ from fairlemma_spec.text import brief, counted
 
 _FIELDS = {key: key for key in KEYS} | {"agent_entitlements": "entitlements"}
 _RANKING = re.compile(r"\d+ *:[ {]*+\d*+[ }]*+(,[ {]*+\d*+[ }]*+)*+")
+_TITLE = re.compile(r"\A((?:[ \t]*+(?:#.*+)?\n)*+)[ \t]*+[^\W\d][\w -]*+(?=\n)")
+"""A word such as "additive", on a line above the sizes."""
 _RESEARCH = re.compile(r"\s*(\d{1,9})[ \t]+(\d{1,9})[ \t]*\n(.*)\n")
 
 
@@ -31,8 +33,31 @@ def read_instance(source: str | Path, options: ReadOptions, note: Note) -> Insta
 
 def parse_instance(data: bytes, options: ReadOptions, note: Note) -> Instance:
     """Any bytes give an instance or an InputError."""
+    instance = _parsed(data, options, note)
+    if options.agents:
+        return lists.for_all(instance, options, note)
+    if _looks_like_ranks(instance):
+        note(
+            "each row looks like ranks from 1 up, and a higher number is read as better; if 1 is "
+            "the best, turn the ranks into values first"
+        )
+    return instance
+
+
+def _looks_like_ranks(instance: Instance) -> bool:
+    """Each agent gives 1, 2, 3 and so on once, and perhaps 0 to the goods that she leaves out."""
+    if instance.n_agents < 2 or not instance.is_additive:
+        return False
+    rows = (sorted(filter(None, one.singles)) for one in instance.valuations)
+    return all(len(row) > 2 and row == [*range(1, len(row) + 1)] for row in rows)
+
+
+def _parsed(data: bytes, options: ReadOptions, note: Note) -> Instance:
+    from_grid = lists.from_grid if options.agents else tables.instance_from
+    if arrays.is_array(data):
+        return _arranged(_from_data(arrays.lists_from(data), options, note), options)
     if workbooks.is_workbook(data):
-        return tables.instance_from(workbooks.from_workbook(data, options, note), options, note)
+        return from_grid(workbooks.from_workbook(data, options, note), options, note)
     text = decode(data, options.encoding, note)
     if _is_preflib(text):
         raise InputError(
@@ -40,11 +65,32 @@ def parse_instance(data: bytes, options: ReadOptions, note: Note) -> Instance:
             "give each rank a value, and save those as a table"
         )
     if is_json(text):
-        instance = _from_json(parse_json(text), note)
-    elif sizes := _announced(text):
-        instance = _from_research_text(text, *sizes, note)
-    else:
-        return tables.instance_from(grids.from_text(text, options), options, note)
+        return _arranged(_from_data(parse_json(text), options, note), options)
+    untitled = _TITLE.sub(r"\1", text, count=1)
+    if not options.agents and (sizes := _announced(untitled)):
+        if untitled != text:
+            _check_title(text, note)
+        return _arranged(_from_research_text(untitled, *sizes, note), options)
+    return from_grid(grids.from_text(text, options), options, note)
+
+
+def _check_title(text: str, note: Note) -> None:
+    title = next(line for line in map(str.strip, text.split("\n")) if line and line[0] != "#")
+    if re.search(r"(?i)sub|super|xos|budget|unit|cover|matroid", title):
+        raise InputError(f"its first line says {brief(title)}, and rows of values are additive")
+    if title.lower() != "additive":
+        note(f"its first line, {brief(title)}, was taken as a title")
+
+
+def _from_data(data: Any, options: ReadOptions, note: Note) -> Instance:
+    if not lists.is_one_list(data):
+        return _from_json(data, note)
+    if not options.agents:
+        raise InputError(f"this is one list, and not a row for each agent; {lists.HOW}")
+    return _from_json([data], note)
+
+
+def _arranged(instance: Instance, options: ReadOptions) -> Instance:
     if options.columns or options.drop_columns:
         raise InputError("--columns and --drop-columns need a table: CSV, TSV or xlsx")
     return _transposed(instance) if options.transpose else instance

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 
-from fairlemma.options import one_of, option
+from fairlemma.options import one_of, option, span
 from fairlemma_spec.errors import InputError
 
 
@@ -34,8 +34,23 @@ class ReadOptions:
         None, "Leave these out. Written like --columns.", "LIST", kind=list[str] | None
     )
 
+    agents: int | None = option(
+        None,
+        "For one list of costs, or for price --search: the number of agents.",
+        "N",
+        kind=str | None,
+    )
+    items: str | None = option(None, "Whether that list holds costs, or values.", "chores|goods")
+
     def __post_init__(self) -> None:
         settled = vars(self)
+        if self.agents is not None:
+            low, high = span(self.agents, "agents", least=1)
+            if low < high:
+                raise InputError(f"--agents takes one number here, not {self.agents}")
+            settled["agents"] = low
+        elif self.items:
+            raise InputError("--items is for one list of costs, and needs --agents N")
         for known in fields(self):
             choices = (known.metadata["metavar"] or "").split("|")
             if len(choices) > 1 and settled[known.name] is not None:

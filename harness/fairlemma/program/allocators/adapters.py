@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import AsyncIterable, Awaitable, Callable, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+from fairlemma.options import Problem, several
+from fairlemma.problem.restrictions import IDENTICAL
+from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.reading import spelt
-from fairlemma_spec.model.terms import by_name
+from fairlemma_spec.model.terms import KEYS, by_name
 from fairlemma_spec.numbers import Unknown, exact
 from fairlemma_spec.places import raised, signature_of
 
-ADAPTERS = ("matrix", "numpy", "dict", "instance", "fairpyx")
+ADAPTERS = ("matrix", "numpy", "dict", "costs", "instance", "fairpyx")
 
 
 class Unbuilt(Exception):
@@ -21,6 +25,16 @@ class Unbuilt(Exception):
 
 def names(prefix: str, count: int) -> list[str]:
     return [f"{prefix}{index}" for index in range(count)]
+
+
+def implied(adapter: str | None, problem: Problem) -> Problem:
+    """A problem with what an adapter says of it."""
+    if adapter != "costs":
+        return problem
+    if problem.items == "mixed":
+        raise InputError("--adapter costs is for costs, or with --items goods for values")
+    domain = [*dict.fromkeys([*several(problem.domain), IDENTICAL.name])]
+    return replace(problem, items=problem.items or "chores", domain=domain)
 
 
 def keys(adapter: str, n: int, m: int) -> tuple[Sequence[Any], Sequence[Any]]:
@@ -33,7 +47,10 @@ def keys(adapter: str, n: int, m: int) -> tuple[Sequence[Any], Sequence[Any]]:
 def arguments(
     adapter: str, rows: list[list[Any]], fields: dict[str, Any], numbers: str
 ) -> tuple[Any, dict[str, Any]]:
-    """The values and the fields as they are passed, for any adapter but ``instance``."""
+    """The values and the fields as they are passed, for any adapter but ``instance``.
+
+    For ``costs``, the rows have been made costs already.
+    """
     if "entitlements" in fields:
         number: Any = {"float": float, "fraction": Fraction}.get(numbers, exact)
         fields = {**fields, "entitlements": [number(exact(w)) for w in fields["entitlements"]]}
@@ -41,14 +58,17 @@ def arguments(
         import numpy
 
         kind = {"int": numpy.int64, "float": numpy.float64}.get(numbers, object)
-        kind = object if rows[0] and isinstance(rows[0][0], Unknown) else kind
         arrays = {
             key: row if key.endswith("conflicts") else numpy.array(row, None if row else int)
             for key, row in fields.items()
         }
+        if any(isinstance(value, Unknown) for value in rows[0]):
+            from fairlemma_proofs.library.arrays import array_of
+
+            return array_of(rows, kind), arrays
         return numpy.array(rows, dtype=kind).reshape(len(rows), len(rows[0])), arrays
-    if adapter == "matrix":
-        return rows, fields
+    if adapter in ("matrix", "costs"):
+        return rows if adapter == "matrix" else rows[0], fields
     agents, goods = names("a", len(rows)), names("g", len(rows[0]))
     values = {agent: dict(zip(goods, row)) for agent, row in zip(agents, rows)}
     return values, by_name(fields, agents, goods)
@@ -61,8 +81,9 @@ def caller(adapter: str, function: Callable[..., Any]) -> Callable[..., Any]:
 
     wanted = _fairpyx_keywords(function)
 
-    def divide(valuations: dict[str, dict[str, Any]], **fields: Any) -> Any:
+    def divide(valuations: dict[str, dict[str, Any]], /, **fields: Any) -> Any:
         goods = next(iter(valuations.values()))
+        own = {key: fields.pop(key) for key in [*fields] if key not in KEYS}
         # Left to itself, fairpyx would choose the capacities.
         given: dict[str, Any] = {
             "agent_capacities": dict.fromkeys(valuations, len(goods)),
@@ -76,7 +97,7 @@ def caller(adapter: str, function: Callable[..., Any]) -> Callable[..., Any]:
         except Exception as error:
             raise Unbuilt(raised(error)[0]) from None
         more = {key: _FAIRPYX[key](valuations, fields) for key in wanted if _has(key, fields)}
-        return fairpyx.divide(function, instance=instance, **more)
+        return fairpyx.divide(function, instance=instance, **more | own)
 
     return divide
 

@@ -7,21 +7,35 @@ import pickle
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 from fairlemma import loading
 from fairlemma.files.writing import dumps
-from fairlemma.program.allocators import adapters, claims
+from fairlemma.program.allocators import adapters, claims, keywords
 from fairlemma.program.allocators.descriptions import description_of
-from fairlemma.program.answers import Answer, Crashed, Rejected, Unreadable, read_error, read_result
+from fairlemma.program.allocators.keywords import AGENTS
+from fairlemma.program.answers import (
+    Answer,
+    Crashed,
+    Gave,
+    Rejected,
+    Unreadable,
+    essence,
+    read_error,
+    read_result,
+)
 from fairlemma.program.judge import Promise
 from fairlemma.program.sandbox.messages import Choice, Code, Given, Runnable
+from fairlemma.program.shapes import Posed
 from fairlemma.results import TargetRun
+from fairlemma_proofs.linear.forms import Linear
 from fairlemma_spec.contracts.chooser import Chooser
+from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.model.terms import NO_TERMS, Terms
-from fairlemma_spec.notions import is_users_claim
-from fairlemma_spec.numbers import Unknown, to_json
+from fairlemma_spec.model.terms import KEYS, NO_TERMS, Terms
+from fairlemma_spec.notions import definition_of, is_users_claim
+from fairlemma_spec.numbers import to_json
 from fairlemma_spec.places import at
 from fairlemma_spec.text import brief
 
@@ -33,6 +47,8 @@ class Setup(NamedTuple):
     keywords: Sequence[str]
     """The keys of the fields that its instances have."""
     is_described: bool
+    is_identical: bool = False
+    """Whether all agents have the same values."""
 
     def load(self, folder: str) -> Code:
         return LoadedAllocator(self, folder)
@@ -48,35 +64,69 @@ class LoadedAllocator(Code):
             # Its guard may name other options, with which it is loaded again.
             self.description = description
             return
-        keywords = adapters.keywords(run.adapter, function, setup.keywords)
-        first = "the instance" if keywords else "the instance as its one argument"
-        loading.check_signature(function, run.target, first, keywords=keywords)
-        self._function, self._call = function, adapters.caller(run.adapter, function)
+        self._is_identical, self._function = setup.is_identical, function
+        self._call = adapters.caller(run.adapter, function)
+        # Its values may come after the arguments that are named, as in f(n, m, values).
+        has_own_order = run.arguments and run.adapter != "fairpyx"
+        self._names = [one.name for one in keywords.positional(function)] if has_own_order else []
+        self._has_bins = run.adapter == "costs" and not keywords.name_for(AGENTS, run.arguments)
+        self.advice = keywords.advice(function, run.adapter, run.arguments)
+        self._check_signature(adapters.keywords(run.adapter, function, setup.keywords))
         adapters.arguments(run.adapter, [[0]], {}, run.numbers)
 
-    def result(self, given: Given) -> Answer:
+    def _check_signature(self, fields: Sequence[str]) -> None:
+        run = self._run
+        named = keywords.values_of(run.arguments, 0, 0)
+        if twice := named.keys() & {*KEYS}:
+            raise InputError(f"{min(twice)} is a field of the problem, which --with passes")
+        ours = ["a list of costs" if run.adapter == "costs" else "the instance"]
+        if self._has_bins:
+            ours.append("a number of bins")
+        elif not (fields or named):
+            ours[0] += " as its one argument"
+        first, rest = keywords.placed(self._names, ours, {name: name for name in (*fields, *named)})
+        try:
+            loading.check_signature(self._function, run.target, *first, keywords=[*rest])
+        except InputError as error:
+            hint = f"; its signature {self.advice}" if self.advice else ""
+            raise InputError(f"{error}{hint}") from None
+
+    def _rows(self, given: Given) -> list[list[Any]]:
+        """With the kind of number that the code takes."""
+        run = self._run
+        rows = given.rows[:1] if run.adapter == "costs" else given.rows
+        if run.adapter == "costs":
+            rows = [[-value if run.has_costs else value for value in rows[0]]]
+        kind: Any = {"float": _as_float, "fraction": Fraction}.get(run.numbers)
+        return [[*map(kind, row)] if kind else [*row] for row in rows]
+
+    def result(self, given: Given, *, tells_twins_apart: bool = True) -> Answer:
         """One call, on plain numbers or any others. An error that it raises is let through."""
         run, n, m = self._run, len(given.rows), len(given.rows[0])
         if run.adapter == "instance":
             argument: Any = given.instance()
             fields, m = dict[str, Any](), argument.n_goods
+            values = argument.valuations[0].singles if self._is_identical else None
         else:
-            kind = {"float": float, "fraction": Fraction}.get(run.numbers)
-            if kind is float and m and isinstance(given.rows[0][0], Unknown):
-                kind = None
-            rows = [[*map(kind, row)] if kind else [*row] for row in given.rows]
+            rows = self._rows(given)
+            values = [*rows[0]] if self._is_identical else None
             terms = given.terms.to_json()
             argument, fields = adapters.arguments(run.adapter, rows, terms, run.numbers)
+        ours = [argument, n] if self._has_bins else [argument]
+        if run.arguments:
+            named = fields | keywords.values_of(run.arguments, n, m)
+            ours, fields = keywords.placed(self._names, ours, named)
         try:
-            result = adapters.awaited(self._call(argument, **fields))
+            result = adapters.awaited(self._call(*ours, **fields))
         except adapters.Unbuilt as error:
             return Rejected(f"for which fairpyx.Instance raises {error}")
         keys = adapters.keys(run.adapter, n, m)
-        return read_result(result, *keys, may_decline=run.if_exists is not None)
+        posed = Posed(*keys, True, values, run.adapter == "costs", tells_twins_apart)
+        return read_result(result, posed, run.returns, may_decline=run.if_exists is not None)
 
-    def _answer(self, given: Given, _: Chooser) -> Answer:
+    def _answer(self, tells_twins_apart: bool, given: Given, _: Chooser) -> Answer:
         try:
-            return self.result(given)
+            return self.result(given, tells_twins_apart=tells_twins_apart)
         except (Exception, SystemExit) as error:
             return read_error(error, self.rejects)
 
@@ -99,7 +149,34 @@ class LoadedAllocator(Code):
             algorithm.partial,
             found if algorithm.if_exists else None,
         )
-        return Runnable(self._answer, promise, [self._function, *own])
+        notions = [definition_of(claim.id) for claim in found]
+        tells_twins_apart = (
+            self._run.returns != "values"
+            or algorithm.domain.setting.is_constrained
+            or not all(notion and not notion.heeds_the_order for notion in notions)
+        )
+        runnable = Runnable(
+            partial(self._answer, tells_twins_apart),
+            promise,
+            [self._function, *own],
+            bins=self._run.bins,
+        )
+        return runnable if tells_twins_apart else runnable._replace(essence=_in_values)
+
+
+def _as_float(value: Any) -> Any:
+    return (
+        value.as_kind(float, "the values, which are floats")
+        if isinstance(value, Linear)
+        else float(value)
+    )
+
+
+def _in_values(given: Given, answer: Answer) -> object:
+    """An answer, with no difference between goods of one value."""
+    if not (isinstance(answer, Gave) and answer.bundles):
+        return essence(answer)
+    return [sorted(given.rows[0][good] for good in bundle) for bundle in answer.bundles]
 
 
 class Call(NamedTuple):
@@ -140,5 +217,11 @@ class CommandCall(NamedTuple):
                 return Rejected(f"with {kind}")
             return Crashed(at(str(kind), place), at(f"reports the error {said['error']}", place))
         result = said.get("allocation", said) if isinstance(said, dict) else said
-        keys = range(self.instance.n_agents), range(self.instance.n_goods)
-        return read_result(result, *keys, may_decline=self.run.if_exists is not None)
+        instance, first = self.instance, self.instance.valuations[0]
+        values: Any = first.singles if all(one == first for one in instance.valuations) else None
+        if values and self.run.numbers == "float":
+            values = [*map(float, values)]
+        posed = Posed(range(instance.n_agents), range(instance.n_goods), True, values)
+        return read_result(
+            result, posed, self.run.returns, may_decline=self.run.if_exists is not None
+        )

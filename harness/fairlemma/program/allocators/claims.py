@@ -10,12 +10,21 @@ from typing import Any, TypeAlias
 
 from fairlemma import loading, registry
 from fairlemma.problem.domain import Domain
+from fairlemma.results import TargetRun
 from fairlemma_spec.contracts.claim import Claim, Premise, statement_of
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.model.terms import PLAIN
-from fairlemma_spec.notions import PARTITION, change_of, check_alpha, is_users_claim, notion
+from fairlemma_spec.model.terms import PLAIN, Setting
+from fairlemma_spec.notions import (
+    PARTITION,
+    alpha_in,
+    change_of,
+    check_alpha,
+    definition_of,
+    is_users_claim,
+    notion,
+)
 from fairlemma_spec.text import brief
 
 UserClaim: TypeAlias = Callable[[Instance, list[list[int]]], Any]
@@ -101,3 +110,12 @@ def ruled_out(claim: Claim, domain: Domain) -> str | None:
         if low == high:
             return f"it compares two numbers of {removed}, so --{removed} must be a range"
     return claim.ruled_out(domain.setting)
+
+
+def statement(claim: Claim, setting: Setting, run: TargetRun) -> str:
+    """In the words of whoever wrote the allocator."""
+    is_plain = run.bins and claim.worded and not setting.fields
+    found = (
+        is_plain and run.bins and run.bins.statement(definition_of(claim.id), alpha_in(claim.id))
+    )
+    return found or claim.statement_in(setting)

@@ -102,6 +102,11 @@ class _Exact(Traced):
 
     __slots__ = ()
     tracer: _Log
+    stands_in_arrays = False
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        self.tracer.met_numpy = True
+        return super().__array_ufunc__(ufunc, method, *inputs, **options)
 
     def _note_rounding(self) -> None:
         self.tracer.note_float(self.now, is_followed=True)

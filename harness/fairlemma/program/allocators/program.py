@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any
 from fairlemma import loading, pickling
 from fairlemma.options import NUMBERS, one_of, positive
 from fairlemma.problem.domain import Domain
+from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.program.algorithm import Algorithm
-from fairlemma.program.allocators import claims, paired_runs, precision
+from fairlemma.program.allocators import claims, keywords, paired_runs, precision
 from fairlemma.program.allocators.adapters import ADAPTERS
 from fairlemma.program.allocators.child import Call, CommandCall, Setup
 from fairlemma.program.answers import Answer, Gave
@@ -25,6 +26,7 @@ from fairlemma.program.judge import OF_ALLOCATORS, Promise, judge
 from fairlemma.program.sandbox.calls import Guest
 from fairlemma.program.sandbox.messages import Portable
 from fairlemma.program.scope import Scope
+from fairlemma.program.shapes import SHAPES
 from fairlemma.results import ALWAYS, ClaimResult, Counterexample, Second, Status, TargetRun
 from fairlemma_spec import notions
 from fairlemma_spec.contracts.claim import SCALED, Claim
@@ -76,6 +78,7 @@ class Allocator(Program):
             None if function is None else pickling.sent(function, run.target),
             [key for name in domain.setting.fields for key in FIELDS[name]],
             is_described,
+            IDENTICAL in domain.restrictions,
         )
         folder, limits = str(Path.cwd()), (run.timeout, run.memory, run.hash_seed)
         self.guest = Guest(run.target, folder, *limits, None if run.is_command else setup)
@@ -90,6 +93,11 @@ class Allocator(Program):
     def check_fit(self) -> None:
         """Refuse claims and adapters that do not go with the problem."""
         claims.check_alphas(self._asked, self.domain.setting.items)
+        if self.run.returns == "values" and IDENTICAL not in self.domain.restrictions:
+            raise InputError(
+                "with --returns values, a number names a good only if all agents have the same "
+                "values; add --domain identical, or --adapter costs"
+            )
         if set(self.domain.classes) != {"additive"}:
             if self.run.adapter not in ("instance", "command"):
                 raise InputError(
@@ -148,6 +156,7 @@ class Allocator(Program):
             blanks.append(IF_EXISTS)
         for claim, _ in self._resolved.values():
             blank, reason = ClaimResult.blank(claim, setting), claims.ruled_out(claim, self.domain)
+            blank = replace(blank, statement=claims.statement(claim, setting, self.run))
             blanks.append(blank.ruled_out(reason) if reason else blank)
         return blanks
 
@@ -235,7 +244,8 @@ class Allocator(Program):
     @property
     def options(self) -> str:
         rejects = f" {self.run.rejects}" if self.run.rejects else ""
-        return f" {replace(self.run, hash_seed=0)} {self.domain.identity}{rejects}"
+        calling = f" {self.run.call}" if self.run.format > 2 else ""
+        return f" {replace(self.run, hash_seed=0)} {self.domain.identity}{rejects}{calling}"
 
     def sources(self) -> list[Path]:
         own = (one for one in self._asked if callable(one) or is_users_claim(one))
@@ -266,6 +276,12 @@ def case_of(stored: Counterexample) -> Case:
 def _check_run(run: TargetRun) -> None:
     if not run.is_command:
         one_of(run.adapter, ADAPTERS, "the adapter")
+    elif run.arguments:
+        raise InputError(
+            "--argument is for a Python function; write a command's own into --command"
+        )
+    one_of(run.returns, SHAPES, "--returns")
+    keywords.texts_of(run.arguments)
     one_of(run.numbers, NUMBERS, "numbers")
     positive(run.timeout, "timeout")
     positive(run.memory, "memory")

@@ -11,6 +11,7 @@ from fairlemma.program.papers.finding import find
 from fairlemma.program.papers.paper import Paper
 from fairlemma.program.papers.runs import Run, answer_of, promise_of
 from fairlemma.program.sandbox.messages import Choice, Code, Given, Runnable
+from fairlemma.program.shapes import Posed
 from fairlemma.results import Counterexample, Script
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.contracts.claim import Claim
@@ -22,7 +23,7 @@ from fairlemma_spec.oracles.limits import DEFAULT_WORK, SEARCH_WORK, limited_to
 
 
 class Setup(NamedTuple):
-    paper: str | None
+    paper: str | bytes | None
     claims: Sequence[str]
 
     def load(self, folder: str) -> Code:
@@ -44,10 +45,10 @@ class LoadedPaper(Code):
 
         def call(given: Given, choose: Chooser) -> Answer:
             instance = given.instance()
-            keys = range(instance.n_agents), range(instance.n_goods)
+            posed = Posed(range(instance.n_agents), range(instance.n_goods))
             try:
                 result = function(instance, choose, **choice.arguments)
-                return read_result(result, *keys, may_decline=algorithm.if_exists)
+                return read_result(result, posed, may_decline=algorithm.if_exists)
             except (Exception, SystemExit) as error:
                 return answer_of(algorithm, error)
 

@@ -5,15 +5,17 @@ from __future__ import annotations
 import importlib
 import inspect
 import os
+import pickle
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeAlias
 
-from fairlemma import loading, registry
+from fairlemma import loading, pickling, registry
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.papers.paper import Outline, Paper, Section
 from fairlemma.program.papers.reach import Reach
@@ -27,12 +29,20 @@ Named: TypeAlias = str | os.PathLike[str] | ModuleType | Any
 """A paper's name, file or module, or one of its algorithms; None for the default."""
 
 
+_IN_CELLS = "the notebook"
+
+
 def find(named: Named = None, folder: str | None = None) -> Paper:
+    if isinstance(named, bytes):
+        return _received(named)
     if isinstance(getattr(named, "__algorithm__", None), Algorithm):
+        namespace = inspect.unwrap(named).__globals__  # type: ignore[arg-type]
+        if "__file__" not in namespace:
+            return _in_cells(namespace, named)
         named = sys.modules.get(named.__module__)
     if isinstance(named, ModuleType):
         if not getattr(named, "__file__", None):
-            raise InputError("a paper runs in a process of its own, so it must be in a file")
+            return _in_cells(vars(named), None)
         file, place = str(named.__file__), loading.place_of(named)
         named = place if is_installed(file) or place.endswith(".py") else file
     if named is not None and not isinstance(named, str | os.PathLike):
@@ -42,6 +52,31 @@ def find(named: Named = None, folder: str | None = None) -> Paper:
     if name == registry.DEFAULT:
         return _collected(None, importlib.import_module(place))
     return _collected(name, loading.module(place, folder or str(Path.cwd())))
+
+
+def _in_cells(namespace: Mapping[str, Any], algorithm: Any) -> Paper:
+    """A notebook is littered with earlier drafts, so only what an algorithm reaches counts.
+
+    There is no file for the child process to import, so the paper is sent to it.
+    """
+    parts = [one for one in namespace.values() if inspect.isfunction(one)]
+    chosen = [one for one in parts if hasattr(one, "__algorithm__")]
+    if algorithm:
+        names = algorithm.__algorithm__.includes
+        chosen = [algorithm, *(one for one in chosen if one.__algorithm__.name in names)]
+    parts = [*chosen, *(one for one in parts if hasattr(one, "__families__"))]
+    return replace(_of_parts(parts), pickled=pickling.sent(parts, _IN_CELLS))
+
+
+@cache
+def _received(pickled: bytes) -> Paper:
+    return replace(_of_parts(pickle.loads(pickled)), pickled=pickled)
+
+
+def _of_parts(parts: list[Any]) -> Paper:
+    home = ModuleType(_IN_CELLS)
+    vars(home)["parts"] = parts
+    return _collected.__wrapped__(_IN_CELLS, home)
 
 
 @cache

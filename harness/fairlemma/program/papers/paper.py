@@ -100,6 +100,13 @@ class Paper:
     claims_of: Mapping[str, Sequence[Claim]]
     """For each algorithm, the claims on the steps that it may call, in the paper's order."""
     files: Collection[Path] = field(repr=False)
+    pickled: bytes | None = field(default=None, repr=False)
+    """Its algorithms and families, if they are in no file."""
+
+    @property
+    def source(self) -> str | bytes | None:
+        """That by which another process finds it."""
+        return self.pickled or self.name
 
     @property
     def title(self) -> str:

@@ -49,7 +49,7 @@ class PaperProgram(Program):
         """The last three narrow each algorithm: its domain, its values to try, and its sizes."""
         self._fixed, self._sizes = dict(parameters or {}), sizes
         vars(self)["paper"], self.name, self.headings = paper, paper.title, paper.headings
-        self._source, self._restrictions, patterns = paper.name, restrictions, [*claims]
+        self._source, self._restrictions, patterns = paper.source, restrictions, [*claims]
         named = {name for one in paper.algorithms.values() for name in one.domain.classes}
         named |= {premise.name for claim in paper.claims.values() for premise in claim.premises}
         self.classes = classes_of(valuations) or [*BROAD, *(c for c in NARROW if c in named)]
@@ -60,7 +60,7 @@ class PaperProgram(Program):
             # An algorithm that seems to check nothing may still reach a step, and can still crash.
             idle = (name for name, some in paper.claims_of.items() if not some)
             self._searched += [name for name in idle if name not in self._searched]
-        limits, setup = limits or Limits(), Setup(paper.name, self.checked)
+        limits, setup = limits or Limits(), Setup(paper.source, self.checked)
         timeout, memory = limits.timeout or PAPER_TIMEOUT, limits.memory or MEMORY
         self.guest = Guest(self.name, str(Path.cwd()), timeout, memory, 0, setup)
 
@@ -161,7 +161,9 @@ class PaperProgram(Program):
         """A call that was cut off left no record of its choices, so its habits stand for them."""
         algorithm = self.scope.algorithms[case.algorithm or self._searched[0]]
         choices = {kind: entry for kind, entry in case.script.items() if entry}
-        return PaperRun(algorithm.name, algorithm.arguments(case.parameters), choices, self._source)
+        return PaperRun(
+            algorithm.name, algorithm.arguments(case.parameters), choices, self.paper.name
+        )
 
     def stored_case(self, stored: Counterexample) -> Case | None:
         run = stored.run

@@ -66,7 +66,9 @@ class Reach:
 
     def _is_theirs(self, value: object) -> bool:
         module = sys.modules.get(str(getattr(value, "__module__", None)))
-        file = getattr(module, "__file__", None)
+        file, home = getattr(module, "__file__", None), _package(value)
+        if home in self._packages and (home == "__main__" or not file):
+            return True  # It is from a notebook.
         is_library = _package(value) == "fairlemma_spec" or is_installed(str(file))
         if not (module and file) or (is_library and _package(value) not in self._packages):
             return False

@@ -14,6 +14,7 @@ from fairlemma.program.judge import OF_PAPERS, Judgement, Promise, judge
 from fairlemma.program.papers.adversary import Adversary
 from fairlemma.program.papers.paper import Paper
 from fairlemma.program.papers.views import Trace, view
+from fairlemma.program.shapes import Posed
 from fairlemma.results import (
     REFERENCE_PARTITION,
     REFERENCE_RETURNS,
@@ -130,7 +131,9 @@ class Run:
         try:
             with reporting_to(self.ledger):
                 result = algorithm.function(self.instance, self.adversary, **self.arguments)
-                answer = read_result(result, range(n), range(m), may_decline=algorithm.if_exists)
+                answer = read_result(
+                    result, Posed(range(n), range(m)), may_decline=algorithm.if_exists
+                )
         except (Exception, SystemExit) as error:
             self.error = error
         # The algorithm may have caught a mistake, and that does not mend it.

@@ -72,7 +72,8 @@ def main() -> None:
         send(Greeting(error=str(error) if is_ours else f"cannot load the target: {error}"))
         return
     files = (getattr(sys.modules[name], "__file__", None) for name in set(sys.modules) - loaded)
-    send(Greeting([file for file in files if isinstance(file, str)], code.description))
+    sources = [file for file in files if isinstance(file, str)]
+    send(Greeting(sources, code.description, code.advice))
     while data := read_frame(requests):
         request, seconds = pickle.loads(data)
         send(_answer(request, code, seconds))

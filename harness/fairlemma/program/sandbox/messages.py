@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import IO, Any, NamedTuple, Protocol, TypeAlias
 
+from fairlemma.program import answers
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.answers import Answer
 from fairlemma.program.judge import Promise
@@ -17,6 +18,7 @@ from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import Terms
+from fairlemma_spec.notions.bins import Bins
 
 Portable: TypeAlias = Mapping[str, str | bytes]
 """By id, how the child finds a claim: by its name, or as a pickled function."""
@@ -49,6 +51,9 @@ class Runnable(NamedTuple):
     up_to_renaming: Mapping[str, Any] = {}
     is_part: bool = False
     """Whether it is only a part of the algorithm, whose result promises nothing."""
+    bins: Bins | None = None
+    essence: Callable[[Given, Any], object] = lambda _, answer: answers.essence(answer)
+    """What two answers on one input must share in order to count as the same."""
 
 
 class Choice(NamedTuple):
@@ -67,6 +72,8 @@ class Code(ABC):
 
     description: Mapping[str, Any] = {}
     """What an allocator's guard says of it."""
+    advice: str | None = None
+    """What an allocator's signature suggests, in words that continue "its signature"."""
     rejects: Collection[str] = ()
     """The classes of errors by which it turns an instance down, if it lets them through."""
 
@@ -86,6 +93,7 @@ class Greeting(NamedTuple):
     sources: Sequence[str] = ()
     """The files that loading the code has imported."""
     description: Mapping[str, Any] = {}
+    advice: str | None = None
     error: str | None = None
 
 

@@ -1,1 +1,1 @@
-"""What a proof watches in the user's code, in the child process."""
+"""What a proof watches in the code, beyond its values: chance, the outside world and state."""

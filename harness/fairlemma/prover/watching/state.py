@@ -1,7 +1,8 @@
-"""Noticing that a user's code keeps something from one call to the next."""
+"""Noticing that a user's code keeps something that can change a later call's result."""
 
 from __future__ import annotations
 
+import copyreg
 import gc
 import logging
 import numbers
@@ -9,14 +10,18 @@ import pickle
 import re
 import sys
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from enum import Enum
+from functools import _lru_cache_wrapper
 from importlib import import_module
+from itertools import chain, repeat
 from operator import is_
 from typing import Any
 
-from fairlemma_proofs.paths.symbols import OURS, package_of
+from fairlemma.prover.watching import tallies
+from fairlemma_spec.numbers import Unknown
+from fairlemma_spec.places import OURS, package_of
 
 _FIXED = (
     *(numbers.Number, str, bytes, range, type(None), Enum, re.Pattern, logging.Logger),
@@ -45,6 +50,14 @@ class State:
         """For each holder, the name by which it is reached, and what it held."""
         self._closed: list[tuple[str, object, Callable[[Any], object], object]] = []
         """Each object whose insides are in C, with its name, a way to sum it up, and the sum."""
+        self._globals: dict[int, dict[str, object]] = {}
+        """By the id of a module's namespace, a copy of it."""
+        self._memos: list[tuple[str, Any]] = []
+        """The functions under ``functools.cache`` or ``lru_cache``, with their names."""
+        self._files: set[str] = set()
+        """The user's."""
+        self._tallies: set[str] = set()
+        """The globals that have been taken for tallies."""
 
     def watch(self, root: object, name: str) -> None:
         stack = [(root, name)]
@@ -70,13 +83,22 @@ class State:
         is_globals = kind is dict and ("__spec__" in value or "__builtins__" in value)
         if is_globals and package_of(value) in OURS:
             return []
+        if kind is _lru_cache_wrapper and _is_a_memo(value):
+            value.cache_clear()
+            self._memos.append((name, value))
+            return [(value.__wrapped__, name)]
         # These come into being only when they are first needed.
         getattr(value, "__dict__", None)
+        if issubclass(kind, type):
+            copyreg._slotnames(value)  # type: ignore[attr-defined]
         if kind is types.FunctionType:
             with suppress(Exception):
                 getattr(value, "__annotations__", None)
         if is_globals:
             value.setdefault(_WARNED, {})
+            self._globals[id(value)] = {**value}
+            if self._is_theirs(value):
+                self._files.add(str(value.get("__file__")))
         parts = gc.get_referents(value)
         self._holders.append(value)
         self._held += parts
@@ -101,22 +123,87 @@ class State:
         if "numpy" in sys.modules and (chance := import_module("numpy.random.mtrand")):
             self.watch(chance._rand, "numpy.random")
 
+    def misses(self) -> list[int]:
+        return [memo.cache_info().misses for _, memo in self._memos]
+
+    def forget(self, misses: Sequence[int] = ()) -> str | None:
+        """Empty each cache that was added to since it had so many misses, or say why not."""
+        for (name, memo), before in zip(self._memos, chain(misses, repeat(0))):
+            if memo.cache_info().misses != before:
+                if not _is_a_memo(memo):
+                    return _kept(name)
+                memo.cache_clear()
+        return None
+
     def change(self) -> str | None:
         """What is no longer as it was, in words that continue "it"."""
+        if kept := self.forget():
+            return kept
         for name, value, digest, before in self._closed:
-            if digest(value) != before:
+            if digest(value) != before and not self._is_a_tally(name):
                 is_chance = "random" in type(value).__module__
                 return f"uses chance, in {name}" if is_chance else _kept(name)
         now = gc.get_referents(*self._holders)
-        if len(now) == len(self._held) and all(map(is_, now, self._held)):
-            return None
-        for holder, (name, parts) in zip(self._holders, self._details):
-            if [*map(id, gc.get_referents(holder))] != [*map(id, parts)]:
-                old = {*map(id, parts)}
-                names = holder.items() if type(holder) is dict else ()
-                new = (key for key, one in names if id(one) not in old and isinstance(key, str))
-                return _kept(next(new, name))
-        return None
+        if len(now) != len(self._held) or not all(map(is_, now, self._held)):
+            for holder, (name, parts) in zip(self._holders, self._details):
+                if [*map(id, gc.get_referents(holder))] != [*map(id, parts)]:
+                    names = self._changed_names(holder, name)
+                    if kept := next((one for one in names if not self._is_a_tally(one)), None):
+                        return _kept(kept)
+                    parts[:] = gc.get_referents(holder)
+            self._held = now
+        # A module that was imported since may read one.
+        return next((_kept(one) for one in self._tallies if not self._is_a_tally(one)), None)
+
+    def _changed_names(self, holder: Any, name: str) -> list[str]:
+        """A module that has been imported into a package is no state."""
+        if (before := self._globals.get(id(holder))) is None:
+            return [name]
+        self._globals[id(holder)] = {**holder}
+        changed = (
+            key
+            for key in {**before, **holder}
+            if before.get(key, before) is not holder.get(key, holder)
+        )
+        return [key for key in changed if key in before or not _is_submodule(holder, key)]
+
+    def _is_a_tally(self, name: str) -> bool:
+        if is_one := tallies.is_only_written(name, frozenset(self._files)):
+            self._tallies.add(name)
+        return is_one
+
+
+def _is_submodule(namespace: Mapping[str, Any], key: str) -> bool:
+    return namespace.get(key, namespace) is sys.modules.get(f"{namespace.get('__name__')}.{key}")
+
+
+def _is_a_memo(cached: Any) -> bool:
+    """Whether a cache holds only what its function would give again: nothing that can change.
+
+    An argument may also be any object that equals only itself, as the ``self`` of a method does.
+    """
+    own = {id(cached.__wrapped__), id(vars(cached))}
+    held = [one for one in gc.get_referents(cached) if id(one) not in own]
+    held = [one for one in held if not issubclass(type(one), type) and type(one) is not object]
+    if cached.cache_parameters()["maxsize"] is None:
+        (entries,) = held
+        return all(map(_is_a_key, entries)) and all(map(_is_fixed, entries.values()))
+    # Beside its own dict of entries, it shows each key and each result.
+    return sum(type(one) is dict for one in held) == 1 and all(
+        type(one) is dict or _is_fixed(one) for one in held
+    )
+
+
+def _is_fixed(value: Any) -> bool:
+    if type(value) in (tuple, frozenset):
+        return all(map(_is_fixed, value))
+    return type(value) is object or issubclass(type(value), (*_FIXED, Unknown))
+
+
+def _is_a_key(value: Any) -> bool:
+    if type(value) is tuple:
+        return all(map(_is_a_key, value))
+    return _is_fixed(value) or not any("__eq__" in vars(one) for one in type(value).__mro__[:-1])
 
 
 def _kept(name: str) -> str:

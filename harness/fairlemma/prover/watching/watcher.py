@@ -5,27 +5,24 @@ A path stands for all of its instances only if the result depends on nothing but
 
 from __future__ import annotations
 
-import gc
-import inspect
 import random
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager
 from datetime import date
 from functools import partial
 from itertools import pairwise
 from pathlib import PurePath
-from types import CodeType, FrameType, FunctionType
-from typing import Any, Self, TypeVar
+from types import CodeType, FrameType
+from typing import Any, TypeVar
 
-from fairlemma.prover.watching import hooks, rewriting
-from fairlemma.prover.watching.hooks import RUN
+from fairlemma.program.tracing import rewriting
+from fairlemma.program.tracing.copies import Copies
+from fairlemma.program.tracing.hooks import RUN
 from fairlemma.prover.watching.state import State
-from fairlemma_proofs.paths.symbols import OURS, package_of
-from fairlemma_proofs.paths.walk import Escape
+from fairlemma_proofs.paths.walk import Escape, Walk
 from fairlemma_spec.contracts.claim import Claim
-from fairlemma_spec.places import at, is_installed, place_of
+from fairlemma_spec.places import OURS, at, package_of, place_of
 
 T = TypeVar("T")
 Flow = list[int | str]
@@ -54,84 +51,34 @@ _PLUMBING = {*_HARMLESS, "abc", "contextlib", "functools", "icontract", "inspect
 """Packages that do no work of their own for the user's code."""
 
 
-class Watcher(AbstractContextManager["Watcher"]):
-    """While it is entered, the user's functions run as their watched copies.
-
-    The user's code is all that is not installed, and the packages of the functions that are given.
-    """
-
+class Watcher(Copies):
     def __init__(self, functions: Iterable[Callable[..., Any]]) -> None:
-        self._functions = [*functions]
-        homes = (getattr(inspect.unwrap(one), "__module__", None) or "" for one in self._functions)
-        self._packages = {home.partition(".")[0] for home in homes} - OURS
-        self._replaced: dict[FunctionType, tuple[CodeType, CodeType]] = {}
+        super().__init__(functions)
         self._met: dict[int, CodeType] = {}
-        self._modules: set[str] = set()
         self._written: dict[Claim, bool] = {}
         self._state: State
         self._watched_closely: set[tuple[int | str, int | str]] = set()
         """Each two marks that have followed each other in a call that was watched closely."""
         self._has_met_a_library = False
 
-    def is_theirs(self, namespace: Mapping[str, Any]) -> bool:
-        package, file = package_of(namespace), namespace.get("__file__")
-        if package in self._packages or package in OURS:
-            return package in self._packages
-        if file:
-            return not is_installed(str(file))
-        return not (package in sys.builtin_module_names or package.startswith("namedtuple_"))
-
-    def __enter__(self) -> Self:
-        hooks.install()
-        RUN.fault, RUN.on_import = None, self._meet_modules
-        if self._modules:
-            for replaced, (_, copy) in self._replaced.items():
-                replaced.__code__ = copy
-        # Looking through the interpreter is slow, and is needed only if other calls left a trace.
-        if not self._modules or self._modules != sys.modules.keys() or self._state.change():
-            self._state, self._met, self._modules = State(self.is_theirs), {}, set()
-            self._watched_closely.clear()
-            self._rewrite()
-            self._meet_modules(are_rewritten=True)
-            for function in self._functions:
-                self._state.watch(function, "the function itself")
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        RUN.on_import = lambda: None
+    def __exit__(self, *error: object) -> None:
+        super().__exit__(*error)
         if RUN.fault:
             self._modules.clear()
-        for function, (code, _copy) in self._replaced.items():
-            function.__code__ = code
 
-    def _candidates(self) -> Iterable[object]:
-        is_frozen = gc.get_freeze_count()
-        gc.unfreeze()
-        found = [one for one in gc.get_objects() if type(one) is FunctionType]
-        if is_frozen:
-            gc.freeze()
-        return found
+    def _is_stale(self) -> bool:
+        return super()._is_stale() or bool(self._state.change())
 
-    def _rewrite(self) -> None:
-        theirs: dict[int, bool] = {}
-        function: Any
-        for function in self._candidates():
-            if (home := id(function.__globals__)) not in theirs:
-                theirs[home] = self.is_theirs(function.__globals__)
-            if theirs[home] and (copy := rewriting.watched_copy(function.__code__)):
-                self._replaced[function] = function.__code__, copy
-                function.__code__ = copy
+    def _begin_afresh(self) -> None:
+        self._state, self._met = State(self.is_theirs), {}
+        self._watched_closely.clear()
+        super()._begin_afresh()
+        for function in self._functions:
+            self._state.watch(function, "the function itself")
 
-    def _meet_modules(self, *, are_rewritten: bool = False) -> None:
-        """A function may import what it calls, or what it changes."""
-        RUN.modules = len(sys.modules)
-        names, self._modules = sys.modules.keys() - self._modules, {*sys.modules}
-        spaces = {name: getattr(sys.modules[name], "__dict__", {}) for name in sorted(names)}
-        theirs = [name for name, one in spaces.items() if "__file__" in one and self.is_theirs(one)]
-        if theirs and not are_rewritten:
-            self._rewrite()
-        for name in theirs:
-            self._state.watch(spaces[name], name)
+    def _take_in(self, modules: Mapping[str, Mapping[str, Any]]) -> None:
+        for name, namespace in modules.items():
+            self._state.watch(namespace, name)
         self._state.watch_numpy()
 
     def has_written(self, claim: Claim) -> bool:
@@ -160,13 +107,19 @@ class Watcher(AbstractContextManager["Watcher"]):
         return bool(flow) and not self._has_met_a_library and known.issuperset(pairwise(flow))
 
     def flow_of(
-        self, call: Callable[[], T], *, closely: bool = False, is_whole: bool = True
+        self,
+        call: Callable[[], T],
+        tracer: Walk | None = None,
+        *,
+        closely: bool = False,
+        is_whole: bool = True,
     ) -> tuple[T, Flow]:
         """``closely`` is for plain numbers: it also looks at what the code asks, and of whom.
 
         After a call that ``is_whole``, and not a part of a longer run, it looks for changed state.
         """
         start, profile = len(RUN.marks), sys.getprofile()
+        earlier, RUN.tracer, misses = RUN.tracer, tracer, () if is_whole else self._state.misses()
         try:
             if closely:
                 sys.setprofile(self._called)
@@ -178,11 +131,12 @@ class Watcher(AbstractContextManager["Watcher"]):
             if closely:
                 sys.setprofile(profile)
             del RUN.marks[start:]
+            RUN.tracer = earlier
             if len(sys.modules) != RUN.modules:
                 self._meet_modules()
             # A second call might undo what the first has changed.
-            if is_whole:
-                RUN.fault = RUN.fault or self._state.change()
+            kept = self._state.change() if is_whole else self._state.forget(misses)
+            RUN.fault = RUN.fault or kept
 
     def _called(self, frame: Any, event: str, function: Any) -> None:
         if event == "call" and id(frame.f_code) not in self._met:
@@ -232,12 +186,20 @@ class Watcher(AbstractContextManager["Watcher"]):
             raise Escape(RUN.fault)
         if flow == other and agree:
             return
-        # What is called may go by another name on unknown values.
-        marks, its = ([mark for mark in one if isinstance(mark, int)] for one in (flow, other))
-        if marks != its or not agree:
-            common = next((k for k, (a, b) in enumerate(zip(marks, its)) if a != b), 0)
-            place = rewriting.PLACES[marks[common - 1]] if common else ""
+        if (parting := parts_at(flow, other)) is not None or not agree:
+            before = [mark for mark in flow[: parting or 0] if isinstance(mark, int)]
+            place = rewriting.PLACES[before[-1]] if before else ""
             raise Escape(at("runs in one way on unknown values and in another on numbers", place))
+
+
+def parts_at(flow: Flow, other: Flow) -> int | None:
+    """The position in one flow at which another takes a different way; None if it never does."""
+    # What is called may go by another name on unknown values.
+    its = iter([mark for mark in other if isinstance(mark, int)])
+    for position, mark in enumerate(flow):
+        if isinstance(mark, int) and mark != next(its, None):
+            return position
+    return None if next(its, None) is None else len(flow)
 
 
 def watcher_of(*functions: Callable[..., Any]) -> Watcher:

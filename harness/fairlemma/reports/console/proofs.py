@@ -46,9 +46,13 @@ def _of_allocator(report: Report) -> Iterator[Text]:
         rows.append((claim.id, status, f"{claim.examples:,}", f"{claim.informative:,}", reached))
     yield from terminal.table(rows, "llrrl")
     yield from terminal.reasons(report.claims)
-    if proved := [claim.id for claim in report.claims if claim.status is Status.PROVED]:
+    by_standing: dict[str, list[str]] = {}
+    for claim in report.claims:
+        if standing := wording.standing(claim):
+            by_standing.setdefault(standing, []).append(claim.id)
+    for standing, ids in by_standing.items():
         yield BLANK
-        yield from paragraph(f"Proved for {report.details['scope']}: {', '.join(proved)}.")
+        yield from paragraph(f"{standing}: {', '.join(ids)}.")
 
 
 def _in_full(report: Report) -> Iterator[Text]:

@@ -299,22 +299,23 @@ def _in_full(found: Counterexample) -> Iterator[Text]:
         if stop == m or max(line.cell_len for line in wider) > WIDTH:
             yield from _values(side, agents, [*range(start, stop)])
             start = stop
-    for line in _remarks(found.instance, agents, [*range(m)]):
+    for line in _remarks(side.found, agents, [*range(m)]):
         yield from paragraph(line, "  ", "    ")
 
 
-def _remarks(instance: Instance, agents: list[int], goods: list[int]) -> list[str]:
+def _remarks(found: Counterexample, agents: list[int], goods: list[int]) -> list[str]:
+    instance = found.instance
+    labelled = [*instances.loads(found), *instances.fields(instance, agents, goods)]
     forms = ((a, instances.form(instance.valuations[a], instance.goods)) for a in agents)
     return [
-        *filter(None, [wording.omitted(instance, agents, goods)]),
+        *filter(None, [wording.omitted(found, agents, goods)]),
         *(f"{instance.agents[agent]}: {form}" for agent, form in forms if form),
-        *(f"{label}: {text}" for label, text in instances.fields(instance, agents, goods)),
+        *(f"{label}: {text}" for label, text in labelled),
     ]
 
 
 def _matrix(side: instances.Side) -> tuple[list[Text], list[str]]:
     """As many columns as fit, and what they leave unsaid."""
-    instance = side.found.instance
     agents, ranked = wording.excerpt(side.found, _MOST_AGENTS, 30)
     agents.sort()
     for count in range(len(ranked), -1, -1):
@@ -322,7 +323,7 @@ def _matrix(side: instances.Side) -> tuple[list[Text], list[str]]:
         lines = list(_values(side, agents, goods))
         if count <= 1 or max(line.cell_len for line in lines) <= WIDTH:
             break
-    notes = _remarks(instance, agents, goods)
+    notes = _remarks(side.found, agents, goods)
     title = [Text(wording.visible(f"  {side.title}:"))] if side.title else []
     return title + (lines if goods else [Text("  (no goods)")]), notes
 

@@ -23,7 +23,7 @@ def lines(report: WorstReport) -> Iterator[Text]:
         yield from terminal.counterexample(one.found, worst.imprecise(one))
         yield BLANK
     if report.results:
-        yield from terminal.table([worst.HEADER, *worst.rows(report)], "rrrrll")
+        yield from terminal.table([worst.header(report), *worst.rows(report)], "rrrrll")
         yield BLANK
         for sentence in filter(None, [worst.caption(report), worst.conjecture(report)]):
             yield from paragraph(sentence)

@@ -20,13 +20,17 @@ _FOLDER = Path(__file__).parent
 
 
 def render(
-    report: Report,
+    report: Report | None,
     *,
+    alone: Counterexample | None = None,
     instance: Instance | None = None,
     bundles: Sequence[Sequence[int]] = (),
     frames: Mapping[str, Any] | None = None,
 ) -> str:
-    """The page for a report; for one instance, with its division and the steps that led to it."""
+    """The page for a report; for one instance, with its division and the steps that led to it.
+
+    In place of a report, it may show one counterexample ``alone``.
+    """
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_FOLDER),
         autoescape=True,
@@ -36,15 +40,17 @@ def render(
         finalize=_shown,
     )
     script = (_FOLDER / "stepper.js").read_text(encoding="utf-8")
-    found = [one for claim in report.claims for one in (*claim.counterexamples, *claim.unconfirmed)]
+    claims = report.claims if report else ()
+    found = [one for claim in claims for one in (*claim.counterexamples, *claim.unconfirmed)]
     return environment.get_template("page.html").render(
         report=report,
+        alone=alone,
         wording=wording,
         worst=worst,
         figures=figures,
         stepper=stepper,
         found=sorted(found, key=lambda one: not one.status.is_failure),
-        division=instance and bundles and _division(report, instance, bundles),
+        division=report and instance and bundles and _division(report, instance, bundles),
         steps=frames and instance and stepper.data(frames, instance),
         style=Markup((_FOLDER / "page.css").read_text(encoding="utf-8")),
         script=Markup(script),

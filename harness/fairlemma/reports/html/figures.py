@@ -57,15 +57,24 @@ def _heat_map(side: instances.Side) -> dict[str, Any]:
         "rows": rows,
         "title": side.title,
         "is_marked": bool(side.marked),
-        "fields": instances.fields(instance, agents, goods),
-        "omitted": wording.omitted(instance, agents, goods),
+        "fields": [*instances.loads(found), *instances.fields(instance, agents, goods)],
+        "caption": _caption(found),
+        "omitted": wording.omitted(found, agents, goods),
     }
+
+
+def _caption(found: Counterexample) -> str:
+    if found.bins:
+        boxes = " Boxes mark the items in each bin." if found.allocation else ""
+        return f"The {'cost' if found.bins.has_costs else 'value'} of each item.{boxes}"
+    boxes = " Boxes mark her bundle." if found.allocation else ""
+    return f"Each agent's value for each good.{boxes}"
 
 
 def envy_graph(found: Counterexample) -> dict[str, Any] | None:
     """Agents on a circle, with an arrow to each agent whose bundle they prefer."""
     instance, bundles = found.instance, found.allocation
-    if bundles is None or instance.n_agents < 2 or found.other:
+    if bundles is None or instance.n_agents < 2 or found.other or found.bins:
         return None
     agents = sorted(wording.excerpt(found, _MOST_NODES, 0)[0])
     radius = max(70, 13 * len(agents))

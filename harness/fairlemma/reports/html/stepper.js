@@ -84,3 +84,10 @@ for (const stepper of document.querySelectorAll(".stepper")) {
   });
   show(data.start);
 }
+
+// In a notebook, the frame takes the height of the page.
+if (window.frameElement) {
+  const fit = () => (window.frameElement.style.height = `${document.body.offsetHeight + 2}px`);
+  document.querySelector("main").style.padding = "0.5rem";
+  new ResizeObserver(fit).observe(document.body);
+}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import random
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,8 @@ from fairlemma.program.cases import Case
 from fairlemma.program.judge import judge
 from fairlemma.program.papers.adversary import Adversary, varied
 from fairlemma.program.sandbox.messages import Code, Given, Runnable
+from fairlemma.program.tracing.copies import Copies
+from fairlemma.program.tracing.hooks import RUN
 from fairlemma.search.solver.aims import Aim, Path, Stated
 from fairlemma.search.solver.corners import corners
 from fairlemma.search.solver.descent import ALL_PARTS, Descent, whole_near, worst_place
@@ -22,7 +25,7 @@ from fairlemma.search.solver.space import Point, Space
 from fairlemma.search.solver.tasks import Solved, Task
 from fairlemma.search.solver.witnesses import Witnessed
 from fairlemma_proofs.linear.forms import through_fractions
-from fairlemma_proofs.linear.traced import Inequality, TooLong
+from fairlemma_proofs.linear.traced import Inequality, Recorder, TooLong
 from fairlemma_spec.contracts.ensures import reporting_to
 from fairlemma_spec.contracts.ledger import Ledger
 from fairlemma_spec.contracts.verdict import worst_first
@@ -38,6 +41,10 @@ _FACTS_A_STEP = 250
 
 
 class _GiveUp(Exception):
+    pass
+
+
+class _NeedsCopies(Exception):
     pass
 
 
@@ -103,7 +110,7 @@ class _Solver:
         recorder = self._space.recorder(point, keeps_sites=keeps_sites)
         recorder.holds_shares = self._holds_shares
         try:
-            outcome = self._aim.run(self._space.traced(recorder), guess)
+            outcome = _traced(self._aim, self._space, recorder, guess)
         except TooLong:
             raise _GiveUp from None
         except Exception as error:
@@ -111,6 +118,8 @@ class _Solver:
             self._failed(point, guess, error)
             return None
         recorder.is_on = False
+        if recorder.has_converted and not RUN.has_copies:
+            raise _NeedsCopies
         self._spent += len(recorder.facts) // _FACTS_A_STEP
         self._obstacle = self._obstacle or recorder.first_pin or None
         # With every value pinned a descent cannot move, but earlier comparisons may be flipped.
@@ -129,6 +138,8 @@ class _Solver:
             if len(self._found) < _PATIENCE:
                 self._propose(point, guess)
             return self._unseen(None)
+        if not RUN.has_copies:
+            raise _NeedsCopies
         story = str(error) if isinstance(error, _NoResult) else read_error(error, ()).story  # type: ignore[union-attr]
         return self._unseen(f"on traced numbers it {story}")
 
@@ -139,8 +150,25 @@ class _Solver:
 
 
 def solved(task: Task, code: Code) -> Solved:
-    """With no claim, it only flips comparisons."""
-    runnable, dice = code.runnable(task.choice), random.Random(task.allowance.seed)
+    """With no claim, it only flips comparisons.
+
+    Watched copies follow floats and arrays too, but run more slowly. So the task begins again
+    with them once the code shows that it needs them.
+    """
+    runnable = code.runnable(task.choice)
+    with suppress(_NeedsCopies):
+        return _solved(task, code, runnable)
+    if code not in _COPIES:
+        _COPIES[code] = Copies(runnable.functions)
+    with _COPIES[code]:
+        return _solved(task, code, runnable)
+
+
+_COPIES: dict[Code, Copies] = {}
+
+
+def _solved(task: Task, code: Code, runnable: Runnable) -> Solved:
+    dice = random.Random(task.allowance.seed)
     space = Space(task.choice.algorithm.domain, task.start.instance)
     if (like := task.allowance.like) is not None:
         earlier = code.runnable(
@@ -155,6 +183,11 @@ def solved(task: Task, code: Code) -> Solved:
     return _Solver(task, space, _aim(runnable, space, dice), dice).solve(guess, has_goal=has_goal)
 
 
+def _traced(aim: Aim, space: Space, recorder: Recorder, guess: Any) -> Any:
+    with RUN.traced_by(recorder):
+        return aim.run(space.traced(recorder), guess)
+
+
 def _on_the_same_path(
     space: Space, earlier: Aim, aim: Aim, guess: Any, dice: random.Random
 ) -> Point:
@@ -162,9 +195,9 @@ def _on_the_same_path(
     first, second = space.recorder(space.start), space.recorder(space.start)
     second.holds_shares = dice.random() < 0.5
     try:
-        earlier.run(space.traced(first), guess)
+        _traced(earlier, space, first, guess)
         second.forced = iter(first.answers)
-        path = Path(second.facts, aim.run(space.traced(second), guess))
+        path = Path(second.facts, _traced(aim, space, second, guess))
     except (Exception, TooLong):
         return space.start
     second.is_on = False

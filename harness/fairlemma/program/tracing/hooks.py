@@ -1,7 +1,8 @@
 """What the user's code calls once `rewriting` has been over it.
 
 An unknown notices every operation that asks it something. It cannot notice ``type(value)`` or
-``value is other``, which ask the interpreter, so these are sent here.
+``value is other``, which ask the interpreter, so these are sent here. Nor can it be the result of
+``float(value)``, or lie in an array of floats, so other functions stand in for such calls.
 """
 
 from __future__ import annotations
@@ -10,15 +11,23 @@ import builtins
 import numbers
 import operator
 import sys
-import traceback
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
 from functools import partial
 from types import BuiltinFunctionType, FunctionType, MethodType
 from typing import Any
 
-from fairlemma_proofs.paths.symbols import Symbol, Text
+from fairlemma_proofs.library import text
+from fairlemma_proofs.library.functions import stand_in
+from fairlemma_proofs.library.sets import Unordered
+from fairlemma_proofs.linear.deferred import Deferred, resolved
+from fairlemma_proofs.paths.symbols import Symbol
 from fairlemma_proofs.paths.valuations import AnyOfClass
-from fairlemma_spec.places import at, place_of
+from fairlemma_proofs.paths.walk import Walk
+from fairlemma_spec.numbers import Unknown
+from fairlemma_spec.places import at, place_here
 from fairlemma_spec.valuations import Valuation
 
 PREFIX = "__fairlemma_"
@@ -35,12 +44,26 @@ class Run:
         """The statements and branches that were reached, and the names of what was called."""
         self.fault: str | None = None
         """The first thing that a proof cannot follow, in words that continue "it"."""
+        self.has_copies = False
+        """Whether the watched copies are in place."""
+        self.tracer: object = None
+        """What the values of this call belong to; None if they are plain numbers."""
         self.modules = 0
         self.on_import: Callable[[], None] = lambda: None
         """Called once the number of modules is no longer ``modules``."""
 
     def note(self, what: str) -> None:
-        self.fault = self.fault or at(what, place_of(traceback.extract_stack()))
+        self.fault = self.fault or at(what, place_here())
+
+    @contextmanager
+    def traced_by(self, tracer: object) -> Iterator[None]:
+        """For a run whose marks nobody reads."""
+        earlier, self.tracer, start = self.tracer, tracer, len(self.marks)
+        try:
+            yield
+        finally:
+            self.tracer = earlier
+            del self.marks[start:]
 
 
 RUN = Run()
@@ -49,20 +72,52 @@ RUN = Run()
 def _type(*arguments: Any, **keywords: Any) -> Any:
     if len(arguments) != 1:
         return type(*arguments, **keywords)
-    (value,) = arguments
-    if type(value) is Symbol:
+    if type(value := resolved(arguments[0])) is Symbol:
         return value.kind or value.tracer.escape("looks at a type")
-    return value.stands_for() if issubclass(type(value), Valuation) else type(value)
+    if type(value) is text.Hidden:
+        return str
+    if issubclass(type(value), Valuation):
+        return value.stands_for()
+    return value.__class__ if _is_ours(value) else type(value)
+
+
+def _is_ours(value: object) -> bool:
+    """Whether it stands for something else."""
+    return type(value).__module__.startswith("fairlemma_proofs")
 
 
 def _unless_unknown(function: Callable[..., Any], what: str) -> Callable[..., Any]:
     def guarded(*arguments: Any) -> Any:
         # With no argument, vars and dir would show this frame in place of the caller's.
-        if not arguments or type(arguments[0]) in (Symbol, AnyOfClass):
+        kind = type(arguments[0]) if arguments else Symbol
+        if kind in (Symbol, AnyOfClass, Deferred, text.Hidden):
             RUN.note(what)
         return function(*arguments)
 
     return guarded
+
+
+def _has_attribute(value: Any, name: str) -> bool:
+    """An unknown is answered for by the class that it stands for."""
+    if issubclass(type(value), Unknown):
+        answers = {hasattr(one, name) for one in ([value.kind] if value.kind else _NUMBERS)}
+        return answers.pop() if len(answers) == 1 else _ATTRIBUTE(value, name)
+    if _is_ours(value) and not issubclass(type(value), Valuation):
+        return hasattr(_type(value), name)
+    return _ATTRIBUTE(value, name)
+
+
+_NUMBERS = int, Fraction, float
+_ATTRIBUTE: Callable[..., bool] = _unless_unknown(hasattr, "looks at attributes")
+
+
+def _clock(real: Callable[[], float]) -> Any:
+    """The time may go into a log. Called from here, the real clock raises no alarm."""
+    if not isinstance(walk := RUN.tracer, Walk):
+        return real()
+    return Deferred(
+        partial(walk.escape, "reads the clock", place_here()), type(real()), is_finite=True
+    )
 
 
 def _never(function: Callable[..., Any], what: str) -> Callable[..., Any]:
@@ -82,14 +137,15 @@ def _hash(value: object) -> int:
 def same(one: object, other: object) -> bool:
     """``one is other``."""
     kinds = type(one), type(other)
-    if Symbol in kinds and all(issubclass(kind, Symbol | numbers.Number) for kind in kinds):
+    has_unknown = Symbol in kinds or Deferred in kinds
+    if has_unknown and all(issubclass(kind, Unknown | numbers.Number) for kind in kinds):
         RUN.note(_IS)
     return one is other
 
 
 def no_unknown(value: object) -> object:
     """An operand in a chain of comparisons with ``is`` among them."""
-    if type(value) is Symbol:
+    if type(value) in (Symbol, Deferred):
         RUN.note(_IS)
     return value
 
@@ -100,7 +156,13 @@ _CALLED: dict[Callable[..., Any], Callable[..., Any]] = {
     hash: _hash,
     operator.is_: same,
     operator.is_not: lambda one, other: not same(one, other),
-    **{one: _unless_unknown(one, "looks at attributes") for one in (hasattr, getattr, dir, vars)},
+    hasattr: _has_attribute,
+    **{one: _unless_unknown(one, "looks at attributes") for one in (getattr, dir, vars)},
+}
+_CLOCKS = {
+    id(real): partial(_clock, real)
+    for name in ("time", "perf_counter", "monotonic", "process_time")
+    for real in (getattr(time, name), getattr(time, f"{name}_ns"))
 }
 _NAMED = frozenset([FunctionType, BuiltinFunctionType, MethodType, type])
 _NAMES = frozenset(one.__name__ for one in _CALLED)
@@ -119,7 +181,9 @@ def called(function: Any) -> Any:
         held = function.func, *function.args, *function.keywords.values()
         if any(id(one) in _CALLED_BY_ID for one in held):
             return _never(function, "looks at a type or an identity")
-    return _CALLED_BY_ID.get(id(function), function)
+    if found := _CALLED_BY_ID.get(id(function)) or _CLOCKS.get(id(function)):
+        return found
+    return function if RUN.tracer is None else stand_in(function)
 
 
 def passed(argument: Any) -> Any:
@@ -127,14 +191,14 @@ def passed(argument: Any) -> Any:
     return _PASSED_BY_ID.get(id(argument), argument)
 
 
-def begin_sentence() -> None:
-    """Until :func:`sentence`, values may be written as text: it only goes into a message."""
-    Text.is_allowed = True
+def unordered(function: Any) -> Any:
+    """What is to make a set whose order cannot matter."""
+    return Unordered if function is set and RUN.tracer is not None else function
 
 
-def sentence(text: object) -> object:
-    Text.is_allowed = False
-    return text
+def interpolated(template: str, values: Any) -> Any:
+    """``template % values``."""
+    return text.written(operator.mod, template, values)
 
 
 def may_inspect(name: str, value: object) -> bool:
@@ -143,8 +207,7 @@ def may_inspect(name: str, value: object) -> bool:
 
 
 def install() -> None:
-    hooks = {
-        one.__name__: one for one in (same, no_unknown, called, passed, begin_sentence, sentence)
-    }
+    every = same, no_unknown, called, passed, unordered, interpolated, text.joined, text.formatted
+    hooks = {one.__name__: one for one in every}
     for name, hook in {**hooks, "mark": RUN.marks.append}.items():
         setattr(builtins, f"{PREFIX}{name}__", hook)

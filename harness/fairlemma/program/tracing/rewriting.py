@@ -1,8 +1,8 @@
 """A watched copy of each of the user's functions, compiled from its syntax tree.
 
 The copy does what the function does. It also leaves a mark at each statement and branch, and sends
-its calls and its tests of identity through `hooks`. Bytecode changes with every release of Python,
-and the syntax tree hardly does.
+its calls, its text and its tests of identity through `hooks`. Bytecode changes with every release
+of Python, and the syntax tree hardly does.
 """
 
 from __future__ import annotations
@@ -10,40 +10,36 @@ from __future__ import annotations
 import ast
 import dis
 import linecache
+import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import PurePath
-from types import CodeType
+from types import CodeType, FrameType
 from typing import Any
 
-from fairlemma.prover.watching import hooks
+from fairlemma.program.tracing import hooks
+from fairlemma.program.tracing.sets import unordered_in
+from fairlemma_spec.places import WATCHED
 
 PLACES: list[str] = []
 """For each mark, its function and line."""
 
-_WATCHED: dict[int, CodeType] = {}
+GUARDED: dict[str, set[int]] = defaultdict(set)
+"""For each file, the lines within a ``try`` or a ``with``, either of which may catch an error."""
+
 _LITERALS = (
     *(ast.Constant, ast.List, ast.Tuple, ast.Set, ast.Dict, ast.Lambda, ast.Starred, ast.JoinedStr),
     *(ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp, ast.BinOp, ast.Compare),
 )
 """Expressions whose value is never one of the functions that the hooks look for."""
 
-_TEXT_POSITIONS = {"fails": 0, "holds_if": 1, "at_least": 2, "at_most": 2, "greater": 2}
-_NO_TEXT = ("condition", "left", "right", None)
-
 
 class _Rewriter(ast.NodeTransformer):
-    def __init__(self, file: str, sentences: Collection[ast.AST]) -> None:
-        self._file, self._function, self._sentences = PurePath(file).name, "", sentences
-
-    def visit(self, node: Any) -> Any:
-        found = super().visit(node)
-        if node not in self._sentences:
-            return found
-        text = ast.BoolOp(ast.Or(), [self._hook("begin_sentence", like=node), found])
-        return self._hook("sentence", text, like=node)
+    def __init__(self, file: str, tree: ast.Module) -> None:
+        self._unordered = unordered_in(tree)
+        self._file, self._function, self._guarded = PurePath(file).name, "", GUARDED[file]
 
     def _hook(self, name: str, *arguments: ast.expr, like: ast.AST) -> ast.expr:
         call = ast.Call(ast.Name(f"{hooks.PREFIX}{name}__", ast.Load()), [*arguments], [])
@@ -69,6 +65,8 @@ class _Rewriter(ast.NodeTransformer):
 
     def generic_visit(self, node: Any) -> Any:
         outer = self._function
+        if isinstance(node, ast.Try | ast.TryStar | ast.With | ast.AsyncWith):
+            self._guarded.update(range(node.lineno, (node.body[-1].end_lineno or 0) + 1))
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda):
             self._function = getattr(node, "name", "<lambda>")
         # An annotation may be kept as text, which must stay as it was written.
@@ -98,6 +96,22 @@ class _Rewriter(ast.NodeTransformer):
             node.ifs.append(ast.UnaryOp(ast.Not(), self._mark(node.ifs[-1])))
         return node
 
+    def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.expr:
+        self.generic_visit(node)
+        return self._hook("joined", *node.values, like=node)
+
+    def visit_FormattedValue(self, node: ast.FormattedValue) -> ast.expr:
+        self.generic_visit(node)
+        spec = node.format_spec or ast.Constant("")
+        return self._hook("formatted", node.value, ast.Constant(node.conversion), spec, like=node)
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        is_text = isinstance(getattr(node.left, "value", None), str)
+        self.generic_visit(node)
+        if is_text and isinstance(node.op, ast.Mod):
+            return self._hook("interpolated", node.left, node.right, like=node)
+        return node
+
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)
         # In isinstance(x, type), the class itself is meant.
@@ -106,6 +120,8 @@ class _Rewriter(ast.NodeTransformer):
         for keyword in node.keywords:
             if keyword.arg:
                 keyword.value = self._passed(keyword.value)
+        if node in self._unordered:
+            node.func = self._hook("unordered", node.func, like=node.func)
         node.func = self._hook("called", node.func, like=node.func)
         return node
 
@@ -124,32 +140,6 @@ class _Rewriter(ast.NodeTransformer):
         if isinstance(node.ops[0], ast.Is):
             return same
         return ast.copy_location(ast.UnaryOp(ast.Not(), same), node)
-
-
-def _sentences(tree: ast.Module) -> set[ast.AST]:
-    """The expressions whose value goes only into a verdict's sentence, or an error's message."""
-    found: set[ast.AST] = set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Assert) and node.msg:
-            found.add(node.msg)
-        elif isinstance(node, ast.Call):
-            name = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
-            if name in _TEXT_POSITIONS:
-                found.update(node.args[_TEXT_POSITIONS[name] :][:1])
-                found.update(one.value for one in node.keywords if one.arg not in _NO_TEXT)
-    # A sentence may wait in a local variable that is used for nothing else.
-    for function in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)):
-        nodes = [*ast.walk(function)]
-        if any(isinstance(node, ast.Global | ast.Nonlocal) for node in nodes):
-            continue
-        loads = (n for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load))
-        used = {node.id for node in loads if node not in found}
-        for node in nodes:
-            if isinstance(node, ast.Assign) and isinstance(node.value, ast.JoinedStr):
-                names = [getattr(target, "id", None) for target in node.targets]
-                if all(names) and used.isdisjoint(names):
-                    found.add(node.value)
-    return {node for node in found if not isinstance(node, ast.Constant | ast.Name | ast.Starred)}
 
 
 def within(code: CodeType) -> Iterator[CodeType]:
@@ -173,12 +163,10 @@ def _copies(file: str, source: str) -> dict[CodeType, CodeType]:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, file)
             plain = _compiled(tree, file)
-            watched = _compiled(
-                ast.fix_missing_locations(_Rewriter(file, _sentences(tree)).visit(tree)), file
-            )
+            watched = _compiled(ast.fix_missing_locations(_Rewriter(file, tree).visit(tree)), file)
     except (SyntaxError, ValueError, RecursionError):
         return {}
-    _WATCHED.update({id(copy): copy for copies in watched.values() for copy in copies})
+    WATCHED.update({id(copy): copy for copies in watched.values() for copy in copies})
     return {
         code: copy
         for key, codes in plain.items()
@@ -189,17 +177,27 @@ def _copies(file: str, source: str) -> dict[CodeType, CodeType]:
 
 
 @cache
-def _source(file: str) -> str:
+def source_of(file: str) -> str:
     return "".join(linecache.getlines(file))
 
 
 def watched_copy(code: CodeType) -> CodeType | None:
     """None if no source is found that compiles to this very code."""
-    return _copies(code.co_filename, _source(code.co_filename)).get(code)
+    return _copies(code.co_filename, source_of(code.co_filename)).get(code)
 
 
 def is_watched(code: CodeType) -> bool:
-    return id(code) in _WATCHED
+    return id(code) in WATCHED
+
+
+def is_guarded() -> bool:
+    """Whether the user's code may catch an error that is raised now."""
+    frame: FrameType | None = sys._getframe(1)
+    while frame:
+        if is_watched(frame.f_code) and frame.f_lineno in GUARDED[frame.f_code.co_filename]:
+            return True
+        frame = frame.f_back
+    return False
 
 
 def is_generated(code: CodeType) -> bool:

@@ -1,0 +1,1 @@
+"""Copies of a user's functions that can run on unknown values, for proofs and for the solver."""

@@ -1,0 +1,385 @@
+"""The common operations of numpy, on arrays with unknowns in them.
+
+The real function is first called on ones of the same types and shapes. That gives the type of the
+result, and any error. The entries are then worked out here.
+"""
+
+from __future__ import annotations
+
+import bisect
+import math
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
+from inspect import signature
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy
+
+from fairlemma_proofs.library.arrays import (
+    Array,
+    Cells,
+    Function,
+    NotFollowed,
+    cast,
+    cells_of,
+    each,
+    has_unknown,
+    real,
+    rebuilt,
+    result,
+    shadow_of,
+)
+from fairlemma_proofs.library.functions import first_best, is_unknown, later, statistic
+from fairlemma_proofs.linear.forms import Linear
+
+Row = list[Any]
+
+VIEWS = frozenset(
+    """reshape ravel transpose swapaxes moveaxis squeeze expand_dims flip fliplr flipud diagonal
+    atleast_1d atleast_2d broadcast_to split array_split hsplit vsplit""".split()  # noqa: SIM905
+)
+"""Their results share the entries of their first argument."""
+_MOVES = frozenset(
+    """copy flatten take take_along_axis compress delete insert append concatenate stack vstack
+    hstack column_stack roll tile repeat diag triu tril""".split()  # noqa: SIM905
+)
+_CONVERSIONS = frozenset(["array", "asarray", "asanyarray", "ascontiguousarray", "astype"])
+_OF_THE_SHAPE = frozenset(["zeros_like", "ones_like", "empty_like", "shape", "ndim", "size"])
+_OF_TRUTH = frozenset(["any", "all", "nonzero", "flatnonzero", "argwhere", "count_nonzero"])
+_PRODUCTS = frozenset(["dot", "matmul", "inner", "outer"])
+
+
+def _is_nan(entry: Any) -> bool:
+    return not is_unknown(entry) and bool(entry != entry)
+
+
+def _position(sign: int, row: Row) -> int:
+    """Of the first greatest or least entry; or as in numpy, of the first that is not a number."""
+    if nans := [at for at, entry in enumerate(row) if _is_nan(entry)]:
+        return nans[0]
+    found = first_best(row, sign)
+    return (
+        (max if sign > 0 else min)(range(len(row)), key=row.__getitem__) if found is None else found
+    )
+
+
+def _extreme(sign: int, row: Sequence[Any]) -> Any:
+    return row[_position(sign, [*row])]
+
+
+def _total(row: Row) -> Any:
+    """From eight entries on, numpy adds in an order of its own."""
+    total: Any = sum(row)
+    if len(row) < 8 or not issubclass(type(total), Linear):
+        return total
+    return total.in_any_order([*filter(is_unknown, row)])
+
+
+def _stable_order(row: Row) -> list[int]:
+    numbers = [at for at, entry in enumerate(row) if not _is_nan(entry)]
+    return sorted(numbers, key=row.__getitem__) + [
+        at for at in range(len(row)) if at not in numbers
+    ]
+
+
+def _ranks(row: Row) -> list[float]:
+    """Numbers in the same order, with the same ties. On them numpy breaks ties as it would."""
+    order, ranks = _stable_order(row), [0.0] * len(row)
+    for low, high in pairwise(order):
+        ranks[high] = ranks[low] + bool(row[low] < row[high])
+    return [math.nan if _is_nan(entry) else rank for entry, rank in zip(row, ranks)]
+
+
+def _median(row: Row) -> Any:
+    order = _stable_order(row)
+    if _is_nan(row[order[-1]]):
+        return math.nan
+    return (row[order[len(row) // 2]] + row[order[(len(row) - 1) // 2]]) / 2
+
+
+def _spread(function: Function, row: Row) -> Any:
+    return statistic(function, row, numpy.float64) if any(map(is_unknown, row)) else function(row)
+
+
+_REDUCTIONS: dict[str, Callable[[Row], Any]] = {
+    "sum": _total,
+    "prod": math.prod,
+    **dict.fromkeys(["mean", "average"], lambda row: _total(row) / len(row)),
+    **dict.fromkeys(["max", "amax"], partial(_extreme, 1)),
+    **dict.fromkeys(["min", "amin"], partial(_extreme, -1)),
+    "argmax": partial(_position, 1),
+    "argmin": partial(_position, -1),
+    "ptp": lambda row: _extreme(1, row) - _extreme(-1, row),
+    "median": _median,
+    "std": partial(_spread, numpy.std),
+    "var": partial(_spread, numpy.var),
+}
+
+
+def _rows_along(cells: Cells, axis: int | None) -> list[Row]:
+    if axis is None:
+        return [[*cells.flat]]
+    if not (isinstance(axis, int | numpy.integer) and cells.size):
+        raise NotFollowed
+    return [[*row] for row in numpy.moveaxis(cells, axis, -1).reshape(-1, cells.shape[axis])]
+
+
+def _along(change: Callable[[Row], Sequence[Any]], cells: Cells, axis: int | None) -> Cells:
+    """Each row along an axis is replaced by another."""
+    rows = cells_of([change(row) for row in _rows_along(cells, axis)])
+    if axis is None:
+        return rows[0]
+    return numpy.moveaxis(rows.reshape(*numpy.moveaxis(cells, axis, -1).shape[:-1], -1), -1, axis)
+
+
+class _Call:
+    """Each method is named for the functions that it stands for, and takes their arguments."""
+
+    def __init__(self, function: Function, shadow: Any) -> None:
+        self._function, self._name, self._shadow = function, function.__name__, shadow
+
+    def _result(self, cells: Any) -> Any:
+        return result(cells, self._shadow.dtype)
+
+    def _typed(self, a: Any) -> Cells:
+        """The entries of an array, or of the one that numpy would make of a list."""
+        return (
+            a.cells
+            if type(a) is Array
+            else cast(cells_of(a), shadow_of(numpy.array, [a], {}).dtype)
+        )
+
+    def reduction(self, a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+        found = cells_of([*map(_REDUCTIONS[self._name], _rows_along(self._typed(a), axis))])
+        found = found.reshape(numpy.shape(self._shadow))
+        return found.astype(numpy.intp)[()] if self._name.startswith("arg") else self._result(found)
+
+    def conversion(self, a: Any, dtype: Any = None, *, copy: Any = None) -> Any:
+        shares = (
+            self._name.startswith("as") and self._name != "astype" if copy is None else not copy
+        )
+        if shares and type(a) is Array and a.dtype == self._shadow.dtype:
+            return a
+        return self._result(cells_of(a).copy())
+
+    def full(self, shape: Any, fill_value: Any, dtype: Any = None) -> Any:
+        return self._result(numpy.broadcast_to(cells_of(fill_value), self._shadow.shape))
+
+    full_like = full
+
+    def fill(self, a: Any, value: Any) -> None:
+        a[...] = value
+
+    def item(self, a: Any, *index: Any) -> Any:
+        return a.cells.item(*index).item()
+
+    def cumsum(self, a: Any, axis: Any = None) -> Any:
+        return self._result(_along(lambda row: [*accumulate(row)], self._typed(a), axis))
+
+    def diff(self, a: Any, *, axis: Any = -1) -> Any:
+        gaps = _along(lambda row: [b - a for a, b in pairwise(row)], self._typed(a), axis)
+        return self._result(gaps)
+
+    def sort(self, a: Any, axis: Any = -1, kind: Any = None) -> Any:
+        cells = _along(lambda row: [row[at] for at in _stable_order(row)], self._typed(a), axis)
+        if self._shadow is None:
+            a.cells[...] = cells
+            return None
+        return self._result(cells)
+
+    def argsort(self, a: Any, axis: Any = -1, kind: Any = None, **stable: Any) -> Any:
+        if kind in ("stable", "mergesort") or stable.get("stable"):
+            return _along(_stable_order, self._typed(a), axis).astype(numpy.intp)
+        return self._function(self._ranked(a, axis), axis=axis, kind=kind, **stable)
+
+    def argpartition(self, a: Any, kth: Any, axis: Any = -1) -> Any:
+        return self._function(self._ranked(a, axis), real(kth, "uses values as indices"), axis)
+
+    def lexsort(self, keys: Any) -> Any:
+        return self._function([self._ranked(key, -1) for key in keys])
+
+    def _ranked(self, a: Any, axis: Any) -> Any:
+        ranks = _along(_ranks, self._typed(a), axis).astype(float)
+        return ranks.astype(shadow_of(numpy.array, [a], {}).dtype).reshape(ranks.shape)
+
+    def searchsorted(self, a: Any, v: Any, side: str = "left") -> Any:
+        row, cells = [*self._typed(a)], cells_of(v)
+        if cells.ndim or any(map(_is_nan, [*row, cells[()]])):
+            raise NotFollowed
+        return numpy.intp(
+            (bisect.bisect_left if side == "left" else bisect.bisect_right)(row, cells[()])
+        )
+
+    def where(self, condition: Any, *branches: Any) -> Any:
+        mask = _truth(condition)
+        if not branches:
+            return numpy.where(mask)
+        return self._result(numpy.where(mask, *map(cells_of, branches)))
+
+    def clip(self, a: Any, a_min: Any = None, a_max: Any = None) -> Any:
+        cells = cells_of(a)
+        for sign, bound in (1, a_min), (-1, a_max):
+            if bound is not None:
+                cells = each(lambda *pair, sign=sign: _extreme(sign, pair), cells, cells_of(bound))
+        return self._result(cells)
+
+    def round(self, a: Any, decimals: int = 0) -> Any:
+        return self._result(each(lambda entry: round(entry, decimals), self._typed(a)))
+
+    around = round
+
+    def isclose(self, a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8) -> Any:
+        def is_close(one: Any, other: Any) -> bool:
+            if any(not (is_unknown(x) or math.isfinite(x)) for x in (one, other)):
+                return bool(one == other)
+            return bool(abs(one - other) <= atol + rtol * abs(other))
+
+        found = result(each(is_close, self._typed(a), self._typed(b)), numpy.dtype(bool))
+        return found if self._name == "isclose" else bool(found.all())
+
+    allclose = isclose
+
+    def array_equal(self, a1: Any, a2: Any) -> bool:
+        one, other = cells_of(a1), cells_of(a2)
+        return one.shape == other.shape and all(map(operator.eq, one.flat, other.flat))
+
+    def product(self, a: Any, b: Any) -> Any:
+        """A library may add the terms in any order, so floats are never taken to be exact."""
+        cells = cells_of(self._function(self._typed(a), self._typed(b)))
+        if self._shadow.dtype.kind == "f":
+            cells = each(
+                lambda x: x.in_any_order(None) if issubclass(type(x), Linear) else x, cells
+            )
+        return self._result(cells)
+
+
+def _truth(value: Any) -> Any:
+    return each(bool, cells_of(value)).astype(bool)
+
+
+_METHODS = {
+    **{name: one for name, one in vars(_Call).items() if not name.startswith("_")},
+    **dict.fromkeys(_REDUCTIONS, _Call.reduction),
+    **dict.fromkeys(_CONVERSIONS, _Call.conversion),
+    **dict.fromkeys(_PRODUCTS, _Call.product),
+}
+_signature = cache(signature)
+
+
+def converts(name: str, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> bool:
+    """Whether a call asks for an array of numbers, whatever its entries are now."""
+    dtype = keywords.get("dtype", arguments[1] if len(arguments) > 1 else None)
+    return name in _CONVERSIONS and dtype is not None and numpy.dtype(dtype) != object
+
+
+def followed(function: Function, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> Any:
+    name = function.__name__
+    if not (name in VIEWS | _MOVES | _OF_THE_SHAPE | _OF_TRUTH or name in _METHODS):
+        raise NotFollowed
+    if "out" in keywords or not arguments:
+        raise NotFollowed
+    first, *rest = arguments
+    if name in _OF_TRUTH:
+        return function(_truth(first), *rest, **keywords)
+    if name in VIEWS and type(first) is Array:
+        found = function(first.cells, *real(rest, "uses values as indices"), **keywords)
+        return rebuilt(
+            found, lambda x: Array(x, first.dtype) if type(x) is numpy.ndarray and x.ndim else x[()]
+        )
+    shadow = shadow_of(function, arguments, keywords)
+    if name in _OF_THE_SHAPE:
+        return result(shadow, shadow.dtype) if name.endswith("_like") else shadow
+    if name in VIEWS | _MOVES:
+        if type(shadow) is not numpy.ndarray and not isinstance(shadow, numpy.generic):
+            raise NotFollowed
+        arguments, keywords = rebuilt((arguments, keywords), _as_objects)
+        return result(function(*arguments, **keywords), shadow.dtype)
+    try:
+        _signature(_METHODS[name]).bind(None, *arguments, **keywords)
+    except TypeError:
+        raise NotFollowed from None
+    return _METHODS[name](_Call(function, shadow), *arguments, **keywords)
+
+
+def _as_objects(value: Any) -> Any:
+    return cells_of(value) if has_unknown(value) else real(value, "")
+
+
+def _partial_function(function: Function, what: str, entry: Any) -> Any:
+    """Outside its domain, numpy gives an infinity or not a number, and raises no error."""
+    return later(entry, function, what, numpy.float64)
+
+
+def _rounded(rule: Function, entry: Any) -> Any:
+    return rule(entry) if is_unknown(entry) or math.isfinite(entry) else entry
+
+
+_UFUNCS: dict[str, Function] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    **dict.fromkeys(["divide", "true_divide"], operator.truediv),
+    "floor_divide": operator.floordiv,
+    "remainder": operator.mod,
+    "power": lambda base, exponent: base ** (exponent if is_unknown(exponent) else exponent.item()),
+    "negative": operator.neg,
+    "positive": operator.pos,
+    **dict.fromkeys(["absolute", "fabs"], abs),
+    "square": lambda entry: entry * entry,
+    "reciprocal": lambda entry: 1 / entry,
+    "sign": lambda entry: 1 if entry > 0 else -1 if entry < 0 else entry * 0,
+    "maximum": lambda *pair: _extreme(1, pair),
+    "minimum": lambda *pair: _extreme(-1, pair),
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "equal": operator.eq,
+    "not_equal": operator.ne,
+    "logical_and": lambda one, other: bool(one) and bool(other),
+    "logical_or": lambda one, other: bool(one) or bool(other),
+    "logical_not": operator.not_,
+    "isfinite": lambda entry: entry < math.inf,
+    **dict.fromkeys(["isinf", "isnan", "isneginf", "isposinf"], lambda entry: not entry < math.inf),
+    **{rule.__name__: partial(_rounded, rule) for rule in (math.floor, math.ceil, math.trunc)},
+    "rint": lambda entry: round(entry, 0),
+    **{
+        name: partial(_partial_function, getattr(numpy, name), f"takes numpy's {name} of a value")
+        for name in ("sqrt", "exp", "log", "log2", "log10", "log1p")
+    },
+}
+
+
+def elementwise(ufunc: Any, inputs: Sequence[Any], options: Mapping[str, Any]) -> Any:
+    name, (out,) = ufunc.__name__, options.get("out", [None])[:1]
+    if name == "matmul" and not options:
+        return followed(ufunc, inputs, {})
+    if name not in _UFUNCS or not options.keys() <= {"out", "where"}:
+        raise NotFollowed
+    if type(out) is numpy.ndarray and out.dtype not in (bool, object):
+        raise NotFollowed
+    dtype, operation = shadow_of(ufunc, inputs, options).dtype, _UFUNCS[name]
+    common = dtype if dtype != bool else shadow_of(numpy.add, [inputs[0], inputs[-1]], {}).dtype  # noqa: E721
+    operands = [cells_of(one) for one in inputs]
+    if common != object:  # noqa: E721
+        if common not in (numpy.float64, numpy.int64):
+            raise NotFollowed
+        operands = [cast(cells, common) for cells in operands]
+
+    def entry(*entries: Any) -> Any:
+        if not any(map(is_unknown, entries)):
+            return ufunc(*entries)
+        # numpy's own numbers would only hand the operation back to this function.
+        first, *rest = entries
+        return operation(first.item() if isinstance(first, numpy.generic) else first, *rest)
+
+    if out is None:
+        if "where" in options:
+            raise NotFollowed
+        return result(each(entry, *operands), dtype)
+    chosen = lambda is_due, old, *entries: entry(*entries) if is_due else old  # noqa: E731
+    cells = each(chosen, _truth(options.get("where", True)), cells_of(out), *operands)
+    out[...] = result(cells, dtype)
+    return out

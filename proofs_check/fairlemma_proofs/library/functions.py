@@ -1,0 +1,216 @@
+"""Python's own functions of numbers, in forms that take unknowns."""
+
+from __future__ import annotations
+
+import math
+import statistics
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from itertools import chain
+from operator import itemgetter
+from types import BuiltinFunctionType, FunctionType, MethodType
+from typing import Any
+
+from fairlemma_proofs.library import text
+from fairlemma_proofs.linear import kinds
+from fairlemma_proofs.linear.deferred import Deferred, kind_of, resolved
+from fairlemma_proofs.linear.forms import Linear
+from fairlemma_spec.numbers import Unknown
+
+Function = Callable[..., Any]
+
+_DOMAIN_ERROR = "math domain error"
+
+
+def is_unknown(value: object) -> bool:
+    return issubclass(type(value), Unknown)
+
+
+def converted(kind: type, /, *arguments: Any, **keywords: Any) -> Any:
+    if len(arguments) == 1 and is_unknown(arguments[0]) and not keywords:
+        return arguments[0].as_kind(kind)
+    return kind(*arguments, **keywords)
+
+
+def first_best(values: Sequence[Any], sign: int) -> int | None:
+    """The position of the first greatest, or with the sign −1 the first least, of some numbers.
+
+    It takes one path for each position, where comparing them in turn would take one for each
+    subset. None means that they have to be compared in turn.
+    """
+    if not all(map(_is_comparable, values)):
+        return None
+    positions: Sequence[int] = range(len(values))
+    if infinite := [at for at, one in enumerate(values) if _is_infinite(one)]:
+        if any(sign * values[at] > 0 for at in infinite):
+            return None
+        positions = [at for at in positions if at not in infinite]
+    signed = [values[at] if sign > 0 else -values[at] for at in positions]
+    leader = next((one for one in signed if issubclass(type(one), Linear)), None)
+    if leader is None or len(signed) < 2:
+        return None
+    for at in infinite:
+        leader > values[at]  # noqa: B015  (It may have overflowed, which a comparison notes.)
+    return positions[leader.first_greatest(signed)]  # type: ignore[no-any-return]
+
+
+def _is_comparable(value: Any) -> bool:
+    """A float other than 0 is compared in ways of its own."""
+    kind: Any = type(value)
+    if issubclass(kind, float):
+        return not value or math.isinf(value)
+    return issubclass(kind, Linear) or kinds.is_exact(kind) or kinds.is_integral(kind)
+
+
+def _is_infinite(value: Any) -> bool:
+    return issubclass(type(value), float) and math.isinf(value)
+
+
+def _best(real: Function, sign: int, /, *arguments: Any, key: Any = None, **default: Any) -> Any:
+    """``max`` or ``min``. It calls the code's own functions in the order that those do."""
+    if not arguments or (default and len(arguments) > 1):
+        return real(*arguments, **default)
+    options = iter(arguments[0] if len(arguments) == 1 else arguments)
+    key = _as_key(key)
+    scored = ((one if key is None else key(one), one) for one in options)
+    if (first := next(scored, None)) is None:
+        return real((), **default)
+    score = first[0][0] if type(first[0]) is tuple and first[0] else first[0]
+    if not _is_comparable(score):
+        return real(chain([first], scored), key=itemgetter(0))[1]
+    pairs = [first, *scored]
+    scores = [one for one, _ in pairs]
+    if all(type(one) is tuple and one and {*map(type, one[1:])} <= {int} for one in scores):
+        # What follows the score only breaks ties.
+        pairs.sort(key=lambda pair: pair[0][1:], reverse=sign > 0)
+        scores = [one[0] for one, _ in pairs]
+    at = first_best(scores, sign)
+    return (real(pairs, key=itemgetter(0)) if at is None else pairs[at])[1]
+
+
+def _as_key(function: Any) -> Any:
+    return _BY_ID.get(id(function), function)
+
+
+def _mapped(function: Any, /, *iterables: Any, **keywords: Any) -> Any:
+    return map(stand_in(function), *iterables, **keywords)
+
+
+def _sorted(values: Any, /, *, key: Any = None, **keywords: Any) -> Any:
+    return sorted(values, key=_as_key(key), **keywords)
+
+
+def later(number: Any, function: Function, what: str, kind: kinds.Kind = float) -> Any:
+    if type(number) is Deferred:
+        return Deferred(lambda: resolved(later(resolved(number), function, what, kind)), kind)
+    return number.later(function, what, kind) if is_unknown(number) else function(number)
+
+
+def _root(number: Any) -> Any:
+    if number < 0:
+        raise ValueError(_DOMAIN_ERROR)
+    return later(number, math.sqrt, "takes a root of a value")
+
+
+def _logarithm(real: Function, number: Any, *base: Any) -> Any:
+    if number <= 0:
+        raise ValueError(_DOMAIN_ERROR)
+    real(1, *base)
+    return later(number, lambda value: real(value, *base), "takes a logarithm of a value")
+
+
+def _is_finite(number: Any) -> bool:
+    """It may have overflowed, which the comparison notes."""
+    return bool(number < math.inf)
+
+
+def is_close(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> bool:
+    a, b = (converted(float, one) for one in (a, b))
+    if any(not (is_unknown(one) or math.isfinite(one)) for one in (a, b)):
+        return bool(a == b)
+    gap = abs(a - b)
+    return bool(gap <= abs_tol or gap <= rel_tol * abs(a) or gap <= rel_tol * abs(b))
+
+
+def _float_sum(values: Iterable[Any]) -> Any:
+    listed = [*values]
+    return sum(listed, 0.0) if any(map(is_unknown, listed)) else math.fsum(listed)
+
+
+def statistic(real: Function, values: Sequence[Any], kind: kinds.Kind = float) -> Any:
+    """One that is not linear, and that raises no error for any finite values."""
+    each = [
+        later(one, lambda value: value, f"takes the {real.__name__} of values") for one in values
+    ]
+    return Deferred(lambda: real([*map(resolved, each)]), kind)
+
+
+def _of_data(real: Function, data: Iterable[Any], *more: Any, **keywords: Any) -> Any:
+    values = [*data]
+    if more or keywords or not any(map(is_unknown, values)):
+        return real(values, *more, **keywords)
+    real([1] * len(values))
+    if real is statistics.fmean:
+        return _float_sum(values) / len(values)
+    if real is not statistics.mean:
+        return statistic(real, values, None)
+    # The mean of ints is an int where it can be, and otherwise a float.
+    mean: Any = sum(values) / len(values)
+    return mean if kinds.is_exact(kind_of(mean)) or type(mean) is Deferred else mean.simplest
+
+
+def _if_unknown(real: Function, special: Function) -> Function:
+    def either(*arguments: Any, **keywords: Any) -> Any:
+        return (special if any(map(is_unknown, arguments)) else real)(*arguments, **keywords)
+
+    return either
+
+
+_OF_ONE_NUMBER: dict[Function, Function] = {
+    math.sqrt: _root,
+    **{log: partial(_logarithm, log) for log in (math.log, math.log2, math.log10)},
+    math.exp: lambda number: later(number, math.exp, "takes a power of a value"),
+    math.pow: lambda number, exponent: converted(float, number) ** exponent,
+    math.fabs: lambda number: abs(number.as_kind(float)),
+    math.isfinite: _is_finite,
+    math.isinf: lambda number: not _is_finite(number),
+    math.isnan: lambda number: not _is_finite(number),
+    math.isclose: is_close,
+}
+_STAND_INS: dict[Function, Function] = {
+    float: partial(converted, float),
+    int: partial(converted, int),
+    max: partial(_best, max, 1),
+    min: partial(_best, min, -1),
+    map: _mapped,
+    sorted: _sorted,
+    math.fsum: _float_sum,
+    print: text.printed,
+    **{real: partial(text.written, real) for real in (str, repr, ascii, format)},
+    **{real: _if_unknown(real, special) for real, special in _OF_ONE_NUMBER.items()},
+    **{
+        real: partial(_of_data, real)
+        for name in ("mean", "fmean", "stdev", "pstdev", "variance", "pvariance")
+        for real in [getattr(statistics, name)]
+    },
+}
+_BY_ID = {id(real): function for real, function in _STAND_INS.items()}
+
+
+def stand_in(function: Any) -> Any:
+    """What is to be called in place of a function, in a run on unknown values."""
+    if found := _BY_ID.get(id(function)):
+        return found
+    kind = type(function)
+    if kind is BuiltinFunctionType and function.__module__ is None:
+        return text.of_method(function)
+    is_named = kind in (FunctionType, MethodType, BuiltinFunctionType, type)
+    home = (function if is_named else kind).__module__ or ""
+    if home == "logging" and kind in (FunctionType, MethodType):
+        return text.logged(function)
+    if home.startswith("numpy") and "numpy" in sys.modules:
+        from fairlemma_proofs.library.arrays import of_numpy
+
+        return of_numpy(function)
+    return function

@@ -1,0 +1,163 @@
+"""Text with an unknown in it, which may be printed or logged, and must decide nothing."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Callable, Iterable
+from functools import partial
+from types import FrameType
+from typing import Any
+
+from fairlemma_proofs.linear.text import AS_TEXT, Text
+from fairlemma_spec.places import OURS, package_of, place_here
+
+_CONVERSIONS: dict[int, Callable[[Any], str]] = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
+_RESHAPING = frozenset(
+    ["center", "ljust", "rjust", "strip", "lstrip", "rstrip", "upper", "lower", "title", "replace"]
+)
+_HANDLERS = logging.StreamHandler, logging.FileHandler, logging.NullHandler
+_LEVELS = "debug", "info", "warning", "error", "exception", "critical", "log"
+
+
+class Hidden:
+    """It is no str, so that code in C cannot read it unnoticed."""
+
+    __slots__ = ("_escape", "_shown")
+
+    def __init__(self, shown: str, escape: Callable[[str], Any]) -> None:
+        self._shown, self._escape = shown, escape
+
+    def _read(self, *_: object) -> Any:
+        self._escape(AS_TEXT)
+
+    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = __hash__ = _read
+    __len__ = __iter__ = __getitem__ = __contains__ = __int__ = __float__ = __reduce_ex__ = _read
+
+    def __bool__(self) -> bool:
+        return bool(self._shown)
+
+    def __add__(self, other: Any) -> Any:
+        return joined(self, other) if type(other) in (str, Hidden) else NotImplemented
+
+    def __radd__(self, other: Any) -> Any:
+        return joined(other, self) if type(other) is str else NotImplemented
+
+    def __mod__(self, values: Any) -> Any:
+        return written(lambda: _of(self) % values)
+
+    def __format__(self, spec: str) -> str:
+        if Text.is_allowed:
+            Text.written = self._escape
+        elif not _is_for_a_report(sys._getframe(1)):
+            self._read()
+        return format(self._shown, spec)
+
+    def __str__(self) -> str:
+        return (
+            self._shown if _is_for_a_report(sys._getframe(1)) and not Text.is_allowed else _of(self)
+        )
+
+    __repr__ = __str__
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return Hidden if package_of(sys._getframe(1).f_globals) in OURS else str
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _RESHAPING:
+            return lambda *given: Hidden(getattr(self._shown, name)(*given), self._escape)
+        return self._read()
+
+
+def _of(text: Hidden) -> str:
+    if not Text.is_allowed:
+        text._read()
+    Text.written = text._escape
+    return text._shown
+
+
+def _is_for_a_report(frame: FrameType | None) -> bool:
+    """Whether our own code asks, as for the message of an error."""
+    while frame and package_of(frame.f_globals) == "traceback":
+        frame = frame.f_back
+    return bool(frame and package_of(frame.f_globals) in OURS)
+
+
+def written(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    """Call a function that makes text. What it makes of an unknown is hidden.
+
+    Within another such call, as in a ``__repr__``, the text stays a str, and the whole is hidden.
+    """
+    if Text.is_allowed:
+        return function(*arguments, **keywords)
+    Text.is_allowed, Text.is_formatting, Text.written = True, True, None
+    try:
+        text = function(*arguments, **keywords)
+    finally:
+        Text.is_allowed = Text.is_formatting = False
+    escape: Any = Text.written
+    if escape is None or type(text) is not str:
+        return text
+    return Hidden(
+        text, escape if isinstance(escape, partial) else partial(escape, place=place_here())
+    )
+
+
+def formatted(value: Any, conversion: int, spec: Any) -> Any:
+    """One gap of an f-string."""
+    if conversion < 0:
+        return written(format, value, spec)
+    return written(lambda: format(_CONVERSIONS[conversion](value), spec))
+
+
+def joined(*parts: Any) -> Any:
+    return join("", parts)
+
+
+def join(separator: str, parts: Iterable[Any]) -> Any:
+    listed = [*parts]
+    if Hidden not in map(type, listed):
+        return separator.join(listed)
+    return written(lambda: separator.join(_of(x) if type(x) is Hidden else x for x in listed))
+
+
+def printed(*values: Any, file: Any = None, **options: Any) -> None:
+    if _is_standard(sys.stdout if file is None else file):
+        written(print, *values, file=file, **options)
+    else:
+        print(*values, file=file, **options)
+
+
+def _is_standard(stream: object) -> bool:
+    """Nobody reads back what goes there."""
+    return stream is sys.__stdout__ or stream is sys.__stderr__
+
+
+def logged(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a function or method of the logging module."""
+    logger = getattr(function, "__self__", logging.root)
+    is_logger = type(logger) in (logging.Logger, logging.RootLogger)
+    if function.__name__ not in _LEVELS or not is_logger:
+        return function
+    while logger:
+        if logger.filters or not all(map(_only_writes, logger.handlers)):
+            return function
+        logger = logger.parent if logger.propagate else None
+    return partial(written, function)
+
+
+def _only_writes(handler: logging.Handler) -> bool:
+    if handler.filters or type(handler) not in _HANDLERS:
+        return False
+    return type(handler) is not logging.StreamHandler or _is_standard(handler.stream)
+
+
+def of_method(method: Any) -> Callable[..., Any]:
+    """For a method that is written in C."""
+    owner, name = method.__self__, method.__name__
+    if type(owner) is str and name in ("format", "format_map", "join"):
+        return partial(join, owner) if name == "join" else partial(written, method)
+    if name == "write" and _is_standard(owner):
+        return lambda text: written(lambda: method(_of(text) if type(text) is Hidden else text))
+    return method  # type: ignore[no-any-return]

@@ -1,0 +1,53 @@
+"""The class of the number that an ordinary run would have in an unknown's place."""
+
+from __future__ import annotations
+
+import sys
+from fractions import Fraction
+from functools import cache
+
+Kind = type | None
+"""None stands for an int or a Fraction; or, if the number may have been rounded, for any."""
+
+
+@cache
+def is_numpys(kind: Kind) -> bool:
+    return kind is not None and kind.__module__ == "numpy"
+
+
+@cache
+def is_floating(kind: Kind) -> bool:
+    return kind is not None and issubclass(kind, float)
+
+
+@cache
+def is_integral(kind: Kind) -> bool:
+    return getattr(kind, "__name__", None) in ("int", "int64", "bool", "bool_")
+
+
+def is_exact(kind: Kind) -> bool:
+    """Whether its numbers neither round nor overflow."""
+    return kind is int or kind is Fraction or kind is None or kind is bool
+
+
+@cache
+def joined(one: Kind, other: Kind) -> Kind:
+    """Of a sum or a product."""
+    kinds = one, other
+    if all(map(is_exact, kinds)):
+        return Fraction if Fraction in kinds else None if None in kinds else int
+    if not any(map(is_numpys, kinds)):
+        return float if all(is_exact(kind) or kind is float for kind in kinds) else None
+    if not all(is_integral(kind) or is_floating(kind) for kind in kinds):
+        return None
+    numpy = sys.modules["numpy"]
+    return numpy.int64 if all(map(is_integral, kinds)) else numpy.float64  # type: ignore[no-any-return]
+
+
+def of_quotient(one: Kind, other: Kind) -> Kind:
+    both = joined(one, other)
+    return joined(both, float) if is_integral(both) else both
+
+
+def is_array(value: object) -> bool:
+    return bool(getattr(value, "ndim", 0))

@@ -1,0 +1,133 @@
+"""The notions in the words of someone who puts a list of costs, or of values, into bins.
+
+She has no agents, and no negative numbers. In a statement, $a is "α times ".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from string import Template
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fairlemma_spec.contracts.verdict import Witness
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import Number, show
+
+if TYPE_CHECKING:
+    from fairlemma_spec.notions.catalogue import Notion
+
+_AMOUNTS = "left", "right", "own", "theirs", "full", "share", "best", "opt"
+"""The facts of a notion's witness that are values."""
+_TURNED = {"≥": "≤", "≤": "≥", ">": "<"}
+
+
+class Words(NamedTuple):
+    of_costs: str
+    of_values: str
+    sentence: Callable[[Mapping[str, Any], bool], str]
+    """From a witness's facts, and whether they are costs."""
+    ratio: str = ""
+    """What its best α is, with $extreme for "largest" or "smallest"."""
+
+
+class Bins(NamedTuple):
+    has_costs: bool
+
+    def instance(self, given: Instance) -> Instance:
+        """As she knows it."""
+        rows = ([-x if self.has_costs else x for x in one.singles] for one in given.valuations)
+        bins = [f"bin {at}" for at in range(given.n_agents)]
+        items = [f"#{at}" for at in range(given.n_goods)]
+        return Instance.additive(rows, agents=bins, goods=items, terms=given.terms)
+
+    def statement(self, notion: Notion | None, alpha: Number) -> str | None:
+        if not (notion and (words := notion.in_bins)):
+            return None
+        text = words.of_costs if self.has_costs else words.of_values
+        return Template(text).substitute(a="" if alpha == 1 else f"{show(alpha)} times ")
+
+    def ratio(self, notion: Notion | None) -> str | None:
+        text = notion and notion.in_bins and notion.in_bins.ratio
+        return Template(text).substitute(extreme=_extreme(self.has_costs)) if text else None
+
+    def witness(self, notion: Notion | None, found: Witness) -> Witness:
+        """A user's own claim keeps her own sentence."""
+        if not (notion and notion.in_bins and "left" in found.facts):
+            return found
+        facts, relation = dict(found.facts), found.relation
+        if self.has_costs:
+            facts |= {k: -facts[k] for k in _AMOUNTS if isinstance(facts.get(k), int | Fraction)}
+            relation = relation and _TURNED[relation]
+        text = notion.in_bins.sentence(facts, self.has_costs)
+        if "For each unit" in found.text:
+            text += " For each unit of entitlement, that is {left} against {full}."
+        if facts.get("alpha", 1) != 1:
+            text += " {alpha} times that is {right}."
+        return Witness(text, facts, relation)
+
+
+def nouns(bins: Bins | None) -> tuple[str, str]:
+    """For an agent and a good."""
+    return ("bin", "item") if bins else ("agent", "good")
+
+
+def _extreme(has_costs: bool) -> str:
+    return "largest" if has_costs else "smallest"
+
+
+def _of_a_pair(facts: Mapping[str, Any], _: bool) -> str:
+    mine = " without {chore}" if "chore" in facts else ""
+    theirs = " without {good}" if "good" in facts else ""
+    return f"The load of {{agent}} is {{own}}{mine}, and that of {{other}} is {{theirs}}{theirs}."
+
+
+EVEN = Words(
+    "Each load is at most ${a}any other.", "Each load is at least ${a}any other.", _of_a_pair
+)
+REPACKED = Words(
+    "For each bin, the other items can be packed so that without any one item that is not 0, its "
+    "load is at most ${a}any other.",
+    "For each bin, the other items can be packed so that its load is at least ${a}any other, "
+    "without any one item of the other's that is not 0.",
+    lambda facts, costs: "At best, t" + _of_a_pair(facts, costs)[1:],
+)
+
+
+def but_for(items: str) -> Words:
+    return Words(
+        f"Without {items}, each load is at most ${{a}}any other.",
+        f"Each load is at least ${{a}}any other, once {items} is taken out of that other.",
+        _of_a_pair,
+    )
+
+
+def near_the_average(items: str) -> Words:
+    def sentence(facts: Mapping[str, Any], has_costs: bool) -> str:
+        change = (
+            (" without {good}" if has_costs else " with {good} added") if "good" in facts else ""
+        )
+        return f"The load of {{agent}} is {{left}}{change}, and the average is {{share}}."
+
+    return Words(
+        f"Each load is at most ${{a}}the average{f', without {items}' if items else ''}.",
+        f"Each load is at least ${{a}}the average{f', with {items} added' if items else ''}.",
+        sentence,
+    )
+
+
+def near_the_best(where: str) -> Words:
+    def sentence(facts: Mapping[str, Any], has_costs: bool) -> str:
+        bound = ("at most " if has_costs else "at least ") if facts.get("bound") else ""
+        best = "{share}" if "share" in facts else "{best}"
+        load = "The load of {agent}" if "agent" in facts else f"The {_extreme(has_costs)} load"
+        among = " within {agents}" if "agents" in facts else where
+        possible = f"the best possible {_extreme(has_costs)} load{among}"
+        return f"{load} is {{left}}, and {possible} is {bound}{best}."
+
+    return Words(
+        f"The largest load is at most ${{a}}the best possible{where}.",
+        f"The smallest load is at least ${{a}}the best possible{where}.",
+        sentence,
+        f"the $extreme load over the best possible{where}",
+    )

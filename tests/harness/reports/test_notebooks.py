@@ -1,0 +1,81 @@
+"""What a notebook shows, and papers that are defined in its cells."""
+
+import html
+import linecache
+import re
+
+import pytest
+
+import fairlemma
+
+CELL = """
+from typing import NamedTuple
+from fairlemma import *
+
+class State(NamedTuple):
+    instance: Instance
+    bundles: tuple
+
+@claim("lemma.ef1", "additive")
+def an_earlier_draft(state):
+    return False
+
+@claim("lemma.ef1", "additive")
+def stays_ef1(state):
+    return satisfies("ef1", state.instance, state.bundles)
+
+@ensures(stays_ef1)
+def give(state, good, choose):
+    agents = range(len(state.bundles))
+    taker = choose.best("taker", agents, lambda a: -SCORE)
+    return state._replace(bundles=tuple(b | {good} if a == taker else b for a, b in enumerate(state.bundles)))
+
+@family(agents=2, goods=3)
+def alike(dice, n, m):
+    return [dice.rolls(m, 0, 3)] * n
+
+@algorithm("poorest", domain="identical")
+@ensures("partition")
+def poorest(instance, choose):
+    state = State(instance, (frozenset(),) * instance.n_agents)
+    for good in range(instance.n_goods):
+        state = give(state, good, choose)
+    return state.bundles
+"""
+
+
+def in_a_cell(score):
+    source, file = CELL.replace("SCORE", score), f"<cell {len(score)}>"
+    linecache.cache[file] = len(source), None, source.splitlines(keepends=True), file
+    namespace = {"__name__": "__main__"}
+    exec(compile(source, file, "exec"), namespace)
+    return namespace["poorest"]
+
+
+def page_of(shown):
+    (page,) = re.fullmatch(r'<iframe [^>]*srcdoc="([^"]*)"></iframe>', shown._repr_html_()).groups()
+    return html.unescape(page)
+
+
+@pytest.mark.interpreter
+def test_a_paper_in_cells_is_checked_and_proved(folder):
+    paper = in_a_cell("state.instance.value(a, state.bundles[a])")
+    assert fairlemma.verify(paper=paper, seed=1, examples=100, workers=2).ok
+    assert fairlemma.prove(paper=paper)["lemma.ef1"].status == "proved"
+
+
+def test_a_broken_lemma_in_cells_is_shown_with_its_stepper_and_replays(folder):
+    paper = in_a_cell("len(state.bundles[a])")
+    report = fairlemma.verify(paper=paper, seed=1, examples=200, store="found", fail_fast=True)
+    found = report["lemma.ef1"].counterexample
+    for page in page_of(report), page_of(found):
+        assert 'class="stepper"' in page
+        assert found.explanation in html.unescape(page)
+    assert fairlemma.replay(found.file, paper=paper).exit_code == 1
+
+
+def test_an_instance_and_a_division_are_shown_with_their_names_as_text():
+    instance = fairlemma.Instance.additive([[1, 2], [3, 4]], agents=['"><b>Ann', "Bob"])
+    for page in page_of(instance), page_of(fairlemma.allocate(instance)):
+        assert "&gt;&lt;b&gt;Ann" in page
+        assert "<b>Ann" not in page

@@ -1,0 +1,68 @@
+"""Following the paths of a few lines of code in this process, which takes milliseconds."""
+
+import linecache
+from itertools import count
+
+from fairlemma.options import Problem
+from fairlemma.problem.domain import Domain
+from fairlemma.problem.unknowns import Unknowns
+from fairlemma.program.algorithm import Algorithm
+from fairlemma.program.allocators import adapters
+from fairlemma.program.answers import Gave, read_error
+from fairlemma.program.judge import Promise
+from fairlemma.program.sandbox.messages import Choice, Runnable
+from fairlemma.prover.paths import Paths
+from fairlemma.prover.watching.watcher import Watcher
+from fairlemma.results import Size
+from fairlemma_proofs.paths.walk import Walk
+from fairlemma_spec.notions import notion
+
+IMPORTS = """\
+import copy, functools, io, logging, math, re, statistics, sys, time
+from collections import Counter
+from fractions import Fraction
+import numpy as np
+"""
+_numbers = count()
+
+
+def loaded(source):
+    """The namespace of some source, whose functions can be rewritten."""
+    file, source = f"<case {next(_numbers)}>", IMPORTS + source
+    linecache.cache[file] = len(source), None, source.splitlines(keepends=True), file
+    namespace = {"__name__": "a case", "__file__": file}
+    exec(compile(source, file, "exec", dont_inherit=True), namespace)
+    return namespace
+
+
+class Alone(Watcher):
+    """It watches one namespace, and leaves the tests themselves alone."""
+
+    def __init__(self, namespace):
+        super().__init__([namespace["f"]])
+        self._namespace = namespace
+
+    def is_theirs(self, namespace):
+        return namespace.get("__name__") == "a case"
+
+    def _candidates(self):
+        values = [getattr(one, "__wrapped__", one) for one in self._namespace.values()]
+        values += [one for kind in values if isinstance(kind, type) for one in vars(kind).values()]
+        return [one for one in values if getattr(one, "__globals__", None) is self._namespace]
+
+
+def explored(source, size=(2, 2), adapter="matrix", claim="ef1", **problem):
+    """The coverage of a claim, for the allocator f in some source."""
+    namespace, domain = loaded(source), Domain.of(Problem(**problem))
+
+    def call(given, _):
+        values, _ = adapters.arguments(adapter, [*map(list, given.rows)], {}, domain.numbers)
+        try:
+            return Gave([sorted(map(int, bundle)) for bundle in namespace["f"](values)])
+        except Exception as error:
+            return read_error(error, ())
+
+    runnable = Runnable(call, Promise([notion(claim)]), [namespace["f"]])
+    with Alone(namespace) as watcher:
+        unknowns = Unknowns(Walk(), Size(*size), domain)
+        return Paths(Choice(Algorithm("f", domain), {}), runnable, unknowns, watcher).explore()
