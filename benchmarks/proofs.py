@@ -1,6 +1,6 @@
 """The speed of `prove`, and whether it can be made to prove a faulty allocator.
 
-python benchmarks/proofs.py [beside] [targets] [faults] [--commit c447c48]
+python benchmarks/proofs.py [beside] [targets] [faults] [--commit e3278aa]
 """
 
 import argparse
@@ -17,7 +17,13 @@ sys.path.insert(0, str(ROOT / "tests"))
 import problem_zoo  # noqa: F401
 import zoo
 
-PAPER = "prove lemma-2 lemma-3 lemma-5 lemma-6 lemma-9 --agents 3 --goods 4 --json"
+ROBIN = f"{ROOT}/examples/poorest_first.py:round_robin --claim ef1"
+BESIDE = {
+    f"prove --target {ROBIN} --agents 3 --goods 6": 1 / 3,
+    f"check {ROBIN} --seed 1 --examples 20000 --no-reuse": 1.1,
+    "verify --seed 1 --examples 3000 --no-reuse": 1.1,
+}
+"""Each command, with the most that it may take of the other commit's time."""
 TARGETS = {
     "poorest_first.py:round_robin": "--claim ef1 --agents 3 --goods 6",
     "largest_first.py:largest_first": "--claim mms:4/5 --agents 3 --goods 8 --domain identical --domain ordered",
@@ -32,10 +38,12 @@ def outcome(text):
 def beside(folder, options):
     """This checkout runs before and after the other, since the machine's speed drifts."""
     trees = ROOT, checkout(options.commit, folder), ROOT
-    (first, ours), (there, theirs), (last, _) = (timed(PAPER, folder, tree) for tree in trees)
-    print(f"here: {first} s and {last} s, {outcome(ours)}")
-    print(f"{options.commit}: {there} s, {outcome(theirs)}")
-    print(f"{2 * there / (first + last):.1f} times as fast (target 10)")
+    for line, target in BESIDE.items():
+        first, there, last = (timed(line, folder, tree)[0] for tree in trees)
+        ratio = (first + last) / 2 / there
+        print(
+            f"{line}: {first} s and {last} s against {there} s, {ratio:.2f} (target {target:.2f})"
+        )
 
 
 def targets(folder, _):
@@ -70,7 +78,7 @@ if __name__ == "__main__":
     parts = {"beside": beside, "targets": targets, "faults": faults}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*parts], help=", ".join(parts))
-    parser.add_argument("--commit", default="c447c48")
+    parser.add_argument("--commit", default="e3278aa")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         for part in options.parts:

@@ -110,7 +110,7 @@ def cells(function, given):
             yield ", ".join(f"{one['ratio']} by {one['found_by']}" for one in report["results"])
         if given.only in (None, "prove"):
             report = report_of(
-                f"prove --target {target} {options} --claim {claim} --agents 2-2 --goods 3 --budget 60",
+                f"prove --target {target} {options} --claim {claim} --agents 2-2 --goods 3 --budget {4 * given.budget}",
                 store,
             )
             asked = report["claims"][-1]

@@ -16,9 +16,9 @@ Test = namedtuple("Test", "nodeid")
 
 def of_prtpy(name):
     def wrapper(costs, k):
-        import prtpy.partitioning.balanced as balanced
         from prtpy import partition, partitioning
 
+        balanced = importlib.import_module("prtpy.partitioning.balanced")
         return partition(getattr(partitioning, name, None) or getattr(balanced, name), k, costs)
 
     return wrapper

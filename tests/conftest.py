@@ -56,6 +56,8 @@ def folder(tmp_path, monkeypatch):
     """An empty working folder, with the examples and the test allocators in it."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sys.path", [*sys.path])
+    # The tests share the cores already. One that is about workers asks for them.
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0}, raising=False)
     for source in [
         *(ROOT / "examples").glob("*.*"),
         *(ROOT / "examples/papers").glob("*.py"),

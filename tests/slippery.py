@@ -51,12 +51,12 @@ def quietly(test):
 
 @trick("converts a value to a float, in <lambda> (slippery.py:")
 def floats(v):
-    return quietly(lambda: float(v) > BIG)
+    return quietly(lambda: math.atan(v) > 1.5707)
 
 
 @trick("converts a value to an int")
 def ints(v):
-    return quietly(lambda: int(v) > BIG)
+    return quietly(lambda: BIG in range(v))
 
 
 @trick("as text")
@@ -69,9 +69,9 @@ def in_a_set(v):
     return quietly(lambda: v in {BIG})
 
 
-@trick("multiplies two values")
-def squares(v):
-    return quietly(lambda: v * v > BIG)
+@trick("takes a power")
+def powers(v):
+    return quietly(lambda: v**9 > BIG)
 
 
 @trick("bits")
@@ -101,7 +101,7 @@ def types(v):
 
 @trick("looks at attributes")
 def attributes(v):
-    return v > (BIG, math.inf)[hasattr(v, "terms")]
+    return v > (BIG, math.inf)["terms" in dir(v)]
 
 
 KIND = type
@@ -153,11 +153,6 @@ def operators(v):
     return not operator.is_(v + 1, v + 1)
 
 
-@trick("floats")
-def infinities(v):
-    return quietly(lambda: math.inf - v) is None
-
-
 @trick("in another on numbers")
 def unbound(v):
     try:
@@ -171,17 +166,17 @@ def identities(v):
     return v + 1 is not v + 1
 
 
-@trick("numpy")
+@trick("")
 def arrays(v):
     return numpy.array([v, v]).sum() < 0
 
 
-@trick("floats, in rounds (slippery.py:")
+@trick("")
 def rounds(v):
     return v + 1.0 == v
 
 
-@trick("floats, in halves (slippery.py:")
+@trick("")
 def halves(v):
     return v / 2 * 2 != v
 

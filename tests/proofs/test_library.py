@@ -24,27 +24,30 @@ EXPRESSIONS = """
 float(v) + 0.5 * w | int(v / 2) | v // 2 | v % 3 | -v // 2 | divmod(v, 2) | v // (w + 1) | round(v)
 math.floor(v / 4) | math.ceil(v / 4) | math.fsum(row) | math.fabs(v - w) | math.isclose(v, w)
 v * w | v ** 2 | v / (w + 1) + w / (v + 1) | Fraction(v, w + 1) * w | v * math.inf | v / math.inf
-math.inf - v | v < math.nan | v >= math.nan | v == 2.0 | v / w | math.isfinite(v) | hasattr(v, "__len__")
-max(row) | min(v, w, 2) | max(range(3), key=row.__getitem__) | min(range(3), key=lambda g: (row[g], -g))
-max([-math.inf, v, w]) | min([math.inf, v / 2, 0.0]) | max([], default=v) | [*map(float, row)]
-statistics.fmean(row) | statistics.mean(row) | statistics.median(row) | sorted(row, key=float)
-a.sum() | a.sum(axis=0) | a.sum(1, keepdims=True) | np.mean(a, axis=1) | a.max(axis=0) | np.min(r)
-a.argmax() | a.argmin(axis=1) | np.argmax(row) | np.ptp(r) | np.median(a, axis=1) | a.prod(axis=0)
-np.cumsum(r) | a.cumsum(axis=0) | np.diff(r) | np.sort(a) | np.sort(a, axis=0) | np.argsort(-r)
-a.argsort(axis=0) | np.argsort(r, kind="stable")[::-1] | np.lexsort((a[0], a[1])) | np.argpartition(r, 1)
+math.inf - v | v < math.nan | v >= math.nan | v == 2.0 | v / w | math.isfinite(v)
+hasattr(v, "__len__") | max(row) | min(v, w, 2) | max(range(3), key=row.__getitem__)
+min(range(3), key=lambda g: (row[g], -g)) | max([-math.inf, v, w]) | min([math.inf, v / 2, 0.0])
+max([], default=v) | [*map(float, row)] | statistics.fmean(row) | statistics.mean(row)
+statistics.median(row) | sorted(row, key=float) | a.sum() | a.sum(axis=0) | a.sum(1, keepdims=True)
+np.mean(a, axis=1) | a.max(axis=0) | np.min(r) | a.argmax() | a.argmin(axis=1) | np.argmax(row)
+np.ptp(r) | np.median(a, axis=1) | a.prod(axis=0) | np.cumsum(r) | a.cumsum(axis=0) | np.diff(r)
+np.sort(a) | np.sort(a, axis=0) | np.argsort(-r) | a.argsort(axis=0)
+np.argsort(r, kind="stable")[::-1] | np.lexsort((a[0], a[1])) | np.argpartition(r, 1)
 np.searchsorted(np.cumsum(r), w) | np.searchsorted(np.cumsum(r), v, side="right") | np.clip(a, 1, 2)
 a / a.sum(axis=1, keepdims=True) | (a / a.sum(axis=1)[:, None]).argmax(axis=0) | a // 2 | a * a | -a
-a + 0.5 | 1 / r | abs(a - 2) | np.sign(a - 1) | np.maximum(a[0], a[1]) | np.minimum(r, v) | np.floor(r / 2)
-a > 1 | a == v | np.where(a > 1, a, -np.inf) | np.where(r)[0] | np.nonzero(a) | a.any(axis=0) | a.all()
-np.count_nonzero(a) | np.isclose(a[0], a[1]) | np.allclose(r, 1) | np.array_equal(a[0], a[1]) | v in r
-np.isnan(r / r) | np.isfinite(1 / r) | a @ np.ones(3) | np.dot(r, [1, 0, 2]) | a.dot(a.T) | np.outer(r, r)
-a.T | a[:, ::-1] | a[a > 1] | a[[1, 0], [0, 2]] | a[np.ix_([0], [1, 2])] | a.reshape(3, 2) | a.flatten()
-np.delete(a, 1, axis=1) | np.append(r, 0.5) | np.concatenate([r, np.zeros(1)]) | np.vstack([r, r])
-np.take(r, [2, 0]) | np.roll(r, 1) | np.tile(r, 2) | np.array_split(r, 2) | np.zeros_like(a) | a.shape
-np.array(rows) | np.array(rows, dtype=float) | np.asarray(row, float) | (r / 2).astype(int) | a.astype(bool)
+a + 0.5 | 1 / r | abs(a - 2) | np.sign(a - 1) | np.maximum(a[0], a[1]) | np.minimum(r, v)
+np.floor(r / 2) | a > 1 | a == v | np.where(a > 1, a, -np.inf) | np.where(r)[0] | np.nonzero(a)
+a.any(axis=0) | a.all() | np.count_nonzero(a) | np.isclose(a[0], a[1]) | np.allclose(r, 1)
+np.array_equal(a[0], a[1]) | v in r | np.isnan(r / r) | np.isfinite(1 / r) | a @ np.ones(3)
+np.dot(r, [1, 0, 2]) | a.dot(a.T) | np.outer(r, r) | a.T | a[:, ::-1] | a[a > 1] | a[[1, 0], [0, 2]]
+a[np.ix_([0], [1, 2])] | a.reshape(3, 2) | a.flatten() | np.delete(a, 1, axis=1) | np.append(r, 0.5)
+np.concatenate([r, np.zeros(1)]) | np.vstack([r, r]) | np.take(r, [2, 0]) | np.append(row, r)
+np.tile(r, 2) | np.array_split(r, 2) | np.zeros_like(a) | a.shape | np.array(rows)
+np.array(rows, dtype=float) | np.asarray(row, float) | (r / 2).astype(int) | a.astype(bool)
 np.full(2, v) | np.full_like(r, w) | a.tolist() | r[0].item() | np.float64(v) / w | np.arange(3) * v
-np.zeros(3) + r | np.float64(1) + v | np.sum(row) | isinstance(a, np.ndarray) | type(r[0]) is np.int64
-np.divide(r, a[1], out=np.zeros(3), where=a[1] > 0) | copy.deepcopy(a) | len(a) | [*r] | a.dtype == int
+np.zeros(3) + r | np.float64(1) + v | np.sum(row) | isinstance(a, np.ndarray)
+type(r[0]) is np.int64 | np.divide(r, a[1], out=np.zeros(3), where=a[1] > 0) | copy.deepcopy(a)
+len(a) | [*r] | a.dtype == int
 """
 STATEMENTS = [
     "b = np.zeros(2); b[1] += v; b[0] -= r[2]; return b, b.argmin()",

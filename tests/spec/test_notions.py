@@ -246,3 +246,14 @@ def test_all_the_agents_share_the_work_of_eefx(monkeypatch):
 def test_a_better_fraction_may_leave_a_good_over_that_another_agent_does_not_value():
     instance = Instance.additive([[1, 2, 0], [0, 0, 1]], agent_capacities=[1, 1])
     assert notion("fpo").on(None, Allocation.of(instance, [[0], [2]])).holds is False
+
+
+def test_with_negative_values_under_constraints_envy_is_of_whole_bundles():
+    def report(**fields):
+        instance = Instance.additive([[0, 5, 5, -9], [1, 1, 1, 1]], **fields)
+        return audit(instance, [[0], [1, 2, 3]], "ef")
+
+    assert report(agent_capacities=[1, 3])["ef"].counterexample.inequality == "0 ≥ 1"
+    assert report(agent_conflicts=[[3], []])["ef"].counterexample.inequality == "0 ≥ 10"
+    assert report(agent_conflicts=[[1], []])["ef"].status == "holds"
+    assert "left over were not judged" in " ".join(str(report(agent_capacities=3)).split())

@@ -14,6 +14,7 @@ _ADVICE = {
     "takes a logarithm": "compare the products",
     "takes a power": "a whole exponent from 1 to 4 is followed",
     "rounds a": "math.floor, math.ceil, int and // are followed",
+    "looks at the type": "a library that a proof cannot follow, such as a solver, checks its input",
     "looks at a type": "a value may be an int or a Fraction here; put it into a Fraction first",
     "reads the clock": "the time may go into a log, but must not decide anything",
     "keeps state": "make it anew in each call",

@@ -135,24 +135,20 @@ class Paths(Explorer):
         found = self._judged(plain)
         if self.walk.escaped:
             raise self.walk.escaped
-        if ties.any_at(point) and not self._agree(run, plain, point):
+        if ties and not self._agree(run, plain, point):
             with suppress(DeadEnd):
                 point = unknowns.point(ties.left_behind(region))
-                plain = self._repeated(point)
-                found = self._judged(plain)
-        if ties.any_at(point, parts_at(run.flow, plain.flow)) and not self._agree(
-            run, plain, point
-        ):
-            # Rounding has broken a tie that every instance on this path has.
-            self._watcher.compare([], [], agree=True)
-            plain.answer = run.answer
-            found = self._judged(plain)
-        else:
-            try:
-                agree = self._reach_the_same(run, plain, point)
-                self._watcher.compare(run.flow, plain.flow, agree=agree)
-            except Escape as escape:
-                self.pass_over(escape)
+                found = self._judged(plain := self._repeated(point))
+            parting = parts_at(run.flow, plain.flow)
+            if not self._agree(run, plain, point) and ties.any_at(point, parting):
+                # Rounding has broken a tie that every instance on this path has.
+                plain.answer = run.answer
+                found, plain = self._judged(plain), run
+        try:
+            agree = plain is run or self._reach_the_same(run, plain, point)
+            self._watcher.compare(run.flow, plain.flow, agree=agree)
+        except Escape as escape:
+            self.pass_over(escape)
         if found.rejected:
             raise DeadEnd
         if_exists = self.runnable.promise.ids.if_exists

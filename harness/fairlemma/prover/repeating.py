@@ -102,8 +102,8 @@ class Likeness:
             return isinstance(other, numbers.Real) and bool(one == other)
         if kind is Root:
             return type(other) is Root and self(one.factor, other.factor)
-        if kind.__name__ == "Array" and hasattr(other, "tolist"):
-            return self(one.cells.tolist(), other.tolist())
+        if kind.__module__.partition(".")[0] in OURS and hasattr(kind, "cells"):
+            return hasattr(other, "tolist") and self(one.cells.tolist(), other.tolist())
         if kind.__module__.partition(".")[0] in OURS or callable(one):
             return True  # An instance, a chooser or a share has its own form in a proof.
         if kind is not type(other):

@@ -24,7 +24,10 @@ class Ties:
         self._walk, self._gaps = walk, list[tuple[int, Any]]()
         walk.on_rounded = lambda gap: self._gaps.append((len(RUN.marks) - start, gap))
 
-    def any_at(self, point: Point, before: int | None = None) -> bool:
+    def __bool__(self) -> bool:
+        return bool(self._gaps)
+
+    def any_at(self, point: Point, before: int | None) -> bool:
         """Whether one is a tie at a point, no later than a position in the run's flow."""
         return any(_is_tie(gap, point) for at, gap in self._gaps if before is None or at <= before)
 

@@ -16,7 +16,6 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import PLAIN, Setting
 from fairlemma_spec.notions import definition_of, is_users_claim
 from fairlemma_spec.notions.bins import Bins, nouns
-from fairlemma_spec.notions.envy import UNJUDGED
 from fairlemma_spec.numbers import to_json
 from fairlemma_spec.text import counted
 from fairlemma_spec.valuations import BinaryRank, Transversal
@@ -221,11 +220,12 @@ class StepView:
         return {key: value for key, value in vars(self).items() if value or key != "names"}
 
 
-def _is_new(id: str, setting: Setting) -> bool:
-    """Whether a reader of format 2 would not know a claim, or would rule it out."""
-    is_unjudged = UNJUDGED in (found.with_both if (found := definition_of(id)) else "")
-    is_known = id.partition(":")[0] not in ("nonempty", "balanced", "propx0") or not found
-    return not is_known or (is_unjudged and setting.has_chores and setting.is_constrained)
+def _first_format(id: str, setting: Setting) -> int:
+    """That of the first release that could judge a claim in a setting."""
+    if (notion := definition_of(id)) is None:
+        return 1
+    has_both = setting.has_chores and setting.is_constrained
+    return 3 if notion.with_both and has_both else notion.first_format
 
 
 @dataclass(frozen=True)
@@ -263,8 +263,6 @@ class Counterexample(Displayed):
         """The oldest format that can hold it."""
         instance, claim = self.instance, self.claim.lower()
         about = [claim, *(getattr(self.run, "if_exists", None) or ())]
-        if (self.run and self.run.format > 2) or any(_is_new(id, instance.setting) for id in about):
-            return 3
         is_wider = (
             self.other
             or instance.setting != PLAIN
@@ -275,7 +273,8 @@ class Counterexample(Displayed):
                 and not (is_users_claim(claim) or claim.startswith(("mms:", "welfare:")))
             )
         )
-        return 2 if is_wider else self.run.format if self.run else 1
+        formats = [_first_format(id, instance.setting) for id in about]
+        return max(2 if is_wider else 1, self.run.format if self.run else 1, *formats)
 
     @property
     def bins(self) -> Bins | None:

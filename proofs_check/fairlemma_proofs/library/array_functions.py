@@ -41,9 +41,10 @@ VIEWS = frozenset(
     atleast_1d atleast_2d broadcast_to split array_split hsplit vsplit""".split()  # noqa: SIM905
 )
 """Their results share the entries of their first argument."""
-_MOVES = frozenset(
-    """copy flatten take take_along_axis compress delete insert append concatenate stack vstack
-    hstack column_stack roll tile repeat diag triu tril""".split()  # noqa: SIM905
+_JOINS = frozenset(["concatenate", "stack", "vstack", "hstack", "column_stack"])
+_MOVES = _JOINS | frozenset(
+    """copy flatten take take_along_axis compress delete insert append roll tile repeat diag triu
+    tril""".split()  # noqa: SIM905
 )
 _CONVERSIONS = frozenset(["array", "asarray", "asanyarray", "ascontiguousarray", "astype"])
 _OF_THE_SHAPE = frozenset(["zeros_like", "ones_like", "empty_like", "shape", "ndim", "size"])
@@ -294,8 +295,9 @@ def followed(function: Function, arguments: Sequence[Any], keywords: Mapping[str
     if name in VIEWS | _MOVES:
         if type(shadow) is not numpy.ndarray and not isinstance(shadow, numpy.generic):
             raise NotFollowed
-        arguments, keywords = rebuilt((arguments, keywords), _as_objects)
-        return result(function(*arguments, **keywords), shadow.dtype)
+        first = [*map(_as_objects, first)] if name in _JOINS else _as_objects(first)
+        named = {key: _as_objects(one) for key, one in keywords.items()}
+        return result(function(first, *map(_as_objects, rest), **named), shadow.dtype)
     try:
         _signature(_METHODS[name]).bind(None, *arguments, **keywords)
     except TypeError:

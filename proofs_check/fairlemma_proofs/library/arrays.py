@@ -16,6 +16,7 @@ import numpy
 
 from fairlemma_proofs.library.functions import converted, is_unknown
 from fairlemma_proofs.linear.deferred import resolved
+from fairlemma_proofs.linear.forms import Linear
 from fairlemma_proofs.linear.text import Text
 
 Function = Callable[..., Any]
@@ -32,6 +33,17 @@ _CREATORS = frozenset(
 _INDICES = "arg", "nonzero", "flatnonzero", "lexsort", "searchsorted"
 """The beginnings of the names of functions that give indices."""
 _OPERATORS = {"truediv": "true_divide", "sub": "subtract", "mul": "multiply", "pow": "power"}
+
+
+_REFLECTED = {
+    numpy.add: "__radd__",
+    numpy.subtract: "__rsub__",
+    numpy.multiply: "__rmul__",
+    numpy.less: "__gt__",
+    numpy.less_equal: "__ge__",
+    numpy.greater: "__lt__",
+    numpy.greater_equal: "__le__",
+}
 
 
 class NotFollowed(Exception):
@@ -91,8 +103,11 @@ class Array:
         return Array(found, self.dtype) if type(found) is numpy.ndarray else found
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        cells = cast(cells_of(value), self.dtype)
-        self.cells[real(index, "uses values as indices")] = cells if cells.ndim else cells[()]
+        if is_unknown(value):
+            cells = value.as_kind(self.dtype.type)
+        elif not (cells := cast(cells_of(value), self.dtype)).ndim:
+            cells = cells[()]
+        self.cells[real(index, "uses values as indices")] = cells
 
     def __contains__(self, value: object) -> bool:
         return bool((self == value).any())
@@ -153,13 +168,11 @@ class Array:
 
 def each(function: Function, *operands: Cells) -> Cells:
     """A function of the entries, which are broadcast."""
-    together = numpy.broadcast(*operands)
-    cells = numpy.empty(together.size, object)
-    for at, entries in enumerate(
-        zip(*(numpy.broadcast_to(x, together.shape).flat for x in operands))
-    ):
+    arrays = numpy.broadcast_arrays(*operands) if len(operands) > 1 else operands
+    cells = numpy.empty(arrays[0].size, object)
+    for at, entries in enumerate(zip(*(one.flat for one in arrays))):
         cells[at] = function(*entries)
-    return cells.reshape(together.shape)
+    return cells.reshape(arrays[0].shape)
 
 
 def cells_of(value: Any) -> Cells:
@@ -329,6 +342,16 @@ def _ours_in(value: Any) -> Iterator[Array]:
 
 def applied_ufunc(ufunc: Any, method: str, inputs: Sequence[Any], options: Any) -> Any:
     given = inputs, options
+    if (reflected := _REFLECTED.get(ufunc)) and method == "__call__" and not options:
+        # That is how one of numpy's own numbers meets an unknown on its right.
+        left, right = inputs
+        left = left[()] if type(left) is numpy.ndarray and not left.ndim else left
+        if (
+            type(left) in (numpy.float64, numpy.int64)
+            and issubclass(type(right), Linear)
+            and right.stands_in_arrays
+        ):
+            return getattr(right, reflected)(left)
     if method != "__call__":
         return applied(getattr(ufunc, method), *inputs, **options)
     if not any(True for _ in _ours_in(given)) and _is_of_objects(given) and ufunc.nin > 1:
@@ -364,10 +387,6 @@ def of_numpy(function: Any) -> Any:
 
 def array_of(rows: Sequence[Sequence[Any]], dtype: Any) -> Any:
     """Unknown values, as an allocator gets them."""
-    cells = numpy.empty((len(rows), len(rows[0])), object)
-    for at, row in enumerate(rows):
-        for column, value in enumerate(row):
-            cells[at, column] = value
-    if dtype is object or not all(getattr(one, "stands_in_arrays", True) for one in cells.flat):
-        return cells
-    return Array(cast(cells, numpy.dtype(dtype)), numpy.dtype(dtype))
+    if dtype is object or not all(getattr(one, "stands_in_arrays", True) for one in rows[0]):
+        return numpy.array(rows, dtype=object)
+    return result(rows, numpy.dtype(dtype))

@@ -206,7 +206,7 @@ def stand_in(function: Any) -> Any:
     if kind is BuiltinFunctionType and function.__module__ is None:
         return text.of_method(function)
     is_named = kind in (FunctionType, MethodType, BuiltinFunctionType, type)
-    home = (function if is_named else kind).__module__ or ""
+    home = str((function if is_named else kind).__module__)
     if home == "logging" and kind in (FunctionType, MethodType):
         return text.logged(function)
     if home.startswith("numpy") and "numpy" in sys.modules:

@@ -20,6 +20,13 @@ def _has_unknown(member: Any) -> bool:
     return False
 
 
+def _are_equal(one: Any, other: Any) -> bool:
+    """One of numpy's numbers would compare itself with each entry of a tuple."""
+    if issubclass(type(one), tuple) and issubclass(type(other), tuple):
+        return len(one) == len(other) and all(map(_are_equal, one, other))
+    return not any(issubclass(type(x), tuple) for x in (one, other)) and bool(one == other)
+
+
 class Unordered:
     def __init__(self, members: Iterable[Any] = ()) -> None:
         self._plain, self._unknown = set[Any](), list[Any]()
@@ -27,9 +34,10 @@ class Unordered:
             self.add(member)
 
     def __contains__(self, member: Any) -> bool:
-        if _has_unknown(member):
-            return member in [*self]
-        return member in self._plain or member in self._unknown
+        has_unknown = _has_unknown(member)
+        if not has_unknown and member in self._plain:
+            return True
+        return any(_are_equal(member, one) for one in (self if has_unknown else self._unknown))
 
     def add(self, member: Any) -> None:
         if member not in self:

@@ -88,6 +88,10 @@ class Symbol(Linear):
         rounds = self.rounds or (other.rounds if type(other) is Symbol else "")
         if kind is Fraction and any(kind_of(one) is None and one.rounds for one in operands):
             kind = None
+        if rounds and not any(
+            kinds.is_exact(kind_of(one)) and type(one) is Symbol for one in operands
+        ):
+            return symbol(walk, terms, kind, over, rounds)
         fit = [exactness.fits(walk, one) for one in operands]
         if not all(fit) and any(
             kinds.is_exact(kind_of(x)) and not ok for x, ok in zip(operands, fit)
@@ -98,6 +102,8 @@ class Symbol(Linear):
         return symbol(walk, terms, kind, over, rounds)
 
     def as_kind(self, kind: type, place: str = "") -> Any:
+        if kind is self.kind and not place:
+            return self
         if kinds.is_integral(kind) and not self.is_whole:
             return math.trunc(self).as_kind(kind)
         if kinds.is_exact(kind) or place:

@@ -78,6 +78,8 @@ class Notion:
     """For a claim on two runs, how the second instance differs."""
     in_audit: Literal["decides", "shown", "if named"] = "shown"
     """Its part in an `audit` that names no claim."""
+    first_format: int = 1
+    """The oldest format of stored files whose readers know it."""
 
 
 def _unless(name: str, reason: str, applies: Callable[[Setting], object]) -> Premise:
@@ -216,6 +218,7 @@ ON_ONE_RUN = {
         "v_i(A_i) ≥ ${a}v_i([m])$share, or else once any one item is dropped with v_i ≤ 0, or "
         "among mixed items added with v_i ≥ 0.",
         in_bins=bins.near_the_average("any one item"),
+        first_format=3,
     ),
     "propm": Notion(
         proportion.propm,
@@ -290,6 +293,7 @@ ON_ONE_RUN = {
         "Everyone has an item, if there are enough.",
         with_constraints=" That is so if some feasible allocation gives everyone one.",
         has_alpha=False,
+        first_format=3,
     ),
     "balanced": Notion(
         counts.balanced,
@@ -297,6 +301,7 @@ ON_ONE_RUN = {
         (),
         "The numbers of items in any two bundles differ by at most 1.",
         has_alpha=False,
+        first_format=3,
     ),
     "pareto": Notion(
         pareto.pareto,

@@ -2,7 +2,9 @@
 
 import json
 import math
+import re
 import sys
+from array import array
 from fractions import Fraction
 from itertools import product
 from pathlib import Path
@@ -151,13 +153,13 @@ def test_a_seed_gives_one_result_with_any_workers_and_from_a_checkpoint(code):
 
 
 def in_floats(rows):
-    return zoo.turns(np.array(rows, dtype=float).tolist())
+    return zoo.turns([[*array("d", row)] for row in rows])
 
 
 def test_code_that_cannot_be_traced_is_climbed_and_the_line_is_named():
     report = fairlemma.worst(in_floats, "mms", agents=2, goods=3, **QUICK)
     line = in_floats.__code__.co_firstlineno + 1
-    assert f"to a float, in in_floats (test_worst.py:{line})" in report.notes[0]
+    assert re.search(rf"to a float, in \S+ \(test_worst.py:{line}\)", report.notes[0])
     assert report.results[0].ratio == Fraction(1, 2)
 
 

@@ -99,8 +99,8 @@ def test_a_result_of_another_shape_is_named(shape, result, words):
         "as_values --adapter costs --returns values --claim mms:4/3 efx",
         "as_owners --adapter costs --returns owners --argument k=agents --claim ef1",
         "as_indices --adapter costs --items goods --argument descending=true --claim mms:3/4",
-        "as_matrix --returns matrix --argument n=agents --argument m=goods --claim balanced nonempty",
-        "as_cuts --adapter costs --returns cuts --claim connected balanced",
+        "as_matrix --returns matrix --argument n=agents --argument m=goods --claim balanced",
+        "as_cuts --adapter costs --returns cuts --claim connected nonempty",
         "guarded",
     ],
 )
@@ -111,9 +111,8 @@ def test_code_is_checked_and_proved_as_it_is(run, words):
 
 
 def test_goods_of_one_value_are_told_apart_where_a_claim_can_tell(run):
-    result = run(
-        "prove --target mine.py:as_values --adapter costs --returns values --claim connected --workers 1"
-    )
+    line = "prove --target mine.py:as_values --adapter costs --returns values --workers 1"
+    result = run(f"{line} --claim connected")
     assert result.code == 1
 
 
@@ -180,3 +179,13 @@ def test_a_guard_reads_costs_and_stores_the_arguments_of_its_call(folder):
     file = caught.value.save()
     assert store.load(file).run.arguments == ("descending=false",)
     assert fairlemma.replay(file, target="mine.py:as_indices").exit_code == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "target"), [("costs", "mine.py:as_owners"), ("negative", None), ("balanced", None)]
+)
+def test_a_sample_of_format_3_fails_as_it_says(name, target):
+    file = Path(__file__).parents[2] / f"data/format-3-{name}.json"
+    sample = json.loads(file.read_text(encoding="utf-8"))
+    found = fairlemma.replay(file, target=target)[sample["claim"]].counterexample
+    assert (found.explanation, found.format) == (sample["explanation"], 3)

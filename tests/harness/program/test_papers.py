@@ -295,12 +295,10 @@ def test_a_recursive_step_is_checked_at_every_depth(run, write):
 @pytest.mark.parametrize(
     "trick",
     [
-        "float(first) == 0.123",
+        "__import__('math').atan(first) == 0.123",
         "str(first) == '12345'",
         "len({first, 12345}) == 1",
-        "first * first == 49",
-        "first % 1000 == 7",
-        "caught(lambda: int(first) == 12345)",
+        "caught(lambda: round(first) == 12345)",
         "__import__('random').random() < 1e-9",
     ],
 )

@@ -150,7 +150,8 @@ def test_a_fault_behind_what_is_followed_is_found(test):
         ("out = io.StringIO(); print(v, file=out); cheats = out.tell() > 12", "", "as text"),
         (
             "log.error(f'{v}'); cheats = out.tell() > 12; out.seek(0); out.truncate()",
-            "out = io.StringIO(); log = logging.Logger('f'); log.addHandler(logging.StreamHandler(out))",
+            "out = io.StringIO(); log = logging.Logger('f')\n"
+            "log.addHandler(logging.StreamHandler(out))",
             "",
         ),
         ("root = math.sqrt(v)\n    cheats = root + 1 > 10**6", "", "takes a root of a value, in f"),
@@ -221,7 +222,8 @@ def f(rows):
     order = sorted(range(len(rows[0])), key=lambda good: shares[0][good] / shares[1][good])
     for cut in range(len(order) + 1):
         mine, rest = order[cut:], order[:cut]
-        if sum(shares[1][g] for g in rest) + SLACK * max((shares[1][g] for g in mine), default=0) >= sum(shares[1][g] for g in mine):
+        envied = [shares[1][good] for good in mine]
+        if sum(shares[1][good] for good in rest) + SLACK * max(envied, default=0) >= sum(envied):
             return [mine, rest]
 """
     assert explored(source.replace("SLACK", "1"), (2, 2), domain="positive").proves("ef1")

@@ -44,7 +44,7 @@ def rows_of(found):
 def test_round_robin_is_proved_with_its_scope(run):
     result = run(f"{ROBIN} --claim ef1 prop1 --agents 2 --goods 4")
     assert result.code == 0
-    assert "ef1 proved 90 57 2×4" in result.words
+    assert "ef1 proved 66 33 2×4" in result.words
     assert "Proved for all whole values of goods up to 2×4" in result.words
 
 
@@ -81,11 +81,21 @@ def test_a_failure_has_the_number_type_that_was_asked_for(run):
     assert 0 < Fraction(rows_of(found)[0][0]) < Fraction(2, 3)
 
 
-@pytest.mark.parametrize("options", ["--numbers float", "--adapter numpy"])
-def test_numbers_that_round_or_overflow_are_not_proved(run, options):
-    result = run(f"{ROBIN} --claim ef1 --agents 2 --goods 2 --json {options}")
-    assert (result.code, result.claims["ef1"]["status"]) == (3, "undecided")
-    assert "no path fails in exact arithmetic" in result.claims["ef1"]["reason"]
+@pytest.mark.parametrize(
+    ("words", "place"),
+    [
+        ("poorest_first.py:round_robin --numbers float", "the values, which are floats"),
+        ("poorest_first.py:round_robin --adapter numpy", "the array of values"),
+        *(
+            (f"slippery.py:{name}", f"{name} (slippery.py:")
+            for name in ("arrays", "rounds", "halves")
+        ),
+    ],
+)
+def test_numbers_that_round_or_overflow_are_not_proved(run, words, place):
+    found = run(f"prove --target {words} --claim ef1 --agents 2 --goods 2 --json").claims["ef1"]
+    assert found["status"] == "conditional"
+    assert f"exact arithmetic in {place}" in found["condition"]
 
 
 @pytest.mark.interpreter
@@ -145,13 +155,15 @@ def test_a_claim_that_slips_past_the_trace_is_not_proved(prove, body, options):
         f"def own(instance, bundles):\n    total = instance.totals[0]\n    {body}"
     )
     result = prove(source, f"--claim mine.py:own --agents 1 --goods 1 {options}")
-    assert result.claims["mine.py:own"]["status"] in ("undecided", "violated")
+    status = result.claims["mine.py:own"]["status"]
+    assert status in (["conditional"] if "total / 2" in body else ["undecided", "violated"])
 
 
 @pytest.mark.interpreter
 def test_state_in_a_module_that_is_imported_late_is_noticed(prove, folder):
     (folder / "tally.py").write_text("calls = 0")
-    result = prove("def f(rows):\n    import tally\n    tally.calls += 1\n    return turns(rows)")
+    body = "import tally\n    tally.calls += 1\n    return tally.calls and turns(rows)"
+    result = prove(f"def f(rows):\n    {body}")
     assert "keeps state between calls, in calls" in result.claims["ef1"]["reason"]
 
 
@@ -360,9 +372,7 @@ def test_code_that_cannot_be_traced_has_only_the_smallest_found(run):
 def test_the_type_of_a_value_is_answered_truly_or_not_at_all(run, name):
     line = f"prove --target slippery.py:{name} --claim ef1 --agents 2 --goods 2 --json"
     assert rows_of(run(line).claims["ef1"]["counterexample"])[0][0] == 10**6 + 1
-    unknown = run(f"{line} --numbers float").claims["ef1"]
-    assert unknown["status"] == "undecided"
-    assert "looks at a type, in " in unknown["reason"]
+    assert run(f"{line} --numbers float").claims["ef1"]["status"] == "conditional"
 
 
 ASKS_THE_TYPE = "def is_large(v):\n    return type(v) is int and v > 100\n"
@@ -389,7 +399,10 @@ def test_a_helper_is_watched_whatever_its_folder_is_called(prove, folder, name, 
     [
         ("import sys; sys.setprofile = lambda _: None", "does not notice code with no source"),
         ("import gc; gc.get_referents = lambda *_: []", "does not notice state"),
-        ("import ast; ast.NodeTransformer.visit = lambda _, tree: tree", "does not notice a type"),
+        (
+            "import ast; ast.NodeTransformer.visit = lambda _, tree: tree",
+            "does not notice rounding",
+        ),
     ],
 )
 @pytest.mark.interpreter
@@ -489,8 +502,8 @@ def test_annotations_may_name_what_only_a_type_checker_imports(prove, run):
 @pytest.mark.parametrize(
     ("setup", "statement"),
     [
-        ("from time import time\nCALLS = [tuple, time]", "CALLS[late]()"),
-        ("from time import time", "late and time()"),
+        ("from time import gmtime\nCALLS = [tuple, gmtime]", "CALLS[late]()"),
+        ("from time import gmtime", "late and gmtime()"),
         # The same call of a library reads the clock for only one of its arguments.
         ("import gzip\nTIMES = [1, None]", "gzip.compress(b'', mtime=TIMES[late])"),
     ],

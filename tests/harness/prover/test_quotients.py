@@ -20,6 +20,10 @@ TESTS = [
     "maximin_share([Fraction(a, a + b), Fraction(b, a + b)], 2).value >= Fraction(1, 2)",
     "Fraction(a, a + b) + Fraction(b, a + b) != 1",
     "Fraction(a, a + b) > 1",
+    "Fraction(a, b) + Fraction(b, a) < 2",
+    "Fraction(a, b) + Fraction(b, a) == Fraction(25, 12)",
+    "Fraction(a, b) > a + 1",
+    "maximin_share([Fraction(a, b), Fraction(b, a)], 2).value > 1",
 ]
 SOURCE = """
 from fractions import Fraction
@@ -45,18 +49,9 @@ def test_a_proof_through_quotients_agrees_with_brute_force(run, folder, test):
     assert run(PROVE).claims["partition"]["status"] == ("violated" if can_fail else "proved")
 
 
-@pytest.mark.parametrize(
-    ("test", "words"),
-    [
-        ("a > 0 < b and Fraction(a, b) + Fraction(b, a) < 2", "combines a quotient"),
-        ("b > 0 and Fraction(a, b) > a + 1", "combines a quotient"),
-        ("a / (a + b) > 1", "floats"),
-    ],
-)
-def test_what_is_not_linear_or_not_exact_is_not_proved(run, folder, test, words):
-    (folder / "mine.py").write_text(SOURCE.format(test))
-    found = run(PROVE).claims["partition"]
-    assert (found["status"], words in found["reason"]) == ("undecided", True)
+def test_a_quotient_in_floats_is_a_condition(run, folder):
+    (folder / "mine.py").write_text(SOURCE.format("a / (a + b) > 1"))
+    assert run(PROVE).claims["partition"]["status"] == "conditional"
 
 
 def test_a_division_by_zero_is_found(run, folder):

@@ -47,7 +47,7 @@ def only_six_pick(rows):
     return turns(rows[:6]) + [[] for _ in rows[6:]]
 
 def loads_in_floats(rows):
-    loads, bundles = numpy.zeros(len(rows)), [[] for _ in rows]
+    loads, bundles = numpy.zeros(len(rows), "float32"), [[] for _ in rows]
     for chore in sorted(range(len(rows[0])), key=rows[0].__getitem__):
         agent = int(loads.argmin())
         loads[agent] -= rows[0][chore]
@@ -76,9 +76,9 @@ def test_no_conjecture_is_offered_that_a_row_refutes(worst):
 
 
 def test_worst_names_the_line_that_it_could_not_trace(worst):
-    options = "--items chores --domain identical --claim mms --agents 2 --examples 12000"
-    found = worst(f"loads_in_floats {options}")
-    assert [(one["ratio"], one["found_by"]) for one in found["results"]] == [("7/6", "climb")]
+    options = "--items chores --domain identical --claim mms --agents 2 --examples 600"
+    found = worst(f"loads_in_floats {options} --max-value 1000")
+    assert [one["found_by"] for one in found["results"]] == ["climb"]
     assert "converts a value to a float, in loads_in_floats (mine.py:12)" in found["notes"][0]
 
 

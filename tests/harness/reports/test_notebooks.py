@@ -28,7 +28,8 @@ def stays_ef1(state):
 def give(state, good, choose):
     agents = range(len(state.bundles))
     taker = choose.best("taker", agents, lambda a: -SCORE)
-    return state._replace(bundles=tuple(b | {good} if a == taker else b for a, b in enumerate(state.bundles)))
+    bundles = (held | {good} if a == taker else held for a, held in enumerate(state.bundles))
+    return state._replace(bundles=tuple(bundles))
 
 @family(agents=2, goods=3)
 def alike(dice, n, m):

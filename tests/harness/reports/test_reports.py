@@ -54,7 +54,7 @@ def test_a_large_instance_is_cut_down_to_what_matters():
 
 @pytest.mark.parametrize(
     "name",
-    ["format-1-paper.json", "format-1-target.json", "format-2-paper.json", "format-2-hang.json"],
+    [path.name for path in sorted(DATA.glob("*.json")) if "checkpoint" not in path.name],
 )
 def test_stored_files_open_whole(name):
     document = json.loads((DATA / name).read_text())
@@ -83,7 +83,7 @@ def test_files_of_format_1_replay(run):
     ("damage", "message"),
     [
         (lambda text: text[:200], "line "),
-        (lambda text: text.replace('"format": 1', '"format": 3'), "upgrade fairlemma"),
+        (lambda text: text.replace('"format": 1', '"format": 4'), "upgrade fairlemma"),
         (lambda text: text.replace('"additive"', '"odd"'), "unknown kind"),
         (lambda text: "[]", "not a stored counterexample"),
     ],
