@@ -21,7 +21,7 @@ VALUES = {
     "mixed": [0, 1, 2, 3, -1, -2, -3],
 }
 CLASSES = "submodular", "matroid-rank", "subadditive", "supermodular"
-SETTINGS = *VALUES, "constraints", *CLASSES, "complements"
+SETTINGS = *VALUES, "constraints", "negative constraints", *CLASSES, "complements"
 
 
 def complements(dice, m):
@@ -35,7 +35,7 @@ def complements(dice, m):
 def drawn(setting, dice):
     n, m = dice.choice([1, 2, 2, 2, 3, 3]), dice.choice([1, 2, 3, 4, 4, 5])
     fields = ["entitlements"] if dice.random() < 0.5 else []
-    if setting == "constraints" or (setting not in VALUES and dice.random() < 0.3):
+    if setting.endswith("constraints") or (setting not in VALUES and dice.random() < 0.3):
         fields, m = fields + dice.sample(CONSTRAINTS, dice.choice([1, 1, 2, 3])), min(m, 6 - n)
     if setting in CLASSES:
         family = dice.choice(strategies.families(setting))
@@ -43,7 +43,8 @@ def drawn(setting, dice):
     elif setting == "complements":
         valuations = [complements(dice, m) for _ in range(n)]
     else:
-        rows = [dice.choices(VALUES.get(setting, VALUES["goods"]), k=m) for _ in range(n)]
+        items = dice.choice(["chores", "mixed"]) if setting.startswith("negative") else setting
+        rows = [dice.choices(VALUES.get(items, VALUES["goods"]), k=m) for _ in range(n)]
         valuations = Instance.additive(rows).valuations
     rolled = field_edits.rolled(fields, Seeded(dice.getrandbits(20)), n, m).to_json()
     weights = {"entitlements": dice.choices([1, 2, 3], k=n)} if "entitlements" in fields else {}

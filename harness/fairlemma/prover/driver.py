@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -60,8 +61,12 @@ def prove(
             raise InputError(f"{program.name} takes no instance of these sizes")
         for series in plan:
             refuse_too_many(series, has_budget=bool(how.budget))
-        calculations = [*algebra.proofs(ids, steps, blanks, progress, halt)]
-        explore(caller, plan, how, progress, halt)
+        # The paths are followed in other processes, so this one is free for the algebra.
+        with ThreadPoolExecutor(1) as beside:
+            tell: Progress = (lambda *_: None) if plan else progress
+            calculating = beside.submit(list, algebra.proofs(ids, steps, blanks, tell, halt))
+            explore(caller, plan, how, progress, halt)
+        calculations: list[Proof] = calculating.result()
         findings = Findings(caller, how.budget or math.inf)
         runs = [
             proof

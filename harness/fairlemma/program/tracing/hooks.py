@@ -172,18 +172,40 @@ _PASSED_BY_ID = {**_CALLED_BY_ID, id(id): _never(id, "takes an id")}
 
 
 def called(function: Any) -> Any:
-    """What is to be called in place of a function."""
+    """What is to be called in place of a function. Every call comes here, so it has to be quick."""
     if len(sys.modules) != RUN.modules:
         RUN.on_import()
+    if known := _LASTING.get(id(function)):
+        _mark(known[1])
+        return known[2] if RUN.tracer is None else known[3]
     kind = type(function)
-    RUN.marks.append(getattr(function, "__name__", "") if kind in _NAMED else kind.__name__)
+    _mark(name := getattr(function, "__name__", "") if kind in _NAMED else kind.__name__)
+    if kind is MethodType and (
+        RUN.tracer is None or getattr(function, "__module__", "") != "logging"
+    ):
+        return function
     if kind is partial:
         held = function.func, *function.args, *function.keywords.values()
         if any(id(one) in _CALLED_BY_ID for one in held):
             return _never(function, "looks at a type or an identity")
-    if found := _CALLED_BY_ID.get(id(function)) or _CLOCKS.get(id(function)):
-        return found
-    return function if RUN.tracer is None else stand_in(function)
+    guarded = _CALLED_BY_ID.get(id(function)) or _CLOCKS.get(id(function))
+    if _lasts(function) and len(_LASTING) < _MOST_LASTING:
+        _LASTING[id(function)] = function, name, guarded or function, guarded or stand_in(function)
+    return guarded or (function if RUN.tracer is None else stand_in(function))
+
+
+_mark = RUN.marks.append
+_LASTING: dict[int, tuple[object, str, object, object]] = {}
+"""By its id, a function with its name, and what is called on plain numbers and on unknown ones."""
+_MOST_LASTING = 5000
+
+
+def _lasts(function: Any) -> bool:
+    """Whether it will come again, and be treated alike. For a log, that turns on its handlers."""
+    kind = type(function)
+    if kind is FunctionType:
+        return "<locals>" not in function.__qualname__ and function.__module__ != "logging"
+    return kind is type or (kind is BuiltinFunctionType and function.__module__ is not None)
 
 
 def passed(argument: Any) -> Any:
@@ -209,5 +231,5 @@ def may_inspect(name: str, value: object) -> bool:
 def install() -> None:
     every = same, no_unknown, called, passed, unordered, interpolated, text.joined, text.formatted
     hooks = {one.__name__: one for one in every}
-    for name, hook in {**hooks, "mark": RUN.marks.append}.items():
+    for name, hook in {**hooks, "mark": _mark}.items():
         setattr(builtins, f"{PREFIX}{name}__", hook)
