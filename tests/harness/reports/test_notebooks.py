@@ -1,5 +1,6 @@
 """What a notebook shows, and papers that are defined in its cells."""
 
+import ast
 import html
 import linecache
 import re
@@ -45,12 +46,24 @@ def poorest(instance, choose):
 """
 
 
-def in_a_cell(score):
-    source, file = CELL.replace("SCORE", score), f"<cell {len(score)}>"
+def run_as_a_cell(source):
+    """IPython compiles one statement at a time, which gives other bytecode."""
+    file, namespace = f"<cell {len(source)}>", {"__name__": "__main__"}
     linecache.cache[file] = len(source), None, source.splitlines(keepends=True), file
-    namespace = {"__name__": "__main__"}
-    exec(compile(source, file, "exec"), namespace)
-    return namespace["poorest"]
+    for statement in ast.parse(source).body:
+        exec(compile(ast.Module([statement], []), file, "exec"), namespace)
+    return namespace
+
+
+def in_a_cell(score):
+    return run_as_a_cell(CELL.replace("SCORE", score))["poorest"]
+
+
+@pytest.mark.interpreter
+def test_a_function_in_a_cell_is_followed_through_its_floats(folder):
+    source = "import math\ndef f(rows):\n    return [[0] * (math.fabs(rows[0][0]) >= 0)]"
+    report = fairlemma.prove(run_as_a_cell(source)["f"], agents=1, goods=1, max_value=9)
+    assert report["partition"].status == "proved"
 
 
 def page_of(shown):

@@ -6,6 +6,7 @@ of Python, and the syntax tree hardly does.
 """
 
 from __future__ import annotations
+import __future__
 
 import ast
 import dis
@@ -150,20 +151,25 @@ def within(code: CodeType) -> Iterator[CodeType]:
             yield from within(constant)
 
 
-def _compiled(tree: ast.Module, file: str) -> dict[tuple[str, int], list[CodeType]]:
+def _compiled(
+    tree: ast.Module, file: str, flags: int | None
+) -> dict[tuple[str, int], list[CodeType]]:
+    """With flags, it is compiled as a notebook does it: a statement at a time."""
     found = defaultdict(list)
-    for code in within(compile(tree, file, "exec", dont_inherit=True)):
-        found[code.co_qualname, code.co_firstlineno].append(code)
+    for part in [tree] if flags is None else (ast.Module([one], []) for one in tree.body):
+        for code in within(compile(part, file, "exec", flags or 0, dont_inherit=True)):
+            found[code.co_qualname, code.co_firstlineno].append(code)
     return found
 
 
 @cache
-def _copies(file: str, source: str) -> dict[CodeType, CodeType]:
+def _copies(file: str, source: str, flags: int | None = None) -> dict[CodeType, CodeType]:
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, file)
-            plain = _compiled(tree, file)
-            watched = _compiled(ast.fix_missing_locations(_Rewriter(file, tree).visit(tree)), file)
+            plain = _compiled(tree, file, flags)
+            rewritten = ast.fix_missing_locations(_Rewriter(file, tree).visit(tree))
+            watched = _compiled(rewritten, file, flags)
     except (SyntaxError, ValueError, RecursionError):
         return {}
     WATCHED.update({id(copy): copy for copies in watched.values() for copy in copies})
@@ -183,7 +189,11 @@ def source_of(file: str) -> str:
 
 def watched_copy(code: CodeType) -> CodeType | None:
     """None if no source is found that compiles to this very code."""
-    return _copies(code.co_filename, source_of(code.co_filename)).get(code)
+    if is_watched(code):
+        return None
+    file, flags = code.co_filename, code.co_flags & __future__.annotations.compiler_flag
+    source = source_of(file)
+    return _copies(file, source).get(code) or _copies(file, source, flags).get(code)
 
 
 def is_watched(code: CodeType) -> bool:
