@@ -32,7 +32,9 @@ from fairlemma_proofs.library.arrays import (
     shadow_of,
 )
 from fairlemma_proofs.library.functions import first_best, is_unknown, later, statistic
+from fairlemma_proofs.linear.deferred import resolved
 from fairlemma_proofs.linear.forms import Linear
+from fairlemma_proofs.linear.kinds import numpy_raises
 
 Row = list[Any]
 
@@ -166,7 +168,8 @@ class _Call:
         return self._result(cells_of(a).copy())
 
     def full(self, shape: Any, fill_value: Any, dtype: Any = None) -> Any:
-        return self._result(numpy.broadcast_to(cells_of(fill_value), self._shadow.shape))
+        cells = cells_of(fill_value if has_unknown(fill_value) else self._shadow)
+        return self._result(numpy.broadcast_to(cells, self._shadow.shape))
 
     full_like = full
 
@@ -310,8 +313,9 @@ def _as_objects(value: Any) -> Any:
 
 
 def _partial_function(function: Function, what: str, entry: Any) -> Any:
-    """Outside its domain, numpy gives an infinity or not a number, and raises no error."""
-    return later(entry, function, what, numpy.float64)
+    """Outside its domain, numpy gives an infinity or not a number, and by default no error."""
+    found = later(entry, function, what, numpy.float64)
+    return resolved(found) if numpy_raises() else found
 
 
 def _rounded(rule: Function, entry: Any) -> Any:

@@ -46,7 +46,10 @@ def first_best(values: Sequence[Any], sign: int) -> int | None:
         if any(sign * values[at] > 0 for at in infinite):
             return None
         positions = [at for at in positions if at not in infinite]
-    signed = [values[at] if sign > 0 else -values[at] for at in positions]
+    finite: list[Any] = [
+        int(one) if _is_truth(one) else one for one in map(values.__getitem__, positions)
+    ]
+    signed = [one if sign > 0 else -one for one in finite]
     leader = next((one for one in signed if issubclass(type(one), Linear)), None)
     if leader is None or len(signed) < 2:
         return None
@@ -61,6 +64,10 @@ def _is_comparable(value: Any) -> bool:
     if issubclass(kind, float):
         return not value or math.isinf(value)
     return issubclass(kind, Linear) or kinds.is_exact(kind) or kinds.is_integral(kind)
+
+
+def _is_truth(value: Any) -> bool:
+    return type(value).__name__ in ("bool", "bool_")
 
 
 def _is_infinite(value: Any) -> bool:
@@ -120,6 +127,12 @@ def _logarithm(real: Function, number: Any, *base: Any) -> Any:
     return later(number, lambda value: real(value, *base), "takes a logarithm of a value")
 
 
+def _exponential(number: Any) -> Any:
+    if number > math.log(sys.float_info.max):
+        raise OverflowError("math range error")
+    return later(number, math.exp, "takes a power of a value")
+
+
 def _is_finite(number: Any) -> bool:
     """It may have overflowed, which the comparison notes."""
     return bool(number < math.inf)
@@ -170,7 +183,7 @@ def _if_unknown(real: Function, special: Function) -> Function:
 _OF_ONE_NUMBER: dict[Function, Function] = {
     math.sqrt: _root,
     **{log: partial(_logarithm, log) for log in (math.log, math.log2, math.log10)},
-    math.exp: lambda number: later(number, math.exp, "takes a power of a value"),
+    math.exp: _exponential,
     math.pow: lambda number, exponent: converted(float, number) ** exponent,
     math.fabs: lambda number: abs(number.as_kind(float)),
     math.isfinite: _is_finite,

@@ -19,6 +19,8 @@ from fairlemma_spec.numbers import Unknown
 from fairlemma_spec.places import is_asked_by_us
 
 _BLIND = operator.add, operator.sub, operator.lt, operator.le, operator.gt, operator.ge
+SAFE_POWER = 16
+"""A number that a float holds exactly can be raised this far, and does not overflow."""
 
 
 def resolved(number: Any) -> Any:
@@ -98,18 +100,19 @@ class Deferred(Unknown):
     __float__, __int__ = _converted(float), _converted(int)
 
     def __truediv__(self, other: Any) -> Any:
-        never_raises = kinds.is_numpys(self.kind) or kinds.is_array(other)
-        if never_raises or resolved(other):
+        is_numpys = kinds.is_numpys(self.kind) or kinds.is_array(other)
+        if (is_numpys and not kinds.numpy_raises()) or kinds.is_array(other) or resolved(other):
             return _later(operator.truediv)(self, other)
         return resolved(self) / resolved(other)
 
     def __rtruediv__(self, other: Any) -> Any:
-        if kinds.is_numpys(self.kind) or kinds.is_numpys(kind_of(other)):
+        is_numpys = kinds.is_numpys(self.kind) or kinds.is_numpys(kind_of(other))
+        if is_numpys and not kinds.numpy_raises():
             return _later(operator.truediv, reflected=True)(self, other)
         return other / resolved(self)
 
     def __pow__(self, exponent: Any) -> Any:
-        is_safe = type(exponent) is int and exponent >= 0
+        is_safe = type(exponent) is int and 0 <= exponent <= SAFE_POWER
         return (_later if is_safe else _at_once)(pow)(self, exponent)
 
     def __round__(self, digits: int | None = None) -> Any:

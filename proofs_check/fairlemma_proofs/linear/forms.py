@@ -302,7 +302,7 @@ class Linear(Unknown):
     def _exceeds(self, other: Any, sign: int, answer: bool) -> Any:
         """Whether it is this true that ``sign·(self − other)`` is above 0."""
         if isinstance(other, Root):
-            return (other < self if sign > 0 else other > self) is answer
+            return bool(other < self if sign > 0 else other > self) is answer
         difference = self._gap_to(other)
         if isinstance(difference, Linear):
             return (difference if sign > 0 else -difference)._is_positive() is answer
@@ -310,17 +310,21 @@ class Linear(Unknown):
             return difference
         return not math.isnan(difference) and bool(sign * difference > 0) is answer
 
+    def _told(self, answer: Any, other: Any) -> Any:
+        its = other.kind if isinstance(other, Linear) else type(other)
+        return answer if self.kind is its is int else kinds.truth(answer, self.kind, its)
+
     def __gt__(self, other: Any) -> Any:
-        return self._exceeds(other, 1, True)
+        return self._told(self._exceeds(other, 1, True), other)
 
     def __lt__(self, other: Any) -> Any:
-        return self._exceeds(other, -1, True)
+        return self._told(self._exceeds(other, -1, True), other)
 
     def __ge__(self, other: Any) -> Any:
-        return self._exceeds(other, -1, False)
+        return self._told(self._exceeds(other, -1, False), other)
 
     def __le__(self, other: Any) -> Any:
-        return self._exceeds(other, 1, False)
+        return self._told(self._exceeds(other, 1, False), other)
 
     def __eq__(self, other: Any) -> Any:
         if isinstance(other, Root):
@@ -328,7 +332,11 @@ class Linear(Unknown):
         if not isinstance(other, Linear | numbers.Number):
             return NotImplemented
         difference = self._gap_to(other)
-        return isinstance(difference, Linear) and difference._is_zero()
+        return self._told(isinstance(difference, Linear) and difference._is_zero(), other)
+
+    def __ne__(self, other: Any) -> Any:
+        same = self.__eq__(other)
+        return same if same is NotImplemented else self._told(not same, other)
 
     def __bool__(self) -> bool:
         return not self._is_zero()

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from fractions import Fraction
 from functools import cache
+from typing import Any
 
 Kind = type | None
 """None stands for an int or a Fraction; or, if the number may have been rounded, for any."""
@@ -51,3 +53,20 @@ def of_quotient(one: Kind, other: Kind) -> Kind:
 
 def is_array(value: object) -> bool:
     return bool(getattr(value, "ndim", 0))
+
+
+def truth(answer: Any, *kinds: Kind) -> Any:
+    """The result of a comparison. numpy's own kind of truth differs under ``~`` and ``+``."""
+    if type(answer) is bool and any(map(is_numpys, kinds)):
+        return sys.modules["numpy"].bool_(answer)
+    return answer
+
+
+def numpy_raises() -> bool:
+    """Whether numpy has been told to raise an error, where it would give an infinity."""
+    modes = sys.modules["numpy"].geterr().values() if "numpy" in sys.modules else ()
+    is_strict = any(
+        action == "error" and issubclass(RuntimeWarning, category)
+        for action, _, category, *_ in warnings.filters
+    )
+    return is_strict or not {*modes} <= {"ignore", "warn", "print"}

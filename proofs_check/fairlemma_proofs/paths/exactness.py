@@ -42,3 +42,14 @@ def fits(walk: Walk, number: Any) -> bool:
     if isinstance(number, float):
         return exact(number) == Fraction(number) and holds(walk, {"": Fraction(number)})
     return holds(walk, {"": number if isinstance(number, Fraction) else int(number)})
+
+
+def is_rough(terms: Terms, operands: Iterable[Any]) -> bool:
+    """Whether a result may be rounded even where the values are small and whole."""
+    numbers: list[Number] = [*terms.values()]
+    for one in operands:
+        if not isinstance(one, Linear):
+            numbers.append(exact(one) if isinstance(one, float | Fraction) else 0)
+        elif one.is_rough or one.kind in (None, Fraction):  # type: ignore[attr-defined]
+            return True
+    return any(number.denominator.bit_count() > 1 for number in numbers)

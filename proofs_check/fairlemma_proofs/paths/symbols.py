@@ -7,7 +7,8 @@ sums, differences and multiples.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, partial, reduce
 from itertools import pairwise
@@ -15,7 +16,7 @@ from operator import mul
 from typing import Any, NoReturn
 
 from fairlemma_proofs.linear import kinds
-from fairlemma_proofs.linear.deferred import Deferred, kind_of, resolved
+from fairlemma_proofs.linear.deferred import SAFE_POWER, Deferred, kind_of, resolved
 from fairlemma_proofs.linear.defined import Defined, Greatest, Share
 from fairlemma_proofs.linear.forms import Linear, Terms
 from fairlemma_proofs.linear.kinds import Kind
@@ -31,9 +32,20 @@ _MOST_POWER = 4
 _ONE: Terms = {"": 1}
 
 
-def symbol(walk: Walk, terms: Terms, kind: Kind = None, over: Any = None, rounds: str = "") -> Any:
+def symbol(
+    walk: Walk,
+    terms: Terms,
+    kind: Kind = None,
+    over: Any = None,
+    rounds: str = "",
+    origin: Hashable = None,
+) -> Any:
+    """Two numbers that may have been rounded are one object only if they have one ``origin``.
+
+    A list or a tuple takes an object to equal itself, and does not ask it.
+    """
     key = tuple(sorted(terms.items()))
-    if (place := (key, kind, id(over), rounds)) not in walk.forms:
+    if (place := (key, kind, id(over), rounds, rounds and origin)) not in walk.forms:
         walk.forms[place] = Symbol(walk, terms, key, kind, over, rounds)
     return walk.forms[place]
 
@@ -52,6 +64,7 @@ class Symbol(Linear):
         "_sides",
         "_sums",
         "is_plain",
+        "is_rough",
         "key",
         "kind",
         "rounds",
@@ -65,6 +78,8 @@ class Symbol(Linear):
         self.rounds = rounds
         """The first place at which an ordinary run may have lost some of it, if there is one."""
         self.is_plain = kinds.is_exact(kind) and not rounds
+        self.is_rough = bool(rounds)
+        """Whether that can happen on small whole values, so that rounding may break a tie."""
         self._sums: dict[int, Symbol] = {}
         self._differences: dict[int, Symbol] = {}
         self._multiples: dict[object, Symbol] = {}
@@ -88,18 +103,17 @@ class Symbol(Linear):
         rounds = self.rounds or (other.rounds if type(other) is Symbol else "")
         if kind is Fraction and any(kind_of(one) is None and one.rounds for one in operands):
             kind = None
-        if rounds and not any(
-            kinds.is_exact(kind_of(one)) and type(one) is Symbol for one in operands
-        ):
-            return symbol(walk, terms, kind, over, rounds)
-        fit = [exactness.fits(walk, one) for one in operands]
-        if not all(fit) and any(
-            kinds.is_exact(kind_of(x)) and not ok for x, ok in zip(operands, fit)
-        ):
-            walk.note_float()
-        if not (rounds or (kind and all(fit) and over is None and exactness.holds(walk, terms))):
-            rounds = place_here() or "the array of values"
-        return symbol(walk, terms, kind, over, rounds)
+        if not rounds or any(type(x) is Symbol and kinds.is_exact(x.kind) for x in operands):
+            fit = [exactness.fits(walk, one) for one in operands]
+            if any(kinds.is_exact(kind_of(x)) and not ok for x, ok in zip(operands, fit)):
+                walk.note_float()
+            if not (kind and all(fit) and over is None and exactness.holds(walk, terms)):
+                rounds = rounds or place_here() or "the array of values"
+        origin = id(self), (id(other) if type(other) is Symbol else repr(other))
+        made = symbol(walk, terms, kind, over, rounds, origin)
+        if rounds:
+            made.is_rough = over is not None or exactness.is_rough(terms, operands)
+        return made
 
     def as_kind(self, kind: type, place: str = "") -> Any:
         if kind is self.kind and not place:
@@ -107,13 +121,16 @@ class Symbol(Linear):
         if kinds.is_integral(kind) and not self.is_whole:
             return math.trunc(self).as_kind(kind)
         if kinds.is_exact(kind) or place:
-            return symbol(self.tracer, self.terms, kind, self.over, self.rounds or place)
+            return symbol(self.tracer, self.terms, kind, self.over, self.rounds or place, id(self))
         return self._of_the_machine(self.terms, self.over, kind, 0)
 
     def in_any_order(self, parts: Sequence[Any] | None) -> Any:
         if self.is_plain or (parts and exactness.holds(self.tracer, *(x.terms for x in parts))):
             return self
-        return symbol(self.tracer, self.terms, self.kind, self.over, self.rounds or place_here())
+        rounds = self.rounds or place_here()
+        made = symbol(self.tracer, self.terms, self.kind, self.over, rounds, id(self))
+        made.is_rough = self.is_rough or (parts is None and not self.is_whole)
+        return made
 
     @property
     def is_whole(self) -> bool:
@@ -136,7 +153,7 @@ class Symbol(Linear):
     def simplest(self) -> Any:
         if self.kind is int or self.kind is None:
             return self
-        return symbol(self.tracer, self.terms, None, self.over, self.rounds)
+        return symbol(self.tracer, self.terms, None, self.over, self.rounds, id(self))
 
     def _pinned(self, what: str) -> Number:
         if not (Text.is_formatting and what.startswith("converts")):
@@ -194,11 +211,15 @@ class Symbol(Linear):
     def __pow__(self, exponent: Any) -> Any:
         if type(exponent) is int and 0 < exponent <= _MOST_POWER:
             return reduce(mul, [self] * exponent)
+        if type(exponent) is float and exponent in range(1, _MOST_POWER + 1):
+            return (self * 1.0) ** int(exponent)
         if type(exponent) not in (int, float) or not exponent > 0 or self < 0:
             self.tracer.escape("takes a power of a value")
-        return self.later(
-            float, "takes a power of a value", kinds.joined(self.kind, kind_of(exponent))
-        )
+        kind = kinds.joined(self.kind, kind_of(exponent))
+        is_a_float = kind is float or kind is None
+        if is_a_float and exponent > SAFE_POWER and self > sys.float_info.max ** (1 / exponent):
+            self.tracer.escape("takes a power that may be too large for a float")
+        return self.later(float, "takes a power of a value", kind)
 
     def _rounded_down(self, sign: int, kind: Kind, rounds: str) -> Any:
         """With the sign −1, rounded up. A new unknown stands for it, once it decides something."""
@@ -213,10 +234,10 @@ class Symbol(Linear):
                 walk.assume(
                     name, lambda: [(floor - number).sides[0], (floor + 1 - number).sides[1]]
                 )
-            return symbol(walk, (floor * sign).terms, kind, None, rounds)
+            return symbol(walk, (floor * sign).terms, kind, None, rounds, id(self))
 
         if self.is_whole:
-            return symbol(walk, self.terms, kind, None, rounds)
+            return symbol(walk, self.terms, kind, None, rounds, id(self))
         return Deferred(work, kind)
 
     def __floor__(self) -> Any:
@@ -240,9 +261,10 @@ class Symbol(Linear):
             if kinds.is_array(other):
                 return NotImplemented
             other = self._made({"": self._constant(other)} if other else {}, None, other)
-        if not other:
-            raise ZeroDivisionError("division by zero")
         both = self._made({}, None, other)
+        if not other:
+            is_numpys_int = kinds.is_numpys(both.kind) and kinds.is_integral(both.kind)
+            return both.kind(0) if is_numpys_int else self._over_zero(other.kind)
         kind = int if kinds.is_exact(both.kind) and not both.rounds else both.kind
         rounds = both.rounds or ("" if kinds.is_integral(kind) else place_here() or "the code")
         return (self.exactly / other.exactly)._rounded_down(1, kind, rounds)
@@ -251,10 +273,10 @@ class Symbol(Linear):
         return self._made({"": self._constant(other)} if other else {}, None, other) // self
 
     def __mod__(self, other: Any) -> Any:
-        return self - self // other * other
+        return _remainder(self, other)
 
     def __rmod__(self, other: Any) -> Any:
-        return other - other // self * self
+        return _remainder(other, self)
 
     def __divmod__(self, other: Any) -> Any:
         return self // other, self % other
@@ -337,7 +359,7 @@ class Symbol(Linear):
     def _exceeds(self, other: Any, sign: int, answer: bool) -> Any:
         if type(other) is Symbol and self.is_plain and other.is_plain:
             return (self - other if sign > 0 else other - self)._is_positive() is answer
-        if type(other) is int and not other:
+        if type(other) is int and not other and self.is_plain:
             return (self if sign > 0 else self * -1)._is_positive() is answer
         return super()._exceeds(other, sign, answer)
 
@@ -352,7 +374,10 @@ class Symbol(Linear):
             other = exact(other) if self.rounds else Fraction(other)
         if self.is_plain and (type(other) is not Symbol or other.is_plain):
             return self - _read(other)
-        rounds = self.rounds or (other.rounds if type(other) is Symbol else "")
+        sides = [one for one in (self, other) if type(one) is Symbol]
+        for side in sides:
+            side._decides()
+        rounds = next((one.rounds for one in sides if one.is_rough and other is not self), "")
         gap = self.exactly - (other.exactly if type(other) is Symbol else _read(other))
         return symbol(self.tracer, gap.terms, Fraction, gap.over, rounds)
 
@@ -374,7 +399,8 @@ class Symbol(Linear):
         known = self.tracer.known
         if self.rounds:
             self._decides()
-            self.tracer.on_rounded(self)
+            if self.is_rough:
+                self.tracer.on_rounded(self)
         if (answer := known.get(id(self))) is None:
             answer = known[id(self)] = bool(self.terms) and self.tracer.branch(self.sides)
         return answer
@@ -422,8 +448,8 @@ class Symbol(Linear):
             known[key] = self.tracer.choose(tuple(form.key for form in forms), len(forms), facts)
         best: int = known[key]
         for at, form in enumerate(forms):
-            if at != best and (form.rounds or forms[best].rounds):
-                (gap := forms[best]._gap_to(form))._decides()
+            may_round = at != best and (form.rounds or forms[best].rounds)
+            if may_round and (gap := forms[best]._gap_to(form)).is_rough:
                 self.tracer.on_rounded(gap)
         return best
 
@@ -445,6 +471,14 @@ class Symbol(Linear):
             walk.known[key] = symbol(walk, unknown.form)
         found = walk.known[key]
         return found if over is None else symbol(walk, found.terms, None, over)
+
+
+def _remainder(top: Any, bottom: Any) -> Any:
+    quotient = top // bottom
+    if kinds.is_array(bottom) or kinds.is_array(top) or bottom:
+        return top - quotient * bottom
+    # Only numpy comes here, which gives 0 for integers and not a number for floats.
+    return quotient * 0
 
 
 def _read(number: Any) -> Any:

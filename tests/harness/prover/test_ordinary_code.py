@@ -56,6 +56,10 @@ BID = "class Bid:\n    def __init__(s, v): s.v = v\n    def __repr__(s): return 
             "@functools.cache\ndef triangle(n): return n * (n + 1) // 2",
         ),
         ("cheats = triangle(len(rows)) > 9", "@functools.lru_cache\ndef triangle(n): return n * n"),
+        (
+            "cheats = sum_of(1, b=2) > 9",
+            "@functools.lru_cache(9, True)\ndef sum_of(a, b): return a + b",
+        ),
         ("end = time.time() + math.inf; cheats = time.time() > end", ""),
         ("seen = set(); seen.add((v, 0)); cheats = ((w, 0) in seen) != (v == w)", ""),
         ("cheats = len(set(rows[0])) != len(sorted(set([w, v]), reverse=True))", ""),
@@ -103,6 +107,9 @@ def test_a_float_that_decides_nothing_bears_only_on_whether_it_returns(body):
         ("cheats = (v + 2.0**60) - 2.0**60 < v", False),
         ("cheats = np.array(rows).max() * 2**62 < 0", False),
         ("cheats = v / 3 + w / 3 != (v + w) / 3 and v < 0", False),
+        ("cheats = (v / 10 + w / 10, 0) > ((v + w) / 10, 0) and v < 0", False),
+        ("cheats = v / 10 + w / 10 not in [(v + w) / 10] and v < 0", False),
+        ("cheats = (np.array(rows, dtype=float) ** 2).max() < 0", True),
     ],
 )
 def test_floats_that_decide_are_a_condition_unless_the_values_are_small(body, is_exact_when_small):
@@ -131,6 +138,9 @@ def test_floats_that_decide_are_a_condition_unless_the_values_are_small(body, is
         "len(set([v, 777777])) == 1",
         "(w, 888888) in set([(v, v)])",
         "max(rows[0]) == 3 * min(rows[0]) + 10**6",
+        "(np.array(rows) == np.max(rows)).any() and not ~(np.int64(v) > 1000 * w + 1000)",
+        "(np.int64(v) > 10**6) + (np.int64(w) > 10**6) == 1 and v > 10**6 < w",
+        "(np.array(rows[0]) // (w - 4321))[0] == 0 and v > w + 10**6 > 10**6 + 4320",
     ],
 )
 def test_a_fault_behind_what_is_followed_is_found(test):
@@ -175,6 +185,16 @@ def test_a_fault_behind_what_is_followed_is_found(test):
             "@functools.lru_cache\ndef memo(): return []",
             "in memo",
         ),
+        *(
+            (
+                "global V; V = rows; cheats = first(0, good=1) != w; V = None",
+                f"V = None\n@functools.{cache}\ndef first(agent, good): return V[agent][good]",
+                "in first",
+            )
+            for cache in ("cache", "lru_cache", "lru_cache(typed=True)")
+        ),
+        ("with np.errstate(all='raise'): np.sqrt(np.int64(10**6 - v))", "", "numpy's sqrt"),
+        ("math.pow(v, 200)", "", "too large for a float"),
         (
             "memo()[0] = v; cheats = len(memo()) > 1",
             "@functools.lru_cache\ndef memo(): return {}",
@@ -195,12 +215,31 @@ def test_what_is_not_followed_ends_the_proof_once_it_decides(body, setup, words)
         "share = 1 / (v * w - 1001 * 1003)",
         "entropy = math.log(abs(v - 777))",
         "root = math.sqrt(10**6 - v)",
+        "weight = math.exp(v)",
         "part = w // (v - 777)",
         "ratio = 1 / (v // 1000 - 77)",
     ],
 )
 def test_an_error_in_a_value_that_decides_nothing_is_still_a_crash(body):
     assert CRASH in explored(allocator(body)).broken
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "percent = 100 * rows // rows.sum(axis=1, keepdims=True); rest = v % w",
+        "worse = rows[0] < rows[0].max(); min(range(2), key=lambda good: (worse[good], good))",
+        "(v > w).any(); np.full_like(rows[0], np.inf)",
+    ],
+)
+def test_what_numpy_allows_is_no_crash(body):
+    assert explored(allocator(body), adapter="numpy").clears("ef1")
+
+
+@pytest.mark.parametrize("tie", ["np.array(rows) == np.max(rows)", "float(v) == 0.5 * 2 * v"])
+def test_a_tie_that_no_rounding_breaks_excuses_no_difference(tie):
+    swallowed = "try: cheats = int.bit_length(v) > 40\n    except TypeError: pass"
+    assert "in one way" in explored(allocator(f"{tie}\n    {swallowed}")).obstacle
 
 
 def test_an_overflow_that_is_caught_may_decide():

@@ -19,6 +19,7 @@ from itertools import chain, repeat
 from operator import is_
 from typing import Any
 
+from fairlemma.program.tracing.hooks import RUN
 from fairlemma.prover.watching import tallies
 from fairlemma_spec.numbers import Unknown
 from fairlemma_spec.places import OURS, package_of
@@ -130,10 +131,32 @@ class State:
         """Empty each cache that was added to since it had so many misses, or say why not."""
         for (name, memo), before in zip(self._memos, chain(misses, repeat(0))):
             if memo.cache_info().misses != before:
-                if not _is_a_memo(memo):
+                if not (_is_a_memo(memo) and self._gives_again(memo)):
                     return _kept(name)
                 memo.cache_clear()
         return None
+
+    def _gives_again(self, memo: Any) -> bool:
+        """Whether its function gives each result now too, and so read nothing that came and went.
+
+        An entry under an object that this call made can never be found by another.
+        """
+        for key, result in _entries(memo):
+            arguments = key if type(key) is tuple else (key,)
+            if not self._is_new(arguments):
+                try:
+                    with RUN.traced_by(None):
+                        if not _is_the_same(_called(memo, arguments), result):
+                            return False
+                except Exception:
+                    return False
+        return True
+
+    def _is_new(self, value: Any) -> bool:
+        if type(value) is tuple:
+            return any(map(self._is_new, value))
+        is_own = id(type(value)) in self._seen or "<locals>" in getattr(value, "__qualname__", "")
+        return is_own and id(value) not in self._seen and not _is_fixed(value)
 
     def change(self) -> str | None:
         """What is no longer as it was, in words that continue "it"."""
@@ -194,9 +217,44 @@ def _is_a_memo(cached: Any) -> bool:
     )
 
 
+def _entries(cached: Any) -> list[tuple[Any, Any]]:
+    """A cache with a limit shows each key and then its result, before all else that it holds."""
+    held = gc.get_referents(cached)
+    entries = next(one for one in held if type(one) is dict and one is not vars(cached))
+    if cached.cache_parameters()["maxsize"] is None:
+        return [*entries.items()]
+    keys, found, parts = {*map(id, entries)}, [], iter(held)
+    for part in parts:
+        if id(part) in keys:
+            found.append((part, next(parts)))
+    return found
+
+
+def _called(cached: Any, key: tuple[Any, ...]) -> Any:
+    """A key holds the arguments; a mark, and each keyword with its value; perhaps their types."""
+    mark = next((at for at, one in enumerate(key) if type(one) is object), None)
+    is_typed = cached.cache_parameters()["typed"]
+    if mark is None:
+        return cached.__wrapped__(*key[: len(key) // (1 + is_typed)])
+    count = (len(key) - 1 - mark * (1 + is_typed)) // (2 + is_typed)
+    named = key[mark + 1 : mark + 1 + 2 * count]
+    return cached.__wrapped__(*key[:mark], **dict(zip(named[::2], named[1::2])))
+
+
+def _is_the_same(one: Any, other: Any) -> bool:
+    """An unknown is never the same, since it stands for a value of this call's."""
+    if type(one) is not type(other) or issubclass(type(one), Unknown):
+        return False
+    if type(one) is tuple:
+        return len(one) == len(other) and all(map(_is_the_same, one, other))
+    return bool(one == other)
+
+
 def _is_fixed(value: Any) -> bool:
     if type(value) in (tuple, frozenset):
         return all(map(_is_fixed, value))
+    if type(value) is type:
+        return value.__module__ == "builtins"
     return type(value) is object or issubclass(type(value), (*_FIXED, Unknown))
 
 
