@@ -19,8 +19,11 @@ if TYPE_CHECKING:
     from fairlemma.commands.audit import audit as audit
     from fairlemma.commands.check import assert_holds as assert_holds
     from fairlemma.commands.check import check as check
+    from fairlemma.commands.exists import exists as exists
+    from fairlemma.commands.implies import implies as implies
     from fairlemma.commands.maximin_share import maximin_share as maximin_share
     from fairlemma.commands.price import price as price
+    from fairlemma.commands.price import worst_price as worst_price
     from fairlemma.commands.prove import prove as prove
     from fairlemma.commands.replay import replay as replay
     from fairlemma.commands.verify import verify as verify
@@ -55,7 +58,9 @@ _HOMES = {
     "fairlemma.commands.maximin_share": ("maximin_share",),
     "fairlemma.guards.decorator": ("guarantees",),
     "fairlemma.commands.worst": ("worst",),
-    "fairlemma.commands.price": ("price",),
+    "fairlemma.commands.price": ("price", "worst_price"),
+    "fairlemma.commands.exists": ("exists",),
+    "fairlemma.commands.implies": ("implies",),
     "fairlemma.commands.replay": ("replay",),
     "fairlemma.commands.prove": ("prove",),
     "fairlemma.commands.check": ("assert_holds", "check"),

@@ -66,6 +66,12 @@ def span(value: object, what: str, *, least: int) -> Span:
     return low, high
 
 
+def up_to(value: object, what: str) -> Span:
+    """A range in which one number stands for all up to it."""
+    low, high = span(value, what, least=1)
+    return 1 if isinstance(value, int) or str(value).strip().isdigit() else low, high
+
+
 def positive(value: float | None, what: str) -> None:
     """An option that, if it is given, is a finite number above 0."""
     if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf):
@@ -190,8 +196,8 @@ class Classes:
 
 
 @dataclass(frozen=True)
-class Problem(Classes):
-    """The instances that an algorithm is for, and what it must give back."""
+class Instances(Classes):
+    """The instances that are meant."""
 
     items: str | None = option(None, "goods (the default), chores or mixed.", "KIND")
     with_: str | Iterable[str] | None = option(
@@ -210,13 +216,6 @@ class Problem(Classes):
     assume: str | Callable[..., object] | None = option(
         None, "Only instances for which this is true.", "FILE:FUNCTION", kind=str | None
     )
-    rejects: str | type | Iterable[str | type] | None = option(
-        None,
-        "An exception of this class means that the instance does not count. Repeatable.",
-        "ERROR",
-        kind=list[str] | None,
-    )
-    if_exists: bool = option(False, "None means that no allocation meets the claims.")
     numbers: str | None = option(None, "int (the default), fraction or float.", "KIND")
     agents: int | Span | str | None = option(
         None, "For check, by default 1-140.", "N|LOW-HIGH", kind=str | None
@@ -226,6 +225,34 @@ class Problem(Classes):
     )
     max_value: int | None = option(None, "The largest value of one good.", "N")
     partial: bool = option(False, "Goods may be left unassigned.")
+
+
+@dataclass(frozen=True)
+class Sized(Instances):
+    """Those of a question with no allocator."""
+
+    agents: int | Span | str | None = option(
+        None,
+        "The most agents, or a range. For a file with one list of costs, their number.",
+        "N|LOW-HIGH",
+        kind=str | None,
+    )
+    goods: int | Span | str | None = option(
+        None, "The most goods, or a range.", "M|LOW-HIGH", kind=str | None
+    )
+
+
+@dataclass(frozen=True)
+class Problem(Instances):
+    """Those that an algorithm is for, and what it must give back."""
+
+    rejects: str | type | Iterable[str | type] | None = option(
+        None,
+        "An exception of this class means that the instance does not count. Repeatable.",
+        "ERROR",
+        kind=list[str] | None,
+    )
+    if_exists: bool = option(False, "None means that no allocation meets the claims.")
 
     @property
     def errors(self) -> tuple[str, ...]:
@@ -288,12 +315,8 @@ class Proving(Problem):
     @property
     def spans(self) -> list[Span]:
         """The agents and the goods, if they are given. One number stands for all up to it."""
-        spans = []
-        for name in ("agents", "goods") if self.agents is not None else ():
-            low, high = span(value := getattr(self, name), name, least=1)
-            is_one = isinstance(value, int) or str(value).strip().isdigit()
-            spans.append((1 if is_one else low, high))
-        return spans
+        names = ("agents", "goods") if self.agents is not None else ()
+        return [up_to(getattr(self, name), name) for name in names]
 
 
 def for_a_paper(*groups: Problem | Calling, but: Iterable[str] = ()) -> None:

@@ -9,6 +9,12 @@ from typing import Any
 
 from fairlemma_spec.errors import InputError
 
+_OF_AN_ALLOCATOR = {
+    *("valuations", "items", "with", "domain", "assume", "numbers", "max-value", "partial"),
+    *("checkpoint", "scheduler", "html", "junit", "markdown", "known-failures", "prove", "latex"),
+}
+"""General keys that describe the check of an allocator. `price` takes them from its own table."""
+
 
 def from_pyproject(
     commands: Callable[[], Mapping[str, Any]], invoked: str | None
@@ -55,6 +61,8 @@ def _for_command(
 ) -> dict[str, Any]:
     # replay's --claim is not a list of claims to check, but the code behind the stored one.
     unused = {"claim"} if name == "replay" else set()
+    if name == "price":
+        unused = {key for key in general if key.replace("_", "-") in _OF_AN_ALLOCATOR}
     if {"budget", "examples"} & set(own):
         unused |= {"budget", "examples"}
     defaults = {}

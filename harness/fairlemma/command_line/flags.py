@@ -31,6 +31,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     def flattened(context: Context, **given: Any) -> None:
         _keep_one_bound(context, given)
         _keep_to_the_paper(context, given)
+        _keep_to_the_file(context, given)
         built = {name: taken(group, given) for name, group in groups.items()}
         command(**given, **built)
 
@@ -78,6 +79,13 @@ def _keep_to_the_paper(context: Context, given: dict[str, Any]) -> None:
             )
             if source and source.name == "DEFAULT_MAP" and not is_kept:
                 given[name] = default
+
+
+def _keep_to_the_file(context: Context, given: dict[str, Any]) -> None:
+    """The sizes and the items of pyproject.toml's searches say nothing about a file."""
+    for name in ("agents", "items") if given.get("source") else ():
+        if (source := context.get_parameter_source(name)) and source.name == "DEFAULT_MAP":
+            given[name] = None
 
 
 def file(flag: str, help: str) -> Any:

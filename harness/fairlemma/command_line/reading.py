@@ -1,14 +1,14 @@
 """The options with which a command reads an instance."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, field, fields, make_dataclass
+from typing import Annotated, Any, get_type_hints
 
 from typer import Argument
 
 from fairlemma.command_line.output import note
 from fairlemma.files.reading.instances import read_instance
 from fairlemma.files.reading.options import ReadOptions
-from fairlemma.options import option
+from fairlemma.options import Sized, option
 from fairlemma_spec.model.instance import Instance
 
 SOURCE = "The instance: CSV, xlsx, JSON, npy or text; - for standard input."
@@ -22,3 +22,27 @@ class Reading(ReadOptions):
     def read(self, source: str) -> Instance:
         instance = read_instance(source, self, note)
         return instance.scaled() if self.scale else instance
+
+
+_OwnFlags: Any = make_dataclass(
+    "_OwnFlags",
+    [
+        (
+            one.name,
+            get_type_hints(Reading)[one.name],
+            field(default=one.default, metadata=one.metadata),
+        )
+        for one in fields(Reading)
+        if not hasattr(Sized, one.name)
+    ],
+    frozen=True,
+)
+
+
+@dataclass(frozen=True)
+class FileFlags(_OwnFlags):  # type: ignore[misc]
+    """For a command whose --agents and --items also serve a search."""
+
+    def read(self, source: str, sized: Sized) -> Instance:
+        shared: dict[str, Any] = {"agents": sized.agents, "items": sized.items}
+        return Reading(**vars(self), **shared).read(source)

@@ -1,90 +1,160 @@
-"""The price of fairness on one instance."""
+"""The price of fairness: on one instance, and at its worst."""
 
 from __future__ import annotations
 
+import time
 import warnings
-from typing import Annotated
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from fairlemma import registry
-from fairlemma.command_line.flags import AsJson
-from fairlemma.command_line.output import note, progress, show
-from fairlemma.command_line.reading import SOURCE, Reading
+from fairlemma.command_line.flags import Outputs, file
+from fairlemma.command_line.output import Reporter, note, progress, show
+from fairlemma.command_line.reading import SOURCE, FileFlags
 from fairlemma.commands.allocate import allocate, checked_instance
 from fairlemma.commands.check import CHECK_SECONDS
+from fairlemma.commands.worst import Found, finish
 from fairlemma.files.writing import as_json
-from fairlemma.options import Effort, Search
+from fairlemma.options import Search, Sized, none_left, several, span, taken
 from fairlemma.program.algorithm import unused
-from fairlemma.reports.console import divisions, terminal
+from fairlemma.program.allocators.claims import Asked, flattened
+from fairlemma.questions import answers, findings, posing
+from fairlemma.questions.question import Kind, Question
+from fairlemma.reports.console import divisions
 from fairlemma.results.prices import Priced
-from fairlemma.search.prices import hunt
-from fairlemma_spec.errors import InputError
+from fairlemma.results.worst import WorstReport
+from fairlemma.search.campaigns.campaign import Progress
+from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import NO_TERMS
-from fairlemma_spec.oracles.price import price_of
+from fairlemma_spec.numbers import simplest
+from fairlemma_spec.oracles.price import has_own_search, price_of
+
+_FILE_SECONDS = 60.0
 
 
-def price(instance: Instance, fairness: str = "ef1") -> Priced:
-    """OPT over the best welfare of an allocation that is ``ef1``, ``prop1`` or ``mms:ALPHA``.
+def price(instance: Instance, fairness: Asked | Iterable[Asked] = "ef1") -> Priced:
+    """The most welfare, over the most of an allocation that meets a claim, or several.
+
+    For chores it is the least cost of such an allocation, over the least cost.
 
     >>> price(Instance.additive([[2, 2], [1, 1]]), "ef1").price
     Fraction(4, 3)
     """
-    if checked_instance(instance).has_chores:
-        raise InputError("the price of fairness is for goods only, and this instance has chores")
-    for text in unused("the price of fairness", instance):
+    for text in unused("the price of fairness", checked_instance(instance)):
         warnings.warn(text, stacklevel=2)
-    instance = instance.under(NO_TERMS)
+    return _of_instance(instance.under(NO_TERMS), flattened(fairness), _FILE_SECONDS)
+
+
+def _of_instance(instance: Instance, claims: Sequence[Asked], seconds: float) -> Priced:
+    question = posing.about(instance, Kind.PRICE, claims)
+    (first, *others), is_plain = question.claims, not instance.has_chores
+    if reason := answers.check_claims(question) or answers.unmet(question, instance):
+        raise InputError(reason)
+    if others or not (is_plain and has_own_search(first, instance)):
+        return _by_enumeration(question, instance, seconds)
     start = allocate(instance, registry.QUICK_EF1, contracts=False).bundles
-    found = price_of(instance, fairness, [Allocation.of(instance, start)])
+    found = price_of(instance, first.id, [Allocation.of(instance, start)])
     best = found.allocation
     bundles, welfare = (best.lists(), best.welfare) if best else (None, None)
-    return Priced(fairness.lower(), instance, found.opt, bundles, welfare, found.price)
+    return Priced(first.id, instance, found.opt, bundles, welfare, found.price)
+
+
+def _by_enumeration(question: Question, instance: Instance, seconds: float) -> Priced:
+    found = question.welfares(question.finder(instance, findings.until(time.monotonic() + seconds)))
+    assert found
+    opt, fair, name = found.best.welfare, found.fair, question.run.name
+    if fair is None:
+        return Priced(name, instance, opt, None, None, None)
+    ratio = simplest(1 / found.slack) if found.slack else 1 if fair.welfare == opt else None
+    return Priced(name, instance, opt, fair.lists(), fair.welfare, ratio)
+
+
+def _worst(
+    claims: Sequence[Asked], sized: Sized, how: Search, unscaled: bool, prove: bool, tell: Progress
+) -> tuple[Question, WorstReport]:
+    agents = span(2 if sized.agents is None else sized.agents, "agents", least=1)
+    usual = agents[0], agents[1] + 3
+    goods = span(usual if sized.goods is None else sized.goods, "goods", least=1)
+    domain = [*several(sized.domain), *([] if unscaled else ["scaled"])]
+    searched, whole = (
+        posing.posed(
+            Kind.PRICE, claims, (), replace(sized, agents=agents, goods=one, domain=domain)
+        )
+        for one in (goods, (1, goods[1]))
+    )
+    how = how.settled(posing.SECONDS if prove else CHECK_SECONDS)
+    return whole, answers.measured(whole, searched, how, tell, prove=prove)
+
+
+def worst_price(
+    *fairness: Asked | Iterable[Asked], unscaled: bool = False, prove: bool = False, **options: Any
+) -> Found:
+    """The worst price of these claims, for each number of agents. The options are the command's.
+
+    >>> worst_price("ef1", agents=2, goods=3, prove=True, seed=1).results[0].ratio
+    Fraction(8, 7)
+    """
+    claims = flattened([fairness, options.pop("fairness", ())]) or ["ef1"]
+    sized, how = taken(Sized, options), taken(Search, options)
+    none_left(options, "worst_price")
+    return Found(**vars(_worst(claims, sized, how, unscaled, prove, lambda *_: None)[1]))
 
 
 def command_line(
     *,
     source: Annotated[str | None, Argument(metavar="FILE", help=SOURCE, show_default=False)] = None,
-    fairness: Annotated[str, Option(help="ef1, prop1 or mms:ALPHA.")] = "ef1",
-    search: Annotated[
-        bool, Option("--search", help="Hunt for the scaled instance with the worst price.")
+    fairness: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CLAIM",
+            help="A notion, with an optional :ALPHA, or your own file.py:function. Repeatable. "
+            "By default ef1.",
+        ),
+    ] = None,
+    is_a_search: Annotated[
+        bool,
+        Option(
+            "--search", help="Find the worst price for --agents N, by default on N to N+3 goods."
+        ),
     ] = False,
-    goods: Annotated[str | None, Option(metavar="N|LOW-HIGH", help="The goods of a hunt.")] = None,
-    effort: Effort,
-    reading: Reading,
-    json: AsJson = False,
+    unscaled: Annotated[
+        bool, Option("--unscaled", help="In a search, the agents' totals may differ.")
+    ] = False,
+    prove: Annotated[
+        bool, Option("--prove", help="Also prove that no instance up to that size is worse.")
+    ] = False,
+    latex: Annotated[Path | None, file("--latex", "Write the table and the instances.")] = None,
+    sized: Sized,
+    search: Search,
+    reading: FileFlags,
+    outputs: Outputs,
 ) -> None:
-    """Find the exact price of fairness on an instance. It gives a best fair allocation too."""
-    if search == (source is not None) or (search and reading.agents is None):
+    """Find the exact price of fairness: on an instance, or the worst that there is."""
+    claims = fairness or ["ef1"]
+    if is_a_search == (source is not None) or (is_a_search and sized.agents is None):
         raise InputError("give either a FILE, or --search with --agents N")
     if source is not None:
-        instance = reading.read(source)
+        if prove or latex or outputs.html or outputs.junit or outputs.markdown:
+            raise InputError("--prove and the report files go with --search")
+        instance = reading.read(source, sized)
         for text in unused("the price of fairness", instance):
             note(text)
-        found = price(instance.under(NO_TERMS), fairness)
-        document, lines = found.to_json(), [*divisions.price(found)]
-    else:
-        how = Search(**vars(effort)).settled(CHECK_SECONDS)
-        with progress() as tell:
-            worst, report = hunt(fairness, str(reading.agents), goods, how, tell)
-        found = price(worst, fairness)
-        document = {
-            **found.to_json(),
-            "instance": worst.to_json(),
-            "seed": how.seed,
-            "examples": report.examples,
-            "notes": list(report.notes),
-        }
-        lines = [
-            *terminal.paragraph(f"The worst of {report.examples:,} instances, seed {how.seed}:"),
-            terminal.BLANK,
-        ]
-        lines += [*terminal.matrix(worst, found.bundles), terminal.BLANK, *divisions.price(found)]
-        lines += [
-            line for text in report.notes for line in terminal.paragraph(text, style="yellow")
-        ]
-    show(as_json(document) if json else lines)
-    if search and report.interrupted:
-        raise Exit(3)
+        found = _of_instance(instance.under(NO_TERMS), claims, search.budget or _FILE_SECONDS)
+        show(as_json(found.to_json()) if outputs.json else divisions.price(found))
+        return
+    code = [word.rpartition(":")[0] for word in claims]
+    reporter = Reporter(outputs, *code, also_writes=[search.checkpoint, latex])
+    with progress() as tell:
+        question, report = _worst(claims, sized, search, unscaled, prove, tell)
+    if not report.results:
+        raise WorkLimitError("no instance with a price was found within the budget")
+    instance = max(report.results, key=lambda one: one.ratio).instance
+    worst = _by_enumeration(question, instance, float("inf")).to_json()
+    details = {**report.details, **worst, "instance": instance.to_json()}
+    finish(reporter, replace(report, details=details), latex)

@@ -26,6 +26,8 @@ from fairlemma.program.cases import Case
 from fairlemma.program.confirming import every_claim_on
 from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.program import PaperProgram
+from fairlemma.questions import answers, posing
+from fairlemma.questions.question import Kind
 from fairlemma.reports import wording
 from fairlemma.reports.console import terminal
 from fairlemma.reports.shown import Report
@@ -35,6 +37,7 @@ from fairlemma.results import (
     ClaimResult,
     Counterexample,
     PaperRun,
+    QuestionRun,
     Status,
     TargetRun,
 )
@@ -169,6 +172,8 @@ def _one(found: Counterexample, code: Code) -> Report:
         if code.allocator:
             raise InputError(f"this is a run of a paper's {run.algorithm}, and takes no target")
         name, results = run.algorithm, _paper(found, run, code)
+    elif isinstance(run, QuestionRun):
+        name, results = run.name, _question(found, run, code)
     elif isinstance(run, TargetRun):
         program = Allocator(
             _run(found, run, code),
@@ -231,6 +236,20 @@ def _domain(found: Counterexample) -> Domain:
     is_alike = all(one == i.valuations[0] for i in instances for one in i.valuations)
     shapes = (IDENTICAL.name,) if is_alike else ()
     return Domain([next(narrow, "subadditive")], setting=setting, shapes=shapes)
+
+
+def _question(found: Counterexample, run: QuestionRun, code: Code) -> list[ClaimResult]:
+    """The user's own claims are taken in the order in which the file names them."""
+    own = iter(flattened(code.claim or ()))
+    given, claims = (
+        [next(own) if is_users_claim(id) else id for id in ids] for ids in (run.given, run.claims)
+    )
+    kind = Kind.IMPLIES if given else Kind.EXISTS
+    question = posing.about(
+        found.instance, kind, claims, given, partial=run.partial, items=run.items
+    )
+    seconds = code.limits.timeout or posing.SECONDS
+    return [*answers.on_one_instance(question, found.instance, seconds).claims]
 
 
 def _paper(found: Counterexample, run: PaperRun, code: Code) -> list[ClaimResult]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import starmap
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 from typer import Argument, Option
 
@@ -291,6 +291,12 @@ def command_line(
         report = measure(
             target, claim or (), paper, calling, problem, limits, search, tell, prove=prove
         )
+    finish(reporter, report, latex, paper)
+
+
+def finish(
+    reporter: Reporter, report: WorstReport, latex: Path | None, paper: str | None = None
+) -> NoReturn:
     if latex:
         with reporter.writing():
             write_atomically(latex, words.latex(report))

@@ -16,21 +16,26 @@ from fairlemma import registry
 from fairlemma.files.encoding import Encoding
 from fairlemma.files.reading.sources import Note, about, decode, parse_json, read_bytes
 from fairlemma.files.writing import as_json, dumps, write_atomically
+from fairlemma.options import one_of
 from fairlemma.results import (
     Counterexample,
     PaperRun,
+    QuestionRun,
     TargetRun,
 )
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.terms import ITEMS
 from fairlemma_spec.notions import change_of, reruns
 from fairlemma_spec.numbers import long_numbers
 from fairlemma_spec.text import brief
 
-FORMAT = 3
+FORMAT = 4
 """The newest. A file has the oldest format that can hold it."""
 
 SCHEMA = Path(__file__).with_name("counterexample.schema.json")
+
+_LISTS = "claims", "given"
 
 
 @cache
@@ -154,9 +159,14 @@ def _as_fields(data: Mapping[str, Any]) -> dict[str, Any]:
     return {"allocation": None, **own, **witness, "explanation": data.get("explanation") or ""}
 
 
-def _run(data: Mapping[str, Any] | None) -> PaperRun | TargetRun | None:
+def _run(data: Mapping[str, Any] | None) -> PaperRun | TargetRun | QuestionRun | None:
     if data is None:
         return None
+    if "claims" in data and not {"algorithm", "target"} & {*data}:
+        lists = {key: _ENCODING.read(data.get(key, []), list[str], f'"{key}"') for key in _LISTS}
+        question = _ENCODING.read({**data, **lists}, QuestionRun)
+        one_of(question.items, ITEMS, '"items"')
+        return question
     if "algorithm" not in data:
         return _ENCODING.read(data, TargetRun)
     run = _ENCODING.read(data, PaperRun)
@@ -168,4 +178,4 @@ def _run(data: Mapping[str, Any] | None) -> PaperRun | TargetRun | None:
     return run
 
 
-_ENCODING = Encoding({PaperRun | TargetRun | None: _run})
+_ENCODING = Encoding({PaperRun | TargetRun | QuestionRun | None: _run})

@@ -133,6 +133,13 @@ class Levels(Restriction):
     can_move = False
     """Whether its values can change a little, as the solver would have them."""
 
+    has_no_repeats = False
+    """Whether an agent gives each value to one good at most."""
+
+    def any_value(self, m: int, domain: Domain, unknown: Callable[[str], Any]) -> Sequence[Any]:
+        """What one value may be."""
+        raise NotImplementedError
+
     def bands(self, values: Sequence[Number], domain: Domain, dice: Dice) -> Sequence[Number]:
         """The values into which those of a drawn instance are cut, from the lowest."""
         return ()
@@ -149,7 +156,8 @@ class Levels(Restriction):
         self, m: int, domain: Domain, choose: Callable[[int], int], unknown: Callable[[str], Any]
     ) -> list[Any]:
         """For a proof, in which ``choose`` takes each number below its argument in turn."""
-        raise NotImplementedError
+        values = self.any_value(m, domain, unknown)
+        return [values[choose(len(values))] for _ in range(m)]
 
     def count_rows(self, m: int, domain: Domain) -> int:
         """How many rows that gives."""
@@ -173,11 +181,8 @@ class _FewValues(Levels):
     def bands(self, values: Sequence[Number], domain: Domain, dice: Dice) -> Sequence[Number]:
         return self.values(domain)
 
-    def any_row(
-        self, m: int, domain: Domain, choose: Callable[[int], int], unknown: Callable[[str], Any]
-    ) -> list[Any]:
-        values = self.values(domain)
-        return [values[choose(len(values))] for _ in range(m)]
+    def any_value(self, m: int, domain: Domain, unknown: Callable[[str], Any]) -> Sequence[Any]:
+        return self.values(domain)
 
     def count_rows(self, m: int, domain: Domain) -> int:
         return int(len(self.values(domain)) ** m)
@@ -206,17 +211,18 @@ class _Bivalued(Levels):
             return 0, high
         return (low, high) if domain.items.sign else (-low, high)
 
-    def any_row(
-        self, m: int, domain: Domain, choose: Callable[[int], int], unknown: Callable[[str], Any]
-    ) -> list[Any]:
-        return [unknown(("one", "other")[choose(2)]) for _ in range(m)]
+    def any_value(self, m: int, domain: Domain, unknown: Callable[[str], Any]) -> Sequence[Any]:
+        return unknown("one"), unknown("other")
 
     def count_rows(self, m: int, domain: Domain) -> int:
         return 1 << m
 
 
 class _Borda(Levels):
-    name = "borda"
+    name, has_no_repeats = "borda", True
+
+    def any_value(self, m: int, domain: Domain, unknown: Callable[[str], Any]) -> Sequence[Any]:
+        return self.scores(m, domain)
 
     def scores(self, m: int, domain: Domain) -> list[Number]:
         first = int(POSITIVE in domain.restrictions)

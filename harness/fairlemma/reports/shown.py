@@ -11,7 +11,7 @@ import icontract
 
 from fairlemma import results
 from fairlemma.files import store
-from fairlemma.reports.console import terminal
+from fairlemma.reports.console import questions, terminal
 from fairlemma.results import Counterexample
 from fairlemma_spec.display import Displayed
 
@@ -28,6 +28,8 @@ class Report(results.Report, Displayed):
             from fairlemma.reports.console import proofs
 
             return terminal.plain(proofs.lines(self))
+        if self.command in ("exists", "implies"):
+            return terminal.plain(questions.lines(self))
         show = terminal.replayed if self.command == "replay" else terminal.report
         return terminal.plain(show(self))
 

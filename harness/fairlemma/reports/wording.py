@@ -17,9 +17,11 @@ from fairlemma.results import (
     ClaimResult,
     Counterexample,
     PaperRun,
+    QuestionRun,
     Report,
     Size,
     Status,
+    TargetRun,
     is_habit,
 )
 from fairlemma.results.worst import WorstReport
@@ -68,6 +70,11 @@ def best_alpha(claim: ClaimResult) -> str:
     return str(alpha) if len(str(alpha)) <= 15 else rough(Fraction(alpha))
 
 
+def together(names: Sequence[str]) -> str:
+    *first, last = names or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def headline(found: Counterexample) -> str:
     who = found.run.name if found.run else "the allocation"
     sentence = {
@@ -77,6 +84,10 @@ def headline(found: Counterexample) -> str:
         Status.HOLDS: f"{found.claim} holds for {who}",
         Status.UNDECIDED: f"{found.claim} is undecided{f' for {who}' if found.run else ''}",
     }.get(found.status, f"{found.claim} is violated by {who}")
+    if isinstance(run := found.run, QuestionRun):
+        sentence = f"No allocation meets {together(run.claims)}"
+        if run.given:
+            sentence = f"Meeting {together(run.given)} does not imply {together(run.claims)}"
     if found.shrink is None:
         return sentence
     origin = Size(found.shrink.agents, found.shrink.goods)
@@ -113,7 +124,9 @@ def code_named(found: Counterexample) -> list[str]:
     run = found.run
     if isinstance(run, PaperRun):
         return ["--paper", run.paper] if run.paper else []
-    words = ["--command" if run.adapter == "command" else "--target", run.target] if run else []
+    words = []
+    if isinstance(run, TargetRun):
+        words = ["--command" if run.is_command else "--target", run.target]
     return words + [word for claim in own_claims(found) for word in ("--claim", claim)]
 
 
@@ -121,6 +134,8 @@ def own_claims(found: Counterexample) -> list[str]:
     """The user's own claims that it takes to judge a counterexample."""
     if isinstance(found.run, PaperRun):
         return []
+    if isinstance(found.run, QuestionRun):
+        return [*filter(is_users_claim, (*found.run.given, *found.run.claims))]
     about = found.run and found.claim == IF_EXISTS and found.run.if_exists
     return [id for id in about or [found.claim] if is_users_claim(id)]
 
@@ -147,8 +162,7 @@ def standing(claim: ClaimResult) -> str:
 
 def proved_up_to(claim: ClaimResult) -> str:
     """For a claim that holds in a search: how far the search followed every path."""
-    *first, last = [Size(**one).short for one in claim.details.get("proved_up_to", ())] or [""]
-    sizes = f"{', '.join(first)} and {last}" if first else last
+    sizes = together([Size(**one).short for one in claim.details.get("proved_up_to", ())])
     return sizes and f"proved up to {sizes} for additive values"
 
 

@@ -3,6 +3,7 @@
 from fairlemma.results.counterexample import (
     Counterexample,
     PaperRun,
+    QuestionRun,
     Script,
     Second,
     Shrink,
@@ -36,6 +37,7 @@ __all__ = [
     "ClaimResult",
     "Counterexample",
     "PaperRun",
+    "QuestionRun",
     "Report",
     "Script",
     "Second",

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from fairlemma import registry
 from fairlemma.options import MEMORY, TIMEOUT
@@ -189,6 +189,26 @@ class TargetRun:
         return Bins(self.has_costs) if self.adapter == "costs" else None
 
 
+@dataclass(frozen=True)
+class QuestionRun:
+    """A question with no allocator: `exists`, or with claims that are given, `implies`."""
+
+    claims: tuple[str, ...]
+    given: tuple[str, ...] = ()
+    partial: bool = False
+    items: str = "goods"
+
+    format: ClassVar[int] = 4
+
+    def to_json(self) -> dict[str, Any]:
+        return {key: [*one] if isinstance(one, tuple) else one for key, one in vars(self).items()}
+
+    @property
+    def name(self) -> str:
+        claims = " and ".join(self.claims)
+        return f"{' and '.join(self.given)} implies {claims}" if self.given else claims
+
+
 _SINCE = {"rejects": 2, "if_exists": 2, "returns": 3, "arguments": 3, "has_costs": 3}
 """The first format that has each key of a target's run."""
 
@@ -240,7 +260,7 @@ class Counterexample(Displayed):
     instance: Instance
     allocation: Sequence[Sequence[int]] | None
     explanation: str
-    run: PaperRun | TargetRun | None = None
+    run: PaperRun | TargetRun | QuestionRun | None = None
     statement: str = ""
     inequality: str | None = None
     agents: Sequence[int] = ()

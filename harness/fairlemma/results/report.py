@@ -138,7 +138,7 @@ class Report:
     @property
     def is_search(self) -> bool:
         """Whether it looked at many instances, so that a vacuous claim is a shortfall."""
-        return self.command in ("verify", "check", "prove", "worst")
+        return self.command in ("verify", "check", "prove", "worst", "exists", "implies")
 
     @property
     def failures(self) -> list[ClaimResult]:

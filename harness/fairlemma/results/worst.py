@@ -144,13 +144,15 @@ class WorstReport(Report):
     """What the ratio is, in words that continue "The ratio is"."""
     results: Sequence[Worst] = ()
     is_to_be_proved: bool = False
+    is_unfinished: bool = False
+    """Whether a proof that was asked for has left some size open."""
     imprecise: Sequence[Worst] = ()
     """Instances that are worse than the results, but only through overflow or rounding."""
 
     @property
     def exit_code(self) -> int:
         is_open = self.is_to_be_proved and not all(one.proved for one in self.results)
-        return super().exit_code or 3 * is_open
+        return super().exit_code or (3 if is_open or self.is_unfinished else 0)
 
     @property
     def conjecture(self) -> tuple[Formula, list[int]] | None:

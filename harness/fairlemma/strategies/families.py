@@ -46,14 +46,14 @@ def _by_maker(name: str, makers: dict[str, non_additive.Maker]) -> dict[str, Fam
     }
 
 
-_GENERAL: dict[str, Mapping[str, Family]] = {
+GENERAL: dict[str, Mapping[str, Family]] = {
     "additive": additive.FAMILIES,
     "subadditive": _by_maker("subadditive", non_additive.SUBADDITIVE),
     "supermodular": _by_maker("supermodular", non_additive.SUPERMODULAR),
     "submodular": _by_maker("submodular", non_additive.SUBMODULAR),
     "matroid-rank": _by_maker("matroid-rank", non_additive.MATROID_RANK),
 }
-BY_CLASS = {name: {**some, **registry.families().get(name, {})} for name, some in _GENERAL.items()}
+BY_CLASS = {name: {**some, **registry.families().get(name, {})} for name, some in GENERAL.items()}
 FAMILIES = {name: family for families in BY_CLASS.values() for name, family in families.items()}
 
 

@@ -6,6 +6,7 @@ import difflib
 import re
 from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import permutations, starmap
 from string import Template
 
 from fairlemma_spec.contracts.claim import Claim, Premise
@@ -14,6 +15,7 @@ from fairlemma_spec.model.terms import PLAIN, Setting
 from fairlemma_spec.notions import feasibility
 from fairlemma_spec.notions.catalogue import ON_ONE_RUN, ON_TWO_RUNS, Notion
 from fairlemma_spec.notions.feasibility import GOODS
+from fairlemma_spec.notions.parts import EVERYONE, Among
 from fairlemma_spec.notions.reruns import Change
 from fairlemma_spec.numbers import Number, exact, show
 from fairlemma_spec.text import brief
@@ -175,13 +177,26 @@ def notion(name: str) -> Claim:
     )
 
 
+def built_in(claim: Claim) -> Notion | None:
+    """The notion that a claim is; None for any other claim."""
+    return definition_of(claim.id) if claim.worded else None
+
+
 @lru_cache(maxsize=256)
-def by_agent(claim: Claim, n_agents: int) -> list[Claim]:
+def parts_of(claim: Claim, n_agents: int, *, by_pair: bool = True) -> dict[Among, Claim]:
     """Claims that together say what this one does. A proof of each splits on fewer values."""
-    found = definition_of(claim.id)
-    if not (found and found.is_by_agent and claim.worded):
-        return [claim]
-    return [replace(claim, check=partial(claim.check, only=agent)) for agent in range(n_agents)]
+    found, agents = built_in(claim), range(n_agents)
+    if not found or found.splits == "not":
+        return {EVERYONE: claim}
+    is_paired = by_pair and found.splits == "by pair"
+    parts = starmap(Among, permutations(agents, 2)) if is_paired else map(Among, agents)
+    return {only: replace(claim, check=partial(claim.check, only=only)) for only in parts}
+
+
+def by_agent(claim: Claim, n_agents: int) -> list[Claim]:
+    """The parts that serve a proof about code best. Only envy is worth splitting there."""
+    is_worth_it = (found := built_in(claim)) and found.splits == "by pair"
+    return [*parts_of(claim, n_agents, by_pair=False).values()] if is_worth_it else [claim]
 
 
 FEASIBLE = notion("feasible")

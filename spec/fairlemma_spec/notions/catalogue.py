@@ -67,8 +67,13 @@ class Notion:
     """Whether its name gives a number of parts, as in ``mms-out-of:4``."""
     is_linear: bool = True
     """Whether its check only adds, scales and compares values, so that a proof can decide it."""
-    is_by_agent: bool = False
-    """Whether its check takes ``only``, an agent, and holds if it does for each of them alone."""
+    splits: Literal["not", "by agent", "by pair"] = "not"
+    """Whether its check takes ``only``, and holds if it does for each agent, or for each pair."""
+    is_monotone: bool = False
+    """Whether such a part looks only at their bundles, and on additive goods or chores still
+    holds if the agent's gets better or the other's gets worse."""
+    asks_a_value: bool = False
+    """Whether each agent only needs a value, which stays the same if her row is reordered."""
     benchmark: Benchmark | None = None
     partition: Callable[..., list[list[int]]] | None = None
     """For a share: from an allocation and its verdict, the parts that show the share."""
@@ -114,12 +119,14 @@ _PROP = "v_i(A_i ∪ {g}) ≥ ${a}v_i([m])$share"
 
 
 _SHARE_OF_ALL = Benchmark("minimum", is_share=True)
+_PAIRWISE: dict[str, Any] = {"splits": "by pair", "is_monotone": True}
+_HER_OWN: dict[str, Any] = {"splits": "by agent", "is_monotone": True}
 
 
 def _of_envy(
     check: Callable[..., Verdict], statement: str, with_chores: str, **more: Any
 ) -> Notion:
-    return Notion(check, ENVY, (), statement, with_chores, _VIEW, _WHOLE, is_by_agent=True, **more)
+    return Notion(check, ENVY, (), statement, with_chores, _VIEW, _WHOLE, **_PAIRWISE, **more)
 
 
 def _in_groups(check: Callable[..., Verdict], groups: str, group: Literal["pair", "any"]) -> Notion:
@@ -130,6 +137,7 @@ def _in_groups(check: Callable[..., Verdict], groups: str, group: Literal["pair"
         f"v_i(A_i) ≥ ${{a}}MMS_i within every {groups}, on the items that it holds.$mms",
         with_constraints=_FEASIBLE + _VIEW,
         in_bins=bins.near_the_best(f" within any {groups.split()[0]} of bins"),
+        splits="by pair" if group == "pair" else "by agent",
         benchmark=_SHARE_OF_ALL._replace(group=group),
         partition=maximin.partition_behind,
     )
@@ -145,8 +153,8 @@ ON_ONE_RUN = {
         _VIEW,
         _WHOLE,
         bins.EVEN,
-        is_by_agent=True,
         in_audit="decides",
+        **_PAIRWISE,
     ),
     "ef1": _of_envy(
         envy.ef1,
@@ -191,6 +199,8 @@ ON_ONE_RUN = {
         "v_i(A_i) ≥ ${a}v_i([m])$share.",
         in_bins=bins.near_the_average(""),
         in_audit="decides",
+        asks_a_value=True,
+        **_HER_OWN,
     ),
     "prop1": Notion(
         proportion.prop1,
@@ -200,6 +210,7 @@ ON_ONE_RUN = {
         "v_i(A_i) ≥ ${a}v_i([m])$share once at most one good is added or one chore dropped.",
         in_bins=bins.near_the_average("some one item"),
         in_audit="decides",
+        **_HER_OWN,
     ),
     "propx": Notion(
         proportion.propx,
@@ -209,6 +220,7 @@ ON_ONE_RUN = {
         "v_i(A_i) ≥ ${a}v_i([m])$share, or else once any one good is added or chore dropped that "
         "is not worth 0.",
         in_bins=bins.near_the_average("any one item that is not 0"),
+        **_HER_OWN,
     ),
     "propx0": Notion(
         proportion.propx0,
@@ -219,12 +231,14 @@ ON_ONE_RUN = {
         "among mixed items added with v_i ≥ 0.",
         in_bins=bins.near_the_average("any one item"),
         first_format=3,
+        **_HER_OWN,
     ),
     "propm": Notion(
         proportion.propm,
         BELOW_SHARE,
         (_GOODS, _FREE),
         f"{_PROP}, where g is the best, over the other bundles, of a bundle's least good.",
+        splits="by agent",
     ),
     "mms": Notion(
         maximin.mms,
@@ -237,6 +251,8 @@ ON_ONE_RUN = {
         in_audit="decides",
         benchmark=_SHARE_OF_ALL,
         partition=maximin.partition_behind,
+        asks_a_value=True,
+        **_HER_OWN,
     ),
     "mms-out-of": Notion(
         maximin.mms_out_of,
@@ -248,6 +264,8 @@ ON_ONE_RUN = {
         benchmark=_SHARE_OF_ALL,
         partition=maximin.partition_behind,
         in_audit="if named",
+        asks_a_value=True,
+        **_HER_OWN,
     ),
     "pmms": _in_groups(maximin.pmms, "pair of agents", "pair"),
     "gmms": _in_groups(maximin.gmms, "group of agents", "any"),
@@ -267,6 +285,7 @@ ON_ONE_RUN = {
         "v_i(A_i)$i ≥ ${a}v_j(A_j ∖ {g})$j for some g in A_j.",
         f"{_EQ} once at most one item is taken out of A_i or A_j.",
         in_bins=bins.but_for("some one item"),
+        **_PAIRWISE,
     ),
     "eqx": Notion(
         envy.eqx,
@@ -276,6 +295,7 @@ ON_ONE_RUN = {
         f"Where i has less than j, {_EQ} whichever one item is taken out: of A_j with v_j > 0, or "
         "of A_i with v_i < 0.",
         in_bins=bins.but_for("any one item that is not 0"),
+        **_PAIRWISE,
     ),
     "connected": Notion(
         feasibility.connected,

@@ -1,7 +1,7 @@
 """Envy and equitability, outright and up to some items, for goods, chores and entitlements.
 
 Each compares v_i(A_i)/w_i with α·v(A_j)/w_j. For envy, v is agent i's view; for equitability, it
-is the owner's own valuation. With ``only``, a check is of that agent's envy alone.
+is the owner's own valuation. ``only`` narrows a check to some of the pairs.
 """
 
 from __future__ import annotations
@@ -22,8 +22,9 @@ from fairlemma_spec.contracts.verdict import (
     tightness,
 )
 from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.notions.parts import EVERYONE, Among
 from fairlemma_spec.notions.views import View, views
-from fairlemma_spec.numbers import Number, Unknown, divide
+from fairlemma_spec.numbers import Number, Unknown, divide, first_greatest
 
 ENVY = "some agent really envies another"
 
@@ -39,7 +40,7 @@ Pick = Callable[[Allocation, int, int, View, Number], Relief | None]
 """For an agent, the other, the view and the value of the envied bundle: what is taken out."""
 
 
-def ef(allocation: Allocation, alpha: Number = 1, only: int | None = None) -> Verdict:
+def ef(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
     """Nobody prefers another agent's bundle to her own."""
     values, weights = allocation.values, allocation.instance.entitlements
     text = _sentence(bool(weights), alpha != 1)
@@ -54,37 +55,37 @@ def ef(allocation: Allocation, alpha: Number = 1, only: int | None = None) -> Ve
 
     return every(
         pair(agent, other, theirs)
-        for other in allocation.agents
+        for other in only.others(allocation)
         for agent, theirs in enumerate(_worth(allocation, other))
-        if agent != other and only in (None, agent)
+        if agent != other and only.agent in (None, agent)
     )
 
 
-def ef1(allocation: Allocation, alpha: Number = 1, only: int | None = None) -> Verdict:
+def ef1(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
     """Any envy ends once some one item is taken out."""
     return _up_to(allocation, _best_one, alpha, only=only)
 
 
-def ef2(allocation: Allocation, alpha: Number = 1, only: int | None = None) -> Verdict:
+def ef2(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
     return _up_to(allocation, partial(_best, 2), alpha, only=only)
 
 
-def efx(allocation: Allocation, alpha: Number = 1, only: int | None = None) -> Verdict:
+def efx(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
     """Any envy ends once any good of the other's or chore of her own is taken out."""
     return _up_to(allocation, _worst_one, alpha, only=only)
 
 
-def efx0(allocation: Allocation, alpha: Number = 1, only: int | None = None) -> Verdict:
+def efx0(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
     """The same, with the items that are worth 0."""
     return _up_to(allocation, partial(_worst, True), alpha, only=only)
 
 
-def eq1(allocation: Allocation, alpha: Number = 1) -> Verdict:
-    return _up_to(allocation, _best_one, alpha, by_owner=True)
+def eq1(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
+    return _up_to(allocation, _best_one, alpha, by_owner=True, only=only)
 
 
-def eqx(allocation: Allocation, alpha: Number = 1) -> Verdict:
-    return _up_to(allocation, _worst_one, alpha, by_owner=True)
+def eqx(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
+    return _up_to(allocation, _worst_one, alpha, by_owner=True, only=only)
 
 
 def ef1_since(before: Allocation, after: Allocation) -> Verdict:
@@ -105,17 +106,17 @@ def _worth(allocation: Allocation, owner: int) -> Sequence[Number]:
 
 
 def _envies(
-    allocation: Allocation, owners: Iterable[int], by_owner: bool, only: int | None
+    allocation: Allocation, owners: Iterable[int], by_owner: bool, only: Among
 ) -> Iterator[tuple[int, int, Number]]:
     """An agent, an owner whom she envies, and the value of that bundle."""
     values, weights = allocation.values, allocation.instance.entitlements
     envious: Iterable[int]
     for owner in owners:
         worth = [values[owner]] * len(values) if by_owner else _worth(allocation, owner)
-        agents = allocation.agents if only is None else [only]
+        agents = only.agents(allocation)
         if weights:
             envious = (a for a in agents if worth[a] * weights[a] > values[a] * weights[owner])
-        elif only is None:
+        elif only.agent is None:
             envious = compress(agents, map(gt, worth, values))
         else:
             envious = (a for a in agents if worth[a] > values[a])
@@ -130,13 +131,13 @@ def _up_to(
     *,
     owners: Iterable[int] | None = None,
     by_owner: bool = False,
-    only: int | None = None,
+    only: Among = EVERYONE,
 ) -> Verdict:
     """Check all envy with some items taken out, and keep the worst case."""
     instance, weights = allocation.instance, allocation.instance.entitlements
     seen = views(instance) if instance.is_bound and not by_owner else instance.valuations
     worst, holds = None, True
-    owners = allocation.agents if owners is None else owners
+    owners = only.others(allocation) if owners is None else owners
     for agent, other, theirs in _envies(allocation, owners, by_owner, only):
         relief = pick(allocation, agent, other, seen[other if by_owner else agent], theirs)
         if relief is None:
@@ -229,13 +230,14 @@ def _worst(
         goods = [good for good in bundle if with_zeros or view.is_valued(good)]
     else:
         goods = [g for g in bundle if _counts(singles[g], with_zeros and items == "mixed")]
-    rests = (theirs - singles[g] if view.is_additive else view.value(bundle - {g}) for g in goods)
-    found = max(zip(rests, goods), default=None)
+    goods.sort(reverse=True)
+    rests = [theirs - singles[g] if view.is_additive else view.value(bundle - {g}) for g in goods]
+    found = (rests[at := first_greatest(rests)], goods[at]) if goods else None
     if instance.has_chores:
         mine, weights = instance.valuations[agent].singles, instance.weights
         chores = [one for one in allocation.bundles[agent] if _counts(-mine[one], with_zeros)]
         if chores:
-            chore = max(chores, key=mine.__getitem__)
+            chore = chores[first_greatest([mine[one] for one in chores])]
             if not found or -mine[chore] * weights[other] < singles[found[1]] * weights[agent]:
                 return own - mine[chore], theirs, [chore], ()
     return found and (own, found[0], (), [found[1]])

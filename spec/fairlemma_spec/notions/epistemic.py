@@ -9,6 +9,7 @@ from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, Witness, every, u
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions.envy import efx
+from fairlemma_spec.notions.parts import Among
 from fairlemma_spec.numbers import Number, divide, magnitude
 from fairlemma_spec.oracles.limits import Work, work_limit
 
@@ -41,7 +42,7 @@ class _Sharing:
 
     def verdict(self) -> Verdict:
         given = self._allocation
-        if not given.unassigned and (verdict := efx(given, self._alpha, self._agent)):
+        if not given.unassigned and (verdict := efx(given, self._alpha, Among(self._agent))):
             return verdict
         try:
             for verdict in self._walk([() for _ in self._others]):
@@ -60,7 +61,7 @@ class _Sharing:
         self._work.spend(len(parts) + len(self._items) * (8 + len(parts)) // 16)
         bundles = [*parts[: self._agent], self._allocation.bundles[self._agent]]
         shared = Allocation.of(self._instance, [*bundles, *parts[self._agent :]])
-        return efx(shared, self._alpha, self._agent)
+        return efx(shared, self._alpha, Among(self._agent))
 
     def _is_closer(self, verdict: Verdict) -> bool:
         return self._closest is None or bool(verdict) or _gap(verdict) < _gap(self._closest)

@@ -1,15 +1,20 @@
-"""Holding an allocator to its answer that no allocation meets the claims."""
+"""Whether some allocation of one instance meets some claims, and the best α that any reaches."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from functools import cache
 
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import HOLDS, Verdict, every, fails, undecided
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.oracles.assignments import allocations_with
+from fairlemma_spec.notions import built_in, notion, parts_of, ratios, without_alpha
+from fairlemma_spec.notions.parts import Among
+from fairlemma_spec.numbers import Number, Unknown, in_whole_units, magnitude
+from fairlemma_spec.oracles.assignments import Bundles, Suffices, Viable, allocations_with
 from fairlemma_spec.oracles.greedy import by_turns, greedy
 from fairlemma_spec.oracles.limits import Work, work_limit
 
@@ -17,39 +22,169 @@ IF_EXISTS = "if-exists"
 STATEMENT = "The answer is None only if no allocation meets the claims."
 
 
+class Finder:
+    """Finds the allocations that meet some claims. It raises WorkLimitError where it cannot tell.
+
+    With ``plainly``, it judges every allocation, and relies on no bound and no symmetry.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        work: Work,
+        *,
+        partial: bool = False,
+        items: str = "goods",
+        plainly: bool = False,
+    ) -> None:
+        self.instance, self.work, self._partial = instance, work, partial
+        self._has_chores = instance.has_chores or items != "goods"
+        self._plainly = plainly or isinstance(instance.totals[0], Unknown)
+
+    def meeting(
+        self,
+        claims: Sequence[Claim],
+        suffices: Suffices = lambda *_: True,
+        also: Sequence[Claim] = (),
+    ) -> Iterator[Allocation]:
+        """Of those that differ only in names, at least one: unless a claim could tell them apart,
+        or one that the caller will ``also`` ask."""
+        instance, is_settled = self.instance, True
+        for found in self._candidates(claims, suffices, also):
+            # Constraints let items be left over, but a chore that is left over is not done.
+            if self._has_chores and not self._partial and _leaves_some(found):
+                continue
+            if verdict := every(claim.on(instance, found) for claim in claims):
+                yield found
+            is_settled &= verdict.holds is not None
+        if not is_settled:
+            raise WorkLimitError("the work limit left a claim open on some allocation")
+
+    def first(self, claims: Sequence[Claim]) -> Allocation | None:
+        return next(self.meeting(claims), None)
+
+    def with_most_welfare(
+        self, claims: Sequence[Claim], best: Allocation | None = None
+    ) -> Allocation | None:
+        """``best`` is one that is known to meet them."""
+
+        def beats_best(_: object, welfare: Number) -> bool:
+            return best is None or welfare > best.welfare
+
+        for found in self.meeting(claims, beats_best):
+            best = found if beats_best((), found.welfare) else best
+        return best
+
+    def nearest(self, claim: Claim, others: Sequence[Claim]) -> tuple[Fraction, Allocation] | None:
+        """The best α of a notion, up to 1, among the allocations that meet other claims.
+
+        For chores it is 1 over that α, so that lower is always worse. Where no α will do it is 0.
+        """
+        name, best = without_alpha(claim.id), None
+        assert name
+        step, found = _finest_gap(self.instance), self.first(others)
+        while found:
+            verdict = notion(name).on(None, found)
+            ratio = ratios.Ratio(Fraction(1)) if verdict else ratios.of_notion(name, found, verdict)
+            if ratio is None or ratio.index > 1:
+                raise WorkLimitError(f"the best α of {name} could not be worked out")
+            best = ratio.base, found
+            if verdict:
+                break
+            better = at_slack(name, min(ratio.base + step, Fraction(1)), self._has_chores)
+            found = self.first([better, *others])
+        return best
+
+    def _candidates(
+        self, claims: Sequence[Claim], suffices: Suffices, also: Sequence[Claim]
+    ) -> Iterator[Allocation]:
+        """A few likely ones, which serve at any size, and then all."""
+        instance, definitions = self.instance, [*map(built_in, (*claims, *also))]
+        yield by_turns(instance, poorest_first=False)
+        yield by_turns(instance, poorest_first=True)
+        if not instance.is_bound:
+            yield greedy(instance, [()] * instance.n_agents)
+        ignores_names = all(one and not one.heeds_the_order for one in definitions)
+        for found in allocations_with(
+            instance,
+            suffices,
+            self.work,
+            partial=self._partial or instance.setting.is_constrained,
+            viable=None if self._plainly else self._bound(claims),
+            up_to_renaming=ignores_names and not self._plainly,
+        ):
+            self.work.spend(instance.n_agents * (2 + instance.n_goods // 2))
+            yield found
+
+    def _bound(self, claims: Sequence[Claim]) -> Viable | None:
+        """A part that fails even if all that is left goes the agent's way will fail in the end."""
+        instance, n = self.instance, self.instance.n_agents
+        if not instance.is_additive or instance.is_bound or instance.setting.items == "mixed":
+            return None
+        monotone = (one for one in claims if (found := built_in(one)) and found.is_monotone)
+        parts = [
+            (only, self._remembered(part, only))
+            for claim in monotone
+            for only, part in parts_of(claim, n).items()
+        ]
+
+        def viable(bundles: Bundles, rest: Sequence[int]) -> bool:
+            own, theirs = ((), (*rest,)) if instance.has_chores else ((*rest,), ())
+            for (agent, other), may_hold in parts:
+                assert agent is not None
+                its = () if other is None else bundles[other] + theirs
+                if not may_hold(bundles[agent] + own, its):
+                    return False
+            return True
+
+        return viable if parts else None
+
+    def _remembered(self, part: Claim, only: Among) -> Callable[..., bool]:
+        instance = self.instance
+
+        @cache
+        def may_hold(own: tuple[int, ...], theirs: tuple[int, ...]) -> bool:
+            self.work.spend(2 * instance.n_agents + len(own) + len(theirs))
+            held = {only.agent: own, only.other: theirs}
+            bundles = (held.get(agent, ()) for agent in range(instance.n_agents))
+            return part.on(None, Allocation.of(instance, bundles)).holds is not False
+
+        return may_hold
+
+
+def at_slack(name: str, slack: Fraction, has_chores: bool) -> Claim:
+    """A notion with an α of this much for goods, and of 1 over it for chores."""
+    return notion(f"{name}:{1 / slack if has_chores else slack}")
+
+
+def _finest_gap(instance: Instance) -> Fraction:
+    """Two different ratios of the sides of a notion differ by more than this."""
+    amounts = [
+        magnitude(value)
+        for one in instance.valuations
+        for value in (one.singles if instance.is_additive else one.table())
+    ]
+    side = (1 + sum(in_whole_units(amounts)[1])) * sum(in_whole_units(instance.weights)[1]) ** 2
+    return Fraction(1, (side * instance.n_agents) ** 2)
+
+
 def none_exists(
     instance: Instance, claims: Sequence[Claim], *, partial: bool, items: str = "goods"
 ) -> tuple[Verdict, Allocation | None]:
-    """Whether that is so, and else an allocation that meets them."""
-    is_settled = not any(claim.unmet(instance) for claim in claims)
-    try:
-        for found in _candidates(instance, partial) if is_settled else ():
-            # Constraints let items be left over, but a chore that is left over is not done.
-            if (instance.has_chores or items != "goods") and not partial and _leaves_some(found):
-                continue
-            verdict = every(claim.on(instance, found) for claim in claims)
-            if verdict:
-                ids = ", ".join(claim.id for claim in claims) or "the constraints"
-                return fails("The answer is None, but this allocation meets {ids}.", ids=ids), found
-            is_settled &= verdict.holds is False
-    except WorkLimitError:
-        is_settled = False
+    """Whether an allocator is right to say so, and else an allocation that meets the claims."""
     text = "No allocation that meets the claims was found, but not all were ruled out."
-    return HOLDS if is_settled else undecided(text), None
+    if any(claim.unmet(instance) for claim in claims):
+        return undecided(text), None
+    try:
+        found = Finder(instance, Work(4 * work_limit()), partial=partial, items=items).first(claims)
+    except WorkLimitError:
+        return undecided(text), None
+    if found is None:
+        return HOLDS, None
+    ids = ", ".join(claim.id for claim in claims) or "the constraints"
+    return fails("The answer is None, but this allocation meets {ids}.", ids=ids), found
 
 
 def _leaves_some(found: Allocation) -> bool:
     copies = map(found.instance.terms.copies, range(found.instance.n_goods))
     return sum(map(len, found.bundles)) < sum(copies)
-
-
-def _candidates(instance: Instance, partial: bool) -> Iterator[Allocation]:
-    """A few likely ones, which serve at any size, and then all."""
-    yield by_turns(instance, poorest_first=False)
-    yield by_turns(instance, poorest_first=True)
-    if not instance.is_bound:
-        yield greedy(instance, [()] * instance.n_agents)
-    work, may_leave = Work(4 * work_limit()), partial or instance.setting.is_constrained
-    for found in allocations_with(instance, lambda *_: True, work, partial=may_leave):
-        work.spend(instance.n_agents * (2 + instance.n_goods // 2))
-        yield found

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, combinations
 from typing import Any
 
@@ -12,6 +13,7 @@ from fairlemma_spec.contracts.verdict import Verdict, at_least, every, undecided
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions.parts import EVERYONE, Among
 from fairlemma_spec.numbers import Number, divide
 from fairlemma_spec.oracles.any_price import any_price_share
 from fairlemma_spec.oracles.bounds import Bounded
@@ -23,16 +25,19 @@ SOME_SHARE = "some MMS_i is not 0"
 _GROUP_WORK = 40
 
 
-def mms(allocation: Allocation, alpha: Number = 1, known: Sequence[Bounded] = ()) -> Verdict:
+def mms(
+    allocation: Allocation, alpha: Number = 1, known: Sequence[Bounded] = (), only: Among = EVERYONE
+) -> Verdict:
     """Every agent gets α times her maximin share, which may be known already."""
-    return _all_get(
-        allocation, alpha, "maximin share", known or maximin_shares(allocation.instance)
-    )
+    shares = known or maximin_shares(allocation.instance)
+    return _all_get(allocation, alpha, "maximin share", shares.__getitem__, only)
 
 
-def mms_out_of(allocation: Allocation, alpha: Number = 1, *, parts: int) -> Verdict:
-    shares = (_out_of(allocation.instance, agent, parts) for agent in allocation.agents)
-    return _all_get(allocation, alpha, f"maximin share with {parts} parts", shares)
+def mms_out_of(
+    allocation: Allocation, alpha: Number = 1, *, parts: int, only: Among = EVERYONE
+) -> Verdict:
+    share = partial(_out_of, allocation.instance, parts=parts)
+    return _all_get(allocation, alpha, f"maximin share with {parts} parts", share, only)
 
 
 def _out_of(instance: Instance, agent: int, parts: int) -> Bounded:
@@ -43,29 +48,37 @@ def _out_of(instance: Instance, agent: int, parts: int) -> Bounded:
 
 def aps(allocation: Allocation, alpha: Number = 1) -> Verdict:
     instance = allocation.instance
-    budgets = [divide(weight, sum(instance.weights)) for weight in instance.weights]
-    shares = map(any_price_share, instance.valuations, budgets)
-    return _all_get(allocation, alpha, "any-price share", shares)
+
+    def share(agent: int) -> Bounded:
+        budget = divide(instance.weights[agent], sum(instance.weights))
+        return any_price_share(instance.valuations[agent], budget)
+
+    return _all_get(allocation, alpha, "any-price share", share, EVERYONE)
 
 
-def pmms(allocation: Allocation, alpha: Number = 1) -> Verdict:
-    return every(_within(allocation, alpha, [2]))
+def pmms(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
+    return every(_within(allocation, alpha, [2], only))
 
 
-def gmms(allocation: Allocation, alpha: Number = 1) -> Verdict:
-    return every(_within(allocation, alpha, range(2, allocation.instance.n_agents + 1)))
+def gmms(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
+    return every(_within(allocation, alpha, range(2, allocation.instance.n_agents + 1), only))
 
 
-def _within(allocation: Allocation, alpha: Number, sizes: Iterable[int]) -> Iterator[Verdict]:
+def _within(
+    allocation: Allocation, alpha: Number, sizes: Iterable[int], only: Among
+) -> Iterator[Verdict]:
     """The maximin shares within each group of these sizes, on the items that it holds."""
     work = Work(work_limit())
     try:
         for group in chain.from_iterable(combinations(allocation.agents, k) for k in sizes):
+            if not {*only} <= {None, *group}:
+                continue
             part, goods = _held_by(allocation, group)
             work.spend(len(group) * (_GROUP_WORK + len(goods)))
             for place, agent in enumerate(group):
-                share, name = maximin_share(part, place), "maximin share within {agents}"
-                yield _gets(allocation, agent, alpha, name, share, agents=group)
+                if only.agent in (None, agent):
+                    share, name = maximin_share(part, place), "maximin share within {agents}"
+                    yield _gets(allocation, agent, alpha, name, share, agents=group)
     except WorkLimitError:
         yield undecided("The work limit came before the last group.")
 
@@ -95,9 +108,9 @@ def partition_behind(allocation: Allocation, verdict: Verdict, parts: int = 0) -
 
 
 def _all_get(
-    allocation: Allocation, alpha: Number, name: str, shares: Iterable[Bounded]
+    allocation: Allocation, alpha: Number, name: str, share: Callable[[int], Bounded], only: Among
 ) -> Verdict:
-    return every(_gets(allocation, a, alpha, name, share) for a, share in enumerate(shares))
+    return every(_gets(allocation, a, alpha, name, share(a)) for a in only.agents(allocation))
 
 
 def _gets(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain, combinations
 from operator import ge
 
@@ -17,6 +18,7 @@ from fairlemma_spec.oracles import optima
 from fairlemma_spec.oracles.assignments import allocations_with
 from fairlemma_spec.oracles.limits import Work, work_limit
 from fairlemma_spec.oracles.linear import maximise
+from fairlemma_spec.oracles.stating import rivals, stater
 from fairlemma_spec.oracles.welfare import quick_optimum
 
 _UNSETTLED = undecided("The work limit came before a better allocation was found or ruled out.")
@@ -57,6 +59,9 @@ def pareto(allocation: Allocation) -> Verdict:
     def dominates(values: Sequence[Number], welfare: Number) -> bool:
         return welfare > allocation.welfare and all(map(ge, values, allocation.values))
 
+    if listener := stater():
+        tests = (partial(dominates, one.values, one.welfare) for one in rivals(instance))
+        return Verdict(not listener.any_of(tests))
     better = None
     if not _has_most_welfare(allocation):
         try:

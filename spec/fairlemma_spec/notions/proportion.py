@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, at_least, every
 from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.notions.parts import EVERYONE, Among
 from fairlemma_spec.numbers import Number, divide, first_greatest
 
 BELOW_SHARE = "some agent gets less than her proportional share"
@@ -14,32 +15,33 @@ Pick = Callable[[Allocation, int, Sequence[int]], int | None]
 """For an agent and the goods that she lacks, the item that she may add, or drop if it is hers."""
 
 
-def prop(allocation: Allocation, alpha: Number = 1) -> Verdict:
+def prop(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
     text = "{agent} has {left}, and " + _owed(alpha)
     return every(
         at_least(value, alpha * share, text, agent=agent, alpha=alpha, share=share)
         for agent, (value, share) in enumerate(zip(allocation.values, _shares(allocation)))
+        if only.agent in (None, agent)
     ).only_if(allocation.instance.n_agents > 1)
 
 
-def prop1(allocation: Allocation, alpha: Number = 1) -> Verdict:
+def prop1(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
     """Everyone reaches her share by adding some one good, or dropping some one chore."""
-    return _up_to(allocation, _best, alpha)
+    return _up_to(allocation, _best, alpha, only)
 
 
-def propx(allocation: Allocation, alpha: Number = 1) -> Verdict:
+def propx(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
     """The same for any one that is not worth 0."""
-    return _up_to(allocation, _least, alpha)
+    return _up_to(allocation, _least, alpha, only)
 
 
-def propx0(allocation: Allocation, alpha: Number = 1) -> Verdict:
+def propx0(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
     """The same, with the items that are worth 0."""
-    return _up_to(allocation, _least_with_zeros, alpha)
+    return _up_to(allocation, _least_with_zeros, alpha, only)
 
 
-def propm(allocation: Allocation, alpha: Number = 1) -> Verdict:
+def propm(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
     """The same for the best of the other bundles' least goods."""
-    return _up_to(allocation, _maximin, alpha)
+    return _up_to(allocation, _maximin, alpha, only)
 
 
 def prop1_for(
@@ -60,11 +62,12 @@ def _owed(alpha: Number) -> str:
     return "{alpha} of her proportional share of {share} is {right}."
 
 
-def _up_to(allocation: Allocation, pick: Pick, alpha: Number) -> Verdict:
+def _up_to(allocation: Allocation, pick: Pick, alpha: Number, only: Among) -> Verdict:
     goods = range(allocation.instance.n_goods)
     return every(
         _for_agent(allocation, agent, goods, share, pick, alpha)
         for agent, share in enumerate(_shares(allocation))
+        if only.agent in (None, agent)
     )
 
 
@@ -110,12 +113,12 @@ def _least(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
     """An agent below her share lacks a good that she values, or holds a chore."""
     valuation, bundle = allocation.instance.valuations[agent], allocation.bundles[agent]
     gains = _gains(allocation, agent, lacking)
-    counted = (
+    counted = [
         item
         for item in gains
         if (valuation.singles[item] < 0 if item in bundle else valuation.is_valued(item))
-    )
-    return min(counted, key=gains.__getitem__)
+    ]
+    return counted[first_greatest([-gains[item] for item in counted])]
 
 
 def _least_with_zeros(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
@@ -125,7 +128,8 @@ def _least_with_zeros(allocation: Allocation, agent: int, lacking: Sequence[int]
         singles, own = instance.valuations[agent].singles, sorted(allocation.bundles[agent])
         added = lacking if instance.setting.items == "mixed" else ()
         gains = {good: singles[good] for good in added} | {one: -singles[one] for one in own}
-    return min((item for item in gains if gains[item] >= 0), key=gains.__getitem__)
+    counted = [item for item in gains if gains[item] >= 0]
+    return counted[first_greatest([-gains[item] for item in counted])]
 
 
 def _maximin(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int | None:

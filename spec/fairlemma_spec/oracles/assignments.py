@@ -2,26 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import accumulate, combinations
 
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Number, magnitude
+from fairlemma_spec.model.terms import Terms
+from fairlemma_spec.numbers import Number, magnitude, ratio
 from fairlemma_spec.oracles.limits import Work
 
 Suffices = Callable[[Sequence[Number], Number], bool]
 """Whether the agents' values, and their sum, will do. If some do, so must any larger ones."""
 
-_Bundles = tuple[tuple[int, ...], ...]
+Bundles = tuple[tuple[int, ...], ...]
+
+Viable = Callable[[Bundles, Sequence[int]], bool]
+"""Whether some bundles may still do, once the goods that are left have been given out."""
 
 
 def allocations_with(
-    instance: Instance, suffices: Suffices, work: Work, *, partial: bool = False
+    instance: Instance,
+    suffices: Suffices,
+    work: Work,
+    *,
+    partial: bool = False,
+    viable: Viable | None = None,
+    up_to_renaming: bool = False,
 ) -> Iterator[Allocation]:
-    """Those whose values suffice. They are complete, unless a constraint binds or ``partial``."""
+    """Those whose values suffice. They are complete, unless a constraint binds or ``partial``.
+
+    ``up_to_renaming`` leaves out most that differ from another only in which of some identical
+    goods, or agents, is which.
+    """
     work.spend(instance.n_agents * instance.n_goods)
     walk, may_leave = _Assignments(instance, partial), partial or instance.is_bound
+    walk.is_even = viable is not None
+    if up_to_renaming and instance.is_additive and not instance.is_bound:
+        walk.find_twins()
     stack = [iter([(((),) * instance.n_agents, (0,) * instance.n_agents)])]
     while stack:
         node, depth = next(stack[-1], None), len(stack) - 1
@@ -29,11 +46,30 @@ def allocations_with(
             stack.pop()
             continue
         work.spend(instance.n_agents * (1 if instance.is_additive else 1 + instance.n_goods // 4))
+        if viable and not viable(node[0], walk.order[depth:]):
+            continue
         if suffices(*walk.hopes(depth, *node)):
             if depth < instance.n_goods:
                 stack.append(walk.onward(depth, *node, may_leave))  # type: ignore[arg-type]
             else:
                 yield Allocation.of(instance, node[0])
+
+
+def every_division(terms: Terms, n: int, m: int, *, may_leave: bool) -> Iterator[Bundles]:
+    """All feasible bundles for some agents and goods, whatever those are worth."""
+    if not m:
+        yield ((),) * n
+        return
+    for bundles in every_division(terms, n, m - 1, may_leave=may_leave):
+        takers = [agent for agent in range(n) if terms.may_add(agent, bundles[agent], m - 1)]
+        for chosen in _groups(takers, terms.copies(m - 1), may_leave):
+            yield tuple((*held, m - 1) if a in chosen else held for a, held in enumerate(bundles))
+
+
+def _groups(takers: Sequence[int], copies: int, may_leave: bool) -> Iterator[tuple[int, ...]]:
+    """Those who may get the copies of a good, with the most copies given out first."""
+    for count in range(min(copies, len(takers)), -may_leave, -1):
+        yield from combinations(takers, count)
 
 
 def utmost(instance: Instance) -> tuple[Sequence[Number], Number]:
@@ -47,11 +83,14 @@ class _Assignments:
     def __init__(self, instance: Instance, partial: bool = False) -> None:
         self._instance, terms = instance, instance.terms
         columns = instance.columns
-        self._order = sorted(
-            range(instance.n_goods), key=lambda g: -max(map(magnitude, columns[g]))
-        )
-        gains = [[max(value, 0) for value in columns[good]] for good in self._order]
-        for column, good in zip(gains, self._order):
+        self.order = sorted(range(instance.n_goods), key=lambda g: -max(map(magnitude, columns[g])))
+        self.is_even = False
+        """Whether a good goes first to whoever has least, and not to the keenest."""
+        self._twin_goods: dict[int, int] = {}
+        self._twin_agents: dict[int, int] = {}
+        """For each, the last one before it that has the same values."""
+        gains = [[max(value, 0) for value in columns[good]] for good in self.order]
+        for column, good in zip(gains, self.order):
             for agent, banned in enumerate(terms.agent_conflicts or ()):
                 column[agent] *= good not in banned
         rows = [[column[agent] for column in gains] for agent in range(instance.n_agents)]
@@ -62,17 +101,30 @@ class _Assignments:
                 sum(sorted(column, reverse=True)[: terms.copies(good)])
                 if instance.is_bound or not instance.has_chores or partial
                 else max(columns[good])
-                for column, good in zip(gains, self._order)
+                for column, good in zip(gains, self.order)
             ],
             sum,
         )
 
+    def find_twins(self) -> None:
+        instance = self._instance
+        agents = enumerate(zip(instance.valuations, instance.weights))
+        self._twin_goods = _earlier_twins((good, instance.columns[good]) for good in self.order)
+        self._twin_agents = _earlier_twins(agents)
+
+    def _has_its_turn(self, agent: int, good: int, bundles: Bundles) -> bool:
+        """Of allocations that are the same but for names, the first in this order is kept."""
+        if agent in self._twin_agents and not bundles[self._twin_agents[agent]]:
+            return False
+        twin = self._twin_goods.get(good)
+        return twin is None or any(twin in held for held in bundles[: agent + 1])
+
     def hopes(
-        self, depth: int, bundles: _Bundles, values: Sequence[Number]
+        self, depth: int, bundles: Bundles, values: Sequence[Number]
     ) -> tuple[Sequence[Number], Number]:
         instance = self._instance
         if not instance.is_additive:
-            rest = self._order[depth:]
+            rest = self.order[depth:]
             hopes = [v.value([*held, *rest]) for v, held in zip(instance.valuations, bundles)]
             return hopes, sum(hopes)
         hopes = [value + sums[depth] for value, sums in zip(values, self._sums)]
@@ -82,20 +134,35 @@ class _Assignments:
         return hopes, min(sum(hopes), sum(values) + self._welfare[depth])
 
     def onward(
-        self, depth: int, bundles: _Bundles, values: Sequence[Number], may_leave: bool
-    ) -> Iterator[tuple[_Bundles, Sequence[Number]]]:
+        self, depth: int, bundles: Bundles, values: Sequence[Number], may_leave: bool
+    ) -> Iterator[tuple[Bundles, Sequence[Number]]]:
         """Each way to give out the next good: all its copies, to the keenest, first."""
-        good, terms = self._order[depth], self._instance.terms
+        good, terms = self.order[depth], self._instance.terms
         column = self._instance.columns[good]
         takers = [a for a, held in enumerate(bundles) if terms.may_add(a, held, good)]
+        if self._twin_agents or self._twin_goods:
+            takers = [agent for agent in takers if self._has_its_turn(agent, good, bundles)]
         takers.sort(key=column.__getitem__, reverse=True)
-        for count in range(min(terms.copies(good), len(takers)), -may_leave, -1):
-            for chosen in combinations(takers, count):
-                held, worth = list(bundles), list(values)
-                for agent in chosen:
-                    held[agent] += (good,)
-                    worth[agent] += column[agent]
-                yield tuple(held), worth
+        if self.is_even:
+            totals = self._instance.totals
+            takers.sort(
+                key=lambda agent: ratio(magnitude(values[agent]), magnitude(totals[agent])) or 0
+            )
+        for chosen in _groups(takers, terms.copies(good), may_leave):
+            held, worth = list(bundles), list(values)
+            for agent in chosen:
+                held[agent] += (good,)
+                worth[agent] += column[agent]
+            yield tuple(held), worth
+
+
+def _earlier_twins(described: Iterable[tuple[int, Hashable]]) -> dict[int, int]:
+    twins, last = {}, dict[Hashable, int]()
+    for index, description in described:
+        if description in last:
+            twins[index] = last[description]
+        last[description] = index
+    return twins
 
 
 def _from_each(row: Sequence[Number], fold: Callable[[Iterable[Number]], Number]) -> list[Number]:

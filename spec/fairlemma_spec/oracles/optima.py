@@ -15,6 +15,7 @@ from fairlemma_spec.oracles.bounds import Bounded, Sought
 from fairlemma_spec.oracles.flows import best_flow, most_with_a_good
 from fairlemma_spec.oracles.greedy import by_turns
 from fairlemma_spec.oracles.limits import Work, work_limit
+from fairlemma_spec.oracles.stating import stated_best
 
 Score = Callable[[Sequence[Number], Number], Number]
 """Of the agents' values and their sum, or of bounds on those. It never falls as they rise."""
@@ -45,6 +46,8 @@ def _optimum(
 @per_instance
 def feasible_welfare(instance: Instance) -> Bounded:
     """OPT, where a constraint binds."""
+    if stated := stated_best(instance, lambda rival: [rival.welfare]):
+        return stated
     relaxed = (lambda work: best_flow(instance, work)) if instance.is_additive else None
     return _optimum(instance, "OPT", lambda _, welfare: welfare, relaxed)
 
@@ -59,6 +62,8 @@ def best_minimum(instance: Instance) -> Bounded:
     def score(values: Sequence[Number], welfare: Number) -> Number:
         return min(least(instance, values), divide(welfare, sum(instance.weights)))
 
+    if stated := stated_best(instance, lambda x: [*map(divide, x.values, instance.weights)]):
+        return stated
     copies = sum(map(instance.terms.copies, range(instance.n_goods)))
     if copies < instance.n_agents and not instance.has_chores:
         return Sought(0, 0, instance.n_goods, lambda: (0, 0))

@@ -15,6 +15,7 @@ from fairlemma_spec.numbers import Number
 from fairlemma_spec.oracles.greedy import greedy
 from fairlemma_spec.oracles.limits import work_limit
 from fairlemma_spec.oracles.optima import feasible_welfare
+from fairlemma_spec.oracles.stating import stater
 from fairlemma_spec.valuations.base import members
 
 _CHEAP = 10_000
@@ -126,7 +127,7 @@ def decide_with_optimum(instance: Instance, check: Callable[[Number], Verdict]) 
 
     The verdict is the one at the lower bound, which an allocation certifies.
     """
-    if instance.is_bound:
+    if instance.is_bound or stater():
         return feasible_welfare(instance).decide(check)
     for optimum in _ever_closer(instance):
         verdict = check(optimum.lower)

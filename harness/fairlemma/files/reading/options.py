@@ -36,7 +36,7 @@ class ReadOptions:
 
     agents: int | None = option(
         None,
-        "For one list of costs, or for price --search: the number of agents.",
+        "For one list of costs, the number of agents.",
         "N",
         kind=str | None,
     )

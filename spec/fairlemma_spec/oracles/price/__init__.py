@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from fairlemma_spec.contracts.claim import ADDITIVE, Claim
-from fairlemma_spec.errors import InputError, WorkLimitError
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import alpha_in, check_alpha, notion
+from fairlemma_spec.notions import alpha_in, notion
 from fairlemma_spec.numbers import Number, divide, show
 from fairlemma_spec.oracles.assignments import allocations_with
 from fairlemma_spec.oracles.limits import Work, work_limit
@@ -32,18 +32,15 @@ class Price:
         return divide(self.opt, welfare) if welfare else 1 if welfare == self.opt else None
 
 
-def fairness_notion(name: str) -> Claim:
-    if name.lower() not in ("ef1", "prop1") and name.lower().partition(":")[0] != "mms":
-        raise InputError(f"the fairness must be ef1, prop1 or mms:ALPHA, not {name!r}")
-    check_alpha(name, "goods")
-    return notion(name)
+def has_own_search(claim: Claim, instance: Instance) -> bool:
+    """Whether :func:`price_of` takes a claim. It goes much further than an enumeration."""
+    is_a_share = claim.id.partition(":")[0] == "mms" and instance.is_additive
+    return is_a_share or claim.id in ("ef1", "prop1")
 
 
 def price_of(instance: Instance, fairness: str, known: Iterable[Allocation] = ()) -> Price:
     """The exact price. Known allocations, fair or not, only speed the search up."""
-    claim = fairness_notion(fairness)
-    if claim.id.startswith("mms") and (reason := ADDITIVE.unmet(instance)):
-        raise InputError(f"{claim.id} needs additive valuations, and {reason}")
+    claim = notion(fairness)
     optimum = best_optimum(instance)
     if not optimum.is_exact:
         raise WorkLimitError(

@@ -1,0 +1,126 @@
+"""Whether an allocation that meets some claims always exists, or exists for one instance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from fairlemma import results
+from fairlemma.command_line.flags import Outputs, file
+from fairlemma.command_line.output import Reporter, note, progress
+from fairlemma.command_line.reading import SOURCE, FileFlags
+from fairlemma.commands.worst import Found, finish
+from fairlemma.files import store
+from fairlemma.options import Search, Sized, none_left, taken
+from fairlemma.program.allocators.claims import Asked, flattened
+from fairlemma.questions import answers, posing
+from fairlemma.questions.question import Kind
+from fairlemma.reports.console import questions
+from fairlemma.reports.shown import Report
+from fairlemma.search.campaigns.campaign import Progress
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.model.instance import Instance
+
+_FILE_SECONDS = 60.0
+
+
+def _of_instance(
+    instance: Instance, claims: Sequence[Asked], partial: bool, how: Search
+) -> results.Report:
+    question = posing.about(instance, Kind.EXISTS, claims, partial=partial)
+    report = answers.on_one_instance(question, instance, how.budget or _FILE_SECONDS)
+    (claim,) = report.claims
+    if not (how.store and claim.counterexample):
+        return report
+    kept = store.keep(claim.counterexample, how.store, note)
+    return replace(report, claims=[replace(claim, counterexamples=[kept])])
+
+
+def _of_all(
+    claims: Sequence[Asked], sized: Sized, how: Search, tell: Progress, worst: bool, prove: bool
+) -> Any:
+    question = posing.posed(Kind.ALPHA if worst else Kind.EXISTS, claims, (), sized)
+    how = how.settled(posing.SECONDS)
+    if not worst:
+        return answers.answered(question, how, tell)
+    question = posing.from_two_agents(question)
+    return answers.measured(question, question, how, tell, prove=prove)
+
+
+def exists(
+    *claims: Instance | Asked | Iterable[Asked],
+    worst: bool = False,
+    prove: bool = False,
+    **options: Any,
+) -> Any:
+    """Whether some allocation meets all these claims. The options are the command's.
+
+    It asks that of every instance up to a size; or of one instance, if that is given first.
+
+    >>> report = exists("prop", agents=2, goods=2)
+    >>> report["exists"].counterexample.instance
+    Instance.additive([[1], [1]])
+    >>> exists(Instance.additive([[2, 1, 0], [2, 0, 1]]), "efx", "pareto").details["allocation"]
+    [[0, 1], [2]]
+    """
+    instance = options.pop("instance", None)
+    if claims and isinstance(claims[0], Instance):
+        instance, claims = claims[0], claims[1:]
+    asked = flattened([claims, options.pop("claims", ()), options.pop("claim", ())])
+    sized, how = taken(Sized, options), taken(Search, options)
+    none_left(options, "exists")
+    if instance is not None:
+        return Report.of(_of_instance(instance, asked, sized.partial, how))
+    report = _of_all(asked, sized, how, lambda *_: None, worst, prove)
+    return Found(**vars(report)) if worst else Report.of(report)
+
+
+def command_line(
+    *,
+    source: Annotated[str | None, Argument(metavar="FILE", help=SOURCE, show_default=False)] = None,
+    claim: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CLAIM",
+            help="A notion, with an optional :ALPHA, or your own file.py:function. Repeatable: "
+            "one allocation must meet them all.",
+        ),
+    ] = None,
+    worst: Annotated[
+        bool, Option("--worst", help="Find the worst α that the best allocation reaches.")
+    ] = False,
+    prove: Annotated[
+        bool, Option("--prove", help="With --worst: exit 3 unless it is proved the worst.")
+    ] = False,
+    latex: Annotated[Path | None, file("--latex", "With --worst: write the table.")] = None,
+    sized: Sized,
+    search: Search,
+    reading: FileFlags,
+    outputs: Outputs,
+) -> None:
+    """Say whether some allocation meets the claims: on all instances up to a size, or a FILE."""
+    code = [word.rpartition(":")[0] for word in claim or ()]
+    reporter = Reporter(outputs, source, *code, also_writes=[search.checkpoint, latex])
+    if latex and not worst:
+        raise InputError("--latex goes with --worst; `fairlemma export` writes a counterexample")
+    if source is not None:
+        if worst:
+            raise InputError(
+                "--worst is for all instances of a size; a FILE gets its best α anyway"
+            )
+        instance = reading.read(source, sized)
+        report = _of_instance(instance, claim or (), sized.partial, search)
+        page: dict[str, Any] = {
+            "instance": instance,
+            "bundles": report.details.get("allocation") or (),
+        }
+        reporter.finish(report, lambda done: questions.lines(done, instance), **page)
+    with progress() as tell:
+        report = _of_all(claim or (), sized, search, tell, worst, prove)
+    if worst:
+        finish(reporter, report, latex)
+    reporter.finish(report, questions.lines)

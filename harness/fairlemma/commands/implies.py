@@ -1,0 +1,55 @@
+"""Whether every allocation that meets some claims meets another."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+from typer import Option
+
+from fairlemma.command_line.flags import Outputs
+from fairlemma.command_line.output import Reporter, progress
+from fairlemma.options import Search, Sized, none_left, taken
+from fairlemma.program.allocators.claims import Asked, flattened
+from fairlemma.questions import answers, posing
+from fairlemma.questions.question import Kind
+from fairlemma.reports.console import questions
+from fairlemma.reports.shown import Report
+
+
+def implies(
+    given: Asked | Iterable[Asked], claim: Asked | Iterable[Asked], **options: Any
+) -> Report:
+    """Whether, up to a size, every allocation that meets what is given meets the claim too.
+
+    >>> str(implies("ef1", "prop1", agents=2, goods=3)["implies"].status)
+    'proved'
+    """
+    sized, how = taken(Sized, options), taken(Search, options)
+    none_left(options, "implies")
+    question = posing.posed(Kind.IMPLIES, flattened(claim), flattened(given), sized)
+    return Report.of(answers.answered(question, how.settled(posing.SECONDS), lambda *_: None))
+
+
+def command_line(
+    *,
+    given: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CLAIM",
+            help="What the allocation meets: a notion, with an optional :ALPHA, or your own "
+            "file.py:function. Repeatable.",
+        ),
+    ] = None,
+    claim: Annotated[list[str] | None, Option(metavar="CLAIM", help="What is to follow.")] = None,
+    sized: Sized,
+    search: Search,
+    outputs: Outputs,
+) -> None:
+    """Say whether every allocation that meets some claims meets another, up to a size."""
+    code = [word.rpartition(":")[0] for word in (*(given or ()), *(claim or ()))]
+    reporter = Reporter(outputs, *code, also_writes=[search.checkpoint])
+    question = posing.posed(Kind.IMPLIES, claim or (), given or (), sized)
+    with progress() as tell:
+        report = answers.answered(question, search.settled(posing.SECONDS), tell)
+    reporter.finish(report, questions.lines)

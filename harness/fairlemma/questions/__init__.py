@@ -1,0 +1,1 @@
+"""Questions with no allocator: existence, implication, the worst α and the worst price."""

@@ -1,0 +1,293 @@
+"""Asking a question, and the report of what came of it."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from fairlemma.files import store
+from fairlemma.options import Search
+from fairlemma.problem import fields
+from fairlemma.problem.domain import Domain
+from fairlemma.problem.fitting import admitted
+from fairlemma.program.allocators.claims import ruled_out
+from fairlemma.questions import findings
+from fairlemma.questions.cases import Symmetry
+from fairlemma.questions.driver import Inquiry
+from fairlemma.questions.question import Kind, Question, Reached
+from fairlemma.reports.wording import together
+from fairlemma.results import (
+    INTERRUPTED,
+    ClaimResult,
+    Counterexample,
+    Report,
+    Size,
+    Status,
+    frontier,
+    sizes_below,
+)
+from fairlemma.results.worst import Worst, WorstReport
+from fairlemma.search.campaigns.campaign import Progress
+from fairlemma_spec.errors import InputError, WorkLimitError
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import built_in, change_of
+from fairlemma_spec.notions.ratios import Ratio
+from fairlemma_spec.numbers import magnitude, show, to_json
+
+_SHRINKING_SECONDS = 20.0
+
+
+def check_claims(question: Question) -> str | None:
+    """Why a claim has no meaning for the problem. One on two runs is refused."""
+    for claim in *question.claims, *question.given:
+        if change_of(claim.id):
+            raise InputError(f"{claim.id} compares two runs of an allocator, and there is none")
+        if reason := ruled_out(claim, question.domain):
+            return f"{claim.id} does not apply: {reason}"
+        if wider := [one for one in question.domain.classes if one not in claim.classes]:
+            return f"{claim.id} does not apply to {wider[0]} valuations"
+    return None
+
+
+def unmet(question: Question, instance: Instance) -> str | None:
+    """The same for one instance. Where all values are 0, any α will do."""
+    reasons = ((one.id, one.unmet(instance)) for one in (*question.claims, *question.given))
+    found = (f"{id} does not apply: {why}" for id, why in reasons if why)
+    return next(found, None) if any(map(any, instance.columns)) else None
+
+
+def on_one_instance(question: Question, instance: Instance, seconds: float) -> Report:
+    """Whether this instance has an allocation that meets the claims, or breaks the implication."""
+    started, kind = time.monotonic(), question.kind
+    result = ClaimResult(kind.value, findings.statement(question, is_general=False))
+    details: dict[str, Any] = {"agents": [*instance.agents], "goods": [*instance.goods]}
+    if reason := check_claims(question) or unmet(question, instance):
+        return Report(kind.value, question.run.name, [result.ruled_out(reason)], details=details)
+    finder = question.finder(instance, findings.until(started + seconds), to_confirm=True)
+    result = replace(result, examples=1, informative=1, largest=Size.of(instance))
+    try:
+        fair = None if kind is Kind.IMPLIES else finder.first(question.claims)
+        if fair or (kind is Kind.IMPLIES and not question.is_refuted_by(finder)):
+            result = replace(result, status=Status.HOLDS)
+            details["allocation"] = fair and fair.lists()
+        else:
+            found, alpha = findings.written_up(question, question.finder(instance, finder.work))
+            more = {} if alpha is None else {"best_alpha": to_json(alpha)}
+            result = replace(result, status=Status.VIOLATED, counterexamples=[found], details=more)
+            details |= {"allocation": None, **more}
+    except WorkLimitError as error:
+        result = replace(
+            result, status=Status.UNDECIDED, reason=str(error), examples=0, informative=0
+        )
+    seconds = time.monotonic() - started
+    return Report(kind.value, question.run.name, [result], seconds=seconds, details=details)
+
+
+def _inquiry(
+    question: Question, how: Search, progress: Progress, searched: Question | None = None
+) -> Inquiry:
+    inquiry = Inquiry(question, how, searched)
+    earlier, inquiry.standing.earlier = inquiry.standing.earlier, []
+    if how.store and how.reuse and not question.kind.has_ratio:
+        stored = store.violations(how.store, inquiry.notes.append)
+        earlier += [one.instance for one in stored if one.run == question.run]
+    for instance in filter(None, (admitted(question.domain, one) for one in earlier)):
+        with suppress(WorkLimitError):
+            finder = question.finder(
+                instance, findings.until(time.monotonic() + _SHRINKING_SECONDS)
+            )
+            if (slack := question.slack_of(finder)) is not None:
+                inquiry.note(Reached(instance, slack))
+    inquiry.run(progress)
+    inquiry.notes += [INTERRUPTED] if inquiry.is_interrupted else []
+    return inquiry
+
+
+def _proved_sizes(completed: Collection[Size], floor: Size) -> list[Size]:
+    """The largest sizes below which all are complete."""
+    return frontier(one for one in completed if sizes_below([one], floor) <= {*completed})
+
+
+def scope(domain: Domain, sizes: Collection[Size]) -> str:
+    kinds = " or ".join(domain.classes)
+    shapes = "".join(f"{name}, " for name in domain.shapes)
+    items = "" if domain.items.sign > 0 else f" of {domain.items.noun}"
+    least = "up to" if domain.floor == Size(1, 1) else f"from {domain.floor.short} to"
+    extent = f"{least} {together([one.short for one in sizes])}"
+    more = [fields.FIELDS[name].scope for name in domain.setting.fields]
+    more += [f"values up to {domain.max_value}"] if domain.max_value else []
+    text = f"all {shapes}{kinds} valuations{items} "
+    text += f"at {domain.floor.short}" if [*sizes] == [domain.floor] else extent
+    text += f", with {together(more)}" if more else ""
+    return text + (f", that meet {domain.assumption.name}" if domain.assumption else "")
+
+
+def _why_open(inquiry: Inquiry) -> str:
+    return next(iter(inquiry.standing.obstacles.values()), inquiry.stop)
+
+
+def _reductions(question: Question) -> dict[str, Any]:
+    return {"reductions": Symmetry.of(question).in_words(question)}
+
+
+def answered(question: Question, how: Search, progress: Progress) -> Report:
+    """For `exists` and `implies`."""
+    name, domain = question.kind.value, question.domain
+    result = ClaimResult(name, findings.statement(question))
+    if reason := check_claims(question):
+        return Report(name, question.run.name, [result.ruled_out(reason)], examples=0)
+    inquiry = _inquiry(question, how, progress)
+    found, completed = inquiry.standing, inquiry.completed()
+    sizes = _proved_sizes(completed, domain.floor)
+    details = {"scope": None, "condition": None, "completed": [[*one] for one in sizes]}
+    result = replace(
+        result,
+        examples=found.examples,
+        informative=found.examples,
+        largest=max(sizes, key=lambda one: one.cells, default=None),
+        details=details | _reductions(question),
+    )
+    if found.worst:
+        result = _violated(question, inquiry, result, how, progress)
+    elif completed != {*question.sizes()}:
+        so_far = f"; it is proved for {scope(domain, sizes)}" if sizes else ""
+        result = replace(result, status=Status.UNDECIDED, reason=_why_open(inquiry) + so_far)
+    elif not (found.meets_given and found.can_fail):
+        result = replace(result, status=Status.VACUOUS, informative=0, reason=_why_vacuous(inquiry))
+    else:
+        condition = found.rounding and f"exact arithmetic in {found.rounding}"
+        result = replace(
+            result,
+            status=Status.CONDITIONAL if condition else Status.PROVED,
+            details={**result.details, "scope": scope(domain, sizes), "condition": condition},
+        )
+    return Report(
+        name,
+        question.run.name,
+        [result],
+        found.seed,
+        found.examples,
+        found.seconds,
+        inquiry.notes,
+        inquiry.is_interrupted,
+    )
+
+
+def _why_vacuous(inquiry: Inquiry) -> str:
+    run = inquiry.question.run
+    if inquiry.standing.meets_given:
+        return f"no allocation of these sizes can fail {together(run.claims)}"
+    if run.given:
+        return f"no allocation of these sizes meets {together(run.given)}"
+    return "no instance of these sizes is in the domain"
+
+
+def _violated(
+    question: Question, inquiry: Inquiry, result: ClaimResult, how: Search, progress: Progress
+) -> ClaimResult:
+    reached = min(inquiry.standing.worst.values(), key=lambda one: Size.of(one.instance).cells)
+    instance, shrink = reached.instance, None
+    if how.shrink and not inquiry.is_interrupted:
+        progress("shrinking", 1)
+        seconds = min(how.budget or math.inf, _SHRINKING_SECONDS)
+        instance, shrink = findings.shrunk(question, instance, seconds)
+    finder = question.finder(instance, findings.until(math.inf), to_confirm=True)
+    if not question.is_refuted_by(finder):
+        reason = "a counterexample was found, and judging every allocation did not confirm it"
+        return replace(result, status=Status.UNDECIDED, reason=reason)
+    work = findings.until(time.monotonic() + _SHRINKING_SECONDS)
+    found, alpha = findings.written_up(question, question.finder(instance, work))
+    size, floor = Size.of(instance), question.domain.floor
+    is_least = size != floor and sizes_below([size], floor) - {size} <= inquiry.completed()
+    found = replace(found, shrink=shrink, smallest_from=floor if is_least else None)
+    if how.store:
+        found = store.keep(found, how.store, inquiry.notes.append)
+    details = {**result.details, **({} if alpha is None else {"best_alpha": to_json(alpha)})}
+    return replace(result, status=Status.VIOLATED, counterexamples=[found], details=details)
+
+
+def measured(
+    question: Question, searched: Question, how: Search, progress: Progress, *, prove: bool
+) -> WorstReport:
+    """For the worst α and the worst price. A proof also covers the sizes below those searched."""
+    if reason := check_claims(question):
+        raise InputError(reason)
+    if question.kind is Kind.ALPHA and not question.with_alpha:
+        having = [one.id for one in question.claims if getattr(built_in(one), "has_alpha", False)]
+        raise InputError(
+            "--worst takes goods or chores, and one claim with an α, such as mms or efx"
+            + (f"; here {together(having)} each have one" if having[1:] else "")
+        )
+    inquiry = _inquiry(question if prove else searched, how, progress, searched)
+    found, completed, floor = inquiry.standing, inquiry.completed(), inquiry.question.domain.floor
+    results = []
+    for agents, reached in sorted(found.worst.items()):
+        least = Size(agents, 1 if floor.goods > 1 and not prove else floor.goods)
+        sizes = _proved_sizes([one for one in completed if one.agents == agents], least)
+        is_covered = sizes and sizes[0].covers(Size.of(reached.instance)) and not found.rounding
+        results.append(_worst(question, reached, sizes[0] if is_covered else None, how, inquiry))
+    notes, is_whole = inquiry.notes, completed == {*inquiry.question.sizes()} and not found.rounding
+    if found.has_met_none:
+        notes.append(
+            "Some instances have no fair allocation. They have no price, and do not count."
+        )
+    if prove and not is_whole:
+        why = f"{found.rounding} computes in floats" if found.rounding else _why_open(inquiry)
+        notes.append(f"The proof is not complete, because {why}.")
+    if any(one.proved for one in results):
+        notes += [f"The proof uses {one}." for one in _reductions(question)["reductions"]]
+    return WorstReport(
+        "price" if question.kind is Kind.PRICE else "exists",
+        question.run.name,
+        [],
+        found.seed,
+        found.examples,
+        found.seconds,
+        notes,
+        inquiry.is_interrupted,
+        details=_reductions(question),
+        claim=question.run.name,
+        meaning=_meaning(question),
+        results=results,
+        is_to_be_proved=prove,
+        is_unfinished=prove and not is_whole,
+    )
+
+
+def _meaning(question: Question) -> str:
+    if question.kind is Kind.ALPHA:
+        return "the best α with which some allocation meets the claims"
+    if question.domain.items.sign < 0:
+        return "the price: the least cost of a fair allocation, over the least cost of any"
+    return "the price: the most welfare of any allocation, over the most of a fair one"
+
+
+def _worst(
+    question: Question, reached: Reached, proved: Size | None, how: Search, inquiry: Inquiry
+) -> Worst:
+    instance, is_price = reached.instance, question.kind is Kind.PRICE
+    finder = question.finder(instance, findings.until(math.inf))
+    found = Counterexample(question.kind.value, Status.HOLDS, instance, None, "")
+    if is_price:
+        welfares = question.welfares(finder)
+        assert welfares and welfares.fair
+        best, fair = (show(magnitude(one.welfare)) for one in (welfares.best, welfares.fair))
+        text = f"The most welfare is {best}. A best fair allocation, in brackets, has "
+        text += f"{show(welfares.fair.welfare)}."
+        if welfares.best.welfare < 0:
+            text = f"The least cost is {best}. A best fair allocation, in brackets, costs {fair}."
+        found = replace(found, allocation=welfares.fair.lists(), explanation=text)
+    elif reached.slack < 1:
+        plain = question.at(Fraction(1))
+        found = findings.written_up(plain, finder)[0]
+        found = store.keep(found, how.store, inquiry.notes.append) if how.store else found
+    elif nearest := question.nearest(finder):
+        text = "This allocation meets the claims with α = 1."
+        found = replace(found, allocation=nearest[1].lists(), explanation=text)
+    ratio = Ratio(reached.slack, 1, is_price or question.domain.items.sign < 0)
+    return Worst(ratio, reached.attained, found, None, proved, reached.found_by)

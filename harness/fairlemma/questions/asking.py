@@ -1,0 +1,204 @@
+"""One case of a question, put to the solver.
+
+The solver proposes an instance. If that has an allocation which makes it no counterexample, the
+solver is told what it takes for this allocation to fail, and proposes another.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from fractions import Fraction
+from itertools import islice
+
+from fairlemma.problem.dice import Dice
+from fairlemma.questions import patterns
+from fairlemma.questions.cases import Case, Symmetry, divisions
+from fairlemma.questions.posed import Posed
+from fairlemma.questions.question import Kind, Metered, Question, bundles_of
+from fairlemma.questions.stating import Statements, Unstated
+from fairlemma_proofs.linear.simplex import Fact
+from fairlemma_proofs.questions.formulas import (
+    FALSE,
+    TRUE,
+    Formula,
+    Join,
+    above,
+    all_of,
+    at_least,
+    facts_in,
+    negated,
+    one_of,
+    summed,
+)
+from fairlemma_proofs.questions.solver import Solver, point_within
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import built_in
+from fairlemma_spec.oracles.assignments import Bundles
+
+_ALL_AT_ONCE = 20_000
+"""A proof with no more allocations than this rules them all out before it begins."""
+_AT_A_TIME = 6
+_STEPS = 25
+_DISAGREES = "a claim's formula and its check disagree on a proposed instance"
+
+
+class Asking(Posed):
+    def __init__(self, question: Question, statements: Statements, case: Case) -> None:
+        super().__init__(question, statements, case)
+        self.is_a_search = case.pattern is not None
+        self.examples, self.has_met_none = 0, False
+        self._ruled_out: set[Bundles] = set()
+        self._defined: set[tuple[str, bool]] = set()
+        symmetry = Symmetry(False, False, False) if self.is_a_search else Symmetry.of(question)
+        walls = all_of([self.conditions, self.space.sorted_goods(symmetry)])
+        asked = [*self._at_the_start()]
+        is_whole = question.kind is Kind.EXISTS and self._ruled_out and not self.definitions
+        self.solver = Solver(has_no_ties=bool(is_whole) and _is_open(walls, asked))
+        for name, _ in (term for row in self.space.forms for form in row for term in form):
+            self.solver.add(Fact(((name, 1),), is_strict=False))
+        for formula in walls, self.space.sorted_agents(symmetry), *asked:
+            self._add(formula)
+
+    def close(self) -> None:
+        self.solver.close()
+
+    def _at_the_start(self) -> Iterator[Formula]:
+        question, case = self.question, self.case
+        if question.kind is Kind.IMPLIES:
+            assert case.bundles
+            yield from (negated(self.fails(case.bundles, question.given)), self.fails(case.bundles))
+            return
+        if question.kind is Kind.PRICE:
+            yield self.has_most_welfare()
+        is_cheap = all(
+            (one := built_in(claim)) and one.splits != "not" for claim in question.claims
+        )
+        if is_cheap and not self.is_a_search:
+            listed = [*islice(divisions(question, case), _ALL_AT_ONCE + 1)]
+            yield from map(self._ruling_out, listed if len(listed) <= _ALL_AT_ONCE else ())
+
+    def _ruling_out(self, bundles: Bundles) -> Formula:
+        self._statements.spend(0)
+        is_bounded = self.is_bounded(bundles) if self.question.kind is Kind.PRICE else FALSE
+        formula = one_of([is_bounded, self.fails(bundles)])
+        self._ruled_out.add(bundles)
+        return formula
+
+    def _add(self, formula: Formula) -> None:
+        for one in [*self.with_definitions(formula, self._defined, self.is_a_search)]:
+            self.solver.add(one)
+
+    def ask(
+        self,
+        cube: Sequence[Fact],
+        slack: Fraction,
+        spend: Callable[[int], None],
+        dice: Dice | None = None,
+    ) -> Instance | None:
+        """A counterexample within some facts, or for a price one that is worse than the slack."""
+        self.solver.spend, assumed = spend, list[Formula](cube)
+        if self.question.kind is Kind.PRICE:
+            top, bottom = self.sides_of_the_price()
+            assumed.append(above(summed((slack, top)), bottom))
+        partitions: dict[str, list[int]] = {}
+        while True:
+            assumed += self._drawn_partitions(dice, partitions) if dice else ()
+            if (point := self.solver.solve(*assumed)) is None:
+                return None
+            spend(_STEPS)
+            instance = self.space.instance_at(point)
+            self.examples += 1
+            if not (news := [*self._objections(instance, slack, spend)]):
+                return instance
+            for formula in news:
+                self._add(formula)
+
+    def _drawn_partitions(self, dice: Dice, drawn: dict[str, list[int]]) -> Iterator[Formula]:
+        """A search does not choose among all the partitions that could reach a share."""
+        for name, best in self.definitions.items():
+            if best.parts and name not in drawn and (name, True) in self._defined:
+                count = len(best.listed[0])
+                earlier = [one for one in drawn.values() if len(one) == count]
+                places = drawn[name] = patterns.crossing(dice, count, best.parts, earlier)
+                parts = ([k for k in range(count) if places[k] == at] for at in range(best.parts))
+                yield best.reaches(best.row_of(parts))
+
+    def _objections(
+        self, instance: Instance, slack: Fraction, spend: Callable[[int], None]
+    ) -> Iterable[Formula]:
+        """Why a proposed instance will not do, as formulas that it breaks."""
+        question, domain = self.question, self.question.domain
+        if domain.numbers == "int" and (split := self._between_wholes(instance)):
+            return [split]
+        if refusal := domain.refusal(instance):
+            raise Unstated(
+                f"the solver proposed an instance outside the domain, which is {refusal}"
+            )
+        finder = question.finder(instance, Metered(spend))
+        if question.kind is Kind.IMPLIES:
+            fair = [] if question.is_refuted_by(finder) else [self.case.bundles or ()]
+            self._ruled_out.update(fair)
+        elif question.kind is Kind.PRICE:
+            found = question.welfares(finder)
+            if found is None or found.fair is None:
+                return self._has_a_fair_allocation()
+            is_worse = found.slack is not None and found.slack < slack
+            fair = [] if is_worse else [bundles_of(found.fair)]
+        else:
+            fair = [*map(bundles_of, islice(finder.meeting(question.claims), _AT_A_TIME))]
+        new = [one for one in dict.fromkeys(fair) if one not in self._ruled_out]
+        if fair and not new:
+            raise Unstated(_DISAGREES)
+        return [*map(self._ruling_out, new)]
+
+    def _has_a_fair_allocation(self) -> list[Formula]:
+        if self.has_met_none:
+            raise Unstated(_DISAGREES)
+        formula = one_of(negated(self.fails(one)) for one in divisions(self.question, self.case))
+        self.has_met_none = True
+        return [formula]
+
+    def _between_wholes(self, instance: Instance) -> Formula | None:
+        """For a value that is not whole: that it is no more than its floor, or else above it."""
+        for forms, valuation in zip(self.space.forms, instance.valuations):
+            values = valuation.singles if self.space.is_additive else valuation.table()[1:]
+            for form, value in zip(forms, values):
+                if value.denominator > 1:
+                    low, high = ((("", rule(value)),) for rule in (math.floor, math.ceil))
+                    return one_of([at_least(low, form), at_least(form, high)])
+        return None
+
+    def evidence(self) -> tuple[bool, bool]:
+        """Whether some instance meets what is given, and whether an allocation can fail at all."""
+        question, case = self.question, self.case
+        is_implication = question.kind is Kind.IMPLIES
+        with closing(Solver()) as solver:
+            defined: set[tuple[str, bool]] = set()
+
+            def is_possible(formula: Formula) -> bool:
+                self._statements.spend(0)
+                whole, *definitions = self.with_definitions(
+                    all_of([self.conditions, formula]), defined
+                )
+                solver.add(all_of(definitions))
+                return solver.solve(whole) is not None
+
+            if is_implication and case.bundles:
+                given = negated(self.fails(case.bundles, question.given))
+                return is_possible(given), is_possible(self.fails(case.bundles))
+            if not is_possible(TRUE):
+                return False, False
+            return True, any(is_possible(self.fails(one)) for one in divisions(question, case))
+
+
+def _is_open(walls: Formula, asked: Sequence[Formula]) -> bool:
+    """Whether any solution can be moved a little, so that one with no ties will do."""
+    parts = walls.parts if isinstance(walls, Join) and walls.needs_all else [walls]
+    sides = [one for one in parts if isinstance(one, Fact)]
+    others = all_of([*(one for one in parts if not isinstance(one, Fact)), *asked])
+    if not all(fact.is_strict and fact.terms[0][0] for fact in facts_in(others)):
+        return False
+    inside = point_within([fact._replace(is_strict=True) for fact in sides])
+    return not isinstance(inside, frozenset) and "" not in inside

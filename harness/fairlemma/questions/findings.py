@@ -1,0 +1,154 @@
+"""A counterexample to a question: confirmed by enumeration, shrunk, and explained."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+from fairlemma.problem.fitting import admitted
+from fairlemma.program.cases import Case
+from fairlemma.questions.question import Kind, Metered, Question
+from fairlemma.reports.wording import together
+from fairlemma.results import Counterexample, Shrink, Size, Status
+from fairlemma.search.minimise import Minimiser, OutOfBudget
+from fairlemma.search.subject import Arm, Generator
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.contracts.verdict import Verdict, worst_first
+from fairlemma_spec.errors import WorkLimitError
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import built_in
+from fairlemma_spec.notions.existence import Finder
+from fairlemma_spec.numbers import show
+from fairlemma_spec.oracles.limits import Work
+from fairlemma_spec.text import braced
+
+
+def until(deadline: float) -> Work:
+    def spend(_: int) -> None:
+        if time.monotonic() > deadline:
+            raise WorkLimitError("time ran out before every allocation was judged")
+
+    return Metered(spend)
+
+
+def statement(question: Question, *, is_general: bool = True) -> str:
+    claims, given = (together([one.id for one in x]) for x in (question.claims, question.given))
+    if question.kind is Kind.IMPLIES:
+        return f"Every allocation that meets {given} also meets {claims}."
+    return f"{'Every' if is_general else 'The'} instance has an allocation that meets {claims}."
+
+
+class _Within(Generator):
+    chains, variations = 1, 0
+
+    def __init__(self, question: Question) -> None:
+        self._domain = question.domain
+
+    def arms(self) -> Sequence[Arm]:
+        return ()
+
+    def admit(self, case: Case) -> Case | None:
+        found = admitted(self._domain, case.instance)
+        return Case(found) if found else None
+
+
+def shrunk(question: Question, instance: Instance, seconds: float) -> tuple[Instance, Shrink]:
+    deadline = time.monotonic() + seconds
+
+    def failing(case: Case) -> Case | None:
+        with suppress(WorkLimitError):
+            if not any(one.unmet(case.instance) for one in (*question.claims, *question.given)):
+                finder = question.finder(case.instance, until(deadline))
+                if question.is_refuted_by(finder):
+                    return case
+        if time.monotonic() > deadline:
+            raise OutOfBudget
+        return None
+
+    minimiser = Minimiser(_Within(question), Case(instance), failing)
+    is_complete = minimiser.run()
+    return minimiser.case.instance, Shrink(*Size.of(instance), is_complete)
+
+
+def written_up(question: Question, finder: Finder) -> tuple[Counterexample, Fraction | None]:
+    """For an instance that refutes the question: the counterexample, and its best α."""
+    claim = "implies" if question.kind is Kind.IMPLIES else "exists"
+    found = Counterexample(
+        claim, Status.VIOLATED, finder.instance, None, "", question.run, statement(question)
+    )
+    if question.kind is Kind.IMPLIES:
+        offender = next(question.offenders(finder))
+        failed, verdict = next(_failures(question.claims, offender))
+        opening = f"This allocation meets {together(question.run.given)}, and fails {failed.id}:"
+        return _about(found, offender, verdict, opening), None
+    found = replace(found, explanation="No allocation is feasible.")
+    try:
+        return _with_the_nearest(question, finder, found)
+    except WorkLimitError:
+        return replace(found, explanation="No allocation meets them."), None
+
+
+def _with_the_nearest(
+    question: Question, finder: Finder, found: Counterexample
+) -> tuple[Counterexample, Fraction | None]:
+    """For each claim, an allocation that meets all the others, and how it fails this one."""
+    claims, alpha = question.claims, None
+    shown: list[tuple[Allocation, Verdict, str]] = []
+    for claim in sorted(claims, key=lambda one: one is not question.with_alpha):
+        others = [one for one in claims if one is not claim]
+        among = f" that meets {together([one.id for one in others])}" if others else ""
+        if claim is question.with_alpha and (nearest := question.nearest(finder)):
+            slack, best = nearest
+            alpha = slack if question.domain.items.sign > 0 else 1 / slack if slack else None
+            reach = f"meets {claim.id.partition(':')[0]} with "
+            reach += f"an α beyond {show(alpha)}" if alpha else "any α at all"
+            opening = f"No allocation{among} {reach}. In this one, which comes closest,"
+        elif best := finder.first(others):  # type: ignore[assignment]
+            opening = f"Every allocation{among} fails {claim.id}. In this one,"
+        else:
+            continue
+        shown.append((best, next(_failures([claim], best))[1], opening))
+    if not shown and (anything := finder.first([])):
+        failed, verdict = next(_failures(claims, anything))
+        shown.append((anything, verdict, f"Each allocation fails two. This one fails {failed.id}:"))
+    if not shown:
+        return found, None
+    notes = [
+        _about(
+            found, other, verdict, f"{opening.rpartition('. ')[0]}. In {_listed(other)},"
+        ).explanation
+        for other, verdict, opening in shown[1:]
+    ]
+    return replace(_about(found, *shown[0]), notes=notes), alpha
+
+
+def _failures(claims: Sequence[Claim], allocation: Allocation) -> Iterator[tuple[Claim, Verdict]]:
+    for claim in claims:
+        if built_in(claim):
+            with worst_first():
+                verdict = claim.on(None, allocation)
+        else:
+            verdict = claim.on(None, allocation)
+        if verdict.holds is False:
+            yield claim, verdict
+
+
+def _about(
+    found: Counterexample, allocation: Allocation, verdict: Verdict, opening: str
+) -> Counterexample:
+    told = replace(found, allocation=allocation.lists()).witnessed(verdict)
+    sentence = told.explanation
+    # A sentence of ours begins with a name, or with a word that now stands in the middle.
+    if sentence.startswith(("Giving ", "The ", "However ", "Agents with")):
+        sentence = sentence[0].lower() + sentence[1:]
+    return replace(told, explanation=f"{opening} {sentence}", inequality=None)
+
+
+def _listed(allocation: Allocation) -> str:
+    instance = allocation.instance
+    pairs = zip(instance.agents, allocation.lists())
+    return ", ".join(f"{name} {braced(held, instance.goods)}" for name, held in pairs)

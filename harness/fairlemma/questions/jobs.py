@@ -1,0 +1,263 @@
+"""A few seconds of work on a question: a piece of its proof, or an attempt to refute it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+from fairlemma.problem import fields
+from fairlemma.problem.dice import Dice, Seeded
+from fairlemma.problem.edits import with_rows
+from fairlemma.problem.fitting import admitted, drawn_into
+from fairlemma.questions.asking import Asking
+from fairlemma.questions.cases import Case
+from fairlemma.questions.descent import NEAR, Descent
+from fairlemma.questions.question import Kind, Metered, Question, Reached
+from fairlemma.questions.stating import Statements, Unstated
+from fairlemma.results import Size
+from fairlemma.strategies.families import GENERAL, build
+from fairlemma_proofs.linear.simplex import Fact
+from fairlemma_proofs.paths.walk import GaveUp
+from fairlemma_spec.errors import WorkLimitError
+from fairlemma_spec.model.instance import Instance
+
+_PROOF_STEPS = 15_000
+_SEARCH_STEPS = 5_000
+"""A step is about one conflict of the Boolean solver. These come to a few seconds, and to one."""
+_KEPT_SOLVERS = 4
+_MOST_ALPHAS = 12
+_MOST_STATED = 6
+"""A search takes tables of values for unknowns up to so many goods."""
+
+
+class Job(NamedTuple):
+    case: Case
+    cube: Sequence[Fact] = ()
+    """The part of the case that is to be proved."""
+    slack: Fraction = Fraction(1)
+    """For a ratio, the worst that is known."""
+    seed: int | None = None
+    """If given, it searches the case's size."""
+    wants_evidence: bool = False
+
+
+@dataclass
+class Done:
+    is_closed: bool = False
+    """Whether the cube has nothing worse than the job's slack."""
+    reached: Reached | None = None
+    split: Fact | None = None
+    """If the steps ran out, a fact by which the rest is to be divided."""
+    obstacle: str | None = None
+    rounding: str | None = None
+    examples: int = 0
+    steps: int = 0
+    seconds: float = 0
+    meets_given: bool = False
+    can_fail: bool = False
+    has_met_none: bool = False
+    """Whether some instance had no fair allocation, and so no ratio."""
+
+
+class _OutOfSteps(BaseException):
+    """The solver can go on from here."""
+
+
+class Worker:
+    """What each process keeps from job to job: the formulas, and what its solvers have learnt."""
+
+    def __init__(self, question: Question) -> None:
+        self.question = question
+        self._solvers: dict[tuple[Case, Fraction], Asking] = {}
+
+    def __reduce__(self) -> tuple[type[Worker], tuple[Question]]:
+        return Worker, (self.question,)
+
+    def close(self) -> None:
+        """It has no process to end, and its solvers go with it."""
+
+    @cached_property
+    def statements(self) -> Statements:
+        return Statements(self.question)
+
+    def asking(self, case: Case, slack: Fraction) -> Asking:
+        question = self.question.at(slack) if self.question.kind is Kind.ALPHA else self.question
+        key = case, Fraction(1) if question is self.question else slack
+        found = self._solvers.pop(key, None) or Asking(question, self.statements, case)
+        self._solvers[key] = found
+        if len(self._solvers) > _KEPT_SOLVERS:
+            self._solvers.pop(next(iter(self._solvers))).close()
+        return found
+
+    def forget(self) -> None:
+        """A solver that was stopped in the middle of a change cannot be relied on."""
+        self._solvers.clear()
+
+
+def work_on(worker: Worker, job: Job, seconds: float) -> Done:
+    started, task = time.monotonic(), _Task(worker, job, seconds)
+    try:
+        task.prove() if job.seed is None else task.search()
+    except _OutOfSteps:
+        pass
+    except GaveUp:
+        worker.forget()
+    except (Unstated, WorkLimitError) as error:
+        worker.forget()
+        task.done.obstacle = str(error)
+    task.done.rounding, task.done.seconds = worker.statements.rounding, time.monotonic() - started
+    return task.done
+
+
+class _Task:
+    def __init__(self, worker: Worker, job: Job, seconds: float) -> None:
+        self._worker, self._job, self._question, self.done = worker, job, worker.question, Done()
+        self._deadline, self._dice = time.monotonic() + seconds, Seeded(job.seed or 0)
+        self._allowed = _PROOF_STEPS if job.seed is None else _SEARCH_STEPS
+        worker.statements.spend = self._spend
+
+    def _spend(self, steps: int) -> None:
+        """It is told of no steps by work that cannot be taken up again."""
+        self.done.steps += steps
+        if time.monotonic() > self._deadline:
+            raise GaveUp
+        if steps and self.done.steps > self._allowed:
+            raise _OutOfSteps
+
+    def _unhurried(self, _: int) -> None:
+        self._spend(0)
+
+    def _asked(self, asking: Asking, cube: Sequence[Fact], slack: Fraction) -> Instance | None:
+        before, dice = asking.examples, self._dice if asking.is_a_search else None
+        try:
+            return asking.ask(cube, slack, self._spend, dice)
+        finally:
+            self.done.examples += asking.examples - before
+            self.done.has_met_none |= asking.has_met_none
+
+    def prove(self) -> None:
+        job, done = self._job, self.done
+        asking = self._worker.asking(job.case, job.slack)
+        if job.wants_evidence:
+            done.meets_given, done.can_fail = asking.evidence()
+        try:
+            found = self._asked(asking, job.cube, job.slack)
+        except _OutOfSteps:
+            done.split = asking.solver.fact_to_split(job.cube)
+            return
+        done.is_closed = found is None
+        if found:
+            self._allowed = done.steps + 4 * _SEARCH_STEPS
+            self._follow_up(found, job.case)
+
+    def search(self) -> None:
+        """Drawn instances serve any claim. Patterns reach further, where there are formulas."""
+        dice, case, kind = self._dice, self._job.case, self._question.kind
+        is_stated = case.valuations == "additive" or case.size.goods <= _MOST_STATED
+        if not (case.pattern is not None and is_stated and kind in (Kind.EXISTS, Kind.ALPHA)):
+            while not (self.done.reached and not kind.has_ratio):
+                self._spend(5)
+                self.done.examples += 1
+                if instance := _drawn(self._question, case, dice):
+                    self._follow_up(instance)
+            return
+        self._allowed *= dice.pick((1, 1, 1, 1, 2, 2, 4))
+        terms = fields.rolled(self._question.domain.setting.fields, dice, *case.size)
+        pattern = case.pattern
+        while not self.done.reached:
+            self._spend(_SEARCH_STEPS // 50)
+            case = case._replace(terms=terms, pattern=pattern and dice.roll(1, 2**30))
+            if found := self._asked(
+                self._worker.asking(case, self._job.slack), (), self._job.slack
+            ):
+                self._allowed = self.done.steps + 4 * _SEARCH_STEPS
+                self._follow_up(found, case)
+
+    def _follow_up(self, instance: Instance, case: Case | None = None) -> None:
+        """What the solver has found, in a ``case``, must not be lost for want of steps."""
+        question, source = self._question, "proof" if self._job.seed is None else "search"
+        finder = question.finder(instance, Metered(self._unhurried if case else self._spend))
+        if (slack := question.slack_of(finder)) is None:
+            is_priced = question.kind is Kind.PRICE
+            self.done.has_met_none |= is_priced and finder.first(question.claims) is None
+            return
+        self._note(Reached(instance, slack, True, source))
+        if question.kind is Kind.PRICE:
+            self._descend(instance)
+        elif question.kind is Kind.ALPHA and case:
+            for reached in self._lower_alphas(case):
+                self._note(reached)
+
+    def _note(self, reached: Reached) -> None:
+        if reached.is_worse_than(self.done.reached):
+            self.done.reached = reached
+
+    def _descend(self, instance: Instance) -> None:
+        descent = Descent(self._question, self._worker.statements, self._dice, self._spend)
+        try:
+            for reached in descent.steps(instance, self._job.case.valuations):
+                self._note(reached)
+        except Unstated:
+            pass
+        finally:
+            self.done.has_met_none |= descent.has_met_none
+
+    def _lower_alphas(self, case: Case) -> Iterator[Reached]:
+        """Ask for simple fractions below the worst, so as not to creep towards a limit."""
+        question, low = self._question, Fraction(0)
+
+        def below(slack: Fraction) -> Reached | None:
+            with closing(Asking(question.at(slack), self._worker.statements, case)) as asking:
+                if not (found := self._asked(asking, (), slack)):
+                    return None
+            its = question.slack_of(question.finder(found, Metered(self._unhurried)))
+            return Reached(found, its or Fraction(0), True, "proof")
+
+        for _ in range(_MOST_ALPHAS):
+            assert self.done.reached
+            if self.done.reached.slack <= low or not (worse := below(self.done.reached.slack)):
+                return
+            yield worse
+            if near := below(self._just_above(low)):
+                yield near if near.slack <= low else replace(near, slack=low, attained=False)
+                return
+            middle = _simplest_between(low, worse.slack)
+            if worse := below(middle):
+                yield worse
+            else:
+                low = middle
+
+    def _just_above(self, slack: Fraction) -> Fraction:
+        is_inverted = self._question.domain.items.sign < 0 and slack
+        return 1 / (1 / slack - NEAR) if is_inverted else slack + NEAR
+
+
+def _simplest_between(low: Fraction, high: Fraction) -> Fraction:
+    """
+    >>> _simplest_between(Fraction(2, 3), Fraction(4, 5))
+    Fraction(3, 4)
+    """
+    whole = low.numerator // low.denominator
+    if whole + 1 < high:
+        return Fraction(whole + 1)
+    if low == whole:
+        return whole + Fraction(1, int(1 / (high - whole)) + 1)
+    return whole + 1 / _simplest_between(1 / (high - whole), 1 / (low - whole))
+
+
+def _drawn(question: Question, case: Case, dice: Dice) -> Instance | None:
+    domain, (n, m) = question.domain, case.size
+    family = dice.pick([*GENERAL[case.valuations].values()])
+    instance = build(family, dice, n, m, scaled=False)
+    if Size.of(instance) != case.size:
+        return None
+    if case.valuations == "additive" and not dice.one_in(3):
+        top, kinds = dice.pick((1, 2, 4, 9, 30)), dice.roll(2, max(n, 2))
+        rows = [[x * x for x in dice.rolls(m, 0, top)] for _ in range(kinds)]
+        instance = with_rows(instance, [rows[min(agent, kinds - 1)] for agent in range(n)])
+    return admitted(domain, drawn_into(domain, instance, dice))

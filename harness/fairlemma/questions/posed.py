@@ -1,0 +1,92 @@
+"""The formulas of one case, from which a proof or a descent takes those that it needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from fairlemma.questions.cases import Case, divisions
+from fairlemma.questions.question import Question
+from fairlemma.questions.space import Space
+from fairlemma.questions.stating import Statements, as_claim
+from fairlemma_proofs.questions.definitions import Best
+from fairlemma_proofs.questions.formulas import (
+    Form,
+    Formula,
+    above,
+    all_of,
+    at_least,
+    facts_in,
+    negated,
+    summed,
+)
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.oracles.assignments import Bundles
+
+FAIR_WELFARE = "fair welfare"
+"""For a price, the variable that no fair allocation's welfare is above."""
+
+
+class Posed:
+    """The formulas of one case."""
+
+    def __init__(self, question: Question, statements: Statements, case: Case) -> None:
+        self.question, self.case, self._statements = question, case, statements
+        self.space = Space(question.domain, case)
+        self.definitions: dict[str, Best] = {}
+        nobody = ((),) * case.size.agents
+        assumed = negated(self.fails(nobody, as_claim(question.domain)))
+        self.conditions = all_of([self.space.conditions, assumed])
+
+    def fails(self, bundles: Bundles, claims: Sequence[Claim] | None = None) -> Formula:
+        asked = self.question.claims if claims is None else claims
+        statement = self._statements.fails(asked, self.space, bundles)
+        self.definitions |= {one.name: one for one in statement.definitions}
+        return statement.formula
+
+    def is_bounded(self, bundles: Bundles) -> Formula:
+        return at_least(((FAIR_WELFARE, self.case.sign),), self.space.welfare(bundles))
+
+    def sides_of_the_price(self) -> tuple[Form, Form]:
+        """Its top and its bottom."""
+        assert self.case.bundles
+        best, fair = self.space.welfare(self.case.bundles), ((FAIR_WELFARE, 1),)
+        return (best, fair) if self.case.sign > 0 else (fair, summed((-1, best)))
+
+    def has_most_welfare(self) -> Formula:
+        case, space = self.case, self.space
+        assert case.bundles
+        best, rivals = space.welfare(case.bundles), divisions(self.question, case)
+        if space.is_additive and not (case.terms.fields or self.question.partial):
+            rivals = _one_move_from(case.bundles)
+        found = all_of(at_least(best, space.welfare(rival)) for rival in rivals)
+        return all_of([found, above(summed((case.sign, best)))])
+
+    def with_definitions(
+        self, formula: Formula, known: set[tuple[str, bool]], is_drawn: bool = False
+    ) -> Iterator[Formula]:
+        """A formula, and as much of each definition as keeps its unknowns from helping it.
+
+        Where shares are ``is_drawn``, the caller says which partition reaches each.
+        """
+        yield formula
+        if not self.definitions:
+            return
+        for name, coefficient in (term for fact in facts_in(formula) for term in fact.terms):
+            if best := self.definitions.get(name):
+                helps_if_large = coefficient * best.form[0][1] > 0
+                if (name, helps_if_large) not in known:
+                    known.add((name, helps_if_large))
+                    if not (helps_if_large and is_drawn and best.parts):
+                        # Its own facts name it the other way round, which asks for nothing.
+                        own = {(name, not helps_if_large)} - known
+                        known |= own
+                        half = best.is_reached if helps_if_large else best.is_unbeaten
+                        yield from [*self.with_definitions(half, known, is_drawn)]
+                        known -= own
+
+
+def _one_move_from(bundles: Bundles) -> Iterator[Bundles]:
+    for good in (good for held in bundles for good in held):
+        rest = [tuple(one for one in held if one != good) for held in bundles]
+        for taker, held in enumerate(rest):
+            yield *rest[:taker], (*held, good), *rest[taker + 1 :]

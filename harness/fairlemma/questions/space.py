@@ -1,0 +1,170 @@
+"""The instances of one case, as variables and the formulas that they meet."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, cached_property
+from itertools import combinations, pairwise
+from operator import eq, ge, ne
+from typing import Any
+
+from fairlemma.problem.dice import Seeded
+from fairlemma.problem.domain import Domain
+from fairlemma.problem.items import ITEMS
+from fairlemma.problem.restrictions import IDENTICAL
+from fairlemma.questions import patterns
+from fairlemma.questions.cases import Case, Symmetry
+from fairlemma_proofs.paths.symbols import signed, symbol
+from fairlemma_proofs.paths.valuations import class_facts
+from fairlemma_proofs.paths.walk import Walk
+from fairlemma_proofs.questions.formulas import (
+    TRUE,
+    Form,
+    Formula,
+    above,
+    all_of,
+    at_least,
+    equal,
+    negated,
+    one_of,
+    settled,
+    summed,
+    value_of,
+)
+from fairlemma_proofs.questions.statements import form_of
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import Number, divide
+from fairlemma_spec.oracles.assignments import Bundles
+from fairlemma_spec.valuations import Additive, Table
+
+_RELATIONS: dict[Any, Any] = {ge: at_least, eq: equal, ne: lambda form: negated(equal(form))}
+_LEVEL = "level "
+
+
+class Space:
+    """Each agent has a variable for each good; or if she is not additive, for each bundle."""
+
+    def __init__(self, domain: Domain, case: Case) -> None:
+        self.domain, self.case, (n, m) = domain, case, case.size
+        self.is_additive, self.items = case.valuations == "additive", ITEMS[case.items]
+        self.are_alike = IDENTICAL in domain.restrictions
+        rows = (
+            patterns.drawn(Seeded(case.pattern), n, m, self.is_additive) if case.pattern else None
+        )
+        rows = rows or [patterns.Row(agent, [*range(m)]) for agent in range(n)]
+        self._rows = [rows[0]] * n if self.are_alike else rows
+        self.names = [self.names_of(agent, range(m)) for agent in range(n)]
+        self.forms = [[self._form(name) for name in row] for row in self.names]
+        self.value = cache(self._value)
+
+    def _form(self, name: str) -> Form:
+        return summed((1, signed(name, self.items.sign).items()))
+
+    def names_of(self, agent: int, goods: Sequence[int]) -> list[str]:
+        """Her variables, with the goods put in an order."""
+        kind, columns = self._rows[agent]
+        if self.is_additive:
+            return [f"v{kind}_{columns[good]}" for good in goods]
+        masks = [0]
+        for good in goods:
+            masks += [mask | 1 << columns[good] for mask in masks]
+        return [f"v{kind}_{mask - 1}" for mask in masks[1:]]
+
+    def _value(self, agent: int, goods: tuple[int, ...]) -> Form:
+        if self.is_additive:
+            return summed(*((1, self.forms[agent][good]) for good in goods))
+        return self.forms[agent][sum(1 << good for good in goods) - 1] if goods else ()
+
+    def welfare(self, bundles: Bundles) -> Form:
+        return summed(*((1, self.value(agent, held)) for agent, held in enumerate(bundles)))
+
+    @cached_property
+    def singles(self) -> list[list[Form]]:
+        n, m = self.case.size
+        return [[self.value(agent, (good,)) for good in range(m)] for agent in range(n)]
+
+    @cached_property
+    def conditions(self) -> Formula:
+        """That the values are those of an instance of the domain."""
+        domain, walk, values = self.domain, Walk(), [x for row in self.singles for x in row]
+        rows = [[symbol(walk, dict(form)) for form in row] for row in self.forms]
+        found = [] if self.is_additive else [x for row in rows for x in self._of_class([0, *row])]
+        as_goods = domain.items.as_goods(rows) if self.is_additive else [row[-1:] for row in rows]
+        for facts in (facts for one in domain.restrictions for facts in one.facts(as_goods)):
+            found += [_RELATIONS[facts.relation](form_of(form)) for form in facts.forms]
+        if domain.levels:
+            found += self._of_levels(as_goods, walk)
+        if most := domain.max_value:
+            found += [at_least((("", most),), summed((s, x))) for x in values for s in (1, -1)]
+        if not self.items.sign:
+            found += [one_of(map(above, values)), one_of(above((), x) for x in values)]
+        return all_of(found)
+
+    def _of_class(self, table: Sequence[Any]) -> Iterator[Formula]:
+        yield from map(settled, class_facts(table, self.case.valuations))
+        for mask in range(1, len(table) * (self.case.valuations == "matroid-rank")):
+            gain = form_of(table[mask] - table[mask & mask - 1])
+            yield one_of([equal(gain), equal(gain, (("", 1),))])
+
+    def _of_levels(self, rows: Sequence[Sequence[Any]], walk: Walk) -> Iterator[Formula]:
+        domain, levels = self.domain, self.domain.levels
+        assert levels
+        options = levels.any_value(
+            self.case.size.goods,
+            domain,
+            lambda name: symbol(walk, signed(_LEVEL + name, abs(domain.items.sign))),
+        )
+        for row in rows:
+            forms = [*map(form_of, row)]
+            yield from (one_of(equal(x, form_of(option)) for option in options) for x in forms)
+            if levels.has_no_repeats:
+                yield from (negated(equal(*pair)) for pair in combinations(forms, 2))
+
+    def sorted_goods(self, symmetry: Symmetry) -> Formula:
+        """That the goods stand in one of their orders, as any instance can be made to."""
+        n, m = self.case.size
+        if not symmetry.of_goods:
+            return TRUE
+        sorters = range(n) if symmetry.of_each_row else [0]
+        groups = (
+            enumerate(self.case.bundles) if self.case.bundles else ((a, range(m)) for a in sorters)
+        )
+        sign = self.items.sign or 1
+        return all_of(
+            at_least(summed((sign, self.singles[agent][one]), (-sign, self.singles[agent][other])))
+            for agent, goods in groups
+            for one, other in pairwise(goods)
+        )
+
+    def sorted_agents(self, symmetry: Symmetry) -> Formula:
+        """The same for those after the first, by how they compare neighbouring goods."""
+        case = self.case
+        if not symmetry.of_agents or symmetry.of_each_row or case.bundles or case.terms.fields:
+            return TRUE
+        found = []
+        for row, next_row in pairwise([] if self.are_alike else self.singles[1:]):
+            answers = [*zip(map(above, row, row[1:]), map(above, next_row, next_row[1:]))]
+            in_order: Formula = TRUE
+            for its, next_ones in reversed(answers):
+                # This answer puts her first; or it does not put her last, and the rest decide.
+                is_not_last = one_of([its, negated(next_ones)])
+                in_order = all_of(
+                    [is_not_last, one_of([all_of([its, negated(next_ones)]), in_order])]
+                )
+            found.append(in_order)
+        return all_of(found)
+
+    def instance_at(self, point: Mapping[str, int]) -> Instance:
+        unit = point.get("", 1)
+        rows = [[divide(value_of(form, point), unit) for form in row] for row in self.forms]
+        made = (Additive(row) if self.is_additive else Table([0, *row]) for row in rows)
+        return Instance(made, terms=self.case.terms)
+
+    def values_of(self, instance: Instance) -> dict[str, Number]:
+        """The point of an instance."""
+        rows = [v.singles if self.is_additive else v.table()[1:] for v in instance.valuations]
+        named = [pair for forms, row in zip(self.forms, rows) for pair in zip(forms, row)]
+        levels = [value for row in self.domain.items.as_goods(rows) for value in row]
+        for name, level in zip(("one", "other"), (min(levels), max(levels))):
+            named.append((tuple(signed(_LEVEL + name, abs(self.domain.items.sign)).items()), level))
+        return {"": 1, **{name: max(c * value, 0) for form, value in named for name, c in form}}

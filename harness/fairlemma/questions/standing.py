@@ -1,0 +1,127 @@
+"""How far a question has got, which a checkpoint keeps."""
+
+from __future__ import annotations
+
+import inspect
+import json
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+import fairlemma_proofs
+import fairlemma_spec
+from fairlemma.files.encoding import Encoding
+from fairlemma.files.reading.sources import about, read_bytes
+from fairlemma.files.writing import dumps, write_atomically
+from fairlemma.options import Search
+from fairlemma.questions.question import Question, Reached
+from fairlemma.search.campaigns.checkpoint import digest
+from fairlemma_proofs.linear.simplex import Fact
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import long_numbers, read_whole
+from fairlemma_spec.text import counted
+
+FORMAT = 3
+"""Formats 1 and 2 are the checkpoints of campaigns."""
+
+
+class Piece(NamedTuple):
+    """The instances of a case, given by its number, that meet some facts."""
+
+    case: int
+    cube: tuple[Fact, ...] = ()
+
+
+@dataclass
+class Standing:
+    seed: int
+    begun: int = 0
+    """How many of the cases have been taken up. Those are closed, but for what follows."""
+    open: list[Piece] = field(default_factory=list)
+    obstacles: dict[int, str] = field(default_factory=dict)
+    """By its number, why a case cannot be proved."""
+    worst: dict[int, Reached] = field(default_factory=dict)
+    """By the number of agents."""
+    attempts: int = 0
+    turns: int = 0
+    proof_steps: int = 0
+    search_steps: int = 0
+    examples: int = 0
+    seconds: float = 0.0
+    meets_given: bool = False
+    can_fail: bool = False
+    has_met_none: bool = False
+    rounding: str | None = None
+    earlier: list[Instance] = field(default_factory=list)
+    """Instances from elsewhere, which are to be tried first."""
+
+
+_ENCODING = Encoding({Fraction: Fraction}, {Fraction: str, Instance: Instance.to_json})
+
+
+def _identity(question: Question) -> str:
+    return f"{question.kind} {question.run.to_json()} {question.domain.identity}"
+
+
+def _code(question: Question) -> str:
+    """The cases are known by their numbers, so our own code counts as well as the user's."""
+    folders = Path(__file__).parents[1], *map(_folder, (fairlemma_spec, fairlemma_proofs))
+    ours = [file for folder in folders for file in folder.rglob("*.py")]
+    return digest([*ours, *(one for function in question.functions for one in _files(function))])
+
+
+def _folder(package: object) -> Path:
+    return Path(vars(package)["__file__"]).parent
+
+
+def _files(function: object) -> list[Path]:
+    """Its own, and those of the modules and functions that its module names."""
+    named = [function, *getattr(function, "__globals__", {}).values()]
+    homes = {getattr(inspect.getmodule(one), "__file__", None) for one in named}
+    homes.add(getattr(getattr(function, "__code__", None), "co_filename", None))
+    return [Path(home) for home in homes if home]
+
+
+def save(standing: Standing, question: Question, how: Search) -> None:
+    if how.checkpoint:
+        data = _ENCODING.written(standing)
+        data |= {key: [*data[key].items()] for key in ("obstacles", "worst")}
+        heading = {"format": FORMAT, "campaign": _identity(question), "code": _code(question)}
+        write_atomically(how.checkpoint, dumps(heading | data))
+
+
+def resumed(question: Question, how: Search, notes: list[str]) -> Standing:
+    """Raises InputError for a file that is damaged, newer, or of another question."""
+    fresh, path = Standing(how.seed or 0), how.checkpoint
+    if not (path and path.exists()):
+        return fresh
+    with about(path), long_numbers():
+        text = read_bytes(path)
+        try:
+            data = json.loads(text, parse_int=read_whole)
+            if data["format"] not in range(1, FORMAT + 1):
+                raise InputError(f"it has format {data['format']}, and up to {FORMAT} is read")
+            if data["campaign"] != _identity(question):
+                raise InputError("it belongs to a campaign with other claims or options")
+            found = _ENCODING.read(
+                data | {key: dict(data[key]) for key in ("obstacles", "worst")}, Standing
+            )
+            is_current = data["code"] == _code(question)
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            raise InputError("this is not a checkpoint, or it is damaged") from None
+        if not all(
+            0 <= at < found.begun for at in (*found.obstacles, *(x.case for x in found.open))
+        ):
+            raise InputError("this checkpoint is damaged")
+    if is_current:
+        notes.append(f"Resumed from {path}, after {counted(found.examples, 'instance')}.")
+        return found
+    notes.append(
+        f"The code has changed since {path} was saved, so the proof began again, with the "
+        "instances in it."
+    )
+    return Standing(found.seed, earlier=[one.instance for one in found.worst.values()])

@@ -1,0 +1,223 @@
+"""The formula that says an allocation fails a claim, got from the check that `audit` runs.
+
+The check is run on unknown values along each of its paths. A notion treats all goods and agents
+alike, so that is done once for each shape of allocation, and the result is renamed. A user's claim
+is run for each allocation, and is watched like any code in a proof.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
+from typing import Any
+
+from fairlemma.problem.domain import Domain
+from fairlemma.problem.unknowns import Point, Unknowns
+from fairlemma.prover.self_test import failed_safeguard
+from fairlemma.prover.watching.watcher import Flow, Watcher, watcher_of
+from fairlemma.questions.cases import Case
+from fairlemma.questions.question import Question
+from fairlemma.questions.space import Space
+from fairlemma_proofs.linear.forms import through_fractions
+from fairlemma_proofs.linear.text import Text
+from fairlemma_proofs.paths.valuations import AnyOfClass, Goods
+from fairlemma_proofs.paths.walk import Escape
+from fairlemma_proofs.questions.definitions import Best
+from fairlemma_proofs.questions.formulas import one_of
+from fairlemma_proofs.questions.statements import Path, Recording, Statement
+from fairlemma_spec.contracts.claim import WITHIN, Claim
+from fairlemma_spec.contracts.verdict import Verdict
+from fairlemma_spec.errors import Mistake
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.terms import Setting
+from fairlemma_spec.notions import built_in, parts_of
+from fairlemma_spec.notions.parts import Among
+from fairlemma_spec.oracles.assignments import Bundles
+from fairlemma_spec.oracles.stating import stated_to, stater
+from fairlemma_spec.valuations.base import fix
+
+_MOST_PATHS = 20_000
+_DISAGREES = "gives one verdict on unknown values, and another on numbers"
+
+
+class Unstated(Exception):
+    """A claim has no formula. The message says why."""
+
+
+class Statements:
+    def __init__(self, question: Question) -> None:
+        self._question = question
+        self.spend: Callable[[int], None] = lambda _: None
+        self.rounding: str | None = None
+        """A place in the user's code that decides something in floats."""
+        self._known: dict[object, Statement] = {}
+        self._definitions: dict[Best, Best] = {}
+
+    def fails(self, claims: Sequence[Claim], space: Space, bundles: Bundles) -> Statement:
+        """That an allocation fails at least one of some claims."""
+        parts = [
+            self._of_part(claim, only, space, bundles)
+            for claim in claims
+            for only in parts_of(claim, len(bundles))
+        ]
+        definitions = dict.fromkeys(best for one in parts for best in one.definitions)
+        return Statement(one_of(one.formula for one in parts), tuple(definitions))
+
+    def _of_part(self, claim: Claim, only: Among, space: Space, bundles: Bundles) -> Statement:
+        case, notion = space.case, built_in(claim)
+        agents, goods = [*range(case.size.agents)], [*range(case.size.goods)]
+        if notion:
+            first = [agent for agent in only if agent is not None]
+            agents = first + sorted({*agents} - {*first}, key=lambda agent: len(bundles[agent]))
+            only = Among(*range(len(first)))
+        if notion and not notion.heeds_the_order:
+            goods.sort(key=lambda good: [good not in bundles[agent] for agent in agents])
+        shape = tuple(tuple(k for k, g in enumerate(goods) if g in bundles[a]) for a in agents)
+        terms = case.terms.select(agents, goods) if notion else case.terms
+        plain = Case(case.size, case.valuations, case.items, terms, shape)
+        if (key := (claim.id, only, plain)) not in self._known:
+            self._known[key] = self._stated(parts_of(claim, len(bundles))[only], plain)
+        names = {
+            f"v{row}_{k}{sign}": name + sign
+            for row, agent in enumerate(agents)
+            for k, name in enumerate(space.names_of(agent, goods))
+            for sign in ([""] if space.items.sign else ["", "-"])
+        }
+        return self._known[key].renamed(names, self._definitions)
+
+    def _stated(self, claim: Claim, case: Case) -> Statement:
+        notion, functions = built_in(claim), self._question.functions
+        if notion and not notion.is_linear:
+            raise Unstated(f"{claim.id} cannot be decided on unknown values")
+        if why := not notion and failed_safeguard():
+            raise Unstated(why)
+        watching: AbstractContextManager[Any, Any]
+        watching = nullcontext() if notion else watcher_of(*functions)
+        try:
+            with watching as watcher:
+                check = _Check(claim, case, self._question.domain, watcher)
+                statement = check.statement(self.spend)
+        except Escape as escape:
+            raise Unstated(f"{claim.id} {escape}") from None
+        self.rounding = self.rounding or check.walk.rounding
+        return statement
+
+
+class _Check:
+    """One check on one allocation."""
+
+    def __init__(self, claim: Claim, case: Case, domain: Domain, watcher: Watcher | None) -> None:
+        self._claim, self._case, self._watcher = claim, case, watcher
+        self.walk = Recording(has_true_points=watcher is not None)
+        bare = Domain(
+            setting=Setting(case.items), numbers=domain.numbers if watcher else "fraction"
+        )
+        name = case.valuations.replace("matroid-rank", "submodular")
+        self._unknowns = Unknowns(self.walk, case.size, bare, name)
+        self._name, self._space = name, Space(bare, case)
+
+    def statement(self, spend: Callable[[int], None]) -> Statement:
+        walk, paths = self.walk, dict[bool, list[Path]]({False: [], True: []})
+        seen: list[tuple[Instance, bool | None]] = []
+        walk.regions.tick = partial(spend, 0)
+        for count, (verdict, flow) in enumerate(walk.paths(self._on_unknowns)):
+            spend(0)
+            if count > _MOST_PATHS:
+                raise Escape(f"has over {_MOST_PATHS:,} paths on one allocation")
+            if walk.products.factors or walk.floors or walk.quotients:
+                raise Escape("is not linear")
+            if verdict.holds is None:
+                raise Escape("is left open on a path")
+            paths[bool(verdict)].append(tuple(walk.taken))
+            seen.append(self._on_numbers(self._unknowns.point(walk.region), verdict, flow))
+        statement = walk.statement(paths[False], paths[True], lambda _: spend(0))
+        for instance, holds in seen:
+            if holds is not None and statement.is_true(self._space.values_of(instance)) is holds:
+                raise Escape(_DISAGREES)
+        return statement
+
+    def _verdict(self, instance: Instance) -> Verdict:
+        return self._claim.on(None, Allocation.of(instance, self._case.bundles or ()))
+
+    def _on_unknowns(self) -> tuple[Verdict, Flow]:
+        self.walk.taken.clear()
+        self._unknowns.draw()
+        self._unknowns.terms = self._case.terms
+        if not self._watcher:
+            with stated_to(self.walk):
+                return self._verdict(self._settled_instance()), []
+        try:
+            with _without_text(), through_fractions():
+                call = lambda: self._verdict(self._unknowns.instance())  # noqa: E731
+                return self._watcher.flow_of(call, self.walk, is_whole=False)
+        except Mistake as mistake:
+            # If it is one on numbers too, the user has to hear of it.
+            self._verdict(self._unknowns.at(self._unknowns.point(self.walk.region)))
+            raise self.walk.escaped or Escape(f"fails on unknown values ({mistake})") from None
+
+    def _settled_instance(self) -> Instance:
+        """One that needs no path for what the case says of it anyway."""
+        case, rows = self._case, self._unknowns.rows
+        if case.valuations != "additive":
+            return Instance((_Table(self.walk, row, self._name) for row in rows), terms=case.terms)
+        instance = Instance(
+            map(Goods if case.items == "goods" else _Signed, rows), terms=case.terms
+        )
+        vars(instance)["setting"] = Setting(case.items, case.terms.fields)
+        return instance
+
+    def _on_numbers(
+        self, point: Point, verdict: Verdict, flow: Flow
+    ) -> tuple[Instance, bool | None]:
+        """Each path is run again at one of its points, which the formula must then agree with."""
+        instance = self._unknowns.at(point)
+        if self._watcher:
+            plain, its_flow = self._watcher.flow_of(partial(self._verdict, instance), closely=True)
+            self._watcher.compare(flow, its_flow, agree=plain.holds == verdict.holds)
+            return instance, plain.holds
+        is_of_the_case = instance.setting.items == self._case.items
+        return instance, self._verdict(instance).holds if is_of_the_case else None
+
+
+@contextmanager
+def _without_text() -> Iterator[None]:
+    earlier, Text.is_allowed = Text.is_allowed, False
+    try:
+        yield
+    finally:
+        Text.is_allowed = earlier
+
+
+class _Signed(Goods):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        fix(self, has_chores=True)
+
+
+class _Table(AnyOfClass):
+    """A notion gives the same verdict whether or not it knows that a table is additive."""
+
+    is_additive = False
+
+    def _is_in(self, name: str) -> bool:
+        return self._name in WITHIN[name]
+
+    def _adds_to_some_set(self, good: int) -> bool:
+        table, listener = self._table, stater()
+        assert listener
+        gains: list[Any] = [table[mask | 1 << good] - value for mask, value in enumerate(table)]
+        return listener.any_of(partial(_is_positive, gain) for gain in gains)
+
+
+def _is_positive(number: Any) -> bool:
+    return bool(number > 0)
+
+
+def as_claim(domain: Domain) -> list[Claim]:
+    """The user's assumption, as a claim that does not look at the allocation."""
+    if not (assumption := domain.assumption):
+        return []
+    name = f"the assumption {assumption.name}"
+    return [Claim(name, "", lambda given: Verdict(assumption(given.instance)))]

@@ -1,0 +1,1 @@
+"""Every instance of a size, with no program: formulas, and a solver for them."""

@@ -1,0 +1,221 @@
+"""Whether some formulas can hold together: CaDiCaL picks facts, and the exact simplex tests them.
+
+The Boolean solver knows nothing of numbers. All that it is told of them is a *lemma*: some facts
+that cannot all hold, because a sum of multiples of them is 0 > 0. Most lemmas have three facts that
+simply add up, and those are given at once. The others come from the simplex method, one at a time.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
+
+from pysat.solvers import Cadical195
+
+from fairlemma_proofs.linear.simplex import Corner, Fact, Vector, is_within, names_in, solved
+from fairlemma_proofs.questions.formulas import Formula, Join, settled
+
+_CONFLICTS = 1000
+"""The Boolean solver is stopped after so many, to see whether there is time for more."""
+_LP_STEPS = 25
+"""One linear program takes about as long as so many conflicts."""
+_MOST_SUMMED = 7000
+"""Past so many facts about one agent, there are too many sums to give them all."""
+_BITS, _SMALL = 23, 1000
+"""A form is coded as one number, with so many bits for each of its small coefficients."""
+
+
+def point_within(facts: Collection[Fact]) -> Vector | frozenset[Fact]:
+    """Whole values that meet some facts; or else some of the facts that contradict each other."""
+    names = sorted(names_in(facts))
+    signs = {Fact(((name, 1),), not name): {name: 1} for name in names}
+    start = Corner({name: int(not name) for name in names}, 1, signs)
+    found = solved(start, [*signs, *facts], ())
+    return found.point if isinstance(found, Corner) else found.difference(signs)
+
+
+class _Block:
+    """The variables that some facts tie together, most often those of one agent."""
+
+    def __init__(self, name: str) -> None:
+        self.names, self.codes = [name], set[int]()
+        self.point: Vector = {"": 1} if not name else {}
+
+
+class Solver:
+    def __init__(self, *, has_no_ties: bool = False) -> None:
+        """With ``has_no_ties``, it looks only at points where no form in a fact is 0."""
+        self.has_no_ties = has_no_ties
+        self.spend: Callable[[int], None] = lambda _: None
+        """Told of the steps that it takes. It may raise, and the solver can go on later."""
+        self.lemmas: list[frozenset[Fact]] = []
+        """Those from the simplex method, which gives their multipliers again when it is asked."""
+        self._sat, self._count = Cadical195(), 0
+        self._literals: dict[Formula, int] = {}
+        self._facts: dict[int, Fact] = {}
+        self._joins: dict[int, tuple[bool, list[int]]] = {}
+        self._given: list[int] = []
+        self._clauses: list[list[int]] = []
+        self._blocks: dict[str, _Block] = {}
+        self._places: dict[str, int] = {}
+        self._above: dict[int, int] = {}
+        """By the code of a form, the literal which says that it is above 0."""
+        self._walls: list[int] = []
+        """The codes of the forms that are given to be at least 0."""
+        self._uncoded: list[Fact] = []
+
+    def close(self) -> None:
+        self._sat.delete()
+
+    def add(self, formula: Formula) -> None:
+        if isinstance(formula, Fact):
+            self._given.append(literal := self._literal(formula))
+            self._sat.add_clause([literal])
+            self._walls += filter(None, [self._code(formula)])
+        elif formula.needs_all:
+            for part in formula.parts:
+                self.add(part)
+        else:
+            self._clauses.append(clause := [*map(self._literal, formula.parts)])
+            self._sat.add_clause(clause)
+
+    def _literal(self, formula: Formula) -> int:
+        """One that implies a formula."""
+        if formula not in self._literals:
+            if isinstance(formula, Fact):
+                self._take_in(formula if formula.is_strict else formula.opposite)
+            else:
+                self._literals[formula] = self._join(formula)
+        return self._literals[formula]
+
+    def _join(self, join: Join) -> int:
+        parts = [*map(self._literal, join.parts)]
+        self._count += 1
+        self._joins[self._count] = join.needs_all, parts
+        for clause in ([part] for part in parts) if join.needs_all else [parts]:
+            self._sat.add_clause([-self._count, *clause])
+        return self._count
+
+    def _take_in(self, fact: Fact) -> None:
+        """A form has a literal for being above 0, and one for being below."""
+        below = Fact(fact.opposite.terms, is_strict=True)
+        up = self._count = self._count + 1
+        down = -up if self.has_no_ties else up + 1
+        self._count = max(up, down)
+        self._sat.add_clause([-up, -down])
+        for strict, literal in (fact, up), (below, down):
+            self._literals |= {strict: literal, strict.opposite: -literal}
+            self._facts.setdefault(-literal, strict.opposite)
+            self._facts[literal] = strict
+            if settled(strict) != strict:
+                self._sat.add_clause([-literal])
+        self._uncoded.append(fact)
+        self._tie_together([name for name, _ in fact.terms])
+
+    def _tie_together(self, names: Sequence[str]) -> None:
+        for name in names:
+            if name not in self._blocks:
+                self._blocks[name], self._places[name] = _Block(name), len(self._places)
+                self.add(Fact(((name, 1),), is_strict=not name))
+        first, *others = dict.fromkeys(self._blocks[name] for name in names)
+        for other in others:
+            first.names += other.names
+            first.codes |= other.codes
+            first.point = {**first.point, **other.point}
+            self._blocks |= dict.fromkeys(other.names, first)
+
+    def _code(self, fact: Fact) -> int | None:
+        if any(not -_SMALL < c < _SMALL for _, c in fact.terms):
+            return None
+        return sum(c << _BITS * self._places[name] for name, c in fact.terms)
+
+    def _add_sums(self) -> None:
+        """Give the lemmas of three facts, for each form that is new."""
+        above, add = self._above, self._sat.add_clause
+        while self._uncoded:
+            self.spend(0)
+            fact = self._uncoded.pop()
+            codes = self._blocks[fact.terms[0][0]].codes
+            if (new := self._code(fact)) is None or len(codes) > _MOST_SUMMED:
+                continue
+            above[new], above[-new] = self._literals[fact], -self._literals[_weakened(fact)]
+            for one in sorted(one for one in codes if new - one in codes and one < new - one):
+                for sides in (new, -one, one - new), (-new, one, new - one):
+                    # These add up to 0. If one is above 0, another must be below.
+                    for at in range(1 if self.has_no_ties else 3):
+                        add([-above[sides[at]], above[-sides[at - 1]], above[-sides[at - 2]]])
+            for factor in {abs(c) for _, c in fact.terms} - {1}:
+                for wall in self._walls:
+                    for low, high in (new, new + factor * wall), (new - factor * wall, new):
+                        if low in above and high in above:
+                            add([-above[low], above[high]])
+                            add([-above[-high], above[-low]])
+            codes |= {new, -new}
+
+    def solve(self, *assumed: Formula) -> Vector | None:
+        """A point at which these hold, beside all that was added; None if there is none."""
+        literals, sat = [*map(self._literal, assumed)], self._sat
+        self._add_sums()
+        while True:
+            before = sat.accum_stats()["conflicts"]
+            sat.conf_budget(_CONFLICTS)
+            answer = sat.solve_limited(assumptions=literals)
+            if answer is False:
+                return None
+            point = self._point_for(self._needed({*sat.get_model()}, literals)) if answer else None
+            if point is not None:
+                return point
+            self.spend(sat.accum_stats()["conflicts"] - before + _LP_STEPS * bool(answer))
+
+    def _needed(self, true: set[int], assumed: Iterable[int]) -> list[Fact]:
+        """Few of the facts that the Boolean solver takes to be true, which imply all formulas."""
+        chosen: set[int] = set()
+
+        def choose(literal: int) -> None:
+            chosen.add(literal)
+            needs_all, parts = self._joins.get(literal, (True, ()))
+            if needs_all:
+                for part in parts:
+                    if part not in chosen:
+                        choose(part)
+            elif chosen.isdisjoint(parts):
+                choose(next(part for part in parts if part in true))
+
+        for literal in *self._given, *assumed:
+            choose(literal)
+        for clause in self._clauses:
+            if chosen.isdisjoint(clause):
+                choose(next(part for part in clause if part in true))
+        return [self._facts[literal] for literal in sorted(chosen) if literal in self._facts]
+
+    def _point_for(self, facts: Iterable[Fact]) -> Vector | None:
+        """Where they have none, the Boolean solver gets a lemma for each block that is at fault."""
+        by_block: dict[_Block, list[Fact]] = {}
+        for fact in facts:
+            by_block.setdefault(self._blocks[fact.terms[0][0]], []).append(fact)
+        is_possible = True
+        for block, some in by_block.items():
+            found = block.point if is_within(block.point, some) else point_within(some)
+            if isinstance(found, frozenset):
+                is_possible = False
+                self.lemmas.append(found)
+                self._sat.add_clause(sorted(-self._literals[fact] for fact in found))
+            else:
+                block.point = found
+        if not is_possible:
+            return None
+        return {name: x for block in by_block for name, x in block.point.items()}
+
+    def fact_to_split(self, known: Collection[Fact]) -> Fact | None:
+        """One that many formulas name, and that these facts do not settle at a glance."""
+        taken = [*map(self._literal, known)]
+        _, implied = self._sat.propagate(assumptions=taken)
+        fixed = {*map(abs, (*taken, *implied, *self._given))}
+        groups = *self._clauses, *(parts for _, parts in self._joins.values())
+        counts = Counter(abs(one) for group in groups for one in group if one in self._facts)
+        return next((self._facts[one] for one, _ in counts.most_common() if one not in fixed), None)
+
+
+def _weakened(fact: Fact) -> Fact:
+    """That its form is at least 0, which is the opposite of its being below."""
+    return fact._replace(is_strict=False)

@@ -1,0 +1,184 @@
+"""The formula of a check, from running that very check along each of its paths."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import closing
+from typing import Any, NamedTuple
+
+from fairlemma_proofs.linear.defined import Defined, Share
+from fairlemma_proofs.linear.simplex import Fact
+from fairlemma_proofs.paths.symbols import Symbol, symbol
+from fairlemma_proofs.paths.walk import Walk
+from fairlemma_proofs.questions import formulas
+from fairlemma_proofs.questions.definitions import Best, with_definitions
+from fairlemma_proofs.questions.formulas import Form, Formula, all_of, negated, one_of, summed
+from fairlemma_proofs.questions.solver import Solver
+from fairlemma_spec.numbers import Number
+
+Path = tuple[Fact, ...]
+
+
+class Statement(NamedTuple):
+    """That a check fails."""
+
+    formula: Formula
+    definitions: tuple[Best, ...] = ()
+    """The unknowns that it may name beside the values."""
+
+    def renamed(self, values: Mapping[str, str], known: dict[Best, Best]) -> Statement:
+        """With other names for the values. Definitions that are ``known`` are used again."""
+        names, definitions = {**values, "": ""}, []
+        for old in self.definitions:
+            new = old.renamed(names)
+            definitions.append(new := known.setdefault(new, new))
+            names |= {old.name: new.name, f"{old.name}-": f"{new.name}-"}
+        return Statement(formulas.renamed(self.formula, names), tuple(definitions))
+
+    def is_true(self, values: Mapping[str, Number]) -> bool:
+        return formulas.is_true(self.formula, with_definitions(values, self.definitions))
+
+
+def form_of(number: Any) -> Form:
+    return summed((1, number.terms.items() if type(number) is Symbol else [("", number)]))
+
+
+class Recording(Walk):
+    """A walk that keeps every fact of a path, and takes down searches as definitions."""
+
+    def __init__(self, *, has_true_points: bool) -> None:
+        """Unless it ``has_true_points``, a share may have any value on a path, which is quicker."""
+        super().__init__()
+        self._has_true_points = has_true_points
+        self.taken: list[Fact] = []
+        self.assumed: dict[Fact, None] = {}
+        """What holds on every path, such as the class of the valuations."""
+        self.definitions: dict[Best, None] = {}
+        self._names: dict[str, str] = {}
+        """For the variables of the walk's own defined unknowns, those of their definitions."""
+        self._tests: dict[Formula, Fact] = {}
+        """For each use of :meth:`any_of`, a fact that stands for it."""
+        self._free: list[bool] | None = None
+        self._free_facts: list[Fact] = []
+
+    def branch(self, sides: tuple[Fact, Fact]) -> bool:
+        if self._free is None:
+            self.taken.append(sides[answer := super().branch(sides)])
+            return answer
+        if len(self._free) == len(self._free_facts):
+            self._free.append(False)
+        answer = self._free[len(self._free_facts)]
+        self._free_facts.append(sides[answer])
+        return answer
+
+    def choose(
+        self, question: Hashable, count: int, facts: Callable[[int], Iterable[Fact]] | None = None
+    ) -> int:
+        answer = super().choose(question, count, facts)
+        self.taken += facts(answer) if facts and count > 1 else ()
+        return answer
+
+    def assume(self, question: Hashable, facts: Callable[[], Sequence[Fact]]) -> None:
+        self.assumed = self.assumed or dict.fromkeys(facts())
+        super().assume(question, facts)
+
+    def is_possible(self, fact: Fact) -> bool:
+        """That is asked only to tell whether a verdict is informative."""
+        return True
+
+    def define(self, question: Hashable, unknown: Defined) -> None:
+        if self._has_true_points:
+            super().define(question, unknown)
+        values = [self._own(summed((1, terms.items()))) for terms in unknown.values]
+        is_share = isinstance(unknown, Share)
+        best = Best.of([values], unknown.count) if is_share else Best.of(zip(values))  # type: ignore[attr-defined]
+        self.definitions[best] = None
+        self._names |= dict(zip(sorted(unknown.form), (name for name, _ in best.form), strict=True))
+
+    def _own(self, form: Form) -> Form:
+        return summed((1, [(self._names.get(name, name), c) for name, c in form]))
+
+    def best(self, rows: Iterable[Sequence[Number]]) -> Any:
+        best = Best.of([self._own(form_of(entry)) for entry in row] for row in rows)
+        self.definitions[best] = None
+        return symbol(self, dict(best.form))
+
+    def any_of(self, tests: Iterable[Callable[[], bool]]) -> bool:
+        formula = one_of(map(self._when_true, tests))
+        fact = self._tests.setdefault(formula, Fact(((f"test {len(self._tests)}", 1),), True))
+        return self.branch((fact.opposite, fact))
+
+    def _when_true(self, test: Callable[[], bool]) -> Formula:
+        """Each comparison takes both answers, with nothing solved and nothing known before."""
+        known, ways = self.known, []
+        try:
+            self._free = answers = list[bool]()
+            while True:
+                self.known, self._free_facts = {}, []
+                if test():
+                    ways.append(all_of(map(formulas.settled, self._free_facts)))
+                while answers and answers[-1]:
+                    answers.pop()
+                if not answers:
+                    return one_of(ways)
+                answers[-1] = True
+        finally:
+            self.known, self._free = known, None
+
+    def statement(
+        self, failing: Sequence[Path], holding: Sequence[Path], spend: Callable[[int], None]
+    ) -> Statement:
+        """From the paths on which a check fails, and those on which it holds."""
+        meanings = {fact: formula for formula, fact in self._tests.items()}
+        meanings |= {fact.opposite: negated(formula) for fact, formula in meanings.items()}
+
+        def own(fact: Fact) -> Formula:
+            return Fact.of(dict(self._own(fact.terms)), is_strict=fact.is_strict)
+
+        short = _shortest(failing, holding, all_of(map(formulas.settled, self.assumed)), spend)
+        whole = formulas.changed(short, lambda fact: meanings.get(fact, fact))
+        whole = formulas.changed(whole, own)
+        return Statement(whole, self._named_in(whole))
+
+    def _named_in(self, formula: Formula) -> tuple[Best, ...]:
+        names, used = {name for fact in formulas.facts_in(formula) for name, _ in fact.terms}, []
+        for best in reversed(self.definitions):
+            if best.name in names:
+                used.append(best)
+                names |= {name for row in best.listed for form in row for name, _ in form}
+        return tuple(used[::-1])
+
+
+def _shortest(
+    failing: Sequence[Path], holding: Sequence[Path], given: Formula, spend: Callable[[int], None]
+) -> Formula:
+    """A path names much that is beside the point, such as which of two goods was the dearer.
+
+    A fact is left out of a failing path if the others still meet no path that holds.
+    """
+
+    def whole(path: Iterable[Fact]) -> Formula:
+        return all_of(map(formulas.settled, path))
+
+    kept: list[list[Fact]] = []
+    with closing(Solver()) as solver:
+        solver.spend = spend
+        solver.add(given)
+        holds = one_of(map(whole, holding))
+
+        def is_covered(path: Sequence[Fact], by: Sequence[Sequence[Fact]]) -> bool:
+            if any({*path}.issuperset(one) for one in by):
+                return True
+            return solver.solve(*path, *(negated(whole(one)) for one in by)) is None
+
+        for path in sorted(failing, key=len):
+            facts = [fact for fact in dict.fromkeys(path) if formulas.settled(fact) == fact]
+            if not is_covered(facts, kept):
+                for fact in sorted(facts, key=lambda one: one.is_strict):
+                    fewer = [one for one in facts if one != fact]
+                    facts = fewer if solver.solve(holds, *fewer) is None else facts
+                kept.append(facts)
+        for facts in sorted(kept, key=len, reverse=True):
+            if is_covered(facts, others := [one for one in kept if one is not facts]):
+                kept = others
+    return one_of(map(all_of, kept))

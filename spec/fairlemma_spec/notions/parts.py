@@ -1,0 +1,24 @@
+"""The parts of a notion: what it asks for one agent, or for one agent beside another."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fairlemma_spec.model.allocation import Allocation
+
+
+class Among(NamedTuple):
+    """Whose complaints are heard, and about whom. None stands for everyone."""
+
+    agent: int | None = None
+    other: int | None = None
+
+    def agents(self, allocation: Allocation) -> Sequence[int]:
+        return allocation.agents if self.agent is None else [self.agent]
+
+    def others(self, allocation: Allocation) -> Sequence[int]:
+        return allocation.agents if self.other is None else [self.other]
+
+
+EVERYONE = Among()
