@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from fractions import Fraction
-from itertools import islice
+from itertools import combinations, islice, starmap
 
 from fairlemma.problem.dice import Dice
 from fairlemma.questions import patterns
@@ -60,6 +60,19 @@ class Asking(Posed):
             self.solver.add(Fact(((name, 1),), is_strict=False))
         for formula in walls, self.space.sorted_agents(symmetry), *asked:
             self._add(formula)
+
+        if symmetry.of_agents and not self.space.are_alike:
+            self.solver.renamings = [*starmap(self._exchanged, combinations(self.space.names, 2))]
+
+    def _exchanged(self, row: Sequence[str], other: Sequence[str]) -> dict[str, str]:
+        """The names of two agents' values and shares, each for the other's."""
+        names = {name: name for forms in self.space.forms for form in forms for name, _ in form}
+        for one, its in *zip(row, other), *zip(other, row):
+            names |= {one: its, f"{one}-": f"{its}-"}
+        for best in self.definitions.values():
+            image = best.renamed({**names, "": ""}).name
+            names |= {best.name: image, f"{best.name}-": f"{image}-"}
+        return names
 
     def close(self) -> None:
         self.solver.close()

@@ -24,6 +24,7 @@ from fairlemma.search.campaigns.campaign import Progress
 from fairlemma.search.campaigns.cluster import Cluster
 from fairlemma.search.campaigns.workers import Lost, Pool, Workers
 from fairlemma_spec.errors import InputError
+from fairlemma_spec.notions import built_in
 from fairlemma_spec.text import counted
 
 _ALONE_SECONDS = 1.5
@@ -82,8 +83,9 @@ class Inquiry:
             has_time = time.time() < deadline and found.examples < most
             if has_time and not workers and (how.workers or 1) > 1 and time.time() > alone_until:
                 workers = stack.enter_context(Pool(here, how.workers or 1))
-            if has_time and len(self._running) < (workers.count + 1 if workers else 1):
+            if has_time and len(self._running) < (2 * workers.count if workers else 1):
                 piece, job = self._next()
+                job = job._replace(is_timed=not how.examples)
                 result = (workers or Workers(here)).submit(work_on, job, deadline)
                 self._running.append((piece, job, result))
             elif self._running:
@@ -156,7 +158,9 @@ class Inquiry:
         items = domain.items.name if domain.items.sign else dice.pick([*ITEMS, "mixed"])
         has_none = self.question.kind.has_ratio and size.agents not in found.worst
         is_drawn = has_none or found.obstacles or dice.one_in(6)
-        pattern = None if is_drawn else dice.roll(0, 1)
+        # With every value free, only the drawing of partitions sets a search apart from the proof.
+        has_shares = any(getattr(built_in(one), "partition", None) for one in self.question.claims)
+        pattern = None if is_drawn else dice.roll(0 if has_shares else 1, 1)
         case = Case(size, dice.pick(domain.classes), items, pattern=pattern)
         return Job(case, (), self._slack(size), dice.roll(1, 2**40))
 

@@ -28,7 +28,8 @@ from fairlemma_spec.model.instance import Instance
 
 _PROOF_STEPS = 15_000
 _SEARCH_STEPS = 5_000
-"""A step is about one conflict of the Boolean solver. These come to a few seconds, and to one."""
+"""A step is about one conflict of the Boolean solver."""
+_STEPS_A_SECOND = 4_000
 _KEPT_SOLVERS = 4
 _MOST_ALPHAS = 12
 _MOST_STATED = 6
@@ -44,6 +45,8 @@ class Job(NamedTuple):
     seed: int | None = None
     """If given, it searches the case's size."""
     wants_evidence: bool = False
+    is_timed: bool = False
+    """Whether its steps are told by the clock. If not, a seed decides what it does."""
 
 
 @dataclass
@@ -57,7 +60,6 @@ class Done:
     rounding: str | None = None
     examples: int = 0
     steps: int = 0
-    seconds: float = 0
     meets_given: bool = False
     can_fail: bool = False
     has_met_none: bool = False
@@ -100,7 +102,7 @@ class Worker:
 
 
 def work_on(worker: Worker, job: Job, seconds: float) -> Done:
-    started, task = time.monotonic(), _Task(worker, job, seconds)
+    task = _Task(worker, job, seconds)
     try:
         task.prove() if job.seed is None else task.search()
     except _OutOfSteps:
@@ -110,21 +112,26 @@ def work_on(worker: Worker, job: Job, seconds: float) -> Done:
     except (Unstated, WorkLimitError) as error:
         worker.forget()
         task.done.obstacle = str(error)
-    task.done.rounding, task.done.seconds = worker.statements.rounding, time.monotonic() - started
+    task.done.rounding = worker.statements.rounding
     return task.done
 
 
 class _Task:
     def __init__(self, worker: Worker, job: Job, seconds: float) -> None:
         self._worker, self._job, self._question, self.done = worker, job, worker.question, Done()
-        self._deadline, self._dice = time.monotonic() + seconds, Seeded(job.seed or 0)
+        self._started, self._dice = time.monotonic(), Seeded(job.seed or 0)
+        self._deadline = self._started + seconds
         self._allowed = _PROOF_STEPS if job.seed is None else _SEARCH_STEPS
         worker.statements.spend = self._spend
 
     def _spend(self, steps: int) -> None:
         """It is told of no steps by work that cannot be taken up again."""
+        now, is_timed = time.monotonic(), self._job.is_timed
         self.done.steps += steps
-        if time.monotonic() > self._deadline:
+        self.done.steps = (
+            int((now - self._started) * _STEPS_A_SECOND) if is_timed else self.done.steps
+        )
+        if now > self._deadline:
             raise GaveUp
         if steps and self.done.steps > self._allowed:
             raise _OutOfSteps
@@ -145,6 +152,7 @@ class _Task:
         asking = self._worker.asking(job.case, job.slack)
         if job.wants_evidence:
             done.meets_given, done.can_fail = asking.evidence()
+        self._allowed += 2 * done.steps
         try:
             found = self._asked(asking, job.cube, job.slack)
         except _OutOfSteps:

@@ -31,7 +31,7 @@ from fairlemma_proofs.questions.formulas import (
     summed,
     value_of,
 )
-from fairlemma_proofs.questions.statements import form_of
+from fairlemma_proofs.questions.statements import Statement, form_of
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, divide
 from fairlemma_spec.oracles.assignments import Bundles
@@ -56,6 +56,8 @@ class Space:
         self.names = [self.names_of(agent, range(m)) for agent in range(n)]
         self.forms = [[self._form(name) for name in row] for row in self.names]
         self.value = cache(self._value)
+        self.stated: dict[object, Statement] = {}
+        """The parts of claims that have been put in these variables."""
 
     def _form(self, name: str) -> Form:
         return summed((1, signed(name, self.items.sign).items()))

@@ -66,6 +66,15 @@ class Statements:
         return Statement(one_of(one.formula for one in parts), tuple(definitions))
 
     def _of_part(self, claim: Claim, only: Among, space: Space, bundles: Bundles) -> Statement:
+        """Many allocations share a part that looks at one or two bundles alone."""
+        if not getattr(built_in(claim), "is_monotone", False):
+            return self._renamed(claim, only, space, bundles)
+        key = claim.id, only, *(bundles[agent] for agent in only if agent is not None)
+        if key not in space.stated:
+            space.stated[key] = self._renamed(claim, only, space, bundles)
+        return space.stated[key]
+
+    def _renamed(self, claim: Claim, only: Among, space: Space, bundles: Bundles) -> Statement:
         case, notion = space.case, built_in(claim)
         agents, goods = [*range(case.size.agents)], [*range(case.size.goods)]
         if notion:

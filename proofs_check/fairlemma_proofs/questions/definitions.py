@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import blake2b
+from itertools import islice
 
-from fairlemma_proofs.linear.simplex import Vector
+from fairlemma_proofs.linear.simplex import Fact, Vector
 from fairlemma_proofs.paths.symbols import signed
 from fairlemma_proofs.questions import formulas
 from fairlemma_proofs.questions.formulas import Form, Formula, all_of, at_least, one_of, summed
@@ -18,6 +19,9 @@ from fairlemma_spec.numbers import Number, in_whole_units
 from fairlemma_spec.oracles.group_shares import additive_share
 
 Row = tuple[Form, ...]
+
+_FEW_ROWS = 64
+"""With no more, the solver does better on the rows themselves than on an unknown for them."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class Best:
     def rows(self) -> Iterator[Row]:
         if not self.parts:
             return iter(self.listed)
-        return iter(dict.fromkeys(map(self.row_of, _partitions(len(self.listed[0]), self.parts))))
+        return map(self.row_of, _partitions(len(self.listed[0]), self.parts))
 
     def row_of(self, partition: Iterable[Iterable[int]]) -> Row:
         (goods,) = self.listed
@@ -66,6 +70,23 @@ class Best:
     def is_unbeaten(self) -> Formula:
         """That it is no less."""
         return all_of(one_of(at_least(self.form, form) for form in row) for row in self.rows)
+
+    @cached_property
+    def is_small(self) -> bool:
+        return next(islice(self.rows, _FEW_ROWS, None), None) is None
+
+    def spelt_out(self, fact: Fact) -> Formula:
+        """The same fact, with the rows in place of the unknown."""
+        terms, (name, sign) = dict(fact.terms), self.form[0]
+        if not (factor := terms.get(name, 0) * sign):
+            return fact
+
+        def with_value(form: Form) -> Formula:
+            whole = summed((1, fact.terms), (-factor, self.form), (factor, form))
+            return formulas.settled(Fact.of(dict(whole), is_strict=fact.is_strict))
+
+        outer, inner = (one_of, all_of) if factor > 0 else (all_of, one_of)
+        return outer(inner(map(with_value, row)) for row in self.rows)
 
     def at(self, point: Mapping[str, Number]) -> Number:
         rows = [[formulas.value_of(form, point) for form in row] for row in self.listed]

@@ -8,12 +8,17 @@ simply add up, and those are given at once. The others come from the simplex met
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+from typing import TypeVar
 
 from pysat.solvers import Cadical195
 
 from fairlemma_proofs.linear.simplex import Corner, Fact, Vector, is_within, names_in, solved
 from fairlemma_proofs.questions.formulas import Formula, Join, settled
+
+T = TypeVar("T")
 
 _CONFLICTS = 1000
 """The Boolean solver is stopped after so many, to see whether there is time for more."""
@@ -21,6 +26,8 @@ _LP_STEPS = 25
 """One linear program takes about as long as so many conflicts."""
 _MOST_SUMMED = 7000
 """Past so many facts about one agent, there are too many sums to give them all."""
+_MANY_LEMMAS, _MOST_COMPLETED = 20, 8
+_CANDIDATES = 300
 _BITS, _SMALL = 23, 1000
 """A form is coded as one number, with so many bits for each of its small coefficients."""
 
@@ -39,6 +46,7 @@ class _Block:
 
     def __init__(self, name: str) -> None:
         self.names, self.codes = [name], set[int]()
+        self.lemmas = 0
         self.point: Vector = {"": 1} if not name else {}
 
 
@@ -50,6 +58,9 @@ class Solver:
         """Told of the steps that it takes. It may raise, and the solver can go on later."""
         self.lemmas: list[frozenset[Fact]] = []
         """Those from the simplex method, which gives their multipliers again when it is asked."""
+        self.renamings: list[Mapping[str, str]] = []
+        """Ways to exchange variables, under which a lemma is likely to be of use again."""
+        self._thread = ThreadPoolExecutor(1)
         self._sat, self._count = Cadical195(), 0
         self._literals: dict[Formula, int] = {}
         self._facts: dict[int, Fact] = {}
@@ -65,6 +76,7 @@ class Solver:
         self._uncoded: list[Fact] = []
 
     def close(self) -> None:
+        self._thread.shutdown()
         self._sat.delete()
 
     def add(self, formula: Formula) -> None:
@@ -155,11 +167,11 @@ class Solver:
     def solve(self, *assumed: Formula) -> Vector | None:
         """A point at which these hold, beside all that was added; None if there is none."""
         literals, sat = [*map(self._literal, assumed)], self._sat
-        self._add_sums()
         while True:
+            self._add_sums()
             before = sat.accum_stats()["conflicts"]
             sat.conf_budget(_CONFLICTS)
-            answer = sat.solve_limited(assumptions=literals)
+            answer = self._aside(sat.solve_limited, literals)
             if answer is False:
                 return None
             point = self._point_for(self._needed({*sat.get_model()}, literals)) if answer else None
@@ -198,22 +210,57 @@ class Solver:
             found = block.point if is_within(block.point, some) else point_within(some)
             if isinstance(found, frozenset):
                 is_possible = False
-                self.lemmas.append(found)
-                self._sat.add_clause(sorted(-self._literals[fact] for fact in found))
+                self._learn(found)
+                block.lemmas += 1
+                if block.lemmas == _MANY_LEMMAS:
+                    self._complete(block)
             else:
                 block.point = found
         if not is_possible:
             return None
         return {name: x for block in by_block for name, x in block.point.items()}
 
+    def _learn(self, lemma: frozenset[Fact]) -> None:
+        """It is true under any other names too."""
+        for names in {}, *self.renamings:
+            facts = [_renamed(fact, names) for fact in lemma] if names else lemma
+            if all(fact in self._literals for fact in facts):
+                self.lemmas.append(frozenset(facts))
+                self._sat.add_clause(sorted(-self._literals[fact] for fact in facts))
+
+    def _complete(self, block: _Block) -> None:
+        """Take in every comparison of two bundles. Long lemmas then follow from those of three."""
+        names = sorted(block.names)
+        if self.has_no_ties and len(names) <= _MOST_COMPLETED:
+            for signs in product((0, 1, -1), repeat=len(names)):
+                if terms := tuple((name, sign) for name, sign in zip(names, signs) if sign):
+                    self._literal(Fact(terms, is_strict=True))
+
     def fact_to_split(self, known: Collection[Fact]) -> Fact | None:
-        """One that many formulas name, and that these facts do not settle at a glance."""
+        """One whose two sides each settle many others, once these facts are known."""
         taken = [*map(self._literal, known)]
-        _, implied = self._sat.propagate(assumptions=taken)
-        fixed = {*map(abs, (*taken, *implied, *self._given))}
         groups = *self._clauses, *(parts for _, parts in self._joins.values())
         counts = Counter(abs(one) for group in groups for one in group if one in self._facts)
-        return next((self._facts[one] for one, _ in counts.most_common() if one not in fixed), None)
+
+        def settles(*more: int) -> int:
+            is_possible, implied = self._aside(self._sat.propagate, [*taken, *more])
+            return len(implied) if is_possible else 0
+
+        before = settles()
+        scores = {
+            one: max(settles(one) - before, 0) * max(settles(-one) - before, 0)
+            for one, _ in counts.most_common(_CANDIDATES)
+        }
+        best = max(scores, key=scores.__getitem__, default=0)
+        return self._facts[best] if scores.get(best) else None
+
+    def _aside(self, call: Callable[[list[int]], T], assumed: list[int]) -> T:
+        """In the main thread the library takes Ctrl-C for itself, and is broken afterwards."""
+        return self._thread.submit(call, assumed).result()
+
+
+def _renamed(fact: Fact, names: Mapping[str, str]) -> Fact:
+    return Fact(tuple(sorted((names.get(k, k), c) for k, c in fact.terms)), fact.is_strict)
 
 
 def _weakened(fact: Fact) -> Fact:

@@ -138,6 +138,8 @@ class Recording(Walk):
         short = _shortest(failing, holding, all_of(map(formulas.settled, self.assumed)), spend)
         whole = formulas.changed(short, lambda fact: meanings.get(fact, fact))
         whole = formulas.changed(whole, own)
+        for best in reversed(self.definitions):
+            whole = formulas.changed(whole, best.spelt_out) if best.is_small else whole
         return Statement(whole, self._named_in(whole))
 
     def _named_in(self, formula: Formula) -> tuple[Best, ...]:

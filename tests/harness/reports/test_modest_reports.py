@@ -76,10 +76,11 @@ def test_no_conjecture_is_offered_that_a_row_refutes(worst):
 
 
 def test_worst_names_the_line_that_it_could_not_trace(worst):
-    options = "--items chores --domain identical --claim mms --agents 2 --examples 600"
+    options = "--items chores --domain identical --claim mms --agents 2 --examples 2000"
     found = worst(f"loads_in_floats {options} --max-value 1000")
     assert [one["found_by"] for one in found["results"]] == ["climb"]
-    assert "converts a value to a float, in loads_in_floats (mine.py:12)" in found["notes"][0]
+    assert "numpy's subtract" in found["notes"][0]
+    assert "in loads_in_floats (mine.py:12)" in found["notes"][0]
 
 
 def test_a_fraction_near_an_irrational_edge_is_no_limit(worst):
