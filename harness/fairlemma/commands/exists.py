@@ -44,11 +44,11 @@ def _of_all(
     claims: Sequence[Asked], sized: Sized, how: Search, tell: Progress, worst: bool, prove: bool
 ) -> Any:
     question = posing.posed(Kind.ALPHA if worst else Kind.EXISTS, claims, (), sized)
-    how = how.settled(posing.SECONDS)
     if not worst:
         return answers.answered(question, how, tell)
     question = posing.from_two_agents(question)
-    return answers.measured(question, question, how, tell, prove=prove)
+    whole = replace(question, domain=replace(question.domain, goods=(1, question.domain.goods[1])))
+    return answers.measured(whole, question, how, tell, prove=prove)
 
 
 def exists(

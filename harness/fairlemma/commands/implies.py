@@ -28,7 +28,7 @@ def implies(
     sized, how = taken(Sized, options), taken(Search, options)
     none_left(options, "implies")
     question = posing.posed(Kind.IMPLIES, flattened(claim), flattened(given), sized)
-    return Report.of(answers.answered(question, how.settled(posing.SECONDS), lambda *_: None))
+    return Report.of(answers.answered(question, how, lambda *_: None))
 
 
 def command_line(
@@ -51,5 +51,5 @@ def command_line(
     reporter = Reporter(outputs, *code, also_writes=[search.checkpoint])
     question = posing.posed(Kind.IMPLIES, claim or (), given or (), sized)
     with progress() as tell:
-        report = answers.answered(question, search.settled(posing.SECONDS), tell)
+        report = answers.answered(question, search, tell)
     reporter.finish(report, questions.lines)

@@ -16,7 +16,6 @@ from fairlemma.command_line.flags import Outputs, file
 from fairlemma.command_line.output import Reporter, note, progress, show
 from fairlemma.command_line.reading import SOURCE, FileFlags
 from fairlemma.commands.allocate import allocate, checked_instance
-from fairlemma.commands.check import CHECK_SECONDS
 from fairlemma.commands.worst import Found, finish
 from fairlemma.files.writing import as_json
 from fairlemma.options import Search, Sized, none_left, several, span, taken
@@ -88,7 +87,6 @@ def _worst(
         )
         for one in (goods, (1, goods[1]))
     )
-    how = how.settled(posing.SECONDS if prove else CHECK_SECONDS)
     return whole, answers.measured(whole, searched, how, tell, prove=prove)
 
 

@@ -248,7 +248,7 @@ def _question(found: Counterexample, run: QuestionRun, code: Code) -> list[Claim
     question = posing.about(
         found.instance, kind, claims, given, partial=run.partial, items=run.items
     )
-    seconds = code.limits.timeout or posing.SECONDS
+    seconds = code.limits.timeout or answers.SECONDS
     return [*answers.on_one_instance(question, found.instance, seconds).claims]
 
 

@@ -39,6 +39,9 @@ from fairlemma_spec.notions import built_in, change_of
 from fairlemma_spec.notions.ratios import Ratio
 from fairlemma_spec.numbers import magnitude, show, to_json
 
+SECONDS = 300.0
+"""The default budget of a proof. Most questions are settled long before."""
+_MEASURING_SECONDS = 10.0
 _SHRINKING_SECONDS = 20.0
 
 
@@ -89,9 +92,13 @@ def on_one_instance(question: Question, instance: Instance, seconds: float) -> R
 
 
 def _inquiry(
-    question: Question, how: Search, progress: Progress, searched: Question | None = None
+    question: Question,
+    searched: Question,
+    how: Search,
+    progress: Progress,
+    seconds: float = SECONDS,
 ) -> Inquiry:
-    inquiry = Inquiry(question, how, searched)
+    inquiry = Inquiry(question, how, searched, seconds)
     earlier, inquiry.standing.earlier = inquiry.standing.earlier, []
     if how.store and how.reuse and not question.kind.has_ratio:
         stored = store.violations(how.store, inquiry.notes.append)
@@ -141,7 +148,7 @@ def answered(question: Question, how: Search, progress: Progress) -> Report:
     result = ClaimResult(name, findings.statement(question))
     if reason := check_claims(question):
         return Report(name, question.run.name, [result.ruled_out(reason)], examples=0)
-    inquiry = _inquiry(question, how, progress)
+    inquiry = _inquiry(question, question, how, progress)
     found, completed = inquiry.standing, inquiry.completed()
     sizes = _proved_sizes(completed, domain.floor)
     details = {"scope": None, "condition": None, "completed": [[*one] for one in sizes]}
@@ -223,12 +230,17 @@ def measured(
             "--worst takes goods or chores, and one claim with an α, such as mms or efx"
             + (f"; here {together(having)} each have one" if having[1:] else "")
         )
-    inquiry = _inquiry(question if prove else searched, how, progress, searched)
-    found, completed, floor = inquiry.standing, inquiry.completed(), inquiry.question.domain.floor
+    whole, seconds = (question, SECONDS) if prove else (searched, _MEASURING_SECONDS)
+    inquiry = _inquiry(whole, searched, how, progress, seconds)
+    found, completed = inquiry.standing, inquiry.completed()
     results = []
     for agents, reached in sorted(found.worst.items()):
-        least = Size(agents, 1 if floor.goods > 1 and not prove else floor.goods)
-        sizes = _proved_sizes([one for one in completed if one.agents == agents], least)
+        if how.shrink:
+            reached = replace(
+                reached, instance=findings.with_fewer_goods(searched, reached.instance)
+            )
+        # The table says "up to", so only a proof from the first good counts.
+        sizes = _proved_sizes([one for one in completed if one.agents == agents], Size(agents, 1))
         is_covered = sizes and sizes[0].covers(Size.of(reached.instance)) and not found.rounding
         results.append(_worst(question, reached, sizes[0] if is_covered else None, how, inquiry))
     notes, is_whole = inquiry.notes, completed == {*inquiry.question.sizes()} and not found.rounding

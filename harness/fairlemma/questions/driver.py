@@ -32,14 +32,21 @@ _ALONE_SECONDS = 1.5
 _HEAD_START = 30_000
 """The steps that a proof gets before the search for a counterexample begins."""
 _SAVE_SECONDS = 5
+_BLOCKED_SECONDS = 10.0
+"""By default a search goes on for no longer than this, once the proof can go no further."""
 _MOST_SEARCHES = 40
 """After so many attempts, a number of agents is taken to have no instance with a ratio."""
 
 
 class Inquiry:
-    def __init__(self, question: Question, how: Search, searched: Question | None = None) -> None:
-        """The sizes that are ``searched`` may be fewer than those of the proof."""
-        self.question, self._how, self._searched = question, how, (searched or question).sizes()
+    def __init__(self, question: Question, how: Search, searched: Question, seconds: float) -> None:
+        """The sizes that are ``searched`` may be fewer than those of the proof.
+
+        ``seconds`` is the budget, if the user has given none.
+        """
+        self._patience = math.inf if how.budget or how.examples else _BLOCKED_SECONDS
+        self.question, self._searched = question, searched.sizes()
+        self.how = how = how.settled(seconds)
         self.notes: list[str] = []
         self.stop = "time ran out" if how.budget else "the examples ran out"
         self.is_interrupted = False
@@ -50,13 +57,13 @@ class Inquiry:
         self._unsaved: list[str] = []
 
     def run(self, progress: Progress) -> None:
-        found, budget, started = self.standing, self._how.budget or math.inf, time.time()
+        found, budget, started = self.standing, self.how.budget or math.inf, time.time()
         earlier, saved = found.seconds, started
         with halted_by_ctrl_c() as halt, ExitStack() as stack:
             try:
                 for text in self._steps(stack, halt, started + budget):
                     found.seconds = earlier + time.time() - started
-                    share = found.examples / (self._how.examples or math.inf)
+                    share = found.examples / (self.how.examples or math.inf)
                     progress(text, max((time.time() - started) / budget, share))
                     if time.time() > saved + _SAVE_SECONDS:
                         self._save()
@@ -73,13 +80,15 @@ class Inquiry:
 
     def _steps(self, stack: ExitStack, halt: Halt, deadline: float) -> Iterator[str]:
         """Deal the jobs out, and take in what comes of them."""
-        how, here, found = self._how, Worker(self.question), self.standing
+        how, here, found = self.how, Worker(self.question), self.standing
         workers = stack.enter_context(Cluster(here, how.scheduler)) if how.scheduler else None
         alone_until, most = (
             time.time() + _ALONE_SECONDS,
             found.examples + (how.examples or math.inf),
         )
         while not (halt.is_set() or self.is_settled):
+            if found.obstacles and not found.open and found.begun == len(self._cases):
+                deadline = min(deadline, time.time() + self._patience)
             has_time = time.time() < deadline and found.examples < most
             if has_time and not workers and (how.workers or 1) > 1 and time.time() > alone_until:
                 workers = stack.enter_context(Pool(here, how.workers or 1))
@@ -193,7 +202,7 @@ class Inquiry:
     def _save(self) -> None:
         """A checkpoint that cannot be written costs nothing else, and is tried again later."""
         try:
-            standing.save(self.standing, self.question, self._how)
+            standing.save(self.standing, self.question, self.how)
             self._unsaved = []
         except InputError as error:
             self._unsaved = [f"The checkpoint was not saved: {error}."]

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain, combinations
 
+from fairlemma.problem.edits import merged, restricted
 from fairlemma.problem.fitting import admitted
 from fairlemma.program.cases import Case
 from fairlemma.questions.question import Kind, Metered, Question
@@ -74,6 +77,22 @@ def shrunk(question: Question, instance: Instance, seconds: float) -> tuple[Inst
     return minimiser.case.instance, Shrink(*Size.of(instance), is_complete)
 
 
+def with_fewer_goods(question: Question, instance: Instance) -> Instance:
+    """One whose ratio is as bad, without the goods that play no part in it."""
+
+    def slack(one: Instance) -> Fraction | None:
+        return question.slack_of(question.finder(one, until(math.inf)))
+
+    goods, worst = range(instance.n_goods), slack(instance)
+    fewer = (
+        restricted(instance, range(instance.n_agents), [*goods[:k], *goods[k + 1 :]]) for k in goods
+    )
+    for found in chain(fewer, (merged(instance, *pair) for pair in combinations(goods, 2))):
+        if found and not question.domain.refusal(found) and slack(found) == worst:
+            return with_fewer_goods(question, found)
+    return instance
+
+
 def written_up(question: Question, finder: Finder) -> tuple[Counterexample, Fraction | None]:
     """For an instance that refutes the question: the counterexample, and its best α."""
     claim = "implies" if question.kind is Kind.IMPLIES else "exists"
@@ -123,7 +142,8 @@ def _with_the_nearest(
         ).explanation
         for other, verdict, opening in shown[1:]
     ]
-    return replace(_about(found, *shown[0]), notes=notes), alpha
+    first = _about(found, *shown[0])
+    return replace(first, explanation=" ".join([first.explanation, *notes])), alpha
 
 
 def _failures(claims: Sequence[Claim], allocation: Allocation) -> Iterator[tuple[Claim, Verdict]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 from fairlemma.problem import fields
 from fairlemma.problem.dice import Dice, Seeded
-from fairlemma.problem.edits import with_rows
+from fairlemma.problem.edits import amounts, with_amounts, with_rows
 from fairlemma.problem.fitting import admitted, drawn_into
 from fairlemma.questions.asking import Asking
 from fairlemma.questions.cases import Case
@@ -25,13 +26,16 @@ from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.walk import GaveUp
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import divide
+from fairlemma_spec.oracles.assignments import Bundles
 
 _PROOF_STEPS = 15_000
 _SEARCH_STEPS = 5_000
+_FOLLOW_UP_STEPS = 60_000
 """A step is about one conflict of the Boolean solver."""
 _STEPS_A_SECOND = 4_000
 _KEPT_SOLVERS = 4
-_MOST_ALPHAS = 12
+_MOST_ROUNDED = 25
 _MOST_STATED = 6
 """A search takes tables of values for unknowns up to so many goods."""
 
@@ -76,6 +80,8 @@ class Worker:
     def __init__(self, question: Question) -> None:
         self.question = question
         self._solvers: dict[tuple[Case, Fraction], Asking] = {}
+        self.lows: dict[Case, Fraction] = defaultdict(Fraction)
+        """For the worst α, a slack that no instance of a case goes below."""
 
     def __reduce__(self) -> tuple[type[Worker], tuple[Question]]:
         return Worker, (self.question,)
@@ -104,6 +110,8 @@ class Worker:
 def work_on(worker: Worker, job: Job, seconds: float) -> Done:
     task = _Task(worker, job, seconds)
     try:
+        if not job.slack:
+            return Done(is_closed=True, steps=_SEARCH_STEPS)
         task.prove() if job.seed is None else task.search()
     except _OutOfSteps:
         pass
@@ -160,14 +168,14 @@ class _Task:
             return
         done.is_closed = found is None
         if found:
-            self._allowed = done.steps + 4 * _SEARCH_STEPS
+            self._allowed = done.steps + _FOLLOW_UP_STEPS
             self._follow_up(found, job.case)
 
     def search(self) -> None:
         """Drawn instances serve any claim. Patterns reach further, where there are formulas."""
         dice, case, kind = self._dice, self._job.case, self._question.kind
         is_stated = case.valuations == "additive" or case.size.goods <= _MOST_STATED
-        if not (case.pattern is not None and is_stated and kind in (Kind.EXISTS, Kind.ALPHA)):
+        if not (case.pattern is not None and is_stated and kind is not Kind.PRICE):
             while not (self.done.reached and not kind.has_ratio):
                 self._spend(5)
                 self.done.examples += 1
@@ -180,10 +188,12 @@ class _Task:
         while not self.done.reached:
             self._spend(_SEARCH_STEPS // 50)
             case = case._replace(terms=terms, pattern=pattern and dice.roll(1, 2**30))
+            if kind is Kind.IMPLIES:
+                case = case._replace(bundles=_dealt(case, dice))
             if found := self._asked(
                 self._worker.asking(case, self._job.slack), (), self._job.slack
             ):
-                self._allowed = self.done.steps + 4 * _SEARCH_STEPS
+                self._allowed = self.done.steps + _FOLLOW_UP_STEPS
                 self._follow_up(found, case)
 
     def _follow_up(self, instance: Instance, case: Case | None = None) -> None:
@@ -217,7 +227,7 @@ class _Task:
 
     def _lower_alphas(self, case: Case) -> Iterator[Reached]:
         """Ask for simple fractions below the worst, so as not to creep towards a limit."""
-        question, low = self._question, Fraction(0)
+        question, lows = self._question, self._worker.lows
 
         def below(slack: Fraction) -> Reached | None:
             with closing(Asking(question.at(slack), self._worker.statements, case)) as asking:
@@ -226,19 +236,31 @@ class _Task:
             its = question.slack_of(question.finder(found, Metered(self._unhurried)))
             return Reached(found, its or Fraction(0), True, "proof")
 
-        for _ in range(_MOST_ALPHAS):
-            assert self.done.reached
-            if self.done.reached.slack <= low or not (worse := below(self.done.reached.slack)):
-                return
-            yield worse
-            if near := below(self._just_above(low)):
+        falls = 0
+        while self.done.reached and (high := self.done.reached.slack) > (low := lows[case]):
+            middle = _simplest_between(low, high)
+            if falls == 2 and (near := below(self._just_above(low))):
+                near = self._rounded(near, low)
                 yield near if near.slack <= low else replace(near, slack=low, attained=False)
                 return
-            middle = _simplest_between(low, worse.slack)
-            if worse := below(middle):
+            asked = high if high.denominator < middle.denominator and not falls % 2 else middle
+            if worse := below(asked):
+                falls += 1
                 yield worse
             else:
-                low = middle
+                lows[case], falls = asked, 0
+
+    def _rounded(self, near: Reached, limit: Fraction) -> Reached:
+        """An instance near a limit is often near one with small values that attains it."""
+        question, rows = self._question, [*map(amounts, near.instance.valuations)]
+        for top in range(1, _MOST_ROUNDED):
+            small = ([round(divide(x * top, max(*row, 1))) for x in row] for row in rows)
+            found = with_amounts(near.instance, small)
+            if found and not question.domain.refusal(found):
+                slack = question.slack_of(question.finder(found, Metered(self._unhurried)))
+                if slack is not None and slack <= limit:
+                    return replace(near, instance=found, slack=slack)
+        return near
 
     def _just_above(self, slack: Fraction) -> Fraction:
         is_inverted = self._question.domain.items.sign < 0 and slack
@@ -256,6 +278,16 @@ def _simplest_between(low: Fraction, high: Fraction) -> Fraction:
     if low == whole:
         return whole + Fraction(1, int(1 / (high - whole)) + 1)
     return whole + 1 / _simplest_between(1 / (high - whole), 1 / (low - whole))
+
+
+def _dealt(case: Case, dice: Dice) -> Bundles:
+    """A feasible allocation. It leaves over only what nobody may take."""
+    bundles: list[list[int]] = [[] for _ in range(case.size.agents)]
+    for good in range(case.size.goods):
+        takers = [a for a, held in enumerate(bundles) if case.terms.may_add(a, held, good)]
+        for agent in dice.shuffled(takers)[: case.terms.copies(good)]:
+            bundles[agent].append(good)
+    return tuple(map(tuple, bundles))
 
 
 def _drawn(question: Question, case: Case, dice: Dice) -> Instance | None:

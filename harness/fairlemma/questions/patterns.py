@@ -18,10 +18,10 @@ class Row(NamedTuple):
 
 def drawn(dice: Dice, n: int, m: int, has_copies: bool) -> list[Row]:
     """Few kinds of agent, copies of few goods, or agents alike up to a permutation of the goods."""
-    kinds = _evenly(dice, n, dice.pick((2, 2, 2, 3, n)))
+    kinds = _evenly(dice, n, dice.pick((2, 2, 2, 3, n, 1)))
     is_copied = has_copies and not dice.one_in(3)
     columns = _evenly(dice, m, dice.roll(2, dice.pick((4, max(m - 1, 2)))) if is_copied else m)
-    if not dice.one_in(3):
+    if kinds[-1] == 0 or not dice.one_in(3):
         return [Row(kind, columns) for kind in kinds]
     count = len({*columns})
     turn, rows = _permutation(dice, count, len({*kinds})), [columns]

@@ -13,9 +13,6 @@ from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.text import brief
 
-SECONDS = 300.0
-"""The default budget. Most questions are settled long before."""
-
 _AGENTS, _GOODS = 3, 4
 _MOST_AGENTS, _MOST_GOODS, _MOST_IN_A_TABLE = 12, 24, 10
 

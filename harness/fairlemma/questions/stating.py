@@ -8,7 +8,7 @@ is run for each allocation, and is watched like any code in a proof.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any
 
@@ -22,7 +22,7 @@ from fairlemma.questions.space import Space
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.text import Text
 from fairlemma_proofs.paths.valuations import AnyOfClass, Goods
-from fairlemma_proofs.paths.walk import Escape
+from fairlemma_proofs.paths.walk import DeadEnd, Escape
 from fairlemma_proofs.questions.definitions import Best
 from fairlemma_proofs.questions.formulas import one_of
 from fairlemma_proofs.questions.statements import Path, Recording, Statement
@@ -35,7 +35,7 @@ from fairlemma_spec.model.terms import Setting
 from fairlemma_spec.notions import built_in, parts_of
 from fairlemma_spec.notions.parts import Among
 from fairlemma_spec.oracles.assignments import Bundles
-from fairlemma_spec.oracles.stating import stated_to, stater
+from fairlemma_spec.oracles.stating import stated_to
 from fairlemma_spec.valuations.base import fix
 
 _MOST_PATHS = 20_000
@@ -140,7 +140,9 @@ class _Check:
             if verdict.holds is None:
                 raise Escape("is left open on a path")
             paths[bool(verdict)].append(tuple(walk.taken))
-            seen.append(self._on_numbers(self._unknowns.point(walk.region), verdict, flow))
+            # A path that no whole values take bears on no instance.
+            with suppress(DeadEnd):
+                seen.append(self._on_numbers(self._unknowns.point(walk.region), verdict, flow))
         statement = walk.statement(paths[False], paths[True], lambda _: spend(0))
         for instance, holds in seen:
             if holds is not None and statement.is_true(self._space.values_of(instance)) is holds:
@@ -214,14 +216,8 @@ class _Table(AnyOfClass):
         return self._name in WITHIN[name]
 
     def _adds_to_some_set(self, good: int) -> bool:
-        table, listener = self._table, stater()
-        assert listener
-        gains: list[Any] = [table[mask | 1 << good] - value for mask, value in enumerate(table)]
-        return listener.any_of(partial(_is_positive, gain) for gain in gains)
-
-
-def _is_positive(number: Any) -> bool:
-    return bool(number > 0)
+        """It is asked only of a supermodular table, where a good adds most to all the others."""
+        return self.total > self.value([one for one in range(self.n_goods) if one != good])
 
 
 def as_claim(domain: Domain) -> list[Claim]:
