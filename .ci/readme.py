@@ -22,6 +22,8 @@ SHOWN = {
     "check": r"^(a\d has|Claim:|Proved).*",
     "worst": r"^ +\d .*attained",
     "prove": r"^Proved.*",
+    "exists": r"Proved.*",
+    "price": r"8/7.*2×5",
 }
 """The lines of output that depend neither on the seed nor on the release of Python."""
 

@@ -62,8 +62,8 @@ def folder(tmp_path, monkeypatch):
         *(ROOT / "examples").glob("*.*"),
         *(ROOT / "examples/papers").glob("*.py"),
         *(
-            ROOT / "tests" / name
-            for name in ("zoo.py", "problem_zoo.py", "unruly.py", "slow.py", "slippery.py")
+            ROOT / "tests" / f"{stem}.py"
+            for stem in ("zoo", "problem_zoo", "unruly", "slow", "slippery", "authoring_names")
         ),
     ]:
         shutil.copy(source, tmp_path)

@@ -11,7 +11,7 @@ from fairlemma.program.papers.paper import Z3_LOCK
 from fairlemma.prover.proof import Proof
 from fairlemma.results import Status
 from fairlemma.search.campaigns.campaign import Progress
-from fairlemma_proofs.authoring import INDUCTION
+from fairlemma_proofs.algebra import INDUCTION
 from fairlemma_spec.numbers import show_decimal
 
 _TROUBLE = {

@@ -17,9 +17,6 @@ Result: TypeAlias = Literal["proved", "false", "vacuous", "undecided"]
 
 SOLVER_SECONDS = 20.0
 
-INDUCTION = "the sum so far"
-"""The name of a premise that is the step's own goal for one term fewer, and so rests on nothing."""
-
 n, root = z3.Reals("n root")
 AGENTS = (root >= 1, n == root * root)
 """Any number of agents from 1 up, whole or not, with its square root."""

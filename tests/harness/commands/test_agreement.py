@@ -126,7 +126,7 @@ def test_worst_keeps_a_lost_good_that_only_its_proof_finds(run, folder):
 
 def test_a_broken_lemma_keeps_its_step_and_inequality(run, folder):
     (folder / "lemma.py").write_text(
-        "from fairlemma import *\n"
+        "from authoring_names import *\n"
         "@claim('half')\n"
         "def half(instance, bundles):\n"
         "    'The first agent has half.'\n"

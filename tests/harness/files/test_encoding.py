@@ -11,8 +11,8 @@ from fairlemma.search.campaigns import checkpoint
 from fairlemma_spec.errors import InputError
 
 DATA = Path(__file__).parents[2] / "data"
-CHECKPOINTS = sorted(DATA.glob("*checkpoint.json"))
-COUNTEREXAMPLES = sorted({*DATA.glob("format-*.json")} - {*CHECKPOINTS})
+CHECKPOINTS = sorted(DATA.glob("format-[12]*checkpoint.json"))
+COUNTEREXAMPLES = sorted({*DATA.glob("format-*.json")} - {*DATA.glob("*checkpoint.json")})
 
 
 def places(data, above=()):

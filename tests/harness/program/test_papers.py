@@ -20,7 +20,7 @@ PROVE = "prove --paper mine.py --agents 2 --goods 3 --json"
 PAPER = '''\
 """Agents take turns."""
 from typing import NamedTuple
-from fairlemma import *
+from authoring_names import *
 
 class State(NamedTuple):
     instance: Instance

@@ -10,7 +10,7 @@ from fairlemma.program.papers.adversary import Adversary
 from fairlemma_spec.errors import NothingSuits
 
 PAPER = """
-from fairlemma import *
+from authoring_names import *
 
 @ensures("ef1")
 def give(bundles, agent, good):

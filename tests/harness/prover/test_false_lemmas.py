@@ -6,7 +6,7 @@ import pytest
 
 HEAD = """
 from dataclasses import dataclass, field, replace
-from fairlemma import *
+from authoring_names import *
 
 @dataclass(frozen=True)
 class State:

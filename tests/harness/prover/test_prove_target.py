@@ -25,7 +25,9 @@ def prove(run, folder):
     """Prove claims about the function f in some source."""
 
     def command(source, options="--claim ef1 --agents 2 --goods 3"):
-        imports = "from fractions import Fraction\nfrom fairlemma import *\nfrom zoo import turns\n"
+        imports = (
+            "from fractions import Fraction\nfrom authoring_names import *\nfrom zoo import turns\n"
+        )
         (folder / "mine.py").write_text(imports + source)
         return run(f"prove --target mine.py:f --workers 1 --json {options}")
 

@@ -349,3 +349,27 @@ def test_ctrl_c_leaves_a_report_of_the_sizes_that_were_proved(folder):
     (claim,) = json.loads(out)["claims"]
     assert (process.returncode, b"Traceback" in err) == (3, False)
     assert "interrupted; it is proved for all" in claim["reason"]
+
+
+DATA = Path(__file__).parents[2] / "data"
+
+
+@pytest.mark.parametrize("name", ["exists", "implies"])
+def test_a_stored_counterexample_still_fails(run, name):
+    result = run("replay --json", DATA / f"format-4-{name}.json")
+    assert (result.code, result.claims[name]["status"]) == (1, "violated")
+
+
+def test_a_checkpoint_of_another_release_keeps_its_instances(run):
+    Path("saved.json").write_bytes((DATA / "format-3-price-checkpoint.json").read_bytes())
+    result = run("price --search --agents 3 --goods 3 --checkpoint saved.json --examples 1 --json")
+    assert "began again, with the instances in it" in result.json["notes"][0]
+    assert Fraction(result.json["results"][0]["ratio"]) > Fraction(133, 100)
+
+
+def test_the_options_of_a_projects_allocator_reach_neither_a_file_nor_a_price(run):
+    Path("pyproject.toml").write_text('[tool.fairlemma]\nagents = "2-3"\nitems = "chores"\n')
+    assert run("audit estate.csv division.csv").code == 0
+    assert run("exists estate.csv --claim ef1").code == 0
+    found = run("price --search --goods 3 --examples 40 --seed 1 --json").json
+    assert ([one["agents"] for one in found["results"]], found["opt"] > 0) == ([2, 3], True)

@@ -9,7 +9,7 @@ import fairlemma
 
 PAPER = """
 from fractions import Fraction
-from fairlemma import *
+from authoring_names import *
 
 @claim("bag.small")
 def small(instance, bundles):
@@ -92,7 +92,7 @@ def test_a_wrong_range_is_named(run, given, words):
 )
 def test_worst_gives_the_best_alpha_of_a_notion_that_a_paper_claims(run, items, claim, ratio):
     Path("turns.py").write_text(f"""
-from fairlemma import *
+from authoring_names import *
 from zoo import turns
 
 @algorithm("turns", items="{items}")
