@@ -33,6 +33,7 @@ from fairlemma_proofs.questions.formulas import (
     summed,
 )
 from fairlemma_proofs.questions.solver import Solver, point_within
+from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import built_in
 from fairlemma_spec.oracles.assignments import Bundles
@@ -160,11 +161,29 @@ class Asking(Posed):
             is_worse = found.slack is not None and found.slack < slack
             fair = [] if is_worse else [bundles_of(found.fair)]
         else:
-            fair = [*map(bundles_of, islice(finder.meeting(question.claims), _AT_A_TIME))]
+            fair = self._some_fair(instance, spend)
         new = [one for one in dict.fromkeys(fair) if one not in self._ruled_out]
         if fair and not new:
             raise Unstated(_DISAGREES)
         return [*map(self._ruling_out, new)]
+
+    def _some_fair(self, instance: Instance, spend: Callable[[int], None]) -> list[Bundles]:
+        """One that meets the claims, if there is one, and a few more if they come at once."""
+        fair: list[Bundles] = []
+
+        def hurried(steps: int) -> None:
+            spend(steps)
+            if fair:
+                raise WorkLimitError("one will do")
+
+        meeting = self.question.finder(instance, Metered(hurried)).meeting(self.question.claims)
+        try:
+            for found in islice(meeting, _AT_A_TIME):
+                fair.append(bundles_of(found))
+        except WorkLimitError:
+            if not fair:
+                raise
+        return fair
 
     def _has_a_fair_allocation(self) -> list[Formula]:
         if self.has_met_none:

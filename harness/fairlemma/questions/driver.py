@@ -87,7 +87,7 @@ class Inquiry:
             found.examples + (how.examples or math.inf),
         )
         while not (halt.is_set() or self.is_settled):
-            if found.obstacles and not found.open and found.begun == len(self._cases):
+            if found.is_unstated and not found.open and found.begun == len(self._cases):
                 deadline = min(deadline, time.time() + self._patience)
             has_time = time.time() < deadline and found.examples < most
             if has_time and not workers and (how.workers or 1) > 1 and time.time() > alone_until:
@@ -150,7 +150,13 @@ class Inquiry:
             self._cases += islice(self._upcoming, 1)
         piece = min(waiting, key=lambda one: (one.case, -len(one.cube)))
         case, wants = self._cases[piece.case], not (found.meets_given and found.can_fail)
-        return piece, Job(case, piece.cube, self._slack(case.size), None, wants and not piece.cube)
+        return piece, Job(
+            case,
+            piece.cube,
+            self._slack(case.size),
+            None,
+            wants and not self.question.kind.has_ratio,
+        )
 
     def _attempt(self) -> Job:
         found, domain = self.standing, self.question.domain
@@ -166,7 +172,7 @@ class Inquiry:
         size = dice.pick([dice.pick(sizes), sizes[-1]])
         items = domain.items.name if domain.items.sign else dice.pick([*ITEMS, "mixed"])
         has_none = self.question.kind.has_ratio and size.agents not in found.worst
-        is_drawn = has_none or found.obstacles or dice.one_in(6)
+        is_drawn = has_none or found.is_unstated or dice.one_in(6)
         # With every value free, only the drawing of partitions sets a search apart from the proof.
         has_shares = any(getattr(built_in(one), "partition", None) for one in self.question.claims)
         pattern = None if is_drawn else dice.roll(0 if has_shares else 1, 1)
@@ -179,11 +185,12 @@ class Inquiry:
         found.meets_given |= done.meets_given
         found.can_fail |= done.can_fail
         found.has_met_none |= done.has_met_none
+        found.is_unstated |= done.is_unstated
         found.rounding = found.rounding or done.rounding
         if done.reached:
             self.note(done.reached)
         if not piece:
-            found.search_steps += done.steps
+            found.search_steps += done.steps + 200
             return
         found.proof_steps += done.steps + 200
         if done.is_closed or done.obstacle or done.split:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -19,7 +19,7 @@ from fairlemma.questions.asking import Asking
 from fairlemma.questions.cases import Case
 from fairlemma.questions.descent import NEAR, Descent
 from fairlemma.questions.question import Kind, Metered, Question, Reached
-from fairlemma.questions.stating import Statements, Unstated
+from fairlemma.questions.stating import Statements, TooLarge, Unstated
 from fairlemma.results import Size
 from fairlemma.strategies.families import GENERAL, build
 from fairlemma_proofs.linear.simplex import Fact
@@ -61,6 +61,8 @@ class Done:
     split: Fact | None = None
     """If the steps ran out, a fact by which the rest is to be divided."""
     obstacle: str | None = None
+    is_unstated: bool = False
+    """Whether that is for want of a formula at any size, so that only drawn instances serve."""
     rounding: str | None = None
     examples: int = 0
     steps: int = 0
@@ -119,7 +121,7 @@ def work_on(worker: Worker, job: Job, seconds: float) -> Done:
         worker.forget()
     except (Unstated, WorkLimitError) as error:
         worker.forget()
-        task.done.obstacle = str(error)
+        task.done.obstacle, task.done.is_unstated = str(error), type(error) is Unstated
     task.done.rounding = worker.statements.rounding
     return task.done
 
@@ -158,14 +160,14 @@ class _Task:
     def prove(self) -> None:
         job, done = self._job, self.done
         asking = self._worker.asking(job.case, job.slack)
-        if job.wants_evidence:
-            done.meets_given, done.can_fail = asking.evidence()
         self._allowed += 2 * done.steps
         try:
             found = self._asked(asking, job.cube, job.slack)
         except _OutOfSteps:
             done.split = asking.solver.fact_to_split(job.cube)
             return
+        if job.wants_evidence and not found:
+            done.meets_given, done.can_fail = asking.evidence()
         done.is_closed = found is None
         if found:
             self._allowed = done.steps + _FOLLOW_UP_STEPS
@@ -173,16 +175,21 @@ class _Task:
 
     def search(self) -> None:
         """Drawn instances serve any claim. Patterns reach further, where there are formulas."""
-        dice, case, kind = self._dice, self._job.case, self._question.kind
+        case, kind = self._job.case, self._question.kind
         is_stated = case.valuations == "additive" or case.size.goods <= _MOST_STATED
-        if not (case.pattern is not None and is_stated and kind is not Kind.PRICE):
-            while not (self.done.reached and not kind.has_ratio):
-                self._spend(5)
-                self.done.examples += 1
-                if instance := _drawn(self._question, case, dice):
-                    self._follow_up(instance)
-            return
-        self._allowed *= dice.pick((1, 1, 1, 1, 2, 2, 4))
+        if case.pattern is not None and is_stated and kind is not Kind.PRICE:
+            with suppress(TooLarge):
+                return self._search_patterns(case)
+        while not (self.done.reached and not kind.has_ratio):
+            self._spend(5)
+            self.done.examples += 1
+            if instance := _drawn(self._question, case, self._dice):
+                self._follow_up(instance)
+        return None
+
+    def _search_patterns(self, case: Case) -> None:
+        dice, kind = self._dice, self._question.kind
+        self._allowed *= dice.pick((1, 1, 1, 1, 2, 2, 4)) * (1 + case.size.cells**2 // 1000)
         terms = fields.rolled(self._question.domain.setting.fields, dice, *case.size)
         pattern = case.pattern
         while not self.done.reached:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from fairlemma.questions.cases import Case, divisions
 from fairlemma.questions.question import Question
 from fairlemma.questions.space import Space
-from fairlemma.questions.stating import Statements, as_claim
+from fairlemma.questions.stating import Statements, TooLarge, as_claim
 from fairlemma_proofs.questions.definitions import Best
 from fairlemma_proofs.questions.formulas import (
     Form,
@@ -21,6 +21,8 @@ from fairlemma_proofs.questions.formulas import (
 )
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.oracles.assignments import Bundles
+
+_MOST_ROWS = 12_000
 
 FAIR_WELFARE = "fair welfare"
 """For a price, the variable that no fair allocation's welfare is above."""
@@ -77,6 +79,9 @@ class Posed:
                 if (name, helps_if_large) not in known:
                     known.add((name, helps_if_large))
                     if not (helps_if_large and is_drawn and best.parts):
+                        if not best.has_at_most(_MOST_ROWS):
+                            size = self.case.size.short
+                            raise TooLarge(f"at {size}, a share has over {_MOST_ROWS:,} partitions")
                         # Its own facts name it the other way round, which asks for nothing.
                         own = {(name, not helps_if_large)} - known
                         known |= own

@@ -53,6 +53,7 @@ class Standing:
     meets_given: bool = False
     can_fail: bool = False
     has_met_none: bool = False
+    is_unstated: bool = False
     rounding: str | None = None
     earlier: list[Instance] = field(default_factory=list)
     """Instances from elsewhere, which are to be tried first."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,7 +26,7 @@ from fairlemma_proofs.paths.valuations import AnyOfClass, Goods
 from fairlemma_proofs.paths.walk import DeadEnd, Escape
 from fairlemma_proofs.questions.definitions import Best
 from fairlemma_proofs.questions.formulas import one_of
-from fairlemma_proofs.questions.statements import Path, Recording, Statement
+from fairlemma_proofs.questions.statements import Path, Recording, Statement, TooMany
 from fairlemma_spec.contracts.claim import WITHIN, Claim
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.errors import Mistake
@@ -38,12 +39,16 @@ from fairlemma_spec.oracles.assignments import Bundles
 from fairlemma_spec.oracles.stating import stated_to
 from fairlemma_spec.valuations.base import fix
 
-_MOST_PATHS = 20_000
+_MOST_PATHS = 5_000
 _DISAGREES = "gives one verdict on unknown values, and another on numbers"
 
 
 class Unstated(Exception):
     """A claim has no formula. The message says why."""
+
+
+class TooLarge(Unstated):
+    """At this size, it has none that a proof could use."""
 
 
 class Statements:
@@ -69,7 +74,7 @@ class Statements:
         """Many allocations share a part that looks at one or two bundles alone."""
         if not getattr(built_in(claim), "is_monotone", False):
             return self._renamed(claim, only, space, bundles)
-        key = claim.id, only, *(bundles[agent] for agent in only if agent is not None)
+        key = claim.id, only, *(bundles[agent] for agent in only.named)
         if key not in space.stated:
             space.stated[key] = self._renamed(claim, only, space, bundles)
         return space.stated[key]
@@ -78,7 +83,7 @@ class Statements:
         case, notion = space.case, built_in(claim)
         agents, goods = [*range(case.size.agents)], [*range(case.size.goods)]
         if notion:
-            first = [agent for agent in only if agent is not None]
+            first = only.named
             agents = first + sorted({*agents} - {*first}, key=lambda agent: len(bundles[agent]))
             only = Among(*range(len(first)))
         if notion and not notion.heeds_the_order:
@@ -87,7 +92,7 @@ class Statements:
         terms = case.terms.select(agents, goods) if notion else case.terms
         plain = Case(case.size, case.valuations, case.items, terms, shape)
         if (key := (claim.id, only, plain)) not in self._known:
-            self._known[key] = self._stated(parts_of(claim, len(bundles))[only], plain)
+            self._known[key] = self._by_item(claim, only, plain)
         names = {
             f"v{row}_{k}{sign}": name + sign
             for row, agent in enumerate(agents)
@@ -95,6 +100,16 @@ class Statements:
             for sign in ([""] if space.items.sign else ["", "-"])
         }
         return self._known[key].renamed(names, self._definitions)
+
+    def _by_item(self, claim: Claim, only: Among, case: Case) -> Statement:
+        """One check of many items would have a path for each set of them that is worth 0."""
+        if not getattr(built_in(claim), "splits_by_item", False):
+            return self._stated(parts_of(claim, case.size.agents)[only], case)
+        items = {good for agent in only.named for good in (case.bundles or ())[agent]}
+        checks = (partial(claim.check, only=only._replace(item=item)) for item in sorted(items))
+        return Statement(
+            one_of(self._stated(replace(claim, check=x), case).formula for x in checks)
+        )
 
     def _stated(self, claim: Claim, case: Case) -> Statement:
         notion, functions = built_in(claim), self._question.functions
@@ -108,6 +123,8 @@ class Statements:
             with watching as watcher:
                 check = _Check(claim, case, self._question.domain, watcher)
                 statement = check.statement(self.spend)
+        except TooMany as error:
+            raise TooLarge(f"at {case.size.short}, {claim.id} {error}") from None
         except Escape as escape:
             raise Unstated(f"{claim.id} {escape}") from None
         self.rounding = self.rounding or check.walk.rounding
@@ -134,7 +151,7 @@ class _Check:
         for count, (verdict, flow) in enumerate(walk.paths(self._on_unknowns)):
             spend(0)
             if count > _MOST_PATHS:
-                raise Escape(f"has over {_MOST_PATHS:,} paths on one allocation")
+                raise TooMany(f"has over {_MOST_PATHS:,} paths on one allocation")
             if walk.products.factors or walk.floors or walk.quotients:
                 raise Escape("is not linear")
             if verdict.holds is None:

@@ -71,9 +71,13 @@ class Best:
         """That it is no less."""
         return all_of(one_of(at_least(self.form, form) for form in row) for row in self.rows)
 
+    def has_at_most(self, count: int) -> bool:
+        rows = _partitions(len(self.listed[0]), self.parts) if self.parts else self.listed
+        return next(islice(rows, count, None), None) is None
+
     @cached_property
     def is_small(self) -> bool:
-        return next(islice(self.rows, _FEW_ROWS, None), None) is None
+        return self.has_at_most(_FEW_ROWS)
 
     def spelt_out(self, fact: Fact) -> Formula:
         """The same fact, with the rows in place of the unknown."""

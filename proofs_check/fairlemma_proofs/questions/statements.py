@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import closing
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
 
 from fairlemma_proofs.linear.defined import Defined, Share
 from fairlemma_proofs.linear.simplex import Fact
@@ -16,7 +17,21 @@ from fairlemma_proofs.questions.formulas import Form, Formula, all_of, negated, 
 from fairlemma_proofs.questions.solver import Solver
 from fairlemma_spec.numbers import Number
 
+T = TypeVar("T")
 Path = tuple[Fact, ...]
+
+
+MOST_RIVALS = 5_000
+
+
+class TooMany(BaseException):
+    """A formula would be too long to be of use. The message continues "it"."""
+
+
+def _few(rivals: Iterable[T]) -> list[T]:
+    if len(listed := [*islice(rivals, MOST_RIVALS + 1)]) > MOST_RIVALS:
+        raise TooMany(f"compares an allocation with over {MOST_RIVALS:,} others")
+    return listed
 
 
 class Statement(NamedTuple):
@@ -99,18 +114,19 @@ class Recording(Walk):
         return summed((1, [(self._names.get(name, name), c) for name, c in form]))
 
     def best(self, rows: Iterable[Sequence[Number]]) -> Any:
-        best = Best.of([self._own(form_of(entry)) for entry in row] for row in rows)
+        best = Best.of([self._own(form_of(entry)) for entry in row] for row in _few(rows))
         self.definitions[best] = None
         return symbol(self, dict(best.form))
 
     def any_of(self, tests: Iterable[Callable[[], bool]]) -> bool:
-        formula = one_of(map(self._when_true, tests))
+        formula = one_of(map(self._when_true, _few(tests)))
         fact = self._tests.setdefault(formula, Fact(((f"test {len(self._tests)}", 1),), True))
         return self.branch((fact.opposite, fact))
 
     def _when_true(self, test: Callable[[], bool]) -> Formula:
         """Each comparison takes both answers, with nothing solved and nothing known before."""
         known, ways = self.known, []
+        self.regions.tick()
         try:
             self._free = answers = list[bool]()
             while True:

@@ -69,6 +69,8 @@ class Notion:
     """Whether its check only adds, scales and compares values, so that a proof can decide it."""
     splits: Literal["not", "by agent", "by pair"] = "not"
     """Whether its check takes ``only``, and holds if it does for each agent, or for each pair."""
+    splits_by_item: bool = False
+    """Whether a pair's part holds if it does for each item that could be taken out."""
     is_monotone: bool = False
     """Whether such a part looks only at their bundles, and on additive goods or chores still
     holds if the agent's gets better or the other's gets worse."""
@@ -175,6 +177,7 @@ ON_ONE_RUN = {
         f"Where i envies j, {_EF} whichever one item is taken out: of A_j with v_i > 0, or of A_i "
         "with v_i < 0.",
         in_bins=bins.but_for("any one item that is not 0"),
+        splits_by_item=True,
         in_audit="decides",
     ),
     "efx0": _of_envy(
@@ -183,6 +186,7 @@ ON_ONE_RUN = {
         f"Where i envies j, {_EF} whichever one item is taken out: of A_i with v_i ≤ 0, or among "
         "mixed items of A_j with v_i ≥ 0.",
         in_bins=bins.but_for("any one item"),
+        splits_by_item=True,
         in_audit="decides",
     ),
     "eefx": Notion(
@@ -295,6 +299,7 @@ ON_ONE_RUN = {
         f"Where i has less than j, {_EQ} whichever one item is taken out: of A_j with v_j > 0, or "
         "of A_i with v_i < 0.",
         in_bins=bins.but_for("any one item that is not 0"),
+        splits_by_item=True,
         **_PAIRWISE,
     ),
     "connected": Notion(

@@ -72,12 +72,12 @@ def ef2(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Ve
 
 def efx(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
     """Any envy ends once any good of the other's or chore of her own is taken out."""
-    return _up_to(allocation, _worst_one, alpha, only=only)
+    return _up_to(allocation, partial(_worst, False, only.item), alpha, only=only)
 
 
 def efx0(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
     """The same, with the items that are worth 0."""
-    return _up_to(allocation, partial(_worst, True), alpha, only=only)
+    return _up_to(allocation, partial(_worst, True, only.item), alpha, only=only)
 
 
 def eq1(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
@@ -85,7 +85,7 @@ def eq1(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Ve
 
 
 def eqx(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
-    return _up_to(allocation, _worst_one, alpha, by_owner=True, only=only)
+    return _up_to(allocation, partial(_worst, False, only.item), alpha, by_owner=True, only=only)
 
 
 def ef1_since(before: Allocation, after: Allocation) -> Verdict:
@@ -212,30 +212,41 @@ def _best(
 
 
 def _dearest(singles: Sequence[Number], bundle: frozenset[int]) -> int:
-    if len(bundle) < _LARGE or isinstance(singles[0], Unknown):
+    if len(bundle) < _LARGE and not isinstance(singles[0], Unknown):
         return max(bundle, key=singles.__getitem__)
     goods = tuple(bundle)
+    if isinstance(singles[0], Unknown):
+        return goods[first_greatest([singles[good] for good in goods])]
     values: tuple[Number, ...] = itemgetter(*goods)(singles)
     return goods[values.index(max(values))]
 
 
 def _worst(
-    with_zeros: bool, allocation: Allocation, agent: int, other: int, view: View, theirs: Number
+    with_zeros: bool,
+    item: int | None,
+    allocation: Allocation,
+    agent: int,
+    other: int,
+    view: View,
+    theirs: Number,
 ) -> Relief | None:
     """The item whose removal helps least. One worth 0 is a good among goods, a chore among chores,
     and either among mixed items."""
     instance, own, bundle = allocation.instance, allocation.values[agent], allocation.bundles[other]
     singles, items = view.singles, instance.setting.items
+    tried, held = bundle, allocation.bundles[agent]
+    if item is not None:
+        tried, held = (instance.bundle(one & {item}) for one in (tried, held))
     if items == "goods":
-        goods = [good for good in bundle if with_zeros or view.is_valued(good)]
+        goods = [good for good in tried if with_zeros or view.is_valued(good)]
     else:
-        goods = [g for g in bundle if _counts(singles[g], with_zeros and items == "mixed")]
+        goods = [g for g in tried if _counts(singles[g], with_zeros and items == "mixed")]
     goods.sort(reverse=True)
     rests = [theirs - singles[g] if view.is_additive else view.value(bundle - {g}) for g in goods]
     found = (rests[at := first_greatest(rests)], goods[at]) if goods else None
     if instance.has_chores:
         mine, weights = instance.valuations[agent].singles, instance.weights
-        chores = [one for one in allocation.bundles[agent] if _counts(-mine[one], with_zeros)]
+        chores = [one for one in held if _counts(-mine[one], with_zeros)]
         if chores:
             chore = chores[first_greatest([mine[one] for one in chores])]
             if not found or -mine[chore] * weights[other] < singles[found[1]] * weights[agent]:
@@ -247,4 +258,4 @@ def _counts(size: Number, with_zeros: bool) -> bool:
     return size >= 0 if with_zeros else size > 0
 
 
-_best_one, _worst_one = partial(_best, 1), partial(_worst, False)
+_best_one = partial(_best, 1)

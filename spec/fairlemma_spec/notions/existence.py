@@ -130,7 +130,7 @@ class Finder:
 
         def viable(bundles: Bundles, rest: Sequence[int]) -> bool:
             own, theirs = ((), (*rest,)) if instance.has_chores else ((*rest,), ())
-            for (agent, other), may_hold in parts:
+            for (agent, other, _), may_hold in parts:
                 assert agent is not None
                 its = () if other is None else bundles[other] + theirs
                 if not may_hold(bundles[agent] + own, its):

@@ -71,7 +71,7 @@ def _within(
     work = Work(work_limit())
     try:
         for group in chain.from_iterable(combinations(allocation.agents, k) for k in sizes):
-            if not {*only} <= {None, *group}:
+            if not {*only.named} <= {*group}:
                 continue
             part, goods = _held_by(allocation, group)
             work.spend(len(group) * (_GROUP_WORK + len(goods)))

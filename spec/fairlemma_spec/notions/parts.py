@@ -13,6 +13,12 @@ class Among(NamedTuple):
 
     agent: int | None = None
     other: int | None = None
+    item: int | None = None
+    """Where envy must end whichever item is taken out, the one item that is tried."""
+
+    @property
+    def named(self) -> list[int]:
+        return [agent for agent in (self.agent, self.other) if agent is not None]
 
     def agents(self, allocation: Allocation) -> Sequence[int]:
         return allocation.agents if self.agent is None else [self.agent]

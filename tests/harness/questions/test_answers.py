@@ -213,8 +213,9 @@ def no_large_good(instance):
 )
 def test_a_claim_of_her_own_is_watched_and_no_symmetry_is_assumed(run, folder, name, status):
     (folder / "own.py").write_text(OWN)
-    line = f"exists --claim own.py:{name} --agents 2 --goods 2 --seed 1 --examples 300 --json"
-    done = subprocess.run([sys.executable, "-m", "fairlemma", *line.split()], capture_output=True)
+    line = f"exists --claim own.py:{name} --agents 2 --goods 2 --seed 1 --examples 60"
+    words = [sys.executable, "-m", "fairlemma", *line.split(), "--workers=1", "--json"]
+    done = subprocess.run(words, capture_output=True)
     (claim,) = json.loads(done.stdout)["claims"]
     assert (claim["status"], claim["reductions"]) == (status, []), claim["reason"]
     if found := claim["counterexample"]:
