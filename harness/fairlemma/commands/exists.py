@@ -47,7 +47,8 @@ def _of_all(
     if not worst:
         return answers.answered(question, how, tell)
     question = posing.from_two_agents(question)
-    whole = replace(question, domain=replace(question.domain, goods=(1, question.domain.goods[1])))
+    from_one = replace(sized, agents=question.domain.agents, goods=(1, question.domain.goods[1]))
+    whole = posing.posed(Kind.ALPHA, claims, (), from_one)
     return answers.measured(whole, question, how, tell, prove=prove)
 
 

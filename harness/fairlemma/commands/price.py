@@ -151,7 +151,10 @@ def command_line(
     with progress() as tell:
         question, report = _worst(claims, sized, search, unscaled, prove, tell)
     if not report.results:
-        raise WorkLimitError("no instance with a price was found within the budget")
+        raise WorkLimitError(
+            "no instance with a price was found; one has none if no allocation is fair, or if its "
+            "most welfare is 0"
+        )
     instance = max(report.results, key=lambda one: one.ratio).instance
     worst = _by_enumeration(question, instance, float("inf")).to_json()
     details = {**report.details, **worst, "instance": instance.to_json()}

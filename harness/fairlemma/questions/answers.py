@@ -13,7 +13,6 @@ from typing import Any
 from fairlemma.files import store
 from fairlemma.options import Search
 from fairlemma.problem import fields
-from fairlemma.problem.domain import Domain
 from fairlemma.problem.fitting import admitted
 from fairlemma.program.allocators.claims import ruled_out
 from fairlemma.questions import findings
@@ -120,14 +119,19 @@ def _proved_sizes(completed: Collection[Size], floor: Size) -> list[Size]:
     return frontier(one for one in completed if sizes_below([one], floor) <= {*completed})
 
 
-def scope(domain: Domain, sizes: Collection[Size]) -> str:
+def scope(question: Question, sizes: Collection[Size]) -> str:
+    domain = question.domain
     kinds = " or ".join(domain.classes)
     shapes = "".join(f"{name}, " for name in domain.shapes)
     items = "" if domain.items.sign > 0 else f" of {domain.items.noun}"
     least = "up to" if domain.floor == Size(1, 1) else f"from {domain.floor.short} to"
     extent = f"{least} {together([one.short for one in sizes])}"
     more = [fields.FIELDS[name].scope for name in domain.setting.fields]
-    more += [f"values up to {domain.max_value}"] if domain.max_value else []
+    more += ["one class for all agents"] if domain.classes[1:] else []
+    # A notion alone cannot tell fractions from their multiples.
+    is_whole = domain.numbers == "int" and (domain.max_value or question.functions)
+    most = f" up to {domain.max_value}" if domain.max_value else ""
+    more += [f"{'whole ' if is_whole else ''}values{most}"] if is_whole or most else []
     text = f"all {shapes}{kinds} valuations{items} "
     text += f"at {domain.floor.short}" if [*sizes] == [domain.floor] else extent
     text += f", with {together(more)}" if more else ""
@@ -162,7 +166,7 @@ def answered(question: Question, how: Search, progress: Progress) -> Report:
     if found.worst:
         result = _violated(question, inquiry, result, how, progress)
     elif completed != {*question.sizes()}:
-        so_far = f"; it is proved for {scope(domain, sizes)}" if sizes else ""
+        so_far = f"; it is proved for {scope(question, sizes)}" if sizes else ""
         result = replace(result, status=Status.UNDECIDED, reason=_why_open(inquiry) + so_far)
     elif not (found.meets_given and found.can_fail):
         result = replace(result, status=Status.VACUOUS, informative=0, reason=_why_vacuous(inquiry))
@@ -171,7 +175,7 @@ def answered(question: Question, how: Search, progress: Progress) -> Report:
         result = replace(
             result,
             status=Status.CONDITIONAL if condition else Status.PROVED,
-            details={**result.details, "scope": scope(domain, sizes), "condition": condition},
+            details={**result.details, "scope": scope(question, sizes), "condition": condition},
         )
     return Report(
         name,
@@ -239,11 +243,13 @@ def measured(
             reached = replace(
                 reached, instance=findings.with_fewer_goods(searched, reached.instance)
             )
-        # The table says "up to", so only a proof from the first good counts.
-        sizes = _proved_sizes([one for one in completed if one.agents == agents], Size(agents, 1))
+        # The table says "up to", so only a proof from the fewest goods counts.
+        least = Size(agents, question.domain.goods[0])
+        sizes = _proved_sizes([one for one in completed if one.agents == agents], least)
         is_covered = sizes and sizes[0].covers(Size.of(reached.instance)) and not found.rounding
         results.append(_worst(question, reached, sizes[0] if is_covered else None, how, inquiry))
     notes, is_whole = inquiry.notes, completed == {*inquiry.question.sizes()} and not found.rounding
+    notes += findings.left_over(question)
     if found.has_met_none:
         notes.append(
             "Some instances have no fair allocation. They have no price, and do not count."
@@ -275,7 +281,7 @@ def _meaning(question: Question) -> str:
     if question.kind is Kind.ALPHA:
         return "the best α with which some allocation meets the claims"
     if question.domain.items.sign < 0:
-        return "the price: the least cost of a fair allocation, over the least cost of any"
+        return "the price: the least fair cost over the least cost, unless that is 0"
     return "the price: the most welfare of any allocation, over the most of a fair one"
 
 

@@ -23,7 +23,7 @@ from fairlemma_spec.contracts.verdict import Verdict, worst_first
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import built_in
+from fairlemma_spec.notions import PARTITION, built_in
 from fairlemma_spec.notions.existence import Finder
 from fairlemma_spec.numbers import show
 from fairlemma_spec.oracles.limits import Work
@@ -41,8 +41,17 @@ def until(deadline: float) -> Work:
 def statement(question: Question, *, is_general: bool = True) -> str:
     claims, given = (together([one.id for one in x]) for x in (question.claims, question.given))
     if question.kind is Kind.IMPLIES:
-        return f"Every allocation that meets {given} also meets {claims}."
-    return f"{'Every' if is_general else 'The'} instance has an allocation that meets {claims}."
+        text = f"Every allocation that meets {given} also meets {claims}."
+    else:
+        text = f"{'Every' if is_general else 'The'} instance has an allocation that meets {claims}."
+    return " ".join([text, *left_over(question)])
+
+
+def left_over(question: Question) -> list[str]:
+    if question.may_leave():
+        is_ruled_out = PARTITION in (question.given or question.claims)
+        return [] if is_ruled_out else ["An allocation may leave any of the items over."]
+    return ["An allocation gives out every item."] if question.domain.setting.is_constrained else []
 
 
 class _Within(Generator):
@@ -162,6 +171,8 @@ def _about(
 ) -> Counterexample:
     told = replace(found, allocation=allocation.lists()).witnessed(verdict)
     sentence = told.explanation
+    if sentence.endswith(" is false here."):
+        sentence = "the claim is false."
     # A sentence of ours begins with a name, or with a word that now stands in the middle.
     if sentence.startswith(("Giving ", "The ", "However ", "Agents with")):
         sentence = sentence[0].lower() + sentence[1:]

@@ -132,6 +132,8 @@ class _Task:
         self._started, self._dice = time.monotonic(), Seeded(job.seed or 0)
         self._deadline = self._started + seconds
         self._allowed = _PROOF_STEPS if job.seed is None else _SEARCH_STEPS
+        if job.is_timed and job.seed is not None:
+            self._allowed = int(min(self._allowed, seconds * _STEPS_A_SECOND / 4))
         worker.statements.spend = self._spend
 
     def _spend(self, steps: int) -> None:

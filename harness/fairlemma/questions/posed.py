@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from fairlemma.questions.cases import Case, divisions
 from fairlemma.questions.question import Question
 from fairlemma.questions.space import Space
-from fairlemma.questions.stating import Statements, TooLarge, as_claim
+from fairlemma.questions.stating import Statements, TooLarge
 from fairlemma_proofs.questions.definitions import Best
 from fairlemma_proofs.questions.formulas import (
     Form,
@@ -36,7 +36,7 @@ class Posed:
         self.space = Space(question.domain, case)
         self.definitions: dict[str, Best] = {}
         nobody = ((),) * case.size.agents
-        assumed = negated(self.fails(nobody, as_claim(question.domain)))
+        assumed = negated(self.fails(nobody, statements.assumptions))
         self.conditions = all_of([self.space.conditions, assumed])
 
     def fails(self, bundles: Bundles, claims: Sequence[Claim] | None = None) -> Formula:

@@ -20,7 +20,7 @@ from fairlemma_spec.contracts.verdict import every
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import built_in, without_alpha
+from fairlemma_spec.notions import PARTITION, built_in, without_alpha
 from fairlemma_spec.notions.existence import Finder, at_slack
 from fairlemma_spec.oracles.assignments import Bundles
 from fairlemma_spec.oracles.limits import Work
@@ -100,11 +100,16 @@ class Question:
 
     @cached_property
     def claims(self) -> list[Claim]:
-        return resolve(self.asked, self.folder)
+        return self._resolved(self.asked)
 
     @cached_property
     def given(self) -> list[Claim]:
-        return resolve(self.granted, self.folder)
+        return self._resolved(self.granted)
+
+    def _resolved(self, asked: Sequence[Asked]) -> list[Claim]:
+        """`partition` goes without saying, unless items may be left over."""
+        is_needed = PARTITION.id in asked and self.may_leave()
+        return resolve(asked, self.folder) + ([PARTITION] if is_needed else [])
 
     @property
     def functions(self) -> list[Callable[..., Any]]:

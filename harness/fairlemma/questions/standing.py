@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import inspect
 import json
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import fairlemma
 import fairlemma_proofs
 import fairlemma_spec
 from fairlemma.files.encoding import Encoding
@@ -66,30 +67,19 @@ def _identity(question: Question) -> str:
     return f"{question.kind} {question.run.to_json()} {question.domain.identity}"
 
 
-def _code(question: Question) -> str:
-    """The cases are known by their numbers, so our own code counts as well as the user's."""
-    folders = Path(__file__).parents[1], *map(_folder, (fairlemma_spec, fairlemma_proofs))
-    ours = [file for folder in folders for file in folder.rglob("*.py")]
-    return digest([*ours, *(one for function in question.functions for one in _files(function))])
-
-
-def _folder(package: object) -> Path:
-    return Path(vars(package)["__file__"]).parent
-
-
-def _files(function: object) -> list[Path]:
-    """Its own, and those of the modules and functions that its module names."""
-    named = [function, *getattr(function, "__globals__", {}).values()]
-    homes = {getattr(inspect.getmodule(one), "__file__", None) for one in named}
-    homes.add(getattr(getattr(function, "__code__", None), "co_filename", None))
-    return [Path(home) for home in homes if home]
+@cache
+def _code() -> str:
+    """The cases are known by their numbers, which another release may give to others."""
+    packages = fairlemma, fairlemma_spec, fairlemma_proofs
+    folders = (Path(str(package.__file__)).parent for package in packages)
+    return digest(file for folder in folders for file in folder.rglob("*.py"))
 
 
 def save(standing: Standing, question: Question, how: Search) -> None:
     if how.checkpoint:
         data = _ENCODING.written(standing)
         data |= {key: [*data[key].items()] for key in ("obstacles", "worst")}
-        heading = {"format": FORMAT, "campaign": _identity(question), "code": _code(question)}
+        heading = {"format": FORMAT, "campaign": _identity(question), "code": _code()}
         write_atomically(how.checkpoint, dumps(heading | data))
 
 
@@ -109,7 +99,7 @@ def resumed(question: Question, how: Search, notes: list[str]) -> Standing:
             found = _ENCODING.read(
                 data | {key: dict(data[key]) for key in ("obstacles", "worst")}, Standing
             )
-            is_current = data["code"] == _code(question)
+            is_current = data["code"] == _code()
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
@@ -118,11 +108,14 @@ def resumed(question: Question, how: Search, notes: list[str]) -> Standing:
             0 <= at < found.begun for at in (*found.obstacles, *(x.case for x in found.open))
         ):
             raise InputError("this checkpoint is damaged")
-    if is_current:
+    if is_current and not question.functions:
         notes.append(f"Resumed from {path}, after {counted(found.examples, 'instance')}.")
         return found
+    # What a user's function does may turn on any constant or file, so no digest could vouch for it.
+    why = "Your own code may have" if is_current else "fairlemma has"
     notes.append(
-        f"The code has changed since {path} was saved, so the proof began again, with the "
-        "instances in it."
+        f"{why} changed since {path} was saved, so the proof began again, with the instances in it."
     )
-    return Standing(found.seed, earlier=[one.instance for one in found.worst.values()])
+    return Standing(
+        found.seed, attempts=found.attempts, earlier=[one.instance for one in found.worst.values()]
+    )

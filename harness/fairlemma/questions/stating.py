@@ -57,6 +57,7 @@ class Statements:
         self.spend: Callable[[int], None] = lambda _: None
         self.rounding: str | None = None
         """A place in the user's code that decides something in floats."""
+        self.assumptions = _as_claims(question.domain)
         self._known: dict[object, Statement] = {}
         self._definitions: dict[Best, Best] = {}
 
@@ -91,7 +92,7 @@ class Statements:
         shape = tuple(tuple(k for k, g in enumerate(goods) if g in bundles[a]) for a in agents)
         terms = case.terms.select(agents, goods) if notion else case.terms
         plain = Case(case.size, case.valuations, case.items, terms, shape)
-        if (key := (claim.id, only, plain)) not in self._known:
+        if (key := (claim.id if notion else claim, only, plain)) not in self._known:
             self._known[key] = self._by_item(claim, only, plain)
         names = {
             f"v{row}_{k}{sign}": name + sign
@@ -237,7 +238,7 @@ class _Table(AnyOfClass):
         return self.total > self.value([one for one in range(self.n_goods) if one != good])
 
 
-def as_claim(domain: Domain) -> list[Claim]:
+def _as_claims(domain: Domain) -> list[Claim]:
     """The user's assumption, as a claim that does not look at the allocation."""
     if not (assumption := domain.assumption):
         return []

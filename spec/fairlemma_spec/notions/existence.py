@@ -154,7 +154,7 @@ class Finder:
 
 def at_slack(name: str, slack: Fraction, has_chores: bool) -> Claim:
     """A notion with an α of this much for goods, and of 1 over it for chores."""
-    return notion(f"{name}:{1 / slack if has_chores else slack}")
+    return notion(name if slack == 1 else f"{name}:{1 / slack if has_chores else slack}")
 
 
 def _finest_gap(instance: Instance) -> Fraction:

@@ -1,5 +1,6 @@
 """Existence, implication and prices: known answers, brute force, and wrong definitions."""
 
+import inspect
 import json
 import os
 import signal
@@ -108,6 +109,14 @@ def test_a_known_counterexample_is_found_stored_replayed_and_exported(run, line,
             "any",
         ),
         ("implies --given ef1 --claim prop1 --agents 3 --goods 4", 0, "Proved for all"),
+        ("exists --claim ef --partial --agents 2 --goods 2", 0, "may leave any of the items over"),
+        ("exists --claim ef --claim partition --partial --agents 2", 1, "ef and partition"),
+        (
+            "exists --claim efx0 --claim pareto --agents 2 --goods 3 --max-value 1",
+            0,
+            "whole values",
+        ),
+        ("price --search --agents 2 --goods 3 --domain borda --prove", 0, "proved up to 2×3"),
         ("implies --given mms --claim ef1", 1, "This allocation meets mms, and fails ef1"),
         (
             "implies --given prop --claim ef --agents 2-2 --goods 1 --domain positive",
@@ -374,3 +383,25 @@ def test_the_options_of_a_projects_allocator_reach_neither_a_file_nor_a_price(ru
     assert run("exists estate.csv --claim ef1").code == 0
     found = run("price --search --goods 3 --examples 40 --seed 1 --json").json
     assert ([one["agents"] for one in found["results"]], found["opt"] > 0) == ([2, 3], True)
+
+
+def at_most(count):
+    return lambda instance, bundles: max(map(len, bundles)) <= count
+
+
+def test_two_functions_of_one_name_are_two_claims(folder):
+    (folder / "caps.py").write_text(
+        "import fairlemma\n"
+        + inspect.getsource(at_most)
+        + "one, two, size = at_most(1), at_most(2), {'agents': '2-2', 'goods': 3}\n"
+        "reports = fairlemma.implies(two, one, **size), fairlemma.exists(one, two, **size)\n"
+        "fairlemma.exists(two, checkpoint='saved.json', **size)\n"
+        "resumed = fairlemma.exists(one, checkpoint='saved.json', **size)\n"
+        "print(*(report.claims[0].status for report in (*reports, resumed)))"
+    )
+    done = subprocess.run([sys.executable, "caps.py"], capture_output=True, text=True)
+    assert done.stdout.split() == ["violated"] * 3, done.stderr
+    instance, claims = Instance.additive([[1, 1]]), [at_most(1), at_most(2)]
+    assert len(fairlemma.audit(instance, [[0, 1]], claims).failures) == 1
+    report = fairlemma.check("zoo.py:turns", claims, agents=1, goods=2, examples=20, shrink=False)
+    assert [str(one.status) for one in report.claims[-2:]] == ["violated", "holds"]

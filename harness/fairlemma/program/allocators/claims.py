@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -51,20 +52,28 @@ def resolve(asked: Iterable[Asked] | Asked, folder: str | None = None) -> list[C
 
     "partition" is left out, since every caller checks it anyway.
     """
-    claims = {}
+    return [claim for claim, _ in with_sources(asked, folder).values()]
+
+
+def with_sources(
+    asked: Iterable[Asked] | Asked, folder: str | None = None
+) -> dict[str, tuple[Claim, Asked]]:
+    """The same by id, each with what was asked. Two functions of one name get different ids."""
+    claims: dict[str, tuple[Claim, Asked]] = {}
     for one in flattened(asked):
-        if one == PARTITION.id:
+        if one == PARTITION.id or any(one is earlier for _, earlier in claims.values()):
             continue
         if callable(one):
-            claim = _users(loading.name_of(one), one)
+            ids = (loading.name_of(one) + (f"-{k}" if k > 1 else "") for k in count(1))
+            claim = _users(next(id for id in ids if id not in claims), one)
         elif not isinstance(one, str):
             raise InputError(f"a claim must be a name or a function, not {brief(one)}")
         elif is_users_claim(one):
             claim = _users(one, loading.load(one, folder or str(Path.cwd())))
         else:
             claim = _named(one)
-        claims[claim.id] = claim
-    return list(claims.values())
+        claims[claim.id] = claim, one
+    return claims
 
 
 def check_alphas(asked: Iterable[Asked], items: str) -> None:

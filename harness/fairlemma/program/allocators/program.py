@@ -69,7 +69,8 @@ class Allocator(Program):
         """
         _check_run(run)
         self.name, self.classes = run.target, domain.classes
-        self._asked = [one for one in claims.flattened(asked) if one not in ALWAYS]
+        once = {id(one): one for one in claims.flattened(asked)}.values()
+        self._asked = [one for one in once if one not in ALWAYS]
         resolved = claims.resolve(self._asked)
         if run.if_exists is not None:
             run = replace(run, if_exists=tuple(c.id for c in resolved if not change_of(c.id)))
@@ -125,12 +126,8 @@ class Allocator(Program):
     @cached_property
     def _resolved(self) -> dict[str, tuple[Claim, claims.Asked]]:
         shape = notions.shape_of(self.domain.setting, self.run.partial)
-        return {
-            claim.id: (claim, one)
-            for one in self._asked
-            for claim in claims.resolve(one, self.guest.folder)
-            if claim is not shape
-        }
+        found = claims.with_sources(self._asked, self.guest.folder)
+        return {id: pair for id, pair in found.items() if pair[0] is not shape}
 
     @cached_property
     def _applicable(self) -> list[Claim]:
