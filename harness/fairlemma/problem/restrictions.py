@@ -40,6 +40,8 @@ class Restriction:
     """When it is fitted. A later stage keeps what the earlier ones have done."""
     takes_tables = False
     """Whether it has a meaning for valuations that are not additive."""
+    ignores_order = False
+    """Whether an instance stays in it when each agent's values are sorted."""
 
     def facts(self, rows: Matrix) -> Iterator[Facts]:
         """On plain numbers they are its test. The solver and the prover pass their own numbers."""
@@ -65,7 +67,7 @@ class Restriction:
 
 
 class _Identical(Restriction):
-    name, stage, takes_tables = "identical", 0, True
+    name, stage, takes_tables, ignores_order = "identical", 0, True, True
 
     def holds(self, rows: Matrix, domain: Domain) -> bool:
         return all(row == rows[0] for row in rows)
@@ -95,7 +97,7 @@ class _Ordered(Restriction):
 
 
 class _Positive(Restriction):
-    name, stage = "positive", 2
+    name, stage, ignores_order = "positive", 2, True
 
     def facts(self, rows: Matrix) -> Iterator[Facts]:
         return (Facts(ne, row) for row in rows)
@@ -106,7 +108,7 @@ class _Positive(Restriction):
 
 
 class _Scaled(Restriction):
-    name, stage, takes_tables = "scaled", 3, True
+    name, stage, takes_tables, ignores_order = "scaled", 3, True, True
 
     def facts(self, rows: Matrix) -> Iterator[Facts]:
         if rows[0]:
@@ -129,7 +131,7 @@ class _Scaled(Restriction):
 class Levels(Restriction):
     """It says which values there are, so a domain has one such restriction at most."""
 
-    stage = 1
+    stage, ignores_order = 1, True
     can_move = False
     """Whether its values can change a little, as the solver would have them."""
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from fairlemma.problem import fields
 from fairlemma.problem.items import ITEMS
-from fairlemma.problem.restrictions import IDENTICAL, ORDERED
+from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.questions.question import Kind, Question
 from fairlemma.results import Size
 from fairlemma_spec.model.terms import NO_TERMS, Terms
@@ -49,7 +49,7 @@ class Symmetry(NamedTuple):
         if not all(notions) or domain.assumption or domain.setting.is_constrained:
             return cls(False, False, False)
         known = [one for one in notions if one]
-        is_free = ORDERED not in domain.restrictions
+        is_free = all(one.ignores_order for one in domain.restrictions)
         of_goods = is_free and not any(one.heeds_the_order for one in known)
         asks_values = all(one.asks_a_value for one in known) and {*domain.classes} == {"additive"}
         is_existence = question.kind in (Kind.EXISTS, Kind.ALPHA)
