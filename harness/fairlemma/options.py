@@ -30,6 +30,8 @@ SHARED_WITH_PAPERS = ("agents", "goods", "valuations")
 
 STORE = Path(".fairlemma")
 
+CERTIFICATE = "Write a proof that a referee can check. A name that ends in .gz is compressed."
+
 TIMEOUT = 5.0
 """The seconds that one call of a target gets by default."""
 
@@ -303,6 +305,7 @@ class Proving(Problem):
     workers: int | None = _workers()
     store: Path | None = _store()
     scheduler: str | None = option(None, "Follow the paths on a Dask cluster.", "ADDRESS")
+    certificate: Path | None = option(None, CERTIFICATE, "FILE")
 
     def __post_init__(self) -> None:
         if (self.agents is None) != (self.goods is None):

@@ -12,6 +12,7 @@ from fairlemma_spec.errors import InputError
 _OF_AN_ALLOCATOR = {
     *("valuations", "items", "with", "domain", "assume", "numbers", "max-value", "partial"),
     *("checkpoint", "scheduler", "html", "junit", "markdown", "known-failures", "prove", "latex"),
+    "certificate",
 }
 """General keys that describe the check of an allocator. `price` takes them from its own table."""
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_type_hints
 from typer import Argument, Context, Option
 
 from fairlemma import registry
-from fairlemma.options import SHARED_WITH_PAPERS, Calling, Problem, option, taken
+from fairlemma.options import CERTIFICATE, SHARED_WITH_PAPERS, Calling, Problem, option, taken
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.text import brief
 
@@ -93,6 +93,8 @@ def file(flag: str, help: str) -> Any:
 
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
+
+Certificate = Annotated[Path | None, file("--certificate", CERTIFICATE)]
 
 ClaimIds = Annotated[
     list[str] | None,

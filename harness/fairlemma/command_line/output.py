@@ -116,6 +116,8 @@ class Reporter:
             if path:
                 with self.writing():
                     write_atomically(path, render(report))
+        if unwritten := report.details.get("certificate", {}).get("error"):
+            self._failed_writes.append(InputError(unwritten))
         for error in self._failed_writes:
             note(str(error), "error: ")
         # A violation matters more than a report that is missing.

@@ -10,10 +10,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from fairlemma import results
-from fairlemma.command_line.flags import Outputs, file
+from fairlemma.command_line.flags import Certificate, Outputs, file
 from fairlemma.command_line.output import Reporter, note, progress
 from fairlemma.command_line.reading import SOURCE, FileFlags
-from fairlemma.commands.worst import Found, finish
+from fairlemma.commands.worst import Found, check_certificate, finish
 from fairlemma.files import store
 from fairlemma.options import Search, Sized, none_left, taken
 from fairlemma.program.allocators.claims import Asked, flattened
@@ -40,22 +40,35 @@ def _of_instance(
     return replace(report, claims=[replace(claim, counterexamples=[kept])])
 
 
+def _refuse_for_one(certificate: object) -> None:
+    if certificate:
+        raise InputError("--certificate is for all instances of a size, and not for one")
+
+
 def _of_all(
-    claims: Sequence[Asked], sized: Sized, how: Search, tell: Progress, worst: bool, prove: bool
+    claims: Sequence[Asked],
+    sized: Sized,
+    how: Search,
+    tell: Progress,
+    worst: bool,
+    prove: bool,
+    certificate: Path | str | None,
 ) -> Any:
+    check_certificate(certificate, prove or not worst)
     question = posing.posed(Kind.ALPHA if worst else Kind.EXISTS, claims, (), sized)
     if not worst:
-        return answers.answered(question, how, tell)
+        return answers.answered(question, how, tell, certificate)
     question = posing.from_two_agents(question)
     from_one = replace(sized, agents=question.domain.agents, goods=(1, question.domain.goods[1]))
     whole = posing.posed(Kind.ALPHA, claims, (), from_one)
-    return answers.measured(whole, question, how, tell, prove=prove)
+    return answers.measured(whole, question, how, tell, prove=prove, certificate=certificate)
 
 
 def exists(
     *claims: Instance | Asked | Iterable[Asked],
     worst: bool = False,
     prove: bool = False,
+    certificate: Path | str | None = None,
     **options: Any,
 ) -> Any:
     """Whether some allocation meets all these claims. The options are the command's.
@@ -75,8 +88,9 @@ def exists(
     sized, how = taken(Sized, options), taken(Search, options)
     none_left(options, "exists")
     if instance is not None:
+        _refuse_for_one(certificate)
         return Report.of(_of_instance(instance, asked, sized.partial, how))
-    report = _of_all(asked, sized, how, lambda *_: None, worst, prove)
+    report = _of_all(asked, sized, how, lambda *_: None, worst, prove, certificate)
     return Found(**vars(report)) if worst else Report.of(report)
 
 
@@ -98,6 +112,7 @@ def command_line(
         bool, Option("--prove", help="With --worst: exit 3 unless it is proved the worst.")
     ] = False,
     latex: Annotated[Path | None, file("--latex", "With --worst: write the table.")] = None,
+    certificate: Certificate = None,
     sized: Sized,
     search: Search,
     reading: FileFlags,
@@ -105,7 +120,7 @@ def command_line(
 ) -> None:
     """Say whether some allocation meets the claims: on all instances up to a size, or a FILE."""
     code = [word.rpartition(":")[0] for word in claim or ()]
-    reporter = Reporter(outputs, source, *code, also_writes=[search.checkpoint, latex])
+    reporter = Reporter(outputs, source, *code, also_writes=[search.checkpoint, latex, certificate])
     if latex and not worst:
         raise InputError("--latex goes with --worst; `fairlemma export` writes a counterexample")
     if source is not None:
@@ -113,6 +128,7 @@ def command_line(
             raise InputError(
                 "--worst is for all instances of a size; a FILE gets its best α anyway"
             )
+        _refuse_for_one(certificate)
         instance = reading.read(source, sized)
         report = _of_instance(instance, claim or (), sized.partial, search)
         page: dict[str, Any] = {
@@ -121,7 +137,7 @@ def command_line(
         }
         reporter.finish(report, lambda done: questions.lines(done, instance), **page)
     with progress() as tell:
-        report = _of_all(claim or (), sized, search, tell, worst, prove)
+        report = _of_all(claim or (), sized, search, tell, worst, prove, certificate)
     if worst:
         finish(reporter, report, latex)
     reporter.finish(report, questions.lines)

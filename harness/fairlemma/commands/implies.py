@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from fairlemma.command_line.flags import Outputs
+from fairlemma.command_line.flags import Certificate, Outputs
 from fairlemma.command_line.output import Reporter, progress
 from fairlemma.options import Search, Sized, none_left, taken
 from fairlemma.program.allocators.claims import Asked, flattened
@@ -18,7 +19,11 @@ from fairlemma.reports.shown import Report
 
 
 def implies(
-    given: Asked | Iterable[Asked], claim: Asked | Iterable[Asked], **options: Any
+    given: Asked | Iterable[Asked],
+    claim: Asked | Iterable[Asked],
+    *,
+    certificate: Path | str | None = None,
+    **options: Any,
 ) -> Report:
     """Whether, up to a size, every allocation that meets what is given meets the claim too.
 
@@ -28,7 +33,7 @@ def implies(
     sized, how = taken(Sized, options), taken(Search, options)
     none_left(options, "implies")
     question = posing.posed(Kind.IMPLIES, flattened(claim), flattened(given), sized)
-    return Report.of(answers.answered(question, how, lambda *_: None))
+    return Report.of(answers.answered(question, how, lambda *_: None, certificate))
 
 
 def command_line(
@@ -42,14 +47,15 @@ def command_line(
         ),
     ] = None,
     claim: Annotated[list[str] | None, Option(metavar="CLAIM", help="What is to follow.")] = None,
+    certificate: Certificate = None,
     sized: Sized,
     search: Search,
     outputs: Outputs,
 ) -> None:
     """Say whether every allocation that meets some claims meets another, up to a size."""
     code = [word.rpartition(":")[0] for word in (*(given or ()), *(claim or ()))]
-    reporter = Reporter(outputs, *code, also_writes=[search.checkpoint])
+    reporter = Reporter(outputs, *code, also_writes=[search.checkpoint, certificate])
     question = posing.posed(Kind.IMPLIES, claim or (), given or (), sized)
     with progress() as tell:
-        report = answers.answered(question, search, tell)
+        report = answers.answered(question, search, tell, certificate)
     reporter.finish(report, questions.lines)

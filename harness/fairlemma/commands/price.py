@@ -12,11 +12,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from fairlemma import registry
-from fairlemma.command_line.flags import Outputs, file
+from fairlemma.command_line.flags import Certificate, Outputs, file
 from fairlemma.command_line.output import Reporter, note, progress, show
 from fairlemma.command_line.reading import SOURCE, FileFlags
 from fairlemma.commands.allocate import allocate, checked_instance
-from fairlemma.commands.worst import Found, finish
+from fairlemma.commands.worst import Found, check_certificate, finish
 from fairlemma.files.writing import as_json
 from fairlemma.options import Search, Sized, none_left, several, span, taken
 from fairlemma.program.algorithm import unused
@@ -75,8 +75,15 @@ def _by_enumeration(question: Question, instance: Instance, seconds: float) -> P
 
 
 def _worst(
-    claims: Sequence[Asked], sized: Sized, how: Search, unscaled: bool, prove: bool, tell: Progress
+    claims: Sequence[Asked],
+    sized: Sized,
+    how: Search,
+    unscaled: bool,
+    prove: bool,
+    tell: Progress,
+    certificate: Path | str | None,
 ) -> tuple[Question, WorstReport]:
+    check_certificate(certificate, prove)
     agents = span(2 if sized.agents is None else sized.agents, "agents", least=1)
     usual = agents[0], agents[1] + 3
     goods = span(usual if sized.goods is None else sized.goods, "goods", least=1)
@@ -87,11 +94,15 @@ def _worst(
         )
         for one in (goods, (1, goods[1]))
     )
-    return whole, answers.measured(whole, searched, how, tell, prove=prove)
+    return whole, answers.measured(whole, searched, how, tell, prove=prove, certificate=certificate)
 
 
 def worst_price(
-    *fairness: Asked | Iterable[Asked], unscaled: bool = False, prove: bool = False, **options: Any
+    *fairness: Asked | Iterable[Asked],
+    unscaled: bool = False,
+    prove: bool = False,
+    certificate: Path | str | None = None,
+    **options: Any,
 ) -> Found:
     """The worst price of these claims, for each number of agents. The options are the command's.
 
@@ -101,7 +112,8 @@ def worst_price(
     claims = flattened([fairness, options.pop("fairness", ())]) or ["ef1"]
     sized, how = taken(Sized, options), taken(Search, options)
     none_left(options, "worst_price")
-    return Found(**vars(_worst(claims, sized, how, unscaled, prove, lambda *_: None)[1]))
+    _, report = _worst(claims, sized, how, unscaled, prove, lambda *_: None, certificate)
+    return Found(**vars(report))
 
 
 def command_line(
@@ -128,6 +140,7 @@ def command_line(
         bool, Option("--prove", help="Also prove that no instance up to that size is worse.")
     ] = False,
     latex: Annotated[Path | None, file("--latex", "Write the table and the instances.")] = None,
+    certificate: Certificate = None,
     sized: Sized,
     search: Search,
     reading: FileFlags,
@@ -138,7 +151,7 @@ def command_line(
     if is_a_search == (source is not None) or (is_a_search and sized.agents is None):
         raise InputError("give either a FILE, or --search with --agents N")
     if source is not None:
-        if prove or latex or outputs.html or outputs.junit or outputs.markdown:
+        if prove or latex or certificate or outputs.html or outputs.junit or outputs.markdown:
             raise InputError("--prove and the report files go with --search")
         instance = reading.read(source, sized)
         for text in unused("the price of fairness", instance):
@@ -147,9 +160,9 @@ def command_line(
         show(as_json(found.to_json()) if outputs.json else divisions.price(found))
         return
     code = [word.rpartition(":")[0] for word in claims]
-    reporter = Reporter(outputs, *code, also_writes=[search.checkpoint, latex])
+    reporter = Reporter(outputs, *code, also_writes=[search.checkpoint, latex, certificate])
     with progress() as tell:
-        question, report = _worst(claims, sized, search, unscaled, prove, tell)
+        question, report = _worst(claims, sized, search, unscaled, prove, tell, certificate)
     if not report.results:
         raise WorkLimitError(
             "no instance with a price was found; one has none if no allocation is fair, or if its "

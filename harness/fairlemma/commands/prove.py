@@ -120,7 +120,7 @@ def command_line(
     """Prove claims about your allocator, or a paper's, for all values up to a size."""
     asked = [*(claims or ()), *(claim or ())]
     code = [word.rpartition(":")[0] for word in (target or "", *asked)]
-    reporter = Reporter(outputs, paper, *code)
+    reporter = Reporter(outputs, paper, *code, also_writes=[proving.certificate])
     with progress() as tell:
         report = proved(target, asked, paper, parameters.given, calling, proving, limits, tell)
     reporter.finish(report, lambda done: proofs.lines(done, verbose=outputs.verbose), paper=paper)

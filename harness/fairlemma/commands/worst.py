@@ -13,7 +13,8 @@ from typing import Annotated, Any, NoReturn
 from typer import Argument, Option
 
 from fairlemma import loading
-from fairlemma.command_line.flags import Outputs, PaperName, Parameters, file
+from fairlemma.certificates.draft import drafting
+from fairlemma.command_line.flags import Certificate, Outputs, PaperName, Parameters, file
 from fairlemma.command_line.output import Reporter, progress
 from fairlemma.commands.check import CHECK_SECONDS, Target, caller_of, closed_on_error
 from fairlemma.commands.verify import VERIFY_SECONDS
@@ -138,6 +139,11 @@ def _of_paper(
     return WorstRatio(Caller(program, search.budget), claim, None, _sizes(*_asked(problem)))
 
 
+def check_certificate(certificate: object, prove: bool) -> None:
+    if certificate and not prove:
+        raise InputError("a certificate holds a proof, so --certificate goes with --prove")
+
+
 def measure(
     target: Target | None,
     claims: Sequence[Asked],
@@ -149,8 +155,10 @@ def measure(
     progress: Progress = lambda *_: None,
     *,
     prove: bool = False,
+    certificate: Path | str | None = None,
 ) -> WorstReport:
     """A lone name that names no code is a paper's claim."""
+    check_certificate(certificate, prove)
     names_code = callable(target) or is_users_claim(target or "") or calling.command is not None
     is_paper = paper is not None or not (names_code or (target and claims))
     claims = [*filter(None, [target]), *claims] if is_paper else claims
@@ -166,7 +174,7 @@ def measure(
         else _of_allocator(target, claims[0], calling, problem, limits, how)
     )
     objective.fails_fast = how.fail_fast
-    with closing(objective.caller):
+    with closing(objective.caller), drafting(certificate) as draft:
         if prove and not objective.plain:
             raise InputError("--prove is for an allocator and a notion with an α, such as mms")
         if why := prove and unprovable(objective.program):
@@ -176,7 +184,7 @@ def measure(
             subject_of(objective.caller), generator=objective.generator, objective=objective
         )
         campaign = Campaign(subject, replace(how, reuse=False))
-        return Conclusion(objective, campaign, progress).report(proving if prove else None)
+        return Conclusion(objective, campaign, progress).report(proving if prove else None, draft)
 
 
 def find_threshold(
@@ -219,6 +227,7 @@ def worst(
     *claim: Asked,
     paper: Named = None,
     prove: bool = False,
+    certificate: Path | str | None = None,
     parameters: Mapping[str, object] | None = None,
     **options: Any,
 ) -> Any:
@@ -232,9 +241,11 @@ def worst(
     claims = [*claim, *filter(None, [options.pop("claim", None)])]
     none_left(options, "worst")
     if parameters:
+        check_certificate(certificate, False)
         ids = [*filter(None, [target]), *claims]
         return Threshold(**vars(find_threshold(ids, paper, parameters, *groups, search)))
-    return Found(**vars(measure(target, claims, paper, *groups, search, prove=prove)))
+    report = measure(target, claims, paper, *groups, search, prove=prove, certificate=certificate)
+    return Found(**vars(report))
 
 
 def command_line(
@@ -264,6 +275,7 @@ def command_line(
         bool, Option("--prove", help="Also prove that no instance of that size is worse.")
     ] = False,
     latex: Annotated[Path | None, file("--latex", "Write the table and the instances.")] = None,
+    certificate: Certificate = None,
     parameter: Annotated[
         list[str] | None,
         Option(
@@ -276,10 +288,12 @@ def command_line(
     """Find the exact worst ratio for each number of agents: by default 2-4, with up to 3n goods."""
     code = [word.rpartition(":")[0] for word in (target or "", *(claim or ()))]
     reads = paper, *code, *words_of(calling.command or "")
-    reporter = Reporter(outputs, *reads, also_writes=[search.checkpoint, latex])
+    reporter = Reporter(outputs, *reads, also_writes=[search.checkpoint, latex, certificate])
     if parameter:
-        if prove or latex:
-            raise InputError("--prove and --latex are for a ratio, and not for a --parameter")
+        if prove or latex or certificate:
+            raise InputError(
+                "--prove, --certificate and --latex are for a ratio, and not for a --parameter"
+            )
         ids, given = (
             [*filter(None, [target]), *(claim or ())],
             Parameters(parameter=parameter).given,
@@ -289,7 +303,16 @@ def command_line(
         reporter.finish(found, console.threshold, paper=paper)  # type: ignore[arg-type]
     with progress() as tell:
         report = measure(
-            target, claim or (), paper, calling, problem, limits, search, tell, prove=prove
+            target,
+            claim or (),
+            paper,
+            calling,
+            problem,
+            limits,
+            search,
+            tell,
+            prove=prove,
+            certificate=certificate,
         )
     finish(reporter, report, latex, paper)
 

@@ -6,26 +6,34 @@ import json
 import os
 import re
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import show
 
 
 def write_atomically(path: Path, text: str) -> None:
+    with atomically(path) as file:
+        file.write(text.encode("utf-8", "replace"))
+
+
+@contextmanager
+def atomically(path: Path) -> Iterator[BinaryIO]:
     try:
         if path.exists() and not path.is_file() and not path.is_dir():
             # A device or a pipe is written to, and not replaced.
-            path.write_text(text, encoding="utf-8", errors="replace")
+            with path.open("wb") as file:
+                yield file
             return
         real = path.resolve()
         real.parent.mkdir(parents=True, exist_ok=True)
         draft = real.with_name(f".{real.name}.{secrets.token_hex(4)}.tmp")
         try:
-            with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
-                file.write(text)
+            with draft.open("wb") as file:
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(real)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -42,6 +42,7 @@ class Unknowns:
         self._without_ties = without_ties
         self.walk, self.size, self._domain, self._class = walk, size, domain, valuations
         self.is_additive = valuations == "additive"
+        self.has_few_values = self.is_additive and bool(domain.levels)
         self._names: set[str] = set()
         walk.bounds = {}
         self._distinct = 1 if IDENTICAL in domain.restrictions else size.agents
@@ -62,12 +63,16 @@ class Unknowns:
     def _choose(self, count: int) -> int:
         return self.walk.choose("the instance", count)
 
-    def draw(self) -> None:
-        """Begin a run. There is a path for each way to fill the fields, or to place few values."""
+    def draw(self, on_drawn: Callable[[], None] = lambda: None) -> None:
+        """Begin a run. There is a path for each way to fill the fields, or to place few values.
+
+        ``on_drawn`` is called once those are settled, before any value is compared.
+        """
         domain = self._domain
         self.terms = fields.any_small(domain.setting.fields, self._choose, *self.size)
         rows = self._additive_rows() if self.is_additive else self._tables()
         self.rows = rows * (self.size.agents // self._distinct)
+        on_drawn()
         if not all(self._conditions(rows)):
             raise DeadEnd
 
@@ -135,7 +140,7 @@ class Unknowns:
         except Unsolved:
             walk.escape("has a path on which z3 cannot find values of the kind asked for")
         if point is None:
-            raise DeadEnd
+            raise DeadEnd("z3")
         return point
 
     def at(self, point: Point) -> Instance:

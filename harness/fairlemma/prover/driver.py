@@ -10,6 +10,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
+from fairlemma.certificates.draft import Draft, drafting
 from fairlemma.interrupts import halted_by_ctrl_c
 from fairlemma.options import Proving
 from fairlemma.program.caller import Caller
@@ -29,11 +30,13 @@ from fairlemma.prover.plan import (
 )
 from fairlemma.prover.proof import Proof, concluded, stored
 from fairlemma.prover.spreading import explore
+from fairlemma.prover.theorems import of_series
 from fairlemma.results import INTERRUPTED, ClaimResult, Report, Status
 from fairlemma.search.campaigns.campaign import Progress
 from fairlemma_spec.errors import InputError
 
 _TOO_SMALL = "it is vacuous at the default sizes; give larger --agents and --goods"
+_NO_ALGEBRA = "The calculations for all n, which z3 and sympy decide, are not among them."
 
 
 def prove(
@@ -48,6 +51,27 @@ def prove(
 
     The premises of a calculation are checked with it, and reported if they fail.
     """
+    with closing(caller), drafting(how.certificate) as draft:
+        plan, report = _proved(caller, patterns, classes, how, parameters, progress, draft)
+        if not draft:
+            return report
+        # A claim that fails anywhere, or is meant to, is certified nowhere.
+        failed = [one.id for one in report.claims if one.status.is_failure or one.expected_false]
+        found = (of_series(caller.program, series, failed) for series in plan)
+        proofs = (proof for one in report.claims for proof in one.details.get("proofs", ()))
+        notes = [_NO_ALGEBRA] if any(proof["steps"] for proof in proofs) else []
+        return draft.finished(report, [*filter(None, found)], *notes)
+
+
+def _proved(
+    caller: Caller,
+    patterns: Iterable[str],
+    classes: Sequence[str],
+    how: Proving,
+    parameters: Mapping[str, object],
+    progress: Progress,
+    draft: Draft | None,
+) -> tuple[list[Series], Report]:
     program, started, notes = caller.program, time.monotonic(), list[str]()
     blanks, steps = _statements(program, with_algebra=not how.spans)
     asked = [blank.id for blank in select(patterns, blanks)]
@@ -65,7 +89,7 @@ def prove(
         with ThreadPoolExecutor(1) as beside:
             tell: Progress = (lambda *_: None) if plan else progress
             calculating = beside.submit(list, algebra.proofs(ids, steps, blanks, tell, halt))
-            explore(caller, plan, how, progress, halt)
+            explore(caller, plan, how, progress, halt, draft)
         calculations: list[Proof] = calculating.result()
         findings = Findings(caller, how.budget or math.inf)
         runs = [
@@ -86,7 +110,7 @@ def prove(
             f"No path reached these steps, so nothing is shown of them: {', '.join(unreached)}."
         )
     scopes = dict.fromkeys(proof.scope for proof in runs)
-    return Report(
+    return plan, Report(
         "prove",
         program.paper.name or "the paper" if isinstance(program, PaperProgram) else program.name,
         results,

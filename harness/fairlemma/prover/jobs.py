@@ -9,14 +9,16 @@ from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fairlemma.program.sandbox.messages import Choice, Code
+from fairlemma.program.sandbox.messages import Choice, Code, Runnable
 from fairlemma.results import Size
 from fairlemma_proofs.paths.explorer import Coverage, Endless, Explorer
+from fairlemma_proofs.paths.recording import RecordingWalk
 from fairlemma_proofs.paths.walk import GaveUp, Prefix, Walk
 from fairlemma_spec.model.instance import Instance
 
 if TYPE_CHECKING:
     from fairlemma.program.caller import Caller
+    from fairlemma.prover.watching.watcher import Watcher
 
 SLICE = 2.0
 """After so many seconds a job gives back the subtrees that it has not reached."""
@@ -44,6 +46,8 @@ class Job(NamedTuple):
     """Whether to leave out the instances with a value of 0, or two neighbours that are equal."""
     failure: tuple[str, Instance] | None = None
     """If given, it looks for the cause of this claim's failure on this instance."""
+    problem: dict[str, Any] | None = None
+    """If given, it writes a piece of a certificate, whose checker knows the instances in this way."""
 
     def serve(self, code: Code) -> Coverage | list[str] | None:
         from fairlemma.problem.unknowns import Unknowns
@@ -59,12 +63,38 @@ class Job(NamedTuple):
         with watcher_of(*runnable.functions, *assumptions) as watcher:
             if self.failure:
                 return cause_of(*self.failure, runnable, watcher, self)
+            if self.problem:
+                return self._certified(runnable, watcher)
             # Which paths come first depends on what was solved before, and a seed must decide that.
             walk = Walk() if self.is_a_search and self.paths else new_walk()
             unknowns = Unknowns(walk, self.size, domain, self.valuations, self.without_ties)
             paths = Paths(self.choice, runnable, unknowns, watcher)
             paths.is_a_search = self.is_a_search
             return explored(paths, self)
+
+    def _certified(self, runnable: Runnable, watcher: Watcher) -> Coverage:
+        from fairlemma.problem.unknowns import Unknowns
+        from fairlemma.prover.recorded import RecordedPaths
+
+        end = time.monotonic() + min(self.seconds, LONGEST) + self.timeout / 2
+
+        def tick() -> None:
+            if time.monotonic() > end:
+                raise GaveUp
+
+        walk, domain = new_walk(RecordingWalk), self.choice.algorithm.domain
+        unknowns = Unknowns(walk, self.size, domain, self.valuations)
+        paths = RecordedPaths(self.choice, runnable, unknowns, watcher)
+        paths.problem = self.problem or {}
+        explored(paths, self)
+        try:
+            return paths.certified([*self.subtrees], tick)
+        except GaveUp:
+            if self.seconds <= LONGEST:
+                return Coverage(left=[*self.subtrees])
+            return Coverage(
+                obstacle=f"a piece of the certificate takes over {LONGEST:g} s to write"
+            )
 
 
 def ask(caller: Caller, job: Job) -> Any:
@@ -81,16 +111,16 @@ def coverage_of(caller: Caller, job: Job, seconds: float) -> Coverage:
     return Coverage(obstacle=f"it {getattr(found, 'story', 'rejects the instance')}")
 
 
-def new_walk() -> Walk:
+def new_walk(kind: type[Walk] = Walk) -> Walk:
     """What one job has solved serves the next."""
-    walk = _walk()
+    walk = _walk(kind)
     walk.restart()
     return walk
 
 
 @cache
-def _walk() -> Walk:
-    return Walk()
+def _walk(kind: type[Walk]) -> Walk:
+    return kind()
 
 
 def explored(explorer: Explorer, job: Job) -> Coverage:

@@ -106,10 +106,22 @@ class Paths(Explorer):
             if (notion := definition_of(claim.id)) and not notion.is_linear:
                 self.coverage.unjudged[claim.id] = "it cannot be decided on unknown values"
 
+    @property
+    def claim_ids(self) -> list[str]:
+        return [*self._choice.claims]
+
+    @property
+    def answer(self) -> Answer | None:
+        """That of the path which was followed last."""
+        return self._symbolic.answer
+
     def once(self) -> None:
         self.unknowns.draw()
-        found = self.followed()
-        if found and found.allocation and isinstance(answer := self._symbolic.answer, Gave):
+        self.decide(self.followed())
+
+    def decide(self, found: Judgement | None) -> None:
+        """The claims on the result of the path that was just followed."""
+        if found and found.allocation and isinstance(answer := self.answer, Gave):
             bundles = answer.bundles or []
             for claim in self.runnable.promise.claims:
                 if self.wants(claim.id):
@@ -150,7 +162,7 @@ class Paths(Explorer):
         except Escape as escape:
             self.pass_over(escape)
         if found.rejected:
-            raise DeadEnd
+            raise DeadEnd("rejected")
         if_exists = self.runnable.promise.ids.if_exists
         if run.answer == Gave(None) and self.wants(if_exists):
             self.discharge(if_exists, self._holds_none)
@@ -263,7 +275,7 @@ class Paths(Explorer):
         if self.walk.escaped:
             raise self.walk.escaped
         if isinstance(run.answer, Rejected):
-            raise DeadEnd
+            raise DeadEnd("rejected")
         promise, instance = self.runnable.promise, self.suspect().instance
         is_given = isinstance(run.answer, Gave) and run.answer.bundles is not None
         is_sound = (
@@ -306,7 +318,12 @@ class Paths(Explorer):
                 snapshot.restore()
 
         for claim in due:
-            self.discharge(claim.id, partial(check, claim))
+            self.decide_on_step(claim, steps.instance, step, partial(check, claim))
+
+    def decide_on_step(
+        self, claim: Claim, instance: Instance, step: Step, check: Callable[[], Verdict]
+    ) -> None:
+        self.discharge(claim.id, check)
 
     def _step_at(self, position: int, point: Point) -> tuple[Instance, Step] | None:
         plain = self._repeated(point, position)

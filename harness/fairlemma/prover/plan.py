@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, NamedTuple
 
+from fairlemma.certificates import theorems
 from fairlemma.options import Span
 from fairlemma.problem.domain import Domain, overlap
 from fairlemma.problem.fields import FIELDS
@@ -49,6 +50,8 @@ class Series:
     found: dict[Size, Coverage] = field(init=False)
     stop: str = ""
     """Why paths were left, if any were."""
+    key: object = field(default_factory=object)
+    """With a size, it names its pieces in a certificate."""
 
     def __post_init__(self) -> None:
         if (top := max(self.largest, key=lambda size: size.cells)).cells > _MOST_CELLS:
@@ -63,6 +66,15 @@ class Series:
     @property
     def title(self) -> str:
         return f"{self.algorithm.name}, {self.valuations},"
+
+    @property
+    def problem(self) -> theorems.Json:
+        """Its instances, as the checker of a certificate knows them."""
+        algorithm, domain = self.algorithm, self.algorithm.domain
+        may_leave = algorithm.partial or domain.setting.is_constrained
+        return theorems.problem_of(
+            domain, [self.valuations], partial=may_leave, if_exists=algorithm.if_exists
+        )
 
     def job(self, size: Size, subtrees: Sequence[Prefix] = ((),)) -> Job:
         return Job(self.choice, self.valuations, size, subtrees)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from fairlemma.certificates.draft import Draft
 from fairlemma.interrupts import halted_by_ctrl_c
 from fairlemma.options import Proving
 from fairlemma.prover.findings import Findings
@@ -25,8 +26,12 @@ _POLISH_SECONDS = 3
 
 
 class RatioProver:
-    def __init__(self, objective: WorstRatio, how: Proving, progress: Progress) -> None:
-        self._objective, self._how, self._progress = objective, how, progress
+    def __init__(
+        self, objective: WorstRatio, how: Proving, progress: Progress, draft: Draft | None
+    ) -> None:
+        self._objective, self._how, self._progress, self._draft = objective, how, progress, draft
+        self.plans: dict[int, list[Series]] = {}
+        """For each number of agents, the last attempt."""
         self._findings = Findings(objective.caller, how.budget or SECONDS)
         self.failures: dict[str, Counterexample] = {}
         """The crashes and the results that are no allocation, which the proofs met on their way."""
@@ -54,10 +59,11 @@ class RatioProver:
         if index > 1:
             return None, None, "it is irrational"
         id = f"{objective.plain}:{alpha}"
+        plan = self.plans[n] = self.planned(id, n)
         # No instance is worse than 0, so that takes no path.
         if not alpha:
             return Size(n, objective.sizes[n][1]), None, ""
-        plan = self._explored(id, n, seconds)
+        self._explore(plan, seconds)
         for series in plan:
             if suspects := series.whole.broken.get(id):
                 cases = (objective.generator.admit(one) for one in suspects)
@@ -78,15 +84,17 @@ class RatioProver:
                 return None, None, why or whole.obstacle or whole.unjudged.get(id) or stop
         return next(size for size in reached if size.covers(own)), None, ""
 
-    def _explored(self, id: str, n: int, seconds: float) -> list[Series]:
+    def planned(self, id: str, n: int) -> list[Series]:
         objective, program = self._objective, self._objective.program
         (algorithm,), top = program.scope.algorithms.values(), Size(n, objective.sizes[n][1])
         choice = program.choice(algorithm, [])._replace(claims={id: id})
-        plan = [Series(choice, name, objective.least, [top]) for name in program.classes]
+        return [Series(choice, name, objective.least, [top]) for name in program.classes]
+
+    def _explore(self, plan: list[Series], seconds: float) -> None:
+        caller, program = self._objective.caller, self._objective.program
         with halted_by_ctrl_c() as halt:
-            explore(
-                objective.caller, plan, replace(self._how, budget=seconds), self._progress, halt
-            )
+            how = replace(self._how, budget=seconds)
+            explore(caller, plan, how, self._progress, halt, self._draft)
         if halt.is_set():
             raise KeyboardInterrupt
         implied = [blank.id for blank in program.claims() if not program.claim(blank.id)]
@@ -94,4 +102,3 @@ class RatioProver:
             for other in (one for one in implied if key_of(program, one) in series.whole.broken):
                 if found := self._findings.counterexample(other, series):
                     self.failures[other] = found
-        return plan

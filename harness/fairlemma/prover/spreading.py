@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 
+from fairlemma.certificates.draft import Draft
 from fairlemma.interrupts import Halt
 from fairlemma.options import Proving, cores
 from fairlemma.program.caller import Caller
@@ -26,7 +27,12 @@ _ALONE_SECONDS = 1.0
 
 
 def explore(
-    caller: Caller, plan: Sequence[Series], how: Proving, progress: Progress, halt: Halt
+    caller: Caller,
+    plan: Sequence[Series],
+    how: Proving,
+    progress: Progress,
+    halt: Halt,
+    draft: Draft | None = None,
 ) -> None:
     """Fill in each series, until the budget ends."""
     deadline, stop = time.time() + (how.budget or math.inf), "time ran out"
@@ -44,7 +50,9 @@ def explore(
                 if due and len(running) < (3 * workers.count if workers else 1):
                     one, size = due[0]
                     left, step = one.found[size].left, 2 if workers else 1
-                    job = one.job(size, left[::step])
+                    job = one.job(size, left[::step])._replace(
+                        problem=one.problem if draft else None
+                    )
                     result = (workers or Workers(caller)).submit(coverage_of, job, deadline)
                     running.append((one, size, left[::step], result))
                     del left[::step]
@@ -58,6 +66,8 @@ def explore(
                     )
                     with halt.at_once():
                         found = result()
+                    if draft and found.piece:
+                        draft.keep((one.key, size), found.piece)
                     one.found[size].merge(found)
                     alone_until = min(alone_until, time.time() + _ALONE_SECONDS)
                     running.popleft()

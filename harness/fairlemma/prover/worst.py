@@ -6,12 +6,12 @@ import math
 import time
 from dataclasses import replace
 
+from fairlemma.certificates.draft import Draft
 from fairlemma.files import store
-from fairlemma.options import (
-    Proving,
-)
+from fairlemma.options import Proving
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.prover.ratios import RatioProver
+from fairlemma.prover.theorems import of_ratio
 from fairlemma.results import INTERRUPTED, ClaimResult, Status
 from fairlemma.results.worst import Worst, WorstReport
 from fairlemma.search.campaigns.campaign import Campaign, Progress
@@ -34,7 +34,20 @@ class Conclusion:
         self._notes = [*self._search.notes]
         self._results, self._imprecise = list[Worst](), list[Worst]()
 
-    def report(self, proving: Proving | None) -> WorstReport:
+    def report(self, proving: Proving | None, draft: Draft | None = None) -> WorstReport:
+        prover = proving and RatioProver(self._objective, proving, self._progress, draft)
+        report = self._report(prover)
+        if not (prover and draft):
+            return report
+        program, notion, theorems = self._objective.program, self._objective.plain or "", []
+        # A ratio says little of code that crashes, or loses a good.
+        is_sound = not any(one.id != self._objective.claim for one in report.failures)
+        for worst in report.results if is_sound else ():
+            plan = prover.plans.get(worst.agents) or prover.planned(notion, worst.agents)
+            theorems += of_ratio(program, notion, worst, plan)
+        return draft.finished(report, theorems)
+
+    def _report(self, prover: RatioProver | None) -> WorstReport:
         objective, started, is_interrupted = (
             self._objective,
             time.monotonic(),
@@ -44,8 +57,8 @@ class Conclusion:
             for done, (n, result) in enumerate(self._measured.items()):
                 self._progress(f"shrinking {result.id}", done / len(self._measured))
                 self._shrink(n, result)
-            if proving and not is_interrupted:
-                self._prove(proving)
+            if prover and not is_interrupted:
+                self._prove(prover)
         except KeyboardInterrupt:
             is_interrupted, self._notes = True, [*dict.fromkeys([*self._notes, INTERRUPTED])]
         results, imprecise = self._stored(self._results), self._stored(self._imprecise)
@@ -65,7 +78,7 @@ class Conclusion:
             meaning=_meaning(objective),
             results=results,
             imprecise=imprecise,
-            is_to_be_proved=bool(proving),
+            is_to_be_proved=bool(prover),
         )
 
     def _shrink(self, n: int, result: ClaimResult) -> None:
@@ -92,8 +105,8 @@ class Conclusion:
             reason = "its worst instance gave no exact ratio when it was run afresh"
             self._claims[result.id] = replace(result, status=Status.UNDECIDED, reason=reason)
 
-    def _prove(self, proving: Proving) -> None:
-        prover, folder = RatioProver(self._objective, proving, self._progress), self._how.store
+    def _prove(self, prover: RatioProver) -> None:
+        folder = self._how.store
         try:
             for at, worst in enumerate(prover.proved([*self._results])):
                 self._results[at] = worst

@@ -8,14 +8,16 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
+from fairlemma.certificates.draft import Draft, drafting
 from fairlemma.files import store
 from fairlemma.options import Search
 from fairlemma.problem import fields
 from fairlemma.problem.fitting import admitted
 from fairlemma.program.allocators.claims import ruled_out
-from fairlemma.questions import findings
+from fairlemma.questions import findings, theorems
 from fairlemma.questions.cases import Symmetry
 from fairlemma.questions.driver import Inquiry
 from fairlemma.questions.question import Kind, Question, Reached
@@ -95,9 +97,10 @@ def _inquiry(
     searched: Question,
     how: Search,
     progress: Progress,
+    draft: Draft | None,
     seconds: float = SECONDS,
 ) -> Inquiry:
-    inquiry = Inquiry(question, how, searched, seconds)
+    inquiry = Inquiry(question, how, searched, seconds, draft)
     earlier, inquiry.standing.earlier = inquiry.standing.earlier, []
     if how.store and how.reuse and not question.kind.has_ratio:
         stored = store.violations(how.store, inquiry.notes.append)
@@ -146,13 +149,27 @@ def _reductions(question: Question) -> dict[str, Any]:
     return {"reductions": Symmetry.of(question).in_words(question)}
 
 
-def answered(question: Question, how: Search, progress: Progress) -> Report:
+def answered(
+    question: Question, how: Search, progress: Progress, certificate: Path | str | None = None
+) -> Report:
     """For `exists` and `implies`."""
+    name = question.kind.value
+    result, proved = ClaimResult(name, findings.statement(question)), []
+    with drafting(certificate) as draft:
+        if reason := check_claims(question):
+            report = Report(name, question.run.name, [result.ruled_out(reason)], examples=0)
+        else:
+            inquiry = _inquiry(question, question, how, progress, draft)
+            report, found = _answer(inquiry, result, how, progress), inquiry.standing
+            sizes = _proved_sizes(inquiry.completed(), question.domain.floor)
+            if sizes and found.meets_given and found.can_fail and not found.worst:
+                proved.append(theorems.of_answer(question, sizes, found.rounding))
+        return draft.finished(report, proved) if draft else report
+
+
+def _answer(inquiry: Inquiry, result: ClaimResult, how: Search, progress: Progress) -> Report:
+    question = inquiry.question
     name, domain = question.kind.value, question.domain
-    result = ClaimResult(name, findings.statement(question))
-    if reason := check_claims(question):
-        return Report(name, question.run.name, [result.ruled_out(reason)], examples=0)
-    inquiry = _inquiry(question, question, how, progress)
     found, completed = inquiry.standing, inquiry.completed()
     sizes = _proved_sizes(completed, domain.floor)
     details = {"scope": None, "condition": None, "completed": [[*one] for one in sizes]}
@@ -223,7 +240,13 @@ def _violated(
 
 
 def measured(
-    question: Question, searched: Question, how: Search, progress: Progress, *, prove: bool
+    question: Question,
+    searched: Question,
+    how: Search,
+    progress: Progress,
+    *,
+    prove: bool,
+    certificate: Path | str | None = None,
 ) -> WorstReport:
     """For the worst α and the worst price. A proof also covers the sizes below those searched."""
     if reason := check_claims(question):
@@ -235,7 +258,18 @@ def measured(
             + (f"; here {together(having)} each have one" if having[1:] else "")
         )
     whole, seconds = (question, SECONDS) if prove else (searched, _MEASURING_SECONDS)
-    inquiry = _inquiry(whole, searched, how, progress, seconds)
+    with drafting(certificate) as draft:
+        inquiry = _inquiry(whole, searched, how, progress, draft, seconds)
+        report = _ratios(question, searched, inquiry, how, prove)
+        if not draft:
+            return report
+        found = (theorems.of_ratio(question, one) for one in report.results)
+        return draft.finished(report, [*filter(None, found)])
+
+
+def _ratios(
+    question: Question, searched: Question, inquiry: Inquiry, how: Search, prove: bool
+) -> WorstReport:
     found, completed = inquiry.standing, inquiry.completed()
     results = []
     for agents, reached in sorted(found.worst.items()):

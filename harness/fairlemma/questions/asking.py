@@ -15,7 +15,8 @@ from itertools import combinations, islice, starmap
 from fairlemma.problem.dice import Dice
 from fairlemma.questions import patterns
 from fairlemma.questions.cases import Case, Symmetry, divisions
-from fairlemma.questions.posed import Posed
+from fairlemma.questions.certifying import Certifier
+from fairlemma.questions.posed import Posed, Source, Whole
 from fairlemma.questions.question import Kind, Metered, Question, bundles_of
 from fairlemma.questions.stating import Statements, Unstated
 from fairlemma_proofs.linear.simplex import Fact
@@ -24,13 +25,11 @@ from fairlemma_proofs.questions.formulas import (
     TRUE,
     Formula,
     Join,
-    above,
     all_of,
     at_least,
     facts_in,
     negated,
     one_of,
-    summed,
 )
 from fairlemma_proofs.questions.solver import Solver, point_within
 from fairlemma_spec.errors import WorkLimitError
@@ -44,10 +43,21 @@ _AT_A_TIME = 6
 _STEPS = 25
 _DISAGREES = "a claim's formula and its check disagree on a proposed instance"
 
+Sourced = tuple[Formula, object]
+"""A formula, and why it is true of a counterexample."""
+
 
 class Asking(Posed):
-    def __init__(self, question: Question, statements: Statements, case: Case) -> None:
+    def __init__(
+        self,
+        question: Question,
+        statements: Statements,
+        case: Case,
+        certified: Question | None = None,
+    ) -> None:
+        """If there is to be a certificate, ``certified`` is the question that it answers."""
         super().__init__(question, statements, case)
+        self.certifier = certified and Certifier(self)
         self.is_a_search = case.pattern is not None
         self.examples, self.has_met_none = 0, False
         self._ruled_out: set[Bundles] = set()
@@ -56,11 +66,17 @@ class Asking(Posed):
         walls = all_of([self.conditions, self.space.sorted_goods(symmetry)])
         asked = [*self._at_the_start()]
         is_whole = question.kind is Kind.EXISTS and self._ruled_out and not self.definitions
-        self.solver = Solver(has_no_ties=bool(is_whole) and _is_open(walls, asked))
+        has_no_ties = bool(is_whole) and _is_open(walls, [formula for formula, _ in asked])
+        if has_no_ties and self.certifier:
+            # The pieces of one case must agree on this, and those for a worst α differ in their α.
+            has_no_ties = certified is question and self.certifier.allows_no_ties(self._ruled_out)
+        self.solver = Solver(has_no_ties=has_no_ties, keeps_clauses=bool(certified))
         for name, _ in (term for row in self.space.forms for form in row for term in form):
             self.solver.add(Fact(((name, 1),), is_strict=False))
-        for formula in walls, self.space.sorted_agents(symmetry), *asked:
-            self._add(formula)
+        for formula in walls, self.space.sorted_agents(symmetry):
+            self._add(formula, Source.DOMAIN)
+        for formula, source in asked:
+            self._add(formula, source)
 
         if symmetry.of_agents and not self.space.are_alike:
             self.solver.renamings = [*starmap(self._exchanged, combinations(self.space.names, 2))]
@@ -78,14 +94,15 @@ class Asking(Posed):
     def close(self) -> None:
         self.solver.close()
 
-    def _at_the_start(self) -> Iterator[Formula]:
+    def _at_the_start(self) -> Iterator[Sourced]:
         question, case = self.question, self.case
         if question.kind is Kind.IMPLIES:
             assert case.bundles
-            yield from (negated(self.fails(case.bundles, question.given)), self.fails(case.bundles))
+            yield negated(self.fails(case.bundles, question.given)), Source.GIVEN
+            yield self.fails(case.bundles), case.bundles
             return
         if question.kind is Kind.PRICE:
-            yield self.has_most_welfare()
+            yield self.has_most_welfare(), Source.DOMAIN
         is_cheap = all(
             (one := built_in(claim)) and one.splits != "not" for claim in question.claims
         )
@@ -93,16 +110,18 @@ class Asking(Posed):
             listed = [*islice(divisions(question, case), _ALL_AT_ONCE + 1)]
             yield from map(self._ruling_out, listed if len(listed) <= _ALL_AT_ONCE else ())
 
-    def _ruling_out(self, bundles: Bundles) -> Formula:
+    def _ruling_out(self, bundles: Bundles) -> Sourced:
         self._statements.spend(0)
         is_bounded = self.is_bounded(bundles) if self.question.kind is Kind.PRICE else FALSE
         formula = one_of([is_bounded, self.fails(bundles)])
         self._ruled_out.add(bundles)
-        return formula
+        return formula, bundles
 
-    def _add(self, formula: Formula) -> None:
-        for one in [*self.with_definitions(formula, self._defined, self.is_a_search)]:
-            self.solver.add(one)
+    def _add(self, formula: Formula, source: object) -> None:
+        _, *definitions = self.with_definitions(formula, self._defined, self.is_a_search)
+        self.solver.add(formula, source)
+        for one in definitions:
+            self.solver.add(one, Source.DEFINITION)
 
     def ask(
         self,
@@ -114,8 +133,7 @@ class Asking(Posed):
         """A counterexample within some facts, or for a price one that is worse than the slack."""
         self.solver.spend, assumed = spend, list[Formula](cube)
         if self.question.kind is Kind.PRICE:
-            top, bottom = self.sides_of_the_price()
-            assumed.append(above(summed((slack, top)), bottom))
+            assumed.append(self.is_worse_than(slack))
         partitions: dict[str, list[int]] = {}
         while True:
             assumed += self._drawn_partitions(dice, partitions) if dice else ()
@@ -126,8 +144,8 @@ class Asking(Posed):
             self.examples += 1
             if not (news := [*self._objections(instance, slack, spend)]):
                 return instance
-            for formula in news:
-                self._add(formula)
+            for formula, source in news:
+                self._add(formula, source)
 
     def _drawn_partitions(self, dice: Dice, drawn: dict[str, list[int]]) -> Iterator[Formula]:
         """A search does not choose among all the partitions that could reach a share."""
@@ -141,7 +159,7 @@ class Asking(Posed):
 
     def _objections(
         self, instance: Instance, slack: Fraction, spend: Callable[[int], None]
-    ) -> Iterable[Formula]:
+    ) -> Iterable[Sourced]:
         """Why a proposed instance will not do, as formulas that it breaks."""
         question, domain = self.question, self.question.domain
         if domain.numbers == "int" and (split := self._between_wholes(instance)):
@@ -185,21 +203,22 @@ class Asking(Posed):
                 raise
         return fair
 
-    def _has_a_fair_allocation(self) -> list[Formula]:
+    def _has_a_fair_allocation(self) -> list[Sourced]:
         if self.has_met_none:
             raise Unstated(_DISAGREES)
         formula = one_of(negated(self.fails(one)) for one in divisions(self.question, self.case))
         self.has_met_none = True
-        return [formula]
+        return [(formula, Source.SOME_FAIR)]
 
-    def _between_wholes(self, instance: Instance) -> Formula | None:
+    def _between_wholes(self, instance: Instance) -> Sourced | None:
         """For a value that is not whole: that it is no more than its floor, or else above it."""
         for forms, valuation in zip(self.space.forms, instance.valuations):
             values = valuation.singles if self.space.is_additive else valuation.table()[1:]
             for form, value in zip(forms, values):
                 if value.denominator > 1:
                     low, high = ((("", rule(value)),) for rule in (math.floor, math.ceil))
-                    return one_of([at_least(low, form), at_least(form, high)])
+                    ways = one_of([at_least(low, form), at_least(form, high)])
+                    return ways, Whole(form, math.floor(value))
         return None
 
     def evidence(self) -> tuple[bool, bool]:

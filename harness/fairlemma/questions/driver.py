@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from fractions import Fraction
 from itertools import islice
 
+from fairlemma.certificates.draft import Draft
 from fairlemma.interrupts import Halt, halted_by_ctrl_c
 from fairlemma.options import Search
 from fairlemma.problem.dice import Seeded
@@ -39,7 +40,14 @@ _MOST_SEARCHES = 40
 
 
 class Inquiry:
-    def __init__(self, question: Question, how: Search, searched: Question, seconds: float) -> None:
+    def __init__(
+        self,
+        question: Question,
+        how: Search,
+        searched: Question,
+        seconds: float,
+        draft: Draft | None = None,
+    ) -> None:
         """The sizes that are ``searched`` may be fewer than those of the proof.
 
         ``seconds`` is the budget, if the user has given none.
@@ -50,7 +58,8 @@ class Inquiry:
         self.notes: list[str] = []
         self.stop = "time ran out" if how.budget else "the examples ran out"
         self.is_interrupted = False
-        self.standing = standing.resumed(question, how, self.notes)
+        self.standing = standing.resumed(question, how, self.notes, certifies=bool(draft))
+        self._draft = draft
         self._upcoming: Iterator[Case] = every_case(question)
         self._cases = [*islice(self._upcoming, self.standing.begun + 1)]
         self._running: deque[tuple[Piece | None, Job, Callable[[], Done]]] = deque()
@@ -80,7 +89,7 @@ class Inquiry:
 
     def _steps(self, stack: ExitStack, halt: Halt, deadline: float) -> Iterator[str]:
         """Deal the jobs out, and take in what comes of them."""
-        how, here, found = self.how, Worker(self.question), self.standing
+        how, here, found = self.how, Worker(self.question, bool(self._draft)), self.standing
         workers = stack.enter_context(Cluster(here, how.scheduler)) if how.scheduler else None
         alone_until, most = (
             time.time() + _ALONE_SECONDS,
@@ -193,6 +202,8 @@ class Inquiry:
             found.search_steps += done.steps + 200
             return
         found.proof_steps += done.steps + 200
+        if self._draft and done.piece:
+            self._draft.keep(job.case.size, done.piece)
         if done.is_closed or done.obstacle or done.split:
             found.open.remove(piece)
         if done.obstacle:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from fairlemma.problem import fields
@@ -22,6 +22,7 @@ from fairlemma.questions.question import Kind, Metered, Question, Reached
 from fairlemma.questions.stating import Statements, TooLarge, Unstated
 from fairlemma.results import Size
 from fairlemma.strategies.families import GENERAL, build
+from fairlemma_proofs.certificates.refuter import Stands
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.walk import GaveUp
 from fairlemma_spec.errors import WorkLimitError
@@ -38,6 +39,7 @@ _KEPT_SOLVERS = 4
 _MOST_ROUNDED = 25
 _MOST_STATED = 6
 """A search takes tables of values for unknowns up to so many goods."""
+_UNCONFIRMED = "the solver closes a case that the steps of a certificate do not bear out"
 
 
 class Job(NamedTuple):
@@ -70,6 +72,8 @@ class Done:
     can_fail: bool = False
     has_met_none: bool = False
     """Whether some instance had no fair allocation, and so no ratio."""
+    piece: bytes | None = None
+    """For a certificate: how the cube was closed, or split."""
 
 
 class _OutOfSteps(BaseException):
@@ -79,14 +83,14 @@ class _OutOfSteps(BaseException):
 class Worker:
     """What each process keeps from job to job: the formulas, and what its solvers have learnt."""
 
-    def __init__(self, question: Question) -> None:
-        self.question = question
+    def __init__(self, question: Question, certifies: bool = False) -> None:
+        self.question, self._certifies = question, certifies
         self._solvers: dict[tuple[Case, Fraction], Asking] = {}
         self.lows: dict[Case, Fraction] = defaultdict(Fraction)
         """For the worst α, a slack that no instance of a case goes below."""
 
-    def __reduce__(self) -> tuple[type[Worker], tuple[Question]]:
-        return Worker, (self.question,)
+    def __reduce__(self) -> tuple[type[Worker], tuple[Question, bool]]:
+        return Worker, (self.question, self._certifies)
 
     def close(self) -> None:
         """It has no process to end, and its solvers go with it."""
@@ -98,7 +102,8 @@ class Worker:
     def asking(self, case: Case, slack: Fraction) -> Asking:
         question = self.question.at(slack) if self.question.kind is Kind.ALPHA else self.question
         key = case, Fraction(1) if question is self.question else slack
-        found = self._solvers.pop(key, None) or Asking(question, self.statements, case)
+        certified = self.question if self._certifies and case.pattern is None else None
+        found = self._solvers.pop(key, None) or Asking(question, self.statements, case, certified)
         self._solvers[key] = found
         if len(self._solvers) > _KEPT_SOLVERS:
             self._solvers.pop(next(iter(self._solvers))).close()
@@ -166,14 +171,30 @@ class _Task:
         try:
             found = self._asked(asking, job.cube, job.slack)
         except _OutOfSteps:
-            done.split = asking.solver.fact_to_split(job.cube)
+            self._split(asking)
             return
         if job.wants_evidence and not found:
             done.meets_given, done.can_fail = asking.evidence()
+        if asking.certifier and not found:
+            try:
+                tick = partial(self._spend, 0)
+                done.piece = asking.certifier.closed(asking.solver, job.cube, job.slack, tick)
+            except Stands:
+                raise Unstated(_UNCONFIRMED) from None
         done.is_closed = found is None
         if found:
             self._allowed = done.steps + _FOLLOW_UP_STEPS
             self._follow_up(found, job.case)
+
+    def _split(self, asking: Asking) -> None:
+        def suits(fact: Fact) -> bool:
+            """Another worker's certificate may not know what a defined unknown stands for."""
+            return not asking.certifier or asking.definitions.keys().isdisjoint(dict(fact.terms))
+
+        job = self._job
+        fact = self.done.split = asking.solver.fact_to_split(job.cube, suits)
+        if fact and asking.certifier:
+            self.done.piece = asking.certifier.split(asking.solver, job.cube, fact, job.slack)
 
     def search(self) -> None:
         """Drawn instances serve any claim. Patterns reach further, where there are formulas."""

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from enum import Enum, auto
+from fractions import Fraction
+from typing import NamedTuple
 
 from fairlemma.questions.cases import Case, divisions
 from fairlemma.questions.question import Question
@@ -28,6 +31,24 @@ FAIR_WELFARE = "fair welfare"
 """For a price, the variable that no fair allocation's welfare is above."""
 
 
+class Source(Enum):
+    """Why a formula is true of a counterexample. An allocation may stand in its place, which fails."""
+
+    DOMAIN = auto()
+    """It follows from the case, its symmetries, and for a price from what that is."""
+    GIVEN = auto()
+    SOME_FAIR = auto()
+    DEFINITION = auto()
+    CUBE = auto()
+
+
+class Whole(NamedTuple):
+    """Another source: a value is whole, so it is not just above this floor."""
+
+    form: Form
+    floor: int
+
+
 class Posed:
     """The formulas of one case."""
 
@@ -36,8 +57,11 @@ class Posed:
         self.space = Space(question.domain, case)
         self.definitions: dict[str, Best] = {}
         nobody = ((),) * case.size.agents
-        assumed = negated(self.fails(nobody, statements.assumptions))
-        self.conditions = all_of([self.space.conditions, assumed])
+        self.assumed = negated(self.fails(nobody, statements.assumptions))
+        self.conditions = all_of([self.space.conditions, self.assumed])
+
+    def allocations(self) -> Iterator[Bundles]:
+        return divisions(self.question, self.case)
 
     def fails(self, bundles: Bundles, claims: Sequence[Claim] | None = None) -> Formula:
         asked = self.question.claims if claims is None else claims
@@ -54,13 +78,20 @@ class Posed:
         best, fair = self.space.welfare(self.case.bundles), ((FAIR_WELFARE, 1),)
         return (best, fair) if self.case.sign > 0 else (fair, summed((-1, best)))
 
+    def is_worse_than(self, slack: Fraction) -> Formula:
+        top, bottom = self.sides_of_the_price()
+        return above(summed((slack, top)), bottom)
+
+    def rivals(self) -> Iterator[Bundles]:
+        """If none of these has more welfare than the case's allocation, then no other has."""
+        if self.space.is_additive and not (self.case.terms.fields or self.question.partial):
+            return _one_move_from(self.case.bundles or ())
+        return self.allocations()
+
     def has_most_welfare(self) -> Formula:
         case, space = self.case, self.space
-        assert case.bundles
-        best, rivals = space.welfare(case.bundles), divisions(self.question, case)
-        if space.is_additive and not (case.terms.fields or self.question.partial):
-            rivals = _one_move_from(case.bundles)
-        found = all_of(at_least(best, space.welfare(rival)) for rival in rivals)
+        best = space.welfare(case.bundles or ())
+        found = all_of(at_least(best, space.welfare(rival)) for rival in self.rivals())
         return all_of([found, above(summed((case.sign, best)))])
 
     def with_definitions(

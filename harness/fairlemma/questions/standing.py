@@ -83,7 +83,7 @@ def save(standing: Standing, question: Question, how: Search) -> None:
         write_atomically(how.checkpoint, dumps(heading | data))
 
 
-def resumed(question: Question, how: Search, notes: list[str]) -> Standing:
+def resumed(question: Question, how: Search, notes: list[str], *, certifies: bool) -> Standing:
     """Raises InputError for a file that is damaged, newer, or of another question."""
     fresh, path = Standing(how.seed or 0), how.checkpoint
     if not (path and path.exists()):
@@ -108,14 +108,15 @@ def resumed(question: Question, how: Search, notes: list[str]) -> Standing:
             0 <= at < found.begun for at in (*found.obstacles, *(x.case for x in found.open))
         ):
             raise InputError("this checkpoint is damaged")
-    if is_current and not question.functions:
+    if is_current and not (question.functions or certifies):
         notes.append(f"Resumed from {path}, after {counted(found.examples, 'instance')}.")
         return found
     # What a user's function does may turn on any constant or file, so no digest could vouch for it.
     why = "Your own code may have" if is_current else "fairlemma has"
-    notes.append(
-        f"{why} changed since {path} was saved, so the proof began again, with the instances in it."
-    )
+    why = f"{why} changed since {path} was saved"
+    if certifies:
+        why = f"A certificate needs every step, and {path} keeps none"
+    notes.append(f"{why}, so the proof began again, with the instances in it.")
     return Standing(
         found.seed, attempts=found.attempts, earlier=[one.instance for one in found.worst.values()]
     )

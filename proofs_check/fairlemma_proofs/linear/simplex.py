@@ -54,7 +54,14 @@ class Corner(NamedTuple):
         return cls(point, unit, {k: edge for one in corners for k, edge in one.edges.items()})
 
 
-def solved(start: Corner, facts: Collection[Fact], new: Iterable[Fact]) -> Corner | frozenset[Fact]:
+class Contradiction(frozenset[Fact]):
+    """Some facts, with the multiples of them that add up to 0 > 0."""
+
+    __slots__ = ("weights",)
+    weights: Collection[tuple[Fact, int]]
+
+
+def solved(start: Corner, facts: Collection[Fact], new: Iterable[Fact]) -> Corner | Contradiction:
     """A corner that meets the facts, or else some of them that contradict each other.
 
     The facts include those of the start. This is the dual simplex method, and Bland's rule ends it.
@@ -106,7 +113,7 @@ def _broken(facts: Iterable[Fact], point: Vector, unit: int) -> list[Fact]:
     return broken
 
 
-def contradiction(weights: Collection[tuple[Fact, int]]) -> frozenset[Fact]:
+def contradiction(weights: Collection[tuple[Fact, int]]) -> Contradiction:
     """Check Farkas's certificate: the facts, so weighted, add up to 0 > 0.
 
     Every branch that a proof cuts passes through here.
@@ -115,7 +122,8 @@ def contradiction(weights: Collection[tuple[Fact, int]]) -> frozenset[Fact]:
     for fact, weight in weights:
         for name, coefficient in fact.terms:
             total[name] = total.get(name, 0) + weight * coefficient
-    facts = frozenset(fact for fact, _ in weights)
+    facts = Contradiction(fact for fact, _ in weights)
+    facts.weights = weights
     is_strict = any(fact.is_strict for fact in facts)
     if any(total.values()) or not is_strict or any(weight <= 0 for _, weight in weights):
         raise ArithmeticError("the certificate of a contradiction is wrong")

@@ -99,7 +99,7 @@ class Exhaustive(Chooser):
         if suits(options[chosen]):
             return options[chosen]
         if chosen or any(map(suits, options[1:])):
-            raise DeadEnd
+            raise DeadEnd("choice")
         return None
 
     def _start(self, kind: str, options: Sequence[object]) -> int:
@@ -115,7 +115,7 @@ class Exhaustive(Chooser):
     def _allocations_near(self, chosen: list[int], holders: int) -> Iterator[Sequence[int]]:
         """Every other allocation has a path of its own."""
         yield chosen
-        raise DeadEnd
+        raise DeadEnd("choice")
 
     def division(
         self, kind: str, state: T, agents: Sequence[int], suits: Callable[[T, int], bool]

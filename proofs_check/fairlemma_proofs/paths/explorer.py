@@ -48,6 +48,8 @@ class Coverage:
     """A place whose result decides something, and in an ordinary run may round or overflow."""
     overflow: str | None = None
     """A place at which an ordinary run raises an error, if a value is too large for a float."""
+    piece: bytes | None = None
+    """These paths as a piece of a certificate. It is not merged."""
 
     def merge(self, other: Coverage) -> None:
         self.paths += other.paths

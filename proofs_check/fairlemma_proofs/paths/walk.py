@@ -41,7 +41,7 @@ class GaveUp(BaseException):
 
 
 class DeadEnd(BaseException):
-    """No instance takes this path."""
+    """No instance takes this path. Its argument gives the reason, unless inequalities show it."""
 
 
 class Escape(BaseException):

@@ -51,17 +51,19 @@ class _Block:
 
 
 class Solver:
-    def __init__(self, *, has_no_ties: bool = False) -> None:
+    def __init__(self, *, has_no_ties: bool = False, keeps_clauses: bool = False) -> None:
         """With ``has_no_ties``, it looks only at points where no form in a fact is 0."""
         self.has_no_ties = has_no_ties
+        self.told: list[tuple[list[int], object]] = []
+        """If it ``keeps_clauses``: all that the Boolean solver was told, each with its source.
+        That is None for a clause which is true of any numbers."""
         self.spend: Callable[[int], None] = lambda _: None
         """Told of the steps that it takes. It may raise, and the solver can go on later."""
-        self.lemmas: list[frozenset[Fact]] = []
-        """Those from the simplex method, which gives their multipliers again when it is asked."""
         self.renamings: list[Mapping[str, str]] = []
         """Ways to exchange variables, under which a lemma is likely to be of use again."""
         self._thread = ThreadPoolExecutor(1)
         self._sat, self._count = Cadical195(), 0
+        self._tell = self._tell_and_keep if keeps_clauses else self._tell_only
         self._literals: dict[Formula, int] = {}
         self._facts: dict[int, Fact] = {}
         self._joins: dict[int, tuple[bool, list[int]]] = {}
@@ -79,19 +81,30 @@ class Solver:
         self._thread.shutdown()
         self._sat.delete()
 
-    def add(self, formula: Formula) -> None:
+    def _tell_only(self, clause: list[int], source: object = None) -> None:
+        self._sat.add_clause(clause)
+
+    def _tell_and_keep(self, clause: list[int], source: object = None) -> None:
+        self._sat.add_clause(clause)
+        self.told.append((clause, source))
+
+    def meaning(self, variable: int) -> Fact | tuple[bool, list[int]]:
+        """A fact; or whether it needs all of some literals or only one, and those literals."""
+        return self._facts.get(variable) or self._joins[variable]
+
+    def add(self, formula: Formula, source: object = None) -> None:
         if isinstance(formula, Fact):
-            self._given.append(literal := self._literal(formula))
-            self._sat.add_clause([literal])
+            self._given.append(literal := self.literal(formula))
+            self._tell([literal], source)
             self._walls += filter(None, [self._code(formula)])
         elif formula.needs_all:
             for part in formula.parts:
-                self.add(part)
+                self.add(part, source)
         else:
-            self._clauses.append(clause := [*map(self._literal, formula.parts)])
-            self._sat.add_clause(clause)
+            self._clauses.append(clause := [*map(self.literal, formula.parts)])
+            self._tell(clause, source)
 
-    def _literal(self, formula: Formula) -> int:
+    def literal(self, formula: Formula) -> int:
         """One that implies a formula."""
         if formula not in self._literals:
             if isinstance(formula, Fact):
@@ -101,11 +114,11 @@ class Solver:
         return self._literals[formula]
 
     def _join(self, join: Join) -> int:
-        parts = [*map(self._literal, join.parts)]
+        parts = [*map(self.literal, join.parts)]
         self._count += 1
         self._joins[self._count] = join.needs_all, parts
         for clause in ([part] for part in parts) if join.needs_all else [parts]:
-            self._sat.add_clause([-self._count, *clause])
+            self._tell([-self._count, *clause])
         return self._count
 
     def _take_in(self, fact: Fact) -> None:
@@ -114,13 +127,13 @@ class Solver:
         up = self._count = self._count + 1
         down = -up if self.has_no_ties else up + 1
         self._count = max(up, down)
-        self._sat.add_clause([-up, -down])
+        self._tell([-up, -down])
         for strict, literal in (fact, up), (below, down):
             self._literals |= {strict: literal, strict.opposite: -literal}
             self._facts.setdefault(-literal, strict.opposite)
             self._facts[literal] = strict
             if settled(strict) != strict:
-                self._sat.add_clause([-literal])
+                self._tell([-literal])
         self._uncoded.append(fact)
         self._tie_together([name for name, _ in fact.terms])
 
@@ -143,7 +156,7 @@ class Solver:
 
     def _add_sums(self) -> None:
         """Give the lemmas of three facts, for each form that is new."""
-        above, add = self._above, self._sat.add_clause
+        above, add = self._above, self._tell
         while self._uncoded:
             self.spend(0)
             fact = self._uncoded.pop()
@@ -166,7 +179,7 @@ class Solver:
 
     def solve(self, *assumed: Formula) -> Vector | None:
         """A point at which these hold, beside all that was added; None if there is none."""
-        literals, sat = [*map(self._literal, assumed)], self._sat
+        literals, sat = [*map(self.literal, assumed)], self._sat
         while True:
             self._add_sums()
             before = sat.accum_stats()["conflicts"]
@@ -225,8 +238,7 @@ class Solver:
         for names in {}, *self.renamings:
             facts = [_renamed(fact, names) for fact in lemma] if names else lemma
             if all(fact in self._literals for fact in facts):
-                self.lemmas.append(frozenset(facts))
-                self._sat.add_clause(sorted(-self._literals[fact] for fact in facts))
+                self._tell(sorted(-self._literals[fact] for fact in facts))
 
     def _complete(self, block: _Block) -> None:
         """Take in every comparison of two bundles. Long lemmas then follow from those of three."""
@@ -234,11 +246,11 @@ class Solver:
         if self.has_no_ties and len(names) <= _MOST_COMPLETED:
             for signs in product((0, 1, -1), repeat=len(names)):
                 if terms := tuple((name, sign) for name, sign in zip(names, signs) if sign):
-                    self._literal(Fact(terms, is_strict=True))
+                    self.literal(Fact(terms, is_strict=True))
 
-    def fact_to_split(self, known: Collection[Fact]) -> Fact | None:
+    def fact_to_split(self, known: Collection[Fact], suits: Callable[[Fact], bool]) -> Fact | None:
         """One whose two sides each settle many others, once these facts are known."""
-        taken = [*map(self._literal, known)]
+        taken = [*map(self.literal, known)]
         groups = *self._clauses, *(parts for _, parts in self._joins.values())
         counts = Counter(abs(one) for group in groups for one in group if one in self._facts)
 
@@ -250,6 +262,7 @@ class Solver:
         scores = {
             one: max(settles(one) - before, 0) * max(settles(-one) - before, 0)
             for one, _ in counts.most_common(_CANDIDATES)
+            if suits(self._facts[one])
         }
         best = max(scores, key=scores.__getitem__, default=0)
         return self._facts[best] if scores.get(best) else None

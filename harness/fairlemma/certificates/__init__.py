@@ -1,0 +1,1 @@
+"""Certificates: their theorems, their file, and their other forms."""

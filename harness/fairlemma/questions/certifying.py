@@ -1,0 +1,232 @@
+"""A closed part of a question, as a piece of a certificate.
+
+The Boolean solver gives the steps from its clauses to a contradiction. Each clause that it needs is
+then derived from what the checker holds to be true of a counterexample.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from fractions import Fraction
+from functools import cache, cached_property
+from typing import Any
+
+from fairlemma.certificates import theorems
+from fairlemma.certificates.draft import encoded
+from fairlemma.certificates.theorems import Json
+from fairlemma.problem.restrictions import IDENTICAL
+from fairlemma.questions.cases import Symmetry
+from fairlemma.questions.posed import Posed, Source, Whole
+from fairlemma.questions.question import Kind, Question
+from fairlemma.results import Size
+from fairlemma_proofs import checker
+from fairlemma_proofs.certificates.boolean import refutation
+from fairlemma_proofs.certificates.clauses import UNDER, Clause, Piece, chained, written_form
+from fairlemma_proofs.certificates.refuter import Known, Refuter
+from fairlemma_proofs.certificates.translation import Translation
+from fairlemma_proofs.linear.simplex import Fact
+from fairlemma_proofs.questions.formulas import Formula
+from fairlemma_proofs.questions.solver import Solver
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.oracles.assignments import Bundles
+
+
+def statement_of(question: Question, least: Size, sizes: Sequence[Size], **more: Any) -> Json:
+    domain, symmetry = question.domain, Symmetry.of(question)
+    # A notion alone cannot tell fractions from their multiples.
+    is_whole = domain.numbers == "int" and (domain.max_value or question.functions)
+    problem = theorems.problem_of(
+        domain,
+        domain.classes,
+        partial=question.may_leave(),
+        numbers="int" if is_whole else "fraction",
+    )
+    used = [name for name, is_used in zip(("goods", "agents", "rows"), symmetry) if is_used]
+    return theorems.statement(
+        question.kind.value,
+        problem,
+        [claim.id for claim in question.claims],
+        least,
+        sizes,
+        given=[claim.id for claim in question.given],
+        symmetry=used[:2] if IDENTICAL in domain.restrictions else used,
+        **more,
+    )
+
+
+@cache
+def _refuter(has_no_ties: bool) -> Refuter:
+    return Refuter(has_no_ties)
+
+
+class Certifier:
+    """For one case."""
+
+    def __init__(self, posed: Posed) -> None:
+        self._posed, self._translation, case = posed, Translation(), posed.case
+        self._statement = statement_of(posed.question, case.size, [], pieces=[])
+        key = {"size": [*case.size], "valuations": case.valuations, "items": case.items}
+        key["fields"] = case.terms.to_json()
+        if case.bundles is not None:
+            key |= {"bundles": [*map(sorted, case.bundles)], "sign": case.sign}
+        self._case = checker.Case(self._statement["problem"], key)
+        self._theorem = checker.Question(self._statement)
+        self._defined: dict[str, checker.Best] = {}
+        self._under = cache(lambda statement: Clause(UNDER, [statement]))
+        self._given: dict[int, Clause] = {}
+        """By its position among the solver's clauses, each that has been derived."""
+
+    def _define(self) -> None:
+        for name, best in self._posed.definitions.items():
+            if name not in self._defined:
+                self._defined[name] = self._translation.define(best.form, best.listed, best.parts)
+
+    def _formula(self, formula: Formula) -> int:
+        self._define()
+        return self._translation.formula(formula)
+
+    def _own(self, claims: Sequence[Claim], bundles: Bundles) -> int:
+        """That an allocation meets those of some claims which the checker does not know."""
+        own = [claim for claim in claims if claim.id in self._theorem.own]
+        return -self._formula(self._posed.fails(bundles, own)) if own else checker.TRUE
+
+    def _root(
+        self, allocations: Collection[Bundles], slack: Fraction, name: Callable[[int], int]
+    ) -> Json:
+        posed, question, bundles = self._posed, self._posed.question, self._posed.case.bundles
+        listed = [bundles or ()] if question.kind is Kind.IMPLIES else allocations
+        root: Json = {
+            "case": self._case.key,
+            "allocations": [(one, name(self._own(question.claims, one))) for one in listed],
+        }
+        if question.domain.assumption:
+            root["assumed"] = name(self._formula(posed.assumed))
+        if question.kind is Kind.IMPLIES:
+            root["given"] = name(self._own(question.given, bundles or ()))
+        elif question.kind is Kind.PRICE:
+            root |= {"ratio": theorems.written(1 / slack), "rivals": [], "some_fair": False}
+        elif slack != 1 or question.with_alpha is question.claims[0]:
+            if checker.is_known(first := question.claims[0].id, self._theorem.problem):
+                root["alpha"] = theorems.written(checker.parsed(first)[2])
+        return root
+
+    def _hypotheses(
+        self, allocations: Collection[Bundles], slack: Fraction, **more: Any
+    ) -> list[int]:
+        root = self._root(allocations, slack, lambda statement: statement) | more
+        self._statement["ratio"] = root.get("ratio")
+        return [*self._theorem.of_a_counterexample(self._case, root, _Themselves())]
+
+    def allows_no_ties(self, allocations: Collection[Bundles]) -> bool:
+        """Whether the checker too can see that a counterexample would survive a small change."""
+        hypotheses = self._hypotheses(allocations, Fraction(1))
+        return self._theorem.can_do_without_ties(self._case) and all(
+            map(checker.is_open, hypotheses)
+        )
+
+    def split(self, solver: Solver, cube: Sequence[Fact], fact: Fact, slack: Fraction) -> bytes:
+        piece = Piece(solver.has_no_ties)
+        statement = _refuter(solver.has_no_ties).shaped(self._translation.fact(fact))
+        tree = [["if", piece.statement(statement), [["elsewhere"]], [["elsewhere"]]]]
+        root = self._root((), slack, piece.statement) | {"at": _address(cube), "tree": tree}
+        return encoded(piece.written([root]))
+
+    def closed(
+        self, solver: Solver, cube: Sequence[Fact], slack: Fraction, tick: Callable[[], None]
+    ) -> bytes:
+        """Raises Stands if the checker's definitions leave a counterexample possible."""
+        assumed: list[tuple[list[int], object]] = [([solver.literal(x)], Source.CUBE) for x in cube]
+        if self._posed.question.kind is Kind.PRICE:
+            assumed.append(([solver.literal(self._posed.is_worse_than(slack))], Source.DOMAIN))
+        told = [*solver.told, *assumed]
+        found = refutation([clause for clause, _ in told], tick)
+        self._solver, self._slack, self._refuter = solver, slack, _refuter(solver.has_no_ties)
+        self._refuter.tick = tick
+        self._define()
+        vars(self).pop("_known", None)
+        self._literal = cache(self._meaning)
+        clauses = {k: self._derived(*told[at]) for k, at in found.given.items()}
+        for k, (literals, earlier) in found.derived.items():
+            last = clauses[k] = Clause(
+                "chain", map(self._literal, literals), [*map(clauses.__getitem__, earlier)]
+            )
+        sources = {told[at][1] for at in found.given.values()}
+        return self._written(last, sources, cube)
+
+    def _written(self, last: Clause, sources: Collection[object], cube: Sequence[Fact]) -> bytes:
+        piece = Piece(self._solver.has_no_ties, last.premises())
+        allocations: list[Any] = sorted(one for one in sources if type(one) is tuple)
+        if Source.SOME_FAIR in sources and self._theorem.own:
+            allocations = [*self._posed.allocations()]
+        root = self._root(allocations, self._slack, piece.statement)
+        if "rivals" in root:
+            root |= {"rivals": [*self._posed.rivals()], "some_fair": Source.SOME_FAIR in sources}
+        root |= {"at": _address(cube), "tree": [["impossible", piece.clause(last)]]}
+        return encoded(piece.written([root]))
+
+    def _meaning(self, literal: int) -> int:
+        if literal < 0:
+            return -self._literal(-literal)
+        if isinstance(found := self._solver.meaning(literal), Fact):
+            return self._refuter.shaped(self._translation.fact(found))
+        needs_all, parts = found
+        return (checker.every if needs_all else checker.some)([*map(self._literal, parts)])
+
+    @cached_property
+    def _known(self) -> Known:
+        """What is true of every counterexample, whichever allocations are looked at."""
+        kind, general = self._posed.question.kind, list[int]()
+        if kind is Kind.PRICE:
+            general = self._hypotheses((), self._slack, rivals=[*self._posed.rivals()])
+        elif self._posed.question.domain.assumption:
+            general = self._hypotheses((), self._slack)[:1]
+        conditions = checker.every(self._theorem.conditions(self._case))
+        return Known(map(self._refuter.shaped, [conditions, *general]))
+
+    def _derived(self, literals: Sequence[int], source: object) -> Clause:
+        statements, refuter = [*map(self._literal, literals)], self._refuter
+        if source is Source.CUBE:
+            return self._under(*statements)
+        if source is None and (quick := refuter.at_a_glance(statements)):
+            return quick
+        premise = self._premise(statements, source)
+        clause = refuter.showing_one_of(statements, self._known, premise and premise.listed[0])
+        units = [
+            premise if premise and premise.listed == [-x] else self._under(-x)
+            for x in sorted(clause.statements.difference(statements))
+        ]
+        return (
+            chained(clause.statements.intersection(statements), [*units, clause])
+            if units
+            else clause
+        )
+
+    def _premise(self, statements: Sequence[int], source: object) -> Clause | None:
+        """The one statement from which a clause follows, beside what is known anyway."""
+        if isinstance(source, Whole):
+            form = self._translation.form(source.form) - checker.constant(source.floor)
+            ways = checker.at_least(checker.ZERO, form), checker.at_least(form, checker.constant(1))
+            split = Clause("wholeness", ways, written_form(form))
+            return self._refuter.as_one(split)
+        if source is Source.DEFINITION:
+            return self._refuter.definition_behind(statements, self._defined.values())
+        if source is Source.SOME_FAIR:
+            every = [*self._posed.allocations()] if self._theorem.own else []
+            found = self._hypotheses(every, self._slack, some_fair=True)[-1]
+        elif source is Source.GIVEN:
+            found = self._hypotheses((), self._slack)[-2]
+        elif type(source) is tuple:
+            found = self._hypotheses([source], self._slack)[-1]
+        else:
+            return None
+        return self._under(self._refuter.shaped(found))
+
+
+class _Themselves(dict[int, int]):
+    def __missing__(self, statement: int) -> int:
+        return statement
+
+
+def _address(cube: Sequence[Fact]) -> list[int]:
+    """A part is always divided by a strict fact, whose side comes first."""
+    return [int(not fact.is_strict) for fact in cube]

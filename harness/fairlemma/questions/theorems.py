@@ -1,0 +1,49 @@
+"""What the certificate of a question says."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from fractions import Fraction
+
+from fairlemma.certificates.theorems import Theorem, worst_instance, written
+from fairlemma.questions import findings
+from fairlemma.questions.certifying import statement_of
+from fairlemma.questions.question import Kind, Question
+from fairlemma.results import Size, sizes_below
+from fairlemma.results.worst import Worst
+from fairlemma_proofs import checker
+
+
+def _groups(least: Size, sizes: Collection[Size]) -> list[Size]:
+    return sorted(sizes_below(sizes, least))
+
+
+def _assumes(rounding: str | None) -> list[str]:
+    return [f"the arithmetic in {rounding} is exact"] if rounding else []
+
+
+def of_answer(question: Question, sizes: Sequence[Size], rounding: str | None) -> Theorem:
+    least = question.domain.floor
+    is_stopped = {*_groups(least, sizes)} != {*question.sizes()}
+    more = {"stopped": is_stopped, "assumes": _assumes(rounding)}
+    return Theorem(statement_of(question, least, sizes, **more), _groups(least, sizes))
+
+
+def of_ratio(question: Question, worst: Worst) -> Theorem | None:
+    """Both sides of the bound for one number of agents. With no proof, it has only the instance."""
+    instance, is_price, domain = worst.instance, question.kind is Kind.PRICE, question.domain
+    bound, least = worst.exact.base, Size(instance.n_agents, domain.goods[0])
+    sizes = [worst.proved_up_to] if worst.proved_up_to and bound else []
+    asked = question if is_price else question.at(bound if sizes else Fraction(1))
+    is_stopped = any(size.goods < domain.goods[1] for size in sizes)
+    statement = statement_of(asked, least, sizes, stopped=is_stopped)
+    if is_price and sizes:
+        statement["ratio"] = written(1 / bound)
+    # Where the bound is a limit, the instance has a ratio of its own.
+    slack = question.slack_of(question.finder(instance, findings.until(math.inf))) or 0
+    is_defined = all(checker.is_known(claim, statement["problem"]) for claim in statement["claims"])
+    if is_defined and (is_price or slack < 1):
+        ratio = (1 / slack if slack else math.inf) if worst.exact.is_inverted else slack
+        statement["worst"] = worst_instance(instance, statement["problem"], ratio)
+    return Theorem(statement, _groups(least, sizes)) if sizes or statement["worst"] else None

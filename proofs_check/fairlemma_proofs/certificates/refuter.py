@@ -1,0 +1,264 @@
+"""Showing that some of the checker's statements cannot all be true, in steps that it can follow.
+
+The simplex method finds a point for the inequalities that are known, or adds them up to 0 > 0. If
+the point breaks a statement of the form "one of these", each of its parts is tried in turn. The
+clause that comes of it names only what was needed, so that it serves again on other branches.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+
+from fairlemma_proofs import checker
+from fairlemma_proofs.certificates.clauses import TRIVIAL, Clause, chained, either_way
+from fairlemma_proofs.checker import ABOVE, DEFINED, FALSE, PARTS, TRUE, Best, denials
+from fairlemma_proofs.linear.simplex import Contradiction, Corner, Fact, names_in, solved
+
+_MOST_KEPT = 40
+_MOST_LEMMAS = 200_000
+
+
+class Stands(Exception):
+    """The statements can all be true."""
+
+
+class Known:
+    """Some statements, and those of the Known that they were added to."""
+
+    __slots__ = ("added", "before", "choices", "facts", "false", "solution")
+
+    def __init__(self, statements: Iterable[int] = (), before: Known | None = None) -> None:
+        earlier = before.false if before else frozenset([FALSE])
+        self.added = frozenset[int]().union(*map(denials, statements)) - earlier
+        self.before, self.false = before, earlier | self.added
+        """The denial of each statement that is known."""
+        self.choices: list[int] = [x for x in self.added if x in PARTS and x != TRUE]
+        """Among the new denials, those of the form "all of these"."""
+        self.solution: Corner | Contradiction | None = None
+        self.facts: tuple[Fact, ...] = ()
+
+    def also(self, *statements: int) -> Known:
+        return Known(statements, self)
+
+    def lineage(self) -> Iterator[Known]:
+        """From the newest."""
+        known: Known | None = self
+        while known:
+            yield known
+            known = known.before
+
+
+class Refuter:
+    def __init__(self, has_no_ties: bool = False) -> None:
+        self.has_no_ties = has_no_ties
+        self.tick: Callable[[], None] = lambda: None
+        """Called now and then. It may raise, to end the work."""
+        self._lemmas: dict[int, list[tuple[Clause, frozenset[int]]]] = defaultdict(list)
+        self._statements: dict[Fact, int] = {}
+        self._fact, self.meaning = cache(self._fact_of), cache(self._meaning)
+        self.definition, self._rows_of = cache(self._definition), cache(self._unbeaten_rows)
+
+    def shaped(self, statement: int) -> int:
+        return checker.untied(statement) if self.has_no_ties else statement
+
+    def showing(self, statement: int, known: Known) -> Clause:
+        """A clause of this statement, and the denials of some that are known. Raises Stands."""
+        denied = -statement
+        if statement == TRUE:
+            return TRIVIAL
+        if denied in known.false:
+            return either_way(statement)
+        lemmas = self._lemmas[statement]
+        for clause, rest in lemmas:
+            if rest <= known.false:
+                return clause
+        if statement == FALSE:
+            return self.refuted(known)
+        if statement in PARTS:
+            clause = self._by_cases(statement, known)
+        else:
+            clause = self._lifted(self.refuted(known.also(denied)), denied, known)
+        if len(self._lemmas) > _MOST_LEMMAS:
+            self._lemmas.clear()
+        lemmas[:] = [(clause, clause.statements - {statement}), *lemmas[:_MOST_KEPT]]
+        return clause
+
+    def showing_one_of(
+        self, statements: Sequence[int], known: Known, premise: int | None
+    ) -> Clause:
+        """A clause of some of these, and the denials of the premise and of what is known."""
+        further = known.also(*(-one for one in statements))
+        clause = self.showing(-premise, further) if premise else self.refuted(further)
+        for statement in statements:
+            clause = self._lifted(clause, -statement, known)
+        return clause
+
+    def at_a_glance(self, statements: Sequence[int]) -> Clause | None:
+        """The clause of these, if it is true by their meaning, or as their denials simply add up."""
+        first, *rest = statements
+        if all(abs(one) in ABOVE for one in statements):
+            facts = [self._fact(-one) for one in statements]
+            sums: dict[str, int] = defaultdict(int)
+            for name, coefficient in (term for fact in facts for term in fact.terms):
+                sums[name] += coefficient
+            if max(sums.values()) <= 0 and any(fact.is_strict for fact in facts):
+                return Clause("sum", statements, [1] * len(statements))
+        elif -first in PARTS and rest and rest[0] in PARTS[-first]:
+            return self.meaning(first, rest[0])
+        elif first in PARTS and {-part for part in PARTS[first]} <= {*rest}:
+            return self.meaning(first)
+        return None
+
+    def as_one(self, clause: Clause) -> Clause:
+        """The clause of the one statement that some of its statements are true."""
+        if (whole := checker.some(clause.listed)) in clause.statements or whole == TRUE:
+            return chained([whole], [clause])
+        return chained(
+            [whole], [*(self.meaning(whole, -x) for x in clause.listed if x != FALSE), clause]
+        )
+
+    def definition_behind(self, statements: Sequence[int], among: Iterable[Best]) -> Clause | None:
+        """The half of a definition that a clause is likely to follow from."""
+        whole, names = checker.some(statements), {*_names_in(statements[0])} if statements else ()
+        for best in (one for one in among if one.name in names):
+            return self.definition(best, self._rows_of(best).get(whole))
+        return None
+
+    def _unbeaten_rows(self, best: Best) -> dict[int, int]:
+        rows = enumerate(checker.rows_of(best))
+        return {self.shaped(best.is_unbeaten(row)): position for position, row in rows}
+
+    def _by_cases(self, statement: int, known: Known) -> Clause:
+        """For one that says "all of these": each part."""
+        earlier, statements = [], {statement}
+        for part in PARTS[statement]:
+            clause = self.showing(part, known)
+            if part not in clause.statements:
+                return clause
+            earlier.append(clause)
+            statements |= clause.statements - {part}
+        return chained(statements, [*earlier, self.meaning(statement)])
+
+    def _lifted(self, clause: Clause, statement: int, known: Known) -> Clause:
+        """With the denial of a statement in place of those of its parts."""
+        wanted = (clause.statements & denials(statement)) - known.false - {-statement}
+
+        def steps(whole: int) -> Iterator[Clause]:
+            for part in PARTS.get(whole, ()):
+                if not wanted.isdisjoint(denials(part)):
+                    yield self.meaning(-whole, part)
+                    yield from steps(part)
+
+        if not wanted:
+            return clause
+        return chained(clause.statements - wanted | {-statement}, [*steps(statement), clause])
+
+    def _meaning(self, first: int, *part: int) -> Clause:
+        return Clause("meaning", [first, *(part or (-one for one in PARTS[first]))])
+
+    def refuted(self, known: Known) -> Clause:
+        """A clause of denials of what is known. Raises Stands."""
+        self.tick()
+        false = known.false
+        for statement in known.added:
+            if -statement in false:
+                return TRIVIAL if statement == TRUE else either_way(statement)
+        choices = [one for each in known.lineage() for one in each.choices]
+        choices = [one for one in choices if false.isdisjoint(PARTS[one])]
+        for choice in choices:
+            if all(-part in false for part in PARTS[choice]):
+                return self.meaning(choice)
+        found = self._solved(known)
+        if isinstance(found, Contradiction):
+            used = [(self._statements.get(fact), weight) for fact, weight in found.weights]
+            return Clause("sum", [-x for x, _ in used if x], [k for x, k in used if x])
+        if len(known.choices) == 1 and known.choices[0] in choices:
+            return self.showing(known.choices[0], known)
+        point = defaultdict(int, found.point)
+        is_true = _evaluator(point, self._fact)
+        # The choices of the newest statements come first, and then the definitions.
+        broken = next((one for one in choices if one in known.added and is_true(one)), None)
+        if broken is None and (axiom := self._broken_definition(known, point)):
+            clause = self.showing(-axiom.listed[0], known)
+            return chained(clause.statements - {-axiom.listed[0]}, [axiom, clause])
+        if broken := broken or next(filter(is_true, choices), None):
+            return self.showing(broken, known)
+        raise Stands
+
+    def _broken_definition(self, known: Known, point: dict[str, int]) -> Clause | None:
+        """An unknown is held to its definition only in a direction in which it is pushed."""
+        pushed = {
+            (name, c * DEFINED[name].form[name] > 0)
+            for fact in known.facts
+            for name, c in fact.terms
+            if name in DEFINED
+        }
+        for name in sorted({name for name, _ in pushed}):
+            best, taken = DEFINED[name], DEFINED[name].form.at(point)  # type: ignore[arg-type]
+            worth = [min(x.at(point) for x in row) for row in checker.rows_of(best)]  # type: ignore[arg-type]
+            if taken != (most := max(worth)) and (name, taken > most) in pushed:
+                return self.definition(best, None if taken > most else worth.index(most))
+        return None
+
+    def _definition(self, best: Best, row: int | None) -> Clause:
+        """That some row reaches it, or else that this row does not beat it."""
+        said = best.is_reached() if row is None else best.is_unbeaten(checker.rows_of(best)[row])
+        return Clause("definition", [self.shaped(said)], [best.name, row])
+
+    def _fact_of(self, statement: int) -> Fact:
+        form, sign = ABOVE[abs(statement)], 1 if statement > 0 else -1
+        is_strict = sign > 0 or (self.has_no_ties and not checker.may_tie(form))
+        fact = Fact(tuple((name, sign * int(c)) for name, c in form.items()), is_strict)
+        self._statements[fact] = statement
+        return fact
+
+    def _solved(self, known: Known) -> Corner | Contradiction:
+        """Each begins at the corner of the one before."""
+        unsolved = []
+        for one in known.lineage():
+            if one.solution is not None:
+                break
+            unsolved.append(one)
+        for one in reversed(unsolved):
+            start, facts = Corner({}, 1, {}), ()
+            if one.before:
+                start, facts = one.before.solution, one.before.facts  # type: ignore[assignment]
+            if isinstance(start, Contradiction):
+                one.solution = start
+                continue
+            new = [self._fact(-x) for x in one.added if abs(x) in ABOVE]
+            signs = {_sign_of(name): {name: 1} for name in names_in(new)}
+            signs = {fact: edge for fact, edge in signs.items() if fact not in facts}
+            if signs:
+                point = {**start.point, **({"": start.unit} if _sign_of("") in signs else {})}
+                start = Corner(point, start.unit, {**start.edges, **signs})
+            one.facts = (*facts, *signs, *new)
+            one.solution = solved(start, one.facts, new) if new else start
+        assert known.solution is not None
+        return known.solution
+
+
+def _names_in(statement: int) -> Iterator[str]:
+    yield from ABOVE.get(abs(statement), ())
+    for part in PARTS.get(abs(statement), ()):
+        yield from _names_in(part)
+
+
+def _sign_of(name: str) -> Fact:
+    return Fact(((name, 1),), not name)
+
+
+def _evaluator(point: dict[str, int], fact_of: Callable[[int], Fact]) -> Callable[[int], bool]:
+    point.setdefault("", 1)
+
+    @cache
+    def is_true(statement: int) -> bool:
+        if abs(statement) in ABOVE:
+            return fact_of(statement).at(point) >= fact_of(statement).is_strict
+        if statement > 0:
+            return all(map(is_true, PARTS[statement]))
+        return any(is_true(-part) for part in PARTS[-statement])
+
+    return is_true

@@ -1,0 +1,1399 @@
+"""Checks a certificate of fairlemma, and prints the theorems that it proves.
+
+    python check.py CERTIFICATE [--target FILE.py:FUNCTION]
+
+It exits 0 if every step is right, and otherwise names the first that is wrong and exits 1. It needs
+Python 3.11 or later and nothing else. Its numbers are whole or fractions, and it searches for
+nothing. It runs no code but a --target that you name.
+
+    Part 1  statements about unknown numbers
+    Part 2  the instances of one size
+    Part 3  the notions of fairness
+    Part 4  the rules by which a step may follow
+    Part 5  what has to be shown for each kind of theorem
+    Part 6  the theorem in words, and the file
+"""
+
+from __future__ import annotations
+
+import argparse
+import gzip
+import hashlib
+import json
+import math
+import re
+import runpy
+import sys
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from itertools import (
+    combinations,
+    combinations_with_replacement,
+    count,
+    islice,
+    pairwise,
+    permutations,
+)
+from itertools import product as each_of
+from pathlib import Path
+from typing import Any
+
+FORMAT = 1
+
+Number = int | Fraction
+Bundle = frozenset[int]
+Bundles = tuple[Bundle, ...]
+Json = Any
+remembered = lru_cache(maxsize=1 << 16)
+
+
+class Refused(Exception):
+    """The certificate does not prove what it says."""
+
+
+def require(condition: object, complaint: str) -> None:
+    if not condition:
+        raise Refused(complaint)
+
+
+def number(written: Json) -> Number:
+    if type(written) is int:
+        return written
+    require(re.fullmatch(r"-?\d*\.?\d+(/\d+)?", written), "a number is not written as 3/4 or 0.75")
+    return Fraction(written)
+
+
+def subsets(items: Iterable[int], sizes: Iterable[int]) -> list[Bundle]:
+    listed = sorted(items)
+    return [frozenset(some) for size in sizes for some in combinations(listed, size)]
+
+
+# Part 1. Every unknown is a real number of 0 or more, and the one named "" is 1. A statement is
+# "this form is above 0" or "all of these are true". It is known by a number k, and -k denies it.
+
+
+class Form(dict[str, Number]):
+    """A sum of unknowns, each with a coefficient that is not 0."""
+
+    def __add__(self, other: Form) -> Form:
+        return total([self, other])
+
+    def __sub__(self, other: Form) -> Form:
+        return total([self, other * -1])
+
+    def __mul__(self, factor: Number) -> Form:
+        return Form({name: c * factor for name, c in self.items() if factor})
+
+    def at(self, point: dict[str, Number]) -> Number:
+        return sum(c * point[name] for name, c in self.items())
+
+
+def total(forms: Iterable[Form]) -> Form:
+    sums: dict[str, Number] = {}
+    for form in forms:
+        for name, coefficient in form.items():
+            sums[name] = sums.get(name, 0) + coefficient
+    return Form({name: c for name, c in sums.items() if c})
+
+
+def constant(value: Number) -> Form:
+    return Form({"": 1}) * value
+
+
+def unknown(name: str, sign: int) -> Form:
+    """A number of 0 or more; with the sign -1, of 0 or less; with the sign 0, any number."""
+    return Form({name: sign} if sign else {name: 1, name + "-": -1})
+
+
+TRUE, FALSE = 1, -1
+ABOVE: dict[int, Form] = {}
+PARTS: dict[int, frozenset[int]] = {TRUE: frozenset()}
+NUMBERS: dict[object, int] = {}
+FRESH = count(2)
+
+
+def above(larger: Form, smaller: Form) -> int:
+    terms = sorted((larger - smaller).items())
+    if all(c < 0 for _, c in terms):
+        return FALSE
+    if all(c > 0 for _, c in terms) and terms[0][0] == "":
+        return TRUE
+    common = math.lcm(*(c.denominator for _, c in terms))
+    factor = math.gcd(*(int(c * common) for _, c in terms))
+    whole = tuple((name, int(c * common) // factor) for name, c in terms)
+    ABOVE[statement := NUMBERS.setdefault(whole, next(FRESH))] = Form(whole)
+    return statement
+
+
+def at_least(larger: Form, smaller: Form) -> int:
+    return -above(smaller, larger)
+
+
+def equal(one: Form, other: Form) -> int:
+    return every([at_least(one, other), at_least(other, one)])
+
+
+def every(statements: Iterable[int]) -> int:
+    found = set()
+    for statement in statements:
+        if statement == FALSE:
+            return FALSE
+        found.add(statement)
+    if len(parts := frozenset(found - {TRUE})) < 2:
+        return min(parts, default=TRUE)
+    PARTS[statement := NUMBERS.setdefault(parts, next(FRESH))] = parts
+    return statement
+
+
+def some(statements: Iterable[int]) -> int:
+    return -every(-statement for statement in statements)
+
+
+def truth(condition: object) -> int:
+    return TRUE if condition else FALSE
+
+
+def with_parts(statement: int) -> set[int]:
+    """A statement, and all that it says outright."""
+    return {statement}.union(*map(with_parts, PARTS.get(statement, ())))
+
+
+def is_true_at(statement: int, point: dict[str, Number]) -> bool:
+    """Raises KeyError if that turns on an unknown that the point does not have."""
+    if statement < 0:
+        return not is_true_at(-statement, point)
+    if statement in ABOVE:
+        return ABOVE[statement].at(point) > 0
+    return all(is_true_at(part, point) for part in PARTS[statement])
+
+
+class Best:
+    """An unknown for the greatest, over some rows, of the least form in a row.
+
+    With a number of `parts` it is a maximin share. Its one row then lists the values of the items,
+    and stands for a row of sums for each partition of them. Its name is a digest of all this.
+    """
+
+    def __init__(self, rows: Iterable[Iterable[Form]], parts: int) -> None:
+        def text(form: Form) -> str:
+            return json.dumps([(name, str(c)) for name, c in sorted(form.items())])
+
+        forms = ([(text(form), form) for form in row] for row in rows)
+        ranked = (sorted(row if parts else dict(row).items(), key=lambda x: x[0]) for row in forms)
+        named = {" ".join(key for key, _ in row): [form for _, form in row] for row in ranked}
+        self.listed, self.parts = [named[key] for key in sorted(named)], parts
+        require(named and (len(named) == 1 if parts else all(self.listed)), "a maximum is empty")
+        self.name = "best " + hashlib.sha256(str((parts, sorted(named))).encode()).hexdigest()[:32]
+        signs = {1 if c > 0 else -1 for row in self.listed for form in row for c in form.values()}
+        self.sign = sum(signs or {1})
+        self.form = unknown(self.name, self.sign)
+        self.few_rows = [] if [*islice(self.rows(), 64, 65)] else [*self.rows()]
+        if all(form.keys() <= {""} for row in self.listed for form in row):
+            self.form = constant(max(min(x.at({"": 1}) for x in row) for row in self.rows()))
+
+    def rows(self) -> Iterable[Sequence[Form]]:
+        return self._completed([Form()] * self.parts, self.listed[0]) if self.parts else self.listed
+
+    def _completed(self, sums: list[Form], left: list[Form]) -> Iterator[list[Form]]:
+        if not left:
+            yield sums
+        for grown in self._placed(sums, left):
+            yield from self._completed(grown, left[1:])
+
+    def _placed(self, sums: list[Form], left: list[Form]) -> Iterator[list[Form]]:
+        """The next item in each part. Of parts with the same sum, the first stands for all."""
+        for k, part in enumerate(sums if left else []):
+            if part not in sums[:k]:
+                yield [*sums[:k], part + left[0], *sums[k + 1 :]]
+
+    def is_reached(self) -> int:
+        """In some row, every form is as large as the unknown."""
+        if self.parts:
+            return self._can_reach([Form()] * self.parts, self.listed[0])
+        return some(every(at_least(form, self.form) for form in row) for row in self.listed)
+
+    def _can_reach(self, sums: list[Form], left: list[Form]) -> int:
+        if not left:
+            return every(at_least(part, self.form) for part in sums)
+        # If the parts can be completed, then k of them with all the goods that are left are worth k
+        # shares, and a part with some of its chores is worth a share. That only shortens proofs.
+        bounds = [at_least(part, self.form) for part in sums if self.sign < 0]
+        for k in range(1, self.parts + 1) if self.sign > 0 else [self.parts]:
+            bounds += (at_least(total([*x, *left]), self.form * k) for x in combinations(sums, k))
+        ways = (self._can_reach(grown, left[1:]) for grown in self._placed(sums, left))
+        return every([*bounds, some(ways)])
+
+    def is_unbeaten(self, row: Sequence[Form]) -> int:
+        return some(at_least(self.form, form) for form in row)
+
+
+DEFINED: dict[str, Best] = {}
+
+
+def best(rows: Iterable[Iterable[Form]], parts: int = 0) -> Best:
+    found = Best(rows, parts)
+    return DEFINED.setdefault(found.name, found)
+
+
+def reaches(value: Form, factor: Number, found: Best) -> int:
+    """value ≥ factor·best. With only a few rows, that is spelt out."""
+    if not found.few_rows:
+        return at_least(value, found.form * factor)
+    return every(some(at_least(value, form * factor) for form in row) for row in found.few_rows)
+
+
+# Part 2. A problem says which instances are meant. A case is those of one size, with one class of
+# valuations, one kind of item, and the same entitlements and constraints, which are its "fields".
+
+SIGNS = {"goods": 1, "chores": -1, "mixed": 0}
+CLASSES = "additive", "subadditive", "submodular", "matroid-rank", "supermodular"
+DOMAINS = {
+    "identical": "all agents have the same values",
+    "ordered": "each agent's values, or costs, do not rise from one item to the next",
+    "positive": "no value is 0",
+    "scaled": "all agents have the same total, which is not 0",
+    "binary": "each value or cost is 0 or 1, and among mixed items -1 or 1",
+    "ternary": "each value or cost is 0, 1 or 2, and among mixed items -1, 0 or 1",
+    "bivalued": "there are at most two different values",
+    "borda": "each agent's values or costs are 0, 1, 2, ... in some order, from 1 if none is 0",
+}
+FIELDS = {
+    "entitlements": "each entitlement is 1, 2 or 3",
+    "item-capacities": "each item has 1 or 2 copies",
+    "agent-capacities": "each agent may hold from one item to all",
+    "agent-conflicts": "any agent may be barred from any items",
+    "item-conflicts": "any pairs of items may not be held together",
+    "categories": "the items fall into any categories, each with a capacity from 1 to its size",
+}
+
+
+def values_of_field(name: str, n: int, m: int) -> Iterator[dict[str, Any]]:
+    key, items, pairs = name.replace("-", "_"), range(m), [*combinations(range(m), 2)]
+    if name == "categories":
+        for kinds in each_of(*(range(item + 1) for item in items)):
+            if [*dict.fromkeys(kinds)] == [*range(len({*kinds}))]:
+                for most in each_of(*(range(1, kinds.count(k) + 1) for k in sorted({*kinds}))):
+                    yield {"item_categories": kinds, "category_capacities": most}
+    elif name == "item-conflicts":
+        for chosen in each_of((False, True), repeat=len(pairs)):
+            joined = [{*pair} for pair, is_chosen in zip(pairs, chosen) if is_chosen]
+            yield {key: [[h for h in items if {g, h} in joined] for g in items]}
+    elif name == "agent-conflicts":
+        yield from ({key: x} for x in each_of(map(sorted, subsets(items, range(m + 1))), repeat=n))
+    else:
+        most, length = {"entitlements": (3, n), "item-capacities": (2, m)}.get(name, (m or 1, n))
+        yield from ({key: row} for row in each_of(range(1, most + 1), repeat=length))
+
+
+def levels(problem: Json, m: int) -> list[Form]:
+    """What one value may be, if the domain has only a few."""
+    domain, sign = problem["domain"], SIGNS[problem["items"]]
+    if "bivalued" in domain:
+        return [unknown("one", sign), unknown("other", sign)]
+    first = int("positive" in domain)
+    few = {"binary": (0, 1), "ternary": (0, 1, 2), "borda": range(first, first + m)}
+    few = few if sign else {"binary": (-1, 1), "ternary": (-1, 0, 1)}
+    return [constant(x * (sign or 1)) for name in domain for x in few.get(name, ())]
+
+
+class Case:
+    """Agent i has the unknown "vi_k" for item k; or unless she is additive, for bundle k + 1,
+    where a bundle is the binary number of its items. A case may instead give the `values`."""
+
+    def __init__(self, problem: Json, key: Json) -> None:
+        self.problem, self.key, self.fields = problem, key, key["fields"]
+        (self.n, self.m), self.kind = key["size"], key["valuations"]
+        self.agents, self.items = range(self.n), frozenset(range(self.m))
+        self.sign, self.is_additive = SIGNS[key["items"]], self.kind == "additive"
+        self.is_constrained = bool(self.fields.keys() - {"entitlements"})
+        self.weights = [*map(number, self.fields.get("entitlements", [1] * self.n))]
+        self.copies = self.fields.get("item_capacities", [1] * self.m)
+        width = self.m if self.is_additive else (1 << self.m) - 1
+        owners = [0 if "identical" in problem["domain"] else i for i in self.agents]
+        self.rows = [[unknown(f"v{i}_{k}", self.sign) for k in range(width)] for i in owners]
+        if "values" in key:
+            self.rows = [[*map(read_form, row)] for row in key["values"]]
+        require([*map(len, self.rows)] == [width] * self.n, "an instance has the wrong size")
+        self.singles = [[self.v(i, frozenset([g])) for g in range(self.m)] for i in self.agents]
+        values = [x for row in self.singles for x in row]
+        self.has_goods = truth(self.sign > 0) if self.sign else some(above(x, ZERO) for x in values)
+        self.has_chores = -self.has_goods if self.sign else some(above(ZERO, x) for x in values)
+
+    def v(self, agent: int, bundle: Bundle) -> Form:
+        if self.is_additive:
+            return total(self.rows[agent][item] for item in bundle)
+        return self.rows[agent][sum(1 << item for item in bundle) - 1] if bundle else ZERO
+
+    def welfare(self, bundles: Bundles) -> Form:
+        return total(map(self.v, self.agents, bundles))
+
+    def conditions(self, options: Sequence[Form]) -> Iterator[int]:
+        """That the values are those of an instance. Each is among the `options`, if any."""
+        domain, most = self.problem["domain"], self.problem["max_value"]
+        yield from (at_least(x * self.sign, ZERO) for row in self.rows for x in row)
+        for i, row in enumerate(self.singles):
+            if "identical" in domain:
+                yield from map(equal, self.rows[i], self.rows[0])
+            if "ordered" in domain:
+                way = SIGNS[self.problem["items"]] or 1
+                yield from (at_least(x * way, y * way) for x, y in pairwise(row))
+            if "positive" in domain:
+                yield from (-equal(x, ZERO) for x in row)
+            if "scaled" in domain and row:
+                yield equal(self.v(i, self.items), self.v(0, self.items))
+                yield -equal(self.v(i, self.items), ZERO)
+            if most is not None:
+                yield from (at_least(constant(number(most)), x * s) for x in row for s in (1, -1))
+            if options:
+                yield from (some(equal(x, option) for option in options) for x in row)
+            if "borda" in domain:
+                yield from (-equal(x, y) for x, y in combinations(row, 2))
+            if not self.is_additive:
+                yield from self._of_class(i)
+
+    def _of_class(self, i: int) -> Iterator[int]:
+        for held in subsets(self.items, range(self.m + 1)):
+            gains = {g: self.v(i, held | {g}) - self.v(i, held) for g in self.items - held}
+            yield from (at_least(gain, ZERO) for gain in gains.values())
+            for part in subsets(held, range(1, len(held))) if self.kind == "subadditive" else ():
+                yield at_least(self.v(i, part) + self.v(i, held - part), self.v(i, held))
+            for g, h in combinations(gains, 2) if self.kind != "subadditive" else ():
+                later = self.v(i, held | {g, h}) - self.v(i, held | {h})
+                yield at_least(*(later, gains[g])[:: 1 if self.kind == "supermodular" else -1])
+            for gain in gains.values() if self.kind == "matroid-rank" else ():
+                yield some([equal(gain, ZERO), equal(gain, constant(1))])
+
+    def may_hold(self, i: int, bundle: Bundle) -> bool:
+        fields = self.fields
+        kinds = [fields["item_categories"][g] for g in bundle if "item_categories" in fields]
+        rivals = [h for g in bundle for h in fields.get("item_conflicts", [[]] * self.m)[g]]
+        return (
+            len(bundle) <= fields.get("agent_capacities", [self.m] * self.n)[i]
+            and bundle.isdisjoint([*rivals, *fields.get("agent_conflicts", [[]] * self.n)[i]])
+            and all(kinds.count(kind) <= fields["category_capacities"][kind] for kind in kinds)
+        )
+
+    def allocations(self, may_leave: bool) -> Iterator[Bundles]:
+        holders = (subsets(self.agents, range(0 if may_leave else k, k + 1)) for k in self.copies)
+        for chosen in each_of(*holders):
+            found = tuple(frozenset(g for g in self.items if i in chosen[g]) for i in self.agents)
+            if all(map(self.may_hold, self.agents, found)):
+                yield found
+
+    def allocation(self, written: Json, may_leave: bool) -> Bundles:
+        """The bundles in a file, if they are an allocation."""
+        bundles, given = tuple(map(frozenset, written)), [g for one in written for g in one]
+        require(len(bundles) == self.n, f"{written} does not have a bundle for each agent")
+        require(self.items.issuperset(given), f"{written} holds something that is no item")
+        require(len(given) == sum(map(len, bundles)), f"{written} repeats an item in a bundle")
+        for item, copies in enumerate(self.copies):
+            require(given.count(item) <= copies, f"{written} gives an item out too often")
+            require(given.count(item) == copies or may_leave, f"{written} leaves an item over")
+        require(all(map(self.may_hold, self.agents, bundles)), f"{written} breaks a constraint")
+        return bundles
+
+    def point(self, values: Json) -> dict[str, Number] | None:
+        """The unknowns at which it has these values; None if it never has them."""
+        point: dict[str, Number] = {"": 1}
+        rows = (zip(*pair, strict=True) for pair in zip(self.rows, values, strict=True))
+        pairs = [(form, number(value)) for row in rows for form, value in row]
+        for form, value in pairs:
+            point |= {name: max(c * value, 0) for name, c in form.items() if name}
+        return point if all(form.at(point) == value for form, value in pairs) else None
+
+
+ZERO = Form()
+
+
+def read_form(written: Json) -> Form:
+    if not isinstance(written, dict):
+        return constant(number(written))
+    return total([Form({name: number(c) for name, c in written.items()})])
+
+
+# Part 3. Each notion gives the statement that an allocation A meets it, with the factor α. Agent i
+# has the entitlement w_i, and W is their sum. Chores have values below 0, so there α is 1 or more.
+
+
+def is_content(c: Case, i: int, j: int, own: Bundle, other: Bundle, α: Number, by: int) -> int:
+    """v_i(own)/w_i ≥ α·v_by(other)/w_j, for each part of `other` that agent `by` may hold."""
+    seen = [other]
+    if c.is_constrained:
+        seen = [part for part in subsets(other, range(len(other) + 1)) if c.may_hold(by, part)]
+    mine = c.v(i, own) * c.weights[j]
+    return every(at_least(mine, c.v(by, part) * (α * c.weights[i])) for part in seen)
+
+
+def counts_as_good(c: Case, i: int, item: int, with_zeros: bool) -> int:
+    """It adds to some set. An item worth 0 may count too, unless all items are chores."""
+    others = subsets(c.items - {item}, [0] if c.is_additive else range(c.m))
+    adds = some(above(c.v(i, held | {item}), c.v(i, held)) for held in others)
+    if with_zeros:
+        return every([at_least(c.singles[i][item], ZERO), some([c.has_goods, -c.has_chores])])
+    return every([adds, truth(c.may_hold(i, frozenset([item])))])
+
+
+def counts_as_chore(c: Case, i: int, item: int, with_zeros: bool) -> int:
+    if with_zeros:
+        return every([at_least(ZERO, c.singles[i][item]), c.has_chores])
+    return above(ZERO, c.singles[i][item])
+
+
+@remembered
+def up_to_some(
+    c: Case, i: int, j: int, own: Bundle, other: Bundle, α: Number, by: int, k: int
+) -> int:
+    """Content once at most k items are taken out: goods of the other's, or chores of her own."""
+    return some(
+        is_content(c, i, j, own - chores, other - goods, α, by)
+        for goods in subsets(other, range(k + 1) if c.sign >= 0 else [0])
+        for chores in subsets(own, range(k + 1 - len(goods)) if c.sign <= 0 else [0])
+    )
+
+
+@remembered
+def up_to_any(
+    c: Case, i: int, j: int, own: Bundle, other: Bundle, α: Number, by: int, with_zeros: bool
+) -> int:
+    """Content outright, or else whichever one such item is taken out."""
+    ways = [(counts_as_good(c, by, g, with_zeros), own, other - {g}) for g in other]
+    ways += [(counts_as_chore(c, i, g, with_zeros), own - {g}, other) for g in own]
+    after = (some([-counts, is_content(c, i, j, x, y, α, by)]) for counts, x, y in ways)
+    return some([is_content(c, i, j, own, other, 1, by), every(after)])
+
+
+Notion = Callable[[Case, Bundles, Number], int]
+
+
+def of_pairs(test: Callable[..., int], setting: int, *, by_owner: bool = False) -> Notion:
+    return lambda c, A, α: every(
+        test(c, i, j, A[i], A[j], α, j if by_owner else i, setting)
+        for i, j in permutations(c.agents, 2)
+    )
+
+
+def of_agents(test: Callable[..., int], *settings: int) -> Notion:
+    return lambda c, A, α: every(test(c, A, α, i, *settings) for i in c.agents)
+
+
+def eefx(c: Case, A: Bundles, α: Number, i: int) -> int:
+    others = [j for j in c.agents if j != i]
+    return some(
+        every(up_to_any(c, i, j, A[i], other, α, i, False) for j, other in zip(others, way))
+        for way in (splits(c.items - A[i], len(others)) if others else [[]])
+    )
+
+
+def splits(items: Bundle, parts: int) -> Iterator[list[Bundle]]:
+    for places in each_of(range(parts), repeat=len(items)):
+        yield [frozenset(g for g, at in zip(items, places) if at == k) for k in range(parts)]
+
+
+def has_part(c: Case, i: int, bundle: Bundle, α: Number) -> int:
+    """v_i(bundle) ≥ α·v_i(all)·w_i/W."""
+    return at_least(c.v(i, bundle) * sum(c.weights), c.v(i, c.items) * (α * c.weights[i]))
+
+
+def prop(c: Case, A: Bundles, α: Number, i: int, k: int) -> int:
+    return some(has_part(c, i, A[i] ^ changed, α) for changed in subsets(c.items, range(k + 1)))
+
+
+def propx(c: Case, A: Bundles, α: Number, i: int, with_zeros: bool) -> int:
+    tests = ((g, counts_as_chore if g in A[i] else counts_as_good) for g in c.items)
+    after = (some([-test(c, i, g, with_zeros), has_part(c, i, A[i] ^ {g}, α)]) for g, test in tests)
+    return some([has_part(c, i, A[i], 1), every(after)])
+
+
+def propm(c: Case, A: Bundles, α: Number, i: int) -> int:
+    others = (other for j, other in enumerate(A) if j != i and other)
+    after = (every(has_part(c, i, A[i] | {g}, α) for g in other) for other in others)
+    return some([has_part(c, i, A[i], α), *after])
+
+
+@remembered
+def share(c: Case, i: int, items: Bundle, weights: tuple[Fraction, ...]) -> Best:
+    """The most, over partitions X of the items, of the least v_i(X_k)/w_k."""
+    if c.is_additive and {*weights} == {1}:
+        return best([[c.singles[i][g] for g in items]], len(weights))
+    ways = splits(items, len(weights))
+    return best([c.v(i, part) * (1 / w) for part, w in zip(way, weights)] for way in ways)
+
+
+def has_share(c: Case, A: Bundles, α: Number, i: int, group: Iterable[int], items: Bundle) -> int:
+    weights = tuple(Fraction(c.weights[j], c.weights[i]) for j in group)
+    return reaches(c.v(i, A[i]), α, share(c, i, items, weights))
+
+
+def mms(c: Case, A: Bundles, α: Number, i: int, parts: int = 0) -> int:
+    if not parts:
+        return has_share(c, A, α, i, c.agents, c.items)
+    # Beyond a part for each item and an empty one, more parts change nothing.
+    return reaches(c.v(i, A[i]), α, share(c, i, c.items, (Fraction(1),) * min(parts, c.m + 1)))
+
+
+def gmms(c: Case, A: Bundles, α: Number, i: int, largest: int) -> int:
+    groups = (x for x in subsets(c.agents, range(2, min(largest, c.n) + 1)) if i in x)
+    return every(has_share(c, A, α, i, x, frozenset().union(*(A[j] for j in x))) for x in groups)
+
+
+@remembered
+def rivals(c: Case, given: Bundle) -> list[Bundles]:
+    """Under constraints, every feasible allocation. Otherwise those that give out these items."""
+    found = c.allocations(may_leave=c.is_constrained or given != c.items)
+    return [one for one in found if c.is_constrained or given <= frozenset().union(*one)]
+
+
+def pareto(c: Case, A: Bundles, _: Number) -> int:
+    def is_better(rival: Bundles) -> Iterator[int]:
+        yield from (at_least(c.v(i, rival[i]), c.v(i, A[i])) for i in c.agents)
+        yield above(c.welfare(rival), c.welfare(A))
+
+    return -some(every(is_better(rival)) for rival in rivals(c, frozenset().union(*A)))
+
+
+def for_each_unit(c: Case, A: Bundles) -> list[Form]:
+    return [c.v(i, A[i]) * Fraction(1, c.weights[i]) for i in c.agents]
+
+
+@remembered
+def optimum(c: Case, is_of_the_sum: bool) -> Best:
+    return best(
+        [c.welfare(x)] if is_of_the_sum else for_each_unit(c, x) for x in rivals(c, c.items)
+    )
+
+
+def maximal(c: Case, A: Bundles, _: Number, i: int) -> int:
+    left = (g for g in c.items - A[i] if sum(g in held for held in A) < c.copies[g])
+    larger = (A[i] | {g} for g in left if c.may_hold(i, A[i] | {g}))
+    return every(at_least(c.v(i, A[i]), c.v(i, bundle)) for bundle in larger)
+
+
+ENVY, EQUITY = "v_i(A_i)/w_i ≥ α·v_i(A_j)/w_j", "v_i(A_i)/w_i ≥ α·v_j(A_j)/w_j"
+PART, SHARE = "v_i(A_i) ≥ α·v_i(all)·w_i/W", "v_i(A_i) ≥ α times her maximin share"
+ANY = ", outright with α = 1, or else whichever one good of A_j or chore of A_i is taken out"
+ANY_ONE = ", outright with α = 1, or else whichever one good she adds or chore she drops"
+NO_ZEROS, ZEROS = ", of those not worth 0", ", even one worth 0"
+NOTIONS: dict[str, tuple[Notion, str]] = {
+    "ef": (of_pairs(up_to_some, 0), ENVY),
+    "ef1": (of_pairs(up_to_some, 1), ENVY + " once at most one item is taken out of A_i or A_j"),
+    "ef2": (of_pairs(up_to_some, 2), ENVY + " once at most two items are taken out of those"),
+    "efx": (of_pairs(up_to_any, False), ENVY + ANY + NO_ZEROS),
+    "efx0": (of_pairs(up_to_any, True), ENVY + ANY + ZEROS),
+    "eq1": (of_pairs(up_to_some, 1, by_owner=True), EQUITY + " once at most one item is taken out"),
+    "eqx": (of_pairs(up_to_any, False, by_owner=True), EQUITY + ANY + NO_ZEROS),
+    "eefx": (of_agents(eefx), "the items outside A_i can be shared out so that i meets efx"),
+    "prop": (of_agents(prop, 0), PART),
+    "prop1": (of_agents(prop, 1), PART + " once she adds or drops at most one item"),
+    "propx": (of_agents(propx, False), PART + ANY_ONE + NO_ZEROS),
+    "propx0": (of_agents(propx, True), PART + ANY_ONE + ZEROS),
+    "propm": (of_agents(propm), PART + " once she adds the least good of some other bundle"),
+    "mms": (of_agents(mms), SHARE + ": w_i times the most, over partitions X, of min v_i(X_k)/w_k"),
+    "mms-out-of": (of_agents(mms), SHARE + " with that many equal parts"),
+    "pmms": (of_agents(gmms, 2), SHARE + " within each pair, on the items that it holds"),
+    "gmms": (
+        of_agents(gmms, sys.maxsize),
+        SHARE + " within each group, on the items that it holds",
+    ),
+    "welfare": (
+        lambda c, A, α: reaches(c.welfare(A), α, optimum(c, True)),
+        "the sum of the agents' values is at least α times the best possible",
+    ),
+    "egalitarian": (
+        lambda c, A, α: every(reaches(x, α, optimum(c, False)) for x in for_each_unit(c, A)),
+        "the least v_i(A_i)/w_i is at least α times the best possible",
+    ),
+    "pareto": (pareto, "no allocation of these items or more is better for one and worse for none"),
+    "maximal": (of_agents(maximal), "nobody may take a left-over item that would raise her value"),
+    "connected": (
+        lambda c, A, α: truth(all(max(x) - min(x) < len(x) for x in A if x)),
+        "each bundle consists of consecutive items",
+    ),
+    "balanced": (
+        lambda c, A, α: truth(max(map(len, A)) <= min(map(len, A)) + 1),
+        "the numbers of items in two bundles differ by at most 1",
+    ),
+    "nonempty": (
+        lambda c, A, α: truth(all(A) or not any(map(all, rivals(c, c.items)))),
+        "everyone has an item, if that is possible",
+    ),
+    "partition": (
+        lambda c, A, α: truth(sum(map(len, A)) == sum(c.copies)),
+        "every item is given out",
+    ),
+    "feasible": (lambda c, A, α: TRUE, "every constraint is kept, as in any allocation"),
+}
+SHARES = {"mms", "mms-out-of", "pmms", "gmms"}
+UNCONSTRAINED = SHARES | {"eefx", "prop", "prop1", "propx", "propx0", "propm"}
+NAME = re.compile(r"(mms-out-of:0*[1-9]\d*|[a-z\d]+)(:\d*\.?\d+(/\d+)?)?")
+
+
+def is_known(claim: str, problem: Json) -> bool:
+    """Whether Part 3 defines a claim for this problem. Any other is taken from the file."""
+    name = claim.split(":")[0] if NAME.fullmatch(claim) else ""
+    if {*problem["with"]} - {"entitlements"}:
+        return name in NOTIONS.keys() - UNCONSTRAINED and problem["items"] == "goods"
+    is_submodular = {"subadditive", "supermodular"}.isdisjoint(problem["valuations"])
+    return name in NOTIONS and (is_submodular or name not in SHARES)
+
+
+def parsed(claim: str) -> tuple[str, int, Number]:
+    """The notion, the number of parts and the α in a name such as mms-out-of:4:9/10."""
+    name, *rest = claim.split(":")
+    parts = int(rest.pop(0)) if name == "mms-out-of" else 0
+    return name, parts, number(rest[0] if rest else 1)
+
+
+@remembered
+def meets(c: Case, claim: str, A: Bundles, α: Number | None = None) -> int:
+    name, parts, own = parsed(claim)
+    return (of_agents(mms, parts) if parts else NOTIONS[name][0])(c, A, own if α is None else α)
+
+
+# Part 4. A proof comes in pieces. Each lists some statements, and then clauses: sets of statements
+# of which at least one is true. Clause 0 is "true", and the next are those that it is `under`.
+
+
+def may_tie(form: Form) -> bool:
+    return any(not name or name.startswith("best ") for name in form)
+
+
+@remembered
+def untied(statement: int) -> int:
+    """The same, where no form in the values alone is 0. "Above" is then "not below"."""
+    if statement < 0:
+        return -untied(-statement)
+    if statement in PARTS:
+        return every(map(untied, PARTS[statement]))
+    form = ABOVE[statement]
+    return statement if may_tie(form) or form[min(form)] > 0 else at_least(form, ZERO)
+
+
+@remembered
+def is_open(statement: int) -> bool:
+    """Whether it has only strict inequalities, so that it survives a small change of the values."""
+    if abs(statement) in ABOVE:
+        return statement > 0
+    return all(is_open(part if statement > 0 else -part) for part in PARTS[abs(statement)])
+
+
+class Piece:
+    def __init__(self, written: Json, is_whole: bool) -> None:
+        """If `is_whole`, the values are whole numbers."""
+        self.has_no_ties, self.is_whole = written["no_ties"], is_whole
+        for one in written["unknowns"]:
+            require(one["parts"] in range(66), "a share has too many parts")
+            best(([*map(read_form, row)] for row in one["rows"]), one["parts"])
+        self.named = {1: TRUE, -1: FALSE}
+        for k, entry in enumerate(written["statements"], 2):
+            if isinstance(entry, dict):
+                statement = above(read_form(entry), ZERO)
+            else:
+                statement = every(map(self.named.__getitem__, entry))
+            self.named |= {k: statement, -k: -statement}
+        self.under = [self.named[k] for k in written["under"]]
+        self.clauses = [frozenset([statement]) for statement in (TRUE, *self.under)]
+        for rule, listed, reason in written["steps"]:
+            clause = [self.named[k] for k in listed]
+            if not RULES[rule](self, clause, reason):
+                raise Refused(f"clause {len(self.clauses)} does not follow by the rule {rule}")
+            self.clauses.append(frozenset(clause))
+
+    def by_sum(self, clause: list[int], multipliers: Json) -> bool:
+        """If all were false, these multiples of what is then true would add up to 0 > 0."""
+        sums: dict[str, Number] = {}
+        is_strict = False
+        for statement, factor in zip(clause, multipliers, strict=True):
+            if type(factor) is not int or factor <= 0:
+                return False
+            form = ABOVE[abs(statement)]
+            is_strict = is_strict or statement < 0 or (self.has_no_ties and not may_tie(form))
+            for name, c in form.items():
+                sums[name] = sums.get(name, 0) + (c if statement < 0 else -c) * factor
+        # No unknown is negative, so a form with no coefficient above 0 is at most its constant.
+        return all(c <= 0 for c in sums.values()) and (is_strict or sums.get("", 0) < 0)
+
+    def by_chain(self, clause: list[int], earlier: Json) -> bool:
+        """If all were false, each earlier clause in turn would have one way left, and then none."""
+        false = {FALSE, *clause}
+        for k in earlier:
+            if not (left := self.clauses[k] - false):
+                return True
+            if len(left) > 1:
+                return False
+            false.add(-min(left))
+        return any(-statement in false for statement in false)
+
+    def by_meaning(self, clause: list[int], _: Json) -> bool:
+        """From "all of these" follows each, and from all of them follows "all of these"."""
+        first, *rest = clause
+        if first < 0:
+            return not PARTS[-first].isdisjoint(rest)
+        return {-part for part in PARTS[first]} <= {*rest}
+
+    def by_definition(self, clause: list[int], reason: Json) -> bool:
+        """A best value is reached by some row, and no row beats it."""
+        found, row = DEFINED[reason[0]], reason[1]
+        statement = found.is_reached() if row is None else found.is_unbeaten(rows_of(found)[row])
+        return (untied(statement) if self.has_no_ties else statement) in clause
+
+    def by_wholeness(self, clause: list[int], reason: Json) -> bool:
+        """A sum of whole multiples of whole values is at most 0, or else at least 1."""
+        form = read_form(reason)
+        is_whole = all(
+            type(c) is int and re.fullmatch(r"(v\d+_\d+-?)?", x) for x, c in form.items()
+        )
+        ways = {at_least(ZERO, form), at_least(form, constant(1))}
+        return self.is_whole and not self.has_no_ties and is_whole and ways <= {*clause}
+
+
+RULES: dict[str, Callable[[Piece, list[int], Json], bool]] = {
+    name: getattr(Piece, f"by_{name}")
+    for name in ("sum", "chain", "meaning", "definition", "wholeness")
+}
+
+
+@remembered
+def rows_of(found: Best) -> list[Sequence[Form]]:
+    return [*found.rows()]
+
+
+# Part 5. Each case needs a tree. Along a branch, statements become known. A tree is a list of steps,
+# and its last step ends the branch, divides it, or says that it goes on in another piece.
+
+ASSUMED = {
+    "z3": "no instance takes the branches that z3 ruled out, which have products or whole numbers",
+    "bounds": "each number that the code picks, rounds or divides by a root is within its bounds",
+    "choice": "the tree has every free choice of the code, or one that comes to the same",
+    "rejected": "the branches on which the code or your assumption rejects the instance do not count",
+}
+ORDERED = (
+    "it is enough to consider agents who rank the items alike (Bouveret and Lemaître, 2016): they "
+    "can pick in turn, as an allocation for the sorted values says, and each gets as much"
+)
+
+
+@remembered
+def denials(statement: int) -> frozenset[int]:
+    return frozenset(-part for part in with_parts(statement))
+
+
+class Theorem:
+    """What all kinds share: the cases, and the walk through a tree."""
+
+    target: Callable[..., Any] | None = None
+
+    def __init__(self, written: Json) -> None:
+        self.written, self.kind, self.problem = written, written["kind"], written["problem"]
+        self.claims, self.given, problem = written["claims"], written["given"], self.problem
+        self.may_leave, self.cases, self.leaves = problem["partial"], 0, 0
+        require(self.claims and problem["valuations"], "it claims nothing")
+        for key, known in ("valuations", CLASSES), ("domain", DOMAINS), ("with", FIELDS):
+            require({*problem[key]} <= {*known}, f"it has an unknown name under {key}")
+        (n, m), self.largest = written["from"], written["up_to"]
+        for size in (n, m), *self.largest:
+            most = 64 if problem["valuations"] == ["additive"] else 10
+            require(1 <= n <= size[0] <= 64 and 0 <= m <= size[1] <= most, "a size is out of range")
+        ranges = (each_of(range(n, a + 1), range(m, b + 1)) for a, b in self.largest)
+        self.sizes = sorted({size for sizes in ranges for size in sizes}, key=math.prod)
+        self.own = [x for x in (*self.claims, *self.given) if not is_known(x, problem)]
+        self.notions = dict.fromkeys(x for x in (*self.given, *self.claims) if x not in self.own)
+        self.assumed = dict.fromkeys(f"as the file says, {quoted(x)}" for x in written["assumes"])
+        self.trees = {
+            json.dumps([root["case"], root["at"]], sort_keys=True): (place, root)
+            for place, piece in enumerate(written["pieces"])
+            for root in piece["trees"]
+        }
+        self.pieces: dict[int, Piece] = {}
+        self.worst, self.text = written["worst"], ""
+
+    def check(self) -> None:
+        for key in self.keys():
+            c = Case(self.problem, key)
+            if (conditions := every(self.conditions(c))) != FALSE:
+                self.cases += 1
+                try:
+                    self.follow(c, [["elsewhere"]], None, self.start(c, conditions), (), set())
+                except Refused as error:
+                    raise Refused(f"in the case {json.dumps(key)}, {error}") from None
+        require(self.cases or (self.worst and not self.sizes), "no instance is in its scope")
+        if self.worst:
+            self.check_worst()
+
+    def keys(self) -> Iterator[Json]:
+        for (n, m), valuations in each_of(self.sizes, self.problem["valuations"]):
+            for parts in each_of(*(values_of_field(name, n, m) for name in self.problem["with"])):
+                fields = {key: row for part in parts for key, row in part.items()}
+                key = {"size": [n, m], "valuations": valuations, "fields": fields}
+                yield from self.divided({**key, "items": self.problem["items"]})
+
+    def divided(self, key: Json) -> Iterator[Json]:
+        raise NotImplementedError
+
+    def conditions(self, c: Case) -> Iterator[int]:
+        return c.conditions(levels(self.problem, c.m))
+
+    def start(self, c: Case, conditions: int) -> frozenset[int]:
+        return denials(conditions) | {FALSE}
+
+    def hypotheses(self, c: Case, root: Json, piece: Piece) -> Iterator[int]:
+        require(not piece.has_no_ties, "a proof about code must allow for ties")
+        return iter(())
+
+    def follow(
+        self, c: Case, tree: Json, piece: Any, false: frozenset[int], at: Json, judged: set[str]
+    ) -> None:
+        """`false` denies all that is known here, and `at` lists the branches that were taken.
+
+        `judged` has the user's own claims that held on the way. Within one, `at` is None.
+        """
+
+        def needs(clause: int, statement: int, what: str) -> None:
+            if not piece.clauses[clause] - false <= {statement}:
+                raise Refused(f"at the branch {at}, clause {clause} does not show that {what}")
+
+        for step in tree:
+            branches = []
+            match step:
+                case ["so", k, clause]:
+                    needs(clause, piece.named[k], "a comparison can go only one way")
+                    false |= denials(piece.named[k])
+                    continue
+                case ["impossible", clause]:
+                    return needs(clause, FALSE, "no instance comes here")
+                case ["if", k, yes, no]:
+                    branches = [(piece.named[k], yes), (-piece.named[k], no)]
+                case ["choose", int(length), int(clause), options] if len(options) == length:
+                    branches = [(piece.named[k], rest) for k, rest in options]
+                    needs(clause, some(k for k, _ in branches), "one of the options can be taken")
+                case ["elsewhere"] if at is not None:
+                    found = self.trees.get(json.dumps([c.key, at], sort_keys=True))
+                    require(found, f"the branch {at} has no proof")
+                    place, root = found or ()
+                    if place not in self.pieces:
+                        is_whole = self.problem["numbers"] == "int"
+                        self.pieces[place] = Piece(self.written["pieces"][place], is_whole)
+                    piece = self.pieces[place]
+                    known = false.union(*map(denials, self.hypotheses(c, root, piece)))
+                    require(known >= {-k for k in piece.under}, f"the branch {at} assumes too much")
+                    require(root["tree"][:1] != [step], f"the branch {at} refers to itself")
+                    return self.follow(c, root["tree"], piece, known, at, judged)
+                case _:
+                    if (more := self.other_step(c, step, piece, false, at, judged, needs)) is None:
+                        return None
+                    false, judged = more
+                    continue
+            for k, (statement, rest) in enumerate(branches):
+                further = None if at is None else (*at, k)
+                self.follow(c, rest, piece, false | denials(statement), further, judged)
+            return None
+        raise Refused(f"the branch {at} is left open")
+
+    def other_step(self, c: Case, step: Json, *_: Any) -> tuple[frozenset[int], set[str]] | None:
+        raise Refused(f"{quoted(step[0])} is no step that may stand here")
+
+    def check_worst(self) -> None:
+        """The instance is one of the problem's, and has the ratio that the file gives it."""
+        c = Case(self.problem, self.worst)
+        values = [x.at({"": 1}) for row in c.rows for x in row]
+        options, problem = levels(self.problem, c.m), self.problem
+        if "bivalued" in problem["domain"]:
+            options = [constant(min(values)), constant(max(values))]
+        fields = {key for name in problem["with"] for key in next(values_of_field(name, 1, 1))}
+        is_alike = c.kind in problem["valuations"] and c.sign == SIGNS[problem["items"]]
+        is_inside = is_alike and {*c.fields} == fields and every(c.conditions(options)) == TRUE
+        require(is_inside and min(c.weights) > 0, "its worst instance is outside the problem")
+        require(not self.own, "its worst instance is for a claim that is not defined here")
+        ratio = None if self.worst["ratio"] == "inf" else number(self.worst["ratio"])
+        # On this instance, every ratio is a fraction whose top and bottom are below this.
+        whole = math.lcm(*(x.denominator for x in (*values, *c.weights)))
+        bound = 2 * c.n * (1 + sum(map(abs, values))) * sum(c.weights) ** 2 * whole**3
+        if ratio is None:
+            better = bound
+        else:
+            better = ratio + Fraction(c.sign, bound * ratio.denominator)
+        require(self.is_as_bad(c, ratio, better), "its worst instance does not have that ratio")
+
+    def is_as_bad(self, c: Case, ratio: Number | None, better: Number) -> bool:
+        """No ratio of the instance lies between `ratio` and the α that is `better`."""
+        raise NotImplementedError
+
+
+class AboutCode(Theorem):
+    """The tree is said to be that of an allocator, or of one of a paper's algorithms."""
+
+    at_worst: Bundles | None = None
+
+    def check(self) -> None:
+        self.seen: set[str] = set()
+        super().check()
+        require(self.leaves or not self.sizes, "no branch comes to an end")
+        if self.kind == "paper":
+            require(self.seen >= {*self.claims}, "a claim is checked nowhere in the tree")
+
+    def divided(self, key: Json) -> Iterator[Json]:
+        """Where there are only a few values, each way to place them is a case."""
+        (n, m), options = key["size"], levels(self.problem, key["size"][1])
+        rows: Iterable[Sequence[Form]] = each_of(options, repeat=m)
+        if "borda" in self.problem["domain"]:
+            rows = permutations(options)
+        if key["valuations"] == "matroid-rank":
+            tables = [[0]]
+            for k in range(1, 1 << m):
+                tables = [[*table, table[k & k - 1] + gain] for table in tables for gain in (0, 1)]
+            rows = ([*map(constant, table[1:])] for table in tables)
+        elif not options:
+            yield key
+            return
+        alone = ({**key, "size": [1, m], "fields": {}, "values": [row]} for row in rows)
+        kept = [
+            x["values"][0] for x in alone if every(self.conditions(Case(self.problem, x))) != FALSE
+        ]
+        is_identical = "identical" in self.problem["domain"]
+        for chosen in ([row] * n for row in kept) if is_identical else each_of(kept, repeat=n):
+            yield {**key, "values": chosen}
+
+    def other_step(
+        self, c: Case, step: Json, *state: Any
+    ) -> tuple[frozenset[int], set[str]] | None:
+        piece, false, at, judged, needs = state
+        is_paper = self.kind == "paper"
+        match step:
+            case ["assume", k]:
+                self.assumed[ASSUMED["bounds"]] = None
+                return false | denials(piece.named[k]), judged
+            case ["assumed", why] if why in ("z3", "rejected") or (why == "choice" and is_paper):
+                self.assumed[ASSUMED[why]] = None
+            case ["claim", str(claim), tree] if at is not None:
+                if claim in self.claims or (claim == "if-exists" and self.own):
+                    self.follow(c, tree, piece, false, None, judged)
+                    self.seen.add(claim)
+                    self.assumed[own_claim(claim)] = None
+                return false, judged | {claim}
+            case ["holds"] if at is None:
+                pass
+            case ["meets", str(claim), bundles, clause] if is_paper:
+                # A notion on a step has an id such as "my-step.ef1".
+                if claim in self.claims:
+                    require(
+                        is_known(notion := notion_in(claim), self.problem), "a notion is unknown"
+                    )
+                    needs(clause, meets(c, notion, c.allocation(bundles, True)), f"{claim} holds")
+                    self.seen.add(claim)
+                    self.notions[notion] = None
+                return false, judged
+            case ["ends"] if is_paper and at is not None:
+                self.leaves += 1
+            case ["gives", bundles, values, clauses] if not is_paper and at is not None:
+                self.leaves += 1
+                self.at_leaf(c, bundles, clauses, judged, needs)
+                self.on_points(c, bundles, values, false)
+            case _:
+                return super().other_step(c, step)
+        return None
+
+    def at_leaf(self, c: Case, bundles: Json, clauses: Json, judged: set[str], needs: Any) -> None:
+        if bundles is None:
+            require(self.problem["if_exists"], "a leaf has no allocation")
+            if self.own:
+                return require("if-exists" in judged, "an answer of None is not judged")
+            return needs(clauses["if-exists"], -is_met(c, (*self.claims,)), "no allocation will do")
+        A = allocation_in(c, json.dumps(bundles))
+        for claim in self.claims:
+            if claim in self.own:
+                require(claim in judged, f"{quoted(claim)} is not judged on {bundles}")
+            else:
+                needs(clauses.get(claim, 0), meets(c, claim, A), f"{bundles} meets {claim}")
+        return None
+
+    def on_points(self, c: Case, bundles: Json, values: Json, false: frozenset[int]) -> None:
+        """Note the leaf of the worst instance, and run the target on a point of this one."""
+        worst = self.worst
+        is_alike = worst and all(worst[k] == c.key[k] for k in ("size", "valuations"))
+        is_alike = is_alike and worst["fields"] == json.loads(json.dumps(c.fields))
+        if is_alike and bundles and lies_on(c.point(worst["values"]), false):
+            self.at_worst = c.allocation(bundles, self.may_leave)
+        if self.target:
+            require(lies_on(c.point(values), false) is not False, f"{values} is not in its leaf")
+            require(c.is_additive, "a target takes rows of values, and these are not additive")
+            found = run(self.target, self.problem["numbers"], values, c.fields)
+            listed = bundles and [*map(sorted, bundles)]
+            require(
+                found == listed, f"on {values} the target gives {found}, and the tree {bundles}"
+            )
+
+    def is_as_bad(self, c: Case, ratio: Number | None, better: Number) -> bool:
+        A = c.allocation(self.worst["bundles"], self.may_leave)
+        if self.at_worst is None:
+            self.assumed["the code gives that allocation on the worst instance"] = None
+        else:
+            values = [[*map(c.v, c.agents, bundles)] for bundles in (A, self.at_worst)]
+            require(
+                values[0] == values[1], "on its worst instance the tree gives another allocation"
+            )
+        if self.target:
+            found = run(self.target, self.problem["numbers"], self.worst["values"], c.fields)
+            require(found == [*map(sorted, A)], f"on its worst instance the target gives {found}")
+        return all(meets(c, self.claims[0], x, better) == FALSE for x in (A, self.at_worst or A))
+
+
+def notion_in(claim: str) -> str:
+    name, colon, rest = claim.partition(":")
+    return name.rpartition(".")[2] + colon + rest
+
+
+@remembered
+def allocation_in(c: Case, text: str) -> Bundles:
+    return c.allocation(json.loads(text), c.problem["partial"])
+
+
+@remembered
+def is_met(c: Case, claims: tuple[str, ...]) -> int:
+    ways = c.allocations(c.problem["partial"])
+    return some(every(meets(c, claim, A) for claim in claims) for A in ways)
+
+
+def lies_on(point: dict[str, Number] | None, false: frozenset[int]) -> bool | None:
+    """Whether a point meets all that is known on a branch; None if its values do not tell."""
+    if point is None:
+        return False
+    answer: bool | None = True
+    for statement in false:
+        try:
+            if is_true_at(statement, point):
+                return False
+        except KeyError:
+            answer = None
+    return answer
+
+
+def run(target: Callable[..., Any], numbers: str, values: Json, fields: Json) -> Json:
+    kind: Any = {"int": int, "float": float, "fraction": Fraction}[numbers]
+    rows = [[kind(number(x)) for x in row] for row in values]
+    try:
+        found = target(rows, **json.loads(json.dumps(fields)))
+        return None if found is None else [sorted(map(int, bundle)) for bundle in found]
+    except (Exception, SystemExit) as error:
+        raise Refused(f"on {values} the target fails with {error!r}") from None
+
+
+class Question(Theorem):
+    """It takes a counterexample, with all that must be true of one, and shows that there is none.
+
+    No notion of Part 3 tells agents apart, and only `connected` tells items apart. So where the
+    problem does not either, a counterexample stays one when they are renamed.
+    """
+
+    def __init__(self, written: Json) -> None:
+        super().__init__(written)
+        problem, self.renames = self.problem, {*written["symmetry"]}
+        names = {claim.split(":")[0] for claim in (*self.claims, *self.given)}
+        is_plain = not (self.own or problem["assume"] or {*problem["with"]} - {"entitlements"})
+        allowed = {"agents"} if is_plain else set()
+        if is_plain and "ordered" not in problem["domain"] and "connected" not in names:
+            allowed.add("goods")
+            asks_values = names <= {"mms", "mms-out-of", "prop"} and self.kind == "exists"
+            allowed |= {"rows"} if asks_values and problem["valuations"] == ["additive"] else set()
+        require(self.renames <= allowed, "it uses a symmetry that the claims do not have")
+        require(bool(self.given) == (self.kind == "implies"), "only an implication has premises")
+        self.assumed |= dict.fromkeys([ORDERED] if "rows" in self.renames else [])
+        self.assumed |= dict.fromkeys(map(own_claim, filter(None, [*self.own, problem["assume"]])))
+        self.has_no_ties = False
+
+    def divided(self, key: Json) -> Iterator[Json]:
+        """Mixed items are all goods, or all chores, or have both. For an implication a case has
+        the allocation, and for a price one with the most welfare, and the sign of that."""
+        weights, (n, m) = [*key["fields"].get("entitlements", [1])], key["size"]
+        if "agents" in self.renames and (weights != sorted(weights) or math.gcd(*weights) > 1):
+            return
+        for items in [key["items"]] if SIGNS[key["items"]] else SIGNS:
+            if self.kind == "exists":
+                yield {**key, "items": items}
+                continue
+            ways = Case(self.problem, key).allocations(self.may_leave)
+            if "goods" in self.renames:
+                owners = combinations_with_replacement(range(n + bool(self.may_leave)), m)
+                ways = (
+                    tuple(frozenset(g for g in range(m) if x[g] == i) for i in range(n))
+                    for x in owners
+                )
+            for A in ways:
+                is_sorted = [*map(len, A)] == sorted(map(len, A), reverse=True)
+                if is_sorted or key["fields"] or "agents" not in self.renames:
+                    signs = (
+                        [SIGNS[items] or 1] if SIGNS[items] or self.kind == "implies" else [1, -1]
+                    )
+                    more = {"items": items, "bundles": [*map(sorted, A)]}
+                    yield from ({**key, **more, "sign": sign} for sign in signs)
+
+    def conditions(self, c: Case) -> Iterator[int]:
+        yield from super().conditions(c)
+        yield from () if c.sign else (c.has_goods, c.has_chores)
+        # Each owner's items in order; or else the first agent's, or everyone's.
+        sorters = c.agents if "rows" in self.renames else [0]
+        groups = (
+            enumerate(c.key["bundles"]) if "bundles" in c.key else ((i, c.items) for i in sorters)
+        )
+        for i, items in groups if self.renames & {"goods", "rows"} else ():
+            row = [c.singles[i][g] * (c.sign or 1) for g in sorted(items)]
+            yield from (at_least(x, y) for x, y in pairwise(row))
+        # The other agents in the order of their answers to "is this item worth more than the next?"
+        if "agents" in self.renames and not (
+            "rows" in self.renames or "bundles" in c.key or c.fields
+        ):
+            answers = [[above(x, y) for x, y in pairwise(row)] for row in c.singles[1:]]
+            for first, second in pairwise(answers):
+                in_order = TRUE
+                for x, y in reversed([*zip(first, second)]):
+                    in_order = every([some([x, -y]), some([every([x, -y]), in_order])])
+                yield in_order
+
+    def start(self, c: Case, conditions: int) -> frozenset[int]:
+        """If a counterexample only has to meet strict inequalities, some have no ties at all."""
+        found = self.trees.get(json.dumps([c.key, []], sort_keys=True))
+        self.has_no_ties = bool(found and self.written["pieces"][found[0]]["no_ties"])
+        if self.has_no_ties:
+            require(self.can_do_without_ties(c), "its instances cannot do without ties")
+        return super().start(c, untied(conditions) if self.has_no_ties else conditions)
+
+    def can_do_without_ties(self, c: Case) -> bool:
+        """Whether any instance can be changed a little so as to have none, and stay one."""
+        is_wide = {*self.problem["domain"]} <= {"identical", "ordered", "positive"}
+        is_wide = is_wide and c.is_additive and self.problem["max_value"] is None
+        return is_wide and self.kind == "exists"
+
+    def hypotheses(self, c: Case, root: Json, piece: Piece) -> Iterator[int]:
+        require(bool(piece.has_no_ties) == self.has_no_ties, "its pieces differ about ties")
+        for statement in self.of_a_counterexample(c, root, piece.named):
+            require(is_open(statement) or not self.has_no_ties, "a counterexample may need a tie")
+            yield untied(statement) if self.has_no_ties else statement
+
+    def of_a_counterexample(self, c: Case, root: Json, named: dict[int, int]) -> Iterator[int]:
+        """The file lists the allocations that matter, and says when each meets the user's claims."""
+        own = {c.allocation(x, self.may_leave): named[k] for x, k in root["allocations"]}
+        α = None if root.get("alpha") is None else number(root["alpha"])
+        if α is not None:
+            gain = (α - parsed(self.claims[0])[2]) * c.sign
+            require(self.kind == "exists" and c.sign and gain >= 0, "a piece has too weak an α")
+
+        def all_met(claims: Sequence[str], A: Bundles, said: Callable[[], int]) -> int:
+            factors = (α if k == 0 else None for k in count())
+            found = [meets(c, x, A, a) for x, a in zip(claims, factors) if x not in self.own]
+            return every(found if len(found) == len(claims) else [*found, said()])
+
+        def is_fair(A: Bundles) -> int:
+            return all_met(self.claims, A, lambda: own[A])
+
+        if self.problem["assume"]:
+            yield named[root["assumed"]]
+        if self.kind == "exists":
+            yield from (-is_fair(A) for A in own)
+            return
+        A = tuple(map(frozenset, c.key["bundles"]))
+        if self.kind == "implies":
+            yield from (all_met(self.given, A, lambda: named[root["given"]]), -is_fair(A))
+            return
+        # This is the most welfare of a fair allocation, or 0 if that has the other sign.
+        sign, most, ratio = c.key["sign"], c.welfare(A), number(root["ratio"])
+        fair = unknown("fair welfare", sign)
+        require(0 < ratio <= number(self.written["ratio"]), "a piece has too high a price")
+        yield above(most * sign, ZERO)
+        yield above(most, fair * (ratio if sign > 0 else 1 / Fraction(ratio)))
+        yield from (
+            at_least(most, c.welfare(c.allocation(x, self.may_leave))) for x in root["rivals"]
+        )
+        yield from (some([-is_fair(X), at_least(fair, c.welfare(X))]) for X in own)
+        if root["some_fair"]:
+            yield some(map(is_fair, c.allocations(self.may_leave)))
+
+    def is_as_bad(self, c: Case, ratio: Number | None, better: Number) -> bool:
+        def is_fair(A: Bundles, α: Number | None) -> bool:
+            first, *others = self.claims
+            return meets(c, first, A, α) == TRUE and all(meets(c, x, A) == TRUE for x in others)
+
+        ways = c.allocations(self.may_leave)
+        if self.kind != "price":
+            return self.kind == "exists" and not any(is_fair(A, better) for A in ways)
+        ranked = sorted(((c.welfare(A).at({"": 1}), A) for A in ways), key=lambda pair: -pair[0])
+        most, fair = ranked[0][0], next((x for x, A in ranked if is_fair(A, None)), None)
+        if fair is None or not most:
+            return False
+        return ratio == (
+            Fraction(fair, most) if most < 0 else Fraction(most, fair) if fair > 0 else None
+        )
+
+
+# Part 6.
+
+
+def quoted(text: Json) -> str:
+    """A file's own words, so that they cannot pass for the checker's."""
+    return json.dumps(str(text), ensure_ascii=not str(text).isprintable())
+
+
+def own_claim(claim: str) -> str:
+    return f"the file has the right inequalities for {quoted(claim)}, which is not defined here"
+
+
+def listed(words: Iterable[str], last: str = "and") -> str:
+    *most, final = words
+    return f"{', '.join(most)} {last} {final}" if most else final
+
+
+def statement_of(theorem: Theorem) -> Iterator[str]:
+    """Its sentences."""
+    written, problem, worst = theorem.written, theorem.problem, theorem.worst
+
+    def names(claims: Sequence[str]) -> str:
+        return listed(quoted(claim) if claim in theorem.own else claim for claim in claims)
+
+    claims, subject, (n, m) = names(theorem.claims), quoted(written["subject"]), written["from"]
+    limits = [
+        *map(DOMAINS.__getitem__, problem["domain"]),
+        *map(FIELDS.__getitem__, problem["with"]),
+    ]
+    if problem["max_value"] is not None:
+        limits.append(f"no item's value or cost is above {number(problem['max_value'])}")
+    if problem["assume"]:
+        limits.append(f"{quoted(problem['assume'])} is true")
+    if theorem.sizes:
+        sizes = (f"{span(n, a)} agents and {span(m, b)} items" for a, b in theorem.largest)
+        items = "goods and chores" if problem["items"] == "mixed" else problem["items"]
+        values = "whole values" if problem["numbers"] == "int" else "real values"
+        yield (
+            f"Take any instance of {items} with {', or '.join(sizes)}, {values} and "
+            f"{listed(problem['valuations'], 'or')} valuations"
+            + (f", in which {'; '.join(limits)}." if limits else ".")
+        )
+        tree = f"the decision tree in this file, which is said to be that of {subject},"
+        none = ", or gives none and there is none" if problem["if_exists"] else ""
+        yield {
+            "allocator": f"Then {tree} gives an allocation that meets {claims}{none}.",
+            "paper": f"Then in {tree} these hold wherever they are checked: {claims}.",
+            "exists": f"Then some allocation meets {claims}.",
+            "implies": f"Then each allocation that meets {names(theorem.given or ['?'])} meets {claims}.",
+            "price": f"Then the price of {claims}, if it has one, is at most {number(written['ratio'])}.",
+        }[theorem.kind]
+    if theorem.kind == "price":
+        yield (
+            "A price is the most welfare over the most of an allocation that meets those claims. If "
+            "the most is below 0 it is the reverse, and if it is 0 there is no price."
+        )
+    if theorem.may_leave and theorem.kind != "paper":
+        yield "An allocation may leave items over."
+    if worst:
+        rows = str([[str(number(x)) for x in row] for row in worst["values"]]).replace("'", "")
+        more = f" and {json.dumps(worst['fields'])}" if worst["fields"] else ""
+        ratio = "infinite" if worst["ratio"] == "inf" else number(worst["ratio"])
+        yield f"With the values {rows}{more}, " + {
+            "price": f"the price of {claims} is {ratio}.",
+            "exists": f"the best α of an allocation that meets {claims} is {ratio} or worse.",
+        }.get(theorem.kind, f"it gives {worst.get('bundles')}, whose best α is {ratio} or worse.")
+    if written["stopped"]:
+        yield "The proof was stopped, and these are the sizes that it had completed."
+
+
+def span(low: int, high: int) -> str:
+    return f"{low} to {high}" if low < high else str(low)
+
+
+def definitions_in(theorem: Theorem) -> Iterator[str]:
+    for claim in theorem.notions:
+        name, _, α = parsed(claim)
+        text = NOTIONS[name][1]
+        if "entitlements" not in theorem.problem["with"]:
+            text = re.sub(r"/w_.|w_i times ", "", text.replace("·w_i/W", "/n"))
+        text = re.sub("α·|α times | with α = 1", "", text) if α == 1 else f"with α = {α}, {text}"
+        yield f"{claim}: {text}."
+
+
+KINDS: dict[str, type[Theorem]] = dict.fromkeys(["allocator", "paper"], AboutCode)
+KINDS |= dict.fromkeys(["exists", "implies", "price"], Question)
+
+
+def read(path: str | Path) -> Json:
+    def no_float(text: str) -> None:
+        raise ValueError(text)
+
+    data = Path(path).read_bytes()
+    data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+    found = json.loads(data, parse_float=no_float, parse_constant=no_float)
+    require(isinstance(found, dict) and "theorems" in found, "this is not a certificate")
+    format = found["format"]
+    require(format == FORMAT, f"it has format {quoted(format)}, and this checker reads {FORMAT}")
+    return found
+
+
+def checked(path: str | Path, target: Callable[..., Any] | None = None) -> list[Theorem]:
+    """The theorems of a certificate. Raises Refused, with one line, unless all are proved."""
+    place, depth = "", sys.getrecursionlimit()
+    try:
+        sys.setrecursionlimit(max(depth, 5000))
+        found, theorems = read(path), []
+        ids = {claim for written in found["theorems"] for claim in written["claims"]}
+        require(ids, "it has no theorem, since no size of the proof was completed")
+        require(sorted(ids) == sorted(found["claims"]), "its theorems are not about its claims")
+        for k, written in enumerate(found["theorems"], 1):
+            place, theorem = f"in theorem {k}, ", KINDS[written["kind"]](written)
+            if target:
+                require(
+                    theorem.kind == "allocator", "there is no allocator to hold a target against"
+                )
+                theorem.target = target
+            theorem.check()
+            theorem.text = " ".join(statement_of(theorem))
+            theorems.append(theorem)
+        return theorems
+    except Refused as error:
+        raise Refused(f"{place}{error}") from None
+    except (OSError, EOFError, zlib.error) as error:
+        raise Refused(f"it cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    except Exception as error:
+        raise Refused(f"{place}the file is damaged ({type(error).__name__})") from None
+    finally:
+        sys.setrecursionlimit(depth)
+
+
+def loaded(name: str) -> Any:
+    file, _, function = name.rpartition(":")
+    try:
+        sys.path.insert(0, str(Path(file).parent))
+        return runpy.run_path(file)[function]
+    except Exception as error:
+        raise Refused(f"the target cannot be loaded as FILE.py:FUNCTION ({error!r})") from None
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description="Check a certificate of fairlemma.")
+    parser.add_argument("certificate")
+    parser.add_argument(
+        "--target", metavar="FILE.py:FUNCTION", help="run it on a point of each leaf"
+    )
+    given = parser.parse_args(words)
+    try:
+        theorems = checked(given.certificate, loaded(given.target) if given.target else None)
+    except Refused as error:
+        print("Refused:", "".join(x if x.isprintable() else "?" for x in f"{error}."))
+        return 1
+    for k, theorem in enumerate(theorems, 1):
+        print(f"Theorem {k}. {theorem.text}")
+        for line in definitions_in(theorem):
+            print(f"  {line}")
+        for line in theorem.assumed:
+            print(f"  Assumption: {line}.")
+        if given.target:
+            print(
+                f"  The target agrees with the tree on one point of each of its {theorem.leaves:,} leaves."
+            )
+        elif isinstance(theorem, AboutCode):
+            print("  This is about the tree. That the code follows the tree is not checked here.")
+        print()
+    count = sum(len(theorem.assumed) for theorem in theorems)
+    print("Every step is right" + (", given the assumptions above." if count else "."))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.exit(main())
