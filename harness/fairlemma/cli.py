@@ -26,7 +26,7 @@ COMMANDS = {
     "price": "Find the exact price of fairness: on an instance, or at its worst.",
     "prove": "Prove claims for all values up to a size.",
     "replay": "Run stored counterexamples again.",
-    "export": "Print a stored counterexample as a test or a table.",
+    "export": "Print a counterexample or a certificate in another form.",
     "claims": "List a paper's claims and algorithms.",
 }
 """Each is the function ``command_line`` of the module with its name in `fairlemma.commands`."""

@@ -26,6 +26,7 @@ import runpy
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from functools import lru_cache
 from itertools import (
@@ -38,7 +39,7 @@ from itertools import (
 )
 from itertools import product as each_of
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 FORMAT = 1
 
@@ -155,11 +156,6 @@ def truth(condition: object) -> int:
     return TRUE if condition else FALSE
 
 
-def with_parts(statement: int) -> set[int]:
-    """A statement, and all that it says outright."""
-    return {statement}.union(*map(with_parts, PARTS.get(statement, ())))
-
-
 def is_true_at(statement: int, point: dict[str, Number]) -> bool:
     """Raises KeyError if that turns on an unknown that the point does not have."""
     if statement < 0:
@@ -237,6 +233,11 @@ def best(rows: Iterable[Iterable[Form]], parts: int = 0) -> Best:
     return DEFINED.setdefault(found.name, found)
 
 
+@remembered
+def rows_of(found: Best) -> list[Sequence[Form]]:
+    return [*found.rows()]
+
+
 def reaches(value: Form, factor: Number, found: Best) -> int:
     """value ≥ factor·best. With only a few rows, that is spelt out."""
     if not found.few_rows:
@@ -283,8 +284,8 @@ def values_of_field(name: str, n: int, m: int) -> Iterator[dict[str, Any]]:
     elif name == "agent-conflicts":
         yield from ({key: x} for x in each_of(map(sorted, subsets(items, range(m + 1))), repeat=n))
     else:
-        most, length = {"entitlements": (3, n), "item-capacities": (2, m)}.get(name, (m or 1, n))
-        yield from ({key: row} for row in each_of(range(1, most + 1), repeat=length))
+        top, length = {"entitlements": (3, n), "item-capacities": (2, m)}.get(name, (m or 1, n))
+        yield from ({key: row} for row in each_of(range(1, top + 1), repeat=length))
 
 
 def levels(problem: Json, m: int) -> list[Form]:
@@ -293,8 +294,8 @@ def levels(problem: Json, m: int) -> list[Form]:
     if "bivalued" in domain:
         return [unknown("one", sign), unknown("other", sign)]
     first = int("positive" in domain)
-    few = {"binary": (0, 1), "ternary": (0, 1, 2), "borda": range(first, first + m)}
-    few = few if sign else {"binary": (-1, 1), "ternary": (-1, 0, 1)}
+    few = {"binary": [0, 1], "ternary": [0, 1, 2], "borda": [*range(first, first + m)]}
+    few = few if sign else {"binary": [-1, 1], "ternary": [-1, 0, 1]}
     return [constant(x * (sign or 1)) for name in domain for x in few.get(name, ())]
 
 
@@ -486,9 +487,13 @@ def eefx(c: Case, A: Bundles, α: Number, i: int) -> int:
     )
 
 
+def held_by(owner: int, owners: dict[int, int]) -> Bundle:
+    return frozenset(item for item in owners if owners[item] == owner)
+
+
 def splits(items: Bundle, parts: int) -> Iterator[list[Bundle]]:
     for places in each_of(range(parts), repeat=len(items)):
-        yield [frozenset(g for g, at in zip(items, places) if at == k) for k in range(parts)]
+        yield [held_by(k, dict(zip(items, places))) for k in range(parts)]
 
 
 def has_part(c: Case, i: int, bundle: Bundle, α: Number) -> int:
@@ -754,19 +759,14 @@ RULES: dict[str, Callable[[Piece, list[int], Json], bool]] = {
 }
 
 
-@remembered
-def rows_of(found: Best) -> list[Sequence[Form]]:
-    return [*found.rows()]
-
-
-# Part 5. Each case needs a tree. Along a branch, statements become known. A tree is a list of steps,
-# and its last step ends the branch, divides it, or says that it goes on in another piece.
+# Part 5. Each case needs a tree. Along a branch, statements become known. A tree is a list of
+# steps, of which the last ends the branch, divides it, or says that it goes on in another piece.
 
 ASSUMED = {
     "z3": "no instance takes the branches that z3 ruled out, which have products or whole numbers",
     "bounds": "each number that the code picks, rounds or divides by a root is within its bounds",
     "choice": "the tree has every free choice of the code, or one that comes to the same",
-    "rejected": "the branches on which the code or your assumption rejects the instance do not count",
+    "rejected": "an instance does not count if the code, or the user's assumption, rejects it",
 }
 ORDERED = (
     "it is enough to consider agents who rank the items alike (Bouveret and Lemaître, 2016): they "
@@ -776,11 +776,34 @@ ORDERED = (
 
 @remembered
 def denials(statement: int) -> frozenset[int]:
-    return frozenset(-part for part in with_parts(statement))
+    """The denial of a statement, and those of all that it says outright."""
+    return frozenset([-statement]).union(*map(denials, PARTS.get(statement, ())))
+
+
+class Place(NamedTuple):
+    """A place in the tree of a case."""
+
+    case: Case
+    false: frozenset[int]
+    """The denial of each statement that is known here."""
+    piece: Any = None
+    at: tuple[int, ...] = ()
+    """The branches that were taken."""
+    judged: frozenset[str] = frozenset()
+    """The user's own claims that have held on the way."""
+    is_in_a_claim: bool = False
+
+    def knowing(self, *statements: int) -> Place:
+        return self._replace(false=self.false.union(*map(denials, statements)))
+
+    def needs(self, clause: int, statement: int, what: str) -> None:
+        """A clause shows a statement if all its others are known to be false."""
+        if not self.piece.clauses[clause] - self.false <= {statement}:
+            raise Refused(f"at the branch {[*self.at]}, clause {clause} does not show that {what}")
 
 
 class Theorem:
-    """What all kinds share: the cases, and the walk through a tree."""
+    """What all kinds share: the cases, the walk through a tree, and the worst instance."""
 
     target: Callable[..., Any] | None = None
 
@@ -791,42 +814,45 @@ class Theorem:
         require(self.claims and problem["valuations"], "it claims nothing")
         for key, known in ("valuations", CLASSES), ("domain", DOMAINS), ("with", FIELDS):
             require({*problem[key]} <= {*known}, f"it has an unknown name under {key}")
-        (n, m), self.largest = written["from"], written["up_to"]
+        is_additive = problem["valuations"] == ["additive"]
+        require(is_additive or problem["items"] == "goods", "only additive valuations have chores")
+        (n, m), self.largest, most = written["from"], written["up_to"], 64 if is_additive else 10
         for size in (n, m), *self.largest:
-            most = 64 if problem["valuations"] == ["additive"] else 10
             require(1 <= n <= size[0] <= 64 and 0 <= m <= size[1] <= most, "a size is out of range")
         ranges = (each_of(range(n, a + 1), range(m, b + 1)) for a, b in self.largest)
         self.sizes = sorted({size for sizes in ranges for size in sizes}, key=math.prod)
         self.own = [x for x in (*self.claims, *self.given) if not is_known(x, problem)]
         self.notions = dict.fromkeys(x for x in (*self.given, *self.claims) if x not in self.own)
         self.assumed = dict.fromkeys(f"as the file says, {quoted(x)}" for x in written["assumes"])
-        self.trees = {
-            json.dumps([root["case"], root["at"]], sort_keys=True): (place, root)
-            for place, piece in enumerate(written["pieces"])
+        self.roots = {
+            json.dumps([root["case"], root["at"]], sort_keys=True): (k, root)
+            for k, piece in enumerate(written["pieces"])
             for root in piece["trees"]
         }
         self.pieces: dict[int, Piece] = {}
         self.worst, self.text = written["worst"], ""
 
     def check(self) -> None:
-        for key in self.keys():
-            c = Case(self.problem, key)
-            if (conditions := every(self.conditions(c))) != FALSE:
-                self.cases += 1
-                try:
-                    self.follow(c, [["elsewhere"]], None, self.start(c, conditions), (), set())
-                except Refused as error:
-                    raise Refused(f"in the case {json.dumps(key)}, {error}") from None
+        for c, conditions in self.each_case():
+            self.cases += 1
+            try:
+                self.follow(self.start(c, conditions), [["elsewhere"]])
+            except Refused as error:
+                raise Refused(f"in the case {json.dumps(c.key)}, {error}") from None
         require(self.cases or (self.worst and not self.sizes), "no instance is in its scope")
         if self.worst:
             self.check_worst()
 
-    def keys(self) -> Iterator[Json]:
+    def each_case(self) -> Iterator[tuple[Case, int]]:
+        """Together they have every instance. With each comes what is true of its values."""
         for (n, m), valuations in each_of(self.sizes, self.problem["valuations"]):
             for parts in each_of(*(values_of_field(name, n, m) for name in self.problem["with"])):
                 fields = {key: row for part in parts for key, row in part.items()}
-                key = {"size": [n, m], "valuations": valuations, "fields": fields}
-                yield from self.divided({**key, "items": self.problem["items"]})
+                whole = {"size": [n, m], "valuations": valuations, "fields": fields}
+                for key in self.divided({**whole, "items": self.problem["items"]}):
+                    c = Case(self.problem, key)
+                    if (conditions := every(self.conditions(c))) != FALSE:
+                        yield c, conditions
 
     def divided(self, key: Json) -> Iterator[Json]:
         raise NotImplementedError
@@ -834,70 +860,59 @@ class Theorem:
     def conditions(self, c: Case) -> Iterator[int]:
         return c.conditions(levels(self.problem, c.m))
 
-    def start(self, c: Case, conditions: int) -> frozenset[int]:
-        return denials(conditions) | {FALSE}
+    def start(self, c: Case, conditions: int) -> Place:
+        return Place(c, frozenset([FALSE])).knowing(conditions)
 
-    def hypotheses(self, c: Case, root: Json, piece: Piece) -> Iterator[int]:
+    def root_at(self, c: Case, at: Sequence[int]) -> tuple[int, Json]:
+        """The number of the piece in which a branch goes on, and its tree there."""
+        key = json.dumps([c.key, at], sort_keys=True)
+        require(key in self.roots, f"the branch {[*at]} has no proof")
+        return self.roots[key]
+
+    def hypotheses(self, c: Case, root: Json, piece: Piece) -> Iterable[int]:
         require(not piece.has_no_ties, "a proof about code must allow for ties")
-        return iter(())
+        return ()
 
-    def follow(
-        self, c: Case, tree: Json, piece: Any, false: frozenset[int], at: Json, judged: set[str]
-    ) -> None:
-        """`false` denies all that is known here, and `at` lists the branches that were taken.
-
-        `judged` has the user's own claims that held on the way. Within one, `at` is None.
-        """
-
-        def needs(clause: int, statement: int, what: str) -> None:
-            if not piece.clauses[clause] - false <= {statement}:
-                raise Refused(f"at the branch {at}, clause {clause} does not show that {what}")
-
+    def follow(self, place: Place, tree: Json) -> None:
         for step in tree:
-            branches = []
-            match step:
-                case ["so", k, clause]:
-                    needs(clause, piece.named[k], "a comparison can go only one way")
-                    false |= denials(piece.named[k])
-                    continue
-                case ["impossible", clause]:
-                    return needs(clause, FALSE, "no instance comes here")
-                case ["if", k, yes, no]:
-                    branches = [(piece.named[k], yes), (-piece.named[k], no)]
-                case ["choose", int(length), int(clause), options] if len(options) == length:
-                    branches = [(piece.named[k], rest) for k, rest in options]
-                    needs(clause, some(k for k, _ in branches), "one of the options can be taken")
-                case ["elsewhere"] if at is not None:
-                    found = self.trees.get(json.dumps([c.key, at], sort_keys=True))
-                    require(found, f"the branch {at} has no proof")
-                    place, root = found or ()
-                    if place not in self.pieces:
-                        is_whole = self.problem["numbers"] == "int"
-                        self.pieces[place] = Piece(self.written["pieces"][place], is_whole)
-                    piece = self.pieces[place]
-                    known = false.union(*map(denials, self.hypotheses(c, root, piece)))
-                    require(known >= {-k for k in piece.under}, f"the branch {at} assumes too much")
-                    require(root["tree"][:1] != [step], f"the branch {at} refers to itself")
-                    return self.follow(c, root["tree"], piece, known, at, judged)
-                case _:
-                    if (more := self.other_step(c, step, piece, false, at, judged, needs)) is None:
-                        return None
-                    false, judged = more
-                    continue
-            for k, (statement, rest) in enumerate(branches):
-                further = None if at is None else (*at, k)
-                self.follow(c, rest, piece, false | denials(statement), further, judged)
-            return None
-        raise Refused(f"the branch {at} is left open")
+            if (further := self.step(place, step)) is None:
+                return
+            place = further
+        raise Refused(f"the branch {[*place.at]} is left open")
 
-    def other_step(self, c: Case, step: Json, *_: Any) -> tuple[frozenset[int], set[str]] | None:
-        raise Refused(f"{quoted(step[0])} is no step that may stand here")
+    def step(self, place: Place, step: Json) -> Place | None:
+        """The place after a step; None if all that comes after it has been checked."""
+        branches = []
+        match step:
+            case ["so", k, clause]:
+                place.needs(clause, place.piece.named[k], "a comparison can go only one way")
+                return place.knowing(place.piece.named[k])
+            case ["impossible", clause]:
+                place.needs(clause, FALSE, "no instance comes here")
+            case ["if", k, yes, no]:
+                branches = [(place.piece.named[k], yes), (-place.piece.named[k], no)]
+            case ["choose", length, clause, options] if len(options) == length:
+                branches = [(place.piece.named[k], rest) for k, rest in options]
+                place.needs(clause, some(k for k, _ in branches), "some option can be taken")
+            case ["elsewhere"] if not place.is_in_a_claim:
+                k, root = self.root_at(place.case, place.at)
+                if k not in self.pieces:
+                    is_whole = self.problem["numbers"] == "int"
+                    self.pieces[k] = Piece(self.written["pieces"][k], is_whole)
+                piece = self.pieces[k]
+                place = place.knowing(*self.hypotheses(place.case, root, piece))
+                require(place.false >= {-x for x in piece.under}, f"piece {k} assumes too much")
+                self.follow(place._replace(piece=piece), root["tree"])
+            case _:
+                raise Refused(f"at the branch {[*place.at]}, a step {quoted(step[0])} is amiss")
+        for k, (statement, rest) in enumerate(branches):
+            self.follow(place._replace(at=(*place.at, k)).knowing(statement), rest)
+        return None
 
     def check_worst(self) -> None:
         """The instance is one of the problem's, and has the ratio that the file gives it."""
-        c = Case(self.problem, self.worst)
-        values = [x.at({"": 1}) for row in c.rows for x in row]
-        options, problem = levels(self.problem, c.m), self.problem
+        c, problem = Case(self.problem, self.worst), self.problem
+        values, options = [x.at({"": 1}) for row in c.rows for x in row], levels(problem, c.m)
         if "bivalued" in problem["domain"]:
             options = [constant(min(values)), constant(max(values))]
         fields = {key for name in problem["with"] for key in next(values_of_field(name, 1, 1))}
@@ -906,13 +921,10 @@ class Theorem:
         require(is_inside and min(c.weights) > 0, "its worst instance is outside the problem")
         require(not self.own, "its worst instance is for a claim that is not defined here")
         ratio = None if self.worst["ratio"] == "inf" else number(self.worst["ratio"])
-        # On this instance, every ratio is a fraction whose top and bottom are below this.
+        # On this instance, every finite ratio is a fraction whose top and bottom are below this.
         whole = math.lcm(*(x.denominator for x in (*values, *c.weights)))
-        bound = 2 * c.n * (1 + sum(map(abs, values))) * sum(c.weights) ** 2 * whole**3
-        if ratio is None:
-            better = bound
-        else:
-            better = ratio + Fraction(c.sign, bound * ratio.denominator)
+        most = 2 * c.n * (1 + sum(max(x, -x) for x in values)) * sum(c.weights) ** 2 * whole**3
+        better = most if ratio is None else ratio + Fraction(c.sign, most * ratio.denominator)
         require(self.is_as_bad(c, ratio, better), "its worst instance does not have that ratio")
 
     def is_as_bad(self, c: Case, ratio: Number | None, better: Number) -> bool:
@@ -929,8 +941,7 @@ class AboutCode(Theorem):
         self.seen: set[str] = set()
         super().check()
         require(self.leaves or not self.sizes, "no branch comes to an end")
-        if self.kind == "paper":
-            require(self.seen >= {*self.claims}, "a claim is checked nowhere in the tree")
+        require(self.kind != "paper" or self.seen >= {*self.claims}, "a claim is checked nowhere")
 
     def divided(self, key: Json) -> Iterator[Json]:
         """Where there are only a few values, each way to place them is a case."""
@@ -946,99 +957,105 @@ class AboutCode(Theorem):
         elif not options:
             yield key
             return
-        alone = ({**key, "size": [1, m], "fields": {}, "values": [row]} for row in rows)
-        kept = [
-            x["values"][0] for x in alone if every(self.conditions(Case(self.problem, x))) != FALSE
-        ]
+        alone = {**key, "size": [1, m], "fields": {}}
+        cases = (Case(self.problem, {**alone, "values": [row]}) for row in rows)
+        kept = [c.rows[0] for c in cases if every(self.conditions(c)) != FALSE]
         is_identical = "identical" in self.problem["domain"]
         for chosen in ([row] * n for row in kept) if is_identical else each_of(kept, repeat=n):
             yield {**key, "values": chosen}
 
-    def other_step(
-        self, c: Case, step: Json, *state: Any
-    ) -> tuple[frozenset[int], set[str]] | None:
-        piece, false, at, judged, needs = state
-        is_paper = self.kind == "paper"
+    def step(self, place: Place, step: Json) -> Place | None:
+        c, is_paper = place.case, self.kind == "paper"
         match step:
-            case ["assume", k]:
-                self.assumed[ASSUMED["bounds"]] = None
-                return false | denials(piece.named[k]), judged
-            case ["assumed", why] if why in ("z3", "rejected") or (why == "choice" and is_paper):
-                self.assumed[ASSUMED[why]] = None
-            case ["claim", str(claim), tree] if at is not None:
-                if claim in self.claims or (claim == "if-exists" and self.own):
-                    self.follow(c, tree, piece, false, None, judged)
-                    self.seen.add(claim)
-                    self.assumed[own_claim(claim)] = None
-                return false, judged | {claim}
-            case ["holds"] if at is None:
-                pass
-            case ["meets", str(claim), bundles, clause] if is_paper:
-                # A notion on a step has an id such as "my-step.ef1".
+            case ["gives", bundles, values, clauses] if not (is_paper or place.is_in_a_claim):
+                self.leaves += 1
+                self.at_leaf(place, bundles, clauses)
+                self.on_points(place, bundles, values)
+            case ["ends"] if is_paper and not place.is_in_a_claim:
+                self.leaves += 1
+            case ["meets", claim, bundles, clause] if is_paper:
                 if claim in self.claims:
-                    require(
-                        is_known(notion := notion_in(claim), self.problem), "a notion is unknown"
-                    )
-                    needs(clause, meets(c, notion, c.allocation(bundles, True)), f"{claim} holds")
+                    notion = notion_in(claim)
+                    require(is_known(notion, self.problem), f"{quoted(claim)} is no notion")
+                    A = c.allocation(bundles, may_leave=True)
+                    place.needs(clause, meets(c, notion, A), f"{bundles} meets {notion}")
                     self.seen.add(claim)
                     self.notions[notion] = None
-                return false, judged
-            case ["ends"] if is_paper and at is not None:
-                self.leaves += 1
-            case ["gives", bundles, values, clauses] if not is_paper and at is not None:
-                self.leaves += 1
-                self.at_leaf(c, bundles, clauses, judged, needs)
-                self.on_points(c, bundles, values, false)
+                return place
+            case ["claim", claim, tree] if not place.is_in_a_claim:
+                if claim in self.claims or (claim == "if-exists" and self.own):
+                    self.follow(place._replace(is_in_a_claim=True), tree)
+                    self.seen.add(claim)
+                    self.assumed[own_claim(claim)] = None
+                return place._replace(judged=place.judged | {claim})
+            case ["holds"] if place.is_in_a_claim:
+                pass
+            case ["assume", k]:
+                self.assumed[ASSUMED["bounds"]] = None
+                return place.knowing(place.piece.named[k])
+            case ["assumed", why] if why in ("z3", "rejected") or (why == "choice" and is_paper):
+                self.assumed[ASSUMED[why]] = None
             case _:
-                return super().other_step(c, step)
+                return super().step(place, step)
         return None
 
-    def at_leaf(self, c: Case, bundles: Json, clauses: Json, judged: set[str], needs: Any) -> None:
-        if bundles is None:
-            require(self.problem["if_exists"], "a leaf has no allocation")
-            if self.own:
-                return require("if-exists" in judged, "an answer of None is not judged")
-            return needs(clauses["if-exists"], -is_met(c, (*self.claims,)), "no allocation will do")
-        A = allocation_in(c, json.dumps(bundles))
-        for claim in self.claims:
-            if claim in self.own:
-                require(claim in judged, f"{quoted(claim)} is not judged on {bundles}")
-            else:
-                needs(clauses.get(claim, 0), meets(c, claim, A), f"{bundles} meets {claim}")
-        return None
+    def at_leaf(self, place: Place, bundles: Json, clauses: Json) -> None:
+        if bundles is not None:
+            A = allocation_in(place.case, json.dumps(bundles))
+            for claim in self.claims:
+                if claim in self.own:
+                    require(claim in place.judged, f"{quoted(claim)} is not judged on {bundles}")
+                else:
+                    said = meets(place.case, claim, A)
+                    place.needs(clauses.get(claim, 0), said, f"{bundles} meets {claim}")
+            return
+        require(self.problem["if_exists"], "a leaf has no allocation")
+        if self.own:
+            require("if-exists" in place.judged, "an answer of None is not judged")
+        else:
+            none = -is_met(place.case, (*self.claims,))
+            place.needs(clauses["if-exists"], none, "no allocation meets the claims")
 
-    def on_points(self, c: Case, bundles: Json, values: Json, false: frozenset[int]) -> None:
+    def on_points(self, place: Place, bundles: Json, values: Json) -> None:
         """Note the leaf of the worst instance, and run the target on a point of this one."""
-        worst = self.worst
+        c, worst = place.case, self.worst
         is_alike = worst and all(worst[k] == c.key[k] for k in ("size", "valuations"))
         is_alike = is_alike and worst["fields"] == json.loads(json.dumps(c.fields))
-        if is_alike and bundles and lies_on(c.point(worst["values"]), false):
+        if is_alike and bundles and lies_on(c.point(worst["values"]), place.false):
             self.at_worst = c.allocation(bundles, self.may_leave)
         if self.target:
-            require(lies_on(c.point(values), false) is not False, f"{values} is not in its leaf")
-            require(c.is_additive, "a target takes rows of values, and these are not additive")
-            found = run(self.target, self.problem["numbers"], values, c.fields)
-            listed = bundles and [*map(sorted, bundles)]
-            require(
-                found == listed, f"on {values} the target gives {found}, and the tree {bundles}"
-            )
+            is_inside = lies_on(c.point(values), place.false) is not False
+            require(is_inside, f"the values {values} do not lead to their leaf")
+            self.run(c, values, bundles)
+
+    def run(self, c: Case, values: Json, bundles: Json) -> None:
+        """The target gets a row of values for each agent, and any fields as keywords."""
+        assert self.target
+        kind: Any = {"int": int, "float": float, "fraction": Fraction}[self.problem["numbers"]]
+        rows, fields = [[kind(number(x)) for x in row] for row in values], json.dumps(c.fields)
+        try:
+            found = self.target(rows, **json.loads(fields))
+            found = None if found is None else [sorted(map(int, bundle)) for bundle in found]
+        except (Exception, SystemExit) as error:
+            advice = "it has to take rows of values, and to return lists of items"
+            raise Refused(f"on {values} the target fails with {error!r}; {advice}") from None
+        is_same = found == (bundles and [*map(sorted, bundles)])
+        require(is_same, f"on {values} the target gives {found}, and the tree {bundles}")
 
     def is_as_bad(self, c: Case, ratio: Number | None, better: Number) -> bool:
-        A = c.allocation(self.worst["bundles"], self.may_leave)
+        said = c.allocation(self.worst["bundles"], self.may_leave)
         if self.at_worst is None:
             self.assumed["the code gives that allocation on the worst instance"] = None
-        else:
-            values = [[*map(c.v, c.agents, bundles)] for bundles in (A, self.at_worst)]
-            require(
-                values[0] == values[1], "on its worst instance the tree gives another allocation"
-            )
+        both = said, self.at_worst or said
+        ours, its = ([*map(c.v, c.agents, A)] for A in both)
+        require(ours == its, "on its worst instance the tree gives another allocation")
         if self.target:
-            found = run(self.target, self.problem["numbers"], self.worst["values"], c.fields)
-            require(found == [*map(sorted, A)], f"on its worst instance the target gives {found}")
-        return all(meets(c, self.claims[0], x, better) == FALSE for x in (A, self.at_worst or A))
+            self.run(c, self.worst["values"], self.worst["bundles"])
+        return all(meets(c, self.claims[0], A, better) == FALSE for A in both)
 
 
 def notion_in(claim: str) -> str:
+    """A notion on one of a paper's steps has an id such as my-step.mms:0.5."""
     name, colon, rest = claim.partition(":")
     return name.rpartition(".")[2] + colon + rest
 
@@ -1068,16 +1085,6 @@ def lies_on(point: dict[str, Number] | None, false: frozenset[int]) -> bool | No
     return answer
 
 
-def run(target: Callable[..., Any], numbers: str, values: Json, fields: Json) -> Json:
-    kind: Any = {"int": int, "float": float, "fraction": Fraction}[numbers]
-    rows = [[kind(number(x)) for x in row] for row in values]
-    try:
-        found = target(rows, **json.loads(json.dumps(fields)))
-        return None if found is None else [sorted(map(int, bundle)) for bundle in found]
-    except (Exception, SystemExit) as error:
-        raise Refused(f"on {values} the target fails with {error!r}") from None
-
-
 class Question(Theorem):
     """It takes a counterexample, with all that must be true of one, and shows that there is none.
 
@@ -1104,55 +1111,50 @@ class Question(Theorem):
     def divided(self, key: Json) -> Iterator[Json]:
         """Mixed items are all goods, or all chores, or have both. For an implication a case has
         the allocation, and for a price one with the most welfare, and the sign of that."""
-        weights, (n, m) = [*key["fields"].get("entitlements", [1])], key["size"]
+        weights = [*key["fields"].get("entitlements", [1])]
         if "agents" in self.renames and (weights != sorted(weights) or math.gcd(*weights) > 1):
             return
         for items in [key["items"]] if SIGNS[key["items"]] else SIGNS:
             if self.kind == "exists":
                 yield {**key, "items": items}
                 continue
-            ways = Case(self.problem, key).allocations(self.may_leave)
-            if "goods" in self.renames:
-                owners = combinations_with_replacement(range(n + bool(self.may_leave)), m)
-                ways = (
-                    tuple(frozenset(g for g in range(m) if x[g] == i) for i in range(n))
-                    for x in owners
-                )
-            for A in ways:
-                is_sorted = [*map(len, A)] == sorted(map(len, A), reverse=True)
-                if is_sorted or key["fields"] or "agents" not in self.renames:
-                    signs = (
-                        [SIGNS[items] or 1] if SIGNS[items] or self.kind == "implies" else [1, -1]
-                    )
-                    more = {"items": items, "bundles": [*map(sorted, A)]}
-                    yield from ({**key, **more, "sign": sign} for sign in signs)
+            signs = [SIGNS[items] or 1] if SIGNS[items] or self.kind == "implies" else [1, -1]
+            for A, sign in each_of(self.up_to_renaming(Case(self.problem, key)), signs):
+                yield {**key, "items": items, "bundles": [*map(sorted, A)], "sign": sign}
+
+    def up_to_renaming(self, c: Case) -> Iterator[Bundles]:
+        """Each agent's items may come after the last one's, and the larger bundles first."""
+        ways = c.allocations(self.may_leave)
+        if "goods" in self.renames:
+            owners = combinations_with_replacement(range(c.n + bool(self.may_leave)), c.m)
+            ways = (tuple(held_by(i, dict(enumerate(x))) for i in c.agents) for x in owners)
+        for A in ways:
+            is_sorted = [*map(len, A)] == sorted(map(len, A), reverse=True)
+            if is_sorted or c.fields or "agents" not in self.renames:
+                yield A
 
     def conditions(self, c: Case) -> Iterator[int]:
         yield from super().conditions(c)
-        yield from () if c.sign else (c.has_goods, c.has_chores)
-        # Each owner's items in order; or else the first agent's, or everyone's.
-        sorters = c.agents if "rows" in self.renames else [0]
-        groups = (
-            enumerate(c.key["bundles"]) if "bundles" in c.key else ((i, c.items) for i in sorters)
-        )
-        for i, items in groups if self.renames & {"goods", "rows"} else ():
+        if not c.sign:
+            yield from (c.has_goods, c.has_chores)
+        # Each owner's items are in order; or else the first agent's, or with "rows" everyone's.
+        groups = c.key.get("bundles") or [c.items] * (c.n if "rows" in self.renames else 1)
+        for i, items in enumerate(groups if self.renames & {"goods", "rows"} else []):
             row = [c.singles[i][g] * (c.sign or 1) for g in sorted(items)]
             yield from (at_least(x, y) for x, y in pairwise(row))
-        # The other agents in the order of their answers to "is this item worth more than the next?"
-        if "agents" in self.renames and not (
-            "rows" in self.renames or "bundles" in c.key or c.fields
-        ):
-            answers = [[above(x, y) for x, y in pairwise(row)] for row in c.singles[1:]]
-            for first, second in pairwise(answers):
-                in_order = TRUE
-                for x, y in reversed([*zip(first, second)]):
-                    in_order = every([some([x, -y]), some([every([x, -y]), in_order])])
-                yield in_order
+        if "agents" not in self.renames or "rows" in self.renames or "bundles" in c.key or c.fields:
+            return
+        # The others are in the order of their answers to "is this item worth more than the next?"
+        answers = [[above(x, y) for x, y in pairwise(row)] for row in c.singles[1:]]
+        for first, second in pairwise(answers):
+            in_order = TRUE
+            for x, y in reversed([*zip(first, second)]):
+                in_order = every([some([x, -y]), some([every([x, -y]), in_order])])
+            yield in_order
 
-    def start(self, c: Case, conditions: int) -> frozenset[int]:
+    def start(self, c: Case, conditions: int) -> Place:
         """If a counterexample only has to meet strict inequalities, some have no ties at all."""
-        found = self.trees.get(json.dumps([c.key, []], sort_keys=True))
-        self.has_no_ties = bool(found and self.written["pieces"][found[0]]["no_ties"])
+        self.has_no_ties = bool(self.written["pieces"][self.root_at(c, ())[0]]["no_ties"])
         if self.has_no_ties:
             require(self.can_do_without_ties(c), "its instances cannot do without ties")
         return super().start(c, untied(conditions) if self.has_no_ties else conditions)
@@ -1170,7 +1172,7 @@ class Question(Theorem):
             yield untied(statement) if self.has_no_ties else statement
 
     def of_a_counterexample(self, c: Case, root: Json, named: dict[int, int]) -> Iterator[int]:
-        """The file lists the allocations that matter, and says when each meets the user's claims."""
+        """The file lists the allocations that matter, each with the user's own claims on it."""
         own = {c.allocation(x, self.may_leave): named[k] for x, k in root["allocations"]}
         α = None if root.get("alpha") is None else number(root["alpha"])
         if α is not None:
@@ -1224,7 +1226,7 @@ class Question(Theorem):
         )
 
 
-# Part 6.
+# Part 6. Nothing here bears on whether a step is right.
 
 
 def quoted(text: Json) -> str:
@@ -1248,7 +1250,7 @@ def statement_of(theorem: Theorem) -> Iterator[str]:
     def names(claims: Sequence[str]) -> str:
         return listed(quoted(claim) if claim in theorem.own else claim for claim in claims)
 
-    claims, subject, (n, m) = names(theorem.claims), quoted(written["subject"]), written["from"]
+    claims, (n, m) = names(theorem.claims), written["from"]
     limits = [
         *map(DOMAINS.__getitem__, problem["domain"]),
         *map(FIELDS.__getitem__, problem["with"]),
@@ -1266,20 +1268,10 @@ def statement_of(theorem: Theorem) -> Iterator[str]:
             f"{listed(problem['valuations'], 'or')} valuations"
             + (f", in which {'; '.join(limits)}." if limits else ".")
         )
-        tree = f"the decision tree in this file, which is said to be that of {subject},"
-        none = ", or gives none and there is none" if problem["if_exists"] else ""
-        yield {
-            "allocator": f"Then {tree} gives an allocation that meets {claims}{none}.",
-            "paper": f"Then in {tree} these hold wherever they are checked: {claims}.",
-            "exists": f"Then some allocation meets {claims}.",
-            "implies": f"Then each allocation that meets {names(theorem.given or ['?'])} meets {claims}.",
-            "price": f"Then the price of {claims}, if it has one, is at most {number(written['ratio'])}.",
-        }[theorem.kind]
+        yield conclusion_of(theorem, claims, names(theorem.given or [""]))
     if theorem.kind == "price":
-        yield (
-            "A price is the most welfare over the most of an allocation that meets those claims. If "
-            "the most is below 0 it is the reverse, and if it is 0 there is no price."
-        )
+        yield "A price is the most welfare, over the most of an allocation that meets the claims."
+        yield "If the most is below 0 it is the reverse, and if it is 0 there is no price."
     if theorem.may_leave and theorem.kind != "paper":
         yield "An allocation may leave items over."
     if worst:
@@ -1292,6 +1284,19 @@ def statement_of(theorem: Theorem) -> Iterator[str]:
         }.get(theorem.kind, f"it gives {worst.get('bundles')}, whose best α is {ratio} or worse.")
     if written["stopped"]:
         yield "The proof was stopped, and these are the sizes that it had completed."
+
+
+def conclusion_of(theorem: Theorem, claims: str, given: str) -> str:
+    subject, ratio = quoted(theorem.written["subject"]), number(theorem.written["ratio"])
+    tree = f"the certificate's decision tree, which is said to be that of {subject},"
+    none = ", or gives none and there is none" if theorem.problem["if_exists"] else ""
+    return {
+        "allocator": f"Then {tree} gives an allocation that meets {claims}{none}.",
+        "paper": f"Then in {tree} these hold wherever they are checked: {claims}.",
+        "exists": f"Then some allocation meets {claims}.",
+        "implies": f"Then each allocation that meets {given} also meets {claims}.",
+        "price": f"Then the price of {claims}, if it has one, is at most {ratio}.",
+    }[theorem.kind]
 
 
 def span(low: int, high: int) -> str:
@@ -1312,39 +1317,37 @@ KINDS: dict[str, type[Theorem]] = dict.fromkeys(["allocator", "paper"], AboutCod
 KINDS |= dict.fromkeys(["exists", "implies", "price"], Question)
 
 
-def read(path: str | Path) -> Json:
+def read(path: str | Path) -> list[Json]:
+    """The theorems as they are written."""
+
     def no_float(text: str) -> None:
         raise ValueError(text)
 
-    data = Path(path).read_bytes()
-    data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    found = json.loads(data, parse_float=no_float, parse_constant=no_float)
-    require(isinstance(found, dict) and "theorems" in found, "this is not a certificate")
-    format = found["format"]
-    require(format == FORMAT, f"it has format {quoted(format)}, and this checker reads {FORMAT}")
-    return found
+    with refusing():
+        data = Path(path).read_bytes()
+        data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+        found = json.loads(data, parse_float=no_float, parse_constant=no_float)
+        require(isinstance(found, dict) and "format" in found, "this is not a certificate")
+        require("instance" not in found, "this is a counterexample, and not a certificate")
+        version = found["format"]
+        require(
+            type(version) is int and version == FORMAT,
+            f"it has format {quoted(version)}, and this checker reads format {FORMAT}",
+        )
+        require("theorems" in found, "this is not a certificate")
+        ids = {claim for written in found["theorems"] for claim in written["claims"]}
+        require(ids, "it has no theorem, since the run that wrote it proved nothing")
+        require(sorted(ids) == sorted(found["claims"]), "its theorems are not about its claims")
+        return [*found["theorems"]]
 
 
-def checked(path: str | Path, target: Callable[..., Any] | None = None) -> list[Theorem]:
-    """The theorems of a certificate. Raises Refused, with one line, unless all are proved."""
-    place, depth = "", sys.getrecursionlimit()
+@contextmanager
+def refusing(place: str = "") -> Iterator[None]:
+    """Whatever goes wrong with a file becomes one line."""
+    depth = sys.getrecursionlimit()
     try:
         sys.setrecursionlimit(max(depth, 5000))
-        found, theorems = read(path), []
-        ids = {claim for written in found["theorems"] for claim in written["claims"]}
-        require(ids, "it has no theorem, since no size of the proof was completed")
-        require(sorted(ids) == sorted(found["claims"]), "its theorems are not about its claims")
-        for k, written in enumerate(found["theorems"], 1):
-            place, theorem = f"in theorem {k}, ", KINDS[written["kind"]](written)
-            if target:
-                require(
-                    theorem.kind == "allocator", "there is no allocator to hold a target against"
-                )
-                theorem.target = target
-            theorem.check()
-            theorem.text = " ".join(statement_of(theorem))
-            theorems.append(theorem)
-        return theorems
+        yield
     except Refused as error:
         raise Refused(f"{place}{error}") from None
     except (OSError, EOFError, zlib.error) as error:
@@ -1353,6 +1356,21 @@ def checked(path: str | Path, target: Callable[..., Any] | None = None) -> list[
         raise Refused(f"{place}the file is damaged ({type(error).__name__})") from None
     finally:
         sys.setrecursionlimit(depth)
+
+
+def checked(path: str | Path, target: Callable[..., Any] | None = None) -> list[Theorem]:
+    """The theorems of a certificate. Raises Refused, with one line, unless all are proved."""
+    theorems = []
+    for k, written in enumerate(read(path), 1):
+        with refusing(f"in theorem {k}, "):
+            theorem = KINDS[written["kind"]](written)
+            require(theorem.kind == "allocator" or not target, "--target is only for an allocator")
+            theorem.target = target
+            theorem.check()
+            theorem.text = " ".join(statement_of(theorem))
+            theorem.pieces.clear()
+            theorems.append(theorem)
+    return theorems
 
 
 def loaded(name: str) -> Any:
@@ -1383,9 +1401,7 @@ def main(words: Sequence[str] | None = None) -> int:
         for line in theorem.assumed:
             print(f"  Assumption: {line}.")
         if given.target:
-            print(
-                f"  The target agrees with the tree on one point of each of its {theorem.leaves:,} leaves."
-            )
+            print(f"  The target agrees with the tree at a point of all {theorem.leaves:,} leaves.")
         elif isinstance(theorem, AboutCode):
             print("  This is about the tree. That the code follows the tree is not checked here.")
         print()

@@ -1,4 +1,4 @@
-"""`fairlemma export`: a stored counterexample in another form."""
+"""`fairlemma export`: a stored counterexample, or a certificate, in another form."""
 
 from __future__ import annotations
 
@@ -7,28 +7,56 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from fairlemma.certificates import forms
 from fairlemma.command_line.flags import file
 from fairlemma.command_line.output import show
 from fairlemma.files import store
 from fairlemma.files.writing import check_apart, write_atomically
 from fairlemma.options import one_of
 from fairlemma.reports import latex, paste
+from fairlemma_spec.errors import InputError
+
+_OF_A_COUNTEREXAMPLE = {"pytest": paste.pytest_module, "latex": latex.latex_table}
+
+
+def _exported(source: str | None, form: str) -> str:
+    one_of(form, _OF_A_COUNTEREXAMPLE | forms.FORMS, "--as")
+    if source is None:
+        if form != "checker":
+            raise InputError(f"--as {form} needs a FILE")
+        return forms.as_checker(None)
+    if form in _OF_A_COUNTEREXAMPLE and not forms.is_certificate(source):
+        return _OF_A_COUNTEREXAMPLE[form](store.load(source))
+    if form not in forms.FORMS:
+        raise InputError(f"{source} is a certificate, and --as {form} is for a counterexample")
+    return forms.FORMS[form](source)
 
 
 def command_line(
     *,
-    source: Annotated[str, Argument(metavar="FILE", help="A stored counterexample.")],
+    source: Annotated[
+        str | None,
+        Argument(
+            metavar="FILE", help="A stored counterexample, or a certificate.", show_default=False
+        ),
+    ] = None,
     form: Annotated[
-        str, Option("--as", metavar="pytest|latex", help="A test that stands alone, or a table.")
+        str,
+        Option(
+            "--as",
+            metavar="FORM",
+            help="For a counterexample: pytest, a test that stands alone, or latex, a table. For a "
+            "certificate: checker, the program that checks it; smtlib, its statement for an SMT "
+            "solver; or latex, its theorem.",
+        ),
     ],
     output: Annotated[
         Path | None, file("--output", "Write here, and not to standard output.")
     ] = None,
 ) -> None:
-    """Print a stored counterexample as a pytest test or a LaTeX table."""
+    """Print a counterexample as a test or a table, or a certificate's checker or statement."""
     check_apart([output], [source])
-    forms = {"pytest": paste.pytest_module, "latex": latex.latex_table}
-    text = forms[one_of(form, forms, "--as")](store.load(source))
+    text = _exported(source, form)
     if output:
         write_atomically(output, text)
     else:

@@ -47,7 +47,7 @@ class Job(NamedTuple):
     failure: tuple[str, Instance] | None = None
     """If given, it looks for the cause of this claim's failure on this instance."""
     problem: dict[str, Any] | None = None
-    """If given, it writes a piece of a certificate, whose checker knows the instances in this way."""
+    """If given, it writes a piece of a certificate. These are its instances, for the checker."""
 
     def serve(self, code: Code) -> Coverage | list[str] | None:
         from fairlemma.problem.unknowns import Unknowns
@@ -82,7 +82,7 @@ class Job(NamedTuple):
             if time.monotonic() > end:
                 raise GaveUp
 
-        walk, domain = new_walk(RecordingWalk), self.choice.algorithm.domain
+        walk, domain = new_walk(is_recorded=True), self.choice.algorithm.domain
         unknowns = Unknowns(walk, self.size, domain, self.valuations)
         paths = RecordedPaths(self.choice, runnable, unknowns, watcher)
         paths.problem = self.problem or {}
@@ -111,16 +111,16 @@ def coverage_of(caller: Caller, job: Job, seconds: float) -> Coverage:
     return Coverage(obstacle=f"it {getattr(found, 'story', 'rejects the instance')}")
 
 
-def new_walk(kind: type[Walk] = Walk) -> Walk:
+def new_walk(*, is_recorded: bool = False) -> Walk:
     """What one job has solved serves the next."""
-    walk = _walk(kind)
+    walk = _walk(is_recorded)
     walk.restart()
     return walk
 
 
 @cache
-def _walk(kind: type[Walk]) -> Walk:
-    return kind()
+def _walk(is_recorded: bool) -> Walk:
+    return RecordingWalk() if is_recorded else Walk()
 
 
 def explored(explorer: Explorer, job: Job) -> Coverage:

@@ -35,7 +35,7 @@ class Conclusion:
         self._results, self._imprecise = list[Worst](), list[Worst]()
 
     def report(self, proving: Proving | None, draft: Draft | None = None) -> WorstReport:
-        prover = proving and RatioProver(self._objective, proving, self._progress, draft)
+        prover = RatioProver(self._objective, proving, self._progress, draft) if proving else None
         report = self._report(prover)
         if not (prover and draft):
             return report

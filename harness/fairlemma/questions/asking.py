@@ -57,7 +57,7 @@ class Asking(Posed):
     ) -> None:
         """If there is to be a certificate, ``certified`` is the question that it answers."""
         super().__init__(question, statements, case)
-        self.certifier = certified and Certifier(self)
+        self.certifier = Certifier(self, certified) if certified else None
         self.is_a_search = case.pattern is not None
         self.examples, self.has_met_none = 0, False
         self._ruled_out: set[Bundles] = set()

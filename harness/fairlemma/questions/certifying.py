@@ -6,7 +6,7 @@ then derived from what the checker holds to be true of a counterexample.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
 from functools import cache, cached_property
 from typing import Any
@@ -28,6 +28,7 @@ from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.questions.formulas import Formula
 from fairlemma_proofs.questions.solver import Solver
 from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.notions import alpha_in
 from fairlemma_spec.oracles.assignments import Bundles
 
 
@@ -62,10 +63,12 @@ def _refuter(has_no_ties: bool) -> Refuter:
 class Certifier:
     """For one case."""
 
-    def __init__(self, posed: Posed) -> None:
+    def __init__(self, posed: Posed, asked: Question) -> None:
+        """For a worst α, what is posed is the existence of an allocation with some α."""
+        self._has_own_alpha = asked.kind is Kind.ALPHA
         self._posed, self._translation, case = posed, Translation(), posed.case
         self._statement = statement_of(posed.question, case.size, [], pieces=[])
-        key = {"size": [*case.size], "valuations": case.valuations, "items": case.items}
+        key: Json = {"size": [*case.size], "valuations": case.valuations, "items": case.items}
         key["fields"] = case.terms.to_json()
         if case.bundles is not None:
             key |= {"bundles": [*map(sorted, case.bundles)], "sign": case.sign}
@@ -105,9 +108,8 @@ class Certifier:
             root["given"] = name(self._own(question.given, bundles or ()))
         elif question.kind is Kind.PRICE:
             root |= {"ratio": theorems.written(1 / slack), "rivals": [], "some_fair": False}
-        elif slack != 1 or question.with_alpha is question.claims[0]:
-            if checker.is_known(first := question.claims[0].id, self._theorem.problem):
-                root["alpha"] = theorems.written(checker.parsed(first)[2])
+        elif self._has_own_alpha:
+            root["alpha"] = theorems.written(alpha_in(question.claims[0].id))
         return root
 
     def _hypotheses(
@@ -190,7 +192,9 @@ class Certifier:
         if source is None and (quick := refuter.at_a_glance(statements)):
             return quick
         premise = self._premise(statements, source)
-        clause = refuter.showing_one_of(statements, self._known, premise and premise.listed[0])
+        clause = refuter.showing_one_of(
+            statements, self._known, premise.listed[0] if premise else None
+        )
         units = [
             premise if premise and premise.listed == [-x] else self._under(-x)
             for x in sorted(clause.statements.difference(statements))

@@ -32,7 +32,7 @@ FAIR_WELFARE = "fair welfare"
 
 
 class Source(Enum):
-    """Why a formula is true of a counterexample. An allocation may stand in its place, which fails."""
+    """Why a formula is true of a counterexample. An allocation that fails is a source too."""
 
     DOMAIN = auto()
     """It follows from the case, its symmetries, and for a price from what that is."""

@@ -7,6 +7,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from itertools import zip_longest
 from typing import NamedTuple
 
 from fairlemma.reports import instances, wording
@@ -38,6 +39,9 @@ _LATEX = {
 _WITHOUT_PACKAGES = re.compile(
     "[ -~ßæÆøØœŒłŁı¡¿–—‘’“”£§¶©°€]|[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]"
 )
+_QUOTED_OR_TERM = re.compile(
+    r'("(?:[^"\\]|\\.)*")|((?:α·)?\b[vwAX]_[ijk](?:\((?:[AX]_[ijk]|all)\))?(?:·w_i|/w_[ijk]|/W|/n)*)'
+)
 
 
 class _Box(NamedTuple):
@@ -56,6 +60,32 @@ def latex_table(found: Counterexample, title: str = "", more: str | None = None)
 def captioned(lines: Sequence[str], caption: str) -> str:
     """Lines of LaTeX as a float, under plain text."""
     return _with_needs("\n".join([*_float(lines, rf"\caption{{{_prose(caption)}}}"), ""]))
+
+
+def headed(name: str, paragraphs: Sequence[str]) -> str:
+    """Plain text under a bold heading. Terms such as v_i(A_j)/w_j are set as mathematics."""
+
+    def paragraph(text: str) -> str:
+        # The pieces are prose, a quotation and a term in turn. A quotation is a user's text.
+        pieces = _QUOTED_OR_TERM.split(text)
+        words = (
+            (_spaced(prose), quote and f"``{_prose(quote[1:-1])}''", term and _term(term))
+            for prose, quote, term in zip_longest(pieces[::3], pieces[1::3], pieces[2::3])
+        )
+        return "".join(part for parts in words for part in parts if part)
+
+    first, *others = map(paragraph, paragraphs)
+    return _with_needs("\n\n".join([rf"\paragraph{{{_tex(name)}}} {first}", *others]) + "\n")
+
+
+def _spaced(text: str) -> str:
+    before, after = (" " if end.isspace() else "" for end in (text[:1], text[-1:]))
+    return before + _prose(text) + after if text.strip() else text
+
+
+def _term(text: str) -> str:
+    text = text.replace("all", r"\mathrm{all}")
+    return "$" + text.replace("α", r"\alpha").replace("·", r"\cdot ") + "$"
 
 
 def _table(side: instances.Side, title: str, remark: str | None) -> str:

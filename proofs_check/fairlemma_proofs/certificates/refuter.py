@@ -30,9 +30,10 @@ class Known:
     __slots__ = ("added", "before", "choices", "facts", "false", "solution")
 
     def __init__(self, statements: Iterable[int] = (), before: Known | None = None) -> None:
-        earlier = before.false if before else frozenset([FALSE])
+        earlier: frozenset[int] = before.false if before else frozenset([FALSE])
         self.added = frozenset[int]().union(*map(denials, statements)) - earlier
-        self.before, self.false = before, earlier | self.added
+        self.before = before
+        self.false: frozenset[int] = earlier | self.added
         """The denial of each statement that is known."""
         self.choices: list[int] = [x for x in self.added if x in PARTS and x != TRUE]
         """Among the new denials, those of the form "all of these"."""
@@ -96,7 +97,7 @@ class Refuter:
         return clause
 
     def at_a_glance(self, statements: Sequence[int]) -> Clause | None:
-        """The clause of these, if it is true by their meaning, or as their denials simply add up."""
+        """The clause of these, if their meaning shows it, or their denials simply add up."""
         first, *rest = statements
         if all(abs(one) in ABOVE for one in statements):
             facts = [self._fact(-one) for one in statements]

@@ -124,7 +124,7 @@ class RecordingWalk(Walk):
         if self._places:
             yield from self._nested(run)
             return
-        self._places = [top := []]
+        self._places = [top := Branch()]
         self.subtrees.append(Subtree(top, top))
         try:
             yield from super().paths(run)

@@ -146,7 +146,8 @@ def test_price(run):
     document = run("price in.json --fairness ef1 --json").json
     assert (document["opt"], document["fair_welfare"], document["price"]) == (4, 3, "4/3")
     assert "Price of fairness: 4/3" in run("price in.json").words
-    assert run("price in.json --fairness efx").code == 2
+    assert run("price in.json --fairness efx --json").json["price"] == "4/3"
+    assert run("price in.json --fairness truthful").code == 2
 
 
 @pytest.mark.long

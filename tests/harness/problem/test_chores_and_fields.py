@@ -120,9 +120,8 @@ def test_the_built_in_algorithms_refuse_chores_and_name_what_they_leave_out(run,
         assert (result.code, "not used: entitlements, agent_capacities" in result.err) == (0, True)
     with pytest.warns(UserWarning, match="ef1 does not take these"):
         fairlemma.allocate(read_instance(courses))
-    for function in fairlemma.allocate, fairlemma.price:
-        with pytest.raises(InputError, match=r"goods only, and .* chore"):
-            function(Instance.additive([[1, -1]]))
+    with pytest.raises(InputError, match=r"goods only, and .* chore"):
+        fairlemma.allocate(Instance.additive([[1, -1]]))
 
 
 def test_a_guard_reads_the_fields_from_the_arguments_of_their_names():

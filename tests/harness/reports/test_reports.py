@@ -83,7 +83,7 @@ def test_files_of_format_1_replay(run):
     ("damage", "message"),
     [
         (lambda text: text[:200], "line "),
-        (lambda text: text.replace('"format": 1', '"format": 4'), "upgrade fairlemma"),
+        (lambda text: text.replace('"format": 1', '"format": 99'), "upgrade fairlemma"),
         (lambda text: text.replace('"additive"', '"odd"'), "unknown kind"),
         (lambda text: "[]", "not a stored counterexample"),
     ],
