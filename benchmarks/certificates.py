@@ -31,7 +31,8 @@ def row(line, folder):
         timed(words + more, ROOT)[0] for more in ("", f" --certificate {file}", "")
     )
     started = time.monotonic()
-    subprocess.run([sys.executable, "-I", "-S", CHECKER, file], check=True, capture_output=True)
+    said = subprocess.check_output([sys.executable, "-I", "-S", CHECKER, file], encoding="utf-8")
+    assert "was stopped" not in said, said
     check, plain = time.monotonic() - started, (first + last) / 2
     cells = f"{plain:.1f} | {with_one / plain:.2f} | {check / plain:.2f}"
     return f"| `{line}` | {cells} | {file.stat().st_size / 1e6:.2f} |"

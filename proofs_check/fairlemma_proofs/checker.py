@@ -82,10 +82,11 @@ class Form(dict[str, Number]):
         return total([self, other])
 
     def __sub__(self, other: Form) -> Form:
-        return total([self, other * -1])
+        sums = {name: self.get(name, 0) - c for name, c in other.items()}
+        return Form({name: c for name, c in (self | sums).items() if c})
 
     def __mul__(self, factor: Number) -> Form:
-        return Form({name: c * factor for name, c in self.items() if factor})
+        return self if factor == 1 else Form({x: c * factor for x, c in self.items() if factor})
 
     def at(self, point: dict[str, Number]) -> Number:
         return sum(c * point[name] for name, c in self.items())
@@ -121,9 +122,9 @@ def above(larger: Form, smaller: Form) -> int:
         return FALSE
     if all(c > 0 for _, c in terms) and terms[0][0] == "":
         return TRUE
-    common = math.lcm(*(c.denominator for _, c in terms))
-    factor = math.gcd(*(int(c * common) for _, c in terms))
-    whole = tuple((name, int(c * common) // factor) for name, c in terms)
+    common = math.lcm(*[c.denominator for _, c in terms])
+    factor = math.gcd(*[c.numerator for _, c in terms])
+    whole = tuple([(name, c * common // factor) for name, c in terms])
     ABOVE[statement := NUMBERS.setdefault(whole, next(FRESH))] = Form(whole)
     return statement
 
@@ -322,6 +323,7 @@ class Case:
         self.has_goods = truth(self.sign > 0) if self.sign else some(above(x, ZERO) for x in values)
         self.has_chores = -self.has_goods if self.sign else some(above(ZERO, x) for x in values)
 
+    @remembered
     def v(self, agent: int, bundle: Bundle) -> Form:
         if self.is_additive:
             return total(self.rows[agent][item] for item in bundle)
@@ -418,6 +420,7 @@ def read_form(written: Json) -> Form:
 # has the entitlement w_i, and W is their sum. Chores have values below 0, so there α is 1 or more.
 
 
+@remembered
 def is_content(c: Case, i: int, j: int, own: Bundle, other: Bundle, α: Number, by: int) -> int:
     """v_i(own)/w_i ≥ α·v_by(other)/w_j, for each part of `other` that agent `by` may hold."""
     seen = [other]
@@ -427,6 +430,7 @@ def is_content(c: Case, i: int, j: int, own: Bundle, other: Bundle, α: Number, 
     return every(at_least(mine, c.v(by, part) * (α * c.weights[i])) for part in seen)
 
 
+@remembered
 def counts_as_good(c: Case, i: int, item: int, with_zeros: bool) -> int:
     """It adds to some set. An item worth 0 may count too, unless all items are chores."""
     others = subsets(c.items - {item}, [0] if c.is_additive else range(c.m))
@@ -436,6 +440,7 @@ def counts_as_good(c: Case, i: int, item: int, with_zeros: bool) -> int:
     return every([adds, truth(c.may_hold(i, frozenset([item])))])
 
 
+@remembered
 def counts_as_chore(c: Case, i: int, item: int, with_zeros: bool) -> int:
     if with_zeros:
         return every([at_least(ZERO, c.singles[i][item]), c.has_chores])
@@ -496,6 +501,7 @@ def splits(items: Bundle, parts: int) -> Iterator[list[Bundle]]:
         yield [held_by(k, dict(zip(items, places))) for k in range(parts)]
 
 
+@remembered
 def has_part(c: Case, i: int, bundle: Bundle, α: Number) -> int:
     """v_i(bundle) ≥ α·v_i(all)·w_i/W."""
     return at_least(c.v(i, bundle) * sum(c.weights), c.v(i, c.items) * (α * c.weights[i]))

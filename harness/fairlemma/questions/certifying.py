@@ -22,7 +22,7 @@ from fairlemma.results import Size
 from fairlemma_proofs import checker
 from fairlemma_proofs.certificates.boolean import refutation
 from fairlemma_proofs.certificates.clauses import UNDER, Clause, Piece, chained, written_form
-from fairlemma_proofs.certificates.refuter import Known, Refuter
+from fairlemma_proofs.certificates.refuter import Known, Refuter, Stands
 from fairlemma_proofs.certificates.translation import Translation
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.questions.formulas import Formula
@@ -121,7 +121,8 @@ class Certifier:
 
     def allows_no_ties(self, allocations: Collection[Bundles]) -> bool:
         """Whether the checker too can see that a counterexample would survive a small change."""
-        hypotheses = self._hypotheses(allocations, Fraction(1))
+        shapes = {tuple(map(len, one)): one for one in allocations}
+        hypotheses = self._hypotheses(shapes.values(), Fraction(1))
         return self._theorem.can_do_without_ties(self._case) and all(
             map(checker.is_open, hypotheses)
         )
@@ -223,6 +224,8 @@ class Certifier:
             found = self._hypotheses([source], self._slack)[-1]
         else:
             return None
+        if self._solver.has_no_ties and not checker.is_open(found):
+            raise Stands
         return self._under(self._refuter.shaped(found))
 
 

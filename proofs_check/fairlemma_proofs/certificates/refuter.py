@@ -9,12 +9,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 from fairlemma_proofs import checker
 from fairlemma_proofs.certificates.clauses import TRIVIAL, Clause, chained, either_way
 from fairlemma_proofs.checker import ABOVE, DEFINED, FALSE, PARTS, TRUE, Best, denials
 from fairlemma_proofs.linear.simplex import Contradiction, Corner, Fact, names_in, solved
+from fairlemma_spec.numbers import Number
 
 _MOST_KEPT = 40
 _MOST_LEMMAS = 200_000
@@ -180,11 +181,11 @@ class Refuter:
         point = defaultdict(int, found.point)
         is_true = _evaluator(point, self._fact)
         # The choices of the newest statements come first, and then the definitions.
-        broken = next((one for one in choices if one in known.added and is_true(one)), None)
+        broken = next((one for one in choices if one in known.added and not is_true(-one)), None)
         if broken is None and (axiom := self._broken_definition(known, point)):
             clause = self.showing(-axiom.listed[0], known)
             return chained(clause.statements - {-axiom.listed[0]}, [axiom, clause])
-        if broken := broken or next(filter(is_true, choices), None):
+        if broken := broken or next((one for one in choices if not is_true(-one)), None):
             return self.showing(broken, known)
         raise Stands
 
@@ -198,7 +199,9 @@ class Refuter:
         }
         for name in sorted({name for name, _ in pushed}):
             best, taken = DEFINED[name], DEFINED[name].form.at(point)  # type: ignore[arg-type]
-            worth = [min(x.at(point) for x in row) for row in checker.rows_of(best)]  # type: ignore[arg-type]
+            forms, rows = _indexed(best)
+            values = [form.at(point) for form in forms]  # type: ignore[arg-type]
+            worth = [min(map(values.__getitem__, row)) for row in rows]
             if taken != (most := max(worth)) and (name, taken > most) in pushed:
                 return self.definition(best, None if taken > most else worth.index(most))
         return None
@@ -241,6 +244,17 @@ class Refuter:
         return known.solution
 
 
+@lru_cache(maxsize=64)
+def _indexed(best: Best) -> tuple[list[checker.Form], list[list[int]]]:
+    """The many rows of a share are made of far fewer forms."""
+    places: dict[frozenset[tuple[str, Number]], int] = {}
+    rows = [
+        [places.setdefault(frozenset(form.items()), len(places)) for form in row]
+        for row in checker.rows_of(best)
+    ]
+    return [*map(checker.Form, places)], rows
+
+
 def _names_in(statement: int) -> Iterator[str]:
     yield from ABOVE.get(abs(statement), ())
     for part in PARTS.get(abs(statement), ()):
@@ -252,6 +266,7 @@ def _sign_of(name: str) -> Fact:
 
 
 def _evaluator(point: dict[str, int], fact_of: Callable[[int], Fact]) -> Callable[[int], bool]:
+    """Where there are to be no ties, a tie makes neither a statement nor its denial true."""
     point.setdefault("", 1)
 
     @cache

@@ -350,8 +350,12 @@ def test_a_proof_goes_on_from_its_checkpoint_and_with_workers(run):
 @pytest.mark.skipif(os.name == "nt", reason="it sends a signal")
 def test_ctrl_c_leaves_a_report_of_the_sizes_that_were_proved(folder):
     line = "exists --claim efx --agents 3 --goods 8 --workers 1 --checkpoint saved.json --json"
+    line += " --budget 50"
     words = [sys.executable, "-m", "fairlemma", *line.split()]
+    # A job in the background of a shell passes on that Ctrl-C is ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        signal.signal(signal.SIGINT, before)
         process.stderr.readline()
         time.sleep(1.5)
         process.send_signal(signal.SIGINT)

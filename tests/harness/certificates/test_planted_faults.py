@@ -1,0 +1,139 @@
+"""Faults in the prover that make it prove something false. No certificate of that passes."""
+
+import os
+import textwrap
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import fairlemma
+from fairlemma_proofs import checker
+from fairlemma_proofs.certificates import refuter
+from fairlemma_proofs.certificates.clauses import Clause
+from fairlemma_proofs.questions import solver
+from fairlemma_spec import notions
+from fairlemma_spec.notions import catalogue, envy
+
+TAKES_WEAK_FOR_STRICT = """
+def solved(start, facts, new, solved=simplex.solved):
+    weak = {f._replace(is_strict=True): f for f in facts if f.terms[1:] and not f.is_strict}
+    found = solved(start, [*facts, *weak], [*new, *weak])
+    if isinstance(found, simplex.Corner):
+        return found
+    wrong = simplex.Contradiction(weak.get(fact, fact) for fact in found)
+    wrong.weights = [(weak.get(fact, fact), weight) for fact, weight in found.weights]
+    return wrong
+regions.solved = refuter.solved = solved
+regions.Regions._narrowed = lambda self, block, fact: (
+    None if isinstance(found := solved(block.corner, block.facts, [fact]), frozenset)
+    else regions.Block(block.names, block.facts, (), block.corner, found, found.point)
+)
+walk.Walk._sides = lambda self, sides: [
+    (k, there) for k in (0, 1) if (there := self.regions.meet(self._trail[-1].region, sides[k]))
+]
+"""
+MIXES_UP_ITS_CACHE = """
+def meet(self, region, *facts, meet=regions.Regions.meet):
+    # What is known of a fact is also taken for its mirror image.
+    for fact in facts:
+        mirror = fact.opposite._replace(is_strict=False)
+        known = {one for block in region.values() for one in block.facts}
+        if fact.terms[1:] and not fact.is_strict and mirror in known:
+            return None
+    return meet(self, region, *facts)
+regions.Regions.meet = meet
+walk.Walk._sides = lambda self, sides: [
+    (k, there) for k in (0, 1) if (there := self.regions.meet(self._trail[-1].region, sides[k]))
+]
+"""
+FORGIVES_TWO_GOODS = """
+envy._best_one = functools.partial(envy._best, 2)
+"""
+WRITES_ON_REGARDLESS = """
+def showing(self, statement, place, claim, showing=trees.Trees._showing):
+    found = showing(self, statement, place, claim)
+    self._unshown.clear()
+    return found
+trees.Trees._showing = showing
+"""
+
+
+def planted(fault):
+    """The fault is only in the child process, where the paths are followed."""
+    Path("faulty.py").write_text(
+        "import functools, os\n"
+        "from certified import unfair_on_a_tie\n"
+        "from fairlemma.prover import self_test\n"
+        "from fairlemma_proofs.certificates import refuter, trees\n"
+        "from fairlemma_proofs.linear import regions, simplex\n"
+        "from fairlemma_proofs.paths import walk\n"
+        "from fairlemma_spec.notions import envy\n"
+        f"if os.getpid() != {os.getpid()}:\n"
+        + textwrap.indent(f"self_test.failed_safeguard = lambda: None\n{fault}", "    ")
+    )
+    return "faulty.py:unfair_on_a_tie"
+
+
+SIZE = {"agents": (2, 2), "goods": (2, 2)}
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [TAKES_WEAK_FOR_STRICT, MIXES_UP_ITS_CACHE, FORGIVES_TWO_GOODS],
+    ids=["simplex", "cache", "notion"],
+)
+def test_a_false_proof_of_an_allocator_is_caught(folder, fault):
+    assert fairlemma.prove(planted(fault), "ef1", **SIZE)["ef1"].status == "proved"
+    report = fairlemma.prove(planted(fault + WRITES_ON_REGARDLESS), "ef1", **SIZE, certificate="c")
+    assert (report["ef1"].status, report.details["certificate"]["theorems"]) == ("proved", 1)
+    with pytest.raises(checker.Refused, match="clause"):
+        checker.checked("c")
+
+
+def test_the_writer_itself_says_where_it_cannot_bear_a_proof_out(folder):
+    report = fairlemma.prove(planted(FORGIVES_TWO_GOODS), "ef1", **SIZE, certificate="c")
+    assert (report.exit_code, report.details["certificate"]["theorems"]) == (3, 0)
+    assert "do not bear out" in report["ef1"].reason
+    assert fairlemma.prove("certified.py:unfair_on_a_tie", "ef1", **SIZE).exit_code == 1
+
+
+def wrong_notion(monkeypatch):
+    monkeypatch.setitem(notions.NOTIONS, "ef", replace(catalogue.ON_ONE_RUN["ef"], check=envy.ef1))
+
+
+def wrong_lemmas(monkeypatch):
+    """In a proof, the simplex method takes any facts for a contradiction."""
+
+    def blames(self, facts, honest=solver.Solver._point_for):
+        is_proving = getattr(self.spend, "__name__", "") == "_spend"
+        return self._learn(frozenset(facts)) if is_proving else honest(self, facts)
+
+    monkeypatch.setattr(solver.Solver, "_point_for", blames)
+
+
+@pytest.fixture
+def fresh_notions():
+    notions.notion.cache_clear()
+    yield
+    notions.notion.cache_clear()
+
+
+@pytest.mark.parametrize("plant", [wrong_notion, wrong_lemmas])
+def test_a_false_proof_of_existence_is_caught(folder, monkeypatch, fresh_notions, plant):
+    plant(monkeypatch)
+    options = {**SIZE, "examples": 50, "seed": 0}
+    assert fairlemma.exists("ef", **options)["exists"].status == "proved"
+    assert fairlemma.exists("ef", **options, certificate="c")["exists"].status != "proved"
+
+    def unchecked(self, statements, *_, honest=refuter.Refuter.showing_one_of):
+        try:
+            return honest(self, statements, *_)
+        except refuter.Stands:
+            return Clause("chain", statements, [])
+
+    monkeypatch.setattr(refuter.Refuter, "showing_one_of", unchecked)
+    monkeypatch.setattr("fairlemma.questions.certifying.Certifier.allows_no_ties", lambda *_: False)
+    assert fairlemma.exists("ef", **options, certificate="c")["exists"].status == "proved"
+    with pytest.raises(checker.Refused, match="does not follow"):
+        checker.checked("c")
