@@ -60,10 +60,8 @@ def refuses_a_zero(rows):
 
 
 def unfair_on_a_tie(rows):
-    """It is EF1 unless the first agent has two equal values above 0."""
-    if len(rows) > 1 and len(rows[0]) > 1 and rows[0][0] == rows[0][1] > 0:
-        return [[], [*range(len(rows[0]))], *([] for _ in rows[2:])]
-    return turns(rows)
+    """For two agents and two goods. It is EF1 unless the first has two equal values above 0."""
+    return [[], [0, 1]] if rows[0][0] == rows[0][1] > 0 else [[0], [1]]
 
 
 def nearly_half(instance, bundles):

@@ -1324,17 +1324,13 @@ KINDS |= dict.fromkeys(["exists", "implies", "price"], Question)
 
 
 def read(path: str | Path) -> list[Json]:
-    """The theorems as they are written."""
-
-    def no_float(text: str) -> None:
-        raise ValueError(text)
-
+    """The theorems as they are written. A decimal stays text, so that no float is ever made."""
     with refusing():
         data = Path(path).read_bytes()
         data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-        found = json.loads(data, parse_float=no_float, parse_constant=no_float)
+        found = json.loads(data, parse_float=str, parse_constant=str)
         require(isinstance(found, dict) and "format" in found, "this is not a certificate")
-        require("instance" not in found, "this is a counterexample, and not a certificate")
+        require("claim" not in found, "this is a counterexample, and not a certificate")
         version = found["format"]
         require(
             type(version) is int and version == FORMAT,

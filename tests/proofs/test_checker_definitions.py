@@ -35,6 +35,15 @@ def case_of(problem, instance, *, is_plain):
     return checker.Case(problem, key | {"values": values} if is_plain else key), values
 
 
+class Defining(dict):
+    """A point that works out a share or an optimum when it is asked for one."""
+
+    def __missing__(self, name):
+        best = checker.DEFINED[name.removesuffix("-")]
+        value = max(min(form.at(self) for form in row) for row in checker.rows_of(best))
+        return max(best.form[name] * value, 0)
+
+
 def table(dice, m, valuations):
     while True:
         values = [0]
@@ -78,7 +87,11 @@ def test_each_notion_gives_the_products_verdict(items, valuations, with_):
                 continue
             expected = claim.check(Allocation.of(instance, bundles)).holds
             said = checker.meets(case, claim.id, bundles)
-            assert checker.is_true_at(said, point) == expected, (claim.id, instance, bundles)
+            assert checker.is_true_at(said, Defining(point)) == expected, (
+                claim.id,
+                instance,
+                bundles,
+            )
             seen.add(expected)
     assert seen == {True, False}
 

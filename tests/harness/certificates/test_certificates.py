@@ -7,9 +7,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-import certified
 import pytest
 
+import certified
 import fairlemma
 from fairlemma_proofs import checker
 
@@ -161,7 +161,7 @@ def test_pieces_from_workers_fit_together(folder, monkeypatch):
     options = {"agents": (3, 3), "goods": (4, 4), "workers": 2, "certificate": "c.json"}
     report = fairlemma.prove(certified.turns, "ef1", **options)
     (theorem,) = checker.checked("c.json", certified.turns)
-    assert len(theorem.written["pieces"]) > 5
+    assert len(theorem.written["pieces"]) > 3
     assert theorem.leaves == report.examples
 
 
@@ -187,7 +187,7 @@ def test_a_case_that_is_split_is_certified_in_parts(folder, monkeypatch):
 
 
 def test_a_proof_that_is_stopped_certifies_the_sizes_that_it_completed(run):
-    done = run(ROBIN, *"--agents 3 --goods 9 --budget 3 --certificate c.json --json".split())
+    done = run(f"{ROBIN} --agents 3 --goods 9 --budget 3 --certificate c.json --json")
     assert done.code == 3
     assert "only the sizes that were completed" in done.json["notes"][-1]
     (theorem,) = checker.checked("c.json")

@@ -1,7 +1,6 @@
 """Faults in the prover that make it prove something false. No certificate of that passes."""
 
 import os
-import textwrap
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,33 +18,18 @@ TAKES_WEAK_FOR_STRICT = """
 def solved(start, facts, new, solved=simplex.solved):
     weak = {f._replace(is_strict=True): f for f in facts if f.terms[1:] and not f.is_strict}
     found = solved(start, [*facts, *weak], [*new, *weak])
-    if isinstance(found, simplex.Corner):
-        return found
+    if isinstance(found, simplex.Corner) or not any(f.is_strict and not f.terms[1:] for f in new):
+        return solved(start, facts, new)
     wrong = simplex.Contradiction(weak.get(fact, fact) for fact in found)
     wrong.weights = [(weak.get(fact, fact), weight) for fact, weight in found.weights]
     return wrong
 regions.solved = refuter.solved = solved
-regions.Regions._narrowed = lambda self, block, fact: (
-    None if isinstance(found := solved(block.corner, block.facts, [fact]), frozenset)
-    else regions.Block(block.names, block.facts, (), block.corner, found, found.point)
-)
-walk.Walk._sides = lambda self, sides: [
-    (k, there) for k in (0, 1) if (there := self.regions.meet(self._trail[-1].region, sides[k]))
-]
 """
-MIXES_UP_ITS_CACHE = """
-def meet(self, region, *facts, meet=regions.Regions.meet):
-    # What is known of a fact is also taken for its mirror image.
-    for fact in facts:
-        mirror = fact.opposite._replace(is_strict=False)
-        known = {one for block in region.values() for one in block.facts}
-        if fact.terms[1:] and not fact.is_strict and mirror in known:
-            return None
-    return meet(self, region, *facts)
-regions.Regions.meet = meet
-walk.Walk._sides = lambda self, sides: [
-    (k, there) for k in (0, 1) if (there := self.regions.meet(self._trail[-1].region, sides[k]))
-]
+KEEPS_A_STALE_CORE = """
+def begin(self, begin=regions.Regions.__init__):
+    begin(self)
+    self._cores[simplex.Fact((("v0_1", 1),), True)] = [frozenset()]
+regions.Regions.__init__ = begin
 """
 FORGIVES_TWO_GOODS = """
 envy._best_one = functools.partial(envy._best, 2)
@@ -59,18 +43,23 @@ trees.Trees._showing = showing
 """
 
 
+IMPORTS = """
+import functools
+from fairlemma.prover import self_test
+from fairlemma_proofs.certificates import refuter, trees
+from fairlemma_proofs.linear import regions, simplex
+from fairlemma_spec.notions import envy
+self_test.failed_safeguard = lambda: None
+"""
+
+
 def planted(fault):
-    """The fault is only in the child process, where the paths are followed."""
+    """It is only in the child process, and among our own modules, which a proof does not watch."""
     Path("faulty.py").write_text(
-        "import functools, os\n"
+        "import os, fairlemma_proofs\n"
         "from certified import unfair_on_a_tie\n"
-        "from fairlemma.prover import self_test\n"
-        "from fairlemma_proofs.certificates import refuter, trees\n"
-        "from fairlemma_proofs.linear import regions, simplex\n"
-        "from fairlemma_proofs.paths import walk\n"
-        "from fairlemma_spec.notions import envy\n"
         f"if os.getpid() != {os.getpid()}:\n"
-        + textwrap.indent(f"self_test.failed_safeguard = lambda: None\n{fault}", "    ")
+        f"    exec({IMPORTS + fault!r}, dict(vars(fairlemma_proofs)))\n"
     )
     return "faulty.py:unfair_on_a_tie"
 
@@ -80,7 +69,7 @@ SIZE = {"agents": (2, 2), "goods": (2, 2)}
 
 @pytest.mark.parametrize(
     "fault",
-    [TAKES_WEAK_FOR_STRICT, MIXES_UP_ITS_CACHE, FORGIVES_TWO_GOODS],
+    [TAKES_WEAK_FOR_STRICT, KEEPS_A_STALE_CORE, FORGIVES_TWO_GOODS],
     ids=["simplex", "cache", "notion"],
 )
 def test_a_false_proof_of_an_allocator_is_caught(folder, fault):

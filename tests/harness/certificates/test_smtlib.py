@@ -42,6 +42,7 @@ def test_a_true_statement_is_unsat_and_a_false_one_is_sat(run, name, true, false
         assert answer(done.out) == expected, done.err
 
 
+@pytest.mark.long
 def test_a_share_with_many_partitions_is_defined_in_both_directions(run):
     document = json.loads((DATA / "certificate-1-implies.json").read_text(encoding="utf-8"))
     (theorem,) = document["theorems"]

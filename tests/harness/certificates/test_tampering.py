@@ -9,8 +9,8 @@ from itertools import product
 from pathlib import Path
 
 import pytest
-from definitions import Division, Problem
 
+from definitions import Division, Problem
 from fairlemma import Instance
 from fairlemma_proofs import checker
 
