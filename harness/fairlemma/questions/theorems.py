@@ -38,8 +38,8 @@ def of_ratio(question: Question, worst: Worst) -> Theorem | None:
     asked = question if is_price else question.at(bound if sizes else Fraction(1))
     is_stopped = any(size.goods < domain.goods[1] for size in sizes)
     statement = statement_of(asked, least, sizes, stopped=is_stopped)
-    if is_price and sizes:
-        statement["ratio"] = written(1 / bound)
+    if is_price:
+        statement["ratio"] = written(1 / bound if bound else math.inf)
     # Where the bound is a limit, the instance has a ratio of its own.
     slack = question.slack_of(question.finder(instance, findings.until(math.inf))) or 0
     is_defined = all(checker.is_known(claim, statement["problem"]) for claim in statement["claims"])
