@@ -28,7 +28,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import (
     combinations,
     combinations_with_replacement,
@@ -59,10 +59,17 @@ def require(condition: object, complaint: str) -> None:
         raise Refused(complaint)
 
 
+def affordable(steps: int) -> None:
+    require(steps <= 3_000_000, "it asks for more work than this checker will do")
+
+
 def number(written: Json) -> Number:
     if type(written) is int:
         return written
-    require(re.fullmatch(r"-?\d*\.?\d+(/\d+)?", written), "a number is not written as 3/4 or 0.75")
+    require(
+        re.fullmatch(r"-?\d*\.?\d+(/\d+)?", written, re.ASCII),
+        "a number is not written as 3/4 or 0.75",
+    )
     return Fraction(written)
 
 
@@ -177,18 +184,31 @@ class Best:
         def text(form: Form) -> str:
             return json.dumps([(name, str(c)) for name, c in sorted(form.items())])
 
+        # The order of the rows, and within them, makes no difference. A share keeps equal items.
         forms = ([(text(form), form) for form in row] for row in rows)
         ranked = (sorted(row if parts else dict(row).items(), key=lambda x: x[0]) for row in forms)
         named = {" ".join(key for key, _ in row): [form for _, form in row] for row in ranked}
         self.listed, self.parts = [named[key] for key in sorted(named)], parts
         require(named and (len(named) == 1 if parts else all(self.listed)), "a maximum is empty")
         self.name = "best " + hashlib.sha256(str((parts, sorted(named))).encode()).hexdigest()[:32]
+        # If all its coefficients have one sign, it has that sign. Otherwise it may have either.
         signs = {1 if c > 0 else -1 for row in self.listed for form in row for c in form.values()}
         self.sign = sum(signs or {1})
-        self.form = unknown(self.name, self.sign)
         self.few_rows = [] if [*islice(self.rows(), 64, 65)] else [*self.rows()]
-        if all(form.keys() <= {""} for row in self.listed for form in row):
-            self.form = constant(max(min(x.at({"": 1}) for x in row) for row in self.rows()))
+
+    @cached_property
+    def form(self) -> Form:
+        """The unknown; or its value, if it is made of plain numbers."""
+        if any(form.keys() - {""} for row in self.listed for form in row):
+            return unknown(self.name, self.sign)
+        rows = {tuple(form.get("", 0) for form in row) for row in self.listed}
+        if self.parts:
+            (items,), rows = rows, {(0,) * self.parts}
+            for item in items:
+                affordable(len(rows) * self.parts)
+                grown = ([*x[:k], x[k] + item, *x[k + 1 :]] for x in rows for k in range(len(x)))
+                rows = {tuple(sorted(sums)) for sums in grown}
+        return constant(max(map(min, rows)))
 
     def rows(self) -> Iterable[Sequence[Form]]:
         return self._completed([Form()] * self.parts, self.listed[0]) if self.parts else self.listed
@@ -259,7 +279,7 @@ DOMAINS = {
     "binary": "each value or cost is 0 or 1, and among mixed items -1 or 1",
     "ternary": "each value or cost is 0, 1 or 2, and among mixed items -1, 0 or 1",
     "bivalued": "there are at most two different values",
-    "borda": "each agent's values or costs are 0, 1, 2, ... in some order, from 1 if none is 0",
+    "borda": "each agent's values or costs are the whole numbers from FIRST up, in some order",
 }
 FIELDS = {
     "entitlements": "each entitlement is 1, 2 or 3",
@@ -379,7 +399,9 @@ class Case:
         )
 
     def allocations(self, may_leave: bool) -> Iterator[Bundles]:
-        holders = (subsets(self.agents, range(0 if may_leave else k, k + 1)) for k in self.copies)
+        sizes = (range(0 if may_leave else k, min(k, self.n) + 1) for k in self.copies)
+        holders = [subsets(self.agents, some) for some in sizes]
+        affordable(math.prod(map(len, holders)))
         for chosen in each_of(*holders):
             found = tuple(frozenset(g for g in self.items if i in chosen[g]) for i in self.agents)
             if all(map(self.may_hold, self.agents, found)):
@@ -609,11 +631,11 @@ NOTIONS: dict[str, tuple[Notion, str]] = {
     ),
     "welfare": (
         lambda c, A, α: reaches(c.welfare(A), α, optimum(c, True)),
-        "the sum of the agents' values is at least α times the best possible",
+        "the sum of the values is at least α times the most when all items are given out",
     ),
     "egalitarian": (
         lambda c, A, α: every(reaches(x, α, optimum(c, False)) for x in for_each_unit(c, A)),
-        "the least v_i(A_i)/w_i is at least α times the best possible",
+        "the least v_i(A_i)/w_i is at least α times the most when all items are given out",
     ),
     "pareto": (pareto, "no allocation of these items or more is better for one and worse for none"),
     "maximal": (of_agents(maximal), "nobody may take a left-over item that would raise her value"),
@@ -637,12 +659,14 @@ NOTIONS: dict[str, tuple[Notion, str]] = {
 }
 SHARES = {"mms", "mms-out-of", "pmms", "gmms"}
 UNCONSTRAINED = SHARES | {"eefx", "prop", "prop1", "propx", "propx0", "propm"}
-NAME = re.compile(r"(mms-out-of:0*[1-9]\d*|[a-z\d]+)(:\d*\.?\d+(/\d+)?)?")
+NAME = re.compile(r"(mms-out-of:0*[1-9]\d*|[a-z\d]+)(:\d*\.?\d+(/\d+)?)?", re.ASCII)
 
 
 def is_known(claim: str, problem: Json) -> bool:
     """Whether Part 3 defines a claim for this problem. Any other is taken from the file."""
     name = claim.split(":")[0] if NAME.fullmatch(claim) else ""
+    if name == "propm" and problem["items"] != "goods":
+        return False
     if {*problem["with"]} - {"entitlements"}:
         return name in NOTIONS.keys() - UNCONSTRAINED and problem["items"] == "goods"
     is_submodular = {"subadditive", "supermodular"}.isdisjoint(problem["valuations"])
@@ -770,7 +794,8 @@ RULES: dict[str, Callable[[Piece, list[int], Json], bool]] = {
 
 ASSUMED = {
     "z3": "no instance takes the branches that z3 ruled out, which have products or whole numbers",
-    "bounds": "each number that the code picks, rounds or divides by a root is within its bounds",
+    "bounds": "no run is lost by the inequalities that the file gives, with no proof, as the "
+    "bounds of a number that the code picks, rounds or divides by a root",
     "choice": "the tree has every free choice of the code, or one that comes to the same",
     "rejected": "an instance does not count if the code, or the user's assumption, rejects it",
 }
@@ -820,6 +845,8 @@ class Theorem:
         require(self.claims and problem["valuations"], "it claims nothing")
         for key, known in ("valuations", CLASSES), ("domain", DOMAINS), ("with", FIELDS):
             require({*problem[key]} <= {*known}, f"it has an unknown name under {key}")
+        require(bool(self.given) == (self.kind == "implies"), "only an implication has premises")
+        require(SIGNS[problem["items"]] or "borda" not in problem["domain"], "borda has one sign")
         is_additive = problem["valuations"] == ["additive"]
         require(is_additive or problem["items"] == "goods", "only additive valuations have chores")
         (n, m), self.largest, most = written["from"], written["up_to"], 64 if is_additive else 10
@@ -836,7 +863,7 @@ class Theorem:
             for root in piece["trees"]
         }
         self.pieces: dict[int, Piece] = {}
-        self.worst, self.text = written["worst"], ""
+        self.worst, self.text, self.definitions = written["worst"], "", list[str]()
 
     def check(self) -> None:
         for c, conditions in self.each_case():
@@ -924,10 +951,16 @@ class Theorem:
         fields = {key for name in problem["with"] for key in next(values_of_field(name, 1, 1))}
         is_alike = c.kind in problem["valuations"] and c.sign == SIGNS[problem["items"]]
         is_inside = is_alike and {*c.fields} == fields and every(c.conditions(options)) == TRUE
-        require(is_inside and min(c.weights) > 0, "its worst instance is outside the problem")
+        for key, row in c.fields.items():
+            length = len(row) if key == "category_capacities" else c.m if "item" in key else c.n
+            least = 1 if "capacities" in key or key == "entitlements" else 0
+            is_inside &= len(row) == length and (not least or all(number(x) > 0 for x in row))
+        require(is_inside, "its worst instance is outside the problem")
         require(not self.own, "its worst instance is for a claim that is not defined here")
+        require(c.sign or self.kind == "price", "α has no meaning for mixed items")
         ratio = None if self.worst["ratio"] == "inf" else number(self.worst["ratio"])
-        # On this instance, every finite ratio is a fraction whose top and bottom are below this.
+        # A notion compares two sums of values, each times entitlements. In whole units both are
+        # below `most`. So any other ratio of this instance is further than 1/(most·q) from p/q.
         whole = math.lcm(*(x.denominator for x in (*values, *c.weights)))
         most = 2 * c.n * (1 + sum(max(x, -x) for x in values)) * sum(c.weights) ** 2 * whole**3
         better = most if ratio is None else ratio + Fraction(c.sign, most * ratio.denominator)
@@ -953,9 +986,12 @@ class AboutCode(Theorem):
         """Where there are only a few values, each way to place them is a case."""
         (n, m), options = key["size"], levels(self.problem, key["size"][1])
         rows: Iterable[Sequence[Form]] = each_of(options, repeat=m)
-        if "borda" in self.problem["domain"]:
+        is_borda = "borda" in self.problem["domain"]
+        affordable(math.factorial(m) if is_borda else len(options) ** m)
+        if is_borda:
             rows = permutations(options)
         if key["valuations"] == "matroid-rank":
+            affordable(2**2**m)
             tables = [[0]]
             for k in range(1, 1 << m):
                 tables = [[*table, table[k & k - 1] + gain] for table in tables for gain in (0, 1)]
@@ -1039,6 +1075,8 @@ class AboutCode(Theorem):
         assert self.target
         kind: Any = {"int": int, "float": float, "fraction": Fraction}[self.problem["numbers"]]
         rows, fields = [[kind(number(x)) for x in row] for row in values], json.dumps(c.fields)
+        exact = [[*map(number, row)] for row in values]
+        require(kind is float or rows == exact, f"the values {values} are not of the target's kind")
         try:
             found = self.target(rows, **json.loads(fields))
             found = None if found is None else [sorted(map(int, bundle)) for bundle in found]
@@ -1057,6 +1095,7 @@ class AboutCode(Theorem):
         require(ours == its, "on its worst instance the tree gives another allocation")
         if self.target:
             self.run(c, self.worst["values"], self.worst["bundles"])
+        self.at_worst = both[1]
         return all(meets(c, self.claims[0], A, better) == FALSE for A in both)
 
 
@@ -1109,7 +1148,6 @@ class Question(Theorem):
             asks_values = names <= {"mms", "mms-out-of", "prop"} and self.kind == "exists"
             allowed |= {"rows"} if asks_values and problem["valuations"] == ["additive"] else set()
         require(self.renames <= allowed, "it uses a symmetry that the claims do not have")
-        require(bool(self.given) == (self.kind == "implies"), "only an implication has premises")
         self.assumed |= dict.fromkeys([ORDERED] if "rows" in self.renames else [])
         self.assumed |= dict.fromkeys(map(own_claim, filter(None, [*self.own, problem["assume"]])))
         self.has_no_ties = False
@@ -1159,7 +1197,11 @@ class Question(Theorem):
             yield in_order
 
     def start(self, c: Case, conditions: int) -> Place:
-        """If a counterexample only has to meet strict inequalities, some have no ties at all."""
+        """If a counterexample only has to meet strict inequalities, it survives any small change.
+
+        So some counterexample has no ties: no sum of whole multiples of its values is 0. Renaming
+        keeps that true, so such a one can be sorted too. `hypotheses` checks that all is strict.
+        """
         self.has_no_ties = bool(self.written["pieces"][self.root_at(c, ())[0]]["no_ties"])
         if self.has_no_ties:
             require(self.can_do_without_ties(c), "its instances cannot do without ties")
@@ -1179,7 +1221,7 @@ class Question(Theorem):
 
     def of_a_counterexample(self, c: Case, root: Json, named: dict[int, int]) -> Iterator[int]:
         """The file lists the allocations that matter, each with the user's own claims on it."""
-        own = {c.allocation(x, self.may_leave): named[k] for x, k in root["allocations"]}
+        listed = {c.allocation(x, self.may_leave): named[k] for x, k in root["allocations"]}
         α = None if root.get("alpha") is None else number(root["alpha"])
         if α is not None:
             gain = (α - parsed(self.claims[0])[2]) * c.sign
@@ -1191,27 +1233,32 @@ class Question(Theorem):
             return every(found if len(found) == len(claims) else [*found, said()])
 
         def is_fair(A: Bundles) -> int:
-            return all_met(self.claims, A, lambda: own[A])
+            return all_met(self.claims, A, lambda: listed[A])
 
         if self.problem["assume"]:
             yield named[root["assumed"]]
         if self.kind == "exists":
-            yield from (-is_fair(A) for A in own)
+            yield from (-is_fair(A) for A in listed)
             return
         A = tuple(map(frozenset, c.key["bundles"]))
         if self.kind == "implies":
             yield from (all_met(self.given, A, lambda: named[root["given"]]), -is_fair(A))
-            return
-        # This is the most welfare of a fair allocation, or 0 if that has the other sign.
+        else:
+            yield from self.of_a_higher_price(c, root, A, listed, is_fair)
+
+    def of_a_higher_price(
+        self, c: Case, root: Json, A: Bundles, listed: Iterable[Bundles], is_fair: Any
+    ) -> Iterator[int]:
+        """A has the most welfare. `fair` is the most of a fair allocation, or 0 if that has the
+        other sign. A piece may prove a lower price than the theorem says."""
         sign, most, ratio = c.key["sign"], c.welfare(A), number(root["ratio"])
         fair = unknown("fair welfare", sign)
         require(0 < ratio <= number(self.written["ratio"]), "a piece has too high a price")
         yield above(most * sign, ZERO)
         yield above(most, fair * (ratio if sign > 0 else 1 / Fraction(ratio)))
-        yield from (
-            at_least(most, c.welfare(c.allocation(x, self.may_leave))) for x in root["rivals"]
-        )
-        yield from (some([-is_fair(X), at_least(fair, c.welfare(X))]) for X in own)
+        for rival in root["rivals"]:
+            yield at_least(most, c.welfare(c.allocation(rival, self.may_leave)))
+        yield from (some([-is_fair(X), at_least(fair, c.welfare(X))]) for X in listed)
         if root["some_fair"]:
             yield some(map(is_fair, c.allocations(self.may_leave)))
 
@@ -1220,9 +1267,11 @@ class Question(Theorem):
             first, *others = self.claims
             return meets(c, first, A, α) == TRUE and all(meets(c, x, A) == TRUE for x in others)
 
-        ways = c.allocations(self.may_leave)
+        ways = [*c.allocations(self.may_leave)]
         if self.kind != "price":
-            return self.kind == "exists" and not any(is_fair(A, better) for A in ways)
+            return (
+                self.kind == "exists" and bool(ways) and not any(is_fair(A, better) for A in ways)
+            )
         ranked = sorted(((c.welfare(A).at({"": 1}), A) for A in ways), key=lambda pair: -pair[0])
         most, fair = ranked[0][0], next((x for x, A in ranked if is_fair(A, None)), None)
         if fair is None or not most:
@@ -1257,16 +1306,14 @@ def statement_of(theorem: Theorem) -> Iterator[str]:
         return listed(quoted(claim) if claim in theorem.own else claim for claim in claims)
 
     claims, (n, m) = names(theorem.claims), written["from"]
-    limits = [
-        *map(DOMAINS.__getitem__, problem["domain"]),
-        *map(FIELDS.__getitem__, problem["with"]),
-    ]
+    limits = [(DOMAINS | FIELDS)[name] for name in (*problem["domain"], *problem["with"])]
+    limits = [text.replace("FIRST", str(int("positive" in problem["domain"]))) for text in limits]
     if problem["max_value"] is not None:
         limits.append(f"no item's value or cost is above {number(problem['max_value'])}")
     if problem["assume"]:
         limits.append(f"{quoted(problem['assume'])} is true")
     if theorem.sizes:
-        sizes = (f"{span(n, a)} agents and {span(m, b)} items" for a, b in theorem.largest)
+        sizes = (f"{span(n, a, 'agent')} and {span(m, b, 'item')}" for a, b in theorem.largest)
         items = "goods and chores" if problem["items"] == "mixed" else problem["items"]
         values = "whole values" if problem["numbers"] == "int" else "real values"
         yield (
@@ -1275,21 +1322,36 @@ def statement_of(theorem: Theorem) -> Iterator[str]:
             + (f", in which {'; '.join(limits)}." if limits else ".")
         )
         yield conclusion_of(theorem, claims, names(theorem.given or [""]))
+    if worst:
+        yield from instance_of(theorem, claims)
     if theorem.kind == "price":
         yield "A price is the most welfare, over the most of an allocation that meets the claims."
-        yield "If the most is below 0 it is the reverse, and if it is 0 there is no price."
+        yield "It is infinite if only the first is above 0, and the reverse if both are below 0."
+        yield "There is none if the first is 0, or if no allocation meets the claims."
     if theorem.may_leave and theorem.kind != "paper":
         yield "An allocation may leave items over."
-    if worst:
-        rows = str([[str(number(x)) for x in row] for row in worst["values"]]).replace("'", "")
-        more = f" and {json.dumps(worst['fields'])}" if worst["fields"] else ""
-        ratio = "infinite" if worst["ratio"] == "inf" else number(worst["ratio"])
-        yield f"With the values {rows}{more}, " + {
-            "price": f"the price of {claims} is {ratio}.",
-            "exists": f"the best α of an allocation that meets {claims} is {ratio} or worse.",
-        }.get(theorem.kind, f"it gives {worst.get('bundles')}, whose best α is {ratio} or worse.")
     if written["stopped"]:
         yield "The proof was stopped, and these are the sizes that it had completed."
+
+
+def instance_of(theorem: Theorem, claims: str) -> Iterator[str]:
+    c, ratio = Case(theorem.problem, theorem.worst), theorem.worst["ratio"]
+    rows = ", ".join(f"[{', '.join(str(x.at({'': 1})) for x in row)}]" for row in c.rows)
+    agents, items = span(c.n, c.n, f"{c.kind} agent"), span(c.m, c.m, "item")
+    yield f"Take {agents} with these values for {items}: {rows}."
+    if not c.is_additive:
+        yield "The kth number of a row is for the bundle whose items are the binary digits of k."
+    if c.fields:
+        yield f"Let them have {json.dumps(c.fields)}."
+    ratio = "infinite" if ratio == "inf" else number(ratio)
+    best = f"best α for {theorem.claims[0].split(':')[0]} is {ratio} or worse."
+    if isinstance(theorem, AboutCode):
+        yield f"There the code gives {[*map(sorted, theorem.at_worst or ())]}, whose {best}"
+    elif theorem.kind == "price":
+        yield f"There the price of {claims} is {ratio}."
+    else:
+        others = f" that meet {listed(theorem.claims[1:])}" if theorem.claims[1:] else ""
+        yield f"There, among all allocations{others}, the {best}"
 
 
 def conclusion_of(theorem: Theorem, claims: str, given: str) -> str:
@@ -1305,18 +1367,21 @@ def conclusion_of(theorem: Theorem, claims: str, given: str) -> str:
     }[theorem.kind]
 
 
-def span(low: int, high: int) -> str:
-    return f"{low} to {high}" if low < high else str(low)
+def span(low: int, high: int, noun: str) -> str:
+    return f"{low} to {high} {noun}s" if low < high else f"{low} {noun}{'' if low == 1 else 's'}"
 
 
 def definitions_in(theorem: Theorem) -> Iterator[str]:
     for claim in theorem.notions:
-        name, _, α = parsed(claim)
-        text = NOTIONS[name][1]
+        name, parts, α = parsed(claim)
+        text = NOTIONS[name][1].replace("that many", str(parts))
         if "entitlements" not in theorem.problem["with"]:
             text = re.sub(r"/w_.|w_i times ", "", text.replace("·w_i/W", "/n"))
         text = re.sub("α·|α times | with α = 1", "", text) if α == 1 else f"with α = {α}, {text}"
         yield f"{claim}: {text}."
+    if theorem.notions and {*theorem.problem["with"]} - {"entitlements"}:
+        yield "An agent values another's bundle at the best part of it that she may hold."
+        yield "Where allocations are compared, just those that keep the constraints count."
 
 
 KINDS: dict[str, type[Theorem]] = dict.fromkeys(["allocator", "paper"], AboutCode)
@@ -1370,6 +1435,7 @@ def checked(path: str | Path, target: Callable[..., Any] | None = None) -> list[
             theorem.target = target
             theorem.check()
             theorem.text = " ".join(statement_of(theorem))
+            theorem.definitions = [*definitions_in(theorem)]
             theorem.pieces.clear()
             theorems.append(theorem)
     return theorems
@@ -1398,7 +1464,7 @@ def main(words: Sequence[str] | None = None) -> int:
         return 1
     for k, theorem in enumerate(theorems, 1):
         print(f"Theorem {k}. {theorem.text}")
-        for line in definitions_in(theorem):
+        for line in theorem.definitions:
             print(f"  {line}")
         for line in theorem.assumed:
             print(f"  Assumption: {line}.")

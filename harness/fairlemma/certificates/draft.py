@@ -12,10 +12,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, TypeVar
 
-from fairlemma.certificates.theorems import Theorem
+from fairlemma.certificates.theorems import Json, Theorem
 from fairlemma.files.writing import atomically, check_writable, dumps
-from fairlemma.results import Report
-from fairlemma_proofs.checker import FORMAT
+from fairlemma.results import Report, Size
+from fairlemma_proofs import checker
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.text import counted
 
@@ -58,7 +58,8 @@ class Draft(AbstractContextManager["Draft"]):
     def _parts(self, theorems: Sequence[Theorem]) -> Iterator[bytes]:
         """Each theorem's statement is on a line of its own, and so is each piece."""
         claims = dict.fromkeys(claim for one in theorems for claim in one.statement["claims"])
-        yield f'{{"format": {FORMAT}, "claims": {json.dumps([*claims])}, "theorems": ['.encode()
+        heading = json.dumps({"format": checker.FORMAT, "claims": [*claims], "theorems": []})
+        yield heading.removesuffix("]}").encode()
         for position, theorem in enumerate(theorems):
             opening = f'\n{dumps(theorem.statement).removesuffix("}")}, "pieces": ['
             yield (f",{opening}" if position else opening).encode()
@@ -82,18 +83,39 @@ class Draft(AbstractContextManager["Draft"]):
 
         A file with no theorem is written too, so that an earlier one cannot pass for this run's.
         """
+        theorems, left_out = _with_checked_instances(theorems)
         about: dict[str, object] = {"file": str(self._path), "theorems": len(theorems)}
         said = [f"The certificate {self._path} has {counted(len(theorems), 'theorem')}.", *notes]
         if any(one.statement["stopped"] for one in theorems):
             said.append("It covers only the sizes that were completed.")
         if not theorems:
             said = [f"Nothing is certified, so the checker will refuse {self._path}."]
+        said += left_out
         try:
             self._write(theorems)
         except InputError as error:
             about, said = {"file": None, "error": str(error)}, ["The certificate was not written."]
         details = {**report.details, "certificate": about}
         return replace(report, details=details, notes=[*report.notes, " ".join(said)])
+
+
+def _with_checked_instances(theorems: Sequence[Theorem]) -> tuple[list[Theorem], list[str]]:
+    """A worst instance may be too large for the checker, which would then refuse all the rest."""
+    kept, notes = [], []
+    for theorem in theorems:
+        statement = theorem.statement
+        try:
+            with checker.refusing():
+                alone: Json = statement | {"up_to": [], "pieces": []}
+                if statement["worst"]:
+                    checker.KINDS[statement["kind"]](alone).check()
+        except checker.Refused as error:
+            size = Size(*statement["worst"]["size"])
+            notes.append(f"The worst instance, with {size}, is left out: {error}.")
+            statement = statement | {"worst": None}
+        if statement["worst"] or statement["up_to"]:
+            kept.append(theorem._replace(statement=statement))
+    return kept, notes
 
 
 def drafting(path: Path | str | None) -> AbstractContextManager[Draft | None]:

@@ -78,7 +78,7 @@ def long(*values):
         ("envy_free_or_none --claim ef --if-exists --goods 2", ""),
         ("swaps --claim ef1 --adapter instance --valuations subadditive --agents 2-2", ""),
         ("in_floats --claim ef1", "is exact"),
-        ("halves --claim ef1", "within its bounds"),
+        ("halves --claim ef1", "with no proof"),
         ("refuses_a_zero --claim ef1 --rejects ValueError", "rejects"),
         long("swaps --claim ef1 --adapter instance --valuations matroid-rank --agents 2-2", ""),
         *(long(f"turns --claim ef1 --domain {name}", "") for name in checker.DOMAINS),

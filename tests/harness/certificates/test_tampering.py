@@ -179,6 +179,48 @@ def test_a_worst_instance_has_to_be_as_bad_as_it_is_said_to_be(verdict, name):
         worst[key] = right
 
 
+@pytest.mark.parametrize(
+    ("name", "change", "words"),
+    [
+        ("allocator", {"given": ["x"]}, "only an implication"),
+        ("allocator", {"claims": ["ef1:1/0"]}, "damaged"),
+        ("allocator", {"from": [2, 40], "up_to": [[2, 40]], "domain": ["binary"]}, "more work"),
+        ("price", {"size": [2, 30], "values": [[1] * 30] * 2}, "more work"),
+        ("price", {"with": ["entitlements"], "fields": {"entitlements": [1, 1, 9]}}, "outside"),
+        ("price", {"with": ["entitlements"], "fields": {"entitlements": [1, 0]}}, "outside"),
+    ],
+)
+def test_a_statement_that_makes_no_sense_is_refused_at_once(verdict, name, change, words):
+    (theorem,) = (document := sample(name))["theorems"]
+    theorem["up_to"] = theorem["up_to"] if name == "allocator" else []
+    for part in document, theorem, theorem["problem"], theorem["worst"] or {}:
+        part.update({key: change[key] for key in part.keys() & change.keys()})
+    assert words in verdict(document)
+
+
+def test_the_words_say_what_was_checked(verdict):
+    (theorem,) = (document := sample("price"))["theorems"]
+    theorem |= {"up_to": [], "symmetry": []}
+    theorem["problem"]["valuations"] = ["submodular"]
+    theorem["problem"]["with"] = ["agent-capacities"]
+    theorem["worst"] |= {"size": [2, 2], "valuations": "submodular", "values": [[1, 2, 3]] * 2}
+    theorem["worst"] |= {"fields": {"agent_capacities": [1, 1]}, "ratio": 1}
+    (found,) = verdict(document)
+    assert "2 submodular agents with these values for 2 items" in found.text
+    assert "for the bundle" in found.text
+    assert "the best part of it that she may hold" in " ".join(found.definitions)
+    (theorem,) = (document := sample("worst"))["theorems"]
+    given = verdict(document)[0].at_worst
+    theorem["worst"]["bundles"] = [[0, 1], [2]]
+    assert f"gives {[*map(sorted, given)]}" in verdict(document)[0].text
+
+
+def test_a_target_runs_only_on_values_of_its_own_kind(verdict):
+    document = sample("allocator")
+    halved = changes(document, is_step("gives"), lambda x: [*x[:2], [["1/2"]], x[3]])
+    assert "not of the target's kind" in verdict(next(halved), lambda _: [[0]])
+
+
 def leaves(theorem, rows):
     """The allocations that a tree gives, by a reader that shares nothing with the checker."""
     point = {f"v{i}_{g}": value for i, row in enumerate(rows) for g, value in enumerate(row)}
