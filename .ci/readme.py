@@ -24,31 +24,35 @@ SHOWN = {
     "prove": r"^Proved.*",
     "exists": r"Proved.*",
     "price": r"8/7.*2×5",
+    "check.py": r"^(Theorem|Every).*",
 }
 """The lines of output that depend neither on the seed nor on the release of Python."""
 
 
 def commands(readme):
-    """Each command's words, and the output that stands below it."""
-    for block in re.findall(r"```(?:sh|console)\n(.*?)```", readme.replace("\\\n", ""), re.DOTALL):
-        line, _, shown = block.partition("\n")
+    """Each command's words after `python`, its name, and the output that stands below it."""
+    blocks = re.findall(r"```(?:sh|console)\n(.*?)```", readme.replace("\\\n", ""), re.DOTALL)
+    for part in (part for block in blocks for part in re.split(r"(?m)^\$ ", block)):
+        line, _, shown = part.partition("\n")
         if (found := re.search(r"fairlemma (\w.*)", line)) and "fairpyx" not in line:
-            yield shlex.split(found[1]), shown
+            yield ["-m", "fairlemma", *shlex.split(found[1])], found[1].split()[0], shown
+        elif line.startswith("python check.py"):
+            yield ["-I", "-S", *line.split()[1:]], "check.py", shown
     for line in re.findall(r"^\| `(\w+ examples/.*?)`", readme, re.MULTILINE):
-        yield shlex.split(line), ""
+        yield ["-m", "fairlemma", *shlex.split(line)], line.split()[0], ""
 
 
 with tempfile.TemporaryDirectory() as folder:
     shutil.copytree(ROOT / "examples", Path(folder, "examples"))
-    for words, shown in commands((ROOT / "README.md").read_text(encoding="utf-8")):
-        print("fairlemma", *words, flush=True)
+    for words, name, shown in commands((ROOT / "README.md").read_text(encoding="utf-8")):
+        print(*words[2:], flush=True)
         ended = subprocess.run(
-            [sys.executable, "-m", "fairlemma", *words, *BOUNDS.get(words[0], "").split()],
+            [sys.executable, *words, *BOUNDS.get(name, "").split()],
             cwd=folder,
             capture_output=True,
             encoding="utf-8",
         )
         is_faulty = "examples/poorest_first.py:poorest_first" in words
         assert ended.returncode == is_faulty, ended.stdout + ended.stderr
-        for line in re.finditer(SHOWN.get(words[0], "(?!)"), shown, re.MULTILINE):
+        for line in re.finditer(SHOWN.get(name, "(?!)"), shown, re.MULTILINE):
             assert line[0] in ended.stdout, f"{line[0]!r} is missing from:\n{ended.stdout}"

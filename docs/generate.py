@@ -1,18 +1,20 @@
 """Write the pages that come from the code.
 
 python docs/generate.py            the claims reference
-python docs/generate.py --check    fail if it is stale, or if `prove` fails
+python docs/generate.py --check    fail if it is stale, or if `prove` or its certificate fails
 python docs/generate.py --figure   the figure of the lower bounds; needs matplotlib
 """
 
 import math
 import re
 import sys
+import tempfile
 from pathlib import Path
 
 from fairlemma import prove
 from fairlemma.program.papers.finding import find
 from fairlemma.results import Size, frontier
+from fairlemma_proofs import checker
 from fairlemma_proofs.price_of_fairness.families import FAMILIES
 from fairlemma_spec.price_of_fairness import constants
 
@@ -54,9 +56,15 @@ def text(words):
 
 
 def claims_page():
-    lines, report = [INTRODUCTION], prove(workers=None)
-    if not report.ok:
-        sys.exit(str(report))
+    with tempfile.TemporaryDirectory() as folder:
+        lines, report = [INTRODUCTION], prove(workers=None, certificate=f"{folder}/proof.json")
+        if not report.ok:
+            sys.exit(str(report))
+        certified = {id for one in checker.checked(f"{folder}/proof.json") for id in one.claims}
+    for result in report.claims:
+        proofs = result.details.get("proofs", ())
+        if any(one["status"] == "proved" and one["paths"] for one in proofs):
+            assert result.id in certified, f"{result.id} is proved, and not in the certificate"
     for section in find().listed(()):
         lines += [f"## {section.title}\n", text(section.notation) + "\n"]
         lines += [

@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 import textwrap
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,6 +31,17 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         for package in "spec", "impl", "proofs_check", "harness":
             compileall.compile_dir(ROOT / package, quiet=2)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test that is marked `one_in(k)`, every kth case is quick and the others are long."""
+    seen = Counter()
+    for item in items:
+        if (mark := item.get_closest_marker("one_in")) and not item.get_closest_marker("long"):
+            if seen[item.function] % mark.args[0]:
+                item.add_marker("long")
+            seen[item.function] += 1
 
 
 class Result(NamedTuple):

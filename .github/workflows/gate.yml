@@ -22,7 +22,11 @@ jobs:
           fairlemma verify --seed 1 --examples 8000 --store reports/found
           --markdown reports/verify.md --junit reports/verify.xml --html reports/verify.html
       - if: ${{ !cancelled() }}
-        run: fairlemma prove --store reports/found --markdown reports/prove.md --junit reports/prove.xml
+        run: >-
+          fairlemma prove --store reports/found --certificate reports/proof.json.gz
+          --markdown reports/prove.md --junit reports/prove.xml
+      - if: ${{ !cancelled() }}
+        run: python -m fairlemma_proofs.checker reports/proof.json.gz
       - if: ${{ !cancelled() }}
         run: cat reports/verify.md reports/prove.md >> "$GITHUB_STEP_SUMMARY"
       - if: ${{ !cancelled() }}

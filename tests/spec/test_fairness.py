@@ -152,6 +152,7 @@ def divisions(draw, classes=CLASSES):
     "name", ["ef", "ef1", "efx", "efx0", "prop", "prop1", "connected", "pareto"]
 )
 @given(divisions())
+@pytest.mark.one_in(2)
 def test_a_notion_agrees_with_its_definition(name, division):
     verdict = notion(name).check(Allocation.of(*division))
     assert verdict.holds == getattr(brute, name)(*division)

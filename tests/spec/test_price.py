@@ -34,6 +34,7 @@ def judge(instance, fairness):
 
 @pytest.mark.parametrize("method", ["branching", "nonsense for an LP", "packing"])
 @pytest.mark.parametrize("fairness", ["ef1", "prop1", "mms:1/2", "mms:1"])
+@pytest.mark.one_in(3)
 def test_the_price_agrees_with_brute_force(fairness, method, monkeypatch):
     rng, solve = random.Random(0), Vertex.solve
 
@@ -111,6 +112,7 @@ def test_packing_says_when_no_allocation_meets_the_needs():
 
 
 @pytest.mark.parametrize("fairness", ["ef1", "prop1", "mms:1"])
+@pytest.mark.one_in(3)
 def test_agents_and_goods_that_are_alike_agree_with_brute_force(fairness):
     for seed in range(40):
         rng, kinds = random.Random(seed), unequal(seed, 3, 3, 4)

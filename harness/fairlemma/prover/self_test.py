@@ -86,7 +86,7 @@ def failed_safeguard() -> str | None:
             return _sentence(f"does not notice {name}")
     with suppress(ArithmeticError):
         contradiction([(Fact((("value", 1),), is_strict=True), 1)])
-        return _sentence("accepts a wrong certificate")
+        return _sentence("accepts a wrong sum of inequalities")
     return None
 
 

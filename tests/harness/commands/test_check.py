@@ -48,6 +48,7 @@ for line in sys.stdin:
         ("returns_repeats", "partition", "violated", "lists a good twice"),
     ],
 )
+@pytest.mark.one_in(3)
 def test_misbehaviour_is_a_finding_with_a_minimal_instance(run, name, claim, status, story):
     result = run(
         f"check unruly.py:{name} --timeout 0.2 --memory 1000 --goods 1-4"
@@ -91,6 +92,7 @@ def test_floods_of_output_reach_neither_stream(folder):
         ("leaves_the_last_good --partial", 0),
     ],
 )
+@pytest.mark.one_in(3)
 def test_adapters_numbers_and_classes(run, options, code):
     result = run(
         f"check unruly.py:{options} --claim ef1 {QUICK} --fail-fast --examples {300 + 3000 * code}"
@@ -159,6 +161,7 @@ def test_a_users_own_claim_works_everywhere(run, folder):
         ("print(json.dumps(round_robin(rows)))", ["terminates"]),
     ],
 )
+@pytest.mark.one_in(3)
 def test_a_program_is_checked_over_json_lines(run, folder, body, failed, monkeypatch):
     monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     (folder / "program.py").write_text(PROGRAM.format(body))
@@ -234,6 +237,7 @@ def test_assert_holds_works_inside_a_hypothesis_test(folder, seed):
         fairlemma.assert_holds("zoo.py:poorest_first", "ef1", seed=seed, examples=200)
 
 
+@pytest.mark.long
 def test_searches_in_threads_agree_and_leave_hypothesis_as_it_was(folder):
     def search(_):
         return fairlemma.check("zoo.py:round_robin", "ef1", seed=1, examples=1500).to_json()

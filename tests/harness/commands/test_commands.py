@@ -183,6 +183,7 @@ def test_help_imports_no_heavy_library():
     assert not words & {"numpy", "highspy", "sympy", "z3", "hypothesis", "jinja2", "openpyxl"}
 
 
+@pytest.mark.long
 def test_colour_follows_the_terminal_and_no_color():
     listing = "-m", "fairlemma", "claims", "lemma-9"
     assert b"\x1b[" not in python(*listing)

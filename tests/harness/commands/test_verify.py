@@ -119,6 +119,7 @@ def test_a_loop_that_only_an_unwatched_claim_would_stop_is_reported(faulty):
     assert report["extension.rotation"].status == "violated"
 
 
+@pytest.mark.long
 def test_a_stored_violation_is_tried_first_until_it_is_fixed(run, faulty):
     paper = faulty("mms_high.is_plenty = lambda *_: True")
     first = run("verify lemma-9.permanent --seed 0 --examples 400 --workers 1", paper)
@@ -133,6 +134,7 @@ def test_a_stored_violation_is_tried_first_until_it_is_fixed(run, faulty):
     assert run("replay", file, faulty("")).code == 0
 
 
+@pytest.mark.long
 def test_the_tightest_instances_replay_with_their_tightness_and_can_be_allocated(run):
     result = run(
         "verify lemma-1.welfare lemma-4.piece estimate.range --seed 0 --examples 300"
@@ -194,6 +196,7 @@ maximin.Share.quick = lambda values, parts: quick(values, parts + 1)
         ("scheme.nearly_cover = lambda *_: None", "estimate.scheme"),
     ],
 )
+@pytest.mark.one_in(3)
 def test_a_fault_in_what_an_algorithm_steers_by_does_not_blind_its_claim(run, faulty, fault, claim):
     result = run(f"verify {claim} {QUICK} --fail-fast --no-shrink --json", faulty(fault))
     assert (result.code, result.claims[claim]["status"]) == (1, "violated")

@@ -240,6 +240,7 @@ PAST_A_LIMIT = {
 
 
 @pytest.mark.parametrize("kind", PAST_A_LIMIT)
+@pytest.mark.one_in(4)
 def test_a_file_past_a_limit_is_refused_before_many_cells_are_made(kind, monkeypatch):
     make, message = PAST_A_LIMIT[kind]
     made = count()

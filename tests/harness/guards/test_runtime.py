@@ -314,6 +314,7 @@ def halves(table):
 @pytest.mark.parametrize(
     ("name", "status"), [("spoilt", "violated"), ("unfair", "violated"), ("waits", "holds")]
 )
+@pytest.mark.one_in(3)
 def test_check_calls_the_object_that_was_named_and_guards_do_not_raise(folder, name, status):
     Path("wrapped.py").write_text(WRAPPED)
     target = f"wrapped.py:{name}"

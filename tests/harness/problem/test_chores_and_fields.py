@@ -174,6 +174,7 @@ def f(rows, entitlements):
 """
 
 
+@pytest.mark.long
 def test_check_on_a_guarded_function_needs_no_option(run, monkeypatch):
     monkeypatch.setenv("FAIRLEMMA_CONTRACTS", "0")
     Path("mine.py").write_text(GUARDED)
@@ -235,6 +236,7 @@ def free(instance, choose):
         (("capped_round_robin", "(lambda _: None)"), "meets free.ef"),
     ],
 )
+@pytest.mark.one_in(3)
 def test_a_papers_algorithm_describes_its_problem_as_check_does(run, rules, words):
     Path("mine.py").write_text(PAPER.format(*rules))
     result = run(f"verify --paper mine.py {QUICK}")
@@ -264,6 +266,7 @@ def test_audit_shows_the_worst_violation_and_not_the_first():
     assert (found.tightness, found.counterexample.agents) == (9, [1, 2])
 
 
+@pytest.mark.long
 def test_with_fewer_goods_than_agents_the_best_minimum_is_zero_and_the_product_still_counts():
     instance = Instance.additive([[a + g + 1 for g in range(7)] for a in range(8)])
     report = audit(instance, [*([good] for good in range(7)), []], ["nash", "egalitarian"])
@@ -300,6 +303,7 @@ def chores_within_capacities(rows, agent_capacities):
         ),
     ],
 )
+@pytest.mark.one_in(3)
 def test_a_sound_allocator_is_not_accused_at_the_edge_of_its_problem(allocator, claims, options):
     sizes = {"agents": (2, 3), "goods": (1, 5), "seed": 1, "examples": 1500}
     assert not fairlemma.check(allocator, *claims, **options, **sizes).failures

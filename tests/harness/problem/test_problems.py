@@ -111,6 +111,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("adapter", SHAPES)
+@pytest.mark.one_in(2)
 def test_every_adapter_gets_every_field_and_shrinking_only_makes_them_trivial(run, adapter):
     nothing = "{}" if adapter == "dict" else "[[]] * len(f['entitlements'])"
     write(f"def f(rows, **f):\n    {SHAPES[adapter]}\n    assert len(f) >= 7\n    return {nothing}")
@@ -293,6 +294,7 @@ def test_a_failure_on_two_runs_is_real_and_survives_a_checkpoint(folder, claim, 
         assert any(new < old for old, new in zip(before[:place] + before[place + 1 :], after))
 
 
+@pytest.mark.long
 def test_a_problem_reaches_the_workers_with_its_own_functions(folder):
     options = {"with_": "entitlements", "assume": lambda it: it.n_agents > 2, "examples": 200}
     one, two = (

@@ -109,6 +109,7 @@ def test_a_run_too_slow_to_repeat_for_the_stepper_still_shows_its_fault(run, wri
     assert result.claims["turn.best"]["counterexample"]["step"]["name"] == "take"
 
 
+@pytest.mark.long
 def test_a_fault_under_some_choices_only_is_stored_with_the_fewest(run, write):
     write("order[turn % n]", 'turn % n if choose("fair", (1, 1, 0)) else 0')
     for line in f"verify {QUICK} --json", PROVE:
@@ -206,6 +207,7 @@ def test_premises_parameters_and_families_are_its_own(run, write):
         (("class State(", "class State(("), "SyntaxError"),
     ],
 )
+@pytest.mark.one_in(2)
 def test_a_mistake_is_one_clear_error(run, write, changes, message):
     write(*changes)
     result = run(f"verify {QUICK}")
@@ -232,6 +234,7 @@ def test_a_mistake_is_one_clear_error(run, write, changes, message):
         ),
     ],
 )
+@pytest.mark.one_in(3)
 def test_it_runs_isolated_and_within_limits(run, write, line, status, story):
     trap = f"    if n > 1 and choose('trap', (0, 1)):\n        {line}\n    order ="
     write("    order =", trap)
@@ -243,6 +246,7 @@ def test_it_runs_isolated_and_within_limits(run, write, line, status, story):
 
 
 @pytest.mark.parametrize("result", ["[[0]] * n", "[()] * n", "None"])
+@pytest.mark.one_in(3)
 def test_a_result_that_is_no_partition_fails_though_no_claim_is_about_it(run, write, result):
     write("return state.bundles", f"return {result}", '@ensures("ef1")\n', "")
     found = run(f"verify {QUICK} --fail-fast --no-shrink --json").claims["reference.partition"]
@@ -273,6 +277,7 @@ def test_a_step_that_never_runs_is_named_though_its_claim_holds_elsewhere(run, w
         ("Fraction({}, 2)", "proved"),
     ],
 )
+@pytest.mark.one_in(2)
 def test_a_proof_says_where_an_ordinary_run_would_round(run, write, half, status):
     """In floats, 2^60 and 2^60 + 1 have the same half, so she may take the worse good."""
     score = "state.instance.value(agent, [g])"

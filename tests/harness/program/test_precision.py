@@ -62,6 +62,7 @@ def failures(result):
         ("beside_floats", "The cause is rounding"),
     ],
 )
+@pytest.mark.one_in(4)
 def test_the_cause_is_named_by_check_and_by_replay(run, target, cause):
     result = run(f"check mine.py:{target} {CHECK}")
     (found,) = failures(result)

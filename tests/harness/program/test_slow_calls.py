@@ -51,6 +51,7 @@ def test_a_hang_on_one_call_in_a_hundred_is_never_green(folder):
     ("name", "size"),
     [("hangs_from_twenty_goods", (1, 20)), ("hangs_from_65_agents", (65, 1))],
 )
+@pytest.mark.one_in(3)
 def test_a_jump_from_quick_to_endless_is_a_hang(folder, name, size):
     report = check(f"slow.py:{name}", "ef1", seed=0, examples=20_000, timeout=1, fail_fast=True)
     found = report["terminates"].counterexample
@@ -59,6 +60,7 @@ def test_a_jump_from_quick_to_endless_is_a_hang(folder, name, size):
 
 
 @pytest.mark.parametrize("bound", [{"budget": 3}, {"examples": 1500}])
+@pytest.mark.one_in(3)
 def test_steady_growth_is_the_reach_and_only_judged_calls_count(folder, bound):
     report = check("slow.py:exponential", "ef1", seed=0, timeout=1, **bound)
     assert report.ok, str(report)
@@ -72,6 +74,7 @@ def test_steady_growth_is_the_reach_and_only_judged_calls_count(folder, bound):
     ("sizes", "code"),
     [({"agents": 10, "goods": 40}, 3), ({"agents": 2, "goods": (1, 40)}, 3), ({"agents": 2}, 0)],
 )
+@pytest.mark.one_in(3)
 def test_a_size_that_was_named_and_not_reached_is_undecided(folder, sizes, code):
     report = check("slow.py:exponential", "ef1", seed=0, budget=2, timeout=1, **sizes)
     assert report.exit_code == code, str(report)

@@ -34,6 +34,7 @@ FEWEST = "len(bundles[a]) == min(map(len, bundles))"
 @pytest.mark.parametrize(
     ("rule", "statuses"), [(UNENVIED, ["holds", "proved"]), (FEWEST, ["violated"] * 2)]
 )
+@pytest.mark.one_in(2)
 def test_a_step_is_checked_and_proved_from_any_state(run, rule, statuses):
     Path("step.py").write_text(PAPER.replace("RULE", rule))
     lines = "verify --seed 1 --examples 1000 --fail-fast --no-shrink", "prove --agents 2 --goods 3"

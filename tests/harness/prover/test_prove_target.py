@@ -264,6 +264,7 @@ NOTIONS = {
 
 
 @pytest.mark.parametrize("items", NOTIONS)
+@pytest.mark.one_in(3)
 def test_each_notion_is_proved_exactly_where_no_small_instance_breaks_it(folder, items):
     names, values = NOTIONS[items].split(), {"goods": (0, 1, 2, 5), "chores": (0, -1, -2, -5)}
     broken = set()
@@ -387,6 +388,7 @@ def f(rows):
 
 @pytest.mark.parametrize("name", ["my-packages", "site-packages", "concurrent"])
 @pytest.mark.parametrize("is_late", [False, True])
+@pytest.mark.one_in(3)
 def test_a_helper_is_watched_whatever_its_folder_is_called(prove, folder, name, is_late):
     (folder / name).mkdir()
     (folder / name / "namedtuple_helper.py").write_text(ASKS_THE_TYPE)

@@ -42,6 +42,7 @@ PROVE = "prove --target mine.py:f --agents 1 --goods 2-2 --workers 1 --json"
 
 
 @pytest.mark.parametrize("test", TESTS)
+@pytest.mark.one_in(2)
 def test_a_proof_through_quotients_agrees_with_brute_force(run, folder, test):
     (folder / "mine.py").write_text(source := SOURCE.format(test))
     exec(source, names := {})

@@ -35,6 +35,7 @@ def small_instances(items, n, m):
 
 
 @pytest.mark.parametrize("items", VALUES)
+@pytest.mark.one_in(3)
 def test_every_answer_agrees_with_brute_force(items):
     """A proof leaves no small counterexample, and a counterexample is one."""
     instances, seen = [*small_instances(items, 2, 2), *small_instances(items, 2, 1)], set()
@@ -125,6 +126,7 @@ def test_a_known_counterexample_is_found_stored_replayed_and_exported(run, line,
         ),
     ],
 )
+@pytest.mark.one_in(2)
 def test_a_question_says_how_far_it_went(run, line, code, words):
     result = run(f"{line} --seed 1")
     assert (result.code, words in result.words) == (code, True), result.out
@@ -220,6 +222,7 @@ def no_large_good(instance):
         ("rounded", "conditional"),
     ],
 )
+@pytest.mark.one_in(3)
 def test_a_claim_of_her_own_is_watched_and_no_symmetry_is_assumed(run, folder, name, status):
     (folder / "own.py").write_text(OWN)
     line = f"exists --claim own.py:{name} --agents 2 --goods 2 --seed 1 --examples 60"

@@ -68,6 +68,7 @@ def worst(run, folder):
     return lambda line: run(f"worst mine.py:{line} --seed 1 --workers 1 --json").json
 
 
+@pytest.mark.long
 def test_no_conjecture_is_offered_that_a_row_refutes(worst):
     found = worst("only_six_pick --claim mms --domain identical --agents 2-7 --examples 12000")
     assert [one["ratio"] for one in found["results"]] == ["1/2", "1/3", "1/4", "1/5", "1/6", "0"]

@@ -28,6 +28,7 @@ SEARCHES = {
 
 
 @pytest.mark.parametrize("search", [pytest.param("verify", marks=pytest.mark.long), "check"])
+@pytest.mark.long
 def test_the_result_does_not_depend_on_the_number_of_workers(run, search):
     assert run(SEARCHES[search], "--workers", 1).json == run(SEARCHES[search], "--workers", 3).json
 

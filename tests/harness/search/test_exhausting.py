@@ -65,6 +65,7 @@ def f(rows):
         "hit = rows[0][0] * rows[-1][-1] == 123_456_789_123",
     ],
 )
+@pytest.mark.one_in(3)
 def test_code_that_a_proof_cannot_follow_is_not_called_proved(check, statement):
     source = f"""
 SEEN = []

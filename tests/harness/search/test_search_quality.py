@@ -56,6 +56,7 @@ def test_the_zoo_is_large_enough():
 
 
 @pytest.mark.parametrize("name", marked(zoo.FAULTY))
+@pytest.mark.one_in(4)
 def test_the_fault_is_found(name, folder):
     claim, fails = zoo.FAULTY[name]
     options = {
@@ -73,6 +74,7 @@ def test_the_fault_is_found(name, folder):
 
 
 @pytest.mark.parametrize("name", marked(zoo.SOUND))
+@pytest.mark.one_in(4)
 def test_a_sound_allocator_passes(name, folder):
     options = {"seed": 0, "examples": 600 if hasattr(problem_zoo, name) else 2_000}
     report = check(zoo.TARGETS[name], *zoo.SOUND[name], **options, **zoo.OPTIONS[name])

@@ -56,6 +56,7 @@ def test_the_largest_safe_value_of_a_parameter_is_found_with_an_instance_past_it
     assert run(f"replay {found['counterexample']['file']} --paper bags.py").code == 1
 
 
+@pytest.mark.long
 def test_a_parameter_may_have_to_be_large_enough():
     parameters = {"alpha": "1/2", "beta": (0, "1/4")}
     report = fairlemma.worst(
@@ -68,6 +69,7 @@ def test_a_parameter_may_have_to_be_large_enough():
 @pytest.mark.parametrize(
     ("span", "code", "holds"), [("0.1..0.3", 0, "3/10"), ("0.5..0.6", 1, None)]
 )
+@pytest.mark.long
 def test_a_range_may_have_no_edge_in_it(run, span, code, holds):
     result = run(f"worst --paper bags.py --parameter alpha={span} {QUICK}")
     assert (result.code, result.json["threshold"]["holds"]) == (code, holds)
@@ -90,6 +92,7 @@ def test_a_wrong_range_is_named(run, given, words):
 @pytest.mark.parametrize(
     ("items", "claim", "ratio"), [("goods", "mms:1/3", "1/2"), ("chores", "mms:2", "3/2")]
 )
+@pytest.mark.one_in(2)
 def test_worst_gives_the_best_alpha_of_a_notion_that_a_paper_claims(run, items, claim, ratio):
     Path("turns.py").write_text(f"""
 from authoring_names import *
