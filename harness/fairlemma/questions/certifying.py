@@ -76,8 +76,6 @@ class Certifier:
         self._theorem = checker.Question(self._statement)
         self._defined: dict[str, checker.Best] = {}
         self._under = cache(lambda statement: Clause(UNDER, [statement]))
-        self._given: dict[int, Clause] = {}
-        """By its position among the solver's clauses, each that has been derived."""
 
     def _define(self) -> None:
         for name, best in self._posed.definitions.items():

@@ -187,7 +187,7 @@ def test_a_case_that_is_split_is_certified_in_parts(folder, monkeypatch):
 
 
 def test_a_proof_that_is_stopped_certifies_the_sizes_that_it_completed(run):
-    done = run(f"{ROBIN} --agents 3 --goods 9 --budget 3 --certificate c.json --json")
+    done = run(f"{ROBIN} --agents 3 --goods 9 --budget 8 --certificate c.json --json")
     assert done.code == 3
     assert "only the sizes that were completed" in done.json["notes"][-1]
     (theorem,) = checker.checked("c.json")

@@ -101,19 +101,13 @@ def wrong_lemmas(monkeypatch):
     monkeypatch.setattr(solver.Solver, "_point_for", blames)
 
 
-@pytest.fixture
-def fresh_notions():
-    notions.notion.cache_clear()
-    yield
-    notions.notion.cache_clear()
-
-
-@pytest.mark.parametrize("plant", [wrong_notion, wrong_lemmas])
-def test_a_false_proof_of_existence_is_caught(folder, monkeypatch, fresh_notions, plant):
+# A notion is remembered by its name, so the wrong one gets a spelling that no other test uses.
+@pytest.mark.parametrize(("plant", "claim"), [(wrong_notion, "ef:1.000"), (wrong_lemmas, "ef")])
+def test_a_false_proof_of_existence_is_caught(folder, monkeypatch, plant, claim):
     plant(monkeypatch)
     options = {**SIZE, "examples": 50, "seed": 0}
-    assert fairlemma.exists("ef", **options)["exists"].status == "proved"
-    assert fairlemma.exists("ef", **options, certificate="c")["exists"].status != "proved"
+    assert fairlemma.exists(claim, **options)["exists"].status == "proved"
+    assert fairlemma.exists(claim, **options, certificate="c")["exists"].status != "proved"
 
     def unchecked(self, statements, *_, honest=refuter.Refuter.showing_one_of):
         try:
@@ -123,6 +117,6 @@ def test_a_false_proof_of_existence_is_caught(folder, monkeypatch, fresh_notions
 
     monkeypatch.setattr(refuter.Refuter, "showing_one_of", unchecked)
     monkeypatch.setattr("fairlemma.questions.certifying.Certifier.allows_no_ties", lambda *_: False)
-    assert fairlemma.exists("ef", **options, certificate="c")["exists"].status == "proved"
+    assert fairlemma.exists(claim, **options, certificate="c")["exists"].status == "proved"
     with pytest.raises(checker.Refused, match="does not follow"):
         checker.checked("c")

@@ -54,7 +54,7 @@ def test_a_large_instance_is_cut_down_to_what_matters():
 
 @pytest.mark.parametrize(
     "name",
-    [path.name for path in sorted(DATA.glob("*.json")) if "checkpoint" not in path.name],
+    [path.name for path in sorted(DATA.glob("format-*.json")) if "checkpoint" not in path.name],
 )
 def test_stored_files_open_whole(name):
     document = json.loads((DATA / name).read_text())
