@@ -28,7 +28,6 @@ def by_definition(name, problem, allocation, alpha=1):
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.one_in(2)
 def test_a_notion_agrees_with_its_definition(name):
     outcomes, has_alpha = set(), ON_ONE_RUN[name.partition(":")[0]].has_alpha
     for setting in SETTINGS:

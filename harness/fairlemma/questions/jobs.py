@@ -176,11 +176,13 @@ class _Task:
         if job.wants_evidence and not found:
             done.meets_given, done.can_fail = asking.evidence()
         if asking.certifier and not found:
+            steps, tick = done.steps, partial(self._spend, 0)
             try:
-                tick = partial(self._spend, 0)
                 done.piece = asking.certifier.closed(asking.solver, job.cube, job.slack, tick)
             except Stands:
                 raise Unstated(_UNCONFIRMED) from None
+            # The search gets as many steps as the proof, and is owed none for the writing.
+            done.steps = steps
         done.is_closed = found is None
         if found:
             self._allowed = done.steps + _FOLLOW_UP_STEPS
