@@ -50,6 +50,9 @@ a millionth of. Rows are agents, and chores are written as costs.
 |---|---|--:|--:|--:|---|---|
 """
 CLOSING = """
+With any three levels of value 0, b and a, the price of EF1 for three agents is known to lie between 1.2 and 1.256 [4]. A climb of 90 seconds on whole levels up to 12
+and up to 11 goods (`--levels 90`) reached 6/5, and nothing higher.
+
 1. Li, Liu, Lu, Tao and Tao, arXiv 2401.01516.
 2. Bei, Lu, Manurangsi and Suksompong, arXiv 1905.04910.
 3. Sun, Chen and Doan, arXiv 2101.07435.
