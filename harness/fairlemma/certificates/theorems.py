@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from fairlemma.problem.domain import Domain, is_in_class
 from fairlemma.results import Size
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Number
+from fairlemma_spec.numbers import Number, to_json
 
 Json = dict[str, Any]
 
@@ -62,7 +62,7 @@ def written(number: Number | float) -> int | str:
     if isinstance(number, float):
         assert number == math.inf
         return "inf"
-    return int(number) if number.denominator == 1 else str(number)
+    return to_json(number)
 
 
 def values_of(instance: Instance, valuations: str) -> list[list[int | str]]:

@@ -131,8 +131,7 @@ def scope(question: Question, sizes: Collection[Size]) -> str:
     extent = f"{least} {together([one.short for one in sizes])}"
     more = [fields.FIELDS[name].scope for name in domain.setting.fields]
     more += ["one class for all agents"] if domain.classes[1:] else []
-    # A notion alone cannot tell fractions from their multiples.
-    is_whole = domain.numbers == "int" and (domain.max_value or question.functions)
+    is_whole = question.is_about_whole_values
     most = f" up to {domain.max_value}" if domain.max_value else ""
     more += [f"{'whole ' if is_whole else ''}values{most}"] if is_whole or most else []
     text = f"all {shapes}{kinds} valuations{items} "

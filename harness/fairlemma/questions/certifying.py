@@ -34,13 +34,11 @@ from fairlemma_spec.oracles.assignments import Bundles
 
 def statement_of(question: Question, least: Size, sizes: Sequence[Size], **more: Any) -> Json:
     domain, symmetry = question.domain, Symmetry.of(question)
-    # A notion alone cannot tell fractions from their multiples.
-    is_whole = domain.numbers == "int" and (domain.max_value or question.functions)
     problem = theorems.problem_of(
         domain,
         domain.classes,
         partial=question.may_leave(),
-        numbers="int" if is_whole else "fraction",
+        numbers="int" if question.is_about_whole_values else "fraction",
     )
     used = [name for name, is_used in zip(("goods", "agents", "rows"), symmetry) if is_used]
     return theorems.statement(

@@ -119,6 +119,11 @@ class Question:
         return found + ([self.domain.assumption.function] if self.domain.assumption else [])
 
     @property
+    def is_about_whole_values(self) -> bool:
+        """A notion alone cannot tell fractions from their multiples."""
+        return self.domain.numbers == "int" and bool(self.domain.max_value or self.functions)
+
+    @property
     def run(self) -> QuestionRun:
         claims, given = (tuple(one.id for one in some) for some in (self.claims, self.given))
         return QuestionRun(claims, given, self.partial, self.domain.items.name)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
@@ -13,15 +12,13 @@ import fairlemma
 import fairlemma_proofs
 import fairlemma_spec
 from fairlemma.files.encoding import Encoding
-from fairlemma.files.reading.sources import about, read_bytes
 from fairlemma.files.writing import dumps, write_atomically
 from fairlemma.options import Search
 from fairlemma.questions.question import Question, Reached
-from fairlemma.search.campaigns.checkpoint import digest
+from fairlemma.search.campaigns.checkpoint import digest, opened
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import long_numbers, read_whole
 from fairlemma_spec.text import counted
 
 FORMAT = 3
@@ -88,22 +85,13 @@ def resumed(question: Question, how: Search, notes: list[str], *, certifies: boo
     fresh, path = Standing(how.seed or 0), how.checkpoint
     if not (path and path.exists()):
         return fresh
-    with about(path), long_numbers():
-        text = read_bytes(path)
-        try:
-            data = json.loads(text, parse_int=read_whole)
-            if data["format"] not in range(1, FORMAT + 1):
-                raise InputError(f"it has format {data['format']}, and up to {FORMAT} is read")
-            if data["campaign"] != _identity(question):
-                raise InputError("it belongs to a campaign with other claims or options")
-            found = _ENCODING.read(
-                data | {key: dict(data[key]) for key in ("obstacles", "worst")}, Standing
-            )
-            is_current = data["code"] == _code()
-        except InputError:
-            raise
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-            raise InputError("this is not a checkpoint, or it is damaged") from None
+    with opened(path, FORMAT) as data:
+        if data["campaign"] != _identity(question):
+            raise InputError("it belongs to a campaign with other claims or options")
+        found = _ENCODING.read(
+            data | {key: dict(data[key]) for key in ("obstacles", "worst")}, Standing
+        )
+        is_current = data["code"] == _code()
         if not all(
             0 <= at < found.begun for at in (*found.obstacles, *(x.case for x in found.open))
         ):

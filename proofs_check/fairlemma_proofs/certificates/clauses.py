@@ -7,7 +7,7 @@ from typing import Any
 
 from fairlemma_proofs import checker
 from fairlemma_proofs.checker import ABOVE, DEFINED, PARTS, TRUE
-from fairlemma_spec.numbers import Number
+from fairlemma_spec.numbers import Number, to_json
 
 UNDER = "under"
 """In place of a rule: the checker knows the statement wherever the piece is used."""
@@ -46,7 +46,7 @@ def either_way(statement: int) -> Clause:
 
 
 def written_form(form: Mapping[str, Number]) -> dict[str, int | str]:
-    return {name: int(c) if c.denominator == 1 else str(c) for name, c in form.items()}
+    return {name: to_json(c) for name, c in form.items()}
 
 
 class Piece:

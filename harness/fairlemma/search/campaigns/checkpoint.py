@@ -7,8 +7,8 @@ import hashlib
 import json
 import os
 from collections import Counter, deque
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -79,23 +79,30 @@ def save(standing: Standing, identity: str, path: Path) -> None:
     write_atomically(path, dumps({"format": FORMAT, "campaign": identity, **data}))
 
 
-def load(identity: str, code: str, path: Path) -> Standing:
-    """Raises InputError for a file that is damaged, newer, or of another campaign."""
+@contextmanager
+def opened(path: Path, newest: int) -> Iterator[Any]:
+    """A checkpoint's data. Whatever goes wrong in reading it becomes an InputError."""
     with about(path), long_numbers():
         text = read_bytes(path)
         try:
             data = json.loads(text, parse_int=read_whole)
-            if data["format"] not in range(1, FORMAT + 1):
-                raise InputError(f"it has format {data['format']}, and up to {FORMAT} is read")
-            if data["campaign"] == identity:
-                return _standing(data)
-            if data.get("code") != code and _has_grown(data["campaign"], identity):
-                return replace(_standing(data), code="")
-            raise InputError("it belongs to a campaign with other claims or options")
+            if data["format"] not in range(1, newest + 1):
+                raise InputError(f"it has format {data['format']}, and up to {newest} is read")
+            yield data
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             raise InputError("this is not a checkpoint, or it is damaged") from None
+
+
+def load(identity: str, code: str, path: Path) -> Standing:
+    """Raises InputError for a file that is damaged, newer, or of another campaign."""
+    with opened(path, FORMAT) as data:
+        if data["campaign"] == identity:
+            return _standing(data)
+        if data.get("code") != code and _has_grown(data["campaign"], identity):
+            return replace(_standing(data), code="")
+        raise InputError("it belongs to a campaign with other claims or options")
 
 
 def _has_grown(saved: str, identity: str) -> bool:
