@@ -91,6 +91,14 @@ def test_feasible_is_vacuous_where_the_constraints_are_trivial():
     assert audit(Instance.additive(rows), [[0], [1]], "feasible").exit_code == 3
 
 
+def test_feasible_is_still_the_shape_after_many_other_claims():
+    instance = Instance.additive([[1, 2], [2, 1]], agent_capacities=1)
+    for k in range(2, 2 * notion.cache_info().maxsize):
+        notion(f"ef:1/{k}")
+    listed = [(one.id, one.status) for one in audit(instance, [[0], [1]], "feasible").claims]
+    assert listed == [("partition", "not-applicable"), ("feasible", "holds")]
+
+
 def test_shares_of_either_sign_are_exact_and_their_first_bounds_are_sound():
     dice = random.Random(2)
     for _ in range(60):

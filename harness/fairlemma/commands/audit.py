@@ -60,7 +60,7 @@ def audit(
     if any(map(any, instance.columns)):
         check_alphas(asked, setting.items)
     shape = notions.shape_of(setting, partial)
-    chosen = [claim for claim in resolve(asked or _glance(instance)) if claim is not shape]
+    chosen = [claim for claim in resolve(asked or _glance(instance)) if claim.id != shape.id]
     benchmarks = _benchmarks(instance, exact=any(c.id.startswith("mms") for c in chosen))
     results: dict[str, ClaimResult] = {}
 

@@ -127,7 +127,7 @@ class Allocator(Program):
     def _resolved(self) -> dict[str, tuple[Claim, claims.Asked]]:
         shape = notions.shape_of(self.domain.setting, self.run.partial)
         found = claims.with_sources(self._asked, self.guest.folder)
-        return {id: pair for id, pair in found.items() if pair[0] is not shape}
+        return {id: pair for id, pair in found.items() if id != shape.id}
 
     @cached_property
     def _applicable(self) -> list[Claim]:
