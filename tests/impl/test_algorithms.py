@@ -22,7 +22,10 @@ from fairlemma_impl.price_of_fairness.knife import traded
 from fairlemma_impl.price_of_fairness.matching import match
 from fairlemma_spec.contracts.claim import CLASSES
 from fairlemma_spec.contracts.watch import Watch
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.price_of_fairness import plain
 from fairlemma_spec.price_of_fairness.line import Line, components
+from fairlemma_spec.price_of_fairness.states import State
 
 NAMES = "ef1", "ef1-abs", "ef1-high", "mms", "mms-abs", "mms-high"
 
@@ -136,17 +139,21 @@ def test_the_claims_tell_a_prefix_of_a_gap_whatever_they_were_asked_before(state
         bundles = tuple(map(frozenset, state))
         free = [at for at, good in enumerate(line.order) if good not in set().union(*bundles)]
         prefixes = {gap[:size] for gap in components(free) for size in range(1, len(gap) + 1)}
+        partial = Allocation.of(line.instance, bundles)
         runs = [range(start, stop) for stop in range(8) for start in range(stop)]
-        assert {run for run in runs if line.starts_gap(run, bundles)} == prefixes
+        assert {run for run in runs if line.starts_gap(run, partial)} == prefixes
 
 
 @pytest.mark.parametrize("unit", [1, 2**53, 2**61, Fraction(1, 3)])
 def test_sums_in_machine_words_are_exact_or_not_used(monkeypatch, unit):
-    monkeypatch.setattr("fairlemma_spec.price_of_fairness.line._MANY_VALUES", 0)
+    monkeypatch.setattr("fairlemma_spec.price_of_fairness.plain._MANY_VALUES", 0)
     rng = random.Random(0)
     rows = [[rng.randint(0, 9) * unit + 1 for _ in range(12)] for _ in range(4)]
     line = Line(Instance.additive(rows), rng.sample(range(12), 12))
     assert (line._prefix_table is not None) == (unit in (1, 2**53))
+    assert plain.optimum(line.instance) == sum(map(max, zip(*rows)))
+    held = State(line.instance, tuple(frozenset(range(agent, 12, 4)) for agent in range(4)))
+    assert held.allocation.values == tuple(sum(row[agent::4]) for agent, row in enumerate(rows))
     for run in (range(start, stop) for stop in range(13) for start in range(stop)):
         worth = [sum(row[good] for good in line.goods(run)) for row in rows]
         assert [*line.valued(frozenset(line.goods(run))).worth] == worth

@@ -25,7 +25,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
             kinds = get_type_hints(groups[name])
             flat += [_flag(field, kinds[field.name]) for field in fields(groups[name])]
         else:
-            flat.append(parameter)
+            flat.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
 
     @wraps(command)
     def flattened(context: Context, **given: Any) -> None:

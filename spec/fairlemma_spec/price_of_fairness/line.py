@@ -8,19 +8,20 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, compress, count
-from operator import gt, is_not, sub
+from operator import gt, sub
+from struct import pack
 from typing import TYPE_CHECKING
 
+from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Bundle, Instance
 from fairlemma_spec.numbers import Number, largest_ratio
+from fairlemma_spec.price_of_fairness.plain import in_words
 
 if TYPE_CHECKING:
     from fairlemma_spec.oracles.arrays import Array
 
 _SHORT = 4
 """Running sums of Python numbers pay only for a longer run."""
-
-_MANY_VALUES = 100_000
 
 
 class _Placed(Bundle):
@@ -50,7 +51,7 @@ class Line:
         self.order = tuple(order)
         self.position = {good: position for position, good in enumerate(self.order)}
         self._bundles: dict[range, Bundle] = {}
-        self._noted: Sequence[frozenset[int]] = [frozenset()] * instance.n_agents
+        self._noted = Allocation.empty(instance)
         self._starts: list[int] = []
         self._stops: list[int] = []
         """The ends of all the runs in the noted bundles, each list in order."""
@@ -63,24 +64,13 @@ class Line:
     @cached_property
     def _prefix_table(self) -> Array | None:
         """The same sums in machine words, where there are many and every one fits exactly."""
-        instance = self.instance
-        if instance.n_agents * instance.n_goods < _MANY_VALUES:
-            return None
-        if not instance.is_additive or instance.has_chores:
+        if (columns := in_words(self.instance)) is None:
             return None
         import numpy as np
 
-        if not all(type(total) is int and total < 2**63 for total in instance.totals):
-            return None
-        order = np.array(self.order, np.intp)
-        table = np.zeros((instance.n_agents, len(order) + 1), np.int64)
-        for sums, valuation in zip(table, instance.valuations):
-            try:
-                row = array("q", valuation.singles)  # type: ignore[type-var]
-            except TypeError:
-                return None
-            sums[1:] = np.frombuffer(row, np.int64)[order].cumsum()
-        return table.T.copy()
+        table = np.zeros((len(self.order) + 1, self.instance.n_agents), np.int64)
+        columns[list(self.order)].cumsum(axis=0, out=table[1:])
+        return table
 
     def goods(self, run: range) -> tuple[int, ...]:
         return self.order[run.start : run.stop]
@@ -90,9 +80,8 @@ class Line:
         if not self.instance.is_additive:
             return self._queried(run).worth
         if (table := self._prefix_table) is not None:
-            worth: list[int] = (table[run.stop] - table[run.start]).tolist()
-            return worth
-        return list(map(sub, self._prefix_sums[run.stop], self._prefix_sums[run.start]))
+            return array("q", (table[run.stop] - table[run.start]).tobytes())
+        return tuple(map(sub, self._prefix_sums[run.stop], self._prefix_sums[run.start]))
 
     def keenest(self, run: range, held: Sequence[Number]) -> tuple[int, Number]:
         """The first agent who prefers a run to what she holds, or else one who comes closest; and
@@ -100,11 +89,11 @@ class Line:
         if (table := self._prefix_table) is not None and all(held):
             import numpy as np
 
-            sums, bars = table[run.stop] - table[run.start], np.fromiter(held, np.int64, len(held))
-            envy = sums > bars
-            first = envy.argmax()
-            agent = int(first if envy[first] else (sums / bars).argmax())
-            return agent, int(sums[agent])
+            sums = table[run.stop] - table[run.start]
+            ratios = sums / np.frombuffer(pack(f"{len(held)}q", *held), np.int64)
+            # Rounding keeps the order of two numbers, so envy cannot give a ratio below 1.
+            if ratios[agent := int(ratios.argmax())] < 1:
+                return agent, int(sums[agent])
         worth = self.worth(run)
         envier = next(compress(count(), map(gt, worth, held)), None)
         agent = largest_ratio(worth, held) if envier is None else envier
@@ -123,7 +112,7 @@ class Line:
             [guess] if is_run and goods.issuperset(self.goods(guess)) else self.runs(goods)
         )
         if len(bundle.runs) == 1 and (len(goods) > _SHORT or self._prefix_table is not None):
-            bundle.worth = tuple(self.worth(bundle.runs[0]))
+            bundle.worth = self.worth(bundle.runs[0])
         else:
             bundle.worth = self.instance.bundle(goods).worth
         return bundle
@@ -150,26 +139,27 @@ class Line:
                 free = stop
         return gaps
 
-    def starts_gap(self, run: range, bundles: Sequence[frozenset[int]]) -> bool:
+    def starts_gap(self, run: range, partial: Allocation) -> bool:
         """Whether a run is a prefix of one in U(P): it is free, and the good before it is not."""
-        self._note(bundles)
+        self._note(partial)
         ended = bisect_right(self._stops, run.start)
         if bisect_left(self._starts, run.stop) > ended:
             return False
         return run.start == (self._stops[ended - 1] if ended else 0)
 
-    def _note(self, bundles: Sequence[frozenset[int]]) -> None:
+    def _note(self, partial: Allocation) -> None:
         """Only the bundles that differ from those noted last are read. A cut changes one."""
         starts, stops = self._starts, self._stops
-        if len(bundles) != len(self._noted):
-            self._noted, starts[:], stops[:] = [frozenset()] * len(bundles), [], []
-        for agent in compress(count(), map(is_not, self._noted, bundles)):
-            for run in self.runs(self._noted[agent]):
+        if len(partial.bundles) != len(self._noted.bundles):
+            self._noted = Allocation.of(self.instance, [()] * len(partial.bundles))
+            starts[:], stops[:] = [], []
+        for agent in partial.changed_since(self._noted):
+            for run in self.runs(self._noted.bundles[agent]):
                 del starts[bisect_left(starts, run.start)], stops[bisect_left(stops, run.stop)]
-            for run in self.runs(bundles[agent]):
+            for run in self.runs(partial.bundles[agent]):
                 insort(starts, run.start)
                 insort(stops, run.stop)
-        self._noted = bundles
+        self._noted = partial
 
 
 def components(positions: list[int]) -> list[range]:

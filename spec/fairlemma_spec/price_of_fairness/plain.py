@@ -1,20 +1,47 @@
-"""OPT and maximin shares from their definitions, for the claims.
+"""Values, OPT and maximin shares from their definitions, for the claims.
 
 The algorithms steer by the oracles, so where an instance is small enough the claims do without.
 """
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 from fairlemma_spec.authoring import Verdict
 from fairlemma_spec.model.instance import Instance, per_instance
 from fairlemma_spec.numbers import Number, Unknown, first_greatest
 from fairlemma_spec.oracles import maximin, welfare
 
+if TYPE_CHECKING:
+    from fairlemma_spec.oracles.arrays import Array
+
 _SHARE_GOODS = 7
 _OPTIMUM_STEPS = 1000
+_MANY_VALUES = 100_000
+
+
+@per_instance
+def in_words(instance: Instance) -> Array | None:
+    """For each good, every agent's value in a machine word.
+
+    None unless there are many values, all of them whole, and every sum of them fits exactly.
+    """
+    if instance.n_agents * instance.n_goods < _MANY_VALUES:
+        return None
+    if not instance.is_additive or instance.has_chores:
+        return None
+    if not all(type(total) is int and total < 2**63 for total in instance.totals):
+        return None
+    import numpy as np
+
+    try:
+        rows = [array("q", v.singles) for v in instance.valuations]  # type: ignore[type-var]
+    except TypeError:
+        return None
+    return np.array(rows, np.int64).T.copy()
 
 
 @lru_cache(maxsize=64)
@@ -53,6 +80,9 @@ def tables(instance: Instance) -> list[list[Number]]:
 @per_instance
 def optimum(instance: Instance) -> Number:
     """Each good to a keenest agent; or else, agent by agent, the best use of every set of goods."""
+    if (words := in_words(instance)) is not None:
+        largest: list[int] = words.max(axis=1).tolist()
+        return sum(largest)
     if instance.is_additive:
         columns = zip(*(valuation.singles for valuation in instance.valuations))
         total: Number = sum(column[first_greatest(column)] for column in columns)

@@ -20,6 +20,7 @@ from fairlemma_spec.model.instance import Bundle, Instance, per_instance
 from fairlemma_spec.numbers import Number, Root, sqrt
 from fairlemma_spec.price_of_fairness import constants
 from fairlemma_spec.price_of_fairness.line import Line
+from fairlemma_spec.price_of_fairness.plain import in_words
 
 
 class Held(Protocol):
@@ -50,6 +51,8 @@ def _valued(instance: Instance, goods: frozenset[int], earlier: Bundle) -> Bundl
         good, *others = goods - earlier
         if not others:
             return Bundle.of(goods, map(add, earlier.worth, instance.columns[good]))
+    if len(goods) > 1 and (words := in_words(instance)) is not None:
+        return Bundle.of(goods, words[list(goods)].sum(axis=0).tolist())
     return instance.bundle(goods)
 
 

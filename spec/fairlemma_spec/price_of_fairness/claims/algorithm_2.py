@@ -94,7 +94,7 @@ def cut(before: Knife, after: Knife) -> Verdict:
     if runs and after.line.order[runs[-1].stop - 1] != after.knife:
         return fails("The knife is not at the end of {goods}.", goods=bundle)
     return holds_if(
-        len(runs) == 1 and before.line.starts_gap(runs[0], before.allocation.bundles),
+        len(runs) == 1 and before.line.starts_gap(runs[0], before.allocation),
         "{agent} gets {goods}, which is not a prefix of an unassigned run.",
         agent=changed[0],
         goods=bundle,
