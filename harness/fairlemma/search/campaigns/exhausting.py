@@ -81,6 +81,7 @@ class Turned(NamedTuple):
     track: str
     lanes: list[Lane]
     tally: Tally
+    seconds: float
 
 
 def lanes_of(track: Track) -> list[Lane]:
@@ -101,7 +102,8 @@ def next_lane(lanes: list[Lane], aims: Mapping[int, str] | None) -> Lane | None:
 def take_turn(subject: Subject, turn: Turn, seconds: float) -> Turned:
     assert subject.prover
     track, lanes, tally = subject.prover.tracks[turn.track], deepcopy(turn.lanes), Tally()
-    end, paths = time.monotonic() + min(seconds, turn.seconds), turn.paths
+    begun = time.monotonic()
+    end, paths = begun + min(seconds, turn.seconds), turn.paths
     while (paths is None or paths > 0) and (started := time.monotonic()) < end:
         if (lane := next_lane(lanes, turn.aims)) is None:
             break
@@ -116,7 +118,7 @@ def take_turn(subject: Subject, turn: Turn, seconds: float) -> Turned:
         if found.suspects:
             _try_suspects(subject, found, aim or None, tally)
             break
-    return Turned(turn.track, lanes, tally)
+    return Turned(turn.track, lanes, tally, time.monotonic() - begun)
 
 
 def _try_suspects(subject: Subject, found: Followed, aim: str | None, tally: Tally) -> None:

@@ -29,6 +29,11 @@ _FIRST_ROUND = 5
 _WELL_EXERCISED = 200
 """With this many informative examples, a claim no longer draws shards to itself."""
 
+_LONGEST_TURN = 3
+"""As a multiple of the shortest."""
+_MOST_ADVANCE = 20
+"""In seconds."""
+
 
 def lag(index: int) -> int:
     """A shard is planned from the results of all but this many of the shards before it.
@@ -171,7 +176,8 @@ class Exhauster:
 
     def __init__(self, subject: Subject, settings: Search, standing: Standing) -> None:
         self._subject, self._settings, self._standing = subject, settings, standing
-        self._busy: set[str] = set()
+        self._busy: dict[str, float] = {}
+        """The tracks whose turn is out, with what it was charged."""
 
     @property
     def tracks(self) -> Mapping[str, Track]:
@@ -179,16 +185,9 @@ class Exhauster:
 
     def next_turn(self, workers: int) -> Turn | None:
         standing, budget = self._standing, self._settings.budget
-        if budget:
-            amount = min(max(budget / 25, 0.2), 2)
-            is_due = standing.exhausted + amount <= SHARE * standing.seconds * workers
-        else:
-            amount = PATHS_A_TURN
-            earned = min(
-                standing.planned_examples + amount * EXAMPLES_A_PATH, self._settings.examples or 0
-            )
-            is_due = (standing.exhausted + amount) * EXAMPLES_A_PATH <= earned
-        if not (is_due and self.tracks):
+        least = min(max(budget / 25, 0.2), 2) if budget else PATHS_A_TURN
+        owed = self._earned(workers) - standing.exhausted
+        if owed < least or not self.tracks:
             return None
         aims, costs = self._subject.objective.aims(standing.tally), {}
         for name, track in self.tracks.items():
@@ -197,11 +196,30 @@ class Exhauster:
                 costs[name] = sum(lane.cost for lane in lanes) / track.share
         if not costs:
             return None
-        self._busy.add(name := min(costs, key=costs.__getitem__))
-        standing.exhausted += amount
-        paths, seconds = (None, amount) if budget else (PATHS_A_TURN, math.inf)
-        return Turn(name, standing.lanes[name], paths, seconds, aims)
+        name = min(costs, key=costs.__getitem__)
+        if not budget:
+            self._busy[name] = PATHS_A_TURN
+            turn = Turn(name, standing.lanes[name], PATHS_A_TURN, math.inf, aims)
+        else:
+            # A track has one turn at a time, which waits behind the shards. So a turn is longer
+            # where the shards are slow, and the tracks have fallen behind.
+            portion = self.tracks[name].share / sum(self.tracks[one].share for one in costs)
+            self._busy[name] = min(max(owed * portion, least), _LONGEST_TURN * least)
+            turn = Turn(name, standing.lanes[name], None, self._busy[name], aims)
+        standing.exhausted += self._busy[name]
+        return turn
+
+    def _earned(self, workers: int) -> float:
+        """In seconds or in paths. Some is lent in advance, since a turn is planned well ahead."""
+        standing, budget = self._standing, self._settings.budget
+        if budget:
+            ahead = min(standing.seconds * 2, _MOST_ADVANCE)
+            return SHARE * workers * min(standing.seconds + ahead, budget)
+        ahead = PATHS_A_TURN * EXAMPLES_A_PATH
+        return min(standing.planned_examples + ahead, self._settings.examples or 0) / EXAMPLES_A_PATH
 
     def merge(self, turned: Turned) -> None:
-        self._busy.remove(turned.track)
+        charged = self._busy.pop(turned.track)
+        if self._settings.budget:
+            self._standing.exhausted += turned.seconds - charged
         self._standing.lanes[turned.track] = turned.lanes
