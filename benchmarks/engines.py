@@ -49,6 +49,7 @@ def favourites_first(rows):
 SAME, CHORES = "--domain identical", "--domain identical --items chores"
 CLAIMS = [
     ("engines.py:envy_cycles", "mms:4/5", "--domain ordered", 3, 6),
+    ("engines.py:envy_cycles", "mms:0.667", "--domain ordered", 3, 6),
     ("engines.py:favourites_first", "mms:0.51", "", 3, 5),
     ("ratios.py:largest_first", "mms:0.801", f"{SAME} --domain ordered", 3, 8),
     ("ratios.py:largest_first", "mms:1.22", f"{CHORES} --domain ordered", 3, 7),

@@ -35,6 +35,7 @@ from fairlemma.program.papers.program import PaperProgram
 from fairlemma.program.papers.runs import Run
 from fairlemma.search.drawing import draw
 from fairlemma.search.generators import generator_for
+from fairlemma_spec.notions.catalogue import ON_ONE_RUN
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
 from fairlemma_spec.oracles.shares import solver
 
@@ -225,11 +226,16 @@ def by_verify(mutant, folder, name, examples, shrink=False):
 
 
 def by_tests(mutant, folder):
+    """It leaves out the cases that are about one notion of another file."""
+    homes = {id: getattr(one.check, "func", one.check).__module__ for id, one in ON_ONE_RUN.items()}
+    others = [id for id, home in homes.items() if not home.endswith(mutant.file.stem)]
+    chosen = " and ".join(f"not [{id}] and not [{id}:" for id in others)
     with planted(mutant, folder):
-        words = f"-m pytest -x -q -p no:cacheprovider -p no:xdist {TESTS}"
+        words = f"-m pytest -x -q -p no:cacheprovider -p no:xdist {TESTS} -k"
         ended = subprocess.run(
-            [sys.executable, "-B", *words.split()], cwd=ROOT, capture_output=True
+            [sys.executable, "-B", *words.split(), chosen], cwd=ROOT, capture_output=True
         )
+    assert ended.returncode in (0, 1, 2), ended.stderr
     return "failed test" if ended.returncode else "survived", []
 
 
@@ -315,6 +321,7 @@ def main():
     parser.add_argument("--notions", action="store_true", help="the notions, against their tests")
     parser.add_argument("--matching", default="", help="only mutated lines that hold this text")
     parser.add_argument("--per-line", type=int, help="at most so many of each line of library code")
+    parser.add_argument("--at-most", type=int, help="so many of them all, drawn at random")
     parser.add_argument("--examples", type=int, default=1000, help="for each algorithm")
     parser.add_argument("--survivors", type=Path, help="a file of reasons, like survivors.toml")
     parser.add_argument("--list", action="store_true", help="only count the mutants")
@@ -332,6 +339,8 @@ def main():
         for mutant in mutants(file, lines, given.per_line if is_library(file) else None)
         if given.matching in mutant.line
     ]
+    if given.at_most and given.at_most < len(chosen):
+        chosen = sorted(random.Random(SEED).sample(chosen, given.at_most))
     if given.list:
         print(*(f"{n:5} {name}" for name, n in Counter(m.name for m in chosen).items()), sep="\n")
         return 0

@@ -160,7 +160,7 @@ class Search(Effort):
     fail_fast: bool = option(False, "Stop at the first violation.")
     shrink: bool = option(True, "Shrink counterexamples.")
     store: Path | None = _store()
-    reuse: bool = option(True, "Try the stored violations first.")
+    reuse: bool = option(True, "Try the stored violations first, in check and verify.")
     checkpoint: Path | None = option(
         None, "Save progress here, and resume from it if it exists.", "FILE"
     )
@@ -220,10 +220,10 @@ class Instances(Classes):
     )
     numbers: str | None = option(None, "int (the default), fraction or float.", "KIND")
     agents: int | Span | str | None = option(
-        None, "For check, by default 1-140.", "N|LOW-HIGH", kind=str | None
+        None, "How many agents. `check` takes 1-140 by default.", "N|LOW-HIGH", kind=str | None
     )
     goods: int | Span | str | None = option(
-        None, "For check, by default 1-300.", "N|LOW-HIGH", kind=str | None
+        None, "How many goods. `check` takes 1-300 by default.", "N|LOW-HIGH", kind=str | None
     )
     max_value: int | None = option(None, "The largest value of one good.", "N")
     partial: bool = option(False, "Goods may be left unassigned.")

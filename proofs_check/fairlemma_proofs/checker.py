@@ -281,6 +281,7 @@ DOMAINS = {
     "bivalued": "there are at most two different values",
     "borda": "each agent's values or costs are the whole numbers from FIRST up, in some order",
 }
+IN_ANY_ORDER = {"identical", "positive", "scaled", "binary", "ternary", "bivalued", "borda"}
 FIELDS = {
     "entitlements": "each entitlement is 1, 2 or 3",
     "item-capacities": "each item has 1 or 2 copies",
@@ -1143,7 +1144,7 @@ class Question(Theorem):
         names = {claim.split(":")[0] for claim in (*self.claims, *self.given)}
         is_plain = not (self.own or problem["assume"] or {*problem["with"]} - {"entitlements"})
         allowed = {"agents"} if is_plain else set()
-        if is_plain and "ordered" not in problem["domain"] and "connected" not in names:
+        if is_plain and {*problem["domain"]} <= IN_ANY_ORDER and "connected" not in names:
             allowed.add("goods")
             asks_values = names <= {"mms", "mms-out-of", "prop"} and self.kind == "exists"
             allowed |= {"rows"} if asks_values and problem["valuations"] == ["additive"] else set()

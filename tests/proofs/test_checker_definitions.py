@@ -13,6 +13,7 @@ from fairlemma.options import Problem
 from fairlemma.problem import fields
 from fairlemma.problem.dice import Seeded
 from fairlemma.problem.domain import Domain, is_in_class
+from fairlemma.problem.restrictions import RESTRICTIONS
 from fairlemma.questions.cases import _each_way
 from fairlemma.valuations import Table
 from fairlemma_proofs import checker
@@ -147,3 +148,13 @@ def test_a_field_has_the_values_that_a_proof_covers(name):
     theirs = (one.to_json() for one in _each_way(lambda c: fields.any_small([name], c, 2, 3)))
     ours = checker.values_of_field(name, 2, 3)
     assert sorted(map(json.dumps, ours)) == sorted(map(json.dumps, theirs))
+
+
+def test_the_checker_can_read_the_name_of_each_notion_that_it_defines():
+    problem = {"items": "goods", "with": [], "valuations": ["additive"]}
+    names = [f"{name}:3" if name == "mms-out-of" else name for name in checker.NOTIONS]
+    assert [name for name in names if not checker.is_known(name, problem)] == []
+
+
+def test_the_checker_renames_goods_in_the_same_domains_as_the_prover():
+    assert {name for name, one in RESTRICTIONS.items() if one.ignores_order} == checker.IN_ANY_ORDER

@@ -107,8 +107,8 @@ def command_line(
         list[str] | None,
         Option(
             metavar="CLAIM...",
-            help="For a target: a notion of envy, proportionality or maximin shares, with an "
-            "optional :ALPHA, or your own file.py:function. By default those of its guard.",
+            help="For a target: a notion such as ef1 or mms:3/4, or your own file.py:function. "
+            "By default those of its guard.",
         ),
     ] = None,
     calling: Calling,

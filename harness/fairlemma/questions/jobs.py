@@ -35,7 +35,7 @@ _SEARCH_STEPS = 5_000
 _FOLLOW_UP_STEPS = 60_000
 """A step is about one conflict of the Boolean solver."""
 _STEPS_A_SECOND = 4_000
-_KEPT_SOLVERS = 4
+_KEPT_SOLVERS = 3
 _MOST_ROUNDED = 25
 _MOST_STATED = 6
 """A search takes tables of values for unknowns up to so many goods."""
@@ -105,8 +105,10 @@ class Worker:
         certified = self.question if self._certifies and case.pattern is None else None
         found = self._solvers.pop(key, None) or Asking(question, self.statements, case, certified)
         self._solvers[key] = found
-        if len(self._solvers) > _KEPT_SOLVERS:
-            self._solvers.pop(next(iter(self._solvers))).close()
+        # A search makes many solvers, and must not push out those that a proof has taught.
+        alike = [key for key, one in self._solvers.items() if one.is_a_search == found.is_a_search]
+        if len(alike) > _KEPT_SOLVERS:
+            self._solvers.pop(alike[0]).close()
         return found
 
     def forget(self) -> None:

@@ -20,7 +20,7 @@ from fairlemma_spec.oracles.group_shares import additive_share
 
 Row = tuple[Form, ...]
 
-_FEW_ROWS = 64
+_FEW_ROWS = 32
 """With no more, the solver does better on the rows themselves than on an unknown for them."""
 
 

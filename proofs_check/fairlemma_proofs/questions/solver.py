@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import product
+from itertools import islice, product
 from typing import TypeVar
 
 from pysat.solvers import Cadical195
@@ -27,7 +27,8 @@ _LP_STEPS = 25
 _MOST_SUMMED = 7000
 """Past so many facts about one agent, there are too many sums to give them all."""
 _MANY_LEMMAS, _MOST_COMPLETED = 20, 8
-_CANDIDATES = 300
+_FEWEST_CANDIDATES, _MOST_CANDIDATES, _CANDIDATE_CLAUSES = 8, 300, 1_000_000
+"""Trying a fact for a split takes time for each clause, so their product is bounded."""
 _BITS, _SMALL = 23, 1000
 """A form is coded as one number, with so many bits for each of its small coefficients."""
 
@@ -258,11 +259,14 @@ class Solver:
             is_possible, implied = self._aside(self._sat.propagate, [*taken, *more])
             return len(implied) if is_possible else 0
 
-        before = settles()
+        before, affordable = settles(), _CANDIDATE_CLAUSES // (self._sat.nof_clauses() + 1)
+        tried = min(max(affordable, _FEWEST_CANDIDATES), _MOST_CANDIDATES)
+        facts = ((one, self._facts[one]) for one, _ in counts.most_common())
+        # A fact whose terms all have one sign is as good as settled.
+        open_ones = (one for one, fact in facts if suits(fact) and _has_both_signs(fact))
         scores = {
             one: max(settles(one) - before, 0) * max(settles(-one) - before, 0)
-            for one, _ in counts.most_common(_CANDIDATES)
-            if suits(self._facts[one])
+            for one in islice(open_ones, tried)
         }
         best = max(scores, key=scores.__getitem__, default=0)
         return self._facts[best] if scores.get(best) else None
@@ -274,6 +278,10 @@ class Solver:
 
 def _renamed(fact: Fact, names: Mapping[str, str]) -> Fact:
     return Fact(tuple(sorted((names.get(k, k), c) for k, c in fact.terms)), fact.is_strict)
+
+
+def _has_both_signs(fact: Fact) -> bool:
+    return len({coefficient > 0 for _, coefficient in fact.terms}) == 2
 
 
 def _weakened(fact: Fact) -> Fact:
