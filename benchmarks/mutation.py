@@ -51,7 +51,10 @@ JUDGE = (
 )
 
 NOTIONS = [f"notions/{name}.py" for name in ("envy", "epistemic", "proportion", "pareto")]
-TESTS = "tests/spec/test_fairness.py tests/spec/test_notions.py tests/spec/test_laws.py"
+TESTS = (
+    "tests/spec/test_fairness.py tests/spec/test_notions.py tests/spec/test_laws.py "
+    "tests/harness/questions/test_formulas.py"
+)
 
 # Mutants that CI runs: the file, a piece of the mutated line, and a claim that must be named.
 SAMPLE = (

@@ -64,38 +64,38 @@ class Certifier:
     def __init__(self, posed: Posed, asked: Question) -> None:
         """For a worst α, what is posed is the existence of an allocation with some α."""
         self._has_own_alpha = asked.kind is Kind.ALPHA
-        self._posed, self._translation, case = posed, Translation(), posed.case
+        self.posed, self.translation, case = posed, Translation(), posed.case
         self._statement = statement_of(posed.question, case.size, [], pieces=[])
         key: Json = {"size": [*case.size], "valuations": case.valuations, "items": case.items}
         key["fields"] = case.terms.to_json()
         if case.bundles is not None:
             key |= {"bundles": [*map(sorted, case.bundles)], "sign": case.sign}
-        self._case = checker.Case(self._statement["problem"], key)
-        self._theorem = checker.Question(self._statement)
-        self._defined: dict[str, checker.Best] = {}
-        self._under = cache(lambda statement: Clause(UNDER, [statement]))
+        self.case = checker.Case(self._statement["problem"], key)
+        self.theorem = checker.Question(self._statement)
+        self.defined: dict[str, checker.Best] = {}
+        self.under = cache(lambda statement: Clause(UNDER, [statement]))
 
-    def _define(self) -> None:
-        for name, best in self._posed.definitions.items():
-            if name not in self._defined:
-                self._defined[name] = self._translation.define(best.form, best.listed, best.parts)
+    def define(self) -> None:
+        for name, best in self.posed.definitions.items():
+            if name not in self.defined:
+                self.defined[name] = self.translation.define(best.form, best.listed, best.parts)
 
     def _formula(self, formula: Formula) -> int:
-        self._define()
-        return self._translation.formula(formula)
+        self.define()
+        return self.translation.formula(formula)
 
     def _own(self, claims: Sequence[Claim], bundles: Bundles) -> int:
         """That an allocation meets those of some claims which the checker does not know."""
-        own = [claim for claim in claims if claim.id in self._theorem.own]
-        return -self._formula(self._posed.fails(bundles, own)) if own else checker.TRUE
+        own = [claim for claim in claims if claim.id in self.theorem.own]
+        return -self._formula(self.posed.fails(bundles, own)) if own else checker.TRUE
 
-    def _root(
+    def root(
         self, allocations: Collection[Bundles], slack: Fraction, name: Callable[[int], int]
     ) -> Json:
-        posed, question, bundles = self._posed, self._posed.question, self._posed.case.bundles
+        posed, question, bundles = self.posed, self.posed.question, self.posed.case.bundles
         listed = [bundles or ()] if question.kind is Kind.IMPLIES else allocations
         root: Json = {
-            "case": self._case.key,
+            "case": self.case.key,
             "allocations": [(one, name(self._own(question.claims, one))) for one in listed],
         }
         if question.domain.assumption:
@@ -108,42 +108,49 @@ class Certifier:
             root["alpha"] = theorems.written(alpha_in(question.claims[0].id))
         return root
 
-    def _hypotheses(
+    def hypotheses(
         self, allocations: Collection[Bundles], slack: Fraction, **more: Any
     ) -> list[int]:
-        root = self._root(allocations, slack, lambda statement: statement) | more
+        root = self.root(allocations, slack, lambda statement: statement) | more
         self._statement["ratio"] = root.get("ratio")
-        return [*self._theorem.of_a_counterexample(self._case, root, _Themselves())]
+        return [*self.theorem.of_a_counterexample(self.case, root, _Themselves())]
 
     def allows_no_ties(self, allocations: Collection[Bundles]) -> bool:
         """Whether the checker too can see that a counterexample would survive a small change."""
         shapes = {tuple(map(len, one)): one for one in allocations}
-        hypotheses = self._hypotheses(shapes.values(), Fraction(1))
-        return self._theorem.can_do_without_ties(self._case) and all(
-            map(checker.is_open, hypotheses)
-        )
+        hypotheses = self.hypotheses(shapes.values(), Fraction(1))
+        return self.theorem.can_do_without_ties(self.case) and all(map(checker.is_open, hypotheses))
 
     def split(self, solver: Solver, cube: Sequence[Fact], fact: Fact, slack: Fraction) -> bytes:
         piece = Piece(solver.has_no_ties)
-        statement = _refuter(solver.has_no_ties).shaped(self._translation.fact(fact))
+        statement = _refuter(solver.has_no_ties).shaped(self.translation.fact(fact))
         tree = [["if", piece.statement(statement), [["elsewhere"]], [["elsewhere"]]]]
-        root = self._root((), slack, piece.statement) | {"at": _address(cube), "tree": tree}
+        root = self.root((), slack, piece.statement) | {"at": _address(cube), "tree": tree}
         return encoded(piece.written([root]))
 
     def closed(
         self, solver: Solver, cube: Sequence[Fact], slack: Fraction, tick: Callable[[], None]
     ) -> bytes:
         """Raises Stands if the checker's definitions leave a counterexample possible."""
+        return _Closing(self, solver, slack).piece(cube, tick)
+
+
+class _Closing:
+    """The derivation of one part that the solver has closed."""
+
+    def __init__(self, certifier: Certifier, solver: Solver, slack: Fraction) -> None:
+        self._certifier, self._solver, self._slack = certifier, solver, slack
+        self._refuter, self._literal = _refuter(solver.has_no_ties), cache(self._meaning)
+
+    def piece(self, cube: Sequence[Fact], tick: Callable[[], None]) -> bytes:
+        solver, posed = self._solver, self._certifier.posed
         assumed: list[tuple[list[int], object]] = [([solver.literal(x)], Source.CUBE) for x in cube]
-        if self._posed.question.kind is Kind.PRICE:
-            assumed.append(([solver.literal(self._posed.is_worse_than(slack))], Source.DOMAIN))
+        if posed.question.kind is Kind.PRICE:
+            assumed.append(([solver.literal(posed.is_worse_than(self._slack))], Source.DOMAIN))
         told = [*solver.told, *assumed]
         found = refutation([clause for clause, _ in told], tick)
-        self._solver, self._slack, self._refuter = solver, slack, _refuter(solver.has_no_ties)
         self._refuter.tick = tick
-        self._define()
-        vars(self).pop("_known", None)
-        self._literal = cache(self._meaning)
+        self._certifier.define()
         clauses = {k: self._derived(*told[at]) for k, at in found.given.items()}
         for k, (literals, earlier) in found.derived.items():
             last = clauses[k] = Clause(
@@ -155,11 +162,14 @@ class Certifier:
     def _written(self, last: Clause, sources: Collection[object], cube: Sequence[Fact]) -> bytes:
         piece = Piece(self._solver.has_no_ties, last.premises())
         allocations: list[Any] = sorted(one for one in sources if type(one) is tuple)
-        if Source.SOME_FAIR in sources and self._theorem.own:
-            allocations = [*self._posed.allocations()]
-        root = self._root(allocations, self._slack, piece.statement)
+        if Source.SOME_FAIR in sources and self._certifier.theorem.own:
+            allocations = [*self._certifier.posed.allocations()]
+        root = self._certifier.root(allocations, self._slack, piece.statement)
         if "rivals" in root:
-            root |= {"rivals": [*self._posed.rivals()], "some_fair": Source.SOME_FAIR in sources}
+            root |= {
+                "rivals": [*self._certifier.posed.rivals()],
+                "some_fair": Source.SOME_FAIR in sources,
+            }
         root |= {"at": _address(cube), "tree": [["impossible", piece.clause(last)]]}
         return encoded(piece.written([root]))
 
@@ -167,25 +177,27 @@ class Certifier:
         if literal < 0:
             return -self._literal(-literal)
         if isinstance(found := self._solver.meaning(literal), Fact):
-            return self._refuter.shaped(self._translation.fact(found))
+            return self._refuter.shaped(self._certifier.translation.fact(found))
         needs_all, parts = found
         return (checker.every if needs_all else checker.some)([*map(self._literal, parts)])
 
     @cached_property
     def _known(self) -> Known:
         """What is true of every counterexample, whichever allocations are looked at."""
-        kind, general = self._posed.question.kind, list[int]()
+        kind, general = self._certifier.posed.question.kind, list[int]()
         if kind is Kind.PRICE:
-            general = self._hypotheses((), self._slack, rivals=[*self._posed.rivals()])
-        elif self._posed.question.domain.assumption:
-            general = self._hypotheses((), self._slack)[:1]
-        conditions = checker.every(self._theorem.conditions(self._case))
+            general = self._certifier.hypotheses(
+                (), self._slack, rivals=[*self._certifier.posed.rivals()]
+            )
+        elif self._certifier.posed.question.domain.assumption:
+            general = self._certifier.hypotheses((), self._slack)[:1]
+        conditions = checker.every(self._certifier.theorem.conditions(self._certifier.case))
         return Known(map(self._refuter.shaped, [conditions, *general]))
 
     def _derived(self, literals: Sequence[int], source: object) -> Clause:
         statements, refuter = [*map(self._literal, literals)], self._refuter
         if source is Source.CUBE:
-            return self._under(*statements)
+            return self._certifier.under(*statements)
         if source is None and (quick := refuter.at_a_glance(statements)):
             return quick
         premise = self._premise(statements, source)
@@ -193,7 +205,7 @@ class Certifier:
             statements, self._known, premise.listed[0] if premise else None
         )
         units = [
-            premise if premise and premise.listed == [-x] else self._under(-x)
+            premise if premise and premise.listed == [-x] else self._certifier.under(-x)
             for x in sorted(clause.statements.difference(statements))
         ]
         return (
@@ -205,24 +217,24 @@ class Certifier:
     def _premise(self, statements: Sequence[int], source: object) -> Clause | None:
         """The one statement from which a clause follows, beside what is known anyway."""
         if isinstance(source, Whole):
-            form = self._translation.form(source.form) - checker.constant(source.floor)
+            form = self._certifier.translation.form(source.form) - checker.constant(source.floor)
             ways = checker.at_least(checker.ZERO, form), checker.at_least(form, checker.constant(1))
             split = Clause("wholeness", ways, written_form(form))
             return self._refuter.as_one(split)
         if source is Source.DEFINITION:
-            return self._refuter.definition_behind(statements, self._defined.values())
+            return self._refuter.definition_behind(statements, self._certifier.defined.values())
         if source is Source.SOME_FAIR:
-            every = [*self._posed.allocations()] if self._theorem.own else []
-            found = self._hypotheses(every, self._slack, some_fair=True)[-1]
+            every = [*self._certifier.posed.allocations()] if self._certifier.theorem.own else []
+            found = self._certifier.hypotheses(every, self._slack, some_fair=True)[-1]
         elif source is Source.GIVEN:
-            found = self._hypotheses((), self._slack)[-2]
+            found = self._certifier.hypotheses((), self._slack)[-2]
         elif type(source) is tuple:
-            found = self._hypotheses([source], self._slack)[-1]
+            found = self._certifier.hypotheses([source], self._slack)[-1]
         else:
             return None
         if self._solver.has_no_ties and not checker.is_open(found):
             raise Stands
-        return self._under(self._refuter.shaped(found))
+        return self._certifier.under(self._refuter.shaped(found))
 
 
 class _Themselves(dict[int, int]):

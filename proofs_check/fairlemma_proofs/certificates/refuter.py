@@ -233,10 +233,10 @@ class Refuter:
                 one.solution = start
                 continue
             new = [self._fact(-x) for x in one.added if abs(x) in ABOVE]
-            signs = {_sign_of(name): {name: 1} for name in names_in(new)}
+            signs = {Fact.sign_of(name): {name: 1} for name in names_in(new)}
             signs = {fact: edge for fact, edge in signs.items() if fact not in facts}
             if signs:
-                point = {**start.point, **({"": start.unit} if _sign_of("") in signs else {})}
+                point = {**start.point, **({"": start.unit} if Fact.sign_of("") in signs else {})}
                 start = Corner(point, start.unit, {**start.edges, **signs})
             one.facts = (*facts, *signs, *new)
             one.solution = solved(start, one.facts, new) if new else start
@@ -259,10 +259,6 @@ def _names_in(statement: int) -> Iterator[str]:
     yield from ABOVE.get(abs(statement), ())
     for part in PARTS.get(abs(statement), ()):
         yield from _names_in(part)
-
-
-def _sign_of(name: str) -> Fact:
-    return Fact(((name, 1),), not name)
 
 
 def _evaluator(point: dict[str, int], fact_of: Callable[[int], Fact]) -> Callable[[int], bool]:

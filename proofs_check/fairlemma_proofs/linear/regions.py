@@ -156,7 +156,7 @@ class Regions:
 
 
 def _alone(name: str) -> Block:
-    sign, value = Fact(((name, 1),), not name), int(not name)
+    sign, value = Fact.sign_of(name), int(not name)
     corner = Corner({name: value}, 1, {sign: {name: 1}})
     return Block(frozenset([name]), frozenset([sign]), (), corner, corner, corner.point)
 

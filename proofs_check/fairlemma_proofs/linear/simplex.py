@@ -26,6 +26,11 @@ class Fact(NamedTuple):
         names = sorted(name for name in terms if terms[name])
         return cls(tuple(zip(names, in_whole_units([terms[n] for n in names])[1])), is_strict)
 
+    @classmethod
+    def sign_of(cls, name: str) -> Fact:
+        """That a variable is at least 0. The one with no name stands for 1, and is above 0."""
+        return cls(((name, 1),), is_strict=not name)
+
     @property
     def opposite(self) -> Fact:
         return Fact(tuple((name, -c) for name, c in self.terms), not self.is_strict)

@@ -36,7 +36,7 @@ _BITS, _SMALL = 23, 1000
 def point_within(facts: Collection[Fact]) -> Vector | frozenset[Fact]:
     """Whole values that meet some facts; or else some of the facts that contradict each other."""
     names = sorted(names_in(facts))
-    signs = {Fact(((name, 1),), not name): {name: 1} for name in names}
+    signs = {Fact.sign_of(name): {name: 1} for name in names}
     start = Corner({name: int(not name) for name in names}, 1, signs)
     found = solved(start, [*signs, *facts], ())
     return found.point if isinstance(found, Corner) else found.difference(signs)
@@ -142,7 +142,7 @@ class Solver:
         for name in names:
             if name not in self._blocks:
                 self._blocks[name], self._places[name] = _Block(name), len(self._places)
-                self.add(Fact(((name, 1),), is_strict=not name))
+                self.add(Fact.sign_of(name))
         first, *others = dict.fromkeys(self._blocks[name] for name in names)
         for other in others:
             first.names += other.names

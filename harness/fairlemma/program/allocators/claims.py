@@ -86,7 +86,10 @@ def _users(id: str, function: UserClaim) -> Claim:
     statement = statement_of(function)
     when = "the function returns True, or an informative verdict"
     return Claim(
-        id, statement or f"The function {id} must hold.", partial(_judge, function), informative_when=when
+        id,
+        statement or f"The function {id} must hold.",
+        partial(_judge, function),
+        informative_when=when,
     )
 
 

@@ -216,7 +216,9 @@ class Exhauster:
             ahead = min(standing.seconds * 2, _MOST_ADVANCE)
             return SHARE * workers * min(standing.seconds + ahead, budget)
         ahead = PATHS_A_TURN * EXAMPLES_A_PATH
-        return min(standing.planned_examples + ahead, self._settings.examples or 0) / EXAMPLES_A_PATH
+        return (
+            min(standing.planned_examples + ahead, self._settings.examples or 0) / EXAMPLES_A_PATH
+        )
 
     def merge(self, turned: Turned) -> None:
         charged = self._busy.pop(turned.track)
