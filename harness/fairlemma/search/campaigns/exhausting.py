@@ -99,6 +99,12 @@ def next_lane(lanes: list[Lane], aims: Mapping[int, str] | None) -> Lane | None:
     return min(due, key=lambda one: one.weighted_cost, default=None)
 
 
+def cost_of(lanes: list[Lane], aims: Mapping[int, str] | None) -> float:
+    """That of a track's next lane. A lone agent's lane is always cheap, and so tells nothing."""
+    lane = next_lane([one for one in lanes if one.agents > 1], aims)
+    return lane.weighted_cost if lane else 0
+
+
 def take_turn(subject: Subject, turn: Turn, seconds: float) -> Turned:
     assert subject.prover
     track, lanes, tally = subject.prover.tracks[turn.track], deepcopy(turn.lanes), Tally()

@@ -16,6 +16,7 @@ from fairlemma.search.campaigns.exhausting import (
     SHARE,
     Turn,
     Turned,
+    cost_of,
     lanes_of,
     next_lane,
 )
@@ -31,6 +32,8 @@ _WELL_EXERCISED = 200
 
 _LONGEST_TURN = 3
 """As a multiple of the shortest."""
+_MOST_AHEAD = 2
+"""The multiple of the cheapest track's cost past which another gets no turn."""
 _MOST_ADVANCE = 20
 """In seconds."""
 
@@ -192,22 +195,21 @@ class Exhauster:
         aims, costs = self._subject.objective.aims(standing.tally), {}
         for name, track in self.tracks.items():
             lanes = standing.lanes.setdefault(name, lanes_of(track))
-            if name not in self._busy and next_lane(lanes, aims):
-                costs[name] = sum(lane.cost for lane in lanes) / track.share
-        if not costs:
+            if next_lane(lanes, aims):
+                costs[name] = cost_of(lanes, aims) / track.share
+        name = min(
+            (one for one in costs if one not in self._busy), key=costs.__getitem__, default=""
+        )
+        # It is better to wait for a track that is out than to serve one that is far ahead of it.
+        if not name or costs[name] > _MOST_AHEAD * (min(costs.values()) + least):
             return None
-        name = min(costs, key=costs.__getitem__)
-        if not budget:
-            self._busy[name] = PATHS_A_TURN
-            turn = Turn(name, standing.lanes[name], PATHS_A_TURN, math.inf, aims)
-        else:
-            # A track has one turn at a time, which waits behind the shards. So a turn is longer
-            # where the shards are slow, and the tracks have fallen behind.
-            portion = self.tracks[name].share / sum(self.tracks[one].share for one in costs)
-            self._busy[name] = min(max(owed * portion, least), _LONGEST_TURN * least)
-            turn = Turn(name, standing.lanes[name], None, self._busy[name], aims)
-        standing.exhausted += self._busy[name]
-        return turn
+        # A track has one turn at a time, which waits behind the shards. So under a budget a turn
+        # is longer where the shards are slow, and the tracks have fallen behind.
+        amount = min(max(owed / len(costs), least), _LONGEST_TURN * least) if budget else least
+        self._busy[name] = amount
+        standing.exhausted += amount
+        paths, seconds = (None, amount) if budget else (PATHS_A_TURN, math.inf)
+        return Turn(name, standing.lanes[name], paths, seconds, aims)
 
     def _earned(self, workers: int) -> float:
         """In seconds or in paths. Some is lent in advance, since a turn is planned well ahead."""
