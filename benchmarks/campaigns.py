@@ -1,6 +1,6 @@
-"""A search on a second core, beside an earlier commit, and in a long run. Needs psutil.
+"""A search on a second core, in half the time, beside an earlier commit, and in a long run. Needs psutil.
 
-python benchmarks/campaigns.py [cores] [beside] [memory] [--commit c447c48] [--minutes 10]
+python benchmarks/campaigns.py [cores] [half] [beside] [memory] [--commit c447c48] [--minutes 10]
 """
 
 import argparse
@@ -9,11 +9,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 from commits import ROOT, checkout, timed
+
+from fairlemma.commands.verify import VERIFY_SECONDS
 
 ZOO = ROOT / "tests" / "zoo.py"
 SEARCHES = {"verify": ["verify"], "check": ["check", f"{ZOO}:round_robin", "--claim=ef1"]}
@@ -34,6 +37,19 @@ def cores(folder, _):
     for name, words in SEARCHES.items():
         one, two = (examples([*words, "--budget=25", f"--workers={k}"], folder) for k in (1, 2))
         print(f"{name}: {one:,} examples on one core, {two:,} on two: {two / one:.2f} (target 1.7)")
+
+
+def half(folder, options):
+    """The README's first command, with half of its budget."""
+    words = f"verify --budget {VERIFY_SECONDS / 2} --no-reuse --json --seed".split()
+    for seed in range(options.seeds):
+        command = [sys.executable, "-m", "fairlemma", *words, str(seed)]
+        done = subprocess.run(command, cwd=folder, capture_output=True, check=False)
+        report = json.loads(done.stdout)
+        statuses = dict(Counter(claim["status"] for claim in report["claims"]))
+        open_ones = [c["id"] for c in report["claims"] if c["status"] not in ("holds", "refuted")]
+        print(f"seed {seed}: exit {done.returncode}, {report['examples']:,} examples", end=", ")
+        print(statuses, *open_ones, flush=True)
 
 
 def beside(folder, options):
@@ -88,7 +104,7 @@ def memory(folder, options):
 
 
 if __name__ == "__main__":
-    parts = {"cores": cores, "beside": beside, "memory": memory}
+    parts = {"cores": cores, "half": half, "beside": beside, "memory": memory}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*parts], help=", ".join(parts))
     parser.add_argument("--minutes", type=int, default=10)

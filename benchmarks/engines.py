@@ -18,8 +18,8 @@ from pathlib import Path
 HERE = Path(__file__).parent
 
 
-def envy_cycles(rows, take=lambda row, left: left[0]):
-    """An agent whom nobody envies takes a good: by default the next one."""
+def envy_cycles(rows):
+    """An agent whom nobody envies takes the next good."""
     agents, left, bundles = range(len(rows)), [*range(len(rows[0]))], [[] for _ in rows]
 
     def enviers(owner):
@@ -36,13 +36,8 @@ def envy_cycles(rows, take=lambda row, left: left[0]):
             cycle = walk[walk.index(envier) :]
             for agent, bundle in zip([*cycle[1:], cycle[0]], [bundles[one] for one in cycle]):
                 bundles[agent] = bundle
-        left.remove(good := take(rows[taker], left))
-        bundles[taker].append(good)
+        bundles[taker].append(left.pop(0))
     return bundles
-
-
-def favourites_first(rows):
-    return envy_cycles(rows, lambda row, left: max(left, key=row.__getitem__))
 
 
 # The allocator, a false claim, its problem, and the agents and goods with which it fails.
@@ -50,7 +45,6 @@ SAME, CHORES = "--domain identical", "--domain identical --items chores"
 CLAIMS = [
     ("engines.py:envy_cycles", "mms:4/5", "--domain ordered", 3, 6),
     ("engines.py:envy_cycles", "mms:0.667", "--domain ordered", 3, 6),
-    ("engines.py:favourites_first", "mms:0.51", "", 3, 5),
     ("ratios.py:largest_first", "mms:0.801", f"{SAME} --domain ordered", 3, 8),
     ("ratios.py:largest_first", "mms:1.22", f"{CHORES} --domain ordered", 3, 7),
     ("ratios.py:round_robin", "mms:0.334", "", 3, 5),

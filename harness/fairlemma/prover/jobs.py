@@ -42,6 +42,7 @@ class Job(NamedTuple):
     pause: float = SLICE
     is_a_search: bool = False
     """Whether only its failures matter, so that it goes on past a path that it cannot follow."""
+    pauses_at_a_failure: bool = False
     without_ties: bool = False
     """Whether to leave out the instances with a value of 0, or two neighbours that are equal."""
     failure: tuple[str, Instance] | None = None
@@ -145,6 +146,8 @@ def explored(explorer: Explorer, job: Job) -> Coverage:
 
     def goes_on(paths: int) -> bool:
         wind(job.timeout)
+        if job.pauses_at_a_failure and explorer.coverage.broken:
+            return False
         spent = time.monotonic() - started
         return spent < job.seconds and (paths < job.paths if job.paths else spent < job.pause)
 

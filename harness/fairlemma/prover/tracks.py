@@ -83,10 +83,10 @@ class Tracks:
         for name, (series, job) in self._jobs.items():
             ids = [id for id in self._ids if self._is_part_of_a_proof(series, id)]
             track = Track(name, series.floor, series.largest[0], ids)
-            if job.without_ties:
-                is_narrow = IDENTICAL in job.choice.algorithm.domain.restrictions
-                track = track._replace(claims=[], share=2 if is_narrow else 1)
-            tracks[name] = track
+            # More time goes where it reaches furthest, and to a whole domain that is ordered.
+            favoured = IDENTICAL if job.without_ties else ORDERED
+            share = 2 if favoured in job.choice.algorithm.domain.restrictions else 1
+            tracks[name] = track._replace(claims=[] if job.without_ties else ids, share=share)
         return tracks
 
     def _is_part_of_a_proof(self, series: Series, id: str) -> bool:
@@ -107,7 +107,9 @@ class Tracks:
         if self._caller.has_hung:
             return Followed(0, stretch.subtrees, (), (), (), is_stuck=True)
         if stretch.aim:
-            job = job._replace(choice=job.choice._replace(claims={stretch.aim: stretch.aim}))
+            # The paths after one that beats the aim are to be held against a higher aim.
+            aimed = job.choice._replace(claims={stretch.aim: stretch.aim})
+            job = job._replace(choice=aimed, pauses_at_a_failure=True)
         job = job._replace(
             size=stretch.size,
             subtrees=stretch.subtrees,

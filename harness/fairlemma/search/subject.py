@@ -130,7 +130,9 @@ class Objective(ABC):
     ) -> list[Outcome]:
         """As :meth:`Caller.evaluate`."""
 
-    def aims(self, tally: Tally) -> Mapping[int, str] | None:
+    def aims(
+        self, tally: Tally, beyond: Mapping[int, str] | None = None
+    ) -> Mapping[int, str] | None:
         """For some numbers of agents, a notion whose failure would be news. None: the claims."""
         return None
 

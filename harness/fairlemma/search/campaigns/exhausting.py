@@ -109,11 +109,11 @@ def take_turn(subject: Subject, turn: Turn, seconds: float) -> Turned:
     assert subject.prover
     track, lanes, tally = subject.prover.tracks[turn.track], deepcopy(turn.lanes), Tally()
     begun = time.monotonic()
-    end, paths = begun + min(seconds, turn.seconds), turn.paths
+    end, paths, aims = begun + min(seconds, turn.seconds), turn.paths, turn.aims
     while (paths is None or paths > 0) and (started := time.monotonic()) < end:
-        if (lane := next_lane(lanes, turn.aims)) is None:
+        if (lane := next_lane(lanes, aims)) is None:
             break
-        size, aim = Size(lane.agents, lane.goods), turn.aims and turn.aims[lane.agents]
+        size, aim = Size(lane.agents, lane.goods), aims and aims[lane.agents]
         stretch = Stretch(turn.track, size, lane.left, paths, end - started, aim or None)
         found = subject.prover.follow(stretch)
         lane.take(found, track)
@@ -123,7 +123,9 @@ def take_turn(subject: Subject, turn: Turn, seconds: float) -> Turned:
             lane.cost, paths = lane.cost + found.paths + 1, paths - found.paths - 1
         if found.suspects:
             _try_suspects(subject, found, aim or None, tally)
-            break
+            if not aim or any(evidence.findings for evidence in tally.claims.values()):
+                break
+            aims = subject.objective.aims(tally, beyond=aims)
     return Turned(turn.track, lanes, tally, time.monotonic() - begun)
 
 

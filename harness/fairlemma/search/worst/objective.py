@@ -91,8 +91,11 @@ class WorstRatio(Objective):
         with worst_first():
             return [*map(self._scored, self.caller.evaluate(cases, self.claim, until))]
 
-    def aims(self, tally: Tally) -> Mapping[int, str]:
-        """The notion, with a simple α that the worst instance so far only just meets."""
+    def aims(self, tally: Tally, beyond: Mapping[int, str] | None = None) -> Mapping[int, str]:
+        """The notion, with a simple α that the worst instance so far only just meets.
+
+        The aims of ``beyond`` stand, unless the tally has beaten them.
+        """
         aims, scope = {}, self.program.scope
         is_cost = any(one.domain.setting.has_chores for one in scope.algorithms.values())
         for n, id in self.ids.items() if self.plain and not self.program.has_steps else ():
@@ -100,7 +103,9 @@ class WorstRatio(Objective):
             alpha = Fraction(slack).limit_denominator(60)
             if abs(alpha - Fraction(slack)) > 1e-5:
                 alpha = Fraction(int(slack * 500), 500)
-            if alpha > 0:
+            if beyond and n in beyond:
+                alpha = min(alpha, Fraction(alpha_in(beyond[n])) ** (-1 if is_cost else 1))
+            if alpha > 0 and (beyond is None or n in beyond):
                 aims[n] = f"{self.plain}:{1 / alpha if is_cost else alpha}"
         return aims
 
