@@ -2,14 +2,18 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import fairlemma
+from fairlemma.options import Search
 from fairlemma.results import Size
 from fairlemma.search.campaigns import planner
-from fairlemma.search.campaigns.exhausting import Lane, proved_up_to
+from fairlemma.search.campaigns.checkpoint import Standing
+from fairlemma.search.campaigns.exhausting import Lane, Turned, proved_up_to
 from fairlemma.search.subject import Track
+from fairlemma.search.tally import Tally
 
 CHECK = "--seed 1 --examples 1500 --workers 1 --no-shrink"
 
@@ -129,3 +133,34 @@ def test_a_checkpoint_carries_the_paths_on(run):
 
 def saved():
     return json.loads(Path("saved.json").read_text(encoding="utf-8"))
+
+
+def test_worst_holds_later_paths_against_what_earlier_ones_have_found(folder, monkeypatch):
+    """Many paths beat the first aim. A late one, which no draw meets, beats them all."""
+    monkeypatch.setattr(planner, "PATHS_A_TURN", 1000)
+    monkeypatch.setattr(planner, "EXAMPLES_A_PATH", 0.01)
+    (folder / "mine.py").write_text("""
+from zoo import turns
+def f(rows):
+    row = rows[-1]
+    if len(row) == 4 and row[0] < row[1] < row[2] and 1009 * row[3] < row[0] < 1010 * row[3]:
+        return [[0, 1, 2, 3], []]
+    return turns(rows)
+""")
+    report = fairlemma.worst("mine.py:f", "mms", agents=2, goods=4, seed=1, examples=10, workers=1)
+    assert report.results[0].ratio == 0
+
+
+def test_a_turn_is_charged_for_the_time_that_it_took():
+    track = Track("all", Size(2, 1), Size(2, 9), ["ef1"])
+    subject = SimpleNamespace(
+        prover=SimpleNamespace(tracks={"all": track}),
+        objective=SimpleNamespace(aims=lambda _: None),
+    )
+    standing = Standing(seed=1, seconds=100)
+    exhauster = planner.Exhauster(subject, Search(budget=100), standing)
+    turn = exhauster.next_turn(workers=2)
+    # It is owed a minute, and the track has only one turn at a time.
+    assert (turn.seconds, exhauster.next_turn(workers=2)) == (6, None)
+    exhauster.merge(Turned("all", turn.lanes, Tally(), seconds=0.5))
+    assert standing.exhausted == 0.5
