@@ -11,7 +11,7 @@ from fairlemma import Instance, WorkLimitError, audit, maximin_share, price, str
 from fairlemma_spec.oracles.limits import DEFAULT_WORK, Work, limited_to
 from fairlemma_spec.oracles.shares import covering, layers, recent, scheme, solver, subsets, windows
 from fairlemma_spec.oracles.shares.covering import cover
-from fairlemma_spec.oracles.shares.weighted import Split
+from fairlemma_spec.oracles.shares.weighted import WeightedShare
 from fairlemma_spec.price_of_fairness import plain
 
 # Feige, Sapir and Tauber, "A tight negative example for MMS fair allocations".
@@ -235,9 +235,9 @@ def test_a_part_of_many_items_takes_memory_in_proportion():
 
 def test_the_quick_bounds_on_chores_keep_no_trail():
     chores = [-item for item in falling(0, 20_000, 10**6)]
-    split, held, _ = allocated(lambda: Split.quick(chores, [1] * 10))
+    split, held, _ = allocated(lambda: WeightedShare.quick(chores, [1] * 10))
     assert held < 100 * len(chores)
-    small = Split.quick(chores[::100], [1] * 10)
+    small = WeightedShare.quick(chores[::100], [1] * 10)
     assert min(sum(small.values[good] for good in part) for part in small.partition) == small.lower
     assert split.lower <= split.upper
 

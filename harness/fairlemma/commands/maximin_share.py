@@ -10,7 +10,7 @@ from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.inputs import amounts, share_below_one, whole
 from fairlemma_spec.numbers import Number, Unknown, has_negative, magnitude, show
 from fairlemma_spec.oracles.maximin import Share
-from fairlemma_spec.oracles.shares.weighted import Split
+from fairlemma_spec.oracles.shares.weighted import WeightedShare
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def maximin_share(
     slack = share_below_one(epsilon, "epsilon")
     row = amounts(values, "values", signed=True)
     if has_negative(row):
-        return _with_chores(Split.quick(row, [1] * int(parts)), slack, strict)
+        return _with_chores(WeightedShare.quick(row, [1] * int(parts)), slack, strict)
     share = Share.quick(row, int(parts)).within(slack)
     if strict and not share.is_exact and share.lower < (1 - slack) * share.upper:
         raise WorkLimitError(f"the maximin share {share.shortfall()}")
@@ -51,8 +51,8 @@ def maximin_share(
     return MaximinShare(share.lower, partition, share.upper)
 
 
-def _with_chores(quick: Split, slack: Number, strict: bool) -> MaximinShare:
-    def is_close(split: Split) -> bool:
+def _with_chores(quick: WeightedShare, slack: Number, strict: bool) -> MaximinShare:
+    def is_close(split: WeightedShare) -> bool:
         return split.upper - split.lower <= slack * magnitude(split.upper)
 
     share = quick if is_close(quick) else quick.best

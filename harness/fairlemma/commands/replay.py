@@ -49,7 +49,7 @@ from fairlemma_spec.text import brief
 Source = str | os.PathLike[str]
 
 
-class Code(NamedTuple):
+class Permitted(NamedTuple):
     """What the caller agrees to run."""
 
     target: Any = None
@@ -80,7 +80,7 @@ def replay(
     ``claim``, and one about her paper that ``paper``: the names in a file are never imported.
     """
     calling = taken(Calling, options)
-    code = Code(target, command, claim, paper, Limits(**options), calling)
+    code = Permitted(target, command, claim, paper, Limits(**options), calling)
     if isinstance(stored, Mapping):
         return _one(store.from_document(stored), code)
     return replayed(files_in([stored] if isinstance(stored, str | os.PathLike) else stored), code)
@@ -96,7 +96,7 @@ def files_in(sources: Iterable[Source]) -> list[str]:
     return [*dict.fromkeys(files)]
 
 
-def replayed(files: Sequence[str], code: Code) -> Report:
+def replayed(files: Sequence[str], code: Permitted) -> Report:
     """For several files, each one's own claim and any other that fails there."""
     if len(files) == 1:
         return _one(store.load(files[0]), code)
@@ -135,7 +135,9 @@ def replayed(files: Sequence[str], code: Code) -> Report:
     )
 
 
-def _other_code(found: Counterexample, among: Iterable[Counterexample], code: Code) -> str | None:
+def _other_code(
+    found: Counterexample, among: Iterable[Counterexample], code: Permitted
+) -> str | None:
     """What a file is about, if the code that was named is that of other files, and not of this."""
 
     def about(one: Counterexample) -> str:
@@ -152,14 +154,14 @@ def _other_code(found: Counterexample, among: Iterable[Counterexample], code: Co
     return about(found) if any(loading.is_same(about(one), named) for one in among) else None
 
 
-def _narrowed(code: Code, found: Counterexample) -> Code:
+def _narrowed(code: Permitted, found: Counterexample) -> Permitted:
     claim = code.claim if wording.own_claims(found) else None
     if isinstance(found.run, PaperRun):
-        return Code(paper=code.paper if found.run.paper else None, limits=code.limits)
+        return Permitted(paper=code.paper if found.run.paper else None, limits=code.limits)
     return code._replace(paper=None, claim=claim)
 
 
-def _one(found: Counterexample, code: Code) -> Report:
+def _one(found: Counterexample, code: Permitted) -> Report:
     run = found.run
     if (
         (len(flattened(code.claim or ())) < len(wording.own_claims(found)))
@@ -197,7 +199,7 @@ def _one(found: Counterexample, code: Code) -> Report:
     return Report("replay", name, kept, notes=notes)
 
 
-def _run(found: Counterexample, run: TargetRun, code: Code) -> TargetRun:
+def _run(found: Counterexample, run: TargetRun, code: Permitted) -> TargetRun:
     calling = code.calling
     adapter = calling.adapter or run.adapter.replace("command", "matrix")
     if adapter == "costs" and IDENTICAL not in _domain(found).restrictions:
@@ -216,7 +218,7 @@ def _run(found: Counterexample, run: TargetRun, code: Code) -> TargetRun:
     )
 
 
-def _claims(found: Counterexample, run: TargetRun, code: Code) -> list[Asked]:
+def _claims(found: Counterexample, run: TargetRun, code: Permitted) -> list[Asked]:
     """The stored claim; or for an answer of None, all that it was about."""
     ids = run.if_exists or () if found.claim == IF_EXISTS else [found.claim]
     if code.claim and found.claim != IF_EXISTS:
@@ -238,7 +240,7 @@ def _domain(found: Counterexample) -> Domain:
     return Domain([next(narrow, "subadditive")], setting=setting, shapes=shapes)
 
 
-def _question(found: Counterexample, run: QuestionRun, code: Code) -> list[ClaimResult]:
+def _question(found: Counterexample, run: QuestionRun, code: Permitted) -> list[ClaimResult]:
     """The user's own claims are taken in the order in which the file names them."""
     own = iter(flattened(code.claim or ()))
     given, claims = (
@@ -252,7 +254,7 @@ def _question(found: Counterexample, run: QuestionRun, code: Code) -> list[Claim
     return [*answers.on_one_instance(question, found.instance, seconds).claims]
 
 
-def _paper(found: Counterexample, run: PaperRun, code: Code) -> list[ClaimResult]:
+def _paper(found: Counterexample, run: PaperRun, code: Permitted) -> list[ClaimResult]:
     paper = find(code.paper)
     is_fault = found.claim in (REFERENCE_RETURNS, REFERENCE_PARTITION)
     if not is_fault and found.claim not in paper.claims:
@@ -302,7 +304,7 @@ def command_line(
     named = [word.rpartition(":")[0] for word in (target or "", *(claim or ()))]
     reporter = Reporter(outputs, *files, paper, *named)
     reporter.finish(
-        replayed(files, Code(target, calling.command, claim, paper, limits, calling)),
+        replayed(files, Permitted(target, calling.command, claim, paper, limits, calling)),
         lambda report: terminal.replayed(report, verbose=outputs.verbose),
         paper=paper,
     )

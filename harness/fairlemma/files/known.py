@@ -27,23 +27,25 @@ from fairlemma_spec.text import brief
 _OTHER_IDS = (*ALWAYS, *IMPLIED, *NOTIONS, REFERENCE_RETURNS, REFERENCE_PARTITION)
 
 
-class Known(NamedTuple):
+class KnownFailure(NamedTuple):
     claim: str
     target: str
     place: str
 
 
-def read(path: Path) -> list[Known]:
+def read(path: Path) -> list[KnownFailure]:
     with about(path):
         text = decode(read_bytes(path), None, lambda _: None)
     entries = []
     for number, line in enumerate(text.split("\n"), start=1):
         if fields := re.sub(r"(^|\s)#.*", "", line).split(maxsplit=1):
-            entries.append(Known(fields[0], "".join(fields[1:]).strip(), f"{path}, line {number}"))
+            entries.append(
+                KnownFailure(fields[0], "".join(fields[1:]).strip(), f"{path}, line {number}")
+            )
     return entries
 
 
-def apply(entries: list[Known], report: Report, others: Iterable[str]) -> Report:
+def apply(entries: list[KnownFailure], report: Report, others: Iterable[str]) -> Report:
     """Mark the listed failures as known, and warn of entries that no longer fail.
 
     ``others`` are the ids of claims that exist, though this report may not have them.

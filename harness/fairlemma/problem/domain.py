@@ -108,7 +108,7 @@ class Domain:
             _with_room(goods, names, problem.max_value),
             problem.max_value,
             named=Size(
-                agents[1] * (problem.agents is not None), goods[1] * (problem.goods is not None)
+                0 if problem.agents is None else agents[1], 0 if problem.goods is None else goods[1]
             ),
             setting=Setting(
                 one_of(problem.items or "goods", ITEMS, "items"), _chosen(fields, FIELDS, "with")

@@ -18,7 +18,7 @@ from fairlemma_proofs.certificates.refuter import Stands
 _CONFLICTS = 5000
 
 
-class Refutation(NamedTuple):
+class BooleanProof(NamedTuple):
     """Clauses go by their numbers. Only those that lead to the empty one are here."""
 
     given: dict[int, int]
@@ -27,11 +27,11 @@ class Refutation(NamedTuple):
     """For each, its literals and the clauses that it follows from. The last is empty."""
 
 
-def refutation(clauses: Sequence[Sequence[int]], tick: Callable[[], None]) -> Refutation:
+def refutation(clauses: Sequence[Sequence[int]], tick: Callable[[], None]) -> BooleanProof:
     """Raises Stands if they can all hold."""
     for position, clause in enumerate(clauses):
         if not clause:
-            return Refutation({1: position}, {2: ([], [1])})
+            return BooleanProof({1: position}, {2: ([], [1])})
     with tempfile.TemporaryFile() as file:
         _solve(clauses, file, tick)
         file.seek(0)
@@ -53,7 +53,7 @@ def refutation(clauses: Sequence[Sequence[int]], tick: Callable[[], None]) -> Re
             derived[k] = numbers[:end], numbers[end + 1 :]
             wanted.update(derived[k][1])
     given = {k: positions[k] for k in sorted(wanted - derived.keys())}
-    return Refutation(given, dict(reversed(derived.items())))
+    return BooleanProof(given, dict(reversed(derived.items())))
 
 
 def _solve(clauses: Sequence[Sequence[int]], file: object, tick: Callable[[], None]) -> None:

@@ -21,14 +21,14 @@ from fairlemma_spec.oracles.group_shares import additive_share
 Parts = tuple[tuple[int, ...], ...]
 
 
-class Split(NamedTuple):
+class BegunPartition(NamedTuple):
     """The beginning of a partition that is to reach the share."""
 
     parts: Parts
     left: tuple[int, ...]
 
 
-Case = tuple[Sequence[Fact], Split | None]
+Case = tuple[Sequence[Fact], BegunPartition | None]
 """Further facts, and the partition that they stand for, if any."""
 
 
@@ -51,7 +51,7 @@ class Defined(ABC):
         """What it must be, given the values at a point."""
 
     @abstractmethod
-    def cases(self, point: Vector, split: Split | None) -> list[Case] | None:
+    def cases(self, point: Vector, split: BegunPartition | None) -> list[Case] | None:
         """None if the definition is met at this point, which is within the bounds."""
 
     def _reach(self, items: Iterable[int], times: int = 1) -> Fact:
@@ -75,7 +75,7 @@ class Greatest(Defined):
     def at(self, point: Vector) -> Number:
         return max(_at(one, point) for one in self.values)
 
-    def cases(self, point: Vector, split: Split | None) -> list[Case] | None:
+    def cases(self, point: Vector, split: BegunPartition | None) -> list[Case] | None:
         if self.at(point) == _at(self.form, point):
             return None
         return [([self._reach([item])], None) for item in range(len(self.values))]
@@ -88,7 +88,7 @@ class Share(Defined):
     count: int
     sign: int
     """1 if no value can be negative, −1 if none can be positive, and otherwise 0."""
-    _steps: dict[Split, list[Case]] = field(default_factory=dict)
+    _steps: dict[BegunPartition, list[Case]] = field(default_factory=dict)
 
     @cached_property
     def bounds(self) -> Sequence[Fact]:
@@ -100,7 +100,7 @@ class Share(Defined):
     def _best(self, point: Vector) -> tuple[Number, Parts]:
         return _best(tuple([_at(one, point) for one in self.values]), self.count)
 
-    def cases(self, point: Vector, split: Split | None) -> list[Case] | None:
+    def cases(self, point: Vector, split: BegunPartition | None) -> list[Case] | None:
         if split is None or not split.left:
             (share, parts), taken = self._best(point), _at(self.form, point)
             if share == taken:
@@ -108,12 +108,14 @@ class Share(Defined):
             if share > taken:
                 return [([self._stay_below(part)], None) for part in parts]
             sizes = [-abs(_at(one, point)) for one in self.values]  # type: ignore[operator]
-            split = Split(((),) * self.count, (*sorted(range(len(sizes)), key=sizes.__getitem__),))
+            split = BegunPartition(
+                ((),) * self.count, (*sorted(range(len(sizes)), key=sizes.__getitem__),)
+            )
         if split not in self._steps:
             self._steps[split] = [*self._placed(split)]
         return self._steps[split]
 
-    def _placed(self, split: Split) -> Iterator[Case]:
+    def _placed(self, split: BegunPartition) -> Iterator[Case]:
         """The next item in each part, with what must hold if the partition can be finished."""
         item, left = split.left[0], split.left[1:]
         for place in sorted({split.parts.index(one) for one in split.parts}, reverse=True):
@@ -126,7 +128,7 @@ class Share(Defined):
                 facts = [self._reach(chain(left, *some), len(some)) for some in groups]
             else:
                 facts = [self._reach(grown)] if self.sign < 0 else []
-            yield facts, Split((*others[:place], grown, *others[place:]), left)
+            yield facts, BegunPartition((*others[:place], grown, *others[place:]), left)
 
 
 @lru_cache(maxsize=2**14)

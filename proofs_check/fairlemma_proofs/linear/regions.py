@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from fairlemma_proofs.linear.defined import Defined, Split
+from fairlemma_proofs.linear.defined import BegunPartition, Defined
 from fairlemma_proofs.linear.simplex import Corner, Fact, Vector, is_within, names_in, solved
 from fairlemma_spec.numbers import Number, divide, in_whole_units
 
@@ -129,7 +129,7 @@ class Regions:
         facts: frozenset[Fact],
         new: Sequence[Fact],
         defined: Sequence[Defined],
-        splits: Mapping[Defined, Split],
+        splits: Mapping[Defined, BegunPartition],
     ) -> Corner | Core:
         """A point that meets the definitions, or what leaves none."""
         self.tick()

@@ -12,7 +12,7 @@ from fairlemma_spec.oracles import maximin
 from fairlemma_spec.oracles.bounds import Bounded, Sought
 from fairlemma_spec.oracles.limits import Work, work_limit
 from fairlemma_spec.oracles.optima import best_minimum
-from fairlemma_spec.oracles.shares.weighted import Split
+from fairlemma_spec.oracles.shares.weighted import WeightedShare
 
 
 def maximin_share(instance: Instance, agent: int) -> Bounded:
@@ -36,7 +36,7 @@ def additive_share(values: Sequence[Number], weights: Sequence[Number], own: Num
     is_unknown = bool(values) and isinstance(values[0], Unknown)
     if len(set(weights)) == 1 and (is_unknown or not has_negative(values)):
         return maximin.Share.quick(values, len(weights))
-    return Split.quick(values, weights, own)
+    return WeightedShare.quick(values, weights, own)
 
 
 def _times(factor: Number, found: Bounded, goods: int) -> Bounded:

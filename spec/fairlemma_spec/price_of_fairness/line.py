@@ -33,7 +33,7 @@ class _Placed(Bundle):
 
 
 @dataclass(slots=True)
-class Stretch:
+class GoodsOfRun:
     """The goods of a run, for a sentence that will seldom be written out."""
 
     order: tuple[int, ...]

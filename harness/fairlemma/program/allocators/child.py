@@ -40,7 +40,7 @@ from fairlemma_spec.places import at
 from fairlemma_spec.text import brief
 
 
-class Setup(NamedTuple):
+class AllocatorSetup(NamedTuple):
     run: TargetRun
     pickled: bytes | None
     """The function itself, if it was given as an object and not by name."""
@@ -55,7 +55,7 @@ class Setup(NamedTuple):
 
 
 class LoadedAllocator(Code):
-    def __init__(self, setup: Setup, folder: str) -> None:
+    def __init__(self, setup: AllocatorSetup, folder: str) -> None:
         self._run, self._folder, self.rejects = (run := setup.run), folder, setup.run.rejects
         function = (
             pickle.loads(setup.pickled) if setup.pickled else loading.load(run.target, folder)

@@ -18,7 +18,7 @@ from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.allocators import claims, keywords, paired_runs, precision
 from fairlemma.program.allocators.adapters import ADAPTERS
-from fairlemma.program.allocators.child import Call, CommandCall, Setup
+from fairlemma.program.allocators.child import AllocatorSetup, Call, CommandCall
 from fairlemma.program.answers import Answer, Gave
 from fairlemma.program.cases import Case, Outcome, SecondInstance
 from fairlemma.program.interface import Judged, Program
@@ -74,7 +74,7 @@ class Allocator(Program):
         resolved = claims.resolve(self._asked)
         if run.if_exists is not None:
             run = replace(run, if_exists=tuple(c.id for c in resolved if not change_of(c.id)))
-        setup = Setup(
+        setup = AllocatorSetup(
             run,
             None if function is None else pickling.sent(function, run.target),
             [key for name in domain.setting.fields for key in FIELDS[name]],

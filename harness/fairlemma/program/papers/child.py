@@ -22,7 +22,7 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.oracles.limits import DEFAULT_WORK, SEARCH_WORK, limited_to
 
 
-class Setup(NamedTuple):
+class PaperSetup(NamedTuple):
     paper: str | bytes | None
     claims: Sequence[str]
 
@@ -65,7 +65,7 @@ class LoadedPaper(Code):
         )
 
 
-class Findings(NamedTuple):
+class Checked(NamedTuple):
     """What the contracts found. Without ``in_full``, a verdict is only its first three fields."""
 
     verdicts: dict[str, tuple[Any, ...]]
@@ -100,9 +100,9 @@ class Question(NamedTuple):
     focus: str | None
     in_full: bool
 
-    def serve(self, code: LoadedPaper) -> Findings:
+    def serve(self, code: LoadedPaper) -> Checked:
         verdicts: dict[str, Verdict] = {}
-        found, rejected = Findings({}, {}, {}, {}, {}, set(), None, {}, {}), None
+        found, rejected = Checked({}, {}, {}, {}, {}, set(), None, {}, {}), None
         for run in self._runs(code):
             name = run.algorithm.name
             for id, verdict in run.verdicts().items():

@@ -17,7 +17,7 @@ from fairlemma.program.cases import Case, Outcome
 from fairlemma.program.interface import Judged, Program
 from fairlemma.program.judge import OF_PAPERS, Promise, judge
 from fairlemma.program.papers.adversary import OTHERS
-from fairlemma.program.papers.child import Findings, Frames, Question, Setup
+from fairlemma.program.papers.child import Checked, Frames, PaperSetup, Question
 from fairlemma.program.papers.finding import find
 from fairlemma.program.papers.paper import Paper, select
 from fairlemma.program.papers.reach import Reach
@@ -60,7 +60,7 @@ class PaperProgram(Program):
             # An algorithm that seems to check nothing may still reach a step, and can still crash.
             idle = (name for name, some in paper.claims_of.items() if not some)
             self._searched += [name for name in idle if name not in self._searched]
-        limits, setup = limits or Limits(), Setup(paper.source, self.checked)
+        limits, setup = limits or Limits(), PaperSetup(paper.source, self.checked)
         timeout, memory = limits.timeout or PAPER_TIMEOUT, limits.memory or MEMORY
         self.guest = Guest(self.name, str(Path.cwd()), timeout, memory, 0, setup)
 
@@ -128,7 +128,7 @@ class PaperProgram(Program):
         if isinstance(answer, Interruption):
             promise = Promise(ids=self.ids, who=case.algorithm or "An algorithm")
             return judge(promise, case.instance, answer).of(case)
-        found: Findings = answer
+        found: Checked = answer
         verdicts = {id: Verdict(*verdict) for id, verdict in found.verdicts.items()}
         verdicts |= {id: with_below(verdicts[id], below) for id, below in found.below.items()}
         if in_full:

@@ -27,7 +27,7 @@ _Trail: TypeAlias = tuple[int, _Part, "_Trail"] | None
 
 
 @dataclass(frozen=True)
-class Split(Bounded):
+class WeightedShare(Bounded):
     """Bounds on the share of one entitlement, with a partition that attains ``lower``."""
 
     values: Sequence[Number]
@@ -40,7 +40,9 @@ class Split(Bounded):
     """None while the greedy split is the best. Its trail is large, and quickly made again."""
 
     @classmethod
-    def quick(cls, values: Sequence[Number], weights: Sequence[Number], own: Number = 1) -> Split:
+    def quick(
+        cls, values: Sequence[Number], weights: Sequence[Number], own: Number = 1
+    ) -> WeightedShare:
         unit, multiples = in_whole_units(values)
         items = sorted(filter(None, multiples), key=magnitude, reverse=True)
         weight, whole = in_whole_units(sorted(weights, reverse=True))
@@ -51,7 +53,7 @@ class Split(Bounded):
             values, simplest(lower * scale), simplest(upper * scale), items, rates, scale, None
         )
 
-    def searched(self) -> Split:
+    def searched(self) -> WeightedShare:
         scale, bounds = self._scale, (self.lower // self._scale, self.upper // self._scale)
         lower, upper, trail = _search(self._items, self._rates, *bounds, self._trail)
         return replace(

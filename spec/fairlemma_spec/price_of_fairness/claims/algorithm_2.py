@@ -23,7 +23,7 @@ from fairlemma_spec.notions.envy import ENVY
 from fairlemma_spec.notions.feasibility import GOODS, TWO_GOODS
 from fairlemma_spec.numbers import Number, sqrt
 from fairlemma_spec.price_of_fairness import constants
-from fairlemma_spec.price_of_fairness.line import Line, Stretch
+from fairlemma_spec.price_of_fairness.line import GoodsOfRun, Line
 from fairlemma_spec.price_of_fairness.plain import with_optimum
 from fairlemma_spec.price_of_fairness.states import Held, Knife, Layout
 
@@ -142,7 +142,7 @@ def _unenvied(state: Knife, run: range, what: str) -> Verdict:
     held, line = state.allocation.values, state.line
     closest, worth = line.keenest(run, held)
     text = "{agent} has {left}, and values " + what + " at {right}."
-    return at_least(held[closest], worth, text, agent=closest, goods=Stretch(line.order, run))
+    return at_least(held[closest], worth, text, agent=closest, goods=GoodsOfRun(line.order, run))
 
 
 @claim("lemma-3.iterations", when=CUT)
