@@ -66,11 +66,14 @@ class Contradiction(frozenset[Fact]):
     weights: Collection[tuple[Fact, int]]
 
 
-def solved(start: Corner, facts: Collection[Fact], new: Iterable[Fact]) -> Corner | Contradiction:
+def solved(
+    start: Corner, facts: Collection[Fact], new: Iterable[Fact], dropped: Collection[Fact] = ()
+) -> Corner | Contradiction:
     """A corner that meets the facts, or else some of them that contradict each other.
 
-    The facts include those of the start. This is the dual simplex method, and Bland's rule ends it.
-    It looks at the ``new`` facts first, and at the others only once those are met.
+    The facts include those of the start, except any that are ``dropped``. This is the dual simplex
+    method, and Bland's rule ends it. It looks at the ``new`` facts first, and at the others only
+    once those are met.
     """
     point, unit, edges, watched = start.point, start.unit, dict(start.edges), set(new)
     while broken := _broken(watched, point, unit) or _broken(facts, point, unit):
@@ -82,12 +85,16 @@ def solved(start: Corner, facts: Collection[Fact], new: Iterable[Fact]) -> Corne
             for wall, edge in edges.items()
             if not moved.isdisjoint(edge) and (rate := fact.at(edge))
         ]
-        if not (ways := [one for one in rates if one[1] > 0]):
+        free = [one for one in rates if one[0] in dropped] if dropped else []
+        if not (ways := free or [one for one in rates if one[1] > 0]):
             common = math.lcm(*(wall.at(edge) for wall, _, edge in rates))
             weights = [(wall, -rate * common // wall.at(edge)) for wall, rate, edge in rates]
             return contradiction([(fact, common), *weights])
         left, rate, way = min(ways)
-        watched.add(left)
+        if not free:
+            watched.add(left)
+        elif rate < 0:
+            rate, way = -rate, _over(way, -1)
         del edges[left]
         point = _sum(rate, point, fact.is_strict * unit - fact.at(point), way)
         factor = math.gcd(unit * rate, *point.values())

@@ -31,15 +31,24 @@ _FEWEST_CANDIDATES, _MOST_CANDIDATES, _CANDIDATE_CLAUSES = 8, 300, 1_000_000
 """Trying a fact for a split takes time for each clause, so their product is bounded."""
 _BITS, _SMALL = 23, 1000
 """A form is coded as one number, with so many bits for each of its small coefficients."""
+_NOWHERE = Corner({}, 1, {})
 
 
 def point_within(facts: Collection[Fact]) -> Vector | frozenset[Fact]:
     """Whole values that meet some facts; or else some of the facts that contradict each other."""
-    names = sorted(names_in(facts))
-    signs = {Fact.sign_of(name): {name: 1} for name in names}
-    start = Corner({name: int(not name) for name in names}, 1, signs)
-    found = solved(start, [*signs, *facts], ())
-    return found.point if isinstance(found, Corner) else found.difference(signs)
+    found = _corner_within(facts, _NOWHERE)
+    return found.point if isinstance(found, Corner) else found
+
+
+def _corner_within(facts: Collection[Fact], near: Corner) -> Corner | frozenset[Fact]:
+    """It takes fewer steps if it starts from the corner of much the same facts."""
+    known = names_in(near.edges)
+    new = {Fact.sign_of(name): {name: 1} for name in sorted(names_in(facts) - known)}
+    origin = Corner({name: int(not name) for name in names_in(new)}, 1, new)
+    signs = [*map(Fact.sign_of, sorted(known)), *new]
+    dropped = {*near.edges}.difference(signs, facts)
+    found = solved(Corner.joined([near, origin]), [*signs, *facts], (), dropped)
+    return found if isinstance(found, Corner) else found.difference(signs)
 
 
 class _Block:
@@ -48,7 +57,7 @@ class _Block:
     def __init__(self, name: str) -> None:
         self.names, self.codes = [name], set[int]()
         self.lemmas = 0
-        self.point: Vector = {"": 1} if not name else {}
+        self.corner = Corner({name: int(not name)}, 1, {Fact.sign_of(name): {name: 1}})
 
 
 class Solver:
@@ -147,7 +156,7 @@ class Solver:
         for other in others:
             first.names += other.names
             first.codes |= other.codes
-            first.point = {**first.point, **other.point}
+            first.corner = Corner.joined([first.corner, other.corner])
             self._blocks |= dict.fromkeys(other.names, first)
 
     def _code(self, fact: Fact) -> int | None:
@@ -221,7 +230,8 @@ class Solver:
             by_block.setdefault(self._blocks[fact.terms[0][0]], []).append(fact)
         is_possible = True
         for block, some in by_block.items():
-            found = block.point if is_within(block.point, some) else point_within(some)
+            near = block.corner
+            found = near if is_within(near.point, some) else _corner_within(some, near)
             if isinstance(found, frozenset):
                 is_possible = False
                 self._learn(found)
@@ -229,10 +239,10 @@ class Solver:
                 if block.lemmas == _MANY_LEMMAS:
                     self._complete(block)
             else:
-                block.point = found
+                block.corner = found
         if not is_possible:
             return None
-        return {name: x for block in by_block for name, x in block.point.items()}
+        return {name: x for block in by_block for name, x in block.corner.point.items()}
 
     def _learn(self, lemma: frozenset[Fact]) -> None:
         """It is true under any other names too."""
