@@ -15,6 +15,7 @@ from fairlemma.problem import fields
 from fairlemma.problem.dice import Dice, Seeded
 from fairlemma.problem.edits import amounts, with_amounts, with_rows
 from fairlemma.problem.fitting import admitted, drawn_into
+from fairlemma.questions import patterns
 from fairlemma.questions.asking import Asking
 from fairlemma.questions.cases import Case
 from fairlemma.questions.descent import NEAR, Descent
@@ -99,16 +100,17 @@ class Worker:
     def statements(self) -> Statements:
         return Statements(self.question)
 
-    def asking(self, case: Case, slack: Fraction) -> Asking:
+    def new_solver(self, case: Case, slack: Fraction) -> Asking:
         question = self.question.at(slack) if self.question.kind is Kind.ALPHA else self.question
-        key = case, Fraction(1) if question is self.question else slack
         certified = self.question if self._certifies and case.pattern is None else None
-        found = self._solvers.pop(key, None) or Asking(question, self.statements, case, certified)
+        return Asking(question, self.statements, case, certified)
+
+    def kept_solver(self, case: Case, slack: Fraction) -> Asking:
+        key = case, slack if self.question.kind is Kind.ALPHA else Fraction(1)
+        found = self._solvers.pop(key, None) or self.new_solver(case, slack)
         self._solvers[key] = found
-        # A search makes many solvers, and must not push out those that a proof has taught.
-        alike = [key for key, one in self._solvers.items() if one.is_a_search == found.is_a_search]
-        if len(alike) > _KEPT_SOLVERS:
-            self._solvers.pop(alike[0]).close()
+        if len(self._solvers) > _KEPT_SOLVERS:
+            self._solvers.pop(next(iter(self._solvers))).close()
         return found
 
     def forget(self) -> None:
@@ -168,7 +170,7 @@ class _Task:
 
     def prove(self) -> None:
         job, done = self._job, self.done
-        asking = self._worker.asking(job.case, job.slack)
+        asking = self._worker.kept_solver(job.case, job.slack)
         self._allowed += 2 * done.steps
         try:
             found = self._asked(asking, job.cube, job.slack)
@@ -216,17 +218,19 @@ class _Task:
 
     def _search_patterns(self, case: Case) -> None:
         dice, kind = self._dice, self._question.kind
-        self._allowed *= dice.pick((1, 1, 1, 1, 2, 2, 4)) * (1 + case.size.cells**2 // 1000)
+        self._allowed *= dice.pick((2, 2, 2, 2, 4, 4, 8)) * (1 + case.size.cells**2 // 1000)
         terms = fields.rolled(self._question.domain.setting.fields, dice, *case.size)
         pattern = case.pattern
-        while not self.done.reached:
+        # An attempt that lasts is the likeliest to succeed, so none begins that would be cut short.
+        while not self.done.reached and 2 * self.done.steps <= self._allowed:
             self._spend(_SEARCH_STEPS // 50)
             case = case._replace(terms=terms, pattern=pattern and dice.roll(1, 2**30))
             if kind is Kind.IMPLIES:
                 case = case._replace(bundles=_dealt(case, dice))
-            if found := self._asked(
-                self._worker.asking(case, self._job.slack), (), self._job.slack
-            ):
+            # What a solver has learnt of other partitions would only slow it down.
+            with closing(self._worker.new_solver(case, self._job.slack)) as asking:
+                found = self._asked(asking, (), self._job.slack)
+            if found:
                 self._allowed = self.done.steps + _FOLLOW_UP_STEPS
                 self._follow_up(found, case)
 
@@ -331,7 +335,7 @@ def _drawn(question: Question, case: Case, dice: Dice) -> Instance | None:
     if Size.of(instance) != case.size:
         return None
     if case.valuations == "additive" and not dice.one_in(3):
-        top, kinds = dice.pick((1, 2, 4, 9, 30)), dice.roll(2, max(n, 2))
-        rows = [[x * x for x in dice.rolls(m, 0, top)] for _ in range(kinds)]
-        instance = with_rows(instance, [rows[min(agent, kinds - 1)] for agent in range(n)])
+        top, pattern = dice.pick((1, 2, 4, 9, 30)), patterns.drawn(dice, n, m, dice.one_in(3))
+        kinds = [[x * x for x in dice.rolls(m, 0, top)] for _ in range(n)]
+        instance = with_rows(instance, [[kinds[kind][k] for k in ks] for kind, ks in pattern])
     return admitted(domain, drawn_into(domain, instance, dice))

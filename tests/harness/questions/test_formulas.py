@@ -12,7 +12,7 @@ from fairlemma.options import Sized
 from fairlemma.problem.dice import Seeded
 from fairlemma.questions import posing
 from fairlemma.questions.cases import Case, divisions
-from fairlemma.questions.jobs import Worker, _drawn
+from fairlemma.questions.jobs import Job, Worker, _drawn, work_on
 from fairlemma.questions.question import Kind
 from fairlemma.questions.space import Space
 from fairlemma.questions.stating import Statements
@@ -92,9 +92,8 @@ def test_bounds_and_twins_lose_no_allocation_that_matters(setting):
     assert outcomes == {True, False}
 
 
-def test_the_solvers_of_a_search_do_not_push_out_that_of_a_proof():
+def test_a_proof_keeps_its_solver_while_a_search_makes_many():
     worker, case = Worker(posing.posed(Kind.EXISTS, ["ef1"], (), Sized())), Case(Size(2, 2))
-    taught = worker.asking(case, Fraction(1))
-    for pattern in range(1, 10):
-        worker.asking(case._replace(pattern=pattern), Fraction(1))
-    assert worker.asking(case, Fraction(1)) is taught
+    taught = worker.kept_solver(case, Fraction(1))
+    assert work_on(worker, Job(case._replace(pattern=1), seed=0), 60).steps > 1000
+    assert worker.kept_solver(case, Fraction(1)) is taught
