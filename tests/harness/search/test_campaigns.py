@@ -80,6 +80,18 @@ def test_a_planted_family_with_few_draws_does_not_shorten_the_climbs():
     assert min(shard.climb for shard in shards if shard.start and not shard.solves) > 200
 
 
+@pytest.mark.parametrize("informative", [0, 500])
+def test_a_claim_that_no_arm_has_exercised_tries_each_again_from_the_largest(informative):
+    subject, tally, claim = subject_of(Caller(PaperProgram(find()))), Tally(), "lemma-10.charging"
+    tally.of(claim).informative = informative
+    planner, tried = Planner(subject, [claim], 1, Counter()), []
+    for index in range(200):
+        planner.merged(shard := planner.plan(index, tally, None))
+        if shard.is_narrow:
+            tried.append(shard.arm)
+    assert tried == ([] if informative else [*reversed(range(len(planner.arms)))])
+
+
 def test_a_worker_that_dies_costs_one_retry(folder, monkeypatch):
     Path("mortal.py").write_text(
         "import os\n"

@@ -164,3 +164,7 @@ def test_a_turn_is_charged_for_the_time_that_it_took():
     assert (turn.seconds, exhauster.next_turn(workers=2)) == (6, None)
     exhauster.merge(Turned("all", turn.lanes, Tally(), seconds=0.5))
     assert standing.exhausted == 0.5
+    # Two seconds in, it is owed less than a turn unless it may borrow.
+    standing.seconds = 2
+    assert exhauster.next_turn(workers=2, may_borrow=False) is None
+    assert exhauster.next_turn(workers=2).seconds == pytest.approx(3.1)

@@ -185,7 +185,11 @@ class Campaign:
         saved = time.time()
         while not self._should_stop(workers):
             while len(results) < lag(standing.planned) and time.time() < deadline:
-                if self._is_undecided() and (turn := self._exhauster.next_turn(workers.count)):
+                # The explorer is lent no time until every arm has had a shard.
+                may_borrow = standing.planned >= len(planner.arms)
+                if self._is_undecided() and (
+                    turn := self._exhauster.next_turn(workers.count, may_borrow=may_borrow)
+                ):
                     results.append(workers.submit(take_turn, turn, deadline))
                 room = examples and examples - standing.planned_examples
                 if room is not None and room <= 0:

@@ -26,6 +26,8 @@ from fairlemma.search.tally import Evidence, Tally
 
 _FIRST_ROUND = 5
 """Each arm's first shard is this many times smaller, so that a short run sees every arm."""
+_FEW_EXAMPLES = 8
+"""Under a budget the clock ends a slow shard, so a first one is cut down no further than this."""
 
 _WELL_EXERCISED = 200
 """With this many informative examples, a claim no longer draws shards to itself."""
@@ -70,6 +72,8 @@ class Planner:
         self._false = {claim.id for claim in subject.objective.claims() if claim.expected_false}
         self.runs = runs
         """How many shards of each arm have been merged, in units of a first-round shard."""
+        self._untried = [*range(len(self.arms))]
+        """The arms that have had no shard for an unexercised claim. The largest is the last."""
 
     def merged(self, shard: Shard) -> str:
         """Note that a shard's results are in, and name where they came from."""
@@ -94,6 +98,8 @@ class Planner:
         turn, phase = divmod(index - len(self.arms), 3)
         position, start = (index if turn < 0 else turn) % len(self.arms), None
         is_narrow = False
+        if room is None and phase and (shard := self._for_unexercised(index, unbroken, tally)):
+            return shard
         if (
             turn >= 0
             and (phase or self.subject.generator.solving.on_every_turn)
@@ -117,12 +123,23 @@ class Planner:
         if start:
             draws, steps = 0, self.subject.generator.climb_steps(start[1])
         elif turn < 0:
-            draws, steps = -(-draws // _FIRST_ROUND), steps // _FIRST_ROUND
+            least = min(draws, _FEW_EXAMPLES // arm.batch) if room is None else 0
+            draws, steps = max(-(-draws // _FIRST_ROUND), least), steps // _FIRST_ROUND
         if room is not None:
             draws = min(draws, -(-room // arm.batch))
             steps = min(steps, max(room - draws * arm.batch, 0))
         seed = dice.roll(0, 2**32)
         return Shard(index, seed, position, draws, steps, focus, start, room, is_narrow=is_narrow)
+
+    def _for_unexercised(self, index: int, claims: Sequence[str], tally: Tally) -> Shard | None:
+        """A budget may end before the large arms come round again, and they have had few draws."""
+        waiting = [claim for claim in claims if not tally.of(claim).informative]
+        if not (waiting and self._untried and all(self.runs[arm.name] for arm in self.arms)):
+            return None
+        dice, position = Seeded((self._seed * 1_000_003 + index) << 16), self._untried.pop()
+        arm = self.arms[position]
+        claim = arm.focus or dice.pick(waiting)
+        return Shard(index, dice.roll(0, 2**32), position, arm.draws, 0, claim, is_narrow=True)
 
     def _for_solver(self, index: int, focus: str, tally: Tally, room: int | None) -> Shard | None:
         """A walk from the best case so far, or from a fresh draw."""
@@ -186,10 +203,10 @@ class Exhauster:
     def tracks(self) -> Mapping[str, Track]:
         return self._subject.prover.tracks if self._subject.prover else {}
 
-    def next_turn(self, workers: int) -> Turn | None:
+    def next_turn(self, workers: int, *, may_borrow: bool = True) -> Turn | None:
         standing, budget = self._standing, self._settings.budget
         least = min(max(budget / 25, 0.2), 2) if budget else PATHS_A_TURN
-        owed = self._earned(workers) - standing.exhausted
+        owed = self._earned(workers, may_borrow) - standing.exhausted
         if owed < least or not self.tracks:
             return None
         aims, costs = self._subject.objective.aims(standing.tally), {}
@@ -211,11 +228,11 @@ class Exhauster:
         paths, seconds = (None, amount) if budget else (PATHS_A_TURN, math.inf)
         return Turn(name, standing.lanes[name], paths, seconds, aims)
 
-    def _earned(self, workers: int) -> float:
+    def _earned(self, workers: int, may_borrow: bool) -> float:
         """In seconds or in paths. Some is lent in advance, since a turn is planned well ahead."""
         standing, budget = self._standing, self._settings.budget
         if budget:
-            ahead = min(standing.seconds * 2, _MOST_ADVANCE)
+            ahead = min(standing.seconds * 2, _MOST_ADVANCE) if may_borrow else 0
             return SHARE * workers * min(standing.seconds + ahead, budget)
         ahead = PATHS_A_TURN * EXAMPLES_A_PATH
         return (
