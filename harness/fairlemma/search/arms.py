@@ -146,8 +146,9 @@ def _batches(
 def rolled(domain: Domain, classes: Sequence[str], size: Size, dice: Dice) -> Instance:
     """One instance of a size, which is additive half of the time if it may be."""
     is_additive = "additive" in classes and dice.one_in(2)
-    family = dice.pick(strategies.families("additive" if is_additive else dice.pick(classes)))
-    scaled = dice.one_in(2 if domain.wants_scaled else 6)
+    name = "additive" if is_additive else dice.pick(classes)
+    family = dice.pick(strategies.families(name))
+    scaled = dice.one_in(2 if domain.wants_scaled else 6) and name != "matroid-rank"
     return _rolled(domain, strategies.Recipe(family, *size, 0, scaled), dice)
 
 

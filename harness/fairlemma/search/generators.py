@@ -109,7 +109,8 @@ class AllocatorCases(ProgramCases):
         domain = self._domain
         classes = ["additive", *domain.classes] if domain.takes("additive") else domain.classes
         instances = (arms.rolled(domain, classes, size, dice) for _ in range(self._ROLLED))
-        return [Case(one, salt=k) for k, one in enumerate(dict.fromkeys(instances))]
+        cases = (Case(one, salt=k) for k, one in enumerate(dict.fromkeys(instances)))
+        return [*filter(None, map(self.admit, cases))]
 
     def vary(self, case: Case, dice: Dice) -> Case | None:
         return Case(case.instance, salt=dice.roll(0, 2**24)) if self._program.on_two_runs else None

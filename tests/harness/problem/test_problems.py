@@ -13,13 +13,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import brute
 import definitions
+import problem_zoo
+import zoo
 from fairlemma import InputError, Instance, check, replay, strategies
 from fairlemma.files.store import SCHEMA
 from fairlemma.options import Problem
 from fairlemma.problem.dice import Seeded
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.fitting import admitted
+from fairlemma.results import Size
 from fairlemma.search import arms
 from fairlemma.search.climbing import _changed
 from fairlemma_spec.model.terms import FIELDS
@@ -83,6 +87,27 @@ def test_a_domain_holds_for_draws_and_for_changes(levels, more, items, numbers, 
         assert numbers != "float" or all(Fraction(str(float(value))) == value for value in values)
         changed = _changed(instance, dice)
         instance = (changed and admitted(domain, changed)) or instance
+
+
+@pytest.mark.parametrize(("numbers", "most"), [("int", None), ("int", 7), ("fraction", None)])
+@pytest.mark.parametrize("name", ["subadditive", "supermodular", "submodular", "matroid-rank"])
+def test_a_draw_of_one_size_stays_in_its_class(name, numbers, most):
+    domain = Domain.of(Problem(valuations=name, numbers=numbers, max_value=most))
+    dice = Seeded(1)
+    is_in_class = getattr(brute, "is_" + name.replace("-", "_"))
+    drawn = [arms.rolled(domain, [name], Size(2, dice.roll(1, 4)), dice) for _ in range(300)]
+    assert all(is_in_class(one) for instance in drawn for one in instance.valuations)
+    assert not any(map(domain.refusal, drawn))
+    assert sum(any(instance.totals) for instance in drawn) > 200
+
+
+def test_a_counterexample_stays_a_matroid_rank_while_it_shrinks(folder):
+    """Outside the class, this allocator fails on two agents and two goods. Inside, it does not."""
+    name = "swaps_along_short_paths"
+    report = check(zoo.TARGETS[name], "welfare", seed=1, fail_fast=True, **zoo.OPTIONS[name])
+    found = report["welfare"].counterexample.instance
+    assert all(map(brute.is_matroid_rank, found.valuations))
+    assert found.n_agents + found.n_goods > 4
 
 
 def test_a_target_sees_only_its_domain_even_while_a_failure_shrinks(run):
@@ -270,8 +295,6 @@ def test_two_runs_stand_side_by_side_and_replay_and_export(run):
     ],
 )
 def test_a_failure_on_two_runs_is_real_and_survives_a_checkpoint(folder, claim, target, options):
-    import problem_zoo
-
     how = {"seed": 0, "examples": 150, "shrink": False, "checkpoint": "saved.json", **options}
     first, again = (check(f"problem_zoo.py:{target}", claim, **how)[claim] for _ in range(2))
     found, allocate = first.counterexample, getattr(problem_zoo, target)
