@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import signal
+import sys
 import time
 from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from fairlemma.program.answers import Interruption
 from fairlemma.program.sandbox.messages import Choice, Code, Runnable
 from fairlemma.results import Size
 from fairlemma_proofs.paths.explorer import Coverage, Endless, Explorer
@@ -25,6 +27,10 @@ SLICE = 2.0
 
 LONGEST = 120.0
 """A job whose one path takes this long is given up."""
+
+_KEPT_BY_A_PROOF, _KEPT_BY_A_SEARCH = 2_000_000, 500_000
+"""A child remembers what it has solved, and is replaced once that takes so many of Python's blocks
+of memory. A million of them are about 140 MB."""
 
 
 class Job(NamedTuple):
@@ -50,7 +56,11 @@ class Job(NamedTuple):
     problem: dict[str, Any] | None = None
     """If given, it writes a piece of a certificate. These are its instances, for the checker."""
 
-    def serve(self, code: Code) -> Coverage | list[str] | None:
+    def serve(self, code: Code) -> tuple[Coverage | list[str] | None, int]:
+        """With the answer come the blocks of memory that were added since the first job."""
+        return self._answer(code), sys.getallocatedblocks() - _blocks_after_the_first_job()
+
+    def _answer(self, code: Code) -> Coverage | list[str] | None:
         from fairlemma.problem.unknowns import Unknowns
         from fairlemma.prover.causes import cause_of
         from fairlemma.prover.paths import Paths
@@ -98,11 +108,22 @@ class Job(NamedTuple):
             )
 
 
+@cache
+def _blocks_after_the_first_job() -> int:
+    return sys.getallocatedblocks()
+
+
 def ask(caller: Caller, job: Job) -> Any:
     """What a job gives, or else the Interruption of the child."""
     timeout = job.timeout or caller.timeout
     seconds = min(job.seconds, LONGEST) + timeout + caller.timeout
-    return caller.ask(job._replace(timeout=timeout), seconds).answer
+    reply = caller.ask(job._replace(timeout=timeout), seconds).answer
+    if isinstance(reply, Interruption):
+        return reply
+    answer, blocks = reply
+    if blocks > (_KEPT_BY_A_SEARCH if job.is_a_search else _KEPT_BY_A_PROOF):
+        caller.close()
+    return answer
 
 
 def coverage_of(caller: Caller, job: Job, seconds: float) -> Coverage:

@@ -14,7 +14,6 @@ from fairlemma_proofs.linear.defined import BegunPartition, Defined
 from fairlemma_proofs.linear.simplex import Corner, Fact, Vector, is_within, names_in, solved
 from fairlemma_spec.numbers import Number, divide, in_whole_units
 
-_MOST_BLOCKS = 100_000
 _MOST_KEPT = 60
 
 
@@ -67,7 +66,7 @@ class Regions:
             if known not in self._blocks:
                 if any(core <= known for core in self._cores.get(fact, ())):
                     return None
-                self._remember(known, self._narrowed(_joined(parts, known), fact))
+                self._blocks[known] = self._narrowed(_joined(parts, known), fact)
             if (block := self._blocks[known]) is None:
                 return None
             region = {**region, **dict.fromkeys(block.names, block)}
@@ -82,13 +81,8 @@ class Regions:
             lifted = {**block.witness, **{k: max(c * worth, 0) for k, c in unknown.form.items()}}
             block.witness = dict(zip(lifted, in_whole_units([*lifted.values()])[1]))
             block.defined += (unknown,)
-            self._remember(known, block)
+            self._blocks[known] = block
         return {**region, **dict.fromkeys(block.names, block)}
-
-    def _remember(self, facts: frozenset[Fact], block: Block | None) -> None:
-        if len(self._blocks) > _MOST_BLOCKS:
-            self._blocks.clear()
-        self._blocks[facts] = block
 
     def _parts(self, region: Region, names: Iterable[str]) -> Collection[Block]:
         return dict.fromkeys([region.get(name) or _alone(name) for name in names])

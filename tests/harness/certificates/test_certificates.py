@@ -12,6 +12,7 @@ import pytest
 import certified
 import fairlemma
 import fairlemma.questions.jobs
+from fairlemma.program.sandbox.calls import Sandbox
 from fairlemma_proofs import checker
 
 DATA = Path(__file__).parents[2] / "data"
@@ -153,12 +154,29 @@ def test_a_papers_notion_is_worked_out_and_its_own_lemma_is_an_assumption(folder
     assert [*theorem.assumed] == [checker.own_claim("lemma.grows")]
 
 
-def test_pieces_from_workers_fit_together(folder, monkeypatch):
-    monkeypatch.setattr("fairlemma.prover.spreading._ALONE_SECONDS", 0)
+@pytest.fixture
+def short_jobs(monkeypatch):
     job = fairlemma.prover.plan.Series.job
     monkeypatch.setattr(
         "fairlemma.prover.plan.Series.job", lambda *given: job(*given)._replace(paths=7)
     )
+
+
+@pytest.mark.interpreter
+def test_a_child_that_has_grown_is_replaced_and_no_path_is_lost(folder, monkeypatch, short_jobs):
+    loads, load = [], Sandbox._load
+    monkeypatch.setattr(Sandbox, "_load", lambda *given: loads.append(load(*given)))
+    options = {"agents": (2, 2), "goods": (4, 4), "workers": 1, "certificate": "c.json"}
+    whole, children = fairlemma.prove(certified.turns, "ef1", **options), len(loads)
+    monkeypatch.setattr("fairlemma.prover.jobs._KEPT_BY_A_PROOF", 100)
+    renewed = fairlemma.prove(certified.turns, "ef1", **options)
+    assert len(loads) > 2 * children
+    (theorem,) = checker.checked("c.json", certified.turns)
+    assert theorem.leaves == renewed.examples == whole.examples
+
+
+def test_pieces_from_workers_fit_together(folder, monkeypatch, short_jobs):
+    monkeypatch.setattr("fairlemma.prover.spreading._ALONE_SECONDS", 0)
     options = {"agents": (3, 3), "goods": (4, 4), "workers": 2, "certificate": "c.json"}
     report = fairlemma.prove(certified.turns, "ef1", **options)
     (theorem,) = checker.checked("c.json", certified.turns)
