@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fairlemma import at_least
+from fairlemma import at_least, every
+from fairlemma_spec.contracts.verdict import below_one
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import Root, exact, ratio, show, sqrt
 from fairlemma_spec.oracles.proposals import Program
@@ -57,6 +58,13 @@ def test_huge_numbers_are_shown_and_compared():
     assert show(10**5000) == "1" + "0" * 5000
     assert ratio(10**5000, 2 * 10**5000) == 0.5
     assert ratio(10**5000, 1) > 1e308
+    assert -math.inf < sqrt(2) < 10**5000 < 10**5000 * sqrt(2) < math.inf
+
+
+def test_a_tied_verdict_that_is_changed_keeps_how_tight_its_other_parts_are():
+    tied = every([at_least(2, 2), at_least(4, 3)])
+    assert below_one(tied) == below_one(tied._replace(witness=None)) == 0.75
+    assert below_one(tied._make(tied)) == 0
 
 
 def test_multiples_of_a_root_compare_as_the_real_numbers_do():

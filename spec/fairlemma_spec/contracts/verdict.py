@@ -111,7 +111,10 @@ class Verdict(NamedTuple):
 class Tied(Verdict):
     """One that holds with equality in some part, which would hide how tight the others are."""
 
-    below: float
+    below: float = 0
+
+    def _replace(self, **changes: Any) -> Any:
+        return with_below(Verdict(*self)._replace(**changes), self.below)
 
 
 def below_one(verdict: Verdict) -> float:

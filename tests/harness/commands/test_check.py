@@ -150,6 +150,17 @@ def test_a_users_own_claim_works_everywhere(run, folder):
     assert run("audit estate.csv all.json --claim unruly.py:balanced").code == 1
 
 
+def test_an_own_claim_may_hold_with_equality_in_one_part_and_strictly_in_another(run, folder):
+    (folder / "parts.py").write_text(
+        "from fairlemma import at_most, every\n"
+        "def few(instance, bundles):\n"
+        "    held, goods = sum(map(len, bundles)), instance.n_goods\n"
+        "    return every([at_most(held, goods), at_most(len(bundles[0]), goods + 1)])\n"
+    )
+    result = run(f"check zoo.py:round_robin --claim parts.py:few {QUICK}")
+    assert (result.code, result.claims["parts.py:few"]["status"]) == (0, "holds")
+
+
 @pytest.mark.parametrize(
     ("body", "failed"),
     [
