@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import brute
 from fairlemma import Instance, WorkLimitError, audit, maximin_share, price, strategies
 from fairlemma_spec.oracles.limits import DEFAULT_WORK, Work, limited_to
+from fairlemma_spec.oracles.maximin import Share
 from fairlemma_spec.oracles.shares import covering, layers, recent, scheme, solver, subsets, windows
 from fairlemma_spec.oracles.shares.covering import cover
 from fairlemma_spec.oracles.shares.weighted import WeightedShare
@@ -77,6 +78,12 @@ def test_a_good_near_the_mean_of_the_other_parts_counts_towards_the_share(epsilo
             items = tuple(sorted([sum(rest) // (parts - 1) - gap, *rest], reverse=True))
             lower, upper, split = solver.search(items, parts, epsilon, DEFAULT_WORK)
             assert min(map(sum, split)) == lower <= upper
+
+
+def test_a_share_that_quick_bounds_leave_open_is_searched_to_the_end():
+    quick = Share.quick(FLOAT_TRAP, 2)
+    assert quick.lower < quick.upper
+    assert quick.best.lower == quick.best.upper == 38120
 
 
 def test_the_tight_example_allows_39_40_and_no_more():

@@ -20,6 +20,7 @@ from fairlemma.valuations import (
     Table,
 )
 from fairlemma_spec.contracts.claim import CLASSES
+from fairlemma_spec.valuations.queries import counting
 
 any_instance = st.sampled_from(CLASSES).flatmap(
     lambda name: strategies.instances(valuations=name, agents=(1, 2), goods=(0, 5))
@@ -51,6 +52,12 @@ def test_demand_is_a_most_profitable_set(name, data):
     assert profit(valuation.demand(prices)) == best
     oracle = Oracle(valuation.n_goods, valuation.value, subadditive=valuation.is_subadditive)
     assert profit(oracle.demand(prices)) == best
+
+
+def test_the_values_that_a_demand_query_looks_up_are_not_counted_as_queries():
+    with counting() as counts:
+        BudgetAdditive([3, 1, 2], 4).demand([1, 1, 1])
+    assert counts == {"demand": 1, "value": 0}
 
 
 def test_structured_valuations_answer_demand_queries_on_many_goods():
