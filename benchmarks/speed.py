@@ -2,7 +2,7 @@
 
 Needs the `benchmarks` extra. It prints Markdown tables, and draws docs/images/scaling.svg.
 
-    python benchmarks/speed.py [shares] [scale] [price] [audit] [files] [--seeds 3]
+    python benchmarks/speed.py [shares] [skewed] [scale] [price] [audit] [files] [--seeds 3]
 """
 
 import argparse
@@ -25,6 +25,7 @@ from fairlemma_spec.oracles.shares import solver
 SIZES = [(3, 9), (4, 16), (5, 20), (8, 24), (6, 30), (10, 30), (4, 40), (7, 40), (10, 40)]
 TOPS = [10**3, 10**6, 10**8]
 ALGORITHMS = ["ef1-abs", "ef1-high", "mms-abs", "mms-high"]
+TURNS = 4
 
 
 def apart(function, *arguments):
@@ -127,6 +128,20 @@ def shares(seeds):
         )
 
 
+def skewed(seeds):
+    times, undecided = [], 0
+    for seed in range(4 * len(seeds)):
+        values = [value**3 for value in matrix(1, 40, seed=seed)[0]]
+        try:
+            times.append(timed(by_fairlemma, values, 10)[1])
+        except fairlemma.WorkLimitError:
+            undecided += 1
+    print(
+        f"Cubes at 10×40: {len(times)} shares in a median of {statistics.median(times):.1f} s "
+        f"and at most {max(times):.1f} s; {undecided} reached the work limit."
+    )
+
+
 def bare_knife(rows):
     """Algorithm 2's loop alone, on numpy prefix sums: no extension, no contracts, 64-bit values."""
     values = np.array(rows)
@@ -171,14 +186,16 @@ def scale(_):
     plt.rcParams["svg.fonttype"] = "none"
     figure, axes = plt.subplots(figsize=(6, 3.6), layout="constrained")
     for algorithm in ALGORITHMS:
-        off[algorithm] = [apart(divide, algorithm, m, False)[0] for m in goods]
-        (on, memory), (small, _, large) = apart(divide, algorithm, goods[-1], True), off[algorithm]
+        runs = [*((m, False) for m in goods), (goods[-1], True)]
+        turns = [[apart(divide, algorithm, *run) for run in runs] for _ in range(TURNS)]
+        *without, (on, memory) = map(min, zip(*turns))
+        small, _, large = off[algorithm] = [seconds for seconds, _ in without]
         print(
             f"| `{algorithm}` | {large:.2f} s | {on:.2f} s | {on / large:.1f} | {large / small:.1f} | {memory:.0f} MB |",
             flush=True,
         )
         axes.loglog(goods, off[algorithm], "o-", label=algorithm)
-    bare = [timed(bare_knife, matrix(100, m))[1] for m in goods]
+    bare = [min(timed(bare_knife, matrix(100, m))[1] for _ in range(TURNS)) for m in goods]
     print(
         f"\nBare numpy loop: {bare[-1]:.2f} s; ef1-high ÷ that: {off['ef1-high'][-1] / bare[-1]:.2f} (≤ 2)."
     )
@@ -233,20 +250,36 @@ RANGES = {
 }
 
 
-def audited(name, n=300, m=10_000):
+def round_robin(rows):
+    values, n = np.array(rows, float), len(rows)
+    bundles = [[] for _ in rows]
+    for turn in range(len(rows[0])):
+        good = int(values[turn % n].argmax())
+        bundles[turn % n].append(good)
+        values[:, good] = -np.inf
+    return bundles
+
+
+def audited(name, is_default, n=300, m=10_000):
     """With `mms` named, an audit searches for each share just as a default one does."""
     change, different = RANGES[name]
     rows = [[*map(change, matrix(1, m, 10**9, agent % different)[0])] for agent in range(n)]
-    bundles = [[*range(agent, m, n)] for agent in range(n)]
-    seconds = timed(fairlemma.audit, fairlemma.Instance.additive(rows), bundles, "mms")[1]
+    if is_default:
+        arguments = [round_robin(rows)]
+    else:
+        arguments = [[[*range(agent, m, n)] for agent in range(n)], "mms"]
+    seconds = timed(fairlemma.audit, fairlemma.Instance.additive(rows), *arguments)[1]
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
 
 
 def audit(_):
-    print("| Values | Different rows | Seconds | Memory (< 1.5 GB) |\n|---|--:|--:|--:|")
-    for name, (_, different) in RANGES.items():
-        seconds, memory = apart(audited, name)
-        print(f"| {name} | {different} | {seconds:.0f} | {memory} MB |", flush=True)
+    print("| Values | Notions | Different rows | Seconds | Memory (< 1.5 GB) |")
+    print("|---|---|--:|--:|--:|")
+    defaults = [(name, True) for name in ("to 10^3", "chores, to 10^6")]
+    for name, is_default in [*((name, False) for name in RANGES), *defaults]:
+        seconds, memory = apart(audited, name, is_default)
+        notions, different = "all" if is_default else "`mms`", RANGES[name][1]
+        print(f"| {name} | {notions} | {different} | {seconds:.0f} | {memory} MB |", flush=True)
 
 
 def read(path):
@@ -292,7 +325,7 @@ def files(_):
 
 
 if __name__ == "__main__":
-    parts = {"shares": shares, "scale": scale, "price": price, "audit": audit, "files": files}
+    parts = {part.__name__: part for part in (shares, skewed, scale, price, audit, files)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*parts], help=", ".join(parts))
     parser.add_argument("--seeds", type=int, default=3, help="instances for each row")

@@ -104,3 +104,5 @@ def test_a_row_that_the_solver_refuses_is_scaled_or_leaves_no_solution():
     assert program.solve() is None
     program.drop_rows([0, 2])
     assert program.solve().x == [2]
+    program.add_column(0, {0: 1e18})
+    assert program.solve() is None
