@@ -28,7 +28,7 @@ SLICE = 2.0
 LONGEST = 120.0
 """A job whose one path takes this long is given up."""
 
-_KEPT_BY_A_PROOF, _KEPT_BY_A_SEARCH = 2_000_000, 500_000
+_KEPT_BY_A_PROOF, _KEPT_BY_A_SEARCH = 1_000_000, 500_000
 """A child remembers what it has solved, and is replaced once that takes so many of Python's blocks
 of memory. A million of them are about 140 MB."""
 
