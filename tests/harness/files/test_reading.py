@@ -142,6 +142,31 @@ def test_other_scripts_in_legacy_code_pages(encoding):
     assert (guessed.totals, "--encoding" in note) == ((1, 2), True)
 
 
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1250", ["Łukasz", "Małgorzata", "Paweł"]),
+        ("cp1254", ["Ayşe", "Çağrı", "Barış"]),
+        ("koi8_r", ["Анна", "Дмитрий", "Ольга"]),
+    ],
+)
+def test_a_code_page_is_detected_from_a_few_names(encoding, names):
+    data = "name,x\n" + "".join(f"{name},5\n" for name in names)
+    assert list(read(data.encode(encoding))[0].agents) == names
+
+
+@pytest.mark.parametrize("name", ["+AOk-", "~{abcd~}", "Zoë"])
+@pytest.mark.parametrize(("blank_lines", "end"), [(0, ""), (0, "\x1a"), (300_000, "")])
+def test_utf_8_is_never_taken_for_another_encoding(name, blank_lines, end):
+    instance, notes = read("name,x\n" + "\n" * blank_lines + f"{name},1\n{end}")
+    assert (instance.agents, notes) == ((name,), "")
+
+
+def test_a_given_encoding_is_never_replaced_by_a_guess():
+    with pytest.raises(InputError, match="not valid utf-8"):
+        read(CLEAN.encode("cp1252"), encoding="utf-8")
+
+
 def bomb():
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -167,7 +192,7 @@ def bomb():
         ("a,x,1\na,x,2", "row 2: 'a' values 'x' twice"),
         ("[[1, 2],\n [3 4]]", "line 2, column 5"),
         ("// bids\n[[1]]", "line 1, column 1"),
-        ("name,x\nZoë Brontë-Müller,1\n".encode() + b"\xff,2", "line 3 has a stray byte"),
+        (b"\x00\x01\x02\xff", "not a text file.*--encoding"),
         ("[[NaN]]", "not a finite number"),
         ("[[true]]", "True is not a number"),
         ('{"a": [1], "a": [2]}', "appears twice"),

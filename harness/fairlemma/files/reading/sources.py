@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import json
 import re
 import sys
@@ -21,14 +20,9 @@ from fairlemma_spec.text import brief
 Note = Callable[[str], None]
 """Told each thing that had to be assumed."""
 
-_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be", "utf_8", "utf_7"]
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_NOT_TEXT = "this is not a text file or an xlsx workbook; if it is text, give its --encoding"
+_NO_GUESS = ("ascii", "utf-")
+"""How the names begin of the encodings that bytes show for certain, and that need no note."""
 
 
 @contextmanager
@@ -57,45 +51,36 @@ def read_bytes(source: str | Path) -> bytes:
 
 def decode(data: bytes, encoding: str | None, note: Note) -> str:
     """Text with one kind of line ending. A guess at a code page is always noted."""
-    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and (start := data[:2000]).count(0) > len(start) // 8:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    name = encoding or _detected_encoding(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(name)
     except LookupError:
-        raise InputError(f"{brief(encoding)} is not a known text encoding") from None
-    except ValueError as error:
-        if encoding:
-            raise InputError(f"the file is not valid {encoding}; give its --encoding") from None
-        mostly = data.decode(errors="replace")
-        if isinstance(error, UnicodeDecodeError) and 3 * mostly.count("\ufffd") < len(
-            re.findall(r"[^\x00-\x7f]", mostly)
-        ):
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"line {line} has a stray byte among UTF-8; mend it, or give --encoding"
-            ) from None
-        guess = _code_page(data)
-        note(
-            f"the file is not UTF-8, and was read as {guess}; if names look wrong, give --encoding"
-        )
-        text = data.decode(guess, errors="replace")
+        raise InputError(f"{brief(name)} is not a known text encoding") from None
+    except ValueError:
+        raise InputError(f"the file is not valid {name}; give its --encoding") from None
+    if not (encoding or name.startswith(_NO_GUESS)):
+        note(f"the file is not UTF-8, and was read as {name}; if names look wrong, give --encoding")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
-        raise InputError("this is not a text file or an xlsx workbook")
+        raise InputError(_NOT_TEXT)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _code_page(data: bytes) -> str:
-    # Detectors do badly on a few accents among numbers, where the Western page is by far the
-    # likeliest. In other scripts, whole words lie outside ASCII.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
-        return "cp1252"
-    from charset_normalizer import from_bytes
+def _detected_encoding(data: bytes) -> str:
+    """What chardet makes of the whole file. It knows byte-order marks, and UTF-16 without one."""
+    import chardet
 
-    words = b" ".join(re.findall(rb"[^,;\t\r\n]*[\x80-\xff][^,;\t\r\n]*", data[:4096])[:200])
-    best = from_bytes(words or data[:4096], cp_exclusion=_WIDE).best()
-    return best.encoding if best else "cp1252"
+    name = chardet.detect(
+        # DOS ends a file with this byte, which would make a short one look binary.
+        data.removesuffix(b"\x1a"),
+        max_bytes=MAX_BYTES,
+        compat_names=False,
+        # These two are written in ASCII, so a plain name such as +AOk- could be taken for them.
+        exclude_encodings=["utf-7", "hz"],
+    )["encoding"]
+    if name is None:
+        raise InputError(_NOT_TEXT)
+    return name
 
 
 def parse_json(text: str) -> Any:
