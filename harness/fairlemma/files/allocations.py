@@ -15,13 +15,25 @@ from typing import Any
 
 from fairlemma.files.reading import arrays, grids, headings, lists, tables, workbooks
 from fairlemma.files.reading.cells import Rows
-from fairlemma.files.reading.options import ReadOptions
+from fairlemma.files.reading.headings import Axis
+from fairlemma.files.reading.options import Meaning, ReadOptions
 from fairlemma.files.reading.sources import Note, about, decode, is_json, parse_json, read_bytes
 from fairlemma.results import Size
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.inputs import listed
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.text import brief
+from fairlemma_spec.text import brief, shortened
+
+_MOST_TITLES = 5
+_GETS = re.compile(
+    r"((assigned|allocated|given|awarded|goes)[ _-]?to|winner|holder|receiver|taker)", re.I
+)
+"""Headings for an allocation's agents, beside the words that an instance uses for them."""
+_HOW_MUCH = re.compile(
+    r"(share|fraction|portion|quantity|qty|copies|count|units|assigned|allocated|gets|selected)\??",
+    re.I,
+)
+_ALL_OF_IT = re.compile(r"1([.,]0*)?|100 ?%|yes|y|true|x|", re.I)
 
 _MONTH = (
     "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
@@ -165,15 +177,35 @@ def _from_grid(grid: grids.Grid, instance: Instance, note: Note) -> list[list[in
     try:
         bundles = _from_pairs(rows, instance, notes.append)
     except InputError:
-        table, wide = None, ReadOptions(layout="wide", empty_is_zero=True)
+        table, as_they_stand = None, _matrix_options(rows, instance)
         with suppress(InputError):
-            table = tables.instance_from(grid._replace(rows=iter(rows)), wide, lambda _: None)
+            matrix = grid._replace(rows=iter(rows))
+            table = tables.instance_from(matrix, as_they_stand, lambda _: None)
         if table is None or not {*chain(*table.columns)} <= {0, 1}:
             raise
         return _of_table(table, instance, note)
     for text in notes:
         note(text)
     return bundles
+
+
+def _matrix_options(rows: Rows, instance: Instance) -> ReadOptions:
+    """How to read a 0/1 matrix. The instance's names show which way round it is."""
+    texts = [[cell.text for cell in row if cell.text] or [""] for row in rows] or [[""]]
+    first, agents, goods = {row[0] for row in texts}, {*instance.agents}, {*instance.goods}
+    if (agents <= first) != (goods <= first):
+        has_goods_in_rows = goods <= first
+    else:
+        has_goods_in_rows = headings.rows_by_corner(texts[0][0]) is Axis.GOODS
+    # A name that the instance has is no field, whatever it sounds like.
+    named = (agents | goods) & {*first, *chain(*texts[:_MOST_TITLES])}
+    return ReadOptions(
+        layout="wide",
+        transpose=has_goods_in_rows,
+        empty_is_zero=True,
+        ranks=False,
+        read_as=dict.fromkeys(named, Meaning.VALUES),
+    )
 
 
 def _of_table(table: Instance, instance: Instance, note: Note) -> list[list[int]]:
@@ -198,31 +230,113 @@ def _from_pairs(rows: Rows, instance: Instance, note: Note) -> list[list[int]]:
     while rows and rows[0][0].text not in agents and not any(cell.text for cell in rows[0][1:]):
         note(f"row {rows[0][0].row}, {brief(rows[0][0].text)}, was taken as a title")
         rows = rows[1:]
-        if len(every) - len(rows) > 5:
+        if len(every) - len(rows) > _MOST_TITLES:
             raise InputError("it must have two columns: an agent, and one of her goods")
     if not rows:
         raise InputError("there is no allocation in it")
-    first, second = [*(cell.text for cell in rows[0]), ""][:2]
-    goods_first = bool(headings.GOOD_LABEL.fullmatch(first)) or (
-        first in goods and first not in agents
-    )
-    is_ours = (first, second) == ("agent", "good") and not (first in agents and second in goods)
-    if is_ours or not any(text in names for text in (first, second) for names in (agents, goods)):
-        if not (headings.AGENT_LABEL.fullmatch(first) or headings.AGENT_LABEL.fullmatch(second)):
-            note(f"row {rows[0][0].row} names no agent or good, and was taken as a header")
-        rows = rows[1:]
+    if columns := _named_columns(rows, agents, goods):
+        rows, goods_first = _picked(rows, columns, goods, note), False
+    else:
+        first, second = [*(cell.text for cell in rows[0]), ""][:2]
+        goods_first = bool(headings.GOOD_LABEL.fullmatch(first)) or (
+            first in goods and first not in agents
+        )
+        if not any(text in names for text in (first, second) for names in (agents, goods)):
+            if not any(map(headings.AGENT_LABEL.fullmatch, (first, second))):
+                note(f"row {rows[0][0].row} names no agent or good, and was taken as a header")
+            rows = rows[1:]
     held: dict[int, list[int]] = {}
     for row in rows:
         agent, good, *more = [*(cell.text for cell in row), "", ""]
         agent, good = (good, agent) if goods_first else (agent, good)
         try:
             if any(more):
-                raise InputError("there must be two columns: an agent, and one of her goods")
+                raise InputError(
+                    "there must be two columns: an agent, and one of her goods; beside other "
+                    'columns, head those two "agent" and "good"'
+                )
             if agent:
                 held.setdefault(agents[agent], []).extend([goods[good]] if good else [])
         except InputError as error:
             raise InputError(f"row {row[0].row}: {error}") from None
     return bundles_from(instance, held)
+
+
+def _named_columns(rows: Rows, agents: _Names, goods: _Names) -> tuple[int, int] | None:
+    """The columns of the agent and of the good, if the first row is a header that names both."""
+    head = [cell.text for cell in rows[0]]
+    # A first row with a name in it is a row of the allocation, or the header of a matrix.
+    labels = headings.AGENT_LABEL, headings.GOOD_OR_KIND
+    names = (text for text in head if text in agents or text in goods)
+    if any(not any(label.fullmatch(name) for label in labels) for name in names):
+        return None
+    if len(head) == 2 and head[0] in agents and head[1] in goods:
+        return None
+    if not {*Axis} <= {*map(_axis_of, head)}:
+        return None
+    return _column_of(Axis.AGENTS, agents, rows), _column_of(Axis.GOODS, goods, rows)
+
+
+def _column_of(axis: Axis, names: _Names, rows: Rows) -> int:
+    """The one column of agents, or of goods, though several headings may speak of them."""
+    head = [cell.text for cell in rows[0]]
+    columns = {
+        k: tuple(row[k].text if k < len(row) else "" for row in rows[1:])
+        for k, heading in enumerate(head)
+        if _axis_of(heading) is axis
+    }
+
+    def fit(k: int) -> tuple[bool, bool, bool]:
+        filled = [*filter(None, columns[k])]
+        has_only_names = bool(filled) and all(text in names for text in filled)
+        # Numbers may be indices, but beside a column of names they are more likely ids.
+        has_words = has_only_names and not all(map(str.isdecimal, filled))
+        # "Heir" goes before "Previous owner". A second column of goods may be more of her goods.
+        is_plain = bool(_GETS.fullmatch(head[k])) or headings.is_only_a_label(head[k])
+        return has_only_names, has_words, is_plain and (axis is Axis.AGENTS or not has_only_names)
+
+    best = max(columns, key=fit)
+    for k in columns:
+        if columns[k] != columns[best] and fit(k) == fit(best):
+            raise InputError(
+                f"both {brief(head[best])} and {brief(head[k])} could hold the "
+                f"{axis.name.lower()}; remove or rename one of these columns"
+            )
+    return best
+
+
+def _axis_of(heading: str) -> Axis | None:
+    if _GETS.fullmatch(heading) or headings.AGENT_LABEL.fullmatch(heading):
+        return Axis.AGENTS
+    return headings.axis_named(heading)
+
+
+def _picked(rows: Rows, columns: tuple[int, int], goods: _Names, note: Note) -> Rows:
+    """The rows under the header, with those two columns alone."""
+    head = [cell.text for cell in rows[0]]
+    picked = []
+    for row in rows[1:]:
+        for k, cell in enumerate(row):
+            if k in columns or not cell.text:
+                continue
+            heading = head[k] if k < len(head) else ""
+            # To leave out a column that says how much she gets would change who has what.
+            if _HOW_MUCH.fullmatch(heading) and not _ALL_OF_IT.fullmatch(cell.text):
+                raise InputError(
+                    f"{cell.place}: {brief(heading)} is {brief(cell.text)}, but each row must give "
+                    "one whole good to its agent; remove the row, or the column if it is a remark"
+                )
+            if not heading and k > columns[1] and cell.text in goods:
+                raise InputError(
+                    f"{cell.place} has no heading, and {brief(cell.text)} may be a further good; "
+                    "give each good a row of its own, or give the column a heading"
+                )
+        picked.append([row[k] if k < len(row) else row[0]._replace(text="") for k in columns])
+    unused = [k for k in range(max(map(len, rows))) if k not in columns]
+    if unused := [k for k in unused if any(row[k].text for row in rows if k < len(row))]:
+        shown = [brief(head[k]) if k < len(head) and head[k] else str(k + 1) for k in unused]
+        note(f"these columns were not used: {shortened(shown)}")
+    return picked
 
 
 def as_csv(instance: Instance, bundles: Iterable[Iterable[int]]) -> str:

@@ -1,4 +1,4 @@
-"""Arrays, 0/1 matrices, lists of costs, ranks, and research text with a word above it."""
+"""Arrays, 0/1 matrices, lists of costs, and research text with a word above it."""
 
 import io
 import pickle
@@ -87,11 +87,6 @@ def test_research_text_may_have_a_word_above_it(opening):
 def test_one_list_of_costs_is_every_agents(data):
     assert read(data, agents=2)[0] == [["-7/2", "-1", "-2"]] * 2
     assert read(data, agents="2", items="goods")[0] == [["7/2", "1", "2"]] * 2
-
-
-def test_a_table_that_looks_like_ranks_gets_a_note():
-    assert "higher number is read as better" in read("Ann,1,2,3,0\nBob,3,0,1,2\n")[1]
-    assert "ranks" not in read("Ann,1,2,3,0\nBob,3,0,1,1\n")[1]
 
 
 THREE = Instance.additive([[1, 2, 3], [3, 2, 1]], agents=["Ann", "Bob"], goods=["x", "y", "z"])

@@ -28,6 +28,8 @@ class Cell(NamedTuple):
 
 Rows = list[list[Cell]]
 
+EMPTY = "the cell is empty; if that means 0, give --empty-is-zero"
+
 _CURRENCY = "$€£¥₹"
 _DATE = r"\d{1,4}(?P<dash>[./])\d\d?(?P=dash)\d{1,4}$"
 _NUMBER_LIKE = re.compile(
@@ -133,7 +135,7 @@ def value(cell: Cell, mark: str, *, empty_is_zero: bool) -> Number:
         if not text:
             if empty_is_zero:
                 return 0
-            raise InputError("the cell is empty; if that means 0, give --empty-is-zero")
+            raise InputError(EMPTY)
         return exact(text) if cell.is_plain or not looks_numeric(cell) else _typed(text, mark)
     except InputError as error:
         raise InputError(f"{cell.place}: {error}") from None

@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fairlemma.files.reading import arrays, grids, lists, tables, workbooks
+from fairlemma.files.reading import arrays, fields, grids, lists, ranks, tables, workbooks
 from fairlemma.files.reading.cells import Cell, value
+from fairlemma.files.reading.fields import Place
 from fairlemma.files.reading.limits import Digits, check_size
-from fairlemma.files.reading.options import ReadOptions
+from fairlemma.files.reading.options import Meaning, ReadOptions
 from fairlemma.files.reading.sources import Note, about, decode, is_json, parse_json, read_bytes
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
@@ -34,28 +35,13 @@ def read_instance(source: str | Path, options: ReadOptions, note: Note) -> Insta
 def parse_instance(data: bytes, options: ReadOptions, note: Note) -> Instance:
     """Any bytes give an instance or an InputError."""
     instance = _parsed(data, options, note)
-    if options.agents:
-        return lists.for_all(instance, options, note)
-    if _looks_like_ranks(instance):
-        note(
-            "each row looks like ranks from 1 up, and a higher number is read as better; if 1 is "
-            "the best, turn the ranks into values first"
-        )
-    return instance
-
-
-def _looks_like_ranks(instance: Instance) -> bool:
-    """Each agent gives 1, 2, 3 and so on once, and perhaps 0 to the goods that she leaves out."""
-    if instance.n_agents < 2 or not instance.is_additive:
-        return False
-    rows = (sorted(filter(None, one.singles)) for one in instance.valuations)
-    return all(len(row) > 2 and row == [*range(1, len(row) + 1)] for row in rows)
+    return lists.for_all(instance, options, note) if options.agents else instance
 
 
 def _parsed(data: bytes, options: ReadOptions, note: Note) -> Instance:
     from_grid = lists.from_grid if options.agents else tables.instance_from
     if arrays.is_array(data):
-        return _arranged(_from_data(arrays.lists_from(data), options, note), options)
+        return _from_data(arrays.lists_from(data), options, note)
     if workbooks.is_workbook(data):
         return from_grid(workbooks.from_workbook(data, options, note), options, note)
     text = decode(data, options.encoding, note)
@@ -65,12 +51,14 @@ def _parsed(data: bytes, options: ReadOptions, note: Note) -> Instance:
             "give each rank a value, and save those as a table"
         )
     if is_json(text):
-        return _arranged(_from_data(parse_json(text), options, note), options)
+        return _from_data(parse_json(text), options, note)
     untitled = _TITLE.sub(r"\1", text, count=1)
     if not options.agents and (sizes := _announced(untitled)):
         if untitled != text:
             _check_title(text, note)
-        return _arranged(_from_research_text(untitled, *sizes, note), options)
+        fields.check_all_found((), options)
+        instance = _arranged(_from_research_text(untitled, *sizes, note), options)
+        return _from_ranks(instance, set(), options, note) if options.ranks else instance
     return from_grid(grids.from_text(text, options), options, note)
 
 
@@ -83,11 +71,77 @@ def _check_title(text: str, note: Note) -> None:
 
 
 def _from_data(data: Any, options: ReadOptions, note: Note) -> Instance:
-    if not lists.is_one_list(data):
-        return _from_json(data, note)
-    if not options.agents:
-        raise InputError(f"this is one list, and not a row for each agent; {lists.HOW}")
-    return _from_json([data], note)
+    """An instance from JSON, or from an array's rows."""
+    if lists.is_one_list(data):
+        if not options.agents:
+            raise InputError(f"this is one list, and not a row for each agent; {lists.HOW}")
+        data = [data]
+    if isinstance(data, Mapping) and isinstance(data.get("instance"), Mapping) and "format" in data:
+        data = data["instance"]
+    elif isinstance(data, Mapping) and {"format", "allocation"} <= set(data):
+        raise InputError("this holds an allocation, and not the valuations")
+    # A file that says "valuations", or names their kinds, is taken at its word.
+    is_declared = isinstance(data, Mapping) and "valuations" in data
+    if is_declared:
+        given = _fields_beside(data, options, note)
+        names = {key: data.get(key) for key in ("agents", "goods")}
+        instance, missing = _from_json(data["valuations"], names, given, note)
+    else:
+        instance, missing = _from_json(data, {}, {}, note)
+        is_declared = any(map(_has_a_kind, data.values() if isinstance(data, Mapping) else data))
+        _check_no_field_is_a_name(instance, options)
+    instance = _arranged(instance, options)
+    if options.ranks:
+        unranked = {(good, agent) for agent, good in missing} if options.transpose else missing
+        return _from_ranks(instance, unranked, options, note)
+    if options.ranks is None and not is_declared:
+        ranks.check_not_ranks([one.singles for one in instance.valuations], note, is_table=False)
+    return instance
+
+
+def _has_a_kind(valuation: Any) -> bool:
+    return isinstance(valuation, Mapping) and isinstance(valuation.get("kind"), str)
+
+
+def _fields_beside(data: Mapping[str, Any], options: ReadOptions, note: Note) -> dict[str, Any]:
+    """The fields that stand beside "valuations", under their own keys or evident others."""
+    known = "valuations", "agents", "goods", "format", *_FIELDS
+    others = [key for key in data if key not in known]
+    found = fields.meanings(others, Place.BESIDE, options)
+    fields.check_all_found(others, options)
+    if ignored := [key for k, key in enumerate(others) if k not in found]:
+        note(f"these were not used: {', '.join(map(brief, ignored))}")
+    keys = {key: _FIELDS[key] for key in data if key in _FIELDS}
+    keys |= {others[k]: one.key for k, one in found.items() if one is not Meaning.NOTHING}
+    first: dict[str, str] = {}
+    for key, field in keys.items():
+        if first.setdefault(field, key) != key:
+            raise InputError(f"give {first[field]} or {key}, but not both")
+    return {field: data[key] for key, field in keys.items()}
+
+
+def _check_no_field_is_a_name(instance: Instance, options: ReadOptions) -> None:
+    """In ``{"Ann": [1, 2], "capacities": [1, 1]}``, the second key is no agent."""
+    fields.check_all_found([*instance.agents, *instance.goods], options)
+    told = options.meanings
+    for names, place in (instance.agents, Place.AMONG_AGENTS), (instance.goods, Place.AMONG_GOODS):
+        for name in names:
+            meaning = told.get(name.casefold())
+            if meaning is not Meaning.VALUES and (meaning or fields.may_be_a_field(name, place)):
+                raise InputError(
+                    f"{brief(name)} may hold capacities, entitlements or the like; if it does, put "
+                    'the values under "valuations" and the field beside them, and if it is a '
+                    f'name, give --read-as "{name}=values"'
+                )
+
+
+def _from_ranks(
+    ranked: Instance, unranked: set[tuple[int, int]], options: ReadOptions, note: Note
+) -> Instance:
+    if not ranked.is_additive:
+        raise InputError("--ranks needs one number for each agent and good")
+    rows = ranks.as_values([one.singles for one in ranked.valuations], unranked, options, note)
+    return Instance.additive(rows, agents=ranked.agents, goods=ranked.goods, terms=ranked.terms)
 
 
 def _arranged(instance: Instance, options: ReadOptions) -> Instance:
@@ -127,43 +181,35 @@ def _transposed(instance: Instance) -> Instance:
     return Instance.additive(instance.columns, **given)
 
 
-def _from_json(data: Any, note: Note) -> Instance:
-    if isinstance(data, Mapping) and isinstance(data.get("instance"), Mapping) and "format" in data:
-        data = data["instance"]
-    elif isinstance(data, Mapping) and {"format", "allocation"} <= set(data):
-        raise InputError("this holds an allocation, and not the valuations")
-    names: dict[str, Any] = {}
-    fields: dict[str, Any] = {}
-    if isinstance(data, Mapping) and "valuations" in data:
-        known = "valuations", "agents", "goods", "format", *_FIELDS
-        if ignored := [key for key in data if key not in known]:
-            note(f"these were not used: {', '.join(map(brief, ignored))}")
-        if {"entitlements", "agent_entitlements"} <= set(data):
-            raise InputError("give entitlements or agent_entitlements, but not both")
-        fields = {_FIELDS[key]: data[key] for key in data if key in _FIELDS}
-        names = {key: data.get(key) for key in ("agents", "goods")}
-        data = data["valuations"]
+def _from_json(
+    data: Any, names: dict[str, Any], given: dict[str, Any], note: Note
+) -> tuple[Instance, set[tuple[int, int]]]:
+    """The instance with these valuations, names and fields, and the pairs that had no value."""
+    missing: set[tuple[int, int]] = set()
     if not isinstance(data, list | Mapping):
         raise InputError(f"the valuations must be a list or an object, not {brief(data)}")
     rows = list(data.values()) if isinstance(data, Mapping) else data
     if isinstance(data, Mapping):
         names["agents"] = [grids.tidy(agent) for agent in data]
-        fields = {key: spelt(field, _tidy) for key, field in fields.items()}
+        given = {key: spelt(field, _tidy) for key, field in given.items()}
     check_size(len(rows), max((len(row) for row in rows if isinstance(row, list)), default=0))
     rows = Digits().in_json(rows)
     if rows and all(isinstance(row, Mapping) for row in rows):
-        if any(isinstance(row.get("kind"), str) for row in rows):
-            instance = Instance.from_json({**names, **fields, "valuations": rows})
+        if any(map(_has_a_kind, rows)):
+            instance = Instance.from_json({**names, **given, "valuations": rows})
             check_size(instance.n_agents, instance.n_goods)
-            return instance
+            return instance, missing
         goods = list(dict.fromkeys(good for row in rows for good in row))
         check_size(len(rows), len(goods))
-        if missing := sum(len(goods) - len(row) for row in rows):
-            note(f"0 was taken for {counted(missing, 'pair')} of an agent and a good with no value")
+        missing = {
+            (i, j) for i, row in enumerate(rows) for j, good in enumerate(goods) if good not in row
+        }
+        if count := len(missing):
+            note(f"0 was taken for {counted(count, 'pair')} of an agent and a good with no value")
         names["goods"] = [*map(grids.tidy, goods)]
         rows = [[row.get(good, 0) for good in goods] for row in rows]
-        fields = {key: spelt(field, lambda name: _tidy(str(name))) for key, field in fields.items()}
-    return Instance.additive(rows, **names, **fields)
+        given = {key: spelt(field, lambda name: _tidy(str(name))) for key, field in given.items()}
+    return Instance.additive(rows, **names, **given), missing
 
 
 def _tidy(name: Any) -> Any:

@@ -9,6 +9,7 @@ from itertools import combinations
 from fairlemma.files.reading.cells import Cell, Rows, is_text, looks_numeric, mostly_text
 from fairlemma.files.reading.headings import AGENT_LABEL, GOOD_LABEL, GOOD_OR_KIND, VALUE_LABEL
 from fairlemma.files.reading.options import ReadOptions
+from fairlemma.files.reading.ranks import RANK_LABEL
 from fairlemma.files.reading.shapes import as_keys, shape
 from fairlemma.files.reading.sources import Note
 from fairlemma_spec.errors import InputError
@@ -54,10 +55,16 @@ def _headed(head: Sequence[Cell], label: re.Pattern[str]) -> list[int]:
     return [k for k, cell in enumerate(head) if label.fullmatch(cell.text)]
 
 
+def _headed_as_values(head: Sequence[Cell], options: ReadOptions) -> list[int]:
+    """Of a column of scores and one of ranks, --ranks picks the second."""
+    values, ranks = _headed(head, VALUE_LABEL), _headed(head, RANK_LABEL)
+    return (ranks or values) if options.ranks else (values or ranks)
+
+
 def _by_headings(rows: Rows, options: ReadOptions) -> list[int] | None:
     """A header that names all three may have them in any order, among others."""
     head = rows[0]
-    agents, values = _headed(head, AGENT_LABEL), _headed(head, VALUE_LABEL)
+    agents, values = _headed(head, AGENT_LABEL), _headed_as_values(head, options)
     agents = [k for k in agents if head[k].text.lower() not in ("id", "#")] or agents
     goods = plain = _headed(head, GOOD_LABEL)
     if agents and not goods and (len(head) == 3 or _repeats([row[agents[0]] for row in rows])):
@@ -107,7 +114,7 @@ def _by_shape(rows: Rows, options: ReadOptions, note: Note) -> tuple[int, int] |
         or _spend_one_budget(keys)
     ):
         return None
-    values = _headed(head, VALUE_LABEL)
+    values = _headed_as_values(head, options)
     values = values if len(values) == 1 else []
     usable = [
         k

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence, Set
-from dataclasses import replace
+import re
+from collections.abc import Callable, Iterator, Sequence, Set
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, islice
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from fairlemma.files.reading import margins, totals
+from fairlemma.files.reading import fields, headings, margins, ranks, totals
 from fairlemma.files.reading.cells import (
+    EMPTY,
     Cell,
     Rows,
     decimal_mark,
@@ -19,14 +21,16 @@ from fairlemma.files.reading.cells import (
     value,
 )
 from fairlemma.files.reading.columns import Columns
+from fairlemma.files.reading.fields import Place
 from fairlemma.files.reading.grids import Grid
 from fairlemma.files.reading.headings import AGENT_LABEL, GOOD_LABEL, ID_LABEL, names_and_header
 from fairlemma.files.reading.layouts import HOW_TO_SAY_LONG, long_columns
 from fairlemma.files.reading.limits import MAX_AGENTS, MAX_GOODS, MAX_VALUES, Digits, check_size
-from fairlemma.files.reading.options import ReadOptions
+from fairlemma.files.reading.options import Meaning, ReadOptions
 from fairlemma.files.reading.sources import Note
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import Number
 from fairlemma_spec.text import brief, counted, shortened
 
 T = TypeVar("T")
@@ -35,11 +39,60 @@ _MARGIN = 100
 """Room for titles, names and totals, in rows or columns."""
 
 
+_NO_ROW = Cell("0", 0, 0)
+"""Stands for the value of a pair that a long table does not list."""
+_SAYS_VALUES = re.compile(r"(valuation|utility|rating|score|bid|point|amount)s?", re.I)
+"""Over a long table's numbers, these rule out ranks. Programs write "value" over anything."""
+
+
+class FieldCells(NamedTuple):
+    """A field's heading, and its cell for each agent or good, by name or else by position."""
+
+    heading: str
+    cells: dict[str | int, Cell]
+
+
+@dataclass
+class Table:
+    """A table of any layout, put into one form before its numbers are read.
+
+    ``cells`` has a row for each agent and a cell for each good. Fields and totals are taken out of
+    it one after the other, so that only values are left. A name is None where the file has none.
+    """
+
+    cells: Rows
+    agents: list[str] | None
+    goods: list[str] | None
+    labels: list[str] = field(default_factory=list)
+    """The title and the corner, which may say what the numbers are."""
+    fields: dict[Meaning, FieldCells] = field(default_factory=dict)
+
+    def drop_goods(self, positions: Set[int]) -> None:
+        if positions and self.goods:
+            self.goods = _without(self.goods, positions)
+            self.cells = [_without(row, positions) for row in self.cells]
+
+    def drop_agents(self, positions: Set[int]) -> None:
+        if positions and self.agents:
+            self.agents = _without(self.agents, positions)
+            self.cells = _without(self.cells, positions)
+
+
 def instance_from(grid: Grid, options: ReadOptions, note: Note) -> Instance:
-    rows, options = _arranged(_within_limits(grid.rows, options), options, note)
-    return (_long_table if options.layout == "long" else _matrix)(
-        rows, grid.delimiter, options, note
-    )
+    every = _within_limits(grid.rows, options)
+    rows = margins.table(every, note)
+    above = (cell for row in every[:_MARGIN] if row[0].row < rows[0][0].row for cell in row)
+    title = [cell.text for cell in above if cell.text]
+    rows, options = _arranged(rows, options, note)
+    if options.layout == "long":
+        return _long_table(rows, title, grid.delimiter, options, note)
+    if places := _places_of_choices(rows[0]):
+        return _lists_of_choices(rows, places, grid.delimiter, options, note)
+    return _matrix(rows, title, grid.delimiter, options, note)
+
+
+def _ignore(_: str) -> None:
+    """Takes the notes of a trial reading."""
 
 
 def _within_limits(rows: Iterator[list[Cell]], options: ReadOptions) -> Rows:
@@ -55,7 +108,7 @@ def _within_limits(rows: Iterator[list[Cell]], options: ReadOptions) -> Rows:
         kept.append(row)
     if (following := next(rows, None)) is None:
         return kept
-    start, settled = _arranged(kept, options, lambda _: None)
+    start, settled = _arranged(margins.table(kept, _ignore), options, _ignore)
     if settled.layout != "long":
         raise InputError(
             f"there are more rows than the limit of {most_rows:,} {down}; "
@@ -77,25 +130,30 @@ def _within_limits(rows: Iterator[list[Cell]], options: ReadOptions) -> Rows:
 
 
 def _arranged(rows: Rows, options: ReadOptions, note: Note) -> tuple[Rows, ReadOptions]:
-    """Rows of agent, good and value, or a matrix with any names first; options say which."""
-    whole = rows = margins.table(rows, note)
+    """The columns to read, in order, and options whose layout says which of two forms they have.
+
+    A long table gets the agent, the good and the value first, and then its other columns. A matrix
+    gets a row for each agent, with any names first.
+    """
+    whole = rows
     kept = [*range(len(rows[0]))]
     has_header = names_and_header(rows, options)[1]
     if options.columns or options.drop_columns:
-        headings = [cell.text for cell in rows[0]] if has_header else []
-        kept = Columns(headings, [cell.column for cell in rows[-1]]).chosen(options)
+        titles = [cell.text for cell in rows[0]] if has_header else []
+        kept = Columns(titles, [cell.column for cell in rows[-1]]).chosen(options)
         rows, options = _only(whole, kept), replace(options, header=has_header or options.header)
     k = _column_of_names(whole, kept, options)
     if k is not None and k not in kept and "name" in whole[0][k].text.lower():
         # Each row is another agent's, whatever the picked columns look like.
         options = replace(options, layout=options.layout or "wide")
+    if _places_of_choices([row[0] for row in rows] if options.transpose else rows[0]):
+        options = replace(options, layout=options.layout or "wide")
     if roles := long_columns(rows, options, note):
-        if others := [brief(cell.text) for cell in _without(rows[0], {*roles})]:
-            note(f"these columns were not used: {shortened(others)}")
         is_usual = roles[0] < roles[1] or GOOD_LABEL.fullmatch(rows[0][roles[1]].text)
         if not (is_usual or options.transpose):
             note(f"the agents were taken from under {brief(rows[0][roles[0]].text)}")
-        return _only(rows, roles), replace(options, layout="long")
+        others = _without(range(len(rows[0])), {*roles})
+        return _only(rows, [*roles, *others]), replace(options, layout="long")
     if options.transpose:
         whole = rows = [list(column) for column in zip(*rows)]
         kept = [*range(len(rows[0]))]
@@ -133,10 +191,34 @@ def _column_of_names(rows: Rows, kept: Sequence[int], options: ReadOptions) -> i
     return None
 
 
-def _long_table(rows: Rows, delimiter: str, options: ReadOptions, note: Note) -> Instance:
-    body = rows[is_text(rows[0][2]) if options.header is None else options.header :]
+def _long_table(
+    rows: Rows, title: list[str], delimiter: str, options: ReadOptions, note: Note
+) -> Instance:
+    has_header = is_text(rows[0][2]) if options.header is None else options.header
+    body, heading = rows[has_header:], rows[0][2].text if has_header else ""
+    table = _from_triples([row[:3] for row in body], note)
+    table.labels = [*title, heading]
+    others = [cell.text for cell in rows[0][3:]]
+    found = fields.meanings(others, Place.BESIDE, options)
+    fields.check_all_found([*others, *(table.agents or ()), *(table.goods or ())], options)
+    if unused := _without(others, {*found}):
+        note(f"these columns were not used: {shortened([*map(brief, unused)])}")
+    for position, meaning in found.items():
+        if meaning is not Meaning.NOTHING:
+            owner = 1 if meaning is Meaning.ITEM_CAPACITIES else 0
+            pairs = [(row[owner].text, row[3 + position]) for row in body]
+            table.fields[meaning] = _one_cell_each(others[position], pairs)
+    if options.ranks is None and ranks.RANK_LABEL.fullmatch(heading):
+        raise ranks.refusal_for(heading)
+    if options.ranks is None and _SAYS_VALUES.fullmatch(heading):
+        options = replace(options, ranks=False)
+    return _instance(table, delimiter, options, note)
+
+
+def _from_triples(triples: Rows, note: Note) -> Table:
+    """The matrix that rows of agent, good and value spell out."""
     cells: dict[tuple[str, str], Cell] = {}
-    for agent, good, cell in body:
+    for agent, good, cell in triples:
         for key in agent, good:
             if key.fault and key.text.startswith("="):
                 raise InputError(f"{key.place}: {key.fault}")
@@ -148,12 +230,74 @@ def _long_table(rows: Rows, delimiter: str, options: ReadOptions, note: Note) ->
     check_size(len(agents), len(goods))
     if missing := len(agents) * len(goods) - len(cells):
         note(f"0 was taken for {counted(missing, 'pair')} of an agent and a good with no row")
-    zero = Cell("0", 0, 0)
-    matrix = [[cells.get((agent, good), zero) for good in goods] for agent in agents]
-    return _instance(matrix, agents, goods, delimiter, options, note)
+    matrix = [[cells.get((agent, good), _NO_ROW) for good in goods] for agent in agents]
+    return Table(matrix, agents, goods)
 
 
-def _matrix(rows: Rows, delimiter: str, options: ReadOptions, note: Note) -> Instance:
+def _one_cell_each(heading: str, pairs: Sequence[tuple[str, Cell]]) -> FieldCells:
+    """A long table repeats an agent's capacity in each of her rows, or gives it in only one."""
+    cells: dict[str | int, Cell] = {}
+    for name, cell in pairs:
+        if name not in cells or not cells[name].text:
+            cells[name] = cell
+        elif cell.text and cell.text != cells[name].text:
+            raise InputError(
+                f"{cell.place}: {brief(heading)} is {brief(cell.text)} for {brief(name)}, "
+                f"but it is {brief(cells[name].text)} in row {cells[name].row}"
+            )
+    return FieldCells(heading, cells)
+
+
+def _places_of_choices(head: Sequence[Cell]) -> dict[int, int]:
+    """For each column headed like "1st choice", the rank of the goods that are named in it."""
+    if not any(ranks.place_named(cell.text) == 1 for cell in head[:_MARGIN]):
+        return {}
+    places = {k: place for k, cell in enumerate(head) if (place := ranks.place_named(cell.text))}
+    return places if len(places) > 1 else {}
+
+
+def _lists_of_choices(
+    rows: Rows, places: dict[int, int], delimiter: str, options: ReadOptions, note: Note
+) -> Instance:
+    """A table whose cells name goods: each agent's first choice, her second, and so on."""
+    head, body = rows[0], rows[1:]
+    first = brief(head[min(places)].text)
+    if options.ranks is False:
+        return _matrix(rows, [], delimiter, options, note)
+    if options.ranks is None:
+        raise InputError(
+            f"{first} says that each agent lists goods by their ranks; give --ranks if the cells "
+            "name goods, or --no-ranks if each column is a good and a higher number is better"
+        )
+    if not body:
+        raise InputError("there is a header, but there are no agents")
+    others = _without(range(len(head)), {0, *places})
+    found = fields.meanings([head[k].text for k in others], Place.AMONG_GOODS, options)
+    if unknown := _without(others, {*found}):
+        raise InputError(
+            f"{brief(head[unknown[0]].text)} is not one of the choices; leave it out with "
+            "--drop-columns"
+        )
+    goods = [*dict.fromkeys(row[k].text for row in body for k in places if row[k].text)]
+    check_size(len(body), len(goods))
+    cells = []
+    for row in body:
+        ranked: dict[str, Cell] = {}
+        for k, place in places.items():
+            if row[k].text and row[k].text in ranked:
+                raise InputError(f"{row[k].place}: {brief(row[k].text)} is chosen twice")
+            ranked[row[k].text] = row[k]._replace(text=str(place))
+        cells.append([*(ranked.get(good, _NO_ROW) for good in goods), *(row[k] for k in others)])
+    note(f"the cells under {first} and the like were read as names of goods")
+    agents = None if 0 in places else [_name(row[0]) for row in body]
+    table = Table(cells, agents, [*goods, *(head[k].text for k in others)])
+    fields.check_all_found([*(agents or ()), *(table.goods or ())], options)
+    return _instance(table, delimiter, options, note)
+
+
+def _matrix(
+    rows: Rows, title: list[str], delimiter: str, options: ReadOptions, note: Note
+) -> Instance:
     top, side = ("column", "row") if options.transpose else ("row", "column")
     has_names, has_header = names_and_header(rows, options)
     header, body = rows[0][has_names:], rows[has_header:]
@@ -161,15 +305,24 @@ def _matrix(rows: Rows, delimiter: str, options: ReadOptions, note: Note) -> Ins
         raise InputError("there is a header, but there are no agents")
     check_size(len(body), len(header))
     first, cells = [row[0] for row in body], [row[has_names:] for row in body]
+    corner = rows[0][0].text if has_names and has_header else ""
+    row_names = [cell.text for cell in first] if has_names else []
+    column_names = [cell.text for cell in header] if has_header else []
+    if options.transpose is None:
+        headings.check_agents_are_in_rows(corner, row_names, column_names)
+    if has_names and not has_header:
+        headings.check_first_row(rows, options)
+    fields.check_all_found([*row_names, *column_names], options)
     try:
         agents = [*map(_name, first)] if has_names else None
         goods = [*map(_name, header)] if has_header else None
-        instance = _instance(cells, agents, goods, delimiter, options, note)
+        table = Table(cells, agents, goods, [*title, corner])
+        instance = _instance(table, delimiter, options, note)
     except InputError as error:
         advice = _advice(rows, has_names, has_header, options)
         raise InputError(f"{error}{advice}") from None
-    label = next(filter(ID_LABEL.fullmatch, goods or ()), None)
-    if label and not (options.columns or options.transpose):
+    label = next(filter(ID_LABEL.fullmatch, instance.goods), None)
+    if label and not (options.columns or options.transpose or label.casefold() in options.meanings):
         raise InputError(
             f"{brief(label)} seems to number the rows, and not to be a good; leave it out with "
             "--drop-columns, or keep it with --columns '*'"
@@ -214,29 +367,88 @@ def _advice(rows: Rows, has_names: bool, has_header: bool, options: ReadOptions)
     return advice
 
 
-def _instance(
-    cells: Rows,
-    agents: list[str] | None,
-    goods: list[str] | None,
-    delimiter: str,
-    options: ReadOptions,
-    note: Note,
-) -> Instance:
-    mark = decimal_mark(chain(*cells), options.decimal, delimiter)
-    read = partial(value, mark=mark, empty_is_zero=options.empty_is_zero)
-    total_rows = totals.called_total(agents or ())
-    for k in totals.called_total(goods or ()):
-        # The corner under a totals column may be left blank.
-        for j in total_rows:
-            cells[j][k] = cells[j][k]._replace(text=cells[j][k].text or "0")
-    if goods and (out := totals.left_out(goods, _without(cells, total_rows), read, options, note)):
-        goods, cells = _without(goods, out), [_without(row, out) for row in cells]
-    if agents and (out := totals.left_out(agents, zip(*cells), read, options, note)):
-        agents, cells = _without(agents, out), _without(cells, out)
+def _instance(table: Table, delimiter: str, options: ReadOptions, note: Note) -> Instance:
+    """Take out what is not a value, and read the numbers."""
+    _take_out_fields(table, options)
+    beside = [cell for one in table.fields.values() for cell in one.cells.values()]
+    mark = decimal_mark(chain(*table.cells, beside), options.decimal, delimiter)
+    # An empty cell counts as 0 until it is clear that the numbers are no ranks.
+    read = partial(value, mark=mark, empty_is_zero=True)
+    _take_out_totals(table, read, options, note)
     digits = Digits()
-    return Instance.additive(
-        [digits.row(map(read, row)) for row in cells], agents=agents, goods=goods
-    )
+    matrix: ranks.Matrix = [digits.row(map(read, row)) for row in table.cells]
+    blanks = {
+        (agent, good): cell
+        for agent, row in enumerate(table.cells)
+        for good, cell in enumerate(row)
+        if not cell.text or cell is _NO_ROW
+    }
+    empty = [cell for cell in blanks.values() if not cell.text]
+    if options.ranks:
+        matrix = ranks.as_values(matrix, blanks.keys(), options, note)
+    else:
+        if options.ranks is None and not options.agents:
+            _check_not_ranks(table, matrix, bool(empty), note)
+        if empty and not options.empty_is_zero:
+            raise InputError(f"{empty[0].place}: {EMPTY}")
+    given: dict[str, Any] = {}
+    for meaning, (heading, cells) in table.fields.items():
+        names = table.goods if meaning is Meaning.ITEM_CAPACITIES else table.agents
+        count = len(matrix[0]) if matrix and meaning is Meaning.ITEM_CAPACITIES else len(matrix)
+        owners: Sequence[str | int] = range(count) if names is None else names
+        given[meaning.key] = digits.row(
+            read(_filled(cells.get(owner, _NO_ROW), heading, owner)) for owner in owners
+        )
+        note(f"{brief(heading)} was read as the {meaning.replace('-', ' ')}; see --read-as")
+    return Instance.additive(matrix, agents=table.agents, goods=table.goods, **given)
+
+
+def _take_out_fields(table: Table, options: ReadOptions) -> None:
+    agents, goods = table.agents or [], table.goods or []
+    columns = fields.meanings(goods, Place.AMONG_GOODS, options)
+    # The one row of a list of costs may well be called "weight" or "cost".
+    rows = {} if options.agents else fields.meanings(agents, Place.AMONG_AGENTS, options)
+    lines = [
+        (meaning, goods[k], agents, [row[k] for row in table.cells])
+        for k, meaning in columns.items()
+    ] + [(meaning, agents[k], goods, table.cells[k]) for k, meaning in rows.items()]
+    for meaning, heading, names, cells in lines:
+        if meaning in table.fields:
+            raise InputError(f"{brief(heading)} would give the {meaning} a second time")
+        if meaning is not Meaning.NOTHING:
+            owners: Sequence[str | int] = names or range(len(cells))
+            table.fields[meaning] = FieldCells(heading, dict(zip(owners, cells)))
+    table.drop_goods({*columns})
+    table.drop_agents({*rows})
+
+
+def _filled(cell: Cell, heading: str, owner: str | int) -> Cell:
+    """An empty capacity more likely means "no limit" than 0, so no option fills it in."""
+    if cell is _NO_ROW:
+        raise InputError(f"{brief(heading)} has no entry for {brief(owner)}")
+    if not cell.text:
+        raise InputError(f"{cell.place}: {brief(heading)} needs a number here, and it is empty")
+    return cell
+
+
+def _take_out_totals(
+    table: Table, read: Callable[[Cell], Number], options: ReadOptions, note: Note
+) -> None:
+    if table.goods:
+        lines = _without(table.cells, totals.called_total(table.agents or ()))
+        table.drop_goods(totals.left_out(table.goods, lines, read, options, note))
+    if table.agents:
+        table.drop_agents(totals.left_out(table.agents, zip(*table.cells), read, options, note))
+
+
+def _check_not_ranks(table: Table, matrix: ranks.Matrix, has_blanks: bool, note: Note) -> None:
+    goods = table.goods or []
+    if heading := (
+        ranks.heading_that_says_ranks(table.labels, goods)
+        or ranks.heading_that_says_choices([*table.labels, *goods], matrix)
+    ):
+        raise ranks.refusal_for(heading)
+    ranks.check_not_ranks(matrix, note, is_table=True, has_blanks=has_blanks)
 
 
 def _as(is_names: bool, option: str, names: str) -> str:

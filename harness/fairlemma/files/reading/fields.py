@@ -1,0 +1,172 @@
+"""Columns and rows that hold a field of the problem, such as capacities, and not values.
+
+A column headed "Capacity" looks just like a good, and a row called "Seats" like an agent. Here each
+heading gets one of three answers. If it can mean only one field, its numbers become that field of
+the instance. If it might be a field, or might be either of two, the file is refused by that name.
+Any other heading is an ordinary agent or good. `--read-as HEADING=MEANING` overrules all three.
+
+Where a heading stands matters. Among the goods, "Capacity" has a number for each agent, and so is
+the most that she may hold. Among the agents it has one for each good, and so counts its copies.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from enum import Enum, auto
+
+from fairlemma.files.reading.headings import AGENT_WORD, GOOD_WORD, words_of
+from fairlemma.files.reading.options import Meaning, ReadOptions
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.text import brief
+
+
+class Place(Enum):
+    """Where a heading stands."""
+
+    AMONG_GOODS = auto()
+    AMONG_AGENTS = auto()
+    BESIDE = auto()
+    """Over a further column of a long table, or beside "valuations" in JSON."""
+
+
+_POSSIBLE = {
+    Place.AMONG_GOODS: (Meaning.ENTITLEMENTS, Meaning.AGENT_CAPACITIES, Meaning.VALUES),
+    Place.AMONG_AGENTS: (Meaning.ITEM_CAPACITIES, Meaning.VALUES),
+    Place.BESIDE: (Meaning.ENTITLEMENTS, Meaning.AGENT_CAPACITIES, Meaning.ITEM_CAPACITIES),
+}
+
+# These patterns match a heading in lower case, with AGENT and GOOD in place of words such as
+# "reviewer" and "papers".
+_CAPACITY = "capacity|capacities|kapazität|capacité|capacidad"
+_AT_MOST = "(max|maximum|at most)( (number|no|num))?( of)?"
+_CERTAIN = {
+    Meaning.ENTITLEMENTS: re.compile(r"(AGENT )?entitlements?|AGENT weights?"),
+    Meaning.AGENT_CAPACITIES: re.compile(
+        rf"AGENT ({_CAPACITY})|{_AT_MOST} (GOOD|load)( per AGENT)?"
+    ),
+    Meaning.ITEM_CAPACITIES: re.compile(
+        rf"GOOD ({_CAPACITY})|{_AT_MOST} AGENT( per GOOD)?"
+        r"|(GOOD |(number|no|num) (of )?|available )?(copies|seats|quantity|quantities|qty|supply)"
+        r"( available)?"
+    ),
+}
+_EITHER_CAPACITY = re.compile(rf"(max |maximum )?({_CAPACITY})")
+_CAPACITY_AT = {
+    Place.AMONG_GOODS: Meaning.AGENT_CAPACITIES,
+    Place.AMONG_AGENTS: Meaning.ITEM_CAPACITIES,
+}
+_HOW_MANY = re.compile("(number|num|no) (of )?(GOOD|AGENT)")
+_TELLING_WORD = re.compile(r"\b(capacit|kapazit|capacid|entitle|quotas?\b|workload|copies\b)", re.I)
+"""One such word makes any heading doubtful."""
+_CONSTRAINT = (
+    "weight|weighting|share|stake|budget|limit|load|cap|demand|priority|priorities|max|maximum"
+    "|min|minimum|seats|quantity|quantities|qty|supply|stock|availability|available|count|unit"
+    "|places|spots|spaces|vacancies|multiplicity|endowment|allowance|fte|bound|conflict"
+    "|gewicht|anteil|anzahl|plätze|poids|peso"
+)
+_DESCRIPTION = "price|cost|size|category|categories|rank|ranking|seniority|hour|percent|percentage"
+"""These are no goods and no agents either, but to leave one out changes no fairness claim."""
+_QUALIFIER = re.compile(
+    "AGENT|GOOD|of|the|per|in|for|each|no|num|number|n|total|upper|lower|relative|estate"
+    "|inheritance|ownership|fair|weekly|daily|week|day|credits?|reviews|wanted|needed|allowed"
+    "|required|left|pct"
+)
+_FIRST_NAMES = "max", "min"
+_MAY_MATTER = re.compile(
+    rf"capacit|kapazit|capacid|entitle|quota|copies|number|num|most|\bno\b|{_CONSTRAINT}"
+    rf"|{_DESCRIPTION}",
+    re.I,
+)
+"""A quick test, which spares most of a hundred thousand names the others."""
+
+
+def meanings(headings: Sequence[str], place: Place, options: ReadOptions) -> dict[int, Meaning]:
+    """By position, each heading that is a field or is to be left out. Raises for one in doubt."""
+    told, found = options.meanings, dict[int, Meaning]()
+    # A survey repeats its question over each good, as in "Priority [boat]" and "Priority [car]".
+    questions = Counter(map(_without_brackets, headings))
+    for position, heading in enumerate(headings):
+        meaning = told.get(heading.casefold())
+        if meaning is None:
+            question = _without_brackets(heading)
+            if question == heading or questions[question] == 1 or _TELLING_WORD.search(question):
+                meaning = _evident(heading, place, options)
+        elif meaning not in (*_POSSIBLE[place], Meaning.NOTHING):
+            raise InputError(
+                f"{brief(heading)} cannot be read as {meaning} where it stands; "
+                + _how_to_say(heading, place)
+            )
+        if meaning in (None, Meaning.VALUES):
+            continue
+        if meaning is not Meaning.NOTHING and meaning in found.values():
+            raise InputError(
+                f"{brief(heading)} would give the {meaning} a second time; "
+                + _how_to_say(heading, place)
+            )
+        found[position] = meaning
+    return found
+
+
+def _evident(heading: str, place: Place, options: ReadOptions) -> Meaning | None:
+    """The field that a heading names, or None if it is an ordinary name."""
+    if not may_be_a_field(heading, place):
+        return None
+    # One list of costs has no fields, since its agents are all alike.
+    if not options.agents:
+        phrase = " ".join(_general_words(heading))
+        for meaning in _POSSIBLE[place]:
+            if meaning in _CERTAIN and _CERTAIN[meaning].fullmatch(phrase):
+                return meaning
+        if _EITHER_CAPACITY.fullmatch(phrase) and place in _CAPACITY_AT:
+            return _CAPACITY_AT[place]
+    what = {Place.AMONG_GOODS: "a good", Place.AMONG_AGENTS: "an agent"}.get(place, "a remark")
+    raise InputError(
+        f"{brief(heading)} may hold capacities, entitlements or the like, and not be {what}; "
+        + _how_to_say(heading, place)
+    )
+
+
+def _without_brackets(heading: str) -> str:
+    return re.sub(r"\([^()]*\)|\[[^][]*\]", "", heading)
+
+
+def _general_words(heading: str) -> list[str]:
+    return [
+        "AGENT" if AGENT_WORD.fullmatch(word) else "GOOD" if GOOD_WORD.fullmatch(word) else word
+        for word in words_of(heading)
+    ]
+
+
+def may_be_a_field(heading: str, place: Place) -> bool:
+    """It may for "Weight (%)" and "Share of estate", and not for "Weight bench" or "Share 2"."""
+    if len(heading) > 200 or not _MAY_MATTER.search(heading):
+        return False
+    phrase = " ".join(_general_words(heading))
+    if _TELLING_WORD.search(phrase) or any(one.fullmatch(phrase) for one in _CERTAIN.values()):
+        return True
+    if place is Place.AMONG_AGENTS and phrase in _FIRST_NAMES:
+        return False
+    # What a good weighs is no field of any problem here.
+    if place is Place.BESIDE and re.fullmatch("GOOD weights?", phrase):
+        return False
+    known = _CONSTRAINT if place is Place.BESIDE else f"{_CONSTRAINT}|{_DESCRIPTION}"
+    words = _general_words(_without_brackets(heading))
+    if telling := [word for word in words if not _QUALIFIER.fullmatch(word)]:
+        return all(re.fullmatch(f"({known})s?", word) for word in telling)
+    return place is not Place.BESIDE and bool(_HOW_MANY.fullmatch(phrase))
+
+
+def _how_to_say(heading: str, place: Place) -> str:
+    choices = ", ".join(_POSSIBLE[place])
+    return (
+        f'say what it is with --read-as "{heading}=MEANING", where MEANING is {choices}, '
+        f"or {Meaning.NOTHING} to leave it out"
+    )
+
+
+def check_all_found(headings: Iterable[str], options: ReadOptions) -> None:
+    """A misspelt heading in --read-as must not pass for one that was settled."""
+    if options.meanings and (missing := {*options.meanings} - {*map(str.casefold, headings)}):
+        raise InputError(f"--read-as: nothing in the file is called {brief(min(missing))}")
