@@ -83,8 +83,8 @@ class Solver:
         self._places: dict[str, int] = {}
         self._above: dict[int, int] = {}
         """By the code of a form, the literal which says that it is above 0."""
-        self._walls: list[int] = []
-        """The codes of the forms that are given to be at least 0."""
+        self._walls: dict[int, int] = {}
+        """By the code of each form that is given to be at least 0, the literal that was given."""
         self._uncoded: list[Fact] = []
 
     def close(self) -> None:
@@ -106,7 +106,8 @@ class Solver:
         if isinstance(formula, Fact):
             self._given.append(literal := self.literal(formula))
             self._tell([literal], source)
-            self._walls += filter(None, [self._code(formula)])
+            if code := self._code(formula):
+                self._walls.setdefault(code, literal)
         elif formula.needs_all:
             for part in formula.parts:
                 self.add(part, source)
@@ -180,11 +181,13 @@ class Solver:
                     for at in range(1 if self.has_no_ties else 3):
                         add([-above[sides[at]], above[-sides[at - 1]], above[-sides[at - 2]]])
             for factor in {abs(c) for _, c in fact.terms} - {1}:
-                for wall in self._walls:
+                # These hold only where the wall does, and a wall may come from any premise. So
+                # they name it: a certificate takes a clause with no source to be true everywhere.
+                for wall, given in self._walls.items():
                     for low, high in (new, new + factor * wall), (new - factor * wall, new):
                         if low in above and high in above:
-                            add([-above[low], above[high]])
-                            add([-above[-high], above[-low]])
+                            add([-given, -above[low], above[high]])
+                            add([-given, -above[-high], above[-low]])
             codes |= {new, -new}
 
     def solve(self, *assumed: Formula) -> Vector | None:
