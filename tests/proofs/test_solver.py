@@ -1,11 +1,17 @@
 """The solver of questions, which starts each linear program where the last one ended."""
 
+import os
 import random
+from itertools import combinations
 
+import pytest
 import z3
+from pysat.solvers import Cadical195
 
+from fairlemma_proofs.certificates.boolean import refutation
 from fairlemma_proofs.linear.simplex import Fact, is_within
 from fairlemma_proofs.questions.solver import Solver
+from fairlemma_spec.errors import InputError
 
 
 def can_hold(facts):
@@ -35,3 +41,54 @@ def test_the_facts_of_an_earlier_question_do_not_bind_a_later_one():
             assert point is None or is_within(point, [*facts, *map(Fact.sign_of, "abcde")])
         solver.close()
     assert 50 < sum(answers) < len(answers) - 50
+
+
+def test_a_clause_with_no_source_is_true_of_any_numbers():
+    """Here a > 2c follows from 2b > a + 2c only beside the premise, so its clause names that."""
+    solver = Solver(keeps_clauses=True)
+    solver.add(Fact.of({"a": 1, "b": -1}), "a premise")
+    for terms in {"a": 1, "c": -2}, {"a": -1, "b": 2, "c": -2}:
+        solver.literal(Fact.of(terms, is_strict=True))
+    solver.solve()
+    lemmas = [clause for clause, source in solver.told if source is None]
+    assert any(len(clause) == 3 for clause in lemmas)
+    for clause in lemmas:
+        assert not can_hold([solver.meaning(-literal) for literal in clause])
+    solver.close()
+
+
+def pigeons(holes):
+    """One pigeon more than there are holes. No proof of that is short."""
+    places = [[pigeon * holes + k + 1 for k in range(holes)] for pigeon in range(holes + 1)]
+    return places + [[-a, -b] for hole in zip(*places) for a, b in combinations(hole, 2)]
+
+
+def test_the_stream_of_a_proof_is_closed(monkeypatch):
+    """Windows allows 512 open streams, and flushes what is left in one only when it is closed."""
+    descriptors, duplicate = [], os.dup
+    monkeypatch.setattr(os, "dup", lambda one: descriptors.append(duplicate(one)) or descriptors[0])
+    proof = refutation(pigeons(3), lambda: None)
+    assert [*proof.derived.values()][-1][0] == []
+    with pytest.raises(OSError, match="Bad file descriptor"):
+        os.fstat(*descriptors)
+
+
+@pytest.mark.parametrize("has_room_again", [False, True])
+def test_a_full_disk_is_an_error_even_if_it_has_room_again(monkeypatch, has_room_again):
+    resource = pytest.importorskip("resource")
+    limits, solve = resource.getrlimit(resource.RLIMIT_FSIZE), Cadical195.solve_limited
+
+    def on_a_full_disk(solver):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+        answer = solve(solver)
+        if has_room_again:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        return answer
+
+    monkeypatch.setattr(Cadical195, "solve_limited", on_a_full_disk)
+    cause = "the disk was full" if has_room_again else "File too large"
+    try:
+        with pytest.raises(InputError, match=f"to a temporary file.*{cause}"):
+            refutation(pigeons(6), lambda: None)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
