@@ -76,10 +76,12 @@ TIED = [[4, 3, 3, 1], [2, 4, 4, 1]]
         ("Ann,1,2,2,4;Ben,2,1,1,3", TIED),
         ("Ann,1,,2,3;Ben,,2,1,", [[4, 0, 3, 2], [0, 3, 4, 0]]),
         ("Ann,1,,2,;Ben,,2,,1", [[4, 0, 3, 0], [0, 3, 0, 4]]),
+        ("Ann,1,1,3,3;Ben,1,2,2,2", [[4, 4, 2, 2], [4, 3, 3, 3]]),
+        ("Ann,1,2,2,4;Ben,1,1,1,1", [[4, 3, 3, 1], [4, 4, 4, 4]]),
         ("Ann,1,2,3,0;Ben,3,4,1,2", [[4, 3, 2, 0], [2, 1, 4, 3]]),
         ("Ann,1,2,2,4;Ben,3,1,1,4;Cy,,,,", [*TIED, [0, 0, 0, 0]]),
         (
-            "Ann,1,2,2,4;Ben,3,1,1,4;Cy,1,2,3,4;Di,1,2,4,4",
+            "Ann,1,2,2,4;Ben,3,1,1,4;Cy,1,2,3,4;Di,1,2,5,5",
             [*TIED, [4, 3, 2, 1], [4, 3, 2, 2]],
         ),
     ],
@@ -104,6 +106,7 @@ def test_ranks_are_refused_until_an_option_says_what_they_are(read_matrix, rows,
         "Choice,x,y;Ann,1,2;Ben,2,1",
         "student,project,rank;Ann,x,1;Ann,y,5;Ben,x,7;Ben,y,2",
         "Choice,Project,Student,Term;1,x,Ann,fall;2,y,Ann,fall;2,x,Ben,fall;1,y,Ben,fall",
+        "student,project,preference;Ann,x,1;Ann,y,2;Ben,x,2;Ben,y,1",
         "wer,was,Priority;Ann,x,1;Ann,y,2;Ben,x,2;Ben,y,1",
         "name,1st choice,2nd choice;Ann,x,y;Ben,y,x",
         "name,First Choice,Second Choice;Ann,17,12;Ben,12,17",
@@ -137,6 +140,13 @@ def test_a_long_table_is_judged_by_its_numbers_unless_its_heading_says_values():
 def test_ranks_picks_the_column_of_ranks_beside_one_of_scores():
     text = "agent,good,score,rank;Ann,x,50,1;Ann,y,20,2"
     assert (values(read(text)), values(read(text, ranks=True))) == ([[50, 20]], [[2, 1]])
+
+
+def test_ranks_down_the_columns_are_refused_too():
+    text = ",Ann,Ben;P1,1,3;P2,2,1;P3,2,1;P4,4,4"
+    with pytest.raises(InputError, match=r"the other way round.*--transpose"):
+        read(text)
+    assert values(read(text, ranks=True, transpose=True)) == TIED
 
 
 def test_a_zero_in_every_ranking_needs_its_meaning():
@@ -205,6 +215,7 @@ def test_the_options_work_as_flags_keywords_and_defaults(run):
         *("item", "ITEMS", "Good", "Chores", "Task", "Item name", "Name of item", "asset_id"),
         *("Household items", "Items (points)", "Project title", "Gegenstand"),
         *("Task\\Person", "Items / Agents", "Item/Name", "Furniture/Heirs", "Rooms vs tenants"),
+        *("Task-Person", "Tasks (rows) People (columns)"),
     ],
 )
 @pytest.mark.parametrize("saved", [as_csv, as_workbook])
@@ -229,7 +240,7 @@ def test_numbered_names_may_show_that_agents_are_in_columns(text):
     "corner",
     [
         *("Person/Task", "person \\ task", "AGENTS | ITEMS", "Workers x Jobs", "Name/Lot"),
-        *("Employee", "Student ID:", "Team", "Dancer/Task", "Heir ↓ / Asset →", "Project member"),
+        *("Employee", "Person-Task", "Team", "Dancer/Task", "Heir ↓ / Asset →"),
     ],
 )
 def test_a_corner_that_labels_the_table_is_no_agent(read_matrix, corner):
@@ -238,8 +249,9 @@ def test_a_corner_that_labels_the_table_is_no_agent(read_matrix, corner):
     )
 
 
-def test_a_corner_of_two_labels_has_names_below_it_and_beside_it():
+def test_numbers_under_a_label_are_names():
     assert read("Person/Task,x,y;7,4,5;9,6,5").agents == ("7", "9")
+    assert read("Team,x,y;1,4,5;2,6,5").agents == ("1", "2")
     assert read("Task/Person,1,2;7,4,5;9,6,5", transpose=True).goods == ("7", "9")
 
 
@@ -294,7 +306,17 @@ def test_a_heading_that_can_mean_only_one_field_gives_it(read_matrix, text, key)
 
 @pytest.mark.parametrize(
     "heading",
-    ["Weight", "weights", "Share (%)", "Quota", "Budget", "Max", "Min capacity", "Seats", "Load"],
+    [
+        "Weight",
+        "weights",
+        "Share (%)",
+        "Quota",
+        "Budget",
+        "Max",
+        "Min capacity",
+        "Seats",
+        "Review load",
+    ],
 )
 def test_a_column_in_doubt_is_refused_by_name(read_matrix, heading):
     text = with_column(heading)
@@ -306,7 +328,9 @@ def test_a_column_in_doubt_is_refused_by_name(read_matrix, heading):
     assert read_matrix(text, read_as=f"{heading}=values").goods == ("x", heading, "y")
 
 
-@pytest.mark.parametrize("heading", ["Stock", "Available", "Price", "Entitlements", "Limit"])
+@pytest.mark.parametrize(
+    "heading", ["Stock", "Available", "Price", "Entitlements", "Slots", "Max enrolled"]
+)
 def test_a_row_in_doubt_is_refused_by_name(read_matrix, heading):
     text = with_row(heading)
     with pytest.raises(InputError, match=f"'{heading}' may hold.*not be an agent"):

@@ -57,25 +57,31 @@ _CAPACITY_AT = {
     Place.AMONG_GOODS: Meaning.AGENT_CAPACITIES,
     Place.AMONG_AGENTS: Meaning.ITEM_CAPACITIES,
 }
-_HOW_MANY = re.compile("(number|num|no) (of )?(GOOD|AGENT)")
+_HOW_MANY = re.compile(r"(number|num|no(?= ))( (of )?(GOOD|AGENT))?")
+_SIGNS = re.compile(
+    r"%|how many.*|(available |open |free )?slots( available)?|max(imum|\.)? (?-i:[a-z]).*", re.I
+)
+"""Further doubtful headings, as they are typed. "Max enrolled" is one, and "Max Weber" is not."""
 _TELLING_WORD = re.compile(r"\b(capacit|kapazit|capacid|entitle|quotas?\b|workload|copies\b)", re.I)
 """One such word makes any heading doubtful."""
 _CONSTRAINT = (
     "weight|weighting|share|stake|budget|limit|load|cap|demand|priority|priorities|max|maximum"
     "|min|minimum|seats|quantity|quantities|qty|supply|stock|availability|available|count|unit"
     "|places|spots|spaces|vacancies|multiplicity|endowment|allowance|fte|bound|conflict"
-    "|gewicht|anteil|anzahl|plätze|poids|peso"
+    "|inventory|claim|enrollment|enrolment|gewicht|anteil|anzahl|plätze|poids|peso"
 )
-_DESCRIPTION = "price|cost|size|category|categories|rank|ranking|seniority|hour|percent|percentage"
+_DESCRIPTION = (
+    "price|cost|size|category|categories|rank|ranking|seniority|hour|percent|percentage|amount"
+)
 """These are no goods and no agents either, but to leave one out changes no fairness claim."""
 _QUALIFIER = re.compile(
     "AGENT|GOOD|of|the|per|in|for|each|no|num|number|n|total|upper|lower|relative|estate"
     "|inheritance|ownership|fair|weekly|daily|week|day|credits?|reviews|wanted|needed|allowed"
-    "|required|left|pct"
+    "|required|left|pct|kg|review|voting|bundle|work|teaching"
 )
 _FIRST_NAMES = "max", "min"
 _MAY_MATTER = re.compile(
-    rf"capacit|kapazit|capacid|entitle|quota|copies|number|num|most|\bno\b|{_CONSTRAINT}"
+    rf"capacit|kapazit|capacid|entitle|quota|copies|num|most|many|slots|%|\bno\b|{_CONSTRAINT}"
     rf"|{_DESCRIPTION}",
     re.I,
 )
@@ -144,7 +150,9 @@ def may_be_a_field(heading: str, place: Place) -> bool:
     if len(heading) > 200 or not _MAY_MATTER.search(heading):
         return False
     phrase = " ".join(_general_words(heading))
-    if _TELLING_WORD.search(phrase) or any(one.fullmatch(phrase) for one in _CERTAIN.values()):
+    if _TELLING_WORD.search(phrase) or _SIGNS.fullmatch(heading):
+        return True
+    if any(pattern.fullmatch(phrase) for pattern in _CERTAIN.values()):
         return True
     if place is Place.AMONG_AGENTS and phrase in _FIRST_NAMES:
         return False

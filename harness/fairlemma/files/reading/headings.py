@@ -30,13 +30,13 @@ _KINDS_OF_GOODS = (
 
 AGENT_WORD = re.compile(
     rf"({_PEOPLE}|owner|team|group|party|parties|customer|client|candidate|nurse|doctor|tenant"
-    "|kid|partner|family|families|household|machine|wer|personen|studenten|mitarbeiter|erben?"
+    "|kid|partner|family|families|machine|wer|personen|studenten|mitarbeiter|erben?"
     "|teilnehmer|personne|[ée]tudiante?|[ée]l[eè]ve|héritier|persona|estudiante|alumno|agente)s?"
 )
 """One word, in lower case, for those who value."""
 GOOD_WORD = re.compile(
     rf"({_GOODS}|{_KINDS_OF_GOODS}|thing|what|shift|gift|prize|article|property|properties|class"
-    "|classes|module|seminar|activity|activities|duty|duties|belonging|possession|heirloom|option"
+    "|classes|module|seminar|activity|activities|duty|duties|belonging|possession|heirloom|furniture|option"
     "|alternative|proposal|was|gut|güter|gegenstand|aufgaben?|artikel|kurse?|projekte?|objet"
     "|tâche|projet|bien|bienes|objeto|tarea|artículo|proyecto|curso)s?"
 )
@@ -100,7 +100,10 @@ def rows_by_corner(corner: str) -> Axis | None:
     ['AGENTS', 'GOODS', 'GOODS']
     """
     first, *others = _BETWEEN_AXES.split(corner)
-    if named := axis_named(first):
+    # "Task-Person" and "Project member" may both have goods in rows, so neither passes unasked.
+    if any(map(GOOD_WORD.fullmatch, words_of(first)[:1])):
+        return Axis.GOODS
+    if named := axis_named(re.split(r"[-_&:,(]", first)[0]) or axis_named(first):
         return named
     # In "Item/Name" the rows are goods, but "Name/Student" only labels the agents twice.
     columns = axis_named(" ".join(others))
@@ -119,14 +122,17 @@ def is_only_a_label(text: str) -> bool:
 def names_and_header(rows: Rows, options: ReadOptions) -> tuple[bool, bool]:
     """Whether the first column of a matrix holds names, and whether its first row does."""
     corner = rows[0][0].text
-    labelled = corner == "#" or any(map(is_only_a_label, _BETWEEN_AXES.split(corner)))
-    # A word such as "room" may be the first of several goods, over a column of values.
-    is_surely_a_label = (
-        AGENT_LABEL.fullmatch(corner) or GOOD_LABEL.fullmatch(corner) or _has_two_labels(corner)
-    )
-    if not is_surely_a_label and mostly_text(rows[0][1:]):
-        labelled = False
-    labelled = bool(labelled or is_surely_a_label) or (not corner and not options.empty_is_zero)
+    if AGENT_LABEL.fullmatch(corner) or GOOD_LABEL.fullmatch(corner) or _has_two_labels(corner):
+        labelled = True
+    elif any(map(is_only_a_label, _BETWEEN_AXES.split(corner))):
+        # A word such as "room" may be the first of several goods, over a column of values.
+        below = [row[0] for row in rows[1:]]
+        numbers_the_rows = _are_consecutive(below) and (
+            len(below) > 2 or (len(below) == 2 and int(below[0].text) < 2)
+        )
+        labelled = numbers_the_rows or not mostly_text(rows[0][1:])
+    else:
+        labelled = not corner and not options.empty_is_zero
     has_names, has_header = options.names, options.header
     if has_names is None:
         has_names = labelled or mostly_text([row[0] for row in rows[1:] or rows])

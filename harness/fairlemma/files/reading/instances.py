@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -92,10 +92,10 @@ def _from_data(data: Any, options: ReadOptions, note: Note) -> Instance:
         _check_no_field_is_a_name(instance, options)
     instance = _arranged(instance, options)
     if options.ranks:
-        unranked = {(good, agent) for agent, good in missing} if options.transpose else missing
+        unranked = {(j, i) if options.transpose else (i, j) for i, j in missing}
         return _from_ranks(instance, unranked, options, note)
     if options.ranks is None and not is_declared:
-        ranks.check_not_ranks([one.singles for one in instance.valuations], note, is_table=False)
+        ranks.check_not_ranks([one.singles for one in instance.valuations], ranks.Source.JSON, note)
     return instance
 
 
@@ -183,9 +183,9 @@ def _transposed(instance: Instance) -> Instance:
 
 def _from_json(
     data: Any, names: dict[str, Any], given: dict[str, Any], note: Note
-) -> tuple[Instance, set[tuple[int, int]]]:
+) -> tuple[Instance, Iterable[tuple[int, int]]]:
     """The instance with these valuations, names and fields, and the pairs that had no value."""
-    missing: set[tuple[int, int]] = set()
+    missing: Iterable[tuple[int, int]] = ()
     if not isinstance(data, list | Mapping):
         raise InputError(f"the valuations must be a list or an object, not {brief(data)}")
     rows = list(data.values()) if isinstance(data, Mapping) else data
@@ -201,10 +201,10 @@ def _from_json(
             return instance, missing
         goods = list(dict.fromkeys(good for row in rows for good in row))
         check_size(len(rows), len(goods))
-        missing = {
+        missing = (
             (i, j) for i, row in enumerate(rows) for j, good in enumerate(goods) if good not in row
-        }
-        if count := len(missing):
+        )
+        if count := sum(len(goods) - len(row) for row in rows):
             note(f"0 was taken for {counted(count, 'pair')} of an agent and a good with no value")
         names["goods"] = [*map(grids.tidy, goods)]
         rows = [[row.get(good, 0) for good in goods] for row in rows]

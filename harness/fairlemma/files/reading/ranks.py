@@ -22,7 +22,7 @@ import re
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence, Set
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 from itertools import chain
 
 from fairlemma.files.reading.headings import words_of
@@ -43,7 +43,7 @@ RANK_LABEL = re.compile(
 )
 """The heading of a long table's column of ranks."""
 _SAYS_RANK = re.compile(r"\b(rank(s|ed|ings?)?|rang(folge)?|order of preference|1 (is )?best)\b")
-_SAYS_CHOICE = re.compile(r"\b(choices?|priority|priorities)\b")
+_SAYS_CHOICE = re.compile(r"\b(choices?|priority|priorities|prefs?|preferences?)\b")
 _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth"
 _PLACE = re.compile(
     r"(?:your |my )?(?:(\w+?)(?: (?:st|nd|rd|th))? (?:choice|preference|pick|priority|wahl)"
@@ -51,8 +51,8 @@ _PLACE = re.compile(
 )
 _MANY_NUMBERS = 12
 """Fewer numbers than this, as in [[1, 2, 3], [3, 2, 1]], are as often a small example of values."""
-_GOODS_IN_A_TIER = 3
-"""Dense ranks with this many goods to a number are ratings, on a scale that everyone uses fully."""
+_FEW_GOODS = 6
+"""With more goods than this, ratings on a short scale use every number, as dense ranks do."""
 
 
 class Likeness(Enum):
@@ -63,21 +63,36 @@ class Likeness(Enum):
     CLEAR = auto()
 
 
-def heading_that_says_ranks(labels: Sequence[str], goods: Sequence[str]) -> str | None:
+class Source(IntEnum):
+    """Where numbers come from, in the order in which ranks become more likely.
+
+    Small examples of values are written as JSON or as bare numbers, and surveys have names.
+    """
+
+    JSON = auto()
+    BARE_TABLE = auto()
+    NAMED_TABLE = auto()
+    TABLE_WITH_BLANKS = auto()
+
+
+def heading_that_says_ranks(
+    labels: Sequence[str], goods: Sequence[str], matrix: Matrix
+) -> str | None:
     """A title or a corner that speaks of ranks, or a good's heading if most of them do."""
-    for label in labels:
-        if _says(_SAYS_RANK, label):
-            return label
-    saying = [good for good in goods[:100] if _says(_SAYS_RANK, good)]
-    return saying[0] if 2 * len(saying) > len(goods[:100]) else None
-
-
-def heading_that_says_choices(labels: Sequence[str], matrix: Matrix) -> str | None:
-    """The word "choice" may head values too, so it counts only over numbers that ranks could be."""
-    heading = next((label for label in labels[:100] if _says(_SAYS_CHOICE, label)), None)
+    if heading := _saying(_SAYS_RANK, labels, goods):
+        return heading
+    # A word such as "choice" may head values too, so it counts only over what could be ranks.
+    heading = _saying(_SAYS_CHOICE, labels, goods)
     if heading and all(0 <= number <= len(row) for row in matrix for number in row):
         return heading
     return None
+
+
+def _saying(pattern: re.Pattern[str], labels: Sequence[str], goods: Sequence[str]) -> str | None:
+    sample = goods[:100]
+    saying = [good for good in sample if _says(pattern, good)]
+    most = saying[0] if 2 * len(saying) > len(sample) else None
+    return next((label for label in labels if _says(pattern, label)), most)
 
 
 def _says(pattern: re.Pattern[str], heading: str) -> bool:
@@ -94,45 +109,59 @@ def place_named(heading: str) -> int | None:
     return int(place) if place.isdecimal() else None
 
 
-def likeness(matrix: Matrix, *, is_table: bool, has_blanks: bool = False) -> Likeness:
-    """Whether the rows count as rankings do, in a way that ordinary values seldom would.
+def likeness(matrix: Matrix, source: Source) -> Likeness:
+    """Whether the rows count as rankings do, in a way that ordinary values seldom would."""
+    if not (rankings := _rankings(matrix, source)):
+        return Likeness.NONE
+    levels = max(map(len, rankings))
+    has_many = sum(row.total() for row in rankings) >= _MANY_NUMBERS
+    if levels > 2:
+        is_clear = has_many or source >= Source.BARE_TABLE
+    elif all(row.total() == 2 for row in rankings):
+        # Everyone has a first and a second choice.
+        is_survey = source is Source.NAMED_TABLE and len(rankings) > 2
+        is_clear = has_many or is_survey or source is Source.TABLE_WITH_BLANKS
+    else:
+        # Values of 1 and 2 are common. Only the gap after a tie, as in 1, 1, 3, suggests ranks.
+        has_gap = not all(map(_is_dense, rankings))
+        is_clear = has_gap and (has_many or source >= Source.NAMED_TABLE)
+    are_ratings = (
+        max(row.total() for row in rankings) > _FEW_GOODS
+        and _goods_to_a_number(rankings) > 2
+        and not all(map(_skips_after_ties, rankings))
+    )
+    if is_clear and not are_ratings:
+        return Likeness.CLEAR
+    return Likeness.SLIGHT if levels > 2 else Likeness.NONE
 
-    Small examples of values are mostly written as JSON, so that needs more evidence than a table,
-    which is what a survey gives.
-    """
+
+def _rankings(matrix: Matrix, source: Source) -> list[Counter[Number]]:
+    """How often each row uses each rank, or nothing if too few of the rows are rankings."""
     width = len(matrix[0]) if matrix else 0
-    rows: list[Counter[Number]] = []
-    for row in matrix:
-        if row and not 0 <= min(row) <= max(row) <= width:
-            return Likeness.NONE
-        # An agent who gives all her goods one number shows nothing either way.
-        if len(counts := Counter(filter(None, row))) > 1:
-            rows.append(counts)
+    in_range = [row for row in matrix if row and 0 <= min(row) <= max(row) <= width]
+    if 4 * len(in_range) < 3 * len(matrix):
+        return []
+    counts = [Counter(filter(None, row)) for row in in_range]
+    # An agent who ranks nothing, or only first choices, shows nothing either way.
+    silent = sum({*row} <= {1} for row in counts)
+    rows = [row for row in counts if len(row) > 1]
     rankings = max(
         [row for row in rows if _skips_after_ties(row) or _is_dense(row)],
         [row for row in rows if _gives_the_last_tied_place(row)],
         key=len,
     )
-    # In a survey, a few people skip a number or use one twice.
-    careless = len(rows) // (4 if width > 3 else 10)
-    if len(rankings) < max(2, len(rows) - careless):
-        return Likeness.NONE
-    levels = max(map(len, rankings))
-    has_many = sum(row.total() for row in rankings) >= _MANY_NUMBERS
-    if levels > 2:
-        is_clear = is_table or has_many
-    elif all(row.total() == 2 for row in rankings):
-        # Everyone has a first and a second choice.
-        is_clear = has_many or has_blanks or (is_table and len(rankings) > 2 and width > 3)
-    else:
-        # Values of 1 and 2 are common. Only the gap after a tie, as in 1, 1, 3, suggests ranks.
-        is_clear = has_many and max(map(max, rankings)) > 2
-    are_ratings = not all(map(_skips_after_ties, rankings)) and all(
-        row.total() >= _GOODS_IN_A_TIER * max(row) for row in rankings
-    )
-    if is_clear and not are_ratings:
-        return Likeness.CLEAR
-    return Likeness.SLIGHT if levels > 2 else Likeness.NONE
+    is_one_enough = silent and width > 3 and source >= Source.NAMED_TABLE
+    if len(rankings) < (1 if is_one_enough else 2):
+        return []
+    # In a survey, a few people skip a number. Among many ties, that is a sign of ratings instead.
+    is_orderly = _goods_to_a_number(rankings) <= 1.5 or all(map(_skips_after_ties, rankings))
+    answers = len(matrix) - silent
+    careless = answers // (4 if width > 3 else 10) if is_orderly else 0
+    return rankings if len(rankings) >= answers - careless else []
+
+
+def _goods_to_a_number(rankings: Sequence[Counter[Number]]) -> float:
+    return sum(row.total() for row in rankings) / sum(map(len, rankings))
 
 
 def _is_dense(row: Counter[Number]) -> bool:
@@ -159,17 +188,28 @@ def _gives_the_last_tied_place(row: Counter[Number]) -> bool:
     return all(rank == last for rank, _, last in _tied_places(row))
 
 
-def check_not_ranks(
-    matrix: Matrix, note: Note, *, is_table: bool, has_blanks: bool = False
-) -> None:
+def check_not_ranks(matrix: Matrix, source: Source, note: Note) -> None:
     """Refuse numbers that look like ranks. It is for when the user has not said what they are."""
-    found = likeness(matrix, is_table=is_table, has_blanks=has_blanks)
+    found = likeness(matrix, source)
     if found is Likeness.CLEAR:
         raise InputError(
             f"these numbers look like ranks, since the agents count up from 1; {HOW_TO_SAY_RANKS}"
         )
+    if source >= Source.NAMED_TABLE and _columns_are_rankings(matrix):
+        raise InputError(
+            "these numbers look like ranks that were given the other way round, since they count "
+            "up from 1 for each good; give --ranks and swap agents and goods with --transpose or "
+            "--no-transpose, or give --no-ranks if a higher number is better"
+        )
     if found is Likeness.SLIGHT:
         note("a higher number was read as better; if these are ranks, give --ranks")
+
+
+def _columns_are_rankings(matrix: Matrix) -> bool:
+    """Nothing else says that such a table is turned round, so each column must be a clear case."""
+    columns = (Counter(column) for column in zip(*matrix))
+    is_large = len(matrix) > 3 and len(matrix[0]) > 1
+    return is_large and all(len(column) > 2 and _skips_after_ties(column) for column in columns)
 
 
 def refusal_for(heading: str) -> InputError:

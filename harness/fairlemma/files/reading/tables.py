@@ -377,20 +377,20 @@ def _instance(table: Table, delimiter: str, options: ReadOptions, note: Note) ->
     _take_out_totals(table, read, options, note)
     digits = Digits()
     matrix: ranks.Matrix = [digits.row(map(read, row)) for row in table.cells]
-    blanks = {
-        (agent, good): cell
-        for agent, row in enumerate(table.cells)
-        for good, cell in enumerate(row)
-        if not cell.text or cell is _NO_ROW
-    }
-    empty = [cell for cell in blanks.values() if not cell.text]
     if options.ranks:
-        matrix = ranks.as_values(matrix, blanks.keys(), options, note)
+        unranked = {
+            (agent, good)
+            for agent, row in enumerate(table.cells)
+            for good, cell in enumerate(row)
+            if not cell.text or cell is _NO_ROW
+        }
+        matrix = ranks.as_values(matrix, unranked, options, note)
     else:
+        empty = next((cell for row in table.cells for cell in row if not cell.text), None)
         if options.ranks is None and not options.agents:
-            _check_not_ranks(table, matrix, bool(empty), note)
+            _check_not_ranks(table, matrix, empty is not None, note)
         if empty and not options.empty_is_zero:
-            raise InputError(f"{empty[0].place}: {EMPTY}")
+            raise InputError(f"{empty.place}: {EMPTY}")
     given: dict[str, Any] = {}
     for meaning, (heading, cells) in table.fields.items():
         names = table.goods if meaning is Meaning.ITEM_CAPACITIES else table.agents
@@ -443,12 +443,10 @@ def _take_out_totals(
 
 def _check_not_ranks(table: Table, matrix: ranks.Matrix, has_blanks: bool, note: Note) -> None:
     goods = table.goods or []
-    if heading := (
-        ranks.heading_that_says_ranks(table.labels, goods)
-        or ranks.heading_that_says_choices([*table.labels, *goods], matrix)
-    ):
+    if heading := ranks.heading_that_says_ranks(table.labels, goods, matrix):
         raise ranks.refusal_for(heading)
-    ranks.check_not_ranks(matrix, note, is_table=True, has_blanks=has_blanks)
+    source = ranks.Source.NAMED_TABLE if table.agents or goods else ranks.Source.BARE_TABLE
+    ranks.check_not_ranks(matrix, ranks.Source.TABLE_WITH_BLANKS if has_blanks else source, note)
 
 
 def _as(is_names: bool, option: str, names: str) -> str:
