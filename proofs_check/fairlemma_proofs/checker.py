@@ -4,14 +4,15 @@
 
 It exits 0 if every step is right, and otherwise names the first that is wrong and exits 1. It needs
 Python 3.11 or later and nothing else. Its numbers are whole or fractions, and it searches for
-nothing. It runs no code but a --target that you name.
+nothing. It runs no code but a --target that you name, and runs that in a process of its own.
 
     Part 1  statements about unknown numbers
     Part 2  the instances of one size
     Part 3  the notions of fairness
     Part 4  the rules by which a step may follow
     Part 5  what has to be shown for each kind of theorem
-    Part 6  the theorem in words, and the file
+    Part 6  the theorem in words
+    Part 7  reading the file, and running a target
 """
 
 from __future__ import annotations
@@ -19,16 +20,20 @@ from __future__ import annotations
 import argparse
 import gzip
 import hashlib
+import io
 import json
 import math
+import os
 import re
 import runpy
+import subprocess
 import sys
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import (
     combinations,
     combinations_with_replacement,
@@ -59,22 +64,42 @@ def require(condition: object, complaint: str) -> None:
         raise Refused(complaint)
 
 
-def affordable(steps: int) -> None:
-    require(steps <= 3_000_000, "it asks for more work than this checker will do")
+# A few bytes can declare a size whose allocations would never all be listed. So each enumeration
+# is counted before it begins. The limits are far above what a prover can finish.
+MOST_WITH_NUMBERS = 3_000_000
+"""For a worst instance, whose values are known."""
+MOST_IN_A_FORMULA = 100_000
+"""For anything of which each entry becomes a statement about unknowns, and stays in memory."""
+MOST_DIGITS = 4300
+
+
+def affordable(steps: int, most: int = MOST_WITH_NUMBERS) -> None:
+    require(steps <= most, "it asks for more work than this checker will do")
 
 
 def number(written: Json) -> Number:
     if type(written) is int:
         return written
+    require(len(written) <= MOST_DIGITS, f"a number has over {MOST_DIGITS:,} digits")
     require(
-        re.fullmatch(r"-?\d*\.?\d+(/\d+)?", written, re.ASCII),
+        re.fullmatch(r"-?(\d*\.)?\d+(/\d+)?", written, re.ASCII),
         "a number is not written as 3/4 or 0.75",
     )
     return Fraction(written)
 
 
+def common_denominator(numbers: Iterable[Number]) -> int:
+    found = 1
+    for one in numbers:
+        found = math.lcm(found, one.denominator)
+        require(found.bit_length() <= 4 * MOST_DIGITS, "some fractions have a huge denominator")
+    return found
+
+
 def subsets(items: Iterable[int], sizes: Iterable[int]) -> list[Bundle]:
-    listed = sorted(items)
+    listed, sizes = sorted(items), [*sizes]
+    if len(listed) > 16:
+        affordable(sum(math.comb(len(listed), size) for size in sizes), MOST_IN_A_FORMULA)
     return [frozenset(some) for size in sizes for some in combinations(listed, size)]
 
 
@@ -166,11 +191,17 @@ def truth(condition: object) -> int:
 
 def is_true_at(statement: int, point: dict[str, Number]) -> bool:
     """Raises KeyError if that turns on an unknown that the point does not have."""
-    if statement < 0:
-        return not is_true_at(-statement, point)
-    if statement in ABOVE:
-        return ABOVE[statement].at(point) > 0
-    return all(is_true_at(part, point) for part in PARTS[statement])
+    if abs(statement) in ABOVE:
+        return (ABOVE[abs(statement)].at(point) > 0) == (statement > 0)
+
+    # A file may use one part in many places, and so must not have it worked out in each.
+    @cache
+    def is_true(one: int) -> bool:
+        if one < 0:
+            return not is_true(-one)
+        return ABOVE[one].at(point) > 0 if one in ABOVE else all(is_true(x) for x in PARTS[one])
+
+    return is_true(statement)
 
 
 class Best:
@@ -228,6 +259,8 @@ class Best:
     def is_reached(self) -> int:
         """In some row, every form is as large as the unknown."""
         if self.parts:
+            # Each way to place some of the items has a bound for each set of parts.
+            affordable(len(rows_of(self)) << self.parts)
             return self._can_reach([Form()] * self.parts, self.listed[0])
         return some(every(at_least(form, self.form) for form in row) for row in self.listed)
 
@@ -256,7 +289,11 @@ def best(rows: Iterable[Iterable[Form]], parts: int = 0) -> Best:
 
 @remembered
 def rows_of(found: Best) -> list[Sequence[Form]]:
-    return [*found.rows()]
+    """Equal items make a share's partitions fewer, so they are counted as they come."""
+    most = 2 * MOST_WITH_NUMBERS // (found.parts + len(found.listed[0]))
+    rows = [*islice(found.rows(), most + 1)]
+    affordable(len(rows), most)
+    return rows
 
 
 def reaches(value: Form, factor: Number, found: Best) -> int:
@@ -273,21 +310,22 @@ SIGNS = {"goods": 1, "chores": -1, "mixed": 0}
 CLASSES = "additive", "subadditive", "submodular", "matroid-rank", "supermodular"
 DOMAINS = {
     "identical": "all agents have the same values",
-    "ordered": "each agent's values, or costs, do not rise from one item to the next",
-    "positive": "no value is 0",
-    "scaled": "all agents have the same total, which is not 0",
-    "binary": "each value or cost is 0 or 1, and among mixed items -1 or 1",
-    "ternary": "each value or cost is 0, 1 or 2, and among mixed items -1, 0 or 1",
-    "bivalued": "there are at most two different values",
-    "borda": "each agent's values or costs are the whole numbers from FIRST up, in some order",
+    "ordered": "each agent's values, or among chores her costs, do not rise from item to item",
+    "positive": "no single item is worth 0 to any agent",
+    "scaled": "all agents have the same value for all the items together, which is not 0",
+    "binary": "each item's value or cost is 0 or 1, and among mixed items its value is -1 or 1",
+    "ternary": "each item's value or cost is 0, 1 or 2, and among mixed items -1, 0 or 1",
+    "bivalued": "there are at most two different values for single items, among all agents",
+    "borda": "each agent's values or costs are the consecutive whole numbers from FIRST up, in "
+    "some order",
 }
 IN_ANY_ORDER = {"identical", "positive", "scaled", "binary", "ternary", "bivalued", "borda"}
 FIELDS = {
-    "entitlements": "each entitlement is 1, 2 or 3",
-    "item-capacities": "each item has 1 or 2 copies",
-    "agent-capacities": "each agent may hold from one item to all",
-    "agent-conflicts": "any agent may be barred from any items",
-    "item-conflicts": "any pairs of items may not be held together",
+    "entitlements": "each entitlement is 1, 2 or 3 (no other is covered)",
+    "item-capacities": "each item has 1 or 2 copies (no more are covered)",
+    "agent-capacities": "each agent has a capacity, from 1 to the number of items",
+    "agent-conflicts": "each agent is barred from some set of items, which may be any or none",
+    "item-conflicts": "some pairs of items, which may be any or none, cannot be held together",
     "categories": "the items fall into any categories, each with a capacity from 1 to its size",
 }
 
@@ -310,6 +348,15 @@ def values_of_field(name: str, n: int, m: int) -> Iterator[dict[str, Any]]:
         yield from ({key: row} for row in each_of(range(1, top + 1), repeat=length))
 
 
+def values_of_fields(names: Sequence[str], n: int, m: int) -> Iterator[dict[str, Any]]:
+    """One at a time, since there may be far more than a file has proofs for."""
+    if not names:
+        yield {}
+        return
+    for first in values_of_field(names[0], n, m):
+        yield from (first | rest for rest in values_of_fields(names[1:], n, m))
+
+
 def levels(problem: Json, m: int) -> list[Form]:
     """What one value may be, if the domain has only a few."""
     domain, sign = problem["domain"], SIGNS[problem["items"]]
@@ -321,6 +368,13 @@ def levels(problem: Json, m: int) -> list[Form]:
     return [constant(x * (sign or 1)) for name in domain for x in few.get(name, ())]
 
 
+def is_a_size(n: Json, m: Json, is_additive: bool) -> bool:
+    """Whether the values of n agents for m items are few enough to be written out."""
+    if not (type(n) is type(m) is int and n >= 1 and m >= 0):
+        return False
+    return n * (m + 1) <= 20_000 if is_additive else n <= 64 and m <= 10
+
+
 class Case:
     """Agent i has the unknown "vi_k" for item k; or unless she is additive, for bundle k + 1,
     where a bundle is the binary number of its items. A case may instead give the `values`."""
@@ -328,6 +382,8 @@ class Case:
     def __init__(self, problem: Json, key: Json) -> None:
         self.problem, self.key, self.fields = problem, key, key["fields"]
         (self.n, self.m), self.kind = key["size"], key["valuations"]
+        require(is_a_size(self.n, self.m, self.kind == "additive"), "a size is out of range")
+        self.most_work = MOST_WITH_NUMBERS if "ratio" in key else MOST_IN_A_FORMULA
         self.agents, self.items = range(self.n), frozenset(range(self.m))
         self.sign, self.is_additive = SIGNS[key["items"]], self.kind == "additive"
         self.is_constrained = bool(self.fields.keys() - {"entitlements"})
@@ -378,6 +434,8 @@ class Case:
                 yield from self._of_class(i)
 
     def _of_class(self, i: int) -> Iterator[int]:
+        splits_of_sets = 3**self.m if self.kind == "subadditive" else self.m << self.m
+        affordable(self.n * splits_of_sets // 2, self.most_work)
         for held in subsets(self.items, range(self.m + 1)):
             gains = {g: self.v(i, held | {g}) - self.v(i, held) for g in self.items - held}
             yield from (at_least(gain, ZERO) for gain in gains.values())
@@ -399,11 +457,16 @@ class Case:
             and all(kinds.count(kind) <= fields["category_capacities"][kind] for kind in kinds)
         )
 
+    def holders(self, may_leave: bool) -> list[list[Bundle]]:
+        """For each item, the sets of agents who may have a copy, if nothing else forbids it."""
+        found, ways = [], 1
+        for k in self.copies:
+            found.append(subsets(self.agents, range(0 if may_leave else k, min(k, self.n) + 1)))
+            affordable(ways := ways * len(found[-1]), self.most_work)
+        return found
+
     def allocations(self, may_leave: bool) -> Iterator[Bundles]:
-        sizes = (range(0 if may_leave else k, min(k, self.n) + 1) for k in self.copies)
-        holders = [subsets(self.agents, some) for some in sizes]
-        affordable(math.prod(map(len, holders)))
-        for chosen in each_of(*holders):
+        for chosen in each_of(*self.holders(may_leave)):
             found = tuple(frozenset(g for g in self.items if i in chosen[g]) for i in self.agents)
             if all(map(self.may_hold, self.agents, found)):
                 yield found
@@ -436,7 +499,9 @@ ZERO = Form()
 def read_form(written: Json) -> Form:
     if not isinstance(written, dict):
         return constant(number(written))
-    return total([Form({name: number(c) for name, c in written.items()})])
+    form = Form({name: number(c) for name, c in written.items()})
+    common_denominator(c for c in form.values() if type(c) is not int)
+    return total([form])
 
 
 # Part 3. Each notion gives the statement that an allocation A meets it, with the factor α. Agent i
@@ -511,7 +576,7 @@ def eefx(c: Case, A: Bundles, α: Number, i: int) -> int:
     others = [j for j in c.agents if j != i]
     return some(
         every(up_to_any(c, i, j, A[i], other, α, i, False) for j, other in zip(others, way))
-        for way in (splits(c.items - A[i], len(others)) if others else [[]])
+        for way in (splits(c, c.items - A[i], len(others)) if others else [[]])
     )
 
 
@@ -519,7 +584,8 @@ def held_by(owner: int, owners: dict[int, int]) -> Bundle:
     return frozenset(item for item in owners if owners[item] == owner)
 
 
-def splits(items: Bundle, parts: int) -> Iterator[list[Bundle]]:
+def splits(c: Case, items: Bundle, parts: int) -> Iterator[list[Bundle]]:
+    affordable(parts ** len(items), c.most_work)
     for places in each_of(range(parts), repeat=len(items)):
         yield [held_by(k, dict(zip(items, places))) for k in range(parts)]
 
@@ -551,7 +617,7 @@ def share(c: Case, i: int, items: Bundle, weights: tuple[Fraction, ...]) -> Best
     """The most, over partitions X of the items, of the least v_i(X_k)/w_k."""
     if c.is_additive and {*weights} == {1}:
         return best([[c.singles[i][g] for g in items]], len(weights))
-    ways = splits(items, len(weights))
+    ways = splits(c, items, len(weights))
     return best([c.v(i, part) * (1 / w) for part, w in zip(way, weights)] for way in ways)
 
 
@@ -568,6 +634,7 @@ def mms(c: Case, A: Bundles, α: Number, i: int, parts: int = 0) -> int:
 
 
 def gmms(c: Case, A: Bundles, α: Number, i: int, largest: int) -> int:
+    affordable(c.n << min(largest, c.n), 10 * MOST_IN_A_FORMULA)
     groups = (x for x in subsets(c.agents, range(2, min(largest, c.n) + 1)) if i in x)
     return every(has_share(c, A, α, i, x, frozenset().union(*(A[j] for j in x))) for x in groups)
 
@@ -604,57 +671,90 @@ def maximal(c: Case, A: Bundles, _: Number, i: int) -> int:
     return every(at_least(c.v(i, A[i]), c.v(i, bundle)) for bundle in larger)
 
 
+def nonempty(c: Case, A: Bundles, _: Number) -> int:
+    if all(A):
+        return TRUE
+    return truth(not any(map(all, c.allocations(True))) if c.is_constrained else c.m < c.n)
+
+
+# The words of each notion. `definition_of` in Part 6 fills in the fields in braces, whose words
+# depend on the problem. It also takes out the entitlements and the α where they are all 1.
 ENVY, EQUITY = "v_i(A_i)/w_i ≥ α·v_i(A_j)/w_j", "v_i(A_i)/w_i ≥ α·v_j(A_j)/w_j"
 PART, SHARE = "v_i(A_i) ≥ α·v_i(all)·w_i/W", "v_i(A_i) ≥ α times her maximin share"
+ONE_OUT = " once at most one item is taken out of A_i or A_j"
 ANY = ", outright with α = 1, or else whichever one good of A_j or chore of A_i is taken out"
-ANY_ONE = ", outright with α = 1, or else whichever one good she adds or chore she drops"
-NO_ZEROS, ZEROS = ", of those not worth 0", ", even one worth 0"
+ANY_ONE = ", outright with α = 1, or else whichever one good she adds to A_i or chore she drops"
+NO_ZEROS = ". An item counts as a good if it {adds} to i{may_hold}, and as a chore if she values "
+NO_ZEROS += "it below 0"
+ZEROS, SEEN = ". {zeros}", "{seen}"
+WEIGHTED = "w_i times the most, over partitions X of {0} into a part X_k for each {1}, of the "
+WEIGHTED += "least v_i(X_k)/w_k"
+IN_A_GROUP = WEIGHTED.format("the items that the group holds", "of its members")
 NOTIONS: dict[str, tuple[Notion, str]] = {
-    "ef": (of_pairs(up_to_some, 0), ENVY),
-    "ef1": (of_pairs(up_to_some, 1), ENVY + " once at most one item is taken out of A_i or A_j"),
-    "ef2": (of_pairs(up_to_some, 2), ENVY + " once at most two items are taken out of those"),
-    "efx": (of_pairs(up_to_any, False), ENVY + ANY + NO_ZEROS),
-    "efx0": (of_pairs(up_to_any, True), ENVY + ANY + ZEROS),
-    "eq1": (of_pairs(up_to_some, 1, by_owner=True), EQUITY + " once at most one item is taken out"),
-    "eqx": (of_pairs(up_to_any, False, by_owner=True), EQUITY + ANY + NO_ZEROS),
-    "eefx": (of_agents(eefx), "the items outside A_i can be shared out so that i meets efx"),
+    "ef": (of_pairs(up_to_some, 0), ENVY + SEEN),
+    "ef1": (of_pairs(up_to_some, 1), ENVY + ONE_OUT + SEEN),
+    "ef2": (
+        of_pairs(up_to_some, 2),
+        ENVY + " once at most two items in all are taken out of A_i and A_j" + SEEN,
+    ),
+    "efx": (of_pairs(up_to_any, False), ENVY + ANY + NO_ZEROS + SEEN),
+    "efx0": (of_pairs(up_to_any, True), ENVY + ANY + ZEROS + SEEN),
+    "eq1": (of_pairs(up_to_some, 1, by_owner=True), EQUITY + ONE_OUT),
+    "eqx": (
+        of_pairs(up_to_any, False, by_owner=True),
+        EQUITY + ANY + ". An item counts as a good if it {adds} to j, and as a chore if i values "
+        "it below 0",
+    ),
+    "eefx": (
+        of_agents(eefx),
+        "all the items outside A_i can be shared out anew among the other agents so that, for "
+        "each new bundle A_j, " + ENVY + ANY + NO_ZEROS,
+    ),
     "prop": (of_agents(prop, 0), PART),
-    "prop1": (of_agents(prop, 1), PART + " once she adds or drops at most one item"),
+    "prop1": (of_agents(prop, 1), PART + " once she adds to A_i, or drops, at most one item"),
     "propx": (of_agents(propx, False), PART + ANY_ONE + NO_ZEROS),
     "propx0": (of_agents(propx, True), PART + ANY_ONE + ZEROS),
-    "propm": (of_agents(propm), PART + " once she adds the least good of some other bundle"),
-    "mms": (of_agents(mms), SHARE + ": w_i times the most, over partitions X, of min v_i(X_k)/w_k"),
-    "mms-out-of": (of_agents(mms), SHARE + " with that many equal parts"),
-    "pmms": (of_agents(gmms, 2), SHARE + " within each pair, on the items that it holds"),
+    "propm": (
+        of_agents(propm),
+        PART + ", outright, or else for some other bundle that is not empty, whichever one of "
+        "its goods she adds to A_i",
+    ),
+    "mms": (of_agents(mms), SHARE + ", which is " + WEIGHTED.format("all the items", "agent")),
+    "mms-out-of": (
+        of_agents(mms),
+        "v_i(A_i) ≥ α times the most, over partitions X of all the items into {parts}, of the "
+        "least v_i(X_k)",
+    ),
+    "pmms": (of_agents(gmms, 2), SHARE + " in each group of her and one other: " + IN_A_GROUP),
     "gmms": (
         of_agents(gmms, sys.maxsize),
-        SHARE + " within each group, on the items that it holds",
+        SHARE + " in each group of her and one or more others: " + IN_A_GROUP,
     ),
     "welfare": (
         lambda c, A, α: reaches(c.welfare(A), α, optimum(c, True)),
-        "the sum of the values is at least α times the most when all items are given out",
+        "the sum of all v_i(A_i) is at least α times its greatest value over {rivals}",
     ),
     "egalitarian": (
         lambda c, A, α: every(reaches(x, α, optimum(c, False)) for x in for_each_unit(c, A)),
-        "the least v_i(A_i)/w_i is at least α times the most when all items are given out",
+        "the least v_i(A_i)/w_i is at least α times its greatest value over {rivals}",
     ),
-    "pareto": (pareto, "no allocation of these items or more is better for one and worse for none"),
-    "maximal": (of_agents(maximal), "nobody may take a left-over item that would raise her value"),
+    "pareto": (pareto, "none of {as_full} is better for some agent and worse for none"),
+    "maximal": (
+        of_agents(maximal),
+        "no agent would raise her value by adding a left-over {spare}",
+    ),
     "connected": (
         lambda c, A, α: truth(all(max(x) - min(x) < len(x) for x in A if x)),
-        "each bundle consists of consecutive items",
+        "each bundle is empty or consists of consecutive items",
     ),
     "balanced": (
         lambda c, A, α: truth(max(map(len, A)) <= min(map(len, A)) + 1),
         "the numbers of items in two bundles differ by at most 1",
     ),
-    "nonempty": (
-        lambda c, A, α: truth(all(A) or not any(map(all, rivals(c, c.items)))),
-        "everyone has an item, if that is possible",
-    ),
+    "nonempty": (nonempty, "every agent has an item, if that is so in any of {rivals}"),
     "partition": (
         lambda c, A, α: truth(sum(map(len, A)) == sum(c.copies)),
-        "every item is given out",
+        "{everything} is given out",
     ),
     "feasible": (lambda c, A, α: TRUE, "every constraint is kept, as in any allocation"),
 }
@@ -678,7 +778,13 @@ def parsed(claim: str) -> tuple[str, int, Number]:
     """The notion, the number of parts and the α in a name such as mms-out-of:4:9/10."""
     name, *rest = claim.split(":")
     parts = int(rest.pop(0)) if name == "mms-out-of" else 0
-    return name, parts, number(rest[0] if rest else 1)
+    α = number(rest[0] if rest else 1)
+    require(α == 1 or has_alpha(name), f"{quoted(name)} has no α")
+    return name, parts, α
+
+
+def has_alpha(name: str) -> bool:
+    return "α" in NOTIONS[name][1]
 
 
 @remembered
@@ -718,6 +824,7 @@ class Piece:
     def __init__(self, written: Json, is_whole: bool) -> None:
         """If `is_whole`, the values are whole numbers."""
         self.has_no_ties, self.is_whole = written["no_ties"], is_whole
+        self.trees = written.get("trees")
         for one in written["unknowns"]:
             require(one["parts"] in range(66), "a share has too many parts")
             best(([*map(read_form, row)] for row in one["rows"]), one["parts"])
@@ -800,6 +907,7 @@ ASSUMED = {
     "choice": "the tree has every free choice of the code, or one that comes to the same",
     "rejected": "an instance does not count if the code, or the user's assumption, rejects it",
 }
+GIVES_THE_WORST = "the code gives that allocation on the worst instance"
 ORDERED = (
     "it is enough to consider agents who rank the items alike (Bouveret and Lemaître, 2016): they "
     "can pick in turn, as an allocation for the sorted values says, and each gets as much"
@@ -824,6 +932,12 @@ class Place(NamedTuple):
     judged: frozenset[str] = frozenset()
     """The user's own claims that have held on the way."""
     is_in_a_claim: bool = False
+    claim: str = ""
+    """The one whose comparisons are being followed, if any."""
+
+    def is_absurd(self) -> bool:
+        """Whether some statement and its denial are both known, so that no instance is here."""
+        return any(-statement in self.false for statement in self.false)
 
     def knowing(self, *statements: int) -> Place:
         return self._replace(false=self.false.union(*map(denials, statements)))
@@ -843,6 +957,8 @@ class Theorem:
         self.written, self.kind, self.problem = written, written["kind"], written["problem"]
         self.claims, self.given, problem = written["claims"], written["given"], self.problem
         self.may_leave, self.cases, self.leaves = problem["partial"], 0, 0
+        lists = [self.claims, self.given, *map(problem.get, ("valuations", "domain", "with"))]
+        require(all(map(are_names, lists)), "a list of names has a blank, a repeat or no name")
         require(self.claims and problem["valuations"], "it claims nothing")
         for key, known in ("valuations", CLASSES), ("domain", DOMAINS), ("with", FIELDS):
             require({*problem[key]} <= {*known}, f"it has an unknown name under {key}")
@@ -851,42 +967,72 @@ class Theorem:
         is_additive = problem["valuations"] == ["additive"]
         require(is_additive or problem["items"] == "goods", "only additive valuations have chores")
         (n, m), self.largest, most = written["from"], written["up_to"], 64 if is_additive else 10
+        require(len(self.largest) <= 64, "it lists too many sizes")
         for size in (n, m), *self.largest:
+            require([*map(type, size)] == [int, int], "a size is not two whole numbers")
             require(1 <= n <= size[0] <= 64 and 0 <= m <= size[1] <= most, "a size is out of range")
         ranges = (each_of(range(n, a + 1), range(m, b + 1)) for a, b in self.largest)
         self.sizes = sorted({size for sizes in ranges for size in sizes}, key=math.prod)
         self.own = [x for x in (*self.claims, *self.given) if not is_known(x, problem)]
         self.notions = dict.fromkeys(x for x in (*self.given, *self.claims) if x not in self.own)
         self.assumed = dict.fromkeys(f"as the file says, {quoted(x)}" for x in written["assumes"])
-        self.roots = {
-            json.dumps([root["case"], root["at"]], sort_keys=True): (k, root)
-            for k, piece in enumerate(written["pieces"])
-            for root in piece["trees"]
-        }
+        pieces = written["pieces"]
+        self.stored = pieces if isinstance(pieces, Pieces) else Pieces(pieces)
         self.pieces: dict[int, Piece] = {}
+        """Those that have been checked, and that have a tree which is still to be followed."""
+        self.trees_left = Counter(k for k, _ in self.stored.roots.values())
         self.worst, self.text, self.definitions = written["worst"], "", list[str]()
+        self.passed_over = 0
+
+    def has_an_instance(self, m: int) -> bool:
+        """If a domain has any instance with m items, all agents can have one of these rows.
+
+        They are additive, and so belong to every class of valuations that allows their values.
+        """
+        problem = {**self.problem, "valuations": ["additive"]}
+        most, first = problem["max_value"], int("positive" in problem["domain"])
+        small = 1 if most is None or problem["numbers"] == "int" else min(number(most), 1)
+        for row in [0] * m, [small] * m, range(first + m - 1, first - 1, -1):
+            values = [str(x * (SIGNS[problem["items"]] or 1)) for x in row]
+            key = {"size": [1, m], "valuations": "additive", "items": problem["items"]}
+            is_of_a_class = {*row} <= {0, 1} or self.problem["valuations"] != ["matroid-rank"]
+            c = Case(problem, key | {"fields": {}, "values": [values]})
+            if is_of_a_class and is_in_the_domain(c):
+                return True
+        return False
 
     def check(self) -> None:
+        require(self.sizes or self.worst, "no instance is in its scope")
         for c, conditions in self.each_case():
-            self.cases += 1
             try:
                 self.follow(self.start(c, conditions), [["elsewhere"]])
             except Refused as error:
                 raise Refused(f"in the case {json.dumps(c.key)}, {error}") from None
-        require(self.cases or (self.worst and not self.sizes), "no instance is in its scope")
         if self.worst:
             self.check_worst()
 
     def each_case(self) -> Iterator[tuple[Case, int]]:
         """Together they have every instance. With each comes what is true of its values."""
+        is_inhabited = not self.sizes or any(map(self.has_an_instance, {m for _, m in self.sizes}))
+        require(is_inhabited, "no instance is in its scope")
         for (n, m), valuations in each_of(self.sizes, self.problem["valuations"]):
-            for parts in each_of(*(values_of_field(name, n, m) for name in self.problem["with"])):
-                fields = {key: row for part in parts for key, row in part.items()}
+            for fields in values_of_fields(self.problem["with"], n, m):
+                self.pass_over(1)
                 whole = {"size": [n, m], "valuations": valuations, "fields": fields}
                 for key in self.divided({**whole, "items": self.problem["items"]}):
                     c = Case(self.problem, key)
-                    if (conditions := every(self.conditions(c))) != FALSE:
+                    if (conditions := every(self.conditions(c))) == FALSE:
+                        self.pass_over(n * len(c.rows[0]))
+                    else:
+                        self.cases += 1
                         yield c, conditions
+        require(self.cases or not self.sizes, "no instance is in its scope")
+
+    def pass_over(self, work: int) -> None:
+        """Each case needs a tree in the file, but what turns out to be no case needs nothing. So
+        the work on that is kept in proportion to the cases that have been found."""
+        self.passed_over += work
+        affordable(self.passed_over, 2 * MOST_IN_A_FORMULA + 20_000 * self.cases)
 
     def divided(self, key: Json) -> Iterator[Json]:
         raise NotImplementedError
@@ -897,11 +1043,16 @@ class Theorem:
     def start(self, c: Case, conditions: int) -> Place:
         return Place(c, frozenset([FALSE])).knowing(conditions)
 
-    def root_at(self, c: Case, at: Sequence[int]) -> tuple[int, Json]:
-        """The number of the piece in which a branch goes on, and its tree there."""
-        key = json.dumps([c.key, at], sort_keys=True)
-        require(key in self.roots, f"the branch {[*at]} has no proof")
-        return self.roots[key]
+    def root_at(self, c: Case, at: Sequence[int]) -> tuple[int, int]:
+        """The number of the piece in which a branch goes on, and of its tree there."""
+        key = address_of(c.key, at)
+        require(key in self.stored.roots, f"the branch {[*at]} has no proof")
+        return self.stored.roots[key]
+
+    def piece(self, k: int) -> Piece:
+        if k not in self.pieces:
+            self.pieces[k] = Piece(self.stored[k], self.problem["numbers"] == "int")
+        return self.pieces[k]
 
     def hypotheses(self, c: Case, root: Json, piece: Piece) -> Iterable[int]:
         require(not piece.has_no_ties, "a proof about code must allow for ties")
@@ -929,11 +1080,11 @@ class Theorem:
                 branches = [(place.piece.named[k], rest) for k, rest in options]
                 place.needs(clause, some(k for k, _ in branches), "some option can be taken")
             case ["elsewhere"] if not place.is_in_a_claim:
-                k, root = self.root_at(place.case, place.at)
-                if k not in self.pieces:
-                    is_whole = self.problem["numbers"] == "int"
-                    self.pieces[k] = Piece(self.written["pieces"][k], is_whole)
-                piece = self.pieces[k]
+                k, position = self.root_at(place.case, place.at)
+                piece = self.piece(k)
+                root, self.trees_left[k] = piece.trees[position], self.trees_left[k] - 1
+                if not self.trees_left[k]:
+                    del self.pieces[k]
                 place = place.knowing(*self.hypotheses(place.case, root, piece))
                 require(place.false >= {-x for x in piece.under}, f"piece {k} assumes too much")
                 self.follow(place._replace(piece=piece), root["tree"])
@@ -946,12 +1097,10 @@ class Theorem:
     def check_worst(self) -> None:
         """The instance is one of the problem's, and has the ratio that the file gives it."""
         c, problem = Case(self.problem, self.worst), self.problem
-        values, options = [x.at({"": 1}) for row in c.rows for x in row], levels(problem, c.m)
-        if "bivalued" in problem["domain"]:
-            options = [constant(min(values)), constant(max(values))]
+        values = [x.at({"": 1}) for row in c.rows for x in row]
         fields = {key for name in problem["with"] for key in next(values_of_field(name, 1, 1))}
         is_alike = c.kind in problem["valuations"] and c.sign == SIGNS[problem["items"]]
-        is_inside = is_alike and {*c.fields} == fields and every(c.conditions(options)) == TRUE
+        is_inside = is_alike and {*c.fields} == fields and is_in_the_domain(c)
         for key, row in c.fields.items():
             length = len(row) if key == "category_capacities" else c.m if "item" in key else c.n
             least = 1 if "capacities" in key or key == "entitlements" else 0
@@ -960,9 +1109,13 @@ class Theorem:
         require(not self.own, "its worst instance is for a claim that is not defined here")
         require(c.sign or self.kind == "price", "α has no meaning for mixed items")
         ratio = None if self.worst["ratio"] == "inf" else number(self.worst["ratio"])
+        if self.kind != "price":
+            name = parsed(self.claims[0])[0]
+            require(has_alpha(name), f"its worst instance is for {name}, which has no α")
+            require(ratio is not None or c.sign < 0, "an infinite α says nothing about goods")
         # A notion compares two sums of values, each times entitlements. In whole units both are
         # below `most`. So any other ratio of this instance is further than 1/(most·q) from p/q.
-        whole = math.lcm(*(x.denominator for x in (*values, *c.weights)))
+        whole = common_denominator([*values, *c.weights])
         most = 2 * c.n * (1 + sum(max(x, -x) for x in values)) * sum(c.weights) ** 2 * whole**3
         better = most if ratio is None else ratio + Fraction(c.sign, most * ratio.denominator)
         require(self.is_as_bad(c, ratio, better), "its worst instance does not have that ratio")
@@ -972,25 +1125,59 @@ class Theorem:
         raise NotImplementedError
 
 
+def are_names(names: Json) -> bool:
+    is_text = type(names) is list and all(type(name) is str and name.strip() for name in names)
+    return is_text and len({*names}) == len(names)
+
+
+def is_in_the_domain(c: Case) -> bool:
+    """For a case whose values are all numbers."""
+    domain, values = c.problem["domain"], {x.at({"": 1}) for row in c.singles for x in row}
+    if "bivalued" in domain and len(values) > 2:
+        return False
+    for name in {*domain} - {"bivalued", "positive"}:
+        options = levels({**c.problem, "domain": {name, *{*domain} & {"positive"}}}, c.m)
+        if options and not values <= {option.at({"": 1}) for option in options}:
+            return False
+    return every(c.conditions([])) == TRUE
+
+
 class AboutCode(Theorem):
     """The tree is said to be that of an allocator, or of one of a paper's algorithms."""
 
     at_worst: Bundles | None = None
 
+    def __init__(self, written: Json) -> None:
+        super().__init__(written)
+        self.checked_at: dict[str, set[tuple[int, int]]] = {claim: set() for claim in self.claims}
+        """For each claim, the sizes at which the tree checks it."""
+        self.reached: set[tuple[int, int]] = set()
+        """The sizes at which a branch comes to an end, and is not cut off before."""
+        self.unsure_points = 0
+        """How many of the target's runs were on values that alone do not tell their leaf."""
+        if self.kind == "paper":
+            # A paper's claim is a notion only where a step says so.
+            self.notions.clear()
+        require(self.sizes or len(self.claims) == 1, "a claim is checked nowhere")
+
     def check(self) -> None:
-        self.seen: set[str] = set()
         super().check()
-        require(self.leaves or not self.sizes, "no branch comes to an end")
-        require(self.kind != "paper" or self.seen >= {*self.claims}, "a claim is checked nowhere")
+        self.require_evidence()
+
+    def require_evidence(self) -> None:
+        """A tree that checks nothing is right in every step, and yet it shows nothing."""
+        if not (self.sizes or self.kind == "paper"):
+            return
+        require(self.reached, "no branch comes to an end")
+        for claim, sizes in self.checked_at.items():
+            require(sizes, f"the claim {quoted(claim)} is checked nowhere")
 
     def divided(self, key: Json) -> Iterator[Json]:
         """Where there are only a few values, each way to place them is a case."""
         (n, m), options = key["size"], levels(self.problem, key["size"][1])
-        rows: Iterable[Sequence[Form]] = each_of(options, repeat=m)
         is_borda = "borda" in self.problem["domain"]
         affordable(math.factorial(m) if is_borda else len(options) ** m)
-        if is_borda:
-            rows = permutations(options)
+        rows: Iterable[Sequence[Form]] = self.rows_beginning([], options, key)
         if key["valuations"] == "matroid-rank":
             affordable(2**2**m)
             tables = [[0]]
@@ -1002,10 +1189,30 @@ class AboutCode(Theorem):
             return
         alone = {**key, "size": [1, m], "fields": {}}
         cases = (Case(self.problem, {**alone, "values": [row]}) for row in rows)
-        kept = [c.rows[0] for c in cases if every(self.conditions(c)) != FALSE]
+        possible = (c.rows[0] for c in cases if every(self.conditions(c)) != FALSE)
+        # Each row makes a case in which all agents have it, and that case needs a tree.
+        kept = [*islice(possible, len(self.stored.roots) + 1)]
+        require(len(kept) <= len(self.stored.roots), f"some case of size {n}×{m} has no proof")
         is_identical = "identical" in self.problem["domain"]
         for chosen in ([row] * n for row in kept) if is_identical else each_of(kept, repeat=n):
             yield {**key, "values": chosen}
+
+    def rows_beginning(
+        self, start: list[Form], options: Sequence[Form], key: Json
+    ) -> Iterator[list[Form]]:
+        """The rows of options that begin so, without those whose beginning the domain forbids."""
+        if len(start) == key["size"][1]:
+            yield start
+            return
+        # Every other condition that is true of a row is true of its beginning too.
+        problem = {**self.problem, "domain": {*self.problem["domain"]} - {"scaled"}}
+        alone = {**key, "size": [1, len(start) + 1], "valuations": "additive", "fields": {}}
+        used = start if "borda" in problem["domain"] else []
+        for row in ([*start, x] for k, x in enumerate(options) if x not in [*used, *options[:k]]):
+            if every(Case(problem, {**alone, "values": [row]}).conditions([])) == FALSE:
+                self.pass_over(1)
+            else:
+                yield from self.rows_beginning(row, options, key)
 
     def step(self, place: Place, step: Json) -> Place | None:
         c, is_paper = place.case, self.kind == "paper"
@@ -1014,25 +1221,30 @@ class AboutCode(Theorem):
                 self.leaves += 1
                 self.at_leaf(place, bundles, clauses)
                 self.on_points(place, bundles, values)
+                if (c.n, c.m) not in self.reached and not place.is_absurd():
+                    # One's own claims count where they hold, unless there is no allocation.
+                    self.note(place, *(self.notions if bundles is not None else self.claims))
+                    self.reached.add((c.n, c.m))
             case ["ends"] if is_paper and not place.is_in_a_claim:
                 self.leaves += 1
+                if (c.n, c.m) not in self.reached and not place.is_absurd():
+                    self.reached.add((c.n, c.m))
             case ["meets", claim, bundles, clause] if is_paper:
                 if claim in self.claims:
                     notion = notion_in(claim)
                     require(is_known(notion, self.problem), f"{quoted(claim)} is no notion")
                     A = c.allocation(bundles, may_leave=True)
                     place.needs(clause, meets(c, notion, A), f"{bundles} meets {notion}")
-                    self.seen.add(claim)
+                    self.note(place, claim)
                     self.notions[notion] = None
                 return place
             case ["claim", claim, tree] if not place.is_in_a_claim:
                 if claim in self.claims or (claim == "if-exists" and self.own):
-                    self.follow(place._replace(is_in_a_claim=True), tree)
-                    self.seen.add(claim)
+                    self.follow(place._replace(is_in_a_claim=True, claim=claim), tree)
                     self.assumed[own_claim(claim)] = None
                 return place._replace(judged=place.judged | {claim})
             case ["holds"] if place.is_in_a_claim:
-                pass
+                self.note(place, place.claim)
             case ["assume", k]:
                 self.assumed[ASSUMED["bounds"]] = None
                 return place.knowing(place.piece.named[k])
@@ -1041,6 +1253,13 @@ class AboutCode(Theorem):
             case _:
                 return super().step(place, step)
         return None
+
+    def note(self, place: Place, *claims: str) -> None:
+        """Record that some claims have been checked at a place, unless no instance comes there."""
+        size = place.case.n, place.case.m
+        for sizes in (self.checked_at[claim] for claim in claims if claim in self.checked_at):
+            if size not in sizes and not place.is_absurd():
+                sizes.add(size)
 
     def at_leaf(self, place: Place, bundles: Json, clauses: Json) -> None:
         if bundles is not None:
@@ -1066,35 +1285,34 @@ class AboutCode(Theorem):
         is_alike = is_alike and worst["fields"] == json.loads(json.dumps(c.fields))
         if is_alike and bundles and lies_on(c.point(worst["values"]), place.false):
             self.at_worst = c.allocation(bundles, self.may_leave)
-        if self.target:
-            is_inside = lies_on(c.point(values), place.false) is not False
-            require(is_inside, f"the values {values} do not lead to their leaf")
+        if self.target is not None:
+            is_inside = lies_on(c.point(values), place.false)
+            require(is_inside is not False, f"the values {values} do not lead to their leaf")
+            self.unsure_points += is_inside is None
             self.run(c, values, bundles)
 
     def run(self, c: Case, values: Json, bundles: Json) -> None:
         """The target gets a row of values for each agent, and any fields as keywords."""
-        assert self.target
+        assert self.target is not None
         kind: Any = {"int": int, "float": float, "fraction": Fraction}[self.problem["numbers"]]
         rows, fields = [[kind(number(x)) for x in row] for row in values], json.dumps(c.fields)
         exact = [[*map(number, row)] for row in values]
         require(kind is float or rows == exact, f"the values {values} are not of the target's kind")
         try:
-            found = self.target(rows, **json.loads(fields))
-            found = None if found is None else [sorted(map(int, bundle)) for bundle in found]
-        except (Exception, SystemExit) as error:
-            advice = "it has to take rows of values, and to return lists of items"
-            raise Refused(f"on {values} the target fails with {error!r}; {advice}") from None
+            found = answer_of(self.target, rows, json.loads(fields))
+        except Refused as error:
+            raise Refused(f"on {values} the target {error}") from None
         is_same = found == (bundles and [*map(sorted, bundles)])
         require(is_same, f"on {values} the target gives {found}, and the tree {bundles}")
 
     def is_as_bad(self, c: Case, ratio: Number | None, better: Number) -> bool:
         said = c.allocation(self.worst["bundles"], self.may_leave)
         if self.at_worst is None:
-            self.assumed["the code gives that allocation on the worst instance"] = None
+            self.assumed[GIVES_THE_WORST] = None
         both = said, self.at_worst or said
         ours, its = ([*map(c.v, c.agents, A)] for A in both)
         require(ours == its, "on its worst instance the tree gives another allocation")
-        if self.target:
+        if self.target is not None:
             self.run(c, self.worst["values"], self.worst["bundles"])
         self.at_worst = both[1]
         return all(meets(c, self.claims[0], A, better) == FALSE for A in both)
@@ -1151,7 +1369,11 @@ class Question(Theorem):
         require(self.renames <= allowed, "it uses a symmetry that the claims do not have")
         self.assumed |= dict.fromkeys([ORDERED] if "rows" in self.renames else [])
         self.assumed |= dict.fromkeys(map(own_claim, filter(None, [*self.own, problem["assume"]])))
-        self.has_no_ties = False
+        self.has_no_ties, self.has_premises = False, False
+
+    def check(self) -> None:
+        super().check()
+        require(self.has_premises or not self.sizes, "what it takes as given is never true")
 
     def divided(self, key: Json) -> Iterator[Json]:
         """Mixed items are all goods, or all chores, or have both. For an implication a case has
@@ -1170,7 +1392,10 @@ class Question(Theorem):
     def up_to_renaming(self, c: Case) -> Iterator[Bundles]:
         """Each agent's items may come after the last one's, and the larger bundles first."""
         ways = c.allocations(self.may_leave)
-        if "goods" in self.renames:
+        if "goods" not in self.renames:
+            self.pass_over(math.prod(map(len, c.holders(self.may_leave))))
+        else:
+            affordable(math.comb(c.n + c.m, c.m))
             owners = combinations_with_replacement(range(c.n + bool(self.may_leave)), c.m)
             ways = (tuple(held_by(i, dict(enumerate(x))) for i in c.agents) for x in owners)
         for A in ways:
@@ -1203,7 +1428,7 @@ class Question(Theorem):
         So some counterexample has no ties: no sum of whole multiples of its values is 0. Renaming
         keeps that true, so such a one can be sorted too. `hypotheses` checks that all is strict.
         """
-        self.has_no_ties = bool(self.written["pieces"][self.root_at(c, ())[0]]["no_ties"])
+        self.has_no_ties = bool(self.piece(self.root_at(c, ())[0]).has_no_ties)
         if self.has_no_ties:
             require(self.can_do_without_ties(c), "its instances cannot do without ties")
         return super().start(c, untied(conditions) if self.has_no_ties else conditions)
@@ -1216,7 +1441,10 @@ class Question(Theorem):
 
     def hypotheses(self, c: Case, root: Json, piece: Piece) -> Iterator[int]:
         require(bool(piece.has_no_ties) == self.has_no_ties, "its pieces differ about ties")
-        for statement in self.of_a_counterexample(c, root, piece.named):
+        statements = [*self.of_a_counterexample(c, root, piece.named)]
+        premises = statements[: bool(self.problem["assume"]) + bool(self.given)]
+        self.has_premises |= FALSE not in premises
+        for statement in statements:
             require(is_open(statement) or not self.has_no_ties, "a counterexample may need a tie")
             yield untied(statement) if self.has_no_ties else statement
 
@@ -1268,13 +1496,21 @@ class Question(Theorem):
             first, *others = self.claims
             return meets(c, first, A, α) == TRUE and all(meets(c, x, A) == TRUE for x in others)
 
-        ways = [*c.allocations(self.may_leave)]
         if self.kind != "price":
-            return (
-                self.kind == "exists" and bool(ways) and not any(is_fair(A, better) for A in ways)
-            )
-        ranked = sorted(((c.welfare(A).at({"": 1}), A) for A in ways), key=lambda pair: -pair[0])
-        most, fair = ranked[0][0], next((x for x, A in ranked if is_fair(A, None)), None)
+            has_one = next(c.allocations(self.may_leave), None) is not None
+            is_beaten = any(is_fair(A, better) for A in c.allocations(self.may_leave))
+            return self.kind == "exists" and has_one and not is_beaten
+        # There may be millions, so each bundle waits as the binary number of its items.
+        ranked = [
+            (c.welfare(A).at({"": 1}), tuple(sum(1 << g for g in held) for held in A))
+            for A in c.allocations(self.may_leave)
+        ]
+        ranked.sort(reverse=True)
+        most, fair = ranked[0][0], None
+        for welfare, masks in ranked:
+            if is_fair(tuple(frozenset(g for g in c.items if x >> g & 1) for x in masks), None):
+                fair = welfare
+                break
         if fair is None or not most:
             return False
         return ratio == (
@@ -1299,6 +1535,10 @@ def listed(words: Iterable[str], last: str = "and") -> str:
     return f"{', '.join(most)} {last} {final}" if most else final
 
 
+def is_constrained(problem: Json) -> bool:
+    return bool({*problem["with"]} - {"entitlements"})
+
+
 def statement_of(theorem: Theorem) -> Iterator[str]:
     """Its sentences."""
     written, problem, worst = theorem.written, theorem.problem, theorem.worst
@@ -1317,22 +1557,62 @@ def statement_of(theorem: Theorem) -> Iterator[str]:
         sizes = (f"{span(n, a, 'agent')} and {span(m, b, 'item')}" for a, b in theorem.largest)
         items = "goods and chores" if problem["items"] == "mixed" else problem["items"]
         values = "whole values" if problem["numbers"] == "int" else "real values"
+        classes = f"{problem['valuations'][0]} valuations"
+        if problem["valuations"][1:]:
+            classes = f"valuations that are all {' or all '.join(problem['valuations'])}"
         yield (
-            f"Take any instance of {items} with {', or '.join(sizes)}, {values} and "
-            f"{listed(problem['valuations'], 'or')} valuations"
+            f"Take any instance of {items} with {', or '.join(sizes)}, {values} and {classes}"
             + (f", in which {'; '.join(limits)}." if limits else ".")
         )
         yield conclusion_of(theorem, claims, names(theorem.given or [""]))
+        if isinstance(theorem, AboutCode):
+            yield from gaps_in(theorem)
     if worst:
         yield from instance_of(theorem, claims)
     if theorem.kind == "price":
-        yield "A price is the most welfare, over the most of an allocation that meets the claims."
-        yield "It is infinite if only the first is above 0, and the reverse if both are below 0."
-        yield "There is none if the first is 0, or if no allocation meets the claims."
-    if theorem.may_leave and theorem.kind != "paper":
-        yield "An allocation may leave items over."
+        yield (
+            "The welfare of an allocation is the sum of the agents' values for their own bundles. "
+            "A price compares the most welfare of any allocation with the most of one that meets "
+            "the claims. It is the first over the second if both are above 0, the second over the "
+            "first if both are below 0, and infinite if only the first is above 0. There is none "
+            "if the first is 0, or if no allocation meets the claims."
+        )
+    yield from terms_of(theorem)
     if written["stopped"]:
         yield "The proof was stopped, and these are the sizes that it had completed."
+
+
+def gaps_in(theorem: AboutCode) -> Iterator[str]:
+    """The sizes in a theorem's scope at which its tree shows nothing, for all claims or for one."""
+
+    def named(sizes: set[tuple[int, int]]) -> str:
+        return listed((f"{n}×{m}" for n, m in sorted(sizes)), "or") + " (agents × items)"
+
+    if cut := {*theorem.sizes} - theorem.reached:
+        yield f"No branch of the tree comes to an end at {named(cut)}."
+    missing: dict[str, list[str]] = {}
+    for claim, sizes in theorem.checked_at.items():
+        if unchecked := theorem.reached - sizes:
+            missing.setdefault(named(unchecked), []).append(quoted(claim))
+    for where, claims in missing.items():
+        yield f"The tree does not check {listed(claims, 'or')} at {where}."
+
+
+def terms_of(theorem: Theorem) -> Iterator[str]:
+    """What the theorem means by a valuation and by an allocation."""
+    problem = theorem.problem
+    if problem["valuations"] != ["additive"]:
+        yield "A valuation is 0 for the empty set, and does not fall when a good is added."
+    has_copies = "item-capacities" in problem["with"]
+    if theorem.kind == "paper":
+        yield "The bundles at a step may leave items over."
+    elif theorem.may_leave:
+        yield "An allocation may leave items over."
+    else:
+        yield f"An allocation gives out {'every copy of ' * has_copies}every item."
+    if is_constrained(problem):
+        copies = ", and gives no agent two copies of an item" * has_copies
+        yield f"Every allocation keeps the constraints{copies}."
 
 
 def instance_of(theorem: Theorem, claims: str) -> Iterator[str]:
@@ -1345,11 +1625,16 @@ def instance_of(theorem: Theorem, claims: str) -> Iterator[str]:
     if c.fields:
         yield f"Let them have {json.dumps(c.fields)}."
     ratio = "infinite" if ratio == "inf" else number(ratio)
-    best = f"best α for {theorem.claims[0].split(':')[0]} is {ratio} or worse."
-    if isinstance(theorem, AboutCode):
-        yield f"There the code gives {[*map(sorted, theorem.at_worst or ())]}, whose {best}"
-    elif theorem.kind == "price":
+    if theorem.kind == "price":
         yield f"There the price of {claims} is {ratio}."
+        return
+    name, parts, _ = parsed(theorem.claims[0])
+    name += f":{parts}" if parts else ""
+    best = f"best α for {name} is {ratio} or worse: {name} is met with no α "
+    best += "at all." if ratio == "infinite" else f"{'above' if c.sign > 0 else 'below'} {ratio}."
+    if isinstance(theorem, AboutCode):
+        who = "code is said to give" if GIVES_THE_WORST in theorem.assumed else "tree gives"
+        yield f"There the {who} {[*map(sorted, theorem.at_worst or ())]}, whose {best}"
     else:
         others = f" that meet {listed(theorem.claims[1:])}" if theorem.claims[1:] else ""
         yield f"There, among all allocations{others}, the {best}"
@@ -1358,10 +1643,15 @@ def instance_of(theorem: Theorem, claims: str) -> Iterator[str]:
 def conclusion_of(theorem: Theorem, claims: str, given: str) -> str:
     subject, ratio = quoted(theorem.written["subject"]), number(theorem.written["ratio"])
     tree = f"the certificate's decision tree, which is said to be that of {subject},"
-    none = ", or gives none and there is none" if theorem.problem["if_exists"] else ""
+    none = (
+        ", or gives none where there is no such allocation" if theorem.problem["if_exists"] else ""
+    )
+    then = "Then"
+    if ASSUMED["rejected"] in theorem.assumed:
+        then = "Then, unless the instance is rejected,"
     return {
-        "allocator": f"Then {tree} gives an allocation that meets {claims}{none}.",
-        "paper": f"Then in {tree} these hold wherever they are checked: {claims}.",
+        "allocator": f"{then} {tree} gives an allocation that meets {claims}{none}.",
+        "paper": f"{then} in {tree} these hold wherever they are checked: {claims}.",
         "exists": f"Then some allocation meets {claims}.",
         "implies": f"Then each allocation that meets {given} also meets {claims}.",
         "price": f"Then the price of {claims}, if it has one, is at most {ratio}.",
@@ -1373,35 +1663,245 @@ def span(low: int, high: int, noun: str) -> str:
 
 
 def definitions_in(theorem: Theorem) -> Iterator[str]:
+    if theorem.notions:
+        weights = ", and the entitlement w_i. W is the sum of the entitlements"
+        yield (
+            "Here agent i, one of n, has the bundle A_i and the valuation v_i"
+            + weights * ("entitlements" in theorem.problem["with"])
+            + "."
+            + " A chore has a value of 0 or less, whose size is its cost."
+            * (theorem.problem["items"] != "goods")
+            + " Each condition is for every agent i, and every other agent j."
+        )
     for claim in theorem.notions:
-        name, parts, α = parsed(claim)
-        text = NOTIONS[name][1].replace("that many", str(parts))
-        if "entitlements" not in theorem.problem["with"]:
-            text = re.sub(r"/w_.|w_i times ", "", text.replace("·w_i/W", "/n"))
-        text = re.sub("α·|α times | with α = 1", "", text) if α == 1 else f"with α = {α}, {text}"
-        yield f"{claim}: {text}."
-    if theorem.notions and {*theorem.problem["with"]} - {"entitlements"}:
-        yield "An agent values another's bundle at the best part of it that she may hold."
-        yield "Where allocations are compared, just those that keep the constraints count."
+        # A worst instance is about other values of α than the claim's own.
+        is_varied = theorem.worst and theorem.kind != "price" and claim == theorem.claims[0]
+        yield f"{claim}: {definition_of(claim, theorem.problem, bool(is_varied))}."
+
+
+def definition_of(claim: str, problem: Json, always_with_alpha: bool = False) -> str:
+    """The words for a notion, as Part 3 has it for this problem."""
+    name, parts, α = parsed(claim)
+    has_copies = "item-capacities" in problem["with"]
+    is_additive = problem["valuations"] == ["additive"]
+    fields = {
+        "parts": span(parts, parts, "part"),
+        "adds": "is worth more than 0"
+        if is_additive
+        else "adds something to what some set is worth",
+        "may_hold": "",
+        "seen": "",
+        "zeros": {
+            "goods": "Every item counts as a good, even one worth 0",
+            "chores": "Every item counts as a chore, even one worth 0",
+            "mixed": "An item counts as a good if i values it above 0, and as a chore if below. "
+            "One worth 0 to her counts as a chore if the instance has a value below 0, and as a "
+            "good if the instance has a value above 0 or none below",
+        }[problem["items"]],
+        "rivals": "the allocations that give out all the items",
+        "as_full": "the allocations that give out at least the same items",
+        "spare": "item",
+        "everything": "every copy of every item" if has_copies else "every item",
+    }
+    if is_constrained(problem):
+        rivals = "the allocations that keep the constraints, even those that leave items over"
+        fields |= {
+            "may_hold": " and she may hold it",
+            "seen": ". In place of A_j, or of what is left of it, she values the best part of it "
+            "that she may hold",
+            "rivals": rivals,
+            "as_full": f"{rivals},",
+            "spare": f"{'copy of an ' * has_copies}item that the constraints allow her beside A_i",
+        }
+    text = NOTIONS[name][1].format(**fields)
+    if "entitlements" not in problem["with"]:
+        text = re.sub(r"/w_.|w_i times ", "", text.replace("·w_i/W", "/n"))
+    if α == 1 and not always_with_alpha:
+        return re.sub("α·|α times | with α = 1", "", text)
+    return f"with α = {α}, {text}"
 
 
 KINDS: dict[str, type[Theorem]] = dict.fromkeys(["allocator", "paper"], AboutCode)
 KINDS |= dict.fromkeys(["exists", "implies", "price"], Question)
 
 
-def read(path: str | Path) -> list[Json]:
-    """The theorems as they are written. A decimal stays text, so that no float is ever made."""
-    with refusing():
-        data = Path(path).read_bytes()
-        data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-        found = json.loads(data, parse_float=str, parse_constant=str)
-        require(isinstance(found, dict) and "format" in found, "this is not a certificate")
-        require("claim" not in found, "this is a counterexample, and not a certificate")
-        version = found["format"]
-        require(
-            type(version) is int and version == FORMAT,
-            f"it has format {quoted(version)}, and this checker reads format {FORMAT}",
+# Part 7. A small compressed file can unpack to a huge one, and JSON takes up to 40 times its size
+# in memory. So the file is read one piece at a time, and each piece is looked at before it is
+# parsed. A proof has much in it that cannot be compressed, and mere padding has not.
+
+MEGABYTE = 1 << 20
+DECODER = json.JSONDecoder(parse_float=str, parse_constant=str)
+"""A decimal stays text, so that no float is ever made."""
+BLANKS = re.compile(r"[ \t\r\n]*")
+
+
+def address_of(case: Json, at: Json) -> bytes:
+    return hashlib.sha256(json.dumps([case, at], sort_keys=True).encode()).digest()
+
+
+class Pieces:
+    """The pieces of a theorem. Each waits as compressed text until its turn comes."""
+
+    def __init__(self, pieces: Iterable[Json] = ()) -> None:
+        self.texts: list[bytes] = []
+        self.roots: dict[bytes, tuple[int, int]] = {}
+        """For the address of each tree, the number of its piece and its position there."""
+        for piece in pieces:
+            self.add(piece, json.dumps(piece))
+
+    def add(self, piece: Json, text: str) -> None:
+        require(isinstance(piece, dict), "the file is damaged: a piece of a proof has no trees")
+        for position, root in enumerate(piece["trees"]):
+            self.roots[address_of(root["case"], root["at"])] = len(self.texts), position
+        self.texts.append(zlib.compress(text.encode(), 1))
+        require(len(self.texts) <= len(self.roots) + 10_000, "it is padded with idle pieces")
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def __getitem__(self, k: int) -> Json:
+        return DECODER.decode(zlib.decompress(self.texts[k]).decode())
+
+
+class Reader:
+    """It goes through the outer levels of a JSON document, and holds only a window of its text."""
+
+    def __init__(self, file: io.BufferedReader) -> None:
+        self.file, self.is_packed = file, file.peek(2).startswith(b"\x1f\x8b")
+        source = gzip.GzipFile(fileobj=file) if self.is_packed else file
+        self.source = io.TextIOWrapper(source, "utf-8-sig", newline="")
+        self.text, self.at, self.has_ended = "", 0, False
+        self.length = 0
+        """How much has been read."""
+        self.room = 4 * MEGABYTE
+        """How much may still come outside the pieces. All of that stays in memory."""
+
+    def fill(self, size: int) -> None:
+        """Move the window on, so that it has this many characters if the file has."""
+        parts, missing = [self.text[self.at :]], size - (len(self.text) - self.at)
+        while missing > 0 and not self.has_ended:
+            parts.append(more := self.source.read(min(missing, MEGABYTE)))
+            missing, self.length, self.has_ended = (
+                missing - len(more),
+                self.length + len(more),
+                not more,
+            )
+            if self.is_packed and self.file.seekable():
+                require(
+                    self.length <= 32 * MEGABYTE + 150 * self.file.tell(),
+                    "it unpacks to over 150 times its size, which is far more than a proof does",
+                )
+        self.text, self.at = "".join(parts), 0
+
+    def next(self) -> str:
+        """The next character that is not blank, which is not yet taken. At the end it is ""."""
+        while True:
+            if len(self.text) - self.at < MEGABYTE and not self.has_ended:
+                self.fill(2 * MEGABYTE)
+            blanks = BLANKS.match(self.text, self.at)
+            if not blanks or blanks.end() == self.at:
+                return self.text[self.at : self.at + 1]
+            self.at = blanks.end()
+
+    def takes(self, sign: str) -> bool:
+        is_there = self.next() == sign
+        self.at += is_there
+        return is_there
+
+    def expect(self, sign: str) -> None:
+        require(self.takes(sign), f"the file is damaged: it lacks a {quoted(sign)} that is due")
+
+    def entries(self, opening: str, closing: str) -> Iterator[None]:
+        """It stops at each entry of a list or an object, which the caller then has to take."""
+        self.expect(opening)
+        if not self.takes(closing):
+            yield
+            while self.takes(","):
+                yield
+            self.expect(closing)
+
+    def value(self, *, is_a_piece: bool = False) -> tuple[Json, str]:
+        """The next value, and its text."""
+        self.next()
+        too_long = "apart from its proofs it has megabytes of text, as no certificate has"
+        while True:
+            try:
+                found, end = DECODER.raw_decode(self.text, self.at)
+                break
+            except json.JSONDecodeError as error:
+                is_cut_off = error.pos > len(self.text) - MEGABYTE // 2 and not self.has_ended
+                require(is_cut_off, "the file is damaged: it is not JSON, or it has a huge word")
+            except ValueError:
+                raise Refused(f"a number has over {MOST_DIGITS:,} digits") from None
+            require(is_a_piece, too_long)
+            self.widen()
+        text, self.at = self.text[self.at : end], end
+        self.room -= 0 if is_a_piece else len(text) + 2
+        require(self.room >= 0, too_long)
+        return found, text
+
+    def widen(self) -> None:
+        """Double the window, unless what it then has would take far more memory than a proof."""
+        self.fill(2 * (len(self.text) - self.at))
+        packed, entries = (
+            len(zlib.compress(self.text.encode(), 1)),
+            sum(map(self.text.count, ",[{")),
         )
+        require(
+            entries <= 2_000_000 + 3 * packed and len(self.text) <= 16 * MEGABYTE + 20 * packed,
+            "one of its pieces has megabytes of text that repeats itself, as no proof has",
+        )
+
+    def keys(self, found: dict[str, Json]) -> Iterator[str]:
+        """The keys of an object. After each, the caller takes the value and puts it in `found`."""
+        for _ in self.entries("{", "}"):
+            key = self.value()[0]
+            require(type(key) is str and key not in found, "the file is damaged: a key is amiss")
+            self.expect(":")
+            yield key
+
+    def theorem(self) -> Json:
+        found: Json = {}
+        require(self.next() == "{", "the file is damaged: it lists something that is no theorem")
+        for key in self.keys(found):
+            if key == "pieces":
+                found[key] = Pieces()
+                for _ in self.entries("[", "]"):
+                    found[key].add(*self.value(is_a_piece=True))
+            else:
+                found[key] = self.value()[0]
+        require({"claims", "pieces"} <= found.keys(), "a theorem has no claims or no proof")
+        return found
+
+    def document(self) -> Json:
+        found: Json = {}
+        require(self.next() == "{", "this is not a certificate")
+        for key in self.keys(found):
+            require(key != "claim", "this is a counterexample, and not a certificate")
+            if key == "theorems":
+                require_format(found.get("format", FORMAT))
+                found[key] = [self.theorem() for _ in self.entries("[", "]")]
+            else:
+                found[key] = self.value()[0]
+        require(not self.next(), "the file is damaged: it goes on after its end")
+        return found
+
+
+def require_format(version: Json) -> None:
+    require(
+        type(version) is int and version == FORMAT,
+        f"it has format {quoted(version)}, and this checker reads format {FORMAT}",
+    )
+
+
+def read(path: str | Path) -> list[Json]:
+    """The theorems as they are written."""
+    with refusing(), Path(path).open("rb") as file:
+        reader = Reader(file)
+        with reader.source:
+            found = reader.document()
+        require("format" in found, "this is not a certificate")
+        require_format(found["format"])
         require("theorems" in found, "this is not a certificate")
         ids = {claim for written in found["theorems"] for claim in written["claims"]}
         require(ids, "it has no theorem, since the run that wrote it proved nothing")
@@ -1412,18 +1912,24 @@ def read(path: str | Path) -> list[Json]:
 @contextmanager
 def refusing(place: str = "") -> Iterator[None]:
     """Whatever goes wrong with a file becomes one line."""
-    depth = sys.getrecursionlimit()
+    depth, digits = sys.getrecursionlimit(), sys.get_int_max_str_digits()
     try:
         sys.setrecursionlimit(max(depth, 5000))
+        sys.set_int_max_str_digits(MOST_DIGITS)
         yield
     except Refused as error:
         raise Refused(f"{place}{error}") from None
     except (OSError, EOFError, zlib.error) as error:
         raise Refused(f"it cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    except RecursionError:
+        raise Refused(f"{place}the file is nested more deeply than any proof") from None
+    except MemoryError:
+        raise Refused(f"{place}there is not enough memory to check it") from None
     except Exception as error:
         raise Refused(f"{place}the file is damaged ({type(error).__name__})") from None
     finally:
         sys.setrecursionlimit(depth)
+        sys.set_int_max_str_digits(digits)
 
 
 def checked(path: str | Path, target: Callable[..., Any] | None = None) -> list[Theorem]:
@@ -1432,7 +1938,9 @@ def checked(path: str | Path, target: Callable[..., Any] | None = None) -> list[
     for k, written in enumerate(read(path), 1):
         with refusing(f"in theorem {k}, "):
             theorem = KINDS[written["kind"]](written)
-            require(theorem.kind == "allocator" or not target, "--target is only for an allocator")
+            if target is not None:
+                require(theorem.kind == "allocator", "--target is only for an allocator")
+                require(theorem.sizes, "there is no tree to compare the target with")
             theorem.target = target
             theorem.check()
             theorem.text = " ".join(statement_of(theorem))
@@ -1442,24 +1950,106 @@ def checked(path: str | Path, target: Callable[..., Any] | None = None) -> list[
     return theorems
 
 
-def loaded(name: str) -> Any:
-    file, _, function = name.rpartition(":")
+def answer_of(target: Callable[..., Any], rows: Json, fields: Json) -> list[list[int]] | None:
+    """The bundles that a target gives. The complaint of a refusal continues "the target"."""
     try:
-        sys.path.insert(0, str(Path(file).parent))
-        return runpy.run_path(file)[function]
-    except Exception as error:
-        raise Refused(f"the target cannot be loaded as FILE.py:FUNCTION ({error!r})") from None
+        if (found := target(rows, **fields)) is None:
+            return None
+        bundles = [[*bundle] for bundle in found]
+        if any(item != int(item) for bundle in bundles for item in bundle):
+            raise TypeError("an item is not a whole number")
+        return [sorted(map(int, bundle)) for bundle in bundles]
+    except (Refused, KeyboardInterrupt):
+        raise
+    except BaseException as error:
+        advice = "it has to take rows of values, and to return lists of items"
+        raise Refused(f"fails with {error!r}; {advice}") from None
+
+
+@contextmanager
+def running(name: str) -> Iterator[Callable[..., Any]]:
+    """A target, in a process of its own. There it cannot end the checker with the exit code 0,
+    change it, or print among the theorems. Each question and each reply is a line of JSON."""
+    program = "import runpy, sys; runpy.run_path(sys.argv[1])['serve']()"
+    command, pipe = [sys.executable, "-P", "-c", program, __file__], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe) as child:
+
+        def reply_to(question: Json) -> Json:
+            assert child.stdin and child.stdout
+            with suppress(OSError):
+                child.stdin.write(json.dumps(question, default=str).encode() + b"\n")
+                child.stdin.flush()
+            require(line := child.stdout.readline(), "ends its process, and gives no answer")
+            complaint, answer = json.loads(line)
+            require(not complaint, complaint)
+            return answer
+
+        try:
+            try:
+                reply_to([name, sys.path])
+            except Refused as error:
+                raise Refused(f"the target {error}") from None
+            yield lambda rows, **fields: reply_to([rows, fields])
+        finally:
+            child.kill()
+            with suppress(OSError):
+                assert child.stdin
+                child.stdin.close()
+
+
+def serve() -> None:
+    """The other end of `running`. The target has no input, and prints to standard error."""
+    questions, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+
+    def reply(complaint: str, answer: Json = None) -> None:
+        sys.__stdout__.flush()  # type: ignore[union-attr]
+        print(json.dumps([complaint, answer]), file=replies, flush=True)
+
+    name, folders = json.loads(questions.readline())
+    file, _, function = name.rpartition(":")
+    sys.path[:] = [str(Path(file).parent), *folders]
+    try:
+        target = runpy.run_path(file)[function]
+    except BaseException as error:
+        return reply(f"cannot be loaded as FILE.py:FUNCTION ({error!r})")
+    reply("" if callable(target) else "is not a function")
+    for rows, fields in map(json.loads, questions):
+        values = [[Fraction(x) if type(x) is str else x for x in row] for row in rows]
+        try:
+            reply("", answer_of(target, values, fields))
+        except Refused as error:
+            reply(str(error))
+    return None
+
+
+def agreement_of(theorem: AboutCode) -> str:
+    """What the runs of a target have shown."""
+    leaves = "its one leaf" if theorem.leaves == 1 else f"all {theorem.leaves:,} leaves"
+    unsure = (
+        f" For {theorem.unsure_points:,} of them, it was not confirmed that the point leads to "
+        "the leaf, since that turns on a number which the file does not give."
+    )
+    return f"The target agrees with the tree at a point of {leaves}." + unsure * bool(
+        theorem.unsure_points
+    )
 
 
 def main(words: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description="Check a certificate of fairlemma.")
     parser.add_argument("certificate")
     parser.add_argument(
-        "--target", metavar="FILE.py:FUNCTION", help="run it on a point of each leaf"
+        "--target",
+        metavar="FILE.py:FUNCTION",
+        action="append",
+        help="run it on a point of each leaf",
     )
     given = parser.parse_args(words)
     try:
-        theorems = checked(given.certificate, loaded(given.target) if given.target else None)
+        require(len(given.target or ()) < 2, "only one --target can be compared at a time")
+        with running(given.target[0]) if given.target else nullcontext() as target:
+            theorems = checked(given.certificate, target)
     except Refused as error:
         print("Refused:", "".join(x if x.isprintable() else "?" for x in f"{error}."))
         return 1
@@ -1469,8 +2059,8 @@ def main(words: Sequence[str] | None = None) -> int:
             print(f"  {line}")
         for line in theorem.assumed:
             print(f"  Assumption: {line}.")
-        if given.target:
-            print(f"  The target agrees with the tree at a point of all {theorem.leaves:,} leaves.")
+        if isinstance(theorem, AboutCode) and given.target:
+            print(f"  {agreement_of(theorem)}")
         elif isinstance(theorem, AboutCode):
             print("  This is about the tree. That the code follows the tree is not checked here.")
         print()

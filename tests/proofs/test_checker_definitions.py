@@ -158,3 +158,34 @@ def test_the_checker_can_read_the_name_of_each_notion_that_it_defines():
 
 def test_the_checker_renames_goods_in_the_same_domains_as_the_prover():
     assert {name for name, one in RESTRICTIONS.items() if one.ignores_order} == checker.IN_ANY_ORDER
+
+
+@pytest.mark.parametrize(
+    ("claim", "problem", "words"),
+    [
+        ("welfare", problem_of(), "over the allocations that give out all the items"),
+        ("welfare", problem_of(with_=["item-conflicts"]), "even those that leave items over"),
+        ("egalitarian", problem_of(with_=["categories"]), "even those that leave items over"),
+        ("pareto", problem_of(), "that give out at least the same items"),
+        ("pareto", problem_of(with_=["agent-conflicts"]), "even those that leave items over"),
+        ("efx", problem_of(with_=["agent-conflicts"]), "more than 0 to i and she may hold it"),
+        ("efx", problem_of(valuations="supermodular"), "adds something to what some set is worth"),
+        ("eqx", problem_of(), "is worth more than 0 to j"),
+        ("efx0", problem_of("chores"), "Every item counts as a chore"),
+        ("propx0", problem_of("mixed"), "as a chore if the instance has a value below 0"),
+        ("propm", problem_of(), "v_i(A_i) ≥ v_i(all)/n, outright, or else"),
+        ("mms-out-of:3:1/2", problem_of(), "with α = 1/2, v_i(A_i) ≥ α times the most, over"),
+        ("mms", problem_of(with_=["entitlements"]), "w_i times the most, over partitions X of all"),
+        ("partition", problem_of(with_=["item-capacities"]), "every copy of every item"),
+    ],
+)
+def test_the_words_of_a_notion_follow_the_problem(claim, problem, words):
+    assert words in checker.definition_of(claim, problem)
+
+
+def test_the_words_name_no_entitlement_or_factor_that_is_not_there():
+    for claim in CLAIMS:
+        words = checker.definition_of(claim, problem_of())
+        assert not any(sign in words for sign in ("w_", "W", "α", "{")), words
+        notion = NOTIONS.get(name := claim.split(":")[0])
+        assert checker.has_alpha(name) == getattr(notion, "has_alpha", False)

@@ -62,7 +62,7 @@ def as_latex(path: str) -> str:
 def _paragraphs(theorem: checker.Theorem) -> Iterator[str]:
     yield theorem.text
     if definitions := " ".join(theorem.definitions):
-        yield f"Here agent i has the bundle A_i, and i and j are any two agents. {definitions}"
+        yield definitions
     how = f"The proof is by computer, in {counted(theorem.cases, 'case')}."
     how = how if theorem.cases else "This was worked out by computer."
     how += " Its certificate was checked in exact arithmetic, by a program apart from the prover."

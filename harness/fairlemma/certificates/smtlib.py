@@ -5,6 +5,7 @@ It takes the checker's definitions, and the decision trees, but none of the step
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
@@ -13,35 +14,46 @@ from fairlemma_proofs import checker
 from fairlemma_proofs.checker import ABOVE, DEFINED, FALSE, PARTS, TRUE, Json, every, some
 from fairlemma_spec.numbers import Number
 
+_MOST_WORK, _CASE_WORK = 1_000_000, 10
+"""A question may have so many allocations and statements in all, where a case counts as ten."""
+
 
 def smtlib(theorems: Sequence[Json]) -> str:
     """Raises the checker's Refused for a theorem that cannot be stated."""
-    lines, ways, is_whole = (
-        ["; `unsat` means that these hold, and `sat` that one is false."],
-        [],
-        False,
-    )
+    lines, ways = ["; `unsat` means that these hold, and `sat` that one is false."], []
+    wholeness = set[bool]()
     for position, written in enumerate(theorems, 1):
         with checker.refusing(f"in theorem {position}, "):
-            plain: Json = {**written, "symmetry": [], "worst": None, "stopped": False}
-            theorem = checker.KINDS[written["kind"]](plain)
-            if theorem.sizes:
-                ways.append(some(_counterexamples(theorem)))
+            plain: Json = {**written, "symmetry": [], "stopped": False}
+            if written["up_to"]:
+                theorem = checker.KINDS[written["kind"]](plain | {"worst": None})
+                ways.append(some([*_counterexamples(theorem)]))
                 lines += [f"; {line}" for line in checker.statement_of(theorem)]
+                lines += [f"; {line}" for line in checker.definitions_in(theorem)]
                 lines += [f"; Assumption: {line}." for line in theorem.assumed]
                 problem = theorem.problem
-                is_whole |= problem["numbers"] == "int" and problem["max_value"] is not None
+                wholeness.add(problem["numbers"] == "int" and problem["max_value"] is not None)
     checker.require(ways, "it has only instances, and no statement about all of them")
+    # The theorems share their variables, which cannot be whole for one and real for another.
+    checker.require(len(wholeness) == 1, "only some of its theorems are about whole values")
     with checker.refusing():
-        return "\n".join([*lines, *_commands(some(ways), is_whole), ""])
+        return "\n".join([*lines, *_commands(some(ways), *wholeness), ""])
 
 
 def _counterexamples(theorem: checker.Theorem) -> Iterator[int]:
+    """A question's cases need no tree here, so the file does not limit how many there are."""
+    work, earlier = 0, len(checker.NUMBERS)
     for case, conditions in theorem.each_case():
         if isinstance(theorem, checker.Question):
+            work += _CASE_WORK + case.n * case.m
+            if theorem.kind != "implies":
+                work += math.prod(map(len, case.holders(theorem.may_leave)))
+            checker.affordable(work + len(checker.NUMBERS) - earlier, _MOST_WORK)
             yield every([conditions, *_of_question(theorem, case)])
-        else:
+        elif isinstance(theorem, checker.AboutCode):
             yield every([conditions, _Tree(theorem, case).goes_wrong([["elsewhere"]], {}, ())])
+    if isinstance(theorem, checker.AboutCode):
+        theorem.require_evidence()
 
 
 def _of_question(theorem: checker.Question, case: checker.Case) -> Iterator[int]:
@@ -49,14 +61,16 @@ def _of_question(theorem: checker.Question, case: checker.Case) -> Iterator[int]
         not (theorem.own or theorem.problem["assume"]),
         "a claim or an assumption is your own code, which has no formula for every allocation",
     )
-    listed = [[*map(sorted, one)] for one in case.allocations(theorem.may_leave)]
+    allocations = () if theorem.kind == "implies" else case.allocations(theorem.may_leave)
+    listed = [[*map(sorted, one)] for one in allocations]
     root = {"allocations": [(one, 1) for one in listed], "rivals": listed, "some_fair": True}
     return theorem.of_a_counterexample(case, root | {"ratio": theorem.written["ratio"]}, {1: TRUE})
 
 
 class _Tree:
-    def __init__(self, theorem: checker.Theorem, case: checker.Case) -> None:
-        self._theorem, self._case = theorem, case
+    def __init__(self, theorem: checker.AboutCode, case: checker.Case) -> None:
+        self._theorem, self._case, self._size = theorem, case, (case.n, case.m)
+        self._is_in_a_claim = False
 
     def goes_wrong(self, tree: Json, named: Mapping[int, int], at: tuple[int, ...]) -> int:
         """That an instance comes to a claim that fails, or to a branch that the tree has cut."""
@@ -71,8 +85,13 @@ class _Tree:
                     found = every([named[k], found])
                 case ["claim", claim, own] if claim in (*self._theorem.claims, "if-exists"):
                     self._theorem.assumed[checker.own_claim(claim)] = None
+                    self._theorem.checked_at.get(claim, set()).add(self._size)
+                    self._is_in_a_claim = True
                     found = some([self.goes_wrong(own, named, at), found])
+                    self._is_in_a_claim = False
                 case ["meets", claim, bundles, _] if claim in self._theorem.claims:
+                    self._theorem.checked_at[claim].add(self._size)
+                    self._theorem.notions[checker.notion_in(claim)] = None
                     held = self._case.allocation(bundles, True)
                     found = some(
                         [-checker.meets(self._case, checker.notion_in(claim), held), found]
@@ -83,17 +102,26 @@ class _Tree:
         theorem, case = self._theorem, self._case
         match step:
             case ["elsewhere"]:
-                place, root = theorem.root_at(case, at)
+                place, position = theorem.root_at(case, at)
                 if place not in theorem.pieces:
-                    bare = {**theorem.written["pieces"][place], "steps": []}
+                    bare = {**theorem.stored[place], "steps": []}
                     theorem.pieces[place] = checker.Piece(bare, False)
-                return self.goes_wrong(root["tree"], theorem.pieces[place].named, at)
+                piece = theorem.pieces[place]
+                return self.goes_wrong(piece.trees[position]["tree"], piece.named, at)
             case ["if", k, yes, no]:
                 return self._in_some([(named[k], yes), (-named[k], no)], named, at)
             case ["choose", _, _, options]:
                 return self._in_some([(named[k], rest) for k, rest in options], named, at)
-            case ["gives", bundles, _, _]:
+            case ["ends"] if theorem.kind == "paper":
+                theorem.reached.add(self._size)
+                return FALSE
+            case ["gives", bundles, _, _] if theorem.kind == "allocator":
                 known = [claim for claim in theorem.claims if claim not in theorem.own]
+                theorem.reached.add(self._size)
+                for claim in theorem.claims if bundles is None else known:
+                    theorem.checked_at[claim].add(self._size)
+                if bundles is None and not theorem.problem["if_exists"]:
+                    return TRUE
                 if bundles is None:
                     return FALSE if theorem.own else checker.is_met(case, (*known,))
                 held = case.allocation(bundles, theorem.may_leave)
@@ -101,7 +129,7 @@ class _Tree:
             case ["assumed", why]:
                 theorem.assumed[checker.ASSUMED[why]] = None
                 return FALSE
-        return checker.truth(step not in (["holds"], ["ends"]))
+        return checker.truth(not (self._is_in_a_claim and step == ["holds"]))
 
     def _in_some(
         self, branches: Sequence[tuple[int, Json]], named: Mapping[int, int], at: tuple[int, ...]

@@ -18,6 +18,7 @@ from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.questions.cases import Symmetry
 from fairlemma.questions.posed import Posed, Source, Whole
 from fairlemma.questions.question import Kind, Question
+from fairlemma.questions.stating import TooLarge
 from fairlemma.results import Size
 from fairlemma_proofs import checker
 from fairlemma_proofs.certificates.boolean import refutation
@@ -132,7 +133,11 @@ class Certifier:
         self, solver: Solver, cube: Sequence[Fact], slack: Fraction, tick: Callable[[], None]
     ) -> bytes:
         """Raises Stands if the checker's definitions leave a counterexample possible."""
-        return _Closing(self, solver, slack).piece(cube, tick)
+        try:
+            return _Closing(self, solver, slack).piece(cube, tick)
+        except checker.Refused as error:
+            size = self.posed.case.size.short
+            raise TooLarge(f"at {size}, the checker would refuse a certificate: {error}") from None
 
 
 class _Closing:

@@ -145,9 +145,13 @@ class Trees:
 
     def _meeting(self, claim: str, bundles: Sequence[Sequence[int]], place: _Place) -> int:
         held = tuple(map(frozenset, bundles))
-        return self._showing(
-            checker.meets(place.case, checker.notion_in(claim), held), place, claim
-        )
+        try:
+            meets = checker.meets(place.case, checker.notion_in(claim), held)
+            return self._showing(meets, place, claim)
+        except checker.Refused:
+            # The claim's formula is larger than the checker will build.
+            self._unshown.add(claim)
+            return 0
 
     def _last(self, event: Any, place: _Place, claim: str) -> Json:
         if isinstance(event, Fork):

@@ -108,6 +108,7 @@ def test_a_proof_of_code_is_certified_with_just_its_assumptions(run, line, assum
         ("exists --claim certified.py:nearly_half --goods 2", "nearly_half"),
         ("exists --claim ef1 --assume certified.py:likes_the_first --goods 2", "likes_the_first"),
         ("implies --given pmms --claim efx --agents 3", ""),
+        ("implies --given mms --claim prop1 --items chores --with entitlements", ""),
         ("implies --given ef1 --claim certified.py:nearly_half --goods 2", "nearly_half"),
         long("exists --claim mms --agents 3 --goods 6", "Bouveret"),
         long("implies --given mms --claim prop1 --agents 3-3 --goods 6-6", ""),
