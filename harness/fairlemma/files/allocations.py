@@ -13,8 +13,8 @@ from numbers import Number
 from pathlib import Path
 from typing import Any
 
-from fairlemma.files.reading import arrays, grids, headings, lists, tables, workbooks
-from fairlemma.files.reading.cells import Rows
+from fairlemma.files.reading import documents, grids, headings, tables, workbooks
+from fairlemma.files.reading.cells import Rows, tidy
 from fairlemma.files.reading.headings import Axis
 from fairlemma.files.reading.options import Meaning, ReadOptions
 from fairlemma.files.reading.sources import Note, about, decode, is_json, parse_json, read_bytes
@@ -58,7 +58,7 @@ class _Names:
 
     def __init__(self, names: Sequence[str], what: str, *, in_table: bool = False) -> None:
         self._count, self._what = len(names), what
-        guarded = {grids.tidy(_as_text(name)): index for index, name in enumerate(names)}
+        guarded = {tidy(_as_text(name)): index for index, name in enumerate(names)}
         plain = {name: index for index, name in enumerate(names)}
         self._known = {str(index): index for index in range(len(names))} | (
             plain | guarded if in_table else guarded | plain
@@ -69,7 +69,7 @@ class _Names:
 
     def __getitem__(self, key: object) -> int:
         if isinstance(key, str):
-            if (index := self._known.get(key, self._known.get(grids.tidy(key)))) is not None:
+            if (index := self._known.get(key, self._known.get(tidy(key)))) is not None:
                 return index
         elif hasattr(key, "__index__") and not isinstance(key, bool):
             if 0 <= key.__index__() < self._count:
@@ -137,9 +137,9 @@ def read_allocation(
 def parse_allocation(
     data: bytes, instance: Instance, options: ReadOptions, note: Note
 ) -> list[list[int]]:
-    if arrays.is_array(data):
-        rows = arrays.lists_from(data)
-        if lists.is_one_list(rows):
+    if documents.is_array(data):
+        rows = documents.rows_of_array(data)
+        if documents.is_one_list(rows):
             raise InputError("the array must have a row of 0 and 1 for each agent")
         return _of_table(Instance.additive(rows), instance, note)
     if workbooks.is_workbook(data):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from fairlemma import InputError, Instance
 from fairlemma.files import store
 from fairlemma.files.allocations import parse_allocation
-from fairlemma.files.reading import grids, sheets
+from fairlemma.files.reading import grids, workbooks
 from fairlemma.files.reading.cells import Cell
 from fairlemma.files.reading.instances import parse_instance
 from fairlemma.files.reading.options import ReadOptions
@@ -269,7 +269,7 @@ PAST_A_LIMIT = {
 def test_a_file_past_a_limit_is_refused_before_many_cells_are_made(kind, monkeypatch):
     make, message = PAST_A_LIMIT[kind]
     made = count()
-    for module in grids, sheets:
+    for module in grids, workbooks:
         monkeypatch.setattr(
             module, "Cell", lambda *given, **more: (next(made), Cell(*given, **more))[1]
         )

@@ -1,4 +1,13 @@
-"""Numbers as people type them: decimal commas, thousands separators, percentages, fractions."""
+"""A table's cells, and the numbers in them as people type them.
+
+A cell may hold a decimal comma, separators between thousands, a percentage, a fraction, a currency
+sign, or brackets for a negative number. `value` reads each exactly, and never through a float.
+
+The text ``1,234`` is one number in London and another in Berlin. So `decimal_mark` first looks at
+all the cells for one that shows which mark the file uses, and refuses the file if that matters and
+none does. `looks_numeric` and `is_text` are looser: they tell names from numbers, good or bad, so
+that a mistyped number is reported at its place and is not taken for a name.
+"""
 
 from __future__ import annotations
 
@@ -30,6 +39,7 @@ Rows = list[list[Cell]]
 
 EMPTY = "the cell is empty; if that means 0, give --empty-is-zero"
 
+_INVISIBLE = "\ufeff\u200b"
 _CURRENCY = "$€£¥₹"
 _DATE = r"\d{1,4}(?P<dash>[./])\d\d?(?P=dash)\d{1,4}$"
 _NUMBER_LIKE = re.compile(
@@ -41,6 +51,13 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:{group})+(?:[{mark}]\d*)?")
     for mark, group in ((".", r"[, ']\d{3}|,\d\d(?=,)"), (",", r"[. ']\d{3}"))
 }
+
+
+def tidy(text: str) -> str:
+    """A cell or a name without the spaces around it, and with its accents in one form."""
+    return (
+        text if text.isdecimal() else unicodedata.normalize("NFC", text.strip().strip(_INVISIBLE))
+    )
 
 
 def _normal(text: str) -> str:

@@ -1,26 +1,33 @@
-"""The one reader of instances, which tells the formats apart by their content."""
+"""The one reader of instances, which tells the formats apart by their content.
+
+`parse_instance` looks at the first bytes, or the first lines, and hands the file on: JSON and numpy
+arrays go to `documents`, and workbooks and delimited text to `tables`. A file's name is never used,
+so standard input works like any file. Three small formats are dealt with here:
+
+- Research text: a line ``n m``, and then n rows of m values.
+- One list of costs, which `--agents N` gives to N agents who are all alike.
+- PrefLib's rankings, which are only recognised so that they can be refused by name.
+
+Any bytes give an instance or an InputError, and never another exception.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 
-from fairlemma.files.reading import arrays, fields, grids, lists, ranks, tables, workbooks
-from fairlemma.files.reading.cells import Cell, value
-from fairlemma.files.reading.fields import Place
+from fairlemma.files.reading import documents, extras, grids, tables, workbooks
+from fairlemma.files.reading.cells import Cell, looks_numeric, value
 from fairlemma.files.reading.limits import Digits, check_size
-from fairlemma.files.reading.options import Meaning, ReadOptions
+from fairlemma.files.reading.options import ReadOptions
 from fairlemma.files.reading.sources import Note, about, decode, is_json, parse_json, read_bytes
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.model.reading import spelt
-from fairlemma_spec.model.terms import KEYS
 from fairlemma_spec.numbers import Number
-from fairlemma_spec.text import brief, counted
+from fairlemma_spec.text import brief
 
-_FIELDS = {key: key for key in KEYS} | {"agent_entitlements": "entitlements"}
 _RANKING = re.compile(r"\d+ *:[ {]*+\d*+[ }]*+(,[ {]*+\d*+[ }]*+)*+")
 _TITLE = re.compile(r"\A((?:[ \t]*+(?:#.*+)?\n)*+)[ \t]*+[^\W\d][\w -]*+(?=\n)")
 """A word such as "additive", on a line above the sizes."""
@@ -35,13 +42,13 @@ def read_instance(source: str | Path, options: ReadOptions, note: Note) -> Insta
 def parse_instance(data: bytes, options: ReadOptions, note: Note) -> Instance:
     """Any bytes give an instance or an InputError."""
     instance = _parsed(data, options, note)
-    return lists.for_all(instance, options, note) if options.agents else instance
+    return _for_all_agents(instance, options, note) if options.agents else instance
 
 
 def _parsed(data: bytes, options: ReadOptions, note: Note) -> Instance:
-    from_grid = lists.from_grid if options.agents else tables.instance_from
-    if arrays.is_array(data):
-        return _from_data(arrays.lists_from(data), options, note)
+    from_grid = _one_list_from if options.agents else tables.instance_from
+    if documents.is_array(data):
+        return documents.instance_from(documents.rows_of_array(data), options, note)
     if workbooks.is_workbook(data):
         return from_grid(workbooks.from_workbook(data, options, note), options, note)
     text = decode(data, options.encoding, note)
@@ -51,14 +58,14 @@ def _parsed(data: bytes, options: ReadOptions, note: Note) -> Instance:
             "give each rank a value, and save those as a table"
         )
     if is_json(text):
-        return _from_data(parse_json(text), options, note)
+        return documents.instance_from(parse_json(text), options, note)
     untitled = _TITLE.sub(r"\1", text, count=1)
     if not options.agents and (sizes := _announced(untitled)):
         if untitled != text:
             _check_title(text, note)
-        fields.check_all_found((), options)
-        instance = _arranged(_from_research_text(untitled, *sizes, note), options)
-        return _from_ranks(instance, set(), options, note) if options.ranks else instance
+        extras.check_all_found((), options)
+        instance = documents.arranged(_from_research_text(untitled, *sizes, note), options)
+        return documents.from_ranks(instance, set(), options, note) if options.ranks else instance
     return from_grid(grids.from_text(text, options), options, note)
 
 
@@ -68,86 +75,6 @@ def _check_title(text: str, note: Note) -> None:
         raise InputError(f"its first line says {brief(title)}, and rows of values are additive")
     if title.lower() != "additive":
         note(f"its first line, {brief(title)}, was taken as a title")
-
-
-def _from_data(data: Any, options: ReadOptions, note: Note) -> Instance:
-    """An instance from JSON, or from an array's rows."""
-    if lists.is_one_list(data):
-        if not options.agents:
-            raise InputError(f"this is one list, and not a row for each agent; {lists.HOW}")
-        data = [data]
-    if isinstance(data, Mapping) and isinstance(data.get("instance"), Mapping) and "format" in data:
-        data = data["instance"]
-    elif isinstance(data, Mapping) and {"format", "allocation"} <= set(data):
-        raise InputError("this holds an allocation, and not the valuations")
-    # A file that says "valuations", or names their kinds, is taken at its word.
-    is_declared = isinstance(data, Mapping) and "valuations" in data
-    if is_declared:
-        given = _fields_beside(data, options, note)
-        names = {key: data.get(key) for key in ("agents", "goods")}
-        instance, missing = _from_json(data["valuations"], names, given, note)
-    else:
-        instance, missing = _from_json(data, {}, {}, note)
-        is_declared = any(map(_has_a_kind, data.values() if isinstance(data, Mapping) else data))
-        _check_no_field_is_a_name(instance, options)
-    instance = _arranged(instance, options)
-    if options.ranks:
-        unranked = {(j, i) if options.transpose else (i, j) for i, j in missing}
-        return _from_ranks(instance, unranked, options, note)
-    if options.ranks is None and not is_declared:
-        ranks.check_not_ranks([one.singles for one in instance.valuations], ranks.Source.JSON, note)
-    return instance
-
-
-def _has_a_kind(valuation: Any) -> bool:
-    return isinstance(valuation, Mapping) and isinstance(valuation.get("kind"), str)
-
-
-def _fields_beside(data: Mapping[str, Any], options: ReadOptions, note: Note) -> dict[str, Any]:
-    """The fields that stand beside "valuations", under their own keys or evident others."""
-    known = "valuations", "agents", "goods", "format", *_FIELDS
-    others = [key for key in data if key not in known]
-    found = fields.meanings(others, Place.BESIDE, options)
-    fields.check_all_found(others, options)
-    if ignored := [key for k, key in enumerate(others) if k not in found]:
-        note(f"these were not used: {', '.join(map(brief, ignored))}")
-    keys = {key: _FIELDS[key] for key in data if key in _FIELDS}
-    keys |= {others[k]: one.key for k, one in found.items() if one is not Meaning.NOTHING}
-    first: dict[str, str] = {}
-    for key, field in keys.items():
-        if first.setdefault(field, key) != key:
-            raise InputError(f"give {first[field]} or {key}, but not both")
-    return {field: data[key] for key, field in keys.items()}
-
-
-def _check_no_field_is_a_name(instance: Instance, options: ReadOptions) -> None:
-    """In ``{"Ann": [1, 2], "capacities": [1, 1]}``, the second key is no agent."""
-    fields.check_all_found([*instance.agents, *instance.goods], options)
-    told = options.meanings
-    for names, place in (instance.agents, Place.AMONG_AGENTS), (instance.goods, Place.AMONG_GOODS):
-        for name in names:
-            meaning = told.get(name.casefold())
-            if meaning is not Meaning.VALUES and (meaning or fields.may_be_a_field(name, place)):
-                raise InputError(
-                    f"{brief(name)} may hold capacities, entitlements or the like; if it does, put "
-                    'the values under "valuations" and the field beside them, and if it is a '
-                    f'name, give --read-as "{name}=values"'
-                )
-
-
-def _from_ranks(
-    ranked: Instance, unranked: set[tuple[int, int]], options: ReadOptions, note: Note
-) -> Instance:
-    if not ranked.is_additive:
-        raise InputError("--ranks needs one number for each agent and good")
-    rows = ranks.as_values([one.singles for one in ranked.valuations], unranked, options, note)
-    return Instance.additive(rows, agents=ranked.agents, goods=ranked.goods, terms=ranked.terms)
-
-
-def _arranged(instance: Instance, options: ReadOptions) -> Instance:
-    if options.columns or options.drop_columns:
-        raise InputError("--columns and --drop-columns need a table: CSV, TSV or xlsx")
-    return _transposed(instance) if options.transpose else instance
 
 
 def _is_preflib(text: str) -> bool:
@@ -165,55 +92,6 @@ def _is_preflib(text: str) -> bool:
         and all(re.match(r"\d+ *,", line) for line in lines[1 : m + 1])
         and bool(re.fullmatch(r"\d+, *\d+, *\d+", lines[m + 1]))
     )
-
-
-def _transposed(instance: Instance) -> Instance:
-    if not instance.is_additive:
-        raise InputError("--transpose needs additive valuations")
-    if instance.terms.fields:
-        raise InputError("--transpose cannot turn capacities, conflicts or entitlements round")
-    check_size(instance.n_goods, instance.n_agents)
-    named = {"agents": instance.goods, "goods": instance.agents}
-    unnamed = Instance(instance.valuations)
-    given = {
-        key: names for key, names in named.items() if names not in (unnamed.goods, unnamed.agents)
-    }
-    return Instance.additive(instance.columns, **given)
-
-
-def _from_json(
-    data: Any, names: dict[str, Any], given: dict[str, Any], note: Note
-) -> tuple[Instance, Iterable[tuple[int, int]]]:
-    """The instance with these valuations, names and fields, and the pairs that had no value."""
-    missing: Iterable[tuple[int, int]] = ()
-    if not isinstance(data, list | Mapping):
-        raise InputError(f"the valuations must be a list or an object, not {brief(data)}")
-    rows = list(data.values()) if isinstance(data, Mapping) else data
-    if isinstance(data, Mapping):
-        names["agents"] = [grids.tidy(agent) for agent in data]
-        given = {key: spelt(field, _tidy) for key, field in given.items()}
-    check_size(len(rows), max((len(row) for row in rows if isinstance(row, list)), default=0))
-    rows = Digits().in_json(rows)
-    if rows and all(isinstance(row, Mapping) for row in rows):
-        if any(map(_has_a_kind, rows)):
-            instance = Instance.from_json({**names, **given, "valuations": rows})
-            check_size(instance.n_agents, instance.n_goods)
-            return instance, missing
-        goods = list(dict.fromkeys(good for row in rows for good in row))
-        check_size(len(rows), len(goods))
-        missing = (
-            (i, j) for i, row in enumerate(rows) for j, good in enumerate(goods) if good not in row
-        )
-        if count := sum(len(goods) - len(row) for row in rows):
-            note(f"0 was taken for {counted(count, 'pair')} of an agent and a good with no value")
-        names["goods"] = [*map(grids.tidy, goods)]
-        rows = [[row.get(good, 0) for good in goods] for row in rows]
-        given = {key: spelt(field, lambda name: _tidy(str(name))) for key, field in given.items()}
-    return Instance.additive(rows, **names, **given), missing
-
-
-def _tidy(name: Any) -> Any:
-    return grids.tidy(name) if isinstance(name, str) else name
 
 
 def _announced(text: str) -> tuple[int, int] | None:
@@ -251,3 +129,27 @@ def _from_research_text(text: str, n: int, m: int, note: Note) -> Instance:
         [[row[good] for good, _ in goods] for row in matrix[:n]],
         goods=[f"g{good}" + (f".{copy + 1}" if copies[good] > 1 else "") for good, copy in goods],
     )
+
+
+def _one_list_from(grid: grids.Grid, options: ReadOptions, note: Note) -> Instance:
+    """The one row of values that a table has, across it or down it."""
+    start = [*islice(grid.rows, 3)]
+    last = [cell for row in start[-1:] for cell in row if cell.text]
+    is_down = sum(map(looks_numeric, last)) == 1 and (len(start) > 2 or len(last) < 2)
+    is_down |= len(start) == len(last) == 2 and not any(looks_numeric(row[0]) for row in start)
+    settled = replace(options, transpose=options.transpose or is_down, layout="wide")
+    return tables.instance_from(grid._replace(rows=chain(start, grid.rows)), settled, note)
+
+
+def _for_all_agents(one: Instance, options: ReadOptions, note: Note) -> Instance:
+    """Each agent gets the values of an instance's only agent."""
+    if one.n_agents != 1 or not one.is_additive:
+        raise InputError(f"--agents is for one list of costs, and this has {one.n_agents} rows")
+    row, count = one.valuations[0].singles, int(options.agents or 1)
+    check_size(count, len(row))
+    if options.items != "goods":
+        if one.has_chores:
+            raise InputError("a cost is negative; for values as they stand, give --items goods")
+        row = tuple(-cost for cost in row)
+        note("the numbers were read as costs, and so as negative values; see --items")
+    return Instance.additive([row] * count, goods=one.goods)

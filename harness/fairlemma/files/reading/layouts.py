@@ -1,16 +1,35 @@
-"""Whether a table is long, and which of its columns then hold the agent, the good and the value."""
+"""Whether a table is a matrix, or a long table with a row for each agent, good and value.
+
+Three columns of numbers can be either. Here are four agents and three goods, or the scores that
+reviewers 1 and 2 give to papers 178 and 224:
+
+    1,178,2
+    1,224,3
+    2,178,1
+    2,224,4
+
+`long_columns` tries three kinds of evidence in turn: headings that name the agent, the good and the
+value; two columns of text beside one of numbers; and last, the shape of the numbers. In a long
+table, names come back while their pairs do not, and rows are often sorted by name. `shape` measures
+how unlikely that is in a matrix, in nats: evidence of k turns up by chance in about one matrix in
+e^k. Strong evidence makes the table long, middling evidence has it refused until `--layout` says,
+and slight evidence leaves it a matrix with a note.
+"""
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Sequence
-from itertools import combinations
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import combinations, groupby, pairwise
+from statistics import median_low
+from typing import NamedTuple
 
 from fairlemma.files.reading.cells import Cell, Rows, is_text, looks_numeric, mostly_text
 from fairlemma.files.reading.headings import AGENT_LABEL, GOOD_LABEL, GOOD_OR_KIND, VALUE_LABEL
 from fairlemma.files.reading.options import ReadOptions
 from fairlemma.files.reading.ranks import RANK_LABEL
-from fairlemma.files.reading.shapes import as_keys, shape
 from fairlemma.files.reading.sources import Note
 from fairlemma_spec.errors import InputError
 
@@ -22,6 +41,10 @@ _JUDGE = re.compile("agent|reviewer|referee|bidder|voter|judge|heir|respondent",
 _NUMBERED_GOOD = re.compile(r"(g|good|item|course|object|lot)[ _-]?(\d+|\b[a-z])", re.I)
 
 HOW_TO_SAY_LONG = "--layout long, with --columns AGENT,GOOD,VALUE unless it has just those in order"
+
+Keys = Sequence[int] | Sequence[str]
+
+_WHOLE = re.compile(r"\d{1,18}(\.0*)?|\d(\.\d{1,20})?[eE]\+?0?\d")
 
 
 def long_columns(rows: Rows, options: ReadOptions, note: Note) -> list[int] | None:
@@ -172,3 +195,88 @@ def _by_shape(rows: Rows, options: ReadOptions, note: Note) -> tuple[int, int] |
 def _spend_one_budget(columns: Sequence[Sequence[object]]) -> bool:
     rows = [[key for key in row if isinstance(key, int)] for row in zip(*columns)]
     return len(rows[0]) == len(columns) and len({*map(sum, rows)}) == 1 and sum(rows[0]) >= 10
+
+
+class Shape(NamedTuple):
+    """Evidence is in nats: k of them turn up by chance in about one matrix in e^k."""
+
+    repeats: float = 0
+    """From names that come back, in pairs that do not."""
+    order: float = 0
+    """From rows that are listed name by name. A matrix can be sorted too, so it proves less."""
+    is_complete: bool = False
+    """Each agent meets each good exactly once."""
+    is_crossed: bool = False
+    """Both agents and goods come back, and no pair does."""
+    is_listed: bool = False
+    """One column counts up, and under each of its numbers the other rises."""
+
+
+def as_keys(texts: Sequence[str]) -> Keys:
+    """Whole numbers if all are, for only those can be sorted and have a range."""
+    if all(map(_WHOLE.fullmatch, texts)):
+        numbers = [int(text) if text.isdecimal() else float(text) for text in texts]
+        if all(number == int(number) for number in numbers):
+            return [*map(int, numbers)]
+    return texts
+
+
+def shape(left: Keys, right: Keys) -> Shape:
+    n = len(left)
+    counts = Counter(left), Counter(right)
+    twice = n - len({*zip(left, right)})
+    fewer, more = sorted(map(len, counts))
+    # A long table may list a pair twice by mistake, but not many.
+    if not 1 < fewer < n or 5 * twice > n:
+        return Shape()
+    clashes = math.prod(sum(math.comb(k, 2) for k in c.values()) for c in counts) / math.comb(n, 2)
+    coincidences = (_coincidences(left) + _coincidences(right)) / (1 + (more == n))
+    order, is_listed = max(_order(left, right), _order(right, left))
+    is_crossed = not twice and more < n
+    return Shape(
+        clashes - 3 * twice + coincidences + 2.5 * (is_crossed and _are_numbered(left, right)),
+        order,
+        is_complete=not twice and fewer * more == n,
+        is_crossed=is_crossed,
+        is_listed=is_listed,
+    )
+
+
+def _coincidences(keys: Keys) -> float:
+    """Values such as 178 and 224 seldom come back. Zeros, small ones and round ones do."""
+    numbers = [key for key in keys if isinstance(key, int) and key]
+    unusual = [number for number in numbers if number > 10 and number % 5]
+    if not (again := len(unusual) - len({*unusual})) or len(distinct := sorted({*numbers})) < 2:
+        return 0
+    room = len(distinct) * median_low(b - a for a, b in pairwise(distinct))
+    expected = math.comb(len(numbers), 2) / room
+    return again * math.log(again / expected) - again + expected if again > expected else 0
+
+
+def _counts_up(names: Iterable[object]) -> bool:
+    names = [*names]
+    return any(names == [*range(start, start + len(names))] for start in (0, 1))
+
+
+def _are_numbered(left: Keys, right: Keys) -> bool:
+    """One runs through 1 to k, and the other has a range of its own. Values share a scale."""
+    if len(left) < 8 or not (isinstance(left[0], int) and isinstance(right[0], int)):
+        return False
+    low, high = sorted(int(max(keys)) for keys in (left, right))
+    return 2 * high >= 3 * low and any(_counts_up(sorted({*keys})) for keys in (left, right))
+
+
+def _order(outer: Keys, inner: Keys) -> tuple[float, bool]:
+    runs = [[key for _, key in run] for _, run in groupby(zip(outer, inner), lambda pair: pair[0])]
+    names = [key for key, _ in groupby(outer)]
+    if len({*names}) < len(names) or 4 * len(names) > 3 * len(outer):
+        return 0, False
+    within = sum(math.lgamma(len(run) + 1) for run in runs)
+    evidence = math.lgamma(len(outer) + 1) - within
+    evidence -= 0 if _rises(names) else math.lgamma(len(names) + 1)
+    rises, counts_up = all(map(_rises, runs)), _counts_up(names)
+    return evidence + within * rises + counts_up, rises and counts_up
+
+
+def _rises(keys: Iterable[object]) -> bool:
+    return all(isinstance(a, int) and isinstance(b, int) and a < b for a, b in pairwise(keys))

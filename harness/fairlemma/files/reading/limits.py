@@ -1,4 +1,9 @@
-"""The limits on what is read. They keep reading linear, and each is far above real use."""
+"""The limits on what is read. They keep reading linear, and each is far above real use.
+
+A short file can describe something huge: a zip archive, a number of copies, or ``1e4000`` in every
+cell. Each reader therefore checks a size before it builds what has that size, and refuses the file
+with a message that names the limit. The manual's page on files lists them all.
+"""
 
 from __future__ import annotations
 

@@ -21,7 +21,7 @@ from __future__ import annotations
 import re
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Sequence, Set
+from collections.abc import Iterator, Sequence, Set
 from enum import Enum, IntEnum, auto
 from itertools import chain
 
@@ -138,12 +138,15 @@ def likeness(matrix: Matrix, source: Source) -> Likeness:
 def _rankings(matrix: Matrix, source: Source) -> list[Counter[Number]]:
     """How often each row uses each rank, or nothing if too few of the rows are rankings."""
     width = len(matrix[0]) if matrix else 0
-    in_range = [row for row in matrix if row and 0 <= min(row) <= max(row) <= width]
-    if 4 * len(in_range) < 3 * len(matrix):
-        return []
-    counts = [Counter(filter(None, row)) for row in in_range]
-    # An agent who ranks nothing, or only first choices, shows nothing either way.
-    silent = sum({*row} <= {1} for row in counts)
+    counts: list[Counter[Number]] = []
+    misfits = 0
+    for row in matrix:
+        if (count := _counted_ranks(row)) is not None:
+            counts.append(count)
+        elif 4 * (misfits := misfits + 1) > len(matrix):
+            return []
+    # An agent who ranks nothing, or ties all that she ranks, shows nothing either way.
+    silent = sum(len(row) < 2 for row in counts)
     rows = [row for row in counts if len(row) > 1]
     rankings = max(
         [row for row in rows if _skips_after_ties(row) or _is_dense(row)],
@@ -160,27 +163,35 @@ def _rankings(matrix: Matrix, source: Source) -> list[Counter[Number]]:
     return rankings if len(rankings) >= answers - careless else []
 
 
+def _counted_ranks(row: Sequence[Number]) -> Counter[Number] | None:
+    """How often a row uses each rank, or None if it counts in none of the known ways."""
+    # Sorting fractions is slow, and most rows of values show what they are at once.
+    if any(number.denominator > 2 or not 0 <= number <= len(row) for number in row[:20]):
+        return None
+    count = Counter(filter(None, row))
+    is_ranking = _is_dense(count) or _skips_after_ties(count) or _gives_the_last_tied_place(count)
+    return count if is_ranking else None
+
+
 def _goods_to_a_number(rankings: Sequence[Counter[Number]]) -> float:
     return sum(row.total() for row in rankings) / sum(map(len, rankings))
 
 
 def _is_dense(row: Counter[Number]) -> bool:
-    return sorted(row) == [*range(1, len(row) + 1)]
+    return all(rank in row for rank in range(1, len(row) + 1))
 
 
-def _tied_places(row: Counter[Number]) -> list[tuple[Number, int, int]]:
+def _tied_places(row: Counter[Number]) -> Iterator[tuple[Number, int, int]]:
     """Each number, with the first and the last of the places that its goods would take."""
-    places, taken = [], 0
-    for rank, count in sorted(row.items()):
-        places.append((rank, taken + 1, taken + count))
-        taken += count
-    return places
+    taken = 0
+    for rank in sorted(row):
+        yield rank, taken + 1, taken + row[rank]
+        taken += row[rank]
 
 
 def _skips_after_ties(row: Counter[Number]) -> bool:
-    places = _tied_places(row)
-    return all(rank == first for rank, first, _ in places) or all(
-        2 * rank == first + last for rank, first, last in places
+    return all(rank == first for rank, first, _ in _tied_places(row)) or all(
+        2 * rank == first + last for rank, first, last in _tied_places(row)
     )
 
 

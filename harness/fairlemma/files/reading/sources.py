@@ -1,4 +1,10 @@
-"""Bytes from a path or standard input, as text or as JSON, within stated limits."""
+"""Bytes from a path or from standard input, as text or as JSON.
+
+Instances, allocations and stored counterexamples all come in through here. The encoding is the
+user's `--encoding`, or else whatever chardet detects, and a guess at a code page is always noted.
+JSON is read with exact decimals, and is refused if it repeats a key or passes the limits. Every
+failure is an InputError, and `about` puts the file's name in front of it.
+"""
 
 from __future__ import annotations
 

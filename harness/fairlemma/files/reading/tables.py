@@ -1,4 +1,15 @@
-"""An instance from a grid of cells: a matrix with or without names, or a long table."""
+"""An instance from a grid of cells: a matrix, a long table, or lists of choices.
+
+`instance_from` goes through four steps, and any of them may refuse the table with the option that
+would settle its doubt:
+
+1. Find the table within the grid, and keep the columns that the user picked.
+2. Tell its layout, and turn it round if the agents are in columns.
+3. Put it into one form, a `Table`, which has a row of cells for each agent.
+4. Take out the fields and the totals, read the numbers, and check that they are not ranks.
+
+Only the third step differs between the layouts, so every option works alike in all of them.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +20,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
-from fairlemma.files.reading import fields, headings, margins, ranks, totals
+from fairlemma.files.reading import extras, grids, headings, ranks
 from fairlemma.files.reading.cells import (
     EMPTY,
     Cell,
@@ -20,13 +31,12 @@ from fairlemma.files.reading.cells import (
     mostly_text,
     value,
 )
-from fairlemma.files.reading.columns import Columns
-from fairlemma.files.reading.fields import Place
+from fairlemma.files.reading.extras import Place
 from fairlemma.files.reading.grids import Grid
 from fairlemma.files.reading.headings import AGENT_LABEL, GOOD_LABEL, ID_LABEL, names_and_header
 from fairlemma.files.reading.layouts import HOW_TO_SAY_LONG, long_columns
 from fairlemma.files.reading.limits import MAX_AGENTS, MAX_GOODS, MAX_VALUES, Digits, check_size
-from fairlemma.files.reading.options import Meaning, ReadOptions
+from fairlemma.files.reading.options import Columns, Meaning, ReadOptions
 from fairlemma.files.reading.sources import Note
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
@@ -80,7 +90,7 @@ class Table:
 
 def instance_from(grid: Grid, options: ReadOptions, note: Note) -> Instance:
     every = _within_limits(grid.rows, options)
-    rows = margins.table(every, note)
+    rows = grids.without_margins(every, note)
     above = (cell for row in every[:_MARGIN] if row[0].row < rows[0][0].row for cell in row)
     title = [cell.text for cell in above if cell.text]
     rows, options = _arranged(rows, options, note)
@@ -108,7 +118,7 @@ def _within_limits(rows: Iterator[list[Cell]], options: ReadOptions) -> Rows:
         kept.append(row)
     if (following := next(rows, None)) is None:
         return kept
-    start, settled = _arranged(margins.table(kept, _ignore), options, _ignore)
+    start, settled = _arranged(grids.without_margins(kept, _ignore), options, _ignore)
     if settled.layout != "long":
         raise InputError(
             f"there are more rows than the limit of {most_rows:,} {down}; "
@@ -199,8 +209,8 @@ def _long_table(
     table = _from_triples([row[:3] for row in body], note)
     table.labels = [*title, heading]
     others = [cell.text for cell in rows[0][3:]]
-    found = fields.meanings(others, Place.BESIDE, options)
-    fields.check_all_found([*others, *(table.agents or ()), *(table.goods or ())], options)
+    found = extras.meanings(others, Place.BESIDE, options)
+    extras.check_all_found([*others, *(table.agents or ()), *(table.goods or ())], options)
     if unused := _without(others, {*found}):
         note(f"these columns were not used: {shortened([*map(brief, unused)])}")
     for position, meaning in found.items():
@@ -272,7 +282,7 @@ def _lists_of_choices(
     if not body:
         raise InputError("there is a header, but there are no agents")
     others = _without(range(len(head)), {0, *places})
-    found = fields.meanings([head[k].text for k in others], Place.AMONG_GOODS, options)
+    found = extras.meanings([head[k].text for k in others], Place.AMONG_GOODS, options)
     if unknown := _without(others, {*found}):
         raise InputError(
             f"{brief(head[unknown[0]].text)} is not one of the choices; leave it out with "
@@ -291,7 +301,7 @@ def _lists_of_choices(
     note(f"the cells under {first} and the like were read as names of goods")
     agents = None if 0 in places else [_name(row[0]) for row in body]
     table = Table(cells, agents, [*goods, *(head[k].text for k in others)])
-    fields.check_all_found([*(agents or ()), *(table.goods or ())], options)
+    extras.check_all_found([*(agents or ()), *(table.goods or ())], options)
     return _instance(table, delimiter, options, note)
 
 
@@ -312,7 +322,7 @@ def _matrix(
         headings.check_agents_are_in_rows(corner, row_names, column_names)
     if has_names and not has_header:
         headings.check_first_row(rows, options)
-    fields.check_all_found([*row_names, *column_names], options)
+    extras.check_all_found([*row_names, *column_names], options)
     try:
         agents = [*map(_name, first)] if has_names else None
         goods = [*map(_name, header)] if has_header else None
@@ -405,9 +415,9 @@ def _instance(table: Table, delimiter: str, options: ReadOptions, note: Note) ->
 
 def _take_out_fields(table: Table, options: ReadOptions) -> None:
     agents, goods = table.agents or [], table.goods or []
-    columns = fields.meanings(goods, Place.AMONG_GOODS, options)
+    columns = extras.meanings(goods, Place.AMONG_GOODS, options)
     # The one row of a list of costs may well be called "weight" or "cost".
-    rows = {} if options.agents else fields.meanings(agents, Place.AMONG_AGENTS, options)
+    rows = {} if options.agents else extras.meanings(agents, Place.AMONG_AGENTS, options)
     lines = [
         (meaning, goods[k], agents, [row[k] for row in table.cells])
         for k, meaning in columns.items()
@@ -435,10 +445,12 @@ def _take_out_totals(
     table: Table, read: Callable[[Cell], Number], options: ReadOptions, note: Note
 ) -> None:
     if table.goods:
-        lines = _without(table.cells, totals.called_total(table.agents or ()))
-        table.drop_goods(totals.left_out(table.goods, lines, read, options, note))
+        lines = _without(table.cells, extras.called_total(table.agents or ()))
+        table.drop_goods(extras.totals_to_leave_out(table.goods, lines, read, options, note))
     if table.agents:
-        table.drop_agents(totals.left_out(table.agents, zip(*table.cells), read, options, note))
+        table.drop_agents(
+            extras.totals_to_leave_out(table.agents, zip(*table.cells), read, options, note)
+        )
 
 
 def _check_not_ranks(table: Table, matrix: ranks.Matrix, has_blanks: bool, note: Note) -> None:

@@ -1,24 +1,34 @@
-"""Columns and rows that hold a field of the problem, such as capacities, and not values.
+"""Columns and rows that are no goods and no agents: fields of the problem, and totals.
 
-A column headed "Capacity" looks just like a good, and a row called "Seats" like an agent. Here each
-heading gets one of three answers. If it can mean only one field, its numbers become that field of
-the instance. If it might be a field, or might be either of two, the file is refused by that name.
-Any other heading is an ordinary agent or good. `--read-as HEADING=MEANING` overrules all three.
+A column headed "Capacity" looks just like a good, and a row called "Seats" like an agent. In
+`meanings`, each heading gets one of three answers. If it can mean only one field, its numbers
+become that field of the instance. If it might be a field, or might be either of two, the file is
+refused by that name. Any other heading is an ordinary agent or good. `--read-as HEADING=MEANING`
+overrules all three.
 
 Where a heading stands matters. Among the goods, "Capacity" has a number for each agent, and so is
 the most that she may hold. Among the agents it has one for each good, and so counts its copies.
+
+A total can be checked against the numbers, which `totals_to_leave_out` does. A row or column called
+Total is left out if it is the sum of the others, but for rounding, and is refused if it is not.
 """
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum, auto
+from fractions import Fraction
 
+from fairlemma.files.reading.cells import Cell
 from fairlemma.files.reading.headings import AGENT_WORD, GOOD_WORD, words_of
+from fairlemma.files.reading.limits import Digits
 from fairlemma.files.reading.options import Meaning, ReadOptions
+from fairlemma.files.reading.sources import Note
 from fairlemma_spec.errors import InputError
+from fairlemma_spec.numbers import Number
 from fairlemma_spec.text import brief
 
 
@@ -81,11 +91,15 @@ _QUALIFIER = re.compile(
 )
 _FIRST_NAMES = "max", "min"
 _MAY_MATTER = re.compile(
-    rf"capacit|kapazit|capacid|entitle|quota|copies|num|most|many|slots|%|\bno\b|{_CONSTRAINT}"
-    rf"|{_DESCRIPTION}",
-    re.I,
+    rf"capaci|kapazit|entitle|quota|copies|num|most|many|slots|%|^no\W|{_CONSTRAINT}|{_DESCRIPTION}"
 )
 """A quick test, which spares most of a hundred thousand names the others."""
+
+_TOTAL = re.compile(
+    r"((grand |sub)?totals?|sum|summe|gesamt|totale?|totaal|итого|合計|总计):?", re.I
+)
+_PERHAPS_TOTAL = re.compile(rf"\b({_TOTAL.pattern}|всего|сумма|suma|soma|somme|Σ)\b", re.I)
+_FLOAT_NOISE = Fraction(1, 10**12)
 
 
 def meanings(headings: Sequence[str], place: Place, options: ReadOptions) -> dict[int, Meaning]:
@@ -135,7 +149,8 @@ def _evident(heading: str, place: Place, options: ReadOptions) -> Meaning | None
 
 
 def _without_brackets(heading: str) -> str:
-    return re.sub(r"\([^()]*\)|\[[^][]*\]", "", heading)
+    has_brackets = "(" in heading or "[" in heading
+    return re.sub(r"\([^()]*\)|\[[^][]*\]", "", heading) if has_brackets else heading
 
 
 def _general_words(heading: str) -> list[str]:
@@ -147,7 +162,7 @@ def _general_words(heading: str) -> list[str]:
 
 def may_be_a_field(heading: str, place: Place) -> bool:
     """It may for "Weight (%)" and "Share of estate", and not for "Weight bench" or "Share 2"."""
-    if len(heading) > 200 or not _MAY_MATTER.search(heading):
+    if len(heading) > 200 or not _MAY_MATTER.search(heading.lower()):
         return False
     phrase = " ".join(_general_words(heading))
     if _TELLING_WORD.search(phrase) or _SIGNS.fullmatch(heading):
@@ -178,3 +193,57 @@ def check_all_found(headings: Iterable[str], options: ReadOptions) -> None:
     """A misspelt heading in --read-as must not pass for one that was settled."""
     if options.meanings and (missing := {*options.meanings} - {*map(str.casefold, headings)}):
         raise InputError(f"--read-as: nothing in the file is called {brief(min(missing))}")
+
+
+def called_total(names: Sequence[str]) -> set[int]:
+    return {k for k, name in enumerate(names) if _TOTAL.fullmatch(name)}
+
+
+def totals_to_leave_out(
+    names: Sequence[str],
+    lines: Iterable[Sequence[Cell]],
+    read: Callable[[Cell], Number],
+    options: ReadOptions,
+    note: Note,
+) -> set[int]:
+    """The positions of the totals. Each line has a cell for each name."""
+    certain = called_total(names)
+    places = certain or {k for k, name in enumerate(names) if _PERHAPS_TOTAL.search(name)}
+    if not places or options.totals == "keep":
+        return set()
+    if certain and options.totals == "drop":
+        return places
+    k, lines = min(places), [*lines]
+    name = brief(names[k])
+    if not lines and not certain:
+        return set()
+    if (
+        len(places) == 1
+        and lines
+        and all(re.match(r"=sum\(", line[k].text, re.I) for line in lines)
+    ):
+        note(f"{name} holds formulas that sum, and was left out")
+        return places
+    if len(places) == 1 and all(_is_sum(Digits().row(map(read, line)), k) for line in lines):
+        note(f"{name} is the sum of the others, and was left out; --totals keep keeps it")
+        return places
+    if certain:
+        raise InputError(
+            f"{name} is not the sum of the others; give --totals keep or --totals drop"
+        )
+    return set()
+
+
+def _is_sum(line: list[Number], place: int) -> bool:
+    """Whether one number is the sum of the others, but for the rounding that their digits show."""
+    total = line.pop(place)
+    # Whole numbers are seldom rounded ones, so they account for a hundredth at most.
+    whole = Fraction(0)
+    slack = _FLOAT_NOISE * total
+    for numbers in line, [total]:
+        common = math.lcm(*{number.denominator for number in numbers})
+        if common == 1:
+            whole += Fraction(len(numbers), 2)
+        elif digits := next((k for k in range(1, 20) if 10**k % common == 0), 0):
+            slack += Fraction(len(numbers), 2 * 10**digits)
+    return abs(Fraction(total - sum(line))) <= slack + min(whole, Fraction(total, 100))
