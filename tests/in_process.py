@@ -26,6 +26,25 @@ import numpy as np
 _numbers = count()
 
 
+TURNS = """
+def turns(rows):
+    left, bundles = list(range(len(rows[0]))), [[] for _ in rows]
+    for turn in range(len(left)):
+        good = max(left, key=rows[turn % len(rows)].__getitem__)
+        left.remove(good)
+        bundles[turn % len(rows)].append(good)
+    return bundles
+"""
+
+
+def allocator(body, setup=""):
+    """Round robin, unless the body sets ``cheats``. v and w are the first agent's values."""
+    return (
+        f"{setup}\n{TURNS}\ndef f(rows):\n    (v, w), cheats = rows[0], False\n    {body}\n"
+        "    return [[0, 1], []] if cheats else turns(rows)"
+    )
+
+
 def loaded(source):
     """The namespace of some source, whose functions can be rewritten."""
     file, source = f"<case {next(_numbers)}>", IMPORTS + source

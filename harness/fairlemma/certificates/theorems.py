@@ -8,12 +8,19 @@ from typing import Any, NamedTuple
 
 from fairlemma.problem.domain import Domain, is_in_class
 from fairlemma.results import Size
+from fairlemma_proofs.linear.conditions import Condition, Conditions
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, to_json
 
 Json = dict[str, Any]
 
 _MOST_IN_A_TABLE = 10
+
+_ASSUMED = {
+    Condition.ROUNDING: "the arithmetic in {} is exact",
+    Condition.TIES: "numpy chooses the order in {} as it did on the machine of the proof",
+    Condition.SET_ORDER: "a set in {} has the order that it had in the proof",
+}
 
 
 class Theorem(NamedTuple):
@@ -56,6 +63,11 @@ def statement(
         "assumes": [],
         **more,
     }
+
+
+def assumptions(conditions: Conditions) -> list[str]:
+    """What the checker is to print as assumed. A number that only raises an error is in no tree."""
+    return [words.format(conditions[kind]) for kind, words in _ASSUMED.items() if kind in conditions]
 
 
 def written(number: Number | float) -> int | str:

@@ -10,8 +10,9 @@ from fairlemma.problem import fields
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.results import Size
+from fairlemma_proofs.linear.points import generic_and_edge
 from fairlemma_proofs.linear.products import Unsolved
-from fairlemma_proofs.linear.regions import Region
+from fairlemma_proofs.linear.regions import Block, Region
 from fairlemma_proofs.paths.symbols import signed, symbol, value_at
 from fairlemma_proofs.paths.valuations import AnyOfClass, Chores, Goods, Mixed, class_facts
 from fairlemma_proofs.paths.walk import DeadEnd, Walk
@@ -23,6 +24,9 @@ Point = Mapping[str, Number]
 
 _DIVISIBLE = 2**3 * 3**2 * 5 * 7 * 11 * 2**4 * 3**2 * 5
 """A multiple of this leaves most of a run's quotients whole, so that its floats do not round."""
+
+_FAR, _FAR_IN_FLOATS = 10**6, 10**3
+"""How far out a path is run again. In floats, products of a few such values have to stay exact."""
 
 
 class Unknowns:
@@ -130,7 +134,7 @@ class Unknowns:
     def point(self, region: Region) -> Point:
         """Values of the domain's kind in a region. If there are none, the path is a dead end."""
         walk, numbers = self.walk, self._domain.numbers
-        factor, floors = _DIVISIBLE if walk.rounding else 1, walk.floors & region.keys()
+        factor, floors = _DIVISIBLE if walk.may_round else 1, walk.floors & region.keys()
         point = None
         try:
             if numbers != "fraction":
@@ -143,7 +147,41 @@ class Unknowns:
             raise DeadEnd("z3")
         return point
 
+    def other_points(self, region: Region, point: Point) -> list[Point]:
+        """Beside a first point of a region: a generic one, and one on its edges.
+
+        A value that a product or a share depends on stays where it is.
+        """
+        walk = self.walk
+        largest = _FAR_IN_FLOATS if walk.may_round else min(self._domain.max_value or _FAR, 2**53)
+        products = walk.products.factors.keys() & region.keys()
+        movable = self._names.difference(*map(walk.products.factors_of, products))
+        loose = movable - region.keys()
+        moved = [generic_and_edge((), {}, loose, largest)] if loose else []
+        for block in dict.fromkeys(region.values()):
+            names = (movable & block.names).difference(*(one.names for one in block.defined))
+            if names and (products or "" in block.names or not walk.floors.isdisjoint(block.names)):
+                corner = {name: point.get(name, 0) for name in block.names}
+                moved.append(generic_and_edge(block.facts, corner, names, largest))
+            elif names:
+                moved.append(_remembered_points(block, frozenset(names), largest))
+        points = [dict(point), dict(point)]
+        for pair in moved:
+            for whole, part in zip(points, pair):
+                whole |= part
+        # A product that decides nothing on this path is in no fact, and follows its factors.
+        return [*map(walk.products.completed, points)] if moved else []
+
     def at(self, point: Point) -> Instance:
         """The ordinary instance at a point."""
         rows = ([value_at(point, value) for value in row] for row in self.rows)
         return Instance(map(Additive if self.is_additive else Table, rows), terms=self.terms)
+
+
+def _remembered_points(block: Block, names: frozenset[str], largest: int) -> tuple[Point, Point]:
+    """For a block with no constant in it, whose own witness is a point of whole numbers."""
+    known = block.other_points = block.other_points or {}
+    if (names, largest) not in known:
+        corner = {name: block.witness.get(name, 0) for name in block.names}
+        known[names, largest] = generic_and_edge(block.facts, corner, names, largest)
+    return known[names, largest]  # type: ignore[no-any-return]

@@ -48,7 +48,7 @@ def cause_of(
         paths = _Within(job.choice, runnable, Unknowns(new_walk(), job.size, domain), watcher)
         paths.id, paths.facts = id, some
         found = explored(paths, job._replace(paths=_PATHS))
-        return bool(found.paths) and not (found.left or found.obstacle or found.rounding)
+        return bool(found.paths) and not (found.left or found.obstacle or found.conditions_of())
 
     if not suffice(facts):
         return None

@@ -18,6 +18,7 @@ from fairlemma.program.interface import Program
 from fairlemma.program.papers.paper import select
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover import algebra
+from fairlemma.prover.attack import attack
 from fairlemma.prover.findings import Findings
 from fairlemma.prover.plan import (
     Asked,
@@ -90,6 +91,8 @@ def _proved(
             calculating = beside.submit(list, algebra.proofs(ids, steps, blanks, tell, halt))
             explore(caller, plan, how, progress, halt, draft)
         calculations: list[Proof] = calculating.result()
+        progress("searching within the scope", 1)
+        searched = attack(caller, plan, how.budget and max(how.budget / 4, 1), halt)
         findings = Findings(caller, how.budget or math.inf)
         runs = [
             proof
@@ -108,7 +111,8 @@ def _proved(
         notes.append(
             f"No path reached these steps, so nothing is shown of them: {', '.join(unreached)}."
         )
-    scopes = dict.fromkeys(proof.scope for proof in runs)
+    scopes = "; ".join(dict.fromkeys(proof.scope for proof in runs))
+    details = {"unreached": unreached} if program.has_steps else {"scope": scopes}
     return plan, Report(
         "prove",
         program.paper.name or "the paper" if isinstance(program, PaperProgram) else program.name,
@@ -118,7 +122,7 @@ def _proved(
         notes=[INTERRUPTED, *notes] if halt.is_set() else notes,
         interrupted=halt.is_set(),
         sections=program.headings,
-        details={"unreached": unreached} if program.has_steps else {"scope": "; ".join(scopes)},
+        details={**details, "searched": searched},
     )
 
 

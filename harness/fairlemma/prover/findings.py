@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 
 from fairlemma.options import Search
@@ -20,6 +21,7 @@ from fairlemma.results import ClaimResult, Counterexample, Status
 from fairlemma.search.campaigns.campaign import Campaign
 from fairlemma.search.campaigns.shrinking import Failure, shrink
 from fairlemma.search.tally import Finding
+from fairlemma_proofs.linear.conditions import Condition, in_words
 from fairlemma_proofs.paths.explorer import CRASH, ENDLESS, Coverage
 from fairlemma_spec.errors import Mistake
 from fairlemma_spec.text import brief
@@ -77,12 +79,9 @@ class Findings:
         return proof
 
     def _condition(self, whole: Coverage, key: str) -> str | None:
-        if not (place := whole.inexact_at(key)):
-            return None
-        if not whole.rounding:
-            return f"every value in {place} being small enough for a float"
-        premise = f"exact arithmetic in {place}, so rounding and overflow are not covered"
-        return f"{premise}; {_EXACTLY}" if self._program.has_steps else premise
+        conditions = whole.conditions_of(key)
+        has_advice = self._program.has_steps and Condition.ROUNDING in conditions
+        return f"{in_words(conditions)}; {_EXACTLY}" if has_advice else in_words(conditions)
 
     def _obstacle(self, id: str, series: Series) -> str:
         whole, key = series.whole, key_of(self._program, id)
@@ -109,12 +108,17 @@ class Findings:
     def _shrunk(self, id: str, series: Series) -> Counterexample | None:
         program, key = self._program, key_of(self._program, id)
         claim, proved = program.claim(id), []
-        if not program.has_steps and series.valuations == "additive" and len(program.classes) == 1:
+        is_whole = series.valuations == "additive" and not series.algorithm.domain.setting.fields
+        # If a search found what the paths did not, then they vouch for no smaller size either.
+        is_whole = is_whole and key not in series.searched_by
+        if is_whole and not program.has_steps and len(program.classes) == 1:
             proved = [size for size, one in series.found.items() if one.proves(key)]
-        for case, kind in self._failing(id, series.whole.broken[key], series):
+        caller = series.searched_by.get(key, self._caller)
+        for case, kind in self._failing(caller, id, series.whole.broken[key], series):
             is_expected = bool(claim and claim.expected_false)
             failure = Failure(id, kind, [Finding(case)], None, kind == HANG, is_expected, proved)
-            found = shrink(subject_of(self._caller), failure, self._seconds)
+            with closing(caller):
+                found = shrink(subject_of(caller), failure, self._seconds)
             if found and found.claim == id:
                 if kind == MISTAKE:
                     self.mistakes.append(found)
@@ -127,7 +131,7 @@ class Findings:
         return next((one.counterexample for one in report.claims if one.id == id), None)
 
     def _failing(
-        self, id: str, suspects: Sequence[Case], series: Series
+        self, caller: Caller, id: str, suspects: Sequence[Case], series: Series
     ) -> Iterator[tuple[Case, str]]:
         """Each with the way in which it fails."""
         program = self._program
@@ -136,14 +140,14 @@ class Findings:
             yield from ((case, HANG) for case in cases[-1:] if id == program.ids.terminates)
             cases = cases[:-1]
         for case in cases:
-            call = tightest_call(self._caller, case, id)
+            call = tightest_call(caller, case, id)
             if call and call.outcome.verdicts[id].holds is False:
                 yield case, call.outcome.kinds.get(id, "")
         for seed in range(_SCRIPTS if program.has_steps else 0):
             varied = [
                 replace(one, script={OTHERS: ("any", seed)}, is_planted=True) for one in cases
             ]
-            for outcome in self._caller.evaluate(varied, id):
+            for outcome in caller.evaluate(varied, id):
                 if outcome.fails(id, kind := outcome.kinds.get(id, "")):
                     yield outcome.case, kind
                     return

@@ -1,8 +1,9 @@
 """In the child process: every path of one algorithm at one size, with its claims decided on each.
 
-A path is run on unknown values, and then again on the plain numbers of one of its points, with the
-same choices. The two runs must take the same way through the user's code, and reach the same states
-and the same answer. The plain run is judged like any example.
+A path is run on unknown values, and then again on plain numbers with the same choices: at a corner
+of its region, at a generic point, and at one on its edges. Each plain run must take the same way
+through the user's code, compare the same numbers, and reach the same states and the same answer.
+The first is judged like any example, and so is any other that differs.
 """
 
 from __future__ import annotations
@@ -18,11 +19,11 @@ from fairlemma.program.cases import Case
 from fairlemma.program.judge import Judgement, judge
 from fairlemma.program.sandbox.messages import Choice, Given, Runnable
 from fairlemma.program.tracing import rewriting
-from fairlemma.program.tracing.hooks import RUN
+from fairlemma.program.tracing.hooks import RUN, Flow
 from fairlemma.prover.caches import Snapshot
-from fairlemma.prover.repeating import Enough, Likeness, Repeated
+from fairlemma.prover.repeating import Enough, Likeness, Repeated, first_difference
 from fairlemma.prover.ties import Ties
-from fairlemma.prover.watching.watcher import Flow, Watcher, parts_at
+from fairlemma.prover.watching.watcher import Watcher, parts_at
 from fairlemma_proofs.linear.text import Text
 from fairlemma_proofs.paths.choices import Exhaustive
 from fairlemma_proofs.paths.explorer import CRASH, Endless, Explorer
@@ -79,7 +80,7 @@ class _Run:
 
     def __init__(self, given: Given, chooser: Exhaustive) -> None:
         self.given, self.chooser = given, chooser
-        self.flow: Flow = []
+        self.flow = Flow()
 
     @property
     def calls(self) -> Sequence[Contracted]:
@@ -157,8 +158,9 @@ class Paths(Explorer):
                 plain.answer = run.answer
                 found, plain = self._judged(plain), run
         try:
-            agree = plain is run or self._reach_the_same(run, plain, point)
-            self._watcher.compare(run.flow, plain.flow, agree=agree)
+            self._compare(run, plain, point)
+            if not found.rejected:
+                self._repeat_elsewhere(run, ties, unknowns.other_points(region, point))
         except Escape as escape:
             self.pass_over(escape)
         if found.rejected:
@@ -167,6 +169,25 @@ class Paths(Explorer):
         if run.answer == Gave(None) and self.wants(if_exists):
             self.discharge(if_exists, self._holds_none)
         return found
+
+    def _compare(self, run: _Run, plain: _Run, point: Point) -> None:
+        """Escape unless a plain run did what the path says that it does at this point."""
+        agree = plain is run or self._reach_the_same(run, plain, point)
+        self._watcher.compare(run.flow, plain.flow, agree=agree)
+        if plain is not run:
+            self._watcher.refuse_operands(first_difference(run.flow, plain.flow, point))
+
+    def _repeat_elsewhere(self, run: _Run, ties: Ties, points: Sequence[Point]) -> None:
+        """The claims are decided for the whole path, so a run that agrees with it needs no judge."""
+        for point in points:
+            plain = self._repeated(point, may_watch_closely=False)
+            try:
+                self._compare(run, plain, point)
+            except Escape:
+                self._judged(plain)
+                # Where two floats are tied, the path's condition is that rounding keeps them so.
+                if RUN.fault or not ties.any_at(point, parts_at(run.flow, plain.flow)):
+                    raise
 
     def _go(self, run: _Run, on_step: Callable[[int], None], *, closely: bool = False) -> None:
         runnable, given, assumption = (
@@ -194,7 +215,9 @@ class Paths(Explorer):
         tracer = self.walk if run is self._symbolic else None
         run.answer, run.flow = self._watcher.flow_of(call, tracer, closely=closely)
 
-    def _repeated(self, point: Point, last_step: int | None = None) -> _Run:
+    def _repeated(
+        self, point: Point, last_step: int | None = None, *, may_watch_closely: bool = True
+    ) -> _Run:
         """The path so far on plain numbers: to its end, or to one of its steps."""
 
         def on_step(position: int) -> None:
@@ -205,8 +228,9 @@ class Paths(Explorer):
         run = _Run(
             Given.of(self.unknowns.at(point)), Repeated(self.walk, self._rules, decisions, point)
         )
+        closely = may_watch_closely and not self._watcher.knows(self._symbolic.flow)
         with suppress(Enough, DeadEnd):
-            self._go(run, on_step, closely=not self._watcher.knows(self._symbolic.flow))
+            self._go(run, on_step, closely=closely)
         return run
 
     def _agree(self, run: _Run, plain: _Run, point: Point) -> bool:
@@ -271,7 +295,7 @@ class Paths(Explorer):
 
     def _without_a_point(self, run: _Run) -> None:
         """A path that lies between the bounds on a root has perhaps no instance to repeat it on."""
-        self._watcher.compare([], [], agree=True)
+        self._watcher.compare(Flow(), Flow(), agree=True)
         if self.walk.escaped:
             raise self.walk.escaped
         if isinstance(run.answer, Rejected):
@@ -356,7 +380,7 @@ class Paths(Explorer):
             if plain.holds is False:
                 return plain
             # The allocations come in another order there, so only verdicts can be compared.
-            self._watcher.compare([], [], agree=plain.holds == verdict.holds and bool(its_flow))
+            self._watcher.compare(Flow(), Flow(), agree=plain.holds == verdict.holds and bool(its_flow))
         return verdict
 
     def _watched(
@@ -385,14 +409,18 @@ class Paths(Explorer):
             return verdict
         if (region := self.walk.inner_region()) is None:
             return verdict
-        shown = plain_at(self.unknowns.point(region))
         self._known_flows.add(way)
-        plain, its_flow = TRIVIAL, Flow()
-        if shown:
-            plain, its_flow = watcher.flow_of(partial(_on, claim, *shown), closely=True)
-        if plain.holds is False:
-            return plain
-        watcher.compare(flow, its_flow, agree=bool(shown) and plain.holds == verdict.holds)
+        first = self.unknowns.point(region)
+        # In floats the other points may be ties that rounding breaks, and the claim is conditional.
+        for point in first, *([] if self.walk.may_round else self.unknowns.other_points(region, first)):
+            plain, its_flow = TRIVIAL, Flow()
+            if shown := plain_at(point):
+                check = partial(_on, claim, *shown)
+                plain, its_flow = watcher.flow_of(check, closely=point is first)
+            if plain.holds is False and point is first:
+                return plain
+            watcher.compare(flow, its_flow, agree=bool(shown) and plain.holds == verdict.holds)
+            watcher.refuse_operands(first_difference(flow, its_flow, point))
         return verdict
 
 

@@ -15,6 +15,8 @@ from fairlemma.problem.fields import FIELDS
 from fairlemma.problem.restrictions import IDENTICAL, ORDERED
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.allocators.program import Allocator
+from fairlemma.program.caller import Caller
+from fairlemma.program.cases import Case
 from fairlemma.program.interface import Program
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.program.papers.reach import Reach
@@ -52,6 +54,8 @@ class Series:
     """Why paths were left, if any were."""
     key: object = field(default_factory=object)
     """With a size, it names its pieces in a certificate."""
+    searched_by: dict[str, Caller] = field(default_factory=dict)
+    """For a failure that the closing search found and no path did, who made the call."""
 
     def __post_init__(self) -> None:
         if (top := max(self.largest, key=lambda size: size.cells)).cells > _MOST_CELLS:
@@ -85,6 +89,12 @@ class Series:
         for one in self.found.values():
             total.merge(one)
         return total
+
+    def note_failure(self, key: str, case: Case, caller: Caller) -> None:
+        """A plain instance breaks a claim. The first such caller is the one to confirm it."""
+        is_new = key in self.searched_by or key not in self.whole.broken
+        if is_new and self.searched_by.setdefault(key, caller) is caller:
+            self.found[Size.of(case.instance)].merge(Coverage(broken={key: [case]}))
 
     def cleared(self, id: str) -> list[Size]:
         """The largest sizes up to which no instance breaks a claim."""

@@ -16,6 +16,7 @@ from fairlemma.results import Counterexample, Size, frontier
 from fairlemma.results.worst import Worst
 from fairlemma.search.worst.objective import WorstRatio
 from fairlemma.search.worst.polishing import polished
+from fairlemma_proofs.linear.conditions import Condition, in_words
 from fairlemma_spec.text import counted
 
 SECONDS = 60.0
@@ -76,9 +77,9 @@ class RatioProver:
         reached = [Size(n, objective.sizes[n][1])]
         for cleared in (series.cleared(id) for series in plan):
             reached = frontier(Size(*map(min, one, other)) for one in reached for other in cleared)
-        if rounding := next(filter(None, (series.whole.rounding for series in plan)), None):
-            why = f"its paths are exact, and the code may round or overflow in {rounding}"
-            return None, None, f"{why}; --max-value can rule that out"
+        for conditions in filter(None, (series.whole.conditions_of() for series in plan)):
+            advice = "; --max-value can rule those out" * (Condition.ROUNDING in conditions)
+            return None, None, f"its paths rest on {in_words(conditions)}{advice}"
         self.cleared[n] = [size for size in reached if size.agents == n]
         for series in plan:
             if not any(size.covers(own) for size in series.cleared(id)):

@@ -1,4 +1,4 @@
-"""Repeating a path's free choices on plain numbers, and comparing the states of the two runs."""
+"""Repeating a path on plain numbers: its free choices, and whether the two runs are alike."""
 
 from __future__ import annotations
 
@@ -7,10 +7,13 @@ import numbers
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from enum import Enum
+from fractions import Fraction
 from typing import Any
 
 from fairlemma.problem.unknowns import Point
 from fairlemma.program.papers.adversary import STEPS
+from fairlemma.program.tracing.hooks import Flow
+from fairlemma_proofs.linear import kinds
 from fairlemma_proofs.paths.choices import Condition, Exhaustive, Rule
 from fairlemma_proofs.paths.symbols import Symbol, value_at
 from fairlemma_proofs.paths.walk import Walk
@@ -82,6 +85,51 @@ class Repeated(Exhaustive):
     def _position_above(self, kind: str, pairs: Sequence[tuple[Number, Number]]) -> int:
         above = [k for k, (value, bar) in enumerate(pairs) if value > bar]
         return self._write_among(kind, super()._position_above(kind, pairs), above)
+
+
+def first_difference(flow: Flow, plain: Flow, point: Point) -> int | None:
+    """The first place at which a path compared other numbers than the plain run at its point did.
+
+    Two runs can take the same branches by luck. If they also compare the same numbers, then no
+    stand-in has lost or invented a value on the way there.
+    """
+    for (place, one), (its_place, other) in zip(flow.operands, plain.operands):
+        if place != its_place:
+            break
+        if one is not other and not _is_same_operand(one, other, point):
+            return place
+    return None
+
+
+def _is_same_operand(one: Any, other: Any, point: Point) -> bool:
+    if one is None or other is None:
+        return True
+    if type(one) is list or type(other) is list:
+        if type(one) is not type(other) or len(one) != len(other):
+            return False
+        return all(_is_same_operand(*pair, point) for pair in zip(one, other))
+    if type(one) is Symbol:
+        if one.is_plain:
+            return not issubclass(type(other), numbers.Real) or bool(value_at(point, one) == other)
+        if one.over is not None and not value_at(point, one.over):
+            return True
+        if kinds.is_integral(one.kind) and abs(value_at(point, one)) >= 2**63:
+            return True  # It has overflowed, which the proof's condition leaves out.
+        # What rounding loses is small beside the largest term of a sum, if not beside the sum.
+        terms = (abs(c * point.get(name, 0)) for name, c in one.terms.items())
+        scale = max(terms, default=0) / Fraction(1 if one.over is None else value_at(point, one.over))
+        return _is_close(value_at(point, one), other, scale)
+    return not issubclass(type(one), numbers.Real) or _is_close(one, other, 0)
+
+
+def _is_close(one: Any, other: Any, scale: Any) -> bool:
+    if not issubclass(type(other), numbers.Real) or one == other:
+        return True
+    try:
+        is_close = math.isclose(one, other, rel_tol=1e-6, abs_tol=1e-6 * (1 + scale))
+    except OverflowError:
+        return False
+    return is_close or (math.isnan(one) and math.isnan(other))
 
 
 class Likeness:

@@ -20,6 +20,7 @@ from fairlemma.program.sandbox.messages import Choice, Runnable
 from fairlemma.prover.paths import Paths
 from fairlemma.prover.watching.watcher import Watcher
 from fairlemma.results import Size
+from fairlemma_proofs.linear.conditions import in_words
 from fairlemma_proofs.linear.simplex import Fact, contradiction
 from fairlemma_proofs.paths.walk import Walk
 
@@ -27,13 +28,16 @@ _FILE = "<planted cases>"
 _CASES = {
     "nothing": ("value > 1 or type(rows) is list", ""),
     "a conversion": ("with suppress(BaseException): complex(value)", "converts a value"),
-    "rounding": ("float(value) > 1", "floats"),
+    "rounding": ("float(value) > 1", "exact arithmetic"),
     "text that decides": ("len(f'{value}')", "as text"),
     "a root that decides": ("sqrt(value) > 1", "takes a root"),
     "a type": ("[*map(type, [divide(value, 2)])]", "looks at a type"),
     "an identity": ("value + 1 is value + 1", "with `is`"),
     "an attribute": ("getattr(value, 'terms', 0)", "attributes"),
     "a swallowed error": ("with suppress(TypeError): int.bit_length(value)", "in one way"),
+    "a run that differs only away from 0": ("unseen(value) and value < 0", "in one way"),
+    "operands that differ": ("unseen(value) < 0", "compares one thing"),
+    "the order of a set": ("[name for name in {'a', 'b'}]", "order of a set"),
     "code with no source": ("eval('rows is rows')", "cannot be read"),
     "the clock": ("time() > 0", "reads the clock"),
     "the clock in C": ("gmtime()", "reads the clock"),
@@ -50,6 +54,7 @@ from math import sqrt
 from random import Random
 from time import gmtime, time
 from fairlemma_spec.numbers import divide
+from fairlemma.prover.self_test import unseen
 calls, ticks = [], count()
 """
 _ALLOCATOR = """\
@@ -58,6 +63,11 @@ def case_{}(rows):
     {}
     return [[0]]
 """
+
+
+def unseen(value: Any) -> Any:
+    """A stand-in that is wrong: it takes an unknown for 0, which is right at the first point."""
+    return value if type(value) is int else 0
 
 
 class _Planted(Watcher):
@@ -102,7 +112,7 @@ def _said_of(allocate: Any) -> str:
         return f"it stops with {type(error).__name__}"
     if not found.paths and not found.obstacle:
         return "it follows no path"
-    return found.obstacle or ("it computes in floats" if found.rounding else "")
+    return found.obstacle or in_words(found.conditions_of()) or ""
 
 
 def _sentence(fault: str) -> str:

@@ -6,7 +6,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 from fairlemma.certificates.draft import Draft
 from fairlemma.interrupts import Halt
@@ -39,7 +39,8 @@ def explore(
     places = sorted(((one, s) for one in plan for s in one.found), key=lambda place: place[1].cells)
     running: deque[tuple[Series, Size, list[Prefix], Callable[[], Coverage]]] = deque()
     with ExitStack() as stack:
-        stack.enter_context(closing(caller))
+        # The child is kept for what follows, unless it is still busy with a job.
+        stack.callback(lambda: running and caller.close())
         workers = stack.enter_context(Cluster(caller, how.scheduler)) if how.scheduler else None
         try:
             while time.time() < deadline and not halt.is_set():

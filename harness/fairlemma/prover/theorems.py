@@ -49,8 +49,7 @@ def _about(
     if program.has_steps:
         name += series.proviso
     assumes = [_RENAMING] if run and run.up_to_renaming else []
-    if whole.rounding:
-        assumes.append(f"the arithmetic in {whole.rounding} is exact")
+    assumes += theorems.assumptions(whole.conditions_of())
     kind = "paper" if program.has_steps else "allocator"
     statement = theorems.statement(
         kind, series.problem, claims, series.floor, sizes, subject=name, assumes=assumes

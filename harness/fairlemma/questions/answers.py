@@ -33,6 +33,7 @@ from fairlemma.results import (
     sizes_below,
 )
 from fairlemma.results.worst import Worst, WorstReport
+from fairlemma_proofs.linear.conditions import in_words
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import built_in, change_of
@@ -161,7 +162,7 @@ def answered(
             report, found = _answer(inquiry, result, how, progress), inquiry.standing
             sizes = _proved_sizes(inquiry.completed(), question.domain.floor)
             if sizes and found.meets_given and found.can_fail and not found.worst:
-                proved.append(theorems.of_answer(question, sizes, found.rounding))
+                proved.append(theorems.of_answer(question, sizes, found.conditions))
         return draft.finished(report, proved) if draft else report
 
 
@@ -186,7 +187,7 @@ def _answer(inquiry: Inquiry, result: ClaimResult, how: Search, progress: Progre
     elif not (found.meets_given and found.can_fail):
         result = replace(result, status=Status.VACUOUS, informative=0, reason=_why_vacuous(inquiry))
     else:
-        condition = found.rounding and f"exact arithmetic in {found.rounding}"
+        condition = in_words(found.conditions)
         result = replace(
             result,
             status=Status.CONDITIONAL if condition else Status.PROVED,
@@ -272,7 +273,7 @@ def _nothing_worse_up_to(inquiry: Inquiry, agents: int) -> Size | None:
     """The table says "up to", so only a proof from the fewest goods counts."""
     least = Size(agents, inquiry.question.domain.goods[0])
     sizes = _proved_sizes([one for one in inquiry.completed() if one.agents == agents], least)
-    return sizes[0] if sizes and not inquiry.standing.rounding else None
+    return sizes[0] if sizes and not inquiry.standing.conditions else None
 
 
 def _ratios(
@@ -290,14 +291,15 @@ def _ratios(
             short_of_it.append(size.short)
             size = None
         results.append(_worst(question, reached, size, how, inquiry))
-    notes, is_whole = inquiry.notes, completed == {*inquiry.question.sizes()} and not found.rounding
+    notes = inquiry.notes
+    is_whole = completed == {*inquiry.question.sizes()} and not found.conditions
     notes += findings.left_over(question)
     if found.has_met_none:
         notes.append(
             "Some instances have no fair allocation. They have no price, and do not count."
         )
     if prove and not is_whole:
-        why = f"{found.rounding} computes in floats" if found.rounding else _why_open(inquiry)
+        why = f"it rests on {in_words(found.conditions)}" if found.conditions else _why_open(inquiry)
         notes.append(f"The proof is not complete, because {why}.")
         if short_of_it:
             notes[-1] += f" It has shown that nothing is worse up to {together(short_of_it)}."

@@ -194,7 +194,7 @@ class Inquiry:
         found.can_fail |= done.can_fail
         found.has_met_none |= done.has_met_none
         found.is_unstated |= done.is_unstated
-        found.rounding = found.rounding or done.rounding
+        found.conditions = done.conditions | found.conditions
         if done.reached:
             self.note(done.reached)
         if not piece:

@@ -6,7 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -23,6 +23,7 @@ from fairlemma.questions.question import Kind, Metered, Question, Reached
 from fairlemma.questions.stating import Statements, TooLarge, Unstated
 from fairlemma.results import Size
 from fairlemma_proofs.certificates.refuter import Stands
+from fairlemma_proofs.linear.conditions import Conditions
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.walk import GaveUp
 from fairlemma_spec.errors import WorkLimitError
@@ -65,7 +66,7 @@ class Done:
     obstacle: str | None = None
     is_unstated: bool = False
     """Whether that is for want of a formula at any size, so that only drawn instances serve."""
-    rounding: str | None = None
+    conditions: Conditions = field(default_factory=dict)
     examples: int = 0
     steps: int = 0
     meets_given: bool = False
@@ -130,7 +131,7 @@ def work_on(worker: Worker, job: Job, seconds: float) -> Done:
     except (Unstated, WorkLimitError) as error:
         worker.forget()
         task.done.obstacle, task.done.is_unstated = str(error), type(error) is Unstated
-    task.done.rounding = worker.statements.rounding
+    task.done.conditions = worker.statements.conditions
     return task.done
 
 

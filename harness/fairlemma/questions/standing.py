@@ -16,6 +16,7 @@ from fairlemma.files.encoding import Encoding
 from fairlemma.files.writing import dumps, write_atomically
 from fairlemma.options import Search
 from fairlemma.questions.question import Question, Reached
+from fairlemma_proofs.linear.conditions import Conditions
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
@@ -52,7 +53,8 @@ class Standing:
     can_fail: bool = False
     has_met_none: bool = False
     is_unstated: bool = False
-    rounding: str | None = None
+    conditions: Conditions = field(default_factory=dict)
+    """What the formulas of the user's own claims rest on. A checkpoint does not keep them."""
     earlier: list[Instance] = field(default_factory=list)
     """Instances from elsewhere, which are to be tried first."""
 

@@ -15,11 +15,14 @@ from typing import Any
 
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.unknowns import Point, Unknowns
+from fairlemma.program.tracing.hooks import Flow
+from fairlemma.prover.repeating import first_difference
 from fairlemma.prover.self_test import failed_safeguard
-from fairlemma.prover.watching.watcher import Flow, Watcher, watcher_of
+from fairlemma.prover.watching.watcher import Watcher, watcher_of
 from fairlemma.questions.cases import Case
 from fairlemma.questions.question import Question
 from fairlemma.questions.space import Space
+from fairlemma_proofs.linear.conditions import Condition, Conditions
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.text import Text
 from fairlemma_proofs.paths.valuations import AnyOfClass, Goods
@@ -55,8 +58,8 @@ class Statements:
     def __init__(self, question: Question) -> None:
         self._question = question
         self.spend: Callable[[int], None] = lambda _: None
-        self.rounding: str | None = None
-        """A place in the user's code that decides something in floats."""
+        self.conditions: Conditions = {}
+        """Where the user's code may go another way than its formula, as when it rounds."""
         self.assumptions = _as_claims(question.domain)
         self._known: dict[object, Statement] = {}
         self._definitions: dict[Best, Best] = {}
@@ -128,7 +131,8 @@ class Statements:
             raise TooLarge(f"at {case.size.short}, {claim.id} {error}") from None
         except Escape as escape:
             raise Unstated(f"{claim.id} {escape}") from None
-        self.rounding = self.rounding or check.walk.rounding
+        self.conditions = check.walk.conditions | self.conditions
+        self.conditions.pop(Condition.FITS_A_FLOAT, None)
         return statement
 
 
@@ -160,7 +164,10 @@ class _Check:
             paths[bool(verdict)].append(tuple(walk.taken))
             # A path that no whole values take bears on no instance.
             with suppress(DeadEnd):
-                seen.append(self._on_numbers(self._unknowns.point(walk.region), verdict, flow))
+                points = [self._unknowns.point(walk.region)]
+                if self._watcher and not walk.may_round:
+                    points += self._unknowns.other_points(walk.region, points[0])
+                seen += [self._on_numbers(point, verdict, flow) for point in points]
         statement = walk.statement(paths[False], paths[True], lambda _: spend(0))
         for instance, holds in seen:
             if holds is not None and statement.is_true(self._space.values_of(instance)) is holds:
@@ -176,7 +183,7 @@ class _Check:
         self._unknowns.terms = self._case.terms
         if not self._watcher:
             with stated_to(self.walk):
-                return self._verdict(self._settled_instance()), []
+                return self._verdict(self._settled_instance()), Flow()
         try:
             with _without_text(), through_fractions():
                 call = lambda: self._verdict(self._unknowns.instance())  # noqa: E731
@@ -200,11 +207,12 @@ class _Check:
     def _on_numbers(
         self, point: Point, verdict: Verdict, flow: Flow
     ) -> tuple[Instance, bool | None]:
-        """Each path is run again at one of its points, which the formula must then agree with."""
+        """Each path is run again at some of its points, which the formula must then agree with."""
         instance = self._unknowns.at(point)
         if self._watcher:
             plain, its_flow = self._watcher.flow_of(partial(self._verdict, instance), closely=True)
             self._watcher.compare(flow, its_flow, agree=plain.holds == verdict.holds)
+            self._watcher.refuse_operands(first_difference(flow, its_flow, point))
             return instance, plain.holds
         is_of_the_case = instance.setting.items == self._case.items
         return instance, self._verdict(instance).holds if is_of_the_case else None

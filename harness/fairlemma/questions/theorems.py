@@ -6,27 +6,24 @@ import math
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 
-from fairlemma.certificates.theorems import Theorem, worst_instance, written
+from fairlemma.certificates.theorems import Theorem, assumptions, worst_instance, written
 from fairlemma.questions import findings
 from fairlemma.questions.certifying import statement_of
 from fairlemma.questions.question import Kind, Question
 from fairlemma.results import Size, sizes_below
 from fairlemma.results.worst import Worst
 from fairlemma_proofs import checker
+from fairlemma_proofs.linear.conditions import Conditions
 
 
 def _groups(least: Size, sizes: Collection[Size]) -> list[Size]:
     return sorted(sizes_below(sizes, least))
 
 
-def _assumes(rounding: str | None) -> list[str]:
-    return [f"the arithmetic in {rounding} is exact"] if rounding else []
-
-
-def of_answer(question: Question, sizes: Sequence[Size], rounding: str | None) -> Theorem:
+def of_answer(question: Question, sizes: Sequence[Size], conditions: Conditions) -> Theorem:
     least = question.domain.floor
     is_stopped = {*_groups(least, sizes)} != {*question.sizes()}
-    more = {"stopped": is_stopped, "assumes": _assumes(rounding)}
+    more = {"stopped": is_stopped, "assumes": assumptions(conditions)}
     return Theorem(statement_of(question, least, sizes, **more), _groups(least, sizes))
 
 

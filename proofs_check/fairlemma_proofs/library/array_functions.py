@@ -1,7 +1,8 @@
 """The common operations of numpy, on arrays with unknowns in them.
 
-The real function is first called on ones of the same types and shapes. That gives the type of the
-result, and any error. The entries are then worked out here.
+The real function is first called on ones of the same types and shapes. That gives any error, and
+the type and the layout of the result. If the result is a view, the same view is taken of our array.
+Otherwise the entries are worked out here.
 """
 
 from __future__ import annotations
@@ -17,41 +18,57 @@ from typing import Any
 
 import numpy
 
+from fairlemma_proofs.library import functions
 from fairlemma_proofs.library.arrays import (
+    FOLLOWED,
     Array,
     Cells,
     Function,
     NotFollowed,
+    as_objects,
     cast,
     cells_of,
     each,
     has_unknown,
     real,
-    rebuilt,
     result,
     shadow_of,
+    shadowed,
+    unset,
 )
 from fairlemma_proofs.library.functions import first_best, is_unknown, later, statistic
-from fairlemma_proofs.linear.deferred import resolved
+from fairlemma_proofs.linear.deferred import UNBOUNDED, Deferred, bound_of, resolved
 from fairlemma_proofs.linear.forms import Linear
 from fairlemma_proofs.linear.kinds import numpy_raises
 
 Row = list[Any]
 
-VIEWS = frozenset(
-    """reshape ravel transpose swapaxes moveaxis squeeze expand_dims flip fliplr flipud diagonal
-    atleast_1d atleast_2d broadcast_to split array_split hsplit vsplit""".split()  # noqa: SIM905
-)
-"""Their results share the entries of their first argument."""
 _JOINS = frozenset(["concatenate", "stack", "vstack", "hstack", "column_stack"])
 _MOVES = _JOINS | frozenset(
-    """copy flatten take take_along_axis compress delete insert append roll tile repeat diag triu
+    """reshape ravel transpose swapaxes moveaxis squeeze expand_dims flip fliplr flipud diagonal
+    atleast_1d atleast_2d broadcast_to split array_split hsplit vsplit view copy flatten take
+    take_along_axis compress delete insert append roll tile repeat diag triu
     tril""".split()  # noqa: SIM905
 )
+"""These only move entries about, so numpy itself can do that to an array of objects."""
 _CONVERSIONS = frozenset(["array", "asarray", "asanyarray", "ascontiguousarray", "astype"])
 _OF_THE_SHAPE = frozenset(["zeros_like", "ones_like", "empty_like", "shape", "ndim", "size"])
 _OF_TRUTH = frozenset(["any", "all", "nonzero", "flatnonzero", "argwhere", "count_nonzero"])
 _PRODUCTS = frozenset(["dot", "matmul", "inner", "outer"])
+
+_VALUES: dict[str, tuple[int | str, ...]] = {
+    **dict.fromkeys([*_PRODUCTS, "array_equal", "compress"], (0, 1, "b")),
+    **dict.fromkeys(["isclose", "allclose"], (0, 1, 2, 3, "b", "rtol", "atol")),
+    **dict.fromkeys(["where", "clip"], (0, 1, 2, "a_min", "a_max")),
+    **dict.fromkeys(["append", "searchsorted", "fill"], (0, 1, "values", "v")),
+    "insert": (0, 2, "values"),
+    "full": (1, "fill_value"),
+    "full_like": (0, 1, "fill_value"),
+}
+"""The positions and names of the arguments that may be unknown. By default only the first may.
+
+Any other argument is a shape, an axis, an index or the like, for which no 1 can stand.
+"""
 
 
 def _is_nan(entry: Any) -> bool:
@@ -124,7 +141,7 @@ _REDUCTIONS: dict[str, Callable[[Row], Any]] = {
 def _rows_along(cells: Cells, axis: int | None) -> list[Row]:
     if axis is None:
         return [[*cells.flat]]
-    if not (isinstance(axis, int | numpy.integer) and cells.size):
+    if not (isinstance(axis, int | numpy.integer) and cells.size and cells.ndim):
         raise NotFollowed
     return [[*row] for row in numpy.moveaxis(cells, axis, -1).reshape(-1, cells.shape[axis])]
 
@@ -144,31 +161,35 @@ class _Call:
         self._function, self._name, self._shadow = function, function.__name__, shadow
 
     def _result(self, cells: Any) -> Any:
-        return result(cells, self._shadow.dtype)
+        return result(cells, self._shadow)
+
+    def _entries(self, a: Any) -> Cells:
+        """Those of an argument, on their way into the result."""
+        return as_objects(a) if getattr(self._shadow, "dtype", None) == object else cells_of(a)  # noqa: E721
 
     def _typed(self, a: Any) -> Cells:
         """The entries of an array, or of the one that numpy would make of a list."""
-        return (
-            a.cells
-            if type(a) is Array
-            else cast(cells_of(a), shadow_of(numpy.array, [a], {}).dtype)
-        )
+        dtype = a.dtype if type(a) is Array else shadow_of(numpy.array, [a], {}).dtype
+        return cells_of(a) if type(a) is Array or dtype == object else cast(cells_of(a), dtype)  # noqa: E721
 
     def reduction(self, a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
         found = cells_of([*map(_REDUCTIONS[self._name], _rows_along(self._typed(a), axis))])
         found = found.reshape(numpy.shape(self._shadow))
-        return found.astype(numpy.intp)[()] if self._name.startswith("arg") else self._result(found)
+        return self._indices(found) if self._name.startswith("arg") else self._result(found)
 
-    def conversion(self, a: Any, dtype: Any = None, *, copy: Any = None) -> Any:
-        shares = (
-            self._name.startswith("as") and self._name != "astype" if copy is None else not copy
-        )
-        if shares and type(a) is Array and a.dtype == self._shadow.dtype:
-            return a
-        return self._result(cells_of(a).copy())
+    def _indices(self, cells: Cells) -> Any:
+        """They are known, so they stay a real array."""
+        if type(self._shadow) is not numpy.ndarray:
+            return numpy.intp(cells[()])
+        self._shadow[...] = cells
+        return self._shadow
+
+    def conversion(self, a: Any, dtype: Any = None, *, copy: Any = None, order: Any = None) -> Any:
+        cells = self._entries(a)
+        return self._result(cells.reshape(self._shadow.shape))
 
     def full(self, shape: Any, fill_value: Any, dtype: Any = None) -> Any:
-        cells = cells_of(fill_value if has_unknown(fill_value) else self._shadow)
+        cells = self._entries(fill_value if has_unknown(fill_value) else self._shadow)
         return self._result(numpy.broadcast_to(cells, self._shadow.shape))
 
     full_like = full
@@ -189,17 +210,17 @@ class _Call:
     def sort(self, a: Any, axis: Any = -1, kind: Any = None) -> Any:
         cells = _along(lambda row: [row[at] for at in _stable_order(row)], self._typed(a), axis)
         if self._shadow is None:
-            a.cells[...] = cells
+            a[...] = cells
             return None
         return self._result(cells)
 
-    def argsort(self, a: Any, axis: Any = -1, kind: Any = None, **stable: Any) -> Any:
-        if kind in ("stable", "mergesort") or stable.get("stable"):
-            return _along(_stable_order, self._typed(a), axis).astype(numpy.intp)
-        return self._function(self._ranked(a, axis), axis=axis, kind=kind, **stable)
+    def argsort(self, a: Any, axis: Any = -1, kind: Any = None, *, stable: Any = None) -> Any:
+        if kind in ("stable", "mergesort") or stable:
+            return self._indices(_along(_stable_order, self._typed(a), axis))
+        return self._indices(self._function(self._ranked(a, axis), axis=axis, kind=kind))
 
     def argpartition(self, a: Any, kth: Any, axis: Any = -1) -> Any:
-        return self._function(self._ranked(a, axis), real(kth, "uses values as indices"), axis)
+        return self._function(self._ranked(a, axis), kth, axis)
 
     def lexsort(self, keys: Any) -> Any:
         return self._function([self._ranked(key, -1) for key in keys])
@@ -212,6 +233,9 @@ class _Call:
         row, cells = [*self._typed(a)], cells_of(v)
         if cells.ndim or any(map(_is_nan, [*row, cells[()]])):
             raise NotFollowed
+        # In a row that is not sorted, the answer depends on how numpy happens to search.
+        if any(low > high for low, high in pairwise(row)):
+            raise NotFollowed
         return numpy.intp(
             (bisect.bisect_left if side == "left" else bisect.bisect_right)(row, cells[()])
         )
@@ -220,7 +244,7 @@ class _Call:
         mask = _truth(condition)
         if not branches:
             return numpy.where(mask)
-        return self._result(numpy.where(mask, *map(cells_of, branches)))
+        return self._result(numpy.where(mask, *map(self._entries, branches)))
 
     def clip(self, a: Any, a_min: Any = None, a_max: Any = None) -> Any:
         cells = cells_of(a)
@@ -240,8 +264,8 @@ class _Call:
                 return bool(one == other)
             return bool(abs(one - other) <= atol + rtol * abs(other))
 
-        found = result(each(is_close, self._typed(a), self._typed(b)), numpy.dtype(bool))
-        return found if self._name == "isclose" else bool(found.all())
+        found = each(is_close, self._typed(a), self._typed(b))
+        return self._result(found) if self._name == "isclose" else all(found.flat)
 
     allclose = isclose
 
@@ -251,6 +275,8 @@ class _Call:
 
     def product(self, a: Any, b: Any) -> Any:
         """A library may add the terms in any order, so floats are never taken to be exact."""
+        if not hasattr(self._shadow, "dtype") or self._shadow.dtype not in FOLLOWED:
+            raise NotFollowed
         cells = cells_of(self._function(self._typed(a), self._typed(b)))
         if self._shadow.dtype.kind == "f":
             cells = each(
@@ -280,27 +306,35 @@ def converts(name: str, arguments: Sequence[Any], keywords: Mapping[str, Any]) -
 
 def followed(function: Function, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> Any:
     name = function.__name__
-    if not (name in VIEWS | _MOVES | _OF_THE_SHAPE | _OF_TRUTH or name in _METHODS):
+    if not (name in _MOVES | _OF_THE_SHAPE | _OF_TRUTH or name in _METHODS):
         raise NotFollowed
     if "out" in keywords or not arguments:
         raise NotFollowed
-    first, *rest = arguments
+    values = _VALUES.get(name, (0,))
+
+    def known(place: int | str, argument: Any) -> Any:
+        return argument if place in values else real(argument, "uses values as indices")
+
+    arguments = [known(*pair) for pair in enumerate(arguments)]
+    keywords = {key: known(key, one) for key, one in keywords.items()}
     if name in _OF_TRUTH:
-        return function(_truth(first), *rest, **keywords)
-    if name in VIEWS and type(first) is Array:
-        found = function(first.cells, *real(rest, "uses values as indices"), **keywords)
-        return rebuilt(
-            found, lambda x: Array(x, first.dtype) if type(x) is numpy.ndarray and x.ndim else x[()]
-        )
-    shadow = shadow_of(function, arguments, keywords)
-    if name in _OF_THE_SHAPE:
-        return result(shadow, shadow.dtype) if name.endswith("_like") else shadow
-    if name in VIEWS | _MOVES:
-        if type(shadow) is not numpy.ndarray and not isinstance(shadow, numpy.generic):
+        return function(_truth(arguments[0]), *arguments[1:], **keywords)
+    shadow, twins = shadowed(function, arguments, keywords)
+    parts = shadow if type(shadow) in (list, tuple) and name not in _OF_THE_SHAPE else [shadow]
+    views = [*map(twins.shared_by, parts)]
+    if any(view is not None for view in views):
+        if not (name in _MOVES | _CONVERSIONS and len(twins.pairs) == 1) or name in _JOINS:
+            # The result is an argument that was passed to be filled.
             raise NotFollowed
-        first = [*map(_as_objects, first)] if name in _JOINS else _as_objects(first)
-        named = {key: _as_objects(one) for key, one in keywords.items()}
-        return result(function(first, *map(_as_objects, rest), **named), shadow.dtype)
+        # A part with no entries shares nothing.
+        views = [result(x, x) if view is None else view for x, view in zip(parts, views)]
+        return type(shadow)(views) if parts is shadow else views[0]
+    if name in _OF_THE_SHAPE:
+        if not name.endswith("_like"):
+            return shadow
+        return unset(shadow) if name == "empty_like" else result(shadow, shadow)
+    if name in _MOVES:
+        return _moved(function, arguments, keywords, shadow)
     try:
         _signature(_METHODS[name]).bind(None, *arguments, **keywords)
     except TypeError:
@@ -308,14 +342,53 @@ def followed(function: Function, arguments: Sequence[Any], keywords: Mapping[str
     return _METHODS[name](_Call(function, shadow), *arguments, **keywords)
 
 
-def _as_objects(value: Any) -> Any:
-    return cells_of(value) if has_unknown(value) else real(value, "")
+def _moved(function: Function, arguments: Any, keywords: Mapping[str, Any], shadow: Any) -> Any:
+    """A copy of some entries, in other places."""
+    name = function.__name__
+    if not isinstance(shadow, numpy.ndarray | numpy.generic) or "dtype" in keywords:
+        raise NotFollowed
+    entries = as_objects if shadow.dtype == object else cells_of
+
+    def movable(place: int | str, argument: Any) -> Any:
+        if place not in _VALUES.get(name, (0,)):
+            return argument
+        if name in _JOINS:
+            return [*map(entries, argument)]
+        is_a_mask = name == "compress" and place == (function is not numpy.compress)
+        return _truth(argument) if is_a_mask else entries(argument)
+
+    found = function(
+        *(movable(*pair) for pair in enumerate(arguments)),
+        **{key: movable(key, one) for key, one in keywords.items()},
+    )
+    return result(found, shadow)
 
 
-def _partial_function(function: Function, what: str, entry: Any) -> Any:
-    """Outside its domain, numpy gives an infinity or not a number, and by default no error."""
-    found = later(entry, function, what, numpy.float64)
-    return resolved(found) if numpy_raises() else found
+def _partial_function(name: str, entry: Any) -> Any:
+    """Outside its domain, numpy gives an infinity or not a number, and by default no error.
+
+    Those cases get paths of their own, since the code may fail on such a result later.
+    """
+    function, what = getattr(numpy, name), f"takes numpy's {name} of a value"
+    if type(entry) is Deferred:
+        is_in_domain = name == "exp" and bound_of(entry) < functions.LARGEST_EXPONENT
+        bound = functions.bound_of_exponential(entry) if is_in_domain else UNBOUNDED
+        found = later(entry, function, what, numpy.float64, bound)
+        return resolved(found) if numpy_raises() else found
+    if name == "exp":
+        if entry > functions.LARGEST_EXPONENT:
+            return function(1000.0)
+        bound = functions.bound_of_exponential(entry)
+    else:
+        edge = -1 if name == "log1p" else 0
+        if entry < edge:
+            return function(edge - 1.0)
+        if name != "sqrt" and entry == edge:
+            return function(float(edge))
+        bound = (functions.bound_of_root if name == "sqrt" else functions.bound_of_logarithm)(entry)
+    found = later(entry, function, what, numpy.float64, bound)
+    # A result that underflows is an error too, if numpy has been told so.
+    return resolved(found) if name == "exp" and numpy_raises() else found
 
 
 def _rounded(rule: Function, entry: Any) -> Any:
@@ -352,7 +425,7 @@ _UFUNCS: dict[str, Function] = {
     **{rule.__name__: partial(_rounded, rule) for rule in (math.floor, math.ceil, math.trunc)},
     "rint": lambda entry: round(entry, 0),
     **{
-        name: partial(_partial_function, getattr(numpy, name), f"takes numpy's {name} of a value")
+        name: partial(_partial_function, name)
         for name in ("sqrt", "exp", "log", "log2", "log10", "log1p")
     },
 }
@@ -364,19 +437,22 @@ def elementwise(ufunc: Any, inputs: Sequence[Any], options: Mapping[str, Any]) -
         return followed(ufunc, inputs, {})
     if name not in _UFUNCS or not options.keys() <= {"out", "where"}:
         raise NotFollowed
-    if type(out) is numpy.ndarray and out.dtype not in (bool, object):
+    if out is not None and out.dtype not in (bool, object, *(FOLLOWED * (type(out) is Array))):
         raise NotFollowed
-    dtype, operation = shadow_of(ufunc, inputs, options).dtype, _UFUNCS[name]
-    common = dtype if dtype != bool else shadow_of(numpy.add, [inputs[0], inputs[-1]], {}).dtype  # noqa: E721
-    operands = [cells_of(one) for one in inputs]
-    if common != object:  # noqa: E721
-        if common not in (numpy.float64, numpy.int64):
-            raise NotFollowed
-        operands = [cast(cells, common) for cells in operands]
+    if options:
+        shadow_of(ufunc, inputs, options)
+    # numpy computes in the type of the operands, whatever the type of ``out`` is.
+    shadow, operation = shadow_of(ufunc, inputs, {}), _UFUNCS[name]
+    common = getattr(shadow, "dtype", object)
+    if common == bool:  # noqa: E721
+        common = getattr(shadow_of(numpy.add, [inputs[0], inputs[-1]], {}), "dtype", object)
+    if common != object and common not in FOLLOWED:  # noqa: E721
+        raise NotFollowed
+    operands = [as_objects(x) if common == object else cast(cells_of(x), common) for x in inputs]  # noqa: E721
 
     def entry(*entries: Any) -> Any:
         if not any(map(is_unknown, entries)):
-            return ufunc(*entries)
+            return ufunc(*entries, dtype=object) if common == object else ufunc(*entries)  # noqa: E721
         # numpy's own numbers would only hand the operation back to this function.
         first, *rest = entries
         return operation(first.item() if isinstance(first, numpy.generic) else first, *rest)
@@ -384,8 +460,11 @@ def elementwise(ufunc: Any, inputs: Sequence[Any], options: Mapping[str, Any]) -
     if out is None:
         if "where" in options:
             raise NotFollowed
-        return result(each(entry, *operands), dtype)
-    chosen = lambda is_due, old, *entries: entry(*entries) if is_due else old  # noqa: E731
+        return result(each(entry, *operands), shadow)
+
+    def chosen(is_due: bool, old: Any, *entries: Any) -> Any:
+        return entry(*entries) if is_due else old
+
     cells = each(chosen, _truth(options.get("where", True)), cells_of(out), *operands)
-    out[...] = result(cells, dtype)
+    out[...] = cells
     return out

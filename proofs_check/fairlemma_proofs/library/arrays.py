@@ -2,10 +2,20 @@
 
 It is no real array, so that nothing in C can read it unnoticed. A function that `array_functions`
 does not list gets the values themselves: a search pins them, and a proof ends there.
+
+An array of ours keeps these things true, or ends the proof:
+
+- It has the values, the type and the errors of the real array.
+- It shares entries with just those arrays with which the real one would share memory (`memory`).
+- An entry that `numpy.empty` left unset is never read.
+- Where numpy is free to choose an order, that is a condition of the proof.
+
+`tests/proofs/test_arrays.py` holds every function against numpy, over shapes, layouts and types.
 """
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
@@ -15,7 +25,9 @@ from typing import Any
 import numpy
 
 from fairlemma_proofs.library.functions import converted, is_unknown
-from fairlemma_proofs.linear.deferred import resolved
+from fairlemma_proofs.library.memory import laid_out_like, same_view
+from fairlemma_proofs.linear.conditions import Condition, Running
+from fairlemma_proofs.linear.deferred import UNBOUNDED, Deferred, resolved
 from fairlemma_proofs.linear.forms import Linear
 from fairlemma_proofs.linear.text import Text
 
@@ -30,10 +42,16 @@ _CREATORS = frozenset(
     + [f"{name}_like" for name in ("zeros", "ones", "empty", "full")]
 )
 """What these make may be given unknowns later."""
+_UNSET = "empty", "empty_like", "ndarray"
+"""What these make holds whatever was in memory."""
 _INDICES = "arg", "nonzero", "flatnonzero", "lexsort", "searchsorted"
 """The beginnings of the names of functions that give indices."""
 _OPERATORS = {"truediv": "true_divide", "sub": "subtract", "mul": "multiply", "pow": "power"}
+_READS_UNSET = "reads an entry that numpy left unset, and that holds whatever was in memory"
+_SHARES = "shares an array's memory with something that a proof does not follow"
 
+_lent: list[tuple[Cells, weakref.ref[Any]]] = []
+"""Some cells, each with a real copy that a library was given in place of a view of them."""
 
 _REFLECTED = {
     numpy.add: "__radd__",
@@ -103,11 +121,29 @@ class Array:
         return Array(found, self.dtype) if type(found) is numpy.ndarray else found
 
     def __setitem__(self, index: Any, value: Any) -> None:
+        if self.dtype not in FOLLOWED:
+            value = real(value, f"stores a value in an array of {self.dtype}")
+        self.before_a_change()
         if is_unknown(value):
             cells = value.as_kind(self.dtype.type)
         elif not (cells := cast(cells_of(value), self.dtype)).ndim:
             cells = cells[()]
         self.cells[real(index, "uses values as indices")] = cells
+
+    def before_a_change(self) -> None:
+        """A library that still holds a copy would not see the change, as it would in a view."""
+        _lent[:] = [(cells, copy) for cells, copy in _lent if copy() is not None]
+        if any(numpy.may_share_memory(cells, self.cells) for cells, _ in _lent):
+            Running.escape(_SHARES)
+
+    def lent(self, what: str) -> Any:
+        """A real copy that passes for a view: it cannot be changed, and it notices if this is."""
+        copy = owner = real(self, what)
+        copy.flags.writeable = False
+        while getattr(owner, "base", None) is not None:
+            owner = owner.base
+        _lent.append((self.cells, weakref.ref(owner)))
+        return copy
 
     def __contains__(self, value: object) -> bool:
         return bool((self == value).any())
@@ -116,11 +152,16 @@ class Array:
         return bool(self.cells)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        """A change to it would be lost, so it cannot be changed."""
-        found = real(self, "hands values to a library that a proof does not follow")
-        found = found.astype(dtype or self.dtype)
-        found.flags.writeable = bool(copy)
-        return found
+        what = "hands values to a library that a proof does not follow"
+        if copy or (dtype is not None and dtype != self.dtype):
+            return real(self, what).astype(self.dtype if dtype is None else dtype)
+        return self.lent(what)
+
+    def __float__(self) -> float:
+        return float(real(self, "converts a value to a float"))
+
+    def __int__(self) -> int:
+        return int(real(self, "converts a value to an int"))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         return applied_ufunc(ufunc, method, inputs, options)
@@ -131,23 +172,23 @@ class Array:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        attribute = getattr(numpy.ndarray, name)
-        if callable(attribute):
-            return partial(applied, attribute, self)
-        if name in ("shape", "ndim", "size"):
+        if name in ("shape", "ndim", "size", "flags", "setflags"):
             return getattr(self.cells, name)
-        if name == "T":
-            return Array(self.cells.T, self.dtype)
-        found = real(self, f"reads an array's {name}")
-        found.flags.writeable = False
-        return getattr(found, name)
+        if name in ("T", "real"):
+            return Array(getattr(self.cells, name), self.dtype)
+        if name in ("itemsize", "nbytes"):
+            return getattr(_shadow(self), name)
+        if callable(attribute := getattr(numpy.ndarray, name)):
+            return partial(applied, attribute, self)
+        if name not in ("flat", "imag"):
+            Running.escape(f"reads an array's {name}")
+        return getattr(self.lent(f"reads an array's {name}"), name)
 
     def tolist(self) -> Any:
-        kind = int if self.dtype.kind == "i" else float
-        return each(partial(converted, kind), self.cells).tolist()
+        return as_objects(self).tolist()
 
     def __deepcopy__(self, _: object = None) -> Array:
-        return Array(self.cells.copy(), self.dtype)
+        return Array(self.cells.copy("K"), self.dtype)
 
     __copy__ = __deepcopy__
 
@@ -196,17 +237,29 @@ def cast(cells: Cells, dtype: Any) -> Cells:
     return each(partial(converted, dtype.type), cells)
 
 
-def result(cells: Any, dtype: Any) -> Any:
-    """What a function gives, from its entries and the type that the real one would have."""
-    cells = cells_of(cells)
-    if dtype == object:  # noqa: E721
-        return cells if cells.ndim else cells[()]
+def as_objects(value: Any) -> Cells:
+    """The entries as numpy puts them into an array of objects: as Python's own numbers."""
+    if type(value) not in (Array, numpy.ndarray) or value.dtype.kind not in "biuf":
+        return cells_of(value)
+    kind = {"f": float, "b": bool}.get(value.dtype.kind, int)
+    return each(partial(converted, kind), cells_of(value))
+
+
+def result(cells: Any, model: Any) -> Any:
+    """What a function gives, from its entries and what the real one gives for other numbers."""
+    cells, is_array = cells_of(cells), type(model) is numpy.ndarray
+    dtype = getattr(model, "dtype", numpy.dtype(object))
     if dtype == bool:  # noqa: E721
-        return each(bool, cells).astype(bool)[()]
-    if dtype not in FOLLOWED:
+        cells = each(bool, cells).astype(bool)
+    elif dtype in FOLLOWED:
+        cells = cast(cells, dtype)
+    elif dtype != object:  # noqa: E721
         raise NotFollowed
-    cells = cast(cells, dtype)
-    return Array(cells, dtype) if cells.ndim else cells[()]
+    if not is_array:
+        return cells[()]
+    # The shape can depend on the values, as that of `compress` does.
+    cells = laid_out_like(model, cells.dtype, cells) if cells.shape == model.shape else cells
+    return Array(cells, dtype) if dtype in FOLLOWED else cells
 
 
 def _leaves(value: Any, *, in_objects: bool) -> Iterator[Any]:
@@ -249,7 +302,7 @@ def real(value: Any, what: str) -> Any:
 
     def change(one: Any) -> Any:
         if type(one) is Array:
-            return each(number, one.cells).astype(one.dtype)
+            return laid_out_like(one.cells, one.dtype, each(number, one.cells))
         return one if type(one) is numpy.ndarray else number(one)
 
     return value if type(value) is int else rebuilt(value, change)
@@ -261,47 +314,104 @@ def _shadow(value: Any) -> Any:
         if value.kind is None and value.now is None:
             raise NotFollowed
         return (value.kind or (int if value.is_whole else float))(1)
-    if not has_unknown(value):
-        return real(value, "")
-    return numpy.ones(value.shape, value.dtype)
+    model = value.cells if type(value) is Array else value
+    return laid_out_like(model, value.dtype, 1 if has_unknown(value) else model)
+
+
+class Twins:
+    """The arguments of one call, with a real array in the place of each of ours."""
+
+    def __init__(self, twin_of: Function, arguments: Any, keywords: Mapping[str, Any]) -> None:
+        self.pairs: list[tuple[Any, Any]] = []
+        """Each array among the arguments, with its twin."""
+
+        def remembered(value: Any) -> Any:
+            twin = twin_of(value)
+            if type(value) in (Array, numpy.ndarray):
+                self.pairs.append((value, twin))
+            return twin
+
+        self._arguments, self._keywords = rebuilt((arguments, dict(keywords)), remembered)
+
+    def given_to(self, function: Function) -> Any:
+        return function(*self._arguments, **self._keywords)
+
+    def shared_by(self, found: Any) -> Any:
+        """If a real result is a twin or a view of one, what stands for it. Otherwise None."""
+        for own, twin in self.pairs if isinstance(found, numpy.ndarray) else ():
+            if found is twin:
+                return own
+            if not numpy.may_share_memory(found, twin):
+                continue
+            if own is twin:
+                return found
+            if type(found) is not numpy.ndarray or found.dtype != twin.dtype:
+                Running.escape(_SHARES)
+                return found
+            view = same_view(found, twin, own.cells if type(own) is Array else own)
+            return Array(view, own.dtype) if type(own) is Array else view
+        return None
+
+
+def shadowed(function: Function, arguments: Any, keywords: Mapping[str, Any]) -> tuple[Any, Twins]:
+    """What the real function gives for numbers of the same types. It raises the real errors."""
+    twins = Twins(_shadow, arguments, keywords)
+    with numpy.errstate(all="ignore"):
+        return twins.given_to(function), twins
 
 
 def shadow_of(function: Function, arguments: Any, keywords: Mapping[str, Any]) -> Any:
-    """What the real function gives for numbers of the same types. It raises the real errors."""
-    arguments, keywords = rebuilt((arguments, keywords), _shadow)
-    with numpy.errstate(all="ignore"):
-        return function(*arguments, **keywords)
+    return shadowed(function, arguments, keywords)[0]
 
 
-def _wrapped(found: Any) -> Any:
-    if type(found) is numpy.ndarray and found.ndim and found.dtype in FOLLOWED:
-        return Array(cells_of(found), found.dtype)
-    return found
+def unset(model: Any) -> Any:
+    """What `numpy.empty` gives. An entry ends the proof if it comes to decide anything."""
+    if not Running.proof or model.dtype == object:
+        return result(model, model) if model.dtype in FOLLOWED else model
+    if model.dtype.kind not in "biuf":
+        Running.escape(f"makes an empty array of {model.dtype}")
+    entry = Deferred(partial(Running.escape, _READS_UNSET), model.dtype.type, UNBOUNDED)
+    return Array(laid_out_like(model, object, _boxed(entry)), model.dtype)
 
 
 def _on_numbers(function: Function, arguments: Any, keywords: Any) -> Any:
     """Call the real function on real arrays, and carry any change that it makes back to ours."""
-    name, copies = function.__name__, list[tuple[Array, Any, Any]]()
+    name = function.__name__
     what = f"hands values to numpy's {name}, in a way that a proof does not follow"
+    twins = Twins(partial(real, what=what), arguments, keywords)
+    ours = [(own, twin, twin.tobytes()) for own, twin in twins.pairs if type(own) is Array]
+    found = twins.given_to(function)
+    for own, twin, before in ours:
+        if twin.tobytes() != before:
+            own.before_a_change()
+            own.cells[...] = cells_of(twin)
+    # A real array cannot hold an unknown, so a new one becomes ours in case it is given one later.
+    may_wrap = (ours or name in (*_CREATORS, *_UNSET)) and not name.startswith(_INDICES)
+    may_wrap = may_wrap and _is_plain((arguments, keywords))
 
-    def change(value: Any) -> Any:
-        copy = real(value, what)
-        if type(value) is Array:
-            copies.append((value, copy, copy.tobytes()))
-        return copy
+    def taken_over(part: Any) -> Any:
+        if type(part) in (list, tuple):
+            return type(part)(map(taken_over, part))
+        if (shared := twins.shared_by(part)) is not None:
+            return shared
+        if ours and not (isinstance(part, numpy.ndarray | tuple) or _is_plain(part)):
+            # It may be an iterator, or the like, that has kept hold of a twin.
+            Running.escape(_SHARES)
+        is_new = may_wrap and part is found and type(part) is numpy.ndarray
+        if is_new and name in _UNSET:
+            return unset(part)
+        return result(part, part) if is_new and part.ndim and part.dtype in FOLLOWED else part
 
-    arguments, keywords = rebuilt((arguments, keywords), change)
-    found = function(*arguments, **keywords)
-    for ours, copy, before in copies:
-        if copy.tobytes() != before:
-            ours.cells[...] = cells_of(copy)
-    for ours, copy, _ in copies:
-        if found is copy:
-            return ours
-        if type(found) is numpy.ndarray and numpy.may_share_memory(found, copy):
-            raise TypeError(f"numpy's {name} gives a view, which a proof does not follow")
-    is_ours = (copies or name in _CREATORS) and not name.startswith(_INDICES)
-    return _wrapped(found) if is_ours else found
+    return taken_over(found)
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether it has no memory that numpy could share, other than that of arrays."""
+    if issubclass(type(value), list | tuple | dict):
+        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+    if type(value) in (Array, numpy.ndarray) or is_unknown(value) or value is None:
+        return True
+    return isinstance(value, int | float | Fraction | str | range | numpy.generic | numpy.dtype | type)
 
 
 def _is_of_objects(given: Any) -> bool:
@@ -312,6 +422,29 @@ def _is_of_objects(given: Any) -> bool:
 
 def applied(function: Function, /, *arguments: Any, **keywords: Any) -> Any:
     """Any function of numpy's, or method of an array."""
+    found = _applied(function, arguments, keywords)
+    if Running.proof and _leaves_the_order_open(function.__name__, arguments, keywords, found):
+        Running.rest_on(Condition.TIES)
+    return found
+
+
+def _leaves_the_order_open(name: str, arguments: Any, keywords: Any, found: Any) -> bool:
+    """Whether another processor, or another release of numpy, may give another result."""
+    if name in ("partition", "argpartition") and arguments:
+        return True
+    if name != "argsort":
+        return False
+    options = dict(zip(("a", "axis", "kind"), arguments)) | keywords
+    if options.get("kind") in ("stable", "mergesort") or options.get("stable"):
+        return False
+    cells, axis = cells_of(options["a"]), options.get("axis", -1)
+    if axis is None or not cells.ndim:
+        cells, axis = cells.ravel(), -1
+    rows = numpy.moveaxis(numpy.take_along_axis(cells, real(found, ""), axis), axis, -1)
+    return not each(lambda low, high: bool(low < high), rows[..., :-1], rows[..., 1:]).all()
+
+
+def _applied(function: Function, arguments: Any, keywords: Any) -> Any:
     from fairlemma_proofs.library import array_functions
 
     name, given = function.__name__, (arguments, keywords)
@@ -321,10 +454,10 @@ def applied(function: Function, /, *arguments: Any, **keywords: Any) -> Any:
         wants_objects = any(one is object for one in (*arguments, keywords.get("dtype")))
         if wants_objects or _is_of_objects(given):
             return function(*arguments, **keywords)
-    if not (is_unknown_here or has_ours or name in _CREATORS):
+    if not (is_unknown_here or has_ours or name in (*_CREATORS, *_UNSET)):
         return function(*arguments, **keywords)
     try:
-        if is_unknown_here or (has_ours and name in array_functions.VIEWS):
+        if is_unknown_here:
             return array_functions.followed(function, arguments, keywords)
     except NotFollowed:
         pass
@@ -374,19 +507,36 @@ def with_array(operation: Function, *operands: Any) -> Any:
 
 def of_numpy(function: Any) -> Any:
     """What is to be called in place of something of numpy's."""
+    if function is numpy.ndarray:
+        return partial(applied, function)
     if isinstance(function, type):
         return (
             partial(converted, function) if function in (numpy.float64, numpy.int64) else function
         )
-    # A ufunc asks its operands what to do, and so does a function that is given one of ours.
+    if isinstance(function, numpy.ufunc):
+        return partial(_called_ufunc, function)
+    # A function that is given one of ours asks it what to do.
     is_method = isinstance(function, MethodType) or not hasattr(function, "__name__")
-    return (
-        function if is_method or isinstance(function, numpy.ufunc) else partial(applied, function)
-    )
+    return function if is_method else partial(applied, function)
+
+
+def _called_ufunc(ufunc: Any, /, *inputs: Any, **options: Any) -> Any:
+    """A ufunc asks its operands what to do. With real ones, it too can leave entries unset."""
+    if "where" in options and options.get("out") is None and len(inputs) == ufunc.nin:
+        Running.escape(_READS_UNSET)
+    return ufunc(*inputs, **options)
+
+
+def of_real_method(method: Any) -> Any:
+    """What is to be called in place of a method of a real array."""
+    owner, name = method.__self__, method.__name__
+    if type(owner) is numpy.ndarray and name in ("argsort", "argpartition", "partition"):
+        return partial(applied, getattr(numpy.ndarray, name), owner)
+    return method
 
 
 def array_of(rows: Sequence[Sequence[Any]], dtype: Any) -> Any:
     """Unknown values, as an allocator gets them."""
     if dtype is object or not all(getattr(one, "stands_in_arrays", True) for one in rows[0]):
         return numpy.array(rows, dtype=object)
-    return result(rows, numpy.dtype(dtype))
+    return Array(cast(cells_of(rows), numpy.dtype(dtype)), numpy.dtype(dtype))

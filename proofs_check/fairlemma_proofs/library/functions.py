@@ -14,7 +14,7 @@ from typing import Any
 
 from fairlemma_proofs.library import text
 from fairlemma_proofs.linear import kinds
-from fairlemma_proofs.linear.deferred import Deferred, kind_of, resolved
+from fairlemma_proofs.linear.deferred import UNBOUNDED, Deferred, bound_of, kind_of, resolved
 from fairlemma_proofs.linear.forms import Linear
 from fairlemma_spec.numbers import Unknown
 
@@ -22,14 +22,20 @@ Function = Callable[..., Any]
 
 _DOMAIN_ERROR = "math domain error"
 
+LARGEST_EXPONENT = math.log(sys.float_info.max)
+
 
 def is_unknown(value: object) -> bool:
     return issubclass(type(value), Unknown)
 
 
 def converted(kind: type, /, *arguments: Any, **keywords: Any) -> Any:
-    if len(arguments) == 1 and is_unknown(arguments[0]) and not keywords:
-        return arguments[0].as_kind(kind)
+    if len(arguments) == 1 and not keywords:
+        (number,) = arguments
+        if hasattr(type(number), "cells") and not number.ndim:
+            number = number[()]
+        if is_unknown(number):
+            return number.as_kind(kind)
     return kind(*arguments, **keywords)
 
 
@@ -108,33 +114,53 @@ def _sorted(values: Any, /, *, key: Any = None, **keywords: Any) -> Any:
     return sorted(values, key=_as_key(key), **keywords)
 
 
-def later(number: Any, function: Function, what: str, kind: kinds.Kind = float) -> Any:
+def later(number: Any, function: Function, what: str, kind: kinds.Kind, bound: float) -> Any:
+    """A function that is not linear. The caller has raised its errors, and bounds its result."""
     if type(number) is Deferred:
-        return Deferred(lambda: resolved(later(resolved(number), function, what, kind)), kind)
-    return number.later(function, what, kind) if is_unknown(number) else function(number)
+        if not kinds.is_exact(kind):
+            number.as_kind(float)
+        work = lambda: resolved(later(resolved(number), function, what, kind, bound))  # noqa: E731
+        return Deferred(work, kind, bound)
+    return number.later(function, what, kind, bound) if is_unknown(number) else function(number)
+
+
+def bound_of_root(number: Any) -> float:
+    return math.sqrt(bound_of(number))
+
+
+def bound_of_logarithm(number: Any) -> float:
+    """For a number above 0. No float has a logarithm of a larger magnitude, to any usual base."""
+    return 2000.0 if bound_of(number) < UNBOUNDED else UNBOUNDED
+
+
+def bound_of_exponential(number: Any) -> float:
+    """For a number whose exponential does not overflow."""
+    return math.exp(min(bound_of(number), LARGEST_EXPONENT))
 
 
 def _root(number: Any) -> Any:
     if number < 0:
         raise ValueError(_DOMAIN_ERROR)
-    return later(number, math.sqrt, "takes a root of a value")
+    return later(number, math.sqrt, "takes a root of a value", float, bound_of_root(number))
 
 
 def _logarithm(real: Function, number: Any, *base: Any) -> Any:
     if number <= 0:
         raise ValueError(_DOMAIN_ERROR)
-    real(1, *base)
-    return later(number, lambda value: real(value, *base), "takes a logarithm of a value")
+    bound = bound_of_logarithm(number) * max(abs(real(2, *base)), 1)
+    what = "takes a logarithm of a value"
+    return later(number, lambda value: real(value, *base), what, float, bound)
 
 
 def _exponential(number: Any) -> Any:
-    if number > math.log(sys.float_info.max):
+    if number > LARGEST_EXPONENT:
         raise OverflowError("math range error")
-    return later(number, math.exp, "takes a power of a value")
+    return later(number, math.exp, "takes a power of a value", float, bound_of_exponential(number))
 
 
 def _is_finite(number: Any) -> bool:
-    """It may have overflowed, which the comparison notes."""
+    """It may be too large to convert, or have overflowed. The comparison notes the second."""
+    converted(float, number)
     return bool(number < math.inf)
 
 
@@ -153,10 +179,12 @@ def _float_sum(values: Iterable[Any]) -> Any:
 
 def statistic(real: Function, values: Sequence[Any], kind: kinds.Kind = float) -> Any:
     """One that is not linear, and that raises no error for any finite values."""
-    each = [
-        later(one, lambda value: value, f"takes the {real.__name__} of values") for one in values
-    ]
-    return Deferred(lambda: real([*map(resolved, each)]), kind)
+    what, largest = f"takes the {real.__name__} of values", max(map(bound_of, values))
+    each = [later(one, lambda value: value, what, float, largest) for one in values]
+    # A variance is the largest of these statistics.
+    bound = 4 * len(values) * (largest + 1) * (largest + 1)
+    found = Deferred(lambda: real([*map(resolved, each)]), kind, bound)
+    return found if bound < UNBOUNDED or kinds.is_numpys(kind) else resolved(found)
 
 
 def _of_data(real: Function, data: Iterable[Any], *more: Any, **keywords: Any) -> Any:
@@ -217,7 +245,11 @@ def stand_in(function: Any) -> Any:
         return found
     kind = type(function)
     if kind is BuiltinFunctionType and function.__module__ is None:
-        return text.of_method(function)
+        if type(function.__self__).__module__ != "numpy":
+            return text.of_method(function)
+        from fairlemma_proofs.library.arrays import of_real_method
+
+        return of_real_method(function)
     is_named = kind in (FunctionType, MethodType, BuiltinFunctionType, type)
     home = str((function if is_named else kind).__module__)
     if home == "logging" and kind in (FunctionType, MethodType):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 import sys
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -16,6 +17,8 @@ _CONVERSIONS: dict[int, Callable[[Any], str]] = {ord("s"): str, ord("r"): repr, 
 _RESHAPING = frozenset(
     ["center", "ljust", "rjust", "strip", "lstrip", "rstrip", "upper", "lower", "title", "replace"]
 )
+_A_CHARACTER = re.compile(r"%(\([^)]*\))?[-#0 +\d.*]*c")
+"""This gap takes only some numbers, so it has to know which one it is given."""
 _HANDLERS = logging.StreamHandler, logging.FileHandler, logging.NullHandler
 _LEVELS = "debug", "info", "warning", "error", "exception", "critical", "log"
 
@@ -44,7 +47,7 @@ class Hidden:
         return joined(other, self) if type(other) is str else NotImplemented
 
     def __mod__(self, values: Any) -> Any:
-        return written(lambda: _of(self) % values)
+        return interpolated(self, values)
 
     def __format__(self, spec: str) -> str:
         if Text.is_allowed:
@@ -102,6 +105,14 @@ def written(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -
     return Hidden(
         text, escape if isinstance(escape, partial) else partial(escape, place=place_here())
     )
+
+
+def interpolated(template: Any, values: Any) -> Any:
+    """``template % values``."""
+    is_hidden = type(template) is Hidden
+    if _A_CHARACTER.search(template._shown if is_hidden else template):
+        return template._read() if is_hidden else template % values
+    return written(lambda: (_of(template) if is_hidden else template) % values)
 
 
 def formatted(value: Any, conversion: int, spec: Any) -> Any:

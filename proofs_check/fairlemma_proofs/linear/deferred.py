@@ -2,6 +2,10 @@
 
 A tally or a statistic may take a root or round a quotient, which a path cannot follow, or only at
 a cost. Such a step waits, and so does all arithmetic on its result, until the code compares it.
+
+An operation that waits must not hide an error. So each deferred number carries a bound on its size.
+An operation that fails on large numbers, such as a power of a float, waits only if the bound shows
+that it is safe. Otherwise the number is worked out at once, which usually ends the proof.
 """
 
 from __future__ import annotations
@@ -9,18 +13,25 @@ from __future__ import annotations
 import math
 import numbers
 import operator
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from fairlemma_proofs.linear import kinds
-from fairlemma_proofs.linear.text import Text
+from fairlemma_proofs.linear.conditions import Running
+from fairlemma_proofs.linear.text import AS_A_FLOAT, Text
 from fairlemma_spec.numbers import Unknown
 from fairlemma_spec.places import is_asked_by_us
 
 _BLIND = operator.add, operator.sub, operator.lt, operator.le, operator.gt, operator.ge
-SAFE_POWER = 16
-"""A number that a float holds exactly can be raised this far, and does not overflow."""
+
+LARGE = 2.0**64
+"""The bound on a value that has no --max-value. Larger values are left to the proof's condition,
+which is that every number fits a float."""
+
+UNBOUNDED = math.inf
+"""The bound on a number that may be infinite, or not a number."""
 
 
 def resolved(number: Any) -> Any:
@@ -31,13 +42,47 @@ def kind_of(number: Any) -> kinds.Kind:
     return number.kind if issubclass(type(number), Unknown) else type(number)
 
 
+def bound_of(number: Any) -> float:
+    """A number that its magnitude does not exceed."""
+    if issubclass(type(number), Unknown):
+        return number.bound  # type: ignore[no-any-return]
+    return float(abs(number)) if abs(number) <= sys.float_info.max else UNBOUNDED
+
+
+def raised_bound(bound: float, exponent: float) -> float:
+    try:
+        return float(max(bound, 1.0) ** exponent)
+    except OverflowError:
+        return UNBOUNDED
+
+
+def _bound_after(operation: Callable[..., Any], operands: tuple[Any, ...]) -> float:
+    first, *others = bounds = [*map(bound_of, operands)]
+    if UNBOUNDED in bounds or operation not in (operator.mul, operator.truediv, pow):
+        return sum(bounds)
+    if operation is pow:
+        return raised_bound(first, others[0])
+    if operation is operator.mul:
+        return first * others[0]
+    if not issubclass(type(divisor := operands[1]), Unknown):
+        return first / others[0] if others[0] else UNBOUNDED
+    # Python has raised its error for a divisor of 0 by now, where numpy gives an infinity.
+    may_be_zero = type(divisor) is Deferred or any(kinds.is_numpys(kind_of(x)) for x in operands)
+    return UNBOUNDED if may_be_zero and not _is_never_zero(divisor) else first * LARGE
+
+
+def _is_never_zero(divisor: Any) -> bool:
+    """On this path, which is split where the divisor is linear."""
+    return type(divisor) is not Deferred and bool(divisor)
+
+
 def _beside_infinity(operation: Callable[..., Any], operands: tuple[Any, ...]) -> tuple[Any, ...]:
     """There, one finite number is as good as another, as when a time limit is infinite."""
     if operation not in _BLIND or not any(
         type(one) is float and math.isinf(one) for one in operands
     ):
         return ()
-    return tuple(0 if type(one) is Deferred and one.is_finite else one for one in operands)
+    return tuple(0 if type(x) is Deferred and x.bound < UNBOUNDED else x for x in operands)
 
 
 def _at_once(operation: Callable[..., Any], *, reflected: bool = False) -> Any:
@@ -49,7 +94,7 @@ def _at_once(operation: Callable[..., Any], *, reflected: bool = False) -> Any:
 
 
 def _later(operation: Callable[..., Any], *, reflected: bool = False) -> Any:
-    """For an operation that raises no error, whatever the numbers are."""
+    """For an operation that raises no error on numbers that fit a float."""
 
     def method(self: Deferred, *others: Any) -> Any:
         if any(map(kinds.is_array, others)):
@@ -58,30 +103,45 @@ def _later(operation: Callable[..., Any], *, reflected: bool = False) -> Any:
             return with_array(operation, *(*others, self) if reflected else (self, *others))
         if not all(issubclass(type(one), numbers.Real | Unknown) for one in others):
             return NotImplemented
-        work = partial(_at_once(operation, reflected=reflected), self, *others)
-        if self.is_finite and _beside_infinity(operation, (self, *others)):
+        operands = (*others, self) if reflected else (self, *others)
+        work = partial(_at_once(operation), *operands)
+        if self.bound < UNBOUNDED and _beside_infinity(operation, operands):
             return work()
         join = kinds.of_quotient if operation is operator.truediv else kinds.joined
         kind = join(self.kind, kind_of(others[0])) if others else self.kind
-        are_finite = (type(one) is Deferred and one.is_finite for one in (self, *others))
-        return Deferred(work, kind, is_finite=operation in _BLIND and all(are_finite))
+        if kinds.is_numpys(kind) and kinds.numpy_raises():
+            return work()
+        if not kinds.is_exact(kind) and any(map(_may_not_fit, operands)):
+            Running.note_float()
+        return Deferred(work, kind, _bound_after(operation, operands))
 
     return method
 
 
-def _converted(convert: Callable[[Any], Any]) -> Any:
-    return lambda self: convert(0) if Text.is_formatting and repr(self) else convert(resolved(self))
+def _may_not_fit(operand: Any) -> bool:
+    """Whether it is an unknown of any size, which Python refuses to turn into a float."""
+    return issubclass(type(operand), Unknown) and kinds.is_exact(operand.kind)
+
+
+def _converted(convert: type) -> Any:
+    """On its way into text, as for ``%d``, a number need not be known. It has to be finite."""
+
+    def method(self: Deferred) -> Any:
+        if Text.is_formatting and (convert is float or self.bound < UNBOUNDED):
+            format(self, "f" if convert is float else "")
+            return convert(0)
+        return convert(resolved(self))
+
+    return method
 
 
 class Deferred(Unknown):
     """Whoever makes one has first raised any error that the real operation would."""
 
-    __slots__ = ("_work", "is_finite", "kind")
+    __slots__ = ("_work", "bound", "kind")
 
-    def __init__(
-        self, work: Callable[[], Any], kind: kinds.Kind, *, is_finite: bool = False
-    ) -> None:
-        self._work, self.kind, self.is_finite = work, kind, is_finite
+    def __init__(self, work: Callable[[], Any], kind: kinds.Kind, bound: float) -> None:
+        self._work, self.kind, self.bound = work, kind, bound
 
     __add__, __radd__ = _later(operator.add), _later(operator.add, reflected=True)
     __sub__, __rsub__ = _later(operator.sub), _later(operator.sub, reflected=True)
@@ -112,13 +172,18 @@ class Deferred(Unknown):
         return other / resolved(self)
 
     def __pow__(self, exponent: Any) -> Any:
-        is_safe = type(exponent) is int and 0 <= exponent <= SAFE_POWER
-        return (_later if is_safe else _at_once)(pow)(self, exponent)
+        """A power of Python's floats raises an error where a product would give an infinity."""
+        is_whole = type(exponent) is int and exponent >= 0
+        if not (is_whole and raised_bound(self.bound, exponent) < UNBOUNDED):
+            return _at_once(pow)(self, exponent)
+        if not kinds.is_exact(self.kind) or self.kind is None:
+            Running.note_float()
+        return _later(pow)(self, exponent)
 
     def __round__(self, digits: int | None = None) -> Any:
-        if digits is None:
-            return round(resolved(self))
-        return Deferred(lambda: round(resolved(self), digits), self.kind)
+        if type(digits) is not int or (digits < 0 and self.bound == UNBOUNDED):
+            return round(resolved(self), digits)
+        return Deferred(lambda: round(resolved(self), digits), self.kind, 2 * self.bound)
 
     def as_kind(self, kind: type) -> Any:
         def converted() -> Any:
@@ -126,15 +191,20 @@ class Deferred(Unknown):
             return number.as_kind(kind) if isinstance(number, Unknown) else kind(number)  # type: ignore[attr-defined]
 
         # Infinity has no int, so that conversion cannot wait.
-        can_wait = kinds.is_floating(kind) or kinds.is_integral(self.kind)
-        return Deferred(converted, kind) if can_wait else converted()
+        if not (kinds.is_floating(kind) or kinds.is_integral(self.kind)):
+            return converted()
+        if _may_not_fit(self) and not kinds.is_exact(kind):
+            Running.note_float()
+        return Deferred(converted, kind, self.bound)
 
     def __repr__(self) -> str:
         return format(self)
 
     def __format__(self, spec: str) -> str:
-        if not Text.is_allowed:
+        if not Text.is_allowed or spec.endswith("c"):
             return format(resolved(self), spec)
+        if spec.endswith(AS_A_FLOAT):
+            self.as_kind(float)
         return Text.placeholder(lambda what, **_: resolved(self)._pinned(what))
 
     def __deepcopy__(self, _: object = None) -> Deferred:

@@ -18,7 +18,8 @@ from fractions import Fraction
 from typing import Any, Self
 
 from fairlemma_proofs.linear import kinds
-from fairlemma_proofs.linear.deferred import Deferred
+from fairlemma_proofs.linear.conditions import Running
+from fairlemma_proofs.linear.deferred import UNBOUNDED, Deferred
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import Number, Root, Unknown, exact, in_whole_units, simplest
 from fairlemma_spec.text import brief
@@ -27,6 +28,7 @@ Terms = dict[str, Number]
 """Each variable's coefficient, which is not 0. The term with no name is a constant."""
 
 _DIVIDES = "combines a quotient by a value with a number that is not over that value"
+NARROW_FLOAT = "combines a value with a float that does not have 64 bits"
 _BITS = "works on the bits of a value"
 
 
@@ -116,9 +118,19 @@ class Linear(Unknown):
     def is_whole(self) -> bool:
         raise NotImplementedError
 
-    def later(self, function: Callable[[Number], Any], what: str, kind: kinds.Kind = float) -> Any:
-        """A function of it that is not linear, and that raises no error for this value."""
-        return Deferred(lambda: function(self._pinned(what)), kind)
+    @property
+    def bound(self) -> float:
+        """A number that its magnitude does not exceed."""
+        return UNBOUNDED
+
+    def later(
+        self, function: Callable[[Number], Any], what: str, kind: kinds.Kind, bound: float
+    ) -> Any:
+        """A function of it that is not linear, and that raises no error for this value.
+
+        The result's magnitude is at most the ``bound``.
+        """
+        return Deferred(lambda: function(self._pinned(what)), kind, bound)
 
     def in_any_order(self, parts: Sequence[Any] | None) -> Any:
         """The same sum, if its parts are added in any order; None says that they are not known."""
@@ -168,6 +180,8 @@ class Linear(Unknown):
             return number
         if type(number) not in (bool, Fraction):
             self._note_rounding()
+        if kinds.is_narrow_float(type(number)):
+            Running.escape(NARROW_FLOAT)
         try:
             return exact(int(number) if _is_truth(number) else number)
         except InputError:

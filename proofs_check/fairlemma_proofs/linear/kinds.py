@@ -23,6 +23,14 @@ def is_floating(kind: Kind) -> bool:
 
 
 @cache
+def is_narrow_float(kind: Kind) -> bool:
+    """Such as numpy's float32. Any number that meets one is first rounded to its precision."""
+    if kind is None or not is_numpys(kind) or is_floating(kind):
+        return False
+    return issubclass(kind, sys.modules["numpy"].inexact)
+
+
+@cache
 def is_integral(kind: Kind) -> bool:
     return getattr(kind, "__name__", None) in ("int", "int64", "bool", "bool_")
 
@@ -52,7 +60,8 @@ def of_quotient(one: Kind, other: Kind) -> Kind:
 
 
 def is_array(value: object) -> bool:
-    return bool(getattr(value, "ndim", 0))
+    """A real array with no dimensions passes for a number. One of ours never does."""
+    return bool(getattr(value, "ndim", 0)) or hasattr(type(value), "cells")
 
 
 def truth(answer: Any, *kinds: Kind) -> Any:

@@ -28,6 +28,8 @@ class Block:
     """The same, but its tight facts may include the cases of some definitions."""
     witness: Vector
     """A point that meets the facts, and every definition."""
+    other_points: dict[Any, Any] | None = None
+    """Further points that were worked out for it, which the paths that share it can use again."""
 
 
 Core: TypeAlias = frozenset[Any]

@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
+from fairlemma_proofs.linear.conditions import Condition, Conditions
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.paths.walk import NOT_DETERMINISTIC, DeadEnd, Escape, GaveUp, Prefix, Walk
 from fairlemma_spec.contracts.verdict import Verdict
@@ -44,10 +45,8 @@ class Coverage:
     """For each claim that fails, and for a crash, some cases that take a failing path."""
     unjudged: dict[str, str] = field(default_factory=dict)
     """For a claim that could not be judged on unknown values, and for a crash, the cause."""
-    rounding: str | None = None
-    """A place whose result decides something, and in an ordinary run may round or overflow."""
-    overflow: str | None = None
-    """A place at which an ordinary run raises an error, if a value is too large for a float."""
+    conditions: Conditions = field(default_factory=dict)
+    """Where an ordinary run may part from its path."""
     piece: bytes | None = None
     """These paths as a piece of a certificate. It is not merged."""
 
@@ -55,8 +54,7 @@ class Coverage:
         self.paths += other.paths
         self.left += other.left
         self.obstacle = self.obstacle or other.obstacle
-        self.rounding = self.rounding or other.rounding
-        self.overflow = self.overflow or other.overflow
+        self.conditions = other.conditions | self.conditions
         self.passed_over |= other.passed_over
         self.checks += other.checks
         self.informative += other.informative
@@ -70,15 +68,21 @@ class Coverage:
         """Whether every path was followed to its end."""
         return not (self.left or self.obstacle or self.passed_over or CRASH in self.broken)
 
-    def inexact_at(self, id: str) -> str | None:
-        """Where an ordinary run may part from its path, in a way that bears on a claim."""
-        return self.rounding or (self.overflow if id == CRASH else None)
+    def conditions_of(self, id: str = "") -> Conditions:
+        """Those that bear on a claim, or with no id on any claim about the result.
+
+        A number that is too large for a float raises an error, so that bears only on a crash.
+        """
+        conditions = dict(self.conditions)
+        if id != CRASH or Condition.ROUNDING in conditions:
+            conditions.pop(Condition.FITS_A_FLOAT, None)
+        return conditions
 
     def proves(self, id: str) -> bool:
-        return self.clears(id) and not self.inexact_at(id)
+        return self.clears(id) and not self.conditions_of(id)
 
     def clears(self, id: str) -> bool:
-        """Whether no instance breaks a claim, in exact arithmetic."""
+        """Whether no instance breaks a claim, if its conditions are granted."""
         return self.is_complete and id not in self.broken and id not in self.unjudged
 
 
@@ -115,7 +119,7 @@ class Explorer:
             coverage.obstacle = ENDLESS
         if random.getstate() != chance:
             coverage.obstacle = coverage.obstacle or "it uses chance"
-        coverage.rounding, coverage.overflow = walk.rounding, walk.overflow
+        coverage.conditions = dict(walk.conditions)
         return coverage
 
     def _follow(self, goes_on: Callable[[int], bool]) -> bool:

@@ -16,12 +16,21 @@ from operator import mul
 from typing import Any, NoReturn
 
 from fairlemma_proofs.linear import kinds
-from fairlemma_proofs.linear.deferred import SAFE_POWER, Deferred, kind_of, resolved
+from fairlemma_proofs.linear.conditions import Condition
+from fairlemma_proofs.linear.deferred import (
+    LARGE,
+    UNBOUNDED,
+    Deferred,
+    bound_of,
+    kind_of,
+    raised_bound,
+    resolved,
+)
 from fairlemma_proofs.linear.defined import Defined, Greatest, Share
-from fairlemma_proofs.linear.forms import Linear, Terms
+from fairlemma_proofs.linear.forms import NARROW_FLOAT, Linear, Terms
 from fairlemma_proofs.linear.kinds import Kind
 from fairlemma_proofs.linear.simplex import Fact
-from fairlemma_proofs.linear.text import AS_TEXT, Text
+from fairlemma_proofs.linear.text import AS_A_FLOAT, AS_TEXT, Text
 from fairlemma_proofs.paths import exactness
 from fairlemma_proofs.paths.walk import Walk
 from fairlemma_spec.numbers import Number, divide, exact
@@ -29,6 +38,9 @@ from fairlemma_spec.places import OURS, WATCHED, asker, is_installed, package_of
 
 _ROOT_DIGITS = 10**9
 _MOST_POWER = 4
+_WHOLE_FLOATS = 2**53
+"""A float holds every whole number up to this one."""
+_LARGE_POWER = "takes a power that may be too large for a float"
 _ONE: Terms = {"": 1}
 
 
@@ -109,6 +121,8 @@ class Symbol(Linear):
                 walk.note_float()
             if not (kind and all(fit) and over is None and exactness.holds(walk, terms)):
                 rounds = rounds or place_here() or "the array of values"
+        if rounds and kinds.is_numpys(kind) and kinds.numpy_raises():
+            walk.note_float()
         origin = id(self), (id(other) if type(other) is Symbol else repr(other))
         made = symbol(walk, terms, kind, over, rounds, origin)
         if rounds:
@@ -158,16 +172,33 @@ class Symbol(Linear):
     def _pinned(self, what: str) -> Number:
         if not (Text.is_formatting and what.startswith("converts")):
             self.tracer.escape(what)
+        if not what.endswith("float"):
+            self._must_be_finite()
         format(self, "f" if what.endswith("float") else "")
         return 0
+
+    @property
+    def bound(self) -> float:
+        """A quotient counts as its top, since a whole bottom that is not 0 is at least 1."""
+        walk = self.tracer
+        return sum(
+            bound_of(c)
+            * math.prod(bound_of(walk.bounds.get(x, LARGE)) for x in walk.products.factors_of(name))
+            for name, c in self.terms.items()
+        )
+
+    def _must_be_finite(self) -> None:
+        """A float overflows to infinity in silence, and turning that into an int is an error."""
+        if self.rounds and not kinds.is_integral(self.kind) and self.bound == UNBOUNDED:
+            self.tracer.escape("makes an int of a float that may be infinite")
 
     def _refuse(self, what: str) -> NoReturn:
         self.tracer.escape(what)
 
-    def later(self, function: Callable[[Number], Any], what: str, kind: Kind = float) -> Any:
+    def later(self, function: Callable[[Number], Any], what: str, kind: Kind, bound: float) -> Any:
         if not kinds.is_exact(kind):
             self.tracer.note_float()
-        return Deferred(partial(self.tracer.escape, what, place_here()), kind)
+        return Deferred(partial(self.tracer.escape, what, place_here()), kind, bound)
 
     def _beside_infinity(self, result: float) -> Any:
         self._decides()
@@ -177,7 +208,7 @@ class Symbol(Linear):
     def _over_zero(self, kind: Kind) -> Any:
         result = super()._over_zero(kind)
         # The sign of an infinity turns on the sign of a zero, which exact numbers do not have.
-        self.tracer.rounding = self.tracer.rounding or place_here() or "the code"
+        self.tracer.rest_on(Condition.ROUNDING)
         return result
 
     def _multiplied(self, other: Linear) -> Any:
@@ -186,7 +217,8 @@ class Symbol(Linear):
         terms, below = times(self.terms, other.terms), times(mine, its)
         if terms is None or below is None:
             kind = kinds.joined(self.kind, other.kind)
-            return self.later(float, "multiplies more values than a proof can follow", kind)
+            what = "multiplies more values than a proof can follow"
+            return self.later(float, what, kind, self.bound * other.bound)
         return self._made(terms, None if below == _ONE else self._bare(below), other)
 
     def _over(self, factors: Sequence[Any]) -> Any:
@@ -209,17 +241,21 @@ class Symbol(Linear):
         return [symbol(self.tracer, x.terms, None, None, x.rounds) for x in forms], forms[0].over
 
     def __pow__(self, exponent: Any) -> Any:
-        if type(exponent) is int and 0 < exponent <= _MOST_POWER:
-            return reduce(mul, [self] * exponent)
-        if type(exponent) is float and exponent in range(1, _MOST_POWER + 1):
-            return (self * 1.0) ** int(exponent)
-        if type(exponent) not in (int, float) or not exponent > 0 or self < 0:
+        is_positive = type(exponent) in (int, float) and exponent > 0
+        if is_positive and exponent in range(1, _MOST_POWER + 1):
+            power = reduce(mul, [self * 1.0 if type(exponent) is float else self] * int(exponent))
+            if type(power) is Symbol and power.rounds and power.bound == UNBOUNDED:
+                self.tracer.escape(_LARGE_POWER)
+            return power
+        if not is_positive or self < 0:
             self.tracer.escape("takes a power of a value")
-        kind = kinds.joined(self.kind, kind_of(exponent))
-        is_a_float = kind is float or kind is None
-        if is_a_float and exponent > SAFE_POWER and self > sys.float_info.max ** (1 / exponent):
-            self.tracer.escape("takes a power that may be too large for a float")
-        return self.later(float, "takes a power of a value", kind)
+        kind, bound = kinds.joined(self.kind, kind_of(exponent)), raised_bound(self.bound, exponent)
+        if kind in (float, None) and bound == UNBOUNDED:
+            # Unlike a product, a power of Python's floats raises an error if it overflows.
+            if exponent > 1 and self > sys.float_info.max ** (1 / exponent):
+                self.tracer.escape(_LARGE_POWER)
+            bound = sys.float_info.max
+        return self.later(float, "takes a power of a value", kind, bound)
 
     def _rounded_down(self, sign: int, kind: Kind, rounds: str) -> Any:
         """With the sign −1, rounded up. A new unknown stands for it, once it decides something."""
@@ -236,9 +272,10 @@ class Symbol(Linear):
                 )
             return symbol(walk, (floor * sign).terms, kind, None, rounds, id(self))
 
+        self._must_be_finite()
         if self.is_whole:
             return symbol(walk, self.terms, kind, None, rounds, id(self))
-        return Deferred(work, kind)
+        return Deferred(work, kind, self.bound + 1)
 
     def __floor__(self) -> Any:
         return self._rounded_down(1, int, self.rounds)
@@ -249,12 +286,16 @@ class Symbol(Linear):
     def __trunc__(self) -> Any:
         if self.is_whole:
             return math.floor(self)
-        return Deferred(lambda: math.ceil(self) if self < 0 else math.floor(self), int)
+        self._must_be_finite()
+        return Deferred(lambda: math.ceil(self) if self < 0 else math.floor(self), int, self.bound)
 
     def __round__(self, digits: int | None = None) -> Any:
         if self.is_whole and (digits is None or digits >= 0):
             return math.floor(self) if digits is None else self
-        return self.later(float, "rounds a value", int if digits is None else self.kind)
+        if digits is None or digits < 0:
+            self._must_be_finite()
+        kind = int if digits is None else self.kind
+        return self.later(float, "rounds a value", kind, 2 * self.bound + 1)
 
     def __floordiv__(self, other: Any) -> Any:
         if type(other := resolved(other)) is not Symbol:
@@ -285,9 +326,10 @@ class Symbol(Linear):
         return format(self)
 
     def __format__(self, spec: str) -> str:
-        if not Text.is_allowed:
+        # Only some numbers are the codes of characters.
+        if not Text.is_allowed or spec.endswith("c"):
             self.tracer.escape(AS_TEXT)
-        if spec.endswith((*"eEfFgG%",)):
+        if spec.endswith(AS_A_FLOAT):
             self.as_kind(float)
         return Text.placeholder(self.tracer.escape)
 
@@ -364,9 +406,11 @@ class Symbol(Linear):
         return super()._exceeds(other, sign, answer)
 
     def _gap_to(self, other: Any) -> Any:
-        """A comparison rounds nothing. An exact number is compared with a float's exact value."""
+        """Python compares an exact number with a float's exact value. numpy rounds it first."""
         if type(other := resolved(other)) is not Symbol and kinds.is_array(other):
             return NotImplemented
+        if kinds.is_numpys(kind_of(other)) or kinds.is_numpys(self.kind):
+            self, other = self._as_numpy_compares(other)
         if issubclass(type(other), float):
             if not math.isfinite(other):
                 self._decides()
@@ -381,9 +425,25 @@ class Symbol(Linear):
         gap = self.exactly - (other.exactly if type(other) is Symbol else _read(other))
         return symbol(self.tracer, gap.terms, Fraction, gap.over, rounds)
 
+    def _as_numpy_compares(self, other: Any) -> tuple[Any, Any]:
+        """The two sides of a comparison with one of numpy's numbers, after any conversion."""
+        if type(other) is sys.modules["numpy"].ndarray:
+            other = other[()]
+        if kinds.is_narrow_float(kind_of(other)):
+            self.tracer.escape(NARROW_FLOAT)
+        sides = self, other
+        if not any(kinds.is_numpys(kind) and kinds.is_floating(kind) for kind in map(kind_of, sides)):
+            return sides
+        if type(other) is not Symbol and not _WHOLE_FLOATS <= abs(other) < math.inf:
+            # Rounding a large number cannot move it past a small one, but it may be too large.
+            self.as_kind(float)
+            return sides
+        mine, its = (x.as_kind(float) if _is_pythons_int(x) else x for x in sides)
+        return mine, its
+
     def _decides(self) -> None:
-        if self.rounds and not self.tracer.rounding:
-            self.tracer.rounding = self.rounds
+        if self.rounds:
+            self.tracer.rest_on(Condition.ROUNDING, self.rounds)
 
     @property
     def sides(self) -> tuple[Fact, Fact]:
@@ -471,6 +531,10 @@ class Symbol(Linear):
             walk.known[key] = symbol(walk, unknown.form)
         found = walk.known[key]
         return found if over is None else symbol(walk, found.terms, None, over)
+
+
+def _is_pythons_int(number: Any) -> bool:
+    return type(number) is Symbol and number.kind in (int, None)
 
 
 def _remainder(top: Any, bottom: Any) -> Any:

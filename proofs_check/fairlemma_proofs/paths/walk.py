@@ -13,6 +13,7 @@ from fractions import Fraction
 from hashlib import blake2b
 from typing import Any, NoReturn, TypeAlias, TypeVar
 
+from fairlemma_proofs.linear.conditions import Condition, Conditions
 from fairlemma_proofs.linear.defined import Defined
 from fairlemma_proofs.linear.forms import Terms
 from fairlemma_proofs.linear.products import Products
@@ -84,10 +85,8 @@ class Walk:
         """What this run has settled already, so that it is not asked twice."""
         self.escaped: BaseException | None = None
         """The code under test may catch an escape or a stop, but cannot undo this."""
-        self.rounding: str | None = None
-        """The first place whose result decides something, and may be rounded or overflow."""
-        self.overflow: str | None = None
-        """The first place at which a value may be too large for a float, which raises an error."""
+        self.conditions: Conditions = {}
+        """What the paths so far rest on, because an ordinary run may part from them there."""
 
     @property
     def is_new(self) -> bool:
@@ -134,11 +133,20 @@ class Walk:
         self.escaped = self.escaped or Escape(at(what, place or place_here()))
         raise self.escaped
 
+    def rest_on(self, condition: Condition, place: str = "") -> None:
+        if condition not in self.conditions:
+            self.conditions[condition] = place or place_here() or "the array of values"
+
+    @property
+    def may_round(self) -> bool:
+        """Whether a number that may have been rounded has decided something."""
+        return Condition.ROUNDING in self.conditions
+
     def note_float(self) -> None:
         """A number of any size becomes one of the machine's. The error alone may then decide."""
-        self.overflow = self.overflow or place_here() or "the array of values"
-        if not self.rounding and self.is_guarded():
-            self.rounding = place_here()
+        self.rest_on(Condition.FITS_A_FLOAT)
+        if not self.may_round and self.is_guarded():
+            self.rest_on(Condition.ROUNDING)
 
     def _decide(self, question: Hashable, options: Callable[[Any], Options], about: Any) -> int:
         trail = self._trail

@@ -4,28 +4,9 @@ import pytest
 
 import fairlemma
 from fairlemma_proofs.paths.explorer import CRASH
-from in_process import explored
+from in_process import allocator, explored
 
 pytestmark = [pytest.mark.interpreter, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
-
-TURNS = """
-def turns(rows):
-    left, bundles = list(range(len(rows[0]))), [[] for _ in rows]
-    for turn in range(len(left)):
-        good = max(left, key=rows[turn % len(rows)].__getitem__)
-        left.remove(good)
-        bundles[turn % len(rows)].append(good)
-    return bundles
-"""
-
-
-def allocator(body, setup=""):
-    """Round robin, unless the body sets ``cheats``. v and w are the first agent's values."""
-    return (
-        f"{setup}\n{TURNS}\ndef f(rows):\n    (v, w), cheats = rows[0], False\n    {body}\n"
-        "    return [[0, 1], []] if cheats else turns(rows)"
-    )
-
 
 BID = "class Bid:\n    def __init__(s, v): s.v = v\n    def __repr__(s): return f'<{s.v}>'"
 
@@ -104,8 +85,8 @@ def test_a_float_that_decides_nothing_bears_only_on_whether_it_returns(body):
         ("rows = [[x * 0.1 for x in row] for row in rows]", False),
         ("rows = [[x / 3 + x / 7 for x in row] for row in rows]", False),
         ("rows = [[x / (sum(row) or 1) for x in row] for row in rows]", False),
-        ("cheats = (v + 2.0**60) - 2.0**60 < v", False),
-        ("cheats = np.array(rows).max() * 2**62 < 0", False),
+        ("cheats = (v + 2.0**52) - 2.0**52 < v", True),
+        ("cheats = np.array(rows).max() * 2**50 < 0", False),
         ("cheats = v / 3 + w / 3 != (v + w) / 3 and v < 0", False),
         ("cheats = (v / 10 + w / 10, 0) > ((v + w) / 10, 0) and v < 0", False),
         ("cheats = v / 10 + w / 10 not in [(v + w) / 10] and v < 0", False),
@@ -114,7 +95,7 @@ def test_a_float_that_decides_nothing_bears_only_on_whether_it_returns(body):
 )
 def test_floats_that_decide_are_a_condition_unless_the_values_are_small(body, is_exact_when_small):
     found = explored(allocator(body))
-    assert (found.obstacle, found.proves("ef1"), bool(found.rounding)) == (None, False, True)
+    assert (found.obstacle, found.proves("ef1"), bool(found.conditions_of())) == (None, False, True)
     assert found.is_complete
     assert explored(allocator(body), max_value=1000).proves("ef1") == is_exact_when_small
 
@@ -193,7 +174,9 @@ def test_a_fault_behind_what_is_followed_is_found(test):
             )
             for cache in ("cache", "lru_cache", "lru_cache(typed=True)")
         ),
-        ("with np.errstate(all='raise'): np.sqrt(np.int64(10**6 - v))", "", "numpy's sqrt"),
+        ("with np.errstate(all='raise'): np.exp(np.int64(-v))", "", "numpy's exp"),
+        ("cheats = (v + 2.0**60) - 2.0**60 < v", "", "compares one thing"),
+        ("cheats = np.array(rows).max() * 2**62 < 0", "", "in one way"),
         ("math.pow(v, 200)", "", "too large for a float"),
         (
             "memo()[0] = v; cheats = len(memo()) > 1",
@@ -216,6 +199,11 @@ def test_what_is_not_followed_ends_the_proof_once_it_decides(body, setup, words)
         "entropy = math.log(abs(v - 777))",
         "root = math.sqrt(10**6 - v)",
         "weight = math.exp(v)",
+        "with np.errstate(all='raise'): np.sqrt(np.int64(10**6 - v))",
+        "logging.info('%d' % np.sqrt(777 - v))",
+        "logging.info('%d' % np.log(abs(v - 777)))",
+        "logging.info('%d' % np.exp(v))",
+        "logging.info('%d' % (np.sqrt(v) / (w - 777)))",
         "part = w // (v - 777)",
         "ratio = 1 / (v // 1000 - 77)",
     ],
@@ -274,7 +262,7 @@ LOADS = """
 import numpy as np
 def f(values):
     loads, bundles = np.zeros(len(values)), [[] for _ in values]
-    for good in np.argsort(-values[0]):
+    for good in np.argsort(-values[0], kind="stable"):
         bundles[loads.argmin()].append(good)
         loads[loads.argmin()] += values[0, good]
     return bundles

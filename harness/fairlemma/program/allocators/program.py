@@ -91,6 +91,13 @@ class Allocator(Program):
         if is_described:
             self.check_fit()
 
+    def with_hash_seed(self, seed: int) -> Allocator:
+        """The same, in a process where sets of names have another order."""
+        other = Allocator.__new__(Allocator)
+        run = replace(self.run, hash_seed=seed)
+        vars(other).update(vars(self), run=run, guest=self.guest._replace(hash_seed=seed))
+        return other
+
     def check_fit(self) -> None:
         """Refuse claims and adapters that do not go with the problem."""
         claims.check_alphas(self._asked, self.domain.setting.items)

@@ -60,6 +60,7 @@ class Copies(AbstractContextManager["Copies"]):
     def __exit__(self, *_: object) -> None:
         RUN.on_import, RUN.has_copies = lambda: None, False
         RUN.marks.clear()
+        RUN.operands.clear()
         for function, (code, _copy) in self._replaced.items():
             function.__code__ = code
 

@@ -3,6 +3,10 @@
 An unknown notices every operation that asks it something. It cannot notice ``type(value)`` or
 ``value is other``, which ask the interpreter, so these are sent here. Nor can it be the result of
 ``float(value)``, or lie in an array of floats, so other functions stand in for such calls.
+
+Two more things are watched here. The operands of each comparison are written down, so that a proof
+can hold them against those of an ordinary run. And a set is looked at before the code goes through
+it, in case its order differs from one process to the next.
 """
 
 from __future__ import annotations
@@ -12,7 +16,7 @@ import numbers
 import operator
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import partial
@@ -22,7 +26,8 @@ from typing import Any
 from fairlemma_proofs.library import text
 from fairlemma_proofs.library.functions import stand_in
 from fairlemma_proofs.library.sets import Unordered
-from fairlemma_proofs.linear.deferred import Deferred, resolved
+from fairlemma_proofs.linear.conditions import Condition, Running
+from fairlemma_proofs.linear.deferred import LARGE, Deferred, resolved
 from fairlemma_proofs.paths.symbols import Symbol
 from fairlemma_proofs.paths.valuations import AnyOfClass
 from fairlemma_proofs.paths.walk import Walk
@@ -36,12 +41,20 @@ PREFIX = "__fairlemma_"
 _IS = "compares numbers with `is`, which tells equal ones apart"
 
 
+class Flow(list[int | str]):
+    """The marks that one call left in the user's code."""
+
+    operands: Sequence[tuple[int, Any]] = ()
+
+
 class Run:
     """The call that is being watched. There is one, since the rewritten code finds it by name."""
 
     def __init__(self) -> None:
         self.marks: list[int | str] = []
         """The statements and branches that were reached, and the names of what was called."""
+        self.operands: list[tuple[int, Any]] = []
+        """What was compared, each with the number of its place in the code."""
         self.fault: str | None = None
         """The first thing that a proof cannot follow, in words that continue "it"."""
         self.has_copies = False
@@ -56,14 +69,18 @@ class Run:
         self.fault = self.fault or at(what, place_here())
 
     @contextmanager
-    def traced_by(self, tracer: object) -> Iterator[None]:
-        """For a run whose marks nobody reads."""
-        earlier, self.tracer, start = self.tracer, tracer, len(self.marks)
+    def traced_by(self, tracer: object) -> Iterator[Flow]:
+        """Run some code on a tracer's values. Afterwards, the flow holds what that code did."""
+        earlier, flow = (self.tracer, Running.proof), Flow()
+        first_mark, first_operand = len(self.marks), len(self.operands)
+        self.tracer, Running.proof = tracer, tracer if isinstance(tracer, Walk) else None
         try:
-            yield
+            yield flow
         finally:
-            self.tracer = earlier
-            del self.marks[start:]
+            self.tracer, Running.proof = earlier
+            flow += self.marks[first_mark:]
+            flow.operands = self.operands[first_operand:]
+            del self.marks[first_mark:], self.operands[first_operand:]
 
 
 RUN = Run()
@@ -115,9 +132,7 @@ def _clock(real: Callable[[], float]) -> Any:
     """The time may go into a log. Called from here, the real clock raises no alarm."""
     if not isinstance(walk := RUN.tracer, Walk):
         return real()
-    return Deferred(
-        partial(walk.escape, "reads the clock", place_here()), type(real()), is_finite=True
-    )
+    return Deferred(partial(walk.escape, "reads the clock", place_here()), type(real()), LARGE)
 
 
 def _never(function: Callable[..., Any], what: str) -> Callable[..., Any]:
@@ -218,9 +233,42 @@ def unordered(function: Any) -> Any:
     return Unordered if function is set and RUN.tracer is not None else function
 
 
-def interpolated(template: str, values: Any) -> Any:
-    """``template % values``."""
-    return text.written(operator.mod, template, values)
+def compared(place: int, value: Any) -> Any:
+    """An operand of a comparison, or an argument of a function that compares, such as ``max``."""
+    _operand((place, value if type(value) in _AS_THEY_ARE else _frozen(value, 2)))
+    return value
+
+
+_operand = RUN.operands.append
+_AS_THEY_ARE = frozenset([int, Symbol, float, Fraction])
+_MOST_KEPT = 200
+
+
+def _frozen(value: Any, depth: int) -> Any:
+    """The numbers in a value, as they are now. None stands for whatever is not looked into."""
+    kind = type(value)
+    if kind is list or kind is tuple:
+        is_kept = depth and len(value) <= _MOST_KEPT
+        return [_frozen(part, depth - 1) for part in value] if is_kept else None
+    if kind.__name__ == "ndarray" or (kind.__name__ == "Array" and _is_ours(value)):
+        entries = value if kind.__name__ == "ndarray" else value.cells
+        return [*entries.flat] if entries.size <= _MOST_KEPT else None
+    return value if kind is Symbol or issubclass(kind, numbers.Real) else None
+
+
+def iterated(value: Any) -> Any:
+    """Something that the code is about to go through, or to hand to a function that may."""
+    is_a_set = issubclass(type(value), set | frozenset)
+    if is_a_set and len(value) > 1 and not all(map(_hashes_alike_everywhere, value)):
+        Running.rest_on(Condition.SET_ORDER)
+    return value
+
+
+def _hashes_alike_everywhere(member: Any) -> bool:
+    """The hash of a name is salted in each process, and that of most objects is an address."""
+    if issubclass(type(member), tuple | frozenset):
+        return all(map(_hashes_alike_everywhere, member))
+    return issubclass(type(member), numbers.Number)
 
 
 def may_inspect(name: str, value: object) -> bool:
@@ -229,7 +277,7 @@ def may_inspect(name: str, value: object) -> bool:
 
 
 def install() -> None:
-    every = same, no_unknown, called, passed, unordered, interpolated, text.joined, text.formatted
-    hooks = {one.__name__: one for one in every}
+    ours = same, no_unknown, called, passed, unordered, compared, iterated
+    hooks = {one.__name__: one for one in (*ours, text.interpolated, text.joined, text.formatted)}
     for name, hook in {**hooks, "mark": _mark}.items():
         setattr(builtins, f"{PREFIX}{name}__", hook)

@@ -1,8 +1,8 @@
 """A watched copy of each of the user's functions, compiled from its syntax tree.
 
 The copy does what the function does. It also leaves a mark at each statement and branch, and sends
-its calls, its text and its tests of identity through `hooks`. Bytecode changes with every release
-of Python, and the syntax tree hardly does.
+its calls, comparisons, loops, text and tests of identity through `hooks`. Bytecode changes with
+every release of Python, and the syntax tree hardly does.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from types import CodeType, FrameType
 from typing import Any
 
 from fairlemma.program.tracing import hooks
-from fairlemma.program.tracing.sets import unordered_in
+from fairlemma.program.tracing.sets import order_is_unseen, unordered_in
 from fairlemma_spec.places import WATCHED
 
 PLACES: list[str] = []
@@ -36,19 +36,59 @@ _LITERALS = (
 )
 """Expressions whose value is never one of the functions that the hooks look for."""
 
+_NO_SETS = (
+    *(ast.Constant, ast.List, ast.Tuple, ast.Dict, ast.Lambda, ast.JoinedStr, ast.Compare),
+    *(ast.ListComp, ast.DictComp, ast.GeneratorExp, ast.Starred),
+)
+"""Expressions whose value is never a set."""
+
+_COMPARING = frozenset(
+    """max min sorted sort amax amin argmax argmin argsort lexsort argpartition searchsorted maximum
+    minimum clip median where nonzero flatnonzero count_nonzero any all isclose
+    allclose""".split()  # noqa: SIM905
+)
+"""The names of the functions and methods that compare their arguments."""
+
 
 class _Rewriter(ast.NodeTransformer):
     def __init__(self, file: str, tree: ast.Module) -> None:
-        self._unordered = unordered_in(tree)
+        self._unordered, self._unseen = unordered_in(tree), order_is_unseen(tree)
         self._file, self._function, self._guarded = PurePath(file).name, "", GUARDED[file]
 
     def _hook(self, name: str, *arguments: ast.expr, like: ast.AST) -> ast.expr:
         call = ast.Call(ast.Name(f"{hooks.PREFIX}{name}__", ast.Load()), [*arguments], [])
         return ast.copy_location(call, like)
 
-    def _mark(self, node: ast.stmt | ast.expr) -> ast.expr:
+    def _place(self, node: ast.stmt | ast.expr) -> ast.expr:
         PLACES.append(f"{self._function} ({self._file}:{node.lineno})")
-        return self._hook("mark", ast.Constant(len(PLACES) - 1), like=node)
+        return ast.Constant(len(PLACES) - 1)
+
+    def _mark(self, node: ast.stmt | ast.expr) -> ast.expr:
+        return self._hook("mark", self._place(node), like=node)
+
+    def _compared(self, node: ast.expr) -> ast.expr:
+        """For a key or a generator, what is compared is each result."""
+        if isinstance(node, ast.Lambda):
+            node.body = self._compared(node.body)
+        elif isinstance(node, ast.GeneratorExp):
+            node.elt = self._compared(node.elt)
+        elif not isinstance(node, ast.Constant | ast.Starred):
+            return self._hook("compared", self._place(node), node, like=node)
+        return node
+
+    def _iterated(self, node: ast.expr) -> ast.expr:
+        is_harmless = isinstance(node, _NO_SETS) or node in self._unseen
+        return node if is_harmless else self._hook("iterated", node, like=node)
+
+    def _go_through_sets(self, node: ast.AST) -> None:
+        """Each way in which a statement or an expression goes through a collection."""
+        match node:
+            case ast.For() | ast.comprehension():
+                node.iter = self._iterated(node.iter)
+            case ast.Starred(ctx=ast.Load()) | ast.YieldFrom() | ast.AugAssign(op=ast.Add()):
+                node.value = self._iterated(node.value)
+            case ast.Assign(targets=[ast.Tuple() | ast.List() | ast.Subscript(slice=ast.Slice())]):
+                node.value = self._iterated(node.value)
 
     def _marked(self, node: ast.expr) -> ast.expr:
         """A mark gives None, so ``mark or node`` has the value of the node."""
@@ -74,6 +114,7 @@ class _Rewriter(ast.NodeTransformer):
         kept = {key: vars(node).pop(key) for key in ("annotation", "returns") if key in vars(node)}
         super().generic_visit(node)
         vars(node).update(kept)
+        self._go_through_sets(node)
         for key in "body", "orelse", "finalbody":
             block = getattr(node, key, None)
             if self._function and block and isinstance(block, list):
@@ -115,24 +156,34 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)
+        name = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
+
+        def argument(value: ast.expr) -> ast.expr:
+            may_be_a_function, value = not isinstance(value, _LITERALS), self._iterated(value)
+            value = self._hook("passed", value, like=value) if may_be_a_function else value
+            return self._compared(value) if name in _COMPARING else value
+
         # In isinstance(x, type), the class itself is meant.
-        if getattr(node.func, "id", None) not in ("isinstance", "issubclass"):
-            node.args = [*map(self._passed, node.args)]
+        if name not in ("isinstance", "issubclass"):
+            node.args = [*map(argument, node.args)]
         for keyword in node.keywords:
             if keyword.arg:
-                keyword.value = self._passed(keyword.value)
+                keyword.value = argument(keyword.value)
+        if isinstance(node.func, ast.Attribute) and name in _COMPARING:
+            node.func.value = self._compared(node.func.value)
+        if isinstance(node.func, ast.Attribute) and name in ("pop", "__iter__"):
+            node.func.value = self._iterated(node.func.value)
         if node in self._unordered:
             node.func = self._hook("unordered", node.func, like=node.func)
         node.func = self._hook("called", node.func, like=node.func)
         return node
 
-    def _passed(self, node: ast.expr) -> ast.expr:
-        return node if isinstance(node, _LITERALS) else self._hook("passed", node, like=node)
-
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         self.generic_visit(node)
         operands = [node.left, *node.comparators]
         if not any(isinstance(one, ast.Is | ast.IsNot) for one in node.ops):
+            if not any(isinstance(one, ast.In | ast.NotIn) for one in node.ops):
+                node.left, *node.comparators = map(self._compared, operands)
             return node
         if len(operands) > 2:
             node.left, *node.comparators = (self._hook("no_unknown", x, like=x) for x in operands)

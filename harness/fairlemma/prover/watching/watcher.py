@@ -18,15 +18,16 @@ from typing import Any, TypeVar
 
 from fairlemma.program.tracing import rewriting
 from fairlemma.program.tracing.copies import Copies
-from fairlemma.program.tracing.hooks import RUN
+from fairlemma.program.tracing.hooks import RUN, Flow
 from fairlemma.prover.watching.state import State
 from fairlemma_proofs.paths.walk import Escape, Walk
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.places import OURS, at, package_of, place_of
 
 T = TypeVar("T")
-Flow = list[int | str]
-"""The marks that a call left in the user's code."""
+
+_DIFFERS = "runs in one way on unknown values and in another on numbers"
+_OTHER_OPERANDS = "compares one thing on unknown values and another on numbers"
 
 _OUTSIDE = {
     "time": "reads the clock",
@@ -118,20 +119,20 @@ class Watcher(Copies):
 
         After a call that ``is_whole``, and not a part of a longer run, it looks for changed state.
         """
-        start, profile = len(RUN.marks), sys.getprofile()
-        earlier, RUN.tracer, misses = RUN.tracer, tracer, () if is_whole else self._state.misses()
+        profile, misses = sys.getprofile(), () if is_whole else self._state.misses()
         try:
-            if closely:
-                sys.setprofile(self._called)
-            result, flow = call(), RUN.marks[start:]
+            with RUN.traced_by(tracer) as flow:
+                if closely:
+                    sys.setprofile(self._called)
+                try:
+                    result = call()
+                finally:
+                    if closely:
+                        sys.setprofile(profile)
             if closely:
                 self._watched_closely.update(pairwise(flow))
             return result, flow
         finally:
-            if closely:
-                sys.setprofile(profile)
-            del RUN.marks[start:]
-            RUN.tracer = earlier
             if len(sys.modules) != RUN.modules:
                 self._meet_modules()
             # A second call might undo what the first has changed.
@@ -188,8 +189,12 @@ class Watcher(Copies):
             return
         if (parting := parts_at(flow, other)) is not None or not agree:
             before = [mark for mark in flow[: parting or 0] if isinstance(mark, int)]
-            place = rewriting.PLACES[before[-1]] if before else ""
-            raise Escape(at("runs in one way on unknown values and in another on numbers", place))
+            raise Escape(at(_DIFFERS, rewriting.PLACES[before[-1]] if before else ""))
+
+    def refuse_operands(self, place: int | None) -> None:
+        """Escape if the two calls compared different numbers at some place."""
+        if place is not None:
+            raise Escape(at(_OTHER_OPERANDS, rewriting.PLACES[place]))
 
 
 def parts_at(flow: Flow, other: Flow) -> int | None:

@@ -1,0 +1,122 @@
+"""The search with which every proof ends: the real code, on real numbers, in the proof's own scope.
+
+A proof rests on stand-ins for numbers and for libraries, and may rest on exact arithmetic. If one of
+those is wrong in a way that no path's own points show, plain instances are the likeliest to show it.
+So each series gets some, of its own sizes, class, domain and fields. Whatever fails there is added to
+the failures of the series, and is then confirmed and shrunk like one that a path found.
+
+The instances are drawn from a fixed seed, so that a proof gives the same result each time.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing, nullcontext
+from fractions import Fraction
+from itertools import islice
+
+from fairlemma.interrupts import Halt
+from fairlemma.problem import fields
+from fairlemma.problem.dice import Dice, Seeded
+from fairlemma.problem.fitting import admitted, drawn_into
+from fairlemma.program.allocators.program import Allocator
+from fairlemma.program.caller import Caller
+from fairlemma.program.cases import HANG, Case
+from fairlemma.program.papers.adversary import OTHERS
+from fairlemma.prover.plan import Series, key_of
+from fairlemma.results import Size
+from fairlemma_proofs.linear.conditions import Condition
+from fairlemma_spec.model.instance import Instance
+
+_OF_A_PROOF, _OF_A_DOUBT = 300, 4000
+"""The instances in all: where the paths have proved the claims, and where they have not quite."""
+_FEWEST = 20
+"""Each series gets at least so many."""
+_SECONDS = 20.0
+"""Slow code gets fewer instances."""
+
+_SMALL = 1, 2, 3, 5, 9, 12, 20, 20, 50, 100, 1000, 10**6
+_HUGE = 10**12, 10**30
+"""The largest values of an instance. Any float breaks on the huge ones, as its condition says."""
+
+_OTHER_HASH_SEEDS = 1, 2, 3
+
+
+def attack(caller: Caller, plan: Sequence[Series], seconds: float | None, halt: Halt) -> int:
+    """Search the scope of each series, and give the number of instances that were judged."""
+    # A part of an algorithm starts from states that no ordinary run has.
+    whole = [one for one in plan if not (one.declared and one.declared.program)]
+    due = [series for series in whole if not _has_failed(series)]
+    until, judged = time.monotonic() + min(seconds or math.inf, _SECONDS), 0
+    for done, series in enumerate(due):
+        found = series.whole
+        is_proved = found.is_complete and not (found.conditions or found.unjudged)
+        count = max((_OF_A_PROOF if is_proved else _OF_A_DOUBT) // len(due), _FEWEST)
+        cases = _cases(series, has_steps=caller.program.has_steps, may_be_huge=is_proved)
+        callers = [caller]
+        if Condition.SET_ORDER in found.conditions and isinstance(caller.program, Allocator):
+            callers += [Caller(caller.program.with_hash_seed(seed)) for seed in _OTHER_HASH_SEEDS]
+        for one in callers:
+            seconds_left = (until - time.monotonic()) / (len(due) - done) / len(callers)
+            some = [*filter(None, islice(cases, count // len(callers)))]
+            with nullcontext() if one is caller else closing(one):
+                judged += _search(one, series, some, time.monotonic() + seconds_left, halt)
+    return judged
+
+
+def _has_failed(series: Series) -> bool:
+    """Whether the paths have broken all that was asked, so that a search has nothing to add."""
+    broken, asked = series.whole.broken, series.choice.claims
+    return bool(broken) and all(id in broken for id in asked)
+
+
+def _search(caller: Caller, series: Series, cases: list[Case], until: float, halt: Halt) -> int:
+    program, judged = caller.program, 0
+    while cases and not halt.is_set() and time.monotonic() < until:
+        outcomes = caller.evaluate(cases[:50], None, until)
+        del cases[: len(outcomes)]
+        for outcome in outcomes:
+            judged += bool(outcome.verdicts)
+            for id, verdict in outcome.verdicts.items():
+                is_in_question = id in series.choice.claims or not program.claim(id)
+                if verdict.holds is False and is_in_question:
+                    series.note_failure(key_of(program, id), outcome.case, caller)
+            if HANG in outcome.kinds.values():
+                return judged
+    return judged
+
+
+def _cases(series: Series, *, has_steps: bool, may_be_huge: bool) -> Iterator[Case | None]:
+    """Without end. None stands for a draw that could not be fitted to the domain."""
+    domain, dice, sizes = series.algorithm.domain, Seeded(0), [*series.found]
+    limit = domain.max_value if domain.max_value and domain.max_value < 2**63 - 1 else None
+    tops = [top for top in (*_SMALL, *_HUGE * may_be_huge) if top < (limit or math.inf)]
+    tops += [limit] * (1 + len(tops) // 3) if limit else []
+    name = series.algorithm.name if has_steps else None
+    while True:
+        size = dice.pick([dice.pick(sizes), dice.pick(series.largest)])
+        instance = _instance(series, size, dice.pick(tops), dice)
+        terms = fields.any_small(domain.setting.fields, lambda k: dice.roll(0, k - 1), *size)
+        found = admitted(domain, drawn_into(domain, instance.under(terms), dice))
+        script = {OTHERS: ("any", dice.roll(0, 2**30))} if has_steps else {}
+        is_in_scope = found and Size.of(found) == size
+        yield Case(found, name, series.choice.arguments, script) if found and is_in_scope else None
+
+
+def _instance(series: Series, size: Size, top: int, dice: Dice) -> Instance:
+    if series.valuations != "additive":
+        # This loads Hypothesis, which takes longer than many a proof.
+        from fairlemma.strategies.families import GENERAL, build
+
+        family = dice.pick([*GENERAL[series.valuations].values()])
+        return build(family, dice, *size, scaled=False)
+    is_whole = series.algorithm.domain.numbers == "int"
+    unit = 1 if is_whole else dice.pick((1, Fraction(1, 10), Fraction(1, 100), Fraction(1, 3)))
+    zeros = dice.pick((0, 0, 1, 3))
+    rows = [
+        [0 if dice.roll(1, 10) <= zeros else x * unit for x in dice.rolls(size.goods, 0, top)]
+        for _ in range(size.agents)
+    ]
+    return Instance.additive([rows[0]] * size.agents if dice.one_in(6) else rows)
