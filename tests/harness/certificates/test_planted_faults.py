@@ -67,12 +67,18 @@ def planted(fault):
 SIZE = {"agents": (2, 2), "goods": (2, 2)}
 
 
+@pytest.fixture
+def without_the_last_search(monkeypatch):
+    """The search that ends a proof would find these faults before any certificate could."""
+    monkeypatch.setattr("fairlemma.prover.driver.attack", lambda *_: 0)
+
+
 @pytest.mark.parametrize(
     "fault",
     [TAKES_WEAK_FOR_STRICT, KEEPS_A_STALE_CORE, FORGIVES_TWO_GOODS],
     ids=["simplex", "cache", "notion"],
 )
-def test_a_false_proof_of_an_allocator_is_caught(folder, fault):
+def test_a_false_proof_of_an_allocator_is_caught(folder, without_the_last_search, fault):
     assert fairlemma.prove(planted(fault), "ef1", **SIZE)["ef1"].status == "proved"
     report = fairlemma.prove(planted(fault + WRITES_ON_REGARDLESS), "ef1", **SIZE, certificate="c")
     assert (report["ef1"].status, report.details["certificate"]["theorems"]) == ("proved", 1)
@@ -80,7 +86,7 @@ def test_a_false_proof_of_an_allocator_is_caught(folder, fault):
         checker.checked("c")
 
 
-def test_the_writer_itself_says_where_it_cannot_bear_a_proof_out(folder):
+def test_the_writer_itself_says_where_it_cannot_bear_a_proof_out(folder, without_the_last_search):
     report = fairlemma.prove(planted(FORGIVES_TWO_GOODS), "ef1", **SIZE, certificate="c")
     assert (report.exit_code, report.details["certificate"]["theorems"]) == (3, 0)
     assert "do not bear out" in report["ef1"].reason
