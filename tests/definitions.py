@@ -294,6 +294,17 @@ class Division:
     def feasible(self):
         return dict(enumerate(self.A)) in self.p.every
 
+    def chores_done(self):
+        p = self.p
+        values = [p.v(i, {g}) for i in p.agents for g in p.items]
+        has_only_chores = min(values, default=0) < 0 and max(values) <= 0
+        return not any(
+            sum(g in bundle for bundle in self.A) < p.copies(g)
+            and any(g not in self.A[i] and p.may_hold(i, self.A[i] | {g}) for i in p.agents)
+            and (has_only_chores or any(p.v(i, {g}) < 0 for i in p.agents))
+            for g in p.items
+        )
+
     def maximal(self):
         p = self.p
         return not any(

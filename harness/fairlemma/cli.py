@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import sys
+import traceback
 from collections.abc import Container
 from importlib import import_module, metadata
 from typing import Annotated, Any, NoReturn
@@ -14,6 +15,9 @@ from fairlemma.command_line import defaults
 from fairlemma.command_line.flags import with_groups
 from fairlemma.interrupts import sigterm_as_ctrl_c
 from fairlemma_spec.errors import InputError, WorkLimitError
+
+OWN_FAULT = 4
+"""The exit code for an error of our own. Python's would be 1, which means a violation here."""
 
 COMMANDS = {
     "verify": "Try to falsify a paper's claims.",
@@ -72,8 +76,8 @@ def fairlemma(
     """Try to break the claims of fair-division algorithms: a paper's, or your own.
 
     Exit codes: 0 all as expected; 1 a violation, crash or hang; 2 bad usage or input; 3 nothing
-    was violated, but a claim stayed vacuous or undecided, nothing was checked, or a search was
-    interrupted.
+    was violated, but a claim stayed vacuous, undecided or unjudged, or a search was interrupted;
+    4 a fault in fairlemma itself.
     """
     context.default_map = defaults.from_pyproject(_every_command, context.invoked_subcommand)
 
@@ -89,6 +93,15 @@ def main(arguments: list[str] | None = None) -> None:
             words = sys.argv[1:] if arguments is None else arguments
             asked = [word for word in words if not word.startswith("-")][:1]
             app_with(asked)(arguments, prog_name="fairlemma")
+    except SystemExit as leaving:
+        # typer exits 1 for these two, and that code would say that a claim is violated.
+        if isinstance(cause := leaving.__context__, typer.Abort):
+            _leave_for_a_fault(cause.__context__ or cause)
+        if isinstance(cause, BrokenPipeError):
+            sys.exit(2)
+        raise
+    except KeyboardInterrupt:
+        sys.exit(130)
     except InputError as error:
         _leave(2, f"error: {error}")
     except WorkLimitError as error:
@@ -100,6 +113,17 @@ def main(arguments: list[str] | None = None) -> None:
         _leave(2, f"error: {error}")
     except MemoryError:
         _leave(2, "error: there is not enough memory for this input")
+    except Exception as error:
+        _leave_for_a_fault(error)
+
+
+def _leave_for_a_fault(error: BaseException) -> NoReturn:
+    traceback.print_exception(error)
+    _leave(
+        OWN_FAULT,
+        "error: this is a fault in fairlemma, and says nothing about your claims. Please report it "
+        "with the command and the lines above.",
+    )
 
 
 def _leave(code: int, message: str) -> NoReturn:

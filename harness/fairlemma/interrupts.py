@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, at the moments when a KeyboardInterrupt would do harm."""
+"""Signals: Ctrl-C and SIGTERM, where a KeyboardInterrupt would do harm, and the alarm clock."""
 
 from __future__ import annotations
 
@@ -92,3 +92,28 @@ def drop_held_ctrl_c() -> None:
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
         signal.signal(signal.SIGINT, handler)
+
+
+class CallLimit:
+    """Put round a call of the user's code in a child process that makes many calls for one job.
+
+    Once ``seconds`` is set, a call that takes longer kills the process by SIGALRM. No handler is
+    involved, so that ends a loop in C too. Anywhere else this does nothing.
+    """
+
+    seconds: float | None = None
+
+    @classmethod
+    def impose(cls, seconds: float) -> None:
+        if hasattr(signal, "setitimer"):
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            cls.seconds = seconds
+
+    def __enter__(self) -> None:
+        if self.seconds:
+            signal.setitimer(signal.ITIMER_REAL, self.seconds)
+
+    def __exit__(self, *_: object) -> None:
+        if self.seconds:
+            signal.setitimer(signal.ITIMER_REAL, 0)

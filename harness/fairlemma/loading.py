@@ -88,6 +88,8 @@ def name_of(function: Callable[..., Any] | str) -> str:
     """The name by which a command line would find a function, if it can be found at all."""
     if isinstance(function, str):
         return function
+    if type(name := getattr(function, "fairlemma_name", None)) is str:
+        return name  # It stands in for a function that is in another process.
     named = inspect.unwrap(function)
     attribute = getattr(named, "__qualname__", type(named).__name__)
     home = sys.modules.get(getattr(named, "__module__", None) or "")
@@ -111,13 +113,45 @@ def place_of(home: ModuleType) -> str:
 
 
 def is_same(one: str, other: str) -> bool:
-    """Whether two targets are one, as ``rules.py:f`` and ``./rules.py:f`` are."""
+    """Whether two targets may be one, as ``pkg/rules.py:f`` and ``pkg.rules:f`` are.
 
-    def spelt_out(name: str) -> object:
-        place, _, attribute = (name + (":" if name.endswith(".py") else "")).rpartition(":")
-        return (os.path.abspath(place), attribute) if place.endswith(".py") else name  # noqa: PTH100
+    Nothing is imported to tell. Where it is in doubt they count as one, since a stored failure that
+    is taken for that of other code is not run.
+    """
+    (place, attribute), (its_place, its_attribute) = map(_place_and_attribute, (one, other))
+    if attribute != its_attribute or place == its_place:
+        return attribute == its_attribute
+    file, its_file = _file_of(place), _file_of(its_place)
+    if not (file and its_file):
+        # One of them was named from another folder.
+        return _last_name(place) == _last_name(its_place)
+    # A package may hand on a function of one of its modules.
+    packages = (x.parent for x in (file, its_file) if x.name == "__init__.py")
+    holds_both = any(file.is_relative_to(x) and its_file.is_relative_to(x) for x in packages)
+    return file == its_file or (bool(attribute) and holds_both)
 
-    return spelt_out(one) == spelt_out(other)
+
+def _place_and_attribute(name: str) -> tuple[str, str]:
+    """A paper is a file or a module alone, and a command is any words."""
+    place, colon, attribute = name.rpartition(":")
+    is_a_target = colon and all(part.isidentifier() for part in attribute.split("."))
+    return (place, attribute) if is_a_target else (name, "")
+
+
+def _file_of(place: str) -> Path | None:
+    if place.endswith(".py"):
+        files = [Path(place)]
+    else:
+        folders = (Path(root, *place.split(".")) for root in (".", *sys.path))
+        files = [one for x in folders for one in (x / "__init__.py", Path(f"{x}.py"))]
+    return next((one.resolve() for one in files if os.path.isfile(one)), None)  # noqa: PTH113
+
+
+def _last_name(place: str) -> str:
+    is_a_module = all(part.isidentifier() for part in place.split("."))
+    if place.endswith(".py") and " " not in place:
+        return Path(place).stem
+    return place.rpartition(".")[2] if is_a_module else place
 
 
 def check_signature(

@@ -17,7 +17,7 @@ import cloudpickle
 
 from fairlemma_spec.contracts.claim import PREMISES, Premise
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.places import package_of
+from fairlemma_spec.places import OURS, package_of
 
 _one_at_a_time = threading.Lock()
 """cloudpickle keeps one register for all threads."""
@@ -93,7 +93,8 @@ def sent(function: object, name: str) -> bytes:
     """By value where it can be, since the child may not be able to import a test module."""
     module, data = inspect.getmodule(function), io.BytesIO()
     is_local = name.rpartition(":")[0].endswith(".py")
-    by_value = module is not None and is_local and module.__name__ != "__main__"
+    is_theirs = module is not None and package_of(vars(module)) not in ("__main__", *OURS)
+    by_value = is_local and is_theirs
     _one_at_a_time.acquire()
     try:
         if by_value:

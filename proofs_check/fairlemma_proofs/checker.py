@@ -671,6 +671,15 @@ def maximal(c: Case, A: Bundles, _: Number, i: int) -> int:
     return every(at_least(c.v(i, A[i]), c.v(i, bundle)) for bundle in larger)
 
 
+def chores_done(c: Case, A: Bundles, _: Number) -> int:
+    left = (g for g in c.items if sum(g in held for held in A) < c.copies[g])
+    undone = (g for g in left if any(g not in A[i] and c.may_hold(i, A[i] | {g}) for i in c.agents))
+    has_only_chores = every([c.has_chores, -c.has_goods])
+    return -some(
+        some([has_only_chores, *(above(ZERO, c.singles[i][g]) for i in c.agents)]) for g in undone
+    )
+
+
 def nonempty(c: Case, A: Bundles, _: Number) -> int:
     if all(A):
         return TRUE
@@ -743,6 +752,11 @@ NOTIONS: dict[str, tuple[Notion, str]] = {
         of_agents(maximal),
         "no agent would raise her value by adding a left-over {spare}",
     ),
+    "chores-done": (
+        chores_done,
+        "no chore is left over that the constraints allow some agent beside her bundle; an item "
+        "is a chore if some agent values it below 0, or if the instance has only chores",
+    ),
     "connected": (
         lambda c, A, α: truth(all(max(x) - min(x) < len(x) for x in A if x)),
         "each bundle is empty or consists of consecutive items",
@@ -760,7 +774,7 @@ NOTIONS: dict[str, tuple[Notion, str]] = {
 }
 SHARES = {"mms", "mms-out-of", "pmms", "gmms"}
 UNCONSTRAINED = SHARES | {"eefx", "prop", "prop1", "propx", "propx0", "propm"}
-NAME = re.compile(r"(mms-out-of:0*[1-9]\d*|[a-z\d]+)(:\d*\.?\d+(/\d+)?)?", re.ASCII)
+NAME = re.compile(r"(mms-out-of:0*[1-9]\d*|chores-done|[a-z\d]+)(:\d*\.?\d+(/\d+)?)?", re.ASCII)
 
 
 def is_known(claim: str, problem: Json) -> bool:
@@ -768,7 +782,7 @@ def is_known(claim: str, problem: Json) -> bool:
     name = claim.split(":")[0] if NAME.fullmatch(claim) else ""
     if name == "propm" and problem["items"] != "goods":
         return False
-    if {*problem["with"]} - {"entitlements"}:
+    if {*problem["with"]} - {"entitlements"} and name != "chores-done":
         return name in NOTIONS.keys() - UNCONSTRAINED and problem["items"] == "goods"
     is_submodular = {"subadditive", "supermodular"}.isdisjoint(problem["valuations"])
     return name in NOTIONS and (is_submodular or name not in SHARES)
@@ -962,7 +976,10 @@ class Theorem:
         require(self.claims and problem["valuations"], "it claims nothing")
         for key, known in ("valuations", CLASSES), ("domain", DOMAINS), ("with", FIELDS):
             require({*problem[key]} <= {*known}, f"it has an unknown name under {key}")
-        require(bool(self.given) == (self.kind == "implies"), "only an implication has premises")
+        # A price of chores under constraints compares only the allocations that do the chores.
+        is_price_of_chores = self.kind == "price" and self.given == ["chores-done"]
+        has_premises = self.kind == "implies" or is_price_of_chores
+        require(bool(self.given) == has_premises, "only an implication has premises")
         require(SIGNS[problem["items"]] or "borda" not in problem["domain"], "borda has one sign")
         is_additive = problem["valuations"] == ["additive"]
         require(is_additive or problem["items"] == "goods", "only additive valuations have chores")
@@ -1485,11 +1502,16 @@ class Question(Theorem):
         require(0 < ratio <= number(self.written["ratio"]), "a piece has too high a price")
         yield above(most * sign, ZERO)
         yield above(most, fair * (ratio if sign > 0 else 1 / Fraction(ratio)))
-        for rival in root["rivals"]:
-            yield at_least(most, c.welfare(c.allocation(rival, self.may_leave)))
+        yield self.counts(c, A)
+        for X in (c.allocation(rival, self.may_leave) for rival in root["rivals"]):
+            yield some([-self.counts(c, X), at_least(most, c.welfare(X))])
         yield from (some([-is_fair(X), at_least(fair, c.welfare(X))]) for X in listed)
         if root["some_fair"]:
             yield some(map(is_fair, c.allocations(self.may_leave)))
+
+    def counts(self, c: Case, A: Bundles) -> int:
+        """That an allocation is among those which a price compares."""
+        return every(meets(c, claim, A) for claim in self.given)
 
     def is_as_bad(self, c: Case, ratio: Number | None, better: Number) -> bool:
         def is_fair(A: Bundles, α: Number | None) -> bool:
@@ -1504,6 +1526,7 @@ class Question(Theorem):
         ranked = [
             (c.welfare(A).at({"": 1}), tuple(sum(1 << g for g in held) for held in A))
             for A in c.allocations(self.may_leave)
+            if self.counts(c, A) == TRUE
         ]
         ranked.sort(reverse=True)
         most, fair = ranked[0][0], None
@@ -1577,6 +1600,8 @@ def statement_of(theorem: Theorem) -> Iterator[str]:
             "first if both are below 0, and infinite if only the first is above 0. There is none "
             "if the first is 0, or if no allocation meets the claims."
         )
+        if theorem.given:
+            yield f"Only the allocations that meet {names(theorem.given)} count."
     yield from terms_of(theorem)
     if written["stopped"]:
         yield "The proof was stopped, and these are the sizes that it had completed."

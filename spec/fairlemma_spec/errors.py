@@ -9,6 +9,10 @@ class Mistake(InputError):
     """A paper breaks a rule of the interface while it runs, so its claims cannot be judged."""
 
 
+class Relayed(Mistake):
+    """A mistake that was met in another process. Its message is complete already."""
+
+
 class WorkLimitError(RuntimeError):
     """An NP-hard quantity was needed, and the work limit came first."""
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, TypeVar
 
 from fairlemma.certificates.theorems import Json, Theorem
-from fairlemma.files.writing import atomically, check_writable, dumps
+from fairlemma.files.writing import atomically, check_writable, dumps, is_a_stream
 from fairlemma.results import Report, Size
 from fairlemma_proofs import checker
 from fairlemma_spec.errors import InputError
@@ -69,11 +69,11 @@ class Draft(AbstractContextManager["Draft"]):
             yield b"]}"
         yield b"]}\n"
 
-    def _write(self, theorems: Sequence[Theorem]) -> None:
+    def _write(self, path: Path, theorems: Sequence[Theorem]) -> None:
         if self._error:
             raise InputError(self._error)
-        with atomically(self._path) as file:
-            is_packed = self._path.name.endswith(".gz")
+        with atomically(path) as file:
+            is_packed = path.name.endswith(".gz")
             with gzip.GzipFile("", "wb", 4, file, 0) if is_packed else nullcontext(file) as sink:
                 for part in self._parts(theorems):
                     sink.write(part)
@@ -81,22 +81,35 @@ class Draft(AbstractContextManager["Draft"]):
     def finished(self, report: R, theorems: Sequence[Theorem], *notes: str) -> R:
         """Write the file, and give the report with a word on it.
 
-        A file with no theorem is written too, so that an earlier one cannot pass for this run's.
+        An earlier certificate may have taken hours, so only a run that has proved all that was
+        asked replaces it. Any other writes what it has beside it, and does not exit 0.
         """
         theorems, left_out = _with_checked_instances(theorems)
-        about: dict[str, object] = {"file": str(self._path), "theorems": len(theorems)}
-        said = [f"The certificate {self._path} has {counted(len(theorems), 'theorem')}.", *notes]
-        if any(one.statement["stopped"] for one in theorems):
-            said.append("It covers only the sizes that were completed.")
-        if not theorems:
-            said = [f"Nothing is certified, so the checker will refuse {self._path}."]
-        said += left_out
+        path, said = self._path, list[str]()
+        has_earlier = path.is_file() and bool(path.stat().st_size) and not is_a_stream(path)
+        if has_earlier and not (theorems and report.ok):
+            said.append(f"{path} is left as it was, and is not the certificate of this run.")
+            stem, dot, suffixes = path.name.partition(".json")
+            path = path.with_name(f"{stem}.partial{dot}{suffixes}" if dot else f"partial.{stem}")
+        about: dict[str, object] = {"file": None, "theorems": len(theorems)}
         try:
-            self._write(theorems)
+            if theorems:
+                self._write(path, theorems)
+                about["file"] = str(path)
+                said += [f"The certificate {path} has {counted(len(theorems), 'theorem')}.", *notes]
+            else:
+                said.insert(0, "Nothing is certified, so no certificate was written.")
+            if any(one.statement["stopped"] for one in theorems):
+                said.append("It covers only the sizes that were completed.")
+            said += left_out
         except InputError as error:
             about, said = {"file": None, "error": str(error)}, ["The certificate was not written."]
-        details = {**report.details, "certificate": about}
-        return replace(report, details=details, notes=[*report.notes, " ".join(said)])
+        return replace(
+            report,
+            details={**report.details, "certificate": about},
+            notes=[*report.notes, " ".join(said)],
+            is_unfinished=report.is_unfinished or not about["file"],
+        )
 
 
 def _with_checked_instances(theorems: Sequence[Theorem]) -> tuple[list[Theorem], list[str]]:

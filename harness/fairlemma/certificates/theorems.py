@@ -67,7 +67,9 @@ def statement(
 
 def assumptions(conditions: Conditions) -> list[str]:
     """What the checker is to print as assumed. A number that only raises an error is in no tree."""
-    return [words.format(conditions[kind]) for kind, words in _ASSUMED.items() if kind in conditions]
+    return [
+        words.format(conditions[kind]) for kind, words in _ASSUMED.items() if kind in conditions
+    ]
 
 
 def written(number: Number | float) -> int | str:

@@ -8,14 +8,14 @@ import time
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from fairlemma.command_line.flags import Outputs, PaperName, Parameters, file
-from fairlemma.command_line.output import Reporter, note
+from fairlemma.command_line.output import Reporter
 from fairlemma.command_line.reading import Reading, Source
 from fairlemma.files.allocations import as_csv
 from fairlemma.files.reading import instances
@@ -110,6 +110,7 @@ def divide(
     parameters = paper.read_parameters(parameters, algorithm)
     if reason := algorithm.refusal(instance):
         raise InputError(reason)
+    algorithm.refuse_other_fields(instance)
     claims = [c for c in paper.claims_of[algorithm.name] if contracts and not c.expected_false]
     with counting() as queries:
         run = Run(
@@ -124,7 +125,6 @@ def divide(
         algorithm.name,
         run.results(claims),
         seconds=time.monotonic() - started,
-        notes=algorithm.unused(instance),
         sections=paper.headings,
         details={"queries": None if instance.is_additive else dict(queries)},
     )
@@ -152,8 +152,6 @@ def allocate(
         found, chosen, checked_instance(instance), parameters, contracts=contracts, strict=True
     )
     _raise_for(run, division.report.failures)
-    for text in division.report.notes:
-        warnings.warn(text, stacklevel=2)
     return division
 
 
@@ -182,19 +180,12 @@ def command_line(
     chosen, instance = found.algorithm(algorithm), reading.read(source)
     with redirect_stdout(sys.stderr):
         division, run = divide(found, chosen, instance, parameters.given, traced=bool(outputs.html))
-    for text in division.report.notes:
-        note(text)
     if csv and division.bundles:
         with reporter.writing():
             write_atomically(csv, as_csv(instance, division.bundles))
     reporter.finish(
         division.report,
-        lambda report: divisions.allocation(
-            replace(report, notes=report.notes[len(division.report.notes) :]),
-            instance,
-            division.bundles,
-            division.values,
-        ),
+        lambda report: divisions.allocation(report, instance, division.bundles, division.values),
         division.to_json,
         instance=run.instance,
         bundles=division.bundles,

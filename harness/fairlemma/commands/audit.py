@@ -16,12 +16,14 @@ from fairlemma.command_line.output import Reporter, note
 from fairlemma.command_line.reading import Reading, Source
 from fairlemma.commands.allocate import checked_instance, describe
 from fairlemma.files.allocations import bundles_from, read_allocation
+from fairlemma.options import Limits
 from fairlemma.program.allocators.claims import Asked, check_alphas, flattened, resolve
 from fairlemma.program.answers import Gave
 from fairlemma.program.judge import Promise, judge
+from fairlemma.program.own_code import own_claims
 from fairlemma.reports.console import divisions
 from fairlemma.reports.shown import Report
-from fairlemma.results import ClaimResult, Counterexample, Status
+from fairlemma.results import ALWAYS, IMPLIED, ClaimResult, Counterexample, Status
 from fairlemma_spec import notions
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import Verdict, worst_first
@@ -47,8 +49,13 @@ def audit(
     claims: Iterable[Asked] | Asked = (),
     *,
     partial: bool = False,
+    timeout: float | None = None,
+    memory: int | None = None,
 ) -> Report:
     """Judge a division made anywhere: by these claims, or by every notion.
+
+    With no claims it only describes the division, and is ``ok`` so long as that is an allocation.
+    The limits are for claims of your own.
 
     >>> report = audit(Instance.additive([[3, 3, 2, 2, 2]] * 2), [[0, 2], [1, 3, 4]])
     >>> str(report["efx"].status), report["mms"].counterexample.explanation
@@ -60,13 +67,19 @@ def audit(
     if any(map(any, instance.columns)):
         check_alphas(asked, setting.items)
     shape = notions.shape_of(setting, partial)
-    chosen = [claim for claim in resolve(asked or _glance(instance)) if claim.id != shape.id]
+    named = resolve(own_claims(asked, Limits(timeout, memory)))
+    every = [
+        *notions.required_of(setting, partial),
+        *(named if asked else resolve(_glance(instance))),
+    ]
+    chosen = [*{claim.id: claim for claim in every if claim.id != shape.id}.values()]
     benchmarks = _benchmarks(instance, exact=any(c.id.startswith("mms") for c in chosen))
     results: dict[str, ClaimResult] = {}
 
     def is_aside(claim: Claim) -> bool:
         definition = notions.definition_of(claim.id)
-        return not asked and definition is not None and definition.in_audit != "decides"
+        is_optional = not asked and claim.id not in IMPLIED
+        return is_optional and definition is not None and definition.in_audit != "decides"
 
     def decide(claim: Claim, allocation: Allocation) -> Verdict:
         with limited_to(min(_GLANCE_WORK, work_limit()) if is_aside(claim) else work_limit()):
@@ -86,7 +99,13 @@ def audit(
         listed.append(replace(results.get(claim.id, skipped), is_aside=is_aside(claim)))
     details = {**describe(instance, division.lists(), division.values), **benchmarks}
     return Report(
-        "audit", "the allocation", listed, seconds=time.monotonic() - started, details=details
+        "audit",
+        "the allocation",
+        listed,
+        seconds=time.monotonic() - started,
+        is_gate=bool(asked),
+        details=details,
+        named=[[id] for id in (*(one.id for one in named), *(x for x in ALWAYS if x in asked))],
     )
 
 
@@ -170,14 +189,16 @@ def command_line(
     ] = None,
     partial: Annotated[bool, Option("--partial", help="Goods may be left unassigned.")] = False,
     reading: Reading,
+    limits: Limits,
     outputs: Outputs,
 ) -> None:
     """Say whether a division is fair. It gives witnesses, the best α, shares and the welfare."""
-    reporter, instance = Reporter(outputs, source, allocation), reading.read(source)
-    bundles = read_allocation(allocation, instance, reading.encoding, note)
     gate = [*(claim or ()), *(more or ())]
+    code = [word.rpartition(":")[0] for word in gate]
+    reporter, instance = Reporter(outputs, source, allocation, *code), reading.read(source)
+    bundles = read_allocation(allocation, instance, reading.encoding, note)
     reporter.finish(
-        replace(audit(instance, bundles, gate, partial=partial), is_gate=bool(gate)),
+        audit(instance, bundles, gate, partial=partial, **vars(limits)),
         lambda report: divisions.audit(report, instance, verbose=outputs.verbose),
         instance=instance,
         bundles=bundles,

@@ -31,6 +31,7 @@ from fairlemma.program.allocators import adapters, descriptions, keywords
 from fairlemma.program.allocators.claims import Asked
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
+from fairlemma.program.own_code import with_own_assumption
 from fairlemma.prover.shrinking import subject_of
 from fairlemma.reports.shown import Report
 from fairlemma.results import TargetRun
@@ -78,7 +79,7 @@ def caller_of(
         raise InputError("give either a target (file.py:function) or a --command")
 
     def allocator(*, is_described: bool) -> Allocator:
-        domain = Domain.of(adapters.implied(calling.adapter, problem))
+        domain = Domain.of(with_own_assumption(adapters.implied(calling.adapter, problem), limits))
         run = TargetRun(
             loading.name_of(target or calling.command or ""),
             (calling.adapter or "matrix") if calling.command is None else "command",

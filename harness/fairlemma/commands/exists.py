@@ -15,7 +15,7 @@ from fairlemma.command_line.output import Reporter, note, progress
 from fairlemma.command_line.reading import SOURCE, FileFlags
 from fairlemma.commands.ratios import Found, check_certificate, finish
 from fairlemma.files import store
-from fairlemma.options import Progress, Search, Sized, none_left, taken
+from fairlemma.options import Limits, Progress, Search, Sized, none_left, taken
 from fairlemma.program.allocators.claims import Asked, flattened
 from fairlemma.questions import answers, posing
 from fairlemma.questions.question import Kind
@@ -28,9 +28,9 @@ _FILE_SECONDS = 60.0
 
 
 def _of_instance(
-    instance: Instance, claims: Sequence[Asked], partial: bool, how: Search
+    instance: Instance, claims: Sequence[Asked], partial: bool, how: Search, limits: Limits
 ) -> results.Report:
-    question = posing.about(instance, Kind.EXISTS, claims, partial=partial)
+    question = posing.about(instance, Kind.EXISTS, claims, (), limits, partial=partial)
     report = answers.on_one_instance(question, instance, how.budget or _FILE_SECONDS)
     (claim,) = report.claims
     if not (how.store and claim.counterexample):
@@ -48,18 +48,19 @@ def _of_all(
     claims: Sequence[Asked],
     sized: Sized,
     how: Search,
+    limits: Limits,
     tell: Progress,
     worst: bool,
     prove: bool,
     certificate: Path | str | None,
 ) -> Any:
     check_certificate(certificate, prove or not worst)
-    question = posing.posed(Kind.ALPHA if worst else Kind.EXISTS, claims, (), sized)
+    question = posing.posed(Kind.ALPHA if worst else Kind.EXISTS, claims, (), sized, limits)
     if not worst:
         return answers.answered(question, how, tell, certificate)
     question = posing.from_two_agents(question)
     from_one = replace(sized, agents=question.domain.agents, goods=(1, question.domain.goods[1]))
-    whole = posing.posed(Kind.ALPHA, claims, (), from_one)
+    whole = posing.posed(Kind.ALPHA, claims, (), from_one, limits)
     return answers.measured(whole, question, how, tell, prove=prove, certificate=certificate)
 
 
@@ -84,12 +85,12 @@ def exists(
     if claims and isinstance(claims[0], Instance):
         instance, claims = claims[0], claims[1:]
     asked = flattened([claims, options.pop("claims", ()), options.pop("claim", ())])
-    sized, how = taken(Sized, options), taken(Search, options)
+    sized, how, limits = taken(Sized, options), taken(Search, options), taken(Limits, options)
     none_left(options, "exists")
     if instance is not None:
         _refuse_for_one(certificate)
-        return Report.of(_of_instance(instance, asked, sized.partial, how))
-    report = _of_all(asked, sized, how, lambda *_: None, worst, prove, certificate)
+        return Report.of(_of_instance(instance, asked, sized.partial, how, limits))
+    report = _of_all(asked, sized, how, limits, lambda *_: None, worst, prove, certificate)
     return Found(**vars(report)) if worst else Report.of(report)
 
 
@@ -113,6 +114,7 @@ def command_line(
     latex: Annotated[Path | None, file("--latex", "With --worst: write the table.")] = None,
     certificate: Certificate = None,
     sized: Sized,
+    limits: Limits,
     search: Search,
     reading: FileFlags,
     outputs: Outputs,
@@ -129,14 +131,14 @@ def command_line(
             )
         _refuse_for_one(certificate)
         instance = reading.read(source, sized)
-        report = _of_instance(instance, claim or (), sized.partial, search)
+        report = _of_instance(instance, claim or (), sized.partial, search, limits)
         page: dict[str, Any] = {
             "instance": instance,
             "bundles": report.details.get("allocation") or (),
         }
         reporter.finish(report, lambda done: questions.lines(done, instance), **page)
     with progress() as tell:
-        report = _of_all(claim or (), sized, search, tell, worst, prove, certificate)
+        report = _of_all(claim or (), sized, search, limits, tell, worst, prove, certificate)
     if worst:
         finish(reporter, report, latex)
     reporter.finish(report, questions.lines)

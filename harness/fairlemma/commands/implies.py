@@ -10,7 +10,7 @@ from typer import Option
 
 from fairlemma.command_line.flags import Certificate, Outputs
 from fairlemma.command_line.output import Reporter, progress
-from fairlemma.options import Search, Sized, none_left, taken
+from fairlemma.options import Limits, Search, Sized, none_left, taken
 from fairlemma.program.allocators.claims import Asked, flattened
 from fairlemma.questions import answers, posing
 from fairlemma.questions.question import Kind
@@ -30,9 +30,9 @@ def implies(
     >>> str(implies("ef1", "prop1", agents=2, goods=3)["implies"].status)
     'proved'
     """
-    sized, how = taken(Sized, options), taken(Search, options)
+    sized, how, limits = taken(Sized, options), taken(Search, options), taken(Limits, options)
     none_left(options, "implies")
-    question = posing.posed(Kind.IMPLIES, flattened(claim), flattened(given), sized)
+    question = posing.posed(Kind.IMPLIES, flattened(claim), flattened(given), sized, limits)
     return Report.of(answers.answered(question, how, lambda *_: None, certificate))
 
 
@@ -49,13 +49,14 @@ def command_line(
     claim: Annotated[list[str] | None, Option(metavar="CLAIM", help="What is to follow.")] = None,
     certificate: Certificate = None,
     sized: Sized,
+    limits: Limits,
     search: Search,
     outputs: Outputs,
 ) -> None:
     """Say whether every allocation that meets some claims meets another, up to a size."""
     code = [word.rpartition(":")[0] for word in (*(given or ()), *(claim or ()))]
     reporter = Reporter(outputs, *code, also_writes=[search.checkpoint, certificate])
-    question = posing.posed(Kind.IMPLIES, claim or (), given or (), sized)
+    question = posing.posed(Kind.IMPLIES, claim or (), given or (), sized, limits)
     with progress() as tell:
         report = answers.answered(question, search, tell, certificate)
     reporter.finish(report, questions.lines)

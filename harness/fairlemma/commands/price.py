@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import time
-import warnings
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,15 +12,14 @@ from typer import Argument, Option
 
 from fairlemma import registry
 from fairlemma.command_line.flags import Certificate, Outputs, file
-from fairlemma.command_line.output import Reporter, note, progress, show
+from fairlemma.command_line.output import Reporter, progress, show
 from fairlemma.command_line.reading import SOURCE, FileFlags
 from fairlemma.commands.allocate import allocate, checked_instance
 from fairlemma.commands.ratios import Found, check_certificate, finish
 from fairlemma.files.writing import as_json
-from fairlemma.options import Progress, Search, Sized, none_left, several, span, taken
-from fairlemma.program.algorithm import unused
+from fairlemma.options import Limits, Progress, Search, Sized, none_left, several, span, taken
 from fairlemma.program.allocators.claims import Asked, flattened
-from fairlemma.questions import answers, findings, posing
+from fairlemma.questions import answers, posing
 from fairlemma.questions.question import Kind, Question
 from fairlemma.reports.console import divisions
 from fairlemma.results.prices import Priced
@@ -29,8 +27,9 @@ from fairlemma.results.worst import WorstReport
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.model.terms import NO_TERMS
+from fairlemma_spec.model.terms import PLAIN
 from fairlemma_spec.numbers import simplest
+from fairlemma_spec.oracles.limits import Work, ending_in
 from fairlemma_spec.oracles.price import has_own_search, price_of
 
 _FILE_SECONDS = 60.0
@@ -39,23 +38,30 @@ _FILE_SECONDS = 60.0
 def price(instance: Instance, fairness: Asked | Iterable[Asked] = "ef1") -> Priced:
     """The most welfare, over the most of an allocation that meets a claim, or several.
 
-    For chores it is the least cost of such an allocation, over the least cost.
+    For chores it is the least cost of such an allocation, over the least cost. Both allocations
+    keep the instance's constraints, and the claims heed its entitlements.
 
     >>> price(Instance.additive([[2, 2], [1, 1]]), "ef1").price
     Fraction(4, 3)
     """
-    for text in unused("the price of fairness", checked_instance(instance)):
-        warnings.warn(text, stacklevel=2)
-    return _of_instance(instance.under(NO_TERMS), flattened(fairness), _FILE_SECONDS)
+    instance, claims = checked_instance(instance), flattened(fairness)
+    return _of_instance(instance, claims, False, _FILE_SECONDS, Limits())
 
 
-def _of_instance(instance: Instance, claims: Sequence[Asked], seconds: float) -> Priced:
-    question = posing.about(instance, Kind.PRICE, claims)
-    (first, *others), is_plain = question.claims, not instance.has_chores
+def _of_instance(
+    instance: Instance, claims: Sequence[Asked], partial: bool, seconds: float, limits: Limits
+) -> Priced:
+    question = posing.about(instance, Kind.PRICE, claims, (), limits, partial=partial)
+    with ending_in(seconds):
+        return _priced(question, instance)
+
+
+def _priced(question: Question, instance: Instance) -> Priced:
+    (first, *others), is_plain = question.claims, instance.setting == PLAIN and not question.partial
     if reason := answers.check_claims(question) or answers.unmet(question, instance):
         raise InputError(reason)
     if others or not (is_plain and has_own_search(first, instance)):
-        return _by_enumeration(question, instance, seconds)
+        return _by_enumeration(question, instance)
     start = allocate(instance, registry.QUICK_EF1, contracts=False).bundles
     found = price_of(instance, first.id, [Allocation.of(instance, start)])
     best = found.allocation
@@ -63,8 +69,8 @@ def _of_instance(instance: Instance, claims: Sequence[Asked], seconds: float) ->
     return Priced(first.id, instance, found.opt, bundles, welfare, found.price)
 
 
-def _by_enumeration(question: Question, instance: Instance, seconds: float) -> Priced:
-    found = question.welfares(question.finder(instance, findings.until(time.monotonic() + seconds)))
+def _by_enumeration(question: Question, instance: Instance) -> Priced:
+    found = question.welfares(question.finder(instance, Work.for_seconds(math.inf)))
     assert found
     opt, fair, name = found.best.welfare, found.fair, question.run.name
     if fair is None:
@@ -77,6 +83,7 @@ def _worst(
     claims: Sequence[Asked],
     sized: Sized,
     how: Search,
+    limits: Limits,
     unscaled: bool,
     prove: bool,
     tell: Progress,
@@ -89,7 +96,7 @@ def _worst(
     domain = [*several(sized.domain), *([] if unscaled else ["scaled"])]
     searched, whole = (
         posing.posed(
-            Kind.PRICE, claims, (), replace(sized, agents=agents, goods=one, domain=domain)
+            Kind.PRICE, claims, (), replace(sized, agents=agents, goods=one, domain=domain), limits
         )
         for one in (goods, (1, goods[1]))
     )
@@ -109,9 +116,9 @@ def worst_price(
     Fraction(8, 7)
     """
     claims = flattened([fairness, options.pop("fairness", ())]) or ["ef1"]
-    sized, how = taken(Sized, options), taken(Search, options)
+    sized, how, limits = taken(Sized, options), taken(Search, options), taken(Limits, options)
     none_left(options, "worst_price")
-    _, report = _worst(claims, sized, how, unscaled, prove, lambda *_: None, certificate)
+    _, report = _worst(claims, sized, how, limits, unscaled, prove, lambda *_: None, certificate)
     return Found(**vars(report))
 
 
@@ -141,6 +148,7 @@ def command_line(
     latex: Annotated[Path | None, file("--latex", "Write the table and the instances.")] = None,
     certificate: Certificate = None,
     sized: Sized,
+    limits: Limits,
     search: Search,
     reading: FileFlags,
     outputs: Outputs,
@@ -153,21 +161,21 @@ def command_line(
         if prove or latex or certificate or outputs.html or outputs.junit or outputs.markdown:
             raise InputError("--prove and the report files go with --search")
         instance = reading.read(source, sized)
-        for text in unused("the price of fairness", instance):
-            note(text)
-        found = _of_instance(instance.under(NO_TERMS), claims, search.budget or _FILE_SECONDS)
+        found = _of_instance(
+            instance, claims, sized.partial, search.budget or _FILE_SECONDS, limits
+        )
         show(as_json(found.to_json()) if outputs.json else divisions.price(found))
         return
     code = [word.rpartition(":")[0] for word in claims]
     reporter = Reporter(outputs, *code, also_writes=[search.checkpoint, latex, certificate])
     with progress() as tell:
-        question, report = _worst(claims, sized, search, unscaled, prove, tell, certificate)
+        question, report = _worst(claims, sized, search, limits, unscaled, prove, tell, certificate)
     if not report.results:
         raise WorkLimitError(
             "no instance with a price was found; one has none if no allocation is fair, or if its "
             "most welfare is 0"
         )
     instance = max(report.results, key=lambda one: one.ratio).instance
-    worst = _by_enumeration(question, instance, float("inf")).to_json()
+    worst = _by_enumeration(question, instance).to_json()
     details = {**report.details, **worst, "instance": instance.to_json()}
     finish(reporter, replace(report, details=details), latex)

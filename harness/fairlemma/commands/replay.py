@@ -32,6 +32,7 @@ from fairlemma.reports import wording
 from fairlemma.reports.console import terminal
 from fairlemma.reports.shown import Report
 from fairlemma.results import (
+    INTERRUPTED,
     REFERENCE_PARTITION,
     REFERENCE_RETURNS,
     ClaimResult,
@@ -107,7 +108,7 @@ def replayed(files: Sequence[str], code: Permitted) -> Report:
             stored[file] = store.load(file)
         except InputError as error:
             errors[file] = error
-    results: list[ClaimResult] = []
+    results, is_interrupted = list[ClaimResult](), False
     for file in files:
         some, found = list[ClaimResult](), stored.get(file)
         blank = ClaimResult(
@@ -115,24 +116,37 @@ def replayed(files: Sequence[str], code: Permitted) -> Report:
         )
         if found and (other := _other_code(found, stored.values(), code)):
             some = [blank.ruled_out(f"it is about {other}")]
-        elif found:
+        elif found and not is_interrupted:
             try:
                 every = _one(found, _narrowed(code, found)).claims
                 some = [one for one in every if one.id == found.claim or one.status.is_failure]
                 some = some or [*every[-1:]]
+                some = [*map(_unless_unjudged, some)]
             except InputError as error:
                 errors[file] = error
+            except KeyboardInterrupt:
+                is_interrupted = True
+        if found and not some and file not in errors:
+            errors[file] = InputError("the run was interrupted before this file was finished")
         if file in errors:
             some = [replace(blank, status=Status.UNDECIDED, reason=str(errors[file]))]
         results += [replace(one, details={**one.details, "file": file}) for one in some]
-    if len(errors) == len(files):
+    if len(errors) == len(files) and not is_interrupted:
         raise errors[files[0]]
     return Report(
         "replay",
         code.allocator or "stored counterexamples",
         results,
         examples=len(files) - len(errors),
+        notes=[INTERRUPTED] if is_interrupted else [],
+        interrupted=is_interrupted,
     )
+
+
+def _unless_unjudged(result: ClaimResult) -> ClaimResult:
+    """A file that was run and not judged is no pass, though the other files of its folder are."""
+    is_unjudged = result.status is Status.NOT_APPLICABLE
+    return replace(result, status=Status.UNDECIDED) if is_unjudged else result
 
 
 def _other_code(
@@ -186,9 +200,8 @@ def _one(found: Counterexample, code: Permitted) -> Report:
         name, results = program.name, every_claim_on(Caller(program), case_of(found), found.claim)
     else:
         is_partial = found.claim != "partition"
-        report = audit(
-            found.instance, found.allocation, code.claim or found.claim, partial=is_partial
-        )
+        claims, limits = code.claim or found.claim, vars(code.limits)
+        report = audit(found.instance, found.allocation, claims, partial=is_partial, **limits)
         name, results = report.subject, list(report.claims)
     kept = [
         replace(r, counterexamples=[replace(c, file=found.file) for c in r.counterexamples])
@@ -196,7 +209,7 @@ def _one(found: Counterexample, code: Permitted) -> Report:
     ]
     is_gone = found.status is not Status.HOLDS and not any(one.counterexamples for one in kept)
     notes = ["The stored failure does not occur."] if is_gone else []
-    return Report("replay", name, kept, notes=notes)
+    return Report("replay", name, kept, notes=notes, named=[[found.claim]])
 
 
 def _run(found: Counterexample, run: TargetRun, code: Permitted) -> TargetRun:
@@ -248,7 +261,7 @@ def _question(found: Counterexample, run: QuestionRun, code: Permitted) -> list[
     )
     kind = Kind.IMPLIES if given else Kind.EXISTS
     question = posing.about(
-        found.instance, kind, claims, given, partial=run.partial, items=run.items
+        found.instance, kind, claims, given, code.limits, partial=run.partial, items=run.items
     )
     seconds = code.limits.timeout or answers.SECONDS
     return [*answers.on_one_instance(question, found.instance, seconds).claims]

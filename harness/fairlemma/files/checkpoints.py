@@ -1,16 +1,26 @@
-"""What the checkpoints of campaigns and of questions have in common."""
+"""The file in which a campaign or a question keeps its progress.
+
+A checkpoint stands for work that is not done again, so two things are kept true of it:
+
+- A file that has changed since it was written is refused. Each is sealed with a checksum, since a
+  proof's file with its open cases missing would otherwise read as a finished proof.
+- A run writes only over the progress that it continues. It leaves alone a file that another run has
+  written in the meantime, and keeps a copy of one whose work it has to begin again.
+"""
 
 from __future__ import annotations
 
 import hashlib
 import json
 import os
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from fairlemma.files.reading.sources import about, read_bytes
+from fairlemma.files.writing import atomically, dumps, write_atomically
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import long_numbers, read_whole
 
@@ -24,17 +34,65 @@ def digest(sources: Iterable[Path]) -> str:
     return hashlib.sha256(b"".join(sorted(digests))).hexdigest()
 
 
-@contextmanager
-def opened(path: Path, newest: int) -> Iterator[Any]:
-    """A checkpoint's data. Whatever goes wrong in reading it becomes an InputError."""
-    with about(path), long_numbers():
-        text = read_bytes(path)
+def _checksum(data: dict[str, Any]) -> str:
+    """Of what the file says, and not of how it is laid out."""
+    return hashlib.sha256(dumps(data, sort_keys=True).encode()).hexdigest()
+
+
+class Checkpoint:
+    """Open it if it ``exists``, and then save to it as often as there is news."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.exists = path, path.exists()
+        self.is_sealed = False
+        """Whether the file that was opened has a checksum. Those of early releases have none."""
+        self.is_kept = False
+        """If this is set, the file stays as it is."""
+        self.unsaved: list[str] = []
+        """A note for the report, if the last save failed."""
+        self._known = b""
+        """What the file held when this run last read or wrote it."""
+
+    @contextmanager
+    def opened(self, newest: int) -> Iterator[Any]:
+        """Its data. Whatever goes wrong in reading that becomes an InputError."""
+        with about(self.path), long_numbers():
+            self._known = read_bytes(self.path)
+            try:
+                data = json.loads(self._known, parse_int=read_whole)
+                if data["format"] not in range(1, newest + 1):
+                    raise InputError(f"it has format {data['format']}, and up to {newest} is read")
+                self.is_sealed = "checksum" in data
+                if self.is_sealed and data.pop("checksum") != _checksum(data):
+                    raise InputError(
+                        "this checkpoint is damaged: it has changed since it was saved"
+                    )
+                yield data
+            except InputError:
+                raise
+            except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+                raise InputError("this is not a checkpoint, or it is damaged") from None
+
+    def set_aside(self) -> str:
+        """Copy the file that was opened, for a run that begins again. It gives a note on that."""
+        tag = hashlib.sha256(self._known).hexdigest()[:8]
+        copy = self.path.with_name(f"{self.path.name}.{tag}.earlier")
+        with atomically(copy) as file:
+            shutil.copymode(self.path, file.name)
+            file.write(self._known)
+        return f"The earlier progress is kept in {copy}."
+
+    def save(self, data: dict[str, Any]) -> None:
+        """A checkpoint that cannot be written costs nothing else, and is tried again later."""
+        if self.is_kept:
+            return
         try:
-            data = json.loads(text, parse_int=read_whole)
-            if data["format"] not in range(1, newest + 1):
-                raise InputError(f"it has format {data['format']}, and up to {newest} is read")
-            yield data
-        except InputError:
-            raise
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-            raise InputError("this is not a checkpoint, or it is damaged") from None
+            if self.path.is_file() and read_bytes(self.path) != self._known:
+                raise InputError(f"another run has written to {self.path}")
+            with long_numbers():
+                plain = json.loads(dumps(data), parse_int=read_whole)
+            text = dumps({**plain, "checksum": _checksum(plain)})
+            write_atomically(self.path, text)
+            self._known, self.unsaved = text.encode(), []
+        except InputError as error:
+            self.unsaved = [f"The checkpoint was not saved: {error}."]

@@ -1,4 +1,8 @@
-"""Writing a file so that a reader, or a crash, never meets half of it."""
+"""Writing a file so that nothing is lost, and a reader or a crash never meets half of it.
+
+A plain file is written beside its place and then moved there, with the mode that it had. Anything
+that is really a stream is written to, and never replaced.
+"""
 
 from __future__ import annotations
 
@@ -6,8 +10,10 @@ import json
 import os
 import re
 import secrets
+import stat
+import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -23,16 +29,15 @@ def write_atomically(path: Path, text: str) -> None:
 @contextmanager
 def atomically(path: Path) -> Iterator[BinaryIO]:
     try:
-        if path.exists() and not path.is_file() and not path.is_dir():
-            # A device or a pipe is written to, and not replaced.
-            with path.open("wb") as file:
+        if is_a_stream(path):
+            with _opened_stream(path) as file:
                 yield file
             return
         real = path.resolve()
         real.parent.mkdir(parents=True, exist_ok=True)
         draft = real.with_name(f".{real.name}.{secrets.token_hex(4)}.tmp")
         try:
-            with draft.open("wb") as file:
+            with _opened_in_place_of(real, draft) as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -41,6 +46,55 @@ def atomically(path: Path) -> Iterator[BinaryIO]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def is_a_stream(path: Path) -> bool:
+    """Whether it is a device, a pipe, or another name for a file that is open already.
+
+    With ``>> log.txt``, the name /dev/stdout leads to a plain file, which has its earlier lines.
+    """
+    if not path.exists() or path.is_dir():
+        return False
+    return not path.is_file() or _descriptor_of(path) is not None
+
+
+def _descriptor_of(path: Path) -> int | None:
+    """The number under which this process has a file open, if the path names it as such."""
+    link = path.absolute()
+    while True:
+        if link.name.isdigit() and link.parent.resolve() == Path("/dev/fd").resolve():
+            return int(link.name)
+        if not link.is_symlink():
+            break
+        link = link.parent / link.readlink()
+    for number in 1, 2:
+        with suppress(OSError):
+            if path.is_file() and os.path.samestat(path.stat(), os.fstat(number)):
+                return number
+    return None
+
+
+def _opened_stream(path: Path) -> BinaryIO:
+    if (number := _descriptor_of(path)) is None:
+        return path.open("ab")
+    # What was printed so far comes first, and the shared position keeps it from being overwritten.
+    with suppress(OSError, ValueError):
+        sys.stdout.flush()
+    return os.fdopen(os.dup(number), "wb")
+
+
+def _opened_in_place_of(real: Path, draft: Path) -> BinaryIO:
+    """A new file with the owner and the mode of the one that it is to replace, from the start."""
+    if not real.is_file():
+        return draft.open("wb")
+    earlier = real.stat()
+    file = open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.fchown(file.fileno(), earlier.st_uid, earlier.st_gid)
+    with suppress(OSError):  # Some file systems have no modes.
+        draft.chmod(stat.S_IMODE(earlier.st_mode))
+    return file
 
 
 def check_writable(path: Path | None, *, folder: bool = False) -> None:
@@ -59,6 +113,8 @@ def check_apart(written: Iterable[Path | None], read: Iterable[str | Path | None
     others = [(Path(path), "reads") for path in read if path and str(path) != "-"]
     for path in filter(None, written):
         for other, verb in others if path.is_file() or not path.exists() else ():
+            if verb != "reads" and is_a_stream(path):
+                continue  # Several outputs may go to one stream, one after the other.
             both_exist = path.exists() and os.path.exists(other)  # noqa: PTH110
             if path.samefile(other) if both_exist else path.resolve() == other.resolve():
                 raise InputError(f"{path}: cannot be written: this command also {verb} it")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import warnings
 from typing import Any
 
 from fairlemma import loading
@@ -23,8 +22,7 @@ def call_alone(
     """What a direct call of an algorithm does: it runs with every true claim as a condition."""
     if reason := algorithm.refusal(instance):
         raise InputError(reason)
-    for note in algorithm.unused(instance):
-        warnings.warn(note, stacklevel=3)
+    algorithm.refuse_other_fields(instance)
     instance = algorithm.domain.posed(instance)
     ledger = ledger_for(algorithm, instance, None, strict=True)
     try:

@@ -16,7 +16,7 @@ from fairlemma.results import Counterexample, Status, TargetRun
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import existence, shape_of
+from fairlemma_spec.notions import existence, required_of, shape_of
 from fairlemma_spec.numbers import exact
 from fairlemma_spec.oracles.limits import limited_to
 
@@ -67,7 +67,8 @@ class Call:
         for one in claims:
             if reason := found.allocation and one.unmet(self.instance):
                 log.info("%s is not applicable to a call of %s: %s", one.id, run.target, reason)
-        named = {claim.id: claim for claim in (shape_of(setting, run.partial), *claims)}
+        implied = shape_of(setting, run.partial), *required_of(setting, run.partial)
+        named = {claim.id: claim for claim in (*implied, *claims)}
         for id, verdict in found.verdicts.items():
             if verdict.holds is None:
                 log.warning("%s is undecided for a call of %s", id, run.target)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fairlemma import loading, pickling
+from fairlemma.interrupts import CallLimit
 from fairlemma.options import NUMBERS, UNBOUNDED, Problem, Span, one_of, positive, several, span
 from fairlemma.problem.items import ITEMS, Items
 from fairlemma.problem.restrictions import (
@@ -23,7 +24,7 @@ from fairlemma.problem.restrictions import (
 )
 from fairlemma.results import Size
 from fairlemma_spec.contracts.claim import BROAD, CLASSES, WITHIN, is_within
-from fairlemma_spec.errors import InputError, Mistake
+from fairlemma_spec.errors import InputError, Mistake, Relayed
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import FIELDS, PLAIN, Setting
 from fairlemma_spec.numbers import magnitude
@@ -41,13 +42,18 @@ class Assumption:
         if not (isinstance(given, str) or callable(given)):
             raise InputError(f"assume takes a function of an instance, not {brief(given)}")
         self._given, self._folder, self.name = given, folder, loading.name_of(given)
-        self.function = loading.load(given, folder) if isinstance(given, str) else given
+        function = loading.load(given, folder) if isinstance(given, str) else given
+        # One that stands in for the user's function knows what this process is to call.
+        self.function: Callable[..., object] = getattr(function, "here", function)
         loading.check_signature(self.function, f"the assumption {self.name}", "an instance")
 
     def __call__(self, instance: Instance) -> bool:
         try:
-            return bool(self.function(instance))
-        except Exception as error:
+            with CallLimit():
+                return bool(self.function(instance))
+        except Relayed:
+            raise
+        except (Exception, SystemExit) as error:
             raise Mistake(
                 f"the assumption {self.name} raises {raised(error)[0]}. It is given an Instance, "
                 f"here {brief(instance, 200)}"

@@ -27,6 +27,8 @@ class Field(NamedTuple):
     any_small: Callable[[Choose, int, int], dict[str, Any]]
     scope: str
     """Which of its values a proof covers, in words that continue "with"."""
+    has_larger_values: bool = False
+    """Whether values beyond those can make an instance worse, so that no ratio is proved."""
 
 
 def _entitlements(dice: Dice, n: int, m: int, _: Terms) -> dict[str, Any]:
@@ -76,11 +78,13 @@ FIELDS = {
         _entitlements,
         lambda choose, n, m: {"entitlements": _up_to(3, choose, n)},
         "entitlements from 1 to 3",
+        has_larger_values=True,
     ),
     "item-capacities": Field(
         lambda dice, n, m, _: {"item_capacities": _capacities(dice, m, (2, 1, 3, n, n + 1))},
         lambda choose, n, m: {"item_capacities": _up_to(2, choose, m)},
         "1 or 2 copies of each good",
+        has_larger_values=True,
     ),
     "agent-capacities": Field(
         _agent_capacities,
@@ -107,6 +111,17 @@ FIELDS = {
         "any categories, numbered as they first occur, with capacities from 1 to their sizes",
     ),
 }
+
+
+def covered(names: Sequence[str]) -> str:
+    """The values of some fields that a proof covers, in words that continue "with"."""
+    return ", and ".join(FIELDS[name].scope for name in names)
+
+
+def left_out(names: Sequence[str]) -> str | None:
+    """Why no ratio can be proved for all values of these fields, if that is so."""
+    few = [name for name in names if FIELDS[name].has_larger_values]
+    return f"it covers only {covered(few)}, and larger ones may be worse" if few else None
 
 
 def rolled(names: Sequence[str], dice: Dice, n: int, m: int) -> Terms:

@@ -157,7 +157,9 @@ class Unknowns:
         products = walk.products.factors.keys() & region.keys()
         movable = self._names.difference(*map(walk.products.factors_of, products))
         loose = movable - region.keys()
-        moved = [generic_and_edge((), {}, loose, largest)] if loose else []
+        moved: list[tuple[Point, Point]] = []
+        if loose:
+            moved.append(generic_and_edge((), {}, loose, largest))
         for block in dict.fromkeys(region.values()):
             names = (movable & block.names).difference(*(one.names for one in block.defined))
             if names and (products or "" in block.names or not walk.floors.isdisjoint(block.names)):

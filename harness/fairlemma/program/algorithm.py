@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -11,7 +11,7 @@ from fairlemma.options import one_of
 from fairlemma.problem.domain import Domain
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.model.terms import FIELDS
+from fairlemma_spec.model.terms import FIELDS, NO_TERMS
 from fairlemma_spec.numbers import exact
 
 
@@ -36,20 +36,21 @@ class Algorithm:
             for name, values in self.parameters.items()
         }
 
-    def unused(self, instance: Instance) -> list[str]:
-        """A note on the fields of an instance that it does not take."""
-        return unused(self.name, instance, self.domain.setting.fields)
+    def refuse_other_fields(self, instance: Instance) -> None:
+        """It would divide as if they were not there. Those that change nothing may stay."""
+        others = (name for name in instance.terms.fields if name not in self.domain.setting.fields)
+        alone = {name: instance.under(NO_TERMS.taking([name], instance.terms)) for name in others}
+        binding = [name for name, one in alone.items() if one.is_bound or len({*one.weights}) > 1]
+        if keys := [key for name in binding for key in FIELDS[name]]:
+            raise InputError(
+                f"{self.name} cannot honour the instance's {' and '.join(keys)}. Take that out to "
+                "divide without it. `fairlemma exists FILE --claim ef1` finds an allocation that "
+                "honours it"
+            )
 
     def refusal(self, instance: Instance) -> str | None:
         reason = self.domain.refusal(instance)
         return reason and f"{self.name} takes {reason}"
-
-
-def unused(name: str, instance: Instance, taken: Collection[str] = ()) -> list[str]:
-    keys = [key for one in instance.terms.fields if one not in taken for key in FIELDS[one]]
-    if not keys:
-        return []
-    return [f"{name} does not take these, so they were not used: {', '.join(keys)}"]
 
 
 def _like(value: Any, values: Sequence[Any], name: str) -> Any:

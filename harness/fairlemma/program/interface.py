@@ -46,6 +46,8 @@ class Program(ABC):
     """The classes of valuations that are to be tried."""
     headings: Mapping[str, tuple[str, str]] = {}
     """By claim id, the title and the notation of its part of a paper."""
+    named: Sequence[Collection[str]] = ()
+    """For each claim or lemma that the user named, the ids that it stands for."""
 
     def __getstate__(self) -> dict[str, Any]:
         cached = (k for k in vars(self) if isinstance(getattr(type(self), k, 0), cached_property))

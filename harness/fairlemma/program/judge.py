@@ -15,7 +15,7 @@ from fairlemma_spec.errors import Mistake
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import Setting
-from fairlemma_spec.notions import existence, shape_of
+from fairlemma_spec.notions import existence, required_of, shape_of
 from fairlemma_spec.valuations.queries import uncounted
 
 
@@ -136,3 +136,7 @@ def _judge_bundles(promise: Promise, given: Allocation, found: Judgement, decide
     for claim in promise.claims:
         if claim.id != id and not claim.unmet(instance):
             verdicts[claim.id] = decide(claim, given)
+    if verdicts[id] and instance.setting.is_constrained:
+        for claim in required_of(instance.setting, promise.partial):
+            if claim.id not in verdicts and not (verdict := decided(claim, given)):
+                verdicts[promise.ids.shape or claim.id] = verdict

@@ -1,9 +1,9 @@
-"""The search with which every proof ends: the real code, on real numbers, in the proof's own scope.
+"""The search with which every proof ends: the real code, on real numbers, in the proof's scope.
 
-A proof rests on stand-ins for numbers and for libraries, and may rest on exact arithmetic. If one of
-those is wrong in a way that no path's own points show, plain instances are the likeliest to show it.
-So each series gets some, of its own sizes, class, domain and fields. Whatever fails there is added to
-the failures of the series, and is then confirmed and shrunk like one that a path found.
+A proof rests on stand-ins for numbers and for libraries, and may rest on exact arithmetic. If one
+of those is wrong in a way that no path's own points show, plain instances are the likeliest to show
+it. So each series gets some, of its own sizes, class, domain and fields. Whatever fails there is
+added to the failures of the series, and is then confirmed and shrunk like one that a path found.
 
 The instances are drawn from a fixed seed, so that a proof gives the same result each time.
 """
@@ -113,7 +113,7 @@ def _instance(series: Series, size: Size, top: int, dice: Dice) -> Instance:
         family = dice.pick([*GENERAL[series.valuations].values()])
         return build(family, dice, *size, scaled=False)
     is_whole = series.algorithm.domain.numbers == "int"
-    unit = 1 if is_whole else dice.pick((1, Fraction(1, 10), Fraction(1, 100), Fraction(1, 3)))
+    unit = Fraction(1, 1 if is_whole else dice.pick((1, 10, 100, 3)))
     zeros = dice.pick((0, 0, 1, 3))
     rows = [
         [0 if dice.roll(1, 10) <= zeros else x * unit for x in dice.rolls(size.goods, 0, top)]

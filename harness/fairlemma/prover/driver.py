@@ -74,6 +74,7 @@ def _proved(
 ) -> tuple[list[Series], Report]:
     program, started, notes = caller.program, time.monotonic(), list[str]()
     blanks, steps = _statements(program, with_algebra=not how.spans)
+    patterns = [*patterns]
     asked = [blank.id for blank in select(patterns, blanks)]
     ids = algebra.with_premises(asked, steps, blanks)
     with closing(caller), halted_by_ctrl_c() as halt:
@@ -123,6 +124,7 @@ def _proved(
         interrupted=halt.is_set(),
         sections=program.headings,
         details={**details, "searched": searched},
+        named=[[one.id for one in select([name], blanks)] for name in patterns] or program.named,
     )
 
 

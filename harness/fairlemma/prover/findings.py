@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from fairlemma.options import Search
+from fairlemma.problem import fields
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import HANG, MISTAKE, Case
 from fairlemma.program.confirming import tightest_call
@@ -57,6 +58,7 @@ class Findings:
             informative=whole.paths if key == CRASH else whole.informative[key],
             instances=instances,
             proviso=series.proviso,
+            fields=fields.covered(series.algorithm.domain.setting.fields),
         )
         if whole.clears(key):
             return self._cleared(proof, blank, whole)

@@ -178,7 +178,7 @@ class Paths(Explorer):
             self._watcher.refuse_operands(first_difference(run.flow, plain.flow, point))
 
     def _repeat_elsewhere(self, run: _Run, ties: Ties, points: Sequence[Point]) -> None:
-        """The claims are decided for the whole path, so a run that agrees with it needs no judge."""
+        """The claims are decided for the whole path, so a run that agrees needs no judge."""
         for point in points:
             plain = self._repeated(point, may_watch_closely=False)
             try:
@@ -380,7 +380,9 @@ class Paths(Explorer):
             if plain.holds is False:
                 return plain
             # The allocations come in another order there, so only verdicts can be compared.
-            self._watcher.compare(Flow(), Flow(), agree=plain.holds == verdict.holds and bool(its_flow))
+            self._watcher.compare(
+                Flow(), Flow(), agree=plain.holds == verdict.holds and bool(its_flow)
+            )
         return verdict
 
     def _watched(
@@ -412,7 +414,10 @@ class Paths(Explorer):
         self._known_flows.add(way)
         first = self.unknowns.point(region)
         # In floats the other points may be ties that rounding breaks, and the claim is conditional.
-        for point in first, *([] if self.walk.may_round else self.unknowns.other_points(region, first)):
+        for point in (
+            first,
+            *([] if self.walk.may_round else self.unknowns.other_points(region, first)),
+        ):
             plain, its_flow = TRIVIAL, Flow()
             if shown := plain_at(point):
                 check = partial(_on, claim, *shown)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from fairlemma.certificates import theorems
 from fairlemma.options import Span
+from fairlemma.problem import fields
 from fairlemma.problem.domain import Domain, overlap
-from fairlemma.problem.fields import FIELDS
 from fairlemma.problem.restrictions import IDENTICAL, ORDERED
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.allocators.program import Allocator
@@ -130,8 +130,8 @@ class Series:
                 limits.insert(0, "whole values")
         if limits:
             words += f" ({', '.join(limits)})"
-        if fields := domain.setting.fields:
-            words += f" with {', and '.join(FIELDS[name].scope for name in fields)},"
+        if domain.setting.fields:
+            words += f" with {fields.covered(domain.setting.fields)},"
         return words if sum(self.floor) <= 2 else f"{words} from {self.floor.short}"
 
     @property

@@ -48,6 +48,8 @@ class Proof:
     """For symbolic runs, the words of the scope that come before its sizes."""
     proviso: str = ""
     """Those that come after them."""
+    fields: str = ""
+    """The values of the entitlements and constraints that it covers, if there are any."""
     condition: str | None = None
     """What a conditional proof rests on, in words that continue "conditional on"."""
 
@@ -72,6 +74,7 @@ class Proof:
             "summary": f"{outcome} ({'; '.join(remarks)})",
             "sizes": [*map(list, self.sizes)],
             "completed": [*map(list, self.reached)],
+            **({"completed_with": self.fields} if self.fields else {}),
             "unreached": list(self.unreached),
             "rests_on": list(self.rests_on),
             "steps": list(self.steps),

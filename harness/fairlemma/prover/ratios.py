@@ -9,6 +9,7 @@ from dataclasses import replace
 from fairlemma.certificates.draft import Draft
 from fairlemma.interrupts import halted_by_ctrl_c
 from fairlemma.options import Progress, Proving
+from fairlemma.problem import fields
 from fairlemma.prover.findings import Findings
 from fairlemma.prover.plan import Series, key_of
 from fairlemma.prover.spreading import explore
@@ -38,6 +39,8 @@ class RatioProver:
         self.failures: dict[str, Counterexample] = {}
         """The crashes and the results that are no allocation, which the proofs met on their way."""
         self.notes: list[str] = []
+        (algorithm,) = objective.program.scope.algorithms.values()
+        self._algorithm, self._fields = algorithm, algorithm.domain.setting.fields
 
     def proved(self, results: Sequence[Worst]) -> Iterator[Worst]:
         """A path that is worse takes the place of the result, and the proof begins again."""
@@ -49,10 +52,15 @@ class RatioProver:
                 if worse is None or result.exact.is_as_bad_as(worse.exact):
                     break
                 result = worse
+            # No instance is worse than 0, whatever its fields are.
+            names = self._fields if result.exact.base else ()
+            if proved and (gap := fields.left_out(names)):
+                why = f"nothing is worse up to {proved.short}, but {gap}"
+                proved = None
             if not proved:
                 agents = counted(result.agents, "agent")
                 self.notes.append(f"The ratio for {agents} is not proved: {why}.")
-            yield replace(result, proved_up_to=proved)
+            yield replace(result, proved_up_to=proved, proved_with=fields.covered(names))
 
     def _attempt(self, result: Worst, seconds: float) -> tuple[Size | None, Worst | None, str]:
         """The size up to which it is proved, a worse result, and why there is no proof."""
@@ -89,8 +97,8 @@ class RatioProver:
 
     def planned(self, id: str, n: int) -> list[Series]:
         objective, program = self._objective, self._objective.program
-        (algorithm,), top = program.scope.algorithms.values(), Size(n, objective.sizes[n][1])
-        choice = program.choice(algorithm, [])._replace(claims={id: id})
+        top = Size(n, objective.sizes[n][1])
+        choice = program.choice(self._algorithm, [])._replace(claims={id: id})
         return [Series(choice, name, objective.least, [top]) for name in program.classes]
 
     def _explore(self, plan: list[Series], seconds: float) -> None:

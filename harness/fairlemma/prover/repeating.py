@@ -7,7 +7,6 @@ import numbers
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from enum import Enum
-from fractions import Fraction
 from typing import Any
 
 from fairlemma.problem.unknowns import Point
@@ -17,7 +16,7 @@ from fairlemma_proofs.linear import kinds
 from fairlemma_proofs.paths.choices import Condition, Exhaustive, Rule
 from fairlemma_proofs.paths.symbols import Symbol, value_at
 from fairlemma_proofs.paths.walk import Walk
-from fairlemma_spec.numbers import Number, Root
+from fairlemma_spec.numbers import Number, Root, divide, magnitude
 from fairlemma_spec.places import OURS
 
 
@@ -116,8 +115,9 @@ def _is_same_operand(one: Any, other: Any, point: Point) -> bool:
         if kinds.is_integral(one.kind) and abs(value_at(point, one)) >= 2**63:
             return True  # It has overflowed, which the proof's condition leaves out.
         # What rounding loses is small beside the largest term of a sum, if not beside the sum.
-        terms = (abs(c * point.get(name, 0)) for name, c in one.terms.items())
-        scale = max(terms, default=0) / Fraction(1 if one.over is None else value_at(point, one.over))
+        terms = (magnitude(c * point.get(name, 0)) for name, c in one.terms.items())
+        bottom = 1 if one.over is None else value_at(point, one.over)
+        scale = divide(max(terms, default=0), bottom)
         return _is_close(value_at(point, one), other, scale)
     return not issubclass(type(one), numbers.Real) or _is_close(one, other, 0)
 

@@ -40,7 +40,7 @@ def explore(
     running: deque[tuple[Series, Size, list[Prefix], Callable[[], Coverage]]] = deque()
     with ExitStack() as stack:
         # The child is kept for what follows, unless it is still busy with a job.
-        stack.callback(lambda: running and caller.close())
+        stack.callback(lambda: caller.close() if running else None)
         workers = stack.enter_context(Cluster(caller, how.scheduler)) if how.scheduler else None
         try:
             while time.time() < deadline and not halt.is_set():

@@ -39,6 +39,7 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import built_in, change_of
 from fairlemma_spec.notions.ratios import Ratio
 from fairlemma_spec.numbers import magnitude, show, to_json
+from fairlemma_spec.oracles.limits import Work, ending_in
 
 SECONDS = 300.0
 """The default budget of a proof. Most questions are settled long before."""
@@ -67,12 +68,17 @@ def unmet(question: Question, instance: Instance) -> str | None:
 
 def on_one_instance(question: Question, instance: Instance, seconds: float) -> Report:
     """Whether this instance has an allocation that meets the claims, or breaks the implication."""
+    with ending_in(seconds):
+        return _on_one_instance(question, instance, seconds)
+
+
+def _on_one_instance(question: Question, instance: Instance, seconds: float) -> Report:
     started, kind = time.monotonic(), question.kind
     result = ClaimResult(kind.value, findings.statement(question, is_general=False))
     details: dict[str, Any] = {"agents": [*instance.agents], "goods": [*instance.goods]}
     if reason := check_claims(question) or unmet(question, instance):
         return Report(kind.value, question.run.name, [result.ruled_out(reason)], details=details)
-    finder = question.finder(instance, findings.until(started + seconds), to_confirm=True)
+    finder = question.finder(instance, Work.for_seconds(seconds), to_confirm=True)
     result = replace(result, examples=1, informative=1, largest=Size.of(instance))
     try:
         fair = None if kind is Kind.IMPLIES else finder.first(question.claims)
@@ -105,11 +111,10 @@ def _inquiry(
     if how.store and how.reuse and not question.kind.has_ratio:
         stored = store.violations(how.store, inquiry.notes.append)
         earlier += [one.instance for one in stored if one.run == question.run]
+    work = Work.for_seconds(_shrinking_seconds(how))
     for instance in filter(None, (admitted(question.domain, one) for one in earlier)):
         with suppress(WorkLimitError):
-            finder = question.finder(
-                instance, findings.until(time.monotonic() + _SHRINKING_SECONDS)
-            )
+            finder = question.finder(instance, work)
             if (slack := question.slack_of(finder)) is not None:
                 inquiry.note(Reached(instance, slack))
     inquiry.run(progress)
@@ -171,7 +176,10 @@ def _answer(inquiry: Inquiry, result: ClaimResult, how: Search, progress: Progre
     name, domain = question.kind.value, question.domain
     found, completed = inquiry.standing, inquiry.completed()
     sizes = _proved_sizes(completed, domain.floor)
+    details: dict[str, Any]
     details = {"scope": None, "condition": None, "completed": [[*one] for one in sizes]}
+    if domain.setting.fields:
+        details["completed_with"] = fields.covered(domain.setting.fields)
     result = replace(
         result,
         examples=found.examples,
@@ -214,6 +222,10 @@ def _why_vacuous(inquiry: Inquiry) -> str:
     return "no instance of these sizes is in the domain"
 
 
+def _shrinking_seconds(how: Search) -> float:
+    return min(how.budget or math.inf, _SHRINKING_SECONDS)
+
+
 def _violated(
     question: Question, inquiry: Inquiry, result: ClaimResult, how: Search, progress: Progress
 ) -> ClaimResult:
@@ -221,16 +233,22 @@ def _violated(
     instance, shrink = reached.instance, None
     if how.shrink and not inquiry.is_interrupted:
         progress("shrinking", 1)
-        seconds = min(how.budget or math.inf, _SHRINKING_SECONDS)
-        instance, shrink = findings.shrunk(question, instance, seconds)
-    finder = question.finder(instance, findings.until(math.inf), to_confirm=True)
-    if not question.is_refuted_by(finder):
-        reason = "a counterexample was found, and judging every allocation did not confirm it"
+        instance, shrink = findings.shrunk(question, instance, _shrinking_seconds(how))
+    seconds = max(inquiry.how.budget or math.inf, _SHRINKING_SECONDS)
+    finder = question.finder(instance, Work.for_seconds(seconds), to_confirm=True)
+    try:
+        reason = None if question.is_refuted_by(finder) else "not every allocation fails on it"
+    except WorkLimitError as error:
+        reason = str(error)
+    if reason:
+        reason = f"a counterexample was found, and could not be confirmed: {reason}"
         return replace(result, status=Status.UNDECIDED, reason=reason)
-    work = findings.until(time.monotonic() + _SHRINKING_SECONDS)
+    work = Work.for_seconds(_SHRINKING_SECONDS)
     found, alpha = findings.written_up(question, question.finder(instance, work))
     size, floor = Size.of(instance), question.domain.floor
     is_least = size != floor and sizes_below([size], floor) - {size} <= inquiry.completed()
+    # The smaller sizes are proved only for some values of the fields, or on some condition.
+    is_least &= not (question.domain.setting.fields or inquiry.standing.conditions)
     found = replace(found, shrink=shrink, smallest_from=floor if is_least else None)
     if how.store:
         found = store.keep(found, how.store, inquiry.notes.append)
@@ -280,29 +298,35 @@ def _ratios(
     question: Question, searched: Question, inquiry: Inquiry, how: Search, prove: bool
 ) -> WorstReport:
     found, completed = inquiry.standing, inquiry.completed()
-    results, short_of_it = [], []
+    results, short_of_it, notes = [], [], inquiry.notes
+    gap = fields.left_out(question.domain.setting.fields)
     for agents, reached in sorted(found.worst.items()):
         if how.shrink:
-            reached = replace(
-                reached, instance=findings.with_fewer_goods(searched, reached.instance)
-            )
+            fewer = findings.with_fewer_goods(searched, reached.instance, _shrinking_seconds(how))
+            reached = replace(reached, instance=fewer)
         size = _nothing_worse_up_to(inquiry, agents)
-        if size and not size.covers(Size.of(reached.instance)):
+        # No instance is worse than a slack of 0, whatever its fields are.
+        if size and ((gap and reached.slack) or not size.covers(Size.of(reached.instance))):
             short_of_it.append(size.short)
             size = None
         results.append(_worst(question, reached, size, how, inquiry))
-    notes = inquiry.notes
-    is_whole = completed == {*inquiry.question.sizes()} and not found.conditions
+    is_closed = completed == {*inquiry.question.sizes()}
+    is_whole = is_closed and not (found.conditions or (gap and short_of_it))
     notes += findings.left_over(question)
     if found.has_met_none:
         notes.append(
             "Some instances have no fair allocation. They have no price, and do not count."
         )
+    if lacking := sorted({size.agents for size in searched.sizes()} - found.worst.keys()):
+        notes.append(f"No ratio was found for {together([*map(str, lacking)])} agents.")
     if prove and not is_whole:
-        why = f"it rests on {in_words(found.conditions)}" if found.conditions else _why_open(inquiry)
+        why = f"it rests on {in_words(found.conditions)}" if found.conditions else None
+        why = why or (gap if is_closed else _why_open(inquiry))
         notes.append(f"The proof is not complete, because {why}.")
         if short_of_it:
-            notes[-1] += f" It has shown that nothing is worse up to {together(short_of_it)}."
+            those = fields.covered(question.domain.setting.fields)
+            notes[-1] += f" It has shown that nothing is worse up to {together(short_of_it)}"
+            notes[-1] += f", with {those}." if those else "."
     if any(one.proved for one in results):
         notes += [f"The proof uses {one}." for one in _reductions(question)["reductions"]]
     return WorstReport(
@@ -319,7 +343,7 @@ def _ratios(
         meaning=_meaning(question),
         results=results,
         is_to_be_proved=prove,
-        is_unfinished=prove and not is_whole,
+        is_unfinished=bool(lacking) or (prove and not is_whole),
     )
 
 
@@ -335,7 +359,7 @@ def _worst(
     question: Question, reached: Reached, proved: Size | None, how: Search, inquiry: Inquiry
 ) -> Worst:
     instance, is_price = reached.instance, question.kind is Kind.PRICE
-    finder = question.finder(instance, findings.until(math.inf))
+    finder = question.finder(instance, Work.for_seconds(math.inf))
     found = Counterexample(question.kind.value, Status.HOLDS, instance, None, "")
     if is_price:
         welfares = question.welfares(finder)
@@ -354,4 +378,5 @@ def _worst(
         text = "This allocation meets the claims with α = 1."
         found = replace(found, allocation=nearest[1].lists(), explanation=text)
     ratio = Ratio(reached.slack, 1, is_price or question.domain.items.sign < 0)
-    return Worst(ratio, reached.attained, found, None, proved, reached.found_by)
+    covered = fields.covered(question.domain.setting.fields) if reached.slack else ""
+    return Worst(ratio, reached.attained, found, None, proved, reached.found_by, covered)

@@ -241,7 +241,12 @@ class Asking(Posed):
                 return is_possible(given), is_possible(self.fails(case.bundles))
             if not is_possible(TRUE):
                 return False, False
-            return True, any(is_possible(self.fails(one)) for one in divisions(question, case))
+            # Bundles that are no allocation say nothing of the claims that were asked for.
+            failures = (
+                all_of([negated(self.is_no_allocation(one)), self.fails(one)])
+                for one in divisions(question, case)
+            )
+            return True, any(map(is_possible, failures))
 
 
 def _is_open(walls: Formula, asked: Sequence[Formula]) -> bool:

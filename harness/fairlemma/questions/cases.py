@@ -123,9 +123,7 @@ def divisions(question: Question, case: Case, in_order: bool = False) -> Iterato
     (n, m), may_leave = case.size, question.may_leave()
     if in_order:
         return _in_order(n, 0, m, may_leave)
-    found = every_division(case.terms, n, m, may_leave=may_leave)
-    count = sum(map(case.terms.copies, range(m)))
-    return found if may_leave else (one for one in found if sum(map(len, one)) == count)
+    return every_division(case.terms, n, m, may_leave=may_leave)
 
 
 def _in_order(n: int, first: int, m: int, may_leave: bool) -> Iterator[Bundles]:

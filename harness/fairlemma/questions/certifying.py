@@ -42,13 +42,14 @@ def statement_of(question: Question, least: Size, sizes: Sequence[Size], **more:
         numbers="int" if question.is_about_whole_values else "fraction",
     )
     used = [name for name, is_used in zip(("goods", "agents", "rows"), symmetry) if is_used]
+    given = question.required if question.kind is Kind.PRICE else question.given
     return theorems.statement(
         question.kind.value,
         problem,
         [claim.id for claim in question.claims],
         least,
         sizes,
-        given=[claim.id for claim in question.given],
+        given=[claim.id for claim in given],
         symmetry=used[:2] if IDENTICAL in domain.restrictions else used,
         **more,
     )

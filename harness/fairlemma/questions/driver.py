@@ -6,24 +6,25 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from fractions import Fraction
 from itertools import islice
 
 from fairlemma.certificates.draft import Draft
+from fairlemma.files.checkpoints import Checkpoint
 from fairlemma.interrupts import Halt, halted_by_ctrl_c
 from fairlemma.options import Progress, Search
 from fairlemma.problem.dice import Seeded
 from fairlemma.problem.items import ITEMS
 from fairlemma.questions import standing
 from fairlemma.questions.cases import Case, every_case
-from fairlemma.questions.jobs import Done, Job, Worker, work_on
+from fairlemma.questions.isolation import Station
+from fairlemma.questions.jobs import Done, Job
 from fairlemma.questions.question import Question, Reached
-from fairlemma.questions.standing import Piece
+from fairlemma.questions.standing import Piece, Standing
 from fairlemma.results import Size
 from fairlemma.search.campaigns.cluster import Cluster
 from fairlemma.search.campaigns.workers import Lost, Pool, Workers
-from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import built_in
 from fairlemma_spec.text import counted
 
@@ -34,6 +35,8 @@ _HEAD_START = 30_000
 _SAVE_SECONDS = 5
 _BLOCKED_SECONDS = 10.0
 """By default a search goes on for no longer than this, once the proof can go no further."""
+_MOST_STOPS = 3
+"""Once so many jobs have hung or run out of memory, the larger ones that follow are not tried."""
 _MOST_SEARCHES = 40
 """After so many attempts, a number of agents is taken to have no instance with a ratio."""
 
@@ -56,17 +59,22 @@ class Inquiry:
         self.how = how = how.settled(seconds)
         self.notes: list[str] = []
         self.stop = "time ran out" if how.budget else "the examples ran out"
-        self.is_interrupted = False
-        self.standing = standing.resumed(question, how, self.notes, certifies=bool(draft))
+        self.is_interrupted, self._stops = False, 0
+        self._file = Checkpoint(how.checkpoint) if how.checkpoint else None
+        self.standing = Standing(how.seed or 0)
+        if self._file and self._file.exists:
+            self.standing = standing.resumed(
+                question, self._file, self.notes, certifies=bool(draft)
+            )
         self._draft = draft
         self._upcoming: Iterator[Case] = every_case(question)
         self._cases = [*islice(self._upcoming, self.standing.begun + 1)]
         self._running: deque[tuple[Piece | None, Job, Callable[[], Done]]] = deque()
-        self._unsaved: list[str] = []
 
     def run(self, progress: Progress) -> None:
         found, budget, started = self.standing, self.how.budget or math.inf, time.time()
         earlier, saved = found.seconds, started
+        self._save()  # Another run that is given this file then knows that it is taken.
         with halted_by_ctrl_c() as halt, ExitStack() as stack:
             try:
                 for text in self._steps(stack, halt, started + budget):
@@ -84,11 +92,12 @@ class Inquiry:
             self.stop, self.is_interrupted = "the run was interrupted", True
         found.seconds = earlier + time.time() - started
         self._save()
-        self.notes += self._unsaved
+        self.notes += self._file.unsaved if self._file else []
 
     def _steps(self, stack: ExitStack, halt: Halt, deadline: float) -> Iterator[str]:
         """Deal the jobs out, and take in what comes of them."""
-        how, here, found = self.how, Worker(self.question, bool(self._draft)), self.standing
+        how, found = self.how, self.standing
+        here = stack.enter_context(closing(Station(self.question, bool(self._draft))))
         workers = stack.enter_context(Cluster(here, how.scheduler)) if how.scheduler else None
         alone_until, most = (
             time.time() + _ALONE_SECONDS,
@@ -98,12 +107,13 @@ class Inquiry:
             if found.is_unstated and not found.open and found.begun == len(self._cases):
                 deadline = min(deadline, time.time() + self._patience)
             has_time = time.time() < deadline and found.examples < most
+            has_time = has_time and self._stops < _MOST_STOPS
             if has_time and not workers and (how.workers or 1) > 1 and time.time() > alone_until:
                 workers = stack.enter_context(Pool(here, how.workers or 1))
             if has_time and len(self._running) < (2 * workers.count if workers else 1):
                 piece, job = self._next()
                 job = job._replace(is_timed=not how.examples)
-                result = (workers or Workers(here)).submit(work_on, job, deadline)
+                result = (workers or Workers(here)).submit(Station.run, job, deadline)
                 self._running.append((piece, job, result))
             elif self._running:
                 piece, job, result = self._running[0]
@@ -195,6 +205,8 @@ class Inquiry:
         found.has_met_none |= done.has_met_none
         found.is_unstated |= done.is_unstated
         found.conditions = done.conditions | found.conditions
+        if done.was_stopped and done.obstacle:
+            self.stop, self._stops = done.obstacle, self._stops + 1
         if done.reached:
             self.note(done.reached)
         if not piece:
@@ -217,9 +229,5 @@ class Inquiry:
             worst[agents] = reached
 
     def _save(self) -> None:
-        """A checkpoint that cannot be written costs nothing else, and is tried again later."""
-        try:
-            standing.save(self.standing, self.question, self.how)
-            self._unsaved = []
-        except InputError as error:
-            self._unsaved = [f"The checkpoint was not saved: {error}."]
+        if self._file:
+            standing.save(self.standing, self.question, self._file)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -13,7 +12,7 @@ from itertools import chain, combinations
 from fairlemma.problem.edits import merged, restricted
 from fairlemma.problem.fitting import admitted
 from fairlemma.program.cases import Case
-from fairlemma.questions.question import Kind, Metered, Question
+from fairlemma.questions.question import Kind, Question
 from fairlemma.reports.wording import together
 from fairlemma.results import Counterexample, Shrink, Size, Status
 from fairlemma.search.minimise import Minimiser, OutOfBudget
@@ -30,14 +29,6 @@ from fairlemma_spec.oracles.limits import Work
 from fairlemma_spec.text import braced
 
 
-def until(deadline: float) -> Work:
-    def spend(_: int) -> None:
-        if time.monotonic() > deadline:
-            raise WorkLimitError("time ran out before every allocation was judged")
-
-    return Metered(spend)
-
-
 def statement(question: Question, *, is_general: bool = True) -> str:
     claims, given = (together([one.id for one in x]) for x in (question.claims, question.given))
     if question.kind is Kind.IMPLIES:
@@ -48,10 +39,12 @@ def statement(question: Question, *, is_general: bool = True) -> str:
 
 
 def left_over(question: Question) -> list[str]:
-    if question.may_leave():
-        is_ruled_out = PARTITION in (question.given or question.claims)
-        return [] if is_ruled_out else ["An allocation may leave any of the items over."]
-    return ["An allocation gives out every item."] if question.domain.setting.is_constrained else []
+    """What an allocation need not give out, if there is any such thing."""
+    if not question.may_leave() or PARTITION in (question.given or question.claims):
+        return []
+    if question.required:
+        return ["An allocation may leave a chore over only if nobody has room for it."]
+    return ["An allocation may leave any of the items over."]
 
 
 class _Within(Generator):
@@ -69,12 +62,12 @@ class _Within(Generator):
 
 
 def shrunk(question: Question, instance: Instance, seconds: float) -> tuple[Instance, Shrink]:
-    deadline = time.monotonic() + seconds
+    deadline, work = time.monotonic() + seconds, Work.for_seconds(seconds)
 
     def failing(case: Case) -> Case | None:
         with suppress(WorkLimitError):
             if not any(one.unmet(case.instance) for one in (*question.claims, *question.given)):
-                finder = question.finder(case.instance, until(deadline))
+                finder = question.finder(case.instance, work)
                 if question.is_refuted_by(finder):
                     return case
         if time.monotonic() > deadline:
@@ -86,20 +79,31 @@ def shrunk(question: Question, instance: Instance, seconds: float) -> tuple[Inst
     return minimiser.case.instance, Shrink(*Size.of(instance), is_complete)
 
 
-def with_fewer_goods(question: Question, instance: Instance) -> Instance:
+def with_fewer_goods(question: Question, instance: Instance, seconds: float) -> Instance:
     """One whose ratio is as bad, without the goods that play no part in it."""
+    work = Work.for_seconds(seconds)
 
     def slack(one: Instance) -> Fraction | None:
-        return question.slack_of(question.finder(one, until(math.inf)))
+        return question.slack_of(question.finder(one, work))
 
-    goods, worst = range(instance.n_goods), slack(instance)
-    fewer = (
-        restricted(instance, range(instance.n_agents), [*goods[:k], *goods[k + 1 :]]) for k in goods
-    )
-    for found in chain(fewer, (merged(instance, *pair) for pair in combinations(goods, 2))):
-        if found and not question.domain.refusal(found) and slack(found) == worst:
-            return with_fewer_goods(question, found)
+    with suppress(WorkLimitError):
+        worst = slack(instance)
+        while found := next(
+            (
+                x
+                for x in _with_a_good_less(instance)
+                if not question.domain.refusal(x) and slack(x) == worst
+            ),
+            None,
+        ):
+            instance = found
     return instance
+
+
+def _with_a_good_less(instance: Instance) -> Iterator[Instance]:
+    agents, goods = range(instance.n_agents), range(instance.n_goods)
+    fewer = (restricted(instance, agents, [*goods[:k], *goods[k + 1 :]]) for k in goods)
+    return filter(None, chain(fewer, (merged(instance, *pair) for pair in combinations(goods, 2))))
 
 
 def written_up(question: Question, finder: Finder) -> tuple[Counterexample, Fraction | None]:

@@ -66,6 +66,8 @@ class Done:
     obstacle: str | None = None
     is_unstated: bool = False
     """Whether that is for want of a formula at any size, so that only drawn instances serve."""
+    was_stopped: bool = False
+    """Whether that is because its process ran out of memory, or a claim hung in it."""
     conditions: Conditions = field(default_factory=dict)
     examples: int = 0
     steps: int = 0
@@ -89,12 +91,6 @@ class Worker:
         self._solvers: dict[tuple[Case, Fraction], Asking] = {}
         self.lows: dict[Case, Fraction] = defaultdict(Fraction)
         """For the worst α, a slack that no instance of a case goes below."""
-
-    def __reduce__(self) -> tuple[type[Worker], tuple[Question, bool]]:
-        return Worker, (self.question, self._certifies)
-
-    def close(self) -> None:
-        """It has no process to end, and its solvers go with it."""
 
     @cached_property
     def statements(self) -> Statements:

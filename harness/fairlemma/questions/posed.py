@@ -20,6 +20,7 @@ from fairlemma_proofs.questions.formulas import (
     at_least,
     facts_in,
     negated,
+    one_of,
     summed,
 )
 from fairlemma_spec.contracts.claim import Claim
@@ -91,8 +92,16 @@ class Posed:
     def has_most_welfare(self) -> Formula:
         case, space = self.case, self.space
         best = space.welfare(case.bundles or ())
-        found = all_of(at_least(best, space.welfare(rival)) for rival in self.rivals())
-        return all_of([found, above(summed((case.sign, best)))])
+        found = all_of(
+            one_of([self.is_no_allocation(rival), at_least(best, space.welfare(rival))])
+            for rival in self.rivals()
+        )
+        is_one = negated(self.is_no_allocation(case.bundles or ()))
+        return all_of([is_one, found, above(summed((case.sign, best)))])
+
+    def is_no_allocation(self, bundles: Bundles) -> Formula:
+        """That these bundles leave a chore over, for which someone has room."""
+        return self.fails(bundles, self.question.required)
 
     def with_definitions(
         self, formula: Formula, known: set[tuple[str, bool]], is_drawn: bool = False

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fairlemma.options import Problem, Sized, up_to
+from fairlemma.options import Limits, Problem, Sized, up_to
 from fairlemma.problem.domain import Domain, is_in_class
 from fairlemma.program.allocators.claims import Asked, check_alphas
+from fairlemma.program.own_code import own_claims, with_own_assumption
 from fairlemma.questions.question import Kind, Question
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
@@ -17,7 +18,10 @@ _AGENTS, _GOODS = 3, 4
 _MOST_AGENTS, _MOST_GOODS, _MOST_IN_A_TABLE = 12, 24, 10
 
 
-def posed(kind: Kind, claims: Sequence[Asked], given: Sequence[Asked], sized: Sized) -> Question:
+def posed(
+    kind: Kind, claims: Sequence[Asked], given: Sequence[Asked], sized: Sized, limits: Limits
+) -> Question:
+    sized = with_own_assumption(sized, limits)
     agents = up_to(_AGENTS if sized.agents is None else sized.agents, "agents")
     goods = up_to(_GOODS if sized.goods is None else sized.goods, "goods")
     domain = Domain.of(Problem(**{**vars(sized), "agents": agents, "goods": goods}))
@@ -30,7 +34,7 @@ def posed(kind: Kind, claims: Sequence[Asked], given: Sequence[Asked], sized: Si
     if domain.numbers == "float":
         raise InputError("a question is about exact numbers, so --numbers is int or fraction")
     check_alphas([*claims, *given], domain.items.name)
-    return _checked(Question(kind, claims, given, domain, sized.partial))
+    return _checked(Question(kind, claims, given, domain, sized.partial, limits))
 
 
 def from_two_agents(question: Question) -> Question:
@@ -43,7 +47,8 @@ def about(
     instance: Instance,
     kind: Kind,
     claims: Sequence[Asked],
-    given: Sequence[Asked] = (),
+    given: Sequence[Asked],
+    limits: Limits,
     *,
     partial: bool = False,
     items: str | None = None,
@@ -56,10 +61,12 @@ def about(
     if any(map(any, instance.columns)):
         check_alphas([*claims, *given], setting.items)
     domain = Domain([next(names, "supermodular")], "fraction", setting=setting)
-    return _checked(Question(kind, claims, given, domain, partial))
+    return _checked(Question(kind, claims, given, domain, partial, limits))
 
 
 def _checked(question: Question) -> Question:
+    asked, granted = (own_claims(x, question.limits) for x in (question.asked, question.granted))
+    question = replace(question, asked=asked, granted=granted)
     if not question.claims:
         raise InputError("give a claim, as in --claim efx")
     if question.kind is Kind.IMPLIES and not question.given:

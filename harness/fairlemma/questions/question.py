@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import pickle
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from fractions import Fraction
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from fairlemma import loading, pickling
+from fairlemma.options import Limits
 from fairlemma.problem.domain import Domain
 from fairlemma.program.allocators.claims import Asked, resolve
 from fairlemma.results import QuestionRun, Size
@@ -20,7 +18,7 @@ from fairlemma_spec.contracts.verdict import every
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import PARTITION, built_in, without_alpha
+from fairlemma_spec.notions import PARTITION, built_in, required_of, without_alpha
 from fairlemma_spec.notions.existence import Finder, at_slack
 from fairlemma_spec.oracles.assignments import Bundles
 from fairlemma_spec.oracles.limits import Work
@@ -92,24 +90,31 @@ class Question:
     granted: Sequence[Asked] = ()
     domain: Domain = field(default_factory=Domain)
     partial: bool = False
-    folder: str = field(default_factory=lambda: str(Path.cwd()))
+    limits: Limits = field(default_factory=Limits)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        asked, granted = ([*map(_sent, some)] for some in (self.asked, self.granted))
-        return _received, (self.kind, asked, granted, self.domain, self.partial, self.folder)
+        """Without the claims that it has resolved, which another process resolves for itself."""
+        return Question, tuple(getattr(self, one.name) for one in fields(self))
 
     @cached_property
     def claims(self) -> list[Claim]:
-        return self._resolved(self.asked)
+        return self._resolved(self.asked, is_of_the_allocation=self.kind is not Kind.IMPLIES)
 
     @cached_property
     def given(self) -> list[Claim]:
-        return self._resolved(self.granted)
+        return self._resolved(self.granted, is_of_the_allocation=self.kind is Kind.IMPLIES)
 
-    def _resolved(self, asked: Sequence[Asked]) -> list[Claim]:
+    @property
+    def required(self) -> list[Claim]:
+        """What bundles must meet to be an allocation at all, beyond keeping the constraints."""
+        return required_of(self.domain.setting, self.partial)
+
+    def _resolved(self, asked: Sequence[Asked], *, is_of_the_allocation: bool) -> list[Claim]:
         """`partition` goes without saying, unless items may be left over."""
-        is_needed = PARTITION.id in asked and self.may_leave()
-        return resolve(asked, self.folder) + ([PARTITION] if is_needed else [])
+        if PARTITION.id in asked and self.may_leave():
+            return [*resolve(asked), PARTITION]
+        required = [one.id for one in self.required] if asked and is_of_the_allocation else []
+        return resolve([*asked, *required])
 
     @property
     def functions(self) -> list[Callable[..., Any]]:
@@ -156,8 +161,7 @@ class Question:
 
     def may_leave(self) -> bool:
         """Whether an allocation may leave items over."""
-        setting = self.domain.setting
-        return self.partial or (setting.is_constrained and not setting.has_chores)
+        return self.partial or self.domain.setting.is_constrained
 
     def offenders(self, finder: Finder) -> Iterator[Allocation]:
         """For `implies`: the allocations that meet what is given, and fail a claim."""
@@ -202,14 +206,3 @@ class Question:
 
 def bundles_of(allocation: Allocation) -> Bundles:
     return tuple(map(tuple, allocation.lists()))
-
-
-def _sent(claim: Asked) -> str | bytes:
-    return claim if isinstance(claim, str) else pickling.sent(claim, loading.name_of(claim))
-
-
-def _received(kind: Kind, *rest: Any) -> Question:
-    asked, granted = (
-        [x if isinstance(x, str) else pickle.loads(x) for x in some] for some in rest[:2]
-    )
-    return Question(kind, asked, granted, *rest[2:])

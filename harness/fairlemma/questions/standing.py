@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
@@ -11,10 +11,8 @@ from typing import NamedTuple
 import fairlemma
 import fairlemma_proofs
 import fairlemma_spec
-from fairlemma.files.checkpoints import digest, opened
+from fairlemma.files.checkpoints import Checkpoint, digest
 from fairlemma.files.encoding import Encoding
-from fairlemma.files.writing import dumps, write_atomically
-from fairlemma.options import Search
 from fairlemma.questions.question import Question, Reached
 from fairlemma_proofs.linear.conditions import Conditions
 from fairlemma_proofs.linear.simplex import Fact
@@ -74,39 +72,40 @@ def _code() -> str:
     return digest(file for folder in folders for file in folder.rglob("*.py"))
 
 
-def save(standing: Standing, question: Question, how: Search) -> None:
-    if how.checkpoint:
-        data = _ENCODING.written(standing)
-        data |= {key: [*data[key].items()] for key in ("obstacles", "worst")}
-        heading = {"format": FORMAT, "campaign": _identity(question), "code": _code()}
-        write_atomically(how.checkpoint, dumps(heading | data))
+def save(standing: Standing, question: Question, file: Checkpoint) -> None:
+    data = _ENCODING.written(replace(standing, conditions={}))
+    data |= {key: [*data[key].items()] for key in ("obstacles", "worst")}
+    file.save({"format": FORMAT, "campaign": _identity(question), "code": _code()} | data)
 
 
-def resumed(question: Question, how: Search, notes: list[str], *, certifies: bool) -> Standing:
+def resumed(question: Question, file: Checkpoint, notes: list[str], *, certifies: bool) -> Standing:
     """Raises InputError for a file that is damaged, newer, or of another question."""
-    fresh, path = Standing(how.seed or 0), how.checkpoint
-    if not (path and path.exists()):
-        return fresh
-    with opened(path, FORMAT) as data:
+    path = file.path
+    with file.opened(FORMAT) as data:
         if data["campaign"] != _identity(question):
             raise InputError("it belongs to a campaign with other claims or options")
         found = _ENCODING.read(
             data | {key: dict(data[key]) for key in ("obstacles", "worst")}, Standing
         )
         is_current = data["code"] == _code()
-        if not all(
-            0 <= at < found.begun for at in (*found.obstacles, *(x.case for x in found.open))
-        ):
-            raise InputError("this checkpoint is damaged")
+        if is_current and not file.is_sealed:
+            raise InputError("this checkpoint is damaged: its checksum is missing")
     if is_current and not (question.functions or certifies):
         notes.append(f"Resumed from {path}, after {counted(found.examples, 'instance')}.")
+        # A limit on time or memory may have been raised since, so those cases get another try.
+        found.open += [Piece(case) for case in found.obstacles]
+        found.obstacles, found.is_unstated = {}, False
         return found
-    # What a user's function does may turn on any constant or file, so no digest could vouch for it.
-    why = "Your own code may have" if is_current else "fairlemma has"
-    why = f"{why} changed since {path} was saved"
+    again = "so the proof began again, with the instances in it."
     if certifies:
-        why = f"A certificate needs every step, and {path} keeps none"
-    notes.append(f"{why}, so the proof began again, with the instances in it.")
-    return Standing(
-        found.seed, attempts=found.attempts, earlier=[one.instance for one in found.worst.values()]
-    )
+        file.is_kept = True
+        why = f"A certificate needs every step, and {path} keeps none, {again}"
+        notes.append(f"{why} That file is left as it was, and this run is not saved.")
+    elif is_current:
+        # What a user's function does may turn on any constant or file, which no digest covers.
+        # So no run could go on from the cases in this file, and its instances are all carried over.
+        notes.append(f"Your own code may have changed since {path} was saved, {again}")
+    else:
+        notes.append(f"fairlemma has changed since {path} was saved, {again} {file.set_aside()}")
+    earlier = [*found.earlier, *(one.instance for one in found.worst.values())]
+    return Standing(found.seed, attempts=found.attempts, earlier=earlier)

@@ -7,13 +7,13 @@ from collections.abc import Collection, Sequence
 from fractions import Fraction
 
 from fairlemma.certificates.theorems import Theorem, assumptions, worst_instance, written
-from fairlemma.questions import findings
 from fairlemma.questions.certifying import statement_of
 from fairlemma.questions.question import Kind, Question
 from fairlemma.results import Size, sizes_below
 from fairlemma.results.worst import Worst
 from fairlemma_proofs import checker
 from fairlemma_proofs.linear.conditions import Conditions
+from fairlemma_spec.oracles.limits import Work
 
 
 def _groups(least: Size, sizes: Collection[Size]) -> list[Size]:
@@ -41,7 +41,7 @@ def of_ratio(question: Question, worst: Worst, proved: Size | None) -> Theorem |
     if is_price:
         statement["ratio"] = written(1 / bound if bound else math.inf)
     # Where the bound is a limit, the instance has a ratio of its own.
-    slack = question.slack_of(question.finder(instance, findings.until(math.inf))) or 0
+    slack = question.slack_of(question.finder(instance, Work.for_seconds(math.inf))) or 0
     is_defined = all(checker.is_known(claim, statement["problem"]) for claim in statement["claims"])
     if is_defined and (is_price or slack < 1):
         ratio = (1 / slack if slack else math.inf) if worst.exact.is_inverted else slack

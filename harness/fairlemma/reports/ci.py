@@ -33,9 +33,16 @@ def junit(report: Report) -> str:
         evidence = f"{claim.status}: {claim.examples} examples, {claim.informative} informative"
         shown = "" if tag else _counterexamples(claim) or wording.visible(wording.standing(claim))
         ElementTree.SubElement(case, "system-out").text = f"{evidence}\n{shown}".strip()
+    if report.exit_code == 3 and not suite.findall("testcase/error"):
+        # No one claim is to blame, and a reader of this file alone must not take it for a pass.
+        case = ElementTree.SubElement(
+            suite, "testcase", name="the run", classname=wording.visible(report.subject)
+        )
+        message = wording.visible(" ".join(report.notes) or wording.summary(report))
+        ElementTree.SubElement(case, "error", type="inconclusive", message=message)
     for attribute, tag in ("failures", "failure"), ("errors", "error"), ("skipped", "skipped"):
         suite.set(attribute, str(len(suite.findall(f"testcase/{tag}"))))
-    suite.set("tests", str(len(report.claims)))
+    suite.set("tests", str(len(suite.findall("testcase"))))
     suite.set("time", f"{report.seconds:.3f}")
     root = ElementTree.Element("testsuites")
     root.append(suite)

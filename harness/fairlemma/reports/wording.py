@@ -187,6 +187,9 @@ def summary(report: Report) -> str:
     )
     if report.checked_nothing and not report.failures:
         sentences.append("Nothing that was asked for could be checked.")
+    elif report.unjudged:
+        names = together([claim.id for claim in report.unjudged])
+        sentences.append(f"Asked for, but never judged: {names}.")
     elif report.command == "check" and all(claim.id in ALWAYS + IMPLIED for claim in report.claims):
         sentences.append("No fairness claim was asked for; --claim names some.")
     if any(claim.examples and UNJUDGED in claim.statement for claim in report.claims):

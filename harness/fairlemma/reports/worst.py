@@ -32,7 +32,7 @@ def rows(report: WorstReport) -> list[tuple[str, ...]]:
             written(one),
             "" if math.isinf(one.ratio) else f"{float(one.ratio):.6f}",
             ("attained" if one.attained else "approached")
-            + (f", proved up to {one.proved_up_to.short}" if one.proved_up_to else ""),
+            + (f", {one.extent}" if one.extent else ""),
             one.found_by,
         )
         for one in report.results

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,7 +19,7 @@ INTERRUPTED = "Interrupted: this is what was found so far."
 ALWAYS = ("returns", "terminates", "partition")
 """The claims that are checked without being asked for."""
 
-IMPLIED = ("feasible", "if-exists")
+IMPLIED = ("feasible", "chores-done", "if-exists")
 """Those that some problems add to them."""
 
 REFERENCE_RETURNS, REFERENCE_PARTITION = "reference.returns", "reference.partition"
@@ -131,6 +131,10 @@ class Report:
     """If not, it answers a question, and "no" is as good an answer as "yes"."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further fields of the JSON form, which depend on the command."""
+    named: Sequence[Collection[str]] = ()
+    """For each claim or lemma that the user named, the ids that it stands for."""
+    is_unfinished: bool = False
+    """Whether something else that was asked for is missing, such as a proof. A note says what."""
 
     def __getitem__(self, id: str) -> ClaimResult:
         return {claim.id: claim for claim in self.claims}[id]
@@ -149,7 +153,17 @@ class Report:
     def shortfalls(self) -> list[ClaimResult]:
         """The claims that were neither broken nor tested well enough to pass."""
         short = (Status.UNDECIDED, Status.VACUOUS) if self.is_search else (Status.UNDECIDED,)
-        return [claim for claim in self._required if claim.status in short]
+        unjudged = {claim.id for claim in self.unjudged}
+        return [claim for claim in self._required if claim.status in short or claim.id in unjudged]
+
+    @property
+    def unjudged(self) -> list[ClaimResult]:
+        """The claims that were asked for by name, and that applied to nothing.
+
+        A lemma's name stands for several claims, and has been judged if any of those has.
+        """
+        out = {claim.id: claim for claim in self.claims if claim.status is Status.NOT_APPLICABLE}
+        return [out[id] for ids in self.named if all(id in out for id in ids) for id in ids]
 
     @property
     def _required(self) -> list[ClaimResult]:
@@ -168,7 +182,8 @@ class Report:
         """0 all as expected; 1 a violation, crash or hang; 3 something stayed open."""
         if self.failures:
             return 1
-        return 3 if self.shortfalls or self.interrupted or self.checked_nothing else 0
+        is_open = self.shortfalls or self.interrupted or self.is_unfinished or self.checked_nothing
+        return 3 if is_open else 0
 
     @property
     def ok(self) -> bool:

@@ -33,6 +33,16 @@ class Worst:
     """No instance of this size or less is worse."""
     found_by: str = "climb"
     """What led to the instance: "tracing", the "climb" from drawn instances, or a "proof"."""
+    proved_with: str = ""
+    """The values of the constraints that the proof covers, in words that continue "with"."""
+
+    @property
+    def extent(self) -> str | None:
+        """How far it is proved, in the words that every form of a report shows."""
+        if not self.proved_up_to:
+            return None
+        fields = self.proved_with and f", with {self.proved_with}"
+        return f"proved up to {self.proved_up_to.short}{fields}"
 
     def refutes(self, formula: Formula) -> bool:
         """A worse instance does. One that is less bad does only if it is proved the worst."""
@@ -70,6 +80,7 @@ class Worst:
             "found_by": self.found_by,
             "proved": self.proved,
             "proved_up_to": self.proved_up_to and self.proved_up_to._asdict(),
+            **({"proved_with": self.proved_with} if self.proved and self.proved_with else {}),
             **{key: found[key] for key in ("instance", "allocation", "explanation", "file")},
             "notes": found["notes"],
             "partition": self.partition and [*map(list, self.partition)],
@@ -144,20 +155,20 @@ class WorstReport(Report):
     """What the ratio is, in words that continue "The ratio is"."""
     results: Sequence[Worst] = ()
     is_to_be_proved: bool = False
-    is_unfinished: bool = False
-    """Whether a proof that was asked for has left some size open."""
     imprecise: Sequence[Worst] = ()
     """Instances that are worse than the results, but only through overflow or rounding."""
 
     @property
     def exit_code(self) -> int:
         is_open = self.is_to_be_proved and not all(one.proved for one in self.results)
-        return super().exit_code or (3 if is_open or self.is_unfinished else 0)
+        return super().exit_code or (3 if is_open else 0)
 
     @property
     def conjecture(self) -> tuple[Formula, list[int]] | None:
+        """A ratio of 1 that is not proved says only that nothing was found, and is left out."""
+        telling = (one for one in self.results if one.ratio != 1 or one.proved)
         return conjecture(
-            {one.agents: one.ratio for one in self.results if type(one.ratio) is Fraction},
+            {one.agents: one.ratio for one in telling if type(one.ratio) is Fraction},
             lambda formula: any(one.refutes(formula) for one in self.results),
         )
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fairlemma.program.cases import HANG, STOPPED, Case, Outcome
+from fairlemma.program.own_code import STALLED
 from fairlemma.results import Size, frontier
 from fairlemma_spec.contracts.verdict import below_one
 
@@ -43,6 +44,8 @@ class Evidence:
     """The greatest tightness of a part of the claim that held strictly."""
     was_untied: bool = False
     """Whether some example had no part that held with equality."""
+    stalled: str | None = None
+    """If the user's own claim hung on a small instance, the sentence that says so."""
 
     @property
     def telling(self) -> float | None:
@@ -113,6 +116,8 @@ class Tally:
             evidence, (holds, informative, tightness, _) = self.of(claim), verdict
             if holds is None:
                 evidence.undecided += 1
+                if verdict.witness and STALLED in verdict.witness.facts:
+                    evidence.stalled = verdict.witness.describe(case.instance)
                 continue
             is_judged = True
             evidence.examples += 1
@@ -156,6 +161,7 @@ class Tally:
             evidence.undecided += new.undecided
             evidence.below = max(evidence.below, new.below)
             evidence.was_untied |= new.was_untied
+            evidence.stalled = evidence.stalled or new.stalled
             evidence.by_arm[arm] += new.informative
             evidence.largest = max(evidence.largest, new.largest)
             evidence.offer(new.tightness, new.tightest, is_traced=new.is_traced)

@@ -411,7 +411,9 @@ def _is_plain(value: Any) -> bool:
         return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
     if type(value) in (Array, numpy.ndarray) or is_unknown(value) or value is None:
         return True
-    return isinstance(value, int | float | Fraction | str | range | numpy.generic | numpy.dtype | type)
+    return isinstance(
+        value, int | float | Fraction | str | range | numpy.generic | numpy.dtype | type
+    )
 
 
 def _is_of_objects(given: Any) -> bool:

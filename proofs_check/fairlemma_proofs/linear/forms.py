@@ -19,7 +19,7 @@ from typing import Any, Self
 
 from fairlemma_proofs.linear import kinds
 from fairlemma_proofs.linear.conditions import Running
-from fairlemma_proofs.linear.deferred import UNBOUNDED, Deferred
+from fairlemma_proofs.linear.deferred import UNBOUNDED, Deferred, kind_of
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import Number, Root, Unknown, exact, in_whole_units, simplest
 from fairlemma_spec.text import brief
@@ -180,7 +180,7 @@ class Linear(Unknown):
             return number
         if type(number) not in (bool, Fraction):
             self._note_rounding()
-        if kinds.is_narrow_float(type(number)):
+        if kinds.is_narrow_float(kind_of(number)):
             Running.escape(NARROW_FLOAT)
         try:
             return exact(int(number) if _is_truth(number) else number)

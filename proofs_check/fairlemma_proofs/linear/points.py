@@ -50,8 +50,8 @@ def generic_and_edge(
         steps = _room(point, rates, 0, min(largest, _GENERIC) // max(outward.values()) - 1)[1]
         point |= {name: value * (1 + steps // 2) for name, value in outward.items()}
     for name in names * _SWEEPS:
-        low, high = _room(point, naming[name], -point[name] // 1 + 1, min(largest - point[name], _GENERIC))
-        point[name] += dice.randint(low, high)
+        highest = min(largest - point[name], _GENERIC)
+        point[name] += dice.randint(*_room(point, naming[name], 1 - point[name] // 1, highest))
     generic = dict(point)
     dice.shuffle(names)
     for position, name in enumerate(names):
@@ -69,7 +69,7 @@ def _room(
     """
     for fact, rate in rates:
         if rate:
-            slack = fact.at(point)  # type: ignore[arg-type]
-            steps = -(-slack // abs(rate)) - 1 if fact.is_strict else slack // abs(rate)
+            slack, speed = fact.at(point), max(rate, -rate)  # type: ignore[arg-type]
+            steps = -(-slack // speed) - 1 if fact.is_strict else slack // speed
             low, high = (max(low, -steps), high) if rate > 0 else (low, min(high, steps))
     return min(int(low), 0), max(int(high), 0)

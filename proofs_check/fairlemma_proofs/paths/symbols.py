@@ -432,7 +432,9 @@ class Symbol(Linear):
         if kinds.is_narrow_float(kind_of(other)):
             self.tracer.escape(NARROW_FLOAT)
         sides = self, other
-        if not any(kinds.is_numpys(kind) and kinds.is_floating(kind) for kind in map(kind_of, sides)):
+        if not any(
+            kinds.is_numpys(kind) and kinds.is_floating(kind) for kind in map(kind_of, sides)
+        ):
             return sides
         if type(other) is not Symbol and not _WHOLE_FLOATS <= abs(other) < math.inf:
             # Rounding a large number cannot move it past a small one, but it may be too large.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fairlemma_spec.contracts.verdict import Verdict, as_verdict, fails, undecided
-from fairlemma_spec.errors import InputError, Mistake, WorkLimitError
+from fairlemma_spec.errors import InputError, Mistake, Relayed, WorkLimitError
 from fairlemma_spec.model.instance import Instance, per_instance
 from fairlemma_spec.model.terms import Setting
 from fairlemma_spec.numbers import show
@@ -158,7 +158,9 @@ class Claim:
             return fails("{message}", message=message)
         except WorkLimitError:
             return undecided("The work limit was reached.")
-        except Exception as error:
+        except Relayed:
+            raise
+        except (Exception, SystemExit) as error:
             message, place = raised(error)
             where = f", in {place}" if place else ""
             raise Mistake(f"the claim {self.id} raises {message}{where}") from error
@@ -182,7 +184,7 @@ def premise(meets: Callable[[Instance], object]) -> Premise:
     def unmet(instance: Instance) -> str | None:
         try:
             return None if meets(instance) else f"the premise “{name}” is not met"
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise Mistake(f"the premise {meets.__name__} raises {raised(error)[0]}") from error
 
     return Premise(name, unmet, meets=meets)

@@ -241,6 +241,10 @@ def worst_first() -> Iterator[None]:
         _WORST_FIRST.reset(token)
 
 
+def is_worst_first() -> bool:
+    return _WORST_FIRST.get()
+
+
 def every(verdicts: Iterable[Verdict | bool | None]) -> Verdict:
     """The first failure; or else an undecided verdict; or else the tightest informative one."""
     best, open_question, answers = TRIVIAL, None, iter(verdicts)

@@ -199,9 +199,14 @@ def by_agent(claim: Claim, n_agents: int) -> list[Claim]:
     return [*parts_of(claim, n_agents, by_pair=False).values()] if is_worth_it else [claim]
 
 
-FEASIBLE = notion("feasible")
+FEASIBLE, CHORES_DONE = notion("feasible"), notion("chores-done")
 
 
 def shape_of(setting: Setting, partial: bool) -> Claim:
     """What a result must be, whatever else is claimed of it."""
     return FEASIBLE if setting.is_constrained else DISJOINT if partial else PARTITION
+
+
+def required_of(setting: Setting, partial: bool) -> list[Claim]:
+    """What it must also meet. Constraints let goods be left over, but chores have to be done."""
+    return [CHORES_DONE] if setting.is_constrained and setting.has_chores and not partial else []

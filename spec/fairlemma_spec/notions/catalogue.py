@@ -387,6 +387,14 @@ ON_ONE_RUN = {
         has_alpha=False,
         in_audit="if named",
     ),
+    "chores-done": Notion(
+        feasibility.chores_done,
+        "there is a chore",
+        (_CONSTRAINED,),
+        "No chore is left over while some agent has room for it.",
+        has_alpha=False,
+        in_audit="if named",
+    ),
     "maximal": Notion(
         feasibility.maximal,
         "some agent values a good that she may hold",

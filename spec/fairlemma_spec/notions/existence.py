@@ -12,6 +12,7 @@ from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import built_in, notion, parts_of, ratios, without_alpha
+from fairlemma_spec.notions.feasibility import chores_done
 from fairlemma_spec.notions.parts import Among
 from fairlemma_spec.numbers import Number, Unknown, in_whole_units, magnitude
 from fairlemma_spec.oracles.assignments import Bundles, Suffices, Viable, allocations_with
@@ -39,6 +40,7 @@ class Finder:
     ) -> None:
         self.instance, self.work, self._partial = instance, work, partial
         self._has_chores = instance.has_chores or items != "goods"
+        self._are_all_chores = items == "chores"
         self._plainly = plainly or isinstance(instance.totals[0], Unknown)
 
     def meeting(
@@ -50,9 +52,9 @@ class Finder:
         """Of those that differ only in names, at least one: unless a claim could tell them apart,
         or one that the caller will ``also`` ask."""
         instance, is_settled = self.instance, True
+        must_do_chores = self._has_chores and instance.setting.is_constrained and not self._partial
         for found in self._candidates(claims, suffices, also):
-            # Constraints let items be left over, but a chore that is left over is not done.
-            if self._has_chores and not self._partial and _leaves_some(found):
+            if must_do_chores and not chores_done(found, are_all_chores=self._are_all_chores):
                 continue
             if verdict := every(claim.on(instance, found) for claim in claims):
                 yield found
@@ -183,8 +185,3 @@ def none_exists(
         return HOLDS, None
     ids = ", ".join(claim.id for claim in claims) or "the constraints"
     return fails("The answer is None, but this allocation meets {ids}.", ids=ids), found
-
-
-def _leaves_some(found: Allocation) -> bool:
-    copies = map(found.instance.terms.copies, range(found.instance.n_goods))
-    return sum(map(len, found.bundles)) < sum(copies)

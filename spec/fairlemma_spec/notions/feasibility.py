@@ -90,6 +90,26 @@ def maximal(allocation: Allocation) -> Verdict:
     )
 
 
+def chores_done(allocation: Allocation, *, are_all_chores: bool = False) -> Verdict:
+    """No chore is left over while some agent has room for it.
+
+    An item is a chore if it costs someone something. Where no item is a good, so is a free one.
+    """
+    instance, terms = allocation.instance, allocation.instance.terms
+    taken = Counter(chain(*allocation.bundles))
+    left = [good for good in range(instance.n_goods) if taken[good] < terms.copies(good)]
+    for good in left:
+        held = enumerate(allocation.bundles)
+        agent = next((agent for agent, own in held if terms.may_add(agent, own, good)), None)
+        if agent is None:
+            continue
+        is_one_of_many = are_all_chores or instance.setting.items == "chores"
+        if is_one_of_many or any(value < 0 for value in instance.columns[good]):
+            text = "{chore} is left undone, though {agent} has room for it."
+            return fails(text, chore=good, agent=agent)
+    return HOLDS.only_if(instance.has_chores)
+
+
 def connected(allocation: Allocation) -> Verdict:
     """Each bundle consists of consecutive goods. The empty bundle is connected."""
     for agent, bundle in enumerate(allocation.bundles):

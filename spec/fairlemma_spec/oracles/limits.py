@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,18 +16,40 @@ SEARCH_WORK = 20_000
 """The limit in `verify`, where many easy examples are worth more than one hard one."""
 
 _limit = ContextVar("work_limit", default=DEFAULT_WORK)
+_deadline = ContextVar[float | None]("deadline", default=None)
 
 
 class Work:
-    """A count of search steps. Steps, unlike seconds, give the same answer on every machine."""
+    """A count of search steps. Steps, unlike seconds, give the same answer on every machine.
+
+    Work that begins within :func:`ending_in` also stops when that time is up.
+    """
 
     def __init__(self, limit: int) -> None:
-        self.left = limit
+        self.left, self._deadline = limit, _deadline.get()
+
+    @classmethod
+    def for_seconds(cls, seconds: float) -> Work:
+        """With no limit on its steps."""
+        with ending_in(seconds):
+            return cls(2**62)
 
     def spend(self, steps: int) -> None:
         self.left -= steps
         if self.left < 0:
             raise WorkLimitError("the work limit was reached")
+        if self._deadline and time.monotonic() > self._deadline:
+            raise WorkLimitError("time ran out")
+
+
+@contextmanager
+def ending_in(seconds: float) -> Iterator[None]:
+    """For a command with a budget: all work inside the block stops after so long."""
+    token = _deadline.set(min(time.monotonic() + seconds, _deadline.get() or math.inf))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
 
 
 def work_limit() -> int:

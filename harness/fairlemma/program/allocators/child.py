@@ -26,6 +26,7 @@ from fairlemma.program.answers import (
     read_result,
 )
 from fairlemma.program.judge import Promise
+from fairlemma.program.own_code import OwnFunction
 from fairlemma.program.sandbox.messages import Choice, Code, Given, Runnable
 from fairlemma.program.shapes import Posed
 from fairlemma.results import TargetRun
@@ -34,7 +35,7 @@ from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import KEYS, NO_TERMS, Terms
-from fairlemma_spec.notions import definition_of, is_users_claim
+from fairlemma_spec.notions import definition_of
 from fairlemma_spec.numbers import to_json
 from fairlemma_spec.places import at
 from fairlemma_spec.text import brief
@@ -131,15 +132,8 @@ class LoadedAllocator(Code):
             return read_error(error, self.rejects)
 
     def runnable(self, choice: Choice) -> Runnable:
-        asked = {
-            id: pickle.loads(one) if isinstance(one, bytes) else one
-            for id, one in choice.claims.items()
-        }
-        own = [
-            loading.load(one, self._folder) if isinstance(one, str) else one
-            for one in asked.values()
-            if callable(one) or is_users_claim(one)
-        ]
+        asked = choice.claims
+        own = [one.here for one in asked.values() if isinstance(one, OwnFunction)]
         # A function that was sent as an object may have another name here.
         found = [replace(*claims.resolve(one, self._folder), id=id) for id, one in asked.items()]
         algorithm = choice.algorithm

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from fairlemma import loading, registry
+from fairlemma.interrupts import CallLimit
 from fairlemma.problem.domain import Domain
+from fairlemma.program.own_code import OwnFunction
 from fairlemma.results import TargetRun
 from fairlemma_spec.contracts.claim import Claim, Premise, statement_of
 from fairlemma_spec.errors import InputError
@@ -65,7 +67,8 @@ def with_sources(
             continue
         if callable(one):
             ids = (loading.name_of(one) + (f"-{k}" if k > 1 else "") for k in count(1))
-            claim = _users(next(id for id in ids if id not in claims), one)
+            function = one.here if isinstance(one, OwnFunction) else one
+            claim = _users(next(id for id in ids if id not in claims), function)
         elif not isinstance(one, str):
             raise InputError(f"a claim must be a name or a function, not {brief(one)}")
         elif is_users_claim(one):
@@ -94,7 +97,8 @@ def _users(id: str, function: UserClaim) -> Claim:
 
 
 def _judge(function: UserClaim, allocation: Allocation) -> Any:
-    return function(allocation.instance, allocation.lists())
+    with CallLimit():
+        return function(allocation.instance, allocation.lists())
 
 
 def _named(name: str) -> Claim:

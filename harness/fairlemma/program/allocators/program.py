@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
-import pickle
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -12,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fairlemma import loading, pickling
-from fairlemma.options import NUMBERS, one_of, positive
+from fairlemma.options import NUMBERS, Limits, one_of, positive
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.program.algorithm import Algorithm
@@ -23,6 +21,7 @@ from fairlemma.program.answers import Answer, Gave
 from fairlemma.program.cases import Case, Outcome, SecondInstance
 from fairlemma.program.interface import Judged, Program
 from fairlemma.program.judge import OF_ALLOCATORS, Promise, judge
+from fairlemma.program.own_code import OwnFunction, own_claims
 from fairlemma.program.sandbox.calls import Guest
 from fairlemma.program.sandbox.messages import Portable
 from fairlemma.program.scope import Scope
@@ -33,7 +32,7 @@ from fairlemma_spec.contracts.claim import SCALED, Claim
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import FIELDS
-from fairlemma_spec.notions import change_of, existence, is_users_claim
+from fairlemma_spec.notions import change_of, existence
 from fairlemma_spec.oracles.limits import limited_to
 
 if TYPE_CHECKING:
@@ -69,9 +68,13 @@ class Allocator(Program):
         """
         _check_run(run)
         self.name, self.classes = run.target, domain.classes
-        once = {id(one): one for one in claims.flattened(asked)}.values()
+        named = own_claims(claims.flattened(asked), Limits(run.timeout, run.memory))
+        once = {id(one): one for one in named}.values()
         self._asked = [one for one in once if one not in ALWAYS]
         resolved = claims.resolve(self._asked)
+        self.named = [
+            [id] for id in (*(c.id for c in resolved), *filter(ALWAYS.__contains__, once))
+        ]
         if run.if_exists is not None:
             run = replace(run, if_exists=tuple(c.id for c in resolved if not change_of(c.id)))
         setup = AllocatorSetup(
@@ -117,13 +120,6 @@ class Allocator(Program):
                     "floats are for additive valuations: rounding would leave the class"
                 )
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_asked": [*map(_portable, self._asked)]}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        asked = [one if isinstance(one, str) else pickle.loads(one) for one in state["_asked"]]
-        vars(self).update(state, _asked=asked)
-
     @cached_property
     def scope(self) -> Scope:
         run = self.run
@@ -133,7 +129,8 @@ class Allocator(Program):
     @cached_property
     def _resolved(self) -> dict[str, tuple[Claim, claims.Asked]]:
         shape = notions.shape_of(self.domain.setting, self.run.partial)
-        found = claims.with_sources(self._asked, self.guest.folder)
+        implied = [one.id for one in notions.required_of(self.domain.setting, self.run.partial)]
+        found = claims.with_sources([*implied, *self._asked], self.guest.folder)
         return {id: pair for id, pair in found.items() if id != shape.id}
 
     @cached_property
@@ -168,7 +165,7 @@ class Allocator(Program):
         return self._resolved[id][0] if id in self._resolved else None
 
     def portable(self, ids: Iterable[str]) -> Portable:
-        return {id: _portable(self._resolved[id][1]) for id in ids if id in self._resolved}
+        return {id: self._resolved[id][1] for id in ids if id in self._resolved}
 
     def request(self, case: Case, focus: str | None, *, in_full: bool = False) -> Any:
         instance = case.instance
@@ -252,19 +249,13 @@ class Allocator(Program):
         return f" {replace(self.run, hash_seed=0)} {self.domain.identity}{rejects}{calling}"
 
     def sources(self) -> list[Path]:
-        own = (one for one in self._asked if callable(one) or is_users_claim(one))
-        functions = (one if callable(one) else loading.load(one, self.guest.folder) for one in own)
-        files = (getattr(inspect.getmodule(function), "__file__", None) for function in functions)
-        return [*map(Path, filter(None, files))]
+        own = (one for one in self._asked if isinstance(one, OwnFunction))
+        return [Path(file) for one in own for file in one.sources]
 
 
 def _blamed(outcome: Outcome, id: str, loss: precision.Loss) -> Outcome:
     kinds, notes = {**outcome.kinds, id: loss.kind}, {**outcome.notes, id: loss.note}
     return outcome._replace(kinds=kinds, notes=notes)
-
-
-def _portable(claim: claims.Asked) -> str | bytes:
-    return claim if isinstance(claim, str) else pickling.sent(claim, loading.name_of(claim))
 
 
 def case_of(stored: Counterexample) -> Case:

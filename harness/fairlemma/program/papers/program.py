@@ -54,6 +54,7 @@ class PaperProgram(Program):
         named |= {premise.name for claim in paper.claims.values() for premise in claim.premises}
         self.classes = classes_of(valuations) or [*BROAD, *(c for c in NARROW if c in named)]
         self._chosen = [claim.id for claim in select(patterns, paper.claims)]
+        self.named = [[claim.id for claim in select([one], paper.claims)] for one in patterns]
         self.checked = [id for id in self._chosen if {*self.classes_for(id)} & {*self.classes}]
         self._searched = paper.needed_for([paper.claims[id] for id in self.checked])
         if not patterns and self.checked:

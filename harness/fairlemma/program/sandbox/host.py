@@ -12,7 +12,14 @@ from typing import Any
 
 from fairlemma.interrupts import drop_held_ctrl_c
 from fairlemma.program.answers import Hung, read_error
-from fairlemma.program.sandbox.messages import Code, Greeting, Request, encoded, read_frame
+from fairlemma.program.sandbox.messages import (
+    Code,
+    Greeting,
+    Request,
+    ThisProcess,
+    encoded,
+    read_frame,
+)
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.places import place_of
 
@@ -51,6 +58,7 @@ def _alarm(seconds: float, handler: Any) -> None:
 
 def main() -> None:
     drop_held_ctrl_c()
+    ThisProcess.is_a_child = True
     # The messages move to descriptors of their own, so that even C code cannot print into them.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -6,7 +6,6 @@ A request knows how it is served, so the child imports only what its requests ne
 from __future__ import annotations
 
 import pickle
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import IO, Any, NamedTuple, Protocol, TypeAlias
 
@@ -20,8 +19,13 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import Terms
 from fairlemma_spec.notions.bins import Bins
 
-Portable: TypeAlias = Mapping[str, str | bytes]
-"""By id, how the child finds a claim: by its name, or as a pickled function."""
+Portable: TypeAlias = Mapping[str, str | Callable[..., Any]]
+"""By id, how the child finds a claim: by its name, or from what stands in for the user's own."""
+
+
+class ThisProcess:
+    is_a_child = False
+    """Whether it was started to run the user's code, and so may call that directly."""
 
 
 class Given(NamedTuple):
@@ -67,7 +71,7 @@ class Choice(NamedTuple):
     """The position of the paper's own SymbolicRun, if it is one of those."""
 
 
-class Code(ABC):
+class Code:
     """The code under test, loaded in the child."""
 
     description: Mapping[str, Any] = {}
@@ -77,8 +81,9 @@ class Code(ABC):
     rejects: Collection[str] = ()
     """The classes of errors by which it turns an instance down, if it lets them through."""
 
-    @abstractmethod
-    def runnable(self, choice: Choice) -> Runnable: ...
+    def runnable(self, choice: Choice) -> Runnable:
+        """For code that is an allocator or a paper."""
+        raise NotImplementedError
 
 
 class Setup(Protocol):

@@ -10,7 +10,6 @@ import ast
 from collections.abc import Iterator
 from typing import Any
 
-
 _BLIND_TO_ORDER = frozenset(
     """len set frozenset bool print any all sum add append discard remove update union
     intersection difference symmetric_difference issubset issuperset isdisjoint

@@ -43,6 +43,8 @@ def _of_allocator(report: Report) -> Iterator[Text]:
         status = terminal.styled(claim.status, wording.status(claim))
         sizes = [] if claim.status is Status.VACUOUS else _proofs(claim)[0]["completed"]
         reached = ", ".join(Size(*size).short for size in sizes)
+        if reached and (fields := _proofs(claim)[0].get("completed_with")):
+            reached += f", with {fields}"
         rows.append((claim.id, status, f"{claim.examples:,}", f"{claim.informative:,}", reached))
     yield from terminal.table(rows, "llrrl")
     yield from terminal.reasons(report.claims)

@@ -8,10 +8,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 from fairlemma.files import store
-from fairlemma.files.checkpoints import digest
+from fairlemma.files.checkpoints import Checkpoint, digest
 from fairlemma.options import Progress, Search
 from fairlemma.program.cases import HANG, MISTAKE, Case
 from fairlemma.program.confirming import tightest_call, write_up
@@ -34,7 +33,7 @@ from fairlemma.search.conclusions import (
 )
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Finding, Tally
-from fairlemma_spec.errors import InputError, Mistake
+from fairlemma_spec.errors import Mistake
 from fairlemma_spec.text import brief, counted
 
 _SAVE_SECONDS = 5
@@ -48,11 +47,11 @@ class Campaign:
         self.subject, self.settings = subject, settings
         self._standing = Standing(settings.seed or 0)
         self._notes: list[str] = []
-        self._unsaved: list[str] = []
         self._earlier_failures: list[Case] = []
         self._failed_again = 0
-        if settings.checkpoint:
-            self._resume(settings.checkpoint)
+        self._file = Checkpoint(settings.checkpoint) if settings.checkpoint else None
+        if self._file:
+            self._resume(self._file)
         self.tally = self._standing.tally
         self._results = subject.objective.claims()
         self._open = [r.id for r in self._results if r.status is not Status.NOT_APPLICABLE]
@@ -60,10 +59,10 @@ class Campaign:
         self._found: dict[tuple[str, str], Counterexample | None] = {}
         self._exhauster = Exhauster(subject, settings, self._standing)
 
-    def _resume(self, path: Path) -> None:
-        caller = self.subject.caller
+    def _resume(self, file: Checkpoint) -> None:
+        caller, path = self.subject.caller, file.path
         code = digest([*caller.program.sources(), *caller.sandbox.sources()] if caller else ())
-        saved = checkpoint.load(self.subject.identity, code, path) if path.exists() else None
+        saved = checkpoint.load(self.subject.identity, code, file) if file.exists else None
         if saved and saved.code in (code, None):
             self._standing = saved
             self._notes.append(
@@ -75,7 +74,7 @@ class Campaign:
             self._standing.seed = saved.seed
             self._notes.append(
                 f"The code has changed since {path} was saved, so the search began again, "
-                "with the failures in it."
+                f"with the failures in it. {file.set_aside()}"
             )
         self._standing.code = code
 
@@ -86,6 +85,7 @@ class Campaign:
             with closing(self.subject), self._workers() as workers:
                 if self._open:
                     self._begun = time.time()
+                    self._save()  # Another run that is given this file then knows that it is taken.
                     self._try_stored()
                     self._search(workers)
                     self._shrink(workers)
@@ -111,7 +111,7 @@ class Campaign:
             seconds=time.monotonic() - started,
             notes=[
                 *self._notes,
-                *self._unsaved,
+                *(self._file.unsaved if self._file else ()),
                 *unreached_steps(results, self.tally, self.subject),
                 *rejections(self.tally),
                 *fallback(self.tally, self.subject),
@@ -120,6 +120,7 @@ class Campaign:
             interrupted=interrupted,
             reach=reach(self.tally),
             sections=self.subject.program.headings if self.subject.program else {},
+            named=self.subject.program.named if self.subject.program else (),
         )
 
     def _workers(self) -> Workers:
@@ -238,13 +239,8 @@ class Campaign:
         return not set(map(id, kept)).isdisjoint(map(id, new))
 
     def _save(self) -> None:
-        """A checkpoint that cannot be written costs nothing else, and is tried again later."""
-        if self.settings.checkpoint:
-            try:
-                checkpoint.save(self._standing, self.subject.identity, self.settings.checkpoint)
-                self._unsaved = []
-            except InputError as error:
-                self._unsaved = [f"The checkpoint was not saved: {error}."]
+        if self._file:
+            checkpoint.save(self._standing, self.subject.identity, self._file)
 
     def _state(self) -> str:
         tested = sum(self.tally.of(claim).informative > 0 for claim in self._open)

@@ -5,13 +5,11 @@ from __future__ import annotations
 import ast
 from collections import Counter, deque
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 from fairlemma import registry
-from fairlemma.files.checkpoints import opened
+from fairlemma.files.checkpoints import Checkpoint
 from fairlemma.files.encoding import Encoding
-from fairlemma.files.writing import dumps, write_atomically
 from fairlemma.program.cases import Case
 from fairlemma.results import parameters_to_json
 from fairlemma.search.campaigns.exhausting import Lanes
@@ -46,7 +44,7 @@ class Standing:
     """The seconds or the paths that this has been granted."""
 
 
-def save(standing: Standing, identity: str, path: Path) -> None:
+def save(standing: Standing, identity: str, file: Checkpoint) -> None:
     cases: dict[int, tuple[int, Case]] = {}
 
     def number(case: Case) -> int:
@@ -61,12 +59,15 @@ def save(standing: Standing, identity: str, path: Path) -> None:
     data |= data["tally"]
     data["tally"] = data.pop("examples")
     data["cases"] = [_case_to_json(case) for _, case in cases.values()]
-    write_atomically(path, dumps({"format": FORMAT, "campaign": identity, **data}))
+    file.save({"format": FORMAT, "campaign": identity, **data})
 
 
-def load(identity: str, code: str, path: Path) -> Standing:
+def load(identity: str, code: str, file: Checkpoint) -> Standing:
     """Raises InputError for a file that is damaged, newer, or of another campaign."""
-    with opened(path, FORMAT) as data:
+    with file.opened(FORMAT) as data:
+        if not file.is_sealed:
+            # Nothing vouches for the sizes that it calls proved, so their paths are followed again.
+            data |= {"lanes": None, "exhausted": None}
         if data["campaign"] == identity:
             return _standing(data)
         if data.get("code") != code and _has_grown(data["campaign"], identity):

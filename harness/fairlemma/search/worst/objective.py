@@ -64,8 +64,8 @@ class WorstRatio(Objective):
 
     @property
     def is_gate(self) -> bool:
-        """Whether the claim is made, as one with an α or a paper's is, and not just measured."""
-        return self.plain not in (None, self.claim) or self.program.has_steps
+        """Whether the claim is made, and not just measured. Only a notion with no α is measured."""
+        return self.plain != self.claim or self.program.has_steps
 
     @property
     def blank(self) -> ClaimResult:
@@ -126,6 +126,8 @@ class WorstRatio(Objective):
                 is_open = verdict.holds is None or (self.plain and not verdict)
                 verdicts[id] = undecided("It gave no ratio.") if is_open else TRIVIAL
             has_no_sides = ratio is None and not self.plain
+            if verdict.holds is None and not self.plain:
+                verdicts[self.claim] = verdict
             if verdict.holds is False and (has_no_sides or (self.fails_fast and self.is_gate)):
                 verdicts[self.claim] = verdict
         return outcome._replace(verdicts=verdicts, aside=[*map(self._scored, outcome.aside)])

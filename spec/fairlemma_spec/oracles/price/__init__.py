@@ -57,8 +57,8 @@ def price_of(instance: Instance, fairness: str, known: Iterable[Allocation] = ()
     search = Search(instance, claim, _needs(instance, claim), best)
     try:
         search.run()
-    except WorkLimitError:
-        raise _undecided("the work limit was reached", optimum.upper, search.best) from None
+    except WorkLimitError as error:
+        raise _undecided(str(error), optimum.upper, search.best) from None
     return Price(optimum.upper, search.best)
 
 

@@ -1,0 +1,259 @@
+"""A claim or an assumption of the user's own, which is code under test like her allocator.
+
+Such a function may print, exit, hang or use up the memory. So a command never calls it, and does
+not even import its file. It calls an `OwnFunction` in its place, which passes each call on to a
+child process with a target's limits and captured output. In a child, as for a proof, an
+`OwnFunction` gives way to the function itself.
+
+Starting a child takes a moment, so the last few are kept, and a loop of audits shares one.
+"""
+
+from __future__ import annotations
+
+import atexit
+import hashlib
+import inspect
+import pickle
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from fairlemma import loading, pickling
+from fairlemma.options import MEMORY, TIMEOUT, Instances, Limits
+from fairlemma.problem.domain import Assumption
+from fairlemma.program.answers import Crashed, Hung
+from fairlemma.program.sandbox.calls import Guest, Sandbox
+from fairlemma.program.sandbox.messages import Code, ThisProcess
+from fairlemma.results import Size
+from fairlemma_spec.contracts.claim import Claim, statement_of
+from fairlemma_spec.contracts.verdict import Verdict, Witness, is_worst_first, worst_first
+from fairlemma_spec.errors import Mistake, Relayed
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import is_users_claim
+from fairlemma_spec.oracles.limits import limited_to, work_limit
+from fairlemma_spec.places import OURS
+
+P = TypeVar("P", bound=Instances)
+
+STALLED = "stalled"
+"""The fact that marks a verdict which is undecided because the claim hung on a small instance."""
+
+_SMALL_CELLS = 20
+"""On a larger instance, a claim that goes through all allocations may just be slow."""
+_MOST_CHILDREN = 6
+
+
+def own_claims(asked: Iterable[Any], limits: Limits) -> list[Any]:
+    """Some claims as they were asked for, with an `OwnFunction` for each of the user's own."""
+    made: dict[object, OwnFunction] = {}
+
+    def isolated(one: Any) -> Any:
+        is_own = callable(one) or (isinstance(one, str) and is_users_claim(one))
+        if not is_own or isinstance(one, OwnFunction):
+            return one
+        if (key := one if isinstance(one, str) else id(one)) not in made:
+            made[key] = OwnFunction(one, limits, is_a_claim=True)
+        return made[key]
+
+    return [*map(isolated, asked)]
+
+
+def with_own_assumption(problem: P, limits: Limits) -> P:
+    given = problem.assume
+    if isinstance(given, OwnFunction) or not (isinstance(given, str) or callable(given)):
+        return problem
+    return replace(problem, assume=OwnFunction(given, limits, is_a_claim=False))
+
+
+class _Setup(NamedTuple):
+    name: str
+    pickled: bytes | None
+    """The function itself, if it was given as an object and not by name."""
+    is_a_claim: bool
+
+    @property
+    def title(self) -> str:
+        return f"the {'claim' if self.is_a_claim else 'assumption'} {self.name}"
+
+    def function(self, folder: str) -> Callable[..., Any]:
+        found = pickle.loads(self.pickled) if self.pickled else loading.load(self.name, folder)
+        arguments = ["an instance", "its bundles"] if self.is_a_claim else ["an instance"]
+        loading.check_signature(found, self.title, *arguments)
+        return found
+
+    def load(self, folder: str) -> Code:
+        return _Loaded(self, self.function(folder), folder)
+
+
+class OwnFunction:
+    """It is called as the function is. A claim gives a Verdict, and an assumption a bool."""
+
+    def __init__(self, given: str | Callable[..., Any], limits: Limits, *, is_a_claim: bool):
+        self.fairlemma_name = name = loading.name_of(given)
+        is_named = isinstance(given, str)
+        self._setup = _Setup(name, None if is_named else pickling.sent(given, name), is_a_claim)
+        timeout, memory = limits.timeout or TIMEOUT, limits.memory or MEMORY
+        self._guest = Guest(name, str(Path.cwd()), timeout, memory, 0, self._setup)
+        self._stalls: list[tuple[Size, Verdict]] = []
+        """The sizes at which a call was stopped. No larger instance is tried."""
+        with self._child() as child:
+            greeting = child.greeting()
+        self.__doc__ = greeting.description["statement"]
+        home = None if is_named else getattr(inspect.getmodule(given), "__file__", None)
+        self.sources: list[str] = [*greeting.sources, *filter(None, [home])]
+        """The files of its code. A checkpoint's evidence ends when they change."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: one for key, one in vars(self).items() if key not in ("here", "_key")}
+
+    @cached_property
+    def here(self) -> Callable[..., Any]:
+        """What this process is to call."""
+        return self._setup.function(self._guest.folder) if ThisProcess.is_a_child else self
+
+    def __call__(self, instance: Instance, *bundles: list[list[int]]) -> Any:
+        size, title = Size.of(instance), self._setup.title
+        for stalled, verdict in self._stalls:
+            if size.covers(stalled):
+                return verdict
+        with self._child() as child:
+            answer = child.ask(instance, bundles, self._guest.timeout)
+        if isinstance(answer, Hung) and bundles:
+            facts = {"title": title, "story": answer.story, "size": size.short}
+            facts |= {STALLED: "yes"} if size.cells <= _SMALL_CELLS else {}
+            verdict = Verdict(None, False, None, Witness("At {size}, {title} {story}.", facts))
+            self._stalls.append((size, verdict))
+            return verdict
+        if isinstance(answer, Hung | Crashed):
+            raise Relayed(f"{title} {answer.story}")
+        if isinstance(answer, str):
+            raise Relayed(answer)
+        return answer
+
+    @cached_property
+    def _key(self) -> object:
+        """A child serves again for as long as the function's own file stays the same."""
+        content = b""
+        with suppress(OSError):
+            content = Path(self._guest.folder, self._guest.name.rpartition(":")[0]).read_bytes()
+        return self._guest, hashlib.sha256(content).digest()
+
+    def _child(self) -> _Child:
+        with _children_lock:
+            child = _children.pop(self._key, None) or _Child(self._guest)
+            _children[self._key] = child
+            oldest = (
+                _children.pop(next(iter(_children))) if len(_children) > _MOST_CHILDREN else None
+            )
+        if oldest:
+            oldest.close()
+        return child
+
+
+class _Child:
+    """One function's process. Whoever asks it something enters it first, one thread at a time."""
+
+    def __init__(self, guest: Guest) -> None:
+        self._sandbox, self._lock = Sandbox(guest), threading.Lock()
+        self._sent: Instance | None = None
+        """The instance that it has already. A question judges thousands of allocations of one."""
+
+    def __enter__(self) -> _Child:
+        self._lock.acquire()
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        self._lock.release()
+        if error:
+            # After Ctrl-C, its next reply would be to the request that was interrupted.
+            self.close()
+
+    def greeting(self) -> Any:
+        self._sandbox.start()
+        return self._sandbox.greeting
+
+    def ask(self, instance: Instance, bundles: Sequence[Any], seconds: float) -> Any:
+        data = None
+        if instance is not self._sent:
+            # Valuations that are not additive may hold functions of the user's.
+            is_plain = instance.is_additive
+            data = pickle.dumps(instance) if is_plain else pickling.sent(instance, "the instance")
+        request = _Call(data, bundles, work_limit(), is_worst_first())
+        answer = self._sandbox.call([(request, seconds)])[0].answer
+        self._sent = None if isinstance(answer, Hung | Crashed) else instance
+        return answer
+
+    def close(self) -> None:
+        with self._lock:
+            self._sent = None
+            self._sandbox.close()
+
+
+_children: dict[object, _Child] = {}
+"""From the one that was used longest ago."""
+_children_lock = threading.Lock()
+
+
+@atexit.register
+def _close_children() -> None:
+    while _children:
+        _children.popitem()[1].close()
+
+
+class _Loaded(Code):
+    """The function, in its child process."""
+
+    instance: Instance
+
+    def __init__(self, setup: _Setup, function: Callable[..., Any], folder: str) -> None:
+        self.description = {"statement": statement_of(function)}
+        self.judge: Callable[..., Any]
+        if setup.is_a_claim:
+            self.judge = Claim(setup.name, "", function, relates_two_states=True).on
+        else:
+            self.judge = assumption = Assumption(function, folder)
+            assumption.name = setup.name
+
+
+class _Call(NamedTuple):
+    instance: bytes | None
+    """None stands for that of the last call."""
+    bundles: Sequence[Any]
+    """The further arguments: an allocation for a claim, and nothing for an assumption."""
+    work: int
+    is_worst_first: bool
+
+    def serve(self, code: _Loaded) -> Verdict | bool | str:
+        """Text is the message of a mistake."""
+        if self.instance:
+            code.instance = pickle.loads(self.instance)
+        try:
+            with limited_to(self.work), worst_first() if self.is_worst_first else nullcontext():
+                answer = code.judge(code.instance, *self.bundles)
+        except Mistake as mistake:
+            return str(mistake)
+        return _portable(answer) if self.bundles else bool(answer)
+
+
+def _portable(verdict: Verdict) -> Verdict:
+    """Without objects of the user's classes, which the command could not read but by importing."""
+    if (witness := verdict.witness) is None:
+        return verdict
+
+    def plain(key: str, fact: Any) -> Any:
+        kind = type(fact)
+        if kind in (int, str, float, bool, Fraction) or kind.__module__.partition(".")[0] in OURS:
+            return fact
+        about = Witness("", {key: fact})
+        indices = about.agents + about.goods
+        if indices or (key in ("agents", "goods") and isinstance(fact, Iterable)):
+            return indices if isinstance(fact, Iterable) else indices[0]
+        return str(fact)
+
+    facts = {key: plain(key, fact) for key, fact in witness.facts.items()}
+    return verdict._replace(witness=Witness(str(witness.text), facts, witness.relation))

@@ -1,0 +1,117 @@
+"""Where the jobs of a question run: in a child process, under the limits that a target has.
+
+A job may run the user's own claims, and its solver may take any time and memory at a size that is
+too large. In a child neither can harm the command. The child is killed when the budget is up, and
+its death is reported as the obstacle that it is. Only a small question about built-in notions runs
+in the command's own process, where it is over before a child would have started.
+"""
+
+from __future__ import annotations
+
+import pickle
+import signal
+import traceback
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from fairlemma import loading
+from fairlemma.interrupts import CallLimit
+from fairlemma.options import MEMORY, TIMEOUT
+from fairlemma.program.answers import Crashed, Hung
+from fairlemma.program.sandbox.calls import Guest, Sandbox
+from fairlemma.program.sandbox.messages import Code
+from fairlemma.questions.jobs import Done, Job, Worker, work_on
+from fairlemma.questions.question import Question
+from fairlemma_spec.errors import InputError, Mistake
+
+_SMALL_CELLS = 15
+_GRACE = 1.0
+"""A job stops by itself at its deadline. It gets so many seconds more to hand in what it has."""
+_LONGEST = 10.0**8
+
+
+class Station:
+    """What each process of a question keeps: its worker, or the child in which that lives."""
+
+    def __init__(self, question: Question, certifies: bool) -> None:
+        self.question, self._certifies, self._folder = question, certifies, str(Path.cwd())
+        domain = question.domain
+        is_small = domain.agents[1] * domain.goods[1] <= _SMALL_CELLS and not question.limits.memory
+        self._is_harmless = (
+            is_small and {*domain.classes} == {"additive"} and not question.functions
+        )
+
+    def __getstate__(self) -> dict[str, object]:
+        return {key: one for key, one in vars(self).items() if key not in ("_worker", "_sandbox")}
+
+    @cached_property
+    def _worker(self) -> Worker:
+        return Worker(self.question, self._certifies)
+
+    @cached_property
+    def _sandbox(self) -> Sandbox:
+        setup, memory = _Setup(pickle.dumps(self)), self.question.limits.memory or MEMORY
+        return Sandbox(Guest("the solver", self._folder, _GRACE, memory, 0, setup))
+
+    def close(self) -> None:
+        if "_sandbox" in vars(self):
+            self._sandbox.close()
+
+    def run(self, job: Job, seconds: float) -> Done:
+        if self._is_harmless:
+            return work_on(self._worker, job, seconds)
+        limit = min(seconds + _GRACE, _LONGEST)
+        answer = self._sandbox.call([(_Request(job, seconds), limit)])[0].answer
+        if isinstance(answer, Done):
+            return answer
+        # Whatever happened, its solvers may have been stopped in the middle of a change.
+        self.close()
+        if isinstance(answer, Exception):
+            raise answer
+        return Done() if isinstance(answer, Hung) else self._after_a_death(answer, job)
+
+    def _after_a_death(self, death: Crashed, job: Job) -> Done:
+        limits, size = self.question.limits, job.case.size.short
+        names = " or ".join(map(loading.name_of, self.question.functions))
+        if names and death.kind == f"signal {getattr(signal, 'SIGALRM', 0):d}":
+            why = f"at {size}, {names} does not return within {limits.timeout or TIMEOUT:g} s"
+            return Done(obstacle=why, is_unstated=True, was_stopped=True)
+        is_out_of_memory = death.kind.startswith("MemoryError") or "alloc" in death.output
+        if names and not is_out_of_memory:
+            raise Mistake(f"{names} {death.story}")
+        why = f"needs more than {limits.memory or MEMORY} MiB (--memory)"
+        why = why if is_out_of_memory else death.story
+        return Done(obstacle=f"at {size}, the solver {why}", was_stopped=True)
+
+
+class _Setup(NamedTuple):
+    station: bytes
+    """It is unpickled only once the child can find the user's modules."""
+
+    def load(self, folder: str) -> Code:
+        return _Loaded(pickle.loads(self.station))
+
+
+class _Loaded(Code):
+    def __init__(self, station: Station) -> None:
+        self.worker = station._worker
+
+
+class _Request(NamedTuple):
+    job: Job
+    seconds: float
+
+    def serve(self, code: _Loaded) -> Done | Exception:
+        question = code.worker.question
+        if question.functions:
+            CallLimit.impose(question.limits.timeout or TIMEOUT)
+        try:
+            return work_on(code.worker, self.job, self.seconds)
+        except InputError as error:
+            return type(error)(str(error))
+        except MemoryError:
+            raise
+        except Exception:
+            # It is a fault of ours, which must not pass for something that the user's code did.
+            return RuntimeError(f"a job failed in its child process:\n{traceback.format_exc()}")
