@@ -87,7 +87,9 @@ def main(arguments: list[str] | None = None) -> None:
     sys.set_int_max_str_digits(0)
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # Windows writes to a file or a pipe in its code page, which has no ≥ or √.
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         with sigterm_as_ctrl_c():
             words = sys.argv[1:] if arguments is None else arguments

@@ -8,6 +8,7 @@ import linecache
 import marshal
 import sys
 import threading
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from types import CellType, CodeType, FunctionType
@@ -17,7 +18,7 @@ import cloudpickle
 
 from fairlemma_spec.contracts.claim import PREMISES, Premise
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.places import OURS, package_of
+from fairlemma_spec.places import OURS, package_of, within
 
 _one_at_a_time = threading.Lock()
 """cloudpickle keeps one register for all threads."""
@@ -29,6 +30,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(value, CodeType):
             file = value.co_filename
             cell = [] if Path(file).is_file() else linecache.getlines(file)
+            if file.startswith("<timed") and not cell:
+                value, cell = _found_in_history(value)
             return _code, (marshal.dumps(value), cell)
         if isinstance(value, Premise) and PREMISES.get(value.name) is value:
             return _premise, (value.name,)
@@ -75,6 +78,26 @@ def _fill(function: FunctionType, state: tuple[Any, ...]) -> None:
     for key, value in attributes.items():
         setattr(function, key, value)
     vars(function).update(own)
+
+
+def _found_in_history(code: CodeType) -> tuple[CodeType, list[str]]:
+    """The source of a function from a cell that begins with ``%%time``, which IPython does not keep
+    as it keeps that of other cells. The code gets a file name of its own to go with it."""
+    shell: Any = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    cells = shell.history_manager.input_hist_raw if shell else []
+    for number, cell in reversed([*enumerate(cells)]):
+        if not cell.lstrip().startswith("%%time"):
+            continue
+        source = shell.transform_cell(cell.lstrip().partition("\n")[2])
+        with suppress(SyntaxError):
+            if code in within(compile(source, code.co_filename, "exec", dont_inherit=True)):
+                return _in_file(code, f"<cell {number}>"), source.splitlines(keepends=True)
+    return code, []
+
+
+def _in_file(code: CodeType, file: str) -> CodeType:
+    constants = (_in_file(x, file) if isinstance(x, CodeType) else x for x in code.co_consts)
+    return code.replace(co_filename=file, co_consts=tuple(constants))
 
 
 def _premise(name: str) -> Premise:

@@ -7,7 +7,7 @@ import os
 import site
 import sys
 import sysconfig
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -81,6 +81,14 @@ def _is_engine(file: str) -> bool:
         return True
     path = _real(file)
     return not _engine().isdisjoint([path, *path.parents])
+
+
+def within(code: CodeType) -> Iterator[CodeType]:
+    """Some code, and that of every function and comprehension in it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from within(constant)
 
 
 def place_of(frames: Iterable[FrameSummary]) -> str:

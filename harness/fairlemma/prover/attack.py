@@ -30,11 +30,14 @@ from fairlemma.results import Size
 from fairlemma_proofs.linear.conditions import Condition
 from fairlemma_spec.model.instance import Instance
 
-_OF_A_PROOF, _OF_A_DOUBT = 300, 4000
-"""The instances in all: where the paths have proved the claims, and where they have not quite."""
+_OF_A_PROOF, _OF_A_DOUBT, _OF_A_CONDITION = 300, 1000, 4000
+"""The instances in all: where the paths prove the claims, where they leave something open, and
+where the claims themselves rest on a condition."""
+_COST_OF_STEPS = 4
+"""A paper's contracts make each run about so many times as dear, and it gets that many fewer."""
 _FEWEST = 20
 """Each series gets at least so many."""
-_SECONDS = 20.0
+_SECONDS = 10.0
 """Slow code gets fewer instances."""
 
 _SMALL = 1, 2, 3, 5, 9, 12, 20, 20, 50, 100, 1000, 10**6
@@ -50,11 +53,14 @@ def attack(caller: Caller, plan: Sequence[Series], seconds: float | None, halt: 
     whole = [one for one in plan if not (one.declared and one.declared.program)]
     due = [series for series in whole if not _has_failed(series)]
     until, judged = time.monotonic() + min(seconds or math.inf, _SECONDS), 0
+    has_steps = caller.program.has_steps
     for done, series in enumerate(due):
         found = series.whole
         is_proved = found.is_complete and not (found.conditions or found.unjudged)
-        count = max((_OF_A_PROOF if is_proved else _OF_A_DOUBT) // len(due), _FEWEST)
-        cases = _cases(series, has_steps=caller.program.has_steps, may_be_huge=is_proved)
+        is_conditional = found.is_complete and found.conditions_of()
+        count = _OF_A_PROOF if is_proved else _OF_A_CONDITION if is_conditional else _OF_A_DOUBT
+        count = max(count // len(due) // (_COST_OF_STEPS if has_steps else 1), _FEWEST)
+        cases = _cases(series, has_steps=has_steps, may_be_huge=is_proved)
         callers = [caller]
         if Condition.SET_ORDER in found.conditions and isinstance(caller.program, Allocator):
             callers += [Caller(caller.program.with_hash_seed(seed)) for seed in _OTHER_HASH_SEEDS]

@@ -108,18 +108,33 @@ def _is_same_operand(one: Any, other: Any, point: Point) -> bool:
             return False
         return all(_is_same_operand(*pair, point) for pair in zip(one, other))
     if type(one) is Symbol:
-        if one.is_plain:
-            return not issubclass(type(other), numbers.Real) or bool(value_at(point, one) == other)
-        if one.over is not None and not value_at(point, one.over):
-            return True
-        if kinds.is_integral(one.kind) and abs(value_at(point, one)) >= 2**63:
-            return True  # It has overflowed, which the proof's condition leaves out.
-        # What rounding loses is small beside the largest term of a sum, if not beside the sum.
-        terms = (magnitude(c * point.get(name, 0)) for name, c in one.terms.items())
-        bottom = 1 if one.over is None else value_at(point, one.over)
-        scale = divide(max(terms, default=0), bottom)
-        return _is_close(value_at(point, one), other, scale)
+        return _has_the_value(one, other, point) or _is_only_bounded(one)
     return not issubclass(type(one), numbers.Real) or _is_close(one, other, 0)
+
+
+def _has_the_value(unknown: Symbol, number: Any, point: Point) -> bool:
+    bottom = 1 if unknown.over is None else value_at(point, unknown.over)
+    if not (bottom and issubclass(type(number), numbers.Real)):
+        return True
+    value = value_at(point, unknown)
+    if unknown.is_plain:
+        return bool(value == number)
+    if kinds.is_integral(unknown.kind) and abs(value) >= 2**63:
+        return True  # It has overflowed, which the proof's condition leaves out.
+    # What rounding loses is small beside the largest term of a sum, if not beside the sum.
+    terms = (magnitude(c * point.get(name, 0)) for name, c in unknown.terms.items())
+    return _is_close(value, number, divide(max(terms, default=0), bottom))
+
+
+def _is_only_bounded(unknown: Symbol) -> bool:
+    """Whether it has a share or a root in it, which a point need not give its true value."""
+    walk = unknown.tracer
+    shares = (name for block in walk.region.values() for one in block.defined for name in one.form)
+    forms = unknown.terms, getattr(unknown.over, "terms", {})
+    names = {
+        factor for terms in forms for name in terms for factor in walk.products.factors_of(name)
+    }
+    return not names.isdisjoint([*shares, *walk.quotients])
 
 
 def _is_close(one: Any, other: Any, scale: Any) -> bool:

@@ -26,7 +26,7 @@ from fairlemma.results import (
 )
 from fairlemma.results.worst import WorstReport
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import is_users_claim
+from fairlemma_spec.notions import CHORES_DONE, is_users_claim
 from fairlemma_spec.notions.bins import nouns
 from fairlemma_spec.notions.envy import UNJUDGED
 from fairlemma_spec.notions.existence import IF_EXISTS
@@ -192,7 +192,10 @@ def summary(report: Report) -> str:
         sentences.append(f"Asked for, but never judged: {names}.")
     elif report.command == "check" and all(claim.id in ALWAYS + IMPLIED for claim in report.claims):
         sentences.append("No fairness claim was asked for; --claim names some.")
-    if any(claim.examples and UNJUDGED in claim.statement for claim in report.claims):
+    may_leave_chores = all(claim.id != CHORES_DONE.id for claim in report.claims)
+    if may_leave_chores and any(
+        one.examples and UNJUDGED in one.statement for one in report.claims
+    ):
         sentences.append(UNJUDGED)
     if report.reach:
         sizes = [size for size in report.reach if size.agents > 1] or report.reach

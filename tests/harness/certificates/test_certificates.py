@@ -251,12 +251,12 @@ def test_so_is_a_price(folder, monkeypatch):
         "exists --claim ef1 --agents 2 --goods 1",
     ],
 )
-def test_what_is_false_or_vacuous_leaves_no_certificate_that_passes(run, line):
-    Path("c.json").write_bytes((DATA / "certificate-1-allocator.json").read_bytes())
+def test_what_is_false_or_vacuous_leaves_an_earlier_certificate_whole(run, line):
+    Path("c.json").write_bytes(earlier := (DATA / "certificate-1-allocator.json").read_bytes())
     done = run(line, "--certificate=c.json")
     assert (done.code in (1, 3), "Nothing is certified" in done.words) == (True, True)
-    with pytest.raises(checker.Refused, match="no theorem"):
-        checker.checked("c.json")
+    assert "c.json is left as it was, and is not the certificate of this run" in done.words
+    assert Path("c.json").read_bytes() == earlier
 
 
 def test_a_resumed_question_is_proved_again_for_its_certificate(run):

@@ -102,14 +102,17 @@ def test_every_command_gives_the_same_verdict(folder, allocator, problem):
         assert broken in failures(worst) if broken else worst.ok
 
 
-def test_a_guard_lets_chores_be_declined_when_there_is_no_room():
+def test_a_guard_lets_a_chore_be_left_only_when_there_is_no_room():
     @fairlemma.guarantees(items="chores", with_="agent-capacities", if_exists=True)
-    def declines(values, agent_capacities):
-        return None
+    def does_one(values, agent_capacities):
+        return [[0]] if values[0][0] else None
 
-    assert declines([[0, 0]], [1]) is None
-    with pytest.raises(Violation):
-        declines([[0, 0]], [2])
+    assert does_one([[-1, -1]], [1]) == [[0]]
+    with pytest.raises(Violation, match="g1 is left undone"):
+        does_one([[-1, -1]], [2])
+    # Doing as many as there is room for is an allocation, so None is no answer.
+    with pytest.raises(Violation, match="if-exists"):
+        does_one([[0, -1]], [1])
 
 
 def test_worst_keeps_a_lost_good_that_only_its_proof_finds(run, folder):

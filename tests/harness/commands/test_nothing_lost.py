@@ -16,6 +16,8 @@ from pathlib import Path
 import pytest
 
 import fairlemma
+from fairlemma.commands import replay
+from fairlemma.files.checkpoints import Checkpoint
 from fairlemma.search.campaigns import cluster
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs /dev/full and /proc")
@@ -189,3 +191,105 @@ def test_a_search_leaves_the_chance_of_other_threads_alone(folder):
     alone = random.Random(7)
     assert len(drawn) > 20
     assert drawn == [alone.random() for _ in drawn]
+
+
+AUDIT = "audit estate.csv division.csv"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no /dev/stdout")
+@pytest.mark.parametrize(("name", "mode"), [("/dev/stdout", "a"), ("link", "w"), ("log.txt", "a")])
+def test_a_report_that_goes_to_standard_output_keeps_what_is_behind_it(folder, name, mode):
+    Path("link").symlink_to("/dev/fd/1")
+    with Path("log.txt").open(mode) as log:
+        print("an earlier line", file=log, flush=True)
+        words = [sys.executable, "-m", "fairlemma", *AUDIT.split(), "--markdown", name]
+        subprocess.run(words, stdout=log, check=True)
+        print("a later line", file=log)
+    text = Path("log.txt").read_text(encoding="utf-8")
+    parts = ["an earlier line", "Ben", "## fairlemma audit", "a later line"]
+    assert sorted(parts, key=text.index) == parts
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no such modes")
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_a_rewritten_file_keeps_its_mode(run, mode):
+    (report := Path("private.md")).write_text("old")
+    report.chmod(mode)
+    run(f"{AUDIT} --markdown private.md")
+    assert (report.stat().st_mode & 0o777, report.read_text()[:2]) == (mode, "##")
+
+
+def test_a_proof_that_falls_short_is_written_beside_an_earlier_certificate(run):
+    assert run("exists --claim ef1 --agents 2 --goods 2 --certificate c.json").code == 0
+    whole = Path("c.json").read_bytes()
+    line = "prove --target poorest_first.py:round_robin --claim ef1 efx --certificate c.json --json"
+    assert run(line).json["certificate"] == {"file": "c.partial.json", "theorems": 1}
+    assert Path("c.json").read_bytes() == whole
+
+
+QUESTION = "exists --claim mms --agents 3-3 --goods 9-9 --seed 1 --budget 0.2 --checkpoint k.json"
+SEARCH = "check poorest_first.py:round_robin --claim ef1 --seed 1 --examples 30 --checkpoint k.json"
+
+
+@pytest.mark.parametrize(
+    ("line", "damage"),
+    [
+        (QUESTION, {"open": [], "begun": 1}),
+        (QUESTION, {"open": [], "begun": 1, "checksum": None}),
+        (SEARCH, {"tally": 10**6}),
+    ],
+)
+def test_a_checkpoint_that_has_changed_is_refused_and_left_alone(run, line, damage):
+    run(line)
+    data = json.loads(Path("k.json").read_text()) | damage
+    text = json.dumps({key: one for key, one in data.items() if key != "checksum" or one})
+    Path("k.json").write_text(text)
+    result = run(line)
+    assert (result.code, "damaged" in result.err, Path("k.json").read_text()) == (2, True, text)
+
+
+def test_a_checkpoint_is_written_only_by_the_run_that_continues_it(run):
+    line = "exists --claim ef1 --agents 2 --goods 3 --checkpoint k.json"
+    assert run(line).code == 0
+    saved = Path("k.json").read_bytes()
+    assert run(f"{line} --certificate c.json").code == 0
+    assert run(line.replace("ef1", "efx")).code == 2
+    assert Path("k.json").read_bytes() == saved
+    # This run began before the file was there.
+    late = Checkpoint(Path("k.json"))
+    late.save({"format": 1})
+    assert (Path("k.json").read_bytes(), "another run" in late.unsaved[0]) == (saved, True)
+
+
+def test_a_search_that_begins_again_keeps_the_earlier_progress(run):
+    run(SEARCH)
+    saved, source = Path("k.json").read_bytes(), Path("poorest_first.py")
+    source.write_text(f"{source.read_text()}\n# changed")
+    assert "The earlier progress is kept in" in run(SEARCH).words
+    assert [one.read_bytes() for one in Path().glob("k.json.*.earlier")] == [saved]
+
+
+def test_an_interrupted_replay_reports_what_it_finished(run, monkeypatch):
+    stored = sorted((Path(__file__).parents[2] / "data").glob("format-4-*.json"))[:1] * 3
+    for number, file in enumerate(stored):
+        Path(f"{number}.json").write_bytes(file.read_bytes())
+    calls, replay_one = [], replay._one
+
+    def interrupted_at_the_second(*arguments):
+        if calls:
+            raise KeyboardInterrupt
+        calls.append(arguments)
+        return replay_one(*arguments)
+
+    monkeypatch.setattr(replay, "_one", interrupted_at_the_second)
+    result = run("replay 0.json 1.json 2.json --json")
+    statuses = [claim["status"] for claim in result.json["claims"]]
+    assert (result.code, statuses) == (1, ["violated", "undecided", "undecided"])
+
+
+def test_a_report_that_is_redirected_keeps_its_symbols_in_any_code_page(folder):
+    words = [sys.executable, "-m", "fairlemma", *AUDIT.split(), "--claim", "efx"]
+    shown = subprocess.run(
+        words, capture_output=True, env={**os.environ, "PYTHONIOENCODING": "cp1252"}
+    )
+    assert "v_i(A_i) ≥ v_i(A_j ∖ {g})" in shown.stdout.decode("utf-8")

@@ -83,12 +83,12 @@ def test_a_claim_that_no_example_could_break_is_vacuous(run):
     assert result.claims["lemma-2.ef1"]["status"] == "holds"
 
 
-def test_claims_that_the_options_rule_out_do_not_count(run):
+def test_a_named_lemma_that_the_options_rule_out_is_no_pass(run):
     result = run(
         "verify lemma-2.ef1 lemma-9 --valuations supermodular --seed 0"
         " --examples 50 --workers 1 --json"
     )
-    assert (result.code, result.claims["lemma-9.hard"]["status"]) == (0, "not-applicable")
+    assert (result.code, result.claims["lemma-9.hard"]["status"]) == (3, "not-applicable")
     assert run("verify lemma-9 --valuations supermodular").code == 3
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from fairlemma.files import store
+from fairlemma.files.checkpoints import Checkpoint
 from fairlemma.search.campaigns import checkpoint
 from fairlemma_spec.errors import InputError
 
@@ -69,8 +70,8 @@ def test_the_error_names_the_key(place, value, message):
 @pytest.mark.parametrize("file", CHECKPOINTS, ids=lambda file: file.name)
 def test_a_checkpoint_keeps_all_that_it_held(file, tmp_path):
     stored, again = json.loads(file.read_text(encoding="utf-8")), tmp_path / "again.json"
-    standing = checkpoint.load(stored["campaign"], "", file)
-    checkpoint.save(standing, stored["campaign"], again)
-    assert checkpoint.load(stored["campaign"], "", again) == standing
+    standing = checkpoint.load(stored["campaign"], "", Checkpoint(file))
+    checkpoint.save(standing, stored["campaign"], Checkpoint(again))
+    assert checkpoint.load(stored["campaign"], "", Checkpoint(again)) == standing
     assert standing.tally.examples == stored["tally"] > 0
     assert stored.keys() <= json.loads(again.read_text(encoding="utf-8")).keys()

@@ -114,12 +114,13 @@ def test_the_further_notions_of_a_glance_do_not_decide_ok():
     assert (report["eq1"].status, report.ok) == ("violated", True)
 
 
-def test_the_built_in_algorithms_refuse_chores_and_name_what_they_leave_out(run, courses):
-    for command in "allocate", "price":
-        result = run(command, courses)
-        assert (result.code, "not used: entitlements, agent_capacities" in result.err) == (0, True)
-    with pytest.warns(UserWarning, match="ef1 does not take these"):
-        fairlemma.allocate(read_instance(courses))
+def test_the_built_in_algorithms_refuse_chores_and_fields_that_bind(run, courses):
+    result = run("allocate", courses)
+    assert (result.code, "cannot honour the instance's entitlements" in result.err) == (2, True)
+    with pytest.raises(InputError, match="cannot honour the instance's agent_capacities"):
+        fairlemma.allocate(Instance.additive([[1, 1], [1, 1]], agent_capacities=[1, 2]))
+    harmless = Instance.additive([[2, 1], [1, 2]], agent_capacities=2, entitlements=[3, 3])
+    assert fairlemma.allocate(harmless).bundles == [[0], [1]]
     with pytest.raises(InputError, match=r"goods only, and .* chore"):
         fairlemma.allocate(Instance.additive([[1, -1]]))
 

@@ -220,7 +220,7 @@ def test_fairpyx_gets_explicit_capacities_and_its_own_errors_are_no_crash(run):
         # It would pass by handing out no chore, or no seat.
         ("return [[]] * len(rows)", "--items chores", "violated", "partition"),
         ("return [[]] * len(rows)", "--with agent-capacities", "vacuous", "ef1"),
-        ("return [[]] * len(rows)", "--with agent-capacities --items chores", "vacuous", "ef1"),
+        ("return [[]] * len(rows)", "--with agent-capacities --items chores --partial", "vacuous", "ef1"),
         # It would pass if the order of two runs were all that mattered.
         ("if sum(map(sum, rows)) % 2: raise KeyError", "--rejects KeyError --domain identical", "vacuous", "truthful"),
         ("import random; return turns(rows, key=lambda _: random.random())", "--agents 2 --goods 6 --no-shrink", "undecided", "truthful"),

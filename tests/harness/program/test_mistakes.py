@@ -39,7 +39,9 @@ def test_a_gate_whose_claims_are_all_ruled_out_is_not_green(run):
     result = run(f"{line} --claim mms:1/2 --junit out.xml")
     assert (result.code, "Nothing that was asked for" in result.words) == (3, True)
     assert 'errors="1"' in Path("out.xml").read_text()
-    assert run(f"{line} --claim mms:1/2 connected").code == 0
+    result = run(f"{line} --claim mms:1/2 connected --junit out.xml")
+    assert (result.code, "never judged: mms:1/2" in result.words) == (3, True)
+    assert 'errors="1"' in Path("out.xml").read_text()
     assert "No fairness claim was asked for" in run(line).words
 
 

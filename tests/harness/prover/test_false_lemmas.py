@@ -179,7 +179,7 @@ def test_a_shared_lemma_is_proved_only_if_it_is_for_each_algorithm(proved, probl
 
 
 @pytest.mark.interpreter
-def test_a_paper_that_asks_for_a_type_is_answered_truly(proved):
+def test_a_paper_that_asks_for_a_type_is_answered_truly(proved, monkeypatch):
     paper = """
     @algorithm("asks", numbers="{}")
     @ensures("ef1")
@@ -188,7 +188,9 @@ def test_a_paper_that_asks_for_a_type_is_answered_truly(proved):
         return (unfairly if is_plain else fairly)(instance, choose)
     """
     assert proved(paper.format("int")) == {"asks.ef1": "violated"}
-    # A rational value may be of either type, so the question has no answer.
+    # A rational value may be of either type, so only the closing search can tell.
+    assert proved(paper.format("fraction")) == {"asks.ef1": "violated"}
+    monkeypatch.setattr("fairlemma.prover.driver.attack", lambda *_: 0)
     assert proved(paper.format("fraction")) == {"asks.ef1": "undecided"}
 
 

@@ -68,7 +68,9 @@ def test_a_proof_that_could_not_have_failed_is_vacuous(run):
 
 @pytest.mark.parametrize("name", [name for name, words in slippery.TRICKS.items() if words])
 @pytest.mark.interpreter
-def test_what_slips_past_the_trace_is_undecided(run, name):
+def test_what_slips_past_the_trace_is_undecided(run, name, monkeypatch):
+    # The closing search would find some of these faults, and this is about the paths alone.
+    monkeypatch.setattr("fairlemma.prover.driver.attack", lambda *_: 0)
     result = run(f"prove --target slippery.py:{name} --claim ef1 --agents 2 --goods 2 --json")
     assert (result.code, set(statuses(result).values())) == (3, {"undecided"})
     assert slippery.TRICKS[name] in result.claims["ef1"]["reason"]

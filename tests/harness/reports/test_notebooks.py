@@ -4,6 +4,8 @@ import ast
 import html
 import linecache
 import re
+import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -93,3 +95,27 @@ def test_an_instance_and_a_division_are_shown_with_their_names_as_text():
     for page in page_of(instance), page_of(fairlemma.allocate(instance)):
         assert "&gt;&lt;b&gt;Ann" in page
         assert "<b>Ann" not in page
+
+
+ROUNDS_IN_A_CELL = """\
+def rounds(rows):
+    return [[0] if float(rows[0][0]) >= 0 else []]
+"""
+
+
+def test_a_cell_may_await_at_its_top_level(folder):
+    source = f"{ROUNDS_IN_A_CELL}if False:\n    await rounds\n"
+    linecache.cache["<awaits>"] = len(source), None, source.splitlines(keepends=True), "<awaits>"
+    namespace = {"__name__": "__main__"}
+    exec(compile(ast.Module(ast.parse(source).body[:1], []), "<awaits>", "exec"), namespace)
+    assert fairlemma.prove(namespace["rounds"], agents=1, goods=1, max_value=9).ok
+
+
+def test_a_cell_may_begin_with_a_magic_that_times_it(folder, monkeypatch):
+    """IPython compiles the rest of such a cell under one name, and keeps it only in its history."""
+    history = SimpleNamespace(input_hist_raw=["", f"%%time\n{ROUNDS_IN_A_CELL}", "%%time\nx = 1"])
+    shell = SimpleNamespace(history_manager=history, transform_cell=str)
+    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
+    namespace = {"__name__": "__main__"}
+    exec(compile(ROUNDS_IN_A_CELL, "<timed exec>", "exec"), namespace)
+    assert fairlemma.prove(namespace["rounds"], agents=1, goods=1, max_value=9).ok

@@ -81,6 +81,8 @@ def _detected_encoding(data: bytes) -> str:
         data.removesuffix(b"\x1a"),
         max_bytes=MAX_BYTES,
         compat_names=False,
+        # Spreadsheets save in these. Among all code pages, a few accents would fit too many.
+        encoding_era=chardet.EncodingEra.MODERN_WEB,
         # These two are written in ASCII, so a plain name such as +AOk- could be taken for them.
         exclude_encodings=["utf-7", "hz"],
     )["encoding"]

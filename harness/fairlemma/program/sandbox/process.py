@@ -57,6 +57,8 @@ class Child:
             "PYTHONHASHSEED": str(hash_seed),
             "FAIRLEMMA_GUARDS": "judged",
             "PYTHONDONTWRITEBYTECODE": "1",
+            # Code that prints ≥ must not crash for that, just because its output is a pipe.
+            "PYTHONIOENCODING": "utf-8:backslashreplace",
         }
         try:
             self._process = subprocess.Popen(
@@ -132,6 +134,10 @@ class Child:
     def _kill(self) -> None:
         with suppress(OSError):
             if sys.platform == "win32":
+                # Windows has no process groups to signal, and a wrapper's children must go too.
+                tree = ["taskkill", "/F", "/T", "/PID", str(self._process.pid)]
+                if self._process.poll() is None:
+                    subprocess.run(tree, capture_output=True, check=False)
                 self._process.kill()
             else:
                 os.killpg(self._process.pid, signal.SIGKILL)

@@ -16,7 +16,7 @@ from typing import Any, Self
 
 from fairlemma.program.tracing import hooks, rewriting
 from fairlemma.program.tracing.hooks import RUN
-from fairlemma_spec.places import OURS, is_installed, package_of
+from fairlemma_spec.places import OURS, is_installed, package_of, within
 
 _MOST_FILES = 200
 """A larger library would take too long to rewrite, and is trusted like numpy."""
@@ -123,7 +123,7 @@ def _named_by(functions: Iterable[Any]) -> Iterator[str]:
         yield str(home).partition(".")[0]
         function = inspect.unwrap(value) if isinstance(value, FunctionType) else None
         if isinstance(function, FunctionType) and not is_installed(function.__code__.co_filename):
-            names = {name for code in rewriting.within(function.__code__) for name in code.co_names}
+            names = {name for code in within(function.__code__) for name in code.co_names}
             yield from (name.partition(".")[0] for name in names - function.__globals__.keys())
             waiting += [function.__globals__[name] for name in names & function.__globals__.keys()]
             for cell in function.__closure__ or ():

@@ -14,7 +14,7 @@ import linecache
 import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache
 from pathlib import PurePath
 from types import CodeType, FrameType
@@ -22,7 +22,7 @@ from typing import Any
 
 from fairlemma.program.tracing import hooks
 from fairlemma.program.tracing.sets import order_is_unseen, unordered_in
-from fairlemma_spec.places import WATCHED
+from fairlemma_spec.places import WATCHED, within
 
 PLACES: list[str] = []
 """For each mark, its function and line."""
@@ -48,6 +48,11 @@ _COMPARING = frozenset(
     allclose""".split()  # noqa: SIM905
 )
 """The names of the functions and methods that compare their arguments."""
+
+_OF_THE_MACHINE = frozenset(
+    ["set", "frozenset", "argsort", "argpartition", "empty", "empty_like", "ndarray"]
+)
+"""The names of functions whose result may differ from one process or machine to the next."""
 
 
 class _Rewriter(ast.NodeTransformer):
@@ -194,21 +199,14 @@ class _Rewriter(ast.NodeTransformer):
         return ast.copy_location(ast.UnaryOp(ast.Not(), same), node)
 
 
-def within(code: CodeType) -> Iterator[CodeType]:
-    """Some code, and that of every function and comprehension in it."""
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from within(constant)
-
-
 def _compiled(
     tree: ast.Module, file: str, flags: int | None
 ) -> dict[tuple[str, int], list[CodeType]]:
-    """With flags, it is compiled as a notebook does it: a statement at a time."""
+    """With flags, it is compiled as a notebook does it: by statements, which may await."""
     found = defaultdict(list)
+    options = 0 if flags is None else flags | ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
     for part in [tree] if flags is None else (ast.Module([one], []) for one in tree.body):
-        for code in within(compile(part, file, "exec", flags or 0, dont_inherit=True)):
+        for code in within(compile(part, file, "exec", options, dont_inherit=True)):
             found[code.co_qualname, code.co_firstlineno].append(code)
     return found
 
@@ -267,11 +265,16 @@ def is_generated(code: CodeType) -> bool:
 
 
 def needs_watching(code: CodeType, namespace: Mapping[str, Any]) -> bool:
-    """For code with no source: whether it may test an identity, swallow an error or inspect."""
+    """For code with no source: whether it may test an identity, swallow an error, inspect a value,
+    or depend on the machine."""
+    if not _OF_THE_MACHINE.isdisjoint(code.co_names):
+        return True
     if any(hooks.may_inspect(name, namespace.get(name)) for name in code.co_names):
         return True
     before: object = 0
     for step in dis.get_instructions(code):
+        if step.opname == "BUILD_SET" or type(step.argval) is frozenset:
+            return True
         if step.opname == "PUSH_EXC_INFO" or (step.opname == "IS_OP" and before is not None):
             return True
         before = step.argval if step.opname == "LOAD_CONST" else 0

@@ -177,8 +177,8 @@ class Watcher(Copies):
         if rewriting.needs_watching(code, namespace):
             place = f"{code.co_name} ({PurePath(code.co_filename).name}:{code.co_firstlineno})"
             RUN.fault = RUN.fault or (
-                f"uses `is`, `try`, `with` or a function such as `type` in {place}, whose source "
-                "cannot be read; put it in a file"
+                f"uses `is`, `try`, `with`, a set or a function such as `type` in {place}, whose "
+                "source cannot be read; put it in a file"
             )
 
     def compare(self, flow: Flow, other: Flow, *, agree: bool) -> None:
