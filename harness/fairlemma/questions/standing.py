@@ -61,7 +61,11 @@ _ENCODING = Encoding({Fraction: Fraction}, {Fraction: str, Instance: Instance.to
 
 
 def _identity(question: Question) -> str:
-    return f"{question.kind} {question.run.to_json()} {question.domain.identity}"
+    """What the domain requires of an allocation is left out, since the domain is part of this."""
+    run, implied = question.run, {claim.id for claim in question.required}
+    claims, given = (tuple(x for x in ids if x not in implied) for ids in (run.claims, run.given))
+    asked = replace(run, claims=claims, given=given)
+    return f"{question.kind} {asked.to_json()} {question.domain.identity}"
 
 
 @cache

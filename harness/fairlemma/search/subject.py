@@ -19,6 +19,7 @@ from fairlemma.results import ClaimResult, Size
 from fairlemma.search.solver.tasks import Allowance, Solved
 from fairlemma.search.tally import Tally
 from fairlemma_proofs.paths.walk import Prefix
+from fairlemma_spec.notions import CHORES_DONE
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
@@ -235,7 +236,9 @@ class Subject:
         if self.objective.identity:
             return self.objective.identity
         claims, arms = self.objective.claims(), self.generator.arms()
-        parts = self.objective.name, [claim.id for claim in claims], [arm.name for arm in arms]
+        # That chores must be done follows from the options, which are part of this already.
+        ids = [claim.id for claim in claims if claim.id != CHORES_DONE.id]
+        parts = self.objective.name, ids, [arm.name for arm in arms]
         return repr(parts) + (self.program.options if self.program else "")
 
     def close(self) -> None:
