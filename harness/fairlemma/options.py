@@ -128,6 +128,11 @@ def none_left(keywords: Mapping[str, Any], function: str) -> None:
         raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
 
 
+class DefaultBudget(float):
+    """Seconds that the user did not ask for. They stand for an amount of work, so a search on a
+    busy machine takes longer than this."""
+
+
 @dataclass(frozen=True)
 class Effort:
     """How long a search runs."""
@@ -150,7 +155,7 @@ class Effort:
         return replace(
             self,
             seed=secrets.randbelow(10**6) if self.seed is None else self.seed,
-            budget=None if self.examples else self.budget or budget,
+            budget=None if self.examples else self.budget or DefaultBudget(budget),
             workers=self.workers or cores(),
         )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -11,6 +11,7 @@ from typing import Any
 
 from fairlemma.options import Span
 from fairlemma.problem.dice import Dice, Seeded
+from fairlemma.problem.domain import Domain
 from fairlemma.problem.fitting import admitted
 from fairlemma.program.allocators import paired_runs
 from fairlemma.program.allocators.program import Allocator
@@ -21,6 +22,7 @@ from fairlemma.program.papers.adversary import LAST, OTHERS, varied
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.results import Size, is_habit
 from fairlemma.search import arms
+from fairlemma.search.small.instances import SmallInstances
 from fairlemma.search.solver.tasks import Allowance, Solved, Task, unsolvable
 from fairlemma.search.subject import Arm, Generator, Solving
 from fairlemma_spec.contracts.claim import SCALED
@@ -98,6 +100,17 @@ class AllocatorCases(ProgramCases):
         self.untraceable = "it is a program" if is_command else unsolvable(self._domain)
         if not self.untraceable:
             self.solving = Solving(0.75, 0.2, steps=400, flips=25)
+        # Where the user has asked for small instances only, the arms have little else to offer.
+        is_small = SmallInstances(self._domain).is_all_small
+        self.runs_in_bulk = not is_command
+        self.share_of_small = 0.2 if is_command else 0.65 if is_small else 0.35
+        self.lists_every_case = not self._program.on_two_runs
+
+    def small_domains(self) -> Sequence[Domain]:
+        return with_small_instances([self._domain])
+
+    def small_claims(self) -> Sequence[str]:
+        return [claim.id for claim in self._program.on_one_run]
 
     def arms(self) -> Sequence[Arm]:
         return arms.allocator_arms(self._domain)
@@ -130,6 +143,16 @@ class PaperCases(ProgramCases):
         # Where there are many claims, merely exercising each of them takes most of the time.
         is_large = len(self._program.checked) > self._MANY_CLAIMS
         self.solving = Solving(0.08, 0.01, 40, 4) if is_large else Solving(0.6, 0.5, 150, 12, 75)
+        self.share_of_small = 0 if is_large else 0.12
+
+    def small_domains(self) -> Sequence[Domain]:
+        scope = self._program.scope
+        is_due = self.share_of_small and "additive" in self._program.classes
+        domains = (scope.algorithms[name].domain for name in scope.searched if is_due)
+        return with_small_instances({one.identity: one for one in domains}.values())
+
+    def small_case(self, instance: Instance, seed: int) -> Case:
+        return self.case(instance, seed % 2**24)
 
     @property
     def _program(self) -> PaperProgram:
@@ -237,6 +260,10 @@ class PaperCases(ProgramCases):
                 for lower in range(min(position, 3)):
                     lowered = [*tape[:at], lower, *tape[at + 1 :]]
                     yield replace(case, script={**case.script, kind: lowered})
+
+
+def with_small_instances(domains: Iterable[Domain]) -> list[Domain]:
+    return [one for one in domains if one.takes("additive") and SmallInstances(one).sizes]
 
 
 def generator_for(caller: Caller) -> ProgramCases:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from fairlemma.problem.dice import Dice
+from fairlemma.problem.domain import Domain
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case, Outcome
 from fairlemma.program.interface import Program
@@ -19,6 +20,7 @@ from fairlemma.results import ClaimResult, Size
 from fairlemma.search.solver.tasks import Allowance, Solved
 from fairlemma.search.tally import Tally
 from fairlemma_proofs.paths.walk import Prefix
+from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import CHORES_DONE
 
 if TYPE_CHECKING:
@@ -69,6 +71,12 @@ class Generator(ABC):
     solving = Solving()
     untraceable: str | None = None
     """Why the solver is of no use here, if that is known beforehand."""
+    share_of_small = 0.0
+    """The share of a budget that goes to small instances."""
+    runs_in_bulk = False
+    """Whether those can be made and judged in the code's own process."""
+    lists_every_case = False
+    """Whether an instance is all that there is to a case, so that listing can exhaust a size."""
 
     @abstractmethod
     def arms(self) -> Sequence[Arm]:
@@ -77,6 +85,17 @@ class Generator(ABC):
     @abstractmethod
     def admit(self, case: Case) -> Case | None:
         """A changed case, fitted to the options; None if it cannot be."""
+
+    def small_domains(self) -> Sequence[Domain]:
+        """Those whose small instances are to be swept."""
+        return ()
+
+    def small_claims(self) -> Sequence[str]:
+        """The ids of the claims that are judged on them in bulk."""
+        return ()
+
+    def small_case(self, instance: Instance, seed: int) -> Case:
+        return Case(instance, salt=seed % 2**24)
 
     def climb_steps(self, start: Case) -> int:
         """How many steps from a case fill a shard."""
@@ -130,6 +149,10 @@ class Objective(ABC):
         self, cases: Sequence[Case], focus: str | None = None, until: float = math.inf
     ) -> list[Outcome]:
         """As :meth:`Caller.evaluate`."""
+
+    def scored(self, outcome: Outcome) -> Outcome:
+        """What it makes of the program's own verdicts on a case."""
+        return outcome
 
     def aims(
         self, tally: Tally, beyond: Mapping[int, str] | None = None

@@ -23,6 +23,7 @@ from fairlemma_spec.notions import (
     pareto,
     proportion,
     reruns,
+    screens,
     welfare,
 )
 from fairlemma_spec.notions.bins import Words
@@ -76,6 +77,8 @@ class Notion:
     holds if the agent's gets better or the other's gets worse."""
     asks_a_value: bool = False
     """Whether each agent only needs a value, which stays the same if her row is reordered."""
+    screen: screens.Screen | None = None
+    """A quick test on plain rows, which passes only what the check would."""
     benchmark: Benchmark | None = None
     partition: Callable[..., list[list[int]]] | None = None
     """For a share: from an allocation and its verdict, the parts that show the share."""
@@ -164,6 +167,7 @@ ON_ONE_RUN = {
         f"{_EF} once at most one item is taken out of A_i or A_j.",
         in_bins=bins.but_for("some one item"),
         in_audit="decides",
+        screen=screens.ef1,
     ),
     "ef2": _of_envy(
         envy.ef2,
@@ -179,6 +183,7 @@ ON_ONE_RUN = {
         in_bins=bins.but_for("any one item that is not 0"),
         splits_by_item=True,
         in_audit="decides",
+        screen=screens.efx,
     ),
     "efx0": _of_envy(
         envy.efx0,
@@ -188,6 +193,7 @@ ON_ONE_RUN = {
         in_bins=bins.but_for("any one item"),
         splits_by_item=True,
         in_audit="decides",
+        screen=screens.efx0,
     ),
     "eefx": Notion(
         eefx,
@@ -215,6 +221,7 @@ ON_ONE_RUN = {
         in_bins=bins.near_the_average("some one item"),
         in_audit="decides",
         **_HER_OWN,
+        screen=screens.prop1,
     ),
     "propx": Notion(
         proportion.propx,
@@ -257,6 +264,7 @@ ON_ONE_RUN = {
         partition=maximin.partition_behind,
         asks_a_value=True,
         **_HER_OWN,
+        screen=screens.mms,
     ),
     "mms-out-of": Notion(
         maximin.mms_out_of,

@@ -71,6 +71,8 @@ class LoadedAllocator(Code):
         has_own_order = run.arguments and run.adapter != "fairpyx"
         self._names = [one.name for one in keywords.positional(function)] if has_own_order else []
         self._has_bins = run.adapter == "costs" and not keywords.name_for(AGENTS, run.arguments)
+        how = run.adapter, run.numbers, run.returns, bool(run.arguments)
+        self._takes_plain_rows = how == ("matrix", "int", "bundles", False)
         self.advice = keywords.advice(function, run.adapter, run.arguments)
         self._check_signature(adapters.keywords(run.adapter, function, setup.keywords))
         adapters.arguments(run.adapter, [[0]], {}, run.numbers)
@@ -104,13 +106,14 @@ class LoadedAllocator(Code):
     def result(self, given: Given, *, tells_twins_apart: bool = True) -> Answer:
         """One call, on plain numbers or any others. An error that it raises is let through."""
         run, n, m = self._run, len(given.rows), len(given.rows[0])
+        if self._takes_plain_rows and given.terms is NO_TERMS:
+            result = self._call([[*row] for row in given.rows])
+            return _plain_bundles(result, n, m) or self._read(result, given, tells_twins_apart)
         if run.adapter == "instance":
             argument: Any = given.instance()
             fields, m = dict[str, Any](), argument.n_goods
-            values = argument.valuations[0].singles if self._is_identical else None
         else:
             rows = self._rows(given)
-            values = [*rows[0]] if self._is_identical else None
             terms = given.terms.to_json()
             argument, fields = adapters.arguments(run.adapter, rows, terms, run.numbers)
         ours = [argument, n] if self._has_bins else [argument]
@@ -118,10 +121,23 @@ class LoadedAllocator(Code):
             named = fields | keywords.values_of(run.arguments, n, m)
             ours, fields = keywords.placed(self._names, ours, named)
         try:
-            result = adapters.awaited(self._call(*ours, **fields))
+            result = self._call(*ours, **fields)
         except adapters.Unbuilt as error:
             return Rejected(f"for which fairpyx.Instance raises {error}")
-        keys = adapters.keys(run.adapter, n, m)
+        is_by_index = run.returns == "bundles" and run.adapter not in ("dict", "fairpyx")
+        plain = _plain_bundles(result, n, m) if is_by_index else None
+        return plain or self._read(result, given, tells_twins_apart)
+
+    def _read(self, result: object, given: Given, tells_twins_apart: bool) -> Answer:
+        run = self._run
+        row = given.instance().valuations[0].singles if run.adapter == "instance" else given.rows[0]
+        values = None
+        if self._is_identical:
+            values = row if run.adapter == "instance" else self._rows(given)[0]
+        keys, result = (
+            adapters.keys(run.adapter, len(given.rows), len(row)),
+            adapters.awaited(result),
+        )
         posed = Posed(*keys, True, values, run.adapter == "costs", tells_twins_apart)
         return read_result(result, posed, run.returns, may_decline=run.if_exists is not None)
 
@@ -131,7 +147,7 @@ class LoadedAllocator(Code):
         except (Exception, SystemExit) as error:
             return read_error(error, self.rejects)
 
-    def runnable(self, choice: Choice) -> Runnable:
+    def runnable(self, choice: Choice, *, on_numbers: bool = False) -> Runnable:
         asked = choice.claims
         own = [one.here for one in asked.values() if isinstance(one, OwnFunction)]
         # A function that was sent as an object may have another name here.
@@ -145,7 +161,8 @@ class LoadedAllocator(Code):
         )
         notions = [definition_of(claim.id) for claim in found]
         tells_twins_apart = (
-            self._run.returns != "values"
+            on_numbers
+            or self._run.returns != "values"
             or algorithm.domain.setting.is_constrained
             or not all(notion and not notion.heeds_the_order for notion in notions)
         )
@@ -156,6 +173,15 @@ class LoadedAllocator(Code):
             bins=self._run.bins,
         )
         return runnable if tells_twins_apart else runnable._replace(essence=_in_values)
+
+
+def _plain_bundles(result: Any, n: int, m: int) -> Gave | None:
+    """The commonest result, which needs no reading: a list of lists that gives out each good."""
+    if type(result) is not list or len(result) != n or {*map(type, result)} != {list}:
+        return None
+    goods = [good for bundle in result for good in bundle]
+    is_plain = {*map(type, goods)} == {int} and sorted(goods) == [*range(m)]
+    return Gave([*map(sorted, result)]) if is_plain else None
 
 
 def _as_float(value: Any) -> Any:

@@ -140,9 +140,12 @@ class Allocator(Program):
 
     @cached_property
     def _promise(self) -> Promise:
-        on_one_run = [claim for claim in self._applicable if not change_of(claim.id)]
-        if_exists = None if self.run.if_exists is None else on_one_run
-        return Promise(on_one_run, self.domain.setting.items, self.run.partial, if_exists)
+        if_exists = None if self.run.if_exists is None else self.on_one_run
+        return Promise(self.on_one_run, self.domain.setting.items, self.run.partial, if_exists)
+
+    @cached_property
+    def on_one_run(self) -> list[Claim]:
+        return [claim for claim in self._applicable if not change_of(claim.id)]
 
     @cached_property
     def on_two_runs(self) -> list[Claim]:

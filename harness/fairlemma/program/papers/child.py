@@ -38,7 +38,7 @@ class LoadedPaper(Code):
         gc.freeze()
         gc.set_threshold(50_000)
 
-    def runnable(self, choice: Choice) -> Runnable:
+    def runnable(self, choice: Choice, *, on_numbers: bool = False) -> Runnable:
         paper, algorithm = self.paper, self.paper.algorithm(choice.algorithm.name)
         declared = None if choice.declared is None else paper.proofs.runs[choice.declared]
         function = (declared and declared.program) or algorithm.function

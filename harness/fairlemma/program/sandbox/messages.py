@@ -81,8 +81,8 @@ class Code:
     rejects: Collection[str] = ()
     """The classes of errors by which it turns an instance down, if it lets them through."""
 
-    def runnable(self, choice: Choice) -> Runnable:
-        """For code that is an allocator or a paper."""
+    def runnable(self, choice: Choice, *, on_numbers: bool = False) -> Runnable:
+        """For an allocator or a paper. One that is only ``on_numbers`` answers as a call does."""
         raise NotImplementedError
 
 

@@ -17,6 +17,7 @@ from fairlemma.program.confirming import tightest_call, write_up
 from fairlemma.results import ALWAYS, IMPLIED, INTERRUPTED, Counterexample, Report, Status
 from fairlemma.search.campaigns import checkpoint
 from fairlemma.search.campaigns.checkpoint import Standing
+from fairlemma.search.campaigns.clock import Clock, Probed, probe
 from fairlemma.search.campaigns.cluster import Cluster
 from fairlemma.search.campaigns.exhausting import Turned, take_turn, with_proofs
 from fairlemma.search.campaigns.planner import Exhauster, Planner, lag
@@ -31,12 +32,18 @@ from fairlemma.search.conclusions import (
     rejections,
     unreached_steps,
 )
+from fairlemma.search.small.sweeps import Sweeper, Swept, take_sweep
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Finding, Tally
 from fairlemma_spec.errors import Mistake
 from fairlemma_spec.text import brief, counted
 
+_Result = Tally | Turned | Swept | Probed
+
 _SAVE_SECONDS = 5
+
+_AFTER_ALL_ARE_RUN = 1000
+"""Code that uses chance or keeps state needs more than one call on each of a few instances."""
 
 _AFTER_A_MISTAKE = 150
 """A mistake ends a search, but not before the first examples, which may name its cause."""
@@ -58,6 +65,9 @@ class Campaign:
         self._expected = {result.id for result in self._results if result.expected_false}
         self._found: dict[tuple[str, str], Counterexample | None] = {}
         self._exhauster = Exhauster(subject, settings, self._standing)
+        self._sweeper = Sweeper(subject, settings, self._standing)
+        self._clock = Clock(None, 0)
+        self._shortfall: str | None = None
 
     def _resume(self, file: Checkpoint) -> None:
         caller, path = self.subject.caller, file.path
@@ -84,7 +94,7 @@ class Campaign:
         try:
             with closing(self.subject), self._workers() as workers:
                 if self._open:
-                    self._begun = time.time()
+                    self._clock = Clock(self.settings.budget, self._standing.seconds)
                     self._save()  # Another run that is given this file then knows that it is taken.
                     self._try_stored()
                     self._search(workers)
@@ -102,6 +112,12 @@ class Campaign:
         found = concluded(self._results, self.tally, self._found, self.subject)
         tracks = self._exhauster.tracks if self._standing.lanes else {}
         results = [*with_proofs(found, tracks, self._standing.lanes)]
+        is_clean = not any(result.status.is_failure for result in results)
+        details: dict[str, object] = {}
+        if self.tally.rejected:
+            details["rejected"] = self.tally.rejected.total()
+        if boxes := self._sweeper.exhausted:
+            details["exhausted"] = [dict(zip(("agents", "goods", "values"), box)) for box in boxes]
         return Report(
             self.subject.objective.command,
             self.subject.objective.name,
@@ -115,8 +131,11 @@ class Campaign:
                 *unreached_steps(results, self.tally, self.subject),
                 *rejections(self.tally),
                 *fallback(self.tally, self.subject),
+                *(self._sweeper.notes() if is_clean else ()),
+                *filter(None, [self._shortfall if is_clean else None]),
             ],
-            details={"rejected": self.tally.rejected.total()} if self.tally.rejected else {},
+            details=details,
+            is_unfinished=bool(self._shortfall),
             interrupted=interrupted,
             reach=reach(self.tally),
             sections=self.subject.program.headings if self.subject.program else {},
@@ -167,46 +186,65 @@ class Campaign:
                 break
 
     def _search(self, workers: Workers) -> None:
+        """Keep some tasks out, and take in their results in the order of their planning."""
         standing, budget, examples = self._standing, self.settings.budget, self.settings.examples
-        begun = self._begun - standing.seconds
-        deadline, time_slice = begun + (budget or math.inf), max((budget or math.inf) / 25, 0.1)
-        planner = Planner(
-            self.subject, self.subject.objective.foci or self._open, standing.seed, standing.runs
-        )
-
-        def start(shard: Shard) -> Callable[[], Tally]:
-            seconds = time_slice * (2 if shard.solves else 1)
-            return workers.submit(run_shard, replace(shard, seconds=seconds), deadline)
-
-        results: deque[Callable[[], Tally | Turned]] = deque(map(start, standing.pending))
-        saved = time.time()
+        clock, saved = self._clock, time.time()
+        foci = self.subject.objective.foci or self._open
+        planner = Planner(self.subject, foci, standing.seed, standing.runs)
+        results = deque(self._started(workers, shard) for shard in standing.pending)
         while not self._should_stop(workers):
-            while len(results) < lag(standing.planned) and time.time() < deadline:
-                # The explorer is lent no time until every arm has had a shard.
-                may_borrow = standing.planned >= len(planner.arms)
-                if self._is_undecided() and (
-                    turn := self._exhauster.next_turn(workers.count, may_borrow=may_borrow)
-                ):
-                    results.append(workers.submit(take_turn, turn, deadline))
-                room = examples and examples - standing.planned_examples
-                if room is not None and room <= 0:
+            while len(results) < lag(standing.planned) and time.time() < self._deadline:
+                if not (tasks := self._next_tasks(workers, planner)):
                     break
-                shard = planner.plan(standing.planned, self.tally, room)
-                standing.planned += 1
-                standing.planned_examples += planner.size(shard)
-                standing.pending.append(shard)
-                results.append(start(shard))
+                results += tasks
             if not results:
+                self._shortfall = clock.shortfall(self.tally.examples)
                 break
             part = results.popleft()()
             is_news = self._merge(part, planner)
-            standing.seconds = time.time() - begun
+            clock.tick()
+            standing.seconds = clock.spent
             if is_news or time.time() > saved + _SAVE_SECONDS:
                 self._save()
                 saved = time.time()
             done = standing.seconds / budget if budget else self.tally.examples / (examples or 1)
             self._progress(self._state(), min(done, 1))
         self._save()
+
+    @property
+    def _deadline(self) -> float:
+        return self._clock.deadline(self.tally.examples)
+
+    @property
+    def _time_slice(self) -> float:
+        """The part of the budget that one task gets."""
+        return max((self.settings.budget or math.inf) / 25, 0.1)
+
+    def _started(self, workers: Workers, shard: Shard) -> Callable[[], _Result]:
+        seconds = self._time_slice * (2 if shard.solves else 1) / self._clock.rate
+        return workers.submit(run_shard, replace(shard, seconds=seconds), self._deadline)
+
+    def _next_tasks(self, workers: Workers, planner: Planner) -> list[Callable[[], _Result]]:
+        """The next shard, after whatever else is due: a probe, sweeps and a turn on a track."""
+        standing, rate, examples = self._standing, self._clock.rate, self.settings.examples
+        tasks: list[Callable[[], _Result]] = []
+        if self._clock.wants_a_probe():
+            tasks.append(workers.submit(probe, None, self._deadline))
+        if self._is_undecided():
+            while sweep := self._sweeper.next_sweep(workers.count, self._time_slice, rate):
+                tasks.append(workers.submit(take_sweep, sweep, self._deadline))
+            # The explorer is lent no time until every arm has had a shard.
+            may_borrow = standing.planned >= len(planner.arms)
+            if turn := self._exhauster.next_turn(workers.count, rate, may_borrow=may_borrow):
+                tasks.append(workers.submit(take_turn, turn, self._deadline))
+        room = examples and examples - standing.planned_examples
+        if room is None or room > 0:
+            shard = planner.plan(standing.planned, self.tally, room)
+            standing.planned += 1
+            standing.planned_examples += planner.size(shard)
+            standing.pending.append(shard)
+            tasks.append(self._started(workers, shard))
+        return tasks
 
     def _is_undecided(self) -> bool:
         """Whether following more paths can still tell anything."""
@@ -217,11 +255,18 @@ class Campaign:
         has_all_failed = bool(failing) and failing >= shown - {*ALWAYS, *IMPLIED}
         return not (has_all_failed or any(kind == HANG for _, kind, _ in self._findings()))
 
-    def _merge(self, part: Tally | Turned, planner: Planner) -> bool:
+    def _merge(self, part: _Result, planner: Planner) -> bool:
         """Add the results of the oldest task, and say whether a finding of it is kept."""
         standing = self._standing
+        if isinstance(part, Probed):
+            self._clock.take(part)
+            return False
+        if isinstance(part, Swept):
+            self._sweeper.merge(part, self._clock.rate)
+            self.tally.merge(part.tally, "small")
+            return any(evidence.findings for evidence in part.tally.claims.values())
         if isinstance(part, Turned):
-            self._exhauster.merge(part)
+            self._exhauster.merge(part, self._clock.rate)
             self.tally.merge(part.tally, "paths")
             standing.planned_examples += part.tally.examples
             return any(evidence.findings for evidence in part.tally.claims.values())
@@ -267,7 +312,12 @@ class Campaign:
                 yield claim, kind, findings
 
     def _should_stop(self, workers: Workers) -> bool:
-        """With fail-fast, whether a claim has failed. The first suspicion is settled at once."""
+        """Whether nothing is left to run; or with fail-fast, whether a claim has failed.
+
+        The first suspicion of a hang is then settled at once.
+        """
+        if self._sweeper.is_all_run and self.tally.examples >= _AFTER_ALL_ARE_RUN:
+            return True
         kinds = {kind for claim, kind, _ in self._findings() if claim not in self._expected}
         if MISTAKE in kinds and self.tally.examples >= _AFTER_A_MISTAKE:
             return True
@@ -281,7 +331,8 @@ class Campaign:
 
     def _shrink(self, workers: Workers, seconds: float | None = None) -> None:
         if seconds is None:
-            seconds = (self.settings.budget or math.inf) if self.settings.shrink else 0
+            seconds = (self.settings.budget or math.inf) / self._clock.rate
+            seconds = seconds if self.settings.shrink else 0
         hasty = any(kind == HANG for _, kind, _ in self._findings())
         failures = [
             Failure(

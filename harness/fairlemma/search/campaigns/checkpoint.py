@@ -14,6 +14,7 @@ from fairlemma.program.cases import Case
 from fairlemma.results import parameters_to_json
 from fairlemma.search.campaigns.exhausting import Lanes
 from fairlemma.search.campaigns.shards import Shard
+from fairlemma.search.small.instances import Position
 from fairlemma.search.tally import Tally
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
@@ -42,6 +43,12 @@ class Standing:
     """How far every path has been followed. An older release passes this key over."""
     exhausted: float = 0.0
     """The seconds or the paths that this has been granted."""
+    listed: dict[str, Position] = field(default_factory=dict)
+    """How far each listing of small instances has got."""
+    sweeps: int = 0
+    """How many sweeps of small instances have been planned."""
+    swept: float = 0.0
+    """The seconds or the examples that those have been granted."""
 
 
 def save(standing: Standing, identity: str, file: Checkpoint) -> None:

@@ -203,7 +203,8 @@ class Exhauster:
     def tracks(self) -> Mapping[str, Track]:
         return self._subject.prover.tracks if self._subject.prover else {}
 
-    def next_turn(self, workers: int, *, may_borrow: bool = True) -> Turn | None:
+    def next_turn(self, workers: int, rate: float, *, may_borrow: bool = True) -> Turn | None:
+        """``rate`` is the part of the budget that one second on the wall clock uses up."""
         standing, budget = self._standing, self._settings.budget
         least = min(max(budget / 25, 0.2), 2) if budget else PATHS_A_TURN
         owed = self._earned(workers, may_borrow) - standing.exhausted
@@ -225,7 +226,7 @@ class Exhauster:
         amount = min(max(owed / len(costs), least), _LONGEST_TURN * least) if budget else least
         self._busy[name] = amount
         standing.exhausted += amount
-        paths, seconds = (None, amount) if budget else (PATHS_A_TURN, math.inf)
+        paths, seconds = (None, amount / rate) if budget else (PATHS_A_TURN, math.inf)
         return Turn(name, standing.lanes[name], paths, seconds, aims)
 
     def _earned(self, workers: int, may_borrow: bool) -> float:
@@ -239,8 +240,8 @@ class Exhauster:
             min(standing.planned_examples + ahead, self._settings.examples or 0) / EXAMPLES_A_PATH
         )
 
-    def merge(self, turned: Turned) -> None:
+    def merge(self, turned: Turned, rate: float) -> None:
         charged = self._busy.pop(turned.track)
         if self._settings.budget:
-            self._standing.exhausted += turned.seconds - charged
+            self._standing.exhausted += turned.seconds * rate - charged
         self._standing.lanes[turned.track] = turned.lanes

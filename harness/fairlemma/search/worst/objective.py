@@ -15,11 +15,12 @@ from typing import Any
 
 from fairlemma.options import Span
 from fairlemma.problem.dice import Dice
+from fairlemma.problem.domain import Domain
 from fairlemma.program.allocators.program import Allocator, work_for
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case, Outcome
 from fairlemma.results import ClaimResult, Size, Status
-from fairlemma.search.generators import generator_for
+from fairlemma.search.generators import generator_for, with_small_instances
 from fairlemma.search.solver.tasks import Allowance, Solved
 from fairlemma.search.subject import Arm, Generator, Objective, Refutation, Solving, Subject
 from fairlemma.search.tally import Tally
@@ -89,7 +90,7 @@ class WorstRatio(Objective):
         self, cases: Sequence[Case], focus: str | None = None, until: float = math.inf
     ) -> list[Outcome]:
         with worst_first():
-            return [*map(self._scored, self.caller.evaluate(cases, self.claim, until))]
+            return [*map(self.scored, self.caller.evaluate(cases, self.claim, until))]
 
     def aims(self, tally: Tally, beyond: Mapping[int, str] | None = None) -> Mapping[int, str]:
         """The notion, with a simple α that the worst instance so far only just meets.
@@ -109,7 +110,7 @@ class WorstRatio(Objective):
                 aims[n] = f"{self.plain}:{1 / alpha if is_cost else alpha}"
         return aims
 
-    def _scored(self, outcome: Outcome) -> Outcome:
+    def scored(self, outcome: Outcome) -> Outcome:
         verdicts, id = dict(outcome.verdicts), self.ids.get(outcome.case.instance.n_agents)
         if (verdict := verdicts.pop(self.claim, None)) is not None and id:
             with limited_to(work_for(outcome.case)):
@@ -117,9 +118,7 @@ class WorstRatio(Objective):
             if ratio is not None and ratio.base < 1 and self.loss(outcome):
                 id = self.imprecise_ids[outcome.case.instance.n_agents]
                 verdicts[id] = Verdict(True, True, 1 / (1 + ratio.slack))
-                return outcome._replace(
-                    verdicts=verdicts, aside=[*map(self._scored, outcome.aside)]
-                )
+                return outcome._replace(verdicts=verdicts, aside=[*map(self.scored, outcome.aside)])
             if ratio is not None:
                 verdicts[id] = Verdict(True, True, 1 / (1 + ratio.slack))
             else:
@@ -130,7 +129,7 @@ class WorstRatio(Objective):
                 verdicts[self.claim] = verdict
             if verdict.holds is False and (has_no_sides or (self.fails_fast and self.is_gate)):
                 verdicts[self.claim] = verdict
-        return outcome._replace(verdicts=verdicts, aside=[*map(self._scored, outcome.aside)])
+        return outcome._replace(verdicts=verdicts, aside=[*map(self.scored, outcome.aside)])
 
     def ratio(self, verdict: Verdict, allocation: Allocation | None) -> Ratio | None:
         if not self.plain:
@@ -165,6 +164,17 @@ class _SizedCases(Generator):
         self.untraceable = inner.untraceable
         if not inner.untraceable:
             self.solving = Solving(0.94, 0.1, steps=inner.descent, on_every_turn=True)
+        self.runs_in_bulk, self.share_of_small = inner.runs_in_bulk, 0.2
+
+    def small_domains(self) -> Sequence[Domain]:
+        """One for each number of agents, which has an aim of its own."""
+        wholes = self._inner.small_domains() if self.runs_in_bulk else ()
+        sized = (
+            replace(domain, agents=(n, n), goods=goods)
+            for domain in wholes
+            for n, goods in self._sizes.items()
+        )
+        return with_small_instances(sized)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _SizedCases, self._given

@@ -1,0 +1,102 @@
+"""Quick tests on plain rows, with which a search gets through small instances in bulk.
+
+A notion's own check builds an instance, an allocation and a witness, which takes ten times as long
+as many an allocator. Its *screen* only answers whether the notion plainly holds. Whatever a screen
+does not pass goes to the check, so a screen never accuses anyone, and it may be unsure at will.
+
+A screen is given additive whole values that are all goods or all chores, with no constraints. It
+must not pass what the check fails, nor call informative what the check does not.
+`tests/spec/test_screens.py` holds each against its check.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+UNSURE, TRIVIALLY, INFORMATIVELY = 0, 1, 2
+"""What a screen says: that the check has to decide, or how the notion holds."""
+
+Rows = Sequence[Sequence[int]]
+
+
+class Factor(NamedTuple):
+    """An α, as two whole numbers."""
+
+    top: int
+    bottom: int
+
+
+Screen = Callable[[Rows, Rows, Sequence[int], Factor], int]
+"""It takes the rows of values, the bundles, the entitlements and the α."""
+
+
+def envy_up_to(of_goods: Callable[..., int], of_chores: Callable[..., int]) -> Screen:
+    """Each function picks the value to take out: of the envied goods, or of her own chores."""
+
+    def screen(rows: Rows, bundles: Rows, weights: Sequence[int], alpha: Factor) -> int:
+        found, (top, bottom) = TRIVIALLY, alpha
+        for row, held, weight in zip(rows, bundles, weights):
+            own = sum(map(value := row.__getitem__, held))
+            for envied, its_weight in zip(bundles, weights):
+                theirs = 0
+                for good in envied:
+                    theirs += row[good]
+                if theirs * weight <= own * its_weight:
+                    continue
+                if own < 0:
+                    left, right = own - of_chores(map(value, held)), theirs
+                else:
+                    left, right = own, theirs - of_goods(map(value, envied))
+                if left * its_weight * bottom < right * weight * top:
+                    return UNSURE
+                found = INFORMATIVELY
+        return found
+
+    return screen
+
+
+ef1 = envy_up_to(max, min)
+efx = envy_up_to(lambda values: min(filter(None, values)), lambda values: max(filter(None, values)))
+efx0 = envy_up_to(min, max)
+
+
+def prop1(rows: Rows, bundles: Rows, weights: Sequence[int], alpha: Factor) -> int:
+    found, whole = TRIVIALLY, sum(weights)
+    for row, held, weight in zip(rows, bundles, weights):
+        own, owed = sum(map(row.__getitem__, held)), sum(row) * weight
+        if own * whole >= owed:
+            continue
+        if own < 0:
+            own -= min(map(row.__getitem__, held))
+        else:
+            own += max([value for good, value in enumerate(row) if good not in held])
+        if own * whole * alpha.bottom < owed * alpha.top:
+            return UNSURE
+        found = INFORMATIVELY
+    return found
+
+
+def mms(rows: Rows, bundles: Rows, weights: Sequence[int], alpha: Factor) -> int:
+    """It passes an agent who gets α times a simple upper bound on her share."""
+    found, n = TRIVIALLY, len(rows)
+    if weights.count(weights[0]) < n:
+        return UNSURE
+    for row, held in zip(rows, bundles):
+        own, total = sum(map(row.__getitem__, held)), sum(row)
+        share = total // n
+        if total < 0:
+            # Some part has the dearest chore.
+            share = min(share, *row)
+            is_telling = own < 0 and n > 1 and len(row) - row.count(0) > 1
+        else:
+            is_telling = len(row) - row.count(0) >= n
+            if own * alpha.bottom < share * alpha.top:
+                # The k best goods lie in at most k parts, and the other parts share the rest.
+                for k, best in enumerate(sorted(row, reverse=True)[: n - 1], start=1):
+                    total -= best
+                    share = min(share, total // (n - k))
+        if own * alpha.bottom < share * alpha.top:
+            return UNSURE
+        found = INFORMATIVELY if is_telling else found
+    return found
