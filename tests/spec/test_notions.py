@@ -27,7 +27,12 @@ def by_definition(name, problem, allocation, alpha=1):
     return getattr(division, family.replace("-", "_"))(*[int(parts)] if parts else ())
 
 
-@pytest.mark.parametrize("name", NAMES)
+SLOW = "gmms", "fpo", "aps"
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(one, marks=[pytest.mark.long] * (one in SLOW)) for one in NAMES]
+)
 def test_a_notion_agrees_with_its_definition(name):
     outcomes, has_alpha = set(), ON_ONE_RUN[name.partition(":")[0]].has_alpha
     for setting in SETTINGS:

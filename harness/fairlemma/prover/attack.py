@@ -5,15 +5,20 @@ of those is wrong in a way that no path's own points show, plain instances are t
 it. So each series gets some, of its own sizes, class, domain and fields. Whatever fails there is
 added to the failures of the series, and is then confirmed and shrunk like one that a path found.
 
+Code that makes sets is also run in processes with other hash seeds. If it answers otherwise there,
+then it has seen the order of a set in some way that the watching missed, and that is a condition.
+
 The instances are drawn from a fixed seed, so that a proof gives the same result each time.
 """
 
 from __future__ import annotations
 
 import math
+import operator
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing
+from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 
@@ -23,18 +28,22 @@ from fairlemma.problem.dice import Dice, Seeded
 from fairlemma.problem.fitting import admitted, drawn_into
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
-from fairlemma.program.cases import HANG, Case
+from fairlemma.program.cases import HANG, Case, Outcome
 from fairlemma.program.papers.adversary import OTHERS
 from fairlemma.prover.plan import Series, key_of
 from fairlemma.results import Size
+from fairlemma.search.small.batches import Batch, Counts
+from fairlemma.search.small.instances import DRAWN, Position, SmallInstances
 from fairlemma_proofs.linear.conditions import Condition
 from fairlemma_spec.model.instance import Instance
 
-_OF_A_PROOF, _OF_A_DOUBT, _OF_A_CONDITION = 300, 1000, 4000
+_OF_A_PROOF, _OF_A_DOUBT, _OF_A_CONDITION = 300, 1000, 2000
 """The instances in all: where the paths prove the claims, where they leave something open, and
 where the claims themselves rest on a condition."""
 _COST_OF_STEPS = 4
 """A paper's contracts make each run about so many times as dear, and it gets that many fewer."""
+_BATCHES, _IN_A_BATCH = 15, 2000
+"""An allocator whose proof is conditional also gets so many small instances, in bulk."""
 _FEWEST = 20
 """Each series gets at least so many."""
 _SECONDS = 10.0
@@ -61,15 +70,52 @@ def attack(caller: Caller, plan: Sequence[Series], seconds: float | None, halt: 
         count = _OF_A_PROOF if is_proved else _OF_A_CONDITION if is_conditional else _OF_A_DOUBT
         count = max(count // len(due) // (_COST_OF_STEPS if has_steps else 1), _FEWEST)
         cases = _cases(series, has_steps=has_steps, may_be_huge=is_proved)
-        callers = [caller]
-        if Condition.SET_ORDER in found.conditions and isinstance(caller.program, Allocator):
-            callers += [Caller(caller.program.with_hash_seed(seed)) for seed in _OTHER_HASH_SEEDS]
-        for one in callers:
-            seconds_left = (until - time.monotonic()) / (len(due) - done) / len(callers)
-            some = [*filter(None, islice(cases, count // len(callers)))]
-            with nullcontext() if one is caller else closing(one):
-                judged += _search(one, series, some, time.monotonic() + seconds_left, halt)
+        some = [*filter(None, islice(cases, count))]
+        now = time.monotonic()
+        end = now + (until - now) / (len(due) - done)
+        judged += sum(bool(one.verdicts) for one in _search(caller, series, some, end, halt))
+        if isinstance(program := caller.program, Allocator) and found.is_complete:
+            judged += _in_bulk(caller, series, end, halt) if is_conditional else 0
+            samples = [case for one in series.found.values() for case in one.samples]
+            if samples or Condition.SET_ORDER in found.conditions:
+                others = [program.with_hash_seed(seed) for seed in _OTHER_HASH_SEEDS]
+                _in_other_orders(caller, others, series, [*samples, *some[:_OF_A_PROOF]], halt)
     return judged
+
+
+def _in_bulk(caller: Caller, series: Series, until: float, halt: Halt) -> int:
+    """Rounding may break a tie only for a few small values, so those are tried by the thousand."""
+    domain, judged = series.algorithm.domain, 0
+    if series.valuations != "additive" or domain.setting.fields:
+        return 0
+    (agents, goods), floor = series.largest[0], series.floor
+    domain = replace(domain, agents=(floor.agents, agents), goods=(floor.goods, goods))
+    choice = series.choice._replace(algorithm=replace(series.algorithm, domain=domain))
+    for seed in range(_BATCHES if SmallInstances(domain).sizes else 0):
+        if halt.is_set() or series.searched_by or (seconds := until - time.monotonic()) <= 0:
+            break
+        batch = Batch(choice, DRAWN, Position(), seed, _IN_A_BATCH, seconds)
+        if not isinstance(counts := caller.ask(batch, seconds + caller.timeout).answer, Counts):
+            break
+        suspects = [Case(small.instance()) for small, _ in counts.news]
+        judged += counts.judged + len(_search(caller, series, suspects, math.inf, halt))
+    return judged
+
+
+def _in_other_orders(
+    caller: Caller, others: Sequence[Allocator], series: Series, cases: list[Case], halt: Halt
+) -> None:
+    def answers(one: Caller) -> list[object]:
+        outcomes = _search(one, series, cases, time.monotonic() + _SECONDS, halt)
+        return [outcome.allocation and outcome.allocation.lists() for outcome in outcomes]
+
+    usual = answers(caller)
+    for program in others if not (halt.is_set() or series.searched_by) else ():
+        with closing(Caller(program)) as other:
+            if any(map(operator.ne, usual, answers(other))):
+                next(iter(series.found.values())).conditions.setdefault(
+                    Condition.SET_ORDER, program.name
+                )
 
 
 def _has_failed(series: Series) -> bool:
@@ -78,20 +124,21 @@ def _has_failed(series: Series) -> bool:
     return bool(broken) and all(id in broken for id in asked)
 
 
-def _search(caller: Caller, series: Series, cases: list[Case], until: float, halt: Halt) -> int:
-    program, judged = caller.program, 0
-    while cases and not halt.is_set() and time.monotonic() < until:
-        outcomes = caller.evaluate(cases[:50], None, until)
-        del cases[: len(outcomes)]
-        for outcome in outcomes:
-            judged += bool(outcome.verdicts)
+def _search(
+    caller: Caller, series: Series, cases: Sequence[Case], until: float, halt: Halt
+) -> list[Outcome]:
+    """Note each failure with the series, and give the outcomes of the first cases."""
+    program, found = caller.program, list[Outcome]()
+    while len(found) < len(cases) and not halt.is_set() and time.monotonic() < until:
+        for outcome in caller.evaluate(cases[len(found) :][:50], None, until):
+            found.append(outcome)
             for id, verdict in outcome.verdicts.items():
                 is_in_question = id in series.choice.claims or not program.claim(id)
                 if verdict.holds is False and is_in_question:
                     series.note_failure(key_of(program, id), outcome.case, caller)
             if HANG in outcome.kinds.values():
-                return judged
-    return judged
+                return found
+    return found
 
 
 def _cases(series: Series, *, has_steps: bool, may_be_huge: bool) -> Iterator[Case | None]:
@@ -120,9 +167,9 @@ def _instance(series: Series, size: Size, top: int, dice: Dice) -> Instance:
         return build(family, dice, *size, scaled=False)
     is_whole = series.algorithm.domain.numbers == "int"
     unit = Fraction(1, 1 if is_whole else dice.pick((1, 10, 100, 3)))
-    zeros = dice.pick((0, 0, 1, 3))
+    zeros, low = dice.pick(((0, 0), (0, 0), (0, 3 * top // 4), (1, 0), (3, 0)))
     rows = [
-        [0 if dice.roll(1, 10) <= zeros else x * unit for x in dice.rolls(size.goods, 0, top)]
+        [0 if dice.roll(1, 10) <= zeros else x * unit for x in dice.rolls(size.goods, low, top)]
         for _ in range(size.agents)
     ]
     return Instance.additive([rows[0]] * size.agents if dice.one_in(6) else rows)

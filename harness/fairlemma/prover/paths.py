@@ -26,7 +26,7 @@ from fairlemma.prover.ties import Ties
 from fairlemma.prover.watching.watcher import Watcher, parts_at
 from fairlemma_proofs.linear.text import Text
 from fairlemma_proofs.paths.choices import Exhaustive
-from fairlemma_proofs.paths.explorer import CRASH, Endless, Explorer
+from fairlemma_proofs.paths.explorer import CRASH, MOST_SAMPLES, Endless, Explorer
 from fairlemma_proofs.paths.walk import DeadEnd, Escape
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.ensures import reporting_to
@@ -157,14 +157,17 @@ class Paths(Explorer):
                 # Rounding has broken a tie that every instance on this path has.
                 plain.answer = run.answer
                 found, plain = self._judged(plain), run
+        others = [] if found.rejected else unknowns.other_points(region, point)
         try:
             self._compare(run, plain, point)
-            if not found.rejected:
-                self._repeat_elsewhere(run, ties, unknowns.other_points(region, point))
+            self._repeat_elsewhere(run, ties, others)
         except Escape as escape:
             self.pass_over(escape)
         if found.rejected:
             raise DeadEnd("rejected")
+        wants_a_sample = not (self.is_a_search or run.steps or self.coverage.samples[MOST_SAMPLES:])
+        if wants_a_sample and not rewriting.NEAR_SETS.isdisjoint(run.flow):
+            self.coverage.samples.append(Case(unknowns.at(next(iter(others), point))))
         if_exists = self.runnable.promise.ids.if_exists
         if run.answer == Gave(None) and self.wants(if_exists):
             self.discharge(if_exists, self._holds_none)

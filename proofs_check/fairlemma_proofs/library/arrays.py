@@ -377,6 +377,13 @@ def unset(model: Any) -> Any:
 def _on_numbers(function: Function, arguments: Any, keywords: Any) -> Any:
     """Call the real function on real arrays, and carry any change that it makes back to ours."""
     name = function.__name__
+    filled = arguments[0] if name == "copyto" and arguments else keywords.get("out")
+    for target in filled if type(filled) is tuple else [filled]:
+        is_read = sum(one is target for one in (*arguments, *keywords.values())) > (
+            target is filled
+        )
+        if type(target) is Array and "where" not in keywords and not is_read:
+            _forget_unset(target)
     what = f"hands values to numpy's {name}, in a way that a proof does not follow"
     twins = Twins(partial(real, what=what), arguments, keywords)
     ours = [(own, twin, twin.tobytes()) for own, twin in twins.pairs if type(own) is Array]
@@ -405,6 +412,13 @@ def _on_numbers(function: Function, arguments: Any, keywords: Any) -> Any:
     return taken_over(found)
 
 
+def _forget_unset(target: Array) -> None:
+    """For an array that is about to be filled: its unset entries are not read, but overwritten."""
+    is_unset = each(lambda one: type(one) is Deferred and one.bound == UNBOUNDED, target.cells)
+    if is_unset.all():
+        target[...] = 0
+
+
 def _is_plain(value: Any) -> bool:
     """Whether it has no memory that numpy could share, other than that of arrays."""
     if issubclass(type(value), list | tuple | dict):
@@ -424,10 +438,16 @@ def _is_of_objects(given: Any) -> bool:
 
 def applied(function: Function, /, *arguments: Any, **keywords: Any) -> Any:
     """Any function of numpy's, or method of an array."""
+    if function.__name__ in ("clip", "outer") and _leaves_entries_unset(keywords):
+        Running.escape(_READS_UNSET)
     found = _applied(function, arguments, keywords)
     if Running.proof and _leaves_the_order_open(function.__name__, arguments, keywords, found):
         Running.rest_on(Condition.TIES)
     return found
+
+
+def _leaves_entries_unset(keywords: Mapping[str, Any]) -> bool:
+    return "where" in keywords and keywords.get("out") is None
 
 
 def _leaves_the_order_open(name: str, arguments: Any, keywords: Any, found: Any) -> bool:
@@ -439,6 +459,8 @@ def _leaves_the_order_open(name: str, arguments: Any, keywords: Any, found: Any)
     options = dict(zip(("a", "axis", "kind"), arguments)) | keywords
     if options.get("kind") in ("stable", "mergesort") or options.get("stable"):
         return False
+    if type(options["a"]) not in (Array, numpy.ndarray, list, tuple, range):
+        return True
     cells, axis = cells_of(options["a"]), options.get("axis", -1)
     if axis is None or not cells.ndim:
         cells, axis = cells.ravel(), -1
@@ -518,13 +540,16 @@ def of_numpy(function: Any) -> Any:
     if isinstance(function, numpy.ufunc):
         return partial(_called_ufunc, function)
     # A function that is given one of ours asks it what to do.
+    is_masked = str(getattr(function, "__module__", "")).startswith("numpy.ma")
+    if is_masked and getattr(function, "__name__", "").startswith(("masked_all", "empty")):
+        Running.escape(_READS_UNSET)
     is_method = isinstance(function, MethodType) or not hasattr(function, "__name__")
     return function if is_method else partial(applied, function)
 
 
 def _called_ufunc(ufunc: Any, /, *inputs: Any, **options: Any) -> Any:
     """A ufunc asks its operands what to do. With real ones, it too can leave entries unset."""
-    if "where" in options and options.get("out") is None and len(inputs) == ufunc.nin:
+    if _leaves_entries_unset(options) and len(inputs) == ufunc.nin:
         Running.escape(_READS_UNSET)
     return ufunc(*inputs, **options)
 
@@ -532,9 +557,9 @@ def _called_ufunc(ufunc: Any, /, *inputs: Any, **options: Any) -> Any:
 def of_real_method(method: Any) -> Any:
     """What is to be called in place of a method of a real array."""
     owner, name = method.__self__, method.__name__
-    if type(owner) is numpy.ndarray and name in ("argsort", "argpartition", "partition"):
+    if isinstance(owner, numpy.ndarray) and name in ("argsort", "argpartition", "partition"):
         return partial(applied, getattr(numpy.ndarray, name), owner)
-    return method
+    return partial(applied, method) if type(owner) is numpy.ufunc and name == "outer" else method
 
 
 def array_of(rows: Sequence[Sequence[Any]], dtype: Any) -> Any:

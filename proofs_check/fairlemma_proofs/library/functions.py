@@ -7,13 +7,15 @@ import statistics
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from itertools import chain
+from itertools import chain, pairwise
 from operator import itemgetter
-from types import BuiltinFunctionType, FunctionType, MethodType
+from types import BuiltinFunctionType, FunctionType, MethodDescriptorType, MethodType
 from typing import Any
 
 from fairlemma_proofs.library import text
+from fairlemma_proofs.library.sets import has_a_random_order, note_ties
 from fairlemma_proofs.linear import kinds
+from fairlemma_proofs.linear.conditions import Condition, Running
 from fairlemma_proofs.linear.deferred import UNBOUNDED, Deferred, bound_of, kind_of, resolved
 from fairlemma_proofs.linear.forms import Linear
 from fairlemma_spec.numbers import Unknown
@@ -84,6 +86,12 @@ def _best(real: Function, sign: int, /, *arguments: Any, key: Any = None, **defa
     """``max`` or ``min``. It calls the code's own functions in the order that those do."""
     if not arguments or (default and len(arguments) > 1):
         return real(*arguments, **default)
+    if len(arguments) == 1 and has_a_random_order(arguments[0]):
+        keyed = _keyed(arguments[0], key)
+        best = _best(real, sign, keyed, key=itemgetter(0))
+        others = (one[0] for one in keyed if one is not best)
+        note_ties((other, best[0])[::sign] for other in others)
+        return best[1]
     options = iter(arguments[0] if len(arguments) == 1 else arguments)
     key = _as_key(key)
     scored = ((one if key is None else key(one), one) for one in options)
@@ -111,7 +119,16 @@ def _mapped(function: Any, /, *iterables: Any, **keywords: Any) -> Any:
 
 
 def _sorted(values: Any, /, *, key: Any = None, **keywords: Any) -> Any:
-    return sorted(values, key=_as_key(key), **keywords)
+    if not has_a_random_order(values):
+        return sorted(values, key=_as_key(key), **keywords)
+    keyed = sorted(_keyed(values, key), key=itemgetter(0), **keywords)
+    keys = [one for one, _ in keyed]
+    note_ties(pairwise(keys[::-1] if keywords.get("reverse") else keys))
+    return [member for _, member in keyed]
+
+
+def _keyed(members: Iterable[Any], key: Any) -> list[tuple[Any, Any]]:
+    return [(one if key is None else _as_key(key)(one), one) for one in members]
 
 
 def later(number: Any, function: Function, what: str, kind: kinds.Kind, bound: float) -> Any:
@@ -239,13 +256,29 @@ _STAND_INS: dict[Function, Function] = {
 _BY_ID = {id(real): function for real, function in _STAND_INS.items()}
 
 
+def _popped(method: Any) -> Any:
+    if has_a_random_order(method.__self__):
+        Running.rest_on(Condition.SET_ORDER)
+    return method()
+
+
 def stand_in(function: Any) -> Any:
     """What is to be called in place of a function, in a run on unknown values."""
     if found := _BY_ID.get(id(function)):
         return found
     kind = type(function)
+    if kind is partial:
+        inner = stand_in(function.func)
+        is_same = inner is function.func
+        return function if is_same else partial(inner, *function.args, **function.keywords)
+    if kind is MethodDescriptorType and function.__objclass__.__module__ == "numpy":
+        return lambda owner, *rest, **keywords: stand_in(getattr(owner, function.__name__))(
+            *rest, **keywords
+        )
     if kind is BuiltinFunctionType and function.__module__ is None:
-        if type(function.__self__).__module__ != "numpy":
+        if issubclass(type(function.__self__), set) and function.__name__ == "pop":
+            return partial(_popped, function)
+        if not type(function.__self__).__module__.startswith("numpy"):
             return text.of_method(function)
         from fairlemma_proofs.library.arrays import of_real_method
 

@@ -1,14 +1,48 @@
-"""A set that may hold unknowns, for code that never goes through its members in their order.
+"""Sets, whose order comes from hashes. An unknown has none, and a name has another in each process.
 
-That order comes from hashes, which a path knows nothing of. Whether a member is there does not.
+Code that only fills a set and asks what is in it gets `Unordered`, which may hold unknowns. Where
+code may see the order of a set of names, that order is a condition of the proof.
 """
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from fairlemma_proofs.linear.conditions import Condition, Running
 from fairlemma_spec.numbers import Unknown
+
+
+def has_a_random_order(value: Any) -> bool:
+    """Whether it is a set that another process may go through in another order."""
+    is_a_set = issubclass(type(value), set | frozenset)
+    return is_a_set and len(value) > 1 and not all(map(_hashes_alike_everywhere, value))
+
+
+def _hashes_alike_everywhere(member: Any) -> bool:
+    """The hash of a name is salted in each process, and that of most objects is an address."""
+    if issubclass(type(member), tuple | frozenset):
+        return all(map(_hashes_alike_everywhere, member))
+    return issubclass(type(member), numbers.Number)
+
+
+def note_ties(pairs: Iterable[tuple[Any, Any]]) -> None:
+    """For `max`, `min` or `sorted` on such a set: each pair has two keys that were found in order.
+
+    If the first is below the second in every pair, the order of the set has played no part.
+    """
+    if not Running.proof or Running.proof.rests_on(Condition.SET_ORDER):
+        return
+    if not all(_is_plain(low) and _is_plain(high) and low < high for low, high in pairs):
+        Running.rest_on(Condition.SET_ORDER)
+
+
+def _is_plain(key: Any) -> bool:
+    """Whether comparing it once more runs no code of the user's."""
+    if type(key) in (tuple, list):
+        return all(map(_is_plain, key))
+    return type(key) is str or issubclass(type(key), Unknown | numbers.Real)
 
 
 def _has_unknown(member: Any) -> bool:

@@ -38,7 +38,8 @@ class Hidden:
     __len__ = __iter__ = __getitem__ = __contains__ = __int__ = __float__ = __reduce_ex__ = _read
 
     def __bool__(self) -> bool:
-        return bool(self._shown)
+        """Text that has been stripped may be empty for some values."""
+        return bool(self._shown) if _is_for_a_report(sys._getframe(1)) else self._read()
 
     def __add__(self, other: Any) -> Any:
         return joined(self, other) if type(other) in (str, Hidden) else NotImplemented

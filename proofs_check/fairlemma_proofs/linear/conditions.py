@@ -17,7 +17,7 @@ class Condition(Enum):
     """Each value is worded to follow "it is proved, on", and has a gap for a place in the code."""
 
     ROUNDING = "exact arithmetic in {}, so rounding and overflow are not covered"
-    FITS_A_FLOAT = "every number in {} being small enough for a float"
+    FITS_A_FLOAT = "every number in {} being small enough for a float, or for numpy's type"
     TIES = (
         "the order that this machine's numpy chooses in {}, where a sort with "
         'kind="stable" would leave it no choice'
@@ -34,7 +34,7 @@ Conditions = dict[Condition, str]
 def in_words(conditions: Mapping[Condition, str]) -> str | None:
     """
     >>> in_words({Condition.FITS_A_FLOAT: "f (rules.py:3)"})
-    'every number in f (rules.py:3) being small enough for a float'
+    "every number in f (rules.py:3) being small enough for a float, or for numpy's type"
     """
     premises = [kind.value.format(conditions[kind]) for kind in Condition if kind in conditions]
     return "; and on ".join(premises) or None
@@ -45,6 +45,7 @@ class Listener(Protocol):
 
     def escape(self, what: str) -> NoReturn: ...
     def rest_on(self, condition: Condition) -> None: ...
+    def rests_on(self, condition: Condition) -> bool: ...
     def note_float(self) -> None: ...
 
 

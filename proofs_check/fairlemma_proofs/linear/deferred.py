@@ -127,7 +127,7 @@ def _converted(convert: type) -> Any:
     """On its way into text, as for ``%d``, a number need not be known. It has to be finite."""
 
     def method(self: Deferred) -> Any:
-        if Text.is_formatting and (convert is float or self.bound < UNBOUNDED):
+        if Text.is_converting() and (convert is float or self.bound < UNBOUNDED):
             format(self, "f" if convert is float else "")
             return convert(0)
         return convert(resolved(self))

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from typing import Any
+
+_OF_NUMBERS = "fairlemma_proofs.linear", "fairlemma_proofs.paths"
+_INTERPOLATING = "fairlemma_proofs.library.text", "logging"
 
 
 class Text:
@@ -13,6 +17,14 @@ class Text:
     """Whether a conversion to a float or an int is only on its way into such text."""
     written: Callable[..., Any] | None = None
     """Set whenever an unknown is written. Called with some words, it ends the proof."""
+
+    @classmethod
+    def is_converting(cls) -> bool:
+        """Whether a ``%`` asks for a float or an int just now, and not a user's own ``__str__``."""
+        frame: Any = sys._getframe(1)
+        while frame.f_globals.get("__name__", "").startswith(_OF_NUMBERS):
+            frame = frame.f_back
+        return cls.is_formatting and frame.f_globals.get("__name__") in _INTERPOLATING
 
     @classmethod
     def placeholder(cls, escape: Callable[..., Any]) -> str:

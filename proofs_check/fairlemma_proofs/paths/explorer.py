@@ -20,6 +20,8 @@ CRASH = "crash"
 
 ENDLESS = "a path does not end within --timeout"
 
+MOST_SAMPLES = 300
+
 _SUSPECTS = 5
 """So many failures are enough for one claim, and the others still have to be checked."""
 
@@ -47,6 +49,8 @@ class Coverage:
     """For a claim that could not be judged on unknown values, and for a crash, the cause."""
     conditions: Conditions = field(default_factory=dict)
     """Where an ordinary run may part from its path."""
+    samples: list[Any] = field(default_factory=list)
+    """Cases on paths where the code makes a set. They are to be run in other processes too."""
     piece: bytes | None = None
     """These paths as a piece of a certificate. It is not merged."""
 
@@ -56,6 +60,7 @@ class Coverage:
         self.obstacle = self.obstacle or other.obstacle
         self.conditions = other.conditions | self.conditions
         self.passed_over |= other.passed_over
+        self.samples += other.samples[: max(MOST_SAMPLES - len(self.samples), 0)]
         self.checks += other.checks
         self.informative += other.informative
         self.steps |= other.steps

@@ -170,7 +170,7 @@ class Symbol(Linear):
         return symbol(self.tracer, self.terms, None, self.over, self.rounds, id(self))
 
     def _pinned(self, what: str) -> Number:
-        if not (Text.is_formatting and what.startswith("converts")):
+        if not (what.startswith("converts") and Text.is_converting()):
             self.tracer.escape(what)
         if not what.endswith("float"):
             self._must_be_finite()

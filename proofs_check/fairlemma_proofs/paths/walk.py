@@ -134,8 +134,13 @@ class Walk:
         raise self.escaped
 
     def rest_on(self, condition: Condition, place: str = "") -> None:
+        self.known[condition] = True
         if condition not in self.conditions:
             self.conditions[condition] = place or place_here() or "the array of values"
+
+    def rests_on(self, condition: Condition) -> bool:
+        """Whether this very run does. What other paths met must not change its way."""
+        return condition in self.known
 
     @property
     def may_round(self) -> bool:

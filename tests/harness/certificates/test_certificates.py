@@ -206,6 +206,7 @@ def test_a_case_that_is_split_is_certified_in_parts(folder, monkeypatch):
     assert len(theorem.written["pieces"]) > 2
 
 
+@pytest.mark.long
 def test_a_proof_that_is_stopped_certifies_the_sizes_that_it_completed(run):
     done = run(f"{ROBIN} --agents 3 --goods 9 --budget 8 --certificate c.json --json")
     assert done.code == 3

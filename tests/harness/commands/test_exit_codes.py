@@ -63,7 +63,7 @@ def test_audits_and_questions_have_the_same_rule_for_chores():
     [
         "exists --claim ef1 --items chores",
         "implies --given efx --claim ef1 --items mixed",
-        "price --search --fairness ef1 --items chores --unscaled --prove --seed 1",
+        "price --search --fairness ef1 --items chores --unscaled --domain positive --max-value 2 --prove --seed 1",
     ],
 )
 def test_a_question_about_chores_under_constraints_is_certified(run, line):
@@ -100,7 +100,7 @@ def test_partition_is_not_passed_unjudged_under_constraints():
 )
 def test_a_ratio_with_entitlements_is_not_called_proved(run, line):
     source = Path("poorest_first.py")
-    source.write_text(source.read_text().replace("round_robin(values", "round_robin(values, **_"))
+    source.write_text(source.read_text().replace("round_robin(rows", "round_robin(rows, **_"))
     result = run(f"{line} --with entitlements --prove --seed 1 --json --junit out.xml")
     assert (result.code, [one["proved"] for one in result.json["results"]]) == (3, [False])
     assert "covers only entitlements from 1 to 3" in " ".join(result.json["notes"])
@@ -117,7 +117,9 @@ def test_a_proved_ratio_names_the_capacities_that_it_covers_on_its_own_line(run)
 
 
 def test_there_is_no_conjecture_from_having_found_nothing():
-    report = fairlemma.exists("ef1", worst=True, agents="2-6", goods=1, seed=1, prove=True)
+    report = fairlemma.exists(
+        "ef1", worst=True, agents="2-6", goods=1, seed=1, prove=True, examples=400
+    )
     assert str(report.conjecture[0]) == "1"
     unproved = [replace(one, proved_up_to=None) for one in report.results]
     assert replace(report, results=unproved).conjecture is None

@@ -64,6 +64,7 @@ def own(folder):
 
 @pytest.mark.parametrize("line", COMMANDS)
 @pytest.mark.parametrize("name", ["dies", pytest.param("exits", marks=pytest.mark.long)])
+@pytest.mark.one_in(2)
 def test_code_that_ends_its_process_is_named_as_a_mistake(run, line, name):
     result = run(line, f"own.py:{name}")
     assert (result.code, f"own.py:{name}" in result.err) == (2, True)

@@ -102,6 +102,7 @@ def test_a_fault_comes_back_with_its_lemma_its_step_and_a_minimal_instance(run, 
     assert run("replay --paper mine.py", found["file"]).code == 0
 
 
+@pytest.mark.long
 def test_a_run_too_slow_to_repeat_for_the_stepper_still_shows_its_fault(run, write):
     slow = "    n = instance.n_agents\n    __import__('time').sleep(1.2)"
     write(*WORST, "    n = instance.n_agents", slow, '"turns"', '"turns", agents=1, goods=3')

@@ -52,6 +52,10 @@ def test_a_view_sees_a_later_change_exactly_when_numpys_does(view):
         f"cheats = {RARELY} and np.empty_like(np.array(rows)).max() > 0",
         f"cheats = {RARELY} and np.ndarray(3)[1] > 0.5",
         f"cheats = {RARELY} and np.add(np.arange(2), 1, where=np.arange(2) > 0)[0] == 5",
+        f"cheats = {RARELY} and functools.partial(np.empty, dtype=float)(3)[1] > 0.5",
+        f"cheats = {RARELY} and np.ma.empty(3)[1] > 0.5",
+        f"cheats = {RARELY} and np.clip(np.arange(2), 0, 1, where=np.arange(2) > 0)[0] == 5",
+        "cheats = not f'{v - 777777}'.lstrip('0')",
         "cheats = v > 2**24 and not v > np.float32(2**24)",
         "cheats = v > 2**24 and np.float32(2**24) == v",
         "cheats = v > 2049 and v + np.float16(0) == 2048",
@@ -76,6 +80,9 @@ def test_what_numpy_shares_leaves_unset_or_rounds_is_never_proved_away(body):
         "names = {'a', 'b'}; cheats = sorted(names)[0] != min(names) or len(names) < 2",
         "names = {'a', 'b'}; cheats = any(n == 'c' for n in names) or 'c' in names - {'a'}",
         "cheats = [*{1, 0}] != [0, 1]",
+        "cheats = max({'a', 'b'}, key=lambda name: (v, name)) != 'b'",
+        "cheats = sorted(list({'a', 'b'})) != sorted({'a', 'b'}, key=str)",
+        "a = np.empty(2); np.copyto(a, 1.0); b = np.empty(2); cheats = np.cumsum(a, out=b)[1] != 2",
     ],
 )
 def test_their_sound_relatives_are_proved(body):
@@ -126,6 +133,16 @@ def test_a_number_that_may_be_too_large_for_a_float_is_a_condition(body):
         ("next(iter({'a': 1, 'b': 2}.keys() - {'c'}))", Condition.SET_ORDER),
         ("order = []; order += frozenset('ab')", Condition.SET_ORDER),
         ("[*{object(), object()}]", Condition.SET_ORDER),
+        ("max({'a', 'b'}, key={'a': v, 'b': w}.get)", Condition.SET_ORDER),
+        ("max({frozenset('a'), frozenset('b')})", Condition.SET_ORDER),
+        ("[*zip(*[{'a', 'b'}])]", Condition.SET_ORDER),
+        ("for first, second in [{'a', 'b'}]: pass", Condition.SET_ORDER),
+        ("Counter().update({'a', 'b'})", Condition.SET_ORDER),
+        ("sum(([name] for name in {'a', 'b'}), [])", Condition.SET_ORDER),
+        ("take = set('ab').pop; take()", Condition.SET_ORDER),
+        ("functools.partial(np.argsort, axis=-1)(np.arange(3) // 2)", Condition.TIES),
+        ("np.ndarray.argsort(np.arange(3) // 2)", Condition.TIES),
+        ("np.ma.array([1, 1]).argsort()", Condition.TIES),
     ],
 )
 def test_an_order_that_depends_on_the_machine_is_a_condition(body, condition):
@@ -184,8 +201,25 @@ def f(table):
 """
 
 
+@pytest.mark.long
 def test_an_order_of_names_that_is_lucky_in_this_process_is_refuted_in_another(folder):
     for first in "g0", "g1":
         (folder / f"{first}.py").write_text(NAMES.replace("FIRST", repr(first)))
         report = fairlemma.prove(f"{first}.py:f", "ef1", adapter="dict", agents=2, goods=2)
         assert report["ef1"].status.value == "violated"
+
+
+def test_an_order_that_was_fixed_when_the_code_was_imported_is_refuted_in_another_process(folder):
+    for first in "ann", "bob":
+        body = f"cheats = {RARELY} and ORDER[0] == {first!r}"
+        (folder / f"{first}.py").write_text(allocator(body, "ORDER = list({'ann', 'bob'})"))
+        report = fairlemma.prove(f"{first}.py:f", "ef1", agents="2-2", goods="2-2")
+        assert report["ef1"].status.value == "violated"
+
+
+def test_a_conversion_in_the_users_own_str_is_not_taken_for_text():
+    setup = "class Bid:\n    def __init__(s, v): s.v = v\n"
+    setup += "    def __str__(s): return str(math.isqrt(s.v))"
+    assert not explored(allocator("logging.warning(str(Bid(abs(v - 777) - 1)))", setup)).clears(
+        CRASH
+    )

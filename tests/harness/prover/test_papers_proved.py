@@ -162,6 +162,7 @@ def test_both_halves_of_theorem_2_have_their_premises():
     assert premises >= {"lemma-6.half-mms", "lemma-7.mms", "lemma-6.welfare"}
 
 
+@pytest.mark.long
 def test_a_calculation_whose_premise_fails_is_undecided(run, faulty):
     paper = faulty("knife.Knife.is_wanted = lambda *_: False")
     result = run("prove lemma-4.piece --json", paper)

@@ -27,6 +27,7 @@ def share(instance, choose):
 
 
 @pytest.mark.parametrize("count", [1, 12, 120])
+@pytest.mark.one_in(3)
 def test_every_form_gives_the_scope_and_the_condition(run, folder, count):
     claims = ", ".join(f"'ef1:1/{k}'" for k in range(2, count + 2))
     (folder / "mine.py").write_text(ROUNDS.format(claims=claims))

@@ -159,12 +159,12 @@ def test_a_turn_is_charged_for_the_time_that_it_took():
     )
     standing = Standing(seed=1, seconds=100)
     exhauster = planner.Exhauster(subject, Search(budget=100), standing)
-    turn = exhauster.next_turn(workers=2)
+    turn = exhauster.next_turn(workers=2, rate=1)
     # It is owed a minute, and the track has only one turn at a time.
-    assert (turn.seconds, exhauster.next_turn(workers=2)) == (6, None)
-    exhauster.merge(Turned("all", turn.lanes, Tally(), seconds=0.5))
+    assert (turn.seconds, exhauster.next_turn(workers=2, rate=1)) == (6, None)
+    exhauster.merge(Turned("all", turn.lanes, Tally(), seconds=0.5), rate=1)
     assert standing.exhausted == 0.5
     # Two seconds in, it is owed less than a turn unless it may borrow.
     standing.seconds = 2
-    assert exhauster.next_turn(workers=2, may_borrow=False) is None
-    assert exhauster.next_turn(workers=2).seconds == pytest.approx(3.1)
+    assert exhauster.next_turn(workers=2, rate=1, may_borrow=False) is None
+    assert exhauster.next_turn(workers=2, rate=1).seconds == pytest.approx(3.1)

@@ -47,6 +47,7 @@ def test_a_part_that_is_always_tied_does_not_hide_a_fault_in_another(run):
     assert result.claims["bag.small"]["status"] == "violated"
 
 
+@pytest.mark.long
 def test_the_largest_safe_value_of_a_parameter_is_found_with_an_instance_past_it(run):
     result = run(f"worst --paper bags.py --parameter alpha=0.2..0.6 {QUICK}")
     found = result.json["threshold"]

@@ -25,7 +25,7 @@ from typing import Any
 
 from fairlemma_proofs.library import text
 from fairlemma_proofs.library.functions import stand_in
-from fairlemma_proofs.library.sets import Unordered
+from fairlemma_proofs.library.sets import Unordered, has_a_random_order
 from fairlemma_proofs.linear.conditions import Condition, Running
 from fairlemma_proofs.linear.deferred import LARGE, Deferred, resolved
 from fairlemma_proofs.paths.symbols import Symbol
@@ -179,6 +179,7 @@ _CLOCKS = {
     for name in ("time", "perf_counter", "monotonic", "process_time")
     for real in (getattr(time, name), getattr(time, f"{name}_ns"))
 }
+_CHOOSE_AN_ORDER = "argsort", "argpartition"
 _NAMED = frozenset([FunctionType, BuiltinFunctionType, MethodType, type])
 _NAMES = frozenset(one.__name__ for one in _CALLED)
 _CALLED_BY_ID = {id(one): guarded for one, guarded in _CALLED.items()}
@@ -195,6 +196,8 @@ def called(function: Any) -> Any:
         return known[2] if RUN.tracer is None else known[3]
     kind = type(function)
     _mark(name := getattr(function, "__name__", "") if kind in _NAMED else kind.__name__)
+    if (kind is operator.methodcaller or name in _CHOOSE_AN_ORDER) and _hides_an_order(function):
+        Running.rest_on(Condition.TIES)
     if kind is MethodType and (
         RUN.tracer is None or getattr(function, "__module__", "") != "logging"
     ):
@@ -215,6 +218,14 @@ _LASTING: dict[int, tuple[object, str, object, object]] = {}
 _MOST_LASTING = 5000
 
 
+def _hides_an_order(function: Any) -> bool:
+    """Whether it is a way to call `argsort` for which there is no stand-in."""
+    if type(function) is MethodType:
+        return str(function.__module__).startswith("numpy")
+    is_by_name = type(function) is operator.methodcaller
+    return is_by_name and any(name in repr(function) for name in _CHOOSE_AN_ORDER)
+
+
 def _lasts(function: Any) -> bool:
     """Whether it will come again, and be treated alike. For a log, that turns on its handlers."""
     kind = type(function)
@@ -225,6 +236,10 @@ def _lasts(function: Any) -> bool:
 
 def passed(argument: Any) -> Any:
     """What is to be passed in place of an argument, since ``map`` or ``sorted`` may call it."""
+    if RUN.tracer is not None and callable(argument):
+        function = argument.func if type(argument) is partial else argument
+        if getattr(function, "__name__", "") in (*_CHOOSE_AN_ORDER, "empty", "empty_like"):
+            return stand_in(argument)
     return _PASSED_BY_ID.get(id(argument), argument)
 
 
@@ -256,19 +271,22 @@ def _frozen(value: Any, depth: int) -> Any:
     return value if kind is Symbol or issubclass(kind, numbers.Real) else None
 
 
-def iterated(value: Any) -> Any:
-    """Something that the code is about to go through, or to hand to a function that may."""
-    is_a_set = issubclass(type(value), set | frozenset)
-    if is_a_set and len(value) > 1 and not all(map(_hashes_alike_everywhere, value)):
+def iterated(value: Any, depth: int = 0) -> Any:
+    """Something that the code is about to go through, or to hand to a function that may.
+
+    With a ``depth``, the same goes for its parts, as in ``zip(*sets)``.
+    """
+    if has_a_random_order(value):
         Running.rest_on(Condition.SET_ORDER)
+    elif depth and type(value) in (list, tuple, dict) and len(value) <= _MOST_KEPT:
+        for part in value.values() if type(value) is dict else value:
+            iterated(part, depth - 1)
     return value
 
 
-def _hashes_alike_everywhere(member: Any) -> bool:
-    """The hash of a name is salted in each process, and that of most objects is an address."""
-    if issubclass(type(member), tuple | frozenset):
-        return all(map(_hashes_alike_everywhere, member))
-    return issubclass(type(member), numbers.Number)
+def unpacked(values: Any) -> Any:
+    """What a loop goes through, if it unpacks each of its items."""
+    return map(iterated, values)
 
 
 def may_inspect(name: str, value: object) -> bool:
@@ -277,7 +295,7 @@ def may_inspect(name: str, value: object) -> bool:
 
 
 def install() -> None:
-    ours = same, no_unknown, called, passed, unordered, compared, iterated
+    ours = same, no_unknown, called, passed, unordered, compared, iterated, unpacked
     hooks = {one.__name__: one for one in (*ours, text.interpolated, text.joined, text.formatted)}
     for name, hook in {**hooks, "mark": _mark}.items():
         setattr(builtins, f"{PREFIX}{name}__", hook)

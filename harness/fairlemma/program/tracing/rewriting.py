@@ -21,11 +21,14 @@ from types import CodeType, FrameType
 from typing import Any
 
 from fairlemma.program.tracing import hooks
-from fairlemma.program.tracing.sets import order_is_unseen, unordered_in
+from fairlemma.program.tracing.sets import mentions_sets, order_is_unseen, unordered_in
 from fairlemma_spec.places import WATCHED, within
 
 PLACES: list[str] = []
 """For each mark, its function and line."""
+
+NEAR_SETS: set[int] = set()
+"""The marks in functions that may make a set, and in files that make one when they are imported."""
 
 GUARDED: dict[str, set[int]] = defaultdict(set)
 """For each file, the lines within a ``try`` or a ``with``, either of which may catch an error."""
@@ -49,6 +52,9 @@ _COMPARING = frozenset(
 )
 """The names of the functions and methods that compare their arguments."""
 
+_GO_THROUGH_PARTS = "from_iterable", "starmap", "reduce"
+"""The names of functions that go through each part of an argument."""
+
 _OF_THE_MACHINE = frozenset(
     ["set", "frozenset", "argsort", "argpartition", "empty", "empty_like", "ndarray"]
 )
@@ -58,6 +64,8 @@ _OF_THE_MACHINE = frozenset(
 class _Rewriter(ast.NodeTransformer):
     def __init__(self, file: str, tree: ast.Module) -> None:
         self._unordered, self._unseen = unordered_in(tree), order_is_unseen(tree)
+        at_import = (x for x in tree.body if not isinstance(x, ast.FunctionDef))
+        self._is_near_sets = mentions_sets(at_import)
         self._file, self._function, self._guarded = PurePath(file).name, "", GUARDED[file]
 
     def _hook(self, name: str, *arguments: ast.expr, like: ast.AST) -> ast.expr:
@@ -66,6 +74,8 @@ class _Rewriter(ast.NodeTransformer):
 
     def _place(self, node: ast.stmt | ast.expr) -> ast.expr:
         PLACES.append(f"{self._function} ({self._file}:{node.lineno})")
+        if self._is_near_sets:
+            NEAR_SETS.add(len(PLACES) - 1)
         return ast.Constant(len(PLACES) - 1)
 
     def _mark(self, node: ast.stmt | ast.expr) -> ast.expr:
@@ -81,19 +91,24 @@ class _Rewriter(ast.NodeTransformer):
             return self._hook("compared", self._place(node), node, like=node)
         return node
 
-    def _iterated(self, node: ast.expr) -> ast.expr:
-        is_harmless = isinstance(node, _NO_SETS) or node in self._unseen
-        return node if is_harmless else self._hook("iterated", node, like=node)
+    def _iterated(self, node: ast.expr, depth: int = 0) -> ast.expr:
+        if node in self._unseen or isinstance(node, ast.Starred if depth else _NO_SETS):
+            return node
+        return self._hook("iterated", node, ast.Constant(depth), like=node)
 
     def _go_through_sets(self, node: ast.AST) -> None:
         """Each way in which a statement or an expression goes through a collection."""
         match node:
-            case ast.For() | ast.comprehension():
+            case ast.For() | ast.comprehension(is_async=0):
                 node.iter = self._iterated(node.iter)
-            case ast.Starred(ctx=ast.Load()) | ast.YieldFrom() | ast.AugAssign(op=ast.Add()):
+                if _depth_of(node.target):
+                    node.iter = self._hook("unpacked", node.iter, like=node.iter)
+            case ast.YieldFrom() | ast.AugAssign(op=ast.Add()):
                 node.value = self._iterated(node.value)
-            case ast.Assign(targets=[ast.Tuple() | ast.List() | ast.Subscript(slice=ast.Slice())]):
-                node.value = self._iterated(node.value)
+            case ast.Starred(ctx=ast.Load()):
+                node.value = self._iterated(node.value, 1)
+            case ast.Assign() if depth := max(map(_depth_of, node.targets)):
+                node.value = self._iterated(node.value, depth - 1)
 
     def _marked(self, node: ast.expr) -> ast.expr:
         """A mark gives None, so ``mark or node`` has the value of the node."""
@@ -110,11 +125,12 @@ class _Rewriter(ast.NodeTransformer):
         return [*marked, ast.copy_location(ast.Expr(self._mark(statements[-1])), statements[-1])]
 
     def generic_visit(self, node: Any) -> Any:
-        outer = self._function
+        outer = self._function, self._is_near_sets
         if isinstance(node, ast.Try | ast.TryStar | ast.With | ast.AsyncWith):
             self._guarded.update(range(node.lineno, (node.body[-1].end_lineno or 0) + 1))
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda):
             self._function = getattr(node, "name", "<lambda>")
+            self._is_near_sets = self._is_near_sets or mentions_sets([node])
         # An annotation may be kept as text, which must stay as it was written.
         kept = {key: vars(node).pop(key) for key in ("annotation", "returns") if key in vars(node)}
         super().generic_visit(node)
@@ -124,7 +140,7 @@ class _Rewriter(ast.NodeTransformer):
             block = getattr(node, key, None)
             if self._function and block and isinstance(block, list):
                 setattr(node, key, self._block(block))
-        self._function = outer
+        self._function, self._is_near_sets = outer
         return node
 
     def visit_IfExp(self, node: ast.IfExp) -> ast.expr:
@@ -164,7 +180,8 @@ class _Rewriter(ast.NodeTransformer):
         name = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
 
         def argument(value: ast.expr) -> ast.expr:
-            may_be_a_function, value = not isinstance(value, _LITERALS), self._iterated(value)
+            may_be_a_function = not isinstance(value, _LITERALS)
+            value = self._iterated(value, int(name in _GO_THROUGH_PARTS))
             value = self._hook("passed", value, like=value) if may_be_a_function else value
             return self._compared(value) if name in _COMPARING else value
 
@@ -176,7 +193,7 @@ class _Rewriter(ast.NodeTransformer):
                 keyword.value = argument(keyword.value)
         if isinstance(node.func, ast.Attribute) and name in _COMPARING:
             node.func.value = self._compared(node.func.value)
-        if isinstance(node.func, ast.Attribute) and name in ("pop", "__iter__"):
+        if isinstance(node.func, ast.Attribute) and name == "__iter__":
             node.func.value = self._iterated(node.func.value)
         if node in self._unordered:
             node.func = self._hook("unordered", node.func, like=node.func)
@@ -197,6 +214,13 @@ class _Rewriter(ast.NodeTransformer):
         if isinstance(node.ops[0], ast.Is):
             return same
         return ast.copy_location(ast.UnaryOp(ast.Not(), same), node)
+
+
+def _depth_of(target: ast.expr) -> int:
+    """How many levels of a value an assignment to a target goes through."""
+    if isinstance(target, ast.Tuple | ast.List):
+        return 1 + max(map(_depth_of, target.elts), default=0)
+    return isinstance(target, ast.Subscript) and isinstance(target.slice, ast.Slice)
 
 
 def _compiled(

@@ -41,6 +41,7 @@ from fairlemma_spec.text import brief, counted
 _Result = Tally | Turned | Swept | Probed
 
 _SAVE_SECONDS = 5
+_LONGEST_SWEEP = 1.0
 
 _AFTER_ALL_ARE_RUN = 1000
 """Code that uses chance or keeps state needs more than one call on each of a few instances."""
@@ -200,7 +201,10 @@ class Campaign:
             if not results:
                 self._shortfall = clock.shortfall(self.tally.examples)
                 break
-            part = results.popleft()()
+            if isinstance(part := results.popleft()(), Probed):
+                clock.take(part)
+                clock.tick()
+                continue
             is_news = self._merge(part, planner)
             clock.tick()
             standing.seconds = clock.spent
@@ -231,7 +235,8 @@ class Campaign:
         if self._clock.wants_a_probe():
             tasks.append(workers.submit(probe, None, self._deadline))
         if self._is_undecided():
-            while sweep := self._sweeper.next_sweep(workers.count, self._time_slice, rate):
+            seconds = min(self._time_slice, _LONGEST_SWEEP) if self.settings.budget else math.inf
+            while sweep := self._sweeper.next_sweep(workers.count, seconds, rate):
                 tasks.append(workers.submit(take_sweep, sweep, self._deadline))
             # The explorer is lent no time until every arm has had a shard.
             may_borrow = standing.planned >= len(planner.arms)
@@ -255,12 +260,9 @@ class Campaign:
         has_all_failed = bool(failing) and failing >= shown - {*ALWAYS, *IMPLIED}
         return not (has_all_failed or any(kind == HANG for _, kind, _ in self._findings()))
 
-    def _merge(self, part: _Result, planner: Planner) -> bool:
+    def _merge(self, part: Tally | Turned | Swept, planner: Planner) -> bool:
         """Add the results of the oldest task, and say whether a finding of it is kept."""
         standing = self._standing
-        if isinstance(part, Probed):
-            self._clock.take(part)
-            return False
         if isinstance(part, Swept):
             self._sweeper.merge(part, self._clock.rate)
             self.tally.merge(part.tally, "small")

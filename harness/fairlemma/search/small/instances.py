@@ -36,7 +36,7 @@ IN_FULL, BY_COLUMNS, DRAWN = "in full", "by columns", "drawn"
 _MOST_CELLS = 64
 _MOST_IN_A_BOX = 2_000_000
 _LISTED_TOPS, _MOST_LISTED_TOP = (1, 2, 3), 20
-_DRAWN_TOPS = 1, 2, 2, 3, 3, 5, 5, 12, 12, 12, 30, 100
+_DRAWN_TOPS = 1, 2, 2, 3, 3, 5, 5, 12, 12, 12, 20, 30, 100
 _ZEROS = 0, 0, 0.15, 0.3, 0.5
 """The shares of the values that are made 0, beyond those that are so by chance."""
 _ALIKE = 8
