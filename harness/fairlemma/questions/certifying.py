@@ -220,6 +220,11 @@ class _Closing:
             else clause
         )
 
+    def _has_no_allocation(self) -> bool:
+        """Whether the bundles that are to have the most welfare leave a chore undone."""
+        is_price = self._certifier.posed.question.kind is Kind.PRICE
+        return is_price and checker.FALSE in self._certifier.hypotheses((), self._slack)
+
     def _premise(self, statements: Sequence[int], source: object) -> Clause | None:
         """The one statement from which a clause follows, beside what is known anyway."""
         if isinstance(source, Whole):
@@ -234,6 +239,8 @@ class _Closing:
             found = self._certifier.hypotheses(every, self._slack, some_fair=True)[-1]
         elif source is Source.GIVEN:
             found = self._certifier.hypotheses((), self._slack)[-2]
+        elif source is Source.DOMAIN and not statements and self._has_no_allocation():
+            found = checker.FALSE
         elif type(source) is tuple:
             found = self._certifier.hypotheses([source], self._slack)[-1]
         else:

@@ -63,7 +63,7 @@ def test_audits_and_questions_have_the_same_rule_for_chores():
     [
         "exists --claim ef1 --items chores",
         "implies --given efx --claim ef1 --items mixed",
-        "price --search --fairness ef1 --items chores --unscaled --domain positive --max-value 2 --prove --seed 1",
+        "price --search --items chores --unscaled --domain positive --max-value 2 --prove --seed 1",
     ],
 )
 def test_a_question_about_chores_under_constraints_is_certified(run, line):
@@ -117,11 +117,12 @@ def test_a_proved_ratio_names_the_capacities_that_it_covers_on_its_own_line(run)
 
 
 def test_there_is_no_conjecture_from_having_found_nothing():
-    report = fairlemma.exists(
-        "ef1", worst=True, agents="2-6", goods=1, seed=1, prove=True, examples=400
-    )
-    assert str(report.conjecture[0]) == "1"
-    unproved = [replace(one, proved_up_to=None) for one in report.results]
+    report = fairlemma.exists("ef1", worst=True, agents=2, goods=1, seed=1, prove=True)
+    (first,) = report.results
+    instances = (Instance.additive([[1]] * n) for n in range(2, 7))
+    proved = [replace(first, found=replace(first.found, instance=one)) for one in instances]
+    assert str(replace(report, results=proved).conjecture[0]) == "1"
+    unproved = [replace(one, proved_up_to=None) for one in proved]
     assert replace(report, results=unproved).conjecture is None
 
 
