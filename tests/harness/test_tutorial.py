@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 DOCS = Path(__file__).parents[2] / "docs"
 TUTORIAL = (DOCS / "tutorial.md").read_text(encoding="utf-8")
 
@@ -29,6 +31,7 @@ def test_its_commands_and_its_test_do_what_it_says(run):
     )
 
 
+@pytest.mark.long
 def test_a_paper_goes_from_pseudocode_to_a_refuted_lemma(run):
     page = (DOCS / "your-paper.md").read_text(encoding="utf-8")
     code, shown = (

@@ -41,7 +41,6 @@ PROBLEMS = {
 }
 QUICK = [
     ("takes turns", "goods"),
-    ("serves the poorest", "bivalued"),
     ("drops a worthless good", "chores"),
 ]
 
@@ -127,6 +126,7 @@ def test_worst_keeps_a_lost_good_that_only_its_proof_finds(run, folder):
     assert (result.code, result.claims["partition"]["status"]) == (1, "violated")
 
 
+@pytest.mark.long
 def test_a_broken_lemma_keeps_its_step_and_inequality(run, folder):
     (folder / "lemma.py").write_text(
         "from authoring_names import *\n"

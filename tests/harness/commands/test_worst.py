@@ -61,6 +61,7 @@ def share_by_brute_force(row, n):
     return max(min(sum(v for v, o in zip(row, by) if o == k) for k in range(n)) for by in owners)
 
 
+@pytest.mark.long
 def test_the_greedy_rule_has_its_published_ratios_on_instances_that_show_them(run, code):
     options = "--claim mms --domain identical --agents 2-3 --seed 1 --examples 12000 --json"
     result = run(
@@ -130,6 +131,7 @@ def test_a_users_claim_has_the_ratio_of_its_sides():
     assert "left side over its right" in str(report)
 
 
+@pytest.mark.long
 def test_a_tighter_part_that_a_claim_does_not_report_does_not_draw_the_solver_away():
     """Theorem 1 says that the result is EF1, which is often tight, and reports only its welfare."""
     options = {"agents": 3, "goods": 6, "examples": 1500, "shrink": False}
@@ -140,6 +142,7 @@ def test_a_tighter_part_that_a_claim_does_not_report_does_not_draw_the_solver_aw
 @pytest.mark.parametrize(
     ("factor", "ratio", "exit_code"), [(3, "2*sqrt(2)/3", 0), (2, "sqrt(2)", 1)]
 )
+@pytest.mark.long
 def test_a_papers_bound_with_a_root_gives_an_exact_expression(run, factor, ratio, exit_code):
     Path(f"cut{factor}.py").write_text(PAPER.replace("FACTOR", str(factor)))
     result = run(

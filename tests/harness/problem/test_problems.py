@@ -101,6 +101,7 @@ def test_a_draw_of_one_size_stays_in_its_class(name, numbers, most):
     assert sum(any(instance.totals) for instance in drawn) > 200
 
 
+@pytest.mark.long
 def test_a_counterexample_stays_a_matroid_rank_while_it_shrinks(folder):
     """Outside the class, this allocator fails on two agents and two goods. Inside, it does not."""
     name = "swaps_along_short_paths"
@@ -110,6 +111,7 @@ def test_a_counterexample_stays_a_matroid_rank_while_it_shrinks(folder):
     assert found.n_agents + found.n_goods > 4
 
 
+@pytest.mark.long
 def test_a_target_sees_only_its_domain_even_while_a_failure_shrinks(run):
     write(
         "def f(rows):\n"
@@ -294,6 +296,7 @@ def test_two_runs_stand_side_by_side_and_replay_and_export(run):
         ("population-monotone", "envy_cycles_taken_for_monotone", {"agents": (1, 3), "goods": 2}),
     ],
 )
+@pytest.mark.long
 def test_a_failure_on_two_runs_is_real_and_survives_a_checkpoint(folder, claim, target, options):
     how = {"seed": 0, "examples": 150, "shrink": False, "checkpoint": "saved.json", **options}
     first, again = (check(f"problem_zoo.py:{target}", claim, **how)[claim] for _ in range(2))

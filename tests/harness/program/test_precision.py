@@ -71,6 +71,7 @@ def test_the_cause_is_named_by_check_and_by_replay(run, target, cause):
     assert cause in run(f"replay {found['file']} --target mine.py:{target.split()[0]}").words
 
 
+@pytest.mark.long
 def test_another_failure_is_reported_in_its_place(run):
     (found,) = failures(run(f"check mine.py:also_wrong --adapter numpy {CHECK}"))
     assert (len(found["instance"]["goods"]), found["notes"]) == (7, [])
@@ -81,6 +82,7 @@ def test_a_real_fault_on_large_values_is_not_excused(run):
     assert found["notes"] == []
 
 
+@pytest.mark.long
 def test_worst_gives_the_ratio_without_overflow_and_that_beside_it(run):
     line = "worst mine.py:two --adapter numpy --agents 2 --seed 1 --workers 1 --examples 15000"
     result = run(f"{line} --claim mms --json --markdown out.md")

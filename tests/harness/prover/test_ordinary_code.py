@@ -269,6 +269,7 @@ def f(values):
 """
 
 
+@pytest.mark.long
 def test_an_allocator_of_arrays_is_conditional_and_then_proved(run, folder):
     (folder / "mine.py").write_text(LOADS)
     line = "prove --target mine.py:f --adapter numpy --domain identical --claim efx --workers 1"

@@ -127,6 +127,7 @@ def test_the_printed_algorithm_3_is_refuted_by_an_instance_that_replays(run):
 
 
 @pytest.mark.interpreter
+@pytest.mark.long
 def test_a_faulty_step_gives_a_confirmed_counterexample(run, faulty):
     """The knife goes to the end of the run, and not to the shortest envied prefix."""
     paper = faulty("ef1_high.bisect_left = lambda sizes, *_, **__: len(sizes)")

@@ -76,6 +76,7 @@ def test_what_slips_past_the_trace_is_undecided(run, name, monkeypatch):
     assert slippery.TRICKS[name] in result.claims["ef1"]["reason"]
 
 
+@pytest.mark.long
 def test_a_failure_has_the_number_type_that_was_asked_for(run):
     line = "prove --claim ef1 --agents 2 --goods 2 --json --target slippery.py:"
     assert rows_of(run(line + "exactly").claims["ef1"]["counterexample"])[0][0] == 7 * 10**6
@@ -266,7 +267,7 @@ NOTIONS = {
 
 
 @pytest.mark.parametrize("items", NOTIONS)
-@pytest.mark.one_in(3)
+@pytest.mark.long
 def test_each_notion_is_proved_exactly_where_no_small_instance_breaks_it(folder, items):
     names, values = NOTIONS[items].split(), {"goods": (0, 1, 2, 5), "chores": (0, -1, -2, -5)}
     broken = set()

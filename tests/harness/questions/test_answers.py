@@ -111,7 +111,11 @@ def test_a_known_counterexample_is_found_stored_replayed_and_exported(run, line,
         ),
         ("implies --given ef1 --claim prop1 --agents 3 --goods 4", 0, "Proved for all"),
         ("exists --claim ef --partial --agents 2 --goods 2", 0, "may leave any of the items over"),
-        ("exists --claim ef --claim partition --partial --agents 2", 1, "ef and partition"),
+        (
+            "exists --claim ef --claim partition --partial --agents 2 --goods 3",
+            1,
+            "ef and partition",
+        ),
         (
             "exists --claim efx0 --claim pareto --agents 2 --goods 3 --max-value 1",
             0,
@@ -302,6 +306,7 @@ def test_a_worst_price_is_found_exactly_and_proved(run, options, price):
     assert result.json["instance"] == worst["instance"]
 
 
+@pytest.mark.long
 def test_no_small_instance_has_a_higher_price_than_the_proved_one():
     for items, claim in ("goods", "eq1"), ("chores", "prop1"), ("goods", "ef"):
         options = {"agents": 2, "goods": 2, "items": items, "unscaled": True, "seed": 1}

@@ -122,6 +122,7 @@ def test_a_lemma_is_proved_only_as_far_as_every_algorithm_and_every_fewer_agents
     assert proved_up_to("lemma", tracks, {"a": lanes(5, 5, 5)}) == []
 
 
+@pytest.mark.long
 def test_a_checkpoint_carries_the_paths_on(run):
     line = "check poorest_first.py:round_robin --claim ef1 --seed 1 --workers 1 --json"
     line += " --agents 1-2 --goods 1-8 --checkpoint saved.json --examples"

@@ -41,6 +41,7 @@ def test_a_part_that_is_always_tied_does_not_set_the_tightness(run):
     assert 0.75 < tightness <= 0.8
 
 
+@pytest.mark.long
 def test_a_part_that_is_always_tied_does_not_hide_a_fault_in_another(run):
     Path("bags.py").write_text(PAPER.replace("Fraction(1, 3)", "Fraction(4167, 10000)"))
     result = run(f"verify --paper bags.py {QUICK} --examples 4000 --fail-fast")
@@ -93,7 +94,7 @@ def test_a_wrong_range_is_named(run, given, words):
 @pytest.mark.parametrize(
     ("items", "claim", "ratio"), [("goods", "mms:1/3", "1/2"), ("chores", "mms:2", "3/2")]
 )
-@pytest.mark.one_in(2)
+@pytest.mark.long
 def test_worst_gives_the_best_alpha_of_a_notion_that_a_paper_claims(run, items, claim, ratio):
     Path("turns.py").write_text(f"""
 from authoring_names import *
@@ -114,6 +115,7 @@ def test_a_limit_of_zero_is_recognised_and_not_crept_towards(run):
     assert (found["ratio"], found["attained"], found["proved"]) == ("0", False, True)
 
 
+@pytest.mark.long
 def test_garg_and_takis_rules_fail_just_above_three_quarters(run):
     text = Path("garg_taki.py").read_text(encoding="utf-8")
     Path("above.py").write_text(text.replace("[Fraction(3, 4)]", "[Fraction(751, 1000)]"), "utf-8")
