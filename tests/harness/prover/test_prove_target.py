@@ -306,7 +306,10 @@ def test_no_faulty_allocator_of_the_zoo_is_proved_where_it_fails(folder):
         claim, fails = zoo.FAULTY[name]
         options = {**zoo.OPTIONS[name], "agents": n, "goods": m, "timeout": 0.5, "budget": 20}
         report = fairlemma.prove(zoo.TARGETS[name], claim, **options)
-        assert report[fails].status.is_failure or report[fails].status == "undecided", name
+        # A double rounds only values above 2**53. This one is sound in exact arithmetic, and its
+        # result names that condition.
+        otherwise = "conditional" if name == "compares_in_double_precision" else "undecided"
+        assert report[fails].status.is_failure or report[fails].status == otherwise, name
         tried += report[fails].status.is_failure
     assert tried >= 7
 
