@@ -161,6 +161,8 @@ class Walk:
             except GaveUp as stop:
                 self.escaped = stop
                 raise
+            except MemoryError:
+                self.escape("needs more memory than is allowed (--memory)")
             except Exception as error:
                 self.escape(f"could not be followed ({type(error).__name__})")
         decision = trail[self._position]

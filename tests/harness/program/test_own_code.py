@@ -115,7 +115,7 @@ def test_memory_is_limited(run):
 def test_a_large_question_keeps_to_its_memory(run):
     line = "implies --given efx --claim ef1 --valuations submodular --agents 3-3 --goods 9-9"
     result = run(f"{line} --memory 300")
-    assert (result.code, "needs more than 300 MiB" in result.words) == (3, True)
+    assert (result.code, "(--memory)" in result.words) == (3, True)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it looks at processes")
