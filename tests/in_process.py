@@ -7,7 +7,7 @@ from fairlemma.options import Problem
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.unknowns import Unknowns
 from fairlemma.program.algorithm import Algorithm
-from fairlemma.program.allocators import adapters
+from fairlemma.program.allocators.expressions import Inputs
 from fairlemma.program.answers import Gave, read_error
 from fairlemma.program.judge import Promise
 from fairlemma.program.sandbox.messages import Choice, Runnable
@@ -75,7 +75,7 @@ def explored(source, size=(2, 2), adapter="matrix", claim="ef1", **problem):
     namespace, domain = loaded(source), Domain.of(Problem(**problem))
 
     def call(given, _):
-        values, _ = adapters.arguments(adapter, [*map(list, given.rows)], {}, domain.numbers)
+        (values,) = Inputs([{"numpy": "array", "dict": "table"}.get(adapter, "rows")], "int")(given)
         try:
             return Gave([sorted(map(int, bundle)) for bundle in namespace["f"](values)])
         except Exception as error:

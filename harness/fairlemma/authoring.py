@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from typing import Any, TypeVar
 
+from icontract import ViolationError
+
+from fairlemma import loading
 from fairlemma.options import Problem, Span, none_left, one_of, positive, several, span, taken
 from fairlemma.problem.domain import Domain
 from fairlemma.program.algorithm import Algorithm
@@ -16,7 +19,7 @@ from fairlemma_spec.contracts.ensures import Contract, ledger_in_force
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import exact
-from fairlemma_spec.places import signature_of
+from fairlemma_spec.places import signature_of, without_our_frames
 from fairlemma_spec.text import brief
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -48,6 +51,8 @@ def algorithm(
     domain = Domain.of(described, bounded=False)
     values = {key: _values(key, some) for key, some in (parameters or {}).items()}
 
+    home = loading.declaring_module()
+
     def declare(function: Callable[..., Any]) -> Callable[..., Any]:
         step = contracted(function, owner=name) if Contract.of(function) else function
         try:
@@ -75,9 +80,13 @@ def algorithm(
             from fairlemma.guards.alone import call_alone
 
             known = instance if isinstance(instance, Instance) else Instance.additive(instance)
-            return call_alone(declared, known, choose, given)
+            try:
+                return call_alone(declared, known, choose, given)
+            except ViolationError as violation:
+                violation.__traceback__ = without_our_frames(violation.__traceback__)
+                raise
 
-        vars(called)["__algorithm__"] = declared
+        vars(called).update({"__algorithm__": declared, loading.HOME: home})
         return called
 
     return declare

@@ -14,7 +14,7 @@ import typer
 from fairlemma.command_line import defaults
 from fairlemma.command_line.flags import with_groups
 from fairlemma.interrupts import sigterm_as_ctrl_c
-from fairlemma_spec.errors import InputError, WorkLimitError
+from fairlemma_spec.errors import InputError, Misfit, WorkLimitError
 
 OWN_FAULT = 4
 """The exit code for an error of our own. Python's would be 1, which means a violation here."""
@@ -55,7 +55,7 @@ def app_with(loaded: Container[str]) -> typer.Typer:
     return app
 
 
-def _every_command() -> Any:
+def every_command() -> Any:
     group: Any = typer.main.get_command(app_with(COMMANDS))
     return group.commands
 
@@ -79,7 +79,7 @@ def fairlemma(
     was violated, but a claim stayed vacuous, undecided or unjudged, or a search was interrupted;
     4 a fault in fairlemma itself.
     """
-    context.default_map = defaults.from_pyproject(_every_command, context.invoked_subcommand)
+    context.default_map = defaults.from_pyproject(every_command, context.invoked_subcommand)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -90,9 +90,9 @@ def main(arguments: list[str] | None = None) -> None:
             # Windows writes to a file or a pipe in its code page, which has no ≥ or √.
             encoding = None if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    words = sys.argv[1:] if arguments is None else arguments
     try:
         with sigterm_as_ctrl_c():
-            words = sys.argv[1:] if arguments is None else arguments
             asked = [word for word in words if not word.startswith("-")][:1]
             app_with(asked)(arguments, prog_name="fairlemma")
     except SystemExit as leaving:
@@ -104,6 +104,8 @@ def main(arguments: list[str] | None = None) -> None:
         raise
     except KeyboardInterrupt:
         sys.exit(130)
+    except Misfit as error:
+        _leave_for_a_misfit(error, words)
     except InputError as error:
         _leave(2, f"error: {error}")
     except WorkLimitError as error:
@@ -117,6 +119,28 @@ def main(arguments: list[str] | None = None) -> None:
         _leave(2, "error: there is not enough memory for this input")
     except Exception as error:
         _leave_for_a_fault(error)
+
+
+def _leave_for_a_misfit(misfit: Misfit, words: list[str]) -> NoReturn:
+    """Give the user's own command back, with the options that worked in place of hers."""
+    from fairlemma.command_line.output import note
+    from fairlemma.loading import command_of
+
+    note(f"{misfit.args[0]}.", "error: ")
+    if misfit.options:
+        names = {"call", "adapter", "returns", "argument", *misfit.options} - {"domain"}
+        if "call" not in misfit.options:
+            names.remove("argument")
+        replaced, kept, waiting = {f"--{name}" for name in names}, [], iter(words)
+        for word in waiting:
+            if word in replaced:
+                next(waiting, None)
+            elif word.partition("=")[0] not in replaced:
+                kept.append(word)
+        added = (word for name, value in misfit.options.items() for word in (f"--{name}", value))
+        note("This call was tried, and gives allocations:", "")
+        note(command_of(["fairlemma", *kept, *added]), "  ")
+    sys.exit(2)
 
 
 def _leave_for_a_fault(error: BaseException) -> NoReturn:

@@ -16,11 +16,20 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from fairlemma_spec.errors import InputError
+from fairlemma_spec.errors import InputError, Misfit
 from fairlemma_spec.places import is_installed, raised, signature_of
 
 _sources: dict[str, bytes] = {}
 """What each file held when it was run here, so that one that has changed is run again."""
+
+
+HOME = "__declared_in__"
+"""The attribute of a guarded function or an algorithm that names the module which made it one."""
+
+
+def declaring_module() -> str | None:
+    """The name of the module that has called the caller of this, such as a decorator's factory."""
+    return sys._getframe(2).f_globals.get("__name__")
 
 
 def load(name: str, folder: str) -> Callable[..., Any]:
@@ -112,6 +121,17 @@ def place_of(home: ModuleType) -> str:
         return Path(file).as_posix()
 
 
+def import_line(target: str, name: str) -> str | None:
+    """The line that gets a name from a target's module. A notebook's function needs none."""
+    place = target.rpartition(":")[0]
+    parts = Path(place).with_suffix("").parts if place.endswith(".py") else place.split(".")
+    if place in ("__main__", "unknown") or name == "f":
+        return None
+    if all(part.isidentifier() for part in parts):
+        return f"from {'.'.join(parts)} import {name}"
+    return f"import runpy; {name} = runpy.run_path({place!r})[{name!r}]"
+
+
 def is_same(one: str, other: str) -> bool:
     """Whether two targets may be one, as ``pkg/rules.py:f`` and ``pkg.rules:f`` are.
 
@@ -169,7 +189,7 @@ def check_signature(
         signature.bind(*arguments, **dict.fromkeys(keywords))
     except TypeError as error:
         wanted = " and ".join([*arguments, *(f"{keyword}=" for keyword in keywords)])
-        raise InputError(f"{name} must take {wanted}: {error}") from None
+        raise Misfit(f"{name} must take {wanted}: {error}") from None
 
 
 def words_of(command: str) -> list[str]:

@@ -51,9 +51,20 @@ def one_of(value: object, known: Collection[str], what: str) -> str:
 
 
 def span(value: object, what: str, *, least: int) -> Span:
-    """``N``, ``"N"``, ``"LOW-HIGH"`` or ``(low, high)``, as a pair. ``high`` may be None."""
+    """``N``, ``"N"``, ``"LOW-HIGH"``, ``"..HIGH"`` or ``(low, high)``, as a pair.
+
+    ``high`` may be None.
+
+    >>> [span(text, "agents", least=1) for text in ("3", "3-3", "..3", "2..4")]
+    [(3, 3), (3, 3), (1, 3), (2, 4)]
+    """
     match value:
-        case str() if found := re.fullmatch(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?", value):
+        case str() if found := re.fullmatch(r"\s*\.\.\s*(\d{1,9})\s*", value):
+            high = int(found[1])
+            low = min(least, high)
+        case str() if found := re.fullmatch(
+            r"\s*(\d{1,9})\s*(?:(?:-|\.\.)\s*(\d{1,9})\s*)?", value
+        ):
             low, high = int(found[1]), int(found[2] or found[1])
         case int():
             low = high = value
@@ -62,7 +73,9 @@ def span(value: object, what: str, *, least: int) -> Span:
         case (int(low), None):
             high = UNBOUNDED
         case _:
-            raise InputError(f"{what} must be a number or a range LOW-HIGH, not {brief(value)}")
+            raise InputError(
+                f"{what} must be a number, or a range such as 2-4 or ..4, not {brief(value)}"
+            )
     if low < least:
         raise InputError(f"{what} must be at least {least}, not {low}")
     if high < low:
@@ -126,6 +139,10 @@ def _is_unset(value: object) -> bool:
 def none_left(keywords: Mapping[str, Any], function: str) -> None:
     for name in keywords:
         raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
+
+
+class FromProject(str):
+    """An option that pyproject.toml gives for every command, and that was not typed for this."""
 
 
 class DefaultBudget(float):
@@ -193,6 +210,11 @@ class Limits:
         positive(self.timeout, "timeout")
         positive(self.memory, "memory")
 
+    @property
+    def of_a_call(self) -> tuple[float, int]:
+        """The seconds and the MiB, with the usual ones where none were given."""
+        return self.timeout or TIMEOUT, self.memory or MEMORY
+
 
 @dataclass(frozen=True)
 class Classes:
@@ -227,10 +249,17 @@ class Instances(Classes):
     )
     numbers: str | None = option(None, "int (the default), fraction or float.", "KIND")
     agents: int | Span | str | None = option(
-        None, "How many agents. `check` takes 1-140 by default.", "N|LOW-HIGH", kind=str | None
+        None,
+        "How many agents: 2-2 is exactly two, and so is 2; ..2 is up to two. `check` takes up to "
+        "140 by default.",
+        "RANGE",
+        kind=str | None,
     )
     goods: int | Span | str | None = option(
-        None, "How many goods. `check` takes 1-300 by default.", "N|LOW-HIGH", kind=str | None
+        None,
+        "How many goods, in the same way. `check` takes up to 300 by default.",
+        "RANGE",
+        kind=str | None,
     )
     max_value: int | None = option(None, "The largest value of one good.", "N")
     partial: bool = option(False, "Goods may be left unassigned.")
@@ -242,12 +271,13 @@ class Sized(Instances):
 
     agents: int | Span | str | None = option(
         None,
-        "The most agents, or a range. For a file with one list of costs, their number.",
-        "N|LOW-HIGH",
+        "How many agents: ..3 is up to three, and 3-3 exactly three. For a file with one list of "
+        "costs, their number.",
+        "RANGE",
         kind=str | None,
     )
     goods: int | Span | str | None = option(
-        None, "The most goods, or a range.", "M|LOW-HIGH", kind=str | None
+        None, "How many goods, in the same way.", "RANGE", kind=str | None
     )
 
 
@@ -284,6 +314,12 @@ class Calling:
     """How an allocator is called."""
 
     command: str | None = option(None, "A program that speaks JSON lines, in place of a target.")
+    call: str | None = option(
+        None,
+        "How the target f is called, as in 'f(rows)[0]'. It may use rows, costs, array, table, "
+        "instance, agents, goods, n, m, each field of --with, and the names in the target's file.",
+        "EXPRESSION",
+    )
     adapter: str | None = option(
         None, "matrix (the default), numpy, dict, costs, instance or fairpyx.", "NAME"
     )
@@ -303,10 +339,14 @@ class Proving(Problem):
     """How far symbolic runs go. A paper describes its own problem, which a --domain narrows."""
 
     agents: int | Span | str | None = option(
-        None, "With --goods: prove by symbolic runs alone, up to this size.", "N", kind=str | None
+        None,
+        "Prove by symbolic runs alone, at these sizes: ..2 is up to two agents, and so is 2; 2-2 is "
+        "exactly two.",
+        "RANGE",
+        kind=str | None,
     )
     goods: int | Span | str | None = option(
-        None, "The most goods of the symbolic runs.", "M", kind=str | None
+        None, "How many goods, in the same way.", "RANGE", kind=str | None
     )
     budget: float | None = option(None, "Give up on the symbolic runs after this long.", "SECONDS")
     workers: int | None = _workers()
@@ -315,18 +355,18 @@ class Proving(Problem):
     certificate: Path | None = option(None, CERTIFICATE, "FILE")
 
     def __post_init__(self) -> None:
-        if (self.agents is None) != (self.goods is None):
-            raise InputError("give both --agents and --goods, or neither")
         for name in "budget", "workers":
             positive(getattr(self, name), name)
         for name in "agents", "goods":
-            span(1 if self.agents is None else getattr(self, name), name, least=1)
+            span(1 if getattr(self, name) is None else getattr(self, name), name, least=1)
 
     @property
-    def spans(self) -> list[Span]:
-        """The agents and the goods, if they are given. One number stands for all up to it."""
-        names = ("agents", "goods") if self.agents is not None else ()
-        return [up_to(getattr(self, name), name) for name in names]
+    def spans(self) -> list[Span | None]:
+        """The agents and the goods, if either is given. One number stands for all up to it."""
+        given = {"agents": self.agents, "goods": self.goods}
+        if self.agents is None and self.goods is None:
+            return []
+        return [None if one is None else up_to(one, name) for name, one in given.items()]
 
 
 def for_a_paper(*groups: Problem | Calling, but: Iterable[str] = ()) -> None:

@@ -12,7 +12,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from traceback import FrameSummary, StackSummary, format_exception_only, walk_tb
-from types import CodeType, FrameType
+from types import CodeType, FrameType, TracebackType
 from typing import Any
 
 _GO_BETWEENS = ("icontract", "fractions", "functools", "importlib", "asyncio", "concurrent")
@@ -21,6 +21,10 @@ _GO_BETWEENS = ("icontract", "fractions", "functools", "importlib", "asyncio", "
 
 OURS = frozenset(["fairlemma", "fairlemma_proofs", "fairlemma_spec", "fractions"])
 """The packages that know what an unknown is."""
+
+CALL_FILE = "<call"
+"""The name of the file in which a user's ``--call`` seems to stand begins with this."""
+IN_THE_CALL = "the expression of --call"
 
 WATCHED: dict[int, CodeType] = {}
 """By its id, each piece of a user's code that was rewritten, so that a proof sees what it does."""
@@ -76,7 +80,8 @@ def _engine() -> set[Path]:
 
 
 @cache
-def _is_engine(file: str) -> bool:
+def is_engine(file: str) -> bool:
+    """Whether a file is ours, or that of a library that stands between us and the user's code."""
     if file.startswith(("<frozen", "<string")):
         return True
     path = _real(file)
@@ -93,9 +98,11 @@ def within(code: CodeType) -> Iterator[CodeType]:
 
 def place_of(frames: Iterable[FrameSummary]) -> str:
     """The last of these frames that lies in the code under test, as "function (file:line)"."""
-    theirs = [frame for frame in frames if not _is_engine(frame.filename)]
+    theirs = [frame for frame in frames if not is_engine(frame.filename)]
     if not theirs:
         return ""
+    if theirs[-1].filename.startswith(CALL_FILE):
+        return IN_THE_CALL
     return f"{theirs[-1].name} ({Path(theirs[-1].filename).name}:{theirs[-1].lineno})"
 
 
@@ -105,10 +112,32 @@ def place_here() -> str:
     while frame:
         code, file = frame.f_code, frame.f_code.co_filename
         is_tool = package_of(frame.f_globals) in _TOOLS and is_installed(file)
-        if not (is_tool or _is_engine(file)):
+        if not (is_tool or is_engine(file)):
+            if file.startswith(CALL_FILE):
+                return IN_THE_CALL
             return f"{code.co_name} ({os.path.basename(file)}:{frame.f_lineno})"  # noqa: PTH119
         frame = frame.f_back
     return ""
+
+
+def shown_path(file: str, folder: str) -> str:
+    """A file as a report names it: from its library's folder, or else from the user's."""
+    path = _real(file)
+    homes = [*sorted(_library_folders(), reverse=True), _real(folder)]
+    home = next(filter(path.is_relative_to, homes), None)
+    return (path.relative_to(home) if home else path).as_posix()
+
+
+def without_our_frames(traceback: TracebackType | None) -> TracebackType | None:
+    """The part of a traceback that lies in the user's code."""
+    entries, kept = [], None
+    while traceback:
+        entries.append(traceback)
+        traceback = traceback.tb_next
+    for entry in reversed(entries):
+        if not is_engine(entry.tb_frame.f_code.co_filename):
+            kept = TracebackType(kept, entry.tb_frame, entry.tb_lasti, entry.tb_lineno)
+    return kept
 
 
 def at(words: str, place: str | None) -> str:

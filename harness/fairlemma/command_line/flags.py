@@ -10,7 +10,15 @@ from typing import Annotated, Any, get_type_hints
 from typer import Argument, Context, Option
 
 from fairlemma import registry
-from fairlemma.options import CERTIFICATE, SHARED_WITH_PAPERS, Calling, Problem, option, taken
+from fairlemma.options import (
+    CERTIFICATE,
+    SHARED_WITH_PAPERS,
+    Calling,
+    FromProject,
+    Problem,
+    option,
+    taken,
+)
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.text import brief
 
@@ -29,7 +37,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def flattened(context: Context, **given: Any) -> None:
-        _keep_one_bound(context, given)
+        _keep_what_was_typed(context, given)
         _keep_to_the_paper(context, given)
         _keep_to_the_file(context, given)
         built = {name: taken(group, given) for name, group in groups.items()}
@@ -54,12 +62,16 @@ def _flag(field: Field[Any], kind: Any) -> inspect.Parameter:
     )
 
 
-def _keep_one_bound(context: Context, given: dict[str, Any]) -> None:
-    """--budget or --examples on the command line overrides the other in pyproject.toml."""
-    for typed, other in ("budget", "examples"), ("examples", "budget"):
-        sources = [context.get_parameter_source(name) for name in (typed, other)]
-        if [one and one.name == "COMMANDLINE" for one in sources] == [True, False]:
-            given[other] = None
+_ALTERNATIVES = [("budget", "examples"), ("call", "adapter"), ("call", "argument")]
+
+
+def _keep_what_was_typed(context: Context, given: dict[str, Any]) -> None:
+    """Of two options that do not go together, one that is typed overrides pyproject.toml's."""
+    for pair in _ALTERNATIVES:
+        for typed, other in pair, pair[::-1]:
+            sources = [context.get_parameter_source(name) for name in (typed, other)]
+            if [one and one.name == "COMMANDLINE" for one in sources] == [True, False]:
+                given[other] = None
 
 
 def _keep_to_the_paper(context: Context, given: dict[str, Any]) -> None:
@@ -67,9 +79,9 @@ def _keep_to_the_paper(context: Context, given: dict[str, Any]) -> None:
     names = [given.get("target") or "", *(given.get("claims") or ())]
     if context.info_name == "replay":
         # A file says how its target was called, and only a flag may say otherwise.
-        for name in "adapter", "returns", "argument":
+        for name in "adapter", "returns", "argument", "call":
             if (source := context.get_parameter_source(name)) and source.name == "DEFAULT_MAP":
-                given[name] = None
+                given[name] = FromProject(given[name]) if name == "call" and given[name] else None
     elif {"paper", "adapter"} <= {*given} and not any(":" in name for name in names):
         own = {one.name: one.default for group in (Calling, Problem) for one in fields(group)}
         for name, default in {**own, "claim": None}.items():

@@ -64,12 +64,16 @@ def show(output: Iterable[Text] | str) -> None:
                 sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
             sys.stdout.write(output)
         else:
-            _Console(highlight=False, soft_wrap=True).print(Text("\n").join(output))
+            text = Text("\n").join(output)
+            if ci.is_on_github() and ci.inert(text.plain) != text.plain:
+                text = Text(ci.inert(text.plain))
+            _Console(highlight=False, soft_wrap=True).print(text)
 
 
 def note(text: str, label: str = "note: ") -> None:
     with _while_read(sys.stderr):
-        print(wording.visible(label + text), file=sys.stderr)
+        line = wording.visible(label + text)
+        print(ci.inert(line) if ci.is_on_github() else line, file=sys.stderr)
 
 
 class Reporter:
@@ -107,7 +111,10 @@ class Reporter:
             report = known.apply(self._known, report, find(paper).claims)
         lines = lines or partial(terminal.report, verbose=outputs.verbose)
         with self.writing():
-            show(as_json(document(report)) if outputs.json else lines(report))
+            show(_inert_json(document(report)) if outputs.json else lines(report))
+        for command in ci.github_errors(report.failures) if ci.is_on_github() else ():
+            with _while_read(sys.stderr):
+                print(command, file=sys.stderr)
         for path, render in (
             (outputs.junit, ci.junit),
             (outputs.markdown, ci.markdown),
@@ -122,6 +129,11 @@ class Reporter:
             note(str(error), "error: ")
         # A violation matters more than a report that is missing.
         raise typer.Exit(2 if self._failed_writes and not report.failures else report.exit_code)
+
+
+def _inert_json(document: dict[str, Any]) -> str:
+    """GitHub Actions obeys ``##[`` anywhere in a line. To JSON, the escape means the same."""
+    return as_json(document).replace("##[", "##\\u005b")
 
 
 def _page(report: Report, **more: Any) -> str:

@@ -185,7 +185,9 @@ def command_line(
             write_atomically(csv, as_csv(instance, division.bundles))
     reporter.finish(
         division.report,
-        lambda report: divisions.allocation(report, instance, division.bundles, division.values),
+        lambda report: divisions.allocation(
+            report, instance, division.bundles, division.values, verbose=outputs.verbose
+        ),
         division.to_json,
         instance=run.instance,
         bundles=division.bundles,

@@ -15,9 +15,7 @@ from fairlemma.command_line.output import Reporter, with_progress
 from fairlemma.commands.verify import verify
 from fairlemma.loading import words_of
 from fairlemma.options import (
-    MEMORY,
     STORE,
-    TIMEOUT,
     Calling,
     Limits,
     Problem,
@@ -27,8 +25,9 @@ from fairlemma.options import (
     taken,
 )
 from fairlemma.problem.domain import Domain
-from fairlemma.program.allocators import adapters, descriptions, keywords
+from fairlemma.program.allocators import adapters, descriptions, misfits
 from fairlemma.program.allocators.claims import Asked
+from fairlemma.program.allocators.expressions import expression
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
 from fairlemma.program.own_code import with_own_assumption
@@ -36,7 +35,7 @@ from fairlemma.prover.shrinking import subject_of
 from fairlemma.reports.shown import Report
 from fairlemma.results import TargetRun
 from fairlemma.search.campaigns.campaign import Campaign
-from fairlemma_spec.errors import InputError
+from fairlemma_spec.errors import InputError, Misfit
 from fairlemma_spec.notions import is_users_claim, names
 
 CHECK_SECONDS = 10.0
@@ -82,35 +81,56 @@ def caller_of(
         domain = Domain.of(with_own_assumption(adapters.implied(calling.adapter, problem), limits))
         run = TargetRun(
             loading.name_of(target or calling.command or ""),
-            (calling.adapter or "matrix") if calling.command is None else "command",
+            _adapter_of(calling),
             domain.numbers,
             problem.partial,
-            limits.timeout or TIMEOUT,
-            limits.memory or MEMORY,
+            *limits.of_a_call,
             (how.seed or 0) % 2**32,
             problem.errors,
             () if problem.if_exists else None,
             calling.returns or "bundles",
-            keywords.texts_of(calling.argument),
+            adapters.texts_of(calling.argument),
             calling.adapter == "costs" and domain.setting.has_chores,
+            calling.call and expression(calling.call).text,
         )
         function = target if callable(target) else None
         return Allocator(run, claims, domain, function=function, is_described=is_described)
 
     first = allocator(is_described=False)
-    with closed_on_error(Caller(first, how.budget)) as caller:
-        if not first.run.is_command:
-            caller.sandbox.start()
-        if not (said := descriptions.received(caller.sandbox.greeting.description)):
+    if first.run.is_command:
+        first.check_fit()
+        return Caller(first, how.budget)
+    caller = _started(first, how)
+    if not (said := descriptions.received(caller.sandbox.greeting.description)):
+        with closed_on_error(caller):
             first.check_fit()
-            return caller
+        return caller
     caller.close()
-    claims, problem, calling = (
-        claims or said["claims"],
-        filled(problem, said),
-        filled(calling, said),
-    )
-    return Caller(allocator(is_described=True), how.budget)
+    # A way to call it that is given here replaces the guard's whole way.
+    replaced = ("adapter", "argument") if calling.call else ("call",) if calling.adapter else ()
+    claims, problem = claims or said["claims"], filled(problem, said)
+    calling = filled(calling, {key: one for key, one in said.items() if key not in replaced})
+    return _started(allocator(is_described=True), how)
+
+
+def _adapter_of(calling: Calling) -> str:
+    if calling.command is not None:
+        return "command"
+    if calling.call is not None and calling.adapter:
+        raise InputError("an adapter is short for a --call, so give only one of the two")
+    return calling.adapter or "matrix" if calling.call is None else expression(calling.call).adapter
+
+
+def _started(program: Allocator, how: Search) -> Caller:
+    """With the code loaded in its child process, and known to take the call."""
+    with closed_on_error(Caller(program, how.budget)) as caller:
+        try:
+            caller.sandbox.start()
+        except Misfit as misfit:
+            why = str(misfit)
+        else:
+            return caller
+    raise misfits.with_a_hint(program, why)
 
 
 def check(target: Target | None = None, *claims: Asked, **options: Any) -> Report:
@@ -125,6 +145,12 @@ def check(target: Target | None = None, *claims: Asked, **options: Any) -> Repor
     return Report.of(of_allocator(target, claims, *groups, search).run())
 
 
+def for_a_test(options: dict[str, Any], *, is_a_paper: bool) -> dict[str, Any]:
+    """With a seed and a number of examples, unless they say otherwise."""
+    bound = {} if "budget" in options else {"examples": 2_000 if is_a_paper else 10_000}
+    return {"seed": 0, "store": STORE, **bound, **options}
+
+
 def assert_holds(target: Target | None = None, *claims: Asked, **options: Any) -> None:
     """For a test: run :func:`check`, or with ``paper=`` :func:`verify`, and fail with its report
     unless all is as expected.
@@ -135,8 +161,7 @@ def assert_holds(target: Target | None = None, *claims: Asked, **options: Any) -
     is_algorithm = hasattr(target, "__algorithm__") and "adapter" not in options
     if is_algorithm or isinstance(target, ModuleType):
         options["paper"], target = target, None
-    bound = {} if "budget" in options else {"examples": 2_000 if "paper" in options else 10_000}
-    options = {"seed": 0, "store": STORE, **bound, **options}
+    options = for_a_test(options, is_a_paper="paper" in options)
     if "paper" in options:
         ids: Any = [*filter(None, [target]), *claims]
         report = verify(ids, **options)

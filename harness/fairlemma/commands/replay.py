@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -12,20 +14,24 @@ from typer import Argument, Option
 
 from fairlemma import loading
 from fairlemma.command_line.flags import Outputs, PaperName
-from fairlemma.command_line.output import Reporter
+from fairlemma.command_line.output import Reporter, progress
 from fairlemma.commands.audit import audit
 from fairlemma.files import store
-from fairlemma.options import Calling, Limits, taken
+from fairlemma.options import Calling, FromProject, Limits, Progress, taken
 from fairlemma.problem.domain import Domain, is_in_class
 from fairlemma.problem.restrictions import IDENTICAL
-from fairlemma.program.allocators import keywords
+from fairlemma.program import debugging
+from fairlemma.program.allocators import adapters
 from fairlemma.program.allocators.claims import Asked, flattened
+from fairlemma.program.allocators.expressions import expression
 from fairlemma.program.allocators.program import Allocator, case_of
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case
 from fairlemma.program.confirming import every_claim_on
+from fairlemma.program.interface import Program
 from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.program import PaperProgram
+from fairlemma.program.sandbox.calls import Sandbox
 from fairlemma.questions import answers, posing
 from fairlemma.questions.question import Kind
 from fairlemma.reports import wording
@@ -49,6 +55,8 @@ from fairlemma_spec.text import brief
 
 Source = str | os.PathLike[str]
 
+_MOST_PROCESSES = 4
+
 
 class Permitted(NamedTuple):
     """What the caller agrees to run."""
@@ -66,6 +74,35 @@ class Permitted(NamedTuple):
         return loading.name_of(self.target or self.command or "")
 
 
+class Replayer:
+    """Runs stored cases, each on the code as it was loaded, so that no file bears on the next.
+
+    Starting a process takes far longer than a call. So files that need the same process get copies
+    of one, where the system can make those.
+    """
+
+    def __init__(self, *, with_lines: bool = True, in_the_debugger: bool = False) -> None:
+        self._with_lines, self._in_the_debugger = with_lines, in_the_debugger
+        self._sandboxes: list[Sandbox] = []
+
+    def claims_on(self, program: Program, case: Case, claim: str) -> list[ClaimResult]:
+        if self._in_the_debugger:
+            debugging.debug(program, case, claim)
+        sandbox = next((one for one in self._sandboxes if one.guest == program.guest), None)
+        if sandbox is None:
+            self._sandboxes.append(sandbox := Sandbox(program.guest))
+            if len(self._sandboxes) > _MOST_PROCESSES:
+                self._sandboxes.pop(0).close()
+        sandbox.start_afresh()
+        caller = Caller(program)
+        caller.sandbox = sandbox
+        return every_claim_on(caller, case, claim, with_lines=self._with_lines)
+
+    def close(self) -> None:
+        for sandbox in self._sandboxes:
+            sandbox.close()
+
+
 def replay(
     stored: Source | Mapping[str, Any] | Iterable[Source],
     *,
@@ -73,18 +110,22 @@ def replay(
     command: str | None = None,
     claim: Asked | Iterable[Asked] | None = None,
     paper: Named = None,
+    pdb: bool = False,
     **options: Any,
 ) -> Report:
     """Run counterexamples again, from files or folders, or from one file's content.
 
     One about a user's allocator needs its ``target`` or ``command``, one about her claim that
     ``claim``, and one about her paper that ``paper``: the names in a file are never imported.
+    Nor is its ``call`` run, unless that is given again. With ``pdb``, one file's call is made in
+    this process first, under the debugger.
     """
     calling = taken(Calling, options)
     code = Permitted(target, command, claim, paper, Limits(**options), calling)
     if isinstance(stored, Mapping):
-        return _one(store.from_document(stored), code)
-    return replayed(files_in([stored] if isinstance(stored, str | os.PathLike) else stored), code)
+        return _alone(store.from_document(stored), code, pdb)
+    files = files_in([stored] if isinstance(stored, str | os.PathLike) else stored)
+    return replayed(files, code, pdb=pdb)
 
 
 def files_in(sources: Iterable[Source]) -> list[str]:
@@ -97,10 +138,26 @@ def files_in(sources: Iterable[Source]) -> list[str]:
     return [*dict.fromkeys(files)]
 
 
-def replayed(files: Sequence[str], code: Permitted) -> Report:
-    """For several files, each one's own claim and any other that fails there."""
+def replayed(
+    files: Sequence[str], code: Permitted, tell: Progress = lambda *_: None, *, pdb: bool = False
+) -> Report:
     if len(files) == 1:
-        return _one(store.load(files[0]), code)
+        return _alone(store.load(files[0]), code, pdb)
+    if pdb:
+        raise InputError(f"--pdb takes one file, and there are {len(files)}")
+    with closing(Replayer(with_lines=False)) as replayer:
+        return _several(files, code, replayer, tell)
+
+
+def _alone(found: Counterexample, code: Permitted, pdb: bool) -> Report:
+    if pdb and not isinstance(found.run, PaperRun | TargetRun):
+        raise InputError("--pdb is for a file about an allocator or a paper's algorithm")
+    with closing(Replayer(in_the_debugger=pdb)) as replayer:
+        return _one(found, code, replayer)
+
+
+def _several(files: Sequence[str], code: Permitted, replayer: Replayer, tell: Progress) -> Report:
+    """Each file's own claim, and any other that fails there."""
     stored: dict[str, Counterexample] = {}
     errors: dict[str, InputError] = {}
     for file in files:
@@ -109,7 +166,8 @@ def replayed(files: Sequence[str], code: Permitted) -> Report:
         except InputError as error:
             errors[file] = error
     results, is_interrupted = list[ClaimResult](), False
-    for file in files:
+    for done, file in enumerate(files):
+        tell(f"replaying file {done + 1} of {len(files)}", done / len(files))
         some, found = list[ClaimResult](), stored.get(file)
         blank = ClaimResult(
             found.claim if found else "unreadable", found.statement if found else ""
@@ -118,7 +176,7 @@ def replayed(files: Sequence[str], code: Permitted) -> Report:
             some = [blank.ruled_out(f"it is about {other}")]
         elif found and not is_interrupted:
             try:
-                every = _one(found, _narrowed(code, found)).claims
+                every = _one(found, _narrowed(code, found), replayer).claims
                 some = [one for one in every if one.id == found.claim or one.status.is_failure]
                 some = some or [*every[-1:]]
                 some = [*map(_unless_unjudged, some)]
@@ -175,11 +233,12 @@ def _narrowed(code: Permitted, found: Counterexample) -> Permitted:
     return code._replace(paper=None, claim=claim)
 
 
-def _one(found: Counterexample, code: Permitted) -> Report:
+def _one(found: Counterexample, code: Permitted, replayer: Replayer) -> Report:
     run = found.run
     if (
         (len(flattened(code.claim or ())) < len(wording.own_claims(found)))
         or (isinstance(run, TargetRun) and not code.allocator)
+        or (isinstance(run, TargetRun) and run.call and not _says_how_to_call(code.calling))
         or (isinstance(run, PaperRun) and run.paper and code.paper is None)
     ):
         needed = loading.command_of(wording.code_named(found))
@@ -187,7 +246,7 @@ def _one(found: Counterexample, code: Permitted) -> Report:
     if isinstance(run, PaperRun):
         if code.allocator:
             raise InputError(f"this is a run of a paper's {run.algorithm}, and takes no target")
-        name, results = run.algorithm, _paper(found, run, code)
+        name, results = run.algorithm, _paper(found, run, code, replayer)
     elif isinstance(run, QuestionRun):
         name, results = run.name, _question(found, run, code)
     elif isinstance(run, TargetRun):
@@ -197,7 +256,7 @@ def _one(found: Counterexample, code: Permitted) -> Report:
             _domain(found),
             function=code.target if callable(code.target) else None,
         )
-        name, results = program.name, every_claim_on(Caller(program), case_of(found), found.claim)
+        name, results = program.name, replayer.claims_on(program, case_of(found), found.claim)
     else:
         is_partial = found.claim != "partition"
         claims, limits = code.claim or found.claim, vars(code.limits)
@@ -212,9 +271,16 @@ def _one(found: Counterexample, code: Permitted) -> Report:
     return Report("replay", name, kept, notes=notes, named=[[found.claim]])
 
 
+def _says_how_to_call(calling: Calling) -> bool:
+    return bool(calling.call or calling.adapter or calling.command)
+
+
 def _run(found: Counterexample, run: TargetRun, code: Permitted) -> TargetRun:
+    """The stored run, with the code that was named. The file's own expression is dropped."""
     calling = code.calling
-    adapter = calling.adapter or run.adapter.replace("command", "matrix")
+    is_meant = calling.call and (run.call or not isinstance(calling.call, FromProject))
+    call = expression(calling.call) if is_meant and not calling.adapter else None
+    adapter = call.adapter if call else calling.adapter or run.adapter.replace("command", "matrix")
     if adapter == "costs" and IDENTICAL not in _domain(found).restrictions:
         raise InputError(
             "--adapter costs needs an instance in which all agents have the same values"
@@ -226,7 +292,8 @@ def _run(found: Counterexample, run: TargetRun, code: Permitted) -> TargetRun:
         timeout=code.limits.timeout or run.timeout,
         memory=code.limits.memory or run.memory,
         returns=calling.returns or run.returns,
-        arguments=keywords.texts_of(calling.argument) or run.arguments,
+        arguments=adapters.texts_of(calling.argument) or (() if call else run.arguments),
+        call=call.text if call else None,
         has_costs=adapter == "costs" and (run.has_costs or found.instance.has_chores),
     )
 
@@ -267,7 +334,9 @@ def _question(found: Counterexample, run: QuestionRun, code: Permitted) -> list[
     return [*answers.on_one_instance(question, found.instance, seconds).claims]
 
 
-def _paper(found: Counterexample, run: PaperRun, code: Permitted) -> list[ClaimResult]:
+def _paper(
+    found: Counterexample, run: PaperRun, code: Permitted, replayer: Replayer
+) -> list[ClaimResult]:
     paper = find(code.paper)
     is_fault = found.claim in (REFERENCE_RETURNS, REFERENCE_PARTITION)
     if not is_fault and found.claim not in paper.claims:
@@ -281,7 +350,7 @@ def _paper(found: Counterexample, run: PaperRun, code: Permitted) -> list[ClaimR
     case = Case(found.instance, run.algorithm, algorithm.arguments(run.parameters), run.choices)
     results = [
         one
-        for one in every_claim_on(Caller(program), case, found.claim)
+        for one in replayer.claims_on(program, case, found.claim)
         if one.id == found.claim or one.status.is_failure
     ]
     return [
@@ -309,6 +378,9 @@ def command_line(
     claim: Annotated[
         list[str] | None, Option(help="Your own claim, for a file that is about one.")
     ] = None,
+    pdb: Annotated[
+        bool, Option("--pdb", help="Run one file in this process, and stop in your function.")
+    ] = False,
     limits: Limits,
     outputs: Outputs,
 ) -> None:
@@ -316,8 +388,12 @@ def command_line(
     files = files_in(sources)
     named = [word.rpartition(":")[0] for word in (target or "", *(claim or ()))]
     reporter = Reporter(outputs, *files, paper, *named)
-    reporter.finish(
-        replayed(files, Permitted(target, calling.command, claim, paper, limits, calling)),
-        lambda report: terminal.replayed(report, verbose=outputs.verbose),
-        paper=paper,
-    )
+    if pdb and outputs.json:
+        raise InputError("--pdb talks on standard output, so it does not go with --json")
+    code = Permitted(target, calling.command, claim, paper, limits, calling)
+    if len(files) > 1:
+        with progress() as tell:
+            report = replayed(files, code, tell, pdb=pdb)
+    else:
+        report = replayed(files, code, pdb=pdb)
+    reporter.finish(report, partial(terminal.replayed, verbose=outputs.verbose), paper=paper)

@@ -30,7 +30,7 @@ from fairlemma_spec.notions import change_of, reruns
 from fairlemma_spec.numbers import long_numbers
 from fairlemma_spec.text import brief
 
-FORMAT = 4
+FORMAT = 5
 """The newest. A file has the oldest format that can hold it."""
 
 SCHEMA = Path(__file__).with_name("counterexample.schema.json")
@@ -46,7 +46,7 @@ def _versions() -> dict[str, str]:
 
 def document(counterexample: Counterexample) -> dict[str, Any]:
     """What is written to a file."""
-    fields = counterexample.to_json()
+    fields = replace(counterexample, clues=None).to_json()
     del fields["file"]
     return {"format": counterexample.format, **fields, "versions": _versions()}
 
@@ -64,8 +64,8 @@ def file_name(counterexample: Counterexample) -> str:
         counterexample.instance.to_json(),
         run and run.name,
     ]
-    if isinstance(run, TargetRun) and run.call != TargetRun(run.target).call:
-        essence += run.call
+    if isinstance(run, TargetRun) and run.calling != TargetRun(run.target).calling:
+        essence += run.calling
     if isinstance(run, PaperRun) and run.paper:
         essence.append(run.paper)
     digest = hashlib.sha256(dumps(essence).encode()).hexdigest()[:6]
@@ -155,7 +155,7 @@ def _check_division(instance: Instance, allocation: Sequence[Sequence[int]] | No
 def _as_fields(data: Mapping[str, Any]) -> dict[str, Any]:
     """Where a file differs from the fields of a Counterexample."""
     witness = _ENCODING.read(data.get("witness") or {}, dict[str, list[int]], '"witness"')
-    own = {key: value for key, value in data.items() if key not in ("file", "frames")}
+    own = {key: value for key, value in data.items() if key not in ("file", "frames", "clues")}
     return {"allocation": None, **own, **witness, "explanation": data.get("explanation") or ""}
 
 

@@ -25,14 +25,16 @@ def call_alone(
     algorithm.refuse_other_fields(instance)
     instance = algorithm.domain.posed(instance)
     ledger = ledger_for(algorithm, instance, None, strict=True)
+    frames = None
     try:
         with reporting_to(ledger):
             result = algorithm.function(instance, choose or Chooser(), **arguments)
-    except ContractError:
+    except ContractError as error:
         if ledger.first_violation is None:
             raise
+        frames = error.__traceback__
     if claim := ledger.first_violation:
         home = sys.modules.get(algorithm.function.__module__)
         run = PaperRun(algorithm.name, arguments, {}, loading.place_of(home) if home else "?")
-        raise Violation(write_up(claim, ledger, run))
+        raise Violation(write_up(claim, ledger, run)).with_traceback(frames)
     return result

@@ -1,28 +1,82 @@
-"""One call of a guarded function: its instance, and the first claim that its result breaks."""
+"""One call of a guarded function: its instance, and the first claim that its result breaks.
+
+A guard stays on in production, so the commonest call is made cheap: lists of whole numbers go in,
+lists of indices come out, and the claims plainly hold. `Screening` passes such a call without
+building an instance. Whatever it does not pass goes to `Call`, which asks the judge.
+"""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
+from fairlemma.problem.domain import Domain
 from fairlemma.program.allocators import adapters, precision
 from fairlemma.program.allocators.claims import statement
-from fairlemma.program.answers import Unreadable, read_result
-from fairlemma.program.judge import Promise, judge
+from fairlemma.program.answers import Unreadable, plain_bundles, read_result
+from fairlemma.program.judge import Promise, judge, screens_of
 from fairlemma.program.shapes import Posed
 from fairlemma.results import Counterexample, Status, TargetRun
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.terms import PLAIN
 from fairlemma_spec.notions import existence, required_of, shape_of
+from fairlemma_spec.notions.screens import Factor, Screen
 from fairlemma_spec.numbers import exact
 from fairlemma_spec.oracles.limits import limited_to
 
 log = logging.getLogger("fairlemma")
 
 _WORK = 500_000
+
+
+class Screening:
+    """The quick way through a guard. It can only pass a call, and never fails one."""
+
+    def __init__(self, screens: Sequence[tuple[Screen, Factor]], domain: Domain) -> None:
+        self._screens, self._agents, self._goods = screens, domain.agents, domain.goods
+        items = domain.setting.items
+        self._takes_goods, self._takes_chores = items != "chores", items != "goods"
+
+    @classmethod
+    def of(cls, claims: Sequence[Claim], domain: Domain) -> Screening | None:
+        """None if the claims or the problem are beyond it."""
+        is_restricted = domain.shapes or domain.assumption or domain.max_value
+        screens = screens_of(claims, PLAIN)
+        if (
+            screens is None
+            or is_restricted
+            or domain.setting.fields
+            or not domain.takes("additive")
+        ):
+            return None
+        return cls(screens, domain)
+
+    def rows_in(self, given: object) -> list[list[int]] | None:
+        """A copy, if this is a matrix of whole numbers of one sign that lies in the problem."""
+        if type(given) is not list or {*map(type, given)} != {list}:
+            return None
+        values, m = [*chain.from_iterable(given)], len(given[0])
+        if {*map(type, values)} != {int} or {*map(len, given)} != {m}:
+            return None
+        if not (self._agents[0] <= len(given) <= self._agents[1]):
+            return None
+        has_one_sign = (self._takes_goods and min(values) >= 0) or (
+            self._takes_chores and max(values) <= 0
+        )
+        is_in = has_one_sign and self._goods[0] <= m <= self._goods[1]
+        return [*map(list.copy, given)] if is_in else None
+
+    def passes(self, rows: list[list[int]], result: object) -> bool:
+        if not (answer := plain_bundles(result, len(rows), len(rows[0]))):
+            return False
+        bundles: Any = answer.bundles
+        weights = (1,) * len(rows)
+        return all(screen(rows, bundles, weights, alpha) for screen, alpha in self._screens)
 
 
 class Call:
@@ -50,13 +104,13 @@ class Call:
             style, first = _style_of(given, self.instance), self.instance.valuations[0]
             if run.returns == "values" and all(one == first for one in self.instance.valuations):
                 values = [*first.singles]
-        self._posed = Posed(keys[0], keys[1], True, values, bins is not None)
+        self.posed = Posed(keys[0], keys[1], True, values, bins is not None)
         self.run = replace(run, **style._asdict())
         self.items = items or self.instance.setting.items
 
     def failure(self, result: Any, claims: Sequence[Claim]) -> Counterexample | None:
         run, setting, may_decline = self.run, self.instance.setting, self.run.if_exists is not None
-        answer = read_result(result, self._posed, run.returns, may_decline=may_decline)
+        answer = read_result(result, self.posed, run.returns, may_decline=may_decline)
         if isinstance(answer, Unreadable) and answer.splits_a_good:
             raise InputError(f"{run.target} returns {answer.what}")
         promise = Promise(claims, self.items, run.partial, claims if may_decline else None)

@@ -1,4 +1,10 @@
-"""Run-time contracts on a user's allocator, which leave it as it was."""
+"""Run-time contracts on a user's allocator, which leave it as it was.
+
+A guard reads the instance out of the arguments before the call, since the function may change them,
+and judges the result after it. Arguments and results are handed on as they came, and what was lazy
+stays lazy. The guard also carries a description of its problem, from which `check` and the pytest
+plugin take their options.
+"""
 
 from __future__ import annotations
 
@@ -12,33 +18,46 @@ from contextlib import contextmanager, suppress
 from contextvars import Context, copy_context
 from dataclasses import dataclass, replace
 from numbers import Integral
+from pathlib import Path
 from types import MethodType
 from typing import Any, TypeVar
 
 import icontract
 
 from fairlemma import loading
-from fairlemma.guards.calls import Call, log
+from fairlemma.guards.backwards import Backwards
+from fairlemma.guards.calls import Call, Screening, log
 from fairlemma.guards.lazy import forked, peeked
 from fairlemma.options import Problem, none_left, one_of, several, taken
 from fairlemma.problem.domain import Domain
-from fairlemma.program.allocators import adapters, keywords
-from fairlemma.program.allocators.adapters import ADAPTERS
-from fairlemma.program.allocators.claims import Asked, check_alphas, flattened, resolve
+from fairlemma.program import source_lines
+from fairlemma.program.allocators import adapters
+from fairlemma.program.allocators.adapters import ADAPTERS, AGENTS, GOODS
+from fairlemma.program.allocators.claims import (
+    Asked,
+    check_alphas,
+    flattened,
+    resolve,
+    with_sources,
+)
 from fairlemma.program.allocators.descriptions import MARK
-from fairlemma.program.allocators.keywords import AGENTS, GOODS
+from fairlemma.program.allocators.expressions import expression
 from fairlemma.program.shapes import SHAPES
 from fairlemma.reports.shown import Violation
-from fairlemma.results import Counterexample, TargetRun
+from fairlemma.results import Clues, Counterexample, TargetRun
 from fairlemma_spec.contracts.claim import BROAD
 from fairlemma_spec.errors import InputError
+from fairlemma_spec.model.bundles import NamesOrIndices
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import FIELDS
 from fairlemma_spec.notions import change_of
-from fairlemma_spec.places import signature_of
+from fairlemma_spec.places import without_our_frames
 
 F = TypeVar("F", bound=Callable[..., Any])
 _Places = dict[object, tuple[Any, Any]]
+"""By parameter, the list or dict that holds its argument, and the key to it there."""
+_Pending = Call | list[list[int]]
+"""A call whose result is yet to come. Plain rows stand for one that may only need screening."""
 
 
 @icontract.ensure(
@@ -61,6 +80,9 @@ class _Promise:
     adapter: str | None
     returns: str | None = None
     arguments: tuple[str, ...] = ()
+    call: str | None = None
+    home: str | None = None
+    """The module in which the guard was put on."""
 
     @property
     def domain(self) -> Domain:
@@ -75,11 +97,25 @@ class _Promise:
     def description(self, inner: Mapping[str, Any]) -> dict[str, Any]:
         """The options of `check`, added to those of any guard further in."""
         said = {**vars(self.problem), "rejects": self.problem.errors, "adapter": self.adapter}
-        said |= {"returns": self.returns, "argument": self.arguments}
-        if set(several(self.problem.valuations)) - {"additive"}:
+        said |= {"returns": self.returns, "argument": self.arguments, "call": self.call}
+        if set(several(self.problem.valuations)) - {"additive"} and not self.call:
             said["adapter"] = "instance"
         given = {key: value for key, value in said.items() if value or type(value) is int}
         return {**inner, **given, "claims": [*inner.get("claims", ()), *self.claims]}
+
+
+def claims_of(guarded: Any) -> dict[str, Asked]:
+    """By id, the claims of all the guards on a function, as they were asked for."""
+    return {
+        id: asked
+        for id, (_, asked) in with_sources(
+            getattr(guarded, MARK)["claims"], str(Path.cwd())
+        ).items()
+    }
+
+
+def are_switched_off() -> bool:
+    return os.environ.get("FAIRLEMMA_CONTRACTS", "1").lower() in ("0", "off", "false", "no")
 
 
 def _is_judged() -> bool:
@@ -88,6 +124,8 @@ def _is_judged() -> bool:
 
 
 class _Guard:
+    """One guarded function. Its wrapper calls `before` and `after` around each call."""
+
     def __init__(self, function: Callable[..., Any], promise: _Promise) -> None:
         self.function, self.promise, self._calls = function, promise, itertools.count()
         # One call cannot break a claim on two. Those are there for `check`.
@@ -102,11 +140,13 @@ class _Guard:
             returns=promise.returns or "bundles",
             arguments=promise.arguments,
             has_costs=promise.adapter == "costs" and problem.items == "chores",
+            call=promise.call,
         )
-        try:
-            self._parameters = list(signature_of(function).parameters.values())
-        except (TypeError, ValueError):
-            self._parameters = []
+        self._parameters = adapters.parameters(function)
+        self._backwards = Backwards(promise.call, function) if promise.call else None
+        has_own_way = promise.argument or promise.call or promise.adapter == "costs"
+        is_usual = self._run.returns == "bundles" and not (has_own_way or promise.arguments)
+        self._screening = Screening.of(self._claims, self._domain) if is_usual else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Guard, (self.function, self.promise)
@@ -124,12 +164,14 @@ class _Guard:
             else:
                 log.warning("a call of %s was not checked: %s", self._run.target, error)
 
-    def before(self, args: list[Any], kwargs: dict[str, Any]) -> Call | None:
+    def before(self, args: list[Any], kwargs: dict[str, Any]) -> _Pending | None:
         """Read the input of a call that is due. A lazy argument is replaced by one like it."""
         # Counting, unlike chance, checks the first call and leaves `random` alone.
         count, sample = next(self._calls), self.promise.sample
         is_due = count * sample // 1 > (count - 1) * sample // 1
         if is_due and not _is_judged():
+            if self._screening and args and (rows := self._screening.rows_in(args[0])):
+                return rows
             with self._excused():
                 call = self._read(args, kwargs)
                 if (reason := self._domain.refusal(call.instance)) is None:
@@ -139,6 +181,8 @@ class _Guard:
 
     def _read(self, args: list[Any], kwargs: dict[str, Any]) -> Call:
         places, fields = self._places(args, kwargs), {}
+        if self._backwards:
+            return self._read_backwards(self._backwards, places)
         for field in (field for field in self._keys if field in places):
             holder, key = places.pop(field)
             fields[field], holder[key] = forked(holder[key])
@@ -170,6 +214,31 @@ class _Guard:
             )
         )
 
+    def _read_backwards(self, backwards: Backwards, places: _Places) -> Call:
+        @functools.cache
+        def argument(parameter: object) -> Any:
+            if parameter not in places:
+                raise InputError(f"this call of {self._run.target} has no argument {parameter}")
+            holder, key = places[parameter]
+            ours, holder[key] = forked(holder[key])
+            return ours
+
+        named = backwards.parameters
+        defaults = {one.name for one in self._parameters if one.default is not one.empty}
+        given = [parameter for parameter in places if parameter not in defaults]
+        fields = {key: argument(named[key]) for key in self._keys if key in named}
+        run = replace(self._run, has_costs=backwards.form == "costs[0]")
+        bins = int(argument(named["n"])) if backwards.takes_one_row else None
+        values = backwards.values(argument, given)
+        call = Call(values, fields, run, self.promise.problem.items, bins)
+        for side in "agents", "goods":
+            if side in named and isinstance(getattr(call.posed, side), range):
+                keys = [*argument(named[side])]
+                are_names = all(isinstance(key, str) for key in keys)
+                used: Any = {side: NamesOrIndices(keys) if are_names else keys}
+                call.posed = call.posed._replace(**used)
+        return call
+
     def _run_with(self, places: _Places) -> TargetRun:
         """With the further arguments as this call has them, which are taken out of the places."""
         texts = []
@@ -178,13 +247,13 @@ class _Guard:
             if name in places and value not in (AGENTS, GOODS):
                 holder, key = places.pop(name)
                 with suppress(InputError):
-                    (text,) = keywords.texts_of({name: holder[key]})
+                    (text,) = adapters.texts_of({name: holder[key]})
             texts.append(text)
         return replace(self._run, arguments=tuple(texts))
 
     def _bins(self, places: _Places) -> int:
         """The argument that was named for it, or else the first whole number."""
-        named = keywords.name_for(AGENTS, self.promise.arguments)
+        named = adapters.name_for(AGENTS, self.promise.arguments)
         for name, (holder, key) in places.items():
             if isinstance(holder[key], Integral) and named in (None, name):
                 return int(holder[key])
@@ -212,37 +281,66 @@ class _Guard:
                 given[one.name] = [one.default], 0
         return given
 
-    def after(self, call: Call, result: Any) -> Any:
+    def after(self, call: _Pending, result: Any) -> Any:
         """Judge a result, and give it back whole."""
+        if isinstance(call, list):
+            if self._screening and self._screening.passes(call, result):
+                return result
+            call = Call(call, {}, self._run, self.promise.problem.items)
         ours, theirs = forked(result)
         context = copy_context()
         with self._excused():
             # icontract skips a condition that is being checked already, in any thread that shares
             # its context. In an empty context it skips none.
-            Context().run(_failure, lambda: context.run(call.failure, ours, self._claims))
+            Context().run(_failure, lambda: context.run(self._failure, call, ours))
         return theirs
 
-    async def later(self, call: Call, result: Awaitable[Any]) -> Any:
+    def _failure(self, call: Call, result: Any) -> Counterexample | None:
+        if self._backwards:
+            result = self._backwards.allocation(result, call.instance)
+        found = call.failure(result, self._claims)
+        start = found and source_lines.definition(self.function)
+        return found and replace(found, clues=Clues(definition=start or None))
+
+    async def later(self, call: _Pending, result: Awaitable[Any]) -> Any:
         return self.after(call, await result)
 
 
 def _wrapper(guard: _Guard) -> Callable[..., Any]:
     """A function of the same kind as the one that it guards."""
 
+    # A bare `raise` adds no frame, so a Violation's traceback has the user's frames alone.
+
     def plain(*args: Any, **kwargs: Any) -> Any:
+        __tracebackhide__ = True
         call = guard.before(given := list(args), kwargs)
         result = guard.function(*given, **kwargs)
-        if call and isinstance(result, Awaitable):
+        if call is None:
+            return result
+        if type(result) is not list and isinstance(result, Awaitable):
             return guard.later(call, result)
-        return guard.after(call, result) if call else result
+        try:
+            return guard.after(call, result)
+        except Violation as violation:
+            violation.__traceback__ = None
+            raise
 
     async def coroutine(*args: Any, **kwargs: Any) -> Any:
-        return await plain(*args, **kwargs)
+        try:
+            return await plain(*args, **kwargs)
+        except Violation as violation:
+            violation.__traceback__ = without_our_frames(violation.__traceback__)
+            raise
 
     async def stream(*args: Any, **kwargs: Any) -> Any:
         call = guard.before(given := list(args), kwargs)
         bundles = [bundle async for bundle in guard.function(*given, **kwargs)]
-        for bundle in guard.after(call, bundles) if call else bundles:
+        try:
+            bundles = guard.after(call, bundles) if call else bundles
+        except Violation as violation:
+            violation.__traceback__ = None
+            raise
+        for bundle in bundles:
             yield bundle
 
     if inspect.isasyncgenfunction(guard.function):
@@ -282,6 +380,7 @@ def _guarded(function: Any, promise: _Promise) -> Any:
     functools.update_wrapper(wrapper, function)
     vars(wrapper).update(__passes_on__=wrapper, _guard=guard)
     vars(wrapper)[MARK] = promise.description(getattr(function, MARK, {}))
+    vars(wrapper)[loading.HOME] = promise.home
     return wrapper
 
 
@@ -293,6 +392,7 @@ def guarantees(
     argument: str | Callable[..., Any] | Mapping[str, object] | Iterable[str] | None = None,
     adapter: str | None = None,
     returns: str | None = None,
+    call: str | None = None,
     **problem: Any,
 ) -> Callable[[F], F]:
     """Put claims on an allocator as icontract postconditions, which also hold under ``python -O``.
@@ -300,6 +400,7 @@ def guarantees(
     The values are the first argument that is a list of rows, an array, ``{agent: {good: value}}``
     or an Instance; or ``argument`` names it, or is a function that gets it from the arguments.
     As ``{NAME: VALUE}`` or ``"NAME=VALUE"``, it gives ``check`` the further arguments to pass.
+    A ``call`` such as ``"f(agents, goods, table)[0]"`` says all of that at once.
     ``on_violation`` is "raise" or "log". ``sample`` is the share of calls to check.
     With ``enabled=False``, or FAIRLEMMA_CONTRACTS=0, the function is returned untouched.
 
@@ -324,13 +425,24 @@ def guarantees(
     check_alphas(asked, Domain.of(described).setting.items)
     one_of(adapter or "matrix", ADAPTERS, "the adapter")
     if enabled is None:
-        setting = os.environ.get("FAIRLEMMA_CONTRACTS", "1").lower()
-        enabled = setting not in ("0", "off", "false", "no") or _is_judged()
+        enabled = not are_switched_off() or _is_judged()
     one_of(returns or "bundles", SHAPES, "returns")
     is_a_place = callable(argument) or (isinstance(argument, str) and "=" not in argument)
     place: Any = argument if is_a_place else None
-    texts = () if is_a_place else keywords.texts_of(argument)  # type: ignore[arg-type]
+    texts = () if is_a_place else adapters.texts_of(argument)  # type: ignore[arg-type]
+    if call is not None and (adapter or argument):
+        raise InputError("call= says how the function is called, so give no adapter= or argument=")
+    call = None if call is None else expression(call).text
     promise = _Promise(
-        asked, on_violation == "log", sample, place, described, adapter, returns, texts
+        asked,
+        on_violation == "log",
+        sample,
+        place,
+        described,
+        adapter,
+        returns,
+        texts,
+        call,
+        loading.declaring_module(),
     )
     return lambda function: _guarded(function, promise) if enabled else function

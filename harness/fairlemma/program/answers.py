@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from fairlemma.program import shapes
 from fairlemma.program.shapes import Posed
@@ -49,6 +49,15 @@ class Hung(NamedTuple):
 
 Interruption: TypeAlias = Rejected | Crashed | Hung
 Answer: TypeAlias = Gave | Unreadable | Interruption
+
+
+def plain_bundles(result: Any, n: int, m: int) -> Gave | None:
+    """The commonest result, which needs no reading: a list of lists that gives out each good."""
+    if type(result) is not list or len(result) != n or {*map(type, result)} != {list}:
+        return None
+    goods = [good for bundle in result for good in bundle]
+    is_plain = {*map(type, goods)} == {int} and sorted(goods) == [*range(m)]
+    return Gave([*map(sorted, result)]) if is_plain else None
 
 
 def read_result(

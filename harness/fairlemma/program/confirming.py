@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
-from fairlemma.program.answers import Crashed, Hung, Interruption, Unreadable, essence
+from fairlemma.program.answers import Crashed, Hung, Interruption, essence
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import HANG, Case
 from fairlemma.program.interface import Judged, Program
 from fairlemma.program.sandbox.calls import Sandbox
-from fairlemma.results import ClaimResult, Counterexample, Status
+from fairlemma.results import ClaimResult, Counterexample, Status, TargetRun
 from fairlemma_spec.contracts.verdict import HOLDS
 from fairlemma_spec.notions import change_of
 
@@ -33,8 +33,8 @@ def confirmed(caller: Caller, case: Case, claim: str, kind: str) -> Counterexamp
             calls = _calls(fresh, single, claim)
             failing = [call for call in calls if call.outcome.fails(claim, kind)]
             if failing and not _is_luck(claim, calls):
-                found = write_up(caller, failing[0], claim)
-                return replace(found, notes=[*_variation(caller, calls, failing), *found.notes])
+                found = write_up(fresh, failing[0], claim)
+                return _with_variation(found, caller, calls, failing)
             if kind == HANG:
                 for call in calls:
                     verdicts = call.outcome.verdicts
@@ -56,19 +56,22 @@ def tightest_call(caller: Caller, case: Case, claim: str) -> Judged | None:
     return max((one for one in calls if claim in one.outcome.verdicts), key=badness, default=None)
 
 
-def every_claim_on(caller: Caller, case: Case, claim: str) -> list[ClaimResult]:
+def every_claim_on(
+    caller: Caller, case: Case, claim: str, *, with_lines: bool = True
+) -> list[ClaimResult]:
     """For `replay`. Code that varies is judged by its worst call."""
-    with closing(caller):
-        calls = _calls(caller, case, claim)
-        results = (_result(caller, blank, calls) for blank in caller.program.claims())
-        return [
-            one
-            for one in results
-            if one.id == claim or one.status.is_failure or not one.only_on_failure
-        ]
+    calls = _calls(caller, case, claim)
+    results = (_result(caller, blank, calls, with_lines) for blank in caller.program.claims())
+    return [
+        one
+        for one in results
+        if one.id == claim or one.status.is_failure or not one.only_on_failure
+    ]
 
 
-def _result(caller: Caller, blank: ClaimResult, calls: Sequence[Judged]) -> ClaimResult:
+def _result(
+    caller: Caller, blank: ClaimResult, calls: Sequence[Judged], with_lines: bool
+) -> ClaimResult:
     call = min(calls, key=lambda one: one.outcome.verdicts.get(blank.id, HOLDS).holds is not False)
     outcome, was_cut_off = call.outcome, isinstance(call.reply.answer, Interruption)
     verdict, instance = outcome.verdicts.get(blank.id), outcome.case.instance
@@ -84,15 +87,18 @@ def _result(caller: Caller, blank: ClaimResult, calls: Sequence[Judged]) -> Clai
     if verdict.holds and (was_cut_off or blank.only_on_failure):
         plain = Counterexample(blank.id, Status.HOLDS, instance, None, "")
         return blank.on_one_instance(verdict, plain)
-    return blank.on_one_instance(verdict, write_up(caller, call, blank.id))
+    return blank.on_one_instance(verdict, write_up(caller, call, blank.id, with_lines=with_lines))
 
 
-def write_up(caller: Caller, call: Judged, claim: str) -> Counterexample:
-    """One call as seen by one claim, worded as its failure."""
-    found, answer = _written_up(caller, call, claim), call.reply.answer
-    if isinstance(answer, Crashed | Unreadable) and (advice := caller.sandbox.greeting.advice):
-        return replace(found, notes=[*found.notes, f"Its signature {advice}."])
-    return found
+def write_up(
+    caller: Caller, call: Judged, claim: str, *, with_lines: bool = True
+) -> Counterexample:
+    """One call as seen by one claim, worded as its failure. A real failure comes with clues."""
+    found = _written_up(caller, call, claim)
+    if call.outcome.verdicts[claim].holds is not False:
+        return found
+    clues = caller.program.clues(call, claim, caller, with_lines=with_lines)
+    return replace(found, clues=clues or found.clues)
 
 
 def _written_up(caller: Caller, call: Judged, claim: str) -> Counterexample:
@@ -165,21 +171,27 @@ def _is_luck(claim: str, calls: Sequence[Judged]) -> bool:
     return bool(change_of(claim)) and len(runs) > 1
 
 
-def _variation(caller: Caller, calls: Sequence[Judged], failing: Sequence[Judged]) -> list[str]:
-    """A note, if the result varies between calls or between processes."""
+def _with_variation(
+    found: Counterexample, caller: Caller, calls: Sequence[Judged], failing: Sequence[Judged]
+) -> Counterexample:
+    """With a note, if the result varies between calls or between processes."""
+
+    def noted(why: str) -> Counterexample:
+        return replace(found, notes=[f"The target is not deterministic: {why}.", *found.notes])
+
     (reply, outcome), guest = failing[0], caller.program.guest
     if any(essence(call.reply.answer) != essence(reply.answer) for call in calls):
-        return [
-            f"The target is not deterministic: in a fresh process, {len(failing)} of {len(calls)} "
-            "calls on this instance fail."
-        ]
-    if caller.program.has_steps or reply.seconds > _REPEAT_SECONDS:
-        return []
-    with closing(Sandbox(guest._replace(hash_seed=guest.hash_seed ^ 1))) as other:
+        count = f"{len(failing)} of {len(calls)}"
+        return noted(f"in a fresh process, {count} calls on this instance fail")
+    if not isinstance(found.run, TargetRun) or reply.seconds > _REPEAT_SECONDS:
+        return found
+    with closing(Sandbox(guest._replace(hash_seed=0 if guest.hash_seed else 1))) as other:
         (again,) = other.call([(caller.program.request(outcome.case, None), guest.timeout)])
-    if essence(again.answer) == essence(reply.answer):
-        return []
-    return [
-        "The target is not deterministic: its result varies between processes, as it does "
-        f"when it depends on PYTHONHASHSEED. This one is for {guest.hash_seed}."
-    ]
+    if essence(again.answer) != essence(reply.answer):
+        return noted(
+            "its result varies between processes, as it does when it depends on PYTHONHASHSEED. "
+            f"This one is for {guest.hash_seed}"
+        )
+    # It has now failed with the hash seed 0, and files that share a seed are replayed together.
+    has_one_run = found.other is None
+    return replace(found, run=replace(found.run, hash_seed=0)) if has_one_run else found

@@ -7,7 +7,7 @@ holds, and in where the claims are judged: a paper's in the child, at its steps.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -19,8 +19,9 @@ from fairlemma.program.judge import Ids
 from fairlemma.program.sandbox.calls import Guest, Reply
 from fairlemma.program.sandbox.messages import Choice, Portable
 from fairlemma.program.scope import Scope
-from fairlemma.results import ClaimResult, Counterexample, PaperRun, TargetRun
+from fairlemma.results import ClaimResult, Clues, Counterexample, PaperRun, TargetRun
 from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.model.instance import Instance
 
 if TYPE_CHECKING:
     from fairlemma.program.caller import Caller
@@ -83,6 +84,18 @@ class Program(ABC):
     @abstractmethod
     def write_up(self, call: Judged, claim: str, caller: Caller) -> Counterexample:
         """A call that gave an answer, as seen by one claim."""
+
+    def clues(self, call: Judged, claim: str, caller: Caller, *, with_lines: bool) -> Clues | None:
+        """For a failure, those that take further calls. Finding the lines takes hundreds."""
+        return None
+
+    def refuse_a_misfit(self, instance: Instance) -> None:
+        """After a crash or an unreadable result: raises Misfit if the call is to blame for it."""
+        return
+
+    @abstractmethod
+    def in_this_process(self, case: Case, claim: str) -> tuple[Any, Callable[[], object]]:
+        """For the debugger: the user's function, loaded here, and a way to run it on a case."""
 
     @abstractmethod
     def run_of(self, case: Case) -> PaperRun | TargetRun:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import NamedTuple
 
 from fairlemma.program.answers import Answer, Crashed, Hung, Rejected, Unreadable
@@ -15,7 +16,8 @@ from fairlemma_spec.errors import Mistake
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import Setting
-from fairlemma_spec.notions import existence, required_of, shape_of
+from fairlemma_spec.notions import alpha_in, built_in, existence, required_of, shape_of
+from fairlemma_spec.notions.screens import Factor, Screen
 from fairlemma_spec.valuations.queries import uncounted
 
 
@@ -87,6 +89,18 @@ Decide = Callable[[Claim, Allocation], Verdict]
 
 def decided(claim: Claim, allocation: Allocation) -> Verdict:
     return claim.told(claim.on(None, allocation))
+
+
+def screens_of(claims: Sequence[Claim], setting: Setting) -> list[tuple[Screen, Factor]] | None:
+    """The quick test of each claim, with its α. None if some claim has none for this setting."""
+    if setting.is_constrained or setting.items == "mixed":
+        return None
+    found = []
+    for claim in claims:
+        if not (screen := getattr(built_in(claim), "screen", None)):
+            return None
+        found.append((screen, Factor(*Fraction(alpha_in(claim.id)).as_integer_ratio())))
+    return found
 
 
 def judge(

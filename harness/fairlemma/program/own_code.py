@@ -24,7 +24,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from fairlemma import loading, pickling
-from fairlemma.options import MEMORY, TIMEOUT, Instances, Limits
+from fairlemma.options import Instances, Limits
 from fairlemma.problem.domain import Assumption
 from fairlemma.program.answers import Crashed, Hung
 from fairlemma.program.sandbox.calls import Guest, Sandbox
@@ -97,8 +97,7 @@ class OwnFunction:
         self.fairlemma_name = name = loading.name_of(given)
         is_named = isinstance(given, str)
         self._setup = _Setup(name, None if is_named else pickling.sent(given, name), is_a_claim)
-        timeout, memory = limits.timeout or TIMEOUT, limits.memory or MEMORY
-        self._guest = Guest(name, str(Path.cwd()), timeout, memory, 0, self._setup)
+        self._guest = Guest(name, str(Path.cwd()), *limits.of_a_call, 0, self._setup)
         self._stalls: list[tuple[Size, Verdict]] = []
         """The sizes at which a call was stopped. No larger instance is tried."""
         with self._child() as child:

@@ -32,7 +32,7 @@ from fairlemma.prover.plan import (
 from fairlemma.prover.proof import Proof, concluded, stored
 from fairlemma.prover.spreading import explore
 from fairlemma.prover.theorems import of_series
-from fairlemma.results import INTERRUPTED, ClaimResult, Report, Status
+from fairlemma.results import INTERRUPTED, ClaimResult, Report, Sizes, Status
 from fairlemma_spec.errors import InputError
 
 _TOO_SMALL = "it is vacuous at the default sizes; give larger --agents and --goods"
@@ -112,6 +112,7 @@ def _proved(
         notes.append(
             f"No path reached these steps, so nothing is shown of them: {', '.join(unreached)}."
         )
+    asked_sizes = [size for series in plan for size in series.found]
     scopes = "; ".join(dict.fromkeys(proof.scope for proof in runs))
     details = {"unreached": unreached} if program.has_steps else {"scope": scopes}
     return plan, Report(
@@ -124,6 +125,7 @@ def _proved(
         interrupted=halt.is_set(),
         sections=program.headings,
         details={**details, "searched": searched},
+        sizes=Sizes.spanning(asked_sizes) if how.spans or not program.has_steps else None,
         named=[[one.id for one in select([name], blanks)] for name in patterns] or program.named,
     )
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from fairlemma.options import Search
 from fairlemma.problem import fields
 from fairlemma.program.caller import Caller
-from fairlemma.program.cases import HANG, MISTAKE, Case
+from fairlemma.program.cases import HANG, MALFORMED, MISTAKE, Case
 from fairlemma.program.confirming import tightest_call
 from fairlemma.program.papers.adversary import OTHERS
 from fairlemma.program.papers.program import PaperProgram
@@ -117,6 +117,8 @@ class Findings:
             proved = [size for size, one in series.found.items() if one.proves(key)]
         caller = series.searched_by.get(key, self._caller)
         for case, kind in self._failing(caller, id, series.whole.broken[key], series):
+            if id == program.ids.returns or kind == MALFORMED:
+                program.refuse_a_misfit(case.instance)
             is_expected = bool(claim and claim.expected_false)
             failure = Failure(id, kind, [Finding(case)], None, kind == HANG, is_expected, proved)
             with closing(caller):

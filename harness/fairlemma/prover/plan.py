@@ -224,14 +224,18 @@ def _series(
         for key, values in algorithm.parameters.items()
     ]
     for valuations, sizes in usual.items():
-        spans = [asked.spans] if asked.spans else [((0, n), (0, m)) for n, m in sizes]
+        spans: Sequence[Sequence[Span]] = [((0, n), (0, m)) for n, m in sizes]
+        if asked.spans:
+            # A side that was not given goes as far as it does for an allocator.
+            most = map(max, USUAL_SIZE, domain.floor)
+            spans = [[given or (0, top) for given, top in zip(asked.spans, most)]]
         within = [[*map(overlap, pair, (domain.agents, domain.goods))] for pair in spans]
         ranges: list[Any] = [pair for pair in within if all(pair)]
         some = [id for id in ids if _may_apply(program, id, valuations)]
         if not ranges or (program.has_steps and not some):
             continue
         floor = Size(ranges[0][0][0], ranges[0][1][0])
-        if asked.spans and asked.spans[1][0] == 1:
+        if asked.spans and spans[0][1][0] == 1:
             floor = floor._replace(goods=domain.goods[0])
         largest = frontier(Size(agents[1], goods[1]) for agents, goods in ranges)
         for values in product(*settings):

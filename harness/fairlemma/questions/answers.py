@@ -28,6 +28,7 @@ from fairlemma.results import (
     Counterexample,
     Report,
     Size,
+    Sizes,
     Status,
     frontier,
     sizes_below,
@@ -210,6 +211,7 @@ def _answer(inquiry: Inquiry, result: ClaimResult, how: Search, progress: Progre
         found.seconds,
         inquiry.notes,
         inquiry.is_interrupted,
+        sizes=Sizes(domain.agents, domain.goods),
     )
 
 
@@ -339,6 +341,7 @@ def _ratios(
         notes,
         inquiry.is_interrupted,
         details=_reductions(question),
+        sizes=Sizes(searched.domain.agents, searched.domain.goods),
         claim=question.run.name,
         meaning=_meaning(question),
         results=results,

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from fairlemma import loading
 from fairlemma.interrupts import CallLimit
-from fairlemma.options import MEMORY, TIMEOUT
+from fairlemma.options import TIMEOUT
 from fairlemma.program.answers import Crashed, Hung
 from fairlemma.program.sandbox.calls import Guest, Sandbox
 from fairlemma.program.sandbox.messages import Code
@@ -51,7 +51,7 @@ class Station:
 
     @cached_property
     def _sandbox(self) -> Sandbox:
-        setup, memory = _Setup(pickle.dumps(self)), self.question.limits.memory or MEMORY
+        setup, memory = _Setup(pickle.dumps(self)), self.question.limits.of_a_call[1]
         return Sandbox(Guest("the solver", self._folder, _GRACE, memory, 0, setup))
 
     def close(self) -> None:
@@ -80,7 +80,7 @@ class Station:
         is_out_of_memory = death.kind.startswith("MemoryError") or "alloc" in death.output
         if names and not is_out_of_memory:
             raise Mistake(f"{names} {death.story}")
-        why = f"needs more than {limits.memory or MEMORY} MiB (--memory)"
+        why = f"needs more than {limits.of_a_call[1]} MiB (--memory)"
         why = why if is_out_of_memory else death.story
         return Done(obstacle=f"at {size}, the solver {why}", was_stopped=True)
 

@@ -1,9 +1,12 @@
-"""Reports for continuous integration: JUnit XML, and Markdown for a job's summary page."""
+"""For continuous integration: JUnit XML, a summary in Markdown, and GitHub's annotations."""
 
 from __future__ import annotations
 
 import html
+import os
 import re
+from collections.abc import Iterable
+from pathlib import Path
 from xml.etree import ElementTree
 
 from fairlemma.reports import wording, worst
@@ -68,12 +71,43 @@ def _counterexamples(claim: ClaimResult) -> str:
     )
 
 
+def is_on_github() -> bool:
+    return os.environ.get("GITHUB_ACTIONS") == "true"
+
+
+def github_errors(failures: Iterable[ClaimResult]) -> list[str]:
+    """Commands to GitHub Actions, each of which marks a failure on the user's line."""
+    commands = []
+    for found in (one for claim in failures for one in claim.counterexamples):
+        about = {"title": wording.headline(found)}
+        if line := found.clues and found.clues.best_line:
+            # GitHub counts a path from the top of the repository, wherever the job runs.
+            file, top = Path(line.file).resolve(), Path(os.environ.get("GITHUB_WORKSPACE", "."))
+            if file.is_file() and file.is_relative_to(top.resolve()):
+                name = file.relative_to(top.resolve()).as_posix()
+                about = {"file": name, "line": str(line.number), **about}
+        properties = ",".join(f"{key}={_escaped(text, ':,')}" for key, text in about.items())
+        message = terminal.plain(terminal.counterexample(found)).partition("\n\n")[2]
+        commands.append(f"::error {properties}::{_escaped(inert(message))}")
+    return commands
+
+
+def _escaped(text: str, more: str = "") -> str:
+    visible = wording.visible(text, keep="\n").replace("##[", "## [")
+    return re.sub(f"[%\r\n{more}]", lambda found: f"%{ord(found[0]):02X}", visible)
+
+
+def inert(text: str) -> str:
+    """Text for a job's log, in which nothing that a user wrote is a command to GitHub Actions."""
+    return re.sub(r"(?m)^(\s*)::", r"\1: :", text).replace("##[", "## [")
+
+
 def markdown(report: Report) -> str:
     """Failures first, then the table, then the expected refutations folded away."""
     verdict = {0: "passed", 1: "failed"}.get(report.exit_code, "is inconclusive")
     verdict = f" {verdict}" if report.is_gate or report.failures else ""
     lines = [f"## fairlemma {report.command}{verdict}: {_text(report.subject)}", ""]
-    lines += [_text(wording.summary(report)), ""]
+    lines += [_text(" ".join(filter(None, [wording.sizes(report), wording.summary(report)]))), ""]
     lines += [line for note in report.notes for line in (f"> {_text(note)}", "")]
     if isinstance(report, WorstReport) and report.results:
         header = worst.header(report)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import pprint
 import re
 import textwrap
+from dataclasses import replace
 
 from fairlemma.reports import wording
 from fairlemma.reports.console import terminal
@@ -23,13 +24,14 @@ def pytest_module(found: Counterexample) -> str:
     if isinstance(found.run, TargetRun):
         keyword = "command" if found.run.adapter == "command" else "target"
         arguments.append(f"{keyword}={found.run.target!r}")
+        arguments += [f"call={found.run.call!r}"] if found.run.call else []
     if isinstance(found.run, PaperRun) and found.run.paper:
         arguments.append(f"paper={found.run.paper!r}")
     if own := wording.own_claims(found):
         arguments.append(f"claim={own if own[1:] else own[0]!r}")
     story = [
         line
-        for line in terminal.plain(terminal.counterexample(found)).split("\n")
+        for line in terminal.plain(terminal.counterexample(replace(found, clues=None))).split("\n")
         if not line.startswith("Reproduce: ")
     ]
     literal = pprint.pformat(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -16,6 +16,7 @@ from fairlemma.results import (
     IMPLIED,
     ClaimResult,
     Counterexample,
+    Line,
     PaperRun,
     QuestionRun,
     Report,
@@ -75,7 +76,8 @@ def together(names: Sequence[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def headline(found: Counterexample) -> str:
+def headline(found: Counterexample, also: Sequence[Counterexample] = ()) -> str:
+    """``also`` are other claims that the same call violates."""
     who = found.run.name if found.run else "the allocation"
     sentence = {
         Status.REFUTED: f"{found.claim} is refuted by {who}, as expected",
@@ -84,6 +86,8 @@ def headline(found: Counterexample) -> str:
         Status.HOLDS: f"{found.claim} holds for {who}",
         Status.UNDECIDED: f"{found.claim} is undecided{f' for {who}' if found.run else ''}",
     }.get(found.status, f"{found.claim} is violated by {who}")
+    if also:
+        sentence = f"{together([one.claim for one in (found, *also)])} are violated by {who}"
     if isinstance(run := found.run, QuestionRun):
         sentence = f"No allocation meets {together(run.claims)}"
         if run.given:
@@ -127,6 +131,7 @@ def code_named(found: Counterexample) -> list[str]:
     words = []
     if isinstance(run, TargetRun):
         words = ["--command" if run.is_command else "--target", run.target]
+        words += ["--call", run.call] if run.call else []
     return words + [word for claim in own_claims(found) for word in ("--claim", claim)]
 
 
@@ -170,12 +175,70 @@ def largest(claim: ClaimResult) -> str:
     return claim.largest.short if claim.largest else ""
 
 
-def summary(report: Report) -> str:
-    counts = Counter(map(status, report.claims))
-    parts = ", ".join(
+def sizes(report: Report) -> str | None:
+    """The first line of a report, since one number means "exactly" or "up to", by the command."""
+
+    def in_words(span: tuple[int, int], noun: str) -> str:
+        low, high = span
+        start = "exactly" if low == high else "up to" if low <= 1 else f"{low} to"
+        return f"{start} {counted(high, noun)}"
+
+    if not report.sizes:
+        return None
+    return f"Sizes: {' and '.join(map(in_words, report.sizes, ('agent', 'item')))}."
+
+
+def clues(found: Counterexample) -> list[tuple[str, list[str]]]:
+    """What leads to the faulty line, as headings with lines that are quoted under them."""
+
+    def quoted(lines: Sequence[Line]) -> list[str]:
+        return [
+            text
+            for line in lines
+            for text in (f"{line.file}:{line.number}, in {line.function}", f"    {line.text}")
+            if text.strip()
+        ]
+
+    if not (known := found.clues):
+        return []
+    parts = [
+        ("The call:", [*known.call]),
+        ("It returned:", [*filter(None, [known.returned])]),
+        ("It printed:", [f"| {line}" for line in known.printed]),
+        ("It crashed here, with the latest call last:", quoted(known.frames)),
+    ]
+    if runs := known.runs:
+        these = "these lines" if known.lines[1:] else "this line"
+        failing = (
+            "The failing run takes"
+            if runs.failing == 1
+            else f"All {runs.failing} failing runs take"
+        )
+        passing = f"{runs.passing_with_the_lines or 'none'} of {runs.passing} passing runs"
+        parts.append((f"{failing} {these}, and {passing}:", quoted(known.lines)))
+    parts = [part for part in parts if part[1]]
+    if (start := known.definition) and not (known.frames or known.lines):
+        parts.append((f"{start.function} begins at {start.file}:{start.number}.", []))
+    return parts
+
+
+def _counts(claims: Iterable[ClaimResult]) -> str:
+    return ", ".join(
         f"{count} {'hold' if name == Status.HOLDS and count > 1 else name}"
-        for name, count in counts.items()
+        for name, count in Counter(map(status, claims)).items()
     )
+
+
+def contracts(report: Report) -> str:
+    """The one line that `allocate` has on them."""
+    checked = [claim for claim in report.claims if claim.status is not Status.NOT_APPLICABLE]
+    if not checked:
+        return "No contract applies to this instance."
+    return f"Contracts: {_counts(checked)}. --verbose lists them."
+
+
+def summary(report: Report) -> str:
+    parts = _counts(report.claims)
     # A ratio is no verdict, so the reader must see which claims these are.
     named = (
         f" ({', '.join(claim.id for claim in report.claims)})"

@@ -1,7 +1,9 @@
 """What every command finds, below both the code that finds it and the code that shows it."""
 
 from fairlemma.results.counterexample import (
+    Clues,
     Counterexample,
+    Line,
     PaperRun,
     QuestionRun,
     Script,
@@ -11,6 +13,7 @@ from fairlemma.results.counterexample import (
     Status,
     StepView,
     TargetRun,
+    TracedRuns,
     frontier,
     is_habit,
     parameters_to_json,
@@ -25,6 +28,7 @@ from fairlemma.results.report import (
     REFERENCE_RETURNS,
     ClaimResult,
     Report,
+    Sizes,
 )
 
 __all__ = [
@@ -35,7 +39,9 @@ __all__ = [
     "REFERENCE_PARTITION",
     "REFERENCE_RETURNS",
     "ClaimResult",
+    "Clues",
     "Counterexample",
+    "Line",
     "PaperRun",
     "QuestionRun",
     "Report",
@@ -43,9 +49,11 @@ __all__ = [
     "Second",
     "Shrink",
     "Size",
+    "Sizes",
     "Status",
     "StepView",
     "TargetRun",
+    "TracedRuns",
     "frontier",
     "is_habit",
     "parameters_to_json",

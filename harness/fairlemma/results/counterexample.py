@@ -158,9 +158,13 @@ class TargetRun:
     """Each as NAME=VALUE."""
     has_costs: bool = field(default=False, repr=False)
     """For the adapter ``costs``: whether its list holds costs, and not values."""
+    call: str | None = field(default=None, repr=False)
+    """The user's expression. It is code, so one that comes from a file is shown, and never run."""
 
     @property
     def format(self) -> int:
+        if self.call:
+            return 5
         if self.adapter == "costs" or self.returns != "bundles" or self.arguments:
             return 3
         return 2 if self.rejects or self.if_exists is not None else 1
@@ -178,10 +182,10 @@ class TargetRun:
         return self.adapter == "command"
 
     @property
-    def call(self) -> tuple[object, ...]:
+    def calling(self) -> tuple[object, ...]:
         """What the target is given, and what it must give back."""
         more = (self.returns, *self.arguments) if self.format > 2 else ()
-        return self.adapter, self.numbers, self.partial, *more
+        return self.adapter, self.numbers, self.partial, *more, *filter(None, [self.call])
 
     @property
     def bins(self) -> Bins | None:
@@ -209,7 +213,7 @@ class QuestionRun:
         return f"{' and '.join(self.given)} implies {claims}" if self.given else claims
 
 
-_SINCE = {"rejects": 2, "if_exists": 2, "returns": 3, "arguments": 3, "has_costs": 3}
+_SINCE = {"rejects": 2, "if_exists": 2, "returns": 3, "arguments": 3, "has_costs": 3, "call": 5}
 """The first format that has each key of a target's run."""
 
 
@@ -238,6 +242,56 @@ class StepView:
 
     def to_json(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if value or key != "names"}
+
+
+class Line(NamedTuple):
+    """A line of the user's code."""
+
+    file: str
+    number: int
+    function: str
+    text: str
+
+
+class TracedRuns(NamedTuple):
+    """The runs on nearby instances by which some lines are suspect."""
+
+    failing: int
+    passing: int
+    passing_with_the_lines: int
+
+
+@dataclass(frozen=True)
+class Clues:
+    """What leads from a failure to the line that is at fault.
+
+    They quote the code as it is now, and whatever it printed, so they are shown and never stored.
+    """
+
+    call: Sequence[str] = ()
+    """Lines that can be pasted, to make the same call."""
+    returned: str | None = None
+    printed: Sequence[str] = ()
+    frames: Sequence[Line] = ()
+    """For a crash, the user's own frames, from the outermost in."""
+    lines: Sequence[Line] = ()
+    """Those that every failing run took, and few passing runs or none."""
+    runs: TracedRuns | None = None
+    definition: Line | None = None
+    """Where the function, or the step of a paper, begins."""
+
+    @property
+    def best_line(self) -> Line | None:
+        return next(iter([*self.frames[-1:], *self.lines]), self.definition)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            **vars(self),
+            "frames": [line._asdict() for line in self.frames],
+            "lines": [line._asdict() for line in self.lines],
+            "runs": self.runs and self.runs._asdict(),
+            "definition": self.definition and self.definition._asdict(),
+        }
 
 
 def _first_format(id: str, setting: Setting) -> int:
@@ -277,6 +331,7 @@ class Counterexample(Displayed):
     """If it is proved that no smaller instance fails, the least size that the options allow."""
     cause: Sequence[str] | None = None
     """Inequalities under which every instance of this size fails."""
+    clues: Clues | None = field(default=None, compare=False, repr=False)
 
     @property
     def format(self) -> int:
@@ -333,6 +388,7 @@ class Counterexample(Displayed):
             "shrink": self.shrink and self.shrink._asdict(),
             **({"smallest_from": least._asdict()} if (least := self.smallest_from) else {}),
             **({} if self.cause is None else {"cause": list(self.cause)}),
+            **({"clues": self.clues.to_json()} if self.clues else {}),
             "notes": list(self.notes),
             "file": self.file,
         }

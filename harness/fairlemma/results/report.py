@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
+from fairlemma.options import Span
 from fairlemma.results.counterexample import Counterexample, Size, Status
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import Verdict
@@ -111,6 +112,18 @@ class ClaimResult:
         }
 
 
+class Sizes(NamedTuple):
+    """The numbers of agents and of goods that a command took its options to mean."""
+
+    agents: Span
+    goods: Span
+
+    @classmethod
+    def spanning(cls, sizes: Collection[tuple[int, int]]) -> Sizes | None:
+        agents, goods = ([size[side] for size in sizes] for side in (0, 1))
+        return cls((min(agents), max(agents)), (min(goods), max(goods))) if sizes else None
+
+
 @dataclass(frozen=True)
 class Report:
     """The result of a command. Index it by claim id."""
@@ -135,6 +148,7 @@ class Report:
     """For each claim or lemma that the user named, the ids that it stands for."""
     is_unfinished: bool = False
     """Whether something else that was asked for is missing, such as a proof. A note says what."""
+    sizes: Sizes | None = None
 
     def __getitem__(self, id: str) -> ClaimResult:
         return {claim.id: claim for claim in self.claims}[id]
@@ -197,6 +211,7 @@ class Report:
             "seed": self.seed,
             "examples": self.examples,
             **({"reach": [size._asdict() for size in self.reach]} if self.reach else {}),
+            **({"sizes": {k: [*v] for k, v in self.sizes._asdict().items()}} if self.sizes else {}),
             **self.details,
             "claims": [claim.to_json() for claim in self.claims],
             "notes": list(self.notes),

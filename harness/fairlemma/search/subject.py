@@ -16,7 +16,7 @@ from fairlemma.problem.domain import Domain
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case, Outcome
 from fairlemma.program.interface import Program
-from fairlemma.results import ClaimResult, Size
+from fairlemma.results import ClaimResult, Size, Sizes
 from fairlemma.search.solver.tasks import Allowance, Solved
 from fairlemma.search.tally import Tally
 from fairlemma_proofs.paths.walk import Prefix
@@ -139,6 +139,8 @@ class Objective(ABC):
     """The claims that steer the search. By default, all."""
     identity: str | None = None
     """What a checkpoint must have been made for, if its claims and arms do not say."""
+    sizes_taken: Sizes | None = None
+    """Where the user can choose the sizes, those that her options come to."""
 
     @abstractmethod
     def claims(self) -> list[ClaimResult]:
@@ -166,6 +168,9 @@ class Refutation(Objective):
 
     def __init__(self, caller: Caller) -> None:
         self._caller, self.command, self.name = caller, caller.program.command, caller.program.name
+        if not caller.program.has_steps:
+            domain = caller.program.scope.algorithms[self.name].domain
+            self.sizes_taken = Sizes(domain.agents, domain.goods)
 
     def claims(self) -> list[ClaimResult]:
         return self._caller.program.claims()

@@ -20,7 +20,7 @@ from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.ledger import Ledger, Step
 from fairlemma_spec.errors import InputError, Mistake
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.places import signature_of
+from fairlemma_spec.places import signature_of, without_our_frames
 
 _ledger: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
 
@@ -91,8 +91,12 @@ class Contract:
                 return _whole(function(*args, **kwargs))
             state = args[0] if args else kwargs.get(parameters[0])
             if ledger is None:
-                with reporting_to(self._ledger_for(state)):
-                    return step(*args, **kwargs)
+                try:
+                    with reporting_to(self._ledger_for(state)):
+                        return step(*args, **kwargs)
+                except ContractError as error:
+                    error.__traceback__ = without_our_frames(error.__traceback__)
+                    raise
             # icontract skips the conditions of a function that is running already, in any thread
             # that shares its context. In an empty context it skips none.
             call = _Call(ledger, copy_context(), state, lambda: function(*args, **kwargs))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -19,22 +19,26 @@ class Fractional(Malformed):
     """A result that splits a good. It is outside the model, and not wrong."""
 
 
+class NamesOrIndices(list[str]):
+    """The names of agents or of goods, where a result may use their indices instead."""
+
+
 def bundles_in(result: Any, agents: Sequence[Any], goods: Sequence[Any]) -> list[list[int]]:
     """A result as lists of indices. ``agents`` and ``goods`` are the keys that it may use."""
     result = getattr(result, "bundles", result)
     if isinstance(result, Mapping):
-        if strangers := [agent for agent in result if agent not in agents]:
+        is_by_index = isinstance(agents, NamesOrIndices) and not any(
+            isinstance(agent, str) for agent in result
+        )
+        keys = range(len(agents)) if is_by_index else agents
+        if strangers := [agent for agent in result if agent not in keys]:
             raise Malformed(f"a bundle for {brief(strangers[0])}, who is not an agent")
-        given = [result.get(agent, ()) for agent in agents]
+        given = [result.get(agent, ()) for agent in keys]
     else:
         given = listed_in(result, "a list of bundles")
         if len(given) != len(agents):
             raise Malformed(f"{len(given)} in place of {len(agents)} bundles")
-    index = (
-        _index
-        if isinstance(goods, range)
-        else {good: k for k, good in enumerate(goods)}.__getitem__
-    )
+    index = _index if isinstance(goods, range) else _index_among(goods)
     converted = []
     for bundle in given:
         held = []
@@ -50,6 +54,13 @@ def bundles_in(result: Any, agents: Sequence[Any], goods: Sequence[Any]) -> list
             raise Malformed(f"the bundle {brief(held, 60)}, which lists a good twice")
         converted.append(held)
     return converted
+
+
+def _index_among(goods: Sequence[Any]) -> Callable[[Any], int]:
+    by_key = {good: position for position, good in enumerate(goods)}
+    if isinstance(goods, NamesOrIndices):
+        return lambda good: by_key[good] if isinstance(good, str) else _index(good)
+    return by_key.__getitem__
 
 
 def _index(good: Any) -> int:

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import builtins
+import importlib
+import inspect
 import json
 import pickle
-from collections.abc import Sequence
+import sys
+from collections.abc import AsyncIterable, Awaitable, Callable, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from fairlemma import loading
 from fairlemma.files.writing import dumps
-from fairlemma.program.allocators import adapters, claims, keywords
+from fairlemma.program.allocators import adapters, claims
 from fairlemma.program.allocators.descriptions import description_of
-from fairlemma.program.allocators.keywords import AGENTS
+from fairlemma.program.allocators.expressions import INPUTS, Inputs, Pasteable, expression, names
 from fairlemma.program.answers import (
     Answer,
     Crashed,
@@ -22,6 +26,7 @@ from fairlemma.program.answers import (
     Rejected,
     Unreadable,
     essence,
+    plain_bundles,
     read_error,
     read_result,
 )
@@ -30,9 +35,9 @@ from fairlemma.program.own_code import OwnFunction
 from fairlemma.program.sandbox.messages import Choice, Code, Given, Runnable
 from fairlemma.program.shapes import Posed
 from fairlemma.results import TargetRun
-from fairlemma_proofs.linear.forms import Linear
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.errors import InputError
+from fairlemma_spec.model.bundles import NamesOrIndices
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import KEYS, NO_TERMS, Terms
 from fairlemma_spec.notions import definition_of
@@ -51,94 +56,115 @@ class AllocatorSetup(NamedTuple):
     is_identical: bool = False
     """Whether all agents have the same values."""
 
+    def function(self, folder: str) -> Callable[..., Any]:
+        if self.pickled:
+            return pickle.loads(self.pickled)  # type: ignore[no-any-return]
+        return loading.load(self.run.target, folder)
+
     def load(self, folder: str) -> Code:
-        return LoadedAllocator(self, folder)
+        function = self.function(folder)
+        if not self.is_described and (description := description_of(function, folder)):
+            # Its guard may name other options, with which it is loaded again.
+            described = Code()
+            described.description = description
+            return described
+        return LoadedAllocator(self, function, folder)
 
 
 class LoadedAllocator(Code):
-    def __init__(self, setup: AllocatorSetup, folder: str) -> None:
+    """An allocator, with the expression that calls it and the way to read what comes back."""
+
+    def __init__(
+        self,
+        setup: AllocatorSetup,
+        function: Callable[..., Any],
+        folder: str,
+        stand_in: Callable[..., Any] | None = None,
+    ) -> None:
+        """With a ``stand_in``, the expression calls that in place of the function."""
         self._run, self._folder, self.rejects = (run := setup.run), folder, setup.run.rejects
-        function = (
-            pickle.loads(setup.pickled) if setup.pickled else loading.load(run.target, folder)
+        self._is_identical, self.function = setup.is_identical, function
+        self._expression = call = expression(
+            run.call or adapters.written_out(run, function, setup.keywords)
         )
-        if not setup.is_described and (description := description_of(function, folder)):
-            # Its guard may name other options, with which it is loaded again.
-            self.description = description
-            return
-        self._is_identical, self._function = setup.is_identical, function
-        self._call = adapters.caller(run.adapter, function)
-        # Its values may come after the arguments that are named, as in f(n, m, values).
-        has_own_order = run.arguments and run.adapter != "fairpyx"
-        self._names = [one.name for one in keywords.positional(function)] if has_own_order else []
-        self._has_bins = run.adapter == "costs" and not keywords.name_for(AGENTS, run.arguments)
-        how = run.adapter, run.numbers, run.returns, bool(run.arguments)
-        self._takes_plain_rows = how == ("matrix", "int", "bundles", False)
-        self.advice = keywords.advice(function, run.adapter, run.arguments)
-        self._check_signature(adapters.keywords(run.adapter, function, setup.keywords))
-        adapters.arguments(run.adapter, [[0]], {}, run.numbers)
+        known = {} if run.call else adapters.helpers(run.adapter)
+        named = {
+            name: known.get(name) or self._looked_up(name)
+            for name in call.other_names
+            if name in known or not hasattr(builtins, name) or name in self._neighbours
+        }
+        self._imports = [line for _, line in named.values() if line]
+        namespace = {
+            "f": stand_in or function,
+            **{name: value for name, (value, _) in named.items()},
+        }
+        self._call = call.compiled(namespace, is_users=bool(run.call))
+        self._inputs = Inputs(call.inputs, run.numbers)
+        self._is_by_name = not run.call and run.adapter in ("dict", "fairpyx")
+        self._may_be_plain = run.returns == "bundles" and not self._is_by_name
+        if "array" in call.inputs:
+            importlib.import_module("numpy")  # So that the first call is not charged for it.
 
-    def _check_signature(self, fields: Sequence[str]) -> None:
-        run = self._run
-        named = keywords.values_of(run.arguments, 0, 0)
-        if twice := named.keys() & {*KEYS}:
-            raise InputError(f"{min(twice)} is a field of the problem, which --with passes")
-        ours = ["a list of costs" if run.adapter == "costs" else "the instance"]
-        if self._has_bins:
-            ours.append("a number of bins")
-        elif not (fields or named):
-            ours[0] += " as its one argument"
-        first, rest = keywords.placed(self._names, ours, {name: name for name in (*fields, *named)})
+    @property
+    def _neighbours(self) -> dict[str, Any]:
+        """What the user's expression may name of the target's own module, such as its classes."""
+        if not self._run.call:
+            return {}
+        place = self._run.target.rpartition(":")[0]
+        home = sys.modules.get(getattr(inspect.unwrap(self.function), "__module__", None) or "")
         try:
-            loading.check_signature(self._function, run.target, *first, keywords=[*rest])
-        except InputError as error:
-            hint = f"; its signature {self.advice}" if self.advice else ""
-            raise InputError(f"{error}{hint}") from None
+            named = vars(loading.module(place, self._folder)) if place != "__main__" else {}
+        except InputError:
+            named = {}  # The function was sent as an object, and has no file.
+        return {**(vars(home) if home else {}), **named}
 
-    def _rows(self, given: Given) -> list[list[Any]]:
-        """With the kind of number that the code takes."""
-        run = self._run
-        rows = given.rows[:1] if run.adapter == "costs" else given.rows
-        if run.adapter == "costs":
-            rows = [[-value if run.has_costs else value for value in rows[0]]]
-        kind: Any = {"float": _as_float, "fraction": Fraction}.get(run.numbers)
-        return [[*map(kind, row)] if kind else [*row] for row in rows]
+    def _looked_up(self, name: str) -> tuple[object, str | None]:
+        """A name of the target's module, or else a module. It comes with its line of import."""
+        if name in (neighbours := self._neighbours):
+            return neighbours[name], loading.import_line(self._run.target, name)
+        if find_spec(module := "numpy" if name == "np" else name):
+            line = f"import {module}" + (f" as {name}" if name != module else "")
+            return loading.module(module, self._folder), line
+        inputs = ", ".join(one for one in INPUTS if one not in KEYS)
+        raise InputError(
+            f"--call names {name}, which is not defined. It may name f, {inputs}, the fields of "
+            "--with, a module, or anything in the target's file"
+        )
+
+    def returned(self, given: Given) -> Any:
+        """What the expression gives, on plain numbers or any others."""
+        result = self._call(*self._inputs(given))
+        return result if type(result) is list else _awaited(result)
+
+    def pasteable(self, given: Given) -> list[str]:
+        """Lines of Python that make this call."""
+        attribute = self._run.target.rpartition(":")[2]
+        if not all(part.isidentifier() for part in attribute.split(".")):
+            attribute = "f"
+        own = loading.import_line(self._run.target, attribute.partition(".")[0])
+        call = Pasteable(self._expression, self._inputs(given), attribute)
+        return [*dict.fromkeys(filter(None, [*call.imports, *self._imports, own])), *call.lines]
 
     def result(self, given: Given, *, tells_twins_apart: bool = True) -> Answer:
-        """One call, on plain numbers or any others. An error that it raises is let through."""
-        run, n, m = self._run, len(given.rows), len(given.rows[0])
-        if self._takes_plain_rows and given.terms is NO_TERMS:
-            result = self._call([[*row] for row in given.rows])
-            return _plain_bundles(result, n, m) or self._read(result, given, tells_twins_apart)
-        if run.adapter == "instance":
-            argument: Any = given.instance()
-            fields, m = dict[str, Any](), argument.n_goods
-        else:
-            rows = self._rows(given)
-            terms = given.terms.to_json()
-            argument, fields = adapters.arguments(run.adapter, rows, terms, run.numbers)
-        ours = [argument, n] if self._has_bins else [argument]
-        if run.arguments:
-            named = fields | keywords.values_of(run.arguments, n, m)
-            ours, fields = keywords.placed(self._names, ours, named)
+        """One call. An error that it raises is let through."""
         try:
-            result = self._call(*ours, **fields)
+            result = self.returned(given)
         except adapters.Unbuilt as error:
             return Rejected(f"for which fairpyx.Instance raises {error}")
-        is_by_index = run.returns == "bundles" and run.adapter not in ("dict", "fairpyx")
-        plain = _plain_bundles(result, n, m) if is_by_index else None
-        return plain or self._read(result, given, tells_twins_apart)
+        return self.read(result, given, tells_twins_apart)
 
-    def _read(self, result: object, given: Given, tells_twins_apart: bool) -> Answer:
-        run = self._run
-        row = given.instance().valuations[0].singles if run.adapter == "instance" else given.rows[0]
-        values = None
-        if self._is_identical:
-            values = row if run.adapter == "instance" else self._rows(given)[0]
-        keys, result = (
-            adapters.keys(run.adapter, len(given.rows), len(row)),
-            adapters.awaited(result),
-        )
-        posed = Posed(*keys, True, values, run.adapter == "costs", tells_twins_apart)
+    def read(self, result: object, given: Given, tells_twins_apart: bool = True) -> Answer:
+        run, n, m = self._run, len(given.rows), self._inputs.m(given)
+        if self._may_be_plain and (plain := plain_bundles(result, n, m)):
+            return plain
+        agents: Sequence[Any] = range(n)
+        goods: Sequence[Any] = range(m)
+        if run.call or self._is_by_name:
+            keys = NamesOrIndices if run.call else list
+            agents, goods = keys(names("a", n)), keys(names("g", m))
+        values = self._inputs.common_row(given) if self._is_identical else None
+        are_bins = run.adapter == "costs" or bool(run.call and self._is_identical)
+        posed = Posed(agents, goods, True, values, are_bins, tells_twins_apart)
         return read_result(result, posed, run.returns, may_decline=run.if_exists is not None)
 
     def _answer(self, tells_twins_apart: bool, given: Given, _: Chooser) -> Answer:
@@ -169,27 +195,22 @@ class LoadedAllocator(Code):
         runnable = Runnable(
             partial(self._answer, tells_twins_apart),
             promise,
-            [self._function, *own],
+            [self.function, *([self._call] if self._run.call else []), *own],
             bins=self._run.bins,
         )
         return runnable if tells_twins_apart else runnable._replace(essence=_in_values)
 
 
-def _plain_bundles(result: Any, n: int, m: int) -> Gave | None:
-    """The commonest result, which needs no reading: a list of lists that gives out each good."""
-    if type(result) is not list or len(result) != n or {*map(type, result)} != {list}:
-        return None
-    goods = [good for bundle in result for good in bundle]
-    is_plain = {*map(type, goods)} == {int} and sorted(goods) == [*range(m)]
-    return Gave([*map(sorted, result)]) if is_plain else None
+def _awaited(result: Any) -> Any:
+    """What an ``async def`` gives in the end."""
+    if not isinstance(result, Awaitable | AsyncIterable):
+        return result
+    import asyncio
 
+    async def whole() -> Any:
+        return await result if isinstance(result, Awaitable) else [one async for one in result]
 
-def _as_float(value: Any) -> Any:
-    return (
-        value.as_kind(float, "the values, which are floats")
-        if isinstance(value, Linear)
-        else float(value)
-    )
+    return asyncio.run(whole())
 
 
 def _in_values(given: Given, answer: Answer) -> object:
@@ -207,8 +228,12 @@ class Call(NamedTuple):
     instance: Instance | None
 
     def serve(self, code: LoadedAllocator) -> Answer:
-        instance: Any = self.instance
-        return code.result(Given(self.rows, self.terms or NO_TERMS, lambda: instance))
+        terms = self.terms or NO_TERMS
+
+        def instance() -> Instance:
+            return self.instance or Instance.additive(self.rows, terms=terms)
+
+        return code.result(Given(self.rows, terms, instance))
 
 
 class CommandCall(NamedTuple):

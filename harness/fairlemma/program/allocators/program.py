@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,19 +14,20 @@ from fairlemma.options import NUMBERS, Limits, one_of, positive
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.program.algorithm import Algorithm
-from fairlemma.program.allocators import claims, keywords, paired_runs, precision
-from fairlemma.program.allocators.adapters import ADAPTERS
-from fairlemma.program.allocators.child import AllocatorSetup, Call, CommandCall
+from fairlemma.program.allocators import adapters, claims, misfits, paired_runs, precision
+from fairlemma.program.allocators.child import AllocatorSetup, Call, CommandCall, LoadedAllocator
+from fairlemma.program.allocators.clues import clues_of
+from fairlemma.program.allocators.expressions import expression
 from fairlemma.program.answers import Answer, Gave
 from fairlemma.program.cases import Case, Outcome, SecondInstance
 from fairlemma.program.interface import Judged, Program
 from fairlemma.program.judge import OF_ALLOCATORS, Promise, judge
 from fairlemma.program.own_code import OwnFunction, own_claims
 from fairlemma.program.sandbox.calls import Guest
-from fairlemma.program.sandbox.messages import Portable
+from fairlemma.program.sandbox.messages import Given, Portable
 from fairlemma.program.scope import Scope
 from fairlemma.program.shapes import SHAPES
-from fairlemma.results import ALWAYS, ClaimResult, Counterexample, Second, Status, TargetRun
+from fairlemma.results import ALWAYS, ClaimResult, Clues, Counterexample, Second, Status, TargetRun
 from fairlemma_spec import notions
 from fairlemma_spec.contracts.claim import SCALED, Claim
 from fairlemma_spec.errors import InputError
@@ -51,6 +52,12 @@ def work_for(case: Case) -> int:
 
 
 class Allocator(Program):
+    """A function or a command, with the problem that it is for and the claims that it must meet.
+
+    It never runs the code. It words each request for the child process, and judges the answer that
+    comes back, here, where the code under test cannot touch the verdict. A `Caller` drives it.
+    """
+
     command, ids, has_steps = "check", OF_ALLOCATORS, False
 
     def __init__(
@@ -77,7 +84,7 @@ class Allocator(Program):
         ]
         if run.if_exists is not None:
             run = replace(run, if_exists=tuple(c.id for c in resolved if not change_of(c.id)))
-        setup = AllocatorSetup(
+        self.setup = setup = AllocatorSetup(
             run,
             None if function is None else pickling.sent(function, run.target),
             [key for name in domain.setting.fields for key in FIELDS[name]],
@@ -104,12 +111,19 @@ class Allocator(Program):
     def check_fit(self) -> None:
         """Refuse claims and adapters that do not go with the problem."""
         claims.check_alphas(self._asked, self.domain.setting.items)
+        if self.run.call:
+            expression(self.run.call).check_fields(self.setup.keywords)
         if self.run.returns == "values" and IDENTICAL not in self.domain.restrictions:
             raise InputError(
                 "with --returns values, a number names a good only if all agents have the same "
                 "values; add --domain identical, or --adapter costs"
             )
         if set(self.domain.classes) != {"additive"}:
+            if self.run.call and self.run.adapter != "instance":
+                raise InputError(
+                    "rows, costs, array and table hold additive values only; for other "
+                    "valuations, use instance in --call"
+                )
             if self.run.adapter not in ("instance", "command"):
                 raise InputError(
                     f"the {self.run.adapter} adapter holds additive values only; for other "
@@ -234,6 +248,17 @@ class Allocator(Program):
             other=other,
         ).witnessed(outcome.verdicts[claim])
 
+    def clues(self, call: Judged, claim: str, caller: Caller, *, with_lines: bool) -> Clues | None:
+        return clues_of(self, call, claim, caller, with_lines=with_lines)
+
+    def refuse_a_misfit(self, instance: Instance) -> None:
+        misfits.refuse(self, instance)
+
+    def in_this_process(self, case: Case, claim: str) -> tuple[Any, Callable[[], object]]:
+        folder = self.guest.folder
+        code = LoadedAllocator(self.setup, self.setup.function(folder), folder)
+        return code.function, partial(code.result, Given.of(case.instance))
+
     def run_of(self, case: Case) -> TargetRun:
         return self.run
 
@@ -248,7 +273,7 @@ class Allocator(Program):
     @property
     def options(self) -> str:
         rejects = f" {self.run.rejects}" if self.run.rejects else ""
-        calling = f" {self.run.call}" if self.run.format > 2 else ""
+        calling = f" {self.run.calling}" if self.run.format > 2 else ""
         return f" {replace(self.run, hash_seed=0)} {self.domain.identity}{rejects}{calling}"
 
     def sources(self) -> list[Path]:
@@ -273,13 +298,16 @@ def case_of(stored: Counterexample) -> Case:
 
 def _check_run(run: TargetRun) -> None:
     if not run.is_command:
-        one_of(run.adapter, ADAPTERS, "the adapter")
-    elif run.arguments:
+        one_of(run.adapter, adapters.ADAPTERS, "the adapter")
+    elif run.arguments or run.call:
         raise InputError(
-            "--argument is for a Python function; write a command's own into --command"
+            f"--{'call' if run.call else 'argument'} is for a Python function; write a command's "
+            "own arguments into --command"
         )
+    if run.call and run.arguments:
+        raise InputError("--argument does not go with --call; write it into the expression")
     one_of(run.returns, SHAPES, "--returns")
-    keywords.texts_of(run.arguments)
+    adapters.texts_of(run.arguments)
     one_of(run.numbers, NUMBERS, "numbers")
     positive(run.timeout, "timeout")
     positive(run.memory, "memory")

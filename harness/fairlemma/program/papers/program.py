@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -21,7 +21,7 @@ from fairlemma.program.papers.child import Checked, Frames, PaperSetup, Question
 from fairlemma.program.papers.finding import find
 from fairlemma.program.papers.paper import Paper, select
 from fairlemma.program.papers.reach import Reach
-from fairlemma.program.papers.runs import DIVIDES, RETURNS
+from fairlemma.program.papers.runs import DIVIDES, RETURNS, Run
 from fairlemma.program.sandbox.calls import Guest
 from fairlemma.program.scope import Scope
 from fairlemma.results import ClaimResult, Counterexample, PaperRun
@@ -157,6 +157,16 @@ class PaperProgram(Program):
             if isinstance(frames.answer, Interruption)
             else replace(found, frames=frames.answer)
         )
+
+    def in_this_process(self, case: Case, claim: str) -> tuple[Any, Callable[[], object]]:
+        algorithm = self.paper.algorithm(case.algorithm)
+
+        def call() -> None:
+            run = Run(self.paper, algorithm.name, case.instance, (), case.parameters, case.script)
+            if run.error:
+                raise run.error
+
+        return algorithm.function, call
 
     def run_of(self, case: Case) -> PaperRun:
         """A call that was cut off left no record of its choices, so its habits stand for them."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from fairlemma.program import source_lines
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.answers import Answer, Crashed, Gave, Rejected, read_error, read_result
 from fairlemma.program.cases import MISTAKE
@@ -19,6 +20,7 @@ from fairlemma.results import (
     REFERENCE_PARTITION,
     REFERENCE_RETURNS,
     ClaimResult,
+    Clues,
     Counterexample,
     PaperRun,
     Script,
@@ -167,7 +169,10 @@ class Run:
                 (Status.CRASHED, "") if id == RETURNS.id else (Status.VIOLATED, DIVIDES.statement)
             )
             bundles = self._others[id].lists() if id in self._others else self.bundles
-            blank = Counterexample(id, status, instance, bundles, "", run, statement)
+            function = self.algorithm.function
+            frames = source_lines.frames(self.error, function) if self.error else ()
+            clues = Clues(frames=frames, definition=source_lines.definition(function))
+            blank = Counterexample(id, status, instance, bundles, "", run, statement, clues=clues)
             return blank.witnessed(self.faults[id][1])
         claim = self.paper.claims[id]
         return write_up(
@@ -200,6 +205,9 @@ def write_up(
     entry = ledger.entries.get(claim) or Entry(None)
     step = step or (entry.step and view(entry.step, ledger.instance))
     status = Status.REFUTED if claim.expected_false else Status.VIOLATED
+    clues = None
+    if entry.step and entry.verdict.holds is False and not claim.expected_false:
+        clues = Clues(definition=source_lines.definition(entry.step.function))
     return Counterexample(
         claim.id,
         Status.HOLDS if entry.verdict.holds else status,
@@ -210,4 +218,5 @@ def write_up(
         claim.statement_in(ledger.instance.setting),
         step=step,
         notes=[claim.erratum] if claim.erratum else [],
+        clues=clues,
     ).witnessed(claim.told(entry.outcome))

@@ -16,7 +16,7 @@ from typing import IO, Any, NamedTuple
 from fairlemma import loading
 from fairlemma.interrupts import ctrl_c_held
 from fairlemma.program.answers import Crashed, Hung
-from fairlemma.program.sandbox.messages import Greeting, Setup, encoded, read_frame
+from fairlemma.program.sandbox.messages import Fork, Greeting, Setup, encoded, read_frame
 from fairlemma.program.sandbox.process import PIPE_ROOM, Child
 from fairlemma_spec.errors import InputError
 
@@ -61,13 +61,19 @@ class Reply(NamedTuple):
 
 
 class Sandbox:
+    """A child process that is started when it is first needed, and again after it has died.
+
+    `call` sends requests and gives their replies. A hang, a signal or an exit is a reply too, so
+    nothing that the code under test does can take the command down with it.
+    """
+
     def __init__(self, guest: Guest) -> None:
-        self._guest, self._command = guest, guest.command
+        self.guest, self._command = guest, guest.command
         self._child: Child | None = None
         self._seconds_a_call = 1.0
         self._is_steady = True
         self._warm_up = math.inf
-        self._answers_once = False
+        self._answers_once = self._is_a_copy = False
         self.greeting = Greeting()
         """What the child said once it had loaded the code."""
 
@@ -80,8 +86,8 @@ class Sandbox:
         """The running child. Raises InputError if the code cannot be loaded."""
         if self._child is None:
             words = self._command or [sys.executable, "-m", "fairlemma.program.sandbox.host"]
-            guest = self._guest
-            # A command would never lift the hold.
+            guest, self._is_a_copy = self.guest, False
+            # SIGINT stays blocked until our own child unblocks it. Another program would not.
             with nullcontext() if self._command else ctrl_c_held():
                 self._child = Child(words, hash_seed=guest.hash_seed, memory=guest.memory)
             if not self._command:
@@ -94,7 +100,7 @@ class Sandbox:
         return [*map(Path, self._command or self.greeting.sources)]
 
     def _load(self, child: Child) -> None:
-        guest = self._guest
+        guest = self.guest
         path = [str(Path(guest.folder, entry)) for entry in sys.path]
         child.send(encoded((guest.setup, guest.folder, path)), _IMPORT_SECONDS)
         data = child.receive(_IMPORT_SECONDS, read_frame)
@@ -105,7 +111,20 @@ class Sandbox:
         self.greeting = pickle.loads(data)
         if self.greeting.error:
             self.close()
-            raise InputError(self.greeting.error)
+            raise self.greeting.error
+
+    def start_afresh(self) -> None:
+        """See that the next call meets the code as it was loaded, as in a new process."""
+        if self._child and not self._is_a_copy:
+            self.close()
+        if self._command:
+            return
+        is_new = self._child is None
+        (reply,) = self.call([(Fork(), self.guest.timeout)])
+        if self._child and (reply.answer is True or is_new):
+            self._is_a_copy, self._child.answered = reply.answer is True, 0
+        else:
+            self.close()
 
     def close(self) -> None:
         child, self._child = self._child, None
@@ -124,7 +143,7 @@ class Sandbox:
         for request, seconds in requests:
             if not is_warm:
                 # A first call may have to import, compile or warm up.
-                seconds = max(seconds, min(seconds + 2 * self._warm_up, self._guest.timeout))
+                seconds = max(seconds, min(seconds + 2 * self._warm_up, self.guest.timeout))
             line = request.line() if self._command else encoded((request, seconds))
             room -= len(line)
             if sent and room < 0:

@@ -5,23 +5,30 @@ from __future__ import annotations
 import faulthandler
 import os
 import pickle
+import random
 import signal
 import sys
 import traceback
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from fairlemma.interrupts import drop_held_ctrl_c
 from fairlemma.program.answers import Hung, read_error
 from fairlemma.program.sandbox.messages import (
     Code,
+    Fork,
     Greeting,
     Request,
     ThisProcess,
     encoded,
     read_frame,
 )
-from fairlemma_spec.errors import InputError
+from fairlemma_spec.errors import InputError, Misfit
 from fairlemma_spec.places import place_of
+
+_NEXT_COPY = 213
+"""The status with which a copy ends, to have the next one made."""
 
 
 class _Overtime(BaseException):
@@ -56,6 +63,27 @@ def _alarm(seconds: float, handler: Any) -> None:
         signal.setitimer(signal.ITIMER_REAL, seconds)
 
 
+def _has_left_no_trace() -> bool:
+    """Whether a copy would be as good as a new process. It has no threads, and shares the files."""
+    threads = Path("/proc/self/task")
+    return threads.is_dir() and len([*threads.iterdir()]) == 1 and not any(Path().iterdir())
+
+
+def _become_a_copy() -> None:
+    """It returns once in each copy. The original only waits, and dies as a copy does."""
+    chance = random.getstate()  # The code may have seeded it, and a fork seeds it anew.
+    while copy := os.fork():
+        status = os.waitstatus_to_exitcode(os.waitpid(copy, 0)[1])
+        if status < 0:
+            faulthandler.disable()
+            with suppress(OSError):
+                signal.signal(-status, signal.SIG_DFL)
+            os.kill(os.getpid(), -status)
+        if status != _NEXT_COPY:
+            os._exit(status)
+    random.setstate(chance)
+
+
 def main() -> None:
     drop_held_ctrl_c()
     ThisProcess.is_a_child = True
@@ -71,20 +99,31 @@ def main() -> None:
         replies.flush()
 
     setup, folder, path = pickle.loads(read_frame(requests))
+    ThisProcess.folder = folder
     sys.path += [entry for entry in path if entry not in sys.path]
     loaded = set(sys.modules)
     try:
         code = setup.load(folder)
     except Exception as error:
         is_ours = isinstance(error, InputError)
-        send(Greeting(error=str(error) if is_ours else f"cannot load the target: {error}"))
+        words = str(error) if is_ours else f"cannot load the target: {error}"
+        send(Greeting(error=error if isinstance(error, Misfit) else InputError(words)))
         return
     files = (getattr(sys.modules[name], "__file__", None) for name in set(sys.modules) - loaded)
     sources = [file for file in files if isinstance(file, str)]
-    send(Greeting(sources, code.description, code.advice))
+    send(Greeting(sources, code.description))
+    is_a_copy = False
     while data := read_frame(requests):
         request, seconds = pickle.loads(data)
-        send(_answer(request, code, seconds))
+        if not isinstance(request, Fork):
+            send(_answer(request, code, seconds))
+        elif is_a_copy and _has_left_no_trace():
+            os._exit(_NEXT_COPY)
+        elif is_a_copy or not (hasattr(os, "fork") and _has_left_no_trace()):
+            send(False)
+        else:
+            _become_a_copy()
+            send(is_a_copy := True)
 
 
 if __name__ == "__main__":

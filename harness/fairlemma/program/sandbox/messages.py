@@ -15,6 +15,7 @@ from fairlemma.program.answers import Answer
 from fairlemma.program.judge import Promise
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import Terms
 from fairlemma_spec.notions.bins import Bins
@@ -26,6 +27,8 @@ Portable: TypeAlias = Mapping[str, str | Callable[..., Any]]
 class ThisProcess:
     is_a_child = False
     """Whether it was started to run the user's code, and so may call that directly."""
+    folder: str | None = None
+    """In a child, the user's working folder."""
 
 
 class Given(NamedTuple):
@@ -76,8 +79,6 @@ class Code:
 
     description: Mapping[str, Any] = {}
     """What an allocator's guard says of it."""
-    advice: str | None = None
-    """What an allocator's signature suggests, in words that continue "its signature"."""
     rejects: Collection[str] = ()
     """The classes of errors by which it turns an instance down, if it lets them through."""
 
@@ -98,8 +99,15 @@ class Greeting(NamedTuple):
     sources: Sequence[str] = ()
     """The files that loading the code has imported."""
     description: Mapping[str, Any] = {}
-    advice: str | None = None
-    error: str | None = None
+    error: InputError | None = None
+
+
+class Fork:
+    """Asks the child for a copy of itself, which answers all requests up to the next `Fork`.
+
+    Each copy starts from the code as it was loaded, so this stands in for a new process at a small
+    part of the cost. The reply says whether a copy was made.
+    """
 
 
 def encoded(message: object) -> bytes:

@@ -17,7 +17,12 @@ from fairlemma_spec.numbers import Number, ratio, show
 
 
 def allocation(
-    report: Report, instance: Instance, bundles: Sequence[Sequence[int]], values: Sequence[Number]
+    report: Report,
+    instance: Instance,
+    bundles: Sequence[Sequence[int]],
+    values: Sequence[Number],
+    *,
+    verbose: bool = False,
 ) -> Iterator[Text]:
     if bundles:
         yield from paragraph(f"{report.subject} on {Size.of(instance)}", style="bold")
@@ -27,7 +32,16 @@ def allocation(
         yield from paragraph(division.welfare(report, values))
         if queries := report.details["queries"]:
             yield Text(f"Queries: {queries['value']:,} value, {queries['demand']:,} demand")
+    if verbose:
         yield BLANK
+        yield from _contracts(report)
+        yield from terminal.findings(report)
+        return
+    yield from terminal.reasons(one for one in report.claims if one.status is Status.UNDECIDED)
+    yield from terminal.findings(report, summary=wording.contracts(report))
+
+
+def _contracts(report: Report) -> Iterator[Text]:
     for status, words in (
         (Status.HOLDS, "Checked, and hold"),
         (Status.VACUOUS, "Checked, but vacuous: this instance could not have broken them"),
@@ -38,7 +52,6 @@ def allocation(
     yield from terminal.reasons(
         claim for claim in report.claims if claim.status is not Status.VACUOUS
     )
-    yield from terminal.findings(report)
 
 
 def audit(report: Report, instance: Instance, *, verbose: bool = False) -> Iterator[Text]:

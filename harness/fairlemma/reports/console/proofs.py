@@ -23,7 +23,7 @@ _COUNTED = Status.PROVED, Status.CONDITIONAL, Status.NOT_APPLICABLE
 
 def lines(report: Report, *, verbose: bool = False) -> list[Text]:
     if "scope" in report.details:
-        return [*_of_allocator(report), *terminal.findings(report)]
+        return [*terminal.heading(report), *_of_allocator(report), *terminal.findings(report)]
     return terminal.fitting(
         report,
         lambda: _in_full(report),

@@ -15,6 +15,7 @@ from fairlemma_spec.model.instance import Instance
 
 def lines(report: Report, instance: Instance | None = None) -> Iterator[Text]:
     (claim,) = report.claims
+    yield from terminal.heading(report)
     status = terminal.styled(claim.status, wording.status(claim))
     yield Text.assemble((claim.id, "bold"), "  ", status)
     if not claim.counterexample:

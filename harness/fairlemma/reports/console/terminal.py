@@ -95,10 +95,14 @@ def fitting(result: Report, *forms: Callable[[], Iterable[Text]], verbose: bool)
     """The first form of a report that fits a screen. Only real failures may make it longer."""
     calm = replace(result, claims=[c for c in result.claims if not c.status.is_failure])
     for form, briefly in (forms[0], False), *((form, True) for form in forms):
-        head = [*form()]
+        head = [*heading(result), *form()]
         if verbose or len(head) + len([*findings(calm, briefly=briefly)]) <= SCREEN:
             break
     return [*head, *findings(result, briefly=briefly)]
+
+
+def heading(result: Report) -> list[Text]:
+    return [*paragraph(sizes, style="dim"), BLANK] if (sizes := wording.sizes(result)) else []
 
 
 def lemma_of(claim: ClaimResult) -> str:
@@ -123,21 +127,34 @@ def _by_lemma(results: Sequence[ClaimResult]) -> Iterator[ClaimResult]:
             )
 
 
-def findings(result: Report, *, briefly: bool = False) -> Iterator[Text]:
+def findings(result: Report, *, briefly: bool = False, summary: str = "") -> Iterator[Text]:
     found = [one for claim in result.claims for one in (*claim.unconfirmed, *claim.counterexamples)]
     if briefly:
         yield from _refutations(
             [claim for claim in result.claims if claim.status is Status.REFUTED]
         )
     # What is unexpected comes last, where the eye lands.
-    for one in sorted(found, key=lambda one: one.status.is_failure):
-        if not (briefly and one.status is Status.REFUTED):
+    for first, *others in _by_call(sorted(found, key=lambda one: one.status.is_failure)):
+        if not (briefly and first.status is Status.REFUTED):
             yield BLANK
-            yield from counterexample(one)
+            yield from counterexample(first, also=others)
     yield BLANK
     for note in result.notes:
         yield from paragraph(note, style="yellow")
-    yield from paragraph(wording.summary(result), style="bold")
+    yield from paragraph(summary or wording.summary(result), style="bold")
+
+
+def _by_call(found: Sequence[Counterexample]) -> list[list[Counterexample]]:
+    """Claims that one call violates, at one step if it is a paper's, share a panel."""
+    panels: dict[object, list[Counterexample]] = {}
+    for one in found:
+        call = one.instance, repr((one.allocation, one.run and one.run.to_json(), one.step))
+        is_shared = one.status is Status.VIOLATED and one.other is None
+        panel = panels.setdefault(call if is_shared else id(one), [])
+        if any(one.claim == other.claim for other in panel):
+            panel = panels[id(one)] = []
+        panel.append(one)
+    return [*panels.values()]
 
 
 def _refutations(refuted: Sequence[ClaimResult]) -> Iterator[Text]:
@@ -238,26 +255,39 @@ def claims(results: Sequence[ClaimResult], *, witnesses: bool = False) -> Iterat
             yield from paragraph(claim.details["witness"], "    ")
 
 
-def counterexample(found: Counterexample, title: str = "") -> Iterator[Text]:
-    style = "bold" if title else style_of(found.status)
-    yield from paragraph(title or wording.headline(found), style=style)
+def counterexample(
+    found: Counterexample, title: str = "", *, also: Sequence[Counterexample] = ()
+) -> Iterator[Text]:
+    """One panel. ``also`` are other claims that the same call violates."""
+    style, every = "bold" if title else style_of(found.status), [found, *also]
+    yield from paragraph(title or wording.headline(found, also), style=style)
     yield BLANK
     yield from _in_full(found) if title else _matrices(found)
-    yield BLANK
-    yield from paragraph(found.explanation)
-    if (not title or found.status is not Status.HOLDS) and (
-        requirement := wording.requirement(found)
-    ):
-        yield from paragraph(requirement, rest="  ")
+    for one in every:
+        yield BLANK
+        yield from paragraph(f"{one.claim}: {one.explanation}" if also else one.explanation)
+        is_a_ratio = title and one.status is Status.HOLDS
+        if not is_a_ratio and (requirement := wording.requirement(one)):
+            yield from paragraph(requirement, rest="  ")
+        for sentence in wording.extent(one) if also else ():
+            yield from paragraph(sentence, rest="  ")
+    yield from [BLANK] if also and found.step else []
     for label, text in wording.step_lines(found):
         yield from paragraph(text, f"  {label + ':':11}" if label.islower() else f"{label}: ")
-    for sentence in wording.extent(found):
+    for sentence in () if also else wording.extent(found):
         yield from paragraph(sentence, rest="  ")
-    for note in found.notes:
+    for note in dict.fromkeys(note for one in every for note in one.notes):
         first, *quoted = note.split("\n")
         yield from paragraph(first)
         yield from (Text("  " + wording.visible(line), "dim") for line in quoted)
-    if command := wording.reproduce(found):
+    has_lines = (one for one in every if one.clues and one.clues.lines)
+    if clues := wording.clues(next(has_lines, found)):
+        yield BLANK
+    for heading, lines in clues:
+        yield from paragraph(heading)
+        # These are not wrapped, so that they can be pasted.
+        yield from (Text("  " + wording.visible(line)) for line in lines)
+    for command in filter(None, map(wording.reproduce, every)):
         yield Text(f"Reproduce: {wording.visible(command)}")
 
 

@@ -15,6 +15,7 @@ from fairlemma.results.worst import WorstReport
 
 
 def lines(report: WorstReport) -> Iterator[Text]:
+    yield from terminal.heading(report)
     for one in report.results:
         shown = replace(one.found, notes=[*filter(None, [worst.partition(one)]), *one.found.notes])
         yield from terminal.counterexample(shown, worst.title(one))

@@ -12,7 +12,7 @@ from dataclasses import replace
 from fairlemma.files import store
 from fairlemma.files.checkpoints import Checkpoint, digest
 from fairlemma.options import Progress, Search
-from fairlemma.program.cases import HANG, MISTAKE, Case
+from fairlemma.program.cases import HANG, MALFORMED, MISTAKE, Case
 from fairlemma.program.confirming import tightest_call, write_up
 from fairlemma.results import ALWAYS, IMPLIED, INTERRUPTED, Counterexample, Report, Status
 from fairlemma.search.campaigns import checkpoint
@@ -51,12 +51,22 @@ _AFTER_A_MISTAKE = 150
 
 
 class Campaign:
+    """One search of a subject, from its first stored failure to its report.
+
+    `run` keeps a few tasks out with the workers, and takes their results in the order in which it
+    planned them. So a seed and a number of examples give the same search with any number of
+    workers, and a checkpoint can be resumed. A failure is reported only after it has been shrunk,
+    and has failed again in a fresh process.
+    """
+
     def __init__(self, subject: Subject, settings: Search) -> None:
         self.subject, self.settings = subject, settings
         self._standing = Standing(settings.seed or 0)
         self._notes: list[str] = []
         self._earlier_failures: list[Case] = []
         self._failed_again = 0
+        self._own_faults: set[str] = set()
+        """The kinds of crash and of unreadable result that are known to be no misfit."""
         self._file = Checkpoint(settings.checkpoint) if settings.checkpoint else None
         if self._file:
             self._resume(self._file)
@@ -136,6 +146,7 @@ class Campaign:
                 *filter(None, [self._shortfall if is_clean else None]),
             ],
             details=details,
+            sizes=self.subject.objective.sizes_taken,
             is_unfinished=bool(self._shortfall),
             interrupted=interrupted,
             reach=reach(self.tally),
@@ -159,6 +170,16 @@ class Campaign:
         if failed and all(kind == MISTAKE for _, kind in failed):
             first = next(iter(failed.values()))
             raise Mistake(f"{first.explanation} It shows on {brief(first.instance, 300)}.")
+
+    def _refuse_a_misfit(self) -> None:
+        """At each new kind of crash or unreadable result, ask if the code is called rightly."""
+        if not (program := self.subject.program):
+            return
+        for claim, kind, findings in self._findings():
+            is_suspect = claim == program.ids.returns or kind == MALFORMED
+            if is_suspect and kind not in self._own_faults:
+                self._own_faults.add(kind)
+                program.refuse_a_misfit(findings[0].case.instance)
 
     def _stored_cases(self) -> Iterator[Case]:
         yield from self._earlier_failures
@@ -318,6 +339,7 @@ class Campaign:
 
         The first suspicion of a hang is then settled at once.
         """
+        self._refuse_a_misfit()
         if self._sweeper.is_all_run and self.tally.examples >= _AFTER_ALL_ARE_RUN:
             return True
         kinds = {kind for claim, kind, _ in self._findings() if claim not in self._expected}

@@ -10,19 +10,17 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from fractions import Fraction
 from itertools import islice, repeat
 from typing import Any, NamedTuple
 
 from fairlemma.program.answers import Answer, Gave
-from fairlemma.program.judge import Promise, judge
+from fairlemma.program.judge import Promise, judge, screens_of
 from fairlemma.program.sandbox.messages import Choice, Code, Given
 from fairlemma.results import Size
 from fairlemma.search.small.instances import DRAWN, Position, Small, SmallInstances
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.model.terms import Setting
-from fairlemma_spec.notions import alpha_in, built_in
-from fairlemma_spec.notions.screens import INFORMATIVELY, Factor, Screen
+from fairlemma_spec.notions.screens import INFORMATIVELY
 from fairlemma_spec.oracles.limits import limited_to
 
 _WORK = 5_000
@@ -87,7 +85,7 @@ class _Bench:
 
     def __init__(self, promise: Promise, setting: Setting, position: Position) -> None:
         self.counts, self.failures, self._promise = Counts(position), 0, promise
-        self._screens = _screens_of(promise, setting)
+        self._screens = screens_of(promise.claims, setting)
         self._passed, self._informative = 0, [0] * len(promise.claims)
         self._sizes: set[tuple[int, int]] = set()
         self._news: dict[tuple[str, str], list[tuple[Any, Small, Answer]]] = {}
@@ -154,15 +152,3 @@ class _Bench:
         news = {id(one[1]): one[1:] for kept in self._news.values() for one in kept}
         counts.news = [*news.values()]
         return counts
-
-
-def _screens_of(promise: Promise, setting: Setting) -> list[tuple[Screen, Factor]] | None:
-    """One for each claim, with its α. None if some claim has none that fits the problem."""
-    if setting.is_constrained or setting.items == "mixed":
-        return None
-    found = []
-    for claim in promise.claims:
-        if not (screen := getattr(built_in(claim), "screen", None)):
-            return None
-        found.append((screen, Factor(*Fraction(alpha_in(claim.id)).as_integer_ratio())))
-    return found

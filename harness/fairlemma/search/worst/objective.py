@@ -19,7 +19,7 @@ from fairlemma.problem.domain import Domain
 from fairlemma.program.allocators.program import Allocator, work_for
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case, Outcome
-from fairlemma.results import ClaimResult, Size, Status
+from fairlemma.results import ClaimResult, Size, Sizes, Status
 from fairlemma.search.generators import generator_for, with_small_instances
 from fairlemma.search.solver.tasks import Allowance, Solved
 from fairlemma.search.subject import Arm, Generator, Objective, Refutation, Solving, Subject
@@ -54,6 +54,7 @@ class WorstRatio(Objective):
                 self.notion, self.alpha = without_alpha(name), alpha_in(name)
         self.ids = {n: f"{claim} with {counted(n, 'agent')}" for n in sizes}
         self.foci = [*self.ids.values()]
+        self.sizes_taken = Sizes.spanning([(n, m) for n, goods in sizes.items() for m in goods])
         self.imprecise_ids = {n: f"{id}, imprecisely" for n, id in self.ids.items()}
         """Where the calls that overflow or round are counted. They are no claims of the search."""
         self.generator = _SizedCases(caller, claim, sizes, self.ids)

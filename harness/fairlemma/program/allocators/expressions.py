@@ -1,0 +1,272 @@
+"""How an allocator is called: one Python expression, such as ``f(rows)[0]``.
+
+In the expression, ``f`` is the target. The instance is there under several names, each in a form
+that allocators commonly take. These are the *inputs*, and only those that an expression names are
+made. They are made anew for each call, since the code may change them.
+
+The user writes an expression with ``--call``. An adapter is a short name for one that we write
+(see `adapters`). So there is one way to call code, and one way to write that call down for pasting.
+"""
+
+from __future__ import annotations
+
+import ast
+import dis
+import linecache
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import cache
+from hashlib import sha256
+from typing import Any
+
+from fairlemma.program.sandbox.messages import Given
+from fairlemma_proofs.linear.forms import Linear
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.terms import FIELDS, KEYS, by_name
+from fairlemma_spec.numbers import Unknown, exact
+from fairlemma_spec.places import CALL_FILE, within
+from fairlemma_spec.text import brief
+
+MATRICES = ("rows", "costs", "array", "table")
+"""The inputs that hold additive values."""
+
+INPUTS = (*MATRICES, "instance", "agents", "goods", "n", "m", *KEYS)
+
+
+def names(prefix: str, count: int) -> list[str]:
+    return [f"{prefix}{index}" for index in range(count)]
+
+
+class Expression:
+    """The text of a call, parsed. Making one runs nothing.
+
+    >>> Expression("[range(*span) for span in f(rows[0], n)]").inputs
+    ['rows', 'n']
+    """
+
+    def __init__(self, text: str) -> None:
+        self.text = text.strip()
+        try:
+            self.tree = ast.parse(self.text, mode="eval").body
+            code = compile(self._as_function(()), "<string>", "eval")
+        except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+            why = getattr(error, "msg", error)
+            raise InputError(
+                f"--call takes one Python expression, such as 'f(rows)[0]', and "
+                f"{brief(text, 80)} is none: {why}"
+            ) from None
+        steps = (step for part in within(code) for step in dis.get_instructions(part))
+        free = dict.fromkeys(step.argval for step in steps if step.opname == "LOAD_GLOBAL")
+        if "f" not in free:
+            raise InputError(
+                f"--call must call the target, f, as 'f(rows)' does: {brief(text, 80)}"
+            )
+        self.inputs = [name for name in INPUTS if name in free]
+        self.other_names = [name for name in free if name not in (*INPUTS, "f")]
+        """Those that are neither inputs nor the target, such as ``range``."""
+
+    def _as_function(self, parameters: Sequence[str]) -> str:
+        # The text has lines of its own, so that a comment in it cannot hide the bracket.
+        return f"lambda {', '.join(parameters)}: (\n{self.text}\n)\n"
+
+    @property
+    def adapter(self) -> str:
+        """The adapter that passes values of the same kind, and so has the same limits."""
+        for name, adapter in ("array", "numpy"), ("table", "dict"):
+            if name in self.inputs:
+                return adapter
+        has_only_the_instance = {*self.inputs} & {*MATRICES, "instance"} == {"instance"}
+        return "instance" if has_only_the_instance else "matrix"
+
+    def check_fields(self, keys: Sequence[str]) -> None:
+        """Refuse a field that the instances do not have."""
+        for field, its_keys in FIELDS.items():
+            for key in its_keys:
+                if key in self.inputs and key not in keys:
+                    raise InputError(f"--call names {key}, so the problem needs --with {field}")
+
+    def compiled(self, namespace: Mapping[str, Any], *, is_users: bool) -> Callable[..., Any]:
+        """A function that takes the inputs in their order.
+
+        A proof watches the user's code by rewriting its source, so hers is given a file to be in.
+        """
+        source, file, module = self._as_function(self.inputs), "<string>", __name__
+        if is_users:
+            file, module = f"{CALL_FILE} {sha256(source.encode()).hexdigest()[:6]}>", "__call__"
+            linecache.cache[file] = len(source), None, source.splitlines(keepends=True), file
+        made: Callable[..., Any] = eval(
+            compile(source, file, "eval", dont_inherit=True), {**namespace, "__name__": module}
+        )
+        return made
+
+
+expression = cache(Expression)
+
+
+class Inputs:
+    """It makes the inputs of an expression from an instance, with the numbers that the code takes.
+
+    Fields follow the values: they go by name beside a ``table``, and as arrays beside an ``array``.
+    """
+
+    def __init__(self, wanted: Sequence[str], numbers: str) -> None:
+        self._wanted, self._numbers = wanted, numbers
+        self._kind: Any = {"float": _as_float, "fraction": Fraction}.get(numbers)
+        self._makers = [getattr(self, name) for name in wanted if name not in KEYS]
+        self._keys = [name for name in wanted if name in KEYS]
+        self._has_rows = not {*wanted}.isdisjoint(MATRICES) or "instance" not in wanted
+
+    def __call__(self, given: Given) -> list[Any]:
+        made = [make(given) for make in self._makers]
+        return [*made, *self._fields(given)] if self._keys else made
+
+    def rows(self, given: Given) -> list[list[Any]]:
+        kind = self._kind
+        return [[*map(kind, row)] if kind else [*row] for row in given.rows]
+
+    def costs(self, given: Given) -> list[list[Any]]:
+        return self.rows(given._replace(rows=[[-value for value in row] for row in given.rows]))
+
+    def array(self, given: Given) -> Any:
+        import numpy
+
+        rows = self.rows(given)
+        kind = {"int": numpy.int64, "float": numpy.float64}.get(self._numbers, object)
+        if any(isinstance(value, Unknown) for value in rows[0]):
+            from fairlemma_proofs.library.arrays import array_of
+
+            return array_of(rows, kind)
+        return numpy.array(rows, dtype=kind).reshape(len(rows), len(rows[0]))
+
+    def table(self, given: Given) -> dict[str, dict[str, Any]]:
+        goods = self.goods(given)
+        return {a: dict(zip(goods, row)) for a, row in zip(self.agents(given), self.rows(given))}
+
+    def instance(self, given: Given) -> Instance:
+        return given.instance()
+
+    def agents(self, given: Given) -> list[str]:
+        return names("a", self.n(given))
+
+    def goods(self, given: Given) -> list[str]:
+        return names("g", self.m(given))
+
+    def n(self, given: Given) -> int:
+        return len(given.rows)
+
+    def m(self, given: Given) -> int:
+        return len(given.rows[0]) if self._has_rows else given.instance().n_goods
+
+    def common_row(self, given: Given) -> Sequence[Any]:
+        """Where all agents have the same values, the numbers that the code got for the goods."""
+        if not self._has_rows:
+            return given.instance().valuations[0].singles
+        first = given._replace(rows=given.rows[:1])
+        return (self.costs if "costs" in self._wanted else self.rows)(first)[0]
+
+    def _fields(self, given: Given) -> Iterator[Any]:
+        fields: dict[str, Any] = (
+            given.terms if self._has_rows else given.instance().terms
+        ).to_json()
+        if "entitlements" in fields:
+            number: Any = {"float": float, "fraction": Fraction}.get(self._numbers, exact)
+            fields["entitlements"] = [number(exact(one)) for one in fields["entitlements"]]
+        if "array" in self._wanted:
+            import numpy
+
+            fields = {
+                key: row if key.endswith("conflicts") else numpy.array(row, None if row else int)
+                for key, row in fields.items()
+            }
+        elif "table" in self._wanted:
+            fields = by_name(fields, self.agents(given), self.goods(given))
+        return (fields[key] for key in self._keys)
+
+
+def _as_float(value: Any) -> Any:
+    if isinstance(value, Linear):
+        return value.as_kind(float, "the values, which are floats")
+    return float(value)
+
+
+class _NoLiteral(Exception):
+    """A value that cannot be written down."""
+
+
+_HARMLESS = {one.__name__: one for one in (dict, list, set, tuple, len, zip, range, sorted, sum)}
+
+
+class Pasteable(ast.NodeTransformer):
+    """An expression with its inputs written out, as in ``with_totals([[1, 0], [1, 1]])[0]``.
+
+    Each argument that is worked out from the inputs alone, such as ``costs[0]``, is given as the
+    plain value that the function got.
+    """
+
+    def __init__(self, call: Expression, inputs: Sequence[Any], target: str) -> None:
+        self._inputs, self._target = dict(zip(call.inputs, inputs)), target
+        self.imports: dict[str, None] = {}
+        """The lines that the values need before them."""
+        tree = ast.parse(call.text, mode="eval").body
+        bound = {
+            getattr(node, "arg", None) or getattr(node, "id", None)
+            for node in ast.walk(tree)
+            if isinstance(node, ast.arg) or isinstance(getattr(node, "ctx", None), ast.Store)
+        }
+        if bound.isdisjoint([*call.inputs, "f"]):
+            self.lines = [ast.unparse(self.visit(tree))]
+        else:
+            # One of the names has a second meaning somewhere in the expression.
+            given = (f"{name} = {self._written(one)}" for name, one in self._inputs.items())
+            self.lines = [f"f = {target}", *given, call.text]
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        if node.id in self._inputs:
+            return ast.Name(self._written(self._inputs[node.id]))
+        return ast.Name(self._target) if node.id == "f" else node
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        node.func = self.visit(node.func)
+        node.args = [one for argument in node.args for one in self._arguments(argument)]
+        for keyword in node.keywords:
+            (keyword.value,) = self._arguments(keyword.value)
+        return node
+
+    def _arguments(self, node: ast.expr) -> list[ast.expr]:
+        inner = node.value if isinstance(node, ast.Starred) else node
+        used = {one.id for one in ast.walk(inner) if isinstance(one, ast.Name)}
+        if not used.isdisjoint(self._inputs):
+            try:
+                # With the target out of reach, this runs none of the code under test.
+                value = eval(ast.unparse(inner), {"__builtins__": _HARMLESS, **self._inputs})
+                values = [value] if inner is node else [*value]
+                return [ast.Name(self._written(one)) for one in values]
+            except Exception:
+                pass
+        return [self.visit(node)]
+
+    def _written(self, value: Any) -> str:
+        kind, numpy = type(value), sys.modules.get("numpy")
+        if kind in (int, float, str, bool, range, type(None)):
+            return repr(value)
+        if kind is Fraction:
+            self.imports["from fractions import Fraction"] = None
+            return repr(value)
+        if kind is dict:
+            pairs = (f"{self._written(key)}: {self._written(one)}" for key, one in value.items())
+            return f"{{{', '.join(pairs)}}}"
+        if kind in (list, tuple, set):
+            parts = ", ".join(map(self._written, value))
+            return f"[{parts}]" if kind is list else f"{kind.__name__}([{parts}])"
+        if numpy and kind is numpy.ndarray:
+            self.imports["import numpy as np"] = None
+            return f"np.array({self._written(value.tolist())}, dtype={value.dtype.name!r})"
+        if kind is Instance:
+            self.imports["from fairlemma import Instance"] = None
+            if value.is_additive and not value.terms.fields:
+                rows = [[*valuation.singles] for valuation in value.valuations]
+                return f"Instance.additive({self._written(rows)})"
+            return f"Instance.from_json({value.to_json()!r})"
+        raise _NoLiteral

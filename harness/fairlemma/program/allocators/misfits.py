@@ -1,0 +1,391 @@
+"""Telling code that is called in the wrong way from code that is wrong, and finding the right way.
+
+A function that takes a dict crashes on a list, and one that returns its bundles with their values
+seems to return no bundles. Neither has a fault. So when a search or a proof first meets a crash or
+a result that it cannot read, it asks here. The code is then called on a few ordinary instances.
+
+If any of those gives an allocation, the call fits, and the failure is the code's. If none does, the
+likely other calls are tried: each parameter gets the inputs that its name suggests, and each result
+is read in every shape. A call is offered to the user only after it has worked, exactly as it is
+offered, on several instances.
+"""
+
+from __future__ import annotations
+
+import inspect
+import re
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from inspect import Parameter
+from itertools import chain, islice, product
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fairlemma import loading
+from fairlemma.problem.dice import Seeded
+from fairlemma.problem.domain import Domain
+from fairlemma.problem.fitting import admitted, drawn_into
+from fairlemma.problem.restrictions import IDENTICAL
+from fairlemma.program.allocators import adapters
+from fairlemma.program.allocators.child import AllocatorSetup, LoadedAllocator
+from fairlemma.program.allocators.expressions import MATRICES, expression
+from fairlemma.program.answers import Answer, Crashed, Gave, Unreadable
+from fairlemma.program.cases import Case
+from fairlemma.program.sandbox.calls import Sandbox
+from fairlemma.program.sandbox.messages import Code, Given
+from fairlemma.program.shapes import SHAPES
+from fairlemma_spec.errors import Misfit
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.places import IN_THE_CALL, raised
+from fairlemma_spec.text import brief
+
+if TYPE_CHECKING:
+    from fairlemma.program.allocators.program import Allocator
+
+_SIZES = (2, 5), (3, 7), (2, 4), (3, 3), (4, 12), (2, 2), (4, 4), (1, 3), (3, 2), (2, 1), (5, 24)
+_TRIED_ON = 3
+"""A call that is offered has worked on so many of those sizes, from the first."""
+_MOST_CALLS, _SECONDS, _SECONDS_EACH = 400, 15.0, 3.0
+
+_OF_A_WRONG_ARGUMENT = ("TypeError", "AttributeError")
+"""Code that raises one of these on every instance expects another kind of argument."""
+
+
+def refuse(program: Allocator, instance: Instance) -> None:
+    """For an instance on which a call has crashed, or could not be read.
+
+    Raises Misfit unless the fault is the code's own.
+    """
+    if program.run.call:
+        _refuse_an_unfit_size(program, instance)
+    if not (failures := _failures(program)):
+        return
+    ordinary, first = failures[0]
+    what = first.story if isinstance(first, Crashed) else f"returns {first.what}"
+    why = (
+        f"{program.name} gave no allocation on any of {len(failures)} ordinary instances. On the "
+        f"values {_shown(ordinary)} it {what}"
+    )
+    misfit = with_a_hint(program, why)
+    is_unreadable = any(isinstance(one, Unreadable) for _, one in failures)
+    kinds = (one.kind for _, one in failures if isinstance(one, Crashed))
+    if misfit.options or is_unreadable or all(x.startswith(_OF_A_WRONG_ARGUMENT) for x in kinds):
+        raise misfit
+
+
+def with_a_hint(program: Allocator, why: str) -> Misfit:
+    if program.run.is_command:
+        return Misfit(why)
+    if options := _options_that_work(program):
+        return Misfit(why, options)
+    return Misfit(f"{why}. No likely call works either; say how it is called with --call")
+
+
+def _shown(instance: Instance) -> str:
+    return brief([[*valuation.singles] for valuation in instance.valuations], 80)
+
+
+def _refuse_an_unfit_size(program: Allocator, instance: Instance) -> None:
+    """An expression such as ``f(*rows)`` fails for some sizes before the code is even reached."""
+    with closing(Sandbox(program.guest._replace(setup=_TrialSetup(program.setup)))) as sandbox:
+
+        def ask(request: object) -> Any:
+            return sandbox.call([(request, _SECONDS_EACH)])[0].answer
+
+        if not isinstance(error := ask(_Reach(instance)), str):
+            return
+        why = f"--call does not get as far as {program.name} with {Size.of(instance)}: {error}"
+        for n in range(1, 7):
+            candidate = _Candidate(program.run.call, n)
+            resized = restricted(instance, [0] * n, range(instance.n_goods))
+            domain = _narrowed(program.domain, candidate)
+            if domain and resized and ask(_Reach(resized)) is None:
+                tried = _ordinary(domain)[:_TRIED_ON]
+                options = ask(_Trial(candidate, tried, IDENTICAL in domain.restrictions))
+                if isinstance(options, dict):
+                    raise Misfit(why, {**options, "agents": f"{n}-{n}"})
+    raise Misfit(f"{why}. Leave such sizes out with --agents and --goods")
+
+
+def _ordinary(domain: Domain) -> list[Instance]:
+    """Small instances of the problem. Their values are too large to be taken for indices."""
+    dice, found = Seeded(0), {}
+    for wanted in _SIZES * 3:
+        n, m = (
+            min(max(x, low), high) for x, (low, high) in zip(wanted, (domain.agents, domain.goods))
+        )
+        if wanted not in found:
+            rows = [dice.rolls(m, 30, 99) for _ in range(n)]
+            if domain.takes("additive"):
+                instance = drawn_into(domain, Instance.additive(rows), dice)
+            else:
+                instance = Instance.additive([value % 2 for value in row] for row in rows)
+            if taken := admitted(domain, instance):
+                found[wanted] = taken
+    return [*found.values()]
+
+
+def _failures(program: Allocator) -> list[tuple[Instance, Crashed | Unreadable]]:
+    """How the code fails on each ordinary instance. It is empty if one of them shows a fit."""
+    failures = []
+    with closing(Sandbox(program.guest)) as sandbox:
+        for instance in _ordinary(program.domain):
+            (reply,) = sandbox.call([(program.request(Case(instance), None), program.run.timeout)])
+            answer = reply.answer
+            if isinstance(answer, Crashed | Unreadable):
+                if isinstance(answer, Crashed) and answer.kind.startswith(("signal", "exit")):
+                    return []
+                failures.append((instance, answer))
+                if program.run.is_command:
+                    sandbox.close()  # After a stray line, later answers would be out of step.
+            # With a good or two, a result of another shape may look like bundles by chance.
+            elif not isinstance(answer, Gave) or instance.n_goods > 2 or _divides(answer, instance):
+                return []
+    return failures
+
+
+def _divides(answer: Answer, instance: Instance, *, may_leave_goods: bool = False) -> bool:
+    if not (isinstance(answer, Gave) and answer.bundles):
+        return False
+    held = sorted(chain(*answer.bundles))
+    if instance.setting.is_constrained:
+        return bool(held)
+    if may_leave_goods:
+        return 0 < len(held) == len({*held})
+    return held == [*range(instance.n_goods)]
+
+
+class _Candidate(NamedTuple):
+    """A way to call the code. With no expression, it is fairpyx's way."""
+
+    call: str | None
+    agents: int | None = None
+    """The one number of agents for which it makes sense, as ``f(*rows)`` does."""
+
+    @property
+    def takes_one_row(self) -> bool:
+        return bool(re.search(r"\b(rows|costs|array)\[0\]|table\[agents", self.call or ""))
+
+
+def _options_that_work(program: Allocator) -> dict[str, str] | None:
+    until = time.monotonic() + _SECONDS
+    trying = program.guest._replace(setup=_TrialSetup(program.setup))
+    with closing(Sandbox(trying)) as sandbox:
+        wanted = _Candidates(program.domain.setting.has_chores)
+        candidates = sandbox.call([(wanted, _SECONDS_EACH)])[0].answer
+        instances: dict[object, list[Instance]] = {}
+        for candidate in candidates if isinstance(candidates, list) else ():
+            if time.monotonic() > until:
+                break
+            if not (domain := _narrowed(program.domain, candidate)):
+                continue
+            if (key := (candidate.agents, candidate.takes_one_row)) not in instances:
+                instances[key] = _ordinary(domain)[:_TRIED_ON]
+            trial = _Trial(candidate, instances[key], IDENTICAL in domain.restrictions)
+            if isinstance(options := sandbox.call([(trial, _SECONDS_EACH)])[0].answer, dict):
+                if domain.shapes != program.domain.shapes:
+                    options["domain"] = IDENTICAL.name
+                if domain.agents != program.domain.agents:
+                    options["agents"] = f"{candidate.agents}-{candidate.agents}"
+                return options
+    return None
+
+
+def _narrowed(domain: Domain, candidate: _Candidate) -> Domain | None:
+    """The part of the problem that a call is for; None if it is for no part of it."""
+    if candidate.call and set(domain.classes) != {"additive"}:
+        return domain if expression(candidate.call).adapter == "instance" else None
+    if (n := candidate.agents) is not None:
+        is_allowed = domain.agents[0] <= n <= domain.agents[1]
+        return replace(domain, agents=(n, n)) if is_allowed else None
+    return domain.narrowed([IDENTICAL.name]) if candidate.takes_one_row else domain
+
+
+# The rest runs in the child process.
+
+
+class _TrialSetup(NamedTuple):
+    """It loads the target alone, since the call that was asked for may not fit its signature."""
+
+    usual: AllocatorSetup
+
+    def load(self, folder: str) -> Code:
+        return _Target(self.usual, self.usual.function(folder), folder)
+
+
+class _Target(Code):
+    def __init__(self, setup: AllocatorSetup, function: Callable[..., Any], folder: str) -> None:
+        self.setup, self.function, self.folder = setup, function, folder
+
+
+class _Trial(NamedTuple):
+    """A request to try a call. It gives the options with which that works, if there are any."""
+
+    candidate: _Candidate
+    instances: Sequence[Instance]
+    is_identical: bool
+
+    def serve(self, target: _Target) -> dict[str, str] | None:
+        call = self.candidate.call
+        if not self.instances:
+            return None
+        result = self._loaded(target, call, "bundles").returned(Given.of(self.instances[0]))
+        for picked, shape in product(_picks(call, result) if call else [None], SHAPES):
+            with suppress(Exception, SystemExit):
+                code, may_leave_goods = (
+                    self._loaded(target, picked, shape),
+                    target.setup.run.partial,
+                )
+                if all(
+                    _divides(code.result(Given.of(one)), one, may_leave_goods=may_leave_goods)
+                    for one in self.instances
+                ):
+                    how = {"call": picked} if picked else {"adapter": "fairpyx"}
+                    return how | ({} if shape == "bundles" else {"returns": shape})
+        return None
+
+    def _loaded(self, target: _Target, call: str | None, shape: str) -> LoadedAllocator:
+        run = replace(
+            target.setup.run,
+            call=call,
+            adapter=expression(call).adapter if call else "fairpyx",
+            returns=shape,
+            arguments=() if call else target.setup.run.arguments,
+        )
+        setup = target.setup._replace(run=run, is_identical=self.is_identical)
+        return LoadedAllocator(setup, target.function, target.folder)
+
+
+class _Reached(BaseException):
+    """The expression has got as far as the target, with arguments that it takes."""
+
+
+class _Reach(NamedTuple):
+    """A request for the error, if any, that an expression raises before it enters the target."""
+
+    instance: Instance
+
+    def serve(self, target: _Target) -> str | None:
+        def stand_in(*arguments: object, **keywords: object) -> None:
+            words = ["an argument"] * len(arguments)
+            loading.check_signature(target.function, "it", *words, keywords=[*keywords])
+            raise _Reached
+
+        code = LoadedAllocator(target.setup, target.function, target.folder, stand_in)
+        try:
+            code.returned(Given.of(self.instance))
+        except _Reached:
+            pass
+        except Misfit as error:
+            return str(error.__context__)
+        except (TypeError, IndexError) as error:
+            # Other code may have run on the way, such as one of the user's classes.
+            message, place = raised(error)
+            return message if place in ("", IN_THE_CALL) else None
+        return None
+
+
+def _picks(call: str, result: Any) -> Iterator[str]:
+    """Expressions for the parts of a result that may be the allocation, and for some recodings."""
+    parts = [call]
+    if isinstance(result, tuple) or (type(result) is list and len(result) != 2):
+        parts += [f"{call}[{position}]" for position in range(min(len(result), 3))]
+    if isinstance(result, Mapping):
+        keys = (key for key in result if isinstance(key, str) and not re.fullmatch(r"[ag]\d+", key))
+        parts += [f"{call}[{key!r}]" for key in islice(keys, 6)]
+    fields = (name for name in getattr(result, "__dict__", ()) if not name.startswith("_"))
+    parts += [f"{call}.{name}" for name in islice(fields, 6)]
+    yield from parts
+    for part in parts[:3]:
+        yield f"[range(*span) for span in {part}]"
+        yield f"[[good - 1 for good in bundle] for bundle in {part}]"
+    if isinstance(result, Mapping):
+        yield f"list({call}.values())"
+
+
+_COUNTS_AGENTS = re.compile(
+    r"n|k|(n|num|number|no)_?(of_)?(agent|player|people|part|bin|group|machine|worker|chunk)s?"
+    r"|(part|bin|group|split|worker|machine|chunk)s|\w*(bin|part|group|agent)_?(num|count)\w*",
+    re.I,
+)
+_COUNTS_GOODS = re.compile(r"m|(n|num|number|no)_?(of_)?(good|item|chore|task|job)s?", re.I)
+_LISTS_AGENTS = re.compile(r"(agent|player|people|person|student)s?(_?(ids|names|list))?", re.I)
+_LISTS_GOODS = re.compile(r"(good|item|chore|task|job|object|course)s?(_?(ids|names|list))?", re.I)
+_ALLOCATES = re.compile(
+    r"__call__|\w*(allocat|assign|solve|run|divi|partition|distribut|split|balanc|schedul|comput)\w*"
+)
+"""Only methods with such names are tried, since others may do things that nobody asked for."""
+
+
+class _Candidates(NamedTuple):
+    """A request for the calls that the target's signature suggests, the likeliest first."""
+
+    has_chores: bool
+
+    def serve(self, target: _Target) -> list[_Candidate]:
+        function, run = target.function, target.setup.run
+        found = [_Candidate(run.call)] if run.call else []
+        parameters = adapters.parameters(function)
+        if run.adapter == "fairpyx" or [one.name for one in parameters[:1]] == ["alloc"]:
+            found.append(_Candidate(None))
+        known = {key: key for key in target.setup.keywords}
+        known |= adapters.argument_sources(run.arguments)
+        ranked = [(cost, f"f({text})") for cost, text in self._arguments(parameters, known)]
+        if inspect.isclass(function):
+            ranked += [
+                (cost + more, f"{made}.{name}({text})")
+                for name, method in inspect.getmembers(function, inspect.isfunction)
+                if _ALLOCATES.fullmatch(name) and (name == "__call__" or name[0] != "_")
+                for more, text in self._arguments(adapters.parameters(method)[1:], known)[:30]
+                for cost, made in ranked[:30]
+            ]
+        calls = [call for _, call in sorted(ranked, key=lambda pair: pair[0])]
+        # A call that is given no values cannot be the right one, though it may well divide.
+        holders = {*MATRICES, "instance"}
+        found += [_Candidate(one) for one in calls if holders & {*expression(one).inputs}]
+        needed = [one for one in adapters.positional(function) if one.default is one.empty]
+        if len(needed) > 1 and all(self._options(one)[0] == self._values[0] for one in needed):
+            found.insert(0, _Candidate(f"f(*{self._values[0]})", len(needed)))
+        return [*dict.fromkeys(found)][:_MOST_CALLS]
+
+    @property
+    def _values(self) -> list[str]:
+        # Code for chores nearly always takes costs, and would divide negative values wrongly.
+        first = "costs" if self.has_chores else "rows"
+        array = "-array" if self.has_chores else "array"
+        return [first, array, "table", f"{first}[0]", "instance", f"dict(enumerate({first}))"]
+
+    def _options(self, parameter: Parameter) -> list[str]:
+        """What a parameter may be given, the likeliest first."""
+        name, one_row = parameter.name, self._values[3]
+        if _COUNTS_AGENTS.fullmatch(name):
+            return ["n", "m"] if name == "n" else ["n"]
+        if _COUNTS_GOODS.fullmatch(name):
+            return ["m", "n"] if name == "m" else ["m"]
+        if _LISTS_AGENTS.fullmatch(name):
+            return ["agents", "list(range(n))", "n", *self._values[:3]]
+        if _LISTS_GOODS.fullmatch(name):
+            return ["goods", "list(range(m))", one_row, "m", *self._values[:3]]
+        return [*self._values, "n"]
+
+    def _arguments(
+        self, parameters: Sequence[Parameter], known: Mapping[str, str]
+    ) -> list[tuple[int, str]]:
+        """Lists of arguments, each after the number of less likely choices that it makes."""
+        choices: list[list[tuple[int, str]]] = []
+        is_by_keyword = False
+        for one in parameters:
+            is_a_count = _COUNTS_AGENTS.fullmatch(one.name) or _COUNTS_GOODS.fullmatch(one.name)
+            is_needed = one.default is one.empty or is_a_count or one.name in known or not choices
+            if one.kind is one.VAR_KEYWORD or not is_needed:
+                is_by_keyword = True
+                continue
+            options = [known[one.name]] if one.name in known else self._options(one)
+            prefix = f"{one.name}=" if is_by_keyword or one.kind is one.KEYWORD_ONLY else ""
+            choices.append([*enumerate(prefix + option for option in options)])
+        every = (
+            (sum(cost for cost, _ in chosen), ", ".join(text for _, text in chosen))
+            for chosen in islice(product(*choices), 20 * _MOST_CALLS)
+        )
+        return sorted(every, key=lambda pair: pair[0])[:_MOST_CALLS]

@@ -1,0 +1,197 @@
+"""Each claim of a guarded function or of a paper, as a test.
+
+One search serves all the selected claims of a function or a paper, and is made when the first of
+them runs. It is seeded and bounded by examples, so it is the same in every process of xdist. It
+tries the stored failures first. A paper's claim that is left open gets a search of its own.
+
+A test passes only if its claim was judged on informative examples, and held. A crash or a hang
+fails every test of that code, since no claim can be trusted beside one.
+"""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pytest
+
+from fairlemma import cli
+from fairlemma.command_line import defaults
+from fairlemma.commands.check import check, for_a_test
+from fairlemma.commands.verify import verify
+from fairlemma.files import known
+from fairlemma.guards.decorator import are_switched_off, claims_of
+from fairlemma.loading import HOME
+from fairlemma.program.allocators.descriptions import MARK
+from fairlemma.program.papers.finding import find
+from fairlemma.reports import ci, wording
+from fairlemma.reports.console import terminal
+from fairlemma.results import ClaimResult, Report, Status
+from fairlemma_spec.errors import InputError
+
+_SETTINGS: dict[str, Callable[[str], object]] = {
+    **dict.fromkeys(("seed", "examples", "memory", "workers"), int),
+    **dict.fromkeys(("budget", "timeout"), float),
+    **dict.fromkeys(("store", "known_failures"), Path),
+}
+"""The keys of ``[tool.fairlemma]`` that apply. The problem is the one that the code describes."""
+
+_ANNOTATIONS = "fairlemma_annotations"
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    if are_switched_off():
+        raise pytest.UsageError("--fairlemma finds no guards while FAIRLEMMA_CONTRACTS is off")
+    config.addinivalue_line("markers", "fairlemma: a claim of a guarded function or a paper")
+
+
+def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> ClaimsFile | None:
+    """Importing the two scripts that are left out would run them."""
+    if file_path.suffix != ".py" or file_path.name in ("setup.py", "__main__.py", "conftest.py"):
+        return None
+    return ClaimsFile.from_parent(parent, path=file_path)
+
+
+class ClaimsFile(pytest.Module):
+    def collect(self) -> Iterator[ClaimTest]:
+        try:
+            tests = [*self._tests(self.obj)]
+        except InputError as error:
+            raise self.CollectError(str(error)) from None
+        for name, subject, claim in tests:
+            yield ClaimTest.from_parent(self, name=name, subject=subject, claim=claim)
+
+    def _tests(self, module: ModuleType) -> Iterator[tuple[str, Subject, str]]:
+        file = Path(os.path.relpath(self.path)).as_posix()
+        for name, function in _guarded_in(module):
+            asked = claims_of(function)
+            subject = Subject(f"{file}:{name}", [*asked] or ["partition"], [*asked.values()])
+            yield from ((f"{name}[{id}]", subject, id) for id in subject.ids)
+        if _is_a_paper(module):
+            subject = Subject(file, [*find(file).claims], None)
+            yield from ((id, subject, id) for id in subject.ids)
+
+
+def _guarded_in(module: ModuleType) -> Iterator[tuple[str, Any]]:
+    """The functions and methods that are guarded in this module, and not just imported into it."""
+    for name, value in vars(module).items():
+        members = [(name, value)]
+        if inspect.isclass(value) and value.__module__ == module.__name__:
+            members = [(f"{name}.{key}", getattr(value, key, None)) for key in vars(value)]
+        for path, member in members:
+            function = getattr(member, "__func__", member) if inspect.ismethod(member) else member
+            home = inspect.getattr_static(function, HOME, None)
+            if home == module.__name__ and hasattr(function, MARK):
+                yield path, function
+
+
+def _is_a_paper(module: ModuleType) -> bool:
+    values = (x for v in vars(module).values() for x in (v if type(v) in (list, tuple) else [v]))
+    algorithms = (x for x in values if inspect.isfunction(x) and hasattr(x, "__algorithm__"))
+    return any(getattr(one, HOME) == module.__name__ for one in algorithms)
+
+
+class Subject:
+    """A guarded function or a paper, with the searches that have been made of it."""
+
+    def __init__(self, name: str, ids: Sequence[str], asked: Sequence[Any] | None) -> None:
+        """``asked`` are the claims as a function's guard has them. A paper has None."""
+        self._name, self.ids, self._asked = name, ids, asked
+        self._command = "verify" if asked is None else "check"
+        self._reports: dict[tuple[str, ...], Report] = {}
+
+    @cached_property
+    def _settings(self) -> dict[str, Any]:
+        given = defaults.from_pyproject(cli.every_command, self._command).get(self._command, {})
+        try:
+            return {key: read(given[key]) for key, read in _SETTINGS.items() if key in given}
+        except ValueError as error:
+            raise InputError(f"[tool.fairlemma]: {error}") from None
+
+    def report(self, claims: Sequence[str]) -> Report:
+        """One call of a function is judged by all its claims, so it has only the one search."""
+        if (key := tuple(claims) if self._asked is None else ()) not in self._reports:
+            options = for_a_test(self._settings, is_a_paper=self._asked is None)
+            listed = options.pop("known_failures", None)
+            if self._asked is None:
+                report = verify(claims, paper=self._name, **options)
+            else:
+                report = check(self._name, *self._asked, **options)
+            if report.interrupted:
+                raise KeyboardInterrupt
+            self._reports[key] = known.apply(known.read(listed), report, ()) if listed else report
+        return self._reports[key]
+
+
+class ClaimFailed(Exception):
+    """Its message is all that a report of the test needs."""
+
+
+class ClaimTest(pytest.Item):
+    def __init__(self, *, subject: Subject, claim: str, **node: Any) -> None:
+        super().__init__(**node)
+        self.subject, self.claim = subject, claim
+        self.annotations: list[str] = []
+        self.add_marker("fairlemma")
+
+    def runtest(self) -> None:
+        selected = [
+            item.claim
+            for item in self.session.items
+            if isinstance(item, ClaimTest) and item.subject is self.subject
+        ]
+        report = self._own_part(selected)
+        if report.exit_code == 3:
+            report = self._own_part([self.claim])
+        own = report[self.claim]
+        self.user_properties += [("examples", own.examples), ("informative", own.informative)]
+        if not report.ok:
+            self.annotations = ci.github_errors(report.failures) if ci.is_on_github() else []
+            lines = [*terminal.reasons(report.shortfalls), *terminal.findings(report)]
+            raise ClaimFailed(terminal.plain(lines).lstrip("\n"))
+        if accepted := [claim.id for claim in report.claims if claim.known]:
+            pytest.xfail(f"known failure of {wording.together(accepted)}")
+
+    def _own_part(self, claims: Sequence[str]) -> Report:
+        """What a search shows of this claim, and any failure that has no test of its own."""
+        report = self.subject.report(claims)
+        kept = [
+            one
+            for one in report.claims
+            if one.id == self.claim or not (one.id in self.subject.ids or _is_as_expected(one))
+        ]
+        return replace(report, claims=kept, named=[[self.claim]])
+
+    def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
+        if isinstance(excinfo.value, ClaimFailed | InputError):
+            text = wording.visible(str(excinfo.value), keep="\n")
+            return ci.inert(text) if ci.is_on_github() else text
+        return super().repr_failure(excinfo, style)
+
+    def reportinfo(self) -> tuple[Path, int | None, str]:
+        return self.path, None, self.name
+
+
+def _is_as_expected(claim: ClaimResult) -> bool:
+    return claim.status.is_as_expected or claim.status is Status.NOT_APPLICABLE
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item: pytest.Item) -> Any:
+    """xdist carries a report's attributes to the process that prints."""
+    report = yield
+    if report.failed:
+        setattr(report, _ANNOTATIONS, getattr(item, "annotations", []))
+    return report
+
+
+def pytest_terminal_summary(terminalreporter: Any) -> None:
+    reports = terminalreporter.stats.get("failed", ())
+    for command in dict.fromkeys(x for one in reports for x in getattr(one, _ANNOTATIONS, ())):
+        terminalreporter.write_line(command)
