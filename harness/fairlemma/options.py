@@ -340,8 +340,8 @@ class Proving(Problem):
 
     agents: int | Span | str | None = option(
         None,
-        "Prove by symbolic runs alone, at these sizes: ..2 is up to two agents, and so is 2; 2-2 is "
-        "exactly two.",
+        "Prove by symbolic runs alone, at these sizes: ..2 is up to two agents, and so is 2; "
+        "2-2 is exactly two.",
         "RANGE",
         kind=str | None,
     )

@@ -1,8 +1,8 @@
 """Each claim of a guarded function or of a paper, as a test.
 
 One search serves all the selected claims of a function or a paper, and is made when the first of
-them runs. It is seeded and bounded by examples, so it is the same in every process of xdist. It
-tries the stored failures first. A paper's claim that is left open gets a search of its own.
+them runs. It is the search that `check` or `verify` makes, with the seed 0 unless pyproject.toml
+has another, and it tries the stored failures first. Each process of xdist makes its own.
 
 A test passes only if its claim was judged on informative examples, and held. A crash or a hang
 fails every test of that code, since no claim can be trusted beside one.
@@ -14,7 +14,6 @@ import inspect
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -23,11 +22,12 @@ import pytest
 
 from fairlemma import cli
 from fairlemma.command_line import defaults
-from fairlemma.commands.check import check, for_a_test
+from fairlemma.commands.check import check
 from fairlemma.commands.verify import verify
 from fairlemma.files import known
 from fairlemma.guards.decorator import are_switched_off, claims_of
 from fairlemma.loading import HOME
+from fairlemma.options import STORE
 from fairlemma.program.allocators.descriptions import MARK
 from fairlemma.program.papers.finding import find
 from fairlemma.reports import ci, wording
@@ -98,15 +98,14 @@ def _is_a_paper(module: ModuleType) -> bool:
 
 
 class Subject:
-    """A guarded function or a paper, with the searches that have been made of it."""
+    """A guarded function or a paper, and what came of its one search."""
 
     def __init__(self, name: str, ids: Sequence[str], asked: Sequence[Any] | None) -> None:
         """``asked`` are the claims as a function's guard has them. A paper has None."""
         self._name, self.ids, self._asked = name, ids, asked
         self._command = "verify" if asked is None else "check"
-        self._reports: dict[tuple[str, ...], Report] = {}
+        self._outcome: Report | InputError | None = None
 
-    @cached_property
     def _settings(self) -> dict[str, Any]:
         given = defaults.from_pyproject(cli.every_command, self._command).get(self._command, {})
         try:
@@ -114,19 +113,27 @@ class Subject:
         except ValueError as error:
             raise InputError(f"[tool.fairlemma]: {error}") from None
 
-    def report(self, claims: Sequence[str]) -> Report:
-        """One call of a function is judged by all its claims, so it has only the one search."""
-        if (key := tuple(claims) if self._asked is None else ()) not in self._reports:
-            options = for_a_test(self._settings, is_a_paper=self._asked is None)
-            listed = options.pop("known_failures", None)
-            if self._asked is None:
-                report = verify(claims, paper=self._name, **options)
-            else:
-                report = check(self._name, *self._asked, **options)
-            if report.interrupted:
-                raise KeyboardInterrupt
-            self._reports[key] = known.apply(known.read(listed), report, ()) if listed else report
-        return self._reports[key]
+    def report(self, selected: Sequence[str], *, has_all_cores: bool) -> Report:
+        if self._outcome is None:
+            try:
+                self._outcome = self._searched(selected, None if has_all_cores else 1)
+            except InputError as error:
+                self._outcome = error
+        if isinstance(self._outcome, InputError):
+            raise self._outcome
+        return self._outcome
+
+    def _searched(self, selected: Sequence[str], workers: int | None) -> Report:
+        options = {"seed": 0, "store": STORE, "workers": workers, **self._settings()}
+        listed = options.pop("known_failures", None)
+        if self._asked is None:
+            report = verify(selected, paper=self._name, **options)
+        else:
+            # One call is judged by all the claims of its guard, at little further cost.
+            report = check(self._name, *self._asked, **options)
+        if report.interrupted:
+            raise KeyboardInterrupt
+        return known.apply(known.read(listed), report, self.ids) if listed else report
 
 
 class ClaimFailed(Exception):
@@ -146,9 +153,8 @@ class ClaimTest(pytest.Item):
             for item in self.session.items
             if isinstance(item, ClaimTest) and item.subject is self.subject
         ]
-        report = self._own_part(selected)
-        if report.exit_code == 3:
-            report = self._own_part([self.claim])
+        has_all_cores = not hasattr(self.config, "workerinput")  # xdist shares them out.
+        report = self._own_part(self.subject.report(selected, has_all_cores=has_all_cores))
         own = report[self.claim]
         self.user_properties += [("examples", own.examples), ("informative", own.informative)]
         if not report.ok:
@@ -158,9 +164,8 @@ class ClaimTest(pytest.Item):
         if accepted := [claim.id for claim in report.claims if claim.known]:
             pytest.xfail(f"known failure of {wording.together(accepted)}")
 
-    def _own_part(self, claims: Sequence[str]) -> Report:
+    def _own_part(self, report: Report) -> Report:
         """What a search shows of this claim, and any failure that has no test of its own."""
-        report = self.subject.report(claims)
         kept = [
             one
             for one in report.claims

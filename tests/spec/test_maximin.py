@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 import brute
 from fairlemma import Instance, WorkLimitError, audit, maximin_share, price, strategies
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.notions import notion
 from fairlemma_spec.oracles.limits import DEFAULT_WORK, Work, limited_to
 from fairlemma_spec.oracles.maximin import Share
 from fairlemma_spec.oracles.shares import covering, layers, recent, scheme, solver, subsets, windows
@@ -257,3 +259,14 @@ def test_the_cache_of_shares_is_bounded_by_its_items(monkeypatch):
     for items in one, two, one, three, three, one:
         ask(items)
     assert asked == [one, two, three, one]
+
+
+@pytest.mark.parametrize("poor", [None, 0, 1, 2])
+def test_among_many_goods_an_agent_who_is_short_is_still_found(poor):
+    """Most agents are then settled by their proportional shares."""
+    instance = Instance.additive([[2] * 1200, [3] * 1200, [10**6] + [1] * 1199])
+    counts = [400 if poor is None else 100 if agent == poor else 550 for agent in range(3)]
+    bundles = [range(sum(counts[:agent]), sum(counts[: agent + 1])) for agent in range(3)]
+    verdict = notion("mms:1/2").check(Allocation.of(instance, bundles))
+    assert verdict.holds is (poor is None)
+    assert verdict.witness.agents == [2 if poor is None else poor]

@@ -41,6 +41,8 @@ from fairlemma_spec.oracles.optima import feasible_welfare
 from fairlemma_spec.oracles.welfare import Optimum, best_optimum
 
 _GLANCE_WORK = 200_000
+_SMALL = 200
+"""With up to so many values, the shares cost nothing, and are shown though no claim is on them."""
 
 
 def audit(
@@ -73,7 +75,13 @@ def audit(
         *(named if asked else resolve(_glance(instance))),
     ]
     chosen = [*{claim.id: claim for claim in every if claim.id != shape.id}.values()]
-    benchmarks = _benchmarks(instance, exact=any(c.id.startswith("mms") for c in chosen))
+    needs_shares = any(claim.id.startswith("mms") for claim in chosen)
+    is_small = instance.n_agents * instance.n_goods <= _SMALL
+    benchmarks = _benchmarks(
+        instance,
+        exact=needs_shares,
+        with_shares=needs_shares or is_small or not asked,
+    )
     results: dict[str, ClaimResult] = {}
 
     def is_aside(claim: Claim) -> bool:
@@ -149,7 +157,7 @@ def _judged(claim: Claim, division: Allocation) -> tuple[Verdict, ClaimResult]:
     return verdict, result
 
 
-def _benchmarks(instance: Instance, *, exact: bool) -> dict[str, Any]:
+def _benchmarks(instance: Instance, *, exact: bool, with_shares: bool) -> dict[str, Any]:
     """Each maximin share and OPT, as pairs of certified bounds.
 
     Shares that no claim is about get a short search, which settles all but the hard ones.
@@ -162,7 +170,7 @@ def _benchmarks(instance: Instance, *, exact: bool) -> dict[str, Any]:
         return {"mms": None, "opt": None}
     optimum = feasible_welfare(instance).best if instance.is_bound else best_optimum(instance)
     known = None
-    if not notions.notion("mms").unmet(instance):
+    if with_shares and not notions.notion("mms").unmet(instance):
         # The general oracles take many times as long for a step, and there is one for each agent.
         is_quick = instance.is_additive and instance.setting == PLAIN
         work = work_limit() // (1 if is_quick else instance.n_agents) if exact else SEARCH_WORK

@@ -145,12 +145,6 @@ def check(target: Target | None = None, *claims: Asked, **options: Any) -> Repor
     return Report.of(of_allocator(target, claims, *groups, search).run())
 
 
-def for_a_test(options: dict[str, Any], *, is_a_paper: bool) -> dict[str, Any]:
-    """With a seed and a number of examples, unless they say otherwise."""
-    bound = {} if "budget" in options else {"examples": 2_000 if is_a_paper else 10_000}
-    return {"seed": 0, "store": STORE, **bound, **options}
-
-
 def assert_holds(target: Target | None = None, *claims: Asked, **options: Any) -> None:
     """For a test: run :func:`check`, or with ``paper=`` :func:`verify`, and fail with its report
     unless all is as expected.
@@ -161,7 +155,8 @@ def assert_holds(target: Target | None = None, *claims: Asked, **options: Any) -
     is_algorithm = hasattr(target, "__algorithm__") and "adapter" not in options
     if is_algorithm or isinstance(target, ModuleType):
         options["paper"], target = target, None
-    options = for_a_test(options, is_a_paper="paper" in options)
+    bound = {} if "budget" in options else {"examples": 2_000 if "paper" in options else 10_000}
+    options = {"seed": 0, "store": STORE, **bound, **options}
     if "paper" in options:
         ids: Any = [*filter(None, [target]), *claims]
         report = verify(ids, **options)

@@ -146,7 +146,7 @@ class Series:
 
 class Asked(NamedTuple):
     ids: Collection[str]
-    spans: Sequence[Span] = ()
+    spans: Sequence[Span | None] = ()
     """The agents and the goods, if the user gave them."""
     classes: Sequence[str] = ()
     parameters: Mapping[str, object] = {}

@@ -9,7 +9,7 @@ from functools import partial
 from itertools import chain, combinations
 from typing import Any
 
-from fairlemma_spec.contracts.verdict import Verdict, at_least, every, undecided
+from fairlemma_spec.contracts.verdict import Verdict, at_least, every, is_worst_first, undecided
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
@@ -23,14 +23,39 @@ from fairlemma_spec.oracles.limits import Work, work_limit
 SOME_SHARE = "some MMS_i is not 0"
 
 _GROUP_WORK = 40
+_MANY_GOODS = 1000
 
 
 def mms(
     allocation: Allocation, alpha: Number = 1, known: Sequence[Bounded] = (), only: Among = EVERYONE
 ) -> Verdict:
     """Every agent gets α times her maximin share, which may be known already."""
+    if not known and only == EVERYONE and (agents := _in_doubt(allocation, alpha)):
+        share = partial(maximin_share, allocation.instance)
+        return every(_gets(allocation, a, alpha, "maximin share", share(a)) for a in agents)
     shares = known or maximin_shares(allocation.instance)
     return _all_get(allocation, alpha, "maximin share", shares.__getitem__, only)
+
+
+def _in_doubt(allocation: Allocation, alpha: Number) -> list[int]:
+    """Among very many goods, the agents whose shares are worth working out. Elsewhere, none.
+
+    No maximin share is above the proportional share. So an agent who gets α times that is settled,
+    and if her goods are all small the two shares are close. Of the settled agents, the one who
+    comes nearest to her bound is kept, to give the verdict its tightness.
+    """
+    instance, n = allocation.instance, allocation.instance.n_agents
+    is_plain = instance.is_additive and not (instance.has_chores or instance.terms.fields)
+    if instance.n_goods < _MANY_GOODS or not is_plain or is_worst_first():
+        return []
+    settled = {
+        agent: divide(total, own)
+        for agent, (total, own) in enumerate(zip(instance.totals, allocation.values))
+        if 0 < alpha * total <= n * own
+        if 10 * n * max(instance.valuations[agent].singles) <= total
+    }
+    nearest = max(settled, key=settled.__getitem__, default=None)
+    return [agent for agent in allocation.agents if agent not in settled or agent == nearest]
 
 
 def mms_out_of(

@@ -167,7 +167,10 @@ def test_an_own_claim_may_hold_with_equality_in_one_part_and_strictly_in_another
         ("print(json.dumps(round_robin(rows)), flush=True)", []),
         ("print(json.dumps(round_robin(rows))); break", []),
         ("print(json.dumps({'allocation': poorest_first(rows)}), flush=True)", ["ef1"]),
-        ("print('thinking'); print(json.dumps(round_robin(rows)), flush=True)", ["partition"]),
+        (
+            "print(json.dumps(round_robin(rows)) if all(rows[0]) else '?', flush=True)",
+            ["partition"],
+        ),
         ("sys.exit('no licence')", ["returns"]),
         ("print(json.dumps(round_robin(rows)))", ["terminates"]),
     ],
@@ -215,7 +218,8 @@ def test_a_program_is_checked_over_json_lines(run, folder, body, failed, monkeyp
 def test_bad_usage_is_one_line_and_exit_2(run, folder, arguments, message):
     (folder / "broken.py").write_text("def f(:")
     result = run(f"check {arguments} --workers 1")
-    assert (result.code, result.out, result.err.count("\n")) == (2, "", 1)
+    error = result.err.partition("This call was tried")[0]
+    assert (result.code, result.out, error.count("\n")) == (2, "", 1)
     assert message in result.err
 
 

@@ -38,7 +38,7 @@ def test_allocate_as_json_is_exact(run):
 
 def test_a_premise_that_is_not_met_is_shown_with_its_reason(run, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"[[1, 2], [3, 4]]")))
-    result = run("allocate -")
+    result = run("allocate - --verbose")
     assert result.code == 0
     assert (
         "not-applicable, because not scaled: a0's total is 3, a1's 7: lemma-4.partial"

@@ -218,7 +218,7 @@ def test_fairpyx_gets_explicit_capacities_and_its_own_errors_are_no_crash(run):
         # It would pass by saying that nothing exists, where a full search cannot follow.
         ("if len(rows[0]) > 30: return None", "--if-exists --goods 31-40 --no-shrink", "violated", "if-exists"),
         ("if len(rows) > 1: return None", "--if-exists", "violated", "if-exists"),
-        ("return None", "", "violated", "partition"),
+        ("if len(rows) > 2: return None", "", "violated", "partition"),
         # It would pass by handing out no chore, or no seat.
         ("return [[]] * len(rows)", "--items chores", "violated", "partition"),
         ("return [[]] * len(rows)", "--with agent-capacities", "vacuous", "ef1"),

@@ -35,9 +35,6 @@ def as_matrix(n, m, rows):
 def as_cuts(costs, k):
     return [len(costs) * at // k for at in range(k + 1)]
 
-def with_a_default(numbers, num_parts=2):
-    return sorted(numbers)[0] + 1
-
 @guarantees("mms:4/3", adapter="costs", returns="values")
 def guarded(costs, k):
     return as_values(costs, k)
@@ -119,8 +116,8 @@ def test_goods_of_one_value_are_told_apart_where_a_claim_can_tell(run):
 @pytest.mark.parametrize(
     ("words", "hint"),
     [
-        ("as_values", "--adapter costs"),
-        ("as_matrix", "--argument n=agents --argument m=goods"),
+        ("as_values", "--call 'f(rows[0], n)' --returns values --domain identical"),
+        ("as_matrix", "--call 'f(n, m, rows)' --returns matrix"),
         ("as_owners --adapter costs --argument m=goods", "must take"),
         ("as_indices --adapter costs --argument descending=yes", "agents, goods or JSON"),
         ("as_indices --adapter costs --argument descending", "NAME=VALUE"),
@@ -132,12 +129,6 @@ def test_goods_of_one_value_are_told_apart_where_a_claim_can_tell(run):
 def test_the_error_names_the_option(run, words, hint):
     result = run(f"check mine.py:{words} {QUICK}")
     assert (result.code, hint in " ".join(result.err.split())) == (2, True)
-
-
-def test_a_crash_of_code_that_looks_like_another_adapter_says_so(run):
-    assert (
-        "looks like one for --adapter costs" in run(f"check mine.py:with_a_default {QUICK}").words
-    )
 
 
 def test_a_report_on_costs_speaks_of_bins_and_loads_and_replays(run):

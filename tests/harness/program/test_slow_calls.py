@@ -80,12 +80,12 @@ def test_a_size_that_was_named_and_not_reached_is_undecided(folder, sizes, code)
     assert report.exit_code == code, str(report)
 
 
-def test_a_usage_error_comes_after_one_import(run, folder):
+def test_a_usage_error_comes_before_any_worker_imports_the_code(run, folder):
     Path("heavy.py").write_text(
         f"open({str(folder / 'imports')!r}, 'a').write('x')\ndef divide(rows, more): ...\n"
     )
     assert run("check heavy.py:divide --workers 4").code == 2
-    assert Path("imports").read_text() == "x"
+    assert Path("imports").read_text() == "xx"  # The second is to try other calls.
 
 
 def _brute(n, m):

@@ -38,6 +38,13 @@ Claim: v_i(A_i) ≥ v_i(A_j ∖ {g}) for some g in A_j. Here that needs 0 ≥ 1.
 Cause: it fails on every 2×2 instance in which v_a0(g0) = 0, and v_a1(g0) ≥
   v_a1(g1), and v_a1(g1) > 0.
 Proved up to 2×2: no instance with fewer agents or fewer goods fails.
+
+The call:
+  from poorest_first import poorest_first
+  poorest_first([[0, 0], [1, 1]])
+It returned:
+  [[0, 1], []]
+poorest_first begins at poorest_first.py:8.
 Reproduce: fairlemma replay .fairlemma/ef1-6e45e7.json --target poorest_first.py:poorest_first
 """
     assert expected in run(CHECK).out

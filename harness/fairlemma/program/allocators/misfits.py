@@ -25,6 +25,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from fairlemma import loading
 from fairlemma.problem.dice import Seeded
 from fairlemma.problem.domain import Domain
+from fairlemma.problem.edits import restricted
 from fairlemma.problem.fitting import admitted, drawn_into
 from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.program.allocators import adapters
@@ -35,6 +36,7 @@ from fairlemma.program.cases import Case
 from fairlemma.program.sandbox.calls import Sandbox
 from fairlemma.program.sandbox.messages import Code, Given
 from fairlemma.program.shapes import SHAPES
+from fairlemma.results import Size
 from fairlemma_spec.errors import Misfit
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.places import IN_THE_CALL, raised

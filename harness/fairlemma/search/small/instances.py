@@ -19,7 +19,7 @@ import math
 import random
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
-from itertools import combinations_with_replacement, islice, product
+from itertools import combinations_with_replacement, count, islice, product
 from typing import NamedTuple
 
 from fairlemma.problem import fields
@@ -40,7 +40,8 @@ _DRAWN_TOPS = 1, 2, 2, 3, 3, 5, 5, 12, 12, 12, 20, 30, 100
 _ZEROS = 0, 0, 0.15, 0.3, 0.5
 """The shares of the values that are made 0, beyond those that are so by chance."""
 _ALIKE = 8
-"""So many draws in a row have the same size and the same kind of values, which saves choosing."""
+"""So many draws in a row have the same size and the same kind of values, which saves choosing.
+The first draws each choose anew, since a short search has only those."""
 
 
 class Small(NamedTuple):
@@ -124,8 +125,8 @@ class SmallInstances:
         counted = ((self._count(Box(*box), how), box) for box in product(*sides))
         return [
             Box(*box)
-            for count, box in sorted(counted)
-            if count <= _MOST_IN_A_BOX and (how == IN_FULL or box[1] > 1)
+            for size, box in sorted(counted)
+            if size <= _MOST_IN_A_BOX and (how == IN_FULL or box[1] > 1)
         ]
 
     def is_all_in(self, boxes: Sequence[Box]) -> bool:
@@ -143,7 +144,7 @@ class SmallInstances:
         dice = Seeded(seed)
         shuffle = random.Random(seed).shuffle
         for number, box in [*enumerate(self.boxes(how))][start.boxes :]:
-            skipped, count = start.instances if number == start.boxes else 0, self._count(box, how)
+            skipped, size = start.instances if number == start.boxes else 0, self._count(box, how)
             values = [value * (self._sign or 1) for value in self._values(box.top)]
             every = self._in_full(box, values) if how == IN_FULL else self._by_columns(box, values)
             for done, rows in enumerate(islice(every, skipped, None), start=skipped + 1):
@@ -154,7 +155,7 @@ class SmallInstances:
                 if self._domain.setting.fields:
                     small = small._replace(terms=self._terms(box.agents, box.goods, dice))
                 is_in = not self._needs_fitting or not self._domain.refusal(small.instance())
-                after = Position(number, done) if done < count else Position(number + 1, 0)
+                after = Position(number, done) if done < size else Position(number + 1, 0)
                 yield small if is_in else None, after
 
     def _in_full(self, box: Box, values: list[int]) -> Iterator[Sequence[Sequence[int]]]:
@@ -176,14 +177,14 @@ class SmallInstances:
     def drawn(self, seed: int) -> Iterator[Small | None]:
         """Without end. One random byte makes each value."""
         chance, dice, has_fields = random.Random(seed), Seeded(seed), self._domain.setting.fields
-        while True:
+        for turn in count():
             (n, m), top = chance.choice(self.sizes), chance.choice(_DRAWN_TOPS)
             table = _table((*self._values(min(top, self._top or top)),), chance.choice(_ZEROS))
             style = chance.random()
             is_identical = self._is_identical or style < 0.06
             is_ordered = self._is_ordered or style > 0.88
             terms = self._terms(n, m, dice) if has_fields else NO_TERMS
-            for _ in range(_ALIKE):
+            for _ in range(min(1 + turn // 40, _ALIKE)):
                 values = [*map(table.__getitem__, chance.randbytes(m if is_identical else n * m))]
                 rows = [values[start : start + m] for start in range(0, len(values) or n, m or 1)]
                 if is_ordered:

@@ -37,14 +37,14 @@ from fairlemma.search.tally import Tally
 if TYPE_CHECKING:
     from fairlemma.search.campaigns.checkpoint import Standing
 
-_ROTA = BY_COLUMNS, DRAWN, IN_FULL, DRAWN, DRAWN
+_ROTA = DRAWN, BY_COLUMNS, DRAWN, IN_FULL, DRAWN
 _IN_A_BATCH, _IN_A_ROUND = 2000, 50
 """The most instances that are sent for at once: in bulk, and call by call."""
 _PATIENCE = 1.0
 """A batch whose last call takes this much longer is stopped, and repeated call by call."""
 _OF_THE_EXAMPLES = 0.2
-_FEWEST_EXAMPLES = 4000
-"""A search of fewer examples spends them all on its arms, where each one counts for more."""
+_FEWEST_EXAMPLES, _FEWEST_CALL_BY_CALL = 100, 4000
+"""A search of fewer examples spends them all on its arms. A paper's arms need more."""
 _EXAMPLES_A_SWEEP = 400
 
 
@@ -170,7 +170,8 @@ class Sweeper:
     def __init__(self, subject: Subject, settings: Search, standing: Standing) -> None:
         self._subject, self._settings, self._standing = subject, settings, standing
         domains = subject.generator.small_domains()
-        self._is_over = not domains or (settings.examples or math.inf) < _FEWEST_EXAMPLES
+        fewest = _FEWEST_EXAMPLES if subject.generator.runs_in_bulk else _FEWEST_CALL_BY_CALL
+        self._is_over = not domains or (settings.examples or math.inf) < fewest
         # Where there are several domains, each batch draws from one, and nothing is listed.
         self._source = SmallInstances(domains[0]) if len(domains) == 1 else None
         listings = (IN_FULL, BY_COLUMNS) if self._source else ()
@@ -181,7 +182,8 @@ class Sweeper:
         """``seconds`` is the time that one task gets. With ``--examples`` it has no limit."""
         standing, examples = self._standing, self._settings.examples
         if examples:
-            size = min(_EXAMPLES_A_SWEEP, examples - standing.planned_examples)
+            most = min(_EXAMPLES_A_SWEEP, int(_OF_THE_EXAMPLES * examples))
+            size = min(most, examples - standing.planned_examples)
             earned, cost = _OF_THE_EXAMPLES * standing.planned_examples, float(size)
         else:
             share = self._subject.generator.share_of_small
