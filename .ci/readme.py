@@ -1,7 +1,7 @@
 """Run the README's commands with this Python, and hold each against what the README shows.
 
 Searches get a seed and a number of examples in place of their time, so that a slow machine does the
-same work. The command that needs fairpyx is left to installed.py.
+same work.
 """
 
 import re
@@ -35,7 +35,7 @@ def commands(text):
     blocks = re.findall(r"```(?:sh|console)\n(.*?)```", text.replace("\\\n", ""), re.DOTALL)
     for part in (part for block in blocks for part in re.split(r"(?m)^\$ ", block)):
         line, _, shown = part.partition("\n")
-        if (found := re.search(r"fairlemma (\w.*)", line)) and "fairpyx" not in line:
+        if found := re.search(r"fairlemma (\w.*)", line):
             yield ["-m", "fairlemma", *shlex.split(found[1])], found[1].split()[0], shown
         elif line.startswith("python check.py"):
             yield ["-I", "-S", *line.split()[1:]], "check.py", shown

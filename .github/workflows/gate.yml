@@ -37,4 +37,6 @@ jobs:
       - if: ${{ !cancelled() }}
         run: pip install -c constraints.txt -e ".[test]"
       - if: ${{ !cancelled() }}
+        run: pytest --fairlemma --fairlemma-seed 1 --fairlemma-examples 2000 examples/papers
+      - if: ${{ !cancelled() }}
         run: python .ci/readme.py && pytest -n auto -m "interpreter and not long"

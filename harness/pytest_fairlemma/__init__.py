@@ -1,6 +1,6 @@
 """The pytest plugin: ``pytest --fairlemma PATH…`` makes a test of each claim in those files.
 
-pytest imports this module in every run, so it only declares the flag. Without the flag, nothing of
+pytest imports this module in every run, so it only declares the flags. Without the first, nothing of
 fairlemma is imported.
 """
 
@@ -8,11 +8,18 @@ import pytest
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
-    parser.getgroup("fairlemma").addoption(
+    group = parser.getgroup("fairlemma")
+    group.addoption(
         "--fairlemma",
         action="store_true",
-        help="Test each claim of each guarded function and each paper in the collected files. The "
-        "seed, examples, budget and limits are those of [tool.fairlemma] in pyproject.toml.",
+        help="Test each claim of each guarded function and each paper in the collected files.",
+    )
+    group.addoption("--fairlemma-seed", type=int, metavar="N", help="The seed of each search.")
+    group.addoption(
+        "--fairlemma-examples",
+        type=int,
+        metavar="N",
+        help="The examples of each search, in place of its time, so that every run is the same.",
     )
 
 

@@ -1,8 +1,8 @@
 """Each claim of a guarded function or of a paper, as a test.
 
 One search serves all the selected claims of a function or a paper, and is made when the first of
-them runs. It is the search that `check` or `verify` makes, with the seed 0 unless pyproject.toml
-has another, and it tries the stored failures first. Each process of xdist makes its own.
+them runs. It is the search that `check` or `verify` makes, with the seed 0 unless another
+is given, and it tries the stored failures first. Each process of xdist makes its own.
 
 A test passes only if its claim was judged on informative examples, and held. A crash or a hang
 fails every test of that code, since no claim can be trusted beside one.
@@ -113,18 +113,23 @@ class Subject:
         except ValueError as error:
             raise InputError(f"[tool.fairlemma]: {error}") from None
 
-    def report(self, selected: Sequence[str], *, has_all_cores: bool) -> Report:
+    def report(self, selected: Sequence[str], config: pytest.Config) -> Report:
         if self._outcome is None:
             try:
-                self._outcome = self._searched(selected, None if has_all_cores else 1)
+                self._outcome = self._searched(selected, config)
             except InputError as error:
                 self._outcome = error
         if isinstance(self._outcome, InputError):
             raise self._outcome
         return self._outcome
 
-    def _searched(self, selected: Sequence[str], workers: int | None) -> Report:
+    def _searched(self, selected: Sequence[str], config: pytest.Config) -> Report:
+        workers = 1 if hasattr(config, "workerinput") else None  # xdist shares out the cores.
         options = {"seed": 0, "store": STORE, "workers": workers, **self._settings()}
+        if (seed := config.getoption("fairlemma_seed")) is not None:
+            options["seed"] = seed
+        if (examples := config.getoption("fairlemma_examples")) is not None:
+            options |= {"examples": examples, "budget": None}
         listed = options.pop("known_failures", None)
         if self._asked is None:
             report = verify(selected, paper=self._name, **options)
@@ -153,8 +158,7 @@ class ClaimTest(pytest.Item):
             for item in self.session.items
             if isinstance(item, ClaimTest) and item.subject is self.subject
         ]
-        has_all_cores = not hasattr(self.config, "workerinput")  # xdist shares them out.
-        report = self._own_part(self.subject.report(selected, has_all_cores=has_all_cores))
+        report = self._own_part(self.subject.report(selected, self.config))
         own = report[self.claim]
         self.user_properties += [("examples", own.examples), ("informative", own.informative)]
         if not report.ok:

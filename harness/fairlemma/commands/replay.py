@@ -21,7 +21,7 @@ from fairlemma.options import Calling, FromProject, Limits, Progress, taken
 from fairlemma.problem.domain import Domain, is_in_class
 from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.program import debugging
-from fairlemma.program.allocators import adapters
+from fairlemma.program.allocators import adapters, clues
 from fairlemma.program.allocators.claims import Asked, flattened
 from fairlemma.program.allocators.expressions import expression
 from fairlemma.program.allocators.program import Allocator, case_of
@@ -93,7 +93,7 @@ class Replayer:
             self._sandboxes.append(sandbox := Sandbox(program.guest))
             if len(self._sandboxes) > _MOST_PROCESSES:
                 self._sandboxes.pop(0).close()
-        sandbox.start_afresh()
+        sandbox.start_afresh(clues.__name__)
         caller = Caller(program)
         caller.sandbox = sandbox
         return every_claim_on(caller, case, claim, with_lines=self._with_lines)
@@ -165,6 +165,7 @@ def _several(files: Sequence[str], code: Permitted, replayer: Replayer, tell: Pr
             stored[file] = store.load(file)
         except InputError as error:
             errors[file] = error
+    others = _about_other_code(stored.values(), code)
     results, is_interrupted = list[ClaimResult](), False
     for done, file in enumerate(files):
         tell(f"replaying file {done + 1} of {len(files)}", done / len(files))
@@ -172,8 +173,8 @@ def _several(files: Sequence[str], code: Permitted, replayer: Replayer, tell: Pr
         blank = ClaimResult(
             found.claim if found else "unreadable", found.statement if found else ""
         )
-        if found and (other := _other_code(found, stored.values(), code)):
-            some = [blank.ruled_out(f"it is about {other}")]
+        if found and _about(found) in others:
+            some = [blank.ruled_out(f"it is about {_about(found)}")]
         elif found and not is_interrupted:
             try:
                 every = _one(found, _narrowed(code, found), replayer).claims
@@ -207,23 +208,21 @@ def _unless_unjudged(result: ClaimResult) -> ClaimResult:
     return replace(result, status=Status.UNDECIDED) if is_unjudged else result
 
 
-def _other_code(
-    found: Counterexample, among: Iterable[Counterexample], code: Permitted
-) -> str | None:
-    """What a file is about, if the code that was named is that of other files, and not of this."""
+def _about_other_code(stored: Iterable[Counterexample], code: Permitted) -> set[str]:
+    """The names of code that some files are about, if the code that was named is that of others."""
+    names, others = {_about(one): one.run for one in stored if _about(one)}, set[str]()
+    for name, run in names.items():
+        is_paper = isinstance(run, PaperRun) and code.paper is not None
+        named = find(code.paper).name if is_paper else code.allocator
+        is_another = named and not loading.is_same(name, named)
+        if is_another and any(loading.is_same(one, named or "") for one in names):
+            others.add(name)
+    return others
 
-    def about(one: Counterexample) -> str:
-        return (
-            one.run.target
-            if isinstance(one.run, TargetRun)
-            else getattr(one.run, "paper", None) or ""
-        )
 
-    is_paper = isinstance(found.run, PaperRun) and code.paper is not None
-    named = find(code.paper).name or "" if is_paper else code.allocator
-    if not (named and about(found)) or loading.is_same(about(found), named):
-        return None
-    return about(found) if any(loading.is_same(about(one), named) for one in among) else None
+def _about(found: Counterexample) -> str:
+    run = found.run
+    return run.target if isinstance(run, TargetRun) else getattr(run, "paper", None) or ""
 
 
 def _narrowed(code: Permitted, found: Counterexample) -> Permitted:

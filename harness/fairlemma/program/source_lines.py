@@ -38,13 +38,15 @@ def code_of(function: Callable[..., Any]) -> CodeType | None:
 def definition(function: Callable[..., Any]) -> Line | None:
     """Where a function begins: at its ``def``, below any decorators."""
     plain = _plain(function)
-    try:
-        file, (source, first) = inspect.getfile(plain), inspect.getsourcelines(plain)
-    except (OSError, TypeError):
+    if not (code := code_of(plain) or code_of(getattr(plain, "__init__", print))):
         return None
-    starts = (text.lstrip().startswith(("def ", "async def ", "class ")) for text in source)
-    offset = next((at for at, is_start in enumerate(starts) if is_start), 0)
-    return line(file, first + offset, plain.__name__)
+    below = linecache.getlines(code.co_filename)[code.co_firstlineno - 1 :]
+    starts = (
+        at for at, text in enumerate(below) if text.lstrip().startswith(("def ", "async def "))
+    )
+    is_decorated = bool(below) and below[0].lstrip().startswith("@")
+    number = code.co_firstlineno + (next(starts, 0) if is_decorated else 0)
+    return line(code.co_filename, number, getattr(plain, "__name__", code.co_name))
 
 
 def users_files(function: Callable[..., Any]) -> Callable[[str], bool]:

@@ -113,14 +113,14 @@ class Sandbox:
             self.close()
             raise self.greeting.error
 
-    def start_afresh(self) -> None:
+    def start_afresh(self, *modules: str) -> None:
         """See that the next call meets the code as it was loaded, as in a new process."""
         if self._child and not self._is_a_copy:
             self.close()
         if self._command:
             return
         is_new = self._child is None
-        (reply,) = self.call([(Fork(), self.guest.timeout)])
+        (reply,) = self.call([(Fork(modules), self.guest.timeout)])
         if self._child and (reply.answer is True or is_new):
             self._is_a_copy, self._child.answered = reply.answer is True, 0
         else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import faulthandler
+import gc
 import os
 import pickle
 import random
@@ -10,6 +11,7 @@ import signal
 import sys
 import traceback
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +74,7 @@ def _has_left_no_trace() -> bool:
 def _become_a_copy() -> None:
     """It returns once in each copy. The original only waits, and dies as a copy does."""
     chance = random.getstate()  # The code may have seeded it, and a fork seeds it anew.
+    gc.freeze()  # Or each copy would touch, and so duplicate, all the memory that it shares.
     while copy := os.fork():
         status = os.waitstatus_to_exitcode(os.waitpid(copy, 0)[1])
         if status < 0:
@@ -122,6 +125,8 @@ def main() -> None:
         elif is_a_copy or not (hasattr(os, "fork") and _has_left_no_trace()):
             send(False)
         else:
+            for name in request.modules:
+                import_module(name)
             _become_a_copy()
             send(is_a_copy := True)
 

@@ -102,12 +102,15 @@ class Greeting(NamedTuple):
     error: InputError | None = None
 
 
-class Fork:
+class Fork(NamedTuple):
     """Asks the child for a copy of itself, which answers all requests up to the next `Fork`.
 
     Each copy starts from the code as it was loaded, so this stands in for a new process at a small
     part of the cost. The reply says whether a copy was made.
     """
+
+    modules: Sequence[str] = ()
+    """Those that the requests will need. They are imported once, and not by every copy."""
 
 
 def encoded(message: object) -> bytes:

@@ -9,18 +9,25 @@ from operator import sub
 
 from fairlemma_spec.authoring import Verdict, at_least, claim, every, fails, holds_if
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.instance import Instance, per_instance
 from fairlemma_spec.notions import envy, feasibility
 from fairlemma_spec.notions.envy import ENVY
 from fairlemma_spec.notions.feasibility import GOODS
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.price_of_fairness import constants
+from fairlemma_spec.price_of_fairness.plain import in_words
 from fairlemma_spec.price_of_fairness.states import Held, Matching
 
 
-def best_goods_value(instance: Instance, agent: int) -> Number:
-    """Σ_{g∈G_i} v_i(g)."""
-    return sum(sorted(instance.valuations[agent].singles, reverse=True)[: instance.n_agents])
+@per_instance
+def best_goods_values(instance: Instance) -> list[Number]:
+    """For each agent i, Σ_{g∈G_i} v_i(g)."""
+    n = instance.n_agents
+    if (words := in_words(instance)) is not None:
+        (ordered := words.T.copy()).partition(-min(n, instance.n_goods))
+        sums: list[Number] = ordered[:, -n:].sum(axis=1).tolist()
+        return sums
+    return [sum(sorted(one.singles, reverse=True)[:n]) for one in instance.valuations]
 
 
 @claim("algorithm-1.matching", when="there are two agents and two goods")
@@ -52,7 +59,7 @@ def matching(state: Matching) -> Verdict:
     instance = state.instance
     return at_least(
         instance.n_agents * state.allocation.welfare,
-        sum(best_goods_value(instance, agent) for agent in state.allocation.agents),
+        sum(best_goods_values(instance)),
         "n times the matching's welfare is {left}, and the agents' n best goods sum to {right}.",
     ).only_if(instance.n_agents > 1)
 
@@ -64,7 +71,7 @@ def share(result: Held) -> Verdict:
     return every(
         at_least(
             instance.n_agents * result.allocation.values[agent],
-            instance.totals[agent] - best_goods_value(instance, agent),
+            instance.totals[agent] - best_goods_values(instance)[agent],
             "n times {agent}'s value is {left}, and her total less her n best goods is {right}.",
             agent=agent,
         )
