@@ -1,7 +1,7 @@
 """The pytest plugin: ``pytest --fairlemma PATH…`` makes a test of each claim in those files.
 
-pytest imports this module in every run, so it only declares the flags. Without the first, nothing of
-fairlemma is imported.
+pytest imports this module in every run, so it only declares the flags. Without the first, nothing
+of fairlemma is imported.
 """
 
 import pytest

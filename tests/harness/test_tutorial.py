@@ -26,7 +26,7 @@ def test_its_commands_and_its_test_do_what_it_says(run):
     assert [result.code for result in results] == [1, 1, 0, 0, 0, 0]
     assert re.search(r"```text\n(.*?)```", TUTORIAL, re.DOTALL)[1] in results[0].out
     Path("promises.py").write_text(re.search(r"```python\n(.*?)```", TUTORIAL, re.DOTALL)[1])
-    command = re.search(r"(?m)^pytest .*$", TUTORIAL)[0].split() + ["--fairlemma-examples=500"]
+    command = [*re.search(r"(?m)^pytest .*$", TUTORIAL)[0].split(), "--fairlemma-examples=500"]
     assert (
         b"2 passed" in subprocess.run([sys.executable, "-m", *command], capture_output=True).stdout
     )
