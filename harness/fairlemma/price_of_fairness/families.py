@@ -54,20 +54,24 @@ def high_and_low(dice: Dice, n: int, m: int) -> Rows:
 def pebbles_and_sand(dice: Dice, n: int, m: int) -> Rows:
     """Agents who agree on some equal pebbles, and on the sand that fills the gaps between them.
 
-    This is the hard case for bag filling: a bag overshoots by almost a whole pebble. A few keen
-    agents like one block of the pebbles slightly more, and one may like only the sand, which
-    makes these theirs in an optimal allocation.
+    This is the hard case for bag filling: where half a share is a little more than a pebble, a bag
+    overshoots by almost a whole one. So the size of a pebble is mostly drawn as a part of a share.
+    A few keen agents like one block of the pebbles slightly more, and one may like only the sand,
+    which makes these theirs in an optimal allocation.
     """
-    keen = dice.roll(1, max(1, math.isqrt(n) * 3 // 4))
-    sandy = int(n > keen and not dice.one_in(4))
-    plain = n - keen - sandy
-    pebbles = min(m, max(0, dice.pick((2, 2, 1, 3)) * plain - dice.roll(0, 2)))
-    size = dice.roll(2, 2 + (m - pebbles) // 5)
-    common = [size] * pebbles + [1] * (m - pebbles)
+    keen = dice.roll(1, max(1, math.isqrt(n) * 2 // 3))
+    sandy = int(n > keen and not dice.one_in(6))
+    plain, grain = n - keen - sandy, dice.pick((20, 20, 1))
+    pebbles = min(m, max(0, dice.pick((2, 2, 2, 2, 1, 3)) * plain - dice.pick((0, 0, 1, 2))))
+    sand, pebbles_a_share = (m - pebbles) * grain, Fraction(dice.roll(40, 52), 20)
+    size = grain * dice.roll(2, 2 + (m - pebbles) // 5)
+    if n * pebbles_a_share > pebbles and not dice.one_in(5):
+        size = max(sand // (n * pebbles_a_share - pebbles), 1)
+    common = [size] * pebbles + [grain] * (m - pebbles)
     rows = [common] * plain
     for block in blocks(keen, pebbles):
         rows.append([value + (good in block) for good, value in enumerate(common)])
-    rows += [[0] * pebbles + [2] * (m - pebbles)] * sandy
+    rows += [[0] * pebbles + [2 * grain] * (m - pebbles)] * sandy
     return dice.shuffled(rows) if dice.one_in(4) else rows
 
 

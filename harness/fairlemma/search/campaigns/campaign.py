@@ -246,7 +246,8 @@ class Campaign:
         return max((self.settings.budget or math.inf) / 25, 0.1)
 
     def _started(self, workers: Workers, shard: Shard) -> Callable[[], _Result]:
-        seconds = self._time_slice * (2 if shard.solves else 1) / self._clock.rate
+        seconds = self._time_slice * (2 if shard.solves else 1)
+        seconds = min(seconds, shard.seconds) / self._clock.rate
         return workers.submit(run_shard, replace(shard, seconds=seconds), self._deadline)
 
     def _next_tasks(self, workers: Workers, planner: Planner) -> list[Callable[[], _Result]]:
@@ -294,7 +295,7 @@ class Campaign:
             standing.planned_examples += part.tally.examples
             return any(evidence.findings for evidence in part.tally.claims.values())
         shard = standing.pending.popleft()
-        self.tally.merge(part, planner.merged(shard))
+        self.tally.merge(part, planner.merged(shard, part))
         kept = [finding for _, _, findings in self._findings() for finding in findings]
         known = {**standing.origins, shard.index: shard}
         standing.origins = {f.shard: known[f.shard] for f in kept if f.shard in known}

@@ -32,6 +32,10 @@ _FEW_EXAMPLES = 8
 _WELL_EXERCISED = 200
 """With this many informative examples, a claim no longer draws shards to itself."""
 
+_FEEDING_DRAWS, _FEEDING_SECONDS = 400, 0.5
+"""Under a budget, a shard that feeds one claim ends by the clock, so that arms can be compared."""
+_ARMS_TO_TRY = 3
+
 _LONGEST_TURN = 3
 """As a multiple of the shortest."""
 _MOST_AHEAD = 2
@@ -58,7 +62,13 @@ def _summit(evidence: Evidence) -> tuple[float, Case] | None:
 
 
 class Planner:
-    """Takes the arms in turn, and between them serves the weakest claims and climbs."""
+    """Decides what each shard does, from the evidence so far and from nothing else.
+
+    First every arm gets a short shard. After that the shards come in threes. One goes to the next
+    arm in turn, so that no kind of instance is ever dropped. The other two go to the claims with
+    too few informative examples, for as long as there are any, and then to the solver and to
+    climbing on the tightest cases.
+    """
 
     def __init__(
         self, subject: Subject, claims: Sequence[str], seed: int, runs: Counter[str]
@@ -70,13 +80,18 @@ class Planner:
             seed,
         )
         self._false = {claim.id for claim in subject.objective.claims() if claim.expected_false}
+        self._has_steps = bool(subject.program and subject.program.has_steps)
         self.runs = runs
         """How many shards of each arm have been merged, in units of a first-round shard."""
         self._untried = [*range(len(self.arms))]
         """The arms that have had no shard for an unexercised claim. The largest is the last."""
+        self._yields: dict[tuple[str, int], int] = {}
+        """By claim and arm, the informative examples of the last shard that fed it for a time."""
 
-    def merged(self, shard: Shard) -> str:
+    def merged(self, shard: Shard, part: Tally) -> str:
         """Note that a shard's results are in, and name where they came from."""
+        if shard.draws == _FEEDING_DRAWS:
+            self._yields[shard.focus, shard.arm] = part.of(shard.focus).informative
         if shard.start or shard.solves:
             return "climb"
         arm = self.arms[shard.arm % len(self.arms)]
@@ -100,22 +115,25 @@ class Planner:
         is_narrow = False
         if room is None and phase and (shard := self._for_unexercised(index, unbroken, tally)):
             return shard
+        weak = self._weakest(unbroken, tally) if turn >= 0 and phase else []
+        if weak and room is None and self._has_steps and (phase == 1 or dice.one_in(2)):
+            return self._feeding(index, dice.pick(weak), tally, dice)
         if (
             turn >= 0
+            and not (weak and phase == 1 and self._has_steps)
             and (phase or self.subject.generator.solving.on_every_turn)
             and (shard := self._for_solver(index, focus, tally, room))
         ):
             return shard
         if turn >= 0 and phase:
-            weak = self._weakest(unbroken, tally)
             evidence = tally.of(focus)
             if weak and (phase == 1 or dice.one_in(2)):
-                focus, position, is_narrow = weak, self._best_arm(weak, tally), True
-                start = _summit(tally.of(weak)) if phase == 2 else None
+                focus, position, is_narrow = weak[0], self._best_arms(weak[0], tally)[0], True
+                start = _summit(tally.of(focus)) if phase == 2 else None
             elif phase == 2 and _summit(evidence):
                 start = _summit(evidence)
             elif dice.one_in(2) and evidence.informative:
-                position = self._best_arm(focus, tally)
+                position = self._best_arms(focus, tally)[0]
             else:
                 position = dice.roll(0, (len(self.arms) - 1) // 2)
         arm = self.arms[position]
@@ -130,6 +148,28 @@ class Planner:
             steps = min(steps, max(room - draws * arm.batch, 0))
         seed = dice.roll(0, 2**32)
         return Shard(index, seed, position, draws, steps, focus, start, room, is_narrow=is_narrow)
+
+    def _feeding(self, index: int, claim: str, tally: Tally, dice: Seeded) -> Shard:
+        """Fresh draws for a weak claim, from the arm that has given it the most in the same time.
+
+        A shard that is still out counts as having given nothing, so that the next arm is tried.
+        """
+        by_arm = tally.of(claim).by_arm
+        arms = [at for at in self._best_arms(claim, tally) if by_arm[self.arms[at].name]]
+        arms = arms[:_ARMS_TO_TRY] or [dice.roll(0, len(self.arms) - 1)]
+        position = max(arms, key=lambda at: self._yields.get((claim, at), math.inf))
+        self._yields.setdefault((claim, position), 0)
+        seed = dice.roll(0, 2**32)
+        return Shard(
+            index,
+            seed,
+            position,
+            _FEEDING_DRAWS,
+            0,
+            claim,
+            seconds=_FEEDING_SECONDS,
+            is_narrow=True,
+        )
 
     def _for_unexercised(self, index: int, claims: Sequence[str], tally: Tally) -> Shard | None:
         """A budget may end before the large arms come round again, and they have had few draws."""
@@ -152,6 +192,8 @@ class Planner:
         arms = [
             at for at, arm in enumerate(self.arms) if arm.is_solvable and arm.focus in (None, focus)
         ]
+        if evidence.informative and self._has_steps and not self._is_within_reach(evidence, arms):
+            return None
         share = solving.share if has_slack else solving.share_without_slack
         if tally.blind:
             # Where most of its walks cannot move, the climb makes better use of the time.
@@ -168,8 +210,14 @@ class Planner:
             index, dice.roll(0, 2**32), position, draws, steps, focus, start, room, solves=True
         )
 
-    def _weakest(self, claims: Sequence[str], tally: Tally) -> str | None:
-        """The claim with the fewest informative examples, of those that some arm can feed.
+    def _is_within_reach(self, evidence: Evidence, arms: Sequence[int]) -> bool:
+        """Some claims say nothing on instances that are small enough for the solver."""
+        sources = "small", "paths", *(self.arms[at].name for at in arms)
+        is_tightest_small = bool(evidence.tightest and is_solvable(evidence.tightest))
+        return is_tightest_small or any(evidence.by_arm[name] for name in sources)
+
+    def _weakest(self, claims: Sequence[str], tally: Tally) -> list[str]:
+        """The few claims with the fewest informative examples, of those that some arm can feed.
 
         One that is expected to be false stays weak until it is refuted.
         """
@@ -183,12 +231,13 @@ class Planner:
                 and not tally.of(claim).findings
             )
         ]
-        return min(fed, key=lambda claim: tally.of(claim).informative, default=None)
+        return sorted(fed, key=lambda claim: tally.of(claim).informative)[:3]
 
-    def _best_arm(self, claim: str, tally: Tally) -> int:
+    def _best_arms(self, claim: str, tally: Tally) -> list[int]:
+        """All of them, from the one whose shards have had the most informative examples."""
         found = tally.of(claim).by_arm
         rates = [found[arm.name] / max(self.runs[arm.name], 1) for arm in self.arms]
-        return rates.index(max(rates))
+        return sorted(range(len(rates)), key=lambda at: -rates[at])
 
 
 class Exhauster:

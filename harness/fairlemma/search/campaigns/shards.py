@@ -42,7 +42,7 @@ class Shard:
     solves: bool = False
     """Whether the steps of its climb are the solver's."""
     is_narrow: bool = False
-    """Whether it is only there to feed its claim, so that its draws run nothing else."""
+    """Whether it is only there to feed its claim, so that its draws run and check nothing else."""
 
 
 def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
@@ -53,6 +53,10 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
     most = min(shard.most, shard.draws * arm.batch + shard.climb) if shard.most else math.inf
     best: list[tuple[float, int, Case]] = []
     hangs = met = 0
+    # A paper's run is several times as fast if only one claim is checked.
+    only = (
+        shard.focus if shard.is_narrow and subject.program and subject.program.has_steps else None
+    )
 
     def record(outcome: Outcome, origin: int | None, *, is_traced: bool = False) -> None:
         nonlocal hangs, met
@@ -72,7 +76,7 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
         top, cases = -1.0, cases[: shard.most and max(shard.most - met, 0)]
         if shard.is_narrow:
             cases = [subject.generator.narrowed(case, shard.focus) for case in cases]
-        for outcome in subject.objective.evaluate(cases, None, started + seconds):
+        for outcome in subject.objective.evaluate(cases, only, started + seconds):
             record(outcome, shard.index)
             closeness = score(outcome, shard.focus)
             top = max(top, closeness)
