@@ -4,6 +4,8 @@ import linecache
 from itertools import count
 
 from fairlemma.options import Problem
+from fairlemma.paths.following import Paths
+from fairlemma.paths.watcher import Watcher
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.unknowns import Unknowns
 from fairlemma.program.algorithm import Algorithm
@@ -11,8 +13,6 @@ from fairlemma.program.allocators.expressions import Inputs
 from fairlemma.program.answers import Gave, read_error
 from fairlemma.program.judge import Promise
 from fairlemma.program.sandbox.messages import Choice, Runnable
-from fairlemma.prover.paths import Paths
-from fairlemma.prover.watching.watcher import Watcher
 from fairlemma.results import Size
 from fairlemma_proofs.paths.walk import Walk
 from fairlemma_spec.notions import notion

@@ -51,7 +51,7 @@ def algorithm(
     domain = Domain.of(described, bounded=False)
     values = {key: _values(key, some) for key, some in (parameters or {}).items()}
 
-    home = loading.declaring_module()
+    home = loading.module_being_imported()
 
     def declare(function: Callable[..., Any]) -> Callable[..., Any]:
         step = contracted(function, owner=name) if Contract.of(function) else function

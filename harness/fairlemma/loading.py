@@ -13,11 +13,11 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import redirect_stdout
 from functools import reduce
 from pathlib import Path
-from types import ModuleType
+from types import FrameType, ModuleType
 from typing import Any
 
 from fairlemma_spec.errors import InputError, Misfit
-from fairlemma_spec.places import is_installed, raised, signature_of
+from fairlemma_spec.places import is_installed, raised, shown_path, signature_of
 
 _sources: dict[str, bytes] = {}
 """What each file held when it was run here, so that one that has changed is run again."""
@@ -27,9 +27,12 @@ HOME = "__declared_in__"
 """The attribute of a guarded function or an algorithm that names the module which made it one."""
 
 
-def declaring_module() -> str | None:
-    """The name of the module that has called the caller of this, such as a decorator's factory."""
-    return sys._getframe(2).f_globals.get("__name__")
+def module_being_imported() -> str | None:
+    """The name of the module whose top level is running, however deep the calls below it are."""
+    frame: FrameType | None = sys._getframe(1)
+    while frame and frame.f_code.co_name != "<module>":
+        frame = frame.f_back
+    return frame.f_globals.get("__name__") if frame else None
 
 
 def load(name: str, folder: str) -> Callable[..., Any]:
@@ -67,14 +70,22 @@ def module(place: str, folder: str) -> ModuleType:
         raise InputError(f"cannot import {place}: {cause}{where}") from None
 
 
-def _from_file(path: Path) -> ModuleType:
-    # A file inside a package is imported as part of it, so that its relative imports work.
-    root, parts = path.parent, [path.stem]
+def _root_and_parts(path: Path) -> tuple[Path, list[str]]:
+    """The folder from which a file is imported, and the parts of its name as a module there."""
+    root, parts = path.parent, [] if path.stem == "__init__" else [path.stem]
     while (root / "__init__.py").is_file():
         root, parts = root.parent, [root.name, *parts]
+    return root, parts
+
+
+def _from_file(path: Path) -> ModuleType:
+    # A file inside a package is imported as part of it, so that its relative imports work.
+    root, parts = _root_and_parts(path)
     if sys.path[0] != str(root):
         sys.path.insert(0, str(root))
     source = path.read_bytes()
+    if parts[1:] and parts[0] not in sys.modules and all(map(str.isidentifier, parts[:-1])):
+        importlib.import_module(".".join(parts[:-1]))  # It may import this very file.
     for name in ".".join(parts), f"_fairlemma_{path.stem}":
         is_ours = getattr(sys.modules.get(name), "__file__", None) == str(path)
         if is_ours and _sources.get(str(path), source) == source:
@@ -121,15 +132,17 @@ def place_of(home: ModuleType) -> str:
         return Path(file).as_posix()
 
 
-def import_line(target: str, name: str) -> str | None:
-    """The line that gets a name from a target's module. A notebook's function needs none."""
+def import_lines(target: str, name: str, folder: str) -> list[str]:
+    """The lines that get a name from a target's module. A notebook's function needs none."""
     place = target.rpartition(":")[0]
-    parts = Path(place).with_suffix("").parts if place.endswith(".py") else place.split(".")
-    if place in ("__main__", "unknown") or name == "f":
-        return None
+    if not place.endswith(".py"):
+        return [] if place in ("__main__", "unknown") else [f"from {place} import {name}"]
+    root, parts = _root_and_parts(Path(folder, place).resolve())
+    shown = shown_path(str(root), folder)
+    lines = [] if shown == "." else [f"import sys; sys.path.insert(0, {shown!r})"]
     if all(part.isidentifier() for part in parts):
-        return f"from {'.'.join(parts)} import {name}"
-    return f"import runpy; {name} = runpy.run_path({place!r})[{name!r}]"
+        return [*lines, f"from {'.'.join(parts)} import {name}"]
+    return [*lines, f"import runpy; {name} = runpy.run_path({place!r})[{name!r}]"]
 
 
 def is_same(one: str, other: str) -> bool:

@@ -61,7 +61,7 @@ def span(value: object, what: str, *, least: int) -> Span:
     match value:
         case str() if found := re.fullmatch(r"\s*\.\.\s*(\d{1,9})\s*", value):
             high = int(found[1])
-            low = min(least, high)
+            low = min(1, high)
         case str() if found := re.fullmatch(
             r"\s*(\d{1,9})\s*(?:(?:-|\.\.)\s*(\d{1,9})\s*)?", value
         ):
@@ -118,6 +118,10 @@ def _workers() -> Any:
 
 def _store() -> Any:
     return option(None, "Where counterexamples are kept.", "DIR", kind=Path, unless_given=STORE)
+
+
+def _checkpoint() -> Any:
+    return option(None, "Save progress here, and resume from it if it exists.", "FILE")
 
 
 def taken(group: type[T], keywords: dict[str, Any]) -> T:
@@ -185,9 +189,7 @@ class Search(Effort):
     shrink: bool = option(True, "Shrink counterexamples.")
     store: Path | None = _store()
     reuse: bool = option(True, "Try the stored violations first, in check and verify.")
-    checkpoint: Path | None = option(
-        None, "Save progress here, and resume from it if it exists.", "FILE"
-    )
+    checkpoint: Path | None = _checkpoint()
     scheduler: str | None = option(None, "Run the shards on a Dask cluster.", "ADDRESS")
 
     def __post_init__(self) -> None:
@@ -352,6 +354,7 @@ class Proving(Problem):
     workers: int | None = _workers()
     store: Path | None = _store()
     scheduler: str | None = option(None, "Follow the paths on a Dask cluster.", "ADDRESS")
+    checkpoint: Path | None = _checkpoint()
     certificate: Path | None = option(None, CERTIFICATE, "FILE")
 
     def __post_init__(self) -> None:

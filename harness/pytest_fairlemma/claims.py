@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import inspect
 import os
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +26,7 @@ from fairlemma.command_line import defaults
 from fairlemma.commands.check import check
 from fairlemma.commands.verify import verify
 from fairlemma.files import known
-from fairlemma.guards.decorator import are_switched_off, claims_of
+from fairlemma.guards.decorator import are_switched_off, claims_of, guarded_in
 from fairlemma.loading import HOME
 from fairlemma.options import STORE
 from fairlemma.program.allocators.descriptions import MARK
@@ -69,26 +70,35 @@ class ClaimsFile(pytest.Module):
 
     def _tests(self, module: ModuleType) -> Iterator[tuple[str, Subject, str]]:
         file = Path(os.path.relpath(self.path)).as_posix()
-        for name, function in _guarded_in(module):
-            asked = claims_of(function)
-            subject = Subject(f"{file}:{name}", [*asked] or ["partition"], [*asked.values()])
-            yield from ((f"{name}[{id}]", subject, id) for id in subject.ids)
+        names, seen = dict(_guards_by_name(module, "")), Counter[str]()
+        for function in guarded_in(module.__name__):
+            asked, path = claims_of(function), names.get(function._guard)
+            # One that has no name, as in a dict, is sent to its child process as an object.
+            target = f"{file}:{path}" if path else function
+            subject = Subject(target, [*asked] or ["partition"], [*asked.values()])
+            title = (path or function.__qualname__).replace(".__wrapped__", "")
+            for id in subject.ids:
+                seen[name := f"{title}[{id}]"] += 1
+                yield name if seen[name] == 1 else f"{name}{seen[name]}", subject, id
         if _is_a_paper(module):
             subject = Subject(file, [*find(file).claims], None)
             yield from ((id, subject, id) for id in subject.ids)
 
 
-def _guarded_in(module: ModuleType) -> Iterator[tuple[str, Any]]:
-    """The functions and methods that are guarded in this module, and not just imported into it."""
-    for name, value in vars(module).items():
-        members = [(name, value)]
-        if inspect.isclass(value) and value.__module__ == module.__name__:
-            members = [(f"{name}.{key}", getattr(value, key, None)) for key in vars(value)]
-        for path, member in members:
-            function = getattr(member, "__func__", member) if inspect.ismethod(member) else member
-            home = inspect.getattr_static(function, HOME, None)
-            if home == module.__name__ and hasattr(function, MARK):
-                yield path, function
+def _guards_by_name(home: object, prefix: str) -> Iterator[tuple[object, str]]:
+    """Each guard that a module's names lead to, through its classes and decorators."""
+    for name in reversed(vars(home)):  # So that the first name of each is the one to stay.
+        value, path = inspect.getattr_static(home, name, None), f"{prefix}{name}"
+        if inspect.isclass(value) and value.__qualname__ == path:
+            yield from _guards_by_name(value, f"{path}.")
+        value = value.__func__ if isinstance(value, staticmethod | classmethod) else value
+        above: list[object] = []
+        while callable(value) and inspect.getattr_static(value, MARK, None):
+            # A decorator above a guard has its attributes, and is what the user's program calls.
+            if (guard := vars(value)["_guard"]) not in above:
+                above.append(guard)
+                yield guard, path
+            value, path = getattr(value, "__wrapped__", None), f"{path}.__wrapped__"
 
 
 def _is_a_paper(module: ModuleType) -> bool:
@@ -100,7 +110,7 @@ def _is_a_paper(module: ModuleType) -> bool:
 class Subject:
     """A guarded function or a paper, and what came of its one search."""
 
-    def __init__(self, name: str, ids: Sequence[str], asked: Sequence[Any] | None) -> None:
+    def __init__(self, name: Any, ids: Sequence[str], asked: Sequence[Any] | None) -> None:
         """``asked`` are the claims as a function's guard has them. A paper has None."""
         self._name, self.ids, self._asked = name, ids, asked
         self._command = "verify" if asked is None else "check"

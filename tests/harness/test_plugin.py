@@ -93,6 +93,46 @@ def test_each_claim_is_a_test_and_only_one_that_held_passes(project, monkeypatch
     ]
 
 
+PACKAGE = {
+    "__init__.py": "from .rules import stacked",
+    "common.py": """
+from fairlemma import guarantees
+def fair(function):
+    return guarantees("ef1", agents="..3", goods="..3")(function)
+""",
+    "rules.py": """
+from fairlemma import guarantees
+from .common import fair
+
+def greedy(rows):
+    return [list(range(len(rows[0])))] + [[] for _ in rows[1:]]
+
+@fair
+@guarantees("prop1", agents="1-1", goods="..3")
+def stacked(rows):
+    return greedy(rows)
+
+BY_KEY = {"hidden": fair(lambda rows: greedy(rows))}
+""",
+}
+
+
+def test_no_guard_of_a_package_is_missed_or_searched_on_anothers_problem(project):
+    (folder := project / "src" / "package").mkdir(parents=True)
+    for name, source in PACKAGE.items():
+        (folder / name).write_text(source)
+    done, outcomes = ran("--fairlemma", "src")
+    assert outcomes == {
+        "stacked[prop1]": "failure",
+        "stacked[ef1]": "failure",
+        "<lambda>[ef1]": "failure",
+    }
+    assert "vacuous" in done.stdout  # With one agent, prop1 cannot fail.
+    assert done.stdout.count("\nef1 is violated by") == 2
+    command = sys.executable, "-m", "fairlemma", "prove", "src/package/rules.py:stacked"
+    assert b"different problems" in subprocess.run(command, capture_output=True).stderr
+
+
 def test_a_stored_failure_runs_first_and_a_known_one_does_not_pass(project):
     assert ran("--fairlemma", "-k", "ef1")[1] == {"in_order[ef1]": "failure"}
     settings = "[tool.fairlemma]\nexamples = 1\n"

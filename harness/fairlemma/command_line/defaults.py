@@ -62,6 +62,8 @@ def _for_command(
 ) -> dict[str, Any]:
     # replay's --claim is not a list of claims to check, but the code behind the stored one.
     unused = {"claim"} if name == "replay" else set()
+    if name == "prove":
+        unused = {"checkpoint"}  # A general one is a search's, and a proof cannot resume from it.
     if name == "price":
         unused = {key for key in general if key.replace("_", "-") in _OF_AN_ALLOCATOR}
     if {"budget", "examples"} & set(own):

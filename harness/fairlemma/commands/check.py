@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from types import ModuleType
 from typing import Annotated, Any
 
@@ -31,10 +32,10 @@ from fairlemma.program.allocators.expressions import expression
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
 from fairlemma.program.own_code import with_own_assumption
-from fairlemma.prover.shrinking import subject_of
 from fairlemma.reports.shown import Report
-from fairlemma.results import TargetRun
+from fairlemma.results import Size, TargetRun
 from fairlemma.search.campaigns.campaign import Campaign
+from fairlemma.search.generators import subject_of
 from fairlemma_spec.errors import InputError, Misfit
 from fairlemma_spec.notions import is_users_claim, names
 
@@ -72,13 +73,21 @@ def caller_of(
     problem: Problem,
     limits: Limits,
     how: Search,
+    least: Size | None = None,
 ) -> Caller:
-    """For an allocator, with whatever the target's guard says in place of what is not given."""
+    """For an allocator, with whatever the target's guard says in place of what is not given.
+
+    ``least`` raises the smallest size, and leaves the largest as the problem has it.
+    """
     if (target is None) == (calling.command is None):
         raise InputError("give either a target (file.py:function) or a --command")
 
     def allocator(*, is_described: bool) -> Allocator:
         domain = Domain.of(with_own_assumption(adapters.implied(calling.adapter, problem), limits))
+        if least:
+            sides = zip(least, (domain.agents, domain.goods))
+            agents, goods = ((min(max(low, x), high), high) for x, (low, high) in sides)
+            domain = replace(domain, agents=agents, goods=goods)
         run = TargetRun(
             loading.name_of(target or calling.command or ""),
             _adapter_of(calling),
@@ -106,6 +115,11 @@ def caller_of(
             first.check_fit()
         return caller
     caller.close()
+    if said.get("has_other_guards") and not claims:
+        raise InputError(
+            f"the guards on {first.name} are for different problems, and one run covers only one. "
+            "Name the claims and the problem, or use pytest --fairlemma, which takes each in turn"
+        )
     # A way to call it that is given here replaces the guard's whole way.
     replaced = ("adapter", "argument") if calling.call else ("call",) if calling.adapter else ()
     claims, problem = claims or said["claims"], filled(problem, said)
@@ -130,6 +144,7 @@ def _started(program: Allocator, how: Search) -> Caller:
             why = str(misfit)
         else:
             return caller
+    program.check_fit()  # Or the command that is offered would be refused for another reason.
     raise misfits.with_a_hint(program, why)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -12,21 +13,29 @@ from fairlemma.command_line.flags import file
 from fairlemma.command_line.output import show
 from fairlemma.files import store
 from fairlemma.files.writing import check_apart, write_atomically
+from fairlemma.loading import command_of
 from fairlemma.options import one_of
 from fairlemma.reports import latex, paste
+from fairlemma.results import TargetRun
 from fairlemma_spec.errors import InputError
 
 _OF_A_COUNTEREXAMPLE = {"pytest": paste.pytest_module, "latex": latex.latex_table}
 
 
-def _exported(source: str | None, form: str) -> str:
+def _exported(source: str | None, form: str, call: str | None) -> str:
     one_of(form, _OF_A_COUNTEREXAMPLE | forms.FORMS, "--as")
     if source is None:
         if form != "checker":
             raise InputError(f"--as {form} needs a FILE")
         return forms.as_checker(None)
     if form in _OF_A_COUNTEREXAMPLE and not forms.is_certificate(source):
-        return _OF_A_COUNTEREXAMPLE[form](store.load(source))
+        found = store.load(source)
+        if form == "pytest" and isinstance(run := found.run, TargetRun) and run.call:
+            if not call:
+                needed = command_of(["--call", run.call])
+                raise InputError(f"the test would run the file's call; to agree, add: {needed}")
+            found = replace(found, run=replace(run, call=call))
+        return _OF_A_COUNTEREXAMPLE[form](found)
     if form not in forms.FORMS:
         raise InputError(f"{source} is a certificate, and --as {form} is for a counterexample")
     return forms.FORMS[form](source)
@@ -50,13 +59,17 @@ def command_line(
             "solver; or latex, its theorem.",
         ),
     ],
+    call: Annotated[
+        str | None,
+        Option(metavar="EXPRESSION", help="For a test, the call again, if the file has one."),
+    ] = None,
     output: Annotated[
         Path | None, file("--output", "Write here, and not to standard output.")
     ] = None,
 ) -> None:
     """Print a counterexample as a test or a table, or a certificate's checker or statement."""
     check_apart([output], [source])
-    text = _exported(source, form)
+    text = _exported(source, form, call)
     if output:
         write_atomically(output, text)
     else:

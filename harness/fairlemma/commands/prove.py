@@ -58,7 +58,10 @@ def proved(
         raise InputError("--paper and its parameters do not go with a --target")
     said = {one.name: getattr(how, one.name) for one in fields(Problem)}
     problem = replace(Problem(**said), agents=None, goods=None)
-    caller = caller_of(target, claims, calling, problem, limits, Search())
+    # A counterexample is shrunk no further than the sizes that were asked for.
+    lows = [span[0] if span and span[0] > 1 else 0 for span in how.spans]
+    least = results.Size(*lows) if lows else None
+    caller = caller_of(target, claims, calling, problem, limits, Search(), least)
     return driver.prove(caller, (), caller.program.classes, how, {}, progress)
 
 
@@ -120,7 +123,9 @@ def command_line(
     """Prove claims about your allocator, or a paper's, for all values up to a size."""
     asked = [*(claims or ()), *(claim or ())]
     code = [word.rpartition(":")[0] for word in (target or "", *asked)]
-    reporter = Reporter(outputs, paper, *code, also_writes=[proving.certificate])
+    reporter = Reporter(
+        outputs, paper, *code, also_writes=[proving.certificate, proving.checkpoint]
+    )
     with progress() as tell:
         report = proved(target, asked, paper, parameters.given, calling, proving, limits, tell)
     reporter.finish(report, lambda done: proofs.lines(done, verbose=outputs.verbose), paper=paper)

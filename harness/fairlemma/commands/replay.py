@@ -226,7 +226,11 @@ def _about(found: Counterexample) -> str:
 
 
 def _narrowed(code: Permitted, found: Counterexample) -> Permitted:
-    claim = code.claim if wording.own_claims(found) else None
+    """What was named for this file. A claim of the user's own is only for a file about one."""
+    built_in = [
+        x for x in flattened(code.claim or ()) if isinstance(x, str) and not is_users_claim(x)
+    ]
+    claim = code.claim if wording.own_claims(found) else built_in or None
     if isinstance(found.run, PaperRun):
         return Permitted(paper=code.paper if found.run.paper else None, limits=code.limits)
     return code._replace(paper=None, claim=claim)

@@ -24,9 +24,9 @@ from fairlemma.options import (
 from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.prover.shrinking import subject_of
 from fairlemma.reports.shown import Report
 from fairlemma.search.campaigns.campaign import Campaign
+from fairlemma.search.generators import subject_of
 from fairlemma_spec.text import counted
 
 VERIFY_SECONDS = 55.0

@@ -34,13 +34,12 @@ from fairlemma.options import (
     span,
     taken,
 )
+from fairlemma.paths.series import unprovable
 from fairlemma.program.allocators.claims import Asked
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.prover.plan import unprovable
-from fairlemma.prover.shrinking import subject_of
 from fairlemma.prover.worst import Conclusion
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console import worst as console
@@ -49,6 +48,7 @@ from fairlemma.results import Size
 from fairlemma.results.threshold import ThresholdReport
 from fairlemma.results.worst import WorstReport
 from fairlemma.search.campaigns.campaign import Campaign
+from fairlemma.search.generators import subject_of
 from fairlemma.search.subject import Subject
 from fairlemma.search.threshold import Range, ThresholdSearch
 from fairlemma.search.worst.objective import WorstRatio

@@ -1,4 +1,4 @@
-"""The file in which a campaign or a question keeps its progress.
+"""The file in which a search, a proof or a question keeps its progress.
 
 A checkpoint stands for work that is not done again, so two things are kept true of it:
 
@@ -16,6 +16,8 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +34,14 @@ def digest(sources: Iterable[Path]) -> str:
         with suppress(OSError), path.open("rb") as file:
             digests.append(hashlib.file_digest(file, "sha256").digest())
     return hashlib.sha256(b"".join(sorted(digests))).hexdigest()
+
+
+@cache
+def digest_of_fairlemma() -> str:
+    """Paths and cases are known by numbers, which another release may give to others."""
+    specs = map(find_spec, ("fairlemma", "fairlemma_spec", "fairlemma_proofs"))
+    folders = (Path(str(spec and spec.origin)).parent for spec in specs)
+    return digest(file for folder in folders for file in folder.rglob("*.py"))
 
 
 def _checksum(data: dict[str, Any]) -> str:

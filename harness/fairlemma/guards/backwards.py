@@ -1,81 +1,102 @@
 """Reading a guard's ``call=`` backwards: from the arguments of a real call to its instance.
 
 `check` uses the expression to make calls. At run time the user's program makes them, so the guard
-matches each argument with the input that stands in its place in the expression. Whatever the
-expression then does with the result, as ``[0]`` does, is done to the real result.
+matches each argument with the input that stands in its place in the expression. Not every
+expression can be undone, and a wrong guess would pass or accuse the wrong code. So only one form is
+taken: a single call of ``f``, with inputs as they are, after which a part of the result may be
+picked, as in ``f(agents, goods, table)[0]`` or ``f(rows).bundles``.
 """
 
 from __future__ import annotations
 
 import ast
-import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from operator import attrgetter, itemgetter
 from typing import Any
 
 from fairlemma.program.allocators import adapters
-from fairlemma.program.allocators.expressions import Expression, Inputs
-from fairlemma.program.sandbox.messages import Given
+from fairlemma.program.allocators.expressions import INPUTS, Expression
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import exact
 
 _WHOLE = ("rows", "array", "table", "instance", "costs", "*rows", "*costs")
 _ONE_ROW = ("rows[0]", "costs[0]")
 
 
-class Backwards(ast.NodeTransformer):
-    def __init__(self, text: str, function: Callable[..., Any]) -> None:
-        self._calls: list[ast.Call] = []
-        rest = Expression(ast.unparse(self.visit(Expression(text).tree)))
-        names = [one.name for one in adapters.positional(function)]
-        self.parameters: dict[str, object] = {}
-        """By the text of each argument in the expression, the parameter that gets it."""
-        for call in self._calls:
-            for at, argument in enumerate(call.args):
-                self.parameters[ast.unparse(argument)] = names[at] if at < len(names) else at
-            self.parameters |= {ast.unparse(one.value): one.arg for one in call.keywords}
-        forms = [*_WHOLE, *(_ONE_ROW if "n" in self.parameters else ())]
-        self.form = next((one for one in forms if one in self.parameters), "")
-        if len(self._calls) != 1 or not self.form:
-            raise InputError(
-                "a guard must find the values among the arguments, so its call= must call f once, "
-                f"with one of {', '.join(_WHOLE)}, or with {' or '.join(_ONE_ROW)} and n"
-            )
-        self._inputs = Inputs(rest.inputs, "int")
-        self._rest, self._namespace = rest, getattr(inspect.unwrap(function), "__globals__", {})
+class Backwards:
+    """Making one raises InputError for an expression that cannot be read backwards."""
 
-    def visit_Call(self, node: ast.Call) -> ast.expr:
-        """In what is left of the expression, ``f`` stands for the result."""
-        if isinstance(node.func, ast.Name) and node.func.id == "f":
-            self._calls.append(node)
-            return node.func
-        self.generic_visit(node)
-        return node
+    def __init__(self, text: str, function: Callable[..., Any], fields: Sequence[str]) -> None:
+        node, self._picks = Expression(text).tree, list[Callable[[Any], Any]]()
+        while isinstance(node, ast.Attribute) or (
+            isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Constant)
+        ):
+            key: Any = getattr(node, "slice", None)
+            self._picks.insert(0, itemgetter(key.value) if key else attrgetter(node.attr))  # type: ignore[union-attr]
+            node = node.value
+        if not (isinstance(node, ast.Call) and ast.unparse(node.func) == "f"):
+            raise _refusal("it does more than call f and pick a part of the result")
+        names = [one.name for one in adapters.positional(function)]
+        places = [names[at] if at < len(names) else at for at in range(len(node.args))]
+        arguments = [*zip(node.args, places), *((one.value, one.arg) for one in node.keywords)]
+        self.parameters: dict[str, object] = {}
+        """For each input that the expression passes, the parameter that gets it."""
+        for argument, place in arguments:
+            if (passed := ast.unparse(argument)) in (*INPUTS, *_WHOLE, *_ONE_ROW):
+                self.parameters[passed] = place
+            elif any(getattr(one, "id", None) in (*INPUTS, "f") for one in ast.walk(argument)):
+                raise _refusal(f"it cannot undo {passed}")
+        forms = [one for one in (*_WHOLE, *_ONE_ROW) if one in self.parameters]
+        if len(forms) != 1 or (forms[0] in _ONE_ROW and "n" not in self.parameters):
+            raise _refusal("it must pass the values once, and with one row also n")
+        (self.form,) = forms
+        if self.form.startswith("*") and len(node.args) > 1:
+            raise _refusal(f"the other arguments beside {self.form} must have keywords")
+        if self.form != "instance" and (missing := {*fields} - {*self.parameters}):
+            raise _refusal(f"it does not pass {min(missing)}")
 
     @property
     def takes_one_row(self) -> bool:
         return self.form in _ONE_ROW
 
-    def values(self, argument: Callable[[object], Any], places: Iterable[object]) -> Any:
-        """``argument`` gives the value of a parameter, and ``places`` are all that have one."""
+    @property
+    def picks_a_part(self) -> bool:
+        return bool(self._picks)
+
+    def values(self, argument: Callable[[object], Any], by_position: Sequence[object]) -> Any:
+        """``argument`` gives what a parameter has got, and those ``by_position`` had no keyword."""
         if self.form.startswith("*"):
-            others = {place for text, place in self.parameters.items() if text != self.form}
-            given = [argument(place) for place in places if place not in others]
+            given: Any = [*map(argument, by_position)]
         else:
             given = argument(self.parameters[self.form])
+        if self.form == "table":
+            # The lists say who takes part, and in which order. The table may hold others too.
+            lists = {
+                x: argument(self.parameters[x]) for x in {"agents", "goods"} & {*self.parameters}
+            }
+            given = {agent: given[agent] for agent in lists.get("agents", given)}
+            if "goods" in lists:
+                return {a: {g: row.get(g, 0) for g in lists["goods"]} for a, row in given.items()}
         if self.form.lstrip("*") != "costs":
             return given
         if isinstance(given, Mapping):
             raise InputError("costs is a list of rows, and the call has a dict in its place")
         return [[-exact(cost) for cost in row] for row in given]
 
-    def allocation(self, result: object, instance: Instance) -> Any:
-        if self._rest.text == "f":
-            return result
-        named = {
-            name: self._namespace[name]
-            for name in self._rest.other_names
-            if name in self._namespace
-        }
-        rest = self._rest.compiled({**named, "f": result}, is_users=False)
-        return rest(*self._inputs(Given.of(instance)))
+    def part_of(self, result: Any) -> Any:
+        for pick in self._picks:
+            result = pick(result)
+        members = result.values() if isinstance(result, Mapping) else result
+        if isinstance(result, Iterator) or (
+            isinstance(result, list | tuple | Mapping)
+            and any(isinstance(x, Iterator) for x in members)
+        ):
+            raise InputError("a guard cannot read a lazy part of a result without using it up")
+        return result
+
+
+def _refusal(why: str) -> InputError:
+    return InputError(
+        f"a guard has to read its call= backwards, and {why}. It takes a call such as "
+        "f(agents, goods, table)[0]; for any other, put the guard on a wrapper"
+    )

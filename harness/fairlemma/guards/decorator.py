@@ -21,6 +21,7 @@ from numbers import Integral
 from pathlib import Path
 from types import MethodType
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import icontract
 
@@ -81,8 +82,6 @@ class _Promise:
     returns: str | None = None
     arguments: tuple[str, ...] = ()
     call: str | None = None
-    home: str | None = None
-    """The module in which the guard was put on."""
 
     @property
     def domain(self) -> Domain:
@@ -95,13 +94,37 @@ class _Promise:
         return replace(domain, setting=setting, classes=several(problem.valuations) or BROAD)
 
     def description(self, inner: Mapping[str, Any]) -> dict[str, Any]:
-        """The options of `check`, added to those of any guard further in."""
-        said = {**vars(self.problem), "rejects": self.problem.errors, "adapter": self.adapter}
-        said |= {"returns": self.returns, "argument": self.arguments, "call": self.call}
+        """The options of `check`. A guard further in adds its claims, if it has the same problem.
+
+        Each guard speaks only of the calls in its own problem, so two problems are never mixed.
+        """
+        problem = _given({**vars(self.problem), "rejects": self.problem.errors})
+        calling = {"adapter": self.adapter, "returns": self.returns, "argument": self.arguments}
         if set(several(self.problem.valuations)) - {"additive"} and not self.call:
-            said["adapter"] = "instance"
-        given = {key: value for key, value in said.items() if value or type(value) is int}
-        return {**inner, **given, "claims": [*inner.get("claims", ()), *self.claims]}
+            calling["adapter"] = "instance"
+        its_problem = {key: inner[key] for key in vars(self.problem) if key in inner}
+        is_alike = not inner or its_problem == problem
+        return {
+            **{key: inner[key] for key in (*calling, "call") if key in inner},
+            **_given({**calling, "call": self.call}),
+            **problem,
+            "claims": [*(inner.get("claims", ()) if is_alike else ()), *self.claims],
+            "has_other_guards": not is_alike or inner.get("has_other_guards", False),
+        }
+
+
+def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if value or type(value) is int}
+
+
+_made: WeakValueDictionary[int, Any] = WeakValueDictionary()
+"""Every guarded function that is alive, but for one whose claims a guard further out has too."""
+_numbers = itertools.count()
+
+
+def guarded_in(module: str) -> list[Any]:
+    """The functions that were given a guard while a module was imported, in that order."""
+    return [one for one in _made.values() if getattr(one, loading.HOME) == module]
 
 
 def claims_of(guarded: Any) -> dict[str, Asked]:
@@ -143,7 +166,7 @@ class _Guard:
             call=promise.call,
         )
         self._parameters = adapters.parameters(function)
-        self._backwards = Backwards(promise.call, function) if promise.call else None
+        self._backwards = Backwards(promise.call, function, self._keys) if promise.call else None
         has_own_way = promise.argument or promise.call or promise.adapter == "costs"
         is_usual = self._run.returns == "bundles" and not (has_own_way or promise.arguments)
         self._screening = Screening.of(self._claims, self._domain) if is_usual else None
@@ -182,7 +205,7 @@ class _Guard:
     def _read(self, args: list[Any], kwargs: dict[str, Any]) -> Call:
         places, fields = self._places(args, kwargs), {}
         if self._backwards:
-            return self._read_backwards(self._backwards, places)
+            return self._read_backwards(self._backwards, places, args)
         for field in (field for field in self._keys if field in places):
             holder, key = places.pop(field)
             fields[field], holder[key] = forked(holder[key])
@@ -214,7 +237,7 @@ class _Guard:
             )
         )
 
-    def _read_backwards(self, backwards: Backwards, places: _Places) -> Call:
+    def _read_backwards(self, backwards: Backwards, places: _Places, args: list[Any]) -> Call:
         @functools.cache
         def argument(parameter: object) -> Any:
             if parameter not in places:
@@ -224,8 +247,7 @@ class _Guard:
             return ours
 
         named = backwards.parameters
-        defaults = {one.name for one in self._parameters if one.default is not one.empty}
-        given = [parameter for parameter in places if parameter not in defaults]
+        given = [parameter for parameter, (holder, _) in places.items() if holder is args]
         fields = {key: argument(named[key]) for key in self._keys if key in named}
         run = replace(self._run, has_costs=backwards.form == "costs[0]")
         bins = int(argument(named["n"])) if backwards.takes_one_row else None
@@ -287,7 +309,8 @@ class _Guard:
             if self._screening and self._screening.passes(call, result):
                 return result
             call = Call(call, {}, self._run, self.promise.problem.items)
-        ours, theirs = forked(result)
+        picks = self._backwards and self._backwards.picks_a_part
+        ours, theirs = (result, result) if picks else forked(result)
         context = copy_context()
         with self._excused():
             # icontract skips a condition that is being checked already, in any thread that shares
@@ -296,8 +319,8 @@ class _Guard:
         return theirs
 
     def _failure(self, call: Call, result: Any) -> Counterexample | None:
-        if self._backwards:
-            result = self._backwards.allocation(result, call.instance)
+        if self._backwards and self._backwards.picks_a_part:
+            result = self._backwards.part_of(result)
         found = call.failure(result, self._claims)
         start = found and source_lines.definition(self.function)
         return found and replace(found, clues=Clues(definition=start or None))
@@ -380,7 +403,13 @@ def _guarded(function: Any, promise: _Promise) -> Any:
     functools.update_wrapper(wrapper, function)
     vars(wrapper).update(__passes_on__=wrapper, _guard=guard)
     vars(wrapper)[MARK] = promise.description(getattr(function, MARK, {}))
-    vars(wrapper)[loading.HOME] = promise.home
+    vars(wrapper)[loading.HOME] = home = loading.module_being_imported()
+    if len(vars(wrapper)[MARK]["claims"]) > len(promise.claims):
+        inner = getattr(function, "_guard", None)
+        for number, one in [*_made.items()]:
+            if one._guard is inner and getattr(one, loading.HOME) == home:
+                del _made[number]
+    _made[next(_numbers)] = wrapper
     return wrapper
 
 
@@ -434,15 +463,6 @@ def guarantees(
         raise InputError("call= says how the function is called, so give no adapter= or argument=")
     call = None if call is None else expression(call).text
     promise = _Promise(
-        asked,
-        on_violation == "log",
-        sample,
-        place,
-        described,
-        adapter,
-        returns,
-        texts,
-        call,
-        loading.declaring_module(),
+        asked, on_violation == "log", sample, place, described, adapter, returns, texts, call
     )
     return lambda function: _guarded(function, promise) if enabled else function

@@ -89,9 +89,12 @@ class Program(ABC):
         """For a failure, those that take further calls. Finding the lines takes hundreds."""
         return None
 
-    def refuse_a_misfit(self, instance: Instance) -> None:
-        """After a crash or an unreadable result: raises Misfit if the call is to blame for it."""
-        return
+    def refuse_a_misfit(self, instance: Instance) -> str | None:
+        """After a crash or an unreadable result: raises Misfit if the call is to blame for it.
+
+        Where it may be to blame, this gives a note for the report.
+        """
+        return None
 
     @abstractmethod
     def in_this_process(self, case: Case, claim: str) -> tuple[Any, Callable[[], object]]:

@@ -23,6 +23,7 @@ from fractions import Fraction
 from itertools import islice
 
 from fairlemma.interrupts import Halt
+from fairlemma.paths.series import Series, key_of
 from fairlemma.problem import fields
 from fairlemma.problem.dice import Dice, Seeded
 from fairlemma.problem.fitting import admitted, drawn_into
@@ -30,7 +31,6 @@ from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import HANG, Case, Outcome
 from fairlemma.program.papers.adversary import OTHERS
-from fairlemma.prover.plan import Series, key_of
 from fairlemma.results import Size
 from fairlemma.search.small.batches import Batch, Counts
 from fairlemma.search.small.instances import DRAWN, Position, SmallInstances

@@ -13,14 +13,7 @@ from typing import Any
 from fairlemma.certificates.draft import Draft, drafting
 from fairlemma.interrupts import halted_by_ctrl_c
 from fairlemma.options import Progress, Proving
-from fairlemma.program.caller import Caller
-from fairlemma.program.interface import Program
-from fairlemma.program.papers.paper import select
-from fairlemma.program.papers.program import PaperProgram
-from fairlemma.prover import algebra
-from fairlemma.prover.attack import attack
-from fairlemma.prover.findings import Findings
-from fairlemma.prover.plan import (
+from fairlemma.paths.series import (
     Asked,
     Series,
     declared_runs,
@@ -29,6 +22,13 @@ from fairlemma.prover.plan import (
     refuse_too_many,
     unprovable,
 )
+from fairlemma.program.caller import Caller
+from fairlemma.program.interface import Program
+from fairlemma.program.papers.paper import select
+from fairlemma.program.papers.program import PaperProgram
+from fairlemma.prover import algebra
+from fairlemma.prover.attack import attack
+from fairlemma.prover.findings import Findings
 from fairlemma.prover.proof import Proof, concluded, stored
 from fairlemma.prover.spreading import explore
 from fairlemma.prover.theorems import of_series
@@ -90,7 +90,7 @@ def _proved(
         with ThreadPoolExecutor(1) as beside:
             tell: Progress = (lambda *_: None) if plan else progress
             calculating = beside.submit(list, algebra.proofs(ids, steps, blanks, tell, halt))
-            explore(caller, plan, how, progress, halt, draft)
+            notes += explore(caller, plan, how, progress, halt, draft)
         calculations: list[Proof] = calculating.result()
         progress("searching within the scope", 1)
         searched = attack(caller, plan, how.budget and max(how.budget / 4, 1), halt)

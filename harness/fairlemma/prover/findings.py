@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from fairlemma.options import Search
+from fairlemma.paths.series import Series, key_of
 from fairlemma.problem import fields
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import HANG, MALFORMED, MISTAKE, Case
@@ -15,12 +16,11 @@ from fairlemma.program.confirming import tightest_call
 from fairlemma.program.papers.adversary import OTHERS
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover import advice
-from fairlemma.prover.plan import Series, key_of
 from fairlemma.prover.proof import Proof
-from fairlemma.prover.shrinking import subject_of
 from fairlemma.results import ClaimResult, Counterexample, Status
 from fairlemma.search.campaigns.campaign import Campaign
 from fairlemma.search.campaigns.shrinking import Failure, shrink
+from fairlemma.search.generators import subject_of
 from fairlemma.search.tally import Finding
 from fairlemma_proofs.linear.conditions import Condition, in_words
 from fairlemma_proofs.paths.explorer import CRASH, ENDLESS, Coverage

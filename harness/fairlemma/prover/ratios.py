@@ -7,11 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from fairlemma.certificates.draft import Draft
-from fairlemma.interrupts import halted_by_ctrl_c
 from fairlemma.options import Progress, Proving
+from fairlemma.paths.series import Series, key_of
 from fairlemma.problem import fields
 from fairlemma.prover.findings import Findings
-from fairlemma.prover.plan import Series, key_of
 from fairlemma.prover.spreading import explore
 from fairlemma.results import Counterexample, Size, frontier
 from fairlemma.results.worst import Worst
@@ -103,11 +102,7 @@ class RatioProver:
 
     def _explore(self, plan: list[Series], seconds: float) -> None:
         caller, program = self._objective.caller, self._objective.program
-        with halted_by_ctrl_c() as halt:
-            how = replace(self._how, budget=seconds)
-            explore(caller, plan, how, self._progress, halt, self._draft)
-        if halt.is_set():
-            raise KeyboardInterrupt
+        explore(caller, plan, replace(self._how, budget=seconds), self._progress, draft=self._draft)
         implied = [blank.id for blank in program.claims() if not program.claim(blank.id)]
         for series in plan:
             for other in (one for one in implied if key_of(program, one) in series.whole.broken):

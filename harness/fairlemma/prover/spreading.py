@@ -1,28 +1,38 @@
-"""Spreading the paths of symbolic runs over workers, from the least size up."""
+"""The schedule of a proof: the paths of some series, spread over workers from the least size up.
+
+A job follows some subtrees of paths. After two seconds it hands back those that it has not entered,
+and they are dealt out again, so that one hard subtree keeps no worker to itself.
+
+A checkpoint has what each size has covered, and the subtrees that are left. Those of jobs that were
+out count as left. A subtree is known by digests of the code's comparisons, so a checkpoint holds
+only for the same code and the same release of fairlemma.
+"""
 
 from __future__ import annotations
 
-import math
 import time
-from collections import deque
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 from fairlemma.certificates.draft import Draft
+from fairlemma.files.checkpoints import Checkpoint, digest, digest_of_fairlemma
 from fairlemma.interrupts import Halt
-from fairlemma.options import Progress, Proving, cores
+from fairlemma.options import Progress, Proving
+from fairlemma.paths.jobs import coverage_of
+from fairlemma.paths.saving import coverage_from_json, coverage_to_json
+from fairlemma.paths.series import Series
 from fairlemma.program.caller import Caller
-from fairlemma.prover.jobs import coverage_of
-from fairlemma.prover.plan import Series
 from fairlemma.results import Size
-from fairlemma.search.campaigns.cluster import Cluster
-from fairlemma.search.campaigns.workers import Lost, Pool, Workers
+from fairlemma.running.runner import Job, Runner, Schedule
 from fairlemma_proofs.paths.explorer import Coverage
-from fairlemma_proofs.paths.walk import Prefix
+from fairlemma_spec.errors import InputError
 from fairlemma_spec.text import counted
 
+FORMAT = 5
+"""Lower numbers are the checkpoints of searches and of questions."""
+
 _ALONE_SECONDS = 1.0
-"""For a proof that ends so soon after its first job, workers would cost more than they save."""
 
 
 def explore(
@@ -30,56 +40,131 @@ def explore(
     plan: Sequence[Series],
     how: Proving,
     progress: Progress,
-    halt: Halt,
+    halt: Halt | None = None,
     draft: Draft | None = None,
-) -> None:
-    """Fill in each series, until the budget ends."""
-    deadline, stop = time.time() + (how.budget or math.inf), "time ran out"
-    count, alone_until = how.workers or cores(), math.inf
-    places = sorted(((one, s) for one in plan for s in one.found), key=lambda place: place[1].cells)
-    running: deque[tuple[Series, Size, list[Prefix], Callable[[], Coverage]]] = deque()
-    with ExitStack() as stack:
-        # The child is kept for what follows, unless it is still busy with a job.
-        stack.callback(lambda: caller.close() if running else None)
-        workers = stack.enter_context(Cluster(caller, how.scheduler)) if how.scheduler else None
-        try:
-            while time.time() < deadline and not halt.is_set():
-                due = [(one, size) for one, size in places if one.found[size].left and not one.stop]
-                if due and not workers and count > 1 and time.time() > alone_until:
-                    workers = stack.enter_context(Pool(caller, count))
-                if due and len(running) < (3 * workers.count if workers else 1):
-                    one, size = due[0]
-                    left, step = one.found[size].left, 2 if workers else 1
-                    job = one.job(size, left[::step])._replace(
-                        problem=one.problem if draft else None
-                    )
-                    result = (workers or Workers(caller)).submit(coverage_of, job, deadline)
-                    running.append((one, size, left[::step], result))
-                    del left[::step]
-                elif running:
-                    one, size, _, result = running[0]
-                    open_places = [(id(place[0]), place[1]) for place in (*due, *running)]
-                    paths = counted(one.found[size].paths, "path")
-                    progress(
-                        f"{one.title} at {size.short}, {paths}",
-                        1 - len({*open_places}) / len(places),
-                    )
-                    with halt.at_once():
-                        found = result()
-                    if draft and found.piece:
-                        draft.keep((one.key, size), found.piece)
-                    one.found[size].merge(found)
-                    alone_until = min(alone_until, time.time() + _ALONE_SECONDS)
-                    running.popleft()
-                    one.reconsider()
-                else:
-                    break
-        except KeyboardInterrupt:
-            if not halt.is_set():
-                raise
-        except Lost as loss:
-            stop = str(loss)[0].lower() + str(loss)[1:]
-    for one, size, subtrees, _ in running:
-        one.found[size].left += subtrees
-    for one in plan:
-        one.stop = one.stop or ("the run was interrupted" if halt.is_set() else stop)
+) -> list[str]:
+    """Fill in each series, until the budget ends. It gives any notes on the checkpoint."""
+    with Runner(caller, how, progress, alone_seconds=_ALONE_SECONDS, halt=halt) as runner:
+        schedule = _Paths(caller, plan, runner, draft)
+        if how.checkpoint:
+            schedule.resume(Checkpoint(Path(how.checkpoint)))
+        runner.run(schedule)
+    for series in plan:
+        series.stop = series.stop or runner.why_cut_short or "time ran out"
+    if runner.is_interrupted and halt is None:
+        raise KeyboardInterrupt
+    return schedule.notes()
+
+
+class _Paths(Schedule):
+    """It always serves the smallest size that has paths left, in whichever series."""
+
+    def __init__(
+        self, caller: Caller, plan: Sequence[Series], runner: Runner, draft: Draft | None
+    ) -> None:
+        self._caller, self._plan, self._runner, self._draft = caller, plan, runner, draft
+        places = ((series, size) for series in plan for size in series.found)
+        self._places = sorted(places, key=lambda place: place[1].cells)
+        self._out: list[Job] = []
+        self._doing, self._code, self._notes = "", "", list[str]()
+        self._file: Checkpoint | None = None
+        self._saved: list[dict[Size, Coverage]] = [{} for _ in plan]
+
+    def room(self, workers: int) -> int:
+        return 3 * workers if workers > 1 else 1
+
+    def next_jobs(self) -> list[Job]:
+        for series, size in self._places:
+            if series.found[size].left and not series.stop:
+                paths = series.next_job(size, every=2 if self._runner.workers > 1 else 1)
+                paths = paths._replace(problem=series.problem if self._draft else None)
+                self._out.append(Job(coverage_of, paths, series))
+                return self._out[-1:]
+        return []
+
+    def take(self, job: Job, found: Coverage) -> None:
+        series, size = job.about, job.argument.size
+        del self._out[0]
+        if self._draft and found.piece:
+            self._draft.keep((series.key, size), found.piece)
+        series.take(job.argument, found)
+        series.reconsider()
+        self._doing = f"{series.title} at {size.short}, {counted(series.found[size].paths, 'path')}"
+
+    def give_back(self, job: Job) -> None:
+        del self._out[0]
+        job.about.give_back(job.argument)
+
+    def is_done(self) -> bool:
+        """A job that is out when time is up could only add a path or two."""
+        return time.time() >= self._runner.clock.deadline()
+
+    def progress(self) -> tuple[str, float]:
+        busy = {(id(job.about), job.argument.size) for job in self._out}
+        done = sum(
+            bool(series.stop) or not (series.found[size].left or (id(series), size) in busy)
+            for series, size in self._places
+        )
+        return self._doing, done / len(self._places)
+
+    @property
+    def _identity(self) -> str:
+        """The largest sizes are left out, so that a finished proof can be taken further."""
+        program = self._caller.program
+        parts = [
+            (one.title, [*one.choice.claims], *one.choice[2:], one.algorithm.domain.identity)
+            for one in self._plan
+        ]
+        return f"prove {program.name} {parts}{program.options}"
+
+    def resume(self, file: Checkpoint) -> None:
+        """Raises InputError for a file that is damaged, newer, or of another run."""
+        sources = [*self._caller.program.sources(), *self._caller.sandbox.sources()]
+        self._file, self._code = file, f"{digest(sources)} {digest_of_fairlemma()}"
+        if not file.exists:
+            return
+        with file.opened(FORMAT) as data:
+            if data["campaign"] != self._identity:
+                raise InputError("it belongs to a run with other claims or options")
+            if not file.is_sealed:
+                raise InputError("this checkpoint is damaged: its checksum is missing")
+            saved = [*map(coverage_from_json, data["series"])]
+        if self._draft:
+            file.is_kept = True
+            self._notes.append(
+                f"A certificate needs every step, and {file.path} keeps none, so the proof began "
+                "again. That file is left as it was, and this run is not saved."
+            )
+        elif data["code"] != self._code:
+            self._notes.append(
+                f"Your code or fairlemma has changed since {file.path} was saved, so the proof "
+                f"began again. {file.set_aside()}"
+            )
+        else:
+            self._saved = saved
+            for series, by_size in zip(self._plan, saved):
+                # A limit on time may have been raised since, so an obstacle gets another try.
+                kept = (
+                    size for size in series.found.keys() & by_size if not by_size[size].obstacle
+                )
+                series.found |= {size: by_size[size] for size in kept}
+                series.reconsider()
+            paths = counted(sum(series.whole.paths for series in self._plan), "path")
+            self._notes.append(f"Resumed from {file.path}, after {paths}.")
+
+    def save(self) -> None:
+        if not self._file:
+            return
+        written = []
+        for series, earlier in zip(self._plan, self._saved):
+            # Sizes that this run does not ask for are kept for a later one.
+            found = earlier | series.found
+            for paths in (job.argument for job in self._out if job.about is series):
+                one = found[paths.size]
+                found[paths.size] = replace(one, left=[*one.left, *paths.subtrees])
+            written.append(coverage_to_json(found))
+        about = {"format": FORMAT, "campaign": self._identity, "code": self._code}
+        self._file.save({**about, "series": written})
+
+    def notes(self) -> list[str]:
+        return [*self._notes, *(self._file.unsaved if self._file else ())]

@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 
 from fairlemma.certificates import theorems
 from fairlemma.certificates.theorems import Theorem
+from fairlemma.paths.series import Series
 from fairlemma.program.interface import Program
-from fairlemma.prover.plan import Series
 from fairlemma.results import Size, frontier, sizes_below
 from fairlemma.results.worst import Worst
 from fairlemma_proofs import checker

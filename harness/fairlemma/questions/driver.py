@@ -1,30 +1,36 @@
-"""Sharing a budget between the proof of a question and the search for a counterexample."""
+"""The schedule of a question: its proof, and beside that a search for a counterexample.
+
+The proof goes through the cases from the smallest up. A job either closes a part of a case, or
+splits that part in two by one more inequality. The other jobs are attempts at a counterexample, on
+instances with some pattern. The two get about as many of the solver's steps each.
+
+These things are kept true. A formula has to agree with the notion's own check at a point of every
+path, and at every instance that the solver proposes. A counterexample is confirmed by the plain
+checks. A size is complete only when each of its cases is closed, and an attempt closes nothing.
+"""
 
 from __future__ import annotations
 
 import math
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import closing
 from fractions import Fraction
 from itertools import islice
 
 from fairlemma.certificates.draft import Draft
 from fairlemma.files.checkpoints import Checkpoint
-from fairlemma.interrupts import Halt, halted_by_ctrl_c
 from fairlemma.options import Progress, Search
 from fairlemma.problem.dice import Seeded
 from fairlemma.problem.items import ITEMS
 from fairlemma.questions import standing
 from fairlemma.questions.cases import Case, every_case
 from fairlemma.questions.isolation import Station
-from fairlemma.questions.jobs import Done, Job
+from fairlemma.questions.jobs import CaseJob, Done
 from fairlemma.questions.question import Question, Reached
 from fairlemma.questions.standing import Piece, Standing
 from fairlemma.results import Size
-from fairlemma.search.campaigns.cluster import Cluster
-from fairlemma.search.campaigns.workers import Lost, Pool, Workers
+from fairlemma.running.runner import Job, Runner, Schedule
 from fairlemma_spec.notions import built_in
 from fairlemma_spec.text import counted
 
@@ -32,7 +38,6 @@ _ALONE_SECONDS = 1.5
 """For a question that is settled so soon, workers would cost more than they save."""
 _HEAD_START = 30_000
 """The steps that a proof gets before the search for a counterexample begins."""
-_SAVE_SECONDS = 5
 _BLOCKED_SECONDS = 10.0
 """By default a search goes on for no longer than this, once the proof can go no further."""
 _MOST_STOPS = 3
@@ -41,7 +46,12 @@ _MOST_SEARCHES = 40
 """After so many attempts, a number of agents is taken to have no instance with a ratio."""
 
 
-class Inquiry:
+class Inquiry(Schedule):
+    """Call `run`, and then read ``standing``: the cases that are closed, and the worst instances.
+
+    If the question is still open, ``stop`` says why, in words that continue "because".
+    """
+
     def __init__(
         self,
         question: Question,
@@ -69,65 +79,42 @@ class Inquiry:
         self._draft = draft
         self._upcoming: Iterator[Case] = every_case(question)
         self._cases = [*islice(self._upcoming, self.standing.begun + 1)]
-        self._running: deque[tuple[Piece | None, Job, Callable[[], Done]]] = deque()
+        self._out: list[Job] = []
+        self._doing, self._gives_up_at = "", math.inf
 
     def run(self, progress: Progress) -> None:
-        found, budget, started = self.standing, self.how.budget or math.inf, time.time()
-        earlier, saved = found.seconds, started
-        self._save()  # Another run that is given this file then knows that it is taken.
-        with halted_by_ctrl_c() as halt, ExitStack() as stack:
-            try:
-                for text in self._steps(stack, halt, started + budget):
-                    found.seconds = earlier + time.time() - started
-                    share = found.examples / (self.how.examples or math.inf)
-                    progress(text, max((time.time() - started) / budget, share))
-                    if time.time() > saved + _SAVE_SECONDS:
-                        self._save()
-                        saved = time.time()
-            except KeyboardInterrupt:
-                halt.set()
-            except Lost as loss:
-                self.stop = str(loss)[0].lower() + str(loss)[1:]
-        if halt.is_set():
-            self.stop, self.is_interrupted = "the run was interrupted", True
-        found.seconds = earlier + time.time() - started
-        self._save()
+        """A run that is resumed has its whole budget again."""
+        self._began = time.time() - self.standing.seconds
+        self._examples_before = self.standing.examples
+        with (
+            closing(Station(self.question, bool(self._draft))) as here,
+            Runner(here, self.how, progress, alone_seconds=_ALONE_SECONDS) as runner,
+        ):
+            runner.run(self)
+        self.stop, self.is_interrupted = runner.why_cut_short or self.stop, runner.is_interrupted
         self.notes += self._file.unsaved if self._file else []
 
-    def _steps(self, stack: ExitStack, halt: Halt, deadline: float) -> Iterator[str]:
-        """Deal the jobs out, and take in what comes of them."""
-        how, found = self.how, self.standing
-        here = stack.enter_context(closing(Station(self.question, bool(self._draft))))
-        workers = stack.enter_context(Cluster(here, how.scheduler)) if how.scheduler else None
-        alone_until, most = (
-            time.time() + _ALONE_SECONDS,
-            found.examples + (how.examples or math.inf),
-        )
-        while not (halt.is_set() or self.is_settled):
-            if found.is_unstated and not found.open and found.begun == len(self._cases):
-                deadline = min(deadline, time.time() + self._patience)
-            has_time = time.time() < deadline and found.examples < most
-            has_time = has_time and self._stops < _MOST_STOPS
-            if has_time and not workers and (how.workers or 1) > 1 and time.time() > alone_until:
-                workers = stack.enter_context(Pool(here, how.workers or 1))
-            if has_time and len(self._running) < (2 * workers.count if workers else 1):
-                piece, job = self._next()
-                job = job._replace(is_timed=not how.examples)
-                result = (workers or Workers(here)).submit(Station.run, job, deadline)
-                self._running.append((piece, job, result))
-            elif self._running:
-                piece, job, result = self._running[0]
-                doing = "proving" if piece else "searching"
-                yield f"{doing} {job.case.size.short}, {counted(found.examples, 'instance')}"
-                with halt.at_once():
-                    done = result()
-                self._running.popleft()
-                self._take_in(piece, job, done)
-            else:
-                return
-
     @property
-    def is_settled(self) -> bool:
+    def _share_of_examples(self) -> float:
+        return (self.standing.examples - self._examples_before) / (self.how.examples or math.inf)
+
+    def next_jobs(self) -> list[Job]:
+        found = self.standing
+        if found.is_unstated and not found.open and found.begun == len(self._cases):
+            self._gives_up_at = min(self._gives_up_at, time.time() + self._patience)
+        has_given_up = time.time() >= self._gives_up_at or self._stops >= _MOST_STOPS
+        if has_given_up or self._share_of_examples >= 1:
+            return []
+        piece, job = self._next()
+        job = job._replace(is_timed=not self.how.examples)
+        self._out.append(Job(Station.run, job, piece, self._gives_up_at))
+        return self._out[-1:]
+
+    def progress(self) -> tuple[str, float]:
+        instances = counted(self.standing.examples, "instance")
+        return f"{self._doing}, {instances}", self._share_of_examples
+
+    def is_done(self) -> bool:
         found = self.standing
         if not self.question.kind.has_ratio:
             return bool(found.worst) or self._is_proved
@@ -150,8 +137,8 @@ class Inquiry:
         worst = self.standing.worst.get(size.agents)
         return worst.slack if worst else Fraction(1)
 
-    def _next(self) -> tuple[Piece | None, Job]:
-        found, taken = self.standing, [piece for piece, _, _ in self._running]
+    def _next(self) -> tuple[Piece | None, CaseJob]:
+        found, taken = self.standing, [job.about for job in self._out]
         waiting = [one for one in found.open if one not in taken]
         has_new = found.begun < len(self._cases)
         head_start = 0 if self.question.kind.has_ratio else _HEAD_START
@@ -168,7 +155,7 @@ class Inquiry:
             self._cases += islice(self._upcoming, 1)
         piece = min(waiting, key=lambda one: (one.case, -len(one.cube)))
         case, wants = self._cases[piece.case], not (found.meets_given and found.can_fail)
-        return piece, Job(
+        return piece, CaseJob(
             case,
             piece.cube,
             self._slack(case.size),
@@ -176,7 +163,7 @@ class Inquiry:
             wants and not self.question.kind.has_ratio,
         )
 
-    def _attempt(self) -> Job:
+    def _attempt(self) -> CaseJob:
         found, domain = self.standing, self.question.domain
         found.attempts += 1
         dice, done = Seeded(found.seed * 2**32 + found.attempts), self.completed()
@@ -195,10 +182,11 @@ class Inquiry:
         has_shares = any(getattr(built_in(one), "partition", None) for one in self.question.claims)
         pattern = None if is_drawn else dice.roll(0 if has_shares else 1, 1)
         case = Case(size, dice.pick(domain.classes), items, pattern=pattern)
-        return Job(case, (), self._slack(size), dice.roll(1, 2**40))
+        return CaseJob(case, (), self._slack(size), dice.roll(1, 2**40))
 
-    def _take_in(self, piece: Piece | None, job: Job, done: Done) -> None:
-        found = self.standing
+    def take(self, job: Job, done: Done) -> None:
+        found, piece, size = self.standing, self._out.pop(0).about, job.argument.case.size
+        self._doing = f"{'proving' if piece else 'searching'} {size.short}"
         found.examples += done.examples
         found.meets_given |= done.meets_given
         found.can_fail |= done.can_fail
@@ -214,7 +202,7 @@ class Inquiry:
             return
         found.proof_steps += done.steps + 200
         if self._draft and done.piece:
-            self._draft.keep(job.case.size, done.piece)
+            self._draft.keep(size, done.piece)
         if done.is_closed or done.obstacle or done.split:
             found.open.remove(piece)
         if done.obstacle:
@@ -228,6 +216,7 @@ class Inquiry:
         if reached.is_worse_than(worst.get(agents)):
             worst[agents] = reached
 
-    def _save(self) -> None:
+    def save(self) -> None:
+        self.standing.seconds = time.time() - self._began
         if self._file:
             standing.save(self.standing, self.question, self._file)

@@ -21,7 +21,7 @@ from fairlemma.options import TIMEOUT
 from fairlemma.program.answers import Crashed, Hung
 from fairlemma.program.sandbox.calls import Guest, Sandbox
 from fairlemma.program.sandbox.messages import Code
-from fairlemma.questions.jobs import Done, Job, Worker, work_on
+from fairlemma.questions.jobs import CaseJob, Done, Worker, work_on
 from fairlemma.questions.question import Question
 from fairlemma_spec.errors import InputError, Mistake
 
@@ -58,7 +58,7 @@ class Station:
         if "_sandbox" in vars(self):
             self._sandbox.close()
 
-    def run(self, job: Job, seconds: float) -> Done:
+    def run(self, job: CaseJob, seconds: float) -> Done:
         if self._is_harmless:
             return work_on(self._worker, job, seconds)
         limit = min(seconds + _GRACE, _LONGEST)
@@ -71,7 +71,7 @@ class Station:
             raise answer
         return Done() if isinstance(answer, Hung) else self._after_a_death(answer, job)
 
-    def _after_a_death(self, death: Crashed, job: Job) -> Done:
+    def _after_a_death(self, death: Crashed, job: CaseJob) -> Done:
         limits, size = self.question.limits, job.case.size.short
         names = " or ".join(map(loading.name_of, self.question.functions))
         if names and death.kind == f"signal {getattr(signal, 'SIGALRM', 0):d}":
@@ -99,7 +99,7 @@ class _Loaded(Code):
 
 
 class _Request(NamedTuple):
-    job: Job
+    job: CaseJob
     seconds: float
 
     def serve(self, code: _Loaded) -> Done | Exception:

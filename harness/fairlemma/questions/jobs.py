@@ -43,7 +43,7 @@ _MOST_STATED = 6
 _UNCONFIRMED = "the solver closes a case that the steps of a certificate do not bear out"
 
 
-class Job(NamedTuple):
+class CaseJob(NamedTuple):
     case: Case
     cube: Sequence[Fact] = ()
     """The part of the case that is to be proved."""
@@ -114,7 +114,7 @@ class Worker:
         self._solvers.clear()
 
 
-def work_on(worker: Worker, job: Job, seconds: float) -> Done:
+def work_on(worker: Worker, job: CaseJob, seconds: float) -> Done:
     task = _Task(worker, job, seconds)
     try:
         if not job.slack:
@@ -132,7 +132,7 @@ def work_on(worker: Worker, job: Job, seconds: float) -> Done:
 
 
 class _Task:
-    def __init__(self, worker: Worker, job: Job, seconds: float) -> None:
+    def __init__(self, worker: Worker, job: CaseJob, seconds: float) -> None:
         self._worker, self._job, self._question, self.done = worker, job, worker.question, Done()
         self._started, self._dice = time.monotonic(), Seeded(job.seed or 0)
         self._deadline = self._started + seconds

@@ -4,14 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
-import fairlemma
-import fairlemma_proofs
-import fairlemma_spec
-from fairlemma.files.checkpoints import Checkpoint, digest
+from fairlemma.files.checkpoints import Checkpoint, digest_of_fairlemma
 from fairlemma.files.encoding import Encoding
 from fairlemma.questions.question import Question, Reached
 from fairlemma_proofs.linear.conditions import Conditions
@@ -68,18 +63,12 @@ def _identity(question: Question) -> str:
     return f"{question.kind} {asked.to_json()} {question.domain.identity}"
 
 
-@cache
-def _code() -> str:
-    """The cases are known by their numbers, which another release may give to others."""
-    packages = fairlemma, fairlemma_spec, fairlemma_proofs
-    folders = (Path(str(package.__file__)).parent for package in packages)
-    return digest(file for folder in folders for file in folder.rglob("*.py"))
-
-
 def save(standing: Standing, question: Question, file: Checkpoint) -> None:
     data = _ENCODING.written(replace(standing, conditions={}))
     data |= {key: [*data[key].items()] for key in ("obstacles", "worst")}
-    file.save({"format": FORMAT, "campaign": _identity(question), "code": _code()} | data)
+    file.save(
+        {"format": FORMAT, "campaign": _identity(question), "code": digest_of_fairlemma()} | data
+    )
 
 
 def resumed(question: Question, file: Checkpoint, notes: list[str], *, certifies: bool) -> Standing:
@@ -91,7 +80,7 @@ def resumed(question: Question, file: Checkpoint, notes: list[str], *, certifies
         found = _ENCODING.read(
             data | {key: dict(data[key]) for key in ("obstacles", "worst")}, Standing
         )
-        is_current = data["code"] == _code()
+        is_current = data["code"] == digest_of_fairlemma()
         if is_current and not file.is_sealed:
             raise InputError("this checkpoint is damaged: its checksum is missing")
     if is_current and not (question.functions or certifies):

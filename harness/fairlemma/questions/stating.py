@@ -13,12 +13,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from fairlemma.paths.repeating import first_difference
+from fairlemma.paths.self_test import failed_safeguard
+from fairlemma.paths.watcher import Watcher, watcher_of
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.unknowns import Point, Unknowns
 from fairlemma.program.tracing.hooks import Flow
-from fairlemma.prover.repeating import first_difference
-from fairlemma.prover.self_test import failed_safeguard
-from fairlemma.prover.watching.watcher import Watcher, watcher_of
 from fairlemma.questions.cases import Case
 from fairlemma.questions.question import Question
 from fairlemma.questions.space import Space

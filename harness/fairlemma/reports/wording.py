@@ -180,7 +180,7 @@ def sizes(report: Report) -> str | None:
 
     def in_words(span: tuple[int, int], noun: str) -> str:
         low, high = span
-        start = "exactly" if low == high else "up to" if low <= 1 else f"{low} to"
+        start = "exactly" if low == high else "up to" if low == 1 else f"{low} to"
         return f"{start} {counted(high, noun)}"
 
     if not report.sizes:
@@ -192,12 +192,9 @@ def clues(found: Counterexample) -> list[tuple[str, list[str]]]:
     """What leads to the faulty line, as headings with lines that are quoted under them."""
 
     def quoted(lines: Sequence[Line]) -> list[str]:
-        return [
-            text
-            for line in lines
-            for text in (f"{line.file}:{line.number}, in {line.function}", f"    {line.text}")
-            if text.strip()
-        ]
+        places = [f"{line.file}:{line.number}" for line in lines]
+        width = max(map(len, places), default=0)
+        return [f"{place:{width}}  {line.text}".rstrip() for place, line in zip(places, lines)]
 
     if not (known := found.clues):
         return []

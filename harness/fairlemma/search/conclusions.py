@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -9,11 +10,37 @@ from fairlemma.program.cases import HANG, IMPRECISE
 from fairlemma.program.confirming import suspicion
 from fairlemma.program.interface import Program
 from fairlemma.results import ClaimResult, Counterexample, Size, Status, frontier
+from fairlemma.running.clock import Clock
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import REJECTED, Evidence, Tally
 
 Found = Mapping[tuple[str, str], Counterexample | None]
 """By claim and kind, what came of shrinking a failure and running it afresh."""
+
+
+_ENOUGH_EXAMPLES = 1000
+FEWEST_EXAMPLES, _FEWEST_SECONDS = 10, 0.9
+"""Slow code cannot reach the first floor of evidence, so it needs only these."""
+
+
+def shortfall(clock: Clock, budget: float | None, examples: int) -> str | None:
+    """If time has ended a search before it had enough evidence, a note that says so."""
+    if not budget:
+        return None
+    if clock.stretches and clock.used < 1 / 2:
+        why = "The machine was so busy that the search did under half of its work"
+        needed = budget / clock.share
+    elif examples >= _ENOUGH_EXAMPLES or (
+        examples >= FEWEST_EXAMPLES and clock.had >= _FEWEST_SECONDS
+    ):
+        return None
+    else:
+        why = (
+            f"Time ran out before the search had {_ENOUGH_EXAMPLES:,} examples, or "
+            f"{FEWEST_EXAMPLES} in a second of the processor's time"
+        )
+        needed = max(3 / clock.share, 2 * clock.spent * FEWEST_EXAMPLES / max(examples, 1))
+    return f"{why}, so it is inconclusive. About --budget {math.ceil(needed)} would do."
 
 
 def rank(kind: str) -> int:

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from fairlemma.options import Span
+from fairlemma.paths.tracks import SmallProofs
 from fairlemma.problem.dice import Dice, Seeded
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.fitting import admitted
@@ -24,7 +25,7 @@ from fairlemma.results import Size, is_habit
 from fairlemma.search import arms
 from fairlemma.search.small.instances import SmallInstances
 from fairlemma.search.solver.tasks import Allowance, Solved, Task, unsolvable
-from fairlemma.search.subject import Arm, Generator, Solving
+from fairlemma.search.subject import Arm, Generator, Refutation, Solving, Subject
 from fairlemma_spec.contracts.claim import SCALED
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
@@ -268,3 +269,8 @@ def with_small_instances(domains: Iterable[Domain]) -> list[Domain]:
 
 def generator_for(caller: Caller) -> ProgramCases:
     return PaperCases(caller) if caller.program.has_steps else AllocatorCases(caller)
+
+
+def subject_of(caller: Caller) -> Subject:
+    """The search for counterexamples to a program's claims."""
+    return Subject(generator_for(caller), Refutation(caller), caller, SmallProofs(caller))

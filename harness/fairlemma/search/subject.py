@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
+from fairlemma.paths.tracks import SmallProofs
 from fairlemma.problem.dice import Dice
 from fairlemma.problem.domain import Domain
 from fairlemma.program.caller import Caller
@@ -19,7 +20,6 @@ from fairlemma.program.interface import Program
 from fairlemma.results import ClaimResult, Size, Sizes
 from fairlemma.search.solver.tasks import Allowance, Solved
 from fairlemma.search.tally import Tally
-from fairlemma_proofs.paths.walk import Prefix
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import CHORES_DONE
 
@@ -179,69 +179,6 @@ class Refutation(Objective):
         self, cases: Sequence[Case], focus: str | None = None, until: float = math.inf
     ) -> list[Outcome]:
         return self._caller.evaluate(cases, focus, until)
-
-
-class Attempt(NamedTuple):
-    """What came of a proof for one size."""
-
-    is_proved: bool = False
-    suspects: Sequence[Case] = ()
-    paths: int | None = None
-    """None if no proof of a larger size would get further."""
-
-
-class Track(NamedTuple):
-    """The instances on which one algorithm is run through all its paths, from the least size up."""
-
-    name: str
-    floor: Size
-    top: Size
-    claims: Collection[str]
-    """Those that it proves. It is none for a slice of the instances, such as the ordered ones."""
-    share: int = 1
-    """Of the time, against the others'. The narrower a slice, the more sizes it gains from that."""
-
-
-class Stretch(NamedTuple):
-    """Some of the paths of a track at one size, and how long to follow them."""
-
-    track: str
-    size: Size
-    subtrees: Sequence[Prefix]
-    paths: int | None
-    seconds: float
-    aim: str | None
-    """A notion to decide in place of the claims."""
-
-
-class Followed(NamedTuple):
-    """What came of a stretch."""
-
-    paths: int
-    left: Sequence[Prefix]
-    suspects: Sequence[Case]
-    cleared: Collection[str]
-    """The claims that hold on every path that it has followed, in ordinary runs too."""
-    exercised: Collection[str]
-    is_stuck: bool
-
-
-class SmallProofs(Protocol):
-    """What the prover does for a search."""
-
-    @property
-    def tracks(self) -> Mapping[str, Track]:
-        """By name. A claim is proved as far as all of those go that list it."""
-
-    def follow(self, stretch: Stretch) -> Followed: ...
-
-    def close(self) -> None: ...
-
-    def attempt(self, claim: str, size: Size, paths: int, seconds: float) -> Attempt:
-        """Try to prove that no instance of a size breaks a claim."""
-
-    def cause(self, case: Case, claim: str, seconds: float) -> Sequence[str] | None:
-        """A few inequalities under which every instance of this size fails, if they are known."""
 
 
 @dataclass(frozen=True)

@@ -157,9 +157,9 @@ def test_a_papers_notion_is_worked_out_and_its_own_lemma_is_an_assumption(folder
 
 @pytest.fixture
 def short_jobs(monkeypatch):
-    job = fairlemma.prover.plan.Series.job
+    job = fairlemma.paths.series.Series.job
     monkeypatch.setattr(
-        "fairlemma.prover.plan.Series.job", lambda *given: job(*given)._replace(paths=7)
+        "fairlemma.paths.series.Series.job", lambda *given: job(*given)._replace(paths=7)
     )
 
 
@@ -169,7 +169,7 @@ def test_a_child_that_has_grown_is_replaced_and_no_path_is_lost(folder, monkeypa
     monkeypatch.setattr(Sandbox, "_load", lambda *given: loads.append(load(*given)))
     options = {"agents": (2, 2), "goods": (4, 4), "workers": 1, "certificate": "c.json"}
     whole, children = fairlemma.prove(certified.turns, "ef1", **options), len(loads)
-    monkeypatch.setattr("fairlemma.prover.jobs._KEPT_BY_A_PROOF", 100)
+    monkeypatch.setattr("fairlemma.paths.jobs._KEPT_BY_A_PROOF", 100)
     renewed = fairlemma.prove(certified.turns, "ef1", **options)
     assert len(loads) > 2 * children
     (theorem,) = checker.checked("c.json", certified.turns)

@@ -14,8 +14,8 @@ import pytest
 from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import find
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.prover.shrinking import subject_of
-from fairlemma.search.campaigns.workers import Pool
+from fairlemma.running.workers import Pool
+from fairlemma.search.generators import subject_of
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it sends signals")
 

@@ -18,7 +18,7 @@ import pytest
 import fairlemma
 from fairlemma.commands import replay
 from fairlemma.files.checkpoints import Checkpoint
-from fairlemma.search.campaigns import cluster
+from fairlemma.running import cluster
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs /dev/full and /proc")
 

@@ -64,6 +64,24 @@ def test_a_guard_reads_a_real_call_by_its_expression(call, problem, arguments, w
         guard(lambda *_: wrapped(UNFAIR))(*arguments)
 
 
-def test_a_call_that_cannot_be_read_backwards_is_refused():
-    with pytest.raises(InputError, match="must call f once"):
-        guarantees("ef1", call="f(list(zip(*rows)))")(lambda columns: FAIR)
+def test_the_lists_beside_a_table_say_who_takes_part_and_in_which_order():
+    table = {"Ann": {"car": 1, "boat": 1, "sold": 9}, "Bo": {"car": 0, "boat": 0, "sold": 9}}
+    guarded = guarantees("ef1", call="f(agents, goods, table)")(lambda *_: [["car", "boat"], []])
+    assert guarded(["Ann", "Bo"], ["car", "boat"], table)
+    with pytest.raises(Violation, match="Ann has 0"):
+        guarded(["Bo", "Ann"], ["car", "boat"], table)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "f(list(zip(*rows)), entitlements)",
+        "f(rows, tuple(entitlements))",
+        "f(rows)",
+        "f(rows, entitlements).pop()",
+        "f(rows[0], entitlements)",
+    ],
+)
+def test_a_call_that_cannot_be_read_backwards_is_refused(call):
+    with pytest.raises(InputError, match="read its call= backwards"):
+        guarantees("ef1", call=call, with_="entitlements")(lambda *_: FAIR)

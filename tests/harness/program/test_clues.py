@@ -160,6 +160,7 @@ def f(rows):
         ("calls = []", "calls.append(1) or len(calls) == 1"),
         ("random.seed(5)", "random.random() == 0.6229016948897019"),
         ("import os", "not os.path.exists('seen') and open('seen', 'w')"),
+        ("source = open(__file__)", "source.read()"),
         ("import os", "os.environ['PYTHONHASHSEED'] == str(rows[0][0] % 2)"),
     ],
 )

@@ -161,6 +161,8 @@ def test_a_stored_file_never_runs_its_expression(run):
     refused = run(f"replay {file} --target shapes.py:all_to_one")
     assert refused.code == 2
     assert "--call" in refused.err
+    assert run(f"export {file} --as pytest").code == 2
+    assert "open(" not in run(f"export {file} --as pytest --call f(rows)[0]").out
     assert run(f"replay {file} --target shapes.py:all_to_one --call f(rows)[0]").code == 1
     assert run(f"check shapes.py:all_to_one --claim ef1 {FEW} --call f(rows)[0]").code == 1
     assert not trap.exists()

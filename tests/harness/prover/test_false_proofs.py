@@ -5,8 +5,8 @@ import math
 import pytest
 
 import fairlemma
+from fairlemma.paths import following
 from fairlemma.program.tracing import hooks
-from fairlemma.prover import paths
 from fairlemma_proofs.library import functions
 from fairlemma_proofs.linear.conditions import Condition
 from fairlemma_proofs.paths.explorer import CRASH
@@ -156,7 +156,7 @@ def test_a_wrong_stand_in_that_is_right_at_the_corner_is_caught(monkeypatch):
     source = "def f(rows):\n    return [[0]] if math.fabs(rows[0][0]) >= 0 else [[]]"
     assert "compares one thing" in explored(source, (1, 1)).obstacle
     # The first point alone would not have shown it.
-    monkeypatch.setattr(paths.Paths, "_repeat_elsewhere", lambda *_: None)
+    monkeypatch.setattr(following.Paths, "_repeat_elsewhere", lambda *_: None)
     assert explored(source, (1, 1)).obstacle is None
 
 

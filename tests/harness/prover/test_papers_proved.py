@@ -5,13 +5,13 @@ from itertools import product
 
 import pytest
 
+from fairlemma.paths.jobs import ask
+from fairlemma.paths.series import Asked, planned
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.unknowns import Unknowns
 from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import find
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.prover.jobs import ask
-from fairlemma.prover.plan import Asked, planned
 from fairlemma.results import Size
 from fairlemma_proofs.paths.choices import Exhaustive
 from fairlemma_proofs.paths.explorer import Coverage

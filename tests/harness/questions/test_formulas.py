@@ -12,7 +12,7 @@ from fairlemma.options import Limits, Sized
 from fairlemma.problem.dice import Seeded
 from fairlemma.questions import patterns, posing
 from fairlemma.questions.cases import Case, divisions
-from fairlemma.questions.jobs import Job, Worker, _drawn, work_on
+from fairlemma.questions.jobs import CaseJob, Worker, _drawn, work_on
 from fairlemma.questions.question import Kind
 from fairlemma.questions.space import Space
 from fairlemma.questions.stating import Statements
@@ -120,5 +120,5 @@ def test_a_proof_keeps_its_solver_while_a_search_makes_many():
         Case(Size(2, 2)),
     )
     taught = worker.kept_solver(case, Fraction(1))
-    assert work_on(worker, Job(case._replace(pattern=1), seed=0), 60).steps > 1000
+    assert work_on(worker, CaseJob(case._replace(pattern=1), seed=0), 60).steps > 1000
     assert worker.kept_solver(case, Fraction(1)) is taught

@@ -15,9 +15,9 @@ from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case
 from fairlemma.program.papers.finding import find
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.prover.shrinking import subject_of
+from fairlemma.running.workers import Pool
 from fairlemma.search.campaigns.planner import Planner
-from fairlemma.search.campaigns.workers import Pool
+from fairlemma.search.generators import subject_of
 from fairlemma.search.tally import Tally
 
 SEARCHES = {

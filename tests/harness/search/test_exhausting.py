@@ -1,6 +1,7 @@
 """The share of a search that follows every path, and what it may then call proved."""
 
 import json
+from collections import Counter
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -8,19 +9,25 @@ import pytest
 
 import fairlemma
 from fairlemma.options import Search
+from fairlemma.paths.series import Series
+from fairlemma.paths.tracks import SmallProofs, Track, TrackProgress
+from fairlemma.problem.domain import Domain
+from fairlemma.program.algorithm import Algorithm
+from fairlemma.program.judge import OF_PAPERS
+from fairlemma.program.sandbox.messages import Choice
 from fairlemma.results import Size
-from fairlemma.search.campaigns import planner
+from fairlemma.search.campaigns import exhausting
 from fairlemma.search.campaigns.checkpoint import Standing
-from fairlemma.search.campaigns.exhausting import Lane, Turned, proved_up_to
-from fairlemma.search.subject import Track
+from fairlemma.search.campaigns.exhausting import TurnResult
 from fairlemma.search.tally import Tally
+from fairlemma_proofs.paths.explorer import Coverage
 
 CHECK = "--seed 1 --examples 1500 --workers 1 --no-shrink"
 
 
 @pytest.fixture(autouse=True)
 def more_paths(monkeypatch):
-    monkeypatch.setattr(planner, "EXAMPLES_A_PATH", 10)
+    monkeypatch.setattr(exhausting, "_EXAMPLES_A_PATH", 10)
 
 
 @pytest.fixture
@@ -105,21 +112,32 @@ def test_a_claim_that_no_path_could_break_is_not_called_proved(check):
     assert sizes(claims["partition"])
 
 
+def track(floor, top, claim):
+    choice = Choice(Algorithm("any", Domain()), {claim: claim})
+    return Track(Series(choice, "additive", floor, [top]), [claim])
+
+
 def test_a_lemma_is_proved_only_as_far_as_every_algorithm_and_every_fewer_agents():
-    tracks = {name: Track(name, Size(1, 1), Size(4, 9), ["lemma"]) for name in "ab"}
+    proofs = SmallProofs(SimpleNamespace(program=SimpleNamespace(ids=OF_PAPERS)))
+    proofs.tracks = {name: track(Size(1, 1), Size(4, 9), "lemma") for name in "ab"}
 
-    def lanes(*goods):
-        return [
-            Lane(n, m + 1, cleared={"lemma": m} if m else {}, exercised={"lemma": 2})
-            for n, m in enumerate(goods, 1)
-        ]
+    def proved_up_to(**goods_by_track):
+        """For each track, the goods that are finished for one agent, for two, and so on."""
+        progress = {
+            name: TrackProgress(
+                {
+                    Size(n, m): Coverage(1, informative=Counter(lemma=m >= 2))
+                    for n, most in enumerate(goods, 1)
+                    for m in range(1, most + 1)
+                }
+            )
+            for name, goods in goods_by_track.items()
+        }
+        return proofs.proved_up_to("lemma", progress)
 
-    assert proved_up_to("lemma", tracks, {"a": lanes(4, 6, 3), "b": lanes(9, 9, 9)}) == [
-        (2, 4),
-        (3, 3),
-    ]
-    assert proved_up_to("lemma", tracks, {"a": lanes(5, 0, 3), "b": lanes(9, 9, 9)}) == [(1, 5)]
-    assert proved_up_to("lemma", tracks, {"a": lanes(5, 5, 5)}) == []
+    assert proved_up_to(a=(4, 6, 3), b=(9, 9, 9)) == [(2, 4), (3, 3)]
+    assert proved_up_to(a=(5, 0, 3), b=(9, 9, 9)) == [(1, 5)]
+    assert proved_up_to(a=(5, 5, 5)) == []
 
 
 @pytest.mark.long
@@ -127,7 +145,7 @@ def test_a_checkpoint_carries_the_paths_on(run):
     line = "check poorest_first.py:round_robin --claim ef1 --seed 1 --workers 1 --json"
     line += " --agents 1-2 --goods 1-8 --checkpoint saved.json --examples"
     first = sizes(run(f"{line} 1000").claims["ef1"])
-    assert any(lane["left"] != [[]] for lanes in saved()["lanes"].values() for lane in lanes)
+    assert any(size["left"] for one in saved()["tracks"].values() for size in one["found"])
     second = sizes(run(f"{line} 5000").claims["ef1"])
     assert second[0].goods > first[0].goods
 
@@ -138,8 +156,8 @@ def saved():
 
 def test_worst_holds_later_paths_against_what_earlier_ones_have_found(folder, monkeypatch):
     """Many paths beat the first aim. A late one, which no draw meets, beats them all."""
-    monkeypatch.setattr(planner, "PATHS_A_TURN", 1000)
-    monkeypatch.setattr(planner, "EXAMPLES_A_PATH", 0.01)
+    monkeypatch.setattr(exhausting, "_PATHS_A_TURN", 1000)
+    monkeypatch.setattr(exhausting, "_EXAMPLES_A_PATH", 0.01)
     (folder / "mine.py").write_text("""
 from zoo import turns
 def f(rows):
@@ -153,17 +171,16 @@ def f(rows):
 
 
 def test_a_turn_is_charged_for_the_time_that_it_took():
-    track = Track("all", Size(2, 1), Size(2, 9), ["ef1"])
     subject = SimpleNamespace(
-        prover=SimpleNamespace(tracks={"all": track}),
+        prover=SimpleNamespace(tracks={"all": track(Size(2, 1), Size(2, 9), "ef1")}),
         objective=SimpleNamespace(aims=lambda _: None),
     )
     standing = Standing(seed=1, seconds=100)
-    exhauster = planner.Exhauster(subject, Search(budget=100), standing)
+    exhauster = exhausting.Exhauster(subject, Search(budget=100), standing)
     turn = exhauster.next_turn(workers=2, rate=1)
     # It is owed a minute, and the track has only one turn at a time.
     assert (turn.seconds, exhauster.next_turn(workers=2, rate=1)) == (6, None)
-    exhauster.merge(Turned("all", turn.lanes, Tally(), seconds=0.5), rate=1)
+    exhauster.merge(TurnResult("all", turn.progress, Tally(), seconds=0.5), rate=1)
     assert standing.exhausted == 0.5
     # Two seconds in, it is owed less than a turn unless it may borrow.
     standing.seconds = 2

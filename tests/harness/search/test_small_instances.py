@@ -8,9 +8,10 @@ import pytest
 import fairlemma
 from fairlemma.options import DefaultBudget, Problem
 from fairlemma.problem.domain import Domain
-from fairlemma.search.campaigns import clock
-from fairlemma.search.campaigns.clock import Clock, Probed
+from fairlemma.running import clock
+from fairlemma.running.clock import Clock, Probed
 from fairlemma.search.campaigns.planner import Exhauster
+from fairlemma.search.conclusions import shortfall
 from fairlemma.search.small.instances import BY_COLUMNS, IN_FULL, Position, SmallInstances
 from fairlemma.search.tally import Tally
 
@@ -121,17 +122,17 @@ def ticking(monkeypatch, budget, share, seconds):
 
 
 def test_a_busy_machine_stretches_a_default_budget_and_not_a_given_one(monkeypatch):
-    assert ticking(monkeypatch, DefaultBudget(10), 0.25, 8).deadline(5000) == 40
-    assert ticking(monkeypatch, DefaultBudget(10), 0.9, 8).deadline(5000) == 10
-    assert ticking(monkeypatch, 10.0, 0.25, 8).deadline(5000) == 10
-    assert ticking(monkeypatch, DefaultBudget(10), 0.01, 8).deadline(5000) == pytest.approx(120)
+    assert ticking(monkeypatch, DefaultBudget(10), 0.25, 8).deadline() == 40
+    assert ticking(monkeypatch, DefaultBudget(10), 0.9, 8).deadline() == 10
+    assert ticking(monkeypatch, 10.0, 0.25, 8).deadline() == 10
+    assert ticking(monkeypatch, DefaultBudget(10), 0.01, 8).deadline() == pytest.approx(120)
 
 
 def test_a_search_that_time_ends_below_its_floor_says_what_budget_would_do(monkeypatch):
-    assert ticking(monkeypatch, 2.0, 1, 2).shortfall(12) is None
-    assert ticking(monkeypatch, 2.0, 0.25, 2).shortfall(1000) is None
-    assert "About --budget 12 would do" in ticking(monkeypatch, 2.0, 0.25, 2).shortfall(200)
-    assert "About --budget 8 would do" in ticking(monkeypatch, 2.0, 1, 2).shortfall(5)
+    assert shortfall(ticking(monkeypatch, 2.0, 1, 2), 2.0, 12) is None
+    assert shortfall(ticking(monkeypatch, 2.0, 0.25, 2), 2.0, 1000) is None
+    assert "About --budget 12 would do" in shortfall(ticking(monkeypatch, 2.0, 0.25, 2), 2.0, 200)
+    assert "About --budget 8 would do" in shortfall(ticking(monkeypatch, 2.0, 1, 2), 2.0, 5)
 
 
 def test_too_few_examples_are_no_pass(run):

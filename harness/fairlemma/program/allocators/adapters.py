@@ -85,10 +85,10 @@ def _listed(arguments: Iterable[str], keywords: Mapping[str, str]) -> str:
     return ", ".join([*arguments, *written])
 
 
-def helpers(adapter: str) -> dict[str, tuple[object, str]]:
-    """What an adapter's expression may name beside its inputs, with the line that imports each."""
-    found: dict[str, tuple[object, str]] = {
-        name: (getattr(math, name), f"from math import {name}") for name in ("inf", "nan")
+def helpers(adapter: str) -> dict[str, tuple[object, list[str]]]:
+    """What an adapter's expression may name beside its inputs, with the lines that import each."""
+    found: dict[str, tuple[object, list[str]]] = {
+        name: (getattr(math, name), [f"from math import {name}"]) for name in ("inf", "nan")
     }
     if adapter == "fairpyx":
         import fairpyx
@@ -99,7 +99,7 @@ def helpers(adapter: str) -> dict[str, tuple[object, str]]:
             except Exception as error:
                 raise Unbuilt(raised(error)[0]) from None
 
-        line = "from fairpyx import Instance, divide"
+        line = ["from fairpyx import Instance, divide"]
         found |= {"divide": (fairpyx.divide, line), "Instance": (built, line)}
     return found
 

@@ -93,7 +93,7 @@ class LoadedAllocator(Code):
             for name in call.other_names
             if name in known or not hasattr(builtins, name) or name in self._neighbours
         }
-        self._imports = [line for _, line in named.values() if line]
+        self._imports = [line for _, lines in named.values() for line in lines]
         namespace = {
             "f": stand_in or function,
             **{name: value for name, (value, _) in named.items()},
@@ -118,13 +118,13 @@ class LoadedAllocator(Code):
             named = {}  # The function was sent as an object, and has no file.
         return {**(vars(home) if home else {}), **named}
 
-    def _looked_up(self, name: str) -> tuple[object, str | None]:
-        """A name of the target's module, or else a module. It comes with its line of import."""
+    def _looked_up(self, name: str) -> tuple[object, list[str]]:
+        """A name of the target's module, or else a module. It comes with its lines of import."""
         if name in (neighbours := self._neighbours):
-            return neighbours[name], loading.import_line(self._run.target, name)
+            return neighbours[name], loading.import_lines(self._run.target, name, self._folder)
         if find_spec(module := "numpy" if name == "np" else name):
             line = f"import {module}" + (f" as {name}" if name != module else "")
-            return loading.module(module, self._folder), line
+            return loading.module(module, self._folder), [line]
         inputs = ", ".join(one for one in INPUTS if one not in KEYS)
         raise InputError(
             f"--call names {name}, which is not defined. It may name f, {inputs}, the fields of "
@@ -138,12 +138,16 @@ class LoadedAllocator(Code):
 
     def pasteable(self, given: Given) -> list[str]:
         """Lines of Python that make this call."""
-        attribute = self._run.target.rpartition(":")[2]
-        if not all(part.isidentifier() for part in attribute.split(".")):
-            attribute = "f"
-        own = loading.import_line(self._run.target, attribute.partition(".")[0])
+        attribute, own = self._run.target.rpartition(":")[2], []
+        if all(part.isidentifier() for part in attribute.split(".")):
+            own = loading.import_lines(self._run.target, attribute.partition(".")[0], self._folder)
+        else:
+            attribute = "f"  # It has no name, as a lambda has none.
         call = Pasteable(self._expression, self._inputs(given), attribute)
-        return [*dict.fromkeys(filter(None, [*call.imports, *self._imports, own])), *call.lines]
+        *lines, last = call.lines
+        if inspect.iscoroutinefunction(self.function):
+            own, last = ["import asyncio", *own], f"asyncio.run({last})"
+        return [*dict.fromkeys([*call.imports, *self._imports, *own]), *lines, last]
 
     def result(self, given: Given, *, tells_twins_apart: bool = True) -> Answer:
         """One call. An error that it raises is let through."""

@@ -53,7 +53,7 @@ _FEWEST_PASSING = 20
 """With fewer passing runs, a line could be missing from them all by chance."""
 _MOST_SHARE = 1 / 4
 """Of the passing runs, no more than this may take a suspect line."""
-_MOST_LINES = 3
+_MOST_LINES = 12
 
 
 def clues_of(

@@ -50,19 +50,19 @@ _TRIED_ON = 3
 """A call that is offered has worked on so many of those sizes, from the first."""
 _MOST_CALLS, _SECONDS, _SECONDS_EACH = 400, 15.0, 3.0
 
-_OF_A_WRONG_ARGUMENT = ("TypeError", "AttributeError")
+_OF_A_WRONG_ARGUMENT = ("TypeError", "AttributeError", "KeyError")
 """Code that raises one of these on every instance expects another kind of argument."""
 
 
-def refuse(program: Allocator, instance: Instance) -> None:
+def refuse(program: Allocator, instance: Instance) -> str | None:
     """For an instance on which a call has crashed, or could not be read.
 
-    Raises Misfit unless the fault is the code's own.
+    Raises Misfit unless the fault is the code's own. If that is in doubt, it gives a note.
     """
     if program.run.call:
         _refuse_an_unfit_size(program, instance)
     if not (failures := _failures(program)):
-        return
+        return None
     ordinary, first = failures[0]
     what = first.story if isinstance(first, Crashed) else f"returns {first.what}"
     why = (
@@ -74,6 +74,10 @@ def refuse(program: Allocator, instance: Instance) -> None:
     kinds = (one.kind for _, one in failures if isinstance(one, Crashed))
     if misfit.options or is_unreadable or all(x.startswith(_OF_A_WRONG_ARGUMENT) for x in kinds):
         raise misfit
+    return (
+        f"{program.name} crashes on each of {len(failures)} ordinary instances too. If it expects "
+        "other arguments, say how it is called with --call."
+    )
 
 
 def with_a_hint(program: Allocator, why: str) -> Misfit:
@@ -81,7 +85,10 @@ def with_a_hint(program: Allocator, why: str) -> Misfit:
         return Misfit(why)
     if options := _options_that_work(program):
         return Misfit(why, options)
-    return Misfit(f"{why}. No likely call works either; say how it is called with --call")
+    return Misfit(
+        f"{why}. No likely call works either. Say how it is called with --call, in which f is your "
+        "function, and rows, costs, array, table, instance, agents, goods, n and m are its inputs"
+    )
 
 
 def _shown(instance: Instance) -> str:
@@ -107,6 +114,9 @@ def _refuse_an_unfit_size(program: Allocator, instance: Instance) -> None:
                 options = ask(_Trial(candidate, tried, IDENTICAL in domain.restrictions))
                 if isinstance(options, dict):
                     raise Misfit(why, {**options, "agents": f"{n}-{n}"})
+        is_ever_reached = any(ask(_Reach(one)) is None for one in _ordinary(program.domain))
+    if not is_ever_reached:
+        raise with_a_hint(program, f"--call does not get as far as {program.name}: {error}")
     raise Misfit(f"{why}. Leave such sizes out with --agents and --goods")
 
 
@@ -174,7 +184,8 @@ def _options_that_work(program: Allocator) -> dict[str, str] | None:
     until = time.monotonic() + _SECONDS
     trying = program.guest._replace(setup=_TrialSetup(program.setup))
     with closing(Sandbox(trying)) as sandbox:
-        wanted = _Candidates(program.domain.setting.has_chores)
+        owner = program.name.rpartition(":")[2].rpartition(".")[0]
+        wanted = _Candidates(program.domain.setting.has_chores, owner or "object")
         candidates = sandbox.call([(wanted, _SECONDS_EACH)])[0].answer
         instances: dict[object, list[Instance]] = {}
         for candidate in candidates if isinstance(candidates, list) else ():
@@ -308,22 +319,31 @@ def _picks(call: str, result: Any) -> Iterator[str]:
 
 _COUNTS_AGENTS = re.compile(
     r"n|k|(n|num|number|no)_?(of_)?(agent|player|people|part|bin|group|machine|worker|chunk)s?"
-    r"|(part|bin|group|split|worker|machine|chunk)s|\w*(bin|part|group|agent)_?(num|count)\w*",
+    r"|(k_)?(part|partition|bin|group|split|worker|machine|chunk)s"
+    r"|\w*(bin|part|group|agent)_?(num|count)\w*",
     re.I,
 )
 _COUNTS_GOODS = re.compile(r"m|(n|num|number|no)_?(of_)?(good|item|chore|task|job)s?", re.I)
 _LISTS_AGENTS = re.compile(r"(agent|player|people|person|student)s?(_?(ids|names|list))?", re.I)
 _LISTS_GOODS = re.compile(r"(good|item|chore|task|job|object|course)s?(_?(ids|names|list))?", re.I)
+_IS_A_SWITCH = re.compile(r"(is|use|with|equal|verbose|debug)(_\w+)?")
 _ALLOCATES = re.compile(
     r"__call__|\w*(allocat|assign|solve|run|divi|partition|distribut|split|balanc|schedul|comput)\w*"
 )
 """Only methods with such names are tried, since others may do things that nobody asked for."""
 
 
+def _spelt(name: str) -> str:
+    """A method ``round_robin`` of a class ``RoundRobin`` is surely the one that allocates."""
+    return name.replace("_", "").lower()
+
+
 class _Candidates(NamedTuple):
     """A request for the calls that the target's signature suggests, the likeliest first."""
 
     has_chores: bool
+    owner: str
+    """If the target is a method, its class."""
 
     def serve(self, target: _Target) -> list[_Candidate]:
         function, run = target.function, target.setup.run
@@ -338,7 +358,8 @@ class _Candidates(NamedTuple):
             ranked += [
                 (cost + more, f"{made}.{name}({text})")
                 for name, method in inspect.getmembers(function, inspect.isfunction)
-                if _ALLOCATES.fullmatch(name) and (name == "__call__" or name[0] != "_")
+                if (_ALLOCATES.fullmatch(name) or _spelt(name) == _spelt(function.__name__))
+                and (name == "__call__" or name[0] != "_")
                 for more, text in self._arguments(adapters.parameters(method)[1:], known)[:30]
                 for cost, made in ranked[:30]
             ]
@@ -356,11 +377,22 @@ class _Candidates(NamedTuple):
         # Code for chores nearly always takes costs, and would divide negative values wrongly.
         first = "costs" if self.has_chores else "rows"
         array = "-array" if self.has_chores else "array"
-        return [first, array, "table", f"{first}[0]", "instance", f"dict(enumerate({first}))"]
+        one_row = f"{first}[0]"
+        by_agent = f"dict(zip(agents, {first}))", f"dict(enumerate({first}))"
+        by_good = (
+            f"dict(zip(goods, {one_row}))",
+            f"list(zip(goods, {one_row}))",
+            f"list(zip({one_row}, goods))",
+        )
+        return [first, array, "table", one_row, "instance", *by_agent, *by_good]
 
     def _options(self, parameter: Parameter) -> list[str]:
         """What a parameter may be given, the likeliest first."""
         name, one_row = parameter.name, self._values[3]
+        if name == "self":
+            return [f"{self.owner}()"]
+        if parameter.annotation in (bool, "bool") or _IS_A_SWITCH.fullmatch(name):
+            return ["False", "True"]
         if _COUNTS_AGENTS.fullmatch(name):
             return ["n", "m"] if name == "n" else ["n"]
         if _COUNTS_GOODS.fullmatch(name):
@@ -369,7 +401,7 @@ class _Candidates(NamedTuple):
             return ["agents", "list(range(n))", "n", *self._values[:3]]
         if _LISTS_GOODS.fullmatch(name):
             return ["goods", "list(range(m))", one_row, "m", *self._values[:3]]
-        return [*self._values, "n"]
+        return [*self._values[:5], "n", *self._values[5:]]
 
     def _arguments(
         self, parameters: Sequence[Parameter], known: Mapping[str, str]

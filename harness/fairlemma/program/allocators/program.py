@@ -251,8 +251,8 @@ class Allocator(Program):
     def clues(self, call: Judged, claim: str, caller: Caller, *, with_lines: bool) -> Clues | None:
         return clues_of(self, call, claim, caller, with_lines=with_lines)
 
-    def refuse_a_misfit(self, instance: Instance) -> None:
-        misfits.refuse(self, instance)
+    def refuse_a_misfit(self, instance: Instance) -> str | None:
+        return misfits.refuse(self, instance)
 
     def in_this_process(self, case: Case, claim: str) -> tuple[Any, Callable[[], object]]:
         folder = self.guest.folder

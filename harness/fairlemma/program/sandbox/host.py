@@ -65,10 +65,20 @@ def _alarm(seconds: float, handler: Any) -> None:
         signal.setitimer(signal.ITIMER_REAL, seconds)
 
 
-def _has_left_no_trace() -> bool:
-    """Whether a copy would be as good as a new process. It has no threads, and shares the files."""
-    threads = Path("/proc/self/task")
-    return threads.is_dir() and len([*threads.iterdir()]) == 1 and not any(Path().iterdir())
+def _open_things() -> tuple[int, int, int] | None:
+    """This process's threads, open files and shared memory, where the system tells them."""
+    if not (own := Path("/proc/self")).is_dir():
+        return None
+    threads, files = (len([*(own / part).iterdir()]) for part in ("task", "fd"))
+    return threads, files, (own / "maps").read_bytes().count(b" rw-s ")
+
+
+def _has_left_no_trace(at_the_start: object) -> bool:
+    """Whether a copy would be as good as a new process.
+
+    A copy has none of the threads. It shares open files, and the scratch folder, with the others.
+    """
+    return bool(at_the_start) and _open_things() == at_the_start and not any(Path().iterdir())
 
 
 def _become_a_copy() -> None:
@@ -104,7 +114,7 @@ def main() -> None:
     setup, folder, path = pickle.loads(read_frame(requests))
     ThisProcess.folder = folder
     sys.path += [entry for entry in path if entry not in sys.path]
-    loaded = set(sys.modules)
+    loaded, open_at_the_start = set(sys.modules), _open_things()
     try:
         code = setup.load(folder)
     except Exception as error:
@@ -120,9 +130,9 @@ def main() -> None:
         request, seconds = pickle.loads(data)
         if not isinstance(request, Fork):
             send(_answer(request, code, seconds))
-        elif is_a_copy and _has_left_no_trace():
+        elif is_a_copy and not any(Path().iterdir()):
             os._exit(_NEXT_COPY)
-        elif is_a_copy or not (hasattr(os, "fork") and _has_left_no_trace()):
+        elif is_a_copy or not _has_left_no_trace(open_at_the_start):
             send(False)
         else:
             for name in request.modules:

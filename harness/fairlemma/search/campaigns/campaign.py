@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 
@@ -15,21 +14,21 @@ from fairlemma.options import Progress, Search
 from fairlemma.program.cases import HANG, MALFORMED, MISTAKE, Case
 from fairlemma.program.confirming import tightest_call, write_up
 from fairlemma.results import ALWAYS, IMPLIED, INTERRUPTED, Counterexample, Report, Status
+from fairlemma.running.runner import Job, Runner, Schedule
 from fairlemma.search.campaigns import checkpoint
 from fairlemma.search.campaigns.checkpoint import Standing
-from fairlemma.search.campaigns.clock import Clock, Probed, probe
-from fairlemma.search.campaigns.cluster import Cluster
-from fairlemma.search.campaigns.exhausting import Turned, take_turn, with_proofs
-from fairlemma.search.campaigns.planner import Exhauster, Planner, lag
+from fairlemma.search.campaigns.exhausting import Exhauster, TurnResult, take_turn
+from fairlemma.search.campaigns.planner import Planner, lag
 from fairlemma.search.campaigns.shards import Shard, run_shard
 from fairlemma.search.campaigns.shrinking import Failure, shrink
-from fairlemma.search.campaigns.workers import Lost, Pool, Workers
 from fairlemma.search.conclusions import (
+    FEWEST_EXAMPLES,
     concluded,
     fallback,
     rank,
     reach,
     rejections,
+    shortfall,
     unreached_steps,
 )
 from fairlemma.search.small.sweeps import Sweeper, Swept, take_sweep
@@ -38,9 +37,6 @@ from fairlemma.search.tally import Finding, Tally
 from fairlemma_spec.errors import Mistake
 from fairlemma_spec.text import brief, counted
 
-_Result = Tally | Turned | Swept | Probed
-
-_SAVE_SECONDS = 5
 _LONGEST_SWEEP = 1.0
 
 _AFTER_ALL_ARE_RUN = 1000
@@ -50,13 +46,15 @@ _AFTER_A_MISTAKE = 150
 """A mistake ends a search, but not before the first examples, which may name its cause."""
 
 
-class Campaign:
+class Campaign(Schedule):
     """One search of a subject, from its first stored failure to its report.
 
-    `run` keeps a few tasks out with the workers, and takes their results in the order in which it
-    planned them. So a seed and a number of examples give the same search with any number of
-    workers, and a checkpoint can be resumed. A failure is reported only after it has been shrunk,
-    and has failed again in a fresh process.
+    Call `run`. It is a schedule of three kinds of job: shards from the `Planner`, sweeps of small
+    instances from the `Sweeper`, and turns on the paths from the `Exhauster`. Each job is planned
+    from the results up to a fixed distance back. So a seed and a number of examples give the same
+    search with any number of workers, and a checkpoint can be resumed.
+
+    A failure is reported only after it has been shrunk, and has failed again in a fresh process.
     """
 
     def __init__(self, subject: Subject, settings: Search) -> None:
@@ -64,7 +62,7 @@ class Campaign:
         self._standing = Standing(settings.seed or 0)
         self._notes: list[str] = []
         self._earlier_failures: list[Case] = []
-        self._failed_again = 0
+        self._failed_again, self._is_cut_short = 0, False
         self._own_faults: set[str] = set()
         """The kinds of crash and of unreadable result that are known to be no misfit."""
         self._file = Checkpoint(settings.checkpoint) if settings.checkpoint else None
@@ -77,8 +75,8 @@ class Campaign:
         self._found: dict[tuple[str, str], Counterexample | None] = {}
         self._exhauster = Exhauster(subject, settings, self._standing)
         self._sweeper = Sweeper(subject, settings, self._standing)
-        self._clock = Clock(None, 0)
-        self._shortfall: str | None = None
+        self._resumed = [*self._standing.pending]
+        """The shards that were out when the checkpoint was saved."""
 
     def _resume(self, file: Checkpoint) -> None:
         caller, path = self.subject.caller, file.path
@@ -100,29 +98,12 @@ class Campaign:
         self._standing.code = code
 
     def run(self, progress: Progress = lambda *_: None) -> Report:
-        self._progress = progress
-        started, interrupted = time.monotonic() - self._standing.seconds, True
-        try:
-            with closing(self.subject), self._workers() as workers:
-                if self._open:
-                    self._clock = Clock(self.settings.budget, self._standing.seconds)
-                    self._save()  # Another run that is given this file then knows that it is taken.
-                    self._try_stored()
-                    self._search(workers)
-                    self._shrink(workers)
-            interrupted = False
-        except (KeyboardInterrupt, Lost) as cause:
-            self._save()
-            is_lost = isinstance(cause, Lost)
-            self._notes.append(
-                f"{cause}: this is what was found so far." if is_lost else INTERRUPTED
-            )
-            with Workers(self.subject) as here:
-                self._shrink(here, seconds=None if is_lost else 0)
+        started = time.monotonic() - self._standing.seconds
+        with closing(self.subject):
+            too_little = self._search(progress) if self._open else None
         self._refuse_mistakes()
         found = concluded(self._results, self.tally, self._found, self.subject)
-        tracks = self._exhauster.tracks if self._standing.lanes else {}
-        results = [*with_proofs(found, tracks, self._standing.lanes)]
+        results = [*self._exhauster.with_proofs(found)]
         is_clean = not any(result.status.is_failure for result in results)
         details: dict[str, object] = {}
         if self.tally.rejected:
@@ -143,26 +124,41 @@ class Campaign:
                 *rejections(self.tally),
                 *fallback(self.tally, self.subject),
                 *(self._sweeper.notes() if is_clean else ()),
-                *filter(None, [self._shortfall if is_clean else None]),
+                *filter(None, [too_little if is_clean else None]),
             ],
             details=details,
             sizes=self.subject.objective.sizes_taken,
-            is_unfinished=bool(self._shortfall),
-            interrupted=interrupted,
+            is_unfinished=bool(too_little),
+            interrupted=self._is_cut_short,
             reach=reach(self.tally),
             sections=self.subject.program.headings if self.subject.program else {},
             named=self.subject.program.named if self.subject.program else (),
         )
 
-    def _workers(self) -> Workers:
-        settings, subject = self.settings, self.subject
-        if self._open and subject.caller and not subject.caller.program.has_steps:
+    def _search(self, progress: Progress) -> str | None:
+        """Search, and shrink what fails. It gives a note if time ended it with too little done."""
+        subject, standing, settings = self.subject, self._standing, self.settings
+        if subject.caller and not subject.caller.program.has_steps:
             # So that a usage error comes before any worker starts. A paper is loaded here already.
             subject.caller.sandbox.start()
-        if settings.scheduler:
-            self._progress(f"waiting for workers at {settings.scheduler}", 0)
-            return Cluster(subject, settings.scheduler)
-        return Pool(subject, count) if (count := settings.workers or 1) > 1 else Workers(subject)
+        foci = subject.objective.foci or self._open
+        self._planner = Planner(subject, foci, standing.seed, standing.runs)
+        with Runner(subject, settings, progress, spent=standing.seconds) as self._runner:
+            self._runner.run(self)
+            is_ended_by_time = not self._runner.why_cut_short and not self.is_done()
+            self._shrink(self._runner)
+        if not (why := self._runner.why_cut_short):
+            clock, examples = self._runner.clock, self.tally.examples
+            return shortfall(clock, settings.budget, examples) if is_ended_by_time else None
+        self._is_cut_short, is_interrupted = True, self._runner.is_interrupted
+        lost = f"{why[0].upper()}{why[1:]}: this is what was found so far."
+        self._notes.append(INTERRUPTED if is_interrupted else lost)
+        # What has failed is still confirmed, in this process. Only a second Ctrl-C gives that up.
+        with Runner(subject, replace(settings, workers=1, scheduler=None), progress) as here:
+            self._shrink(here, at_once=is_interrupted)
+        if here.is_interrupted:
+            raise KeyboardInterrupt
+        return None
 
     def _refuse_mistakes(self) -> None:
         """A mistake in how the code is written down is a usage error, unless more has failed."""
@@ -179,7 +175,8 @@ class Campaign:
             is_suspect = claim == program.ids.returns or kind == MALFORMED
             if is_suspect and kind not in self._own_faults:
                 self._own_faults.add(kind)
-                program.refuse_a_misfit(findings[0].case.instance)
+                note = program.refuse_a_misfit(findings[0].case.instance)
+                self._notes += [note] if note and note not in self._notes else []
 
     def _stored_cases(self) -> Iterator[Case]:
         yield from self._earlier_failures
@@ -189,8 +186,8 @@ class Campaign:
                 if stored.claim not in self._expected and (case := program.stored_case(stored)):
                     yield case
 
-    def _try_stored(self) -> None:
-        """A stored case counts only against the subject. Refutations must be found afresh."""
+    def begin(self) -> None:
+        """Try the stored failures. They count only against the code, and refute no erratum."""
         until = time.monotonic() + (self.settings.budget or math.inf)
         for case in self._stored_cases():
             (last,) = self.subject.objective.evaluate([replace(case, is_planted=True)])
@@ -207,71 +204,44 @@ class Campaign:
             if time.monotonic() > until:
                 break
 
-    def _search(self, workers: Workers) -> None:
-        """Keep some tasks out, and take in their results in the order of their planning."""
-        standing, budget, examples = self._standing, self.settings.budget, self.settings.examples
-        clock, saved = self._clock, time.time()
-        foci = self.subject.objective.foci or self._open
-        planner = Planner(self.subject, foci, standing.seed, standing.runs)
-        results = deque(self._started(workers, shard) for shard in standing.pending)
-        while not self._should_stop(workers):
-            while len(results) < lag(standing.planned) and time.time() < self._deadline:
-                if not (tasks := self._next_tasks(workers, planner)):
-                    break
-                results += tasks
-            if not results:
-                self._shortfall = clock.shortfall(self.tally.examples)
-                break
-            if isinstance(part := results.popleft()(), Probed):
-                clock.take(part)
-                clock.tick()
-                continue
-            is_news = self._merge(part, planner)
-            clock.tick()
-            standing.seconds = clock.spent
-            if is_news or time.time() > saved + _SAVE_SECONDS:
-                self._save()
-                saved = time.time()
-            done = standing.seconds / budget if budget else self.tally.examples / (examples or 1)
-            self._progress(self._state(), min(done, 1))
-        self._save()
+    def room(self, workers: int) -> int:
+        return lag(self._standing.planned)
 
-    @property
-    def _deadline(self) -> float:
-        return self._clock.deadline(self.tally.examples)
+    def needs_more_time(self) -> bool:
+        return self.tally.examples < FEWEST_EXAMPLES
 
     @property
     def _time_slice(self) -> float:
-        """The part of the budget that one task gets."""
+        """The part of the budget that one job gets."""
         return max((self.settings.budget or math.inf) / 25, 0.1)
 
-    def _started(self, workers: Workers, shard: Shard) -> Callable[[], _Result]:
-        seconds = self._time_slice * (2 if shard.solves else 1)
-        seconds = min(seconds, shard.seconds) / self._clock.rate
-        return workers.submit(run_shard, replace(shard, seconds=seconds), self._deadline)
+    def _job_of(self, shard: Shard) -> Job:
+        seconds = min(self._time_slice * (2 if shard.solves else 1), shard.seconds)
+        return Job(run_shard, replace(shard, seconds=seconds / self._runner.clock.rate))
 
-    def _next_tasks(self, workers: Workers, planner: Planner) -> list[Callable[[], _Result]]:
-        """The next shard, after whatever else is due: a probe, sweeps and a turn on a track."""
-        standing, rate, examples = self._standing, self._clock.rate, self.settings.examples
-        tasks: list[Callable[[], _Result]] = []
-        if self._clock.wants_a_probe():
-            tasks.append(workers.submit(probe, None, self._deadline))
+    def next_jobs(self) -> list[Job]:
+        """The next shard, after whatever else is due: sweeps, and a turn on a track."""
+        if self._resumed:
+            jobs, self._resumed = [*map(self._job_of, self._resumed)], []
+            return jobs
+        standing, examples, planner = self._standing, self.settings.examples, self._planner
+        workers, rate, jobs = self._runner.workers, self._runner.clock.rate, list[Job]()
         if self._is_undecided():
             seconds = min(self._time_slice, _LONGEST_SWEEP) if self.settings.budget else math.inf
-            while sweep := self._sweeper.next_sweep(workers.count, seconds, rate):
-                tasks.append(workers.submit(take_sweep, sweep, self._deadline))
-            # The explorer is lent no time until every arm has had a shard.
+            while sweep := self._sweeper.next_sweep(workers, seconds, rate):
+                jobs.append(Job(take_sweep, sweep))
+            # The paths are lent no time until every arm has had a shard.
             may_borrow = standing.planned >= len(planner.arms)
-            if turn := self._exhauster.next_turn(workers.count, rate, may_borrow=may_borrow):
-                tasks.append(workers.submit(take_turn, turn, self._deadline))
+            if turn := self._exhauster.next_turn(workers, rate, may_borrow=may_borrow):
+                jobs.append(Job(take_turn, turn))
         room = examples and examples - standing.planned_examples
         if room is None or room > 0:
             shard = planner.plan(standing.planned, self.tally, room)
             standing.planned += 1
             standing.planned_examples += planner.size(shard)
             standing.pending.append(shard)
-            tasks.append(self._started(workers, shard))
-        return tasks
+            jobs.append(self._job_of(shard))
+        return jobs
 
     def _is_undecided(self) -> bool:
         """Whether following more paths can still tell anything."""
@@ -282,20 +252,21 @@ class Campaign:
         has_all_failed = bool(failing) and failing >= shown - {*ALWAYS, *IMPLIED}
         return not (has_all_failed or any(kind == HANG for _, kind, _ in self._findings()))
 
-    def _merge(self, part: Tally | Turned | Swept, planner: Planner) -> bool:
-        """Add the results of the oldest task, and say whether a finding of it is kept."""
-        standing = self._standing
+    def take(self, job: Job, part: Tally | TurnResult | Swept) -> bool:
+        """Add the results of a job, and say whether a finding of it is kept."""
+        standing, clock = self._standing, self._runner.clock
+        standing.seconds = clock.spent
         if isinstance(part, Swept):
-            self._sweeper.merge(part, self._clock.rate)
+            self._sweeper.merge(part, clock.rate)
             self.tally.merge(part.tally, "small")
             return any(evidence.findings for evidence in part.tally.claims.values())
-        if isinstance(part, Turned):
-            self._exhauster.merge(part, self._clock.rate)
+        if isinstance(part, TurnResult):
+            self._exhauster.merge(part, clock.rate)
             self.tally.merge(part.tally, "paths")
             standing.planned_examples += part.tally.examples
             return any(evidence.findings for evidence in part.tally.claims.values())
         shard = standing.pending.popleft()
-        self.tally.merge(part, planner.merged(shard, part))
+        self.tally.merge(part, self._planner.merged(shard, part))
         kept = [finding for _, _, findings in self._findings() for finding in findings]
         known = {**standing.origins, shard.index: shard}
         standing.origins = {f.shard: known[f.shard] for f in kept if f.shard in known}
@@ -307,15 +278,16 @@ class Campaign:
         )
         return not set(map(id, kept)).isdisjoint(map(id, new))
 
-    def _save(self) -> None:
+    def save(self) -> None:
         if self._file:
             checkpoint.save(self._standing, self.subject.identity, self._file)
 
-    def _state(self) -> str:
+    def progress(self) -> tuple[str, float]:
         tested = sum(self.tally.of(claim).informative > 0 for claim in self._open)
         examples = counted(self.tally.examples, "example")
         broken = len({claim for claim, _, _ in self._findings()} - self._expected)
-        return f"{examples}, {counted(tested, 'claim')} exercised, {broken} failing"
+        done = self.tally.examples / (self.settings.examples or math.inf)
+        return f"{examples}, {counted(tested, 'claim')} exercised, {broken} failing", done
 
     def tightest(self) -> Iterator[Counterexample]:
         """For each inequality that held, the instance that came closest to breaking it."""
@@ -335,7 +307,7 @@ class Campaign:
             for kind, findings in evidence.findings.items():
                 yield claim, kind, findings
 
-    def _should_stop(self, workers: Workers) -> bool:
+    def is_done(self) -> bool:
         """Whether nothing is left to run; or with fail-fast, whether a claim has failed.
 
         The first suspicion of a hang is then settled at once.
@@ -351,13 +323,12 @@ class Campaign:
         if kinds - {HANG}:
             return True
         if kinds and not self._found:
-            self._shrink(workers)
+            self._shrink(self._runner)
         return any(found and found.status.is_failure for found in self._found.values())
 
-    def _shrink(self, workers: Workers, seconds: float | None = None) -> None:
-        if seconds is None:
-            seconds = (self.settings.budget or math.inf) / self._clock.rate
-            seconds = seconds if self.settings.shrink else 0
+    def _shrink(self, runner: Runner, *, at_once: bool = False) -> None:
+        """It may take as long again as the search did. ``at_once``, failures are only confirmed."""
+        seconds = (self.settings.budget or math.inf) / runner.clock.rate
         hasty = any(kind == HANG for _, kind, _ in self._findings())
         failures = [
             Failure(
@@ -373,15 +344,43 @@ class Campaign:
             and rank(kind) == min(map(rank, self.tally.of(claim).findings))
         ]
         failures.sort(key=lambda failure: failure.is_expected)
-        # Deadlines are staggered so that one hard failure cannot use up the others' time.
-        start, waves = time.time(), -(-len(failures) // workers.count)
-        results = [
-            workers.submit(shrink, failure, start + seconds * (k // workers.count + 1) / waves)
-            for k, failure in enumerate(failures)
+        if failures and not runner.why_cut_short:
+            seconds = seconds if self.settings.shrink and not at_once else 0
+            runner.run(_Shrinking(failures, seconds, runner.workers, self._keep))
+
+    def _keep(self, failure: Failure, found: Counterexample | None) -> None:
+        if found and self.settings.store:
+            found = store.keep(found, self.settings.store, self._notes.append)
+        self._found[failure.claim, failure.kind] = found
+
+
+class _Shrinking(Schedule):
+    """One job for each failure. Their ends are staggered, so that a hard one starves no other."""
+
+    is_timed = False
+
+    def __init__(
+        self,
+        failures: Sequence[Failure],
+        seconds: float,
+        workers: int,
+        keep: Callable[[Failure, Counterexample | None], None],
+    ) -> None:
+        start, waves = time.time(), -(-len(failures) // workers)
+        self._waiting = [
+            Job(shrink, failure, until=start + seconds * (at // workers + 1) / waves)
+            for at, failure in enumerate(failures)
         ]
-        for done, (failure, result) in enumerate(zip(failures, results)):
-            self._progress(f"shrinking {failure.claim}", done / len(failures))
-            found = result()
-            if found and self.settings.store:
-                found = store.keep(found, self.settings.store, self._notes.append)
-            self._found[failure.claim, failure.kind] = found
+        self._failures, self._keep, self._done = failures, keep, 0
+
+    def next_jobs(self) -> list[Job]:
+        jobs, self._waiting = self._waiting, []
+        return jobs
+
+    def take(self, job: Job, found: Counterexample | None) -> None:
+        self._keep(job.argument, found)
+        self._done += 1
+
+    def progress(self) -> tuple[str, float]:
+        due = self._failures[min(self._done, len(self._failures) - 1)]
+        return f"shrinking {due.claim}", self._done / len(self._failures)

@@ -7,17 +7,15 @@ from collections import Counter, deque
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fairlemma import registry
-from fairlemma.files.checkpoints import Checkpoint
+from fairlemma.files.checkpoints import Checkpoint, digest_of_fairlemma
 from fairlemma.files.encoding import Encoding
+from fairlemma.paths.saving import case_from_json, case_to_json
+from fairlemma.paths.tracks import TrackProgress
 from fairlemma.program.cases import Case
-from fairlemma.results import parameters_to_json
-from fairlemma.search.campaigns.exhausting import Lanes
 from fairlemma.search.campaigns.shards import Shard
 from fairlemma.search.small.instances import Position
 from fairlemma.search.tally import Tally
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.model.instance import Instance
 
 FORMAT = 2
 """Format 1 has no sizes that were too slow, one parameter in place of any, and goods alone."""
@@ -39,8 +37,8 @@ class Standing:
     """The shards that drew the findings."""
     code: str | None = None
     """A digest of the code that this evidence is about."""
-    lanes: Lanes = field(default_factory=dict)
-    """How far every path has been followed. An older release passes this key over."""
+    tracks: dict[str, TrackProgress] = field(default_factory=dict)
+    """By its name, how far the paths of each track have been followed."""
     exhausted: float = 0.0
     """The seconds or the paths that this has been granted."""
     listed: dict[str, Position] = field(default_factory=dict)
@@ -58,23 +56,23 @@ def save(standing: Standing, identity: str, file: Checkpoint) -> None:
         """Many claims share a case, so each is written once."""
         return cases.setdefault(id(case), (len(cases), case))[0]
 
-    data = Encoding(writers={Case: number}).written(standing)
+    data = Encoding(writers={Case: number, TrackProgress: TrackProgress.to_json}).written(standing)
     data["origins"] = [*data["origins"].values()]
     for shard in *data["pending"], *data["origins"]:
         shard["seconds"] = None
     # The tally's fields stand among the others, and its own key holds the number of examples.
     data |= data["tally"]
     data["tally"] = data.pop("examples")
-    data["cases"] = [_case_to_json(case) for _, case in cases.values()]
-    file.save({"format": FORMAT, "campaign": identity, **data})
+    data["cases"] = [case_to_json(case) for _, case in cases.values()]
+    file.save({"format": FORMAT, "campaign": identity, "release": digest_of_fairlemma(), **data})
 
 
 def load(identity: str, code: str, file: Checkpoint) -> Standing:
     """Raises InputError for a file that is damaged, newer, or of another campaign."""
     with file.opened(FORMAT) as data:
-        if not file.is_sealed:
+        if not file.is_sealed or data.get("release") != digest_of_fairlemma():
             # Nothing vouches for the sizes that it calls proved, so their paths are followed again.
-            data |= {"lanes": None, "exhausted": None}
+            data |= {"tracks": None, "exhausted": None}
         if data["campaign"] == identity:
             return _standing(data)
         if data.get("code") != code and _has_grown(data["campaign"], identity):
@@ -92,28 +90,9 @@ def _has_grown(saved: str, identity: str) -> bool:
 
 
 def _standing(data: dict[str, Any]) -> Standing:
-    cases = Encoding().read([*map(_as_fields, data["cases"])], list[Case])
+    cases = [*map(case_from_json, data["cases"])]
     origins = {shard["index"]: shard for shard in data["origins"]}
     tally = {**data, "examples": data["tally"]}
-    return Encoding({Case: cases.__getitem__}).read(
+    return Encoding({Case: cases.__getitem__, TrackProgress: TrackProgress.from_json}).read(
         {**data, "tally": tally, "origins": origins}, Standing
     )
-
-
-def _unnamed(instance: Instance) -> dict[str, Any]:
-    return {key: one for key, one in instance.to_json().items() if key not in ("agents", "goods")}
-
-
-def _case_to_json(case: Case) -> dict[str, Any]:
-    data: dict[str, Any] = _OF_CASES.written(case)
-    data["twins"] = data.pop("pairs")
-    return data | {"parameters": parameters_to_json(case.parameters)}
-
-
-def _as_fields(case: dict[str, Any]) -> dict[str, Any]:
-    if "parameters" not in case:
-        case = {**case, "parameters": {name: case[name] for name in registry.PARAMETERS}}
-    return {**case, "pairs": case.get("twins")}
-
-
-_OF_CASES = Encoding(writers={Instance: _unnamed})

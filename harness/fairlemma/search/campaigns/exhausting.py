@@ -1,137 +1,83 @@
 """The share of a search that follows every path of the code, from the smallest size up.
 
-Each track has a lane for each number of agents, along which the goods grow. A failure on a path is
-only a suspect, which is then run like any other case. What the lanes complete is proved.
+It has 30% of a budget, or one path for every 250 examples. A *turn* is one job of this kind: some
+paths of one track (see `paths.tracks`). A search goes on past a path that it cannot follow. A
+failure on a path is only a suspect, which is then run like any other case.
 """
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
-from fairlemma.results import ClaimResult, Size, Status, frontier
-from fairlemma.search.solver.tasks import FEW_VALUES, Allowance
-from fairlemma.search.subject import Followed, Stretch, Subject, Track
+from fairlemma.options import Search
+from fairlemma.paths.tracks import Aims, Track, TrackProgress
+from fairlemma.program.cases import Case
+from fairlemma.results import ClaimResult, Status
+from fairlemma.search.campaigns.checkpoint import Standing
+from fairlemma.search.solver.tasks import Allowance
+from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Tally
-from fairlemma_proofs.paths.walk import Prefix
 
-SHARE = 0.3
-"""Of a budget."""
-EXAMPLES_A_PATH = 250
-"""With a number of examples in place of a budget, one path is followed for so many of them."""
-PATHS_A_TURN = 40
-
-_MORE_AGENTS = 3
-"""A track has lanes for so many more than its fewest agents."""
+_SHARE, _EXAMPLES_A_PATH, _PATHS_A_TURN = 0.3, 250, 40
 _SUSPECTS = 8
-
-
-@dataclass
-class Lane:
-    agents: int
-    goods: int
-    """The size that is being followed. All those with fewer goods are done."""
-    left: list[Prefix] = field(default_factory=lambda: [()])
-    cost: float = 0.0
-    """In seconds, or in paths where no clock may count."""
-    standing: set[str] | None = None
-    """The claims that have held on all its paths. None means that there was no path yet."""
-    cleared: dict[str, int] = field(default_factory=dict)
-    """For each claim, the most goods up to which that is so on every path."""
-    exercised: dict[str, int] = field(default_factory=dict)
-    """For each claim, the fewest goods with which a path could have broken it."""
-    is_over: bool = False
-
-    @property
-    def weighted_cost(self) -> float:
-        """Most faults need few agents, few values, and about three goods for each agent."""
-        is_long, is_large = self.goods > 3 * self.agents + 1, self.agents * self.goods > FEW_VALUES
-        weight = max(self.agents - 2, 1) ** 2 * (6 if is_long else 1) * (4 if is_large else 1)
-        return self.cost * weight if self.agents > 1 else 0
-
-    def take(self, found: Followed, track: Track) -> None:
-        earlier = {*track.claims} if self.standing is None else self.standing
-        self.standing, self.left = earlier & {*found.cleared}, [*found.left]
-        self.exercised = dict.fromkeys(found.exercised, self.goods) | self.exercised
-        self.is_over = found.is_stuck
-        if not (self.left or self.is_over):
-            self.cleared |= dict.fromkeys(self.standing, self.goods)
-            self.goods, self.left = self.goods + 1, [()]
-            self.is_over = self.goods > track.top.goods
-
-
-Lanes = dict[str, list[Lane]]
-"""By the name of their track."""
+_LONGEST_TURN = 3
+"""As a multiple of the shortest."""
+_MOST_AHEAD = 2
+"""The multiple of the cheapest track's cost past which another gets no turn."""
+_MOST_ADVANCE = 20
+"""In seconds."""
 
 
 class Turn(NamedTuple):
-    """A task for a worker. It is bounded by paths or by seconds."""
+    """A job for a worker. It is bounded by paths or by seconds."""
 
     track: str
-    lanes: list[Lane]
+    progress: TrackProgress
     paths: int | None
     seconds: float
-    aims: Mapping[int, str] | None
+    aims: Aims
 
 
-class Turned(NamedTuple):
+class TurnResult(NamedTuple):
     track: str
-    lanes: list[Lane]
+    progress: TrackProgress
     tally: Tally
     seconds: float
 
 
-def lanes_of(track: Track) -> list[Lane]:
-    most = min(track.top.agents, track.floor.agents + _MORE_AGENTS)
-    counts = range(track.floor.agents, most + 1)
-    return [Lane(n, track.floor.goods) for n in counts if n > 1 or track.claims]
-
-
-def next_lane(lanes: list[Lane], aims: Mapping[int, str] | None) -> Lane | None:
-    """The one that has cost least, for what it is likely to find."""
-    due = [one for one in lanes if not one.is_over and (aims is None or one.agents in aims)]
-    if len(lanes) > 1 and lanes[0].agents == 1 and lanes[0].goods > lanes[1].goods:
-        # A lone agent is of interest only as a part of a proof for more.
-        due = [one for one in due if one.agents > 1]
-    return min(due, key=lambda one: one.weighted_cost, default=None)
-
-
-def cost_of(lanes: list[Lane], aims: Mapping[int, str] | None) -> float:
-    """That of a track's next lane. A lone agent's lane is always cheap, and so tells nothing."""
-    lane = next_lane([one for one in lanes if one.agents > 1], aims)
-    return lane.weighted_cost if lane else 0
-
-
-def take_turn(subject: Subject, turn: Turn, seconds: float) -> Turned:
+def take_turn(subject: Subject, turn: Turn, seconds: float) -> TurnResult:
     assert subject.prover
-    track, lanes, tally = subject.prover.tracks[turn.track], deepcopy(turn.lanes), Tally()
+    track, progress, tally = subject.prover.tracks[turn.track], deepcopy(turn.progress), Tally()
     begun = time.monotonic()
     end, paths, aims = begun + min(seconds, turn.seconds), turn.paths, turn.aims
     while (paths is None or paths > 0) and (started := time.monotonic()) < end:
-        if (lane := next_lane(lanes, aims)) is None:
+        if (size := track.next_size(progress, aims)) is None:
             break
-        size, aim = Size(lane.agents, lane.goods), aims and aims[lane.agents]
-        stretch = Stretch(turn.track, size, lane.left, paths, end - started, aim or None)
-        found = subject.prover.follow(stretch)
-        lane.take(found, track)
-        if paths is None:
-            lane.cost += time.monotonic() - started
-        else:
-            lane.cost, paths = lane.cost + found.paths + 1, paths - found.paths - 1
-        if found.suspects:
-            _try_suspects(subject, found, aim or None, tally)
+        aim = aims[size.agents] if aims else None
+        followed, suspects = subject.prover.follow(
+            track, progress, size, aim, (paths, end - started)
+        )
+        cost = time.monotonic() - started if paths is None else followed + 1
+        progress.costs[size.agents] = progress.costs.get(size.agents, 0) + cost
+        paths = paths and paths - followed - 1
+        if suspects:
+            _try_suspects(subject, suspects, aim, tally)
             if not aim or any(evidence.findings for evidence in tally.claims.values()):
                 break
             aims = subject.objective.aims(tally, beyond=aims)
-    return Turned(turn.track, lanes, tally, time.monotonic() - begun)
+    return TurnResult(turn.track, progress, tally, time.monotonic() - begun)
 
 
-def _try_suspects(subject: Subject, found: Followed, aim: str | None, tally: Tally) -> None:
+def _try_suspects(
+    subject: Subject, suspects: Sequence[Case], aim: str | None, tally: Tally
+) -> None:
     """One that only just beats an aim is first taken to the worst point of its path."""
-    cases = [*filter(None, map(subject.generator.admit, found.suspects))][:_SUSPECTS]
+    cases = [*filter(None, map(subject.generator.admit, suspects))][:_SUSPECTS]
     if aim and cases:
         cases += subject.generator.solve(cases[0], aim, Allowance(0, 20, 0, 1)).cases
     planted = [replace(case, is_planted=True) for case in cases]
@@ -141,36 +87,64 @@ def _try_suspects(subject: Subject, found: Followed, aim: str | None, tally: Tal
                 tally.record(one, is_traced=True)
 
 
-def with_proofs(
-    results: Iterator[ClaimResult], tracks: Mapping[str, Track], lanes: Lanes
-) -> Iterator[ClaimResult]:
-    for result in results:
-        sizes = proved_up_to(result.id, tracks, lanes) if result.status is Status.HOLDS else []
-        proved = {"proved_up_to": [size._asdict() for size in sizes]} if sizes else {}
-        yield replace(result, details={**result.details, **proved})
+class Exhauster:
+    """Hands out turns on the tracks, for as long as they have had less than their share."""
 
+    def __init__(self, subject: Subject, settings: Search, standing: Standing) -> None:
+        self._subject, self._settings, self._standing = subject, settings, standing
+        self._busy: dict[str, float] = {}
+        """The tracks whose turn is out, with what it was charged."""
 
-def proved_up_to(claim: str, tracks: Mapping[str, Track], lanes: Lanes) -> list[Size]:
-    """The largest sizes that every track of a claim has cleared, if it is not vacuous there."""
-    own = [lanes.get(name, []) for name, track in tracks.items() if claim in track.claims]
-    common = _cleared(claim, own[0]) if own else []
-    for some in own[1:]:
-        common = frontier(Size(*map(min, a, b)) for a in common for b in _cleared(claim, some))
-    exercised = [
-        Size(lane.agents, lane.exercised[claim])
-        for some in own
-        for lane in some
-        if claim in lane.exercised
-    ]
-    telling = [size for size in common if any(map(size.covers, exercised))]
-    return [size for size in telling if 1 < size.agents <= size.goods] or telling[:1]
+    @property
+    def tracks(self) -> Mapping[str, Track]:
+        return self._subject.prover.tracks if self._subject.prover else {}
 
+    def next_turn(self, workers: int, rate: float, *, may_borrow: bool = True) -> Turn | None:
+        """``rate`` is the part of the budget that one second on the wall clock uses up."""
+        standing, budget = self._standing, self._settings.budget
+        least = min(max(budget / 25, 0.2), 2) if budget else _PATHS_A_TURN
+        owed = self._earned(workers, may_borrow) - standing.exhausted
+        if owed < least or not self.tracks:
+            return None
+        aims, costs = self._subject.objective.aims(standing.tally), {}
+        for name, track in self.tracks.items():
+            progress = standing.tracks.setdefault(name, TrackProgress())
+            if track.next_size(progress, aims):
+                costs[name] = track.cost(progress, aims)
+        name = min(
+            (one for one in costs if one not in self._busy), key=costs.__getitem__, default=""
+        )
+        # It is better to wait for a track that is out than to serve one that is far ahead of it.
+        if not name or costs[name] > _MOST_AHEAD * (min(costs.values()) + least):
+            return None
+        # A track has one turn at a time, which waits behind the shards. So under a budget a turn
+        # is longer where the shards are slow, and the tracks have fallen behind.
+        amount = min(max(owed / len(costs), least), _LONGEST_TURN * least) if budget else least
+        self._busy[name] = amount
+        standing.exhausted += amount
+        paths, seconds = (None, amount / rate) if budget else (_PATHS_A_TURN, math.inf)
+        return Turn(name, standing.tracks[name], paths, seconds, aims)
 
-def _cleared(claim: str, lanes: list[Lane]) -> list[Size]:
-    sizes: list[Size] = []
-    for lane in lanes:
-        if claim not in lane.cleared:
-            break
-        goods = min([lane.cleared[claim], *(size.goods for size in sizes)])
-        sizes.append(Size(lane.agents, goods))
-    return frontier(sizes)
+    def _earned(self, workers: int, may_borrow: bool) -> float:
+        """In seconds or in paths. Some is lent in advance, since a turn is planned well ahead."""
+        standing, budget = self._standing, self._settings.budget
+        if budget:
+            ahead = min(standing.seconds * 2, _MOST_ADVANCE) if may_borrow else 0
+            return _SHARE * workers * min(standing.seconds + ahead, budget)
+        examples = standing.planned_examples + _PATHS_A_TURN * _EXAMPLES_A_PATH
+        return min(examples, self._settings.examples or 0) / _EXAMPLES_A_PATH
+
+    def merge(self, result: TurnResult, rate: float) -> None:
+        charged = self._busy.pop(result.track)
+        if self._settings.budget:
+            self._standing.exhausted += result.seconds * rate - charged
+        self._standing.tracks[result.track] = result.progress
+
+    def with_proofs(self, results: Iterable[ClaimResult]) -> Iterator[ClaimResult]:
+        """Each claim that holds, with the sizes up to which the tracks have proved it."""
+        prover, progress = self._subject.prover, self._standing.tracks
+        for result in results:
+            is_due = progress and result.status is Status.HOLDS
+            sizes = prover.proved_up_to(result.id, progress) if prover and is_due else []
+            proved = {"proved_up_to": [size._asdict() for size in sizes]} if sizes else {}
+            yield replace(result, details={**result.details, **proved})

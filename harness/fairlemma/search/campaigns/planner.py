@@ -4,24 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from fairlemma.options import Search
 from fairlemma.problem.dice import Seeded
 from fairlemma.program.cases import Case
-from fairlemma.search.campaigns.checkpoint import Standing
-from fairlemma.search.campaigns.exhausting import (
-    EXAMPLES_A_PATH,
-    PATHS_A_TURN,
-    SHARE,
-    Turn,
-    Turned,
-    cost_of,
-    lanes_of,
-    next_lane,
-)
 from fairlemma.search.campaigns.shards import Shard, is_solvable
-from fairlemma.search.subject import Subject, Track
+from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Evidence, Tally
 
 _FIRST_ROUND = 5
@@ -35,13 +23,6 @@ _WELL_EXERCISED = 200
 _FEEDING_DRAWS, _FEEDING_SECONDS = 400, 0.5
 """Under a budget, a shard that feeds one claim ends by the clock, so that arms can be compared."""
 _ARMS_TO_TRY = 3
-
-_LONGEST_TURN = 3
-"""As a multiple of the shortest."""
-_MOST_AHEAD = 2
-"""The multiple of the cheapest track's cost past which another gets no turn."""
-_MOST_ADVANCE = 20
-"""In seconds."""
 
 
 def lag(index: int) -> int:
@@ -238,59 +219,3 @@ class Planner:
         found = tally.of(claim).by_arm
         rates = [found[arm.name] / max(self.runs[arm.name], 1) for arm in self.arms]
         return sorted(range(len(rates)), key=lambda at: -rates[at])
-
-
-class Exhauster:
-    """Hands out turns on the tracks, for as long as they have had less than their share."""
-
-    def __init__(self, subject: Subject, settings: Search, standing: Standing) -> None:
-        self._subject, self._settings, self._standing = subject, settings, standing
-        self._busy: dict[str, float] = {}
-        """The tracks whose turn is out, with what it was charged."""
-
-    @property
-    def tracks(self) -> Mapping[str, Track]:
-        return self._subject.prover.tracks if self._subject.prover else {}
-
-    def next_turn(self, workers: int, rate: float, *, may_borrow: bool = True) -> Turn | None:
-        """``rate`` is the part of the budget that one second on the wall clock uses up."""
-        standing, budget = self._standing, self._settings.budget
-        least = min(max(budget / 25, 0.2), 2) if budget else PATHS_A_TURN
-        owed = self._earned(workers, may_borrow) - standing.exhausted
-        if owed < least or not self.tracks:
-            return None
-        aims, costs = self._subject.objective.aims(standing.tally), {}
-        for name, track in self.tracks.items():
-            lanes = standing.lanes.setdefault(name, lanes_of(track))
-            if next_lane(lanes, aims):
-                costs[name] = cost_of(lanes, aims) / track.share
-        name = min(
-            (one for one in costs if one not in self._busy), key=costs.__getitem__, default=""
-        )
-        # It is better to wait for a track that is out than to serve one that is far ahead of it.
-        if not name or costs[name] > _MOST_AHEAD * (min(costs.values()) + least):
-            return None
-        # A track has one turn at a time, which waits behind the shards. So under a budget a turn
-        # is longer where the shards are slow, and the tracks have fallen behind.
-        amount = min(max(owed / len(costs), least), _LONGEST_TURN * least) if budget else least
-        self._busy[name] = amount
-        standing.exhausted += amount
-        paths, seconds = (None, amount / rate) if budget else (PATHS_A_TURN, math.inf)
-        return Turn(name, standing.lanes[name], paths, seconds, aims)
-
-    def _earned(self, workers: int, may_borrow: bool) -> float:
-        """In seconds or in paths. Some is lent in advance, since a turn is planned well ahead."""
-        standing, budget = self._standing, self._settings.budget
-        if budget:
-            ahead = min(standing.seconds * 2, _MOST_ADVANCE) if may_borrow else 0
-            return SHARE * workers * min(standing.seconds + ahead, budget)
-        ahead = PATHS_A_TURN * EXAMPLES_A_PATH
-        return (
-            min(standing.planned_examples + ahead, self._settings.examples or 0) / EXAMPLES_A_PATH
-        )
-
-    def merge(self, turned: Turned, rate: float) -> None:
-        charged = self._busy.pop(turned.track)
-        if self._settings.budget:
-            self._standing.exhausted += turned.seconds * rate - charged
-        self._standing.lanes[turned.track] = turned.lanes

@@ -1,4 +1,4 @@
-"""Shards on a Dask cluster. Each worker needs fairlemma, and the target at the same path."""
+"""Jobs on a Dask cluster. Each worker needs fairlemma, and the target at the same path."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-from fairlemma.search.campaigns.workers import Lost, Retrying, Shared, T, Task
+from fairlemma.running.workers import Lost, Retrying, Shared, T, Task
 from fairlemma_spec.errors import InputError
 
 _CONNECT_SECONDS = 15
@@ -21,6 +21,13 @@ _RETURN_SECONDS = 5
 
 
 class Cluster(Retrying):
+    """A client of a Dask scheduler that someone else has started.
+
+    Each worker unpickles the shared object once, and keeps it, with its child process, until this
+    exits. A task whose worker dies is run again. If the scheduler or all workers are gone, waiting
+    for a result raises `Lost`, and never waits for ever.
+    """
+
     def __init__(self, subject: Shared, address: str) -> None:
         super().__init__(subject)
         try:
@@ -70,7 +77,7 @@ class Cluster(Retrying):
                     last_seen = time.monotonic()
                 elif time.monotonic() > last_seen + _RETURN_SECONDS:
                     self._gone = "workers"
-        raise Lost(f"The cluster lost its {self._gone}")
+        raise Lost(f"the cluster lost its {self._gone}")
 
     @contextmanager
     def _unless_it_is_gone(self, future: Any = None) -> Iterator[None]:
@@ -111,10 +118,10 @@ def _without_tracebacks() -> Iterator[None]:
 
 
 _subjects: dict[str, Shared] = {}
-"""On a worker, each campaign's subject, which keeps its child process between shards."""
+"""On a worker, each run's shared object, which keeps its child process between jobs."""
 
 _one_at_a_time = threading.Lock()
-"""Shards are pure Python and seed Hypothesis's global state, so threads would only do harm."""
+"""Jobs are pure Python and seed Hypothesis's global state, so threads would only do harm."""
 
 
 def _on_worker(key: str, subject: bytes, payload: bytes, deadline: float) -> bytes:

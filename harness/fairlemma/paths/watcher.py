@@ -16,10 +16,10 @@ from pathlib import PurePath
 from types import CodeType, FrameType
 from typing import Any, TypeVar
 
+from fairlemma.paths.state import State
 from fairlemma.program.tracing import rewriting
 from fairlemma.program.tracing.copies import Copies
 from fairlemma.program.tracing.hooks import RUN, Flow
-from fairlemma.prover.watching.state import State
 from fairlemma_proofs.paths.walk import Escape, Walk
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.places import OURS, at, package_of, place_of

@@ -1,6 +1,6 @@
-"""The time that a campaign has really had, on a machine that may be busy with other things.
+"""The time that a run has really had, on a machine that may be busy with other things.
 
-A CI runner can give a search a quarter of each core. A default search is then to take longer, and
+A CI runner can give a search a quarter of each core. A default run is then to take longer, and
 not to see less. So now and then a worker spins for a moment, and measures the share of a core that
 it gets. Time counts at that rate. Code that sleeps or waits does not slow the clock, since it
 leaves the core free.
@@ -20,13 +20,9 @@ from fairlemma.options import DefaultBudget
 MOST_STRETCH = 12
 """A default search ends after so many times its budget, however little it has done."""
 
-_ENOUGH_EXAMPLES = 1000
-_FEWEST_EXAMPLES, _FEWEST_SECONDS = 10, 0.9
-"""Slow code cannot reach the first floor, so it needs only these."""
-
 _PROBE_SECONDS, _BETWEEN_PROBES = 0.03, 1.5
 _QUIET = 0.8
-"""A probe also competes with the campaign's own processes, so this share counts as a whole core."""
+"""A probe also competes with the run's own processes, so this share counts as a whole core."""
 
 
 class Probed(NamedTuple):
@@ -46,23 +42,24 @@ class Clock:
 
     def __init__(self, budget: float | None, spent: float) -> None:
         """``spent`` is the part of the budget that a checkpoint has used already."""
-        self._budget, self._stretches = budget or math.inf, isinstance(budget, DefaultBudget)
-        self.spent = self._had = spent
-        """The part of the budget that is used up."""
+        self._budget, self.stretches = budget or math.inf, isinstance(budget, DefaultBudget)
+        self.spent = self.had = spent
+        """The seconds of the budget that are used up, and those of a processor that it has had."""
         self._last = time.time()
         self._cap = self._last + MOST_STRETCH * (self._budget - spent)
         self._probes: deque[float] = deque(maxlen=4)
         self._next_probe = self._last if budget else math.inf
 
     @property
-    def _share(self) -> float:
+    def share(self) -> float:
+        """Of a core, what a worker has lately got."""
         mean = sum(self._probes) / len(self._probes) if self._probes else 1
         return 1 if mean >= _QUIET else max(mean, 1 / MOST_STRETCH)
 
     @property
     def rate(self) -> float:
         """The seconds of the budget that one second on the wall clock uses up."""
-        return self._share if self._stretches else 1
+        return self.share if self.stretches else 1
 
     def wants_a_probe(self) -> bool:
         if time.time() < self._next_probe:
@@ -76,30 +73,21 @@ class Clock:
     def tick(self) -> None:
         earlier, self._last = self._last, time.time()
         self.spent += (self._last - earlier) * self.rate
-        self._had += (self._last - earlier) * self._share
+        self.had += (self._last - earlier) * self.share
 
-    def deadline(self, examples: int) -> float:
-        """On the wall clock, at the present rate. A default search waits for its floor."""
+    def skip(self) -> None:
+        """The time since the last tick does not count, as when it went to waiting for a cluster."""
+        self._cap += time.time() - self._last
+        self._last = time.time()
+
+    @property
+    def used(self) -> float:
+        """The share of the budget that is used up."""
+        return self.spent / self._budget
+
+    def deadline(self, *, needs_more: bool = False) -> float:
+        """On the wall clock, at the present rate. A default budget waits if more is needed."""
         end = self._last + (self._budget - self.spent) / self.rate
-        if self._stretches and examples < _FEWEST_EXAMPLES:
+        if self.stretches and needs_more:
             end = max(end, time.time() + 1)
         return min(end, self._cap)
-
-    def shortfall(self, examples: int) -> str | None:
-        """If time has ended the search before it had enough evidence, a note that says so."""
-        if self._budget == math.inf:
-            return None
-        if self._stretches and self.spent < self._budget / 2:
-            why = "The machine was so busy that the search did under half of its work"
-            needed = self._budget / self._share
-        elif examples >= _ENOUGH_EXAMPLES or (
-            examples >= _FEWEST_EXAMPLES and self._had >= _FEWEST_SECONDS
-        ):
-            return None
-        else:
-            why = (
-                f"Time ran out before the search had {_ENOUGH_EXAMPLES:,} examples, or "
-                f"{_FEWEST_EXAMPLES} in a second of the processor's time"
-            )
-            needed = max(3 / self._share, 2 * self.spent * _FEWEST_EXAMPLES / max(examples, 1))
-        return f"{why}, so it is inconclusive. About --budget {math.ceil(needed)} would do."

@@ -1,4 +1,4 @@
-"""Where shards run: in this process, or in a pool of workers that can be killed."""
+"""Where jobs run: in this process, or in a pool of workers that can be killed."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Shared(Protocol):
 
 
 class Lost(Exception):
-    """The workers are gone. The message says how."""
+    """The workers are gone. The message says how, in words that continue "because"."""
 
 
 class Workers(AbstractContextManager["Workers"]):
@@ -72,7 +72,7 @@ class Retrying(Workers):
                     return (self.start(task, argument, deadline) if attempt else first)()
                 except self.lost as error:
                     cause = error
-            raise Lost(f"A worker died {_TRIES} times on one task ({cause})")
+            raise Lost(f"a worker died {_TRIES} times on one task ({cause})")
 
         return result
 
@@ -134,14 +134,14 @@ def _adopt(subject: Shared) -> None:
         subject.close()
         os._exit(0)
 
-    def outlive_nobody() -> None:
-        """The undertaker of each child sees to the rest."""
+    def exit_with_parent() -> None:
+        """End this worker when the main process dies. Its children are ended by their watchdogs."""
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(0)
 
     drop_held_ctrl_c()
-    threading.Thread(target=outlive_nobody, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
     sys.set_int_max_str_digits(0)
     signal.signal(signal.SIGTERM, stop)
     _adopted.append(subject)

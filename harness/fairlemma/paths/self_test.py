@@ -11,14 +11,14 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
+from fairlemma.paths.following import Paths
+from fairlemma.paths.watcher import Watcher
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.unknowns import Unknowns
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.answers import Gave
 from fairlemma.program.judge import Promise
 from fairlemma.program.sandbox.messages import Choice, Runnable
-from fairlemma.prover.paths import Paths
-from fairlemma.prover.watching.watcher import Watcher
 from fairlemma.results import Size
 from fairlemma_proofs.linear.conditions import in_words
 from fairlemma_proofs.linear.simplex import Fact, contradiction
@@ -54,7 +54,7 @@ from math import sqrt
 from random import Random
 from time import gmtime, time
 from fairlemma_spec.numbers import divide
-from fairlemma.prover.self_test import unseen
+from fairlemma.paths.self_test import unseen
 calls, ticks = [], count()
 """
 _ALLOCATOR = """\

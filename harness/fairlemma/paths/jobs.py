@@ -19,8 +19,8 @@ from fairlemma_proofs.paths.walk import GaveUp, Prefix, Walk
 from fairlemma_spec.model.instance import Instance
 
 if TYPE_CHECKING:
+    from fairlemma.paths.watcher import Watcher
     from fairlemma.program.caller import Caller
-    from fairlemma.prover.watching.watcher import Watcher
 
 SLICE = 2.0
 """After so many seconds a job gives back the subtrees that it has not reached."""
@@ -33,7 +33,7 @@ _KEPT_BY_A_PROOF, _KEPT_BY_A_SEARCH = 1_000_000, 500_000
 of memory. A million of them are about 140 MB."""
 
 
-class Job(NamedTuple):
+class PathsJob(NamedTuple):
     """A request to follow some paths."""
 
     choice: Choice
@@ -61,11 +61,11 @@ class Job(NamedTuple):
         return self._answer(code), sys.getallocatedblocks() - _blocks_after_the_first_job()
 
     def _answer(self, code: Code) -> Coverage | list[str] | None:
+        from fairlemma.paths.causes import cause_of
+        from fairlemma.paths.following import Paths
+        from fairlemma.paths.self_test import failed_safeguard
+        from fairlemma.paths.watcher import watcher_of
         from fairlemma.problem.unknowns import Unknowns
-        from fairlemma.prover.causes import cause_of
-        from fairlemma.prover.paths import Paths
-        from fairlemma.prover.self_test import failed_safeguard
-        from fairlemma.prover.watching.watcher import watcher_of
 
         if why := failed_safeguard():
             return None if self.failure else Coverage(obstacle=why)
@@ -84,8 +84,8 @@ class Job(NamedTuple):
             return explored(paths, self)
 
     def _certified(self, runnable: Runnable, watcher: Watcher) -> Coverage:
+        from fairlemma.paths.recorded import RecordedPaths
         from fairlemma.problem.unknowns import Unknowns
-        from fairlemma.prover.recorded import RecordedPaths
 
         end = time.monotonic() + min(self.seconds, LONGEST) + self.timeout / 2
 
@@ -113,7 +113,7 @@ def _blocks_after_the_first_job() -> int:
     return sys.getallocatedblocks()
 
 
-def ask(caller: Caller, job: Job) -> Any:
+def ask(caller: Caller, job: PathsJob) -> Any:
     """What a job gives, or else the Interruption of the child."""
     timeout = job.timeout or caller.timeout
     seconds = min(job.seconds, LONGEST) + timeout + caller.timeout
@@ -126,7 +126,7 @@ def ask(caller: Caller, job: Job) -> Any:
     return answer
 
 
-def coverage_of(caller: Caller, job: Job, seconds: float) -> Coverage:
+def coverage_of(caller: Caller, job: PathsJob, seconds: float) -> Coverage:
     found = ask(caller, job._replace(seconds=seconds))
     if isinstance(found, Coverage):
         return found
@@ -145,7 +145,7 @@ def _walk(is_recorded: bool) -> Walk:
     return RecordingWalk() if is_recorded else Walk()
 
 
-def explored(explorer: Explorer, job: Job) -> Coverage:
+def explored(explorer: Explorer, job: PathsJob) -> Coverage:
     """Code that computes for the whole timeout with nothing to solve is taken to be endless."""
     started = time.monotonic()
 

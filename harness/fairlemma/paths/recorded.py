@@ -9,8 +9,8 @@ from typing import Any
 
 from fairlemma.certificates.draft import encoded
 from fairlemma.certificates.theorems import Json, values_of
+from fairlemma.paths.following import Paths
 from fairlemma.program.answers import Gave
-from fairlemma.prover.paths import Paths
 from fairlemma_proofs import checker
 from fairlemma_proofs.certificates.clauses import written_form
 from fairlemma_proofs.certificates.trees import ENDS, EVERY_CLAIM, Drawn, Gives, Meets, Trees

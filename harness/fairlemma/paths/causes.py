@@ -11,15 +11,15 @@ from itertools import groupby
 from operator import eq, ge, gt
 from typing import Any
 
+from fairlemma.paths.following import Paths
+from fairlemma.paths.jobs import PathsJob, explored, new_walk
+from fairlemma.paths.watcher import Watcher
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.problem.unknowns import Unknowns
 from fairlemma.program.judge import judge
 from fairlemma.program.sandbox.messages import Given, Runnable
 from fairlemma.program.tracing.hooks import RUN
-from fairlemma.prover.jobs import Job, explored, new_walk
-from fairlemma.prover.paths import Paths
-from fairlemma.prover.watching.watcher import Watcher
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.traced import AT_LEAST, EQUAL, Inequality, Recorder, TooLong, Traced
 from fairlemma_proofs.paths.walk import DeadEnd, Escape
@@ -35,7 +35,7 @@ _TRIED, _SHOWN, _PATHS = 40, 8, 60
 
 
 def cause_of(
-    id: str, instance: Instance, runnable: Runnable, watcher: Watcher, job: Job
+    id: str, instance: Instance, runnable: Runnable, watcher: Watcher, job: PathsJob
 ) -> list[str] | None:
     """None if there is no short one. With none at all, every instance of the size fails."""
     domain, notion = job.choice.algorithm.domain, definition_of(id)

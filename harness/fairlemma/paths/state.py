@@ -19,8 +19,8 @@ from itertools import chain, repeat
 from operator import is_
 from typing import Any
 
+from fairlemma.paths import tallies
 from fairlemma.program.tracing.hooks import RUN
-from fairlemma.prover.watching import tallies
 from fairlemma_spec.numbers import Unknown
 from fairlemma_spec.places import OURS, package_of
 

@@ -1,4 +1,8 @@
-"""What a proof is to run: each algorithm, in each class of valuations, with each setting."""
+"""A series of proofs at growing sizes, and the plan that says which series a program needs.
+
+A claim about a paper holds only if it holds in each algorithm that checks it, for each class of
+valuations and each setting of the parameters. So `planned` gives one `Series` for each of those.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +14,7 @@ from typing import Any, NamedTuple
 
 from fairlemma.certificates import theorems
 from fairlemma.options import Span
+from fairlemma.paths.jobs import PathsJob
 from fairlemma.problem import fields
 from fairlemma.problem.domain import Domain, overlap
 from fairlemma.problem.restrictions import IDENTICAL, ORDERED
@@ -21,7 +26,6 @@ from fairlemma.program.interface import Program
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.program.papers.reach import Reach
 from fairlemma.program.sandbox.messages import Choice
-from fairlemma.prover.jobs import Job
 from fairlemma.results import Size, frontier, sizes_below
 from fairlemma_proofs.paths.explorer import CRASH, Coverage
 from fairlemma_proofs.paths.runs import SymbolicRun
@@ -40,7 +44,12 @@ _MOST_CELLS = 10_000
 
 @dataclass
 class Series:
-    """One algorithm, class and setting of the parameters, at every size up to the largest."""
+    """One algorithm, class and setting of the parameters, at every size up to the largest.
+
+    For each size, ``found`` has what is covered and which subtrees of paths are left. Whoever
+    drives it takes some of those with `next_job`, and hands what comes of that to `take`. It is
+    `cleared` up to a size only if that size and all smaller ones are finished.
+    """
 
     choice: Choice
     valuations: str
@@ -80,8 +89,21 @@ class Series:
             domain, [self.valuations], partial=may_leave, if_exists=algorithm.if_exists
         )
 
-    def job(self, size: Size, subtrees: Sequence[Prefix] = ((),)) -> Job:
-        return Job(self.choice, self.valuations, size, subtrees)
+    def job(self, size: Size, subtrees: Sequence[Prefix] = ((),)) -> PathsJob:
+        return PathsJob(self.choice, self.valuations, size, subtrees)
+
+    def next_job(self, size: Size, *, every: int = 1) -> PathsJob:
+        """With ``every=2`` it takes half of the subtrees, and leaves the rest to other workers."""
+        left = self.found[size].left
+        job = self.job(size, left[::every])
+        del left[::every]
+        return job
+
+    def take(self, job: PathsJob, coverage: Coverage) -> None:
+        self.found[job.size].merge(coverage)
+
+    def give_back(self, job: PathsJob) -> None:
+        self.found[job.size].left += job.subtrees
 
     @property
     def whole(self) -> Coverage:
@@ -102,6 +124,7 @@ class Series:
         return frontier(size for size in self.found if not any(map(size.covers, open_sizes)))
 
     def reconsider(self) -> None:
+        """Stop a proof that can no longer show anything."""
         whole, asked = self.whole, self.choice.claims
         settled = {*whole.broken, *whole.unjudged}
         is_settled = CRASH in settled or (asked and settled.issuperset(asked))

@@ -13,6 +13,10 @@ from contextlib import nullcontext, suppress
 from functools import partial
 from typing import NamedTuple
 
+from fairlemma.paths.caches import Snapshot
+from fairlemma.paths.repeating import Enough, Likeness, Repeated, first_difference
+from fairlemma.paths.ties import Ties
+from fairlemma.paths.watcher import Watcher, parts_at
 from fairlemma.problem.unknowns import Point, Unknowns
 from fairlemma.program.answers import Answer, Crashed, Gave, Rejected
 from fairlemma.program.cases import Case
@@ -20,10 +24,6 @@ from fairlemma.program.judge import Judgement, judge
 from fairlemma.program.sandbox.messages import Choice, Given, Runnable
 from fairlemma.program.tracing import rewriting
 from fairlemma.program.tracing.hooks import RUN, Flow
-from fairlemma.prover.caches import Snapshot
-from fairlemma.prover.repeating import Enough, Likeness, Repeated, first_difference
-from fairlemma.prover.ties import Ties
-from fairlemma.prover.watching.watcher import Watcher, parts_at
 from fairlemma_proofs.linear.text import Text
 from fairlemma_proofs.paths.choices import Exhaustive
 from fairlemma_proofs.paths.explorer import CRASH, MOST_SAMPLES, Endless, Explorer

@@ -1,0 +1,60 @@
+"""The progress of a series as JSON, for the checkpoints of a proof and of a search."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from fairlemma import registry
+from fairlemma.files.encoding import Encoding
+from fairlemma.program.cases import Case
+from fairlemma.results import Size, parameters_to_json
+from fairlemma_proofs.linear.conditions import Condition
+from fairlemma_proofs.paths.explorer import Coverage
+from fairlemma_spec.model.instance import Instance
+
+
+def _unnamed(instance: Instance) -> dict[str, Any]:
+    return {key: one for key, one in instance.to_json().items() if key not in ("agents", "goods")}
+
+
+_ENCODING = Encoding(
+    {Condition: Condition.__getitem__}, {Instance: _unnamed, Condition: lambda one: one.name}
+)
+
+
+def case_to_json(case: Case) -> dict[str, Any]:
+    data: dict[str, Any] = _ENCODING.written(case)
+    data["twins"] = data.pop("pairs")
+    return data | {"parameters": parameters_to_json(case.parameters)}
+
+
+def case_from_json(data: Mapping[str, Any]) -> Case:
+    if "parameters" not in data:  # Format 1 has the default paper's one parameter in their place.
+        data = {**data, "parameters": {name: data[name] for name in registry.PARAMETERS}}
+    return _ENCODING.read({**data, "pairs": data.get("twins")}, Case)
+
+
+def coverage_to_json(by_size: Mapping[Size, Coverage]) -> list[dict[str, Any]]:
+    return [
+        {
+            **_ENCODING.written(replace(one, broken={}, samples=[], piece=None)),
+            "size": [*size],
+            "broken": {id: [*map(case_to_json, cases)] for id, cases in one.broken.items()},
+            "samples": [*map(case_to_json, one.samples)],
+        }
+        for size, one in by_size.items()
+    ]
+
+
+def coverage_from_json(entries: list[dict[str, Any]]) -> dict[Size, Coverage]:
+    """A subtree that was lost would pass for one that is done, so no key may be missing."""
+    return {
+        _ENCODING.read(entry["size"], Size): replace(
+            _ENCODING.read({key: entry[key] for key in vars(Coverage())}, Coverage),
+            broken={id: [*map(case_from_json, cases)] for id, cases in entry["broken"].items()},
+            samples=[*map(case_from_json, entry["samples"])],
+        )
+        for entry in entries
+    }

@@ -1,0 +1,230 @@
+"""The one loop that runs jobs: for a search, for a proof, and for a question.
+
+A `Schedule` knows the work. It hands out jobs, takes their results, and says when it is done. The
+`Runner` knows everything else: the workers or the cluster, the budget, progress, Ctrl-C, and when
+to save a checkpoint.
+
+The runner keeps these things true:
+
+- Results reach the schedule in the order in which it gave out the jobs, whichever worker finishes
+  first. So a schedule that reads no clock does the same with any number of workers.
+- A schedule is never interrupted while it takes a result. Ctrl-C acts only while the runner waits.
+- Each job is either taken or given back, so work that was cut off is never counted as done.
+
+For example, this schedule would square three numbers on whatever workers there are:
+
+    class Squares(Schedule):
+        def next_jobs(self):
+            return [Job(square, self.waiting.pop())] if self.waiting else []
+
+        def take(self, job, result):
+            self.found.append(result)
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from typing import Any, NamedTuple, Protocol, Self
+
+from fairlemma.interrupts import Halt, halted_by_ctrl_c
+from fairlemma.options import Progress, cores
+from fairlemma.running.clock import Clock, probe
+from fairlemma.running.cluster import Cluster
+from fairlemma.running.workers import Lost, Pool, Shared, Task, Workers
+
+_SAVE_SECONDS = 5
+
+
+class Job(NamedTuple):
+    """A worker calls ``task(shared, argument, seconds)``, with the seconds that are left."""
+
+    task: Task[Any]
+    argument: Any
+    about: Any = None
+    """Whatever the schedule needs in order to file the result. It is not sent to the worker."""
+    until: float = math.inf
+    """A time on the wall clock by which it must end, apart from the budget."""
+
+
+class Schedule(ABC):
+    """Some work, as the runner sees it. Only `next_jobs` and `take` have to be written."""
+
+    is_timed = True
+    """Whether the budget limits it. If not, each of its jobs has an end of its own."""
+
+    def begin(self) -> None:
+        """Anything that must be done before the first job. Ctrl-C may interrupt this."""
+        return
+
+    def room(self, workers: int) -> int:
+        """How many jobs may be out at once. A few for each worker keep them all busy."""
+        return 2 * workers if workers > 1 else 1
+
+    @abstractmethod
+    def next_jobs(self) -> Sequence[Job]:
+        """With none, the runner waits for those that are out. If none is out either, it stops."""
+
+    @abstractmethod
+    def take(self, job: Job, result: Any) -> bool | None:
+        """True says that the result is too precious to wait for the next regular checkpoint."""
+
+    def give_back(self, job: Job) -> None:
+        """This job was out when the run ended, and its result will not come."""
+        return
+
+    def is_done(self) -> bool:
+        """Whether to stop at once, without waiting for the jobs that are out."""
+        return False
+
+    def needs_more_time(self) -> bool:
+        """Whether a default budget is to be overrun a little, since there is no evidence yet."""
+        return False
+
+    def progress(self) -> tuple[str, float]:
+        """What is going on, and the share of the work that is done, if the schedule can tell."""
+        return "", 0
+
+    def save(self) -> None:
+        """Write the checkpoint, if there is one."""
+        return
+
+
+class Settings(Protocol):
+    """The options of a command that bear on the runner."""
+
+    @property
+    def budget(self) -> float | None: ...
+    @property
+    def workers(self) -> int | None: ...
+    @property
+    def scheduler(self) -> str | None: ...
+
+
+class Runner(AbstractContextManager["Runner"]):
+    """Enter it, and `run` one schedule or several. They share the workers and the budget.
+
+    Afterwards `is_interrupted` and `loss` say whether something else than the budget ended the run.
+    """
+
+    def __init__(
+        self,
+        shared: Shared,
+        settings: Settings,
+        progress: Progress = lambda *_: None,
+        *,
+        spent: float = 0,
+        alone_seconds: float = 0,
+        halt: Halt | None = None,
+    ) -> None:
+        """``shared`` is what every worker gets a copy of. A checkpoint has ``spent`` some budget.
+
+        Work that ends within ``alone_seconds`` of its first result is done in this process, since
+        workers would cost more than they save. A command that watches for Ctrl-C already passes its
+        own ``halt``.
+        """
+        self._shared, self._settings, self._progress = shared, settings, progress
+        self._alone_seconds, self._alone_until = alone_seconds, math.inf if alone_seconds else 0
+        self._halt, self._is_halt_given = halt or Halt(), halt is not None
+        self._stack, self._workers = ExitStack(), Workers(shared)
+        self._is_alone = True
+        self.clock = Clock(settings.budget, spent)
+        self.loss: str | None = None
+        """How the workers were lost, if they were."""
+
+    def __enter__(self) -> Self:
+        if not self._is_halt_given:
+            self._halt = self._stack.enter_context(halted_by_ctrl_c())
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    @property
+    def workers(self) -> int:
+        return self._workers.count
+
+    @property
+    def is_interrupted(self) -> bool:
+        return self._halt.is_set()
+
+    @property
+    def why_cut_short(self) -> str | None:
+        """Words that continue "because", if it was neither finished nor ended by its budget."""
+        return "the run was interrupted" if self.is_interrupted else self.loss
+
+    def run(self, schedule: Schedule) -> None:
+        out: deque[tuple[Job, Callable[[], Any]]] = deque()
+        try:
+            schedule.save()  # Another run that is given this file then knows that it is taken.
+            with self._halt.at_once():
+                self._start_workers()
+                schedule.begin()
+            self._loop(schedule, out)
+        except KeyboardInterrupt:
+            self._halt.set()
+        except Lost as loss:
+            self.loss = str(loss)
+        finally:
+            if out and self._is_alone and self.is_interrupted:
+                self._shared.close()  # Its child process may be in the middle of a job.
+        for job, _ in out:
+            if job.task is not probe:
+                schedule.give_back(job)
+        schedule.save()
+
+    def _loop(self, schedule: Schedule, out: deque[tuple[Job, Callable[[], Any]]]) -> None:
+        saved = time.time()
+        while not (schedule.is_done() or self.why_cut_short):
+            self._fill(schedule, out)
+            if not out:
+                return
+            with self._halt.at_once():
+                result = out[0][1]()
+            job, _ = out.popleft()
+            if job.task is probe:
+                self.clock.take(result)
+                self.clock.tick()
+                continue
+            self.clock.tick()
+            self._alone_until = min(self._alone_until, time.time() + self._alone_seconds)
+            if schedule.take(job, result) or time.time() > saved + _SAVE_SECONDS:
+                schedule.save()
+                saved = time.time()
+            text, done = schedule.progress()
+            self._progress(text, min(max(done, self.clock.used * schedule.is_timed), 1))
+
+    def _fill(self, schedule: Schedule, out: deque[tuple[Job, Callable[[], Any]]]) -> None:
+        """Give out jobs for as long as there is room and time."""
+        waiting = sum(job.task is not probe for job, _ in out)
+        while waiting < schedule.room(self.workers):
+            deadline = math.inf
+            if schedule.is_timed:
+                deadline = self.clock.deadline(needs_more=schedule.needs_more_time())
+            if time.time() >= deadline or not (jobs := schedule.next_jobs()):
+                return
+            self._start_workers()
+            waiting += len(jobs)
+            if schedule.is_timed and self.clock.wants_a_probe():
+                jobs = [Job(probe, None), *jobs]
+            for job in jobs:
+                until = min(job.until, deadline)
+                out.append((job, self._workers.submit(job.task, job.argument, until)))
+
+    def _start_workers(self) -> None:
+        if not self._is_alone:
+            return
+        count, address = self._settings.workers or cores(), self._settings.scheduler
+        if address:
+            self._progress(f"waiting for workers at {address}", 0)
+            workers: Workers = Cluster(self._shared, address)
+        elif count > 1 and time.time() >= self._alone_until:
+            workers = Pool(self._shared, count)
+        else:
+            return
+        self._workers, self._is_alone = self._stack.enter_context(workers), False
+        self.clock.skip()
