@@ -15,7 +15,7 @@ from itertools import product
 import fairlemma
 from fairlemma.options import cores
 from fairlemma.search import generators
-from fairlemma.search.solver.tasks import unsolvable
+from fairlemma.search.solver import unsolvable
 
 
 def to_the_poorest(rows, order):

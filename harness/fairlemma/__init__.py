@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     from fairlemma.commands.worst import worst as worst
     from fairlemma.guards.decorator import guarantees as guarantees
     from fairlemma.program.papers.paper import Outline as Outline
-    from fairlemma.reports.shown import Report as Report
     from fairlemma.reports.shown import Violation as Violation
+    from fairlemma.results import Report as Report
     from fairlemma_spec.authoring import HOLDS as HOLDS
     from fairlemma_spec.authoring import TRIVIAL as TRIVIAL
     from fairlemma_spec.authoring import Chooser as Chooser
@@ -65,7 +65,8 @@ _HOMES = {
     "fairlemma.commands.prove": ("prove",),
     "fairlemma.commands.check": ("assert_holds", "check"),
     "fairlemma.commands.verify": ("verify",),
-    "fairlemma.reports.shown": ("Report", "Violation"),
+    "fairlemma.reports.shown": ("Violation",),
+    "fairlemma.results": ("Report",),
     "fairlemma.program.papers.paper": ("Outline",),
     "fairlemma_spec.authoring": (
         "HOLDS",
@@ -92,13 +93,18 @@ _MODULES = ("lower_bounds", "proofs", "strategies", "valuations")
 __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])
 
 
-def _as_html(shown: object) -> str:
-    from fairlemma.reports.html.notebook import as_html
+def _rendered(shown: Any, form: str) -> str:
+    if form == "html":
+        from fairlemma.reports.html.notebook import as_html
 
-    return as_html(shown)
+        return as_html(shown)
+    from fairlemma.reports import console, worst
+    from fairlemma.reports.console.terminal import plain
+
+    return worst.latex(shown) if form == "latex" else plain(console.lines(shown))
 
 
-_Displayed.as_html = staticmethod(_as_html)
+_Displayed.rendered = staticmethod(_rendered)
 
 
 def __getattr__(name: str) -> Any:

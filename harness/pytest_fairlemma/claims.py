@@ -68,20 +68,20 @@ class ClaimsFile(pytest.Module):
         for name, subject, claim in tests:
             yield ClaimTest.from_parent(self, name=name, subject=subject, claim=claim)
 
-    def _tests(self, module: ModuleType) -> Iterator[tuple[str, Subject, str]]:
+    def _tests(self, module: ModuleType) -> Iterator[tuple[str, CodeUnderTest, str]]:
         file = Path(os.path.relpath(self.path)).as_posix()
         names, seen = dict(_guards_by_name(module, "")), Counter[str]()
         for function in guarded_in(module.__name__):
             asked, path = claims_of(function), names.get(function._guard)
             # One that has no name, as in a dict, is sent to its child process as an object.
             target = f"{file}:{path}" if path else function
-            subject = Subject(target, [*asked] or ["partition"], [*asked.values()])
+            subject = CodeUnderTest(target, [*asked] or ["partition"], [*asked.values()])
             title = (path or function.__qualname__).replace(".__wrapped__", "")
             for id in subject.ids:
                 seen[name := f"{title}[{id}]"] += 1
                 yield name if seen[name] == 1 else f"{name}{seen[name]}", subject, id
         if _is_a_paper(module):
-            subject = Subject(file, [*find(file).claims], None)
+            subject = CodeUnderTest(file, [*find(file).claims], None)
             yield from ((id, subject, id) for id in subject.ids)
 
 
@@ -107,7 +107,7 @@ def _is_a_paper(module: ModuleType) -> bool:
     return any(getattr(one, HOME) == module.__name__ for one in algorithms)
 
 
-class Subject:
+class CodeUnderTest:
     """A guarded function or a paper, and what came of its one search."""
 
     def __init__(self, name: Any, ids: Sequence[str], asked: Sequence[Any] | None) -> None:
@@ -156,7 +156,7 @@ class ClaimFailed(Exception):
 
 
 class ClaimTest(pytest.Item):
-    def __init__(self, *, subject: Subject, claim: str, **node: Any) -> None:
+    def __init__(self, *, subject: CodeUnderTest, claim: str, **node: Any) -> None:
         super().__init__(**node)
         self.subject, self.claim = subject, claim
         self.annotations: list[str] = []

@@ -1,4 +1,8 @@
-"""Showing an object in a notebook, by whatever the package on top has put here."""
+"""Showing an object as text or in a notebook, by whatever the package on top has put here.
+
+Results lie below the code that renders them. That code is slow to import, and is only imported when
+something is first shown.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,8 @@ from typing import Any, ClassVar
 
 class Displayed:
     __slots__ = ()
-    as_html: ClassVar[Callable[[Any], str | None]] = staticmethod(lambda _: None)
+    rendered: ClassVar[Callable[[Any, str], str | None]] = staticmethod(lambda *_: None)
+    """It takes the object and a form, which is "html", "text" or "latex"."""
 
     def _repr_html_(self) -> str | None:
-        return Displayed.as_html(self)
+        return Displayed.rendered(self, "html")

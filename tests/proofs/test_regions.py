@@ -7,7 +7,7 @@ from itertools import product
 import pytest
 import z3
 
-from fairlemma_proofs.linear.defined import Greatest, Share
+from fairlemma_proofs.linear.defined import Greatest, UnknownShare
 from fairlemma_proofs.linear.regions import Regions
 from fairlemma_proofs.linear.simplex import Fact, contradiction
 
@@ -48,7 +48,9 @@ def test_a_region_is_empty_exactly_when_z3_says_so(sign, parts):
         return {name: sign} if sign else {name: 1, f"{name}-": -1}
 
     shares = [
-        Share(signed(f"s{agent}"), [signed(f"v{agent}{good}") for good in range(4)], parts, sign)
+        UnknownShare(
+            signed(f"s{agent}"), [signed(f"v{agent}{good}") for good in range(4)], parts, sign
+        )
         for agent in range(2)
     ]
     shares.append(Greatest(signed("most"), shares[0].values[1:]))

@@ -13,7 +13,7 @@ from fairlemma import at_least, every
 from fairlemma_spec.contracts.verdict import below_one
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import Root, exact, ratio, show, sqrt
-from fairlemma_spec.oracles.proposals import Program
+from fairlemma_spec.oracles.proposals import FloatProgram
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_an_inequality_with_a_root_has_the_evidence_of_one_without():
 
 
 def test_a_row_that_the_solver_refuses_is_scaled_or_leaves_no_solution():
-    program = Program()
+    program = FloatProgram()
     program.add_column(1, {})
     program.add_row({0: 1e18}, 3e18)
     program.add_row({0: 1}, 2)

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, TypeVar
 
-from fairlemma.certificates.theorems import Json, Theorem
+from fairlemma.certificates.theorems import DraftTheorem, Json
 from fairlemma.files.writing import atomically, check_writable, dumps, is_a_stream
 from fairlemma.results import Report, Size
 from fairlemma_proofs import checker
@@ -49,13 +49,13 @@ class Draft(AbstractContextManager["Draft"]):
         except OSError as error:
             self._error = f"{self._path}: a temporary file cannot be written: {error.strerror}"
 
-    def _pieces(self, theorem: Theorem) -> Iterator[bytes]:
+    def _pieces(self, theorem: DraftTheorem) -> Iterator[bytes]:
         for start, length in (one for group in theorem.groups for one in self._places[group]):
             assert self._spool
             self._spool.seek(start)
             yield self._spool.read(length)
 
-    def _parts(self, theorems: Sequence[Theorem]) -> Iterator[bytes]:
+    def _parts(self, theorems: Sequence[DraftTheorem]) -> Iterator[bytes]:
         """Each theorem's statement is on a line of its own, and so is each piece."""
         claims = dict.fromkeys(claim for one in theorems for claim in one.statement["claims"])
         heading = json.dumps({"format": checker.FORMAT, "claims": [*claims], "theorems": []})
@@ -69,7 +69,7 @@ class Draft(AbstractContextManager["Draft"]):
             yield b"]}"
         yield b"]}\n"
 
-    def _write(self, path: Path, theorems: Sequence[Theorem]) -> None:
+    def _write(self, path: Path, theorems: Sequence[DraftTheorem]) -> None:
         if self._error:
             raise InputError(self._error)
         with atomically(path) as file:
@@ -78,7 +78,7 @@ class Draft(AbstractContextManager["Draft"]):
                 for part in self._parts(theorems):
                     sink.write(part)
 
-    def finished(self, report: R, theorems: Sequence[Theorem], *notes: str) -> R:
+    def finished(self, report: R, theorems: Sequence[DraftTheorem], *notes: str) -> R:
         """Write the file, and give the report with a word on it.
 
         An earlier certificate may have taken hours, so only a run that has proved all that was
@@ -112,7 +112,9 @@ class Draft(AbstractContextManager["Draft"]):
         )
 
 
-def _with_checked_instances(theorems: Sequence[Theorem]) -> tuple[list[Theorem], list[str]]:
+def _with_checked_instances(
+    theorems: Sequence[DraftTheorem],
+) -> tuple[list[DraftTheorem], list[str]]:
     """A worst instance may be too large for the checker, which would then refuse all the rest."""
     kept, notes = [], []
     for theorem in theorems:

@@ -23,7 +23,7 @@ _ASSUMED = {
 }
 
 
-class Theorem(NamedTuple):
+class DraftTheorem(NamedTuple):
     statement: Json
     groups: Sequence[Hashable] = ()
     """Those under which its pieces were kept."""

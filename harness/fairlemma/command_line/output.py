@@ -21,8 +21,7 @@ from fairlemma.command_line.flags import Outputs
 from fairlemma.files import known
 from fairlemma.files.writing import as_json, check_apart, check_writable, write_atomically
 from fairlemma.program.papers.finding import find
-from fairlemma.reports import ci, wording
-from fairlemma.reports.console import terminal
+from fairlemma.reports import ci, console, wording
 from fairlemma.results import Report
 from fairlemma_spec.errors import InputError
 
@@ -109,7 +108,7 @@ class Reporter:
         outputs = self.outputs
         if self._known:
             report = known.apply(self._known, report, find(paper).claims)
-        lines = lines or partial(terminal.report, verbose=outputs.verbose)
+        lines = lines or partial(console.lines, verbose=outputs.verbose)
         with self.writing():
             show(_inert_json(document(report)) if outputs.json else lines(report))
         for command in ci.github_errors(report.failures) if ci.is_on_github() else ():
@@ -145,12 +144,12 @@ def _page(report: Report, **more: Any) -> str:
 @contextmanager
 def progress() -> Iterator[Callable[[str, float], None]]:
     """A bar on a terminal; elsewhere a line now and then. Both go to standard error."""
-    console = Console(stderr=True)
-    if console.is_terminal:
+    errors = Console(stderr=True)
+    if errors.is_terminal:
         from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
         columns = BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        with Progress(*columns, console=errors, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task("starting", total=1)
             yield lambda text, done: bar.update(task, description=text, completed=done)
         return

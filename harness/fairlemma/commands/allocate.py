@@ -26,9 +26,8 @@ from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.paper import Paper
 from fairlemma.program.papers.runs import Run
 from fairlemma.reports.console import divisions
-from fairlemma.reports.shown import Report, Violation
-from fairlemma.results import FORMAT, ClaimResult
-from fairlemma.results import Report as Findings
+from fairlemma.reports.shown import Violation
+from fairlemma.results import FORMAT, ClaimResult, Report
 from fairlemma_spec.contracts.ensures import ContractError
 from fairlemma_spec.display import Displayed
 from fairlemma_spec.errors import InputError, WorkLimitError
@@ -71,7 +70,7 @@ class Division(Displayed):
         counts: dict[str, int] | None = self.report.details["queries"]
         return counts
 
-    def to_json(self, report: Findings | None = None) -> dict[str, Any]:
+    def to_json(self, report: Report | None = None) -> dict[str, Any]:
         report = report or self.report
         return {
             "format": FORMAT,

@@ -22,8 +22,7 @@ from fairlemma.program.answers import Gave
 from fairlemma.program.judge import Promise, judge
 from fairlemma.program.own_code import own_claims
 from fairlemma.reports.console import divisions
-from fairlemma.reports.shown import Report
-from fairlemma.results import ALWAYS, IMPLIED, ClaimResult, Counterexample, Status
+from fairlemma.results import ALWAYS, IMPLIED, ClaimResult, Counterexample, Report, Status
 from fairlemma_spec import notions
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import Verdict, worst_first

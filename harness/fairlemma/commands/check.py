@@ -32,8 +32,7 @@ from fairlemma.program.allocators.expressions import expression
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
 from fairlemma.program.own_code import with_own_assumption
-from fairlemma.reports.shown import Report
-from fairlemma.results import Size, TargetRun
+from fairlemma.results import Report, Size, TargetRun
 from fairlemma.search.campaigns.campaign import Campaign
 from fairlemma.search.generators import subject_of
 from fairlemma_spec.errors import InputError, Misfit
@@ -157,7 +156,7 @@ def check(target: Target | None = None, *claims: Asked, **options: Any) -> Repor
     groups = taken(Calling, options), taken(Problem, options), taken(Limits, options)
     search = taken(Search, options)
     none_left(options, "check")
-    return Report.of(of_allocator(target, claims, *groups, search).run())
+    return of_allocator(target, claims, *groups, search).run()
 
 
 def assert_holds(target: Target | None = None, *claims: Asked, **options: Any) -> None:

@@ -13,14 +13,13 @@ from fairlemma import results
 from fairlemma.command_line.flags import Certificate, Outputs, file
 from fairlemma.command_line.output import Reporter, note, progress
 from fairlemma.command_line.reading import SOURCE, FileFlags
-from fairlemma.commands.ratios import Found, check_certificate, finish
+from fairlemma.commands.ratios import check_certificate, finish
 from fairlemma.files import store
 from fairlemma.options import Limits, Progress, Search, Sized, none_left, taken
 from fairlemma.program.allocators.claims import Asked, flattened
 from fairlemma.questions import answers, posing
 from fairlemma.questions.question import Kind
 from fairlemma.reports.console import questions
-from fairlemma.reports.shown import Report
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 
@@ -89,9 +88,8 @@ def exists(
     none_left(options, "exists")
     if instance is not None:
         _refuse_for_one(certificate)
-        return Report.of(_of_instance(instance, asked, sized.partial, how, limits))
-    report = _of_all(asked, sized, how, limits, lambda *_: None, worst, prove, certificate)
-    return Found(**vars(report)) if worst else Report.of(report)
+        return _of_instance(instance, asked, sized.partial, how, limits)
+    return _of_all(asked, sized, how, limits, lambda *_: None, worst, prove, certificate)
 
 
 def command_line(

@@ -15,7 +15,7 @@ from fairlemma.program.allocators.claims import Asked, flattened
 from fairlemma.questions import answers, posing
 from fairlemma.questions.question import Kind
 from fairlemma.reports.console import questions
-from fairlemma.reports.shown import Report
+from fairlemma.results import Report
 
 
 def implies(
@@ -33,7 +33,7 @@ def implies(
     sized, how, limits = taken(Sized, options), taken(Search, options), taken(Limits, options)
     none_left(options, "implies")
     question = posing.posed(Kind.IMPLIES, flattened(claim), flattened(given), sized, limits)
-    return Report.of(answers.answered(question, how, lambda *_: None, certificate))
+    return answers.answered(question, how, lambda *_: None, certificate)
 
 
 def command_line(

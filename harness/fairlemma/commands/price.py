@@ -15,15 +15,15 @@ from fairlemma.command_line.flags import Certificate, Outputs, file
 from fairlemma.command_line.output import Reporter, progress, show
 from fairlemma.command_line.reading import SOURCE, FileFlags
 from fairlemma.commands.allocate import allocate, checked_instance
-from fairlemma.commands.ratios import Found, check_certificate, finish
+from fairlemma.commands.ratios import check_certificate, finish
 from fairlemma.files.writing import as_json
 from fairlemma.options import Limits, Progress, Search, Sized, none_left, several, span, taken
 from fairlemma.program.allocators.claims import Asked, flattened
 from fairlemma.questions import answers, posing
 from fairlemma.questions.question import Kind, Question
 from fairlemma.reports.console import divisions
+from fairlemma.results import Report
 from fairlemma.results.prices import Priced
-from fairlemma.results.worst import WorstReport
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
@@ -88,7 +88,7 @@ def _worst(
     prove: bool,
     tell: Progress,
     certificate: Path | str | None,
-) -> tuple[Question, WorstReport]:
+) -> tuple[Question, Report]:
     check_certificate(certificate, prove)
     agents = span(2 if sized.agents is None else sized.agents, "agents", least=1)
     usual = agents[0], agents[1] + 3
@@ -109,7 +109,7 @@ def worst_price(
     prove: bool = False,
     certificate: Path | str | None = None,
     **options: Any,
-) -> Found:
+) -> Report:
     """The worst price of these claims, for each number of agents. The options are the command's.
 
     >>> worst_price("ef1", agents=2, goods=3, prove=True, seed=1).results[0].ratio
@@ -119,7 +119,7 @@ def worst_price(
     sized, how, limits = taken(Sized, options), taken(Search, options), taken(Limits, options)
     none_left(options, "worst_price")
     _, report = _worst(claims, sized, how, limits, unscaled, prove, lambda *_: None, certificate)
-    return Found(**vars(report))
+    return report
 
 
 def command_line(

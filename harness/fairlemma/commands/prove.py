@@ -30,8 +30,7 @@ from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover import driver
-from fairlemma.reports.console import proofs
-from fairlemma.reports.shown import Report
+from fairlemma.results import Report
 from fairlemma_spec.contracts.claim import BROAD, NARROW
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import is_users_claim
@@ -46,7 +45,7 @@ def proved(
     how: Proving,
     limits: Limits,
     progress: Progress = lambda *_: None,
-) -> results.Report:
+) -> Report:
     """With no target, the first claim is taken for one if it names code."""
     first = claims[0] if claims and target is None else ""
     if callable(first) or (paper is None and is_users_claim(str(first))):
@@ -72,7 +71,7 @@ def _of_paper(
     how: Proving,
     limits: Limits,
     progress: Progress,
-) -> results.Report:
+) -> Report:
     paper, restrictions = find(named), several(how.domain)
     program = PaperProgram(paper, (), [*BROAD, *NARROW], limits, restrictions)
     classes, given = classes_of(how.valuations), paper.read_parameters(parameters)
@@ -95,7 +94,7 @@ def prove(
     given = {name: options.pop(name) for name in registry.PARAMETERS if name in options}
     asked = flattened([claims or (), *more, options.pop("claim", None) or ()])
     none_left(options, "prove")
-    return Report.of(proved(target, asked, paper, {**given, **(parameters or {})}, *groups))
+    return proved(target, asked, paper, {**given, **(parameters or {})}, *groups)
 
 
 def command_line(
@@ -128,4 +127,4 @@ def command_line(
     )
     with progress() as tell:
         report = proved(target, asked, paper, parameters.given, calling, proving, limits, tell)
-    reporter.finish(report, lambda done: proofs.lines(done, verbose=outputs.verbose), paper=paper)
+    reporter.finish(report, paper=paper)

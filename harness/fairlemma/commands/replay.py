@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -35,8 +34,6 @@ from fairlemma.program.sandbox.calls import Sandbox
 from fairlemma.questions import answers, posing
 from fairlemma.questions.question import Kind
 from fairlemma.reports import wording
-from fairlemma.reports.console import terminal
-from fairlemma.reports.shown import Report
 from fairlemma.results import (
     INTERRUPTED,
     REFERENCE_PARTITION,
@@ -45,6 +42,7 @@ from fairlemma.results import (
     Counterexample,
     PaperRun,
     QuestionRun,
+    Report,
     Status,
     TargetRun,
 )
@@ -399,4 +397,4 @@ def command_line(
             report = replayed(files, code, tell, pdb=pdb)
     else:
         report = replayed(files, code, pdb=pdb)
-    reporter.finish(report, partial(terminal.replayed, verbose=outputs.verbose), paper=paper)
+    reporter.finish(report, paper=paper)

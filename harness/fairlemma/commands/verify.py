@@ -24,7 +24,7 @@ from fairlemma.options import (
 from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.reports.shown import Report
+from fairlemma.results import Report
 from fairlemma.search.campaigns.campaign import Campaign
 from fairlemma.search.generators import subject_of
 from fairlemma_spec.text import counted
@@ -44,7 +44,7 @@ def verify(claims: str | Iterable[str] = (), *, paper: Named = None, **options: 
     """Try to falsify a paper's claims: those named, or all. The options are the command's."""
     groups = taken(Classes, options), taken(Limits, options), taken(Search, options)
     none_left(options, "verify")
-    return Report.of(of_paper(paper, several(claims), *groups).run())
+    return of_paper(paper, several(claims), *groups).run()
 
 
 def command_line(

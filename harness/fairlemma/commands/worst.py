@@ -17,7 +17,7 @@ from fairlemma.certificates.draft import drafting
 from fairlemma.command_line.flags import Certificate, Outputs, PaperName, Parameters, file
 from fairlemma.command_line.output import Reporter, progress
 from fairlemma.commands.check import CHECK_SECONDS, Target, caller_of, closed_on_error
-from fairlemma.commands.ratios import Found, check_certificate, finish
+from fairlemma.commands.ratios import check_certificate, finish
 from fairlemma.commands.verify import VERIFY_SECONDS
 from fairlemma.loading import words_of
 from fairlemma.options import (
@@ -41,12 +41,7 @@ from fairlemma.program.caller import Caller
 from fairlemma.program.papers.finding import Named, find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover.worst import Conclusion
-from fairlemma.reports.console import terminal
-from fairlemma.reports.console import worst as console
-from fairlemma.reports.shown import Report
-from fairlemma.results import Size
-from fairlemma.results.threshold import ThresholdReport
-from fairlemma.results.worst import WorstReport
+from fairlemma.results import Report, Size
 from fairlemma.search.campaigns.campaign import Campaign
 from fairlemma.search.generators import subject_of
 from fairlemma.search.subject import Subject
@@ -59,11 +54,6 @@ from fairlemma_spec.text import brief
 _AGENTS = (2, 4)
 _MOST_COUNTS = 20
 _SECONDS_EACH = 4
-
-
-class Threshold(ThresholdReport, Report):
-    def __str__(self) -> str:
-        return terminal.plain(console.threshold(self))
 
 
 def _sizes(agents: Span | None, goods: Span | None) -> dict[int, Span]:
@@ -142,7 +132,7 @@ def measure(
     *,
     prove: bool = False,
     certificate: Path | str | None = None,
-) -> WorstReport:
+) -> Report:
     """A lone name that names no code is a paper's claim."""
     check_certificate(certificate, prove)
     names_code = callable(target) or is_users_claim(target or "") or calling.command is not None
@@ -182,7 +172,7 @@ def find_threshold(
     limits: Limits,
     search: Search,
     progress: Progress = lambda *_: None,
-) -> ThresholdReport:
+) -> Report:
     """One parameter has a range. Any others are held at their values."""
     spans = [*filter(None, starmap(Range.of, parameters.items()))]
     if len(spans) != 1:
@@ -216,7 +206,7 @@ def worst(
     certificate: Path | str | None = None,
     parameters: Mapping[str, object] | None = None,
     **options: Any,
-) -> Any:
+) -> Report:
     """The worst ratio found for each number of agents. The options are the command's.
 
     Call it with an allocator and one claim, or with the id of one of a paper's inequalities.
@@ -229,9 +219,8 @@ def worst(
     if parameters:
         check_certificate(certificate, False)
         ids = [*filter(None, [target]), *claims]
-        return Threshold(**vars(find_threshold(ids, paper, parameters, *groups, search)))
-    report = measure(target, claims, paper, *groups, search, prove=prove, certificate=certificate)
-    return Found(**vars(report))
+        return find_threshold(ids, paper, parameters, *groups, search)
+    return measure(target, claims, paper, *groups, search, prove=prove, certificate=certificate)
 
 
 def command_line(
@@ -286,7 +275,7 @@ def command_line(
         )
         with progress() as tell:
             found = find_threshold(ids, paper, given, calling, problem, limits, search, tell)
-        reporter.finish(found, console.threshold, paper=paper)  # type: ignore[arg-type]
+        reporter.finish(found, paper=paper)
     with progress() as tell:
         report = measure(
             target,

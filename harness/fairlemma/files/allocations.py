@@ -53,7 +53,7 @@ _CHANGED = re.compile(
 """A spreadsheet would run or rewrite such a cell. An apostrophe in front keeps it text."""
 
 
-class _Names:
+class _KnownNames:
     """Finds an agent or a good. A string is a name first, and otherwise an index."""
 
     def __init__(self, names: Sequence[str], what: str, *, in_table: bool = False) -> None:
@@ -111,7 +111,7 @@ def _is_a_bit(entry: object) -> bool:
 
 
 def _from_lists(instance: Instance, given: object) -> list[list[int]]:
-    agents, goods = _Names(instance.agents, "agent"), _Names(instance.goods, "good")
+    agents, goods = _KnownNames(instance.agents, "agent"), _KnownNames(instance.goods, "good")
     if isinstance(given, Mapping):
         pairs = [(agents[agent], bundle) for agent, bundle in given.items()]
     else:
@@ -225,8 +225,8 @@ def _of_table(table: Instance, instance: Instance, note: Note) -> list[list[int]
 
 
 def _from_pairs(rows: Rows, instance: Instance, note: Note) -> list[list[int]]:
-    agents = _Names(instance.agents, "agent", in_table=True)
-    goods, every = _Names(instance.goods, "good", in_table=True), rows
+    agents = _KnownNames(instance.agents, "agent", in_table=True)
+    goods, every = _KnownNames(instance.goods, "good", in_table=True), rows
     while rows and rows[0][0].text not in agents and not any(cell.text for cell in rows[0][1:]):
         note(f"row {rows[0][0].row}, {brief(rows[0][0].text)}, was taken as a title")
         rows = rows[1:]
@@ -262,7 +262,7 @@ def _from_pairs(rows: Rows, instance: Instance, note: Note) -> list[list[int]]:
     return bundles_from(instance, held)
 
 
-def _named_columns(rows: Rows, agents: _Names, goods: _Names) -> tuple[int, int] | None:
+def _named_columns(rows: Rows, agents: _KnownNames, goods: _KnownNames) -> tuple[int, int] | None:
     """The columns of the agent and of the good, if the first row is a header that names both."""
     head = [cell.text for cell in rows[0]]
     # A first row with a name in it is a row of the allocation, or the header of a matrix.
@@ -277,7 +277,7 @@ def _named_columns(rows: Rows, agents: _Names, goods: _Names) -> tuple[int, int]
     return _column_of(Axis.AGENTS, agents, rows), _column_of(Axis.GOODS, goods, rows)
 
 
-def _column_of(axis: Axis, names: _Names, rows: Rows) -> int:
+def _column_of(axis: Axis, names: _KnownNames, rows: Rows) -> int:
     """The one column of agents, or of goods, though several headings may speak of them."""
     head = [cell.text for cell in rows[0]]
     columns = {
@@ -311,7 +311,7 @@ def _axis_of(heading: str) -> Axis | None:
     return headings.axis_named(heading)
 
 
-def _picked(rows: Rows, columns: tuple[int, int], goods: _Names, note: Note) -> Rows:
+def _picked(rows: Rows, columns: tuple[int, int], goods: _KnownNames, note: Note) -> Rows:
     """The rows under the header, with those two columns alone."""
     head = [cell.text for cell in rows[0]]
     picked = []

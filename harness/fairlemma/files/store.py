@@ -31,7 +31,7 @@ from fairlemma_spec.numbers import long_numbers
 from fairlemma_spec.text import brief
 
 FORMAT = 5
-"""The newest. A file has the oldest format that can hold it."""
+"""Files are written in this one. Every earlier one is read."""
 
 SCHEMA = Path(__file__).with_name("counterexample.schema.json")
 
@@ -48,7 +48,7 @@ def document(counterexample: Counterexample) -> dict[str, Any]:
     """What is written to a file."""
     fields = replace(counterexample, clues=None).to_json()
     del fields["file"]
-    return {"format": counterexample.format, **fields, "versions": _versions()}
+    return {"format": FORMAT, **fields, "versions": _versions()}
 
 
 def save(counterexample: Counterexample, path: Path) -> Counterexample:

@@ -2,7 +2,7 @@
 
 A guard stays on in production, so the commonest call is made cheap: lists of whole numbers go in,
 lists of indices come out, and the claims plainly hold. `Screening` passes such a call without
-building an instance. Whatever it does not pass goes to `Call`, which asks the judge.
+building an instance. Whatever it does not pass goes to `GuardedCall`, which asks the judge.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from fairlemma.program.allocators import adapters, precision
 from fairlemma.program.allocators.claims import statement
 from fairlemma.program.answers import Unreadable, plain_bundles, read_result
 from fairlemma.program.judge import Promise, judge, screens_of
-from fairlemma.program.shapes import Posed
+from fairlemma.program.shapes import ResultKeys
 from fairlemma.results import Counterexample, Status, TargetRun
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.errors import InputError
@@ -79,7 +79,7 @@ class Screening:
         return all(screen(rows, bundles, weights, alpha) for screen, alpha in self._screens)
 
 
-class Call:
+class GuardedCall:
     """An allocator's input, read before the allocator can change it."""
 
     def __init__(
@@ -104,7 +104,7 @@ class Call:
             style, first = _style_of(given, self.instance), self.instance.valuations[0]
             if run.returns == "values" and all(one == first for one in self.instance.valuations):
                 values = [*first.singles]
-        self.posed = Posed(keys[0], keys[1], True, values, bins is not None)
+        self.posed = ResultKeys(keys[0], keys[1], True, values, bins is not None)
         self.run = replace(run, **style._asdict())
         self.items = items or self.instance.setting.items
 

@@ -27,7 +27,7 @@ import icontract
 
 from fairlemma import loading
 from fairlemma.guards.backwards import Backwards
-from fairlemma.guards.calls import Call, Screening, log
+from fairlemma.guards.calls import GuardedCall, Screening, log
 from fairlemma.guards.lazy import forked, peeked
 from fairlemma.options import Problem, none_left, one_of, several, taken
 from fairlemma.problem.domain import Domain
@@ -57,7 +57,7 @@ from fairlemma_spec.places import without_our_frames
 F = TypeVar("F", bound=Callable[..., Any])
 _Places = dict[object, tuple[Any, Any]]
 """By parameter, the list or dict that holds its argument, and the key to it there."""
-_Pending = Call | list[list[int]]
+_Pending = GuardedCall | list[list[int]]
 """A call whose result is yet to come. Plain rows stand for one that may only need screening."""
 
 
@@ -202,7 +202,7 @@ class _Guard:
                 log.info("a call of %s was not checked: it takes %s", self._run.target, reason)
         return None
 
-    def _read(self, args: list[Any], kwargs: dict[str, Any]) -> Call:
+    def _read(self, args: list[Any], kwargs: dict[str, Any]) -> GuardedCall:
         places, fields = self._places(args, kwargs), {}
         if self._backwards:
             return self._read_backwards(self._backwards, places, args)
@@ -237,7 +237,9 @@ class _Guard:
             )
         )
 
-    def _read_backwards(self, backwards: Backwards, places: _Places, args: list[Any]) -> Call:
+    def _read_backwards(
+        self, backwards: Backwards, places: _Places, args: list[Any]
+    ) -> GuardedCall:
         @functools.cache
         def argument(parameter: object) -> Any:
             if parameter not in places:
@@ -252,7 +254,7 @@ class _Guard:
         run = replace(self._run, has_costs=backwards.form == "costs[0]")
         bins = int(argument(named["n"])) if backwards.takes_one_row else None
         values = backwards.values(argument, given)
-        call = Call(values, fields, run, self.promise.problem.items, bins)
+        call = GuardedCall(values, fields, run, self.promise.problem.items, bins)
         for side in "agents", "goods":
             if side in named and isinstance(getattr(call.posed, side), range):
                 keys = [*argument(named[side])]
@@ -283,13 +285,13 @@ class _Guard:
 
     def _call(
         self, given: Any, fields: Mapping[str, Any], run: TargetRun, bins: int | None
-    ) -> Call:
+    ) -> GuardedCall:
         known = [one.name for one in self._parameters]
         takes_any = any(one.kind is one.VAR_KEYWORD for one in self._parameters)
         for key in self._keys if not (takes_any or isinstance(given, Instance)) else ():
             if key not in known:
                 raise InputError(f"{self._run.target} has no argument called {key}")
-        return Call(given, fields, run, self.promise.problem.items, bins)
+        return GuardedCall(given, fields, run, self.promise.problem.items, bins)
 
     def _places(self, args: list[Any], kwargs: dict[str, Any]) -> _Places:
         """Where each argument is, in the order of the parameters."""
@@ -308,7 +310,7 @@ class _Guard:
         if isinstance(call, list):
             if self._screening and self._screening.passes(call, result):
                 return result
-            call = Call(call, {}, self._run, self.promise.problem.items)
+            call = GuardedCall(call, {}, self._run, self.promise.problem.items)
         picks = self._backwards and self._backwards.picks_a_part
         ours, theirs = (result, result) if picks else forked(result)
         context = copy_context()
@@ -318,7 +320,7 @@ class _Guard:
             Context().run(_failure, lambda: context.run(self._failure, call, ours))
         return theirs
 
-    def _failure(self, call: Call, result: Any) -> Counterexample | None:
+    def _failure(self, call: GuardedCall, result: Any) -> Counterexample | None:
         if self._backwards and self._backwards.picks_a_part:
             result = self._backwards.part_of(result)
         found = call.failure(result, self._claims)

@@ -5,24 +5,25 @@ A trace of the one instance proposes them. They are shown only if every path tha
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import groupby
 from operator import eq, ge, gt
 from typing import Any
 
 from fairlemma.paths.following import Paths
-from fairlemma.paths.jobs import PathsJob, explored, new_walk
 from fairlemma.paths.watcher import Watcher
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.problem.unknowns import Unknowns
 from fairlemma.program.judge import judge
-from fairlemma.program.sandbox.messages import Given, Runnable
+from fairlemma.program.sandbox.messages import Choice, Given, Runnable
 from fairlemma.program.tracing.hooks import RUN
+from fairlemma.results import Size
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.traced import AT_LEAST, EQUAL, Inequality, Recorder, TooLong, Traced
-from fairlemma_proofs.paths.walk import DeadEnd, Escape
+from fairlemma_proofs.paths.explorer import Explorer, PathCoverage
+from fairlemma_proofs.paths.walk import DeadEnd, Escape, Walk
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import definition_of
@@ -35,19 +36,27 @@ _TRIED, _SHOWN, _PATHS = 40, 8, 60
 
 
 def cause_of(
-    id: str, instance: Instance, runnable: Runnable, watcher: Watcher, job: PathsJob
+    id: str,
+    instance: Instance,
+    choice: Choice,
+    runnable: Runnable,
+    watcher: Watcher,
+    follow: Callable[[Callable[[Walk], Explorer], int], PathCoverage],
 ) -> list[str] | None:
     """None if there is no short one. With none at all, every instance of the size fails."""
-    domain, notion = job.choice.algorithm.domain, definition_of(id)
+    domain, notion = choice.algorithm.domain, definition_of(id)
     if (notion and not notion.is_linear) or len(
         facts := _recorded(runnable, domain, instance)
     ) > _TRIED:
         return None
 
     def suffice(some: Sequence[Inequality]) -> bool:
-        paths = _Within(job.choice, runnable, Unknowns(new_walk(), job.size, domain), watcher)
-        paths.id, paths.facts = id, some
-        found = explored(paths, job._replace(paths=_PATHS))
+        def within(walk: Walk) -> Explorer:
+            paths = _Within(choice, runnable, Unknowns(walk, Size.of(instance), domain), watcher)
+            paths.id, paths.facts = id, some
+            return paths
+
+        found = follow(within, _PATHS)
         return bool(found.paths) and not (found.left or found.obstacle or found.conditions_of())
 
     if not suffice(facts):
@@ -94,7 +103,7 @@ class _Within(Paths):
             allocation = found and found.allocation
             fails = bool(allocation and self.verdict(claim, allocation.lists()).holds is False)
         if not fails:
-            raise Escape
+            raise Escape("meets the claim on a path")
 
     def _holds(self, fact: Inequality) -> bool:
         rows = self.unknowns.rows

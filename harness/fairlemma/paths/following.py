@@ -14,7 +14,7 @@ from functools import partial
 from typing import NamedTuple
 
 from fairlemma.paths.caches import Snapshot
-from fairlemma.paths.repeating import Enough, Likeness, Repeated, first_difference
+from fairlemma.paths.repeating import Repeated, RepeatedFarEnough, RunLikeness, first_difference
 from fairlemma.paths.ties import Ties
 from fairlemma.paths.watcher import Watcher, parts_at
 from fairlemma.problem.unknowns import Point, Unknowns
@@ -30,7 +30,7 @@ from fairlemma_proofs.paths.explorer import CRASH, MOST_SAMPLES, Endless, Explor
 from fairlemma_proofs.paths.walk import DeadEnd, Escape
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.ensures import reporting_to
-from fairlemma_spec.contracts.ledger import Ledger, Step
+from fairlemma_spec.contracts.ledger import Ledger, StepCall
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
 from fairlemma_spec.errors import Mistake
 from fairlemma_spec.model.allocation import Allocation
@@ -41,7 +41,7 @@ from fairlemma_spec.notions import by_agent, definition_of
 class Contracted(NamedTuple):
     """One call of a step, as the claims before or after it see it."""
 
-    step: Step
+    step: StepCall
     claims: Sequence[Claim]
 
 
@@ -54,7 +54,7 @@ class _Steps(Ledger):
         self.calls: list[Contracted] = []
         self._on_step = on_step
 
-    def allows(self, claims: Collection[Claim], step: Step) -> bool:
+    def allows(self, claims: Collection[Claim], step: StepCall) -> bool:
         self._patience -= 1
         if self._patience < 0:
             raise Endless
@@ -225,14 +225,14 @@ class Paths(Explorer):
 
         def on_step(position: int) -> None:
             if position == last_step:
-                raise Enough
+                raise RepeatedFarEnough
 
         decisions = self._symbolic.chooser.decisions
         run = _Run(
             Given.of(self.unknowns.at(point)), Repeated(self.walk, self._rules, decisions, point)
         )
         closely = may_watch_closely and not self._watcher.knows(self._symbolic.flow)
-        with suppress(Enough, DeadEnd):
+        with suppress(RepeatedFarEnough, DeadEnd):
             self._go(run, on_step, closely=closely)
         return run
 
@@ -240,7 +240,7 @@ class Paths(Explorer):
         return parts_at(run.flow, plain.flow) is None and self._reach_the_same(run, plain, point)
 
     def _reach_the_same(self, run: _Run, plain: _Run, point: Point) -> bool:
-        is_like, calls, its = Likeness(point), run.calls, plain.calls
+        is_like, calls, its = RunLikeness(point), run.calls, plain.calls
         summed_up = partial(self.runnable.essence, plain.given)
         return (
             summed_up(run.answer) == summed_up(plain.answer)
@@ -261,7 +261,7 @@ class Paths(Explorer):
         chooser.stops_at_the_last = True
         run = _Run(Given.of(self.unknowns.at(point)), chooser)
         if decisions:
-            with suppress(Enough, DeadEnd):
+            with suppress(RepeatedFarEnough, DeadEnd):
                 self._go(run, lambda _: None)
         run.steps = self._symbolic.steps
         return self._case(run)
@@ -312,9 +312,9 @@ class Paths(Explorer):
             self.walk.escape("has a path that only the exact value of a root could rule out")
 
     def _decided(self, claim: Claim, allocation: Allocation) -> Verdict:
-        return self._plainly(claim, allocation.instance, Step(None, None, allocation))
+        return self._plainly(claim, allocation.instance, StepCall(None, None, allocation))
 
-    def _plainly(self, claim: Claim, instance: Instance, step: Step) -> Verdict:
+    def _plainly(self, claim: Claim, instance: Instance, step: StepCall) -> Verdict:
         try:
             return self._watcher.flow_of(partial(_on, claim, instance, step), is_whole=False)[0]
         except Mistake as mistake:
@@ -336,7 +336,7 @@ class Paths(Explorer):
         try:
             snapshot = Snapshot([steps.instance, step.before, step.after])
         except Escape as escape:
-            self.walk.escape(str(escape))
+            self.walk.escape(escape.obstacle)
 
         def check(claim: Claim) -> Verdict:
             try:
@@ -348,11 +348,11 @@ class Paths(Explorer):
             self.decide_on_step(claim, steps.instance, step, partial(check, claim))
 
     def decide_on_step(
-        self, claim: Claim, instance: Instance, step: Step, check: Callable[[], Verdict]
+        self, claim: Claim, instance: Instance, step: StepCall, check: Callable[[], Verdict]
     ) -> None:
         self.discharge(claim.id, check)
 
-    def _step_at(self, position: int, point: Point) -> tuple[Instance, Step] | None:
+    def _step_at(self, position: int, point: Point) -> tuple[Instance, StepCall] | None:
         plain = self._repeated(point, position)
         return (
             (plain.given.instance(), plain.calls[position].step) if plain.calls[position:] else None
@@ -361,8 +361,8 @@ class Paths(Explorer):
     def verdict(self, claim: Claim, bundles: list[list[int]]) -> Verdict:
         """Of a claim on the result, along one of the claim's own paths."""
 
-        def shown(instance: Instance) -> tuple[Instance, Step]:
-            return instance, Step(None, None, Allocation.of(instance, bundles))
+        def shown(instance: Instance) -> tuple[Instance, StepCall]:
+            return instance, StepCall(None, None, Allocation.of(instance, bundles))
 
         plain = lambda point: shown(self.unknowns.at(point))  # noqa: E731
         return self._watched(claim, *shown(self.unknowns.instance()), plain, every_time=True)
@@ -392,8 +392,8 @@ class Paths(Explorer):
         self,
         claim: Claim,
         instance: Instance,
-        step: Step,
-        plain_at: Callable[[Point], tuple[Instance, Step] | None],
+        step: StepCall,
+        plain_at: Callable[[Point], tuple[Instance, StepCall] | None],
         *,
         every_time: bool = False,
     ) -> Verdict:
@@ -432,5 +432,5 @@ class Paths(Explorer):
         return verdict
 
 
-def _on(claim: Claim, instance: Instance, step: Step) -> Verdict:
+def _on(claim: Claim, instance: Instance, step: StepCall) -> Verdict:
     return TRIVIAL if claim.unmet(instance) else claim.on(step.before, step.after)

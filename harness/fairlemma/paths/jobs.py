@@ -6,14 +6,15 @@ import math
 import signal
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fairlemma.program.answers import Interruption
 from fairlemma.program.sandbox.messages import Choice, Code, Runnable
 from fairlemma.results import Size
-from fairlemma_proofs.paths.explorer import Coverage, Endless, Explorer
+from fairlemma_proofs.linear.obstacles import Obstacle
+from fairlemma_proofs.paths.explorer import Endless, Explorer, PathCoverage
 from fairlemma_proofs.paths.recording import RecordingWalk
 from fairlemma_proofs.paths.walk import GaveUp, Prefix, Walk
 from fairlemma_spec.model.instance import Instance
@@ -56,11 +57,11 @@ class PathsJob(NamedTuple):
     problem: dict[str, Any] | None = None
     """If given, it writes a piece of a certificate. These are its instances, for the checker."""
 
-    def serve(self, code: Code) -> tuple[Coverage | list[str] | None, int]:
+    def serve(self, code: Code) -> tuple[PathCoverage | list[str] | None, int]:
         """With the answer come the blocks of memory that were added since the first job."""
         return self._answer(code), sys.getallocatedblocks() - _blocks_after_the_first_job()
 
-    def _answer(self, code: Code) -> Coverage | list[str] | None:
+    def _answer(self, code: Code) -> PathCoverage | list[str] | None:
         from fairlemma.paths.causes import cause_of
         from fairlemma.paths.following import Paths
         from fairlemma.paths.self_test import failed_safeguard
@@ -68,12 +69,12 @@ class PathsJob(NamedTuple):
         from fairlemma.problem.unknowns import Unknowns
 
         if why := failed_safeguard():
-            return None if self.failure else Coverage(obstacle=why)
+            return None if self.failure else PathCoverage(obstacle=Obstacle.of_ours(why))
         runnable, domain = code.runnable(self.choice), self.choice.algorithm.domain
         assumptions = [domain.assumption.function] if domain.assumption else []
         with watcher_of(*runnable.functions, *assumptions) as watcher:
             if self.failure:
-                return cause_of(*self.failure, runnable, watcher, self)
+                return cause_of(*self.failure, self.choice, runnable, watcher, self._followed)
             if self.problem:
                 return self._certified(runnable, watcher)
             # Which paths come first depends on what was solved before, and a seed must decide that.
@@ -83,7 +84,10 @@ class PathsJob(NamedTuple):
             paths.is_a_search = self.is_a_search
             return explored(paths, self)
 
-    def _certified(self, runnable: Runnable, watcher: Watcher) -> Coverage:
+    def _followed(self, make: Callable[[Walk], Explorer], paths: int) -> PathCoverage:
+        return explored(make(new_walk()), self._replace(paths=paths))
+
+    def _certified(self, runnable: Runnable, watcher: Watcher) -> PathCoverage:
         from fairlemma.paths.recorded import RecordedPaths
         from fairlemma.problem.unknowns import Unknowns
 
@@ -102,9 +106,11 @@ class PathsJob(NamedTuple):
             return paths.certified([*self.subtrees], tick)
         except GaveUp:
             if self.seconds <= LONGEST:
-                return Coverage(left=[*self.subtrees])
-            return Coverage(
-                obstacle=f"a piece of the certificate takes over {LONGEST:g} s to write"
+                return PathCoverage(left=[*self.subtrees])
+            return PathCoverage(
+                obstacle=Obstacle.of_ours(
+                    f"a piece of the certificate takes over {LONGEST:g} s to write"
+                )
             )
 
 
@@ -126,11 +132,11 @@ def ask(caller: Caller, job: PathsJob) -> Any:
     return answer
 
 
-def coverage_of(caller: Caller, job: PathsJob, seconds: float) -> Coverage:
+def coverage_of(caller: Caller, job: PathsJob, seconds: float) -> PathCoverage:
     found = ask(caller, job._replace(seconds=seconds))
-    if isinstance(found, Coverage):
+    if isinstance(found, PathCoverage):
         return found
-    return Coverage(obstacle=f"it {getattr(found, 'story', 'rejects the instance')}")
+    return PathCoverage(obstacle=Obstacle(getattr(found, "story", "rejects the instance")))
 
 
 def new_walk(*, is_recorded: bool = False) -> Walk:
@@ -145,7 +151,7 @@ def _walk(is_recorded: bool) -> Walk:
     return RecordingWalk() if is_recorded else Walk()
 
 
-def explored(explorer: Explorer, job: PathsJob) -> Coverage:
+def explored(explorer: Explorer, job: PathsJob) -> PathCoverage:
     """Code that computes for the whole timeout with nothing to solve is taken to be endless."""
     started = time.monotonic()
 

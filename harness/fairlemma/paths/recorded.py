@@ -13,15 +13,23 @@ from fairlemma.paths.following import Paths
 from fairlemma.program.answers import Gave
 from fairlemma_proofs import checker
 from fairlemma_proofs.certificates.clauses import written_form
-from fairlemma_proofs.certificates.trees import ENDS, EVERY_CLAIM, Drawn, Gives, Meets, Trees
-from fairlemma_proofs.paths.explorer import Coverage
+from fairlemma_proofs.certificates.trees import (
+    ENDS,
+    EVERY_CLAIM,
+    Gives,
+    Meets,
+    Trees,
+    UnknownsOfAPath,
+)
+from fairlemma_proofs.linear.obstacles import Obstacle
+from fairlemma_proofs.paths.explorer import PathCoverage
 from fairlemma_proofs.paths.recording import RecordingWalk
 from fairlemma_proofs.paths.walk import DeadEnd, Prefix
 from fairlemma_proofs.questions.statements import form_of
 from fairlemma_spec.authoring import notion_of
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.ensures import instance_in
-from fairlemma_spec.contracts.ledger import Step
+from fairlemma_spec.contracts.ledger import StepCall
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.model.bundles import Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
@@ -68,7 +76,7 @@ class RecordedPaths(Paths):
         if valuations == "matroid-rank" or unknowns.has_few_values:
             rows = (row if unknowns.is_additive else row[1:] for row in unknowns.rows)
             key["values"] = [[written_form(dict(form_of(x))) for x in row] for row in rows]
-        self.walk.note(Drawn(key))
+        self.walk.note(UnknownsOfAPath(key))
 
     def discharge(self, id: str, *parts: Callable[[], Verdict]) -> None:
         """The comparisons of a claim are kept only if the checker cannot work them out itself."""
@@ -78,7 +86,7 @@ class RecordedPaths(Paths):
         super().discharge(id, *parts)
 
     def decide_on_step(
-        self, claim: Claim, instance: Instance, step: Step, check: Callable[[], Verdict]
+        self, claim: Claim, instance: Instance, step: StepCall, check: Callable[[], Verdict]
     ) -> None:
         bundles, notion = None, checker.notion_in(claim.id)
         is_a_notion = (notion_of(claim) or "").lower() == notion
@@ -95,7 +103,7 @@ class RecordedPaths(Paths):
         finally:
             self._is_defined = False
 
-    def certified(self, asked: list[Prefix], tick: Callable[[], None]) -> Coverage:
+    def certified(self, asked: list[Prefix], tick: Callable[[], None]) -> PathCoverage:
         """Once the paths are followed. What cannot be written down does not count as proved."""
         coverage, trees = self.coverage, _trees()
         if coverage.obstacle:
@@ -111,8 +119,10 @@ class RecordedPaths(Paths):
             piece, unshown = trees.piece(self.problem, whole, ids)
             coverage.piece = encoded(piece)
         except RecursionError:
-            return Coverage(obstacle="a path has too many branches for a certificate")
+            return PathCoverage(
+                obstacle=Obstacle.of_ours("a path has too many branches for a certificate")
+            )
         if EVERY_CLAIM in unshown:
-            coverage.obstacle = _UNCONFIRMED
+            coverage.obstacle = Obstacle.of_ours(_UNCONFIRMED)
         coverage.unjudged |= dict.fromkeys(unshown - {EVERY_CLAIM}, _UNCONFIRMED)
         return coverage

@@ -20,7 +20,7 @@ from fairlemma_spec.numbers import Number, Root, divide, magnitude
 from fairlemma_spec.places import OURS
 
 
-class Enough(BaseException):
+class RepeatedFarEnough(BaseException):
     """Ends a repeated run that has gone as far as was needed."""
 
 
@@ -64,7 +64,7 @@ class Repeated(Exhaustive):
         if count > 1:
             self._tapes[kind].append(position)
         if self.stops_at_the_last and not self._left:
-            raise Enough
+            raise RepeatedFarEnough
         return position
 
     def _write_among(self, kind: str, position: int, allowed: Sequence[int]) -> int:
@@ -147,7 +147,7 @@ def _is_close(one: Any, other: Any, scale: Any) -> bool:
     return is_close or (math.isnan(one) and math.isnan(other))
 
 
-class Likeness:
+class RunLikeness:
     """Whether a state on unknown values is, at one point, a state of the run on plain numbers."""
 
     def __init__(self, point: Point) -> None:

@@ -11,7 +11,7 @@ from fairlemma.files.encoding import Encoding
 from fairlemma.program.cases import Case
 from fairlemma.results import Size, parameters_to_json
 from fairlemma_proofs.linear.conditions import Condition
-from fairlemma_proofs.paths.explorer import Coverage
+from fairlemma_proofs.paths.explorer import PathCoverage
 from fairlemma_spec.model.instance import Instance
 
 
@@ -36,7 +36,7 @@ def case_from_json(data: Mapping[str, Any]) -> Case:
     return _ENCODING.read({**data, "pairs": data.get("twins")}, Case)
 
 
-def coverage_to_json(by_size: Mapping[Size, Coverage]) -> list[dict[str, Any]]:
+def coverage_to_json(by_size: Mapping[Size, PathCoverage]) -> list[dict[str, Any]]:
     return [
         {
             **_ENCODING.written(replace(one, broken={}, samples=[], piece=None)),
@@ -48,11 +48,11 @@ def coverage_to_json(by_size: Mapping[Size, Coverage]) -> list[dict[str, Any]]:
     ]
 
 
-def coverage_from_json(entries: list[dict[str, Any]]) -> dict[Size, Coverage]:
+def coverage_from_json(entries: list[dict[str, Any]]) -> dict[Size, PathCoverage]:
     """A subtree that was lost would pass for one that is done, so no key may be missing."""
     return {
         _ENCODING.read(entry["size"], Size): replace(
-            _ENCODING.read({key: entry[key] for key in vars(Coverage())}, Coverage),
+            _ENCODING.read({key: entry[key] for key in vars(PathCoverage())}, PathCoverage),
             broken={id: [*map(case_from_json, cases)] for id, cases in entry["broken"].items()},
             samples=[*map(case_from_json, entry["samples"])],
         )

@@ -112,7 +112,7 @@ def _said_of(allocate: Any) -> str:
         return f"it stops with {type(error).__name__}"
     if not found.paths and not found.obstacle:
         return "it follows no path"
-    return found.obstacle or in_words(found.conditions_of()) or ""
+    return str(found.obstacle or in_words(found.conditions_of()) or "")
 
 
 def _sentence(fault: str) -> str:

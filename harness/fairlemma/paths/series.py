@@ -27,7 +27,7 @@ from fairlemma.program.papers.program import PaperProgram
 from fairlemma.program.papers.reach import Reach
 from fairlemma.program.sandbox.messages import Choice
 from fairlemma.results import Size, frontier, sizes_below
-from fairlemma_proofs.paths.explorer import CRASH, Coverage
+from fairlemma_proofs.paths.explorer import CRASH, PathCoverage
 from fairlemma_proofs.paths.runs import SymbolicRun
 from fairlemma_proofs.paths.walk import Prefix
 from fairlemma_spec.contracts.claim import WITHIN
@@ -58,7 +58,7 @@ class Series:
     declared: SymbolicRun | None = None
     steps: Mapping[str, Collection[str]] = field(default_factory=dict)
     """Each step that it seems to call, with the ids of the claims on it."""
-    found: dict[Size, Coverage] = field(init=False)
+    found: dict[Size, PathCoverage] = field(init=False)
     stop: str = ""
     """Why paths were left, if any were."""
     key: object = field(default_factory=object)
@@ -70,7 +70,7 @@ class Series:
         if (top := max(self.largest, key=lambda size: size.cells)).cells > _MOST_CELLS:
             raise InputError(f"{top} are far beyond the reach of symbolic runs")
         ordered = sorted(sizes_below(self.largest, self.floor), key=lambda size: (size.cells, size))
-        self.found = {size: Coverage(left=[()]) for size in ordered}
+        self.found = {size: PathCoverage(left=[()]) for size in ordered}
 
     @property
     def algorithm(self) -> Algorithm:
@@ -99,15 +99,15 @@ class Series:
         del left[::every]
         return job
 
-    def take(self, job: PathsJob, coverage: Coverage) -> None:
+    def take(self, job: PathsJob, coverage: PathCoverage) -> None:
         self.found[job.size].merge(coverage)
 
     def give_back(self, job: PathsJob) -> None:
         self.found[job.size].left += job.subtrees
 
     @property
-    def whole(self) -> Coverage:
-        total = Coverage()
+    def whole(self) -> PathCoverage:
+        total = PathCoverage()
         for one in self.found.values():
             total.merge(one)
         return total
@@ -116,7 +116,7 @@ class Series:
         """A plain instance breaks a claim. The first such caller is the one to confirm it."""
         is_new = key in self.searched_by or key not in self.whole.broken
         if is_new and self.searched_by.setdefault(key, caller) is caller:
-            self.found[Size.of(case.instance)].merge(Coverage(broken={key: [case]}))
+            self.found[Size.of(case.instance)].merge(PathCoverage(broken={key: [case]}))
 
     def cleared(self, id: str) -> list[Size]:
         """The largest sizes up to which no instance breaks a claim."""

@@ -21,6 +21,7 @@ from typing import Any
 
 from fairlemma.paths import tallies
 from fairlemma.program.tracing.hooks import RUN
+from fairlemma_proofs.linear.obstacles import Deed, Obstacle
 from fairlemma_spec.numbers import Unknown
 from fairlemma_spec.places import OURS, package_of
 
@@ -39,7 +40,7 @@ _WARNED = "__warningregistry__"
 _IMPORTS = {"__builtins__", "__loader__", "__spec__", "__annotations__", "_abc_impl", _WARNED}
 
 
-class State:
+class KeptState:
     """Everything that can be reached from some functions, as it was when it was first seen."""
 
     def __init__(self, is_theirs: Callable[[Mapping[str, Any]], bool]) -> None:
@@ -127,7 +128,7 @@ class State:
     def misses(self) -> list[int]:
         return [memo.cache_info().misses for _, memo in self._memos]
 
-    def forget(self, misses: Sequence[int] = ()) -> str | None:
+    def forget(self, misses: Sequence[int] = ()) -> Obstacle | None:
         """Empty each cache that was added to since it had so many misses, or say why not."""
         for (name, memo), before in zip(self._memos, chain(misses, repeat(0))):
             if memo.cache_info().misses != before:
@@ -158,14 +159,14 @@ class State:
         is_own = id(type(value)) in self._seen or "<locals>" in getattr(value, "__qualname__", "")
         return is_own and id(value) not in self._seen and not _is_fixed(value)
 
-    def change(self) -> str | None:
-        """What is no longer as it was, in words that continue "it"."""
-        if kept := self.forget():
-            return kept
+    def change(self) -> Obstacle | None:
+        """What is no longer as it was."""
+        if changed := self.forget():
+            return changed
         for name, value, digest, before in self._closed:
             if digest(value) != before and not self._is_a_tally(name):
                 is_chance = "random" in type(value).__module__
-                return f"uses chance, in {name}" if is_chance else _kept(name)
+                return Obstacle.of(Deed.CHANCE, name) if is_chance else _kept(name)
         now = gc.get_referents(*self._holders)
         if len(now) != len(self._held) or not all(map(is_, now, self._held)):
             for holder, (name, parts) in zip(self._holders, self._details):
@@ -264,8 +265,8 @@ def _is_a_key(value: Any) -> bool:
     return _is_fixed(value) or not any("__eq__" in vars(one) for one in type(value).__mro__[:-1])
 
 
-def _kept(name: str) -> str:
-    return f"keeps state between calls, in {name}"
+def _kept(name: str) -> Obstacle:
+    return Obstacle.of(Deed.STATE, name)
 
 
 def _is_open(kind: type, *, is_own: bool) -> bool:

@@ -26,7 +26,8 @@ from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.results import Size, Status, frontier
-from fairlemma_proofs.paths.explorer import CRASH, Coverage
+from fairlemma_proofs.linear.obstacles import Obstacle
+from fairlemma_proofs.paths.explorer import CRASH, PathCoverage
 from fairlemma_spec.contracts.claim import WITHIN
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import change_of
@@ -49,7 +50,7 @@ Aims = Mapping[int, str] | None
 class TrackProgress:
     """What goes to a worker with a track's turn, and into a checkpoint."""
 
-    found: dict[Size, Coverage] = field(default_factory=dict)
+    found: dict[Size, PathCoverage] = field(default_factory=dict)
     """The sizes that have been begun."""
     costs: dict[int, float] = field(default_factory=dict)
     """For each lane, its seconds, or its paths where no clock may count."""
@@ -203,7 +204,7 @@ class SmallProofs:
             aimed = job.choice._replace(claims={aim: aim})
             job = job._replace(choice=aimed, pauses_at_a_failure=True)
         if self._caller.has_hung:
-            found = Coverage(obstacle="a call has hung")
+            found = PathCoverage(obstacle=Obstacle.of_ours("a call has hung"))
         else:
             found = coverage_of(self._apart, job, max(_OVERTIME * seconds, _TIMEOUT))
         suspects = [case for cases in zip_longest(*found.broken.values()) for case in cases if case]
@@ -254,7 +255,7 @@ class SmallProofs:
 
     def attempt(self, claim: str, size: Size, paths: int, seconds: float) -> Attempt:
         """For shrinking: try to prove that no instance of a size breaks a claim."""
-        program, found = self._program, Coverage()
+        program, found = self._program, PathCoverage()
         if self._caller.is_slow(Size(1, 1)) or not (plan := self._plan(claim, size)):
             return Attempt()
         for series in plan:

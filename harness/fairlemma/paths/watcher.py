@@ -16,13 +16,14 @@ from pathlib import PurePath
 from types import CodeType, FrameType
 from typing import Any, TypeVar
 
-from fairlemma.paths.state import State
+from fairlemma.paths.state import KeptState
 from fairlemma.program.tracing import rewriting
 from fairlemma.program.tracing.copies import Copies
 from fairlemma.program.tracing.hooks import RUN, Flow
+from fairlemma_proofs.linear.obstacles import Deed, Obstacle
 from fairlemma_proofs.paths.walk import Escape, Walk
 from fairlemma_spec.contracts.claim import Claim
-from fairlemma_spec.places import OURS, at, package_of, place_of
+from fairlemma_spec.places import OURS, package_of, place_of
 
 T = TypeVar("T")
 
@@ -30,9 +31,9 @@ _DIFFERS = "runs in one way on unknown values and in another on numbers"
 _OTHER_OPERANDS = "compares one thing on unknown values and another on numbers"
 
 _OUTSIDE = {
-    "time": "reads the clock",
+    "time": Deed.CLOCK,
     **dict.fromkeys(["posix", "nt", "io", "_io", "_socket"], "asks the operating system"),
-    **dict.fromkeys(["urandom", "getrandom"], "uses chance"),
+    **dict.fromkeys(["urandom", "getrandom"], Deed.CHANCE),
     **dict.fromkeys(["start_new_thread", "start_joinable_thread"], "starts a thread"),
     **dict.fromkeys(["_getframe", "getprofile", "getrefcount"], "looks at the interpreter"),
     **dict.fromkeys(["gettrace", "settrace", "setprofile", "gc"], "looks at the interpreter"),
@@ -57,7 +58,7 @@ class Watcher(Copies):
         super().__init__(functions)
         self._met: dict[int, CodeType] = {}
         self._written: dict[Claim, bool] = {}
-        self._state: State
+        self._state: KeptState
         self._watched_closely: set[tuple[int | str, int | str]] = set()
         """Each two marks that have followed each other in a call that was watched closely."""
         self._has_met_a_library = False
@@ -71,7 +72,7 @@ class Watcher(Copies):
         return super()._is_stale() or bool(self._state.change())
 
     def _begin_afresh(self) -> None:
-        self._state, self._met = State(self.is_theirs), {}
+        self._state, self._met = KeptState(self.is_theirs), {}
         self._watched_closely.clear()
         super()._begin_afresh()
         for function in self._functions:
@@ -149,15 +150,15 @@ class Watcher(Copies):
         if module:
             what = _OUTSIDE.get(function.__name__, _OUTSIDE.get(module))
         elif issubclass(type(owner), random.Random.__mro__[1]):
-            what = "uses chance"
+            what = Deed.CHANCE
         elif type(owner) is type and issubclass(owner, date):
-            what = "reads the clock"
+            what = Deed.CLOCK
         while what and frame and not self.is_theirs(frame.f_globals):
             if package_of(frame.f_globals) in _HARMLESS:
                 return
             frame = frame.f_back
         if what and frame:
-            RUN.fault = RUN.fault or at(what, place_of(traceback.extract_stack(frame)))
+            RUN.fault = RUN.fault or Obstacle.of(what, place_of(traceback.extract_stack(frame)))
 
     def _meet_code(self, frame: FrameType) -> None:
         """Code of the user's that has no watched copy must have nothing in it to watch."""
@@ -176,7 +177,7 @@ class Watcher(Copies):
         self._has_met_a_library = True
         if rewriting.needs_watching(code, namespace):
             place = f"{code.co_name} ({PurePath(code.co_filename).name}:{code.co_firstlineno})"
-            RUN.fault = RUN.fault or (
+            RUN.fault = RUN.fault or Obstacle(
                 f"uses `is`, `try`, `with`, a set or a function such as `type` in {place}, whose "
                 "source cannot be read; put it in a file"
             )
@@ -189,12 +190,12 @@ class Watcher(Copies):
             return
         if (parting := parts_at(flow, other)) is not None or not agree:
             before = [mark for mark in flow[: parting or 0] if isinstance(mark, int)]
-            raise Escape(at(_DIFFERS, rewriting.PLACES[before[-1]] if before else ""))
+            raise Escape(_DIFFERS, rewriting.PLACES[before[-1]] if before else "")
 
     def refuse_operands(self, place: int | None) -> None:
         """Escape if the two calls compared different numbers at some place."""
         if place is not None:
-            raise Escape(at(_OTHER_OPERANDS, rewriting.PLACES[place]))
+            raise Escape(_OTHER_OPERANDS, rewriting.PLACES[place])
 
 
 def parts_at(flow: Flow, other: Flow) -> int | None:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from fairlemma.valuations import BudgetAdditive, Complements, Coverage, SetCover, UnitDemand
 
 if TYPE_CHECKING:
-    from fairlemma.strategies import Dice
+    from fairlemma.problem.dice import Dice
 
 Rows = Sequence[Sequence[int]]
 

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import Any, NamedTuple, TypeAlias
 
 from fairlemma.program import shapes
-from fairlemma.program.shapes import Posed
+from fairlemma.program.shapes import ResultKeys
 from fairlemma.results import Counterexample
 from fairlemma_spec.model.bundles import Fractional, Malformed
 from fairlemma_spec.places import at, raised
@@ -61,7 +61,7 @@ def plain_bundles(result: Any, n: int, m: int) -> Gave | None:
 
 
 def read_result(
-    result: object, posed: Posed, shape: str = "bundles", *, may_decline: bool
+    result: object, posed: ResultKeys, shape: str = "bundles", *, may_decline: bool
 ) -> Gave | Unreadable:
     if result is None and may_decline:
         return Gave(None)

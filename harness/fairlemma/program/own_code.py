@@ -182,7 +182,7 @@ class _Child:
             # Valuations that are not additive may hold functions of the user's.
             is_plain = instance.is_additive
             data = pickle.dumps(instance) if is_plain else pickling.sent(instance, "the instance")
-        request = _Call(data, bundles, work_limit(), is_worst_first())
+        request = _ClaimCall(data, bundles, work_limit(), is_worst_first())
         answer = self._sandbox.call([(request, seconds)])[0].answer
         self._sent = None if isinstance(answer, Hung | Crashed) else instance
         return answer
@@ -219,7 +219,7 @@ class _Loaded(Code):
             assumption.name = setup.name
 
 
-class _Call(NamedTuple):
+class _ClaimCall(NamedTuple):
     instance: bytes | None
     """None stands for that of the last call."""
     bundles: Sequence[Any]

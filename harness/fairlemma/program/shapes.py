@@ -15,7 +15,7 @@ from fairlemma_spec.text import brief
 Bundles = list[list[int]]
 
 
-class Posed(NamedTuple):
+class ResultKeys(NamedTuple):
     """What a result is an answer to."""
 
     agents: Sequence[Any]
@@ -31,14 +31,14 @@ class Posed(NamedTuple):
     """Whether it matters which of two goods of one value is which."""
 
 
-def _filled(result: Any, posed: Posed) -> Any:
+def _filled(result: Any, posed: ResultKeys) -> Any:
     if not posed.are_bins or isinstance(result, Mapping):
         return result
     given = listed_in(result, "a list of bundles")
     return [*given, *[()] * (len(posed.agents) - len(given))]
 
 
-def _bundles(result: Any, posed: Posed) -> Bundles:
+def _bundles(result: Any, posed: ResultKeys) -> Bundles:
     return bundles_in(_filled(result, posed), posed.agents, posed.goods)
 
 
@@ -48,7 +48,7 @@ def _whole(entry: Any) -> Any:
     return int(entry) if is_whole else entry
 
 
-def _owners(result: Any, posed: Posed) -> Bundles:
+def _owners(result: Any, posed: ResultKeys) -> Bundles:
     if isinstance(result, Mapping):
         pairs = [*result.items()]
     elif len(owners := listed_in(result, "a list of owners")) == len(posed.goods):
@@ -65,7 +65,7 @@ def _owners(result: Any, posed: Posed) -> Bundles:
     return bundles_in(held, posed.agents, posed.goods)
 
 
-def _matrix(result: Any, posed: Posed) -> Bundles:
+def _matrix(result: Any, posed: ResultKeys) -> Bundles:
     def shares(row: Any) -> Mapping[Any, Any]:
         entries = (
             [*row.values()] if isinstance(row, Mapping) else listed_in(row, "a row of 0 and 1")
@@ -83,7 +83,7 @@ def _matrix(result: Any, posed: Posed) -> Bundles:
     return bundles_in([*map(shares, listed_in(result, "a matrix"))], posed.agents, posed.goods)
 
 
-def _cuts(result: Any, posed: Posed) -> Bundles:
+def _cuts(result: Any, posed: ResultKeys) -> Bundles:
     cuts, m = [*map(_whole, listed_in(result, "a list of boundaries"))], len(posed.goods)
     if len(cuts) != len(posed.agents) + 1:
         raise Malformed(f"{len(cuts)} in place of {len(posed.agents) + 1} boundaries")
@@ -94,7 +94,7 @@ def _cuts(result: Any, posed: Posed) -> Bundles:
     return [[*range(start, stop)] for start, stop in pairwise(cuts)]
 
 
-def _values(result: Any, posed: Posed) -> Bundles:
+def _values(result: Any, posed: ResultKeys) -> Bundles:
     """Each number stands for the first good of that value that is not yet taken."""
     if posed.values is None:
         raise Malformed("lists of values, which name goods only if all agents have the same values")
@@ -122,7 +122,7 @@ def _values(result: Any, posed: Posed) -> Bundles:
     return bundles_in(held, posed.agents, range(len(posed.goods)))
 
 
-def _by_form(value: Any, left: Mapping[int, Any], posed: Posed) -> Iterator[int]:
+def _by_form(value: Any, left: Mapping[int, Any], posed: ResultKeys) -> Iterator[int]:
     """That spares a proof a path for each way in which the values can be tied."""
     if issubclass(type(value), Unknown) and not posed.tells_twins_apart:
         form = getattr(value, "terms", None), getattr(value, "over", None) is None
@@ -138,7 +138,7 @@ def _by_value(value: Any, left: Mapping[int, Any]) -> Iterator[int]:
 
 
 class _Shape(NamedTuple):
-    read: Callable[[Any, Posed], Bundles]
+    read: Callable[[Any, ResultKeys], Bundles]
     words: str
 
 
@@ -151,7 +151,7 @@ SHAPES = {
 }
 
 
-def read(result: Any, shape: str, posed: Posed) -> Bundles:
+def read(result: Any, shape: str, posed: ResultKeys) -> Bundles:
     """Raises Malformed, with any other shape that would fit."""
     result = _unwrapped(result)
     try:
@@ -178,7 +178,7 @@ def _held_in(result: Any) -> Any:
     return next((one for one in found if isinstance(one, Iterable)), None)
 
 
-def _fitting(result: Any, posed: Posed) -> Iterator[str]:
+def _fitting(result: Any, posed: ResultKeys) -> Iterator[str]:
     """The shapes in which a result gives out each good once."""
     if any(isinstance(one, Unknown) for one in posed.values or ()):
         return

@@ -13,15 +13,17 @@ from types import CodeType
 from typing import Any
 
 from fairlemma.program.sandbox.messages import ThisProcess
-from fairlemma.results import Line
+from fairlemma.results import SourceLine
 from fairlemma_spec.places import CALL_FILE, is_engine, is_installed, shown_path
 
 _MOST_FRAMES, _WIDTH = 6, 160
 
 
-def line(file: str, number: int, function: str) -> Line:
+def line(file: str, number: int, function: str) -> SourceLine:
     text = linecache.getline(file, number).strip()[:_WIDTH]
-    return Line(shown_path(file, ThisProcess.folder or str(Path.cwd())), number, function, text)
+    return SourceLine(
+        shown_path(file, ThisProcess.folder or str(Path.cwd())), number, function, text
+    )
 
 
 def _plain(function: Any) -> Any:
@@ -35,7 +37,7 @@ def code_of(function: Callable[..., Any]) -> CodeType | None:
     return getattr(_plain(function), "__code__", None)
 
 
-def definition(function: Callable[..., Any]) -> Line | None:
+def definition(function: Callable[..., Any]) -> SourceLine | None:
     """Where a function begins: at its ``def``, below any decorators."""
     plain = _plain(function)
     if not (code := code_of(plain) or code_of(getattr(plain, "__init__", print))):
@@ -63,7 +65,7 @@ def users_files(function: Callable[..., Any]) -> Callable[[str], bool]:
     return is_theirs
 
 
-def frames(error: BaseException, function: Callable[..., Any]) -> list[Line]:
+def frames(error: BaseException, function: Callable[..., Any]) -> list[SourceLine]:
     """The user's last few frames on the way to an error. A recursion shows each of them once."""
     is_theirs = users_files(function)
     places = [

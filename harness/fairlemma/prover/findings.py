@@ -15,7 +15,6 @@ from fairlemma.program.cases import HANG, MALFORMED, MISTAKE, Case
 from fairlemma.program.confirming import tightest_call
 from fairlemma.program.papers.adversary import OTHERS
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.prover import advice
 from fairlemma.prover.proof import Proof
 from fairlemma.results import ClaimResult, Counterexample, Status
 from fairlemma.search.campaigns.campaign import Campaign
@@ -23,7 +22,7 @@ from fairlemma.search.campaigns.shrinking import Failure, shrink
 from fairlemma.search.generators import subject_of
 from fairlemma.search.tally import Finding
 from fairlemma_proofs.linear.conditions import Condition, in_words
-from fairlemma_proofs.paths.explorer import CRASH, ENDLESS, Coverage
+from fairlemma_proofs.paths.explorer import CRASH, ENDLESS, PathCoverage
 from fairlemma_spec.errors import Mistake
 from fairlemma_spec.text import brief
 
@@ -68,7 +67,7 @@ class Findings:
             return replace(proof, status=found.status, counterexample=found)
         return replace(proof, reason=self._obstacle(blank.id, series))
 
-    def _cleared(self, proof: Proof, blank: ClaimResult, whole: Coverage) -> Proof:
+    def _cleared(self, proof: Proof, blank: ClaimResult, whole: PathCoverage) -> Proof:
         if not proof.informative:
             reason = f"at this size there is no path on which {blank.informative_when}"
             return replace(proof, status=Status.VACUOUS, reason=reason)
@@ -80,7 +79,7 @@ class Findings:
             return replace(proof, status=Status.CONDITIONAL, rests_on=rests_on, condition=premise)
         return proof
 
-    def _condition(self, whole: Coverage, key: str) -> str | None:
+    def _condition(self, whole: PathCoverage, key: str) -> str | None:
         conditions = whole.conditions_of(key)
         has_advice = self._program.has_steps and Condition.ROUNDING in conditions
         return f"{in_words(conditions)}; {_EXACTLY}" if has_advice else in_words(conditions)
@@ -95,11 +94,10 @@ class Findings:
                 return "a path crashed, or did not end"
             story = whole.unjudged.get(CRASH, "does not end")
             return f"on a path {who} {story}, but no ordinary run confirmed that"
-        if whole.obstacle and whole.obstacle.startswith("it "):
-            hint = advice.on(whole.obstacle, has_choices=self._program.has_steps)
-            return f"{who} {whole.obstacle[3:]}{hint}"
+        if whole.obstacle:
+            return whole.obstacle.explained(who, has_choices=self._program.has_steps)
         crash = "a path crashed" if CRASH in whole.broken else None
-        return whole.obstacle or whole.unjudged.get(key) or crash or series.stop
+        return whole.unjudged.get(key) or crash or series.stop
 
     def counterexample(self, id: str, series: Series) -> Counterexample | None:
         """Run the suspects as a search would, and shrink the first that fails."""

@@ -91,7 +91,7 @@ class RatioProver:
         for series in plan:
             if not any(size.covers(own) for size in series.cleared(id)):
                 stop = series.stop if (whole := series.whole).left else "a result is no allocation"
-                return None, None, whole.obstacle or whole.unjudged.get(id) or stop
+                return None, None, str(whole.obstacle or whole.unjudged.get(id) or stop)
         return next(size for size in reached if size.covers(own)), None, ""
 
     def planned(self, id: str, n: int) -> list[Series]:

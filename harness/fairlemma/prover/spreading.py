@@ -25,7 +25,7 @@ from fairlemma.paths.series import Series
 from fairlemma.program.caller import Caller
 from fairlemma.results import Size
 from fairlemma.running.runner import Job, Runner, Schedule
-from fairlemma_proofs.paths.explorer import Coverage
+from fairlemma_proofs.paths.explorer import PathCoverage
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.text import counted
 
@@ -68,7 +68,7 @@ class _Paths(Schedule):
         self._out: list[Job] = []
         self._doing, self._code, self._notes = "", "", list[str]()
         self._file: Checkpoint | None = None
-        self._saved: list[dict[Size, Coverage]] = [{} for _ in plan]
+        self._saved: list[dict[Size, PathCoverage]] = [{} for _ in plan]
 
     def room(self, workers: int) -> int:
         return 3 * workers if workers > 1 else 1
@@ -82,7 +82,7 @@ class _Paths(Schedule):
                 return self._out[-1:]
         return []
 
-    def take(self, job: Job, found: Coverage) -> None:
+    def take(self, job: Job, found: PathCoverage) -> None:
         series, size = job.about, job.argument.size
         del self._out[0]
         if self._draft and found.piece:

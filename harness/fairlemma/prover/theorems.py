@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 
 from fairlemma.certificates import theorems
-from fairlemma.certificates.theorems import Theorem
+from fairlemma.certificates.theorems import DraftTheorem
 from fairlemma.paths.series import Series
 from fairlemma.program.interface import Program
 from fairlemma.results import Size, frontier, sizes_below
@@ -18,7 +18,7 @@ from fairlemma_spec.notions.ratios import best_alpha
 _RENAMING = "the code treats all agents and items alike, so a choice that renames them is made once"
 
 
-def of_series(program: Program, series: Series, failed: Collection[str]) -> Theorem | None:
+def of_series(program: Program, series: Series, failed: Collection[str]) -> DraftTheorem | None:
     """For the sizes that were completed, and the claims that hold there and are not vacuous."""
     asked, found = [*series.choice.claims], series.found
     kept = [id for id in asked if id not in failed and id not in series.whole.broken]
@@ -42,7 +42,7 @@ def _shape(series: Series) -> str:
 
 def _about(
     program: Program, series: Series, claims: Sequence[str], sizes: Sequence[Size], **more: object
-) -> Theorem:
+) -> DraftTheorem:
     name, run, whole = series.algorithm.name, series.declared, series.whole
     if run and run.program:
         name = f"{run.program.__name__} in {name}"
@@ -55,12 +55,12 @@ def _about(
         kind, series.problem, claims, series.floor, sizes, subject=name, assumes=assumes
     )
     groups = [(series.key, size) for size in sorted(sizes_below(sizes, series.floor))]
-    return Theorem(statement | more, groups)
+    return DraftTheorem(statement | more, groups)
 
 
 def of_ratio(
     program: Program, notion: str, worst: Worst, plan: Sequence[Series], sizes: Sequence[Size]
-) -> list[Theorem]:
+) -> list[DraftTheorem]:
     """Both sides of the bound. If it is proved for no ``sizes``, there is only the instance."""
     (first, *_), instance, found = plan, worst.instance, []
     problem = {**first.problem, "valuations": [*program.classes]}

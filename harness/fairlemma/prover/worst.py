@@ -12,8 +12,8 @@ from fairlemma.options import Progress, Proving
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.prover.ratios import RatioProver
 from fairlemma.prover.theorems import of_ratio
-from fairlemma.results import INTERRUPTED, ClaimResult, Status
-from fairlemma.results.worst import Worst, WorstReport
+from fairlemma.results import INTERRUPTED, ClaimResult, Report, Status
+from fairlemma.results.worst import Worst
 from fairlemma.search.campaigns.campaign import Campaign
 from fairlemma.search.tally import Evidence
 from fairlemma.search.worst.objective import WorstRatio
@@ -34,7 +34,7 @@ class Conclusion:
         self._notes = [*self._search.notes]
         self._results, self._imprecise = list[Worst](), list[Worst]()
 
-    def report(self, proving: Proving | None, draft: Draft | None = None) -> WorstReport:
+    def report(self, proving: Proving | None, draft: Draft | None = None) -> Report:
         prover = RatioProver(self._objective, proving, self._progress, draft) if proving else None
         report = self._report(prover)
         if not (prover and draft):
@@ -47,7 +47,7 @@ class Conclusion:
             theorems += of_ratio(program, notion, worst, plan, prover.cleared.get(worst.agents, []))
         return draft.finished(report, theorems)
 
-    def _report(self, prover: RatioProver | None) -> WorstReport:
+    def _report(self, prover: RatioProver | None) -> Report:
         objective, started, is_interrupted = (
             self._objective,
             time.monotonic(),
@@ -72,8 +72,8 @@ class Conclusion:
             interrupted=is_interrupted,
             seconds=self._search.seconds + time.monotonic() - started,
         )
-        return WorstReport(
-            **vars(whole),
+        return replace(
+            whole,
             claim=objective.claim,
             meaning=_meaning(objective),
             results=results,

@@ -19,7 +19,7 @@ from fairlemma.problem.fitting import admitted
 from fairlemma.program.allocators.claims import ruled_out
 from fairlemma.questions import findings, theorems
 from fairlemma.questions.cases import Symmetry
-from fairlemma.questions.driver import Inquiry
+from fairlemma.questions.driver import QuestionSchedule
 from fairlemma.questions.question import Kind, Question, Reached
 from fairlemma.reports.wording import together
 from fairlemma.results import (
@@ -33,7 +33,7 @@ from fairlemma.results import (
     frontier,
     sizes_below,
 )
-from fairlemma.results.worst import Worst, WorstReport
+from fairlemma.results.worst import Worst
 from fairlemma_proofs.linear.conditions import in_words
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.model.instance import Instance
@@ -106,8 +106,8 @@ def _inquiry(
     progress: Progress,
     draft: Draft | None,
     seconds: float = SECONDS,
-) -> Inquiry:
-    inquiry = Inquiry(question, how, searched, seconds, draft)
+) -> QuestionSchedule:
+    inquiry = QuestionSchedule(question, how, searched, seconds, draft)
     earlier, inquiry.standing.earlier = inquiry.standing.earlier, []
     if how.store and how.reuse and not question.kind.has_ratio:
         stored = store.violations(how.store, inquiry.notes.append)
@@ -146,7 +146,7 @@ def scope(question: Question, sizes: Collection[Size]) -> str:
     return text + (f", that meet {domain.assumption.name}" if domain.assumption else "")
 
 
-def _why_open(inquiry: Inquiry) -> str:
+def _why_open(inquiry: QuestionSchedule) -> str:
     return next(iter(inquiry.standing.obstacles.values()), inquiry.stop)
 
 
@@ -172,7 +172,9 @@ def answered(
         return draft.finished(report, proved) if draft else report
 
 
-def _answer(inquiry: Inquiry, result: ClaimResult, how: Search, progress: Progress) -> Report:
+def _answer(
+    inquiry: QuestionSchedule, result: ClaimResult, how: Search, progress: Progress
+) -> Report:
     question = inquiry.question
     name, domain = question.kind.value, question.domain
     found, completed = inquiry.standing, inquiry.completed()
@@ -215,7 +217,7 @@ def _answer(inquiry: Inquiry, result: ClaimResult, how: Search, progress: Progre
     )
 
 
-def _why_vacuous(inquiry: Inquiry) -> str:
+def _why_vacuous(inquiry: QuestionSchedule) -> str:
     run = inquiry.question.run
     if inquiry.standing.meets_given:
         return f"no allocation of these sizes can fail {together(run.claims)}"
@@ -229,7 +231,11 @@ def _shrinking_seconds(how: Search) -> float:
 
 
 def _violated(
-    question: Question, inquiry: Inquiry, result: ClaimResult, how: Search, progress: Progress
+    question: Question,
+    inquiry: QuestionSchedule,
+    result: ClaimResult,
+    how: Search,
+    progress: Progress,
 ) -> ClaimResult:
     reached = min(inquiry.standing.worst.values(), key=lambda one: Size.of(one.instance).cells)
     instance, shrink = reached.instance, None
@@ -266,7 +272,7 @@ def measured(
     *,
     prove: bool,
     certificate: Path | str | None = None,
-) -> WorstReport:
+) -> Report:
     """For the worst α and the worst price. A proof also covers the sizes below those searched."""
     if reason := check_claims(question):
         raise InputError(reason)
@@ -289,7 +295,7 @@ def measured(
         return draft.finished(report, [*filter(None, found)])
 
 
-def _nothing_worse_up_to(inquiry: Inquiry, agents: int) -> Size | None:
+def _nothing_worse_up_to(inquiry: QuestionSchedule, agents: int) -> Size | None:
     """The table says "up to", so only a proof from the fewest goods counts."""
     least = Size(agents, inquiry.question.domain.goods[0])
     sizes = _proved_sizes([one for one in inquiry.completed() if one.agents == agents], least)
@@ -297,8 +303,8 @@ def _nothing_worse_up_to(inquiry: Inquiry, agents: int) -> Size | None:
 
 
 def _ratios(
-    question: Question, searched: Question, inquiry: Inquiry, how: Search, prove: bool
-) -> WorstReport:
+    question: Question, searched: Question, inquiry: QuestionSchedule, how: Search, prove: bool
+) -> Report:
     found, completed = inquiry.standing, inquiry.completed()
     results, short_of_it, notes = [], [], inquiry.notes
     gap = fields.left_out(question.domain.setting.fields)
@@ -331,7 +337,7 @@ def _ratios(
             notes[-1] += f", with {those}." if those else "."
     if any(one.proved for one in results):
         notes += [f"The proof uses {one}." for one in _reductions(question)["reductions"]]
-    return WorstReport(
+    return Report(
         "price" if question.kind is Kind.PRICE else "exists",
         question.run.name,
         [],
@@ -359,7 +365,11 @@ def _meaning(question: Question) -> str:
 
 
 def _worst(
-    question: Question, reached: Reached, proved: Size | None, how: Search, inquiry: Inquiry
+    question: Question,
+    reached: Reached,
+    proved: Size | None,
+    how: Search,
+    inquiry: QuestionSchedule,
 ) -> Worst:
     instance, is_price = reached.instance, question.kind is Kind.PRICE
     finder = question.finder(instance, Work.for_seconds(math.inf))

@@ -14,9 +14,9 @@ from itertools import combinations, islice, starmap
 
 from fairlemma.problem.dice import Dice
 from fairlemma.questions import patterns
-from fairlemma.questions.cases import Case, Symmetry, divisions
+from fairlemma.questions.cases import QuestionCase, Symmetry, divisions
 from fairlemma.questions.certifying import Certifier
-from fairlemma.questions.posed import Posed, Source, Whole
+from fairlemma.questions.posed import CaseFormulas, FormulaSource, Whole
 from fairlemma.questions.question import Kind, Metered, Question, bundles_of
 from fairlemma.questions.stating import Statements, Unstated
 from fairlemma_proofs.linear.simplex import Fact
@@ -47,12 +47,12 @@ Sourced = tuple[Formula, object]
 """A formula, and why it is true of a counterexample."""
 
 
-class Asking(Posed):
+class CaseSolver(CaseFormulas):
     def __init__(
         self,
         question: Question,
         statements: Statements,
-        case: Case,
+        case: QuestionCase,
         certified: Question | None = None,
     ) -> None:
         """If there is to be a certificate, ``certified`` is the question that it answers."""
@@ -74,7 +74,7 @@ class Asking(Posed):
         for name, _ in (term for row in self.space.forms for form in row for term in form):
             self.solver.add(Fact(((name, 1),), is_strict=False))
         for formula in walls, self.space.sorted_agents(symmetry):
-            self._add(formula, Source.DOMAIN)
+            self._add(formula, FormulaSource.DOMAIN)
         for formula, source in asked:
             self._add(formula, source)
 
@@ -98,11 +98,11 @@ class Asking(Posed):
         question, case = self.question, self.case
         if question.kind is Kind.IMPLIES:
             assert case.bundles
-            yield negated(self.fails(case.bundles, question.given)), Source.GIVEN
+            yield negated(self.fails(case.bundles, question.given)), FormulaSource.GIVEN
             yield self.fails(case.bundles), case.bundles
             return
         if question.kind is Kind.PRICE:
-            yield self.has_most_welfare(), Source.DOMAIN
+            yield self.has_most_welfare(), FormulaSource.DOMAIN
         is_cheap = all(
             (one := built_in(claim)) and one.splits != "not" for claim in question.claims
         )
@@ -121,7 +121,7 @@ class Asking(Posed):
         _, *definitions = self.with_definitions(formula, self._defined, self.is_a_search)
         self.solver.add(formula, source)
         for one in definitions:
-            self.solver.add(one, Source.DEFINITION)
+            self.solver.add(one, FormulaSource.DEFINITION)
 
     def ask(
         self,
@@ -208,7 +208,7 @@ class Asking(Posed):
             raise Unstated(_DISAGREES)
         formula = one_of(negated(self.fails(one)) for one in divisions(self.question, self.case))
         self.has_met_none = True
-        return [(formula, Source.SOME_FAIR)]
+        return [(formula, FormulaSource.SOME_FAIR)]
 
     def _between_wholes(self, instance: Instance) -> Sourced | None:
         """For a value that is not whole: that it is no more than its floor, or else above it."""

@@ -18,7 +18,7 @@ from fairlemma_spec.oracles.assignments import Bundles, every_division
 T = TypeVar("T")
 
 
-class Case(NamedTuple):
+class QuestionCase(NamedTuple):
     """All the instances of one size, class and kind of item, with the same fields."""
 
     size: Size
@@ -67,13 +67,15 @@ class Symmetry(NamedTuple):
         return [f"renaming the {' and the '.join(names)}"] if names else []
 
 
-def every_case(question: Question) -> Iterator[Case]:
+def every_case(question: Question) -> Iterator[QuestionCase]:
     """From the smallest size."""
     domain, symmetry = question.domain, Symmetry.of(question)
     kinds = [domain.items.name] if domain.items.sign else [*ITEMS]
     for size in question.sizes():
         for terms in _every_terms(domain.setting.fields, size, symmetry):
-            for case in (Case(size, one, kind, terms) for one in domain.classes for kind in kinds):
+            for case in (
+                QuestionCase(size, one, kind, terms) for one in domain.classes for kind in kinds
+            ):
                 yield from _by_allocation(question, case, symmetry)
 
 
@@ -105,7 +107,9 @@ def _each_way(make: Callable[[Callable[[int], int]], T]) -> Iterator[T]:
         answers[-1] += 1
 
 
-def _by_allocation(question: Question, case: Case, symmetry: Symmetry) -> Iterator[Case]:
+def _by_allocation(
+    question: Question, case: QuestionCase, symmetry: Symmetry
+) -> Iterator[QuestionCase]:
     if question.kind not in (Kind.IMPLIES, Kind.PRICE):
         yield case
         return
@@ -118,7 +122,7 @@ def _by_allocation(question: Question, case: Case, symmetry: Symmetry) -> Iterat
             yield from (case._replace(bundles=bundles, sign=one) for one in signs)
 
 
-def divisions(question: Question, case: Case, in_order: bool = False) -> Iterator[Bundles]:
+def divisions(question: Question, case: QuestionCase, in_order: bool = False) -> Iterator[Bundles]:
     """Every allocation; or those in which each agent's goods come after the last one's."""
     (n, m), may_leave = case.size, question.may_leave()
     if in_order:

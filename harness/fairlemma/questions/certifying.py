@@ -16,13 +16,19 @@ from fairlemma.certificates.draft import encoded
 from fairlemma.certificates.theorems import Json
 from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.questions.cases import Symmetry
-from fairlemma.questions.posed import Posed, Source, Whole
+from fairlemma.questions.posed import CaseFormulas, FormulaSource, Whole
 from fairlemma.questions.question import Kind, Question
 from fairlemma.questions.stating import TooLarge
 from fairlemma.results import Size
 from fairlemma_proofs import checker
 from fairlemma_proofs.certificates.boolean import refutation
-from fairlemma_proofs.certificates.clauses import UNDER, Clause, Piece, chained, written_form
+from fairlemma_proofs.certificates.clauses import (
+    UNDER,
+    CertificatePiece,
+    Clause,
+    chained,
+    written_form,
+)
 from fairlemma_proofs.certificates.refuter import Known, Refuter, Stands
 from fairlemma_proofs.certificates.translation import Translation
 from fairlemma_proofs.linear.simplex import Fact
@@ -63,7 +69,7 @@ def _refuter(has_no_ties: bool) -> Refuter:
 class Certifier:
     """For one case."""
 
-    def __init__(self, posed: Posed, asked: Question) -> None:
+    def __init__(self, posed: CaseFormulas, asked: Question) -> None:
         """For a worst α, what is posed is the existence of an allocation with some α."""
         self._has_own_alpha = asked.kind is Kind.ALPHA
         self.posed, self.translation, case = posed, Translation(), posed.case
@@ -124,7 +130,7 @@ class Certifier:
         return self.theorem.can_do_without_ties(self.case) and all(map(checker.is_open, hypotheses))
 
     def split(self, solver: Solver, cube: Sequence[Fact], fact: Fact, slack: Fraction) -> bytes:
-        piece = Piece(solver.has_no_ties)
+        piece = CertificatePiece(solver.has_no_ties)
         statement = _refuter(solver.has_no_ties).shaped(self.translation.fact(fact))
         tree = [["if", piece.statement(statement), [["elsewhere"]], [["elsewhere"]]]]
         root = self.root((), slack, piece.statement) | {"at": _address(cube), "tree": tree}
@@ -150,9 +156,13 @@ class _Closing:
 
     def piece(self, cube: Sequence[Fact], tick: Callable[[], None]) -> bytes:
         solver, posed = self._solver, self._certifier.posed
-        assumed: list[tuple[list[int], object]] = [([solver.literal(x)], Source.CUBE) for x in cube]
+        assumed: list[tuple[list[int], object]] = [
+            ([solver.literal(x)], FormulaSource.CUBE) for x in cube
+        ]
         if posed.question.kind is Kind.PRICE:
-            assumed.append(([solver.literal(posed.is_worse_than(self._slack))], Source.DOMAIN))
+            assumed.append(
+                ([solver.literal(posed.is_worse_than(self._slack))], FormulaSource.DOMAIN)
+            )
         told = [*solver.told, *assumed]
         found = refutation([clause for clause, _ in told], tick)
         self._refuter.tick = tick
@@ -166,15 +176,15 @@ class _Closing:
         return self._written(last, sources, cube)
 
     def _written(self, last: Clause, sources: Collection[object], cube: Sequence[Fact]) -> bytes:
-        piece = Piece(self._solver.has_no_ties, last.premises())
+        piece = CertificatePiece(self._solver.has_no_ties, last.premises())
         allocations: list[Any] = sorted(one for one in sources if type(one) is tuple)
-        if Source.SOME_FAIR in sources and self._certifier.theorem.own:
+        if FormulaSource.SOME_FAIR in sources and self._certifier.theorem.own:
             allocations = [*self._certifier.posed.allocations()]
         root = self._certifier.root(allocations, self._slack, piece.statement)
         if "rivals" in root:
             root |= {
                 "rivals": [*self._certifier.posed.rivals()],
-                "some_fair": Source.SOME_FAIR in sources,
+                "some_fair": FormulaSource.SOME_FAIR in sources,
             }
         root |= {"at": _address(cube), "tree": [["impossible", piece.clause(last)]]}
         return encoded(piece.written([root]))
@@ -202,7 +212,7 @@ class _Closing:
 
     def _derived(self, literals: Sequence[int], source: object) -> Clause:
         statements, refuter = [*map(self._literal, literals)], self._refuter
-        if source is Source.CUBE:
+        if source is FormulaSource.CUBE:
             return self._certifier.under(*statements)
         if source is None and (quick := refuter.at_a_glance(statements)):
             return quick
@@ -232,14 +242,14 @@ class _Closing:
             ways = checker.at_least(checker.ZERO, form), checker.at_least(form, checker.constant(1))
             split = Clause("wholeness", ways, written_form(form))
             return self._refuter.as_one(split)
-        if source is Source.DEFINITION:
+        if source is FormulaSource.DEFINITION:
             return self._refuter.definition_behind(statements, self._certifier.defined.values())
-        if source is Source.SOME_FAIR:
+        if source is FormulaSource.SOME_FAIR:
             every = [*self._certifier.posed.allocations()] if self._certifier.theorem.own else []
             found = self._certifier.hypotheses(every, self._slack, some_fair=True)[-1]
-        elif source is Source.GIVEN:
+        elif source is FormulaSource.GIVEN:
             found = self._certifier.hypotheses((), self._slack)[-2]
-        elif source is Source.DOMAIN and not statements and self._has_no_allocation():
+        elif source is FormulaSource.DOMAIN and not statements and self._has_no_allocation():
             found = checker.FALSE
         elif type(source) is tuple:
             found = self._certifier.hypotheses([source], self._slack)[-1]

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 
 from fairlemma.problem.dice import Dice
-from fairlemma.questions.cases import Case
-from fairlemma.questions.posed import FAIR_WELFARE, Posed
+from fairlemma.questions.cases import QuestionCase
+from fairlemma.questions.posed import FAIR_WELFARE, CaseFormulas
 from fairlemma.questions.question import Metered, Question, Reached, Welfares, bundles_of
 from fairlemma.questions.stating import Statements
 from fairlemma.results import Size
@@ -39,7 +39,7 @@ _PATIENCE = 2
 """A descent ends after so many linear programs in a row that do no better."""
 
 
-class Descent:
+class QuestionDescent:
     def __init__(
         self, question: Question, statements: Statements, dice: Dice, spend: Callable[[int], None]
     ) -> None:
@@ -81,8 +81,13 @@ class Descent:
             bundles_of(found.fair),
             1 - 2 * (found.best.welfare < 0),
         )
-        case = Case(Size.of(start), valuations, start.setting.items, start.terms, best, sign)
-        posed, defined = Posed(self._question, self._statements, case), set[tuple[str, bool]]()
+        case = QuestionCase(
+            Size.of(start), valuations, start.setting.items, start.terms, best, sign
+        )
+        posed, defined = (
+            CaseFormulas(self._question, self._statements, case),
+            set[tuple[str, bool]](),
+        )
         values = {**posed.space.values_of(start), FAIR_WELFARE: max(sign * found.fair.welfare, 0)}
         facts: dict[Fact, None] = {}
 

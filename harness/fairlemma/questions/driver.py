@@ -24,11 +24,11 @@ from fairlemma.options import Progress, Search
 from fairlemma.problem.dice import Seeded
 from fairlemma.problem.items import ITEMS
 from fairlemma.questions import standing
-from fairlemma.questions.cases import Case, every_case
-from fairlemma.questions.isolation import Station
-from fairlemma.questions.jobs import CaseJob, Done
+from fairlemma.questions.cases import QuestionCase, every_case
+from fairlemma.questions.isolation import QuestionWorker
+from fairlemma.questions.jobs import CaseJob, JobResult
 from fairlemma.questions.question import Question, Reached
-from fairlemma.questions.standing import Piece, Standing
+from fairlemma.questions.standing import OpenPart, QuestionProgress
 from fairlemma.results import Size
 from fairlemma.running.runner import Job, Runner, Schedule
 from fairlemma_spec.notions import built_in
@@ -46,7 +46,7 @@ _MOST_SEARCHES = 40
 """After so many attempts, a number of agents is taken to have no instance with a ratio."""
 
 
-class Inquiry(Schedule):
+class QuestionSchedule(Schedule):
     """Call `run`, and then read ``standing``: the cases that are closed, and the worst instances.
 
     If the question is still open, ``stop`` says why, in words that continue "because".
@@ -71,13 +71,13 @@ class Inquiry(Schedule):
         self.stop = "time ran out" if how.budget else "the examples ran out"
         self.is_interrupted, self._stops = False, 0
         self._file = Checkpoint(how.checkpoint) if how.checkpoint else None
-        self.standing = Standing(how.seed or 0)
+        self.standing = QuestionProgress(how.seed or 0)
         if self._file and self._file.exists:
             self.standing = standing.resumed(
                 question, self._file, self.notes, certifies=bool(draft)
             )
         self._draft = draft
-        self._upcoming: Iterator[Case] = every_case(question)
+        self._upcoming: Iterator[QuestionCase] = every_case(question)
         self._cases = [*islice(self._upcoming, self.standing.begun + 1)]
         self._out: list[Job] = []
         self._doing, self._gives_up_at = "", math.inf
@@ -87,7 +87,7 @@ class Inquiry(Schedule):
         self._began = time.time() - self.standing.seconds
         self._examples_before = self.standing.examples
         with (
-            closing(Station(self.question, bool(self._draft))) as here,
+            closing(QuestionWorker(self.question, bool(self._draft))) as here,
             Runner(here, self.how, progress, alone_seconds=_ALONE_SECONDS) as runner,
         ):
             runner.run(self)
@@ -107,7 +107,7 @@ class Inquiry(Schedule):
             return []
         piece, job = self._next()
         job = job._replace(is_timed=not self.how.examples)
-        self._out.append(Job(Station.run, job, piece, self._gives_up_at))
+        self._out.append(Job(QuestionWorker.run, job, piece, self._gives_up_at))
         return self._out[-1:]
 
     def progress(self) -> tuple[str, float]:
@@ -137,7 +137,7 @@ class Inquiry(Schedule):
         worst = self.standing.worst.get(size.agents)
         return worst.slack if worst else Fraction(1)
 
-    def _next(self) -> tuple[Piece | None, CaseJob]:
+    def _next(self) -> tuple[OpenPart | None, CaseJob]:
         found, taken = self.standing, [job.about for job in self._out]
         waiting = [one for one in found.open if one not in taken]
         has_new = found.begun < len(self._cases)
@@ -149,7 +149,7 @@ class Inquiry(Schedule):
         # A hard case must not keep the next ones waiting for ever.
         found.turns += 1
         if has_new and (not waiting or found.turns % 4 == 0):
-            waiting = [Piece(found.begun)]
+            waiting = [OpenPart(found.begun)]
             found.open += waiting
             found.begun += 1
             self._cases += islice(self._upcoming, 1)
@@ -181,10 +181,10 @@ class Inquiry(Schedule):
         # With every value free, only the drawing of partitions sets a search apart from the proof.
         has_shares = any(getattr(built_in(one), "partition", None) for one in self.question.claims)
         pattern = None if is_drawn else dice.roll(0 if has_shares else 1, 1)
-        case = Case(size, dice.pick(domain.classes), items, pattern=pattern)
+        case = QuestionCase(size, dice.pick(domain.classes), items, pattern=pattern)
         return CaseJob(case, (), self._slack(size), dice.roll(1, 2**40))
 
-    def take(self, job: Job, done: Done) -> None:
+    def take(self, job: Job, done: JobResult) -> None:
         found, piece, size = self.standing, self._out.pop(0).about, job.argument.case.size
         self._doing = f"{'proving' if piece else 'searching'} {size.short}"
         found.examples += done.examples
@@ -209,7 +209,7 @@ class Inquiry(Schedule):
             found.obstacles[piece.case] = done.obstacle
         elif done.split:
             sides = done.split, done.split.opposite
-            found.open += [Piece(piece.case, (*piece.cube, side)) for side in sides]
+            found.open += [OpenPart(piece.case, (*piece.cube, side)) for side in sides]
 
     def note(self, reached: Reached) -> None:
         worst, agents = self.standing.worst, reached.instance.n_agents

@@ -22,7 +22,7 @@ from fairlemma_spec.contracts.verdict import Verdict, worst_first
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import PARTITION, built_in
+from fairlemma_spec.notions import PARTITION, built_in, without_alpha
 from fairlemma_spec.notions.existence import Finder
 from fairlemma_spec.numbers import show
 from fairlemma_spec.oracles.limits import Work
@@ -47,7 +47,7 @@ def left_over(question: Question) -> list[str]:
     return ["An allocation may leave any of the items over."]
 
 
-class _Within(Generator):
+class _QuestionCases(Generator):
     chains, variations = 1, 0
 
     def __init__(self, question: Question) -> None:
@@ -74,7 +74,7 @@ def shrunk(question: Question, instance: Instance, seconds: float) -> tuple[Inst
             raise OutOfBudget
         return None
 
-    minimiser = Minimiser(_Within(question), Case(instance), failing)
+    minimiser = Minimiser(_QuestionCases(question), Case(instance), failing)
     is_complete = minimiser.run()
     return minimiser.case.instance, Shrink(*Size.of(instance), is_complete)
 
@@ -115,7 +115,7 @@ def written_up(question: Question, finder: Finder) -> tuple[Counterexample, Frac
     if question.kind is Kind.IMPLIES:
         offender = next(question.offenders(finder))
         failed, verdict = next(_failures(question.claims, offender))
-        opening = f"This allocation meets {together(question.run.given)}, and fails {failed.id}:"
+        opening = f"This allocation meets {together(question.run.given)}, and fails {failed.id}."
         return _about(found, offender, verdict, opening), None
     found = replace(found, explanation="No allocation is feasible.")
     try:
@@ -129,33 +129,36 @@ def _with_the_nearest(
 ) -> tuple[Counterexample, Fraction | None]:
     """For each claim, an allocation that meets all the others, and how it fails this one."""
     claims, alpha = question.claims, None
-    shown: list[tuple[Allocation, Verdict, str]] = []
+    shown: list[tuple[Allocation, Verdict, str, str]] = []
     for claim in sorted(claims, key=lambda one: one is not question.with_alpha):
         others = [one for one in claims if one is not claim]
         among = f" that meets {together([one.id for one in others])}" if others else ""
         if claim is question.with_alpha and (nearest := question.nearest(finder)):
             slack, best = nearest
             alpha = slack if question.domain.items.sign > 0 else 1 / slack if slack else None
-            reach = f"meets {claim.id.partition(':')[0]} with "
+            reach = f"meets {without_alpha(claim.id)} with "
             reach += f"an α beyond {show(alpha)}" if alpha else "any α at all"
-            opening = f"No allocation{among} {reach}. In this one, which comes closest,"
+            opening = f"No allocation{among} {reach}."
+            lead = "This one comes closest."
         elif best := finder.first(others):  # type: ignore[assignment]
-            opening = f"Every allocation{among} fails {claim.id}. In this one,"
+            opening = f"Every allocation{among} fails {claim.id}."
+            lead = "This is one of them."
         else:
             continue
-        shown.append((best, next(_failures([claim], best))[1], opening))
+        shown.append((best, next(_failures([claim], best))[1], opening, lead))
     if not shown and (anything := finder.first([])):
         failed, verdict = next(_failures(claims, anything))
-        shown.append((anything, verdict, f"Each allocation fails two. This one fails {failed.id}:"))
+        shown.append(
+            (anything, verdict, "Each allocation fails two.", f"This one fails {failed.id}.")
+        )
     if not shown:
         return found, None
     notes = [
-        _about(
-            found, other, verdict, f"{opening.rpartition('. ')[0]}. In {_listed(other)},"
-        ).explanation
-        for other, verdict, opening in shown[1:]
+        _about(found, other, verdict, f"{opening} One of them is {_listed(other)}.").explanation
+        for other, verdict, opening, _ in shown[1:]
     ]
-    first = _about(found, *shown[0])
+    allocation, verdict, opening, lead = shown[0]
+    first = _about(found, allocation, verdict, f"{opening} {lead}")
     return replace(first, explanation=" ".join([first.explanation, *notes])), alpha
 
 
@@ -174,13 +177,7 @@ def _about(
     found: Counterexample, allocation: Allocation, verdict: Verdict, opening: str
 ) -> Counterexample:
     told = replace(found, allocation=allocation.lists()).witnessed(verdict)
-    sentence = told.explanation
-    if sentence.endswith(" is false here."):
-        sentence = "the claim is false."
-    # A sentence of ours begins with a name, or with a word that now stands in the middle.
-    if sentence.startswith(("Giving ", "The ", "However ", "Agents with")):
-        sentence = sentence[0].lower() + sentence[1:]
-    return replace(told, explanation=f"{opening} {sentence}", inequality=None)
+    return replace(told, explanation=f"{opening} {told.explanation}", inequality=None)
 
 
 def _listed(allocation: Allocation) -> str:

@@ -21,7 +21,7 @@ from fairlemma.options import TIMEOUT
 from fairlemma.program.answers import Crashed, Hung
 from fairlemma.program.sandbox.calls import Guest, Sandbox
 from fairlemma.program.sandbox.messages import Code
-from fairlemma.questions.jobs import CaseJob, Done, Worker, work_on
+from fairlemma.questions.jobs import CaseJob, JobResult, Worker, work_on
 from fairlemma.questions.question import Question
 from fairlemma_spec.errors import InputError, Mistake
 
@@ -31,7 +31,7 @@ _GRACE = 1.0
 _LONGEST = 10.0**8
 
 
-class Station:
+class QuestionWorker:
     """What each process of a question keeps: its worker, or the child in which that lives."""
 
     def __init__(self, question: Question, certifies: bool) -> None:
@@ -51,50 +51,50 @@ class Station:
 
     @cached_property
     def _sandbox(self) -> Sandbox:
-        setup, memory = _Setup(pickle.dumps(self)), self.question.limits.of_a_call[1]
+        setup, memory = _StationSetup(pickle.dumps(self)), self.question.limits.of_a_call[1]
         return Sandbox(Guest("the solver", self._folder, _GRACE, memory, 0, setup))
 
     def close(self) -> None:
         if "_sandbox" in vars(self):
             self._sandbox.close()
 
-    def run(self, job: CaseJob, seconds: float) -> Done:
+    def run(self, job: CaseJob, seconds: float) -> JobResult:
         if self._is_harmless:
             return work_on(self._worker, job, seconds)
         limit = min(seconds + _GRACE, _LONGEST)
         answer = self._sandbox.call([(_Request(job, seconds), limit)])[0].answer
-        if isinstance(answer, Done):
+        if isinstance(answer, JobResult):
             return answer
         # Whatever happened, its solvers may have been stopped in the middle of a change.
         self.close()
         if isinstance(answer, Exception):
             raise answer
-        return Done() if isinstance(answer, Hung) else self._after_a_death(answer, job)
+        return JobResult() if isinstance(answer, Hung) else self._after_a_death(answer, job)
 
-    def _after_a_death(self, death: Crashed, job: CaseJob) -> Done:
+    def _after_a_death(self, death: Crashed, job: CaseJob) -> JobResult:
         limits, size = self.question.limits, job.case.size.short
         names = " or ".join(map(loading.name_of, self.question.functions))
         if names and death.kind == f"signal {getattr(signal, 'SIGALRM', 0):d}":
             why = f"at {size}, {names} does not return within {limits.timeout or TIMEOUT:g} s"
-            return Done(obstacle=why, is_unstated=True, was_stopped=True)
+            return JobResult(obstacle=why, is_unstated=True, was_stopped=True)
         is_out_of_memory = death.kind.startswith("MemoryError") or "alloc" in death.output
         if names and not is_out_of_memory:
             raise Mistake(f"{names} {death.story}")
         why = f"needs more than {limits.of_a_call[1]} MiB (--memory)"
         why = why if is_out_of_memory else death.story
-        return Done(obstacle=f"at {size}, the solver {why}", was_stopped=True)
+        return JobResult(obstacle=f"at {size}, the solver {why}", was_stopped=True)
 
 
-class _Setup(NamedTuple):
+class _StationSetup(NamedTuple):
     station: bytes
     """It is unpickled only once the child can find the user's modules."""
 
     def load(self, folder: str) -> Code:
-        return _Loaded(pickle.loads(self.station))
+        return _LoadedStation(pickle.loads(self.station))
 
 
-class _Loaded(Code):
-    def __init__(self, station: Station) -> None:
+class _LoadedStation(Code):
+    def __init__(self, station: QuestionWorker) -> None:
         self.worker = station._worker
 
 
@@ -102,7 +102,7 @@ class _Request(NamedTuple):
     job: CaseJob
     seconds: float
 
-    def serve(self, code: _Loaded) -> Done | Exception:
+    def serve(self, code: _LoadedStation) -> JobResult | Exception:
         question = code.worker.question
         if question.functions:
             CallLimit.impose(question.limits.timeout or TIMEOUT)

@@ -16,9 +16,9 @@ from fairlemma.problem.dice import Dice, Seeded
 from fairlemma.problem.edits import amounts, with_amounts, with_rows
 from fairlemma.problem.fitting import admitted, drawn_into
 from fairlemma.questions import patterns
-from fairlemma.questions.asking import Asking
-from fairlemma.questions.cases import Case
-from fairlemma.questions.descent import NEAR, Descent
+from fairlemma.questions.asking import CaseSolver
+from fairlemma.questions.cases import QuestionCase
+from fairlemma.questions.descent import NEAR, QuestionDescent
 from fairlemma.questions.question import Kind, Metered, Question, Reached
 from fairlemma.questions.stating import Statements, TooLarge, Unstated
 from fairlemma.results import Size
@@ -44,7 +44,7 @@ _UNCONFIRMED = "the solver closes a case that the steps of a certificate do not 
 
 
 class CaseJob(NamedTuple):
-    case: Case
+    case: QuestionCase
     cube: Sequence[Fact] = ()
     """The part of the case that is to be proved."""
     slack: Fraction = Fraction(1)
@@ -57,7 +57,7 @@ class CaseJob(NamedTuple):
 
 
 @dataclass
-class Done:
+class JobResult:
     is_closed: bool = False
     """Whether the cube has nothing worse than the job's slack."""
     reached: Reached | None = None
@@ -88,20 +88,20 @@ class Worker:
 
     def __init__(self, question: Question, certifies: bool = False) -> None:
         self.question, self._certifies = question, certifies
-        self._solvers: dict[tuple[Case, Fraction], Asking] = {}
-        self.lows: dict[Case, Fraction] = defaultdict(Fraction)
+        self._solvers: dict[tuple[QuestionCase, Fraction], CaseSolver] = {}
+        self.lows: dict[QuestionCase, Fraction] = defaultdict(Fraction)
         """For the worst α, a slack that no instance of a case goes below."""
 
     @cached_property
     def statements(self) -> Statements:
         return Statements(self.question)
 
-    def new_solver(self, case: Case, slack: Fraction) -> Asking:
+    def new_solver(self, case: QuestionCase, slack: Fraction) -> CaseSolver:
         question = self.question.at(slack) if self.question.kind is Kind.ALPHA else self.question
         certified = self.question if self._certifies and case.pattern is None else None
-        return Asking(question, self.statements, case, certified)
+        return CaseSolver(question, self.statements, case, certified)
 
-    def kept_solver(self, case: Case, slack: Fraction) -> Asking:
+    def kept_solver(self, case: QuestionCase, slack: Fraction) -> CaseSolver:
         key = case, slack if self.question.kind is Kind.ALPHA else Fraction(1)
         found = self._solvers.pop(key, None) or self.new_solver(case, slack)
         self._solvers[key] = found
@@ -114,11 +114,11 @@ class Worker:
         self._solvers.clear()
 
 
-def work_on(worker: Worker, job: CaseJob, seconds: float) -> Done:
+def work_on(worker: Worker, job: CaseJob, seconds: float) -> JobResult:
     task = _Task(worker, job, seconds)
     try:
         if not job.slack:
-            return Done(is_closed=True, steps=_SEARCH_STEPS)
+            return JobResult(is_closed=True, steps=_SEARCH_STEPS)
         task.prove() if job.seed is None else task.search()
     except _OutOfSteps:
         pass
@@ -133,7 +133,12 @@ def work_on(worker: Worker, job: CaseJob, seconds: float) -> Done:
 
 class _Task:
     def __init__(self, worker: Worker, job: CaseJob, seconds: float) -> None:
-        self._worker, self._job, self._question, self.done = worker, job, worker.question, Done()
+        self._worker, self._job, self._question, self.done = (
+            worker,
+            job,
+            worker.question,
+            JobResult(),
+        )
         self._started, self._dice = time.monotonic(), Seeded(job.seed or 0)
         self._deadline = self._started + seconds
         self._allowed = _PROOF_STEPS if job.seed is None else _SEARCH_STEPS
@@ -156,7 +161,7 @@ class _Task:
     def _unhurried(self, _: int) -> None:
         self._spend(0)
 
-    def _asked(self, asking: Asking, cube: Sequence[Fact], slack: Fraction) -> Instance | None:
+    def _asked(self, asking: CaseSolver, cube: Sequence[Fact], slack: Fraction) -> Instance | None:
         before, dice = asking.examples, self._dice if asking.is_a_search else None
         try:
             return asking.ask(cube, slack, self._spend, dice)
@@ -188,7 +193,7 @@ class _Task:
             self._allowed = done.steps + _FOLLOW_UP_STEPS
             self._follow_up(found, job.case)
 
-    def _split(self, asking: Asking) -> None:
+    def _split(self, asking: CaseSolver) -> None:
         def suits(fact: Fact) -> bool:
             """Another worker's certificate may not know what a defined unknown stands for."""
             return not asking.certifier or asking.definitions.keys().isdisjoint(dict(fact.terms))
@@ -212,7 +217,7 @@ class _Task:
                 self._follow_up(instance)
         return None
 
-    def _search_patterns(self, case: Case) -> None:
+    def _search_patterns(self, case: QuestionCase) -> None:
         dice, kind = self._dice, self._question.kind
         self._allowed *= dice.pick((2, 2, 2, 2, 4, 4, 8)) * (1 + case.size.cells**2 // 1000)
         terms = fields.rolled(self._question.domain.setting.fields, dice, *case.size)
@@ -230,7 +235,7 @@ class _Task:
                 self._allowed = self.done.steps + _FOLLOW_UP_STEPS
                 self._follow_up(found, case)
 
-    def _follow_up(self, instance: Instance, case: Case | None = None) -> None:
+    def _follow_up(self, instance: Instance, case: QuestionCase | None = None) -> None:
         """What the solver has found, in a ``case``, must not be lost for want of steps."""
         question, source = self._question, "proof" if self._job.seed is None else "search"
         finder = question.finder(instance, Metered(self._unhurried if case else self._spend))
@@ -250,7 +255,7 @@ class _Task:
             self.done.reached = reached
 
     def _descend(self, instance: Instance) -> None:
-        descent = Descent(self._question, self._worker.statements, self._dice, self._spend)
+        descent = QuestionDescent(self._question, self._worker.statements, self._dice, self._spend)
         try:
             for reached in descent.steps(instance, self._job.case.valuations):
                 self._note(reached)
@@ -259,12 +264,12 @@ class _Task:
         finally:
             self.done.has_met_none |= descent.has_met_none
 
-    def _lower_alphas(self, case: Case) -> Iterator[Reached]:
+    def _lower_alphas(self, case: QuestionCase) -> Iterator[Reached]:
         """Ask for simple fractions below the worst, so as not to creep towards a limit."""
         question, lows = self._question, self._worker.lows
 
         def below(slack: Fraction) -> Reached | None:
-            with closing(Asking(question.at(slack), self._worker.statements, case)) as asking:
+            with closing(CaseSolver(question.at(slack), self._worker.statements, case)) as asking:
                 if not (found := self._asked(asking, (), slack)):
                     return None
             its = question.slack_of(question.finder(found, Metered(self._unhurried)))
@@ -314,7 +319,7 @@ def _simplest_between(low: Fraction, high: Fraction) -> Fraction:
     return whole + 1 / _simplest_between(1 / (high - whole), 1 / (low - whole))
 
 
-def _dealt(case: Case, dice: Dice) -> Bundles:
+def _dealt(case: QuestionCase, dice: Dice) -> Bundles:
     """A feasible allocation. It leaves over only what nobody may take."""
     bundles: list[list[int]] = [[] for _ in range(case.size.agents)]
     for good in range(case.size.goods):
@@ -324,7 +329,7 @@ def _dealt(case: Case, dice: Dice) -> Bundles:
     return tuple(map(tuple, bundles))
 
 
-def _drawn(question: Question, case: Case, dice: Dice) -> Instance | None:
+def _drawn(question: Question, case: QuestionCase, dice: Dice) -> Instance | None:
     # This loads Hypothesis, which takes longer than many a proof.
     from fairlemma.strategies.families import GENERAL, build
 

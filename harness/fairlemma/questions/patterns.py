@@ -11,21 +11,21 @@ from fairlemma.problem.dice import Dice
 _CELLS_FOR_A_TRY = 14
 
 
-class Row(NamedTuple):
+class PatternRow(NamedTuple):
     """An agent's values are those of a kind of agent, and each good has one of its columns."""
 
     kind: int
     columns: Sequence[int]
 
 
-def drawn(dice: Dice, n: int, m: int, has_copies: bool) -> list[Row]:
+def drawn(dice: Dice, n: int, m: int, has_copies: bool) -> list[PatternRow]:
     """Few kinds of agent, copies of few goods, or agents alike up to a permutation of the goods.
 
     The larger the size, the fewer unknowns a solver can afford. So it gets the narrowest of several
     patterns, though not one that is narrow only because all agents are the same.
     """
 
-    def width(rows: Sequence[Row]) -> tuple[bool, int]:
+    def width(rows: Sequence[PatternRow]) -> tuple[bool, int]:
         unknowns = {(kind, column) for kind, columns in rows for column in columns}
         return all(row == rows[0] for row in rows), len(unknowns)
 
@@ -33,17 +33,17 @@ def drawn(dice: Dice, n: int, m: int, has_copies: bool) -> list[Row]:
     return min((_any_pattern(dice, n, m, has_copies) for _ in tries), key=width)
 
 
-def _any_pattern(dice: Dice, n: int, m: int, has_copies: bool) -> list[Row]:
+def _any_pattern(dice: Dice, n: int, m: int, has_copies: bool) -> list[PatternRow]:
     kinds = _evenly(dice, n, dice.pick((2, 2, 2, 3, n, 1)))
     is_copied = has_copies and not dice.one_in(3)
     columns = _evenly(dice, m, dice.roll(2, dice.pick((4, max(m - 1, 2)))) if is_copied else m)
     if kinds[-1] == 0 or not dice.one_in(3):
-        return [Row(kind, columns) for kind in kinds]
+        return [PatternRow(kind, columns) for kind in kinds]
     count = len({*columns})
     turn, rows = _permutation(dice, count, len({*kinds})), [columns]
     for _ in range(n):
         rows.append([turn[column] for column in rows[-1]])
-    return [Row(0, rows[kind]) for kind in kinds]
+    return [PatternRow(0, rows[kind]) for kind in kinds]
 
 
 def _evenly(dice: Dice, count: int, kinds: int) -> list[int]:

@@ -7,11 +7,11 @@ from enum import Enum, auto
 from fractions import Fraction
 from typing import NamedTuple
 
-from fairlemma.questions.cases import Case, divisions
+from fairlemma.questions.cases import QuestionCase, divisions
 from fairlemma.questions.question import Question
-from fairlemma.questions.space import Space
+from fairlemma.questions.space import CaseVariables
 from fairlemma.questions.stating import Statements, TooLarge
-from fairlemma_proofs.questions.definitions import Best
+from fairlemma_proofs.questions.definitions import BestOfAll
 from fairlemma_proofs.questions.formulas import (
     Form,
     Formula,
@@ -32,7 +32,7 @@ FAIR_WELFARE = "fair welfare"
 """For a price, the variable that no fair allocation's welfare is above."""
 
 
-class Source(Enum):
+class FormulaSource(Enum):
     """Why a formula is true of a counterexample. An allocation that fails is a source too."""
 
     DOMAIN = auto()
@@ -50,13 +50,13 @@ class Whole(NamedTuple):
     floor: int
 
 
-class Posed:
+class CaseFormulas:
     """The formulas of one case."""
 
-    def __init__(self, question: Question, statements: Statements, case: Case) -> None:
+    def __init__(self, question: Question, statements: Statements, case: QuestionCase) -> None:
         self.question, self.case, self._statements = question, case, statements
-        self.space = Space(question.domain, case)
-        self.definitions: dict[str, Best] = {}
+        self.space = CaseVariables(question.domain, case)
+        self.definitions: dict[str, BestOfAll] = {}
         nobody = ((),) * case.size.agents
         self.assumed = negated(self.fails(nobody, statements.assumptions))
         self.conditions = all_of([self.space.conditions, self.assumed])

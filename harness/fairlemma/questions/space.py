@@ -13,7 +13,7 @@ from fairlemma.problem.domain import Domain
 from fairlemma.problem.items import ITEMS
 from fairlemma.problem.restrictions import IDENTICAL
 from fairlemma.questions import patterns
-from fairlemma.questions.cases import Case, Symmetry
+from fairlemma.questions.cases import QuestionCase, Symmetry
 from fairlemma_proofs.paths.symbols import signed, symbol
 from fairlemma_proofs.paths.valuations import class_facts
 from fairlemma_proofs.paths.walk import Walk
@@ -41,17 +41,17 @@ _RELATIONS: dict[Any, Any] = {ge: at_least, eq: equal, ne: lambda form: negated(
 _LEVEL = "level "
 
 
-class Space:
+class CaseVariables:
     """Each agent has a variable for each good; or if she is not additive, for each bundle."""
 
-    def __init__(self, domain: Domain, case: Case) -> None:
+    def __init__(self, domain: Domain, case: QuestionCase) -> None:
         self.domain, self.case, (n, m) = domain, case, case.size
         self.is_additive, self.items = case.valuations == "additive", ITEMS[case.items]
         self.are_alike = IDENTICAL in domain.restrictions
         rows = (
             patterns.drawn(Seeded(case.pattern), n, m, self.is_additive) if case.pattern else None
         )
-        rows = rows or [patterns.Row(agent, [*range(m)]) for agent in range(n)]
+        rows = rows or [patterns.PatternRow(agent, [*range(m)]) for agent in range(n)]
         self._rows = [rows[0]] * n if self.are_alike else rows
         self.names = [self.names_of(agent, range(m)) for agent in range(n)]
         self.forms = [[self._form(name) for name in row] for row in self.names]

@@ -19,7 +19,7 @@ FORMAT = 3
 """Formats 1 and 2 are the checkpoints of campaigns."""
 
 
-class Piece(NamedTuple):
+class OpenPart(NamedTuple):
     """The instances of a case, given by its number, that meet some facts."""
 
     case: int
@@ -27,11 +27,11 @@ class Piece(NamedTuple):
 
 
 @dataclass
-class Standing:
+class QuestionProgress:
     seed: int
     begun: int = 0
     """How many of the cases have been taken up. Those are closed, but for what follows."""
-    open: list[Piece] = field(default_factory=list)
+    open: list[OpenPart] = field(default_factory=list)
     obstacles: dict[int, str] = field(default_factory=dict)
     """By its number, why a case cannot be proved."""
     worst: dict[int, Reached] = field(default_factory=dict)
@@ -63,7 +63,7 @@ def _identity(question: Question) -> str:
     return f"{question.kind} {asked.to_json()} {question.domain.identity}"
 
 
-def save(standing: Standing, question: Question, file: Checkpoint) -> None:
+def save(standing: QuestionProgress, question: Question, file: Checkpoint) -> None:
     data = _ENCODING.written(replace(standing, conditions={}))
     data |= {key: [*data[key].items()] for key in ("obstacles", "worst")}
     file.save(
@@ -71,14 +71,16 @@ def save(standing: Standing, question: Question, file: Checkpoint) -> None:
     )
 
 
-def resumed(question: Question, file: Checkpoint, notes: list[str], *, certifies: bool) -> Standing:
+def resumed(
+    question: Question, file: Checkpoint, notes: list[str], *, certifies: bool
+) -> QuestionProgress:
     """Raises InputError for a file that is damaged, newer, or of another question."""
     path = file.path
     with file.opened(FORMAT) as data:
         if data["campaign"] != _identity(question):
             raise InputError("it belongs to a campaign with other claims or options")
         found = _ENCODING.read(
-            data | {key: dict(data[key]) for key in ("obstacles", "worst")}, Standing
+            data | {key: dict(data[key]) for key in ("obstacles", "worst")}, QuestionProgress
         )
         is_current = data["code"] == digest_of_fairlemma()
         if is_current and not file.is_sealed:
@@ -86,7 +88,7 @@ def resumed(question: Question, file: Checkpoint, notes: list[str], *, certifies
     if is_current and not (question.functions or certifies):
         notes.append(f"Resumed from {path}, after {counted(found.examples, 'instance')}.")
         # A limit on time or memory may have been raised since, so those cases get another try.
-        found.open += [Piece(case) for case in found.obstacles]
+        found.open += [OpenPart(case) for case in found.obstacles]
         found.obstacles, found.is_unstated = {}, False
         return found
     again = "so the proof began again, with the instances in it."
@@ -101,4 +103,4 @@ def resumed(question: Question, file: Checkpoint, notes: list[str], *, certifies
     else:
         notes.append(f"fairlemma has changed since {path} was saved, {again} {file.set_aside()}")
     earlier = [*found.earlier, *(one.instance for one in found.worst.values())]
-    return Standing(found.seed, attempts=found.attempts, earlier=earlier)
+    return QuestionProgress(found.seed, attempts=found.attempts, earlier=earlier)

@@ -19,15 +19,15 @@ from fairlemma.paths.watcher import Watcher, watcher_of
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.unknowns import Point, Unknowns
 from fairlemma.program.tracing.hooks import Flow
-from fairlemma.questions.cases import Case
+from fairlemma.questions.cases import QuestionCase
 from fairlemma.questions.question import Question
-from fairlemma.questions.space import Space
+from fairlemma.questions.space import CaseVariables
 from fairlemma_proofs.linear.conditions import Condition, Conditions
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.text import Text
 from fairlemma_proofs.paths.valuations import AnyOfClass, Goods
 from fairlemma_proofs.paths.walk import DeadEnd, Escape
-from fairlemma_proofs.questions.definitions import Best
+from fairlemma_proofs.questions.definitions import BestOfAll
 from fairlemma_proofs.questions.formulas import one_of
 from fairlemma_proofs.questions.statements import Path, Recording, Statement, TooMany
 from fairlemma_spec.contracts.claim import WITHIN, Claim
@@ -62,9 +62,9 @@ class Statements:
         """Where the user's code may go another way than its formula, as when it rounds."""
         self.assumptions = _as_claims(question.domain)
         self._known: dict[object, Statement] = {}
-        self._definitions: dict[Best, Best] = {}
+        self._definitions: dict[BestOfAll, BestOfAll] = {}
 
-    def fails(self, claims: Sequence[Claim], space: Space, bundles: Bundles) -> Statement:
+    def fails(self, claims: Sequence[Claim], space: CaseVariables, bundles: Bundles) -> Statement:
         """That an allocation fails at least one of some claims."""
         parts = [
             self._of_part(claim, only, space, bundles)
@@ -74,7 +74,9 @@ class Statements:
         definitions = dict.fromkeys(best for one in parts for best in one.definitions)
         return Statement(one_of(one.formula for one in parts), tuple(definitions))
 
-    def _of_part(self, claim: Claim, only: Among, space: Space, bundles: Bundles) -> Statement:
+    def _of_part(
+        self, claim: Claim, only: Among, space: CaseVariables, bundles: Bundles
+    ) -> Statement:
         """Many allocations share a part that looks at one or two bundles alone."""
         if not getattr(built_in(claim), "is_monotone", False):
             return self._renamed(claim, only, space, bundles)
@@ -83,7 +85,9 @@ class Statements:
             space.stated[key] = self._renamed(claim, only, space, bundles)
         return space.stated[key]
 
-    def _renamed(self, claim: Claim, only: Among, space: Space, bundles: Bundles) -> Statement:
+    def _renamed(
+        self, claim: Claim, only: Among, space: CaseVariables, bundles: Bundles
+    ) -> Statement:
         case, notion = space.case, built_in(claim)
         agents, goods = [*range(case.size.agents)], [*range(case.size.goods)]
         if notion:
@@ -94,7 +98,7 @@ class Statements:
             goods.sort(key=lambda good: [good not in bundles[agent] for agent in agents])
         shape = tuple(tuple(k for k, g in enumerate(goods) if g in bundles[a]) for a in agents)
         terms = case.terms.select(agents, goods) if notion else case.terms
-        plain = Case(case.size, case.valuations, case.items, terms, shape)
+        plain = QuestionCase(case.size, case.valuations, case.items, terms, shape)
         if (key := (claim.id if notion else claim, only, plain)) not in self._known:
             self._known[key] = self._by_item(claim, only, plain)
         names = {
@@ -105,7 +109,7 @@ class Statements:
         }
         return self._known[key].renamed(names, self._definitions)
 
-    def _by_item(self, claim: Claim, only: Among, case: Case) -> Statement:
+    def _by_item(self, claim: Claim, only: Among, case: QuestionCase) -> Statement:
         """One check of many items would have a path for each set of them that is worth 0."""
         if not getattr(built_in(claim), "splits_by_item", False):
             return self._stated(parts_of(claim, case.size.agents)[only], case)
@@ -115,7 +119,7 @@ class Statements:
             one_of(self._stated(replace(claim, check=x), case).formula for x in checks)
         )
 
-    def _stated(self, claim: Claim, case: Case) -> Statement:
+    def _stated(self, claim: Claim, case: QuestionCase) -> Statement:
         notion, functions = built_in(claim), self._question.functions
         if notion and not notion.is_linear:
             raise Unstated(f"{claim.id} cannot be decided on unknown values")
@@ -139,7 +143,9 @@ class Statements:
 class _Check:
     """One check on one allocation."""
 
-    def __init__(self, claim: Claim, case: Case, domain: Domain, watcher: Watcher | None) -> None:
+    def __init__(
+        self, claim: Claim, case: QuestionCase, domain: Domain, watcher: Watcher | None
+    ) -> None:
         self._claim, self._case, self._watcher = claim, case, watcher
         self.walk = Recording(has_true_points=watcher is not None)
         bare = Domain(
@@ -147,7 +153,7 @@ class _Check:
         )
         name = case.valuations.replace("matroid-rank", "submodular")
         self._unknowns = Unknowns(self.walk, case.size, bare, name)
-        self._name, self._space = name, Space(bare, case)
+        self._name, self._space = name, CaseVariables(bare, case)
 
     def statement(self, spend: Callable[[int], None]) -> Statement:
         walk, paths = self.walk, dict[bool, list[Path]]({False: [], True: []})

@@ -6,7 +6,7 @@ import math
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 
-from fairlemma.certificates.theorems import Theorem, assumptions, worst_instance, written
+from fairlemma.certificates.theorems import DraftTheorem, assumptions, worst_instance, written
 from fairlemma.questions.certifying import statement_of
 from fairlemma.questions.question import Kind, Question
 from fairlemma.results import Size, sizes_below
@@ -20,14 +20,14 @@ def _groups(least: Size, sizes: Collection[Size]) -> list[Size]:
     return sorted(sizes_below(sizes, least))
 
 
-def of_answer(question: Question, sizes: Sequence[Size], conditions: Conditions) -> Theorem:
+def of_answer(question: Question, sizes: Sequence[Size], conditions: Conditions) -> DraftTheorem:
     least = question.domain.floor
     is_stopped = {*_groups(least, sizes)} != {*question.sizes()}
     more = {"stopped": is_stopped, "assumes": assumptions(conditions)}
-    return Theorem(statement_of(question, least, sizes, **more), _groups(least, sizes))
+    return DraftTheorem(statement_of(question, least, sizes, **more), _groups(least, sizes))
 
 
-def of_ratio(question: Question, worst: Worst, proved: Size | None) -> Theorem | None:
+def of_ratio(question: Question, worst: Worst, proved: Size | None) -> DraftTheorem | None:
     """Both sides of the bound for one number of agents. With no proof, it has only the instance.
 
     The size that is ``proved`` may be smaller than the instance.
@@ -46,4 +46,4 @@ def of_ratio(question: Question, worst: Worst, proved: Size | None) -> Theorem |
     if is_defined and (is_price or slack < 1):
         ratio = (1 / slack if slack else math.inf) if worst.exact.is_inverted else slack
         statement["worst"] = worst_instance(instance, statement["problem"], ratio)
-    return Theorem(statement, _groups(least, sizes)) if sizes or statement["worst"] else None
+    return DraftTheorem(statement, _groups(least, sizes)) if sizes or statement["worst"] else None

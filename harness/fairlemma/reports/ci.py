@@ -12,7 +12,6 @@ from xml.etree import ElementTree
 from fairlemma.reports import wording, worst
 from fairlemma.reports.console import terminal
 from fairlemma.results import ClaimResult, Report, Status
-from fairlemma.results.worst import WorstReport
 
 
 def junit(report: Report) -> str:
@@ -87,7 +86,7 @@ def github_errors(failures: Iterable[ClaimResult]) -> list[str]:
                 name = file.relative_to(top.resolve()).as_posix()
                 about = {"file": name, "line": str(line.number), **about}
         properties = ",".join(f"{key}={_escaped(text, ':,')}" for key, text in about.items())
-        message = terminal.plain(terminal.counterexample(found)).partition("\n\n")[2]
+        message = terminal.plain(terminal.counterexample(found))
         commands.append(f"::error {properties}::{_escaped(inert(message))}")
     return commands
 
@@ -109,11 +108,11 @@ def markdown(report: Report) -> str:
     lines = [f"## fairlemma {report.command}{verdict}: {_text(report.subject)}", ""]
     lines += [_text(" ".join(filter(None, [wording.sizes(report), wording.summary(report)]))), ""]
     lines += [line for note in report.notes for line in (f"> {_text(note)}", "")]
-    if isinstance(report, WorstReport) and report.results:
+    if report.results:
         header = worst.header(report)
         rows = header, ["--:"] * len(header), *worst.rows(report)
         lines += [*(f"| {' | '.join(row)} |" for row in rows), "", _text(worst.caption(report)), ""]
-    for one in report.imprecise if isinstance(report, WorstReport) else ():
+    for one in report.imprecise:
         lines += [_text(" ".join([f"{worst.imprecise(one)}.", *one.found.notes])), ""]
     for claim in report.claims:
         if claim.status.is_failure or claim.unconfirmed:

@@ -6,6 +6,7 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from itertools import zip_longest
 from typing import NamedTuple
@@ -106,7 +107,7 @@ def _table(side: instances.Side, title: str, remark: str | None) -> str:
         (instance.agents[a], instances.form(instance.valuations[a], instance.goods)) for a in agents
     )
     is_rounded = any(box.tex.count(r"{\approx}") for column in columns for box in column)
-    headline = title or wording.headline(found).partition(" (shrunk")[0].partition(" (found")[0]
+    headline = title or wording.headline(replace(found, shrink=None))
     opening = [
         _shortened(headline, _CAPTION_LETTERS // 2) + ".",
         side.title and _shortened(side.title, _NAME_LETTERS) + ".",

@@ -7,6 +7,7 @@ import re
 import textwrap
 from dataclasses import replace
 
+from fairlemma.files.store import FORMAT
 from fairlemma.reports import wording
 from fairlemma.reports.console import terminal
 from fairlemma.results import Counterexample, PaperRun, TargetRun
@@ -29,14 +30,10 @@ def pytest_module(found: Counterexample) -> str:
         arguments.append(f"paper={found.run.paper!r}")
     if own := wording.own_claims(found):
         arguments.append(f"claim={own if own[1:] else own[0]!r}")
-    story = [
-        line
-        for line in terminal.plain(terminal.counterexample(replace(found, clues=None))).split("\n")
-        if not line.startswith("Reproduce: ")
-    ]
-    literal = pprint.pformat(
-        {"format": found.format, **kept}, width=76, compact=True, sort_dicts=False
+    story = terminal.plain(terminal.counterexample(replace(found, clues=None, file=None))).split(
+        "\n"
     )
+    literal = pprint.pformat({"format": FORMAT, **kept}, width=76, compact=True, sort_dicts=False)
     return "\n".join(
         [
             "import fairlemma",

@@ -1,4 +1,4 @@
-"""Results as Python programs get them: a report that prints, and an error that explains."""
+"""The error that a broken contract raises in a Python program."""
 
 from __future__ import annotations
 
@@ -9,33 +9,9 @@ from typing import Any
 
 import icontract
 
-from fairlemma import results
 from fairlemma.files import store
-from fairlemma.reports.console import questions, terminal
+from fairlemma.reports.console import terminal
 from fairlemma.results import Counterexample
-from fairlemma_spec.display import Displayed
-
-
-class Report(results.Report, Displayed):
-    """The result of a command. Index it by claim id."""
-
-    @classmethod
-    def of(cls, found: results.Report) -> Report:
-        return cls(**vars(found))
-
-    def __str__(self) -> str:
-        if self.command == "prove":
-            from fairlemma.reports.console import proofs
-
-            return terminal.plain(proofs.lines(self))
-        if self.command in ("exists", "implies"):
-            return terminal.plain(questions.lines(self))
-        show = terminal.replayed if self.command == "replay" else terminal.report
-        return terminal.plain(show(self))
-
-    def _repr_pretty_(self, printer: Any, _: bool) -> None:
-        """What IPython shows where it cannot show HTML."""
-        printer.text(str(self))
 
 
 class Violation(icontract.ViolationError):

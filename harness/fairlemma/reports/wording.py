@@ -16,16 +16,15 @@ from fairlemma.results import (
     IMPLIED,
     ClaimResult,
     Counterexample,
-    Line,
     PaperRun,
     QuestionRun,
     Report,
     Size,
+    SourceLine,
     Status,
     TargetRun,
     is_habit,
 )
-from fairlemma.results.worst import WorstReport
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import CHORES_DONE, is_users_claim
 from fairlemma_spec.notions.bins import nouns
@@ -191,7 +190,7 @@ def sizes(report: Report) -> str | None:
 def clues(found: Counterexample) -> list[tuple[str, list[str]]]:
     """What leads to the faulty line, as headings with lines that are quoted under them."""
 
-    def quoted(lines: Sequence[Line]) -> list[str]:
+    def quoted(lines: Sequence[SourceLine]) -> list[str]:
         places = [f"{line.file}:{line.number}" for line in lines]
         width = max(map(len, places), default=0)
         return [f"{place:{width}}  {line.text}".rstrip() for place, line in zip(places, lines)]
@@ -237,11 +236,7 @@ def contracts(report: Report) -> str:
 def summary(report: Report) -> str:
     parts = _counts(report.claims)
     # A ratio is no verdict, so the reader must see which claims these are.
-    named = (
-        f" ({', '.join(claim.id for claim in report.claims)})"
-        if isinstance(report, WorstReport)
-        else ""
-    )
+    named = f" ({', '.join(claim.id for claim in report.claims)})" if report.claim else ""
     sentences = (
         [f"{counted(len(report.claims), 'claim')}{named}: {parts}."] if report.claims else []
     )

@@ -6,7 +6,8 @@ import math
 from typing import Any
 
 from fairlemma.reports import latex as tex
-from fairlemma.results.worst import Worst, WorstReport
+from fairlemma.results import Report
+from fairlemma.results.worst import Worst
 from fairlemma_spec.notions.bins import nouns
 from fairlemma_spec.notions.ratios import Ratio
 from fairlemma_spec.numbers import show_decimal
@@ -15,7 +16,7 @@ from fairlemma_spec.text import braced, counted
 _WIDTH, _HEIGHT, _LEFT, _EDGE = 520, 260, 60, 36
 
 
-def header(report: WorstReport) -> tuple[str, ...]:
+def header(report: Report) -> tuple[str, ...]:
     agent, good = nouns(report.results[0].found.bins)
     return f"{agent}s", f"{good}s", "worst found", "decimal", "", "found by"
 
@@ -24,7 +25,7 @@ def written(one: Worst) -> str:
     return one.exact.written().replace("inf", "unbounded")
 
 
-def rows(report: WorstReport) -> list[tuple[str, ...]]:
+def rows(report: Report) -> list[tuple[str, ...]]:
     return [
         (
             str(one.agents),
@@ -39,14 +40,14 @@ def rows(report: WorstReport) -> list[tuple[str, ...]]:
     ]
 
 
-def caption(report: WorstReport) -> str:
+def caption(report: Report) -> str:
     standing = "Each is exact, and is the worst found: nothing proves that no instance is worse."
     if any(one.proved for one in report.results):
         standing = "Each is exact. Where it is proved, no instance of that size or less is worse."
     return f"The ratio is {report.meaning}. {standing}"
 
 
-def conjecture(report: WorstReport) -> str | None:
+def conjecture(report: Report) -> str | None:
     if report.conjecture is None:
         return None
     formula, counts = report.conjecture
@@ -81,7 +82,7 @@ def partition(one: Worst) -> str | None:
     return f"The {which}: {'; '.join(parts)}."
 
 
-def plot(report: WorstReport) -> dict[str, Any] | None:
+def plot(report: Report) -> dict[str, Any] | None:
     """The finite ratios against n, with the conjecture as a curve."""
     shown = [one for one in report.results if not math.isinf(one.ratio)]
     if not shown:
@@ -122,7 +123,7 @@ def _in_maths(ratio: Ratio) -> str:
     return rf"\frac{{{top}}}{{{bottom}}}" if bottom else top
 
 
-def latex(report: WorstReport) -> str:
+def latex(report: Report) -> str:
     body = [
         f"    {n} & {m} & ${_in_maths(one.exact)}$ & {decimal} & {how} & {source} ".replace(
             "×", r"$\times$"

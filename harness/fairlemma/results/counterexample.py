@@ -6,19 +6,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from fractions import Fraction
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from fairlemma import registry
 from fairlemma.options import MEMORY, TIMEOUT
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.display import Displayed
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.model.terms import PLAIN, Setting
-from fairlemma_spec.notions import definition_of, is_users_claim
+from fairlemma_spec.notions import definition_of
 from fairlemma_spec.notions.bins import Bins, nouns
 from fairlemma_spec.numbers import to_json
 from fairlemma_spec.text import counted
-from fairlemma_spec.valuations import BinaryRank, Transversal
 
 Script: TypeAlias = Mapping[str, Sequence[Any]]
 """For each kind of free choice, a tape (the positions chosen, in order) or a habit (a style and a
@@ -116,11 +114,6 @@ class PaperRun:
     paper: str | None = None
     """As `--paper` names it; None for the default."""
 
-    @property
-    def format(self) -> int:
-        """Format 1 knows one paper, one parameter, and no habits."""
-        return 2 if self.paper or any(map(is_habit, self.choices.values())) else 1
-
     def to_json(self) -> dict[str, Any]:
         parameters = parameters_to_json(self.parameters)
         return {
@@ -161,17 +154,14 @@ class TargetRun:
     call: str | None = field(default=None, repr=False)
     """The user's expression. It is code, so one that comes from a file is shown, and never run."""
 
-    @property
-    def format(self) -> int:
-        if self.call:
-            return 5
-        if self.adapter == "costs" or self.returns != "bundles" or self.arguments:
-            return 3
-        return 2 if self.rejects or self.if_exists is not None else 1
-
     def to_json(self) -> dict[str, Any]:
-        data = {key: [*one] if isinstance(one, tuple) else one for key, one in vars(self).items()}
-        return {key: one for key, one in data.items() if _SINCE.get(key, 1) <= self.format}
+        return {key: [*one] if isinstance(one, tuple) else one for key, one in vars(self).items()}
+
+    @property
+    def is_called_plainly(self) -> bool:
+        """Whether it gets the values alone, and gives back bundles."""
+        has_own_way = self.adapter == "costs" or self.call or self.arguments
+        return self.returns == "bundles" and not has_own_way
 
     @property
     def name(self) -> str:
@@ -184,7 +174,7 @@ class TargetRun:
     @property
     def calling(self) -> tuple[object, ...]:
         """What the target is given, and what it must give back."""
-        more = (self.returns, *self.arguments) if self.format > 2 else ()
+        more = (self.returns, *self.arguments) if not self.is_called_plainly else ()
         return self.adapter, self.numbers, self.partial, *more, *filter(None, [self.call])
 
     @property
@@ -202,8 +192,6 @@ class QuestionRun:
     partial: bool = False
     items: str = "goods"
 
-    format: ClassVar[int] = 4
-
     def to_json(self) -> dict[str, Any]:
         return {key: [*one] if isinstance(one, tuple) else one for key, one in vars(self).items()}
 
@@ -211,10 +199,6 @@ class QuestionRun:
     def name(self) -> str:
         claims = " and ".join(self.claims)
         return f"{' and '.join(self.given)} implies {claims}" if self.given else claims
-
-
-_SINCE = {"rejects": 2, "if_exists": 2, "returns": 3, "arguments": 3, "has_costs": 3, "call": 5}
-"""The first format that has each key of a target's run."""
 
 
 class Second(NamedTuple):
@@ -244,7 +228,7 @@ class StepView:
         return {key: value for key, value in vars(self).items() if value or key != "names"}
 
 
-class Line(NamedTuple):
+class SourceLine(NamedTuple):
     """A line of the user's code."""
 
     file: str
@@ -272,16 +256,16 @@ class Clues:
     """Lines that can be pasted, to make the same call."""
     returned: str | None = None
     printed: Sequence[str] = ()
-    frames: Sequence[Line] = ()
+    frames: Sequence[SourceLine] = ()
     """For a crash, the user's own frames, from the outermost in."""
-    lines: Sequence[Line] = ()
+    lines: Sequence[SourceLine] = ()
     """Those that every failing run took, and few passing runs or none."""
     runs: TracedRuns | None = None
-    definition: Line | None = None
+    definition: SourceLine | None = None
     """Where the function, or the step of a paper, begins."""
 
     @property
-    def best_line(self) -> Line | None:
+    def best_line(self) -> SourceLine | None:
         return next(iter([*self.frames[-1:], *self.lines]), self.definition)
 
     def to_json(self) -> dict[str, Any]:
@@ -292,14 +276,6 @@ class Clues:
             "runs": self.runs and self.runs._asdict(),
             "definition": self.definition and self.definition._asdict(),
         }
-
-
-def _first_format(id: str, setting: Setting) -> int:
-    """That of the first release that could judge a claim in a setting."""
-    if (notion := definition_of(id)) is None:
-        return 1
-    has_both = setting.has_chores and setting.is_constrained
-    return 3 if notion.with_both and has_both else notion.first_format
 
 
 @dataclass(frozen=True)
@@ -332,24 +308,6 @@ class Counterexample(Displayed):
     cause: Sequence[str] | None = None
     """Inequalities under which every instance of this size fails."""
     clues: Clues | None = field(default=None, compare=False, repr=False)
-
-    @property
-    def format(self) -> int:
-        """The oldest format that can hold it."""
-        instance, claim = self.instance, self.claim.lower()
-        about = [claim, *(getattr(self.run, "if_exists", None) or ())]
-        is_wider = (
-            self.other
-            or instance.setting != PLAIN
-            or any(isinstance(one, Transversal | BinaryRank) for one in instance.valuations)
-            # Format 1 would take the name of a notion such as ef1:1/2 for that of some code.
-            or (
-                ":" in claim
-                and not (is_users_claim(claim) or claim.startswith(("mms:", "welfare:")))
-            )
-        )
-        formats = [_first_format(id, instance.setting) for id in about]
-        return max(2 if is_wider else 1, self.run.format if self.run else 1, *formats)
 
     @property
     def bins(self) -> Bins | None:

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from fairlemma.options import Span
 from fairlemma.results.counterexample import Counterexample, Size, Status
+from fairlemma.results.threshold import Threshold
+from fairlemma.results.worst import Formula, Worst, conjecture
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import Verdict
+from fairlemma_spec.display import Displayed
 from fairlemma_spec.model.terms import PLAIN, Setting
 
 FORMAT = 1
@@ -125,8 +129,13 @@ class Sizes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Report:
-    """The result of a command. Index it by claim id."""
+class Report(Displayed):
+    """The result of a command. Index it by claim id.
+
+    Every command gives one of these, and every form of output is rendered from it. Its `exit_code`
+    is the one rule for whether a run is green: no claim has failed, none is left open, and nothing
+    that was asked for is missing.
+    """
 
     command: str
     subject: str
@@ -149,6 +158,49 @@ class Report:
     is_unfinished: bool = False
     """Whether something else that was asked for is missing, such as a proof. A note says what."""
     sizes: Sizes | None = None
+    claim: str = ""
+    """Where a worst ratio was sought, the claim that it is a ratio of."""
+    meaning: str = ""
+    """What that ratio is, in words that continue "The ratio is"."""
+    results: Sequence[Worst] = ()
+    """The worst ratio for each number of agents."""
+    imprecise: Sequence[Worst] = ()
+    """Instances that are worse than those, but only through overflow or rounding."""
+    is_to_be_proved: bool = False
+    threshold: Threshold | None = None
+    """Where a paper's parameter was varied, how far it can go."""
+
+    def __str__(self) -> str:
+        return str(Displayed.rendered(self, "text"))
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """What IPython shows where it cannot show HTML."""
+        printer.text(str(self))
+
+    def latex(self) -> str:
+        """The table of worst ratios, and each instance."""
+        return str(Displayed.rendered(self, "latex"))
+
+    @property
+    def holds(self) -> Fraction | None:
+        return self.threshold.holds if self.threshold else None
+
+    @property
+    def breaks(self) -> Fraction | None:
+        return self.threshold.breaks if self.threshold else None
+
+    @property
+    def counterexample(self) -> Counterexample | None:
+        return self.threshold.counterexample if self.threshold else None
+
+    @property
+    def conjecture(self) -> tuple[Formula, list[int]] | None:
+        """A ratio of 1 that is not proved says only that nothing was found, and is left out."""
+        telling = (one for one in self.results if one.ratio != 1 or one.proved)
+        return conjecture(
+            {one.agents: one.ratio for one in telling if type(one.ratio) is Fraction},
+            lambda formula: any(one.refutes(formula) for one in self.results),
+        )
 
     def __getitem__(self, id: str) -> ClaimResult:
         return {claim.id: claim for claim in self.claims}[id]
@@ -186,7 +238,9 @@ class Report:
 
     @property
     def checked_nothing(self) -> bool:
-        """Whether every claim that was asked for is ruled out."""
+        """Whether every claim that was asked for is ruled out, or no ratio was found."""
+        if self.claim:
+            return not self.results
         required = [(claim.id, claim.status is Status.NOT_APPLICABLE) for claim in self._required]
         asked = [out for id, out in required if id not in ALWAYS and (out or id not in IMPLIED)]
         return all(asked or (out for _, out in required))
@@ -197,7 +251,8 @@ class Report:
         if self.failures:
             return 1
         is_open = self.shortfalls or self.interrupted or self.is_unfinished or self.checked_nothing
-        return 3 if is_open else 0
+        lacks_a_proof = self.is_to_be_proved and not all(one.proved for one in self.results)
+        return 3 if is_open or lacks_a_proof else 0
 
     @property
     def ok(self) -> bool:
@@ -215,4 +270,15 @@ class Report:
             **self.details,
             "claims": [claim.to_json() for claim in self.claims],
             "notes": list(self.notes),
+            **(self._ratios_to_json() if self.claim else {}),
+            **({"threshold": self.threshold.to_json()} if self.threshold else {}),
+        }
+
+    def _ratios_to_json(self) -> dict[str, Any]:
+        guess = self.conjecture
+        return {
+            "claim": self.claim,
+            "results": [one.to_json() for one in self.results],
+            "imprecise": [one.to_json() for one in self.imprecise],
+            "conjecture": guess and {"formula": str(guess[0]), "agents": guess[1]},
         }

@@ -7,16 +7,15 @@ from fractions import Fraction
 from typing import Any
 
 from fairlemma.results.counterexample import Counterexample
-from fairlemma.results.report import Report
 from fairlemma_spec.numbers import show
 
 
 @dataclass(frozen=True)
-class ThresholdReport(Report):
-    """Its claims are those of the last search, which is at the value that holds if there is one."""
+class Threshold:
+    """A report's claims are then those of the last search, at the value that holds if one does."""
 
-    parameter: str = ""
-    span: tuple[Fraction, Fraction] = (Fraction(), Fraction())
+    parameter: str
+    span: tuple[Fraction, Fraction]
     holds: Fraction | None = None
     """The last value with which no claim was broken. That is a search's word, and no proof."""
     breaks: Fraction | None = None
@@ -24,14 +23,13 @@ class ThresholdReport(Report):
     counterexample: Counterexample | None = None
 
     def to_json(self) -> dict[str, Any]:
-        threshold = {
+        return {
             "parameter": self.parameter,
             "range": [*map(show, self.span)],
             "holds": None if self.holds is None else show(self.holds),
             "breaks": None if self.breaks is None else show(self.breaks),
             "counterexample": self.counterexample and self.counterexample.to_json(),
         }
-        return {**super().to_json(), "threshold": threshold}
 
     @property
     def verdict(self) -> str:

@@ -10,7 +10,6 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 from fairlemma.results.counterexample import Counterexample, Size
-from fairlemma.results.report import Report
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions.ratios import Ratio
 from fairlemma_spec.numbers import in_whole_units
@@ -146,42 +145,3 @@ def conjecture(
         if not is_refuted(one)
     )
     return max((f for f in fits if len(f[1]) >= _FITS), key=lambda f: len(f[1]), default=None)
-
-
-@dataclass(frozen=True)
-class WorstReport(Report):
-    claim: str = ""
-    meaning: str = ""
-    """What the ratio is, in words that continue "The ratio is"."""
-    results: Sequence[Worst] = ()
-    is_to_be_proved: bool = False
-    imprecise: Sequence[Worst] = ()
-    """Instances that are worse than the results, but only through overflow or rounding."""
-
-    @property
-    def exit_code(self) -> int:
-        is_open = self.is_to_be_proved and not all(one.proved for one in self.results)
-        return super().exit_code or (3 if is_open else 0)
-
-    @property
-    def conjecture(self) -> tuple[Formula, list[int]] | None:
-        """A ratio of 1 that is not proved says only that nothing was found, and is left out."""
-        telling = (one for one in self.results if one.ratio != 1 or one.proved)
-        return conjecture(
-            {one.agents: one.ratio for one in telling if type(one.ratio) is Fraction},
-            lambda formula: any(one.refutes(formula) for one in self.results),
-        )
-
-    @property
-    def checked_nothing(self) -> bool:
-        return not self.results
-
-    def to_json(self) -> dict[str, Any]:
-        guess = self.conjecture
-        return {
-            **super().to_json(),
-            "claim": self.claim,
-            "results": [one.to_json() for one in self.results],
-            "imprecise": [one.to_json() for one in self.imprecise],
-            "conjecture": guess and {"formula": str(guess[0]), "agents": guess[1]},
-        }

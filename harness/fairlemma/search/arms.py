@@ -18,7 +18,7 @@ from fairlemma.problem.fitting import drawn_into
 from fairlemma.program.cases import Case
 from fairlemma.program.papers.paper import Family
 from fairlemma.results import Size
-from fairlemma.search.solver.tasks import MOST_VALUES
+from fairlemma.search.solver import MOST_VALUES
 from fairlemma.search.subject import Arm
 from fairlemma.strategies.families import drawn
 from fairlemma_spec.contracts.claim import NARROW

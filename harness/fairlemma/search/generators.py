@@ -24,7 +24,8 @@ from fairlemma.program.papers.program import PaperProgram
 from fairlemma.results import Size, is_habit
 from fairlemma.search import arms
 from fairlemma.search.small.instances import SmallInstances
-from fairlemma.search.solver.tasks import Allowance, Solved, Task, unsolvable
+from fairlemma.search.solver import Allowance, Solved, unsolvable
+from fairlemma.search.solver.tasks import Task
 from fairlemma.search.subject import Arm, Generator, Refutation, Solving, Subject
 from fairlemma_spec.contracts.claim import SCALED
 from fairlemma_spec.errors import InputError

@@ -19,7 +19,7 @@ _SIZES, _CELLS = 12, 40
 """So many of the least sizes are tried; and below so many values, also the largest."""
 
 
-class Smaller:
+class SmallerSizeSearch:
     def __init__(
         self, subject: Subject, claim: str, kind: str, deadline: float, proved: Collection[Size]
     ) -> None:
@@ -31,12 +31,12 @@ class Smaller:
         sizes = sizes_below([Size.of(case.instance)], self._subject.generator.floor(case))
         return sorted(sizes, key=lambda size: (sum(size), size))[:-1]
 
-    def is_none(self, case: Case) -> bool:
+    def is_proved_smallest(self, case: Case) -> bool:
         """Whether it is proved that no smaller instance fails."""
         below = self._below(case)
         return self._proved.issuperset(below) and bool(below or sum(Size.of(case.instance)) <= 2)
 
-    def than(self, case: Case) -> Case | None:
+    def simpler_than(self, case: Case) -> Case | None:
         """A simpler case that fails in the same way."""
         size, below = Size.of(case.instance), self._below(case)
         most = _PATHS if size.cells <= _PROVABLE_CELLS else _FEW_PATHS

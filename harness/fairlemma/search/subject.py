@@ -18,7 +18,7 @@ from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case, Outcome
 from fairlemma.program.interface import Program
 from fairlemma.results import ClaimResult, Size, Sizes
-from fairlemma.search.solver.tasks import Allowance, Solved
+from fairlemma.search.solver import Allowance, Solved
 from fairlemma.search.tally import Tally
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import CHORES_DONE

@@ -18,10 +18,10 @@ from fairlemma.files import store
 from fairlemma.options import Progress, Search
 from fairlemma.program.cases import Case
 from fairlemma.results import ClaimResult, Counterexample, Report
-from fairlemma.results.threshold import ThresholdReport
+from fairlemma.results.threshold import Threshold
 from fairlemma.search.campaigns.campaign import Campaign
 from fairlemma.search.campaigns.shrinking import Failure, shrink
-from fairlemma.search.solver.tasks import Allowance
+from fairlemma.search.solver import Allowance
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Finding
 from fairlemma_spec.errors import InputError
@@ -88,11 +88,11 @@ class ThresholdSearch:
         self._examples = 0
         self._free = subject_at(None)
 
-    def run(self) -> ThresholdReport:
+    def run(self) -> Report:
         with closing(self._free):
             return self._found()
 
-    def _found(self) -> ThresholdReport:
+    def _found(self) -> Report:
         safe, value = self._span.low, self._span.high
         report, breach = self._searched(value, 1 / 3)
         if not (breach or report.interrupted):
@@ -164,9 +164,7 @@ class ThresholdSearch:
                     return breach._replace(value=value, case=outcome.case)
         return None
 
-    def _report(
-        self, report: Report, holds: Fraction | None, breach: _Breach | None
-    ) -> ThresholdReport:
+    def _report(self, report: Report, holds: Fraction | None, breach: _Breach | None) -> Report:
         notes = [*report.notes]
         found = breach and self._shrunk(breach)
         if found and self._how.store:
@@ -178,15 +176,9 @@ class ThresholdSearch:
             seconds=time.monotonic() - self._started,
             notes=notes,
         )
-        result = ThresholdReport(
-            **vars(whole),
-            parameter=self._span.parameter,
-            span=(self._span.low, self._span.high),
-            holds=holds,
-            breaks=breach and breach.value,
-            counterexample=found,
-        )
-        return replace(result, notes=[*notes, result.verdict])
+        span, breaks = (self._span.low, self._span.high), breach and breach.value
+        result = Threshold(self._span.parameter, span, holds, breaks, found)
+        return replace(whole, threshold=result, notes=[*notes, result.verdict])
 
     def _shrunk(self, breach: _Breach) -> Counterexample | None:
         failure = Failure(breach.claim.id, breach.kind, [Finding(breach.case)], None)

@@ -49,7 +49,7 @@ def written_form(form: Mapping[str, Number]) -> dict[str, int | str]:
     return {name: to_json(c) for name, c in form.items()}
 
 
-class Piece:
+class CertificatePiece:
     """It numbers the statements and clauses that its trees name, and all that those rest on."""
 
     def __init__(self, has_no_ties: bool = False, under: Sequence[Clause] = ()) -> None:

@@ -8,11 +8,11 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from fairlemma_proofs import checker
-from fairlemma_proofs.certificates.clauses import Piece
+from fairlemma_proofs.certificates.clauses import CertificatePiece
 from fairlemma_proofs.certificates.refuter import Known, Refuter, Stands
 from fairlemma_proofs.certificates.translation import Translation
 from fairlemma_proofs.checker import FALSE, Json
-from fairlemma_proofs.linear.defined import Defined, Share
+from fairlemma_proofs.linear.defined import Defined, UnknownShare
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.recording import (
     HOLDS,
@@ -28,7 +28,7 @@ from fairlemma_proofs.paths.recording import (
 EVERY_CLAIM = ""
 
 
-class Drawn(NamedTuple):
+class UnknownsOfAPath(NamedTuple):
     """The case, as the checker knows it. The choices before this are no part of its tree."""
 
     key: Json
@@ -67,7 +67,7 @@ class Trees:
         self, problem: Json, subtrees: Sequence[Subtree], claims: Collection[str]
     ) -> tuple[Json, set[str]]:
         """With it come the claims that could not be shown. EVERY_CLAIM is for the tree itself."""
-        self._problem, self._claims, self._piece = json.dumps(problem), claims, Piece()
+        self._problem, self._claims, self._piece = json.dumps(problem), claims, CertificatePiece()
         self._notions = [claim for claim in claims if checker.is_known(claim, problem)]
         self._unshown: set[str] = set()
         trees = [one for top, root in subtrees for one in self._trees(top, root, None)]
@@ -80,7 +80,7 @@ class Trees:
             if place and root is None:
                 yield self._tree(branch[position:], place)
                 return
-            if isinstance(event, Drawn):
+            if isinstance(event, UnknownsOfAPath):
                 place = _start(self._problem, json.dumps(event.key))
                 if place is None:
                     return
@@ -106,7 +106,9 @@ class Trees:
         """With it comes the statement that the event makes known, if that is new."""
         if isinstance(event, Defined):
             values = [[*terms.items()] for terms in event.values]
-            rows, parts = ([values], event.count) if isinstance(event, Share) else (zip(values), 0)
+            rows, parts = (
+                ([values], event.count) if isinstance(event, UnknownShare) else (zip(values), 0)
+            )
             self._translation.define(event.form.items(), rows, parts)
             return place, None
         statement = self._all([event.fact] if isinstance(event, Forced) else event.facts)

@@ -154,7 +154,7 @@ def _along(change: Callable[[Row], Sequence[Any]], cells: Cells, axis: int | Non
     return numpy.moveaxis(rows.reshape(*numpy.moveaxis(cells, axis, -1).shape[:-1], -1), -1, axis)
 
 
-class _Call:
+class _NumpyCall:
     """Each method is named for the functions that it stands for, and takes their arguments."""
 
     def __init__(self, function: Function, shadow: Any) -> None:
@@ -290,10 +290,10 @@ def _truth(value: Any) -> Any:
 
 
 _METHODS = {
-    **{name: one for name, one in vars(_Call).items() if not name.startswith("_")},
-    **dict.fromkeys(_REDUCTIONS, _Call.reduction),
-    **dict.fromkeys(_CONVERSIONS, _Call.conversion),
-    **dict.fromkeys(_PRODUCTS, _Call.product),
+    **{name: one for name, one in vars(_NumpyCall).items() if not name.startswith("_")},
+    **dict.fromkeys(_REDUCTIONS, _NumpyCall.reduction),
+    **dict.fromkeys(_CONVERSIONS, _NumpyCall.conversion),
+    **dict.fromkeys(_PRODUCTS, _NumpyCall.product),
 }
 _signature = cache(signature)
 
@@ -339,7 +339,7 @@ def followed(function: Function, arguments: Sequence[Any], keywords: Mapping[str
         _signature(_METHODS[name]).bind(None, *arguments, **keywords)
     except TypeError:
         raise NotFollowed from None
-    return _METHODS[name](_Call(function, shadow), *arguments, **keywords)
+    return _METHODS[name](_NumpyCall(function, shadow), *arguments, **keywords)
 
 
 def _moved(function: Function, arguments: Any, keywords: Mapping[str, Any], shadow: Any) -> Any:

@@ -29,6 +29,7 @@ from fairlemma_proofs.library.memory import laid_out_like, same_view
 from fairlemma_proofs.linear.conditions import Condition, Running
 from fairlemma_proofs.linear.deferred import UNBOUNDED, Deferred, resolved
 from fairlemma_proofs.linear.forms import Linear
+from fairlemma_proofs.linear.obstacles import Deed, Obstacle, What
 from fairlemma_proofs.linear.text import Text
 
 Function = Callable[..., Any]
@@ -136,7 +137,7 @@ class Array:
         if any(numpy.may_share_memory(cells, self.cells) for cells, _ in _lent):
             Running.escape(_SHARES)
 
-    def lent(self, what: str) -> Any:
+    def lent(self, what: What) -> Any:
         """A real copy that passes for a view: it cannot be changed, and it notices if this is."""
         copy = owner = real(self, what)
         copy.flags.writeable = False
@@ -152,16 +153,16 @@ class Array:
         return bool(self.cells)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        what = "hands values to a library that a proof does not follow"
+        what = Deed.TO_A_LIBRARY
         if copy or (dtype is not None and dtype != self.dtype):
             return real(self, what).astype(self.dtype if dtype is None else dtype)
         return self.lent(what)
 
     def __float__(self) -> float:
-        return float(real(self, "converts a value to a float"))
+        return float(real(self, Deed.TO_A_FLOAT))
 
     def __int__(self) -> int:
-        return int(real(self, "converts a value to an int"))
+        return int(real(self, Deed.TO_AN_INT))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         return applied_ufunc(ufunc, method, inputs, options)
@@ -198,7 +199,7 @@ class Array:
     def __format__(self, spec: str) -> str:
         if Text.is_allowed and has_unknown(self):
             return format(str(self.cells.tolist()), spec)
-        return format(real(self, "writes a value as text"), spec)
+        return format(real(self, Deed.AS_TEXT), spec)
 
     def __str__(self) -> str:
         return format(self)
@@ -293,7 +294,7 @@ def rebuilt(value: Any, change: Function) -> Any:
     return value
 
 
-def real(value: Any, what: str) -> Any:
+def real(value: Any, what: What) -> Any:
     """With real arrays and numbers in place of ours. ``what`` continues "it"."""
 
     def number(one: Any) -> Any:
@@ -384,7 +385,8 @@ def _on_numbers(function: Function, arguments: Any, keywords: Any) -> Any:
         )
         if type(target) is Array and "where" not in keywords and not is_read:
             _forget_unset(target)
-    what = f"hands values to numpy's {name}, in a way that a proof does not follow"
+    words = f"hands values to numpy's {name}, in a way that a proof does not follow"
+    what = Obstacle(words, Deed.TO_NUMPY)
     twins = Twins(partial(real, what=what), arguments, keywords)
     ours = [(own, twin, twin.tobytes()) for own, twin in twins.pairs if type(own) is Array]
     found = twins.given_to(function)

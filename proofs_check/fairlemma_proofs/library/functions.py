@@ -18,6 +18,7 @@ from fairlemma_proofs.linear import kinds
 from fairlemma_proofs.linear.conditions import Condition, Running
 from fairlemma_proofs.linear.deferred import UNBOUNDED, Deferred, bound_of, kind_of, resolved
 from fairlemma_proofs.linear.forms import Linear
+from fairlemma_proofs.linear.obstacles import Deed, What
 from fairlemma_spec.numbers import Unknown
 
 Function = Callable[..., Any]
@@ -131,7 +132,7 @@ def _keyed(members: Iterable[Any], key: Any) -> list[tuple[Any, Any]]:
     return [(one if key is None else _as_key(key)(one), one) for one in members]
 
 
-def later(number: Any, function: Function, what: str, kind: kinds.Kind, bound: float) -> Any:
+def later(number: Any, function: Function, what: What, kind: kinds.Kind, bound: float) -> Any:
     """A function that is not linear. The caller has raised its errors, and bounds its result."""
     if type(number) is Deferred:
         if not kinds.is_exact(kind):
@@ -158,21 +159,21 @@ def bound_of_exponential(number: Any) -> float:
 def _root(number: Any) -> Any:
     if number < 0:
         raise ValueError(_DOMAIN_ERROR)
-    return later(number, math.sqrt, "takes a root of a value", float, bound_of_root(number))
+    return later(number, math.sqrt, Deed.ROOT, float, bound_of_root(number))
 
 
 def _logarithm(real: Function, number: Any, *base: Any) -> Any:
     if number <= 0:
         raise ValueError(_DOMAIN_ERROR)
     bound = bound_of_logarithm(number) * max(abs(real(2, *base)), 1)
-    what = "takes a logarithm of a value"
+    what = Deed.LOGARITHM
     return later(number, lambda value: real(value, *base), what, float, bound)
 
 
 def _exponential(number: Any) -> Any:
     if number > LARGEST_EXPONENT:
         raise OverflowError("math range error")
-    return later(number, math.exp, "takes a power of a value", float, bound_of_exponential(number))
+    return later(number, math.exp, Deed.POWER, float, bound_of_exponential(number))
 
 
 def _is_finite(number: Any) -> bool:

@@ -10,7 +10,8 @@ from functools import partial
 from types import FrameType
 from typing import Any
 
-from fairlemma_proofs.linear.text import AS_TEXT, Text
+from fairlemma_proofs.linear.obstacles import Deed
+from fairlemma_proofs.linear.text import Text
 from fairlemma_spec.places import OURS, package_of, place_here
 
 _CONVERSIONS: dict[int, Callable[[Any], str]] = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
@@ -32,7 +33,7 @@ class Hidden:
         self._shown, self._escape = shown, escape
 
     def _read(self, *_: object) -> Any:
-        self._escape(AS_TEXT)
+        self._escape(Deed.AS_TEXT)
 
     __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = __hash__ = _read
     __len__ = __iter__ = __getitem__ = __contains__ = __int__ = __float__ = __reduce_ex__ = _read

@@ -12,6 +12,8 @@ from collections.abc import Mapping
 from enum import Enum
 from typing import NoReturn, Protocol
 
+from fairlemma_proofs.linear.obstacles import What
+
 
 class Condition(Enum):
     """Each value is worded to follow "it is proved, on", and has a gap for a place in the code."""
@@ -43,7 +45,7 @@ def in_words(conditions: Mapping[Condition, str]) -> str | None:
 class Listener(Protocol):
     """The walk of a proof, as a stand-in sees it."""
 
-    def escape(self, what: str) -> NoReturn: ...
+    def escape(self, what: What) -> NoReturn: ...
     def rest_on(self, condition: Condition) -> None: ...
     def rests_on(self, condition: Condition) -> bool: ...
     def note_float(self) -> None: ...
@@ -55,7 +57,7 @@ class Running:
     proof: Listener | None = None
 
     @classmethod
-    def escape(cls, what: str) -> None:
+    def escape(cls, what: What) -> None:
         """End the proof. ``what`` continues "it"."""
         if cls.proof:
             cls.proof.escape(what)

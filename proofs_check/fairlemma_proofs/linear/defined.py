@@ -82,7 +82,7 @@ class Greatest(Defined):
 
 
 @dataclass(frozen=True, eq=False)
-class Share(Defined):
+class UnknownShare(Defined):
     """Some partition reaches it in every part, and none beats it in every part."""
 
     count: int

@@ -20,6 +20,7 @@ from typing import Any, Self
 from fairlemma_proofs.linear import kinds
 from fairlemma_proofs.linear.conditions import Running
 from fairlemma_proofs.linear.deferred import UNBOUNDED, Deferred, kind_of
+from fairlemma_proofs.linear.obstacles import Deed, What
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import Number, Root, Unknown, exact, in_whole_units, simplest
 from fairlemma_spec.text import brief
@@ -32,7 +33,7 @@ NARROW_FLOAT = "combines a value with a float that does not have 64 bits"
 _BITS = "works on the bits of a value"
 
 
-def _by_value(what: str, operation: Callable[..., Any], *, reflected: bool = False) -> Any:
+def _by_value(what: What, operation: Callable[..., Any], *, reflected: bool = False) -> Any:
     def method(self: Linear, *others: Any) -> Any:
         values = [one._pinned(what) if isinstance(one, Linear) else one for one in (self, *others)]
         return operation(*values[::-1] if reflected else values)
@@ -100,7 +101,7 @@ class Linear(Unknown):
     def _is_zero(self) -> bool:
         return not (self._is_positive() or (-self)._is_positive())
 
-    def _pinned(self, what: str) -> Number:
+    def _pinned(self, what: What) -> Number:
         """Its value, for an operation that is not linear. ``what`` continues "it"."""
         raise NotImplementedError
 
@@ -124,7 +125,7 @@ class Linear(Unknown):
         return UNBOUNDED
 
     def later(
-        self, function: Callable[[Number], Any], what: str, kind: kinds.Kind, bound: float
+        self, function: Callable[[Number], Any], what: What, kind: kinds.Kind, bound: float
     ) -> Any:
         """A function of it that is not linear, and that raises no error for this value.
 
@@ -141,26 +142,26 @@ class Linear(Unknown):
 
         return applied_ufunc(ufunc, method, inputs, options)
 
-    def _refuse(self, what: str) -> Number:
+    def _refuse(self, what: What) -> Number:
         raise TypeError(f"it {what}")
 
-    __float__ = _by_value("converts a value to a float", float)
-    __complex__ = _by_value("converts a value to a float", complex)
-    __int__ = _by_value("converts a value to an int", int)
-    __index__ = _by_value("converts a value to an int", operator.index)
-    __hash__ = _by_value("hashes a value, as a set or a dict does", hash)
-    __round__ = _by_value("rounds a value", round)
-    __floor__ = _by_value("rounds a value", math.floor)
-    __ceil__ = _by_value("rounds a value", math.ceil)
-    __trunc__ = _by_value("rounds a value", math.trunc)
-    __floordiv__ = _by_value("rounds a quotient", operator.floordiv)
-    __rfloordiv__ = _by_value("rounds a quotient", operator.floordiv, reflected=True)
-    __mod__ = _by_value("rounds a quotient", operator.mod)
-    __rmod__ = _by_value("rounds a quotient", operator.mod, reflected=True)
-    __divmod__ = _by_value("rounds a quotient", divmod)
-    __pow__ = _by_value("takes a power of a value", pow)
-    __rpow__ = _by_value("takes a power of a value", pow, reflected=True)
-    __rdivmod__ = _by_value("rounds a quotient", divmod, reflected=True)
+    __float__ = _by_value(Deed.TO_A_FLOAT, float)
+    __complex__ = _by_value(Deed.TO_A_FLOAT, complex)
+    __int__ = _by_value(Deed.TO_AN_INT, int)
+    __index__ = _by_value(Deed.TO_AN_INT, operator.index)
+    __hash__ = _by_value(Deed.HASHES, hash)
+    __round__ = _by_value(Deed.ROUNDS, round)
+    __floor__ = _by_value(Deed.ROUNDS, math.floor)
+    __ceil__ = _by_value(Deed.ROUNDS, math.ceil)
+    __trunc__ = _by_value(Deed.ROUNDS, math.trunc)
+    __floordiv__ = _by_value(Deed.ROUNDS_A_QUOTIENT, operator.floordiv)
+    __rfloordiv__ = _by_value(Deed.ROUNDS_A_QUOTIENT, operator.floordiv, reflected=True)
+    __mod__ = _by_value(Deed.ROUNDS_A_QUOTIENT, operator.mod)
+    __rmod__ = _by_value(Deed.ROUNDS_A_QUOTIENT, operator.mod, reflected=True)
+    __divmod__ = _by_value(Deed.ROUNDS_A_QUOTIENT, divmod)
+    __pow__ = _by_value(Deed.POWER, pow)
+    __rpow__ = _by_value(Deed.POWER, pow, reflected=True)
+    __rdivmod__ = _by_value(Deed.ROUNDS_A_QUOTIENT, divmod, reflected=True)
     __and__ = __rand__ = _by_value(_BITS, operator.and_)
     __or__ = __ror__ = _by_value(_BITS, operator.or_)
     __xor__ = __rxor__ = _by_value(_BITS, operator.xor)

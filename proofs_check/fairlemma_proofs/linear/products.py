@@ -13,7 +13,7 @@ from functools import reduce
 from itertools import product
 from typing import Any
 
-from fairlemma_proofs.linear.defined import Defined, Share
+from fairlemma_proofs.linear.defined import Defined, UnknownShare
 from fairlemma_proofs.linear.forms import Terms
 from fairlemma_proofs.linear.regions import Region, point_in
 from fairlemma_proofs.linear.simplex import Fact, names_in
@@ -159,7 +159,7 @@ def _definition(unknown: Defined, values: list[Any]) -> Any:
         parts = ([v for v, owner in zip(values, owners) if owner == k] for k in range(count))
         return -greatest(-z3.Sum([z3.RealVal(0), *part]) for part in parts)
 
-    if not isinstance(unknown, Share):
+    if not isinstance(unknown, UnknownShare):
         return greatest(values)
     if unknown.count ** len(values) > _MOST_PARTITIONS:
         return None

@@ -32,7 +32,5 @@ class Text:
         return "an unknown"
 
 
-AS_TEXT = "writes a value as text"
-
 AS_A_FLOAT = (*"eEfFgG%",)
 """A format that ends in one of these turns a whole number into a float first."""

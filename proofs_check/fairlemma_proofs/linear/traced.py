@@ -11,9 +11,10 @@ from types import FrameType
 from typing import Any, NamedTuple
 
 from fairlemma_proofs.linear.forms import Linear, Terms
+from fairlemma_proofs.linear.obstacles import CONVERSIONS, Obstacle, What
 from fairlemma_spec.numbers import Number, divide, simplest
 from fairlemma_spec.oracles.group_shares import additive_share
-from fairlemma_spec.places import OURS, at, package_of, place_here
+from fairlemma_spec.places import OURS, package_of, place_here
 
 ABOVE, AT_LEAST, EQUAL, UNEQUAL = ">", "≥", "=", "≠"
 
@@ -123,13 +124,13 @@ class Traced(Linear):
         self.tracer.note((self if value >= 0 else -self).terms, EQUAL if is_zero else UNEQUAL)
         return is_zero
 
-    def _pinned(self, what: str) -> Number:
+    def _pinned(self, what: What) -> Number:
         recorder, value = self.tracer, simplest(self.now)
         if recorder.note((self - value).terms, EQUAL):
             recorder.pins += 1
-            recorder.has_converted |= what.startswith(("converts", "hands")) and _is_their_doing()
+            recorder.has_converted |= Obstacle.of(what).kind in CONVERSIONS and _is_their_doing()
             if not recorder.first_pin:
-                recorder.first_pin = at(f"it {what}", place_here())
+                recorder.first_pin = str(Obstacle.of(what, place_here()))
         return value
 
     # Equal values are rare, and the test for them that follows a hash is written down anyway.

@@ -11,14 +11,15 @@ from typing import Any
 
 from fairlemma_proofs.linear.conditions import Condition, Conditions
 from fairlemma_proofs.linear.forms import through_fractions
-from fairlemma_proofs.paths.walk import NOT_DETERMINISTIC, DeadEnd, Escape, GaveUp, Prefix, Walk
+from fairlemma_proofs.linear.obstacles import Deed, Obstacle
+from fairlemma_proofs.paths.walk import DeadEnd, Escape, GaveUp, Prefix, Walk
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.errors import Mistake
 
 CRASH = "crash"
 """In place of a claim's id: the program raises an error, or does not end."""
 
-ENDLESS = "a path does not end within --timeout"
+ENDLESS = Obstacle.of_ours("a path does not end within --timeout")
 
 MOST_SAMPLES = 300
 
@@ -31,11 +32,11 @@ class Endless(BaseException):
 
 
 @dataclass
-class Coverage:
+class PathCoverage:
     paths: int = 0
     left: list[Prefix] = field(default_factory=list)
     """The subtrees that are still to be followed."""
-    obstacle: str | None = None
+    obstacle: Obstacle | None = None
     """Why some path cannot be followed."""
     passed_over: bool = False
     """Whether a search has gone on past such a path."""
@@ -54,7 +55,7 @@ class Coverage:
     piece: bytes | None = None
     """These paths as a piece of a certificate. It is not merged."""
 
-    def merge(self, other: Coverage) -> None:
+    def merge(self, other: PathCoverage) -> None:
         self.paths += other.paths
         self.left += other.left
         self.obstacle = self.obstacle or other.obstacle
@@ -95,7 +96,7 @@ class Explorer:
     """A subclass says what one run is."""
 
     def __init__(self, walk: Walk) -> None:
-        self.walk, self.coverage = walk, Coverage()
+        self.walk, self.coverage = walk, PathCoverage()
         self.is_a_search = False
         """Whether to go on with the other paths, where one cannot be followed to its end."""
 
@@ -108,7 +109,7 @@ class Explorer:
 
     def explore(
         self, subtrees: Sequence[Prefix] = ((),), goes_on: Callable[[int], bool] = lambda _: True
-    ) -> Coverage:
+    ) -> PathCoverage:
         """Before each path but the first, ``goes_on`` is given the number followed so far."""
         coverage, walk, chance = self.coverage, self.walk, random.getstate()
         coverage.left = list(subtrees)
@@ -119,11 +120,11 @@ class Explorer:
         except GaveUp:
             pass
         except Escape as escape:
-            coverage.obstacle = f"it {escape}"
+            coverage.obstacle = escape.obstacle
         except Endless:
             coverage.obstacle = ENDLESS
         if random.getstate() != chance:
-            coverage.obstacle = coverage.obstacle or "it uses chance"
+            coverage.obstacle = coverage.obstacle or Obstacle.of(Deed.CHANCE)
         coverage.conditions = dict(walk.conditions)
         return coverage
 
@@ -154,7 +155,7 @@ class Explorer:
 
     def pass_over(self, escape: Escape) -> None:
         """It ends a proof. A search only notes it, unless the walk has lost its place."""
-        if not (self.is_a_search and self.walk.is_new) or NOT_DETERMINISTIC in str(escape):
+        if not (self.is_a_search and self.walk.is_new) or escape.obstacle.kind is Deed.TWO_WAYS:
             raise escape
         self.coverage.passed_over, self.walk.escaped = True, None
 

@@ -26,11 +26,12 @@ from fairlemma_proofs.linear.deferred import (
     raised_bound,
     resolved,
 )
-from fairlemma_proofs.linear.defined import Defined, Greatest, Share
+from fairlemma_proofs.linear.defined import Defined, Greatest, UnknownShare
 from fairlemma_proofs.linear.forms import NARROW_FLOAT, Linear, Terms
 from fairlemma_proofs.linear.kinds import Kind
+from fairlemma_proofs.linear.obstacles import Deed, What
 from fairlemma_proofs.linear.simplex import Fact
-from fairlemma_proofs.linear.text import AS_A_FLOAT, AS_TEXT, Text
+from fairlemma_proofs.linear.text import AS_A_FLOAT, Text
 from fairlemma_proofs.paths import exactness
 from fairlemma_proofs.paths.walk import Walk
 from fairlemma_spec.numbers import Number, divide, exact
@@ -40,7 +41,6 @@ _ROOT_DIGITS = 10**9
 _MOST_POWER = 4
 _WHOLE_FLOATS = 2**53
 """A float holds every whole number up to this one."""
-_LARGE_POWER = "takes a power that may be too large for a float"
 _ONE: Terms = {"": 1}
 
 
@@ -169,12 +169,13 @@ class Symbol(Linear):
             return self
         return symbol(self.tracer, self.terms, None, self.over, self.rounds, id(self))
 
-    def _pinned(self, what: str) -> Number:
-        if not (what.startswith("converts") and Text.is_converting()):
+    def _pinned(self, what: What) -> Number:
+        is_to_a_float = what is Deed.TO_A_FLOAT
+        if not ((is_to_a_float or what is Deed.TO_AN_INT) and Text.is_converting()):
             self.tracer.escape(what)
-        if not what.endswith("float"):
+        if not is_to_a_float:
             self._must_be_finite()
-        format(self, "f" if what.endswith("float") else "")
+        format(self, "f" if is_to_a_float else "")
         return 0
 
     @property
@@ -192,10 +193,10 @@ class Symbol(Linear):
         if self.rounds and not kinds.is_integral(self.kind) and self.bound == UNBOUNDED:
             self.tracer.escape("makes an int of a float that may be infinite")
 
-    def _refuse(self, what: str) -> NoReturn:
+    def _refuse(self, what: What) -> NoReturn:
         self.tracer.escape(what)
 
-    def later(self, function: Callable[[Number], Any], what: str, kind: Kind, bound: float) -> Any:
+    def later(self, function: Callable[[Number], Any], what: What, kind: Kind, bound: float) -> Any:
         if not kinds.is_exact(kind):
             self.tracer.note_float()
         return Deferred(partial(self.tracer.escape, what, place_here()), kind, bound)
@@ -245,17 +246,17 @@ class Symbol(Linear):
         if is_positive and exponent in range(1, _MOST_POWER + 1):
             power = reduce(mul, [self * 1.0 if type(exponent) is float else self] * int(exponent))
             if type(power) is Symbol and power.rounds and power.bound == UNBOUNDED:
-                self.tracer.escape(_LARGE_POWER)
+                self.tracer.escape(Deed.LARGE_POWER)
             return power
         if not is_positive or self < 0:
-            self.tracer.escape("takes a power of a value")
+            self.tracer.escape(Deed.POWER)
         kind, bound = kinds.joined(self.kind, kind_of(exponent)), raised_bound(self.bound, exponent)
         if kind in (float, None) and bound == UNBOUNDED:
             # Unlike a product, a power of Python's floats raises an error if it overflows.
             if exponent > 1 and self > sys.float_info.max ** (1 / exponent):
-                self.tracer.escape(_LARGE_POWER)
+                self.tracer.escape(Deed.LARGE_POWER)
             bound = sys.float_info.max
-        return self.later(float, "takes a power of a value", kind, bound)
+        return self.later(float, Deed.POWER, kind, bound)
 
     def _rounded_down(self, sign: int, kind: Kind, rounds: str) -> Any:
         """With the sign −1, rounded up. A new unknown stands for it, once it decides something."""
@@ -295,7 +296,7 @@ class Symbol(Linear):
         if digits is None or digits < 0:
             self._must_be_finite()
         kind = int if digits is None else self.kind
-        return self.later(float, "rounds a value", kind, 2 * self.bound + 1)
+        return self.later(float, Deed.ROUNDS, kind, 2 * self.bound + 1)
 
     def __floordiv__(self, other: Any) -> Any:
         if type(other := resolved(other)) is not Symbol:
@@ -328,7 +329,7 @@ class Symbol(Linear):
     def __format__(self, spec: str) -> str:
         # Only some numbers are the codes of characters.
         if not Text.is_allowed or spec.endswith("c"):
-            self.tracer.escape(AS_TEXT)
+            self.tracer.escape(Deed.AS_TEXT)
         if spec.endswith(AS_A_FLOAT):
             self.as_kind(float)
         return Text.placeholder(self.tracer.escape)
@@ -336,7 +337,7 @@ class Symbol(Linear):
     def __reduce_ex__(self, _: object) -> NoReturn:
         self.tracer.escape("pickles a value")
 
-    def _asked(self, what: str, *, may_tell: bool = False) -> bool:
+    def _asked(self, what: What, *, may_tell: bool = False) -> bool:
         """Whether our own code asks, which alone may see that this is no ordinary number."""
         frame = asker(2)
         is_ours, code = package_of(frame.f_globals) in OURS, frame.f_code
@@ -349,7 +350,7 @@ class Symbol(Linear):
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         """``isinstance`` comes here before it says no. A user is told what it stands for."""
-        is_ours = self._asked("looks at the type of a value", may_tell=bool(self.kind))
+        is_ours = self._asked(Deed.TYPE_OF_A_VALUE, may_tell=bool(self.kind))
         return Symbol if is_ours or not self.kind else self.kind
 
     @property
@@ -362,7 +363,7 @@ class Symbol(Linear):
         if not name.startswith("__array"):
             self._asked(f"reads a value's {name}")
         elif self.kind is not Fraction:
-            self._asked("hands a value to numpy, in a way that a proof does not follow")
+            self._asked(Deed.TO_NUMPY)
         raise AttributeError(name)
 
     def __add__(self, other: Any) -> Any:
@@ -566,7 +567,7 @@ def _definition(forms: Sequence[Symbol], parts: int | None) -> tuple[str, Define
     sign = sum({1 if c > 0 else -1 for form in forms for c in form.terms.values()} or {1})
     name = f"{f'share in {parts}' if parts else 'greatest'} of {[form.key for form in forms]}"
     terms = signed(name, sign), [form.terms for form in forms]
-    return name, Share(*terms, parts, sign) if parts else Greatest(*terms)
+    return name, UnknownShare(*terms, parts, sign) if parts else Greatest(*terms)
 
 
 def ascending(*values: Any) -> list[Fact]:

@@ -16,11 +16,12 @@ from typing import Any, NoReturn, TypeAlias, TypeVar
 from fairlemma_proofs.linear.conditions import Condition, Conditions
 from fairlemma_proofs.linear.defined import Defined
 from fairlemma_proofs.linear.forms import Terms
+from fairlemma_proofs.linear.obstacles import Deed, Obstacle, What
 from fairlemma_proofs.linear.products import Products
 from fairlemma_proofs.linear.regions import Region, Regions
 from fairlemma_proofs.linear.simplex import Fact, names_in
 from fairlemma_spec.numbers import Number
-from fairlemma_spec.places import at, place_here
+from fairlemma_spec.places import place_here
 
 T = TypeVar("T")
 
@@ -32,9 +33,7 @@ Forks: TypeAlias = tuple[tuple[Hashable, int], ...]
 Options: TypeAlias = list[tuple[int, Region]]
 
 _MOST_FORKS = 250
-NOT_DETERMINISTIC = (
-    "takes two ways on the same values, so it uses chance or keeps state between calls"
-)
+"""`Deed.MANY_FORKS` names this number."""
 
 
 class GaveUp(BaseException):
@@ -47,6 +46,10 @@ class DeadEnd(BaseException):
 
 class Escape(BaseException):
     """The code does something that a path cannot follow. The message continues "it"."""
+
+    def __init__(self, what: What, place: str = "") -> None:
+        self.obstacle = Obstacle.of(what, place)
+        super().__init__(self.obstacle.deed)
 
 
 @dataclass(slots=True)
@@ -129,8 +132,8 @@ class Walk:
                 subtrees.append((*above, (asked, int(answer))))
         return subtrees
 
-    def escape(self, what: str, place: str = "") -> NoReturn:
-        self.escaped = self.escaped or Escape(at(what, place or place_here()))
+    def escape(self, what: What, place: str = "") -> NoReturn:
+        self.escaped = self.escaped or Escape(what, place or place_here())
         raise self.escaped
 
     def rest_on(self, condition: Condition, place: str = "") -> None:
@@ -168,7 +171,7 @@ class Walk:
         decision = trail[self._position]
         self._position += 1
         if decision.question is not question and decision.question != question:
-            self.escape(NOT_DETERMINISTIC)
+            self.escape(Deed.TWO_WAYS)
         return decision.answer
 
     def _push(self, question: Hashable, options: Options, prefix: Forks) -> None:
@@ -180,11 +183,11 @@ class Walk:
             asked = _digest(question)
             options = [one for one in options if (asked, one[0]) == self.subtree[len(prefix)]]
             if not options:
-                self.escape(NOT_DETERMINISTIC)
+                self.escape(Deed.TWO_WAYS)
         if not options:
             raise DeadEnd
         if len(prefix) >= _MOST_FORKS:
-            self.escape(f"has a path that forks over {_MOST_FORKS} times, and perhaps without end")
+            self.escape(Deed.MANY_FORKS)
         (answer, region), *others = options
         prefix = (*prefix, (question, answer)) if is_fork else prefix
         self._trail.append(_Decision(question, answer, region, others, prefix))
@@ -266,7 +269,7 @@ class Walk:
         if self.escaped:
             raise self.escaped
         if not self.is_new:
-            raise Escape(NOT_DETERMINISTIC)
+            raise Escape(Deed.TWO_WAYS)
 
 
 def _digest(question: Hashable) -> int:

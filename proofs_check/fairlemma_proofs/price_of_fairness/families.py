@@ -21,7 +21,7 @@ _K = sympy.floor(sympy.sqrt(N))
 
 
 @dataclass(frozen=True)
-class Family:
+class LowerBoundFamily:
     """An instance for each n, on which OPT is far above the best fair welfare.
 
     The formulas are sympy expressions in ``n``. Divided by ``order``, the price tends to
@@ -87,9 +87,9 @@ def example_1(n: int, epsilon: Any) -> Instance:
     return Instance([BySize([0, *(epsilon + size * gain for size in range(n))])] * n)
 
 
-def _scaled_family(id: str, fairness: str, name: str) -> Family:
+def _scaled_family(id: str, fairness: str, name: str) -> LowerBoundFamily:
     statement = f"For scaled additive valuations the price of {name} is Ω(√n)."
-    return Family(
+    return LowerBoundFamily(
         id,
         statement,
         fairness,
@@ -104,7 +104,7 @@ def _scaled_family(id: str, fairness: str, name: str) -> Family:
 FAMILIES = {
     family.id: family
     for family in (
-        Family(
+        LowerBoundFamily(
             "theorem-1.lower-unscaled",
             "For unscaled additive valuations the price of EF1 is Ω(n).",
             "ef1",
@@ -115,7 +115,7 @@ FAMILIES = {
             1,
         ),
         _scaled_family("theorem-1.lower-scaled", "ef1", "EF1"),
-        Family(
+        LowerBoundFamily(
             "theorem-2.lower-unscaled",
             "For unscaled additive valuations the price of ½-MMS is Ω(n); here ε = 1/n².",
             "mms:1/2",
@@ -126,7 +126,7 @@ FAMILIES = {
             1,
         ),
         _scaled_family("theorem-2.lower-scaled", "mms:1/2", "½-MMS"),
-        Family(
+        LowerBoundFamily(
             "corollary-1.lower-unscaled",
             "For unscaled additive valuations the price of Prop1 is Ω(n) (Example 2).",
             "prop1",
@@ -136,7 +136,7 @@ FAMILIES = {
             N,
             sympy.Rational(1, 2),
         ),
-        Family(
+        LowerBoundFamily(
             "corollary-1.lower-scaled",
             "For scaled additive valuations the price of Prop1 is Ω(√n) (Example 3).",
             "prop1",

@@ -11,7 +11,7 @@ import sympy
 import z3
 
 from fairlemma_proofs.authoring import Comparison, Identity, Step
-from fairlemma_proofs.price_of_fairness.families import FAMILIES, Family, N, example_1
+from fairlemma_proofs.price_of_fairness.families import FAMILIES, LowerBoundFamily, N, example_1
 from fairlemma_spec.oracles.price import price_of
 from fairlemma_spec.valuations import Table
 
@@ -27,13 +27,13 @@ STATEMENTS = {
 _CLOSED_FORMS = {f"the closed forms hold beyond n = {LARGEST_N}, by the paper's argument": True}
 
 
-def _growth(family: Family) -> tuple[Any, Any]:
+def _growth(family: LowerBoundFamily) -> tuple[Any, Any]:
     k = sympy.Symbol("k", integer=True, positive=True)
     relative = (family.opt_formula / family.fair_formula / family.order).subs(N, k**2)
     return sympy.limit(relative, k, sympy.oo), family.limit
 
 
-def _closed_forms(family: Family) -> Iterator[bool]:
+def _closed_forms(family: LowerBoundFamily) -> Iterator[bool]:
     for n in filter(family.takes, range(LARGEST_N + 1)):
         found = price_of(family.instance(n), family.fairness)
         yield (found.opt, found.price) == (family.opt(n), family.price(n))

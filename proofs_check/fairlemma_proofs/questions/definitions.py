@@ -26,13 +26,13 @@ The checker draws the line at the same number. If it did not, certificates would
 
 
 @dataclass(frozen=True)
-class Best:
+class BestOfAll:
     listed: tuple[Row, ...]
     parts: int = 0
     """For a maximin share, the number of parts. It then lists only one row, of single goods."""
 
     @classmethod
-    def of(cls, rows: Iterable[Iterable[Form]], parts: int = 0) -> Best:
+    def of(cls, rows: Iterable[Iterable[Form]], parts: int = 0) -> BestOfAll:
         """The order of the rows, and within them, makes no difference."""
         return cls(tuple(sorted({tuple(sorted(row if parts else {*row})) for row in rows})), parts)
 
@@ -45,9 +45,9 @@ class Best:
         signs = {1 if c > 0 else -1 for row in self.listed for form in row for _, c in form}
         return summed((1, signed(self.name, sum(signs or {1})).items()))
 
-    def renamed(self, names: Mapping[str, str]) -> Best:
+    def renamed(self, names: Mapping[str, str]) -> BestOfAll:
         rows = ([formulas.renamed_form(form, names) for form in row] for row in self.listed)
-        return Best.of(rows, self.parts)
+        return BestOfAll.of(rows, self.parts)
 
     @property
     def rows(self) -> Iterator[Row]:
@@ -112,7 +112,7 @@ def _partitions(count: int, parts: int) -> Iterator[tuple[tuple[int, ...], ...]]
             yield *rest[:at], (*rest[at], count - 1), *rest[at + 1 :]
 
 
-def with_definitions(point: Mapping[str, Number], definitions: Iterable[Best]) -> Vector:
+def with_definitions(point: Mapping[str, Number], definitions: Iterable[BestOfAll]) -> Vector:
     """The point in whole numbers, with each unknown at what it stands for.
 
     One that is defined by another comes after it.

@@ -7,12 +7,12 @@ from contextlib import closing
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
-from fairlemma_proofs.linear.defined import Defined, Share
+from fairlemma_proofs.linear.defined import Defined, UnknownShare
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.symbols import Symbol, symbol
 from fairlemma_proofs.paths.walk import Walk
 from fairlemma_proofs.questions import formulas
-from fairlemma_proofs.questions.definitions import Best, with_definitions
+from fairlemma_proofs.questions.definitions import BestOfAll, with_definitions
 from fairlemma_proofs.questions.formulas import Form, Formula, all_of, negated, one_of, summed
 from fairlemma_proofs.questions.solver import Solver
 from fairlemma_spec.numbers import Number
@@ -38,10 +38,10 @@ class Statement(NamedTuple):
     """That a check fails."""
 
     formula: Formula
-    definitions: tuple[Best, ...] = ()
+    definitions: tuple[BestOfAll, ...] = ()
     """The unknowns that it may name beside the values."""
 
-    def renamed(self, values: Mapping[str, str], known: dict[Best, Best]) -> Statement:
+    def renamed(self, values: Mapping[str, str], known: dict[BestOfAll, BestOfAll]) -> Statement:
         """With other names for the values. Definitions that are ``known`` are used again."""
         names, definitions = {**values, "": ""}, []
         for old in self.definitions:
@@ -68,7 +68,7 @@ class Recording(Walk):
         self.taken: list[Fact] = []
         self.assumed: dict[Fact, None] = {}
         """What holds on every path, such as the class of the valuations."""
-        self.definitions: dict[Best, None] = {}
+        self.definitions: dict[BestOfAll, None] = {}
         self._names: dict[str, str] = {}
         """For the variables of the walk's own defined unknowns, those of their definitions."""
         self._tests: dict[Formula, Fact] = {}
@@ -105,8 +105,8 @@ class Recording(Walk):
         if self._has_true_points:
             super().define(question, unknown)
         values = [self._own(summed((1, terms.items()))) for terms in unknown.values]
-        is_share = isinstance(unknown, Share)
-        best = Best.of([values], unknown.count) if is_share else Best.of(zip(values))  # type: ignore[attr-defined]
+        is_share = isinstance(unknown, UnknownShare)
+        best = BestOfAll.of([values], unknown.count) if is_share else BestOfAll.of(zip(values))  # type: ignore[attr-defined]
         self.definitions[best] = None
         self._names |= dict(zip(sorted(unknown.form), (name for name, _ in best.form), strict=True))
 
@@ -114,7 +114,7 @@ class Recording(Walk):
         return summed((1, [(self._names.get(name, name), c) for name, c in form]))
 
     def best(self, rows: Iterable[Sequence[Number]]) -> Any:
-        best = Best.of([self._own(form_of(entry)) for entry in row] for row in _few(rows))
+        best = BestOfAll.of([self._own(form_of(entry)) for entry in row] for row in _few(rows))
         self.definitions[best] = None
         return symbol(self, dict(best.form))
 
@@ -158,7 +158,7 @@ class Recording(Walk):
             whole = formulas.changed(whole, best.spelt_out) if best.is_small else whole
         return Statement(whole, self._named_in(whole))
 
-    def _named_in(self, formula: Formula) -> tuple[Best, ...]:
+    def _named_in(self, formula: Formula) -> tuple[BestOfAll, ...]:
         names, used = {name for fact in formulas.facts_in(formula) for name, _ in fact.terms}, []
         for best in reversed(self.definitions):
             if best.name in names:

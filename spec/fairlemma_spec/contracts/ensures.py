@@ -17,7 +17,7 @@ import icontract
 
 from fairlemma_spec.contracts import watch
 from fairlemma_spec.contracts.claim import Claim
-from fairlemma_spec.contracts.ledger import Ledger, Step
+from fairlemma_spec.contracts.ledger import Ledger, StepCall
 from fairlemma_spec.errors import InputError, Mistake
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.places import signature_of, without_our_frames
@@ -132,11 +132,11 @@ class Contract:
             return call.context.run(_whole, result)
 
         def precondition(call: _Call) -> bool:
-            step = Step(function, None, call.state)
+            step = StepCall(function, None, call.state)
             return call.context.run(call.ledger.allows, self.before, step)
 
         def postcondition(call: _Call, result: Any) -> bool:
-            step = Step(function, call.state, result)
+            step = StepCall(function, call.state, result)
             return call.context.run(call.ledger.allows, self.after, step)
 
         checker: Callable[[_Call], Any] = checked

@@ -14,7 +14,7 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.valuations.queries import uncounted
 
 
-class Step(NamedTuple):
+class StepCall(NamedTuple):
     """A call of a contracted function. For a precondition, ``before`` is None."""
 
     function: Any
@@ -29,7 +29,7 @@ class Entry:
     not_applicable: str | None
     checks: int = 0
     verdict: Verdict = TRIVIAL
-    step: Step | None = None
+    step: StepCall | None = None
     undecided: Verdict | None = None
 
     @property
@@ -64,7 +64,7 @@ class Ledger:
         """Whether a step with no wanted claim goes unwatched. Other runs must then watch it."""
         self.reached: set[str] = set()
         """The names of the steps that were called."""
-        self.on_verdict: Callable[[Claim, Step, Verdict], None] | None = None
+        self.on_verdict: Callable[[Claim, StepCall, Verdict], None] | None = None
         self._patience = 0 if strict else 500 + 10 * instance.n_agents * instance.n_goods
 
     def skips(self, claims: Collection[Claim]) -> bool:
@@ -73,7 +73,7 @@ class Ledger:
             return False
         return self.wanted.isdisjoint(claims)
 
-    def allows(self, claims: Collection[Claim], step: Step) -> bool:
+    def allows(self, claims: Collection[Claim], step: StepCall) -> bool:
         """Check the claims on a step, and say whether the run may go on."""
         if step.after is None and step.function is self.may_decline:
             return True
@@ -90,7 +90,7 @@ class Ledger:
         finally:
             self.is_on = True
 
-    def _check_all(self, claims: Collection[Claim], step: Step) -> bool:
+    def _check_all(self, claims: Collection[Claim], step: StepCall) -> bool:
         for claim in claims:
             if not claim.expected_false if self.wanted is None else claim in self.wanted:
                 self._check(claim, step)
@@ -102,7 +102,7 @@ class Ledger:
                     return False
         return True
 
-    def refuse_unknown(self, claims: Collection[Claim], step: Step) -> None:
+    def refuse_unknown(self, claims: Collection[Claim], step: StepCall) -> None:
         for claim in claims:
             if self.known is not None and claim not in self.known:
                 raise Mistake(
@@ -110,7 +110,7 @@ class Ledger:
                     "algorithm runs; write it and its step at the top level of the paper"
                 )
 
-    def _check(self, claim: Claim, step: Step) -> None:
+    def _check(self, claim: Claim, step: StepCall) -> None:
         entry = self.entries.get(claim)
         if entry is None:
             entry = self.entries[claim] = Entry(claim.unmet(self.instance))

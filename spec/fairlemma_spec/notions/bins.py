@@ -8,14 +8,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from string import Template
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from fairlemma_spec.contracts.verdict import Witness
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, show
-
-if TYPE_CHECKING:
-    from fairlemma_spec.notions.catalogue import Notion
 
 _AMOUNTS = "left", "right", "own", "theirs", "full", "share", "best", "opt"
 """The facts of a notion's witness that are values."""
@@ -31,7 +28,16 @@ class Words(NamedTuple):
     """What its best α is, with $extreme for "largest" or "smallest"."""
 
 
+class InBins(Protocol):
+    """A notion, as far as this module needs it."""
+
+    @property
+    def in_bins(self) -> Words | None: ...
+
+
 class Bins(NamedTuple):
+    """It turns an instance, a statement or a witness into those words."""
+
     has_costs: bool
 
     def instance(self, given: Instance) -> Instance:
@@ -41,17 +47,17 @@ class Bins(NamedTuple):
         items = [f"#{at}" for at in range(given.n_goods)]
         return Instance.additive(rows, agents=bins, goods=items, terms=given.terms)
 
-    def statement(self, notion: Notion | None, alpha: Number) -> str | None:
+    def statement(self, notion: InBins | None, alpha: Number) -> str | None:
         if not (notion and (words := notion.in_bins)):
             return None
         text = words.of_costs if self.has_costs else words.of_values
         return Template(text).substitute(a="" if alpha == 1 else f"{show(alpha)} times ")
 
-    def ratio(self, notion: Notion | None) -> str | None:
+    def ratio(self, notion: InBins | None) -> str | None:
         text = notion and notion.in_bins and notion.in_bins.ratio
         return Template(text).substitute(extreme=_extreme(self.has_costs)) if text else None
 
-    def witness(self, notion: Notion | None, found: Witness) -> Witness:
+    def witness(self, notion: InBins | None, found: Witness) -> Witness:
         """A user's own claim keeps her own sentence."""
         if not (notion and notion.in_bins and "left" in found.facts):
             return found

@@ -88,8 +88,6 @@ class Notion:
     """For a claim on two runs, how the second instance differs."""
     in_audit: Literal["decides", "shown", "if named"] = "shown"
     """Its part in an `audit` that names no claim."""
-    first_format: int = 1
-    """The oldest format of stored files whose readers know it."""
 
 
 def _unless(name: str, reason: str, applies: Callable[[Setting], object]) -> Premise:
@@ -241,7 +239,6 @@ ON_ONE_RUN = {
         "v_i(A_i) ≥ ${a}v_i([m])$share, or else once any one item is dropped with v_i ≤ 0, or "
         "among mixed items added with v_i ≥ 0.",
         in_bins=bins.near_the_average("any one item"),
-        first_format=3,
         **_HER_OWN,
     ),
     "propm": Notion(
@@ -326,7 +323,6 @@ ON_ONE_RUN = {
         "Everyone has an item, if there are enough.",
         with_constraints=" That is so if some feasible allocation gives everyone one.",
         has_alpha=False,
-        first_format=3,
     ),
     "balanced": Notion(
         counts.balanced,
@@ -334,7 +330,6 @@ ON_ONE_RUN = {
         (),
         "The numbers of items in any two bundles differ by at most 1.",
         has_alpha=False,
-        first_format=3,
     ),
     "pareto": Notion(
         pareto.pareto,

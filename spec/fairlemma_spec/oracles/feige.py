@@ -20,7 +20,7 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, simplest
 from fairlemma_spec.oracles.greedy import greedy
 from fairlemma_spec.oracles.limits import Work, limited_to, work_limit
-from fairlemma_spec.oracles.proposals import Program
+from fairlemma_spec.oracles.proposals import FloatProgram
 
 Column = tuple[int, frozenset[int]]
 
@@ -69,7 +69,7 @@ class ConfigurationLP:
         self.weights: dict[Column, float] = {}
         self._unit = max(instance.totals) or 1
         self._work = Work(work_limit())
-        self._program, self._added = Program(), 0
+        self._program, self._added = FloatProgram(), 0
         for _ in range(instance.n_agents + instance.n_goods):
             self._program.add_row({}, high=1)
         everything = frozenset(range(instance.n_goods))

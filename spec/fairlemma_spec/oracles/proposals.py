@@ -21,7 +21,7 @@ class Solution(NamedTuple):
     """For each row, how the cost changes as its bound rises."""
 
 
-class Program:
+class FloatProgram:
     """It minimises the cost. Each solution starts from the one before."""
 
     def __init__(self) -> None:

@@ -17,7 +17,7 @@ import zoo
 from fairlemma import InputError, at_least, every
 from fairlemma.results.worst import conjecture
 from fairlemma_proofs.linear.traced import ABOVE, AT_LEAST, EQUAL, UNEQUAL, Recorder, Traced
-from fairlemma_spec.oracles.proposals import Program
+from fairlemma_spec.oracles.proposals import FloatProgram
 
 QUICK = {"seed": 1, "examples": 2500}
 
@@ -251,7 +251,7 @@ def test_check_solves_for_the_other_side_of_a_comparison():
 
 @pytest.mark.parametrize(("reach", "expected"), [(100, [71, 26]), (20, None)])
 def test_whole_numbers_are_sought_only_near_the_fractional_point(reach, expected):
-    program = Program()
+    program = FloatProgram()
     for _ in "ab":
         program.add_column(1, {})
     program.add_row({0: 37, 1: -101}, 1, 1)

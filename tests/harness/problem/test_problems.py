@@ -151,7 +151,7 @@ def test_every_adapter_gets_every_field_and_shrinking_only_makes_them_trivial(ru
         "violated",
     ]
     found = stored(result.claims["maximal"])
-    assert found["format"] == 2
+    assert found["format"] == 5
     assert Instance.from_json(found["instance"]) == Instance.additive(
         [[1]],
         entitlements=[1],

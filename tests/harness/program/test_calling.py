@@ -11,7 +11,7 @@ import fairlemma
 from fairlemma import loading
 from fairlemma.files import store
 from fairlemma.program.answers import Gave, read_result
-from fairlemma.program.shapes import Posed
+from fairlemma.program.shapes import ResultKeys
 
 SOURCE = """
 from fairlemma import guarantees
@@ -63,7 +63,7 @@ def mine(folder):
     ],
 )
 def test_each_shape_is_read(shape, result, bundles):
-    posed = Posed(range(2), range(3), True, [7, 5, 7])
+    posed = ResultKeys(range(2), range(3), True, [7, 5, 7])
     assert read_result(result, posed, shape, may_decline=False) == Gave(bundles)
 
 
@@ -86,7 +86,7 @@ def test_each_shape_is_read(shape, result, bundles):
     ],
 )
 def test_a_result_of_another_shape_is_named(shape, result, words):
-    posed = Posed(range(2), range(3), True, [7, 5, 7])
+    posed = ResultKeys(range(2), range(3), True, [7, 5, 7])
     assert words in read_result(result, posed, shape, may_decline=False).what
 
 
@@ -144,7 +144,7 @@ def test_a_report_on_costs_speaks_of_bins_and_loads_and_replays(run):
     assert not any(word in told for word in ("-1", "-2", "agent", "her ", "maximin"))
     assert "The cost of each item" in Path("page.html").read_text(encoding="utf-8")
     (file,) = Path(".fairlemma").glob("*.json")
-    assert json.loads(file.read_text(encoding="utf-8"))["format"] == 3
+    assert json.loads(file.read_text(encoding="utf-8"))["format"] == 5
     assert run(f"replay {file} --target mine.py:as_indices").code == 1
     assert run(f"replay {file} --target mine.py:as_indices --argument descending=true").code == 0
     assert run(f"replay {file} --target mine.py:as_values --returns values").code == 2
@@ -179,4 +179,4 @@ def test_a_sample_of_format_3_fails_as_it_says(name, target):
     file = Path(__file__).parents[2] / f"data/format-3-{name}.json"
     sample = json.loads(file.read_text(encoding="utf-8"))
     found = fairlemma.replay(file, target=target)[sample["claim"]].counterexample
-    assert (found.explanation, found.format) == (sample["explanation"], 3)
+    assert found.explanation == sample["explanation"]

@@ -93,7 +93,7 @@ def test_a_fault_comes_back_with_its_lemma_its_step_and_a_minimal_instance(run, 
     assert "An agent takes her turn." in Path("page.html").read_text(encoding="utf-8")
     stored = json.loads(Path(found["file"]).read_text())
     jsonschema.validate(stored, json.loads(SCHEMA.read_text()))
-    assert stored["format"] == 2
+    assert stored["format"] == 5
     assert "add: --paper mine.py" in run("replay", found["file"]).err
     assert run("replay --paper mine.py", found["file"]).code == 1
     assert "paper='mine.py'" in run("export --as pytest", found["file"]).out

@@ -154,7 +154,7 @@ def test_a_wrong_stand_in_that_is_right_at_the_corner_is_caught(monkeypatch):
     monkeypatch.setattr(hooks, "_LASTING", {})
     monkeypatch.setitem(functions._BY_ID, id(math.fabs), lambda number: 0 * number)
     source = "def f(rows):\n    return [[0]] if math.fabs(rows[0][0]) >= 0 else [[]]"
-    assert "compares one thing" in explored(source, (1, 1)).obstacle
+    assert "compares one thing" in explored(source, (1, 1)).obstacle.words
     # The first point alone would not have shown it.
     monkeypatch.setattr(following.Paths, "_repeat_elsewhere", lambda *_: None)
     assert explored(source, (1, 1)).obstacle is None

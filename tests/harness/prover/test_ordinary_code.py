@@ -188,7 +188,7 @@ def test_a_fault_behind_what_is_followed_is_found(test):
 def test_what_is_not_followed_ends_the_proof_once_it_decides(body, setup, words):
     found = explored(allocator(body, setup))
     assert not found.clears("ef1")
-    assert words in (found.obstacle or "")
+    assert words in str(found.obstacle)
 
 
 @pytest.mark.parametrize(
@@ -227,7 +227,7 @@ def test_what_numpy_allows_is_no_crash(body):
 @pytest.mark.parametrize("tie", ["np.array(rows) == np.max(rows)", "float(v) == 0.5 * 2 * v"])
 def test_a_tie_that_no_rounding_breaks_excuses_no_difference(tie):
     swallowed = "try: cheats = int.bit_length(v) > 40\n    except TypeError: pass"
-    assert "in one way" in explored(allocator(f"{tie}\n    {swallowed}")).obstacle
+    assert "in one way" in explored(allocator(f"{tie}\n    {swallowed}")).obstacle.words
 
 
 def test_an_overflow_that_is_caught_may_decide():
@@ -239,7 +239,7 @@ def test_a_tie_that_rounding_breaks_does_not_hide_other_differences():
     tie = "v / 10 + 2 * v / 10 == 3 * v / 10"
     swallowed = "try: cheats = int.bit_length(v) > 40\n    except TypeError: pass"
     assert explored(allocator(f"if {tie}: pass")).clears("ef1")
-    assert "in one way" in explored(allocator(f"{swallowed}\n    if {tie}: pass")).obstacle
+    assert "in one way" in explored(allocator(f"{swallowed}\n    if {tie}: pass")).obstacle.words
 
 
 def test_a_market_that_compares_prices_across_agents_is_proved_and_its_fault_is_not():

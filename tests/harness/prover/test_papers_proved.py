@@ -14,7 +14,7 @@ from fairlemma.program.papers.finding import find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.results import Size
 from fairlemma_proofs.paths.choices import Exhaustive
-from fairlemma_proofs.paths.explorer import Coverage
+from fairlemma_proofs.paths.explorer import PathCoverage
 from fairlemma_proofs.paths.walk import Walk
 from fairlemma_proofs.price_of_fairness.runs import PROOFS
 from fairlemma_spec.numbers import sqrt
@@ -85,7 +85,7 @@ def test_subtrees_share_out_the_paths_exactly():
     plan = planned(program, Asked(["lemma-2.ef1"], classes=["additive"]))
     job = next(plan).job(Size(3, 3))
     with closing(Caller(program)) as caller:
-        whole, pieces, jobs = ask(caller, job._replace(paths=10**6)), Coverage(left=[()]), 0
+        whole, pieces, jobs = ask(caller, job._replace(paths=10**6)), PathCoverage(left=[()]), 0
         while pieces.left:
             pieces.merge(ask(caller, job._replace(subtrees=[pieces.left.pop()], paths=7)))
             jobs += 1

@@ -363,7 +363,7 @@ def test_a_local_minimum_gives_way_to_a_smaller_size(run, folder):
     assert "Proved up to 2×2: no instance with fewer agents or fewer goods fails" in result.words
     (file,) = (folder / ".fairlemma").glob("ef1*.json")
     stored = json.loads(file.read_text())
-    assert (stored["format"], stored["smallest_from"]) == (1, {"agents": 1, "goods": 1})
+    assert (stored["format"], stored["smallest_from"]) == (5, {"agents": 1, "goods": 1})
     assert "v_a0(g0) = 17·v_a1(g1) + 12345" in stored["cause"]
     assert store.load(file).cause == stored["cause"]
 

@@ -77,7 +77,7 @@ def test_a_known_counterexample_is_found_stored_replayed_and_exported(run, line,
     assert (result.code, tuple(len(found["instance"][k]) for k in ("agents", "goods"))) == (1, size)
     assert 0 <= Fraction(claim["best_alpha"]) < 1
     assert alpha in (None, claim["best_alpha"])
-    assert json.loads(Path(found["file"]).read_text())["format"] == 4
+    assert json.loads(Path(found["file"]).read_text())["format"] == 5
     assert run("replay", found["file"]).code == 1
     assert r"\begin{tabular}" in run("export --as latex", found["file"]).out
     namespace = {}

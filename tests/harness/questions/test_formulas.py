@@ -11,10 +11,10 @@ from divisions import divisions as drawn_divisions
 from fairlemma.options import Limits, Sized
 from fairlemma.problem.dice import Seeded
 from fairlemma.questions import patterns, posing
-from fairlemma.questions.cases import Case, divisions
+from fairlemma.questions.cases import QuestionCase, divisions
 from fairlemma.questions.jobs import CaseJob, Worker, _drawn, work_on
 from fairlemma.questions.question import Kind
-from fairlemma.questions.space import Space
+from fairlemma.questions.space import CaseVariables
 from fairlemma.questions.stating import Statements
 from fairlemma.results import Size
 from fairlemma_proofs.questions.formulas import facts_in
@@ -59,11 +59,11 @@ def test_each_formula_says_what_the_definition_does(problem):
         statements, (valuations,) = Statements(question), question.domain.classes
         dice = Seeded(at)
         for _ in range(4):
-            instance = _drawn(question, Case(Size(*size), valuations), dice)
+            instance = _drawn(question, QuestionCase(Size(*size), valuations), dice)
             if not instance or question.claims[0].unmet(instance):
                 continue
-            case = Case(Size(*size), valuations, instance.setting.items, instance.terms)
-            space = Space(question.domain, case)
+            case = QuestionCase(Size(*size), valuations, instance.setting.items, instance.terms)
+            space = CaseVariables(question.domain, case)
             for bundles in dice.shuffled([*divisions(question, case)])[:5]:
                 fails = statements.fails(question.claims, space, bundles)
                 holds = by_definition(id, instance, bundles)
@@ -80,7 +80,7 @@ def test_each_formula_says_what_the_definition_does(problem):
 @pytest.mark.parametrize("name", ["ef1", "eq1", "prop1"])
 def test_a_formula_does_not_ask_which_item_is_the_dearest(name, items):
     question = posing.posed(Kind.EXISTS, [name], (), Sized(items=items), Limits())
-    space = Space(question.domain, Case(Size(2, 5), items=items))
+    space = CaseVariables(question.domain, QuestionCase(Size(2, 5), items=items))
     fails = Statements(question).fails(question.claims, space, ((0, 1), (2, 3, 4))).formula
     # Of two agents, one who lacks two goods, or holds two chores, always meets Prop1.
     count = 3 if name == "prop1" else 5
@@ -117,7 +117,7 @@ def test_bounds_and_twins_lose_no_allocation_that_matters(setting):
 def test_a_proof_keeps_its_solver_while_a_search_makes_many():
     worker, case = (
         Worker(posing.posed(Kind.EXISTS, ["ef1"], (), Sized(), Limits())),
-        Case(Size(2, 2)),
+        QuestionCase(Size(2, 2)),
     )
     taught = worker.kept_solver(case, Fraction(1))
     assert work_on(worker, CaseJob(case._replace(pattern=1), seed=0), 60).steps > 1000

@@ -17,10 +17,10 @@ from fairlemma.program.judge import OF_PAPERS
 from fairlemma.program.sandbox.messages import Choice
 from fairlemma.results import Size
 from fairlemma.search.campaigns import exhausting
-from fairlemma.search.campaigns.checkpoint import Standing
+from fairlemma.search.campaigns.checkpoint import SearchProgress
 from fairlemma.search.campaigns.exhausting import TurnResult
 from fairlemma.search.tally import Tally
-from fairlemma_proofs.paths.explorer import Coverage
+from fairlemma_proofs.paths.explorer import PathCoverage
 
 CHECK = "--seed 1 --examples 1500 --workers 1 --no-shrink"
 
@@ -126,7 +126,7 @@ def test_a_lemma_is_proved_only_as_far_as_every_algorithm_and_every_fewer_agents
         progress = {
             name: TrackProgress(
                 {
-                    Size(n, m): Coverage(1, informative=Counter(lemma=m >= 2))
+                    Size(n, m): PathCoverage(1, informative=Counter(lemma=m >= 2))
                     for n, most in enumerate(goods, 1)
                     for m in range(1, most + 1)
                 }
@@ -175,8 +175,8 @@ def test_a_turn_is_charged_for_the_time_that_it_took():
         prover=SimpleNamespace(tracks={"all": track(Size(2, 1), Size(2, 9), "ef1")}),
         objective=SimpleNamespace(aims=lambda _: None),
     )
-    standing = Standing(seed=1, seconds=100)
-    exhauster = exhausting.Exhauster(subject, Search(budget=100), standing)
+    standing = SearchProgress(seed=1, seconds=100)
+    exhauster = exhausting.TurnPlanner(subject, Search(budget=100), standing)
     turn = exhauster.next_turn(workers=2, rate=1)
     # It is owed a minute, and the track has only one turn at a time.
     assert (turn.seconds, exhauster.next_turn(workers=2, rate=1)) == (6, None)

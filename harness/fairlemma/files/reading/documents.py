@@ -19,7 +19,7 @@ from typing import Any
 
 from fairlemma.files.reading import extras, ranks
 from fairlemma.files.reading.cells import tidy
-from fairlemma.files.reading.extras import Place
+from fairlemma.files.reading.extras import TablePlace
 from fairlemma.files.reading.limits import Digits, check_size
 from fairlemma.files.reading.options import Meaning, ReadOptions
 from fairlemma.files.reading.sources import Note
@@ -80,7 +80,7 @@ def _fields_beside(data: Mapping[str, Any], options: ReadOptions, note: Note) ->
     """The fields that stand beside "valuations", under their own keys or evident others."""
     known = "valuations", "agents", "goods", "format", *_FIELDS
     others = [key for key in data if key not in known]
-    found = extras.meanings(others, Place.BESIDE, options)
+    found = extras.meanings(others, TablePlace.BESIDE, options)
     extras.check_all_found(others, options)
     if ignored := [key for k, key in enumerate(others) if k not in found]:
         note(f"these were not used: {', '.join(map(brief, ignored))}")
@@ -97,7 +97,10 @@ def _check_no_field_is_a_name(instance: Instance, options: ReadOptions) -> None:
     """In ``{"Ann": [1, 2], "capacities": [1, 1]}``, the second key is no agent."""
     extras.check_all_found([*instance.agents, *instance.goods], options)
     told = options.meanings
-    for names, place in (instance.agents, Place.AMONG_AGENTS), (instance.goods, Place.AMONG_GOODS):
+    for names, place in (
+        (instance.agents, TablePlace.AMONG_AGENTS),
+        (instance.goods, TablePlace.AMONG_GOODS),
+    ):
         for name in names:
             meaning = told.get(name.casefold())
             if meaning is not Meaning.VALUES and (meaning or extras.may_be_a_field(name, place)):

@@ -32,7 +32,7 @@ from fairlemma_spec.numbers import Number
 from fairlemma_spec.text import brief
 
 
-class Place(Enum):
+class TablePlace(Enum):
     """Where a heading stands."""
 
     AMONG_GOODS = auto()
@@ -42,9 +42,9 @@ class Place(Enum):
 
 
 _POSSIBLE = {
-    Place.AMONG_GOODS: (Meaning.ENTITLEMENTS, Meaning.AGENT_CAPACITIES, Meaning.VALUES),
-    Place.AMONG_AGENTS: (Meaning.ITEM_CAPACITIES, Meaning.VALUES),
-    Place.BESIDE: (Meaning.ENTITLEMENTS, Meaning.AGENT_CAPACITIES, Meaning.ITEM_CAPACITIES),
+    TablePlace.AMONG_GOODS: (Meaning.ENTITLEMENTS, Meaning.AGENT_CAPACITIES, Meaning.VALUES),
+    TablePlace.AMONG_AGENTS: (Meaning.ITEM_CAPACITIES, Meaning.VALUES),
+    TablePlace.BESIDE: (Meaning.ENTITLEMENTS, Meaning.AGENT_CAPACITIES, Meaning.ITEM_CAPACITIES),
 }
 
 # These patterns match a heading in lower case, with AGENT and GOOD in place of words such as
@@ -64,8 +64,8 @@ _CERTAIN = {
 }
 _EITHER_CAPACITY = re.compile(rf"(max |maximum )?({_CAPACITY})")
 _CAPACITY_AT = {
-    Place.AMONG_GOODS: Meaning.AGENT_CAPACITIES,
-    Place.AMONG_AGENTS: Meaning.ITEM_CAPACITIES,
+    TablePlace.AMONG_GOODS: Meaning.AGENT_CAPACITIES,
+    TablePlace.AMONG_AGENTS: Meaning.ITEM_CAPACITIES,
 }
 _HOW_MANY = re.compile(r"(number|num|no(?= ))( (of )?(GOOD|AGENT))?")
 _SIGNS = re.compile(
@@ -102,7 +102,9 @@ _PERHAPS_TOTAL = re.compile(rf"\b({_TOTAL.pattern}|всего|сумма|suma|so
 _FLOAT_NOISE = Fraction(1, 10**12)
 
 
-def meanings(headings: Sequence[str], place: Place, options: ReadOptions) -> dict[int, Meaning]:
+def meanings(
+    headings: Sequence[str], place: TablePlace, options: ReadOptions
+) -> dict[int, Meaning]:
     """By position, each heading that is a field or is to be left out. Raises for one in doubt."""
     told, found = options.meanings, dict[int, Meaning]()
     # A survey repeats its question over each good, as in "Priority [boat]" and "Priority [car]".
@@ -129,7 +131,7 @@ def meanings(headings: Sequence[str], place: Place, options: ReadOptions) -> dic
     return found
 
 
-def _evident(heading: str, place: Place, options: ReadOptions) -> Meaning | None:
+def _evident(heading: str, place: TablePlace, options: ReadOptions) -> Meaning | None:
     """The field that a heading names, or None if it is an ordinary name."""
     if not may_be_a_field(heading, place):
         return None
@@ -141,7 +143,9 @@ def _evident(heading: str, place: Place, options: ReadOptions) -> Meaning | None
                 return meaning
         if _EITHER_CAPACITY.fullmatch(phrase) and place in _CAPACITY_AT:
             return _CAPACITY_AT[place]
-    what = {Place.AMONG_GOODS: "a good", Place.AMONG_AGENTS: "an agent"}.get(place, "a remark")
+    what = {TablePlace.AMONG_GOODS: "a good", TablePlace.AMONG_AGENTS: "an agent"}.get(
+        place, "a remark"
+    )
     raise InputError(
         f"{brief(heading)} may hold capacities, entitlements or the like, and not be {what}; "
         + _how_to_say(heading, place)
@@ -160,7 +164,7 @@ def _general_words(heading: str) -> list[str]:
     ]
 
 
-def may_be_a_field(heading: str, place: Place) -> bool:
+def may_be_a_field(heading: str, place: TablePlace) -> bool:
     """It may for "Weight (%)" and "Share of estate", and not for "Weight bench" or "Share 2"."""
     if len(heading) > 200 or not _MAY_MATTER.search(heading.lower()):
         return False
@@ -169,19 +173,19 @@ def may_be_a_field(heading: str, place: Place) -> bool:
         return True
     if any(pattern.fullmatch(phrase) for pattern in _CERTAIN.values()):
         return True
-    if place is Place.AMONG_AGENTS and phrase in _FIRST_NAMES:
+    if place is TablePlace.AMONG_AGENTS and phrase in _FIRST_NAMES:
         return False
     # What a good weighs is no field of any problem here.
-    if place is Place.BESIDE and re.fullmatch("GOOD weights?", phrase):
+    if place is TablePlace.BESIDE and re.fullmatch("GOOD weights?", phrase):
         return False
-    known = _CONSTRAINT if place is Place.BESIDE else f"{_CONSTRAINT}|{_DESCRIPTION}"
+    known = _CONSTRAINT if place is TablePlace.BESIDE else f"{_CONSTRAINT}|{_DESCRIPTION}"
     words = _general_words(_without_brackets(heading))
     if telling := [word for word in words if not _QUALIFIER.fullmatch(word)]:
         return all(re.fullmatch(f"({known})s?", word) for word in telling)
-    return place is not Place.BESIDE and bool(_HOW_MANY.fullmatch(phrase))
+    return place is not TablePlace.BESIDE and bool(_HOW_MANY.fullmatch(phrase))
 
 
-def _how_to_say(heading: str, place: Place) -> str:
+def _how_to_say(heading: str, place: TablePlace) -> str:
     choices = ", ".join(_POSSIBLE[place])
     return (
         f'say what it is with --read-as "{heading}=MEANING", where MEANING is {choices}, '

@@ -5,7 +5,7 @@ would settle its doubt:
 
 1. Find the table within the grid, and keep the columns that the user picked.
 2. Tell its layout, and turn it round if the agents are in columns.
-3. Put it into one form, a `Table`, which has a row of cells for each agent.
+3. Put it into one form, a `ValueTable`, which has a row of cells for each agent.
 4. Take out the fields and the totals, read the numbers, and check that they are not ranks.
 
 Only the third step differs between the layouts, so every option works alike in all of them.
@@ -31,7 +31,7 @@ from fairlemma.files.reading.cells import (
     mostly_text,
     value,
 )
-from fairlemma.files.reading.extras import Place
+from fairlemma.files.reading.extras import TablePlace
 from fairlemma.files.reading.grids import Grid
 from fairlemma.files.reading.headings import AGENT_LABEL, GOOD_LABEL, ID_LABEL, names_and_header
 from fairlemma.files.reading.layouts import HOW_TO_SAY_LONG, long_columns
@@ -63,7 +63,7 @@ class FieldCells(NamedTuple):
 
 
 @dataclass
-class Table:
+class ValueTable:
     """A table of any layout, put into one form before its numbers are read.
 
     ``cells`` has a row for each agent and a cell for each good. Fields and totals are taken out of
@@ -209,7 +209,7 @@ def _long_table(
     table = _from_triples([row[:3] for row in body], note)
     table.labels = [*title, heading]
     others = [cell.text for cell in rows[0][3:]]
-    found = extras.meanings(others, Place.BESIDE, options)
+    found = extras.meanings(others, TablePlace.BESIDE, options)
     extras.check_all_found([*others, *(table.agents or ()), *(table.goods or ())], options)
     if unused := _without(others, {*found}):
         note(f"these columns were not used: {shortened([*map(brief, unused)])}")
@@ -225,7 +225,7 @@ def _long_table(
     return _instance(table, delimiter, options, note)
 
 
-def _from_triples(triples: Rows, note: Note) -> Table:
+def _from_triples(triples: Rows, note: Note) -> ValueTable:
     """The matrix that rows of agent, good and value spell out."""
     cells: dict[tuple[str, str], Cell] = {}
     for agent, good, cell in triples:
@@ -241,7 +241,7 @@ def _from_triples(triples: Rows, note: Note) -> Table:
     if missing := len(agents) * len(goods) - len(cells):
         note(f"0 was taken for {counted(missing, 'pair')} of an agent and a good with no row")
     matrix = [[cells.get((agent, good), _NO_ROW) for good in goods] for agent in agents]
-    return Table(matrix, agents, goods)
+    return ValueTable(matrix, agents, goods)
 
 
 def _one_cell_each(heading: str, pairs: Sequence[tuple[str, Cell]]) -> FieldCells:
@@ -282,7 +282,7 @@ def _lists_of_choices(
     if not body:
         raise InputError("there is a header, but there are no agents")
     others = _without(range(len(head)), {0, *places})
-    found = extras.meanings([head[k].text for k in others], Place.AMONG_GOODS, options)
+    found = extras.meanings([head[k].text for k in others], TablePlace.AMONG_GOODS, options)
     if unknown := _without(others, {*found}):
         raise InputError(
             f"{brief(head[unknown[0]].text)} is not one of the choices; leave it out with "
@@ -300,7 +300,7 @@ def _lists_of_choices(
         cells.append([*(ranked.get(good, _NO_ROW) for good in goods), *(row[k] for k in others)])
     note(f"the cells under {first} and the like were read as names of goods")
     agents = None if 0 in places else [_name(row[0]) for row in body]
-    table = Table(cells, agents, [*goods, *(head[k].text for k in others)])
+    table = ValueTable(cells, agents, [*goods, *(head[k].text for k in others)])
     extras.check_all_found([*(agents or ()), *(table.goods or ())], options)
     return _instance(table, delimiter, options, note)
 
@@ -326,7 +326,7 @@ def _matrix(
     try:
         agents = [*map(_name, first)] if has_names else None
         goods = [*map(_name, header)] if has_header else None
-        table = Table(cells, agents, goods, [*title, corner])
+        table = ValueTable(cells, agents, goods, [*title, corner])
         instance = _instance(table, delimiter, options, note)
     except InputError as error:
         advice = _advice(rows, has_names, has_header, options)
@@ -377,7 +377,7 @@ def _advice(rows: Rows, has_names: bool, has_header: bool, options: ReadOptions)
     return advice
 
 
-def _instance(table: Table, delimiter: str, options: ReadOptions, note: Note) -> Instance:
+def _instance(table: ValueTable, delimiter: str, options: ReadOptions, note: Note) -> Instance:
     """Take out what is not a value, and read the numbers."""
     _take_out_fields(table, options)
     beside = [cell for one in table.fields.values() for cell in one.cells.values()]
@@ -413,11 +413,11 @@ def _instance(table: Table, delimiter: str, options: ReadOptions, note: Note) ->
     return Instance.additive(matrix, agents=table.agents, goods=table.goods, **given)
 
 
-def _take_out_fields(table: Table, options: ReadOptions) -> None:
+def _take_out_fields(table: ValueTable, options: ReadOptions) -> None:
     agents, goods = table.agents or [], table.goods or []
-    columns = extras.meanings(goods, Place.AMONG_GOODS, options)
+    columns = extras.meanings(goods, TablePlace.AMONG_GOODS, options)
     # The one row of a list of costs may well be called "weight" or "cost".
-    rows = {} if options.agents else extras.meanings(agents, Place.AMONG_AGENTS, options)
+    rows = {} if options.agents else extras.meanings(agents, TablePlace.AMONG_AGENTS, options)
     lines = [
         (meaning, goods[k], agents, [row[k] for row in table.cells])
         for k, meaning in columns.items()
@@ -442,7 +442,7 @@ def _filled(cell: Cell, heading: str, owner: str | int) -> Cell:
 
 
 def _take_out_totals(
-    table: Table, read: Callable[[Cell], Number], options: ReadOptions, note: Note
+    table: ValueTable, read: Callable[[Cell], Number], options: ReadOptions, note: Note
 ) -> None:
     if table.goods:
         lines = _without(table.cells, extras.called_total(table.agents or ()))
@@ -453,7 +453,7 @@ def _take_out_totals(
         )
 
 
-def _check_not_ranks(table: Table, matrix: ranks.Matrix, has_blanks: bool, note: Note) -> None:
+def _check_not_ranks(table: ValueTable, matrix: ranks.Matrix, has_blanks: bool, note: Note) -> None:
     goods = table.goods or []
     if heading := ranks.heading_that_says_ranks(table.labels, goods, matrix):
         raise ranks.refusal_for(heading)

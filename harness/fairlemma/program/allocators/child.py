@@ -33,7 +33,7 @@ from fairlemma.program.answers import (
 from fairlemma.program.judge import Promise
 from fairlemma.program.own_code import OwnFunction
 from fairlemma.program.sandbox.messages import Choice, Code, Given, Runnable
-from fairlemma.program.shapes import Posed
+from fairlemma.program.shapes import ResultKeys
 from fairlemma.results import TargetRun
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.errors import InputError
@@ -168,7 +168,7 @@ class LoadedAllocator(Code):
             agents, goods = keys(names("a", n)), keys(names("g", m))
         values = self._inputs.common_row(given) if self._is_identical else None
         are_bins = run.adapter == "costs" or bool(run.call and self._is_identical)
-        posed = Posed(agents, goods, True, values, are_bins, tells_twins_apart)
+        posed = ResultKeys(agents, goods, True, values, are_bins, tells_twins_apart)
         return read_result(result, posed, run.returns, may_decline=run.if_exists is not None)
 
     def _answer(self, tells_twins_apart: bool, given: Given, _: Chooser) -> Answer:
@@ -270,7 +270,7 @@ class CommandCall(NamedTuple):
         values: Any = first.singles if all(one == first for one in instance.valuations) else None
         if values and self.run.numbers == "float":
             values = [*map(float, values)]
-        posed = Posed(range(instance.n_agents), range(instance.n_goods), True, values)
+        posed = ResultKeys(range(instance.n_agents), range(instance.n_goods), True, values)
         return read_result(
             result, posed, self.run.returns, may_decline=self.run.if_exists is not None
         )

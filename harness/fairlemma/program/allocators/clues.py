@@ -34,14 +34,13 @@ from fairlemma.program.allocators.child import CommandCall, LoadedAllocator
 from fairlemma.program.answers import Answer, Crashed, Gave, Hung, Unreadable, essence, read_error
 from fairlemma.program.judge import judge
 from fairlemma.program.sandbox.messages import Choice, Given
-from fairlemma.results import Clues, Size, TracedRuns
+from fairlemma.results import Clues, Size, TargetRun, TracedRuns
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import change_of
 from fairlemma_spec.oracles.limits import limited_to
 
 if TYPE_CHECKING:
-    from fairlemma.program.allocators.program import Allocator
     from fairlemma.program.caller import Caller
     from fairlemma.program.interface import Judged
 
@@ -57,21 +56,22 @@ _MOST_LINES = 12
 
 
 def clues_of(
-    program: Allocator, call: Judged, claim: str, caller: Caller, *, with_lines: bool
+    run: TargetRun, call: Judged, claim: str, caller: Caller, *, with_lines: bool
 ) -> Clues | None:
     answer, instance = call.reply.answer, call.outcome.case.instance
     if Size.of(instance).cells > _MOST_VALUES:
         return None
-    if program.run.is_command:
-        request = CommandCall(instance, program.run).line().decode().strip()
-        return Clues([f"{loading.command_of(['echo', request])} | {program.run.target}"])
+    if run.is_command:
+        request = CommandCall(instance, run).line().decode().strip()
+        return Clues([f"{loading.command_of(['echo', request])} | {run.target}"])
     ends_its_process = isinstance(answer, Crashed) and answer.kind.startswith(("signal", "exit"))
     is_repeatable = not (isinstance(answer, Hung) or ends_its_process)
-    seconds = 2 * program.run.timeout
+    seconds = 2 * run.timeout
     clues = caller.ask(_Repeat(instance, answer if is_repeatable else None), seconds).answer
     if not isinstance(clues, Clues):
         return None
     if with_lines and isinstance(answer, Gave | Unreadable) and not change_of(claim):
+        program = caller.program
         choice = program.choice(program.scope.algorithms[program.name], [claim])
         found = caller.ask(_Compare(choice, instance, claim), seconds + _NEARBY_SECONDS).answer
         if isinstance(found, Clues):

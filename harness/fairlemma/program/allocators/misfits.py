@@ -20,7 +20,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from inspect import Parameter
 from itertools import chain, islice, product
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from fairlemma import loading
 from fairlemma.problem.dice import Seeded
@@ -33,17 +33,14 @@ from fairlemma.program.allocators.child import AllocatorSetup, LoadedAllocator
 from fairlemma.program.allocators.expressions import MATRICES, expression
 from fairlemma.program.answers import Answer, Crashed, Gave, Unreadable
 from fairlemma.program.cases import Case
-from fairlemma.program.sandbox.calls import Sandbox
+from fairlemma.program.sandbox.calls import Guest, Sandbox
 from fairlemma.program.sandbox.messages import Code, Given
 from fairlemma.program.shapes import SHAPES
-from fairlemma.results import Size
+from fairlemma.results import Size, TargetRun
 from fairlemma_spec.errors import Misfit
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.places import IN_THE_CALL, raised
 from fairlemma_spec.text import brief
-
-if TYPE_CHECKING:
-    from fairlemma.program.allocators.program import Allocator
 
 _SIZES = (2, 5), (3, 7), (2, 4), (3, 3), (4, 12), (2, 2), (4, 4), (1, 3), (3, 2), (2, 1), (5, 24)
 _TRIED_ON = 3
@@ -54,7 +51,19 @@ _OF_A_WRONG_ARGUMENT = ("TypeError", "AttributeError", "KeyError")
 """Code that raises one of these on every instance expects another kind of argument."""
 
 
-def refuse(program: Allocator, instance: Instance) -> str | None:
+class Called(Protocol):
+    """An allocator, as far as this module needs it."""
+
+    name: str
+    run: TargetRun
+    domain: Domain
+    guest: Guest
+    setup: AllocatorSetup
+
+    def request(self, case: Case, focus: str | None) -> Any: ...
+
+
+def refuse(program: Called, instance: Instance) -> str | None:
     """For an instance on which a call has crashed, or could not be read.
 
     Raises Misfit unless the fault is the code's own. If that is in doubt, it gives a note.
@@ -80,7 +89,7 @@ def refuse(program: Allocator, instance: Instance) -> str | None:
     )
 
 
-def with_a_hint(program: Allocator, why: str) -> Misfit:
+def with_a_hint(program: Called, why: str) -> Misfit:
     if program.run.is_command:
         return Misfit(why)
     if options := _options_that_work(program):
@@ -95,7 +104,7 @@ def _shown(instance: Instance) -> str:
     return brief([[*valuation.singles] for valuation in instance.valuations], 80)
 
 
-def _refuse_an_unfit_size(program: Allocator, instance: Instance) -> None:
+def _refuse_an_unfit_size(program: Called, instance: Instance) -> None:
     """An expression such as ``f(*rows)`` fails for some sizes before the code is even reached."""
     with closing(Sandbox(program.guest._replace(setup=_TrialSetup(program.setup)))) as sandbox:
 
@@ -138,7 +147,7 @@ def _ordinary(domain: Domain) -> list[Instance]:
     return [*found.values()]
 
 
-def _failures(program: Allocator) -> list[tuple[Instance, Crashed | Unreadable]]:
+def _failures(program: Called) -> list[tuple[Instance, Crashed | Unreadable]]:
     """How the code fails on each ordinary instance. It is empty if one of them shows a fit."""
     failures = []
     with closing(Sandbox(program.guest)) as sandbox:
@@ -180,7 +189,7 @@ class _Candidate(NamedTuple):
         return bool(re.search(r"\b(rows|costs|array)\[0\]|table\[agents", self.call or ""))
 
 
-def _options_that_work(program: Allocator) -> dict[str, str] | None:
+def _options_that_work(program: Called) -> dict[str, str] | None:
     until = time.monotonic() + _SECONDS
     trying = program.guest._replace(setup=_TrialSetup(program.setup))
     with closing(Sandbox(trying)) as sandbox:

@@ -249,7 +249,7 @@ class Allocator(Program):
         ).witnessed(outcome.verdicts[claim])
 
     def clues(self, call: Judged, claim: str, caller: Caller, *, with_lines: bool) -> Clues | None:
-        return clues_of(self, call, claim, caller, with_lines=with_lines)
+        return clues_of(self.run, call, claim, caller, with_lines=with_lines)
 
     def refuse_a_misfit(self, instance: Instance) -> str | None:
         return misfits.refuse(self, instance)
@@ -273,7 +273,7 @@ class Allocator(Program):
     @property
     def options(self) -> str:
         rejects = f" {self.run.rejects}" if self.run.rejects else ""
-        calling = f" {self.run.calling}" if self.run.format > 2 else ""
+        calling = "" if self.run.is_called_plainly else f" {self.run.calling}"
         return f" {replace(self.run, hash_seed=0)} {self.domain.identity}{rejects}{calling}"
 
     def sources(self) -> list[Path]:

@@ -11,7 +11,7 @@ from fairlemma.program.papers.finding import find
 from fairlemma.program.papers.paper import Paper
 from fairlemma.program.papers.runs import Run, answer_of, promise_of
 from fairlemma.program.sandbox.messages import Choice, Code, Given, Runnable
-from fairlemma.program.shapes import Posed
+from fairlemma.program.shapes import ResultKeys
 from fairlemma.results import Counterexample, Script
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.contracts.claim import Claim
@@ -45,7 +45,7 @@ class LoadedPaper(Code):
 
         def call(given: Given, choose: Chooser) -> Answer:
             instance = given.instance()
-            posed = Posed(range(instance.n_agents), range(instance.n_goods))
+            posed = ResultKeys(range(instance.n_agents), range(instance.n_goods))
             try:
                 result = function(instance, choose, **choice.arguments)
                 return read_result(result, posed, may_decline=algorithm.if_exists)
@@ -90,7 +90,7 @@ def _brief(verdict: Verdict) -> tuple[Any, ...]:
     return *verdict[:3], Witness("", sides, witness.relation)
 
 
-class Question(NamedTuple):
+class PaperRequest(NamedTuple):
     """A request to run some algorithms on one instance."""
 
     instance: Instance
@@ -151,7 +151,7 @@ class Question(NamedTuple):
 class Frames(NamedTuple):
     """A request for a run again, with every true claim, for the stepper."""
 
-    question: Question
+    question: PaperRequest
 
     def serve(self, code: LoadedPaper) -> Mapping[str, Any] | None:
         question, claims = self.question, code.paper.claims.values()

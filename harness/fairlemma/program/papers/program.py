@@ -17,7 +17,7 @@ from fairlemma.program.cases import Case, Outcome
 from fairlemma.program.interface import Judged, Program
 from fairlemma.program.judge import OF_PAPERS, Promise, judge
 from fairlemma.program.papers.adversary import OTHERS
-from fairlemma.program.papers.child import Checked, Frames, PaperSetup, Question
+from fairlemma.program.papers.child import Checked, Frames, PaperRequest, PaperSetup
 from fairlemma.program.papers.finding import find
 from fairlemma.program.papers.paper import Paper, select
 from fairlemma.program.papers.reach import Reach
@@ -120,10 +120,10 @@ class PaperProgram(Program):
     def claim(self, id: str) -> Claim | None:
         return self.paper.claims.get(id)
 
-    def request(self, case: Case, focus: str | None, *, in_full: bool = False) -> Question:
+    def request(self, case: Case, focus: str | None, *, in_full: bool = False) -> PaperRequest:
         names = self.scope.running(case, focus)
         parameters = {**case.parameters, **self._fixed} if self._fixed else case.parameters
-        return Question(case.instance, names, parameters, case.script, focus, in_full)
+        return PaperRequest(case.instance, names, parameters, case.script, focus, in_full)
 
     def outcome(self, case: Case, answer: Any, *, in_full: bool = False) -> Outcome:
         if isinstance(answer, Interruption):

@@ -15,7 +15,7 @@ from fairlemma.program.judge import OF_PAPERS, Judgement, Promise, judge
 from fairlemma.program.papers.adversary import Adversary
 from fairlemma.program.papers.paper import Paper
 from fairlemma.program.papers.views import Trace, view
-from fairlemma.program.shapes import Posed
+from fairlemma.program.shapes import ResultKeys
 from fairlemma.results import (
     REFERENCE_PARTITION,
     REFERENCE_RETURNS,
@@ -134,7 +134,7 @@ class Run:
             with reporting_to(self.ledger):
                 result = algorithm.function(self.instance, self.adversary, **self.arguments)
                 answer = read_result(
-                    result, Posed(range(n), range(m)), may_decline=algorithm.if_exists
+                    result, ResultKeys(range(n), range(m)), may_decline=algorithm.if_exists
                 )
         except (Exception, SystemExit) as error:
             self.error = error

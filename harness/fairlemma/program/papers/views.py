@@ -11,7 +11,7 @@ from typing import Any
 
 from fairlemma.results import StepView
 from fairlemma_spec.contracts.claim import Claim
-from fairlemma_spec.contracts.ledger import Step
+from fairlemma_spec.contracts.ledger import StepCall
 from fairlemma_spec.contracts.verdict import Verdict, tighter
 from fairlemma_spec.model.bundles import Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
@@ -21,7 +21,7 @@ from fairlemma_spec.text import brief
 _DEPTH = 4
 
 
-def view(step: Step, instance: Instance) -> StepView:
+def view(step: StepCall, instance: Instance) -> StepView:
     summary = (inspect.getdoc(step.function) or "").partition("\n")[0]
     before, after = (_snapshot(state, instance) for state in (step.before, step.after))
     names: dict[str, str] = {}
@@ -92,7 +92,7 @@ class Trace:
         self._cut_short = False
         self.failures: dict[Claim, StepView] = {}
 
-    def __call__(self, claim: Claim, step: Step, verdict: Verdict) -> None:
+    def __call__(self, claim: Claim, step: StepCall, verdict: Verdict) -> None:
         if verdict.holds is False:
             self.failures[claim] = view(step, self._instance)
         # A loop's or a rule's contracts speak of the state that its last step left.

@@ -16,7 +16,7 @@ from typing import IO, Any, NamedTuple
 from fairlemma import loading
 from fairlemma.interrupts import ctrl_c_held
 from fairlemma.program.answers import Crashed, Hung
-from fairlemma.program.sandbox.messages import Fork, Greeting, Setup, encoded, read_frame
+from fairlemma.program.sandbox.messages import FreshCopy, Greeting, Setup, encoded, read_frame
 from fairlemma.program.sandbox.process import PIPE_ROOM, Child
 from fairlemma_spec.errors import InputError
 
@@ -120,7 +120,7 @@ class Sandbox:
         if self._command:
             return
         is_new = self._child is None
-        (reply,) = self.call([(Fork(modules), self.guest.timeout)])
+        (reply,) = self.call([(FreshCopy(modules), self.guest.timeout)])
         if self._child and (reply.answer is True or is_new):
             self._is_a_copy, self._child.answered = reply.answer is True, 0
         else:

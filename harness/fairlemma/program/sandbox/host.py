@@ -19,7 +19,7 @@ from fairlemma.interrupts import drop_held_ctrl_c
 from fairlemma.program.answers import Hung, read_error
 from fairlemma.program.sandbox.messages import (
     Code,
-    Fork,
+    FreshCopy,
     Greeting,
     Request,
     ThisProcess,
@@ -128,7 +128,7 @@ def main() -> None:
     is_a_copy = False
     while data := read_frame(requests):
         request, seconds = pickle.loads(data)
-        if not isinstance(request, Fork):
+        if not isinstance(request, FreshCopy):
             send(_answer(request, code, seconds))
         elif is_a_copy and not any(Path().iterdir()):
             os._exit(_NEXT_COPY)

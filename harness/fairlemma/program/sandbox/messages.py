@@ -102,8 +102,8 @@ class Greeting(NamedTuple):
     error: InputError | None = None
 
 
-class Fork(NamedTuple):
-    """Asks the child for a copy of itself, which answers all requests up to the next `Fork`.
+class FreshCopy(NamedTuple):
+    """Asks the child for a copy of itself, which answers all requests up to the next `FreshCopy`.
 
     Each copy starts from the code as it was loaded, so this stands in for a new process at a small
     part of the cost. The reply says whether a copy was made.

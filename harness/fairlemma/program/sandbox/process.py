@@ -25,7 +25,7 @@ PIPE_ROOM = 4000 if sys.platform == "win32" else 16_000
 """This many bytes can be sent ahead without waiting for the child to read them."""
 
 
-def _undertaker(group: int, folder: str) -> subprocess.Popen[bytes] | None:
+def _watchdog(group: int, folder: str) -> subprocess.Popen[bytes] | None:
     """A shell that waits for this process to end, however it does, and then clears the child away.
 
     The child cannot see to that itself: it may be stuck in C, or be anyone's program.
@@ -73,7 +73,7 @@ class Child:
         except OSError as error:
             shutil.rmtree(self._folder, ignore_errors=True)
             raise InputError(f"cannot run {words[0]}: {error.strerror}") from None
-        self._undertaker = _undertaker(self._process.pid, self._folder)
+        self._watchdog = _watchdog(self._process.pid, self._folder)
         if sys.platform == "linux":
             import resource
 
@@ -118,10 +118,10 @@ class Child:
             return
         self._stopped.set()
         self._kill()
-        if self._undertaker:
+        if self._watchdog:
             # Before the child's number is free for another process to take.
-            self._undertaker.kill()
-            self._undertaker.communicate()
+            self._watchdog.kill()
+            self._watchdog.communicate()
         self._process.wait()
         self._drain.join(0.5)
         for stream in self._process.stdin, self._process.stdout:

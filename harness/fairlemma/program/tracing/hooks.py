@@ -28,11 +28,12 @@ from fairlemma_proofs.library.functions import stand_in
 from fairlemma_proofs.library.sets import Unordered, has_a_random_order
 from fairlemma_proofs.linear.conditions import Condition, Running
 from fairlemma_proofs.linear.deferred import LARGE, Deferred, resolved
+from fairlemma_proofs.linear.obstacles import Deed, Obstacle
 from fairlemma_proofs.paths.symbols import Symbol
 from fairlemma_proofs.paths.valuations import AnyOfClass
 from fairlemma_proofs.paths.walk import Walk
 from fairlemma_spec.numbers import Unknown
-from fairlemma_spec.places import at, place_here
+from fairlemma_spec.places import place_here
 from fairlemma_spec.valuations import Valuation
 
 PREFIX = "__fairlemma_"
@@ -47,7 +48,7 @@ class Flow(list[int | str]):
     operands: Sequence[tuple[int, Any]] = ()
 
 
-class Run:
+class WatchedCall:
     """The call that is being watched. There is one, since the rewritten code finds it by name."""
 
     def __init__(self) -> None:
@@ -55,7 +56,7 @@ class Run:
         """The statements and branches that were reached, and the names of what was called."""
         self.operands: list[tuple[int, Any]] = []
         """What was compared, each with the number of its place in the code."""
-        self.fault: str | None = None
+        self.fault: Obstacle | None = None
         """The first thing that a proof cannot follow, in words that continue "it"."""
         self.has_copies = False
         """Whether the watched copies are in place."""
@@ -66,7 +67,7 @@ class Run:
         """Called once the number of modules is no longer ``modules``."""
 
     def note(self, what: str) -> None:
-        self.fault = self.fault or at(what, place_here())
+        self.fault = self.fault or Obstacle.of(what, place_here())
 
     @contextmanager
     def traced_by(self, tracer: object) -> Iterator[Flow]:
@@ -83,14 +84,14 @@ class Run:
             del self.marks[first_mark:], self.operands[first_operand:]
 
 
-RUN = Run()
+RUN = WatchedCall()
 
 
 def _type(*arguments: Any, **keywords: Any) -> Any:
     if len(arguments) != 1:
         return type(*arguments, **keywords)
     if type(value := resolved(arguments[0])) is Symbol:
-        return value.kind or value.tracer.escape("looks at a type")
+        return value.kind or value.tracer.escape(Deed.TYPE)
     if type(value) is text.Hidden:
         return str
     if issubclass(type(value), Valuation):
@@ -132,7 +133,7 @@ def _clock(real: Callable[[], float]) -> Any:
     """The time may go into a log. Called from here, the real clock raises no alarm."""
     if not isinstance(walk := RUN.tracer, Walk):
         return real()
-    return Deferred(partial(walk.escape, "reads the clock", place_here()), type(real()), LARGE)
+    return Deferred(partial(walk.escape, Deed.CLOCK, place_here()), type(real()), LARGE)
 
 
 def _never(function: Callable[..., Any], what: str) -> Callable[..., Any]:
@@ -205,7 +206,7 @@ def called(function: Any) -> Any:
     if kind is partial:
         held = function.func, *function.args, *function.keywords.values()
         if any(id(one) in _CALLED_BY_ID for one in held):
-            return _never(function, "looks at a type or an identity")
+            return _never(function, Deed.TYPE_OR_IDENTITY)
     guarded = _CALLED_BY_ID.get(id(function)) or _CLOCKS.get(id(function))
     if _lasts(function) and len(_LASTING) < _MOST_LASTING:
         _LASTING[id(function)] = function, name, guarded or function, guarded or stand_in(function)

@@ -1,1 +1,21 @@
-"""Reports for a terminal."""
+"""Reports for a terminal. `lines` gives any report in the form that suits its command."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from rich.text import Text
+
+from fairlemma.reports.console import proofs, questions, terminal, worst
+from fairlemma.results import Report
+
+
+def lines(report: Report, *, verbose: bool = False) -> Iterable[Text]:
+    if report.threshold:
+        return worst.threshold(report, report.threshold)
+    if report.claim:
+        return worst.lines(report)
+    if report.command in ("exists", "implies"):
+        return questions.lines(report)
+    form = {"prove": proofs.lines, "replay": terminal.replayed}.get(report.command, terminal.report)
+    return form(report, verbose=verbose)

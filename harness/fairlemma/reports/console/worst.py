@@ -10,11 +10,11 @@ from rich.text import Text
 from fairlemma.reports import wording, worst
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console.terminal import BLANK, paragraph
-from fairlemma.results.threshold import ThresholdReport
-from fairlemma.results.worst import WorstReport
+from fairlemma.results import Report
+from fairlemma.results.threshold import Threshold
 
 
-def lines(report: WorstReport) -> Iterator[Text]:
+def lines(report: Report) -> Iterator[Text]:
     yield from terminal.heading(report)
     for one in report.results:
         shown = replace(one.found, notes=[*filter(None, [worst.partition(one)]), *one.found.notes])
@@ -39,11 +39,11 @@ def lines(report: WorstReport) -> Iterator[Text]:
     yield from terminal.findings(replace(report, claims=claims))
 
 
-def threshold(report: ThresholdReport) -> Iterator[Text]:
+def threshold(report: Report, found: Threshold) -> Iterator[Text]:
     """The instance that breaks the next value, and then the claims at the one that holds."""
-    if report.counterexample and report.holds is not None:
-        yield from terminal.counterexample(report.counterexample)
+    if found.counterexample and found.holds is not None:
+        yield from terminal.counterexample(found.counterexample)
         yield BLANK
-    if report.holds is not None:
-        yield from paragraph(f"With {report.parameter} = {report.holds}:", style="bold")
+    if found.holds is not None:
+        yield from paragraph(f"With {found.parameter} = {found.holds}:", style="bold")
     yield from terminal.report(report)

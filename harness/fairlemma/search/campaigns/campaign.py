@@ -16,8 +16,8 @@ from fairlemma.program.confirming import tightest_call, write_up
 from fairlemma.results import ALWAYS, IMPLIED, INTERRUPTED, Counterexample, Report, Status
 from fairlemma.running.runner import Job, Runner, Schedule
 from fairlemma.search.campaigns import checkpoint
-from fairlemma.search.campaigns.checkpoint import Standing
-from fairlemma.search.campaigns.exhausting import Exhauster, TurnResult, take_turn
+from fairlemma.search.campaigns.checkpoint import SearchProgress
+from fairlemma.search.campaigns.exhausting import TurnPlanner, TurnResult, take_turn
 from fairlemma.search.campaigns.planner import Planner, lag
 from fairlemma.search.campaigns.shards import Shard, run_shard
 from fairlemma.search.campaigns.shrinking import Failure, shrink
@@ -31,7 +31,7 @@ from fairlemma.search.conclusions import (
     shortfall,
     unreached_steps,
 )
-from fairlemma.search.small.sweeps import Sweeper, Swept, take_sweep
+from fairlemma.search.small.sweeps import SweepPlanner, SweepResult, take_sweep
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Finding, Tally
 from fairlemma_spec.errors import Mistake
@@ -50,7 +50,7 @@ class Campaign(Schedule):
     """One search of a subject, from its first stored failure to its report.
 
     Call `run`. It is a schedule of three kinds of job: shards from the `Planner`, sweeps of small
-    instances from the `Sweeper`, and turns on the paths from the `Exhauster`. Each job is planned
+    instances from the `SweepPlanner`, and turns on the paths from the `TurnPlanner`. Each job is planned
     from the results up to a fixed distance back. So a seed and a number of examples give the same
     search with any number of workers, and a checkpoint can be resumed.
 
@@ -59,7 +59,7 @@ class Campaign(Schedule):
 
     def __init__(self, subject: Subject, settings: Search) -> None:
         self.subject, self.settings = subject, settings
-        self._standing = Standing(settings.seed or 0)
+        self._standing = SearchProgress(settings.seed or 0)
         self._notes: list[str] = []
         self._earlier_failures: list[Case] = []
         self._failed_again, self._is_cut_short = 0, False
@@ -73,8 +73,8 @@ class Campaign(Schedule):
         self._open = [r.id for r in self._results if r.status is not Status.NOT_APPLICABLE]
         self._expected = {result.id for result in self._results if result.expected_false}
         self._found: dict[tuple[str, str], Counterexample | None] = {}
-        self._exhauster = Exhauster(subject, settings, self._standing)
-        self._sweeper = Sweeper(subject, settings, self._standing)
+        self._exhauster = TurnPlanner(subject, settings, self._standing)
+        self._sweeper = SweepPlanner(subject, settings, self._standing)
         self._resumed = [*self._standing.pending]
         """The shards that were out when the checkpoint was saved."""
 
@@ -252,11 +252,11 @@ class Campaign(Schedule):
         has_all_failed = bool(failing) and failing >= shown - {*ALWAYS, *IMPLIED}
         return not (has_all_failed or any(kind == HANG for _, kind, _ in self._findings()))
 
-    def take(self, job: Job, part: Tally | TurnResult | Swept) -> bool:
+    def take(self, job: Job, part: Tally | TurnResult | SweepResult) -> bool:
         """Add the results of a job, and say whether a finding of it is kept."""
         standing, clock = self._standing, self._runner.clock
         standing.seconds = clock.spent
-        if isinstance(part, Swept):
+        if isinstance(part, SweepResult):
             self._sweeper.merge(part, clock.rate)
             self.tally.merge(part.tally, "small")
             return any(evidence.findings for evidence in part.tally.claims.values())

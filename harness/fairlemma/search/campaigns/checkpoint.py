@@ -22,7 +22,7 @@ FORMAT = 2
 
 
 @dataclass
-class Standing:
+class SearchProgress:
     """All that a campaign knows. With it, the next shards are planned as they would have been."""
 
     seed: int
@@ -49,7 +49,7 @@ class Standing:
     """The seconds or the examples that those have been granted."""
 
 
-def save(standing: Standing, identity: str, file: Checkpoint) -> None:
+def save(standing: SearchProgress, identity: str, file: Checkpoint) -> None:
     cases: dict[int, tuple[int, Case]] = {}
 
     def number(case: Case) -> int:
@@ -67,7 +67,7 @@ def save(standing: Standing, identity: str, file: Checkpoint) -> None:
     file.save({"format": FORMAT, "campaign": identity, "release": digest_of_fairlemma(), **data})
 
 
-def load(identity: str, code: str, file: Checkpoint) -> Standing:
+def load(identity: str, code: str, file: Checkpoint) -> SearchProgress:
     """Raises InputError for a file that is damaged, newer, or of another campaign."""
     with file.opened(FORMAT) as data:
         if not file.is_sealed or data.get("release") != digest_of_fairlemma():
@@ -89,10 +89,10 @@ def _has_grown(saved: str, identity: str) -> bool:
     return bool(name == now_name and set(claims) <= set(now_claims))
 
 
-def _standing(data: dict[str, Any]) -> Standing:
+def _standing(data: dict[str, Any]) -> SearchProgress:
     cases = [*map(case_from_json, data["cases"])]
     origins = {shard["index"]: shard for shard in data["origins"]}
     tally = {**data, "examples": data["tally"]}
     return Encoding({Case: cases.__getitem__, TrackProgress: TrackProgress.from_json}).read(
-        {**data, "tally": tally, "origins": origins}, Standing
+        {**data, "tally": tally, "origins": origins}, SearchProgress
     )

@@ -18,8 +18,8 @@ from fairlemma.options import Search
 from fairlemma.paths.tracks import Aims, Track, TrackProgress
 from fairlemma.program.cases import Case
 from fairlemma.results import ClaimResult, Status
-from fairlemma.search.campaigns.checkpoint import Standing
-from fairlemma.search.solver.tasks import Allowance
+from fairlemma.search.campaigns.checkpoint import SearchProgress
+from fairlemma.search.solver import Allowance
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Tally
 
@@ -87,10 +87,10 @@ def _try_suspects(
                 tally.record(one, is_traced=True)
 
 
-class Exhauster:
+class TurnPlanner:
     """Hands out turns on the tracks, for as long as they have had less than their share."""
 
-    def __init__(self, subject: Subject, settings: Search, standing: Standing) -> None:
+    def __init__(self, subject: Subject, settings: Search, standing: SearchProgress) -> None:
         self._subject, self._settings, self._standing = subject, settings, standing
         self._busy: dict[str, float] = {}
         """The tracks whose turn is out, with what it was charged."""

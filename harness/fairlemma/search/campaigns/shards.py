@@ -15,7 +15,7 @@ from fairlemma.program.cases import HANG, Case, Outcome
 from fairlemma.results import Size
 from fairlemma.search.climbing import climb, score
 from fairlemma.search.drawing import Enough, draw
-from fairlemma.search.solver.tasks import FEW_VALUES, MOST_VALUES, Allowance
+from fairlemma.search.solver import FEW_VALUES, MOST_VALUES, Allowance
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Tally
 

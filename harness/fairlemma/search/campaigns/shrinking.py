@@ -15,7 +15,7 @@ from fairlemma.search.campaigns.shards import Shard
 from fairlemma.search.climbing import score
 from fairlemma.search.drawing import Enough, Found, draw
 from fairlemma.search.minimise import Minimiser, OutOfBudget, weight
-from fairlemma.search.smallest import Smaller
+from fairlemma.search.smallest import SmallerSizeSearch
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Finding
 
@@ -65,8 +65,8 @@ def shrink(subject: Subject, failure: Failure, seconds: float) -> Counterexample
         finished = minimiser.run()
         results.append((minimiser.case, found, finished))
     results.sort(key=lambda result: (weight(result[0]), not result[2]))
-    smaller = Smaller(subject, claim, kind, deadline, failure.proved)
-    while is_thorough and results[0][2] and (simpler := smaller.than(results[0][0])):
+    smaller = SmallerSizeSearch(subject, claim, kind, deadline, failure.proved)
+    while is_thorough and results[0][2] and (simpler := smaller.simpler_than(results[0][0])):
         minimiser = Minimiser(subject.generator, simpler, failing)
         finished = minimiser.run()
         results.insert(0, (minimiser.case, results[0][1], finished))
@@ -81,7 +81,7 @@ def shrink(subject: Subject, failure: Failure, seconds: float) -> Counterexample
             )
             if not (is_thorough and counterexample.claim == claim):
                 return counterexample
-            if smaller.is_none(case):
+            if smaller.is_proved_smallest(case):
                 counterexample = replace(
                     counterexample, smallest_from=subject.generator.floor(case)
                 )

@@ -1,6 +1,6 @@
 """The share of a campaign that goes to small instances.
 
-A *sweep* is one task for a worker: some batches of one way of making them. The `Sweeper` hands out
+A *sweep* is one task for a worker: some batches of one way of making them. The `SweepPlanner` hands out
 sweeps for as long as they have had less than their share of the time, or of the examples. A listing
 has one sweep out at a time, so its position always says what has really been run.
 
@@ -35,7 +35,7 @@ from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Tally
 
 if TYPE_CHECKING:
-    from fairlemma.search.campaigns.checkpoint import Standing
+    from fairlemma.search.campaigns.checkpoint import SearchProgress
 
 _ROTA = DRAWN, BY_COLUMNS, DRAWN, IN_FULL, DRAWN
 _IN_A_BATCH, _IN_A_ROUND = 2000, 50
@@ -58,7 +58,7 @@ class Sweep(NamedTuple):
     """As from :meth:`Objective.aims`."""
 
 
-class Swept(NamedTuple):
+class SweepResult(NamedTuple):
     sweep: Sweep
     position: Position
     tally: Tally
@@ -67,7 +67,7 @@ class Swept(NamedTuple):
     """Whether the code is too slow for small instances in bulk to be of any use."""
 
 
-def take_sweep(subject: Subject, sweep: Sweep, seconds: float) -> Swept:
+def take_sweep(subject: Subject, sweep: Sweep, seconds: float) -> SweepResult:
     caller, domains = subject.caller, subject.generator.small_domains()
     assert caller
     caller.sandbox.start()
@@ -85,7 +85,7 @@ def take_sweep(subject: Subject, sweep: Sweep, seconds: float) -> Swept:
         left -= taken
         if not taken or any(evidence.findings for evidence in tally.claims.values()):
             break
-    return Swept(sweep, position, tally, time.monotonic() - started, _has_hung(tally))
+    return SweepResult(sweep, position, tally, time.monotonic() - started, _has_hung(tally))
 
 
 def _has_hung(tally: Tally) -> bool:
@@ -164,10 +164,10 @@ def _record(tally: Tally, outcome: Outcome) -> None:
         tally.record(one._replace(case=replace(one.case, is_planted=False)))
 
 
-class Sweeper:
+class SweepPlanner:
     """Ask it for the next sweep before each shard, and give it back what comes of each."""
 
-    def __init__(self, subject: Subject, settings: Search, standing: Standing) -> None:
+    def __init__(self, subject: Subject, settings: Search, standing: SearchProgress) -> None:
         self._subject, self._settings, self._standing = subject, settings, standing
         domains = subject.generator.small_domains()
         fewest = _FEWEST_EXAMPLES if subject.generator.runs_in_bulk else _FEWEST_CALL_BY_CALL
@@ -203,7 +203,7 @@ class Sweeper:
             how, position, seed, size if examples else None, seconds / share_of_a_core, aims
         )
 
-    def merge(self, swept: Swept, share_of_a_core: float) -> None:
+    def merge(self, swept: SweepResult, share_of_a_core: float) -> None:
         standing, sweep = self._standing, swept.sweep
         self._busy.discard(sweep.how)
         self._is_over |= swept.is_stuck

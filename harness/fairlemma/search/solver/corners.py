@@ -10,18 +10,18 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
-from fairlemma.search.solver.descent import Place
+from fairlemma.search.solver import NEARLY
+from fairlemma.search.solver.descent import Foothold
 from fairlemma.search.solver.polyhedra import Row, entries_of, goal_rows
 from fairlemma.search.solver.space import Point, Space
-from fairlemma.search.solver.tasks import NEARLY
 from fairlemma_proofs.linear.traced import AT_LEAST, EQUAL
 from fairlemma_spec.numbers import Number, in_whole_units, simplest
-from fairlemma_spec.oracles.proposals import Program
+from fairlemma_spec.oracles.proposals import FloatProgram
 
 _DENOMINATOR, _LARGEST = 10**4, 10**9
 
 
-def corners(space: Space, place: Place) -> list[Point]:
+def corners(space: Space, place: Foothold) -> list[Point]:
     count, goal = len(space.names), place.goal
     scale, defining = goal_rows(space, goal, place.point)
     facts = [*space.facts, *place.path.facts.values()]
@@ -51,7 +51,7 @@ def corners(space: Space, place: Place) -> list[Point]:
 
 def _least(count: int, rows: Iterable[Row], *, last: bool = False) -> list[float] | None:
     """The point with the least sum, or with the least last variable."""
-    program = Program()
+    program = FloatProgram()
     for _ in range(count):
         program.add_column(not last, {})
     program.add_column(0, {})

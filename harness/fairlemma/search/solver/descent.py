@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from fairlemma.search.solver.aims import Aim, Goal, Path
-from fairlemma.search.solver.polyhedra import MARGIN, Optimum, Polyhedra
+from fairlemma.search.solver.polyhedra import MARGIN, Polyhedra, WorstPoint
 from fairlemma.search.solver.space import Point, Space
 
 _SCALE = 10**10
@@ -23,12 +23,12 @@ ALL_PARTS = 8
 _VARY, _KICK, _SETTLE = 0.25, 0.25, 0.4
 
 
-class Place(NamedTuple):
+class Foothold(NamedTuple):
     point: Point
     guess: Any
     path: Path
     goal: Goal
-    optimum: Optimum
+    optimum: WorstPoint
 
     @property
     def slack(self) -> float:
@@ -49,8 +49,8 @@ class Descent:
         self._polyhedra, self._heat = Polyhedra(space, dice), dice.choice((0.003, 0.01, 0.03))
         top = max(*space.start, 1)
         self._origin = [float(v / top) + MARGIN * dice.random() for v in space.start], guess
-        self._here: Place | None = None
-        self.best: Place | None = None
+        self._here: Foothold | None = None
+        self.best: Foothold | None = None
         self._take(self._visit(*self._origin, settle=True))
 
     def step(self) -> None:
@@ -74,7 +74,7 @@ class Descent:
             found = self._visit(moved, here.guess, settle=True)
         self._take(found)
 
-    def _take(self, found: Place | None) -> None:
+    def _take(self, found: Foothold | None) -> None:
         if found is None:
             return
         ratio = found.optimum.ratio
@@ -84,7 +84,7 @@ class Descent:
         if self.best is None or found.slack < self.best.slack + _TOLERANCE:
             self.best = found
 
-    def _crossed(self, optimum: Optimum) -> list[float]:
+    def _crossed(self, optimum: WorstPoint) -> list[float]:
         point, dice = list(optimum.point), self._dice
         for wall in dice.choices(optimum.walls, k=dice.choice((1, 1, 2, 4))):
             push = {k: c * (1 - dice.random()) for k, c in wall.entries.items() if k < len(point)}
@@ -102,7 +102,7 @@ class Descent:
             point[at] = like * dice.lognormvariate(0, dice.choice((0.01, 0.1, 0.3)))
         return point
 
-    def _visit(self, near: Sequence[float], guess: Any, *, settle: bool = False) -> Place | None:
+    def _visit(self, near: Sequence[float], guess: Any, *, settle: bool = False) -> Foothold | None:
         point = whole_near(self._space, near)
         if point is None:
             return None
@@ -110,7 +110,7 @@ class Descent:
         path = self._trace(point, guess)
         return self._solved(point, guess, path, ALL_PARTS if settle else 2) if path else None
 
-    def _solved(self, point: Point, guess: Any, path: Path, most: int = 1) -> Place | None:
+    def _solved(self, point: Point, guess: Any, path: Path, most: int = 1) -> Foothold | None:
         return worst_place(self._polyhedra, self._aim, point, guess, path, most)
 
 
@@ -121,10 +121,10 @@ def whole_near(space: Space, near: Sequence[float]) -> Point | None:
 
 def worst_place(
     polyhedra: Polyhedra, aim: Aim, point: Point, guess: Any, path: Path, most: int
-) -> Place | None:
+) -> Foothold | None:
     """The worst that any of so many parts of the claim can be on a path."""
     places = (
-        Place(point, guess, part, goal, optimum)
+        Foothold(point, guess, part, goal, optimum)
         for goal, part in aim.goals(path, point, guess, most)
         if (optimum := polyhedra.worst(part.facts, goal, point))
     )

@@ -10,7 +10,7 @@ from fractions import Fraction
 from fairlemma.search.solver.space import Point, Space
 from fairlemma_proofs.linear.traced import ABOVE, AT_LEAST, EQUAL, UNEQUAL, Inequality
 from fairlemma_spec.numbers import in_whole_units
-from fairlemma_spec.oracles.proposals import Program
+from fairlemma_spec.oracles.proposals import FloatProgram
 
 _OTHERS = {
     ABOVE: (AT_LEAST, EQUAL),
@@ -57,7 +57,7 @@ def _nearest(
     space: Space, point: Point, facts: Sequence[Inequality], dice: random.Random
 ) -> Point | None:
     """Whole numbers at which the facts hold. Each variable has a column up, and one down."""
-    program, count, here = Program(), len(point), space.recorder(point)
+    program, count, here = FloatProgram(), len(point), space.recorder(point)
     most = space.domain.max_value or math.inf
     for room in [*(most - float(value) for value in point), *map(float, point)]:
         program.add_column(1 + dice.random(), {}, 0, max(room, 0))

@@ -15,7 +15,7 @@ from fairlemma.search.solver.aims import Goal
 from fairlemma.search.solver.space import Point, Space
 from fairlemma_proofs.linear.forms import Terms
 from fairlemma_proofs.linear.traced import EQUAL, Inequality
-from fairlemma_spec.oracles.proposals import Program
+from fairlemma_spec.oracles.proposals import FloatProgram
 
 MARGIN = 1e-5
 """A descent keeps about this far inside each facet, so that its points have no ties."""
@@ -31,7 +31,7 @@ class Row(NamedTuple):
     margin: float = 0.0
 
 
-class Optimum(NamedTuple):
+class WorstPoint(NamedTuple):
     ratio: float
     """Without the margins. It is negative for chores, so that lower is always worse."""
     point: list[float]
@@ -66,7 +66,7 @@ class Polyhedra:
 
     def __init__(self, space: Space, dice: random.Random) -> None:
         self._space, self._dice, self._count = space, dice, len(space.names)
-        self._program = Program()
+        self._program = FloatProgram()
         for column in range(self._count + 1):
             self._program.add_column(0, {}, (column == self._count) / LARGEST, LARGEST)
         self._program.add_column(1, {}, -math.inf)
@@ -75,7 +75,7 @@ class Polyhedra:
 
     def worst(
         self, facts: Mapping[Hashable, Inequality], goal: Goal, point: Point
-    ) -> Optimum | None:
+    ) -> WorstPoint | None:
         scale, defining = goal_rows(self._space, goal, point)
         wanted: dict[Hashable, Row] = {(*row.entries.items(), row.low): row for row in defining}
         for key, fact in *self._own.items(), *facts.items():
@@ -88,7 +88,7 @@ class Polyhedra:
         tight = [(row, dual) for row, dual in zip(self._rows.values(), solved.duals) if dual]
         ratio = solved.cost - sum(row.margin * dual for row, dual in tight)
         walls = [row for row, dual in tight if row.margin and dual > 1e-9]
-        return Optimum(ratio, solved.x[: self._count], walls)
+        return WorstPoint(ratio, solved.x[: self._count], walls)
 
     def _row(self, fact: Inequality, scale: float, point: Point) -> Row:
         entries = entries_of(fact.terms, self._count, scale)

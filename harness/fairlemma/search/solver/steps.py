@@ -13,16 +13,16 @@ from fairlemma.program.answers import Crashed, Gave, read_error
 from fairlemma.program.cases import Case
 from fairlemma.program.judge import judge
 from fairlemma.program.papers.adversary import Adversary, varied
-from fairlemma.program.sandbox.messages import Code, Given, Runnable
+from fairlemma.program.sandbox.messages import Choice, Code, Given, Runnable
 from fairlemma.program.tracing.copies import Copies
 from fairlemma.program.tracing.hooks import RUN
+from fairlemma.search.solver import Allowance, Solved
 from fairlemma.search.solver.aims import Aim, Path, Stated
 from fairlemma.search.solver.corners import corners
 from fairlemma.search.solver.descent import ALL_PARTS, Descent, whole_near, worst_place
 from fairlemma.search.solver.flips import flipped
 from fairlemma.search.solver.polyhedra import Polyhedra
 from fairlemma.search.solver.space import Point, Space
-from fairlemma.search.solver.tasks import Solved, Task
 from fairlemma.search.solver.witnesses import Witnessed
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.traced import Inequality, Recorder, TooLong
@@ -52,11 +52,13 @@ class _NoResult(Exception):
     """A call gave no allocation. The message continues "it"."""
 
 
-class _Solver:
-    def __init__(self, task: Task, space: Space, aim: Aim, dice: random.Random) -> None:
-        self._allowance, self._space, self._aim, self._dice = task.allowance, space, aim, dice
-        self._start = task.start
-        self._until = time.monotonic() + task.allowance.seconds
+class _SolverRun:
+    def __init__(
+        self, start: Case, allowance: Allowance, space: Space, aim: Aim, dice: random.Random
+    ) -> None:
+        self._allowance, self._space, self._aim, self._dice = allowance, space, aim, dice
+        self._start = start
+        self._until = time.monotonic() + allowance.seconds
         self._found: list[Case] = []
         self._spent = self._blind = 0
         self._obstacle: str | None = None
@@ -149,39 +151,39 @@ class _Solver:
             raise _GiveUp
 
 
-def solved(task: Task, code: Code) -> Solved:
+def solved(choice: Choice, start: Case, allowance: Allowance, code: Code) -> Solved:
     """With no claim, it only flips comparisons.
 
     Watched copies follow floats and arrays too, but run more slowly. So the task begins again
     with them once the code shows that it needs them.
     """
-    runnable = code.runnable(task.choice)
+    runnable = code.runnable(choice)
     with suppress(_NeedsCopies):
-        return _solved(task, code, runnable)
+        return _solved(choice, start, allowance, code, runnable)
     if code not in _COPIES:
         _COPIES[code] = Copies(runnable.functions)
     with _COPIES[code]:
-        return _solved(task, code, runnable)
+        return _solved(choice, start, allowance, code, runnable)
 
 
 _COPIES: dict[Code, Copies] = {}
 
 
-def _solved(task: Task, code: Code, runnable: Runnable) -> Solved:
-    dice = random.Random(task.allowance.seed)
-    space = Space(task.choice.algorithm.domain, task.start.instance)
-    if (like := task.allowance.like) is not None:
-        earlier = code.runnable(
-            task.choice._replace(arguments=task.choice.algorithm.arguments(like))
-        )
+def _solved(
+    choice: Choice, start: Case, allowance: Allowance, code: Code, runnable: Runnable
+) -> Solved:
+    dice = random.Random(allowance.seed)
+    space = Space(choice.algorithm.domain, start.instance)
+    if (like := allowance.like) is not None:
+        earlier = code.runnable(choice._replace(arguments=choice.algorithm.arguments(like)))
         aims = _aim(earlier, space, dice), _aim(runnable, space, dice)
         with through_fractions(), worst_first(), limited_to(SEARCH_WORK):
-            point = _on_the_same_path(space, *aims, task.start.script, dice)
+            point = _on_the_same_path(space, *aims, start.script, dice)
         space = Space(space.domain, space.instance(point))
-    guess = task.start.script if runnable.on_steps else None
+    guess = start.script if runnable.on_steps else None
     has_goal = bool(runnable.on_steps or runnable.promise.claims)
-    aim = _aim(runnable, space, dice, task.allowance.is_measured)
-    return _Solver(task, space, aim, dice).solve(guess, has_goal=has_goal)
+    aim = _aim(runnable, space, dice, allowance.is_measured)
+    return _SolverRun(start, allowance, space, aim, dice).solve(guess, has_goal=has_goal)
 
 
 def _traced(aim: Aim, space: Space, recorder: Recorder, guess: Any) -> Any:

@@ -1,50 +1,12 @@
-"""What a search asks of the solver, and what it gets back. Both cross to the child process."""
+"""The request that a search sends to the solver. Only the child process imports the solver."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from fairlemma.problem.domain import Domain
 from fairlemma.program.cases import Case
 from fairlemma.program.sandbox.messages import Choice, Code
-
-MOST_VALUES = 150
-"""The largest instance that is solved for. Beyond it, a step takes too long to be worth it."""
-
-FEW_VALUES = 25
-"""Instances with no more values than this are searched hardest."""
-
-NEARLY = 10**11
-"""The multiple of a corner that stands for a limit."""
-
-
-def unsolvable(domain: Domain) -> str | None:
-    """Why no value of these instances can move a little, if none can."""
-    if domain.levels and not domain.levels.can_move:
-        return f"{domain.levels.name} values cannot move a little"
-    return None if domain.takes("additive") else "its valuations are not additive"
-
-
-class Allowance(NamedTuple):
-    seed: int
-    steps: int
-    flips: int
-    seconds: float
-    like: Mapping[str, Any] | None = None
-    """Other parameters. The walk then starts on the path that the case takes with those."""
-    within: Sequence[str] = ()
-    """Restrictions to keep to, if the domain allows. Fewer free values make for a shorter walk."""
-    is_measured: bool = False
-    """Whether the goal is the ratio that the claim reports, and not just any failure of it."""
-
-
-class Solved(NamedTuple):
-    cases: Sequence[Case] = ()
-    untraced: str | None = None
-    """The first thing in the code that could not be traced, if there is any."""
-    is_blind: bool = False
-    """Whether that left no value to move."""
+from fairlemma.search.solver import Allowance, Solved
 
 
 class Task(NamedTuple):
@@ -56,4 +18,4 @@ class Task(NamedTuple):
     def serve(self, code: Code) -> Solved:
         from fairlemma.search.solver.steps import solved
 
-        return solved(self, code)
+        return solved(self.choice, self.start, self.allowance, code)

@@ -21,7 +21,7 @@ from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case, Outcome
 from fairlemma.results import ClaimResult, Size, Sizes, Status
 from fairlemma.search.generators import generator_for, with_small_instances
-from fairlemma.search.solver.tasks import Allowance, Solved
+from fairlemma.search.solver import Allowance, Solved
 from fairlemma.search.subject import Arm, Generator, Objective, Refutation, Solving, Subject
 from fairlemma.search.tally import Tally
 from fairlemma_spec.authoring import notion_of

@@ -16,7 +16,7 @@ from fairlemma.program.confirming import tightest_call, write_up
 from fairlemma.results import Status
 from fairlemma.results.worst import Worst
 from fairlemma.search.minimise import Minimiser, OutOfBudget
-from fairlemma.search.solver.tasks import NEARLY, Allowance
+from fairlemma.search.solver import NEARLY, Allowance
 from fairlemma.search.worst.objective import WorstRatio
 from fairlemma_spec import notions
 from fairlemma_spec.contracts.verdict import worst_first

@@ -14,7 +14,7 @@ from fairlemma_spec.numbers import Number, divide, show
 from fairlemma_spec.oracles.assignments import allocations_with
 from fairlemma_spec.oracles.limits import Work, work_limit
 from fairlemma_spec.oracles.maximin import estimate_ranges
-from fairlemma_spec.oracles.price.additive import MOST_CELLS, Search
+from fairlemma_spec.oracles.price.additive import MOST_CELLS, BranchAndBound
 from fairlemma_spec.oracles.welfare import best_optimum
 
 
@@ -54,7 +54,7 @@ def price_of(instance: Instance, fairness: str, known: Iterable[Allocation] = ()
         return Price(optimum.upper, _any_class(instance, claim, best))
     if instance.n_agents * instance.n_goods > MOST_CELLS:
         raise _undecided(f"agents times goods is over {MOST_CELLS:,}", optimum.upper, best)
-    search = Search(instance, claim, _needs(instance, claim), best)
+    search = BranchAndBound(instance, claim, _needs(instance, claim), best)
     try:
         search.run()
     except WorkLimitError as error:

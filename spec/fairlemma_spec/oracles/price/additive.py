@@ -22,7 +22,7 @@ from fairlemma_spec.numbers import Number, in_whole_units
 from fairlemma_spec.oracles.arrays import Array
 from fairlemma_spec.oracles.limits import Work, work_limit
 from fairlemma_spec.oracles.price import packing
-from fairlemma_spec.oracles.price.requirements import ONE, Requirements, Size
+from fairlemma_spec.oracles.price.requirements import ONE, Dimensions, Requirements
 from fairlemma_spec.oracles.price.simplex import TOLERANCE, Vertex
 
 MOST_CELLS = 1_200
@@ -40,13 +40,13 @@ _SPLIT = 1e-6
 class _Node(NamedTuple):
     allowed: Array
     """For each good, the agents who may still get it."""
-    sizes: tuple[Size, ...]
+    sizes: tuple[Dimensions, ...]
     start: Vertex
     branch: tuple[int, int, float] | None = None
     """Whether a share was raised or lowered to get here, which one, and by how much."""
 
 
-class Search:
+class BranchAndBound:
     def __init__(
         self, instance: Instance, claim: Claim, needs: Sequence[Number], best: Allocation | None
     ) -> None:
@@ -158,8 +158,8 @@ def _by_size(node: _Node, x: Array) -> list[_Node]:
     distances = abs(counts - counts.round())
     agent = int(distances.argmax())
     fewer, more = (
-        Size(agent, -1, math.floor(counts[agent])),
-        Size(agent, 1, math.ceil(counts[agent])),
+        Dimensions(agent, -1, math.floor(counts[agent])),
+        Dimensions(agent, 1, math.ceil(counts[agent])),
     )
     if distances[agent] < _SPLIT_SIZE or fewer in node.sizes or more in node.sizes:
         return []

@@ -80,11 +80,11 @@ def _least_bundles(values: Array, need: int, up_to_one: bool, work: Work) -> Arr
 
 def _prices(holds: list[Array], losses: Array, work: Work) -> Array:
     """The LP gives each agent a mix of her bundles. It starts with a few, and adds the cheapest."""
-    from fairlemma_spec.oracles.proposals import Program
+    from fairlemma_spec.oracles.proposals import FloatProgram
 
     unit, (n, m) = int(losses.max()) or 1, losses.shape
     rough = (losses / unit).astype(float)
-    prices, program = np.zeros(m), Program()
+    prices, program = np.zeros(m), FloatProgram()
     for row in range(m + n):
         program.add_row({}, -np.inf if row < m else 1, 1)
     # A good may be overdrawn at a cost, so that there are always prices.

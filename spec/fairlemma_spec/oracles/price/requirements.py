@@ -25,7 +25,7 @@ ONE = 2**48
 """Multipliers are whole numbers of 1/ONE."""
 
 
-class Size(NamedTuple):
+class Dimensions(NamedTuple):
     """A branch's bound on an agent's number of goods: sign·(Σ x[:, agent] − goods) ≥ 0."""
 
     agent: int
@@ -74,7 +74,7 @@ class Requirements:
         return rows
 
     def added_to_welfare(
-        self, multipliers: dict[int, float], sizes: Sequence[Size]
+        self, multipliers: dict[int, float], sizes: Sequence[Dimensions]
     ) -> tuple[Array, int]:
         """ONE times the welfare, plus multiples of these requirements: the coefficient of each
         x[good, agent], and the constant. On a fair allocation that is no less than ONE·welfare."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from fairlemma_spec.oracles.arrays import Array
 from fairlemma_spec.oracles.limits import Work
-from fairlemma_spec.oracles.price.requirements import Requirements, Size
+from fairlemma_spec.oracles.price.requirements import Dimensions, Requirements
 
 TOLERANCE = 1e-9
 _LEAST_PIVOT = 1e-7
@@ -55,7 +55,7 @@ class Vertex:
         return Vertex(self.requirements, self.table.compress(kept, axis=1), self.tight[kept])
 
     def solve(
-        self, allowed: Array, sizes: Sequence[Size], floor: float, work: Work
+        self, allowed: Array, sizes: Sequence[Dimensions], floor: float, work: Work
     ) -> dict[int, float]:
         """Move to the optimum, or until the welfare is below a floor. Return the multipliers."""
         table, banned = self.table, ~allowed.ravel()

@@ -37,13 +37,13 @@ def quick(items: Items, parts: int) -> Bounds:
 @Recent
 def search(items: Items, parts: int, epsilon: Number, limit: int) -> Bounds:
     """Bounds with ``lower ≥ (1−ε)·upper``, unless the limit on steps comes first."""
-    solver = _Solver(items, parts, epsilon)
+    solver = _ShareSearch(items, parts, epsilon)
     with suppress(WorkLimitError):
         solver.run(limit)
     return Bounds(solver.lower, solver.upper, [*solver.alone, *solver.split])
 
 
-class _Solver:
+class _ShareSearch:
     def __init__(self, items: Items, parts: int, epsilon: Number) -> None:
         # An item that is at least the upper bound fills a part alone.
         self.upper = upper_bound(items, parts)
