@@ -30,11 +30,11 @@ from pebble import ProcessExpired, ProcessPool
 
 import fairlemma
 from fairlemma.program.caller import Caller
-from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.paper import find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.program.papers.runs import Run
-from fairlemma.search.drawing import draw
 from fairlemma.search.generators import generator_for
+from fairlemma.search.shards import draw
 from fairlemma_spec.notions.catalogue import ON_ONE_RUN
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
 from fairlemma_spec.oracles.shares import solver
@@ -46,11 +46,11 @@ SEED, SECONDS = 1, 120
 
 # These run within a step, and are the judge: the contracts' machinery and their own bookkeeping.
 JUDGE = (
-    *("contracts/", "notions/", "authoring.py", "inputs.py", "text.py", "model/bundles.py"),
+    *("contracts/", "notions/", "authoring.py", "inputs.py", "text.py"),
     *("price_of_fairness/states.py", "price_of_fairness/subroutines.py"),
 )
 
-NOTIONS = [f"notions/{name}.py" for name in ("envy", "epistemic", "proportion", "pareto")]
+NOTIONS = [f"notions/{name}.py" for name in ("envy", "proportion", "efficiency")]
 TESTS = (
     "tests/spec/test_fairness.py tests/spec/test_notions.py tests/spec/test_laws.py "
     "tests/harness/questions/test_formulas.py"
@@ -59,8 +59,8 @@ TESTS = (
 # Mutants that CI runs: the file, a piece of the mutated line, and a claim that must be named.
 SAMPLE = (
     ("ef1_high.py", "3 * moved.welfare >= found.upper", "reference.half-opt"),
-    ("matching.py", "if offer < gain[other]", "algorithm-1.matching"),
-    ("knife.py", "runs[at].start != freed.stop", "algorithm-2.cut"),
+    ("ef1_abs.py", "if offer < gain[other]", "algorithm-1.matching"),
+    ("ef1_high.py", "runs[at].start != freed.stop", "algorithm-2.cut"),
     ("mms_abs.py", "if 3 * len(state.unserved)", "algorithm-3.pick"),
     ("mms_high.py", "return 3 * value >= plan.estimates[agent]", "lemma-9.half-estimate"),
 )

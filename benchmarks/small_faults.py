@@ -267,7 +267,7 @@ def rate():
     """On one core. The sweeps get about a third of a search, and are timed alone too."""
     from fairlemma.commands.check import of_allocator
     from fairlemma.options import Calling, Limits, Problem, Search
-    from fairlemma.search.small.instances import DRAWN, Position
+    from fairlemma.search.small.batches import DRAWN, Position
     from fairlemma.search.small.sweeps import Sweep, take_sweep
 
     print(

@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 from fairlemma import prove
-from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.paper import find
 from fairlemma.results import Size, frontier
 from fairlemma_proofs import checker
 from fairlemma_proofs.price_of_fairness.families import FAMILIES

@@ -104,9 +104,9 @@ def faulty(folder):
     def write(fault):
         (folder / "faulty.py").write_text(
             "from fairlemma.price_of_fairness.manifest import *\n"
-            "from fairlemma_impl.price_of_fairness import extension, holdings, knife, line, prop1\n"
+            "from fairlemma_impl.price_of_fairness import ef1_high, extension, holdings\n"
             "from fairlemma_spec.oracles import feige, maximin\n"
-            "from fairlemma_spec.oracles.shares import scheme\n"
+            "from fairlemma_spec.oracles.shares import solver\n"
             f"if __import__('os').getpid() != {os.getpid()}:\n"
             + textwrap.indent(f"pass\n{fault}\n", "    ")
         )

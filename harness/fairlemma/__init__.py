@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from fairlemma.authoring import algorithm as algorithm
     from fairlemma.authoring import family as family
     from fairlemma.commands.allocate import allocate as allocate
+    from fairlemma.commands.allocate import maximin_share as maximin_share
     from fairlemma.commands.allocate import read_instance as read_instance
     from fairlemma.commands.audit import audit as audit
     from fairlemma.commands.check import assert_holds as assert_holds
     from fairlemma.commands.check import check as check
     from fairlemma.commands.exists import exists as exists
     from fairlemma.commands.implies import implies as implies
-    from fairlemma.commands.maximin_share import maximin_share as maximin_share
     from fairlemma.commands.price import price as price
     from fairlemma.commands.price import worst_price as worst_price
     from fairlemma.commands.prove import prove as prove
@@ -54,8 +54,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "fairlemma.authoring": ("algorithm", "family"),
     "fairlemma.commands.audit": ("audit",),
-    "fairlemma.commands.allocate": ("allocate", "read_instance"),
-    "fairlemma.commands.maximin_share": ("maximin_share",),
+    "fairlemma.commands.allocate": ("allocate", "maximin_share", "read_instance"),
     "fairlemma.guards.decorator": ("guarantees",),
     "fairlemma.commands.worst": ("worst",),
     "fairlemma.commands.price": ("price", "worst_price"),
@@ -95,9 +94,9 @@ __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in nam
 
 def _rendered(shown: Any, form: str) -> str:
     if form == "html":
-        from fairlemma.reports.html.notebook import as_html
+        from fairlemma.reports.html import for_a_notebook
 
-        return as_html(shown)
+        return for_a_notebook(shown)
     from fairlemma.reports import console, worst
     from fairlemma.reports.console.terminal import plain
 

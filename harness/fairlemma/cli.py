@@ -11,7 +11,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from fairlemma.command_line import defaults
+from fairlemma.command_line import flags
 from fairlemma.command_line.flags import with_groups
 from fairlemma.interrupts import sigterm_as_ctrl_c
 from fairlemma_spec.errors import InputError, Misfit, WorkLimitError
@@ -79,7 +79,7 @@ def fairlemma(
     was violated, but a claim stayed vacuous, undecided or unjudged, or a search was interrupted;
     4 a fault in fairlemma itself.
     """
-    context.default_map = defaults.from_pyproject(every_command, context.invoked_subcommand)
+    context.default_map = flags.from_pyproject(every_command, context.invoked_subcommand)
 
 
 def main(arguments: list[str] | None = None) -> None:

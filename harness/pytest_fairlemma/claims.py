@@ -22,15 +22,15 @@ from typing import Any
 import pytest
 
 from fairlemma import cli
-from fairlemma.command_line import defaults
+from fairlemma.command_line import flags
 from fairlemma.commands.check import check
 from fairlemma.commands.verify import verify
-from fairlemma.files import known
+from fairlemma.files import store
 from fairlemma.guards.decorator import are_switched_off, claims_of, guarded_in
 from fairlemma.loading import HOME
 from fairlemma.options import STORE
-from fairlemma.program.allocators.descriptions import MARK
-from fairlemma.program.papers.finding import find
+from fairlemma.program.allocators.child import MARK
+from fairlemma.program.papers.paper import find
 from fairlemma.reports import ci, wording
 from fairlemma.reports.console import terminal
 from fairlemma.results import ClaimResult, Report, Status
@@ -117,7 +117,7 @@ class CodeUnderTest:
         self._outcome: Report | InputError | None = None
 
     def _settings(self) -> dict[str, Any]:
-        given = defaults.from_pyproject(cli.every_command, self._command).get(self._command, {})
+        given = flags.from_pyproject(cli.every_command, self._command).get(self._command, {})
         try:
             return {key: read(given[key]) for key, read in _SETTINGS.items() if key in given}
         except ValueError as error:
@@ -148,7 +148,7 @@ class CodeUnderTest:
             report = check(self._name, *self._asked, **options)
         if report.interrupted:
             raise KeyboardInterrupt
-        return known.apply(known.read(listed), report, self.ids) if listed else report
+        return store.apply(store.read(listed), report, self.ids) if listed else report
 
 
 class ClaimFailed(Exception):

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from fairlemma_proofs.algebra import INDUCTION
-from fairlemma_proofs.algebra.step import AGENTS, Comparison, Identity, Step, n, root
-from fairlemma_proofs.paths.runs import SymbolicRun
+from fairlemma_proofs.algebra import AGENTS, INDUCTION, Comparison, Identity, Step, n, root
+from fairlemma_proofs.paths.choices import SymbolicRun
 
 __all__ = [
     "AGENTS",

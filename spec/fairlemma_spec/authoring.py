@@ -22,8 +22,7 @@ from fairlemma_spec.contracts.verdict import (
     holds_if,
 )
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.model.bundles import Malformed, bundles_in
+from fairlemma_spec.model.allocation import Allocation, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import sqrt
 from fairlemma_spec.text import brief

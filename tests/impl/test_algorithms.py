@@ -13,19 +13,18 @@ from hypothesis import strategies as st
 import brute
 from fairlemma import Chooser, InputError, Instance, Violation, allocate, strategies
 from fairlemma.program.papers.adversary import OTHERS
-from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.paper import find
 from fairlemma.program.papers.runs import Run
 from fairlemma.valuations import UnitDemand
 from fairlemma_impl.price_of_fairness import ef1_high, extension
+from fairlemma_impl.price_of_fairness.ef1_abs import match
+from fairlemma_impl.price_of_fairness.ef1_high import traded
 from fairlemma_impl.price_of_fairness.holdings import Holdings
-from fairlemma_impl.price_of_fairness.knife import traded
-from fairlemma_impl.price_of_fairness.matching import match
 from fairlemma_spec.contracts.claim import CLASSES
-from fairlemma_spec.contracts.watch import Watch
+from fairlemma_spec.contracts.ensures import Watch
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.price_of_fairness import plain
-from fairlemma_spec.price_of_fairness.line import Line, components
-from fairlemma_spec.price_of_fairness.states import State
+from fairlemma_spec.price_of_fairness.states import Line, State, components
 
 NAMES = "ef1", "ef1-abs", "ef1-high", "mms", "mms-abs", "mms-high"
 

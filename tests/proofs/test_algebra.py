@@ -6,9 +6,9 @@ import sympy
 import z3
 
 from fairlemma import InputError, lower_bounds, price
-from fairlemma.program.papers.finding import find
-from fairlemma_proofs.algebra import step as steps
-from fairlemma_proofs.algebra.step import Identity, Step
+from fairlemma.program.papers.paper import find
+from fairlemma_proofs import algebra as steps
+from fairlemma_proofs.algebra import Identity, Step
 from fairlemma_proofs.price_of_fairness.families import FAMILIES
 from fairlemma_proofs.price_of_fairness.lower_bounds import STATEMENTS
 from fairlemma_proofs.price_of_fairness.runs import PROOFS

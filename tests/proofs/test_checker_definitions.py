@@ -8,12 +8,11 @@ from itertools import product
 import pytest
 
 from fairlemma import Instance
-from fairlemma.certificates.theorems import values_of
+from fairlemma.certificates.draft import values_of
 from fairlemma.options import Problem
 from fairlemma.problem import fields
 from fairlemma.problem.dice import Seeded
-from fairlemma.problem.domain import Domain, is_in_class
-from fairlemma.problem.restrictions import RESTRICTIONS
+from fairlemma.problem.domain import RESTRICTIONS, Domain, is_in_class
 from fairlemma.questions.cases import _each_way
 from fairlemma.valuations import Table
 from fairlemma_proofs import checker

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import brute
 from fairlemma import Instance, strategies
-from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.paper import find
 from fairlemma.valuations import BySize, UnitDemand
 from fairlemma_spec.contracts.claim import CLASSES
 from fairlemma_spec.oracles.maximin import Share

@@ -12,7 +12,7 @@ from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import notion
 from fairlemma_spec.oracles.limits import DEFAULT_WORK, Work, limited_to
 from fairlemma_spec.oracles.maximin import Share
-from fairlemma_spec.oracles.shares import covering, layers, recent, scheme, solver, subsets, windows
+from fairlemma_spec.oracles.shares import covering, solver, windows
 from fairlemma_spec.oracles.shares.covering import cover
 from fairlemma_spec.oracles.shares.weighted import WeightedShare
 from fairlemma_spec.price_of_fairness import plain
@@ -128,7 +128,7 @@ def weakened(items, parts):
 
 @pytest.mark.parametrize("words_at_once", [3, 1 << 16])
 def test_the_two_exact_methods_agree(monkeypatch, words_at_once):
-    monkeypatch.setattr(layers, "_WORDS_AT_ONCE", words_at_once)
+    monkeypatch.setattr(windows, "_WORDS_AT_ONCE", words_at_once)
     for items, parts in map(awkward, range(300)):
         lower, upper = weakened(items, parts)
         assert lower == upper
@@ -136,7 +136,7 @@ def test_the_two_exact_methods_agree(monkeypatch, words_at_once):
 
 
 def test_lists_that_overflow_leave_true_bounds(monkeypatch):
-    monkeypatch.setattr(subsets, "_MOST_SUBSETS", 30)
+    monkeypatch.setattr(windows, "_MOST_SUBSETS", 30)
     unfinished = 0
     for items, parts in map(awkward, range(100)):
         lower, upper = weakened(items, parts)
@@ -164,19 +164,19 @@ def test_the_scheme_alone_keeps_its_promise(seed, epsilon):
     items, parts = falling(seed, 9 + seed % 4, 10**6), 2 + seed % 4
     items += tuple(item // 50 for item in items[: seed % 4] if item // 50 < items[-1])
     share = maximin_share(items, parts).value
-    split = scheme.nearly_cover(items, parts, share, epsilon, Work(10**8))
+    split = solver.nearly_cover(items, parts, share, epsilon, Work(10**8))
     assert sorted(item for part in split for item in part) == sorted(items)
     assert min(map(sum, split)) >= (1 - 3 * epsilon / 4) * share
     assert (
-        scheme.nearly_cover(items, parts, int(share / (1 - epsilon)) + 1, epsilon, Work(10**8))
+        solver.nearly_cover(items, parts, int(share / (1 - epsilon)) + 1, epsilon, Work(10**8))
         is None
     )
 
 
 def test_the_scheme_decides_where_the_heuristics_do_not(monkeypatch):
-    calls, epsilon, real = [], Fraction(1, 100), scheme.nearly_cover
+    calls, epsilon, real = [], Fraction(1, 100), solver.nearly_cover
     monkeypatch.setattr(solver, "_FIRST_TRY", 0)
-    monkeypatch.setattr(scheme, "nearly_cover", lambda *given: calls.append(given) or real(*given))
+    monkeypatch.setattr(solver, "nearly_cover", lambda *given: calls.append(given) or real(*given))
     for seed in range(12):
         items = falling(seed, 13, 10**8)
         estimate = maximin_share(items, 5, epsilon=epsilon)
@@ -252,9 +252,9 @@ def test_the_quick_bounds_on_chores_keep_no_trail():
 
 
 def test_the_cache_of_shares_is_bounded_by_its_items(monkeypatch):
-    monkeypatch.setattr(recent, "_MOST_ITEMS", 25)
+    monkeypatch.setattr(solver, "_MOST_ITEMS", 25)
     asked = []
-    ask = recent.Recent(asked.append)
+    ask = solver.Recent(asked.append)
     one, two, three = (falling(seed, 10, 1000) for seed in range(3))
     for items in one, two, one, three, three, one:
         ask(items)

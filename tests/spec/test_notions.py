@@ -10,10 +10,10 @@ import definitions
 from divisions import SETTINGS, divisions
 from fairlemma import Instance, audit, maximin_share
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.notions import envy, epistemic, notion
+from fairlemma_spec.notions import envy, notion
 from fairlemma_spec.notions.catalogue import ON_ONE_RUN
+from fairlemma_spec.notions.existence import best_alpha
 from fairlemma_spec.notions.proportion import prop1_for
-from fairlemma_spec.notions.ratios import best_alpha
 from fairlemma_spec.oracles.group_shares import additive_share
 from fairlemma_spec.oracles.limits import limited_to
 from fairlemma_spec.oracles.optima import feasible_welfare
@@ -249,7 +249,7 @@ def test_all_the_agents_share_the_work_of_eefx(monkeypatch):
     n, m, calls = 40, 400, []
     instance = Instance.additive([[1 + good % 7 for good in range(m)]] * n)
     allocation = Allocation.of(instance, [[*range(m)], *[[]] * (n - 1)])
-    monkeypatch.setattr(epistemic, "efx", lambda *given: calls.append(0) or envy.efx(*given))
+    monkeypatch.setattr(envy, "efx", lambda *given: calls.append(0) or envy.efx(*given))
     with limited_to(20_000):
         assert notion("eefx").on(None, allocation).holds is None
     # One call judges each agent's own view, and each further one costs over a thousand steps.

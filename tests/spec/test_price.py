@@ -12,8 +12,8 @@ import brute
 from fairlemma import Instance, WorkLimitError, price, strategies
 from fairlemma_spec.contracts.claim import CLASSES
 from fairlemma_spec.oracles.limits import DEFAULT_WORK, Work, limited_to
-from fairlemma_spec.oracles.price import additive, packing
-from fairlemma_spec.oracles.price.simplex import Vertex
+from fairlemma_spec.oracles.price import additive
+from fairlemma_spec.oracles.price.additive import Vertex
 
 
 def unequal(seed, n, m, top):
@@ -107,8 +107,8 @@ def test_branching_and_packing_agree_beyond_brute_force(fairness, monkeypatch):
 
 def test_packing_says_when_no_allocation_meets_the_needs():
     rows, work = [[2, 2, 2], [2, 2, 2]], Work(10**6)
-    assert packing.best_owners(rows, [3, 3], up_to_one=False, work=work) is None
-    assert len(packing.best_owners(rows, [3, 3], up_to_one=True, work=work)) == 3
+    assert additive.best_owners(rows, [3, 3], up_to_one=False, work=work) is None
+    assert len(additive.best_owners(rows, [3, 3], up_to_one=True, work=work)) == 3
 
 
 @pytest.mark.parametrize("fairness", ["ef1", "prop1", "mms:1"])

@@ -20,7 +20,7 @@ from fairlemma.valuations import (
     Table,
 )
 from fairlemma_spec.contracts.claim import CLASSES
-from fairlemma_spec.valuations.queries import counting
+from fairlemma_spec.valuations.base import counting
 
 any_instance = st.sampled_from(CLASSES).flatmap(
     lambda name: strategies.instances(valuations=name, agents=(1, 2), goods=(0, 5))

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from fractions import Fraction
 from importlib import resources
 from pathlib import Path
 
-from fairlemma.certificates.smtlib import smtlib
 from fairlemma.reports import latex
 from fairlemma_proofs import checker
+from fairlemma_proofs.checker import ABOVE, DEFINED, FALSE, PARTS, TRUE, Json, every, some
 from fairlemma_spec.errors import InputError
+from fairlemma_spec.numbers import Number
 from fairlemma_spec.text import counted
 
 _OF_THE_TREE = (
@@ -77,3 +80,178 @@ FORMS: dict[str, Callable[[str], str]] = {
     "smtlib": as_smtlib,
     "latex": as_latex,
 }
+
+
+# A certificate's theorems as one question for an SMT solver, whose answer is to be `unsat`.
+#
+# It takes the checker's definitions, and the decision trees, but none of the steps of the proof.
+
+
+_MOST_WORK, _CASE_WORK = 1_000_000, 10
+"""A question may have so many allocations and statements in all, where a case counts as ten."""
+
+
+def smtlib(theorems: Sequence[Json]) -> str:
+    """Raises the checker's Refused for a theorem that cannot be stated."""
+    lines, ways = ["; `unsat` means that these hold, and `sat` that one is false."], []
+    wholeness = set[bool]()
+    for position, written in enumerate(theorems, 1):
+        with checker.refusing(f"in theorem {position}, "):
+            plain: Json = {**written, "symmetry": [], "stopped": False}
+            if written["up_to"]:
+                theorem = checker.KINDS[written["kind"]](plain | {"worst": None})
+                ways.append(some([*_counterexamples(theorem)]))
+                lines += [f"; {line}" for line in checker.statement_of(theorem)]
+                lines += [f"; {line}" for line in checker.definitions_in(theorem)]
+                lines += [f"; Assumption: {line}." for line in theorem.assumed]
+                problem = theorem.problem
+                wholeness.add(problem["numbers"] == "int" and problem["max_value"] is not None)
+    checker.require(ways, "it has only instances, and no statement about all of them")
+    # The theorems share their variables, which cannot be whole for one and real for another.
+    checker.require(len(wholeness) == 1, "only some of its theorems are about whole values")
+    with checker.refusing():
+        return "\n".join([*lines, *_commands(some(ways), *wholeness), ""])
+
+
+def _counterexamples(theorem: checker.Theorem) -> Iterator[int]:
+    """A question's cases need no tree here, so the file does not limit how many there are."""
+    work, earlier = 0, len(checker.NUMBERS)
+    for case, conditions in theorem.each_case():
+        if isinstance(theorem, checker.Question):
+            work += _CASE_WORK + case.n * case.m
+            if theorem.kind != "implies":
+                work += math.prod(map(len, case.holders(theorem.may_leave)))
+            checker.affordable(work + len(checker.NUMBERS) - earlier, _MOST_WORK)
+            yield every([conditions, *_of_question(theorem, case)])
+        elif isinstance(theorem, checker.AboutCode):
+            yield every([conditions, _Tree(theorem, case).goes_wrong([["elsewhere"]], {}, ())])
+    if isinstance(theorem, checker.AboutCode):
+        theorem.require_evidence()
+
+
+def _of_question(theorem: checker.Question, case: checker.Case) -> Iterator[int]:
+    checker.require(
+        not (theorem.own or theorem.problem["assume"]),
+        "a claim or an assumption is your own code, which has no formula for every allocation",
+    )
+    allocations = () if theorem.kind == "implies" else case.allocations(theorem.may_leave)
+    listed = [[*map(sorted, one)] for one in allocations]
+    root = {"allocations": [(one, 1) for one in listed], "rivals": listed, "some_fair": True}
+    return theorem.of_a_counterexample(case, root | {"ratio": theorem.written["ratio"]}, {1: TRUE})
+
+
+class _Tree:
+    def __init__(self, theorem: checker.AboutCode, case: checker.Case) -> None:
+        self._theorem, self._case, self._size = theorem, case, (case.n, case.m)
+        self._is_in_a_claim = False
+
+    def goes_wrong(self, tree: Json, named: Mapping[int, int], at: tuple[int, ...]) -> int:
+        """That an instance comes to a claim that fails, or to a branch that the tree has cut."""
+        *steps, last = tree
+        found = self._at_the_end(last, named, at)
+        for step in reversed(steps):
+            match step:
+                case ["so", k, _]:
+                    found = some([-named[k], found])
+                case ["assume", k]:
+                    self._theorem.assumed[checker.ASSUMED["bounds"]] = None
+                    found = every([named[k], found])
+                case ["claim", claim, own] if claim in (*self._theorem.claims, "if-exists"):
+                    self._theorem.assumed[checker.own_claim(claim)] = None
+                    self._theorem.checked_at.get(claim, set()).add(self._size)
+                    self._is_in_a_claim = True
+                    found = some([self.goes_wrong(own, named, at), found])
+                    self._is_in_a_claim = False
+                case ["meets", claim, bundles, _] if claim in self._theorem.claims:
+                    self._theorem.checked_at[claim].add(self._size)
+                    self._theorem.notions[checker.notion_in(claim)] = None
+                    held = self._case.allocation(bundles, True)
+                    found = some(
+                        [-checker.meets(self._case, checker.notion_in(claim), held), found]
+                    )
+        return found
+
+    def _at_the_end(self, step: Json, named: Mapping[int, int], at: tuple[int, ...]) -> int:
+        theorem, case = self._theorem, self._case
+        match step:
+            case ["elsewhere"]:
+                place, position = theorem.root_at(case, at)
+                if place not in theorem.pieces:
+                    bare = {**theorem.stored[place], "steps": []}
+                    theorem.pieces[place] = checker.Piece(bare, False)
+                piece = theorem.pieces[place]
+                return self.goes_wrong(piece.trees[position]["tree"], piece.named, at)
+            case ["if", k, yes, no]:
+                return self._in_some([(named[k], yes), (-named[k], no)], named, at)
+            case ["choose", _, _, options]:
+                return self._in_some([(named[k], rest) for k, rest in options], named, at)
+            case ["ends"] if theorem.kind == "paper":
+                theorem.reached.add(self._size)
+                return FALSE
+            case ["gives", bundles, _, _] if theorem.kind == "allocator":
+                known = [claim for claim in theorem.claims if claim not in theorem.own]
+                theorem.reached.add(self._size)
+                for claim in theorem.claims if bundles is None else known:
+                    theorem.checked_at[claim].add(self._size)
+                if bundles is None and not theorem.problem["if_exists"]:
+                    return TRUE
+                if bundles is None:
+                    return FALSE if theorem.own else checker.is_met(case, (*known,))
+                held = case.allocation(bundles, theorem.may_leave)
+                return some(-checker.meets(case, claim, held) for claim in known)
+            case ["assumed", why]:
+                theorem.assumed[checker.ASSUMED[why]] = None
+                return FALSE
+        return checker.truth(not (self._is_in_a_claim and step == ["holds"]))
+
+    def _in_some(
+        self, branches: Sequence[tuple[int, Json]], named: Mapping[int, int], at: tuple[int, ...]
+    ) -> int:
+        ways = [
+            every([statement, self.goes_wrong(rest, named, (*at, position))])
+            for position, (statement, rest) in enumerate(branches)
+        ]
+        return some([*ways, -some(statement for statement, _ in branches)])
+
+
+def _commands(statement: int, is_whole: bool) -> Iterator[str]:
+    """Each part is defined once, and before any statement that has it."""
+    asserted, names = [statement], dict[str, str]()
+    found, waiting = {TRUE}, [abs(statement)]
+    while waiting:
+        if (one := waiting.pop()) in found:
+            continue
+        found.add(one)
+        waiting += map(abs, PARTS.get(one, ()))
+        for name in (name for name in ABOVE.get(one, ()) if name and name not in names):
+            names[name] = name if re.fullmatch(r"v\d+_\d+-?", name) else f"x{len(names)}"
+            if best := DEFINED.get(name):
+                halves = [best.is_reached(), *map(best.is_unbeaten, checker.rows_of(best))]
+                asserted += halves
+                waiting += map(abs, halves)
+    yield f"(set-logic {'QF_LIRA' if is_whole else 'QF_LRA'})"
+    yield "; vI_K is the size of agent I's value for item K, or for bundle K+1 of a table."
+    yield "; Among mixed items her value is vI_K less vI_K-."
+    for name in sorted(names.values()):
+        yield f"(declare-const {name} Real) (assert (>= {name} 0.0))"
+        if is_whole and name.startswith("v"):
+            yield f"(assert (is_int {name}))"
+    for one in sorted(found - {TRUE}):
+        if one in PARTS:
+            body = f"(and {' '.join(map(_literal, sorted(PARTS[one])))})"
+        else:
+            terms = (f"(* {_real(c)} {names[x]})" if x else _real(c) for x, c in ABOVE[one].items())
+            body = f"(> (+ 0.0 {' '.join(terms)}) 0.0)"
+        yield f"(define-fun s{one} () Bool {body})"
+    yield from (f"(assert {_literal(one)})" for one in asserted)
+    yield "(check-sat)"
+
+
+def _literal(statement: int) -> str:
+    name = "true" if abs(statement) == TRUE else f"s{abs(statement)}"
+    return name if statement > 0 else f"(not {name})"
+
+
+def _real(number: Number) -> str:
+    assert Fraction(number).denominator == 1
+    return f"{number}.0" if number >= 0 else f"(- {-number}.0)"

@@ -18,15 +18,16 @@ from rich.console import Console
 from rich.text import Text
 
 from fairlemma.command_line.flags import Outputs
-from fairlemma.files import known
+from fairlemma.files import store
 from fairlemma.files.writing import as_json, check_apart, check_writable, write_atomically
-from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.paper import find
 from fairlemma.reports import ci, console, wording
+from fairlemma.reports import worst as words
 from fairlemma.results import Report
 from fairlemma_spec.errors import InputError
 
 if TYPE_CHECKING:
-    from fairlemma.search.campaigns.campaign import Campaign
+    from fairlemma.search.campaign import Campaign
 
 _LINE_SECONDS = 10
 
@@ -86,7 +87,7 @@ class Reporter:
         for path in written:
             check_writable(path)
         check_apart(written, [*reads, outputs.known_failures])
-        self._known = known.read(outputs.known_failures) if outputs.known_failures else []
+        self._known = store.read(outputs.known_failures) if outputs.known_failures else []
         self._failed_writes: list[InputError] = []
 
     @contextmanager
@@ -107,7 +108,7 @@ class Reporter:
     ) -> NoReturn:
         outputs = self.outputs
         if self._known:
-            report = known.apply(self._known, report, find(paper).claims)
+            report = store.apply(self._known, report, find(paper).claims)
         lines = lines or partial(console.lines, verbose=outputs.verbose)
         with self.writing():
             show(_inert_json(document(report)) if outputs.json else lines(report))
@@ -167,3 +168,20 @@ def progress() -> Iterator[Callable[[str, float], None]]:
 def with_progress(campaign: Campaign) -> Report:
     with progress() as tell:
         return campaign.run(tell)
+
+
+# What the commands that find a worst ratio have in common. It loads none of their searches.
+
+
+def check_certificate(certificate: object, prove: bool) -> None:
+    if certificate and not prove:
+        raise InputError("a certificate holds a proof, so --certificate goes with --prove")
+
+
+def finish(
+    reporter: Reporter, report: Report, latex: Path | None, paper: str | None = None
+) -> NoReturn:
+    if latex:
+        with reporter.writing():
+            write_atomically(latex, words.latex(report))
+    reporter.finish(report, paper=paper)

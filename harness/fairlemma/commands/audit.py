@@ -31,7 +31,7 @@ from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import PLAIN
 from fairlemma_spec.notions import is_users_claim
-from fairlemma_spec.notions.ratios import best_alpha
+from fairlemma_spec.notions.existence import best_alpha
 from fairlemma_spec.numbers import to_json
 from fairlemma_spec.oracles.bounds import Bounded
 from fairlemma_spec.oracles.group_shares import maximin_shares

@@ -26,14 +26,14 @@ from fairlemma.options import (
     taken,
 )
 from fairlemma.problem.domain import Domain
-from fairlemma.program.allocators import adapters, descriptions, misfits
+from fairlemma.program.allocators import child, expressions, misfits
 from fairlemma.program.allocators.claims import Asked
 from fairlemma.program.allocators.expressions import expression
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
 from fairlemma.program.own_code import with_own_assumption
 from fairlemma.results import Report, Size, TargetRun
-from fairlemma.search.campaigns.campaign import Campaign
+from fairlemma.search.campaign import Campaign
 from fairlemma.search.generators import subject_of
 from fairlemma_spec.errors import InputError, Misfit
 from fairlemma_spec.notions import is_users_claim, names
@@ -82,7 +82,9 @@ def caller_of(
         raise InputError("give either a target (file.py:function) or a --command")
 
     def allocator(*, is_described: bool) -> Allocator:
-        domain = Domain.of(with_own_assumption(adapters.implied(calling.adapter, problem), limits))
+        domain = Domain.of(
+            with_own_assumption(expressions.implied(calling.adapter, problem), limits)
+        )
         if least:
             sides = zip(least, (domain.agents, domain.goods))
             agents, goods = ((min(max(low, x), high), high) for x, (low, high) in sides)
@@ -97,7 +99,7 @@ def caller_of(
             problem.errors,
             () if problem.if_exists else None,
             calling.returns or "bundles",
-            adapters.texts_of(calling.argument),
+            expressions.texts_of(calling.argument),
             calling.adapter == "costs" and domain.setting.has_chores,
             calling.call and expression(calling.call).text,
         )
@@ -109,7 +111,7 @@ def caller_of(
         first.check_fit()
         return Caller(first, how.budget)
     caller = _started(first, how)
-    if not (said := descriptions.received(caller.sandbox.greeting.description)):
+    if not (said := child.received(caller.sandbox.greeting.description)):
         with closed_on_error(caller):
             first.check_fit()
         return caller

@@ -11,13 +11,12 @@ from typer import Argument, Option
 
 from fairlemma import results
 from fairlemma.command_line.flags import Certificate, Outputs, file
-from fairlemma.command_line.output import Reporter, note, progress
+from fairlemma.command_line.output import Reporter, check_certificate, finish, note, progress
 from fairlemma.command_line.reading import SOURCE, FileFlags
-from fairlemma.commands.ratios import check_certificate, finish
 from fairlemma.files import store
 from fairlemma.options import Limits, Progress, Search, Sized, none_left, taken
 from fairlemma.program.allocators.claims import Asked, flattened
-from fairlemma.questions import answers, posing
+from fairlemma.questions import answers
 from fairlemma.questions.question import Kind
 from fairlemma.reports.console import questions
 from fairlemma_spec.errors import InputError
@@ -29,7 +28,7 @@ _FILE_SECONDS = 60.0
 def _of_instance(
     instance: Instance, claims: Sequence[Asked], partial: bool, how: Search, limits: Limits
 ) -> results.Report:
-    question = posing.about(instance, Kind.EXISTS, claims, (), limits, partial=partial)
+    question = answers.about(instance, Kind.EXISTS, claims, (), limits, partial=partial)
     report = answers.on_one_instance(question, instance, how.budget or _FILE_SECONDS)
     (claim,) = report.claims
     if not (how.store and claim.counterexample):
@@ -54,12 +53,12 @@ def _of_all(
     certificate: Path | str | None,
 ) -> Any:
     check_certificate(certificate, prove or not worst)
-    question = posing.posed(Kind.ALPHA if worst else Kind.EXISTS, claims, (), sized, limits)
+    question = answers.posed(Kind.ALPHA if worst else Kind.EXISTS, claims, (), sized, limits)
     if not worst:
         return answers.answered(question, how, tell, certificate)
-    question = posing.from_two_agents(question)
+    question = answers.from_two_agents(question)
     from_one = replace(sized, agents=question.domain.agents, goods=(1, question.domain.goods[1]))
-    whole = posing.posed(Kind.ALPHA, claims, (), from_one, limits)
+    whole = answers.posed(Kind.ALPHA, claims, (), from_one, limits)
     return answers.measured(whole, question, how, tell, prove=prove, certificate=certificate)
 
 

@@ -12,7 +12,7 @@ from fairlemma.command_line.flags import Certificate, Outputs
 from fairlemma.command_line.output import Reporter, progress
 from fairlemma.options import Limits, Search, Sized, none_left, taken
 from fairlemma.program.allocators.claims import Asked, flattened
-from fairlemma.questions import answers, posing
+from fairlemma.questions import answers
 from fairlemma.questions.question import Kind
 from fairlemma.reports.console import questions
 from fairlemma.results import Report
@@ -32,7 +32,7 @@ def implies(
     """
     sized, how, limits = taken(Sized, options), taken(Search, options), taken(Limits, options)
     none_left(options, "implies")
-    question = posing.posed(Kind.IMPLIES, flattened(claim), flattened(given), sized, limits)
+    question = answers.posed(Kind.IMPLIES, flattened(claim), flattened(given), sized, limits)
     return answers.answered(question, how, lambda *_: None, certificate)
 
 
@@ -56,7 +56,7 @@ def command_line(
     """Say whether every allocation that meets some claims meets another, up to a size."""
     code = [word.rpartition(":")[0] for word in (*(given or ()), *(claim or ()))]
     reporter = Reporter(outputs, *code, also_writes=[search.checkpoint, certificate])
-    question = posing.posed(Kind.IMPLIES, claim or (), given or (), sized, limits)
+    question = answers.posed(Kind.IMPLIES, claim or (), given or (), sized, limits)
     with progress() as tell:
         report = answers.answered(question, search, tell, certificate)
     reporter.finish(report, questions.lines)

@@ -12,14 +12,13 @@ from typer import Argument, Option
 
 from fairlemma import registry
 from fairlemma.command_line.flags import Certificate, Outputs, file
-from fairlemma.command_line.output import Reporter, progress, show
+from fairlemma.command_line.output import Reporter, check_certificate, finish, progress, show
 from fairlemma.command_line.reading import SOURCE, FileFlags
 from fairlemma.commands.allocate import allocate, checked_instance
-from fairlemma.commands.ratios import check_certificate, finish
 from fairlemma.files.writing import as_json
 from fairlemma.options import Limits, Progress, Search, Sized, none_left, several, span, taken
 from fairlemma.program.allocators.claims import Asked, flattened
-from fairlemma.questions import answers, posing
+from fairlemma.questions import answers
 from fairlemma.questions.question import Kind, Question
 from fairlemma.reports.console import divisions
 from fairlemma.results import Report
@@ -51,7 +50,7 @@ def price(instance: Instance, fairness: Asked | Iterable[Asked] = "ef1") -> Pric
 def _of_instance(
     instance: Instance, claims: Sequence[Asked], partial: bool, seconds: float, limits: Limits
 ) -> Priced:
-    question = posing.about(instance, Kind.PRICE, claims, (), limits, partial=partial)
+    question = answers.about(instance, Kind.PRICE, claims, (), limits, partial=partial)
     with ending_in(seconds):
         return _priced(question, instance)
 
@@ -95,7 +94,7 @@ def _worst(
     goods = span(usual if sized.goods is None else sized.goods, "goods", least=1)
     domain = [*several(sized.domain), *([] if unscaled else ["scaled"])]
     searched, whole = (
-        posing.posed(
+        answers.posed(
             Kind.PRICE, claims, (), replace(sized, agents=agents, goods=one, domain=domain), limits
         )
         for one in (goods, (1, goods[1]))

@@ -27,7 +27,7 @@ from fairlemma.options import (
 from fairlemma.problem.domain import classes_of
 from fairlemma.program.allocators.claims import Asked, flattened
 from fairlemma.program.caller import Caller
-from fairlemma.program.papers.finding import Named, find
+from fairlemma.program.papers.paper import Named, find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover import driver
 from fairlemma.results import Report

@@ -17,21 +17,19 @@ from fairlemma.command_line.output import Reporter, progress
 from fairlemma.commands.audit import audit
 from fairlemma.files import store
 from fairlemma.options import Calling, FromProject, Limits, Progress, taken
-from fairlemma.problem.domain import Domain, is_in_class
-from fairlemma.problem.restrictions import IDENTICAL
+from fairlemma.problem.domain import IDENTICAL, Domain, is_in_class
 from fairlemma.program import debugging
-from fairlemma.program.allocators import adapters, clues
+from fairlemma.program.allocators import clues, expressions
 from fairlemma.program.allocators.claims import Asked, flattened
 from fairlemma.program.allocators.expressions import expression
 from fairlemma.program.allocators.program import Allocator, case_of
-from fairlemma.program.caller import Caller
+from fairlemma.program.caller import Caller, Program
 from fairlemma.program.cases import Case
 from fairlemma.program.confirming import every_claim_on
-from fairlemma.program.interface import Program
-from fairlemma.program.papers.finding import Named, find
+from fairlemma.program.papers.paper import Named, find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.program.sandbox.calls import Sandbox
-from fairlemma.questions import answers, posing
+from fairlemma.questions import answers
 from fairlemma.questions.question import Kind
 from fairlemma.reports import wording
 from fairlemma.results import (
@@ -293,7 +291,7 @@ def _run(found: Counterexample, run: TargetRun, code: Permitted) -> TargetRun:
         timeout=code.limits.timeout or run.timeout,
         memory=code.limits.memory or run.memory,
         returns=calling.returns or run.returns,
-        arguments=adapters.texts_of(calling.argument) or (() if call else run.arguments),
+        arguments=expressions.texts_of(calling.argument) or (() if call else run.arguments),
         call=call.text if call else None,
         has_costs=adapter == "costs" and (run.has_costs or found.instance.has_chores),
     )
@@ -328,7 +326,7 @@ def _question(found: Counterexample, run: QuestionRun, code: Permitted) -> list[
         [next(own) if is_users_claim(id) else id for id in ids] for ids in (run.given, run.claims)
     )
     kind = Kind.IMPLIES if given else Kind.EXISTS
-    question = posing.about(
+    question = answers.about(
         found.instance, kind, claims, given, code.limits, partial=run.partial, items=run.items
     )
     seconds = code.limits.timeout or answers.SECONDS

@@ -22,10 +22,10 @@ from fairlemma.options import (
     taken,
 )
 from fairlemma.program.caller import Caller
-from fairlemma.program.papers.finding import Named, find
+from fairlemma.program.papers.paper import Named, find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.results import Report
-from fairlemma.search.campaigns.campaign import Campaign
+from fairlemma.search.campaign import Campaign
 from fairlemma.search.generators import subject_of
 from fairlemma_spec.text import counted
 

@@ -15,9 +15,8 @@ from typer import Argument, Option
 from fairlemma import loading
 from fairlemma.certificates.draft import drafting
 from fairlemma.command_line.flags import Certificate, Outputs, PaperName, Parameters, file
-from fairlemma.command_line.output import Reporter, progress
+from fairlemma.command_line.output import Reporter, check_certificate, finish, progress
 from fairlemma.commands.check import CHECK_SECONDS, Target, caller_of, closed_on_error
-from fairlemma.commands.ratios import check_certificate, finish
 from fairlemma.commands.verify import VERIFY_SECONDS
 from fairlemma.loading import words_of
 from fairlemma.options import (
@@ -38,15 +37,15 @@ from fairlemma.paths.series import unprovable
 from fairlemma.program.allocators.claims import Asked
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
-from fairlemma.program.papers.finding import Named, find
+from fairlemma.program.papers.paper import Named, find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover.worst import Conclusion
 from fairlemma.results import Report, Size
-from fairlemma.search.campaigns.campaign import Campaign
+from fairlemma.search.campaign import Campaign
 from fairlemma.search.generators import subject_of
 from fairlemma.search.subject import Subject
 from fairlemma.search.threshold import Range, ThresholdSearch
-from fairlemma.search.worst.objective import WorstRatio
+from fairlemma.search.worst import WorstRatio
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import NOTIONS, is_users_claim, without_alpha
 from fairlemma_spec.text import brief

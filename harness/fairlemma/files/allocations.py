@@ -13,7 +13,7 @@ from numbers import Number
 from pathlib import Path
 from typing import Any
 
-from fairlemma.files.reading import documents, grids, headings, tables, workbooks
+from fairlemma.files.reading import grids, headings, instances, tables, workbooks
 from fairlemma.files.reading.cells import Rows, tidy
 from fairlemma.files.reading.headings import Axis
 from fairlemma.files.reading.options import Meaning, ReadOptions
@@ -137,9 +137,9 @@ def read_allocation(
 def parse_allocation(
     data: bytes, instance: Instance, options: ReadOptions, note: Note
 ) -> list[list[int]]:
-    if documents.is_array(data):
-        rows = documents.rows_of_array(data)
-        if documents.is_one_list(rows):
+    if instances.is_array(data):
+        rows = instances.rows_of_array(data)
+        if instances.is_one_list(rows):
             raise InputError("the array must have a row of 0 and 1 for each agent")
         return _of_table(Instance.additive(rows), instance, note)
     if workbooks.is_workbook(data):

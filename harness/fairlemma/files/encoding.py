@@ -18,7 +18,7 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 from cattrs import BaseValidationError, ClassValidationError, Converter
 from cattrs.gen import make_dict_structure_fn
 
-from fairlemma.files.reading.limits import Digits
+from fairlemma.files.reading.sources import Digits
 from fairlemma.options import one_of
 from fairlemma.results import Script, Status
 from fairlemma_spec.errors import InputError

@@ -26,14 +26,12 @@ from weakref import WeakValueDictionary
 import icontract
 
 from fairlemma import loading
-from fairlemma.guards.backwards import Backwards
-from fairlemma.guards.calls import GuardedCall, Screening, log
-from fairlemma.guards.lazy import forked, peeked
+from fairlemma.guards.calls import Backwards, GuardedCall, Screening, forked, log, peeked
 from fairlemma.options import Problem, none_left, one_of, several, taken
 from fairlemma.problem.domain import Domain
 from fairlemma.program import source_lines
-from fairlemma.program.allocators import adapters
-from fairlemma.program.allocators.adapters import ADAPTERS, AGENTS, GOODS
+from fairlemma.program.allocators import expressions
+from fairlemma.program.allocators.child import MARK
 from fairlemma.program.allocators.claims import (
     Asked,
     check_alphas,
@@ -41,14 +39,13 @@ from fairlemma.program.allocators.claims import (
     resolve,
     with_sources,
 )
-from fairlemma.program.allocators.descriptions import MARK
-from fairlemma.program.allocators.expressions import expression
-from fairlemma.program.shapes import SHAPES
+from fairlemma.program.allocators.expressions import ADAPTERS, AGENTS, GOODS, expression
+from fairlemma.program.answers import SHAPES
 from fairlemma.reports.shown import Violation
 from fairlemma.results import Clues, Counterexample, TargetRun
 from fairlemma_spec.contracts.claim import BROAD
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.model.bundles import NamesOrIndices
+from fairlemma_spec.model.allocation import NamesOrIndices
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import FIELDS
 from fairlemma_spec.notions import change_of
@@ -165,7 +162,7 @@ class _Guard:
             has_costs=promise.adapter == "costs" and problem.items == "chores",
             call=promise.call,
         )
-        self._parameters = adapters.parameters(function)
+        self._parameters = expressions.parameters(function)
         self._backwards = Backwards(promise.call, function, self._keys) if promise.call else None
         has_own_way = promise.argument or promise.call or promise.adapter == "costs"
         is_usual = self._run.returns == "bundles" and not (has_own_way or promise.arguments)
@@ -271,13 +268,13 @@ class _Guard:
             if name in places and value not in (AGENTS, GOODS):
                 holder, key = places.pop(name)
                 with suppress(InputError):
-                    (text,) = adapters.texts_of({name: holder[key]})
+                    (text,) = expressions.texts_of({name: holder[key]})
             texts.append(text)
         return replace(self._run, arguments=tuple(texts))
 
     def _bins(self, places: _Places) -> int:
         """The argument that was named for it, or else the first whole number."""
-        named = adapters.name_for(AGENTS, self.promise.arguments)
+        named = expressions.name_for(AGENTS, self.promise.arguments)
         for name, (holder, key) in places.items():
             if isinstance(holder[key], Integral) and named in (None, name):
                 return int(holder[key])
@@ -448,7 +445,7 @@ def guarantees(
         is_bare = len(claims) == 1 and callable(claims[0])
         hint = '; as a decorator it needs parentheses, as in @guarantees("ef1")' if is_bare else ""
         raise InputError(f"{error}{hint}") from None
-    described = adapters.implied(adapter, taken(Problem, problem))
+    described = expressions.implied(adapter, taken(Problem, problem))
     none_left(problem, "guarantees")
     # An iterator would be used up by its first reader.
     lists = {key: several(getattr(described, key)) for key in ("valuations", "with_", "domain")}
@@ -460,7 +457,7 @@ def guarantees(
     one_of(returns or "bundles", SHAPES, "returns")
     is_a_place = callable(argument) or (isinstance(argument, str) and "=" not in argument)
     place: Any = argument if is_a_place else None
-    texts = () if is_a_place else adapters.texts_of(argument)  # type: ignore[arg-type]
+    texts = () if is_a_place else expressions.texts_of(argument)  # type: ignore[arg-type]
     if call is not None and (adapter or argument):
         raise InputError("call= says how the function is called, so give no adapter= or argument=")
     call = None if call is None else expression(call).text

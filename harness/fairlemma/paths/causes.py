@@ -13,8 +13,7 @@ from typing import Any
 
 from fairlemma.paths.following import Paths
 from fairlemma.paths.watcher import Watcher
-from fairlemma.problem.domain import Domain
-from fairlemma.problem.restrictions import IDENTICAL
+from fairlemma.problem.domain import IDENTICAL, Domain
 from fairlemma.problem.unknowns import Unknowns
 from fairlemma.program.judge import judge
 from fairlemma.program.sandbox.messages import Choice, Given, Runnable

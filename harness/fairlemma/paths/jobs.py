@@ -13,10 +13,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from fairlemma.program.answers import Interruption
 from fairlemma.program.sandbox.messages import Choice, Code, Runnable
 from fairlemma.results import Size
-from fairlemma_proofs.linear.obstacles import Obstacle
+from fairlemma_proofs.linear.conditions import Obstacle
 from fairlemma_proofs.paths.explorer import Endless, Explorer, PathCoverage
-from fairlemma_proofs.paths.recording import RecordingWalk
-from fairlemma_proofs.paths.walk import GaveUp, Prefix, Walk
+from fairlemma_proofs.paths.walk import GaveUp, Prefix, RecordingWalk, Walk
 from fairlemma_spec.model.instance import Instance
 
 if TYPE_CHECKING:
@@ -88,7 +87,7 @@ class PathsJob(NamedTuple):
         return explored(make(new_walk()), self._replace(paths=paths))
 
     def _certified(self, runnable: Runnable, watcher: Watcher) -> PathCoverage:
-        from fairlemma.paths.recorded import RecordedPaths
+        from fairlemma.paths.following import RecordedPaths
         from fairlemma.problem.unknowns import Unknowns
 
         end = time.monotonic() + min(self.seconds, LONGEST) + self.timeout / 2

@@ -12,23 +12,21 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, NamedTuple
 
-from fairlemma.certificates import theorems
+from fairlemma.certificates import draft
 from fairlemma.options import Span
 from fairlemma.paths.jobs import PathsJob
 from fairlemma.problem import fields
-from fairlemma.problem.domain import Domain, overlap
-from fairlemma.problem.restrictions import IDENTICAL, ORDERED
+from fairlemma.problem.domain import IDENTICAL, ORDERED, Domain, overlap
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.allocators.program import Allocator
-from fairlemma.program.caller import Caller
+from fairlemma.program.caller import Caller, Program
 from fairlemma.program.cases import Case
-from fairlemma.program.interface import Program
+from fairlemma.program.papers.paper import Reach
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.program.papers.reach import Reach
 from fairlemma.program.sandbox.messages import Choice
 from fairlemma.results import Size, frontier, sizes_below
+from fairlemma_proofs.paths.choices import SymbolicRun
 from fairlemma_proofs.paths.explorer import CRASH, PathCoverage
-from fairlemma_proofs.paths.runs import SymbolicRun
 from fairlemma_proofs.paths.walk import Prefix
 from fairlemma_spec.contracts.claim import WITHIN
 from fairlemma_spec.errors import InputError
@@ -81,11 +79,11 @@ class Series:
         return f"{self.algorithm.name}, {self.valuations},"
 
     @property
-    def problem(self) -> theorems.Json:
+    def problem(self) -> draft.Json:
         """Its instances, as the checker of a certificate knows them."""
         algorithm, domain = self.algorithm, self.algorithm.domain
         may_leave = algorithm.partial or domain.setting.is_constrained
-        return theorems.problem_of(
+        return draft.problem_of(
             domain, [self.valuations], partial=may_leave, if_exists=algorithm.if_exists
         )
 

@@ -20,13 +20,13 @@ from typing import Any, NamedTuple
 from fairlemma.paths.jobs import ask, coverage_of
 from fairlemma.paths.saving import coverage_from_json, coverage_to_json
 from fairlemma.paths.series import Asked, Series, declared_runs, key_of, planned, unprovable
+from fairlemma.problem.domain import IDENTICAL, ORDERED
 from fairlemma.problem.edits import is_matrix
-from fairlemma.problem.restrictions import IDENTICAL, ORDERED
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.results import Size, Status, frontier
-from fairlemma_proofs.linear.obstacles import Obstacle
+from fairlemma_proofs.linear.conditions import Obstacle
 from fairlemma_proofs.paths.explorer import CRASH, PathCoverage
 from fairlemma_spec.contracts.claim import WITHIN
 from fairlemma_spec.errors import InputError

@@ -20,7 +20,7 @@ from fairlemma.paths.state import KeptState
 from fairlemma.program.tracing import rewriting
 from fairlemma.program.tracing.copies import Copies
 from fairlemma.program.tracing.hooks import RUN, Flow
-from fairlemma_proofs.linear.obstacles import Deed, Obstacle
+from fairlemma_proofs.linear.conditions import Deed, Obstacle
 from fairlemma_proofs.paths.walk import Escape, Walk
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.places import OURS, package_of, place_of

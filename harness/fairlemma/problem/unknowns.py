@@ -7,12 +7,10 @@ from itertools import pairwise
 from typing import Any
 
 from fairlemma.problem import fields
-from fairlemma.problem.domain import Domain
-from fairlemma.problem.restrictions import IDENTICAL
+from fairlemma.problem.domain import IDENTICAL, Domain
 from fairlemma.results import Size
-from fairlemma_proofs.linear.points import generic_and_edge
 from fairlemma_proofs.linear.products import Unsolved
-from fairlemma_proofs.linear.regions import Block, Region
+from fairlemma_proofs.linear.regions import Block, Region, generic_and_edge
 from fairlemma_proofs.paths.symbols import signed, symbol, value_at
 from fairlemma_proofs.paths.valuations import AnyOfClass, Chores, Goods, Mixed, class_facts
 from fairlemma_proofs.paths.walk import DeadEnd, Walk

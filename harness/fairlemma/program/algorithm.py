@@ -1,14 +1,21 @@
-"""An algorithm, with the problem that it is for. An allocator is one, and a paper has some."""
+"""An algorithm with the problem that it is for, and the algorithms of one program together.
+
+An allocator is one algorithm, and a paper has some. `Scope` says which of them take a case.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
 from fairlemma.options import one_of
-from fairlemma.problem.domain import Domain
+from fairlemma.problem.domain import Domain, is_in_class
+from fairlemma.problem.fitting import admitted, fitted
+from fairlemma.program.cases import Case
+from fairlemma.results import Size
+from fairlemma_spec.contracts.claim import BROAD
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import FIELDS, NO_TERMS
@@ -61,3 +68,102 @@ def _like(value: Any, values: Sequence[Any], name: str) -> Any:
             raise InputError(f"{name}: {error}") from None
     spelt = {str(one): one for one in values}
     return spelt[one_of(str(value), spelt, name)]
+
+
+# The instances that a program's algorithms take, and which of them a case is for.
+
+
+@dataclass(frozen=True)
+class Scope:
+    algorithms: Mapping[str, Algorithm]
+    searched: Sequence[str]
+    """Those that a search runs. Others are part of these, or bear on no claim in question."""
+    classes: Sequence[str]
+    checked_by: Mapping[str, Collection[str]] = field(default_factory=dict)
+    """For a claim that only some algorithms may check, their names."""
+    keeps_planted: bool = False
+    """Whether a changed case is still planted, as a member of a paper's family is."""
+
+    def bears_on(self, name: str, claim: str | None) -> bool:
+        return claim is None or claim not in self.checked_by or name in self.checked_by[claim]
+
+    def skipped(self, claim: str, covered: Collection[str]) -> list[str]:
+        """The other algorithms that check a claim.
+
+        One that includes another runs it on the same instance, so that one stands for it.
+        """
+        return [
+            name
+            for name, one in self.algorithms.items()
+            if self.bears_on(name, claim) and name not in covered
+            if not any(self.bears_on(part, claim) for part in one.includes)
+        ]
+
+    def running(self, case: Case, focus: str | None = None) -> list[str]:
+        """The algorithms that take a case, and bear on a claim."""
+        names = [case.algorithm] if case.algorithm else self.searched
+        return [
+            name
+            for name in names
+            if case.algorithm or self.bears_on(name, focus)
+            if not self.algorithms[name].refusal(case.instance)
+        ]
+
+    def parts_for(self, case: Case, claim: str) -> list[str]:
+        """The algorithms that check a claim, each replaced by those that it includes for it."""
+        parts = []
+        for name in self.running(case, claim):
+            includes = self.algorithms[name].includes
+            parts += [one for one in includes if self.bears_on(one, claim)] or [name]
+        return parts
+
+    def domains_for(self, case: Case) -> list[Domain]:
+        """Fitting turns chores into goods, so an algorithm that takes it as it is comes first."""
+        if case.algorithm or len(self.searched) == 1:
+            return [self.algorithms[case.algorithm or self.searched[0]].domain]
+        items, fields = case.instance.setting
+        return sorted(
+            (self.algorithms[name].domain for name in self.searched),
+            key=lambda one: (
+                one.setting.items not in (items, "mixed"),
+                one.setting.fields != fields,
+            ),
+        )
+
+    def admit(self, case: Case) -> Case | None:
+        """A changed case, fitted to the problem; None if it cannot be."""
+        instance = case.instance
+        takes_any = set(self.classes) >= set(BROAD)
+        if takes_any or any(is_in_class(instance, name) for name in self.classes):
+            for domain in self.domains_for(case):
+                if found := admitted(domain, instance):
+                    is_planted = case.is_planted and self.keeps_planted
+                    return replace(case, instance=found, is_planted=is_planted)
+        return None
+
+    def fitted(self, case: Case) -> Case:
+        """A part of a case, with values that the code takes, though its size may be too small."""
+        return replace(case, instance=fitted(self.domains_for(case)[0], case.instance))
+
+    def refusal(self, case: Case) -> str | None:
+        """Why a case is not to be run at all, if it is not."""
+        domains = [self.algorithms[name].domain for name in self.searched]
+        if not any(domain.assumption for domain in domains):
+            return None
+        if len(domains) == 1:
+            is_taken = domains[0].assumes(domains[0].posed(case.instance))
+        else:
+            is_taken = bool(self.running(case))
+        return None if is_taken else "by the assumption"
+
+    def floor(self, case: Case) -> Size:
+        """The least size to which a case may be cut down."""
+        size = Size.of(case.instance)
+        floors = (self.algorithms[name].domain.floor for name in self.searched)
+        return min(filter(size.covers, floors), default=size)
+
+    @property
+    def named(self) -> Size:
+        """The most agents and goods that the user asked for; 0 where she left it to us."""
+        first, *others = self.algorithms.values()
+        return Size(0, 0) if others or first.function else first.domain.named

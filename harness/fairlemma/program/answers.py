@@ -1,15 +1,203 @@
-"""What one call can come to: an allocation, none, a rejection, a crash or a hang."""
+"""What one call can come to: an allocation, none, a rejection, a crash or a hang.
+
+An `Answer` is plain data, and crosses from the child process to the judge. Code gives back its
+allocation in one of several shapes, which the first half of this module reads.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import numbers
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain, pairwise
 from typing import Any, NamedTuple, TypeAlias
 
-from fairlemma.program import shapes
-from fairlemma.program.shapes import ResultKeys
 from fairlemma.results import Counterexample
-from fairlemma_spec.model.bundles import Fractional, Malformed
+from fairlemma_spec.model.allocation import Fractional, Malformed, bundles_in, listed_in
+from fairlemma_spec.numbers import Unknown
 from fairlemma_spec.places import at, raised
+from fairlemma_spec.text import brief
+
+# The shapes in which code may give back an allocation, and which of them a result looks like.
+
+
+Bundles = list[list[int]]
+
+
+class ResultKeys(NamedTuple):
+    """What a result is an answer to."""
+
+    agents: Sequence[Any]
+    goods: Sequence[Any]
+    """These two are the keys that the result may use."""
+    has_shapes: bool = False
+    """Whether the code is an allocator, whose user can name another shape."""
+    values: Sequence[Any] | None = None
+    """The numbers that the code was given, if they are the same for all agents."""
+    are_bins: bool = False
+    """Whether a result may leave out bundles that are empty."""
+    tells_twins_apart: bool = True
+    """Whether it matters which of two goods of one value is which."""
+
+
+def _filled(result: Any, posed: ResultKeys) -> Any:
+    if not posed.are_bins or isinstance(result, Mapping):
+        return result
+    given = listed_in(result, "a list of bundles")
+    return [*given, *[()] * (len(posed.agents) - len(given))]
+
+
+def _bundles(result: Any, posed: ResultKeys) -> Bundles:
+    return bundles_in(_filled(result, posed), posed.agents, posed.goods)
+
+
+def _whole(entry: Any) -> Any:
+    """An array of floats may hold indices."""
+    is_whole = isinstance(entry, float) and entry.is_integer()
+    return int(entry) if is_whole else entry
+
+
+def _owners(result: Any, posed: ResultKeys) -> Bundles:
+    if isinstance(result, Mapping):
+        pairs = [*result.items()]
+    elif len(owners := listed_in(result, "a list of owners")) == len(posed.goods):
+        pairs = [*zip(posed.goods, owners)]
+    else:
+        raise Malformed(f"{len(owners)} in place of {len(posed.goods)} owners")
+    held: dict[Any, list[Any]] = {}
+    for good, entry in pairs:
+        owner = _whole(entry)
+        if not (owner is None or isinstance(owner, str | numbers.Integral)):
+            raise Malformed(f"{brief(entry)} in place of an owner")
+        if owner is not None and owner != -1:
+            held.setdefault(owner, []).append(good)
+    return bundles_in(held, posed.agents, posed.goods)
+
+
+def _matrix(result: Any, posed: ResultKeys) -> Bundles:
+    def shares(row: Any) -> Mapping[Any, Any]:
+        entries = (
+            [*row.values()] if isinstance(row, Mapping) else listed_in(row, "a row of 0 and 1")
+        )
+        if len(entries) != len(posed.goods) and not isinstance(row, Mapping):
+            raise Malformed(f"a row of {len(entries)} in place of {len(posed.goods)} entries")
+        for entry in entries:
+            is_number = isinstance(entry, numbers.Real) or getattr(entry, "shape", None) == ()
+            if not (is_number and 0 <= entry <= 1):
+                raise Malformed(f"a row with {brief(entry)} in it, which is not 0 or 1")
+        return row if isinstance(row, Mapping) else dict(zip(posed.goods, entries))
+
+    if isinstance(result, Mapping):
+        return bundles_in({k: shares(row) for k, row in result.items()}, posed.agents, posed.goods)
+    return bundles_in([*map(shares, listed_in(result, "a matrix"))], posed.agents, posed.goods)
+
+
+def _cuts(result: Any, posed: ResultKeys) -> Bundles:
+    cuts, m = [*map(_whole, listed_in(result, "a list of boundaries"))], len(posed.goods)
+    if len(cuts) != len(posed.agents) + 1:
+        raise Malformed(f"{len(cuts)} in place of {len(posed.agents) + 1} boundaries")
+    if not all(isinstance(cut, numbers.Integral) and 0 <= int(cut) <= m for cut in cuts):
+        raise Malformed(f"the boundaries {brief(cuts, 60)}, which are not all from 0 to {m}")
+    if cuts != sorted(cuts):
+        raise Malformed(f"the boundaries {brief(cuts, 60)}, which are not in order")
+    return [[*range(start, stop)] for start, stop in pairwise(cuts)]
+
+
+def _values(result: Any, posed: ResultKeys) -> Bundles:
+    """Each number stands for the first good of that value that is not yet taken."""
+    if posed.values is None:
+        raise Malformed("lists of values, which name goods only if all agents have the same values")
+    left = dict(enumerate(posed.values))
+
+    def good(value: Any) -> int:
+        if issubclass(type(value), Unknown) or isinstance(value, numbers.Real):
+            for found in chain(_by_form(value, left, posed), _by_value(value, left)):
+                del left[found]
+                return found
+        raise Malformed(
+            f"a bundle with {brief(value)} in it, which is no value that is left to give"
+        )
+
+    given = _filled(result, posed)
+    if isinstance(given, Mapping):
+        held: Any = {
+            k: [*map(good, listed_in(one, "a list of values"))] for k, one in given.items()
+        }
+    else:
+        held = [
+            [*map(good, listed_in(one, "a list of values"))]
+            for one in listed_in(given, "a list of bundles")
+        ]
+    return bundles_in(held, posed.agents, range(len(posed.goods)))
+
+
+def _by_form(value: Any, left: Mapping[int, Any], posed: ResultKeys) -> Iterator[int]:
+    """That spares a proof a path for each way in which the values can be tied."""
+    if issubclass(type(value), Unknown) and not posed.tells_twins_apart:
+        form = getattr(value, "terms", None), getattr(value, "over", None) is None
+        yield from (good for good, one in left.items() if (getattr(one, "terms", 0), True) == form)
+
+
+def _by_value(value: Any, left: Mapping[int, Any]) -> Iterator[int]:
+    yield from (good for good, one in left.items() if one == value)
+    if issubclass(type(value), float):
+        for good, one in left.items():
+            with suppress(OverflowError):
+                yield from [good] if not isinstance(one, Unknown) and float(one) == value else []
+
+
+class _Shape(NamedTuple):
+    read: Callable[[Any, ResultKeys], Bundles]
+    words: str
+
+
+SHAPES = {
+    "bundles": _Shape(_bundles, "lists of indices"),
+    "values": _Shape(_values, "lists of the values themselves"),
+    "matrix": _Shape(_matrix, "a 0/1 matrix"),
+    "owners": _Shape(_owners, "an agent for each good"),
+    "cuts": _Shape(_cuts, "the boundaries of consecutive bundles"),
+}
+
+
+def read(result: Any, shape: str, posed: ResultKeys) -> Bundles:
+    """Raises Malformed, with any other shape that would fit."""
+    result = _unwrapped(result)
+    try:
+        return SHAPES[shape].read(result, posed)
+    except Malformed as error:
+        fitting = _fitting(result, posed) if posed.has_shapes else ()
+        others = [f"{SHAPES[one].words} (--returns {one})" for one in fitting]
+        hint = f"; the result looks like {' or '.join(others)}" if others else ""
+        raise type(error)(f"{error}{hint}") from None
+
+
+def _unwrapped(result: Any) -> Any:
+    """An object may hold the allocation. Code that yields such objects ends with its best."""
+    if isinstance(result, Iterator):
+        result = [*result]
+        return _unwrapped(result[-1]) if result and _held_in(result[-1]) is not None else result
+    return result if (held := _held_in(result)) is None else held
+
+
+def _held_in(result: Any) -> Any:
+    if type(result) in (list, tuple, dict) or issubclass(type(result), Unknown):
+        return None
+    found = (getattr(result, name, None) for name in ("bundles", "partition"))
+    return next((one for one in found if isinstance(one, Iterable)), None)
+
+
+def _fitting(result: Any, posed: ResultKeys) -> Iterator[str]:
+    """The shapes in which a result gives out each good once."""
+    if any(isinstance(one, Unknown) for one in posed.values or ()):
+        return
+    for name, shape in SHAPES.items():
+        with suppress(Malformed, TypeError, ValueError):
+            if sorted(chain(*shape.read(result, posed))) == [*range(len(posed.goods))]:
+                yield name
+
+
+# What one call can come to: an allocation, none, a rejection, a crash or a hang.
 
 
 class Gave(NamedTuple):
@@ -66,7 +254,7 @@ def read_result(
     if result is None and may_decline:
         return Gave(None)
     try:
-        return Gave([*map(sorted, shapes.read(result, shape, posed))])
+        return Gave([*map(sorted, read(result, shape, posed))])
     except Malformed as error:
         return Unreadable(str(error), type(error) is Fractional)
 

@@ -9,9 +9,8 @@ from contextlib import closing
 from dataclasses import replace
 
 from fairlemma.program.answers import Crashed, Hung, Interruption, essence
-from fairlemma.program.caller import Caller
+from fairlemma.program.caller import Caller, Judged, Program
 from fairlemma.program.cases import HANG, Case
-from fairlemma.program.interface import Judged, Program
 from fairlemma.program.sandbox.calls import Sandbox
 from fairlemma.results import ClaimResult, Counterexample, Status, TargetRun
 from fairlemma_spec.contracts.verdict import HOLDS

@@ -10,8 +10,8 @@ from typing import Any
 from unittest.mock import patch
 
 from fairlemma.program import source_lines
+from fairlemma.program.caller import Program
 from fairlemma.program.cases import Case
-from fairlemma.program.interface import Program
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.places import without_our_frames
 

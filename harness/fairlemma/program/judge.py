@@ -18,7 +18,7 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import Setting
 from fairlemma_spec.notions import alpha_in, built_in, existence, required_of, shape_of
 from fairlemma_spec.notions.screens import Factor, Screen
-from fairlemma_spec.valuations.queries import uncounted
+from fairlemma_spec.valuations.base import uncounted
 
 
 class Ids(NamedTuple):

@@ -32,8 +32,7 @@ from fairlemma.program.caller import Caller
 from fairlemma.program.cases import HANG, Case, Outcome
 from fairlemma.program.papers.adversary import OTHERS
 from fairlemma.results import Size
-from fairlemma.search.small.batches import Batch, Counts
-from fairlemma.search.small.instances import DRAWN, Position, SmallInstances
+from fairlemma.search.small.batches import DRAWN, Batch, Counts, Position, SmallInstances
 from fairlemma_proofs.linear.conditions import Condition
 from fairlemma_spec.model.instance import Instance
 

@@ -22,14 +22,12 @@ from fairlemma.paths.series import (
     refuse_too_many,
     unprovable,
 )
-from fairlemma.program.caller import Caller
-from fairlemma.program.interface import Program
+from fairlemma.program.caller import Caller, Program
 from fairlemma.program.papers.paper import select
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.prover import algebra
 from fairlemma.prover.attack import attack
 from fairlemma.prover.findings import Findings
-from fairlemma.prover.proof import Proof, concluded, stored
+from fairlemma.prover.proof import Proof, calculated, concluded, settled, stored, with_premises
 from fairlemma.prover.spreading import explore
 from fairlemma.prover.theorems import of_series
 from fairlemma.results import INTERRUPTED, ClaimResult, Report, Sizes, Status
@@ -76,7 +74,7 @@ def _proved(
     blanks, steps = _statements(program, with_algebra=not how.spans)
     patterns = [*patterns]
     asked = [blank.id for blank in select(patterns, blanks)]
-    ids = algebra.with_premises(asked, steps, blanks)
+    ids = with_premises(asked, steps, blanks)
     with closing(caller), halted_by_ctrl_c() as halt:
         if why := unprovable(program):
             raise InputError(why)
@@ -89,7 +87,7 @@ def _proved(
         # The paths are followed in other processes, so this one is free for the algebra.
         with ThreadPoolExecutor(1) as beside:
             tell: Progress = (lambda *_: None) if plan else progress
-            calculating = beside.submit(list, algebra.proofs(ids, steps, blanks, tell, halt))
+            calculating = beside.submit(list, calculated(ids, steps, blanks, tell, halt))
             notes += explore(caller, plan, how, progress, halt, draft)
         calculations: list[Proof] = calculating.result()
         progress("searching within the scope", 1)
@@ -101,7 +99,7 @@ def _proved(
             if blank.id in open_ids or blank.only_on_failure
             for proof in _runs(program, blank, plan, findings)
         ]
-    proofs, results = [*algebra.settled(calculations, runs), *runs], []
+    proofs, results = [*settled(calculations, runs), *runs], []
     for id, blank in blanks.items():
         own = [proof for proof in proofs if proof.claim == id]
         result = _result(program, blank, own, how)

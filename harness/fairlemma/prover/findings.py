@@ -17,9 +17,9 @@ from fairlemma.program.papers.adversary import OTHERS
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover.proof import Proof
 from fairlemma.results import ClaimResult, Counterexample, Status
-from fairlemma.search.campaigns.campaign import Campaign
-from fairlemma.search.campaigns.shrinking import Failure, shrink
+from fairlemma.search.campaign import Campaign
 from fairlemma.search.generators import subject_of
+from fairlemma.search.shrinking import Failure, shrink
 from fairlemma.search.tally import Finding
 from fairlemma_proofs.linear.conditions import Condition, in_words
 from fairlemma_proofs.paths.explorer import CRASH, ENDLESS, PathCoverage

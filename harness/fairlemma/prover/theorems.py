@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from fairlemma.certificates import theorems
-from fairlemma.certificates.theorems import DraftTheorem
+from fairlemma.certificates import draft
+from fairlemma.certificates.draft import DraftTheorem
 from fairlemma.paths.series import Series
-from fairlemma.program.interface import Program
+from fairlemma.program.caller import Program
 from fairlemma.results import Size, frontier, sizes_below
 from fairlemma.results.worst import Worst
 from fairlemma_proofs import checker
 from fairlemma_spec import notions
 from fairlemma_spec.model.allocation import Allocation
-from fairlemma_spec.notions.ratios import best_alpha
+from fairlemma_spec.notions.existence import best_alpha
 
 _RENAMING = "the code treats all agents and items alike, so a choice that renames them is made once"
 
@@ -49,9 +49,9 @@ def _about(
     if program.has_steps:
         name += series.proviso
     assumes = [_RENAMING] if run and run.up_to_renaming else []
-    assumes += theorems.assumptions(whole.conditions_of())
+    assumes += draft.assumptions(whole.conditions_of())
     kind = "paper" if program.has_steps else "allocator"
-    statement = theorems.statement(
+    statement = draft.statement(
         kind, series.problem, claims, series.floor, sizes, subject=name, assumes=assumes
     )
     groups = [(series.key, size) for size in sorted(sizes_below(sizes, series.floor))]
@@ -69,7 +69,7 @@ def of_ratio(
     alpha = best_alpha(notion, allocation, verdict) if verdict.holds is False else None
     witness = None
     if alpha is not None and checker.is_known(notion, problem):
-        witness = theorems.worst_instance(instance, problem, alpha, bundles=allocation.lists())
+        witness = draft.worst_instance(instance, problem, alpha, bundles=allocation.lists())
     is_proved = sizes and first.whole.paths
     for series in plan if is_proved else ():
         is_its = witness and witness["valuations"] == series.valuations

@@ -13,7 +13,7 @@ from fractions import Fraction
 from itertools import combinations, islice, starmap
 
 from fairlemma.problem.dice import Dice
-from fairlemma.questions import patterns
+from fairlemma.questions import cases
 from fairlemma.questions.cases import QuestionCase, Symmetry, divisions
 from fairlemma.questions.certifying import Certifier
 from fairlemma.questions.posed import CaseFormulas, FormulaSource, Whole
@@ -153,7 +153,7 @@ class CaseSolver(CaseFormulas):
             if best.parts and name not in drawn and (name, True) in self._defined:
                 count = len(best.listed[0])
                 earlier = [one for one in drawn.values() if len(one) == count]
-                places = drawn[name] = patterns.crossing(dice, count, best.parts, earlier)
+                places = drawn[name] = cases.crossing(dice, count, best.parts, earlier)
                 parts = ([k for k in range(count) if places[k] == at] for at in range(best.parts))
                 yield best.reaches(best.row_of(parts))
 

@@ -6,42 +6,54 @@ then derived from what the checker holds to be true of a counterexample.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
 from functools import cache, cached_property
 from typing import Any
 
-from fairlemma.certificates import theorems
-from fairlemma.certificates.draft import encoded
-from fairlemma.certificates.theorems import Json
-from fairlemma.problem.restrictions import IDENTICAL
+from fairlemma.certificates import draft
+from fairlemma.certificates.draft import (
+    DraftTheorem,
+    Json,
+    assumptions,
+    encoded,
+    worst_instance,
+    written,
+)
+from fairlemma.problem.domain import IDENTICAL
 from fairlemma.questions.cases import Symmetry
 from fairlemma.questions.posed import CaseFormulas, FormulaSource, Whole
 from fairlemma.questions.question import Kind, Question
 from fairlemma.questions.stating import TooLarge
-from fairlemma.results import Size
+from fairlemma.results import Size, sizes_below
+from fairlemma.results.worst import Worst
 from fairlemma_proofs import checker
 from fairlemma_proofs.certificates.boolean import refutation
-from fairlemma_proofs.certificates.clauses import (
+from fairlemma_proofs.certificates.refuter import (
     UNDER,
     CertificatePiece,
     Clause,
+    Known,
+    Refuter,
+    Stands,
+    Translation,
     chained,
     written_form,
 )
-from fairlemma_proofs.certificates.refuter import Known, Refuter, Stands
-from fairlemma_proofs.certificates.translation import Translation
+from fairlemma_proofs.linear.conditions import Conditions
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.questions.formulas import Formula
 from fairlemma_proofs.questions.solver import Solver
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.notions import alpha_in
 from fairlemma_spec.oracles.assignments import Bundles
+from fairlemma_spec.oracles.limits import Work
 
 
 def statement_of(question: Question, least: Size, sizes: Sequence[Size], **more: Any) -> Json:
     domain, symmetry = question.domain, Symmetry.of(question)
-    problem = theorems.problem_of(
+    problem = draft.problem_of(
         domain,
         domain.classes,
         partial=question.may_leave(),
@@ -49,7 +61,7 @@ def statement_of(question: Question, least: Size, sizes: Sequence[Size], **more:
     )
     used = [name for name, is_used in zip(("goods", "agents", "rows"), symmetry) if is_used]
     given = question.required if question.kind is Kind.PRICE else question.given
-    return theorems.statement(
+    return draft.statement(
         question.kind.value,
         problem,
         [claim.id for claim in question.claims],
@@ -111,9 +123,9 @@ class Certifier:
         if question.kind is Kind.IMPLIES:
             root["given"] = name(self._own(question.given, bundles or ()))
         elif question.kind is Kind.PRICE:
-            root |= {"ratio": theorems.written(1 / slack), "rivals": [], "some_fair": False}
+            root |= {"ratio": draft.written(1 / slack), "rivals": [], "some_fair": False}
         elif self._has_own_alpha:
-            root["alpha"] = theorems.written(alpha_in(question.claims[0].id))
+            root["alpha"] = draft.written(alpha_in(question.claims[0].id))
         return root
 
     def hypotheses(
@@ -268,3 +280,39 @@ class _Themselves(dict[int, int]):
 def _address(cube: Sequence[Fact]) -> list[int]:
     """A part is always divided by a strict fact, whose side comes first."""
     return [int(not fact.is_strict) for fact in cube]
+
+
+# What the certificate of a question says.
+
+
+def _groups(least: Size, sizes: Collection[Size]) -> list[Size]:
+    return sorted(sizes_below(sizes, least))
+
+
+def of_answer(question: Question, sizes: Sequence[Size], conditions: Conditions) -> DraftTheorem:
+    least = question.domain.floor
+    is_stopped = {*_groups(least, sizes)} != {*question.sizes()}
+    more = {"stopped": is_stopped, "assumes": assumptions(conditions)}
+    return DraftTheorem(statement_of(question, least, sizes, **more), _groups(least, sizes))
+
+
+def of_ratio(question: Question, worst: Worst, proved: Size | None) -> DraftTheorem | None:
+    """Both sides of the bound for one number of agents. With no proof, it has only the instance.
+
+    The size that is ``proved`` may be smaller than the instance.
+    """
+    instance, is_price, domain = worst.instance, question.kind is Kind.PRICE, question.domain
+    bound, least = worst.exact.base, Size(instance.n_agents, domain.goods[0])
+    sizes = [proved] if proved and bound else []
+    asked = question if is_price else question.at(bound if sizes else Fraction(1))
+    is_stopped = any(size.goods < domain.goods[1] for size in sizes)
+    statement = statement_of(asked, least, sizes, stopped=is_stopped)
+    if is_price:
+        statement["ratio"] = written(1 / bound if bound else math.inf)
+    # Where the bound is a limit, the instance has a ratio of its own.
+    slack = question.slack_of(question.finder(instance, Work.for_seconds(math.inf))) or 0
+    is_defined = all(checker.is_known(claim, statement["problem"]) for claim in statement["claims"])
+    if is_defined and (is_price or slack < 1):
+        ratio = (1 / slack if slack else math.inf) if worst.exact.is_inverted else slack
+        statement["worst"] = worst_instance(instance, statement["problem"], ratio)
+    return DraftTheorem(statement, _groups(least, sizes)) if sizes or statement["worst"] else None

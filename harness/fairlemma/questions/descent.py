@@ -16,7 +16,6 @@ from fairlemma.questions.question import Metered, Question, Reached, Welfares, b
 from fairlemma.questions.stating import Statements
 from fairlemma.results import Size
 from fairlemma_proofs.linear.simplex import Fact
-from fairlemma_proofs.questions.definitions import with_definitions
 from fairlemma_proofs.questions.formulas import (
     FALSE,
     Form,
@@ -30,6 +29,7 @@ from fairlemma_proofs.questions.formulas import (
     reasons,
     summed,
     value_of,
+    with_definitions,
 )
 from fairlemma_proofs.questions.solver import point_within
 from fairlemma_spec.model.instance import Instance

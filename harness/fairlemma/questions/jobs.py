@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
+import pickle
+import signal
 import time
+import traceback
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
+from pathlib import Path
 from typing import NamedTuple
 
+from fairlemma import loading
+from fairlemma.interrupts import CallLimit
+from fairlemma.options import TIMEOUT
 from fairlemma.problem import fields
 from fairlemma.problem.dice import Dice, Seeded
 from fairlemma.problem.edits import amounts, with_amounts, with_rows
 from fairlemma.problem.fitting import admitted, drawn_into
-from fairlemma.questions import patterns
+from fairlemma.program.answers import Crashed, Hung
+from fairlemma.program.sandbox.calls import Guest, Sandbox
+from fairlemma.program.sandbox.messages import Code
+from fairlemma.questions import cases
 from fairlemma.questions.asking import CaseSolver
 from fairlemma.questions.cases import QuestionCase
 from fairlemma.questions.descent import NEAR, QuestionDescent
@@ -26,7 +36,7 @@ from fairlemma_proofs.certificates.refuter import Stands
 from fairlemma_proofs.linear.conditions import Conditions
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.walk import GaveUp
-from fairlemma_spec.errors import WorkLimitError
+from fairlemma_spec.errors import InputError, Mistake, WorkLimitError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import divide
 from fairlemma_spec.oracles.assignments import Bundles
@@ -339,7 +349,107 @@ def _drawn(question: Question, case: QuestionCase, dice: Dice) -> Instance | Non
     if Size.of(instance) != case.size:
         return None
     if case.valuations == "additive" and not dice.one_in(3):
-        top, pattern = dice.pick((1, 2, 4, 9, 30)), patterns.drawn(dice, n, m, dice.one_in(3))
+        top, pattern = dice.pick((1, 2, 4, 9, 30)), cases.drawn(dice, n, m, dice.one_in(3))
         kinds = [[x * x for x in dice.rolls(m, 0, top)] for _ in range(n)]
         instance = with_rows(instance, [[kinds[kind][k] for k in ks] for kind, ks in pattern])
     return admitted(domain, drawn_into(domain, instance, dice))
+
+
+# Where the jobs of a question run: in a child process, under the limits that a target has.
+#
+# A job may run the user's own claims, and its solver may take any time and memory at a size that is
+# too large. In a child neither can harm the command. The child is killed when the budget is up, and
+# its death is reported as the obstacle that it is. Only a small question about built-in notions
+# runs in the command's own process, where it is over before a child would have started.
+
+
+_SMALL_CELLS = 15
+_GRACE = 1.0
+"""A job stops by itself at its deadline. It gets so many seconds more to hand in what it has."""
+_LONGEST = 10.0**8
+
+
+class QuestionWorker:
+    """What each process of a question keeps: its worker, or the child in which that lives."""
+
+    def __init__(self, question: Question, certifies: bool) -> None:
+        self.question, self._certifies, self._folder = question, certifies, str(Path.cwd())
+        domain = question.domain
+        is_small = domain.agents[1] * domain.goods[1] <= _SMALL_CELLS and not question.limits.memory
+        self._is_harmless = (
+            is_small and {*domain.classes} == {"additive"} and not question.functions
+        )
+
+    def __getstate__(self) -> dict[str, object]:
+        return {key: one for key, one in vars(self).items() if key not in ("_worker", "_sandbox")}
+
+    @cached_property
+    def _worker(self) -> Worker:
+        return Worker(self.question, self._certifies)
+
+    @cached_property
+    def _sandbox(self) -> Sandbox:
+        setup, memory = _StationSetup(pickle.dumps(self)), self.question.limits.of_a_call[1]
+        return Sandbox(Guest("the solver", self._folder, _GRACE, memory, 0, setup))
+
+    def close(self) -> None:
+        if "_sandbox" in vars(self):
+            self._sandbox.close()
+
+    def run(self, job: CaseJob, seconds: float) -> JobResult:
+        if self._is_harmless:
+            return work_on(self._worker, job, seconds)
+        limit = min(seconds + _GRACE, _LONGEST)
+        answer = self._sandbox.call([(_Request(job, seconds), limit)])[0].answer
+        if isinstance(answer, JobResult):
+            return answer
+        # Whatever happened, its solvers may have been stopped in the middle of a change.
+        self.close()
+        if isinstance(answer, Exception):
+            raise answer
+        return JobResult() if isinstance(answer, Hung) else self._after_a_death(answer, job)
+
+    def _after_a_death(self, death: Crashed, job: CaseJob) -> JobResult:
+        limits, size = self.question.limits, job.case.size.short
+        names = " or ".join(map(loading.name_of, self.question.functions))
+        if names and death.kind == f"signal {getattr(signal, 'SIGALRM', 0):d}":
+            why = f"at {size}, {names} does not return within {limits.timeout or TIMEOUT:g} s"
+            return JobResult(obstacle=why, is_unstated=True, was_stopped=True)
+        is_out_of_memory = death.kind.startswith("MemoryError") or "alloc" in death.output
+        if names and not is_out_of_memory:
+            raise Mistake(f"{names} {death.story}")
+        why = f"needs more than {limits.of_a_call[1]} MiB (--memory)"
+        why = why if is_out_of_memory else death.story
+        return JobResult(obstacle=f"at {size}, the solver {why}", was_stopped=True)
+
+
+class _StationSetup(NamedTuple):
+    station: bytes
+    """It is unpickled only once the child can find the user's modules."""
+
+    def load(self, folder: str) -> Code:
+        return _LoadedStation(pickle.loads(self.station))
+
+
+class _LoadedStation(Code):
+    def __init__(self, station: QuestionWorker) -> None:
+        self.worker = station._worker
+
+
+class _Request(NamedTuple):
+    job: CaseJob
+    seconds: float
+
+    def serve(self, code: _LoadedStation) -> JobResult | Exception:
+        question = code.worker.question
+        if question.functions:
+            CallLimit.impose(question.limits.timeout or TIMEOUT)
+        try:
+            return work_on(code.worker, self.job, self.seconds)
+        except InputError as error:
+            return type(error)(str(error))
+        except MemoryError:
+            raise
+        except Exception:
+            # It is a fault of ours, which must not pass for something that the user's code did.
+            return RuntimeError(f"a job failed in its child process:\n{traceback.format_exc()}")

@@ -11,8 +11,8 @@ from fairlemma.questions.cases import QuestionCase, divisions
 from fairlemma.questions.question import Question
 from fairlemma.questions.space import CaseVariables
 from fairlemma.questions.stating import Statements, TooLarge
-from fairlemma_proofs.questions.definitions import BestOfAll
 from fairlemma_proofs.questions.formulas import (
+    BestOfAll,
     Form,
     Formula,
     above,

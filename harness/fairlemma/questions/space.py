@@ -9,10 +9,8 @@ from operator import eq, ge, ne
 from typing import Any
 
 from fairlemma.problem.dice import Seeded
-from fairlemma.problem.domain import Domain
-from fairlemma.problem.items import ITEMS
-from fairlemma.problem.restrictions import IDENTICAL
-from fairlemma.questions import patterns
+from fairlemma.problem.domain import IDENTICAL, ITEMS, Domain
+from fairlemma.questions import cases
 from fairlemma.questions.cases import QuestionCase, Symmetry
 from fairlemma_proofs.paths.symbols import signed, symbol
 from fairlemma_proofs.paths.valuations import class_facts
@@ -48,10 +46,8 @@ class CaseVariables:
         self.domain, self.case, (n, m) = domain, case, case.size
         self.is_additive, self.items = case.valuations == "additive", ITEMS[case.items]
         self.are_alike = IDENTICAL in domain.restrictions
-        rows = (
-            patterns.drawn(Seeded(case.pattern), n, m, self.is_additive) if case.pattern else None
-        )
-        rows = rows or [patterns.PatternRow(agent, [*range(m)]) for agent in range(n)]
+        rows = cases.drawn(Seeded(case.pattern), n, m, self.is_additive) if case.pattern else None
+        rows = rows or [cases.PatternRow(agent, [*range(m)]) for agent in range(n)]
         self._rows = [rows[0]] * n if self.are_alike else rows
         self.names = [self.names_of(agent, range(m)) for agent in range(n)]
         self.forms = [[self._form(name) for name in row] for row in self.names]

@@ -27,8 +27,7 @@ from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.text import Text
 from fairlemma_proofs.paths.valuations import AnyOfClass, Goods
 from fairlemma_proofs.paths.walk import DeadEnd, Escape
-from fairlemma_proofs.questions.definitions import BestOfAll
-from fairlemma_proofs.questions.formulas import one_of
+from fairlemma_proofs.questions.formulas import BestOfAll, one_of
 from fairlemma_proofs.questions.statements import Path, Recording, Statement, TooMany
 from fairlemma_spec.contracts.claim import WITHIN, Claim
 from fairlemma_spec.contracts.verdict import Verdict
@@ -38,8 +37,7 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import Setting
 from fairlemma_spec.notions import built_in, parts_of
 from fairlemma_spec.notions.parts import Among
-from fairlemma_spec.oracles.assignments import Bundles
-from fairlemma_spec.oracles.stating import stated_to
+from fairlemma_spec.oracles.assignments import Bundles, stated_to
 from fairlemma_spec.valuations.base import fix
 
 _MOST_PATHS = 5_000

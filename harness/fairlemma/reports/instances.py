@@ -1,16 +1,18 @@
-"""What a table of values leaves unsaid about an instance, and how two instances differ."""
+"""What goes with a table of values: the rest of an instance, and the figures of a division."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple
 
-from fairlemma.results import Counterexample
+from fairlemma.reports import wording
+from fairlemma.results import Counterexample, Report
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import change_of
 from fairlemma_spec.notions.reruns import Change
-from fairlemma_spec.numbers import Number
+from fairlemma_spec.numbers import Number, ratio
 from fairlemma_spec.numbers import show_decimal as number
 from fairlemma_spec.text import braced, counted, shortened
 from fairlemma_spec.valuations import (
@@ -181,3 +183,41 @@ def sides(found: Counterexample) -> list[Side]:
     if second.n_agents == first.n_agents:
         other = replace(other, agents=found.agents)
     return [Side(titles[0], found, marks[0]), Side(titles[1], other, marks[1])]
+
+
+# The figures that go with one division, in the terminal and on the page.
+
+
+def columns(report: Report, values: Sequence[Number]) -> dict[str, list[str]]:
+    """Each agent's value. An audit adds her maximin share, and the one as a share of the other."""
+    found = {"value": [*map(wording.rough, values)]}
+    if shares := [*map(_bounds, report.details.get("mms") or ())]:
+        found["MMS"] = [_range([*map(wording.rough, share)]) for share in shares]
+        found["of MMS"] = [*map(_percent, values, shares)]
+    return found
+
+
+def welfare(report: Report, values: Sequence[Number]) -> str:
+    """The welfare. An audit sets it against the optimum."""
+    text = f"Welfare: {wording.rough(sum(values))}"
+    if not report.details.get("opt"):
+        return text
+    opt = _bounds(report.details["opt"])
+    share = f" ({percent})" if (percent := _percent(sum(values), opt)) != "-" else ""
+    return f"{text}, of an optimal {_range([*map(wording.rough, opt)])}{share}"
+
+
+def _bounds(pair: Mapping[str, Any]) -> tuple[Fraction, Fraction]:
+    return Fraction(pair["lower"]), Fraction(pair["upper"])
+
+
+def _range(texts: Sequence[str]) -> str:
+    return " to ".join(dict.fromkeys(texts))
+
+
+def _percent(value: Number, wholes: tuple[Fraction, Fraction]) -> str:
+    """A share of something that is known to lie between two bounds. It is rounded down."""
+    if wholes[0] * wholes[1] <= 0 or value * wholes[0] < 0:
+        return "-"
+    shares = sorted(ratio(value * 1000 // whole, 10) or 0 for whole in wholes)
+    return _range([f"{share:.1f}%" if share < 10**6 else f"{share:.1e}%" for share in shares])

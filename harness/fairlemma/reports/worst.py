@@ -9,7 +9,7 @@ from fairlemma.reports import latex as tex
 from fairlemma.results import Report
 from fairlemma.results.worst import Worst
 from fairlemma_spec.notions.bins import nouns
-from fairlemma_spec.notions.ratios import Ratio
+from fairlemma_spec.notions.existence import Ratio
 from fairlemma_spec.numbers import show_decimal
 from fairlemma_spec.text import braced, counted
 

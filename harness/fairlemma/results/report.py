@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 from fairlemma.options import Span
 from fairlemma.results.counterexample import Counterexample, Size, Status
-from fairlemma.results.threshold import Threshold
-from fairlemma.results.worst import Formula, Worst, conjecture
+from fairlemma.results.worst import Formula, Threshold, Worst, conjecture
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.display import Displayed

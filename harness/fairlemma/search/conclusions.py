@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from fairlemma.program.caller import Program
 from fairlemma.program.cases import HANG, IMPRECISE
 from fairlemma.program.confirming import suspicion
-from fairlemma.program.interface import Program
 from fairlemma.results import ClaimResult, Counterexample, Size, Status, frontier
-from fairlemma.running.clock import Clock
+from fairlemma.running.runner import Clock
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import REJECTED, Evidence, Tally
 

@@ -14,9 +14,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from fairlemma.paths.tracks import SmallProofs
 from fairlemma.problem.dice import Dice
 from fairlemma.problem.domain import Domain
-from fairlemma.program.caller import Caller
+from fairlemma.program.caller import Caller, Program
 from fairlemma.program.cases import Case, Outcome
-from fairlemma.program.interface import Program
 from fairlemma.results import ClaimResult, Size, Sizes
 from fairlemma.search.solver import Allowance, Solved
 from fairlemma.search.tally import Tally

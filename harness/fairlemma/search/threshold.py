@@ -18,9 +18,9 @@ from fairlemma.files import store
 from fairlemma.options import Progress, Search
 from fairlemma.program.cases import Case
 from fairlemma.results import ClaimResult, Counterexample, Report
-from fairlemma.results.threshold import Threshold
-from fairlemma.search.campaigns.campaign import Campaign
-from fairlemma.search.campaigns.shrinking import Failure, shrink
+from fairlemma.results.worst import Threshold
+from fairlemma.search.campaign import Campaign
+from fairlemma.search.shrinking import Failure, shrink
 from fairlemma.search.solver import Allowance
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Finding

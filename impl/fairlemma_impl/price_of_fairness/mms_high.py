@@ -9,8 +9,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from fairlemma_impl.price_of_fairness.holdings import Bundle, Holdings, bundle_of, plus
-from fairlemma_impl.price_of_fairness.line import Layout, best_good, lay_out
+from fairlemma_impl.price_of_fairness.holdings import (
+    Bundle,
+    Holdings,
+    Layout,
+    best_good,
+    bundle_of,
+    lay_out,
+    plus,
+)
 from fairlemma_spec.authoring import Chooser, ensures, requires, sqrt
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number

@@ -16,7 +16,7 @@ from fairlemma_spec.oracles import welfare
 from fairlemma_spec.oracles.greedy import greedy
 from fairlemma_spec.oracles.limits import Work, work_limit
 from fairlemma_spec.oracles.maximin import Share, goods_in
-from fairlemma_spec.oracles.shares import covering, scheme
+from fairlemma_spec.oracles.shares import covering, solver
 from fairlemma_spec.price_of_fairness.claims import subroutines
 from fairlemma_spec.price_of_fairness.states import Certified, Demands, Drawing, Relaxation, Split
 
@@ -170,7 +170,7 @@ def nearly_cover(before: Split, near: Number) -> Split:
     """Cover the parts with rounded values."""
     unit, items = _in_units(before)
     target, parts = max(near // unit, 1), before.instance.n_agents
-    found = scheme.nearly_cover(items, parts, target, before.epsilon, Work(work_limit()))
+    found = solver.nearly_cover(items, parts, target, before.epsilon, Work(work_limit()))
     return _outcome(before, found, target, unit)
 
 

@@ -8,13 +8,17 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from fairlemma_proofs import checker
-from fairlemma_proofs.certificates.clauses import CertificatePiece
-from fairlemma_proofs.certificates.refuter import Known, Refuter, Stands
-from fairlemma_proofs.certificates.translation import Translation
+from fairlemma_proofs.certificates.refuter import (
+    CertificatePiece,
+    Known,
+    Refuter,
+    Stands,
+    Translation,
+)
 from fairlemma_proofs.checker import FALSE, Json
 from fairlemma_proofs.linear.defined import Defined, UnknownShare
 from fairlemma_proofs.linear.simplex import Fact
-from fairlemma_proofs.paths.recording import (
+from fairlemma_proofs.paths.walk import (
     HOLDS,
     Aside,
     Assumed,
@@ -28,7 +32,7 @@ from fairlemma_proofs.paths.recording import (
 EVERY_CLAIM = ""
 
 
-class UnknownsOfAPath(NamedTuple):
+class CaseOfAWalk(NamedTuple):
     """The case, as the checker knows it. The choices before this are no part of its tree."""
 
     key: Json
@@ -80,7 +84,7 @@ class Trees:
             if place and root is None:
                 yield self._tree(branch[position:], place)
                 return
-            if isinstance(event, UnknownsOfAPath):
+            if isinstance(event, CaseOfAWalk):
                 place = _start(self._problem, json.dumps(event.key))
                 if place is None:
                     return

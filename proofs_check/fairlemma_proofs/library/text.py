@@ -10,7 +10,7 @@ from functools import partial
 from types import FrameType
 from typing import Any
 
-from fairlemma_proofs.linear.obstacles import Deed
+from fairlemma_proofs.linear.conditions import Deed
 from fairlemma_proofs.linear.text import Text
 from fairlemma_spec.places import OURS, package_of, place_here
 

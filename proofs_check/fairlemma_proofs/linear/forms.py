@@ -18,9 +18,8 @@ from fractions import Fraction
 from typing import Any, Self
 
 from fairlemma_proofs.linear import kinds
-from fairlemma_proofs.linear.conditions import Running
+from fairlemma_proofs.linear.conditions import Deed, Running, What
 from fairlemma_proofs.linear.deferred import UNBOUNDED, Deferred, kind_of
-from fairlemma_proofs.linear.obstacles import Deed, What
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import Number, Root, Unknown, exact, in_whole_units, simplest
 from fairlemma_spec.text import brief

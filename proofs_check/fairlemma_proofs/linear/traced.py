@@ -10,8 +10,8 @@ from fractions import Fraction
 from types import FrameType
 from typing import Any, NamedTuple
 
+from fairlemma_proofs.linear.conditions import CONVERSIONS, Obstacle, What
 from fairlemma_proofs.linear.forms import Linear, Terms
-from fairlemma_proofs.linear.obstacles import CONVERSIONS, Obstacle, What
 from fairlemma_spec.numbers import Number, divide, simplest
 from fairlemma_spec.oracles.group_shares import additive_share
 from fairlemma_spec.places import OURS, package_of, place_here

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import permutations
 from typing import Any, TypeAlias, TypeVar
@@ -13,6 +14,7 @@ from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.symbols import ascending, symbol
 from fairlemma_proofs.paths.walk import DeadEnd, Walk
 from fairlemma_spec.contracts.chooser import Chooser
+from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.numbers import Number, Unknown
 
 T = TypeVar("T")
@@ -145,3 +147,25 @@ def _is_number(value: object) -> bool:
     if type(value) is float:
         return math.isfinite(value)
     return issubclass(type(value), Unknown) or type(value) in (int, Fraction)
+
+
+# What a paper may say of how its algorithms are run on unknown values.
+
+
+@dataclass(frozen=True)
+class SymbolicRun:
+    """How `prove` runs one algorithm, or a part of one, on unknown values."""
+
+    algorithm: str
+    sizes: Mapping[str, Sequence[tuple[int, int]]]
+    """For each class of valuations that it can be run on, the largest sizes of a default run."""
+    program: Callable[..., object] | None = None
+    """What is run in place of the algorithm, with the same arguments."""
+    parameters: Mapping[str, object] = field(default_factory=dict)
+    up_to_renaming: Mapping[str, Rule] = field(default_factory=dict)
+    """For each kind of choice that only renames agents or goods, the options worth following."""
+    leave_out: Collection[Claim] = ()
+    only: Collection[Claim] = ()
+    """If any are given, it decides no other claims."""
+    proviso: str = ""
+    """Words that follow the sizes in its scope, if it proves something of its own."""

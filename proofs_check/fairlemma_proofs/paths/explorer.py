@@ -9,9 +9,8 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from fairlemma_proofs.linear.conditions import Condition, Conditions
+from fairlemma_proofs.linear.conditions import Condition, Conditions, Deed, Obstacle
 from fairlemma_proofs.linear.forms import through_fractions
-from fairlemma_proofs.linear.obstacles import Deed, Obstacle
 from fairlemma_proofs.paths.walk import DeadEnd, Escape, GaveUp, Prefix, Walk
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.errors import Mistake

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, partial, reduce
 from itertools import pairwise
@@ -16,7 +16,7 @@ from operator import mul
 from typing import Any, NoReturn
 
 from fairlemma_proofs.linear import kinds
-from fairlemma_proofs.linear.conditions import Condition
+from fairlemma_proofs.linear.conditions import Condition, Deed, What
 from fairlemma_proofs.linear.deferred import (
     LARGE,
     UNBOUNDED,
@@ -29,13 +29,61 @@ from fairlemma_proofs.linear.deferred import (
 from fairlemma_proofs.linear.defined import Defined, Greatest, UnknownShare
 from fairlemma_proofs.linear.forms import NARROW_FLOAT, Linear, Terms
 from fairlemma_proofs.linear.kinds import Kind
-from fairlemma_proofs.linear.obstacles import Deed, What
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.linear.text import AS_A_FLOAT, Text
-from fairlemma_proofs.paths import exactness
 from fairlemma_proofs.paths.walk import Walk
 from fairlemma_spec.numbers import Number, divide, exact
 from fairlemma_spec.places import OURS, WATCHED, asker, is_installed, package_of, place_here
+
+# Whether a float or a 64-bit integer holds a form exactly, for all the values that are allowed.
+
+
+_MOST = 2**53
+"""Integers get this limit too, since numpy compares them with floats by converting them."""
+
+
+def holds(walk: Walk, *forms: Terms) -> bool:
+    """Whether it holds every sum of some of these: all are small multiples of one power of 2."""
+    size: Number = 0
+    finest = 1
+    for name, coefficient in _terms_of(forms):
+        factors = walk.products.factors_of(name)
+        if (
+            not all(one in walk.bounds for one in factors)
+            or coefficient.denominator.bit_count() > 1
+        ):
+            return False
+        size += max(coefficient, -coefficient) * math.prod(walk.bounds[one] for one in factors)
+        finest = max(finest, coefficient.denominator)
+    return size * finest <= _MOST
+
+
+def _terms_of(forms: Iterable[Terms]) -> Iterable[tuple[str, Number]]:
+    return (pair for terms in forms for pair in terms.items())
+
+
+def fits(walk: Walk, number: Any) -> bool:
+    """The same for an operand. A float counts as its decimal, so it must be just that."""
+    if isinstance(number, Linear):
+        return number.over is None and holds(walk, number.terms)
+    if isinstance(number, float):
+        return exact(number) == Fraction(number) and holds(walk, {"": Fraction(number)})
+    return holds(walk, {"": number if isinstance(number, Fraction) else int(number)})
+
+
+def is_rough(terms: Terms, operands: Iterable[Any]) -> bool:
+    """Whether a result may be rounded even where the values are small and whole."""
+    numbers: list[Number] = [*terms.values()]
+    for one in operands:
+        if not isinstance(one, Linear):
+            numbers.append(exact(one) if isinstance(one, float | Fraction) else 0)
+        elif one.is_rough or one.kind in (None, Fraction):  # type: ignore[attr-defined]
+            return True
+    return any(number.denominator.bit_count() > 1 for number in numbers)
+
+
+# The unknowns themselves.
+
 
 _ROOT_DIGITS = 10**9
 _MOST_POWER = 4
@@ -116,17 +164,17 @@ class Symbol(Linear):
         if kind is Fraction and any(kind_of(one) is None and one.rounds for one in operands):
             kind = None
         if not rounds or any(type(x) is Symbol and kinds.is_exact(x.kind) for x in operands):
-            fit = [exactness.fits(walk, one) for one in operands]
+            fit = [fits(walk, one) for one in operands]
             if any(kinds.is_exact(kind_of(x)) and not ok for x, ok in zip(operands, fit)):
                 walk.note_float()
-            if not (kind and all(fit) and over is None and exactness.holds(walk, terms)):
+            if not (kind and all(fit) and over is None and holds(walk, terms)):
                 rounds = rounds or place_here() or "the array of values"
         if rounds and kinds.is_numpys(kind) and kinds.numpy_raises():
             walk.note_float()
         origin = id(self), (id(other) if type(other) is Symbol else repr(other))
         made = symbol(walk, terms, kind, over, rounds, origin)
         if rounds:
-            made.is_rough = over is not None or exactness.is_rough(terms, operands)
+            made.is_rough = over is not None or is_rough(terms, operands)
         return made
 
     def as_kind(self, kind: type, place: str = "") -> Any:
@@ -139,7 +187,7 @@ class Symbol(Linear):
         return self._of_the_machine(self.terms, self.over, kind, 0)
 
     def in_any_order(self, parts: Sequence[Any] | None) -> Any:
-        if self.is_plain or (parts and exactness.holds(self.tracer, *(x.terms for x in parts))):
+        if self.is_plain or (parts and holds(self.tracer, *(x.terms for x in parts))):
             return self
         rounds = self.rounds or place_here()
         made = symbol(self.tracer, self.terms, self.kind, self.over, rounds, id(self))

@@ -12,8 +12,16 @@ from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.symbols import Symbol, symbol
 from fairlemma_proofs.paths.walk import Walk
 from fairlemma_proofs.questions import formulas
-from fairlemma_proofs.questions.definitions import BestOfAll, with_definitions
-from fairlemma_proofs.questions.formulas import Form, Formula, all_of, negated, one_of, summed
+from fairlemma_proofs.questions.formulas import (
+    BestOfAll,
+    Form,
+    Formula,
+    all_of,
+    negated,
+    one_of,
+    summed,
+    with_definitions,
+)
 from fairlemma_proofs.questions.solver import Solver
 from fairlemma_spec.numbers import Number
 

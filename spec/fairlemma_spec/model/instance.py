@@ -11,8 +11,7 @@ from typing import Any, TypeVar
 from fairlemma_spec.display import Displayed
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.inputs import indices, listed, whole
-from fairlemma_spec.model.reading import terms_of
-from fairlemma_spec.model.terms import KEYS, NO_TERMS, Setting, Terms
+from fairlemma_spec.model.terms import KEYS, NO_TERMS, Setting, Terms, terms_of
 from fairlemma_spec.numbers import Number, magnitude
 from fairlemma_spec.text import brief
 from fairlemma_spec.valuations import Additive, Valuation, valuation_from_json, valuation_to_json

@@ -16,21 +16,18 @@ from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.terms import Setting
 from fairlemma_spec.notions import (
     bins,
-    counts,
+    efficiency,
     envy,
     feasibility,
     maximin,
-    pareto,
     proportion,
     reruns,
     screens,
-    welfare,
 )
 from fairlemma_spec.notions.bins import Words
-from fairlemma_spec.notions.envy import ENVY
-from fairlemma_spec.notions.epistemic import eefx
+from fairlemma_spec.notions.efficiency import CHOICE
+from fairlemma_spec.notions.envy import ENVY, eefx
 from fairlemma_spec.notions.proportion import BELOW_SHARE
-from fairlemma_spec.notions.welfare import CHOICE
 
 
 class Benchmark(NamedTuple):
@@ -317,7 +314,7 @@ ON_ONE_RUN = {
         in_audit="decides",
     ),
     "nonempty": Notion(
-        counts.nonempty,
+        feasibility.nonempty,
         "there are two agents, and an item for each",
         (),
         "Everyone has an item, if there are enough.",
@@ -325,14 +322,14 @@ ON_ONE_RUN = {
         has_alpha=False,
     ),
     "balanced": Notion(
-        counts.balanced,
+        feasibility.balanced,
         "there are two agents and two items",
         (),
         "The numbers of items in any two bundles differ by at most 1.",
         has_alpha=False,
     ),
     "pareto": Notion(
-        pareto.pareto,
+        efficiency.pareto,
         CHOICE,
         (_EITHER,),
         "No allocation is better for someone and worse for nobody.",
@@ -343,7 +340,7 @@ ON_ONE_RUN = {
         in_audit="decides",
     ),
     "fpo": Notion(
-        pareto.fpo,
+        efficiency.fpo,
         CHOICE,
         (ADDITIVE, _EITHER, _LINEAR),
         "No fractional allocation is better for someone and worse for nobody.",
@@ -354,7 +351,7 @@ ON_ONE_RUN = {
         is_linear=False,
     ),
     "welfare": Notion(
-        welfare.utilitarian,
+        efficiency.utilitarian,
         CHOICE,
         (_EITHER,),
         "SW ≥ ${a}OPT.",
@@ -363,7 +360,7 @@ ON_ONE_RUN = {
         benchmark=Benchmark("sum"),
     ),
     "nash": Notion(
-        welfare.nash,
+        efficiency.nash,
         "there are two agents or a constraint, and someone can get some value",
         (_GOODS,),
         "As many agents as possible have a value above 0, and the ${weighted}product of those "
@@ -371,10 +368,10 @@ ON_ONE_RUN = {
         with_constraints=_FEASIBLE,
         is_linear=False,
         benchmark=Benchmark("product"),
-        mean=welfare.mean_over_best,
+        mean=efficiency.mean_over_best,
     ),
     "egalitarian": Notion(
-        welfare.egalitarian,
+        efficiency.egalitarian,
         "there are two agents or a constraint, and the best minimum is not 0",
         (_EITHER,),
         "min_i v_i(A_i)$i is at least ${a}the best.",

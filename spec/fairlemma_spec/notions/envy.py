@@ -1,16 +1,20 @@
 """Envy and equitability, outright and up to some items, for goods, chores and entitlements.
 
-Each compares v_i(A_i)/w_i with α·v(A_j)/w_j. For envy, v is agent i's view; for equitability, it
-is the owner's own valuation. ``only`` narrows a check to some of the pairs.
+The notions differ only in which items may be taken out before two bundles are compared. So each is
+`_up_to` with a function that picks those. Under constraints an agent values another's bundle at the
+best part of it that she may hold, which is her `View` of it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache, partial
+import heapq
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import cache, cached_property, partial
 from heapq import nlargest
 from itertools import combinations, compress
 from operator import gt, itemgetter
+from typing import TypeAlias
 
 from fairlemma_spec.contracts.verdict import (
     TRIVIAL,
@@ -20,11 +24,61 @@ from fairlemma_spec.contracts.verdict import (
     at_least,
     every,
     tightness,
+    undecided,
 )
+from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.instance import Instance, per_instance
 from fairlemma_spec.notions.parts import EVERYONE, Among
-from fairlemma_spec.notions.views import View, views
-from fairlemma_spec.numbers import Number, Unknown, divide, first_greatest
+from fairlemma_spec.numbers import Number, Unknown, divide, first_greatest, magnitude
+from fairlemma_spec.oracles.limits import Work, work_limit
+from fairlemma_spec.valuations import Valuation
+
+# How an agent values another's bundle: at the best part of it that she may hold.
+#
+# The bundle is feasible for its owner, and so keeps the constraints that all agents share. That
+# leaves her own conflicts and her own capacity. Where there are chores, the best part would leave
+# them all out, so she takes the bundle as it stands, but for her conflicts.
+
+
+class _Limited:
+    is_additive = False
+
+    def __init__(self, valuation: Valuation, banned: frozenset[int], capacity: int) -> None:
+        self._valuation, self._banned, self._capacity = valuation, banned, capacity
+        self.singles = tuple(0 if g in banned else v for g, v in enumerate(valuation.singles))
+
+    def is_valued(self, good: int) -> bool:
+        return good not in self._banned and self._valuation.is_valued(good)
+
+    def value(self, goods: Collection[int]) -> Number:
+        allowed = [good for good in goods if good not in self._banned]
+        if len(allowed) <= self._capacity:
+            return self._valuation.value(allowed)
+        if self._valuation.is_additive:
+            return sum(heapq.nlargest(self._capacity, map(self.singles.__getitem__, allowed)))
+        Work(work_limit()).spend(math.comb(len(allowed), self._capacity) * len(allowed) * 4)
+        return max(map(self._valuation.value, combinations(allowed, self._capacity)))
+
+
+View: TypeAlias = Valuation | _Limited
+
+
+@per_instance
+def views(instance: Instance) -> Sequence[View]:
+    if not instance.is_bound:
+        return instance.valuations
+    n, m = instance.n_agents, instance.n_goods
+    capacities = None if instance.has_chores else instance.agent_capacities
+    limits = zip(instance.agent_conflicts or [frozenset()] * n, capacities or [m] * n)
+    return [
+        _Limited(valuation, banned, most) if banned or most < m else valuation
+        for valuation, (banned, most) in zip(instance.valuations, limits)
+    ]
+
+
+# Envy and equitability, outright and up to some items, for goods, chores and entitlements.
+
 
 ENVY = "some agent really envies another"
 
@@ -259,3 +313,88 @@ def _counts(size: Number, with_zeros: bool) -> bool:
 
 
 _best_one = partial(_best, 1)
+
+
+# Epistemic EFX: the items that an agent lacks could be shared so that she would meet EFX.
+
+
+_FULL_LIMITS = 4
+"""Any more agents than this share that many work limits."""
+
+
+def eefx(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """It is trivial for an agent who envies nobody when all the items are given out."""
+    if allocation.instance.n_agents == 1:
+        return TRIVIAL
+    work = Work(work_limit() * min(allocation.instance.n_agents, _FULL_LIMITS))
+    return every(_Sharing(allocation, agent, alpha, work).verdict() for agent in allocation.agents)
+
+
+class _Sharing:
+    def __init__(self, allocation: Allocation, agent: int, alpha: Number, work: Work) -> None:
+        self._allocation, self._agent, self._alpha = allocation, agent, alpha
+        self._instance = instance = allocation.instance
+        self._valuation, self._work = instance.valuations[agent], work
+        self._others = [other for other in allocation.agents if other != agent]
+        self._closest: Verdict | None = None
+
+    @cached_property
+    def _items(self) -> list[int]:
+        """Those that she lacks, from the largest."""
+        self._work.spend(self._instance.n_goods // 8)
+        outside = set(range(self._instance.n_goods)) - self._allocation.bundles[self._agent]
+        return sorted(outside, key=lambda item: (-magnitude(self._valuation.singles[item]), item))
+
+    def verdict(self) -> Verdict:
+        given = self._allocation
+        if not given.unassigned and (verdict := efx(given, self._alpha, Among(self._agent))):
+            return verdict
+        try:
+            for verdict in self._walk([() for _ in self._others]):
+                if verdict:
+                    return verdict._replace(informative=True, witness=None)
+                self._closest = verdict
+        except WorkLimitError:
+            text = "The work limit came before a way to share the items that {agent} lacks."
+            return undecided(text, agent=self._agent)
+        assert self._closest is not None and self._closest.witness
+        text, facts, relation = self._closest.witness
+        opening = "However the others share the rest, she envies one. At best, "
+        return self._closest._replace(witness=Witness(opening + text, facts, relation))
+
+    def _judged(self, parts: Sequence[tuple[int, ...]]) -> Verdict:
+        self._work.spend(len(parts) + len(self._items) * (8 + len(parts)) // 16)
+        bundles = [*parts[: self._agent], self._allocation.bundles[self._agent]]
+        shared = Allocation.of(self._instance, [*bundles, *parts[self._agent :]])
+        return efx(shared, self._alpha, Among(self._agent))
+
+    def _is_closer(self, verdict: Verdict) -> bool:
+        return self._closest is None or bool(verdict) or _gap(verdict) < _gap(self._closest)
+
+    def _walk(self, start: list[tuple[int, ...]]) -> Iterator[Verdict]:
+        """Ever closer ways to share the items. Among goods, envy only grows as they are added."""
+        stack = [(0, start)]
+        while stack:
+            depth, parts = stack.pop()
+            is_whole = depth == len(self._items)
+            can_prune = self._closest is not None and not self._instance.has_chores
+            if (is_whole or can_prune) and not self._is_closer(verdict := self._judged(parts)):
+                continue
+            if is_whole:
+                yield verdict
+                continue
+            self._work.spend(len(parts) + depth // 16)
+            item, weights = self._items[depth], [self._instance.weights[o] for o in self._others]
+            places = {(weights[k], part): k for k, part in enumerate(parts)}.values()
+            # A good goes first to the part that she envies least, and a chore the other way round.
+            loads = {k: divide(self._valuation.value(parts[k]), weights[k]) for k in places}
+            for k in sorted(
+                loads, key=loads.__getitem__, reverse=self._valuation.singles[item] >= 0
+            ):
+                stack.append((depth + 1, [*parts[:k], (*parts[k], item), *parts[k + 1 :]]))
+
+
+def _gap(failure: Verdict) -> Number:
+    assert failure.witness
+    gap: Number = failure.witness.facts["right"] - failure.witness.facts["left"]
+    return gap

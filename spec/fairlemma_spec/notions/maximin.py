@@ -15,9 +15,8 @@ from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions.parts import EVERYONE, Among
 from fairlemma_spec.numbers import Number, divide
-from fairlemma_spec.oracles.any_price import any_price_share
 from fairlemma_spec.oracles.bounds import Bounded
-from fairlemma_spec.oracles.group_shares import maximin_share, maximin_shares
+from fairlemma_spec.oracles.group_shares import any_price_share, maximin_share, maximin_shares
 from fairlemma_spec.oracles.limits import Work, work_limit
 
 SOME_SHARE = "some MMS_i is not 0"

@@ -12,10 +12,10 @@ from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance, per_instance
 from fairlemma_spec.numbers import Number
+from fairlemma_spec.oracles.assignments import stater
 from fairlemma_spec.oracles.greedy import greedy
 from fairlemma_spec.oracles.limits import work_limit
 from fairlemma_spec.oracles.optima import feasible_welfare
-from fairlemma_spec.oracles.stating import stater
 from fairlemma_spec.valuations.base import members
 
 _CHEAP = 10_000

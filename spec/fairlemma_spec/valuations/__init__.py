@@ -10,13 +10,19 @@ from typing import Any
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import to_json
 from fairlemma_spec.text import brief
-from fairlemma_spec.valuations.additive import Additive, BudgetAdditive, UnitDemand
+from fairlemma_spec.valuations.additive import (
+    XOS,
+    Additive,
+    BinaryRank,
+    BudgetAdditive,
+    Complements,
+    Coverage,
+    SetCover,
+    Transversal,
+    UnitDemand,
+)
 from fairlemma_spec.valuations.base import Valuation
-from fairlemma_spec.valuations.explicit import MAX_TABLE_GOODS, BySize, Table
-from fairlemma_spec.valuations.matroids import BinaryRank, Transversal
-from fairlemma_spec.valuations.oracle import Oracle
-from fairlemma_spec.valuations.subadditive import XOS, Coverage, SetCover
-from fairlemma_spec.valuations.supermodular import Complements
+from fairlemma_spec.valuations.explicit import MAX_TABLE_GOODS, BySize, Oracle, Table
 
 __all__ = [
     "XOS",

@@ -9,7 +9,7 @@ import pytest
 import fairlemma
 from fairlemma_proofs import checker
 from fairlemma_proofs.certificates import refuter
-from fairlemma_proofs.certificates.clauses import Clause
+from fairlemma_proofs.certificates.refuter import Clause
 from fairlemma_proofs.questions import solver
 from fairlemma_spec import notions
 from fairlemma_spec.notions import catalogue, envy

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from fairlemma.program.caller import Caller
-from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.paper import find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.running.workers import Pool
 from fairlemma.search.generators import subject_of

@@ -11,13 +11,12 @@ import pytest
 import fairlemma_impl
 from fairlemma import verify
 from fairlemma.files.store import SCHEMA
-from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.paper import find
 from fairlemma.reports.console import terminal
 from fairlemma.results import Status
 from fairlemma_impl.price_of_fairness import mms_abs, mms_high
-from fairlemma_impl.price_of_fairness.holdings import Holdings
-from fairlemma_impl.price_of_fairness.knife import Knife
-from fairlemma_impl.price_of_fairness.line import Layout
+from fairlemma_impl.price_of_fairness.ef1_high import Knife
+from fairlemma_impl.price_of_fairness.holdings import Holdings, Layout
 from fairlemma_spec.price_of_fairness import states
 
 CLAIMS = find().claims
@@ -167,12 +166,12 @@ def test_a_loop_that_no_contract_sees_is_stopped(run, faulty, loop):
 
 
 LOSES_THE_LAST_RUN = """
-traded = knife.traded
-knife.traded = ef1_high.traded = lambda *given: traded(*given)[:-1]
+traded = ef1_high.traded
+ef1_high.traded = lambda *given: traded(*given)[:-1]
 """
 FORGETS_A_FREED_RUN = """
-traded = knife.traded
-knife.traded = lambda gaps, taken, freed: traded(gaps, taken, range(0))
+traded = ef1_high.traded
+ef1_high.traded = lambda gaps, taken, freed: traded(gaps, taken, range(0))
 """
 ONE_PART_TOO_MANY = """
 quick = maximin.Share.quick
@@ -193,7 +192,7 @@ maximin.Share.quick = lambda values, parts: quick(values, parts + 1)
         ),
         (ONE_PART_TOO_MANY, "estimate.range"),
         ("feige.rounded = lambda weights, n, *_: [set() for _ in range(n)]", "reference.rounding"),
-        ("scheme.nearly_cover = lambda *_: None", "estimate.scheme"),
+        ("solver.nearly_cover = lambda *_: None", "estimate.scheme"),
     ],
 )
 @pytest.mark.one_in(3)

@@ -8,7 +8,7 @@ import pytest
 
 from fairlemma.files import store
 from fairlemma.files.checkpoints import Checkpoint
-from fairlemma.search.campaigns import checkpoint
+from fairlemma.search import checkpoint
 from fairlemma_spec.errors import InputError
 
 DATA = Path(__file__).parents[2] / "data"

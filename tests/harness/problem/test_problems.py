@@ -24,8 +24,8 @@ from fairlemma.problem.dice import Seeded
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.fitting import admitted
 from fairlemma.results import Size
-from fairlemma.search import arms
-from fairlemma.search.climbing import _changed
+from fairlemma.search import generators
+from fairlemma.search.shards import _changed
 from fairlemma_spec.model.terms import FIELDS
 
 QUICK = "--seed 0 --examples 200 --workers 1 --json"
@@ -75,7 +75,7 @@ def test_a_domain_holds_for_draws_and_for_changes(levels, more, items, numbers, 
     domain = Domain.of(Problem(items=items, domain=names, numbers=numbers, max_value=most))
     dice, families = Seeded(seed), strategies.families()
     recipe = strategies.Recipe(dice.pick(families), dice.roll(1, 4), dice.roll(2, 6), seed)
-    instance = arms._rolled(domain, recipe, dice)
+    instance = generators._rolled(domain, recipe, dice)
     for _ in range(8):
         sign = -1 if items == "chores" else 1
         rows = [[sign * value for value in v.singles] for v in instance.valuations]
@@ -95,7 +95,7 @@ def test_a_draw_of_one_size_stays_in_its_class(name, numbers, most):
     domain = Domain.of(Problem(valuations=name, numbers=numbers, max_value=most))
     dice = Seeded(1)
     is_in_class = getattr(brute, "is_" + name.replace("-", "_"))
-    drawn = [arms.rolled(domain, [name], Size(2, dice.roll(1, 4)), dice) for _ in range(300)]
+    drawn = [generators.rolled(domain, [name], Size(2, dice.roll(1, 4)), dice) for _ in range(300)]
     assert all(is_in_class(one) for instance in drawn for one in instance.valuations)
     assert not any(map(domain.refusal, drawn))
     assert sum(any(instance.totals) for instance in drawn) > 200

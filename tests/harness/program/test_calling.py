@@ -10,8 +10,7 @@ import pytest
 import fairlemma
 from fairlemma import loading
 from fairlemma.files import store
-from fairlemma.program.answers import Gave, read_result
-from fairlemma.program.shapes import ResultKeys
+from fairlemma.program.answers import Gave, ResultKeys, read_result
 
 SOURCE = """
 from fairlemma import guarantees

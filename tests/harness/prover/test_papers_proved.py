@@ -10,7 +10,7 @@ from fairlemma.paths.series import Asked, planned
 from fairlemma.problem.domain import Domain
 from fairlemma.problem.unknowns import Unknowns
 from fairlemma.program.caller import Caller
-from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.paper import find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.results import Size
 from fairlemma_proofs.paths.choices import Exhaustive
@@ -165,7 +165,7 @@ def test_both_halves_of_theorem_2_have_their_premises():
 
 @pytest.mark.long
 def test_a_calculation_whose_premise_fails_is_undecided(run, faulty):
-    paper = faulty("knife.Knife.is_wanted = lambda *_: False")
+    paper = faulty("ef1_high.Knife.is_wanted = lambda *_: False")
     result = run("prove lemma-4.piece --json", paper)
     assert result.claims["lemma-3.no-envied-gap"]["status"] == "violated"
     calculation = result.claims["lemma-4.piece"]["proofs"][0]
@@ -185,7 +185,7 @@ def test_the_default_sizes_reach_a_rotation_and_smaller_ones_say_that_they_do_no
 
 
 def test_a_lost_run_is_not_proved_to_be_unenvied(run, faulty):
-    paper = faulty("ef1_high.traded = lambda *given: knife.traded(*given)[:-1]")
+    paper = faulty("ef1_high.traded = lambda *given, traded=ef1_high.traded: traded(*given)[:-1]")
     result = run("prove lemma-3.no-envied-gap --agents 1 --goods 3 --json", paper)
     assert result.claims["lemma-3.no-envied-gap"]["status"] == "violated"
 

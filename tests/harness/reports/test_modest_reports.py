@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.paper import find
 from fairlemma.program.papers.runs import Run
 from fairlemma_spec.model.instance import Instance
 

@@ -10,8 +10,9 @@ import jsonschema
 import pytest
 
 from fairlemma import Instance, audit, loading
+from fairlemma.commands import export
 from fairlemma.files import store
-from fairlemma.reports import ci, paste
+from fairlemma.reports import ci
 from fairlemma.reports.console import terminal
 from fairlemma.reports.latex import latex_table
 
@@ -184,7 +185,7 @@ def test_names_stay_text_everywhere():
     assert "\n````text\n" in ci.markdown(report)
     latex = latex_table(found)
     assert all(piece in latex for piece in (r"a\_b \& c", "$<$script$>$", "{[}bold{]}"))
-    compile(paste.pytest_module(found), "test", "exec")
+    compile(export.pytest_module(found), "test", "exec")
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

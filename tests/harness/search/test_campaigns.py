@@ -13,11 +13,11 @@ import pytest
 from fairlemma import Instance
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case
-from fairlemma.program.papers.finding import find
+from fairlemma.program.papers.paper import find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.running.workers import Pool
-from fairlemma.search.campaigns.planner import Planner
 from fairlemma.search.generators import subject_of
+from fairlemma.search.planner import Planner
 from fairlemma.search.tally import Tally
 
 SEARCHES = {

@@ -16,9 +16,9 @@ from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.judge import OF_PAPERS
 from fairlemma.program.sandbox.messages import Choice
 from fairlemma.results import Size
-from fairlemma.search.campaigns import exhausting
-from fairlemma.search.campaigns.checkpoint import SearchProgress
-from fairlemma.search.campaigns.exhausting import TurnResult
+from fairlemma.search import exhausting
+from fairlemma.search.checkpoint import SearchProgress
+from fairlemma.search.exhausting import TurnResult
 from fairlemma.search.tally import Tally
 from fairlemma_proofs.paths.explorer import PathCoverage
 

@@ -8,11 +8,11 @@ import pytest
 import fairlemma
 from fairlemma.options import DefaultBudget, Problem
 from fairlemma.problem.domain import Domain
-from fairlemma.running import clock
-from fairlemma.running.clock import Clock, Probed
-from fairlemma.search.campaigns.planner import Exhauster
+from fairlemma.running import runner
+from fairlemma.running.runner import Clock, Probed
 from fairlemma.search.conclusions import shortfall
-from fairlemma.search.small.instances import BY_COLUMNS, IN_FULL, Position, SmallInstances
+from fairlemma.search.planner import Exhauster
+from fairlemma.search.small.batches import BY_COLUMNS, IN_FULL, Position, SmallInstances
 from fairlemma.search.tally import Tally
 
 PROBLEMS = [
@@ -99,7 +99,7 @@ def test_a_finite_problem_is_run_to_its_end_and_the_search_stops(folder):
 )
 def test_a_fault_on_one_instance_is_caught_in_a_batch(folder, monkeypatch, fault, claim, status):
     # With the arms and the tracks doing nothing, only a batch can have met it.
-    monkeypatch.setattr("fairlemma.search.campaigns.campaign.run_shard", lambda *_: Tally())
+    monkeypatch.setattr("fairlemma.search.campaign.run_shard", lambda *_: Tally())
     monkeypatch.setattr(Exhauster, "next_turn", lambda *_, **__: None)
     report = checked(fault, budget=20, timeout=0.3, fail_fast=True)
     assert report[claim].status.value == status
@@ -113,7 +113,7 @@ def test_a_claim_that_no_small_instance_could_break_stays_vacuous(folder):
 
 def ticking(monkeypatch, budget, share, seconds):
     now = [0.0]
-    monkeypatch.setattr(clock.time, "time", lambda: now[0])
+    monkeypatch.setattr(runner.time, "time", lambda: now[0])
     made = Clock(budget, 0)
     made.take(Probed(share))
     now[0] = seconds

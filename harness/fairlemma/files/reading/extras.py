@@ -24,9 +24,8 @@ from fractions import Fraction
 
 from fairlemma.files.reading.cells import Cell
 from fairlemma.files.reading.headings import AGENT_WORD, GOOD_WORD, words_of
-from fairlemma.files.reading.limits import Digits
 from fairlemma.files.reading.options import Meaning, ReadOptions
-from fairlemma.files.reading.sources import Note
+from fairlemma.files.reading.sources import Digits, Note
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.text import brief

@@ -20,9 +20,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from fairlemma.files.reading.cells import Cell, Rows, is_text, looks_numeric, tidy
-from fairlemma.files.reading.limits import MAX_GOODS, check_cells
 from fairlemma.files.reading.options import ReadOptions
-from fairlemma.files.reading.sources import Note
+from fairlemma.files.reading.sources import MAX_GOODS, Note, check_cells
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.text import brief, counted
 

@@ -35,9 +35,15 @@ from fairlemma.files.reading.extras import TablePlace
 from fairlemma.files.reading.grids import Grid
 from fairlemma.files.reading.headings import AGENT_LABEL, GOOD_LABEL, ID_LABEL, names_and_header
 from fairlemma.files.reading.layouts import HOW_TO_SAY_LONG, long_columns
-from fairlemma.files.reading.limits import MAX_AGENTS, MAX_GOODS, MAX_VALUES, Digits, check_size
 from fairlemma.files.reading.options import Columns, Meaning, ReadOptions
-from fairlemma.files.reading.sources import Note
+from fairlemma.files.reading.sources import (
+    MAX_AGENTS,
+    MAX_GOODS,
+    MAX_VALUES,
+    Digits,
+    Note,
+    check_size,
+)
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number

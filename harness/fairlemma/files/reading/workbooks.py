@@ -20,9 +20,8 @@ from typing import Any
 
 from fairlemma.files.reading.cells import Cell, looks_numeric, tidy
 from fairlemma.files.reading.grids import Grid
-from fairlemma.files.reading.limits import MAX_ELEMENTS, MAX_UNPACKED_BYTES, check_cells
 from fairlemma.files.reading.options import ReadOptions
-from fairlemma.files.reading.sources import Note
+from fairlemma.files.reading.sources import MAX_ELEMENTS, MAX_UNPACKED_BYTES, Note, check_cells
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.text import brief, shortened
 

@@ -8,7 +8,8 @@ import inspect
 import json
 import pickle
 import sys
-from collections.abc import AsyncIterable, Awaitable, Callable, Sequence
+from collections.abc import AsyncIterable, Awaitable, Callable, Mapping, Sequence
+from contextlib import chdir, suppress
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
@@ -16,14 +17,14 @@ from typing import Any, NamedTuple
 
 from fairlemma import loading
 from fairlemma.files.writing import dumps
-from fairlemma.program.allocators import adapters, claims
-from fairlemma.program.allocators.descriptions import description_of
+from fairlemma.program.allocators import claims, expressions
 from fairlemma.program.allocators.expressions import INPUTS, Inputs, Pasteable, expression, names
 from fairlemma.program.answers import (
     Answer,
     Crashed,
     Gave,
     Rejected,
+    ResultKeys,
     Unreadable,
     essence,
     plain_bundles,
@@ -33,17 +34,55 @@ from fairlemma.program.answers import (
 from fairlemma.program.judge import Promise
 from fairlemma.program.own_code import OwnFunction
 from fairlemma.program.sandbox.messages import Choice, Code, Given, Runnable
-from fairlemma.program.shapes import ResultKeys
 from fairlemma.results import TargetRun
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.model.bundles import NamesOrIndices
+from fairlemma_spec.model.allocation import NamesOrIndices
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import KEYS, NO_TERMS, Terms
 from fairlemma_spec.notions import definition_of
 from fairlemma_spec.numbers import to_json
 from fairlemma_spec.places import at
 from fairlemma_spec.text import brief
+
+# What a guarded function says of its problem, on its way from the child process to `check`.
+
+
+MARK = "__guarantees__"
+"""The attribute with a guard's "claims", and the options of `check` that it was given."""
+
+
+def description_of(function: object, folder: str) -> dict[str, Any]:
+    """A function in it is sent by name where that finds it, and else pickled."""
+    found = getattr(function, MARK, None)
+    return {k: _sent(v, folder) for k, v in found.items()} if isinstance(found, dict) else {}
+
+
+def _sent(value: Any, folder: str) -> Any:
+    if isinstance(value, list | tuple):
+        return [_sent(one, folder) for one in value]
+    if not callable(value):
+        return value
+    # This process runs in a scratch folder, and names count from the user's.
+    with chdir(folder):
+        name = loading.name_of(value)
+    with suppress(InputError):
+        if loading.load(name, folder) is value:
+            return name
+    from fairlemma import pickling
+
+    return pickling.sent(value, name)
+
+
+def received(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return pickle.loads(value)
+    if isinstance(value, Mapping):
+        return {key: received(one) for key, one in value.items()}
+    return [*map(received, value)] if isinstance(value, list) else value
+
+
+# Loading the allocator, and calling it.
 
 
 class AllocatorSetup(NamedTuple):
@@ -85,9 +124,9 @@ class LoadedAllocator(Code):
         self._run, self._folder, self.rejects = (run := setup.run), folder, setup.run.rejects
         self._is_identical, self.function = setup.is_identical, function
         self._expression = call = expression(
-            run.call or adapters.written_out(run, function, setup.keywords)
+            run.call or expressions.written_out(run, function, setup.keywords)
         )
-        known = {} if run.call else adapters.helpers(run.adapter)
+        known = {} if run.call else expressions.helpers(run.adapter)
         named = {
             name: known.get(name) or self._looked_up(name)
             for name in call.other_names
@@ -153,7 +192,7 @@ class LoadedAllocator(Code):
         """One call. An error that it raises is let through."""
         try:
             result = self.returned(given)
-        except adapters.Unbuilt as error:
+        except expressions.Unbuilt as error:
             return Rejected(f"for which fairpyx.Instance raises {error}")
         return self.read(result, given, tells_twins_apart)
 

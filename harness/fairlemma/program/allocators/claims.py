@@ -107,7 +107,7 @@ def _named(name: str) -> Claim:
         for claim in registry.welfare_bounds():
             if claim.id == name.lower():
                 return replace(claim, premises=(*claim.premises, _PLAIN))
-        from fairlemma.program.papers.finding import find
+        from fairlemma.program.papers.paper import find
 
         if name in find().claims:
             raise InputError(

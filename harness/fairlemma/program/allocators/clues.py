@@ -41,8 +41,7 @@ from fairlemma_spec.notions import change_of
 from fairlemma_spec.oracles.limits import limited_to
 
 if TYPE_CHECKING:
-    from fairlemma.program.caller import Caller
-    from fairlemma.program.interface import Judged
+    from fairlemma.program.caller import Caller, Judged
 
 _MOST_VALUES = 400
 """A larger instance is no use in a pasted call, and too slow to trace."""

@@ -24,18 +24,16 @@ from typing import Any, NamedTuple, Protocol
 
 from fairlemma import loading
 from fairlemma.problem.dice import Seeded
-from fairlemma.problem.domain import Domain
+from fairlemma.problem.domain import IDENTICAL, Domain
 from fairlemma.problem.edits import restricted
 from fairlemma.problem.fitting import admitted, drawn_into
-from fairlemma.problem.restrictions import IDENTICAL
-from fairlemma.program.allocators import adapters
+from fairlemma.program.allocators import expressions
 from fairlemma.program.allocators.child import AllocatorSetup, LoadedAllocator
 from fairlemma.program.allocators.expressions import MATRICES, expression
-from fairlemma.program.answers import Answer, Crashed, Gave, Unreadable
+from fairlemma.program.answers import SHAPES, Answer, Crashed, Gave, Unreadable
 from fairlemma.program.cases import Case
 from fairlemma.program.sandbox.calls import Guest, Sandbox
 from fairlemma.program.sandbox.messages import Code, Given
-from fairlemma.program.shapes import SHAPES
 from fairlemma.results import Size, TargetRun
 from fairlemma_spec.errors import Misfit
 from fairlemma_spec.model.instance import Instance
@@ -357,11 +355,11 @@ class _Candidates(NamedTuple):
     def serve(self, target: _Target) -> list[_Candidate]:
         function, run = target.function, target.setup.run
         found = [_Candidate(run.call)] if run.call else []
-        parameters = adapters.parameters(function)
+        parameters = expressions.parameters(function)
         if run.adapter == "fairpyx" or [one.name for one in parameters[:1]] == ["alloc"]:
             found.append(_Candidate(None))
         known = {key: key for key in target.setup.keywords}
-        known |= adapters.argument_sources(run.arguments)
+        known |= expressions.argument_sources(run.arguments)
         ranked = [(cost, f"f({text})") for cost, text in self._arguments(parameters, known)]
         if inspect.isclass(function):
             ranked += [
@@ -369,14 +367,14 @@ class _Candidates(NamedTuple):
                 for name, method in inspect.getmembers(function, inspect.isfunction)
                 if (_ALLOCATES.fullmatch(name) or _spelt(name) == _spelt(function.__name__))
                 and (name == "__call__" or name[0] != "_")
-                for more, text in self._arguments(adapters.parameters(method)[1:], known)[:30]
+                for more, text in self._arguments(expressions.parameters(method)[1:], known)[:30]
                 for cost, made in ranked[:30]
             ]
         calls = [call for _, call in sorted(ranked, key=lambda pair: pair[0])]
         # A call that is given no values cannot be the right one, though it may well divide.
         holders = {*MATRICES, "instance"}
         found += [_Candidate(one) for one in calls if holders & {*expression(one).inputs}]
-        needed = [one for one in adapters.positional(function) if one.default is one.empty]
+        needed = [one for one in expressions.positional(function) if one.default is one.empty]
         if len(needed) > 1 and all(self._options(one)[0] == self._values[0] for one in needed):
             found.insert(0, _Candidate(f"f(*{self._values[0]})", len(needed)))
         return [*dict.fromkeys(found)][:_MOST_CALLS]

@@ -13,8 +13,8 @@ from operator import mul
 from fairlemma.problem.dice import Dice, Seeded
 from fairlemma.problem.edits import amounts, restricted, with_amounts, with_row
 from fairlemma.problem.fitting import admitted
+from fairlemma.program.algorithm import Scope
 from fairlemma.program.cases import Case, Outcome, SecondInstance
-from fairlemma.program.scope import Scope
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import every
 from fairlemma_spec.errors import InputError

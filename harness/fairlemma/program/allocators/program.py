@@ -11,22 +11,19 @@ from typing import TYPE_CHECKING, Any
 
 from fairlemma import loading, pickling
 from fairlemma.options import NUMBERS, Limits, one_of, positive
-from fairlemma.problem.domain import Domain
-from fairlemma.problem.restrictions import IDENTICAL
-from fairlemma.program.algorithm import Algorithm
-from fairlemma.program.allocators import adapters, claims, misfits, paired_runs, precision
+from fairlemma.problem.domain import IDENTICAL, Domain
+from fairlemma.program.algorithm import Algorithm, Scope
+from fairlemma.program.allocators import claims, expressions, misfits, paired_runs, precision
 from fairlemma.program.allocators.child import AllocatorSetup, Call, CommandCall, LoadedAllocator
 from fairlemma.program.allocators.clues import clues_of
 from fairlemma.program.allocators.expressions import expression
-from fairlemma.program.answers import Answer, Gave
+from fairlemma.program.answers import SHAPES, Answer, Gave
+from fairlemma.program.caller import Judged, Program
 from fairlemma.program.cases import Case, Outcome, SecondInstance
-from fairlemma.program.interface import Judged, Program
 from fairlemma.program.judge import OF_ALLOCATORS, Promise, judge
 from fairlemma.program.own_code import OwnFunction, own_claims
 from fairlemma.program.sandbox.calls import Guest
 from fairlemma.program.sandbox.messages import Given, Portable
-from fairlemma.program.scope import Scope
-from fairlemma.program.shapes import SHAPES
 from fairlemma.results import ALWAYS, ClaimResult, Clues, Counterexample, Second, Status, TargetRun
 from fairlemma_spec import notions
 from fairlemma_spec.contracts.claim import SCALED, Claim
@@ -298,7 +295,7 @@ def case_of(stored: Counterexample) -> Case:
 
 def _check_run(run: TargetRun) -> None:
     if not run.is_command:
-        one_of(run.adapter, adapters.ADAPTERS, "the adapter")
+        one_of(run.adapter, expressions.ADAPTERS, "the adapter")
     elif run.arguments or run.call:
         raise InputError(
             f"--{'call' if run.call else 'argument'} is for a Python function; write a command's "
@@ -307,7 +304,7 @@ def _check_run(run: TargetRun) -> None:
     if run.call and run.arguments:
         raise InputError("--argument does not go with --call; write it into the expression")
     one_of(run.returns, SHAPES, "--returns")
-    adapters.texts_of(run.arguments)
+    expressions.texts_of(run.arguments)
     one_of(run.numbers, NUMBERS, "numbers")
     positive(run.timeout, "timeout")
     positive(run.memory, "memory")

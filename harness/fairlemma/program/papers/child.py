@@ -6,12 +6,10 @@ import gc
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fairlemma.program.answers import Answer, read_result
-from fairlemma.program.papers.finding import find
-from fairlemma.program.papers.paper import Paper
+from fairlemma.program.answers import Answer, ResultKeys, read_result
+from fairlemma.program.papers.paper import Paper, find
 from fairlemma.program.papers.runs import Run, answer_of, promise_of
 from fairlemma.program.sandbox.messages import Choice, Code, Given, Runnable
-from fairlemma.program.shapes import ResultKeys
 from fairlemma.results import Counterexample, Script
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.contracts.claim import Claim

@@ -1,27 +1,41 @@
-"""What a paper consists of."""
+"""What a paper consists of, and how one is found.
+
+A paper is a module. Its algorithms are the functions that ``@algorithm`` has marked. Its steps and
+claims are found by following the names in their code, so that nobody has to list them.
+"""
 
 from __future__ import annotations
 
 import difflib
+import dis
+import importlib
+import inspect
+import os
+import pickle
+import sys
 import threading
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
+from importlib.util import find_spec
 from pathlib import Path
-from types import ModuleType
-from typing import Any, TypeVar
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from fairlemma import loading, registry
+from fairlemma import loading, pickling, registry
 from fairlemma.options import Span, one_of
 from fairlemma.problem.domain import is_in_class
 from fairlemma.program.algorithm import Algorithm
-from fairlemma.results import Size
-from fairlemma_spec.contracts.claim import Claim
+from fairlemma.results import REFERENCE_PARTITION, REFERENCE_RETURNS, Size
+from fairlemma_spec.contracts.claim import MADE, Claim
+from fairlemma_spec.contracts.ensures import Contract
 from fairlemma_spec.contracts.verdict import TRIVIAL
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import NO_TERMS
-from fairlemma_spec.places import raised
+from fairlemma_spec.places import is_installed, raised
 from fairlemma_spec.text import brief
 from fairlemma_spec.valuations import Additive, Valuation
 
@@ -202,3 +216,263 @@ def select(patterns: Iterable[str], among: Mapping[str, T]) -> list[T]:
             raise InputError(f"unknown claim {brief(pattern)}; {hint}")
         chosen |= found
     return [entry for id, entry in among.items() if id in chosen or not chosen]
+
+
+# The steps and claims that some functions may call, by the names in their code.
+
+
+_BY_TEXT = {"getattr", "globals", "vars", "eval", "exec", "__import__", "import_module", "modules"}
+"""With these, code can reach a function that it does not name."""
+
+
+class Reach:
+    """Other libraries are not looked into, unless the functions are part of one."""
+
+    def __init__(self, functions: Iterable[Any]) -> None:
+        self.claims: dict[Claim, None] = {}
+        self.steps: dict[Contract, None] = {}
+        self.modules: dict[ModuleType, None] = {}
+        self.is_open = False
+        """Whether the code may call steps that its names do not show, as after a late import."""
+        self._seen: dict[int, object] = {}
+        waiting = [*functions][::-1]
+        self._packages = {_package(function) for function in waiting}
+        while waiting:
+            value = waiting.pop()
+            if id(value) not in self._seen:
+                self._seen[id(value)] = value
+                waiting += [*self._within(value)][::-1]
+
+    def claims_by_step(self) -> dict[str, list[str]]:
+        """By each step's name, the ids of the claims on it."""
+        return {s.function.__name__: [c.id for c in (*s.before, *s.after)] for s in self.steps}
+
+    def _within(self, value: Any) -> Iterable[object]:
+        if contract := Contract.of(value):
+            self.steps[contract] = None
+            self.claims |= dict.fromkeys((*contract.before, *contract.after))
+            return [contract.function]
+        if isinstance(value, dict | list | tuple | set | frozenset):
+            return value.values() if isinstance(value, dict) else value
+        if isinstance(value, partial):
+            return [value.func, *value.args, *value.keywords.values()]
+        if isinstance(value, MethodType | staticmethod | classmethod):
+            return [value.__func__]
+        if isinstance(value, property | cached_property):
+            return [value.fget if isinstance(value, property) else value.func]
+        wrapped = [*filter(None, [inspect.getattr_static(value, "__wrapped__", None)])]
+        if isinstance(value, Claim | ModuleType) or not self._is_theirs(value):
+            return wrapped
+        if isinstance(value, type):
+            return [*vars(value).values(), *value.__bases__]
+        if isinstance(value, FunctionType):
+            return [*wrapped, *self._named_by(value)]
+        return [*wrapped, type(value), *getattr(value, "__dict__", {}).values()]
+
+    def _is_theirs(self, value: object) -> bool:
+        module = sys.modules.get(str(getattr(value, "__module__", None)))
+        file, home = getattr(module, "__file__", None), _package(value)
+        if home in self._packages and (home == "__main__" or not file):
+            return True  # It is from a notebook.
+        is_library = _package(value) == "fairlemma_spec" or is_installed(str(file))
+        if not (module and file) or (is_library and _package(value) not in self._packages):
+            return False
+        self.modules[module] = None
+        return True
+
+    def _named_by(self, function: FunctionType) -> Iterator[object]:
+        names, attributes, imports = _names(function.__code__)
+        self.is_open |= not _BY_TEXT.isdisjoint([*names, *attributes])
+        self.is_open |= any(name in self._packages or not _is_library(name) for name in imports)
+        found = [function.__globals__[name] for name in names if name in function.__globals__]
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):
+                found.append(cell.cell_contents)
+        found += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+        opened = set()
+        for value in found:
+            if isinstance(value, ModuleType) and value not in opened:
+                opened.add(value)
+                found += [vars(value)[name] for name in attributes if name in vars(value)]
+            yield value
+
+
+class _Names(NamedTuple):
+    globals: list[str]
+    attributes: list[str]
+    imports: list[str]
+    """The top packages that it imports while it runs."""
+
+
+@cache
+def _names(code: CodeType) -> _Names:
+    found = _Names([], [], [])
+    for instruction in dis.get_instructions(code):
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            found.globals.append(instruction.argval)
+        elif instruction.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+            found.attributes.append(instruction.argval)
+        elif instruction.opname == "IMPORT_NAME":
+            found.imports.append(instruction.argval.partition(".")[0])
+        elif isinstance(instruction.argval, CodeType):
+            for some, more in zip(found, _names(instruction.argval)):
+                some += more
+    return found
+
+
+def _is_library(package: str) -> bool:
+    if package in sys.builtin_module_names or package in ("fairlemma", "fairlemma_spec"):
+        return True
+    try:
+        spec = find_spec(package)
+    except (ImportError, ValueError):
+        return False
+    return bool(spec and spec.origin and (spec.origin == "frozen" or is_installed(spec.origin)))
+
+
+def _package(value: object) -> str:
+    return str(getattr(value, "__module__", "")).partition(".")[0]
+
+
+# Finding a paper by its name, and collecting its algorithms, families and claims.
+
+
+Named: TypeAlias = str | os.PathLike[str] | ModuleType | Any
+"""A paper's name, file or module, or one of its algorithms; None for the default."""
+
+
+_IN_CELLS = "the notebook"
+
+
+def find(named: Named = None, folder: str | None = None) -> Paper:
+    if isinstance(named, bytes):
+        return _received(named)
+    if isinstance(getattr(named, "__algorithm__", None), Algorithm):
+        namespace = inspect.unwrap(named).__globals__  # type: ignore[arg-type]
+        if "__file__" not in namespace:
+            return _in_cells(namespace, named)
+        named = sys.modules.get(named.__module__)
+    if isinstance(named, ModuleType):
+        if not getattr(named, "__file__", None):
+            return _in_cells(vars(named), None)
+        file, place = str(named.__file__), loading.place_of(named)
+        named = place if is_installed(file) or place.endswith(".py") else file
+    if named is not None and not isinstance(named, str | os.PathLike):
+        raise InputError(f"a paper is a file, a module or a name, not {brief(named)}")
+    name = registry.DEFAULT if named is None else os.fspath(named)
+    place = name if name.endswith(".py") else registry.module_of(name) or name
+    if name == registry.DEFAULT:
+        return _collected(None, importlib.import_module(place))
+    return _collected(name, loading.module(place, folder or str(Path.cwd())))
+
+
+def _in_cells(namespace: Mapping[str, Any], algorithm: Any) -> Paper:
+    """A notebook is littered with earlier drafts, so only what an algorithm reaches counts.
+
+    There is no file for the child process to import, so the paper is sent to it.
+    """
+    parts = [one for one in namespace.values() if inspect.isfunction(one)]
+    chosen = [one for one in parts if hasattr(one, "__algorithm__")]
+    if algorithm:
+        names = algorithm.__algorithm__.includes
+        chosen = [algorithm, *(one for one in chosen if one.__algorithm__.name in names)]
+    parts = [*chosen, *(one for one in parts if hasattr(one, "__families__"))]
+    return replace(_of_parts(parts), pickled=pickling.sent(parts, _IN_CELLS))
+
+
+@cache
+def _received(pickled: bytes) -> Paper:
+    return replace(_of_parts(pickle.loads(pickled)), pickled=pickled)
+
+
+def _of_parts(parts: list[Any]) -> Paper:
+    home = ModuleType(_IN_CELLS)
+    vars(home)["parts"] = parts
+    return _collected.__wrapped__(_IN_CELLS, home)
+
+
+@cache
+def _collected(name: str | None, home: ModuleType) -> Paper:
+    top = [
+        one
+        for key, value in vars(home).items()
+        if not key.startswith("__")
+        for one in (value if type(value) in (list, tuple) else [value])
+    ]
+    algorithms = [*dict.fromkeys(_marked(top, "__algorithm__"))]
+    if not algorithms:
+        raise InputError(f'{name} has no algorithm; put @algorithm("name") above one')
+    _refuse_twins((one.name for one in algorithms), f"{name} has two algorithms called")
+    for one in algorithms:
+        if unknown := set(one.includes) - {other.name for other in algorithms if other is not one}:
+            raise InputError(f"{one.name} includes {min(unknown)}, which is no other algorithm")
+        for other in algorithms:
+            for key in one.parameters.keys() & other.parameters.keys():
+                if one.parameters[key] != other.parameters[key]:
+                    raise InputError(
+                        f"{one.name} and {other.name} list different values for {key}; a run has "
+                        "one value for each name, so give one of them another"
+                    )
+    outline = next((one for one in top if isinstance(one, Outline)), Outline())
+    reached = {one.name: Reach([one.function]) for one in algorithms}
+    # A step that the paper defines and no algorithm seems to call may still be called somehow.
+    own = [one for one in top if getattr(one, "__module__", None) == home.__name__]
+    loose = Reach(own)
+    every = [*reached.values(), loose]
+    attached = {claim: None for reach in every for claim in reach.claims}
+    modules = [*dict.fromkeys([*outline.sections, home, *(m for r in every for m in r.modules)])]
+    made = [claim for module in (*outline.sections, home) for claim in getattr(module, MADE, ())]
+    ids = [claim.id for claim in dict.fromkeys([*made, *attached])]
+    _refuse_twins([REFERENCE_RETURNS, REFERENCE_PARTITION, *ids], f"{name} has two claims called")
+    for claim in made:
+        if claim not in attached:
+            raise InputError(
+                f"the claim {claim.id} is on no step, so nothing would check it; name it in "
+                "@ensures or @requires, on a function at the top level"
+            )
+    sections = [*_sections(modules, home, attached)]
+    claims = {claim.id: claim for section in sections for claim in section.claims}
+    elsewhere = {claim for reach in reached.values() for claim in reach.claims}
+    claims_of = {
+        key: [
+            claim
+            for claim in claims.values()
+            if claim in reach.claims or reach.is_open or claim not in elsewhere
+        ]
+        for key, reach in reached.items()
+    }
+    return Paper(
+        name,
+        outline,
+        {one.name: one for one in algorithms},
+        sections,
+        [*dict.fromkeys(_marked(top, "__families__"))],
+        claims,
+        claims_of,
+        {Path(file) for module in modules if (file := getattr(module, "__file__", None))},
+    )
+
+
+def _marked(values: Iterable[object], mark: str) -> Iterator[Any]:
+    for value in filter(inspect.isfunction, values):
+        found = getattr(value, mark, ())
+        yield from found if isinstance(found, tuple) else [found]
+
+
+def _refuse_twins(names: Iterable[str], words: str) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{words} {name}")
+
+
+def _sections(
+    modules: Iterable[ModuleType], home: ModuleType, claims: Iterable[Claim]
+) -> Iterator[Section]:
+    """Claims stand under the module that made them, and notions under the paper's own."""
+    made = {module: [c for c in getattr(module, MADE, ()) if c in claims] for module in modules}
+    placed = {claim for some in made.values() for claim in some}
+    made[home] += [claim for claim in claims if claim not in placed]
+    for module, some in made.items():
+        paragraphs = [" ".join(text.split()) for text in (module.__doc__ or "").split("\n\n")]
+        if some:
+            yield Section(paragraphs[0] or module.__name__, "".join(paragraphs[1:2]), tuple(some))

@@ -11,19 +11,16 @@ from typing import TYPE_CHECKING, Any
 import fairlemma_spec
 from fairlemma.options import MEMORY, PAPER_TIMEOUT, Limits, Span
 from fairlemma.problem.domain import Domain, classes_of, overlap
-from fairlemma.program.algorithm import Algorithm
+from fairlemma.program.algorithm import Algorithm, Scope
 from fairlemma.program.answers import Interruption
+from fairlemma.program.caller import Judged, Program
 from fairlemma.program.cases import Case, Outcome
-from fairlemma.program.interface import Judged, Program
 from fairlemma.program.judge import OF_PAPERS, Promise, judge
 from fairlemma.program.papers.adversary import OTHERS
 from fairlemma.program.papers.child import Checked, Frames, PaperRequest, PaperSetup
-from fairlemma.program.papers.finding import find
-from fairlemma.program.papers.paper import Paper, select
-from fairlemma.program.papers.reach import Reach
+from fairlemma.program.papers.paper import Paper, Reach, find, select
 from fairlemma.program.papers.runs import DIVIDES, RETURNS, Run
 from fairlemma.program.sandbox.calls import Guest
-from fairlemma.program.scope import Scope
 from fairlemma.results import ClaimResult, Counterexample, PaperRun
 from fairlemma_spec.contracts.claim import BROAD, NARROW, Claim
 from fairlemma_spec.contracts.verdict import HOLDS, Verdict, with_below

@@ -24,11 +24,9 @@ from types import BuiltinFunctionType, FunctionType, MethodType
 from typing import Any
 
 from fairlemma_proofs.library import text
-from fairlemma_proofs.library.functions import stand_in
-from fairlemma_proofs.library.sets import Unordered, has_a_random_order
-from fairlemma_proofs.linear.conditions import Condition, Running
+from fairlemma_proofs.library.functions import Unordered, has_a_random_order, stand_in
+from fairlemma_proofs.linear.conditions import Condition, Deed, Obstacle, Running
 from fairlemma_proofs.linear.deferred import LARGE, Deferred, resolved
-from fairlemma_proofs.linear.obstacles import Deed, Obstacle
 from fairlemma_proofs.paths.symbols import Symbol
 from fairlemma_proofs.paths.valuations import AnyOfClass
 from fairlemma_proofs.paths.walk import Walk

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from rich.text import Text
 
-from fairlemma.reports import division, wording
+from fairlemma.reports import instances, wording
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console.terminal import BLANK, paragraph
 from fairlemma.results import Report, Size, Status
@@ -27,9 +27,9 @@ def allocation(
     if bundles:
         yield from paragraph(f"{report.subject} on {Size.of(instance)}", style="bold")
         yield BLANK
-        yield from terminal.division(instance, bundles, **division.columns(report, values))
+        yield from terminal.division(instance, bundles, **instances.columns(report, values))
         yield BLANK
-        yield from paragraph(division.welfare(report, values))
+        yield from paragraph(instances.welfare(report, values))
         if queries := report.details["queries"]:
             yield Text(f"Queries: {queries['value']:,} value, {queries['demand']:,} demand")
     if verbose:
@@ -56,9 +56,9 @@ def _contracts(report: Report) -> Iterator[Text]:
 
 def audit(report: Report, instance: Instance, *, verbose: bool = False) -> Iterator[Text]:
     bundles, values = report.details["allocation"], [*map(Fraction, report.details["values"])]
-    yield from terminal.division(instance, bundles, **division.columns(report, values))
+    yield from terminal.division(instance, bundles, **instances.columns(report, values))
     yield BLANK
-    yield from paragraph(division.welfare(report, values))
+    yield from paragraph(instances.welfare(report, values))
     yield BLANK
     yield from _notions(report, verbose or report.is_gate)
     if any(claim.status is Status.VACUOUS for claim in report.claims):

@@ -11,7 +11,7 @@ from fairlemma.reports import wording, worst
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console.terminal import BLANK, paragraph
 from fairlemma.results import Report
-from fairlemma.results.threshold import Threshold
+from fairlemma.results.worst import Threshold
 
 
 def lines(report: Report) -> Iterator[Text]:

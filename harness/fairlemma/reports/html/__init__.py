@@ -5,14 +5,15 @@ from __future__ import annotations
 import base64
 import hashlib
 from collections.abc import Mapping, Sequence
+from html import escape
 from pathlib import Path
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
-from fairlemma.reports import division, wording, worst
-from fairlemma.reports.html import figures, stepper
+from fairlemma.reports import instances, wording, worst
+from fairlemma.reports.html import figures
 from fairlemma.results import Counterexample, Report, Status
 from fairlemma_spec.model.instance import Instance
 
@@ -48,10 +49,10 @@ def render(
         wording=wording,
         worst=worst,
         figures=figures,
-        stepper=stepper,
+        stepper=figures,
         found=sorted(found, key=lambda one: not one.status.is_failure),
         division=report and instance and bundles and _division(report, instance, bundles),
-        steps=frames and instance and stepper.data(frames, instance),
+        steps=frames and instance and figures.data(frames, instance),
         style=Markup((_FOLDER / "page.css").read_text(encoding="utf-8")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -68,6 +69,24 @@ def _division(
     values = [instance.value(agent, bundle) for agent, bundle in enumerate(bundles)]
     return {
         "picture": Counterexample("", Status.HOLDS, instance, bundles, ""),
-        "columns": division.columns(report, values),
-        "welfare": division.welfare(report, values),
+        "columns": instances.columns(report, values),
+        "welfare": instances.welfare(report, values),
     }
+
+
+_HEIGHT = 420
+"""Until the page's script has measured it."""
+
+
+def for_a_notebook(shown: Any) -> str:
+    """A page in a frame of its own, so that neither its style nor the notebook's leaks."""
+    if isinstance(shown, Instance):
+        page = render(None, alone=Counterexample("", Status.HOLDS, shown, None, ""))
+    elif isinstance(shown, Counterexample):
+        page = render(None, alone=shown)
+    elif isinstance(shown, Report):
+        page = render(shown)
+    else:
+        page = render(shown.report, instance=shown.instance, bundles=shown.bundles)
+    style = f"width:100%;height:{_HEIGHT}px;border:0"
+    return f'<iframe title="fairlemma" style="{style}" srcdoc="{escape(page)}"></iframe>'

@@ -1,4 +1,4 @@
-"""In the child process: one batch of small instances, run and judged with no round trip for each.
+"""Small instances in bulk: making them, and running and judging a batch in the child process.
 
 A batch sends back counts, and the few instances that are news, each with the answer that the code
 gave. The command judges those again, so a batch decides only what is worth a closer look.
@@ -6,22 +6,226 @@ gave. The command judges those again, so a batch decides only what is worth a cl
 
 from __future__ import annotations
 
+import math
+import random
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice, repeat
+from functools import cache, cached_property
+from itertools import combinations_with_replacement, count, islice, product, repeat
 from typing import Any, NamedTuple
 
+from fairlemma.problem import fields
+from fairlemma.problem.dice import Seeded
+from fairlemma.problem.domain import BINARY, IDENTICAL, ORDERED, POSITIVE, TERNARY, Domain
+from fairlemma.problem.fitting import admitted, drawn_into
 from fairlemma.program.answers import Answer, Gave
 from fairlemma.program.judge import Promise, judge, screens_of
 from fairlemma.program.sandbox.messages import Choice, Code, Given
 from fairlemma.results import Size
-from fairlemma.search.small.instances import DRAWN, Position, Small, SmallInstances
 from fairlemma_spec.contracts.chooser import Chooser
-from fairlemma_spec.model.terms import Setting
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.model.terms import NO_TERMS, Setting, Terms
 from fairlemma_spec.notions.screens import INFORMATIVELY
 from fairlemma_spec.oracles.limits import limited_to
+
+# The small instances of a domain, as plain rows: listed in full, listed by columns, or drawn.
+#
+# A *box* is all the instances of one size whose values go up to some small number. The boxes are
+# gone through from the smallest, in two ways:
+#
+# - In full. Then a report can say that every instance up to 3×4 with values to 2 was run.
+# - By columns: each collection of columns once, in a random order. Most code does not care which
+#   good comes first, and this reaches far larger boxes. For 2×5 with values to 2 it takes 1,287
+#   instances, in place of 59,049.
+#
+# Draws go beyond both, to values of 12 and more. Rows are first made as goods, and turned into
+# chores last. A domain that is more than a range of values, an order or identical rows gets its
+# instances by the slower way of `problem.fitting`.
+
+
+IN_FULL, BY_COLUMNS, DRAWN = "in full", "by columns", "drawn"
+
+_MOST_CELLS = 64
+_MOST_IN_A_BOX = 2_000_000
+_LISTED_TOPS, _MOST_LISTED_TOP = (1, 2, 3), 20
+_DRAWN_TOPS = 1, 2, 2, 3, 3, 5, 5, 12, 12, 12, 20, 30, 100
+_ZEROS = 0, 0, 0.15, 0.3, 0.5
+"""The shares of the values that are made 0, beyond those that are so by chance."""
+_ALIKE = 8
+"""So many draws in a row have the same size and the same kind of values, which saves choosing.
+The first draws each choose anew, since a short search has only those."""
+
+
+class Small(NamedTuple):
+    rows: Sequence[Sequence[int]]
+    terms: Terms = NO_TERMS
+
+    def instance(self) -> Instance:
+        return Instance.additive(self.rows).under(self.terms)
+
+
+class Box(NamedTuple):
+    agents: int
+    goods: int
+    top: int
+    """The largest value, or the largest cost."""
+
+    def covers(self, other: Box) -> bool:
+        return all(mine >= its for mine, its in zip(self, other))
+
+
+class Position(NamedTuple):
+    """How far a listing has got: the boxes that are finished, and the instances of the next."""
+
+    boxes: int = 0
+    instances: int = 0
+
+
+class SmallInstances:
+    """None stands for an instance that was listed or drawn, and is not in the domain."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain, self._sign, limits = domain, domain.items.sign, {*domain.restrictions}
+        self._is_identical, self._is_ordered = IDENTICAL in limits, ORDERED in limits
+        self._least = int(POSITIVE in limits)
+        tops = [domain.max_value, 1 if BINARY in limits else None]
+        tops.append((2 if self._sign else 1) if TERNARY in limits else None)
+        self._top = min(filter(None, tops), default=None)
+        simple = {IDENTICAL, ORDERED, POSITIVE, *([BINARY, TERNARY] if self._sign else [])}
+        self._needs_fitting = bool(domain.assumption) or not limits <= simple
+
+    @cached_property
+    def sizes(self) -> list[Size]:
+        """Those that are drawn, the more telling ones several times. There may be none."""
+        (fewest, most), (least, greatest) = self._domain.agents, self._domain.goods
+        first = min(max(fewest, 2), most)
+        sizes = []
+        for n in range(first, min(max(first + 1, 4), most) + 1):
+            low = min(max(least, 2), greatest)
+            for m in range(low, min(max(8, 2 * n, low + 2), greatest) + 1):
+                sizes += [Size(n, m)] * (1 + 2 * (m > n)) * (n * m <= _MOST_CELLS)
+        return sizes
+
+    @property
+    def is_all_small(self) -> bool:
+        """Whether the domain has no large instance, and no large value."""
+        domain, top = self._domain, self._top or math.inf
+        is_additive = [*domain.classes] == ["additive"]
+        return is_additive and domain.agents[1] * domain.goods[1] <= _MOST_CELLS and top <= 100
+
+    def _values(self, top: int) -> list[int]:
+        values = range(0 if self._sign else -top, top + 1)
+        return [value for value in values if value or not self._least]
+
+    def _count(self, box: Box, how: str) -> int:
+        values, rows = len(self._values(box.top)), 1 if self._is_identical else box.agents
+        if how == BY_COLUMNS:
+            return math.comb(values**rows + box.goods - 1, box.goods)
+        ordered = math.comb(values + box.goods - 1, box.goods)
+        return (ordered if self._is_ordered else values**box.goods) ** rows  # type: ignore[no-any-return]
+
+    def boxes(self, how: str) -> list[Box]:
+        """In the order in which they are listed. A box comes after all those that it covers."""
+        if how == IN_FULL and self._domain.setting.fields:
+            return []
+        if how == BY_COLUMNS and self._is_ordered:
+            return []
+        (fewest, most), (least, greatest) = self._domain.agents, self._domain.goods
+        tops = {min(top, self._top or top) for top in _LISTED_TOPS}
+        tops |= {self._top} if self._top and self._top <= _MOST_LISTED_TOP else set()
+        sides = range(fewest, min(most, 6) + 1), range(least, min(greatest, 12) + 1), tops
+        counted = ((self._count(Box(*box), how), box) for box in product(*sides))
+        return [
+            Box(*box)
+            for size, box in sorted(counted)
+            if size <= _MOST_IN_A_BOX and (how == IN_FULL or box[1] > 1)
+        ]
+
+    def is_all_in(self, boxes: Sequence[Box]) -> bool:
+        """Whether the domain has no instance beyond these boxes."""
+        domain = self._domain
+        has_whole_values = domain.numbers == "int" or (domain.levels and not domain.levels.can_move)
+        if not (self._top and has_whole_values and [*domain.classes] == ["additive"]):
+            return False
+        return Box(domain.agents[1], domain.goods[1], self._top) in boxes
+
+    def listed(
+        self, how: str, start: Position, seed: int
+    ) -> Iterator[tuple[Small | None, Position]]:
+        """Each instance from a position on, with the position after it."""
+        dice = Seeded(seed)
+        shuffle = random.Random(seed).shuffle
+        for number, box in [*enumerate(self.boxes(how))][start.boxes :]:
+            skipped, size = start.instances if number == start.boxes else 0, self._count(box, how)
+            values = [value * (self._sign or 1) for value in self._values(box.top)]
+            every = self._in_full(box, values) if how == IN_FULL else self._by_columns(box, values)
+            for done, rows in enumerate(islice(every, skipped, None), start=skipped + 1):
+                if how == BY_COLUMNS:
+                    shuffle(columns := [*rows])
+                    rows = [*zip(*columns)]
+                small = Small([*rows] * box.agents if self._is_identical else rows)
+                if self._domain.setting.fields:
+                    small = small._replace(terms=self._terms(box.agents, box.goods, dice))
+                is_in = not self._needs_fitting or not self._domain.refusal(small.instance())
+                after = Position(number, done) if done < size else Position(number + 1, 0)
+                yield small if is_in else None, after
+
+    def _in_full(self, box: Box, values: list[int]) -> Iterator[Sequence[Sequence[int]]]:
+        if self._is_ordered:
+            rows = combinations_with_replacement(values[::-1], box.goods)
+        else:
+            rows = product(values, repeat=box.goods)  # type: ignore[assignment]
+        return (
+            zip(rows) if self._is_identical or box.agents == 1 else product(rows, repeat=box.agents)
+        )
+
+    def _by_columns(self, box: Box, values: list[int]) -> Iterator[Sequence[Sequence[int]]]:
+        columns = product(values, repeat=1 if self._is_identical else box.agents)
+        return combinations_with_replacement(columns, box.goods)
+
+    def _terms(self, n: int, m: int, dice: Seeded) -> Terms:
+        return fields.rolled(self._domain.setting.fields, dice, n, m)
+
+    def drawn(self, seed: int) -> Iterator[Small | None]:
+        """Without end. One random byte makes each value."""
+        chance, dice, has_fields = random.Random(seed), Seeded(seed), self._domain.setting.fields
+        for turn in count():
+            (n, m), top = chance.choice(self.sizes), chance.choice(_DRAWN_TOPS)
+            table = _table((*self._values(min(top, self._top or top)),), chance.choice(_ZEROS))
+            style = chance.random()
+            is_identical = self._is_identical or style < 0.06
+            is_ordered = self._is_ordered or style > 0.88
+            terms = self._terms(n, m, dice) if has_fields else NO_TERMS
+            for _ in range(min(1 + turn // 40, _ALIKE)):
+                values = [*map(table.__getitem__, chance.randbytes(m if is_identical else n * m))]
+                rows = [values[start : start + m] for start in range(0, len(values) or n, m or 1)]
+                if is_ordered:
+                    rows = [sorted(row, reverse=True) for row in rows]
+                if self._sign < 0:
+                    rows = [[-value for value in row] for row in rows]
+                small = Small(rows[:1] * n if is_identical else rows, terms)
+                yield self._fitted(small, dice) if self._needs_fitting else small
+
+    def _fitted(self, small: Small, dice: Seeded) -> Small | None:
+        domain = self._domain
+        as_goods = Small([[abs(value) for value in row] for row in small.rows], small.terms)
+        found = admitted(domain, drawn_into(domain, as_goods.instance(), dice))
+        rows = [valuation.singles for valuation in found.valuations] if found else []
+        is_whole = all(type(value) is int for row in rows for value in row)
+        return Small(rows, found.terms) if found and is_whole else None  # type: ignore[arg-type]
+
+
+@cache
+def _table(values: tuple[int, ...], zeros: float) -> list[int]:
+    """For each byte, the value that it stands for."""
+    extra = round(256 * zeros) if 0 in values else 0
+    return [0] * extra + [values[k * len(values) // (256 - extra)] for k in range(256 - extra)]
+
+
+# In the child process: one batch of small instances, run and judged with no round trip for each.
+
 
 _WORK = 5_000
 _KEPT = 3

@@ -1,8 +1,8 @@
 """The share of a campaign that goes to small instances.
 
-A *sweep* is one task for a worker: some batches of one way of making them. The `SweepPlanner` hands out
-sweeps for as long as they have had less than their share of the time, or of the examples. A listing
-has one sweep out at a time, so its position always says what has really been run.
+A *sweep* is one task for a worker: some batches of one way of making them. The `SweepPlanner` hands
+out sweeps for as long as they have had less than their share of the time, or of the examples. A
+listing has one sweep out at a time, so its position always says what has really been run.
 
 A Python allocator runs its batches in its child. A batch that hangs or dies there is repeated call
 by call, so that the usual rules for hangs and crashes apply. A paper or a program in another
@@ -22,12 +22,13 @@ from fairlemma.options import Search
 from fairlemma.problem.domain import Domain
 from fairlemma.program.cases import HANG, Case, Outcome
 from fairlemma.results import Size
-from fairlemma.search.small.batches import Batch, Counts
-from fairlemma.search.small.instances import (
+from fairlemma.search.small.batches import (
     BY_COLUMNS,
     DRAWN,
     IN_FULL,
+    Batch,
     Box,
+    Counts,
     Position,
     SmallInstances,
 )
@@ -35,7 +36,7 @@ from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Tally
 
 if TYPE_CHECKING:
-    from fairlemma.search.campaigns.checkpoint import SearchProgress
+    from fairlemma.search.checkpoint import SearchProgress
 
 _ROTA = DRAWN, BY_COLUMNS, DRAWN, IN_FULL, DRAWN
 _IN_A_BATCH, _IN_A_ROUND = 2000, 50

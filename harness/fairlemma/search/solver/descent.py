@@ -8,12 +8,118 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
-from fairlemma.search.solver.aims import Aim, Goal, Path
-from fairlemma.search.solver.polyhedra import MARGIN, Polyhedra, WorstPoint
-from fairlemma.search.solver.space import Point, Space
+from fairlemma.search.solver import NEARLY
+from fairlemma.search.solver.aims import Aim, Goal, Path, Point, Space
+from fairlemma_proofs.linear.forms import Terms
+from fairlemma_proofs.linear.traced import ABOVE, AT_LEAST, EQUAL, UNEQUAL, Inequality
+from fairlemma_spec.numbers import Number, in_whole_units, simplest
+from fairlemma_spec.oracles.proposals import FloatProgram
+
+# The worst point of a polyhedron, by a linear program.
+#
+# A ratio does not change with the scale, so what is owed is set to 1, or to −1 for chores.
+# Constants in the facts are multiplied by one more variable, which keeps the program linear.
+
+
+MARGIN = 1e-5
+"""A descent keeps about this far inside each facet, so that its points have no ties."""
+
+LARGEST = 1e4
+"""A bound on each value, in units of what is owed."""
+
+
+class Row(NamedTuple):
+    entries: dict[int, float]
+    low: float
+    high: float = math.inf
+    margin: float = 0.0
+
+
+class WorstPoint(NamedTuple):
+    ratio: float
+    """Without the margins. It is negative for chores, so that lower is always worse."""
+    point: list[float]
+    walls: list[Row]
+    """The facets that keep the ratio from falling further."""
+
+
+def entries_of(
+    terms: Terms, count: int, scale: float, unit: float | None = None
+) -> dict[int, float]:
+    """A form over the columns, in a unit or with 1 as its largest. The constant comes last."""
+    entries = {int(name): float(c) for name, c in terms.items() if name}
+    unit = unit or max(map(abs, entries.values()), default=1)
+    if "" in terms and abs(constant := float(terms[""]) / scale) > 1e-8 * unit:
+        entries[count] = constant
+    return entries if unit == 1 else {column: c / unit for column, c in entries.items()}
+
+
+def goal_rows(space: Space, goal: Goal, point: Point) -> tuple[float, list[Row]]:
+    """The size of the point in the program's units, and the rows that define the ratio."""
+    count, value = len(space.names), space.recorder(point).value
+    unit = max((abs(float(c)) for one in goal.owed for name, c in one.items() if name), default=1)
+    scale = abs(float(min(map(value, goal.owed)))) / unit or float(max(*point, 1))
+    rows = [Row(entries_of(terms, count, scale, unit), goal.sign) for terms in goal.owed]
+    for terms in goal.has:
+        rows.append(Row({**entries_of(terms, count, scale, unit), count + 1: -1}, -math.inf, 0))
+    return scale, rows
+
+
+class Polyhedra:
+    """One warm program. Neighbouring polyhedra share most of their rows."""
+
+    def __init__(self, space: Space, dice: random.Random) -> None:
+        self._space, self._dice, self._count = space, dice, len(space.names)
+        self._program = FloatProgram()
+        for column in range(self._count + 1):
+            self._program.add_column(0, {}, (column == self._count) / LARGEST, LARGEST)
+        self._program.add_column(1, {}, -math.inf)
+        self._rows: dict[Hashable, Row] = {}
+        self._own = {("domain", k): fact for k, fact in enumerate(space.facts)}
+
+    def worst(
+        self, facts: Mapping[Hashable, Inequality], goal: Goal, point: Point
+    ) -> WorstPoint | None:
+        scale, defining = goal_rows(self._space, goal, point)
+        wanted: dict[Hashable, Row] = {(*row.entries.items(), row.low): row for row in defining}
+        for key, fact in *self._own.items(), *facts.items():
+            key = (key, scale) if "" in fact.terms else key
+            wanted[key] = self._rows.get(key) or self._row(fact, scale, point)
+        self._load(wanted)
+        solved = self._program.solve()
+        if solved is None:
+            return None
+        tight = [(row, dual) for row, dual in zip(self._rows.values(), solved.duals) if dual]
+        ratio = solved.cost - sum(row.margin * dual for row, dual in tight)
+        walls = [row for row, dual in tight if row.margin and dual > 1e-9]
+        return WorstPoint(ratio, solved.x[: self._count], walls)
+
+    def _row(self, fact: Inequality, scale: float, point: Point) -> Row:
+        entries = entries_of(fact.terms, self._count, scale)
+        if fact.relation == EQUAL:
+            return Row(entries, 0, 0)
+        # Two facts may hold a form at 0 between them, and then there is no room for a margin.
+        is_tie = len(entries) > 1 and not sum(
+            c * point[int(k)] if k else c for k, c in fact.terms.items()
+        )
+        margin = 0 if is_tie else MARGIN * (1 + self._dice.random())
+        return Row(entries, margin, margin=margin)
+
+    def _load(self, wanted: Mapping[Hashable, Row]) -> None:
+        gone = [at for at, key in enumerate(self._rows) if key not in wanted]
+        self._program.drop_rows(gone)
+        self._rows = {key: row for key, row in self._rows.items() if key in wanted}
+        for key in [k for k in wanted if k not in self._rows]:
+            row = self._rows[key] = wanted[key]
+            self._program.add_row(row.entries, row.low, row.high)
+
+
+# The descent.
+
 
 _SCALE = 10**10
 """The largest value of a point. Whole numbers this large leave room for the margins."""
@@ -129,3 +235,163 @@ def worst_place(
         if (optimum := polyhedra.worst(part.facts, goal, point))
     )
     return min(places, key=lambda one: one.slack, default=None)
+
+
+# From the worst point of a polyhedron, in floats, to small whole numbers.
+#
+# The ratio is attained if some point with it keeps every strict fact strict. If none does, it is
+# approached by K·corner + inside as K grows, where ``inside`` is any point of the polyhedron.
+
+
+_DENOMINATOR, _LARGEST = 10**4, 10**9
+
+
+def corners(space: Space, place: Foothold) -> list[Point]:
+    count, goal = len(space.names), place.goal
+    scale, defining = goal_rows(space, goal, place.point)
+    facts = [*space.facts, *place.path.facts.values()]
+    closed, strict = (
+        [
+            Row(entries_of(fact.terms, count, scale), 0, 0)
+            if fact.relation == EQUAL
+            else Row(entries_of(fact.terms, count, scale), gap * (fact.relation != AT_LEAST))
+            for fact in facts
+        ]
+        for gap in (0, 1)
+    )
+    lowest = _least(count, [*closed, *defining], last=True)
+    if lowest is None:
+        return []
+    # Now the last variable is what is owed, and the scale is free.
+    ratio, size = lowest[-1] + 1e-11, count + 1
+    tied = [Row({**row.entries, size: -goal.sign}, 0) for row in defining[: len(goal.owed)]]
+    tied += [row._replace(entries={**row.entries, size: -ratio}) for row in defining[len(tied) :]]
+    tied.append(Row({size: 1}, 1, 1e5))
+    attained, corner = (_least(count, [*rows, *tied]) for rows in (strict, closed))
+    inside = _least(count, strict)
+    pairs = [(a, b) for a, b in zip(_whole(space, corner), _whole(space, inside)) if a and b]
+    near = ([NEARLY * far + rest for far, rest in zip(*pair)] for pair in pairs)
+    return [*filter(None, _whole(space, attained)), *(far for far, _ in pairs), *near]
+
+
+def _least(count: int, rows: Iterable[Row], *, last: bool = False) -> list[float] | None:
+    """The point with the least sum, or with the least last variable."""
+    program = FloatProgram()
+    for _ in range(count):
+        program.add_column(not last, {})
+    program.add_column(0, {})
+    program.add_column(last, {}, -math.inf)
+    for row in rows:
+        program.add_row(row.entries, row.low, row.high)
+    solved = program.solve()
+    return solved.x if solved else None
+
+
+def _whole(space: Space, solved: Sequence[float] | None) -> Iterator[Point | None]:
+    """The point in whole numbers; and again with a common total, for code that divides by it."""
+    if solved is None:
+        return
+    point = solved[: len(space.names)]
+    yield _multiples(point)
+    rows = {tuple(space.variables_of(agent)) for agent in range(space.agents)}
+    if len(rows) > 1 and sum(map(len, rows)) == len(point):
+        found = {row: _multiples([point[variable] for variable in row]) for row in rows}
+        if all(one and any(one) for one in found.values()):
+            common = math.lcm(*(int(sum(one or ())) for one in found.values()))
+            placed = {
+                variable: simplest(Fraction(value * common, sum(one or ())))
+                for row, one in found.items()
+                for variable, value in zip(row, one or ())
+            }
+            yield [placed[variable] for variable in range(len(point))]
+
+
+def _multiples(values: Sequence[float]) -> list[Number] | None:
+    top = max(values)
+    if top < 1e-9:
+        return [0] * len(values)
+    near = [Fraction(max(value, 0) / top).limit_denominator(_DENOMINATOR) for value in values]
+    whole: list[Number] = [*in_whole_units(near)[1]]
+    return whole if max(whole) < _LARGEST else None
+
+
+# Solving for the other side of a comparison, which finds faults behind an exact relation.
+
+
+_OTHERS = {
+    ABOVE: (AT_LEAST, EQUAL),
+    AT_LEAST: (ABOVE, EQUAL),
+    EQUAL: (UNEQUAL,),
+    UNEQUAL: (EQUAL,),
+}
+_MOST_VALUE, _REACH, _NODES, _MOST_ROWS = 10**6, 100, 50, 300
+
+
+def flipped(
+    space: Space, trace: Callable[[Point], Sequence[Inequality] | None], dice: random.Random
+) -> Iterator[Point | None]:
+    """For each step, a point at which some place in the code gets a new answer, if one is found.
+
+    The code is followed up to that place, and the values move as little as they can.
+    """
+    tried: set[Hashable] = set()
+    is_usable = max(space.start) < _MOST_VALUE and dice.random() < 0.3
+    point: Point | None = space.start if is_usable else None
+    while True:
+        high = min(dice.choice((20, 100, 1000)), space.domain.max_value or _MOST_VALUE)
+        point = point or space.fitted([dice.randint(1, high) for _ in space.names])
+        facts = (point and trace(point)) or []
+        tried |= {(fact.site, fact.relation) for fact in facts}
+        options = [(at, new) for at, fact in enumerate(facts) for new in _OTHERS[fact.relation]]
+        fresh = [(at, new) for at, new in options if (facts[at].site, new) not in tried]
+        if point and (fresh or (options and dice.random() < 0.5)):
+            # A test for equality is seldom met by chance, so it goes first.
+            tests = [(at, new) for at, new in fresh if facts[at].relation == UNEQUAL]
+            at, relation = dice.choice(tests or fresh or options)
+            tried.add((facts[at].site, relation) if dice.random() < 0.7 else None)
+            sign = -1 if relation != UNEQUAL else dice.choice((1, -1))
+            wanted = Inequality({name: sign * c for name, c in facts[at].terms.items()}, relation)
+            earlier = facts[max(at - _MOST_ROWS, 0) : at]
+            found = _nearest(space, point, [*earlier, wanted], dice)
+            point = found or _nearest(space, point, [wanted], dice)
+        else:
+            point = None
+        yield point
+
+
+def _nearest(
+    space: Space, point: Point, facts: Sequence[Inequality], dice: random.Random
+) -> Point | None:
+    """Whole numbers at which the facts hold. Each variable has a column up, and one down."""
+    program, count, here = FloatProgram(), len(point), space.recorder(point)
+    most = space.domain.max_value or math.inf
+    for room in [*(most - float(value) for value in point), *map(float, point)]:
+        program.add_column(1 + dice.random(), {}, 0, max(room, 0))
+    for fact in *space.facts, *facts:
+        names = [name for name in fact.terms if name]
+        unit, whole = in_whole_units([fact.terms[name] for name in names])
+        need = -Fraction(here.value(fact.terms), unit)
+        low = (
+            need
+            if fact.relation == EQUAL
+            else math.ceil(need)
+            if fact.relation == AT_LEAST
+            else need // 1 + 1
+        )
+        top = max(map(abs, whole))
+        entries = {
+            int(name) + side: s * c / top
+            for name, c in zip(names, whole)
+            for side, s in ((0, 1), (count, -1))
+        }
+        program.add_row(
+            entries, float(low / top), float(low / top) if fact.relation == EQUAL else math.inf
+        )
+    solved = program.solve()
+    if solved and any(abs(x - round(x)) > 1e-6 for x in solved.x):
+        program.require_whole(solved.x, _REACH, _NODES)
+        solved = program.solve()
+    if solved is None:
+        return None
+    moves = zip(point, solved.x, solved.x[count:])
+    return space.fitted([max(value + round(up) - round(down), 0) for value, up, down in moves])

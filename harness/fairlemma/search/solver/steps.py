@@ -17,17 +17,20 @@ from fairlemma.program.sandbox.messages import Choice, Code, Given, Runnable
 from fairlemma.program.tracing.copies import Copies
 from fairlemma.program.tracing.hooks import RUN
 from fairlemma.search.solver import Allowance, Solved
-from fairlemma.search.solver.aims import Aim, Path, Stated
-from fairlemma.search.solver.corners import corners
-from fairlemma.search.solver.descent import ALL_PARTS, Descent, whole_near, worst_place
-from fairlemma.search.solver.flips import flipped
-from fairlemma.search.solver.polyhedra import Polyhedra
-from fairlemma.search.solver.space import Point, Space
+from fairlemma.search.solver.aims import Aim, Path, Point, Space, Stated
+from fairlemma.search.solver.descent import (
+    ALL_PARTS,
+    Descent,
+    Polyhedra,
+    corners,
+    flipped,
+    whole_near,
+    worst_place,
+)
 from fairlemma.search.solver.witnesses import Witnessed
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.traced import Inequality, Recorder, TooLong
-from fairlemma_spec.contracts.ensures import reporting_to
-from fairlemma_spec.contracts.ledger import Ledger
+from fairlemma_spec.contracts.ensures import Ledger, reporting_to
 from fairlemma_spec.contracts.verdict import Verdict, worst_first
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import definition_of, parts_in

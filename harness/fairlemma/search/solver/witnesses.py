@@ -12,8 +12,7 @@ from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from fairlemma.search.solver.aims import Aim, Goal, Path
-from fairlemma.search.solver.space import Point, Space, plus
+from fairlemma.search.solver.aims import Aim, Goal, Path, Point, Space, plus
 from fairlemma_proofs.linear.forms import Terms
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions.catalogue import Benchmark

@@ -1,14 +1,15 @@
 """The best fair allocation for additive agents, by branch and bound.
 
-Adding any multiples of the requirements of fairness to the welfare gives a bound that splits by
-good. An LP in floats proposes the multiples and the branches. The bound itself is in whole numbers,
-and nothing else rules an allocation out.
+Fairness is written as linear inequalities. The linear program in which goods may be split gives
+multipliers, from which a bound follows in exact arithmetic, so floats only ever propose. Where the
+goods are few, whole bundles are listed and packed in place of branching on single goods.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import chain, count
 from typing import NamedTuple
 
@@ -19,11 +20,332 @@ from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, in_whole_units
-from fairlemma_spec.oracles.arrays import Array
+from fairlemma_spec.oracles.arrays import Array, bits, pieces, spread, whole_numbers
 from fairlemma_spec.oracles.limits import Work, work_limit
-from fairlemma_spec.oracles.price import packing
-from fairlemma_spec.oracles.price.requirements import ONE, Dimensions, Requirements
-from fairlemma_spec.oracles.price.simplex import TOLERANCE, Vertex
+from fairlemma_spec.valuations.base import members
+
+# Fairness as linear inequalities in x[good, agent], which is 1 if the agent holds the good.
+#
+# For any cap c, the best good of a set is worth at most c, plus what its goods exceed c by. So with
+# v the values of agent i, and w the same values cut off at c:
+#
+#     EF1 towards j:   v·x[:, i] − w·x[:, j] + c ≥ 0
+#     Prop1:           w·x[:, i] + c + Σ(v − w) − need ≥ 0
+#     a share:         v·x[:, i] − need ≥ 0
+#
+# Each of her values serves as a cap. A requirement's number stands for the triple (i, c, j). The
+# numbers after those stand for the bounds on sizes that a branch has added, in their order.
+
+
+ONE = 2**48
+"""Multipliers are whole numbers of 1/ONE."""
+
+
+class BundleSizeBound(NamedTuple):
+    """A branch's bound on an agent's number of goods: sign·(Σ x[:, agent] − goods) ≥ 0."""
+
+    agent: int
+    sign: int
+    goods: int
+
+
+class Requirements:
+    """Each is held twice: in whole numbers, and in floats with the agent's best good as 1."""
+
+    def __init__(self, rows: Sequence[Sequence[int]], notion: str, needs: Sequence[int]) -> None:
+        values = self.values = np.array(rows, object)
+        self._envy = notion == "ef1"
+        caps = values if notion != "mms" else values.max(axis=1, keepdims=True)
+        capped = np.minimum(values[:, None, :], caps[:, :, None])
+        if self._envy:
+            self._weights, self._constants = -capped, caps
+        else:
+            allowance = caps + (values[:, None, :] - capped).sum(axis=2) if notion == "prop1" else 0
+            self._weights, self._constants = capped, allowance - np.array(needs, object)[:, None]
+        tops = np.maximum(values.max(axis=1), 1)
+        self.unit: int = tops.max()
+        self._factors = self.unit * ONE // tops
+        self._shape = len(values), caps.shape[1], len(values)
+        self.count = math.prod(self._shape)
+        self._rough_own = (values * self._envy / tops[:, None]).astype(float)
+        self._rough_weights = (self._weights / tops[:, None, None]).astype(float)
+        self._rough_constants = (self._constants / tops[:, None]).astype(float)
+        self._applies = np.eye(len(values)) != self._envy
+
+    def broken(self, x: Array, tolerance: float) -> Array:
+        """The requirements that x misses: for each pair of agents, the one that it misses most."""
+        slacks = self._rough_weights @ x + self._rough_constants[:, :, None]
+        least = slacks.min(axis=1) + (self._rough_own * x.T).sum(axis=1, keepdims=True)
+        i, j = np.nonzero((least < -tolerance) & self._applies)
+        return np.ravel_multi_index((i, slacks[i, :, j].argmin(axis=1), j), self._shape)
+
+    def in_terms_of(self, numbers: Array, table: Array) -> Array:
+        """Their left sides, given each x[good, agent] as a row whose first entry is a constant."""
+        i, cap, j = np.unravel_index(numbers, self._shape)
+        by_agent = table.transpose(1, 0, 2)
+        sides = (self._rough_weights[i, cap, None] @ by_agent[j])[:, 0]
+        sides += (self._rough_own[:, None] @ by_agent)[i, 0]
+        sides[:, 0] += self._rough_constants[i, cap]
+        rows: Array = sides
+        return rows
+
+    def added_to_welfare(
+        self, multipliers: dict[int, float], sizes: Sequence[BundleSizeBound]
+    ) -> tuple[Array, int]:
+        """ONE times the welfare, plus multiples of these requirements: the coefficient of each
+        x[good, agent], and the constant. On a fair allocation that is no less than ONE·welfare."""
+        n, caps, _ = self._shape
+        own, others, constant = [ONE] * n, [], 0
+        for number, multiplier in multipliers.items():
+            whole = int(multiplier * ONE) if 0 < multiplier < 1e100 else 0
+            if number >= self.count:
+                agent, sign, goods = sizes[number - self.count]
+                others.append((agent, sign * whole * self.unit))
+                constant -= sign * whole * self.unit * goods
+                continue
+            i, cap, j = number // (caps * n), number // n % caps, number % n
+            factor = whole * self._factors[i] // ONE
+            own[i] += factor * self._envy
+            others.append((j, factor * self._weights[i, cap]))
+            constant += factor * self._constants[i, cap]
+        coefficients = self.values * np.array(own, object)[:, None]
+        for j, row in others:
+            coefficients[j] += row
+        return coefficients.T, constant
+
+
+# The LP in which goods may be split, in floats. It only proposes: any answer is safe.
+#
+# Branch and bound solves thousands of these, each a few steps of the dual simplex method away from
+# the last. A general solver keeps no tableau from which a branch could start, so this one does.
+
+
+TOLERANCE = 1e-9
+_LEAST_PIVOT = 1e-7
+
+
+@dataclass
+class Vertex:
+    """A point whose welfare bounds the LP's, though it may break some constraints."""
+
+    requirements: Requirements
+    table: Array
+    """A row for each x[good, agent], and one for the welfare. Column 0 has the value at this point,
+    and each other column the change as one constraint that is tight here gets slack."""
+    tight: Array
+    """For each column: a requirement's number, or ~k for the bound on row k."""
+
+    @classmethod
+    def of_optimum(cls, requirements: Requirements) -> Vertex:
+        values = (requirements.values.T / requirements.unit).astype(float)
+        m, n = values.shape
+        owners = np.arange(m) * n + values.argmax(axis=1)
+        others = np.delete(np.arange(m * n), owners)
+        table, columns = np.zeros((m * n + 1, len(others) + 1)), np.arange(len(others)) + 1
+        table[owners, 0], table[others, columns], table[owners[others // n], columns] = 1, 1, -1
+        table[-1] = values.ravel() @ table[:-1]
+        return cls(requirements, table, np.append(~(m * n), ~others))
+
+    @property
+    def x(self) -> Array:
+        return self.table[:-1, 0]
+
+    @property
+    def welfare(self) -> float:
+        return float(self.table[-1, 0])
+
+    def restricted(self, allowed: Array) -> Vertex:
+        """A copy that keeps at 0 what is at 0 and is no longer allowed."""
+        kept = (self.tight >= 0) | np.append(allowed, True)[np.maximum(~self.tight, 0)]
+        return Vertex(self.requirements, self.table.compress(kept, axis=1), self.tight[kept])
+
+    def solve(
+        self, allowed: Array, sizes: Sequence[BundleSizeBound], floor: float, work: Work
+    ) -> dict[int, float]:
+        """Move to the optimum, or until the welfare is below a floor. Return the multipliers."""
+        table, banned = self.table, ~allowed.ravel()
+        by_good = table[:-1].reshape(*allowed.shape, -1)
+        agents, signs, limits = np.array(sizes, int).reshape(-1, 3).T
+        # A method that cycles is cut short, and the search branches instead.
+        for _ in range(4 * len(table)):
+            if self.welfare < floor:
+                break
+            work.spend(40 + table.size // 500)
+            x = self.x
+            outside = np.flatnonzero((x < -TOLERANCE) | banned & (x > TOLERANCE))
+            broken = self.requirements.broken(x.reshape(allowed.shape), TOLERANCE)
+            slacks = signs * (by_good[:, :, 0].sum(axis=0)[agents] - limits)
+            missed = np.flatnonzero(slacks < -TOLERANCE)
+            names = np.concatenate([~outside, broken, missed + self.requirements.count])
+            if not len(names):
+                break
+            candidates = [table[outside] * -np.sign(x[outside, None])]
+            if len(broken):
+                candidates.append(self.requirements.in_terms_of(broken, by_good))
+            if len(missed):
+                candidates.append(by_good[:, agents[missed]].sum(axis=0) * signs[missed, None])
+                candidates[-1][:, 0] = slacks[missed]
+            rows = np.concatenate(candidates)
+            # The steepest edge: the constraint that is furthest away.
+            choice = (rows[:, 0] / np.sqrt(np.einsum("ij,ij->i", rows, rows) + TOLERANCE)).argmin()
+            name, row = names[choice], rows[choice]
+            helpful = np.flatnonzero(row > _LEAST_PIVOT)
+            if not len(helpful):
+                # Nothing meets it, so any multiple of it lowers the bound.
+                step = (self.welfare - floor + 1) / max(-row[0], TOLERANCE)
+                table[-1] += step * row
+                return self._multipliers() | ({int(name): step} if name >= 0 else {})
+            column = helpful[((TOLERANCE - table[-1, helpful]) / row[helpful]).argmin()]
+            moved = table[:, column] / row[column]
+            table -= moved[:, None] * row
+            table[:, column] = 0 if name < 0 and banned[~name] else moved
+            self.tight[column] = name
+        return self._multipliers()
+
+    def _multipliers(self) -> dict[int, float]:
+        columns = np.flatnonzero(self.tight >= 0)
+        return dict(zip(self.tight[columns].tolist(), (-self.table[-1, columns]).tolist()))
+
+
+# The best Prop1 or α-MMS allocation of a couple of dozen goods, by listing bundles.
+#
+# These notions ask only that each agent's own bundle is good enough. So a best allocation gives
+# each agent a least such bundle, and every other good to whoever values it most. Prices on the
+# goods, from an LP over the bundles, leave only a few bundles for each agent that can be part of
+# it. As in the branch and bound, the prices are only a proposal, and all that follows from them is
+# exact.
+
+
+_MOST_GOODS = 22
+_FINE = 2**12
+"""Losses and prices are whole numbers of 1/_FINE."""
+
+_PAIRS_AT_ONCE = 1 << 21
+
+
+class _Bundles(NamedTuple):
+    masks: Array
+    costs: Array
+
+    def within(self, gap: int) -> _Bundles:
+        return _Bundles(self.masks[self.costs <= gap], self.costs[self.costs <= gap])
+
+
+def best_owners(
+    rows: Sequence[Sequence[int]], needs: Sequence[int], *, up_to_one: bool, work: Work
+) -> list[int] | None:
+    """Each good's owner in a best allocation that meets the needs; None if there is none."""
+    m = len(rows[0])
+    kind = whole_numbers(8 * _FINE * len(rows) ** 2 * m * sum(map(sum, rows)))
+    if m > _MOST_GOODS or kind is None:
+        raise WorkLimitError("there are too many bundles to list")
+    values: Array = np.array(rows, kind)
+    masks = [_least_bundles(row, need, up_to_one, work) for row, need in zip(values, needs)]
+    losses = (values.max(axis=0) - values) * _FINE
+    holds = [bits(some, m) for some in masks]
+    prices = _prices(holds, losses, work)
+    costs = [held @ (loss + prices) for held, loss in zip(holds, losses)]
+    # An allocation loses a fixed amount, plus what its bundles cost above each agent's cheapest,
+    # plus the prices of the goods that they leave. A gap bounds the sum of the last two.
+    lists = [_Bundles(some, cost - cost.min()) for some, cost in zip(masks, costs)]
+    widest = int(sum(bundles.costs.max() for bundles in lists) + prices.sum())
+    gap = max(widest >> 16, 1)
+    while (chosen := _cheapest([some.within(gap) for some in lists], prices, gap, work)) is None:
+        if gap >= widest:
+            return None
+        gap += gap // 2 + 1
+    owners: list[int] = values.argmax(axis=0).tolist()
+    for agent, mask in enumerate(chosen):
+        for good in members(mask):
+            owners[good] = agent
+    return owners
+
+
+def _least_bundles(values: Array, need: int, up_to_one: bool, work: Work) -> Array:
+    """The bundles that are good enough, and are not without any one of their goods."""
+    work.spend(1 << len(values) >> 4)
+    reach, outside = np.zeros((2, 1), values.dtype)
+    for value in values:
+        reach = np.concatenate([reach, reach + value])
+        if up_to_one:
+            outside = np.concatenate([np.maximum(outside, value), outside])
+    enough = reach + outside >= need
+    least = enough.copy()
+    for good in range(len(values)):
+        least.reshape(-1, 2, 1 << good)[:, 1] &= ~enough.reshape(-1, 2, 1 << good)[:, 0]
+    return np.flatnonzero(least)
+
+
+def _prices(holds: list[Array], losses: Array, work: Work) -> Array:
+    """The LP gives each agent a mix of her bundles. It starts with a few, and adds the cheapest."""
+    from fairlemma_spec.oracles.proposals import FloatProgram
+
+    unit, (n, m) = int(losses.max()) or 1, losses.shape
+    rough = (losses / unit).astype(float)
+    prices, program = np.zeros(m), FloatProgram()
+    for row in range(m + n):
+        program.add_row({}, -np.inf if row < m else 1, 1)
+    # A good may be overdrawn at a cost, so that there are always prices.
+    for good in range(m):
+        program.add_column(n, {good: -1})
+    columns: set[tuple[int, int]] = set()
+    while True:
+        work.spend(10_000 + sum(map(len, holds)) // 10)
+        costs = (held @ (loss + prices) for held, loss in zip(holds, rough))
+        cheap = {(a, int(k)) for a, cost in enumerate(costs) for k in np.argsort(cost)[:20]}
+        if cheap <= columns:
+            return np.array([int(price * 2**40) * unit >> 40 for price in prices], losses.dtype)
+        for agent, k in sorted(cheap - columns):
+            rows = dict.fromkeys([*np.flatnonzero(holds[agent][k]).tolist(), m + agent], 1.0)
+            program.add_column(float(rough[agent] @ holds[agent][k]), rows)
+        columns |= cheap
+        if solved := program.solve():
+            prices = np.clip(-np.array(solved.duals[:m]), 0, n)
+
+
+def _cheapest(lists: list[_Bundles], prices: Array, gap: int, work: Work) -> list[int] | None:
+    """Disjoint bundles of the least cost, with the goods that they leave, if that is in the gap."""
+    order = sorted(range(len(lists)), key=lambda agent: len(lists[agent].masks))
+    layers = [_Bundles(np.zeros(1, np.int64), np.zeros(1, prices.dtype))]
+    for agent in order:
+        layers.append(_joined(layers[-1], lists[agent], gap, work))
+        if not len(layers[-1].masks):
+            return None
+    totals = layers[-1].costs + ~bits(layers[-1].masks, len(prices)) @ prices
+    if totals.min() > gap:
+        return None
+    taken, cost = (column[totals.argmin()] for column in layers.pop())
+    chosen = {}
+    for agent, layer in zip(reversed(order), reversed(layers)):
+        earlier = dict(zip(layer.masks.tolist(), layer.costs.tolist()))
+        chosen[agent], own = next(
+            (int(mask), own)
+            for mask, own in zip(*lists[agent])
+            if mask & taken == mask and earlier.get(int(taken ^ mask)) == cost - own
+        )
+        taken, cost = taken ^ chosen[agent], cost - own
+    return [chosen[agent] for agent in range(len(lists))]
+
+
+def _joined(unions: _Bundles, bundles: _Bundles, gap: int, work: Work) -> _Bundles:
+    """Each union of one of each that are disjoint, at its least cost."""
+    by_cost = np.argsort(bundles.costs, kind="stable")
+    masks, costs = bundles.masks[by_cost], bundles.costs[by_cost]
+    counts = np.searchsorted(costs, gap - unions.costs, side="right")
+    work.spend(100 + int(counts.sum()) // 25)
+    width = int(unions.masks.max() | masks.max()).bit_length()
+    least = np.full(1 << width, gap + 1, costs.dtype)
+    for piece in pieces(counts, _PAIRS_AT_ONCE):
+        ones, others = spread(np.zeros_like(counts[piece]), counts[piece])
+        apart = unions.masks[piece][ones] & masks[others] == 0
+        ones, others = ones[apart] + piece.start, others[apart]
+        np.minimum.at(least, unions.masks[ones] | masks[others], unions.costs[ones] + costs[others])
+    reached = np.flatnonzero(least <= gap)
+    return _Bundles(reached, least[reached])
+
+
+# The best fair allocation for additive agents, by branch and bound.
+
 
 MOST_CELLS = 1_200
 """Agents times goods. The LP's table has the square of that many entries."""
@@ -40,7 +362,7 @@ _SPLIT = 1e-6
 class _Node(NamedTuple):
     allowed: Array
     """For each good, the agents who may still get it."""
-    sizes: tuple[Dimensions, ...]
+    sizes: tuple[BundleSizeBound, ...]
     start: Vertex
     branch: tuple[int, int, float] | None = None
     """Whether a share was raised or lowered to get here, which one, and by how much."""
@@ -77,7 +399,7 @@ class BranchAndBound:
         if self._notion == "ef1":
             return False
         try:
-            owners = packing.best_owners(
+            owners = best_owners(
                 self._rows, self._needs, up_to_one=self._notion == "prop1", work=Work(work_limit())
             )
         except WorkLimitError:
@@ -158,8 +480,8 @@ def _by_size(node: _Node, x: Array) -> list[_Node]:
     distances = abs(counts - counts.round())
     agent = int(distances.argmax())
     fewer, more = (
-        Dimensions(agent, -1, math.floor(counts[agent])),
-        Dimensions(agent, 1, math.ceil(counts[agent])),
+        BundleSizeBound(agent, -1, math.floor(counts[agent])),
+        BundleSizeBound(agent, 1, math.ceil(counts[agent])),
     )
     if distances[agent] < _SPLIT_SIZE or fewer in node.sizes or more in node.sizes:
         return []

@@ -6,8 +6,9 @@ holds the largest number in every way that is not dominated, and go on with the 
 
 from __future__ import annotations
 
-from bisect import bisect_right
-from collections.abc import Iterator
+import heapq
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
 from itertools import accumulate, islice
 from operator import neg
 
@@ -122,3 +123,49 @@ def _subset_sums(items: Items, limit: int, bits: int) -> list[int]:
     for item in islice(reversed(items), bits // (limit + 1)):
         sums.append((sums[-1] | sums[-1] << min(item, limit + 1)) & mask)
     return [0] * (len(items) + 1 - len(sums)) + sums[::-1]
+
+
+# Good partitions, fast, with no promise.
+
+
+Split = list[list[int]]
+
+
+def least(split: Split) -> int:
+    return min(map(sum, split))
+
+
+def fill(split: Split, items: Iterable[int]) -> Split:
+    """Add each item to the part that has least."""
+    heap = sorted((sum(part), index) for index, part in enumerate(split))
+    for item in items:
+        load, index = heap[0]
+        split[index].append(item)
+        heapq.heapreplace(heap, (load + item, index))
+    return split
+
+
+def exchange(split: Split, work: Work) -> bool:
+    """Raise the poorest part by taking or trading one item, if that leaves the giver above it.
+
+    The parts must be sorted, and stay so.
+    """
+    split.sort(key=sum)
+    poor = split[0]
+    for rich in reversed(split[1:]):
+        gap = sum(rich) - sum(poor)
+        work.spend(len(poor) + 1)
+        trades = (
+            (abs(gap - 2 * (taken - given)), given, taken)
+            for given in (0, *poor)
+            for near in [bisect_left(rich, given + gap // 2)]
+            for taken in rich[max(near - 1, 0) : near + 1]
+        )
+        new_gap, given, taken = min(trades, default=(gap, 0, 0))
+        if new_gap < gap:
+            for source, sink, item in (rich, poor, taken), (poor, rich, given):
+                if item:
+                    source.remove(item)
+                    sink.insert(bisect_left(sink, item), item)
+            return True
+    return False

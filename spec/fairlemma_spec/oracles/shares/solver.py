@@ -1,19 +1,99 @@
-"""The order in which the methods are tried, from the cheapest on."""
+"""The maximin share of some whole numbers: its methods, and the order in which they are tried.
+
+A partition gives a lower bound, and a target that no partition reaches gives an upper one. The
+solver starts with a greedy partition and a counting bound. It then improves the partition by
+exchanges, and tries targets between the bounds by bin completion, until the two meet or the work
+limit is reached. With an ε, an approximation scheme on rounded numbers can close the gap sooner.
+The hardest instances go to `windows`, which needs numpy.
+"""
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from itertools import count
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.numbers import Number, divide
 from fairlemma_spec.oracles.limits import SEARCH_WORK, Work
-from fairlemma_spec.oracles.shares import scheme
-from fairlemma_spec.oracles.shares.covering import Items, cover, upper_bound
-from fairlemma_spec.oracles.shares.heuristics import Split, exchange, fill, least
-from fairlemma_spec.oracles.shares.recent import Recent
+from fairlemma_spec.oracles.shares.covering import (
+    Items,
+    Split,
+    cover,
+    exchange,
+    fill,
+    least,
+    upper_bound,
+)
+
+# A cache that is bounded by the size of what it holds, and not only by the number of entries.
+
+
+T = TypeVar("T")
+
+_MOST_ITEMS = 2_000_000
+
+
+class Recent(Generic[T]):
+    """Remembers the latest answers of a function of items. Past so many items it starts afresh."""
+
+    def __init__(self, function: Callable[..., T]) -> None:
+        self._function, self._items = function, 0
+        self._cached = lru_cache(maxsize=512)(self._answer)
+
+    def __call__(self, items: Items, *more: Number) -> T:
+        return self._cached(items, *more)
+
+    def _answer(self, items: Items, *more: Number) -> T:
+        if self._items + len(items) > _MOST_ITEMS:
+            self.cache_clear()
+        self._items += len(items)
+        return self._function(items, *more)
+
+    def cache_clear(self) -> None:
+        self._cached.cache_clear()
+        self._items = 0
+
+
+# A polynomial-time approximation scheme for the maximin share, in the manner of Woeginger's.
+#
+# Let K = ⌈4/ε⌉, and measure in units of T/K² for a target T. Items above T/K are rounded down to
+# whole units, and the others are poured into equal grains of K units. That leaves at most K² sizes,
+# so the covering search, which remembers each multiset that failed, visits polynomially many.
+#
+# A partition that reaches T loses under T/K to rounding and under T/K to whole grains, so one that
+# reaches K² − 2K units exists. Pouring the real small items back loses under T/K more.
+
+
+def precision(epsilon: Number) -> int:
+    """K."""
+    return math.ceil(divide(4, epsilon))
+
+
+def nearly_cover(
+    items: Items, parts: int, target: int, epsilon: Number, work: Work
+) -> Split | None:
+    """Parts that each reach (1 − 3ε/4)·target; or None, and then no parts all reach the target."""
+    k = precision(epsilon)
+    small = [item for item in items if item * k <= target]
+    large = defaultdict(list)
+    for item in items[: len(items) - len(small)]:
+        large[min(item * k * k // target, k * k)].append(item)
+    grains = min(sum(small) * k // target, parts * k)
+    work.spend(grains)
+    rounded = (*(size for size, originals in large.items() for _ in originals), *[k] * grains)
+    found = cover(rounded, parts, k * k - 2 * k, work)
+    if found is None:
+        return None
+    return fill([[large[size].pop() for size in part if large[size]] for part in found], small)
+
+
+# The order in which the methods are tried, from the cheapest on.
+
 
 _FIRST_TRY = 2_000
 """Bin completion settles most instances in this many steps, before numpy could be set up."""
@@ -97,9 +177,9 @@ class _ShareSearch:
 
     def _approximate(self, work: Work) -> None:
         """The scheme, where its rounding makes the numbers smaller."""
-        while self.epsilon and scheme.precision(self.epsilon) ** 2 < self.upper and not self.done:
+        while self.epsilon and precision(self.epsilon) ** 2 < self.upper and not self.done:
             target = self.decisive
-            found = scheme.nearly_cover(self.items, self.parts, target, self.epsilon, work)
+            found = nearly_cover(self.items, self.parts, target, self.epsilon, work)
             self._learn(found or target - 1)
 
     def _weaken(self, work: Work) -> None:

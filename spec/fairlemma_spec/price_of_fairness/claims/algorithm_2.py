@@ -23,9 +23,8 @@ from fairlemma_spec.notions.envy import ENVY
 from fairlemma_spec.notions.feasibility import GOODS, TWO_GOODS
 from fairlemma_spec.numbers import Number, sqrt
 from fairlemma_spec.price_of_fairness import constants
-from fairlemma_spec.price_of_fairness.line import GoodsOfRun, Line
 from fairlemma_spec.price_of_fairness.plain import with_optimum
-from fairlemma_spec.price_of_fairness.states import Held, Knife, Layout
+from fairlemma_spec.price_of_fairness.states import GoodsOfRun, Held, Knife, Layout, Line
 
 CUT = "a cut was made"
 

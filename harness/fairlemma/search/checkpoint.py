@@ -12,8 +12,8 @@ from fairlemma.files.encoding import Encoding
 from fairlemma.paths.saving import case_from_json, case_to_json
 from fairlemma.paths.tracks import TrackProgress
 from fairlemma.program.cases import Case
-from fairlemma.search.campaigns.shards import Shard
-from fairlemma.search.small.instances import Position
+from fairlemma.search.shards import Shard
+from fairlemma.search.small.batches import Position
 from fairlemma.search.tally import Tally
 from fairlemma_spec.errors import InputError
 

@@ -1,4 +1,4 @@
-"""One calculation: named premises, and a goal that z3 or sympy must derive from them."""
+"""Calculations for all n: named premises, and a goal that z3 or sympy must derive from them."""
 
 from __future__ import annotations
 
@@ -12,6 +12,13 @@ import sympy
 import z3
 
 from fairlemma_spec.errors import WorkLimitError
+
+INDUCTION = "the sum so far"
+"""The name of a premise that is the step's own goal for one term fewer, and so rests on nothing."""
+
+
+# One calculation: named premises, and a goal that z3 or sympy must derive from them.
+
 
 Result: TypeAlias = Literal["proved", "false", "vacuous", "undecided"]
 

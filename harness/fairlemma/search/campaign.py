@@ -15,12 +15,8 @@ from fairlemma.program.cases import HANG, MALFORMED, MISTAKE, Case
 from fairlemma.program.confirming import tightest_call, write_up
 from fairlemma.results import ALWAYS, IMPLIED, INTERRUPTED, Counterexample, Report, Status
 from fairlemma.running.runner import Job, Runner, Schedule
-from fairlemma.search.campaigns import checkpoint
-from fairlemma.search.campaigns.checkpoint import SearchProgress
-from fairlemma.search.campaigns.exhausting import TurnPlanner, TurnResult, take_turn
-from fairlemma.search.campaigns.planner import Planner, lag
-from fairlemma.search.campaigns.shards import Shard, run_shard
-from fairlemma.search.campaigns.shrinking import Failure, shrink
+from fairlemma.search import checkpoint
+from fairlemma.search.checkpoint import SearchProgress
 from fairlemma.search.conclusions import (
     FEWEST_EXAMPLES,
     concluded,
@@ -31,6 +27,10 @@ from fairlemma.search.conclusions import (
     shortfall,
     unreached_steps,
 )
+from fairlemma.search.exhausting import TurnPlanner, TurnResult, take_turn
+from fairlemma.search.planner import Planner, lag
+from fairlemma.search.shards import Shard, run_shard
+from fairlemma.search.shrinking import Failure, shrink
 from fairlemma.search.small.sweeps import SweepPlanner, SweepResult, take_sweep
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Finding, Tally
@@ -50,9 +50,9 @@ class Campaign(Schedule):
     """One search of a subject, from its first stored failure to its report.
 
     Call `run`. It is a schedule of three kinds of job: shards from the `Planner`, sweeps of small
-    instances from the `SweepPlanner`, and turns on the paths from the `TurnPlanner`. Each job is planned
-    from the results up to a fixed distance back. So a seed and a number of examples give the same
-    search with any number of workers, and a checkpoint can be resumed.
+    instances from the `SweepPlanner`, and turns on the paths from the `TurnPlanner`. Each job is
+    planned from the results up to a fixed distance back. So a seed and a number of examples give
+    the same search with any number of workers, and a checkpoint can be resumed.
 
     A failure is reported only after it has been shrunk, and has failed again in a fresh process.
     """

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from fairlemma.problem.dice import Seeded
 from fairlemma.program.cases import Case
-from fairlemma.search.campaigns.shards import Shard, is_solvable
+from fairlemma.search.shards import Shard, is_solvable
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Evidence, Tally
 

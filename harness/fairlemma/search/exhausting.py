@@ -18,7 +18,7 @@ from fairlemma.options import Search
 from fairlemma.paths.tracks import Aims, Track, TrackProgress
 from fairlemma.program.cases import Case
 from fairlemma.results import ClaimResult, Status
-from fairlemma.search.campaigns.checkpoint import SearchProgress
+from fairlemma.search.checkpoint import SearchProgress
 from fairlemma.search.solver import Allowance
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Tally

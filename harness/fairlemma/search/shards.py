@@ -1,0 +1,458 @@
+"""The units of a search. Any worker may run one, from its seed and the cases that it is given.
+
+A *shard* has Hypothesis draw from one arm, and then climbs on one claim's tightness. In some shards
+the solver takes the place of the climb. In `check`, each draw is a recipe that stands for up to 25
+instances. The draws follow from the seed, but which of them are run can depend on how fast the code
+answers. Each step of a climb is an example, and for a paper it checks only the claim being climbed.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import hypothesis
+from hypothesis import HealthCheck, Phase, Verbosity, control
+from hypothesis.errors import Flaky
+from hypothesis.internal import entropy
+from hypothesis.internal.conjecture import providers
+from hypothesis.strategies import SearchStrategy
+
+from fairlemma.problem import fields
+from fairlemma.problem.dice import Dice, Seeded
+from fairlemma.problem.domain import IDENTICAL, ORDERED
+from fairlemma.problem.edits import (
+    amounts,
+    is_matrix,
+    negated,
+    restricted,
+    with_amounts,
+    with_common_total,
+    with_valuations,
+)
+from fairlemma.program.cases import HANG, Case, Outcome
+from fairlemma.results import Size
+from fairlemma.search.solver import FEW_VALUES, MOST_VALUES, Allowance
+from fairlemma.search.subject import Subject
+from fairlemma.search.tally import Tally
+from fairlemma_spec.contracts.claim import SCALED
+from fairlemma_spec.errors import InputError
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import Number
+
+# Running Hypothesis with every setting that matters fixed, so that a seed means one thing.
+
+
+class Enough(BaseException):
+    """Raised by a visitor to end the run. Hypothesis would shrink an ordinary exception."""
+
+
+class Found(Exception):
+    """Raised by a visitor to have Hypothesis shrink the value."""
+
+
+class _Sealed:
+    """Keeps Hypothesis from writing out a whole batch of instances for a report of its own."""
+
+    def __init__(self, cases: Sequence[Case]) -> None:
+        self.cases = cases
+
+
+def draw(
+    strategy: SearchStrategy[Sequence[Case]],
+    seed: int,
+    count: int,
+    visit: Callable[[Sequence[Case]], float],
+) -> None:
+    """Visit up to ``count`` draws, steering towards high scores, and shrink any that raises Found.
+
+    Hypothesis returns to small values again and again. Such repeats, and the simplest value with
+    which every run opens, are passed over, so that they are not counted as evidence.
+    """
+    scores: dict[int, float] = {}
+    errors: list[InputError] = []
+    shrinking = False
+
+    def search(sealed: _Sealed) -> None:
+        nonlocal shrinking
+        key = hash(tuple(case.instance.content for case in sealed.cases[:3]))
+        if len(scores) > count and not shrinking:
+            raise Enough
+        if shrinking or key not in scores:
+            try:
+                scores[key] = visit(sealed.cases) if scores else -1.0
+            except Found:
+                shrinking = True
+                raise
+            except InputError as error:
+                errors.append(error)
+                raise Enough from None
+        hypothesis.target(scores[key])
+
+    with _alone(), suppress(Enough, Found, Flaky):
+        settings = hypothesis.settings(
+            hypothesis.settings.get_profile("default"),
+            # Hypothesis turns to target() halfway through. So in every other run it steers the
+            # last third of the draws, and in the others it only generates, for more variety.
+            max_examples=10 + (3 * count if seed % 2 else 3 * count // 2),
+            database=None,
+            deadline=None,
+            derandomize=False,
+            phases=(Phase.generate, Phase.target, Phase.shrink),
+            suppress_health_check=list(HealthCheck),
+            report_multiple_bugs=False,
+            verbosity=Verbosity.quiet,
+            print_blob=False,
+        )
+        hypothesis.seed(seed)(settings(hypothesis.given(strategy.map(_Sealed))(search)))()
+    for error in errors:
+        raise error
+
+
+_one_at_a_time = threading.RLock()
+
+
+@contextmanager
+def _alone() -> Iterator[None]:
+    """Keep a run apart from those of other threads, and from a caller's own ``@given`` test."""
+    outer = getattr(control, "_current_build_context", None)
+    with (
+        _one_at_a_time,
+        outer.with_value(None) if outer else nullcontext(),
+        _without_local_constants(),
+        _in_this_thread(entropy, "get_seeder_and_restorer", lambda *_: (_nothing, _nothing)),
+        _in_this_thread(control, "note_deprecation", _nothing),
+    ):
+        yield
+
+
+def _nothing(*_: object, **__: object) -> None:
+    pass
+
+
+@contextmanager
+def _in_this_thread(module: Any, name: str, stand_in: Callable[..., object]) -> Iterator[None]:
+    """Hypothesis seeds the global `random` for each example, puts it back afterwards, and warns if
+    it moves meanwhile. Another thread may be using it, and no strategy of ours does."""
+    if not hasattr(module, name):
+        yield
+        return
+    original, ours = getattr(module, name), threading.current_thread()
+
+    def either(*arguments: object, **keywords: object) -> object:
+        function = stand_in if threading.current_thread() is ours else original
+        return function(*arguments, **keywords)
+
+    setattr(module, name, either)
+    try:
+        yield
+    finally:
+        setattr(module, name, original)
+
+
+@contextmanager
+def _without_local_constants() -> Iterator[None]:
+    """Hypothesis mixes in the literals of whichever local modules a process has imported.
+
+    That would make a seed draw other values in a worker than in the main process, and has no
+    public switch.
+    """
+    module: Any = providers
+    if not hasattr(module, "_get_local_constants"):
+        yield
+        return
+    original, none = module._get_local_constants, module.Constants()
+    module._get_local_constants = lambda: none
+    module.CONSTANTS_CACHE.cache.clear()
+    try:
+        yield
+    finally:
+        module._get_local_constants = original
+        module.CONSTANTS_CACHE.cache.clear()
+
+
+# Hill climbing on tightness: local changes to the cases that came closest to failing.
+
+
+Rows = list[list[Number]]
+
+_LARGEST = 10**40
+"""Rescaling multiplies totals together. Past this size a change is dropped."""
+
+
+def score(outcome: Outcome, claim: str) -> float:
+    """How close an example came to breaking a claim. Without a number, 0 if it was informative."""
+    verdict = outcome.verdicts.get(claim)
+    if verdict is None or not verdict.holds or not verdict.informative:
+        return -1.0
+    return verdict.tightness or 0.0
+
+
+def climb(
+    subject: Subject,
+    claim: str,
+    starts: Sequence[tuple[float, Case]],
+    steps: int,
+    dice: Dice,
+    until: float,
+) -> Iterator[list[Outcome]]:
+    """Change several cases side by side, and keep each change that is no worse."""
+    starts = [(closeness, subject.generator.narrowed(case, claim)) for closeness, case in starts]
+    chains = [starts[chain % len(starts)] for chain in range(subject.generator.chains)]
+    while steps > 0:
+        changed = [_neighbour(subject, case, dice) for _, case in chains[:steps]]
+        steps -= len(changed)
+        yield (outcomes := subject.objective.evaluate(changed, claim, until))
+        for chain, outcome in enumerate(outcomes):
+            (old, before), new, case = chains[chain], score(outcome, claim), outcome.case
+            # Sideways moves cross plateaus, but must not drift to ever larger instances.
+            if new > old or (new == old and (case.size <= before.size or dice.one_in(3))):
+                chains[chain] = new, case
+        if dice.one_in(12):
+            chains.sort(key=lambda chain: -chain[0])
+            chains[-1] = chains[0]
+
+
+def _neighbour(subject: Subject, case: Case, dice: Dice) -> Case:
+    while True:
+        if dice.one_in(4) and (varied := subject.generator.vary(case, dice)):
+            return varied
+        instance = _changed(case.instance, dice)
+        admitted = instance and subject.generator.admit(replace(case, instance=instance))
+        if admitted and admitted.instance.content != case.instance.content:
+            return admitted
+        if dice.one_in(50):
+            return case
+
+
+def _changed(instance: Instance, dice: Dice) -> Instance | None:
+    n, m = instance.n_agents, instance.n_goods
+    changed: Instance | None
+    if instance.terms.fields and dice.one_in(5):
+        return instance.under(fields.varied(instance.terms, dice, n, m))
+    if instance.setting.items == "mixed" and dice.one_in(8):
+        some, good = dice.pick(([*range(n)], [dice.roll(0, n - 1)])), dice.roll(0, m - 1)
+        return negated(instance, {(agent, good) for agent in some})
+    if m == 0 or dice.one_in(10):
+        agents, goods = [*range(n)], [*range(m)]
+        for items in dice.pick(([agents], [goods], [agents, goods])):
+            if items:
+                index = dice.roll(0, len(items) - 1)
+                items[index : index + 1] = [items[index]] * dice.pick((0, 2))
+        if len(set(goods)) < len(goods) and not is_matrix(instance):
+            return None
+        changed = restricted(instance, agents, goods)
+    else:
+        rows = [amounts(valuation) for valuation in instance.valuations]
+        moves = _MATRIX_MOVES if is_matrix(instance) else _MOVES
+        for _ in range(dice.pick((1, 1, 2, 3))):
+            dice.pick(moves)(rows, dice)
+        changed = with_amounts(instance, rows)
+    was_scaled = n > 1 and not (instance.has_chores or SCALED.unmet(instance))
+    if changed and changed.n_goods and was_scaled and dice.roll(0, 3):
+        changed = with_valuations(changed, with_common_total(changed.valuations))
+    return changed if changed and _largest(changed) <= max(_LARGEST, _largest(instance)) else None
+
+
+def _largest(instance: Instance) -> Number:
+    if instance.has_chores:
+        return max(sum(amounts(valuation)) for valuation in instance.valuations)
+    return max(instance.totals)
+
+
+def _nudged(value: Number, row: Sequence[Number], dice: Dice) -> Number:
+    other = dice.pick(row)
+    step = dice.pick((1, 1, 1 + max(value, other) // dice.pick((2, 4, 16, 64))))
+    return max(0, dice.pick((value + step, value - step, value + step, value - step, other, 0)))
+
+
+def _one_value(rows: Rows, dice: Dice) -> None:
+    if row := dice.pick(rows):
+        place = dice.roll(0, len(row) - 1)
+        row[place] = _nudged(row[place], row, dice)
+
+
+def _equal_values(rows: Rows, dice: Dice) -> None:
+    """Change a value wherever it stands, which keeps ties."""
+    if row := dice.pick(rows):
+        old = dice.pick(row)
+        new = _nudged(old, row, dice)
+        for one in rows if dice.one_in(2) else [row]:
+            one[:] = [new if value == old else value for value in one]
+
+
+def _refine(rows: Rows, dice: Dice) -> None:
+    """Multiply everything, so that later steps of 1 are finer."""
+    factor = dice.roll(2, 3)
+    for row in rows:
+        row[:] = [value * factor for value in row]
+
+
+def _column(rows: Rows, dice: Dice) -> None:
+    row, good = dice.pick(rows), dice.roll(0, len(rows[0]) - 1)
+    change = _nudged(row[good], row, dice) - row[good]
+    for one in rows:
+        one[good] = max(0, one[good] + change)
+
+
+def _transfer(rows: Rows, dice: Dice) -> None:
+    """Move value between two goods, which keeps totals."""
+    source, sink = dice.rolls(2, 0, len(rows[0]) - 1)
+    part = dice.pick((1, 2, 4, 16, 10**50))
+    for row in rows if dice.one_in(3) else [dice.pick(rows)]:
+        moved = min(row[source], max(1, row[source] // part))
+        row[source] -= moved
+        row[sink] += moved
+
+
+def _swap(rows: Rows, dice: Dice) -> None:
+    one, other = dice.rolls(2, 0, len(rows[0]) - 1)
+    for row in rows if dice.one_in(2) else [dice.pick(rows)]:
+        row[one], row[other] = row[other], row[one]
+
+
+def _copy_row(rows: Rows, dice: Dice) -> None:
+    dice.pick(rows)[:] = dice.pick(rows)
+
+
+def _split_or_merge(rows: Rows, dice: Dice) -> None:
+    one, other = dice.rolls(2, 0, len(rows[0]) - 1)
+    split = one == other or dice.one_in(2)
+    for row in rows:
+        if split:
+            row[one : one + 1] = [row[one] - row[one] // 2, row[one] // 2]
+        else:
+            row[one] += row[other]
+            del row[other]
+
+
+_Move = Callable[[Rows, Dice], None]
+_MOVES: tuple[_Move, ...] = (*[_one_value] * 8, _equal_values, _equal_values, _refine)
+_MATRIX_MOVES = (*_MOVES, *[_column, _transfer] * 3, _swap, _swap, _copy_row, _split_or_merge)
+
+
+# The units of a search. Any worker may run one, from its seed and the cases that it is given.
+
+
+_CLIMBED_CELLS = 12_000
+_HANGS = 3
+_SLICES = (), (), (ORDERED.name,), (IDENTICAL.name, ORDERED.name)
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Draws from one arm, then a climb on one claim: from the best drawn, or from ``start``."""
+
+    index: int
+    seed: int
+    arm: int
+    draws: int
+    climb: int
+    focus: str
+    start: tuple[float, Case] | None = None
+    most: int | None = None
+    """The examples that are left to the campaign, if they are counted."""
+    seconds: float = math.inf
+    """Under a budget, its share of the time, so that a slow subject still meets every arm."""
+    solves: bool = False
+    """Whether the steps of its climb are the solver's."""
+    is_narrow: bool = False
+    """Whether it is only there to feed its claim, so that its draws run and check nothing else."""
+
+
+def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
+    """Run a shard, or as much of it as fits into the time that is left."""
+    started, seconds, tally = time.monotonic(), min(seconds, shard.seconds), Tally()
+    arms = subject.generator.arms()
+    arm = arms[shard.arm % len(arms)]
+    most = min(shard.most, shard.draws * arm.batch + shard.climb) if shard.most else math.inf
+    best: list[tuple[float, int, Case]] = []
+    hangs = met = 0
+    # A paper's run is several times as fast if only one claim is checked.
+    only = (
+        shard.focus if shard.is_narrow and subject.program and subject.program.has_steps else None
+    )
+
+    def record(outcome: Outcome, origin: int | None, *, is_traced: bool = False) -> None:
+        nonlocal hangs, met
+        for one in *outcome.aside, outcome:
+            # Calls made to learn the pace must not take the count past its limit.
+            if tally.examples < most or one.beyond or not all(one.verdicts.values()):
+                tally.record(one, origin if one is outcome else None, is_traced=is_traced)
+            hangs += HANG in one.kinds.values()
+        met += 1
+
+    def spent(share: float) -> bool:
+        return hangs >= _HANGS or time.monotonic() - started >= share * seconds
+
+    def visit(cases: Sequence[Case]) -> float:
+        if met and spent(0.6 if shard.climb else 1):
+            raise Enough
+        top, cases = -1.0, cases[: shard.most and max(shard.most - met, 0)]
+        if shard.is_narrow:
+            cases = [subject.generator.narrowed(case, shard.focus) for case in cases]
+        for outcome in subject.objective.evaluate(cases, only, started + seconds):
+            record(outcome, shard.index)
+            closeness = score(outcome, shard.focus)
+            top = max(top, closeness)
+            if outcome.verdicts and not outcome.beyond:
+                keep = heapq.heappush if len(best) < subject.generator.chains else heapq.heappushpop
+                keep(best, (_promise(shard, outcome, closeness), -met, outcome.case))
+        return top
+
+    if shard.draws and seconds:
+        if subject.caller:
+            subject.caller.sandbox.start()
+        draw(arm.strategy(), shard.seed, shard.draws, visit)
+    starts = [shard.start] if shard.start else [(s, c) for s, _, c in sorted(best, reverse=True)]
+    starts = [start for start in starts if Size.of(start[1].instance).cells <= _CLIMBED_CELLS]
+    if shard.solves:
+        left = seconds - (time.monotonic() - started)
+        for outcome in _solved(subject, shard, [case for _, case in starts], left, tally):
+            record(outcome, None, is_traced=True)
+    elif starts and not spent(1):
+        dice = Seeded(shard.seed)
+        for outcomes in climb(subject, shard.focus, starts, shard.climb, dice, started + seconds):
+            for outcome in outcomes:
+                record(outcome, None)
+            if spent(1):
+                break
+    return tally
+
+
+def _promise(shard: Shard, outcome: Outcome, closeness: float) -> float:
+    """The tightest of a few draws is often a small one, which leaves the solver no room."""
+    if not (shard.solves and shard.seed % 2 and closeness >= 0):
+        return closeness
+    cells = Size.of(outcome.case.instance).cells
+    return cells if cells <= FEW_VALUES else 1 / cells
+
+
+def is_solvable(case: Case) -> bool:
+    return is_matrix(case.instance) and 0 < Size.of(case.instance).cells <= MOST_VALUES
+
+
+def _solved(
+    subject: Subject, shard: Shard, starts: Sequence[Case], seconds: float, tally: Tally
+) -> Iterator[Outcome]:
+    some = [*filter(is_solvable, starts)]
+    if not some or seconds <= 0:
+        return
+    start, flips = (
+        Seeded(shard.seed).pick(some),
+        min(subject.generator.solving.flips, shard.climb // 2),
+    )
+    within = () if shard.start else _SLICES[shard.seed // 2 % len(_SLICES)]
+    allowance = Allowance(shard.seed, shard.climb - flips, flips, seconds, within=within)
+    solved = subject.generator.solve(start, shard.focus, allowance)
+    tally.untraced, tally.blind = solved.untraced, int(solved.is_blind)
+    tally.traced = int(bool(solved.cases) and not solved.is_blind)
+    until = time.monotonic() + seconds
+    if solved.cases:
+        yield from subject.objective.evaluate(solved.cases[::-1], shard.focus, until)
