@@ -4,6 +4,9 @@
 
 The proof without one runs before and after, since the machine's speed drifts. The memory is
 that of the largest process.
+
+Writing a certificate costs most where a question's clauses are solved a second time to get their
+steps, and where a share's partitions are gone through again.
 """
 
 import os

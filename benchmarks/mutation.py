@@ -7,6 +7,10 @@ cosmic-ray makes mutants of every line that the algorithms run, wherever it lies
     python benchmarks/mutation.py --paper my_paper.py    # your own
     python benchmarks/mutation.py --sample               # a handful, as in CI
     python benchmarks/mutation.py --notions              # the notions, judged by their tests
+
+The oracles certify their results, so most changes to their heuristics alter only the time taken.
+The stages of the maximin solver for large instances lie past the search's work limit, and so are
+not mutated; the tests hold them against brute force.
 """
 
 import argparse

@@ -1,6 +1,9 @@
 """The speed of `prove`, and whether it can be made to prove a faulty allocator.
 
 python benchmarks/proofs.py [beside] [targets] [faults] [--commit e3278aa]
+
+Most of the time of a default `prove` goes to running the algorithms four times for each path, on
+unknown values and at three points, and for Algorithm 4 to linear programs.
 """
 
 import argparse

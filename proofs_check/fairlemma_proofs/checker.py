@@ -835,6 +835,8 @@ def is_open(statement: int) -> bool:
 
 
 class Piece:
+    """The clauses of one piece. Each is checked by the rule that it names, before it is used."""
+
     def __init__(self, written: Json, is_whole: bool) -> None:
         """If `is_whole`, the values are whole numbers."""
         self.has_no_ties, self.is_whole = written["no_ties"], is_whole

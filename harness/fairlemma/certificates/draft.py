@@ -134,6 +134,12 @@ def encoded(piece: object) -> bytes:
 
 
 class Draft(AbstractContextManager["Draft"]):
+    """The pieces of one certificate, on disk, each under the key of what it helps to prove.
+
+    Jobs `keep` their pieces as they end. `finished` is given the theorems that were proved, and
+    writes a file with those and their pieces alone.
+    """
+
     def __init__(self, path: Path) -> None:
         check_writable(path)
         self._path, self._error = path, ""

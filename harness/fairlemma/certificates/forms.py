@@ -141,6 +141,8 @@ def _of_question(theorem: checker.Question, case: checker.Case) -> Iterator[int]
 
 
 class _Tree:
+    """The paths of one of a certificate's pieces, written as a formula of SMT-LIB."""
+
     def __init__(self, theorem: checker.AboutCode, case: checker.Case) -> None:
         self._theorem, self._case, self._size = theorem, case, (case.n, case.m)
         self._is_in_a_claim = False

@@ -99,6 +99,12 @@ class _Run:
 
 
 class Paths(Explorer):
+    """The explorer for one algorithm at one size. `once` follows one path, and checks it.
+
+    The run on unknown values is trusted only as far as plain runs agree with it. Where one does
+    not, the proof ends.
+    """
+
     def __init__(self, choice: Choice, runnable: Runnable, unknowns: Unknowns, watcher: Watcher):
         super().__init__(unknowns.walk)
         self.runnable, self.unknowns, self._choice, self._watcher = (
@@ -459,6 +465,8 @@ def _trees() -> Trees:
 
 
 class RecordedPaths(Paths):
+    """The same, with every branch kept, so that `certified` can make a piece of a certificate."""
+
     walk: RecordingWalk
     problem: Json
     """The instances, as the checker knows them."""

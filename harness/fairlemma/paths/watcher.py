@@ -54,6 +54,12 @@ _PLUMBING = {*_HARMLESS, "abc", "contextlib", "functools", "icontract", "inspect
 
 
 class Watcher(Copies):
+    """While it is entered, the user's code runs as watched copies, and `flow_of` records each call.
+
+    The *flow* of a call is the statements and branches that it reached. `compare` ends the proof if
+    two calls on one path have different flows, or if the code has used chance, the clock or state.
+    """
+
     def __init__(self, functions: Iterable[Callable[..., Any]]) -> None:
         super().__init__(functions)
         self._met: dict[int, CodeType] = {}

@@ -75,6 +75,11 @@ def _like(value: Any, values: Sequence[Any], name: str) -> Any:
 
 @dataclass(frozen=True)
 class Scope:
+    """Which of a program's algorithms take a case, and the nearest case that one of them takes.
+
+    Every changed case passes through `admit`, so that no search leaves the problem.
+    """
+
     algorithms: Mapping[str, Algorithm]
     searched: Sequence[str]
     """Those that a search runs. Others are part of these, or bear on no claim in question."""

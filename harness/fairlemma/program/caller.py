@@ -151,6 +151,13 @@ class _Refused(Exception):
 
 
 class Caller:
+    """Runs cases of one program, and gives their outcomes. `evaluate` is the usual way in.
+
+    A call that uses up its time is not yet a hang, since the code may only be slow at that size. So
+    new sizes are approached through ever larger parts of the instance, and a stopped call is held
+    against the time of its parts. Each worker has a caller of its own, with its own child process.
+    """
+
     def __init__(self, program: Program, budget: float | None = None) -> None:
         self.program, self.budget, self.timeout = program, budget, program.guest.timeout
         self.has_hung = False

@@ -3,6 +3,9 @@
 A call that is stopped is no evidence and costs the whole timeout. So a search does not jump to a
 size far beyond those that have answered: it goes there by steps that would be affordable even if
 the time grew exponentially, and ends where the calls have become slow.
+
+Slow calls get at most 60% of a search's time. Once a call has hung the run cannot pass, and only
+then are later calls stopped sooner. So code that only hangs adds about twice the timeout to a run.
 """
 
 from __future__ import annotations

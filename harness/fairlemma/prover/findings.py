@@ -35,6 +35,12 @@ _EXAMPLES = 1500
 
 
 class Findings:
+    """Gives the `Proof` of a claim from a series that has been followed.
+
+    A path that breaks the claim is only a suspect. It is run on plain numbers and shrunk, and if no
+    ordinary run confirms it, the claim is undecided.
+    """
+
     def __init__(self, caller: Caller, seconds: float = math.inf) -> None:
         self._caller, self._program, self._seconds = caller, caller.program, seconds
         self._confirmed: dict[str, Counterexample] = {}

@@ -30,6 +30,8 @@ _WORST_FIRST = (
 
 @dataclass(frozen=True)
 class Proof:
+    """What one method showed of one claim. A claim's status is the weakest among its proofs."""
+
     claim: str
     status: Status
     method: str

@@ -43,6 +43,11 @@ _POLISH_SECONDS = 3
 
 
 class RatioProver:
+    """Proves each worst ratio, by showing that the notion holds with that ratio as its α.
+
+    A path that is worse gives a new worst instance, and the proof begins again from that.
+    """
+
     def __init__(
         self, objective: WorstRatio, how: Proving, progress: Progress, draft: Draft | None
     ) -> None:

@@ -48,6 +48,12 @@ Sourced = tuple[Formula, object]
 
 
 class CaseSolver(CaseFormulas):
+    """The solver of one case, with all that it has been told. `ask` is the way in.
+
+    Every formula in it is true of each counterexample in the case. So once the formulas cannot hold
+    together, the case has none.
+    """
+
     def __init__(
         self,
         question: Question,

@@ -2,6 +2,9 @@
 
 The Boolean solver gives the steps from its clauses to a contradiction. Each clause that it needs is
 then derived from what the checker holds to be true of a counterexample.
+
+CaDiCaL solves the kept clauses a second time, to write its steps. A worker keeps the clauses of its
+last three cases in the checker's terms too, which doubles its memory at 3×7.
 """
 
 from __future__ import annotations

@@ -40,6 +40,12 @@ _PATIENCE = 2
 
 
 class QuestionDescent:
+    """Goes from an instance to ever worse ones, by one linear program after another.
+
+    Each instance that `steps` gives is judged afresh by the plain checks, so a wrong step costs
+    only time.
+    """
+
     def __init__(
         self, question: Question, statements: Statements, dice: Dice, spend: Callable[[int], None]
     ) -> None:

@@ -142,6 +142,11 @@ def work_on(worker: Worker, job: CaseJob, seconds: float) -> JobResult:
 
 
 class _Task:
+    """One job while it runs. It counts the solver's steps, and stops when they or its time run out.
+
+    Whatever it has found by then stays in its result.
+    """
+
     def __init__(self, worker: Worker, job: CaseJob, seconds: float) -> None:
         self._worker, self._job, self._question, self.done = (
             worker,

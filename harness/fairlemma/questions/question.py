@@ -84,6 +84,12 @@ class Metered(Work):
 
 @dataclass(frozen=True)
 class Question:
+    """The claims, and the instances that they are asked about. It never changes.
+
+    Its methods judge one ordinary instance by the plain checks, with no formula. That is how every
+    proposal of the solver is confirmed.
+    """
+
     kind: Kind
     asked: Sequence[Asked]
     """What an allocation is to meet; for `implies`, what is to follow."""

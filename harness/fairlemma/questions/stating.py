@@ -53,6 +53,8 @@ class TooLarge(Unstated):
 
 
 class Statements:
+    """Makes the formulas of one question's claims, and keeps them. `fails` is the way in."""
+
     def __init__(self, question: Question) -> None:
         self._question = question
         self.spend: Callable[[int], None] = lambda _: None

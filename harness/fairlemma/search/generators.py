@@ -265,6 +265,8 @@ def _varied(domain: Domain, instance: Instance, dice: Dice) -> Instance:
 
 
 class ProgramCases(Generator):
+    """What an allocator's and a paper's cases have in common: fitting them, and the solver."""
+
     descent: int
     """The steps of one of the solver's descents, where the search is for the worst ratio."""
 
@@ -322,6 +324,8 @@ class ProgramCases(Generator):
 
 
 class AllocatorCases(ProgramCases):
+    """For an allocator a case is just an instance, so small ones can be listed and run in bulk."""
+
     chains, variations, descent = 16, 1, 600
     _ROLLED = 200
 

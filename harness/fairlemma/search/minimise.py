@@ -1,4 +1,8 @@
-"""Shrinking in the domain, which goes on where Hypothesis's shrinker stops."""
+"""Shrinking in the domain, which goes on where Hypothesis's shrinker stops.
+
+It drops agents and goods, merges goods, lowers values, loosens constraints and simplifies choices,
+until no single step keeps the same kind of failure. Each step is fitted into the domain again.
+"""
 
 from __future__ import annotations
 

@@ -35,6 +35,13 @@ _SIZES, _CELLS = 12, 40
 
 
 class SmallerSizeSearch:
+    """Looks for a failure at the sizes below that of one which is known.
+
+    Each size is tried once, from the least up: by a proof if the code allows one, and else by fresh
+    draws, with additive values first. The proofs get half of the time. If they clear every smaller
+    size, the failure `is_proved_smallest`.
+    """
+
     def __init__(
         self, subject: Subject, claim: str, kind: str, deadline: float, proved: Collection[Size]
     ) -> None:

@@ -28,6 +28,8 @@ class Finding(NamedTuple):
 
 @dataclass
 class Evidence:
+    """What a search has seen of one claim: its counts, its tightest case, and its failures."""
+
     examples: int = 0
     informative: int = 0
     undecided: int = 0
@@ -77,6 +79,12 @@ class Evidence:
 
 @dataclass
 class Tally:
+    """The evidence on every claim, and what is known of the sizes that were reached.
+
+    A job `record`s its outcomes in a tally of its own, which the campaign then `merge`s. An outcome
+    counts as an example only if some claim was judged on it.
+    """
+
     examples: int = 0
     claims: dict[str, Evidence] = field(default_factory=dict)
     judged: set[Size] = field(default_factory=set)

@@ -75,6 +75,12 @@ def simplest_between(one: Fraction, other: Fraction) -> Fraction:
 
 
 class ThresholdSearch:
+    """Closes in on the value of a parameter at which a paper's claims begin to fail. Call `run`.
+
+    It keeps one value at which a search broke nothing, and one with a counterexample. Only the
+    second is certain.
+    """
+
     def __init__(
         self,
         subject_at: Callable[[Fraction | None], Subject],

@@ -61,6 +61,12 @@ from fairlemma_spec.text import counted
 
 
 class WorstRatio(Objective):
+    """The objective of `worst`. It scores a case by how far its ratio is from the best possible.
+
+    It also has its own generator, which keeps each case to one of the numbers of agents that were
+    asked for.
+    """
+
     command = "worst"
     least = Size(1, 1)
     """The least size that the code takes, where a proof of its ratio begins."""
@@ -266,6 +272,11 @@ def polished(
 
 
 class _Polisher:
+    """Turns the worst case of a search into a result: a small instance, with its exact ratio.
+
+    Shrinking may never make the ratio milder.
+    """
+
     def __init__(
         self, objective: WorstRatio, case: Case, found_by: str, is_imprecise: bool
     ) -> None:

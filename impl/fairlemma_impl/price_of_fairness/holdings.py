@@ -47,6 +47,12 @@ def plus(instance: Instance, bundle: Bundle, good: int) -> Bundle:
 
 @dataclass(frozen=True, eq=False)
 class Holdings(State):
+    """A state as an algorithm uses it. It never changes: `assign` and `add` give a new one.
+
+    Its bundles carry their own running sums. A claim reads ``allocation`` instead, which values the
+    same goods afresh.
+    """
+
     bundles: tuple[Bundle, ...]
 
     @staticmethod

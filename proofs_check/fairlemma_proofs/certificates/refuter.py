@@ -208,6 +208,13 @@ class Known:
 
 
 class Refuter:
+    """Derives clauses that the checker will accept, for statements that cannot all be true.
+
+    `refuted` and `showing` are the ways in. Each solves the linear part exactly, and brings in a
+    definition or a split into cases only where the point that it found calls for one. If the
+    statements can be true after all, they raise `Stands`, and nothing is written.
+    """
+
     def __init__(self, has_no_ties: bool = False) -> None:
         self.has_no_ties = has_no_ties
         self.tick: Callable[[], None] = lambda: None

@@ -127,6 +127,12 @@ def _operators(ufunc: Any) -> tuple[Any, Any, Any]:
 
 
 class Array:
+    """The stand-in for one array. ``cells`` is a real array of objects, with the same shape.
+
+    It has the ``dtype`` that the real array would have, and the module's docstring says what else
+    it keeps true.
+    """
+
     __slots__ = ("cells", "dtype")
 
     __add__, __radd__, __iadd__ = _operators(numpy.add)

@@ -41,6 +41,12 @@ def _by_value(what: What, operation: Callable[..., Any], *, reflected: bool = Fa
 
 
 class Linear(Unknown):
+    """A sum of multiples of unknowns, perhaps over another such sum, which passes for a number.
+
+    Adding two of them, or multiplying by a plain number, gives another. A subclass gives the
+    meaning of all else: of a comparison, and in `_pinned` of an operation that is not linear.
+    """
+
     __slots__ = ("over", "terms", "tracer")
     kind: kinds.Kind = None
     """The class of the number that it stands for."""

@@ -29,6 +29,12 @@ class Unsolved(Exception):
 
 
 class Products:
+    """The products that one walk has met, and z3, which knows what they mean.
+
+    `times` names a product. `rule_out` may drop a region, and only where z3 shows that it has no
+    point.
+    """
+
     def __init__(self) -> None:
         self.factors: dict[str, tuple[str, ...]] = {}
         """For each variable that is a product, the variables that it is made of."""

@@ -1,4 +1,10 @@
-"""Following every feasible path of a program, and deciding claims on each."""
+"""Following every feasible path of a program, and deciding claims on each.
+
+A path has a point, which settles one side of each new comparison, and the exact simplex method
+settles the other. A claim's own comparisons are followed in a nested walk, so that claims do not
+multiply the paths. A float carries the place where it may have been rounded, and makes a proof
+conditional only once it is compared.
+"""
 
 from __future__ import annotations
 
@@ -32,6 +38,12 @@ class Endless(BaseException):
 
 @dataclass
 class PathCoverage:
+    """What is known of some paths: how many were followed, what failed, and what is left.
+
+    The coverage of different subtrees adds up by `merge`. A claim is cleared only if nothing is
+    left, and no path was given up.
+    """
+
     paths: int = 0
     left: list[Prefix] = field(default_factory=list)
     """The subtrees that are still to be followed."""

@@ -62,6 +62,13 @@ class _Decision:
 
 
 class Walk:
+    """The position of a run in the tree of paths. `paths` runs a function once for each leaf.
+
+    Unknowns call `branch` at each comparison, and a chooser calls `choose`. The walk answers so
+    that the run takes the next path, and cuts any branch that no values take. The function must ask
+    the same questions whenever it gets the same answers. If it does not, the walk ends the proof.
+    """
+
     def __init__(self) -> None:
         self.regions = Regions()
         self.forms: dict[Hashable, Any] = {}
@@ -323,6 +330,8 @@ class Subtree(NamedTuple):
 
 
 class RecordingWalk(Walk):
+    """A walk that also keeps its tree, with the branches that it cuts, for a certificate."""
+
     def restart(self) -> None:
         super().restart()
         self.subtrees: list[Subtree] = []

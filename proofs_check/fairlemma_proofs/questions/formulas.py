@@ -152,6 +152,12 @@ The checker draws the line at the same number. If it did not, certificates would
 
 @dataclass(frozen=True)
 class BestOfAll:
+    """An unknown that stands for the best of many rows, such as a share over all partitions.
+
+    Two formulas define it: some row reaches it, and no row beats it. A proof often needs only one
+    of them.
+    """
+
     listed: tuple[Row, ...]
     parts: int = 0
     """For a maximin share, the number of parts. It then lists only one row, of single goods."""

@@ -61,6 +61,11 @@ class _Block:
 
 
 class Solver:
+    """Holds some formulas, and finds values that meet them all, or shows that there are none.
+
+    Formulas may be added between calls, and what it has learnt stays. Close it, to free CaDiCaL.
+    """
+
     def __init__(self, *, has_no_ties: bool = False, keeps_clauses: bool = False) -> None:
         """With ``has_no_ties``, it looks only at points where no form in a fact is 0."""
         self.has_no_ties = has_no_ties

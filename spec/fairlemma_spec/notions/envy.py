@@ -331,6 +331,11 @@ def eefx(allocation: Allocation, alpha: Number = 1) -> Verdict:
 
 
 class _Sharing:
+    """The search for a way to share out the items that one agent lacks, with which she meets EFX.
+
+    It places them from the largest down, and keeps the way that comes closest, for the witness.
+    """
+
     def __init__(self, allocation: Allocation, agent: int, alpha: Number, work: Work) -> None:
         self._allocation, self._agent, self._alpha = allocation, agent, alpha
         self._instance = instance = allocation.instance

@@ -62,6 +62,12 @@ def half_of_optimum(instance: Instance, complete: Completion = greedy) -> tuple[
 
 
 class ConfigurationLP:
+    """The linear program over the sets that have been demanded so far.
+
+    Call `improve` until it gives False. Each round adds the sets that the agents demand at the
+    present prices, and those prices give an exact upper bound on OPT.
+    """
+
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
         self.bound: Number = sum(instance.totals)

@@ -184,7 +184,10 @@ maximin.Share.quick = lambda values, parts: quick(values, parts + 1)
     [
         (LOSES_THE_LAST_RUN, "lemma-3.no-envied-gap"),
         (FORGETS_A_FREED_RUN, "lemma-3.no-envied-gap"),
-        ("line.Layout.worth = lambda self, run: [0] * len(self.bundles)", "lemma-3.no-envied-gap"),
+        (
+            "holdings.Layout.worth = lambda self, run: [0] * len(self.bundles)",
+            "lemma-3.no-envied-gap",
+        ),
         ("holdings.Holdings.is_envied = lambda *_: False", "extension.unenvied"),
         (
             "holdings.Holdings.free_worth = property(lambda s: s.instance.totals)",

@@ -11,6 +11,9 @@ the most that she may hold. Among the agents it has one for each good, and so co
 
 A total can be checked against the numbers, which `totals_to_leave_out` does. A row or column called
 Total is left out if it is the sum of the others, but for rounding, and is refused if it is not.
+
+A total counts as the sum if the difference can come from rounding the cells to the digits that are
+shown. So three cells of 33.33, or of 33, may have a total of 100.
 """
 
 from __future__ import annotations

@@ -1,4 +1,10 @@
-"""Telling when a failure comes from the machine's numbers: from rounding, or from overflow."""
+"""Telling when a failure comes from the machine's numbers: from rounding, or from overflow.
+
+With large additive values, the function is run again on numbers that stay exact. If the claim then
+holds, the cause is overflow or rounding. A call of ``float`` on a value that no float holds cannot
+be kept exact, so the note then says "may". With ``--numbers float``, and for a command, the test is
+whether the claim holds once the values move within the precision of a float.
+"""
 
 from __future__ import annotations
 

@@ -104,6 +104,8 @@ class Section:
 
 @dataclass(frozen=True, eq=False)
 class Paper:
+    """All that has been found in a paper's module: its algorithms, claims, families and proofs."""
+
     name: str | None
     """As `--paper` names it; None for the default."""
     outline: Outline

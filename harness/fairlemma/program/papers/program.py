@@ -31,6 +31,11 @@ if TYPE_CHECKING:
 
 
 class PaperProgram(Program):
+    """A paper as a program under test. It sends cases to the child, which judges them at the steps.
+
+    Only the algorithms that the chosen claims need are run.
+    """
+
     command, ids, has_steps = "verify", OF_PAPERS, True
 
     def __init__(

@@ -227,6 +227,12 @@ def answer_of(algorithm: Algorithm, error: BaseException) -> Answer:
 
 
 class Run:
+    """Making one runs the algorithm, with the ``wanted`` claims checked at its steps.
+
+    It never raises for a fault of the algorithm. `verdicts` says what became of each claim, and
+    `write_up` makes a counterexample of one.
+    """
+
     def __init__(
         self,
         paper: Paper,

@@ -55,6 +55,12 @@ def _watchdog(group: int, folder: str) -> subprocess.Popen[bytes] | None:
 
 
 class Child:
+    """One process, in a scratch folder of its own, with pipes to it and a limit on its memory.
+
+    `send` and `receive` each have a time, after which a thread kills it. `stop` ends it with all
+    that it has started, and removes the folder.
+    """
+
     def __init__(self, words: Sequence[str], *, hash_seed: int, memory: int) -> None:
         try:
             self._folder = tempfile.mkdtemp(prefix="fairlemma-")

@@ -184,6 +184,8 @@ _OF_THE_MACHINE = frozenset(
 
 
 class _Rewriter(ast.NodeTransformer):
+    """Puts marks and hooks into the tree of one file. The result does just what the file did."""
+
     def __init__(self, file: str, tree: ast.Module) -> None:
         self._unordered, self._unseen = unordered_in(tree), order_is_unseen(tree)
         at_import = (x for x in tree.body if not isinstance(x, ast.FunctionDef))

@@ -7,6 +7,9 @@ listing has one sweep out at a time, so its position always says what has really
 A Python allocator runs its batches in its child. A batch that hangs or dies there is repeated call
 by call, so that the usual rules for hangs and crashes apply. A paper or a program in another
 language always gets its instances call by call.
+
+Small instances get 35% of a budget, or two thirds if the problem has no others, and a fifth of
+``--examples``. A paper and a command get less.
 """
 
 from __future__ import annotations

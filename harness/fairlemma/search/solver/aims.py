@@ -29,6 +29,12 @@ Point = Sequence[Number]
 
 
 class Space:
+    """The instances of one size and sign pattern within a domain, as points.
+
+    It turns a point into an instance, plain or traced, and gives the linear facts that keep a point
+    in the domain.
+    """
+
     def __init__(self, domain: Domain, start: Instance) -> None:
         self.domain, self._start, self.agents = domain, start, start.n_agents
         variables: dict[object, int] = {}

@@ -143,6 +143,8 @@ class Foothold(NamedTuple):
 
 
 class Descent:
+    """One walk from polyhedron to polyhedron. Each call of `step` traces the code once more."""
+
     def __init__(
         self,
         space: Space,

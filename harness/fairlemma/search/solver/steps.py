@@ -56,6 +56,8 @@ class _NoResult(Exception):
 
 
 class _SolverRun:
+    """One task of the solver, from its starting case to those that it proposes. Call `solve`."""
+
     def __init__(
         self, start: Case, allowance: Allowance, space: Space, aim: Aim, dice: random.Random
     ) -> None:

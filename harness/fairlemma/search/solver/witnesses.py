@@ -30,6 +30,12 @@ class Guess(NamedTuple):
 
 
 class Witnessed(Aim):
+    """An aim whose *guess* is the allocation that stands in for the best one.
+
+    The descent changes the guess as well as the values, since each is only as bad as the other lets
+    it be.
+    """
+
     def __init__(
         self,
         space: Space,

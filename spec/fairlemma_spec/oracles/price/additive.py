@@ -369,6 +369,13 @@ class _Node(NamedTuple):
 
 
 class BranchAndBound:
+    """The search for a fair allocation with more welfare than the best one known. Call `run`.
+
+    A node is a set of choices that are still open, for each good and agent. It is dropped only if
+    an exact bound shows that it cannot beat the best. An allocation is kept only after the notion's
+    own check has passed it.
+    """
+
     def __init__(
         self, instance: Instance, claim: Claim, needs: Sequence[Number], best: Allocation | None
     ) -> None:

@@ -124,6 +124,12 @@ def search(items: Items, parts: int, epsilon: Number, limit: int) -> Bounds:
 
 
 class _ShareSearch:
+    """One search for a share. `run` brings ``lower`` and ``upper`` together, as far as it can.
+
+    ``lower`` is always the smallest part of the partition in hand, and no partition beats
+    ``upper``. So both are right wherever the work limit ends it.
+    """
+
     def __init__(self, items: Items, parts: int, epsilon: Number) -> None:
         # An item that is at least the upper bound fills a part alone.
         self.upper = upper_bound(items, parts)
