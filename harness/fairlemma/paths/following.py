@@ -69,6 +69,7 @@ class _Steps(Ledger):
         self._patience -= 1
         if self._patience < 0:
             raise Endless
+        # A step that is run alone may decline a state by returning None. No claim applies then.
         if step.after is not None or step.function is not self.may_decline:
             self.refuse_unknown(claims, step)
             self.calls.append(
@@ -102,7 +103,9 @@ class Paths(Explorer):
     """The explorer for one algorithm at one size. `once` follows one path, and checks it.
 
     The run on unknown values is trusted only as far as plain runs agree with it. Where one does
-    not, the proof ends.
+    not, the path *escapes*: a proof ends there, and a search goes on to the next path. There is one
+    exception. Floats that are equal on the whole path may differ once they are rounded. Such a path
+    is kept, and the result is conditional on exact arithmetic.
     """
 
     def __init__(self, choice: Choice, runnable: Runnable, unknowns: Unknowns, watcher: Watcher):
@@ -151,7 +154,7 @@ class Paths(Explorer):
         unknowns, self._new_steps = self.unknowns, list[int]()
         given = Given(unknowns.rows, unknowns.terms, unknowns.instance)
         run = self._symbolic = _Run(given, Exhaustive(self.walk, self._rules))
-        ties = Ties(self.walk, len(RUN.marks))
+        ties = Ties(self.walk, len(RUN.marks))  # The comparisons of floats from here on.
         # After an escape the plain run is still made, since it may be a counterexample.
         with suppress(Escape):
             self._go(run, self._at_step)
@@ -166,6 +169,7 @@ class Paths(Explorer):
         if self.walk.escaped:
             raise self.walk.escaped
         if ties and not self._agree(run, plain, point):
+            # Rounding may have broken a tie at this point, so try one at which nothing is tied.
             with suppress(DeadEnd):
                 point = unknowns.point(ties.left_behind(region))
                 found = self._judged(plain := self._repeated(point))
@@ -179,9 +183,10 @@ class Paths(Explorer):
             self._compare(run, plain, point)
             self._repeat_elsewhere(run, ties, others)
         except Escape as escape:
-            self.pass_over(escape)
+            self.pass_over(escape)  # In a proof, this raises it again.
         if found.rejected:
             raise DeadEnd("rejected")
+        # If the path comes near a set, keep an instance, to run later under other hash seeds.
         wants_a_sample = not (self.is_a_search or run.steps or self.coverage.samples[MOST_SAMPLES:])
         if wants_a_sample and not rewriting.NEAR_SETS.isdisjoint(run.flow):
             self.coverage.samples.append(Case(unknowns.at(next(iter(others), point))))
@@ -209,13 +214,16 @@ class Paths(Explorer):
                 if RUN.fault or not ties.any_at(point, parts_at(run.flow, plain.flow)):
                     raise
 
+    @property
+    def _has_steps(self) -> bool:
+        """Whether this is a paper's algorithm, with claims on its steps, and not an allocator."""
+        return self.runnable.known is not None
+
     def _go(self, run: _Run, on_step: Callable[[int], None], *, closely: bool = False) -> None:
-        runnable, given, assumption = (
-            self.runnable,
-            run.given,
-            self._choice.algorithm.domain.assumption,
-        )
-        if runnable.known is not None:
+        """Call the algorithm. For ``closely``, see `Watcher.flow_of`."""
+        runnable, given = self.runnable, run.given
+        assumption = self._choice.algorithm.domain.assumption
+        if self._has_steps:
             instance = given.instance()
             given, run.steps = (
                 given._replace(instance=lambda: instance),
@@ -296,6 +304,7 @@ class Paths(Explorer):
             failed += [claim.id for claim in on_step]
         shape = promise.shape_id(instance.setting)
         if self.runnable.is_part and isinstance(plain.answer, Gave):
+            # One step of an algorithm, run alone, need not hand out every good.
             found.verdicts.pop(shape, None)
         for id in {shape, promise.ids.if_exists} & found.verdicts.keys():
             coverage.checks[id] += 1
@@ -314,7 +323,11 @@ class Paths(Explorer):
         return found
 
     def _without_a_point(self, run: _Run) -> None:
-        """A path that lies between the bounds on a root has perhaps no instance to repeat it on."""
+        """For a path on which no rational instance has been found, so that it cannot be repeated.
+
+        A square root is known only between two rational bounds, and a path may lie between them.
+        """
+        # With no flows to compare, this only raises what the watcher has noticed so far.
         self._watcher.compare(Flow(), Flow(), agree=True)
         if self.walk.escaped:
             raise self.walk.escaped
@@ -416,10 +429,12 @@ class Paths(Explorer):
     ) -> Verdict:
         """A user's claim is her code too, so it is run again on plain numbers.
 
-        At a step that takes a run of the algorithm, once for each way through the claim.
+        For a claim on a step, the whole algorithm has to be run again to get there. So that is done
+        only once for each way through the claim, unless ``every_time`` is given.
         """
         watcher = self._watcher
-        Text.is_allowed = not watcher.has_written(claim)
+        # Our own claims may put unknown values into their messages. Hers might read the text.
+        Text.is_allowed = not watcher.is_the_users(claim)
         try:
             verdict, flow = watcher.flow_of(
                 partial(_on, claim, instance, step), self.walk, is_whole=False
@@ -427,7 +442,7 @@ class Paths(Explorer):
         finally:
             Text.is_allowed = False
         way = claim.id, tuple(flow)
-        if not watcher.has_written(claim) or (way in self._known_flows and not every_time):
+        if not watcher.is_the_users(claim) or (way in self._known_flows and not every_time):
             return verdict
         if (region := self.walk.inner_region()) is None:
             return verdict
@@ -478,7 +493,7 @@ class RecordedPaths(Paths):
         try:
             self.unknowns.draw(self._note_the_case)
             self.decide(found := self.followed())
-            if self.runnable.known is not None or not isinstance(self.answer, Gave):
+            if self._has_steps or not isinstance(self.answer, Gave):
                 walk.note(ENDS)
                 return
             given = found and found.allocation
@@ -504,7 +519,7 @@ class RecordedPaths(Paths):
 
     def discharge(self, id: str, *parts: Callable[[], Verdict]) -> None:
         """The comparisons of a claim are kept only if the checker cannot work them out itself."""
-        is_on_result = self.runnable.known is None
+        is_on_result = not self._has_steps
         is_known = self._is_defined or (is_on_result and checker.is_known(id, self.problem))
         self.walk.claim = None if is_known else id
         super().discharge(id, *parts)

@@ -89,7 +89,7 @@ class Watcher(Copies):
             self._state.watch(namespace, name)
         self._state.watch_numpy()
 
-    def has_written(self, claim: Claim) -> bool:
+    def is_the_users(self, claim: Claim) -> bool:
         """Whether a claim runs any code of the user's."""
         if claim not in self._written:
             functions = [claim.check, *getattr(claim.check, "args", ())]

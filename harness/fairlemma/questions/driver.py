@@ -4,9 +4,9 @@ The proof goes through the cases from the smallest up. A job either closes a par
 splits that part in two by one more inequality. The other jobs are attempts at a counterexample, on
 instances with some pattern. The two get about as many of the solver's steps each.
 
-These things are kept true. A formula has to agree with the notion's own check at a point of every
-path, and at every instance that the solver proposes. A counterexample is confirmed by the plain
-checks. A size is complete only when each of its cases is closed, and an attempt closes nothing.
+A size is complete only when each of its cases is closed, and an attempt closes nothing. What a job
+reports can be trusted here, because `jobs` has held each formula against the notion's own check,
+and has confirmed each counterexample with the plain checks.
 """
 
 from __future__ import annotations
@@ -56,7 +56,7 @@ class OpenPart(NamedTuple):
 class QuestionProgress:
     seed: int
     begun: int = 0
-    """How many of the cases have been taken up. Those are closed, but for what follows."""
+    """How many of the cases have been taken up. Each is closed, or in `open` or `obstacles`."""
     open: list[OpenPart] = field(default_factory=list)
     obstacles: dict[int, str] = field(default_factory=dict)
     """By its number, why a case cannot be proved."""
@@ -64,14 +64,19 @@ class QuestionProgress:
     """By the number of agents."""
     attempts: int = 0
     turns: int = 0
+    """How many jobs of the proof have been handed out."""
     proof_steps: int = 0
     search_steps: int = 0
     examples: int = 0
     seconds: float = 0.0
     meets_given: bool = False
+    """Whether some allocation has met the premises. If none does, the answer is vacuous."""
     can_fail: bool = False
+    """Whether some allocation has failed the claims. If none does, the answer is vacuous too."""
     has_met_none: bool = False
+    """For a price, whether some instance had no fair allocation, and so was left out."""
     is_unstated: bool = False
+    """Whether a claim cannot be written as a formula, so that only drawn instances are of use."""
     conditions: Conditions = field(default_factory=dict)
     """What the formulas of the user's own claims rest on. A checkpoint does not keep them."""
     earlier: list[Instance] = field(default_factory=list)
@@ -139,6 +144,8 @@ _ALONE_SECONDS = 1.5
 """For a question that is settled so soon, workers would cost more than they save."""
 _HEAD_START = 30_000
 """The steps that a proof gets before the search for a counterexample begins."""
+_STEPS_OF_AN_ATTEMPT, _STEPS_TO_START_A_JOB = 5000, 200
+"""Estimates: for an attempt whose result is not in yet, and for the work around any job."""
 _BLOCKED_SECONDS = 10.0
 """By default a search goes on for no longer than this, once the proof can go no further."""
 _MOST_STOPS = 3
@@ -204,9 +211,9 @@ class QuestionSchedule(Schedule):
         has_given_up = time.time() >= self._gives_up_at or self._stops >= _MOST_STOPS
         if has_given_up or self._share_of_examples >= 1:
             return []
-        piece, job = self._next()
+        part, job = self._next()
         job = job._replace(is_timed=not self.how.examples)
-        self._out.append(Job(QuestionWorker.run, job, piece, self._gives_up_at))
+        self._out.append(Job(QuestionWorker.run, job, part, self._gives_up_at))
         return self._out[-1:]
 
     def progress(self) -> tuple[str, float]:
@@ -233,17 +240,18 @@ class QuestionSchedule(Schedule):
         return {case.size for case in self._cases[: found.begun]} - left
 
     def _slack(self, size: Size) -> Fraction:
+        """The worst ratio so far, as a number up to 1. A job looks only for something worse."""
         worst = self.standing.worst.get(size.agents)
         return worst.slack if worst else Fraction(1)
 
     def _next(self) -> tuple[OpenPart | None, CaseJob]:
+        """A job of the proof, with the part that it works on; or an attempt, with None."""
         found, taken = self.standing, [job.about for job in self._out]
         waiting = [one for one in found.open if one not in taken]
-        has_new = found.begun < len(self._cases)
-        head_start = 0 if self.question.kind.has_ratio else _HEAD_START
-        searches = sum(piece is None for piece in taken)
-        is_due = found.search_steps + head_start + 5000 * searches <= found.proof_steps
-        if is_due or not (waiting or has_new):
+        has_new, has_ratio = found.begun < len(self._cases), self.question.kind.has_ratio
+        searched = found.search_steps + _STEPS_OF_AN_ATTEMPT * taken.count(None)
+        is_search_behind = searched + (0 if has_ratio else _HEAD_START) <= found.proof_steps
+        if is_search_behind or not (waiting or has_new):
             return None, self._attempt()
         # A hard case must not keep the next ones waiting for ever.
         found.turns += 1
@@ -252,15 +260,10 @@ class QuestionSchedule(Schedule):
             found.open += waiting
             found.begun += 1
             self._cases += islice(self._upcoming, 1)
-        piece = min(waiting, key=lambda one: (one.case, -len(one.cube)))
-        case, wants = self._cases[piece.case], not (found.meets_given and found.can_fail)
-        return piece, CaseJob(
-            case,
-            piece.cube,
-            self._slack(case.size),
-            None,
-            wants and not self.question.kind.has_ratio,
-        )
+        part = min(waiting, key=lambda one: (one.case, -len(one.cube)))
+        case = self._cases[part.case]
+        may_be_vacuous = not (has_ratio or (found.meets_given and found.can_fail))
+        return part, CaseJob(case, part.cube, self._slack(case.size), wants_evidence=may_be_vacuous)
 
     def _attempt(self) -> CaseJob:
         found, domain = self.standing, self.question.domain
@@ -270,22 +273,25 @@ class QuestionSchedule(Schedule):
         if self.question.kind.has_ratio:
             counts = sorted({one.agents for one in sizes})
             lacking = [one for one in self._searched if one.agents not in found.worst]
-            is_due = counts[found.attempts % len(counts)]
-            sizes = [one for one in sizes if one.agents == is_due]
+            agents = counts[found.attempts % len(counts)]
+            sizes = [one for one in sizes if one.agents == agents]
             sizes = lacking if lacking and found.attempts <= _MOST_SEARCHES else sizes
         size = dice.pick([dice.pick(sizes), sizes[-1]])
-        items = domain.items.name if domain.items.sign else dice.pick([*ITEMS, "mixed"])
+        # Mixed items include goods alone and chores alone, which are cases of their own.
+        items = dice.pick([*ITEMS, "mixed"]) if domain.items.name == "mixed" else domain.items.name
         has_none = self.question.kind.has_ratio and size.agents not in found.worst
         is_drawn = has_none or found.is_unstated or dice.one_in(6)
-        # With every value free, only the drawing of partitions sets a search apart from the proof.
+        # With no pattern, plain instances are drawn. With 1 the solver ties some values together.
+        # With 0 all are free, which repeats the proof's work unless a claim is about shares, such
+        # as the maximin share: an attempt then draws the partitions that define them.
         has_shares = any(getattr(built_in(one), "partition", None) for one in self.question.claims)
         pattern = None if is_drawn else dice.roll(0 if has_shares else 1, 1)
         case = QuestionCase(size, dice.pick(domain.classes), items, pattern=pattern)
         return CaseJob(case, (), self._slack(size), dice.roll(1, 2**40))
 
     def take(self, job: Job, done: JobResult) -> None:
-        found, piece, size = self.standing, self._out.pop(0).about, job.argument.case.size
-        self._doing = f"{'proving' if piece else 'searching'} {size.short}"
+        found, part, size = self.standing, self._out.pop(0).about, job.argument.case.size
+        self._doing = f"{'proving' if part else 'searching'} {size.short}"
         found.examples += done.examples
         found.meets_given |= done.meets_given
         found.can_fail |= done.can_fail
@@ -296,19 +302,19 @@ class QuestionSchedule(Schedule):
             self.stop, self._stops = done.obstacle, self._stops + 1
         if done.reached:
             self.note(done.reached)
-        if not piece:
-            found.search_steps += done.steps + 200
+        if not part:
+            found.search_steps += done.steps + _STEPS_TO_START_A_JOB
             return
-        found.proof_steps += done.steps + 200
+        found.proof_steps += done.steps + _STEPS_TO_START_A_JOB
         if self._draft and done.piece:
             self._draft.keep(size, done.piece)
         if done.is_closed or done.obstacle or done.split:
-            found.open.remove(piece)
+            found.open.remove(part)
         if done.obstacle:
-            found.obstacles[piece.case] = done.obstacle
+            found.obstacles[part.case] = done.obstacle
         elif done.split:
             sides = done.split, done.split.opposite
-            found.open += [OpenPart(piece.case, (*piece.cube, side)) for side in sides]
+            found.open += [OpenPart(part.case, (*part.cube, side)) for side in sides]
 
     def note(self, reached: Reached) -> None:
         worst, agents = self.standing.worst, reached.instance.n_agents

@@ -73,8 +73,8 @@ class Campaign(Schedule):
         self._open = [r.id for r in self._results if r.status is not Status.NOT_APPLICABLE]
         self._expected = {result.id for result in self._results if result.expected_false}
         self._found: dict[tuple[str, str], Counterexample | None] = {}
-        self._exhauster = TurnPlanner(subject, settings, self._standing)
-        self._sweeper = SweepPlanner(subject, settings, self._standing)
+        self._turns = TurnPlanner(subject, settings, self._standing)
+        self._sweeps = SweepPlanner(subject, settings, self._standing)
         self._resumed = [*self._standing.pending]
         """The shards that were out when the checkpoint was saved."""
 
@@ -103,12 +103,12 @@ class Campaign(Schedule):
             too_little = self._search(progress) if self._open else None
         self._refuse_mistakes()
         found = concluded(self._results, self.tally, self._found, self.subject)
-        results = [*self._exhauster.with_proofs(found)]
+        results = [*self._turns.with_proofs(found)]
         is_clean = not any(result.status.is_failure for result in results)
         details: dict[str, object] = {}
         if self.tally.rejected:
             details["rejected"] = self.tally.rejected.total()
-        if boxes := self._sweeper.exhausted:
+        if boxes := self._sweeps.exhausted:
             details["exhausted"] = [dict(zip(("agents", "goods", "values"), box)) for box in boxes]
         return Report(
             self.subject.objective.command,
@@ -123,7 +123,7 @@ class Campaign(Schedule):
                 *unreached_steps(results, self.tally, self.subject),
                 *rejections(self.tally),
                 *fallback(self.tally, self.subject),
-                *(self._sweeper.notes() if is_clean else ()),
+                *(self._sweeps.notes() if is_clean else ()),
                 *filter(None, [too_little if is_clean else None]),
             ],
             details=details,
@@ -228,11 +228,11 @@ class Campaign(Schedule):
         workers, rate, jobs = self._runner.workers, self._runner.clock.rate, list[Job]()
         if self._is_undecided():
             seconds = min(self._time_slice, _LONGEST_SWEEP) if self.settings.budget else math.inf
-            while sweep := self._sweeper.next_sweep(workers, seconds, rate):
+            while sweep := self._sweeps.next_sweep(workers, seconds, rate):
                 jobs.append(Job(take_sweep, sweep))
             # The paths are lent no time until every arm has had a shard.
             may_borrow = standing.planned >= len(planner.arms)
-            if turn := self._exhauster.next_turn(workers, rate, may_borrow=may_borrow):
+            if turn := self._turns.next_turn(workers, rate, may_borrow=may_borrow):
                 jobs.append(Job(take_turn, turn))
         room = examples and examples - standing.planned_examples
         if room is None or room > 0:
@@ -257,11 +257,11 @@ class Campaign(Schedule):
         standing, clock = self._standing, self._runner.clock
         standing.seconds = clock.spent
         if isinstance(part, SweepResult):
-            self._sweeper.merge(part, clock.rate)
+            self._sweeps.merge(part, clock.rate)
             self.tally.merge(part.tally, "small")
             return any(evidence.findings for evidence in part.tally.claims.values())
         if isinstance(part, TurnResult):
-            self._exhauster.merge(part, clock.rate)
+            self._turns.merge(part, clock.rate)
             self.tally.merge(part.tally, "paths")
             standing.planned_examples += part.tally.examples
             return any(evidence.findings for evidence in part.tally.claims.values())
@@ -313,7 +313,7 @@ class Campaign(Schedule):
         The first suspicion of a hang is then settled at once.
         """
         self._refuse_a_misfit()
-        if self._sweeper.is_all_run and self.tally.examples >= _AFTER_ALL_ARE_RUN:
+        if self._sweeps.is_all_run and self.tally.examples >= _AFTER_ALL_ARE_RUN:
             return True
         kinds = {kind for claim, kind, _ in self._findings() if claim not in self._expected}
         if MISTAKE in kinds and self.tally.examples >= _AFTER_A_MISTAKE:

@@ -82,7 +82,7 @@ class Minimiser:
         case = instance and self._generator.admit(replace(self.case, instance=instance))
         if not case or _weight(case.instance) >= _weight(self._instance):
             return False
-        key = hash(case.instance), case.algorithm, repr((case.parameters, case.script))
+        key = case.instance, case.algorithm, repr((case.parameters, case.script))
         if key in self._passed or not self._keep(case):
             self._passed.add(key)
             return False

@@ -1,10 +1,20 @@
-"""Which task comes next. That depends on the seed and the evidence, and on a budget's clock."""
+"""Which shard a search runs next.
+
+An *arm* is one way to draw instances, such as "few distinct values" or "256 agents". A *shard* is
+one job: some draws from one arm, and then some steps that try to make one claim, its *focus*,
+tighter (see `shards`). An example is *informative* for a claim if it could have broken it.
+
+The plan depends on the seed and on the evidence so far. Only under a time budget does the clock
+have a say. The small numbers here were tuned on `benchmarks/`, and no verdict depends on them.
+"""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from enum import IntEnum
 
 from fairlemma.problem.dice import Seeded
 from fairlemma.program.cases import Case
@@ -18,17 +28,32 @@ _FEW_EXAMPLES = 8
 """Under a budget the clock ends a slow shard, so a first one is cut down no further than this."""
 
 _WELL_EXERCISED = 200
-"""With this many informative examples, a claim no longer draws shards to itself."""
+"""A claim with fewer informative examples than this is *weak*, and draws shards to itself."""
 
 _FEEDING_DRAWS, _FEEDING_SECONDS = 400, 0.5
 """Under a budget, a shard that feeds one claim ends by the clock, so that arms can be compared."""
 _ARMS_TO_TRY = 3
 
+_DRAWS_BEFORE_SOLVING = 6
+"""With no case to start from, the solver starts from the best of so many examples."""
+
+
+class _Role(IntEnum):
+    """After the first round the shards come in threes, with these jobs."""
+
+    NEXT_ARM = 0
+    """Draw from the next arm in turn, so that no kind of instance is ever dropped."""
+    DRAW = 1
+    """Draw where it is likely to pay: for a weak claim, from a claim's best arm, or a small one."""
+    CLIMB = 2
+    """Climb from the tightest case so far."""
+
 
 def lag(index: int) -> int:
     """A shard is planned from the results of all but this many of the shards before it.
 
-    Were it the number of workers, the result would depend on that number.
+    Were it the number of workers, the result would depend on that number. It starts small, so that
+    early evidence is used, and grows, so that a long run can keep a cluster busy.
     """
     return min(6 + index // 8, 128)
 
@@ -45,23 +70,20 @@ def _summit(evidence: Evidence) -> tuple[float, Case] | None:
 class Planner:
     """Decides what each shard does, from the evidence so far and from nothing else.
 
-    First every arm gets a short shard. After that the shards come in threes. One goes to the next
-    arm in turn, so that no kind of instance is ever dropped. The other two go to the claims with
-    too few informative examples, for as long as there are any, and then to the solver and to
-    climbing on the tightest cases.
+    Call `plan` for each index in turn, and `merged` when a shard's results are in. In the *first
+    round* every arm gets a short shard. After that each shard has a `_Role`. A claim that is weak
+    or has never been exercised, and then the solver, may take the place of a shard that would draw
+    or climb.
     """
 
     def __init__(
         self, subject: Subject, claims: Sequence[str], seed: int, runs: Counter[str]
     ) -> None:
-        self.subject, self.arms, self._claims, self._seed = (
-            subject,
-            subject.generator.arms(),
-            claims,
-            seed,
-        )
+        self.subject, self._claims, self._seed = subject, claims, seed
+        self.arms = subject.generator.arms()
+        """From those of small instances to those of large ones."""
         self._false = {claim.id for claim in subject.objective.claims() if claim.expected_false}
-        self._has_steps = bool(subject.program and subject.program.has_steps)
+        self._is_a_paper = bool(subject.program and subject.program.has_steps)
         self.runs = runs
         """How many shards of each arm have been merged, in units of a first-round shard."""
         self._untried = [*range(len(self.arms))]
@@ -71,7 +93,7 @@ class Planner:
 
     def merged(self, shard: Shard, part: Tally) -> str:
         """Note that a shard's results are in, and name where they came from."""
-        if shard.draws == _FEEDING_DRAWS:
+        if shard.is_narrow and shard.draws == _FEEDING_DRAWS:
             self._yields[shard.focus, shard.arm] = part.of(shard.focus).informative
         if shard.start or shard.solves:
             return "climb"
@@ -83,52 +105,67 @@ class Planner:
         """The most examples that a shard can run."""
         return shard.draws * self.arms[shard.arm % len(self.arms)].batch + shard.climb
 
-    def plan(self, index: int, tally: Tally, room: int | None) -> Shard:
-        """The shard with this index, of at most ``room`` examples."""
-        dice = Seeded(self._seed * 1_000_003 + index)
+    def plan(self, index: int, tally: Tally, examples_left: int | None) -> Shard:
+        """The shard with this index. ``examples_left`` is None if time bounds the search."""
+        dice, is_timed = self._dice(index), examples_left is None
         unbroken = [c for c in self._claims if not tally.of(c).findings] or list(self._claims)
-        # A claim that has been seen at equality has no slope left to climb.
-        slack = [c for c in unbroken if 0 < (tally.of(c).telling or 0) < 1]
-        measured = [c for c in unbroken if tally.of(c).tightness]
-        focus = dice.pick(slack if slack and dice.roll(0, 3) else measured or unbroken)
-        turn, phase = divmod(index - len(self.arms), 3)
-        position, start = (index if turn < 0 else turn) % len(self.arms), None
-        is_narrow = False
-        if room is None and phase and (shard := self._for_unexercised(index, unbroken, tally)):
-            return shard
-        weak = self._weakest(unbroken, tally) if turn >= 0 and phase else []
-        if weak and room is None and self._has_steps and (phase == 1 or dice.one_in(2)):
-            return self._feeding(index, dice.pick(weak), tally, dice)
-        if (
-            turn >= 0
-            and not (weak and phase == 1 and self._has_steps)
-            and (phase or self.subject.generator.solving.on_every_turn)
-            and (shard := self._for_solver(index, focus, tally, room))
-        ):
-            return shard
-        if turn >= 0 and phase:
-            evidence = tally.of(focus)
-            if weak and (phase == 1 or dice.one_in(2)):
-                focus, position, is_narrow = weak[0], self._best_arms(weak[0], tally)[0], True
-                start = _summit(tally.of(focus)) if phase == 2 else None
-            elif phase == 2 and _summit(evidence):
-                start = _summit(evidence)
-            elif dice.one_in(2) and evidence.informative:
+        focus = self._focus(unbroken, tally, dice)
+        if index < len(self.arms):
+            arm = self.arms[index]
+            least = min(arm.draws, _FEW_EXAMPLES // arm.batch) if is_timed else 0
+            draws, climb = max(-(-arm.draws // _FIRST_ROUND), least), arm.climb // _FIRST_ROUND
+            short = Shard(index, dice.roll(0, 2**32), index, draws, climb, arm.focus or focus)
+            return self._cut_to(short, examples_left)
+
+        turn, role = divmod(index - len(self.arms), len(_Role))
+        weak = [] if role == _Role.NEXT_ARM else self._weakest(unbroken, tally)
+        if is_timed and role != _Role.NEXT_ARM:
+            if shard := self._for_unexercised(index, unbroken, tally):
+                return shard
+            if weak and self._is_a_paper and (role == _Role.DRAW or dice.one_in(2)):
+                return self._feeding(index, dice.pick(weak), tally, dice)
+        may_solve = role != _Role.NEXT_ARM or self.subject.generator.solving.on_every_turn
+        must_feed = weak and role == _Role.DRAW and self._is_a_paper
+        if may_solve and not must_feed and (shard := self._for_solver(index, focus, tally)):
+            return self._cut_to(shard, examples_left)
+
+        position, start, is_narrow = turn % len(self.arms), None, False
+        if weak and (role == _Role.DRAW or dice.one_in(2)):
+            focus, position, is_narrow = weak[0], self._best_arms(weak[0], tally)[0], True
+            start = _summit(tally.of(focus)) if role == _Role.CLIMB else None
+        elif role == _Role.CLIMB and _summit(tally.of(focus)):
+            start = _summit(tally.of(focus))
+        elif role != _Role.NEXT_ARM:
+            if dice.one_in(2) and tally.of(focus).informative:
                 position = self._best_arms(focus, tally)[0]
             else:
-                position = dice.roll(0, (len(self.arms) - 1) // 2)
+                position = dice.roll(0, (len(self.arms) - 1) // 2)  # Small instances are cheap.
         arm = self.arms[position]
-        draws, steps, focus = arm.draws, arm.climb, focus if start else arm.focus or focus
         if start:
-            draws, steps = 0, self.subject.generator.climb_steps(start[1])
-        elif turn < 0:
-            least = min(draws, _FEW_EXAMPLES // arm.batch) if room is None else 0
-            draws, steps = max(-(-draws // _FIRST_ROUND), least), steps // _FIRST_ROUND
-        if room is not None:
-            draws = min(draws, -(-room // arm.batch))
-            steps = min(steps, max(room - draws * arm.batch, 0))
+            draws, climb = 0, self.subject.generator.climb_steps(start[1])
+        else:
+            draws, climb, focus = arm.draws, arm.climb, arm.focus or focus
         seed = dice.roll(0, 2**32)
-        return Shard(index, seed, position, draws, steps, focus, start, room, is_narrow=is_narrow)
+        shard = Shard(index, seed, position, draws, climb, focus, start, is_narrow=is_narrow)
+        return self._cut_to(shard, examples_left)
+
+    def _dice(self, index: int, stream: int = 0) -> Seeded:
+        """A choice with a stream of its own does not disturb the others when it is skipped."""
+        return Seeded((self._seed * 1_000_003 + index) << (16 * stream))
+
+    def _focus(self, claims: Sequence[str], tally: Tally, dice: Seeded) -> str:
+        """Mostly a claim that can still get tighter. One that was seen at equality has no slope."""
+        with_slack = [claim for claim in claims if tally.of(claim).has_slack]
+        measured = [claim for claim in claims if tally.of(claim).tightness]
+        return dice.pick(with_slack if with_slack and dice.roll(0, 3) else measured or claims)
+
+    def _cut_to(self, shard: Shard, examples_left: int | None) -> Shard:
+        if examples_left is None:
+            return shard
+        batch = self.arms[shard.arm].batch
+        draws = shard.draws if shard.solves else min(shard.draws, -(-examples_left // batch))
+        climb = min(shard.climb, max(examples_left - draws * batch, 0))
+        return replace(shard, draws=draws, climb=climb, most=examples_left)
 
     def _feeding(self, index: int, claim: str, tally: Tally, dice: Seeded) -> Shard:
         """Fresh draws for a weak claim, from the arm that has given it the most in the same time.
@@ -157,42 +194,36 @@ class Planner:
         waiting = [claim for claim in claims if not tally.of(claim).informative]
         if not (waiting and self._untried and all(self.runs[arm.name] for arm in self.arms)):
             return None
-        dice, position = Seeded((self._seed * 1_000_003 + index) << 16), self._untried.pop()
+        dice, position = self._dice(index, stream=1), self._untried.pop()
         arm = self.arms[position]
         claim = arm.focus or dice.pick(waiting)
         return Shard(index, dice.roll(0, 2**32), position, arm.draws, 0, claim, is_narrow=True)
 
-    def _for_solver(self, index: int, focus: str, tally: Tally, room: int | None) -> Shard | None:
-        """A walk from the best case so far, or from a fresh draw."""
-        dice, solving, evidence = (
-            Seeded((self._seed * 1_000_003 + index) << 32),
-            self.subject.generator.solving,
-            tally.of(focus),
-        )
-        has_slack = 0 < (evidence.telling or 0) < 1
+    def _for_solver(self, index: int, focus: str, tally: Tally) -> Shard | None:
+        """By chance, a walk of the solver: from the best case so far, or from a fresh draw."""
+        dice, evidence = self._dice(index, stream=2), tally.of(focus)
+        solving, has_slack = self.subject.generator.solving, evidence.has_slack
         arms = [
             at for at, arm in enumerate(self.arms) if arm.is_solvable and arm.focus in (None, focus)
         ]
-        if evidence.informative and self._has_steps and not self._is_within_reach(evidence, arms):
+        if evidence.informative and self._is_a_paper and not self._is_within_reach(evidence, arms):
             return None
         share = solving.share if has_slack else solving.share_without_slack
         if tally.blind:
-            # Where most of its walks cannot move, the climb makes better use of the time.
+            # A walk is blind if the code hid its comparisons, so that it could not move. As more of
+            # them are, the share falls off quickly, since the climb makes better use of the time.
             share *= (tally.traced / (tally.traced + tally.blind)) ** 2
         if dice.roll(0, 999) >= 1000 * share or not arms:
             return None
         start, position = _summit(evidence), dice.pick(arms)
         start = start if start and has_slack and is_solvable(start[1]) and dice.one_in(2) else None
         steps = solving.steps if has_slack else solving.steps_without_slack or solving.steps // 5
-        draws = 0 if start else -(-6 // self.arms[position].batch)
-        if room is not None:
-            steps = min(steps, max(room - draws * self.arms[position].batch, 0))
-        return Shard(
-            index, dice.roll(0, 2**32), position, draws, steps, focus, start, room, solves=True
-        )
+        draws = 0 if start else -(-_DRAWS_BEFORE_SOLVING // self.arms[position].batch)
+        return Shard(index, dice.roll(0, 2**32), position, draws, steps, focus, start, solves=True)
 
     def _is_within_reach(self, evidence: Evidence, arms: Sequence[int]) -> bool:
         """Some claims say nothing on instances that are small enough for the solver."""
+        # Besides the arms, examples come from the sweeps of small instances, and from the paths.
         sources = "small", "paths", *(self.arms[at].name for at in arms)
         is_tightest_small = bool(evidence.tightest and is_solvable(evidence.tightest))
         return is_tightest_small or any(evidence.by_arm[name] for name in sources)

@@ -75,13 +75,13 @@ def draw(
     Hypothesis returns to small values again and again. Such repeats, and the simplest value with
     which every run opens, are passed over, so that they are not counted as evidence.
     """
-    scores: dict[int, float] = {}
+    scores: dict[object, float] = {}
     errors: list[InputError] = []
     shrinking = False
 
     def search(sealed: _Sealed) -> None:
         nonlocal shrinking
-        key = hash(tuple(case.instance.content for case in sealed.cases[:3]))
+        key = tuple(case.instance.content for case in sealed.cases[:3])
         if len(scores) > count and not shrinking:
             raise Enough
         if shrinking or key not in scores:

@@ -55,6 +55,11 @@ class Evidence:
         is_always_tied = self.tightness == 1 and not self.was_untied
         return self.below if is_always_tied and self.below else self.tightness
 
+    @property
+    def has_slack(self) -> bool:
+        """Whether the claim is an inequality that was measured, and never met with equality."""
+        return 0 < (self.telling or 0) < 1
+
     def offer(self, tightness: float | None, case: Case | None, *, is_traced: bool) -> None:
         """Keep the tightest case, and of equally tight ones the smallest."""
         if tightness is None or case is None:

@@ -45,7 +45,7 @@ trees.Trees._showing = showing
 
 IMPORTS = """
 import functools
-from fairlemma.prover import self_test
+from fairlemma.paths import self_test
 from fairlemma_proofs.certificates import refuter, trees
 from fairlemma_proofs.linear import regions, simplex
 from fairlemma_spec.notions import envy

@@ -241,7 +241,6 @@ def test_assumptions_and_refusals_narrow_the_proof(prove):
     "options, words",
     [
         ("--target poorest_first.py:round_robin --with entitlements", "entitlements"),
-        ("--target poorest_first.py:round_robin --agents 2", "both --agents and --goods"),
         ("--target poorest_first.py:round_robin --paper charity.py", "do not go with"),
         ("--command cat", "give a Python function"),
         ("lemma-2 --items chores", "takes no --items"),

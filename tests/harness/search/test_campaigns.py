@@ -86,7 +86,7 @@ def test_a_claim_that_no_arm_has_exercised_tries_each_again_from_the_largest(inf
     tally.of(claim).informative = informative
     planner, tried = Planner(subject, [claim], 1, Counter()), []
     for index in range(200):
-        planner.merged(shard := planner.plan(index, tally, None))
+        planner.merged(shard := planner.plan(index, tally, None), Tally())
         if shard.is_narrow:
             tried.append(shard.arm)
     assert tried == ([] if informative else [*reversed(range(len(planner.arms)))])

@@ -1,10 +1,14 @@
 """Every planted fault is found, and no sound allocator is accused. Seeded, and not timed."""
 
+from types import SimpleNamespace
+
 import pytest
 
 import problem_zoo
 import zoo
 from fairlemma import Instance, check
+from fairlemma.program.cases import Case
+from fairlemma.search.minimise import Minimiser
 
 # The smallest size at which each fault can show, where that is easy to see.
 SMALLEST = {
@@ -93,3 +97,17 @@ def test_shrinking_keeps_to_the_sizes_asked_for(folder):
         "ef1"
     ].counterexample
     assert (found.instance.n_agents, found.instance.n_goods) == (4, 31)
+
+
+def test_shrinking_tells_apart_instances_whose_hashes_are_equal():
+    """In Python, -1 and -2 have the same hash."""
+    start, least = ([[-2, -2, -4]] * 2, [[-1, -1, -2]] * 2)
+    generator = SimpleNamespace(
+        admit=lambda case: case, simpler=lambda _: (), simpler_at_last=lambda _: (), variations=0
+    )
+    failing = [*map(Instance.additive, (start, least))]
+    minimiser = Minimiser(
+        generator, Case(failing[0]), lambda case: case if case.instance in failing else None
+    )
+    assert minimiser.run()
+    assert minimiser.case.instance == failing[1]

@@ -11,7 +11,7 @@ from fairlemma.problem.domain import Domain
 from fairlemma.running import runner
 from fairlemma.running.runner import Clock, Probed
 from fairlemma.search.conclusions import shortfall
-from fairlemma.search.planner import Exhauster
+from fairlemma.search.exhausting import TurnPlanner
 from fairlemma.search.small.batches import BY_COLUMNS, IN_FULL, Position, SmallInstances
 from fairlemma.search.tally import Tally
 
@@ -100,7 +100,7 @@ def test_a_finite_problem_is_run_to_its_end_and_the_search_stops(folder):
 def test_a_fault_on_one_instance_is_caught_in_a_batch(folder, monkeypatch, fault, claim, status):
     # With the arms and the tracks doing nothing, only a batch can have met it.
     monkeypatch.setattr("fairlemma.search.campaign.run_shard", lambda *_: Tally())
-    monkeypatch.setattr(Exhauster, "next_turn", lambda *_, **__: None)
+    monkeypatch.setattr(TurnPlanner, "next_turn", lambda *_, **__: None)
     report = checked(fault, budget=20, timeout=0.3, fail_fast=True)
     assert report[claim].status.value == status
 

@@ -68,7 +68,7 @@ def refuse(program: Called, instance: Instance) -> str | None:
     """
     if program.run.call:
         _refuse_an_unfit_size(program, instance)
-    if not (failures := _failures(program)):
+    if not (failures := _failures(program, Size.of(instance))):
         return None
     ordinary, first = failures[0]
     what = first.story if isinstance(first, Crashed) else f"returns {first.what}"
@@ -127,10 +127,10 @@ def _refuse_an_unfit_size(program: Called, instance: Instance) -> None:
     raise Misfit(f"{why}. Leave such sizes out with --agents and --goods")
 
 
-def _ordinary(domain: Domain) -> list[Instance]:
+def _ordinary(domain: Domain, *more_sizes: Size) -> list[Instance]:
     """Small instances of the problem. Their values are too large to be taken for indices."""
     dice, found = Seeded(0), {}
-    for wanted in _SIZES * 3:
+    for wanted in (*_SIZES, *more_sizes) * 3:
         n, m = (
             min(max(x, low), high) for x, (low, high) in zip(wanted, (domain.agents, domain.goods))
         )
@@ -145,11 +145,14 @@ def _ordinary(domain: Domain) -> list[Instance]:
     return [*found.values()]
 
 
-def _failures(program: Called) -> list[tuple[Instance, Crashed | Unreadable]]:
-    """How the code fails on each ordinary instance. It is empty if one of them shows a fit."""
+def _failures(program: Called, size: Size) -> list[tuple[Instance, Crashed | Unreadable]]:
+    """How the code fails on each ordinary instance. It is empty if one of them shows a fit.
+
+    One has the ``size`` at which the code has failed, since it may be written for that size alone.
+    """
     failures = []
     with closing(Sandbox(program.guest)) as sandbox:
-        for instance in _ordinary(program.domain):
+        for instance in _ordinary(program.domain, size):
             (reply,) = sandbox.call([(program.request(Case(instance), None), program.run.timeout)])
             answer = reply.answer
             if isinstance(answer, Crashed | Unreadable):

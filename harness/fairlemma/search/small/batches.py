@@ -252,6 +252,10 @@ class Counts:
     """For each claim, its smallest failures and its worst. No failure is counted here."""
 
 
+_SLOW = 0.25
+"""The seconds of a slow call."""
+
+
 class Batch(NamedTuple):
     """A request to the child."""
 
@@ -273,13 +277,18 @@ class Batch(NamedTuple):
     def serve(self, code: Code) -> Counts:
         runnable, chooser = code.runnable(self.choice, on_numbers=True), Chooser()
         bench = _Bench(runnable.promise, self.choice.algorithm.domain.setting, self.position)
-        counts, call, until = bench.counts, runnable.call, time.monotonic() + self.seconds
+        counts, call, now = bench.counts, runnable.call, time.monotonic()
+        until = now + self.seconds
         with limited_to(_WORK):
             for small, counts.position in self.instances():
                 counts.taken += 1
                 if small:
                     bench.take(small, call(Given(small.rows, small.terms, small.instance), chooser))
-                if bench.failures >= _MOST_FAILURES or time.monotonic() > until:
+                began, now = now, time.monotonic()
+                # Further failures are only of use as starts for shrinking, and not worth waiting
+                # for.
+                has_enough = bench.failures >= (1 if now - began > _SLOW else _MOST_FAILURES)
+                if has_enough or now > until:
                     break
         return bench.finished()
 
