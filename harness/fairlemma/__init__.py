@@ -75,6 +75,7 @@ _HOMES = {
         "at_least",
         "at_most",
         "claim",
+        "declares",
         "ensures",
         "every",
         "fails",
@@ -97,10 +98,10 @@ def _rendered(shown: Any, form: str) -> str:
         from fairlemma.reports.html import for_a_notebook
 
         return for_a_notebook(shown)
-    from fairlemma.reports import console, worst
+    from fairlemma.reports import console, propositions
     from fairlemma.reports.console.terminal import plain
 
-    return worst.latex(shown) if form == "latex" else plain(console.lines(shown))
+    return propositions.of_report(shown) if form == "latex" else plain(console.lines(shown))
 
 
 _Displayed.rendered = staticmethod(_rendered)

@@ -24,6 +24,7 @@ from fairlemma_spec.contracts.verdict import (
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.allocation import Allocation, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions.own import declares
 from fairlemma_spec.numbers import sqrt
 from fairlemma_spec.text import brief
 
@@ -35,6 +36,7 @@ __all__ = [
     "at_least",
     "at_most",
     "claim",
+    "declares",
     "ensures",
     "every",
     "fails",

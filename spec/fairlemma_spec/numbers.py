@@ -166,6 +166,18 @@ def in_whole_units(values: Sequence[Number]) -> tuple[Number, list[int]]:
     return factor if common == 1 else divide(factor, common), [item // factor for item in scaled]
 
 
+def simplest_between(one: Fraction, other: Fraction) -> Fraction:
+    """The fraction with the least denominator from one to the other, with both ends.
+
+    >>> simplest_between(Fraction("0.7496"), Fraction("0.7504"))
+    Fraction(3, 4)
+    """
+    low, high = sorted([one, other])
+    if (whole := math.ceil(low)) <= high:
+        return Fraction(whole)
+    return whole - 1 + 1 / simplest_between(1 / (low - whole + 1), 1 / (high - whole + 1))
+
+
 def show(number: Number) -> str:
     """Write a number exactly, however long: ``7`` or ``7/3``."""
     if isinstance(number, Unknown):

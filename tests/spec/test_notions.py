@@ -64,7 +64,7 @@ def test_the_best_alpha_holds_and_the_next_does_not(name):
         claim = notion(name)
         if claim.unmet(allocation.instance) or (verdict := claim.on(None, allocation)):
             continue
-        alpha, hair = best_alpha(name, allocation, verdict), Fraction(1, 10**6)
+        alpha, hair = best_alpha(claim, allocation, verdict), Fraction(1, 10**6)
         if 0 < alpha < float("inf"):
             found += 1
             slack = hair * isinstance(alpha, float)
@@ -249,7 +249,8 @@ def test_all_the_agents_share_the_work_of_eefx(monkeypatch):
     n, m, calls = 40, 400, []
     instance = Instance.additive([[1 + good % 7 for good in range(m)]] * n)
     allocation = Allocation.of(instance, [[*range(m)], *[[]] * (n - 1)])
-    monkeypatch.setattr(envy, "efx", lambda *given: calls.append(0) or envy.efx(*given))
+    efx = envy.efx
+    monkeypatch.setattr(envy, "efx", lambda *given: calls.append(0) or efx(*given))
     with limited_to(20_000):
         assert notion("eefx").on(None, allocation).holds is None
     # One call judges each agent's own view, and each further one costs over a thousand steps.

@@ -128,6 +128,12 @@ def worst_instance(
 R = TypeVar("R", bound=Report)
 
 
+OWN_ALPHA = (
+    "the checker has no definition of your own notion, so it cannot work out a best α for a "
+    "certificate. Name that α in the claim, and certify that"
+)
+
+
 def encoded(piece: object) -> bytes:
     """Workers do this, so that the command has only to copy bytes."""
     return dumps(piece, separators=(",", ":")).encode()

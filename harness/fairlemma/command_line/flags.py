@@ -159,6 +159,7 @@ class Outputs:
     html: Path | None = option(None, "Write a self-contained page.", "FILE")
     junit: Path | None = option(None, "Write JUnit XML.", "FILE")
     markdown: Path | None = option(None, "Write a Markdown summary.", "FILE")
+    latex: Path | None = option(None, "Write the results as propositions for a paper.", "FILE")
     known_failures: Path | None = option(None, "Accept the failures listed here.", "FILE")
 
 

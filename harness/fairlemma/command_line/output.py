@@ -22,7 +22,6 @@ from fairlemma.files import store
 from fairlemma.files.writing import as_json, check_apart, check_writable, write_atomically
 from fairlemma.program.papers.paper import find
 from fairlemma.reports import ci, console, wording
-from fairlemma.reports import worst as words
 from fairlemma.results import Report
 from fairlemma_spec.errors import InputError
 
@@ -83,7 +82,7 @@ class Reporter:
         self, outputs: Outputs, *reads: str | Path | None, also_writes: Iterable[Path | None] = ()
     ) -> None:
         self.outputs = outputs
-        written = outputs.html, outputs.junit, outputs.markdown, *also_writes
+        written = outputs.html, outputs.junit, outputs.markdown, outputs.latex, *also_writes
         for path in written:
             check_writable(path)
         check_apart(written, [*reads, outputs.known_failures])
@@ -118,6 +117,7 @@ class Reporter:
         for path, render in (
             (outputs.junit, ci.junit),
             (outputs.markdown, ci.markdown),
+            (outputs.latex, lambda report: _latex(report, **page)),
             (outputs.html, lambda report: _page(report, **page)),
         ):
             if path:
@@ -134,6 +134,12 @@ class Reporter:
 def _inert_json(document: dict[str, Any]) -> str:
     """GitHub Actions obeys ``##[`` anywhere in a line. To JSON, the escape means the same."""
     return as_json(document).replace("##[", "##\\u005b")
+
+
+def _latex(report: Report, **page: Any) -> str:
+    from fairlemma.reports.propositions import of_report
+
+    return of_report(report, page.get("instance"), page.get("bundles"))
 
 
 def _page(report: Report, **more: Any) -> str:
@@ -170,18 +176,6 @@ def with_progress(campaign: Campaign) -> Report:
         return campaign.run(tell)
 
 
-# What the commands that find a worst ratio have in common. It loads none of their searches.
-
-
 def check_certificate(certificate: object, prove: bool) -> None:
     if certificate and not prove:
         raise InputError("a certificate holds a proof, so --certificate goes with --prove")
-
-
-def finish(
-    reporter: Reporter, report: Report, latex: Path | None, paper: str | None = None
-) -> NoReturn:
-    if latex:
-        with reporter.writing():
-            write_atomically(latex, words.latex(report))
-    reporter.finish(report, paper=paper)

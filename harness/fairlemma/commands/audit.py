@@ -17,7 +17,7 @@ from fairlemma.command_line.reading import Reading, Source
 from fairlemma.commands.allocate import checked_instance, describe
 from fairlemma.files.allocations import bundles_from, read_allocation
 from fairlemma.options import Limits
-from fairlemma.program.allocators.claims import Asked, check_alphas, flattened, resolve
+from fairlemma.program.allocators.claims import Asked, check_alphas, files_of, flattened, resolve
 from fairlemma.program.answers import Gave
 from fairlemma.program.judge import Promise, judge
 from fairlemma.program.own_code import own_claims
@@ -84,7 +84,7 @@ def audit(
     results: dict[str, ClaimResult] = {}
 
     def is_aside(claim: Claim) -> bool:
-        definition = notions.definition_of(claim.id)
+        definition = notions.built_in(claim)
         is_optional = not asked and claim.id not in IMPLIED
         return is_optional and definition is not None and definition.in_audit != "decides"
 
@@ -149,7 +149,7 @@ def _judged(claim: Claim, division: Allocation) -> tuple[Verdict, ClaimResult]:
     with nullcontext() if is_users_claim(claim.id) else worst_first():
         verdict = claim.on(None, division)
         result = _result(claim, division, verdict)
-        alpha = best_alpha(claim.id, division, verdict) if verdict.holds is False else None
+        alpha = best_alpha(claim, division, verdict) if verdict.holds is False else None
     if alpha is not None and alpha != math.inf:
         shown = alpha if isinstance(alpha, float) else to_json(alpha)
         result = replace(result, details={**result.details, "best_alpha": shown})
@@ -201,7 +201,7 @@ def command_line(
 ) -> None:
     """Say whether a division is fair. It gives witnesses, the best α, shares and the welfare."""
     gate = [*(claim or ()), *(more or ())]
-    code = [word.rpartition(":")[0] for word in gate]
+    code = files_of(gate)
     reporter, instance = Reporter(outputs, source, allocation, *code), reading.read(source)
     bundles = read_allocation(allocation, instance, reading.encoding, note)
     reporter.finish(

@@ -27,7 +27,7 @@ from fairlemma.options import (
 )
 from fairlemma.problem.domain import Domain
 from fairlemma.program.allocators import child, expressions, misfits
-from fairlemma.program.allocators.claims import Asked
+from fairlemma.program.allocators.claims import Asked, files_of
 from fairlemma.program.allocators.expressions import expression
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
@@ -216,7 +216,7 @@ def command_line(
     if target is not None:
         words.remove(target)
     claims = [*(claim or ()), *words]
-    code = [word.rpartition(":")[0] for word in (target or "", *claims)]
+    code = files_of((target or "", *claims))
     reporter = Reporter(
         outputs, *code, *words_of(calling.command or ""), also_writes=[search.checkpoint]
     )

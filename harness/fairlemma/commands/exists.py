@@ -10,13 +10,13 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from fairlemma import results
-from fairlemma.command_line.flags import Certificate, Outputs, file
-from fairlemma.command_line.output import Reporter, check_certificate, finish, note, progress
+from fairlemma.command_line.flags import Certificate, Outputs
+from fairlemma.command_line.output import Reporter, check_certificate, note, progress
 from fairlemma.command_line.reading import SOURCE, FileFlags
 from fairlemma.files import store
 from fairlemma.options import Limits, Progress, Search, Sized, none_left, taken
-from fairlemma.program.allocators.claims import Asked, flattened
-from fairlemma.questions import answers
+from fairlemma.program.allocators.claims import Asked, files_of, flattened
+from fairlemma.questions import answers, ratios
 from fairlemma.questions.question import Kind
 from fairlemma.reports.console import questions
 from fairlemma_spec.errors import InputError
@@ -59,7 +59,7 @@ def _of_all(
     question = answers.from_two_agents(question)
     from_one = replace(sized, agents=question.domain.agents, goods=(1, question.domain.goods[1]))
     whole = answers.posed(Kind.ALPHA, claims, (), from_one, limits)
-    return answers.measured(whole, question, how, tell, prove=prove, certificate=certificate)
+    return ratios.measured(whole, question, how, tell, prove=prove, certificate=certificate)
 
 
 def exists(
@@ -108,7 +108,6 @@ def command_line(
     prove: Annotated[
         bool, Option("--prove", help="With --worst: exit 3 unless it is proved the worst.")
     ] = False,
-    latex: Annotated[Path | None, file("--latex", "With --worst: write the table.")] = None,
     certificate: Certificate = None,
     sized: Sized,
     limits: Limits,
@@ -117,10 +116,8 @@ def command_line(
     outputs: Outputs,
 ) -> None:
     """Say whether some allocation meets the claims: on all instances up to a size, or a FILE."""
-    code = [word.rpartition(":")[0] for word in claim or ()]
-    reporter = Reporter(outputs, source, *code, also_writes=[search.checkpoint, latex, certificate])
-    if latex and not worst:
-        raise InputError("--latex goes with --worst; `fairlemma export` writes a counterexample")
+    code = files_of(claim or ())
+    reporter = Reporter(outputs, source, *code, also_writes=[search.checkpoint, certificate])
     if source is not None:
         if worst:
             raise InputError(
@@ -137,5 +134,5 @@ def command_line(
     with progress() as tell:
         report = _of_all(claim or (), sized, search, limits, tell, worst, prove, certificate)
     if worst:
-        finish(reporter, report, latex)
+        reporter.finish(report)
     reporter.finish(report, questions.lines)

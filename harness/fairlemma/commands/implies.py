@@ -11,7 +11,7 @@ from typer import Option
 from fairlemma.command_line.flags import Certificate, Outputs
 from fairlemma.command_line.output import Reporter, progress
 from fairlemma.options import Limits, Search, Sized, none_left, taken
-from fairlemma.program.allocators.claims import Asked, flattened
+from fairlemma.program.allocators.claims import Asked, files_of, flattened
 from fairlemma.questions import answers
 from fairlemma.questions.question import Kind
 from fairlemma.reports.console import questions
@@ -54,7 +54,7 @@ def command_line(
     outputs: Outputs,
 ) -> None:
     """Say whether every allocation that meets some claims meets another, up to a size."""
-    code = [word.rpartition(":")[0] for word in (*(given or ()), *(claim or ()))]
+    code = files_of((*(given or ()), *(claim or ())))
     reporter = Reporter(outputs, *code, also_writes=[search.checkpoint, certificate])
     question = answers.posed(Kind.IMPLIES, claim or (), given or (), sized, limits)
     with progress() as tell:

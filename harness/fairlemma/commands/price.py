@@ -11,16 +11,17 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from fairlemma import registry
-from fairlemma.command_line.flags import Certificate, Outputs, file
-from fairlemma.command_line.output import Reporter, check_certificate, finish, progress, show
+from fairlemma.command_line.flags import Certificate, Outputs
+from fairlemma.command_line.output import Reporter, check_certificate, progress, show
 from fairlemma.command_line.reading import SOURCE, FileFlags
 from fairlemma.commands.allocate import allocate, checked_instance
-from fairlemma.files.writing import as_json
+from fairlemma.files.writing import as_json, write_atomically
 from fairlemma.options import Limits, Progress, Search, Sized, none_left, several, span, taken
-from fairlemma.program.allocators.claims import Asked, flattened
-from fairlemma.questions import answers
+from fairlemma.program.allocators.claims import Asked, files_of, flattened
+from fairlemma.questions import answers, ratios
 from fairlemma.questions.question import Kind, Question
 from fairlemma.reports.console import divisions
+from fairlemma.reports.propositions import of_a_price
 from fairlemma.results import Report
 from fairlemma.results.prices import Priced
 from fairlemma_spec.errors import InputError, WorkLimitError
@@ -99,7 +100,7 @@ def _worst(
         )
         for one in (goods, (1, goods[1]))
     )
-    return whole, answers.measured(whole, searched, how, tell, prove=prove, certificate=certificate)
+    return whole, ratios.measured(whole, searched, how, tell, prove=prove, certificate=certificate)
 
 
 def worst_price(
@@ -144,7 +145,6 @@ def command_line(
     prove: Annotated[
         bool, Option("--prove", help="Also prove that no instance up to that size is worse.")
     ] = False,
-    latex: Annotated[Path | None, file("--latex", "Write the table and the instances.")] = None,
     certificate: Certificate = None,
     sized: Sized,
     limits: Limits,
@@ -157,16 +157,19 @@ def command_line(
     if is_a_search == (source is not None) or (is_a_search and sized.agents is None):
         raise InputError("give either a FILE, or --search with --agents N")
     if source is not None:
-        if prove or latex or certificate or outputs.html or outputs.junit or outputs.markdown:
-            raise InputError("--prove and the report files go with --search")
+        if prove or certificate or outputs.html or outputs.junit or outputs.markdown:
+            raise InputError("--prove, and report files other than --latex, go with --search")
+        reporter = Reporter(outputs, source, *files_of(claims))
         instance = reading.read(source, sized)
         found = _of_instance(
             instance, claims, sized.partial, search.budget or _FILE_SECONDS, limits
         )
         show(as_json(found.to_json()) if outputs.json else divisions.price(found))
+        if reporter.outputs.latex:
+            write_atomically(reporter.outputs.latex, of_a_price(found))
         return
-    code = [word.rpartition(":")[0] for word in claims]
-    reporter = Reporter(outputs, *code, also_writes=[search.checkpoint, latex, certificate])
+    code = files_of(claims)
+    reporter = Reporter(outputs, *code, also_writes=[search.checkpoint, certificate])
     with progress() as tell:
         question, report = _worst(claims, sized, search, limits, unscaled, prove, tell, certificate)
     if not report.results:
@@ -177,4 +180,4 @@ def command_line(
     instance = max(report.results, key=lambda one: one.ratio).instance
     worst = _by_enumeration(question, instance).to_json()
     details = {**report.details, **worst, "instance": instance.to_json()}
-    finish(reporter, replace(report, details=details), latex)
+    reporter.finish(replace(report, details=details))

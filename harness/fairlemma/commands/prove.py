@@ -25,7 +25,7 @@ from fairlemma.options import (
     taken,
 )
 from fairlemma.problem.domain import classes_of
-from fairlemma.program.allocators.claims import Asked, flattened
+from fairlemma.program.allocators.claims import Asked, files_of, flattened
 from fairlemma.program.caller import Caller
 from fairlemma.program.papers.paper import Named, find
 from fairlemma.program.papers.program import PaperProgram
@@ -121,7 +121,7 @@ def command_line(
 ) -> None:
     """Prove claims about your allocator, or a paper's, for all values up to a size."""
     asked = [*(claims or ()), *(claim or ())]
-    code = [word.rpartition(":")[0] for word in (target or "", *asked)]
+    code = files_of((target or "", *asked))
     reporter = Reporter(
         outputs, paper, *code, also_writes=[proving.certificate, proving.checkpoint]
     )

@@ -20,7 +20,7 @@ from fairlemma.options import Calling, FromProject, Limits, Progress, taken
 from fairlemma.problem.domain import IDENTICAL, Domain, is_in_class
 from fairlemma.program import debugging
 from fairlemma.program.allocators import clues, expressions
-from fairlemma.program.allocators.claims import Asked, flattened
+from fairlemma.program.allocators.claims import Asked, files_of, flattened
 from fairlemma.program.allocators.expressions import expression
 from fairlemma.program.allocators.program import Allocator, case_of
 from fairlemma.program.caller import Caller, Program
@@ -385,7 +385,7 @@ def command_line(
 ) -> None:
     """Run stored counterexamples again. It exits 1 while a failure is there."""
     files = files_in(sources)
-    named = [word.rpartition(":")[0] for word in (target or "", *(claim or ()))]
+    named = files_of((target or "", *(claim or ())))
     reporter = Reporter(outputs, *files, paper, *named)
     if pdb and outputs.json:
         raise InputError("--pdb talks on standard output, so it does not go with --json")

@@ -13,9 +13,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from fairlemma import loading
-from fairlemma.certificates.draft import drafting
-from fairlemma.command_line.flags import Certificate, Outputs, PaperName, Parameters, file
-from fairlemma.command_line.output import Reporter, check_certificate, finish, progress
+from fairlemma.certificates.draft import OWN_ALPHA, drafting
+from fairlemma.command_line.flags import Certificate, Outputs, PaperName, Parameters
+from fairlemma.command_line.output import Reporter, check_certificate, progress
 from fairlemma.commands.check import CHECK_SECONDS, Target, caller_of, closed_on_error
 from fairlemma.commands.verify import VERIFY_SECONDS
 from fairlemma.loading import words_of
@@ -34,7 +34,7 @@ from fairlemma.options import (
     taken,
 )
 from fairlemma.paths.series import unprovable
-from fairlemma.program.allocators.claims import Asked
+from fairlemma.program.allocators.claims import Asked, files_of
 from fairlemma.program.allocators.program import Allocator
 from fairlemma.program.caller import Caller
 from fairlemma.program.papers.paper import Named, find
@@ -47,7 +47,7 @@ from fairlemma.search.subject import Subject
 from fairlemma.search.threshold import Range, ThresholdSearch
 from fairlemma.search.worst import WorstRatio
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.notions import NOTIONS, is_users_claim, without_alpha
+from fairlemma_spec.notions import NOTIONS, built_in, having_alpha, is_users_claim
 from fairlemma_spec.text import brief
 
 _AGENTS = (2, 4)
@@ -84,15 +84,14 @@ def _of_allocator(
     limits: Limits,
     search: Search,
 ) -> WorstRatio:
-    name, plain = loading.name_of(claim), None
-    if isinstance(claim, str) and not (is_users_claim(claim) or "." in claim.partition(":")[0]):
-        name, plain = claim.lower(), without_alpha(claim)
-        if plain is None:
-            some = ", ".join(id for id, found in NOTIONS.items() if found.has_alpha)
-            raise InputError(f"{brief(claim)} has no ratio; the notions that have one are {some}")
     with closed_on_error(caller_of(target, [claim], calling, problem, limits, search)) as caller:
         assert isinstance(caller.program, Allocator)
         domain, (agents, goods) = caller.program.domain, _asked(problem)
+        name = next((id for ids in caller.program.named for id in ids), loading.name_of(claim))
+        found = caller.program.claim(name)
+        if not (plain := having_alpha(found)) and (found is None or built_in(found)):
+            some = ", ".join(id for id, one in NOTIONS.items() if one.has_alpha)
+            raise InputError(f"{brief(name)} has no ratio; the notions that have one are {some}")
         if plain and domain.setting.items == "mixed":
             raise InputError("a notion's ratio has no accepted meaning for mixed items")
         # A guard's ranges say what the allocator takes, which may be far more than can be solved.
@@ -100,7 +99,7 @@ def _of_allocator(
         sizes = _sizes(agents or (fewest, min(fewest + 2, domain.agents[1])), goods)
         low, high = domain.goods
         sizes = {n: (max(a, low), min(max(b, low), high)) for n, (a, b) in sizes.items()}
-        objective = WorstRatio(caller, name, plain, sizes)
+        objective = WorstRatio(caller, name, sizes)
         objective.least = Size(1 if agents else domain.agents[0], 1 if goods else low)
         return objective
 
@@ -116,7 +115,7 @@ def _of_paper(
         raise InputError(f"worst takes one claim, and {brief(claim)} stands for {', '.join(ids)}")
     claim = claim if claim in ids else ids[0]
     program = PaperProgram(paper, [claim], problem.valuations, limits)
-    return WorstRatio(Caller(program, search.budget), claim, None, _sizes(*_asked(problem)))
+    return WorstRatio(Caller(program, search.budget), claim, _sizes(*_asked(problem)))
 
 
 def measure(
@@ -152,6 +151,8 @@ def measure(
     with closing(objective.caller), drafting(certificate) as draft:
         if prove and not objective.plain:
             raise InputError("--prove is for an allocator and a notion with an α, such as mms")
+        if certificate and objective.notion and not built_in(objective.notion):
+            raise InputError(OWN_ALPHA)
         if why := prove and unprovable(objective.program):
             raise InputError(why)
         proving = Proving(budget=search.budget, workers=how.workers, scheduler=how.scheduler)
@@ -248,7 +249,6 @@ def command_line(
     prove: Annotated[
         bool, Option("--prove", help="Also prove that no instance of that size is worse.")
     ] = False,
-    latex: Annotated[Path | None, file("--latex", "Write the table and the instances.")] = None,
     certificate: Certificate = None,
     parameter: Annotated[
         list[str] | None,
@@ -260,14 +260,12 @@ def command_line(
     outputs: Outputs,
 ) -> None:
     """Find the exact worst ratio for each number of agents: by default 2-4, with up to 3n goods."""
-    code = [word.rpartition(":")[0] for word in (target or "", *(claim or ()))]
+    code = files_of((target or "", *(claim or ())))
     reads = paper, *code, *words_of(calling.command or "")
-    reporter = Reporter(outputs, *reads, also_writes=[search.checkpoint, latex, certificate])
+    reporter = Reporter(outputs, *reads, also_writes=[search.checkpoint, certificate])
     if parameter:
-        if prove or latex or certificate:
-            raise InputError(
-                "--prove, --certificate and --latex are for a ratio, and not for a --parameter"
-            )
+        if prove or certificate:
+            raise InputError("--prove and --certificate are for a ratio, and not for a --parameter")
         ids, given = (
             [*filter(None, [target]), *(claim or ())],
             Parameters(parameter=parameter).given,
@@ -288,4 +286,4 @@ def command_line(
             prove=prove,
             certificate=certificate,
         )
-    finish(reporter, report, latex, paper)
+    reporter.finish(report, paper=paper)

@@ -46,7 +46,7 @@ from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict
 from fairlemma_spec.errors import Mistake
 from fairlemma_spec.model.allocation import Allocation, Malformed, bundles_in
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import by_agent, definition_of
+from fairlemma_spec.notions import built_in, by_agent
 
 
 class Contracted(NamedTuple):
@@ -124,7 +124,7 @@ class Paths(Explorer):
         self.walk.is_guarded = rewriting.is_guarded
         self._known_flows: set[tuple[str, tuple[object, ...]]] = set()
         for claim in runnable.promise.claims:
-            if (notion := definition_of(claim.id)) and not notion.is_linear:
+            if (notion := built_in(claim)) and not notion.is_linear:
                 self.coverage.unjudged[claim.id] = "it cannot be decided on unknown values"
 
     @property
@@ -400,7 +400,7 @@ class Paths(Explorer):
     def _holds_none(self) -> Verdict:
         promise = self.runnable.promise
         for claim in promise.if_exists or ():
-            if (notion := definition_of(claim.id)) and not notion.is_linear:
+            if (notion := built_in(claim)) and not notion.is_linear:
                 raise Escape(f"rests on {claim.id}, which cannot be decided on unknown values")
         verdict, flow = self._watcher.flow_of(
             lambda: promise.holds_none(self.unknowns.instance())[0], self.walk

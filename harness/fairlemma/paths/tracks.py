@@ -201,7 +201,7 @@ class SmallProofs:
         )
         if aim:
             # The paths after one that beats the aim are to be held against a higher aim.
-            aimed = job.choice._replace(claims={aim: aim})
+            aimed = job.choice._replace(claims=self._caller.program.aimed(aim))
             job = job._replace(choice=aimed, pauses_at_a_failure=True)
         if self._caller.has_hung:
             found = PathCoverage(obstacle=Obstacle.of_ours("a call has hung"))

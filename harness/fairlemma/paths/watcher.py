@@ -23,6 +23,7 @@ from fairlemma.program.tracing.hooks import RUN, Flow
 from fairlemma_proofs.linear.conditions import Deed, Obstacle
 from fairlemma_proofs.paths.walk import Escape, Walk
 from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.notions import declared
 from fairlemma_spec.places import OURS, package_of, place_of
 
 T = TypeVar("T")
@@ -94,7 +95,8 @@ class Watcher(Copies):
         if claim not in self._written:
             functions = [claim.check, *getattr(claim.check, "args", ())]
             functions += [premise.meets for premise in claim.premises if premise.meets]
-            self._written[claim] = any(map(self._is_their_function, functions))
+            is_her_notion = bool((notion := declared(claim)) and notion.function)
+            self._written[claim] = is_her_notion or any(map(self._is_their_function, functions))
         return self._written[claim]
 
     def _is_their_function(self, function: Any) -> bool:

@@ -567,6 +567,14 @@ class Domain:
         """An instance with the fields that are taken, and no others."""
         return instance.under(instance.terms.only(self.setting.fields, *Size.of(instance)))
 
+    @property
+    def in_words(self) -> str:
+        """Its instances, whatever their size, as in "scaled, additive valuations of chores"."""
+        text = "".join(f"{name}, " for name in self.shapes) + " or ".join(self.classes)
+        text += " valuations" + ("" if self.items.sign > 0 else f" of {self.items.noun}")
+        text += f" with {' and '.join(self.setting.fields)}" if self.setting.fields else ""
+        return text + (f" that meet {self.assumption.name}" if self.assumption else "")
+
     def refusal(self, instance: Instance) -> str | None:
         """Why an instance lies outside, in words that continue "takes"; or None."""
         if reason := self.items.refusal(instance):

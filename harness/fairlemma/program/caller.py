@@ -131,6 +131,10 @@ class Program(ABC):
         """Each step that an example may reach, with the ids of the claims on it."""
         return {}
 
+    def aimed(self, id: str) -> Portable:
+        """How the child finds a claim that `worst` aims at. Only an allocator has such aims."""
+        return {id: id}
+
     def portable(self, ids: Iterable[str]) -> Portable:
         return {id: id for id in ids if self.claim(id)}
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import NamedTuple
 
 from fairlemma.program.answers import Answer, Crashed, Hung, Rejected, Unreadable
@@ -16,7 +15,7 @@ from fairlemma_spec.errors import Mistake
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import Setting
-from fairlemma_spec.notions import alpha_in, built_in, existence, required_of, shape_of
+from fairlemma_spec.notions import NotionClaim, existence, required_of, shape_of
 from fairlemma_spec.notions.screens import Factor, Screen
 from fairlemma_spec.valuations.base import uncounted
 
@@ -97,9 +96,9 @@ def screens_of(claims: Sequence[Claim], setting: Setting) -> list[tuple[Screen, 
         return None
     found = []
     for claim in claims:
-        if not (screen := getattr(built_in(claim), "screen", None)):
+        if not (isinstance(claim, NotionClaim) and claim.definition.screen):
             return None
-        found.append((screen, Factor(*Fraction(alpha_in(claim.id)).as_integer_ratio())))
+        found.append((claim.definition.screen, Factor(*claim.alpha.as_integer_ratio())))
     return found
 
 

@@ -17,9 +17,10 @@ import pickle
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext, suppress
+from copy import copy
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -32,9 +33,11 @@ from fairlemma.program.sandbox.messages import Code, ThisProcess
 from fairlemma.results import Size
 from fairlemma_spec.contracts.claim import Claim, statement_of
 from fairlemma_spec.contracts.verdict import Verdict, Witness, is_worst_first, worst_first
-from fairlemma_spec.errors import Mistake, Relayed
+from fairlemma_spec.errors import InputError, Mistake, Relayed
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import is_users_claim
+from fairlemma_spec.notions import is_users_claim, split_alpha
+from fairlemma_spec.notions.own import Traits
+from fairlemma_spec.numbers import Number, exact, show
 from fairlemma_spec.oracles.limits import limited_to, work_limit
 from fairlemma_spec.places import OURS
 
@@ -57,10 +60,28 @@ def own_claims(asked: Iterable[Any], limits: Limits) -> list[Any]:
         if not is_own or isinstance(one, OwnFunction):
             return one
         if (key := one if isinstance(one, str) else id(one)) not in made:
-            made[key] = OwnFunction(one, limits, is_a_claim=True)
+            function, alpha = function_and_alpha(one)
+            made[key] = OwnFunction(function, limits, is_a_claim=True).at(alpha)
         return made[key]
 
     return [*map(isolated, asked)]
+
+
+def function_and_alpha(given: Any) -> tuple[Any, Number | None]:
+    """From ``"file.py:name:2/3"``, or from ``partial(function, alpha=…)``."""
+    if isinstance(given, str):
+        return split_alpha(given)
+    if isinstance(given, partial) and not given.args and [*given.keywords] == ["alpha"]:
+        if (alpha := exact(given.keywords["alpha"])) <= 0:
+            raise InputError(f"α must be above 0, not {show(alpha)}")
+        return given.func, alpha
+    return given, None
+
+
+def check_as_a_claim(function: Callable[..., Any], name: str) -> None:
+    keywords = Traits.of(function).keywords
+    arguments = "an instance", "its bundles"
+    loading.check_signature(function, f"the claim {name}", *arguments, keywords=keywords)
 
 
 def with_own_assumption(problem: P, limits: Limits) -> P:
@@ -82,8 +103,10 @@ class _Setup(NamedTuple):
 
     def function(self, folder: str) -> Callable[..., Any]:
         found = pickle.loads(self.pickled) if self.pickled else loading.load(self.name, folder)
-        arguments = ["an instance", "its bundles"] if self.is_a_claim else ["an instance"]
-        loading.check_signature(found, self.title, *arguments)
+        if self.is_a_claim:
+            check_as_a_claim(found, self.name)
+        else:
+            loading.check_signature(found, self.title, "an instance")
         return found
 
     def load(self, folder: str) -> Code:
@@ -93,8 +116,11 @@ class _Setup(NamedTuple):
 class OwnFunction:
     """It is called as the function is. A claim gives a Verdict, and an assumption a bool."""
 
+    alpha: Number | None = None
+    """The α with which it was asked for, if there was one."""
+
     def __init__(self, given: str | Callable[..., Any], limits: Limits, *, is_a_claim: bool):
-        self.fairlemma_name = name = loading.name_of(given)
+        self.fairlemma_name = self.family = name = loading.name_of(given)
         is_named = isinstance(given, str)
         self._setup = _Setup(name, None if is_named else pickling.sent(given, name), is_a_claim)
         self._guest = Guest(name, str(Path.cwd()), *limits.of_a_call, 0, self._setup)
@@ -103,6 +129,7 @@ class OwnFunction:
         with self._child() as child:
             greeting = child.greeting()
         self.__doc__ = greeting.description["statement"]
+        self.traits: Traits = greeting.description["traits"]
         home = None if is_named else getattr(inspect.getmodule(given), "__file__", None)
         self.sources: list[str] = [*greeting.sources, *filter(None, [home])]
         """The files of its code. A checkpoint's evidence ends when they change."""
@@ -110,18 +137,26 @@ class OwnFunction:
     def __getstate__(self) -> dict[str, Any]:
         return {key: one for key, one in vars(self).items() if key not in ("here", "_key")}
 
+    def at(self, alpha: Number | None) -> OwnFunction:
+        other = copy(self)
+        other.alpha = alpha
+        other.fairlemma_name = self.family + ("" if alpha is None else f":{show(alpha)}")
+        if ThisProcess.is_a_child:
+            other.here = self.here
+        return other
+
     @cached_property
     def here(self) -> Callable[..., Any]:
         """What this process is to call."""
         return self._setup.function(self._guest.folder) if ThisProcess.is_a_child else self
 
-    def __call__(self, instance: Instance, *bundles: list[list[int]]) -> Any:
+    def __call__(self, instance: Instance, *bundles: list[list[int]], **keywords: Number) -> Any:
         size, title = Size.of(instance), self._setup.title
         for stalled, verdict in self._stalls:
             if size.covers(stalled):
                 return verdict
         with self._child() as child:
-            answer = child.ask(instance, bundles, self._guest.timeout)
+            answer = child.ask(instance, bundles, keywords, self._guest.timeout)
         if isinstance(answer, Hung) and bundles:
             facts = {"title": title, "story": answer.story, "size": size.short}
             facts |= {STALLED: "yes"} if size.cells <= _SMALL_CELLS else {}
@@ -176,13 +211,15 @@ class _Child:
         self._sandbox.start()
         return self._sandbox.greeting
 
-    def ask(self, instance: Instance, bundles: Sequence[Any], seconds: float) -> Any:
+    def ask(
+        self, instance: Instance, bundles: Sequence[Any], keywords: dict[str, Any], seconds: float
+    ) -> Any:
         data = None
         if instance is not self._sent:
             # Valuations that are not additive may hold functions of the user's.
             is_plain = instance.is_additive
             data = pickle.dumps(instance) if is_plain else pickling.sent(instance, "the instance")
-        request = _ClaimCall(data, bundles, work_limit(), is_worst_first())
+        request = _ClaimCall(data, bundles, keywords, work_limit(), is_worst_first())
         answer = self._sandbox.call([(request, seconds)])[0].answer
         self._sent = None if isinstance(answer, Hung | Crashed) else instance
         return answer
@@ -210,13 +247,17 @@ class _Loaded(Code):
     instance: Instance
 
     def __init__(self, setup: _Setup, function: Callable[..., Any], folder: str) -> None:
-        self.description = {"statement": statement_of(function)}
-        self.judge: Callable[..., Any]
-        if setup.is_a_claim:
-            self.judge = Claim(setup.name, "", function, relates_two_states=True).on
-        else:
-            self.judge = assumption = Assumption(function, folder)
-            assumption.name = setup.name
+        self.description = {"statement": statement_of(function), "traits": Traits.of(function)}
+        self._name, self._function = setup.name, function
+        if not setup.is_a_claim:
+            self._assumption = Assumption(function, folder)
+            self._assumption.name = setup.name
+
+    def judge(self, bundles: Sequence[Any], keywords: dict[str, Any]) -> Any:
+        if not bundles:
+            return self._assumption(self.instance)
+        check = partial(self._function, **keywords)
+        return Claim(self._name, "", check, relates_two_states=True).on(self.instance, *bundles)
 
 
 class _ClaimCall(NamedTuple):
@@ -224,6 +265,7 @@ class _ClaimCall(NamedTuple):
     """None stands for that of the last call."""
     bundles: Sequence[Any]
     """The further arguments: an allocation for a claim, and nothing for an assumption."""
+    keywords: dict[str, Any]
     work: int
     is_worst_first: bool
 
@@ -233,7 +275,7 @@ class _ClaimCall(NamedTuple):
             code.instance = pickle.loads(self.instance)
         try:
             with limited_to(self.work), worst_first() if self.is_worst_first else nullcontext():
-                answer = code.judge(code.instance, *self.bundles)
+                answer = code.judge(self.bundles, self.keywords)
         except Mistake as mistake:
             return str(mistake)
         return _portable(answer) if self.bundles else bool(answer)

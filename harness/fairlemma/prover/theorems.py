@@ -66,7 +66,9 @@ def of_ratio(
     problem = {**first.problem, "valuations": [*program.classes]}
     allocation = Allocation.of(instance, worst.found.allocation or [()] * instance.n_agents)
     verdict = notions.notion(notion).check(allocation)
-    alpha = best_alpha(notion, allocation, verdict) if verdict.holds is False else None
+    alpha = (
+        best_alpha(notions.notion(notion), allocation, verdict) if verdict.holds is False else None
+    )
     witness = None
     if alpha is not None and checker.is_known(notion, problem):
         witness = draft.worst_instance(instance, problem, alpha, bundles=allocation.lists())

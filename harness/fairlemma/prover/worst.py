@@ -25,12 +25,12 @@ from fairlemma.results import (
     Status,
     frontier,
 )
-from fairlemma.results.worst import Worst
+from fairlemma.results.worst import Measured, Worst
 from fairlemma.search.campaign import Campaign
 from fairlemma.search.tally import Evidence
 from fairlemma.search.worst import WorstRatio, polished
 from fairlemma_proofs.linear.conditions import Condition, in_words
-from fairlemma_spec.notions import definition_of
+from fairlemma_spec.notions import built_in
 from fairlemma_spec.text import counted
 
 # Proving that a worst ratio is the true one: the notion holds with it as α, on every path.
@@ -119,7 +119,7 @@ class RatioProver:
     def planned(self, id: str, n: int) -> list[Series]:
         objective, program = self._objective, self._objective.program
         top = Size(n, objective.sizes[n][1])
-        choice = program.choice(self._algorithm, [])._replace(claims={id: id})
+        choice = program.choice(self._algorithm, [])._replace(claims=program.aimed(id))
         return [Series(choice, name, objective.least, [top]) for name in program.classes]
 
     def _explore(self, plan: list[Series], seconds: float) -> None:
@@ -190,6 +190,12 @@ class Conclusion:
             whole,
             claim=objective.claim,
             meaning=_meaning(objective),
+            measured=Measured(
+                objective.program.domain.in_words
+                if isinstance(objective.program, Allocator)
+                else "",
+                objective.notion.id if objective.notion else None,
+            ),
             results=results,
             imprecise=imprecise,
             is_to_be_proved=bool(prover),
@@ -245,9 +251,9 @@ def _method(evidence: Evidence) -> str:
 def _meaning(objective: WorstRatio) -> str:
     if objective.notion:
         bins = isinstance(objective.program, Allocator) and objective.program.run.bins
-        if bins and (words := bins.ratio(definition_of(objective.notion))):
+        if bins and (words := bins.ratio(built_in(objective.notion))):
             return words
-        return f"the best α with which {objective.notion} holds"
+        return f"the best α with which {objective.notion.id} holds"
     if objective.program.has_steps:
         return "the share of its allowance that the inequality uses"
     return "the inequality's left side over its right side"

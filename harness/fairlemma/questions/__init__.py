@@ -6,5 +6,5 @@ that it is none, the solver is told what it takes for that allocation to fail (`
 proposes another (`asking`). A case is closed when no instance is left.
 
 `driver` schedules that work, `findings` confirms and shrinks a counterexample, and `answers` makes
-the report. Start reading at `answers`.
+the report, or `ratios` does if a worst ratio was asked for. Start reading at `answers`.
 """

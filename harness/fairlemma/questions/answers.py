@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +21,12 @@ from fairlemma.program.own_code import own_claims, with_own_assumption
 from fairlemma.questions import certifying, findings
 from fairlemma.questions.cases import Symmetry
 from fairlemma.questions.driver import QuestionSchedule
+from fairlemma.questions.jobs import samples
 from fairlemma.questions.question import Kind, Question, Reached
 from fairlemma.reports.wording import together
 from fairlemma.results import (
     INTERRUPTED,
     ClaimResult,
-    Counterexample,
     Report,
     Size,
     Sizes,
@@ -35,13 +34,12 @@ from fairlemma.results import (
     frontier,
     sizes_below,
 )
-from fairlemma.results.worst import Worst
-from fairlemma_proofs.linear.conditions import in_words
+from fairlemma_proofs.linear.conditions import Condition, in_words
 from fairlemma_spec.errors import InputError, WorkLimitError
+from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import built_in, change_of
-from fairlemma_spec.notions.existence import Ratio
-from fairlemma_spec.numbers import magnitude, show, to_json
+from fairlemma_spec.notions import change_of, own
+from fairlemma_spec.numbers import to_json
 from fairlemma_spec.oracles.limits import Work, ending_in
 from fairlemma_spec.text import brief
 
@@ -49,6 +47,7 @@ from fairlemma_spec.text import brief
 
 
 _AGENTS, _GOODS = 3, 4
+_SAMPLES, _SAMPLING_SECONDS = 200, 3.0
 _MOST_AGENTS, _MOST_GOODS, _MOST_IN_A_TABLE = 12, 24, 10
 
 
@@ -95,7 +94,7 @@ def about(
     if any(map(any, instance.columns)):
         check_alphas([*claims, *given], setting.items)
     domain = Domain([next(names, "supermodular")], "fraction", setting=setting)
-    return _checked(Question(kind, claims, given, domain, partial, limits))
+    return _checked(Question(kind, claims, given, domain, partial, limits, takes_her_word=False))
 
 
 def _checked(question: Question) -> Question:
@@ -105,7 +104,18 @@ def _checked(question: Question) -> Question:
         raise InputError("give a claim, as in --claim efx")
     if question.kind is Kind.IMPLIES and not question.given:
         raise InputError("give what the claim is to follow from, as in --given efx")
+    for claim in question.on_her_word:
+        own.refuse_if_untrue(claim, _for_a_while(samples(question, _SAMPLES)))
     return question
+
+
+def _for_a_while(allocations: Iterator[Allocation]) -> Iterator[Allocation]:
+    """A slow claim is tested on fewer samples, though never on less than a tenth of them."""
+    until = time.monotonic() + _SAMPLING_SECONDS
+    for done, allocation in enumerate(allocations):
+        if done > 3 * _SAMPLES // 10 and time.monotonic() > until:
+            return
+        yield allocation
 
 
 # Answering it.
@@ -113,7 +123,6 @@ def _checked(question: Question) -> Question:
 
 SECONDS = 300.0
 """The default budget of a proof. Most questions are settled long before."""
-_MEASURING_SECONDS = 10.0
 _SHRINKING_SECONDS = 20.0
 
 
@@ -168,7 +177,7 @@ def _on_one_instance(question: Question, instance: Instance, seconds: float) -> 
     return Report(kind.value, question.run.name, [result], seconds=seconds, details=details)
 
 
-def _inquiry(
+def inquire(
     question: Question,
     searched: Question,
     how: Search,
@@ -177,11 +186,13 @@ def _inquiry(
     seconds: float = SECONDS,
 ) -> QuestionSchedule:
     inquiry = QuestionSchedule(question, how, searched, seconds, draft)
+    if trusted := question.on_her_word:
+        inquiry.standing.conditions[Condition.DECLARED] = together([x.family for x in trusted])
     earlier, inquiry.standing.earlier = inquiry.standing.earlier, []
     if how.store and how.reuse and not question.kind.has_ratio:
         stored = store.violations(how.store, inquiry.notes.append)
         earlier += [one.instance for one in stored if one.run == question.run]
-    work = Work.for_seconds(_shrinking_seconds(how))
+    work = Work.for_seconds(shrinking_seconds(how))
     for instance in filter(None, (admitted(question.domain, one) for one in earlier)):
         with suppress(WorkLimitError):
             finder = question.finder(instance, work)
@@ -192,7 +203,7 @@ def _inquiry(
     return inquiry
 
 
-def _proved_sizes(completed: Collection[Size], floor: Size) -> list[Size]:
+def proved_sizes(completed: Collection[Size], floor: Size) -> list[Size]:
     """The largest sizes below which all are complete."""
     return frontier(one for one in completed if sizes_below([one], floor) <= {*completed})
 
@@ -215,11 +226,11 @@ def scope(question: Question, sizes: Collection[Size]) -> str:
     return text + (f", that meet {domain.assumption.name}" if domain.assumption else "")
 
 
-def _why_open(inquiry: QuestionSchedule) -> str:
+def why_open(inquiry: QuestionSchedule) -> str:
     return next(iter(inquiry.standing.obstacles.values()), inquiry.stop)
 
 
-def _reductions(question: Question) -> dict[str, Any]:
+def reductions(question: Question) -> dict[str, Any]:
     return {"reductions": Symmetry.of(question).in_words(question)}
 
 
@@ -227,15 +238,15 @@ def answered(
     question: Question, how: Search, progress: Progress, certificate: Path | str | None = None
 ) -> Report:
     """For `exists` and `implies`."""
-    name = question.kind.value
+    name, question = question.kind.value, question.strictly if certificate else question
     result, proved = ClaimResult(name, findings.statement(question)), []
     with drafting(certificate) as draft:
         if reason := check_claims(question):
             report = Report(name, question.run.name, [result.ruled_out(reason)], examples=0)
         else:
-            inquiry = _inquiry(question, question, how, progress, draft)
+            inquiry = inquire(question, question, how, progress, draft)
             report, found = _answer(inquiry, result, how, progress), inquiry.standing
-            sizes = _proved_sizes(inquiry.completed(), question.domain.floor)
+            sizes = proved_sizes(inquiry.completed(), question.domain.floor)
             if sizes and found.meets_given and found.can_fail and not found.worst:
                 proved.append(certifying.of_answer(question, sizes, found.conditions))
         return draft.finished(report, proved) if draft else report
@@ -247,7 +258,7 @@ def _answer(
     question = inquiry.question
     name, domain = question.kind.value, question.domain
     found, completed = inquiry.standing, inquiry.completed()
-    sizes = _proved_sizes(completed, domain.floor)
+    sizes = proved_sizes(completed, domain.floor)
     details: dict[str, Any]
     details = {"scope": None, "condition": None, "completed": [[*one] for one in sizes]}
     if domain.setting.fields:
@@ -257,13 +268,13 @@ def _answer(
         examples=found.examples,
         informative=found.examples,
         largest=max(sizes, key=lambda one: one.cells, default=None),
-        details=details | _reductions(question),
+        details=details | reductions(question),
     )
     if found.worst:
         result = _violated(question, inquiry, result, how, progress)
     elif completed != {*question.sizes()}:
         so_far = f"; it is proved for {scope(question, sizes)}" if sizes else ""
-        result = replace(result, status=Status.UNDECIDED, reason=_why_open(inquiry) + so_far)
+        result = replace(result, status=Status.UNDECIDED, reason=why_open(inquiry) + so_far)
     elif not (found.meets_given and found.can_fail):
         result = replace(result, status=Status.VACUOUS, informative=0, reason=_why_vacuous(inquiry))
     else:
@@ -295,7 +306,7 @@ def _why_vacuous(inquiry: QuestionSchedule) -> str:
     return "no instance of these sizes is in the domain"
 
 
-def _shrinking_seconds(how: Search) -> float:
+def shrinking_seconds(how: Search) -> float:
     return min(how.budget or math.inf, _SHRINKING_SECONDS)
 
 
@@ -310,8 +321,8 @@ def _violated(
     instance, shrink = reached.instance, None
     if how.shrink and not inquiry.is_interrupted:
         progress("shrinking", 1)
-        instance, shrink = findings.shrunk(question, instance, _shrinking_seconds(how))
-    seconds = max(inquiry.how.budget or math.inf, _SHRINKING_SECONDS)
+        instance, shrink = findings.shrunk(question, instance, shrinking_seconds(how))
+    seconds, question = max(inquiry.how.budget or math.inf, _SHRINKING_SECONDS), question.strictly
     finder = question.finder(instance, Work.for_seconds(seconds), to_confirm=True)
     try:
         reason = None if question.is_refuted_by(finder) else "not every allocation fails on it"
@@ -331,134 +342,3 @@ def _violated(
         found = store.keep(found, how.store, inquiry.notes.append)
     details = {**result.details, **({} if alpha is None else {"best_alpha": to_json(alpha)})}
     return replace(result, status=Status.VIOLATED, counterexamples=[found], details=details)
-
-
-def measured(
-    question: Question,
-    searched: Question,
-    how: Search,
-    progress: Progress,
-    *,
-    prove: bool,
-    certificate: Path | str | None = None,
-) -> Report:
-    """For the worst α and the worst price. A proof also covers the sizes below those searched."""
-    if reason := check_claims(question):
-        raise InputError(reason)
-    if question.kind is Kind.ALPHA and not question.with_alpha:
-        having = [one.id for one in question.claims if getattr(built_in(one), "has_alpha", False)]
-        raise InputError(
-            "--worst takes goods or chores, and one claim with an α, such as mms or efx"
-            + (f"; here {together(having)} each have one" if having[1:] else "")
-        )
-    whole, seconds = (question, SECONDS) if prove else (searched, _MEASURING_SECONDS)
-    with drafting(certificate) as draft:
-        inquiry = _inquiry(whole, searched, how, progress, draft, seconds)
-        report = _ratios(question, searched, inquiry, how, prove)
-        if not draft:
-            return report
-        found = (
-            certifying.of_ratio(question, one, _nothing_worse_up_to(inquiry, one.agents))
-            for one in report.results
-        )
-        return draft.finished(report, [*filter(None, found)])
-
-
-def _nothing_worse_up_to(inquiry: QuestionSchedule, agents: int) -> Size | None:
-    """The table says "up to", so only a proof from the fewest goods counts."""
-    least = Size(agents, inquiry.question.domain.goods[0])
-    sizes = _proved_sizes([one for one in inquiry.completed() if one.agents == agents], least)
-    return sizes[0] if sizes and not inquiry.standing.conditions else None
-
-
-def _ratios(
-    question: Question, searched: Question, inquiry: QuestionSchedule, how: Search, prove: bool
-) -> Report:
-    found, completed = inquiry.standing, inquiry.completed()
-    results, short_of_it, notes = [], [], inquiry.notes
-    gap = fields.left_out(question.domain.setting.fields)
-    for agents, reached in sorted(found.worst.items()):
-        if how.shrink:
-            fewer = findings.with_fewer_goods(searched, reached.instance, _shrinking_seconds(how))
-            reached = replace(reached, instance=fewer)
-        size = _nothing_worse_up_to(inquiry, agents)
-        # No instance is worse than a slack of 0, whatever its fields are.
-        if size and ((gap and reached.slack) or not size.covers(Size.of(reached.instance))):
-            short_of_it.append(size.short)
-            size = None
-        results.append(_worst(question, reached, size, how, inquiry))
-    is_closed = completed == {*inquiry.question.sizes()}
-    is_whole = is_closed and not (found.conditions or (gap and short_of_it))
-    notes += findings.left_over(question)
-    if found.has_met_none:
-        notes.append(
-            "Some instances have no fair allocation. They have no price, and do not count."
-        )
-    if lacking := sorted({size.agents for size in searched.sizes()} - found.worst.keys()):
-        notes.append(f"No ratio was found for {together([*map(str, lacking)])} agents.")
-    if prove and not is_whole:
-        why = f"it rests on {in_words(found.conditions)}" if found.conditions else None
-        why = why or (gap if is_closed else _why_open(inquiry))
-        notes.append(f"The proof is not complete, because {why}.")
-        if short_of_it:
-            those = fields.covered(question.domain.setting.fields)
-            notes[-1] += f" It has shown that nothing is worse up to {together(short_of_it)}"
-            notes[-1] += f", with {those}." if those else "."
-    if any(one.proved for one in results):
-        notes += [f"The proof uses {one}." for one in _reductions(question)["reductions"]]
-    return Report(
-        "price" if question.kind is Kind.PRICE else "exists",
-        question.run.name,
-        [],
-        found.seed,
-        found.examples,
-        found.seconds,
-        notes,
-        inquiry.is_interrupted,
-        details=_reductions(question),
-        sizes=Sizes(searched.domain.agents, searched.domain.goods),
-        claim=question.run.name,
-        meaning=_meaning(question),
-        results=results,
-        is_to_be_proved=prove,
-        is_unfinished=bool(lacking) or (prove and not is_whole),
-    )
-
-
-def _meaning(question: Question) -> str:
-    if question.kind is Kind.ALPHA:
-        return "the best α with which some allocation meets the claims"
-    if question.domain.items.sign < 0:
-        return "the price: the least fair cost over the least cost, unless that is 0"
-    return "the price: the most welfare of any allocation, over the most of a fair one"
-
-
-def _worst(
-    question: Question,
-    reached: Reached,
-    proved: Size | None,
-    how: Search,
-    inquiry: QuestionSchedule,
-) -> Worst:
-    instance, is_price = reached.instance, question.kind is Kind.PRICE
-    finder = question.finder(instance, Work.for_seconds(math.inf))
-    found = Counterexample(question.kind.value, Status.HOLDS, instance, None, "")
-    if is_price:
-        welfares = question.welfares(finder)
-        assert welfares and welfares.fair
-        best, fair = (show(magnitude(one.welfare)) for one in (welfares.best, welfares.fair))
-        text = f"The most welfare is {best}. A best fair allocation, in brackets, has "
-        text += f"{show(welfares.fair.welfare)}."
-        if welfares.best.welfare < 0:
-            text = f"The least cost is {best}. A best fair allocation, in brackets, costs {fair}."
-        found = replace(found, allocation=welfares.fair.lists(), explanation=text)
-    elif reached.slack < 1:
-        plain = question.at(Fraction(1))
-        found = findings.written_up(plain, finder)[0]
-        found = store.keep(found, how.store, inquiry.notes.append) if how.store else found
-    elif nearest := question.nearest(finder):
-        text = "This allocation meets the claims with α = 1."
-        found = replace(found, allocation=nearest[1].lists(), explanation=text)
-    ratio = Ratio(reached.slack, 1, is_price or question.domain.items.sign < 0)
-    covered = fields.covered(question.domain.setting.fields) if reached.slack else ""
-    return Worst(ratio, reached.attained, found, None, proved, reached.found_by, covered)

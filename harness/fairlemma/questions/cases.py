@@ -13,7 +13,7 @@ from fairlemma.problem.domain import IDENTICAL, ITEMS
 from fairlemma.questions.question import Kind, Question
 from fairlemma.results import Size
 from fairlemma_spec.model.terms import NO_TERMS, Terms
-from fairlemma_spec.notions import built_in
+from fairlemma_spec.notions import declared
 from fairlemma_spec.oracles.assignments import Bundles, every_division
 
 # The patterns that counterexamples tend to have, and that make a large size small again.
@@ -126,8 +126,8 @@ class Symmetry(NamedTuple):
 
     @classmethod
     def of(cls, question: Question) -> Symmetry:
-        """Nothing is taken for granted of a user's own code."""
-        domain, notions = question.domain, [*map(built_in, (*question.claims, *question.given))]
+        """Of a user's own code, nothing is taken for granted but what it declares."""
+        domain, notions = question.domain, [*map(declared, (*question.claims, *question.given))]
         if not all(notions) or domain.assumption or domain.setting.is_constrained:
             return cls(False, False, False)
         known = [one for one in notions if one]
@@ -135,7 +135,8 @@ class Symmetry(NamedTuple):
         of_goods = is_free and not any(one.heeds_the_order for one in known)
         asks_values = all(one.asks_a_value for one in known) and {*domain.classes} == {"additive"}
         is_existence = question.kind in (Kind.EXISTS, Kind.ALPHA)
-        return cls(of_goods, True, of_goods and asks_values and is_existence)
+        of_agents = not any(one.heeds_the_agents for one in known)
+        return cls(of_goods, of_agents, of_goods and asks_values and is_existence)
 
     def in_words(self, question: Question) -> list[str]:
         """The reductions that a proof has used."""

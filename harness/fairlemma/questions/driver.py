@@ -146,6 +146,8 @@ _HEAD_START = 30_000
 """The steps that a proof gets before the search for a counterexample begins."""
 _STEPS_OF_AN_ATTEMPT, _STEPS_TO_START_A_JOB = 5000, 200
 """Estimates: for an attempt whose result is not in yet, and for the work around any job."""
+_FIRST_SLICE = 12_000
+"""The steps for a formula of the user's code; or later, as many as the proof has had."""
 _BLOCKED_SECONDS = 10.0
 """By default a search goes on for no longer than this, once the proof can go no further."""
 _MOST_STOPS = 3
@@ -213,6 +215,9 @@ class QuestionSchedule(Schedule):
             return []
         part, job = self._next()
         job = job._replace(is_timed=not self.how.examples)
+        if self.question.functions and (part or job.case.pattern is not None):
+            # The formula of the user's code may take any time, and the search must get its turns.
+            job = job._replace(most_steps=max(_FIRST_SLICE, found.proof_steps))
         self._out.append(Job(QuestionWorker.run, job, part, self._gives_up_at))
         return self._out[-1:]
 
@@ -250,7 +255,8 @@ class QuestionSchedule(Schedule):
         waiting = [one for one in found.open if one not in taken]
         has_new, has_ratio = found.begun < len(self._cases), self.question.kind.has_ratio
         searched = found.search_steps + _STEPS_OF_AN_ATTEMPT * taken.count(None)
-        is_search_behind = searched + (0 if has_ratio else _HEAD_START) <= found.proof_steps
+        head_start = 0 if has_ratio or self.question.functions else _HEAD_START
+        is_search_behind = searched + head_start <= found.proof_steps
         if is_search_behind or not (waiting or has_new):
             return None, self._attempt()
         # A hard case must not keep the next ones waiting for ever.
@@ -280,7 +286,11 @@ class QuestionSchedule(Schedule):
         # Mixed items include goods alone and chores alone, which are cases of their own.
         items = dice.pick([*ITEMS, "mixed"]) if domain.items.name == "mixed" else domain.items.name
         has_none = self.question.kind.has_ratio and size.agents not in found.worst
+        if found.attempts == 1 and self.question.functions and not self.question.kind.has_ratio:
+            case = QuestionCase(size, domain.classes[0], items)
+            return CaseJob(case, seed=1, plainest=self._searched)
         is_drawn = has_none or found.is_unstated or dice.one_in(6)
+        is_drawn |= bool(self.question.functions) and not dice.one_in(4)
         # With no pattern, plain instances are drawn. With 1 the solver ties some values together.
         # With 0 all are free, which repeats the proof's work unless a claim is about shares, such
         # as the maximin share: an attempt then draws the partitions that define them.

@@ -13,7 +13,7 @@ from fairlemma.problem.edits import merged, restricted
 from fairlemma.problem.fitting import admitted
 from fairlemma.program.cases import Case
 from fairlemma.questions.question import Kind, Question
-from fairlemma.reports.wording import together
+from fairlemma.reports.wording import listed, together
 from fairlemma.results import Counterexample, Shrink, Size, Status
 from fairlemma.search.minimise import Minimiser, OutOfBudget
 from fairlemma.search.subject import Arm, Generator
@@ -22,11 +22,10 @@ from fairlemma_spec.contracts.verdict import Verdict, worst_first
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import PARTITION, built_in, without_alpha
+from fairlemma_spec.notions import PARTITION, built_in
 from fairlemma_spec.notions.existence import Finder
 from fairlemma_spec.numbers import show
 from fairlemma_spec.oracles.limits import Work
-from fairlemma_spec.text import braced
 
 
 def statement(question: Question, *, is_general: bool = True) -> str:
@@ -136,7 +135,7 @@ def _with_the_nearest(
         if claim is question.with_alpha and (nearest := question.nearest(finder)):
             slack, best = nearest
             alpha = slack if question.domain.items.sign > 0 else 1 / slack if slack else None
-            reach = f"meets {without_alpha(claim.id)} with "
+            reach = f"meets {question.with_alpha.family} with "
             reach += f"an α beyond {show(alpha)}" if alpha else "any α at all"
             opening = f"No allocation{among} {reach}."
             lead = "This one comes closest."
@@ -154,7 +153,12 @@ def _with_the_nearest(
     if not shown:
         return found, None
     notes = [
-        _about(found, other, verdict, f"{opening} One of them is {_listed(other)}.").explanation
+        _about(
+            found,
+            other,
+            verdict,
+            f"{opening} One of them is {listed(finder.instance, other.bundles)}.",
+        ).explanation
         for other, verdict, opening, _ in shown[1:]
     ]
     allocation, verdict, opening, lead = shown[0]
@@ -178,9 +182,3 @@ def _about(
 ) -> Counterexample:
     told = replace(found, allocation=allocation.lists()).witnessed(verdict)
     return replace(told, explanation=f"{opening} {told.explanation}", inequality=None)
-
-
-def _listed(allocation: Allocation) -> str:
-    instance = allocation.instance
-    pairs = zip(instance.agents, allocation.lists())
-    return ", ".join(f"{name} {braced(held, instance.goods)}" for name, held in pairs)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 import signal
 import time
 import traceback
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 from fairlemma import loading
 from fairlemma.interrupts import CallLimit
@@ -37,9 +38,12 @@ from fairlemma_proofs.linear.conditions import Conditions
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.walk import GaveUp
 from fairlemma_spec.errors import InputError, Mistake, WorkLimitError
+from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import divide
+from fairlemma_spec.numbers import divide, simplest_between
 from fairlemma_spec.oracles.assignments import Bundles
+
+T = TypeVar("T")
 
 _PROOF_STEPS = 15_000
 _SEARCH_STEPS = 5_000
@@ -64,6 +68,10 @@ class CaseJob(NamedTuple):
     wants_evidence: bool = False
     is_timed: bool = False
     """Whether its steps are told by the clock. If not, a seed decides what it does."""
+    most_steps: float = math.inf
+    """After so many it gives up, even in the middle of work that it cannot take up again."""
+    plainest: Sequence[Size] = ()
+    """If given, it tries only the instances of these sizes whose rows are all 1 or all 0."""
 
 
 @dataclass
@@ -148,12 +156,8 @@ class _Task:
     """
 
     def __init__(self, worker: Worker, job: CaseJob, seconds: float) -> None:
-        self._worker, self._job, self._question, self.done = (
-            worker,
-            job,
-            worker.question,
-            JobResult(),
-        )
+        self._worker, self._job, self._question = worker, job, worker.question
+        self.done, self._pauses = JobResult(), 0
         self._started, self._dice = time.monotonic(), Seeded(job.seed or 0)
         self._deadline = self._started + seconds
         self._allowed = _PROOF_STEPS if job.seed is None else _SEARCH_STEPS
@@ -168,6 +172,10 @@ class _Task:
         self.done.steps = (
             int((now - self._started) * _STEPS_A_SECOND) if is_timed else self.done.steps
         )
+        self._pauses += not (steps or is_timed)
+        if self.done.steps + self._pauses // 4 > self._job.most_steps:
+            self.done.steps += self._pauses // 4
+            raise GaveUp
         if now > self._deadline:
             raise GaveUp
         if steps and self.done.steps > self._allowed:
@@ -225,11 +233,19 @@ class _Task:
         if case.pattern is not None and is_stated and kind is not Kind.PRICE:
             with suppress(TooLarge):
                 return self._search_patterns(case)
-        while not (self.done.reached and not kind.has_ratio):
-            self._spend(5)
-            self.done.examples += 1
+        domain = self._question.domain
+        sizes = self._job.plainest
+        rows = ([[1] * m] * (n - k) + [[0] * m] * k for n, m in sizes for k in range(n))
+        ones = map(Instance.additive, rows)
+        simplest = (admitted(domain, drawn_into(domain, x, self._dice, as_is=True)) for x in ones)
+        for one in filter(None, simplest):
+            self._follow_up(one)
+            if self.done.reached and not kind.has_ratio:
+                return None
+        while not (self._job.plainest or (self.done.reached and not kind.has_ratio)):
             if instance := _drawn(self._question, case, self._dice):
                 self._follow_up(instance)
+            self._spend(5)
         return None
 
     def _search_patterns(self, case: QuestionCase) -> None:
@@ -253,8 +269,12 @@ class _Task:
     def _follow_up(self, instance: Instance, case: QuestionCase | None = None) -> None:
         """What the solver has found, in a ``case``, must not be lost for want of steps."""
         question, source = self._question, "proof" if self._job.seed is None else "search"
-        finder = question.finder(instance, Metered(self._unhurried if case else self._spend))
-        if (slack := question.slack_of(finder)) is None:
+        # The user's code may be so slow that no job would finish even its first instance.
+        is_first = question.functions and (self._job.plainest or not self.done.examples)
+        spend = self._unhurried if case or is_first else self._spend
+        slack = question.slack_of(finder := question.finder(instance, Metered(spend)))
+        self.done.examples += case is None
+        if slack is None:
             is_priced = question.kind is Kind.PRICE
             self.done.has_met_none |= is_priced and finder.first(question.claims) is None
             return
@@ -292,7 +312,7 @@ class _Task:
 
         falls = 0
         while self.done.reached and (high := self.done.reached.slack) > (low := lows[case]):
-            middle = _simplest_between(low, high)
+            middle = simplest_between(low + (hair := (high - low) / 10**6), high - hair)
             if falls == 2 and (near := below(self._just_above(low))):
                 near = self._rounded(near, low)
                 yield near if near.slack <= low else replace(near, slack=low, attained=False)
@@ -321,17 +341,18 @@ class _Task:
         return 1 / (1 / slack - NEAR) if is_inverted else slack + NEAR
 
 
-def _simplest_between(low: Fraction, high: Fraction) -> Fraction:
-    """
-    >>> _simplest_between(Fraction(2, 3), Fraction(4, 5))
-    Fraction(3, 4)
-    """
-    whole = low.numerator // low.denominator
-    if whole + 1 < high:
-        return Fraction(whole + 1)
-    if low == whole:
-        return whole + Fraction(1, int(1 / (high - whole)) + 1)
-    return whole + 1 / _simplest_between(1 / (high - whole), 1 / (low - whole))
+def samples(question: Question, how_many: int) -> Iterator[Allocation]:
+    """Allocations of small instances of the problem, on which declarations can be tested."""
+    dice, domain = Seeded(0), replace(question.domain, agents=(1, 4), goods=(1, 6), assumption=None)
+    small = replace(question, domain=domain)
+    for _ in range(how_many):
+        size = Size(dice.pick((2, 2, 3, 3, 4)), dice.pick((1, 2, 3, 3, 4, 4, 5)))
+        case = QuestionCase(size, dice.pick(domain.classes))
+        if instance := _drawn(small, case, dice):
+            for _ in range(3):
+                bundles = _dealt(case._replace(terms=instance.terms), dice)
+                is_cut = question.partial and dice.one_in(2)
+                yield Allocation.of(instance, (held[is_cut:] for held in bundles))
 
 
 def _dealt(case: QuestionCase, dice: Dice) -> Bundles:
@@ -414,6 +435,13 @@ class QuestionWorker:
             raise answer
         return JobResult() if isinstance(answer, Hung) else self._after_a_death(answer, job)
 
+    def ask(self, function: Callable[[Question], T | None], seconds: float) -> T | None:
+        """Call a function of ours where the user's code can be run directly. None if that dies."""
+        if not self.question.functions:
+            return function(self.question)
+        answer = self._sandbox.call([(_Call(function), seconds)])[0].answer
+        return None if isinstance(answer, Hung | Crashed) else cast("T", answer)
+
     def _after_a_death(self, death: Crashed, job: CaseJob) -> JobResult:
         limits, size = self.question.limits, job.case.size.short
         names = " or ".join(map(loading.name_of, self.question.functions))
@@ -439,6 +467,13 @@ class _StationSetup(NamedTuple):
 class _LoadedStation(Code):
     def __init__(self, station: QuestionWorker) -> None:
         self.worker = station._worker
+
+
+class _Call(NamedTuple):
+    function: Callable[[Question], object]
+
+    def serve(self, code: _LoadedStation) -> object:
+        return self.function(code.worker.question)
 
 
 class _Request(NamedTuple):

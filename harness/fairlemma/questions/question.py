@@ -11,15 +11,24 @@ from typing import Any, NamedTuple
 
 from fairlemma.options import Limits
 from fairlemma.problem.domain import Domain
-from fairlemma.program.allocators.claims import Asked, resolve
+from fairlemma.program.allocators.claims import Asked, at_alpha, resolve, with_sources
 from fairlemma.results import QuestionRun, Size
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import every
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import PARTITION, built_in, required_of, without_alpha
-from fairlemma_spec.notions.existence import Finder, at_slack
+from fairlemma_spec.notions import (
+    PARTITION,
+    NotionClaim,
+    built_in,
+    declared,
+    having_alpha,
+    own,
+    required_of,
+)
+from fairlemma_spec.notions.existence import Finder
+from fairlemma_spec.numbers import simplest
 from fairlemma_spec.oracles.assignments import Bundles
 from fairlemma_spec.oracles.limits import Work
 
@@ -97,6 +106,8 @@ class Question:
     domain: Domain = field(default_factory=Domain)
     partial: bool = False
     limits: Limits = field(default_factory=Limits)
+    takes_her_word: bool = True
+    """Whether to rely on the symmetry and monotony that the user's own notions declare."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the claims that it has resolved, which another process resolves for itself."""
@@ -118,15 +129,28 @@ class Question:
     def _resolved(self, asked: Sequence[Asked], *, is_of_the_allocation: bool) -> list[Claim]:
         """`partition` goes without saying, unless items may be left over."""
         if PARTITION.id in asked and self.may_leave():
-            return [*resolve(asked), PARTITION]
-        required = [one.id for one in self.required] if asked and is_of_the_allocation else []
-        return resolve([*asked, *required])
+            found = [*resolve(asked), PARTITION]
+        else:
+            required = [one.id for one in self.required] if asked and is_of_the_allocation else []
+            found = resolve([*asked, *required])
+        return found if self.takes_her_word else [*map(own.without_her_word, found)]
+
+    @property
+    def on_her_word(self) -> list[NotionClaim]:
+        """The user's notions whose declarations are relied on."""
+        every = (one for one in (*self.claims, *self.given) if isinstance(one, NotionClaim))
+        return [*filter(own.takes_her_word, every)]
+
+    @cached_property
+    def strictly(self) -> Question:
+        """The same, with nothing taken on trust. What is reported is confirmed by this one."""
+        return replace(self, takes_her_word=False) if self.on_her_word else self
 
     @property
     def functions(self) -> list[Callable[..., Any]]:
         """The user's own code in it."""
-        own = (one for one in (*self.claims, *self.given) if not built_in(one))
-        found = [part for one in own for part in getattr(one.check, "args", ()) if callable(part)]
+        notions = filter(None, map(declared, (*self.claims, *self.given)))
+        found = [one.function for one in notions if one.function]
         return found + ([self.domain.assumption.function] if self.domain.assumption else [])
 
     @property
@@ -140,20 +164,20 @@ class Question:
         return QuestionRun(claims, given, self.partial, self.domain.items.name)
 
     @cached_property
-    def with_alpha(self) -> Claim | None:
+    def with_alpha(self) -> NotionClaim | None:
         """The claim whose best α is of interest: the only one that has an α."""
-        found = [one for one in self.claims if (its := built_in(one)) and its.has_alpha]
+        found = [*filter(None, map(having_alpha, self.claims))]
         if len(found) != 1 or not self.domain.items.sign:
             return None
-        return None if getattr(built_in(found[0]), "mean", None) else found[0]
+        return None if found[0].definition.mean else found[0]
 
     def at(self, slack: Fraction) -> Question:
         """Whether some allocation always reaches an α."""
         assert self.with_alpha
-        name = without_alpha(self.with_alpha.id) or ""
-        claim = at_slack(name, slack, self.domain.items.sign < 0)
-        others = (one for one in self.asked if str(one).lower() != self.with_alpha.id)
-        return replace(self, kind=Kind.EXISTS, asked=[claim.id, *others])
+        source = with_sources(self.asked)[self.with_alpha.id][1]
+        claim = at_alpha(source, simplest(1 / slack if self.domain.items.sign < 0 else slack))
+        others = (one for one in self.asked if one != source)
+        return replace(self, kind=Kind.EXISTS, asked=[claim, *others])
 
     def finder(self, instance: Instance, work: Work, *, to_confirm: bool = False) -> Finder:
         count = (instance.n_agents + self.partial) ** min(instance.n_goods, 99)
@@ -171,11 +195,18 @@ class Question:
 
     def offenders(self, finder: Finder) -> Iterator[Allocation]:
         """For `implies`: the allocations that meet what is given, and fail a claim."""
-        for found in finder.meeting(self.given, also=self.claims):
-            verdict = every(claim.on(None, found) for claim in self.claims)
+        # The user's code may be slow, so it is asked last where ours can rule an allocation out.
+        late = [one for one in self.given if not built_in(one) and all(map(built_in, self.claims))]
+        early = [one for one in self.given if one not in late]
+
+        def meets(claims: Sequence[Claim], allocation: Allocation) -> bool:
+            verdict = every(claim.on(None, allocation) for claim in claims)
             if verdict.holds is None:
                 raise WorkLimitError("the work limit left a claim open on some allocation")
-            if not verdict:
+            return verdict.holds
+
+        for found in finder.meeting(early, also=[*self.claims, *late]):
+            if not meets(self.claims, found) and meets(late, found):
                 yield found
 
     def is_refuted_by(self, finder: Finder) -> bool:

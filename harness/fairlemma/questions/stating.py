@@ -2,7 +2,7 @@
 
 The check is run on unknown values along each of its paths. A notion treats all goods and agents
 alike, so that is done once for each shape of allocation, and the result is renamed. A user's claim
-is run for each allocation, and is watched like any code in a proof.
+is run for each allocation, unless it declares the same. It is watched like any code in a proof.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ from fairlemma_spec.errors import Mistake
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import Setting
-from fairlemma_spec.notions import built_in, parts_of
+from fairlemma_spec.notions import built_in, declared, parts_of
 from fairlemma_spec.notions.parts import Among
 from fairlemma_spec.oracles.assignments import Bundles, stated_to
 from fairlemma_spec.valuations.base import fix
@@ -78,9 +78,9 @@ class Statements:
         self, claim: Claim, only: Among, space: CaseVariables, bundles: Bundles
     ) -> Statement:
         """Many allocations share a part that looks at one or two bundles alone."""
-        if not getattr(built_in(claim), "is_monotone", False):
+        if not getattr(declared(claim), "is_monotone", False):
             return self._renamed(claim, only, space, bundles)
-        key = claim.id, only, *(bundles[agent] for agent in only.named)
+        key = _identity(claim), only, *(bundles[agent] for agent in only.named)
         if key not in space.stated:
             space.stated[key] = self._renamed(claim, only, space, bundles)
         return space.stated[key]
@@ -88,18 +88,18 @@ class Statements:
     def _renamed(
         self, claim: Claim, only: Among, space: CaseVariables, bundles: Bundles
     ) -> Statement:
-        case, notion = space.case, built_in(claim)
+        case, notion = space.case, declared(claim)
         agents, goods = [*range(case.size.agents)], [*range(case.size.goods)]
-        if notion:
+        if notion and not notion.heeds_the_agents:
             first = only.named
             agents = first + sorted({*agents} - {*first}, key=lambda agent: len(bundles[agent]))
             only = Among(*range(len(first)))
         if notion and not notion.heeds_the_order:
             goods.sort(key=lambda good: [good not in bundles[agent] for agent in agents])
         shape = tuple(tuple(k for k, g in enumerate(goods) if g in bundles[a]) for a in agents)
-        terms = case.terms.select(agents, goods) if notion else case.terms
+        terms = case.terms.select(agents, goods)
         plain = QuestionCase(case.size, case.valuations, case.items, terms, shape)
-        if (key := (claim.id if notion else claim, only, plain)) not in self._known:
+        if (key := (_identity(claim), only, plain)) not in self._known:
             self._known[key] = self._by_item(claim, only, plain)
         names = {
             f"v{row}_{k}{sign}": name + sign
@@ -138,6 +138,11 @@ class Statements:
         self.conditions = check.walk.conditions | self.conditions
         self.conditions.pop(Condition.FITS_A_FLOAT, None)
         return statement
+
+
+def _identity(claim: Claim) -> object:
+    """Two functions of the user's may have one name."""
+    return (claim.id, id(notion.function)) if (notion := declared(claim)) else claim
 
 
 class _Check:

@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from fairlemma.reports import wording
 from fairlemma.results import Counterexample, Report
+from fairlemma.results.worst import Line
+from fairlemma_spec.epsilon import Polynomial, written
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import change_of
 from fairlemma_spec.notions.reruns import Change
@@ -183,6 +186,46 @@ def sides(found: Counterexample) -> list[Side]:
     if second.n_agents == first.n_agents:
         other = replace(other, agents=found.agents)
     return [Side(titles[0], found, marks[0]), Side(titles[1], other, marks[1])]
+
+
+class Kinds(NamedTuple):
+    """A table of values, in which copies of a good share a column and alike agents share a row."""
+
+    instance: Instance
+    """It has the names."""
+    agents: list[list[int]]
+    goods: list[list[int]]
+    cells: Sequence[Sequence[Polynomial]]
+    """Each value as a polynomial, since it may depend on ε."""
+
+    @classmethod
+    def of(cls, found: Counterexample, line: Line | None = None, sign: int = 1) -> Kinds:
+        """Only neighbours are grouped, because code may heed the order."""
+        instance = sides(found)[0].found.instance
+        if line:
+            rows = [[*zip(*pair)] for pair in zip(line.base, line.direction)]
+            sign *= -1 if found.bins and found.bins.has_costs else 1
+        else:
+            rows = [[(value, 0) for value in one.singles] for one in instance.valuations]
+
+        def runs(things: Sequence[object]) -> list[list[int]]:
+            if instance.terms.fields:
+                return [[at] for at in range(len(things))]
+            return [[*run] for _, run in groupby(range(len(things)), things.__getitem__)]
+
+        agents, goods = runs(rows), runs([*zip(*rows)])
+        cells = [
+            [{power: sign * c for power, c in enumerate(rows[a][g]) if c} for g, *_ in goods]
+            for a, *_ in agents
+        ]
+        return cls(instance, agents, goods, cells)
+
+    @property
+    def rows(self) -> list[list[str]]:
+        """As text, with the names of the goods first, and those of the agents on the left."""
+        names = (wording.span_of(kind, self.instance.agents) for kind in self.agents)
+        header = ["", *(wording.span_of(kind, self.instance.goods) for kind in self.goods)]
+        return [header, *([name, *map(written, row)] for name, row in zip(names, self.cells))]
 
 
 # The figures that go with one division, in the terminal and on the page.

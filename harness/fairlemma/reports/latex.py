@@ -1,4 +1,4 @@
-"""A counterexample as LaTeX tables that fit the page of an article."""
+"""Any text as LaTeX, and any counterexample as tables that fit the page of an article."""
 
 from __future__ import annotations
 
@@ -55,12 +55,7 @@ class _Box(NamedTuple):
 
 def latex_table(found: Counterexample, title: str = "", more: str | None = None) -> str:
     """Each agent's goods are boxed. What is too wide goes below, and too long to another page."""
-    return _with_needs("".join(_table(side, title, more) for side in instances.sides(found)))
-
-
-def captioned(lines: Sequence[str], caption: str) -> str:
-    """Lines of LaTeX as a float, under plain text."""
-    return _with_needs("\n".join([*_float(lines, rf"\caption{{{_prose(caption)}}}"), ""]))
+    return with_needs("".join(_table(side, title, more) for side in instances.sides(found)))
 
 
 def headed(name: str, paragraphs: Sequence[str]) -> str:
@@ -70,18 +65,18 @@ def headed(name: str, paragraphs: Sequence[str]) -> str:
         # The pieces are prose, a quotation and a term in turn. A quotation is a user's text.
         pieces = _QUOTED_OR_TERM.split(text)
         words = (
-            (_spaced(prose), quote and f"``{_prose(quote[1:-1])}''", term and _term(term))
-            for prose, quote, term in zip_longest(pieces[::3], pieces[1::3], pieces[2::3])
+            (spaced(plain), quote and f"``{prose(quote[1:-1])}''", term and _term(term))
+            for plain, quote, term in zip_longest(pieces[::3], pieces[1::3], pieces[2::3])
         )
         return "".join(part for parts in words for part in parts if part)
 
     first, *others = map(paragraph, paragraphs)
-    return _with_needs("\n\n".join([rf"\paragraph{{{_tex(name)}}} {first}", *others]) + "\n")
+    return with_needs("\n\n".join([rf"\paragraph{{{_tex(name)}}} {first}", *others]) + "\n")
 
 
-def _spaced(text: str) -> str:
+def spaced(text: str) -> str:
     before, after = (" " if end.isspace() else "" for end in (text[:1], text[-1:]))
-    return before + _prose(text) + after if text.strip() else text
+    return before + prose(text) + after if text.strip() else text
 
 
 def _term(text: str) -> str:
@@ -127,9 +122,9 @@ def _table(side: instances.Side, title: str, remark: str | None) -> str:
     if len(caption) > _CAPTION_LETTERS:
         # A caption cannot run on to the next page, and a paragraph can.
         caption = " ".join(filter(None, opening))
-        after = [rf"{{\raggedright {_prose(text)}\par}}" for text in details if text]
+        after = [rf"{{\raggedright {prose(text)}\par}}" for text in details if text]
     first, *more = _pages(columns)
-    lines = _float(first, rf"\caption{{{_prose(caption)}}}")
+    lines = _float(first, rf"\caption{{{prose(caption)}}}")
     for number, page in enumerate(more, start=2):
         lines += _float(page, r"Table~\thetable, continued.")
         # LaTeX can hold back only so many floats.
@@ -236,7 +231,7 @@ def _tex(text: str) -> str:
     return "".join(c if c in letters else _LATEX.get(c, c) for c in text).replace("--", "-{}-")
 
 
-def _prose(text: str) -> str:
+def prose(text: str) -> str:
     """Text whose long words may break, in lines short enough for TeX to read."""
     words = (
         "\\hspace{0pt}%\n".join(map(_tex, re.findall(".{1,8}", word)))
@@ -248,7 +243,7 @@ def _prose(text: str) -> str:
     return "".join(("\n" if k % 16 == 15 else " ") + word for k, word in enumerate(words, 1))[1:]
 
 
-def _with_needs(tex: str) -> str:
+def with_needs(tex: str) -> str:
     """Say what other scripts need, in the source and in the log of the run that lacks it."""
     others = [
         c

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from itertools import groupby
 from typing import Any
 
 from fairlemma import registry
@@ -73,6 +74,24 @@ def best_alpha(claim: ClaimResult) -> str:
 def together(names: Sequence[str]) -> str:
     *first, last = names or [""]
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def span_of(places: Sequence[int], names: Sequence[str]) -> str:
+    """Some agents or goods, with each run of three or more given by its ends.
+
+    >>> span_of([0, 1, 2, 4, 5], ["g0", "g1", "g2", "g3", "g4", "g5"])
+    'g0–g2, g4, g5'
+    """
+    parts = []
+    for _, pairs in groupby(enumerate(sorted(places)), lambda pair: pair[1] - pair[0]):
+        run = [names[place] for _, place in pairs]
+        parts += [f"{run[0]}–{run[-1]}"] if run[2:] else run
+    return ", ".join(parts)
+
+
+def listed(instance: Instance, bundles: Iterable[Iterable[int]]) -> str:
+    pairs = zip(instance.agents, bundles)
+    return ", ".join(f"{name} {{{span_of([*held], instance.goods)}}}" for name, held in pairs)
 
 
 def headline(found: Counterexample, also: Sequence[Counterexample] = ()) -> str:

@@ -1,18 +1,20 @@
-"""Worst ratios in words, as a plot and as LaTeX."""
+"""Worst ratios in words, and as a plot."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-from fairlemma.reports import latex as tex
+from fairlemma.problem.edits import is_matrix
+from fairlemma.reports import instances, wording
+from fairlemma.reports.instances import Kinds
 from fairlemma.results import Report
 from fairlemma.results.worst import Worst
 from fairlemma_spec.notions.bins import nouns
-from fairlemma_spec.notions.existence import Ratio
 from fairlemma_spec.numbers import show_decimal
 from fairlemma_spec.text import braced, counted
 
+_MANY_GOODS = 8
 _WIDTH, _HEIGHT, _LEFT, _EDGE = 520, 260, 60, 36
 
 
@@ -65,8 +67,49 @@ def title(one: Worst) -> str:
     near = (
         "this instance passes a million" if math.isinf(one.ratio) else "this is within a millionth"
     )
-    how = "" if one.attained else f" in the limit; {near}"
+    how = "" if one.attained else " as ε falls to 0" if one.limit else f" in the limit; {near}"
     return f"{counted(one.agents, nouns(one.found.bins)[0])}: {written(one)}{how}"
+
+
+def kinds(one: Worst) -> Kinds | None:
+    """The instance by its kinds, if it has an ε, or would be long without that."""
+    if not is_matrix(one.instance):
+        return None
+    found = Kinds.of(one.found, one.limit.line if one.limit else None)
+    has_many_copies = one.instance.n_goods >= max(_MANY_GOODS, 2 * len(found.goods))
+    return found if one.limit or has_many_copies else None
+
+
+def story(one: Worst) -> list[str]:
+    """The sentences that go with a table of kinds: the allocation, and the arithmetic."""
+    found, limit = instances.sides(one.found)[0].found, one.limit
+    lines = []
+    if found.allocation is not None:
+        which = "best fair allocation" if found.claim == "price" else "allocation"
+        lines.append(f"The {which} is {wording.listed(found.instance, found.allocation)}.")
+    if not limit:
+        return [*lines, found.explanation, *filter(None, [partition(one)])]
+    # The explanation speaks of agents and values, which code for bins does not.
+    lines += [limit.explanation] if limit.explanation and not found.bins else []
+    ratio = f"For {limit.range} the ratio is {limit.ratio.in_terms_of('ε')}."
+    if limit.is_exact:
+        return [*lines, ratio]
+    return [*lines, f"{ratio} That was tested at some values of ε, and not on the whole range."]
+
+
+def family(one: Worst) -> str | None:
+    if not (found := one.family):
+        return None
+    instance = instances.sides(one.found)[0].found.instance
+    some = wording.together([wording.span_of(kind, instance.goods) for kind in found.kinds])
+    fitted, confirmed = (wording.together([*map(str, x)]) for x in (found.fitted, found.confirmed))
+    end = "grows without bound" if found.tends_to is None else f"tends to {found.tends_to}"
+    return (
+        f"Conjecture: with k copies in place of {'each of ' if found.kinds[1:] else ''}{some}"
+        f"{', and the totals made equal again' if found.is_rescaled else ''}, the ratio is "
+        f"{found.ratio.in_terms_of('k')}, which {end}. That was fitted to k = {fitted}, and "
+        f"confirmed at k = {confirmed}."
+    )
 
 
 def partition(one: Worst) -> str | None:
@@ -111,30 +154,3 @@ def plot(report: Report) -> dict[str, Any] | None:
         "levels": [(f"{level:.3g}", place(first, level)[1]) for level in levels],
         "curve": " ".join(f"{x},{y}" for x, y in curve),
     }
-
-
-def _in_maths(ratio: Ratio) -> str:
-    if ratio.reduced is None:
-        return r"\infty"
-    number, index = ratio.reduced
-    if index > 2:
-        return f"({number})^{{1/{index}}}"
-    top, _, bottom = ratio.written(r"{factor}\sqrt{{{radicand}}}").partition("/")
-    return rf"\frac{{{top}}}{{{bottom}}}" if bottom else top
-
-
-def latex(report: Report) -> str:
-    body = [
-        f"    {n} & {m} & ${_in_maths(one.exact)}$ & {decimal} & {how} & {source} ".replace(
-            "×", r"$\times$"
-        )
-        + r"\\[3pt]"
-        for one, (n, m, _, decimal, how, source) in zip(report.results, rows(report))
-    ]
-    head = r"    $n$ & $m$ & worst found & decimal & & found by \\"
-    grid = [r"  \begin{tabular}{rrcrll}", head, r"    \hline\noalign{\vskip3pt}", *body]
-    words = [f"{report.claim} for {report.subject}.", caption(report), conjecture(report)]
-    words += [f"{imprecise(one)}." for one in report.imprecise]
-    tables = [tex.captioned([*grid, r"  \end{tabular}"], " ".join(filter(None, words)))]
-    tables += [tex.latex_table(one.found, title(one), partition(one)) for one in report.results]
-    return "\n".join(tables)

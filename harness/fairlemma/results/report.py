@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from fairlemma.options import Span
 from fairlemma.results.counterexample import Counterexample, Size, Status
-from fairlemma.results.worst import Formula, Threshold, Worst, conjecture
+from fairlemma.results.worst import Formula, Measured, Threshold, Worst, conjecture
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.display import Displayed
@@ -161,6 +161,7 @@ class Report(Displayed):
     """Where a worst ratio was sought, the claim that it is a ratio of."""
     meaning: str = ""
     """What that ratio is, in words that continue "The ratio is"."""
+    measured: Measured = field(default_factory=Measured)
     results: Sequence[Worst] = ()
     """The worst ratio for each number of agents."""
     imprecise: Sequence[Worst] = ()
@@ -177,7 +178,7 @@ class Report(Displayed):
         printer.text(str(self))
 
     def latex(self) -> str:
-        """The table of worst ratios, and each instance."""
+        """Each result as a proposition with its proof, to be pasted into a paper."""
         return str(Displayed.rendered(self, "latex"))
 
     @property

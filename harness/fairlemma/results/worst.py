@@ -7,15 +7,29 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from fairlemma.results.counterexample import Counterexample, Size
+from fairlemma_spec.epsilon import written
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions.existence import Ratio
-from fairlemma_spec.numbers import in_whole_units, show
+from fairlemma_spec.numbers import Number, in_whole_units, show, to_json
+
+Rows: TypeAlias = Sequence[Sequence[Number]]
 
 _FITS = 5
 """Any three ratios fit some formula, so it takes two more to mean anything."""
+
+
+class Measured(NamedTuple):
+    """What the ratios of a report are about, for a statement of them."""
+
+    problem: str = ""
+    """The instances, in words such as "scaled, additive valuations"."""
+    varied: str | None = None
+    """If the ratio is a best α, the notion that has it."""
+    others: Sequence[str] = ()
+    """The claims that an allocation has to meet as they stand."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,9 @@ class Worst:
     """What led to the instance: "tracing", the "climb" from drawn instances, or a "proof"."""
     proved_with: str = ""
     """The values of the constraints that the proof covers, in words that continue "with"."""
+    limit: Limit | None = None
+    """For a ratio that is only approached, the instances that lead to it, if they were found."""
+    family: Family | None = None
 
     @property
     def extent(self) -> str | None:
@@ -76,6 +93,8 @@ class Worst:
             "ratio": self.exact.written("{factor}sqrt({radicand})", "*"),
             "decimal": None if math.isinf(self.ratio) else float(self.ratio),
             "attained": self.attained,
+            "limit": self.limit and self.limit.to_json(),
+            "family": self.family and self.family.to_json(),
             "found_by": self.found_by,
             "proved": self.proved,
             "proved_up_to": self.proved_up_to and self.proved_up_to._asdict(),
@@ -87,7 +106,7 @@ class Worst:
 
 
 class Formula(NamedTuple):
-    """(an + b)/(cn + d)."""
+    """(an + b)/(cn + d). The variable may also be ε, or a number of copies."""
 
     a: int
     b: int
@@ -95,7 +114,7 @@ class Formula(NamedTuple):
     d: int
 
     @classmethod
-    def through(cls, points: Sequence[tuple[int, Fraction]]) -> Formula:
+    def through(cls, points: Sequence[tuple[Number, Fraction]]) -> Formula:
         """From three points. Its coefficients are the minors of their equations."""
         if len({ratio for _, ratio in points}) == 1:
             return cls(0, points[0][1].numerator, 0, points[0][1].denominator)
@@ -104,23 +123,111 @@ class Formula(NamedTuple):
         whole = in_whole_units(minors)[1]
         return cls(*((-one if (whole[2] or whole[3]) < 0 else one) for one in whole))
 
-    def at(self, n: float) -> Any:
+    def at(self, n: Any) -> Any:
         bottom = self.c * n + self.d
         return (self.a * n + Fraction(self.b)) / bottom if bottom else None
 
     @property
-    def sides(self) -> tuple[str, str]:
-        return _linear(self.a, self.b), _linear(self.c, self.d)
+    def inverse(self) -> Formula:
+        sign = -1 if (self.a or self.b) < 0 else 1
+        return Formula(*(sign * one for one in (self.c, self.d, self.a, self.b)))
 
-    def __str__(self) -> str:
+    def sides(self, variable: str) -> tuple[str, str]:
+        """With ε the constant comes first, since that is where the ratio goes."""
+        if variable != "ε":
+            return _linear(self.a, self.b, variable), _linear(self.c, self.d, variable)
+        a, b, c, d = (-one if (self.d or self.c) < 0 else one for one in self)
+        return written({0: b, 1: a}), written({0: d, 1: c})
+
+    def in_terms_of(self, variable: str) -> str:
         """
         >>> print(Formula(3, -1, 4, -2), Formula(0, 1, 1, 0), Formula(4, -1, 3, 0), sep="; ")
         (3n - 1)/(4n - 2); 1/n; (4n - 1)/(3n)
+        >>> Formula(12, -8, 6, -7).in_terms_of("ε")
+        '(8−12ε)/(7−6ε)'
         """
-        top, bottom = self.sides
-        is_bare = bottom == "n" or bottom.isdigit()
+        top, bottom = self.sides(variable)
+        if bottom == "1":
+            return top
+        is_bare = bottom == variable or bottom.isdigit()
         over = bottom if is_bare else f"({bottom})"
-        return top if bottom == "1" else f"({top})/{over}" if " " in top else f"{top}/{over}"
+        return f"({top})/{over}" if self.a and self.b else f"{top}/{over}"
+
+    def __str__(self) -> str:
+        return self.in_terms_of("n")
+
+
+class Line(NamedTuple):
+    """The instances base + ε·direction."""
+
+    base: Rows
+    direction: Rows
+
+    def at(self, epsilon: Any) -> list[list[Any]]:
+        return [[b + d * epsilon for b, d in zip(*rows)] for rows in zip(self.base, self.direction)]
+
+
+@dataclass(frozen=True)
+class Limit:
+    """How a ratio is approached: by the instances of a line, as ε falls to 0."""
+
+    line: Line
+    ratio: Formula
+    """In terms of ε."""
+    until: Fraction | None
+    """The formula holds for every ε above 0 and below this. None means for every ε at all."""
+    includes_the_end: bool
+    is_exact: bool
+    """Whether that whole range was checked. If not, only some values of ε in it were."""
+    explanation: str = ""
+    """Why the ratio is what it is, in terms of ε."""
+
+    @property
+    def range(self) -> str:
+        if self.until is None:
+            return "ε > 0"
+        return f"0 < ε {'≤' if self.includes_the_end else '<'} {self.until}"
+
+    def to_json(self) -> dict[str, Any]:
+        rows = {
+            name: [[*map(to_json, x)] for x in one] for name, one in self.line._asdict().items()
+        }
+        return {
+            **rows,
+            "ratio": self.ratio.in_terms_of("ε"),
+            "until": self.until and to_json(self.until),
+            "includes_the_end": self.includes_the_end,
+            "checked": "exactly" if self.is_exact else "at samples",
+        }
+
+
+@dataclass(frozen=True)
+class Family:
+    """A conjecture: how the ratio gets worse with k copies of each of some kinds of good."""
+
+    kinds: Sequence[Sequence[int]]
+    """The goods of each such kind, in the worst instance."""
+    ratio: Formula
+    fitted: Sequence[int]
+    confirmed: Sequence[int]
+    """Further values of k, which had no part in the formula, and at which it is exactly right."""
+    is_rescaled: bool
+    """Whether each agent's values are scaled again, so that the totals stay equal."""
+
+    @property
+    def tends_to(self) -> Fraction | None:
+        """None if it grows without bound."""
+        return Fraction(self.ratio.a, self.ratio.c) if self.ratio.c else None
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "kinds": [*map(list, self.kinds)],
+            "formula": self.ratio.in_terms_of("k"),
+            "tends_to": "inf" if self.tends_to is None else show(self.tends_to),
+            "fitted": [*self.fitted],
+            "confirmed": [*self.confirmed],
+            "rescaled": self.is_rescaled,
+        }
 
 
 def _minor(rows: Sequence[Sequence[Any]]) -> Any:
@@ -128,8 +235,8 @@ def _minor(rows: Sequence[Sequence[Any]]) -> Any:
     return sum(top[k] * (middle[k - 2] * low[k - 1] - middle[k - 1] * low[k - 2]) for k in range(3))
 
 
-def _linear(slope: int, constant: int) -> str:
-    lead = {1: "n", -1: "-n"}.get(slope, f"{slope}n")
+def _linear(slope: int, constant: int, variable: str) -> str:
+    lead = {1: "", -1: "-"}.get(slope, str(slope)) + variable
     tail = f" {'+-'[constant < 0]} {abs(constant)}" if constant else ""
     return lead + tail if slope else str(constant)
 

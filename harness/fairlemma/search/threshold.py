@@ -25,7 +25,7 @@ from fairlemma.search.solver import Allowance
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Finding
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.numbers import exact
+from fairlemma_spec.numbers import exact, simplest_between
 from fairlemma_spec.text import brief
 
 _STEPS = 1000
@@ -60,18 +60,6 @@ class _Breach(NamedTuple):
     claim: ClaimResult
     case: Case
     kind: str
-
-
-def simplest_between(one: Fraction, other: Fraction) -> Fraction:
-    """The fraction with the least denominator from one to the other, with both ends.
-
-    >>> simplest_between(Fraction("0.7496"), Fraction("0.7504"))
-    Fraction(3, 4)
-    """
-    low, high = sorted([one, other])
-    if (whole := math.ceil(low)) <= high:
-        return Fraction(whole)
-    return whole - 1 + 1 / simplest_between(1 / (low - whole + 1), 1 / (high - whole + 1))
 
 
 class ThresholdSearch:

@@ -18,13 +18,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from typing import Any
 
 from fairlemma.options import Span
 from fairlemma.problem.dice import Dice
-from fairlemma.problem.domain import Domain
+from fairlemma.problem.domain import SCALED, Domain
 from fairlemma.problem.edits import amounts, restricted, with_amounts
 from fairlemma.program.allocators.program import Allocator, work_for
 from fairlemma.program.caller import Caller
@@ -32,32 +32,29 @@ from fairlemma.program.cases import Case, Outcome
 from fairlemma.program.confirming import tightest_call, write_up
 from fairlemma.results import ClaimResult, Size, Sizes, Status
 from fairlemma.results.worst import Worst
+from fairlemma.search import limits
+from fairlemma.search.families import family_of
 from fairlemma.search.generators import generator_for, with_small_instances
+from fairlemma.search.limits import Followed, Piece
 from fairlemma.search.minimise import Minimiser, OutOfBudget
 from fairlemma.search.solver import NEARLY, Allowance, Solved
 from fairlemma.search.subject import Arm, Generator, Objective, Refutation, Solving, Subject
 from fairlemma.search.tally import Tally
-from fairlemma_spec import notions
 from fairlemma_spec.authoring import notion_of
 from fairlemma_spec.contracts.verdict import TRIVIAL, Verdict, undecided, worst_first
 from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import (
+    NotionClaim,
     alpha_in,
-    definition_of,
     existence,
+    having_alpha,
     notion,
-    parts_in,
-    without_alpha,
 )
 from fairlemma_spec.notions.existence import Ratio
 from fairlemma_spec.numbers import in_whole_units, magnitude
 from fairlemma_spec.oracles.limits import limited_to
 from fairlemma_spec.text import counted
-
-# `worst`: an allocator or a paper, seen through the ratio of one claim for each number of agents.
-#
-# Each number of agents stands in the search as a claim that never fails, and whose tightness rises
-# as the ratio gets worse. So workers, checkpoints and seeds serve it as they serve any search.
 
 
 class WorstRatio(Objective):
@@ -73,24 +70,33 @@ class WorstRatio(Objective):
     fails_fast = False
     """Whether the claim's first failure is to end the search."""
 
-    def __init__(
-        self, caller: Caller, claim: str, plain: str | None, sizes: Mapping[int, Span]
-    ) -> None:
-        """For a notion, ``plain`` is its name without an α. ``sizes`` has the goods for each n."""
+    def __init__(self, caller: Caller, claim: str, sizes: Mapping[int, Span]) -> None:
+        """``sizes`` has the goods for each number of agents."""
         self.caller, self.program, self.name = caller, caller.program, caller.program.name
-        self.claim, self.plain, self.sizes = claim, plain, sizes
-        self.notion, self.alpha = plain, alpha_in(claim) if plain else 1
-        """The notion whose best α is measured, if there is one, and the α that is claimed."""
-        if self.program.has_steps and (name := notion_of(self.program.claim(claim))):
-            definition = definition_of(name)
-            if definition and definition.has_alpha and not definition.mean:
-                self.notion, self.alpha = without_alpha(name), alpha_in(name)
+        self.claim, self.sizes = claim, sizes
+        self.alpha = self._claimed.alpha if self._claimed else 1
+        self.plain = self._claimed.family if self._claimed and not self.program.has_steps else None
+        """If the claim is a notion that is made of an allocator, its name without the α."""
         self.ids = {n: f"{claim} with {counted(n, 'agent')}" for n in sizes}
         self.foci = [*self.ids.values()]
         self.sizes_taken = Sizes.spanning([(n, m) for n, goods in sizes.items() for m in goods])
         self.imprecise_ids = {n: f"{id}, imprecisely" for n, id in self.ids.items()}
         """Where the calls that overflow or round are counted. They are no claims of the search."""
         self.generator = _SizedCases(caller, claim, sizes, self.ids)
+
+    @property
+    def _claimed(self) -> NotionClaim | None:
+        """The notion with an α that the claim is, or that a paper's claim stands for."""
+        claim = self.program.claim(self.claim)
+        if not (claim and self.program.has_steps):
+            return having_alpha(claim)
+        found = having_alpha(notion(name)) if (name := notion_of(claim)) else None
+        return None if found and found.definition.mean else found
+
+    @property
+    def notion(self) -> NotionClaim | None:
+        """That notion at α = 1. The ratio is its best α."""
+        return (found := self._claimed) and found.at(1)
 
     @property
     def identity(self) -> str:  # type: ignore[override]
@@ -173,11 +179,11 @@ class WorstRatio(Objective):
                 factor = Fraction(1, self.alpha) if found.is_inverted else self.alpha
                 return replace(found, base=found.base * factor)
             return found
-        if allocation is None:
+        if allocation is None or not (at_one := self.notion):
             return None
         if self.plain != self.claim:
-            verdict = notion(self.plain).on(None, allocation)
-        return existence.of_notion(self.plain, allocation, verdict)
+            verdict = at_one.on(None, allocation)
+        return existence.of_notion(at_one, allocation, verdict)
 
     def loss(self, outcome: Outcome) -> str | None:
         """The sentence that says so, if a call overflowed or rounded."""
@@ -254,6 +260,7 @@ _CLOSE = 9.9e-7
 _LONG, _WALKS, _FAR_PAST = 10**4, 4, 100
 _CALLS = 2000
 """The cases that shrinking may try for one number of agents."""
+_LINE_SECONDS, _FAMILY_SECONDS = 3.0, 1.0
 
 Ray = Callable[[int], Case | None]
 """For each factor, the case that is so many times a corner, plus a fixed rest; and for a
@@ -319,10 +326,56 @@ class _Polisher:
         results = filter(None, map(self._afresh, [best, first]))
         if (result := next(results, None)) and not result.exact.is_as_bad_as(worst):
             if is_limit and self._is_close(result.exact, worst):
-                return replace(result, exact=worst, attained=False)
-            other = next(results, result)
-            return result if result.exact.is_as_bad_as(other.exact) else other
+                result = self._with_epsilon(best, worst) or replace(
+                    result, exact=worst, attained=False
+                )
+            else:
+                other = next(results, result)
+                result = result if result.exact.is_as_bad_as(other.exact) else other
+        if result and isinstance(objective.program, Allocator) and time.monotonic() < until:
+            is_scaled = SCALED in objective.program.domain.restrictions
+            family = family_of(result, self._slack, _FAMILY_SECONDS, is_scaled=is_scaled)
+            return replace(result, family=family)
         return result
+
+    def _slack(self, instance: Instance, like: Case | None = None) -> Fraction | None:
+        """For any instance that the code takes as it is, even one that is larger than asked."""
+        case = replace(like or self._case, instance=instance)
+        taken = generator_for(self._objective.caller).admit(case)
+        is_as_it_is = taken and taken.instance.content == instance.content
+        ratio = self._ratio(taken) if is_as_it_is else None
+        return ratio.base if ratio and ratio.index == 1 else None
+
+    def _with_epsilon(self, case: Case, limit: Ratio) -> Worst | None:
+        """The same result as a line of instances, if it is one."""
+        objective, measure = self._objective, partial(self._slack, like=case)
+        found = limit.index == 1 and limits.approach(
+            case.instance, limit.base, measure, _LINE_SECONDS, may_reorder=False
+        )
+        if not found:
+            return None
+        line, slack = found
+        near = limits.near_member(line, slack, limit.is_inverted, case.instance)
+        result = self._afresh(replace(case, instance=near))
+        if not result or result.exact.is_as_bad_as(limit):
+            return result
+        if not self._is_close(result.exact, limit):
+            return None
+
+        def follow(piece: Piece) -> Followed | None:
+            program, caller = objective.program, objective.caller
+            if not isinstance(program, Allocator) or program.run.is_command:
+                return None
+            if program.domain.assumption or program.run.numbers == "float":
+                return None
+            choice = program.choice(program.scope.algorithms[program.name], [objective.claim])
+            request = limits.FollowAllocator(choice, piece, result.found.allocation or ())
+            answer = caller.ask(request, caller.timeout).answer
+            return answer if isinstance(answer, Followed) else None
+
+        first = Piece(line, slack, near)
+        whole = limits.with_its_range(first, limit.is_inverted, measure, follow, _LINE_SECONDS)
+        return replace(result, exact=limit, attained=False, limit=whole)
 
     def _sorted(self, case: Case) -> Case | None:
         """With the largest goods first, which is easier to read."""
@@ -416,19 +469,15 @@ class _Polisher:
         if ratio is None:
             return None
         found = write_up(objective.caller, call, objective.claim)
-        name, parts = objective.notion or "", None
-        if name and not objective.plain and found.allocation is not None:
+        at_one, parts = objective.notion, None
+        if at_one and not objective.plain and found.allocation is not None:
             # The verdict of a paper's step names a failure, which need not be the worst.
             allocation = Allocation.of(found.instance, found.allocation)
-            at_one = notions.notion(name).on(None, allocation)
-            ratio = self._shown(existence.of_notion(name, allocation, at_one)) or ratio
-        if (
-            (notion := definition_of(name))
-            and notion.partition
-            and objective.plain
-            and verdict.witness
-        ):
-            parts = notion.partition(allocation, verdict, **parts_in(name))
+            its = existence.of_notion(at_one, allocation, at_one.on(None, allocation))
+            ratio = self._shown(its) or ratio
+        if at_one and at_one.definition.partition and objective.plain and verdict.witness:
+            keywords = {"parts": at_one.parts} if at_one.parts else {}
+            parts = at_one.definition.partition(allocation, verdict, **keywords)
         if verdict:
             found = replace(found, status=Status.HOLDS)
         if loss := objective.loss(outcome):

@@ -28,6 +28,7 @@ class Condition(Enum):
     SET_ORDER = (
         "the order of a set in {}, which changes from one process to the next unless it is sorted"
     )
+    DECLARED = "what {} declares of itself, which was only tested on samples"
 
 
 Conditions = dict[Condition, str]

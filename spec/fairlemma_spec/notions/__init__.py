@@ -1,10 +1,15 @@
-"""The claims that can be made of any allocator's results, by their names."""
+"""The claims that can be made of any allocator's results, by their names.
+
+A name such as ``mms:3/4`` is read once, by `notion`. That gives a `NotionClaim`, which carries its
+definition and its α from then on. `own` makes the same of a user's function.
+"""
 
 from __future__ import annotations
 
 import difflib
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import lru_cache, partial
 from itertools import permutations, starmap
 from string import Template
@@ -17,7 +22,7 @@ from fairlemma_spec.notions.catalogue import ON_ONE_RUN, ON_TWO_RUNS, Notion
 from fairlemma_spec.notions.feasibility import GOODS
 from fairlemma_spec.notions.parts import EVERYONE, Among
 from fairlemma_spec.notions.reruns import Change
-from fairlemma_spec.numbers import Number, exact, show
+from fairlemma_spec.numbers import Number, exact, show, simplest
 from fairlemma_spec.text import brief
 
 PARTITION = Claim(
@@ -35,6 +40,33 @@ LEFT_OVER = "under constraints goods may be left over, and `feasible` is checked
 NOTIONS = ON_ONE_RUN | ON_TWO_RUNS
 _TAKEN_NAMES = ("mms", "welfare", "mms-out-of")
 """No module of a user's has ever been read under these names, whatever follows the colon."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NotionClaim(Claim):
+    """A notion at one α: a built-in one, or a user's."""
+
+    definition: Notion
+    family: str
+    """Its name without the α."""
+    alpha: Number = 1
+    parts: int | None = None
+    """The number in a name such as ``mms-out-of:4``."""
+
+    def at(self, alpha: Number) -> NotionClaim:
+        id = self.family if alpha == 1 else f"{self.family}:{show(alpha)}"
+        if not self.definition.function:
+            return _built_in(id)
+        return claim_of(id, self.family, self.definition, alpha)
+
+    def at_slack(self, slack: Fraction, has_chores: bool) -> NotionClaim:
+        """With an α of this much for goods, and of 1 over it for chores."""
+        return self.at(simplest(1 / slack if has_chores else slack))
+
+    def with_any_alpha(self, alpha: Number) -> NotionClaim:
+        """Under its present name, for an α that cannot be written in one."""
+        keywords = {"parts": self.parts} if self.parts else {}
+        return replace(self, check=partial(self.definition.check, alpha=alpha, **keywords))
 
 
 def _parsed(name: str) -> tuple[str, int | None, str | None]:
@@ -81,29 +113,32 @@ def change_of(id: str) -> Change | None:
     return found.change if found else None
 
 
-def parts_in(name: str) -> dict[str, int]:
-    """The number of parts in a name such as ``mms-out-of:4``, as a keyword for its check."""
-    parts = _parsed(name)[1]
-    return {"parts": parts} if parts else {}
+def split_alpha(name: str) -> tuple[str, Number | None]:
+    """A claim's name without its α, and that α if one is written.
+
+    >>> split_alpha("mms-out-of:4:1/2"), split_alpha("rules.py:efl:0.5"), split_alpha("efx")
+    (('mms-out-of:4', Fraction(1, 2)), ('rules.py:efl', Fraction(1, 2)), ('efx', None))
+    """
+    if is_users_claim(name):
+        family, _, last = name.rpartition(":")
+        if ":" not in family or not re.match(r"[-+.\d]", last):
+            return name, None
+        written: str | None = last
+    else:
+        family, parts, written = _parsed(name)
+        family += f":{parts}" if parts else ""
+    try:
+        alpha = None if written is None else exact(written)
+    except InputError as error:
+        raise InputError(f"in the claim {brief(name)}, {error}") from None
+    if alpha is not None and alpha <= 0:
+        raise InputError(f"in the claim {brief(name)}, {_RANGES['goods']}")
+    return family, alpha
 
 
 def alpha_in(name: str) -> Number:
     """The α in a name such as ``mms:3/4``, which is 1 if it is left out."""
-    written = _parsed(name)[2]
-    try:
-        alpha = 1 if written is None else exact(written)
-    except InputError as error:
-        raise InputError(f"in the claim {brief(name)}, {error}") from None
-    if alpha <= 0:
-        raise InputError(f"in the claim {brief(name)}, {_RANGES['goods']}")
-    return alpha
-
-
-def without_alpha(name: str) -> str | None:
-    """The name of a notion at α = 1; None if it has no α."""
-    family, parts, _ = (PARTITION.id, None, None) if name == PARTITION.id else _parsed(name)
-    has_alpha = family in NOTIONS and NOTIONS[family].has_alpha
-    return family + (f":{parts}" if parts else "") if has_alpha else None
+    return split_alpha(name)[1] or 1
 
 
 _RANGES = {
@@ -120,8 +155,8 @@ def _misfit(alpha: Number, setting: Setting) -> str | None:
 
 def check_alpha(name: str, items: str) -> None:
     """Refuse a notion whose α lies on the wrong side of 1."""
-    has_range = name.lower().partition(":")[0] in NOTIONS and items != "mixed"
-    if has_range and (reason := _misfit(alpha_in(name), Setting(items))):
+    has_range = name.lower().partition(":")[0] in NOTIONS or is_users_claim(name)
+    if has_range and items != "mixed" and (reason := _misfit(alpha_in(name), Setting(items))):
         raise InputError(f"in the claim {brief(name)}, {reason}")
 
 
@@ -154,38 +189,67 @@ def _worded(found: Notion, alpha: Number, parts: int | None, setting: Setting) -
     )
 
 
-@lru_cache(maxsize=256)
 def notion(name: str) -> Claim:
     """The claim with this name, which it keeps as its id."""
-    if name.lower() == PARTITION.id:
-        return PARTITION
-    family, parts, _ = _parsed(name)
-    found, alpha = NOTIONS[family], alpha_in(name)
-    check, premises = partial(found.check, **parts_in(name)), found.premises
+    return PARTITION if name.lower() == PARTITION.id else _built_in(name)
+
+
+@lru_cache(maxsize=256)
+def _built_in(name: str) -> NotionClaim:
+    key, parts, _ = _parsed(name)
+    family, alpha = split_alpha(name)
+    return claim_of(name.lower(), family, NOTIONS[key], alpha or 1, parts)
+
+
+def claim_of(
+    id: str, family: str, definition: Notion, alpha: Number, parts: int | None = None
+) -> NotionClaim:
+    check, premises = (
+        partial(definition.check, **{"parts": parts} if parts else {}),
+        definition.premises,
+    )
     if alpha != 1:
         check = partial(check, alpha=alpha)
         premises += (Premise.on_setting("α in range", partial(_misfit, alpha)),)
-    worded = partial(_worded, found, alpha, parts)
-    return Claim(
-        name.lower(),
-        worded(Setting("chores") if alpha > 1 else PLAIN),
+    worded = None if definition.function else partial(_worded, definition, alpha, parts)
+    if worded:
+        statement = worded(Setting("chores") if alpha > 1 else PLAIN)
+    else:
+        statement = definition.statement + ("" if alpha == 1 else f" Here α is {show(alpha)}.")
+    return NotionClaim(
+        id,
+        statement,
         check,
-        relates_two_states=family in ON_TWO_RUNS,
+        relates_two_states=definition.change is not None,
         premises=premises,
-        informative_when=found.when,
+        informative_when=definition.when,
         worded=worded,
+        definition=definition,
+        family=family,
+        alpha=alpha,
+        parts=parts,
     )
 
 
+def declared(claim: Claim) -> Notion | None:
+    """The notion that a claim is, whether ours or the user's; None for a paper's claim."""
+    return claim.definition if isinstance(claim, NotionClaim) else None
+
+
 def built_in(claim: Claim) -> Notion | None:
-    """The notion that a claim is; None for any other claim."""
-    return definition_of(claim.id) if claim.worded else None
+    """The same, but None for a notion of the user's."""
+    return found if (found := declared(claim)) and not found.function else None
+
+
+def having_alpha(claim: Claim | None) -> NotionClaim | None:
+    """The claim itself, if it is a notion with an α."""
+    return claim if isinstance(claim, NotionClaim) and claim.definition.has_alpha else None
 
 
 @lru_cache(maxsize=256)
 def parts_of(claim: Claim, n_agents: int, *, by_pair: bool = True) -> dict[Among, Claim]:
     """Claims that together say what this one does. A proof of each splits on fewer values."""
-    found, agents = built_in(claim), range(n_agents)
+    found, agents = declared(claim), range(n_agents)
     if not found or found.splits == "not":
         return {EVERYONE: claim}
     is_paired = by_pair and found.splits == "by pair"

@@ -60,6 +60,10 @@ class Notion:
     """Its words for code that puts a list of costs, or of values, into bins."""
     heeds_the_order: bool = False
     """Whether its verdict can change when two goods of the same values change places."""
+    heeds_the_agents: bool = False
+    """Whether it can change when two agents change places, with their values and their bundles."""
+    function: Callable[..., Any] | None = None
+    """For a notion of the user's own, her function. All that it declares is then only her word."""
     has_alpha: bool = True
     has_parts: bool = False
     """Whether its name gives a number of parts, as in ``mms-out-of:4``."""

@@ -11,33 +11,33 @@ from typing import Any
 
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import HOLDS, Verdict, every, fails, undecided
-from fairlemma_spec.errors import WorkLimitError
+from fairlemma_spec.errors import Mistake, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import (
-    alpha_in,
-    built_in,
-    definition_of,
-    notion,
-    parts_in,
+    NotionClaim,
+    declared,
+    having_alpha,
     parts_of,
-    without_alpha,
 )
 from fairlemma_spec.notions.feasibility import chores_done
 from fairlemma_spec.notions.parts import Among
 from fairlemma_spec.numbers import (
     Number,
     Root,
-    Unknown,
     divide,
     exact,
     in_whole_units,
     magnitude,
+    present,
     show,
+    simplest,
+    simplest_between,
 )
 from fairlemma_spec.oracles.assignments import Bundles, Suffices, Viable, allocations_with
 from fairlemma_spec.oracles.greedy import by_turns, greedy
 from fairlemma_spec.oracles.limits import Work, work_limit
+from fairlemma_spec.text import brief
 
 # How far an allocation is from meeting a notion, or one side of an inequality from the other.
 
@@ -46,32 +46,105 @@ _ROUNDS = 60
 _FACTORS = 2000
 
 
-def best_alpha(name: str, allocation: Allocation, failure: Verdict) -> Number | float | None:
+def best_alpha(claim: Claim, allocation: Allocation, failure: Verdict) -> Number | float | None:
     """For a notion that fails: the largest α that holds for goods, or the least for chores.
 
     It is infinite if no α holds, None if the work limit hides it, and a float for a root.
     """
-    found, items = definition_of(name), allocation.instance.setting.items
-    if found is None or not found.has_alpha or items == "mixed":
+    found = having_alpha(claim)
+    if found is None or allocation.instance.setting.items == "mixed":
         return None
-    alpha, verdict = alpha_in(name), failure
-    if found.mean:
-        mean = found.mean(allocation)
+    if found.definition.mean:
+        mean = found.definition.mean(allocation)
         return None if mean is None else float(Ratio(*mean))
-    parts = parts_in(name)
-    # Each failure names an inequality, and α moves to where that one is tight.
+    guess = _where_it_is_tight(found, allocation, failure)
+    return _AlphaSearch(found, allocation).best(guess) if found.definition.function else guess
+
+
+def _where_it_is_tight(
+    claim: NotionClaim, allocation: Allocation, verdict: Verdict
+) -> Number | float | None:
+    """Each failure names an inequality, and α moves to where that one is tight.
+
+    That is exact if α is a factor of the right side alone, as it is in every built-in notion.
+    """
+    alpha, has_chores = claim.alpha, allocation.instance.has_chores
     for _ in range(_ROUNDS):
-        if verdict.holds is not False or verdict.witness is None:
+        if verdict.holds is not False or verdict.witness is None or not verdict.witness.relation:
             break
         left, right = verdict.witness.facts["left"], verdict.witness.facts["right"]
+        if not {type(left), type(right)} <= {int, Fraction}:
+            return None
         if not (left and right):
             return 0 if right else math.inf
         alpha = divide(alpha * left, right)
+        if claim.definition.function and (alpha <= 0 or (alpha > 1) != has_chores):
+            return None
+        verdict = claim.with_any_alpha(alpha).on(None, allocation)
+    return alpha if verdict else None
+
+
+class _AlphaSearch:
+    """The best α of a user's notion, which may say no more than yes or no.
+
+    It works with the slack, which is α for goods and 1/α for chores. It bisects, and after every
+    few steps tries the simplest fraction that is left. That is the answer if the notion holds just
+    below it and fails just above. A notion whose edge is no fraction gets no answer.
+    """
+
+    def __init__(self, claim: NotionClaim, allocation: Allocation) -> None:
+        self._claim, self._allocation = claim, allocation
+        self._has_chores = allocation.instance.has_chores
+        self._hair = _finest_gap(allocation.instance, claim)
+
+    def best(self, guess: Number | float | None) -> Number | float | None:
         try:
-            verdict = found.check(allocation, alpha, **parts)
+            slack = self._slack(guess)
+            if slack is not None:
+                self._refuse_a_second_edge(slack)
         except WorkLimitError:
             return None
-    return alpha if verdict else None
+        if slack is None or not self._has_chores:
+            return slack and simplest(slack)
+        return simplest(1 / slack) if slack else math.inf
+
+    def _holds(self, slack: Fraction) -> bool:
+        alpha = simplest(1 / slack if self._has_chores else slack)
+        holds = self._claim.with_any_alpha(alpha).on(None, self._allocation).holds
+        if holds is None:
+            raise WorkLimitError("a claim was left open")
+        return holds
+
+    def _is_the_edge(self, slack: Fraction) -> bool:
+        holds_below = not slack or self._holds(slack * (1 - self._hair))
+        return holds_below and (slack == 1 or not self._holds(slack + self._hair))
+
+    def _slack(self, guess: Number | float | None) -> Fraction | None:
+        if guess and guess != math.inf:
+            slack = 1 / Fraction(guess) if self._has_chores else Fraction(guess)
+            if slack <= 1 and self._is_the_edge(slack):
+                return slack
+        low, high, tried = Fraction(0), Fraction(1), None
+        while high - low > self._hair:
+            if (candidate := simplest_between(low, high)) != tried and self._is_the_edge(candidate):
+                return candidate
+            tried = candidate
+            for _ in range(4):
+                middle = (low + high) / 2
+                low, high = (middle, high) if self._holds(middle) else (low, middle)
+        return None
+
+    def _refuse_a_second_edge(self, edge: Fraction) -> None:
+        """Bisection takes for granted that a weaker α is easier to meet, so that is sampled."""
+        weaker = [edge * k / 3 for k in (1, 2) if edge]
+        stronger = [edge + (1 - edge) * k / 4 for k in (1, 2, 3) if edge < 1]
+        if not all(map(self._holds, weaker)) or any(map(self._holds, stronger)):
+            way = "larger" if self._has_chores else "smaller"
+            raise Mistake(
+                f"the claim {self._claim.family} has no best α, because a {way} alpha does not "
+                f"always make it easier to meet. That shows for the bundles "
+                f"{self._allocation.lists()} of {brief(self._allocation.instance, 200)}"
+            )
 
 
 @dataclass(frozen=True)
@@ -163,16 +236,17 @@ def _power(side: Any, index: int) -> Fraction:
     return number * abs(number) ** (index - 1)
 
 
-def of_notion(name: str, allocation: Allocation, verdict: Verdict) -> Ratio | None:
+def of_notion(claim: NotionClaim, allocation: Allocation, verdict: Verdict) -> Ratio | None:
     """The best α, from the verdict at α = 1. It passes 1 only where the notion holds."""
     if verdict.holds is None or not verdict.informative:
         return None
-    if (definition := definition_of(name)) and definition.mean:
-        mean = definition.mean(allocation)
+    if claim.definition.mean:
+        mean = claim.definition.mean(allocation)
         return Ratio(*mean) if mean else None
     if verdict.holds:
-        return of_sides(verdict) or Ratio(Fraction(1))
-    alpha = best_alpha(name, allocation, verdict)
+        room = of_sides(verdict)
+        return room if room and room.base >= 1 else Ratio(Fraction(1))
+    alpha = best_alpha(claim, allocation, verdict)
     if alpha is None:
         return None
     found = Ratio(Fraction(0 if alpha == math.inf else alpha), 1, alpha > 1)
@@ -189,7 +263,9 @@ STATEMENT = "The answer is None only if no allocation meets the claims."
 class Finder:
     """Finds the allocations that meet some claims. It raises WorkLimitError where it cannot tell.
 
-    With ``plainly``, it judges every allocation, and relies on no bound and no symmetry.
+    With ``plainly``, it judges every allocation, and relies on no bound and no symmetry. Otherwise
+    it takes copies of a good as one kind, and tries each table of counts once, however many
+    allocations that stands for.
     """
 
     def __init__(
@@ -204,7 +280,7 @@ class Finder:
         self.instance, self.work, self._partial = instance, work, partial
         self._has_chores = instance.has_chores or items != "goods"
         self._are_all_chores = items == "chores"
-        self._plainly = plainly or isinstance(instance.totals[0], Unknown)
+        self._plainly = plainly or present(instance.totals[0]) is None
 
     def meeting(
         self,
@@ -240,23 +316,26 @@ class Finder:
             best = found if beats_best((), found.welfare) else best
         return best
 
-    def nearest(self, claim: Claim, others: Sequence[Claim]) -> tuple[Fraction, Allocation] | None:
+    def nearest(
+        self, claim: NotionClaim, others: Sequence[Claim]
+    ) -> tuple[Fraction, Allocation] | None:
         """The best α of a notion, up to 1, among the allocations that meet other claims.
 
         For chores it is 1 over that α, so that lower is always worse. Where no α will do it is 0.
         """
-        name, best = without_alpha(claim.id), None
-        assert name
-        step, found = _finest_gap(self.instance), self.first(others)
+        plain, best = claim.at(1), None
+        step, found = _finest_gap(self.instance, claim), self.first(others)
         while found:
-            verdict = notion(name).on(None, found)
-            ratio = Ratio(Fraction(1)) if verdict else of_notion(name, found, verdict)
+            verdict = plain.on(None, found)
+            ratio = Ratio(Fraction(1)) if verdict else of_notion(plain, found, verdict)
             if ratio is None or ratio.index > 1:
-                raise WorkLimitError(f"the best α of {name} could not be worked out")
+                raise WorkLimitError(f"the best α of {plain.id} could not be worked out")
+            if best and ratio.base <= best[0]:
+                raise WorkLimitError(f"{plain.id} holds with an α beyond its best one")
             best = ratio.base, found
-            if verdict:
+            if ratio.base == 1:
                 break
-            better = at_slack(name, min(ratio.base + step, Fraction(1)), self._has_chores)
+            better = plain.at_slack(min(ratio.base + step, Fraction(1)), self._has_chores)
             found = self.first([better, *others])
         return best
 
@@ -264,12 +343,14 @@ class Finder:
         self, claims: Sequence[Claim], suffices: Suffices, also: Sequence[Claim]
     ) -> Iterator[Allocation]:
         """A few likely ones, which serve at any size, and then all."""
-        instance, definitions = self.instance, [*map(built_in, (*claims, *also))]
+        instance, definitions = self.instance, [*map(declared, (*claims, *also))]
         yield by_turns(instance, poorest_first=False)
         yield by_turns(instance, poorest_first=True)
         if not instance.is_bound:
             yield greedy(instance, [()] * instance.n_agents)
-        ignores_names = all(one and not one.heeds_the_order for one in definitions)
+        ignores_names = all(
+            one and not (one.heeds_the_order or one.heeds_the_agents) for one in definitions
+        )
         for found in allocations_with(
             instance,
             suffices,
@@ -286,7 +367,7 @@ class Finder:
         instance, n = self.instance, self.instance.n_agents
         if not instance.is_additive or instance.is_bound or instance.setting.items == "mixed":
             return None
-        monotone = (one for one in claims if (found := built_in(one)) and found.is_monotone)
+        monotone = (one for one in claims if (found := declared(one)) and found.is_monotone)
         parts = [
             (only, self._remembered(part, only))
             for claim in monotone
@@ -317,20 +398,19 @@ class Finder:
         return may_hold
 
 
-def at_slack(name: str, slack: Fraction, has_chores: bool) -> Claim:
-    """A notion with an α of this much for goods, and of 1 over it for chores."""
-    return notion(name if slack == 1 else f"{name}:{1 / slack if has_chores else slack}")
+def _finest_gap(instance: Instance, claim: NotionClaim) -> Fraction:
+    """Two different ratios of the sides of a notion differ by more than this.
 
-
-def _finest_gap(instance: Instance) -> Fraction:
-    """Two different ratios of the sides of a notion differ by more than this."""
+    A user's notion may multiply its sides by further numbers, and so gets far more room.
+    """
     amounts = [
         magnitude(value)
         for one in instance.valuations
         for value in (one.singles if instance.is_additive else one.table())
     ]
     side = (1 + sum(in_whole_units(amounts)[1])) * sum(in_whole_units(instance.weights)[1]) ** 2
-    return Fraction(1, (side * instance.n_agents) ** 2)
+    gap = Fraction(1, (side * instance.n_agents) ** 2)
+    return gap**2 / 10**12 if claim.definition.function else gap
 
 
 def none_exists(

@@ -36,7 +36,11 @@ def with_value(data, place, value):
 def test_a_stored_counterexample_is_written_back_as_it_was(file):
     stored = json.loads(file.read_text(encoding="utf-8"))
     written = json.loads(json.dumps(store.document(store.load(file))))
-    assert {key: written[key] for key in stored} | {"versions": 0} == stored | {"versions": 0}
+    # It is written in today's format, in which a run may have further keys.
+    if run := stored["run"]:
+        written["run"] = {key: written["run"][key] for key in run}
+    new = {"versions": 0, "format": 0}
+    assert {key: written[key] for key in stored} | new == stored | new
 
 
 @pytest.mark.parametrize("file", COUNTEREXAMPLES, ids=lambda file: file.name)

@@ -133,7 +133,7 @@ def test_the_error_names_the_option(run, words, hint):
 def test_a_report_on_costs_speaks_of_bins_and_loads_and_replays(run):
     line = "mine.py:as_indices --adapter costs --argument descending=false --claim mms:4/3"
     result = run(f"check {line} {QUICK} --html page.html")
-    assert "Costs: [1, 1, 2], for 2 bins" in result.words or "Costs: [2, 1, 1]" in result.words
+    assert any(f"Costs: {x}, for 2 bins" in result.words for x in ([1, 1, 2], [1, 2, 1], [2, 1, 1]))
     assert "is 3, and the best possible largest load is 2. 4/3 times that is 8/3." in result.words
     assert (
         "The largest load is at most 4/3 times the best possible. Here that needs 3 ≤ 8/3"

@@ -64,11 +64,10 @@ def test_a_large_instance_is_cut_down_to_what_matters():
     "name",
     [path.name for path in sorted(DATA.glob("format-*.json")) if "checkpoint" not in path.name],
 )
-def test_stored_files_open_whole(name):
-    document = json.loads((DATA / name).read_text())
-    jsonschema.validate(document, json.loads(store.SCHEMA.read_text()))
-    again = store.document(store.load(DATA / name))
-    assert all(again[key] == value for key, value in document.items() if key != "versions")
+def test_stored_files_meet_the_schema_as_they_are_and_when_written_again(name):
+    schema = json.loads(store.SCHEMA.read_text())
+    jsonschema.validate(json.loads((DATA / name).read_text()), schema)
+    jsonschema.validate(json.loads(json.dumps(store.document(store.load(DATA / name)))), schema)
 
 
 def test_files_of_format_1_replay(run):

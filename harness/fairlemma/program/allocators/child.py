@@ -40,7 +40,7 @@ from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.allocation import NamesOrIndices
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import KEYS, NO_TERMS, Terms
-from fairlemma_spec.notions import definition_of
+from fairlemma_spec.notions import built_in
 from fairlemma_spec.numbers import to_json
 from fairlemma_spec.places import at
 from fairlemma_spec.text import brief
@@ -228,7 +228,7 @@ class LoadedAllocator(Code):
             algorithm.partial,
             found if algorithm.if_exists else None,
         )
-        notions = [definition_of(claim.id) for claim in found]
+        notions = [*map(built_in, found)]
         tells_twins_apart = (
             on_numbers
             or self._run.returns != "values"

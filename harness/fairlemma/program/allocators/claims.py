@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import count
@@ -12,22 +12,25 @@ from typing import Any, TypeAlias
 from fairlemma import loading, registry
 from fairlemma.interrupts import CallLimit
 from fairlemma.problem.domain import Domain
-from fairlemma.program.own_code import OwnFunction
+from fairlemma.program.own_code import OwnFunction, check_as_a_claim, function_and_alpha
 from fairlemma.results import TargetRun
 from fairlemma_spec.contracts.claim import Claim, Premise, statement_of
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import PLAIN, Setting
 from fairlemma_spec.notions import (
     PARTITION,
-    alpha_in,
+    NotionClaim,
+    built_in,
     change_of,
     check_alpha,
-    definition_of,
+    claim_of,
     is_users_claim,
     notion,
+    own,
+    split_alpha,
 )
+from fairlemma_spec.numbers import Number, show
 from fairlemma_spec.text import brief
 
 UserClaim: TypeAlias = Callable[[Instance, list[list[int]]], Any]
@@ -65,14 +68,11 @@ def with_sources(
     for one in flattened(asked):
         if one == PARTITION.id or any(one is earlier for _, earlier in claims.values()):
             continue
-        if callable(one):
-            ids = (loading.name_of(one) + (f"-{k}" if k > 1 else "") for k in count(1))
-            function = one.here if isinstance(one, OwnFunction) else one
-            claim = _users(next(id for id in ids if id not in claims), function)
+        claim: Claim
+        if callable(one) or (isinstance(one, str) and is_users_claim(one)):
+            claim = _users(one, claims, folder)
         elif not isinstance(one, str):
             raise InputError(f"a claim must be a name or a function, not {brief(one)}")
-        elif is_users_claim(one):
-            claim = _users(one, loading.load(one, folder or str(Path.cwd())))
         else:
             claim = _named(one)
         claims[claim.id] = claim, one
@@ -80,25 +80,52 @@ def with_sources(
 
 
 def check_alphas(asked: Iterable[Asked], items: str) -> None:
-    for name in (one for one in asked if isinstance(one, str) and not is_users_claim(one)):
-        check_alpha(name, items)
+    for one in asked:
+        if isinstance(one, str | OwnFunction):
+            check_alpha(loading.name_of(one), items)
 
 
-def _users(id: str, function: UserClaim) -> Claim:
-    loading.check_signature(function, f"the claim {id}", "an instance", "its bundles")
-    statement = statement_of(function)
-    when = "the function returns True, or an informative verdict"
-    return Claim(
-        id,
-        statement or f"The function {id} must hold.",
-        partial(_judge, function),
-        informative_when=when,
+def at_alpha(asked: Asked, alpha: Number) -> Asked:
+    """The same claim with another α, in a form that a child process can resolve."""
+    if isinstance(asked, OwnFunction):
+        return asked.at(None if alpha == 1 else alpha)
+    family = split_alpha(str(asked))[0]
+    return family if alpha == 1 else f"{family}:{show(alpha)}"
+
+
+def files_of(words: Iterable[str | None]) -> list[str]:
+    """The files that some targets and claims name, so that no report is written over one."""
+    named = (word for word in words if word and is_users_claim(word))
+    return [split_alpha(word)[0].rpartition(":")[0] for word in named]
+
+
+def _users(asked: Asked, taken: Container[str], folder: str | None) -> Claim:
+    """Two functions of one name are told apart by a number, which ids that are ``taken`` decide."""
+    if isinstance(asked, OwnFunction):
+        name, function, alpha, traits = asked.family, asked.here, asked.alpha, asked.traits
+    else:
+        given, alpha = function_and_alpha(asked)
+        name = loading.name_of(given)
+        function = (
+            loading.load(name, folder or str(Path.cwd())) if isinstance(given, str) else given
+        )
+        check_as_a_claim(function, name)
+        traits = own.Traits.of(function)
+    if alpha is not None and not traits.has_alpha:
+        raise InputError(f"the claim {name} takes no α, since it has no parameter called alpha")
+    suffix = "" if alpha is None else f":{show(alpha)}"
+    families = (name + (f"-{k}" if k > 1 else "") for k in count(1))
+    family = (
+        name if isinstance(asked, str) else next(x for x in families if x + suffix not in taken)
     )
+    statement = statement_of(function) or f"The function {family} must hold."
+    found = own.definition(function, partial(_in_time, function), traits, statement)
+    return claim_of(family + suffix, family, found, alpha or 1)
 
 
-def _judge(function: UserClaim, allocation: Allocation) -> Any:
+def _in_time(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
     with CallLimit():
-        return function(allocation.instance, allocation.lists())
+        return function(*arguments, **keywords)
 
 
 def _named(name: str) -> Claim:
@@ -130,8 +157,6 @@ def ruled_out(claim: Claim, domain: Domain) -> str | None:
 
 def statement(claim: Claim, setting: Setting, run: TargetRun) -> str:
     """In the words of whoever wrote the allocator."""
-    is_plain = run.bins and claim.worded and not setting.fields
-    found = (
-        is_plain and run.bins and run.bins.statement(definition_of(claim.id), alpha_in(claim.id))
-    )
-    return found or claim.statement_in(setting)
+    if run.bins and isinstance(claim, NotionClaim) and built_in(claim) and not setting.fields:
+        return run.bins.statement(claim.definition, claim.alpha) or claim.statement_in(setting)
+    return claim.statement_in(setting)

@@ -181,6 +181,12 @@ class Allocator(Program):
     def portable(self, ids: Iterable[str]) -> Portable:
         return {id: self._resolved[id][1] for id in ids if id in self._resolved}
 
+    def aimed(self, id: str) -> Portable:
+        """For a name such as ``mms:3/4``, which is one of the claims with another α."""
+        family, alpha = notions.split_alpha(id)
+        asked = (x for claim, x in self._resolved.values() if getattr(claim, "family", 0) == family)
+        return {id: claims.at_alpha(next(asked), alpha or 1)}
+
     def request(self, case: Case, focus: str | None, *, in_full: bool = False) -> Any:
         instance = case.instance
         if self.run.is_command:

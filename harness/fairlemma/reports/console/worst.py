@@ -7,18 +7,19 @@ from dataclasses import replace
 
 from rich.text import Text
 
-from fairlemma.reports import wording, worst
+from fairlemma.reports import instances, wording, worst
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console.terminal import BLANK, paragraph
 from fairlemma.results import Report
-from fairlemma.results.worst import Threshold
+from fairlemma.results.worst import Threshold, Worst
 
 
 def lines(report: Report) -> Iterator[Text]:
     yield from terminal.heading(report)
     for one in report.results:
-        shown = replace(one.found, notes=[*filter(None, [worst.partition(one)]), *one.found.notes])
-        yield from terminal.counterexample(shown, worst.title(one))
+        yield from _instance(one)
+        if family := worst.family(one):
+            yield from paragraph(family)
         yield BLANK
     for one in report.imprecise:
         yield from terminal.counterexample(one.found, worst.imprecise(one))
@@ -37,6 +38,26 @@ def lines(report: Report) -> Iterator[Text]:
         claims.append(replace(claim, counterexamples=others))
     yield from terminal.reasons(claims)
     yield from terminal.findings(replace(report, claims=claims))
+
+
+def _instance(one: Worst) -> Iterator[Text]:
+    if not (kinds := worst.kinds(one)):
+        shown = replace(one.found, notes=[*filter(None, [worst.partition(one)]), *one.found.notes])
+        yield from terminal.counterexample(shown, worst.title(one))
+        return
+    yield from paragraph(worst.title(one), style="bold")
+    yield BLANK
+    yield from terminal.table(
+        [[f"  {name}", *row] for name, *row in kinds.rows], "l" + "r" * len(kinds.goods)
+    )
+    agents, goods = [*range(one.agents)], [*range(one.instance.n_goods)]
+    for label, text in instances.fields(kinds.instance, agents, goods):
+        yield from paragraph(f"{label}: {text}", "  ", "    ")
+    yield BLANK
+    for sentence in *worst.story(one), *one.found.notes:
+        yield from paragraph(sentence)
+    if command := wording.reproduce(one.found):
+        yield Text(f"Reproduce: {wording.visible(command)}")
 
 
 def threshold(report: Report, found: Threshold) -> Iterator[Text]:

@@ -105,7 +105,7 @@ def _batch(subject: Subject, domain: Domain, sweep: Sweep, at: Position, seed: i
     if sweep.aims is not None:
         if not (aim := sweep.aims.get(domain.agents[0])):
             return None
-        choice = choice._replace(claims={aim: aim})
+        choice = choice._replace(claims=program.aimed(aim))
     return Batch(choice, sweep.how, at, seed, 0, 0)
 
 

@@ -33,7 +33,7 @@ from fairlemma_proofs.linear.traced import Inequality, Recorder, TooLong
 from fairlemma_spec.contracts.ensures import Ledger, reporting_to
 from fairlemma_spec.contracts.verdict import Verdict, worst_first
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import definition_of, parts_in
+from fairlemma_spec.notions import NotionClaim
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to
 
 _PATIENCE = 6
@@ -239,9 +239,7 @@ def _aim(runnable: Runnable, space: Space, dice: random.Random, is_measured: boo
 
     if runnable.on_steps:
         return Stated(space, dice, at_steps, vary, is_measured=is_measured)
-    if claim and (notion := definition_of(claim.id)) and notion.benchmark:
-        parts = parts_in(claim.id)
-        return Witnessed(
-            space, dice, lambda one: result(one).bundles or [], notion.benchmark, **parts
-        )
+    if isinstance(claim, NotionClaim) and (benchmark := claim.definition.benchmark):
+        parts = {"parts": claim.parts} if claim.parts else {}
+        return Witnessed(space, dice, lambda one: result(one).bundles or [], benchmark, **parts)
     return Stated(space, dice, at_the_end, is_measured=is_measured)

@@ -1,0 +1,386 @@
+"""Results as an author would write them in LaTeX: a proposition, and its proof in a few lines.
+
+Only what is certain becomes a proposition: a counterexample, a lower bound, or a proof with its
+exact scope. What a search did not break, and any conjecture, is a plain sentence that says so.
+
+Agents and goods that have no names of their own are numbered from 1, as v_i and g_j. Every piece of
+a user's text goes through `latex.prose`. The output compiles with no package at all, and takes up
+the paper's own environments and booktabs where it finds them.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from fairlemma.problem.edits import is_matrix
+from fairlemma.reports import instances, wording, worst
+from fairlemma.reports.instances import Kinds
+from fairlemma.reports.latex import latex_table, prose, spaced, with_needs
+from fairlemma.results import ALWAYS, ClaimResult, Counterexample, QuestionRun, Report, Size, Status
+from fairlemma.results.prices import Priced
+from fairlemma.results.worst import Line, Worst
+from fairlemma_spec.epsilon import Polynomial, written
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import definition_of, split_alpha
+from fairlemma_spec.notions.bins import nouns
+from fairlemma_spec.notions.existence import Ratio
+from fairlemma_spec.numbers import magnitude, show
+from fairlemma_spec.text import counted
+
+_OPENING = r"""% This looks best with amsthm and booktabs. These lines stand in for what is missing.
+\ifdefined\proposition\else\newtheorem{proposition}{Proposition}\fi
+\ifdefined\proof\else\newenvironment{proof}{\par\noindent\emph{Proof.}}{\par\medskip}\fi
+\providecommand{\toprule}{\hline}\providecommand{\midrule}{\hline}
+\providecommand{\bottomrule}{\hline}
+"""
+
+_MOST_ROWS, _MOST_LETTERS = 12, 75
+"""A table that is larger than this becomes a float, which can be split."""
+
+
+def of_report(
+    report: Report, instance: Instance | None = None, bundles: Sequence[Sequence[int]] | None = None
+) -> str:
+    """``instance`` and ``bundles`` are given if the report is about one division."""
+    parts = [*_of_ratios(report)] if report.claim else []
+    shown = [one.found for one in (*report.results, *report.imprecise)]
+    if report.threshold:
+        parts += [_words(report.threshold.verdict)]
+        parts += [*map(_of_a_failure, filter(None, [report.threshold.counterexample]))]
+    for claim in report.claims:
+        if (found := claim.counterexample) and found not in shown and not claim.is_aside:
+            parts.append(_of_a_failure(found))
+        elif claim.details.get("scope") and claim.id not in ALWAYS:
+            parts.append(_of_a_proof(report, claim))
+    if instance and bundles and not report.failures:
+        parts += _of_a_division(report, Counterexample("", Status.HOLDS, instance, bundles, ""))
+    return _document([*parts, *_of_the_rest(report, is_on_one=instance is not None)])
+
+
+def of_a_price(found: Priced) -> str:
+    fair, sign = found.fair_welfare, -1 if found.opt < 0 else 1
+    statement = (
+        rf"On the instance below, no allocation is {_notions(found.fairness.split(' and '))}."
+    )
+    text = "Every allocation was judged, by computer."
+    if fair is not None and found.bundles is not None:
+        price = r"\infty" if found.price is None else _maths(show(found.price))
+        statement = rf"On the instance below, the price of {_words(found.fairness)} is ${price}$."
+        most, its = ("least cost", "costs") if sign < 0 else ("most welfare", "has")
+        text = f"The {most} is {show(magnitude(found.opt))}. The best fair allocation is "
+        text += f"{wording.listed(found.instance, found.bundles)}, and {its} {show(sign * fair)}."
+    shown = Counterexample("price", Status.HOLDS, found.instance, found.bundles, "")
+    return _document([_proposition(f"price-{found.fairness}", statement, _shown(shown, [text]))])
+
+
+def _document(parts: Sequence[str]) -> str:
+    text, seen = "\n\n".join(parts), list[str]()
+
+    def unique(label: re.Match[str]) -> str:
+        seen.append(label[1])
+        return label[0] if (k := seen.count(label[1])) == 1 else rf"\label{{{label[1]}-{k}}}"
+
+    return _OPENING + "\n" + with_needs(re.sub(r"\\label\{([a-z0-9:-]+)\}", unique, text) + "\n")
+
+
+def _proposition(name: str, statement: str, proof: str) -> str:
+    label = "-".join(re.findall("[a-z0-9]+", name.lower()))[:80]
+    lines = rf"\begin{{proposition}}\label{{prop:{label}}}", statement, r"\end{proposition}"
+    if proof.startswith((r"\begin{table}", "%")):
+        return "\n".join([*lines, proof])
+    return "\n".join([*lines, r"\begin{proof}", proof, r"\end{proof}"])
+
+
+# Verdicts.
+
+
+def _of_a_failure(found: Counterexample) -> str:
+    size, run = _words(Size.of(found.instance).in_words(found.bins)), found.run
+    if isinstance(run, QuestionRun) and run.given:
+        statement = f"An allocation that is {_notions(run.given)} need not be "
+        statement += f"{_notions(run.claims)}, even with {size}."
+    elif isinstance(run, QuestionRun):
+        statement = f"There is an instance with {size} in which no allocation is "
+        statement += f"{_notions(run.claims)}."
+    elif found.status in (Status.CRASHED, Status.TIMEOUT) and run:
+        deed = "crashes" if found.status is Status.CRASHED else "does not return in time"
+        statement = f"There is an instance with {size} on which {_code(run.name)} {deed}."
+    elif definition_of(found.claim) and not found.other:
+        who = f"the allocation of {_code(run.name)}" if run else "the allocation below"
+        lead = f"There is an instance with {size} on which {who}" if run else who.capitalize()
+        statement = f"{lead} is not {_notions([found.claim])}."
+    else:
+        who = _code(run.name) if run else "the allocation below"
+        statement = f"The following is false for {who}, with {size}. {_words(found.statement)}"
+    sentences = [found.explanation]
+    if found.allocation is not None:
+        named = instances.sides(found)[0].found.instance
+        sentences.insert(0, f"The allocation is {wording.listed(named, found.allocation)}.")
+    name = f"{run.name if run else 'audit'}-{found.claim}"
+    return _proposition(name, statement, _shown(found, sentences))
+
+
+def _of_a_proof(report: Report, claim: ClaimResult) -> str:
+    subject = "" if claim.id == report.command else f" of {_code(report.subject)}"
+    statement = f"The following holds{subject} for {_words(claim.details['scope'])}"
+    if condition := claim.details.get("condition"):
+        statement += f", on the condition of {_words(condition)}"
+    statement += f". {_words(claim.statement)}"
+    return _proposition(f"{report.subject}-{claim.id}", statement, f"By {_analysis(report)}")
+
+
+def _analysis(report: Report) -> str:
+    text = "an exhaustive analysis of cases, which was made by computer in exact arithmetic"
+    if file := report.details.get("certificate", {}).get("file"):
+        return f"{text}. Its certificate is {_code(str(file))}."
+    return f"{text}."
+
+
+def _of_a_division(report: Report, division: Counterexample) -> list[str]:
+    held = (one for one in report.claims if one.status is Status.HOLDS and one.id not in ALWAYS)
+    ids = [one.id for one in held if definition_of(one.id)]
+    if report.command == "exists":
+        ids = report.subject.split(" and ")
+    text = f"The allocation is {wording.listed(division.instance, division.allocation or ())}."
+    if not ids:
+        return [_shown(division, [text])]
+    statement = f"The allocation below is {_notions(ids)}."
+    proof = _shown(division, [text, "Each notion was checked by computer, in exact arithmetic."])
+    return [_proposition(f"{report.command}-{ids[0]}", statement, proof)]
+
+
+def _of_the_rest(report: Report, *, is_on_one: bool) -> Iterator[str]:
+    """What is no theorem."""
+    claims = [one for one in report.claims if one.id not in ALWAYS and not one.is_aside]
+    held = [one for one in claims if one.status is Status.HOLDS and not is_on_one]
+    if held and not report.claim:
+        names = wording.together([_name(one.id) for one in held])
+        yield (
+            f"A search of {counted(report.examples, 'instance')} found no counterexample to "
+            f"{names} for {_code(report.subject)}. That is evidence, and no proof."
+        )
+    for claim in claims:
+        if claim.status in (Status.UNDECIDED, Status.VACUOUS, Status.NOT_APPLICABLE):
+            reason = f", because {_words(claim.reason.rstrip('.'))}" if claim.reason else ""
+            name = _words(report.subject) if claim.id == report.command else _name(claim.id)
+            yield f"For {name}, the result is {claim.status.replace('-', ' ')}{reason}."
+
+
+# Worst ratios.
+
+
+def _of_ratios(report: Report) -> Iterator[str]:
+    if report.results[1:]:
+        yield _summary(report)
+    for one in report.results:
+        sentences = worst.story(one)
+        if one.limit:
+            sentences[-1] += f" As ε falls to 0, it tends to {worst.written(one)}."
+        elif not one.attained:
+            sentences.append("This instance is within a millionth of the limit.")
+        if one.ratio == 1 and not one.proved:
+            agents = counted(one.agents, nouns(one.found.bins)[0])
+            yield f"With {agents}, no ratio but $1$ was found. That is evidence, and no proof."
+            continue
+        proof = _shown(one.found, sentences, one.limit.line if one.limit else None)
+        if one.proved and not proof.startswith(r"\begin{table}"):
+            proof += (
+                f"\n\nThat nothing is worse is shown {_by_computer(report).replace('By', 'by', 1)}"
+            )
+        name = f"{report.command}-{report.subject}-{report.measured.varied or ''}-{one.agents}"
+        yield _proposition(name, _statement(report, one), proof)
+        yield from [_words(family, one.instance)] if (family := worst.family(one)) else []
+    yield from (_words(f"{worst.imprecise(one)}.") for one in report.imprecise)
+    yield from [_words(guess)] if (guess := worst.conjecture(report)) else []
+
+
+def _statement(report: Report, one: Worst) -> str:
+    problem, varied, others = report.measured
+    size, ratio = _words(Size.of(one.instance).in_words(one.found.bins)), _in_maths(one.exact)
+    instance = f"an instance with {size}" + (f", and {_words(problem)}," if problem else "")
+    is_unbounded = math.isinf(one.ratio)
+    if report.command == "price":
+        bound = "unbounded" if is_unbounded else f"at least ${ratio}$"
+        text = f"With {size}, and {_words(problem)}, the price of {_notions(others, as_nouns=True)} is {bound}."
+    elif varied and one.ratio != 1:
+        which = r"\alpha" if is_unbounded else rf"\alpha {'<' if one.ratio > 1 else '>'} {ratio}"
+        notions = " and ".join([rf"$\alpha$-{_name(varied)}", *(_notions([x]) for x in others)])
+        failure = f"in which no allocation is {notions}"
+        if report.command == "worst":
+            failure = f"on which the allocation of {_code(report.subject)} is not {notions}"
+        text = f"For every ${which}$ there is {instance} {failure}."
+    else:
+        how = "is" if one.attained else "comes arbitrarily close to"
+        text = f"For {_name(report.claim)} and {_code(report.subject)}, there is {instance} on "
+        text += f"which {_words(report.meaning)} {how} ${ratio}$."
+    if one.proved_up_to and not is_unbounded:
+        limits = f", with {one.proved_with}" if one.proved_with else ""
+        most = f"at most {counted(one.proved_up_to.goods, nouns(one.found.bins)[1])}{limits}"
+        text += f" No instance with as many agents and {_words(most)} is worse."
+    return text
+
+
+def _summary(report: Report) -> str:
+    rows = [["$n$", "$m$", "Ratio", "", ""]]
+    for one in report.results:
+        how = "attained" if one.attained else "in the limit"
+        cells = one.agents, one.instance.n_goods, _in_maths(one.exact)
+        rows.append([*(f"${cell}$" for cell in cells), how, _words(one.extent or "")])
+    what = f"the price of {_notions(report.measured.others, as_nouns=True)}"
+    if report.command != "price":
+        what = _words(report.meaning)
+        what += f" for {_code(report.subject)}" if report.command == "worst" else ""
+    caption = f"The worst values found of {what}, with $n$ agents and $m$ items."
+    lines = _tabular("rrcll", rows)
+    return "\n".join(
+        [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", *lines, r"\end{table}"]
+    )
+
+
+def _in_maths(ratio: Ratio) -> str:
+    if ratio.reduced is None:
+        return r"\infty"
+    number, index = ratio.reduced
+    if index > 2:
+        return f"({number})^{{1/{index}}}"
+    return ratio.written(r"{factor}\sqrt{{{radicand}}}")
+
+
+# Instances.
+
+
+def _shown(found: Counterexample, sentences: Sequence[str], line: Line | None = None) -> str:
+    """A table in the text, and some sentences about it; or a float, if the table is large."""
+    instance = found.instance
+    are_costs = instance.setting.items == "chores" and not found.bins
+    if not is_matrix(instance) or found.other or not instance.n_goods:
+        return _as_a_float(found, sentences)
+    kinds = Kinds.of(found, line, -1 if are_costs else 1)
+    width = sum(max(map(len, column)) + 3 for column in zip(*kinds.rows))
+    if not line and (len(kinds.agents) > _MOST_ROWS or width > _MOST_LETTERS):
+        return _as_a_float(found, sentences)
+    return _in_the_text(kinds, sentences, are_costs)
+
+
+def _as_a_float(found: Counterexample, sentences: Sequence[str]) -> str:
+    return latex_table(replace(found, explanation=" ".join(sentences)), "The instance")
+
+
+def _in_the_text(kinds: Kinds, sentences: Sequence[str], are_costs: bool) -> str:
+    """The table, in as many bands of goods as the page needs."""
+    instance, letter = kinds.instance, "c" if are_costs else "v"
+    header = ["", *(_several(kind, instance.goods, "g") for kind in kinds.goods)]
+    names = (_several(kind, instance.agents, letter) for kind in kinds.agents)
+    rows = [header, *([name, *map(_cell, row)] for name, row in zip(names, kinds.cells))]
+    widths, bands = [max(map(len, column)) + 3 for column in zip(*kinds.rows)], [[0]]
+    for column in range(1, len(widths)):
+        if bands[-1][1:] and sum(widths[k] for k in (*bands[-1], column)) > _MOST_LETTERS:
+            bands.append([0])
+        bands[-1].append(column)
+    lines = [f"Take the following {'costs' if are_costs else 'values'}."]
+    for band in bands:
+        table = _tabular("l" + "c" * (len(band) - 1), [[row[k] for k in band] for row in rows])
+        lines += [r"\begin{center}", *table, r"\end{center}"]
+    everyone, everything = [*range(instance.n_agents)], [*range(instance.n_goods)]
+    fields = (
+        f"{label}: {text}." for label, text in instances.fields(instance, everyone, everything)
+    )
+    return "\n".join([*lines, *(_words(one, instance) for one in (*fields, *sentences))])
+
+
+def _tabular(columns: str, rows: Sequence[Sequence[str]]) -> list[str]:
+    head, *body = ("  " + " & ".join(row) + r" \\" for row in rows)
+    begin = rf"{{\renewcommand{{\arraystretch}}{{1.25}}\begin{{tabular}}{{{columns}}}"
+    return [begin, r"  \toprule", head, r"  \midrule", *body, r"  \bottomrule", r"\end{tabular}}"]
+
+
+def _has_no_names(names: Sequence[str]) -> bool:
+    return all(re.fullmatch(rf"[ag]{at}", name) for at, name in enumerate(names))
+
+
+def _several(places: Sequence[int], names: Sequence[str], letter: str) -> str:
+    if not _has_no_names(names):
+        return "{}" + prose(wording.span_of(places, names))
+    symbols = [f"{letter}_{{{place + 1}}}" for place in places]
+    return "$" + ", ".join([symbols[0], r"\ldots", symbols[-1]] if symbols[2:] else symbols) + "$"
+
+
+def _cell(value: Polynomial) -> str:
+    return "$" + re.sub(r"(\d+)/(\d+)", r"\\frac{\1}{\2}", _maths(written(value))) + "$"
+
+
+# Words.
+
+
+_ACRONYM = r"(?:e?ef[12x]?0?|eq[1x]|prop[1xm]?0?|[pg]?mms|aps|fpo)"
+_WORDS = {
+    "pareto": ("Pareto optimal", "Pareto optimality"),
+    "ef": ("envy-free", "envy-freeness"),
+    "prop": ("proportional", "proportionality"),
+    "partition": ("complete", "completeness"),
+    "fpo": ("fPO", "fPO"),
+}
+_GOODS = r"\{(?:g\d+(?:–g\d+)?(?:, )?)*\}"
+_PIECES = re.compile(
+    rf"(?P<code>[\w./-]+\.py(?::[\w.]*\w)?(?::[\d/]+)?)|(?P<bundle>\ba\d+ {_GOODS})"
+    rf"|(?P<goods>{_GOODS})|(?P<run>\bg\d+(?:–g\d+)?\b)|(?P<agent>\ba\d+\b)"
+    rf"|(?P<notion>(?<![\w-])(?:{_ACRONYM}|pareto)(?::[\d/]+)?(?![\w-]))"
+    r"|(?P<maths>(?<![\w.:/#-])[(−-]*(?:[nk](?= = )|\d|ε|k(?=[/ ][(+-]))"
+    r"(?:[\dεnk/()+−·×]|[.,]\d| [-+=≤≥<>] [(−-]*(?=[\dεnk]))*(?![A-Za-z]))"
+)
+
+
+def _words(text: str, instance: Instance | None = None) -> str:
+    """One of our sentences, with its numbers as mathematics. An instance's names become symbols."""
+    has_symbols = instance and _has_no_names(instance.agents) and _has_no_names(instance.goods)
+    parts, at = [], 0
+    for piece in _PIECES.finditer(text):
+        if not has_symbols and piece.lastgroup in ("bundle", "goods", "run", "agent"):
+            continue
+        before, at = text[at : piece.start()], piece.end()
+        starts_a_sentence = text[: piece.start()].rstrip()[-1:] in ("", ".")
+        parts += [spaced(before), _piece(piece.lastgroup, piece[0], starts_a_sentence)]
+    return "".join([*parts, spaced(text[at:])])
+
+
+def _piece(kind: str | None, text: str, starts_a_sentence: bool) -> str:
+    if kind == "code":
+        return _code(text)
+    if kind == "notion":
+        return _name(text)
+    if kind == "agent":
+        return f"{'Agent' if starts_a_sentence else 'agent'}~${int(text[1:]) + 1}$"
+    if kind != "maths":
+        text = re.sub(r"a(\d+) ", lambda agent: f"A_<{int(agent[1]) + 1}> = ", text)
+        text = re.sub(r"g(\d+)", lambda good: f"g_<{int(good[1]) + 1}>", text)
+        text = text.replace("{}", r"\emptyset").replace("{", r"\{").replace("}", r"\}")
+        text = text.replace("–", r", \ldots, ").replace("<", "{").replace(">", "}")
+    return f"${_maths(text)}$"
+
+
+def _maths(text: str) -> str:
+    symbols = {"ε": r"\varepsilon", "≤": r"\leq", "≥": r"\geq", "·": r"\cdot", "×": r"\times"}
+    text = re.sub("[ε≤≥·×]", lambda symbol: symbols[symbol[0]] + " ", text.replace("−", "-"))
+    return re.sub(r"(?<=\d),(?=\d)", "{,}", text).strip()
+
+
+def _code(name: str) -> str:
+    return rf"\texttt{{{prose(name)}}}"
+
+
+def _name(id: str, *, as_a_noun: bool = True) -> str:
+    """A claim as papers write it, such as 3/4-MMS."""
+    if not definition_of(id) and id not in _WORDS:
+        return _code(id)
+    family, alpha = (id, None) if id in _WORDS else split_alpha(id)
+    name = family.upper() if re.fullmatch(_ACRONYM, family) else prose(family)
+    if alpha:
+        return f"${show(alpha)}$-{name}"
+    return _WORDS[family][as_a_noun] if family in _WORDS else name
+
+
+def _notions(ids: Sequence[str], *, as_nouns: bool = False) -> str:
+    return wording.together([_name(id, as_a_noun=as_nouns) for id in ids])
