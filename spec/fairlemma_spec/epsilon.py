@@ -40,8 +40,9 @@ class Stretch:
         self.end: Fraction | None = None
         self._signs: dict[object, int] = {}
 
-    def number(self, constant: Number, slope: Number = 0) -> InEpsilon:
-        return InEpsilon(self, {power: c for power, c in enumerate((constant, slope)) if c})
+    @property
+    def epsilon(self) -> InEpsilon:
+        return InEpsilon(self, {1: 1})
 
     @property
     def hair(self) -> InEpsilon:
@@ -119,7 +120,7 @@ class InEpsilon(Unknown):
     """A number that depends on ε. It adds, multiplies, divides and compares, and is no float.
 
     >>> stretch = Stretch(0)
-    >>> value = stretch.number(Fraction(1, 3), 1)
+    >>> value = Fraction(1, 3) + stretch.epsilon
     >>> print(1 - 2 * value, value < Fraction(1, 2), stretch.end)
     1/3−2ε True 1/6
     """

@@ -48,7 +48,7 @@ from fairlemma_spec.text import brief
 
 _AGENTS, _GOODS = 3, 4
 _SAMPLES, _SAMPLING_SECONDS = 200, 3.0
-_MOST_AGENTS, _MOST_GOODS, _MOST_IN_A_TABLE = 12, 24, 10
+_MOST_AGENTS, _MOST_GOODS, _MOST_IN_A_TABLE = 12, 60, 10
 
 
 def posed(
@@ -184,8 +184,10 @@ def inquire(
     progress: Progress,
     draft: Draft | None,
     seconds: float = SECONDS,
+    *,
+    needs_a_proof: bool = True,
 ) -> QuestionSchedule:
-    inquiry = QuestionSchedule(question, how, searched, seconds, draft)
+    inquiry = QuestionSchedule(question, how, searched, seconds, draft, needs_a_proof=needs_a_proof)
     if trusted := question.on_her_word:
         inquiry.standing.conditions[Condition.DECLARED] = together([x.family for x in trusted])
     earlier, inquiry.standing.earlier = inquiry.standing.earlier, []

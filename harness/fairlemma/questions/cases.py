@@ -114,6 +114,8 @@ class QuestionCase(NamedTuple):
     """For a price, that of this welfare."""
     pattern: int | None = None
     """In a search, a seed for which values are the same. With 0 they are all free."""
+    rows: tuple[PatternRow, ...] = ()
+    """In a descent, which values are the same."""
 
 
 class Symmetry(NamedTuple):

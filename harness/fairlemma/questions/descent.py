@@ -1,21 +1,41 @@
 """From an instance to a worse one nearby, and to the exact limit of its price.
 
 For each allocation that gets in the way, one reason is fixed why it does not count: an inequality
-that makes it unfair, or else a bound on its welfare. What is left is a linear program.
+that makes it unfair, or else a bound on its welfare. What is left is a linear program. Its solution
+is a worse instance, where other reasons can be picked, and so on.
+
+`Walk` does that in floats, on the tables of counts of a few kinds, at hundreds of programs a
+second. It only proposes. `QuestionDescent` does it exactly and for any problem, and has each
+instance judged by the plain checks.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from fractions import Fraction
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fairlemma.problem.dice import Dice
 from fairlemma.questions.cases import QuestionCase
+from fairlemma.questions.kinds import (
+    MOST_TABLES,
+    Complaint,
+    Pattern,
+    Tables,
+    complaint_about,
+    tables_of,
+)
 from fairlemma.questions.posed import FAIR_WELFARE, CaseFormulas
-from fairlemma.questions.question import Metered, Question, Reached, Welfares, bundles_of
+from fairlemma.questions.question import Kind, Metered, Question, Reached, Welfares, bundles_of
 from fairlemma.questions.stating import Statements
 from fairlemma.results import Size
-from fairlemma_proofs.linear.simplex import Fact
+from fairlemma_proofs.linear.forms import through_fractions
+from fairlemma_proofs.linear.simplex import Fact, Vector
+from fairlemma_proofs.linear.traced import ABOVE, EQUAL, UNEQUAL, Recorder, Traced
 from fairlemma_proofs.questions.formulas import (
     FALSE,
     Form,
@@ -32,33 +52,97 @@ from fairlemma_proofs.questions.formulas import (
     with_definitions,
 )
 from fairlemma_proofs.questions.solver import point_within
+from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import built_in, declared, parts_of
+from fairlemma_spec.numbers import Number
+from fairlemma_spec.oracles.assignments import Bundles
+from fairlemma_spec.oracles.limits import Work
+from fairlemma_spec.oracles.proposals import FloatProgram
 
 NEAR = Fraction(1, 10**6)
 _PATIENCE = 2
 """A descent ends after so many linear programs in a row that do no better."""
+_WALKING_PATIENCE = 4
+_MARGIN, FLOAT_GAP = 1e-6, 2e-4
+"""The room that a strict inequality gets in floats; and the least gap between two real slacks."""
+_MOST_STATED, _MOST_STATED_WHOLE = 18, 12
+"""Up to so many values a complaint gets a formula: a monotone one, and any other."""
+_AT_A_TIME = 6
+_FEW_TABLES, _CHEAP = 200, 400
+
+
+class _Reasons:
+    """The linear facts that keep some formulas true, as they are at one starting point."""
+
+    def __init__(self, posed: CaseFormulas, dice: Dice) -> None:
+        self.posed, self._dice = posed, dice
+        self.facts: dict[Fact, None] = {}
+        self._defined: set[tuple[str, bool]] = set()
+        self._values: dict[str, Number] = {}
+        self._point: tuple[int, Vector] = -1, {}
+        self._traced: tuple[Recorder, Instance] | None = None
+
+    def start_at(self, instance: Instance, fair_welfare: Number) -> None:
+        bound = max(self.posed.case.sign * fair_welfare, 0)
+        self._values, self._point = (
+            {**self.posed.space.values_of(instance), FAIR_WELFARE: bound},
+            (-1, {}),
+        )
+
+    def keep(self, formula: Formula) -> list[Fact]:
+        """Take the reasons why it is true at the start, and give those that are new."""
+        definitions = self.posed.definitions
+        if self._point[0] != len(definitions):
+            self._point = len(definitions), with_definitions(self._values, definitions.values())
+        point, count = self._point[1], len(self.facts)
+        for fact in [*reasons(formula, point, self._pick)] if is_true(formula, point) else ():
+            for part in [*self.posed.with_definitions(fact, self._defined)]:
+                self.facts.update(dict.fromkeys(reasons(part, point, self._pick)))
+        return [*islice(self.facts, count, None)]
+
+    def keep_traced(self, bundles: Bundles, complaint: Complaint) -> list[Fact]:
+        """The same for a complaint, from one run of its check. That needs no formula, which takes
+        long for many goods. It keeps more than is needed, such as which good is the dearest."""
+        if not self._traced:
+            recorder = Recorder(self._values)
+            rows = (
+                [Traced(recorder, dict(form)) for form in row] for row in self.posed.space.forms
+            )
+            self._traced = recorder, Instance.additive(rows)
+        (recorder, instance), (claim, only), count = self._traced, complaint, len(self.facts)
+        if getattr(declared(claim), "is_monotone", False):
+            bundles = tuple(held if at in only.named else () for at, held in enumerate(bundles))
+        known = len(recorder.facts)
+        with through_fractions():
+            parts_of(claim, instance.n_agents)[only].on(None, Allocation.of(instance, bundles))
+        for terms, relation, _ in islice(recorder.facts.values(), known, None):
+            fact = Fact.of(terms, is_strict=relation in (ABOVE, UNEQUAL))
+            self.facts[fact] = None
+            if relation == EQUAL:
+                self.facts[fact.opposite._replace(is_strict=False)] = None
+        return [*islice(self.facts, count, None)]
+
+    def _pick(self, count: int) -> int:
+        return self._dice.roll(0, count - 1)
 
 
 class QuestionDescent:
-    """Goes from an instance to ever worse ones, by one linear program after another.
+    """Goes from an instance to ever worse ones, by one exact linear program after another.
 
-    Each instance that `steps` gives is judged afresh by the plain checks, so a wrong step costs
-    only time.
+    Each instance that it gives is judged afresh by the plain checks, so a wrong step costs only
+    time.
     """
 
     def __init__(
         self, question: Question, statements: Statements, dice: Dice, spend: Callable[[int], None]
     ) -> None:
-        self._question, self._statements, self._dice, self._spend = (
-            question,
-            statements,
-            dice,
-            spend,
-        )
+        self._question, self._statements = question, statements
+        self._dice, self._spend = dice, spend
         self.has_met_none = False
 
     def _welfares(self, instance: Instance) -> Welfares | None:
-        found = self._question.welfares(self._question.finder(instance, Metered(self._spend)))
+        found = welfares_of(self._question, instance, Metered(self._spend))
         self.has_met_none |= found is None or found.fair is None
         return found
 
@@ -82,38 +166,26 @@ class QuestionDescent:
         self, start: Instance, found: Welfares, valuations: str
     ) -> tuple[Reached, Welfares] | None:
         assert found.fair
-        best, fair, sign = (
-            bundles_of(found.best),
-            bundles_of(found.fair),
-            1 - 2 * (found.best.welfare < 0),
-        )
+        best, sign = bundles_of(found.best), 1 - 2 * (found.best.welfare < 0)
         case = QuestionCase(
             Size.of(start), valuations, start.setting.items, start.terms, best, sign
         )
-        posed, defined = (
-            CaseFormulas(self._question, self._statements, case),
-            set[tuple[str, bool]](),
-        )
-        values = {**posed.space.values_of(start), FAIR_WELFARE: max(sign * found.fair.welfare, 0)}
-        facts: dict[Fact, None] = {}
+        kept = _Reasons(posed := CaseFormulas(self._question, self._statements, case), self._dice)
+        kept.start_at(start, found.fair.welfare)
+        fair = bundles_of(found.fair)
+        has_welfare = above(summed((sign, posed.space.welfare(best))))
+        for formula in posed.conditions, has_welfare, posed.is_bounded(fair):
+            kept.keep(formula)
+        return self.settled(kept, fair)
 
-        def keep(formula: Formula) -> bool:
-            """Take the reasons why it is true at the start, and say whether any is new."""
-            point, count = with_definitions(values, posed.definitions.values()), len(facts)
-            if not is_true(formula, point):
-                return False
-            for fact in [*reasons(formula, point, self._pick)]:
-                for part in [*posed.with_definitions(fact, defined)]:
-                    facts.update(dict.fromkeys(reasons(part, point, self._pick)))
-            return len(facts) > count
-
-        top, bottom = posed.sides_of_the_price()
-        for formula in posed.conditions, above(summed((sign, posed.space.welfare(best)))):
-            keep(formula)
-        keep(posed.is_bounded(fair))
+    def settled(self, kept: _Reasons, fair: Bundles) -> tuple[Reached, Welfares] | None:
+        """The worst instance within some reasons, and those that are added as they prove needed."""
+        posed = kept.posed
         while True:
             self._spend(100)
-            limit, point, attained = _limit([*facts], top, bottom, found.slack or Fraction(1))
+            if not (solved := _limit([*kept.facts], *posed.sides_of_the_price())):
+                return None
+            limit, point, attained = solved
             instance = posed.space.instance_at(point)
             if self._question.domain.refusal(instance) or not (there := self._welfares(instance)):
                 return None
@@ -129,11 +201,169 @@ class QuestionDescent:
             else:
                 rival = bundles_of(there.fair)
                 objection = one_of([posed.is_bounded(rival), posed.fails(rival)])
-            if not keep(objection):
+            if not kept.keep(objection):
                 return None
 
-    def _pick(self, count: int) -> int:
-        return self._dice.roll(0, count - 1)
+
+def welfares_of(question: Question, instance: Instance, work: Work) -> Welfares | None:
+    """As `Question.welfares` gives them, but from tables of counts where those are few enough."""
+    pattern = pattern_of(question, instance)
+    if pattern is None or pattern.n_tables < _FEW_TABLES:
+        return question.welfares(question.finder(instance, work))
+    tables, fair = tables_of(pattern), None
+    welfares = tables.exact_welfares(instance)
+    for table, complaint in tables.best_fair(instance, question.claims, welfares):
+        work.spend(100 + len(welfares) // 50)
+        fair = None if complaint else Allocation.of(instance, tables.bundles(table))
+    return Welfares(Allocation.of(instance, tables.bundles(int(welfares.argmax()))), fair)
+
+
+def slack_of(question: Question, instance: Instance, work: Work) -> Fraction | None:
+    """The same for `Question.slack_of`."""
+    if question.kind is not Kind.PRICE:
+        return question.slack_of(question.finder(instance, work))
+    return found.slack if (found := welfares_of(question, instance, work)) else None
+
+
+def pattern_of(question: Question, instance: Instance) -> Pattern | None:
+    if not (question.has_tables and instance.n_goods):
+        return None
+    found = Pattern.of(instance) if question.ignores_names else Pattern.free(Size.of(instance))
+    return found if found.n_tables <= MOST_TABLES else None
+
+
+class Stop(NamedTuple):
+    """Where a walk has got to."""
+
+    slack: float
+    near: Instance
+    """It is rounded, and so may lie just outside the domain."""
+    reasons: _Reasons
+    fair: Bundles
+
+
+class Walk:
+    """Descents in floats from one instance, whose copies stay copies. Iterate over `stops`."""
+
+    def __init__(
+        self, question: Question, statements: Statements, start: Instance, dice: Dice
+    ) -> None:
+        self._question, self._start, self._dice = question, start, dice
+        self._statements = statements
+        self._sign, size = question.domain.items.sign, Size.of(start)
+        pattern, free = pattern_of(question, start), Pattern.free(size)
+        if pattern and dice.one_in(3 + free.n_tables // _CHEAP) and free.n_tables <= MOST_TABLES:
+            pattern = free
+        elif pattern and not dice.one_in(1 + pattern.n_tables // (10 * _CHEAP)):
+            pattern = None  # A walk with many tables is seldom worth its time.
+        self._tables = pattern and tables_of(pattern)
+        rows = pattern.rows if pattern else ()
+        case = QuestionCase(
+            size, "additive", question.domain.items.name, sign=self._sign, rows=rows
+        )
+        self._posed = CaseFormulas(question, statements, case)
+        own = _Reasons(self._posed, dice)
+        own.start_at(start, 0)
+        self._of_the_domain = own.keep(self._posed.conditions)
+
+    def stops(self, to_beat: float) -> Iterator[Stop | None]:
+        """One for each step, which is None if it did no better.
+
+        It ends after a few of those, or after one if it is still far from the slack ``to_beat``.
+        """
+        here, best, misses = self._start, None, 0
+        while self._tables and misses < _WALKING_PATIENCE:
+            stop = self._step(self._tables, here)
+            is_better = stop and (not best or stop.slack < best.slack - FLOAT_GAP)
+            yield stop if is_better else None
+            misses = 0 if is_better else misses + 1
+            best = stop if stop and (not best or stop.slack < best.slack + FLOAT_GAP) else best
+            if not best or best.slack < FLOAT_GAP or (misses and best.slack > 1.1 * to_beat):
+                return
+            # A solution lies on the walls of its program, and a shake takes it through some.
+            here = self._shaken(best.near, 10 ** self._dice.pick((4, 2, 1)) if misses else 10**7)
+
+    def _shaken(self, instance: Instance, one_in: int) -> Instance:
+        values = self._posed.space.values_of(instance)
+        most = int(max(values.values())) // one_in
+        point = {name: max(x + self._dice.roll(-most, most), 0) for name, x in values.items()}
+        return self._posed.space.instance_at({**point, "": 1})  # type: ignore[dict-item]
+
+    def _step(self, tables: Tables, start: Instance) -> Stop | None:
+        claims, dice, has_chores = self._question.claims, self._dice, self._sign < 0
+        at_start = tables.exact_welfares(start)
+        for table, complaint in tables.best_fair(start, claims, at_start):  # noqa: B007
+            self._statements.spend(0)
+        if complaint or not at_start.max():
+            return None
+        fair, bound = tables.bundles(table), at_start[table]
+        # The formulas are those of the walk, for the allocation that now has the most welfare.
+        posed = copy(self._posed)
+        posed.case = posed.case._replace(bundles=tables.bundles(int(at_start.argmax())))
+        kept, program = _Reasons(posed, dice), _Program(*posed.sides_of_the_price())
+        kept.start_at(start, Allocation.of(start, fair).welfare)
+        kept.facts.update(dict.fromkeys(self._of_the_domain))
+        has_welfare = above(summed((self._sign, posed.space.welfare(posed.case.bundles or ()))))
+        program.add(
+            [*self._of_the_domain, *kept.keep(has_welfare), *kept.keep(posed.is_bounded(fair))]
+        )
+        is_open, odds = np.ones(len(at_start), dtype=bool), dice.pick((1, 1, 2, 10**6))
+        while solved := program.solved():
+            self._statements.spend(0)
+            slack, point = solved
+            rows = [[value_of(form, point) for form in row] for row in posed.space.forms]
+            excess = (tables.welfares(rows) - self._sign * point[FAIR_WELFARE]) * is_open
+            if excess.max() < _MARGIN:
+                whole = {name: round(x * 10**10) for name, x in point.items()}
+                return Stop(slack, posed.space.instance_at({**whole, "": 1}), kept, fair)
+            for _ in range(_AT_A_TIME):
+                if excess[table := int(excess.argmax())] < _MARGIN:
+                    break
+                bundles = tables.bundles(table)
+                # One that is poor at the start may be bounded, or kept unfair if it is that too.
+                may_be_unfair = at_start[table] > bound or dice.one_in(odds)
+                complaint = complaint_about(start, bundles, claims, dice) if may_be_unfair else None
+                if complaint is None:
+                    program.add(kept.keep(posed.is_bounded(bundles)))
+                else:
+                    is_open &= ~tables.sharing(table, complaint, has_chores)
+                    program.add(self._reasons_for(kept, bundles, complaint))
+                is_open[table] = False
+                excess *= is_open
+        return None
+
+    def _reasons_for(self, kept: _Reasons, bundles: Bundles, complaint: Complaint) -> list[Fact]:
+        notion = built_in(complaint.claim)
+        most = _MOST_STATED if notion and notion.is_monotone else _MOST_STATED_WHOLE
+        if notion and notion.is_linear and len(self._posed.space.names[0]) * len(bundles) <= most:
+            return kept.keep(kept.posed.has_complaint(bundles, *complaint))
+        return kept.keep_traced(bundles, complaint)
+
+
+class _Program:
+    """The least bottom, where the top is 1, in floats. A strict fact gets a small margin."""
+
+    def __init__(self, top: Form, bottom: Form) -> None:
+        self._program, self._columns = FloatProgram(), dict[str, int]()
+        self._costs = {name: float(c) for name, c in bottom}
+        for name in FAIR_WELFARE, *self._costs:
+            self._column(name)
+        self._program.add_row({self._column(name): float(c) for name, c in top}, 1, 1)
+
+    def _column(self, name: str) -> int:
+        if name not in self._columns:
+            self._columns[name] = len(self._columns)
+            self._program.add_column(self._costs.get(name, 0), {}, 0 if name else _MARGIN, 1000)
+        return self._columns[name]
+
+    def add(self, facts: Iterable[Fact]) -> None:
+        for fact in facts:
+            entries = {self._column(name): float(c) for name, c in fact.terms}
+            self._program.add_row(entries, _MARGIN * fact.is_strict)
+
+    def solved(self) -> tuple[float, dict[str, Any]] | None:
+        found = self._program.solve()
+        return found and (found.cost, {name: max(x, 0) for name, x in zip(self._columns, found.x)})
 
 
 def _just_above(slack: Fraction) -> Fraction:
@@ -142,12 +372,13 @@ def _just_above(slack: Fraction) -> Fraction:
 
 
 def _limit(
-    facts: Sequence[Fact], top: Form, bottom: Form, slack: Fraction
-) -> tuple[Fraction, dict[str, int], bool]:
+    facts: Sequence[Fact], top: Form, bottom: Form
+) -> tuple[Fraction, dict[str, int], bool] | None:
     """The least bottom/top within some facts, a point at or near it, and whether it is at it.
 
-    ``slack`` is that of some point within them. Each round goes to a better edge of their closure.
+    Each round goes to a better edge of their closure. It gives None if no point has a ratio.
     """
+    slack = Fraction(1)
     closure = [Fact(tuple((k or "1", c) for k, c in one.terms), False) for one in facts]
 
     def within(known: Sequence[Fact], *more: Formula) -> dict[str, int] | None:
@@ -161,5 +392,4 @@ def _limit(
     if point := within(facts, at_least(summed((slack, top)), bottom), above(top)):
         return slack, point, True
     point = within(facts, above(summed((_just_above(slack), top)), bottom))
-    assert point
-    return slack, point, False
+    return (slack, point, False) if point else None

@@ -150,6 +150,8 @@ _FIRST_SLICE = 12_000
 """The steps for a formula of the user's code; or later, as many as the proof has had."""
 _BLOCKED_SECONDS = 10.0
 """By default a search goes on for no longer than this, once the proof can go no further."""
+_QUICK_TO_PROVE = 12
+"""A search for a price, which asks for no proof, still tries one up to so many values."""
 _MOST_STOPS = 3
 """Once so many jobs have hung or run out of memory, the larger ones that follow are not tried."""
 _MOST_SEARCHES = 40
@@ -169,11 +171,14 @@ class QuestionSchedule(Schedule):
         searched: Question,
         seconds: float,
         draft: Draft | None = None,
+        *,
+        needs_a_proof: bool = True,
     ) -> None:
         """The sizes that are ``searched`` may be fewer than those of the proof.
 
         ``seconds`` is the budget, if the user has given none.
         """
+        self._most_cells = math.inf if needs_a_proof or not question.is_walked else _QUICK_TO_PROVE
         self._patience = math.inf if how.budget or how.examples else _BLOCKED_SECONDS
         self.question, self._searched = question, searched.sizes()
         self.how = how = how.settled(seconds)
@@ -253,7 +258,8 @@ class QuestionSchedule(Schedule):
         """A job of the proof, with the part that it works on; or an attempt, with None."""
         found, taken = self.standing, [job.about for job in self._out]
         waiting = [one for one in found.open if one not in taken]
-        has_new, has_ratio = found.begun < len(self._cases), self.question.kind.has_ratio
+        has_new = any(one.size.cells <= self._most_cells for one in self._cases[found.begun :])
+        has_ratio = self.question.kind.has_ratio
         searched = found.search_steps + _STEPS_OF_AN_ATTEMPT * taken.count(None)
         head_start = 0 if has_ratio or self.question.functions else _HEAD_START
         is_search_behind = searched + head_start <= found.proof_steps
@@ -290,6 +296,9 @@ class QuestionSchedule(Schedule):
             case = QuestionCase(size, domain.classes[0], items)
             return CaseJob(case, seed=1, plainest=self._searched)
         is_drawn = has_none or found.is_unstated or dice.one_in(6)
+        if self.question.is_walked and not found.is_unstated:
+            # A walk reports only a price above 1, so at times instances are judged as drawn.
+            is_drawn = has_none and found.attempts > 2 * len({x.agents for x in self._searched})
         is_drawn |= bool(self.question.functions) and not dice.one_in(4)
         # With no pattern, plain instances are drawn. With 1 the solver ties some values together.
         # With 0 all are free, which repeats the proof's work unless a claim is about shares, such
@@ -297,7 +306,10 @@ class QuestionSchedule(Schedule):
         has_shares = any(getattr(built_in(one), "partition", None) for one in self.question.claims)
         pattern = None if is_drawn else dice.roll(0 if has_shares else 1, 1)
         case = QuestionCase(size, dice.pick(domain.classes), items, pattern=pattern)
-        return CaseJob(case, (), self._slack(size), dice.roll(1, 2**40))
+        carried = [
+            found.worst[n].instance for n in (size.agents - 1, size.agents) if n in found.worst
+        ]
+        return CaseJob(case, (), self._slack(size), dice.roll(1, 2**40), carried=carried)
 
     def take(self, job: Job, done: JobResult) -> None:
         found, part, size = self.standing, self._out.pop(0).about, job.argument.case.size

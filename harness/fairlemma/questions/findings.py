@@ -12,6 +12,7 @@ from itertools import chain, combinations
 from fairlemma.problem.edits import merged, restricted
 from fairlemma.problem.fitting import admitted
 from fairlemma.program.cases import Case
+from fairlemma.questions.descent import slack_of
 from fairlemma.questions.question import Kind, Question
 from fairlemma.reports.wording import listed, together
 from fairlemma.results import Counterexample, Shrink, Size, Status
@@ -83,7 +84,7 @@ def with_fewer_goods(question: Question, instance: Instance, seconds: float) -> 
     work = Work.for_seconds(seconds)
 
     def slack(one: Instance) -> Fraction | None:
-        return question.slack_of(question.finder(one, work))
+        return slack_of(question, one, work)
 
     with suppress(WorkLimitError):
         worst = slack(instance)

@@ -18,7 +18,7 @@ from typing import NamedTuple, TypeVar, cast
 
 from fairlemma import loading
 from fairlemma.interrupts import CallLimit
-from fairlemma.options import TIMEOUT
+from fairlemma.options import TIMEOUT, UNBOUNDED
 from fairlemma.problem import fields
 from fairlemma.problem.dice import Dice, Seeded
 from fairlemma.problem.edits import amounts, with_amounts, with_rows
@@ -26,10 +26,10 @@ from fairlemma.problem.fitting import admitted, drawn_into
 from fairlemma.program.answers import Crashed, Hung
 from fairlemma.program.sandbox.calls import Guest, Sandbox
 from fairlemma.program.sandbox.messages import Code
-from fairlemma.questions import cases
+from fairlemma.questions import cases, kinds
 from fairlemma.questions.asking import CaseSolver
 from fairlemma.questions.cases import QuestionCase
-from fairlemma.questions.descent import NEAR, QuestionDescent
+from fairlemma.questions.descent import FLOAT_GAP, NEAR, QuestionDescent, Stop, Walk
 from fairlemma.questions.question import Kind, Metered, Question, Reached
 from fairlemma.questions.stating import Statements, TooLarge, Unstated
 from fairlemma.results import Size
@@ -40,7 +40,7 @@ from fairlemma_proofs.paths.walk import GaveUp
 from fairlemma_spec.errors import InputError, Mistake, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import divide, simplest_between
+from fairlemma_spec.numbers import Number, divide, simplest_between
 from fairlemma_spec.oracles.assignments import Bundles
 
 T = TypeVar("T")
@@ -50,6 +50,9 @@ _SEARCH_STEPS = 5_000
 _FOLLOW_UP_STEPS = 60_000
 """A step is about one conflict of the Boolean solver."""
 _STEPS_A_SECOND = 4_000
+_STEPS_A_STOP = 40
+_TABLES = 300, 300, 600, 600, 1500, 4000
+"""How many tables a drawn instance may have. Many cheap walks do better than a few dear ones."""
 _KEPT_SOLVERS = 3
 _MOST_ROUNDED = 25
 _MOST_STATED = 6
@@ -70,6 +73,8 @@ class CaseJob(NamedTuple):
     """Whether its steps are told by the clock. If not, a seed decides what it does."""
     most_steps: float = math.inf
     """After so many it gives up, even in the middle of work that it cannot take up again."""
+    carried: Sequence[Instance] = ()
+    """For a ratio, the worst instances with as many agents, or one fewer. It tries their like."""
     plainest: Sequence[Size] = ()
     """If given, it tries only the instances of these sizes whose rows are all 1 or all 0."""
 
@@ -109,6 +114,8 @@ class Worker:
         self._solvers: dict[tuple[QuestionCase, Fraction], CaseSolver] = {}
         self.lows: dict[QuestionCase, Fraction] = defaultdict(Fraction)
         """For the worst α, a slack that no instance of a case goes below."""
+        self.at_smaller_sizes: dict[Size, tuple[float, Instance]] = {}
+        """For a price, the worst slacks that walks have reached below the sizes that were asked."""
 
     @cached_property
     def statements(self) -> Statements:
@@ -229,6 +236,9 @@ class _Task:
     def search(self) -> None:
         """Drawn instances serve any claim. Patterns reach further, where there are formulas."""
         case, kind = self._job.case, self._question.kind
+        if self._question.is_walked and case.pattern is not None:
+            with suppress(Unstated):
+                return self._walk(case.size)
         is_stated = case.valuations == "additive" or case.size.goods <= _MOST_STATED
         if case.pattern is not None and is_stated and kind is not Kind.PRICE:
             with suppress(TooLarge):
@@ -243,10 +253,58 @@ class _Task:
             if self.done.reached and not kind.has_ratio:
                 return None
         while not (self._job.plainest or (self.done.reached and not kind.has_ratio)):
-            if instance := _drawn(self._question, case, self._dice):
+            if instance := self._grown(case.size) or _drawn(self._question, case, self._dice):
                 self._follow_up(instance)
             self._spend(5)
         return None
+
+    def _grown(self, size: Size) -> Instance | None:
+        """At times, a neighbour of one of the worst instances so far."""
+        known = [*self._job.carried, *([self.done.reached.instance] if self.done.reached else [])]
+        if not (known and self._question.has_tables and self._dice.one_in(3)):
+            return None
+        return self._posed(kinds.grown(self._dice.pick(known), size, self._dice))
+
+    def _posed(self, rows: Sequence[Sequence[Number]]) -> Instance | None:
+        """With the signs and the shape of the problem, though perhaps not its size."""
+        any_size = replace(self._question.domain, agents=(1, UNBOUNDED), goods=(1, UNBOUNDED))
+        return admitted(any_size, Instance.additive(rows))
+
+    def _walk(self, size: Size) -> None:
+        """Only a walk that beats the worst so far is worth exact arithmetic."""
+        dice, statements = self._dice, self._worker.statements
+        exact = QuestionDescent(self._question, statements, dice, self._unhurried)
+        while True:
+            start = self._grown(size) or self._start(size)
+            with suppress(TooLarge):
+                worst = self.done.reached.slack if self.done.reached else self._job.slack
+                if (stop := self._walked(start, float(worst))) and stop.slack < worst - FLOAT_GAP:
+                    found = exact.settled(stop.reasons, stop.fair)
+                    self._note(found[0]) if found else None
+            self._spend(5)
+
+    def _start(self, size: Size) -> Instance | None:
+        """A drawn instance; or the worst that is known at a smaller size, grown to this one."""
+        dice, (n, m), known = self._dice, size, self._worker.at_smaller_sizes
+        if size.cells > _SMALL_CELLS and m > 3 and dice.one_in(2):
+            smaller = Size(dice.roll(min(max(n - 2, 2), n), n), dice.roll(3, min(m - 1, 5)))
+            worst = known[smaller][0] if smaller in known else 1
+            stop = self._walked(self._posed(kinds.drawn(dice, smaller, min(_TABLES))), worst)
+            if stop and stop.slack < worst - FLOAT_GAP:
+                known[smaller] = stop.slack, stop.near
+            if smaller in known:
+                return self._posed(kinds.grown(known[smaller][1], size, dice))
+        return self._posed(kinds.drawn(dice, size, dice.pick(_TABLES)))
+
+    def _walked(self, start: Instance | None, to_beat: float) -> Stop | None:
+        last = None
+        if start:
+            walk = Walk(self._question, self._worker.statements, start, self._dice)
+            for stop in walk.stops(to_beat):
+                last, self.done.examples = stop or last, self.done.examples + 1
+                self.done.steps += _STEPS_A_STOP
+                self._spend(0)
+        return last
 
     def _search_patterns(self, case: QuestionCase) -> None:
         dice, kind = self._dice, self._question.kind

@@ -24,6 +24,7 @@ from fairlemma_proofs.questions.formulas import (
     summed,
 )
 from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.notions.parts import Among
 from fairlemma_spec.oracles.assignments import Bundles
 
 _MOST_ROWS = 12_000
@@ -67,6 +68,12 @@ class CaseFormulas:
     def fails(self, bundles: Bundles, claims: Sequence[Claim] | None = None) -> Formula:
         asked = self.question.claims if claims is None else claims
         statement = self._statements.fails(asked, self.space, bundles)
+        self.definitions |= {one.name: one for one in statement.definitions}
+        return statement.formula
+
+    def has_complaint(self, bundles: Bundles, claim: Claim, only: Among) -> Formula:
+        """That an allocation fails one part of one claim."""
+        statement = self._statements.of_part(claim, only, self.space, bundles)
         self.definitions |= {one.name: one for one in statement.definitions}
         return statement.formula
 

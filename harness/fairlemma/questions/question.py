@@ -220,6 +220,24 @@ class Question:
         others = [one for one in self.claims if one is not self.with_alpha]
         return finder.nearest(self.with_alpha, others)
 
+    @cached_property
+    def has_tables(self) -> bool:
+        """Whether an instance's allocations can be listed as tables of counts (see `kinds`)."""
+        domain = self.domain
+        is_plain = {*domain.classes} == {"additive"} and not domain.setting.fields
+        return is_plain and bool(domain.items.sign) and not self.partial
+
+    @property
+    def is_walked(self) -> bool:
+        """Whether its search is a `descent.Walk`: it is a price of ours, with free values."""
+        is_ours = not self.functions
+        return self.kind is Kind.PRICE and self.has_tables and is_ours and not self.domain.levels
+
+    @cached_property
+    def ignores_names(self) -> bool:
+        notions = map(declared, (*self.claims, *self.given))
+        return all(x and not (x.heeds_the_order or x.heeds_the_agents) for x in notions)
+
     def welfares(self, finder: Finder) -> Welfares | None:
         best = finder.with_most_welfare([])
         return Welfares(best, finder.with_most_welfare(self.claims)) if best else None

@@ -15,7 +15,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fairlemma.certificates.draft import OWN_ALPHA, drafting
 from fairlemma.files import store
@@ -34,8 +34,10 @@ from fairlemma.questions.answers import (
     why_open,
 )
 from fairlemma.questions.cases import Symmetry
+from fairlemma.questions.descent import pattern_of, slack_of
 from fairlemma.questions.driver import QuestionSchedule
 from fairlemma.questions.jobs import QuestionWorker
+from fairlemma.questions.kinds import tables_of
 from fairlemma.questions.question import Kind, Question, Reached, bundles_of
 from fairlemma.reports.wording import listed, together
 from fairlemma.results import (
@@ -50,6 +52,7 @@ from fairlemma.search import limits
 from fairlemma.search.families import family_of
 from fairlemma.search.limits import Followed, Piece
 from fairlemma_proofs.linear.conditions import in_words
+from fairlemma_spec.epsilon import Stretch
 from fairlemma_spec.errors import InputError, Mistake, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
@@ -92,7 +95,7 @@ def measured(
     question = question.strictly if prove else question
     whole, seconds = (question, SECONDS) if prove else (searched, _MEASURING_SECONDS)
     with drafting(certificate) as draft:
-        inquiry = inquire(whole, searched, how, progress, draft, seconds)
+        inquiry = inquire(whole, searched, how, progress, draft, seconds, needs_a_proof=prove)
         report = _ratios(question, searched, inquiry, how, prove)
         if not draft:
             return report
@@ -198,8 +201,7 @@ class _Polish:
     def _slack(self, instance: Instance) -> Fraction | None:
         with suppress(WorkLimitError):
             if not self._any_size.refusal(instance):
-                work = Work.for_seconds(_FAMILY_SECONDS)
-                return self._question.slack_of(self._question.finder(instance, work))
+                return slack_of(self._question, instance, Work.for_seconds(_FAMILY_SECONDS))
         return None
 
     def result(self) -> Worst:
@@ -299,7 +301,8 @@ class _Follow(NamedTuple):
     def on(self, question: Question) -> Followed | None:
         return self.piece.followed(partial(self._explain, question))
 
-    def _explain(self, question: Question, instance: Instance, slack: Any, hair: Any) -> str | None:
+    def _explain(self, question: Question, instance: Instance, stretch: Stretch) -> str | None:
+        slack, hair = self.piece.slack.at(stretch.epsilon), stretch.hair
         finder = question.finder(instance, Work.for_seconds(_FOLLOW_SECONDS))
         fair = Allocation.of(instance, self.fair)
         varied = question.with_alpha if question.kind is Kind.ALPHA else None
@@ -314,8 +317,14 @@ class _Follow(NamedTuple):
                 return None
             return f"No allocation comes closer than this one. {why}"
         best = Allocation.of(instance, self.best)
+        # The instance that stands for the line has the same copies as the line itself.
+        pattern = pattern_of(question, self.piece.like)
         for claims, one in ([], best), (others, fair):
-            if finder.with_most_welfare(claims, one) is not one:
+            if tables := pattern and tables_of(pattern):
+                better = tables.beating(self.piece.line, stretch.epsilon, one.welfare)
+                if tables.has_a_fair_one(instance, claims, better):
+                    return None
+            elif finder.with_most_welfare(claims, one) is not one:
                 return None
         top, bottom = (fair, best) if best.welfare > 0 else (best, fair)
         return _of_a_price(best, fair) if top.welfare == slack * bottom.welfare else None

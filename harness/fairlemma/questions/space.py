@@ -47,7 +47,7 @@ class CaseVariables:
         self.is_additive, self.items = case.valuations == "additive", ITEMS[case.items]
         self.are_alike = IDENTICAL in domain.restrictions
         rows = cases.drawn(Seeded(case.pattern), n, m, self.is_additive) if case.pattern else None
-        rows = rows or [cases.PatternRow(agent, [*range(m)]) for agent in range(n)]
+        rows = rows or [*case.rows] or [cases.PatternRow(agent, [*range(m)]) for agent in range(n)]
         self._rows = [rows[0]] * n if self.are_alike else rows
         self.names = [self.names_of(agent, range(m)) for agent in range(n)]
         self.forms = [[self._form(name) for name in row] for row in self.names]

@@ -67,14 +67,14 @@ class Statements:
     def fails(self, claims: Sequence[Claim], space: CaseVariables, bundles: Bundles) -> Statement:
         """That an allocation fails at least one of some claims."""
         parts = [
-            self._of_part(claim, only, space, bundles)
+            self.of_part(claim, only, space, bundles)
             for claim in claims
             for only in parts_of(claim, len(bundles))
         ]
         definitions = dict.fromkeys(best for one in parts for best in one.definitions)
         return Statement(one_of(one.formula for one in parts), tuple(definitions))
 
-    def _of_part(
+    def of_part(
         self, claim: Claim, only: Among, space: CaseVariables, bundles: Bundles
     ) -> Statement:
         """Many allocations share a part that looks at one or two bundles alone."""

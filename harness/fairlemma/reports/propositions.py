@@ -187,9 +187,7 @@ def _of_ratios(report: Report) -> Iterator[str]:
             continue
         proof = _shown(one.found, sentences, one.limit.line if one.limit else None)
         if one.proved and not proof.startswith(r"\begin{table}"):
-            proof += (
-                f"\n\nThat nothing is worse is shown {_by_computer(report).replace('By', 'by', 1)}"
-            )
+            proof += f"\n\nThat nothing is worse is shown {_analysis(report)}"
         name = f"{report.command}-{report.subject}-{report.measured.varied or ''}-{one.agents}"
         yield _proposition(name, _statement(report, one), proof)
         yield from [_words(family, one.instance)] if (family := worst.family(one)) else []
@@ -204,7 +202,8 @@ def _statement(report: Report, one: Worst) -> str:
     is_unbounded = math.isinf(one.ratio)
     if report.command == "price":
         bound = "unbounded" if is_unbounded else f"at least ${ratio}$"
-        text = f"With {size}, and {_words(problem)}, the price of {_notions(others, as_nouns=True)} is {bound}."
+        text = f"With {size}, and {_words(problem)}, the price of "
+        text += f"{_notions(others, as_nouns=True)} is {bound}."
     elif varied and one.ratio != 1:
         which = r"\alpha" if is_unbounded else rf"\alpha {'<' if one.ratio > 1 else '>'} {ratio}"
         notions = " and ".join([rf"$\alpha$-{_name(varied)}", *(_notions([x]) for x in others)])

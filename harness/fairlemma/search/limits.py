@@ -19,7 +19,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from itertools import combinations, pairwise, permutations
+from itertools import combinations, pairwise, permutations, product
 from typing import Any, NamedTuple, TypeAlias
 
 from fairlemma.problem.edits import is_matrix
@@ -45,7 +45,7 @@ _TINY = 10**12
 _CLOSE = Fraction(1, 10**7)
 _COARSE, _FINEST = 12, 200
 """Every rounding to so many steps is tried, and finer ones only if they fit the values closely."""
-_MOST_STRETCHES = 24
+_MOST_STRETCHES, _MANY_ALLOCATIONS, _FEW_KINDS = 24, 20_000, 5
 
 
 def member(line: Line, epsilon: Fraction, like: Instance) -> Instance:
@@ -67,6 +67,9 @@ class LineSearch:
         self._until = time.monotonic() + seconds
         self._tried: dict[tuple[Table, Table], bool] = {}
         self._is_scaled = near.n_agents > 1 and len({*near.totals}) == 1 and bool(near.totals[0])
+        # A large instance can be measured only by its kinds, so its copies have to stay copies.
+        is_large = near.n_agents**near.n_goods > _MANY_ALLOCATIONS
+        self._most_kinds = len({*near.columns}) if is_large else math.inf
 
     def simplest(self, *, may_reorder: bool) -> Line | None:
         """A direction of nothing but 0 means that the base itself attains the ratio."""
@@ -81,12 +84,15 @@ class LineSearch:
             direction = smaller
         if may_reorder and self._reaches(*(tidy := _in_order(base, direction)), is_last=True):
             base, direction = tidy
-        if not (self._is_scaled and sum(base[0]) and any(map(any, direction))):
+        total = sum(base[0])
+        if not (self._is_scaled and total and any(map(any, direction))):
             return Line(base, direction)
         # Where the totals are equal, papers make them 1.
-        return Line([[divide(x, abs(sum(row))) for x in row] for row in base], direction)
+        return Line([[divide(x, abs(total)) for x in row] for row in base], direction)
 
     def _reaches(self, base: Table, direction: Table, *, is_last: bool = False) -> bool:
+        if len({*zip(*base, *direction)}) > self._most_kinds:
+            return False
         if (base, direction) not in self._tried and (is_last or time.monotonic() < self._until):
             size = max(abs(x) for row in direction for x in row)
             instance = member(Line(base, direction), Fraction(1, _TINY * (size or 1)), self._near)
@@ -98,8 +104,8 @@ class LineSearch:
     def _roundings(self, rows: Table) -> Iterator[tuple[Table, Table]]:
         """Bases, from the coarsest, each with the direction that leads from it to the rows."""
         tops = [max(map(abs, row), default=0) or 1 for row in rows]
-        total: int = sum(rows[0])
-        common = [abs(total) if self._is_scaled else max(tops)] * len(rows)
+        total = sum(rows[0])
+        common = [max(total, -total) if self._is_scaled else max(tops)] * len(rows)
         for steps in range(1, _FINEST):
             # Many ratios do not change if one agent's values are scaled, so each may have a unit.
             for units in [common] if self._is_scaled else [common, tops]:
@@ -139,9 +145,23 @@ class LineSearch:
         for agent, row in enumerate(direction):
             alike = [at for at, its in enumerate(base) if its == base[agent]]
             copies = [at for at in alike if direction[at] == row]
-            for new in *(direction[at] for at in alike), *self._changed_row(base[agent], row):
+            news = [*(direction[at] for at in alike), *self._changed_row(base[agent], row)]
+            for new in *news, *self._small_rows(row, [*zip(*base, *direction)]):
                 for some in [agent], copies:
                     yield tuple(new if at in some else old for at, old in enumerate(direction))
+
+    def _small_rows(self, row: Sequence[int], kinds: Sequence[object]) -> Iterator[tuple[int, ...]]:
+        """Rows of 0, 1 and 2 with this one's signs, where one kind of good makes up the sum."""
+        signs = {kind: (x > 0) - (x < 0) for kind, x in zip(kinds, row)}
+        for last in signs if len(signs) <= _FEW_KINDS else ():
+            others = [kind for kind in signs if kind != last]
+            for sizes in product(*({0, signs[kind], 2 * signs[kind]} for kind in others)):
+                new, copies = dict(zip(others, sizes)), kinds.count(last)
+                rest = sum(new.get(kind, 0) for kind in kinds)
+                factor = copies // math.gcd(rest, copies)
+                yield tuple(
+                    factor * new[k] if k in new else -factor * rest // copies for k in kinds
+                )
 
     def _changed_row(self, base: Sequence[int], row: Sequence[int]) -> Iterator[tuple[int, ...]]:
         if not (top := max(map(abs, row), default=0)):
@@ -209,22 +229,21 @@ class Piece(NamedTuple):
     start: Fraction = Fraction(0)
     is_a_point: bool = False
 
-    def followed(self, explain: Callable[[Instance, Any, Any], str | None]) -> Followed | None:
+    def followed(self, explain: Callable[[Instance, Stretch], str | None]) -> Followed | None:
         """This runs beside the code. It gives None unless the formula is right on the stretch.
 
-        ``explain`` gets the instance and the slack in terms of ε, and a hair. It says why that is
-        the slack, or gives None if it is not.
+        ``explain`` gets the instance in terms of ε. It says why the formula is its slack, or gives
+        None if it is not.
         """
         stretch = Stretch(self.start, is_a_point=self.is_a_point)
-        epsilon = stretch.number(0, 1)
-        rows = self.line.at(epsilon)
+        rows = self.line.at(stretch.epsilon)
         # The stretch ends where a value changes its sign, or its place in an agent's order.
         for row in rows:
             for one, other in combinations([0, *row], 2):
                 _ = one < other
         # Code that needs real numbers may raise anything, and is then not followed.
         with suppress(Exception), through_fractions():
-            why = explain(with_the_names(self.like, rows), self.slack.at(epsilon), stretch.hair)
+            why = explain(with_the_names(self.like, rows), stretch)
             return None if why is None else Followed(why, stretch.end)
         return None
 
@@ -245,7 +264,8 @@ class FollowAllocator(NamedTuple):
     def serve(self, code: Code) -> Followed | None:
         runnable = code.runnable(self.choice, on_numbers=True)
 
-        def explain(instance: Instance, slack: Any, hair: Any) -> str | None:
+        def explain(instance: Instance, stretch: Stretch) -> str | None:
+            slack = self.piece.slack.at(stretch.epsilon)
             answer = runnable.call(Given.of(instance), Chooser())
             if not isinstance(answer, Gave):
                 return None
@@ -253,7 +273,7 @@ class FollowAllocator(NamedTuple):
                 return None
             allocation, claim = Allocation.of(instance, self.bundles), runnable.promise.claims[-1]
             if notion := having_alpha(claim):
-                return why_the_best_alpha(notion, allocation, slack, hair)
+                return why_the_best_alpha(notion, allocation, slack, stretch.hair)
             return _why_the_sides(claim, allocation, slack)
 
         return self.piece.followed(explain)
@@ -322,14 +342,17 @@ def with_its_range(
         # That is a bound on an irrational root, and a little less is easier to read.
         simple = Fraction(1, math.floor(1 / found.until) + 1)
         return Limit(line, ratio, simple, True, True, found.explanation)
-    return found or _sampled(line, ratio, agrees)
+    return found or _sampled(line, ratio, agrees, time.monotonic() + seconds)
 
 
-def _sampled(line: Line, ratio: Formula, agrees: Callable[[Fraction], bool]) -> Limit | None:
+def _sampled(
+    line: Line, ratio: Formula, agrees: Callable[[Fraction], bool], deadline: float
+) -> Limit | None:
     """Up to the last power of ten below which the formula was right at each value tried."""
     until = None
     for low, high in pairwise(Fraction(1, 10**k) for k in range(6, -1, -1)):
-        if not all(agrees(low + (high - low) * k / 3) for k in (1, 2, 3)):
+        is_late = until and time.monotonic() > deadline
+        if is_late or not all(agrees(low + (high - low) * k / 3) for k in (1, 2, 3)):
             break
         until = high
     return Limit(line, ratio, until, True, False) if until else None
