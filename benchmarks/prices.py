@@ -1,25 +1,34 @@
-"""Write docs/prices.md: the worst price of each notion for two, three and four agents.
+"""Write docs/prices.md: the worst price of each notion, for two to six agents.
 
-python benchmarks/prices.py [TEXT...]          # about 20 minutes, or the cells with a TEXT
-python benchmarks/prices.py --check            # hold the page against its certificates
-python benchmarks/prices.py --levels SECONDS   # three agents, with any three levels of value
+python benchmarks/prices.py [TEXT...]           # search again: every row, or those with a TEXT
+python benchmarks/prices.py --prove [TEXT...]   # make the certificates again, in about 30 minutes
+python benchmarks/prices.py --check             # hold the page against its instances and proofs
+python benchmarks/prices.py --targets SEEDS     # how often a default search reaches known prices
+
+A new search replaces a stored instance only if it is worse, so the page can only improve.
 """
 
 import argparse
-import random
+import json
 import sys
-import time
-from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
 import fairlemma
+from fairlemma.options import Limits, Sized
+from fairlemma.questions import answers, descent
+from fairlemma.questions.question import Kind
+from fairlemma.reports import wording
+from fairlemma.reports.instances import Kinds
+from fairlemma.results.worst import Formula
 from fairlemma_proofs import checker
+from fairlemma_spec.epsilon import written
+from fairlemma_spec.oracles.limits import Work
 
 PAGE = Path(__file__).parents[1] / "docs/prices.md"
 FOLDER = PAGE.with_name("prices")
-BUDGET = 45
-AGENTS = 2, 3, 4
+BUDGET, PROOF_BUDGET, MOST_GOODS = 30, 45, 10
 BOTH = ["ef1"], ["ef1", "pareto"], ["efx"], ["prop1"], ["eq1"]
 ROWS = [
     *((claims, "goods", ()) for claims in (*BOTH, ["mms:1/2"], ["mms:3/4"], ["gmms:1/2"])),
@@ -27,104 +36,186 @@ ROWS = [
     (["ef1"], "goods", ("ternary",)),
 ]
 PUBLISHED = {
-    ("ef1", "goods", (), 2): "8/7 [1]",
-    ("efx", "goods", (), 2): "3/2 [2]",
-    ("ef1", "chores", (), 2): "5/4 [3]",
-    ("ef1", "goods", ("ternary",), 2): "at most 12/11 [4]",
-    ("ef1", "goods", ("ternary",), 3): "at most 1.256 [4]",
+    "ef1-goods-2": "8/7 [1]",
+    "efx-goods-2": "3/2 [2]",
+    "ef1-chores-2": "5/4 [3]",
+    "ef1-goods-ternary-2": "at most 12/11 [4]",
+    "ef1-goods-ternary-3": "1.2 to 1.256 [4]",
 }
+TARGETS = [
+    ("efx", {"agents": 3, "goods": 5}, "12/7"),
+    ("eq1", {"agents": 3}, "5/3"),
+    ("eq1", {"agents": 4}, "9/5"),
+    ("ef1", {"agents": 3}, "4/3"),
+    ("ef1", {"agents": 2}, "8/7"),
+    ("ef1", {"agents": 2, "unscaled": True}, "2"),
+    ("efx", {"agents": 2}, "3/2"),
+    ("ef1", {"agents": 2, "items": "chores"}, "5/4"),
+]
 
-OPENING = """\
+OPENING = f"""\
 # The worst prices
 
 The built-in paper ends by asking for the price of other notions, and of chores. This page gives the worst
-[price](questions.md#what-is-the-worst-price) that `price --search --prove` found in {budget:g} seconds for each row, on one core.
-Values are additive, and the agents' totals are equal. `python benchmarks/prices.py` writes it again. Each row is read from a
-[certificate](certificates.md) in [prices](prices), and with `--check` that command checks them all, as CI does.
+[price](questions.md#what-is-the-worst-price) that `price --search` has found, with up to {MOST_GOODS} items. Values are additive, and the agents' totals are equal.
 
-**Every figure is a lower bound on the price for that many agents.** It is also an upper bound up to the size under *Proved*, and
-for no larger size. Where the instance has more items than that, a worse one of its own size is not ruled out.
-The search had up to five items, and eight where the values are 0, 1 and 2. A star marks a limit, which its instance comes within
-a millionth of. An unbounded price leaves nothing to prove, and its instance has a price of over 100,000. Rows are agents, and chores are written as costs.
+**Every figure is a lower bound on the price for that many agents.** It is also an upper bound up to the size under *Proved*, by a
+[certificate](certificates.md) in [prices](prices), and for no larger size. A figure that is lower than the one above it shows only that the search fell short, or needed more items.
 
-| Fairness | Items | Agents | Price | Proved | Published | Instance |
-|---|---|--:|--:|--:|---|---|
+An instance has a row for each agent, and chores are written as costs. A factor such as `3×` counts copies: of an item inside a row, and of an agent before one.
+If the instance has an ε, the price is its limit as ε falls to 0. A *family* is a conjecture for k copies of each item that has the most copies,
+with the totals made equal again. It was fitted on three sizes, and confirmed on two more.
+
+`python benchmarks/prices.py` searches each notion for {BUDGET} seconds on one core, and keeps whatever is worse than before. With `--check` it works out each instance's price again and checks the certificates, as CI does.
 """
 CLOSING = """
-With any three levels of value 0, b and a, the price of EF1 for three agents is known to lie between 1.2 and 1.256 [4]. A climb of five minutes on whole levels up to 12
-and up to 11 goods (`--levels 300`) reached 6/5, and nothing higher.
-
 1. Li, Liu, Lu, Tao and Tao, arXiv 2401.01516.
 2. Bei, Lu, Manurangsi and Suksompong, arXiv 1905.04910.
 3. Sun, Chen and Doan, arXiv 2101.07435.
-4. Kyropoulou and Voudouris, arXiv 2508.09869. Their three levels of value may be any, and for three agents they have an
-   instance with a price of 1.2.
+4. Kyropoulou and Voudouris, arXiv 2508.09869. Their three levels of value may be any.
 
 An empty cell means that a short search of the literature found no value. It does not mean that the figure is new.
 """
 
 
-def certificate_of(claims, items, domain, agents):
-    name = "-".join([*claims, items, *domain, str(agents)])
-    return FOLDER / f"{name.replace(':', '-').replace('/', '_')}.json.gz"
+def name_of(claims, items, domain):
+    return "-".join([*claims, items, *domain]).replace(":", "-").replace("/", "_")
 
 
-def search(claims, items, domain, agents):
-    options = {"items": items, "domain": domain, "seed": 0, "workers": 1, "budget": BUDGET}
-    options |= {"agents": agents, "goods": (1, 8 if domain else 5), "prove": True}
-    file = certificate_of(claims, items, domain, agents)
-    (worst,) = fairlemma.worst_price(claims, certificate=file, **options).results
-    print(file.name, worst.ratio, worst.proved_up_to, file.stat().st_size, flush=True)
+def size_of(price):
+    return float("inf") if price == "inf" else Fraction(price)
 
 
-def row(claims, items, domain, agents):
-    """All that it says has passed the checker."""
-    (theorem,) = checker.checked(certificate_of(claims, items, domain, agents))
-    problem, worst, price = theorem.problem, theorem.worst, theorem.written["ratio"]
-    asked = claims, items, {*domain, "scaled"}, agents, agents, ["additive"], [], False
-    sizes = theorem.written["from"][0], worst["size"][0]
+def stored(row):
+    file = FOLDER / f"{name_of(*row)}.json"
+    return json.loads(file.read_text(encoding="utf-8")) if file.exists() else {}
+
+
+def search(row, agents=None, goods=(1, MOST_GOODS), budget=BUDGET, seed=0):
+    claims, items, domain = row
+    options = {"items": items, "domain": domain, "seed": seed, "workers": 1, "budget": budget}
+    agents, found = agents or (2, 3 if domain else 6), stored(row)
+    for worst in fairlemma.worst_price(claims, agents=agents, goods=goods, **options).results:
+        new, old = entry(worst), found.get(str(worst.agents))
+        if new and (not old or size_of(new["price"]) > size_of(old["price"])):
+            found[str(worst.agents)] = new
+    lines = (f"{json.dumps(n)}: {json.dumps(found[n], ensure_ascii=False)}" for n in sorted(found))
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    (FOLDER / f"{name_of(*row)}.json").write_text(text, encoding="utf-8")
+    print(name_of(*row), {n: found[n]["price"] for n in sorted(found)}, flush=True)
+
+
+def entry(worst):
+    """None if the price is a limit whose line was not found, or not checked on its whole range."""
+    limit = worst.limit
+    if not (worst.attained or (limit and limit.is_exact)):
+        return None
+    kinds = Kinds.of(worst.found, limit and limit.line, -1 if worst.instance.has_chores else 1)
+    cells = [[[str(x.get(0, 0)), str(x.get(1, 0))] for x in row] for row in kinds.cells]
+    most = max(map(len, kinds.goods))
+    grown = worst.family and sorted(map(sorted, worst.family.kinds))
+    has_family = grown == [kind for kind in kinds.goods if len(kind) == most]
+    return {
+        "price": worst.to_json()["ratio"],
+        "agents": [*map(len, kinds.agents)],
+        "goods": [*map(len, kinds.goods)],
+        "cells": cells,
+        "in_epsilon": limit and [*limit.ratio],
+        "until": limit and str(limit.until or 1),
+        "family": [*worst.family.ratio] if has_family else None,
+    }
+
+
+def check(row, found):
+    """The stored instance has the stored price, at one ε if it has one."""
+    claims, items, domain = row
+    epsilon, sign = Fraction(found["until"] or 0) / 3, 1 if items == "goods" else -1
+    rows = [
+        [
+            sign * (Fraction(x) + Fraction(y) * epsilon)
+            for (x, y), k in zip(cells, found["goods"])
+            for _ in range(k)
+        ]
+        for cells, copies in zip(found["cells"], found["agents"])
+        for _ in range(copies)
+    ]
+    instance = fairlemma.Instance.additive(rows)
+    question = answers.posed(Kind.PRICE, claims, (), Sized(items=items, domain=domain), Limits())
+    price = 1 / descent.slack_of(question, instance, Work(10**12))
+    formula = found["in_epsilon"] and Formula(*found["in_epsilon"])
+    assert len({*instance.totals}) == 1
+    assert price == (formula.at(epsilon) if formula else Fraction(found["price"]))
+    assert not formula or str(formula.at(0) or "inf") == found["price"]
+
+
+def certificate_of(row, agents):
+    return FOLDER / f"{name_of(*row)}-{agents}.json.gz"
+
+
+def prove(row):
+    claims, items, domain = row
+    for agents in (2, 3) if domain else (2, 3, 4):
+        options = {"items": items, "domain": domain, "seed": 0, "workers": 1, "agents": agents}
+        options |= {"goods": (1, 8 if domain else 5), "prove": True, "budget": PROOF_BUDGET}
+        fairlemma.worst_price(claims, certificate=certificate_of(row, agents), **options)
+
+
+def proved(row, agents, price):
+    """The sizes up to which the checker finds that nothing is worse than this price."""
+    if price == "inf" or not (file := certificate_of(row, agents)).exists():
+        return ""
+    (claims, items, domain), (theorem,) = row, checker.checked(file)
+    problem = theorem.problem
+    asked = claims, items, {*domain, "scaled"}, [agents, 1], ["additive"], [], False
     kinds = problem["valuations"], problem["with"], problem["partial"]
-    assert (theorem.claims, problem["items"], {*problem["domain"]}, *sizes, *kinds) == asked
-    assert theorem.kind == "price" and theorem.written["from"][1] == 1 and not theorem.assumed
-    is_attained = worst["ratio"] == price
-    if not is_attained:
-        reached = Fraction(worst["ratio"])
-        assert reached >= 10**5 if price == "inf" else 0 < Fraction(price) - reached <= 1e-6
-    rows = (",".join(str(value).lstrip("-") for value in one) for one in worst["values"])
-    cells = (
-        " and ".join(f"`{claim}`" for claim in claims),
-        f"{items} worth 0, 1 or 2" if domain else items,
-        str(agents),
-        str(price).replace("inf", "unbounded") + ("" if is_attained else r"\*"),
-        "".join(f"{n}×{m}" for n, m in theorem.largest),
-        PUBLISHED.get((" ".join(claims), items, domain, agents), ""),
-        " ".join(f"`[{one}]`" for one in rows),
-    )
-    return f"| {' | '.join(cells)} |\n"
+    said = theorem.claims, problem["items"], {*problem["domain"]}, theorem.written["from"], *kinds
+    assert said == asked and theorem.kind == "price" and not theorem.assumed
+    assert size_of(theorem.written["ratio"]) <= size_of(price), f"{file.name} has a worse instance"
+    return "".join(f"{n}×{m}" for n, m in theorem.largest)
 
 
-def three_levels(seconds):
-    """Climb on three agents whose values are 0, b or a, with one total, for whole a up to 12."""
-    dice, end, best = random.Random(0), time.monotonic() + seconds, 1
-    while time.monotonic() < end:
-        a, m = dice.randint(2, 12), dice.randint(4, 11)
-        b, by_total = dice.randint(1, a - 1), defaultdict(list)
-        for highs in range(m + 1):
-            for lows in range(m + 1 - highs):
-                one = [a] * highs + [b] * lows + [0] * (m - highs - lows)
-                by_total[sum(one)].append(one)
-        kinds = dice.choice([some for some in by_total.values() if some[1:]] or [[[a] * m]])
-        rows, price = [dice.sample(dice.choice(kinds), m) for _ in range(3)], 1
-        for _ in range(60):
-            tried, agent = [[*one] for one in rows], dice.randrange(3)
-            if dice.random() < 0.3:
-                tried[agent] = dice.sample(dice.choice(kinds), m)
-            g, h = dice.sample(range(m), 2)
-            tried[agent][g], tried[agent][h] = tried[agent][h], tried[agent][g]
-            if (its := fairlemma.price(fairlemma.Instance.additive(tried)).price) >= price:
-                rows, price = tried, its
-        if price > best:
-            print(best := price, rows, flush=True)
+def shown(found):
+    def times(copies, text):
+        return text if copies == 1 else f"{copies}×{text}"
+
+    def cell(copies, constant, slope):
+        text = written({0: Fraction(constant), 1: Fraction(slope)})
+        return times(copies, f"({text})" if copies > 1 and not text.isdigit() else text)
+
+    rows = (", ".join(cell(k, *x) for k, x in zip(found["goods"], row)) for row in found["cells"])
+    return " ".join(f"`{times(k, f'[{row}]')}`" for k, row in zip(found["agents"], rows))
+
+
+def section(row):
+    claims, items, domain = row
+    title = wording.together([f"`{claim}`" for claim in claims])
+    lines = [
+        f"\n## {title}, for {items}{' worth 0, 1 or 2' if domain else ''}\n",
+        "| Agents | Price | Proved | Published | Family | Instance |",
+        "|--:|--:|--:|---|---|---|",
+    ]
+    for agents, found in stored(row).items():
+        check(row, found)
+        price, family = found["price"], found["family"] and Formula(*found["family"])
+        cells = (
+            agents,
+            price.replace("inf", "unbounded"),
+            proved(row, int(agents), price),
+            PUBLISHED.get(f"{name_of(*row)}-{agents}", ""),
+            family.in_terms_of("k") if family else "",
+            shown(found),
+        )
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines) + "\n"
+
+
+def targets(seeds, texts):
+    for claim, options, price in TARGETS:
+        if any(text in f"{claim} {price}" for text in texts):
+            reports = (fairlemma.worst_price(claim, seed=seed, **options) for seed in range(seeds))
+            found = [report.results[0].ratio for report in reports]
+            reached = sum(one >= Fraction(price) for one in found)
+            print(claim, options, f"{price} on {reached} of {seeds}:", *found, flush=True)
 
 
 if __name__ == "__main__":
@@ -132,17 +223,17 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--check", action="store_true")
-    parser.add_argument("--levels", type=float, metavar="SECONDS")
-    parser.add_argument("texts", nargs="*", metavar="TEXT")
+    parser.add_argument("--prove", action="store_true")
+    parser.add_argument("--targets", type=int, metavar="SEEDS")
+    parser.add_argument("texts", nargs="*", metavar="TEXT", default=[""])
     given = parser.parse_args()
-    if given.levels:
-        sys.exit(three_levels(given.levels))
-    cells = [(*one, agents) for one in ROWS for agents in AGENTS if agents < 4 or not one[2]]
-    for cell in () if given.check else cells:
-        if any(text in certificate_of(*cell).name for text in given.texts or [""]):
-            search(*cell)
-    page = OPENING.format(budget=BUDGET) + "".join(row(*cell) for cell in cells) + CLOSING
+    if given.targets:
+        sys.exit(targets(given.targets, given.texts))
+    chosen = [row for row in ROWS if any(text in name_of(*row) for text in given.texts)]
+    with ProcessPoolExecutor() as pool:
+        [*pool.map(prove if given.prove else search, [] if given.check else chosen)]
+        page = OPENING + "".join(pool.map(section, ROWS)) + CLOSING
     if not given.check:
         PAGE.write_text(page, encoding="utf-8")
     elif PAGE.read_text(encoding="utf-8") != page:
-        sys.exit("docs/prices.md does not say what its certificates do")
+        sys.exit("docs/prices.md does not say what its instances and certificates do")

@@ -98,7 +98,7 @@ def test_feasible_is_vacuous_where_the_constraints_are_trivial():
 
 def test_feasible_is_still_the_shape_after_many_other_claims():
     instance = Instance.additive([[1, 2], [2, 1]], agent_capacities=1)
-    for k in range(2, 2 * notion.cache_info().maxsize):
+    for k in range(2, 2 * notions._built_in.cache_info().maxsize):
         notion(f"ef:1/{k}")
     listed = [(one.id, one.status) for one in audit(instance, [[0], [1]], "feasible").claims]
     assert listed == [("partition", "not-applicable"), ("feasible", "holds")]

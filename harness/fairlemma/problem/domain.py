@@ -569,10 +569,12 @@ class Domain:
 
     @property
     def in_words(self) -> str:
-        """Its instances, whatever their size, as in "scaled, additive valuations of chores"."""
-        text = "".join(f"{name}, " for name in self.shapes) + " or ".join(self.classes)
+        """Its instances, whatever their size, as in "ordered, additive valuations of chores"."""
+        shapes = [name for name in self.shapes if name != SCALED.name]
+        more = [*(["equal totals"] if SCALED.name in self.shapes else []), *self.setting.fields]
+        text = "".join(f"{name}, " for name in shapes) + " or ".join(self.classes)
         text += " valuations" + ("" if self.items.sign > 0 else f" of {self.items.noun}")
-        text += f" with {' and '.join(self.setting.fields)}" if self.setting.fields else ""
+        text += f" with {' and '.join(more)}" if more else ""
         return text + (f" that meet {self.assumption.name}" if self.assumption else "")
 
     def refusal(self, instance: Instance) -> str | None:

@@ -90,7 +90,7 @@ class RatioProver:
         if index > 1:
             return None, None, "it is irrational"
         id = f"{objective.plain}:{alpha}"
-        plan = self.plans[n] = self.planned(id, n)
+        plan = self.plans[n] = self.planned(id if alpha else objective.plain or id, n)
         self.cleared[n] = []
         # No instance is worse than 0, so that takes no path.
         if not alpha:

@@ -154,6 +154,7 @@ _QUICK_TO_PROVE = 12
 """A search for a price, which asks for no proof, still tries one up to so many values."""
 _MOST_STOPS = 3
 """Once so many jobs have hung or run out of memory, the larger ones that follow are not tried."""
+_FEWEST_ATTEMPTS = 10
 _MOST_SEARCHES = 40
 """After so many attempts, a number of agents is taken to have no instance with a ratio."""
 
@@ -219,7 +220,9 @@ class QuestionSchedule(Schedule):
         if has_given_up or self._share_of_examples >= 1:
             return []
         part, job = self._next()
-        job = job._replace(is_timed=not self.how.examples)
+        # No one attempt may use up the examples, or some sizes would get none.
+        most = (self.how.examples or math.inf) / _FEWEST_ATTEMPTS
+        job = job._replace(is_timed=not self.how.examples, most_examples=most)
         if self.question.functions and (part or job.case.pattern is not None):
             # The formula of the user's code may take any time, and the search must get its turns.
             job = job._replace(most_steps=max(_FIRST_SLICE, found.proof_steps))
@@ -261,7 +264,9 @@ class QuestionSchedule(Schedule):
         has_new = any(one.size.cells <= self._most_cells for one in self._cases[found.begun :])
         has_ratio = self.question.kind.has_ratio
         searched = found.search_steps + _STEPS_OF_AN_ATTEMPT * taken.count(None)
-        head_start = 0 if has_ratio or self.question.functions else _HEAD_START
+        head_start = 0 if has_ratio else _HEAD_START
+        if self.question.functions and not has_ratio:
+            head_start = _FIRST_SLICE if found.attempts else 0
         is_search_behind = searched + head_start <= found.proof_steps
         if is_search_behind or not (waiting or has_new):
             return None, self._attempt()

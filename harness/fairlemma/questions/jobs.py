@@ -73,6 +73,8 @@ class CaseJob(NamedTuple):
     """Whether its steps are told by the clock. If not, a seed decides what it does."""
     most_steps: float = math.inf
     """After so many it gives up, even in the middle of work that it cannot take up again."""
+    most_examples: float = math.inf
+    """After so many, a search of drawn instances ends."""
     carried: Sequence[Instance] = ()
     """For a ratio, the worst instances with as many agents, or one fewer. It tries their like."""
     plainest: Sequence[Size] = ()
@@ -252,7 +254,9 @@ class _Task:
             self._follow_up(one)
             if self.done.reached and not kind.has_ratio:
                 return None
-        while not (self._job.plainest or (self.done.reached and not kind.has_ratio)):
+        while not self._job.plainest and self.done.examples < self._job.most_examples:
+            if self.done.reached and not kind.has_ratio:
+                break
             if instance := self._grown(case.size) or _drawn(self._question, case, self._dice):
                 self._follow_up(instance)
             self._spend(5)
@@ -274,7 +278,7 @@ class _Task:
         """Only a walk that beats the worst so far is worth exact arithmetic."""
         dice, statements = self._dice, self._worker.statements
         exact = QuestionDescent(self._question, statements, dice, self._unhurried)
-        while True:
+        while self.done.examples < self._job.most_examples:
             start = self._grown(size) or self._start(size)
             with suppress(TooLarge):
                 worst = self.done.reached.slack if self.done.reached else self._job.slack
@@ -301,9 +305,10 @@ class _Task:
         if start:
             walk = Walk(self._question, self._worker.statements, start, self._dice)
             for stop in walk.stops(to_beat):
-                last, self.done.examples = stop or last, self.done.examples + 1
+                last = stop or last
                 self.done.steps += _STEPS_A_STOP
                 self._spend(0)
+            self.done.examples += 1
         return last
 
     def _search_patterns(self, case: QuestionCase) -> None:

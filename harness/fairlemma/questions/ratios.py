@@ -286,7 +286,7 @@ def _of_a_price(best: Allocation, fair: Allocation) -> str:
     most, its = ("least cost", "costs") if sign < 0 else ("most welfare", "has")
     return (
         f"The {most} is {added(best)}, with {listed(best.instance, best.bundles)}. "
-        f"The best fair allocation {its} {added(fair)}."
+        f"The best fair allocation {its} {added(fair)}, with {listed(fair.instance, fair.bundles)}."
     )
 
 

@@ -37,7 +37,7 @@ _OPENING = r"""% This looks best with amsthm and booktabs. These lines stand in 
 \providecommand{\bottomrule}{\hline}
 """
 
-_MOST_ROWS, _MOST_LETTERS = 12, 75
+_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 12, 20, 72
 """A table that is larger than this becomes a float, which can be split."""
 
 
@@ -50,14 +50,14 @@ def of_report(
     if report.threshold:
         parts += [_words(report.threshold.verdict)]
         parts += [*map(_of_a_failure, filter(None, [report.threshold.counterexample]))]
+    if instance and bundles:
+        return _document([_of_a_division(report, instance, bundles)])
     for claim in report.claims:
         if (found := claim.counterexample) and found not in shown and not claim.is_aside:
             parts.append(_of_a_failure(found))
         elif claim.details.get("scope") and claim.id not in ALWAYS:
             parts.append(_of_a_proof(report, claim))
-    if instance and bundles and not report.failures:
-        parts += _of_a_division(report, Counterexample("", Status.HOLDS, instance, bundles, ""))
-    return _document([*parts, *_of_the_rest(report, is_on_one=instance is not None)])
+    return _document([*parts, *_of_the_rest(report)])
 
 
 def of_a_price(found: Priced) -> str:
@@ -98,7 +98,7 @@ def _proposition(name: str, statement: str, proof: str) -> str:
 
 
 def _of_a_failure(found: Counterexample) -> str:
-    size, run = _words(Size.of(found.instance).in_words(found.bins)), found.run
+    size, run = _size(found), found.run
     if isinstance(run, QuestionRun) and run.given:
         statement = f"An allocation that is {_notions(run.given)} need not be "
         statement += f"{_notions(run.claims)}, even with {size}."
@@ -139,27 +139,34 @@ def _analysis(report: Report) -> str:
     return f"{text}."
 
 
-def _of_a_division(report: Report, division: Counterexample) -> list[str]:
-    held = (one for one in report.claims if one.status is Status.HOLDS and one.id not in ALWAYS)
-    ids = [one.id for one in held if definition_of(one.id)]
+def _of_a_division(report: Report, instance: Instance, bundles: Sequence[Sequence[int]]) -> str:
+    """One proposition, which says what the division meets and what it fails."""
+    claims = [one for one in report.claims if one.id not in ALWAYS or one.counterexample]
+    met = [one.id for one in claims if one.status is Status.HOLDS]
     if report.command == "exists":
-        ids = report.subject.split(" and ")
-    text = f"The allocation is {wording.listed(division.instance, division.allocation or ())}."
-    if not ids:
-        return [_shown(division, [text])]
-    statement = f"The allocation below is {_notions(ids)}."
-    proof = _shown(division, [text, "Each notion was checked by computer, in exact arithmetic."])
-    return [_proposition(f"{report.command}-{ids[0]}", statement, proof)]
+        met = report.subject.split(" and ")
+    elif report.command == "allocate":
+        met = [id for id in met if definition_of(id)]
+    failures = [one.counterexample for one in claims if one.counterexample]
+    statement = f"The allocation below is {_notions(met)}. " if met else ""
+    statement += " ".join(f"It is not {_notions([one.claim])}." for one in failures)
+    if not met:
+        statement = statement.replace("It", "The allocation below", 1)
+    sentences = [f"The allocation is {wording.listed(instance, bundles)}."]
+    sentences += [f"It fails {one.claim}. {one.explanation}" for one in failures]
+    sentences += ["What it meets was checked by computer, in exact arithmetic."] if met else []
+    shown = _shown(Counterexample("", Status.HOLDS, instance, bundles, ""), sentences)
+    return _proposition(f"{report.command}-division", statement, shown) if statement else shown
 
 
-def _of_the_rest(report: Report, *, is_on_one: bool) -> Iterator[str]:
+def _of_the_rest(report: Report) -> Iterator[str]:
     """What is no theorem."""
     claims = [one for one in report.claims if one.id not in ALWAYS and not one.is_aside]
-    held = [one for one in claims if one.status is Status.HOLDS and not is_on_one]
+    held = [one for one in claims if one.status is Status.HOLDS]
     if held and not report.claim:
         names = wording.together([_name(one.id) for one in held])
         yield (
-            f"A search of {counted(report.examples, 'instance')} found no counterexample to "
+            f"On {counted(report.examples, 'instance')}, no counterexample was found to "
             f"{names} for {_code(report.subject)}. That is evidence, and no proof."
         )
     for claim in claims:
@@ -186,8 +193,8 @@ def _of_ratios(report: Report) -> Iterator[str]:
             yield f"With {agents}, no ratio but $1$ was found. That is evidence, and no proof."
             continue
         proof = _shown(one.found, sentences, one.limit.line if one.limit else None)
-        if one.proved and not proof.startswith(r"\begin{table}"):
-            proof += f"\n\nThat nothing is worse is shown {_analysis(report)}"
+        if one.proved and one.exact.base and not proof.startswith(r"\begin{table}"):
+            proof += f"\n\nThat nothing is worse is shown by {_analysis(report)}"
         name = f"{report.command}-{report.subject}-{report.measured.varied or ''}-{one.agents}"
         yield _proposition(name, _statement(report, one), proof)
         yield from [_words(family, one.instance)] if (family := worst.family(one)) else []
@@ -197,7 +204,7 @@ def _of_ratios(report: Report) -> Iterator[str]:
 
 def _statement(report: Report, one: Worst) -> str:
     problem, varied, others = report.measured
-    size, ratio = _words(Size.of(one.instance).in_words(one.found.bins)), _in_maths(one.exact)
+    size, ratio = _size(one.found), _in_maths(one.exact)
     instance = f"an instance with {size}" + (f", and {_words(problem)}," if problem else "")
     is_unbounded = math.isinf(one.ratio)
     if report.command == "price":
@@ -215,9 +222,9 @@ def _statement(report: Report, one: Worst) -> str:
         how = "is" if one.attained else "comes arbitrarily close to"
         text = f"For {_name(report.claim)} and {_code(report.subject)}, there is {instance} on "
         text += f"which {_words(report.meaning)} {how} ${ratio}$."
-    if one.proved_up_to and not is_unbounded:
+    if one.proved_up_to and one.exact.base:
         limits = f", with {one.proved_with}" if one.proved_with else ""
-        most = f"at most {counted(one.proved_up_to.goods, nouns(one.found.bins)[1])}{limits}"
+        most = f"at most {counted(one.proved_up_to.goods, 'item')}{limits}"
         text += f" No instance with as many agents and {_words(most)} is worse."
     return text
 
@@ -235,8 +242,21 @@ def _summary(report: Report) -> str:
     caption = f"The worst values found of {what}, with $n$ agents and $m$ items."
     lines = _tabular("rrcll", rows)
     return "\n".join(
-        [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", *lines, r"\end{table}"]
+        [
+            r"\begin{table}",
+            r"\centering",
+            rf"\caption{{{caption}}}\smallskip",
+            *lines,
+            r"\end{table}",
+        ]
     )
+
+
+def _size(found: Counterexample) -> str:
+    (n, m), items = Size.of(found.instance), found.instance.setting.items
+    agent, good = nouns(found.bins)
+    noun = good if found.bins else {"chores": "chore", "mixed": "item"}.get(items, good)
+    return _words(f"{counted(n, agent)} and {counted(m, noun)}")
 
 
 def _in_maths(ratio: Ratio) -> str:
@@ -254,12 +274,13 @@ def _in_maths(ratio: Ratio) -> str:
 def _shown(found: Counterexample, sentences: Sequence[str], line: Line | None = None) -> str:
     """A table in the text, and some sentences about it; or a float, if the table is large."""
     instance = found.instance
-    are_costs = instance.setting.items == "chores" and not found.bins
+    are_costs = instance.setting.items == "chores" and found.claim == "price"
     if not is_matrix(instance) or found.other or not instance.n_goods:
         return _as_a_float(found, sentences)
     kinds = Kinds.of(found, line, -1 if are_costs else 1)
-    width = sum(max(map(len, column)) + 3 for column in zip(*kinds.rows))
-    if not line and (len(kinds.agents) > _MOST_ROWS or width > _MOST_LETTERS):
+    longest = max(len(cell) for row in kinds.rows for cell in row)
+    is_large = len(kinds.agents) > _MOST_ROWS or len(kinds.goods) > _MOST_COLUMNS
+    if not line and (is_large or longest > _MOST_LETTERS // 4):
         return _as_a_float(found, sentences)
     return _in_the_text(kinds, sentences, are_costs)
 
@@ -327,7 +348,7 @@ _PIECES = re.compile(
     rf"(?P<code>[\w./-]+\.py(?::[\w.]*\w)?(?::[\d/]+)?)|(?P<bundle>\ba\d+ {_GOODS})"
     rf"|(?P<goods>{_GOODS})|(?P<run>\bg\d+(?:–g\d+)?\b)|(?P<agent>\ba\d+\b)"
     rf"|(?P<notion>(?<![\w-])(?:{_ACRONYM}|pareto)(?::[\d/]+)?(?![\w-]))"
-    r"|(?P<maths>(?<![\w.:/#-])[(−-]*(?:[nk](?= = )|\d|ε|k(?=[/ ][(+-]))"
+    r"|(?P<maths>(?<![\w.:/#-])[(−-]*(?:[nk](?= = )|\d|ε|k(?=[/ ][(+-]| copies))"
     r"(?:[\dεnk/()+−·×]|[.,]\d| [-+=≤≥<>] [(−-]*(?=[\dεnk]))*(?![A-Za-z]))"
 )
 
@@ -373,7 +394,7 @@ def _code(name: str) -> str:
 def _name(id: str, *, as_a_noun: bool = True) -> str:
     """A claim as papers write it, such as 3/4-MMS."""
     if not definition_of(id) and id not in _WORDS:
-        return _code(id)
+        return _code(id) if as_a_noun else f"fair in the sense of {_code(id)}"
     family, alpha = (id, None) if id in _WORDS else split_alpha(id)
     name = family.upper() if re.fullmatch(_ACRONYM, family) else prose(family)
     if alpha:

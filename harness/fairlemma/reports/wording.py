@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -77,7 +78,7 @@ def together(names: Sequence[str]) -> str:
 
 
 def span_of(places: Sequence[int], names: Sequence[str]) -> str:
-    """Some agents or goods, with each run of three or more given by its ends.
+    """Some agents or goods, with each run of three or more numbered ones given by its ends.
 
     >>> span_of([0, 1, 2, 4, 5], ["g0", "g1", "g2", "g3", "g4", "g5"])
     'g0–g2, g4, g5'
@@ -85,7 +86,8 @@ def span_of(places: Sequence[int], names: Sequence[str]) -> str:
     parts = []
     for _, pairs in groupby(enumerate(sorted(places)), lambda pair: pair[1] - pair[0]):
         run = [names[place] for _, place in pairs]
-        parts += [f"{run[0]}–{run[-1]}"] if run[2:] else run
+        is_numbered = all(re.fullmatch(r"(a|g|#|bin )\d+", name) for name in run)
+        parts += [f"{run[0]}–{run[-1]}"] if run[2:] and is_numbered else run
     return ", ".join(parts)
 
 

@@ -84,7 +84,8 @@ def story(one: Worst) -> list[str]:
     """The sentences that go with a table of kinds: the allocation, and the arithmetic."""
     found, limit = instances.sides(one.found)[0].found, one.limit
     lines = []
-    if found.allocation is not None:
+    # The explanation of a price names its two allocations itself.
+    if found.allocation is not None and (found.claim != "price" or (limit and not limit.is_exact)):
         which = "best fair allocation" if found.claim == "price" else "allocation"
         lines.append(f"The {which} is {wording.listed(found.instance, found.allocation)}.")
     if not limit:

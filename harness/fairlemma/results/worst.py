@@ -25,7 +25,7 @@ class Measured(NamedTuple):
     """What the ratios of a report are about, for a statement of them."""
 
     problem: str = ""
-    """The instances, in words such as "scaled, additive valuations"."""
+    """The instances, in words such as "additive valuations with equal totals"."""
     varied: str | None = None
     """If the ratio is a best α, the notion that has it."""
     others: Sequence[str] = ()

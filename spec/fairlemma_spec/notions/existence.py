@@ -116,8 +116,10 @@ class _AlphaSearch:
         return holds
 
     def _is_the_edge(self, slack: Fraction) -> bool:
-        holds_below = not slack or self._holds(slack * (1 - self._hair))
-        return holds_below and (slack == 1 or not self._holds(slack + self._hair))
+        # Bisection stops long before a fraction could come this near to an irrational edge.
+        step = self._hair**3
+        holds_below = not slack or self._holds(slack - step)
+        return holds_below and (slack == 1 or not self._holds(slack + step))
 
     def _slack(self, guess: Number | float | None) -> Fraction | None:
         if guess and guess != math.inf:

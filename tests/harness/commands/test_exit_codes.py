@@ -110,10 +110,12 @@ def test_a_ratio_with_entitlements_is_not_called_proved(run, line):
 def test_a_proved_ratio_names_the_capacities_that_it_covers_on_its_own_line(run):
     line = "price --search --agents 2 --goods 2 --with agent-capacities --prove --seed 1"
     result = run(f"{line} --markdown out.md --latex out.tex --html out.html")
-    for text in result.out, *(Path(f"out.{kind}").read_text() for kind in ("md", "tex", "html")):
+    for text in result.out, *(Path(f"out.{kind}").read_text() for kind in ("md", "html")):
         rows = [row for row in text.splitlines() if "proved up to" in row]
         assert rows
         assert all("with capacities from 1 to the number of goods" in row for row in rows)
+    stated = " ".join(Path("out.tex").read_text().split())
+    assert "with capacities from $1$ to the number of goods is worse" in stated
 
 
 def test_there_is_no_conjecture_from_having_found_nothing():

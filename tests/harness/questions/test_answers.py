@@ -159,10 +159,10 @@ def test_a_wrong_definition_changes_an_answer(monkeypatch, name, check, ask):
     try:
         with monkeypatch.context() as patch:
             patch.setitem(notions.NOTIONS, name, wrong)
-            notion.cache_clear()
+            notions._built_in.cache_clear()
             assert ask(agents=2, goods=4).claims[0].status == "violated"
     finally:
-        notion.cache_clear()
+        notions._built_in.cache_clear()
 
 
 OWN = """
