@@ -1,6 +1,6 @@
 """Write docs/prices.md: the worst price of each notion, for two to six agents.
 
-python benchmarks/prices.py [TEXT...]           # search again: every row, or those with a TEXT
+python benchmarks/prices.py [--seed N] [TEXT...]  # search again: every row, or those with a TEXT
 python benchmarks/prices.py --prove [TEXT...]   # make the certificates again, in about 30 minutes
 python benchmarks/prices.py --check             # hold the page against its instances and proofs
 python benchmarks/prices.py --targets SEEDS     # how often a default search reaches known prices
@@ -13,6 +13,7 @@ import json
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import fairlemma
@@ -66,7 +67,7 @@ An instance has a row for each agent, and chores are written as costs. A factor 
 If the instance has an ε, the price is its limit as ε falls to 0. A *family* is a conjecture for k copies of each item that has the most copies,
 with the totals made equal again. It was fitted on three sizes, and confirmed on two more.
 
-`python benchmarks/prices.py` searches each notion for {BUDGET} seconds on one core, and keeps whatever is worse than before. With `--check` it works out each instance's price again and checks the certificates, as CI does.
+`python benchmarks/prices.py` searches each notion for {BUDGET} seconds on one core, and keeps whatever is worse than before, so the page holds the best of several runs. With `--check` it works out each instance's price again and checks the certificates, as CI does.
 """
 CLOSING = """
 1. Li, Liu, Lu, Tao and Tao, arXiv 2401.01516.
@@ -91,10 +92,18 @@ def stored(row):
     return json.loads(file.read_text(encoding="utf-8")) if file.exists() else {}
 
 
-def search(row, agents=None, goods=(1, MOST_GOODS), budget=BUDGET, seed=0):
+def search_row(row, seed):
+    """All sizes at once, and then the two in which most of the worst instances lie."""
+    search(row, (2, 3 if row[2] else 6), (1, MOST_GOODS), BUDGET * 2 / 3, seed)
+    for agents in (3,) if row[2] else (3, 4):
+        if stored(row).get(str(agents), {}).get("price") != "inf":
+            search(row, agents, 5, BUDGET / 6, seed)
+
+
+def search(row, agents, goods, budget, seed):
     claims, items, domain = row
     options = {"items": items, "domain": domain, "seed": seed, "workers": 1, "budget": budget}
-    agents, found = agents or (2, 3 if domain else 6), stored(row)
+    found = stored(row)
     for worst in fairlemma.worst_price(claims, agents=agents, goods=goods, **options).results:
         new, old = entry(worst), found.get(str(worst.agents))
         if new and (not old or size_of(new["price"]) > size_of(old["price"])):
@@ -224,6 +233,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("--check", action="store_true")
     parser.add_argument("--prove", action="store_true")
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--targets", type=int, metavar="SEEDS")
     parser.add_argument("texts", nargs="*", metavar="TEXT", default=[""])
     given = parser.parse_args()
@@ -231,7 +241,12 @@ if __name__ == "__main__":
         sys.exit(targets(given.targets, given.texts))
     chosen = [row for row in ROWS if any(text in name_of(*row) for text in given.texts)]
     with ProcessPoolExecutor() as pool:
-        [*pool.map(prove if given.prove else search, [] if given.check else chosen)]
+        [
+            *pool.map(
+                prove if given.prove else partial(search_row, seed=given.seed),
+                [] if given.check else chosen,
+            )
+        ]
         page = OPENING + "".join(pool.map(section, ROWS)) + CLOSING
     if not given.check:
         PAGE.write_text(page, encoding="utf-8")

@@ -9,6 +9,7 @@ import pytest
 import definitions
 from divisions import SETTINGS, divisions
 from fairlemma import Instance, audit, maximin_share
+from fairlemma_spec import notions
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import envy, notion
 from fairlemma_spec.notions.catalogue import ON_ONE_RUN

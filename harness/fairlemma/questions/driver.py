@@ -267,7 +267,9 @@ class QuestionSchedule(Schedule):
         head_start = 0 if has_ratio else _HEAD_START
         if self.question.functions and not has_ratio:
             head_start = _FIRST_SLICE if found.attempts else 0
-        is_search_behind = searched + head_start <= found.proof_steps
+        # A proof that nobody asked for gets a fifth of the steps, unless it is over quickly.
+        is_dear = self._most_cells < math.inf and found.proof_steps > _FIRST_SLICE
+        is_search_behind = searched + head_start <= found.proof_steps * (4 if is_dear else 1)
         if is_search_behind or not (waiting or has_new):
             return None, self._attempt()
         # A hard case must not keep the next ones waiting for ever.
@@ -311,10 +313,10 @@ class QuestionSchedule(Schedule):
         has_shares = any(getattr(built_in(one), "partition", None) for one in self.question.claims)
         pattern = None if is_drawn else dice.roll(0 if has_shares else 1, 1)
         case = QuestionCase(size, dice.pick(domain.classes), items, pattern=pattern)
-        carried = [
-            found.worst[n].instance for n in (size.agents - 1, size.agents) if n in found.worst
-        ]
-        return CaseJob(case, (), self._slack(size), dice.roll(1, 2**40), carried=carried)
+        near = (worst.instance for n, worst in found.worst.items() if abs(n - size.agents) <= 1)
+        goods = [one.goods for one in sizes if one.agents == size.agents]
+        seed = dice.roll(1, 2**40)
+        return CaseJob(case, (), self._slack(size), seed, goods=goods, carried=[*near])
 
     def take(self, job: Job, done: JobResult) -> None:
         found, part, size = self.standing, self._out.pop(0).about, job.argument.case.size

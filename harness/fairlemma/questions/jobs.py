@@ -75,8 +75,10 @@ class CaseJob(NamedTuple):
     """After so many it gives up, even in the middle of work that it cannot take up again."""
     most_examples: float = math.inf
     """After so many, a search of drawn instances ends."""
+    goods: Sequence[int] = ()
+    """For a price, the numbers of goods from which each walk picks one."""
     carried: Sequence[Instance] = ()
-    """For a ratio, the worst instances with as many agents, or one fewer. It tries their like."""
+    """For a ratio, the worst instances with about as many agents. It tries their like."""
     plainest: Sequence[Size] = ()
     """If given, it tries only the instances of these sizes whose rows are all 1 or all 0."""
 
@@ -240,7 +242,7 @@ class _Task:
         case, kind = self._job.case, self._question.kind
         if self._question.is_walked and case.pattern is not None:
             with suppress(Unstated):
-                return self._walk(case.size)
+                return self._walk(case.size.agents)
         is_stated = case.valuations == "additive" or case.size.goods <= _MOST_STATED
         if case.pattern is not None and is_stated and kind is not Kind.PRICE:
             with suppress(TooLarge):
@@ -274,11 +276,13 @@ class _Task:
         any_size = replace(self._question.domain, agents=(1, UNBOUNDED), goods=(1, UNBOUNDED))
         return admitted(any_size, Instance.additive(rows))
 
-    def _walk(self, size: Size) -> None:
+    def _walk(self, agents: int) -> None:
         """Only a walk that beats the worst so far is worth exact arithmetic."""
         dice, statements = self._dice, self._worker.statements
         exact = QuestionDescent(self._question, statements, dice, self._unhurried)
+        self._allowed //= 2  # Each attempt passes on what it has found only at its end.
         while self.done.examples < self._job.most_examples:
+            size = Size(agents, self._some_goods(agents))
             start = self._grown(size) or self._start(size)
             with suppress(TooLarge):
                 worst = self.done.reached.slack if self.done.reached else self._job.slack
@@ -286,6 +290,15 @@ class _Task:
                     found = exact.settled(stop.reasons, stop.fair)
                     self._note(found[0]) if found else None
             self._spend(5)
+
+    def _some_goods(self, agents: int) -> int:
+        """Mostly a few more than there are agents, or than a bad instance has."""
+        dice, allowed = self._dice, self._job.goods
+        known = [one.n_goods + agents - one.n_agents for one in self._job.carried]
+        wanted = dice.pick([agents, agents + 1, *known]) + dice.pick((0, 0, 1, 1, 2))
+        if dice.one_in(4):
+            wanted = dice.pick([allowed[-1], dice.pick(allowed)])
+        return min(allowed, key=lambda goods: abs(goods - wanted))
 
     def _start(self, size: Size) -> Instance | None:
         """A drawn instance; or the worst that is known at a smaller size, grown to this one."""

@@ -63,7 +63,8 @@ from fairlemma_spec.oracles.assignments import Bundles
 from fairlemma_spec.oracles.limits import Work
 from fairlemma_spec.text import brief
 
-_MEASURING_SECONDS = 10.0
+_MEASURING_SECONDS, _SECONDS_EACH = 10.0, 5.0
+"""The default budget of a search: at least, and for each number of agents."""
 _LINE_SECONDS, _FAMILY_SECONDS, _FOLLOW_SECONDS, _CONFIRMING_SECONDS = 3.0, 3.0, 10.0, 60.0
 
 
@@ -93,7 +94,7 @@ def measured(
         raise InputError(OWN_ALPHA)
     # A ratio is never called proved on a condition, so its proof takes nothing on trust.
     question = question.strictly if prove else question
-    whole, seconds = (question, SECONDS) if prove else (searched, _MEASURING_SECONDS)
+    whole, seconds = (question, SECONDS) if prove else (searched, _seconds_for(searched))
     with drafting(certificate) as draft:
         inquiry = inquire(whole, searched, how, progress, draft, seconds, needs_a_proof=prove)
         report = _ratios(question, searched, inquiry, how, prove)
@@ -104,6 +105,11 @@ def measured(
             for one in report.results
         )
         return draft.finished(report, [*filter(None, found)])
+
+
+def _seconds_for(question: Question) -> float:
+    fewest, most = question.domain.agents
+    return max(_MEASURING_SECONDS, _SECONDS_EACH * (most - fewest + 1))
 
 
 def _nothing_worse_up_to(inquiry: QuestionSchedule, agents: int) -> Size | None:
