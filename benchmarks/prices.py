@@ -10,6 +10,7 @@ A new search replaces a stored instance only if it is worse, so the page can onl
 
 import argparse
 import json
+import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
@@ -219,9 +220,13 @@ def section(row):
 
 
 def targets(seeds, texts):
+    as_the_command = {"workers": os.cpu_count()}
     for claim, options, price in TARGETS:
         if any(text in f"{claim} {price}" for text in texts):
-            reports = (fairlemma.worst_price(claim, seed=seed, **options) for seed in range(seeds))
+            reports = (
+                fairlemma.worst_price(claim, seed=seed, **options, **as_the_command)
+                for seed in range(seeds)
+            )
             found = [report.results[0].ratio for report in reports]
             reached = sum(one >= Fraction(price) for one in found)
             print(claim, options, f"{price} on {reached} of {seeds}:", *found, flush=True)

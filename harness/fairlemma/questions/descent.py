@@ -69,7 +69,7 @@ _MARGIN, FLOAT_GAP = 1e-6, 2e-4
 _MOST_STATED, _MOST_STATED_WHOLE = 18, 12
 """Up to so many values a complaint gets a formula: a monotone one, and any other."""
 _AT_A_TIME = 6
-_FEW_TABLES, _CHEAP = 200, 400
+_CHEAP = 400
 
 
 class _Reasons:
@@ -208,7 +208,7 @@ class QuestionDescent:
 def welfares_of(question: Question, instance: Instance, work: Work) -> Welfares | None:
     """As `Question.welfares` gives them, but from tables of counts where those are few enough."""
     pattern = pattern_of(question, instance)
-    if pattern is None or pattern.n_tables < _FEW_TABLES:
+    if pattern is None or question.functions:
         return question.welfares(question.finder(instance, work))
     tables, fair = tables_of(pattern), None
     welfares = tables.exact_welfares(instance)

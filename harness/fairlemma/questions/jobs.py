@@ -29,7 +29,15 @@ from fairlemma.program.sandbox.messages import Code
 from fairlemma.questions import cases, kinds
 from fairlemma.questions.asking import CaseSolver
 from fairlemma.questions.cases import QuestionCase
-from fairlemma.questions.descent import FLOAT_GAP, NEAR, QuestionDescent, Stop, Walk
+from fairlemma.questions.descent import (
+    FLOAT_GAP,
+    NEAR,
+    QuestionDescent,
+    Stop,
+    Walk,
+    pattern_of,
+    slack_of,
+)
 from fairlemma.questions.question import Kind, Metered, Question, Reached
 from fairlemma.questions.stating import Statements, TooLarge, Unstated
 from fairlemma.results import Size
@@ -50,7 +58,7 @@ _SEARCH_STEPS = 5_000
 _FOLLOW_UP_STEPS = 60_000
 """A step is about one conflict of the Boolean solver."""
 _STEPS_A_SECOND = 4_000
-_STEPS_A_STOP = 40
+_STEPS_A_STOP, _SPECIALISTS = 40, 3
 _TABLES = 300, 300, 600, 600, 1500, 4000
 """How many tables a drawn instance may have. Many cheap walks do better than a few dear ones."""
 _KEPT_SOLVERS = 3
@@ -118,6 +126,7 @@ class Worker:
         self._solvers: dict[tuple[QuestionCase, Fraction], CaseSolver] = {}
         self.lows: dict[QuestionCase, Fraction] = defaultdict(Fraction)
         """For the worst α, a slack that no instance of a case goes below."""
+        self.specialists: set[Instance] = set()
         self.at_smaller_sizes: dict[Size, tuple[float, Instance]] = {}
         """For a price, the worst slacks that walks have reached below the sizes that were asked."""
 
@@ -283,13 +292,28 @@ class _Task:
         self._allowed //= 2  # Each attempt passes on what it has found only at its end.
         while self.done.examples < self._job.most_examples:
             size = Size(agents, self._some_goods(agents))
+            self._try_specialists(agents)
             start = self._grown(size) or self._start(size)
             with suppress(TooLarge):
-                worst = self.done.reached.slack if self.done.reached else self._job.slack
+                worst = min(self._job.slack, self.done.reached.slack if self.done.reached else 1)
                 if (stop := self._walked(start, float(worst))) and stop.slack < worst - FLOAT_GAP:
                     found = exact.settled(stop.reasons, stop.fair)
                     self._note(found[0]) if found else None
             self._spend(5)
+
+    def _try_specialists(self, agents: int) -> None:
+        """They need no walk, so each costs little. Each is judged once."""
+        question, tried = self._question, self._worker.specialists
+        for _ in range(_SPECIALISTS):
+            size = Size(agents, self._dice.pick([self._some_goods(agents), self._job.goods[-1]]))
+            instance = self._posed(kinds.specialists(self._dice, size))
+            if instance and instance not in tried:
+                tried.add(instance)
+                pattern = pattern_of(question, instance)
+                if pattern and pattern.n_tables <= 2 * max(_TABLES):
+                    self.done.examples += 1
+                    slack = slack_of(question, instance, Metered(self._unhurried))
+                    self._note(Reached(instance, slack)) if slack is not None else None
 
     def _some_goods(self, agents: int) -> int:
         """Mostly a few more than there are agents, or than a bad instance has."""

@@ -208,6 +208,18 @@ def drawn(dice: Dice, size: Size, most_tables: int) -> list[list[int]]:
     return [[values[agent][good] for good in goods] for agent in agents]
 
 
+def specialists(dice: Dice, size: Size) -> list[list[int]]:
+    """Each kind of agent values a kind of good of her own, and at times one more.
+
+    The most welfare is then high, as it has to be for a high price.
+    """
+    count = dice.roll(min(2, *size), min(4, *size))
+    agents, goods = (_kinds(dice, number, count) for number in size)
+    own = dice.shuffled(range(count))
+    liked = [{own[kind], own[kind] if dice.roll(0, 4) else dice.pick(own)} for kind in range(count)]
+    return [[int(good in liked[agent]) for good in goods] for agent in agents]
+
+
 def _kinds(dice: Dice, count: int, kinds: int) -> tuple[int, ...]:
     """Each kind occurs, and the copies go to only some of the kinds."""
     kinds = min(kinds, count)
