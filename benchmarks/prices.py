@@ -18,9 +18,10 @@ from functools import partial
 from pathlib import Path
 
 import fairlemma
-from fairlemma.options import Limits, Sized
+from fairlemma.options import Limits, Search, Sized
 from fairlemma.questions import answers, descent
-from fairlemma.questions.question import Kind
+from fairlemma.questions.question import Kind, Reached
+from fairlemma.questions.ratios import Polish
 from fairlemma.reports import wording
 from fairlemma.reports.instances import Kinds
 from fairlemma.results.worst import Formula
@@ -62,7 +63,7 @@ The built-in paper ends by asking for the price of other notions, and of chores.
 [price](questions.md#what-is-the-worst-price) that `price --search` has found, with up to {MOST_GOODS} items. Values are additive, and the agents' totals are equal.
 
 **Every figure is a lower bound on the price for that many agents.** It is also an upper bound up to the size under *Proved*, by a
-[certificate](certificates.md) in [prices](prices), and for no larger size. A figure that is lower than the one above it shows only that the search fell short, or needed more items.
+[certificate](certificates.md) in [prices](prices), and for no larger size. A figure that is lower than the one above it may well mean that the search fell short.
 
 An instance has a row for each agent, and chores are written as costs. A factor such as `3×` counts copies: of an item inside a row, and of an agent before one.
 If the instance has an ε, the price is its limit as ε falls to 0. A *family* is a conjecture for k copies of each item that has the most copies,
@@ -99,13 +100,36 @@ def search_row(row, seed):
     for agents in (3,) if row[2] else (3, 4):
         if stored(row).get(str(agents), {}).get("price") != "inf":
             search(row, agents, 5, BUDGET / 6, seed)
+    keep(row, of_the_certificates(row))
+
+
+def of_the_certificates(row):
+    """Their own worst instances, which a short search may not have reached."""
+    for agents, found in stored(row).items():
+        if (file := certificate_of(row, agents)).exists():
+            (theorem,) = checker.read(file)
+            if size_of(theorem["ratio"]) > size_of(found["price"]):
+                instance = fairlemma.Instance.additive(theorem["worst"]["values"])
+                is_attained = theorem["worst"]["ratio"] == theorem["ratio"]
+                reached = Reached(instance, 1 / Fraction(theorem["ratio"]), is_attained)
+                yield Polish(question_of(row), reached, Search(store=None), []).result()
+
+
+def question_of(row):
+    claims, items, domain = row
+    sized = Sized(agents=6, goods=MOST_GOODS, items=items, domain=[*domain, "scaled"])
+    return answers.posed(Kind.PRICE, claims, (), sized, Limits())
 
 
 def search(row, agents, goods, budget, seed):
     claims, items, domain = row
     options = {"items": items, "domain": domain, "seed": seed, "workers": 1, "budget": budget}
+    keep(row, fairlemma.worst_price(claims, agents=agents, goods=goods, **options).results)
+
+
+def keep(row, results):
     found = stored(row)
-    for worst in fairlemma.worst_price(claims, agents=agents, goods=goods, **options).results:
+    for worst in results:
         new, old = entry(worst), found.get(str(worst.agents))
         if new and (not old or size_of(new["price"]) > size_of(old["price"])):
             found[str(worst.agents)] = new
@@ -138,8 +162,7 @@ def entry(worst):
 
 def check(row, found):
     """The stored instance has the stored price, at one ε if it has one."""
-    claims, items, domain = row
-    epsilon, sign = Fraction(found["until"] or 0) / 3, 1 if items == "goods" else -1
+    epsilon, sign = Fraction(found["until"] or 0) / 3, 1 if row[1] == "goods" else -1
     rows = [
         [
             sign * (Fraction(x) + Fraction(y) * epsilon)
@@ -150,8 +173,7 @@ def check(row, found):
         for _ in range(copies)
     ]
     instance = fairlemma.Instance.additive(rows)
-    question = answers.posed(Kind.PRICE, claims, (), Sized(items=items, domain=domain), Limits())
-    price = 1 / descent.slack_of(question, instance, Work(10**12))
+    price = 1 / descent.slack_of(question_of(row), instance, Work(10**12))
     formula = found["in_epsilon"] and Formula(*found["in_epsilon"])
     assert len({*instance.totals}) == 1
     assert price == (formula.at(epsilon) if formula else Fraction(found["price"]))
@@ -219,8 +241,9 @@ def section(row):
     return "\n".join(lines) + "\n"
 
 
-def targets(seeds, texts):
-    as_the_command = {"workers": os.cpu_count()}
+def targets(seeds, texts, budget):
+    """As the command searches, on every core; or with a budget, on one."""
+    as_the_command = {"budget": budget, "workers": 1} if budget else {"workers": os.cpu_count()}
     for claim, options, price in TARGETS:
         if any(text in f"{claim} {price}" for text in texts):
             reports = (
@@ -239,11 +262,12 @@ if __name__ == "__main__":
     parser.add_argument("--check", action="store_true")
     parser.add_argument("--prove", action="store_true")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--budget", type=float, help="for --targets")
     parser.add_argument("--targets", type=int, metavar="SEEDS")
     parser.add_argument("texts", nargs="*", metavar="TEXT", default=[""])
     given = parser.parse_args()
     if given.targets:
-        sys.exit(targets(given.targets, given.texts))
+        sys.exit(targets(given.targets, given.texts, given.budget))
     chosen = [row for row in ROWS if any(text in name_of(*row) for text in given.texts)]
     with ProcessPoolExecutor() as pool:
         [

@@ -117,6 +117,7 @@ BY_KEY = {"hidden": fair(lambda rows: greedy(rows))}
 }
 
 
+@pytest.mark.long
 def test_no_guard_of_a_package_is_missed_or_searched_on_anothers_problem(project):
     (folder := project / "src" / "package").mkdir(parents=True)
     for name, source in PACKAGE.items():
@@ -133,6 +134,7 @@ def test_no_guard_of_a_package_is_missed_or_searched_on_anothers_problem(project
     assert b"different problems" in subprocess.run(command, capture_output=True).stderr
 
 
+@pytest.mark.long
 def test_a_stored_failure_runs_first_and_a_known_one_does_not_pass(project):
     assert ran("--fairlemma", "-k", "ef1")[1] == {"in_order[ef1]": "failure"}
     settings = "[tool.fairlemma]\nexamples = 1\n"

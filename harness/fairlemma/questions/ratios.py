@@ -131,7 +131,7 @@ def _ratios(
             fewer = findings.with_fewer_goods(searched, reached.instance, shrinking_seconds(how))
             reached = replace(reached, instance=fewer)
         try:
-            worst = _Polish(searched, reached, how, inquiry.notes).result()
+            worst = Polish(searched, reached, how, inquiry.notes).result()
         except WorkLimitError:
             notes.append(f"The worst ratio for {agents} agents took too long to confirm.")
             continue
@@ -195,7 +195,7 @@ def _meaning(question: Question) -> str:
     return "the price: the most welfare of any allocation, over the most of a fair one"
 
 
-class _Polish:
+class Polish:
     """From the worst instance that was reached to a result that can be printed. Call `result`."""
 
     def __init__(self, question: Question, reached: Reached, how: Search, notes: list[str]) -> None:

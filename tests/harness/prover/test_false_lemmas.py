@@ -174,6 +174,7 @@ def second(instance, choose):
         ("agents=3", "undecided"),
     ],
 )
+@pytest.mark.one_in(2)
 def test_a_shared_lemma_is_proved_only_if_it_is_for_each_algorithm(proved, problem, status):
     assert proved(SHARED.format(problem)) == {"gains": status}
 

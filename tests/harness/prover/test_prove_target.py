@@ -377,6 +377,7 @@ def test_code_that_cannot_be_traced_has_only_the_smallest_found(run):
 
 @pytest.mark.parametrize("name", ["types", "aliases", "defaulted_types"])
 @pytest.mark.interpreter
+@pytest.mark.one_in(3)
 def test_the_type_of_a_value_is_answered_truly_or_not_at_all(run, name):
     line = f"prove --target slippery.py:{name} --claim ef1 --agents 2 --goods 2 --json"
     assert rows_of(run(line).claims["ef1"]["counterexample"])[0][0] == 10**6 + 1

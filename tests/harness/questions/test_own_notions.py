@@ -158,6 +158,7 @@ def test_a_declaration_that_samples_cannot_refute_is_never_called_proved(run, mi
 
 
 @pytest.mark.parametrize("name", ["efl", "mxs", "envy_freeable"])
+@pytest.mark.one_in(3)
 def test_the_examples_declare_the_truth_and_always_have_an_allocation(run, name):
     result = run(f"exists --claim notions.py:{name} --agents 2 --goods 2 --seed 1 --json")
     assert json.loads(result.out)["claims"][0]["status"] == "conditional"

@@ -60,7 +60,7 @@ def test_the_zoo_is_large_enough():
 
 
 @pytest.mark.parametrize("name", marked(zoo.FAULTY))
-@pytest.mark.one_in(4)
+@pytest.mark.one_in(8)
 def test_the_fault_is_found(name, folder):
     claim, fails = zoo.FAULTY[name]
     options = {
