@@ -186,6 +186,8 @@ class QuestionSchedule(Schedule):
         self.notes: list[str] = []
         self.stop = "time ran out" if how.budget else "the examples ran out"
         self.is_interrupted, self._stops = False, 0
+        self._barren = 0
+        """How many attempts in a row have judged nothing, with no job of the proof under way."""
         self._file = Checkpoint(how.checkpoint) if how.checkpoint else None
         self.standing = QuestionProgress(how.seed or 0)
         if self._file and self._file.exists:
@@ -217,6 +219,8 @@ class QuestionSchedule(Schedule):
         if found.is_unstated and not found.open and found.begun == len(self._cases):
             self._gives_up_at = min(self._gives_up_at, time.time() + self._patience)
         has_given_up = time.time() >= self._gives_up_at or self._stops >= _MOST_STOPS
+        if self.how.examples and self._barren >= _MOST_SEARCHES:
+            self.stop, has_given_up = "the search finds no instance in the domain", True
         if has_given_up or self._share_of_examples >= 1:
             return []
         part, job = self._next()
@@ -322,6 +326,7 @@ class QuestionSchedule(Schedule):
         found, part, size = self.standing, self._out.pop(0).about, job.argument.case.size
         self._doing = f"{'proving' if part else 'searching'} {size.short}"
         found.examples += done.examples
+        self._barren = 0 if part or done.examples or found.open else self._barren + 1
         found.meets_given |= done.meets_given
         found.can_fail |= done.can_fail
         found.has_met_none |= done.has_met_none

@@ -36,7 +36,7 @@ from fairlemma.questions.descent import (
     Stop,
     Walk,
     pattern_of,
-    slack_of,
+    welfares_of,
 )
 from fairlemma.questions.question import Kind, Metered, Question, Reached
 from fairlemma.questions.stating import Statements, TooLarge, Unstated
@@ -296,9 +296,10 @@ class _Task:
             start = self._grown(size) or self._start(size)
             with suppress(TooLarge):
                 worst = min(self._job.slack, self.done.reached.slack if self.done.reached else 1)
-                if (stop := self._walked(start, float(worst))) and stop.slack < worst - FLOAT_GAP:
-                    found = exact.settled(stop.reasons, stop.fair)
-                    self._note(found[0]) if found else None
+                stop = self._walked(start, float(worst))
+                is_worse = stop and stop.slack < worst - FLOAT_GAP
+                if stop and is_worse and (found := exact.settled(stop.reasons, stop.fair)):
+                    self._note(found[0])
             self._spend(5)
 
     def _try_specialists(self, agents: int) -> None:
@@ -312,8 +313,10 @@ class _Task:
                 pattern = pattern_of(question, instance)
                 if pattern and pattern.n_tables <= 2 * max(_TABLES):
                     self.done.examples += 1
-                    slack = slack_of(question, instance, Metered(self._unhurried))
-                    self._note(Reached(instance, slack)) if slack is not None else None
+                    found = welfares_of(question, instance, Metered(self._unhurried))
+                    self.done.has_met_none |= not (found and found.fair)
+                    if found and found.slack is not None:
+                        self._note(Reached(instance, found.slack))
 
     def _some_goods(self, agents: int) -> int:
         """Mostly a few more than there are agents, or than a bad instance has."""

@@ -230,8 +230,8 @@ class Question:
     @property
     def is_walked(self) -> bool:
         """Whether its search is a `descent.Walk`: it is a price of ours, with free values."""
-        is_ours = not self.functions
-        return self.kind is Kind.PRICE and self.has_tables and is_ours and not self.domain.levels
+        is_free = not (self.functions or self.domain.levels or self.domain.max_value)
+        return self.kind is Kind.PRICE and self.has_tables and is_free
 
     @cached_property
     def ignores_names(self) -> bool:

@@ -167,3 +167,10 @@ def test_the_examples_declare_the_truth_and_always_have_an_allocation(run, name)
 def test_a_slow_notion_is_searched_although_its_proof_would_never_end(folder):
     options = {"agents": (3, 3), "goods": (5, 5), "seed": 1, "budget": 60, "shrink": False}
     assert fairlemma.implies("notions.py:mxs", "ef2", **options)["implies"].status == "violated"
+
+
+@pytest.mark.long
+def test_a_search_that_can_judge_nothing_ends_and_counts_nothing(folder):
+    Path("never.py").write_text("def never(instance):\n    return hash(str(instance)) is None\n")
+    report = fairlemma.exists("nash", agents=2, goods=2, assume="never.py:never", examples=50)
+    assert (report.exit_code, report.examples) == (3, 0)
