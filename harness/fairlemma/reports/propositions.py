@@ -119,6 +119,8 @@ def _of_a_failure(found: Counterexample) -> str:
     if found.allocation is not None:
         named = instances.sides(found)[0].found.instance
         sentences.insert(0, f"The allocation is {wording.listed(named, found.allocation)}.")
+    # A paper's claim may fail in the middle of a run, and only under some of its free choices.
+    sentences += [f"{label}: {text.rstrip('.')}." for label, text in wording.step_lines(found)]
     name = f"{run.name if run else 'audit'}-{found.claim}"
     return _proposition(name, statement, _shown(found, sentences))
 
@@ -149,9 +151,9 @@ def _of_a_division(report: Report, instance: Instance, bundles: Sequence[Sequenc
         met = [id for id in met if definition_of(id)]
     failures = [one.counterexample for one in claims if one.counterexample]
     statement = f"The allocation below is {_notions(met)}. " if met else ""
-    statement += " ".join(f"It is not {_notions([one.claim])}." for one in failures)
-    if not met:
-        statement = statement.replace("It", "The allocation below", 1)
+    if failures:
+        failed = _notions([one.claim for one in failures], as_nouns=True)
+        statement += f"{'It' if met else 'The allocation below'} fails {failed}."
     sentences = [f"The allocation is {wording.listed(instance, bundles)}."]
     sentences += [f"It fails {one.claim}. {one.explanation}" for one in failures]
     sentences += ["What it meets was checked by computer, in exact arithmetic."] if met else []
