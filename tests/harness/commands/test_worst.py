@@ -86,7 +86,7 @@ def test_the_greedy_rule_has_its_published_ratios_on_instances_that_show_them(ru
         )
         assert max(row) <= 5
         assert run("replay --target", f"{code}:greedy", one["file"]).code == 1
-    assert r"$\frac{4}{5}$" in Path("table.tex").read_text(encoding="utf-8")
+    assert r"$\alpha > 4/5$" in Path("table.tex").read_text(encoding="utf-8")
     assert Path("page.html").read_text(encoding="utf-8").count('<circle class="attained"') == 2
     assert "| 3 | 8 | 4/5 |" in Path("m.md").read_text(encoding="utf-8")
     assert not [*Path(".fairlemma").glob("*.json")]
