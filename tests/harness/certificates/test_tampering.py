@@ -1,5 +1,6 @@
 """Valid certificates, changed in every way. What the checker still accepts has to be true."""
 
+import ast
 import copy
 import gzip
 import json
@@ -271,9 +272,7 @@ def is_borne_out(theorem):
 
 def is_fair(rows, bundles, name, alpha, known={}):  # noqa: B006
     if (key := (rows, bundles, name, alpha)) not in known:
-        held = json.loads(
-            bundles.replace("None", "null").replace("True", "1").replace("False", "0")
-        )
+        held = ast.literal_eval(bundles)
         is_whole = held and sorted(g for one in held for g in one) == [*range(len(rows[0]))]
         problem = Problem(Instance.additive(rows))
         known[key] = is_whole and getattr(Division(problem, held, Fraction(alpha or 1)), name)()
