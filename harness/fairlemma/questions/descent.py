@@ -54,7 +54,7 @@ from fairlemma_proofs.questions.formulas import (
 from fairlemma_proofs.questions.solver import point_within
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import built_in, declared, parts_of
+from fairlemma_spec.notions import built_in, declared, ignore_names, parts_of
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.oracles.assignments import Bundles
 from fairlemma_spec.oracles.limits import Work
@@ -85,10 +85,7 @@ class _Reasons:
 
     def start_at(self, instance: Instance, fair_welfare: Number) -> None:
         bound = max(self.posed.case.sign * fair_welfare, 0)
-        self._values, self._point = (
-            {**self.posed.space.values_of(instance), FAIR_WELFARE: bound},
-            (-1, {}),
-        )
+        self._values = {**self.posed.space.values_of(instance), FAIR_WELFARE: bound}
 
     def keep(self, formula: Formula) -> list[Fact]:
         """Take the reasons why it is true at the start, and give those that are new."""
@@ -228,7 +225,8 @@ def slack_of(question: Question, instance: Instance, work: Work) -> Fraction | N
 def pattern_of(question: Question, instance: Instance) -> Pattern | None:
     if not (question.has_tables and instance.n_goods):
         return None
-    found = Pattern.of(instance) if question.ignores_names else Pattern.free(Size.of(instance))
+    has_kinds = ignore_names(question.claims)
+    found = Pattern.of(instance) if has_kinds else Pattern.free(Size.of(instance))
     return found if found.n_tables <= MOST_TABLES else None
 
 

@@ -113,9 +113,9 @@ class Tables:
 
     def sharing(self, table: int, complaint: Complaint, has_chores: bool) -> Any:
         """The tables with this one's complaint: for a monotone notion, all that are no better."""
-        found = np.ones(len(self.tables), dtype=bool)
         if not getattr(declared(complaint.claim), "is_monotone", False):
             return np.arange(len(self.tables)) == table
+        found = np.ones(len(self.tables), dtype=bool)
         for agent, wants_more in zip(complaint.only.named, (not has_chores, has_chores)):
             own = self.counts[self.tables[table, agent]]
             is_no_better = (self.counts <= own if wants_more else self.counts >= own).all(axis=1)
@@ -134,27 +134,22 @@ class Tables:
         return np.array(answers)[places.ravel()]
 
     def has_a_fair_one(self, instance: Instance, claims: Sequence[Claim], among: Any) -> bool:
-        while among.any():
-            complaint = complaint_about(
-                instance, self.bundles(table := int(among.argmax())), claims, None
-            )
-            if complaint is None:
-                return True
-            among = among & ~self.sharing(table, complaint, instance.has_chores)
-        return False
+        judged = self._until_a_fair_one(instance, claims, np.flatnonzero(among))
+        return any(complaint is None for _, complaint in judged)
 
     def best_fair(
-        self, instance: Instance, claims: Sequence[Claim], welfares: Any, dice: Dice | None = None
+        self, instance: Instance, claims: Sequence[Claim], welfares: Any
     ) -> Iterator[tuple[int, Complaint | None]]:
-        """From the most welfare down: tables with a complaint, and last the first that has none.
+        """From the most welfare down: tables with a complaint, and last the first that has none."""
+        return self._until_a_fair_one(instance, claims, np.argsort(-welfares, kind="stable"))
 
-        A table is left out if an earlier complaint is also its own.
-        """
-        order = np.argsort(-welfares, kind="stable")
+    def _until_a_fair_one(
+        self, instance: Instance, claims: Sequence[Claim], order: Any
+    ) -> Iterator[tuple[int, Complaint | None]]:
+        """A table is left out if an earlier complaint is also its own."""
         while len(order):
-            complaint = complaint_about(
-                instance, self.bundles(table := int(order[0])), claims, dice
-            )
+            table = int(order[0])
+            complaint = complaint_about(instance, self.bundles(table), claims, None)
             yield table, complaint
             if complaint is None:
                 return

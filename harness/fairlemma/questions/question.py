@@ -233,11 +233,6 @@ class Question:
         is_free = not (self.functions or self.domain.levels or self.domain.max_value)
         return self.kind is Kind.PRICE and self.has_tables and is_free
 
-    @cached_property
-    def ignores_names(self) -> bool:
-        notions = map(declared, (*self.claims, *self.given))
-        return all(x and not (x.heeds_the_order or x.heeds_the_agents) for x in notions)
-
     def welfares(self, finder: Finder) -> Welfares | None:
         best = finder.with_most_welfare([])
         return Welfares(best, finder.with_most_welfare(self.claims)) if best else None

@@ -34,7 +34,7 @@ from fairlemma_spec.epsilon import Stretch
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import NotionClaim, having_alpha
-from fairlemma_spec.numbers import divide, in_whole_units
+from fairlemma_spec.numbers import Number, divide, in_whole_units
 
 Measure: TypeAlias = Callable[[Instance], Fraction | None]
 """An instance's slack: 1 is no loss, and lower is worse. None if it has none, or is not allowed."""
@@ -50,9 +50,12 @@ _MOST_STRETCHES, _MANY_ALLOCATIONS, _FEW_KINDS = 24, 20_000, 5
 
 def member(line: Line, epsilon: Fraction, like: Instance) -> Instance:
     """The instance for one ε, scaled up to whole numbers."""
-    rows = line.at(epsilon)
+    return with_the_names(like, _in_whole_numbers(line.at(epsilon)))
+
+
+def _in_whole_numbers(rows: Sequence[Sequence[Number]]) -> Table:
     values = iter(in_whole_units([value for row in rows for value in row])[1])
-    return with_the_names(like, [[next(values) for _ in row] for row in rows])
+    return tuple(tuple(next(values) for _ in row) for row in rows)
 
 
 def with_the_names(like: Instance, rows: Sequence[Sequence[Any]]) -> Instance:
@@ -75,8 +78,7 @@ class LineSearch:
         """A direction of nothing but 0 means that the base itself attains the ratio."""
         if not is_matrix(self._near):
             return None
-        whole = iter(in_whole_units([x for v in self._near.valuations for x in v.singles])[1])
-        rows = tuple(tuple(next(whole) for _ in v.singles) for v in self._near.valuations)
+        rows = _in_whole_numbers([one.singles for one in self._near.valuations])
         if not (found := next((x for x in self._roundings(rows) if self._reaches(*x)), None)):
             return None
         base, direction = found

@@ -338,10 +338,14 @@ class _Polisher:
             return replace(result, family=family)
         return result
 
+    @cached_property
+    def _of_any_size(self) -> Generator:
+        return generator_for(self._objective.caller)
+
     def _slack(self, instance: Instance, like: Case | None = None) -> Fraction | None:
         """For any instance that the code takes as it is, even one that is larger than asked."""
         case = replace(like or self._case, instance=instance)
-        taken = generator_for(self._objective.caller).admit(case)
+        taken = self._of_any_size.admit(case)
         is_as_it_is = taken and taken.instance.content == instance.content
         ratio = self._ratio(taken) if is_as_it_is else None
         return ratio.base if ratio and ratio.index == 1 else None
@@ -476,8 +480,7 @@ class _Polisher:
             its = existence.of_notion(at_one, allocation, at_one.on(None, allocation))
             ratio = self._shown(its) or ratio
         if at_one and at_one.definition.partition and objective.plain and verdict.witness:
-            keywords = {"parts": at_one.parts} if at_one.parts else {}
-            parts = at_one.definition.partition(allocation, verdict, **keywords)
+            parts = at_one.definition.partition(allocation, verdict, **at_one.keywords)
         if verdict:
             found = replace(found, status=Status.HOLDS)
         if loss := objective.loss(outcome):

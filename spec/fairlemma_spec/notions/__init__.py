@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import difflib
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -53,6 +54,11 @@ class NotionClaim(Claim):
     parts: int | None = None
     """The number in a name such as ``mms-out-of:4``."""
 
+    @property
+    def keywords(self) -> dict[str, int]:
+        """What its name gives its check, besides the α."""
+        return {"parts": self.parts} if self.parts else {}
+
     def at(self, alpha: Number) -> NotionClaim:
         id = self.family if alpha == 1 else f"{self.family}:{show(alpha)}"
         if not self.definition.function:
@@ -65,8 +71,7 @@ class NotionClaim(Claim):
 
     def with_any_alpha(self, alpha: Number) -> NotionClaim:
         """Under its present name, for an α that cannot be written in one."""
-        keywords = {"parts": self.parts} if self.parts else {}
-        return replace(self, check=partial(self.definition.check, alpha=alpha, **keywords))
+        return replace(self, check=partial(self.definition.check, alpha=alpha, **self.keywords))
 
 
 def _parsed(name: str) -> tuple[str, int | None, str | None]:
@@ -239,6 +244,12 @@ def declared(claim: Claim) -> Notion | None:
 def built_in(claim: Claim) -> Notion | None:
     """The same, but None for a notion of the user's."""
     return found if (found := declared(claim)) and not found.function else None
+
+
+def ignore_names(claims: Iterable[Claim]) -> bool:
+    """Whether none of them can tell apart two goods, or two agents, that have the same values."""
+    notions = map(declared, claims)
+    return all(one and not (one.heeds_the_order or one.heeds_the_agents) for one in notions)
 
 
 def having_alpha(claim: Claim | None) -> NotionClaim | None:

@@ -18,6 +18,7 @@ from fairlemma_spec.notions import (
     NotionClaim,
     declared,
     having_alpha,
+    ignore_names,
     parts_of,
 )
 from fairlemma_spec.notions.feasibility import chores_done
@@ -345,21 +346,18 @@ class Finder:
         self, claims: Sequence[Claim], suffices: Suffices, also: Sequence[Claim]
     ) -> Iterator[Allocation]:
         """A few likely ones, which serve at any size, and then all."""
-        instance, definitions = self.instance, [*map(declared, (*claims, *also))]
+        instance = self.instance
         yield by_turns(instance, poorest_first=False)
         yield by_turns(instance, poorest_first=True)
         if not instance.is_bound:
             yield greedy(instance, [()] * instance.n_agents)
-        ignores_names = all(
-            one and not (one.heeds_the_order or one.heeds_the_agents) for one in definitions
-        )
         for found in allocations_with(
             instance,
             suffices,
             self.work,
             partial=self._partial or instance.setting.is_constrained,
             viable=None if self._plainly else self._bound(claims),
-            up_to_renaming=ignores_names and not self._plainly,
+            up_to_renaming=ignore_names([*claims, *also]) and not self._plainly,
         ):
             self.work.spend(instance.n_agents * (2 + instance.n_goods // 2))
             yield found

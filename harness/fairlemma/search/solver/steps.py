@@ -240,6 +240,7 @@ def _aim(runnable: Runnable, space: Space, dice: random.Random, is_measured: boo
     if runnable.on_steps:
         return Stated(space, dice, at_steps, vary, is_measured=is_measured)
     if isinstance(claim, NotionClaim) and (benchmark := claim.definition.benchmark):
-        parts = {"parts": claim.parts} if claim.parts else {}
-        return Witnessed(space, dice, lambda one: result(one).bundles or [], benchmark, **parts)
+        return Witnessed(
+            space, dice, lambda one: result(one).bundles or [], benchmark, **claim.keywords
+        )
     return Stated(space, dice, at_the_end, is_measured=is_measured)
