@@ -46,7 +46,8 @@ from itertools import product as each_of
 from pathlib import Path
 from typing import Any, NamedTuple
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 is the same, with fewer classes, domains, notions and symmetries."""
 
 Number = int | Fraction
 Bundle = frozenset[int]
@@ -1368,6 +1369,11 @@ def lies_on(point: dict[str, Number] | None, false: frozenset[int]) -> bool | No
     return answer
 
 
+def picker(turn: int, n: int) -> int:
+    """The agents take turns from the first to the last, then back, and so on."""
+    return min(turn % (2 * n), 2 * n - 1 - turn % (2 * n))
+
+
 class Question(Theorem):
     """It takes a counterexample, with all that must be true of one, and shows that there is none.
 
@@ -1382,10 +1388,13 @@ class Question(Theorem):
         is_plain = not (self.own or problem["assume"] or {*problem["with"]} - {"entitlements"})
         allowed = {"agents"} if is_plain else set()
         if is_plain and {*problem["domain"]} <= IN_ANY_ORDER and "connected" not in names:
-            allowed.add("goods")
+            allowed |= {"goods", "picks"} if self.kind == "exists" else {"goods"}
             asks_values = names <= {"mms", "mms-out-of", "prop"} and self.kind == "exists"
             allowed |= {"rows"} if asks_values and problem["valuations"] == ["additive"] else set()
-        require(self.renames <= allowed, "it uses a symmetry that the claims do not have")
+        is_alone = "picks" not in self.renames or self.renames.isdisjoint({"goods", "rows"})
+        require(
+            self.renames <= allowed and is_alone, "it uses a symmetry that the claims do not have"
+        )
         self.assumed |= dict.fromkeys([ORDERED] if "rows" in self.renames else [])
         self.assumed |= dict.fromkeys(map(own_claim, filter(None, [*self.own, problem["assume"]])))
         self.has_no_ties, self.has_premises = False, False
@@ -1426,6 +1435,11 @@ class Question(Theorem):
         yield from super().conditions(c)
         if not c.sign:
             yield from (c.has_goods, c.has_chores)
+        if "picks" in self.renames:
+            # The items are named in the order in which the agents take their best in turn.
+            for g, h in combinations(range(c.m), 2):
+                yield at_least(c.singles[picker(g, c.n)][g], c.singles[picker(g, c.n)][h])
+            return
         # Each owner's items are in order; or else the first agent's, or with "rows" everyone's.
         groups = c.key.get("bundles") or [c.items] * (c.n if "rows" in self.renames else 1)
         for i, items in enumerate(groups if self.renames & {"goods", "rows"} else []):
@@ -1455,7 +1469,7 @@ class Question(Theorem):
     def can_do_without_ties(self, c: Case) -> bool:
         """Whether any instance can be changed a little so as to have none, and stay one."""
         is_wide = {*self.problem["domain"]} <= {"identical", "ordered", "positive"}
-        is_wide = is_wide and c.is_additive and self.problem["max_value"] is None
+        is_wide = is_wide and c.kind != "matroid-rank" and self.problem["max_value"] is None
         return is_wide and self.kind == "exists"
 
     def hypotheses(self, c: Case, root: Json, piece: Piece) -> Iterator[int]:
@@ -1916,8 +1930,8 @@ class Reader:
 
 def require_format(version: Json) -> None:
     require(
-        type(version) is int and version == FORMAT,
-        f"it has format {quoted(version)}, and this checker reads format {FORMAT}",
+        type(version) is int and 1 <= version <= FORMAT,
+        f"it has format {quoted(version)}, and this checker reads formats 1 to {FORMAT}",
     )
 
 

@@ -188,6 +188,8 @@ def from_pyproject(
         raise InputError(f"{file}: {error}") from None
     if not isinstance(table, dict):
         raise InputError(f"{file}: tool.fairlemma must be a table")
+    if not table:
+        return {}
     options = {
         name: {
             flag[2:]: option

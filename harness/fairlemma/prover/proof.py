@@ -12,7 +12,6 @@ from fairlemma.files import store
 from fairlemma.options import Progress
 from fairlemma.program.papers.paper import Z3_LOCK
 from fairlemma.results import ClaimResult, Counterexample, Size, Status, frontier
-from fairlemma_proofs.algebra import INDUCTION
 from fairlemma_spec.numbers import show_decimal
 
 _WORST_FIRST = (
@@ -149,6 +148,9 @@ _TROUBLE = {
 
 
 def premises_of(id: str, steps: Sequence[Any]) -> list[str]:
+    # This loads sympy, which takes longer than many a proof.
+    from fairlemma_proofs.algebra import INDUCTION
+
     names = (name for step in steps if step.claim == id for name in step.premises)
     return [name for name in dict.fromkeys(names) if name != INDUCTION]
 

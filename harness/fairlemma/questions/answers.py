@@ -232,8 +232,11 @@ def why_open(inquiry: QuestionSchedule) -> str:
     return next(iter(inquiry.standing.obstacles.values()), inquiry.stop)
 
 
-def reductions(question: Question) -> dict[str, Any]:
-    return {"reductions": Symmetry.of(question).in_words(question)}
+def reductions(inquiry: QuestionSchedule) -> dict[str, Any]:
+    found = Symmetry.of(inquiry.question).in_words(inquiry.question)
+    if inquiry.standing.has_no_ties:
+        found.append("values with no ties, since a counterexample would survive a small change")
+    return {"reductions": found}
 
 
 def answered(
@@ -270,7 +273,7 @@ def _answer(
         examples=found.examples,
         informative=found.examples,
         largest=max(sizes, key=lambda one: one.cells, default=None),
-        details=details | reductions(question),
+        details=details | reductions(inquiry),
     )
     if found.worst:
         result = _violated(question, inquiry, result, how, progress)

@@ -18,26 +18,26 @@ from fairlemma.questions.cases import QuestionCase, Symmetry, divisions
 from fairlemma.questions.certifying import Certifier
 from fairlemma.questions.posed import CaseFormulas, FormulaSource, Whole
 from fairlemma.questions.question import Kind, Metered, Question, bundles_of
-from fairlemma.questions.stating import Statements, Unstated
+from fairlemma.questions.stating import Statements, TooLarge, Unstated
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.questions.formulas import (
-    FALSE,
     TRUE,
     Formula,
-    Join,
     all_of,
     at_least,
-    facts_in,
+    is_open,
+    needed_by,
     negated,
     one_of,
 )
-from fairlemma_proofs.questions.solver import Solver, point_within
+from fairlemma_proofs.questions.solver import Solver
+from fairlemma_proofs.questions.statements import Statement
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import built_in
 from fairlemma_spec.oracles.assignments import Bundles
 
-_ALL_AT_ONCE = 20_000
+_ALL_AT_ONCE, _ALL_AT_ONCE_WITHOUT_TIES = 20_000, 100_000
 """A proof with no more allocations than this rules them all out before it begins."""
 _AT_A_TIME = 6
 _STEPS = 25
@@ -70,18 +70,12 @@ class CaseSolver(CaseFormulas):
         self._defined: set[tuple[str, bool]] = set()
         symmetry = Symmetry(False, False, False) if self.is_a_search else Symmetry.of(question)
         walls = all_of([self.conditions, self.space.sorted_goods(symmetry)])
-        asked = [*self._at_the_start()]
-        is_whole = question.kind is Kind.EXISTS and self._ruled_out and not self.definitions
-        has_no_ties = bool(is_whole) and _is_open(walls, [formula for formula, _ in asked])
-        if has_no_ties and self.certifier:
-            # The pieces of one case must agree on this, and those for a worst α differ in their α.
-            has_no_ties = certified is question and self.certifier.allows_no_ties(self._ruled_out)
-        self.solver = Solver(has_no_ties=has_no_ties, keeps_clauses=bool(certified))
+        self.has_no_ties = self._can_do_without_ties(walls, certified)
+        self.solver = Solver(has_no_ties=self.has_no_ties, keeps_clauses=bool(certified))
         for name, _ in (term for row in self.space.forms for form in row for term in form):
             self.solver.add(Fact(((name, 1),), is_strict=False))
-        for formula in walls, self.space.sorted_agents(symmetry):
-            self._add(formula, FormulaSource.DOMAIN)
-        for formula, source in asked:
+        self._add(walls, FormulaSource.DOMAIN)
+        for formula, source in self._at_the_start():
             self._add(formula, source)
 
         if symmetry.of_agents and not self.space.are_alike:
@@ -109,19 +103,54 @@ class CaseSolver(CaseFormulas):
             return
         if question.kind is Kind.PRICE:
             yield self.has_most_welfare(), FormulaSource.DOMAIN
-        is_cheap = all(
-            (one := built_in(claim)) and one.splits != "not" for claim in question.claims
-        )
-        if is_cheap and not self.is_a_search:
-            listed = [*islice(divisions(question, case), _ALL_AT_ONCE + 1)]
-            yield from map(self._ruling_out, listed if len(listed) <= _ALL_AT_ONCE else ())
+        if self._is_cheap and not self.is_a_search:
+            most = _ALL_AT_ONCE_WITHOUT_TIES if self.has_no_ties else _ALL_AT_ONCE
+            listed = [*islice(self.allocations(), most + 1)]
+            yield from map(self._ruling_out, listed if len(listed) <= most else ())
+
+    @property
+    def _is_cheap(self) -> bool:
+        """Whether the formula of one allocation is short, and quickly made."""
+        return all((one := built_in(x)) and one.splits != "not" for x in self.question.claims)
+
+    def _can_do_without_ties(self, walls: Formula, certified: Question | None) -> bool:
+        """Whether any counterexample can be moved a little, so that one with no ties will do.
+
+        That halves the solver's variables. It is judged from an allocation of each shape, and
+        `_ruling_out` sees to it that no other one says otherwise.
+        """
+        question, (n, m) = self.question, self.case.size
+        # The pieces of one case must agree on this, and those for a worst α differ in their α.
+        if question.kind is not Kind.EXISTS or (self.certifier and certified is not question):
+            return False
+        is_small = n**m <= _ALL_AT_ONCE_WITHOUT_TIES
+        if not (self._is_cheap and is_small) or (self.is_a_search and self.space.is_additive):
+            return False
+        shapes = divisions(question, self.case, not question.domain.setting.is_constrained)
+        relevant = []
+        for bundles in islice(shapes, _ALL_AT_ONCE):
+            self._statements.spend(0)
+            statement = self._failure(bundles, without_ties=True)
+            if not statement.is_open:
+                return False
+            relevant += [] if statement.formula == TRUE else [bundles]
+        is_allowed = not self.certifier or self.certifier.allows_no_ties(relevant)
+        return is_allowed and _has_room(walls)
+
+    def _failure(self, bundles: Bundles, *, without_ties: bool) -> Statement:
+        claims = self.question.claims
+        return self._statements.fails(claims, self.space, bundles, without_ties=without_ties)
 
     def _ruling_out(self, bundles: Bundles) -> Sourced:
         self._statements.spend(0)
-        is_bounded = self.is_bounded(bundles) if self.question.kind is Kind.PRICE else FALSE
-        formula = one_of([is_bounded, self.fails(bundles)])
         self._ruled_out.add(bundles)
-        return formula, bundles
+        if self.question.kind is Kind.PRICE:
+            return one_of([self.is_bounded(bundles), self.fails(bundles)]), bundles
+        if not self.has_no_ties:
+            return self.fails(bundles), bundles
+        if not (statement := self._failure(bundles, without_ties=True)).is_open:
+            raise TooLarge(f"at {self.case.size.short}, only some allocations can do without ties")
+        return statement.formula, bundles
 
     def _add(self, formula: Formula, source: object) -> None:
         _, *definitions = self.with_definitions(formula, self._defined, self.is_a_search)
@@ -255,12 +284,11 @@ class CaseSolver(CaseFormulas):
             return True, any(map(is_possible, failures))
 
 
-def _is_open(walls: Formula, asked: Sequence[Formula]) -> bool:
-    """Whether any solution can be moved a little, so that one with no ties will do."""
-    parts = walls.parts if isinstance(walls, Join) and walls.needs_all else [walls]
-    sides = [one for one in parts if isinstance(one, Fact)]
-    others = all_of([*(one for one in parts if not isinstance(one, Fact)), *asked])
-    if not all(fact.is_strict and fact.terms[0][0] for fact in facts_in(others)):
+def _has_room(walls: Formula) -> bool:
+    """Whether each point that meets them has others right beside it, which touch none of them."""
+    inside = [x._replace(is_strict=True) if isinstance(x, Fact) else x for x in needed_by(walls)]
+    if not is_open(all_of(inside)):
         return False
-    inside = point_within([fact._replace(is_strict=True) for fact in sides])
-    return not isinstance(inside, frozenset) and "" not in inside
+    with closing(Solver()) as solver:
+        solver.add(all_of(one for one in inside if isinstance(one, Fact)))
+        return solver.solve() is not None

@@ -125,6 +125,8 @@ class Symmetry(NamedTuple):
     of_agents: bool
     of_each_row: bool
     """Whether each agent's values may be sorted on their own."""
+    by_picking: bool = False
+    """Whether the goods are named in the order in which the agents would pick them."""
 
     @classmethod
     def of(cls, question: Question) -> Symmetry:
@@ -138,7 +140,8 @@ class Symmetry(NamedTuple):
         asks_values = all(one.asks_a_value for one in known) and {*domain.classes} == {"additive"}
         is_existence = question.kind in (Kind.EXISTS, Kind.ALPHA)
         of_agents = not any(one.heeds_the_agents for one in known)
-        return cls(of_goods, of_agents, of_goods and asks_values and is_existence)
+        of_each_row = of_goods and asks_values and is_existence
+        return cls(of_goods, of_agents, of_each_row, of_goods and is_existence and not of_each_row)
 
     def in_words(self, question: Question) -> list[str]:
         """The reductions that a proof has used."""
@@ -148,8 +151,20 @@ class Symmetry(NamedTuple):
                 "of one, picking in turn gives everyone as much in any instance with the same rows "
                 "reordered (Bouveret and Lemaître, 2016)"
             ]
-        names = [name for name, is_used in zip(("goods", "agents"), self) if is_used]
-        return [f"renaming the {' and the '.join(names)}"] if names else []
+        used = {
+            "goods": self.of_goods and not self.by_picking,
+            "agents": self.sorts_agents(question),
+        }
+        names = [name for name, is_used in used.items() if is_used]
+        picks = (
+            "naming the items in the order in which the agents pick them, in turns back and forth"
+        )
+        return [picks] * self.by_picking + [f"renaming the {' and the '.join(names)}"] * bool(names)
+
+    def sorts_agents(self, question: Question) -> bool:
+        """Whether the cases have the agents in an order: that of their bundles or entitlements."""
+        has_order = question.kind in (Kind.IMPLIES, Kind.PRICE) or question.domain.setting.fields
+        return self.of_agents and bool(has_order)
 
 
 def every_case(question: Question) -> Iterator[QuestionCase]:

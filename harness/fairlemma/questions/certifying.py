@@ -62,7 +62,9 @@ def statement_of(question: Question, least: Size, sizes: Sequence[Size], **more:
         partial=question.may_leave(),
         numbers="int" if question.is_about_whole_values else "fraction",
     )
-    used = [name for name, is_used in zip(("goods", "agents", "rows"), symmetry) if is_used]
+    used = ["picks" if symmetry.by_picking else "goods"] * symmetry.of_goods
+    used += ["agents"] * symmetry.sorts_agents(question)
+    used += ["rows"] * (symmetry.of_each_row and IDENTICAL not in domain.restrictions)
     given = question.required if question.kind is Kind.PRICE else question.given
     return draft.statement(
         question.kind.value,
@@ -71,7 +73,7 @@ def statement_of(question: Question, least: Size, sizes: Sequence[Size], **more:
         least,
         sizes,
         given=[claim.id for claim in given],
-        symmetry=used[:2] if IDENTICAL in domain.restrictions else used,
+        symmetry=used,
         **more,
     )
 

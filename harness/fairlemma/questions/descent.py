@@ -36,6 +36,7 @@ from fairlemma.results import Size
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.simplex import Fact, Vector
 from fairlemma_proofs.linear.traced import ABOVE, EQUAL, UNEQUAL, Recorder, Traced
+from fairlemma_proofs.questions.blocks import point_within
 from fairlemma_proofs.questions.formulas import (
     FALSE,
     Form,
@@ -51,7 +52,6 @@ from fairlemma_proofs.questions.formulas import (
     value_of,
     with_definitions,
 )
-from fairlemma_proofs.questions.solver import point_within
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import built_in, declared, ignore_names, parts_of

@@ -75,6 +75,8 @@ class QuestionProgress:
     """Whether some allocation has failed the claims. If none does, the answer is vacuous too."""
     has_met_none: bool = False
     """For a price, whether some instance had no fair allocation, and so was left out."""
+    has_no_ties: bool = False
+    """Whether some case was closed for instances with no ties, which there stand for all."""
     is_unstated: bool = False
     """Whether a claim cannot be written as a formula, so that only drawn instances are of use."""
     conditions: Conditions = field(default_factory=dict)
@@ -330,6 +332,7 @@ class QuestionSchedule(Schedule):
         found.meets_given |= done.meets_given
         found.can_fail |= done.can_fail
         found.has_met_none |= done.has_met_none
+        found.has_no_ties |= done.has_no_ties
         found.is_unstated |= done.is_unstated
         found.conditions = done.conditions | found.conditions
         if done.was_stopped and done.obstacle:

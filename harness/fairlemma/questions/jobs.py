@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import pickle
 import signal
@@ -110,6 +111,8 @@ class JobResult:
     can_fail: bool = False
     has_met_none: bool = False
     """Whether some instance had no fair allocation, and so no ratio."""
+    has_no_ties: bool = False
+    """Whether the proof has looked only at instances with no ties."""
     piece: bytes | None = None
     """For a certificate: how the cube was closed, or split."""
 
@@ -231,7 +234,7 @@ class _Task:
                 raise Unstated(_UNCONFIRMED) from None
             # The search gets as many steps as the proof, and is owed none for the writing.
             done.steps = steps
-        done.is_closed = found is None
+        done.is_closed, done.has_no_ties = found is None, asking.has_no_ties
         if found:
             self._allowed = done.steps + _FOLLOW_UP_STEPS
             self._follow_up(found, job.case)
@@ -570,6 +573,9 @@ class _StationSetup(NamedTuple):
 class _LoadedStation(Code):
     def __init__(self, station: QuestionWorker) -> None:
         self.worker = station._worker
+        # Formulas are millions of small objects that last, and a third of the time went to
+        # looking through them for garbage.
+        gc.set_threshold(100_000, 50)
 
 
 class _Call(NamedTuple):

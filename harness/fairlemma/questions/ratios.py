@@ -162,7 +162,7 @@ def _ratios(
             notes[-1] += f" It has shown that nothing is worse up to {together(short_of_it)}"
             notes[-1] += f", with {those}." if those else "."
     if any(one.proved for one in results):
-        notes += [f"The proof uses {one}." for one in reductions(question)["reductions"]]
+        notes += [f"The proof uses {one}." for one in reductions(inquiry)["reductions"]]
     return Report(
         "price" if question.kind is Kind.PRICE else "exists",
         question.run.name,
@@ -172,7 +172,7 @@ def _ratios(
         found.seconds,
         notes,
         inquiry.is_interrupted,
-        details=reductions(question),
+        details=reductions(inquiry),
         sizes=Sizes(searched.domain.agents, searched.domain.goods),
         claim=question.run.name,
         meaning=_meaning(question),

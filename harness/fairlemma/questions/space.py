@@ -12,6 +12,8 @@ from fairlemma.problem.dice import Seeded
 from fairlemma.problem.domain import IDENTICAL, ITEMS, Domain
 from fairlemma.questions import cases
 from fairlemma.questions.cases import QuestionCase, Symmetry
+from fairlemma_proofs.checker import picker
+from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.symbols import signed, symbol
 from fairlemma_proofs.paths.valuations import class_facts
 from fairlemma_proofs.paths.walk import Walk
@@ -23,6 +25,7 @@ from fairlemma_proofs.questions.formulas import (
     all_of,
     at_least,
     equal,
+    needed_by,
     negated,
     one_of,
     settled,
@@ -39,6 +42,12 @@ _RELATIONS: dict[Any, Any] = {ge: at_least, eq: equal, ne: lambda form: negated(
 _LEVEL = "level "
 
 
+def place_of(name: str) -> tuple[int, int, str]:
+    """The row and the position of a value's variable, and "-" for a mixed item's side below 0."""
+    row, position = name.removeprefix("v").removesuffix("-").split("_")
+    return int(row), int(position), "-" * name.endswith("-")
+
+
 class CaseVariables:
     """Each agent has a variable for each good; or if she is not additive, for each bundle."""
 
@@ -52,8 +61,8 @@ class CaseVariables:
         self.names = [self.names_of(agent, range(m)) for agent in range(n)]
         self.forms = [[self._form(name) for name in row] for row in self.names]
         self.value = cache(self._value)
-        self.stated: dict[object, Statement] = {}
-        """The parts of claims that have been put in these variables."""
+        self.stated: dict[object, dict[object, Statement]] = {}
+        """For each claim, the parts of it that have been put in these variables."""
 
     def _form(self, name: str) -> Form:
         return summed((1, signed(name, self.items.sign).items()))
@@ -98,6 +107,11 @@ class CaseVariables:
             found += [one_of(map(above, values)), one_of(above((), x) for x in values)]
         return all_of(found)
 
+    @cached_property
+    def walls(self) -> set[Fact]:
+        """Those of its conditions that are single inequalities."""
+        return {one for one in needed_by(self.conditions) if isinstance(one, Fact)}
+
     def _of_class(self, table: Sequence[Any]) -> Iterator[Formula]:
         yield from map(settled, class_facts(table, self.case.valuations))
         for mask in range(1, len(table) * (self.case.valuations == "matroid-rank")):
@@ -119,38 +133,25 @@ class CaseVariables:
                 yield from (negated(equal(*pair)) for pair in combinations(forms, 2))
 
     def sorted_goods(self, symmetry: Symmetry) -> Formula:
-        """That the goods stand in one of their orders, as any instance can be made to."""
-        n, m = self.case.size
+        """That the goods stand in one of their orders, as any instance can be made to.
+
+        Mostly that is the order in which the agents would pick them, taking turns back and forth.
+        A proof that some allocation exists turns on everyone's favourites. This order says where
+        those are, whereas a sorted first row would leave each place open for every other agent.
+        """
+        (n, m), sign, singles = self.case.size, self.items.sign or 1, self.singles
         if not symmetry.of_goods:
             return TRUE
-        sorters = range(n) if symmetry.of_each_row else [0]
-        groups = (
-            enumerate(self.case.bundles) if self.case.bundles else ((a, range(m)) for a in sorters)
-        )
-        sign = self.items.sign or 1
+        if symmetry.by_picking:
+            return all_of(
+                at_least(singles[picker(good, n)][good], singles[picker(good, n)][later])
+                for good, later in combinations(range(m), 2)
+            )
         return all_of(
-            at_least(summed((sign, self.singles[agent][one]), (-sign, self.singles[agent][other])))
-            for agent, goods in groups
+            at_least(summed((sign, singles[agent][one]), (-sign, singles[agent][other])))
+            for agent, goods in enumerate(self.case.bundles or [range(m)] * n)
             for one, other in pairwise(goods)
         )
-
-    def sorted_agents(self, symmetry: Symmetry) -> Formula:
-        """The same for those after the first, by how they compare neighbouring goods."""
-        case = self.case
-        if not symmetry.of_agents or symmetry.of_each_row or case.bundles or case.terms.fields:
-            return TRUE
-        found = []
-        for row, next_row in pairwise([] if self.are_alike else self.singles[1:]):
-            answers = [*zip(map(above, row, row[1:]), map(above, next_row, next_row[1:]))]
-            in_order: Formula = TRUE
-            for its, next_ones in reversed(answers):
-                # This answer puts her first; or it does not put her last, and the rest decide.
-                is_not_last = one_of([its, negated(next_ones)])
-                in_order = all_of(
-                    [is_not_last, one_of([all_of([its, negated(next_ones)]), in_order])]
-                )
-            found.append(in_order)
-        return all_of(found)
 
     def instance_at(self, point: Mapping[str, int]) -> Instance:
         unit = point.get("", 1)

@@ -10,7 +10,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
+from itertools import chain
 from typing import Any
 
 from fairlemma.paths.repeating import first_difference
@@ -21,13 +22,13 @@ from fairlemma.problem.unknowns import Point, Unknowns
 from fairlemma.program.tracing.hooks import Flow
 from fairlemma.questions.cases import QuestionCase
 from fairlemma.questions.question import Question
-from fairlemma.questions.space import CaseVariables
+from fairlemma.questions.space import CaseVariables, place_of
 from fairlemma_proofs.linear.conditions import Condition, Conditions
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_proofs.linear.text import Text
 from fairlemma_proofs.paths.valuations import AnyOfClass, Goods
 from fairlemma_proofs.paths.walk import DeadEnd, Escape
-from fairlemma_proofs.questions.formulas import BestOfAll, one_of
+from fairlemma_proofs.questions.formulas import FALSE, TRUE, BestOfAll, Join, one_of
 from fairlemma_proofs.questions.statements import Path, Recording, Statement, TooMany
 from fairlemma_spec.contracts.claim import WITHIN, Claim
 from fairlemma_spec.contracts.verdict import Verdict
@@ -41,6 +42,7 @@ from fairlemma_spec.oracles.assignments import Bundles, stated_to
 from fairlemma_spec.valuations.base import fix
 
 _MOST_PATHS = 5_000
+_MOST_RENAMINGS = 10_000
 _DISAGREES = "gives one verdict on unknown values, and another on numbers"
 
 
@@ -61,63 +63,99 @@ class Statements:
         self.conditions: Conditions = {}
         """Where the user's code may go another way than its formula, as when it rounds."""
         self.assumptions = _as_claims(question.domain)
-        self._known: dict[object, Statement] = {}
+        self._shapes: dict[object, _Shape] = {}
         self._definitions: dict[BestOfAll, BestOfAll] = {}
 
-    def fails(self, claims: Sequence[Claim], space: CaseVariables, bundles: Bundles) -> Statement:
-        """That an allocation fails at least one of some claims."""
-        parts = [
-            self.of_part(claim, only, space, bundles)
-            for claim in claims
-            for only in parts_of(claim, len(bundles))
-        ]
-        definitions = dict.fromkeys(best for one in parts for best in one.definitions)
-        return Statement(one_of(one.formula for one in parts), tuple(definitions))
+    def fails(
+        self,
+        claims: Sequence[Claim],
+        space: CaseVariables,
+        bundles: Bundles,
+        *,
+        without_ties: bool = False,
+    ) -> Statement:
+        """That an allocation fails at least one of some claims.
+
+        Each part stays whole within the formula, so that a solver can learn about it once for all
+        the allocations that share it.
+        """
+        parts: list[Statement] = []
+        for claim in claims:
+            for part in self._parts(claim, space, bundles, without_ties):
+                if part.formula == TRUE:
+                    return Statement(TRUE, is_open=True)
+                parts.append(part)
+        ways = tuple([part.formula for part in parts if part.formula != FALSE])
+        return Statement(
+            ways[0] if len(ways) == 1 else Join(False, ways),
+            tuple({best: None for part in parts for best in part.definitions}),
+            all(part.is_open for part in parts),
+        )
+
+    def _parts(
+        self, claim: Claim, space: CaseVariables, bundles: Bundles, without_ties: bool
+    ) -> Iterator[Statement]:
+        """Many allocations share a part that looks at one or two bundles alone."""
+        parts = parts_of(claim, len(bundles))
+        if not getattr(declared(claim), "is_monotone", False):
+            yield from (self.of_part(claim, only, space, bundles, without_ties) for only in parts)
+            return
+        stated = space.stated.setdefault((_identity(claim), without_ties), {})
+        for only in parts:
+            agent, other, _ = only
+            key = only, bundles[agent or 0], other is None or bundles[other]
+            if (found := stated.get(key)) is None:
+                found = stated[key] = self.of_part(claim, only, space, bundles, without_ties)
+            yield found
 
     def of_part(
-        self, claim: Claim, only: Among, space: CaseVariables, bundles: Bundles
+        self,
+        claim: Claim,
+        only: Among,
+        space: CaseVariables,
+        bundles: Bundles,
+        without_ties: bool = False,
     ) -> Statement:
-        """Many allocations share a part that looks at one or two bundles alone."""
-        if not getattr(declared(claim), "is_monotone", False):
-            return self._renamed(claim, only, space, bundles)
-        key = _identity(claim), only, *(bundles[agent] for agent in only.named)
-        if key not in space.stated:
-            space.stated[key] = self._renamed(claim, only, space, bundles)
-        return space.stated[key]
-
-    def _renamed(
-        self, claim: Claim, only: Among, space: CaseVariables, bundles: Bundles
-    ) -> Statement:
-        case, notion = space.case, declared(claim)
+        """It is that of the allocation's shape, with the agents and the goods put back."""
+        case, notion, first = space.case, declared(claim), only.named
         agents, goods = [*range(case.size.agents)], [*range(case.size.goods)]
+        if notion and notion.is_monotone:
+            bundles = tuple([held if at in first else () for at, held in enumerate(bundles)])
         if notion and not notion.heeds_the_agents:
-            first = only.named
             agents = first + sorted({*agents} - {*first}, key=lambda agent: len(bundles[agent]))
             only = Among(*range(len(first)))
         if notion and not notion.heeds_the_order:
-            goods.sort(key=lambda good: [good not in bundles[agent] for agent in agents])
-        shape = tuple(tuple(k for k, g in enumerate(goods) if g in bundles[a]) for a in agents)
+            goods = [*dict.fromkeys(chain(*map(bundles.__getitem__, agents), goods))]
+        shape = tuple([tuple(sorted(map(goods.index, bundles[agent]))) for agent in agents])
         terms = case.terms.select(agents, goods)
         plain = QuestionCase(case.size, case.valuations, case.items, terms, shape)
-        if (key := (_identity(claim), only, plain)) not in self._known:
-            self._known[key] = self._by_item(claim, only, plain)
-        names = {
-            f"v{row}_{k}{sign}": name + sign
-            for row, agent in enumerate(agents)
-            for k, name in enumerate(space.names_of(agent, goods))
-            for sign in ([""] if space.items.sign else ["", "-"])
-        }
-        return self._known[key].renamed(names, self._definitions)
+        key = _identity(claim), only, plain, without_ties
+        if (found := self._shapes.get(key)) is None:
+            found = self._shapes[key] = self._shape(claim, only, plain, without_ties)
+        return found.renamed(space, agents, goods, self._definitions)
+
+    def _shape(self, claim: Claim, only: Among, case: QuestionCase, without_ties: bool) -> _Shape:
+        if not without_ties:
+            return _Shape(self._by_item(claim, only, case))
+        space = _bare_variables(case._replace(bundles=None))
+        exact = self.of_part(claim, only, space, case.bundles or ())
+        return _Shape(exact.without_ties(space.walls))
 
     def _by_item(self, claim: Claim, only: Among, case: QuestionCase) -> Statement:
         """One check of many items would have a path for each set of them that is worth 0."""
         if not getattr(built_in(claim), "splits_by_item", False):
             return self._stated(parts_of(claim, case.size.agents)[only], case)
-        items = {good for agent in only.named for good in (case.bundles or ())[agent]}
-        checks = (partial(claim.check, only=only._replace(item=item)) for item in sorted(items))
-        return Statement(
-            one_of(self._stated(replace(claim, check=x), case).formula for x in checks)
-        )
+        space, ways = _bare_variables(case._replace(bundles=None)), []
+        agents, goods = range(case.size.agents), range(case.size.goods)
+        for held in ((case.bundles or ())[agent] for agent in only.named):
+            # Without constraints, the first item of a bundle stands for each of its others.
+            for alike in zip(held) if case.terms.fields else filter(None, [held]):
+                check = partial(claim.check, only=only._replace(item=(first := alike[0])))
+                shape = _Shape(self._stated(replace(claim, check=check), case))
+                for item in alike:
+                    swapped = [{first: item, item: first}.get(good, good) for good in goods]
+                    ways.append(shape.renamed(space, agents, swapped, {}).formula)
+        return Statement(one_of(ways))
 
     def _stated(self, claim: Claim, case: QuestionCase) -> Statement:
         notion, functions = built_in(claim), self._question.functions
@@ -140,6 +178,37 @@ class Statements:
         return statement
 
 
+class _Shape:
+    """A statement in the plain variables, for agents and goods that have been put in an order."""
+
+    def __init__(self, statement: Statement) -> None:
+        self._statement, self._names = statement, sorted(statement.names)
+        self._places = [*map(place_of, self._names)]
+        self._rows = {row for row, _, _ in self._places}
+        self._renamings: dict[tuple[str, ...], Statement] = {}
+
+    def renamed(
+        self,
+        space: CaseVariables,
+        agents: Sequence[int],
+        goods: Sequence[int],
+        definitions: dict[BestOfAll, BestOfAll],
+    ) -> Statement:
+        rows = {row: space.names_of(agents[row], goods) for row in self._rows}
+        names = tuple([rows[row][k] + sign for row, k, sign in self._places])
+        if names not in self._renamings:
+            if len(self._renamings) > _MOST_RENAMINGS:
+                self._renamings.clear()
+            new = dict(zip(self._names, names))
+            self._renamings[names] = self._statement.renamed(new, definitions)
+        return self._renamings[names]
+
+
+@lru_cache(maxsize=8)
+def _bare_variables(case: QuestionCase) -> CaseVariables:
+    return CaseVariables(Domain(setting=Setting(case.items)), case)
+
+
 def _identity(claim: Claim) -> object:
     """Two functions of the user's may have one name."""
     return (claim.id, id(notion.function)) if (notion := declared(claim)) else claim
@@ -158,7 +227,7 @@ class _Check:
         )
         name = case.valuations.replace("matroid-rank", "submodular")
         self._unknowns = Unknowns(self.walk, case.size, bare, name)
-        self._name, self._space = name, CaseVariables(bare, case)
+        self._name, self._space = name, _bare_variables(case._replace(bundles=None))
 
     def statement(self, spend: Callable[[int], None]) -> Statement:
         walk, paths = self.walk, dict[bool, list[Path]]({False: [], True: []})

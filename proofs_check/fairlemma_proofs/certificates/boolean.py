@@ -14,13 +14,13 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import IO, NamedTuple
 
 import pysolvers
 from pysat.solvers import Cadical195
 
 from fairlemma_proofs.certificates.refuter import Stands
+from fairlemma_proofs.questions.solver import aside
 from fairlemma_spec.errors import InputError
 
 _CONFLICTS = 5000
@@ -84,7 +84,7 @@ def _solve(clauses: Sequence[Sequence[int]], file: IO[bytes], tick: Callable[[],
     """Write the whole proof to the file, or raise OSError."""
     stream, answer = None, None
     try:
-        with Cadical195() as solver, ThreadPoolExecutor(1) as aside:
+        with Cadical195() as solver:
             # The library's own option for proofs gives no way to ask for LRAT before they begin.
             solver.configure({"lrat": 1, "binary": 0})
             # Closing the stream closes its descriptor, so it gets one of its own.
@@ -94,8 +94,7 @@ def _solve(clauses: Sequence[Sequence[int]], file: IO[bytes], tick: Callable[[],
             while answer is None and not _C_LIBRARY.ferror(stream):
                 tick()
                 solver.conf_budget(_CONFLICTS)
-                # In the main thread the library would take Ctrl-C for itself.
-                answer = aside.submit(solver.solve_limited).result()
+                answer = aside(solver.solve_limited, [])
     finally:
         # The solver is gone by now, so nothing writes to the stream after it is closed. A stream
         # remembers any write that failed, even if the disk had room again for the later ones.

@@ -242,6 +242,10 @@ class Refuter:
             return self.refuted(known)
         if statement in PARTS:
             clause = self._by_cases(statement, known)
+        elif way := next((-x for x in PARTS.get(denied, ()) if _is_plain(-x, known.false)), 0):
+            shown = self.showing(way, known)
+            rest = shown.statements - {way}
+            clause = chained([statement, *rest], [self.meaning(statement, -way), shown])
         else:
             clause = self._lifted(self.refuted(known.also(denied)), denied, known)
         if len(self._lemmas) > _MOST_LEMMAS:
@@ -404,6 +408,15 @@ class Refuter:
             one.solution = solved(start, one.facts, new) if new else start
         assert known.solution is not None
         return known.solution
+
+
+def _is_plain(statement: int, false: frozenset[int], depth: int = 2) -> bool:
+    """Whether it follows in a few steps from "and" and "or" alone, which needs no arithmetic."""
+    if -statement in false or not depth or abs(statement) not in PARTS:
+        return -statement in false
+    if statement > 0:
+        return all(_is_plain(part, false, depth - 1) for part in PARTS[statement])
+    return any(_is_plain(-part, false, depth - 1) for part in PARTS[-statement])
 
 
 @lru_cache(maxsize=64)

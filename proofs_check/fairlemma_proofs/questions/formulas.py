@@ -114,6 +114,16 @@ def facts_in(formula: Formula) -> Iterator[Fact]:
             yield from facts_in(part)
 
 
+def needed_by(formula: Formula) -> tuple[Formula, ...]:
+    """The formulas that all have to hold for it to."""
+    return formula.parts if isinstance(formula, Join) and formula.needs_all else (formula,)
+
+
+def is_open(formula: Formula) -> bool:
+    """Whether it has only strict inequalities, with no constant in them."""
+    return all(fact.is_strict and fact.terms[0][0] for fact in facts_in(formula))
+
+
 def value_of(form: Form, point: Mapping[str, Number]) -> Number:
     return sum([coefficient * point.get(name, 0) for name, coefficient in form])
 

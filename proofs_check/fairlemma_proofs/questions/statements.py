@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from contextlib import closing
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
@@ -30,6 +30,7 @@ Path = tuple[Fact, ...]
 
 
 MOST_RIVALS = 5_000
+_MOST_TRIED = 256
 
 
 class TooMany(BaseException):
@@ -48,6 +49,36 @@ class Statement(NamedTuple):
     formula: Formula
     definitions: tuple[BestOfAll, ...] = ()
     """The unknowns that it may name beside the values."""
+    is_open: bool = False
+    """Whether it is known to have only strict inequalities, and so to survive a small change."""
+
+    @property
+    def names(self) -> set[str]:
+        """Of the values that it turns on."""
+        forms: list[Form] = [fact.terms for fact in formulas.facts_in(self.formula)]
+        forms += [form for best in self.definitions for row in best.listed for form in row]
+        unknowns = {name for best in self.definitions for name, _ in best.form}
+        return {name for form in forms for name, _ in form} - unknowns - {""}
+
+    def without_ties(self, walls: Collection[Fact]) -> Statement:
+        """What it says of values that are all above 0, and that touch none of some walls."""
+
+        def inside(fact: Fact) -> Formula:
+            is_wall = fact._replace(is_strict=False) in walls
+            return formulas.TRUE if is_wall or all(c > 0 for _, c in fact.terms) else fact
+
+        formula = self.formula
+        for best in reversed(self.definitions):
+            if not best.has_at_most(_MOST_TRIED):
+                return self
+            formula = formulas.changed(formula, best.spelt_out)
+        if not formulas.is_open(formula):
+            return self
+        # A share is spelt out only to see whether it is sure to be missed, as by an empty bundle.
+        formula = formulas.changed(formula, inside)
+        if self.definitions and formula != formulas.TRUE:
+            return self
+        return Statement(formula, is_open=True)
 
     def renamed(self, values: Mapping[str, str], known: dict[BestOfAll, BestOfAll]) -> Statement:
         """With other names for the values. Definitions that are ``known`` are used again."""
@@ -56,7 +87,7 @@ class Statement(NamedTuple):
             new = old.renamed(names)
             definitions.append(new := known.setdefault(new, new))
             names |= {old.name: new.name, f"{old.name}-": f"{new.name}-"}
-        return Statement(formulas.renamed(self.formula, names), tuple(definitions))
+        return Statement(formulas.renamed(self.formula, names), tuple(definitions), self.is_open)
 
     def is_true(self, values: Mapping[str, Number]) -> bool:
         return formulas.is_true(self.formula, with_definitions(values, self.definitions))
