@@ -222,7 +222,7 @@ class Limits:
 class Classes:
     valuations: str | Iterable[str] | None = option(
         None,
-        "additive, subadditive, submodular, matroid-rank or supermodular. Repeatable.",
+        "additive, subadditive, submodular, matroid-rank, supermodular or monotone. Repeatable.",
         "CLASS",
         kind=list[str] | None,
     )
@@ -242,7 +242,8 @@ class Instances(Classes):
     )
     domain: str | Iterable[str] | None = option(
         None,
-        "identical, ordered, binary, bivalued, ternary, positive, scaled or borda. Repeatable.",
+        "identical, ordered, binary, bivalued, ternary, positive, scaled, borda or graphical. "
+        "Repeatable.",
         "NAME",
         kind=list[str] | None,
     )

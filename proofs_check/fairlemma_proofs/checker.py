@@ -308,7 +308,7 @@ def reaches(value: Form, factor: Number, found: Best) -> int:
 # valuations, one kind of item, and the same entitlements and constraints, which are its "fields".
 
 SIGNS = {"goods": 1, "chores": -1, "mixed": 0}
-CLASSES = "additive", "subadditive", "submodular", "matroid-rank", "supermodular"
+CLASSES = "additive", "subadditive", "submodular", "matroid-rank", "supermodular", "monotone"
 DOMAINS = {
     "identical": "all agents have the same values",
     "ordered": "each agent's values, or among chores her costs, do not rise from item to item",
@@ -319,8 +319,9 @@ DOMAINS = {
     "bivalued": "there are at most two different values for single items, among all agents",
     "borda": "each agent's values or costs are the consecutive whole numbers from FIRST up, in "
     "some order",
+    "graphical": "each item changes the value of some bundle for at most two agents",
 }
-IN_ANY_ORDER = {"identical", "positive", "scaled", "binary", "ternary", "bivalued", "borda"}
+IN_ANY_ORDER = DOMAINS.keys() - {"ordered"}
 FIELDS = {
     "entitlements": "each entitlement is 1, 2 or 3 (no other is covered)",
     "item-capacities": "each item has 1 or 2 copies (no more are covered)",
@@ -433,17 +434,39 @@ class Case:
                 yield from (-equal(x, y) for x, y in combinations(row, 2))
             if not self.is_additive:
                 yield from self._of_class(i)
+        if "graphical" in domain and self.n > 2:
+            heeded = [[self.heeds(i, g) for i in self.agents] for g in self.items]
+            # Those who heed an item only on some instances are the ones to take three at a time.
+            for column in ([x for x in column if x != FALSE] for column in heeded):
+                affordable(len(column) ** 3 // 6, self.most_work)
+                yield from (-every(trio) for trio in combinations(column, 3))
+
+    def gains(self, i: int, item: int) -> list[Form]:
+        """What an item adds to each set of the others."""
+        others = subsets(self.items - {item}, [0] if self.is_additive else range(self.m))
+        return [self.v(i, held | {item}) - self.v(i, held) for held in others]
+
+    @remembered
+    def heeds(self, i: int, item: int) -> int:
+        signs = [self.sign] if self.sign else [1, -1]
+        return some(above(gain * sign, ZERO) for gain in self.gains(i, item) for sign in signs)
 
     def _of_class(self, i: int) -> Iterator[int]:
+        """Among chores, the class is that of the costs."""
+
+        def size(bundle: Bundle) -> Form:
+            return self.v(i, bundle) * self.sign
+
         splits_of_sets = 3**self.m if self.kind == "subadditive" else self.m << self.m
         affordable(self.n * splits_of_sets // 2, self.most_work)
         for held in subsets(self.items, range(self.m + 1)):
-            gains = {g: self.v(i, held | {g}) - self.v(i, held) for g in self.items - held}
+            gains = {g: size(held | {g}) - size(held) for g in self.items - held}
             yield from (at_least(gain, ZERO) for gain in gains.values())
             for part in subsets(held, range(1, len(held))) if self.kind == "subadditive" else ():
-                yield at_least(self.v(i, part) + self.v(i, held - part), self.v(i, held))
-            for g, h in combinations(gains, 2) if self.kind != "subadditive" else ():
-                later = self.v(i, held | {g, h}) - self.v(i, held | {h})
+                yield at_least(size(part) + size(held - part), size(held))
+            is_curved = self.kind not in ("subadditive", "monotone")
+            for g, h in combinations(gains, 2) if is_curved else ():
+                later = size(held | {g, h}) - size(held | {h})
                 yield at_least(*(later, gains[g])[:: 1 if self.kind == "supermodular" else -1])
             for gain in gains.values() if self.kind == "matroid-rank" else ():
                 yield some([equal(gain, ZERO), equal(gain, constant(1))])
@@ -522,8 +545,7 @@ def is_content(c: Case, i: int, j: int, own: Bundle, other: Bundle, α: Number, 
 @remembered
 def counts_as_good(c: Case, i: int, item: int, with_zeros: bool) -> int:
     """It adds to some set. An item worth 0 may count too, unless all items are chores."""
-    others = subsets(c.items - {item}, [0] if c.is_additive else range(c.m))
-    adds = some(above(c.v(i, held | {item}), c.v(i, held)) for held in others)
+    adds = some(above(gain, ZERO) for gain in c.gains(i, item)) if c.sign >= 0 else FALSE
     if with_zeros:
         return every([at_least(c.singles[i][item], ZERO), some([c.has_goods, -c.has_chores])])
     return every([adds, truth(c.may_hold(i, frozenset([item])))])
@@ -533,7 +555,7 @@ def counts_as_good(c: Case, i: int, item: int, with_zeros: bool) -> int:
 def counts_as_chore(c: Case, i: int, item: int, with_zeros: bool) -> int:
     if with_zeros:
         return every([at_least(ZERO, c.singles[i][item]), c.has_chores])
-    return above(ZERO, c.singles[i][item])
+    return some(above(ZERO, gain) for gain in c.gains(i, item)) if c.sign <= 0 else FALSE
 
 
 @remembered
@@ -681,6 +703,15 @@ def chores_done(c: Case, A: Bundles, _: Number) -> int:
     )
 
 
+def orientation(c: Case, A: Bundles, _: Number) -> int:
+    return every(
+        some([*(c.heeds(i, g) for i in c.agents if g in A[i]), -c.heeds(j, g)])
+        for g in c.items
+        for j in c.agents
+        if g not in A[j]
+    )
+
+
 def nonempty(c: Case, A: Bundles, _: Number) -> int:
     if all(A):
         return TRUE
@@ -694,8 +725,7 @@ PART, SHARE = "v_i(A_i) ≥ α·v_i(all)·w_i/W", "v_i(A_i) ≥ α times her max
 ONE_OUT = " once at most one item is taken out of A_i or A_j"
 ANY = ", outright with α = 1, or else whichever one good of A_j or chore of A_i is taken out"
 ANY_ONE = ", outright with α = 1, or else whichever one good she adds to A_i or chore she drops"
-NO_ZEROS = ". An item counts as a good if it {adds} to i{may_hold}, and as a chore if she values "
-NO_ZEROS += "it below 0"
+NO_ZEROS = ". An item counts as a good if it {adds} to i{may_hold}, and as a chore if {costs}"
 ZEROS, SEEN = ". {zeros}", "{seen}"
 WEIGHTED = "w_i times the most, over partitions X of {0} into a part X_k for each {1}, of the "
 WEIGHTED += "least v_i(X_k)/w_k"
@@ -712,8 +742,7 @@ NOTIONS: dict[str, tuple[Notion, str]] = {
     "eq1": (of_pairs(up_to_some, 1, by_owner=True), EQUITY + ONE_OUT),
     "eqx": (
         of_pairs(up_to_any, False, by_owner=True),
-        EQUITY + ANY + ". An item counts as a good if it {adds} to j, and as a chore if i values "
-        "it below 0",
+        EQUITY + ANY + ". An item counts as a good if it {adds} to j, and as a chore if {costs}",
     ),
     "eefx": (
         of_agents(eefx),
@@ -762,6 +791,10 @@ NOTIONS: dict[str, tuple[Notion, str]] = {
         lambda c, A, α: truth(all(max(x) - min(x) < len(x) for x in A if x)),
         "each bundle is empty or consists of consecutive items",
     ),
+    "orientation": (
+        orientation,
+        "each item that changes the value of some bundle for some agent is held by such an agent",
+    ),
     "balanced": (
         lambda c, A, α: truth(max(map(len, A)) <= min(map(len, A)) + 1),
         "the numbers of items in two bundles differ by at most 1",
@@ -774,7 +807,7 @@ NOTIONS: dict[str, tuple[Notion, str]] = {
     "feasible": (lambda c, A, α: TRUE, "every constraint is kept, as in any allocation"),
 }
 SHARES = {"mms", "mms-out-of", "pmms", "gmms"}
-UNCONSTRAINED = SHARES | {"eefx", "prop", "prop1", "propx", "propx0", "propm"}
+UNCONSTRAINED = SHARES | {"eefx", "prop", "prop1", "propx", "propx0", "propm", "orientation"}
 NAME = re.compile(r"(mms-out-of:0*[1-9]\d*|chores-done|[a-z\d]+)(:\d*\.?\d+(/\d+)?)?", re.ASCII)
 
 
@@ -785,7 +818,7 @@ def is_known(claim: str, problem: Json) -> bool:
         return False
     if {*problem["with"]} - {"entitlements"} and name != "chores-done":
         return name in NOTIONS.keys() - UNCONSTRAINED and problem["items"] == "goods"
-    is_submodular = {"subadditive", "supermodular"}.isdisjoint(problem["valuations"])
+    is_submodular = {"subadditive", "supermodular", "monotone"}.isdisjoint(problem["valuations"])
     return name in NOTIONS and (is_submodular or name not in SHARES)
 
 
@@ -985,7 +1018,9 @@ class Theorem:
         require(bool(self.given) == has_premises, "only an implication has premises")
         require(SIGNS[problem["items"]] or "borda" not in problem["domain"], "borda has one sign")
         is_additive = problem["valuations"] == ["additive"]
-        require(is_additive or problem["items"] == "goods", "only additive valuations have chores")
+        require(
+            is_additive or SIGNS[problem["items"]], "only additive valuations mix goods and chores"
+        )
         (n, m), self.largest, most = written["from"], written["up_to"], 64 if is_additive else 10
         require(len(self.largest) <= 64, "it lists too many sizes")
         for size in (n, m), *self.largest:
@@ -1203,7 +1238,7 @@ class AboutCode(Theorem):
             tables = [[0]]
             for k in range(1, 1 << m):
                 tables = [[*table, table[k & k - 1] + gain] for table in tables for gain in (0, 1)]
-            rows = ([*map(constant, table[1:])] for table in tables)
+            rows = ([constant(x * SIGNS[key["items"]]) for x in table[1:]] for table in tables)
         elif not options:
             yield key
             return
@@ -1390,7 +1425,8 @@ class Question(Theorem):
         if is_plain and {*problem["domain"]} <= IN_ANY_ORDER and "connected" not in names:
             allowed |= {"goods", "picks"} if self.kind == "exists" else {"goods"}
             asks_values = names <= {"mms", "mms-out-of", "prop"} and self.kind == "exists"
-            allowed |= {"rows"} if asks_values and problem["valuations"] == ["additive"] else set()
+            is_free = problem["valuations"] == ["additive"] and "graphical" not in problem["domain"]
+            allowed |= {"rows"} if asks_values and is_free else set()
         is_alone = "picks" not in self.renames or self.renames.isdisjoint({"goods", "rows"})
         require(
             self.renames <= allowed and is_alone, "it uses a symmetry that the claims do not have"
@@ -1643,7 +1679,12 @@ def terms_of(theorem: Theorem) -> Iterator[str]:
     """What the theorem means by a valuation and by an allocation."""
     problem = theorem.problem
     if problem["valuations"] != ["additive"]:
-        yield "A valuation is 0 for the empty set, and does not fall when a good is added."
+        yield (
+            "A valuation is 0 for the empty set, and does not fall when a good is added."
+            if problem["items"] == "goods"
+            else "The cost of a set is its value with the sign turned. It is 0 for the empty set, "
+            "and does not fall when a chore is added. The class is that of the costs."
+        )
     has_copies = "item-capacities" in problem["with"]
     if theorem.kind == "paper":
         yield "The bundles at a step may leave items over."
@@ -1730,6 +1771,7 @@ def definition_of(claim: str, problem: Json, always_with_alpha: bool = False) ->
         "adds": "is worth more than 0"
         if is_additive
         else "adds something to what some set is worth",
+        "costs": "i values it below 0" if is_additive else "it adds to the cost of some set for i",
         "may_hold": "",
         "seen": "",
         "zeros": {

@@ -20,9 +20,9 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def shortened(items: Sequence[str], separator: str = ", ") -> str:
-    more = [f"and {len(items) - _LISTED} more"] if len(items) > _LISTED else []
-    return separator.join([*items[:_LISTED], *more])
+def shortened(items: Sequence[str], separator: str = ", ", most: int = _LISTED) -> str:
+    more = [f"and {len(items) - most} more"] if len(items) > most else []
+    return separator.join([*items[:most], *more])
 
 
 def name_at(index: int, names: Sequence[str]) -> str:

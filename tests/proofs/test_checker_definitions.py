@@ -54,9 +54,11 @@ def table(dice, m, valuations):
             return Table(values)
 
 
+TABLES = "subadditive", "submodular", "supermodular", "monotone"
 SETTINGS = [
     *((items, "additive", with_) for items in VALUES for with_ in ([], ["entitlements"])),
-    *(("goods", name, []) for name in ("subadditive", "submodular", "supermodular")),
+    *((items, name, []) for items in ("goods", "chores") for name in TABLES),
+    ("chores", "monotone", ["entitlements"]),
     *(("goods", "additive", [name]) for name in checker.FIELDS if name != "entitlements"),
     ("goods", "submodular", ["entitlements", "agent-capacities", "agent-conflicts"]),
 ]
@@ -72,7 +74,8 @@ def test_each_notion_gives_the_products_verdict(items, valuations, with_):
         if valuations == "additive":
             instance = Instance.additive([dice.choices(VALUES[items], k=m) for _ in range(n)])
         else:
-            instance = Instance(table(dice, m, valuations) for _ in range(n))
+            tables = (table(dice, m, valuations) for _ in range(n))
+            instance = Instance(one.negated() if items == "chores" else one for one in tables)
         instance = instance.under(terms)
         case, values = case_of(problem, instance, is_plain=turn % 3)
         point = case.point(values)
@@ -118,12 +121,14 @@ def test_a_share_is_the_one_value_that_is_reached_and_unbeaten(sign):
             assert checker.is_true_at(halves, point) == (guess == share)
 
 
-@pytest.mark.parametrize("name", checker.CLASSES[1:])
-def test_a_class_has_the_products_tables(name):
+@pytest.mark.parametrize("items", ["goods", "chores"])
+@pytest.mark.parametrize("name", checker.CLASSES[1:-1])
+def test_a_class_has_the_products_tables(name, items):
     dice, seen = random.Random(name), set()
     for _ in range(200):
-        instance = Instance([table(dice, dice.choice((2, 3)), None)])
-        case, _ = case_of(problem_of(valuations=name), instance, is_plain=True)
+        one = table(dice, dice.choice((2, 3)), None)
+        instance = Instance([one.negated() if items == "chores" else one])
+        case, _ = case_of(problem_of(items, name), instance, is_plain=True)
         seen.add(is_inside := checker.every(case.conditions([])) == checker.TRUE)
         assert is_inside == is_in_class(instance, name), instance
     assert seen == {True, False}
@@ -137,6 +142,8 @@ def test_a_domain_has_the_products_instances(name, items):
     domain, problem = Domain.of(Problem(items=items, domain=name)), problem_of(items, domain=[name])
     for values in product(range(-2, 3), repeat=4):
         instance = Instance.additive([values[:2], values[2:]])
+        if name == "graphical":
+            instance = Instance.additive(zip(values))
         case, _ = case_of(problem, instance, is_plain=True)
         is_inside = checker.every(case.conditions(checker.levels(problem, 2))) == checker.TRUE
         assert is_inside == (not domain.refusal(instance)), instance
@@ -156,7 +163,8 @@ def test_the_checker_can_read_the_name_of_each_notion_that_it_defines():
 
 
 def test_the_checker_renames_goods_in_the_same_domains_as_the_prover():
-    assert {name for name, one in RESTRICTIONS.items() if one.ignores_order} == checker.IN_ANY_ORDER
+    free = {name for name, one in RESTRICTIONS.items() if not one.heeds_the_order}
+    assert free == checker.IN_ANY_ORDER
 
 
 @pytest.mark.parametrize(

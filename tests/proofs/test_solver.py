@@ -43,8 +43,9 @@ def test_the_facts_of_an_earlier_question_do_not_bind_a_later_one():
     assert 50 < sum(answers) < len(answers) - 50
 
 
-def test_a_clause_with_no_source_is_true_of_any_numbers():
+def test_a_clause_with_no_source_is_true_of_any_numbers(monkeypatch):
     """Here a > 2c follows from 2b > a + 2c only beside the premise, so its clause names that."""
+    monkeypatch.setattr("fairlemma_proofs.questions.solver._FEW_FORMS", 0)
     solver = Solver(keeps_clauses=True)
     solver.add(Fact.of({"a": 1, "b": -1}), "a premise")
     for terms in {"a": 1, "c": -2}, {"a": -1, "b": 2, "c": -2}:
@@ -78,9 +79,9 @@ def test_a_full_disk_is_an_error_even_if_it_has_room_again(monkeypatch, has_room
     resource = pytest.importorskip("resource")
     limits, solve = resource.getrlimit(resource.RLIMIT_FSIZE), Cadical195.solve_limited
 
-    def on_a_full_disk(solver):
+    def on_a_full_disk(solver, assumed):
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
-        answer = solve(solver)
+        answer = solve(solver, assumed)
         if has_room_again:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         return answer

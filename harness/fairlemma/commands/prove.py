@@ -31,7 +31,7 @@ from fairlemma.program.papers.paper import Named, find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover import driver
 from fairlemma.results import Report
-from fairlemma_spec.contracts.claim import BROAD, NARROW
+from fairlemma_spec.contracts.claim import CLASSES
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import is_users_claim
 
@@ -73,7 +73,7 @@ def _of_paper(
     progress: Progress,
 ) -> Report:
     paper, restrictions = find(named), several(how.domain)
-    program = PaperProgram(paper, (), [*BROAD, *NARROW], limits, restrictions)
+    program = PaperProgram(paper, (), CLASSES, limits, restrictions)
     classes, given = classes_of(how.valuations), paper.read_parameters(parameters)
     return driver.prove(Caller(program), claims, classes, how, given, progress)
 

@@ -11,10 +11,11 @@ import math
 import pickle
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import repeat
+from heapq import nlargest
+from itertools import combinations, pairwise, repeat
 from operator import eq, ge, ne, sub
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,7 +24,7 @@ from fairlemma import loading, pickling
 from fairlemma.interrupts import CallLimit
 from fairlemma.options import NUMBERS, UNBOUNDED, Problem, Span, one_of, positive, several, span
 from fairlemma.problem.dice import Dice
-from fairlemma.problem.edits import negated, with_common_total, with_rows
+from fairlemma.problem.edits import negated, with_common_total, with_rows, with_valuations
 from fairlemma.results import Size
 from fairlemma_spec.contracts.claim import BROAD, CLASSES, WITHIN, is_within
 from fairlemma_spec.errors import InputError, Mistake, Relayed
@@ -32,7 +33,7 @@ from fairlemma_spec.model.terms import FIELDS, PLAIN, Setting
 from fairlemma_spec.numbers import Number, divide, in_whole_units, magnitude, simplest
 from fairlemma_spec.places import raised
 from fairlemma_spec.text import brief
-from fairlemma_spec.valuations import Valuation
+from fairlemma_spec.valuations import Additive, Table, Valuation
 
 # Goods, chores and mixed items: the sign that their values have.
 
@@ -52,14 +53,16 @@ class Items(NamedTuple):
             return None
         other = "a chore" if self.sign > 0 else "a good"
         for agent, valuation in zip(instance.agents, instance.valuations):
-            for good, value in zip(instance.goods, valuation.singles):
-                if self.sign * value < 0:
-                    return f"{self.name} only, and {good} is {other} for {agent}"
+            is_wrong = valuation.is_a_chore if self.sign > 0 else valuation.is_valued
+            for good in filter(is_wrong, range(instance.n_goods)):
+                return f"{self.name} only, and {instance.goods[good]} is {other} for {agent}"
         return None
 
     def fitted(self, instance: Instance) -> Instance:
-        if not (self.sign and instance.is_additive) or instance.setting.items == self.name:
+        if not self.sign or instance.setting.items == self.name:
             return instance
+        if not instance.is_additive:
+            return with_valuations(instance, [v.negated() for v in instance.valuations])
         rows = ([self.sign * magnitude(value) for value in v.singles] for v in instance.valuations)
         return with_rows(instance, rows)
 
@@ -99,6 +102,19 @@ ITEMS = {
 
 
 Matrix = list[list[Number]]
+Gains = Iterable[Sequence[Sequence[Any]]]
+"""For each item and each agent, all that the item can add to a bundle."""
+
+
+def gains_in(rows: Sequence[Sequence[Any]], *, are_tables: bool) -> Gains:
+    """A table has a value for each bundle, and other rows one for each item."""
+    if not are_tables:
+        return ([[value] for value in column] for column in zip(*rows))
+    masks = range(len(rows[0]))
+    return (
+        [[row[mask | bit] - row[mask] for mask in masks if not mask & bit] for row in rows]
+        for bit in (1 << item for item in range(len(masks).bit_length() - 1))
+    )
 
 
 class Facts(NamedTuple):
@@ -117,15 +133,25 @@ class Restriction:
     """When it is fitted. A later stage keeps what the earlier ones have done."""
     takes_tables = False
     """Whether it has a meaning for valuations that are not additive."""
-    ignores_order = False
-    """Whether an instance stays in it when each agent's values are sorted."""
+    heeds_the_order = False
+    """Whether an instance can leave it when its items change places."""
+    ties_the_rows = False
+    """Whether one can leave it when each agent's values are sorted on their own."""
 
     def facts(self, rows: Matrix) -> Iterator[Facts]:
         """On plain numbers they are its test. The solver and the prover pass their own numbers."""
         return iter(())
 
+    def choices(self, gains: Gains) -> Iterator[list[Facts]]:
+        """What it asks beyond its facts: of each list, at least one holds."""
+        return iter(())
+
     def holds(self, rows: Matrix, domain: Domain) -> bool:
         return all(facts.hold() for facts in self.facts(rows))
+
+    def drawn(self, instance: Instance, dice: Dice) -> Instance:
+        """A family's instance, changed at random where `fitted` would always do the same."""
+        return instance
 
     def fitted(self, rows: Matrix, domain: Domain, growth: int) -> Matrix:
         """A matrix nearby that is in it. A row may be multiplied by up to ``growth``."""
@@ -144,7 +170,7 @@ class Restriction:
 
 
 class _Identical(Restriction):
-    name, stage, takes_tables, ignores_order = "identical", 0, True, True
+    name, stage, takes_tables = "identical", 0, True
 
     def holds(self, rows: Matrix, domain: Domain) -> bool:
         return all(row == rows[0] for row in rows)
@@ -164,7 +190,7 @@ class _Identical(Restriction):
 
 
 class _Ordered(Restriction):
-    name, stage = "ordered", 4
+    name, stage, heeds_the_order = "ordered", 4, True
 
     def facts(self, rows: Matrix) -> Iterator[Facts]:
         return (Facts(ge, map(sub, row, row[1:])) for row in rows)
@@ -174,7 +200,7 @@ class _Ordered(Restriction):
 
 
 class _Positive(Restriction):
-    name, stage, ignores_order = "positive", 2, True
+    name, stage = "positive", 2
 
     def facts(self, rows: Matrix) -> Iterator[Facts]:
         return (Facts(ne, row) for row in rows)
@@ -185,7 +211,7 @@ class _Positive(Restriction):
 
 
 class _Scaled(Restriction):
-    name, stage, takes_tables, ignores_order = "scaled", 3, True, True
+    name, stage, takes_tables = "scaled", 3, True
 
     def facts(self, rows: Matrix) -> Iterator[Facts]:
         if rows[0]:
@@ -199,16 +225,79 @@ class _Scaled(Restriction):
 
     def holds_for(self, valuations: Sequence[Valuation]) -> bool:
         first = valuations[0].total
-        return all(valuation.total == first for valuation in valuations) and first > 0
+        return all(valuation.total == first for valuation in valuations) and first != 0
 
     def fitted_for(self, valuations: Sequence[Valuation]) -> Sequence[Valuation]:
         return with_common_total(valuations)
 
 
+class _Graphical(Restriction):
+    """The agents are the vertices of a graph, and each item is an edge, a loop or worthless."""
+
+    name, stage, takes_tables, ties_the_rows = "graphical", 2, True, True
+
+    def choices(self, gains: Gains) -> Iterator[list[Facts]]:
+        """Of any three agents, one does not heed the item."""
+        trios = (trio for column in gains for trio in combinations(column, 3))
+        return ([Facts(eq, hers) for hers in trio] for trio in trios)
+
+    def holds(self, rows: Matrix, domain: Domain) -> bool:
+        return all(sum(map(bool, column)) <= 2 for column in zip(*rows))
+
+    def fitted(self, rows: Matrix, domain: Domain, growth: int) -> Matrix:
+        """Each item stays with the two agents to whom it is worth most."""
+        kept = [_two_keenest(column) for column in zip(*rows)]
+        return [[x * (a in ends) for x, ends in zip(row, kept)] for a, row in enumerate(rows)]
+
+    def drawn(self, instance: Instance, dice: Dice) -> Instance:
+        """A simple graph, one with parallel edges, or a star; at times with loops."""
+        n, m = Size.of(instance)
+        if n < 3 or not (instance.is_additive or m <= MOST_IN_A_GRAPH):
+            return instance
+        way, ring = dice.roll(0, 4), dice.shuffled(range(n))
+        pairs = [*combinations(ring[:12], 2), *pairwise(ring[11:])]
+        pairs = dice.shuffled(pairs[: n - 1] if way == 0 else pairs)
+        edges = [pairs[item % len(pairs)] for item in range(m)] if way < 3 else dice.picks(m, pairs)
+        ends = [edge[: 1 + (way < 4 or not dice.one_in(4))] for edge in edges]
+        return with_valuations(instance, _only_for(instance.valuations, ends))
+
+    def holds_for(self, valuations: Sequence[Valuation]) -> bool:
+        items = range(valuations[0].n_goods)
+        return all(sum(one.heeds(item) for one in valuations) <= 2 for item in items)
+
+    def fitted_for(self, valuations: Sequence[Valuation]) -> Sequence[Valuation]:
+        items = range(valuations[0].n_goods)
+        if len(items) > MOST_IN_A_GRAPH:
+            return valuations
+        sizes = ([v.heeds(item) + magnitude(v.singles[item]) for v in valuations] for item in items)
+        return _only_for(valuations, [*map(_two_keenest, sizes)])
+
+
+MOST_IN_A_GRAPH = 8
+"""Valuations that are not additive become tables in a graph, which have up to so many items."""
+
+
+def _two_keenest(column: Sequence[Number]) -> list[int]:
+    return nlargest(2, range(len(column)), key=lambda agent: magnitude(column[agent]))
+
+
+def _only_for(valuations: Sequence[Valuation], ends: Sequence[Collection[int]]) -> list[Valuation]:
+    """Each item adds nothing for an agent who is not among its ends. That keeps any class."""
+    found: list[Valuation] = []
+    for agent, valuation in enumerate(valuations):
+        if valuation.is_additive:
+            found.append(Additive([x * (agent in its) for x, its in zip(valuation.singles, ends)]))
+        else:
+            hers = sum(1 << item for item, its in enumerate(ends) if agent in its)
+            table = valuation.table()
+            found.append(Table([table[mask & hers] for mask in range(len(table))]))
+    return found
+
+
 class Levels(Restriction):
     """It says which values there are, so a domain has one such restriction at most."""
 
-    stage, ignores_order = 1, True
+    stage = 1
     can_move = False
     """Whether its values can change a little, as the solver would have them."""
 
@@ -223,7 +312,7 @@ class Levels(Restriction):
         """The values into which those of a drawn instance are cut, from the lowest."""
         return ()
 
-    def drawn(self, rows: Matrix, domain: Domain, dice: Dice) -> Matrix:
+    def cut(self, rows: Matrix, domain: Domain, dice: Dice) -> Matrix:
         """Cutting the values into bands keeps the agents' rankings."""
         values = sorted({value for row in rows for value in row})
         if not (bands := values and self.bands(values, domain, dice)):
@@ -330,10 +419,20 @@ BINARY, TERNARY = (
     _FewValues("binary", (0, 1), (-1, 1)),
     _FewValues("ternary", (0, 1, 2), (-1, 0, 1)),
 )
-BORDA = _Borda()
+BORDA, GRAPHICAL = _Borda(), _Graphical()
 RESTRICTIONS = {
     one.name: one
-    for one in (IDENTICAL, ORDERED, BINARY, _Bivalued(), TERNARY, POSITIVE, SCALED, BORDA)
+    for one in (
+        IDENTICAL,
+        ORDERED,
+        BINARY,
+        _Bivalued(),
+        TERNARY,
+        POSITIVE,
+        SCALED,
+        BORDA,
+        GRAPHICAL,
+    )
 }
 """A checkpoint names a domain's restrictions in this order."""
 
@@ -476,16 +575,28 @@ class Domain:
             assumption=Assumption(problem.assume, str(Path.cwd())) if problem.assume else None,
         )
         domain._check()
+        if bounded and domain.is_of_graphs and {*domain.classes} != {"additive"}:
+            return replace(domain, goods=(goods[0], min(goods[1], MOST_IN_A_GRAPH)))
         return domain
 
     def _check(self) -> None:
         if set(self.classes) != {"additive"}:
-            if self.setting.has_chores:
-                raise InputError("chores and mixed items are for additive valuations")
+            if not self.items.sign:
+                raise InputError("mixed items are for additive valuations")
+            if self.is_of_graphs and UNBOUNDED > self.named.goods > MOST_IN_A_GRAPH:
+                raise InputError(
+                    f"in the domain graphical, valuations that are not additive take up to "
+                    f"{MOST_IN_A_GRAPH} items"
+                )
             can_scale = "matroid-rank" not in self.classes and not self.max_value
             for one in self.restrictions:
                 if not one.takes_tables or (one is SCALED and not can_scale):
                     raise InputError(f"the domain {one.name} is for additive valuations")
+        for other in (POSITIVE, IDENTICAL) if self.is_of_graphs else ():
+            if other in self.restrictions and self.agents[1] > 2:
+                raise InputError(
+                    f"a domain cannot be both {other.name} and graphical, with over two agents"
+                )
         levels = [one.name for one in self.restrictions if isinstance(one, Levels)]
         if len(levels) > 1:
             raise InputError(f"a domain cannot be both {levels[0]} and {levels[1]}")
@@ -520,6 +631,10 @@ class Domain:
         return [RESTRICTIONS[name] for name in self.shapes]
 
     @property
+    def is_of_graphs(self) -> bool:
+        return GRAPHICAL.name in self.shapes
+
+    @property
     def levels(self) -> Levels | None:
         return next((one for one in self.restrictions if isinstance(one, Levels)), None)
 
@@ -542,12 +657,14 @@ class Domain:
 
     def takes(self, name: str) -> bool:
         """Whether a whole class of valuations lies within its own."""
-        return any(name in WITHIN[own] for own in self.classes)
+        return self._takes_any or any(name in WITHIN[own] for own in self.classes)
+
+    @property
+    def _takes_any(self) -> bool:
+        return {*self.classes} >= {*BROAD}
 
     def has_class(self, instance: Instance) -> bool:
-        return set(self.classes) >= set(BROAD) or any(
-            is_in_class(instance, name) for name in self.classes
-        )
+        return self._takes_any or any(is_in_class(instance, name) for name in self.classes)
 
     def assumes(self, instance: Instance) -> bool:
         return self.assumption is None or self.assumption(instance)

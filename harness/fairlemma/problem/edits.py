@@ -28,6 +28,8 @@ def with_amounts(instance: Instance, rows: Iterable[Sequence[Number]]) -> Instan
     """The instance of the same shape and signs with other numbers; None if that is no instance."""
 
     def refilled(valuation: Valuation, row: Sequence[Number]) -> Valuation:
+        if valuation.has_chores and not isinstance(valuation, Additive):
+            return refilled(valuation.negated(), row).negated()
         if valuation.has_chores:
             old = chain(valuation.singles, repeat(valuation.singles[-1]))
             return Additive([-new if was < 0 else new for new, was in zip(row, old)])
@@ -101,7 +103,8 @@ def is_matrix(instance: Instance) -> bool:
 def with_common_total(valuations: Sequence[Valuation]) -> list[Valuation]:
     """Scale up to a common total, and not down to 1, so that whole numbers stay whole."""
     # Additive valuations are in every class, so one can stand in for an agent who values nothing.
-    valued = [v if v.total else Additive([1] * v.n_goods) for v in valuations]
+    sign = -1 if all(v.total <= 0 for v in valuations) and any(v.total for v in valuations) else 1
+    valued = [v if v.total else Additive([sign] * v.n_goods) for v in valuations]
     common = math.lcm(*(v.total.numerator for v in valued))
     return [
         v

@@ -27,7 +27,9 @@ def drawn_into(domain: Domain, instance: Instance, dice: Dice, *, as_is: bool = 
         instance = domain.items.drawn(instance, dice)
     if domain.levels and instance.is_additive and not as_is:
         rows = [[*valuation.singles] for valuation in instance.valuations]
-        instance = with_rows(instance, domain.levels.drawn(rows, domain, dice))
+        instance = with_rows(instance, domain.levels.cut(rows, domain, dice))
+    for one in () if as_is else domain.restrictions:
+        instance = one.drawn(instance, dice)
     missing = [name for name in domain.setting.fields if name not in instance.terms.fields]
     more = fields.rolled(missing, dice, *Size.of(instance))
     return fitted(domain, instance.under(instance.terms.taking(missing, more)))

@@ -7,13 +7,21 @@ from itertools import pairwise
 from typing import Any
 
 from fairlemma.problem import fields
-from fairlemma.problem.domain import IDENTICAL, Domain
+from fairlemma.problem.domain import IDENTICAL, SCALED, Domain, gains_in
 from fairlemma.results import Size
 from fairlemma_proofs.linear.products import Unsolved
 from fairlemma_proofs.linear.regions import Block, Region, generic_and_edge
 from fairlemma_proofs.paths.symbols import signed, symbol, value_at
-from fairlemma_proofs.paths.valuations import AnyOfClass, Chores, Goods, Mixed, class_facts
+from fairlemma_proofs.paths.valuations import (
+    AnyMonotone,
+    AnyOfClass,
+    Chores,
+    Goods,
+    Mixed,
+    class_facts,
+)
 from fairlemma_proofs.paths.walk import DeadEnd, Walk
+from fairlemma_spec.contracts.claim import MONOTONE
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.valuations import Additive, Table, Valuation
@@ -40,8 +48,11 @@ class Unknowns:
         domain: Domain,
         valuations: str = "additive",
         without_ties: bool = False,
+        *,
+        is_class_assumed: bool = True,
     ) -> None:
-        self._without_ties = without_ties
+        """Unless the class is assumed, a table may have any values, and there are more paths."""
+        self._without_ties, self._is_class_assumed = without_ties, is_class_assumed
         self.walk, self.size, self._domain, self._class = walk, size, domain, valuations
         self.is_additive = valuations == "additive"
         self.has_few_values = self.is_additive and bool(domain.levels)
@@ -91,14 +102,17 @@ class Unknowns:
         return domain.items.as_goods([*rows])
 
     def _tables(self) -> list[list[Any]]:
-        tables = [[0, *row] for row in self._free]
+        tables, sign = [[0, *row] for row in self._free], self._domain.items.sign
         if self._class == "matroid-rank":
             # Each good adds 0 or 1, so each bundle is worth that much more than a smaller one.
             for table in tables:
                 for mask in range(1, len(table)):
-                    table[mask] = table[mask & mask - 1] + self._choose(2)
-        name = self._class
-        self.walk.assume(name, lambda: [fact for one in tables for fact in class_facts(one, name)])
+                    table[mask] = table[mask & mask - 1] + sign * self._choose(2)
+        if self._is_class_assumed:
+            name, as_goods = self._class, self._domain.items.as_goods
+            self.walk.assume(
+                name, lambda: [fact for one in as_goods(tables) for fact in class_facts(one, name)]
+            )
         return tables
 
     def _conditions(self, rows: list[list[Any]]) -> Iterator[bool]:
@@ -113,21 +127,26 @@ class Unknowns:
         else:
             valuations = self._valuations(rows)
             singles = [[*valuation.singles] for valuation in valuations]
-            others = (one for one in domain.restrictions if one is not IDENTICAL)
-            yield from (one.holds_for(valuations) for one in others)
+            yield SCALED not in domain.restrictions or SCALED.holds_for(valuations)
+        for one in domain.restrictions:
+            for options in one.choices(gains_in(self.rows, are_tables=not self.is_additive)):
+                yield any(facts.hold() for facts in options)
         if most := domain.max_value:
             yield from (-most <= value <= most for row in singles for value in row)
 
     def _valuations(self, rows: Sequence[Sequence[Any]]) -> list[Valuation]:
         if not self.is_additive:
-            return [AnyOfClass(self.walk, row, self._class) for row in rows]
+            return [
+                AnyOfClass(self.walk, row, self._class, self._domain.items.sign) for row in rows
+            ]
         if (levels := self._domain.levels) and not levels.can_move:
             return [*map(Additive, rows)]
         return [*map({1: Goods, -1: Chores, 0: Mixed}[self._domain.items.sign], rows)]
 
     def instance(self) -> Instance:
         """A new one each time, since an instance remembers what it has worked out."""
-        return Instance(self._valuations(self.rows), terms=self.terms)
+        kind = AnyMonotone if self._class == MONOTONE else Instance
+        return kind(self._valuations(self.rows), terms=self.terms)
 
     def point(self, region: Region) -> Point:
         """Values of the domain's kind in a region. If there are none, the path is a dead end."""
@@ -175,7 +194,17 @@ class Unknowns:
     def at(self, point: Point) -> Instance:
         """The ordinary instance at a point."""
         rows = ([value_at(point, value) for value in row] for row in self.rows)
+        if not self._is_class_assumed:
+            rows = (_made_monotone(row, self._domain.items.sign) for row in rows)
         return Instance(map(Additive if self.is_additive else Table, rows), terms=self.terms)
+
+
+def _made_monotone(table: list[Number], sign: int) -> list[Number]:
+    """Each bundle gets the value, or the cost, of the largest of its parts."""
+    for mask in range(1, len(table)):
+        parts = (table[mask & ~(1 << item)] for item in range(mask.bit_length()))
+        table[mask] = (max if sign > 0 else min)(table[mask], *parts)
+    return table
 
 
 def _remembered_points(block: Block, names: frozenset[str], largest: int) -> tuple[Point, Point]:

@@ -15,7 +15,6 @@ from fairlemma.problem.domain import Domain, is_in_class
 from fairlemma.problem.fitting import admitted, fitted
 from fairlemma.program.cases import Case
 from fairlemma.results import Size
-from fairlemma_spec.contracts.claim import BROAD
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import FIELDS, NO_TERMS
@@ -138,8 +137,7 @@ class Scope:
     def admit(self, case: Case) -> Case | None:
         """A changed case, fitted to the problem; None if it cannot be."""
         instance = case.instance
-        takes_any = set(self.classes) >= set(BROAD)
-        if takes_any or any(is_in_class(instance, name) for name in self.classes):
+        if any(is_in_class(instance, name) for name in self.classes):
             for domain in self.domains_for(case):
                 if found := admitted(domain, instance):
                     is_planted = case.is_planted and self.keeps_planted

@@ -93,7 +93,8 @@ def write_up(
     caller: Caller, call: Judged, claim: str, *, with_lines: bool = True
 ) -> Counterexample:
     """One call as seen by one claim, worded as its failure. A real failure comes with clues."""
-    found = _written_up(caller, call, claim)
+    domain = caller.program.scope.domains_for(call.outcome.case)[0]
+    found = replace(_written_up(caller, call, claim), is_a_graph=domain.is_of_graphs)
     if call.outcome.verdicts[claim].holds is not False:
         return found
     clues = caller.program.clues(call, claim, caller, with_lines=with_lines)

@@ -35,6 +35,7 @@ from fairlemma.results import (
     sizes_below,
 )
 from fairlemma_proofs.linear.conditions import Condition, in_words
+from fairlemma_spec.contracts.claim import MONOTONE
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
@@ -89,11 +90,12 @@ def about(
     """A question for one instance."""
     if not isinstance(instance, Instance):
         raise InputError(f"{brief(instance)} is no Instance; for rows, use Instance.additive")
-    names = (one for one in ("additive", "submodular", "subadditive") if is_in_class(instance, one))
+    classes = "additive", "submodular", "subadditive", "supermodular", MONOTONE
+    names = (one for one in classes if is_in_class(instance, one))
     setting = instance.setting._replace(items=items or instance.setting.items)
     if any(map(any, instance.columns)):
         check_alphas([*claims, *given], setting.items)
-    domain = Domain([next(names, "supermodular")], "fraction", setting=setting)
+    domain = Domain([next(names)], "fraction", setting=setting)
     return _checked(Question(kind, claims, given, domain, partial, limits, takes_her_word=False))
 
 

@@ -16,6 +16,7 @@ from fairlemma.problem.dice import Dice
 from fairlemma.questions import cases
 from fairlemma.questions.cases import QuestionCase, Symmetry, divisions
 from fairlemma.questions.certifying import Certifier
+from fairlemma.questions.dominance import Sieve
 from fairlemma.questions.posed import CaseFormulas, FormulaSource, Whole
 from fairlemma.questions.question import Kind, Metered, Question, bundles_of
 from fairlemma.questions.stating import Statements, TooLarge, Unstated
@@ -60,8 +61,13 @@ class CaseSolver(CaseFormulas):
         statements: Statements,
         case: QuestionCase,
         certified: Question | None = None,
+        sieve: Sieve | None = None,
     ) -> None:
-        """If there is to be a certificate, ``certified`` is the question that it answers."""
+        """If there is to be a certificate, ``certified`` is the question that it answers.
+
+        A search may have a ``sieve``, which finds its objections more quickly.
+        """
+        self._sieve = sieve
         super().__init__(question, statements, case)
         self.certifier = Certifier(self, certified) if certified else None
         self.is_a_search = case.pattern is not None
@@ -69,7 +75,7 @@ class CaseSolver(CaseFormulas):
         self._ruled_out: set[Bundles] = set()
         self._defined: set[tuple[str, bool]] = set()
         symmetry = Symmetry(False, False, False) if self.is_a_search else Symmetry.of(question)
-        walls = all_of([self.conditions, self.space.sorted_goods(symmetry)])
+        walls = all_of([self.conditions, self.space.sorted_goods(symmetry), self.space.turned()])
         self.has_no_ties = self._can_do_without_ties(walls, certified)
         self.solver = Solver(has_no_ties=self.has_no_ties, keeps_clauses=bool(certified))
         for name, _ in (term for row in self.space.forms for form in row for term in form):
@@ -203,6 +209,9 @@ class CaseSolver(CaseFormulas):
             raise Unstated(
                 f"the solver proposed an instance outside the domain, which is {refusal}"
             )
+        if self._sieve and (objection := self._sieve.objection(instance, self.space)):
+            bundles, is_dominated = objection
+            return [(one_of([self.fails(bundles, self._sieve.claims), is_dominated]), bundles)]
         finder = question.finder(instance, Metered(spend))
         if question.kind is Kind.IMPLIES:
             fair = [] if question.is_refuted_by(finder) else [self.case.bundles or ()]

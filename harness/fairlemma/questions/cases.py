@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, islice
 from typing import NamedTuple, TypeVar
 
 from fairlemma.problem import fields
@@ -50,8 +51,11 @@ def _any_pattern(dice: Dice, n: int, m: int, has_copies: bool) -> list[PatternRo
     columns = _evenly(dice, m, dice.roll(2, dice.pick((4, max(m - 1, 2)))) if is_copied else m)
     if kinds[-1] == 0 or not dice.one_in(3):
         return [PatternRow(kind, columns) for kind in kinds]
-    count = len({*columns})
-    turn, rows = _permutation(dice, count, len({*kinds})), [columns]
+    # Only goods with the same number of copies change places.
+    copies, turn, rows = Counter(columns), dict[int, int](), [columns]
+    for number in sorted({*copies.values()}):
+        alike = [column for column in copies if copies[column] == number]
+        turn |= zip(alike, map(alike.__getitem__, _permutation(dice, len(alike), len({*kinds}))))
     for _ in range(n):
         rows.append([turn[column] for column in rows[-1]])
     return [PatternRow(0, rows[kind]) for kind in kinds]
@@ -79,6 +83,27 @@ def _permutation(dice: Dice, count: int, order: int) -> list[int]:
         for place, image in zip(cycle, cycle[1:] + cycle[:1]):
             turn[place] = image
     return turn
+
+
+def rotations(n: int, m: int) -> list[tuple[PatternRow, ...]]:
+    """Each way for all agents to have one row of values, which is permuted from one to the next.
+
+    The permutation is put back by n turns and no fewer. These patterns have the fewest unknowns in
+    which all agents differ and no good is a copy. There are only a few, so a search can finish
+    them.
+    """
+
+    def cycles(left: int, longest: int) -> Iterator[list[int]]:
+        yield from [] if left else [[]]
+        for length in (k for k in range(min(left, longest), 0, -1) if n % k == 0):
+            yield from ([length, *rest] for rest in cycles(left - length, length))
+
+    def row(lengths: Sequence[int], turns: int) -> PatternRow:
+        cycles = zip(accumulate(lengths, initial=0), lengths)
+        return PatternRow(0, (*(at + (k + turns) % n for at, n in cycles for k in range(n)),))
+
+    kept = (lengths for lengths in islice(cycles(m, n), 200) if math.lcm(*lengths) == n > 1)
+    return [tuple(row(lengths, agent) for agent in range(n)) for lengths in kept]
 
 
 def crossing(dice: Dice, m: int, parts: int, earlier: Sequence[Sequence[int]]) -> list[int]:
@@ -115,7 +140,7 @@ class QuestionCase(NamedTuple):
     pattern: int | None = None
     """In a search, a seed for which values are the same. With 0 they are all free."""
     rows: tuple[PatternRow, ...] = ()
-    """In a descent, which values are the same."""
+    """In a descent or a rotation, which values are the same."""
 
 
 class Symmetry(NamedTuple):
@@ -135,12 +160,13 @@ class Symmetry(NamedTuple):
         if not all(notions) or domain.assumption or domain.setting.is_constrained:
             return cls(False, False, False)
         known = [one for one in notions if one]
-        is_free = all(one.ignores_order for one in domain.restrictions)
+        is_free = not any(one.heeds_the_order for one in domain.restrictions)
         of_goods = is_free and not any(one.heeds_the_order for one in known)
         asks_values = all(one.asks_a_value for one in known) and {*domain.classes} == {"additive"}
         is_existence = question.kind in (Kind.EXISTS, Kind.ALPHA)
         of_agents = not any(one.heeds_the_agents for one in known)
-        of_each_row = of_goods and asks_values and is_existence
+        are_rows_free = not any(one.ties_the_rows for one in domain.restrictions)
+        of_each_row = of_goods and are_rows_free and asks_values and is_existence
         return cls(of_goods, of_agents, of_each_row, of_goods and is_existence and not of_each_row)
 
     def in_words(self, question: Question) -> list[str]:

@@ -112,6 +112,7 @@ def written_up(question: Question, finder: Finder) -> tuple[Counterexample, Frac
     found = Counterexample(
         claim, Status.VIOLATED, finder.instance, None, "", question.run, statement(question)
     )
+    found = replace(found, is_a_graph=question.domain.is_of_graphs)
     if question.kind is Kind.IMPLIES:
         offender = next(question.offenders(finder))
         failed, verdict = next(_failures(question.claims, offender))

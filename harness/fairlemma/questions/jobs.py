@@ -39,6 +39,7 @@ from fairlemma.questions.descent import (
     pattern_of,
     welfares_of,
 )
+from fairlemma.questions.dominance import Sieve, other_claims
 from fairlemma.questions.question import Kind, Metered, Question, Reached
 from fairlemma.questions.stating import Statements, TooLarge, Unstated
 from fairlemma.results import Size
@@ -46,6 +47,7 @@ from fairlemma_proofs.certificates.refuter import Stands
 from fairlemma_proofs.linear.conditions import Conditions
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.walk import GaveUp
+from fairlemma_spec.contracts.claim import MONOTONE
 from fairlemma_spec.errors import InputError, Mistake, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
@@ -65,7 +67,7 @@ _TABLES = 300, 300, 600, 600, 1500, 4000
 _KEPT_SOLVERS = 3
 _MOST_ROUNDED = 25
 _MOST_STATED = 6
-"""A search takes tables of values for unknowns up to so many goods."""
+"""A search takes tables for unknowns up to so many goods, if their class needs arithmetic."""
 _UNCONFIRMED = "the solver closes a case that the steps of a certificate do not bear out"
 
 
@@ -127,6 +129,7 @@ class Worker:
     def __init__(self, question: Question, certifies: bool = False) -> None:
         self.question, self._certifies = question, certifies
         self._solvers: dict[tuple[QuestionCase, Fraction], CaseSolver] = {}
+        self._sieves: dict[Size, Sieve] = {}
         self.lows: dict[QuestionCase, Fraction] = defaultdict(Fraction)
         """For the worst α, a slack that no instance of a case goes below."""
         self.specialists: set[Instance] = set()
@@ -140,7 +143,14 @@ class Worker:
     def new_solver(self, case: QuestionCase, slack: Fraction) -> CaseSolver:
         question = self.question.at(slack) if self.question.kind is Kind.ALPHA else self.question
         certified = self.question if self._certifies and case.pattern is None else None
-        return CaseSolver(question, self.statements, case, certified)
+        is_sifted = case.pattern is not None and question is self.question
+        sieve = self._sieve(case.size) if is_sifted and question.kind is Kind.EXISTS else None
+        return CaseSolver(question, self.statements, case, certified, sieve)
+
+    def _sieve(self, size: Size) -> Sieve | None:
+        if size not in self._sieves and other_claims(self.question, size) is not None:
+            self._sieves[size] = Sieve(self.question, self.statements, size)
+        return self._sieves.get(size)
 
     def kept_solver(self, case: QuestionCase, slack: Fraction) -> CaseSolver:
         key = case, slack if self.question.kind is Kind.ALPHA else Fraction(1)
@@ -255,7 +265,7 @@ class _Task:
         if self._question.is_walked and case.pattern is not None:
             with suppress(Unstated):
                 return self._walk(case.size.agents)
-        is_stated = case.valuations == "additive" or case.size.goods <= _MOST_STATED
+        is_stated = case.valuations in ("additive", MONOTONE) or case.size.goods <= _MOST_STATED
         if case.pattern is not None and is_stated and kind is not Kind.PRICE:
             with suppress(TooLarge):
                 return self._search_patterns(case)

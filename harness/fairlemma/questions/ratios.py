@@ -243,6 +243,7 @@ class Polish:
             names = together([one.family for one in self._question.on_her_word])
             raise Mistake(f"what {names} declares of itself is false on {brief(instance, 300)}")
         found = Counterexample(question.kind.value, Status.HOLDS, instance, None, "")
+        found = replace(found, is_a_graph=question.domain.is_of_graphs)
         if question.kind is Kind.PRICE:
             welfares = question.welfares(finder)
             assert welfares and welfares.fair

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, cached_property
-from itertools import combinations, pairwise
-from operator import eq, ge, ne
+from itertools import accumulate, combinations, pairwise
+from operator import eq, ge, mul, ne
 from typing import Any
 
 from fairlemma.problem.dice import Seeded
-from fairlemma.problem.domain import IDENTICAL, ITEMS, Domain
+from fairlemma.problem.domain import IDENTICAL, ITEMS, Domain, Facts, gains_in
 from fairlemma.questions import cases
 from fairlemma.questions.cases import QuestionCase, Symmetry
 from fairlemma_proofs.checker import picker
@@ -42,6 +42,10 @@ _RELATIONS: dict[Any, Any] = {ge: at_least, eq: equal, ne: lambda form: negated(
 _LEVEL = "level "
 
 
+def _stated(facts: Facts) -> Formula:
+    return all_of(_RELATIONS[facts.relation](form_of(form)) for form in facts.forms)
+
+
 def place_of(name: str) -> tuple[int, int, str]:
     """The row and the position of a value's variable, and "-" for a mixed item's side below 0."""
     row, position = name.removeprefix("v").removesuffix("-").split("_")
@@ -55,7 +59,7 @@ class CaseVariables:
         self.domain, self.case, (n, m) = domain, case, case.size
         self.is_additive, self.items = case.valuations == "additive", ITEMS[case.items]
         self.are_alike = IDENTICAL in domain.restrictions
-        rows = cases.drawn(Seeded(case.pattern), n, m, self.is_additive) if case.pattern else None
+        rows = cases.drawn(Seeded(case.pattern), n, m, has_copies=True) if case.pattern else None
         rows = rows or [*case.rows] or [cases.PatternRow(agent, [*range(m)]) for agent in range(n)]
         self._rows = [rows[0]] * n if self.are_alike else rows
         self.names = [self.names_of(agent, range(m)) for agent in range(n)]
@@ -72,10 +76,12 @@ class CaseVariables:
         kind, columns = self._rows[agent]
         if self.is_additive:
             return [f"v{kind}_{columns[good]}" for good in goods]
-        masks = [0]
+        # A bundle is numbered by how many copies it has of each column. With none that is its mask.
+        steps = [*accumulate((columns.count(k) + 1 for k in range(max(columns))), mul, initial=1)]
+        numbers = [0]
         for good in goods:
-            masks += [mask | 1 << columns[good] for mask in masks]
-        return [f"v{kind}_{mask - 1}" for mask in masks[1:]]
+            numbers += [number + steps[columns[good]] for number in numbers]
+        return [f"v{kind}_{number - 1}" for number in numbers[1:]]
 
     def _value(self, agent: int, goods: tuple[int, ...]) -> Form:
         if self.is_additive:
@@ -95,10 +101,13 @@ class CaseVariables:
         """That the values are those of an instance of the domain."""
         domain, walk, values = self.domain, Walk(), [x for row in self.singles for x in row]
         rows = [[symbol(walk, dict(form)) for form in row] for row in self.forms]
-        found = [] if self.is_additive else [x for row in rows for x in self._of_class([0, *row])]
-        as_goods = domain.items.as_goods(rows) if self.is_additive else [row[-1:] for row in rows]
-        for facts in (facts for one in domain.restrictions for facts in one.facts(as_goods)):
-            found += [_RELATIONS[facts.relation](form_of(form)) for form in facts.forms]
+        as_goods, found = domain.items.as_goods(rows), list[Formula]()
+        tables = [] if self.is_additive else [[0, *row] for row in as_goods]
+        found += (one for table in tables for one in self._of_class(table))
+        for one in domain.restrictions:
+            found += map(_stated, one.facts([table[-1:] for table in tables] or as_goods))
+            gains = gains_in(tables or rows, are_tables=bool(tables))
+            found += (one_of(map(_stated, options)) for options in one.choices(gains))
         if domain.levels:
             found += self._of_levels(as_goods, walk)
         if most := domain.max_value:
@@ -152,6 +161,14 @@ class CaseVariables:
             for agent, goods in enumerate(self.case.bundles or [range(m)] * n)
             for one, other in pairwise(goods)
         )
+
+    def turned(self) -> Formula:
+        """In a rotation, each cycle of goods can be turned so that its first is worth the most."""
+        if not (self.case.rows and self.case.pattern == 0):
+            return TRUE
+        columns = [*enumerate(zip(*(row.columns for row in self.case.rows)))]
+        firsts = [good for good, cycle in columns if good == min(cycle)]
+        return all_of(at_least(self.singles[0][g], row[g]) for g in firsts for row in self.singles)
 
     def instance_at(self, point: Mapping[str, int]) -> Instance:
         unit = point.get("", 1)

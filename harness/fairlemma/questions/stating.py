@@ -7,7 +7,7 @@ is run for each allocation, unless it declares the same. It is watched like any 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -30,7 +30,7 @@ from fairlemma_proofs.paths.valuations import AnyOfClass, Goods
 from fairlemma_proofs.paths.walk import DeadEnd, Escape
 from fairlemma_proofs.questions.formulas import FALSE, TRUE, BestOfAll, Join, one_of
 from fairlemma_proofs.questions.statements import Path, Recording, Statement, TooMany
-from fairlemma_spec.contracts.claim import WITHIN, Claim
+from fairlemma_spec.contracts.claim import MONOTONE, WITHIN, Claim
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.errors import Mistake
 from fairlemma_spec.model.allocation import Allocation
@@ -226,7 +226,10 @@ class _Check:
             setting=Setting(case.items), numbers=domain.numbers if watcher else "fraction"
         )
         name = case.valuations.replace("matroid-rank", "submodular")
-        self._unknowns = Unknowns(self.walk, case.size, bare, name)
+        # A notion that only compares a few bundles has few paths anyway. Without the inequalities
+        # of its class, each of them is found far more quickly.
+        is_plain = name == MONOTONE and getattr(built_in(claim), "is_monotone", False)
+        self._unknowns = Unknowns(self.walk, case.size, bare, name, is_class_assumed=not is_plain)
         self._name, self._space = name, _bare_variables(case._replace(bundles=None))
 
     def statement(self, spend: Callable[[int], None]) -> Statement:
@@ -277,10 +280,11 @@ class _Check:
         """One that needs no path for what the case says of it anyway."""
         case, rows = self._case, self._unknowns.rows
         if case.valuations != "additive":
-            return Instance((_Table(self.walk, row, self._name) for row in rows), terms=case.terms)
-        instance = Instance(
-            map(Goods if case.items == "goods" else _Signed, rows), terms=case.terms
-        )
+            sign = self._space.items.sign
+            valuations: Any = (_Table(self.walk, row, self._name, sign) for row in rows)
+        else:
+            valuations = map(Goods if case.items == "goods" else _Signed, rows)
+        instance = Instance(valuations, terms=case.terms)
         vars(instance)["setting"] = Setting(case.items, case.terms.fields)
         return instance
 
@@ -321,9 +325,12 @@ class _Table(AnyOfClass):
     def _is_in(self, name: str) -> bool:
         return self._name in WITHIN[name]
 
-    def _adds_to_some_set(self, good: int) -> bool:
-        """It is asked only of a supermodular table, where a good adds most to all the others."""
-        return self.total > self.value([one for one in range(self.n_goods) if one != good])
+    def _costs_something(self) -> bool:
+        return True
+
+    def _any(self, tests: Iterable[Callable[[], bool]]) -> bool:
+        walk: Any = self._walk
+        return walk.any_of(tests) if self._name == MONOTONE else super()._any(tests)
 
 
 def _as_claims(domain: Domain) -> list[Claim]:

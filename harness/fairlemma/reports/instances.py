@@ -9,7 +9,8 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from fairlemma.reports import wording
-from fairlemma.results import Counterexample, Report
+from fairlemma.reports.graphs import is_about_a_graph
+from fairlemma.results import Counterexample, Report, Status
 from fairlemma.results.worst import Line
 from fairlemma_spec.epsilon import Polynomial, written
 from fairlemma_spec.model.instance import Instance
@@ -25,6 +26,7 @@ from fairlemma_spec.valuations import (
     BudgetAdditive,
     BySize,
     Complements,
+    Costs,
     Coverage,
     SetCover,
     Table,
@@ -85,9 +87,29 @@ def form(valuation: Valuation, goods: Sequence[str]) -> str | None:
                 f"{number(valuation.unit)} times the rank, modulo 2, of vectors with ones at {ones}"
             )
         case Table():
-            sets = ((members(mask), value) for mask, value in enumerate(valuation.values))
-            return "larger bundles are worth " + priced(pair for pair in sets if len(pair[0]) > 1)
+            return _of_a_table(valuation, goods)
+        case Costs():
+            its = form(valuation.of, goods)
+            return its and f"a bundle costs what it would be worth as goods, if so valued: {its}"
     return f"a {valuation.kind} valuation"
+
+
+_MOST_BUNDLES = 40
+
+
+def _of_a_table(table: Table, goods: Sequence[str]) -> str:
+    """Only the bundles that differ from all their parts are listed, which are often few."""
+    values, best = table.values, "worst" if table.has_chores else "best"
+    listed = [
+        f"{braced(members(mask), goods)}: {number(value)}"
+        for mask, value in enumerate(values)
+        if mask.bit_count() > 1 and all(values[mask ^ 1 << k] != value for k in members(mask))
+    ]
+    if not listed:
+        return f"a bundle is worth its {best} item"
+    text = "larger bundles are worth " + shortened(listed, "; ", _MOST_BUNDLES)
+    is_whole = len(listed) == len(values) - len(goods) - 1
+    return text if is_whole else f"{text}; and any other as much as its {best} part"
 
 
 def fields(
@@ -229,6 +251,15 @@ class Kinds(NamedTuple):
 
 
 # The figures that go with one division, in the terminal and on the page.
+
+
+def division(
+    report: Report, instance: Instance, bundles: Sequence[Sequence[int]]
+) -> Counterexample:
+    """The one that a report is about, in the form from which pictures are made."""
+    asked = report.subject.split(" and ") if report.command == "exists" else ()
+    is_a_graph = is_about_a_graph(*asked, *(claim.id for claim in report.claims))
+    return Counterexample("", Status.HOLDS, instance, bundles, "", is_a_graph=is_a_graph)
 
 
 def columns(report: Report, values: Sequence[Number]) -> dict[str, list[str]]:

@@ -12,6 +12,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from fairlemma.reports import instances, wording
+from fairlemma.reports.graphs import RADIUS, graph_of
 from fairlemma.results import Counterexample
 from fairlemma_spec.numbers import Number, show_decimal
 
@@ -55,7 +56,38 @@ class _Box(NamedTuple):
 
 def latex_table(found: Counterexample, title: str = "", more: str | None = None) -> str:
     """Each agent's goods are boxed. What is too wide goes below, and too long to another page."""
-    return with_needs("".join(_table(side, title, more) for side in instances.sides(found)))
+    tables = "".join(_table(side, title, more) for side in instances.sides(found))
+    return with_needs(tables + tikz(found))
+
+
+def tikz(found: Counterexample) -> str:
+    """A graphical instance as a picture. A document that has not loaded TikZ leaves it out."""
+    if not (graph := graph_of(found)):
+        return ""
+
+    def at(point: complex) -> str:
+        return f"({point.real:.0f},{point.imag:.0f})"
+
+    def node(style: str, point: complex, text: str) -> str:
+        name = _tex(_shortened(wording.visible(text), 16))
+        return rf"  \node[{style}] at {at(point)} {{{name}}};"
+
+    low, high = graph.corners
+    unit = min(0.7, 330 / (high - low).real)
+    lines = [rf"\begin{{tikzpicture}}[x={unit:.2f}pt, y=-{unit:.2f}pt, >=stealth, font=\small]"]
+    for edge in graph.edges:
+        style = "->" if edge.is_an_arrow else "dashed" if found.allocation else "-"
+        path = "{} .. controls {} and {} .. {}".format(*map(at, edge.curve))
+        lines.append(rf"  \draw[{style}, {'very thick' if edge.is_named else 'semithick'}] {path};")
+    label = "fill=white, inner sep=1pt"
+    for edge in graph.edges:
+        lines.append(node(label, edge.middle, edge.label))
+        lines += (node(rf"{label}, font=\scriptsize", *value) for value in edge.values)
+    vertex = f"circle, draw, fill=white, inner sep=0pt, minimum size={2 * RADIUS * unit:.0f}pt"
+    lines += (node(vertex, point, name) for name, point in graph.vertices.items())
+    lines += [r"\end{tikzpicture}", "", rf"{{\small {prose(graph.caption)}\par}}"]
+    opening = [r"% This picture needs \usepackage{tikz}.", r"\ifdefined\tikzpicture"]
+    return "\n".join(["", *opening, r"\begin{center}", *lines, r"\end{center}", r"\fi", ""])
 
 
 def headed(name: str, paragraphs: Sequence[str]) -> str:

@@ -18,7 +18,7 @@ from dataclasses import replace
 from fairlemma.problem.edits import is_matrix
 from fairlemma.reports import instances, wording, worst
 from fairlemma.reports.instances import Kinds
-from fairlemma.reports.latex import latex_table, prose, spaced, with_needs
+from fairlemma.reports.latex import latex_table, prose, spaced, tikz, with_needs
 from fairlemma.results import ALWAYS, ClaimResult, Counterexample, QuestionRun, Report, Size, Status
 from fairlemma.results.prices import Priced
 from fairlemma.results.worst import Line, Worst
@@ -157,7 +157,7 @@ def _of_a_division(report: Report, instance: Instance, bundles: Sequence[Sequenc
     sentences = [f"The allocation is {wording.listed(instance, bundles)}."]
     sentences += [f"It fails {one.claim}. {one.explanation}" for one in failures]
     sentences += ["What it meets was checked by computer, in exact arithmetic."] if met else []
-    shown = _shown(Counterexample("", Status.HOLDS, instance, bundles, ""), sentences)
+    shown = _shown(instances.division(report, instance, bundles), sentences)
     return _proposition(f"{report.command}-division", statement, shown) if statement else shown
 
 
@@ -284,7 +284,7 @@ def _shown(found: Counterexample, sentences: Sequence[str], line: Line | None = 
     is_large = len(kinds.agents) > _MOST_ROWS or len(kinds.goods) > _MOST_COLUMNS
     if not line and (is_large or longest > _MOST_LETTERS // 4):
         return _as_a_float(found, sentences)
-    return _in_the_text(kinds, sentences, are_costs)
+    return _in_the_text(kinds, sentences, are_costs) + tikz(found)
 
 
 def _as_a_float(found: Counterexample, sentences: Sequence[str]) -> str:

@@ -307,6 +307,8 @@ class Counterexample(Displayed):
     """If it is proved that no smaller instance fails, the least size that the options allow."""
     cause: Sequence[str] | None = None
     """Inequalities under which every instance of this size fails."""
+    is_a_graph: bool = False
+    """Whether it was found in the domain graphical, and so is drawn as a graph."""
     clues: Clues | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -346,6 +348,7 @@ class Counterexample(Displayed):
             "shrink": self.shrink and self.shrink._asdict(),
             **({"smallest_from": least._asdict()} if (least := self.smallest_from) else {}),
             **({} if self.cause is None else {"cause": list(self.cause)}),
+            **({"is_a_graph": True} if self.is_a_graph else {}),
             **({"clues": self.clues.to_json()} if self.clues else {}),
             "notes": list(self.notes),
             "file": self.file,

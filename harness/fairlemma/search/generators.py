@@ -33,7 +33,7 @@ from fairlemma.search.solver import MOST_VALUES, Allowance, Solved, unsolvable
 from fairlemma.search.solver.tasks import Task
 from fairlemma.search.subject import Arm, Generator, Refutation, Solving, Subject
 from fairlemma.strategies.families import drawn
-from fairlemma_spec.contracts.claim import NARROW, SCALED
+from fairlemma_spec.contracts.claim import MONOTONE, NARROW, SCALED
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import change_of
@@ -68,8 +68,8 @@ _STEPPED: tuple[tuple[str, Span, tuple[float, float], int, int], ...] = (
     ("supermodular", (2, 10), (0.8, 3.0), 24, 4),
     ("additive", (13, 40), (0.8, 3.0), 5, 0),
     ("additive", (2, 3), (300, 400), 3, 0),
-    *((name, (1, 4), (1, 8), 50, 30) for name in NARROW),
-    *((name, (2, 12), (0.8, 3.0), 24, 4) for name in NARROW),
+    *((name, (1, 4), (1, 8), 50, 30) for name in (*NARROW, MONOTONE)),
+    *((name, (2, 12), (0.8, 3.0), 24, 4) for name in (*NARROW, MONOTONE)),
 )
 
 _ROLLS = 6

@@ -15,6 +15,7 @@ from itertools import combinations, pairwise, product
 from fairlemma.problem import fields
 from fairlemma.problem.dice import Seeded
 from fairlemma.problem.edits import (
+    TABLE_GOODS,
     amounts,
     mapped,
     merged,
@@ -28,13 +29,13 @@ from fairlemma.results import Size
 from fairlemma.search.subject import Generator
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, divide, in_whole_units, simplest
-from fairlemma_spec.valuations import Additive, BudgetAdditive, UnitDemand, Valuation
+from fairlemma_spec.valuations import Additive, BudgetAdditive, Table, UnitDemand, Valuation
 
 _PAIRS = 40
 """Steps that take two goods at once are tried below this many goods."""
 
-_KINDS = {"additive": 0, "unit-demand": 1, "budget-additive": 2}
-"""The kinds of valuation that are easiest to read, in order."""
+_KINDS = {"additive": 0, "unit-demand": 1, "budget-additive": 2, "costs": 4}
+"""How hard each kind of valuation is to read. Any other has 3."""
 
 
 class OutOfBudget(Exception):
@@ -273,6 +274,10 @@ def _plainer(valuation: Valuation) -> list[Valuation]:
     """With the same value for each good alone."""
     if isinstance(valuation, Additive):
         return []
+    if valuation.has_chores:
+        found = [Additive(valuation.singles)]
+        # A table of costs is easier to read than a valuation within another.
+        return [*found, Table(valuation.table())] if valuation.n_goods <= TABLE_GOODS else [*found]
     singles = valuation.singles
     return [Additive(singles), UnitDemand(singles), BudgetAdditive(singles, valuation.total)]
 
@@ -342,7 +347,7 @@ def _weight(instance: Instance) -> tuple[Number, ...]:
     values = [value for valuation in instance.valuations for value in amounts(valuation)]
     return (
         instance.n_agents + instance.n_goods,
-        sum(_KINDS.get(valuation.kind, len(_KINDS)) for valuation in instance.valuations),
+        sum(_KINDS.get(valuation.kind, 3) for valuation in instance.valuations),
         *fields.weight(instance.terms, instance.n_goods),
         sum(value.denominator for value in values),
         sum(values),

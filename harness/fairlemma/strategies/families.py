@@ -155,6 +155,55 @@ def supermodular_table(dice: Dice, values: Palette, m: int) -> Valuation:
     return Table(table)
 
 
+def any_order(dice: Dice, values: Palette, m: int) -> Valuation:
+    """Any ranking of the bundles that keeps each above its parts. It is all that envy looks at."""
+    if m > _MONOTONE_GOODS:
+        return any_size(dice, values, m)
+    table, masks = [0] * (1 << m), range(1, 1 << m)
+    lacking = [mask.bit_count() for mask in range(1 << m)]
+    ready, reach = [0], dice.pick((2, 8, len(masks)))
+    # With a short reach, a bundle mostly comes right after its last part, and so before single
+    # goods.
+    for rank in range(1 << m):
+        mask = ready.pop(-dice.roll(1, min(reach, len(ready))))
+        table[mask] = rank
+        for good in dice.shuffled([good for good in range(m) if not mask >> good & 1]):
+            lacking[larger := mask | 1 << good] -= 1
+            ready += [] if lacking[larger] else [larger]
+    step = dice.pick((1, 1, 2, 1 + len(masks) // 4))
+    return Table([rank // step for rank in table])
+
+
+def wanted_sets(dice: Dice, values: Palette, m: int) -> Valuation:
+    """A bundle is worth the best of a few sets that it holds. Those both add up and compete."""
+    if not 0 < m <= _MONOTONE_GOODS:
+        return dice.pick([unit_demand, complementary_groups])(dice, values, m)
+    count, largest = dice.roll(1, 2 * m), dice.roll(1, 4)
+    sets = [dice.subset(m, dice.roll(1, largest)) for _ in range(count)]
+    worth = [1] * count if dice.one_in(4) else values(count)
+    wanted = [(sum(1 << good for good in one), x) for one, x in zip(sets, worth) if one]
+    return Table(
+        [max((x for its, x in wanted if its & mask == its), default=0) for mask in range(1 << m)]
+    )
+
+
+def monotone_table(dice: Dice, values: Palette, m: int) -> Valuation:
+    """Each entry is that of its best part, or more."""
+    if m > TABLE_GOODS:
+        return wanted_sets(dice, values, m)
+    table: list[Number] = [0]
+    for mask, extra in enumerate(values((1 << m) - 1), start=1):
+        table.append(max(table[mask ^ 1 << g] for g in members(mask)) + extra * dice.roll(0, 1))
+    return Table(table)
+
+
+def any_size(dice: Dice, values: Palette, m: int) -> Valuation:
+    """Only the number of goods counts, with steps that rise and fall, and are often 0."""
+    return BySize([*accumulate((step * dice.roll(0, 1) for step in values(m)), initial=0)])
+
+
+_MONOTONE_GOODS = 8
+
 SUBADDITIVE: dict[str, Maker] = {
     "unit-demand": unit_demand,
     "budget-additive": budget_additive,
@@ -185,6 +234,14 @@ SUPERMODULAR: dict[str, Maker] = {
     "convex-size": convex_size,
     "complementary-groups": complementary_groups,
     "supermodular-table": supermodular_table,
+}
+
+
+MONOTONE: dict[str, Maker] = {
+    "monotone-table": monotone_table,
+    "any-order": any_order,
+    "wanted-sets": wanted_sets,
+    "any-size": any_size,
 }
 
 
@@ -222,6 +279,12 @@ GENERAL: dict[str, Mapping[str, Family]] = {
     "supermodular": _by_maker("supermodular", SUPERMODULAR),
     "submodular": _by_maker("submodular", SUBMODULAR),
     "matroid-rank": _by_maker("matroid-rank", MATROID_RANK),
+    "monotone": {
+        **_by_maker("monotone", MONOTONE),
+        "substitutes-and-complements": partial(
+            _made_by, [*SUBADDITIVE.values(), *SUPERMODULAR.values()]
+        ),
+    },
 }
 BY_CLASS = {name: {**some, **registry.families().get(name, {})} for name, some in GENERAL.items()}
 FAMILIES = {name: family for families in BY_CLASS.values() for name, family in families.items()}

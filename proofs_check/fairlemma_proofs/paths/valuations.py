@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any, NoReturn, Self
 
 from fairlemma_proofs.linear.simplex import Fact
 from fairlemma_proofs.paths.symbols import ascending
 from fairlemma_proofs.paths.walk import Walk
-from fairlemma_spec.contracts.claim import WITHIN
+from fairlemma_spec.contracts.claim import MONOTONE, WITHIN
+from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, first_greatest
-from fairlemma_spec.places import is_asked_by_us
+from fairlemma_spec.places import asker, is_asked_by_us
 from fairlemma_spec.valuations import Additive, Table, Valuation
 from fairlemma_spec.valuations.base import Change, fix
 
@@ -62,24 +63,57 @@ class AnyOfClass(Valuation):
     not depend on the form: the value of a bundle, and whether the values add up.
     """
 
-    def __init__(self, walk: Walk, values: Sequence[Number], name: str) -> None:
-        self._walk, self._listed, self._name = walk, _Unchecked(values), name
+    def __init__(self, walk: Walk, values: Sequence[Number], name: str, sign: int = 1) -> None:
+        """With the sign -1 its items are chores."""
+        self._walk, self._listed, self._name, self._sign = walk, _Unchecked(values), name, sign
+        self.has_chores = sign < 0 and self._costs_something()
+        fix(self._listed, has_chores=self.has_chores)
+
+    def _costs_something(self) -> bool:
+        return self.total < 0
 
     def _ask(self) -> None:
         if not is_asked_by_us(3):
             self._walk.escape(_FORM)
 
     def _is_in(self, name: str) -> bool:
-        if self._name in WITHIN[name] or self.is_additive:
+        if self._name in WITHIN[name] or self._adds_up:
             return True
         if not is_asked_by_us(3):
             self._walk.escape(_FORM)
         return bool(getattr(self._listed, f"is_{name}"))
 
-    @cached_property
+    @property
     def is_additive(self) -> bool:
-        """Within each of the classes, that leaves no room for any other set to differ."""
-        return self.total == sum(self.singles)
+        return not (self._name == MONOTONE and _is_only_a_shortcut()) and self._adds_up
+
+    @cached_property
+    def _adds_up(self) -> bool:
+        """Within each of the other classes, the total leaves no room for any set to differ."""
+        if self._name != MONOTONE:
+            return self.total == sum(self.singles)
+        table = self._listed.values
+        return all(table[k] == table[k & k - 1] + table[k & -k] for k in range(len(table)))
+
+    def is_valued(self, good: int) -> bool:
+        return self._sign > 0 and self._is_heeded(good)
+
+    def is_a_chore(self, item: int) -> bool:
+        return self.has_chores and self._is_heeded(item)
+
+    def _is_heeded(self, item: int) -> bool:
+        """Within a class, one set is enough to tell: a complement adds most to all the others."""
+        table, bit = self._listed.values, 1 << item
+        masks = [len(table) - 1 - bit] if self._name == "supermodular" else [0]
+        if self._name == MONOTONE:
+            masks = [mask for mask in range(len(table)) if not mask & bit]
+        return self._any(partial(self._grows, mask, mask | bit) for mask in masks)
+
+    def _grows(self, smaller: int, larger: int) -> bool:
+        return self._sign * (self._listed.values[larger] - self._listed.values[smaller]) > 0
+
+    def _any(self, tests: Iterable[Callable[[], bool]]) -> bool:
+        return any(test() for test in tests)
 
     is_subadditive = property(lambda self: self._is_in("subadditive"))
     is_submodular = property(lambda self: self._is_in("submodular"))
@@ -108,7 +142,7 @@ class AnyOfClass(Valuation):
             raise AttributeError(name)
         self._refuse()
 
-    stands_for = demand = __repr__ = __reduce_ex__ = _refuse  # type: ignore[assignment]
+    stands_for = negated = demand = __repr__ = __reduce_ex__ = _refuse  # type: ignore[assignment]
 
     def __eq__(self, other: object) -> bool:
         return self is other or self._refuse()
@@ -127,7 +161,29 @@ class AnyOfClass(Valuation):
         return self._listed.value(goods)
 
     def select(self, goods: Sequence[int]) -> Self:
-        return type(self)(self._walk, self._listed.select(goods).values, self._name)
+        return type(self)(self._walk, self._listed.select(goods).values, self._name, self._sign)
+
+
+class AnyMonotone(Instance):
+    """An instance of such valuations, which settles whether they add up only if that matters."""
+
+    @property
+    def is_additive(self) -> bool:
+        tables: Any = self.valuations
+        return not _is_only_a_shortcut() and all(one._adds_up for one in tables)
+
+    @is_additive.setter
+    def is_additive(self, _: bool) -> None:
+        pass
+
+
+def _is_only_a_shortcut() -> bool:
+    """Whether the code that asks if values add up would do the same for either answer.
+
+    The model and the notions ask only to save time. The truth would take a path for each bundle.
+    """
+    module = str(asker(2).f_globals.get("__name__"))
+    return module.startswith(("fairlemma_spec.model.", "fairlemma_spec.notions."))
 
 
 def class_facts(table: Sequence[Any], name: str) -> Iterator[Fact]:
@@ -137,6 +193,8 @@ def class_facts(table: Sequence[Any], name: str) -> Iterator[Fact]:
         outside = [bit for bit in bits if not mask & bit]
         for bit in outside:
             yield from ascending(value, table[mask | bit])
+        if name == MONOTONE:
+            continue
         if name == "subadditive":
             for part in (part for part in range(1, mask) if part & mask == part):
                 yield from ascending(value, table[part] + table[mask ^ part])

@@ -158,6 +158,8 @@ class Recording(Walk):
         return symbol(self, dict(best.form))
 
     def any_of(self, tests: Iterable[Callable[[], bool]]) -> bool:
+        if self._free is not None:
+            return any(test() for test in tests)
         formula = one_of(map(self._when_true, _few(tests)))
         fact = self._tests.setdefault(formula, Fact(((f"test {len(self._tests)}", 1),), True))
         return self.branch((fact.opposite, fact))

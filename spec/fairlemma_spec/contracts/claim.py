@@ -19,10 +19,11 @@ from fairlemma_spec.text import brief
 from fairlemma_spec.valuations import Valuation
 
 BROAD = ("additive", "subadditive", "supermodular")
-"""The classes of valuations that together stand for any at all."""
+"""The classes that a paper is searched in by default. An algorithm that names all takes any."""
 
 NARROW = ("submodular", "matroid-rank")
-CLASSES = (*BROAD, *NARROW)
+MONOTONE = "monotone"
+CLASSES = (*BROAD, *NARROW, MONOTONE)
 
 WITHIN = {
     "additive": ("additive",),
@@ -30,6 +31,7 @@ WITHIN = {
     "supermodular": ("additive", "supermodular"),
     "submodular": ("additive", *NARROW),
     "matroid-rank": ("matroid-rank",),
+    MONOTONE: CLASSES,
 }
 """For each class, those that it contains."""
 
@@ -92,7 +94,7 @@ ADDITIVE, SUBADDITIVE = _OF_CLASS["additive"], _OF_CLASS["subadditive"]
 SUBMODULAR = _OF_CLASS["submodular"]
 SCALED = Premise("scaled", _unscaled)
 NOT_ADDITIVE = _beyond(ADDITIVE, CLASSES[1:])
-NOT_SUBADDITIVE = _beyond(SUBADDITIVE, ("supermodular",))
+NOT_SUBADDITIVE = _beyond(SUBADDITIVE, ("supermodular", MONOTONE))
 
 
 @dataclass(frozen=True, eq=False)

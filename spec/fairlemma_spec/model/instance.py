@@ -85,8 +85,8 @@ class Instance(Displayed):
         self.totals = tuple(valuation.total for valuation in self.valuations)
         self._memo: dict[object, Any] = {}
         self.has_chores = any(valuation.has_chores for valuation in self.valuations)
-        if self.has_chores and not self.is_additive:
-            raise InputError("negative values are for instances in which every agent is additive")
+        if self.has_chores and not self.is_additive and self._has_goods():
+            raise InputError("goods and chores can be mixed only if every agent is additive")
         self.terms = terms_of(fields, self.agents, self.goods) if fields else terms
         if self.terms.fields:
             vars(self).update(self.terms.given)
@@ -149,8 +149,12 @@ class Instance(Displayed):
     def setting(self) -> Setting:
         if not self.has_chores:
             return Setting("goods", self.terms.fields)
-        has_goods = any(value > 0 for v in self.valuations for value in v.singles)
-        return Setting("mixed" if has_goods else "chores", self.terms.fields)
+        return Setting("mixed" if self._has_goods() else "chores", self.terms.fields)
+
+    def _has_goods(self) -> bool:
+        """Complements may each be worth 0 alone, and so show only in the total."""
+        has_one = any(value > 0 for v in self.valuations for value in v.singles)
+        return has_one or (not self.is_additive and any(total > 0 for total in self.totals))
 
     @cached_property
     def weights(self) -> tuple[Number, ...]:

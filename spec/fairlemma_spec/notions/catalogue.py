@@ -74,7 +74,7 @@ class Notion:
     splits_by_item: bool = False
     """Whether a pair's part holds if it does for each item that could be taken out."""
     is_monotone: bool = False
-    """Whether such a part looks only at their bundles, and on additive goods or chores still
+    """Whether such a part looks only at their bundles, and among goods or among chores still
     holds if the agent's gets better or the other's gets worse."""
     asks_a_value: bool = False
     """Whether each agent only needs a value, which stays the same if her row is reordered."""
@@ -87,6 +87,10 @@ class Notion:
     """If its best α is a root and no quotient of two sides: the number under it, and its index."""
     change: reruns.Change | None = None
     """For a claim on two runs, how the second instance differs."""
+    forbids_domination: bool = False
+    """Whether it says just that no other allocation is better for someone and worse for nobody."""
+    is_about_a_graph: bool = False
+    """Whether its instances are to be drawn with the agents as vertices and the items as edges."""
     in_audit: Literal["decides", "shown", "if named"] = "shown"
     """Its part in an `audit` that names no claim."""
 
@@ -317,6 +321,17 @@ ON_ONE_RUN = {
         has_alpha=False,
         in_audit="decides",
     ),
+    "orientation": Notion(
+        feasibility.orientation,
+        "some item is worth something to one agent and nothing to another",
+        (_FREE,),
+        "Each good that someone values is held by an agent who values it.",
+        "Each item that is not worth 0 to everyone is held by an agent to whom it is not worth 0.",
+        has_alpha=False,
+        splits="by agent",
+        is_about_a_graph=True,
+        in_audit="if named",
+    ),
     "nonempty": Notion(
         feasibility.nonempty,
         "there are two agents, and an item for each",
@@ -341,6 +356,7 @@ ON_ONE_RUN = {
         "nobody.",
         with_constraints=_FEASIBLE,
         has_alpha=False,
+        forbids_domination=True,
         in_audit="decides",
     ),
     "fpo": Notion(

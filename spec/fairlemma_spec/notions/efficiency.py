@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 from itertools import chain, combinations
@@ -24,6 +24,7 @@ from fairlemma_spec.oracles.assignments import allocations_with, rivals, stater
 from fairlemma_spec.oracles.limits import Work, work_limit
 from fairlemma_spec.oracles.linear import maximise
 from fairlemma_spec.oracles.welfare import decide_with_optimum, quick_optimum
+from fairlemma_spec.valuations.base import renumbered
 
 # Shares of the best sum, product and minimum of the agents' values.
 
@@ -118,29 +119,39 @@ def _has_most_welfare(allocation: Allocation) -> bool:
     return allocation.welfare >= quick_optimum(instance).upper
 
 
-def _without_left_chores(allocation: Allocation) -> Allocation:
-    """The same, with 0 as the value of each left-over item that nobody wants.
+def _without_left_chores(check: Callable[[Allocation], Verdict], allocation: Allocation) -> Verdict:
+    """A check on the instance without each left-over item that nobody wants.
 
     A better allocation may leave such an item over too. One that is given out must stay so.
     """
     instance = allocation.instance
-    if not instance.has_chores:
-        return allocation
-    unwanted = {item for item in allocation.unassigned if max(instance.columns[item]) <= 0}
-    if not unwanted:
-        return allocation
-    rows = (
-        [0 if item in unwanted else value for item, value in enumerate(valuation.singles)]
-        for valuation in instance.valuations
+    left = allocation.unassigned if instance.has_chores else ()
+    if not (unwanted := {item for item in left if max(instance.columns[item]) <= 0}):
+        return check(allocation)
+    kept = [item for item in range(instance.n_goods) if item not in unwanted]
+    smaller = Instance(
+        (valuation.select(kept) for valuation in instance.valuations),
+        agents=instance.agents,
+        goods=[instance.goods[item] for item in kept],
     )
-    return Allocation.of(
-        Instance.additive(rows, agents=instance.agents, goods=instance.goods), allocation.bundles
-    )
+    verdict = check(Allocation.of(smaller, (renumbered(x, kept) for x in allocation.bundles)))
+    if verdict.holds is not False or not verdict.witness:
+        return verdict
+    facts = {**verdict.witness.facts, "goods": {kept[k] for k in verdict.witness.facts["goods"]}}
+    return verdict._replace(witness=verdict.witness._replace(facts=facts))
 
 
 def pareto(allocation: Allocation) -> Verdict:
     """No allocation is better for someone and worse for nobody."""
-    allocation = _without_left_chores(allocation)
+    return _without_left_chores(_pareto, allocation)
+
+
+def fpo(allocation: Allocation) -> Verdict:
+    """No fractional allocation is better for someone and worse for nobody."""
+    return _without_left_chores(_fpo, allocation)
+
+
+def _pareto(allocation: Allocation) -> Verdict:
     instance, work = allocation.instance, Work(work_limit())
 
     def dominates(values: Sequence[Number], welfare: Number) -> bool:
@@ -237,15 +248,13 @@ def _small_trades(allocation: Allocation, work: Work) -> Iterator[Allocation]:
             yield from after((one, first, second), (other, second, first))
 
 
-def fpo(allocation: Allocation) -> Verdict:
-    """No fractional allocation is better for someone and worse for nobody."""
-    allocation = _without_left_chores(allocation)
+def _fpo(allocation: Allocation) -> Verdict:
     instance, work = allocation.instance, Work(work_limit())
     moves: dict[tuple[int, int], Number] = {}
     if not _has_most_welfare(allocation):
         try:
             if next(_small_trades(allocation, work), None):
-                return pareto(allocation)
+                return _pareto(allocation)
             moves = _direction(allocation, work)
         except WorkLimitError:
             return _UNSETTLED

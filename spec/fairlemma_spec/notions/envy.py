@@ -243,6 +243,11 @@ def _best(
 ) -> Relief:
     """The items, up to so many, whose removal helps most."""
     instance, own, bundle = allocation.instance, allocation.values[agent], allocation.bundles[other]
+    if instance.has_chores and not instance.is_additive:
+        held, value = allocation.bundles[agent], instance.valuations[agent].value
+        dropped = [*combinations(sorted(held), min(count, len(held)))]
+        rests = [value(held.difference(some)) for some in dropped]
+        return rests[at := first_greatest(rests)], theirs, dropped[at], ()
     if not (view.is_additive or instance.is_additive):
         ways = combinations(bundle, min(count, len(bundle)))
         rest, out = min((view.value(bundle.difference(way)), way) for way in ways)
@@ -291,6 +296,12 @@ def _worst(
     tried, held = bundle, allocation.bundles[agent]
     if item is not None:
         tried, held = (instance.bundle(one & {item}) for one in (tried, held))
+    if instance.has_chores and not instance.is_additive:
+        mine = instance.valuations[agent]
+        chores = [one for one in sorted(held) if with_zeros or mine.is_a_chore(one)]
+        rests = [mine.value(allocation.bundles[agent] - {one}) for one in chores]
+        at = first_greatest([-rest for rest in rests]) if chores else None
+        return None if at is None else (rests[at], theirs, [chores[at]], ())
     if items == "goods":
         goods = [good for good in tried if with_zeros or view.is_valued(good)]
     else:
@@ -299,12 +310,12 @@ def _worst(
     rests = [theirs - singles[g] if view.is_additive else view.value(bundle - {g}) for g in goods]
     found = (rests[at := first_greatest(rests)], goods[at]) if goods else None
     if instance.has_chores:
-        mine, weights = instance.valuations[agent].singles, instance.weights
-        chores = [one for one in held if _counts(-mine[one], with_zeros)]
+        row, weights = instance.valuations[agent].singles, instance.weights
+        chores = [one for one in held if _counts(-row[one], with_zeros)]
         if chores:
-            chore = chores[first_greatest([mine[one] for one in chores])]
-            if not found or -mine[chore] * weights[other] < singles[found[1]] * weights[agent]:
-                return own - mine[chore], theirs, [chore], ()
+            chore = chores[first_greatest([row[one] for one in chores])]
+            if not found or -row[chore] * weights[other] < singles[found[1]] * weights[agent]:
+                return own - row[chore], theirs, [chore], ()
     return found and (own, found[0], (), [found[1]])
 
 

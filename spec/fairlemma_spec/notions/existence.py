@@ -16,6 +16,7 @@ from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import (
     NotionClaim,
+    built_in,
     declared,
     having_alpha,
     ignore_names,
@@ -365,9 +366,11 @@ class Finder:
     def _bound(self, claims: Sequence[Claim]) -> Viable | None:
         """A part that fails even if all that is left goes the agent's way will fail in the end."""
         instance, n = self.instance, self.instance.n_agents
-        if not instance.is_additive or instance.is_bound or instance.setting.items == "mixed":
+        if instance.is_bound or instance.setting.items == "mixed":
             return None
-        monotone = (one for one in claims if (found := declared(one)) and found.is_monotone)
+        # The user's word that her notion is monotone is taken only for additive values.
+        notion_of = declared if instance.is_additive else built_in
+        monotone = (one for one in claims if (found := notion_of(one)) and found.is_monotone)
         parts = [
             (only, self._remembered(part, only))
             for claim in monotone

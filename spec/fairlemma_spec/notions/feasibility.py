@@ -1,17 +1,20 @@
 """What bundles may look like, whatever they are worth: a partition, feasible, connected, balanced.
 
-These notions read no value, so they need no arithmetic in a proof.
+These notions read no value, or ask only which values are 0.
 """
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain, count
 
 from fairlemma_spec.contracts.verdict import HOLDS, TRIVIAL, Verdict, fails
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions.parts import EVERYONE, Among
+from fairlemma_spec.oracles.assignments import stater
 
 GOODS = "there is a good"
 TWO_GOODS = "a bundle has two goods"
@@ -122,6 +125,39 @@ def connected(allocation: Allocation) -> Verdict:
             missing = next(good for good in count(min(bundle)) if good not in bundle)
             return fails(text, agent=agent, goods=bundle, good=missing)
     return HOLDS.only_if(any(len(bundle) > 1 for bundle in allocation.bundles))
+
+
+def orientation(allocation: Allocation, only: Among = EVERYONE) -> Verdict:
+    """Each item that is worth something to someone is held by such an agent.
+
+    An agent's part of that is about the items that she holds, and those left over that she heeds.
+    """
+    instance, items = allocation.instance, range(allocation.instance.n_goods)
+
+    def is_heeded(item: int) -> bool:
+        return any(valuation.heeds(item) for valuation in instance.valuations)
+
+    def is_astray(agent: int, item: int) -> bool:
+        if item in allocation.bundles[agent]:
+            return not instance.valuations[agent].heeds(item) and is_heeded(item)
+        return item not in allocation.assigned and instance.valuations[agent].heeds(item)
+
+    places = [(agent, item) for agent in only.agents(allocation) for item in items]
+    if listener := stater():
+        return Verdict(not listener.any_of(partial(is_astray, *place) for place in places))
+    for agent, item in (place for place in places if is_astray(*place)):
+        if item not in allocation.assigned:
+            text = "{good} goes to nobody, though it is worth something to {agent}."
+            return fails(text, agent=agent, good=item)
+        other = next(k for k, one in enumerate(instance.valuations) if one.heeds(item))
+        text = "{agent} holds {good}, which is worth nothing to her, and something to {other}."
+        return fails(text, agent=agent, other=other, good=item)
+    return HOLDS.only_if(
+        any(
+            is_heeded(item) and not all(v.heeds(item) for v in instance.valuations)
+            for item in items
+        )
+    )
 
 
 # How many items each bundle has, whatever they are worth.

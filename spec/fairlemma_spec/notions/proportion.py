@@ -98,8 +98,8 @@ def _gains(allocation: Allocation, agent: int, lacking: Sequence[int]) -> dict[i
     """What she would gain by each item that she could add or drop."""
     valuation, bundle = allocation.instance.valuations[agent], allocation.bundles[agent]
     if not valuation.is_additive:
-        own = allocation.values[agent]
-        return {good: valuation.value(bundle | {good}) - own for good in lacking}
+        own, items = allocation.values[agent], sorted(bundle) if valuation.has_chores else lacking
+        return {item: valuation.value(bundle ^ {item}) - own for item in items}
     dropped = {one: -valuation.singles[one] for one in sorted(bundle) if valuation.has_chores}
     return {good: valuation.singles[good] for good in lacking} | dropped
 
@@ -116,7 +116,7 @@ def _least(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
     counted = [
         item
         for item in gains
-        if (valuation.singles[item] < 0 if item in bundle else valuation.is_valued(item))
+        if (valuation.is_a_chore(item) if item in bundle else valuation.is_valued(item))
     ]
     return counted[first_greatest([-gains[item] for item in counted])]
 
@@ -124,10 +124,12 @@ def _least(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
 def _least_with_zeros(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
     """An item worth 0 is a good among goods, a chore among chores, and either among mixed items."""
     instance, gains = allocation.instance, _gains(allocation, agent, lacking)
-    if instance.has_chores:
+    if instance.has_chores and instance.is_additive:
         singles, own = instance.valuations[agent].singles, sorted(allocation.bundles[agent])
         added = lacking if instance.setting.items == "mixed" else ()
         gains = {good: singles[good] for good in added} | {one: -singles[one] for one in own}
+    elif instance.has_chores:
+        gains = {item: gains[item] for item in allocation.bundles[agent]}
     counted = [item for item in gains if gains[item] >= 0]
     return counted[first_greatest([-gains[item] for item in counted])]
 

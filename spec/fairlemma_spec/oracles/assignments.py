@@ -128,7 +128,7 @@ class _Assignments:
     ) -> tuple[Sequence[Number], Number]:
         instance = self._instance
         if not instance.is_additive:
-            rest = self.order[depth:]
+            rest = [] if instance.has_chores else self.order[depth:]
             hopes = [v.value([*held, *rest]) for v, held in zip(instance.valuations, bundles)]
             return hopes, sum(hopes)
         hopes = [value + sums[depth] for value, sums in zip(values, self._sums)]

@@ -58,8 +58,8 @@ def quick_optimum(instance: Instance) -> Optimum:
         return Optimum(allocation, allocation.welfare)
     if _steps(instance) <= _CHEAP:
         return _by_subsets(instance)
-    upper = sum(instance.totals)
-    if SUBADDITIVE.unmet(instance) is None:
+    upper = 0 if instance.has_chores else sum(instance.totals)
+    if not instance.has_chores and SUBADDITIVE.unmet(instance) is None:
         upper = min(upper, sum(map(max, instance.columns)))
     keenest = instance.totals.index(max(instance.totals))
     all_to_one = Allocation.from_owners(instance, [keenest] * instance.n_goods)
@@ -96,7 +96,8 @@ def half_optimum(instance: Instance) -> Optimum:
     It is the optimum where that is cheap, and else Feige's. For other valuations half of a bound
     can be out of reach, and no claim needs it.
     """
-    if instance.is_additive or _steps(instance) <= _CHEAP or SUBADDITIVE.unmet(instance):
+    is_cheap = instance.is_additive or _steps(instance) <= _CHEAP
+    if is_cheap or instance.has_chores or SUBADDITIVE.unmet(instance):
         return quick_optimum(instance)
     from fairlemma_spec.oracles.feige import half_of_optimum
 

@@ -21,7 +21,7 @@ from fairlemma_spec.valuations.additive import (
     Transversal,
     UnitDemand,
 )
-from fairlemma_spec.valuations.base import Valuation
+from fairlemma_spec.valuations.base import Costs, Valuation
 from fairlemma_spec.valuations.explicit import MAX_TABLE_GOODS, BySize, Oracle, Table
 
 __all__ = [
@@ -31,6 +31,7 @@ __all__ = [
     "BudgetAdditive",
     "BySize",
     "Complements",
+    "Costs",
     "Coverage",
     "Oracle",
     "SetCover",
@@ -43,7 +44,7 @@ __all__ = [
 ]
 
 _CLASSES = Additive, UnitDemand, BudgetAdditive, XOS, Coverage, SetCover, Complements, BySize, Table
-_KINDS: dict[str, Any] = {cls.kind: cls for cls in (*_CLASSES, Transversal, BinaryRank)}
+_KINDS: dict[str, Any] = {cls.kind: cls for cls in (*_CLASSES, Transversal, BinaryRank, Costs)}
 
 
 def valuation_to_json(valuation: Valuation) -> dict[str, Any]:
@@ -59,6 +60,8 @@ def valuation_to_json(valuation: Valuation) -> dict[str, Any]:
 def _plain(data: Any) -> Any:
     if isinstance(data, int | Fraction):
         return to_json(data)
+    if isinstance(data, Valuation):
+        return valuation_to_json(data)
     return sorted(data) if isinstance(data, frozenset) else [_plain(item) for item in data]
 
 
@@ -72,5 +75,8 @@ def valuation_from_json(data: object) -> Valuation:
     names = [field.name for field in fields(_KINDS[kind])]
     if set(data) != {"kind", *names}:
         raise InputError(f"the kind {kind} takes exactly these fields: {', '.join(names)}")
+    if kind == Costs.kind:
+        is_nested = isinstance(data["of"], Mapping) and data["of"].get("kind") == kind
+        return Costs(None if is_nested else valuation_from_json(data["of"]))  # type: ignore[arg-type]
     valuation: Valuation = _KINDS[kind](*(data[name] for name in names))
     return valuation

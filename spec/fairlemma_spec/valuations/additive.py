@@ -68,6 +68,9 @@ class Additive(PerGood):
     def amounts(self) -> list[Number]:
         return list(self.values)
 
+    def negated(self) -> Valuation:
+        return Additive([-value for value in self.values])
+
     def value(self, goods: Collection[int]) -> Number:
         return sum(map(self.values.__getitem__, goods))
 

@@ -11,8 +11,10 @@ from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from itertools import filterfalse
+from operator import gt, lt
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 from fairlemma_spec.errors import InputError, WorkLimitError
@@ -74,10 +76,17 @@ MAX_ENUMERATED_GOODS = 20
 
 
 class Valuation(ABC):
-    """A normalised function of sets of goods, monotone unless it has chores. Immutable."""
+    """A function of sets of items, which is 0 for the empty set. Immutable.
+
+    It never falls when a good is added, and never rises when a chore is. Only an additive one can
+    have both. For chores its class is that of the costs, so a subadditive agent finds two sets
+    together no worse than each by itself, added up.
+    """
 
     kind: ClassVar[str]
     has_chores = False
+    is_monotone = True
+    """Every valuation is in this, the widest class."""
 
     @property
     @abstractmethod
@@ -95,6 +104,10 @@ class Valuation(ABC):
     @abstractmethod
     def mapped(self, change: Change) -> Self:
         """The valuation of the same shape, with ``change`` applied to each amount in turn."""
+
+    def negated(self) -> Valuation:
+        """The chores that cost what these goods are worth, or the other way round."""
+        return Costs(self)
 
     def stands_for(self) -> type:
         """Its class; or in a proof, the class that an ordinary run would have in its place."""
@@ -142,7 +155,7 @@ class Valuation(ABC):
     @cached_property
     def is_matroid_rank(self) -> bool:
         """It is submodular, and each good adds 0 or 1 to any bundle."""
-        is_binary = self.is_submodular and set(self.singles) <= {0, 1}
+        is_binary = self.is_submodular and {*self.singles} <= {0, -1 if self.has_chores else 1}
         return is_binary and all(amount.denominator == 1 for amount in self.amounts())
 
     @cached_property
@@ -167,11 +180,24 @@ class Valuation(ABC):
 
     def is_valued(self, good: int) -> bool:
         """Whether a good adds something to some set. A complement may add nothing on its own."""
+        if self.has_chores:
+            return self.singles[good] > 0
         return self.singles[good] > 0 or (not self.is_subadditive and self._adds_to_some_set(good))
 
-    def _adds_to_some_set(self, good: int) -> bool:
-        table = self._table
-        return any(table[mask | 1 << good] > value for mask, value in enumerate(table))
+    def is_a_chore(self, item: int) -> bool:
+        """Whether an item adds something to the cost of some set."""
+        if not self.has_chores:
+            return False
+        return self.singles[item] < 0 or (not self.is_subadditive and self._adds_to_some_set(item))
+
+    def heeds(self, item: int) -> bool:
+        """Whether an item is worth something to her, as a good or as a chore."""
+        return self.is_valued(item) or self.is_a_chore(item)
+
+    def _adds_to_some_set(self, item: int) -> bool:
+        """To its value, or among chores to its cost."""
+        table, exceeds = self._table, lt if self.has_chores else gt
+        return any(exceeds(table[mask | 1 << item], value) for mask, value in enumerate(table))
 
     @cached_property
     def _table(self) -> list[Number]:
@@ -211,6 +237,53 @@ class Valuation(ABC):
     def _demand_candidates(self, prices: Sequence[Number]) -> Iterable[Collection[int]]:
         """Sets among which one is demanded. Without structure to use, that is all of them."""
         return map(members, range(len(self.table())))
+
+
+@dataclass(frozen=True)
+class Costs(Valuation):
+    """Chores, of which each set costs what it is worth to another valuation.
+
+    >>> from fairlemma_spec.valuations import UnitDemand
+    >>> Costs(UnitDemand([3, 1])).value([0, 1])
+    -3
+    """
+
+    kind = "costs"
+    of: Valuation
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.of, Valuation) or self.of.has_chores:
+            raise InputError("the kind costs takes a valuation of goods, with no value below 0")
+        fix(self, has_chores=self.of.total > 0)
+
+    is_additive = property(lambda self: self.of.is_additive)
+    is_subadditive = property(lambda self: self.of.is_subadditive)
+    is_submodular = property(lambda self: self.of.is_submodular)
+    is_supermodular = property(lambda self: self.of.is_supermodular)
+    is_matroid_rank = property(lambda self: self.of.is_matroid_rank)
+
+    @property
+    def n_goods(self) -> int:
+        return self.of.n_goods
+
+    def value(self, goods: Collection[int]) -> Number:
+        return -self.of.value(goods)
+
+    def select(self, goods: Sequence[int]) -> Self:
+        return replace(self, of=self.of.select(goods))
+
+    def mapped(self, change: Change) -> Self:
+        """Its amounts are those of the costs, and so are not below 0."""
+        return replace(self, of=self.of.mapped(change))
+
+    def negated(self) -> Valuation:
+        return self.of
+
+    def _adds_to_some_set(self, item: int) -> bool:
+        return self.of.is_valued(item)
+
+    def _demand_candidates(self, prices: Sequence[Number]) -> Iterable[Collection[int]]:
+        return [()]
 
 
 def members(mask: int) -> list[int]:

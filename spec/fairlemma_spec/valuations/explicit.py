@@ -24,7 +24,7 @@ class _Listed(Valuation):
     values: Sequence[Number]
 
     def __post_init__(self) -> None:
-        fix(self, values=amounts(self.values, "values"))
+        fix(self, values=amounts(self.values, "values", signed=self.kind == "table"))
         if not self.values or self.values[0] != 0:
             raise InputError("the first value is that of the empty bundle, and must be 0")
 
@@ -92,6 +92,8 @@ class BySize(_Listed):
 class Table(_Listed):
     """v(S) is the value at the index whose bit g is set when g is in S.
 
+    Among chores, no value is above 0.
+
     >>> Table([0, 1, 1, 5]).is_supermodular, Table([0, 1, 1, 1]).is_subadditive
     (True, True)
     """
@@ -105,13 +107,23 @@ class Table(_Listed):
             raise InputError(f"a table has 2^m values, one for each bundle, not {len(values)}")
         if self.n_goods > MAX_TABLE_GOODS:
             raise InputError(f"a table may have at most {MAX_TABLE_GOODS} goods")
+        fix(self, has_chores=values[-1] < 0)
+        sizes, noun = self._sizes, "chores" if self.has_chores else "goods"
         for bit in (1 << good for good in range(self.n_goods)):
-            for mask, value in enumerate(values):
-                if values[mask | bit] < value:
+            for mask, size in enumerate(sizes):
+                if sizes[mask | bit] < size:
                     raise InputError(
-                        f"not monotone: goods {members(mask)} are worth {show(value)} "
-                        f"but goods {members(mask | bit)} are worth {show(values[mask | bit])}"
+                        f"not monotone: {noun} {members(mask)} are worth {show(values[mask])} "
+                        f"but {noun} {members(mask | bit)} are worth {show(values[mask | bit])}"
                     )
+
+    @property
+    def _sizes(self) -> Sequence[Number]:
+        """The values, or among chores the costs."""
+        return [-value for value in self.values] if self.has_chores else self.values
+
+    def negated(self) -> Valuation:
+        return self.mapped(lambda value: -value)
 
     @property
     def n_goods(self) -> int:
@@ -132,7 +144,7 @@ class Table(_Listed):
 
     def _built_subadditive(self) -> bool:
         # For a monotone function, disjoint pairs are enough.
-        values = self.values
+        values = self._sizes
         for mask, value in enumerate(values):
             part = (mask - 1) & mask
             while part > mask ^ part:
@@ -149,7 +161,7 @@ class Table(_Listed):
 
     def _marginal_changes(self) -> Iterator[Number]:
         """How each good's marginal value changes when one other good is added."""
-        values = self.values
+        values = self._sizes
         return (
             values[mask | one | other] + value - values[mask | one] - values[mask | other]
             for one, other in combinations([1 << good for good in range(self.n_goods)], 2)

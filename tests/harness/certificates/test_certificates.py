@@ -35,7 +35,7 @@ def refereed(*words):
 def test_a_referee_needs_only_python_and_two_files(run):
     assert "proof.json.gz has 1 theorem" in run(ROBIN, "--certificate=proof.json.gz").words
     document = json.loads(gzip.decompress(Path("proof.json.gz").read_bytes()))
-    assert (document["format"], document["claims"]) == (1, ["ef1"])
+    assert (document["format"], document["claims"]) == (2, ["ef1"])
     Path("check.py").write_text(run("export proof.json.gz --as checker").out, encoding="utf-8")
     code, said = refereed("proof.json.gz")
     assert code == 0
@@ -200,7 +200,7 @@ def test_a_case_that_is_split_is_certified_in_parts(folder, monkeypatch):
     monkeypatch.setattr("fairlemma_proofs.questions.solver._CONFLICTS", 20)
     monkeypatch.setattr("fairlemma.questions.jobs._PROOF_STEPS", 30)
     monkeypatch.setattr("fairlemma.questions.driver._HEAD_START", 10**9)
-    options = {"agents": (3, 3), "goods": (5, 5), "examples": 10**6, "seed": 1}
+    options = {"agents": (3, 3), "goods": (6, 6), "examples": 10**6, "seed": 1}
     assert fairlemma.exists("efx", certificate="c.json", **options).ok
     (theorem,) = checker.checked("c.json")
     assert len(theorem.written["pieces"]) > 2

@@ -349,9 +349,9 @@ def test_damaged_bytes_get_one_line(tmp_path, capsys):
     wrong = [b"", b"[]", b"{}", b"null", b"\xff\xfe", b"[" * 10**5, b'{"format": NaN}']
     wrong += [whole[: dice.randrange(len(whole) - 2)] for whole in (plain, packed) * 10]
     wrong += [packed[:at] + bytes([packed[at] ^ 16]) + packed[at + 1 :] for at in range(20, 200, 9)]
-    wrong += [dice.randbytes(50), plain.replace(b'"format": 1', b'"format": 2')]
+    wrong += [dice.randbytes(50), plain.replace(b'"format": 1', b'"format": 3')]
     for data in wrong:
         (file := tmp_path / "damaged").write_bytes(data)
         code, said = checker.main([str(file)]), capsys.readouterr().out
         assert (code, said.count("\n"), said.startswith("Refused: ")) == (1, 1, True)
-    assert 'format "2"' in said
+    assert 'format "3"' in said

@@ -22,7 +22,7 @@ from fairlemma.program.papers.paper import Paper, Reach, find, select
 from fairlemma.program.papers.runs import DIVIDES, RETURNS, Run
 from fairlemma.program.sandbox.calls import Guest
 from fairlemma.results import ClaimResult, Counterexample, PaperRun
-from fairlemma_spec.contracts.claim import BROAD, NARROW, Claim
+from fairlemma_spec.contracts.claim import BROAD, MONOTONE, NARROW, Claim
 from fairlemma_spec.contracts.verdict import HOLDS, Verdict, with_below
 from fairlemma_spec.errors import InputError
 
@@ -54,7 +54,10 @@ class PaperProgram(Program):
         self._source, self._restrictions, patterns = paper.source, restrictions, [*claims]
         named = {name for one in paper.algorithms.values() for name in one.domain.classes}
         named |= {premise.name for claim in paper.claims.values() for premise in claim.premises}
-        self.classes = classes_of(valuations) or [*BROAD, *(c for c in NARROW if c in named)]
+        self.classes = classes_of(valuations) or [
+            *BROAD,
+            *(c for c in (*NARROW, MONOTONE) if c in named),
+        ]
         self._chosen = [claim.id for claim in select(patterns, paper.claims)]
         self.named = [[claim.id for claim in select([one], paper.claims)] for one in patterns]
         self.checked = [id for id in self._chosen if {*self.classes_for(id)} & {*self.classes}]
@@ -79,7 +82,8 @@ class PaperProgram(Program):
             id: {name for name in algorithms if claim in claims_of[name]}
             for id, claim in self.paper.claims.items()
         }
-        return Scope(algorithms, self._searched, self.classes, checked_by, keeps_planted=True)
+        classes = [MONOTONE] if {*self.classes} >= {*BROAD} else self.classes
+        return Scope(algorithms, self._searched, classes, checked_by, keeps_planted=True)
 
     def _narrowed(self, algorithm: Algorithm) -> Algorithm:
         domain = algorithm.domain

@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from fairlemma.reports import instances, wording, worst
+from fairlemma.reports import graphs, instances, wording, worst
 from fairlemma.reports.html import figures
 from fairlemma.results import Counterexample, Report, Status
 from fairlemma_spec.model.instance import Instance
@@ -49,6 +49,7 @@ def render(
         wording=wording,
         worst=worst,
         figures=figures,
+        graphs=graphs,
         stepper=figures,
         found=sorted(found, key=lambda one: not one.status.is_failure),
         division=report and instance and bundles and _division(report, instance, bundles),
@@ -68,7 +69,7 @@ def _division(
 ) -> dict[str, Any]:
     values = [instance.value(agent, bundle) for agent, bundle in enumerate(bundles)]
     return {
-        "picture": Counterexample("", Status.HOLDS, instance, bundles, ""),
+        "picture": instances.division(report, instance, bundles),
         "columns": instances.columns(report, values),
         "welfare": instances.welfare(report, values),
     }

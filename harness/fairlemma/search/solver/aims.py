@@ -12,7 +12,7 @@ from itertools import islice
 from operator import eq, ne
 from typing import Any, NamedTuple
 
-from fairlemma.problem.domain import Domain
+from fairlemma.problem.domain import Domain, gains_in
 from fairlemma.problem.edits import with_rows
 from fairlemma.problem.fitting import admitted
 from fairlemma_proofs.linear.forms import Linear, Terms
@@ -58,7 +58,12 @@ class Space:
         yield from (Inequality({name: 1}, AT_LEAST) for name in self.names)
         recorder = self.recorder(self.start)
         rows = self.domain.items.as_goods(self._traced_rows(recorder))
-        for relation, forms in (f for one in self.domain.restrictions for f in one.facts(rows)):
+        every = [facts for one in self.domain.restrictions for facts in one.facts(rows)]
+        for one in self.domain.restrictions:
+            # Of each choice, it keeps the first that is so at the start.
+            for options in one.choices(gains_in(rows, are_tables=False)):
+                every += [next(x for x in options if all(x.relation(y.now, 0) for y in x.forms))]
+        for relation, forms in every:
             for form in (form for form in forms if form.terms):
                 if relation is not ne:
                     yield Inequality(form.terms, EQUAL if relation is eq else AT_LEAST)

@@ -1,0 +1,165 @@
+"""Searching for an instance in which no fair allocation is Pareto optimal.
+
+The formula that says an allocation is dominated names each of its rivals, of which four agents and
+eight goods have 65,535. So a search does not state it. When a proposed instance has an allocation
+that is fair and not dominated, it takes a few inequalities that show why no rival dominates there,
+and tells the solver that one of them has to give way.
+
+One inequality serves for many rivals. If an agent has 7, and values {a, b, c} at 6, then every
+rival is ruled out that gives her a part of that set. About thirty such sets cover them all.
+
+Thousands of instances are proposed, so all allocations are judged at once, in arrays of floats.
+That only steers the search. An instance that gets through is judged by the plain checks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from fairlemma.questions.cases import QuestionCase
+from fairlemma.questions.question import Question
+from fairlemma.questions.space import CaseVariables
+from fairlemma.questions.stating import Statements
+from fairlemma.results import Size
+from fairlemma_proofs.linear.simplex import Fact
+from fairlemma_proofs.questions.formulas import Formula, above, at_least, one_of
+from fairlemma_spec.contracts.claim import Claim
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import built_in, parts_of
+from fairlemma_spec.oracles.assignments import Bundles
+from fairlemma_spec.valuations.base import members
+
+_FEWEST, _MOST, _MOST_GOODS = 300, 70_000, 9
+"""The numbers of allocations for which this is done. With fewer, the whole formula serves."""
+
+
+def other_claims(question: Question, size: Size) -> list[Claim] | None:
+    """Those beside Pareto optimality; None unless this module suits the question at this size."""
+    notions = {claim: built_in(claim) for claim in question.claims}
+    others = [claim for claim, one in notions.items() if not (one and one.forbids_domination)]
+    are_short = all((one := notions[x]) and one.is_monotone and not one.benchmark for x in others)
+    is_in_reach = _FEWEST < size.agents**size.goods <= _MOST and size.goods <= _MOST_GOODS
+    suits = question.has_tables and are_short and is_in_reach and len(others) < len(notions)
+    return others if suits else None
+
+
+class Sieve:
+    """Every allocation of one size. A bundle is the binary number of its items."""
+
+    def __init__(self, question: Question, statements: Statements, size: Size) -> None:
+        (n, m), self._sign = size, question.domain.items.sign
+        self.claims = other_claims(question, size) or []
+        owners, masks = np.indices((n,) * m).reshape(m, -1), np.arange(1 << m)
+        self._all = np.stack([(1 << np.arange(m)) @ (owners == agent) for agent in range(n)])
+        self._items = masks[:, None] >> np.arange(m) & 1
+        is_within = masks[:, None] & ~masks == 0
+        self._is_no_better = is_within if self._sign > 0 else is_within.T
+        """For two bundles, whether the first is sure to be worth no more than the second."""
+        self._weights = self._is_no_better.astype(np.float32)
+        space = CaseVariables(question.domain, QuestionCase(size, items=question.domain.items.name))
+        self._names, self._formulas, self._parts = space.names, _Formulas(), []
+        for claim, only in ((x, only) for x in self.claims for only in parts_of(x, n)):
+            statements.spend(0)
+            shown = np.sum([self._all[a] << m * k for k, a in enumerate(only.named)], axis=0)
+            _, examples, places = np.unique(shown, return_index=True, return_inverse=True)
+            parts = (statements.of_part(claim, only, space, self._bundles(k)) for k in examples)
+            self._parts.append(np.array([self._formulas.add(x.formula) for x in parts])[places])
+
+    def _bundles(self, allocation: int) -> Bundles:
+        return tuple((*members(mask),) for mask in self._all[:, allocation].tolist())
+
+    def objection(self, instance: Instance, space: CaseVariables) -> tuple[Bundles, Formula] | None:
+        """An allocation that meets all claims, and what must change if a rival is to dominate it."""
+        rows = np.array([valuation.singles for valuation in instance.valuations], dtype=float)
+        sizes = zip((name for row in self._names for name in row), (rows * self._sign).ravel())
+        fails, fair = self._formulas.at(dict(sizes)), np.arange(self._all.shape[1])
+        for part in self._parts:
+            fair = fair[~fails[part[fair]]]
+        worth = rows @ self._items.T
+        values = np.take_along_axis(worth, self._all, axis=1)
+        welfare = values.sum(axis=0)
+        fair = fair[np.argsort(-welfare[fair], kind="stable")]
+        while len(fair):
+            better = np.flatnonzero(welfare > welfare[first := fair[0]])
+            for row in values:
+                better = better[row[better] >= row[first]]
+            if not len(better):
+                return self._bundles(first), one_of(self._ways_out(first, worth, space))
+            rival = better[welfare[better].argmax()]
+            fair = fair[~(values[:, fair] <= values[:, [rival]]).all(axis=0) | (fair == rival)]
+        return None
+
+    def _ways_out(self, allocation: int, worth: Any, space: CaseVariables) -> Iterator[Formula]:
+        """Each is false here, and no rival dominates while they all are."""
+        held, agents = self._all[:, allocation].tolist(), range(len(worth))
+        is_worse = worth < worth[agents, held][:, None]
+
+        def sides(agent: int, mask: int) -> list[Any]:
+            return [space.value(agent, (*members(one),)) for one in (mask, held[agent])]
+
+        harms = np.take_along_axis(is_worse, self._all, axis=1).any(axis=0)
+        # A rival that harms nobody helps nobody either, or it would dominate.
+        for agent in agents:
+            masks = np.unique(self._all[agent, ~harms]).tolist()
+            yield from (above(*sides(agent, mask)) for mask in masks)
+        is_covered = np.zeros_like(is_worse)
+        for agent, item in product(agents, range(self._items.shape[1])):
+            if is_worse[agent, mask := held[agent] ^ 1 << item]:
+                is_covered[agent] |= self._is_no_better[:, mask]
+                yield at_least(*sides(agent, mask))
+        rivals = self._all[
+            :, harms & ~np.take_along_axis(is_covered, self._all, axis=1).any(axis=0)
+        ]
+        while rivals.shape[1]:
+            counts = np.stack([np.bincount(row, minlength=worth.shape[1]) for row in rivals])
+            covers = counts.astype(np.float32) @ self._weights * is_worse
+            agent, mask = divmod(int(covers.argmax()), worth.shape[1])
+            rivals = rivals[:, ~self._is_no_better[rivals[agent], mask]]
+            yield at_least(*sides(agent, mask))
+
+
+class _Formulas:
+    """Many formulas that are worked out at a point all at once, one level of nesting at a time."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[Formula, int] = {}
+        self._depths: list[int] = []
+        self._plan: tuple[Any, ...] | None = None
+
+    def add(self, formula: Formula) -> int:
+        """Its place in the array that `at` gives."""
+        if formula not in self._numbers:
+            parts = [] if isinstance(formula, Fact) else [*map(self.add, formula.parts)]
+            self._numbers[formula] = len(self._depths)
+            self._depths.append(1 + max(map(self._depths.__getitem__, parts), default=0))
+        return self._numbers[formula]
+
+    def _planned(self, names: Sequence[str]) -> tuple[Any, ...]:
+        facts = {k: one for one, k in self._numbers.items() if isinstance(one, Fact)}
+        matrix = [[dict(one.terms).get(name, 0) for name in names] for one in facts.values()]
+        levels = []
+        for depth in range(1, max(self._depths, default=0) + 1):
+            joins: Any = {
+                k: one
+                for one, k in self._numbers.items()
+                if self._depths[k] == depth and k not in facts
+            }
+            owners = [at for at, one in enumerate(joins.values()) for _ in one.parts]
+            parts = [self._numbers[part] for one in joins.values() for part in one.parts]
+            needed = [len(one.parts) if one.needs_all else 1 for one in joins.values()]
+            levels.append([np.array(one, dtype=int) for one in ([*joins], owners, parts, needed)])
+        are_strict = np.array([one.is_strict for one in facts.values()], dtype=bool)
+        rows = np.array(matrix, dtype=float).reshape(-1, len(names))
+        return np.array([*facts], dtype=int), rows, are_strict, levels
+
+    def at(self, point: dict[str, float]) -> Any:
+        self._plan = facts, matrix, are_strict, levels = self._plan or self._planned([*point])
+        is_true, forms = np.zeros(len(self._depths), dtype=bool), matrix @ [*point.values()]
+        is_true[facts] = np.where(are_strict, forms > 0, forms >= 0)
+        for joins, owners, parts, needed in levels:
+            is_true[joins] = np.bincount(owners, is_true[parts], len(joins)) >= needed
+        return is_true
