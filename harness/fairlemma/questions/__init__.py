@@ -5,6 +5,7 @@ In each case a solver proposes an instance that might be a counterexample. If so
 that it is none, the solver is told what it takes for that allocation to fail (`stating`), and
 proposes another (`asking`). A case is closed when no instance is left.
 
-`driver` schedules that work, `findings` confirms and shrinks a counterexample, and `answers` makes
-the report, or `ratios` does if a worst ratio was asked for. Start reading at `answers`.
+`driver` schedules that work as `jobs`, beside `attempts` at a counterexample. `findings` confirms
+and shrinks a counterexample, and `answers` makes the report, or `ratios` does if a worst ratio was
+asked for. Start reading at `answers`.
 """

@@ -19,9 +19,9 @@ from fairlemma.problem.fitting import admitted
 from fairlemma.program.allocators.claims import Asked, check_alphas, ruled_out
 from fairlemma.program.own_code import own_claims, with_own_assumption
 from fairlemma.questions import certifying, findings
+from fairlemma.questions.attempts import samples
 from fairlemma.questions.cases import Symmetry
 from fairlemma.questions.driver import QuestionSchedule
-from fairlemma.questions.jobs import samples
 from fairlemma.questions.question import Kind, Question, Reached
 from fairlemma.reports.wording import together
 from fairlemma.results import (

@@ -109,10 +109,13 @@ class CaseSolver(CaseFormulas):
             return
         if question.kind is Kind.PRICE:
             yield self.has_most_welfare(), FormulaSource.DOMAIN
-        if self._is_cheap and not self.is_a_search:
+        # A search goes by the instances that it meets, unless it has nothing but orders to find.
+        if self._is_cheap and (not self.is_a_search or self.has_no_ties):
             most = _ALL_AT_ONCE_WITHOUT_TIES if self.has_no_ties else _ALL_AT_ONCE
             listed = [*islice(self.allocations(), most + 1)]
-            yield from map(self._ruling_out, listed if len(listed) <= most else ())
+            yield from map(
+                self._ruling_out, self.space.without_copies(listed) if len(listed) <= most else ()
+            )
 
     @property
     def _is_cheap(self) -> bool:
@@ -183,7 +186,7 @@ class CaseSolver(CaseFormulas):
             spend(_STEPS)
             instance = self.space.instance_at(point)
             self.examples += 1
-            if not (news := [*self._objections(instance, slack, spend)]):
+            if not (news := [*self._objections(instance, slack, spend, dice)]):
                 return instance
             for formula, source in news:
                 self._add(formula, source)
@@ -199,7 +202,7 @@ class CaseSolver(CaseFormulas):
                 yield best.reaches(best.row_of(parts))
 
     def _objections(
-        self, instance: Instance, slack: Fraction, spend: Callable[[int], None]
+        self, instance: Instance, slack: Fraction, spend: Callable[[int], None], dice: Dice | None
     ) -> Iterable[Sourced]:
         """Why a proposed instance will not do, as formulas that it breaks."""
         question, domain = self.question, self.question.domain
@@ -209,7 +212,11 @@ class CaseSolver(CaseFormulas):
             raise Unstated(
                 f"the solver proposed an instance outside the domain, which is {refusal}"
             )
-        if self._sieve and (objection := self._sieve.objection(instance, self.space)):
+        if (
+            self._sieve
+            and dice
+            and (objection := self._sieve.objection(instance, self.space, dice))
+        ):
             bundles, is_dominated = objection
             return [(one_of([self.fails(bundles, self._sieve.claims), is_dominated]), bundles)]
         finder = question.finder(instance, Metered(spend))

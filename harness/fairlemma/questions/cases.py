@@ -30,7 +30,7 @@ class PatternRow(NamedTuple):
     columns: Sequence[int]
 
 
-def drawn(dice: Dice, n: int, m: int, has_copies: bool) -> list[PatternRow]:
+def drawn(dice: Dice, n: int, m: int, has_copies: bool = True) -> list[PatternRow]:
     """Few kinds of agent, copies of few goods, or agents alike up to a permutation of the goods.
 
     The larger the size, the fewer unknowns a solver can afford. So it gets the narrowest of several
@@ -45,10 +45,22 @@ def drawn(dice: Dice, n: int, m: int, has_copies: bool) -> list[PatternRow]:
     return min((_any_pattern(dice, n, m, has_copies) for _ in tries), key=width)
 
 
+def drawn_for_tables(dice: Dice, n: int, m: int) -> list[PatternRow]:
+    """A table has an unknown for each bundle. Only copies of goods make those few, and agents who
+    share one table. So this prefers many different agents with few tables among them."""
+    count = dice.roll(min(2, m), max(m - 2, min(m, 4)))
+    tries = (_with_columns(dice, n, _evenly(dice, m, count)) for _ in range(dice.roll(1, 8)))
+    return min(tries, key=lambda rows: (-len({*map(str, rows)}), len({row.kind for row in rows})))
+
+
 def _any_pattern(dice: Dice, n: int, m: int, has_copies: bool) -> list[PatternRow]:
-    kinds = _evenly(dice, n, dice.pick((2, 2, 2, 3, n, 1)))
     is_copied = has_copies and not dice.one_in(3)
-    columns = _evenly(dice, m, dice.roll(2, dice.pick((4, max(m - 1, 2)))) if is_copied else m)
+    count = dice.roll(2, dice.pick((4, max(m - 1, 2)))) if is_copied else m
+    return _with_columns(dice, n, _evenly(dice, m, count))
+
+
+def _with_columns(dice: Dice, n: int, columns: list[int]) -> list[PatternRow]:
+    kinds = _evenly(dice, n, dice.pick((2, 2, 2, 3, n, 1)))
     if kinds[-1] == 0 or not dice.one_in(3):
         return [PatternRow(kind, columns) for kind in kinds]
     # Only goods with the same number of copies change places.

@@ -20,13 +20,14 @@ from typing import Any
 
 import numpy as np
 
+from fairlemma.problem.dice import Dice
 from fairlemma.questions.cases import QuestionCase
 from fairlemma.questions.question import Question
 from fairlemma.questions.space import CaseVariables
 from fairlemma.questions.stating import Statements
 from fairlemma.results import Size
 from fairlemma_proofs.linear.simplex import Fact
-from fairlemma_proofs.questions.formulas import Formula, above, at_least, one_of
+from fairlemma_proofs.questions.formulas import Formula, one_of
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import built_in, parts_of
@@ -56,10 +57,13 @@ class Sieve:
         owners, masks = np.indices((n,) * m).reshape(m, -1), np.arange(1 << m)
         self._all = np.stack([(1 << np.arange(m)) @ (owners == agent) for agent in range(n)])
         self._items = masks[:, None] >> np.arange(m) & 1
+        self._members = [(*members(mask),) for mask in range(1 << m)]
         is_within = masks[:, None] & ~masks == 0
-        self._is_no_better = is_within if self._sign > 0 else is_within.T
-        """For two bundles, whether the first is sure to be worth no more than the second."""
-        self._weights = self._is_no_better.astype(np.float32)
+        self._covers = np.ascontiguousarray(is_within.T if self._sign > 0 else is_within)
+        """For two bundles, whether the first is sure to be worth at least the second."""
+        self._weights = self._covers.T.astype(np.float32)
+        self._cells = self._all + (np.arange(n)[:, None] << m)
+        """The same allocations, as positions in a table with a row of values for each agent."""
         space = CaseVariables(question.domain, QuestionCase(size, items=question.domain.items.name))
         self._names, self._formulas, self._parts = space.names, _Formulas(), []
         for claim, only in ((x, only) for x in self.claims for only in parts_of(x, n)):
@@ -70,18 +74,24 @@ class Sieve:
             self._parts.append(np.array([self._formulas.add(x.formula) for x in parts])[places])
 
     def _bundles(self, allocation: int) -> Bundles:
-        return tuple((*members(mask),) for mask in self._all[:, allocation].tolist())
+        return tuple(map(self._members.__getitem__, self._all[:, allocation].tolist()))
 
-    def objection(self, instance: Instance, space: CaseVariables) -> tuple[Bundles, Formula] | None:
-        """An allocation that meets all claims, and what must change if a rival is to dominate it."""
+    def objection(
+        self, instance: Instance, space: CaseVariables, dice: Dice
+    ) -> tuple[Bundles, Formula] | None:
+        """An allocation that meets all claims, and what it takes for a rival to dominate.
+
+        One with much welfare is seldom dominated. The dice weigh the agents a little differently
+        each time, or every worker would go the same way.
+        """
         rows = np.array([valuation.singles for valuation in instance.valuations], dtype=float)
         sizes = zip((name for row in self._names for name in row), (rows * self._sign).ravel())
         fails, fair = self._formulas.at(dict(sizes)), np.arange(self._all.shape[1])
         for part in self._parts:
             fair = fair[~fails[part[fair]]]
         worth = rows @ self._items.T
-        values = np.take_along_axis(worth, self._all, axis=1)
-        welfare = values.sum(axis=0)
+        values = worth.ravel()[self._cells]
+        welfare = np.array(dice.rolls(len(rows), 16, 20), dtype=float) @ values
         fair = fair[np.argsort(-welfare[fair], kind="stable")]
         while len(fair):
             better = np.flatnonzero(welfare > welfare[first := fair[0]])
@@ -90,36 +100,40 @@ class Sieve:
             if not len(better):
                 return self._bundles(first), one_of(self._ways_out(first, worth, space))
             rival = better[welfare[better].argmax()]
-            fair = fair[~(values[:, fair] <= values[:, [rival]]).all(axis=0) | (fair == rival)]
+            is_no_better = (values[:, fair] <= values[:, [rival]]).all(axis=0)
+            fair = fair[~(is_no_better & (welfare[fair] < welfare[rival]))]
         return None
 
     def _ways_out(self, allocation: int, worth: Any, space: CaseVariables) -> Iterator[Formula]:
-        """Each is false here, and no rival dominates while they all are."""
-        held, agents = self._all[:, allocation].tolist(), range(len(worth))
-        is_worse = worth < worth[agents, held][:, None]
+        """Each is false here, and no rival dominates for as long as they all are."""
+        held, (n, count) = self._all[:, allocation].tolist(), worth.shape
+        is_worse = worth < worth[range(n), held][:, None]
 
-        def sides(agent: int, mask: int) -> list[Any]:
-            return [space.value(agent, (*members(one),)) for one in (mask, held[agent])]
+        def is_preferred(agent: int, mask: int, is_strict: bool) -> Formula:
+            more, less = self._members[mask & ~held[agent]], self._members[held[agent] & ~mask]
+            return space.compared(agent, more, less, is_strict)
 
-        harms = np.take_along_axis(is_worse, self._all, axis=1).any(axis=0)
+        # Most rivals merely take a good from an agent, or give her one more chore.
+        is_covered = np.zeros(worth.shape, dtype=bool)
+        for agent, item in product(range(n), range(self._items.shape[1])):
+            mask = held[agent] ^ 1 << item
+            if is_worse[agent, mask] and self._covers[held[agent], mask]:
+                is_covered[agent] |= self._covers[mask]
+                yield is_preferred(agent, mask, False)
+        rivals = self._cells
+        for agent in range(n):
+            rivals = rivals.compress(~is_covered.ravel()[rivals[agent]], axis=1)
         # A rival that harms nobody helps nobody either, or it would dominate.
-        for agent in agents:
-            masks = np.unique(self._all[agent, ~harms]).tolist()
-            yield from (above(*sides(agent, mask)) for mask in masks)
-        is_covered = np.zeros_like(is_worse)
-        for agent, item in product(agents, range(self._items.shape[1])):
-            if is_worse[agent, mask := held[agent] ^ 1 << item]:
-                is_covered[agent] |= self._is_no_better[:, mask]
-                yield at_least(*sides(agent, mask))
-        rivals = self._all[
-            :, harms & ~np.take_along_axis(is_covered, self._all, axis=1).any(axis=0)
-        ]
+        harms = is_worse.ravel()[rivals].any(axis=0)
+        for cell in np.unique(rivals[:, ~harms]).tolist():
+            yield is_preferred(cell // count, cell % count, True)
+        rivals = rivals.compress(harms, axis=1)
         while rivals.shape[1]:
-            counts = np.stack([np.bincount(row, minlength=worth.shape[1]) for row in rivals])
-            covers = counts.astype(np.float32) @ self._weights * is_worse
-            agent, mask = divmod(int(covers.argmax()), worth.shape[1])
-            rivals = rivals[:, ~self._is_no_better[rivals[agent], mask]]
-            yield at_least(*sides(agent, mask))
+            counts = np.bincount(rivals.ravel(), minlength=worth.size).reshape(worth.shape)
+            best = (counts.astype(np.float32) @ self._weights * is_worse).argmax()
+            agent, mask = divmod(int(best), count)
+            rivals = rivals.compress(~self._covers[mask][rivals[agent] - agent * count], axis=1)
+            yield is_preferred(agent, mask, False)
 
 
 class _Formulas:

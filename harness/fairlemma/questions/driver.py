@@ -26,9 +26,11 @@ from fairlemma.files.encoding import Encoding
 from fairlemma.options import Progress, Search
 from fairlemma.problem.dice import Seeded
 from fairlemma.problem.domain import ITEMS
-from fairlemma.questions.cases import QuestionCase, every_case
-from fairlemma.questions.jobs import CaseJob, JobResult, QuestionWorker
-from fairlemma.questions.question import Question, Reached
+from fairlemma.questions.cases import QuestionCase, every_case, rotations
+from fairlemma.questions.children import QuestionWorker
+from fairlemma.questions.dominance import other_claims
+from fairlemma.questions.jobs import CaseJob, JobResult
+from fairlemma.questions.question import Kind, Question, Reached
 from fairlemma.results import Size
 from fairlemma.running.runner import Job, Runner, Schedule
 from fairlemma_proofs.linear.conditions import Conditions
@@ -198,6 +200,7 @@ class QuestionSchedule(Schedule):
         self._upcoming: Iterator[QuestionCase] = every_case(question)
         self._cases = [*islice(self._upcoming, self.standing.begun + 1)]
         self._out: list[Job] = []
+        self._barren_rotations: list[QuestionCase] = []
         self._doing, self._gives_up_at = "", math.inf
 
     def run(self, progress: Progress) -> None:
@@ -273,8 +276,10 @@ class QuestionSchedule(Schedule):
         head_start = 0 if has_ratio else _HEAD_START
         if self.question.functions and not has_ratio:
             head_start = _FIRST_SLICE if found.attempts else 0
-        # A proof that nobody asked for gets a fifth of the steps, unless it is over quickly.
-        is_dear = self._most_cells < math.inf and found.proof_steps > _FIRST_SLICE
+        # A proof that nobody asked for gets a fifth of the steps, unless it is over quickly. So
+        # does one that cannot be completed.
+        is_idle = self._most_cells < math.inf or bool(found.obstacles)
+        is_dear = is_idle and found.proof_steps > _FIRST_SLICE
         is_search_behind = searched + head_start <= found.proof_steps * (4 if is_dear else 1)
         if is_search_behind or not (waiting or has_new):
             return None, self._attempt()
@@ -308,6 +313,8 @@ class QuestionSchedule(Schedule):
         if found.attempts == 1 and self.question.functions and not self.question.kind.has_ratio:
             case = QuestionCase(size, domain.classes[0], items)
             return CaseJob(case, seed=1, plainest=self._searched)
+        if (left := self._rotations(size)) and not dice.one_in(4):
+            return CaseJob(dice.pick(left), seed=dice.roll(1, 2**40))
         is_drawn = has_none or found.is_unstated or dice.one_in(6)
         if self.question.is_walked and not found.is_unstated:
             # A walk reports only a price above 1, so at times instances are judged as drawn.
@@ -323,6 +330,14 @@ class QuestionSchedule(Schedule):
         goods = [one.goods for one in sizes if one.agents == size.agents]
         seed = dice.roll(1, 2**40)
         return CaseJob(case, (), self._slack(size), seed, goods=goods, carried=[*near])
+
+    def _rotations(self, size: Size) -> list[QuestionCase]:
+        """Those that may have a counterexample, where only a long search would find it."""
+        question, items = self.question, self.question.domain.items.name
+        if question.kind is not Kind.EXISTS or other_claims(question, size) is None:
+            return []
+        every = (QuestionCase(size, items=items, pattern=0, rows=x) for x in rotations(*size))
+        return [case for case in every if case not in self._barren_rotations]
 
     def take(self, job: Job, done: JobResult) -> None:
         found, part, size = self.standing, self._out.pop(0).about, job.argument.case.size
@@ -340,6 +355,7 @@ class QuestionSchedule(Schedule):
         if done.reached:
             self.note(done.reached)
         if not part:
+            self._barren_rotations += [job.argument.case] * bool(done.is_closed or done.obstacle)
             found.search_steps += done.steps + _STEPS_TO_START_A_JOB
             return
         found.proof_steps += done.steps + _STEPS_TO_START_A_JOB

@@ -34,9 +34,9 @@ from fairlemma.questions.answers import (
     why_open,
 )
 from fairlemma.questions.cases import Symmetry
+from fairlemma.questions.children import QuestionWorker
 from fairlemma.questions.descent import pattern_of, slack_of
 from fairlemma.questions.driver import QuestionSchedule
-from fairlemma.questions.jobs import QuestionWorker
 from fairlemma.questions.kinds import tables_of
 from fairlemma.questions.question import Kind, Question, Reached, bundles_of
 from fairlemma.reports.wording import listed, together

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from itertools import accumulate, combinations, pairwise
 from operator import eq, ge, mul, ne
@@ -37,9 +37,20 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, divide
 from fairlemma_spec.oracles.assignments import Bundles
 from fairlemma_spec.valuations import Additive, Table
+from fairlemma_spec.valuations.base import members
 
 _RELATIONS: dict[Any, Any] = {ge: at_least, eq: equal, ne: lambda form: negated(equal(form))}
 _LEVEL = "level "
+
+
+def _steps(columns: Sequence[int]) -> list[int]:
+    """What each good adds to the number of a bundle, which counts the copies of each column in it.
+
+    With no copies, that number has a binary digit for each good.
+    """
+    bases = (columns.count(column) + 1 for column in range(max(columns, default=0)))
+    steps = [*accumulate(bases, mul, initial=1)]
+    return [steps[column] for column in columns]
 
 
 def _stated(facts: Facts) -> Formula:
@@ -59,34 +70,41 @@ class CaseVariables:
         self.domain, self.case, (n, m) = domain, case, case.size
         self.is_additive, self.items = case.valuations == "additive", ITEMS[case.items]
         self.are_alike = IDENTICAL in domain.restrictions
-        rows = cases.drawn(Seeded(case.pattern), n, m, has_copies=True) if case.pattern else None
+        draw = cases.drawn if self.is_additive else cases.drawn_for_tables
+        rows = draw(Seeded(case.pattern), n, m) if case.pattern else None
         rows = rows or [*case.rows] or [cases.PatternRow(agent, [*range(m)]) for agent in range(n)]
         self._rows = [rows[0]] * n if self.are_alike else rows
-        self.names = [self.names_of(agent, range(m)) for agent in range(n)]
+        self._steps = [_steps(row.columns) for row in self._rows]
+        every = [*map(self.goods_at, range(m if self.is_additive else (1 << m) - 1))]
+        self.names = [[self.name_of(agent, goods) for goods in every] for agent in range(n)]
         self.forms = [[self._form(name) for name in row] for row in self.names]
-        self.value = cache(self._value)
+        self.value, self.compared = cache(self._value), cache(self._compared)
         self.stated: dict[object, dict[object, Statement]] = {}
         """For each claim, the parts of it that have been put in these variables."""
 
     def _form(self, name: str) -> Form:
         return summed((1, signed(name, self.items.sign).items()))
 
-    def names_of(self, agent: int, goods: Sequence[int]) -> list[str]:
-        """Her variables, with the goods put in an order."""
+    def name_of(self, agent: int, goods: Sequence[int]) -> str:
+        """Her variable for one good; or if she is not additive, for any bundle."""
         kind, columns = self._rows[agent]
         if self.is_additive:
-            return [f"v{kind}_{columns[good]}" for good in goods]
-        # A bundle is numbered by how many copies it has of each column. With none that is its mask.
-        steps = [*accumulate((columns.count(k) + 1 for k in range(max(columns))), mul, initial=1)]
-        numbers = [0]
-        for good in goods:
-            numbers += [number + steps[columns[good]] for number in numbers]
-        return [f"v{kind}_{number - 1}" for number in numbers[1:]]
+            return f"v{kind}_{columns[goods[0]]}"
+        return f"v{kind}_{sum([self._steps[agent][good] for good in goods]) - 1}"
+
+    def goods_at(self, position: int) -> list[int]:
+        """Those that the variable at a position in a row is for."""
+        return [position] if self.is_additive else members(position + 1)
 
     def _value(self, agent: int, goods: tuple[int, ...]) -> Form:
         if self.is_additive:
             return summed(*((1, self.forms[agent][good]) for good in goods))
         return self.forms[agent][sum(1 << good for good in goods) - 1] if goods else ()
+
+    def _compared(
+        self, agent: int, more: tuple[int, ...], less: tuple[int, ...], is_strict: bool
+    ) -> Formula:
+        return (above if is_strict else at_least)(self.value(agent, more), self.value(agent, less))
 
     def welfare(self, bundles: Bundles) -> Form:
         return summed(*((1, self.value(agent, held)) for agent, held in enumerate(bundles)))
@@ -161,6 +179,21 @@ class CaseVariables:
             for agent, goods in enumerate(self.case.bundles or [range(m)] * n)
             for one, other in pairwise(goods)
         )
+
+    def without_copies(self, allocations: Iterable[Bundles]) -> Iterable[Bundles]:
+        """One of each, where some differ only in which copy of a good is which."""
+        kinds = [*zip(*(row.columns for row in self._rows))]
+        twins = [
+            (kinds.index(kind, good + 1), good)
+            for good, kind in enumerate(kinds)
+            if kind in kinds[good + 1 :]
+        ]
+
+        def is_first(bundles: Bundles) -> bool:
+            owners = {good: agent for agent, held in enumerate(bundles) for good in held}
+            return all(owners.get(good, -1) <= owners.get(later, -1) for later, good in twins)
+
+        return filter(is_first, allocations) if twins else allocations
 
     def turned(self) -> Formula:
         """In a rotation, each cycle of goods can be turned so that its first is worth the most."""

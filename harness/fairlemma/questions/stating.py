@@ -135,11 +135,11 @@ class Statements:
         return found.renamed(space, agents, goods, self._definitions)
 
     def _shape(self, claim: Claim, only: Among, case: QuestionCase, without_ties: bool) -> _Shape:
-        if not without_ties:
-            return _Shape(self._by_item(claim, only, case))
         space = _bare_variables(case._replace(bundles=None))
+        if not without_ties:
+            return _Shape(self._by_item(claim, only, case), space)
         exact = self.of_part(claim, only, space, case.bundles or ())
-        return _Shape(exact.without_ties(space.walls))
+        return _Shape(exact.without_ties(space.walls), space)
 
     def _by_item(self, claim: Claim, only: Among, case: QuestionCase) -> Statement:
         """One check of many items would have a path for each set of them that is worth 0."""
@@ -151,7 +151,7 @@ class Statements:
             # Without constraints, the first item of a bundle stands for each of its others.
             for alike in zip(held) if case.terms.fields else filter(None, [held]):
                 check = partial(claim.check, only=only._replace(item=(first := alike[0])))
-                shape = _Shape(self._stated(replace(claim, check=check), case))
+                shape = _Shape(self._stated(replace(claim, check=check), case), space)
                 for item in alike:
                     swapped = [{first: item, item: first}.get(good, good) for good in goods]
                     ways.append(shape.renamed(space, agents, swapped, {}).formula)
@@ -181,10 +181,10 @@ class Statements:
 class _Shape:
     """A statement in the plain variables, for agents and goods that have been put in an order."""
 
-    def __init__(self, statement: Statement) -> None:
+    def __init__(self, statement: Statement, space: CaseVariables) -> None:
         self._statement, self._names = statement, sorted(statement.names)
-        self._places = [*map(place_of, self._names)]
-        self._rows = {row for row, _, _ in self._places}
+        places = map(place_of, self._names)
+        self._places = [(row, space.goods_at(position), sign) for row, position, sign in places]
         self._renamings: dict[tuple[str, ...], Statement] = {}
 
     def renamed(
@@ -194,8 +194,12 @@ class _Shape:
         goods: Sequence[int],
         definitions: dict[BestOfAll, BestOfAll],
     ) -> Statement:
-        rows = {row: space.names_of(agents[row], goods) for row in self._rows}
-        names = tuple([rows[row][k] + sign for row, k, sign in self._places])
+        names = tuple(
+            [
+                space.name_of(agents[row], [goods[k] for k in its]) + sign
+                for row, its, sign in self._places
+            ]
+        )
         if names not in self._renamings:
             if len(self._renamings) > _MOST_RENAMINGS:
                 self._renamings.clear()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 from fairlemma.reports import wording
@@ -94,22 +94,41 @@ def form(valuation: Valuation, goods: Sequence[str]) -> str | None:
     return f"a {valuation.kind} valuation"
 
 
-_MOST_BUNDLES = 40
+_FEW_BUNDLES, _MOST_BUNDLES = 12, 60
 
 
 def _of_a_table(table: Table, goods: Sequence[str]) -> str:
     """Only the bundles that differ from all their parts are listed, which are often few."""
     values, best = table.values, "worst" if table.has_chores else "best"
-    listed = [
-        f"{braced(members(mask), goods)}: {number(value)}"
+    masks = [
+        mask
         for mask, value in enumerate(values)
         if mask.bit_count() > 1 and all(values[mask ^ 1 << k] != value for k in members(mask))
     ]
-    if not listed:
+    if not masks:
         return f"a bundle is worth its {best} item"
-    text = "larger bundles are worth " + shortened(listed, "; ", _MOST_BUNDLES)
-    is_whole = len(listed) == len(values) - len(goods) - 1
-    return text if is_whole else f"{text}; and any other as much as its {best} part"
+    is_whole = len(masks) == len(values) - len(goods) - 1
+    remarks = [] if is_whole else [f"any other is worth as much as its {best} part"]
+    for alike in _copies_in(table) if len(masks) > _FEW_BUNDLES else ():
+        masks = [x for x in masks if all(x >> a & 1 >= x >> b & 1 for a, b in pairwise(alike))]
+        remarks.append(f"any of {braced(alike, goods)} can stand for another")
+    listed = [f"{braced(members(mask), goods)}: {number(values[mask])}" for mask in masks]
+    return "; ".join(
+        ["larger bundles are worth " + shortened(listed, "; ", _MOST_BUNDLES), *remarks]
+    )
+
+
+def _copies_in(table: Table) -> list[list[int]]:
+    """The groups of items that can change places, with no change to any value."""
+    items, groups = range(table.n_goods), list[list[int]]()
+    for item in items:
+        swaps = ([{item: a, a: item}.get(k, k) for k in items] for a, *_ in groups)
+        alike = (group for group, swap in zip(groups, swaps) if table.select(swap) == table)
+        if group := next(alike, None):
+            group.append(item)
+        else:
+            groups.append([item])
+    return [group for group in groups if group[1:]]
 
 
 def fields(

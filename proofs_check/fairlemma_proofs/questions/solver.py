@@ -35,6 +35,8 @@ _MANY_CONTRADICTIONS = 20
 """After so many, a block takes in every comparison."""
 _MANY_TRIANGLES = 30
 """An answer that breaks so many is not worth a linear program."""
+_HOPEFUL = 6
+"""After a point, so many answers in a row go straight to the simplex method."""
 _FEWEST_CANDIDATES, _MOST_CANDIDATES, _CANDIDATE_CLAUSES = 8, 300, 1_000_000
 """Trying a fact for a split takes time for each clause, so their product is bounded."""
 
@@ -80,6 +82,8 @@ class Solver:
         self._given: dict[int, None] = {}
         self._clauses: list[list[int]] = []
         self._blocks: dict[str, Block] = {}
+        self._misses = _HOPEFUL
+        """How many answers in a row have had no point."""
 
     def close(self) -> None:
         self._sat.delete()
@@ -177,11 +181,21 @@ class Solver:
             if answer is False:
                 return None
             model = sat.get_model() if answer else []
-            is_worth_it = answer and self._add_triangles(hard, model) < _MANY_TRIANGLES
-            point = self._point_for(self._needed({*model}, literals)) if is_worth_it else None
-            if point is not None:
+            if answer and (point := self._tested(model, literals, hard)) is not None:
                 return point
             self.spend(sat.accum_stats()["conflicts"] - before + _LP_STEPS * bool(answer))
+
+    def _tested(self, model: list[int], assumed: list[int], hard: list[Block]) -> Vector | None:
+        """The values for an answer of the Boolean solver. If there are none, it gets lemmas.
+
+        Soon after a point there is often another, so the simplex method is then tried first.
+        """
+        self._misses += 1
+        if self._misses > _HOPEFUL and self._add_triangles(hard, model) >= _MANY_TRIANGLES:
+            return None
+        point = self._point_for(self._needed({*model}, assumed))
+        self._misses *= point is None
+        return point
 
     def _add_triangles(self, blocks: Sequence[Block], model: Sequence[int]) -> int:
         """Give the Boolean solver some that its answer breaks, and count them."""

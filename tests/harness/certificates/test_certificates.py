@@ -226,14 +226,14 @@ def test_a_ratio_is_certified_for_sizes_below_that_of_its_instance(run):
 
 
 def test_so_is_a_price(folder, monkeypatch):
-    prove = fairlemma.questions.jobs._Task.prove
+    prove = fairlemma.questions.jobs.PieceOfProof.run
 
     def up_to_two_goods(task):
         if task._job.case.size.goods > 2:
             raise fairlemma.questions.stating.TooLarge("it is too large")
         prove(task)
 
-    monkeypatch.setattr("fairlemma.questions.jobs._Task.prove", up_to_two_goods)
+    monkeypatch.setattr("fairlemma.questions.jobs.PieceOfProof.run", up_to_two_goods)
     options = {"agents": 2, "goods": 3, "examples": 100, "seed": 1, "workers": 1}
     report = fairlemma.worst_price("efx", prove=True, certificate="c.json", **options)
     assert (report.exit_code, report.results[0].proved) == (3, False)

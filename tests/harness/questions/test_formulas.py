@@ -11,8 +11,10 @@ from divisions import divisions as drawn_divisions
 from fairlemma.options import Limits, Sized
 from fairlemma.problem.dice import Seeded
 from fairlemma.questions import answers, cases
+from fairlemma.questions.attempts import _drawn
 from fairlemma.questions.cases import QuestionCase, divisions
-from fairlemma.questions.jobs import CaseJob, Worker, _drawn, work_on
+from fairlemma.questions.children import work_on
+from fairlemma.questions.jobs import CaseJob, Worker
 from fairlemma.questions.question import Kind
 from fairlemma.questions.space import CaseVariables
 from fairlemma.questions.stating import Statements

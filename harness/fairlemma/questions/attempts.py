@@ -1,0 +1,228 @@
+"""An attempt at a counterexample, or at a worse ratio. It closes no case, so it may look anywhere.
+
+There are four ways, and the job says which:
+
+- Instances are drawn and judged. That serves any claim, and mostly finds only what is common.
+- The solver gets a *pattern*, in which many values are the same, so that a large size has few
+  unknowns. Each pattern is tried for a short while.
+- It gets a *rotation*, which is one of a few patterns that a worker goes on with from job to job.
+- For a price, a `descent.Walk` goes from a drawn instance to ever worse ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from fractions import Fraction
+
+from fairlemma.options import UNBOUNDED
+from fairlemma.problem import fields
+from fairlemma.problem.dice import Dice, Seeded
+from fairlemma.problem.edits import with_rows
+from fairlemma.problem.fitting import admitted, drawn_into
+from fairlemma.questions import cases, kinds
+from fairlemma.questions.cases import QuestionCase
+from fairlemma.questions.descent import (
+    FLOAT_GAP,
+    QuestionDescent,
+    Stop,
+    Walk,
+    pattern_of,
+    welfares_of,
+)
+from fairlemma.questions.jobs import (
+    FOLLOW_UP_STEPS,
+    SEARCH_STEPS,
+    Task,
+)
+from fairlemma.questions.question import Kind, Metered, Question, Reached
+from fairlemma.questions.stating import TooLarge, Unstated
+from fairlemma.results import Size
+from fairlemma_spec.contracts.claim import MONOTONE
+from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.numbers import Number
+from fairlemma_spec.oracles.assignments import Bundles
+
+_STEPS_A_STOP, _SPECIALISTS = 40, 3
+_TABLES = 300, 300, 600, 600, 1500, 4000
+"""How many tables a drawn instance may have. Many cheap walks do better than a few dear ones."""
+_MOST_STATED = 6
+"""A search takes tables for unknowns up to so many goods, if their class needs arithmetic."""
+_SMALL_CELLS = 15
+
+
+class Attempt(Task):
+    """Whatever it has found when its steps run out is in its result."""
+
+    def run(self) -> None:
+        """Drawn instances serve any claim. Patterns reach further, where there are formulas."""
+        case, kind = self._job.case, self._question.kind
+        if case.rows:
+            return self._go_on_with(case)
+        if self._question.is_walked and case.pattern is not None:
+            with suppress(Unstated):
+                return self._walk(case.size.agents)
+        is_stated = case.valuations in ("additive", MONOTONE) or case.size.goods <= _MOST_STATED
+        if case.pattern is not None and is_stated and kind is not Kind.PRICE:
+            with suppress(TooLarge):
+                return self._search_patterns(case)
+        domain = self._question.domain
+        sizes = self._job.plainest
+        rows = ([[1] * m] * (n - k) + [[0] * m] * k for n, m in sizes for k in range(n))
+        ones = map(Instance.additive, rows)
+        simplest = (admitted(domain, drawn_into(domain, x, self._dice, as_is=True)) for x in ones)
+        for one in filter(None, simplest):
+            self._follow_up(one)
+            if self.done.reached and not kind.has_ratio:
+                return None
+        while not self._job.plainest and self.done.examples < self._job.most_examples:
+            if self.done.reached and not kind.has_ratio:
+                break
+            if instance := self._grown(case.size) or _drawn(self._question, case, self._dice):
+                self._follow_up(instance)
+            self._spend(5)
+        return None
+
+    def _go_on_with(self, rotation: QuestionCase) -> None:
+        self._allowed *= 4
+        if found := self._asked(self._worker.kept_solver(rotation, Fraction(1)), (), Fraction(1)):
+            self._follow_up(found, rotation)
+        self.done.is_closed = not found
+
+    def _grown(self, size: Size) -> Instance | None:
+        """At times, a neighbour of one of the worst instances so far."""
+        known = [*self._job.carried, *([self.done.reached.instance] if self.done.reached else [])]
+        if not (known and self._question.has_tables and self._dice.one_in(3)):
+            return None
+        return self._posed(kinds.grown(self._dice.pick(known), size, self._dice))
+
+    def _posed(self, rows: Sequence[Sequence[Number]]) -> Instance | None:
+        """With the signs and the shape of the problem, though perhaps not its size."""
+        any_size = replace(self._question.domain, agents=(1, UNBOUNDED), goods=(1, UNBOUNDED))
+        return admitted(any_size, Instance.additive(rows))
+
+    def _walk(self, agents: int) -> None:
+        """Only a walk that beats the worst so far is worth exact arithmetic."""
+        dice, statements = self._dice, self._worker.statements
+        exact = QuestionDescent(self._question, statements, dice, self._unhurried)
+        self._allowed //= 2  # Each attempt passes on what it has found only at its end.
+        while self.done.examples < self._job.most_examples:
+            size = Size(agents, self._some_goods(agents))
+            self._try_specialists(agents)
+            start = self._grown(size) or self._start(size)
+            with suppress(TooLarge):
+                worst = min(self._job.slack, self.done.reached.slack if self.done.reached else 1)
+                stop = self._walked(start, float(worst))
+                is_worse = stop and stop.slack < worst - FLOAT_GAP
+                if stop and is_worse and (found := exact.settled(stop.reasons, stop.fair)):
+                    self._note(found[0])
+            self._spend(5)
+
+    def _try_specialists(self, agents: int) -> None:
+        """They need no walk, so each costs little. Each is judged once."""
+        question, tried = self._question, self._worker.specialists
+        for _ in range(_SPECIALISTS):
+            size = Size(agents, self._dice.pick([self._some_goods(agents), self._job.goods[-1]]))
+            instance = self._posed(kinds.specialists(self._dice, size))
+            if instance and instance not in tried:
+                tried.add(instance)
+                pattern = pattern_of(question, instance)
+                if pattern and pattern.n_tables <= 2 * max(_TABLES):
+                    self.done.examples += 1
+                    found = welfares_of(question, instance, Metered(self._unhurried))
+                    self.done.has_met_none |= not (found and found.fair)
+                    if found and found.slack is not None:
+                        self._note(Reached(instance, found.slack))
+
+    def _some_goods(self, agents: int) -> int:
+        """Mostly a few more than there are agents, or than a bad instance has."""
+        dice, allowed = self._dice, self._job.goods
+        known = [one.n_goods + agents - one.n_agents for one in self._job.carried]
+        wanted = dice.pick([agents, agents + 1, *known]) + dice.pick((0, 0, 1, 1, 2))
+        if dice.one_in(4):
+            wanted = dice.pick([allowed[-1], dice.pick(allowed)])
+        return min(allowed, key=lambda goods: abs(goods - wanted))
+
+    def _start(self, size: Size) -> Instance | None:
+        """A drawn instance; or the worst that is known at a smaller size, grown to this one."""
+        dice, (n, m), known = self._dice, size, self._worker.at_smaller_sizes
+        if size.cells > _SMALL_CELLS and m > 3 and dice.one_in(2):
+            smaller = Size(dice.roll(min(max(n - 2, 2), n), n), dice.roll(3, min(m - 1, 5)))
+            worst = known[smaller][0] if smaller in known else 1
+            stop = self._walked(self._posed(kinds.drawn(dice, smaller, min(_TABLES))), worst)
+            if stop and stop.slack < worst - FLOAT_GAP:
+                known[smaller] = stop.slack, stop.near
+            if smaller in known:
+                return self._posed(kinds.grown(known[smaller][1], size, dice))
+        return self._posed(kinds.drawn(dice, size, dice.pick(_TABLES)))
+
+    def _walked(self, start: Instance | None, to_beat: float) -> Stop | None:
+        last = None
+        if start:
+            walk = Walk(self._question, self._worker.statements, start, self._dice)
+            for stop in walk.stops(to_beat):
+                last = stop or last
+                self.done.steps += _STEPS_A_STOP
+                self._spend(0)
+            self.done.examples += 1
+        return last
+
+    def _search_patterns(self, case: QuestionCase) -> None:
+        dice, kind = self._dice, self._question.kind
+        self._allowed *= dice.pick((2, 2, 2, 2, 4, 4, 8)) * (1 + case.size.cells**2 // 1000)
+        terms = fields.rolled(self._question.domain.setting.fields, dice, *case.size)
+        pattern = case.pattern
+        # An attempt that lasts is the likeliest to succeed, so none begins that would be cut short.
+        while not self.done.reached and 2 * self.done.steps <= self._allowed:
+            self._spend(SEARCH_STEPS // 50)
+            case = case._replace(terms=terms, pattern=pattern and dice.roll(1, 2**30))
+            if kind is Kind.IMPLIES:
+                case = case._replace(bundles=_dealt(case, dice))
+            # What a solver has learnt of other partitions would only slow it down.
+            with closing(self._worker.new_solver(case, self._job.slack)) as asking:
+                found = self._asked(asking, (), self._job.slack)
+            if found:
+                self._allowed = self.done.steps + FOLLOW_UP_STEPS
+                self._follow_up(found, case)
+
+
+def samples(question: Question, how_many: int) -> Iterator[Allocation]:
+    """Allocations of small instances of the problem, on which declarations can be tested."""
+    dice, domain = Seeded(0), replace(question.domain, agents=(1, 4), goods=(1, 6), assumption=None)
+    small = replace(question, domain=domain)
+    for _ in range(how_many):
+        size = Size(dice.pick((2, 2, 3, 3, 4)), dice.pick((1, 2, 3, 3, 4, 4, 5)))
+        case = QuestionCase(size, dice.pick(domain.classes))
+        if instance := _drawn(small, case, dice):
+            for _ in range(3):
+                bundles = _dealt(case._replace(terms=instance.terms), dice)
+                is_cut = question.partial and dice.one_in(2)
+                yield Allocation.of(instance, (held[is_cut:] for held in bundles))
+
+
+def _dealt(case: QuestionCase, dice: Dice) -> Bundles:
+    """A feasible allocation. It leaves over only what nobody may take."""
+    bundles: list[list[int]] = [[] for _ in range(case.size.agents)]
+    for good in range(case.size.goods):
+        takers = [a for a, held in enumerate(bundles) if case.terms.may_add(a, held, good)]
+        for agent in dice.shuffled(takers)[: case.terms.copies(good)]:
+            bundles[agent].append(good)
+    return tuple(map(tuple, bundles))
+
+
+def _drawn(question: Question, case: QuestionCase, dice: Dice) -> Instance | None:
+    # This loads Hypothesis, which takes longer than many a proof.
+    from fairlemma.strategies.families import GENERAL, build
+
+    domain, (n, m) = question.domain, case.size
+    family = dice.pick([*GENERAL[case.valuations].values()])
+    instance = build(family, dice, n, m, scaled=False)
+    if Size.of(instance) != case.size:
+        return None
+    if case.valuations == "additive" and not dice.one_in(3):
+        top, pattern = dice.pick((1, 2, 4, 9, 30)), cases.drawn(dice, n, m, dice.one_in(3))
+        kinds = [[x * x for x in dice.rolls(m, 0, top)] for _ in range(n)]
+        instance = with_rows(instance, [[kinds[kind][k] for k in ks] for kind, ks in pattern])
+    return admitted(domain, drawn_into(domain, instance, dice))
