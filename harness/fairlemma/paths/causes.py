@@ -64,7 +64,9 @@ def cause_of(
         rest = [one for one in facts if one is not fact]
         facts = rest if suffice(rest) else facts
     texts = [_written(fact, instance, domain, runnable.bins) for fact in facts]
-    return texts if len(texts) <= _SHOWN else None
+    # Only additive instances were followed.
+    class_ = [] if [*domain.classes] == ["additive"] else ["the values are additive"]
+    return [*class_, *texts] if len(texts) <= _SHOWN else None
 
 
 def _recorded(runnable: Runnable, domain: Domain, instance: Instance) -> list[Inequality]:

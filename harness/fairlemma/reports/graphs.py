@@ -27,14 +27,12 @@ class Edge(NamedTuple):
     """A cubic Bézier curve, which ends at the holder if she is one of its agents."""
     is_an_arrow: bool
     label: str
+    middle: complex
+    """Where the label is written."""
     values: list[tuple[complex, str]]
     """What the item alone is worth to the agent at each end, and where that is written."""
     is_named: bool
     """Whether the explanation is about this item."""
-
-    @property
-    def middle(self) -> complex:
-        return _along(self.curve, 0.5)
 
 
 class Graph(NamedTuple):
@@ -88,8 +86,6 @@ def _curve(ends: list[complex], k: int, count: int) -> list[complex]:
         way = start / abs(start) * cmath.exp(1j * aside * min(1.1, 3.6 / count))
         first, second = (start + way * cmath.exp(turn) * _LOOP for turn in (-0.42j, 0.42j))
     else:
-        # One that would pass through the middle is bent, or all such would meet there.
-        aside += 0.5 * (abs(start + end) < 1 and count % 2 and abs(start.imag) > 1)
         bend = (end - start) / abs(end - start) * 1j * aside * _BETWEEN_EDGES
         first, second = (start + (end - start) * share + bend for share in (0.25, 0.75))
     return [_towards(start, first), first, second, _towards(end, second)]
@@ -111,12 +107,19 @@ def _edge(found: Counterexample, item: int, ends: tuple[int, ...], curve: list[c
     if is_an_arrow and holders[0] != ends[-1]:
         ends, curve = ends[::-1], curve[::-1]
     worth = [wording.rough(instance.columns[item][agent]) for agent in ends]
-    values = [(_along(curve, t), text) for t, text in zip((0.2, 0.78), worth) if ends[1:]]
+    values = [(_along(curve, t), text) for t, text in zip((0.16, 0.82), worth) if ends[1:]]
     label += "" if ends[1:] else f": {worth[0]}"
     if holders and not is_an_arrow:
         label += f" ({', '.join(instance.agents[agent] for agent in holders)})"
     start, first, second, end = curve
-    return Edge((start, first, second, end), is_an_arrow, label, values, item in found.goods)
+    middle = _along(curve, 0.5)
+    if not ends[1:]:
+        middle += (middle - (start + end) / 2) * 0.5
+    elif instance.n_agents > 3 and abs(start + end) < _BETWEEN_EDGES:
+        middle = _along(curve, 0.36)  # Other edges cross it in the middle of the picture.
+    return Edge(
+        (start, first, second, end), is_an_arrow, label, middle, values, item in found.goods
+    )
 
 
 def _caption(found: Counterexample, edges: list[Edge], worthless: list[str]) -> str:

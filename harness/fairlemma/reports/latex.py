@@ -60,7 +60,7 @@ def latex_table(found: Counterexample, title: str = "", more: str | None = None)
     return with_needs(tables + tikz(found))
 
 
-def tikz(found: Counterexample) -> str:
+def tikz(found: Counterexample, *, counts_from_one: bool = False) -> str:
     """A graphical instance as a picture. A document that has not loaded TikZ leaves it out."""
     if not (graph := graph_of(found)):
         return ""
@@ -70,6 +70,9 @@ def tikz(found: Counterexample) -> str:
 
     def node(style: str, point: complex, text: str) -> str:
         name = _tex(_shortened(wording.visible(text), 16))
+        if counts_from_one:
+            name = re.sub(r"g(\d+)", lambda found: f"$g_{{{int(found[1]) + 1}}}$", name)
+            name = re.sub(r"a(\d+)", lambda found: str(int(found[1]) + 1), name)
         return rf"  \node[{style}] at {at(point)} {{{name}}};"
 
     low, high = graph.corners

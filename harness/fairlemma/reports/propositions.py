@@ -284,7 +284,8 @@ def _shown(found: Counterexample, sentences: Sequence[str], line: Line | None = 
     is_large = len(kinds.agents) > _MOST_ROWS or len(kinds.goods) > _MOST_COLUMNS
     if not line and (is_large or longest > _MOST_LETTERS // 4):
         return _as_a_float(found, sentences)
-    return _in_the_text(kinds, sentences, are_costs) + tikz(found)
+    has_no_names = _has_no_names(instance.agents) and _has_no_names(instance.goods)
+    return _in_the_text(kinds, sentences, are_costs) + tikz(found, counts_from_one=has_no_names)
 
 
 def _as_a_float(found: Counterexample, sentences: Sequence[str]) -> str:
@@ -342,6 +343,7 @@ _WORDS = {
     "pareto": ("Pareto optimal", "Pareto optimality"),
     "ef": ("envy-free", "envy-freeness"),
     "prop": ("proportional", "proportionality"),
+    "orientation": ("an orientation", "orientation"),
     "partition": ("complete", "completeness"),
     "fpo": ("fPO", "fPO"),
 }
