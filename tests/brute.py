@@ -184,6 +184,9 @@ def is_supermodular(valuation):
     return all(union + both >= s + t for s, t, union, both in _pairs(valuation))
 
 
+is_monotone = is_valuation
+
+
 def is_additive(valuation):
     return is_submodular(valuation) and is_supermodular(valuation)
 

@@ -25,7 +25,8 @@ class Problem:
         self.agents, self.items = range(self.n), set(range(self.m))
         self.is_constrained = any("capacities" in key or "conflicts" in key for key in self.data)
         singles = [self.v(i, [g]) for i in self.agents for g in self.items]
-        self.has_chores, self.has_goods = min(singles, default=0) < 0, max(singles, default=0) > 0
+        values = [*singles, *(self.v(i, self.items) for i in self.agents)]
+        self.has_chores, self.has_goods = min(values) < 0, max(values) > 0
 
     def may_hold(self, i, bundle):
         data = self.data
@@ -73,6 +74,9 @@ class Problem:
         adds = (self.v(i, part | {g}) > self.v(i, part) for part in parts_of(self.items))
         return self.seen(i, {g}) > 0 if self.has_chores else self.may_hold(i, {g}) and any(adds)
 
+    def is_a_chore(self, i, c):
+        return any(self.v(i, part | {c}) < self.v(i, part) for part in parts_of(self.items))
+
     def share(self, i, allocations):
         return self.w[i] * max(
             min(self.seen(i, bundle) / self.w[k] for k, bundle in one.items())
@@ -113,7 +117,7 @@ class Division:
             worth = {g: self._theirs(i, j, {g}, equitable) for g in self.A[j]}
             goods = [g for g in worth if p.is_valued(judge, g) or (good_zeros and worth[g] == 0)]
             costs = {c: -p.v(i, [c]) for c in self.A[i] if p.has_chores}
-            chores = [c for c in costs if costs[c] > 0 or (zeros and costs[c] == 0)]
+            chores = [c for c in costs if p.is_a_chore(i, c) or (zeros and costs[c] == 0)]
             return self._content(i, j, equitable=equitable, alpha=1) or (
                 all(self._content(i, j, {g}, equitable) for g in goods)
                 and all(self._content(i, j, equitable=equitable, mine={c}) for c in chores)
@@ -168,7 +172,7 @@ class Division:
 
     def propx(self):
         def changes(i):
-            chores = [g for g in self.A[i] if self.p.v(i, [g]) < 0]
+            chores = [g for g in self.A[i] if self.p.is_a_chore(i, g)]
             goods = [g for g in self.p.items - self.A[i] if self.p.is_valued(i, g)]
             return [{g} for g in chores + goods]
 
@@ -186,6 +190,13 @@ class Division:
 
     def nonempty(self):
         return all(self.A) or not any(all(one.values()) for one in self.p.every)
+
+    def orientation(self):
+        p = self.p
+        ends = {
+            g: [i for i in p.agents if p.is_valued(i, g) or p.is_a_chore(i, g)] for g in p.items
+        }
+        return all(any(g in self.A[i] for i in some) for g, some in ends.items() if some)
 
     def balanced(self):
         return all(len(self.A[i]) <= len(self.A[j]) + 1 for i, j in self.pairs)

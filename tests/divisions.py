@@ -20,8 +20,8 @@ VALUES = {
     "chores": [0, -1, -1, -2, -3, -5],
     "mixed": [0, 1, 2, 3, -1, -2, -3],
 }
-CLASSES = "submodular", "matroid-rank", "subadditive", "supermodular"
-SETTINGS = *VALUES, "constraints", "negative constraints", *CLASSES, "complements"
+CLASSES = "submodular", "matroid-rank", "subadditive", "supermodular", "monotone"
+SETTINGS = *VALUES, "constraints", "negative constraints", *CLASSES, "complements", "costs"
 
 
 def complements(dice, m):
@@ -40,6 +40,10 @@ def drawn(setting, dice):
     if setting in CLASSES:
         family = dice.choice(strategies.families(setting))
         valuations = strategies.Recipe(family, n, m, dice.getrandbits(20)).build().valuations
+    elif setting == "costs":
+        family = dice.choice(strategies.families(dice.choice(CLASSES)))
+        goods = strategies.Recipe(family, n, m, dice.getrandbits(20)).build()
+        valuations = [one.negated() for one in goods.valuations]
     elif setting == "complements":
         valuations = [complements(dice, m) for _ in range(n)]
     else:

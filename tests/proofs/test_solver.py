@@ -2,6 +2,7 @@
 
 import os
 import random
+from contextlib import closing
 from itertools import combinations
 
 import pytest
@@ -10,6 +11,7 @@ from pysat.solvers import Cadical195
 
 from fairlemma_proofs.certificates.boolean import refutation
 from fairlemma_proofs.linear.simplex import Fact, is_within
+from fairlemma_proofs.questions.formulas import Join, is_true
 from fairlemma_proofs.questions.solver import Solver
 from fairlemma_spec.errors import InputError
 
@@ -56,6 +58,42 @@ def test_a_clause_with_no_source_is_true_of_any_numbers(monkeypatch):
     for clause in lemmas:
         assert not can_hold([solver.meaning(-literal) for literal in clause])
     solver.close()
+
+
+def as_z3(formula):
+    if isinstance(formula, Fact):
+        form = z3.Sum([c * z3.Real(name) for name, c in formula.terms])
+        return form > 0 if formula.is_strict else form >= 0
+    return z3.Or([*map(as_z3, formula.parts)])
+
+
+@pytest.mark.parametrize("has_no_ties", [False, True])
+@pytest.mark.parametrize("lengths", [(1, 2, 2, 2), (2, 3, 4)], ids=["an order", "sums"])
+def test_it_agrees_with_z3_and_each_lemma_is_true(monkeypatch, lengths, has_no_ties):
+    monkeypatch.setattr("fairlemma_proofs.questions.solver._FEW_FORMS", 0)
+    monkeypatch.setattr("fairlemma_proofs.questions.solver._MANY_CONTRADICTIONS", 2)
+    dice, answers, lemmas = random.Random(1), [], set()
+
+    def fact():
+        names, sign = dice.sample("abcde", dice.choice(lengths)), dice.choice((1, -1))
+        terms = {name: sign * (-1) ** k for k, name in enumerate(names)}
+        return Fact.of(terms, is_strict=has_no_ties or dice.random() < 0.6)
+
+    for _ in range(24):
+        formulas = [fact(), *(Join(False, (fact(), fact())) for _ in range(dice.randint(4, 16)))]
+        theirs = z3.Solver()
+        theirs.add([*map(as_z3, [*formulas, *map(Fact.sign_of, "abcde")])])
+        with closing(Solver(has_no_ties=has_no_ties, keeps_clauses=True)) as solver:
+            for formula in formulas:
+                solver.add(formula, "a premise")
+            answers.append((point := solver.solve()) is not None)
+            assert answers[-1] == (theirs.check() == z3.sat), formulas
+            assert point is None or all(is_true(formula, point) for formula in formulas)
+            told = [clause for clause, source in solver.told if source is None]
+            lemmas |= {frozenset(solver._facts[-x] for x in clause) for clause in told}
+    assert {*answers} == {True, False}
+    for lemma in dice.sample(sorted(map(sorted, lemmas)), min(len(lemmas), 120)):
+        assert not can_hold(lemma), lemma
 
 
 def pigeons(holes):

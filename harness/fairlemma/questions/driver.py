@@ -355,7 +355,8 @@ class QuestionSchedule(Schedule):
         if done.reached:
             self.note(done.reached)
         if not part:
-            self._barren_rotations += [job.argument.case] * bool(done.is_closed or done.obstacle)
+            if job.argument.case.rows and (done.is_closed or done.obstacle):
+                self._barren_rotations.append(job.argument.case)
             found.search_steps += done.steps + _STEPS_TO_START_A_JOB
             return
         found.proof_steps += done.steps + _STEPS_TO_START_A_JOB

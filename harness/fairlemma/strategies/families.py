@@ -159,26 +159,26 @@ def any_order(dice: Dice, values: Palette, m: int) -> Valuation:
     """Any ranking of the bundles that keeps each above its parts. It is all that envy looks at."""
     if m > _MONOTONE_GOODS:
         return any_size(dice, values, m)
-    table, masks = [0] * (1 << m), range(1, 1 << m)
+    table = [0] * (1 << m)
     lacking = [mask.bit_count() for mask in range(1 << m)]
-    ready, reach = [0], dice.pick((2, 8, len(masks)))
+    ready, reach, inner = [0], dice.pick((2, 8, 1 << m)), Seeded(dice.roll(0, 2**24))
     # With a short reach, a bundle mostly comes right after its last part, and so before single
     # goods.
     for rank in range(1 << m):
-        mask = ready.pop(-dice.roll(1, min(reach, len(ready))))
+        mask = ready.pop(-inner.roll(1, min(reach, len(ready))))
         table[mask] = rank
-        for good in dice.shuffled([good for good in range(m) if not mask >> good & 1]):
+        for good in inner.shuffled([good for good in range(m) if not mask >> good & 1]):
             lacking[larger := mask | 1 << good] -= 1
             ready += [] if lacking[larger] else [larger]
-    step = dice.pick((1, 1, 2, 1 + len(masks) // 4))
+    step = dice.pick((1, 1, 2, 1 + len(table) // 4))
     return Table([rank // step for rank in table])
 
 
 def wanted_sets(dice: Dice, values: Palette, m: int) -> Valuation:
     """A bundle is worth the best of a few sets that it holds. Those both add up and compete."""
-    if not 0 < m <= _MONOTONE_GOODS:
+    if m > _MONOTONE_GOODS:
         return dice.pick([unit_demand, complementary_groups])(dice, values, m)
-    count, largest = dice.roll(1, 2 * m), dice.roll(1, 4)
+    count, largest = dice.roll(1, 2 * m + 1), dice.roll(1, 4)
     sets = [dice.subset(m, dice.roll(1, largest)) for _ in range(count)]
     worth = [1] * count if dice.one_in(4) else values(count)
     wanted = [(sum(1 << good for good in one), x) for one, x in zip(sets, worth) if one]

@@ -109,8 +109,9 @@ def _best(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
     return [*gains][first_greatest([*gains.values()])]
 
 
-def _least(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
-    """An agent below her share lacks a good that she values, or holds a chore."""
+def _least(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int | None:
+    """An agent below her share lacks a good that she values, or holds a chore. So it is None only
+    on a path of a proof that no instance takes."""
     valuation, bundle = allocation.instance.valuations[agent], allocation.bundles[agent]
     gains = _gains(allocation, agent, lacking)
     counted = [
@@ -118,10 +119,10 @@ def _least(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
         for item in gains
         if (valuation.is_a_chore(item) if item in bundle else valuation.is_valued(item))
     ]
-    return counted[first_greatest([-gains[item] for item in counted])]
+    return counted[first_greatest([-gains[item] for item in counted])] if counted else None
 
 
-def _least_with_zeros(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
+def _least_with_zeros(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int | None:
     """An item worth 0 is a good among goods, a chore among chores, and either among mixed items."""
     instance, gains = allocation.instance, _gains(allocation, agent, lacking)
     if instance.has_chores and instance.is_additive:
@@ -131,7 +132,7 @@ def _least_with_zeros(allocation: Allocation, agent: int, lacking: Sequence[int]
     elif instance.has_chores:
         gains = {item: gains[item] for item in allocation.bundles[agent]}
     counted = [item for item in gains if gains[item] >= 0]
-    return counted[first_greatest([-gains[item] for item in counted])]
+    return counted[first_greatest([-gains[item] for item in counted])] if counted else None
 
 
 def _maximin(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int | None:

@@ -3,8 +3,12 @@
 import ast
 import gzip
 import json
+import os
+import signal
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -196,10 +200,39 @@ def test_pieces_from_a_cluster_fit_together(folder):
     assert [checker.checked(name)[0].largest for name in ("a.json", "b.json")] == [[[3, 4]]] * 2
 
 
+@pytest.mark.long
+def test_a_cluster_that_loses_a_worker_proves_the_same_theorem(folder):
+    from distributed import Client, LocalCluster
+
+    options = {"agents": 4, "goods": 7, "seed": 1}
+    alone = fairlemma.exists("efx", workers=1, **options)["exists"]
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        victims = []
+
+        def kill_a_busy_worker():
+            processes = client.run(os.getpid)
+            time.sleep(3)
+            while not (busy := [one for one, tasks in client.processing().items() if tasks]):
+                time.sleep(0.01)
+            victims.append(processes[busy[0]])
+            os.kill(*victims, signal.SIGKILL)
+
+        (thread := threading.Thread(target=kill_a_busy_worker, daemon=True)).start()
+        address = cluster.scheduler_address
+        found = fairlemma.exists("efx", scheduler=address, certificate="c", **options)["exists"]
+        thread.join(1)
+    assert (len(victims), found.status, found.details) == (1, "proved", alone.details)
+    assert checker.checked("c")[0].largest == [[4, 7]]
+
+
 def test_a_case_that_is_split_is_certified_in_parts(folder, monkeypatch):
     monkeypatch.setattr("fairlemma_proofs.questions.solver._CONFLICTS", 20)
     monkeypatch.setattr("fairlemma.questions.jobs._PROOF_STEPS", 30)
     monkeypatch.setattr("fairlemma.questions.driver._HEAD_START", 10**9)
+    monkeypatch.setattr("fairlemma.questions.children._SMALL_CELLS", 18)
     options = {"agents": (3, 3), "goods": (6, 6), "examples": 10**6, "seed": 1}
     assert fairlemma.exists("efx", certificate="c.json", **options).ok
     (theorem,) = checker.checked("c.json")

@@ -257,7 +257,7 @@ def test_steps_towards_a_size_go_on_past_the_parts_that_are_rejected(run):
         ("--with entitlements", "must take the instance and entitlements="),
         ("--items tasks", "items must be one of goods, chores, mixed"),
         ("--domain binary --domain borda", "both binary and borda"),
-        ("--items chores --valuations submodular", "for additive valuations"),
+        ("--items mixed --valuations submodular", "for additive valuations"),
         ("--items chores --claim mms:3/4", "must be 1 or more"),
         ("--claim mms:4/3", "at most 1 for goods"),
         ("--rejects 12", "a class of exceptions"),

@@ -39,6 +39,9 @@ PROBLEMS = {
     "capacities": ({"with_": ["agent-capacities", "item-capacities"]}, (2, 2)),
     "submodular": ({"valuations": "submodular"}, (2, 3)),
     "supermodular": ({"valuations": "supermodular"}, (2, 2)),
+    "monotone": ({"valuations": "monotone"}, (2, 3)),
+    "monotone costs": ({"valuations": "monotone", "items": "chores"}, (2, 3)),
+    "submodular costs": ({"valuations": "submodular", "items": "chores"}, (2, 2)),
 }
 
 
@@ -54,7 +57,7 @@ def by_definition(id, instance, bundles):
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_each_formula_says_what_the_definition_does(problem):
     (options, size), seen = PROBLEMS[problem], set()
-    loose = {"chores": ":3/2", "mixed": ""}.get(problem, ":2/3")
+    loose = {"chores": ":3/2", "mixed": ""}.get(options.get("items"), ":2/3")
     for at, name in enumerate(LINEAR):
         id = name + (loose if at % 2 and ON_ONE_RUN[name.partition(":")[0]].has_alpha else "")
         question = answers.posed(Kind.EXISTS, [id], (), Sized(**options), Limits())
@@ -63,6 +66,8 @@ def test_each_formula_says_what_the_definition_does(problem):
         for _ in range(4):
             instance = _drawn(question, QuestionCase(Size(*size), valuations), dice)
             if not instance or question.claims[0].unmet(instance):
+                continue
+            if valuations not in question.claims[0].classes:
                 continue
             case = QuestionCase(Size(*size), valuations, instance.setting.items, instance.terms)
             space = CaseVariables(question.domain, case)

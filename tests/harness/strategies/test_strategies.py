@@ -67,7 +67,7 @@ def test_additive_values_reach_the_corners(has):
 
 
 @given(
-    st.sampled_from(CLASSES[:-1]).flatmap(
+    st.sampled_from([name for name in CLASSES if name != "matroid-rank"]).flatmap(
         lambda name: strategies.instances(valuations=name, scaled=True)
     )
 )
