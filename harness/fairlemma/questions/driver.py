@@ -293,7 +293,8 @@ class QuestionSchedule(Schedule):
         part = min(waiting, key=lambda one: (one.case, -len(one.cube)))
         case = self._cases[part.case]
         may_be_vacuous = not (has_ratio or (found.meets_given and found.can_fail))
-        return part, CaseJob(case, part.cube, self._slack(case.size), wants_evidence=may_be_vacuous)
+        job = CaseJob(case, part.cube, self._slack(case.size), wants_evidence=may_be_vacuous)
+        return part, job._replace(steps_so_far=0 if has_ratio else found.proof_steps)
 
     def _attempt(self) -> CaseJob:
         found, domain = self.standing, self.question.domain

@@ -36,7 +36,7 @@ from fairlemma_proofs.paths.walk import GaveUp
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import divide, simplest_between
 
-_PROOF_STEPS = 15_000
+_PROOF_STEPS, _MOST_GROWTH = 15_000, 10
 SEARCH_STEPS = 5_000
 FOLLOW_UP_STEPS = 60_000
 """A step is about one conflict of the Boolean solver."""
@@ -57,6 +57,9 @@ class CaseJob(NamedTuple):
     wants_evidence: bool = False
     is_timed: bool = False
     """Whether its steps are told by the clock. If not, a seed decides what it does."""
+    steps_so_far: int = 0
+    """Those of the whole proof. Each split costs a solver some of what it has learnt, so the pieces
+    of a long proof get longer."""
     most_steps: float = math.inf
     """After so many it gives up, even in the middle of work that it cannot take up again."""
     most_examples: float = math.inf
@@ -269,6 +272,7 @@ class PieceOfProof(Task):
     def run(self) -> None:
         job, done = self._job, self.done
         asking = self._worker.kept_solver(job.case, job.slack)
+        self._allowed = min(self._allowed + job.steps_so_far, _MOST_GROWTH * self._allowed)
         self._allowed += 2 * done.steps
         try:
             found = self._asked(asking, job.cube, job.slack)

@@ -32,7 +32,7 @@ from fairlemma_proofs.linear.simplex import Corner, Fact, Vector, is_within, nam
 
 Clause = list[int]
 
-_MOST_TRIANGLES = 600
+_MOST_TRIANGLES = 1000
 """More in one round would slow the solver down by more than they save in rounds."""
 _MOST_SUMMED = 20_000
 """Past so many forms, it takes too long to look at every pair."""
