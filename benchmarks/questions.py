@@ -2,8 +2,9 @@
 
     python benchmarks/questions.py [refute] [files] [exist] [prices] [shares] [large]
 
-`exist` runs a plain baseline beside each proof: z3 proposes values with the first row sorted,
-enumeration finds a fair allocation, and z3 is told to rule it out. No search is given an instance.
+`exist` runs a plain baseline beside the proof for `mms`: z3 proposes sorted values, enumeration finds
+a fair allocation, and z3 is told to rule it out. `favourites.py` has the notions of envy.
+No search is given an instance.
 Those under `files` are from Plaut and Roughgarden, and from arXiv 2305.16081, 2104.04977,
 2610.29201, 2609.15085 and 2606.08872.
 """
@@ -29,6 +30,7 @@ SMALL = [
 SHARES = [f"--claim mms --items {kind} --agents 3 --goods 9" for kind in ("goods", "chores")]
 LARGE = [
     "--claim efx --claim pareto --domain positive --agents 4-4 --goods 8-8",
+    "--claim efx --valuations monotone --agents 3-3 --goods 8-8",
     "--claim mms --agents 4-4 --goods 11-11",
     "--claim efx --items chores --agents 4-4 --goods 13-13",
 ]
@@ -39,8 +41,6 @@ PRICES = [
     "--fairness ef1 --agents 2 --goods 1-5 --items chores",
     "--fairness ef1 --agents 3 --goods 1-4",
 ]
-EXIST = [("efx", "goods", 6), ("pmms", "goods", 6), ("mms", "goods", 8)]
-EXIST += [("efx", "goods", 7), ("efx", "chores", 7)]
 
 
 def matrix(*rows, sign=1):
@@ -136,33 +136,21 @@ def splits(goods, parts):
             yield [[g for g, k in zip(goods, owners) if k == part] for part in range(parts)]
 
 
-def complaints(claim, items, rows, bundles):
-    """For each way in which an allocation can fail, some pairs of a larger and a smaller side."""
-    for agent, (row, own) in enumerate(zip(rows, bundles)):
-
-        def worth(goods, row=row):
-            return sum(row[good] for good in goods)
-
-        for other in (held for at, held in enumerate(bundles) if at != agent):
-            if claim == "pmms":
-                yield from ([(worth(x), worth(own)) for x in two] for two in splits(own + other, 2))
-            elif claim == "efx":
-                more, less = (other, own) if items == "goods" else (own, other)
-                yield from ([(row[g], 0), (worth(more) - row[g], worth(less))] for g in more)
-        if claim == "mms":
-            yield [(row[-1], worth(own))]
-
-
-def baseline(claim, items, m, seconds):
-    """Whether it proves existence for three agents in time. A row's last entry is her share."""
+def baseline(m, seconds):
+    """Whether it proves in time that three agents get their shares. Each row ends with hers."""
     deadline, solver, goods = time.monotonic() + seconds, z3.Solver(), range(m)
     rows = [[z3.Real(f"v{agent}_{good}") for good in range(m + 1)] for agent in range(3)]
     solver.add([value >= 0 for row in rows for value in row])
-    for row in rows if claim == "mms" else rows[:1]:
+    for row in rows:
         solver.add([row[one] >= row[other] for one, other in combinations(goods, 2)])
-        ways = splits(goods, 3) if claim == "mms" else ()
-        reached = [z3.And([sum(row[g] for g in x) >= row[-1] for x in way]) for way in ways]
-        solver.add(z3.Or(reached) if reached else True)
+        ways = splits(goods, 3)
+        solver.add(
+            z3.Or([z3.And([sum(row[g] for g in x) >= row[-1] for x in way]) for way in ways])
+        )
+
+    def complaints(rows, bundles):
+        return (row[-1] > sum(row[good] for good in own) for row, own in zip(rows, bundles))
+
     every = [
         [[good for good in goods if owners[good] == agent] for agent in range(3)]
         for owners in product(range(3), repeat=m)
@@ -175,26 +163,20 @@ def baseline(claim, items, m, seconds):
         exact = [[model.eval(x, True).as_fraction() for x in row] for row in rows]
         unit = math.lcm(*(x.denominator for row in exact for x in row))
         values = [[int(x * unit) for x in row] for row in exact]
-        fair = next(
-            one
-            for one in every
-            if not any(all(a > b for a, b in x) for x in complaints(claim, items, values, one))
-        )
-        ways = complaints(claim, items, rows, fair)
-        solver.add(z3.Or([z3.And([a > b for a, b in way]) for way in ways]))
+        fair = next(one for one in every if not any(complaints(values, one)))
+        solver.add(z3.Or([*complaints(rows, fair)]))
     return False
 
 
 def exist(most):
-    print("| Claim | Size | Seconds | Baseline | Ratio (target 10) |\n|---|--:|--:|--:|--:|")
-    for claim, items, m in EXIST:
-        found, ours = asked(f"exists --claim {claim} --items {items} --agents 3-3 --goods {m}-{m}")
-        assert found["claims"][0]["status"] == "proved"
-        started = time.monotonic()
-        over = "" if baseline(claim, items, m, min(12 * ours, most)) else ">"
-        its = time.monotonic() - started
-        cells = f"{ours:.1f} | {over}{its:.0f} | {over}{its / ours:.1f}"
-        print(f"| `{claim}`, {items} | 3×{m} | {cells} |", flush=True)
+    found, ours = asked("exists --claim mms --agents 3-3 --goods 8-8")
+    assert found["claims"][0]["status"] == "proved"
+    started = time.monotonic()
+    over = "" if baseline(8, min(12 * ours, most)) else "over "
+    its = time.monotonic() - started
+    print(
+        f"`mms` at 3×8 takes {ours:.1f} s, and the baseline {over}{its / ours:.1f} times as long."
+    )
 
 
 if __name__ == "__main__":
@@ -211,7 +193,7 @@ if __name__ == "__main__":
         "exist": lambda: exist(given.budget or 900),
         "prices": prices,
         "shares": lambda: refute(SHARES, given.seeds, given.budget or 300),
-        "large": lambda: refute([f"{x} --workers 1" for x in LARGE], 1, given.budget or 3600),
+        "large": lambda: refute(LARGE, given.seeds, given.budget or 600),
     }
     for part in given.parts:
         parts[part]()

@@ -194,9 +194,7 @@ class Symmetry(NamedTuple):
             "agents": self.sorts_agents(question),
         }
         names = [name for name, is_used in used.items() if is_used]
-        picks = (
-            "naming the items in the order in which the agents pick them, in turns back and forth"
-        )
+        picks = "one order of the items, in which the agents would pick them by turns"
         return [picks] * self.by_picking + [f"renaming the {' and the '.join(names)}"] * bool(names)
 
     def sorts_agents(self, question: Question) -> bool:

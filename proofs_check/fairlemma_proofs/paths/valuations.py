@@ -63,6 +63,9 @@ class AnyOfClass(Valuation):
     not depend on the form: the value of a bundle, and whether the values add up.
     """
 
+    is_being_wrapped = False
+    """Whether an `AnyMonotone` is being made of it, which throws its answers away."""
+
     def __init__(self, walk: Walk, values: Sequence[Number], name: str, sign: int = 1) -> None:
         """With the sign -1 its items are chores."""
         self._walk, self._listed, self._name, self._sign = walk, _Unchecked(values), name, sign
@@ -85,7 +88,8 @@ class AnyOfClass(Valuation):
 
     @property
     def is_additive(self) -> bool:
-        return not (self._name == MONOTONE and _is_only_a_shortcut()) and self._adds_up
+        is_idle = self.is_being_wrapped or _is_asked_by(_NOTIONS)
+        return not (self._name == MONOTONE and is_idle) and self._adds_up
 
     @cached_property
     def _adds_up(self) -> bool:
@@ -165,25 +169,35 @@ class AnyOfClass(Valuation):
 
 
 class AnyMonotone(Instance):
-    """An instance of such valuations, which settles whether they add up only if that matters."""
+    """An instance of such valuations, which settles whether they add up only if that matters.
+
+    The truth takes a path for each bundle. The model and the notions ask only to save time, and do
+    the same for either answer, so they are told no. Any other code is told the truth.
+    """
+
+    def __init__(self, valuations: Sequence[Any], **more: Any) -> None:
+        for one in valuations:
+            one.is_being_wrapped = True
+        super().__init__(valuations, **more)
+        for one in valuations:
+            one.is_being_wrapped = False
 
     @property
     def is_additive(self) -> bool:
         tables: Any = self.valuations
-        return not _is_only_a_shortcut() and all(one._adds_up for one in tables)
+        return not _is_asked_by(_MODEL, _NOTIONS) and all(one._adds_up for one in tables)
 
     @is_additive.setter
     def is_additive(self, _: bool) -> None:
         pass
 
 
-def _is_only_a_shortcut() -> bool:
-    """Whether the code that asks if values add up would do the same for either answer.
+_MODEL, _NOTIONS = "fairlemma_spec.model.", "fairlemma_spec.notions."
 
-    The model and the notions ask only to save time. The truth would take a path for each bundle.
-    """
-    module = str(asker(2).f_globals.get("__name__"))
-    return module.startswith(("fairlemma_spec.model.", "fairlemma_spec.notions."))
+
+def _is_asked_by(*packages: str) -> bool:
+    """Whether the property that calls this is being read by code in one of some packages."""
+    return str(asker(2).f_globals.get("__name__")).startswith(packages)
 
 
 def class_facts(table: Sequence[Any], name: str) -> Iterator[Fact]:

@@ -93,6 +93,7 @@ def test_subtrees_share_out_the_paths_exactly():
     assert jobs > 10
 
 
+@pytest.mark.long
 def test_a_lemma_is_proved_for_a_size(run):
     result = run(
         "prove lemma-2 lemma-3 --agents 2 --goods 3 --valuations additive"

@@ -124,6 +124,7 @@ def test_worst_finds_and_proves_the_best_alpha_of_a_users_notion(mine):
     assert (hers.ratio, hers.proved) == (ours.ratio, True) and ours.ratio > 1
 
 
+@pytest.mark.long
 def test_the_worst_alpha_and_the_price_of_a_users_notion(mine):
     options = {"agents": (2, 2), "goods": (1, 3), "seed": 1, "prove": True}
     (worst,) = fairlemma.exists("mine.py:yes_or_no", worst=True, items="chores", **options).results

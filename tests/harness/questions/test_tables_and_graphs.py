@@ -50,12 +50,14 @@ def test_envy_cycles_are_proved_for_any_monotone_valuations(run):
     assert "monotone valuations" in checker.checked("c.json")[0].text
 
 
-def test_a_proof_follows_code_that_asks_whether_the_values_add_up(run):
+@pytest.mark.parametrize("asked", ["instance", "Instance(instance.valuations)"])
+def test_a_proof_follows_code_that_asks_whether_the_values_add_up(run, asked):
     Path("peeks.py").write_text(
         "from envy_cycles import envy_cycles\n"
+        "from fairlemma import Instance\n"
         "def peeks(instance):\n"
         "    high, low = instance.value(1, [0]), instance.value(1, [1])\n"
-        "    if instance.is_additive and high > 1000 * low > 0:\n"
+        f"    if {asked}.is_additive and high > 1000 * low > 0:\n"
         "        return [[0, 1], []]\n"
         "    return envy_cycles(instance)\n"
     )

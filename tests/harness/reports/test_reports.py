@@ -202,6 +202,7 @@ def test_the_latex_table_compiles(folder):
     )
 
 
+@pytest.mark.long
 def test_replay_takes_many_files_or_a_folder(run):
     run(CHECK)
     run("verify printed.lemma-9-hard --seed 0 --examples 40 --workers 1")
