@@ -76,8 +76,8 @@ class CaseSolver(CaseFormulas):
         self._defined: set[tuple[str, bool]] = set()
         symmetry = Symmetry(False, False, False) if self.is_a_search else Symmetry.of(question)
         walls = all_of([self.conditions, self.space.sorted_goods(symmetry), self.space.turned()])
-        self.has_no_ties = self._can_do_without_ties(walls, certified)
-        self.solver = Solver(has_no_ties=self.has_no_ties, keeps_clauses=bool(certified))
+        has_no_ties = self._can_do_without_ties(walls, certified)
+        self.solver = Solver(has_no_ties=has_no_ties, keeps_clauses=bool(certified))
         for name, _ in (term for row in self.space.forms for form in row for term in form):
             self.solver.add(Fact(((name, 1),), is_strict=False))
         self._add(walls, FormulaSource.DOMAIN)
@@ -110,8 +110,8 @@ class CaseSolver(CaseFormulas):
         if question.kind is Kind.PRICE:
             yield self.has_most_welfare(), FormulaSource.DOMAIN
         # A search goes by the instances that it meets, unless it has nothing but orders to find.
-        if self._is_cheap and (not self.is_a_search or self.has_no_ties):
-            most = _ALL_AT_ONCE_WITHOUT_TIES if self.has_no_ties else _ALL_AT_ONCE
+        if self._is_cheap and (not self.is_a_search or self.solver.has_no_ties):
+            most = _ALL_AT_ONCE_WITHOUT_TIES if self.solver.has_no_ties else _ALL_AT_ONCE
             listed = [*islice(self.allocations(), most + 1)]
             yield from map(
                 self._ruling_out, self.space.without_copies(listed) if len(listed) <= most else ()
@@ -155,7 +155,7 @@ class CaseSolver(CaseFormulas):
         self._ruled_out.add(bundles)
         if self.question.kind is Kind.PRICE:
             return one_of([self.is_bounded(bundles), self.fails(bundles)]), bundles
-        if not self.has_no_ties:
+        if not self.solver.has_no_ties:
             return self.fails(bundles), bundles
         if not (statement := self._failure(bundles, without_ties=True)).is_open:
             raise TooLarge(f"at {self.case.size.short}, only some allocations can do without ties")

@@ -289,7 +289,7 @@ class PieceOfProof(Task):
                 raise Unstated(_UNCONFIRMED) from None
             # The search gets as many steps as the proof, and is owed none for the writing.
             done.steps = steps
-        done.is_closed, done.has_no_ties = found is None, asking.has_no_ties
+        done.is_closed, done.has_no_ties = found is None, asking.solver.has_no_ties
         if found:
             self._allowed = done.steps + FOLLOW_UP_STEPS
             self._follow_up(found, job.case)

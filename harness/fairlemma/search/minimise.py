@@ -274,11 +274,11 @@ def _plainer(valuation: Valuation) -> list[Valuation]:
     """With the same value for each good alone."""
     if isinstance(valuation, Additive):
         return []
-    if valuation.has_chores:
-        found = [Additive(valuation.singles)]
-        # A table of costs is easier to read than a valuation within another.
-        return [*found, Table(valuation.table())] if valuation.n_goods <= TABLE_GOODS else [*found]
     singles = valuation.singles
+    if valuation.has_chores:
+        # A table of costs is easier to read than a valuation within another.
+        tables = [Table(valuation.table())] if valuation.n_goods <= TABLE_GOODS else []
+        return [Additive(singles), *tables]
     return [Additive(singles), UnitDemand(singles), BudgetAdditive(singles, valuation.total)]
 
 
