@@ -59,20 +59,39 @@ def pebbles_and_sand(dice: Dice, n: int, m: int) -> Rows:
     A few keen agents like one block of the pebbles slightly more, and one may like only the sand,
     which makes these theirs in an optimal allocation.
     """
-    keen = dice.roll(1, max(1, math.isqrt(n) * 2 // 3))
-    sandy = int(n > keen and not dice.one_in(6))
-    plain, grain = n - keen - sandy, dice.pick((20, 20, 1))
-    pebbles = min(m, max(0, dice.pick((2, 2, 2, 2, 1, 3)) * plain - dice.pick((0, 0, 1, 2))))
-    sand, pebbles_a_share = (m - pebbles) * grain, Fraction(dice.roll(40, 52), 20)
-    size = grain * dice.roll(2, 2 + (m - pebbles) // 5)
-    if n * pebbles_a_share > pebbles and not dice.one_in(5):
-        size = max(sand // (n * pebbles_a_share - pebbles), 1)
-    common = [size] * pebbles + [grain] * (m - pebbles)
+    # The structure is fragile, so only half of the draws depart from it, each in a few ways.
+    may_depart = dice.one_in(2)
+
+    def departs() -> bool:
+        return may_depart and dice.one_in(3)
+
+    most_keen = max(1, math.isqrt(n) * 2 // 3)
+    keen = dice.roll(1, most_keen) if departs() else max(1, math.isqrt(n) // 2)
+    sandy = int(n > keen and not departs())
+    plain, grain = n - keen - sandy, 1 if departs() else 20
+    pebbles_each = dice.pick((1, 3)) if departs() else 2
+    pebbles = min(m, max(0, pebbles_each * plain - dice.pick((0, 0, 1, 2))))
+    pebbles_a_share = Fraction(dice.roll(36, 52) if departs() else dice.roll(40, 46), 20)
+
+    def sand_for(size: int) -> int:
+        """The grains that bring the total to exactly n shares, if a pebble is so many grains."""
+        return n * (int(pebbles_a_share * size) + 1) - pebbles * size
+
+    # Where nothing is left over, the maximin shares are quick to find. Otherwise many runs would
+    # end at the work limit, and tell nothing.
+    sizes = [size for size in range(1, m) if 0 <= sand_for(size) <= m - pebbles]
+    if sizes and not departs():
+        size = dice.pick(sizes[len(sizes) // 2 :])
+        sand = sand_for(size)
+    else:
+        size, sand = dice.roll(2, 2 + (m - pebbles) // 5), m - pebbles
+    worthless = [0] * (m - pebbles - sand)
+    common = [size * grain] * pebbles + [grain] * sand + worthless
     rows = [common] * plain
     for block in blocks(keen, pebbles):
         rows.append([value + (good in block) for good, value in enumerate(common)])
-    rows += [[0] * pebbles + [2 * grain] * (m - pebbles)] * sandy
-    return dice.shuffled(rows) if dice.one_in(4) else rows
+    rows += [[0] * pebbles + [2 * grain] * sand + worthless] * sandy
+    return dice.shuffled(rows) if departs() else rows
 
 
 def crumbs(dice: Dice, n: int, m: int) -> Sequence[Sequence[Fraction]]:

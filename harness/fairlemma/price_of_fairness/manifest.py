@@ -57,8 +57,8 @@ FAMILIES = (
     family(agents=(12, 40), goods=_per_agent(1, 3), scaled=True, draws=8, climb=6)(
         families.high_and_low
     ),
-    family(agents=(17, 36), goods=_per_agent(3, 8), draws=8, climb=4)(families.pebbles_and_sand),
-    family(agents=(66, 90), goods=_per_agent(1.2, 2), scaled=True, draws=4)(families.specialists),
+    family(agents=(17, 30), goods=_per_agent(4, 8), draws=8, climb=4)(families.pebbles_and_sand),
+    family(agents=(66, 78), goods=_per_agent(1.1, 1.6), scaled=True, draws=4)(families.specialists),
     family(valuations="subadditive", agents=(5, 80), goods=_per_agent(1, 2), scaled=True, draws=4)(
         families.capped_specialists
     ),

@@ -46,6 +46,8 @@ class Case:
     """By claim, the second instance with which it fails."""
     salt: int = 0
     """The seed from which other second instances are made."""
+    companions: tuple[str, ...] = field(default=(), compare=False)
+    """Where a run of a paper checks one claim alone, the few others that it checks all the same."""
 
     @property
     def size(self) -> tuple[int, int]:

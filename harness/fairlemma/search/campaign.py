@@ -39,6 +39,9 @@ from fairlemma_spec.text import brief, counted
 
 _LONGEST_SWEEP = 1.0
 
+_NEARLY_OVER, _MOST_OVERTIME = 0.95, 1.35
+"""In budgets. Between these, only weak claims are fed. A budget that the user gave ends at 1."""
+
 _AFTER_ALL_ARE_RUN = 1000
 """Code that uses chance or keeps state needs more than one call on each of a few instances."""
 
@@ -141,7 +144,9 @@ class Campaign(Schedule):
         if subject.caller and not subject.caller.program.has_steps:
             # So that a usage error comes before any worker starts. A paper is loaded here already.
             subject.caller.sandbox.start()
-        foci = subject.objective.foci or self._open
+        # A claim that is only ever recorded when it fails would look unexercised for good.
+        silent = {one.id for one in self._results if one.only_on_failure}
+        foci = subject.objective.foci or [id for id in self._open if id not in silent] or self._open
         self._planner = Planner(subject, foci, standing.seed, standing.runs)
         with Runner(subject, settings, progress, spent=standing.seconds) as self._runner:
             self._runner.run(self)
@@ -205,10 +210,15 @@ class Campaign(Schedule):
                 break
 
     def room(self, workers: int) -> int:
-        return lag(self._standing.planned)
+        return workers if self._is_catching_up() else lag(self._standing.planned)
 
     def needs_more_time(self) -> bool:
-        return self.tally.examples < FEWEST_EXAMPLES
+        return self.tally.examples < FEWEST_EXAMPLES or self._is_catching_up()
+
+    def _is_catching_up(self) -> bool:
+        """Whether the budget is used up, and the search goes on for its weak claims alone."""
+        is_overtime = _NEARLY_OVER <= self._runner.clock.used < _MOST_OVERTIME
+        return is_overtime and bool(self._planner.behind(self.tally))
 
     @property
     def _time_slice(self) -> float:
@@ -226,7 +236,9 @@ class Campaign(Schedule):
             return jobs
         standing, examples, planner = self._standing, self.settings.examples, self._planner
         workers, rate, jobs = self._runner.workers, self._runner.clock.rate, list[Job]()
-        if self._is_undecided():
+        # In the second half of a budget, weak claims come before sweeps and paths.
+        is_behind = self._runner.clock.used > 1 / 2 and planner.behind(self.tally)
+        if self._is_undecided() and not is_behind:
             seconds = min(self._time_slice, _LONGEST_SWEEP) if self.settings.budget else math.inf
             while sweep := self._sweeps.next_sweep(workers, seconds, rate):
                 jobs.append(Job(take_sweep, sweep))
@@ -236,7 +248,10 @@ class Campaign(Schedule):
                 jobs.append(Job(take_turn, turn))
         room = examples and examples - standing.planned_examples
         if room is None or room > 0:
-            shard = planner.plan(standing.planned, self.tally, room)
+            if self._is_catching_up():
+                shard = planner.catching_up(standing.planned, self.tally)
+            else:
+                shard = planner.plan(standing.planned, self.tally, room)
             standing.planned += 1
             standing.planned_examples += planner.size(shard)
             standing.pending.append(shard)

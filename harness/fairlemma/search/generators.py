@@ -244,7 +244,9 @@ def _singles(
 
     def one(instance: Instance, seed: int) -> Sequence[Case]:
         posed = drawn_into(domain, instance, Seeded(seed), as_is=bool(family))
-        return [replace(case(posed, seed), is_planted=bool(family))]
+        # An author builds a family against the default choices, so it meets those more often.
+        is_plain = family and seed % 5 == 0
+        return [replace(case(posed, 0 if is_plain else seed), is_planted=bool(family))]
 
     # Hypothesis favours the first option, and a lone agent is the least telling case.
     by_agents = {n: instances(n) for n in sorted(sizes, key=lambda n: n == 1)}

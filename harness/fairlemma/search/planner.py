@@ -30,9 +30,11 @@ _FEW_EXAMPLES = 8
 _WELL_EXERCISED = 200
 """A claim with fewer informative examples than this is *weak*, and draws shards to itself."""
 
-_FEEDING_DRAWS, _FEEDING_SECONDS = 400, 0.5
+_FEEDING_DRAWS, _FEEDING_STEPS, _FEEDING_SECONDS = 400, 120, 0.7
 """Under a budget, a shard that feeds one claim ends by the clock, so that arms can be compared."""
-_ARMS_TO_TRY = 3
+_ARMS_TO_TRY = 2
+_WORTH_FEEDING = 10
+"""The informative examples of one such shard that show that its claim need not stay weak."""
 
 _DRAWS_BEFORE_SOLVING = 6
 """With no case to start from, the solver starts from the best of so many examples."""
@@ -88,13 +90,20 @@ class Planner:
         """How many shards of each arm have been merged, in units of a first-round shard."""
         self._untried = [*range(len(self.arms))]
         """The arms that have had no shard for an unexercised claim. The largest is the last."""
-        self._yields: dict[tuple[str, int], int] = {}
-        """By claim and arm, the informative examples of the last shard that fed it for a time."""
+        self._yields: dict[tuple[str, int | None], int] = {}
+        """By claim and arm, the most informative examples of one shard that fed it for a time.
+
+        In place of an arm, None stands for a climb from the claim's tightest case.
+        """
+        self._being_fed: set[str] = set()
+        """The claims for which such a shard is out. The others come first meanwhile."""
 
     def merged(self, shard: Shard, part: Tally) -> str:
         """Note that a shard's results are in, and name where they came from."""
-        if shard.is_narrow and shard.draws == _FEEDING_DRAWS:
-            self._yields[shard.focus, shard.arm] = part.of(shard.focus).informative
+        if shard.focus in self._being_fed and shard.seconds == _FEEDING_SECONDS:
+            key = shard.focus, None if shard.start else shard.arm
+            self._yields[key] = max(self._yields.get(key, 0), part.of(shard.focus).informative)
+            self._being_fed.discard(shard.focus)
         if shard.start or shard.solves:
             return "climb"
         arm = self.arms[shard.arm % len(self.arms)]
@@ -122,8 +131,8 @@ class Planner:
         if is_timed and role != _Role.NEXT_ARM:
             if shard := self._for_unexercised(index, unbroken, tally):
                 return shard
-            if weak and self._is_a_paper and (role == _Role.DRAW or dice.one_in(2)):
-                return self._feeding(index, dice.pick(weak), tally, dice)
+            if weak and self._is_a_paper and (role == _Role.DRAW or not dice.one_in(3)):
+                return self._feeding(index, weak, tally, dice)
         may_solve = role != _Role.NEXT_ARM or self.subject.generator.solving.on_every_turn
         must_feed = weak and role == _Role.DRAW and self._is_a_paper
         if may_solve and not must_feed and (shard := self._for_solver(index, focus, tally)):
@@ -167,27 +176,49 @@ class Planner:
         climb = min(shard.climb, max(examples_left - draws * batch, 0))
         return replace(shard, draws=draws, climb=climb, most=examples_left)
 
-    def _feeding(self, index: int, claim: str, tally: Tally, dice: Seeded) -> Shard:
-        """Fresh draws for a weak claim, from the arm that has given it the most in the same time.
+    def _feeding(self, index: int, weak: Sequence[str], tally: Tally, dice: Seeded) -> Shard:
+        """Examples for the weakest claim, from the arm that has given it most in the same time.
 
-        A shard that is still out counts as having given nothing, so that the next arm is tried.
+        The shard draws until it has a few informative examples, and then climbs from them. Their
+        neighbours are mostly informative too, where only one fresh draw in twenty may be.
         """
-        by_arm = tally.of(claim).by_arm
-        arms = [at for at in self._best_arms(claim, tally) if by_arm[self.arms[at].name]]
+        claim, evidence = weak[0], tally.of(weak[0])
+        arms = [at for at in self._best_arms(claim, tally) if evidence.by_arm[self.arms[at].name]]
         arms = arms[:_ARMS_TO_TRY] or [dice.roll(0, len(self.arms) - 1)]
-        position = max(arms, key=lambda at: self._yields.get((claim, at), math.inf))
-        self._yields.setdefault((claim, position), 0)
-        seed = dice.roll(0, 2**32)
+        # The tightest case is the cheapest source, but only fresh draws can find a higher hill.
+        may_climb = _summit(evidence) and dice.one_in(2)
+        sources = [arms[0], *([None] if may_climb else ()), *arms[1:]]
+        source = max(sources, key=lambda one: self._yields.get((claim, one), math.inf))
+        position = arms[0] if source is None else source
+        companions = [one for one in weak[1:] if tally.of(one).by_arm[self.arms[position].name]]
+        self._being_fed.add(claim)
         return Shard(
             index,
-            seed,
+            dice.roll(0, 2**32),
             position,
-            _FEEDING_DRAWS,
-            0,
+            0 if source is None else _FEEDING_DRAWS,
+            _FEEDING_STEPS,
             claim,
+            _summit(evidence) if source is None else None,
             seconds=_FEEDING_SECONDS,
             is_narrow=True,
+            companions=(*companions,),
         )
+
+    def behind(self, tally: Tally) -> list[str]:
+        """The weak claims that a few more shards would mend, from the weakest up."""
+        promising = {claim for (claim, _), count in self._yields.items() if count >= _WORTH_FEEDING}
+        counts = {
+            claim: tally.of(claim).informative
+            for claim in self._claims
+            if claim in promising and not tally.of(claim).findings
+        }
+        weak = [claim for claim, count in counts.items() if count < _WELL_EXERCISED]
+        return sorted(weak, key=lambda claim: (claim in self._being_fed, counts[claim]))
+
+    def catching_up(self, index: int, tally: Tally) -> Shard:
+        """In place of `plan`, once the budget is used up and some claim is still `behind`."""
+        return self._feeding(index, self.behind(tally), tally, self._dice(index))
 
     def _for_unexercised(self, index: int, claims: Sequence[str], tally: Tally) -> Shard | None:
         """A budget may end before the large arms come round again, and they have had few draws."""
@@ -229,7 +260,7 @@ class Planner:
         return is_tightest_small or any(evidence.by_arm[name] for name in sources)
 
     def _weakest(self, claims: Sequence[str], tally: Tally) -> list[str]:
-        """The few claims with the fewest informative examples, of those that some arm can feed.
+        """The weak claims that some arm can feed, from the one with the fewest examples up.
 
         One that is expected to be false stays weak until it is refuted.
         """
@@ -243,7 +274,8 @@ class Planner:
                 and not tally.of(claim).findings
             )
         ]
-        return sorted(fed, key=lambda claim: tally.of(claim).informative)[:3]
+        waiting = [claim for claim in fed if claim not in self._being_fed]
+        return sorted(waiting, key=lambda claim: tally.of(claim).informative)
 
     def _best_arms(self, claim: str, tally: Tally) -> list[int]:
         """All of them, from the one whose shards have had the most informative examples."""

@@ -184,6 +184,7 @@ Rows = list[list[Number]]
 
 _LARGEST = 10**40
 """Rescaling multiplies totals together. Past this size a change is dropped."""
+_TRIES = 30
 
 
 def score(outcome: Outcome, claim: str) -> float:
@@ -202,14 +203,21 @@ def climb(
     dice: Dice,
     until: float,
 ) -> Iterator[list[Outcome]]:
-    """Change several cases side by side, and keep each change that is no worse."""
-    starts = [(closeness, subject.generator.narrowed(case, claim)) for closeness, case in starts]
+    """Change several cases side by side, and keep each change that is no worse.
+
+    A case that this climb has run already is passed over, so that it is not counted twice.
+    """
     chains = [starts[chain % len(starts)] for chain in range(subject.generator.chains)]
+    seen = {_fingerprint(case) for _, case in starts}
     while steps > 0:
-        changed = [_neighbour(subject, case, dice) for _, case in chains[:steps]]
-        steps -= len(changed)
-        yield (outcomes := subject.objective.evaluate(changed, claim, until))
-        for chain, outcome in enumerate(outcomes):
+        changed = {
+            chain: new
+            for chain, (_, case) in enumerate(chains[:steps])
+            if (new := _neighbour(subject, case, dice, seen))
+        }
+        steps -= len(chains)
+        yield (outcomes := subject.objective.evaluate([*changed.values()], claim, until))
+        for chain, outcome in zip(changed, outcomes):
             (old, before), new, case = chains[chain], score(outcome, claim), outcome.case
             # Sideways moves cross plateaus, but must not drift to ever larger instances.
             if new > old or (new == old and (case.size <= before.size or dice.one_in(3))):
@@ -219,16 +227,20 @@ def climb(
             chains[-1] = chains[0]
 
 
-def _neighbour(subject: Subject, case: Case, dice: Dice) -> Case:
-    while True:
-        if dice.one_in(4) and (varied := subject.generator.vary(case, dice)):
-            return varied
-        instance = _changed(case.instance, dice)
-        admitted = instance and subject.generator.admit(replace(case, instance=instance))
-        if admitted and admitted.instance.content != case.instance.content:
-            return admitted
-        if dice.one_in(50):
-            return case
+def _fingerprint(case: Case) -> object:
+    return case.instance.content, repr((case.script, case.parameters)), case.salt
+
+
+def _neighbour(subject: Subject, case: Case, dice: Dice, seen: set[object]) -> Case | None:
+    """A small change that gives a case not yet ``seen``, to which it is then added."""
+    for _ in range(_TRIES):
+        new = subject.generator.vary(case, dice) if dice.one_in(4) else None
+        if not new and (instance := _changed(case.instance, dice)):
+            new = subject.generator.admit(replace(case, instance=instance))
+        if new and (fingerprint := _fingerprint(new)) not in seen:
+            seen.add(fingerprint)
+            return new
+    return None
 
 
 def _changed(instance: Instance, dice: Dice) -> Instance | None:
@@ -342,6 +354,8 @@ _MATRIX_MOVES = (*_MOVES, *[_column, _transfer] * 3, _swap, _swap, _copy_row, _s
 
 _CLIMBED_CELLS = 12_000
 _HANGS = 3
+_STARTS = 12
+"""A shard that feeds one claim turns to climbing once so many of its draws were informative."""
 _SLICES = (), (), (ORDERED.name,), (IDENTICAL.name, ORDERED.name)
 
 
@@ -364,6 +378,12 @@ class Shard:
     """Whether the steps of its climb are the solver's."""
     is_narrow: bool = False
     """Whether it is only there to feed its claim, so that its draws run and check nothing else."""
+    companions: tuple[str, ...] = ()
+    """Other weak claims that the same runs may feed, and that a narrow shard checks as well."""
+
+    def narrowed(self, subject: Subject, case: Case) -> Case:
+        """A case without the work that does not bear on this shard's claims."""
+        return replace(subject.generator.narrowed(case, self.focus), companions=self.companions)
 
 
 def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
@@ -392,11 +412,12 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
         return hangs >= _HANGS or time.monotonic() - started >= share * seconds
 
     def visit(cases: Sequence[Case]) -> float:
-        if met and spent(0.6 if shard.climb else 1):
+        has_starts = shard.is_narrow and tally.of(shard.focus).informative >= _STARTS
+        if met and (spent(0.6 if shard.climb else 1) or (shard.climb and has_starts)):
             raise Enough
         top, cases = -1.0, cases[: shard.most and max(shard.most - met, 0)]
         if shard.is_narrow:
-            cases = [subject.generator.narrowed(case, shard.focus) for case in cases]
+            cases = [shard.narrowed(subject, case) for case in cases]
         for outcome in subject.objective.evaluate(cases, only, started + seconds):
             record(outcome, shard.index)
             closeness = score(outcome, shard.focus)
@@ -418,6 +439,7 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
             record(outcome, None, is_traced=True)
     elif starts and not spent(1):
         dice = Seeded(shard.seed)
+        starts = [(closeness, shard.narrowed(subject, case)) for closeness, case in starts]
         for outcomes in climb(subject, shard.focus, starts, shard.climb, dice, started + seconds):
             for outcome in outcomes:
                 record(outcome, None)

@@ -97,6 +97,7 @@ class PaperRequest(NamedTuple):
     script: Script
     focus: str | None
     in_full: bool
+    companions: Sequence[str] = ()
 
     def serve(self, code: LoadedPaper) -> Checked:
         verdicts: dict[str, Verdict] = {}
@@ -123,7 +124,7 @@ class PaperRequest(NamedTuple):
         return found._replace(rejected=None if verdicts else rejected)
 
     def run(self, paper: Paper, name: str, wanted: frozenset[Claim]) -> Run:
-        instance, _, parameters, script, focus, in_full = self
+        instance, _, parameters, script, focus, in_full, _ = self
         skims = focus in paper.claims and not in_full
         # A stored case may come from a run with the full work limit, and not from a search.
         for work in SEARCH_WORK, DEFAULT_WORK:
@@ -138,7 +139,8 @@ class PaperRequest(NamedTuple):
     def _runs(self, code: LoadedPaper) -> Iterator[Run]:
         """Run each algorithm; and if one breaks off, those that it includes and may have missed."""
         focus = code.paper.claims.get(self.focus or "")
-        wanted = frozenset([focus]) if focus else code.wanted
+        companions = (code.paper.claims[id] for id in self.companions)
+        wanted = frozenset([focus, *companions]) if focus else code.wanted
         for name in self.algorithms:
             yield (run := self.run(code.paper, name, wanted))
             if run.error and not isinstance(run.error, WorkLimitError) and not self.in_full:

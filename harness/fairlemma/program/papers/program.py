@@ -129,7 +129,10 @@ class PaperProgram(Program):
     def request(self, case: Case, focus: str | None, *, in_full: bool = False) -> PaperRequest:
         names = self.scope.running(case, focus)
         parameters = {**case.parameters, **self._fixed} if self._fixed else case.parameters
-        return PaperRequest(case.instance, names, parameters, case.script, focus, in_full)
+        companions = () if in_full else case.companions
+        return PaperRequest(
+            case.instance, names, parameters, case.script, focus, in_full, companions
+        )
 
     def outcome(self, case: Case, answer: Any, *, in_full: bool = False) -> Outcome:
         if isinstance(answer, Interruption):
