@@ -211,9 +211,9 @@ def climb(
     seen = {_fingerprint(case) for _, case in starts}
     while steps > 0:
         changed = {
-            chain: new
+            chain: neighbour
             for chain, (_, case) in enumerate(chains[:steps])
-            if (new := _neighbour(subject, case, dice, seen))
+            if (neighbour := _neighbour(subject, case, dice, seen))
         }
         steps -= len(chains)
         yield (outcomes := subject.objective.evaluate([*changed.values()], claim, until))
