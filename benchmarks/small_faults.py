@@ -55,6 +55,23 @@ def changes(node):
         yield from (partial(setattr_of, "value", value) for value in values)
     elif isinstance(node, ast.Name):
         yield from (partial(setattr_of, "id", name) for name in RENAMED.get(node.id, ()))
+    elif isinstance(node, ast.While):
+        # The loop runs at most once, or at most twice.
+        yield partial(setattr_of, "body", [*node.body, ast.Break()])
+        again = ast.If(node.test, node.body, [])
+        yield partial(setattr_of, "body", [*node.body, again, ast.Break()])
+    if isinstance(node, ast.For | ast.comprehension):
+        for cut in "[1:]", "[:-1]", "[:3]", "[:6]", "[::-1]":
+            shorter = ast.parse(f"[*({ast.unparse(node.iter)})]{cut}", mode="eval").body
+            yield partial(setattr_of, "iter", shorter)
+    if isinstance(node, ast.BoolOp):
+        for at in range(len(node.values)):
+            rest = [one for k, one in enumerate(node.values) if k != at]
+            yield partial(setattr_of, "values", rest * (2 if len(rest) == 1 else 1))
+    if isinstance(node, ast.Subscript) and ast.unparse(node.value) in ("rows", "ranked"):
+        # The wrong agent's values are read.
+        for agent in "0", "-1":
+            yield partial(setattr_of, "slice", ast.parse(agent, mode="eval").body)
 
 
 def setattr_of(key, value, node):

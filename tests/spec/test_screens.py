@@ -23,11 +23,14 @@ def test_a_screen_agrees_with_its_check(name, sign):
         bundles = [[good for good in range(m) if owners[good] == agent] for agent in range(n)]
         weights = dice.choice([None, [dice.randint(1, 3) for _ in range(n)]])
         alpha = dice.choice([Fraction(1), Fraction(2, 3)]) ** sign
+        alpha = alpha if NOTIONS[name].has_alpha else Fraction(1)
         said = NOTIONS[name].screen(
             rows, bundles, weights or [1] * n, Factor(*alpha.as_integer_ratio())
         )
         instance = Instance.additive(rows, entitlements=weights)
-        verdict = notion(f"{name}:{alpha}").check(Allocation.of(instance, bundles))
+        verdict = notion(name if alpha == 1 else f"{name}:{alpha}").check(
+            Allocation.of(instance, bundles)
+        )
         assert said == UNSURE or verdict.holds, (rows, bundles, weights, alpha)
         assert said != INFORMATIVELY or verdict.informative, (rows, bundles, weights, alpha)
         seen[said] += 1

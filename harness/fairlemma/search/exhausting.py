@@ -1,7 +1,7 @@
 """The share of a search that follows every path of the code, from the smallest size up.
 
-It has 30% of a budget, or one path for every 250 examples. A *turn* is one job of this kind: some
-paths of one track (see `paths.tracks`). A search goes on past a path that it cannot follow. A
+It has a quarter of a budget, or one path for every 250 examples. A *turn* is one job of this kind:
+some paths of one track (see `paths.tracks`). A search goes on past a path that it cannot follow. A
 failure on a path is only a suspect, which is then run like any other case.
 """
 
@@ -23,7 +23,7 @@ from fairlemma.search.solver import Allowance
 from fairlemma.search.subject import Subject
 from fairlemma.search.tally import Tally
 
-_SHARE, _EXAMPLES_A_PATH, _PATHS_A_TURN = 0.3, 250, 40
+_SHARE, _EXAMPLES_A_PATH, _PATHS_A_TURN = 0.25, 250, 40
 _SUSPECTS = 8
 _LONGEST_TURN = 3
 """As a multiple of the shortest."""

@@ -204,7 +204,7 @@ class _SizedCases(Generator):
         self.untraceable = inner.untraceable
         if not inner.untraceable:
             self.solving = Solving(0.94, 0.1, steps=inner.descent, on_every_turn=True)
-        self.runs_in_bulk, self.share_of_small = inner.runs_in_bulk, 0.2
+        self.runs_in_bulk, self.share_of_small = inner.runs_in_bulk, 0.3
 
     def small_domains(self) -> Sequence[Domain]:
         """One for each number of agents, which has an aim of its own."""

@@ -299,6 +299,7 @@ ON_ONE_RUN = {
         "v_i(A_i)$i ≥ ${a}v_j(A_j ∖ {g})$j for some g in A_j.",
         f"{_EQ} once at most one item is taken out of A_i or A_j.",
         in_bins=bins.but_for("some one item"),
+        screen=screens.eq1,
         **_PAIRWISE,
     ),
     "eqx": Notion(
@@ -310,6 +311,7 @@ ON_ONE_RUN = {
         "of A_i with v_i < 0.",
         in_bins=bins.but_for("any one item that is not 0"),
         splits_by_item=True,
+        screen=screens.eqx,
         **_PAIRWISE,
     ),
     "connected": Notion(
@@ -357,6 +359,7 @@ ON_ONE_RUN = {
         with_constraints=_FEASIBLE,
         has_alpha=False,
         forbids_domination=True,
+        screen=screens.welfare,
         in_audit="decides",
     ),
     "fpo": Notion(
@@ -378,6 +381,7 @@ ON_ONE_RUN = {
         "",
         _FEASIBLE,
         benchmark=Benchmark("sum"),
+        screen=screens.welfare,
     ),
     "nash": Notion(
         efficiency.nash,

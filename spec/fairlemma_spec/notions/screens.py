@@ -11,7 +11,8 @@ must not pass what the check fails, nor call informative what the check does not
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import permutations
 from typing import NamedTuple
 
 UNSURE, TRIVIALLY, INFORMATIVELY = 0, 1, 2
@@ -56,9 +57,53 @@ def envy_up_to(of_goods: Callable[..., int], of_chores: Callable[..., int]) -> S
     return screen
 
 
+def _least_good(values: Iterable[int]) -> int:
+    return min(filter(None, values))
+
+
+def _least_chore(values: Iterable[int]) -> int:
+    return max(filter(None, values))
+
+
 ef1 = envy_up_to(max, min)
-efx = envy_up_to(lambda values: min(filter(None, values)), lambda values: max(filter(None, values)))
+efx = envy_up_to(_least_good, _least_chore)
 efx0 = envy_up_to(min, max)
+
+
+def equitable_up_to(of_goods: Callable[..., int], of_chores: Callable[..., int]) -> Screen:
+    """The same, where each bundle is valued by its owner."""
+
+    def screen(rows: Rows, bundles: Rows, weights: Sequence[int], alpha: Factor) -> int:
+        found, (top, bottom) = TRIVIALLY, alpha
+        held = [[row[good] for good in bundle] for row, bundle in zip(rows, bundles)]
+        agents = [*zip(held, map(sum, held), weights)]
+        for (mine, own, weight), (its, theirs, its_weight) in permutations(agents, 2):
+            if theirs * weight <= own * its_weight:
+                continue
+            if own < 0:
+                left, right = own - of_chores(mine), theirs
+            else:
+                left, right = own, theirs - of_goods(its)
+            if left * its_weight * bottom < right * weight * top:
+                return UNSURE
+            found = INFORMATIVELY
+        return found
+
+    return screen
+
+
+eq1 = equitable_up_to(max, min)
+eqx = equitable_up_to(_least_good, _least_chore)
+
+
+def welfare(rows: Rows, bundles: Rows, weights: Sequence[int], alpha: Factor) -> int:
+    """With an α of 1 it serves Pareto optimality too, since nothing dominates the best welfare."""
+    own = sum(row[good] for row, held in zip(rows, bundles) for good in held)
+    is_complete = sum(map(len, bundles)) == len(rows[0])
+    best = sum(map(max, zip(*rows)))
+    if not is_complete or own * alpha.bottom < best * alpha.top:
+        return UNSURE
+    return INFORMATIVELY if len(rows) > 1 and best else TRIVIALLY
 
 
 def prop1(rows: Rows, bundles: Rows, weights: Sequence[int], alpha: Factor) -> int:

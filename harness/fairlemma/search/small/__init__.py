@@ -4,6 +4,6 @@ Most faults show on a few agents and goods, with small whole values and many tie
 instance takes an allocator microseconds, so a round trip to its process would be nearly all of the
 cost. Here they are made, run and judged in the child, and only what is new comes back.
 
-`instances` says which instances those are, `batches` runs them in the child, and `sweeps` gives
-them their share of a campaign.
+`batches` makes those instances and runs them in the child, and `sweeps` gives them their share of a
+campaign.
 """

@@ -12,6 +12,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import cache, cached_property
 from itertools import combinations_with_replacement, count, islice, product, repeat
 from typing import Any, NamedTuple
@@ -40,22 +41,59 @@ from fairlemma_spec.oracles.limits import limited_to
 #   good comes first, and this reaches far larger boxes. For 2×5 with values to 2 it takes 1,287
 #   instances, in place of 59,049.
 #
-# Draws go beyond both, to values of 12 and more. Rows are first made as goods, and turned into
-# chores last. A domain that is more than a range of values, an order or identical rows gets its
-# instances by the slower way of `problem.fitting`.
+# Draws go beyond both, to twelve goods and to values of 100. They come in several *styles*. On the
+# mutants of `benchmarks/small_faults.py`, each style finds some fault many times as often as plain
+# uniform values do. Climbing towards tighter instances did no better there than fresh draws.
+#
+# Rows are first made as goods, and turned into chores last. A domain that is more than a range of
+# values, an order or identical rows gets its instances by the slower way of `problem.fitting`.
 
 
-IN_FULL, BY_COLUMNS, DRAWN = "in full", "by columns", "drawn"
+IN_FULL, BY_COLUMNS = LISTINGS = "in full", "by columns"
+DRAWN, DRAWN_LARGER = "drawn", "drawn larger"
+"""The larger sizes have batches of their own, so that slow ones cannot crowd out the others."""
 
 _MOST_CELLS = 64
 _MOST_IN_A_BOX = 2_000_000
 _LISTED_TOPS, _MOST_LISTED_TOP = (1, 2, 3), 20
 _DRAWN_TOPS = 1, 2, 2, 3, 3, 5, 5, 12, 12, 12, 20, 30, 100
-_ZEROS = 0, 0, 0.15, 0.3, 0.5
+_ZEROS, _MOSTLY_ZEROS = (0, 0, 0.15, 0.3, 0.5), (0.45, 0.6, 0.75)
 """The shares of the values that are made 0, beyond those that are so by chance."""
+_TOPS_OF_FEW_LEVELS = 3, 3, 5, 12
+_DRAWN_UP_TO, _DRAWN_LARGER_UP_TO = Size(4, 8), Size(5, 12)
 _ALIKE = 8
 """So many draws in a row have the same size and the same kind of values, which saves choosing.
 The first draws each choose anew, since a short search has only those."""
+
+
+class _Style(Enum):
+    """How the rows of a drawn instance bear on each other."""
+
+    UNIFORM = auto()
+    """All values come from one range, with one share of zeros."""
+    UNLIKE = auto()
+    """Each agent has a range and a share of zeros of her own."""
+    FEW_LEVELS = auto()
+    """Each agent uses only two or three values, such as 1, 2 and 5."""
+    CHOOSY = auto()
+    """Some agents value only a few of the goods, and the others value nearly all."""
+    CORRELATED = auto()
+    """The agents mostly agree."""
+    IDENTICAL = auto()
+
+
+_STYLES = (
+    *[_Style.UNIFORM] * 4,
+    *[_Style.UNLIKE] * 2,
+    *[_Style.FEW_LEVELS] * 3,
+    *[_Style.CHOOSY] * 4,
+    *[_Style.CORRELATED] * 3,
+    _Style.IDENTICAL,
+)
+_ORDERED_SHARE = 0.15
+"""Of the draws of any style, those in which all agents rank the goods alike."""
+_OWN_OPINION = 80
+"""Out of 256, the values of a correlated row that are drawn anew."""
 
 
 class Small(NamedTuple):
@@ -99,13 +137,23 @@ class SmallInstances:
     @cached_property
     def sizes(self) -> list[Size]:
         """Those that are drawn, the more telling ones several times. There may be none."""
+        return self._sizes_up_to(_DRAWN_UP_TO)
+
+    @cached_property
+    def _larger_sizes(self) -> list[Size]:
+        larger = [one for one in self._sizes_up_to(_DRAWN_LARGER_UP_TO) if one not in self.sizes]
+        return larger or self.sizes
+
+    def _sizes_up_to(self, usual: Size) -> list[Size]:
+        """A domain whose sizes start beyond the ``usual`` gets its own smallest few."""
         (fewest, most), (least, greatest) = self._domain.agents, self._domain.goods
-        first = min(max(fewest, 2), most)
+        first, low = min(max(fewest, 2), most), min(max(least, 2), greatest)
         sizes = []
-        for n in range(first, min(max(first + 1, 4), most) + 1):
-            low = min(max(least, 2), greatest)
-            for m in range(low, min(max(8, 2 * n, low + 2), greatest) + 1):
-                sizes += [Size(n, m)] * (1 + 2 * (m > n)) * (n * m <= _MOST_CELLS)
+        for n in range(first, min(max(first + 1, usual.agents), most) + 1):
+            for m in range(low, min(max(usual.goods, 2 * n, low + 2), greatest) + 1):
+                # Less can go wrong before the agents have two goods each.
+                times = 1 if m <= n else 2 if m < 2 * n else 4
+                sizes += [Size(n, m)] * (times if n * m <= _MOST_CELLS else 0)
         return sizes
 
     @property
@@ -188,25 +236,49 @@ class SmallInstances:
     def _terms(self, n: int, m: int, dice: Seeded) -> Terms:
         return fields.rolled(self._domain.setting.fields, dice, n, m)
 
-    def drawn(self, seed: int) -> Iterator[Small | None]:
+    def drawn(self, seed: int, how: str = DRAWN) -> Iterator[Small | None]:
         """Without end. One random byte makes each value."""
         chance, dice, has_fields = random.Random(seed), Seeded(seed), self._domain.setting.fields
+        sizes = self._larger_sizes if how == DRAWN_LARGER else self.sizes
         for turn in count():
-            (n, m), top = chance.choice(self.sizes), chance.choice(_DRAWN_TOPS)
-            table = _table((*self._values(min(top, self._top or top)),), chance.choice(_ZEROS))
-            style = chance.random()
-            is_identical = self._is_identical or style < 0.06
-            is_ordered = self._is_ordered or style > 0.88
+            n, m = chance.choice(sizes)
+            style = _Style.IDENTICAL if self._is_identical else chance.choice(_STYLES)
+            is_ordered = self._is_ordered or chance.random() < _ORDERED_SHARE
+            tables = self._tables(style, n, chance)
             terms = self._terms(n, m, dice) if has_fields else NO_TERMS
             for _ in range(min(1 + turn // 40, _ALIKE)):
-                values = [*map(table.__getitem__, chance.randbytes(m if is_identical else n * m))]
-                rows = [values[start : start + m] for start in range(0, len(values) or n, m or 1)]
+                rows = [[*map(table.__getitem__, chance.randbytes(m))] for table in tables]
+                if style is _Style.CORRELATED:
+                    rows = [_mostly(rows[0], row, chance) for row in rows]
                 if is_ordered:
                     rows = [sorted(row, reverse=True) for row in rows]
                 if self._sign < 0:
                     rows = [[-value for value in row] for row in rows]
-                small = Small(rows[:1] * n if is_identical else rows, terms)
+                small = Small(rows * n if style is _Style.IDENTICAL else rows, terms)
                 yield self._fitted(small, dice) if self._needs_fitting else small
+
+    def _tables(self, style: _Style, n: int, chance: random.Random) -> list[list[int]]:
+        """For each row that is to be drawn, the value that each random byte stands for."""
+
+        def values_up_to(top: int) -> list[int]:
+            return self._values(min(top, self._top or top))
+
+        def of_a_range(zeros: Sequence[float] = _ZEROS) -> list[int]:
+            return _table((*values_up_to(chance.choice(_DRAWN_TOPS)),), chance.choice(zeros))
+
+        def of_few_levels() -> list[int]:
+            values = values_up_to(chance.choice(_TOPS_OF_FEW_LEVELS))
+            levels = chance.sample(values, min(chance.randint(2, 3), len(values)))
+            return levels * (256 // len(levels) + 1)
+
+        if style is _Style.UNLIKE:
+            return [of_a_range() for _ in range(n)]
+        if style is _Style.FEW_LEVELS:
+            return [of_few_levels() for _ in range(n)]
+        if style is _Style.CHOOSY:
+            broad = chance.sample(range(n), chance.randint(1, max(n - 1, 1)))
+            return [of_few_levels() if i in broad else of_a_range(_MOSTLY_ZEROS) for i in range(n)]
+        return [of_a_range()] * (1 if style is _Style.IDENTICAL else n)
 
     def _fitted(self, small: Small, dice: Seeded) -> Small | None:
         domain = self._domain
@@ -215,6 +287,12 @@ class SmallInstances:
         rows = [valuation.singles for valuation in found.valuations] if found else []
         is_whole = all(type(value) is int for row in rows for value in row)
         return Small(rows, found.terms) if found and is_whole else None  # type: ignore[arg-type]
+
+
+def _mostly(common: Sequence[int], own: Sequence[int], chance: random.Random) -> list[int]:
+    """A row with most of its values from ``common``, and the others from ``own``."""
+    choices = zip(common, own, chance.randbytes(len(own)))
+    return [mine if byte < _OWN_OPINION else theirs for theirs, mine, byte in choices]
 
 
 @cache
@@ -270,9 +348,9 @@ class Batch(NamedTuple):
     def instances(self) -> Iterator[tuple[Small | None, Position]]:
         """The same in any process, so that the command can repeat a batch that died."""
         source = SmallInstances(self.choice.algorithm.domain)
-        if self.how == DRAWN:
-            return islice(zip(source.drawn(self.seed), repeat(self.position)), self.most)
-        return islice(source.listed(self.how, self.position, self.seed), self.most)
+        if self.how in LISTINGS:
+            return islice(source.listed(self.how, self.position, self.seed), self.most)
+        return islice(zip(source.drawn(self.seed, self.how), repeat(self.position)), self.most)
 
     def serve(self, code: Code) -> Counts:
         runnable, chooser = code.runnable(self.choice, on_numbers=True), Chooser()

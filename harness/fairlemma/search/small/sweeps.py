@@ -8,8 +8,9 @@ A Python allocator runs its batches in its child. A batch that hangs or dies the
 by call, so that the usual rules for hangs and crashes apply. A paper or a program in another
 language always gets its instances call by call.
 
-Small instances get 35% of a budget, or two thirds if the problem has no others, and a fifth of
-``--examples``. A paper and a command get less.
+Small instances get 40% of a budget, or two thirds if the problem has no others, and a fifth of
+``--examples``. A paper and a command get less. Where no claim has slack, the solver and the climb
+have no slope to follow, so part of their time comes here too.
 """
 
 from __future__ import annotations
@@ -28,7 +29,9 @@ from fairlemma.results import Size
 from fairlemma.search.small.batches import (
     BY_COLUMNS,
     DRAWN,
+    DRAWN_LARGER,
     IN_FULL,
+    LISTINGS,
     Batch,
     Box,
     Counts,
@@ -41,11 +44,27 @@ from fairlemma.search.tally import Tally
 if TYPE_CHECKING:
     from fairlemma.search.checkpoint import SearchProgress
 
-_ROTA = DRAWN, BY_COLUMNS, DRAWN, IN_FULL, DRAWN
+_ROTA = (
+    *(DRAWN, BY_COLUMNS, DRAWN_LARGER, DRAWN, IN_FULL),
+    *(DRAWN_LARGER, DRAWN, BY_COLUMNS, DRAWN, DRAWN_LARGER),
+)
+    DRAWN,
+    BY_COLUMNS,
+    DRAWN,
+    IN_FULL,
+    DRAWN_LARGER,
+    DRAWN,
+    DRAWN,
+    BY_COLUMNS,
+    DRAWN,
+    DRAWN_LARGER,
+)
 _IN_A_BATCH, _IN_A_ROUND = 2000, 50
 """The most instances that are sent for at once: in bulk, and call by call."""
 _PATIENCE = 1.0
 """A batch whose last call takes this much longer is stopped, and repeated call by call."""
+_WITHOUT_SLOPE, _MOST_SHARE = 1.4, 0.65
+_JOBS_OUT = 7
 _OF_THE_EXAMPLES = 0.2
 _FEWEST_EXAMPLES, _FEWEST_CALL_BY_CALL = 100, 4000
 """A search of fewer examples spends them all on its arms. A paper's arms need more."""
@@ -178,8 +197,7 @@ class SweepPlanner:
         self._is_over = not domains or (settings.examples or math.inf) < fewest
         # Where there are several domains, each batch draws from one, and nothing is listed.
         self._source = SmallInstances(domains[0]) if len(domains) == 1 else None
-        listings = (IN_FULL, BY_COLUMNS) if self._source else ()
-        self._boxes = {how: self._source.boxes(how) for how in listings if self._source}
+        self._boxes = {how: self._source.boxes(how) for how in LISTINGS if self._source}
         self._busy: set[str] = set()
 
     def next_sweep(self, workers: int, seconds: float, share_of_a_core: float) -> Sweep | None:
@@ -190,15 +208,17 @@ class SweepPlanner:
             size = min(most, examples - standing.planned_examples)
             earned, cost = _OF_THE_EXAMPLES * standing.planned_examples, float(size)
         else:
-            share = self._subject.generator.share_of_small
-            earned, cost = share * workers * (standing.seconds + 2 * seconds), seconds
+            # A sweep waits behind the jobs that are out, so its share is reckoned from their end.
+            worked = workers * standing.seconds + max(_JOBS_OUT, 2 * workers) * seconds
+            earned, cost = self._share() * worked, seconds
         if self._is_over or cost <= 0 or standing.swept > earned:
             return None
         how = _ROTA[standing.sweeps % len(_ROTA)]
         position = standing.listed.get(how, Position())
-        if how in self._busy or position.boxes >= len(self._boxes.get(how, ())):
+        is_finished = position.boxes >= len(self._boxes.get(how, ()))
+        if how in LISTINGS and (how in self._busy or is_finished):
             how = DRAWN
-        self._busy |= {how} - {DRAWN}
+        self._busy |= {how} & {*LISTINGS}
         standing.sweeps, standing.swept = standing.sweeps + 1, standing.swept + cost
         standing.planned_examples += size if examples else 0
         seed = (standing.seed * 1_000_003 + standing.sweeps) << 20
@@ -207,11 +227,19 @@ class SweepPlanner:
             how, position, seed, size if examples else None, seconds / share_of_a_core, aims
         )
 
+    def _share(self) -> float:
+        """The part of the budget that is due to small instances, by what is known so far."""
+        generator, claims = self._subject.generator, self._standing.tally.claims.values()
+        has_slope = self._subject.objective.foci or any(one.has_slack for one in claims)
+        if generator.runs_in_bulk and not has_slope:
+            return min(generator.share_of_small * _WITHOUT_SLOPE, _MOST_SHARE)
+        return generator.share_of_small
+
     def merge(self, swept: SweepResult, share_of_a_core: float) -> None:
         standing, sweep = self._standing, swept.sweep
         self._busy.discard(sweep.how)
         self._is_over |= swept.is_stuck
-        if sweep.how != DRAWN:
+        if sweep.how in LISTINGS:
             standing.listed[sweep.how] = swept.position
         if sweep.most:
             # What a sweep has left of its examples goes back to the arms.
