@@ -48,11 +48,15 @@ PACKAGES = ROOT / "impl" / "fairlemma_impl", ROOT / "spec" / "fairlemma_spec"
 SURVIVORS = Path(__file__).with_name("survivors.toml")
 SEED, SECONDS = 1, 120
 
-# These run within a step, and are the judge: the contracts' machinery and their own bookkeeping.
+# These run within a step, and are the judge: the contracts' machinery, their own bookkeeping, and
+# the wording of errors.
 JUDGE = (
-    *("contracts/", "notions/", "authoring.py", "inputs.py", "text.py"),
+    *("contracts/", "notions/", "authoring.py", "inputs.py", "text.py", "places.py"),
     *("price_of_fairness/states.py", "price_of_fairness/subroutines.py"),
 )
+
+# A survivor whose reason opens with one of these gives the same results as the code that it changes.
+UNCHANGED = "Equivalent", "Speed only"
 
 NOTIONS = [f"notions/{name}.py" for name in ("envy", "proportion", "efficiency")]
 TESTS = (
@@ -296,12 +300,13 @@ def reason_for(mutant, listed):
 
 def score(results, survivors):
     listed = tomllib.loads(survivors.read_text(encoding="utf-8"))["survivors"] if survivors else []
-    counts, unexplained = defaultdict(Counter), 0
+    counts, unexplained, labels = defaultdict(Counter), 0, defaultdict(Counter)
     for mutant, outcome, _ in results:
         counts[mutant.name][outcome] += 1
         if outcome in ("survived", "gate overran"):
             reason = reason_for(mutant, listed)
             unexplained += not reason
+            labels[is_library(mutant.file)][(reason or "No reason").partition(":")[0]] += 1
             print(
                 f"{outcome}: {mutant.name}:{mutant.number}: {mutant.line}\n    {reason}", flush=True
             )
@@ -310,7 +315,10 @@ def score(results, survivors):
         caught = some.total() - some["survived"] - some["gate overran"]
         print(f"{name}: caught {caught} of {some.total()}, {caught / max(some.total(), 1):.1%}")
     print(f"{dict(every)}\nsurvivors without a reason: {unexplained}")
-    return 1 if unexplained or caught < 0.95 * every.total() else 0
+    print(f"survivors in the paper: {dict(labels[False])}\nin the library: {dict(labels[True])}")
+    changing = every.total() - sum(some[label] for some in labels.values() for label in UNCHANGED)
+    print(f"of those that change behaviour: {caught} of {changing}, {caught / changing:.1%}")
+    return 1 if unexplained or caught < 0.95 * changing else 0
 
 
 def is_library(file):

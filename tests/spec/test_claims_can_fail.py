@@ -19,6 +19,8 @@ from fairlemma_spec.price_of_fairness import plain, states
 from fairlemma_spec.price_of_fairness.states import (
     Certified,
     Demands,
+    Described,
+    Description,
     Drawing,
     Filling,
     Knife,
@@ -419,6 +421,11 @@ BROKEN = {
         None,
         Demands(TWO, EVEN.bundles, (0, 0, 0, 2)),
         "a0's demand has a profit of 2, and {g0, g1, g2} has 3.",
+    ),
+    "reference.valuations": (
+        None,
+        Described(TWO, EVEN.bundles, (Description([1] * 4, frozenset({"supermodular"})),) * 2),
+        "a0's valuation is wrong about whether it is additive.",
     ),
     "reference.tree": (
         None,

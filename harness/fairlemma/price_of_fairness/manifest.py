@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from fairlemma import Outline, algorithm, family
 from fairlemma.price_of_fairness import families
 from fairlemma_impl.price_of_fairness import ef1_abs, ef1_high, mms_abs, mms_high, rules
-from fairlemma_impl.price_of_fairness.subroutines import feige, maximin_scheme
+from fairlemma_impl.price_of_fairness.subroutines import describe, feige, maximin_scheme
 from fairlemma_spec.inputs import share_below_one
 from fairlemma_spec.price_of_fairness.claims import (
     algorithm_1,
@@ -36,6 +36,7 @@ ALGORITHMS = (
     algorithm("mms", includes=("mms-abs", "mms-high"), parameters=_EPSILON, **_ADDITIVE)(rules.mms),
     algorithm("mms-abs", **_ADDITIVE)(mms_abs.mms_abs),
     algorithm("mms-high", parameters=_EPSILON, **_ADDITIVE)(mms_high.mms_high),
+    algorithm("valuations", **{**_ANY, "agents": (1, 3), "goods": (0, 4)})(describe),
     algorithm("feige", valuations="subadditive", agents=(3, 4), goods=5)(feige),
     algorithm("maximin-scheme", agents=(2, 4), goods=(8, 12), parameters=_EPSILON)(maximin_scheme),
 )

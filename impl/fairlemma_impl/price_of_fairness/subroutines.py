@@ -1,4 +1,4 @@
-"""Feige's rounding and the maximin scheme, each run alone, so that the search can attack it."""
+"""The valuations, Feige's rounding and the maximin scheme, each alone, for the search to attack."""
 
 from __future__ import annotations
 
@@ -18,7 +18,15 @@ from fairlemma_spec.oracles.limits import Work, work_limit
 from fairlemma_spec.oracles.maximin import Share, goods_in
 from fairlemma_spec.oracles.shares import covering, solver
 from fairlemma_spec.price_of_fairness.claims import subroutines
-from fairlemma_spec.price_of_fairness.states import Certified, Demands, Drawing, Relaxation, Split
+from fairlemma_spec.price_of_fairness.states import (
+    Certified,
+    Demands,
+    Described,
+    Description,
+    Drawing,
+    Relaxation,
+    Split,
+)
 
 _ROUNDINGS = range(12, 20_000)
 """With up to four agents, the most of these miss 2/5 of the LP with a chance below e^−40."""
@@ -29,6 +37,23 @@ _MOST_UNLUCKY = 8
 
 _COARSE = Fraction(4, 5), Fraction(2, 3), Fraction(1, 2)
 """Values of ε at which the scheme's rounding loses much, and may lose all that it is allowed."""
+
+
+@ensures(subroutines.described)
+def describe(instance: Instance, choose: Chooser) -> Described:
+    """Ask each valuation what it is. The goods go to the first agent, only so that all are held."""
+    descriptions = []
+    for given in instance.valuations:
+        # A copy has forgotten whatever was worked out when the instance was drawn.
+        one = given.select(range(instance.n_goods))
+        is_in = {
+            "additive": one.is_additive,
+            "subadditive": one.is_subadditive,
+            "supermodular": one.is_supermodular,
+        }
+        descriptions.append(Description(one.singles, frozenset(filter(is_in.get, is_in))))
+    allocation = Allocation.from_owners(instance, [0] * instance.n_goods)
+    return Described(instance, allocation.bundles, tuple(descriptions))
 
 
 def feige(instance: Instance, choose: Chooser) -> Relaxation:

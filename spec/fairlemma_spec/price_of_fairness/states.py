@@ -16,7 +16,7 @@ from functools import cached_property
 from itertools import accumulate, compress, count
 from operator import add, gt, is_not, sub
 from struct import pack
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Bundle, Instance, per_instance
@@ -488,6 +488,21 @@ class Demands(State):
 
     def variables(self) -> dict[str, Any]:
         return {"prices": self.prices}
+
+
+class Description(NamedTuple):
+    """What a valuation says of itself, without being asked the value of any bundle."""
+
+    singles: Sequence[Number]
+    classes: frozenset[str]
+    """Those that it is in, of additive, subadditive and supermodular."""
+
+
+@dataclass(frozen=True, eq=False)
+class Described(State):
+    """Each agent's valuation, as it describes itself."""
+
+    descriptions: tuple[Description, ...]
 
 
 @dataclass(frozen=True, eq=False)

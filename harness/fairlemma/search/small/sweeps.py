@@ -48,17 +48,6 @@ _ROTA = (
     *(DRAWN, BY_COLUMNS, DRAWN_LARGER, DRAWN, IN_FULL),
     *(DRAWN_LARGER, DRAWN, BY_COLUMNS, DRAWN, DRAWN_LARGER),
 )
-    DRAWN,
-    BY_COLUMNS,
-    DRAWN,
-    IN_FULL,
-    DRAWN_LARGER,
-    DRAWN,
-    DRAWN,
-    BY_COLUMNS,
-    DRAWN,
-    DRAWN_LARGER,
-)
 _IN_A_BATCH, _IN_A_ROUND = 2000, 50
 """The most instances that are sent for at once: in bulk, and call by call."""
 _PATIENCE = 1.0

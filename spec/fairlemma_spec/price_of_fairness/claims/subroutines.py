@@ -10,7 +10,9 @@ are run alone, on instances that are small enough to be solved from the definiti
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from fractions import Fraction
+from itertools import combinations
 
 from fairlemma_spec.authoring import (
     HOLDS,
@@ -26,7 +28,14 @@ from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.notions import feasibility
 from fairlemma_spec.numbers import Number, divide
 from fairlemma_spec.price_of_fairness import plain
-from fairlemma_spec.price_of_fairness.states import Certified, Demands, Drawing, Relaxation, Split
+from fairlemma_spec.price_of_fairness.states import (
+    Certified,
+    Demands,
+    Described,
+    Drawing,
+    Relaxation,
+    Split,
+)
 from fairlemma_spec.valuations.base import members
 
 _FLOATS = Fraction(1_000_001, 1_000_000)
@@ -36,6 +45,37 @@ _FLOATS = Fraction(1_000_001, 1_000_000)
 def _value(state: Relaxation) -> Number:
     valuations = state.instance.valuations
     return sum(Fraction(x) * valuations[agent].value(goods) for agent, goods, x in state.weights)
+
+
+def _classes_of(table: Sequence[Number]) -> frozenset[str]:
+    """From the definitions, with the value of each set at the index whose bits are its goods."""
+    pairs = [*combinations(range(len(table)), 2)]
+    is_subadditive = all(table[s | t] <= table[s] + table[t] for s, t in pairs)
+    is_supermodular = all(table[s | t] + table[s & t] >= table[s] + table[t] for s, t in pairs)
+    is_in = {
+        "additive": is_subadditive and is_supermodular,
+        "subadditive": is_subadditive,
+        "supermodular": is_supermodular,
+    }
+    return frozenset(name for name in is_in if is_in[name])
+
+
+@claim("reference.valuations", when="there are two goods, and a value")
+def described(state: Described) -> Verdict:
+    """A valuation's class, and its value for each good alone, are as its value queries show.
+
+    The class decides which claims an instance is held to, so a wrong one would lose evidence.
+    """
+    instance = state.instance
+    for agent, (table, said) in enumerate(zip(plain.tables(instance), state.descriptions)):
+        singles = [table[1 << good] for good in range(instance.n_goods)]
+        if table[0] != 0 or singles != [*said.singles]:
+            text = "{agent} values no goods at {none} and single ones at {real}, and says {said}."
+            return fails(text, agent=agent, none=table[0], real=singles, said=[*said.singles])
+        if wrong := _classes_of(table) ^ said.classes:
+            text = "{agent}'s valuation is wrong about whether it is {name}."
+            return fails(text, agent=agent, name=min(wrong))
+    return HOLDS.only_if(instance.n_goods > 1 and any(instance.totals))
 
 
 @claim("reference.demand", "subadditive", when="some set is worth more than its price")
