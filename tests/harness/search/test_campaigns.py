@@ -1,16 +1,22 @@
 import json
+import math
 import os
 import socket
 import subprocess
 import sys
 import time
 from collections import Counter
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 from fairlemma import Instance
+from fairlemma.commands.check import of_allocator
+from fairlemma.options import Calling, Limits, Problem, Search
+from fairlemma.problem.dice import Seeded
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case
 from fairlemma.program.papers.paper import find
@@ -18,6 +24,7 @@ from fairlemma.program.papers.program import PaperProgram
 from fairlemma.running.workers import Pool
 from fairlemma.search.generators import subject_of
 from fairlemma.search.planner import Planner
+from fairlemma.search.shards import climb, run_shard
 from fairlemma.search.tally import Tally
 
 SEARCHES = {
@@ -90,6 +97,48 @@ def test_a_claim_that_no_arm_has_exercised_tries_each_again_from_the_largest(inf
         if shard.is_narrow:
             tried.append(shard.arm)
     assert tried == ([] if informative else [*reversed(range(len(planner.arms)))])
+
+
+def fed(subject, claims, informative):
+    """A planner after its first round, in which one arm gave each claim a few examples."""
+    planner, tally = Planner(subject, claims, 1, Counter()), Tally()
+    position = next(at for at, arm in enumerate(planner.arms) if "pebbles" in arm.name)
+    for claim in claims:
+        tally.of(claim).informative = tally.of(claim).by_arm[planner.arms[position].name] = 5
+    shard = planner.plan(len(planner.arms) + 1, tally, None)
+    (part := Tally()).of(shard.focus).informative = informative
+    planner.merged(shard, part)
+    return planner, tally, shard
+
+
+def test_one_shard_feeds_all_the_weak_claims_that_its_runs_bear_on():
+    subject = subject_of(Caller(PaperProgram(find())))
+    claims = ["lemma-10.charging", "lemma-10.temporary"]
+    _, _, shard = fed(subject, claims, 0)
+    with closing(subject):
+        tally = run_shard(subject, replace(shard, draws=12, climb=8, seconds=math.inf), math.inf)
+    assert {*tally.claims} == {*claims}
+    assert min(tally.of(claim).informative for claim in claims) >= 5
+
+
+@pytest.mark.parametrize(("informative", "is_behind"), [(30, True), (1, False)])
+def test_a_search_goes_on_only_for_a_weak_claim_that_it_can_feed(informative, is_behind):
+    subject, claim = subject_of(Caller(PaperProgram(find()))), "lemma-10.charging"
+    planner, tally, _ = fed(subject, [claim], informative)
+    assert planner.behind(tally) == [claim] * is_behind
+    tally.of(claim).informative = 200
+    assert planner.behind(tally) == []
+
+
+def test_a_climb_counts_no_case_twice(folder):
+    """With one agent, one good and values of 0 or 1, there is just one neighbour."""
+    Path("mine.py").write_text("def f(rows):\n    return [[0]]")
+    problem = Problem(agents=1, goods=1, domain="binary")
+    subject = of_allocator("mine.py:f", ["ef1"], Calling(), problem, Limits(), Search()).subject
+    start = 0.0, Case(Instance.additive([[1]]))
+    with closing(subject):
+        steps = [*climb(subject, "ef1", [start], 100, Seeded(1), math.inf)]
+    assert [one.case.instance for some in steps for one in some] == [Instance.additive([[0]])]
 
 
 def test_a_worker_that_dies_costs_one_retry(folder, monkeypatch):

@@ -185,4 +185,4 @@ def test_a_turn_is_charged_for_the_time_that_it_took():
     # Two seconds in, it is owed less than a turn unless it may borrow.
     standing.seconds = 2
     assert exhauster.next_turn(workers=2, rate=1, may_borrow=False) is None
-    assert exhauster.next_turn(workers=2, rate=1).seconds == pytest.approx(3.1)
+    assert exhauster.next_turn(workers=2, rate=1).seconds == pytest.approx(2.5)

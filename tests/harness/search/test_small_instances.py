@@ -12,7 +12,14 @@ from fairlemma.running import runner
 from fairlemma.running.runner import Clock, Probed
 from fairlemma.search.conclusions import shortfall
 from fairlemma.search.exhausting import TurnPlanner
-from fairlemma.search.small.batches import BY_COLUMNS, IN_FULL, Position, SmallInstances
+from fairlemma.search.small.batches import (
+    BY_COLUMNS,
+    DRAWN,
+    DRAWN_LARGER,
+    IN_FULL,
+    Position,
+    SmallInstances,
+)
 from fairlemma.search.tally import Tally
 
 PROBLEMS = [
@@ -47,12 +54,23 @@ def test_what_is_drawn_or_listed_by_columns_lies_in_the_domain(options):
     domain = Domain.of(Problem(agents="3-5", goods="2-6", max_value=7, **options))
     source = SmallInstances(domain)
     listed = (small for small, _ in source.listed(BY_COLUMNS, Position(), 0))
-    found = [*filter(None, [*islice(source.drawn(1), 200), *islice(listed, 200)])]
+    sources = source.drawn(1), source.drawn(1, DRAWN_LARGER), listed
+    found = [small for some in sources for small in islice(some, 200) if small]
     assert len(found) > 100
     for instance in (small.instance() for small in found):
         assert domain.refusal(instance) is None
         assert instance.terms.fields == domain.setting.fields
         assert max(abs(value) for row in instance.columns for value in row) <= 7
+
+
+def test_the_larger_draws_go_beyond_the_others_where_the_domain_does():
+    def sizes(how, **options):
+        drawn = islice(SmallInstances(Domain.of(Problem(**options))).drawn(1, how), 2000)
+        return {(len(small.rows), len(small.rows[0])) for small in drawn}
+
+    assert (max(sizes(DRAWN)), max(sizes(DRAWN_LARGER))) == ((4, 8), (5, 12))
+    assert sizes(DRAWN).isdisjoint(sizes(DRAWN_LARGER))
+    assert sizes(DRAWN_LARGER, agents=2, goods=3) == {(2, 3)}
 
 
 TURNS = """
