@@ -7,3 +7,18 @@ verifies with nothing but Python.
 
 Whatever cannot be followed exactly ends the proof, or becomes a stated condition of it.
 """
+
+from functools import cache
+from types import ModuleType
+
+from fairlemma_proofs.linear.kinds import Numpy
+
+
+@cache
+def _numpy_calls() -> ModuleType:
+    from fairlemma_proofs.library import numpy_calls
+
+    return numpy_calls
+
+
+Numpy.calls = _numpy_calls

@@ -23,7 +23,7 @@ from fairlemma.questions.question import Kind, Question
 from fairlemma.reports.console import divisions
 from fairlemma.reports.propositions import of_a_price
 from fairlemma.results import Report
-from fairlemma.results.prices import Priced
+from fairlemma.results.report import Priced
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance

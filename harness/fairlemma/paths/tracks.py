@@ -114,7 +114,7 @@ def _weighted_cost(size: Size, progress: TrackProgress) -> float:
     return progress.costs.get(n, 0) * weight if n > 1 else 0
 
 
-class Attempt(NamedTuple):
+class SizeAttempt(NamedTuple):
     """What came of a proof for one size."""
 
     is_proved: bool = False
@@ -253,18 +253,18 @@ class SmallProofs:
             return []
         return [*planned(program, Asked([claim], [(side, side) for side in size], ["additive"]))]
 
-    def attempt(self, claim: str, size: Size, paths: int, seconds: float) -> Attempt:
+    def attempt(self, claim: str, size: Size, paths: int, seconds: float) -> SizeAttempt:
         """For shrinking: try to prove that no instance of a size breaks a claim."""
         program, found = self._program, PathCoverage()
         if self._caller.is_slow(Size(1, 1)) or not (plan := self._plan(claim, size)):
-            return Attempt()
+            return SizeAttempt()
         for series in plan:
             job = series.job(size)._replace(paths=max(paths - found.paths, 1))
             found.merge(coverage_of(self._caller, job, seconds / len(plan)))
         key, algorithms = key_of(program, claim), program.scope.algorithms.values()
         is_whole = all([*one.domain.classes] == ["additive"] for one in algorithms)
         is_stuck = found.obstacle or found.left or key in found.unjudged
-        return Attempt(
+        return SizeAttempt(
             is_whole and found.proves(key),
             [*filter(None, map(program.scope.admit, found.broken.get(key, ())))],
             None if is_stuck else found.paths,

@@ -10,7 +10,7 @@ from fairlemma.problem import fields
 from fairlemma.problem.domain import IDENTICAL, SCALED, Domain, gains_in
 from fairlemma.results import Size
 from fairlemma_proofs.linear.products import Unsolved
-from fairlemma_proofs.linear.regions import Block, Region, generic_and_edge
+from fairlemma_proofs.linear.regions import Region, RegionBlock, generic_and_edge
 from fairlemma_proofs.paths.symbols import signed, symbol, value_at
 from fairlemma_proofs.paths.valuations import (
     AnyMonotone,
@@ -207,7 +207,9 @@ def _made_monotone(table: list[Number], sign: int) -> list[Number]:
     return table
 
 
-def _remembered_points(block: Block, names: frozenset[str], largest: int) -> tuple[Point, Point]:
+def _remembered_points(
+    block: RegionBlock, names: frozenset[str], largest: int
+) -> tuple[Point, Point]:
     """For a block with no constant in it, whose own witness is a point of whole numbers."""
     known = block.other_points = block.other_points or {}
     if (names, largest) not in known:

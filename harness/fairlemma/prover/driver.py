@@ -26,10 +26,9 @@ from fairlemma.program.caller import Caller, Program
 from fairlemma.program.papers.paper import select
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover.attack import attack
-from fairlemma.prover.findings import Findings
+from fairlemma.prover.findings import Findings, of_series
 from fairlemma.prover.proof import Proof, calculated, concluded, settled, stored, with_premises
 from fairlemma.prover.spreading import explore
-from fairlemma.prover.theorems import of_series
 from fairlemma.results import INTERRUPTED, ClaimResult, Report, Sizes, Status
 from fairlemma_spec.errors import InputError
 

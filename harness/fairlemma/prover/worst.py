@@ -13,9 +13,8 @@ from fairlemma.options import Progress, Proving
 from fairlemma.paths.series import Series, key_of
 from fairlemma.problem import fields
 from fairlemma.program.allocators.program import Allocator
-from fairlemma.prover.findings import Findings
+from fairlemma.prover.findings import Findings, of_ratio
 from fairlemma.prover.spreading import explore
-from fairlemma.prover.theorems import of_ratio
 from fairlemma.results import (
     INTERRUPTED,
     ClaimResult,

@@ -27,14 +27,14 @@ from fairlemma.questions.descent import (
     FLOAT_GAP,
     QuestionDescent,
     Stop,
-    Walk,
+    ValueWalk,
     pattern_of,
     welfares_of,
 )
 from fairlemma.questions.jobs import (
     FOLLOW_UP_STEPS,
     SEARCH_STEPS,
-    Task,
+    QuestionTask,
 )
 from fairlemma.questions.question import Kind, Metered, Question, Reached
 from fairlemma.questions.stating import TooLarge, Unstated
@@ -53,7 +53,7 @@ _MOST_STATED = 6
 _SMALL_CELLS = 15
 
 
-class Attempt(Task):
+class Attempt(QuestionTask):
     """Whatever it has found when its steps run out is in its result."""
 
     def run(self) -> None:
@@ -161,7 +161,7 @@ class Attempt(Task):
     def _walked(self, start: Instance | None, to_beat: float) -> Stop | None:
         last = None
         if start:
-            walk = Walk(self._question, self._worker.statements, start, self._dice)
+            walk = ValueWalk(self._question, self._worker.statements, start, self._dice)
             for stop in walk.stops(to_beat):
                 last = stop or last
                 self.done.steps += _STEPS_A_STOP

@@ -82,7 +82,7 @@ class QuestionWorker:
 
     @cached_property
     def _sandbox(self) -> Sandbox:
-        setup, memory = _Setup(pickle.dumps(self)), self.question.limits.of_a_call[1]
+        setup, memory = _QuestionSetup(pickle.dumps(self)), self.question.limits.of_a_call[1]
         return Sandbox(Guest("the solver", self._folder, _GRACE, memory, 0, setup))
 
     def close(self) -> None:
@@ -106,7 +106,7 @@ class QuestionWorker:
         """Call a function of ours where the user's code can be run directly. None if that dies."""
         if not self.question.functions:
             return function(self.question)
-        answer = self._sandbox.call([(_Call(function), seconds)])[0].answer
+        answer = self._sandbox.call([(_JobCall(function), seconds)])[0].answer
         return None if isinstance(answer, Hung | Crashed) else cast("T", answer)
 
     def _after_a_death(self, death: Crashed, job: CaseJob) -> JobResult:
@@ -123,7 +123,7 @@ class QuestionWorker:
         return JobResult(obstacle=f"at {size}, the solver {why}", was_stopped=True)
 
 
-class _Setup(NamedTuple):
+class _QuestionSetup(NamedTuple):
     worker: bytes
     """It is unpickled only once the child can find the user's modules."""
 
@@ -139,7 +139,7 @@ class _LoadedWorker(Code):
         gc.set_threshold(100_000, 50)
 
 
-class _Call(NamedTuple):
+class _JobCall(NamedTuple):
     function: Callable[[Question], object]
 
     def serve(self, code: _LoadedWorker) -> object:

@@ -4,7 +4,7 @@ For each allocation that gets in the way, one reason is fixed why it does not co
 that makes it unfair, or else a bound on its welfare. What is left is a linear program. Its solution
 is a worse instance, where other reasons can be picked, and so on.
 
-`Walk` does that in floats, on the tables of counts of a few kinds, at hundreds of programs a
+`ValueWalk` does that in floats, on the tables of counts of a few kinds, at hundreds of programs a
 second. It only proposes. `QuestionDescent` does it exactly and for any problem, and has each
 instance judged by the plain checks.
 """
@@ -240,7 +240,7 @@ class Stop(NamedTuple):
     fair: Bundles
 
 
-class Walk:
+class ValueWalk:
     """Descents in floats from one instance, whose copies stay copies. Iterate over `stops`."""
 
     def __init__(

@@ -144,7 +144,7 @@ class Worker:
         self._solvers.clear()
 
 
-class Task(ABC):
+class QuestionTask(ABC):
     """One job while it runs. It counts the solver's steps, and stops when they or its time run out.
 
     Whatever it has found by then stays in its result.
@@ -266,7 +266,7 @@ class Task(ABC):
         return 1 / (1 / slack - NEAR) if is_inverted else slack + NEAR
 
 
-class PieceOfProof(Task):
+class PieceOfProof(QuestionTask):
     """It closes a part of a case, or finds a counterexample there, or splits the part in two."""
 
     def run(self) -> None:

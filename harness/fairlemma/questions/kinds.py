@@ -20,7 +20,7 @@ import numpy as np
 from fairlemma.problem.dice import Dice
 from fairlemma.questions.cases import PatternRow
 from fairlemma.results import Size
-from fairlemma.results.worst import Line
+from fairlemma.results.worst import InstanceLine
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
@@ -122,7 +122,7 @@ class Tables:
             found &= is_no_better[self.tables[:, agent]]
         return found
 
-    def beating(self, line: Line, epsilon: Any, welfare: Any) -> Any:
+    def beating(self, line: InstanceLine, epsilon: Any, welfare: Any) -> Any:
         """The tables that have more than a welfare, for the instance of a line at an unknown ε."""
         unit, whole = in_whole_units([x for rows in line for row in rows for x in row])
         sides = np.array(whole).reshape(2, len(line.base), -1)

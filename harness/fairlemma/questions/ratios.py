@@ -50,7 +50,7 @@ from fairlemma.results import (
 from fairlemma.results.worst import Limit, Measured, Worst
 from fairlemma.search import limits
 from fairlemma.search.families import family_of
-from fairlemma.search.limits import Followed, Piece
+from fairlemma.search.limits import Followed, LinePiece
 from fairlemma_proofs.linear.conditions import in_words
 from fairlemma_spec.epsilon import Stretch
 from fairlemma_spec.errors import InputError, Mistake, WorkLimitError
@@ -227,7 +227,7 @@ class Polish:
         ratio = Ratio(reached.slack, 1, self._is_inverted)
         worst = Worst(ratio, reached.attained, found, found_by=reached.found_by)
         if line and not reached.attained:
-            worst = replace(worst, limit=self._limit(Piece(*line, instance), found, best))
+            worst = replace(worst, limit=self._limit(LinePiece(*line, instance), found, best))
         if not self._how.shrink:
             return worst
         is_scaled = SCALED in question.domain.restrictions
@@ -259,10 +259,10 @@ class Polish:
             found = replace(found, allocation=nearest[1].lists(), explanation=text)
         return found, ()
 
-    def _limit(self, first: Piece, found: Counterexample, best: Bundles) -> Limit | None:
+    def _limit(self, first: LinePiece, found: Counterexample, best: Bundles) -> Limit | None:
         with closing(QuestionWorker(self._question.strictly, certifies=False)) as worker:
 
-            def follow(piece: Piece) -> Followed | None:
+            def follow(piece: LinePiece) -> Followed | None:
                 if self._question.domain.assumption:
                     return None
                 return worker.ask(_Follow(piece, found.allocation or (), best).on, _FOLLOW_SECONDS)
@@ -300,7 +300,7 @@ def _of_a_price(best: Allocation, fair: Allocation) -> str:
 class _Follow(NamedTuple):
     """To show that one allocation is the best fair one on a whole stretch of ε."""
 
-    piece: Piece
+    piece: LinePiece
     fair: Sequence[Sequence[int]]
     best: Bundles
     """For a price, the allocation that has the most welfare."""

@@ -63,7 +63,7 @@ class Statements:
         self.conditions: Conditions = {}
         """Where the user's code may go another way than its formula, as when it rounds."""
         self.assumptions = _as_claims(question.domain)
-        self._shapes: dict[object, _Shape] = {}
+        self._shapes: dict[object, _AllocationShape] = {}
         self._definitions: dict[BestOfAll, BestOfAll] = {}
 
     def fails(
@@ -134,12 +134,14 @@ class Statements:
             found = self._shapes[key] = self._shape(claim, only, plain, without_ties)
         return found.renamed(space, agents, goods, self._definitions)
 
-    def _shape(self, claim: Claim, only: Among, case: QuestionCase, without_ties: bool) -> _Shape:
+    def _shape(
+        self, claim: Claim, only: Among, case: QuestionCase, without_ties: bool
+    ) -> _AllocationShape:
         space = _bare_variables(case._replace(bundles=None))
         if not without_ties:
-            return _Shape(self._by_item(claim, only, case), space)
+            return _AllocationShape(self._by_item(claim, only, case), space)
         exact = self.of_part(claim, only, space, case.bundles or ())
-        return _Shape(exact.without_ties(space.walls), space)
+        return _AllocationShape(exact.without_ties(space.walls), space)
 
     def _by_item(self, claim: Claim, only: Among, case: QuestionCase) -> Statement:
         """One check of many items would have a path for each set of them that is worth 0."""
@@ -151,7 +153,7 @@ class Statements:
             # Without constraints, the first item of a bundle stands for each of its others.
             for alike in zip(held) if case.terms.fields else filter(None, [held]):
                 check = partial(claim.check, only=only._replace(item=(first := alike[0])))
-                shape = _Shape(self._stated(replace(claim, check=check), case), space)
+                shape = _AllocationShape(self._stated(replace(claim, check=check), case), space)
                 for item in alike:
                     swapped = [{first: item, item: first}.get(good, good) for good in goods]
                     ways.append(shape.renamed(space, agents, swapped, {}).formula)
@@ -178,7 +180,7 @@ class Statements:
         return statement
 
 
-class _Shape:
+class _AllocationShape:
     """A statement in the plain variables, for agents and goods that have been put in an order."""
 
     def __init__(self, statement: Statement, space: CaseVariables) -> None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from fairlemma.reports import wording
 from fairlemma.reports.graphs import is_about_a_graph
 from fairlemma.results import Counterexample, Report, Status
-from fairlemma.results.worst import Line
+from fairlemma.results.worst import InstanceLine
 from fairlemma_spec.epsilon import Polynomial, written
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import change_of
@@ -240,7 +240,7 @@ class Kinds(NamedTuple):
     """Each value as a polynomial, since it may depend on ε."""
 
     @classmethod
-    def of(cls, found: Counterexample, line: Line | None = None, sign: int = 1) -> Kinds:
+    def of(cls, found: Counterexample, line: InstanceLine | None = None, sign: int = 1) -> Kinds:
         """Only neighbours are grouped, because code may heed the order."""
         instance = sides(found)[0].found.instance
         if line:

@@ -20,8 +20,8 @@ from fairlemma.reports import instances, wording, worst
 from fairlemma.reports.instances import Kinds
 from fairlemma.reports.latex import latex_table, prose, spaced, tikz, with_needs
 from fairlemma.results import ALWAYS, ClaimResult, Counterexample, QuestionRun, Report, Size, Status
-from fairlemma.results.prices import Priced
-from fairlemma.results.worst import Line, Worst
+from fairlemma.results.report import Priced
+from fairlemma.results.worst import InstanceLine, Worst
 from fairlemma_spec.epsilon import Polynomial, written
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import definition_of, split_alpha
@@ -273,7 +273,9 @@ def _in_maths(ratio: Ratio) -> str:
 # Instances.
 
 
-def _shown(found: Counterexample, sentences: Sequence[str], line: Line | None = None) -> str:
+def _shown(
+    found: Counterexample, sentences: Sequence[str], line: InstanceLine | None = None
+) -> str:
     """A table in the text, and some sentences about it; or a float, if the table is large."""
     instance = found.instance
     are_costs = instance.setting.items == "chores" and found.claim == "price"

@@ -13,7 +13,9 @@ from fairlemma.results.worst import Formula, Measured, Threshold, Worst, conject
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.display import Displayed
+from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import PLAIN, Setting
+from fairlemma_spec.numbers import Number, to_json
 
 FORMAT = 1
 """Of the documents that commands print."""
@@ -281,4 +283,31 @@ class Report(Displayed):
             "results": [one.to_json() for one in self.results],
             "imprecise": [one.to_json() for one in self.imprecise],
             "conjecture": guess and {"formula": str(guess[0]), "agents": guess[1]},
+        }
+
+
+# The price of fairness on one instance.
+
+
+@dataclass(frozen=True)
+class Priced:
+    """If no allocation is fair, the last three are None. An infinite price is None too."""
+
+    fairness: str
+    instance: Instance = field(repr=False)
+    opt: Number
+    bundles: list[list[int]] | None
+    fair_welfare: Number | None
+    price: Number | None
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "fairness": self.fairness,
+            "agents": list(self.instance.agents),
+            "goods": list(self.instance.goods),
+            "opt": to_json(self.opt),
+            "fair_welfare": None if self.fair_welfare is None else to_json(self.fair_welfare),
+            "price": None if self.price is None else to_json(self.price),
+            "allocation": self.bundles,
         }

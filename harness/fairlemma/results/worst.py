@@ -50,7 +50,7 @@ class Worst:
     """The values of the constraints that the proof covers, in words that continue "with"."""
     limit: Limit | None = None
     """For a ratio that is only approached, the instances that lead to it, if they were found."""
-    family: Family | None = None
+    family: GrowingFamily | None = None
 
     @property
     def extent(self) -> str | None:
@@ -157,7 +157,7 @@ class Formula(NamedTuple):
         return self.in_terms_of("n")
 
 
-class Line(NamedTuple):
+class InstanceLine(NamedTuple):
     """The instances base + ε·direction."""
 
     base: Rows
@@ -171,7 +171,7 @@ class Line(NamedTuple):
 class Limit:
     """How a ratio is approached: by the instances of a line, as ε falls to 0."""
 
-    line: Line
+    line: InstanceLine
     ratio: Formula
     """In terms of ε."""
     until: Fraction | None
@@ -202,7 +202,7 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class Family:
+class GrowingFamily:
     """A conjecture: how the ratio gets worse with k copies of each of some kinds of good."""
 
     kinds: Sequence[Sequence[int]]

@@ -12,7 +12,7 @@ from fractions import Fraction
 from functools import cache
 
 from fairlemma.problem.edits import is_matrix, with_common_total
-from fairlemma.results.worst import Family, Formula, Worst
+from fairlemma.results.worst import Formula, GrowingFamily, Worst
 from fairlemma.search.limits import Measure, member
 from fairlemma_spec.model.instance import Instance
 
@@ -21,7 +21,9 @@ _FITTED, _CONFIRMED = (0, 1, 2), (3, 5)
 _TINY = Fraction(1, 10**15)
 
 
-def family_of(worst: Worst, measure: Measure, seconds: float, *, is_scaled: bool) -> Family | None:
+def family_of(
+    worst: Worst, measure: Measure, seconds: float, *, is_scaled: bool
+) -> GrowingFamily | None:
     """The family that tends to the worst ratio. ``measure`` has to take any number of goods."""
     instance, until = worst.instance, time.monotonic() + seconds
     if not is_matrix(instance) or instance.terms.fields or worst.exact.index > 1:
@@ -51,7 +53,7 @@ def family_of(worst: Worst, measure: Measure, seconds: float, *, is_scaled: bool
             else:
                 formula, sizes = Formula.through(points[:3]), [copies for copies, _ in points]
                 ratio = formula.inverse if worst.exact.is_inverted else formula
-                family = Family(kinds, ratio, sizes[:3], sizes[3:], is_scaled)
+                family = GrowingFamily(kinds, ratio, sizes[:3], sizes[3:], is_scaled)
                 families.append((formula.at(10**9), family))
                 break
     return min(families, key=lambda pair: pair[0])[1] if families else None

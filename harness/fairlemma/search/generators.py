@@ -30,7 +30,7 @@ from fairlemma.program.papers.program import PaperProgram
 from fairlemma.results import Size, is_habit
 from fairlemma.search.small.batches import SmallInstances
 from fairlemma.search.solver import MOST_VALUES, Allowance, Solved, unsolvable
-from fairlemma.search.solver.tasks import Task
+from fairlemma.search.solver.tasks import SolverTask
 from fairlemma.search.subject import Arm, Generator, Refutation, Solving, Subject
 from fairlemma.strategies.families import drawn
 from fairlemma_spec.contracts.claim import MONOTONE, NARROW, SCALED
@@ -314,7 +314,7 @@ class ProgramCases(Generator):
         ids = [] if change_of(claim) else [claim]
         choice = program.choice(algorithm, ids, arguments=algorithm.arguments(case.parameters))
         allowance = allowance._replace(seconds=min(allowance.seconds, caller.timeout))
-        task = Task(
+        task = SolverTask(
             choice, replace(case, instance=algorithm.domain.posed(case.instance)), allowance
         )
         found = caller.ask(task, allowance.seconds + caller.timeout).answer

@@ -1,7 +1,7 @@
 """A ratio that is only approached, written as a paper would: with ε, and in small numbers.
 
 A search ends on an instance such as [6000010, 6000010, 0], [4000023, 4000023, 3999974]. Here that
-becomes a `Line` of instances, base + ε·direction, in three steps.
+becomes a `InstanceLine` of instances, base + ε·direction, in three steps.
 
 1. The base is the simplest rounding from which the ratio has the same limit. What is left over is
    the direction, which is then made as small as it can be.
@@ -25,7 +25,7 @@ from typing import Any, NamedTuple, TypeAlias
 from fairlemma.problem.edits import is_matrix
 from fairlemma.program.answers import Gave
 from fairlemma.program.sandbox.messages import Choice, Code, Given
-from fairlemma.results.worst import Formula, Limit, Line
+from fairlemma.results.worst import Formula, InstanceLine, Limit
 from fairlemma_proofs.linear.forms import through_fractions
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.contracts.claim import Claim
@@ -48,7 +48,7 @@ _COARSE, _FINEST = 12, 200
 _MOST_STRETCHES, _MANY_ALLOCATIONS, _FEW_KINDS = 24, 20_000, 5
 
 
-def member(line: Line, epsilon: Fraction, like: Instance) -> Instance:
+def member(line: InstanceLine, epsilon: Fraction, like: Instance) -> Instance:
     """The instance for one ε, scaled up to whole numbers."""
     return with_the_names(like, _in_whole_numbers(line.at(epsilon)))
 
@@ -74,7 +74,7 @@ class LineSearch:
         is_large = near.n_agents**near.n_goods > _MANY_ALLOCATIONS
         self._most_kinds = len({*near.columns}) if is_large else math.inf
 
-    def simplest(self, *, may_reorder: bool) -> Line | None:
+    def simplest(self, *, may_reorder: bool) -> InstanceLine | None:
         """A direction of nothing but 0 means that the base itself attains the ratio."""
         if not is_matrix(self._near):
             return None
@@ -88,16 +88,18 @@ class LineSearch:
             base, direction = tidy
         total = sum(base[0])
         if not (self._is_scaled and total and any(map(any, direction))):
-            return Line(base, direction)
+            return InstanceLine(base, direction)
         # Where the totals are equal, papers make them 1.
-        return Line([[divide(x, abs(total)) for x in row] for row in base], direction)
+        return InstanceLine([[divide(x, abs(total)) for x in row] for row in base], direction)
 
     def _reaches(self, base: Table, direction: Table, *, is_last: bool = False) -> bool:
         if len({*zip(*base, *direction)}) > self._most_kinds:
             return False
         if (base, direction) not in self._tried and (is_last or time.monotonic() < self._until):
             size = max(abs(x) for row in direction for x in row)
-            instance = member(Line(base, direction), Fraction(1, _TINY * (size or 1)), self._near)
+            instance = member(
+                InstanceLine(base, direction), Fraction(1, _TINY * (size or 1)), self._near
+            )
             slack = self._measure(instance)
             gap = math.inf if slack is None else abs(slack - self._limit)
             self._tried[base, direction] = gap <= (_CLOSE if size else 0)
@@ -197,7 +199,7 @@ def _in_order(base: Table, direction: Table) -> tuple[Table, Table]:
     return first, second
 
 
-def near_member(line: Line, slack: Formula, is_inverted: bool, like: Instance) -> Instance:
+def near_member(line: InstanceLine, slack: Formula, is_inverted: bool, like: Instance) -> Instance:
     """The first at a power of ten whose ratio is well within a millionth of the limit.
 
     If the ratio is unbounded, the instance's ratio is over ten million.
@@ -207,7 +209,7 @@ def near_member(line: Line, slack: Formula, is_inverted: bool, like: Instance) -
     return member(line, next(x for x in powers if abs(ratio.at(x) - ratio.at(0)) < _CLOSE), like)
 
 
-def fitted(line: Line, limit: Fraction, measure: Measure, like: Instance) -> Formula | None:
+def fitted(line: InstanceLine, limit: Fraction, measure: Measure, like: Instance) -> Formula | None:
     """The slack as a function of ε, if it is a quotient of linear ones, and has this limit."""
     tiny = [Fraction(1, 10**6 * k) for k in (1, 2, 3, 7)]
     slacks = [measure(member(line, epsilon, like)) for epsilon in tiny]
@@ -221,10 +223,10 @@ def fitted(line: Line, limit: Fraction, measure: Measure, like: Instance) -> For
 # Step 3: the range of ε.
 
 
-class Piece(NamedTuple):
+class LinePiece(NamedTuple):
     """A stretch of a line, on which the slack is said to follow a formula."""
 
-    line: Line
+    line: InstanceLine
     slack: Formula
     like: Instance
     """An instance of the line, which has the names and any further fields."""
@@ -260,7 +262,7 @@ class FollowAllocator(NamedTuple):
     """A request to an allocator's child: to show that it gives these bundles on a whole stretch."""
 
     choice: Choice
-    piece: Piece
+    piece: LinePiece
     bundles: Sequence[Sequence[int]]
 
     def serve(self, code: Code) -> Followed | None:
@@ -312,10 +314,10 @@ def meets(claim: NotionClaim, allocation: Allocation, slack: Any) -> bool | None
 
 
 def with_its_range(
-    first: Piece,
+    first: LinePiece,
     is_inverted: bool,
     measure: Measure,
-    follow: Callable[[Piece], Followed | None],
+    follow: Callable[[LinePiece], Followed | None],
     seconds: float,
 ) -> Limit | None:
     """Plain runs inside each stretch have to bear the formula out as well."""
@@ -348,7 +350,7 @@ def with_its_range(
 
 
 def _sampled(
-    line: Line, ratio: Formula, agrees: Callable[[Fraction], bool], deadline: float
+    line: InstanceLine, ratio: Formula, agrees: Callable[[Fraction], bool], deadline: float
 ) -> Limit | None:
     """Up to the last power of ten below which the formula was right at each value tried."""
     until = None
@@ -362,7 +364,7 @@ def _sampled(
 
 def approach(
     near: Instance, limit: Fraction, measure: Measure, seconds: float, *, may_reorder: bool
-) -> tuple[Line, Formula] | None:
+) -> tuple[InstanceLine, Formula] | None:
     """Steps 1 and 2. The formula is a constant if the ratio turns out to be attained."""
     line = LineSearch(near, limit, measure, seconds).simplest(may_reorder=may_reorder)
     slack = line and fitted(line, limit, measure, near)

@@ -35,7 +35,7 @@ from fairlemma.results.worst import Worst
 from fairlemma.search import limits
 from fairlemma.search.families import family_of
 from fairlemma.search.generators import generator_for, with_small_instances
-from fairlemma.search.limits import Followed, Piece
+from fairlemma.search.limits import Followed, LinePiece
 from fairlemma.search.minimise import Minimiser, OutOfBudget
 from fairlemma.search.solver import NEARLY, Allowance, Solved
 from fairlemma.search.subject import Arm, Generator, Objective, Refutation, Solving, Subject
@@ -366,7 +366,7 @@ class _Polisher:
         if not self._is_close(result.exact, limit):
             return None
 
-        def follow(piece: Piece) -> Followed | None:
+        def follow(piece: LinePiece) -> Followed | None:
             program, caller = objective.program, objective.caller
             if not isinstance(program, Allocator) or program.run.is_command:
                 return None
@@ -377,7 +377,7 @@ class _Polisher:
             answer = caller.ask(request, caller.timeout).answer
             return answer if isinstance(answer, Followed) else None
 
-        first = Piece(line, slack, near)
+        first = LinePiece(line, slack, near)
         whole = limits.with_its_range(first, limit.is_inverted, measure, follow, _LINE_SECONDS)
         return replace(result, exact=limit, attained=False, limit=whole)
 

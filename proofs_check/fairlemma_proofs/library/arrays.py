@@ -6,7 +6,7 @@ does not list gets the values themselves: a search pins them, and a proof ends t
 An array of ours keeps these things true, or ends the proof:
 
 - It has the values, the type and the errors of the real array.
-- It shares entries with just those arrays with which the real one would share memory (`memory`).
+- It shares entries with just those arrays with which the real one would share memory.
 - An entry that `numpy.empty` left unset is never read.
 - Where numpy is free to choose an order, that is a condition of the proof.
 
@@ -17,18 +17,16 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from fractions import Fraction
 from functools import partial
-from types import MethodType
 from typing import Any
 
 import numpy
 from numpy.lib.stride_tricks import as_strided
 
 from fairlemma_proofs.library.functions import converted, is_unknown
-from fairlemma_proofs.linear.conditions import Condition, Deed, Obstacle, Running, What
+from fairlemma_proofs.linear.conditions import Deed, Running, What
 from fairlemma_proofs.linear.deferred import UNBOUNDED, Deferred, resolved
-from fairlemma_proofs.linear.forms import Linear
+from fairlemma_proofs.linear.kinds import Numpy
 from fairlemma_proofs.linear.text import Text
 
 # Giving a stand-in for an array the layout and the sharing that the real array has.
@@ -73,7 +71,7 @@ def _address(array: Any) -> int:
     return array.__array_interface__["data"][0]  # type: ignore[no-any-return]
 
 
-# The stand-in itself, and how numpy's functions reach it.
+# The stand-in itself.
 
 
 Function = Callable[..., Any]
@@ -82,31 +80,11 @@ Cells = Any
 
 FOLLOWED = numpy.dtype(numpy.float64), numpy.dtype(numpy.int64)
 
-_CREATORS = frozenset(
-    ["array", "asarray", "asanyarray", "ascontiguousarray", "zeros", "ones", "empty", "full"]
-    + [f"{name}_like" for name in ("zeros", "ones", "empty", "full")]
-)
-"""What these make may be given unknowns later."""
-_UNSET = "empty", "empty_like", "ndarray"
-"""What these make holds whatever was in memory."""
-_INDICES = "arg", "nonzero", "flatnonzero", "lexsort", "searchsorted"
-"""The beginnings of the names of functions that give indices."""
-_OPERATORS = {"truediv": "true_divide", "sub": "subtract", "mul": "multiply", "pow": "power"}
-_READS_UNSET = "reads an entry that numpy left unset, and that holds whatever was in memory"
-_SHARES = "shares an array's memory with something that a proof does not follow"
+READS_UNSET = "reads an entry that numpy left unset, and that holds whatever was in memory"
+SHARES_MEMORY = "shares an array's memory with something that a proof does not follow"
 
 _lent: list[tuple[Cells, weakref.ref[Any]]] = []
 """Some cells, each with a real copy that a library was given in place of a view of them."""
-
-_REFLECTED = {
-    numpy.add: "__radd__",
-    numpy.subtract: "__rsub__",
-    numpy.multiply: "__rmul__",
-    numpy.less: "__gt__",
-    numpy.less_equal: "__ge__",
-    numpy.greater: "__lt__",
-    numpy.greater_equal: "__le__",
-}
 
 
 class NotFollowed(Exception):
@@ -114,15 +92,17 @@ class NotFollowed(Exception):
 
 
 def _operator(ufunc: Any) -> Any:
-    return lambda *operands: applied_ufunc(ufunc, "__call__", operands, {})
+    return lambda *operands: Numpy.calls().applied_ufunc(ufunc, "__call__", operands, {})
 
 
 def _operators(ufunc: Any) -> tuple[Any, Any, Any]:
     """The plain one, the reflected one, and the one in place."""
     return (
         _operator(ufunc),
-        lambda self, other: applied_ufunc(ufunc, "__call__", (other, self), {}),
-        lambda self, other: applied_ufunc(ufunc, "__call__", (self, other), {"out": (self,)}),
+        lambda self, other: Numpy.calls().applied_ufunc(ufunc, "__call__", (other, self), {}),
+        lambda self, other: Numpy.calls().applied_ufunc(
+            ufunc, "__call__", (self, other), {"out": (self,)}
+        ),
     )
 
 
@@ -185,7 +165,7 @@ class Array:
         """A library that still holds a copy would not see the change, as it would in a view."""
         _lent[:] = [(cells, copy) for cells, copy in _lent if copy() is not None]
         if any(numpy.may_share_memory(cells, self.cells) for cells, _ in _lent):
-            Running.escape(_SHARES)
+            Running.escape(SHARES_MEMORY)
 
     def lent(self, what: What) -> Any:
         """A real copy that passes for a view: it cannot be changed, and it notices if this is."""
@@ -215,10 +195,10 @@ class Array:
         return int(real(self, Deed.TO_AN_INT))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        return applied_ufunc(ufunc, method, inputs, options)
+        return Numpy.calls().applied_ufunc(ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, keywords: Any) -> Any:
-        return applied(function, *arguments, **keywords)
+        return Numpy.calls().applied(function, *arguments, **keywords)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
@@ -230,7 +210,7 @@ class Array:
         if name in ("itemsize", "nbytes"):
             return getattr(_shadow(self), name)
         if callable(attribute := getattr(numpy.ndarray, name)):
-            return partial(applied, attribute, self)
+            return partial(Numpy.calls().applied, attribute, self)
         if name not in ("flat", "imag"):
             Running.escape(f"reads an array's {name}")
         return getattr(self.lent(f"reads an array's {name}"), name)
@@ -275,10 +255,10 @@ def cells_of(value: Any) -> Cells:
         return value if value.dtype == object else each(lambda entry: entry, value)
     if issubclass(type(value), list | tuple | range):
         return numpy.stack([*map(cells_of, value)]) if value else numpy.empty(0, object)
-    return _boxed(value)
+    return boxed(value)
 
 
-def _boxed(value: Any) -> Cells:
+def boxed(value: Any) -> Cells:
     cells = numpy.empty(1, object)
     cells[0] = value
     return cells.reshape(())
@@ -313,7 +293,7 @@ def result(cells: Any, model: Any) -> Any:
     return Array(cells, dtype) if dtype in FOLLOWED else cells
 
 
-def _leaves(value: Any, *, in_objects: bool) -> Iterator[Any]:
+def unknowns_in(value: Any, *, in_objects: bool) -> Iterator[Any]:
     """The unknowns in some arguments; in real arrays of objects too, if that is asked for."""
     kind = type(value)
     if kind is Array:
@@ -324,11 +304,11 @@ def _leaves(value: Any, *, in_objects: bool) -> Iterator[Any]:
         yield value
     elif issubclass(kind, list | tuple | dict):
         for part in value.values() if issubclass(kind, dict) else value:
-            yield from _leaves(part, in_objects=in_objects)
+            yield from unknowns_in(part, in_objects=in_objects)
 
 
 def has_unknown(value: Any) -> bool:
-    return any(True for _ in _leaves(value, in_objects=True))
+    return any(True for _ in unknowns_in(value, in_objects=True))
 
 
 def rebuilt(value: Any, change: Function) -> Any:
@@ -397,7 +377,7 @@ class Twins:
             if own is twin:
                 return found
             if type(found) is not numpy.ndarray or found.dtype != twin.dtype:
-                Running.escape(_SHARES)
+                Running.escape(SHARES_MEMORY)
                 return found
             view = same_view(found, twin, own.cells if type(own) is Array else own)
             return Array(view, own.dtype) if type(own) is Array else view
@@ -421,197 +401,8 @@ def unset(model: Any) -> Any:
         return result(model, model) if model.dtype in FOLLOWED else model
     if model.dtype.kind not in "biuf":
         Running.escape(f"makes an empty array of {model.dtype}")
-    entry = Deferred(partial(Running.escape, _READS_UNSET), model.dtype.type, UNBOUNDED)
-    return Array(laid_out_like(model, object, _boxed(entry)), model.dtype)
-
-
-def _on_numbers(function: Function, arguments: Any, keywords: Any) -> Any:
-    """Call the real function on real arrays, and carry any change that it makes back to ours."""
-    name = function.__name__
-    filled = arguments[0] if name == "copyto" and arguments else keywords.get("out")
-    for target in filled if type(filled) is tuple else [filled]:
-        is_read = sum(one is target for one in (*arguments, *keywords.values())) > (
-            target is filled
-        )
-        if type(target) is Array and "where" not in keywords and not is_read:
-            _forget_unset(target)
-    words = f"hands values to numpy's {name}, in a way that a proof does not follow"
-    what = Obstacle(words, Deed.TO_NUMPY)
-    twins = Twins(partial(real, what=what), arguments, keywords)
-    ours = [(own, twin, twin.tobytes()) for own, twin in twins.pairs if type(own) is Array]
-    found = twins.given_to(function)
-    for own, twin, before in ours:
-        if twin.tobytes() != before:
-            own.before_a_change()
-            own.cells[...] = cells_of(twin)
-    # A real array cannot hold an unknown, so a new one becomes ours in case it is given one later.
-    may_wrap = (ours or name in (*_CREATORS, *_UNSET)) and not name.startswith(_INDICES)
-    may_wrap = may_wrap and _is_plain((arguments, keywords))
-
-    def taken_over(part: Any) -> Any:
-        if type(part) in (list, tuple):
-            return type(part)(map(taken_over, part))
-        if (shared := twins.shared_by(part)) is not None:
-            return shared
-        if ours and not (isinstance(part, numpy.ndarray | tuple) or _is_plain(part)):
-            # It may be an iterator, or the like, that has kept hold of a twin.
-            Running.escape(_SHARES)
-        is_new = may_wrap and part is found and type(part) is numpy.ndarray
-        if is_new and name in _UNSET:
-            return unset(part)
-        return result(part, part) if is_new and part.ndim and part.dtype in FOLLOWED else part
-
-    return taken_over(found)
-
-
-def _forget_unset(target: Array) -> None:
-    """For an array that is about to be filled: its unset entries are not read, but overwritten."""
-    is_unset = each(lambda one: type(one) is Deferred and one.bound == UNBOUNDED, target.cells)
-    if is_unset.all():
-        target[...] = 0
-
-
-def _is_plain(value: Any) -> bool:
-    """Whether it has no memory that numpy could share, other than that of arrays."""
-    if issubclass(type(value), list | tuple | dict):
-        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
-    if type(value) in (Array, numpy.ndarray) or is_unknown(value) or value is None:
-        return True
-    return isinstance(
-        value, int | float | Fraction | str | range | numpy.generic | numpy.dtype | type
-    )
-
-
-def _is_of_objects(given: Any) -> bool:
-    """Whether numpy would hold its unknowns as objects, which need no help."""
-    loose = [*_leaves(given, in_objects=False)]
-    return all(one.kind is Fraction or not getattr(one, "stands_in_arrays", True) for one in loose)
-
-
-def applied(function: Function, /, *arguments: Any, **keywords: Any) -> Any:
-    """Any function of numpy's, or method of an array."""
-    if function.__name__ in ("clip", "outer") and _leaves_entries_unset(keywords):
-        Running.escape(_READS_UNSET)
-    found = _applied(function, arguments, keywords)
-    if Running.proof and _leaves_the_order_open(function.__name__, arguments, keywords, found):
-        Running.rest_on(Condition.TIES)
-    return found
-
-
-def _leaves_entries_unset(keywords: Mapping[str, Any]) -> bool:
-    return "where" in keywords and keywords.get("out") is None
-
-
-def _leaves_the_order_open(name: str, arguments: Any, keywords: Any, found: Any) -> bool:
-    """Whether another processor, or another release of numpy, may give another result."""
-    if name in ("partition", "argpartition") and arguments:
-        return True
-    if name != "argsort":
-        return False
-    options = dict(zip(("a", "axis", "kind"), arguments)) | keywords
-    if options.get("kind") in ("stable", "mergesort") or options.get("stable"):
-        return False
-    if type(options["a"]) not in (Array, numpy.ndarray, list, tuple, range):
-        return True
-    cells, axis = cells_of(options["a"]), options.get("axis", -1)
-    if axis is None or not cells.ndim:
-        cells, axis = cells.ravel(), -1
-    rows = numpy.moveaxis(numpy.take_along_axis(cells, real(found, ""), axis), axis, -1)
-    return not each(lambda low, high: bool(low < high), rows[..., :-1], rows[..., 1:]).all()
-
-
-def _applied(function: Function, arguments: Any, keywords: Any) -> Any:
-    from fairlemma_proofs.library import array_functions
-
-    name, given = function.__name__, (arguments, keywords)
-    has_ours = any(True for _ in _ours_in(given))
-    is_unknown_here = has_unknown(given)
-    if is_unknown_here and not has_ours and not array_functions.converts(name, arguments, keywords):
-        wants_objects = any(one is object for one in (*arguments, keywords.get("dtype")))
-        if wants_objects or _is_of_objects(given):
-            return function(*arguments, **keywords)
-    if not (is_unknown_here or has_ours or name in (*_CREATORS, *_UNSET)):
-        return function(*arguments, **keywords)
-    try:
-        if is_unknown_here:
-            return array_functions.followed(function, arguments, keywords)
-    except NotFollowed:
-        pass
-    return _on_numbers(function, arguments, keywords)
-
-
-def _ours_in(value: Any) -> Iterator[Array]:
-    kind = type(value)
-    if kind is Array:
-        yield value
-    elif issubclass(kind, list | tuple | dict):
-        for part in value.values() if issubclass(kind, dict) else value:
-            yield from _ours_in(part)
-
-
-def applied_ufunc(ufunc: Any, method: str, inputs: Sequence[Any], options: Any) -> Any:
-    given = inputs, options
-    if (reflected := _REFLECTED.get(ufunc)) and method == "__call__" and not options:
-        # That is how one of numpy's own numbers meets an unknown on its right.
-        left, right = inputs
-        left = left[()] if type(left) is numpy.ndarray and not left.ndim else left
-        if (
-            type(left) in (numpy.float64, numpy.int64)
-            and issubclass(type(right), Linear)
-            and right.stands_in_arrays
-        ):
-            return getattr(right, reflected)(left)
-    if method != "__call__":
-        return applied(getattr(ufunc, method), *inputs, **options)
-    if not any(True for _ in _ours_in(given)) and _is_of_objects(given) and ufunc.nin > 1:
-        return ufunc(*(_boxed(one) if is_unknown(one) else one for one in inputs), **options)
-    from fairlemma_proofs.library import array_functions
-
-    try:
-        if has_unknown(given):
-            return array_functions.elementwise(ufunc, inputs, options)
-    except NotFollowed:
-        pass
-    return _on_numbers(ufunc, inputs, options)
-
-
-def with_array(operation: Function, *operands: Any) -> Any:
-    """One of Python's operators, between a deferred number and an array."""
-    name = operation.__name__
-    return applied_ufunc(getattr(numpy, _OPERATORS.get(name, name)), "__call__", operands, {})
-
-
-def of_numpy(function: Any) -> Any:
-    """What is to be called in place of something of numpy's."""
-    if function is numpy.ndarray:
-        return partial(applied, function)
-    if isinstance(function, type):
-        return (
-            partial(converted, function) if function in (numpy.float64, numpy.int64) else function
-        )
-    if isinstance(function, numpy.ufunc):
-        return partial(_called_ufunc, function)
-    # A function that is given one of ours asks it what to do.
-    is_masked = str(getattr(function, "__module__", "")).startswith("numpy.ma")
-    if is_masked and getattr(function, "__name__", "").startswith(("masked_all", "empty")):
-        Running.escape(_READS_UNSET)
-    is_method = isinstance(function, MethodType) or not hasattr(function, "__name__")
-    return function if is_method else partial(applied, function)
-
-
-def _called_ufunc(ufunc: Any, /, *inputs: Any, **options: Any) -> Any:
-    """A ufunc asks its operands what to do. With real ones, it too can leave entries unset."""
-    if _leaves_entries_unset(options) and len(inputs) == ufunc.nin:
-        Running.escape(_READS_UNSET)
-    return ufunc(*inputs, **options)
-
-
-def of_real_method(method: Any) -> Any:
-    """What is to be called in place of a method of a real array."""
-    owner, name = method.__self__, method.__name__
-    if isinstance(owner, numpy.ndarray) and name in ("argsort", "argpartition", "partition"):
-        return partial(applied, getattr(numpy.ndarray, name), owner)
-    return partial(applied, method) if type(owner) is numpy.ufunc and name == "outer" else method
+    entry = Deferred(partial(Running.escape, READS_UNSET), model.dtype.type, UNBOUNDED)
+    return Array(laid_out_like(model, object, boxed(entry)), model.dtype)
 
 
 def array_of(rows: Sequence[Sequence[Any]], dtype: Any) -> Any:

@@ -360,15 +360,11 @@ def stand_in(function: Any) -> Any:
             return partial(_popped, function)
         if not type(function.__self__).__module__.startswith("numpy"):
             return text.of_method(function)
-        from fairlemma_proofs.library.arrays import of_real_method
-
-        return of_real_method(function)
+        return kinds.Numpy.calls().of_real_method(function)
     is_named = kind in (FunctionType, MethodType, BuiltinFunctionType, type)
     home = str((function if is_named else kind).__module__)
     if home == "logging" and kind in (FunctionType, MethodType):
         return text.logged(function)
     if home.startswith("numpy") and "numpy" in sys.modules:
-        from fairlemma_proofs.library.arrays import of_numpy
-
-        return of_numpy(function)
+        return kinds.Numpy.calls().of_numpy(function)
     return function

@@ -98,9 +98,9 @@ def _later(operation: Callable[..., Any], *, reflected: bool = False) -> Any:
 
     def method(self: Deferred, *others: Any) -> Any:
         if any(map(kinds.is_array, others)):
-            from fairlemma_proofs.library.arrays import with_array
-
-            return with_array(operation, *(*others, self) if reflected else (self, *others))
+            return kinds.Numpy.calls().with_array(
+                operation, *(*others, self) if reflected else (self, *others)
+            )
         if not all(issubclass(type(one), numbers.Real | Unknown) for one in others):
             return NotImplemented
         operands = (*others, self) if reflected else (self, *others)
@@ -225,9 +225,7 @@ class Deferred(Unknown):
         return getattr(resolved(self), name)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        from fairlemma_proofs.library.arrays import applied_ufunc
-
-        return applied_ufunc(ufunc, method, inputs, options)
+        return kinds.Numpy.calls().applied_ufunc(ufunc, method, inputs, options)
 
     def may_be_positive(self) -> bool:
         number = resolved(self)

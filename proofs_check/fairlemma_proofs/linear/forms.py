@@ -143,9 +143,7 @@ class Linear(Unknown):
         return self
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        from fairlemma_proofs.library.arrays import applied_ufunc
-
-        return applied_ufunc(ufunc, method, inputs, options)
+        return kinds.Numpy.calls().applied_ufunc(ufunc, method, inputs, options)
 
     def _refuse(self, what: What) -> Number:
         raise TypeError(f"it {what}")

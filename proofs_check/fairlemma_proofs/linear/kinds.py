@@ -4,12 +4,24 @@ from __future__ import annotations
 
 import sys
 import warnings
+from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 Kind = type | None
 """None stands for an int or a Fraction; or, if the number may have been rounded, for any."""
+
+
+class Numpy:
+    """The way from an unknown, or from an array of them, to the rules for numpy's functions.
+
+    numpy asks an operand what to do, and the rules for that are written in terms of the operands.
+    So the operands cannot import the rules, and the package's ``__init__`` hands them over.
+    """
+
+    calls: ClassVar[Callable[[], Any]]
+    """It gives the module `library.numpy_calls`, and imports numpy only when it is first called."""
 
 
 @cache

@@ -19,7 +19,7 @@ _MOST_KEPT = 60
 
 
 @dataclass(slots=True, eq=False)
-class Block:
+class RegionBlock:
     names: frozenset[str]
     facts: frozenset[Fact]
     defined: tuple[Defined, ...]
@@ -36,7 +36,7 @@ class Block:
 Core: TypeAlias = frozenset[Any]
 """Facts that cannot all hold. A share among them stands for the partition begun for it."""
 
-Region: TypeAlias = Mapping[str, Block]
+Region: TypeAlias = Mapping[str, RegionBlock]
 """The block of each variable that has come up."""
 
 
@@ -46,7 +46,7 @@ class Regions:
     def __init__(self) -> None:
         self.tick: Callable[[], None] = lambda: None
         """Called now and then. It may raise, to end the work."""
-        self._blocks: dict[frozenset[Fact], Block | None] = {}
+        self._blocks: dict[frozenset[Fact], RegionBlock | None] = {}
         self._cores: dict[Fact, list[frozenset[Fact]]] = {}
         """For a fact, some sets of others that are known to contradict it."""
         self._points: dict[tuple[Fact, frozenset[str]], list[Vector]] = {}
@@ -87,10 +87,10 @@ class Regions:
             self._blocks[known] = block
         return {**region, **dict.fromkeys(block.names, block)}
 
-    def _parts(self, region: Region, names: Iterable[str]) -> Collection[Block]:
+    def _parts(self, region: Region, names: Iterable[str]) -> Collection[RegionBlock]:
         return dict.fromkeys([region.get(name) or _alone(name) for name in names])
 
-    def _narrowed(self, block: Block, fact: Fact) -> Block | None:
+    def _narrowed(self, block: RegionBlock, fact: Fact) -> RegionBlock | None:
         if fact.at(block.witness) >= fact.is_strict:
             return block
         points = self._points.setdefault((fact, block.names), [])
@@ -152,17 +152,17 @@ class Regions:
         return corner
 
 
-def _alone(name: str) -> Block:
+def _alone(name: str) -> RegionBlock:
     sign, value = Fact.sign_of(name), int(not name)
     corner = Corner({name: value}, 1, {sign: {name: 1}})
-    return Block(frozenset([name]), frozenset([sign]), (), corner, corner, corner.point)
+    return RegionBlock(frozenset([name]), frozenset([sign]), (), corner, corner, corner.point)
 
 
-def _joined(parts: Collection[Block], facts: frozenset[Fact]) -> Block:
+def _joined(parts: Collection[RegionBlock], facts: frozenset[Fact]) -> RegionBlock:
     if len(parts) == 1:
         (one,) = parts
-        return Block(one.names, facts, one.defined, one.corner, one.last, one.witness)
-    return Block(
+        return RegionBlock(one.names, facts, one.defined, one.corner, one.last, one.witness)
+    return RegionBlock(
         frozenset[str]().union(*(one.names for one in parts)),
         facts,
         tuple(unknown for one in parts for unknown in one.defined),

@@ -11,7 +11,7 @@ from fairlemma.reports import instances, wording
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console.terminal import BLANK, paragraph
 from fairlemma.results import Report, Size, Status
-from fairlemma.results.prices import Priced
+from fairlemma.results.report import Priced
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, ratio, show
 

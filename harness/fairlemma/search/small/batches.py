@@ -66,7 +66,7 @@ _ALIKE = 8
 The first draws each choose anew, since a short search has only those."""
 
 
-class _Style(Enum):
+class _RowStyle(Enum):
     """How the rows of a drawn instance bear on each other."""
 
     UNIFORM = auto()
@@ -83,12 +83,12 @@ class _Style(Enum):
 
 
 _STYLES = (
-    *[_Style.UNIFORM] * 4,
-    *[_Style.UNLIKE] * 2,
-    *[_Style.FEW_LEVELS] * 3,
-    *[_Style.CHOOSY] * 4,
-    *[_Style.CORRELATED] * 3,
-    _Style.IDENTICAL,
+    *[_RowStyle.UNIFORM] * 4,
+    *[_RowStyle.UNLIKE] * 2,
+    *[_RowStyle.FEW_LEVELS] * 3,
+    *[_RowStyle.CHOOSY] * 4,
+    *[_RowStyle.CORRELATED] * 3,
+    _RowStyle.IDENTICAL,
 )
 _ORDERED_SHARE = 0.15
 """Of the draws of any style, those in which all agents rank the goods alike."""
@@ -242,22 +242,22 @@ class SmallInstances:
         sizes = self._larger_sizes if how == DRAWN_LARGER else self.sizes
         for turn in count():
             n, m = chance.choice(sizes)
-            style = _Style.IDENTICAL if self._is_identical else chance.choice(_STYLES)
+            style = _RowStyle.IDENTICAL if self._is_identical else chance.choice(_STYLES)
             is_ordered = self._is_ordered or chance.random() < _ORDERED_SHARE
             tables = self._tables(style, n, chance)
             terms = self._terms(n, m, dice) if has_fields else NO_TERMS
             for _ in range(min(1 + turn // 40, _ALIKE)):
                 rows = [[*map(table.__getitem__, chance.randbytes(m))] for table in tables]
-                if style is _Style.CORRELATED:
+                if style is _RowStyle.CORRELATED:
                     rows = [_mostly(rows[0], row, chance) for row in rows]
                 if is_ordered:
                     rows = [sorted(row, reverse=True) for row in rows]
                 if self._sign < 0:
                     rows = [[-value for value in row] for row in rows]
-                small = Small(rows * n if style is _Style.IDENTICAL else rows, terms)
+                small = Small(rows * n if style is _RowStyle.IDENTICAL else rows, terms)
                 yield self._fitted(small, dice) if self._needs_fitting else small
 
-    def _tables(self, style: _Style, n: int, chance: random.Random) -> list[list[int]]:
+    def _tables(self, style: _RowStyle, n: int, chance: random.Random) -> list[list[int]]:
         """For each row that is to be drawn, the value that each random byte stands for."""
 
         def values_up_to(top: int) -> list[int]:
@@ -271,14 +271,14 @@ class SmallInstances:
             levels = chance.sample(values, min(chance.randint(2, 3), len(values)))
             return levels * (256 // len(levels) + 1)
 
-        if style is _Style.UNLIKE:
+        if style is _RowStyle.UNLIKE:
             return [of_a_range() for _ in range(n)]
-        if style is _Style.FEW_LEVELS:
+        if style is _RowStyle.FEW_LEVELS:
             return [of_few_levels() for _ in range(n)]
-        if style is _Style.CHOOSY:
+        if style is _RowStyle.CHOOSY:
             broad = chance.sample(range(n), chance.randint(1, max(n - 1, 1)))
             return [of_few_levels() if i in broad else of_a_range(_MOSTLY_ZEROS) for i in range(n)]
-        return [of_a_range()] * (1 if style is _Style.IDENTICAL else n)
+        return [of_a_range()] * (1 if style is _RowStyle.IDENTICAL else n)
 
     def _fitted(self, small: Small, dice: Seeded) -> Small | None:
         domain = self._domain

@@ -9,7 +9,7 @@ from fairlemma.program.sandbox.messages import Choice, Code
 from fairlemma.search.solver import Allowance, Solved
 
 
-class Task(NamedTuple):
+class SolverTask(NamedTuple):
     choice: Choice
     """With the claim to aim at, if there is one."""
     start: Case
