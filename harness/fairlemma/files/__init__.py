@@ -1,1 +1,1 @@
-"""Reading instances and allocations, and keeping counterexamples."""
+"""Reading instances and allocations, and keeping counterexamples and checkpoints."""

@@ -1,4 +1,17 @@
-"""Allocations made anywhere: by name or by index, as JSON, a two-column table or a 0/1 matrix."""
+"""Reading an allocation that was made anywhere, and writing one as CSV.
+
+A file does not say which form it has, so that is worked out from the instance's names and size. The
+result is always a list of good indices for each agent. The forms are:
+
+- JSON: a list of bundles, a mapping of agents to bundles, a 0/1 matrix, or a document with one of
+  these under "allocation". Agents and goods are given by name or by index.
+- A table of *pairs*, in text or in a workbook. Each row holds an agent and one of her goods, so the
+  rows "Ann,house", "Ann,car" and "Bob," give Ann two goods and Bob none.
+- A 0/1 matrix, in a table or a numpy array. A table is read in this way only if it fails as pairs.
+
+Guesses, such as that a row is a title, are passed to ``note``. Whether each good is given out
+exactly once is not checked here: that is a claim, and is judged like any other.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +38,7 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.text import brief, shortened
 
 _MOST_TITLES = 5
+"""The most rows of titles that may stand above a table."""
 _GETS = re.compile(
     r"((assigned|allocated|given|awarded|goes)[ _-]?to|winner|holder|receiver|taker)", re.I
 )
@@ -34,6 +48,7 @@ _HOW_MUCH = re.compile(
     re.I,
 )
 _ALL_OF_IT = re.compile(r"1([.,]0*)?|100 ?%|yes|y|true|x|", re.I)
+"""Under a heading that matches `_HOW_MUCH`, such a cell means one whole good."""
 
 _MONTH = (
     "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
@@ -54,7 +69,11 @@ _CHANGED = re.compile(
 
 
 class _KnownNames:
-    """Finds an agent or a good. A string is a name first, and otherwise an index."""
+    """Finds the index of an agent or a good. A string is a name first, and otherwise an index.
+
+    A name is also known with the apostrophe that `as_csv` may put before it. If that spelling is
+    itself another's name, it is taken for the protected one ``in_table``, and literally elsewhere.
+    """
 
     def __init__(self, names: Sequence[str], what: str, *, in_table: bool = False) -> None:
         self._count, self._what = len(names), what
@@ -90,27 +109,31 @@ def bundles_from(instance: Instance, given: object) -> list[list[int]]:
 
 
 def _from_matrix(instance: Instance, rows: Sequence[Sequence[Any]]) -> list[list[int]] | None:
-    """With one good or two, a matrix may also be a list of bundles, and is then taken for one.
+    """The bundles, if the rows are a 0/1 matrix of agents by goods, and otherwise None.
 
-    That is unless it gives out each good once as a matrix, and does not as bundles.
+    With one good or two, such rows may also be valid bundles of indices. They then count as a
+    matrix only if that gives out each good exactly once, and goods have no copies. So for two
+    agents and two goods, [[0, 1], [1, 0]] is a matrix.
     """
     n, m = instance.n_agents, instance.n_goods
-    if [*map(len, rows)] != [m] * n or not all(_is_a_bit(one) for row in rows for one in row):
+    if [*map(len, rows)] != [m] * n or not all(_is_a_bit(entry) for row in rows for entry in row):
         return None
     bundles = [[good for good, held in enumerate(row) if held] for row in rows]
     with suppress(InputError):
-        _from_lists(instance, rows)
+        _from_lists(instance, rows)  # This raises if the rows cannot be bundles.
         if instance.item_capacities or sorted(chain(*bundles)) != [*range(m)]:
             return None
     return bundles
 
 
 def _is_a_bit(entry: object) -> bool:
+    """Whether it is 0 or 1. An array with no dimensions counts as a number."""
     is_number = isinstance(entry, Number) or getattr(entry, "shape", None) == ()
     return is_number and entry in (0, 1)
 
 
 def _from_lists(instance: Instance, given: object) -> list[list[int]]:
+    """Bundles of indices, from a list or a mapping of bundles. An agent left out gets nothing."""
     agents, goods = _KnownNames(instance.agents, "agent"), _KnownNames(instance.goods, "good")
     if isinstance(given, Mapping):
         pairs = [(agents[agent], bundle) for agent, bundle in given.items()]
@@ -137,6 +160,7 @@ def read_allocation(
 def parse_allocation(
     data: bytes, instance: Instance, options: ReadOptions, note: Note
 ) -> list[list[int]]:
+    """The bundles in a file's bytes, in any of the forms that this module knows."""
     if instances.is_array(data):
         rows = instances.rows_of_array(data)
         if instances.is_one_list(rows):
@@ -145,6 +169,7 @@ def parse_allocation(
     if workbooks.is_workbook(data):
         return _from_grid(workbooks.from_workbook(data, options, note), instance, note)
     text = decode(data, options.encoding, note)
+    # This is the header that `as_csv` writes, so the delimiter need not be guessed.
     if text.startswith("agent,good\n"):
         options = replace(options, delimiter=",")
     if not is_json(text):
@@ -170,9 +195,11 @@ def parse_allocation(
 
 
 def _from_grid(grid: grids.Grid, instance: Instance, note: Note) -> list[list[int]]:
+    """Read a table as pairs, or else as a 0/1 matrix. If it is neither, the first error stands."""
     most = 2 * (instance.n_agents + instance.n_goods) + 1_000
     if len(rows := [*islice(grid.rows, most + 1)]) > most:
         raise InputError("it has far more rows than the instance has goods")
+    # Notes are held back, since they would mislead if the table turns out to be a matrix.
     notes: list[str] = []
     try:
         bundles = _from_pairs(rows, instance, notes.append)
@@ -209,22 +236,32 @@ def _matrix_options(rows: Rows, instance: Instance) -> ReadOptions:
 
 
 def _of_table(table: Instance, instance: Instance, note: Note) -> list[list[int]]:
-    """A 0/1 matrix, which has been read like one of values. Its names count, if it has them."""
+    """The bundles in a 0/1 matrix, which has been read as if it were an instance.
+
+    Its agents are matched by name if they have the instance's names, and otherwise by position. So
+    are its goods.
+    """
     if (size := Size.of(table)) != Size.of(instance):
         raise InputError(f"the 0/1 matrix has {size}, and the instance {Size.of(instance)}")
     if not {*chain(*table.columns)} <= {0, 1}:
         raise InputError("a matrix must hold only 0 and 1, since goods are not split")
     unnamed, places = Instance(table.valuations), []
     for key in "agents", "goods":
-        its, ours = getattr(table, key), getattr(instance, key)
-        places.append(its if {*its} == {*ours} else range(len(its)))
-        if {*its} != {*ours} and its != getattr(unnamed, key):
+        theirs, ours = getattr(table, key), getattr(instance, key)
+        places.append(theirs if {*theirs} == {*ours} else range(len(theirs)))
+        if {*theirs} != {*ours} and theirs != getattr(unnamed, key):
             note(f"the matrix has other {key} than the instance, and was matched by position")
     rows = zip(places[0], table.valuations)
     return _from_lists(instance, {a: [*compress(places[1], row.singles)] for a, row in rows})
 
 
 def _from_pairs(rows: Rows, instance: Instance, note: Note) -> list[list[int]]:
+    """The bundles in a table whose rows each hold an agent and one of her goods.
+
+    Titles above the table are skipped. If a header names the two columns, there may be others
+    beside them. If not, there must be just two, and the first row shows which of them holds the
+    goods.
+    """
     agents = _KnownNames(instance.agents, "agent", in_table=True)
     goods, every = _KnownNames(instance.goods, "good", in_table=True), rows
     while rows and rows[0][0].text not in agents and not any(cell.text for cell in rows[0][1:]):
@@ -287,6 +324,7 @@ def _column_of(axis: Axis, names: _KnownNames, rows: Rows) -> int:
     }
 
     def fit(k: int) -> tuple[bool, bool, bool]:
+        """How likely column k is to be the one, as a key in which earlier tests weigh more."""
         filled = [*filter(None, columns[k])]
         has_only_names = bool(filled) and all(text in names for text in filled)
         # Numbers may be indices, but beside a column of names they are more likely ids.
@@ -312,7 +350,10 @@ def _axis_of(heading: str) -> Axis | None:
 
 
 def _picked(rows: Rows, columns: tuple[int, int], goods: _KnownNames, note: Note) -> Rows:
-    """The rows under the header, with those two columns alone."""
+    """The rows under the header, cut down to the agent's column and the good's, in that order.
+
+    The table is refused if a cell that is left out may bear on who has what.
+    """
     head = [cell.text for cell in rows[0]]
     picked = []
     for row in rows[1:]:
@@ -352,4 +393,5 @@ def as_csv(instance: Instance, bundles: Iterable[Iterable[int]]) -> str:
 
 
 def _as_text(name: str) -> str:
+    """A name as a cell, with an apostrophe in front if a spreadsheet would run or rewrite it."""
     return "'" + name if _CHANGED.match(name) else name

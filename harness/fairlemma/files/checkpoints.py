@@ -28,7 +28,7 @@ from fairlemma_spec.numbers import long_numbers, read_whole
 
 
 def digest(sources: Iterable[Path]) -> str:
-    """It depends on what the files hold, and not on where they are."""
+    """A hash of what some files hold, and not of where they are. Unreadable files are left out."""
     digests = []
     for path in filter(os.path.isfile, set(sources)):
         with suppress(OSError), path.open("rb") as file:
@@ -38,26 +38,35 @@ def digest(sources: Iterable[Path]) -> str:
 
 @cache
 def digest_of_fairlemma() -> str:
-    """Paths and cases are known by numbers, which another release may give to others."""
+    """A hash of fairlemma's own source, by which a checkpoint knows the release that wrote it.
+
+    A checkpoint refers to paths and cases by numbers, and another release may number them
+    otherwise.
+    """
     specs = map(find_spec, ("fairlemma", "fairlemma_spec", "fairlemma_proofs"))
     folders = (Path(str(spec and spec.origin)).parent for spec in specs)
     return digest(file for folder in folders for file in folder.rglob("*.py"))
 
 
 def _checksum(data: dict[str, Any]) -> str:
-    """Of what the file says, and not of how it is laid out."""
+    """A hash of the data, which does not depend on spacing or on the order of the keys."""
     return hashlib.sha256(dumps(data, sort_keys=True).encode()).hexdigest()
 
 
 class Checkpoint:
-    """Open it if it ``exists``, and then save to it as often as there is news."""
+    """One run's hold on its checkpoint file. What the data means is up to the caller.
+
+    If the file ``exists``, read it with `opened` first, and then `save` as often as there is news.
+    It remembers the bytes that it last read or wrote, and so notices when another run has written
+    there.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self.exists = path, path.exists()
         self.is_sealed = False
         """Whether the file that was opened has a checksum. Those of early releases have none."""
         self.is_kept = False
-        """If this is set, the file stays as it is."""
+        """The caller sets this to leave the file as it is. `save` then does nothing."""
         self.unsaved: list[str] = []
         """A note for the report, if the last save failed."""
         self._known = b""
@@ -65,7 +74,11 @@ class Checkpoint:
 
     @contextmanager
     def opened(self, newest: int) -> Iterator[Any]:
-        """Its data. Whatever goes wrong in reading that becomes an InputError."""
+        """Give the file's data to a ``with`` block, if its format is no later than ``newest``.
+
+        Errors such as a missing key become an InputError, also when they are raised inside the
+        block. So the caller can take the data apart there without checking each step.
+        """
         with about(self.path), long_numbers():
             self._known = read_bytes(self.path)
             try:
@@ -84,7 +97,7 @@ class Checkpoint:
                 raise InputError("this is not a checkpoint, or it is damaged") from None
 
     def set_aside(self) -> str:
-        """Copy the file that was opened, for a run that begins again. It gives a note on that."""
+        """Copy the file that was opened, for a run that begins again. Return a note on that."""
         tag = hashlib.sha256(self._known).hexdigest()[:8]
         copy = self.path.with_name(f"{self.path.name}.{tag}.earlier")
         with atomically(copy) as file:
@@ -93,12 +106,13 @@ class Checkpoint:
         return f"The earlier progress is kept in {copy}."
 
     def save(self, data: dict[str, Any]) -> None:
-        """A checkpoint that cannot be written costs nothing else, and is tried again later."""
+        """Write the data with its checksum. A failure sets `unsaved`, and the run goes on."""
         if self.is_kept:
             return
         try:
             if self.path.is_file() and read_bytes(self.path) != self._known:
                 raise InputError(f"another run has written to {self.path}")
+            # The checksum must be of the data as it will be read back, when every key is a string.
             with long_numbers():
                 plain = json.loads(dumps(data), parse_int=read_whole)
             text = dumps({**plain, "checksum": _checksum(plain)})

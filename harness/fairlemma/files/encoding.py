@@ -29,10 +29,15 @@ T = TypeVar("T")
 Hooks = Mapping[Any, Callable[[Any], Any]]
 
 _DAMAGE = ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError
+"""What a reader may raise when it is given data of the wrong shape."""
 
 
 class Encoding:
-    """``readers`` and ``writers`` are for the types that have a form of their own."""
+    """Turns typed values into JSON data with `written`, and data into a given type with `read`.
+
+    It is a cattrs converter that coerces less: "3" is not read as an int, nor a string as a list.
+    ``readers`` and ``writers`` hold a function for each type that has a form of its own.
+    """
 
     def __init__(self, readers: Hooks | None = None, writers: Hooks | None = None) -> None:
         overrides: Any = {set: sorted, deque: list, Counter: dict}
@@ -41,13 +46,14 @@ class Encoding:
         converter.register_structure_hook_func(_is_named_tuple, self._named_tuple)
         converter.register_structure_hook_func(_is_sequence, self._list)
         converter.register_unstructure_hook_func(
-            _is_named_tuple, lambda one: [*map(self.written, one)]
+            _is_named_tuple, lambda record: [*map(self.written, record)]
         )
         for kind, read in {**_READERS, **(readers or {})}.items():
             hook = partial(_without_type, read)
             if isinstance(kind, type):
                 converter.register_structure_hook(kind, hook)
             else:
+                # A union or an alias is no class, and is recognised by equality.
                 converter.register_structure_hook_func(partial(eq, kind), hook)
         for kind, write in (writers or {}).items():
             converter.register_unstructure_hook(kind, write)
@@ -56,26 +62,28 @@ class Encoding:
         return self._converter.unstructure(value)
 
     def read(self, data: object, kind: type[T], place: str = "the file") -> T:
+        """The data as a ``kind``. An InputError names the key at fault, or else the ``place``."""
         try:
             return self._converter.structure(data, kind)
         except (BaseValidationError, *_DAMAGE) as error:
             raise _explained(error, place) from None
 
     def _reader_of_fields(self, kind: Any) -> Callable[[Any, Any], Any]:
+        """A reader for a dataclass. It drops the nulls of fields that have a default."""
         read = make_dict_structure_fn(kind, self._converter)
-        needed = {one.name for one in fields(kind) if one.default is one.default_factory is MISSING}
+        needed = {f.name for f in fields(kind) if f.default is f.default_factory is MISSING}
         return lambda data, _: read(
-            {key: one for key, one in data.items() if one is not None or key in needed}, kind
+            {key: value for key, value in data.items() if value is not None or key in needed}, kind
         )
 
     def _named_tuple(self, data: Any, kind: Any) -> Any:
         values = [data[name] for name in kind._fields] if isinstance(data, Mapping) else data
         pairs = zip(_exactly(list)(values), get_type_hints(kind).values(), strict=True)
-        return kind(*(self._converter.structure(value, its) for value, its in pairs))
+        return kind(*(self._converter.structure(value, hint) for value, hint in pairs))
 
     def _list(self, data: Any, kind: Any) -> list[Any]:
         (member,) = get_args(kind)
-        return [self._converter.structure(one, member) for one in _exactly(list, tuple)(data)]
+        return [self._converter.structure(entry, member) for entry in _exactly(list, tuple)(data)]
 
 
 def _is_named_tuple(kind: Any) -> bool:
@@ -91,10 +99,12 @@ def _without_type(read: Callable[[Any], Any], data: Any, _: object) -> Any:
 
 
 class _WrongKind(TypeError):
-    """Its message is the value."""
+    """A value has the wrong type. The message is just that value, for `_explained` to quote."""
 
 
 def _exactly(*kinds: type) -> Callable[[Any], Any]:
+    """A reader that lets only these very types pass, so that True is no int."""
+
     def read(value: object) -> object:
         if type(value) not in kinds:
             raise _WrongKind(brief(value))
@@ -104,12 +114,15 @@ def _exactly(*kinds: type) -> Callable[[Any], Any]:
 
 
 def _instance(data: Any) -> Instance:
+    """Read an instance, within the limits on how many digits its numbers may take."""
     valuations = Digits().in_json(_exactly(list)(data["valuations"]))
     return Instance.from_json({**data, "valuations": valuations})
 
 
 def _choices(entry: Any) -> Sequence[Any]:
+    """Read one entry of a `Script`: a habit such as ["random", 7], or a list of positions."""
     match entry:
+        # The number of "stripes" is their width, so it is at least 1. Any other may be 0.
         case [str(style), int(number)] if number >= (style == "stripes"):
             return style, number
     return [*map(_exactly(int), _exactly(list)(entry))]
@@ -125,7 +138,7 @@ _READERS: Hooks = {
 
 
 def _explained(error: BaseException, place: str) -> InputError:
-    """The first thing that is wrong, under the innermost key."""
+    """Turn cattrs's tree of errors into one: the first, named by the innermost key above it."""
     if isinstance(error, InputError):
         return error
     if isinstance(error, ClassValidationError) and (inner := error.group_exceptions()[0]):

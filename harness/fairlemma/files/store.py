@@ -1,6 +1,10 @@
 """What is kept between runs: stored counterexamples, and the list of known failures.
 
-Reading either never imports or runs anything.
+The *store* is a folder with a JSON file for each counterexample. A search puts its findings there
+with `keep`, and the next search tries its `violations` first.
+
+A file may come from anyone. Reading one never imports or runs anything, and one that is damaged
+gives an InputError.
 """
 
 from __future__ import annotations
@@ -40,11 +44,12 @@ from fairlemma_spec.numbers import long_numbers
 from fairlemma_spec.text import brief
 
 FORMAT = 5
-"""Files are written in this one. Every earlier one is read."""
+"""The format in which counterexamples are written. Every earlier one is read too."""
 
 SCHEMA = Path(__file__).with_name("counterexample.schema.json")
 
 _LISTS = "claims", "given"
+"""The keys of a stored `QuestionRun` that hold lists of claim ids."""
 
 
 @cache
@@ -54,19 +59,20 @@ def _versions() -> dict[str, str]:
 
 
 def document(counterexample: Counterexample) -> dict[str, Any]:
-    """What is written to a file."""
+    """The JSON data of a stored counterexample. Its clues and its own path are left out."""
     fields = replace(counterexample, clues=None).to_json()
     del fields["file"]
     return {"format": FORMAT, **fields, "versions": _versions()}
 
 
 def save(counterexample: Counterexample, path: Path) -> Counterexample:
+    """Write a counterexample to this path, and return a copy that has the path as its ``file``."""
     write_atomically(path, as_json(document(counterexample)))
     return replace(counterexample, file=str(path))
 
 
 def file_name(counterexample: Counterexample) -> str:
-    """The claim, and a digest of what fails, so that one failure is stored once."""
+    """A name made of the claim and a digest of what fails, so that one failure is stored once."""
     run = counterexample.run
     essence: list[object] = [
         counterexample.claim,
@@ -88,9 +94,13 @@ def named(counterexample: Counterexample, suffix: str = "") -> str:
 
 
 def keep(counterexample: Counterexample, folder: Path, note: Note) -> Counterexample:
-    """Store a counterexample. If that fails it is still reported, so nothing is lost."""
+    """Store a counterexample in a folder, and return it with its ``file`` set.
+
+    If it cannot be written, a note says so and it is returned as it came, so it is still reported.
+    """
     path = folder / file_name(counterexample)
     try:
+        # A file that cannot be read, as one of a later format, is not written over.
         while path.exists() and not _is_readable(path):
             path = path.with_stem(path.stem + "-new")
         return save(counterexample, path)
@@ -127,6 +137,11 @@ def load(source: str | Path) -> Counterexample:
 
 @long_numbers()
 def from_document(data: object) -> Counterexample:
+    """The counterexample in a file's JSON data.
+
+    Beyond the types, it checks that the parts fit together: a bundle for each agent, a witness
+    whose agents and goods exist, and a fitting second instance if the claim compares two runs.
+    """
     if not isinstance(data, Mapping) or type(data.get("format")) is not int:
         raise InputError('this is not a stored counterexample: it has no "format"')
     if data["format"] not in range(1, FORMAT + 1):
@@ -134,26 +149,27 @@ def from_document(data: object) -> Counterexample:
         raise InputError(f"it has format {data['format']}, and up to {FORMAT} is read{advice}")
     if "claim" not in data:
         raise InputError('this is not a stored counterexample: it has no "claim"')
-    found = _ENCODING.read(_as_fields(data), Counterexample)
-    for state in filter(None, [found.step.before, found.step.after] if found.step else []):
+    stored = _ENCODING.read(_as_fields(data), Counterexample)
+    # A step's variables may hold anything, but reports take "bundles" for lists of goods.
+    for state in filter(None, [stored.step.before, stored.step.after] if stored.step else []):
         _ENCODING.read(state.get("bundles", []), list[list[int]], '"bundles"')
-    _check_division(found.instance, found.allocation)
+    _check_division(stored.instance, stored.allocation)
     for indices, count in (
-        (found.agents, found.instance.n_agents),
-        (found.goods, found.instance.n_goods),
+        (stored.agents, stored.instance.n_agents),
+        (stored.goods, stored.instance.n_goods),
     ):
         if not all(0 <= index < count for index in indices):
             raise InputError(f'"witness" is damaged: {brief(indices)}')
-    if (change := change_of(found.claim)) is None:
-        return replace(found, other=None)
-    if (other := found.other) is None:
+    if (change := change_of(stored.claim)) is None:
+        return replace(stored, other=None)
+    if (other := stored.other) is None:
         raise InputError('"other" is missing')
     _check_division(other.instance, other.allocation)
-    if not reruns.is_pair(change, found.instance, other.instance, other.place):
+    if not reruns.is_pair(change, stored.instance, other.instance, other.place):
         raise InputError(
-            f'"other" is damaged: the two instances do not differ as {found.claim} needs'
+            f'"other" is damaged: the two instances do not differ as {stored.claim} needs'
         )
-    return found
+    return stored
 
 
 def _check_division(instance: Instance, allocation: Sequence[Sequence[int]] | None) -> None:
@@ -162,13 +178,17 @@ def _check_division(instance: Instance, allocation: Sequence[Sequence[int]] | No
 
 
 def _as_fields(data: Mapping[str, Any]) -> dict[str, Any]:
-    """Where a file differs from the fields of a Counterexample."""
+    """A file's data, rearranged as the fields of a Counterexample.
+
+    The witness's agents and goods move to the top level. Fields that are never stored are dropped.
+    """
     witness = _ENCODING.read(data.get("witness") or {}, dict[str, list[int]], '"witness"')
     own = {key: value for key, value in data.items() if key not in ("file", "frames", "clues")}
     return {"allocation": None, **own, **witness, "explanation": data.get("explanation") or ""}
 
 
 def _run(data: Mapping[str, Any] | None) -> PaperRun | TargetRun | QuestionRun | None:
+    """Read the "run" of a file. It has no tag, so its keys tell which kind of run it is."""
     if data is None:
         return None
     if "claims" in data and not {"algorithm", "target"} & {*data}:
@@ -179,6 +199,7 @@ def _run(data: Mapping[str, Any] | None) -> PaperRun | TargetRun | QuestionRun |
     if "algorithm" not in data:
         return _ENCODING.read(data, TargetRun)
     run = _ENCODING.read(data, PaperRun)
+    # The default paper's parameters have keys of their own, beside "algorithm".
     if not run.paper:
         own = {name: read(data.get(name, 0)) for name, read in registry.PARAMETERS.items()}
         return replace(run, parameters=own)
@@ -196,15 +217,19 @@ _ENCODING = Encoding({PaperRun | TargetRun | QuestionRun | None: _run})
 
 
 _OTHER_IDS = (*ALWAYS, *IMPLIED, *NOTIONS, REFERENCE_RETURNS, REFERENCE_PARTITION)
+"""The ids that any known-failures file may name, whichever claims a report has."""
 
 
 class KnownFailure(NamedTuple):
+    """One line of the file. An empty ``target`` means any, and ``place`` is for warnings."""
+
     claim: str
     target: str
     place: str
 
 
 def read(path: Path) -> list[KnownFailure]:
+    """The entries of a known-failures file."""
     with about(path):
         text = decode(read_bytes(path), None, lambda _: None)
     entries = []
@@ -233,6 +258,7 @@ def apply(entries: list[KnownFailure], report: Report, others: Iterable[str]) ->
         if claim.id in places and claim.status in (Status.HOLDS, Status.PROVED)
     ]
     ids = {*_OTHER_IDS, *others, *(c.id for c in claims)}
+    # An id with a colon has an α or names a user's function, and no list has all of those.
     warnings += [
         f"Warning: {place} names {brief(id)}, which is not a claim."
         for id, place in places.items()

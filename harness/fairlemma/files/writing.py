@@ -28,11 +28,16 @@ def write_atomically(path: Path, text: str) -> None:
 
 @contextmanager
 def atomically(path: Path) -> Iterator[BinaryIO]:
+    """Give a ``with`` block a file that takes the place of ``path`` only if the block succeeds.
+
+    A stream is written to directly. An OSError becomes an InputError.
+    """
     try:
         if is_a_stream(path):
             with _opened_stream(path) as file:
                 yield file
             return
+        # If the path is a symbolic link, its target is replaced and the link stays.
         real = path.resolve()
         real.parent.mkdir(parents=True, exist_ok=True)
         draft = real.with_name(f".{real.name}.{secrets.token_hex(4)}.tmp")
@@ -60,6 +65,7 @@ def is_a_stream(path: Path) -> bool:
 
 def _descriptor_of(path: Path) -> int | None:
     """The number under which this process has a file open, if the path names it as such."""
+    # Links are followed one at a time, since resolving them all would go past /dev/fd/N.
     link = path.absolute()
     while True:
         if link.name.isdigit() and link.parent.resolve() == Path("/dev/fd").resolve():
@@ -67,6 +73,7 @@ def _descriptor_of(path: Path) -> int | None:
         if not link.is_symlink():
             break
         link = link.parent / link.readlink()
+    # Standard output or standard error may also have been redirected to this very file.
     for number in 1, 2:
         with suppress(OSError):
             if path.is_file() and os.path.samestat(path.stat(), os.fstat(number)):
@@ -112,6 +119,7 @@ def check_apart(written: Iterable[Path | None], read: Iterable[str | Path | None
     """Refuse to write over a file that the same command reads, or writes as well."""
     others = [(Path(path), "reads") for path in read if path and str(path) != "-"]
     for path in filter(None, written):
+        # Only a plain file, or one that is still to be made, can be written over.
         for other, verb in others if path.is_file() or not path.exists() else ():
             if verb != "reads" and is_a_stream(path):
                 continue  # Several outputs may go to one stream, one after the other.
@@ -122,7 +130,11 @@ def check_apart(written: Iterable[Path | None], read: Iterable[str | Path | None
 
 
 def dumps(data: object, **how: Any) -> str:
-    """``json.dumps``, also for whole numbers with more digits than the interpreter will write."""
+    """``json.dumps``, also for whole numbers with more digits than the interpreter will write.
+
+    If the plain call fails, each int is written as a string between two random marks. The marks are
+    then cut out of the text together with the quotes, which leaves the bare digits.
+    """
     try:
         return json.dumps(data, **how)
     except ValueError:
@@ -130,7 +142,7 @@ def dumps(data: object, **how: Any) -> str:
 
     def spelt(value: object) -> object:
         if isinstance(value, dict):
-            return {key: spelt(one) for key, one in value.items()}
+            return {key: spelt(entry) for key, entry in value.items()}
         if isinstance(value, list | tuple):
             return [*map(spelt, value)]
         return f"{mark}{show(value)}{mark}" if type(value) is int else value
