@@ -53,6 +53,7 @@ def junit(report: Report) -> str:
 
 
 def _junit_tag(claim: ClaimResult, report: Report) -> str | None:
+    """The element that marks a test case, or None for a pass. A known failure is skipped."""
     if claim in report.failures:
         return "failure"
     ruled_out = claim.status is Status.NOT_APPLICABLE
@@ -64,9 +65,10 @@ def _junit_tag(claim: ClaimResult, report: Report) -> str | None:
 
 
 def _counterexamples(claim: ClaimResult) -> str:
+    """A claim's counterexamples and unconfirmed calls, in the terminal's form as plain text."""
     return "\n\n".join(
-        terminal.plain(terminal.counterexample(one))
-        for one in (*claim.counterexamples, *claim.unconfirmed)
+        terminal.plain(terminal.counterexample(found))
+        for found in (*claim.counterexamples, *claim.unconfirmed)
     )
 
 
@@ -77,7 +79,7 @@ def is_on_github() -> bool:
 def github_errors(failures: Iterable[ClaimResult]) -> list[str]:
     """Commands to GitHub Actions, each of which marks a failure on the user's line."""
     commands = []
-    for found in (one for claim in failures for one in claim.counterexamples):
+    for found in (failure for claim in failures for failure in claim.counterexamples):
         about = {"title": wording.headline(found)}
         if line := found.clues and found.clues.best_line:
             # GitHub counts a path from the top of the repository, wherever the job runs.
@@ -92,12 +94,16 @@ def github_errors(failures: Iterable[ClaimResult]) -> list[str]:
 
 
 def _escaped(text: str, more: str = "") -> str:
+    """Text for a command to GitHub Actions, with %, line breaks and ``more`` percent-encoded."""
     visible = wording.visible(text, keep="\n").replace("##[", "## [")
-    return re.sub(f"[%\r\n{more}]", lambda found: f"%{ord(found[0]):02X}", visible)
+    return re.sub(f"[%\r\n{more}]", lambda match: f"%{ord(match[0]):02X}", visible)
 
 
 def inert(text: str) -> str:
-    """Text for a job's log, in which nothing that a user wrote is a command to GitHub Actions."""
+    """Text for a job's log, in which nothing that a user wrote is a command to GitHub Actions.
+
+    The runner takes "::" at the start of a line, and "##[" anywhere, for the start of a command.
+    """
     return re.sub(r"(?m)^(\s*)::", r"\1: :", text).replace("##[", "## [")
 
 
@@ -112,8 +118,8 @@ def markdown(report: Report) -> str:
         header = worst.header(report)
         rows = header, ["--:"] * len(header), *worst.rows(report)
         lines += [*(f"| {' | '.join(row)} |" for row in rows), "", _text(worst.caption(report)), ""]
-    for one in report.imprecise:
-        lines += [_text(" ".join([f"{worst.imprecise(one)}.", *one.found.notes])), ""]
+    for result in report.imprecise:
+        lines += [_text(" ".join([f"{worst.imprecise(result)}.", *result.found.notes])), ""]
     for claim in report.claims:
         if claim.status.is_failure or claim.unconfirmed:
             lines += [f"### {_text(claim.id)}: {wording.status(claim)}", "", _fenced(claim), ""]
@@ -139,10 +145,12 @@ def markdown(report: Report) -> str:
 
 
 def _text(text: str) -> str:
+    """Text with a backslash before each character that Markdown or GitHub could take for markup."""
     return re.sub(r"[\\`*_\[\]<>|&#~$!@]|:(?! )", r"\\\g<0>", wording.visible(text))
 
 
 def _fenced(claim: ClaimResult) -> str:
+    """A claim's counterexamples as a code block, with a fence that no backticks in it can close."""
     body = _counterexamples(claim)
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", body))])
     return f"{fence}text\n{body}\n{fence}"

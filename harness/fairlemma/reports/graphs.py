@@ -4,6 +4,9 @@ An edge joins the two agents to whom its item is worth something, and is a loop 
 one. It points at the agent who holds it. An item that goes to a third agent, or to nobody, is a
 dashed edge. The page and LaTeX both draw from the one `Graph`, whose points are complex numbers in
 pixels, with the imaginary part going down.
+
+The agents stand evenly on a circle around 0. Edges between the same two agents bend apart from each
+other, and loops point outwards.
 """
 
 from __future__ import annotations
@@ -17,9 +20,11 @@ from fairlemma.results import Counterexample, QuestionRun
 from fairlemma_spec.notions import definition_of
 
 RADIUS = 20
-"""That of a vertex."""
+"""The radius of a vertex, in pixels."""
 _MOST_AGENTS, _MOST_ITEMS = 10, 24
+"""A larger instance gets no picture."""
 _BETWEEN_EDGES, _LOOP = 46, 78
+"""In pixels, the gap between the control points of parallel edges, and the reach of a loop's."""
 
 
 class Edge(NamedTuple):
@@ -42,7 +47,7 @@ class Graph(NamedTuple):
 
     @property
     def corners(self) -> tuple[complex, complex]:
-        """Of a box around it, with room for the labels."""
+        """The top left and the bottom right of a box around the graph, with room for the labels."""
         points = [*self.vertices.values(), *(edge.middle for edge in self.edges)]
         xs, ys = [point.real for point in points], [point.imag for point in points]
         return complex(min(xs) - 44, min(ys) - 28), complex(max(xs) + 44, max(ys) + 28)
@@ -53,7 +58,11 @@ def is_about_a_graph(*claims: str) -> bool:
 
 
 def graph_of(found: Counterexample) -> Graph | None:
-    """None unless its problem is about graphs, and the instance is one of a size to be read."""
+    """The picture of a counterexample whose problem or claim is about graphs, and otherwise None.
+
+    It is None too if the instance is too large to be read, has no edge, or has an item that more
+    than two agents care about.
+    """
     instance, run = found.instance, found.run
     claims = (*run.claims, *run.given) if isinstance(run, QuestionRun) else (found.claim,)
     n, items = instance.n_agents, range(instance.n_goods)
@@ -61,6 +70,7 @@ def graph_of(found: Counterexample) -> Graph | None:
         return None
     if n > _MOST_AGENTS or len(items) > _MOST_ITEMS:
         return None
+    # The items, grouped by the agents who care about them, who are the ends of their edges.
     between: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for item in items:
         between[(*(a for a, v in enumerate(instance.valuations) if v.heeds(item)),)].append(item)
@@ -72,15 +82,18 @@ def graph_of(found: Counterexample) -> Graph | None:
     turns = [-cmath.exp(1j * cmath.tau * (agent + 0.5 * (n > 2)) / n) for agent in range(n)]
     places = [turn * reach for turn in turns]
     edges = [
-        _edge(found, item, ends, _curve([places[a] for a in ends], k, len(some)))
-        for ends, some in between.items()
-        for k, item in enumerate(some)
+        _edge(found, item, ends, _curve([places[a] for a in ends], k, len(parallel)))
+        for ends, parallel in between.items()
+        for k, item in enumerate(parallel)
     ]
     return Graph(dict(zip(instance.agents, places)), edges, _caption(found, edges, worthless))
 
 
 def _curve(ends: list[complex], k: int, count: int) -> list[complex]:
-    """The kth of some edges between the same vertices. Loops fan out, away from the middle."""
+    """The four Bézier points of the kth of ``count`` edges between the same vertices.
+
+    Loops fan out, away from the middle.
+    """
     start, end, aside = ends[0], ends[-1], k - (count - 1) / 2
     if start == end:
         way = start / abs(start) * cmath.exp(1j * aside * min(1.1, 3.6 / count))
@@ -92,21 +105,25 @@ def _curve(ends: list[complex], k: int, count: int) -> list[complex]:
 
 
 def _towards(vertex: complex, point: complex) -> complex:
+    """The point just outside a vertex's circle, in the direction of another point."""
     return vertex + (point - vertex) / abs(point - vertex) * (RADIUS + 1)
 
 
 def _along(curve: tuple[complex, ...] | list[complex], t: float) -> complex:
+    """The point of a cubic Bézier curve at t, which runs from 0 at its start to 1 at its end."""
     weights = (1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t * t * (1 - t), t**3
     return sum(weight * point for weight, point in zip(weights, curve))
 
 
 def _edge(found: Counterexample, item: int, ends: tuple[int, ...], curve: list[complex]) -> Edge:
+    """An item's edge with its labels. ``ends`` holds two agents, or one for a loop."""
     instance, label = found.instance, found.instance.goods[item]
     holders = [agent for agent, held in enumerate(found.allocation or ()) if item in held]
     is_an_arrow = len(holders) == 1 and holders[0] in ends
     if is_an_arrow and holders[0] != ends[-1]:
         ends, curve = ends[::-1], curve[::-1]
     worth = [wording.rough(instance.columns[item][agent]) for agent in ends]
+    # An edge has a value near each end. A loop has its one value in its label.
     values = [(_along(curve, t), text) for t, text in zip((0.16, 0.82), worth) if ends[1:]]
     label += "" if ends[1:] else f": {worth[0]}"
     if holders and not is_an_arrow:

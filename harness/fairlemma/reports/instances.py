@@ -1,4 +1,9 @@
-"""What goes with a table of values: the rest of an instance, and the figures of a division."""
+"""What goes with a table of values: the rest of an instance, and the figures of a division.
+
+A table has only each agent's value for each single good. `form` and `fields` put the rest into
+words. `sides` parts a counterexample with two runs into two tables, and `Kinds` shortens a table
+that has repeated rows or columns. Nothing here has markup, so every form of report can use it.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +43,7 @@ from fairlemma_spec.valuations.base import members
 
 
 def form(valuation: Valuation, goods: Sequence[str]) -> str | None:
-    """What a row of single values leaves unsaid about a valuation."""
+    """In words, what a row of single values leaves unsaid. For an additive valuation, None."""
 
     def joined(values: Iterable[Number]) -> str:
         return shortened([*map(number, values)], ", ")
@@ -50,8 +55,9 @@ def form(valuation: Valuation, goods: Sequence[str]) -> str | None:
         )
 
     def holders(sets: Sequence[Iterable[int]], amounts: Sequence[Number]) -> str:
+        """Each amount that is not 0, with the goods whose sets hold its index."""
         return priced(
-            ([g for g, its in enumerate(sets) if k in its], v) for k, v in enumerate(amounts) if v
+            ([g for g, own in enumerate(sets) if k in own], v) for k, v in enumerate(amounts) if v
         )
 
     match valuation:
@@ -77,8 +83,8 @@ def form(valuation: Valuation, goods: Sequence[str]) -> str | None:
             return f"the cheapest cover by the sets {holders(valuation.sets, valuation.costs)}"
         case Transversal():
             used = sorted(set[int]().union(*valuation.sets))
-            fillers = ([g for g, its in enumerate(valuation.sets) if k in its] for k in used)
-            slots = shortened([braced(some, goods) for some in fillers]) or "none"
+            fillers = ([g for g, own in enumerate(valuation.sets) if k in own] for k in used)
+            slots = shortened([braced(slot, goods) for slot in fillers]) or "none"
             return f"{number(valuation.unit)} for each slot that a good of its own fills: {slots}"
         case BinaryRank():
             vectors = (f"{name} {sorted(ones)}" for name, ones in zip(goods, valuation.sets))
@@ -89,16 +95,22 @@ def form(valuation: Valuation, goods: Sequence[str]) -> str | None:
         case Table():
             return _of_a_table(valuation, goods)
         case Costs():
-            its = form(valuation.of, goods)
-            return its and f"a bundle costs what it would be worth as goods, if so valued: {its}"
+            inner = form(valuation.of, goods)
+            return (
+                inner and f"a bundle costs what it would be worth as goods, if so valued: {inner}"
+            )
     return f"a {valuation.kind} valuation"
 
 
 _FEW_BUNDLES, _MOST_BUNDLES = 12, 60
+"""A list of bundles is thinned by symmetry above the first length, and cut off at the second."""
 
 
 def _of_a_table(table: Table, goods: Sequence[str]) -> str:
-    """Only the bundles that differ from all their parts are listed, which are often few."""
+    """In words, a valuation that has a value for every bundle, indexed by the bundle's bit mask.
+
+    A bundle is listed only if taking out any one item changes its value. Those are often few.
+    """
     values, best = table.values, "worst" if table.has_chores else "best"
     masks = [
         mask
@@ -110,6 +122,7 @@ def _of_a_table(table: Table, goods: Sequence[str]) -> str:
     is_whole = len(masks) == len(values) - len(goods) - 1
     remarks = [] if is_whole else [f"any other is worth as much as its {best} part"]
     for alike in _copies_in(table) if len(masks) > _FEW_BUNDLES else ():
+        # Of bundles that differ only in which copies they hold, keep the one with the first copies.
         masks = [x for x in masks if all(x >> a & 1 >= x >> b & 1 for a, b in pairwise(alike))]
         remarks.append(f"any of {braced(alike, goods)} can stand for another")
     listed = [f"{braced(members(mask), goods)}: {number(values[mask])}" for mask in masks]
@@ -134,7 +147,10 @@ def _copies_in(table: Table) -> list[list[int]]:
 def fields(
     instance: Instance, agents: Sequence[int], goods: Sequence[int]
 ) -> list[tuple[str, str]]:
-    """A label and a line for each further field, as far as these agents and goods go."""
+    """A label and a line for each field beyond the values, such as entitlements or conflicts.
+
+    The lines tell only of what concerns these agents and goods, which are those that are shown.
+    """
     terms, who, what = instance.terms, instance.agents, instance.goods
 
     def each(
@@ -144,7 +160,7 @@ def fields(
 
     def categories() -> Iterator[str]:
         for kind, most in enumerate(terms.category_capacities or ()):
-            alike = [good for good, its in enumerate(terms.item_categories or ()) if its == kind]
+            alike = [good for good, own in enumerate(terms.item_categories or ()) if own == kind]
             yield from (
                 [f"at most {most} of {braced(alike, what)}"]
                 if any(g in goods for g in alike)
@@ -176,12 +192,15 @@ def fields(
 
 
 def loads(found: Counterexample) -> list[tuple[str, str]]:
-    """For a side of code that fills bins: what it was given, and each bin's load."""
+    """For code that fills bins, labelled lines with the list that it was given and each bin's load.
+
+    ``found`` must come from `sides`, which turns costs back into the user's positive numbers.
+    """
     if not found.bins:
         return []
     row, kind = found.instance.valuations[0].singles, "Costs" if found.bins.has_costs else "Values"
     given = f"[{shortened([*map(number, row)])}], for {counted(found.instance.n_agents, 'bin')}"
-    sums = [number(sum(row[item] for item in one)) for one in found.allocation or ()]
+    sums = [number(sum(row[item] for item in bundle)) for bundle in found.allocation or ()]
     return [(kind, given), *([("Loads", shortened(sums))] if sums else [])]
 
 
@@ -194,7 +213,11 @@ class Side(NamedTuple):
 
 
 def sides(found: Counterexample) -> list[Side]:
-    """In the second, agents and goods keep the names that they have in the first."""
+    """The runs to show: one, or two for a claim that compares a run with one on a changed instance.
+
+    In the second, agents and goods keep the names that they have in the first. For code that fills
+    bins, the instances are put in terms of bins and items. A marked cell is a pair (agent, good).
+    """
     if bins := found.bins:
         pair = found.other and found.other._replace(instance=bins.instance(found.other.instance))
         found = replace(found, instance=bins.instance(found.instance), other=pair)
@@ -205,6 +228,7 @@ def sides(found: Counterexample) -> list[Side]:
     cells = [(a, g) for a in range(first.n_agents) for g in range(first.n_goods)]
     change = change_of(found.claim)
     if change and change.removes:
+        # As an index into a cell, this picks the good if a good is gone, and otherwise the agent.
         axis = change is Change.NO_GOOD
         gone = (goods if axis else agents).pop(place)
         titles = f"With {gone}", f"Without {gone}"
@@ -233,21 +257,27 @@ class Kinds(NamedTuple):
     """A table of values, in which copies of a good share a column and alike agents share a row."""
 
     instance: Instance
-    """It has the names."""
+    """The whole instance, which has the names."""
     agents: list[list[int]]
+    """For each row, the agents who share it. ``goods`` is the same for the columns."""
     goods: list[list[int]]
     cells: Sequence[Sequence[Polynomial]]
     """Each value as a polynomial, since it may depend on ε."""
 
     @classmethod
     def of(cls, found: Counterexample, line: InstanceLine | None = None, sign: int = 1) -> Kinds:
-        """Only neighbours are grouped, because code may heed the order."""
+        """Group a counterexample's values, or those of a ``line`` in ε, multiplied by ``sign``.
+
+        Only neighbours are grouped, because code may heed the order. Nothing is grouped if the
+        instance has further fields, which may tell equal rows or columns apart.
+        """
         instance = sides(found)[0].found.instance
+        # Each entry of the rows is a pair: the constant, and the coefficient of ε.
         if line:
             rows = [[*zip(*pair)] for pair in zip(line.base, line.direction)]
             sign *= -1 if found.bins and found.bins.has_costs else 1
         else:
-            rows = [[(value, 0) for value in one.singles] for one in instance.valuations]
+            rows = [[(value, 0) for value in v.singles] for v in instance.valuations]
 
         def runs(things: Sequence[object]) -> list[list[int]]:
             if instance.terms.fields:
@@ -275,19 +305,19 @@ class Kinds(NamedTuple):
 def division(
     report: Report, instance: Instance, bundles: Sequence[Sequence[int]]
 ) -> Counterexample:
-    """The one that a report is about, in the form from which pictures are made."""
+    """The division that a report is about, wrapped as a Counterexample so that it can be drawn."""
     asked = report.subject.split(" and ") if report.command == "exists" else ()
     is_a_graph = is_about_a_graph(*asked, *(claim.id for claim in report.claims))
     return Counterexample("", Status.HOLDS, instance, bundles, "", is_a_graph=is_a_graph)
 
 
 def columns(report: Report, values: Sequence[Number]) -> dict[str, list[str]]:
-    """Each agent's value. An audit adds her maximin share, and the one as a share of the other."""
-    found = {"value": [*map(wording.rough, values)]}
+    """Columns by heading: each agent's value, and in an audit how it compares with her MMS."""
+    table = {"value": [*map(wording.rough, values)]}
     if shares := [*map(_bounds, report.details.get("mms") or ())]:
-        found["MMS"] = [_range([*map(wording.rough, share)]) for share in shares]
-        found["of MMS"] = [*map(_percent, values, shares)]
-    return found
+        table["MMS"] = [_range([*map(wording.rough, share)]) for share in shares]
+        table["of MMS"] = [*map(_percent, values, shares)]
+    return table
 
 
 def welfare(report: Report, values: Sequence[Number]) -> str:
@@ -305,11 +335,15 @@ def _bounds(pair: Mapping[str, Any]) -> tuple[Fraction, Fraction]:
 
 
 def _range(texts: Sequence[str]) -> str:
+    """Two bounds as "a to b", or as "a" alone if they read the same."""
     return " to ".join(dict.fromkeys(texts))
 
 
 def _percent(value: Number, wholes: tuple[Fraction, Fraction]) -> str:
-    """A share of something that is known to lie between two bounds. It is rounded down."""
+    """A value as a percentage, rounded down, of something that lies between two bounds.
+
+    It is "-" if the whole may be 0, or if the value has the opposite sign.
+    """
     if wholes[0] * wholes[1] <= 0 or value * wholes[0] < 0:
         return "-"
     shares = sorted(ratio(value * 1000 // whole, 10) or 0 for whole in wholes)

@@ -1,4 +1,12 @@
-"""Any text as LaTeX, and any counterexample as tables that fit the page of an article."""
+"""Any text as LaTeX, and any counterexample as tables that fit the page of an article.
+
+TeX is not run here, so the room that a cell takes is estimated, in ems across and in lines down.
+The goods are split into *bands*, each with as many columns as fit across the page beside the
+agents' names. The bands are stacked, and each page of them is one float.
+
+A user's text is always escaped, by `prose` or `_tex`. Tables need no package, unless they have
+letters that plain LaTeX lacks, and `with_needs` then says what to do.
+"""
 
 from __future__ import annotations
 
@@ -17,8 +25,11 @@ from fairlemma.results import Counterexample
 from fairlemma_spec.numbers import Number, show_decimal
 
 _PAGE_EMS, _PAGE_LINES = 32.5, 36
+"""The width and the height that a table may take."""
 _NAME_EMS, _PADDING_EMS = 9, 1.2
+"""The width at which a name is wrapped, and what a column takes beyond its widest cell."""
 _NAME_LETTERS, _LINE_DIGITS, _EXACT_DIGITS, _CAPTION_LETTERS = 60, 18, 54, 400
+"""The longest name, line of digits, exact number and caption, each in characters."""
 
 _MATHS = {
     "<": "<", ">": ">", "|": "|", "−": "-", "′": "'", "≥": r"\geq", "≤": r"\leq",
@@ -31,6 +42,8 @@ _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
+    # Without braces, a bracket or a star at the start of a row would be read as part of the \\
+    # before it.
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
@@ -41,9 +54,11 @@ _LATEX = {
 _WITHOUT_PACKAGES = re.compile(
     "[ -~ßæÆøØœŒłŁı¡¿–—‘’“”£§¶©°€]|[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]"
 )
+"""A character that LaTeX can set with no package, once its accent has been split from it."""
 _QUOTED_OR_TERM = re.compile(
     r'("(?:[^"\\]|\\.)*")|((?:α·)?\b[vwAX]_[ijk](?:\((?:[AX]_[ijk]|all)\))?(?:·w_i|/w_[ijk]|/W|/n)*)'
 )
+"""Its first group is a text in double quotes, and its second a term such as α·v_i(A_j)/w_j."""
 
 
 class _Box(NamedTuple):
@@ -55,13 +70,20 @@ class _Box(NamedTuple):
 
 
 def latex_table(found: Counterexample, title: str = "", more: str | None = None) -> str:
-    """Each agent's goods are boxed. What is too wide goes below, and too long to another page."""
+    """A counterexample's values as floats, in which each agent's goods are boxed.
+
+    What is too wide goes below, and what is too long to another page. In the caption, ``title``
+    takes the place of the headline, and ``more`` follows the explanation.
+    """
     tables = "".join(_table(side, title, more) for side in instances.sides(found))
     return with_needs(tables + tikz(found))
 
 
 def tikz(found: Counterexample, *, counts_from_one: bool = False) -> str:
-    """A graphical instance as a picture. A document that has not loaded TikZ leaves it out."""
+    """A graphical instance as a picture. A document that has not loaded TikZ leaves it out.
+
+    With ``counts_from_one``, the names a0 and g0 are written as a paper would have them, 1 and g_1.
+    """
     if not (graph := graph_of(found)):
         return ""
 
@@ -71,11 +93,12 @@ def tikz(found: Counterexample, *, counts_from_one: bool = False) -> str:
     def node(style: str, point: complex, text: str) -> str:
         name = _tex(_shortened(wording.visible(text), 16))
         if counts_from_one:
-            name = re.sub(r"g(\d+)", lambda found: f"$g_{{{int(found[1]) + 1}}}$", name)
-            name = re.sub(r"a(\d+)", lambda found: str(int(found[1]) + 1), name)
+            name = re.sub(r"g(\d+)", lambda good: f"$g_{{{int(good[1]) + 1}}}$", name)
+            name = re.sub(r"a(\d+)", lambda agent: str(int(agent[1]) + 1), name)
         return rf"  \node[{style}] at {at(point)} {{{name}}};"
 
     low, high = graph.corners
+    # The points to a pixel, such that the picture is at most 330 pt wide.
     unit = min(0.7, 330 / (high - low).real)
     lines = [rf"\begin{{tikzpicture}}[x={unit:.2f}pt, y=-{unit:.2f}pt, >=stealth, font=\small]"]
     for edge in graph.edges:
@@ -110,6 +133,7 @@ def headed(name: str, paragraphs: Sequence[str]) -> str:
 
 
 def spaced(text: str) -> str:
+    """Like `prose`, but it keeps a space at either end, for a piece that is joined to others."""
     before, after = (" " if end.isspace() else "" for end in (text[:1], text[-1:]))
     return before + prose(text) + after if text.strip() else text
 
@@ -120,6 +144,7 @@ def _term(text: str) -> str:
 
 
 def _table(side: instances.Side, title: str, remark: str | None) -> str:
+    """The floats for one run. Of a large instance they show the part that matters most."""
     found, instance = side.found, side.found.instance
     agents, goods = map(sorted, wording.excerpt(found, 30, 300 if title else 20))
     held = found.allocation or [()] * instance.n_agents
@@ -172,6 +197,10 @@ def _float(page: Sequence[str], caption: str) -> list[str]:
 
 
 def _pages(columns: Sequence[Sequence[_Box]]) -> list[list[str]]:
+    """The lines of LaTeX for each page. The first of the ``columns`` holds the agents' names.
+
+    A band with too many agents for one page is split, and each part has the goods' names above it.
+    """
     pages: list[list[str]] = [[]]
     used = 0.0
     # Names of several lines would run into each other.
@@ -202,6 +231,7 @@ def _bands(columns: Sequence[Sequence[_Box]]) -> Iterator[list[Sequence[_Box]]]:
 
 
 def _runs(sizes: Sequence[float], room: float) -> Iterator[tuple[int, int]]:
+    """Cut a list into slices (start, stop) that fit the room. An oversized entry stands alone."""
     start = 0
     for stop in range(1, len(sizes)):
         if sum(sizes[start : stop + 1]) > room:
@@ -211,12 +241,14 @@ def _runs(sizes: Sequence[float], room: float) -> Iterator[tuple[int, int]]:
 
 
 def _stacked(lines: Sequence[str], align: str) -> str:
+    """Several lines in one cell, as a tabular of their own."""
     if len(lines) == 1:
         return lines[0]
     return rf"\begin{{tabular}}{{@{{}}{align}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
 
 
 def _name(name: str, align: str = "c") -> _Box:
+    """A name as a cell, wrapped into the longest lines that are no wider than `_NAME_EMS`."""
     text = _shortened(wording.visible(name), _NAME_LETTERS)
     wrapped = (textwrap.wrap(text, letters) or [""] for letters in range(24, 7, -1))
     lines = next(lines for lines in wrapped if max(map(_ems, lines)) <= _NAME_EMS)
@@ -224,11 +256,13 @@ def _name(name: str, align: str = "c") -> _Box:
 
 
 def _shortened(text: str, most: int) -> str:
-    """Long names often differ only at their ends."""
+    """Cut the middle out of a long text, since long names often differ only at their ends."""
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
 def _ems(text: str) -> float:
+    """A generous estimate of a text's width. Each letter counts as wide, narrow or in between."""
+
     def width(letter: str) -> float:
         if letter in "MW@…—ЖШЩЮЫМФ" or letter >= "\u0530":
             return 1.1
@@ -242,6 +276,7 @@ def _starred(box: _Box, is_marked: bool) -> _Box:
 
 
 def _number(value: Number, *, boxed: bool) -> _Box:
+    """A value as a cell: rounded if it is very long, and else a fraction or lines of digits."""
     text = show_decimal(value)
     top, slash, bottom = text.partition("/")
     if len(text) > _EXACT_DIGITS:
@@ -260,6 +295,7 @@ def _number(value: Number, *, boxed: bool) -> _Box:
 
 
 def _tex(text: str) -> str:
+    """Escape a text, character by character. Two hyphens are kept from becoming a dash."""
     # In a Greek word, α is a letter and not a symbol.
     greek = {*re.findall("[Ά-ώ]", text)}
     letters = greek if greek - {*_LATEX} else set()
@@ -267,7 +303,7 @@ def _tex(text: str) -> str:
 
 
 def prose(text: str) -> str:
-    """Text whose long words may break, in lines short enough for TeX to read."""
+    """Any text, escaped. Long words may break, and the lines are short enough for TeX to read."""
     words = (
         "\\hspace{0pt}%\n".join(map(_tex, re.findall(".{1,8}", word)))
         if _ems(word) > 14
@@ -279,7 +315,10 @@ def prose(text: str) -> str:
 
 
 def with_needs(tex: str) -> str:
-    """Say what other scripts need, in the source and in the log of the run that lacks it."""
+    """The LaTeX as it is, or with advice on fonts if some of its characters need one.
+
+    The advice stands in a comment at the top, and is also written to the log when it is compiled.
+    """
     others = [
         c
         for c in {*tex} - {"\n"}

@@ -6,6 +6,9 @@ exact scope. What a search did not break, and any conjecture, is a plain sentenc
 Agents and goods that have no names of their own are numbered from 1, as v_i and g_j. Every piece of
 a user's text goes through `latex.prose`. The output compiles with no package at all, and takes up
 the paper's own environments and booktabs where it finds them.
+
+The sentences come from `wording` and `worst` as plain text. `_words` then finds the numbers,
+notions and names in them, and sets each as a paper would: "a0 {g0, g1}" becomes A_1 = {g_1, g_2}.
 """
 
 from __future__ import annotations
@@ -44,9 +47,13 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 12, 20, 72
 def of_report(
     report: Report, instance: Instance | None = None, bundles: Sequence[Sequence[int]] | None = None
 ) -> str:
-    """``instance`` and ``bundles`` are given if the report is about one division."""
+    """A whole report as LaTeX: its ratios, its failures and proofs, and then what is no theorem.
+
+    ``instance`` and ``bundles`` are given if the report is about one division, which is then all
+    that is shown.
+    """
     parts = [*_of_ratios(report)] if report.claim else []
-    shown = [one.found for one in (*report.results, *report.imprecise)]
+    shown = [result.found for result in (*report.results, *report.imprecise)]
     if report.threshold:
         parts += [_words(report.threshold.verdict)]
         parts += [*map(_of_a_failure, filter(None, [report.threshold.counterexample]))]
@@ -61,6 +68,7 @@ def of_report(
 
 
 def of_a_price(found: Priced) -> str:
+    """A proposition on one instance: its price of fairness, or that no allocation is fair."""
     fair, sign = found.fair_welfare, -1 if found.opt < 0 else 1
     statement = (
         rf"On the instance below, no allocation is {_notions(found.fairness.split(' and '))}."
@@ -69,14 +77,15 @@ def of_a_price(found: Priced) -> str:
     if fair is not None and found.bundles is not None:
         price = r"\infty" if found.price is None else _maths(show(found.price))
         statement = rf"On the instance below, the price of {_words(found.fairness)} is ${price}$."
-        most, its = ("least cost", "costs") if sign < 0 else ("most welfare", "has")
+        most, verb = ("least cost", "costs") if sign < 0 else ("most welfare", "has")
         text = f"The {most} is {show(magnitude(found.opt))}. The best fair allocation is "
-        text += f"{wording.listed(found.instance, found.bundles)}, and {its} {show(sign * fair)}."
+        text += f"{wording.listed(found.instance, found.bundles)}, and {verb} {show(sign * fair)}."
     shown = Counterexample("price", Status.HOLDS, found.instance, found.bundles, "")
     return _document([_proposition(f"price-{found.fairness}", statement, _shown(shown, [text]))])
 
 
 def _document(parts: Sequence[str]) -> str:
+    """Join the parts under the opening lines. A label that comes again gets a number."""
     text, seen = "\n\n".join(parts), list[str]()
 
     def unique(label: re.Match[str]) -> str:
@@ -87,8 +96,10 @@ def _document(parts: Sequence[str]) -> str:
 
 
 def _proposition(name: str, statement: str, proof: str) -> str:
+    """A proposition with its proof, and a label that is made from ``name``."""
     label = "-".join(re.findall("[a-z0-9]+", name.lower()))[:80]
     lines = rf"\begin{{proposition}}\label{{prop:{label}}}", statement, r"\end{proposition}"
+    # A float gets no proof environment. It starts with "%" if it has advice on fonts.
     if proof.startswith((r"\begin{table}", "%")):
         return "\n".join([*lines, proof])
     return "\n".join([*lines, r"\begin{proof}", proof, r"\end{proof}"])
@@ -98,6 +109,7 @@ def _proposition(name: str, statement: str, proof: str) -> str:
 
 
 def _of_a_failure(found: Counterexample) -> str:
+    """A counterexample as a proposition, whose proof is the instance and its explanation."""
     size, run = _size(found), found.run
     if isinstance(run, QuestionRun) and run.given:
         statement = f"An allocation that is {_notions(run.given)} need not be "
@@ -135,6 +147,7 @@ def _of_a_proof(report: Report, claim: ClaimResult) -> str:
 
 
 def _analysis(report: Report) -> str:
+    """How a proof was made, in words that continue "by", and where its certificate is."""
     text = "an exhaustive analysis of cases, which was made by computer in exact arithmetic"
     if file := report.details.get("certificate", {}).get("file"):
         return f"{text}. Its certificate is {_code(str(file))}."
@@ -143,30 +156,30 @@ def _analysis(report: Report) -> str:
 
 def _of_a_division(report: Report, instance: Instance, bundles: Sequence[Sequence[int]]) -> str:
     """One proposition, which says what the division meets and what it fails."""
-    claims = [one for one in report.claims if one.id not in ALWAYS or one.counterexample]
-    met = [one.id for one in claims if one.status is Status.HOLDS]
+    claims = [claim for claim in report.claims if claim.id not in ALWAYS or claim.counterexample]
+    met = [claim.id for claim in claims if claim.status is Status.HOLDS]
     if report.command == "exists":
         met = report.subject.split(" and ")
     elif report.command == "allocate":
         met = [id for id in met if definition_of(id)]
-    failures = [one.counterexample for one in claims if one.counterexample]
+    failures = [claim.counterexample for claim in claims if claim.counterexample]
     statement = f"The allocation below is {_notions(met)}. " if met else ""
     if failures:
-        failed = _notions([one.claim for one in failures], as_nouns=True)
+        failed = _notions([found.claim for found in failures], as_nouns=True)
         statement += f"{'It' if met else 'The allocation below'} fails {failed}."
     sentences = [f"The allocation is {wording.listed(instance, bundles)}."]
-    sentences += [f"It fails {one.claim}. {one.explanation}" for one in failures]
+    sentences += [f"It fails {found.claim}. {found.explanation}" for found in failures]
     sentences += ["What it meets was checked by computer, in exact arithmetic."] if met else []
     shown = _shown(instances.division(report, instance, bundles), sentences)
     return _proposition(f"{report.command}-division", statement, shown) if statement else shown
 
 
 def _of_the_rest(report: Report) -> Iterator[str]:
-    """What is no theorem."""
-    claims = [one for one in report.claims if one.id not in ALWAYS and not one.is_aside]
-    held = [one for one in claims if one.status is Status.HOLDS]
+    """Plain sentences for what is no theorem: claims that only held in tests, or were left open."""
+    claims = [claim for claim in report.claims if claim.id not in ALWAYS and not claim.is_aside]
+    held = [claim for claim in claims if claim.status is Status.HOLDS]
     if held and not report.claim:
-        names = wording.together([_name(one.id) for one in held])
+        names = wording.together([_name(claim.id) for claim in held])
         yield (
             f"On {counted(report.examples, 'instance')}, no counterexample was found to "
             f"{names} for {_code(report.subject)}. That is evidence, and no proof."
@@ -182,29 +195,32 @@ def _of_the_rest(report: Report) -> Iterator[str]:
 
 
 def _of_ratios(report: Report) -> Iterator[str]:
+    """A table of the worst ratios if there are several, a proposition for each, and conjectures."""
     if report.results[1:]:
         yield _summary(report)
-    for one in report.results:
-        sentences = worst.story(one)
-        if one.limit:
-            sentences[-1] += f" As ε falls to 0, it tends to {worst.written(one)}."
-        elif not one.attained:
+    for result in report.results:
+        sentences = worst.story(result)
+        if result.limit:
+            sentences[-1] += f" As ε falls to 0, it tends to {worst.written(result)}."
+        elif not result.attained:
             sentences.append("This instance is within a millionth of the limit.")
-        if one.ratio == 1 and not one.proved:
-            agents = counted(one.agents, nouns(one.found.bins)[0])
+        if result.ratio == 1 and not result.proved:
+            agents = counted(result.agents, nouns(result.found.bins)[0])
             yield f"With {agents}, no ratio but $1$ was found. That is evidence, and no proof."
             continue
-        proof = _shown(one.found, sentences, one.limit.line if one.limit else None)
-        if one.proved and one.exact.base and not proof.startswith(r"\begin{table}"):
+        proof = _shown(result.found, sentences, result.limit.line if result.limit else None)
+        # A base of 0 is a ratio of 0 or an unbounded one, and plainly nothing is worse than that.
+        if result.proved and result.exact.base and not proof.startswith(r"\begin{table}"):
             proof += f"\n\nThat nothing is worse is shown by {_analysis(report)}"
-        name = f"{report.command}-{report.subject}-{report.measured.varied or ''}-{one.agents}"
-        yield _proposition(name, _statement(report, one), proof)
-        yield from [_words(family, one.instance)] if (family := worst.family(one)) else []
-    yield from (_words(f"{worst.imprecise(one)}.") for one in report.imprecise)
+        name = f"{report.command}-{report.subject}-{report.measured.varied or ''}-{result.agents}"
+        yield _proposition(name, _statement(report, result), proof)
+        yield from [_words(family, result.instance)] if (family := worst.family(result)) else []
+    yield from (_words(f"{worst.imprecise(result)}.") for result in report.imprecise)
     yield from [_words(guess)] if (guess := worst.conjecture(report)) else []
 
 
 def _statement(report: Report, one: Worst) -> str:
+    """What one worst ratio shows: a bound on a price, on a notion's α, or on some other ratio."""
     problem, varied, others = report.measured
     size, ratio = _size(one.found), _in_maths(one.exact)
     instance = f"an instance with {size}" + (f", and {_words(problem)}," if problem else "")
@@ -232,11 +248,12 @@ def _statement(report: Report, one: Worst) -> str:
 
 
 def _summary(report: Report) -> str:
+    """A float with the worst ratio for each number of agents."""
     rows = [["$n$", "$m$", "Ratio", "", ""]]
-    for one in report.results:
-        how = "attained" if one.attained else "in the limit"
-        cells = one.agents, one.instance.n_goods, _in_maths(one.exact)
-        rows.append([*(f"${cell}$" for cell in cells), how, _words(one.extent or "")])
+    for result in report.results:
+        how = "attained" if result.attained else "in the limit"
+        cells = result.agents, result.instance.n_goods, _in_maths(result.exact)
+        rows.append([*(f"${cell}$" for cell in cells), how, _words(result.extent or "")])
     what = f"the price of {_notions(report.measured.others, as_nouns=True)}"
     if report.command != "price":
         what = _words(report.meaning)
@@ -255,6 +272,7 @@ def _summary(report: Report) -> str:
 
 
 def _size(found: Counterexample) -> str:
+    """The size in words, such as "2 agents and 3 chores"."""
     (n, m), items = Size.of(found.instance), found.instance.setting.items
     agent, good = nouns(found.bins)
     noun = good if found.bins else {"chores": "chore", "mixed": "item"}.get(items, good)
@@ -278,12 +296,14 @@ def _shown(
 ) -> str:
     """A table in the text, and some sentences about it; or a float, if the table is large."""
     instance = found.instance
+    # A price for chores is stated in costs, which are the values with their signs turned.
     are_costs = instance.setting.items == "chores" and found.claim == "price"
     if not is_matrix(instance) or found.other or not instance.n_goods:
         return _as_a_float(found, sentences)
     kinds = Kinds.of(found, line, -1 if are_costs else 1)
     longest = max(len(cell) for row in kinds.rows for cell in row)
     is_large = len(kinds.agents) > _MOST_ROWS or len(kinds.goods) > _MOST_COLUMNS
+    # A float shows plain numbers only, so a table with ε stays in the text however large it is.
     if not line and (is_large or longest > _MOST_LETTERS // 4):
         return _as_a_float(found, sentences)
     has_no_names = _has_no_names(instance.agents) and _has_no_names(instance.goods)
@@ -300,6 +320,7 @@ def _in_the_text(kinds: Kinds, sentences: Sequence[str], are_costs: bool) -> str
     header = ["", *(_several(kind, instance.goods, "g") for kind in kinds.goods)]
     names = (_several(kind, instance.agents, letter) for kind in kinds.agents)
     rows = [header, *([name, *map(_cell, row)] for name, row in zip(names, kinds.cells))]
+    # A band is a list of column numbers. Each starts with column 0, which has the agents' names.
     widths, bands = [max(map(len, column)) + 3 for column in zip(*kinds.rows)], [[0]]
     for column in range(1, len(widths)):
         if bands[-1][1:] and sum(widths[k] for k in (*bands[-1], column)) > _MOST_LETTERS:
@@ -313,7 +334,7 @@ def _in_the_text(kinds: Kinds, sentences: Sequence[str], are_costs: bool) -> str
     fields = (
         f"{label}: {text}." for label, text in instances.fields(instance, everyone, everything)
     )
-    return "\n".join([*lines, *(_words(one, instance) for one in (*fields, *sentences))])
+    return "\n".join([*lines, *(_words(text, instance) for text in (*fields, *sentences))])
 
 
 def _tabular(columns: str, rows: Sequence[Sequence[str]]) -> list[str]:
@@ -323,10 +344,12 @@ def _tabular(columns: str, rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def _has_no_names(names: Sequence[str]) -> bool:
+    """Whether these are just the default names, a0, a1, … or g0, g1, …"""
     return all(re.fullmatch(rf"[ag]{at}", name) for at, name in enumerate(names))
 
 
 def _several(places: Sequence[int], names: Sequence[str], letter: str) -> str:
+    """The heading of a row or column that some agents or goods share, such as g_1, …, g_4."""
     if not _has_no_names(names):
         return "{}" + prose(wording.span_of(places, names))
     symbols = [f"{letter}_{{{place + 1}}}" for place in places]
@@ -341,6 +364,7 @@ def _cell(value: Polynomial) -> str:
 
 
 _ACRONYM = r"(?:e?ef[12x]?0?|eq[1x]|prop[1xm]?0?|[pg]?mms|aps|fpo)"
+"""The notions whose names are written in capitals, such as EF1 and MMS."""
 _WORDS = {
     "pareto": ("Pareto optimal", "Pareto optimality"),
     "ef": ("envy-free", "envy-freeness"),
@@ -349,6 +373,7 @@ _WORDS = {
     "partition": ("complete", "completeness"),
     "fpo": ("fPO", "fPO"),
 }
+"""The other notions that papers have words for, each as it follows "is" and as a noun."""
 _GOODS = r"\{(?:g\d+(?:–g\d+)?(?:, )?)*\}"
 _PIECES = re.compile(
     rf"(?P<code>[\w./-]+\.py(?::[\w.]*\w)?(?::[\d/]+)?)|(?P<bundle>\ba\d+ {_GOODS})"
@@ -357,10 +382,18 @@ _PIECES = re.compile(
     r"|(?P<maths>(?<![\w.:/#-])[(−-]*(?:[nk](?= = )|\d|ε|k(?=[/ ][(+-]| copies))"
     r"(?:[\dεnk/()+−·×]|[.,]\d| [-+=≤≥<>] [(−-]*(?=[\dεnk]))*(?![A-Za-z]))"
 )
+"""The parts of a sentence that are not set as prose. The name of the group is the kind of part.
+
+They are a file or target (rules.py:greedy), an agent with her bundle (a0 {g0, g1}), a set of goods,
+a run of goods (g0–g3), an agent, a notion (mms:3/4), and a number or formula (1/2 + ε).
+"""
 
 
 def _words(text: str, instance: Instance | None = None) -> str:
-    """One of our sentences, with its numbers as mathematics. An instance's names become symbols."""
+    """One of our sentences as LaTeX, with its numbers as mathematics.
+
+    If an ``instance`` with the default names is given, its agents and goods become symbols.
+    """
     has_symbols = instance and _has_no_names(instance.agents) and _has_no_names(instance.goods)
     parts, at = [], 0
     for piece in _PIECES.finditer(text):
@@ -373,6 +406,7 @@ def _words(text: str, instance: Instance | None = None) -> str:
 
 
 def _piece(kind: str | None, text: str, starts_a_sentence: bool) -> str:
+    """One match of `_PIECES` as LaTeX. ``kind`` is the name of the group that matched."""
     if kind == "code":
         return _code(text)
     if kind == "notion":
@@ -380,6 +414,7 @@ def _piece(kind: str | None, text: str, starts_a_sentence: bool) -> str:
     if kind == "agent":
         return f"{'Agent' if starts_a_sentence else 'agent'}~${int(text[1:]) + 1}$"
     if kind != "maths":
+        # Subscripts stand in angle brackets until the braces of the sets have been escaped.
         text = re.sub(r"a(\d+) ", lambda agent: f"A_<{int(agent[1]) + 1}> = ", text)
         text = re.sub(r"g(\d+)", lambda good: f"g_<{int(good[1]) + 1}>", text)
         text = text.replace("{}", r"\emptyset").replace("{", r"\{").replace("}", r"\}")
@@ -388,6 +423,7 @@ def _piece(kind: str | None, text: str, starts_a_sentence: bool) -> str:
 
 
 def _maths(text: str) -> str:
+    """A formula for maths mode. A comma between digits is braced, so that no space follows it."""
     symbols = {"ε": r"\varepsilon", "≤": r"\leq", "≥": r"\geq", "·": r"\cdot", "×": r"\times"}
     text = re.sub("[ε≤≥·×]", lambda symbol: symbols[symbol[0]] + " ", text.replace("−", "-"))
     return re.sub(r"(?<=\d),(?=\d)", "{,}", text).strip()

@@ -47,4 +47,5 @@ class Violation(icontract.ViolationError):
         return file
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """By default pickle would rebuild an exception from its message alone."""
         return Violation, (self.counterexample,)

@@ -1,4 +1,8 @@
-"""The sentences and excerpts that every form of a report shares."""
+"""The sentences and excerpts that every form of a report shares.
+
+They are plain text, which each form escapes in its own way. A function that has nothing to say
+gives None, or an empty string or list.
+"""
 
 from __future__ import annotations
 
@@ -45,6 +49,7 @@ def visible(text: str, keep: str = "") -> str:
 
 
 def _is_control(character: str) -> bool:
+    """Whether it is a control, a line separator or no character, or turns the text's direction."""
     reorders = "\u202a" <= character <= "\u202e" or "\u2066" <= character <= "\u2069"
     return reorders or unicodedata.category(character) in ("Cc", "Cs", "Cn", "Zl", "Zp")
 
@@ -66,6 +71,7 @@ def tightness(value: float | None) -> str:
 
 
 def best_alpha(claim: ClaimResult) -> str:
+    """The best α with which a claim holds, rounded if it is long. It is empty if none is known."""
     alpha = claim.details.get("best_alpha", "")
     if isinstance(alpha, float):
         return f"≈{alpha:.4g}"
@@ -73,6 +79,7 @@ def best_alpha(claim: ClaimResult) -> str:
 
 
 def together(names: Sequence[str]) -> str:
+    """Names as a list in a sentence: "a, b and c"."""
     *first, last = names or [""]
     return f"{', '.join(first)} and {last}" if first else last
 
@@ -84,6 +91,7 @@ def span_of(places: Sequence[int], names: Sequence[str]) -> str:
     'g0–g2, g4, g5'
     """
     parts = []
+    # Along a run of consecutive places, a place less its position in the list stays the same.
     for _, pairs in groupby(enumerate(sorted(places)), lambda pair: pair[1] - pair[0]):
         run = [names[place] for _, place in pairs]
         is_numbered = all(re.fullmatch(r"(a|g|#|bin )\d+", name) for name in run)
@@ -92,12 +100,16 @@ def span_of(places: Sequence[int], names: Sequence[str]) -> str:
 
 
 def listed(instance: Instance, bundles: Iterable[Iterable[int]]) -> str:
+    """An allocation on one line, such as "a0 {g0–g2}, a1 {g3}"."""
     pairs = zip(instance.agents, bundles)
     return ", ".join(f"{name} {{{span_of([*held], instance.goods)}}}" for name, held in pairs)
 
 
 def headline(found: Counterexample, also: Sequence[Counterexample] = ()) -> str:
-    """``also`` are other claims that the same call violates."""
+    """The first line of a counterexample: what fails, for whom, and from what size it was shrunk.
+
+    ``also`` are other claims that the same call violates.
+    """
     who = found.run.name if found.run else "the allocation"
     sentence = {
         Status.REFUTED: f"{found.claim} is refuted by {who}, as expected",
@@ -107,7 +119,7 @@ def headline(found: Counterexample, also: Sequence[Counterexample] = ()) -> str:
         Status.UNDECIDED: f"{found.claim} is undecided{f' for {who}' if found.run else ''}",
     }.get(found.status, f"{found.claim} is violated by {who}")
     if also:
-        sentence = f"{together([one.claim for one in (found, *also)])} are violated by {who}"
+        sentence = f"{together([other.claim for other in (found, *also)])} are violated by {who}"
     if isinstance(run := found.run, QuestionRun):
         sentence = f"No allocation meets {together(run.claims)}"
         if run.given:
@@ -161,6 +173,7 @@ def own_claims(found: Counterexample) -> list[str]:
         return []
     if isinstance(found.run, QuestionRun):
         return [*filter(is_users_claim, (*found.run.given, *found.run.claims))]
+    # To judge an answer of None takes the claims that it says no allocation meets.
     about = found.run and found.claim == IF_EXISTS and found.run.if_exists
     return [id for id in about or [found.claim] if is_users_claim(id)]
 
@@ -187,7 +200,7 @@ def standing(claim: ClaimResult) -> str:
 
 def proved_up_to(claim: ClaimResult) -> str:
     """For a claim that holds in a search: how far the search followed every path."""
-    sizes = together([Size(**one).short for one in claim.details.get("proved_up_to", ())])
+    sizes = together([Size(**size).short for size in claim.details.get("proved_up_to", ())])
     return sizes and f"proved up to {sizes} for additive values"
 
 
@@ -196,7 +209,10 @@ def largest(claim: ClaimResult) -> str:
 
 
 def sizes(report: Report) -> str | None:
-    """The first line of a report, since one number means "exactly" or "up to", by the command."""
+    """The sizes that a run covered, which are the first line of its report.
+
+    They are spelt out because one number in an option means "exactly" or "up to", by the command.
+    """
 
     def in_words(span: tuple[int, int], noun: str) -> str:
         low, high = span
@@ -240,6 +256,7 @@ def clues(found: Counterexample) -> list[tuple[str, list[str]]]:
 
 
 def _counts(claims: Iterable[ClaimResult]) -> str:
+    """How many claims have each status, such as "3 hold, 1 violated"."""
     return ", ".join(
         f"{count} {'hold' if name == Status.HOLDS and count > 1 else name}"
         for name, count in Counter(map(status, claims)).items()
@@ -247,7 +264,7 @@ def _counts(claims: Iterable[ClaimResult]) -> str:
 
 
 def contracts(report: Report) -> str:
-    """The one line that `allocate` has on them."""
+    """The one line in which `allocate` says how the algorithm's contracts fared."""
     checked = [claim for claim in report.claims if claim.status is not Status.NOT_APPLICABLE]
     if not checked:
         return "No contract applies to this instance."
@@ -255,6 +272,7 @@ def contracts(report: Report) -> str:
 
 
 def summary(report: Report) -> str:
+    """A report in a few sentences: the count of each status, what was not judged, and the time."""
     parts = _counts(report.claims)
     # A ratio is no verdict, so the reader must see which claims these are.
     named = f" ({', '.join(claim.id for claim in report.claims)})" if report.claim else ""
@@ -270,11 +288,12 @@ def summary(report: Report) -> str:
         sentences.append("No fairness claim was asked for; --claim names some.")
     may_leave_chores = all(claim.id != CHORES_DONE.id for claim in report.claims)
     if may_leave_chores and any(
-        one.examples and UNJUDGED in one.statement for one in report.claims
+        claim.examples and UNJUDGED in claim.statement for claim in report.claims
     ):
         sentences.append(UNJUDGED)
     if report.reach:
         sizes = [size for size in report.reach if size.agents > 1] or report.reach
+        # At most four sizes are shown, spread evenly from the first to the last.
         shown = dict.fromkeys(sizes[k * (len(sizes) - 1) // 3].short for k in range(4))
         sentences.append(
             f"Reach: judged up to {', '.join(shown)}; larger instances are too slow, and were not."
@@ -291,12 +310,14 @@ def excerpt(
     """The agents and goods that matter most to a failure, most important first."""
     n, m = found.instance.n_agents, found.instance.n_goods
     agents = list(dict.fromkeys([*found.agents, *range(n)]))[:most_agents]
+    # The agents are reversed so that, for envy, the envied bundle comes first.
     bundles = [found.allocation[agent] for agent in found.agents[::-1]] if found.allocation else []
     ranked = [*found.goods, *(good for bundle in bundles for good in bundle), *range(m)]
     return agents, [good for good in dict.fromkeys(ranked) if 0 <= good < m][:most_goods]
 
 
 def omitted(found: Counterexample, agents: Sequence[int], goods: Sequence[int]) -> str | None:
+    """A sentence on how much of the instance an `excerpt` shows, or None if it shows all of it."""
     (n, m), (agent, good) = Size.of(found.instance), nouns(found.bins)
     if (len(agents), len(goods)) == (n, m):
         return None
@@ -304,26 +325,35 @@ def omitted(found: Counterexample, agents: Sequence[int], goods: Sequence[int]) 
 
 
 def variable(value: Any, kind: str | None, instance: Instance) -> str:
-    """One of an algorithm's variables, with agents or goods by name if it holds those."""
+    """One of an algorithm's variables as text.
+
+    ``kind`` says what its whole numbers stand for. With "agents", "goods" or "order" they are shown
+    as names, however deep they lie in lists and dicts.
+    """
     goods = dict.fromkeys(["goods", "order"], instance.goods)
     names = {"agents": instance.agents, **goods}.get(kind or "")
     if names and type(value) is int:
         return name_at(value, names)
     if isinstance(value, list):
-        if names and all(type(one) is int for one in value):
+        if names and all(type(part) is int for part in value):
             return braced(value, names)
-        return "[" + shortened([variable(one, kind, instance) for one in value]) + "]"
+        return "[" + shortened([variable(part, kind, instance) for part in value]) + "]"
     if isinstance(value, dict):
-        pairs = [f"{key}: {variable(one, kind, instance)}" for key, one in value.items()]
+        pairs = [f"{key}: {variable(part, kind, instance)}" for key, part in value.items()]
         return "{" + shortened(pairs) + "}"
     return number(value) if type(value) is int else str(value)
 
 
 def step_lines(found: Counterexample) -> list[tuple[str, str]]:
-    """The step at which a contract broke, and the run's choices, as labelled lines."""
+    """The step at which a contract broke, and the run's choices, as labelled lines.
+
+    Variables that the step did not change are shown once, as "unchanged", and so are orders and
+    other allocations. The bundles and all the rest are shown "before" and "after".
+    """
     instance, step, lines = found.instance, found.step, []
 
     def bundles(held: Any) -> str:
+        """The bundles by name. The witness's agents come first, since a long list is cut short."""
         order = [
             a for a in dict.fromkeys([*found.agents, *range(instance.n_agents)]) if a < len(held)
         ]
@@ -353,13 +383,14 @@ def step_lines(found: Counterexample) -> list[tuple[str, str]]:
             lines += [(label, "; ".join(parts))] if parts else []
     if isinstance(run := found.run, PaperRun):
         given = (f"{k} = {v}" for k, v in run.parameters.items() if v or run.paper)
-        chosen = dict.fromkeys(_choice(*one) for one in run.choices.items())
+        chosen = dict.fromkeys(_choice(*pair) for pair in run.choices.items())
         for label, text in ("Parameters", "; ".join(given)), ("Choices", "; ".join(chosen)):
             lines += [(label, text)] if text else []
     return lines
 
 
 def _choice(kind: str, entry: Sequence[Any]) -> str:
+    """One entry of a `Script` in words, with the options counted from 1."""
     if is_habit(entry):
         return "not the defaults, but habits that the file holds"
     return f"{kind} takes option " + shortened([str(position + 1) for position in entry], ", then ")

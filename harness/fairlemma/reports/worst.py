@@ -15,10 +15,13 @@ from fairlemma_spec.numbers import show_decimal
 from fairlemma_spec.text import braced, counted
 
 _MANY_GOODS = 8
+"""With fewer goods than this, copies of a good are not worth grouping."""
 _WIDTH, _HEIGHT, _LEFT, _EDGE = 520, 260, 60, 36
+"""In pixels: the size of the plot, and the margins for its axes on the left and below."""
 
 
 def header(report: Report) -> tuple[str, ...]:
+    """The headings of the table that `rows` fills."""
     agent, good = nouns(report.results[0].found.bins)
     return f"{agent}s", f"{good}s", "worst found", "decimal", "", "found by"
 
@@ -30,21 +33,21 @@ def written(one: Worst) -> str:
 def rows(report: Report) -> list[tuple[str, ...]]:
     return [
         (
-            str(one.agents),
-            str(one.instance.n_goods),
-            written(one),
-            "" if math.isinf(one.ratio) else f"{float(one.ratio):.6f}",
-            ("attained" if one.attained else "approached")
-            + (f", {one.extent}" if one.extent else ""),
-            one.found_by,
+            str(result.agents),
+            str(result.instance.n_goods),
+            written(result),
+            "" if math.isinf(result.ratio) else f"{float(result.ratio):.6f}",
+            ("attained" if result.attained else "approached")
+            + (f", {result.extent}" if result.extent else ""),
+            result.found_by,
         )
-        for one in report.results
+        for result in report.results
     ]
 
 
 def caption(report: Report) -> str:
     standing = "Each is exact, and is the worst found: nothing proves that no instance is worse."
-    if any(one.proved for one in report.results):
+    if any(result.proved for result in report.results):
         standing = "Each is exact. Where it is proved, no instance of that size or less is worse."
     return f"The ratio is {report.meaning}. {standing}"
 
@@ -54,16 +57,18 @@ def conjecture(report: Report) -> str | None:
         return None
     formula, counts = report.conjecture
     sentence = f"Conjecture: {formula}. It fits n = {', '.join(map(str, counts))} exactly."
-    if others := [str(one.agents) for one in report.results if one.agents not in counts]:
+    if others := [str(result.agents) for result in report.results if result.agents not in counts]:
         sentence += f" For n = {', '.join(others)}, no instance that bad was found."
     return sentence
 
 
 def imprecise(one: Worst) -> str:
+    """The heading of an instance that is among a report's ``imprecise`` ones."""
     return f"Not counted, as it comes from overflow or rounding. {title(one)}"
 
 
 def title(one: Worst) -> str:
+    """The heading of one result: the number of agents, the ratio, and how a limit is approached."""
     near = (
         "this instance passes a million" if math.isinf(one.ratio) else "this is within a millionth"
     )
@@ -72,12 +77,15 @@ def title(one: Worst) -> str:
 
 
 def kinds(one: Worst) -> Kinds | None:
-    """The instance by its kinds, if it has an ε, or would be long without that."""
+    """The instance as a table in which copies share a column, or None if a plain one will do.
+
+    Such a table is for additive values that depend on ε, or that have many copies of few goods.
+    """
     if not is_matrix(one.instance):
         return None
-    found = Kinds.of(one.found, one.limit.line if one.limit else None)
-    has_many_copies = one.instance.n_goods >= max(_MANY_GOODS, 2 * len(found.goods))
-    return found if one.limit or has_many_copies else None
+    table = Kinds.of(one.found, one.limit.line if one.limit else None)
+    has_many_copies = one.instance.n_goods >= max(_MANY_GOODS, 2 * len(table.goods))
+    return table if one.limit or has_many_copies else None
 
 
 def story(one: Worst) -> list[str]:
@@ -99,21 +107,25 @@ def story(one: Worst) -> list[str]:
 
 
 def family(one: Worst) -> str | None:
-    if not (found := one.family):
+    """The conjecture on how the ratio goes on with more copies of some goods, if there is one."""
+    if not (growth := one.family):
         return None
     instance = instances.sides(one.found)[0].found.instance
-    some = wording.together([wording.span_of(kind, instance.goods) for kind in found.kinds])
-    fitted, confirmed = (wording.together([*map(str, x)]) for x in (found.fitted, found.confirmed))
-    end = "grows without bound" if found.tends_to is None else f"tends to {found.tends_to}"
+    goods = wording.together([wording.span_of(kind, instance.goods) for kind in growth.kinds])
+    fitted, confirmed = (
+        wording.together([*map(str, x)]) for x in (growth.fitted, growth.confirmed)
+    )
+    end = "grows without bound" if growth.tends_to is None else f"tends to {growth.tends_to}"
     return (
-        f"Conjecture: with k copies in place of {'each of ' if found.kinds[1:] else ''}{some}"
-        f"{', and the totals made equal again' if found.is_rescaled else ''}, the ratio is "
-        f"{found.ratio.in_terms_of('k')}, which {end}. That was fitted to k = {fitted}, and "
+        f"Conjecture: with k copies in place of {'each of ' if growth.kinds[1:] else ''}{goods}"
+        f"{', and the totals made equal again' if growth.is_rescaled else ''}, the ratio is "
+        f"{growth.ratio.in_terms_of('k')}, which {end}. That was fitted to k = {fitted}, and "
         f"confirmed at k = {confirmed}."
     )
 
 
 def partition(one: Worst) -> str | None:
+    """For a ratio to a share, the partition that shows the share, with the value of each part."""
     if not one.partition:
         return None
     bins, agent = one.found.bins, one.found.agents[0]
@@ -127,12 +139,16 @@ def partition(one: Worst) -> str | None:
 
 
 def plot(report: Report) -> dict[str, Any] | None:
-    """The finite ratios against n, with the conjecture as a curve."""
-    shown = [one for one in report.results if not math.isinf(one.ratio)]
+    """The finite ratios against n, with the conjecture as a curve.
+
+    The result holds what the page needs to draw it, in pixels with y going down. It is None if no
+    ratio is finite.
+    """
+    shown = [result for result in report.results if not math.isinf(result.ratio)]
     if not shown:
         return None
     first, last = shown[0].agents - 0.4, shown[-1].agents + 0.4
-    low, high = (pick(float(one.ratio) for one in shown) for pick in (min, max))
+    low, high = (pick(float(result.ratio) for result in shown) for pick in (min, max))
     room = (high - low) * 0.15 or 0.05
     low, high = max(low - room, 0), high + room
 
@@ -151,7 +167,7 @@ def plot(report: Report) -> dict[str, Any] | None:
         "height": _HEIGHT,
         "left": _LEFT,
         "floor": _HEIGHT - _EDGE,
-        "points": [(one, *place(one.agents, float(one.ratio))) for one in shown],
+        "points": [(result, *place(result.agents, float(result.ratio))) for result in shown],
         "levels": [(f"{level:.3g}", place(first, level)[1]) for level in levels],
         "curve": " ".join(f"{x},{y}" for x, y in curve),
     }
