@@ -1,4 +1,9 @@
-"""A counterexample: an exact instance, and all that is needed to run it again."""
+"""A counterexample: an exact instance, and all that is needed to run it again.
+
+Its ``run`` says what was run, and how: a paper's algorithm (`PaperRun`), a user's allocator
+(`TargetRun`), or no code at all (`QuestionRun`). `Status` and `Size`, which all results use, are
+here too.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +24,12 @@ from fairlemma_spec.numbers import to_json
 from fairlemma_spec.text import counted
 
 Script: TypeAlias = Mapping[str, Sequence[Any]]
-"""For each kind of free choice, a tape (the positions chosen, in order) or a habit (a style and a
-number), which still makes sense when the instance changes."""
+"""How a run makes its *free choices*, which are those that a paper leaves open, such as ties.
+
+Each kind of choice has a tape or a habit. A *tape* lists the positions of the options chosen, in
+order, such as [0, 2, 1]. A *habit* is a style and a number, such as ("random", 7), and still makes
+sense when the instance changes.
+"""
 
 
 def is_habit(entry: Sequence[Any]) -> bool:
@@ -32,6 +41,15 @@ def parameters_to_json(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Status(StrEnum):
+    """What became of a claim. Five of these are not plain from their names:
+
+    - *holds*: no example broke it, and at least one could have. That is evidence, and no proof.
+    - *vacuous*: no example could have broken it.
+    - *refuted*: the paper marks it as false, and a counterexample was found, as expected.
+    - *conditional*: it is proved, but only on a condition that the report prints.
+    - *not-applicable*: the instance or the options do not meet its premise.
+    """
+
     HOLDS = "holds"
     VIOLATED = "violated"
     REFUTED = "refuted"
@@ -53,6 +71,8 @@ class Status(StrEnum):
 
 
 class Size(NamedTuple):
+    """A number of agents and of goods. ``<`` is the order of tuples, and `covers` compares both."""
+
     agents: int
     goods: int
 
@@ -88,6 +108,7 @@ def frontier(sizes: Iterable[Size]) -> list[Size]:
 
 
 def sizes_below(largest: Iterable[Size], floor: Size) -> set[Size]:
+    """Every size that covers ``floor`` and is covered by one of ``largest``, the ends included."""
     return {
         Size(n, m)
         for top in largest
@@ -115,6 +136,7 @@ class PaperRun:
     """As `--paper` names it; None for the default."""
 
     def to_json(self) -> dict[str, Any]:
+        """The default paper's parameters have keys of their own, and any other's share one key."""
         parameters = parameters_to_json(self.parameters)
         return {
             **({"paper": self.paper} if self.paper else {}),
@@ -144,8 +166,9 @@ class TargetRun:
     memory: int = MEMORY
     hash_seed: int = 0
     rejects: tuple[str, ...] = field(default=(), repr=False)
+    """The names of the exceptions by which it may decline an instance."""
     if_exists: tuple[str, ...] | None = field(default=None, repr=False)
-    """If None is an answer, the claims that it says no allocation meets."""
+    """If the allocator may answer None, the claims that it then says no allocation meets."""
     returns: str = field(default="bundles", repr=False)
     arguments: tuple[str, ...] = field(default=(), repr=False)
     """Each as NAME=VALUE."""
@@ -155,7 +178,10 @@ class TargetRun:
     """The user's expression. It is code, so one that comes from a file is shown, and never run."""
 
     def to_json(self) -> dict[str, Any]:
-        return {key: [*one] if isinstance(one, tuple) else one for key, one in vars(self).items()}
+        return {
+            key: [*value] if isinstance(value, tuple) else value
+            for key, value in vars(self).items()
+        }
 
     @property
     def is_called_plainly(self) -> bool:
@@ -179,7 +205,7 @@ class TargetRun:
 
     @property
     def bins(self) -> Bins | None:
-        """The words of its reports, if its owner thinks of bins and loads."""
+        """For code that fills bins from one list of numbers, the wording of its reports."""
         return Bins(self.has_costs) if self.adapter == "costs" else None
 
 
@@ -193,7 +219,10 @@ class QuestionRun:
     items: str = "goods"
 
     def to_json(self) -> dict[str, Any]:
-        return {key: [*one] if isinstance(one, tuple) else one for key, one in vars(self).items()}
+        return {
+            key: [*value] if isinstance(value, tuple) else value
+            for key, value in vars(self).items()
+        }
 
     @property
     def name(self) -> str:
@@ -202,7 +231,10 @@ class QuestionRun:
 
 
 class Second(NamedTuple):
-    """The other run of a claim on two. ``place`` is the agent or good that is changed or gone."""
+    """The other run, for a claim that compares two, such as truthfulness.
+
+    ``place`` is the index, in the first instance, of the agent or good that is changed or gone.
+    """
 
     instance: Instance
     allocation: Sequence[Sequence[int]]
@@ -238,7 +270,7 @@ class SourceLine(NamedTuple):
 
 
 class TracedRuns(NamedTuple):
-    """The runs on nearby instances by which some lines are suspect."""
+    """The evidence against some lines of code: counts of the runs on instances near a failure."""
 
     failing: int
     passing: int
@@ -259,13 +291,14 @@ class Clues:
     frames: Sequence[SourceLine] = ()
     """For a crash, the user's own frames, from the outermost in."""
     lines: Sequence[SourceLine] = ()
-    """Those that every failing run took, and few passing runs or none."""
+    """The suspect lines, which every failing run took, and few passing runs or none."""
     runs: TracedRuns | None = None
     definition: SourceLine | None = None
     """Where the function, or the step of a paper, begins."""
 
     @property
     def best_line(self) -> SourceLine | None:
+        """The one line to point at: where it crashed, or the first suspect, or where it begins."""
         return next(iter([*self.frames[-1:], *self.lines]), self.definition)
 
     def to_json(self) -> dict[str, Any]:
@@ -301,7 +334,7 @@ class Counterexample(Displayed):
     notes: Sequence[str] = ()
     file: str | None = None
     frames: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
-    """The whole run, for the stepper. It is not stored."""
+    """The whole run, for stepping through it on the HTML page. It is not stored."""
     other: Second | None = None
     smallest_from: Size | None = None
     """If it is proved that no smaller instance fails, the least size that the options allow."""
@@ -316,7 +349,7 @@ class Counterexample(Displayed):
         return self.run.bins if isinstance(self.run, TargetRun) else None
 
     def witnessed(self, verdict: Verdict) -> Counterexample:
-        """The same, with the explanation that a verdict gives."""
+        """A copy with the explanation, the inequality, and the agents and goods of a verdict."""
         # A witness that has crossed from a child process holds the sides alone.
         if (witness := verdict.witness) is None or (witness.relation and not witness.text):
             return self

@@ -18,7 +18,7 @@ from fairlemma_spec.model.terms import PLAIN, Setting
 from fairlemma_spec.numbers import Number, to_json
 
 FORMAT = 1
-"""Of the documents that commands print."""
+"""The version of the JSON documents that commands print. Stored counterexamples have their own."""
 
 INTERRUPTED = "Interrupted: this is what was found so far."
 
@@ -26,10 +26,10 @@ ALWAYS = ("returns", "terminates", "partition")
 """The claims that are checked without being asked for."""
 
 IMPLIED = ("feasible", "chores-done", "if-exists")
-"""Those that some problems add to them."""
+"""The claims that some problems add to those, also without being asked."""
 
 REFERENCE_RETURNS, REFERENCE_PARTITION = "reference.returns", "reference.partition"
-"""The same for a paper's algorithms. A report shows them only if they fail."""
+"""That a paper's algorithms return, and give a partition. These are shown only if they fail."""
 
 
 @dataclass(frozen=True)
@@ -39,14 +39,18 @@ class ClaimResult:
     id: str
     statement: str
     informative_when: str = ""
+    """When an example could break the claim, in words that continue "informative only if"."""
     erratum: str = ""
+    """If the claim is expected to be false, what its failure means."""
     status: Status = Status.VACUOUS
     reason: str | None = None
     examples: int = 0
     informative: int = 0
+    """How many of the examples could have broken the claim."""
     undecided: int = 0
     largest: Size | None = None
     tightness: float | None = None
+    """For an inequality a ≤ b, the largest a/b seen. 1 is equality, and more is a violation."""
     counterexamples: Sequence[Counterexample] = ()
     """One for each way in which the claim failed."""
     unconfirmed: Sequence[Counterexample] = ()
@@ -54,6 +58,7 @@ class ClaimResult:
     known: bool = False
     """Whether its failure is listed in the known-failures file."""
     only_on_failure: bool = False
+    """Whether a report leaves it out unless it fails."""
     is_aside: bool = False
     """Whether it is only shown at a glance, and bears on no exit code."""
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -61,6 +66,7 @@ class ClaimResult:
 
     @classmethod
     def blank(cls, claim: Claim, setting: Setting = PLAIN) -> ClaimResult:
+        """A claim's result before any example has been judged."""
         return cls(claim.id, claim.statement_in(setting), claim.informative_when, claim.erratum)
 
     def ruled_out(self, reason: str) -> ClaimResult:
@@ -112,7 +118,7 @@ class ClaimResult:
             "known": self.known,
             "counterexample": self.counterexample and self.counterexample.to_json(),
             "other_counterexamples": [other.to_json() for other in self.counterexamples[1:]],
-            **({"unconfirmed": [one.to_json() for one in unsure]} if unsure else {}),
+            **({"unconfirmed": [call.to_json() for call in unsure]} if unsure else {}),
             **self.details,
         }
 
@@ -151,7 +157,9 @@ class Report(Displayed):
     sections: Mapping[str, tuple[str, str]] = field(default_factory=dict, repr=False)
     """By claim id, the title and the notation of its part of a paper."""
     is_gate: bool = True
-    """If not, it answers a question, and "no" is as good an answer as "yes"."""
+    """Whether a failed claim fails the run. If not, as in an audit that names no claim, "no" is as
+    good an answer as "yes", and only the claims in `ALWAYS` and `IMPLIED` can fail it.
+    """
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further fields of the JSON form, which depend on the command."""
     named: Sequence[Collection[str]] = ()
@@ -169,6 +177,7 @@ class Report(Displayed):
     imprecise: Sequence[Worst] = ()
     """Instances that are worse than those, but only through overflow or rounding."""
     is_to_be_proved: bool = False
+    """Whether proofs of the worst ratios were asked for, so that the run is open without them."""
     threshold: Threshold | None = None
     """Where a paper's parameter was varied, how far it can go."""
 
@@ -185,23 +194,29 @@ class Report(Displayed):
 
     @property
     def holds(self) -> Fraction | None:
+        """Where a parameter was varied, the last value with which no claim was broken."""
         return self.threshold.holds if self.threshold else None
 
     @property
     def breaks(self) -> Fraction | None:
+        """Where a parameter was varied, the nearest value with which a claim was broken."""
         return self.threshold.breaks if self.threshold else None
 
     @property
     def counterexample(self) -> Counterexample | None:
+        """The failure at the value `breaks`. Other counterexamples are found under their claims."""
         return self.threshold.counterexample if self.threshold else None
 
     @property
     def conjecture(self) -> tuple[Formula, list[int]] | None:
-        """A ratio of 1 that is not proved says only that nothing was found, and is left out."""
-        telling = (one for one in self.results if one.ratio != 1 or one.proved)
+        """A formula in n for the worst ratios, with the n that it fits, if there is one.
+
+        A ratio of 1 that is not proved says only that nothing was found, and is left out.
+        """
+        telling = (worst for worst in self.results if worst.ratio != 1 or worst.proved)
         return conjecture(
-            {one.agents: one.ratio for one in telling if type(one.ratio) is Fraction},
-            lambda formula: any(one.refutes(formula) for one in self.results),
+            {worst.agents: worst.ratio for worst in telling if type(worst.ratio) is Fraction},
+            lambda formula: any(worst.refutes(formula) for worst in self.results),
         )
 
     def __getitem__(self, id: str) -> ClaimResult:
@@ -235,6 +250,7 @@ class Report(Displayed):
 
     @property
     def _required(self) -> list[ClaimResult]:
+        """The claims that bear on the exit code."""
         asked = (claim for claim in self.claims if not claim.is_aside)
         return [claim for claim in asked if self.is_gate or claim.id in (*ALWAYS, *IMPLIED)]
 
@@ -244,6 +260,8 @@ class Report(Displayed):
         if self.claim:
             return not self.results
         required = [(claim.id, claim.status is Status.NOT_APPLICABLE) for claim in self._required]
+        # Claims that come unasked are no sign that anything was checked, unless there are no
+        # others.
         asked = [out for id, out in required if id not in ALWAYS and (out or id not in IMPLIED)]
         return all(asked or (out for _, out in required))
 
@@ -253,7 +271,7 @@ class Report(Displayed):
         if self.failures:
             return 1
         is_open = self.shortfalls or self.interrupted or self.is_unfinished or self.checked_nothing
-        lacks_a_proof = self.is_to_be_proved and not all(one.proved for one in self.results)
+        lacks_a_proof = self.is_to_be_proved and not all(worst.proved for worst in self.results)
         return 3 if is_open or lacks_a_proof else 0
 
     @property
@@ -280,8 +298,8 @@ class Report(Displayed):
         guess = self.conjecture
         return {
             "claim": self.claim,
-            "results": [one.to_json() for one in self.results],
-            "imprecise": [one.to_json() for one in self.imprecise],
+            "results": [worst.to_json() for worst in self.results],
+            "imprecise": [worst.to_json() for worst in self.imprecise],
             "conjecture": guess and {"formula": str(guess[0]), "agents": guess[1]},
         }
 
@@ -291,7 +309,10 @@ class Report(Displayed):
 
 @dataclass(frozen=True)
 class Priced:
-    """If no allocation is fair, the last three are None. An infinite price is None too."""
+    """The price of fairness on one instance: the optimal welfare against the best that is fair.
+
+    If no allocation is fair, the last three fields are None. An infinite price is None too.
+    """
 
     fairness: str
     instance: Instance = field(repr=False)

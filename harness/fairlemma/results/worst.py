@@ -1,4 +1,13 @@
-"""What `worst` finds: a ratio for each number of agents, and perhaps a formula for them all."""
+"""What `worst` finds: a ratio for each number of agents, and perhaps a formula for them all.
+
+A `Worst` holds the worst instance for one number of agents. If its ratio is only approached, a
+`Limit` says how, and a `GrowingFamily` may guess how it goes on with more goods.
+
+Every `Formula` has the form (an + b)/(cn + d), which three points determine. `conjecture` tries the
+formula through each three of the ratios, and keeps the one that fits the most, if that is at least
+five. For example, 4/5, 7/9, 10/13, 13/17 and 16/21 for n = 1 to 5 give (3n + 1)/(4n + 1). The fit
+is exact, but it proves nothing about other n.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +27,7 @@ from fairlemma_spec.numbers import Number, in_whole_units, show, to_json
 Rows: TypeAlias = Sequence[Sequence[Number]]
 
 _FITS = 5
-"""Any three ratios fit some formula, so it takes two more to mean anything."""
+"""How many ratios a conjecture must fit. Three determine a formula, and two more confirm it."""
 
 
 class Measured(NamedTuple):
@@ -34,7 +43,7 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True)
 class Worst:
-    """The worst found for one number of agents."""
+    """The worst ratio found for one number of agents, with the instance that shows it."""
 
     exact: Ratio
     attained: bool
@@ -61,10 +70,16 @@ class Worst:
         return f"proved up to {self.proved_up_to.short}{fields}"
 
     def refutes(self, formula: Formula) -> bool:
-        """A worse instance does. One that is less bad does only if it is proved the worst."""
+        """Whether this result shows that a formula does not give the worst ratio.
+
+        It does if it is worse than the formula says, or if the formula has no value here. If it is
+        less bad, the search may have missed something, so that counts only if it is proved the
+        worst.
+        """
         said = formula.at(self.agents)
         if said is None or said == self.ratio:
             return said is None
+        # An inverted ratio, as of costs, is worse when it is larger. Any other is when smaller.
         return self.proved or (self.ratio > said) == self.exact.is_inverted
 
     @property
@@ -86,7 +101,7 @@ class Worst:
         return number if index == 1 else float(self.exact)
 
     def to_json(self) -> dict[str, Any]:
-        found = self.found.to_json()
+        data = self.found.to_json()
         return {
             "agents": self.agents,
             "goods": self.instance.n_goods,
@@ -99,8 +114,8 @@ class Worst:
             "proved": self.proved,
             "proved_up_to": self.proved_up_to and self.proved_up_to._asdict(),
             **({"proved_with": self.proved_with} if self.proved and self.proved_with else {}),
-            **{key: found[key] for key in ("instance", "allocation", "explanation", "file")},
-            "notes": found["notes"],
+            **{key: data[key] for key in ("instance", "allocation", "explanation", "file")},
+            "notes": data["notes"],
             "partition": self.partition and [*map(list, self.partition)],
         }
 
@@ -115,32 +130,44 @@ class Formula(NamedTuple):
 
     @classmethod
     def through(cls, points: Sequence[tuple[Number, Fraction]]) -> Formula:
-        """From three points. Its coefficients are the minors of their equations."""
+        """The formula through three points (n, ratio), in whole numbers with no common factor.
+
+        Each point gives the equation a·n + b - c·ratio·n - d·ratio = 0. Three such equations in
+        four unknowns are solved by the 3×3 minors of their matrix, with alternating signs.
+        """
+        # With equal ratios, every minor would be 0.
         if len({ratio for _, ratio in points}) == 1:
             return cls(0, points[0][1].numerator, 0, points[0][1].denominator)
         rows = [(n, 1, -ratio * n, -ratio) for n, ratio in points]
         minors = [(-1) ** k * _minor([row[:k] + row[k + 1 :] for row in rows]) for k in range(4)]
         whole = in_whole_units(minors)[1]
-        return cls(*((-one if (whole[2] or whole[3]) < 0 else one) for one in whole))
+        # The sign is chosen so that the denominator's leading coefficient is positive.
+        return cls(*((-term if (whole[2] or whole[3]) < 0 else term) for term in whole))
 
     def at(self, n: Any) -> Any:
+        """The value at n, or None where the denominator is 0."""
         bottom = self.c * n + self.d
         return (self.a * n + Fraction(self.b)) / bottom if bottom else None
 
     @property
     def inverse(self) -> Formula:
+        """The reciprocal, (cn + d)/(an + b), and not the inverse function."""
         sign = -1 if (self.a or self.b) < 0 else 1
-        return Formula(*(sign * one for one in (self.c, self.d, self.a, self.b)))
+        return Formula(*(sign * term for term in (self.c, self.d, self.a, self.b)))
 
     def sides(self, variable: str) -> tuple[str, str]:
-        """With ε the constant comes first, since that is where the ratio goes."""
+        """The numerator and the denominator as text.
+
+        With ε the constant comes first, since that is where the ratio goes.
+        """
         if variable != "ε":
             return _linear(self.a, self.b, variable), _linear(self.c, self.d, variable)
-        a, b, c, d = (-one if (self.d or self.c) < 0 else one for one in self)
+        a, b, c, d = (-term if (self.d or self.c) < 0 else term for term in self)
         return written({0: b, 1: a}), written({0: d, 1: c})
 
     def in_terms_of(self, variable: str) -> str:
-        """
+        """The formula as text, with only the brackets that it needs.
+
         >>> print(Formula(3, -1, 4, -2), Formula(0, 1, 1, 0), Formula(4, -1, 3, 0), sep="; ")
         (3n - 1)/(4n - 2); 1/n; (4n - 1)/(3n)
         >>> Formula(12, -8, 6, -7).in_terms_of("ε")
@@ -190,7 +217,8 @@ class Limit:
 
     def to_json(self) -> dict[str, Any]:
         rows = {
-            name: [[*map(to_json, x)] for x in one] for name, one in self.line._asdict().items()
+            name: [[*map(to_json, row)] for row in matrix]
+            for name, matrix in self.line._asdict().items()
         }
         return {
             **rows,
@@ -209,6 +237,7 @@ class GrowingFamily:
     """The goods of each such kind, in the worst instance."""
     ratio: Formula
     fitted: Sequence[int]
+    """The values of k from which the formula was worked out."""
     confirmed: Sequence[int]
     """Further values of k, which had no part in the formula, and at which it is exactly right."""
     is_rescaled: bool
@@ -216,7 +245,7 @@ class GrowingFamily:
 
     @property
     def tends_to(self) -> Fraction | None:
-        """None if it grows without bound."""
+        """The limit of the ratio as k grows, or None if it grows without bound."""
         return Fraction(self.ratio.a, self.ratio.c) if self.ratio.c else None
 
     def to_json(self) -> dict[str, Any]:
@@ -231,6 +260,7 @@ class GrowingFamily:
 
 
 def _minor(rows: Sequence[Sequence[Any]]) -> Any:
+    """The determinant of a 3×3 matrix, expanded along its top row."""
     top, middle, low = rows
     return sum(top[k] * (middle[k - 2] * low[k - 1] - middle[k - 1] * low[k - 2]) for k in range(3))
 
@@ -244,12 +274,16 @@ def _linear(slope: int, constant: int, variable: str) -> str:
 def conjecture(
     ratios: Mapping[int, Fraction], is_refuted: Callable[[Formula], bool] = lambda _: False
 ) -> tuple[Formula, list[int]] | None:
-    """The formula that fits the most of these exactly, with the n at which it does."""
+    """The formula that fits the most ratios exactly, with the n at which it does.
+
+    ``ratios`` are by number of agents. The result is None unless some formula that is not refuted
+    fits at least `_FITS` of them.
+    """
     formulas = dict.fromkeys(map(Formula.through, combinations(ratios.items(), 3)))
     fits = (
-        (one, [n for n in ratios if one.at(n) == ratios[n]])
-        for one in formulas
-        if not is_refuted(one)
+        (formula, [n for n in ratios if formula.at(n) == ratios[n]])
+        for formula in formulas
+        if not is_refuted(formula)
     )
     return max((f for f in fits if len(f[1]) >= _FITS), key=lambda f: len(f[1]), default=None)
 
@@ -259,7 +293,10 @@ def conjecture(
 
 @dataclass(frozen=True)
 class Threshold:
-    """A report's claims are then those of the last search, at the value that holds if one does."""
+    """How far a paper's parameter can go, within ``span``, before a claim breaks.
+
+    The claims of its report are those of the last search, at the value that holds if one does.
+    """
 
     parameter: str
     span: tuple[Fraction, Fraction]
