@@ -1,11 +1,14 @@
 """Each claim of a guarded function or of a paper, as a test.
 
 One search serves all the selected claims of a function or a paper, and is made when the first of
-them runs. It is the search that `check` or `verify` makes, with the seed 0 unless another
-is given, and it tries the stored failures first. Each process of xdist makes its own.
+them runs. It is the search that `check` or `verify` makes, with the seed 0 unless another is given,
+and it tries the stored failures first. Each process of xdist makes its own.
 
 A test passes only if its claim was judged on informative examples, and held. A crash or a hang
 fails every test of that code, since no claim can be trusted beside one.
+
+A `ClaimsFile` collects a `ClaimTest` for each claim. The tests of one function or paper share a
+`CodeUnderTest`, which makes the search and keeps its report.
 """
 
 from __future__ import annotations
@@ -41,9 +44,13 @@ _SETTINGS: dict[str, Callable[[str], object]] = {
     **dict.fromkeys(("budget", "timeout"), float),
     **dict.fromkeys(("store", "known_failures"), Path),
 }
-"""The keys of ``[tool.fairlemma]`` that apply. The problem is the one that the code describes."""
+"""The keys of ``[tool.fairlemma]`` that apply, each with its reader.
+
+Keys that describe the problem are left out, since the guard or the paper describes that itself.
+"""
 
 _ANNOTATIONS = "fairlemma_annotations"
+"""The attribute of a test's report that holds its annotations for GitHub Actions."""
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -53,13 +60,15 @@ def pytest_configure(config: pytest.Config) -> None:
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> ClaimsFile | None:
-    """Importing the two scripts that are left out would run them."""
+    """Collect every Python file but conftest.py, and two scripts that importing would run."""
     if file_path.suffix != ".py" or file_path.name in ("setup.py", "__main__.py", "conftest.py"):
         return None
     return ClaimsFile.from_parent(parent, path=file_path)
 
 
 class ClaimsFile(pytest.Module):
+    """Imports one file, and collects the claims of its guarded functions and of its paper."""
+
     def collect(self) -> Iterator[ClaimTest]:
         try:
             tests = [*self._tests(self.obj)]
@@ -69,6 +78,7 @@ class ClaimsFile(pytest.Module):
             yield ClaimTest.from_parent(self, name=name, subject=subject, claim=claim)
 
     def _tests(self, module: ModuleType) -> Iterator[tuple[str, CodeUnderTest, str]]:
+        """For each test its name, such as ``round_robin[ef1]``, its code, and its claim's id."""
         file = Path(os.path.relpath(self.path)).as_posix()
         names, seen = dict(_guards_by_name(module, "")), Counter[str]()
         for function in guarded_in(module.__name__):
@@ -78,6 +88,7 @@ class ClaimsFile(pytest.Module):
             subject = CodeUnderTest(target, [*asked] or ["partition"], [*asked.values()])
             title = (path or function.__qualname__).replace(".__wrapped__", "")
             for id in subject.ids:
+                # Functions may share a name, so a test's name gets a number when it comes again.
                 seen[name := f"{title}[{id}]"] += 1
                 yield name if seen[name] == 1 else f"{name}{seen[name]}", subject, id
         if _is_a_paper(module):
@@ -86,7 +97,11 @@ class ClaimsFile(pytest.Module):
 
 
 def _guards_by_name(home: object, prefix: str) -> Iterator[tuple[object, str]]:
-    """Each guard that a module's names lead to, through its classes and decorators."""
+    """Each guard that a module's names lead to, through its classes and decorators.
+
+    With it comes the dotted path by which a child process finds it. A guard that lies under another
+    has a path that ends in ``.__wrapped__``.
+    """
     for name in reversed(vars(home)):  # So that the first name of each is the one to stay.
         value, path = inspect.getattr_static(home, name, None), f"{prefix}{name}"
         if inspect.isclass(value) and value.__qualname__ == path:
@@ -102,9 +117,10 @@ def _guards_by_name(home: object, prefix: str) -> Iterator[tuple[object, str]]:
 
 
 def _is_a_paper(module: ModuleType) -> bool:
+    """Whether the module declares an algorithm itself, and does not merely import one."""
     values = (x for v in vars(module).values() for x in (v if type(v) in (list, tuple) else [v]))
     algorithms = (x for x in values if inspect.isfunction(x) and hasattr(x, "__algorithm__"))
-    return any(getattr(one, HOME) == module.__name__ for one in algorithms)
+    return any(getattr(function, HOME) == module.__name__ for function in algorithms)
 
 
 class CodeUnderTest:
@@ -117,6 +133,7 @@ class CodeUnderTest:
         self._outcome: Report | InputError | None = None
 
     def _settings(self) -> dict[str, Any]:
+        """The options that pyproject.toml gives to this command, as far as they apply to tests."""
         given = flags.from_pyproject(cli.every_command, self._command).get(self._command, {})
         try:
             return {key: read(given[key]) for key, read in _SETTINGS.items() if key in given}
@@ -124,6 +141,7 @@ class CodeUnderTest:
             raise InputError(f"[tool.fairlemma]: {error}") from None
 
     def report(self, selected: Sequence[str], config: pytest.Config) -> Report:
+        """Search on the first call. Later calls get the same report, or raise the same error."""
         if self._outcome is None:
             try:
                 self._outcome = self._searched(selected, config)
@@ -152,10 +170,12 @@ class CodeUnderTest:
 
 
 class ClaimFailed(Exception):
-    """Its message is all that a report of the test needs."""
+    """A claim did not pass. The message says all that is needed, so no traceback is shown."""
 
 
 class ClaimTest(pytest.Item):
+    """The test of one claim. It is an expected failure if the known-failures file lists it."""
+
     def __init__(self, *, subject: CodeUnderTest, claim: str, **node: Any) -> None:
         super().__init__(**node)
         self.subject, self.claim = subject, claim
@@ -163,6 +183,7 @@ class ClaimTest(pytest.Item):
         self.add_marker("fairlemma")
 
     def runtest(self) -> None:
+        # The session's items are those that options such as -k have left.
         selected = [
             item.claim
             for item in self.session.items
@@ -179,11 +200,15 @@ class ClaimTest(pytest.Item):
             pytest.xfail(f"known failure of {wording.together(accepted)}")
 
     def _own_part(self, report: Report) -> Report:
-        """What a search shows of this claim, and any failure that has no test of its own."""
+        """The report cut down to this claim, and to any failure that has no test of its own.
+
+        The claim counts as asked for by name, so its test does not pass if it applied to nothing.
+        """
         kept = [
-            one
-            for one in report.claims
-            if one.id == self.claim or not (one.id in self.subject.ids or _is_as_expected(one))
+            claim
+            for claim in report.claims
+            if claim.id == self.claim
+            or not (claim.id in self.subject.ids or _is_as_expected(claim))
         ]
         return replace(report, claims=kept, named=[[self.claim]])
 
@@ -203,7 +228,7 @@ def _is_as_expected(claim: ClaimResult) -> bool:
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Any:
-    """xdist carries a report's attributes to the process that prints."""
+    """Put a failed test's annotations on its report, which xdist sends to the main process."""
     report = yield
     if report.failed:
         setattr(report, _ANNOTATIONS, getattr(item, "annotations", []))
@@ -211,6 +236,7 @@ def pytest_runtest_makereport(item: pytest.Item) -> Any:
 
 
 def pytest_terminal_summary(terminalreporter: Any) -> None:
+    """Print each annotation for GitHub Actions once, though several tests may share a failure."""
     reports = terminalreporter.stats.get("failed", ())
-    for command in dict.fromkeys(x for one in reports for x in getattr(one, _ANNOTATIONS, ())):
+    for command in dict.fromkeys(x for test in reports for x in getattr(test, _ANNOTATIONS, ())):
         terminalreporter.write_line(command)
