@@ -23,17 +23,22 @@ from fairlemma_spec.numbers import exact
 
 @dataclass(frozen=True, eq=False)
 class Algorithm:
+    """One algorithm, with the instances that it takes and what it may give back for them."""
+
     name: str
     domain: Domain
     partial: bool = False
+    """Whether it may leave goods unallocated."""
     rejects: Sequence[str] = ()
+    """The names of the errors by which it turns an instance down."""
     if_exists: bool = False
+    """Whether it may answer None, which says that no allocation meets its claims."""
     parameters: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     """The values that a search tries for each. The first is the default."""
     includes: Sequence[str] = ()
     """The algorithms that it always runs on its instance, so that they need not run again."""
     function: Any = None
-    """For a paper's: it takes an instance, a chooser, and its parameters by keyword."""
+    """A paper's function, which takes an instance, a chooser, and its parameters by keyword."""
 
     def arguments(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Each of its parameters, with the value given, which may be text, or its default."""
@@ -43,7 +48,10 @@ class Algorithm:
         }
 
     def refuse_other_fields(self, instance: Instance) -> None:
-        """It would divide as if they were not there. Those that change nothing may stay."""
+        """Raise InputError if the instance has a field that the algorithm would ignore.
+
+        A field that changes nothing, such as equal entitlements, may stay.
+        """
         others = (name for name in instance.terms.fields if name not in self.domain.setting.fields)
         alone = {name: instance.under(NO_TERMS.taking([name], instance.terms)) for name in others}
         binding = [name for name, one in alone.items() if one.is_bound or len({*one.weights}) > 1]
@@ -60,6 +68,7 @@ class Algorithm:
 
 
 def _like(value: Any, values: Sequence[Any], name: str) -> Any:
+    """Read a parameter's value: any number if those listed are numbers, or else one of them."""
     if all(type(one) in (int, Fraction) for one in values):
         try:
             return exact(value)
@@ -89,22 +98,27 @@ class Scope:
     """Whether a changed case is still planted, as a member of a paper's family is."""
 
     def bears_on(self, name: str, claim: str | None) -> bool:
+        """Whether the named algorithm may check a claim. With no claim, each one counts."""
         return claim is None or claim not in self.checked_by or name in self.checked_by[claim]
 
     def skipped(self, claim: str, covered: Collection[str]) -> list[str]:
-        """The other algorithms that check a claim.
+        """The algorithms that check a claim and are not among the ``covered`` ones.
 
-        One that includes another runs it on the same instance, so that one stands for it.
+        An algorithm is not listed if it includes another that checks the claim, since that one runs
+        on the same instance and stands for it.
         """
         return [
             name
-            for name, one in self.algorithms.items()
+            for name, algorithm in self.algorithms.items()
             if self.bears_on(name, claim) and name not in covered
-            if not any(self.bears_on(part, claim) for part in one.includes)
+            if not any(self.bears_on(part, claim) for part in algorithm.includes)
         ]
 
     def running(self, case: Case, focus: str | None = None) -> list[str]:
-        """The algorithms that take a case, and bear on a claim."""
+        """The algorithms to run on a case: those that take it, and may check the ``focus`` claim.
+
+        A case that names an algorithm is for that one alone, whatever the focus.
+        """
         names = [case.algorithm] if case.algorithm else self.searched
         return [
             name
@@ -118,19 +132,23 @@ class Scope:
         parts = []
         for name in self.running(case, claim):
             includes = self.algorithms[name].includes
-            parts += [one for one in includes if self.bears_on(one, claim)] or [name]
+            parts += [part for part in includes if self.bears_on(part, claim)] or [name]
         return parts
 
     def domains_for(self, case: Case) -> list[Domain]:
-        """Fitting turns chores into goods, so an algorithm that takes it as it is comes first."""
+        """The domains to which a case may be fitted, the best first.
+
+        Fitting may turn chores into goods or drop a field, so a domain that takes the case's items
+        and fields as they are comes first.
+        """
         if case.algorithm or len(self.searched) == 1:
             return [self.algorithms[case.algorithm or self.searched[0]].domain]
         items, fields = case.instance.setting
         return sorted(
             (self.algorithms[name].domain for name in self.searched),
-            key=lambda one: (
-                one.setting.items not in (items, "mixed"),
-                one.setting.fields != fields,
+            key=lambda domain: (
+                domain.setting.items not in (items, "mixed"),
+                domain.setting.fields != fields,
             ),
         )
 
@@ -149,7 +167,7 @@ class Scope:
         return replace(case, instance=fitted(self.domains_for(case)[0], case.instance))
 
     def refusal(self, case: Case) -> str | None:
-        """Why a case is not to be run at all, if it is not."""
+        """Why a case is not to be run, if the user's assumption rules it out; or else None."""
         domains = [self.algorithms[name].domain for name in self.searched]
         if not any(domain.assumption for domain in domains):
             return None

@@ -25,7 +25,7 @@ Bundles = list[list[int]]
 
 
 class ResultKeys(NamedTuple):
-    """What a result is an answer to."""
+    """What is needed in order to read a result: the keys and numbers that the code was given."""
 
     agents: Sequence[Any]
     goods: Sequence[Any]
@@ -41,6 +41,7 @@ class ResultKeys(NamedTuple):
 
 
 def _filled(result: Any, posed: ResultKeys) -> Any:
+    """The result, with empty bundles added at the end where the code may leave those out."""
     if not posed.are_bins or isinstance(result, Mapping):
         return result
     given = listed_in(result, "a list of bundles")
@@ -52,12 +53,13 @@ def _bundles(result: Any, posed: ResultKeys) -> Bundles:
 
 
 def _whole(entry: Any) -> Any:
-    """An array of floats may hold indices."""
+    """A whole float as an int, since an array of floats may hold indices. Other entries stay."""
     is_whole = isinstance(entry, float) and entry.is_integer()
     return int(entry) if is_whole else entry
 
 
 def _owners(result: Any, posed: ResultKeys) -> Bundles:
+    """Read an owner for each good, as in ``[1, 0, 1]``. None and -1 stand for nobody."""
     if isinstance(result, Mapping):
         pairs = [*result.items()]
     elif len(owners := listed_in(result, "a list of owners")) == len(posed.goods):
@@ -93,6 +95,7 @@ def _matrix(result: Any, posed: ResultKeys) -> Bundles:
 
 
 def _cuts(result: Any, posed: ResultKeys) -> Bundles:
+    """Read n + 1 boundaries: ``[0, 2, 3]`` gives the bundles ``[0, 1]`` and ``[2]``."""
     cuts, m = [*map(_whole, listed_in(result, "a list of boundaries"))], len(posed.goods)
     if len(cuts) != len(posed.agents) + 1:
         raise Malformed(f"{len(cuts)} in place of {len(posed.agents) + 1} boundaries")
@@ -111,9 +114,9 @@ def _values(result: Any, posed: ResultKeys) -> Bundles:
 
     def good(value: Any) -> int:
         if issubclass(type(value), Unknown) or isinstance(value, numbers.Real):
-            for found in chain(_by_form(value, left, posed), _by_value(value, left)):
-                del left[found]
-                return found
+            for index in chain(_by_form(value, left, posed), _by_value(value, left)):
+                del left[index]
+                return index
         raise Malformed(
             f"a bundle with {brief(value)} in it, which is no value that is left to give"
         )
@@ -121,29 +124,38 @@ def _values(result: Any, posed: ResultKeys) -> Bundles:
     given = _filled(result, posed)
     if isinstance(given, Mapping):
         held: Any = {
-            k: [*map(good, listed_in(one, "a list of values"))] for k, one in given.items()
+            k: [*map(good, listed_in(bundle, "a list of values"))] for k, bundle in given.items()
         }
     else:
         held = [
-            [*map(good, listed_in(one, "a list of values"))]
-            for one in listed_in(given, "a list of bundles")
+            [*map(good, listed_in(bundle, "a list of values"))]
+            for bundle in listed_in(given, "a list of bundles")
         ]
     return bundles_in(held, posed.agents, range(len(posed.goods)))
 
 
 def _by_form(value: Any, left: Mapping[int, Any], posed: ResultKeys) -> Iterator[int]:
-    """That spares a proof a path for each way in which the values can be tied."""
+    """The goods left whose unknown value is the very same linear form as this one.
+
+    Matching by form compares no unknowns. That spares a proof a path for each way in which the
+    values can be tied.
+    """
     if issubclass(type(value), Unknown) and not posed.tells_twins_apart:
         form = getattr(value, "terms", None), getattr(value, "over", None) is None
-        yield from (good for good, one in left.items() if (getattr(one, "terms", 0), True) == form)
+        yield from (
+            good for good, other in left.items() if (getattr(other, "terms", 0), True) == form
+        )
 
 
 def _by_value(value: Any, left: Mapping[int, Any]) -> Iterator[int]:
-    yield from (good for good, one in left.items() if one == value)
+    """The goods left that have this value; and for a float, then those whose value rounds to it."""
+    yield from (good for good, other in left.items() if other == value)
     if issubclass(type(value), float):
-        for good, one in left.items():
+        for good, other in left.items():
             with suppress(OverflowError):
-                yield from [good] if not isinstance(one, Unknown) and float(one) == value else []
+                yield from (
+                    [good] if not isinstance(other, Unknown) and float(other) == value else []
+                )
 
 
 class _Shape(NamedTuple):
@@ -161,19 +173,25 @@ SHAPES = {
 
 
 def read(result: Any, shape: str, posed: ResultKeys) -> Bundles:
-    """Raises Malformed, with any other shape that would fit."""
+    """The bundles in a result of this shape.
+
+    If it has another shape, this raises Malformed, and the message names any shape that would fit.
+    """
     result = _unwrapped(result)
     try:
         return SHAPES[shape].read(result, posed)
     except Malformed as error:
         fitting = _fitting(result, posed) if posed.has_shapes else ()
-        others = [f"{SHAPES[one].words} (--returns {one})" for one in fitting]
+        others = [f"{SHAPES[name].words} (--returns {name})" for name in fitting]
         hint = f"; the result looks like {' or '.join(others)}" if others else ""
         raise type(error)(f"{error}{hint}") from None
 
 
 def _unwrapped(result: Any) -> Any:
-    """An object may hold the allocation. Code that yields such objects ends with its best."""
+    """The allocation itself, where the code gives back an object that holds it.
+
+    Code that yields such objects ends with its best, so the last one counts.
+    """
     if isinstance(result, Iterator):
         result = [*result]
         return _unwrapped(result[-1]) if result and _held_in(result[-1]) is not None else result
@@ -181,6 +199,7 @@ def _unwrapped(result: Any) -> Any:
 
 
 def _held_in(result: Any) -> Any:
+    """An object's ``bundles`` or ``partition``; None if the result is no such object."""
     if type(result) in (list, tuple, dict) or issubclass(type(result), Unknown):
         return None
     found = (getattr(result, name, None) for name in ("bundles", "partition"))
@@ -189,6 +208,7 @@ def _held_in(result: Any) -> Any:
 
 def _fitting(result: Any, posed: ResultKeys) -> Iterator[str]:
     """The shapes in which a result gives out each good once."""
+    # Trying other shapes would compare unknown values, and so split the path of a proof.
     if any(isinstance(one, Unknown) for one in posed.values or ()):
         return
     for name, shape in SHAPES.items():
@@ -201,6 +221,8 @@ def _fitting(result: Any, posed: ResultKeys) -> Iterator[str]:
 
 
 class Gave(NamedTuple):
+    """A result that could be read: for each agent, the sorted indices of her goods."""
+
     bundles: list[list[int]] | None
     """None says that no allocation meets the claims."""
 
@@ -222,7 +244,7 @@ class Rejected(NamedTuple):
 
 class Crashed(NamedTuple):
     kind: str
-    """Tells one crash from another. Shrinking keeps it."""
+    """What tells one crash from another, such as the error and its place. Shrinking keeps it."""
     story: str
     """Words that continue "The allocator"."""
     output: str = ""
@@ -231,11 +253,14 @@ class Crashed(NamedTuple):
 
 
 class Hung(NamedTuple):
+    """A call that was stopped at its time limit. Its fields are like those of `Crashed`."""
+
     story: str
     output: str = ""
 
 
 Interruption: TypeAlias = Rejected | Crashed | Hung
+"""A call that ended without a result."""
 Answer: TypeAlias = Gave | Unreadable | Interruption
 
 
@@ -251,6 +276,7 @@ def plain_bundles(result: Any, n: int, m: int) -> Gave | None:
 def read_result(
     result: object, posed: ResultKeys, shape: str = "bundles", *, may_decline: bool
 ) -> Gave | Unreadable:
+    """What the code returned, as an answer. None is a proper result only if it ``may_decline``."""
     if result is None and may_decline:
         return Gave(None)
     try:
@@ -260,7 +286,11 @@ def read_result(
 
 
 def read_error(error: BaseException, rejects: Collection[str]) -> Rejected | Crashed:
-    """``rejects`` names the classes of errors by which the code turns an instance down."""
+    """What the code raised, as an answer.
+
+    It is a rejection if its class, or a base class, is named in ``rejects``. Otherwise it is a
+    crash.
+    """
     for kind in type(error).__mro__[:-1]:
         if kind.__name__ in rejects:
             return Rejected(f"with {kind.__name__}")

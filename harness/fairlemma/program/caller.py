@@ -32,9 +32,6 @@ from fairlemma_spec.contracts.verdict import Verdict, undecided
 from fairlemma_spec.model.instance import Instance
 
 # The one interface to the code under test, as a command sees it from outside the child.
-#
-# An allocator is a paper with one algorithm and no steps. The two differ only in what a request
-# holds, and in where the claims are judged: a paper's in the child, at its steps.
 
 
 class Judged(NamedTuple):
@@ -45,7 +42,15 @@ class Judged(NamedTuple):
 
 
 class Program(ABC):
-    """It is pickled to reach the workers, each of which loads the code again."""
+    """The code under test with its claims: an `Allocator` or a `PaperProgram`.
+
+    A program does not call the code. A `Caller` asks it for the `request` for a case, sends that to
+    the child process, and brings the answer back to `outcome`. A *focus*, wherever one is passed,
+    is the id of the one claim that matters for that call.
+
+    It is pickled to reach the workers, each of which loads the code again. Cached properties are
+    left out of the pickle, and are worked out anew there.
+    """
 
     command: str
     """The command that searches it."""
@@ -53,6 +58,8 @@ class Program(ABC):
     ids: Ids
     guest: Guest
     has_steps: bool
+    """Whether it is a paper, whose claims are judged in the child at the steps of its
+    algorithms."""
     classes: Sequence[str]
     """The classes of valuations that are to be tried."""
     headings: Mapping[str, tuple[str, str]] = {}
@@ -75,7 +82,7 @@ class Program(ABC):
 
     @abstractmethod
     def claim(self, id: str) -> Claim | None:
-        """One that was asked for, and is not checked anyway."""
+        """The claim with this id; None for those that every run gets, such as `returns`."""
 
     @abstractmethod
     def request(self, case: Case, focus: str | None, *, in_full: bool = False) -> Any:
@@ -88,15 +95,19 @@ class Program(ABC):
     def followed_up(
         self, outcome: Outcome, focus: str | None, caller: Caller, *, insist: bool = False
     ) -> Outcome:
-        """With the verdicts that need further calls; for shrinking, it must ``insist`` on many."""
+        """The outcome, with the verdicts that need further calls, such as those on two runs.
+
+        Shrinking sets ``insist``, so that many second runs are tried before a failure counts as
+        gone.
+        """
         return outcome
 
     @abstractmethod
     def write_up(self, call: Judged, claim: str, caller: Caller) -> Counterexample:
-        """A call that gave an answer, as seen by one claim."""
+        """The counterexample, or the tightest example, that an answered call gives for a claim."""
 
     def clues(self, call: Judged, claim: str, caller: Caller, *, with_lines: bool) -> Clues | None:
-        """For a failure, those that take further calls. Finding the lines takes hundreds."""
+        """The clues to a failure that take further calls. ``with_lines`` takes hundreds of them."""
         return None
 
     def refuse_a_misfit(self, instance: Instance) -> str | None:
@@ -136,9 +147,11 @@ class Program(ABC):
         return {id: id}
 
     def portable(self, ids: Iterable[str]) -> Portable:
+        """For those of these ids that name a claim, how the child finds it."""
         return {id: id for id in ids if self.claim(id)}
 
     def choice(self, algorithm: Algorithm, ids: Iterable[str], **more: Any) -> Choice:
+        """What the child needs in order to run one algorithm itself, and decide these claims."""
         return Choice(replace(algorithm, function=None), self.portable(ids), **more)
 
 
@@ -146,6 +159,7 @@ class Program(ABC):
 
 
 _MOST_STEPS = 60
+"""The way to a new size is given up after about this many calls on parts of the instance."""
 _TIMED_CELLS = 10_000
 """Past this many values, the limit on a run with contracts grows with the instance."""
 
@@ -165,6 +179,8 @@ class Caller:
     def __init__(self, program: Program, budget: float | None = None) -> None:
         self.program, self.budget, self.timeout = program, budget, program.guest.timeout
         self.has_hung = False
+        """Whether a call has hung. The run cannot pass then, so later calls get less time."""
+        # Additive valuations and the others are timed apart.
         self._paces = {additive: Pace(self.timeout, budget) for additive in (False, True)}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -179,6 +195,7 @@ class Caller:
         self.sandbox.close()
 
     def ask(self, request: Any, seconds: float) -> Reply:
+        """Send one request to the child, and give its reply unjudged."""
         return self.sandbox.call([(request, seconds)])[0]
 
     def limit(self, case: Case) -> float:
@@ -200,11 +217,11 @@ class Caller:
     def evaluate(
         self, cases: Sequence[Case], focus: str | None = None, until: float = math.inf
     ) -> list[Outcome]:
-        """Run the cases; with a focus, only as far as that claim needs.
+        """Run the cases in order, and give their outcomes. A focus spares work on other claims.
 
-        It gives at least one outcome, and may leave the rest after a hang or once the monotonic
-        clock has passed ``until``. Every call gets the whole timeout, until one has hung and the
-        run cannot be green.
+        It gives at least one outcome. It may leave the rest after a hang, after the death of the
+        child, or once the monotonic clock has passed ``until``. Every call gets the whole timeout,
+        until one has hung and the run cannot be green.
         """
         outcomes: list[Outcome] = []
         while len(outcomes) < len(cases):
@@ -215,7 +232,7 @@ class Caller:
                 new = self._called(ready, focus)
             else:
                 new = [self._approached(rest[0], focus, until)]
-            outcomes += [self._followed_up(one, focus) for one in new]
+            outcomes += [self._followed_up(outcome, focus) for outcome in new]
             was_costly = any(
                 kind == HANG or kind.startswith(("signal", "exit"))
                 for kind in outcomes[-1].kinds.values()
@@ -225,16 +242,17 @@ class Caller:
         return outcomes
 
     def _followed_up(self, outcome: Outcome, focus: str | None) -> Outcome:
-        """A failure on a part of the instance needs its cause found like any other."""
+        """Make the further calls that an outcome needs, and those for any failure on a part."""
         if outcome.aside:
             aside = [
-                one if all(one.verdicts.values()) else self.program.followed_up(one, focus, self)
-                for one in outcome.aside
+                part if all(part.verdicts.values()) else self.program.followed_up(part, focus, self)
+                for part in outcome.aside
             ]
             outcome = outcome._replace(aside=aside)
         return self.program.followed_up(outcome, focus, self)
 
     def alone(self, case: Case) -> Outcome:
+        """Run one case at once, whatever its size, and make no follow-up calls."""
         return self._called([case], None)[0]
 
     def failing(self, case: Case, claim: str, kind: str, *, hasty: bool) -> Case | None:
@@ -253,13 +271,18 @@ class Caller:
         return outcome.case if outcome.fails(claim, kind) else None
 
     def outcome(self, case: Case, reply: Reply, *, in_full: bool = False) -> Outcome:
-        found = self.program.outcome(case, reply.answer, in_full=in_full)
+        """Judge a reply. A call that was stopped leaves every other claim undecided."""
+        outcome = self.program.outcome(case, reply.answer, in_full=in_full)
         if isinstance(reply.answer, Hung):
-            return found._replace(verdicts={**self._unjudged, **found.verdicts})
-        return found
+            return outcome._replace(verdicts={**self._unjudged, **outcome.verdicts})
+        return outcome
 
     def keep_in_step(self, outcome: Outcome) -> bool:
-        """After a command's stray line, later answers would belong to the wrong requests."""
+        """Whether later replies can be trusted after this outcome. If not, the child is closed.
+
+        An unreadable line from a command may be stray output, with the real answer still to come.
+        Each later answer would then be taken for that of the next request.
+        """
         is_in_step = bool(self.program.guest.setup) or MALFORMED not in outcome.kinds.values()
         if not is_in_step:
             self.close()
@@ -269,10 +292,12 @@ class Caller:
         return self._is_due(case) and not self.program.scope.refusal(case)
 
     def _is_due(self, case: Case) -> bool:
+        """Whether the times so far allow a call of this size, with no smaller step before it."""
         size, floor = Size.of(case.instance), self.program.scope.floor(case)
         return self._pace(case).admits(size, floor, whole=case.is_planted)
 
     def _called(self, cases: Sequence[Case], focus: str | None) -> list[Outcome]:
+        """Send the cases as one batch. A hang or a death leaves the later ones with no outcome."""
         seconds = self.usual if self.has_hung else self.limit
         replies = self.sandbox.call((self.program.request(c, focus), seconds(c)) for c in cases)
         outcomes = []
@@ -286,16 +311,20 @@ class Caller:
         return outcomes
 
     def _noted(self, case: Case, reply: Reply) -> Outcome:
+        """Judge a reply that came in time, and learn from its time if the case is a typical one."""
         if not (case.is_planted or isinstance(reply.answer, Rejected)):
             self._pace(case).answered(Size.of(case.instance), reply.seconds, is_warm=reply.is_warm)
         return self.outcome(case, reply)
 
     @cached_property
     def _unjudged(self) -> dict[str, Verdict]:
-        ids = (one.id for one in self.program.claims() if one.status is not Status.NOT_APPLICABLE)
+        ids = (
+            blank.id for blank in self.program.claims() if blank.status is not Status.NOT_APPLICABLE
+        )
         return dict.fromkeys(ids, undecided("The call was stopped."))
 
     def _part(self, case: Case, size: Size) -> Case:
+        """The case, cut down to its first agents and goods."""
         instance = restricted(case.instance, range(size.agents), range(size.goods))
         assert instance
         return replace(case, instance=instance, is_planted=False)
@@ -309,7 +338,11 @@ class Caller:
         yield case
 
     def _approached(self, case: Case, focus: str | None, until: float) -> Outcome:
-        """Go to a new size by way of ever larger parts of the instance, which are examples too."""
+        """Go to a new size by way of ever larger parts of the instance, which are examples too.
+
+        The parts' outcomes come back as ``aside``. If the whole is not reached, its own outcome has
+        no verdicts.
+        """
         pace, aside = self._pace(case), list[Outcome]()
         while not self._is_due(case):
             size = pace.step_towards(Size.of(case.instance), self.program.scope.floor(case))
@@ -333,7 +366,12 @@ class Caller:
         return outcome._replace(aside=[*aside, *outcome.aside])
 
     def _stopped(self, case: Case, reply: Reply, focus: str | None) -> Outcome:
-        """Tell a hang from the reach of the search, by what parts of the instance take."""
+        """The outcome of a call that used up its time: a hang, or a size that is too slow.
+
+        It is a hang if the time jumps from quick to endless between two neighbouring sizes (see
+        `jump_below`), and the outcome is then about the part at which it jumps. Otherwise the
+        claims are undecided, and the pace holds back calls of this size and above.
+        """
         pace, size, aside = self._pace(case), Size.of(case.instance), list[Outcome]()
         if self.has_hung:
             return Outcome(case, self._unjudged, {self.program.ids.terminates: HANG})
@@ -343,16 +381,17 @@ class Caller:
             part = scope.fitted(self._part(case, part_size))
             if scope.refusal(part):
                 raise _Refused
-            its = self.ask(self.program.request(part, focus), seconds)
-            if isinstance(its.answer, Rejected):
+            timing = self.ask(self.program.request(part, focus), seconds)
+            if isinstance(timing.answer, Rejected):
                 raise _Refused
-            if isinstance(its.answer, Hung):
+            if isinstance(timing.answer, Hung):
                 return None
             if scope.admit(part):
-                aside.append(self._noted(part, its))
-            return its.seconds
+                aside.append(self._noted(part, timing))
+            return timing.seconds
 
         if not pace.is_walled(size):
+            # A part is quick if it answers within this time, which allows for the cost of any call.
             quick = min(self.timeout / JUMP + 1.5 * pace.fastest, self.timeout / 2)
             floor, limit, has_slowed = (
                 self.program.scope.floor(case),
@@ -373,4 +412,5 @@ class Caller:
 
 
 def _flat(outcomes: Iterable[Outcome]) -> list[Outcome]:
+    """The outcomes, each after those that were set aside in it."""
     return [one for outcome in outcomes for one in (*outcome.aside, outcome)]

@@ -16,10 +16,12 @@ HANG = "hang"
 MISTAKE = "mistake"
 """The kind of failure that lies in how the code under test is written down for us."""
 MALFORMED = "malformed"
+"""The kind of failure in which the result cannot be read as an allocation."""
 ROUNDING, OVERFLOW = IMPRECISE = "rounding", "overflow"
 """A failure of these kinds is reported only if its claim has no other."""
 
 STOPPED, HELD_BACK = "stopped", "held back"
+"""Why a case is beyond reach: its call used up the time, or was not made for fear of that."""
 
 
 class SecondInstance(NamedTuple):
@@ -40,8 +42,10 @@ class Case:
     """None stands for every algorithm that takes the instance."""
     parameters: Mapping[str, Any] = field(default_factory=dict)
     script: Script = field(default_factory=dict)
+    """How a paper's free choices are made. See `papers.adversary`."""
     is_planted: bool = False
-    """Whether a part of the instance would lose its point."""
+    """Whether it was built for a purpose, as by a family or by the solver. A part of it would lose
+    the point, so it is run whole or not at all."""
     pairs: Mapping[str, SecondInstance] = field(default_factory=dict)
     """By claim, the second instance with which it fails."""
     salt: int = 0
@@ -63,7 +67,8 @@ class Outcome(NamedTuple):
     kinds: Mapping[str, str] = {}
     """For a claim that can fail in several ways, which one this is. Shrinking keeps the kind."""
     aside: Sequence[Outcome] = ()
-    """Calls on parts of the instance, which were made to learn how long it would take."""
+    """Other examples that came up on the way, such as second runs, or the parts of the instance
+    that were run to learn how long it would take."""
     beyond: str | None = None
     """STOPPED or HELD_BACK, if it lies beyond the sizes that answer in time."""
     steps: Collection[str] = ()
@@ -80,6 +85,7 @@ class Outcome(NamedTuple):
     """The same sentence, if the call lost precision, whatever the verdicts."""
 
     def fails(self, claim: str, kind: str) -> bool:
+        """Whether the claim fails here with this kind of failure. The plain kind is ``""``."""
         verdict = self.verdicts.get(claim)
         if verdict is None or verdict.holds is not False:
             return False

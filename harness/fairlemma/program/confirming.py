@@ -1,4 +1,9 @@
-"""Running a case afresh and with the full limits, and writing it up."""
+"""Running a case afresh and with the full limits, and writing it up.
+
+A failure that a search saw may have come from what earlier calls left in the child process, or from
+a shortened limit. So it is reported only if it shows again in a new process. An allocator is called
+several times there, so that the report can say if its result varies.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +26,7 @@ _REPEATS, _REPEAT_SECONDS = 20, 0.4
 
 
 def confirmed(caller: Caller, case: Case, claim: str, kind: str) -> Counterexample | None:
-    """None if the case does not fail in that way in a fresh process.
+    """The counterexample, if the case fails in this way in a fresh process too; or else None.
 
     A suspected hang that returns is judged like any call, so what comes back may be about another
     claim.
@@ -47,31 +52,41 @@ def tightest_call(caller: Caller, case: Case, claim: str) -> Judged | None:
     def badness(call: Judged) -> float:
         verdict = call.outcome.verdicts[claim]
         if verdict.holds is False:
+            # A failure ranks above every pass, even if its tightness is exactly 1.
             return max(verdict.tightness or math.inf, 1 + 2**-52)
         return verdict.tightness or 0
 
     singles = _single_runs(caller.program, case, claim)
     calls = (call for single in singles for call in _calls(caller, single, claim))
-    return max((one for one in calls if claim in one.outcome.verdicts), key=badness, default=None)
+    return max(
+        (call for call in calls if claim in call.outcome.verdicts), key=badness, default=None
+    )
 
 
 def every_claim_on(
     caller: Caller, case: Case, claim: str, *, with_lines: bool = True
 ) -> list[ClaimResult]:
-    """For `replay`. Code that varies is judged by its worst call."""
+    """What becomes of each claim on one case, for `replay`.
+
+    Code that varies is judged by its worst call. A claim that is shown only on failure is left out
+    if it holds, unless it is the given ``claim``.
+    """
     calls = _calls(caller, case, claim)
     results = (_result(caller, blank, calls, with_lines) for blank in caller.program.claims())
     return [
-        one
-        for one in results
-        if one.id == claim or one.status.is_failure or not one.only_on_failure
+        result
+        for result in results
+        if result.id == claim or result.status.is_failure or not result.only_on_failure
     ]
 
 
 def _result(
     caller: Caller, blank: ClaimResult, calls: Sequence[Judged], with_lines: bool
 ) -> ClaimResult:
-    call = min(calls, key=lambda one: one.outcome.verdicts.get(blank.id, HOLDS).holds is not False)
+    """Fill in a claim's blank result from the first call that breaks it, or from the first call."""
+    call = min(
+        calls, key=lambda made: made.outcome.verdicts.get(blank.id, HOLDS).holds is not False
+    )
     outcome, was_cut_off = call.outcome, isinstance(call.reply.answer, Interruption)
     verdict, instance = outcome.verdicts.get(blank.id), outcome.case.instance
     if verdict is None or (was_cut_off and verdict.holds is None):
@@ -102,6 +117,7 @@ def write_up(
 
 
 def _written_up(caller: Caller, call: Judged, claim: str) -> Counterexample:
+    """The write-up without clues. Crashes and hangs are written up alike for any program."""
     program, answer, case = caller.program, call.reply.answer, call.outcome.case
     is_the_judges = claim in program.ids[:2] and not program.has_steps
     if not (is_the_judges or isinstance(answer, Interruption)):
@@ -122,6 +138,7 @@ def _written_up(caller: Caller, call: Judged, claim: str) -> Counterexample:
 
 
 def _notes(program: Program, answer: object) -> list[str]:
+    """Advice for a crash or a hang, and the last of what the code printed."""
     notes = []
     if isinstance(answer, Hung):
         notes.append("If it is only slow, raise --timeout, or ask for smaller sizes.")
@@ -135,12 +152,13 @@ def _notes(program: Program, answer: object) -> list[str]:
 
 
 def suspicion(program: Program, case: Case, claim: str, story: str) -> Counterexample:
-    """A case that leaves a claim undecided."""
+    """The write-up of a case that leaves a claim undecided, with ``story`` as its explanation."""
     run = None if program.has_steps else program.run_of(case)
     return Counterexample(claim, Status.UNDECIDED, case.instance, None, story, run)
 
 
 def _single_runs(program: Program, case: Case, claim: str) -> list[Case]:
+    """The case once for each algorithm that runs on it, since a counterexample is about one."""
     if not program.has_steps:
         return [case]
     return [replace(case, algorithm=name) for name in program.scope.running(case, claim)]
@@ -154,7 +172,10 @@ def _calls(caller: Caller, case: Case, claim: str) -> list[Judged]:
     until, most = time.monotonic() + _REPEAT_SECONDS, 1 if program.has_steps else _REPEATS
     while not calls or (len(calls) < most and time.monotonic() < until):
         reply = caller.ask(request, caller.limit(case))
-        same = (one.outcome for one in calls if essence(one.reply.answer) == essence(reply.answer))
+        # An answer that was seen before need not be judged again.
+        same = (
+            call.outcome for call in calls if essence(call.reply.answer) == essence(reply.answer)
+        )
         outcome = next(same, None) or caller.outcome(case, reply, in_full=True)
         calls.append(Judged(reply, program.followed_up(outcome, claim, caller)))
         if not caller.keep_in_step(outcome):
@@ -163,7 +184,10 @@ def _calls(caller: Caller, case: Case, claim: str) -> list[Judged]:
 
 
 def _is_luck(claim: str, calls: Sequence[Judged]) -> bool:
-    """Two runs of a lottery may differ in any way, and lotteries are outside the model."""
+    """Whether this is a claim on two runs, and the calls gave different allocations.
+
+    Two runs of a lottery may differ in any way, and lotteries are outside the model.
+    """
     outcomes = (call.outcome for call in calls)
     runs = {
         repr([x and x.lists() for x in (one.allocation, *one.others.values())]) for one in outcomes

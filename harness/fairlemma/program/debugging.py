@@ -23,6 +23,7 @@ class _Debugger(pdb.Pdb):
         super().__init__(nosigint=True)
         self._is_theirs = source_lines.users_files(function)
         self._first = source_lines.code_of(function)
+        """The code in which to stop first. It is None once that has been reached."""
 
     def stop_here(self, frame: FrameType) -> bool:
         if self._first not in (None, frame.f_code):
@@ -35,7 +36,7 @@ class _Debugger(pdb.Pdb):
 
 
 def debug(program: Program, case: Case, claim: str) -> None:
-    """If the call raises an error, the debugger stops once more, where that happened."""
+    """Run a case under pdb. After an error, the debugger stops once more, where it was raised."""
     if program.guest.setup is None:
         raise InputError("--pdb is for Python code, and a --command runs in a process of its own")
     # A guard would raise its own error after the call, and the report is to judge that.

@@ -1,4 +1,10 @@
-"""The one judge of an answer. Guards, `audit`, searches, proofs and replays all ask it."""
+"""The one judge of an answer. Guards, `audit`, searches, proofs and replays all ask it.
+
+An answer is judged in stages. The call must end, and without an error. Its result must have the
+right *shape*: a partition of the goods, or under constraints a feasible allocation. Then each claim
+that applies to the instance is decided. A stage that is not reached gives no verdicts, so a crash
+is never also reported as unfair. A result that only leaves goods out is still judged for fairness.
+"""
 
 from __future__ import annotations
 
@@ -42,10 +48,12 @@ class Promise:
     """Those on one allocation."""
     items: str = "goods"
     partial: bool = False
+    """Whether it may leave goods unallocated."""
     if_exists: Sequence[Claim] | None = None
     """If it may answer None, the claims that this says no allocation meets."""
     ids: Ids = OF_ALLOCATORS
     who: str = "The allocator"
+    """The subject of the sentences that report a failure."""
 
     def shape_id(self, setting: Setting) -> str:
         return self.ids.shape or shape_of(setting, self.partial).id
@@ -58,6 +66,8 @@ class Promise:
 
 @dataclass
 class Judgement:
+    """What the judge found for one answer. `of` makes it the `Outcome` of a case."""
+
     verdicts: dict[str, Verdict] = field(default_factory=dict)
     """By id. A claim that the answer says nothing of has none."""
     kinds: dict[str, str] = field(default_factory=dict)
@@ -105,7 +115,11 @@ def screens_of(claims: Sequence[Claim], setting: Setting) -> list[tuple[Screen, 
 def judge(
     promise: Promise, instance: Instance, answer: Answer, decide: Decide = decided
 ) -> Judgement:
-    """``decide`` lets a caller give each claim a work limit of its own."""
+    """The verdicts on one answer to one instance.
+
+    ``decide`` lets a caller give each claim a work limit of its own. A `Mistake` is not raised: it
+    is kept in the judgement, and counts as a failure to return.
+    """
     ids, found = promise.ids, Judgement()
     if isinstance(answer, Rejected):
         return Judgement(rejected=answer.why)
@@ -136,6 +150,7 @@ def judge(
 
 
 def _judge_bundles(promise: Promise, given: Allocation, found: Judgement, decide: Decide) -> None:
+    """Add to ``found`` the verdicts on an allocation: on its shape, and then on each claim."""
     instance, verdicts = given.instance, found.verdicts
     if promise.if_exists is not None:
         verdicts[promise.ids.if_exists] = HOLDS
@@ -149,6 +164,8 @@ def _judge_bundles(promise: Promise, given: Allocation, found: Judgement, decide
     for claim in promise.claims:
         if claim.id != id and not claim.unmet(instance):
             verdicts[claim.id] = decide(claim, given)
+    # What the constraints themselves require is checked unasked, and recorded only if it does not
+    # hold.
     if verdicts[id] and instance.setting.is_constrained:
         for claim in required_of(instance.setting, promise.partial):
             if claim.id not in verdicts and not (verdict := decided(claim, given)):

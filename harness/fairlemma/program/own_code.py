@@ -49,6 +49,7 @@ STALLED = "stalled"
 _SMALL_CELLS = 20
 """On a larger instance, a claim that goes through all allocations may just be slow."""
 _MOST_CHILDREN = 6
+"""So many children are kept alive. The one that was used longest ago makes room for a new one."""
 
 
 def own_claims(asked: Iterable[Any], limits: Limits) -> list[Any]:
@@ -68,7 +69,10 @@ def own_claims(asked: Iterable[Any], limits: Limits) -> list[Any]:
 
 
 def function_and_alpha(given: Any) -> tuple[Any, Number | None]:
-    """From ``"file.py:name:2/3"``, or from ``partial(function, alpha=…)``."""
+    """Split a claim into its function, or the name of that, and its α if it has one.
+
+    An α is given as in ``"file.py:name:2/3"``, or as in ``partial(function, alpha=…)``.
+    """
     if isinstance(given, str):
         return split_alpha(given)
     if isinstance(given, partial) and not given.args and [*given.keywords] == ["alpha"]:
@@ -79,12 +83,14 @@ def function_and_alpha(given: Any) -> tuple[Any, Number | None]:
 
 
 def check_as_a_claim(function: Callable[..., Any], name: str) -> None:
+    """Refuse a function that cannot be called with an instance and its bundles."""
     keywords = Traits.of(function).keywords
     arguments = "an instance", "its bundles"
     loading.check_signature(function, f"the claim {name}", *arguments, keywords=keywords)
 
 
 def with_own_assumption(problem: P, limits: Limits) -> P:
+    """The problem, with an `OwnFunction` in place of the user's assumption, if she gave one."""
     given = problem.assume
     if isinstance(given, OwnFunction) or not (isinstance(given, str) or callable(given)):
         return problem
@@ -92,6 +98,8 @@ def with_own_assumption(problem: P, limits: Limits) -> P:
 
 
 class _Setup(NamedTuple):
+    """How the child loads one claim or assumption."""
+
     name: str
     pickled: bytes | None
     """The function itself, if it was given as an object and not by name."""
@@ -102,19 +110,26 @@ class _Setup(NamedTuple):
         return f"the {'claim' if self.is_a_claim else 'assumption'} {self.name}"
 
     def function(self, folder: str) -> Callable[..., Any]:
-        found = pickle.loads(self.pickled) if self.pickled else loading.load(self.name, folder)
+        function = pickle.loads(self.pickled) if self.pickled else loading.load(self.name, folder)
         if self.is_a_claim:
-            check_as_a_claim(found, self.name)
+            check_as_a_claim(function, self.name)
         else:
-            loading.check_signature(found, self.title, "an instance")
-        return found
+            loading.check_signature(function, self.title, "an instance")
+        return function
 
     def load(self, folder: str) -> Code:
         return _Loaded(self, self.function(folder), folder)
 
 
 class OwnFunction:
-    """It is called as the function is. A claim gives a Verdict, and an assumption a bool."""
+    """Stands in for a claim or an assumption, and has a child process make each call.
+
+    It is called as the function is. A claim gives a Verdict, and an assumption a bool. Making one
+    loads the function in the child, so that a wrong name or signature is refused at once.
+
+    A claim that hangs is undecided, and is not called again at that size or above. A crash, or an
+    assumption that hangs, raises `Relayed`.
+    """
 
     alpha: Number | None = None
     """The α with which it was asked for, if there was one."""
@@ -135,9 +150,10 @@ class OwnFunction:
         """The files of its code. A checkpoint's evidence ends when they change."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: one for key, one in vars(self).items() if key not in ("here", "_key")}
+        return {key: value for key, value in vars(self).items() if key not in ("here", "_key")}
 
     def at(self, alpha: Number | None) -> OwnFunction:
+        """The same claim with another α. It shares the child process."""
         other = copy(self)
         other.alpha = alpha
         other.fairlemma_name = self.family + ("" if alpha is None else f":{show(alpha)}")
@@ -147,7 +163,7 @@ class OwnFunction:
 
     @cached_property
     def here(self) -> Callable[..., Any]:
-        """What this process is to call."""
+        """What this process is to call: in a child the function itself, and elsewhere this."""
         return self._setup.function(self._guest.folder) if ThisProcess.is_a_child else self
 
     def __call__(self, instance: Instance, *bundles: list[list[int]], **keywords: Number) -> Any:
@@ -171,13 +187,14 @@ class OwnFunction:
 
     @cached_property
     def _key(self) -> object:
-        """A child serves again for as long as the function's own file stays the same."""
+        """Names its child, which serves again for as long as the function's file stays the same."""
         content = b""
         with suppress(OSError):
             content = Path(self._guest.folder, self._guest.name.rpartition(":")[0]).read_bytes()
         return self._guest, hashlib.sha256(content).digest()
 
     def _child(self) -> _Child:
+        """The kept child for this function, or a new one. It becomes the most recently used."""
         with _children_lock:
             child = _children.pop(self._key, None) or _Child(self._guest)
             _children[self._key] = child
@@ -214,6 +231,7 @@ class _Child:
     def ask(
         self, instance: Instance, bundles: Sequence[Any], keywords: dict[str, Any], seconds: float
     ) -> Any:
+        """Make one call. It gives what `_ClaimCall.serve` does, or else a crash or a hang."""
         data = None
         if instance is not self._sent:
             # Valuations that are not additive may hold functions of the user's.
@@ -231,7 +249,7 @@ class _Child:
 
 
 _children: dict[object, _Child] = {}
-"""From the one that was used longest ago."""
+"""The children that are kept, from the one that was used longest ago to the latest."""
 _children_lock = threading.Lock()
 
 
@@ -261,6 +279,8 @@ class _Loaded(Code):
 
 
 class _ClaimCall(NamedTuple):
+    """A request for one call, under the same work limit as holds in the asking process."""
+
     instance: bytes | None
     """None stands for that of the last call."""
     bundles: Sequence[Any]
@@ -270,7 +290,7 @@ class _ClaimCall(NamedTuple):
     is_worst_first: bool
 
     def serve(self, code: _Loaded) -> Verdict | bool | str:
-        """Text is the message of a mistake."""
+        """A claim's verdict, an assumption's bool, or as text the message of a mistake."""
         if self.instance:
             code.instance = pickle.loads(self.instance)
         try:
@@ -282,7 +302,10 @@ class _ClaimCall(NamedTuple):
 
 
 def _portable(verdict: Verdict) -> Verdict:
-    """Without objects of the user's classes, which the command could not read but by importing."""
+    """The verdict, with plain facts in place of any objects of the user's classes.
+
+    The command could not unpickle those without importing her code.
+    """
     if (witness := verdict.witness) is None:
         return verdict
 

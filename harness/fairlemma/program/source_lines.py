@@ -33,7 +33,7 @@ def _plain(function: Any) -> Any:
 
 
 def code_of(function: Callable[..., Any]) -> CodeType | None:
-    """None for a class, or any other object that can be called."""
+    """The code within any decorators; None for a class, or another callable that has no code."""
     return getattr(_plain(function), "__code__", None)
 
 

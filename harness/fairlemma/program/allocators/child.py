@@ -1,4 +1,9 @@
-"""An allocator in the child process, and the calls that are asked of it."""
+"""An allocator in the child process, and the calls that are asked of it.
+
+`AllocatorSetup` loads the function, and `LoadedAllocator` calls it and reads its result. A `Call`
+is the usual request. A command has no such host, so `CommandCall` writes its input and reads its
+output in the asking process.
+"""
 
 from __future__ import annotations
 
@@ -53,14 +58,17 @@ MARK = "__guarantees__"
 
 
 def description_of(function: object, folder: str) -> dict[str, Any]:
-    """A function in it is sent by name where that finds it, and else pickled."""
-    found = getattr(function, MARK, None)
-    return {k: _sent(v, folder) for k, v in found.items()} if isinstance(found, dict) else {}
+    """The options that a function's guard carries, ready to be sent; empty if it has no guard.
+
+    A function among them is sent by name where that finds it, and else pickled.
+    """
+    options = getattr(function, MARK, None)
+    return {k: _sent(v, folder) for k, v in options.items()} if isinstance(options, dict) else {}
 
 
 def _sent(value: Any, folder: str) -> Any:
     if isinstance(value, list | tuple):
-        return [_sent(one, folder) for one in value]
+        return [_sent(part, folder) for part in value]
     if not callable(value):
         return value
     # This process runs in a scratch folder, and names count from the user's.
@@ -75,10 +83,11 @@ def _sent(value: Any, folder: str) -> Any:
 
 
 def received(value: Any) -> Any:
+    """A guard's description as it arrives from the child, with its functions unpickled."""
     if isinstance(value, bytes):
         return pickle.loads(value)
     if isinstance(value, Mapping):
-        return {key: received(one) for key, one in value.items()}
+        return {key: received(part) for key, part in value.items()}
     return [*map(received, value)] if isinstance(value, list) else value
 
 
@@ -86,12 +95,16 @@ def received(value: Any) -> Any:
 
 
 class AllocatorSetup(NamedTuple):
+    """How the child loads an allocator."""
+
     run: TargetRun
     pickled: bytes | None
     """The function itself, if it was given as an object and not by name."""
     keywords: Sequence[str]
     """The keys of the fields that its instances have."""
     is_described: bool
+    """Whether the options are final. If not, a guarded function only reports its guard's
+    options."""
     is_identical: bool = False
     """Whether all agents have the same values."""
 
@@ -126,6 +139,8 @@ class LoadedAllocator(Code):
         self._expression = call = expression(
             run.call or expressions.written_out(run, function, setup.keywords)
         )
+        # A name in the expression is left to the builtins, unless the adapter or the target's
+        # module has a meaning for it.
         known = {} if run.call else expressions.helpers(run.adapter)
         named = {
             name: known.get(name) or self._looked_up(name)
@@ -158,13 +173,16 @@ class LoadedAllocator(Code):
         return {**(vars(home) if home else {}), **named}
 
     def _looked_up(self, name: str) -> tuple[object, list[str]]:
-        """A name of the target's module, or else a module. It comes with its lines of import."""
+        """What a name in the expression means, with the lines that would import it.
+
+        It is looked for in the target's module, and then taken for the name of a module.
+        """
         if name in (neighbours := self._neighbours):
             return neighbours[name], loading.import_lines(self._run.target, name, self._folder)
         if find_spec(module := "numpy" if name == "np" else name):
             line = f"import {module}" + (f" as {name}" if name != module else "")
             return loading.module(module, self._folder), [line]
-        inputs = ", ".join(one for one in INPUTS if one not in KEYS)
+        inputs = ", ".join(key for key in INPUTS if key not in KEYS)
         raise InputError(
             f"--call names {name}, which is not defined. It may name f, {inputs}, the fields of "
             "--with, a module, or anything in the target's file"
@@ -197,6 +215,7 @@ class LoadedAllocator(Code):
         return self.read(result, given, tells_twins_apart)
 
     def read(self, result: object, given: Given, tells_twins_apart: bool = True) -> Answer:
+        """Read a result, with the keys for agents and goods that this way of calling allows."""
         run, n, m = self._run, len(given.rows), self._inputs.m(given)
         if self._may_be_plain and (plain := plain_bundles(result, n, m)):
             return plain
@@ -220,15 +239,18 @@ class LoadedAllocator(Code):
         asked = choice.claims
         own = [one.here for one in asked.values() if isinstance(one, OwnFunction)]
         # A function that was sent as an object may have another name here.
-        found = [replace(*claims.resolve(one, self._folder), id=id) for id, one in asked.items()]
+        resolved = [replace(*claims.resolve(one, self._folder), id=id) for id, one in asked.items()]
         algorithm = choice.algorithm
         promise = Promise(
-            found,
+            resolved,
             algorithm.domain.setting.items,
             algorithm.partial,
-            found if algorithm.if_exists else None,
+            resolved if algorithm.if_exists else None,
         )
-        notions = [*map(built_in, found)]
+        notions = [*map(built_in, resolved)]
+        # Twins are goods of equal value. A result that lists values does not say which twin is
+        # meant, and for built-in notions that ignore the order of the goods it does not matter. On
+        # unknown values, it then saves paths not to ask.
         tells_twins_apart = (
             on_numbers
             or self._run.returns != "values"
@@ -294,6 +316,7 @@ class CommandCall(NamedTuple):
         return dumps(request, separators=(",", ":"), default=to_json).encode() + b"\n"
 
     def read(self, line: bytes) -> Answer:
+        """Read a line of output: an allocation, bare or under "allocation", or else an "error"."""
         try:
             said = json.loads(line)
         except (ValueError, RecursionError):
@@ -306,7 +329,9 @@ class CommandCall(NamedTuple):
             return Crashed(at(str(kind), place), at(f"reports the error {said['error']}", place))
         result = said.get("allocation", said) if isinstance(said, dict) else said
         instance, first = self.instance, self.instance.valuations[0]
-        values: Any = first.singles if all(one == first for one in instance.valuations) else None
+        values: Any = (
+            first.singles if all(other == first for other in instance.valuations) else None
+        )
         if values and self.run.numbers == "float":
             values = [*map(float, values)]
         posed = ResultKeys(range(instance.n_agents), range(instance.n_goods), True, values)

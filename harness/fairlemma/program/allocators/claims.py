@@ -37,6 +37,7 @@ UserClaim: TypeAlias = Callable[[Instance, list[list[int]]], Any]
 """Returns True or False, None if the example could not have failed, or a Verdict."""
 
 Asked: TypeAlias = str | UserClaim
+"""A claim as the user gave it: a name such as ``mms:3/4`` or ``file.py:name``, or a function."""
 
 
 _PLAIN = Premise.on_setting(
@@ -63,7 +64,10 @@ def resolve(asked: Iterable[Asked] | Asked, folder: str | None = None) -> list[C
 def with_sources(
     asked: Iterable[Asked] | Asked, folder: str | None = None
 ) -> dict[str, tuple[Claim, Asked]]:
-    """The same by id, each with what was asked. Two functions of one name get different ids."""
+    """By id, the claims that `resolve` gives, each with what was asked for.
+
+    Two functions of one name get different ids.
+    """
     claims: dict[str, tuple[Claim, Asked]] = {}
     for one in flattened(asked):
         if one == PARTITION.id or any(one is earlier for _, earlier in claims.values()):
@@ -80,6 +84,7 @@ def with_sources(
 
 
 def check_alphas(asked: Iterable[Asked], items: str) -> None:
+    """Refuse any claim whose α does not go with this kind of items."""
     for one in asked:
         if isinstance(one, str | OwnFunction):
             check_alpha(loading.name_of(one), items)
@@ -100,7 +105,10 @@ def files_of(words: Iterable[str | None]) -> list[str]:
 
 
 def _users(asked: Asked, taken: Container[str], folder: str | None) -> Claim:
-    """Two functions of one name are told apart by a number, which ids that are ``taken`` decide."""
+    """The claim for a function of the user's, or for the name of one.
+
+    If its id is ``taken``, a function that was given as an object gets a number, as in ``name-2``.
+    """
     if isinstance(asked, OwnFunction):
         name, function, alpha, traits = asked.family, asked.here, asked.alpha, asked.traits
     else:
@@ -119,8 +127,8 @@ def _users(asked: Asked, taken: Container[str], folder: str | None) -> Claim:
         name if isinstance(asked, str) else next(x for x in families if x + suffix not in taken)
     )
     statement = statement_of(function) or f"The function {family} must hold."
-    found = own.definition(function, partial(_in_time, function), traits, statement)
-    return claim_of(family + suffix, family, found, alpha or 1)
+    definition = own.definition(function, partial(_in_time, function), traits, statement)
+    return claim_of(family + suffix, family, definition, alpha or 1)
 
 
 def _in_time(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
@@ -156,7 +164,7 @@ def ruled_out(claim: Claim, domain: Domain) -> str | None:
 
 
 def statement(claim: Claim, setting: Setting, run: TargetRun) -> str:
-    """In the words of whoever wrote the allocator."""
+    """A claim's statement; in terms of bins where it can be, if the allocator is about those."""
     if run.bins and isinstance(claim, NotionClaim) and built_in(claim) and not setting.fields:
         return run.bins.statement(claim.definition, claim.alpha) or claim.statement_in(setting)
     return claim.statement_in(setting)

@@ -47,6 +47,8 @@ _MOST_VALUES = 400
 """A larger instance is no use in a pasted call, and too slow to trace."""
 _PRINTED_LINES, _WIDTH, _RETURNED_WIDTH = 6, 160, 400
 _NEARBY_RUNS, _NEARBY_SECONDS, _WORK = 400, 1.0, 5_000
+"""The most nearby instances to try, the seconds for them all, and the work limit for judging
+one."""
 _FEWEST_PASSING = 20
 """With fewer passing runs, a line could be missing from them all by chance."""
 _MOST_SHARE = 1 / 4
@@ -57,6 +59,7 @@ _MOST_LINES = 12
 def clues_of(
     run: TargetRun, call: Judged, claim: str, caller: Caller, *, with_lines: bool
 ) -> Clues | None:
+    """The clues to a failing call, if any. For a command there is only a line to paste."""
     answer, instance = call.reply.answer, call.outcome.case.instance
     if Size.of(instance).cells > _MOST_VALUES:
         return None
@@ -72,14 +75,17 @@ def clues_of(
     if with_lines and isinstance(answer, Gave | Unreadable) and not change_of(claim):
         program = caller.program
         choice = program.choice(program.scope.algorithms[program.name], [claim])
-        found = caller.ask(_Compare(choice, instance, claim), seconds + _NEARBY_SECONDS).answer
-        if isinstance(found, Clues):
-            return replace(clues, lines=found.lines, runs=found.runs)
+        compared = caller.ask(_Compare(choice, instance, claim), seconds + _NEARBY_SECONDS).answer
+        if isinstance(compared, Clues):
+            return replace(clues, lines=compared.lines, runs=compared.runs)
     return clues
 
 
 class _Repeat(NamedTuple):
-    """A request to write a call down, and to make it again if it had an ``answer``."""
+    """A request for a call as text to paste, and for what it returns and prints when made again.
+
+    ``answer`` is what it gave before. With None it is not made again, as after a hang.
+    """
 
     instance: Instance
     answer: Answer | None
@@ -111,6 +117,7 @@ def _whole(result: Any) -> Any:
 
 
 def _as_text(result: object) -> str | None:
+    """A result on one line, without addresses, which vary; None if its ``repr`` raises an error."""
     with suppress(Exception):
         return _cut(re.sub(r" at 0x[0-9a-f]+", "", " ".join(repr(result).split())), _RETURNED_WIDTH)
     return None
@@ -160,6 +167,7 @@ class _Compare(NamedTuple):
         )
 
         def run(instance: Instance) -> tuple[dict[tuple[str, int], str], dict[str, bool | None]]:
+            """The lines that a call takes, each with its function; and whether each claim holds."""
             taken: dict[tuple[str, int], str] = {}
 
             def note(frame: FrameType, event: str, _: object) -> Any:
@@ -179,6 +187,8 @@ class _Compare(NamedTuple):
                 verdicts = judge(runnable.promise, instance, answer).verdicts
             return taken, {id: verdict.holds for id, verdict in verdicts.items()}
 
+        # Every line of the failing run starts as a suspect. Other failing runs clear those that
+        # they do not take, and passing runs are counted against the rest.
         suspects, holds = run(self.instance)
         failing, passing, passes_by_line = {self.instance}, set[Instance](), Counter[Any]()
         for _ in range(_NEARBY_RUNS if holds.get(self.claim) is False else 0):
@@ -199,7 +209,7 @@ class _Compare(NamedTuple):
         rarest = [
             (*line, name) for line, name in suspects.items() if passes_by_line[line] == fewest
         ]
-        lines = [source_lines.line(*one) for one in rarest[:_MOST_LINES]]
+        lines = [source_lines.line(*place) for place in rarest[:_MOST_LINES]]
         return Clues(lines=lines, runs=TracedRuns(len(failing), len(passing), fewest))
 
 

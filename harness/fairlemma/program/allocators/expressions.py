@@ -4,8 +4,8 @@ In the expression, ``f`` is the target. The instance is there under several name
 that allocators commonly take. These are the *inputs*, and only those that an expression names are
 made. They are made anew for each call, since the code may change them.
 
-The user writes an expression with ``--call``. An adapter is a short name for one that we write
-(see `adapters`). So there is one way to call code, and one way to write that call down for pasting.
+The user writes an expression with ``--call``. An adapter is a short name for one that we write (see
+`written_out`). So there is one way to call code, and one way to write that call down for pasting.
 """
 
 from __future__ import annotations
@@ -66,6 +66,7 @@ class Expression:
                 f"--call takes one Python expression, such as 'f(rows)[0]', and "
                 f"{brief(text, 80)} is none: {why}"
             ) from None
+        # Compiled as a function with no parameters, it loads each of its free names as a global.
         steps = (step for part in within(code) for step in dis.get_instructions(part))
         free = dict.fromkeys(step.argval for step in steps if step.opname == "LOAD_GLOBAL")
         if "f" not in free:
@@ -118,6 +119,8 @@ class Inputs:
     """It makes the inputs of an expression from an instance, with the numbers that the code takes.
 
     Fields follow the values: they go by name beside a ``table``, and as arrays beside an ``array``.
+
+    Each input that is no field is made by the method of its name.
     """
 
     def __init__(self, wanted: Sequence[str], numbers: str) -> None:
@@ -126,6 +129,8 @@ class Inputs:
         self._makers = [getattr(self, name) for name in wanted if name not in KEYS]
         self._keys = [name for name in wanted if name in KEYS]
         self._has_rows = not {*wanted}.isdisjoint(MATRICES) or "instance" not in wanted
+        """Whether to read the rows and fields as given. Otherwise all comes from the whole
+        instance."""
 
     def __call__(self, given: Given) -> list[Any]:
         made = [make(given) for make in self._makers]
@@ -181,7 +186,7 @@ class Inputs:
         ).to_json()
         if "entitlements" in fields:
             number: Any = {"float": float, "fraction": Fraction}.get(self._numbers, exact)
-            fields["entitlements"] = [number(exact(one)) for one in fields["entitlements"]]
+            fields["entitlements"] = [number(exact(share)) for share in fields["entitlements"]]
         if "array" in self._wanted:
             import numpy
 
@@ -195,6 +200,7 @@ class Inputs:
 
 
 def _as_float(value: Any) -> Any:
+    """A value as a float. An unknown one stays unknown, and counts as a float from here on."""
     if isinstance(value, Linear):
         return value.as_kind(float, "the values, which are floats")
     return float(value)
@@ -205,6 +211,7 @@ class _NoLiteral(Exception):
 
 
 _HARMLESS = {one.__name__: one for one in (dict, list, set, tuple, len, zip, range, sorted, sum)}
+"""The only builtins that `Pasteable` may call while it works out an argument."""
 
 
 class Pasteable(ast.NodeTransformer):
@@ -228,7 +235,7 @@ class Pasteable(ast.NodeTransformer):
             self.lines = [ast.unparse(self.visit(tree))]
         else:
             # One of the names has a second meaning somewhere in the expression.
-            given = (f"{name} = {self._written(one)}" for name, one in self._inputs.items())
+            given = (f"{name} = {self._written(value)}" for name, value in self._inputs.items())
             self.lines = [f"f = {target}", *given, call.text]
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
@@ -238,12 +245,13 @@ class Pasteable(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         node.func = self.visit(node.func)
-        node.args = [one for argument in node.args for one in self._arguments(argument)]
+        node.args = [written for argument in node.args for written in self._arguments(argument)]
         for named in node.keywords:
             (named.value,) = self._arguments(named.value)
         return node
 
     def _arguments(self, node: ast.expr) -> list[ast.expr]:
+        """What to write for one argument: its value if that can be had, or several for a ``*``."""
         inner = node.value if isinstance(node, ast.Starred) else node
         used = {one.id for one in ast.walk(inner) if isinstance(one, ast.Name)}
         if not used.isdisjoint(self._inputs):
@@ -257,6 +265,7 @@ class Pasteable(ast.NodeTransformer):
         return [self.visit(node)]
 
     def _written(self, value: Any) -> str:
+        """Python source for a value, with any import that it needs noted. Raises `_NoLiteral`."""
         kind, numpy = type(value), sys.modules.get("numpy")
         if kind in (int, float, str, bool, range, type(None)):
             return repr(value)
@@ -264,7 +273,9 @@ class Pasteable(ast.NodeTransformer):
             self.imports["from fractions import Fraction"] = None
             return repr(value)
         if kind is dict:
-            pairs = (f"{self._written(key)}: {self._written(one)}" for key, one in value.items())
+            pairs = (
+                f"{self._written(key)}: {self._written(entry)}" for key, entry in value.items()
+            )
             return f"{{{', '.join(pairs)}}}"
         if kind in (list, tuple, set):
             parts = ", ".join(map(self._written, value))
@@ -338,6 +349,7 @@ def written_out(run: TargetRun, function: Callable[..., Any], fields: Sequence[s
 
 
 def _listed(arguments: Iterable[str], keywords: Mapping[str, str]) -> str:
+    """The text of an argument list. A keyword that cannot be written as one goes in by ``**``."""
     written = (
         f"{name}={source}"
         if name.isascii() and not keyword.iskeyword(name)
@@ -367,6 +379,7 @@ def helpers(adapter: str) -> dict[str, tuple[object, list[str]]]:
 
 
 def _fairpyx_instance(fields: Sequence[str]) -> str:
+    """The expression that builds fairpyx's own Instance from our inputs."""
     # Left to itself, fairpyx would choose the capacities.
     given = {
         "valuations": "table",
@@ -392,15 +405,15 @@ _FAIRPYX_KEYWORDS = {
 
 def _fairpyx_keywords(function: Callable[..., Any], fields: Sequence[str]) -> dict[str, str]:
     return {
-        one.name: _FAIRPYX_KEYWORDS[one.name]
-        for one in parameters(function)
-        if one.name in _FAIRPYX_KEYWORDS
-        if "categor" not in one.name or "item_categories" in fields
+        parameter.name: _FAIRPYX_KEYWORDS[parameter.name]
+        for parameter in parameters(function)
+        if parameter.name in _FAIRPYX_KEYWORDS
+        if "categor" not in parameter.name or "item_categories" in fields
     }
 
 
 def parameters(function: Callable[..., Any]) -> list[Parameter]:
-    """There are none to be had of some functions that are written in C."""
+    """A function's parameters; none if it has no signature, as with some that are written in C."""
     try:
         return [*signature_of(function).parameters.values()]
     except (TypeError, ValueError):
@@ -430,6 +443,7 @@ def _as_json(name: str, value: object) -> str:
 
 
 def _checked(text: object) -> tuple[str, str]:
+    """The name and the value in ``NAME=VALUE``. The value must be JSON, agents or goods."""
     name, equals, value = (part.strip() for part in str(text).partition("="))
     if not (equals and name.isidentifier()):
         raise InputError(f"--argument takes NAME=VALUE, not {brief(text)}")

@@ -41,9 +41,11 @@ from fairlemma_spec.places import IN_THE_CALL, raised
 from fairlemma_spec.text import brief
 
 _SIZES = (2, 5), (3, 7), (2, 4), (3, 3), (4, 12), (2, 2), (4, 4), (1, 3), (3, 2), (2, 1), (5, 24)
+"""The agents and goods of the ordinary instances, before they are brought within the domain."""
 _TRIED_ON = 3
 """A call that is offered has worked on so many of those sizes, from the first."""
 _MOST_CALLS, _SECONDS, _SECONDS_EACH = 400, 15.0, 3.0
+"""The most calls that are tried, the seconds for them all, and the seconds for each."""
 
 _OF_A_WRONG_ARGUMENT = ("TypeError", "AttributeError", "KeyError")
 """Code that raises one of these on every instance expects another kind of argument."""
@@ -62,9 +64,10 @@ class Called(Protocol):
 
 
 def refuse(program: Called, instance: Instance) -> str | None:
-    """For an instance on which a call has crashed, or could not be read.
+    """Decide whose fault it is that a call on this instance crashed, or could not be read.
 
-    Raises Misfit unless the fault is the code's own. If that is in doubt, it gives a note.
+    It raises Misfit if the way of calling is to blame, and gives None if the code is. If that is in
+    doubt, it gives a note for the report.
     """
     if program.run.call:
         _refuse_an_unfit_size(program, instance)
@@ -77,9 +80,13 @@ def refuse(program: Called, instance: Instance) -> str | None:
         f"values {_shown(ordinary)} it {what}"
     )
     misfit = with_a_hint(program, why)
-    is_unreadable = any(isinstance(one, Unreadable) for _, one in failures)
-    kinds = (one.kind for _, one in failures if isinstance(one, Crashed))
-    if misfit.options or is_unreadable or all(x.startswith(_OF_A_WRONG_ARGUMENT) for x in kinds):
+    is_unreadable = any(isinstance(answer, Unreadable) for _, answer in failures)
+    kinds = (answer.kind for _, answer in failures if isinstance(answer, Crashed))
+    if (
+        misfit.options
+        or is_unreadable
+        or all(kind.startswith(_OF_A_WRONG_ARGUMENT) for kind in kinds)
+    ):
         raise misfit
     return (
         f"{program.name} crashes on each of {len(failures)} ordinary instances too. If it expects "
@@ -88,6 +95,7 @@ def refuse(program: Called, instance: Instance) -> str | None:
 
 
 def with_a_hint(program: Called, why: str) -> Misfit:
+    """The error to raise for a misfit, with the options of a call that works, if one is found."""
     if program.run.is_command:
         return Misfit(why)
     if options := _options_that_work(program):
@@ -103,7 +111,11 @@ def _shown(instance: Instance) -> str:
 
 
 def _refuse_an_unfit_size(program: Called, instance: Instance) -> None:
-    """An expression such as ``f(*rows)`` fails for some sizes before the code is even reached."""
+    """Raise Misfit if the user's expression fails on this instance before it reaches the code.
+
+    For example, ``f(*rows)`` suits a function of two rows only when there are two agents. If one
+    number of agents makes the call work, the error offers it.
+    """
     with closing(Sandbox(program.guest._replace(setup=_TrialSetup(program.setup)))) as sandbox:
 
         def ask(request: object) -> Any:
@@ -129,20 +141,20 @@ def _refuse_an_unfit_size(program: Called, instance: Instance) -> None:
 
 def _ordinary(domain: Domain, *more_sizes: Size) -> list[Instance]:
     """Small instances of the problem. Their values are too large to be taken for indices."""
-    dice, found = Seeded(0), {}
+    dice, by_size = Seeded(0), {}
     for wanted in (*_SIZES, *more_sizes) * 3:
         n, m = (
             min(max(x, low), high) for x, (low, high) in zip(wanted, (domain.agents, domain.goods))
         )
-        if wanted not in found:
+        if wanted not in by_size:
             rows = [dice.rolls(m, 30, 99) for _ in range(n)]
             if domain.takes("additive"):
                 instance = drawn_into(domain, Instance.additive(rows), dice)
             else:
                 instance = Instance.additive([value % 2 for value in row] for row in rows)
             if taken := admitted(domain, instance):
-                found[wanted] = taken
-    return [*found.values()]
+                by_size[wanted] = taken
+    return [*by_size.values()]
 
 
 def _failures(program: Called, size: Size) -> list[tuple[Instance, Crashed | Unreadable]]:
@@ -168,6 +180,10 @@ def _failures(program: Called, size: Size) -> list[tuple[Instance, Crashed | Unr
 
 
 def _divides(answer: Answer, instance: Instance, *, may_leave_goods: bool = False) -> bool:
+    """Whether an answer looks like an allocation, which shows that the call fits.
+
+    It must give out each good once. Under constraints, or if goods may be left, less is enough.
+    """
     if not (isinstance(answer, Gave) and answer.bundles):
         return False
     held = sorted(chain(*answer.bundles))
@@ -187,10 +203,12 @@ class _Candidate(NamedTuple):
 
     @property
     def takes_one_row(self) -> bool:
+        """Whether it passes only the first agent's values, and so is for identical agents."""
         return bool(re.search(r"\b(rows|costs|array)\[0\]|table\[agents", self.call or ""))
 
 
 def _options_that_work(program: Called) -> dict[str, str] | None:
+    """The options of `check` for the likeliest call that works; None if none is found in time."""
     until = time.monotonic() + _SECONDS
     trying = program.guest._replace(setup=_TrialSetup(program.setup))
     with closing(Sandbox(trying)) as sandbox:
@@ -238,6 +256,8 @@ class _TrialSetup(NamedTuple):
 
 
 class _Target(Code):
+    """The user's function, with no way of calling it yet. Each request brings its own."""
+
     def __init__(self, setup: AllocatorSetup, function: Callable[..., Any], folder: str) -> None:
         self.setup, self.function, self.folder = setup, function, folder
 
@@ -253,6 +273,7 @@ class _Trial(NamedTuple):
         call = self.candidate.call
         if not self.instances:
             return None
+        # One call shows what the result looks like. Then each part of it is tried in each shape.
         result = self._loaded(target, call, "bundles").returned(Given.of(self.instances[0]))
         for picked, shape in product(_picks(call, result) if call else [None], SHAPES):
             with suppress(Exception, SystemExit):
@@ -261,8 +282,10 @@ class _Trial(NamedTuple):
                     target.setup.run.partial,
                 )
                 if all(
-                    _divides(code.result(Given.of(one)), one, may_leave_goods=may_leave_goods)
-                    for one in self.instances
+                    _divides(
+                        code.result(Given.of(instance)), instance, may_leave_goods=may_leave_goods
+                    )
+                    for instance in self.instances
                 ):
                     how = {"call": picked} if picked else {"adapter": "fairpyx"}
                     return how | ({} if shape == "bundles" else {"returns": shape})
@@ -320,6 +343,7 @@ def _picks(call: str, result: Any) -> Iterator[str]:
     fields = (name for name in getattr(result, "__dict__", ()) if not name.startswith("_"))
     parts += [f"{call}.{name}" for name in islice(fields, 6)]
     yield from parts
+    # The bundles may be given as (start, stop) pairs, or with the goods numbered from 1.
     for part in parts[:3]:
         yield f"[range(*span) for span in {part}]"
         yield f"[[good - 1 for good in bundle] for bundle in {part}]"
@@ -327,6 +351,7 @@ def _picks(call: str, result: Any) -> Iterator[str]:
         yield f"list({call}.values())"
 
 
+# What the name of a parameter suggests about its argument.
 _COUNTS_AGENTS = re.compile(
     r"n|k|(n|num|number|no)_?(of_)?(agent|player|people|part|bin|group|machine|worker|chunk)s?"
     r"|(k_)?(part|partition|bin|group|split|worker|machine|chunk)s"
@@ -344,7 +369,7 @@ _ALLOCATES = re.compile(
 
 
 def _spelt(name: str) -> str:
-    """A method ``round_robin`` of a class ``RoundRobin`` is surely the one that allocates."""
+    """A name in a bare form, so that a method ``round_robin`` matches a class ``RoundRobin``."""
     return name.replace("_", "").lower()
 
 
@@ -357,13 +382,15 @@ class _Candidates(NamedTuple):
 
     def serve(self, target: _Target) -> list[_Candidate]:
         function, run = target.function, target.setup.run
-        found = [_Candidate(run.call)] if run.call else []
+        candidates = [_Candidate(run.call)] if run.call else []
         parameters = expressions.parameters(function)
+        # The algorithms of fairpyx call their first parameter ``alloc``.
         if run.adapter == "fairpyx" or [one.name for one in parameters[:1]] == ["alloc"]:
-            found.append(_Candidate(None))
+            candidates.append(_Candidate(None))
         known = {key: key for key in target.setup.keywords}
         known |= expressions.argument_sources(run.arguments)
         ranked = [(cost, f"f({text})") for cost, text in self._arguments(parameters, known)]
+        # A class may have to be made first, and then asked by one of its methods.
         if inspect.isclass(function):
             ranked += [
                 (cost + more, f"{made}.{name}({text})")
@@ -376,14 +403,17 @@ class _Candidates(NamedTuple):
         calls = [call for _, call in sorted(ranked, key=lambda pair: pair[0])]
         # A call that is given no values cannot be the right one, though it may well divide.
         holders = {*MATRICES, "instance"}
-        found += [_Candidate(one) for one in calls if holders & {*expression(one).inputs}]
+        candidates += [_Candidate(one) for one in calls if holders & {*expression(one).inputs}]
+        # If each required parameter looks like values, the function may take one row for each
+        # agent.
         needed = [one for one in expressions.positional(function) if one.default is one.empty]
         if len(needed) > 1 and all(self._options(one)[0] == self._values[0] for one in needed):
-            found.insert(0, _Candidate(f"f(*{self._values[0]})", len(needed)))
-        return [*dict.fromkeys(found)][:_MOST_CALLS]
+            candidates.insert(0, _Candidate(f"f(*{self._values[0]})", len(needed)))
+        return [*dict.fromkeys(candidates)][:_MOST_CALLS]
 
     @property
     def _values(self) -> list[str]:
+        """The ways to pass the values, the likeliest first. `_options` picks them by position."""
         # Code for chores nearly always takes costs, and would divide negative values wrongly.
         first = "costs" if self.has_chores else "rows"
         array = "-array" if self.has_chores else "array"
@@ -416,17 +446,25 @@ class _Candidates(NamedTuple):
     def _arguments(
         self, parameters: Sequence[Parameter], known: Mapping[str, str]
     ) -> list[tuple[int, str]]:
-        """Lists of arguments, each after the number of less likely choices that it makes."""
+        """The likely argument lists as text, each with a cost, the cheapest first.
+
+        The cost adds up how far down each argument stands in its parameter's `_options`. ``known``
+        has the arguments that are settled already, by name.
+        """
         choices: list[list[tuple[int, str]]] = []
         is_by_keyword = False
-        for one in parameters:
-            is_a_count = _COUNTS_AGENTS.fullmatch(one.name) or _COUNTS_GOODS.fullmatch(one.name)
-            is_needed = one.default is one.empty or is_a_count or one.name in known or not choices
-            if one.kind is one.VAR_KEYWORD or not is_needed:
+        for param in parameters:
+            is_a_count = _COUNTS_AGENTS.fullmatch(param.name) or _COUNTS_GOODS.fullmatch(param.name)
+            # A parameter with a default is left alone, unless it is a count, is known, or is the
+            # first. Once one is left out, the rest must go by keyword.
+            is_needed = (
+                param.default is param.empty or is_a_count or param.name in known or not choices
+            )
+            if param.kind is param.VAR_KEYWORD or not is_needed:
                 is_by_keyword = True
                 continue
-            options = [known[one.name]] if one.name in known else self._options(one)
-            prefix = f"{one.name}=" if is_by_keyword or one.kind is one.KEYWORD_ONLY else ""
+            options = [known[param.name]] if param.name in known else self._options(param)
+            prefix = f"{param.name}=" if is_by_keyword or param.kind is param.KEYWORD_ONLY else ""
             choices.append([*enumerate(prefix + option for option in options)])
         every = (
             (sum(cost for cost, _ in chosen), ", ".join(text for _, text in chosen))

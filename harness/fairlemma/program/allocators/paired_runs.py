@@ -1,4 +1,16 @@
-"""The claims on two runs: their second instances, their verdicts, and how they shrink."""
+"""The claims on two runs: their second instances, their verdicts, and how they shrink.
+
+Some claims compare the result on an instance with that on a changed one: an agent lies, her values
+are multiplied, or a good or an agent is gone. For example, to test that lying does not pay, we
+replace one agent's row, run the allocator again, and value both of her bundles by her true row.
+
+A search draws only the first instance. `compared` makes a few second instances from the case's own
+seed, so the same case always gets the same ones. Each lies in the problem, and differs from the
+first by just the one change. One that breaks a claim is kept in `Case.pairs`.
+
+Shrinking has two parts. When the first instance shrinks, the change is carried over to it as far as
+it can be, and then many new ones are tried. `simpler_cases` shrinks the change itself.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +42,9 @@ _FACTORS = (2, 4, 16, 1024, 2**20)
 """Powers of two, so that code in floats rounds both rows alike."""
 
 _SMALL_CELLS = 40
+"""An instance with at most so many values gets three second runs for each claim, and others one."""
 _WHEN_SHRINKING = 60
+"""So many second runs are tried on a shrunk instance, before the failure counts as gone."""
 
 
 def compared(
@@ -41,31 +55,36 @@ def compared(
     *,
     insist: bool,
 ) -> Outcome:
-    """Each second run is an example in its own right, with whatever goes wrong in it."""
+    """The outcome, with verdicts on these claims from second runs, which ``run`` makes.
+
+    Each second run is an example in its own right, and is set aside in the outcome with whatever
+    goes wrong in it.
+    """
     case, admit = outcome.case, partial(admitted, scope.domains_for(outcome.case)[0])
     verdicts, others, aside = dict(outcome.verdicts), dict(outcome.others), [*outcome.aside]
     failed: dict[str, SecondInstance] = {}
-    for claim in (one for one in claims if not one.unmet(case.instance)):
-        found, change = [], change_of(claim.id)
+    for claim in (claim for claim in claims if not claim.unmet(case.instance)):
+        checks, change = [], change_of(claim.id)
         assert change
         for pair in _candidates(change, case, case.pairs.get(claim.id), admit, insist=insist):
             second = run(Case(pair.instance))
             aside += [*second.aside, second._replace(aside=())]
             if second.allocation:
                 others[claim.id] = second.allocation
-                found.append(claim.on(outcome.allocation, Rerun(second.allocation, pair.place)))
-                if not found[-1]:
+                checks.append(claim.on(outcome.allocation, Rerun(second.allocation, pair.place)))
+                if not checks[-1]:
                     failed[claim.id] = pair
             if claim.id in failed or not (second.allocation or second.rejected):
                 break
-        if found:
-            verdicts[claim.id] = every(found)
+        if checks:
+            verdicts[claim.id] = every(checks)
     # A case keeps a second instance only while that one breaks the claim.
     kept = replace(case, pairs=failed)
     return outcome._replace(case=kept, verdicts=verdicts, others=others, aside=aside)
 
 
 def simpler_cases(case: Case, scope: Scope) -> Iterator[Case]:
+    """The case with the same first instance, once with each simpler second instance."""
     for claim, pair in case.pairs.items():
         change, admit = change_of(claim), partial(admitted, scope.domains_for(case)[0])
         assert change
@@ -76,9 +95,11 @@ def simpler_cases(case: Case, scope: Scope) -> Iterator[Case]:
 def _candidates(
     change: Change, case: Case, earlier: SecondInstance | None, admit: Admit, *, insist: bool
 ) -> Iterable[SecondInstance]:
-    """The one with which a case failed earlier; or else new ones, and many if it must ``insist``.
+    """The second instances to try for a case.
 
-    After the first instance has shrunk, what is left of the earlier one comes first.
+    If it has failed before, that is just the ``earlier`` one. Otherwise they are new, and many if
+    it must ``insist``. After the first instance has shrunk, what is left of the earlier change
+    comes first.
     """
     first, dice = case.instance, Seeded(case.salt)
     if earlier and earlier.base.content == first.content:
@@ -97,7 +118,10 @@ def _candidates(
 def _admitted(
     change: Change, first: Instance, changes: Iterable[tuple[int, Instance | None]], admit: Admit
 ) -> Iterator[SecondInstance]:
-    """Fitting an instance to the domain may have made it more than the one change."""
+    """The changed instances that lie in the domain, each once.
+
+    Fitting an instance to the domain may change more than was meant, and such a one is dropped.
+    """
     seen = {first.content}
     for place, changed in changes:
         second = changed and admit(changed)
@@ -116,12 +140,14 @@ def _removals(change: Change, first: Instance, dice: Dice) -> Iterator[tuple[int
 
 
 def _with(first: Instance, agent: int, row: Valuation | None) -> Instance | None:
+    """The instance with one agent's valuation replaced; None if that gives no proper instance."""
     with suppress(InputError):
         return with_row(first, agent, row) if row else None
     return None
 
 
 def _change(change: Change, first: Instance, dice: Dice) -> tuple[int, Valuation | None]:
+    """A random agent with a new valuation: a multiple of her own, or a lie."""
     agent = dice.roll(0, first.n_agents - 1)
     own = first.valuations[agent]
     if change is Change.MULTIPLE:
@@ -152,6 +178,7 @@ def _lie(own: Valuation, other: Valuation, dice: Dice) -> Valuation | None:
 
 
 def _refilled(valuation: Valuation, row: Iterable[Number]) -> Valuation | None:
+    """A valuation of the same form with these numbers in it; None if they do not suit that form."""
     supply = iter(row)
     with suppress(InputError):
         return valuation.mapped(lambda _: next(supply))
@@ -163,6 +190,8 @@ def _remains(
 ) -> Iterator[tuple[int, Valuation | None]]:
     """The same change, for an instance that may have lost some agents and a run of goods."""
     changed, m = earlier.instance.valuations[earlier.place], first.n_goods
+    # Which agents and goods went is not known. So the agent is tried at her old place and moved up,
+    # and the gap in the goods at every position.
     lost = max(earlier.base.n_agents - first.n_agents, 0)
     agents = [
         a for a in dict.fromkeys([earlier.place, earlier.place - lost]) if 0 <= a < first.n_agents
@@ -201,5 +230,6 @@ def _simpler(change: Change, pair: SecondInstance, admit: Admit) -> Iterator[Sec
 
 
 def _weight(pair: SecondInstance) -> tuple[Number, ...]:
+    """What shrinking lowers: the number of entries that were changed, and then the row's sum."""
     own, changed = (amounts(one.valuations[pair.place]) for one in (pair.base, pair.instance))
     return sum(one != other for one, other in zip(own, changed)), sum(map(math.ceil, changed))

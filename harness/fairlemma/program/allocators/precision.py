@@ -29,6 +29,7 @@ from fairlemma_spec.numbers import Number, magnitude
 from fairlemma_spec.places import at, place_of
 
 _PRECISION = Fraction(1, 2**50)
+"""A generous bound on the relative error of one operation on floats, whose own is 2^-53."""
 _EXACT_FLOATS, _MACHINE_INTEGERS = 2**53, 2**63
 
 
@@ -57,7 +58,10 @@ _IF_MACHINE_INTEGERS = Loss(
 
 
 def is_at_risk(instance: Instance, run: TargetRun) -> bool:
-    """Whether its values are large enough for that. A machine's integers may be multiplied."""
+    """Whether the values are large enough for code that gets exact numbers to round or overflow.
+
+    With numpy's integers the bar is lower, since a product over the agents may overflow.
+    """
     if run.numbers == "float" or not instance.is_additive:
         return False
     total = _total(instance)
@@ -67,13 +71,14 @@ def is_at_risk(instance: Instance, run: TargetRun) -> bool:
 
 
 def _total(instance: Instance) -> Number:
+    """The sum of the sizes of all the values, in which chores do not cancel goods."""
     if not instance.has_chores:
         return sum(instance.totals)
     return sum(sum(map(magnitude, valuation.singles)) for valuation in instance.valuations)
 
 
 def guessed(claim: Claim, allocation: Allocation, verdict: Verdict, run: TargetRun) -> Loss | None:
-    """For a failure of code that cannot be run again on exact numbers."""
+    """The loss that may explain a failure, for code that cannot be run again on exact numbers."""
     instance = allocation.instance
     if run.numbers == "float":
         return ON_FLOATS if turns_on_rounding(claim, allocation, verdict) else None
@@ -97,6 +102,7 @@ class _Log(Recorder):
         """Whether every such float was kept exact here."""
 
     def note_float(self, value: Number, *, is_followed: bool) -> None:
+        """Note that a value has met a float. Small values, which floats hold well, are ignored."""
         if magnitude(value) > _EXACT_FLOATS // 4 and (is_followed or float(value) != value):
             self.is_followed &= is_followed
             if self.rounded is None:
@@ -143,6 +149,11 @@ class Diagnosis(NamedTuple):
 def _loss_in(
     rows: Sequence[Sequence[Number]], allocate: Callable[[Any], list[list[int]] | None]
 ) -> Loss | None:
+    """Run the code on plain values and on `_Exact` ones, and say what was lost, if anything.
+
+    If the allocations differ, the cause is rounding where a large value met a float, and else
+    overflow where the values met numpy.
+    """
     log = _Log()
     values = [[_Exact(log, {"": value} if value else {}) for value in row] for row in rows]
     given, exact = allocate(rows), None
@@ -172,6 +183,7 @@ def turns_on_rounding(claim: Claim, allocation: Allocation, verdict: Verdict) ->
     """Whether a failure ends once each agent's own goods gain what a sum of floats can lose."""
     instance = allocation.instance
     slack = instance.n_goods * _PRECISION
+    # An inequality says by how much it failed, so the claim need not be decided again.
     if verdict.tightness is not None:
         return verdict.tightness <= 1 + 4 * slack
     if not instance.is_additive:

@@ -41,10 +41,12 @@ TERMINATES = ClaimResult("terminates", "Each call ends within the time limit.", 
 IF_EXISTS = ClaimResult(existence.IF_EXISTS, existence.STATEMENT, "it answered")
 
 _SEARCH_WORK = 5_000
+"""The work limit for judging one answer in a search. A call that is written up gets the usual
+one."""
 
 
 def work_for(case: Case) -> int:
-    """What the solver proposes is rare and close to the edge, and so is worth more work."""
+    """The work limit for a case. A planted one, as from the solver, is rare and is worth more."""
     return 41 * _SEARCH_WORK if case.is_planted else _SEARCH_WORK
 
 
@@ -68,7 +70,9 @@ class Allocator(Program):
     ) -> None:
         """``function`` is the target itself, if it was given as an object and not by name.
 
-        Unless it ``is_described`` in full already, the child is to say what its guard does.
+        `check` first makes one that is not ``is_described``, only to have the child report the
+        options of the target's guard. Such a one is not checked for fit, since its options may yet
+        change.
         """
         _check_run(run)
         self.name, self.classes = run.target, domain.classes
@@ -91,6 +95,7 @@ class Allocator(Program):
         folder, limits = str(Path.cwd()), (run.timeout, run.memory, run.hash_seed)
         self.guest = Guest(run.target, folder, *limits, None if run.is_command else setup)
         scaled, limit = any(SCALED in claim.premises for claim in resolved), domain.max_value
+        # Each value has to fit into an array of 64-bit integers.
         if (run.adapter, run.numbers) == ("numpy", "int"):
             limit = min(limit or 2**63 - 1, 2**63 - 1)
         self.run = run
@@ -134,15 +139,21 @@ class Allocator(Program):
     @cached_property
     def scope(self) -> Scope:
         run = self.run
-        one = Algorithm(self.name, self.domain, run.partial, run.rejects, run.if_exists is not None)
-        return Scope({self.name: one}, [self.name], self.classes)
+        algorithm = Algorithm(
+            self.name, self.domain, run.partial, run.rejects, run.if_exists is not None
+        )
+        return Scope({self.name: algorithm}, [self.name], self.classes)
 
     @cached_property
     def _resolved(self) -> dict[str, tuple[Claim, claims.Asked]]:
+        """By id, the claims that were asked for or that the constraints imply, with their sources.
+
+        The claim on the shape of the result is left out, since the judge checks it anyway.
+        """
         shape = notions.shape_of(self.domain.setting, self.run.partial)
-        implied = [one.id for one in notions.required_of(self.domain.setting, self.run.partial)]
-        found = claims.with_sources([*implied, *self._asked], self.guest.folder)
-        return {id: pair for id, pair in found.items() if id != shape.id}
+        implied = [claim.id for claim in notions.required_of(self.domain.setting, self.run.partial)]
+        resolved = claims.with_sources([*implied, *self._asked], self.guest.folder)
+        return {id: pair for id, pair in resolved.items() if id != shape.id}
 
     @cached_property
     def _applicable(self) -> list[Claim]:
@@ -182,7 +193,7 @@ class Allocator(Program):
         return {id: self._resolved[id][1] for id in ids if id in self._resolved}
 
     def aimed(self, id: str) -> Portable:
-        """For a name such as ``mms:3/4``, which is one of the claims with another α."""
+        """How the child finds a claim such as ``mms:3/4``, which is one of ours with another α."""
         family, alpha = notions.split_alpha(id)
         asked = (x for claim, x in self._resolved.values() if getattr(claim, "family", 0) == family)
         return {id: claims.at_alpha(next(asked), alpha or 1)}
@@ -199,6 +210,7 @@ class Allocator(Program):
     def outcome(self, case: Case, answer: Answer, *, in_full: bool = False) -> Outcome:
         with nullcontext() if in_full else limited_to(work_for(case)):
             found = judge(self._promise, case.instance, answer).of(case)
+            # Such code cannot be run again on exact numbers, so a loss of precision is guessed at.
             if found.allocation and (self.run.numbers == "float" or self.run.is_command):
                 for claim in (one for one in self._promise.claims if found.fails(one.id, "")):
                     verdict = found.verdicts[claim.id]
@@ -211,7 +223,8 @@ class Allocator(Program):
     ) -> Outcome:
         if not all(outcome.verdicts.values()):
             outcome = self.diagnosed(outcome, caller)
-        due = [one for one in self.on_two_runs if focus == one.id or not (insist or focus)]
+        # Claims on two runs cost further calls, so a focus or shrinking leaves out the others.
+        due = [claim for claim in self.on_two_runs if focus == claim.id or not (insist or focus)]
         if not (due and outcome.allocation):
             return outcome
         return paired_runs.compared(outcome, due, caller.alone, self.scope, insist=insist)
@@ -280,16 +293,18 @@ class Allocator(Program):
         return f" {replace(self.run, hash_seed=0)} {self.domain.identity}{rejects}{calling}"
 
     def sources(self) -> list[Path]:
-        own = (one for one in self._asked if isinstance(one, OwnFunction))
-        return [Path(file) for one in own for file in one.sources]
+        own = (claim for claim in self._asked if isinstance(claim, OwnFunction))
+        return [Path(file) for claim in own for file in claim.sources]
 
 
 def _blamed(outcome: Outcome, id: str, loss: precision.Loss) -> Outcome:
+    """The outcome, with one claim's failure put down to a loss of precision."""
     kinds, notes = {**outcome.kinds, id: loss.kind}, {**outcome.notes, id: loss.note}
     return outcome._replace(kinds=kinds, notes=notes)
 
 
 def case_of(stored: Counterexample) -> Case:
+    """The case of a stored counterexample, with its second instance if it has one."""
     instance, other = stored.instance, stored.other
     return Case(
         instance,
@@ -300,6 +315,7 @@ def case_of(stored: Counterexample) -> Case:
 
 
 def _check_run(run: TargetRun) -> None:
+    """Refuse options that are out of range, or that do not go together."""
     if not run.is_command:
         one_of(run.adapter, expressions.ADAPTERS, "the adapter")
     elif run.arguments or run.call:

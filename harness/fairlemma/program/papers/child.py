@@ -21,6 +21,8 @@ from fairlemma_spec.oracles.limits import DEFAULT_WORK, SEARCH_WORK, limited_to
 
 
 class PaperSetup(NamedTuple):
+    """How the child loads a paper: its `Paper.source`, and the ids of the claims to check."""
+
     paper: str | bytes | None
     claims: Sequence[str]
 
@@ -64,12 +66,18 @@ class LoadedPaper(Code):
 
 
 class Checked(NamedTuple):
-    """What the contracts found. Without ``in_full``, a verdict is only its first three fields."""
+    """What the contracts found on one instance, in a form that is quick to send back.
+
+    A verdict is only its first three fields, except that the focus claim's also has the sides of
+    its inequality. The whole story is in ``write_ups``, which is filled only for a request in full.
+    """
 
     verdicts: dict[str, tuple[Any, ...]]
     kinds: dict[str, str]
     script: dict[str, Any]
+    """The script that was followed, with the entries that were picked from its seed."""
     tapes: dict[str, Any]
+    """The positions that were chosen, if the request had a focus."""
     write_ups: dict[str, Counterexample]
     steps: set[str]
     rejected: str | None
@@ -80,7 +88,7 @@ class Checked(NamedTuple):
 
 
 def _brief(verdict: Verdict) -> tuple[Any, ...]:
-    """With the sides of its inequality, and none of the author's other facts."""
+    """A verdict as a tuple, with the sides of its inequality but none of its other facts."""
     witness = verdict.witness
     if witness is None or witness.relation is None:
         return verdict[:3]
@@ -101,29 +109,30 @@ class PaperRequest(NamedTuple):
 
     def serve(self, code: LoadedPaper) -> Checked:
         verdicts: dict[str, Verdict] = {}
-        found, rejected = Checked({}, {}, {}, {}, {}, set(), None, {}, {}), None
+        checked, rejected = Checked({}, {}, {}, {}, {}, set(), None, {}, {}), None
         for run in self._runs(code):
             name = run.algorithm.name
             for id, verdict in run.verdicts().items():
                 verdicts[id] = every([verdicts[id], verdict]) if id in verdicts else verdict
                 if self.in_full:
-                    found.write_ups[id] = run.write_up(id)
+                    checked.write_ups[id] = run.write_up(id)
                 claim = code.paper.claims.get(id) if verdict.holds is False else None
                 if claim and claim not in code.paper.claims_of[name]:
-                    found.unforeseen[id] = name
+                    checked.unforeseen[id] = name
             for id, (kind, _) in run.faults.items():
-                found.kinds.setdefault(id, kind)
+                checked.kinds.setdefault(id, kind)
             rejected = rejected or run.rejected
-            found.steps.update(run.ledger.reached)
-            found.script.update(run.adversary.script)
-            found.tapes.update(run.adversary.tapes if self.focus else {})
-        for id, one in verdicts.items():
-            found.verdicts[id] = _brief(one) if id == self.focus else one[:3]
-            if type(one) is Tied:
-                found.below[id] = one.below
-        return found._replace(rejected=None if verdicts else rejected)
+            checked.steps.update(run.ledger.reached)
+            checked.script.update(run.adversary.script)
+            checked.tapes.update(run.adversary.tapes if self.focus else {})
+        for id, merged in verdicts.items():
+            checked.verdicts[id] = _brief(merged) if id == self.focus else merged[:3]
+            if type(merged) is Tied:
+                checked.below[id] = merged.below
+        return checked._replace(rejected=None if verdicts else rejected)
 
     def run(self, paper: Paper, name: str, wanted: frozenset[Claim]) -> Run:
+        """Run one algorithm. In full, a run that meets the search's work limit is tried again."""
         instance, _, parameters, script, focus, in_full, _ = self
         skims = focus in paper.claims and not in_full
         # A stored case may come from a run with the full work limit, and not from a search.

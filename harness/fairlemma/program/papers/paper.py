@@ -47,7 +47,7 @@ Z3_LOCK = threading.RLock()
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Instances with a structure that random values seldom have."""
+    """Instances with a structure that random values seldom have, as ``@family`` declares them."""
 
     name: str
     function: Callable[..., Any]
@@ -55,10 +55,14 @@ class Family:
     sizes: dict[int, Span]
     """For each number of agents, the goods."""
     scaled: bool
+    """Whether its agents are given a common total."""
     draws: int
     climb: int
+    """In each of its turns, a search takes ``draws`` examples, and then so many steps of a
+    climb."""
 
     def instance_for(self, dice: object, n: int, m: int) -> Instance:
+        """Draw an instance. Raises InputError if the function fails, or gives the wrong sort."""
         try:
             made = self.function(dice, n, m)
             rows, terms = (
@@ -121,7 +125,7 @@ class Paper:
 
     @property
     def source(self) -> str | bytes | None:
-        """That by which another process finds it."""
+        """What `find` needs in order to find this paper in another process."""
         return self.pickled or self.name
 
     @property
@@ -134,6 +138,7 @@ class Paper:
 
     @property
     def headings(self) -> dict[str, tuple[str, str]]:
+        """By claim id, the title and the notation of its section."""
         return {c.id: (part.title, part.notation) for part in self.sections for c in part.claims}
 
     @property
@@ -157,11 +162,15 @@ class Paper:
     def read_parameters(
         self, given: Mapping[str, object], algorithm: Algorithm | None = None
     ) -> dict[str, object]:
-        """A user's values, for one algorithm or for all. Each passes over those of the others."""
+        """Check and read a user's values for the parameters of one algorithm, or of them all.
+
+        A name is refused unless that algorithm has it, or with none given, some algorithm. A single
+        algorithm also lets the default paper's parameters pass.
+        """
         if algorithm and (unknown := set(given) - {*algorithm.parameters, *registry.PARAMETERS}):
             names = ", ".join(algorithm.parameters) or "none"
             raise InputError(f"{algorithm.name} has no parameter {min(unknown)}; it has {names}")
-        known = {name for one in self.algorithms.values() for name in one.parameters}
+        known = {name for value in self.algorithms.values() for name in value.parameters}
         if not algorithm and (unknown := set(given) - known):
             raise InputError(
                 f"no algorithm of the paper has a parameter {min(unknown)}; "
@@ -169,7 +178,10 @@ class Paper:
             )
         readers = self.outline.parameters
         try:
-            return {key: readers[key](one) if key in readers else one for key, one in given.items()}
+            return {
+                key: readers[key](value) if key in readers else value
+                for key, value in given.items()
+            }
         except ValueError as error:
             raise InputError(str(error)) from None
 
@@ -185,12 +197,14 @@ class Paper:
 
     def needed_for(self, claims: Collection[Claim]) -> list[str]:
         """The fewest algorithms that together check these claims wherever they are attached."""
-        wanted = {name: set(claims) & set(some) for name, some in self.claims_of.items()}
+        wanted = {name: set(claims) & set(reached) for name, reached in self.claims_of.items()}
         needed = [name for name in self.algorithms if wanted[name]]
         for name in list(needed):
             whole = self.algorithms[name]
             parts = [self.algorithms[part] for part in whole.includes]
             own = wanted[name].difference(*(wanted[part.name] for part in parts))
+            # Run the whole if it has claims of its own, or if all its parts are needed. It then
+            # stands for the parts that have its domain. Otherwise the parts are enough.
             if own or all(wanted[part.name] for part in parts):
                 covered = [part.name for part in parts if part.domain == whole.domain]
                 needed = [other for other in needed if other not in covered]
@@ -200,12 +214,15 @@ class Paper:
 
 
 def select(patterns: Iterable[str], among: Mapping[str, T]) -> list[T]:
-    """The entries with these ids. ``name`` also stands for ``name.*``, and no pattern for all."""
+    """The entries whose ids match the patterns, in their own order; with no pattern, all of them.
+
+    The pattern ``name`` also stands for ``name.*``. One that matches nothing raises InputError.
+    """
     chosen: set[str] = set()
     for pattern in patterns:
         prefix = pattern.removesuffix(".*") + "."
-        found = {id for id in among if id == pattern or id.startswith(prefix)}
-        if not found:
+        matches = {id for id in among if id == pattern or id.startswith(prefix)}
+        if not matches:
             known = {*among, *(id.partition(".")[0] for id in among)}
             close = difflib.get_close_matches(pattern, sorted(known), n=1, cutoff=0.8)
             hint = "`fairlemma claims` lists them, with any that only `fairlemma prove` checks"
@@ -216,7 +233,7 @@ def select(patterns: Iterable[str], among: Mapping[str, T]) -> list[T]:
             elif close:
                 hint = f"did you mean {close[0]}?"
             raise InputError(f"unknown claim {brief(pattern)}; {hint}")
-        chosen |= found
+        chosen |= matches
     return [entry for id, entry in among.items() if id in chosen or not chosen]
 
 
@@ -228,7 +245,16 @@ _BY_TEXT = {"getattr", "globals", "vars", "eval", "exec", "__import__", "import_
 
 
 class Reach:
-    """Other libraries are not looked into, unless the functions are part of one."""
+    """The steps, claims and modules that some functions may reach, found without running them.
+
+    Making one does the search. From each function it follows the globals that its code names, its
+    closure and its defaults, and it looks into containers, classes and wrappers. Every function
+    with a contract that it meets is a step. A name counts whether or not it is ever called, so this
+    may find too much. Where it may find too little, it sets `is_open`.
+
+    Other libraries are not looked into, unless the functions are part of one. The results are dicts
+    that serve as sets, in the order of discovery.
+    """
 
     def __init__(self, functions: Iterable[Any]) -> None:
         self.claims: dict[Claim, None] = {}
@@ -250,6 +276,7 @@ class Reach:
         return {s.function.__name__: [c.id for c in (*s.before, *s.after)] for s in self.steps}
 
     def _within(self, value: Any) -> Iterable[object]:
+        """The values to which this one leads. If it is a step, that is noted with its claims."""
         if contract := Contract.of(value):
             self.steps[contract] = None
             self.claims |= dict.fromkeys((*contract.before, *contract.after))
@@ -272,6 +299,7 @@ class Reach:
         return [*wrapped, type(value), *getattr(value, "__dict__", {}).values()]
 
     def _is_theirs(self, value: object) -> bool:
+        """Whether a value is the author's, and so is looked into. If so, its module is noted."""
         module = sys.modules.get(str(getattr(value, "__module__", None)))
         file, home = getattr(module, "__file__", None), _package(value)
         if home in self._packages and (home == "__main__" or not file):
@@ -283,6 +311,7 @@ class Reach:
         return True
 
     def _named_by(self, function: FunctionType) -> Iterator[object]:
+        """The values that a function names. If it may reach others too, `is_open` is set."""
         names, attributes, imports = _names(function.__code__)
         self.is_open |= not _BY_TEXT.isdisjoint([*names, *attributes])
         self.is_open |= any(name in self._packages or not _is_library(name) for name in imports)
@@ -292,6 +321,7 @@ class Reach:
                 found.append(cell.cell_contents)
         found += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
         opened = set()
+        # The list grows during the loop, so that ``package.module.step`` is followed to its end.
         for value in found:
             if isinstance(value, ModuleType) and value not in opened:
                 opened.add(value)
@@ -308,6 +338,7 @@ class _Names(NamedTuple):
 
 @cache
 def _names(code: CodeType) -> _Names:
+    """The names that some code uses, with those of the functions that are nested in it."""
     found = _Names([], [], [])
     for instruction in dis.get_instructions(code):
         if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
@@ -317,8 +348,8 @@ def _names(code: CodeType) -> _Names:
         elif instruction.opname == "IMPORT_NAME":
             found.imports.append(instruction.argval.partition(".")[0])
         elif isinstance(instruction.argval, CodeType):
-            for some, more in zip(found, _names(instruction.argval)):
-                some += more
+            for names, more in zip(found, _names(instruction.argval)):
+                names += more
     return found
 
 
@@ -347,6 +378,7 @@ _IN_CELLS = "the notebook"
 
 
 def find(named: Named = None, folder: str | None = None) -> Paper:
+    """The paper that a name, a file, a module, an algorithm or a `Paper.source` stands for."""
     if isinstance(named, bytes):
         return _received(named)
     if isinstance(getattr(named, "__algorithm__", None), Algorithm):
@@ -369,16 +401,17 @@ def find(named: Named = None, folder: str | None = None) -> Paper:
 
 
 def _in_cells(namespace: Mapping[str, Any], algorithm: Any) -> Paper:
-    """A notebook is littered with earlier drafts, so only what an algorithm reaches counts.
+    """The paper in a notebook: one algorithm with those that it includes, or else all of them.
 
-    There is no file for the child process to import, so the paper is sent to it.
+    A notebook is littered with earlier drafts, so only what an algorithm reaches counts. There is
+    no file for the child process to import, so the paper is sent to it.
     """
-    parts = [one for one in namespace.values() if inspect.isfunction(one)]
-    chosen = [one for one in parts if hasattr(one, "__algorithm__")]
+    parts = [part for part in namespace.values() if inspect.isfunction(part)]
+    chosen = [part for part in parts if hasattr(part, "__algorithm__")]
     if algorithm:
         names = algorithm.__algorithm__.includes
-        chosen = [algorithm, *(one for one in chosen if one.__algorithm__.name in names)]
-    parts = [*chosen, *(one for one in parts if hasattr(one, "__families__"))]
+        chosen = [algorithm, *(part for part in chosen if part.__algorithm__.name in names)]
+    parts = [*chosen, *(part for part in parts if hasattr(part, "__families__"))]
     return replace(_of_parts(parts), pickled=pickling.sent(parts, _IN_CELLS))
 
 
@@ -388,6 +421,7 @@ def _received(pickled: bytes) -> Paper:
 
 
 def _of_parts(parts: list[Any]) -> Paper:
+    """The paper that consists of these functions, by way of a module that holds nothing else."""
     home = ModuleType(_IN_CELLS)
     vars(home)["parts"] = parts
     return _collected.__wrapped__(_IN_CELLS, home)
@@ -395,6 +429,7 @@ def _of_parts(parts: list[Any]) -> Paper:
 
 @cache
 def _collected(name: str | None, home: ModuleType) -> Paper:
+    """Gather the paper from the top level of its module, and refuse one that is inconsistent."""
     top = [
         one
         for key, value in vars(home).items()
@@ -434,6 +469,8 @@ def _collected(name: str | None, home: ModuleType) -> Paper:
             )
     sections = [*_sections(modules, home, attached)]
     claims = {claim.id: claim for section in sections for claim in section.claims}
+    # An algorithm may check the claims that it reaches, and those that none is seen to reach. If
+    # its code may call steps that it does not name, it may check any.
     elsewhere = {claim for reach in reached.values() for claim in reach.claims}
     claims_of = {
         key: [
@@ -456,9 +493,10 @@ def _collected(name: str | None, home: ModuleType) -> Paper:
 
 
 def _marked(values: Iterable[object], mark: str) -> Iterator[Any]:
+    """What a decorator has left on these functions, in the attribute called ``mark``."""
     for value in filter(inspect.isfunction, values):
-        found = getattr(value, mark, ())
-        yield from found if isinstance(found, tuple) else [found]
+        declared = getattr(value, mark, ())
+        yield from declared if isinstance(declared, tuple) else [declared]
 
 
 def _refuse_twins(names: Iterable[str], words: str) -> None:
@@ -472,9 +510,11 @@ def _sections(
 ) -> Iterator[Section]:
     """Claims stand under the module that made them, and notions under the paper's own."""
     made = {module: [c for c in getattr(module, MADE, ()) if c in claims] for module in modules}
-    placed = {claim for some in made.values() for claim in some}
+    placed = {claim for members in made.values() for claim in members}
     made[home] += [claim for claim in claims if claim not in placed]
-    for module, some in made.items():
+    for module, members in made.items():
         paragraphs = [" ".join(text.split()) for text in (module.__doc__ or "").split("\n\n")]
-        if some:
-            yield Section(paragraphs[0] or module.__name__, "".join(paragraphs[1:2]), tuple(some))
+        if members:
+            yield Section(
+                paragraphs[0] or module.__name__, "".join(paragraphs[1:2]), tuple(members)
+            )

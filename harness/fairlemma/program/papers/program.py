@@ -48,8 +48,13 @@ class PaperProgram(Program):
         parameters: Mapping[str, object] | None = None,
         sizes: tuple[Span | None, Span | None] = (None, None),
     ) -> None:
-        """The last three narrow each algorithm: its domain, its values to try, and its sizes."""
+        """``claims`` holds patterns of ids, as for `select`. With none, every claim is chosen.
+
+        The last three arguments narrow each algorithm: its domain, the values to try for its
+        parameters, and its numbers of agents and of goods.
+        """
         self._fixed, self._sizes = dict(parameters or {}), sizes
+        # This fills the cached property. A worker gets none of those, and finds the paper again.
         vars(self)["paper"], self.name, self.headings = paper, paper.title, paper.headings
         self._source, self._restrictions, patterns = paper.source, restrictions, [*claims]
         named = {name for one in paper.algorithms.values() for name in one.domain.classes}
@@ -61,10 +66,11 @@ class PaperProgram(Program):
         self._chosen = [claim.id for claim in select(patterns, paper.claims)]
         self.named = [[claim.id for claim in select([one], paper.claims)] for one in patterns]
         self.checked = [id for id in self._chosen if {*self.classes_for(id)} & {*self.classes}]
+        """The ids of the chosen claims that can apply to some class of valuations that is tried."""
         self._searched = paper.needed_for([paper.claims[id] for id in self.checked])
         if not patterns and self.checked:
             # An algorithm that seems to check nothing may still reach a step, and can still crash.
-            idle = (name for name, some in paper.claims_of.items() if not some)
+            idle = (name for name, reached in paper.claims_of.items() if not reached)
             self._searched += [name for name in idle if name not in self._searched]
         limits, setup = limits or Limits(), PaperSetup(paper.source, self.checked)
         timeout, memory = limits.timeout or PAPER_TIMEOUT, limits.memory or MEMORY
@@ -86,6 +92,7 @@ class PaperProgram(Program):
         return Scope(algorithms, self._searched, classes, checked_by, keeps_planted=True)
 
     def _narrowed(self, algorithm: Algorithm) -> Algorithm:
+        """The algorithm, held to the restrictions, sizes and parameters that the user gave."""
         domain = algorithm.domain
         if self._restrictions:
             domain = domain.narrowed(self._restrictions)
@@ -105,8 +112,10 @@ class PaperProgram(Program):
     def classes_for(self, id: str) -> list[str]:
         """The classes in which a claim's premises can be met, and that its algorithms take."""
         claim = self.paper.claims[id]
-        domains = [one for one in self.domains_of(claim) if not claim.ruled_out(one.setting)]
-        return [name for name in claim.classes if any(one.takes(name) for one in domains)]
+        domains = [
+            domain for domain in self.domains_of(claim) if not claim.ruled_out(domain.setting)
+        ]
+        return [name for name in claim.classes if any(domain.takes(name) for domain in domains)]
 
     def domains_of(self, claim: Claim) -> list[Domain]:
         algorithms, claims_of = self.paper.algorithms, self.paper.claims_of
@@ -138,20 +147,21 @@ class PaperProgram(Program):
         if isinstance(answer, Interruption):
             promise = Promise(ids=self.ids, who=case.algorithm or "An algorithm")
             return judge(promise, case.instance, answer).of(case)
-        found: Checked = answer
-        verdicts = {id: Verdict(*verdict) for id, verdict in found.verdicts.items()}
-        verdicts |= {id: with_below(verdicts[id], below) for id, below in found.below.items()}
+        checked: Checked = answer
+        verdicts = {id: Verdict(*verdict) for id, verdict in checked.verdicts.items()}
+        verdicts |= {id: with_below(verdicts[id], below) for id, below in checked.below.items()}
         if in_full:
             verdicts = {RETURNS.id: HOLDS, DIVIDES.id: HOLDS} | verdicts
-        ran = replace(case, script=found.script) if OTHERS in case.script else case
+        # The case keeps the habits that were picked from its seed, so that each can be varied.
+        ran = replace(case, script=checked.script) if OTHERS in case.script else case
         # Shrinking would not know to run such an algorithm, unless the case names it.
         aside = [
             Outcome(replace(ran, algorithm=name), {id: verdicts.pop(id)})
-            for id, name in found.unforeseen.items()
+            for id, name in checked.unforeseen.items()
             if not case.algorithm
         ]
         return Outcome(
-            ran, verdicts, found.kinds, aside, steps=found.steps, rejected=found.rejected
+            ran, verdicts, checked.kinds, aside, steps=checked.steps, rejected=checked.rejected
         )
 
     def write_up(self, call: Judged, claim: str, caller: Caller) -> Counterexample:
@@ -178,7 +188,7 @@ class PaperProgram(Program):
         return algorithm.function, call
 
     def run_of(self, case: Case) -> PaperRun:
-        """A call that was cut off left no record of its choices, so its habits stand for them."""
+        """The run of a call that was cut off. It left no tapes, so the case's script is stored."""
         algorithm = self.scope.algorithms[case.algorithm or self._searched[0]]
         choices = {kind: entry for kind, entry in case.script.items() if entry}
         return PaperRun(

@@ -1,4 +1,10 @@
-"""One run of one of a paper's algorithms, with whatever went wrong in it written down."""
+"""One run of one of a paper's algorithms, with whatever went wrong in it written down.
+
+The steps' contracts report to a `Ledger`, which keeps a verdict for each claim. The result goes to
+the judge, which asks only whether the algorithm returned, and whether it gave a proper allocation.
+A run that is to be shown also has a `Trace`, which copies the state at each step. The *stepper* is
+the part of an HTML report that goes through those states.
+"""
 
 from __future__ import annotations
 
@@ -58,12 +64,15 @@ from fairlemma_spec.text import brief
 
 
 _DEPTH = 4
+"""Collections that are nested more deeply than this are shown as short text."""
 
 
 def view(step: StepCall, instance: Instance) -> StepView:
+    """One call of a step as plain data: its name, its summary, and the states before and after."""
     summary = (inspect.getdoc(step.function) or "").partition("\n")[0]
     before, after = (_snapshot(state, instance) for state in (step.before, step.after))
     names: dict[str, str] = {}
+    # A state's class may have a dict ``names``, which says what each variable holds.
     for state, data in (step.before, before), (step.after, after):
         if isinstance(given := getattr(type(state), "names", None), dict):
             names |= {key: kind for key, kind in given.items() if key in (data or ())}
@@ -91,6 +100,7 @@ def _snapshot(state: Any, instance: Instance) -> dict[str, Any] | None:
 
 
 def _variables(state: Any) -> Mapping[str, Any] | None:
+    """A state's variables by name; None if it has no named parts, as a list of bundles has none."""
     if callable(getattr(state, "variables", None)):
         return state.variables()  # type: ignore[no-any-return]
     if dataclasses.is_dataclass(state):
@@ -103,17 +113,18 @@ def _variables(state: Any) -> Mapping[str, Any] | None:
 
 
 def _plain(value: Any, depth: int = 0) -> Any:
+    """A value in a form that JSON can hold. What has no such form becomes short text."""
     if value is None or isinstance(value, int | str):
         return value
     if isinstance(value, Fraction):
         return to_json(value)
     if isinstance(value, Mapping) and depth < _DEPTH:
-        return {str(key): _plain(one, depth + 1) for key, one in value.items()}
+        return {str(key): _plain(part, depth + 1) for key, part in value.items()}
     if isinstance(value, set | frozenset):
         with suppress(TypeError):
             value = sorted(value)
     if isinstance(value, list | tuple | range | set | frozenset) and depth < _DEPTH:
-        return [_plain(one, depth + 1) for one in value]
+        return [_plain(part, depth + 1) for part in value]
     return brief(value, 60)
 
 
@@ -128,10 +139,14 @@ class Trace:
         self._limit = min(600, 2 + 400_000 // (instance.n_goods + 3 * instance.n_agents))
         self._steps: list[tuple[StepView, dict[Claim, Verdict]]] = []
         self._last: object = self
+        """The state after the last step that was recorded. At first it is something that no step
+        gives."""
         self._cut_short = False
         self.failures: dict[Claim, StepView] = {}
+        """For each claim that has failed, the step at which it did."""
 
     def __call__(self, claim: Claim, step: StepCall, verdict: Verdict) -> None:
+        """Record a verdict. The ledger calls this for each claim that it checks."""
         if verdict.holds is False:
             self.failures[claim] = view(step, self._instance)
         # A loop's or a rule's contracts speak of the state that its last step left.
@@ -189,6 +204,7 @@ DIVIDES = ClaimResult(
 def ledger_for(
     algorithm: Algorithm, instance: Instance, wanted: Collection[Claim] | None, *, strict: bool
 ) -> Ledger:
+    """A ledger for one run, which checks no claim on the None of an ``if_exists`` algorithm."""
     ledger = Ledger(instance, wanted, strict=strict)
     if algorithm.if_exists and (contract := Contract.of(algorithm.function)):
         ledger.may_decline = contract.function
@@ -200,7 +216,12 @@ def _on_bundles(claim: Claim, found: Allocation) -> Verdict:
 
 
 def promise_of(algorithm: Algorithm) -> Promise:
-    """Its claims are judged at its steps. An answer of None is held against its postconditions."""
+    """What the judge holds an algorithm's result to.
+
+    It lists no claims, since those are judged at the steps. But an answer of None says that no
+    allocation meets the algorithm's postconditions, so they are restated as claims on an
+    allocation.
+    """
     contract = Contract.of(algorithm.function)
     postconditions = [
         replace(claim, check=partial(_on_bundles, claim), relates_two_states=False)
@@ -217,7 +238,7 @@ def promise_of(algorithm: Algorithm) -> Promise:
 
 
 def answer_of(algorithm: Algorithm, error: BaseException) -> Answer:
-    """An error of ours is never the algorithm's way to reject an instance."""
+    """An error as an answer. A broken contract or a work limit never counts as a rejection."""
     if isinstance(error, Mistake):
         return Crashed(MISTAKE, f"has a mistake: {error}")
     if isinstance(error, NothingSuits):
@@ -231,6 +252,9 @@ class Run:
 
     It never raises for a fault of the algorithm. `verdicts` says what became of each claim, and
     `write_up` makes a counterexample of one.
+
+    A ``strict`` run ends at the first claim that fails. A ``traced`` one keeps a `Trace`. One that
+    ``skims`` does not watch the steps that have no wanted claim.
     """
 
     def __init__(
@@ -258,20 +282,22 @@ class Run:
         self.bundles = answer.bundles if isinstance(answer, Gave) else None
         # A run that a claim or the work limit has ended gave no answer.
         is_cut_short = isinstance(self.error, ContractError | WorkLimitError)
+        # Judging may call the author's claims, and any steps that they call are no part of the run.
         self.ledger.is_on = False
         with reporting_to(self.ledger):
-            found = (
+            judged = (
                 Judgement() if is_cut_short else judge(promise_of(self.algorithm), instance, answer)
             )
-        self.rejected, self._others = found.rejected, found.others
+        self.rejected, self._others = judged.rejected, judged.others
         self.faults = {
-            id: (found.kinds.get(id, ""), verdict)
-            for id, verdict in found.verdicts.items()
+            id: (judged.kinds.get(id, ""), verdict)
+            for id, verdict in judged.verdicts.items()
             if verdict.holds is False
         }
         """What went wrong that no claim of the paper's is about, with its kind, by its id."""
 
     def _answer(self) -> Answer:
+        """Call the algorithm and read its result. Any error is also kept in `error`."""
         algorithm, n, m = self.algorithm, self.instance.n_agents, self.instance.n_goods
         try:
             with reporting_to(self.ledger):
@@ -285,16 +311,20 @@ class Run:
         self.error = self.ledger.mistake or self.error
         if self.error is None:
             return answer
-        found = answer_of(algorithm, self.error)
+        failure = answer_of(algorithm, self.error)
         if (
             isinstance(self.error, Mistake)
-            and isinstance(found, Crashed)
+            and isinstance(failure, Crashed)
             and not self.ledger.mistake
         ):
-            return found._replace(story=at(found.story, raised(self.error)[1]))
-        return found
+            return failure._replace(story=at(failure.story, raised(self.error)[1]))
+        return failure
 
     def verdicts(self) -> dict[str, Verdict]:
+        """By id, the verdicts on the claims that were checked, and on any `faults`.
+
+        If the work limit ended the run, the wanted claims that it did not reach are undecided.
+        """
         entries = self.ledger.entries.items() if not self.rejected else ()
         verdicts = {claim.id: entry.outcome for claim, entry in entries if entry.checks}
         if isinstance(self.error, WorkLimitError):
@@ -345,6 +375,11 @@ class Run:
 def write_up(
     claim: Claim, ledger: Ledger, run: PaperRun, step: StepView | None = None
 ) -> Counterexample:
+    """A claim's entry in a ledger as a counterexample, or as its tightest example if it held.
+
+    ``step`` is a view that was taken during the run. Without one, the states are shown as the run
+    has left them.
+    """
     entry = ledger.entries.get(claim) or Entry(None)
     step = step or (entry.step and view(entry.step, ledger.instance))
     status = Status.REFUTED if claim.expected_false else Status.VIOLATED

@@ -1,4 +1,13 @@
-"""Calls of the code under test in a child process. Whatever it does comes back as a reply."""
+"""Calls of the code under test in a child process. Whatever it does comes back as a reply.
+
+There are two layers. A `Child` is one process, with its pipes, its limits and its end. A `Sandbox`
+speaks to one child after another: in pickles to our `host`, which runs Python code, or in lines of
+JSON to a command of the user's.
+
+Quick calls are sent in batches, to save round trips, and the replies come back in the same order.
+An overdue call is ended in one of two ways. The host interrupts it, which keeps the process. If
+that does not work, or there is no host, the child is killed, and the next call starts another.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +38,7 @@ from fairlemma_spec.errors import InputError
 
 
 _KEPT_OUTPUT = 2000
+"""So many bytes from the end of the child's standard error are kept, for a report."""
 
 PIPE_ROOM = 4000 if sys.platform == "win32" else 16_000
 """This many bytes can be sent ahead without waiting for the child to read them."""
@@ -37,6 +47,7 @@ PIPE_ROOM = 4000 if sys.platform == "win32" else 16_000
 def _watchdog(group: int, folder: str) -> subprocess.Popen[bytes] | None:
     """A shell that waits for this process to end, however it does, and then clears the child away.
 
+    It reads from a pipe to which nothing is written, so the read ends only when this process does.
     The child cannot see to that itself: it may be stuck in C, or be anyone's program.
     """
     if sys.platform == "win32":
@@ -96,6 +107,7 @@ class Child:
                 resource.prlimit(self._process.pid, resource.RLIMIT_CORE, (0, 0))
                 resource.prlimit(self._process.pid, resource.RLIMIT_DATA, (memory << 20,) * 2)
         self.answered = 0
+        """How many replies it has given. The first call, with none before it, gets more time."""
         self.timed_out = False
         self._output = b""
         self._deadline: float | None = None
@@ -158,6 +170,7 @@ class Child:
                 os.killpg(self._process.pid, signal.SIGKILL)
 
     def _watch(self) -> None:
+        """In a thread of its own: kill the child once the deadline has passed."""
         while not self._stopped.wait(0.02):
             deadline = self._deadline
             if deadline is not None and time.monotonic() > deadline:
@@ -166,6 +179,7 @@ class Child:
                 return
 
     def _keep_last_output(self) -> None:
+        """In a thread of its own: read the child's output, so that a full pipe never blocks it."""
         assert self._process.stderr
         with self._process.stderr as stream:
             while chunk := os.read(stream.fileno(), 2**16):
@@ -184,6 +198,7 @@ _GRACE = 0.4
 """How long the host has to end an overdue call itself, before it is killed."""
 
 _BATCH_SECONDS, _OVERDUE_SECONDS = 0.02, 0.5
+"""The time that a batch is meant to take, and the time after which the rest of one is dropped."""
 
 
 class Guest(NamedTuple):
@@ -191,13 +206,16 @@ class Guest(NamedTuple):
 
     name: str
     folder: str
+    """The user's working folder, from which her paths count."""
     timeout: float
     memory: int
+    """The limit on the child's memory, in MiB."""
     hash_seed: int
     setup: Setup | None
 
     @property
     def command(self) -> list[str]:
+        """The words of the command, with its files as full paths. It is empty for Python code."""
         if self.setup:
             return []
         if not (words := loading.words_of(self.name)):
@@ -230,7 +248,9 @@ class Sandbox:
         self._child: Child | None = None
         self._seconds_a_call = 1.0
         self._is_steady = True
+        """Whether no batch has been cut short yet. After one has, requests are sent singly."""
         self._warm_up = math.inf
+        """The seconds that the first call in a process took, when that was last seen."""
         self._answers_once = self._is_a_copy = False
         self.greeting = Greeting()
         """What the child said once it had loaded the code."""
@@ -258,6 +278,7 @@ class Sandbox:
         return [*map(Path, self._command or self.greeting.sources)]
 
     def _load(self, child: Child) -> None:
+        """Have a new host load the code, and keep its greeting."""
         guest = self.guest
         path = [str(Path(guest.folder, entry)) for entry in sys.path]
         child.send(encoded((guest.setup, guest.folder, path)), _IMPORT_SECONDS)
@@ -272,7 +293,11 @@ class Sandbox:
             raise self.greeting.error
 
     def start_afresh(self, *modules: str) -> None:
-        """See that the next call meets the code as it was loaded, as in a new process."""
+        """See that the next call meets the code as it was loaded, as in a new process.
+
+        Where it can, the host makes a copy of itself, which is cheaper (see `FreshCopy`). It
+        imports the ``modules`` first.
+        """
         if self._child and not self._is_a_copy:
             self.close()
         if self._command:
@@ -290,10 +315,11 @@ class Sandbox:
             child.stop()
 
     def call(self, requests: Iterable[tuple[Any, float]]) -> list[Reply]:
-        """Replies to the first requests, each of which comes with its seconds.
+        """Send as many of the requests as fit in one batch, and give their replies in order.
 
-        For a command, a request gives its own line of JSON, and reads the line that comes back.
-        There is at least one reply, and none after a hang or a death.
+        Each request comes with its seconds. There is at least one reply, and none after a hang or a
+        death, so the caller must send the rest again. For a command, a request gives its own line
+        of JSON, and reads the line that comes back.
         """
         child, lines, room = self.start(), [], PIPE_ROOM
         sent: list[tuple[Any, float]] = []
@@ -343,6 +369,7 @@ class Sandbox:
         return replies
 
     def _death(self, child: Child, seconds: float) -> Crashed | Hung:
+        """Clear away a child that gave no reply, and say how it ended."""
         status, output = child.ending()
         self._child = None
         if child.timed_out:
@@ -358,6 +385,7 @@ def _read_line(stream: IO[bytes]) -> bytes:
 
 
 def _is_path(word: str, place: Path, *, is_program: bool) -> bool:
+    """Whether a word of a command names a file. A bare name of a program is left to the PATH."""
     has_folder = "/" in word or os.sep in word
     try:
         return (has_folder or (not is_program and "." in word)) and place.exists()

@@ -1,4 +1,9 @@
-"""The process in which Python code under test runs."""
+"""The process in which Python code under test runs.
+
+It reads one message with a `Setup`, loads the code, and replies with a `Greeting`. After that it
+serves one request at a time, each under an alarm, until its input ends. Whatever the code prints
+goes to standard error, and whatever it raises becomes a reply.
+"""
 
 from __future__ import annotations
 
@@ -38,6 +43,7 @@ class _Overtime(BaseException):
 
 
 def _answer(request: Request, code: Code, seconds: float) -> object:
+    """Serve a request within its seconds. An error or an overrun is given back, and not raised."""
     stopped_at: list[str] = []
 
     def interrupt(_: int, frame: Any) -> None:
@@ -53,6 +59,7 @@ def _answer(request: Request, code: Code, seconds: float) -> object:
             _alarm(0, signal.SIG_IGN)
     except BaseException as error:
         answer = read_error(error, code.rejects)
+    # The code may have caught the interruption, and a call that overran is a hang all the same.
     if not stopped_at:
         return answer
     where = f", and was stopped in {stopped_at[0]}" if stopped_at[0] else ""
@@ -82,7 +89,11 @@ def _has_left_no_trace(at_the_start: object) -> bool:
 
 
 def _become_a_copy() -> None:
-    """It returns once in each copy. The original only waits, and dies as a copy does."""
+    """Fork, and return in the copy. The original stays here, and forks again as each copy ends.
+
+    If a copy ends in any other way than with `_NEXT_COPY`, the original ends in the same way, so
+    that the command sees the true signal or status.
+    """
     chance = random.getstate()  # The code may have seeded it, and a fork seeds it anew.
     gc.freeze()  # Or each copy would touch, and so duplicate, all the memory that it shares.
     while copy := os.fork():
@@ -131,6 +142,7 @@ def main() -> None:
         if not isinstance(request, FreshCopy):
             send(_answer(request, code, seconds))
         elif is_a_copy and not any(Path().iterdir()):
+            # The original makes the next copy, and that one sends the reply.
             os._exit(_NEXT_COPY)
         elif is_a_copy or not _has_left_no_trace(open_at_the_start):
             send(False)

@@ -32,7 +32,10 @@ class ThisProcess:
 
 
 class Given(NamedTuple):
-    """The input of one call. In a proof, making the instance may split the path, so it waits."""
+    """The input of one call: each agent's values for single goods, and the instance's fields.
+
+    The whole instance is made only on demand, since in a proof making it may split the path.
+    """
 
     rows: Sequence[Sequence[Any]]
     terms: Terms
@@ -51,8 +54,9 @@ class Runnable(NamedTuple):
     functions: Sequence[Callable[..., Any]]
     """The user's code that it consists of."""
     on_steps: Sequence[Claim] = ()
+    """For a paper, the claims that are to be decided at its steps."""
     known: Collection[Claim] | None = None
-    """Every claim that a step may have on it."""
+    """For a paper, every claim that a step may have on it. It is None for an allocator."""
     may_decline: object = None
     """The step whose answer of None is no state to check."""
     up_to_renaming: Mapping[str, Any] = {}
@@ -83,19 +87,29 @@ class Code:
     """The classes of errors by which it turns an instance down, if it lets them through."""
 
     def runnable(self, choice: Choice, *, on_numbers: bool = False) -> Runnable:
-        """For an allocator or a paper. One that is only ``on_numbers`` answers as a call does."""
+        """The chosen algorithm with its claims, for work that makes many calls within the child.
+
+        With ``on_numbers`` it will get no unknown values, and reads each result just as an ordinary
+        call does.
+        """
         raise NotImplementedError
 
 
 class Setup(Protocol):
+    """The first message to a child, which knows how to load the code from the user's folder."""
+
     def load(self, folder: str) -> Code: ...
 
 
 class Request(Protocol):
+    """Any later message. The child calls `serve` with the loaded code, and sends the result."""
+
     def serve(self, code: Any) -> object: ...
 
 
 class Greeting(NamedTuple):
+    """The child's first reply: what it has loaded, or the error that kept it from doing so."""
+
     sources: Sequence[str] = ()
     """The files that loading the code has imported."""
     description: Mapping[str, Any] = {}
@@ -114,6 +128,7 @@ class FreshCopy(NamedTuple):
 
 
 def encoded(message: object) -> bytes:
+    """A message as it is sent: its length in eight bytes, and then its pickle."""
     data = pickle.dumps(message)
     return len(data).to_bytes(8) + data
 

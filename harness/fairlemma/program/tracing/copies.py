@@ -27,6 +27,10 @@ class Copies(AbstractContextManager["Copies"]):
 
     The user's code is all that is not installed, the packages of the functions that are given, and
     any small library that those name, as a wrapper names what it wraps.
+
+    A copy is put in place by swapping a function's ``__code__``, so every reference to the function
+    gets it, wherever that is held. Leaving puts the originals back. It may be entered many times,
+    and looks for functions again only when it has become stale.
     """
 
     def __init__(self, functions: Iterable[Callable[..., Any]]) -> None:
@@ -37,9 +41,11 @@ class Copies(AbstractContextManager["Copies"]):
             packages | {*filter(_is_small_library, _named_by(self._functions))}
         ) - OURS
         self._replaced: dict[FunctionType, tuple[CodeType, CodeType]] = {}
+        """For each function, its own code and the watched copy."""
         self._modules: set[str] = set()
 
     def is_theirs(self, namespace: Mapping[str, Any]) -> bool:
+        """Whether the module with these globals is the user's code."""
         package, file = package_of(namespace), namespace.get("__file__")
         if package in self._packages or package in OURS:
             return package in self._packages
@@ -65,6 +71,7 @@ class Copies(AbstractContextManager["Copies"]):
             function.__code__ = code
 
     def _is_stale(self) -> bool:
+        """Whether to look for functions again, since the modules have changed from last time."""
         return self._modules != sys.modules.keys()
 
     def _begin_afresh(self) -> None:
@@ -73,14 +80,16 @@ class Copies(AbstractContextManager["Copies"]):
         self._meet_modules(are_rewritten=True)
 
     def _candidates(self) -> Iterable[object]:
+        """Every function that is alive. The collector lists frozen objects only once thawed."""
         is_frozen = gc.get_freeze_count()
         gc.unfreeze()
-        found = [one for one in gc.get_objects() if type(one) is FunctionType]
+        functions = [one for one in gc.get_objects() if type(one) is FunctionType]
         if is_frozen:
             gc.freeze()
-        return found
+        return functions
 
     def _rewrite(self) -> None:
+        """Put a copy in place for each of the user's functions that has none, and has a source."""
         theirs: dict[int, bool] = {}
         function: Any
         for function in self._candidates():
@@ -91,19 +100,21 @@ class Copies(AbstractContextManager["Copies"]):
                 function.__code__ = copy
 
     def _meet_modules(self, *, are_rewritten: bool = False) -> None:
-        """A function may import what it calls, or what it changes."""
+        """Take in the user's modules that were imported since the last look, as during a call."""
         RUN.modules = len(sys.modules)
         names, self._modules = sys.modules.keys() - self._modules, {*sys.modules}
         spaces = {name: getattr(sys.modules[name], "__dict__", {}) for name in sorted(names)}
         theirs = {
-            name: one for name, one in spaces.items() if "__file__" in one and self.is_theirs(one)
+            name: space
+            for name, space in spaces.items()
+            if "__file__" in space and self.is_theirs(space)
         }
         if theirs and not are_rewritten:
             self._rewrite()
         self._take_in(theirs)
 
     def _take_in(self, modules: Mapping[str, Mapping[str, Any]]) -> None:
-        """These modules of the user's are new."""
+        """For a subclass: it is told of each new module of the user's, with its globals."""
 
 
 def _named_by(functions: Iterable[Any]) -> Iterator[str]:
@@ -124,6 +135,7 @@ def _named_by(functions: Iterable[Any]) -> Iterator[str]:
         function = inspect.unwrap(value) if isinstance(value, FunctionType) else None
         if isinstance(function, FunctionType) and not is_installed(function.__code__.co_filename):
             names = {name for code in within(function.__code__) for name in code.co_names}
+            # A name that is no global may be that of a package which is imported within the call.
             yield from (name.partition(".")[0] for name in names - function.__globals__.keys())
             waiting += [function.__globals__[name] for name in names & function.__globals__.keys()]
             for cell in function.__closure__ or ():
@@ -133,6 +145,7 @@ def _named_by(functions: Iterable[Any]) -> Iterator[str]:
 
 @cache
 def _is_small_library(package: str) -> bool:
+    """Whether this is an installed package of someone else's, with few enough files to rewrite."""
     if package in sys.stdlib_module_names or package in (*OURS, "icontract"):
         return False
     try:

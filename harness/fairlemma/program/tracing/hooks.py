@@ -65,6 +65,7 @@ class WatchedCall:
         """Called once the number of modules is no longer ``modules``."""
 
     def note(self, what: str) -> None:
+        """Record that the code did something that a proof cannot follow. The call goes on."""
         self.fault = self.fault or Obstacle.of(what, place_here())
 
     @contextmanager
@@ -86,6 +87,7 @@ RUN = WatchedCall()
 
 
 def _type(*arguments: Any, **keywords: Any) -> Any:
+    """Stands in for ``type``. It gives the class that an ordinary run would see."""
     if len(arguments) != 1:
         return type(*arguments, **keywords)
     if type(value := resolved(arguments[0])) is Symbol:
@@ -98,11 +100,13 @@ def _type(*arguments: Any, **keywords: Any) -> Any:
 
 
 def _is_ours(value: object) -> bool:
-    """Whether it stands for something else."""
+    """Whether it is one of the prover's objects, which stands for a value of the user's."""
     return type(value).__module__.startswith("fairlemma_proofs")
 
 
 def _unless_unknown(function: Callable[..., Any], what: str) -> Callable[..., Any]:
+    """The function, but noting the fault ``what`` if its first argument is an unknown."""
+
     def guarded(*arguments: Any) -> Any:
         # With no argument, vars and dir would show this frame in place of the caller's.
         kind = type(arguments[0]) if arguments else Symbol
@@ -114,9 +118,12 @@ def _unless_unknown(function: Callable[..., Any], what: str) -> Callable[..., An
 
 
 def _has_attribute(value: Any, name: str) -> bool:
-    """An unknown is answered for by the class that it stands for."""
+    """Stands in for ``hasattr``. An unknown answers as the class that it stands for would.
+
+    Where that class is not known, the answer is sure only if all kinds of number agree on it.
+    """
     if issubclass(type(value), Unknown):
-        answers = {hasattr(one, name) for one in ([value.kind] if value.kind else _NUMBERS)}
+        answers = {hasattr(kind, name) for kind in ([value.kind] if value.kind else _NUMBERS)}
         return answers.pop() if len(answers) == 1 else _ATTRIBUTE(value, name)
     if _is_ours(value) and not issubclass(type(value), Valuation):
         return hasattr(_type(value), name)
@@ -128,13 +135,18 @@ _ATTRIBUTE: Callable[..., bool] = _unless_unknown(hasattr, "looks at attributes"
 
 
 def _clock(real: Callable[[], float]) -> Any:
-    """The time may go into a log. Called from here, the real clock raises no alarm."""
+    """Stands in for a clock. In a proof, it gives a value that ends the proof once it is needed.
+
+    So code may still time itself for a log, but cannot decide anything by the time.
+    """
     if not isinstance(walk := RUN.tracer, Walk):
         return real()
     return Deferred(partial(walk.escape, Deed.CLOCK, place_here()), type(real()), LARGE)
 
 
 def _never(function: Callable[..., Any], what: str) -> Callable[..., Any]:
+    """The function, but noting the fault ``what`` on every call."""
+
     def guarded(*arguments: Any, **keywords: Any) -> Any:
         RUN.note(what)
         return function(*arguments, **keywords)
@@ -143,13 +155,14 @@ def _never(function: Callable[..., Any], what: str) -> Callable[..., Any]:
 
 
 def _hash(value: object) -> int:
+    """Stands in for ``hash``, which a proof allows only within a ``__hash__`` method."""
     if sys._getframe(1).f_code.co_name != "__hash__":
         RUN.note("takes a hash, which may differ between processes")
     return hash(value)
 
 
 def same(one: object, other: object) -> bool:
-    """``one is other``."""
+    """Stands in for ``one is other``, and notes a fault if it compares an unknown with a number."""
     kinds = type(one), type(other)
     has_unknown = Symbol in kinds or Deferred in kinds
     if has_unknown and all(issubclass(kind, Unknown | numbers.Number) for kind in kinds):
@@ -173,12 +186,14 @@ _CALLED: dict[Callable[..., Any], Callable[..., Any]] = {
     hasattr: _has_attribute,
     **{one: _unless_unknown(one, "looks at attributes") for one in (getattr, dir, vars)},
 }
+"""The functions that could tell an unknown from a number, each with what is called in its place."""
 _CLOCKS = {
     id(real): partial(_clock, real)
     for name in ("time", "perf_counter", "monotonic", "process_time")
     for real in (getattr(time, name), getattr(time, f"{name}_ns"))
 }
 _CHOOSE_AN_ORDER = "argsort", "argpartition"
+"""numpy's functions whose order among tied values may differ from one machine to the next."""
 _NAMED = frozenset([FunctionType, BuiltinFunctionType, MethodType, type])
 _NAMES = frozenset(one.__name__ for one in _CALLED)
 _CALLED_BY_ID = {id(one): guarded for one, guarded in _CALLED.items()}
@@ -201,6 +216,7 @@ def called(function: Any) -> Any:
         RUN.tracer is None or getattr(function, "__module__", "") != "logging"
     ):
         return function
+    # A partial calls what it holds from C, where no hook can step in.
     if kind is partial:
         held = function.func, *function.args, *function.keywords.values()
         if any(id(one) in _CALLED_BY_ID for one in held):
@@ -213,7 +229,8 @@ def called(function: Any) -> Any:
 
 _mark = RUN.marks.append
 _LASTING: dict[int, tuple[object, str, object, object]] = {}
-"""By its id, a function with its name, and what is called on plain numbers and on unknown ones."""
+"""A cache for `called`. By its id, it has a function, its name, and what is called on plain numbers
+and on unknown ones. Holding the function keeps its id from being used again."""
 _MOST_LASTING = 5000
 
 
@@ -226,7 +243,10 @@ def _hides_an_order(function: Any) -> bool:
 
 
 def _lasts(function: Any) -> bool:
-    """Whether it will come again, and be treated alike. For a log, that turns on its handlers."""
+    """Whether a function may be cached: it will come again, and be treated alike.
+
+    Those of `logging` are not, since their treatment turns on the handlers of the moment.
+    """
     kind = type(function)
     if kind is FunctionType:
         return "<locals>" not in function.__qualname__ and function.__module__ != "logging"
@@ -243,7 +263,7 @@ def passed(argument: Any) -> Any:
 
 
 def unordered(function: Any) -> Any:
-    """What is to make a set whose order cannot matter."""
+    """Stands in for ``set`` where the order cannot matter, with a set that can hold unknowns."""
     return Unordered if function is set and RUN.tracer is not None else function
 
 
@@ -256,6 +276,7 @@ def compared(place: int, value: Any) -> Any:
 _operand = RUN.operands.append
 _AS_THEY_ARE = frozenset([int, Symbol, float, Fraction])
 _MOST_KEPT = 200
+"""Larger collections are not looked into."""
 
 
 def _frozen(value: Any, depth: int) -> Any:
@@ -289,12 +310,16 @@ def unpacked(values: Any) -> Any:
 
 
 def may_inspect(name: str, value: object) -> bool:
-    """Whether a name in some code, with this global value, may be one of those functions."""
+    """Whether a name, with this global value, may mean one of the functions in `_CALLED`."""
     return name in _NAMES or id(value) in _CALLED_BY_ID
 
 
 def install() -> None:
+    """Put the hooks among the builtins, under the names that the rewritten code calls."""
     ours = same, no_unknown, called, passed, unordered, compared, iterated, unpacked
-    hooks = {one.__name__: one for one in (*ours, text.interpolated, text.joined, text.formatted)}
+    hooks = {
+        function.__name__: function
+        for function in (*ours, text.interpolated, text.joined, text.formatted)
+    }
     for name, hook in {**hooks, "mark": _mark}.items():
         setattr(builtins, f"{PREFIX}{name}__", hook)

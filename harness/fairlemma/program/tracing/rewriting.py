@@ -3,6 +3,23 @@
 The copy does what the function does. It also leaves a mark at each statement and branch, and sends
 its calls, comparisons, loops, text and tests of identity through `hooks`. Bytecode changes with
 every release of Python, and the syntax tree hardly does.
+
+A *mark* is a call that records the number of its place in the code. With the hooks' names
+shortened, ``if a < b: return f(a)`` becomes:
+
+    mark(4)
+    if compared(0, a) < compared(1, b):
+        mark(2)
+        return called(f)(passed(iterated(a, 0)))
+        mark(3)
+    mark(5)
+
+A proof runs the copy on unknown values, and again on numbers that take the same path. If the two
+runs leave different marks, the unknowns have misled the code, and the proof ends.
+
+Nothing is imported a second time. The function's file is compiled twice, as it is and rewritten,
+and the two sets of code objects are paired. A function gets a copy only if its own code equals the
+one from the plain compilation, so a file that has changed since the import cannot mislead.
 """
 
 from __future__ import annotations
@@ -38,6 +55,7 @@ _BLIND_TO_ORDER = frozenset(
 _RANKING = "sorted", "max", "min"
 """Given a set, the stand-ins for these find out whether any of its members are tied."""
 _OF_CONTAINERS = {name for kind in (list, dict, set, str) for name in dir(kind)}
+"""A call by such a name may be of a built-in method, even if the file defines the name too."""
 _WITHOUT_EFFECTS = frozenset(
     """len sum any all max min abs float int str get value index count startswith endswith
     isinstance Fraction""".split()  # noqa: SIM905
@@ -102,6 +120,7 @@ def _collections_in(node: ast.AST) -> Iterator[ast.AST]:
 def unordered_in(tree: ast.Module) -> set[ast.AST]:
     """The calls of ``set`` whose result is only filled and asked, and so may hold unknowns."""
     found = {one for node in ast.walk(tree) for one in _only_asked_by(node) if _makes_a_set(one)}
+    # A set may also be kept in a local variable, if the function uses that in no other way.
     for function in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)):
         nodes = [*ast.walk(function)]
         asked = {one for node in nodes for one in _only_asked_by(node)}
@@ -122,6 +141,7 @@ def _makes_a_set(node: Any) -> bool:
 
 
 def _sets_kept_in(nodes: list[ast.AST]) -> Iterator[tuple[str, ast.AST]]:
+    """The assignments of the form ``name = set(…)``, each as the name and the call."""
     for node in nodes:
         match node:
             case (
@@ -132,6 +152,10 @@ def _sets_kept_in(nodes: list[ast.AST]) -> Iterator[tuple[str, ast.AST]]:
 
 
 def _only_asked_by(node: ast.AST) -> Iterator[ast.AST]:
+    """The collection that a node uses without seeing its order, if there is one.
+
+    Those uses are ``in``, ``add``, ``len``, and ``sorted`` with no key.
+    """
     match node:
         case ast.Compare(ops=[ast.In() | ast.NotIn()], comparators=[members]):
             yield members
@@ -140,7 +164,7 @@ def _only_asked_by(node: ast.AST) -> Iterator[ast.AST]:
         case ast.Call(func=ast.Name("len"), args=[members]):
             yield members
         case ast.Call(func=ast.Name("sorted"), args=[members], keywords=keywords):
-            yield from [] if any(one.arg != "reverse" for one in keywords) else [members]
+            yield from [] if any(named.arg != "reverse" for named in keywords) else [members]
 
 
 # The rewriting.
@@ -193,10 +217,12 @@ class _Rewriter(ast.NodeTransformer):
         self._file, self._function, self._guarded = PurePath(file).name, "", GUARDED[file]
 
     def _hook(self, name: str, *arguments: ast.expr, like: ast.AST) -> ast.expr:
+        """A call of a hook, at the position of the node ``like``, so that tracebacks stay true."""
         call = ast.Call(ast.Name(f"{hooks.PREFIX}{name}__", ast.Load()), [*arguments], [])
         return ast.copy_location(call, like)
 
     def _place(self, node: ast.stmt | ast.expr) -> ast.expr:
+        """Give the node's place the next number in `PLACES`, and give that as a constant."""
         PLACES.append(f"{self._function} ({self._file}:{node.lineno})")
         if self._is_near_sets:
             NEAR_SETS.add(len(PLACES) - 1)
@@ -206,7 +232,7 @@ class _Rewriter(ast.NodeTransformer):
         return self._hook("mark", self._place(node), like=node)
 
     def _compared(self, node: ast.expr) -> ast.expr:
-        """For a key or a generator, what is compared is each result."""
+        """Have an operand recorded. For a key or a generator, what is compared is each result."""
         if isinstance(node, ast.Lambda):
             node.body = self._compared(node.body)
         elif isinstance(node, ast.GeneratorExp):
@@ -216,12 +242,13 @@ class _Rewriter(ast.NodeTransformer):
         return node
 
     def _iterated(self, node: ast.expr, depth: int = 0) -> ast.expr:
+        """Have a value looked at, unless it cannot be a set or its order cannot be seen."""
         if node in self._unseen or isinstance(node, ast.Starred if depth else _NO_SETS):
             return node
         return self._hook("iterated", node, ast.Constant(depth), like=node)
 
     def _go_through_sets(self, node: ast.AST) -> None:
-        """Each way in which a statement or an expression goes through a collection."""
+        """Put a hook wherever this statement or expression goes through a collection."""
         match node:
             case ast.For() | ast.comprehension(is_async=0):
                 node.iter = self._iterated(node.iter)
@@ -239,7 +266,11 @@ class _Rewriter(ast.NodeTransformer):
         return ast.copy_location(ast.BoolOp(ast.Or(), [self._mark(node), node]), node)
 
     def _block(self, statements: list[ast.stmt]) -> list[ast.stmt]:
-        """The mark at its end tells a block that ran from one whose error was swallowed."""
+        """The statements, with a mark before each and one at the end.
+
+        The last mark tells a block that ran from one whose error was swallowed. A docstring gets
+        none before it, since it has to stay first.
+        """
         marked: list[ast.stmt] = []
         for statement in statements:
             is_text = isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
@@ -280,6 +311,7 @@ class _Rewriter(ast.NodeTransformer):
     def visit_comprehension(self, node: ast.comprehension) -> ast.comprehension:
         self.generic_visit(node)
         if node.ifs:
+            # ``not mark`` is always true, so this last test only records that an item got through.
             node.ifs.append(ast.UnaryOp(ast.Not(), self._mark(node.ifs[-1])))
         return node
 
@@ -327,10 +359,11 @@ class _Rewriter(ast.NodeTransformer):
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         self.generic_visit(node)
         operands = [node.left, *node.comparators]
-        if not any(isinstance(one, ast.Is | ast.IsNot) for one in node.ops):
-            if not any(isinstance(one, ast.In | ast.NotIn) for one in node.ops):
+        if not any(isinstance(op, ast.Is | ast.IsNot) for op in node.ops):
+            if not any(isinstance(op, ast.In | ast.NotIn) for op in node.ops):
                 node.left, *node.comparators = map(self._compared, operands)
             return node
+        # A chain cannot be split into calls of `same` without changing what is evaluated.
         if len(operands) > 2:
             node.left, *node.comparators = (self._hook("no_unknown", x, like=x) for x in operands)
             return node
@@ -350,10 +383,15 @@ def _depth_of(target: ast.expr) -> int:
 def _compiled(
     tree: ast.Module, file: str, flags: int | None
 ) -> dict[tuple[str, int], list[CodeType]]:
-    """With flags, it is compiled as a notebook does it: by statements, which may await."""
+    """The code objects in a file's tree, by their qualified name and first line.
+
+    With flags, it is compiled as a notebook does it: by statements, which may await.
+    """
     found = defaultdict(list)
     options = 0 if flags is None else flags | ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
-    for part in [tree] if flags is None else (ast.Module([one], []) for one in tree.body):
+    for part in (
+        [tree] if flags is None else (ast.Module([statement], []) for statement in tree.body)
+    ):
         for code in within(compile(part, file, "exec", options, dont_inherit=True)):
             found[code.co_qualname, code.co_firstlineno].append(code)
     return found
@@ -361,6 +399,10 @@ def _compiled(
 
 @cache
 def _copies(file: str, source: str, flags: int | None = None) -> dict[CodeType, CodeType]:
+    """For each code object that this source compiles to, its watched copy.
+
+    A copy must have the same free variables, or it could not use the function's closure.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, file)
@@ -385,7 +427,11 @@ def source_of(file: str) -> str:
 
 
 def watched_copy(code: CodeType) -> CodeType | None:
-    """None if no source is found that compiles to this very code."""
+    """The watched copy of some code.
+
+    It is None if the code is such a copy already, or if no source is found that compiles to this
+    very code.
+    """
     if is_watched(code):
         return None
     file, flags = code.co_filename, code.co_flags & __future__.annotations.compiler_flag
@@ -413,12 +459,15 @@ def is_generated(code: CodeType) -> bool:
 
 
 def needs_watching(code: CodeType, namespace: Mapping[str, Any]) -> bool:
-    """For code with no source: whether it may test an identity, swallow an error, inspect a value,
-    or depend on the machine."""
+    """Whether code that has no source, and so no copy, is unsafe to run unwatched in a proof.
+
+    It is if it may test an identity, swallow an error, inspect a value, or depend on the machine.
+    """
     if not _OF_THE_MACHINE.isdisjoint(code.co_names):
         return True
     if any(hooks.may_inspect(name, namespace.get(name)) for name in code.co_names):
         return True
+    # This is the constant that the last instruction loaded, so that ``is None`` can be let pass.
     before: object = 0
     for step in dis.get_instructions(code):
         if step.opname == "BUILD_SET" or type(step.argval) is frozenset:
