@@ -15,7 +15,7 @@ def _is_main_thread() -> bool:
 
 @contextmanager
 def sigterm_as_ctrl_c() -> Iterator[None]:
-    """SIGTERM is how CI cancels a job, which should still report what it has found."""
+    """Treat SIGTERM as Ctrl-C. CI cancels a job with it, and the job should still report."""
     if not _is_main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
@@ -45,11 +45,15 @@ class Halt(threading.Event):
 
 @contextmanager
 def halted_by_ctrl_c() -> Iterator[Halt]:
-    """Inside z3's bindings a KeyboardInterrupt is lost, or becomes another error, and while paths
-    are counted it could drop some. So the first request to stop only sets a flag."""
+    """Make the first Ctrl-C only set a flag, which the work looks at when it can stop safely.
+
+    Inside z3's bindings a KeyboardInterrupt is lost, or becomes another error, and while paths are
+    counted it could drop some. A second Ctrl-C raises it as usual. Handlers that someone else has
+    installed are left alone.
+    """
     halt, numbers = Halt(), (signal.SIGINT, signal.SIGTERM) if _is_main_thread() else ()
     previous = {k: signal.getsignal(k) for k in numbers}
-    previous = {k: one for k, one in previous.items() if one is signal.default_int_handler}
+    previous = {k: old for k, old in previous.items() if old is signal.default_int_handler}
 
     def restore() -> None:
         for number, handler in previous.items():
@@ -71,10 +75,10 @@ def halted_by_ctrl_c() -> Iterator[Halt]:
 
 @contextmanager
 def ctrl_c_held() -> Iterator[None]:
-    """For starting processes, which then call :func:`drop_held_ctrl_c`.
+    """Block Ctrl-C while a process is started. That one then calls :func:`drop_held_ctrl_c`.
 
-    A terminal signals the whole process group. A process that has not yet left the group, or
-    set its handler, would die of it, and its death would be blamed on the code under test.
+    A terminal signals the whole process group. A process that has not yet left the group, or set
+    its handler, would die of it, and its death would be blamed on the code under test.
     """
     if sys.platform == "win32":
         yield
@@ -89,6 +93,7 @@ def ctrl_c_held() -> Iterator[None]:
 def drop_held_ctrl_c() -> None:
     """Forget a Ctrl-C that came while this process started: it was meant for the parent."""
     if sys.platform != "win32":
+        # Ignoring a signal discards one that is pending.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
         signal.signal(signal.SIGINT, handler)
@@ -105,6 +110,7 @@ class CallLimit:
 
     @classmethod
     def impose(cls, seconds: float) -> None:
+        """From here on, limit each such call in this process, if the system has an alarm clock."""
         if hasattr(signal, "setitimer"):
             signal.setitimer(signal.ITIMER_REAL, 0)
             signal.signal(signal.SIGALRM, signal.SIG_DFL)

@@ -1,4 +1,8 @@
-"""Finding the code that a user names, and naming code so that it can be found again."""
+"""Finding the code that a user names, and naming code so that it can be found again.
+
+A name has the form ``place:attribute``. The *place* is a file, as in ``rules.py:greedy``, or a
+module, as in ``pkg.rules:greedy``. `load` goes from a name to a function, and `name_of` goes back.
+"""
 
 from __future__ import annotations
 
@@ -79,6 +83,7 @@ def _root_and_parts(path: Path) -> tuple[Path, list[str]]:
 
 
 def _from_file(path: Path) -> ModuleType:
+    """The module in a file. It is run only if it is not loaded yet, or has changed since."""
     # A file inside a package is imported as part of it, so that its relative imports work.
     root, parts = _root_and_parts(path)
     if sys.path[0] != str(root):
@@ -86,6 +91,7 @@ def _from_file(path: Path) -> ModuleType:
     source = path.read_bytes()
     if parts[1:] and parts[0] not in sys.modules and all(map(str.isidentifier, parts[:-1])):
         importlib.import_module(".".join(parts[:-1]))  # It may import this very file.
+    # If another module has its natural name, the file gets a private one and displaces nothing.
     for name in ".".join(parts), f"_fairlemma_{path.stem}":
         is_ours = getattr(sys.modules.get(name), "__file__", None) == str(path)
         if is_ours and _sources.get(str(path), source) == source:
@@ -165,22 +171,26 @@ def is_same(one: str, other: str) -> bool:
 
 
 def _place_and_attribute(name: str) -> tuple[str, str]:
-    """A paper is a file or a module alone, and a command is any words."""
+    """Split a target at its colon. A paper or a command has no attribute, and is all place."""
     place, colon, attribute = name.rpartition(":")
     is_a_target = colon and all(part.isidentifier() for part in attribute.split("."))
     return (place, attribute) if is_a_target else (name, "")
 
 
 def _file_of(place: str) -> Path | None:
+    """The file that a place stands for, found without importing anything; None if there is none."""
     if place.endswith(".py"):
         files = [Path(place)]
     else:
         folders = (Path(root, *place.split(".")) for root in (".", *sys.path))
-        files = [one for x in folders for one in (x / "__init__.py", Path(f"{x}.py"))]
-    return next((one.resolve() for one in files if os.path.isfile(one)), None)  # noqa: PTH113
+        files = [
+            file for folder in folders for file in (folder / "__init__.py", Path(f"{folder}.py"))
+        ]
+    return next((file.resolve() for file in files if os.path.isfile(file)), None)  # noqa: PTH113
 
 
 def _last_name(place: str) -> str:
+    """The last part of a place, such as ``rules`` for both ``pkg/rules.py`` and ``pkg.rules``."""
     is_a_module = all(part.isidentifier() for part in place.split("."))
     if place.endswith(".py") and " " not in place:
         return Path(place).stem
@@ -190,7 +200,11 @@ def _last_name(place: str) -> str:
 def check_signature(
     function: Callable[..., Any], name: str, *arguments: str, keywords: Sequence[str] = ()
 ) -> None:
-    """Refuse a function that cannot be called with these arguments."""
+    """Raise Misfit if a function cannot be called with so many arguments, and these keywords.
+
+    Each of the ``arguments`` is a description for the message, such as "an instance". A function
+    with no signature passes.
+    """
     # A wrapper may supply arguments of its own, so only one that says otherwise is looked through.
     while getattr(function, "__passes_on__", None) is function:
         function = function.__wrapped__

@@ -1,4 +1,10 @@
-"""Sending a function that was given as an object to another process."""
+"""Sending a function that was given as an object to another process.
+
+Plain pickle sends a function by name, which is no use for a lambda or for a notebook's function.
+cloudpickle sends its code. `_Pickler` adds what fairlemma needs beyond that: the code keeps its
+file name and its source, for reports and proofs, and our own wrappers and premises are tied to the
+receiver's own modules and not copied.
+"""
 
 from __future__ import annotations
 
@@ -60,13 +66,17 @@ _ATTRIBUTES = "__name__", "__qualname__", "__module__", "__doc__", "__defaults__
 
 
 def _is_our_closure(function: FunctionType) -> bool:
-    """Such as a step, which is what ``@ensures`` has put round a function."""
+    """Whether we made this function round another, as ``@ensures`` does. Guards do not count."""
     is_ours = package_of(function.__globals__) in ("fairlemma", "fairlemma_spec", "icontract")
     is_a_guard = "__guarantees__" in vars(function)
     return is_ours and "<locals>" in function.__code__.co_qualname and not is_a_guard
 
 
 def _closure(code: CodeType, home: str) -> FunctionType:
+    """Rebuild one of our closures on this process's globals, with empty cells.
+
+    `_fill` fills them afterwards, since their contents may refer back to the function.
+    """
     cells = tuple(CellType() for _ in code.co_freevars)
     return FunctionType(code, vars(import_module(home)), closure=cells)
 
@@ -81,8 +91,11 @@ def _fill(function: FunctionType, state: tuple[Any, ...]) -> None:
 
 
 def _found_in_history(code: CodeType) -> tuple[CodeType, list[str]]:
-    """The source of a function from a cell that begins with ``%%time``, which IPython does not keep
-    as it keeps that of other cells. The code gets a file name of its own to go with it."""
+    """The code and the source of a function from a cell that begins with ``%%time``.
+
+    IPython does not keep that source as it keeps that of other cells, so it is looked for in the
+    history. The code gets a file name of its own to go with it.
+    """
     shell: Any = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     cells = shell.history_manager.input_hist_raw if shell else []
     for number, cell in reversed([*enumerate(cells)]):
@@ -96,6 +109,7 @@ def _found_in_history(code: CodeType) -> tuple[CodeType, list[str]]:
 
 
 def _in_file(code: CodeType, file: str) -> CodeType:
+    """The same code, and all that is nested in it, under another file name."""
     constants = (_in_file(x, file) if isinstance(x, CodeType) else x for x in code.co_consts)
     return code.replace(co_filename=file, co_consts=tuple(constants))
 
@@ -105,7 +119,7 @@ def _premise(name: str) -> Premise:
 
 
 def _code(data: bytes, cell: list[str]) -> CodeType:
-    """A proof reads the source, which for a notebook's cell is in no file."""
+    """Rebuild some code. A proof reads its source, so that of a notebook's cell is put in reach."""
     code: CodeType = marshal.loads(data)
     if cell:
         linecache.cache[code.co_filename] = len("".join(cell)), None, cell, code.co_filename
@@ -113,7 +127,11 @@ def _code(data: bytes, cell: list[str]) -> CodeType:
 
 
 def sent(function: object, name: str) -> bytes:
-    """By value where it can be, since the child may not be able to import a test module."""
+    """A function as bytes that `pickle.loads` can read in another process.
+
+    The user's own module goes by value where it can, since the child may not be able to import a
+    test module. ``name`` is what `loading.name_of` gives. Raises InputError if it cannot be sent.
+    """
     module, data = inspect.getmodule(function), io.BytesIO()
     is_local = name.rpartition(":")[0].endswith(".py")
     is_theirs = module is not None and package_of(vars(module)) not in ("__main__", *OURS)

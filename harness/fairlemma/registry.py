@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 DEFAULT = "price-of-fairness"
 
 ENTRY_POINTS = "fairlemma.papers"
+"""The group of entry points under which an installed package may name a paper."""
 
 QUICK_EF1 = "ef1-abs"
 """An algorithm of the default paper that gives `price` a fair allocation to start from."""
@@ -25,7 +26,9 @@ def module_of(name: str) -> str | None:
         return "fairlemma.price_of_fairness.manifest"
     from importlib import metadata
 
-    return next((one.module for one in metadata.entry_points(group=ENTRY_POINTS, name=name)), None)
+    return next(
+        (entry.module for entry in metadata.entry_points(group=ENTRY_POINTS, name=name)), None
+    )
 
 
 def welfare_bounds() -> Sequence[Claim]:
@@ -36,8 +39,10 @@ def welfare_bounds() -> Sequence[Claim]:
 
 
 def families() -> Mapping[str, Mapping[str, Callable[..., Any]]]:
-    """By class, the default paper's planted families. They serve every search, and the first of
-    each class has OPT near the sum of the totals."""
+    """By class of valuations, the default paper's planted families.
+
+    They serve every search, and the first of each class has OPT near the sum of the totals.
+    """
     from fairlemma.price_of_fairness.families import BY_CLASS
 
     return BY_CLASS
@@ -50,8 +55,9 @@ def _epsilon(value: object) -> object:
 
 
 PARAMETERS: Mapping[str, Callable[[object], object]] = {"epsilon": _epsilon}
-"""Those of the default paper, each with its reader. Each has a flag and a keyword of its own, which
-any paper accepts, and in a stored run of that paper a key of its own, which is 0 if left out."""
+"""The default paper's parameters, each with the function that reads a user's value. Each has a flag
+and a keyword of its own, which any paper accepts. In a stored run of the default paper it has a key
+of its own too, which is 0 if left out."""
 
 VARIABLES = {"line": "order", "reference": "allocation", "knife": "cut"}
 """What the default paper's variables hold. The same names mean the same in any paper."""

@@ -19,7 +19,11 @@ from fairlemma_spec.model.instance import Instance
 def call_alone(
     algorithm: Algorithm, instance: Instance, choose: Chooser | None, arguments: dict[str, Any]
 ) -> Any:
-    """What a direct call of an algorithm does: it runs with every true claim as a condition."""
+    """Run an algorithm that was called directly, with every true claim as a condition.
+
+    The first claim that fails raises a Violation, even if the algorithm has caught the error of its
+    contract.
+    """
     if reason := algorithm.refusal(instance):
         raise InputError(reason)
     algorithm.refuse_other_fields(instance)

@@ -39,7 +39,9 @@ from fairlemma_spec.oracles.limits import limited_to
 def forked(value: Any, depth: int = 2) -> tuple[Any, Any]:
     """A copy for us in which nothing is lazy, and one to hand on, as lazy as the original was.
 
-    What has no iterator in it is handed on itself.
+    Reading an iterator uses it up, so it is read once here, and a new one over the same items is
+    handed on. ``depth`` is the number of levels that may be lazy: the list, and its rows or
+    bundles. What has no iterator in it is handed on itself.
     """
     if isinstance(value, Iterator):
         # A generator may yield one list again and again, refilled.
@@ -64,6 +66,7 @@ def forked(value: Any, depth: int = 2) -> tuple[Any, Any]:
         return mine, getattr(value, "_make", tuple)(rest)
     if not isinstance(value, list | MutableMapping):
         return dict(zip(keys, mine)), dict(zip(keys, rest))
+    # The container stays the same object, and only its used-up iterators are replaced.
     for key, one in zip(keys, rest):
         value[key] = one
     return dict(zip(keys, mine)) if isinstance(value, Mapping) else mine, value
@@ -85,14 +88,22 @@ def peeked(value: Iterator[Any]) -> tuple[bool, Iterator[Any]]:
 
 
 _WHOLE = ("rows", "array", "table", "instance", "costs", "*rows", "*costs")
+"""The arguments from which every agent's values can be read back."""
 _ONE_ROW = ("rows[0]", "costs[0]")
+"""Those that hold one row for all agents, whose number must then be passed too."""
 
 
 class Backwards:
-    """Making one raises InputError for an expression that cannot be read backwards."""
+    """A guard's ``call=``, read so as to find the values and the allocation in a real call.
+
+    For ``f(agents, goods, table)[0]``, the `form` is ``table``, `values` builds the table from the
+    three arguments, and `part_of` takes the first item of the result. Making one raises InputError
+    for an expression that cannot be read backwards.
+    """
 
     def __init__(self, text: str, function: Callable[..., Any], fields: Sequence[str]) -> None:
         node, self._picks = Expression(text).tree, list[Callable[[Any], Any]]()
+        # Peel off the picks, such as ``[0]`` and ``.bundles``, from the outside in.
         while isinstance(node, ast.Attribute) or (
             isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Constant)
         ):
@@ -129,7 +140,11 @@ class Backwards:
         return bool(self._picks)
 
     def values(self, argument: Callable[[object], Any], by_position: Sequence[object]) -> Any:
-        """``argument`` gives what a parameter has got, and those ``by_position`` had no keyword."""
+        """The values in a call. A matrix of costs is negated, and a single row is left as it is.
+
+        ``argument`` gives what a parameter has got. ``by_position`` lists the parameters whose
+        arguments came without a keyword.
+        """
         if self.form.startswith("*"):
             given: Any = [*map(argument, by_position)]
         else:
@@ -137,7 +152,8 @@ class Backwards:
         if self.form == "table":
             # The lists say who takes part, and in which order. The table may hold others too.
             lists = {
-                x: argument(self.parameters[x]) for x in {"agents", "goods"} & {*self.parameters}
+                side: argument(self.parameters[side])
+                for side in {"agents", "goods"} & {*self.parameters}
             }
             given = {agent: given[agent] for agent in lists.get("agents", given)}
             if "goods" in lists:
@@ -149,6 +165,7 @@ class Backwards:
         return [[-exact(cost) for cost in row] for row in given]
 
     def part_of(self, result: Any) -> Any:
+        """The part of a result that the expression picks as the allocation."""
         for pick in self._picks:
             result = pick(result)
         members = result.values() if isinstance(result, Mapping) else result
@@ -173,10 +190,15 @@ def _refusal(why: str) -> InputError:
 log = logging.getLogger("fairlemma")
 
 _WORK = 500_000
+"""The work limit for judging one call. A claim that needs more is logged as undecided."""
 
 
 class Screening:
-    """The quick way through a guard. It can only pass a call, and never fails one."""
+    """The quick way through a guard. It can only pass a call, and never fails one.
+
+    A *screen* is a notion's quick test on plain rows and bundles. Call `rows_in` on the argument
+    before the call, and `passes` on the result after it.
+    """
 
     def __init__(self, screens: Sequence[tuple[Screen, Factor]], domain: Domain) -> None:
         self._screens, self._agents, self._goods = screens, domain.agents, domain.goods
@@ -185,7 +207,7 @@ class Screening:
 
     @classmethod
     def of(cls, claims: Sequence[Claim], domain: Domain) -> Screening | None:
-        """None if the claims or the problem are beyond it."""
+        """The screening for these claims; None if one has no screen, or the problem is special."""
         is_restricted = domain.shapes or domain.assumption or domain.max_value
         screens = screens_of(claims, PLAIN)
         if (
@@ -221,7 +243,7 @@ class Screening:
 
 
 class GuardedCall:
-    """An allocator's input, read before the allocator can change it."""
+    """An allocator's input, read before the allocator can change it. `failure` judges the call."""
 
     def __init__(
         self,
@@ -231,7 +253,10 @@ class GuardedCall:
         items: str | None,
         bins: int | None = None,
     ) -> None:
-        """``items`` is what the guard says of them. With ``bins``, one list is given for all."""
+        """``given`` holds the values, and ``items`` is their kind, if the guard names one.
+
+        With a number of ``bins``, the values are one list, which that many agents share.
+        """
         values = None
         if bins is not None:
             names = [*given] if isinstance(given, Mapping) else None
@@ -243,32 +268,39 @@ class GuardedCall:
         else:
             self.instance, *keys = expressions.instance_of(given, fields)
             style, first = _style_of(given, self.instance), self.instance.valuations[0]
-            if run.returns == "values" and all(one == first for one in self.instance.valuations):
+            if run.returns == "values" and all(
+                other == first for other in self.instance.valuations
+            ):
                 values = [*first.singles]
         self.posed = ResultKeys(keys[0], keys[1], True, values, bins is not None)
         self.run = replace(run, **style._asdict())
         self.items = items or self.instance.setting.items
 
     def failure(self, result: Any, claims: Sequence[Claim]) -> Counterexample | None:
+        """The counterexample for the first claim that the result breaks, or None.
+
+        A claim that is undecided or does not apply is only logged. A result outside the model, or a
+        mistake in a claim, raises InputError.
+        """
         run, setting, may_decline = self.run, self.instance.setting, self.run.if_exists is not None
         answer = read_result(result, self.posed, run.returns, may_decline=may_decline)
         if isinstance(answer, Unreadable) and answer.splits_a_good:
             raise InputError(f"{run.target} returns {answer.what}")
         promise = Promise(claims, self.items, run.partial, claims if may_decline else None)
         with limited_to(_WORK // 10 if result is None else _WORK):
-            found = judge(promise, self.instance, answer)
-        if found.mistake:
-            raise found.mistake
+            judged = judge(promise, self.instance, answer)
+        if judged.mistake:
+            raise judged.mistake
         for one in claims:
-            if reason := found.allocation and one.unmet(self.instance):
+            if reason := judged.allocation and one.unmet(self.instance):
                 log.info("%s is not applicable to a call of %s: %s", one.id, run.target, reason)
         implied = shape_of(setting, run.partial), *required_of(setting, run.partial)
         named = {claim.id: claim for claim in (*implied, *claims)}
-        for id, verdict in found.verdicts.items():
+        for id, verdict in judged.verdicts.items():
             if verdict.holds is None:
                 log.warning("%s is undecided for a call of %s", id, run.target)
             elif not verdict.holds:
-                shown, claim = found.others.get(id) or found.allocation, named.get(id)
+                shown, claim = judged.others.get(id) or judged.allocation, named.get(id)
                 loss = claim and shown and precision.guessed(claim, shown, verdict, run)
                 return Counterexample(
                     id,

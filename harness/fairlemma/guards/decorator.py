@@ -65,24 +65,29 @@ _Pending = GuardedCall | list[list[int]]
     error=lambda result: Violation(result),
 )
 def _failure(judge: Callable[[], Counterexample | None]) -> Counterexample | None:
+    """Turn a counterexample into a Violation, by way of the icontract postcondition above."""
     return judge()
 
 
 @dataclass(frozen=True)
 class _Promise:
+    """What one use of `guarantees` has said."""
+
     claims: tuple[Asked, ...]
     logs: bool
     sample: float
     argument: str | Callable[..., Any] | None
+    """Where the values are: the name of a parameter, or a function of the call's arguments."""
     problem: Problem
     adapter: str | None
     returns: str | None = None
     arguments: tuple[str, ...] = ()
+    """The further arguments that `check` is to pass, each as ``NAME=VALUE``."""
     call: str | None = None
 
     @property
     def domain(self) -> Domain:
-        """What was not said does not restrict the calls that are checked."""
+        """The calls that are checked. An option that was not given does not restrict them."""
         problem = self.problem
         domain = Domain.of(replace(problem, numbers="fraction"), bounded=False)
         setting = domain.setting._replace(items=problem.items or "mixed")
@@ -111,6 +116,7 @@ class _Promise:
 
 
 def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that were set. The number 0 counts as set, and False, None and () do not."""
     return {key: value for key, value in options.items() if value or type(value) is int}
 
 
@@ -121,7 +127,7 @@ _numbers = itertools.count()
 
 def guarded_in(module: str) -> list[Any]:
     """The functions that were given a guard while a module was imported, in that order."""
-    return [one for one in _made.values() if getattr(one, loading.HOME) == module]
+    return [function for function in _made.values() if getattr(function, loading.HOME) == module]
 
 
 def claims_of(guarded: Any) -> dict[str, Asked]:
@@ -139,17 +145,22 @@ def are_switched_off() -> bool:
 
 
 def _is_judged() -> bool:
-    """Under `check` the search judges each result, and needs it in order to do so."""
+    """Whether guards are to stand aside, as under `check`, which judges each result itself."""
     return os.environ.get("FAIRLEMMA_GUARDS") == "judged"
 
 
 class _Guard:
-    """One guarded function. Its wrapper calls `before` and `after` around each call."""
+    """One guarded function. Its wrapper calls `before` and `after` around each call.
+
+    `before` gives None for a call that is not checked: one that is not in the sample, or lies
+    outside the problem. Otherwise it gives what `after` needs, so the guard keeps nothing about a
+    call but their count, and calls may overlap or nest.
+    """
 
     def __init__(self, function: Callable[..., Any], promise: _Promise) -> None:
         self.function, self.promise, self._calls = function, promise, itertools.count()
         # One call cannot break a claim on two. Those are there for `check`.
-        self._claims = [one for one in resolve(promise.claims) if not change_of(one.id)]
+        self._claims = [claim for claim in resolve(promise.claims) if not change_of(claim.id)]
         self._domain, problem = promise.domain, promise.problem
         self._keys = [key for name in self._domain.setting.fields for key in FIELDS[name]]
         self._run = TargetRun(
@@ -200,6 +211,11 @@ class _Guard:
         return None
 
     def _read(self, args: list[Any], kwargs: dict[str, Any]) -> GuardedCall:
+        """Find the instance among the arguments.
+
+        The fields and further arguments are taken out first. Unless the guard says where the values
+        are, they are the first of the remaining arguments that can be read as values.
+        """
         places, fields = self._places(args, kwargs), {}
         if self._backwards:
             return self._read_backwards(self._backwards, places, args)
@@ -214,6 +230,7 @@ class _Guard:
         problems = []
         for name, (holder, key) in places.items():
             is_receiver = name in ("self", "cls") and len(places) > 1
+            # Look only at the named argument; or if none is named, at all but ``self``.
             if name != self.promise.argument if self.promise.argument else is_receiver:
                 continue
             if isinstance(holder[key], Iterator):
@@ -237,6 +254,8 @@ class _Guard:
     def _read_backwards(
         self, backwards: Backwards, places: _Places, args: list[Any]
     ) -> GuardedCall:
+        """Find the instance where the guard's ``call=`` says that it is."""
+
         @functools.cache
         def argument(parameter: object) -> Any:
             if parameter not in places:
@@ -252,6 +271,7 @@ class _Guard:
         bins = int(argument(named["n"])) if backwards.takes_one_row else None
         values = backwards.values(argument, given)
         call = GuardedCall(values, fields, run, self.promise.problem.items, bins)
+        # If the call lists the agents or the goods, the result may use those as its keys.
         for side in "agents", "goods":
             if side in named and isinstance(getattr(call.posed, side), range):
                 keys = [*argument(named[side])]
@@ -261,7 +281,10 @@ class _Guard:
         return call
 
     def _run_with(self, places: _Places) -> TargetRun:
-        """With the further arguments as this call has them, which are taken out of the places."""
+        """The run to store, with the further arguments as this call has them.
+
+        Those are taken out of ``places``, so that none is mistaken for the values.
+        """
         texts = []
         for text in self.promise.arguments:
             name, _, value = text.partition("=")
@@ -273,7 +296,7 @@ class _Guard:
         return replace(self._run, arguments=tuple(texts))
 
     def _bins(self, places: _Places) -> int:
-        """The argument that was named for it, or else the first whole number."""
+        """The number of bins: the argument named for it, or else the first whole number."""
         named = expressions.name_for(AGENTS, self.promise.arguments)
         for name, (holder, key) in places.items():
             if isinstance(holder[key], Integral) and named in (None, name):
@@ -283,23 +306,28 @@ class _Guard:
     def _call(
         self, given: Any, fields: Mapping[str, Any], run: TargetRun, bins: int | None
     ) -> GuardedCall:
-        known = [one.name for one in self._parameters]
-        takes_any = any(one.kind is one.VAR_KEYWORD for one in self._parameters)
+        """Read these values. A function that has no parameter for some field is refused."""
+        known = [param.name for param in self._parameters]
+        takes_any = any(param.kind is param.VAR_KEYWORD for param in self._parameters)
         for key in self._keys if not (takes_any or isinstance(given, Instance)) else ():
             if key not in known:
                 raise InputError(f"{self._run.target} has no argument called {key}")
         return GuardedCall(given, fields, run, self.promise.problem.items, bins)
 
     def _places(self, args: list[Any], kwargs: dict[str, Any]) -> _Places:
-        """Where each argument is, in the order of the parameters."""
-        named = [one for one in self._parameters if one.kind < one.VAR_POSITIONAL]
-        places: _Places = {one.name: ([], 0) for one in self._parameters}
+        """Where each argument is, in the order of the parameters, and then each default in use.
+
+        A place is a holder and a key, so that a lazy argument can be replaced where it lies.
+        """
+        named = [param for param in self._parameters if param.kind < param.VAR_POSITIONAL]
+        # The empty holders only fix the order, and those that are left are dropped below.
+        places: _Places = {param.name: ([], 0) for param in self._parameters}
         places |= {named[at].name if at < len(named) else at: (args, at) for at in range(len(args))}
         places |= {name: (kwargs, name) for name in kwargs}
         given = {name: place for name, place in places.items() if place[0]}
-        for one in self._parameters:
-            if one.name not in given and one.default is not one.empty:
-                given[one.name] = [one.default], 0
+        for param in self._parameters:
+            if param.name not in given and param.default is not param.empty:
+                given[param.name] = [param.default], 0
         return given
 
     def after(self, call: _Pending, result: Any) -> Any:
@@ -386,6 +414,7 @@ class _Unnamed(functools.partial[Any]):
 
 
 def _by_name(function: object) -> object:
+    """What pickle would find under a function's module and qualified name, or None."""
     found: object = sys.modules.get(getattr(function, "__module__", None) or "")
     for name in getattr(function, "__qualname__", "?").split("."):
         found = getattr(found, name, None)
@@ -393,6 +422,7 @@ def _by_name(function: object) -> object:
 
 
 def _guarded(function: Any, promise: _Promise) -> Any:
+    """The function with a guard round it, marked with its description and listed in `_made`."""
     if isinstance(function, staticmethod | classmethod):
         return type(function)(_guarded(function.__func__, promise))
     guard = _Guard(function, promise)
@@ -403,10 +433,11 @@ def _guarded(function: Any, promise: _Promise) -> Any:
     vars(wrapper).update(__passes_on__=wrapper, _guard=guard)
     vars(wrapper)[MARK] = promise.description(getattr(function, MARK, {}))
     vars(wrapper)[loading.HOME] = home = loading.module_being_imported()
+    # This guard has taken over the claims of one further in, which need not be listed too.
     if len(vars(wrapper)[MARK]["claims"]) > len(promise.claims):
         inner = getattr(function, "_guard", None)
-        for number, one in [*_made.items()]:
-            if one._guard is inner and getattr(one, loading.HOME) == home:
+        for number, other in [*_made.items()]:
+            if other._guard is inner and getattr(other, loading.HOME) == home:
                 del _made[number]
     _made[next(_numbers)] = wrapper
     return wrapper
