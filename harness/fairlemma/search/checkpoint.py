@@ -1,4 +1,9 @@
-"""A campaign's progress as JSON, so that one that is killed can go on where it stood."""
+"""A campaign's progress as JSON, so that one that is killed can go on where it stood.
+
+`SearchProgress` is all that is saved. It includes the shards that were out at the time, which are
+run again on resuming. A checkpoint names the campaign and the code that it is about, so that
+evidence on other claims or on other code is never counted.
+"""
 
 from __future__ import annotations
 
@@ -30,9 +35,13 @@ class SearchProgress:
     planned: int = 0
     """How many shards have been planned."""
     planned_examples: int = 0
+    """The examples that are spoken for, out of a fixed number of them."""
     seconds: float = 0.0
+    """How much of the budget is used up."""
     runs: Counter[str] = field(default_factory=Counter)
+    """By the name of each arm, how much it has been drawn from (see `Planner.runs`)."""
     pending: deque[Shard] = field(default_factory=deque)
+    """The shards that are planned, and whose results are not merged yet, from the oldest."""
     origins: dict[int | None, Shard] = field(default_factory=dict)
     """The shards that drew the findings."""
     code: str | None = None
@@ -40,7 +49,7 @@ class SearchProgress:
     tracks: dict[str, TrackProgress] = field(default_factory=dict)
     """By its name, how far the paths of each track have been followed."""
     exhausted: float = 0.0
-    """The seconds or the paths that this has been granted."""
+    """The seconds or the paths that the tracks have been granted in all."""
     listed: dict[str, Position] = field(default_factory=dict)
     """How far each listing of small instances has got."""
     sweeps: int = 0
@@ -68,7 +77,11 @@ def save(standing: SearchProgress, identity: str, file: Checkpoint) -> None:
 
 
 def load(identity: str, code: str, file: Checkpoint) -> SearchProgress:
-    """Raises InputError for a file that is damaged, newer, or of another campaign."""
+    """The saved progress. It raises InputError for a file that is damaged, newer, or another's.
+
+    A paper whose code has changed and that has only gained claims counts as the same campaign. Its
+    progress comes back with an empty ``code``, so that only its seed and failures are used.
+    """
     with file.opened(FORMAT) as data:
         if not file.is_sealed or data.get("release") != digest_of_fairlemma():
             # Nothing vouches for the sizes that it calls proved, so their paths are followed again.
@@ -90,6 +103,7 @@ def _has_grown(saved: str, identity: str) -> bool:
 
 
 def _standing(data: dict[str, Any]) -> SearchProgress:
+    """Undo what `save` does to the layout, and read the fields."""
     cases = [*map(case_from_json, data["cases"])]
     origins = {shard["index"]: shard for shard in data["origins"]}
     tally = {**data, "examples": data["tally"]}

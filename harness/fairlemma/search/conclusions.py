@@ -1,4 +1,13 @@
-"""From a search's evidence to each claim's status. A status covers only what was judged."""
+"""From a search's evidence to each claim's status, and to the notes of its report.
+
+A status covers only what was judged. The first of these that applies decides it:
+
+- A failure that was confirmed in a fresh process gives the status of its counterexample.
+- A failure that did not repeat leaves the claim undecided. So do calls that grew too slow for the
+  sizes asked for, and a search in which nearly all the draws were rejected.
+- With an informative example the claim holds, unless it was expected to be false.
+- With none it is vacuous, or undecided if a work limit was in the way.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +29,7 @@ Found = Mapping[tuple[str, str], Counterexample | None]
 
 _ENOUGH_EXAMPLES = 1000
 FEWEST_EXAMPLES, _FEWEST_SECONDS = 10, 0.9
-"""Slow code cannot reach the first floor of evidence, so it needs only these."""
+"""A search with 1,000 examples is conclusive. Slow code needs only these examples and seconds."""
 
 
 def shortfall(clock: Clock, budget: float | None, examples: int) -> str | None:
@@ -44,7 +53,10 @@ def shortfall(clock: Clock, budget: float | None, examples: int) -> str | None:
 
 
 def rank(kind: str) -> int:
-    """Of one claim's kinds of failure, only those of the lowest rank are worth reporting."""
+    """1 for a failure through rounding or overflow, and 0 for any other.
+
+    Of one claim's kinds of failure, only those of the lowest rank are worth reporting.
+    """
     return kind in IMPRECISE
 
 
@@ -70,7 +82,11 @@ def rejections(tally: Tally) -> list[str]:
 
 
 def fallback(tally: Tally, subject: Subject) -> list[str]:
-    """Only where the solver is the point is it worth saying all that held it back."""
+    """A note on code that the solver could not trace, if that is worth saying.
+
+    Where the solver is the point, as in `worst`, any obstacle is named. Other searches mention one
+    only if it stopped the solver altogether.
+    """
     why = tally.untraced or subject.generator.untraceable
     if why and not tally.traced and (subject.objective.foci or tally.blind):
         return [f"The code cannot be traced, so the search only climbed: {why}."]
@@ -82,6 +98,7 @@ def fallback(tally: Tally, subject: Subject) -> list[str]:
 def concluded(
     blanks: Iterable[ClaimResult], tally: Tally, found: Found, subject: Subject
 ) -> Iterator[ClaimResult]:
+    """Fill in each claim's blank result. One that is shown only on failure may be left out."""
     for blank in blanks:
         if blank.status is Status.NOT_APPLICABLE:
             yield blank
@@ -90,6 +107,7 @@ def concluded(
         kinds = sorted(evidence.findings, key=rank)
         own = [found.get((blank.id, kind)) for kind in kinds]
         confirmed = [one for one in own if one and one.claim == blank.id]
+        # A failure that was found for one claim may have been confirmed as a failure of another.
         confirmed = confirmed or [one for one in found.values() if one and one.claim == blank.id]
         result = replace(
             blank,
@@ -114,7 +132,10 @@ def concluded(
 def _in_doubt(
     result: ClaimResult, kinds: Sequence[str], tally: Tally, program: Program
 ) -> ClaimResult | None:
-    """A claim that no confirmed failure breaks may still be undecided."""
+    """The result as undecided, if a claim with no confirmed failure is in doubt; otherwise None.
+
+    ``kinds`` are those of its failures in the search, none of which could be confirmed.
+    """
     id, suspects = result.id, []
     if kinds:
         reason, story = _UNREPEATED[kinds[0] == HANG]
@@ -143,6 +164,7 @@ _UNREPEATED = {
         "One call on this instance did not return within the time limit.",
     ),
 }
+"""By whether it was a hang: the reason for the status, and the sentence about the instance."""
 
 _NEARLY_ALL = 0.95
 
@@ -161,11 +183,13 @@ def _falls_short(tally: Tally, named: Size) -> bool:
     """Whether a size that the user named was left out as too slow."""
     if tally.stopped and (all(named) or not tally.judged):
         return True
+    # A side that the user left open is set to 0, so that any judged size covers it.
     asked = {Size(*(side * bool(most) for side, most in zip(s, named))) for s in tally.unreached}
     return any(any(size) and not any(j.covers(size) for j in tally.judged) for size in asked)
 
 
 def _passed(blank: ClaimResult, evidence: Evidence) -> tuple[Status, str | None]:
+    """The status of a claim that never failed, with the reason if it does not simply hold."""
     if evidence.informative and blank.expected_false:
         return Status.UNDECIDED, "it is expected to be false, but was not refuted"
     if evidence.informative:

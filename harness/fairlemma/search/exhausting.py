@@ -3,6 +3,11 @@
 It has a quarter of a budget, or one path for every 250 examples. A *turn* is one job of this kind:
 some paths of one track (see `paths.tracks`). A search goes on past a path that it cannot follow. A
 failure on a path is only a suspect, which is then run like any other case.
+
+Drawing can miss a fault that needs an exact tie. Following every path at a size cannot, and if no
+path fails, the claim is proved at that size. The number of paths grows quickly, so the next turn
+goes to the track with the least `Track.cost`. Costs are in seconds under a budget, and otherwise in
+paths, so that a search with a fixed number of examples does not depend on the clock.
 """
 
 from __future__ import annotations
@@ -25,12 +30,13 @@ from fairlemma.search.tally import Tally
 
 _SHARE, _EXAMPLES_A_PATH, _PATHS_A_TURN = 0.25, 250, 40
 _SUSPECTS = 8
+"""The most suspects that are run from one call of the prover."""
 _LONGEST_TURN = 3
-"""As a multiple of the shortest."""
+"""Under a budget, the longest turn as a multiple of the shortest."""
 _MOST_AHEAD = 2
 """The multiple of the cheapest track's cost past which another gets no turn."""
 _MOST_ADVANCE = 20
-"""In seconds."""
+"""The most seconds of a budget on which the tracks may draw before those have passed."""
 
 
 class Turn(NamedTuple):
@@ -51,6 +57,11 @@ class TurnResult(NamedTuple):
 
 
 def take_turn(subject: Subject, turn: Turn, seconds: float) -> TurnResult:
+    """In a worker, follow the paths of one track, size after size, until the turn is used up.
+
+    A suspect ends the turn. But in `worst` it only sets a new record, so the turn goes on with an
+    aim that lies beyond it.
+    """
     assert subject.prover
     track, progress, tally = subject.prover.tracks[turn.track], deepcopy(turn.progress), Tally()
     begun = time.monotonic()
@@ -76,19 +87,26 @@ def take_turn(subject: Subject, turn: Turn, seconds: float) -> TurnResult:
 def _try_suspects(
     subject: Subject, suspects: Sequence[Case], aim: str | None, tally: Tally
 ) -> None:
-    """One that only just beats an aim is first taken to the worst point of its path."""
+    """Run the suspects on plain numbers, and record those that fail, or with an aim all of them.
+
+    A suspect may only just beat its aim, so the solver first looks for a worse case near the first.
+    """
     cases = [*filter(None, map(subject.generator.admit, suspects))][:_SUSPECTS]
     if aim and cases:
         cases += subject.generator.solve(cases[0], aim, Allowance(0, 20, 0, 1)).cases
     planted = [replace(case, is_planted=True) for case in cases]
     for outcome in subject.objective.evaluate(planted) if planted else ():
-        for one in *outcome.aside, outcome:
-            if aim or not all(one.verdicts.values()):
-                tally.record(one, is_traced=True)
+        for call in *outcome.aside, outcome:
+            if aim or not all(call.verdicts.values()):
+                tally.record(call, is_traced=True)
 
 
 class TurnPlanner:
-    """Hands out turns on the tracks, for as long as they have had less than their share."""
+    """Hands out turns on the tracks, for as long as they have had less than their share.
+
+    Ask `next_turn` whenever jobs are planned, and `merge` each result. A turn is charged when it is
+    handed out. Under a budget, the charge is put right once its real length is known.
+    """
 
     def __init__(self, subject: Subject, settings: Search, standing: SearchProgress) -> None:
         self._subject, self._settings, self._standing = subject, settings, standing
@@ -100,7 +118,10 @@ class TurnPlanner:
         return self._subject.prover.tracks if self._subject.prover else {}
 
     def next_turn(self, workers: int, rate: float, *, may_borrow: bool = True) -> Turn | None:
-        """``rate`` is the part of the budget that one second on the wall clock uses up."""
+        """A turn for the cheapest track that is free, or None if none is due.
+
+        ``rate`` is the part of the budget that one second on the wall clock uses up.
+        """
         standing, budget = self._standing, self._settings.budget
         least = min(max(budget / 25, 0.2), 2) if budget else _PATHS_A_TURN
         owed = self._earned(workers, may_borrow) - standing.exhausted
@@ -126,7 +147,10 @@ class TurnPlanner:
         return Turn(name, standing.tracks[name], paths, seconds, aims)
 
     def _earned(self, workers: int, may_borrow: bool) -> float:
-        """In seconds or in paths. Some is lent in advance, since a turn is planned well ahead."""
+        """The seconds or the paths to which the tracks are entitled by this point of the search.
+
+        Some are lent in advance, since a turn is planned well before it is run.
+        """
         standing, budget = self._standing, self._settings.budget
         if budget:
             ahead = min(standing.seconds * 2, _MOST_ADVANCE) if may_borrow else 0

@@ -1,4 +1,14 @@
-"""The cases for an allocator, and for a paper."""
+"""The cases for an allocator, and for a paper.
+
+The first half makes the *arms* of a search. An arm is a Hypothesis strategy for one class of
+valuations in one range of sizes, with the effort that a shard spends on it. Small instances get
+many draws and long climbs, and large ones only a few draws. Every range is cut down to the domain,
+and every instance is fitted into it.
+
+The second half has the two generators. An allocator's case is little more than an instance, so
+`AllocatorCases` draws them in batches. A paper's run also depends on parameters and on free
+choices, such as how a tie is broken, so `PaperCases` draws, varies and simplifies those as well.
+"""
 
 from __future__ import annotations
 
@@ -73,9 +83,14 @@ _STEPPED: tuple[tuple[str, Span, tuple[float, float], int, int], ...] = (
 )
 
 _ROLLS = 6
+"""How often a small instance is rolled, at most, to get one that meets the user's assumption."""
 
 
 def allocator_arms(domain: Domain) -> list[Arm]:
+    """An arm for each row of `_SIZES` that meets the domain, and for each of its classes.
+
+    Classes that are not additive get a third of the effort, and are mostly kept to small sizes.
+    """
     sizes = [
         (agents, goods, draws, batch, climb)
         for every_agents, every_goods, draws, batch, climb in _SIZES
@@ -108,7 +123,10 @@ def of_size(
     goods: Span,
     case: Callable[[Instance, int], Case] | None = None,
 ) -> list[Arm]:
-    """For `worst`. With ``case``, they are a paper's."""
+    """The arms of `worst` for one number of agents: one for each class, if the domain has room.
+
+    For a paper, ``case`` adds free choices and parameters to an instance, from a seed.
+    """
     within, sizes = overlap(goods, domain.goods), (agents, agents)
     if not (within and overlap(sizes, domain.agents)):
         return []
@@ -126,12 +144,19 @@ def of_size(
 
 
 def _solved_cells(domain: Domain) -> int:
-    """The solver does best on small instances, unless the user wants none."""
+    """An arm is for the solver if its smallest instances have fewer values than this.
+
+    The solver does best on small instances, so the bound is low, unless the domain has none such.
+    """
     return min(max(24, domain.floor.cells + 1), MOST_VALUES + 1)
 
 
 def _spread_out(domain: Domain) -> Iterator[Arm]:
-    """OPT passes a multiple of √n only where agents want different goods."""
+    """Arms from the default paper's first family, for claims that need a common total.
+
+    A welfare bound is only tested where OPT passes a multiple of √n. That takes many agents, who
+    want different goods.
+    """
     for name in domain.classes if domain.wants_scaled else ():
         for family in [*registry.families().get(name, ())][:1]:
             for sizes, draws in (((17, 30), (30, 60)), 10), (((66, 72), (72, 100)), 4):
@@ -144,18 +169,23 @@ def _spread_out(domain: Domain) -> Iterator[Arm]:
 def _batches(
     domain: Domain, name: str, agents: Span, goods: Span, family: str | None, batch: int
 ) -> st.SearchStrategy[Sequence[Case]]:
+    """A strategy that draws one recipe, and rolls from its seed a batch of cases of that size."""
+
     def many(recipe: strategies.Recipe) -> Sequence[Case]:
         dice = Seeded(recipe.seed)
         # Half of the batch is of other families, so that few draws still meet them all.
         others = dice.picks(batch // 2, [family] if family else strategies.families(name))
-        kin = [recipe] * (batch - len(others)) + [replace(recipe, family=one) for one in others]
-        return [Case(_rolled(domain, one, dice), salt=recipe.seed + k) for k, one in enumerate(kin)]
+        kin = [recipe] * (batch - len(others)) + [replace(recipe, family=kind) for kind in others]
+        return [
+            Case(_rolled(domain, kind, dice), salt=recipe.seed + k) for k, kind in enumerate(kin)
+        ]
 
     recipes = partial(
         strategies.recipes, valuations=name, agents=agents, goods=goods, family=family
     )
     if family:
         return recipes(scaled=True).map(many)
+    # A common total is drawn in about one case in twelve, or one in four if a claim needs it.
     mix = [recipes(scaled=False)] * (1 if domain.wants_scaled else 5) + [recipes()]
     return st.sampled_from(mix).flatmap(lambda chosen: chosen).map(many)
 
@@ -193,6 +223,10 @@ def paper_arms(
     def add(
         domain: Domain, name: str, sizes: dict[int, Span], family: Family | None, *effort: int
     ) -> None:
+        """Add an arm for the part of these sizes that is in the domain, unless it is there already.
+
+        ``sizes`` has the goods for each number of agents. ``effort`` is the draws and the climb.
+        """
         within = {
             n: goods
             for n, wanted in sizes.items()
@@ -215,6 +249,7 @@ def paper_arms(
             sizes = dict.fromkeys(range(fewest, min(most, max(fewest + 3, 40)) + 1), goods)
             for name in domain.classes:
                 add(domain, name, sizes, None, 24, 8)
+        # A domain of up to 60 values is covered by its own ranges above, and gets none of these.
         for name, (low, high), (few, many), draws, climb in _STEPPED * (most * most_goods > 60):
             scales = {n: n if isinstance(few, float) else 1 for n in range(low, high + 1)}
             sizes = {n: (round(few * k), round(many * k)) for n, k in scales.items()}
@@ -231,6 +266,8 @@ def _singles(
     family: Family | None,
     case: Callable[[Instance, int], Case],
 ) -> st.SearchStrategy[Sequence[Case]]:
+    """A strategy for a paper, whose each draw is one case: of a planted ``family``, or of any."""
+
     def instances(n: int) -> st.SearchStrategy[Instance]:
         if family is None:
             return strategies.instances(valuations=name, agents=n, goods=sizes[n])
@@ -255,7 +292,10 @@ def _singles(
 
 
 def _varied(domain: Domain, instance: Instance, dice: Dice) -> Instance:
-    """Whole numbers hide the faults that fractions and floats bring out."""
+    """Divide all values by one number, if the code is to take fractions or floats.
+
+    Whole numbers hide the faults that those bring out.
+    """
     if domain.numbers == "int" or "matroid-rank" in domain.classes:
         return instance
     divisors = (1, 10, 10, 100, 1000) if domain.numbers == "float" else (1, 3, 7, 10, 60)
@@ -289,6 +329,10 @@ class ProgramCases(Generator):
         return self._caller.program.scope.floor(case)
 
     def solve(self, case: Case, claim: str, allowance: Allowance) -> Solved:
+        """Ask the solver, in the code's own process, for cases near this one, and admit them.
+
+        It gives none if the code has hung, is too slow at this size, or cannot be traced.
+        """
         caller, program = self._caller, self._caller.program
         names = program.scope.parts_for(case, claim)
         if (
@@ -304,6 +348,7 @@ class ProgramCases(Generator):
             return Solved()
         if aim and SCALED in aim.premises:
             algorithm = replace(algorithm, domain=algorithm.domain.scaled())
+        # The walk keeps to the narrower domain only if that makes sense and the case fits into it.
         with suppress(InputError):
             domain = algorithm.domain.narrowed(allowance.within) if allowance.within else None
             if domain and (instance := admitted(domain, case.instance)):
@@ -311,6 +356,7 @@ class ProgramCases(Generator):
                     replace(algorithm, domain=domain),
                     replace(case, instance=instance),
                 )
+        # A claim that compares two runs is no goal for a walk, which traces a single run.
         ids = [] if change_of(claim) else [claim]
         choice = program.choice(algorithm, ids, arguments=algorithm.arguments(case.parameters))
         allowance = allowance._replace(seconds=min(allowance.seconds, caller.timeout))
@@ -322,6 +368,7 @@ class ProgramCases(Generator):
             story = getattr(found, "story", "rejects the instance")
             return Solved(untraced=f"with the solver, it {story}", is_blind=True)
         cases = filter(None, map(self.admit, found.cases))
+        # The cases are marked as planted, since a part of such an instance would lose its point.
         return Solved([replace(one, is_planted=True) for one in cases], *found[1:])
 
 
@@ -367,6 +414,7 @@ class AllocatorCases(ProgramCases):
         return [*filter(None, map(self.admit, cases))]
 
     def vary(self, case: Case, dice: Dice) -> Case | None:
+        """With a new salt, a claim that compares two runs gets other second instances."""
         return Case(case.instance, salt=dice.roll(0, 2**24)) if self._program.on_two_runs else None
 
     def simpler(self, case: Case) -> Iterator[Case]:
@@ -409,15 +457,16 @@ class PaperCases(ProgramCases):
         useful = {name for id in program.checked for name in program.classes_for(id)}
         domains = [scope.algorithms[name].domain for name in scope.searched]
         classes = [*useful & {*program.classes}]
-        found = paper_arms(domains, classes, program.paper.families, self.case)
-        if program.checked and not found:
+        arms = paper_arms(domains, classes, program.paper.families, self.case)
+        if program.checked and not arms:
             raise InputError("no instance of these classes is drawn at the sizes that it takes")
-        return found
+        return arms
 
     def climb_steps(self, start: Case) -> int:
-        """A run has about a step for each good, and the claims on a step read all the goods.
+        """How many steps from a case fill a shard, by an estimate of what one run costs.
 
-        Where values do not add up, each of those readings takes several times as long.
+        A run has about a step for each good, and the claims on a step read all the goods. Where
+        values do not add up, each of those readings takes several times as long.
         """
         n, m = start.instance.n_agents, start.instance.n_goods
         work = 48_000 if start.instance.is_additive else 10_000
@@ -441,7 +490,7 @@ class PaperCases(ProgramCases):
         if not (classes := [name for name in self._program.classes if domain.takes(name)]):
             return []
         instances = (rolled(domain, classes, size, dice) for _ in range(self._ROLLED))
-        cases = (self.case(one, dice.roll(0, 2**24)) for one in instances)
+        cases = (self.case(instance, dice.roll(0, 2**24)) for instance in instances)
         return [*filter(None, (self.admit(replace(c, algorithm=like.algorithm)) for c in cases))]
 
     @cached_property
@@ -459,6 +508,7 @@ class PaperCases(ProgramCases):
         return Case(instance, None, parameters, {OTHERS: ("any", dice.roll(0, 2**24))})
 
     def narrowed(self, case: Case, claim: str) -> Case:
+        """If only one algorithm bears on the claim and takes the instance, run that one alone."""
         scope = self._program.scope
         parts = scope.parts_for(case, claim) if self._program.claim(claim) else []
         is_one = len(parts) == 1 and not scope.algorithms[parts[0]].refusal(case.instance)
@@ -472,6 +522,7 @@ class PaperCases(ProgramCases):
         return replace(case, script=varied(case.script, dice.roll, case.instance.n_goods))
 
     def simpler(self, case: Case) -> Iterator[Case]:
+        """The case with one algorithm or a part of it, a default parameter, or plainer choices."""
         algorithms = self._program.scope.algorithms
         wholes = [case.algorithm] if case.algorithm else self._program.scope.searched
         parts = [part for name in wholes for part in algorithms[name].includes]
@@ -489,7 +540,11 @@ class PaperCases(ProgramCases):
                 yield replace(case, script={**case.script, kind: LAST})
 
     def simpler_at_last(self, case: Case) -> Iterator[Case]:
-        """Spell the habits out, and bring each choice nearer to its default."""
+        """Spell the habits out, and bring each choice nearer to its default.
+
+        A *habit* is a rule for a kind of choice, such as "always the last option". A run turns it
+        into a *tape*, the list of the positions that were chosen, which fits only this instance.
+        """
         if any(map(is_habit, case.script.values())):
             request = self._program.request(case, self._program.ids.returns)
             found = self._caller.ask(request, self._caller.usual(case)).answer
@@ -504,7 +559,10 @@ class PaperCases(ProgramCases):
 
 
 def with_small_instances(domains: Iterable[Domain]) -> list[Domain]:
-    return [one for one in domains if one.takes("additive") and SmallInstances(one).sizes]
+    """The domains that have additive instances small enough to be swept."""
+    return [
+        domain for domain in domains if domain.takes("additive") and SmallInstances(domain).sizes
+    ]
 
 
 def generator_for(caller: Caller) -> ProgramCases:

@@ -1,15 +1,19 @@
 """A ratio that is only approached, written as a paper would: with ε, and in small numbers.
 
-A search ends on an instance such as [6000010, 6000010, 0], [4000023, 4000023, 3999974]. Here that
-becomes a `InstanceLine` of instances, base + ε·direction, in three steps.
+A search ends on an instance such as [6000010, 6000010, 0], [4000023, 4000023, 3999974]. A paper
+would write [1/2, 1/2, 0], [1/3 + ε, 1/3 + ε, 1/3 − 2ε]. That is an `InstanceLine`, base +
+ε·direction, and it is found in three steps:
 
-1. The base is the simplest rounding from which the ratio has the same limit. What is left over is
-   the direction, which is then made as small as it can be.
-2. The ratio is fitted as a function of ε, from three tiny values of it.
-3. The code is run with ε as an unknown, one `Stretch` after another, for as long as that function
-   is right. If it cannot be run so, the function is only tested at some values, and says so.
+- Step 1. The base is the simplest rounding from which the ratio has the same limit. What is left
+  over is the direction, which is then made as small as it can be.
+- Step 2. The ratio is fitted as a function of ε, from three tiny values of it.
+- Step 3. The code is run with ε as an unknown, one `Stretch` after another, for as long as that
+  function is right. A stretch is a range of ε in which every comparison comes out the same. If the
+  code cannot be run so, the function is only tested at some values, and says so.
 
-It serves `worst` and the questions alike. Each gives it a `Measure`, and a way to follow ε.
+The work is done on the *slack*, which is the ratio for goods and 1 over it for costs, so that lower
+is always worse. This module serves `worst` and the questions alike. Each gives it a `Measure`, and
+a way to follow ε.
 """
 
 from __future__ import annotations
@@ -42,7 +46,9 @@ Measure: TypeAlias = Callable[[Instance], Fraction | None]
 Table: TypeAlias = tuple[tuple[int, ...], ...]
 
 _TINY = 10**12
+"""A line is tested at the ε where no value is further from its base than 1 over this."""
 _CLOSE = Fraction(1, 10**7)
+"""How near to the limit a slack must be to count as approaching it."""
 _COARSE, _FINEST = 12, 200
 """Every rounding to so many steps is tried, and finer ones only if they fit the values closely."""
 _MOST_STRETCHES, _MANY_ALLOCATIONS, _FEW_KINDS = 24, 20_000, 5
@@ -59,11 +65,17 @@ def _in_whole_numbers(rows: Sequence[Sequence[Number]]) -> Table:
 
 
 def with_the_names(like: Instance, rows: Sequence[Sequence[Any]]) -> Instance:
+    """An additive instance with these rows, and with the names and fields of another."""
     return Instance.additive(rows, agents=like.agents, goods=like.goods).under(like.terms)
 
 
 class LineSearch:
-    """Steps 1 and 2, for one instance whose slack is near a limit. Call `simplest`."""
+    """Step 1, for one instance whose slack is near a limit. Call `simplest`.
+
+    It takes the coarsest base that works, and then simplifies the direction greedily. Every line
+    that it moves to has been measured at a tiny ε, and *reaches* the limit there. Once its time is
+    up it measures no new candidates, and keeps the line that it has.
+    """
 
     def __init__(self, near: Instance, limit: Fraction, measure: Measure, seconds: float) -> None:
         self._near, self._limit, self._measure = near, limit, measure
@@ -75,7 +87,11 @@ class LineSearch:
         self._most_kinds = len({*near.columns}) if is_large else math.inf
 
     def simplest(self, *, may_reorder: bool) -> InstanceLine | None:
-        """A direction of nothing but 0 means that the base itself attains the ratio."""
+        """The simplest line found that reaches the limit, or None if no rounding does.
+
+        A direction of nothing but 0 means that the base itself attains the ratio. With
+        ``may_reorder``, the agents and goods are sorted too, if the line still reaches the limit.
+        """
         if not is_matrix(self._near):
             return None
         rows = _in_whole_numbers([one.singles for one in self._near.valuations])
@@ -93,6 +109,10 @@ class LineSearch:
         return InstanceLine([[divide(x, abs(total)) for x in row] for row in base], direction)
 
     def _reaches(self, base: Table, direction: Table, *, is_last: bool = False) -> bool:
+        """Whether the slack is close to the limit at a tiny ε; with no direction, equal to it.
+
+        The tidied line that ``is_last`` is measured even if the time is up.
+        """
         if len({*zip(*base, *direction)}) > self._most_kinds:
             return False
         if (base, direction) not in self._tried and (is_last or time.monotonic() < self._until):
@@ -115,8 +135,8 @@ class LineSearch:
             for units in [common] if self._is_scaled else [common, tops]:
                 base = tuple(self._rounded(row, steps, unit) for row, unit in zip(rows, units))
                 rests = tuple(
-                    tuple(x * steps - b * unit for x, b in zip(row, its))
-                    for row, its, unit in zip(rows, base, units)
+                    tuple(x * steps - b * unit for x, b in zip(row, rounded))
+                    for row, rounded, unit in zip(rows, base, units)
                 )
                 is_close = all(100 * abs(x) < unit for xs, unit in zip(rests, units) for x in xs)
                 if steps <= _COARSE or is_close:
@@ -132,14 +152,19 @@ class LineSearch:
         return tuple(whole)
 
     def _smaller_that_reach(self, base: Table, direction: Table) -> Iterator[Table]:
+        """The simpler directions that still reach the limit, from the simplest."""
+
         def cost(rows: Table) -> int:
+            """Small numbers are easier to read, and so are few distinct rows and columns."""
             cells = [tuple(zip(*pair)) for pair in zip(base, rows)]
             return sum(abs(x) for row in rows for x in row) + len({*cells}) + len({*zip(*cells)})
 
         now = cost(direction)
-        options = {one: cost(one) for one in self._changed(base, direction)}
-        smaller = sorted((one for one in options if options[one] < now), key=options.__getitem__)
-        return (one for one in smaller if self._reaches(base, one))
+        options = {option: cost(option) for option in self._changed(base, direction)}
+        smaller = sorted(
+            (option for option in options if options[option] < now), key=options.__getitem__
+        )
+        return (option for option in smaller if self._reaches(base, option))
 
     def _changed(self, base: Table, direction: Table) -> Iterator[Table]:
         """Coarser directions, and those in which one row differs, alone or with its copies."""
@@ -147,12 +172,12 @@ class LineSearch:
             for steps in {0, 1, 2, 3, 4, 6, 12, math.isqrt(top), top // 2}:
                 yield tuple(self._rounded(row, steps, top) for row in direction)
         for agent, row in enumerate(direction):
-            alike = [at for at, its in enumerate(base) if its == base[agent]]
+            alike = [at for at, base_row in enumerate(base) if base_row == base[agent]]
             copies = [at for at in alike if direction[at] == row]
             news = [*(direction[at] for at in alike), *self._changed_row(base[agent], row)]
             for new in *news, *self._small_rows(row, [*zip(*base, *direction)]):
-                for some in [agent], copies:
-                    yield tuple(new if at in some else old for at, old in enumerate(direction))
+                for agents in [agent], copies:
+                    yield tuple(new if at in agents else old for at, old in enumerate(direction))
 
     def _small_rows(self, row: Sequence[int], kinds: Sequence[object]) -> Iterator[tuple[int, ...]]:
         """Rows of 0, 1 and 2 with this one's signs, where one kind of good makes up the sum."""
@@ -168,6 +193,10 @@ class LineSearch:
                 )
 
     def _changed_row(self, base: Sequence[int], row: Sequence[int]) -> Iterator[tuple[int, ...]]:
+        """Variants of one row of a direction: coarser, or with an amount moved between goods.
+
+        Unless the totals have to stay equal, a single entry may also come nearer to 0.
+        """
         if not (top := max(map(abs, row), default=0)):
             return
         for steps in {0, 1, 2, 3, 4, math.isqrt(top), top // 2}:
@@ -187,7 +216,7 @@ class LineSearch:
 
 
 def _in_order(base: Table, direction: Table) -> tuple[Table, Table]:
-    """With the largest values first, so that copies come to stand side by side."""
+    """A line with its largest values first, so that copies come to stand side by side."""
 
     def size(cells: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
         return [(abs(b), d if b > 0 else -d if b else abs(d)) for b, d in cells]
@@ -200,7 +229,7 @@ def _in_order(base: Table, direction: Table) -> tuple[Table, Table]:
 
 
 def near_member(line: InstanceLine, slack: Formula, is_inverted: bool, like: Instance) -> Instance:
-    """The first at a power of ten whose ratio is well within a millionth of the limit.
+    """The instance for the first of ε = 10⁻⁶, 10⁻⁷, … whose ratio is within 10⁻⁷ of the limit.
 
     If the ratio is unbounded, the instance's ratio is over ten million.
     """
@@ -216,6 +245,7 @@ def fitted(line: InstanceLine, limit: Fraction, measure: Measure, like: Instance
     points = [(epsilon, slack) for epsilon, slack in zip(tiny, slacks) if slack is not None]
     if len(points) < len(tiny):
         return None
+    # Any three points fit such a formula, so the fourth and the limit are the test of it.
     found = Formula.through(points[:3])
     return found if found.at(tiny[3]) == slacks[3] and found.at(0) == limit else None
 
@@ -232,6 +262,7 @@ class LinePiece(NamedTuple):
     """An instance of the line, which has the names and any further fields."""
     start: Fraction = Fraction(0)
     is_a_point: bool = False
+    """Whether it is ε = ``start`` alone, and not the stretch that begins just above that."""
 
     def followed(self, explain: Callable[[Instance, Stretch], str | None]) -> Followed | None:
         """This runs beside the code. It gives None unless the formula is right on the stretch.
@@ -253,9 +284,11 @@ class LinePiece(NamedTuple):
 
 
 class Followed(NamedTuple):
+    """A stretch on which the formula is right, with the sentence that says why."""
+
     explanation: str
     end: Fraction | None
-    """Up to where the code does the same."""
+    """The ε up to which the code does the same, or None if it does so for ever."""
 
 
 class FollowAllocator(NamedTuple):
@@ -284,7 +317,10 @@ class FollowAllocator(NamedTuple):
 
 
 def _why_the_sides(claim: Claim, allocation: Allocation, slack: Any) -> str | None:
-    """For a claim with no α, whose ratio is that of the two sides of its worst inequality."""
+    """The sentence for a claim's worst inequality, if its two sides give this slack; else None.
+
+    This is for a claim with no α, whose ratio is that of those two sides.
+    """
     heard: list[tuple[Any, Any]] = []
     with worst_first(), listening(lambda *sides: heard.append(sides)):
         witness = claim.on(None, allocation).witness
@@ -295,7 +331,11 @@ def _why_the_sides(claim: Claim, allocation: Allocation, slack: Any) -> str | No
 def why_the_best_alpha(
     claim: NotionClaim, allocation: Allocation, slack: Any, hair: Any
 ) -> str | None:
-    """The failure of a notion at α = 1, if this slack is exactly the best that it holds with."""
+    """The failure of a notion at α = 1, if this slack is exactly the best that it holds with.
+
+    It is the best if the notion holds with it, and fails with a ``hair`` more, which is less than
+    any power of ε. Otherwise the result is None.
+    """
     if meets(claim, allocation, slack) is not True:
         return None
     if meets(claim, allocation, slack + hair) is not False:
@@ -306,6 +346,7 @@ def why_the_best_alpha(
 
 
 def at_slack(claim: NotionClaim, instance: Instance, slack: Any) -> NotionClaim:
+    """The notion with the α that a slack stands for. For chores that is 1 over the slack."""
     return claim.with_any_alpha(1 / slack if instance.has_chores else slack)
 
 
@@ -320,7 +361,12 @@ def with_its_range(
     follow: Callable[[LinePiece], Followed | None],
     seconds: float,
 ) -> Limit | None:
-    """Plain runs inside each stretch have to bear the formula out as well."""
+    """Step 3: the line with the range of ε on which its formula is right, or None if it has none.
+
+    Stretches are joined for as long as they have the same explanation, and the formula is right at
+    the point between them too. A plain run inside each stretch has to bear the formula out. If not
+    even the first stretch can be followed, the range is only sampled.
+    """
     until, line = time.monotonic() + seconds, first.line
     ratio = first.slack.inverse if is_inverted else first.slack
 
@@ -352,7 +398,10 @@ def with_its_range(
 def _sampled(
     line: InstanceLine, ratio: Formula, agrees: Callable[[Fraction], bool], deadline: float
 ) -> Limit | None:
-    """Up to the last power of ten below which the formula was right at each value tried."""
+    """The range of ε by plain runs alone, for code that cannot be followed.
+
+    It ends at the last power of ten below which the formula was right at each value tried.
+    """
     until = None
     for low, high in pairwise(Fraction(1, 10**k) for k in range(6, -1, -1)):
         is_late = until and time.monotonic() > deadline

@@ -2,6 +2,20 @@
 
 It drops agents and goods, merges goods, lowers values, loosens constraints and simplifies choices,
 until no single step keeps the same kind of failure. Each step is fitted into the domain again.
+
+The method is greedy. The kinds of step stand in a list, from the cheap and bold to the costly and
+fine. As soon as one of them makes progress, the list is begun again. These things are kept true:
+
+- The present case is the one that was given, or one that has been run and has failed. So shrinking
+  can be stopped at any moment.
+- A new instance is taken only if it is smaller, or has a lower `_weight` once it is fitted.
+
+For example, take code that fails whenever an agent values two goods alike. From the rows [70, 70,
+15] and [3, 9, 4], dropping an agent and a good leaves [70, 70]. The rule that sets every value to 0
+then gives [0, 0], and no further step keeps the failure.
+
+To add a kind of step, write a method that offers instances to `_take` and says whether one was
+taken, and list it in `Minimiser.run`.
 """
 
 from __future__ import annotations
@@ -43,7 +57,11 @@ class OutOfBudget(Exception):
 
 
 class Minimiser:
-    """Takes steps that keep a case failing, until no single step does."""
+    """Takes steps that keep a case failing, until no single step does.
+
+    Call `run`, and then read ``case``. What counts as failing is up to the caller, so `worst` uses
+    this too, to keep a ratio as bad as it is.
+    """
 
     def __init__(
         self, generator: Generator, case: Case, failing: Callable[[Case], Case | None]
@@ -51,6 +69,7 @@ class Minimiser:
         """``failing`` gives a case back as it was run, if it still fails."""
         self.case, self._generator, self._failing = case, generator, failing
         self._passed: set[object] = set()
+        """The cases that were tried and did not fail, which are not run again."""
 
     def run(self) -> bool:
         """Shrink :attr:`case`. False means that the budget ran out first."""
@@ -80,6 +99,7 @@ class Minimiser:
         return self.case.instance
 
     def _take(self, instance: Instance | None) -> bool:
+        """Move to an instance if, once fitted, it is simpler and still fails. Say if it did."""
         case = instance and self._generator.admit(replace(self.case, instance=instance))
         if not case or _weight(case.instance) >= _weight(self._instance):
             return False
@@ -90,6 +110,7 @@ class Minimiser:
         return True
 
     def _keep(self, case: Case | None) -> bool:
+        """Move to a case if it fails, without asking whether it is simpler. Say whether it did."""
         failed = case and self._failing(case)
         self.case = failed or self.case
         return bool(failed)
@@ -98,6 +119,7 @@ class Minimiser:
         return any(map(self._take, instances))
 
     def _settings(self) -> bool:
+        """Simplify something other than the instance, such as a parameter or a free choice."""
         return any(map(self._keep, self._generator.simpler(self.case)))
 
     def _without(self, agents: Sequence[int] = (), goods: Sequence[int] = ()) -> Instance | None:
@@ -120,7 +142,11 @@ class Minimiser:
         return self.case is not before
 
     def _run_dropped(self, axis: str, start: int, length: int) -> list[Instance | None]:
-        """The instance without a run that starts this far from the end; nothing past the front."""
+        """The instance without a run of agents or goods that starts this far from the end.
+
+        It comes in a list, which is empty once the run lies past the front. That is not the same as
+        a list of None, which says that this run cannot be dropped and the next one is to be tried.
+        """
         n, m = self._instance.n_agents, self._instance.n_goods
         agents = range(n - start - length, n - start)
         if axis == "goods":
@@ -129,6 +155,10 @@ class Minimiser:
         return [self._without(agents, goods)] if start < n else []
 
     def _drop_together(self) -> bool:
+        """Drop an agent with a good, two goods, or an agent with two goods, in one step.
+
+        A failure may survive that, though it survives none of the single drops.
+        """
         n, m = self._instance.n_agents, self._instance.n_goods
         singles = [(good,) for good in range(m)]
         pairs = [*combinations(range(m), 2)] if m < _PAIRS else []
@@ -172,7 +202,7 @@ class Minimiser:
             for good, column in enumerate(self._instance.columns)
         ]
         places = *columns, *({place} for column in columns for place in sorted(column))
-        return self._take_first(negated(self._instance, some) for some in places if some)
+        return self._take_first(negated(self._instance, chores) for chores in places if chores)
 
     def _merged(self, instance: Instance) -> Iterator[Instance | None]:
         m = instance.n_goods
@@ -233,6 +263,7 @@ class Minimiser:
         return self.case is not before
 
     def _lower(self, places: list[tuple[int, int]]) -> None:
+        """Set all these places to one value, as low as the failure allows."""
         rows = [amounts(valuation) for valuation in self._instance.valuations]
         value = min(rows[agent][k] for agent, k in places)
 
@@ -271,7 +302,7 @@ class Minimiser:
 
 
 def _plainer(valuation: Valuation) -> list[Valuation]:
-    """With the same value for each good alone."""
+    """Valuations of simpler kinds that give each good alone the same value as this one."""
     if isinstance(valuation, Additive):
         return []
     singles = valuation.singles
@@ -307,6 +338,11 @@ def _landmarks(value: Number) -> Iterator[Number]:
 
 
 def _rules(values: Sequence[Number]) -> Iterator[Callable[[Number], Number]]:
+    """Ways to simplify all these numbers at once, the boldest first. None reverses an order.
+
+    They are: all 0; 0 or 1; ranks; the least whole numbers in the same proportions; rounding;
+    dividing; and taking the same amount from each.
+    """
     distinct = sorted({0, *values})
     if len(distinct) < 2:
         return
@@ -343,7 +379,11 @@ def _divided_apart(distinct: Sequence[Number], factor: int) -> Callable[[Number]
 
 
 def _weight(instance: Instance) -> tuple[Number, ...]:
-    """Every step lowers this, so shrinking ends."""
+    """How hard an instance is to read. Every step lowers this, so shrinking ends.
+
+    It compares the size first, then the kinds of valuation, the fields, the denominators, the
+    values, and last the number of chores.
+    """
     values = [value for valuation in instance.valuations for value in amounts(valuation)]
     return (
         instance.n_agents + instance.n_goods,

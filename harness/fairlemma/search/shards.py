@@ -1,9 +1,21 @@
 """The units of a search. Any worker may run one, from its seed and the cases that it is given.
 
-A *shard* has Hypothesis draw from one arm, and then climbs on one claim's tightness. In some shards
-the solver takes the place of the climb. In `check`, each draw is a recipe that stands for up to 25
-instances. The draws follow from the seed, but which of them are run can depend on how fast the code
-answers. Each step of a climb is an example, and for a paper it checks only the claim being climbed.
+Random instances seldom break a claim that is nearly true, but some come closer than others. The
+measure of that is a verdict's *tightness*, which is 1 when an inequality holds with equality. So a
+*shard* works in two phases:
+
+- It has Hypothesis draw cases from one arm, and keeps those that are tightest for one claim, its
+  *focus*. In `check`, each draw is a recipe that stands for up to 25 instances.
+- It *climbs* from them: it makes a small random change, runs the code, and keeps the change if the
+  claim is no less tight. In some shards the solver takes the place of the climb.
+
+For example, an agent who is owed 10 and has 12 gives a tightness of 5/6. A change that lowers one
+of her goods by 1 gives 10/11 and is kept, if her bundle and her due stay the same. Two more such
+changes break the claim.
+
+The draws follow from the seed, but which of them are run can depend on how fast the code answers.
+Each step of a climb is an example, and for a paper it checks only the claim being climbed. A shard
+records its failures in a `Tally`, and leaves it to the campaign to have them shrunk.
 """
 
 from __future__ import annotations
@@ -81,6 +93,7 @@ def draw(
 
     def search(sealed: _Sealed) -> None:
         nonlocal shrinking
+        # The first few instances of a batch are enough to recognise a repeat.
         key = tuple(case.instance.content for case in sealed.cases[:3])
         if len(scores) > count and not shrinking:
             raise Enough
@@ -138,8 +151,12 @@ def _nothing(*_: object, **__: object) -> None:
 
 @contextmanager
 def _in_this_thread(module: Any, name: str, stand_in: Callable[..., object]) -> Iterator[None]:
-    """Hypothesis seeds the global `random` for each example, puts it back afterwards, and warns if
-    it moves meanwhile. Another thread may be using it, and no strategy of ours does."""
+    """Replace a function of Hypothesis for the calls from this thread, if it has that function.
+
+    Hypothesis seeds the global `random` for each example, puts it back afterwards, and warns if it
+    moves meanwhile. That has to be turned off, since another thread may be using `random`. No
+    strategy of ours does.
+    """
     if not hasattr(module, name):
         yield
         return
@@ -185,10 +202,15 @@ Rows = list[list[Number]]
 _LARGEST = 10**40
 """Rescaling multiplies totals together. Past this size a change is dropped."""
 _TRIES = 30
+"""How many random changes are made in search of one neighbour that is new and in the domain."""
 
 
 def score(outcome: Outcome, claim: str) -> float:
-    """How close an example came to breaking a claim. Without a number, 0 if it was informative."""
+    """How close an example came to breaking a claim: its tightness, or 0 if it has none.
+
+    An example that was not informative gets -1. So does one on which the claim failed or was left
+    undecided, so a climb never gives up an informative case for one of those.
+    """
     verdict = outcome.verdicts.get(claim)
     if verdict is None or not verdict.holds or not verdict.informative:
         return -1.0
@@ -203,9 +225,11 @@ def climb(
     dice: Dice,
     until: float,
 ) -> Iterator[list[Outcome]]:
-    """Change several cases side by side, and keep each change that is no worse.
+    """Change several cases side by side, keep the changes that help, and yield each round.
 
-    A case that this climb has run already is passed over, so that it is not counted twice.
+    Each of those cases is a *chain*, and begins as one of the ``starts``, which come with their
+    scores. A round tries one neighbour of each chain, in one batch. A case that this climb has run
+    already is passed over, so that it is not counted twice.
     """
     chains = [starts[chain % len(starts)] for chain in range(subject.generator.chains)]
     seen = {_fingerprint(case) for _, case in starts}
@@ -222,6 +246,7 @@ def climb(
             # Sideways moves cross plateaus, but must not drift to ever larger instances.
             if new > old or (new == old and (case.size <= before.size or dice.one_in(3))):
                 chains[chain] = new, case
+        # Now and then the worst chain is given up for a copy of the best.
         if dice.one_in(12):
             chains.sort(key=lambda chain: -chain[0])
             chains[-1] = chains[0]
@@ -244,13 +269,18 @@ def _neighbour(subject: Subject, case: Case, dice: Dice, seen: set[object]) -> C
 
 
 def _changed(instance: Instance, dice: Dice) -> Instance | None:
+    """A random neighbour of an instance, or None if the change that was rolled gives none.
+
+    Mostly a few values change. Less often a field is drawn anew, an item changes its sign, or an
+    agent or a good is dropped or doubled. The result has yet to be fitted into the domain.
+    """
     n, m = instance.n_agents, instance.n_goods
     changed: Instance | None
     if instance.terms.fields and dice.one_in(5):
         return instance.under(fields.varied(instance.terms, dice, n, m))
     if instance.setting.items == "mixed" and dice.one_in(8):
-        some, good = dice.pick(([*range(n)], [dice.roll(0, n - 1)])), dice.roll(0, m - 1)
-        return negated(instance, {(agent, good) for agent in some})
+        agents_hit, good = dice.pick(([*range(n)], [dice.roll(0, n - 1)])), dice.roll(0, m - 1)
+        return negated(instance, {(agent, good) for agent in agents_hit})
     if m == 0 or dice.one_in(10):
         agents, goods = [*range(n)], [*range(m)]
         for items in dice.pick(([agents], [goods], [agents, goods])):
@@ -266,6 +296,7 @@ def _changed(instance: Instance, dice: Dice) -> Instance | None:
         for _ in range(dice.pick((1, 1, 2, 3))):
             dice.pick(moves)(rows, dice)
         changed = with_amounts(instance, rows)
+    # Some claims say nothing unless the totals are equal, so three times in four that is restored.
     was_scaled = n > 1 and not (instance.has_chores or SCALED.unmet(instance))
     if changed and changed.n_goods and was_scaled and dice.roll(0, 3):
         changed = with_valuations(changed, with_common_total(changed.valuations))
@@ -273,12 +304,14 @@ def _changed(instance: Instance, dice: Dice) -> Instance | None:
 
 
 def _largest(instance: Instance) -> Number:
+    """The greatest total of any agent, with chores counted by their size."""
     if instance.has_chores:
         return max(sum(amounts(valuation)) for valuation in instance.valuations)
     return max(instance.totals)
 
 
 def _nudged(value: Number, row: Sequence[Number], dice: Dice) -> Number:
+    """A value moved up or down by a step, or set to 0 or to another value of its row."""
     other = dice.pick(row)
     step = dice.pick((1, 1, 1 + max(value, other) // dice.pick((2, 4, 16, 64))))
     return max(0, dice.pick((value + step, value - step, value + step, value - step, other, 0)))
@@ -295,8 +328,8 @@ def _equal_values(rows: Rows, dice: Dice) -> None:
     if row := dice.pick(rows):
         old = dice.pick(row)
         new = _nudged(old, row, dice)
-        for one in rows if dice.one_in(2) else [row]:
-            one[:] = [new if value == old else value for value in one]
+        for changed in rows if dice.one_in(2) else [row]:
+            changed[:] = [new if value == old else value for value in changed]
 
 
 def _refine(rows: Rows, dice: Dice) -> None:
@@ -307,10 +340,11 @@ def _refine(rows: Rows, dice: Dice) -> None:
 
 
 def _column(rows: Rows, dice: Dice) -> None:
+    """Change one good's value by the same amount for every agent, as far as 0 allows."""
     row, good = dice.pick(rows), dice.roll(0, len(rows[0]) - 1)
     change = _nudged(row[good], row, dice) - row[good]
-    for one in rows:
-        one[good] = max(0, one[good] + change)
+    for values in rows:
+        values[good] = max(0, values[good] + change)
 
 
 def _transfer(rows: Rows, dice: Dice) -> None:
@@ -334,6 +368,7 @@ def _copy_row(rows: Rows, dice: Dice) -> None:
 
 
 def _split_or_merge(rows: Rows, dice: Dice) -> None:
+    """Cut a good into halves, or join two goods into one. Every total stays the same."""
     one, other = dice.rolls(2, 0, len(rows[0]) - 1)
     split = one == other or dice.one_in(2)
     for row in rows:
@@ -346,17 +381,22 @@ def _split_or_merge(rows: Rows, dice: Dice) -> None:
 
 _Move = Callable[[Rows, Dice], None]
 _MOVES: tuple[_Move, ...] = (*[_one_value] * 8, _equal_values, _equal_values, _refine)
+"""The moves for any kind of valuation. One that is listed more often is picked more often."""
 _MATRIX_MOVES = (*_MOVES, *[_column, _transfer] * 3, _swap, _swap, _copy_row, _split_or_merge)
+"""For additive instances, where the numbers in one column belong to one good."""
 
 
-# The units of a search. Any worker may run one, from its seed and the cases that it is given.
+# Running a shard: the draws, and then the climb or the solver.
 
 
 _CLIMBED_CELLS = 12_000
+"""No climb starts from an instance with more values than this."""
 _HANGS = 3
+"""A shard ends after so many hangs, since each of them costs a wait."""
 _STARTS = 12
 """A shard that feeds one claim turns to climbing once so many of its draws were informative."""
 _SLICES = (), (), (ORDERED.name,), (IDENTICAL.name, ORDERED.name)
+"""The restrictions within which a solver's walk from a fresh draw stays, picked by the seed."""
 
 
 @dataclass(frozen=True)
@@ -370,6 +410,7 @@ class Shard:
     climb: int
     focus: str
     start: tuple[float, Case] | None = None
+    """A case to climb from, with its tightness."""
     most: int | None = None
     """The examples that are left to the campaign, if they are counted."""
     seconds: float = math.inf
@@ -401,17 +442,19 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
 
     def record(outcome: Outcome, origin: int | None, *, is_traced: bool = False) -> None:
         nonlocal hangs, met
-        for one in *outcome.aside, outcome:
+        for call in *outcome.aside, outcome:
             # Calls made to learn the pace must not take the count past its limit.
-            if tally.examples < most or one.beyond or not all(one.verdicts.values()):
-                tally.record(one, origin if one is outcome else None, is_traced=is_traced)
-            hangs += HANG in one.kinds.values()
+            if tally.examples < most or call.beyond or not all(call.verdicts.values()):
+                tally.record(call, origin if call is outcome else None, is_traced=is_traced)
+            hangs += HANG in call.kinds.values()
         met += 1
 
     def spent(share: float) -> bool:
+        """Whether this share of the time is gone, or too many calls have hung."""
         return hangs >= _HANGS or time.monotonic() - started >= share * seconds
 
     def visit(cases: Sequence[Case]) -> float:
+        """Run one draw, keep its best cases for the climb, and give Hypothesis its top score."""
         has_starts = shard.is_narrow and tally.of(shard.focus).informative >= _STARTS
         if met and (spent(0.6 if shard.climb else 1) or (shard.climb and has_starts)):
             raise Enough
@@ -449,7 +492,11 @@ def run_shard(subject: Subject, shard: Shard, seconds: float) -> Tally:
 
 
 def _promise(shard: Shard, outcome: Outcome, closeness: float) -> float:
-    """The tightest of a few draws is often a small one, which leaves the solver no room."""
+    """How good a start a drawn case is. As a rule, that is its closeness to failing.
+
+    But the tightest of a few draws is often a small one, which leaves the solver no room. So half
+    of the solver's shards prefer the largest informative case with up to `FEW_VALUES` values.
+    """
     if not (shard.solves and shard.seed % 2 and closeness >= 0):
         return closeness
     cells = Size.of(outcome.case.instance).cells
@@ -463,11 +510,15 @@ def is_solvable(case: Case) -> bool:
 def _solved(
     subject: Subject, shard: Shard, starts: Sequence[Case], seconds: float, tally: Tally
 ) -> Iterator[Outcome]:
-    some = [*filter(is_solvable, starts)]
-    if not some or seconds <= 0:
+    """Have the solver walk from one of the starts, and run what it proposes on plain numbers.
+
+    Whether the solver could trace the code is noted in the ``tally``.
+    """
+    solvable = [*filter(is_solvable, starts)]
+    if not solvable or seconds <= 0:
         return
     start, flips = (
-        Seeded(shard.seed).pick(some),
+        Seeded(shard.seed).pick(solvable),
         min(subject.generator.solving.flips, shard.climb // 2),
     )
     within = () if shard.start else _SLICES[shard.seed // 2 % len(_SLICES)]

@@ -50,6 +50,7 @@ class SmallerSizeSearch:
         self._proofs_end = (time.monotonic() + deadline) / 2
 
     def _below(self, case: Case) -> list[Size]:
+        """The other sizes with no more agents and no more goods than a case, from the least."""
         sizes = sizes_below([Size.of(case.instance)], self._subject.generator.floor(case))
         return sorted(sizes, key=lambda size: (sum(size), size))[:-1]
 
@@ -59,23 +60,29 @@ class SmallerSizeSearch:
         return self._proved.issuperset(below) and bool(below or sum(Size.of(case.instance)) <= 2)
 
     def simpler_than(self, case: Case) -> Case | None:
-        """A simpler case that fails in the same way."""
+        """A simpler case that fails in the same way, at a size not tried yet; or None."""
         size, below = Size.of(case.instance), self._below(case)
         most = _PATHS if size.cells <= _PROVABLE_CELLS else _FEW_PATHS
-        some = below if size.cells <= _CELLS else below[:_SIZES]
+        sizes = below if size.cells <= _CELLS else below[:_SIZES]
         if size.cells <= _CELLS and not is_matrix(case.instance):
-            some = [*some, size]
-        for one in some:
-            if one not in self._tried and time.monotonic() < self._deadline:
-                self._tried.add(one)
-                is_rolled = one in below[:_SIZES] or sum(one) >= sum(size) - 1
-                failing = self._failing(one, case if is_rolled else None, most)
+            # At the same size, an additive instance would be simpler too.
+            sizes = [*sizes, size]
+        for other_size in sizes:
+            if other_size not in self._tried and time.monotonic() < self._deadline:
+                self._tried.add(other_size)
+                is_rolled = other_size in below[:_SIZES] or sum(other_size) >= sum(size) - 1
+                failing = self._failing(other_size, case if is_rolled else None, most)
                 found = (other for other in failing if weight(other) < weight(case))
                 if simpler := next(found, None):
                     return simpler
         return None
 
     def _failing(self, size: Size, like: Case | None, most: int) -> Iterator[Case]:
+        """Failing cases of one size: from a proof's suspects, and then from fresh draws.
+
+        The proofs may have followed ``most`` paths in all. Cases are drawn only if there is one
+        that they are to be ``like``, and not if the size is proved.
+        """
         subject, claim = self._subject, self._claim
         seconds = self._proofs_end - time.monotonic()
         if subject.prover and subject.caller and self._paths < most and seconds > 0:
@@ -90,11 +97,11 @@ class SmallerSizeSearch:
         cases = subject.generator.rolled(like, size, Seeded(0)) if like else []
         outcomes = subject.objective.evaluate(cases, claim, self._deadline) if cases else []
         yield from sorted(
-            (one.case for one in outcomes if one.fails(claim, self._kind)), key=weight
+            (outcome.case for outcome in outcomes if outcome.fails(claim, self._kind)), key=weight
         )
 
 
-# From a failure to the smallest counterexample. Like a shard, any worker may do it.
+# Shrinking one failure, from the search's findings to a confirmed counterexample.
 
 
 _HYPOTHESIS_CALLS = 150
@@ -104,6 +111,7 @@ _SHRINK_CALLS = 30_000
 """The cases that shrinking may try for one failure, if no clock limits it."""
 
 _CAUSE_CELLS = 30
+"""The prover is asked for the cause of a counterexample with up to so many values."""
 
 
 @dataclass(frozen=True)
@@ -134,6 +142,7 @@ def shrink(subject: Subject, failure: Failure, seconds: float) -> Counterexample
             raise OutOfBudget
         return caller.failing(case, claim, kind, hasty=hasty)
 
+    # Each entry is a shrunk case, the finding that it came from, and whether shrinking ended.
     results: list[tuple[Case, Case, bool]] = []
     for position, (found, _) in enumerate(failure.findings[: 1 if kind == HANG else None]):
         start = found
@@ -172,7 +181,10 @@ def shrink(subject: Subject, failure: Failure, seconds: float) -> Counterexample
 
 
 def _by_hypothesis(subject: Subject, failure: Failure, origin: Shard, seconds: float) -> Case:
-    """Draw the shard again, this time letting Hypothesis see the failure."""
+    """Draw the shard again, this time letting Hypothesis see the failure and shrink it.
+
+    It gives the simplest failing case that it met, or the first finding if none was simpler.
+    """
     deadline, best, calls = time.monotonic() + seconds, failure.findings[0].case, 0
 
     def visit(cases: Sequence[Case]) -> float:
@@ -182,6 +194,7 @@ def _by_hypothesis(subject: Subject, failure: Failure, origin: Shard, seconds: f
         # Until the failure turns up, the scores must be those that steered the first run.
         outcomes = subject.objective.evaluate(cases, failure.claim if calls else None, deadline)
         failing = [seen.case for seen in outcomes if seen.fails(failure.claim, failure.kind)]
+        # Calls are counted from the first failure on, so the limit is on shrinking alone.
         calls += bool(calls or failing)
         if failing:
             best = min(best, *failing, key=weight)

@@ -1,6 +1,9 @@
 """What a campaign searches: a generator of cases, and an objective that scores them.
 
-Refuting claims, finding a worst ratio and finding a worst price are objectives.
+The search itself knows nothing of allocators or papers. It asks a `Generator` for cases to draw,
+change and simplify, and an `Objective` for the verdicts on them. A `Subject` holds the two
+together. `check` and `verify` use the objective `Refutation`, which takes the program's claims as
+they are. `worst` uses one whose tightness rises as a ratio gets worse.
 """
 
 from __future__ import annotations
@@ -30,14 +33,17 @@ class Solving(NamedTuple):
     """How much of a search goes to the solver."""
 
     share: float = 0
-    """Of the shards that it may have, while the claim in focus has slack."""
+    """The share of the eligible shards that it gets, while the claim in focus has slack."""
     share_without_slack: float = 0
+    """The same for a claim that was met with equality, or that has no tightness to raise."""
     steps: int = 0
+    """The steps of one of its shards, while the claim has slack."""
     flips: int = 0
+    """How many of those steps go to turning the code's comparisons round, at most."""
     steps_without_slack: int = 0
-    """By default, a fifth."""
+    """The steps of one of its shards for a claim without slack. 0 means a fifth of ``steps``."""
     on_every_turn: bool = False
-    """Whether it may also have those in which the arms take their turns."""
+    """Whether even the shards that go round the arms in turn are eligible."""
 
 
 class Arm(NamedTuple):
@@ -57,11 +63,17 @@ class Arm(NamedTuple):
 
     @property
     def examples(self) -> int:
+        """The most examples that one full shard of it runs."""
         return self.draws * self.batch + self.climb
 
 
 class Generator(ABC):
-    """Where cases come from: draws, small changes, the solver, and simplifications."""
+    """Where cases come from: draws, small changes, the solver, and simplifications.
+
+    A subclass has to give `arms`, `admit` and `chains`. The other methods do little or nothing by
+    default, and the search then goes without that kind of step. A generator is sent to every
+    worker, so it must be possible to pickle it.
+    """
 
     chains: int
     """How many cases a climb changes side by side."""
@@ -86,14 +98,15 @@ class Generator(ABC):
         """A changed case, fitted to the options; None if it cannot be."""
 
     def small_domains(self) -> Sequence[Domain]:
-        """Those whose small instances are to be swept."""
+        """The domains whose small instances are to be swept."""
         return ()
 
     def small_claims(self) -> Sequence[str]:
-        """The ids of the claims that are judged on them in bulk."""
+        """The ids of the claims that are judged in bulk on the small instances."""
         return ()
 
     def small_case(self, instance: Instance, seed: int) -> Case:
+        """The case for a small instance. The seed decides whatever else a run depends on."""
         return Case(instance, salt=seed % 2**24)
 
     def climb_steps(self, start: Case) -> int:
@@ -105,7 +118,7 @@ class Generator(ABC):
         return case
 
     def vary(self, case: Case, dice: Dice) -> Case | None:
-        """A local change to anything but the instance."""
+        """A local change to anything but the instance, or None if there is nothing else to vary."""
         return None
 
     def solve(self, case: Case, claim: str, allowance: Allowance) -> Solved:
@@ -117,7 +130,7 @@ class Generator(ABC):
         return ()
 
     def simpler_at_last(self, case: Case) -> Iterable[Case]:
-        """The same, for those that would not survive a change to the instance."""
+        """Simplifications that would not survive a change to the instance, and so come last."""
         return ()
 
     def floor(self, case: Case) -> Size:
@@ -125,7 +138,7 @@ class Generator(ABC):
         return Size.of(case.instance)
 
     def rolled(self, like: Case, size: Size, dice: Dice) -> Sequence[Case]:
-        """For that search, a fraction of a second's worth of new cases of one size."""
+        """New cases of one size, for shrinking to try. They take a fraction of a second to run."""
         return []
 
 
@@ -149,21 +162,29 @@ class Objective(ABC):
     def evaluate(
         self, cases: Sequence[Case], focus: str | None = None, until: float = math.inf
     ) -> list[Outcome]:
-        """As :meth:`Caller.evaluate`."""
+        """Run the cases, and give their outcomes in order.
+
+        With a ``focus``, only that claim has to be checked. The last cases may be left out after a
+        hang, or once the monotonic clock has passed ``until``.
+        """
 
     def scored(self, outcome: Outcome) -> Outcome:
-        """What it makes of the program's own verdicts on a case."""
+        """Turn the program's own verdicts on a case into verdicts on this objective's claims."""
         return outcome
 
     def aims(
         self, tally: Tally, beyond: Mapping[int, str] | None = None
     ) -> Mapping[int, str] | None:
-        """For some numbers of agents, a notion whose failure would be news. None: the claims."""
+        """What to look for on the code's paths. None means failures of the claims themselves.
+
+        Otherwise it gives, for some numbers of agents, a notion such as ``mms:3/4`` whose failure
+        would beat the worst case in the tally. ``beyond`` holds the aims that were used before.
+        """
         return None
 
 
 class Refutation(Objective):
-    """The claims as they are."""
+    """The objective of `check` and `verify`: the program's claims, with its own verdicts."""
 
     def __init__(self, caller: Caller) -> None:
         self._caller, self.command, self.name = caller, caller.program.command, caller.program.name
@@ -182,13 +203,14 @@ class Refutation(Objective):
 
 @dataclass(frozen=True)
 class Subject:
-    """It is pickled to reach the workers."""
+    """All that a worker needs in order to run a job of a search. It is pickled to get there."""
 
     generator: Generator
     objective: Objective
     caller: Caller | None = None
     """None if no code is under test, as in the search for a price. Then nothing can fail."""
     prover: SmallProofs | None = None
+    """It follows the code's paths at small sizes. Without one, the search takes no turns."""
 
     @property
     def program(self) -> Program | None:

@@ -17,6 +17,7 @@ KEPT_FINDINGS = 3
 """Shrinking can end in a local minimum, so it starts from several failures of each kind."""
 
 KEPT_KINDS = 4
+"""The most kinds of failure that are kept for one claim. Any further kinds are dropped."""
 
 
 class Finding(NamedTuple):
@@ -34,6 +35,7 @@ class Evidence:
     informative: int = 0
     undecided: int = 0
     largest: tuple[int, int] = (0, 0)
+    """The agents and goods of the largest example that was judged, with agents compared first."""
     tightness: float | None = None
     tightest: Case | None = None
     by_arm: Counter[str] = field(default_factory=Counter)
@@ -51,7 +53,11 @@ class Evidence:
 
     @property
     def telling(self) -> float | None:
-        """The tightness; or if that comes from a part that is always tied, that of the others."""
+        """The tightness that is worth reporting.
+
+        A claim may have a part that holds with equality on every instance. Its tightness is then
+        always 1, which says nothing, so that of the other parts is given.
+        """
         is_always_tied = self.tightness == 1 and not self.was_untied
         return self.below if is_always_tied and self.below else self.tightness
 
@@ -75,10 +81,11 @@ class Evidence:
             self.tightness, self.tightest = tightness, case
 
     def note(self, kind: str, finding: Finding) -> None:
+        """Keep a failure if it is among the smallest few of its kind."""
         if kind in self.findings or len(self.findings) < KEPT_KINDS:
             kept = self.findings.setdefault(kind, [])
             kept.append(finding)
-            kept.sort(key=lambda one: one.case.size)
+            kept.sort(key=lambda failure: failure.case.size)
             del kept[KEPT_FINDINGS:]
 
 
@@ -107,9 +114,9 @@ class Tally:
     untraced: str | None = None
     """The first thing in the code that the solver could not trace, if there is any."""
     traced: int = 0
-    """How many of its tasks could move the values all the same."""
+    """How many of the solver's tasks could move the values, and proposed some case."""
     blind: int = 0
-    """How many could not."""
+    """How many of its tasks could not, since the code hid its comparisons."""
 
     def of(self, claim: str) -> Evidence:
         if claim not in self.claims:
@@ -119,6 +126,11 @@ class Tally:
     def record(
         self, outcome: Outcome, shard: int | None = None, *, is_traced: bool = False
     ) -> None:
+        """Count one outcome.
+
+        ``shard`` is the index of the shard that drew the case, if it is a fresh draw. A case
+        ``is_traced`` if it comes from the solver or from a path of the code.
+        """
         case, is_judged = outcome.case, False
         size = Size.of(case.instance)
         self.steps.update(outcome.steps)
@@ -154,10 +166,12 @@ class Tally:
                 self.judged.add(size)
 
     def _stop(self, case: Case | None) -> None:
+        """Keep the smallest of the cases that were stopped as too slow."""
         if case and not (self.stopped and self.stopped.size <= case.size):
             self.stopped = case
 
     def merge(self, other: Tally, arm: str) -> None:
+        """Add a job's tally, and credit its informative examples to the source named ``arm``."""
         self.examples += other.examples
         self.judged = set(frontier(self.judged | other.judged))
         self.unreached |= other.unreached

@@ -2,6 +2,11 @@
 
 A counterexample at one value mostly has a neighbour at the next, which the solver finds in a
 moment. So those close in on the edge, and whole searches are spent only on the value that is left.
+
+For example, with alpha in 0.7..0.8, a search at 0.8 finds a counterexample. The solver *carries it
+over* to lower values, by bisection, until that stops working near some value such as 3/4. A whole
+search is then made at the simplest fraction there. If it breaks nothing, the edge is found. If it
+does, its counterexample is carried further down in the same way.
 """
 
 from __future__ import annotations
@@ -31,6 +36,7 @@ from fairlemma_spec.text import brief
 _STEPS = 1000
 """The value that holds and the one that fails end up closer than the range over this."""
 _WALKS, _WALK_STEPS = 4, 10
+"""The solver's walks that try to carry a failure over to another value, and the steps of each."""
 
 
 class Range(NamedTuple):
@@ -56,6 +62,8 @@ class Range(NamedTuple):
 
 
 class _Breach(NamedTuple):
+    """A value of the parameter at which a claim fails, with the case and the kind of failure."""
+
     value: Fraction
     claim: ClaimResult
     case: Case
@@ -87,6 +95,11 @@ class ThresholdSearch:
             return self._found()
 
     def _found(self) -> Report:
+        """Find an end of the range that fails, and close in from there towards the other end.
+
+        ``safe`` is that other end at first, and later the nearest value at which a whole search
+        broke nothing. It may lie on either side of the breach.
+        """
         safe, value = self._span.low, self._span.high
         report, breach = self._searched(value, 1 / 3)
         if not (breach or report.interrupted):
@@ -117,7 +130,11 @@ class ThresholdSearch:
         return self._report(replace(held, interrupted=report.interrupted), safe, breach)
 
     def _searched(self, value: Fraction, share: float) -> tuple[Report, _Breach | None]:
-        """With a share of the time that is left, but never so little that it means nothing."""
+        """Make a whole search at one value, and give its report and its first failure, if any.
+
+        It gets a share of the time that is left, but at least a quarter of the whole budget, since
+        a shorter search would mean nothing.
+        """
         how, name = self._how, self._span.parameter
         left = (how.budget or 0) - (time.monotonic() - self._started)
         budget = how.budget and max(share * left, how.budget / 4)
@@ -132,6 +149,8 @@ class ThresholdSearch:
 
     def _closed_in(self, safe: Fraction, breach: _Breach) -> tuple[Fraction, _Breach]:
         """The value to search next, and the nearest failure that follows from a known one."""
+        # This is the nearest value to which the failure did not carry over. Unlike at a safe value,
+        # no whole search has been made there.
         soft = safe
         while abs(gap := breach.value - soft) > self._step / 2:
             value = simplest_between(soft + gap / 3, soft + 2 * gap / 3)
@@ -139,6 +158,8 @@ class ThresholdSearch:
                 breach = nearer
             else:
                 soft = value
+        # The interval is widened a little towards the safe side, so that it can hold a simple
+        # fraction that lies just behind the soft value.
         back = soft - self._step / 2 * (1 if gap > 0 else -1)
         back = max(back, safe) if gap > 0 else min(back, safe)
         return simplest_between(back, breach.value - gap / 100), breach
@@ -148,6 +169,7 @@ class ThresholdSearch:
         return replace(case, parameters=parameters, is_planted=True)
 
     def _carried_over(self, breach: _Breach, value: Fraction) -> _Breach | None:
+        """The same failure at another value: on the same case, or on one that the solver finds."""
         subject, id = self._free, breach.claim.id
         start = self._with(breach.case, value)
         for walk in range(_WALKS + 1):

@@ -8,6 +8,14 @@ A ratio may only be approached, as a tie is. Its limit is then extrapolated from
 that come ever closer. If they show no simple limit, the instance's own ratio is reported. The
 search also looks just past a supposed limit, which may merely be a fraction near an irrational
 threshold.
+
+Ratios for goods and for costs are compared by their *slack*, which is 1 at equality, and lower when
+worse. The search sees the tightness 1/(1 + slack), which rises to 1 as the slack falls to 0.
+
+A *corner* is an instance in small numbers at which some of the code's comparisons are ties. For
+example, K·[1, 1] + [1, 0] comes ever closer to the corner [1, 1] as K grows, but always has a first
+good that is strictly better. Its ratio may tend to a value that the corner itself, where the code
+breaks the tie another way, does not have.
 """
 
 from __future__ import annotations
@@ -110,9 +118,14 @@ class WorstRatio(Objective):
 
     @property
     def blank(self) -> ClaimResult:
+        """The empty result of the program's own claim, whose ratio is sought."""
         return next(one for one in self.program.claims() if one.id == self.claim)
 
     def claims(self) -> list[ClaimResult]:
+        """The program's claims, and one more for each number of agents.
+
+        The claim that is measured is itself shown only if it fails.
+        """
         if self.blank.status is Status.NOT_APPLICABLE:
             return [self.blank]
         when = self.blank.informative_when
@@ -120,8 +133,8 @@ class WorstRatio(Objective):
             when += ", and it gave an inequality"
         return [
             *(
-                replace(one, only_on_failure=True) if one.id == self.claim else one
-                for one in self.program.claims()
+                replace(result, only_on_failure=True) if result.id == self.claim else result
+                for result in self.program.claims()
             ),
             *(ClaimResult(id, self.blank.statement, when) for id in self.ids.values()),
         ]
@@ -140,6 +153,7 @@ class WorstRatio(Objective):
         aims, scope = {}, self.program.scope
         is_cost = any(one.domain.setting.has_chores for one in scope.algorithms.values())
         for n, id in self.ids.items() if self.plain and not self.program.has_steps else ():
+            # This undoes the tightness 1/(1 + slack). With no example yet, the slack is 1.
             slack = min(1 / (tally.of(id).tightness or 0.5) - 1, 1)
             alpha = Fraction(slack).limit_denominator(60)
             if abs(alpha - Fraction(slack)) > 1e-5:
@@ -151,6 +165,12 @@ class WorstRatio(Objective):
         return aims
 
     def scored(self, outcome: Outcome) -> Outcome:
+        """Replace the verdict on the claim by one whose tightness stands for the case's ratio.
+
+        The new verdict is filed under the case's number of agents, and never fails, so that a bad
+        ratio is climbed further and not shrunk. The claim's own failure is kept only if it gives no
+        ratio, or if it is to end the search.
+        """
         verdicts, id = dict(outcome.verdicts), self.ids.get(outcome.case.instance.n_agents)
         if (verdict := verdicts.pop(self.claim, None)) is not None and id:
             with limited_to(work_for(outcome.case)):
@@ -172,6 +192,11 @@ class WorstRatio(Objective):
         return outcome._replace(verdicts=verdicts, aside=[*map(self.scored, outcome.aside)])
 
     def ratio(self, verdict: Verdict, allocation: Allocation | None) -> Ratio | None:
+        """The exact ratio of one run, or None if it has none.
+
+        For a notion made of an allocator, it is the best α that the allocation meets. For any other
+        claim it comes from the two sides of the verdict's inequality.
+        """
         if not self.plain:
             found = existence.of_sides(verdict)
             if found and self.notion:
@@ -228,8 +253,8 @@ class _SizedCases(Generator):
         return [
             arm._replace(focus=self._ids[n])
             for n, (low, high) in self._sizes.items()
-            for some in [max(low, min(high, 3 * n))]
-            for goods in dict.fromkeys([(low, high), (some, some), (high, high)])
+            for usual in [max(low, min(high, 3 * n))]
+            for goods in dict.fromkeys([(low, high), (usual, usual), (high, high)])
             for arm in self._inner.arms_of_size(self._claim, n, goods)
         ]
 
@@ -257,7 +282,12 @@ class _SizedCases(Generator):
 
 
 _CLOSE = 9.9e-7
+"""An instance stands for a limit if its ratio is this close to it: just under a millionth."""
 _LONG, _WALKS, _FAR_PAST = 10**4, 4, 100
+"""A ratio with a denominator above `_LONG` gets up to `_WALKS` walks of the solver.
+
+The far side of a limit is probed at `_FAR_PAST` times a case's multiple of its corner.
+"""
 _CALLS = 2000
 """The cases that shrinking may try for one number of agents."""
 _LINE_SECONDS, _FAMILY_SECONDS = 3.0, 1.0
@@ -270,7 +300,7 @@ negative factor, minus that rest."""
 def polished(
     objective: WorstRatio, case: Case, seconds: float, found_by: str, *, is_imprecise: bool = False
 ) -> Worst | None:
-    """None if a fresh process gives no ratio for the case.
+    """The search's worst case as a result, or None if a fresh process gives no ratio for it.
 
     Calls that overflow or round are passed over, unless the case ``is_imprecise`` itself.
     """
@@ -291,6 +321,11 @@ class _Polisher:
         self._objective, self._case, self._agents = objective, case, case.instance.n_agents
 
     def result(self, until: float) -> Worst | None:
+        """Find the limit of the case's ratio, shrink the case, and run it in a fresh process.
+
+        A limit that is not attained is then written with ε, if it can be. For an allocator, a
+        family of larger instances is sought as well.
+        """
         objective, ratio = self._objective, self._ratio(self._case)
         if ratio is None:
             return None
@@ -303,7 +338,9 @@ class _Polisher:
             if is_due and time.monotonic() < until:
                 allowance = Allowance(seed, 60, 0, until - time.monotonic())
                 for case in objective.generator.solve(found[0], objective.claim, allowance).cases:
-                    near = self._limit(case, its) if (its := self._ratio(case)) else found
+                    near = (
+                        self._limit(case, its_ratio) if (its_ratio := self._ratio(case)) else found
+                    )
                     if not found[1].is_as_bad_as(near[1]):
                         found, self._found_by = near, "tracing"
         self._case, worst = found
@@ -311,11 +348,12 @@ class _Polisher:
         calls = count()
 
         def kept(case: Case) -> Case | None:
+            """Shrinking's test: the case, if its ratio is as bad, or still close to the limit."""
             if time.monotonic() > until or next(calls) > _CALLS:
                 raise OutOfBudget
-            its = self._ratio(case)
-            is_close = its and is_limit and self._is_close(its, worst)
-            return case if is_close or (its and its.is_as_bad_as(worst)) else None
+            its_ratio = self._ratio(case)
+            is_close = its_ratio and is_limit and self._is_close(its_ratio, worst)
+            return case if is_close or (its_ratio and its_ratio.is_as_bad_as(worst)) else None
 
         minimiser = Minimiser(objective.generator, self._case, kept)
         minimiser.run()
@@ -324,6 +362,8 @@ class _Polisher:
             tidy = self._sorted(best)
             best = (tidy and kept(tidy)) or best
         results = filter(None, map(self._afresh, [best, first]))
+        # The fresh run may be milder than the worst ratio. Either that ratio is a limit, or the
+        # shrunk case did not repeat, and the search's own case may be the better one.
         if (result := next(results, None)) and not result.exact.is_as_bad_as(worst):
             if is_limit and self._is_close(result.exact, worst):
                 result = self._with_epsilon(best, worst) or replace(
@@ -343,7 +383,10 @@ class _Polisher:
         return generator_for(self._objective.caller)
 
     def _slack(self, instance: Instance, like: Case | None = None) -> Fraction | None:
-        """For any instance that the code takes as it is, even one that is larger than asked."""
+        """The slack of an instance that the code takes as it is, even one larger than asked for.
+
+        It is None if the instance would have to be fitted, or if its ratio is a root.
+        """
         case = replace(like or self._case, instance=instance)
         taken = self._of_any_size.admit(case)
         is_as_it_is = taken and taken.instance.content == instance.content
@@ -390,6 +433,10 @@ class _Polisher:
         return self._objective.generator.admit(replace(case, instance=tidy)) if tidy else None
 
     def _ratio(self, case: Case | None) -> Ratio | None:
+        """Run a case for its ratio. It has none with another number of agents.
+
+        Nor has it one if the call loses precision, unless such calls are what is being measured.
+        """
         objective = self._objective
         if case is None or case.instance.n_agents != self._agents:
             return None
@@ -400,20 +447,28 @@ class _Polisher:
         return self._shown(objective.ratio(verdict, outcome.allocation))
 
     def _shown(self, ratio: Ratio | None) -> Ratio | None:
-        """No α is better than 1; and a paper's ratio is the share of its allowance that is used."""
+        """A ratio as it is reported.
+
+        No α is better than 1. A paper's ratio is the share of its allowance that is used.
+        """
         if ratio and self._objective.notion:
             return Ratio(Fraction(1)) if ratio.base >= 1 else ratio
         is_paper = self._objective.program.has_steps
         return replace(ratio, is_inverted=True) if ratio and is_paper else ratio
 
     def _is_close(self, found: Ratio, limit: Ratio) -> bool:
+        """Whether an instance with the ratio ``found`` may stand for a limit."""
         gap = found.slack if math.isinf(float(limit)) else abs(float(found) - float(limit))
         # If the limit breaks the claim, so must the instance that stands for it.
         alpha = float(self._objective.alpha)
         return gap <= min(_CLOSE, abs(alpha - float(limit)) / 2 or 1)
 
     def _limit(self, near_tie: Case, ratio: Ratio) -> tuple[Case, Ratio]:
-        """Where a case's ratio goes as its near ties close, and a case that comes close to that."""
+        """Where a case's ratio goes as its near ties close, and a case that comes close to that.
+
+        The case is read as K·corner + rest, and is run again with 10K and 100K. If those show no
+        simple limit, the case and its ratio come back as they are.
+        """
         for start, ray in () if self._is_imprecise else self._rays(near_tie):
             far, farther = (self._ratio(ray(start * k)) for k in (10, 100))
             if not (far and farther and farther.is_as_bad_as(far) and far.is_as_bad_as(ratio)):
@@ -429,9 +484,14 @@ class _Polisher:
             # Past a true limit the code takes another path. If the ratio falls on, the corner is
             # only a fraction that lies near the real edge, as 4181/6765 does near 1/φ.
             past = ray(-start * _FAR_PAST)
-            its = self._ratio(past)
-            if past and its and not limit.is_as_bad_as(its) and self._is_close(its, limit):
-                return past, its
+            past_ratio = self._ratio(past)
+            if (
+                past
+                and past_ratio
+                and not limit.is_as_bad_as(past_ratio)
+                and self._is_close(past_ratio, limit)
+            ):
+                return past, past_ratio
             for case in map(ray, (10**k for k in range(80))):
                 found = self._ratio(case)
                 if case and found and (self._is_close(found, limit) or found.is_as_bad_as(limit)):
@@ -445,6 +505,8 @@ class _Polisher:
         top = max(values, default=0)
         if top < 10**5:
             return
+        # The solver builds its cases with the multiple NEARLY. For any other case, the multiple is
+        # estimated by rounding the values to simple fractions of the largest.
         plain = in_whole_units([Fraction(v, top).limit_denominator(10**4) for v in values])[1]
         for factor in dict.fromkeys([NEARLY, round(top / max(plain))]):
 
@@ -463,6 +525,7 @@ class _Polisher:
                 yield factor, ray
 
     def _afresh(self, case: Case) -> Worst | None:
+        """Run a case in a new process, and write it up with the ratio that it has there."""
         objective = self._objective
         objective.caller.close()
         if not (call := tightest_call(objective.caller, case, objective.claim)):

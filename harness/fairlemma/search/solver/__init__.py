@@ -8,6 +8,14 @@ values, one of them is pinned to its present value, and a value that is rounded 
 The solver runs beside the code under test, and only proposes. Whatever it finds is run again on
 plain numbers, and judged like any example. This module has what a search and the solver both speak
 of.
+
+For example, let the code see that a > b, and then that b + c ≥ a, where a, b and c are values. It
+does the same wherever those two *facts* hold. If it leaves an agent with c where she is owed a, the
+program minimises c subject to a = 1 and the facts. A fact that stops the ratio from falling further
+is a *wall*.
+
+`aims` turns instances into points and claims into linear goals, and `witnesses` does so for shares
+and optima. `descent` has the linear programs and the walk. `steps` runs one task.
 """
 
 from __future__ import annotations
@@ -36,9 +44,13 @@ def unsolvable(domain: Domain) -> str | None:
 
 
 class Allowance(NamedTuple):
+    """What one task of the solver may spend, and how it is to walk."""
+
     seed: int
     steps: int
+    """The steps of the descent, which lowers the claim's ratio."""
     flips: int
+    """The steps before it, each of which tries to give a comparison in the code a new answer."""
     seconds: float
     like: Mapping[str, Any] | None = None
     """Other parameters. The walk then starts on the path that the case takes with those."""
@@ -49,6 +61,8 @@ class Allowance(NamedTuple):
 
 
 class Solved(NamedTuple):
+    """The cases that the solver proposes. None of them has been judged yet."""
+
     cases: Sequence[Case] = ()
     untraced: str | None = None
     """The first thing in the code that could not be traced, if there is any."""

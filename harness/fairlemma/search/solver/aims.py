@@ -1,4 +1,13 @@
-"""What a descent lowers: one inequality of a claim, as linear forms that hold good near a point."""
+"""What a descent lowers: one inequality of a claim, as linear forms that hold good near a point.
+
+A linear program needs variables and an objective. `Space` gives the variables: one for each value
+of an instance, or one for several values that the domain ties together. An `Aim` gives the
+objective, as a `Goal` that sets what an agent *has* against what she is *owed*. For example, if
+agent 0 of two holds good 0 of three, proportionality sets v₀ against (v₀ + v₁ + v₂)/2.
+
+A form is a `Terms`, which maps the name of each variable to its coefficient. A variable's name is
+its number as a string, and the empty name holds the constant.
+"""
 
 from __future__ import annotations
 
@@ -41,11 +50,13 @@ class Space:
         self.start: list[Number] = []
         self._cells: list[list[tuple[int, int]]] = []
         """For each agent and good, its variable and its sign."""
-        in_order = sorted(domain.restrictions, key=lambda one: -one.stage)
+        # Values share a variable if a restriction gives them one name, as identical rows do. The
+        # restriction of the latest stage is asked first.
+        in_order = sorted(domain.restrictions, key=lambda rule: -rule.stage)
         for agent, valuation in enumerate(start.valuations):
             self._cells.append([])
             for good, value in enumerate(valuation.singles):
-                names = (one.variable(agent, good, value) for one in in_order)
+                names = (rule.variable(agent, good, value) for rule in in_order)
                 key = next((name for name in names if name is not None), (agent, good))
                 variable = variables.setdefault(key, len(variables))
                 self.start[variable : variable + 1] = [magnitude(value)]
@@ -55,13 +66,16 @@ class Space:
         self.facts = [*self._facts()]
 
     def _facts(self) -> Iterable[Inequality]:
+        """The inequalities that keep a point in the domain, starting with each variable ≥ 0."""
         yield from (Inequality({name: 1}, AT_LEAST) for name in self.names)
         recorder = self.recorder(self.start)
         rows = self.domain.items.as_goods(self._traced_rows(recorder))
-        every = [facts for one in self.domain.restrictions for facts in one.facts(rows)]
-        for one in self.domain.restrictions:
+        every = [
+            facts for restriction in self.domain.restrictions for facts in restriction.facts(rows)
+        ]
+        for restriction in self.domain.restrictions:
             # Of each choice, it keeps the first that is so at the start.
-            for options in one.choices(gains_in(rows, are_tables=False)):
+            for options in restriction.choices(gains_in(rows, are_tables=False)):
                 every += [next(x for x in options if all(x.relation(y.now, 0) for y in x.forms))]
         for relation, forms in every:
             for form in (form for form in forms if form.terms):
@@ -92,6 +106,7 @@ class Space:
         return [[Traced(recorder, {self.names[v]: sign}) for v, sign in row] for row in self._cells]
 
     def traced(self, recorder: Recorder) -> Instance:
+        """The instance at a recorder's point, in numbers that tell it of each comparison."""
         return with_rows(self._start, self._traced_rows(recorder))
 
     def instance(self, point: Point) -> Instance:
@@ -100,6 +115,7 @@ class Space:
     def fitted(self, point: Point) -> Point | None:
         """The nearest point in the domain, if there is one."""
         domain = self.domain
+        # With no facts but that each variable is at least 0, every point is in the domain.
         if not (domain.assumption or len(self.facts) > len(self.names)):
             return point
         # With a largest value, a common total comes from rounding and not from multiplying.
@@ -110,6 +126,8 @@ class Space:
         for cells, valuation in zip(self._cells, found.valuations):
             for (variable, _), value in zip(cells, valuation.singles):
                 moved[variable] = magnitude(value)
+        # Fitting may have changed a sign, or parted values that share a variable. No point of this
+        # space stands for such an instance.
         return moved if self.instance(moved) == found else None
 
 
@@ -122,7 +140,10 @@ def plus(one: Terms, other: Terms) -> Terms:
 
 
 class Goal(NamedTuple):
-    """The largest of ``has`` must reach the least of ``owed``, which has this sign."""
+    """One inequality to break: the largest of ``has`` must reach the least of ``owed``.
+
+    ``sign`` is that of what is owed: 1 for goods, and -1 for chores.
+    """
 
     has: Sequence[Terms]
     owed: Sequence[Terms]
@@ -133,6 +154,7 @@ class Path(NamedTuple):
     """One traced run."""
 
     facts: Mapping[Hashable, Inequality]
+    """The comparisons that it made, in order. They describe its polyhedron."""
     outcome: Any
     """The bundles, or the parts of a claim."""
 
@@ -147,9 +169,15 @@ class Part(NamedTuple):
 
 
 class Aim(ABC):
-    """Beside the point, a goal may depend on a *guess*: a witness, or an algorithm's choices."""
+    """How to run the code for one claim, and how to read linear goals from a traced run.
+
+    The descent calls `run` on a traced instance, and then asks for the `goals` on that path. Beside
+    the point, a goal may depend on a *guess*: an allocation that stands in for the best one, or an
+    algorithm's free choices. The descent changes that with `settled` and `varied`.
+    """
 
     guess_steers_the_run = False
+    """Whether the code's path depends on the guess, so that a new guess needs a new trace."""
 
     def __init__(self, space: Space, dice: random.Random) -> None:
         self.space, self.dice = space, dice
@@ -160,7 +188,7 @@ class Aim(ABC):
 
     @abstractmethod
     def goals(self, path: Path, point: Point, guess: Any, most: int) -> Iterable[tuple[Goal, Path]]:
-        """Up to so many, each with the facts that bear on it. The claim may have none here."""
+        """Up to ``most`` goals, each with the facts that bear on it. There may be none here."""
 
     def settled(self, point: Point, guess: Any) -> Any:
         """A guess that suits this point, starting from an earlier one or from None."""
@@ -197,6 +225,7 @@ class Stated(Aim):
         self._keeps_to_the_reported = is_measured and dice.random() < 0.75
 
     def run(self, instance: Instance, guess: Any) -> list[Part]:
+        """Check the claim, and collect the sides of the inequalities that it states on the way."""
         parts: list[Part] = []
         recorder = getattr(instance.totals[0], "tracer", None)
 
@@ -209,12 +238,13 @@ class Stated(Aim):
             return parts
         facts = verdict.witness.facts if verdict is not None and verdict.witness else {}
         sides = {id(facts.get("left")), id(facts.get("right"))}
-        return [one for one in parts if {id(one.has), id(one.owed)} == sides]
+        return [part for part in parts if {id(part.has), id(part.owed)} == sides]
 
     def varied(self, guess: Any) -> Any:
         return self._vary and self._vary(guess, self.dice)
 
     def goals(self, path: Path, point: Point, guess: Any, most: int) -> Iterator[tuple[Goal, Path]]:
+        """The parts of the claim as goals, mostly from the tightest at this point."""
         value, facts = self.space.recorder(point).value, [*path.facts.items()]
         found = []
         for part in path.outcome[self._some] or path.outcome:
@@ -235,7 +265,10 @@ class Stated(Aim):
 
 
 def _sides(part: Part) -> tuple[Terms, Terms]:
-    """As forms. If nothing is owed, what is taken away on the other side stands for it."""
+    """What is had and what is owed in a part, as forms. Both are empty if neither can move.
+
+    A ratio needs something to be owed. So a part such as a − b ≥ 0 is read as a ≥ b.
+    """
     sides = [_rational(part.has), _rational(part.owed)]
     if not (forms := [side for side in sides if isinstance(side, Linear)]):
         return {}, {}
@@ -246,6 +279,7 @@ def _sides(part: Part) -> tuple[Terms, Terms]:
 
 
 def _rational(side: Any) -> Any:
+    """A side with any square root in it replaced by a nearby fraction."""
     return side.factor * exact(math.sqrt(side.radicand)) if isinstance(side, Root) else side
 
 
@@ -256,6 +290,7 @@ def _is_trivial(goal: Goal, facts: Sequence[tuple[Hashable, Inequality]]) -> boo
 
 
 def _is_parallel(one: Terms, other: Terms) -> bool:
+    """Whether two forms of several terms are positive multiples of each other, or nearly so."""
     if one.keys() != other.keys() or len(one) < 2:
         return False
     rates = [float(one[name] / other[name]) for name in one]

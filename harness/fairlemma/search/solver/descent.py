@@ -1,7 +1,18 @@
 """The descent from polyhedron to polyhedron, towards the worst ratio.
 
-Each step crosses a facet that holds the ratio back, changes the guess, or moves a few values.
-A step for the worse is taken now and then, as in annealing.
+Each path of the code holds on one polyhedron of instances. A linear program finds the worst point
+of one, but there are far too many to try them all. So the `Descent` makes a local search. Each step
+crosses a facet that holds the ratio back, changes the guess, or moves a few values. It traces the
+code at the new point, and solves the new polyhedron. A step for the worse is taken now and then, as
+in annealing.
+
+For example, if the ratio would fall further but for the fact a > b, the optimum lies against that
+facet, and its dual value shows it. The next point has a just below b, where the code takes its
+other branch.
+
+The programs are in floats, which is safe, since every point is only a proposal. `corners` turns the
+best one into small whole numbers. `flipped` is a second kind of walk, with no goal, which seeks
+branches of the code that have not been taken.
 """
 
 from __future__ import annotations
@@ -33,15 +44,18 @@ LARGEST = 1e4
 
 
 class Row(NamedTuple):
+    """A constraint: the columns, times their ``entries``, sum to between ``low`` and ``high``."""
+
     entries: dict[int, float]
     low: float
     high: float = math.inf
     margin: float = 0.0
+    """How far ``low`` was raised to keep the point off the facet."""
 
 
 class WorstPoint(NamedTuple):
     ratio: float
-    """Without the margins. It is negative for chores, so that lower is always worse."""
+    """The least ratio, as it would be without the margins. For chores it is negative."""
     point: list[float]
     walls: list[Row]
     """The facets that keep the ratio from falling further."""
@@ -50,7 +64,11 @@ class WorstPoint(NamedTuple):
 def entries_of(
     terms: Terms, count: int, scale: float, unit: float | None = None
 ) -> dict[int, float]:
-    """A form over the columns, in a unit or with 1 as its largest. The constant comes last."""
+    """A form as the entries of a row, divided by ``unit`` or else by its largest coefficient.
+
+    The variables have the first ``count`` columns. The constant is divided by ``scale``, the size
+    of the point, and goes in the next column unless it is negligible.
+    """
     entries = {int(name): float(c) for name, c in terms.items() if name}
     unit = unit or max(map(abs, entries.values()), default=1)
     if "" in terms and abs(constant := float(terms[""]) / scale) > 1e-8 * unit:
@@ -63,6 +81,8 @@ def goal_rows(space: Space, goal: Goal, point: Point) -> tuple[float, list[Row]]
     count, value = len(space.names), space.recorder(point).value
     unit = max((abs(float(c)) for one in goal.owed for name, c in one.items() if name), default=1)
     scale = abs(float(min(map(value, goal.owed)))) / unit or float(max(*point, 1))
+    # Each form that is owed is at least ±1, and each that is had is at most the last column. So the
+    # least value of that column is the ratio.
     rows = [Row(entries_of(terms, count, scale, unit), goal.sign) for terms in goal.owed]
     for terms in goal.has:
         rows.append(Row({**entries_of(terms, count, scale, unit), count + 1: -1}, -math.inf, 0))
@@ -70,7 +90,12 @@ def goal_rows(space: Space, goal: Goal, point: Point) -> tuple[float, list[Row]]
 
 
 class Polyhedra:
-    """One warm program. Neighbouring polyhedra share most of their rows."""
+    """Finds the worst point of one polyhedron after another, with a single linear program.
+
+    Neighbouring polyhedra share most of their rows, so `worst` only adds and drops those that
+    differ, and the program starts warm. Its columns are the variables, the multiplier of the
+    constants, and the ratio, which is minimised.
+    """
 
     def __init__(self, space: Space, dice: random.Random) -> None:
         self._space, self._dice, self._count = space, dice, len(space.names)
@@ -84,9 +109,11 @@ class Polyhedra:
     def worst(
         self, facts: Mapping[Hashable, Inequality], goal: Goal, point: Point
     ) -> WorstPoint | None:
+        """The worst point for a goal where the facts hold, or None if the program finds none."""
         scale, defining = goal_rows(self._space, goal, point)
         wanted: dict[Hashable, Row] = {(*row.entries.items(), row.low): row for row in defining}
         for key, fact in *self._own.items(), *facts.items():
+            # A row with a constant in it depends on the scale, and can be used again only at that.
             key = (key, scale) if "" in fact.terms else key
             wanted[key] = self._rows.get(key) or self._row(fact, scale, point)
         self._load(wanted)
@@ -94,6 +121,7 @@ class Polyhedra:
         if solved is None:
             return None
         tight = [(row, dual) for row, dual in zip(self._rows.values(), solved.duals) if dual]
+        # A dual is the cost of raising its row's bound by 1, so this takes out the margins.
         ratio = solved.cost - sum(row.margin * dual for row, dual in tight)
         walls = [row for row, dual in tight if row.margin and dual > 1e-9]
         return WorstPoint(ratio, solved.x[: self._count], walls)
@@ -110,6 +138,7 @@ class Polyhedra:
         return Row(entries, margin, margin=margin)
 
     def _load(self, wanted: Mapping[Hashable, Row]) -> None:
+        """Make the program's rows the wanted ones. ``_rows`` stays in the program's own order."""
         gone = [at for at, key in enumerate(self._rows) if key not in wanted]
         self._program.drop_rows(gone)
         self._rows = {key: row for key, row in self._rows.items() if key in wanted}
@@ -126,10 +155,18 @@ _SCALE = 10**10
 
 _TOLERANCE = 1e-7
 ALL_PARTS = 8
+"""How many parts of a claim are solved for in a thorough visit. A quick one takes two."""
 _VARY, _KICK, _SETTLE = 0.25, 0.25, 0.4
+"""The chances of the kinds of step.
+
+A step varies the guess, or *kicks* some values at random, or else crosses a wall. After a crossing,
+the guess may be *settled*: fitted to the new point.
+"""
 
 
 class Foothold(NamedTuple):
+    """A place that the descent has reached: a traced point, and the optimum of its polyhedron."""
+
     point: Point
     guess: Any
     path: Path
@@ -143,7 +180,11 @@ class Foothold(NamedTuple):
 
 
 class Descent:
-    """One walk from polyhedron to polyhedron. Each call of `step` traces the code once more."""
+    """One walk from polyhedron to polyhedron. Call `step` as often as wanted, and read ``best``.
+
+    A step traces the code once at most. ``best`` is the foothold with the least slack so far, and
+    is None until some trace has given a goal.
+    """
 
     def __init__(
         self,
@@ -164,6 +205,7 @@ class Descent:
     def step(self) -> None:
         here, dice = self._here, self._dice
         roll = dice.random()
+        # No trace has given a goal yet, so the start is shaken and tried again.
         if here is None:
             point, guess = self._origin
             guess = guess and self._aim.varied(guess)
@@ -183,9 +225,12 @@ class Descent:
         self._take(found)
 
     def _take(self, found: Foothold | None) -> None:
+        """Move to a foothold if it is no worse than the present one, or by chance if it is."""
         if found is None:
             return
         ratio = found.optimum.ratio
+        # This is the rule of annealing: a rise in slack is accepted with a chance that falls off
+        # exponentially, on the scale of the heat times the ratio.
         allowed = _TOLERANCE - self._heat * abs(ratio) * math.log(1 - self._dice.random())
         if self._here is None or found.slack - self._here.slack < allowed:
             self._here = found
@@ -193,6 +238,7 @@ class Descent:
             self.best = found
 
     def _crossed(self, optimum: WorstPoint) -> list[float]:
+        """A point just beyond one or a few of the walls, reached in a random direction."""
         point, dice = list(optimum.point), self._dice
         for wall in dice.choices(optimum.walls, k=dice.choice((1, 1, 2, 4))):
             push = {k: c * (1 - dice.random()) for k, c in wall.entries.items() if k < len(point)}
@@ -203,6 +249,7 @@ class Descent:
         return point
 
     def _kicked(self, start: Sequence[float], count: int) -> list[float]:
+        """The point with ``count`` changes, each to near its old value, another's, or any value."""
         point, dice = list(start), self._dice
         for _ in range(count):
             at = dice.randrange(len(point))
@@ -211,6 +258,10 @@ class Descent:
         return point
 
     def _visit(self, near: Sequence[float], guess: Any, *, settle: bool = False) -> Foothold | None:
+        """Trace the code near a point, and solve its polyhedron.
+
+        With ``settle``, the guess is first fitted to the point, and more parts are solved for.
+        """
         point = whole_near(self._space, near)
         if point is None:
             return None
@@ -223,6 +274,7 @@ class Descent:
 
 
 def whole_near(space: Space, near: Sequence[float]) -> Point | None:
+    """A point of floats, scaled up to large whole numbers and fitted into the domain."""
     scale = min(space.domain.max_value or _SCALE, _SCALE) / (max(map(abs, near)) or 1)
     return space.fitted([round(abs(value) * scale) for value in near])
 
@@ -236,7 +288,7 @@ def worst_place(
         for goal, part in aim.goals(path, point, guess, most)
         if (optimum := polyhedra.worst(part.facts, goal, point))
     )
-    return min(places, key=lambda one: one.slack, default=None)
+    return min(places, key=lambda place: place.slack, default=None)
 
 
 # From the worst point of a polyhedron, in floats, to small whole numbers.
@@ -249,9 +301,15 @@ _DENOMINATOR, _LARGEST = 10**4, 10**9
 
 
 def corners(space: Space, place: Foothold) -> list[Point]:
+    """Points in whole numbers that have the worst ratio of a polyhedron, or come close to it.
+
+    They are: one that attains it, if there is any; the corner of the closed polyhedron, where the
+    code may take another path; and `NEARLY` times that corner plus a point inside.
+    """
     count, goal = len(space.names), place.goal
     scale, defining = goal_rows(space, goal, place.point)
     facts = [*space.facts, *place.path.facts.values()]
+    # The scale is free, so a strict fact can be made to hold by a gap of 1.
     closed, strict = (
         [
             Row(entries_of(fact.terms, count, scale), 0, 0)
@@ -277,7 +335,10 @@ def corners(space: Space, place: Foothold) -> list[Point]:
 
 
 def _least(count: int, rows: Iterable[Row], *, last: bool = False) -> list[float] | None:
-    """The point with the least sum, or with the least last variable."""
+    """The point with the least sum, or with the least last variable; None if there is none.
+
+    The columns are those of `Polyhedra`.
+    """
     program = FloatProgram()
     for _ in range(count):
         program.add_column(not last, {})
@@ -309,6 +370,7 @@ def _whole(space: Space, solved: Sequence[float] | None) -> Iterator[Point | Non
 
 
 def _multiples(values: Sequence[float]) -> list[Number] | None:
+    """Whole numbers in nearly these proportions, or None if they would be too large."""
     top = max(values)
     if top < 1e-9:
         return [0] * len(values)
@@ -326,7 +388,14 @@ _OTHERS = {
     EQUAL: (UNEQUAL,),
     UNEQUAL: (EQUAL,),
 }
+"""For a fact about a form f, the other answers to seek, as relations of −f to 0."""
 _MOST_VALUE, _REACH, _NODES, _MOST_ROWS = 10**6, 100, 50, 300
+"""The limits of a flip.
+
+The case's own values serve as a start only below `_MOST_VALUE`. Whole numbers are sought within
+`_REACH` of the solution in floats, in up to `_NODES` nodes. Of the facts before the flipped one,
+the last `_MOST_ROWS` are kept.
+"""
 
 
 def flipped(
@@ -355,6 +424,7 @@ def flipped(
             wanted = Inequality({name: sign * c for name, c in facts[at].terms.items()}, relation)
             earlier = facts[max(at - _MOST_ROWS, 0) : at]
             found = _nearest(space, point, [*earlier, wanted], dice)
+            # If the earlier facts forbid the new answer, it is sought without them.
             point = found or _nearest(space, point, [wanted], dice)
         else:
             point = None
@@ -364,7 +434,11 @@ def flipped(
 def _nearest(
     space: Space, point: Point, facts: Sequence[Inequality], dice: random.Random
 ) -> Point | None:
-    """Whole numbers at which the facts hold. Each variable has a column up, and one down."""
+    """A nearby point of whole numbers at which the facts hold, or None if none is found.
+
+    Each variable has a column for how far it rises, and one for how far it falls. Their sum is
+    minimised, with random weights, so that another try may find another point.
+    """
     program, count, here = FloatProgram(), len(point), space.recorder(point)
     most = space.domain.max_value or math.inf
     for room in [*(most - float(value) for value in point), *map(float, point)]:
@@ -372,6 +446,7 @@ def _nearest(
     for fact in *space.facts, *facts:
         names = [name for name in fact.terms if name]
         unit, whole = in_whole_units([fact.terms[name] for name in names])
+        # With whole coefficients and whole moves, a strict bound becomes the next whole number.
         need = -Fraction(here.value(fact.terms), unit)
         low = (
             need

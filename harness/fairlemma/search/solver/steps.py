@@ -1,4 +1,13 @@
-"""In the child process: one task of the solver, on an allocator or on a paper."""
+"""In the child process: one task of the solver, on an allocator or on a paper.
+
+A task first flips comparisons, to reach new branches of the code, and then descends towards the
+worst ratio of its claim (see `descent`). This module runs the code on traced numbers for both, and
+deals with code that does not take well to them.
+
+Such code may turn a value into a float, which *pins* it: the trace then holds only at that exact
+value. A trace that raises, or that has as many pins as there are variables, is *blind*. If the
+first few are all blind, the task ends, and says what was in the way.
+"""
 
 from __future__ import annotations
 
@@ -44,11 +53,11 @@ _FACTS_A_STEP = 250
 
 
 class _GiveUp(Exception):
-    pass
+    """The code cannot be traced to any purpose. The task ends with what it has proposed."""
 
 
 class _NeedsCopies(Exception):
-    pass
+    """The task has to begin again, with watched copies of the code."""
 
 
 class _NoResult(Exception):
@@ -67,8 +76,11 @@ class _SolverRun:
         self._found: list[Case] = []
         self._spent = self._blind = 0
         self._obstacle: str | None = None
+        """The first thing that was in the way of a trace, in words."""
         self._has_seen = False
-        # That is needed to make a share small, and only hinders where it is to be large.
+        """Whether any trace was not blind."""
+        # Half of the tasks also record why no partition beats a maximin share. That is needed to
+        # make a share small, and only hinders where it is to be large.
         self._holds_shares = dice.random() < 0.5
 
     def solve(self, guess: Any, *, has_goal: bool) -> Solved:
@@ -82,6 +94,7 @@ class _SolverRun:
         return Solved(self._found, self._obstacle, bool(self._obstacle) and not self._has_seen)
 
     def _steps(self, count: int) -> Iterator[None]:
+        """Yield once for each step, until the steps or the time are used up."""
         self._spent = 0
         while self._spent < count and time.monotonic() < self._until:
             self._spent += 1
@@ -104,6 +117,7 @@ class _SolverRun:
                 self._propose(point, guess)
 
     def _descend(self, guess: Any) -> None:
+        """Propose the best place of a descent and its corners, even if the descent is cut short."""
         descent = Descent(self._space, self._aim, self._trace, guess, self._dice)
         try:
             for _ in self._steps(self._allowance.steps):
@@ -114,6 +128,10 @@ class _SolverRun:
                     self._propose(point, best.guess)
 
     def _trace(self, point: Point, guess: Any, *, keeps_sites: bool = False) -> Path | None:
+        """Run the code at a point on traced numbers, and give its path, or None if it is blind.
+
+        With ``keeps_sites``, each fact also has the place in the code that asked for it.
+        """
         recorder = self._space.recorder(point, keeps_sites=keeps_sites)
         recorder.holds_shares = self._holds_shares
         try:
@@ -138,7 +156,10 @@ class _SolverRun:
         return Path(recorder.facts, outcome)
 
     def _failed(self, point: Point, guess: Any, error: Exception) -> None:
-        """An error that plain numbers bring too is the code's own, and the point is worth a run."""
+        """Find out whether an error in a traced run is the code's own, or comes from tracing.
+
+        If plain numbers bring an error too, the point is proposed, since it may be a crash.
+        """
         try:
             self._aim.run(self._space.instance(point), guess)
         except Exception:
@@ -151,16 +172,17 @@ class _SolverRun:
         return self._unseen(f"on traced numbers it {story}")
 
     def _unseen(self, obstacle: str | None) -> None:
+        """Count a blind trace, and give up if there have been several and no other."""
         self._obstacle, self._blind = self._obstacle or obstacle, self._blind + 1
         if self._blind >= _PATIENCE and not self._has_seen:
             raise _GiveUp
 
 
 def solved(choice: Choice, start: Case, allowance: Allowance, code: Code) -> Solved:
-    """With no claim, it only flips comparisons.
+    """Carry out one task. With no claim, it only flips comparisons.
 
-    Watched copies follow floats and arrays too, but run more slowly. So the task begins again
-    with them once the code shows that it needs them.
+    Watched copies follow floats and arrays too, but run more slowly. So the task begins again with
+    them once the code shows that it needs them.
     """
     runnable = code.runnable(choice)
     with suppress(_NeedsCopies):
@@ -177,6 +199,7 @@ _COPIES: dict[Code, Copies] = {}
 def _solved(
     choice: Choice, start: Case, allowance: Allowance, code: Code, runnable: Runnable
 ) -> Solved:
+    """Set up the space and the aim, and walk. With ``allowance.like``, move the start first."""
     dice = random.Random(allowance.seed)
     space = Space(choice.algorithm.domain, start.instance)
     if (like := allowance.like) is not None:
@@ -199,7 +222,11 @@ def _traced(aim: Aim, space: Space, recorder: Recorder, guess: Any) -> Any:
 def _on_the_same_path(
     space: Space, earlier: Aim, aim: Aim, guess: Any, dice: random.Random
 ) -> Point:
-    """The worst point for one aim, on the path that the start takes for another."""
+    """The worst point for one aim, on the path that the start takes for another.
+
+    The second run is forced to give each comparison the answer that it had in the first. If that
+    fails, the start is given back.
+    """
     first, second = space.recorder(space.start), space.recorder(space.start)
     second.holds_shares = dice.random() < 0.5
     try:
@@ -214,6 +241,11 @@ def _on_the_same_path(
 
 
 def _aim(runnable: Runnable, space: Space, dice: random.Random, is_measured: bool = False) -> Aim:
+    """The aim that suits the code's claim.
+
+    A paper's claim is heard at its steps, with the free choices as the guess. A notion that
+    compares with the best of all allocations gets a witness. Any other is heard on the result.
+    """
     claim, goods = next(iter(runnable.promise.claims), None), len(space.rows(space.start)[0])
 
     def result(instance: Instance, script: Any = None) -> Gave:

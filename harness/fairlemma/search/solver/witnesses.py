@@ -2,6 +2,10 @@
 
 Whatever that witness attains, the true share or optimum is no less. So the worst point for a fixed
 witness is at least as bad for the claim itself.
+
+For example, a maximin share of two parts is not linear in the values a, b and c. But with the
+witness {a}, {b, c} it is at least the lesser of a and b + c, and a linear program can hold both of
+those at 1 or more while it lowers what the agent has.
 """
 
 from __future__ import annotations
@@ -61,11 +65,13 @@ class Witnessed(Aim):
         return self._allocate(instance)
 
     def settled(self, point: Point, guess: Guess | None) -> Guess:
+        """The guess, or a random one if there is none, improved for the values at this point."""
         guess = guess or self._fresh()
         rows = self.space.rows(point)
         return guess._replace(parts=self._improved(rows, guess))
 
     def _fresh(self) -> Guess:
+        """A random agent and group, with the goods dealt at random within the constraints."""
         agent, group = self.dice.choice(self._agents), tuple(range(self._parts))
         if self._group != "all" and len(group) > 2:
             others = [other for other in group if other != agent]
@@ -79,13 +85,17 @@ class Witnessed(Aim):
         return Guess(agent, group, tuple(map(frozenset, parts)))
 
     def _may_add(self, agent: int, holder: int, part: Any, good: int) -> bool:
+        """Whether the constraints let a part take a good. For a share, the agent's count too."""
         if not self._instance.is_bound:
             return True
         judges = (holder, agent) if self._is_share else (holder,)
         return all(self._instance.terms.may_add(one, part, good) for one in judges)
 
     def _exchanged(self, guess: Guess, one: int, other: int, give: Any, take: Any) -> Guess | None:
-        """Two parts exchange a good each, or None for no good."""
+        """The guess after part ``one`` gives a good to part ``other``, and takes one back.
+
+        Either good may be None, for no good. The result is None if a constraint forbids it.
+        """
         parts = list(guess.parts)
         for at, out, new in (one, give, take), (other, take, give):
             parts[at] = parts[at] - {out}
@@ -98,6 +108,7 @@ class Witnessed(Aim):
     def _improved(self, rows: Sequence[Sequence[Number]], guess: Guess) -> Bundles:
         """Moves and swaps between two parts, for as long as one makes the pair better."""
         judges = [guess.agent if self._is_share else holder for holder in guess.group]
+        # For each part, what each good is worth there. None, for no good, is worth 0.
         worth = [
             {None: 0.0}
             | {
@@ -107,9 +118,12 @@ class Witnessed(Aim):
             for judge, holder in zip(judges, guess.group)
         ]
         score: Any = {"sum": float.__add__, "product": float.__mul__}.get(self._score, min)
-        loads = [sum(map(its.__getitem__, part), 0.0) for its, part in zip(worth, guess.parts)]
+        loads = [
+            sum(map(values.__getitem__, part), 0.0) for values, part in zip(worth, guess.parts)
+        ]
         for _ in range(3 * self._instance.n_goods):
             best, move = 1e-9 * max(map(abs, loads)), None
+            # Where the score is the minimum, only an exchange with the poorest part can raise it.
             edge = loads.index(min(loads))
             pairs = (
                 combinations(range(len(loads)), 2)
@@ -129,10 +143,13 @@ class Witnessed(Aim):
             if move is None:
                 break
             guess = move
-            loads = [sum(map(its.__getitem__, part), 0.0) for its, part in zip(worth, guess.parts)]
+            loads = [
+                sum(map(values.__getitem__, part), 0.0) for values, part in zip(worth, guess.parts)
+            ]
         return guess.parts
 
     def varied(self, guess: Guess) -> Guess | None:
+        """The guess with one or two random exchanges, or now and then with another agent."""
         dice = self.dice
         if not self._is_alike and dice.random() < 0.1:
             return guess._replace(
@@ -151,10 +168,12 @@ class Witnessed(Aim):
         return [(goal, path)] if goal else []
 
     def _goal(self, path: Path, point: Point, guess: Guess) -> Goal | None:
+        """The code's bundles against the witness's parts, as forms divided by entitlements."""
         bundles, form, weights = path.outcome, self.space.form, self._weights
         value = self.space.recorder(point).value
         own = [form(agent, bundles[agent], divide(1, weights[agent])) for agent in self._agents]
         agent = guess.agent
+        # Where all agents are alike, they have one share, so the poorest is furthest from it.
         if self._is_alike:
             agent = min(
                 guess.group if self._group != "all" else self._agents,
@@ -174,7 +193,9 @@ class Witnessed(Aim):
             return Goal([own[agent]], best, self._sign)
         if self._score == "sum":
             return Goal([_weighted(own, weights)], [_weighted(best, weights)], self._sign)
-        # A geometric mean lies below the mean of the changes, and above the least of them.
+        # A product is not linear, so each value is taken relative to what it is at this point. The
+        # geometric mean of those changes is at most their mean, and at least the least of them.
+        # That gives a bound on the ratio which is exact here, where the ratio is `level`.
         if not all(map(value, [*own, *best])):
             return None
         shares = [divide(weight, sum(weights) * value(one)) for weight, one in zip(weights, own)]
