@@ -15,7 +15,11 @@ T = TypeVar("T")
 
 
 class Dice(ABC):
-    """Low rolls and early options are the simple ones, towards which Hypothesis shrinks."""
+    """A source of random whole numbers, and the choices that are built from them.
+
+    Low rolls and early options are the simple ones, towards which Hypothesis shrinks. So a family
+    lists its plainest option first, and `one_in` shrinks to False.
+    """
 
     @abstractmethod
     def roll(self, low: int, high: int) -> int:
@@ -43,6 +47,8 @@ class Dice(ABC):
 
 
 class Seeded(Dice):
+    """Dice from a pseudo-random generator, which the seed decides."""
+
     def __init__(self, seed: int) -> None:
         self._random = random.Random(seed)
 
@@ -58,6 +64,8 @@ class Seeded(Dice):
 
 
 class Drawn(Dice):
+    """Dice whose every roll is a draw of Hypothesis, which can then shrink it."""
+
     def __init__(self, draw_integer: Callable[[int, int], int]) -> None:
         self._draw_integer = draw_integer
 

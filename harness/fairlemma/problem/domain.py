@@ -3,6 +3,11 @@
 A `Domain` is made once from the user's options, and every command works from it. A search fits its
 draws into it, a proof states it as linear facts, and a guard tests a call against it. Each kind of
 item and each restriction of ``--domain`` declares here all that those need.
+
+*Fitting* changes an instance until it lies in the domain, where rejecting it would waste nearly
+every draw. For example, the rows [1, 3] and [2, 0] are fitted to the domain "positive, ordered" in
+two stages. The first makes them [1, 3] and [2, 1], and the second [3, 1] and [2, 1]. The *fields*
+are what an instance has beside its values: entitlements, capacities, conflicts and categories.
 """
 
 from __future__ import annotations
@@ -42,6 +47,8 @@ Rows = Sequence[Sequence[Number]]
 
 
 class Items(NamedTuple):
+    """A kind of item: goods, chores, or mixed items, whose sign is 0 since they may be either."""
+
     name: str
     sign: int
     """Each value times this is at least 0. That is the kind's test, and its linear fact."""
@@ -59,6 +66,7 @@ class Items(NamedTuple):
         return None
 
     def fitted(self, instance: Instance) -> Instance:
+        """The instance with this kind's sign on its values. Mixed items leave it as it is."""
         if not self.sign or instance.setting.items == self.name:
             return instance
         if not instance.is_additive:
@@ -67,7 +75,11 @@ class Items(NamedTuple):
         return with_rows(instance, rows)
 
     def drawn(self, instance: Instance, dice: Dice) -> Instance:
-        """On mixed items, agents may agree on what is a chore, differ, or draw a line."""
+        """For mixed items, turn some values of a drawn instance of goods into chores.
+
+        The agents may agree on what is a chore, or differ. Or one amount is taken from all values,
+        so that those below it become chores.
+        """
         if self.sign:
             return instance
         n, m = Size.of(instance)
@@ -107,7 +119,11 @@ Gains = Iterable[Sequence[Sequence[Any]]]
 
 
 def gains_in(rows: Sequence[Sequence[Any]], *, are_tables: bool) -> Gains:
-    """A table has a value for each bundle, and other rows one for each item."""
+    """For each item and each agent, every amount that the item can add to one of her bundles.
+
+    A table has a value for each bundle, at the index of its bit mask. Other rows have one value for
+    each item, which is then its only gain.
+    """
     if not are_tables:
         return ([[value] for value in column] for column in zip(*rows))
     masks = range(len(rows[0]))
@@ -128,6 +144,14 @@ class Facts(NamedTuple):
 
 
 class Restriction:
+    """One restricted domain, such as identical or ordered values.
+
+    It is stated once, as linear `facts` and `choices`, or as values that share a `variable`.
+    `holds` tests an instance, and `fitted` moves one into the domain. Those work on the rows of an
+    additive instance, with chores given as their costs. `holds_for` and `fitted_for` do the same
+    for other valuations, if the restriction `takes_tables`.
+    """
+
     name: str
     stage: int
     """When it is fitted. A later stage keeps what the earlier ones have done."""
@@ -139,7 +163,10 @@ class Restriction:
     """Whether one can leave it when each agent's values are sorted on their own."""
 
     def facts(self, rows: Matrix) -> Iterator[Facts]:
-        """On plain numbers they are its test. The solver and the prover pass their own numbers."""
+        """The linear conditions that it puts on the rows.
+
+        On plain numbers they are its test. The solver and the prover pass their own numbers.
+        """
         return iter(())
 
     def choices(self, gains: Gains) -> Iterator[list[Facts]]:
@@ -166,17 +193,21 @@ class Restriction:
         return False
 
     def fitted_for(self, valuations: Sequence[Valuation]) -> Sequence[Valuation]:
+        """Valuations that are not additive, moved into it as far as that can be done."""
         return valuations
 
 
 class _Identical(Restriction):
+    """All agents have the same valuation."""
+
     name, stage, takes_tables = "identical", 0, True
 
     def holds(self, rows: Matrix, domain: Domain) -> bool:
         return all(row == rows[0] for row in rows)
 
     def fitted(self, rows: Matrix, domain: Domain, growth: int) -> Matrix:
-        # A change to one row of many is the one to keep.
+        # The rarest row is copied to everyone. A climb changes one row of many, and copying a
+        # common row would undo that change.
         return [list(Counter(map(tuple, reversed(rows))).most_common()[-1][0]) for _ in rows]
 
     def variable(self, agent: int, good: int, value: Number) -> Hashable:
@@ -190,6 +221,8 @@ class _Identical(Restriction):
 
 
 class _Ordered(Restriction):
+    """Every agent ranks the items in the order in which they stand, from the largest."""
+
     name, stage, heeds_the_order = "ordered", 4, True
 
     def facts(self, rows: Matrix) -> Iterator[Facts]:
@@ -200,6 +233,8 @@ class _Ordered(Restriction):
 
 
 class _Positive(Restriction):
+    """No value is 0."""
+
     name, stage = "positive", 2
 
     def facts(self, rows: Matrix) -> Iterator[Facts]:
@@ -211,6 +246,8 @@ class _Positive(Restriction):
 
 
 class _Scaled(Restriction):
+    """All agents have the same total, which is not 0."""
+
     name, stage, takes_tables = "scaled", 3, True
 
     def facts(self, rows: Matrix) -> Iterator[Facts]:
@@ -255,6 +292,8 @@ class _Graphical(Restriction):
         if n < 3 or not (instance.is_additive or m <= MOST_IN_A_GRAPH):
             return instance
         way, ring = dice.roll(0, 4), dice.shuffled(range(n))
+        # Up to 12 agents are all joined, and any others follow in a path. The first n − 1 pairs
+        # make the star.
         pairs = [*combinations(ring[:12], 2), *pairwise(ring[11:])]
         pairs = dice.shuffled(pairs[: n - 1] if way == 0 else pairs)
         edges = [pairs[item % len(pairs)] for item in range(m)] if way < 3 else dice.picks(m, pairs)
@@ -282,20 +321,29 @@ def _two_keenest(column: Sequence[Number]) -> list[int]:
 
 
 def _only_for(valuations: Sequence[Valuation], ends: Sequence[Collection[int]]) -> list[Valuation]:
-    """Each item adds nothing for an agent who is not among its ends. That keeps any class."""
+    """The valuations in which each item adds nothing for an agent who is not among its ends.
+
+    A valuation that is changed in this way stays in its class.
+    """
     found: list[Valuation] = []
     for agent, valuation in enumerate(valuations):
         if valuation.is_additive:
-            found.append(Additive([x * (agent in its) for x, its in zip(valuation.singles, ends)]))
+            found.append(
+                Additive([x * (agent in pair) for x, pair in zip(valuation.singles, ends)])
+            )
         else:
-            hers = sum(1 << item for item, its in enumerate(ends) if agent in its)
+            hers = sum(1 << item for item, pair in enumerate(ends) if agent in pair)
             table = valuation.table()
             found.append(Table([table[mask & hers] for mask in range(len(table))]))
     return found
 
 
 class Levels(Restriction):
-    """It says which values there are, so a domain has one such restriction at most."""
+    """A restriction that says which values there are, such as binary. A domain has one at most.
+
+    A proof does not give such values an unknown each. It tries every way to place them (see
+    `any_row`).
+    """
 
     stage = 1
     can_move = False
@@ -305,7 +353,7 @@ class Levels(Restriction):
     """Whether an agent gives each value to one good at most."""
 
     def any_value(self, m: int, domain: Domain, unknown: Callable[[str], Any]) -> Sequence[Any]:
-        """What one value may be."""
+        """The options for one value in a proof. ``unknown`` gives the unknown of a name."""
         raise NotImplementedError
 
     def bands(self, values: Sequence[Number], domain: Domain, dice: Dice) -> Sequence[Number]:
@@ -313,7 +361,10 @@ class Levels(Restriction):
         return ()
 
     def cut(self, rows: Matrix, domain: Domain, dice: Dice) -> Matrix:
-        """Cutting the values into bands keeps the agents' rankings."""
+        """Cut the range of a drawn instance's values at random, and give each band one level.
+
+        A higher value never gets a lower level, so the agents' rankings stay, but for new ties.
+        """
         values = sorted({value for row in rows for value in row})
         if not (bands := values and self.bands(values, domain, dice)):
             return rows
@@ -323,16 +374,21 @@ class Levels(Restriction):
     def any_row(
         self, m: int, domain: Domain, choose: Callable[[int], int], unknown: Callable[[str], Any]
     ) -> list[Any]:
-        """For a proof, in which ``choose`` takes each number below its argument in turn."""
+        """One agent's row on one path of a proof.
+
+        ``choose`` branches: it gives each number below its argument on some path.
+        """
         values = self.any_value(m, domain, unknown)
         return [values[choose(len(values))] for _ in range(m)]
 
     def count_rows(self, m: int, domain: Domain) -> int:
-        """How many rows that gives."""
+        """How many rows `any_row` can give, or a bound on that."""
         raise NotImplementedError
 
 
 class _FewValues(Levels):
+    """The values come from a fixed list: one for goods or for chores, and one for mixed items."""
+
     def __init__(self, name: str, of_one_sign: Sequence[int], of_either: Sequence[int]) -> None:
         self.name, self._of_one_sign, self._of_either = name, of_one_sign, of_either
 
@@ -357,6 +413,8 @@ class _FewValues(Levels):
 
 
 class _Bivalued(Levels):
+    """The whole instance has at most two distinct values, which may be any two."""
+
     name, can_move = "bivalued", True
 
     def holds(self, rows: Matrix, domain: Domain) -> bool:
@@ -387,6 +445,8 @@ class _Bivalued(Levels):
 
 
 class _Borda(Levels):
+    """Each agent's values are 0 to m − 1 in some order, or 1 to m if they must be positive."""
+
     name, has_no_repeats = "borda", True
 
     def any_value(self, m: int, domain: Domain, unknown: Callable[[str], Any]) -> Sequence[Any]:
@@ -450,6 +510,12 @@ def _arranged(values: Sequence[Number], like: Sequence[Number]) -> list[Number]:
 
 
 def _with_one_total(rows: Matrix, domain: Domain, growth: int) -> Matrix:
+    """The rows, changed so that they all have the same total, which is not 0.
+
+    They are multiplied up to a common total if that takes a factor of at most ``growth``, and
+    otherwise rounded down to the least total. With a growth of 0, or levels that rounding would
+    spoil, every agent gets the first row's values, in the order of her own ranking.
+    """
     # A row that sums to 0 cannot be scaled, so its largest value takes the place of its least.
     top = max(magnitude(value) for row in rows for value in row) or 1
     rows = [row if sum(row) else _without_least(row, top) for row in rows]
@@ -512,6 +578,7 @@ class Assumption:
             ) from error
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """A function given by name is loaded anew in the worker. Any other is sent along."""
         if isinstance(self._given, str):
             return Assumption, (self._given, self._folder)
         return _received, (pickling.sent(self._given, self.name), self._folder)
@@ -529,7 +596,12 @@ def _received(function: bytes, folder: str) -> Assumption:
 
 @dataclass(frozen=True)
 class Domain:
-    """Its :attr:`identity` is part of what a checkpoint stores."""
+    """The instances that are meant. Make one with `of`, which refuses options that conflict.
+
+    `refusal` says why an instance lies outside, and `fitting.fitted` moves one inside. Its
+    :attr:`identity` is part of what a checkpoint stores, so a change to its ``repr`` would stop
+    earlier checkpoints from being resumed.
+    """
 
     classes: Sequence[str] = ("additive",)
     numbers: str = "int"
@@ -547,6 +619,10 @@ class Domain:
 
     @classmethod
     def of(cls, problem: Problem, *, bounded: bool = True) -> Domain:
+        """The domain that the user's options describe.
+
+        If it is ``bounded``, as a search needs, a range of sizes that is left open gets an end.
+        """
         positive(problem.max_value, "max-value")
         usual = (DEFAULT_AGENTS, DEFAULT_GOODS) if bounded else ((1, UNBOUNDED),) * 2
         agents = span(usual[0] if problem.agents is None else problem.agents, "agents", least=1)
@@ -580,6 +656,7 @@ class Domain:
         return domain
 
     def _check(self) -> None:
+        """Raise InputError for options that cannot go together."""
         if set(self.classes) != {"additive"}:
             if not self.items.sign:
                 raise InputError("mixed items are for additive valuations")
@@ -589,15 +666,17 @@ class Domain:
                     f"{MOST_IN_A_GRAPH} items"
                 )
             can_scale = "matroid-rank" not in self.classes and not self.max_value
-            for one in self.restrictions:
-                if not one.takes_tables or (one is SCALED and not can_scale):
-                    raise InputError(f"the domain {one.name} is for additive valuations")
+            for restriction in self.restrictions:
+                if not restriction.takes_tables or (restriction is SCALED and not can_scale):
+                    raise InputError(f"the domain {restriction.name} is for additive valuations")
         for other in (POSITIVE, IDENTICAL) if self.is_of_graphs else ():
             if other in self.restrictions and self.agents[1] > 2:
                 raise InputError(
                     f"a domain cannot be both {other.name} and graphical, with over two agents"
                 )
-        levels = [one.name for one in self.restrictions if isinstance(one, Levels)]
+        levels = [
+            restriction.name for restriction in self.restrictions if isinstance(restriction, Levels)
+        ]
         if len(levels) > 1:
             raise InputError(f"a domain cannot be both {levels[0]} and {levels[1]}")
         if self.levels is BORDA and not self.items.sign:
@@ -653,6 +732,7 @@ class Domain:
         return Size(self.agents[0], self.goods[0])
 
     def has(self, size: Size) -> bool:
+        """Whether a size lies within its ranges of agents and goods."""
         return size.covers(self.floor) and Size(self.agents[1], self.goods[1]).covers(size)
 
     def takes(self, name: str) -> bool:
@@ -661,6 +741,7 @@ class Domain:
 
     @property
     def _takes_any(self) -> bool:
+        """Whether it lists all the broad classes, and so takes a valuation of any class."""
         return {*self.classes} >= {*BROAD}
 
     def has_class(self, instance: Instance) -> bool:
@@ -674,11 +755,11 @@ class Domain:
         if not self.shapes:
             return None
         if not instance.is_additive:
-            missed = (one for one in self.restrictions if not one.holds_for(instance.valuations))
+            missed = (rule for rule in self.restrictions if not rule.holds_for(instance.valuations))
         else:
             rows = self.items.as_goods([valuation.singles for valuation in instance.valuations])
-            missed = (one for one in self.restrictions if not one.holds(rows, self))
-        return next((one.name for one in missed), None)
+            missed = (rule for rule in self.restrictions if not rule.holds(rows, self))
+        return next((rule.name for rule in missed), None)
 
     def posed(self, instance: Instance) -> Instance:
         """An instance with the fields that are taken, and no others."""
@@ -733,7 +814,11 @@ def _chosen(given: Iterable[str], known: Iterable[str], what: str) -> tuple[str,
 
 
 def _with_room(goods: Span, names: Sequence[str], max_value: int | None) -> Span:
-    """A total needs a good. Borda scores grow with the goods; and with one, they sum to 0."""
+    """The range of goods, cut down to the numbers at which the restrictions can be met.
+
+    A total that is not 0 needs a good. Borda scores grow with the goods, so ``max_value`` limits
+    those; and a lone good scores 0, so a scaled domain then needs two.
+    """
     if BORDA.name not in names:
         return (max(goods[0], 1), goods[1]) if SCALED.name in names and goods[1] else goods
     from_zero = POSITIVE.name not in names

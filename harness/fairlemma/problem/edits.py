@@ -1,4 +1,9 @@
-"""Edits of an instance, from which climbing and shrinking build their steps."""
+"""Edits of an instance, from which climbing and shrinking build their steps.
+
+An edit gives a new instance, and leaves the old one as it is. Most work on any kind of valuation,
+through its *amounts*: the flat list of the numbers that define it, such as the values and the cap
+of a budget-additive one. The result may lie outside the domain, so the caller fits it again.
+"""
 
 from __future__ import annotations
 
@@ -80,7 +85,10 @@ def restricted(instance: Instance, agents: Sequence[int], goods: Sequence[int]) 
 
 
 def merged(instance: Instance, one: int, other: int) -> Instance | None:
-    """The instance in which a later good always goes with an earlier one."""
+    """The instance in which the later good ``other`` is made a part of the good ``one``.
+
+    Valuations that are not additive become tables, so with too many goods the result is None.
+    """
     kept = [good for good in range(instance.n_goods) if good != other]
     terms = instance.terms.select(range(instance.n_agents), kept)
     if is_matrix(instance):

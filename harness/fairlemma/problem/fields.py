@@ -1,4 +1,10 @@
-"""Entitlements and constraints: drawing them, listing them for a proof, and loosening them."""
+"""Entitlements and constraints: drawing them, listing them for a proof, and loosening them.
+
+A *field* is a part of an instance beside its values, which the user asks for with ``--with``.
+`FIELDS` says for each how a search draws it, and which of its values a proof covers. A climb
+changes fields with `varied`. Shrinking tries those that are `looser`, and takes one only if it
+lowers their `weight`.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +19,7 @@ from fairlemma_spec.model.terms import NO_TERMS, Terms
 from fairlemma_spec.numbers import Number
 
 _NUMBERS = "capacities", "entitlements"
+"""The endings of the keys of `Terms` whose rows hold amounts, which shrinking can lower."""
 
 
 Choose = Callable[[int], int]
@@ -20,11 +27,12 @@ Choose = Callable[[int], int]
 
 
 class Field(NamedTuple):
-    """Both functions give the field's keys and rows, from the agents and the goods."""
+    """How one field is made. Both functions give keys and rows of `Terms`, for a size n × m."""
 
     rolled: Callable[[Dice, int, int, Terms], dict[str, Any]]
     """From loose to tight, given the fields rolled before it. Every capacity is at least 1."""
     any_small: Callable[[Choose, int, int], dict[str, Any]]
+    """For a proof, which takes every option of each choice, and so meets every small value."""
     scope: str
     """Which of its values a proof covers, in words that continue "with"."""
     has_larger_values: bool = False
@@ -38,6 +46,7 @@ def _entitlements(dice: Dice, n: int, m: int, _: Terms) -> dict[str, Any]:
 
 
 def _agent_capacities(dice: Dice, n: int, m: int, terms: Terms) -> dict[str, Any]:
+    # This is the least capacity at which the agents together have room for every copy.
     fair = -(-sum(terms.item_capacities or [m]) // n)
     return {"agent_capacities": _capacities(dice, n, (fair, 1, 2, fair + 1, m))}
 
@@ -68,6 +77,7 @@ def _up_to(most: int, choose: Choose, count: int) -> tuple[int, ...]:
 def _any_categories(choose: Choose, n: int, m: int) -> dict[str, Any]:
     kinds: list[int] = []
     for _ in range(m):
+        # A good joins an earlier category or opens the next, so each partition comes up once.
         kinds.append(choose(len({*kinds}) + 1))
     capacities = (1 + choose(size) for size in Counter(kinds).values())
     return {"item_categories": tuple(kinds), "category_capacities": tuple(capacities)}
@@ -125,6 +135,7 @@ def left_out(names: Sequence[str]) -> str | None:
 
 
 def rolled(names: Sequence[str], dice: Dice, n: int, m: int) -> Terms:
+    """Random values for these fields, drawn in the order of `FIELDS`."""
     terms = NO_TERMS
     for name in (name for name in FIELDS if name in names):
         terms = replace(terms, **FIELDS[name].rolled(dice, n, m, terms))
@@ -144,6 +155,7 @@ def _capacities(dice: Dice, count: int, highs: Sequence[int]) -> tuple[int, ...]
 
 
 def _pairs(dice: Dice, m: int) -> list[Sequence[int]]:
+    """Random pairs of goods that conflict. One that has fewer than two goods is to be ignored."""
     if dice.one_in(3):
         # Courses at the same hour all clash with each other.
         hours = dice.rolls(m, 0, max(m // dice.roll(2, 4), 1))
@@ -152,6 +164,7 @@ def _pairs(dice: Dice, m: int) -> list[Sequence[int]]:
 
 
 def _graph(pairs: Sequence[Sequence[int]], m: int) -> tuple[frozenset[int], ...]:
+    """For each good, the goods that it conflicts with."""
     rivals: list[set[int]] = [set() for _ in range(m)]
     for one, other in (pair for pair in pairs if len(pair) == 2):
         rivals[one].add(other)
@@ -184,9 +197,10 @@ def looser(terms: Terms, n: int, m: int) -> Iterator[Terms]:
     for agent, banned in enumerate(terms.agent_conflicts or ()):
         for kept in [frozenset[int](), *(banned - {good} for good in banned)] if banned else []:
             yield _with_entry(terms, "agent_conflicts", agent, kept)
-    pairs = [(g, h) for g, some in enumerate(terms.item_conflicts or ()) for h in some if g < h]
+    pairs = [(g, h) for g, rivals in enumerate(terms.item_conflicts or ()) for h in rivals if g < h]
     for gone in pairs:
         yield replace(terms, item_conflicts=_graph([one for one in pairs if one != gone], m))
+    # Last, two categories are joined, with both their capacities or with the first one's.
     if (kinds := terms.item_categories) and (most := terms.category_capacities):
         for one, other in combinations(range(min(len(most), 12)), 2):
             joined = replace(terms, item_categories=tuple(one if k == other else k for k in kinds))
@@ -196,7 +210,10 @@ def looser(terms: Terms, n: int, m: int) -> Iterator[Terms]:
 
 
 def _smaller(terms: Terms, key: str, row: Sequence[Number], trivial: int) -> Iterator[Terms]:
-    """A lower capacity is no looser, but lets the instance do with fewer goods."""
+    """The terms with smaller numbers in one row, or with one entry of it made trivial.
+
+    A lower capacity is no looser, but lets the instance do with fewer goods.
+    """
     ranks = {value: rank for rank, value in enumerate(sorted(set(row)), start=1)}
     for rule in ranks.__getitem__, lambda v: max(v // 2, 1), lambda v: max(v - 1, 1):
         yield replace(terms, **{key: tuple(map(rule, row))})  # type: ignore[arg-type]

@@ -1,4 +1,11 @@
-"""Moving an instance into a domain: a drawn one with dice, and a changed one without."""
+"""Moving an instance into a domain: a drawn one with dice, and a changed one without.
+
+`fitted` settles the fields first, then the signs, then the kind and size of the numbers, and last
+the restrictions, by their stages. It uses no chance, so it leaves little variety: every zero of a
+positive domain, for one, gets the same value. `drawn_into` makes random changes before it.
+
+Fitting can fail, and it does not heed the user's assumption. `admitted` tests the result.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +21,7 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number, exact, magnitude
 
 _GROWTH = 10**6
+"""The largest factor by which a row may be multiplied to give the agents a common total."""
 
 
 def drawn_into(domain: Domain, instance: Instance, dice: Dice, *, as_is: bool = False) -> Instance:
@@ -28,8 +36,8 @@ def drawn_into(domain: Domain, instance: Instance, dice: Dice, *, as_is: bool = 
     if domain.levels and instance.is_additive and not as_is:
         rows = [[*valuation.singles] for valuation in instance.valuations]
         instance = with_rows(instance, domain.levels.cut(rows, domain, dice))
-    for one in () if as_is else domain.restrictions:
-        instance = one.drawn(instance, dice)
+    for restriction in () if as_is else domain.restrictions:
+        instance = restriction.drawn(instance, dice)
     missing = [name for name in domain.setting.fields if name not in instance.terms.fields]
     more = fields.rolled(missing, dice, *Size.of(instance))
     return fitted(domain, instance.under(instance.terms.taking(missing, more)))
@@ -40,15 +48,17 @@ def fitted(domain: Domain, instance: Instance) -> Instance:
     instance = _in_numbers(domain, domain.items.fitted(domain.posed(instance)))
     if not domain.misfit(instance):
         return instance
-    in_order = sorted(domain.restrictions, key=lambda one: one.stage)
+    in_order = sorted(domain.restrictions, key=lambda restriction: restriction.stage)
     if not instance.is_additive:
-        for one in in_order:
-            instance = with_valuations(instance, one.fitted_for(instance.valuations))
+        for restriction in in_order:
+            instance = with_valuations(instance, restriction.fitted_for(instance.valuations))
         return instance
+    # Making the totals equal may give numbers that the code cannot be given exactly. The second
+    # round then does it with the values that are there already.
     for growth in 1 if domain.max_value else _GROWTH, 0:
         rows = domain.items.as_goods([valuation.singles for valuation in instance.valuations])
-        for one in in_order:
-            rows = one.fitted(rows, domain, growth)
+        for restriction in in_order:
+            rows = restriction.fitted(rows, domain, growth)
         found = with_rows(instance, domain.items.as_goods(rows))
         if _in_numbers(domain, found) == found:
             break
@@ -56,6 +66,7 @@ def fitted(domain: Domain, instance: Instance) -> Instance:
 
 
 def _in_numbers(domain: Domain, instance: Instance) -> Instance:
+    """The instance in the domain's kind of number, and with no value above its largest."""
     is_whole = instance.is_additive and all(type(total) is int for total in instance.totals)
     if domain.numbers == "int" and not is_whole:
         common = math.lcm(*(value.denominator for v in instance.valuations for value in amounts(v)))
@@ -65,6 +76,7 @@ def _in_numbers(domain: Domain, instance: Instance) -> Instance:
         top = max(magnitude(value) for v in instance.valuations for value in v.singles)
         if top > limit:
             shrunk = mapped(instance, lambda value: value * limit // top)
+            # Rounding down can take a valuation out of its class. One of all zeros is in any.
             in_class = shrunk and domain.has_class(shrunk)
             instance = shrunk if shrunk and in_class else mapped(instance, lambda _: 0) or instance
     if domain.numbers == "float":

@@ -1,4 +1,13 @@
-"""Every instance of one size and class in a domain, with unknowns for its values."""
+"""Every instance of one size and class in a domain, with unknowns for its values.
+
+A proof runs the code once for each path, on values that branch when they are compared. This module
+makes those values, and holds them to the domain by testing its conditions at the start of each run.
+A branch on which one fails is a dead end. For example, an ordered agent with two goods has the
+unknowns v0_0 and v0_1, and only the branch with v0_0 ≥ v0_1 goes on.
+
+What is discrete is not left unknown, but chosen, with a path for each option. That goes for the
+fields, for binary and other levels, and for the ranks of a matroid.
+"""
 
 from __future__ import annotations
 
@@ -39,6 +48,9 @@ class Unknowns:
     """One unknown for each agent and good; or if they are not additive, for each bundle.
 
     No agent or good stands for another, unless the domain makes them alike.
+
+    Call `draw` at the start of each run, and give the code `instance`. When the path has ended,
+    `point` finds numbers in its region, and `at` makes the ordinary instance that has them.
     """
 
     def __init__(
@@ -66,6 +78,7 @@ class Unknowns:
         ]
 
     def _unknown(self, name: str, sign: int | None = None) -> Any:
+        """A new unknown value, with the sign of the domain's items unless another is given."""
         terms = signed(name, self._domain.items.sign if sign is None else sign)
         self._names.update(terms)
         if self._domain.numbers == "int" and self._domain.max_value and self.is_additive:
@@ -102,6 +115,7 @@ class Unknowns:
         return domain.items.as_goods([*rows])
 
     def _tables(self) -> list[list[Any]]:
+        """For each distinct agent, the value of every bundle, at the index of its bit mask."""
         tables, sign = [[0, *row] for row in self._free], self._domain.items.sign
         if self._class == "matroid-rank":
             # Each good adds 0 or 1, so each bundle is worth that much more than a smaller one.
@@ -116,11 +130,12 @@ class Unknowns:
         return tables
 
     def _conditions(self, rows: list[list[Any]]) -> Iterator[bool]:
+        """Test each condition of the domain in turn. On unknowns, each test is a branch."""
         domain, singles = self._domain, rows
         if self.is_additive:
             as_goods = domain.items.as_goods(rows) if domain.shapes else rows
             yield from (
-                facts.hold() for one in domain.restrictions for facts in one.facts(as_goods)
+                stated.hold() for one in domain.restrictions for stated in one.facts(as_goods)
             )
             if self._without_ties:
                 yield from (one != other for row in rows for one, other in pairwise([*row, 0]))
@@ -130,7 +145,7 @@ class Unknowns:
             yield SCALED not in domain.restrictions or SCALED.holds_for(valuations)
         for one in domain.restrictions:
             for options in one.choices(gains_in(self.rows, are_tables=not self.is_additive)):
-                yield any(facts.hold() for facts in options)
+                yield any(stated.hold() for stated in options)
         if most := domain.max_value:
             yield from (-most <= value <= most for row in singles for value in row)
 
@@ -154,6 +169,7 @@ class Unknowns:
         factor, floors = _DIVISIBLE if walk.may_round else 1, walk.floors & region.keys()
         point = None
         try:
+            # Whole values are sought first, for floats too. Only ints must have them.
             if numbers != "fraction":
                 point = walk.products.point_in(region, self._names | floors, factor)
             if point is None and numbers != "int":
@@ -177,6 +193,7 @@ class Unknowns:
         moved: list[tuple[Point, Point]] = []
         if loose:
             moved.append(generic_and_edge((), {}, loose, largest))
+        # The blocks of a region share no unknown, so each is moved on its own.
         for block in dict.fromkeys(region.values()):
             names = (movable & block.names).difference(*(one.names for one in block.defined))
             if names and (products or "" in block.names or not walk.floors.isdisjoint(block.names)):

@@ -85,6 +85,7 @@ def allocations(instance: Instance) -> st.SearchStrategy[list[list[int]]]:
 def _domain(
     valuations: str, goods: int | Span, scaled: bool | None, given: dict[str, Any], function: str
 ) -> Domain | None:
+    """The domain that the further keywords describe, or None if they describe none."""
     items, with_, names = (given.pop(key, None) for key in ("items", "with_", "domain"))
     none_left(given, function)
     if not (items or with_ or names):
@@ -101,6 +102,7 @@ def _shapes(
     family: str | Iterable[str] | None,
     scaled: bool | None,
 ) -> st.SearchStrategy[tuple[str, int, int, bool]]:
+    """A strategy for a family's name, the agents, the goods, and whether to scale the instance."""
     known = families(valuations)
     wanted = known if family is None else [family] if isinstance(family, str) else list(family)
     low, high = span(goods, "goods", least=0)

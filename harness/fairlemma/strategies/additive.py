@@ -1,4 +1,12 @@
-"""Families of additive instances: how the agents' rows relate to each other."""
+"""Families of additive instances: how the agents' rows relate to each other.
+
+Uniform random values seldom have the ties, the zeros and the huge numbers on which code goes wrong.
+So an instance is made in two layers. A *palette* decides what single values look like, such as 0 or
+1, or nearly equal and very large. A *family* decides how the rows relate: they may be identical,
+share a ranking, or form a cycle of envy. Most families take any palette.
+
+Each family is a function of dice and of the numbers of agents and goods, listed in `FAMILIES`.
+"""
 
 from __future__ import annotations
 
@@ -48,6 +56,7 @@ def few_valued(dice: Dice) -> Palette:
 
 
 def sparse(dice: Dice) -> Palette:
+    """Half of the values or more are 0, on average."""
     high, odds = dice.pick((3, 10, 100)), dice.roll(1, 4)
     return lambda count: [max(value, 0) for value in dice.rolls(count, -odds * high, high)]
 
@@ -75,6 +84,7 @@ def near_ties(dice: Dice) -> Palette:
 
 
 def magnitudes(dice: Dice) -> Palette:
+    """Single digits on a few scales that may lie far apart, so that a float sum loses some."""
     scales = (1, *dice.picks(2, PAST_PRECISION), dice.pick((1, 10**33)))
     return lambda count: [
         digit * scale for digit, scale in zip(dice.rolls(count, 0, 9), dice.picks(count, scales))
@@ -125,6 +135,7 @@ def common_ranking(dice: Dice, n: int, m: int) -> Rows:
 
 
 def correlated(dice: Dice, n: int, m: int) -> Rows:
+    """Each good has a quality, which each agent multiplies by a taste of her own from 2 to 5."""
     quality = palette(dice, n * m)(m)
     return [[value * taste for value, taste in zip(quality, dice.rolls(m, 2, 5))] for _ in range(n)]
 
@@ -189,8 +200,11 @@ def thresholds(dice: Dice, n: int, m: int) -> Rows:
     def row() -> Sequence[Number]:
         rest = values(m - 1)
         if dice.one_in(4):
+            # The new good is worth half of a lower bound on her maximin share of the others.
             scale, at = 2 * hair, hair * Share.quick(rest, n).lower
         else:
+            # The new good is this share p/q of the total, if the others are scaled by q − p and it
+            # is worth p times their sum.
             share = min(dice.pick(of_total), Fraction(2, 3))
             scale = hair * (share.denominator - share.numerator)
             at = hair * share.numerator * sum(rest)

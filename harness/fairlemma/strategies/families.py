@@ -1,4 +1,10 @@
-"""The families of each class by name, and recipes: a family, a size and a seed."""
+"""The families of each class by name, and recipes: a family, a size and a seed.
+
+The first half has a *maker* for each kind of valuation that is not additive. It builds one agent's
+valuation from dice, a palette of values (see `additive`) and a number of goods. The result is in
+its class by construction, so no draw is ever rejected. A *family* makes a whole instance, from one
+maker or from a mix of those of a class. The default paper adds families of its own.
+"""
 
 from __future__ import annotations
 
@@ -45,6 +51,7 @@ def unit_demand(dice: Dice, values: Palette, m: int) -> Valuation:
 
 
 def budget_additive(dice: Dice, values: Palette, m: int) -> Valuation:
+    """Values that add up to a cap, which is the worth of the first few goods."""
     row = values(m)
     return BudgetAdditive(row, sum(row[: dice.roll(min(1, m), m)]))
 
@@ -90,6 +97,7 @@ def concave_size(dice: Dice, values: Palette, m: int) -> Valuation:
 
 
 def scaled_rank(dice: Dice, values: Palette, m: int) -> Valuation:
+    """The rank function of some matroid, times one value."""
     (unit,) = values(1)
     return dice.pick([*MATROID_RANK.values()])(dice, values, m).mapped(lambda one: one * unit)
 
@@ -113,6 +121,7 @@ def transversal(dice: Dice, values: Palette, m: int) -> Valuation:
 
 
 def binary_matroid(dice: Dice, values: Palette, m: int) -> Valuation:
+    """Each good is a vector over GF(2), and a bundle is worth the rank of its vectors."""
     rank, ones = dice.roll(2, m + 2), dice.roll(2, 4)
     return BinaryRank([dice.subset(rank, ones * min(dice.roll(0, 5), 1)) for _ in range(m)])
 
@@ -126,6 +135,7 @@ def complementary_groups(dice: Dice, values: Palette, m: int) -> Valuation:
 
 
 def _complements(dice: Dice, values: Palette, m: int, size: int) -> Valuation:
+    """Additive values, with a bonus for holding the whole of a group of up to ``size`` goods."""
     groups = [dice.subset(m, size) for _ in range(dice.roll(1, min(m, 12)) if m else 0)]
     boost = dice.pick((1, 4, 50))
     return Complements(values(m), groups, [boost * (bonus + 1) for bonus in values(len(groups))])
@@ -160,6 +170,8 @@ def any_order(dice: Dice, values: Palette, m: int) -> Valuation:
     if m > _MONOTONE_GOODS:
         return any_size(dice, values, m)
     table = [0] * (1 << m)
+    # This is a random topological sort. A bundle is ready for its rank once none of the bundles
+    # with one good fewer is lacking one.
     lacking = [mask.bit_count() for mask in range(1 << m)]
     ready, reach, inner = [0], dice.pick((2, 8, 1 << m)), Seeded(dice.roll(0, 2**24))
     # With a short reach, a bundle mostly comes right after its last part, and so before single
@@ -181,9 +193,12 @@ def wanted_sets(dice: Dice, values: Palette, m: int) -> Valuation:
     count, largest = dice.roll(1, 2 * m + 1), dice.roll(1, 4)
     sets = [dice.subset(m, dice.roll(1, largest)) for _ in range(count)]
     worth = [1] * count if dice.one_in(4) else values(count)
-    wanted = [(sum(1 << good for good in one), x) for one, x in zip(sets, worth) if one]
+    wanted = [(sum(1 << good for good in goods), x) for goods, x in zip(sets, worth) if goods]
     return Table(
-        [max((x for its, x in wanted if its & mask == its), default=0) for mask in range(1 << m)]
+        [
+            max((x for needed, x in wanted if needed & mask == needed), default=0)
+            for mask in range(1 << m)
+        ]
     )
 
 
@@ -203,6 +218,7 @@ def any_size(dice: Dice, values: Palette, m: int) -> Valuation:
 
 
 _MONOTONE_GOODS = 8
+"""`any_order` and `wanted_sets` fill in a table of all bundles, up to this many goods."""
 
 SUBADDITIVE: dict[str, Maker] = {
     "unit-demand": unit_demand,
@@ -260,6 +276,7 @@ _integers = lru_cache(maxsize=1024)(st.integers)
 
 
 def _made_by(makers: Sequence[Maker], dice: Dice, n: int, m: int) -> Sequence[Valuation]:
+    """A valuation for each agent, from one palette. One time in four, all have the same."""
     values = palette(dice, 8 * n * m)
     if dice.one_in(4):
         return [dice.pick(makers)(dice, values, m)] * n
@@ -267,6 +284,7 @@ def _made_by(makers: Sequence[Maker], dice: Dice, n: int, m: int) -> Sequence[Va
 
 
 def _by_maker(name: str, makers: dict[str, Maker]) -> dict[str, Family]:
+    """A family for each maker of a class, and one in which the agents may be of different kinds."""
     return {
         **{kind: partial(_made_by, [maker]) for kind, maker in makers.items()},
         f"mixed-{name}": partial(_made_by, [*makers.values()]),
@@ -287,6 +305,7 @@ GENERAL: dict[str, Mapping[str, Family]] = {
     },
 }
 BY_CLASS = {name: {**some, **registry.families().get(name, {})} for name, some in GENERAL.items()}
+"""For each class of valuations, its general families and the default paper's planted ones."""
 FAMILIES = {name: family for families in BY_CLASS.values() for name, family in families.items()}
 
 
