@@ -37,7 +37,7 @@ COMMANDS = {
 
 
 def app_with(loaded: Container[str]) -> typer.Typer:
-    """The commands that are not ``loaded`` are only listed."""
+    """The typer app. Commands that are not ``loaded`` are only listed, and not imported."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -56,6 +56,7 @@ def app_with(loaded: Container[str]) -> typer.Typer:
 
 
 def every_command() -> Any:
+    """All the commands by name, with their flags. This imports every one of them."""
     group: Any = typer.main.get_command(app_with(COMMANDS))
     return group.commands
 
@@ -83,6 +84,7 @@ def fairlemma(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and turn each kind of error into its message and its exit code."""
     # The readers set their own limit on the length of numbers.
     sys.set_int_max_str_digits(0)
     for stream in sys.stdout, sys.stderr:
@@ -93,6 +95,7 @@ def main(arguments: list[str] | None = None) -> None:
     words = sys.argv[1:] if arguments is None else arguments
     try:
         with sigterm_as_ctrl_c():
+            # The first word that is no flag names the command, and only that one is loaded.
             asked = [word for word in words if not word.startswith("-")][:1]
             app_with(asked)(arguments, prog_name="fairlemma")
     except SystemExit as leaving:

@@ -50,12 +50,14 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         built = {name: taken(group, given) for name, group in groups.items()}
         command(**given, **built)
 
+    # typer reads the flags from the signature and the annotations, so both are replaced.
     vars(flattened)["__signature__"] = inspect.Signature(flat)
     flattened.__annotations__ = {p.name: p.annotation for p in flat}
     return flattened
 
 
 def _flag(field: Field[Any], kind: Any) -> inspect.Parameter:
+    """A field of a group as a parameter that typer shows as a flag, with the field's help."""
     about = field.metadata
     # A switch that is off by default has no --no- form.
     has_two_forms = field.default is True or kind == bool | None
@@ -82,7 +84,11 @@ def _keep_what_was_typed(context: Context, given: dict[str, Any]) -> None:
 
 
 def _keep_to_the_paper(context: Context, given: dict[str, Any]) -> None:
-    """Where a command takes an allocator or a paper, pyproject.toml's allocator is no paper's."""
+    """Undo pyproject.toml's options for an allocator where they are not meant.
+
+    They do not apply to a paper, in a command that takes either, nor to a file that is replayed. A
+    value from pyproject.toml is known by its source, which typer calls DEFAULT_MAP.
+    """
     names = [given.get("target") or "", *(given.get("claims") or ())]
     if context.info_name == "replay":
         # A file says how its target was called, and only a flag may say otherwise.
@@ -101,7 +107,7 @@ def _keep_to_the_paper(context: Context, given: dict[str, Any]) -> None:
 
 
 def _keep_to_the_file(context: Context, given: dict[str, Any]) -> None:
-    """The sizes and the items of pyproject.toml's searches say nothing about a file."""
+    """Drop pyproject.toml's agents and items if a file is read. They are meant for searches."""
     for name in ("agents", "items") if given.get("source") else ():
         if (source := context.get_parameter_source(name)) and source.name == "DEFAULT_MAP":
             given[name] = None
@@ -134,16 +140,20 @@ _ShortForms: Any = make_dataclass(
     ],
     frozen=True,
 )
+"""A flag of its own for each parameter of a registered paper."""
 
 
 @dataclass(frozen=True)
 class Parameters(_ShortForms):  # type: ignore[misc]
+    """The flags that set the parameters of a paper's algorithms."""
+
     parameter: list[str] | None = option(
         None, "An algorithm's parameter. Repeatable.", "NAME=VALUE"
     )
 
     @property
     def given(self) -> dict[str, object]:
+        """The values by name, still as text. A short form overrides --parameter."""
         pairs = [text.partition("=") for text in self.parameter or ()]
         if wrong := [name for name, equals, _ in pairs if not equals]:
             raise InputError(f"--parameter takes NAME=VALUE, not {brief(wrong[0])}")
@@ -154,6 +164,8 @@ class Parameters(_ShortForms):  # type: ignore[misc]
 
 @dataclass(frozen=True)
 class Outputs:
+    """The flags that say how a report is printed, and which files are written from it."""
+
     json: bool = option(False, "Print one JSON document, and nothing else.")
     verbose: bool = option(False, "Print every claim and every refutation in full.")
     html: Path | None = option(None, "Write a self-contained page.", "FILE")
@@ -177,7 +189,12 @@ _OF_AN_ALLOCATOR = {
 def from_pyproject(
     commands: Callable[[], Mapping[str, Any]], invoked: str | None
 ) -> dict[str, dict[str, Any]]:
-    """For each command, its defaults. A table named after a command overrides the general keys."""
+    """The defaults of the ``invoked`` command, under its name, as typer's ``default_map``.
+
+    A table named after a command overrides the general keys. Every key is checked, whichever
+    command it is for. That means importing them all, so ``commands`` is called only if there are
+    keys.
+    """
     files = (folder / "pyproject.toml" for folder in (Path.cwd(), *Path.cwd().parents))
     file = next(filter(Path.is_file, files), None)
     if file is None or b"fairlemma" not in (data := file.read_bytes()):
@@ -219,18 +236,21 @@ def from_pyproject(
 def _for_command(
     name: str, options: dict[str, Any], general: dict[str, Any], own: dict[str, Any], file: Path
 ) -> dict[str, Any]:
+    """One command's defaults, by parameter: the general keys that it takes, and then its own."""
     # replay's --claim is not a list of claims to check, but the code behind the stored one.
     unused = {"claim"} if name == "replay" else set()
     if name == "prove":
         unused = {"checkpoint"}  # A general one is a search's, and a proof cannot resume from it.
     if name == "price":
         unused = {key for key in general if key.replace("_", "-") in _OF_AN_ALLOCATOR}
+    # These two are alternatives, so a command's own choice of one replaces both general keys.
     if {"budget", "examples"} & set(own):
         unused |= {"budget", "examples"}
     defaults = {}
     for key, value in {**{k: v for k, v in general.items() if k not in unused}, **own}.items():
         flag = key.replace("_", "-")
         if option := options.get(flag):
+            # The key is the negative form of a switch, such as no-shrink.
             if f"--{flag}" in option.secondary_opts:
                 if not isinstance(value, bool):
                     raise InputError(f"{file}: the option {key!r} takes true or false")

@@ -29,9 +29,12 @@ if TYPE_CHECKING:
     from fairlemma.search.campaign import Campaign
 
 _LINE_SECONDS = 10
+"""The time between two lines of progress, where there is no terminal for a bar."""
 
 
 class _Console(Console):
+    """It leaves a closed pipe to `_while_read`, where rich's own console would exit."""
+
     def on_broken_pipe(self) -> None:
         raise BrokenPipeError
 
@@ -44,7 +47,11 @@ def discard(stream: TextIO) -> None:
 
 @contextmanager
 def _while_read(stream: TextIO) -> Iterator[None]:
-    """A reader that has left, as `head` does, changes neither the files nor the exit code."""
+    """Write to a stream for as long as someone reads it.
+
+    A reader that has left, as `head` does, changes neither the files nor the exit code. Any other
+    failure of standard output is an InputError.
+    """
     try:
         yield
         stream.flush()
@@ -70,13 +77,19 @@ def show(output: Iterable[Text] | str) -> None:
 
 
 def note(text: str, label: str = "note: ") -> None:
+    """Print a line to standard error, made safe for a terminal and for GitHub Actions."""
     with _while_read(sys.stderr):
         line = wording.visible(label + text)
         print(ci.inert(line) if ci.is_on_github() else line, file=sys.stderr)
 
 
 class Reporter:
-    """Checks the output options at once, so that a long run is not lost to a wrong path."""
+    """Prints a command's report, writes its files, and sets its exit code.
+
+    Make one before the work begins, with the files that the command ``reads``. It checks at once
+    that each output can be written and is none of those, so that a long run is not lost to a wrong
+    path. Call `finish` at the end.
+    """
 
     def __init__(
         self, outputs: Outputs, *reads: str | Path | None, also_writes: Iterable[Path | None] = ()
@@ -105,6 +118,11 @@ class Reporter:
         paper: str | None = None,
         **page: Any,
     ) -> NoReturn:
+        """Print the report, write the files that were asked for, and exit. It never returns.
+
+        ``lines`` and ``document`` replace the usual forms for the terminal and for JSON. ``page``
+        goes to the HTML and LaTeX writers. Known failures are applied first.
+        """
         outputs = self.outputs
         if self._known:
             report = store.apply(self._known, report, find(paper).claims)
@@ -132,7 +150,7 @@ class Reporter:
 
 
 def _inert_json(document: dict[str, Any]) -> str:
-    """GitHub Actions obeys ``##[`` anywhere in a line. To JSON, the escape means the same."""
+    """JSON with ``##[`` escaped, since GitHub Actions obeys that anywhere in a line."""
     return as_json(document).replace("##[", "##\\u005b")
 
 

@@ -17,6 +17,8 @@ Source = Annotated[str, Argument(metavar="FILE", help=SOURCE)]
 
 @dataclass(frozen=True)
 class Reading(ReadOptions):
+    """The flags that say how to read a file of values."""
+
     scale: bool = option(False, "Divide each agent's values by her total.")
 
     def read(self, source: str) -> Instance:
@@ -37,11 +39,12 @@ _OwnFlags: Any = make_dataclass(
     ],
     frozen=True,
 )
+"""The fields of `Reading` that `Sized` lacks, since a command cannot have one flag twice."""
 
 
 @dataclass(frozen=True)
 class FileFlags(_OwnFlags):  # type: ignore[misc]
-    """For a command whose --agents and --items also serve a search."""
+    """The flags of `Reading`, for a command whose --agents and --items also serve a search."""
 
     def read(self, source: str, sized: Sized) -> Instance:
         shared: dict[str, Any] = {"agents": sized.agents, "items": sized.items}

@@ -73,6 +73,7 @@ class Division(Displayed):
         return counts
 
     def to_json(self, report: Report | None = None) -> dict[str, Any]:
+        """The division as JSON. A ``report`` that is given takes the place of its own."""
         report = report or self.report
         return {
             "format": FORMAT,
@@ -87,6 +88,7 @@ class Division(Displayed):
 def describe(
     instance: Instance, bundles: list[list[int]], values: Sequence[Number]
 ) -> dict[str, Any]:
+    """The keys that the JSON of `allocate` and of `audit` have in common."""
     return {
         "agents": list(instance.agents),
         "goods": list(instance.goods),
@@ -106,7 +108,11 @@ def divide(
     strict: bool = False,
     traced: bool = False,
 ) -> tuple[Division, Run]:
-    """Run an algorithm in this process. A broken run has no bundles."""
+    """Run an algorithm in this process, and give the division with the run behind it.
+
+    With ``contracts`` its claims are checked, but for those that are expected to be false. A broken
+    run has no bundles. It raises InputError for an instance that the algorithm does not take.
+    """
     started = time.monotonic()
     parameters = paper.read_parameters(parameters, algorithm)
     if reason := algorithm.refusal(instance):
@@ -147,16 +153,22 @@ def allocate(
     >>> allocate(Instance.additive([[3, 1], [1, 3]])).bundles
     [[0], [1]]
     """
-    found = find(paper)
-    chosen = found.algorithm(algorithm)
+    chosen_paper = find(paper)
+    chosen = chosen_paper.algorithm(algorithm)
     division, run = divide(
-        found, chosen, checked_instance(instance), parameters, contracts=contracts, strict=True
+        chosen_paper,
+        chosen,
+        checked_instance(instance),
+        parameters,
+        contracts=contracts,
+        strict=True,
     )
     _raise_for(run, division.report.failures)
     return division
 
 
 def _raise_for(run: Run, failures: Sequence[ClaimResult]) -> None:
+    """Raise the algorithm's own error if it crashed, or else a Violation for the first failure."""
     if run.error and not isinstance(run.error, ContractError | Malformed):
         raise run.error
     for claim in failures:
@@ -239,6 +251,8 @@ def maximin_share(
 
 
 def _with_chores(quick: WeightedShare, slack: Number, strict: bool) -> MaximinShare:
+    """`maximin_share` where a value is negative. It searches only if the quick bounds are loose."""
+
     def is_close(split: WeightedShare) -> bool:
         return split.upper - split.lower <= slack * magnitude(split.upper)
 

@@ -40,6 +40,7 @@ from fairlemma_spec.oracles.optima import feasible_welfare
 from fairlemma_spec.oracles.welfare import Optimum, best_optimum
 
 _GLANCE_WORK = 200_000
+"""The work limit for a notion that is shown only as an aside."""
 _SMALL = 200
 """With up to so many values, the shares cost nothing, and are shown though no claim is on them."""
 
@@ -84,11 +85,13 @@ def audit(
     results: dict[str, ClaimResult] = {}
 
     def is_aside(claim: Claim) -> bool:
+        """Whether a notion is shown unasked and for interest only, so that it gets little work."""
         definition = notions.built_in(claim)
         is_optional = not asked and claim.id not in IMPLIED
         return is_optional and definition is not None and definition.in_audit != "decides"
 
     def decide(claim: Claim, allocation: Allocation) -> Verdict:
+        """Give the judge a verdict, and keep the fuller result for the report."""
         with limited_to(min(_GLANCE_WORK, work_limit()) if is_aside(claim) else work_limit()):
             verdict, results[claim.id] = _judged(claim, allocation)
         return verdict
@@ -128,8 +131,11 @@ def _why_not(claim: Claim, instance: Instance) -> str:
 
 
 def _glance(instance: Instance) -> list[str]:
+    """The notions that are judged when no claim is named. For goods, ½-MMS is among them."""
     names = [
-        id for id, one in notions.NOTIONS.items() if one.in_audit != "if named" and not one.change
+        id
+        for id, notion in notions.NOTIONS.items()
+        if notion.in_audit != "if named" and not notion.change
     ]
     if not instance.has_chores:
         names.insert(names.index("mms"), "mms:1/2")
@@ -137,6 +143,7 @@ def _glance(instance: Instance) -> list[str]:
 
 
 def _result(claim: Claim, division: Allocation, verdict: Verdict) -> ClaimResult:
+    """A verdict as a line of the report. If it fails, the division is its counterexample."""
     instance, blank = division.instance, ClaimResult.blank(claim, division.instance.setting)
     failure = Counterexample(
         claim.id, Status.VIOLATED, instance, division.lists(), "", None, blank.statement
@@ -145,7 +152,10 @@ def _result(claim: Claim, division: Allocation, verdict: Verdict) -> ClaimResult
 
 
 def _judged(claim: Claim, division: Allocation) -> tuple[Verdict, ClaimResult]:
-    """The result names the worst pair or agent, and the best α with which the notion holds."""
+    """The verdict on a claim, and its result for the report.
+
+    The result names the worst pair or agent, and the best α with which a failed notion holds.
+    """
     with nullcontext() if is_users_claim(claim.id) else worst_first():
         verdict = claim.on(None, division)
         result = _result(claim, division, verdict)

@@ -51,6 +51,7 @@ def of_allocator(
     limits: Limits,
     search: Search,
 ) -> Campaign:
+    """The search for counterexamples to claims about an allocator, ready to be run."""
     how = search.settled(CHECK_SECONDS)
     with closed_on_error(caller_of(target, claims, calling, problem, limits, how)) as caller:
         return Campaign(subject_of(caller), how)
@@ -58,6 +59,7 @@ def of_allocator(
 
 @contextmanager
 def closed_on_error(caller: Caller) -> Iterator[Caller]:
+    """End the caller's child process if the block raises. Otherwise it is left running."""
     try:
         yield caller
     except BaseException:
@@ -74,7 +76,10 @@ def caller_of(
     how: Search,
     least: Size | None = None,
 ) -> Caller:
-    """For an allocator, with whatever the target's guard says in place of what is not given.
+    """The caller of an allocator, with the target's guard filling in what is not given.
+
+    A guard is the ``@guarantees`` on a function. Only the child process imports the target, so a
+    first child is started to read the guard. If there is one, a second is started with its options.
 
     ``least`` raises the smallest size, and leaves the largest as the problem has it.
     """
@@ -124,11 +129,12 @@ def caller_of(
     # A way to call it that is given here replaces the guard's whole way.
     replaced = ("adapter", "argument") if calling.call else ("call",) if calling.adapter else ()
     claims, problem = claims or said["claims"], filled(problem, said)
-    calling = filled(calling, {key: one for key, one in said.items() if key not in replaced})
+    calling = filled(calling, {key: value for key, value in said.items() if key not in replaced})
     return _started(allocator(is_described=True), how)
 
 
 def _adapter_of(calling: Calling) -> str:
+    """The name of the form in which the code is given an instance. By default it is a matrix."""
     if calling.command is not None:
         return "command"
     if calling.call is not None and calling.adapter:
@@ -137,7 +143,10 @@ def _adapter_of(calling: Calling) -> str:
 
 
 def _started(program: Allocator, how: Search) -> Caller:
-    """With the code loaded in its child process, and known to take the call."""
+    """A caller whose code is loaded in its child process, and is known to take the call.
+
+    If the call does not fit, the error that is raised may offer one that does.
+    """
     with closed_on_error(Caller(program, how.budget)) as caller:
         try:
             caller.sandbox.start()
@@ -208,6 +217,8 @@ def command_line(
     # `--claim ef1 prop1` leaves all but the first claim among the arguments.
     words = [word for word in (target, *(more or ())) if word is not None]
     names_code = [word for word in words if is_users_claim(word)]
+    # The target is the first word that names code, or else the first word. With --command there is
+    # none, unless a word names code and no --claim can account for it.
     target = (
         None
         if calling.command is not None and not (names_code and not claim)

@@ -23,11 +23,13 @@ from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 
 _FILE_SECONDS = 60.0
+"""The time for a question about one instance, if no budget is given."""
 
 
 def _of_instance(
     instance: Instance, claims: Sequence[Asked], partial: bool, how: Search, limits: Limits
 ) -> results.Report:
+    """Answer the question for one instance, and store a counterexample if there is a store."""
     question = answers.about(instance, Kind.EXISTS, claims, (), limits, partial=partial)
     report = answers.on_one_instance(question, instance, how.budget or _FILE_SECONDS)
     (claim,) = report.claims
@@ -52,10 +54,12 @@ def _of_all(
     prove: bool,
     certificate: Path | str | None,
 ) -> Any:
+    """Answer it for all instances up to a size; or with ``worst``, find the worst α among them."""
     check_certificate(certificate, prove or not worst)
     question = answers.posed(Kind.ALPHA if worst else Kind.EXISTS, claims, (), sized, limits)
     if not worst:
         return answers.answered(question, how, tell, certificate)
+    # The search keeps to the goods that were asked for, and a proof begins at one good.
     question = answers.from_two_agents(question)
     from_one = replace(sized, agents=question.domain.agents, goods=(1, question.domain.goods[1]))
     whole = answers.posed(Kind.ALPHA, claims, (), from_one, limits)

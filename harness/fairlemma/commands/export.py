@@ -70,6 +70,10 @@ _OF_A_COUNTEREXAMPLE = {"pytest": pytest_module, "latex": latex.latex_table}
 
 
 def _exported(source: str | None, form: str, call: str | None) -> str:
+    """The text of a stored counterexample or of a certificate, in the form that was asked for.
+
+    A file may not choose code to run. So a test that needs a ``call`` gets the one given here.
+    """
     one_of(form, _OF_A_COUNTEREXAMPLE | forms.FORMS, "--as")
     if source is None:
         if form != "checker":

@@ -33,6 +33,7 @@ from fairlemma_spec.oracles.limits import Work, ending_in
 from fairlemma_spec.oracles.price import has_own_search, price_of
 
 _FILE_SECONDS = 60.0
+"""The time for the price of one instance, if no budget is given."""
 
 
 def price(instance: Instance, fairness: Asked | Iterable[Asked] = "ef1") -> Priced:
@@ -57,11 +58,13 @@ def _of_instance(
 
 
 def _priced(question: Question, instance: Instance) -> Priced:
+    """The price on one instance: by the notion's own search if it applies, or by enumeration."""
     (first, *others), is_plain = question.claims, instance.setting == PLAIN and not question.partial
     if reason := answers.check_claims(question) or answers.unmet(question, instance):
         raise InputError(reason)
     if others or not (is_plain and has_own_search(first, instance)):
         return _by_enumeration(question, instance)
+    # A quick EF1 allocation gives the search somewhere to start.
     start = allocate(instance, registry.QUICK_EF1, contracts=False).bundles
     found = price_of(instance, first.id, [Allocation.of(instance, start)])
     best = found.allocation
@@ -70,6 +73,10 @@ def _priced(question: Question, instance: Instance) -> Priced:
 
 
 def _by_enumeration(question: Question, instance: Instance) -> Priced:
+    """The price by the question's general search of the allocations, which takes any claims.
+
+    The price is None if no allocation is fair, or if the quotient would be infinite.
+    """
     found = question.welfares(question.finder(instance, Work.for_seconds(math.inf)))
     assert found
     opt, fair, name = found.best.welfare, found.fair, question.run.name
@@ -89,6 +96,10 @@ def _worst(
     tell: Progress,
     certificate: Path | str | None,
 ) -> tuple[Question, Report]:
+    """Search for the worst price, and give the question that was posed along with the report.
+
+    The search keeps to the goods that were asked for. The whole question begins at one good.
+    """
     check_certificate(certificate, prove)
     agents = span(2 if sized.agents is None else sized.agents, "agents", least=1)
     usual = agents[0], agents[1] + 3
@@ -96,9 +107,13 @@ def _worst(
     domain = [*several(sized.domain), *([] if unscaled else ["scaled"])]
     searched, whole = (
         answers.posed(
-            Kind.PRICE, claims, (), replace(sized, agents=agents, goods=one, domain=domain), limits
+            Kind.PRICE,
+            claims,
+            (),
+            replace(sized, agents=agents, goods=goods_span, domain=domain),
+            limits,
         )
-        for one in (goods, (1, goods[1]))
+        for goods_span in (goods, (1, goods[1]))
     )
     return whole, ratios.measured(whole, searched, how, tell, prove=prove, certificate=certificate)
 

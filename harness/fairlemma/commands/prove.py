@@ -46,7 +46,10 @@ def proved(
     limits: Limits,
     progress: Progress = lambda *_: None,
 ) -> Report:
-    """With no target, the first claim is taken for one if it names code."""
+    """Prove claims about an allocator if one is named, and otherwise about a paper.
+
+    With no target, the first claim is taken for one if it names code.
+    """
     first = claims[0] if claims and target is None else ""
     if callable(first) or (paper is None and is_users_claim(str(first))):
         target, *claims = claims
@@ -55,7 +58,8 @@ def proved(
         return _of_paper(paper, claims, parameters, how, limits, progress)
     if paper is not None or parameters:
         raise InputError("--paper and its parameters do not go with a --target")
-    said = {one.name: getattr(how, one.name) for one in fields(Problem)}
+    # The proof has its own sizes, so they are kept out of the allocator's problem.
+    said = {field.name: getattr(how, field.name) for field in fields(Problem)}
     problem = replace(Problem(**said), agents=None, goods=None)
     # A counterexample is shrunk no further than the sizes that were asked for.
     lows = [span[0] if span and span[0] > 1 else 0 for span in how.spans]

@@ -1,4 +1,12 @@
-"""Running stored counterexamples again. Only code that the caller names is run."""
+"""Running stored counterexamples again. Only code that the caller names is run.
+
+A stored file says what it is about: an allocator, a paper's algorithm, a question, or a bare
+allocation. It may come from anyone, so a name or a call in it is never run on its word. The user
+names the code again, which makes a `Permitted`, and an error says what she would have to add.
+
+One file gets a report on its own. In a report on several, a file that cannot be read or run is
+undecided, and the others go on.
+"""
 
 from __future__ import annotations
 
@@ -52,6 +60,7 @@ from fairlemma_spec.text import brief
 Source = str | os.PathLike[str]
 
 _MOST_PROCESSES = 4
+"""How many child processes are kept at once. Past that, the oldest is closed."""
 
 
 class Permitted(NamedTuple):
@@ -82,6 +91,7 @@ class Replayer:
         self._sandboxes: list[Sandbox] = []
 
     def claims_on(self, program: Program, case: Case, claim: str) -> list[ClaimResult]:
+        """Run a case on freshly loaded code, and give the result of each claim on it."""
         if self._in_the_debugger:
             debugging.debug(program, case, claim)
         sandbox = next((one for one in self._sandboxes if one.guest == program.guest), None)
@@ -125,6 +135,7 @@ def replay(
 
 
 def files_in(sources: Iterable[Source]) -> list[str]:
+    """The files that were named, and the JSON files in the folders that were, each once."""
     files: list[str] = []
     for source in (os.fspath(one) for one in sources):
         inside = sorted(Path(source).glob("*.json")) if Path(source).is_dir() else [source]
@@ -153,7 +164,10 @@ def _alone(found: Counterexample, code: Permitted, pdb: bool) -> Report:
 
 
 def _several(files: Sequence[str], code: Permitted, replayer: Replayer, tell: Progress) -> Report:
-    """Each file's own claim, and any other that fails there."""
+    """One report on several files, with each file's own claim and any other that fails there.
+
+    If every file ends in an error, the first of those is raised.
+    """
     stored: dict[str, Counterexample] = {}
     errors: dict[str, InputError] = {}
     for file in files:
@@ -165,27 +179,31 @@ def _several(files: Sequence[str], code: Permitted, replayer: Replayer, tell: Pr
     results, is_interrupted = list[ClaimResult](), False
     for done, file in enumerate(files):
         tell(f"replaying file {done + 1} of {len(files)}", done / len(files))
-        some, found = list[ClaimResult](), stored.get(file)
+        own, found = list[ClaimResult](), stored.get(file)
         blank = ClaimResult(
             found.claim if found else "unreadable", found.statement if found else ""
         )
         if found and _about(found) in others:
-            some = [blank.ruled_out(f"it is about {_about(found)}")]
+            own = [blank.ruled_out(f"it is about {_about(found)}")]
         elif found and not is_interrupted:
             try:
                 every = _one(found, _narrowed(code, found), replayer).claims
-                some = [one for one in every if one.id == found.claim or one.status.is_failure]
-                some = some or [*every[-1:]]
-                some = [*map(_unless_unjudged, some)]
+                own = [
+                    result
+                    for result in every
+                    if result.id == found.claim or result.status.is_failure
+                ]
+                own = own or [*every[-1:]]
+                own = [*map(_unless_unjudged, own)]
             except InputError as error:
                 errors[file] = error
             except KeyboardInterrupt:
                 is_interrupted = True
-        if found and not some and file not in errors:
+        if found and not own and file not in errors:
             errors[file] = InputError("the run was interrupted before this file was finished")
         if file in errors:
-            some = [replace(blank, status=Status.UNDECIDED, reason=str(errors[file]))]
-        results += [replace(one, details={**one.details, "file": file}) for one in some]
+            own = [replace(blank, status=Status.UNDECIDED, reason=str(errors[file]))]
+        results += [replace(result, details={**result.details, "file": file}) for result in own]
     if len(errors) == len(files) and not is_interrupted:
         raise errors[files[0]]
     return Report(
@@ -205,7 +223,11 @@ def _unless_unjudged(result: ClaimResult) -> ClaimResult:
 
 
 def _about_other_code(stored: Iterable[Counterexample], code: Permitted) -> set[str]:
-    """The names of code that some files are about, if the code that was named is that of others."""
+    """The names of the allocators and papers whose files are to be passed over.
+
+    A folder may hold failures of several. If the code that was named has files of its own there,
+    the rest are about other code. If it has none, they are all run on it.
+    """
     names, others = {_about(one): one.run for one in stored if _about(one)}, set[str]()
     for name, run in names.items():
         is_paper = isinstance(run, PaperRun) and code.paper is not None
@@ -217,6 +239,7 @@ def _about_other_code(stored: Iterable[Counterexample], code: Permitted) -> set[
 
 
 def _about(found: Counterexample) -> str:
+    """The name of the allocator or the paper that a file is about, or "" if it names none."""
     run = found.run
     return run.target if isinstance(run, TargetRun) else getattr(run, "paper", None) or ""
 
@@ -233,6 +256,7 @@ def _narrowed(code: Permitted, found: Counterexample) -> Permitted:
 
 
 def _one(found: Counterexample, code: Permitted, replayer: Replayer) -> Report:
+    """Replay one counterexample. It raises InputError if that needs code that was not named."""
     run = found.run
     if (
         (len(flattened(code.claim or ())) < len(wording.own_claims(found)))
@@ -306,7 +330,7 @@ def _claims(found: Counterexample, run: TargetRun, code: Permitted) -> list[Aske
 
 
 def _domain(found: Counterexample) -> Domain:
-    """One in which the stored claim applies."""
+    """A domain that fits the stored instances, so that the stored claim applies to them."""
     instances = [found.instance, *([found.other.instance] if found.other else [])]
     narrow = (
         name for name in ("additive", "submodular") if all(is_in_class(i, name) for i in instances)
@@ -320,7 +344,10 @@ def _domain(found: Counterexample) -> Domain:
 
 
 def _question(found: Counterexample, run: QuestionRun, code: Permitted) -> list[ClaimResult]:
-    """The user's own claims are taken in the order in which the file names them."""
+    """Ask a stored question again, on its one instance.
+
+    The user's own claims are taken in the order in which the file names them.
+    """
     own = iter(flattened(code.claim or ()))
     given, claims = (
         [next(own) if is_users_claim(id) else id for id in ids] for ids in (run.given, run.claims)
@@ -336,6 +363,11 @@ def _question(found: Counterexample, run: QuestionRun, code: Permitted) -> list[
 def _paper(
     found: Counterexample, run: PaperRun, code: Permitted, replayer: Replayer
 ) -> list[ClaimResult]:
+    """Run a paper's algorithm again, with the stored parameters and free choices.
+
+    It gives the file's claim, and any other that fails. A stored refutation that does not repeat
+    leaves its claim undecided.
+    """
     paper = find(code.paper)
     is_fault = found.claim in (REFERENCE_RETURNS, REFERENCE_PARTITION)
     if not is_fault and found.claim not in paper.claims:
@@ -348,19 +380,21 @@ def _paper(
     program = PaperProgram(paper, [] if is_fault else [found.claim], limits=code.limits)
     case = Case(found.instance, run.algorithm, algorithm.arguments(run.parameters), run.choices)
     results = [
-        one
-        for one in replayer.claims_on(program, case, found.claim)
-        if one.id == found.claim or one.status.is_failure
+        result
+        for result in replayer.claims_on(program, case, found.claim)
+        if result.id == found.claim or result.status.is_failure
     ]
     return [
         replace(
-            one, status=Status.UNDECIDED, reason="it is expected to be false, but was not refuted"
+            result,
+            status=Status.UNDECIDED,
+            reason="it is expected to be false, but was not refuted",
         )
-        if one.expected_false
+        if result.expected_false
         and found.status is Status.REFUTED
-        and one.status is not Status.REFUTED
-        else one
-        for one in results
+        and result.status is not Status.REFUTED
+        else result
+        for result in results
     ]
 
 

@@ -35,6 +35,7 @@ VERIFY_SECONDS = 55.0
 def of_paper(
     paper: Named, claims: Iterable[str], classes: Classes, limits: Limits, search: Search
 ) -> Campaign:
+    """The search for counterexamples to a paper's claims, ready to be run."""
     how = search.settled(VERIFY_SECONDS)
     program = PaperProgram(find(paper), claims, classes.valuations, limits)
     return Campaign(subject_of(Caller(program, how.budget)), how)

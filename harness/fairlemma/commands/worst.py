@@ -1,4 +1,8 @@
-"""The search for the worst ratio: of anyone's allocator, or of a paper's inequality."""
+"""The search for the worst ratio: of anyone's allocator, or of a paper's inequality.
+
+`measure` runs a campaign on a `WorstRatio`, which has a result for each number of agents. With a
+range for a paper's parameter, `find_threshold` is run instead, and finds where a claim first fails.
+"""
 
 from __future__ import annotations
 
@@ -53,10 +57,11 @@ from fairlemma_spec.text import brief
 _AGENTS = (2, 4)
 _MOST_COUNTS = 20
 _SECONDS_EACH = 4
+"""The default budget for each number of agents, if that comes to more than the one of `check`."""
 
 
 def _sizes(agents: Span | None, goods: Span | None) -> dict[int, Span]:
-    """The goods for each number of agents."""
+    """The range of goods for each number of agents. One with no end stops at 3 for each agent."""
     fewest, most = agents or _AGENTS
     if most - fewest >= _MOST_COUNTS:
         raise InputError(
@@ -69,6 +74,7 @@ def _sizes(agents: Span | None, goods: Span | None) -> dict[int, Span]:
 
 
 def _asked(problem: Problem) -> tuple[Span | None, Span | None]:
+    """The ranges of agents and of goods that the user gave, with None for one that she did not."""
     agents, goods = problem.agents, problem.goods
     return (
         None if agents is None else span(agents, "agents", least=1),
@@ -84,6 +90,7 @@ def _of_allocator(
     limits: Limits,
     search: Search,
 ) -> WorstRatio:
+    """The objective for an allocator. It raises InputError for a claim that has no ratio."""
     with closed_on_error(caller_of(target, [claim], calling, problem, limits, search)) as caller:
         assert isinstance(caller.program, Allocator)
         domain, (agents, goods) = caller.program.domain, _asked(problem)
@@ -107,6 +114,7 @@ def _of_allocator(
 def _of_paper(
     named: Named, claim: str, calling: Calling, problem: Problem, limits: Limits, search: Search
 ) -> WorstRatio:
+    """The objective for a paper's claim. A name that selects several claims is refused."""
     for_a_paper(calling, problem)
     paper = find(named)
     program = PaperProgram(paper, [claim], problem.valuations, limits)
@@ -131,7 +139,10 @@ def measure(
     prove: bool = False,
     certificate: Path | str | None = None,
 ) -> Report:
-    """A lone name that names no code is a paper's claim."""
+    """Search for the worst ratio of one claim, and with ``prove`` show that none is worse.
+
+    A lone name that names no code is taken for a paper's claim.
+    """
     check_certificate(certificate, prove)
     names_code = callable(target) or is_users_claim(target or "") or calling.command is not None
     is_paper = paper is not None or not (names_code or (target and claims))
@@ -173,7 +184,7 @@ def find_threshold(
     search: Search,
     progress: Progress = lambda *_: None,
 ) -> Report:
-    """One parameter has a range. Any others are held at their values."""
+    """Find how far the one parameter that has a range can go. Any others keep their values."""
     spans = [*filter(None, starmap(Range.of, parameters.items()))]
     if len(spans) != 1:
         raise InputError("worst takes a range for one parameter, as in --parameter alpha=0.7..0.8")
@@ -183,6 +194,7 @@ def find_threshold(
         raise InputError("the search for a parameter is many short ones, and has no checkpoint")
     for_a_paper(calling, problem)
     found, (span,) = find(paper), spans
+    # Both ends of the range are read as values, so that a bad one is refused before any search.
     others = found.read_parameters({**parameters, span.parameter: span.low})
     del others[span.parameter]
     found.read_parameters({span.parameter: span.high})

@@ -67,7 +67,10 @@ class Cluster(Retrying):
         return lambda: cloudpickle.loads(self._result(future))
 
     def _result(self, future: Any) -> bytes:
-        """Dask would wait for ever for a worker to come back."""
+        """Wait for a task's pickled result, and raise `Lost` if the cluster goes away meanwhile.
+
+        It looks once a second, since Dask would wait for ever for a worker to come back.
+        """
         last_seen = time.monotonic()
         while not self._gone:
             with self._unless_it_is_gone(future):
@@ -81,7 +84,10 @@ class Cluster(Retrying):
 
     @contextmanager
     def _unless_it_is_gone(self, future: Any = None) -> Iterator[None]:
-        """A client whose scheduler is gone raises errors of many kinds. A task's own one passes."""
+        """Take an error for the loss of the scheduler, unless the future's task raised it.
+
+        A client whose scheduler is gone raises errors of many kinds, so their type cannot tell.
+        """
         try:
             yield
         except Exception:
@@ -125,6 +131,7 @@ _one_at_a_time = threading.Lock()
 
 
 def _on_worker(key: str, subject: bytes, payload: bytes, deadline: float) -> bytes:
+    """Run one task on a Dask worker. ``key`` names the run that the shared object belongs to."""
     task, argument = cloudpickle.loads(payload)
     with _one_at_a_time:
         if key not in _subjects:
@@ -134,5 +141,6 @@ def _on_worker(key: str, subject: bytes, payload: bytes, deadline: float) -> byt
 
 
 def _release(key: str) -> None:
+    """On a worker, close a finished run's shared object, which ends its child process."""
     if subject := _subjects.pop(key, None):
         subject.close()

@@ -59,7 +59,7 @@ class Probed(NamedTuple):
 
 
 def probe(*_: object) -> Probed:
-    """A task for a worker."""
+    """A task for a worker: spin for a moment, and measure the share of a core that it got."""
     started, used = time.perf_counter(), time.thread_time()
     while (spent := time.perf_counter() - started) < _PROBE_SECONDS:
         pass
@@ -67,7 +67,10 @@ def probe(*_: object) -> Probed:
 
 
 class Clock:
-    """Call ``tick`` after each task, and give it the result of each probe that it asks for."""
+    """The budget's clock, which for a default budget runs slower on a busy machine.
+
+    Call `tick` after each task, and give `take` the result of each probe that it asks for.
+    """
 
     def __init__(self, budget: float | None, spent: float) -> None:
         """``spent`` is the part of the budget that a checkpoint has used already."""
@@ -91,6 +94,7 @@ class Clock:
         return self.share if self.stretches else 1
 
     def wants_a_probe(self) -> bool:
+        """Whether a probe is due. If it is, the next one falls due only after a pause."""
         if time.time() < self._next_probe:
             return False
         self._next_probe = time.time() + _BETWEEN_PROBES
@@ -246,6 +250,7 @@ class Runner(AbstractContextManager["Runner"]):
         return "the run was interrupted" if self.is_interrupted else self.loss
 
     def run(self, schedule: Schedule) -> None:
+        """Run a schedule until it is done, out of jobs or time, or cut short. Then save it."""
         out: deque[tuple[Job, Callable[[], Any]]] = deque()
         try:
             schedule.save()  # Another run that is given this file then knows that it is taken.
@@ -266,6 +271,7 @@ class Runner(AbstractContextManager["Runner"]):
         schedule.save()
 
     def _loop(self, schedule: Schedule, out: deque[tuple[Job, Callable[[], Any]]]) -> None:
+        """Keep the workers busy, and give the schedule each result, from the oldest job on."""
         saved = time.time()
         while not (schedule.is_done() or self.why_cut_short):
             self._fill(schedule, out)
@@ -304,6 +310,7 @@ class Runner(AbstractContextManager["Runner"]):
                 out.append((job, self._workers.submit(job.task, job.argument, until)))
 
     def _start_workers(self) -> None:
+        """Change from this process to a cluster or a pool, if one is wanted and it is time."""
         if not self._is_alone:
             return
         count, address = self._settings.workers or cores(), self._settings.scheduler

@@ -1,4 +1,9 @@
-"""Where jobs run: in this process, or in a pool of workers that can be killed."""
+"""Where jobs run: in this process, or in a pool of workers that can be killed.
+
+All kinds of `Workers` are used alike. `submit` takes a task and returns a function, which waits for
+the result. Each worker has its own copy of one `Shared` object, and passes it to every task, so
+that the code under test is not loaded again for each job.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +28,7 @@ Task = Callable[[Any, Any, float], T]
 """It is given the workers' subject, an argument, and the seconds that are left."""
 
 _TRIES = 4
+"""How often a task is started before its workers count as lost."""
 
 
 class Shared(Protocol):
@@ -59,8 +65,10 @@ class Retrying(Workers):
     """Workers elsewhere. If one dies, its task is run again."""
 
     lost: tuple[type[BaseException], ...] = ()
+    """The errors that mean that a worker died, and not that its task raised."""
 
     def start(self, task: Task[T], argument: object, deadline: float) -> Callable[[], T]:
+        """As `submit`, but for a single attempt."""
         raise NotImplementedError
 
     def submit(self, task: Task[T], argument: object, deadline: float) -> Callable[[], T]:
@@ -78,7 +86,11 @@ class Retrying(Workers):
 
 
 class Pool(Retrying):
-    """Fresh interpreters, which behave alike on every system."""
+    """Worker processes on this machine.
+
+    They are spawned as fresh interpreters and not forked, so that they behave alike on every
+    system.
+    """
 
     def __init__(self, subject: Shared, count: int) -> None:
         from pebble import ProcessExpired
@@ -118,7 +130,10 @@ class Pool(Retrying):
 
 
 def _awaited(future: Future[T], pool: Any) -> T:
-    """A task that is handed to a pool just as it breaks is never answered."""
+    """Wait for a result, and look once a second whether the pool is still alive.
+
+    A task that is handed to a pool just as it breaks would never be answered.
+    """
     while not wait([future], timeout=1).done:
         if not pool.active:
             raise BrokenProcessPool("it ended while it started")
@@ -130,6 +145,8 @@ _adopted: list[Shared] = []
 
 
 def _adopt(subject: Shared) -> None:
+    """Set up a new worker: keep the shared object, and see that nothing outlives the run."""
+
     def stop(*_: object) -> None:
         subject.close()
         os._exit(0)
