@@ -1,4 +1,12 @@
-"""Calculations for all n: named premises, and a goal that z3 or sympy must derive from them."""
+"""Calculations for all n: named premises, and a goal that z3 or sympy must derive from them.
+
+A paper lists its calculations, each under the claim that it supports. A `Step` is an inequality for
+z3, an `Identity` is an equation for sympy, and a `Comparison` holds a formula against an exact
+oracle. All three have `check` and `least_constant`, so the prover treats them alike.
+
+A step is proved if no real numbers meet its premises and break its goal. Premises that contradict
+each other would prove anything, so that is tested first, and such a step is *vacuous*.
+"""
 
 from __future__ import annotations
 
@@ -61,6 +69,7 @@ class Step:
         """The least constant in hundredths that the same premises give, if it is smaller."""
         if self.constant is None or self.check(self.constant - Fraction(1, 100)) != "proved":
             return None
+        # A bisection in hundredths, in which the step is always proved at ``high``.
         low, high = 0, 100 * self.constant - 1
         while high - low > 1:
             middle = math.ceil((low + high) / 2)

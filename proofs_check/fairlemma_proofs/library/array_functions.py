@@ -3,6 +3,13 @@
 The real function is first called on ones of the same types and shapes. That gives any error, and
 the type and the layout of the result. If the result is a view, the same view is taken of our array.
 Otherwise the entries are worked out here.
+
+That first result is the *shadow*. For example, for ``values.sum(axis=1)`` on 2 × 3 floats, the
+shadow shows that the result is an array of two floats, and each entry is then the sum of a row's
+unknowns.
+
+`followed` takes a function, and `elementwise` takes a ufunc. Each raises `NotFollowed` for a call
+that it has no rule for, and `numpy_calls` then falls back on the real function.
 """
 
 from __future__ import annotations
@@ -53,7 +60,9 @@ _MOVES = _JOINS | frozenset(
 """These only move entries about, so numpy itself can do that to an array of objects."""
 _CONVERSIONS = frozenset(["array", "asarray", "asanyarray", "ascontiguousarray", "astype"])
 _OF_THE_SHAPE = frozenset(["zeros_like", "ones_like", "empty_like", "shape", "ndim", "size"])
+"""These read no entry, so their result comes from the shadow alone."""
 _OF_TRUTH = frozenset(["any", "all", "nonzero", "flatnonzero", "argwhere", "count_nonzero"])
+"""These ask only which entries are 0. Once that is settled, the real function can be called."""
 _PRODUCTS = frozenset(["dot", "matmul", "inner", "outer"])
 
 _VALUES: dict[str, tuple[int | str, ...]] = {
@@ -76,12 +85,15 @@ def _is_nan(entry: Any) -> bool:
 
 
 def _position(sign: int, row: Row) -> int:
-    """Of the first greatest or least entry; or as in numpy, of the first that is not a number."""
+    """The position of the first greatest entry, or with the sign −1 of the first least.
+
+    As in numpy, an entry that is not a number wins over all others.
+    """
     if nans := [at for at, entry in enumerate(row) if _is_nan(entry)]:
         return nans[0]
-    found = first_best(row, sign)
+    best = first_best(row, sign)
     return (
-        (max if sign > 0 else min)(range(len(row)), key=row.__getitem__) if found is None else found
+        (max if sign > 0 else min)(range(len(row)), key=row.__getitem__) if best is None else best
     )
 
 
@@ -90,7 +102,7 @@ def _extreme(sign: int, row: Sequence[Any]) -> Any:
 
 
 def _total(row: Row) -> Any:
-    """From eight entries on, numpy adds in an order of its own."""
+    """The sum of a row. From eight entries on, numpy adds in an order of its own."""
     total: Any = sum(row)
     if len(row) < 8 or not issubclass(type(total), Linear):
         return total
@@ -98,6 +110,7 @@ def _total(row: Row) -> Any:
 
 
 def _stable_order(row: Row) -> list[int]:
+    """The positions of a row in ascending order. As in numpy, what is not a number comes last."""
     numbers = [at for at, entry in enumerate(row) if not _is_nan(entry)]
     return sorted(numbers, key=row.__getitem__) + [
         at for at in range(len(row)) if at not in numbers
@@ -139,6 +152,7 @@ _REDUCTIONS: dict[str, Callable[[Row], Any]] = {
 
 
 def _rows_along(cells: Cells, axis: int | None) -> list[Row]:
+    """The rows that run along an axis. With no axis, all the entries are one row."""
     if axis is None:
         return [[*cells.flat]]
     if not (isinstance(axis, int | numpy.integer) and cells.size and cells.ndim):
@@ -155,7 +169,11 @@ def _along(change: Callable[[Row], Sequence[Any]], cells: Cells, axis: int | Non
 
 
 class _NumpyCall:
-    """Each method is named for the functions that it stands for, and takes their arguments."""
+    """One call whose entries are worked out here, with the shadow of its result.
+
+    Each public method is named for the functions that it stands for, and takes their arguments. A
+    call with any argument that the method lacks is not followed.
+    """
 
     def __init__(self, function: Function, shadow: Any) -> None:
         self._function, self._name, self._shadow = function, function.__name__, shadow
@@ -164,7 +182,7 @@ class _NumpyCall:
         return result(cells, self._shadow)
 
     def _entries(self, a: Any) -> Cells:
-        """Those of an argument, on their way into the result."""
+        """The entries of an argument, as Python's numbers if the result is an array of objects."""
         return as_objects(a) if getattr(self._shadow, "dtype", None) == object else cells_of(a)  # noqa: E721
 
     def _typed(self, a: Any) -> Cells:
@@ -173,12 +191,12 @@ class _NumpyCall:
         return cells_of(a) if type(a) is Array or dtype == object else cast(cells_of(a), dtype)  # noqa: E721
 
     def reduction(self, a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-        found = cells_of([*map(_REDUCTIONS[self._name], _rows_along(self._typed(a), axis))])
-        found = found.reshape(numpy.shape(self._shadow))
-        return self._indices(found) if self._name.startswith("arg") else self._result(found)
+        cells = cells_of([*map(_REDUCTIONS[self._name], _rows_along(self._typed(a), axis))])
+        cells = cells.reshape(numpy.shape(self._shadow))
+        return self._indices(cells) if self._name.startswith("arg") else self._result(cells)
 
     def _indices(self, cells: Cells) -> Any:
-        """They are known, so they stay a real array."""
+        """A result that consists of indices. They are known, so they stay a real array."""
         if type(self._shadow) is not numpy.ndarray:
             return numpy.intp(cells[()])
         self._shadow[...] = cells
@@ -209,6 +227,7 @@ class _NumpyCall:
 
     def sort(self, a: Any, axis: Any = -1, kind: Any = None) -> Any:
         cells = _along(lambda row: [row[at] for at in _stable_order(row)], self._typed(a), axis)
+        # The method of an array sorts in place, and gives None.
         if self._shadow is None:
             a[...] = cells
             return None
@@ -226,6 +245,7 @@ class _NumpyCall:
         return self._function([self._ranked(key, -1) for key in keys])
 
     def _ranked(self, a: Any, axis: Any) -> Any:
+        """A real array of the same type, with entries in the same order and the same ties."""
         ranks = _along(_ranks, self._typed(a), axis).astype(float)
         return ranks.astype(shadow_of(numpy.array, [a], {}).dtype).reshape(ranks.shape)
 
@@ -264,8 +284,8 @@ class _NumpyCall:
                 return bool(one == other)
             return bool(abs(one - other) <= atol + rtol * abs(other))
 
-        found = each(is_close, self._typed(a), self._typed(b))
-        return self._result(found) if self._name == "isclose" else all(found.flat)
+        answers = each(is_close, self._typed(a), self._typed(b))
+        return self._result(answers) if self._name == "isclose" else all(answers.flat)
 
     allclose = isclose
 
@@ -286,6 +306,7 @@ class _NumpyCall:
 
 
 def _truth(value: Any) -> Any:
+    """A real array that says which entries are not 0. Each unknown may split the path."""
     return each(bool, cells_of(value)).astype(bool)
 
 
@@ -305,6 +326,7 @@ def converts(name: str, arguments: Sequence[Any], keywords: Mapping[str, Any]) -
 
 
 def followed(function: Function, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> Any:
+    """What a function of numpy's gives for arguments with unknowns in them."""
     name = function.__name__
     if not (name in _MOVES | _OF_THE_SHAPE | _OF_TRUTH or name in _METHODS):
         raise NotFollowed
@@ -316,9 +338,10 @@ def followed(function: Function, arguments: Sequence[Any], keywords: Mapping[str
         return argument if place in values else real(argument, "uses values as indices")
 
     arguments = [known(*pair) for pair in enumerate(arguments)]
-    keywords = {key: known(key, one) for key, one in keywords.items()}
+    keywords = {key: known(key, value) for key, value in keywords.items()}
     if name in _OF_TRUTH:
         return function(_truth(arguments[0]), *arguments[1:], **keywords)
+    # Where the real result is a view of an argument, ours has to be the same view.
     shadow, twins = shadowed(function, arguments, keywords)
     parts = shadow if type(shadow) in (list, tuple) and name not in _OF_THE_SHAPE else [shadow]
     views = [*map(twins.shared_by, parts)]
@@ -343,7 +366,7 @@ def followed(function: Function, arguments: Sequence[Any], keywords: Mapping[str
 
 
 def _moved(function: Function, arguments: Any, keywords: Mapping[str, Any], shadow: Any) -> Any:
-    """A copy of some entries, in other places."""
+    """The result of a function that copies entries to other places, which it can do to objects."""
     name = function.__name__
     if not isinstance(shadow, numpy.ndarray | numpy.generic) or "dtype" in keywords:
         raise NotFollowed
@@ -354,18 +377,21 @@ def _moved(function: Function, arguments: Any, keywords: Mapping[str, Any], shad
             return argument
         if name in _JOINS:
             return [*map(entries, argument)]
+        # The mask is the first argument of `numpy.compress`, and the second of the method.
         is_a_mask = name == "compress" and place == (function is not numpy.compress)
         return _truth(argument) if is_a_mask else entries(argument)
 
-    found = function(
+    cells = function(
         *(movable(*pair) for pair in enumerate(arguments)),
-        **{key: movable(key, one) for key, one in keywords.items()},
+        **{key: movable(key, value) for key, value in keywords.items()},
     )
-    return result(found, shadow)
+    return result(cells, shadow)
 
 
 def _partial_function(name: str, entry: Any) -> Any:
-    """Outside its domain, numpy gives an infinity or not a number, and by default no error.
+    """A root, an exponential or a logarithm of one entry. Within its domain, it waits.
+
+    Outside its domain, numpy gives an infinity or not a number, and by default no error.
 
     Those cases get paths of their own, since the code may fail on such a result later.
     """
@@ -373,8 +399,8 @@ def _partial_function(name: str, entry: Any) -> Any:
     if type(entry) is Deferred:
         is_in_domain = name == "exp" and bound_of(entry) < functions.LARGEST_EXPONENT
         bound = functions.bound_of_exponential(entry) if is_in_domain else UNBOUNDED
-        found = later(entry, function, what, numpy.float64, bound)
-        return resolved(found) if numpy_raises() else found
+        deferred = later(entry, function, what, numpy.float64, bound)
+        return resolved(deferred) if numpy_raises() else deferred
     if name == "exp":
         if entry > functions.LARGEST_EXPONENT:
             return function(1000.0)
@@ -386,9 +412,9 @@ def _partial_function(name: str, entry: Any) -> Any:
         if name != "sqrt" and entry == edge:
             return function(float(edge))
         bound = (functions.bound_of_root if name == "sqrt" else functions.bound_of_logarithm)(entry)
-    found = later(entry, function, what, numpy.float64, bound)
+    deferred = later(entry, function, what, numpy.float64, bound)
     # A result that underflows is an error too, if numpy has been told so.
-    return resolved(found) if name == "exp" and numpy_raises() else found
+    return resolved(deferred) if name == "exp" and numpy_raises() else deferred
 
 
 def _rounded(rule: Function, entry: Any) -> Any:
@@ -429,9 +455,11 @@ _UFUNCS: dict[str, Function] = {
         for name in ("sqrt", "exp", "log", "log2", "log10", "log1p")
     },
 }
+"""By the name of a ufunc, what it does to entries of which at least one is unknown."""
 
 
 def elementwise(ufunc: Any, inputs: Sequence[Any], options: Mapping[str, Any]) -> Any:
+    """What a ufunc gives, entry by entry, for operands with unknowns in them."""
     name, (out,) = ufunc.__name__, options.get("out", [None])[:1]
     if name == "matmul" and not options:
         return followed(ufunc, inputs, {})
@@ -439,11 +467,13 @@ def elementwise(ufunc: Any, inputs: Sequence[Any], options: Mapping[str, Any]) -
         raise NotFollowed
     if out is not None and out.dtype not in (bool, object, *(FOLLOWED * (type(out) is Array))):
         raise NotFollowed
+    # This raises any error that ``out`` or ``where`` would cause.
     if options:
         shadow_of(ufunc, inputs, options)
     # numpy computes in the type of the operands, whatever the type of ``out`` is.
     shadow, operation = shadow_of(ufunc, inputs, {}), _UFUNCS[name]
     common = getattr(shadow, "dtype", object)
+    # A comparison gives truths, but converts its operands as their sum would.
     if common == bool:  # noqa: E721
         common = getattr(shadow_of(numpy.add, [inputs[0], inputs[-1]], {}), "dtype", object)
     if common != object and common not in FOLLOWED:  # noqa: E721

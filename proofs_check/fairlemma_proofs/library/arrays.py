@@ -139,6 +139,7 @@ class Array:
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
+        """It passes for a real array with ``isinstance``. Our own code asks ``type``."""
         return numpy.ndarray
 
     def __len__(self) -> int:
@@ -148,8 +149,8 @@ class Array:
         return (self[at] for at in range(len(self.cells)))
 
     def __getitem__(self, index: Any) -> Any:
-        found = self.cells[real(index, "uses values as indices")]
-        return Array(found, self.dtype) if type(found) is numpy.ndarray else found
+        picked = self.cells[real(index, "uses values as indices")]
+        return Array(picked, self.dtype) if type(picked) is numpy.ndarray else picked
 
     def __setitem__(self, index: Any, value: Any) -> None:
         if self.dtype not in FOLLOWED:
@@ -162,7 +163,10 @@ class Array:
         self.cells[real(index, "uses values as indices")] = cells
 
     def before_a_change(self) -> None:
-        """A library that still holds a copy would not see the change, as it would in a view."""
+        """End the proof if a library still holds a copy that was lent in place of a view.
+
+        A view would show the change that is about to be made, and the copy would not.
+        """
         _lent[:] = [(cells, copy) for cells, copy in _lent if copy() is not None]
         if any(numpy.may_share_memory(cells, self.cells) for cells, _ in _lent):
             Running.escape(SHARES_MEMORY)
@@ -171,6 +175,7 @@ class Array:
         """A real copy that passes for a view: it cannot be changed, and it notices if this is."""
         copy = owner = real(self, what)
         copy.flags.writeable = False
+        # Any view of the copy keeps the owner of its memory alive, so that is the one to watch.
         while getattr(owner, "base", None) is not None:
             owner = owner.base
         _lent.append((self.cells, weakref.ref(owner)))
@@ -242,13 +247,13 @@ def each(function: Function, *operands: Cells) -> Cells:
     """A function of the entries, which are broadcast."""
     arrays = numpy.broadcast_arrays(*operands) if len(operands) > 1 else operands
     cells = numpy.empty(arrays[0].size, object)
-    for at, entries in enumerate(zip(*(one.flat for one in arrays))):
+    for at, entries in enumerate(zip(*(array.flat for array in arrays))):
         cells[at] = function(*entries)
     return cells.reshape(arrays[0].shape)
 
 
 def cells_of(value: Any) -> Cells:
-    """For an array, a number, or lists of them."""
+    """The entries of an array, a number, or nested lists of them, as a real array of objects."""
     if type(value) is Array:
         return value.cells
     if type(value) is numpy.ndarray:
@@ -259,6 +264,7 @@ def cells_of(value: Any) -> Cells:
 
 
 def boxed(value: Any) -> Cells:
+    """An array of no dimensions that holds a value, which numpy gets no chance to convert."""
     cells = numpy.empty(1, object)
     cells[0] = value
     return cells.reshape(())
@@ -277,7 +283,11 @@ def as_objects(value: Any) -> Cells:
 
 
 def result(cells: Any, model: Any) -> Any:
-    """What a function gives, from its entries and what the real one gives for other numbers."""
+    """Turn some entries into what a function gives: an `Array`, a real array or one number.
+
+    ``model`` is what the real function gave for other numbers, and supplies the type and the
+    layout.
+    """
     cells, is_array = cells_of(cells), type(model) is numpy.ndarray
     dtype = getattr(model, "dtype", numpy.dtype(object))
     if dtype == bool:  # noqa: E721
@@ -325,7 +335,11 @@ def rebuilt(value: Any, change: Function) -> Any:
 
 
 def real(value: Any, what: What) -> Any:
-    """With real arrays and numbers in place of ours. ``what`` continues "it"."""
+    """Some arguments with real arrays and numbers in place of ours.
+
+    Each unknown is pinned, so a proof ends here if there is one. ``what`` gives the reason, in
+    words that continue "it".
+    """
 
     def number(one: Any) -> Any:
         one = resolved(one)
@@ -340,7 +354,11 @@ def real(value: Any, what: What) -> Any:
 
 
 def _shadow(value: Any) -> Any:
-    """Numbers of the same type and shape, from which numpy tells those of a result."""
+    """The *shadow* of an array or an unknown: plain numbers of the same type and layout.
+
+    Where there are unknowns it is all ones. From shadows numpy tells the type and shape of a
+    result.
+    """
     if is_unknown(value):
         if value.kind is None and value.now is None:
             raise NotFollowed
@@ -350,7 +368,11 @@ def _shadow(value: Any) -> Any:
 
 
 class Twins:
-    """The arguments of one call, with a real array in the place of each of ours."""
+    """The arguments of one call, with a real array in the place of each of ours.
+
+    `given_to` calls the real function on them. `shared_by` then tells whether its result is a view
+    of an argument, and takes the same view of our own entries.
+    """
 
     def __init__(self, twin_of: Function, arguments: Any, keywords: Mapping[str, Any]) -> None:
         self.pairs: list[tuple[Any, Any]] = []
@@ -406,7 +428,7 @@ def unset(model: Any) -> Any:
 
 
 def array_of(rows: Sequence[Sequence[Any]], dtype: Any) -> Any:
-    """Unknown values, as an allocator gets them."""
-    if dtype is object or not all(getattr(one, "stands_in_arrays", True) for one in rows[0]):
+    """The matrix of unknown values, as an allocator that takes an array gets it."""
+    if dtype is object or not all(getattr(value, "stands_in_arrays", True) for value in rows[0]):
         return numpy.array(rows, dtype=object)
     return Array(cast(cells_of(rows), numpy.dtype(dtype)), numpy.dtype(dtype))

@@ -1,4 +1,12 @@
-"""Python's own functions of numbers, in forms that take unknowns."""
+"""Python's own functions of numbers, in forms that take unknowns.
+
+The user's code is rewritten so that it asks `stand_in` before it calls a function. A *stand-in*
+gives the result and raises the errors that the real function would, but keeps the unknowns unknown.
+
+For example, the real ``math.sqrt(value)`` would convert the value to a float, and so end a proof.
+Its stand-in takes one path on which the value is negative and the real error is raised, and one on
+which the root waits as a `Deferred`.
+"""
 
 from __future__ import annotations
 
@@ -40,9 +48,10 @@ def _hashes_alike_everywhere(member: Any) -> bool:
 
 
 def note_ties(pairs: Iterable[tuple[Any, Any]]) -> None:
-    """For `max`, `min` or `sorted` on such a set: each pair has two keys that were found in order.
+    """Make the order of a set a condition, if `max`, `min` or `sorted` may have met a tie in it.
 
-    If the first is below the second in every pair, the order of the set has played no part.
+    Each pair has two keys that were found in order. If the first is below the second in every pair,
+    the order of the set has played no part.
     """
     if not Running.proof or Running.proof.rests_on(Condition.SET_ORDER):
         return
@@ -58,6 +67,7 @@ def _is_plain(key: Any) -> bool:
 
 
 def _has_unknown(member: Any) -> bool:
+    """Whether a member of a set has an unknown in it. An unhashable one raises the real error."""
     if type(member) is tuple:
         return any([*map(_has_unknown, member)])
     if issubclass(type(member), Unknown):
@@ -67,13 +77,15 @@ def _has_unknown(member: Any) -> bool:
 
 
 def _are_equal(one: Any, other: Any) -> bool:
-    """One of numpy's numbers would compare itself with each entry of a tuple."""
+    """Equality as in a set. With ``==``, numpy's numbers would meet each entry of a tuple."""
     if issubclass(type(one), tuple) and issubclass(type(other), tuple):
         return len(one) == len(other) and all(map(_are_equal, one, other))
     return not any(issubclass(type(x), tuple) for x in (one, other)) and bool(one == other)
 
 
 class Unordered:
+    """A set that may hold unknowns, which it finds by comparing them and not by their hashes."""
+
     def __init__(self, members: Iterable[Any] = ()) -> None:
         self._plain, self._unknown = set[Any](), list[Any]()
         for member in members:
@@ -83,7 +95,7 @@ class Unordered:
         has_unknown = _has_unknown(member)
         if not has_unknown and member in self._plain:
             return True
-        return any(_are_equal(member, one) for one in (self if has_unknown else self._unknown))
+        return any(_are_equal(member, held) for held in (self if has_unknown else self._unknown))
 
     def add(self, member: Any) -> None:
         if member not in self:
@@ -105,6 +117,7 @@ Function = Callable[..., Any]
 _DOMAIN_ERROR = "math domain error"
 
 LARGEST_EXPONENT = math.log(sys.float_info.max)
+"""The exponential of any larger number overflows a float."""
 
 
 def is_unknown(value: object) -> bool:
@@ -112,6 +125,7 @@ def is_unknown(value: object) -> bool:
 
 
 def converted(kind: type, /, *arguments: Any, **keywords: Any) -> Any:
+    """``kind(...)``, for a class of numbers such as float. An unknown stays an unknown."""
     if len(arguments) == 1 and not keywords:
         (number,) = arguments
         if hasattr(type(number), "cells") and not number.ndim:
@@ -130,15 +144,16 @@ def first_best(values: Sequence[Any], sign: int) -> int | None:
     if not all(map(_is_comparable, values)):
         return None
     positions: Sequence[int] = range(len(values))
-    if infinite := [at for at, one in enumerate(values) if _is_infinite(one)]:
+    # An infinity that cannot win is left out, as in ``max(-inf, a, b)``.
+    if infinite := [at for at, value in enumerate(values) if _is_infinite(value)]:
         if any(sign * values[at] > 0 for at in infinite):
             return None
         positions = [at for at in positions if at not in infinite]
     finite: list[Any] = [
-        int(one) if _is_truth(one) else one for one in map(values.__getitem__, positions)
+        int(value) if _is_truth(value) else value for value in map(values.__getitem__, positions)
     ]
-    signed = [one if sign > 0 else -one for one in finite]
-    leader = next((one for one in signed if issubclass(type(one), Linear)), None)
+    signed = [value if sign > 0 else -value for value in finite]
+    leader = next((value for value in signed if issubclass(type(value), Linear)), None)
     if leader is None or len(signed) < 2:
         return None
     for at in infinite:
@@ -147,7 +162,7 @@ def first_best(values: Sequence[Any], sign: int) -> int | None:
 
 
 def _is_comparable(value: Any) -> bool:
-    """A float other than 0 is compared in ways of its own."""
+    """Whether `first_best` can take a value. A finite float other than 0 has ways of its own."""
     kind: Any = type(value)
     if issubclass(kind, float):
         return not value or math.isinf(value)
@@ -191,6 +206,7 @@ def _best(real: Function, sign: int, /, *arguments: Any, key: Any = None, **defa
 
 
 def _as_key(function: Any) -> Any:
+    """The stand-in for a key such as ``float``, which compiled code would call unseen."""
     return _BY_ID.get(id(function), function)
 
 
@@ -202,17 +218,21 @@ def _sorted(values: Any, /, *, key: Any = None, **keywords: Any) -> Any:
     if not has_a_random_order(values):
         return sorted(values, key=_as_key(key), **keywords)
     keyed = sorted(_keyed(values, key), key=itemgetter(0), **keywords)
-    keys = [one for one, _ in keyed]
+    keys = [rank for rank, _ in keyed]
     note_ties(pairwise(keys[::-1] if keywords.get("reverse") else keys))
     return [member for _, member in keyed]
 
 
 def _keyed(members: Iterable[Any], key: Any) -> list[tuple[Any, Any]]:
-    return [(one if key is None else _as_key(key)(one), one) for one in members]
+    """Each member as a pair of its key and itself."""
+    return [(member if key is None else _as_key(key)(member), member) for member in members]
 
 
 def later(number: Any, function: Function, what: What, kind: kinds.Kind, bound: float) -> Any:
-    """A function that is not linear. The caller has raised its errors, and bounds its result."""
+    """Put off a function that is not linear, if its argument is unknown.
+
+    The caller has raised its errors, and gives the kind of its result and a bound on it.
+    """
     if type(number) is Deferred:
         if not kinds.is_exact(kind):
             number.as_kind(float)
@@ -226,12 +246,12 @@ def bound_of_root(number: Any) -> float:
 
 
 def bound_of_logarithm(number: Any) -> float:
-    """For a number above 0. No float has a logarithm of a larger magnitude, to any usual base."""
+    """A bound on the magnitude of the logarithm of a number above 0, to any usual base."""
     return 2000.0 if bound_of(number) < UNBOUNDED else UNBOUNDED
 
 
 def bound_of_exponential(number: Any) -> float:
-    """For a number whose exponential does not overflow."""
+    """A bound on the exponential of a number, given that it does not overflow."""
     return math.exp(min(bound_of(number), LARGEST_EXPONENT))
 
 
@@ -256,7 +276,11 @@ def _exponential(number: Any) -> Any:
 
 
 def _is_finite(number: Any) -> bool:
-    """It may be too large to convert, or have overflowed. The comparison notes the second."""
+    """Whether a number is finite as a float.
+
+    It may be too large to convert, which the conversion notes, or have overflowed, which the
+    comparison notes.
+    """
     converted(float, number)
     return bool(number < math.inf)
 
@@ -275,19 +299,21 @@ def _float_sum(values: Iterable[Any]) -> Any:
 
 
 def statistic(real: Function, values: Sequence[Any], kind: kinds.Kind = float) -> Any:
-    """One that is not linear, and that raises no error for any finite values."""
+    """Put off a statistic that is not linear, and that raises no error for any finite values."""
     what, largest = f"takes the {real.__name__} of values", max(map(bound_of, values))
     each = [later(one, lambda value: value, what, float, largest) for one in values]
     # A variance is the largest of these statistics.
     bound = 4 * len(values) * (largest + 1) * (largest + 1)
-    found = Deferred(lambda: real([*map(resolved, each)]), kind, bound)
-    return found if bound < UNBOUNDED or kinds.is_numpys(kind) else resolved(found)
+    deferred = Deferred(lambda: real([*map(resolved, each)]), kind, bound)
+    return deferred if bound < UNBOUNDED or kinds.is_numpys(kind) else resolved(deferred)
 
 
 def _of_data(real: Function, data: Iterable[Any], *more: Any, **keywords: Any) -> Any:
+    """A function of the statistics module. A mean is linear, and the others wait."""
     values = [*data]
     if more or keywords or not any(map(is_unknown, values)):
         return real(values, *more, **keywords)
+    # This raises the real error if there are too few values.
     real([1] * len(values))
     if real is statistics.fmean:
         return _float_sum(values) / len(values)
@@ -299,6 +325,8 @@ def _of_data(real: Function, data: Iterable[Any], *more: Any, **keywords: Any) -
 
 
 def _if_unknown(real: Function, special: Function) -> Function:
+    """Make a function that calls ``special`` if an argument is unknown, and otherwise ``real``."""
+
     def either(*arguments: Any, **keywords: Any) -> Any:
         return (special if any(map(is_unknown, arguments)) else real)(*arguments, **keywords)
 
@@ -334,9 +362,11 @@ _STAND_INS: dict[Function, Function] = {
     },
 }
 _BY_ID = {id(real): function for real, function in _STAND_INS.items()}
+"""The same by id, since what the code calls need not have a hash."""
 
 
 def _popped(method: Any) -> Any:
+    """``set.pop``, whose result depends on the order of the set."""
     if has_a_random_order(method.__self__):
         Running.rest_on(Condition.SET_ORDER)
     return method()
@@ -351,10 +381,12 @@ def stand_in(function: Any) -> Any:
         inner = stand_in(function.func)
         is_same = inner is function.func
         return function if is_same else partial(inner, *function.args, **function.keywords)
+    # A method that is taken from its class, as in ``numpy.ndarray.sum(array)``.
     if kind is MethodDescriptorType and function.__objclass__.__module__ == "numpy":
         return lambda owner, *rest, **keywords: stand_in(getattr(owner, function.__name__))(
             *rest, **keywords
         )
+    # A method in C that is bound to its object, such as ``", ".join``.
     if kind is BuiltinFunctionType and function.__module__ is None:
         if issubclass(type(function.__self__), set) and function.__name__ == "pop":
             return partial(_popped, function)

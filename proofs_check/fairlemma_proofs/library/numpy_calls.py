@@ -52,6 +52,7 @@ _UNSET = "empty", "empty_like", "ndarray"
 _INDICES = "arg", "nonzero", "flatnonzero", "lexsort", "searchsorted"
 """The beginnings of the names of functions that give indices."""
 _OPERATORS = {"truediv": "true_divide", "sub": "subtract", "mul": "multiply", "pow": "power"}
+"""The names of ufuncs, for those of Python's operators that are named otherwise."""
 _REFLECTED = {
     numpy.add: "__radd__",
     numpy.subtract: "__rsub__",
@@ -61,14 +62,16 @@ _REFLECTED = {
     numpy.greater: "__lt__",
     numpy.greater_equal: "__le__",
 }
+"""For a ufunc, the method of its right operand that does the same."""
 
 
 def _on_numbers(function: Function, arguments: Any, keywords: Any) -> Any:
     """Call the real function on real arrays, and carry any change that it makes back to ours."""
     name = function.__name__
+    # An array that is only written to may have unset entries, and making its twin would read them.
     filled = arguments[0] if name == "copyto" and arguments else keywords.get("out")
     for target in filled if type(filled) is tuple else [filled]:
-        is_read = sum(one is target for one in (*arguments, *keywords.values())) > (
+        is_read = sum(argument is target for argument in (*arguments, *keywords.values())) > (
             target is filled
         )
         if type(target) is Array and "where" not in keywords and not is_read:
@@ -77,7 +80,7 @@ def _on_numbers(function: Function, arguments: Any, keywords: Any) -> Any:
     what = Obstacle(words, Deed.TO_NUMPY)
     twins = Twins(partial(real, what=what), arguments, keywords)
     ours = [(own, twin, twin.tobytes()) for own, twin in twins.pairs if type(own) is Array]
-    found = twins.given_to(function)
+    returned = twins.given_to(function)
     for own, twin, before in ours:
         if twin.tobytes() != before:
             own.before_a_change()
@@ -87,6 +90,7 @@ def _on_numbers(function: Function, arguments: Any, keywords: Any) -> Any:
     may_wrap = may_wrap and _is_plain((arguments, keywords))
 
     def taken_over(part: Any) -> Any:
+        """What the code gets in place of a real result, or of a part of one."""
         if type(part) in (list, tuple):
             return type(part)(map(taken_over, part))
         if (shared := twins.shared_by(part)) is not None:
@@ -94,17 +98,17 @@ def _on_numbers(function: Function, arguments: Any, keywords: Any) -> Any:
         if ours and not (isinstance(part, numpy.ndarray | tuple) or _is_plain(part)):
             # It may be an iterator, or the like, that has kept hold of a twin.
             Running.escape(SHARES_MEMORY)
-        is_new = may_wrap and part is found and type(part) is numpy.ndarray
+        is_new = may_wrap and part is returned and type(part) is numpy.ndarray
         if is_new and name in _UNSET:
             return unset(part)
         return result(part, part) if is_new and part.ndim and part.dtype in FOLLOWED else part
 
-    return taken_over(found)
+    return taken_over(returned)
 
 
 def _forget_unset(target: Array) -> None:
-    """For an array that is about to be filled: its unset entries are not read, but overwritten."""
-    is_unset = each(lambda one: type(one) is Deferred and one.bound == UNBOUNDED, target.cells)
+    """Put zeros in an array that is wholly unset and is about to be overwritten."""
+    is_unset = each(lambda cell: type(cell) is Deferred and cell.bound == UNBOUNDED, target.cells)
     if is_unset.all():
         target[...] = 0
 
@@ -123,20 +127,23 @@ def _is_plain(value: Any) -> bool:
 def _is_of_objects(given: Any) -> bool:
     """Whether numpy would hold its unknowns as objects, which need no help."""
     loose = [*unknowns_in(given, in_objects=False)]
-    return all(one.kind is Fraction or not getattr(one, "stands_in_arrays", True) for one in loose)
+    return all(
+        value.kind is Fraction or not getattr(value, "stands_in_arrays", True) for value in loose
+    )
 
 
 def applied(function: Function, /, *arguments: Any, **keywords: Any) -> Any:
-    """Any function of numpy's, or method of an array."""
+    """Call any function of numpy's, or method of an array, and note what a proof then rests on."""
     if function.__name__ in ("clip", "outer") and _leaves_entries_unset(keywords):
         Running.escape(READS_UNSET)
-    found = _applied(function, arguments, keywords)
-    if Running.proof and _leaves_the_order_open(function.__name__, arguments, keywords, found):
+    returned = _applied(function, arguments, keywords)
+    if Running.proof and _leaves_the_order_open(function.__name__, arguments, keywords, returned):
         Running.rest_on(Condition.TIES)
-    return found
+    return returned
 
 
 def _leaves_entries_unset(keywords: Mapping[str, Any]) -> bool:
+    """With ``where`` and no ``out``, the entries that are masked hold whatever was in memory."""
     return "where" in keywords and keywords.get("out") is None
 
 
@@ -154,16 +161,18 @@ def _leaves_the_order_open(name: str, arguments: Any, keywords: Any, found: Any)
     cells, axis = cells_of(options["a"]), options.get("axis", -1)
     if axis is None or not cells.ndim:
         cells, axis = cells.ravel(), -1
+    # A sort that is not stable has a choice only if two neighbours in its result are tied.
     rows = numpy.moveaxis(numpy.take_along_axis(cells, real(found, ""), axis), axis, -1)
     return not each(lambda low, high: bool(low < high), rows[..., :-1], rows[..., 1:]).all()
 
 
 def _applied(function: Function, arguments: Any, keywords: Any) -> Any:
+    """Take one of the three ways that the module's docstring lists."""
     name, given = function.__name__, (arguments, keywords)
     has_ours = any(True for _ in _ours_in(given))
     is_unknown_here = has_unknown(given)
     if is_unknown_here and not has_ours and not array_functions.converts(name, arguments, keywords):
-        wants_objects = any(one is object for one in (*arguments, keywords.get("dtype")))
+        wants_objects = any(arg is object for arg in (*arguments, keywords.get("dtype")))
         if wants_objects or _is_of_objects(given):
             return function(*arguments, **keywords)
     if not (is_unknown_here or has_ours or name in (*_CREATORS, *_UNSET)):
@@ -186,6 +195,7 @@ def _ours_in(value: Any) -> Iterator[Array]:
 
 
 def applied_ufunc(ufunc: Any, method: str, inputs: Sequence[Any], options: Any) -> Any:
+    """Call a ufunc, or a method of one such as ``reduce``, as ``__array_ufunc__`` is asked to."""
     given = inputs, options
     if (reflected := _REFLECTED.get(ufunc)) and method == "__call__" and not options:
         # That is how one of numpy's own numbers meets an unknown on its right.
@@ -200,7 +210,7 @@ def applied_ufunc(ufunc: Any, method: str, inputs: Sequence[Any], options: Any) 
     if method != "__call__":
         return applied(getattr(ufunc, method), *inputs, **options)
     if not any(True for _ in _ours_in(given)) and _is_of_objects(given) and ufunc.nin > 1:
-        return ufunc(*(boxed(one) if is_unknown(one) else one for one in inputs), **options)
+        return ufunc(*(boxed(arg) if is_unknown(arg) else arg for arg in inputs), **options)
     try:
         if has_unknown(given):
             return array_functions.elementwise(ufunc, inputs, options)
@@ -234,7 +244,10 @@ def of_numpy(function: Any) -> Any:
 
 
 def _called_ufunc(ufunc: Any, /, *inputs: Any, **options: Any) -> Any:
-    """A ufunc asks its operands what to do. With real ones, it too can leave entries unset."""
+    """Call a ufunc, which asks any operand of ours what to do.
+
+    With only real operands nothing of ours would hear of it, so unset entries are looked for here.
+    """
     if _leaves_entries_unset(options) and len(inputs) == ufunc.nin:
         Running.escape(READS_UNSET)
     return ufunc(*inputs, **options)

@@ -1,4 +1,11 @@
-"""Text with an unknown in it, which may be printed or logged, and must decide nothing."""
+"""Text with an unknown in it, which may be printed or logged, and must decide nothing.
+
+Code often prints its values, and that should not end a proof. So where it makes text, each unknown
+is written as a placeholder, and the result is a `Hidden` in place of a str. That can be joined,
+padded, printed to a standard stream or logged. To look into it ends the proof.
+
+For example, ``print(f"took {value}")`` is followed, and ``len(f"{value}") > 2`` is not.
+"""
 
 from __future__ import annotations
 
@@ -15,9 +22,11 @@ from fairlemma_proofs.linear.text import Text
 from fairlemma_spec.places import OURS, package_of, place_here
 
 _CONVERSIONS: dict[int, Callable[[Any], str]] = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
+"""The !s, !r and !a of an f-string, by the codes that they have in a syntax tree."""
 _RESHAPING = frozenset(
     ["center", "ljust", "rjust", "strip", "lstrip", "rstrip", "upper", "lower", "title", "replace"]
 )
+"""The methods of a str whose result is more text, which can stay hidden."""
 _A_CHARACTER = re.compile(r"%(\([^)]*\))?[-#0 +\d.*]*c")
 """This gap takes only some numbers, so it has to know which one it is given."""
 _HANDLERS = logging.StreamHandler, logging.FileHandler, logging.NullHandler
@@ -25,7 +34,10 @@ _LEVELS = "debug", "info", "warning", "error", "exception", "critical", "log"
 
 
 class Hidden:
-    """It is no str, so that code in C cannot read it unnoticed."""
+    """Text with a placeholder for an unknown in it. Whatever reads it ends the proof.
+
+    It is no str, so that code in C cannot read it unnoticed.
+    """
 
     __slots__ = ("_escape", "_shown")
 
@@ -76,6 +88,7 @@ class Hidden:
 
 
 def _of(text: Hidden) -> str:
+    """The str within hidden text, for making more text. Anywhere else this ends the proof."""
     if not Text.is_allowed:
         text._read()
     Text.written = text._escape
@@ -136,6 +149,7 @@ def join(separator: str, parts: Iterable[Any]) -> Any:
 
 
 def printed(*values: Any, file: Any = None, **options: Any) -> None:
+    """``print``. Unknowns may go only to a standard stream, since a file could be read back."""
     if _is_standard(sys.stdout if file is None else file):
         written(print, *values, file=file, **options)
     else:
@@ -143,12 +157,15 @@ def printed(*values: Any, file: Any = None, **options: Any) -> None:
 
 
 def _is_standard(stream: object) -> bool:
-    """Nobody reads back what goes there."""
+    """Whether it is the process's own output or error stream, which nobody reads back."""
     return stream is sys.__stdout__ or stream is sys.__stderr__
 
 
 def logged(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For a function or method of the logging module."""
+    """The stand-in for a function or method of the logging module.
+
+    It may write unknowns only if no filter or handler on the way could look at the message.
+    """
     logger = getattr(function, "__self__", logging.root)
     is_logger = type(logger) in (logging.Logger, logging.RootLogger)
     if function.__name__ not in _LEVELS or not is_logger:
@@ -167,7 +184,7 @@ def _only_writes(handler: logging.Handler) -> bool:
 
 
 def of_method(method: Any) -> Callable[..., Any]:
-    """For a method that is written in C."""
+    """The stand-in for a method in C that makes or writes text. Any other is given back."""
     owner, name = method.__self__, method.__name__
     if type(owner) is str and name in ("format", "format_map", "join"):
         return partial(join, owner) if name == "join" else partial(written, method)

@@ -17,7 +17,10 @@ from fairlemma_spec.places import at
 
 
 class Condition(Enum):
-    """Each value is worded to follow "it is proved, on", and has a gap for a place in the code."""
+    """Something that a proof has to assume, because an ordinary run could part from a path there.
+
+    Each value is worded to follow "it is proved, on", and has a gap for a place in the code.
+    """
 
     ROUNDING = "exact arithmetic in {}, so rounding and overflow are not covered"
     FITS_A_FLOAT = "every number in {} being small enough for a float, or for numpy's type"
@@ -54,7 +57,10 @@ class Listener(Protocol):
 
 
 class Running:
-    """Outside a proof each of these does nothing: a traced run of a search only proposes."""
+    """The way to the proof that is running, for code that has no unknown at hand to ask.
+
+    Outside a proof each method does nothing, since a traced run of a search only proposes.
+    """
 
     proof: Listener | None = None
 
@@ -160,6 +166,7 @@ class Obstacle:
 
     @classmethod
     def of(cls, what: str | Obstacle, place: str = "") -> Obstacle:
+        """The obstacle for something that code does. One that has a place already keeps it."""
         if isinstance(what, Obstacle):
             return replace(what, place=what.place or place)
         return cls(str(what), what if isinstance(what, Deed) else None, place)
@@ -177,7 +184,7 @@ class Obstacle:
         return f"it {self.deed}" if self.is_the_codes else self.deed
 
     def explained(self, who: str, *, has_choices: bool = False) -> str:
-        """With the code's name, and with what the user can do about it."""
+        """The whole sentence, with ``who`` as the code's name, and any advice for the user."""
         advice = _ADVICE.get(self.kind) if self.kind else None
         if has_choices and self.kind is Deed.CHANCE:
             advice = "make that a free choice, with choose"

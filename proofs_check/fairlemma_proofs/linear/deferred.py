@@ -6,6 +6,9 @@ a cost. Such a step waits, and so does all arithmetic on its result, until the c
 An operation that waits must not hide an error. So each deferred number carries a bound on its size.
 An operation that fails on large numbers, such as a power of a float, waits only if the bound shows
 that it is safe. Otherwise the number is worked out at once, which usually ends the proof.
+
+For example, ``spread = sqrt(value) / 2`` gives a `Deferred`, and the path goes on. If the code only
+logs it, the proof stands. If it asks ``spread > 1``, the root has to be taken, and the proof ends.
 """
 
 from __future__ import annotations
@@ -25,6 +28,7 @@ from fairlemma_spec.numbers import Unknown
 from fairlemma_spec.places import is_asked_by_us
 
 _BLIND = operator.add, operator.sub, operator.lt, operator.le, operator.gt, operator.ge
+"""Beside an infinity, these give the same result for every finite number."""
 
 LARGE = 2.0**64
 """The bound on a value that has no --max-value. Larger values are left to the proof's condition,
@@ -35,6 +39,7 @@ UNBOUNDED = math.inf
 
 
 def resolved(number: Any) -> Any:
+    """The number with any waiting work done, which may split the path or end the proof."""
     return resolved(number._work()) if type(number) is Deferred else number
 
 
@@ -50,6 +55,7 @@ def bound_of(number: Any) -> float:
 
 
 def raised_bound(bound: float, exponent: float) -> float:
+    """A bound on a power whose base is at most ``bound``, and exponent at most ``exponent``."""
     try:
         return float(max(bound, 1.0) ** exponent)
     except OverflowError:
@@ -57,6 +63,7 @@ def raised_bound(bound: float, exponent: float) -> float:
 
 
 def _bound_after(operation: Callable[..., Any], operands: tuple[Any, ...]) -> float:
+    """A bound on the magnitude of an operation's result, from those of its operands."""
     first, *others = bounds = [*map(bound_of, operands)]
     if UNBOUNDED in bounds or operation not in (operator.mul, operator.truediv, pow):
         return sum(bounds)
@@ -72,20 +79,26 @@ def _bound_after(operation: Callable[..., Any], operands: tuple[Any, ...]) -> fl
 
 
 def _is_never_zero(divisor: Any) -> bool:
-    """On this path, which is split where the divisor is linear."""
+    """Whether a divisor cannot be 0 on this path. If it is linear, asking splits the path."""
     return type(divisor) is not Deferred and bool(divisor)
 
 
 def _beside_infinity(operation: Callable[..., Any], operands: tuple[Any, ...]) -> tuple[Any, ...]:
-    """There, one finite number is as good as another, as when a time limit is infinite."""
+    """Operands that give the same result with no work, or () if there are none.
+
+    Beside an infinity one finite number is as good as another, so 0 stands in for a deferred one.
+    That happens when the time is compared with an infinite limit.
+    """
     if operation not in _BLIND or not any(
-        type(one) is float and math.isinf(one) for one in operands
+        type(operand) is float and math.isinf(operand) for operand in operands
     ):
         return ()
     return tuple(0 if type(x) is Deferred and x.bound < UNBOUNDED else x for x in operands)
 
 
 def _at_once(operation: Callable[..., Any], *, reflected: bool = False) -> Any:
+    """Make a method that cannot wait, and so works out its operands."""
+
     def method(*operands: Any) -> Any:
         operands = _beside_infinity(operation, operands) or operands
         return operation(*map(resolved, operands[::-1] if reflected else operands))
@@ -94,14 +107,17 @@ def _at_once(operation: Callable[..., Any], *, reflected: bool = False) -> Any:
 
 
 def _later(operation: Callable[..., Any], *, reflected: bool = False) -> Any:
-    """For an operation that raises no error on numbers that fit a float."""
+    """Make a method whose result waits too.
+
+    The operation must raise no error on numbers that fit a float.
+    """
 
     def method(self: Deferred, *others: Any) -> Any:
         if any(map(kinds.is_array, others)):
             return kinds.Numpy.calls().with_array(
                 operation, *(*others, self) if reflected else (self, *others)
             )
-        if not all(issubclass(type(one), numbers.Real | Unknown) for one in others):
+        if not all(issubclass(type(other), numbers.Real | Unknown) for other in others):
             return NotImplemented
         operands = (*others, self) if reflected else (self, *others)
         work = partial(_at_once(operation), *operands)
@@ -124,7 +140,10 @@ def _may_not_fit(operand: Any) -> bool:
 
 
 def _converted(convert: type) -> Any:
-    """On its way into text, as for ``%d``, a number need not be known. It has to be finite."""
+    """Make ``__float__`` or ``__int__``.
+
+    On its way into text, as for ``%d``, a number need not be known. For an int it has to be finite.
+    """
 
     def method(self: Deferred) -> Any:
         if Text.is_converting() and (convert is float or self.bound < UNBOUNDED):
@@ -136,7 +155,11 @@ def _converted(convert: type) -> Any:
 
 
 class Deferred(Unknown):
-    """Whoever makes one has first raised any error that the real operation would."""
+    """A number that waits: the work that gives it, its kind, and a bound on its size.
+
+    Sums and products of it wait in their turn, and a comparison does the work. Whoever makes one
+    has first raised any error that the real operation would.
+    """
 
     __slots__ = ("_work", "bound", "kind")
 
@@ -160,6 +183,7 @@ class Deferred(Unknown):
     __float__, __int__ = _converted(float), _converted(int)
 
     def __truediv__(self, other: Any) -> Any:
+        # Python raises an error for a divisor of 0, so the divisor is worked out before this waits.
         is_numpys = kinds.is_numpys(self.kind) or kinds.is_array(other)
         if (is_numpys and not kinds.numpy_raises()) or kinds.is_array(other) or resolved(other):
             return _later(operator.truediv)(self, other)
@@ -217,6 +241,7 @@ class Deferred(Unknown):
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
+        """Only our own code sees a Deferred. Any other sees the class that it stands for."""
         return Deferred if is_asked_by_us(2) else self.kind or resolved(self).__class__
 
     def __getattr__(self, name: str) -> Any:

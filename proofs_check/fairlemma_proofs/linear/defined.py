@@ -2,6 +2,15 @@
 
 The definition is not spelt out. Where a point breaks it, the search splits into cases that leave
 that point out, and cover every true one.
+
+For example, the greatest g of a and b starts with only the bounds g ≥ a and g ≥ b. If the simplex
+method gives a point with g above both, the cases are a ≥ g and b ≥ g.
+
+A share can be wrong in two ways. If the point has it too low, some partition beats it in every
+part, and the cases are that one of those parts is worth at most the share. If the point has it too
+high, some partition has to reach it, and the cases build that partition one item at a time.
+
+`Regions` does the searching, and this module supplies the cases.
 """
 
 from __future__ import annotations
@@ -26,6 +35,7 @@ class BegunPartition(NamedTuple):
 
     parts: Parts
     left: tuple[int, ...]
+    """The items that are still to be placed, in the order in which they will be."""
 
 
 Case = tuple[Sequence[Fact], BegunPartition | None]
@@ -34,6 +44,8 @@ Case = tuple[Sequence[Fact], BegunPartition | None]
 
 @dataclass(frozen=True, eq=False)
 class Defined(ABC):
+    """An unknown, given as a ``form`` in variables of its own, that depends on some ``values``."""
+
     form: Terms
     values: Sequence[Terms]
 
@@ -52,10 +64,14 @@ class Defined(ABC):
 
     @abstractmethod
     def cases(self, point: Vector, split: BegunPartition | None) -> list[Case] | None:
-        """None if the definition is met at this point, which is within the bounds."""
+        """The cases to try in place of a point that is within the bounds but breaks the definition.
+
+        It gives None if the point meets the definition. ``split`` is the partition that earlier
+        cases have begun for this unknown, if there is one.
+        """
 
     def _reach(self, items: Iterable[int], times: int = 1) -> Fact:
-        """These values together are at least so many times the unknown."""
+        """The fact that these values together are at least so many times the unknown."""
         terms = {name: -times * c for name, c in self.form.items()}
         for item in items:
             for name, coefficient in self.values[item].items():
@@ -63,17 +79,20 @@ class Defined(ABC):
         return Fact.of(terms)
 
     def _stay_below(self, items: Iterable[int]) -> Fact:
+        """The fact that these values together are at most the unknown."""
         return self._reach(items).opposite._replace(is_strict=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Greatest(Defined):
+    """The greatest of the values: it is at least each of them, and one of them reaches it."""
+
     @cached_property
     def bounds(self) -> Sequence[Fact]:
         return [self._stay_below([item]) for item in range(len(self.values))]
 
     def at(self, point: Vector) -> Number:
-        return max(_at(one, point) for one in self.values)
+        return max(_at(value, point) for value in self.values)
 
     def cases(self, point: Vector, split: BegunPartition | None) -> list[Case] | None:
         if self.at(point) == _at(self.form, point):
@@ -83,7 +102,10 @@ class Greatest(Defined):
 
 @dataclass(frozen=True, eq=False)
 class UnknownShare(Defined):
-    """Some partition reaches it in every part, and none beats it in every part."""
+    """The maximin share of the values, for ``count`` parts.
+
+    Some partition reaches it in every part, and none beats it in every part.
+    """
 
     count: int
     sign: int
@@ -98,7 +120,7 @@ class UnknownShare(Defined):
         return self._best(point)[0]
 
     def _best(self, point: Vector) -> tuple[Number, Parts]:
-        return _best(tuple([_at(one, point) for one in self.values]), self.count)
+        return _best(tuple([_at(value, point) for value in self.values]), self.count)
 
     def cases(self, point: Vector, split: BegunPartition | None) -> list[Case] | None:
         if split is None or not split.left:
@@ -107,7 +129,8 @@ class UnknownShare(Defined):
                 return None
             if share > taken:
                 return [([self._stay_below(part)], None) for part in parts]
-            sizes = [-abs(_at(one, point)) for one in self.values]  # type: ignore[operator]
+            # The share is too high here. Begin a partition, with the largest items first.
+            sizes = [-abs(_at(value, point)) for value in self.values]  # type: ignore[operator]
             split = BegunPartition(
                 ((),) * self.count, (*sorted(range(len(sizes)), key=sizes.__getitem__),)
             )
@@ -118,21 +141,25 @@ class UnknownShare(Defined):
     def _placed(self, split: BegunPartition) -> Iterator[Case]:
         """The next item in each part, with what must hold if the partition can be finished."""
         item, left = split.left[0], split.left[1:]
-        for place in sorted({split.parts.index(one) for one in split.parts}, reverse=True):
+        # Only empty parts can be equal, and it is enough to try one of those.
+        for place in sorted({split.parts.index(part) for part in split.parts}, reverse=True):
             grown, others = (*split.parts[place], item), list(split.parts)
             del others[place]
             if not left:
                 facts = [*map(self._reach, (grown, *others))]
             elif self.sign > 0:
-                groups = (some for k in range(1, self.count) for some in combinations(others, k))
-                facts = [self._reach(chain(left, *some), len(some)) for some in groups]
+                # Any k of the other parts, with all the goods that are left, must reach k shares.
+                groups = (group for k in range(1, self.count) for group in combinations(others, k))
+                facts = [self._reach(chain(left, *group), len(group)) for group in groups]
             else:
+                # Chores only lower a part. With mixed items, nothing is known until the end.
                 facts = [self._reach(grown)] if self.sign < 0 else []
             yield facts, BegunPartition((*others[:place], grown, *others[place:]), left)
 
 
 @lru_cache(maxsize=2**14)
 def _best(values: tuple[Number, ...], count: int) -> tuple[Number, Parts]:
+    """The maximin share of some plain numbers, with a partition that reaches it."""
     best: Any = additive_share(values, [1] * count).best
     parts = tuple(map(tuple, best.partition))
     if len(parts) != count or sorted(chain(*parts)) != [*range(len(values))]:

@@ -5,6 +5,13 @@ proof the first splits the path and the second ends it. In a search both are wri
 
 A form may stand over another one that is above 0, as a value does over its agent's total. Such
 quotients stay linear for as long as they meet only constants, or others over the same form.
+
+For example, with unknowns a and b, ``2 * a - b + 3`` has the terms {"a": 2, "b": -1, "": 3}. And
+``a / (a + b)`` has the terms {"a": 1}, over a form with the terms {"a": 1, "b": 1}. The bottom is
+above 0, so to compare that with 1/2 is to ask for the sign of a − b.
+
+To *pin* a form is to ask for its plain value. A search has one, and notes that the form must keep
+it. A proof has none.
 """
 
 from __future__ import annotations
@@ -33,8 +40,10 @@ _BITS = "works on the bits of a value"
 
 
 def _by_value(what: What, operation: Callable[..., Any], *, reflected: bool = False) -> Any:
+    """Make a method for an operation that is not linear, which pins its operands."""
+
     def method(self: Linear, *others: Any) -> Any:
-        values = [one._pinned(what) if isinstance(one, Linear) else one for one in (self, *others)]
+        values = [arg._pinned(what) if isinstance(arg, Linear) else arg for arg in (self, *others)]
         return operation(*values[::-1] if reflected else values)
 
     return method
@@ -54,6 +63,7 @@ class Linear(Unknown):
     """Whether numpy's functions treat it as a number of the machine's, and not as an object."""
 
     def __init__(self, tracer: Any, terms: Terms, over: Linear | None = None) -> None:
+        """``tracer`` hears of its comparisons: a `Walk` in a proof, or a `Recorder` in a search."""
         self.tracer, self.terms, self.over = tracer, terms, over
 
     def _made(self, terms: Terms, over: Linear | None, other: Any = 0) -> Any:
@@ -69,38 +79,47 @@ class Linear(Unknown):
 
     @property
     def _top(self) -> Any:
+        """The top of a quotient, as a number of its own."""
         return self._made(self.terms, None)
 
     def _alike(self, other: Linear) -> tuple[Linear, Linear]:
         """The same two numbers, over the same form or both over none."""
-        mine, its = self.over, other.over
-        if mine is its or (mine is not None and its is not None and mine.terms == its.terms):
+        mine, theirs = self.over, other.over
+        if mine is theirs or (
+            mine is not None and theirs is not None and mine.terms == theirs.terms
+        ):
             return self, other
         if mine is None:
             second, first = other._alike(self)
             return first, second
-        if its is None and other.terms.keys() <= {""}:
+        # A constant c is c·bottom over the same bottom.
+        if theirs is None and other.terms.keys() <= {""}:
             return self, other._made(_times(mine.terms, other.terms.get("", 0)), mine)
         return self._brought_together(other)
 
     def _brought_together(self, other: Linear) -> tuple[Linear, Linear]:
-        """For a quotient and a number that is not over the same form."""
+        """Pin the bottoms of a quotient and of a number that is not over the same form."""
         return self._pinned_below(), other._pinned_below()
 
     def _pinned_below(self) -> Any:
+        """The same number as a plain form, for which its bottom is pinned."""
         return self if self.over is None else self._top / Fraction(self.over._pinned(_DIVIDES))
 
     def over_one_form(self, among: Sequence[Any]) -> tuple[list[Any], Linear | None]:
-        """Some numbers, of which this is one, as forms that are all over the same."""
-        quotients = (one for one in among if isinstance(one, Linear) and one.over is not None)
+        """Bring some numbers, of which this is one, over a common bottom.
+
+        It gives their tops and that bottom, which is None if they need none.
+        """
+        quotients = (term for term in among if isinstance(term, Linear) and term.over is not None)
         if (first := next(quotients, None)) is None:
-            return [one if isinstance(one, Linear) else self * 0 + one for one in among], None
-        forms = [first * 0 + one for one in among]
-        if all(one.over is not None for one in forms):
-            return [one._top for one in forms], first.over
-        return [one._pinned_below() for one in forms], None
+            return [term if isinstance(term, Linear) else self * 0 + term for term in among], None
+        forms = [first * 0 + term for term in among]
+        if all(term.over is not None for term in forms):
+            return [term._top for term in forms], first.over
+        return [term._pinned_below() for term in forms], None
 
     def _is_positive(self) -> bool:
+        """Whether it is above 0. A subclass decides here how the run goes on."""
         raise NotImplementedError
 
     def _is_zero(self) -> bool:
@@ -180,6 +199,7 @@ class Linear(Unknown):
     __copy__ = __deepcopy__
 
     def _constant(self, number: Any) -> Number:
+        """The exact value of a plain operand. One that may make an ordinary run round is noted."""
         if type(number) is int:
             return number
         if type(number) not in (bool, Fraction):
@@ -192,6 +212,7 @@ class Linear(Unknown):
             return self._refuse(f"combines a value with {brief(number)}")
 
     def _combined(self, other: Any, sign: int) -> Any:
+        """``self + sign·other``. It is NotImplemented if the other operand has to do the work."""
         if isinstance(other, Linear):
             if other.over is not self.over:
                 self, other = self._alike(other)
@@ -258,7 +279,10 @@ class Linear(Unknown):
     __rmul__ = __mul__
 
     def _product(self, other: Linear) -> Any:
-        """None unless this is a quotient, and the product is linear."""
+        """The product, if this is a quotient and that stays linear. Otherwise None.
+
+        It stays linear if the top is a constant, or if the other number cancels the bottom.
+        """
         if self.over is None or other.over is not None:
             return None
         if self.terms.keys() <= {""}:
@@ -302,11 +326,16 @@ class Linear(Unknown):
         return self._beside_infinity(both(self._sign() * math.inf))
 
     def _quotient(self, bottom: Linear) -> Any:
+        """This number over another form, whose sign is settled first.
+
+        The bottom is kept above 0 and in lowest terms, so that quotients by multiples of one form
+        have the same bottom.
+        """
         if not (sign := bottom._sign()):
             return self._over_zero(bottom.kind)
         top, below = self, bottom
         if top.over is not None or below.over is not None:
-            top, below = (one._top for one in top._alike(below))
+            top, below = (form._top for form in top._alike(below))
         if Fraction not in (top.kind, below.kind):
             self._note_rounding()
         unit, terms = _in_lowest_terms(_times(below.terms, sign))
@@ -314,11 +343,17 @@ class Linear(Unknown):
         return self._divided(_times(top.terms, Fraction(sign, unit)), over, bottom)
 
     def _gap_to(self, other: Any) -> Any:
-        """For a comparison, which a deferred number or an array has to make."""
+        """The difference whose sign settles a comparison.
+
+        It is NotImplemented if the other side, a deferred number or an array, has to compare.
+        """
         return self._combined(other, -1)
 
     def _exceeds(self, other: Any, sign: int, answer: bool) -> Any:
-        """Whether it is this true that ``sign·(self − other)`` is above 0."""
+        """Whether the truth of ``sign·(self − other) > 0`` is ``answer``.
+
+        All four orderings come here. Beside a float that is not a number, each of them is false.
+        """
         if isinstance(other, Root):
             return bool(other < self if sign > 0 else other > self) is answer
         difference = self._gap_to(other)
@@ -329,8 +364,11 @@ class Linear(Unknown):
         return not math.isnan(difference) and bool(sign * difference > 0) is answer
 
     def _told(self, answer: Any, other: Any) -> Any:
-        its = other.kind if isinstance(other, Linear) else type(other)
-        return answer if self.kind is its is int else kinds.truth(answer, self.kind, its)
+        """The answer of a comparison, as numpy's own truth if an ordinary run would have that."""
+        other_kind = other.kind if isinstance(other, Linear) else type(other)
+        return (
+            answer if self.kind is other_kind is int else kinds.truth(answer, self.kind, other_kind)
+        )
 
     def __gt__(self, other: Any) -> Any:
         return self._told(self._exceeds(other, 1, True), other)
@@ -365,13 +403,16 @@ def _times(terms: Terms, factor: Number) -> Terms:
 
 
 def _in_lowest_terms(terms: Terms) -> tuple[Number, Terms]:
-    """A form as a multiple of one that all its multiples above 0 share."""
+    """A form as a factor above 0, and whole terms that all its positive multiples share."""
     unit, whole = in_whole_units([*terms.values()])
     return unit, dict(zip(terms, whole))
 
 
 def _takes_over(value: object) -> bool:
-    """An array applies the operation to each of its entries, and a deferred number defers it."""
+    """Whether an operand has to do the operation itself.
+
+    An array applies it to each of its entries, and a deferred number defers it.
+    """
     return type(value) is Deferred or kinds.is_array(value)
 
 

@@ -1,4 +1,9 @@
-"""The class of the number that an ordinary run would have in an unknown's place."""
+"""The class of the number that an ordinary run would have in an unknown's place.
+
+That class is the unknown's *kind*: int, Fraction, float, or one of numpy's. Unknowns always compute
+exactly. The kind says whether an ordinary run could round or overflow at the same step, and what
+the code is told if it asks for a type.
+"""
 
 from __future__ import annotations
 
@@ -31,12 +36,16 @@ def is_numpys(kind: Kind) -> bool:
 
 @cache
 def is_floating(kind: Kind) -> bool:
+    """Whether it is a float of 64 bits, Python's or numpy's."""
     return kind is not None and issubclass(kind, float)
 
 
 @cache
 def is_narrow_float(kind: Kind) -> bool:
-    """Such as numpy's float32. Any number that meets one is first rounded to its precision."""
+    """Whether it is an inexact type of numpy's other than float64, such as float32.
+
+    Any number that meets one is first rounded to its precision.
+    """
     if kind is None or not is_numpys(kind) or is_floating(kind):
         return False
     return issubclass(kind, sys.modules["numpy"].inexact)
@@ -54,7 +63,7 @@ def is_exact(kind: Kind) -> bool:
 
 @cache
 def joined(one: Kind, other: Kind) -> Kind:
-    """Of a sum or a product."""
+    """The kind of a sum or a product of numbers of two kinds."""
     kinds = one, other
     if all(map(is_exact, kinds)):
         return Fraction if Fraction in kinds else None if None in kinds else int
@@ -67,6 +76,7 @@ def joined(one: Kind, other: Kind) -> Kind:
 
 
 def of_quotient(one: Kind, other: Kind) -> Kind:
+    """The kind of a true quotient, which for two whole numbers is a float."""
     both = joined(one, other)
     return joined(both, float) if is_integral(both) else both
 

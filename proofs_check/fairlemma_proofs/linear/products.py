@@ -2,6 +2,9 @@
 
 The simplex method takes each product for a variable of its own, and any variable for a real
 number. That only adds cases. z3 then rules some out, and finds a point that is really there.
+
+For example, (a + b)·a is the linear form in the two variables named "a·a" and "a·b". The simplex
+method can meet a = 0 and a·b > 0 together, and z3 shows that no real numbers do.
 """
 
 from __future__ import annotations
@@ -20,8 +23,11 @@ from fairlemma_proofs.linear.simplex import Fact, names_in
 from fairlemma_spec.numbers import Number, exact, simplest
 
 _MOST_TERMS, _MOST_FACTORS = 400, 12
+"""A product is not multiplied out if it has more terms, or a term has more factors."""
 _MOST_PARTITIONS = 1000
+"""A share is spelt out for z3 only if it has at most so many partitions."""
 _Z3_WORK = 3_000_000
+"""The limit on z3's own count of its work, beside the limit on its time."""
 
 
 class Unsolved(Exception):
@@ -43,7 +49,7 @@ class Products:
         self._empty: dict[frozenset[Fact], bool] = {}
 
     def times(self, one: Terms, other: Terms) -> Terms | None:
-        """None if it is too large."""
+        """The product of two forms, as a form in named products; None if it would be too large."""
         if len(one) * len(other) > _MOST_TERMS:
             return None
         terms: Terms = {}
@@ -74,13 +80,17 @@ class Products:
 
     def completed(self, point: Mapping[str, Number]) -> dict[str, Number]:
         """A point, with the value of each product there."""
-        values = {k: math.prod(point.get(one, 0) for one in f) for k, f in self.factors.items()}
+        values = {k: math.prod(point.get(name, 0) for name in f) for k, f in self.factors.items()}
         return {**point, **values, "": 1}
 
     def point_in(
         self, region: Region, whole: Collection[str], factor: int = 1
     ) -> dict[str, Number] | None:
-        """One at which the variables in ``whole`` are; None if z3 shows that there is none."""
+        """A point of the region with true products, and whole values for the names in ``whole``.
+
+        It gives None if z3 shows that there is no such point, and raises `Unsolved` if z3 finds no
+        rational one and cannot show that.
+        """
         point, is_linear = point_in(region, factor), not self.occur_in(region)
         if is_linear and all(point.get(name, 0).denominator == 1 for name in whole):
             return self.completed(point) if self.factors else point
@@ -89,7 +99,9 @@ class Products:
             found = self._solved(region[""].facts, (), whole)
             return None if found is None else self.completed(point | found)
         facts = _facts_in(region)
-        defined = [*{one: None for block in region.values() for one in block.defined}]
+        # Solve in real numbers and scale that point up. Only if this fails is z3 asked for whole
+        # ones.
+        defined = [*{unknown: None for block in region.values() for unknown in block.defined}]
         try:
             if (found := self._solved(facts, defined, ())) is None:
                 return None
@@ -122,6 +134,7 @@ class Products:
     def _solver(
         self, facts: Collection[Fact], defined: Iterable[Defined], whole: Collection[str]
     ) -> tuple[Any, dict[str, Any]]:
+        """A z3 solver that holds the facts and definitions, and its unknown for each name."""
         import z3
 
         names = sorted({one for name in names_in(facts) for one in self.factors_of(name)})

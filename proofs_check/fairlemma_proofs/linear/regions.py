@@ -2,6 +2,16 @@
 
 A region is a product of blocks that share no variable. Most facts are about one agent, so the same
 block turns up on many paths, and each is solved once. The variable with no name stands for 1.
+
+The region of a path is the set of values that meet its facts. Each block has a *witness*, a point
+that meets its facts and the definition of every share or greatest value in it. No region changes
+once it is given out: a further fact gives a new one, so a walk can come back to the old.
+
+For example, with the facts a0 > a1 and b1 ≥ b0 a region has two blocks. The fact a1 > 0 touches
+only the first. The fact a0 > b0 joins them into one.
+
+A new fact is met in the cheapest way that works: by a block that was solved before, by a known
+contradiction, by the block's own witness, by an earlier witness, and last by the simplex method.
 """
 
 from __future__ import annotations
@@ -16,10 +26,13 @@ from fairlemma_proofs.linear.simplex import Corner, Fact, Vector, is_within, nam
 from fairlemma_spec.numbers import Number, divide, in_whole_units
 
 _MOST_KEPT = 60
+"""About so many witnesses, and as many contradictions, are remembered for a fact."""
 
 
 @dataclass(slots=True, eq=False)
 class RegionBlock:
+    """Some variables that facts tie together, with those facts and a point that meets them."""
+
     names: frozenset[str]
     facts: frozenset[Fact]
     defined: tuple[Defined, ...]
@@ -65,7 +78,7 @@ class Regions:
         """The part of a region in which these facts hold; None if it is empty."""
         for fact in facts:
             parts = self._parts(region, [name for name, _ in fact.terms])
-            known = frozenset([fact]).union(*[one.facts for one in parts])
+            known = frozenset([fact]).union(*[part.facts for part in parts])
             if known not in self._blocks:
                 if any(core <= known for core in self._cores.get(fact, ())):
                     return None
@@ -76,11 +89,14 @@ class Regions:
         return region
 
     def define(self, region: Region, unknown: Defined) -> Region:
+        """The region with a defined unknown in it. It is never empty, so nothing is solved."""
         parts = self._parts(region, sorted(unknown.names))
-        known = frozenset(unknown.bounds).union(*[one.facts for one in parts])
+        known = frozenset(unknown.bounds).union(*[part.facts for part in parts])
         if (block := self._blocks.get(known)) is None:
             block = _joined(parts, known)
             worth = unknown.at(block.witness)
+            # The witness gets the unknown's true value. Variables are never negative, so if the
+            # form is a difference of two, one of them takes the value and the other is 0.
             lifted = {**block.witness, **{k: max(c * worth, 0) for k, c in unknown.form.items()}}
             block.witness = dict(zip(lifted, in_whole_units([*lifted.values()])[1]))
             block.defined += (unknown,)
@@ -88,9 +104,11 @@ class Regions:
         return {**region, **dict.fromkeys(block.names, block)}
 
     def _parts(self, region: Region, names: Iterable[str]) -> Collection[RegionBlock]:
+        """The blocks of some variables, each once. A new variable gets a block of its own."""
         return dict.fromkeys([region.get(name) or _alone(name) for name in names])
 
     def _narrowed(self, block: RegionBlock, fact: Fact) -> RegionBlock | None:
+        """Give a new block a witness that meets its latest fact too, or None if it is empty."""
         if fact.at(block.witness) >= fact.is_strict:
             return block
         points = self._points.setdefault((fact, block.names), [])
@@ -102,6 +120,7 @@ class Regions:
         nearest = sorted(block.defined, key=lambda unknown: names.isdisjoint(unknown.names))
         # The cases that gave the last point mostly give the next one too.
         found = self._searched(block.last, block.facts.union(block.last.edges), [fact], nearest, {})
+        # A contradiction that uses one of those cases shows nothing, so begin again without them.
         if not (isinstance(found, Corner) or found <= block.facts):
             found = solved(block.corner, block.facts, [fact])
             if isinstance(found, Corner):
@@ -128,12 +147,17 @@ class Regions:
         defined: Sequence[Defined],
         splits: Mapping[Defined, BegunPartition],
     ) -> Corner | Core:
-        """A point that meets the definitions, or what leaves none."""
+        """A corner that meets the facts and the definitions, or else a core that rules all out.
+
+        It solves the linear facts. If the point breaks a definition, it tries each of that
+        definition's cases in turn, depth first. ``splits`` has the partition that has been begun
+        for each share on the way here.
+        """
         self.tick()
         corner = solved(start, facts, new)
         if not isinstance(corner, Corner):
             return corner
-        for unknown in sorted(defined, key=lambda one: one not in splits):
+        for unknown in sorted(defined, key=lambda unknown: unknown not in splits):
             if (cases := unknown.cases(corner.point, splits.get(unknown))) is None:
                 continue
             core: set[Any] = set()
@@ -153,27 +177,33 @@ class Regions:
 
 
 def _alone(name: str) -> RegionBlock:
+    """The block of a variable of which only the sign is known."""
     sign, value = Fact.sign_of(name), int(not name)
     corner = Corner({name: value}, 1, {sign: {name: 1}})
     return RegionBlock(frozenset([name]), frozenset([sign]), (), corner, corner, corner.point)
 
 
 def _joined(parts: Collection[RegionBlock], facts: frozenset[Fact]) -> RegionBlock:
+    """A new block of these parts. Its witness is theirs, and may break a fact that is new."""
     if len(parts) == 1:
-        (one,) = parts
-        return RegionBlock(one.names, facts, one.defined, one.corner, one.last, one.witness)
+        (part,) = parts
+        return RegionBlock(part.names, facts, part.defined, part.corner, part.last, part.witness)
     return RegionBlock(
-        frozenset[str]().union(*(one.names for one in parts)),
+        frozenset[str]().union(*(part.names for part in parts)),
         facts,
-        tuple(unknown for one in parts for unknown in one.defined),
-        Corner.joined([one.corner for one in parts]),
-        Corner.joined([one.last for one in parts]),
-        {name: x for one in parts for name, x in one.witness.items()},
+        tuple(unknown for part in parts for unknown in part.defined),
+        Corner.joined([part.corner for part in parts]),
+        Corner.joined([part.last for part in parts]),
+        {name: x for part in parts for name, x in part.witness.items()},
     )
 
 
 def point_in(region: Region, factor: int = 1) -> dict[str, Number]:
-    """A variable that is left out is 0. Those that no constant ties down get the factor."""
+    """The region's witness as ordinary values. A variable that is left out is 0.
+
+    A block with a constant in it is scaled so that the constant is 1. Any other block may be scaled
+    freely, and is multiplied by ``factor``.
+    """
     point: dict[str, Number] = {}
     for block in dict.fromkeys(region.values()):
         if "" in block.names:
@@ -222,6 +252,7 @@ def generic_and_edge(
             if name in naming:
                 naming[name].append((fact, coefficient))
 
+    # Scale the corner up, about half as far as the facts allow, to make room between its values.
     if outward := {name: point[name] for name in names if point[name]}:
         rates = [(fact, fact.at(outward)) for fact in facts]  # type: ignore[arg-type]
         steps = _room(point, rates, 0, min(largest, _GENERIC) // max(outward.values()) - 1)[1]
@@ -230,6 +261,7 @@ def generic_and_edge(
         highest = min(largest - point[name], _GENERIC)
         point[name] += dice.randint(*_room(point, naming[name], 1 - point[name] // 1, highest))
     generic = dict(point)
+    # For the point on the edges, every third value goes as low as it can, and the others as high.
     dice.shuffle(names)
     for position, name in enumerate(names):
         low, high = _room(point, naming[name], -(point[name] // 1), largest - point[name])

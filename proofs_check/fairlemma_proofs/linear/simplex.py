@@ -2,6 +2,15 @@
 
 Every variable is at least 0 and no fact has a constant, so a solution can be scaled up. That lets
 "above 0" be read as "at least 1", which keeps strict and weak facts apart with no tolerance.
+
+The method moves from corner to corner. A corner is given by its *walls*, the facts that are tight
+there, and by an *edge* for each wall, along which only that wall is left. While some fact is
+broken, the point moves along an edge until that fact is tight, and it takes the place of the wall
+that was left. If no edge helps, then the fact and the walls add up to a contradiction, and that sum
+is checked before it is believed.
+
+For example, the origin has the walls a ≥ 0 and b ≥ 0. The fact a − b > 0 moves the point along a,
+to a = 1 and b = 0. No edge from there helps with b − a ≥ 0, and the two facts add up to 0 > 0.
 """
 
 from __future__ import annotations
@@ -13,6 +22,7 @@ from typing import NamedTuple
 from fairlemma_spec.numbers import Number, in_whole_units
 
 Vector = Mapping[str, int]
+"""A point or a direction, by the names of its variables. A name that is left out has 0."""
 
 
 class Fact(NamedTuple):
@@ -23,6 +33,7 @@ class Fact(NamedTuple):
 
     @classmethod
     def of(cls, terms: Mapping[str, Number], *, is_strict: bool = False) -> Fact:
+        """The fact about a form, in lowest whole terms, which its positive multiples share."""
         names = sorted(name for name in terms if terms[name])
         return cls(tuple(zip(names, in_whole_units([terms[n] for n in names])[1])), is_strict)
 
@@ -36,6 +47,7 @@ class Fact(NamedTuple):
         return Fact(tuple((name, -c) for name, c in self.terms), not self.is_strict)
 
     def at(self, point: Vector) -> int:
+        """The form's value at a point. The fact holds there if this is at least ``is_strict``."""
         total = 0
         for name, coefficient in self.terms:
             if name in point:
@@ -53,10 +65,10 @@ class Corner(NamedTuple):
 
     @classmethod
     def joined(cls, corners: Collection[Corner]) -> Corner:
-        """Of corners that share no variable."""
-        unit = math.lcm(*(one.unit for one in corners))
-        point = {k: x * (unit // one.unit) for one in corners for k, x in one.point.items()}
-        return cls(point, unit, {k: edge for one in corners for k, edge in one.edges.items()})
+        """The corner that is made of several others, which share no variable."""
+        unit = math.lcm(*(part.unit for part in corners))
+        point = {k: x * (unit // part.unit) for part in corners for k, x in part.point.items()}
+        return cls(point, unit, {k: edge for part in corners for k, edge in part.edges.items()})
 
 
 class Contradiction(frozenset[Fact]):
@@ -78,15 +90,19 @@ def solved(
     point, unit, edges, watched = start.point, start.unit, dict(start.edges), set(new)
     while broken := _broken(watched, point, unit) or _broken(facts, point, unit):
         watched.update(broken)
+        # Bland's rule takes the least broken fact, and below the least wall, so nothing cycles.
         fact = min(broken)
         moved = names_in([fact])
+        # How fast the broken fact's form grows along each edge that changes it at all.
         rates = [
             (wall, rate, edge)
             for wall, edge in edges.items()
             if not moved.isdisjoint(edge) and (rate := fact.at(edge))
         ]
-        free = [one for one in rates if one[0] in dropped] if dropped else []
-        if not (ways := free or [one for one in rates if one[1] > 0]):
+        # A wall that was dropped binds no longer, so its edge can be taken in either direction.
+        free = [option for option in rates if option[0] in dropped] if dropped else []
+        if not (ways := free or [option for option in rates if option[1] > 0]):
+            # Every edge lowers the form, so it is minus a sum of positive multiples of the walls.
             common = math.lcm(*(wall.at(edge) for wall, _, edge in rates))
             weights = [(wall, -rate * common // wall.at(edge)) for wall, rate, edge in rates]
             return contradiction([(fact, common), *weights])
@@ -96,13 +112,15 @@ def solved(
         elif rate < 0:
             rate, way = -rate, _over(way, -1)
         del edges[left]
+        # Move until the fact is tight. The unit takes the division, so the numbers stay whole.
         point = _sum(rate, point, fact.is_strict * unit - fact.at(point), way)
         factor = math.gcd(unit * rate, *point.values())
         point, unit = _over(point, factor), unit * rate // factor
-        for wall, its, edge in rates:
+        # Turn the other edges, so that they keep the new wall tight.
+        for wall, edge_rate, edge in rates:
             if wall is not left:
-                common = math.gcd(rate, its)
-                turned = _sum(rate // common, edge, -its // common, way)
+                common = math.gcd(rate, edge_rate)
+                turned = _sum(rate // common, edge, -edge_rate // common, way)
                 edges[wall] = _over(turned, math.gcd(*turned.values()))
         edges[fact] = way
     return Corner(point, unit, edges)
@@ -113,6 +131,7 @@ def is_within(point: Vector, facts: Iterable[Fact]) -> bool:
 
 
 def _broken(facts: Iterable[Fact], point: Vector, unit: int) -> list[Fact]:
+    """The facts that fail at ``point / unit``, where a strict one has to reach 1."""
     broken = []
     for fact in facts:
         terms, is_strict = fact
@@ -147,6 +166,7 @@ def names_in(facts: Iterable[Fact]) -> set[str]:
 
 
 def _sum(a: int, one: Vector, b: int, other: Vector) -> Vector:
+    """The vector ``a·one + b·other``."""
     sums = dict(one) if a == 1 else {name: a * x for name, x in one.items()}
     for name, x in other.items():
         if total := sums.pop(name, 0) + b * x:

@@ -11,6 +11,8 @@ _INTERPOLATING = "fairlemma_proofs.library.text", "logging"
 
 
 class Text:
+    """The process's switches that say whether an unknown may be written just now."""
+
     is_allowed = False
     """Whether the text goes only where it decides nothing, as in a built-in claim's sentence."""
     is_formatting = False
@@ -28,6 +30,7 @@ class Text:
 
     @classmethod
     def placeholder(cls, escape: Callable[..., Any]) -> str:
+        """The words that stand for an unknown in text. Their use is noted in ``written``."""
         cls.written = escape
         return "an unknown"
 

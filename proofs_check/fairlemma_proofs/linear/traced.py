@@ -1,4 +1,14 @@
-"""Running code at one point, and writing down the polyhedron on which it would do the same."""
+"""Running code at one point, and writing down the polyhedron on which it would do the same.
+
+The code gets `Traced` numbers, which have real values, so it takes the one way that it would take
+on that instance. Each comparison leaves a linear fact with the `Recorder`. A search can then move
+to another point that meets the facts, or break one of them to reach another path.
+
+For example, at a = 3 and b = 1, ``a > 2 * b`` is true and leaves a − 2b > 0. The product ``a * b``
+is not linear, so b is *pinned*: the fact b = 1 is left, and the result is the form a.
+
+A trace only proposes instances. No verdict rests on one.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +30,7 @@ ABOVE, AT_LEAST, EQUAL, UNEQUAL = ">", "≥", "=", "≠"
 
 _MOST_FACTS = 4000
 _MOST_HELD = 10
+"""A share is held down only for so many goods, since that looks at every set of them."""
 
 _COARSE = 1000
 """A quotient below this is kept between its whole neighbours; a larger one keeps its remainder."""
@@ -39,6 +50,8 @@ class Inequality(NamedTuple):
 
 
 class Recorder:
+    """The point of one traced run, and the facts that its numbers have left so far."""
+
     def __init__(self, point: Mapping[str, Number], *, keeps_sites: bool = False) -> None:
         self.point, self._keeps_sites = {**point, "": 1}, keeps_sites
         self.facts: dict[Hashable, Inequality] = {}
@@ -59,11 +72,12 @@ class Recorder:
         return sum([coefficient * point[name] for name, coefficient in terms.items()])
 
     def answer(self, own: bool) -> bool:
+        """The answer that a comparison gets: the next forced one, or else the point's ``own``."""
         self.answers.append(given := next(self.forced, own))
         return given
 
     def note(self, terms: Terms, relation: str) -> bool:
-        """Whether the fact is new."""
+        """Write a fact down, and say whether it is new. One with no variable in it is left out."""
         key = frozenset(terms.items()), relation
         if not self.is_on or key in self.facts or len(terms) == ("" in terms):
             return False
@@ -74,6 +88,7 @@ class Recorder:
 
 
 def _caller() -> FrameType:
+    """The nearest frame outside this package, which is the code that used the number."""
     frame: Any = sys._getframe(1)
     while package_of(frame.f_globals) == "fairlemma_proofs":
         frame = frame.f_back
@@ -85,11 +100,15 @@ def _site() -> Hashable:
 
 
 def _is_their_doing() -> bool:
+    """Whether the code under test asked for this operation, and not code of ours."""
     return package_of(_caller().f_globals) not in OURS
 
 
 class Traced(Linear):
-    """It has a value, which decides each comparison. What is not linear is pinned to that value."""
+    """A form with a value at the recorder's point, which decides each comparison.
+
+    What is not linear is pinned to that value.
+    """
 
     __slots__ = ()
     tracer: Recorder
@@ -148,7 +167,12 @@ class Traced(Linear):
         return format(value if type(value) is int or not spec else float(value), spec)
 
     def _rounded(self, rule: Callable[[Number], int]) -> Any:
-        """Every rule gives one answer between two neighbouring halves."""
+        """Round by a rule, and write down the range in which the result stays the same.
+
+        Every rule gives one answer between two neighbouring halves, so the range is such an
+        interval, or a single half. A large result stays a form, shifted by what rounding changes
+        here.
+        """
         if self.is_whole:
             return self
         value, note = self.now, self.tracer.note
@@ -189,6 +213,7 @@ class Traced(Linear):
         return self.now > 0
 
     def over_root(self, n: int) -> Any:
+        """This number over a rational that is close to √n, which is enough for a proposal."""
         return self * divide(10**9, math.isqrt(n * 10**18))
 
     def first_greatest(self, among: Sequence[Any]) -> int:
@@ -210,6 +235,8 @@ class Traced(Linear):
         sums = [-sum((forms[good] for good in part), forms[0] * 0) for part in best.partition]
         share = -sums[self.first_greatest(sums)]
         if self.tracer.holds_shares and len(forms) <= _MOST_HELD and parts > 1:
+            # Each set that is worth at most the share stays so, and every partition has such a
+            # part.
             for group in _largest_within(values, best.lower):
                 gap = share - sum(forms[good] for good in group)
                 self.tracer.note(gap.terms, AT_LEAST)

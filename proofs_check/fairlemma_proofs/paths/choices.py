@@ -1,4 +1,12 @@
-"""A chooser that takes every option, each on a path of its own."""
+"""A chooser that takes every option, each on a path of its own.
+
+Where a paper says "arbitrary", its claims have to hold for every choice. So each choice becomes a
+fork of the walk. An option with a condition, such as having the best score, is followed on just the
+values that meet it.
+
+For example, to choose the best of three goods gives three paths, on each of which one good is worth
+at least the other two. They overlap where there is a tie, since either good may then be taken.
+"""
 
 from __future__ import annotations
 
@@ -26,10 +34,11 @@ Condition: TypeAlias = Callable[[int], Sequence[Fact]]
 
 
 class Exhaustive(Chooser):
-    """It covers all that the default and the search can choose.
+    """The chooser of a proof, which covers all that the default and the search can choose.
 
-    Every decision passes through ``_take`` or ``_any_number``. So a subclass can repeat a run on
-    plain numbers, and call the code's own functions in just the same order.
+    Every decision passes through ``_take`` or ``_any_number``, and is listed in ``decisions``. So a
+    subclass can repeat a run on plain numbers, and call the code's own functions in just the same
+    order.
     """
 
     def __init__(self, walk: Walk, up_to_renaming: Mapping[str, Rule]) -> None:
@@ -42,12 +51,14 @@ class Exhaustive(Chooser):
         return answer
 
     def _any_number(self, kind: str, low: Number, high: Number) -> Number:
+        """A new unknown, which stands for every number from ``low`` to ``high``."""
         number: Number = low + symbol(self._walk, {f"{kind} {len(self.decisions)}": 1})
         self._walk.assume(kind, lambda: ascending(number, high))
         self.decisions.append(number)
         return number
 
     def _among(self, kind: str, options: Sequence[Any], condition: Condition | None = None) -> int:
+        """The position of any option, or of any that the rule for this kind leaves."""
         positions: Sequence[int] = range(len(options))
         if rule := self._rules.get(kind):
             positions = [*map(options.index, rule(options, self._chosen[kind]))]
@@ -69,7 +80,7 @@ class Exhaustive(Chooser):
 
     def above(self, kind: str, values: Iterable[Number], bars: Sequence[Number]) -> int:
         pairs = [*zip(values, bars)]
-        if kind in self._rules or not all(_is_number(one) for pair in pairs for one in pair):
+        if kind in self._rules or not all(_is_number(side) for pair in pairs for side in pair):
             return super().above(kind, (value for value, _ in pairs), bars)
         at = self._position_above(kind, pairs)
         return at if at < len(pairs) else self(kind, ())
@@ -105,6 +116,7 @@ class Exhaustive(Chooser):
         return None
 
     def _start(self, kind: str, options: Sequence[object]) -> int:
+        """The position of the option that `_find` tests first."""
         return self._take(kind, len(options))
 
     def _order(self, kind: str, items: Sequence[T]) -> Sequence[T]:
@@ -128,6 +140,7 @@ class Exhaustive(Chooser):
             return state
         if not self._take(kind, 2):
             return self._moved_once(kind, state, agents, suits)  # type: ignore[no-any-return]
+        # A breadth-first search: the list grows while the loop goes through it.
         reached, seen = [start], {_holdings(start, agents)}
         for now in reached:
             for giver, taker in permutations(agents, 2):
@@ -144,6 +157,7 @@ def _holdings(state: Any, agents: Sequence[int]) -> tuple[frozenset[int], ...]:
 
 
 def _is_number(value: object) -> bool:
+    """Whether a linear fact can be stated about it, as it cannot about a tuple or an infinity."""
     if type(value) is float:
         return math.isfinite(value)
     return issubclass(type(value), Unknown) or type(value) in (int, Fraction)

@@ -27,6 +27,7 @@ CRASH = "crash"
 ENDLESS = Obstacle.of_ours("a path does not end within --timeout")
 
 MOST_SAMPLES = 300
+"""The most cases that are kept to be run again under other hash seeds."""
 
 _SUSPECTS = 5
 """So many failures are enough for one claim, and the others still have to be checked."""
@@ -52,7 +53,9 @@ class PathCoverage:
     passed_over: bool = False
     """Whether a search has gone on past such a path."""
     checks: Counter[str] = field(default_factory=Counter)
+    """For each claim, how many times it was decided."""
     informative: Counter[str] = field(default_factory=Counter)
+    """For each claim, how many of those checks could have broken it."""
     steps: set[str] = field(default_factory=set)
     """The steps that some path reached."""
     broken: dict[str, list[Any]] = field(default_factory=dict)
@@ -86,7 +89,7 @@ class PathCoverage:
         return not (self.left or self.obstacle or self.passed_over or CRASH in self.broken)
 
     def conditions_of(self, id: str = "") -> Conditions:
-        """Those that bear on a claim, or with no id on any claim about the result.
+        """The conditions that bear on a claim, or with no id on any claim about the result.
 
         A number that is too large for a float raises an error, so that bears only on a crash.
         """
@@ -96,6 +99,7 @@ class PathCoverage:
         return conditions
 
     def proves(self, id: str) -> bool:
+        """Whether no instance breaks a claim, with no condition attached."""
         return self.clears(id) and not self.conditions_of(id)
 
     def clears(self, id: str) -> bool:
@@ -104,7 +108,12 @@ class PathCoverage:
 
 
 class Explorer:
-    """A subclass says what one run is."""
+    """Follows the paths of a walk, and keeps their `PathCoverage`.
+
+    A subclass gives `once`, which runs the program along one path, and `suspect`. From `once` it
+    calls `discharge` for each claim that it `wants`. Whoever owns it calls `explore`. A subtree
+    leaves the coverage's list only when it is done, or when its untried parts take its place.
+    """
 
     def __init__(self, walk: Walk) -> None:
         self.walk, self.coverage = walk, PathCoverage()
@@ -121,7 +130,10 @@ class Explorer:
     def explore(
         self, subtrees: Sequence[Prefix] = ((),), goes_on: Callable[[int], bool] = lambda _: True
     ) -> PathCoverage:
-        """Before each path but the first, ``goes_on`` is given the number followed so far."""
+        """Follow some subtrees, until they are done or something stops the work.
+
+        After each path, ``goes_on`` is given the number followed so far, and may ask for a pause.
+        """
         coverage, walk, chance = self.coverage, self.walk, random.getstate()
         coverage.left = list(subtrees)
         try:
@@ -153,6 +165,7 @@ class Explorer:
         return True
 
     def _once(self) -> bool:
+        """Make one run, and say whether it counts as a path. A dead end does not."""
         try:
             self.once()
         except DeadEnd:
@@ -165,13 +178,19 @@ class Explorer:
         return True
 
     def pass_over(self, escape: Escape) -> None:
-        """It ends a proof. A search only notes it, unless the walk has lost its place."""
+        """In a proof, raise an escape again. A search only notes it, and goes on to the next path.
+
+        A search too has to stop if the walk has lost its place in the tree.
+        """
         if not (self.is_a_search and self.walk.is_new) or escape.obstacle.kind is Deed.TWO_WAYS:
             raise escape
         self.coverage.passed_over, self.walk.escaped = True, None
 
     def wants(self, id: str) -> bool:
-        """Whether a claim is to be decided at this point. Another run may have done so."""
+        """Whether a claim is to be decided at this point.
+
+        It is not if an earlier run has been here, or if the claim is settled already.
+        """
         is_settled = id in self.coverage.unjudged or self._has_enough(id)
         return self.walk.is_new and not (is_settled or self.walk.escaped)
 
@@ -202,11 +221,14 @@ class Explorer:
         return len(self.coverage.broken.get(id, ())) >= _SUSPECTS
 
     def note(self, id: str, case: Any = None) -> bool:
-        """A claim fails here. False means that no instance of the kind asked for comes here."""
+        """Keep a suspect for a claim that fails here.
+
+        It gives False if no instance of the kind asked for comes here, as when none is whole.
+        """
         if not self._has_enough(id):
             try:
-                found = case or self.suspect()
+                suspect = case or self.suspect()
             except DeadEnd:
                 return False
-            self.coverage.broken.setdefault(id, []).append(found)
+            self.coverage.broken.setdefault(id, []).append(suspect)
         return True

@@ -2,6 +2,19 @@
 
 Paths meet the same few forms again and again. So there is one object for each, which remembers its
 sums, differences and multiples.
+
+A `Symbol` computes exactly, and also tracks what an ordinary run would hold in its place:
+
+- Its ``kind`` is the class of that number, such as int or float.
+- Its ``rounds`` names the first place at which that number may have been rounded. This does no harm
+  until the number decides something, and then the proof rests on exact arithmetic.
+- It is *plain* if neither matters: its kind is exact, and nothing was rounded on the way.
+
+For example, if a is an unknown int with no bound, ``a + 1`` is plain. ``a / 3`` is a float that may
+have been rounded, and ``a / 3 > 1`` both splits the path and makes the proof conditional.
+
+A floor, a quotient by √n, a maximin share and a greatest value each become a new variable, which
+facts tie to the others. Its name is made from what it stands for, so it is the same on every path.
 """
 
 from __future__ import annotations
@@ -43,17 +56,22 @@ _MOST = 2**53
 
 
 def holds(walk: Walk, *forms: Terms) -> bool:
-    """Whether it holds every sum of some of these: all are small multiples of one power of 2."""
+    """Whether a float holds every sum of some of these forms exactly.
+
+    It does if they are all small multiples of one power of 2, for all the values that are allowed.
+    """
     size: Number = 0
     finest = 1
     for name, coefficient in _terms_of(forms):
         factors = walk.products.factors_of(name)
         if (
-            not all(one in walk.bounds for one in factors)
+            not all(factor in walk.bounds for factor in factors)
             or coefficient.denominator.bit_count() > 1
         ):
             return False
-        size += max(coefficient, -coefficient) * math.prod(walk.bounds[one] for one in factors)
+        size += max(coefficient, -coefficient) * math.prod(
+            walk.bounds[factor] for factor in factors
+        )
         finest = max(finest, coefficient.denominator)
     return size * finest <= _MOST
 
@@ -63,7 +81,10 @@ def _terms_of(forms: Iterable[Terms]) -> Iterable[tuple[str, Number]]:
 
 
 def fits(walk: Walk, number: Any) -> bool:
-    """The same for an operand. A float counts as its decimal, so it must be just that."""
+    """Whether a float holds an operand exactly.
+
+    A float among the operands counts as the decimal that it prints as, so it must be just that.
+    """
     if isinstance(number, Linear):
         return number.over is None and holds(walk, number.terms)
     if isinstance(number, float):
@@ -74,10 +95,10 @@ def fits(walk: Walk, number: Any) -> bool:
 def is_rough(terms: Terms, operands: Iterable[Any]) -> bool:
     """Whether a result may be rounded even where the values are small and whole."""
     numbers: list[Number] = [*terms.values()]
-    for one in operands:
-        if not isinstance(one, Linear):
-            numbers.append(exact(one) if isinstance(one, float | Fraction) else 0)
-        elif one.is_rough or one.kind in (None, Fraction):  # type: ignore[attr-defined]
+    for operand in operands:
+        if not isinstance(operand, Linear):
+            numbers.append(exact(operand) if isinstance(operand, float | Fraction) else 0)
+        elif operand.is_rough or operand.kind in (None, Fraction):  # type: ignore[attr-defined]
             return True
     return any(number.denominator.bit_count() > 1 for number in numbers)
 
@@ -86,6 +107,7 @@ def is_rough(terms: Terms, operands: Iterable[Any]) -> bool:
 
 
 _ROOT_DIGITS = 10**9
+"""The rational bounds on √n are the two multiples of 1 over this that lie around it."""
 _MOST_POWER = 4
 _WHOLE_FLOATS = 2**53
 """A float holds every whole number up to this one."""
@@ -100,9 +122,11 @@ def symbol(
     rounds: str = "",
     origin: Hashable = None,
 ) -> Any:
-    """Two numbers that may have been rounded are one object only if they have one ``origin``.
+    """The walk's one object for a form, which is made if it is new.
 
-    A list or a tuple takes an object to equal itself, and does not ask it.
+    Two numbers that may have been rounded are one object only if they have one ``origin``. A list
+    or a tuple takes an object to equal itself, and does not ask it, so the proof would not see that
+    comparison.
     """
     key = tuple(sorted(terms.items()))
     if (place := (key, kind, id(over), rounds, rounds and origin)) not in walk.forms:
@@ -111,12 +135,20 @@ def symbol(
 
 
 def signed(name: str, sign: int) -> Terms:
-    """A variable is never negative, so an unknown of either sign is the difference of two."""
+    """The terms of an unknown of the sign 1 or −1, or with 0 of either sign.
+
+    A variable is never negative, so an unknown of either sign is the difference of two.
+    """
     return {name: sign} if sign else {name: 1, f"{name}-": -1}
 
 
 class Symbol(Linear):
-    """Whatever is not a quotient of polynomials waits, and ends the proof if it comes to decide."""
+    """The number of a proof: a form whose comparisons the walk decides. Make one with `symbol`.
+
+    A result that is no quotient of polynomials, such as a root, waits as a `Deferred`. If that
+    comes to decide something it ends the proof, unless it is a floor or a ceiling, which a new
+    variable can stand for. The walk keeps every symbol alive, so their ids can serve as keys.
+    """
 
     __slots__ = (
         "_differences",
@@ -146,10 +178,12 @@ class Symbol(Linear):
         self._sides: tuple[Fact, Fact] | None = None
 
     def _made(self, terms: Terms, over: Linear | None, other: Any = 0) -> Any:
-        its = other.kind if type(other) is Symbol else type(other)
-        if self.is_plain and (other.is_plain if type(other) is Symbol else kinds.is_exact(its)):
-            return symbol(self.tracer, terms, kinds.joined(self.kind, its), over)
-        return self._of_the_machine(terms, over, kinds.joined(self.kind, its), other)
+        other_kind = other.kind if type(other) is Symbol else type(other)
+        if self.is_plain and (
+            other.is_plain if type(other) is Symbol else kinds.is_exact(other_kind)
+        ):
+            return symbol(self.tracer, terms, kinds.joined(self.kind, other_kind), over)
+        return self._of_the_machine(terms, over, kinds.joined(self.kind, other_kind), other)
 
     def _divided(self, terms: Terms, over: Linear | None, bottom: Any) -> Any:
         kind = kinds.of_quotient(self.kind, kind_of(bottom))
@@ -161,11 +195,13 @@ class Symbol(Linear):
         """A result that an ordinary run holds in a float or in 64 bits, or has made from one."""
         walk, operands = self.tracer, (self, other)
         rounds = self.rounds or (other.rounds if type(other) is Symbol else "")
-        if kind is Fraction and any(kind_of(one) is None and one.rounds for one in operands):
+        if kind is Fraction and any(kind_of(arg) is None and arg.rounds for arg in operands):
             kind = None
-        if not rounds or any(type(x) is Symbol and kinds.is_exact(x.kind) for x in operands):
-            fit = [fits(walk, one) for one in operands]
-            if any(kinds.is_exact(kind_of(x)) and not ok for x, ok in zip(operands, fit)):
+        # An exact operand may be too large to convert. And the result is free of rounding only if a
+        # float holds both the operands and the result exactly.
+        if not rounds or any(type(arg) is Symbol and kinds.is_exact(arg.kind) for arg in operands):
+            fit = [fits(walk, arg) for arg in operands]
+            if any(kinds.is_exact(kind_of(arg)) and not ok for arg, ok in zip(operands, fit)):
                 walk.note_float()
             if not (kind and all(fit) and over is None and holds(walk, terms)):
                 rounds = rounds or place_here() or "the array of values"
@@ -218,6 +254,7 @@ class Symbol(Linear):
         return symbol(self.tracer, self.terms, None, self.over, self.rounds, id(self))
 
     def _pinned(self, what: What) -> Number:
+        """A proof has no value to give, so it ends here, unless the number only goes into text."""
         is_to_a_float = what is Deed.TO_A_FLOAT
         if not ((is_to_a_float or what is Deed.TO_AN_INT) and Text.is_converting()):
             self.tracer.escape(what)
@@ -228,7 +265,10 @@ class Symbol(Linear):
 
     @property
     def bound(self) -> float:
-        """A quotient counts as its top, since a whole bottom that is not 0 is at least 1."""
+        """A number that its magnitude does not exceed.
+
+        A quotient counts as its top, since a whole bottom that is not 0 is at least 1.
+        """
         walk = self.tracer
         return sum(
             bound_of(c)
@@ -262,8 +302,8 @@ class Symbol(Linear):
 
     def _multiplied(self, other: Linear) -> Any:
         times = self.tracer.products.times
-        mine, its = (_ONE if one.over is None else one.over.terms for one in (self, other))
-        terms, below = times(self.terms, other.terms), times(mine, its)
+        mine, theirs = (_ONE if side.over is None else side.over.terms for side in (self, other))
+        terms, below = times(self.terms, other.terms), times(mine, theirs)
         if terms is None or below is None:
             kind = kinds.joined(self.kind, other.kind)
             what = "multiplies more values than a proof can follow"
@@ -278,15 +318,15 @@ class Symbol(Linear):
         return symbol(self.tracer, top.terms, self.kind, over, self.rounds) if factors else self
 
     def _brought_together(self, other: Any) -> tuple[Linear, Linear]:
-        mine, its = ([] if one.over is None else [one.over] for one in (self, other))
-        return self._over(its), other._over(mine)
+        mine, theirs = ([] if side.over is None else [side.over] for side in (self, other))
+        return self._over(theirs), other._over(mine)
 
     def over_one_form(self, among: Sequence[Any]) -> tuple[list[Any], Linear | None]:
         zero = self._bare({})
-        forms = [one if type(one) is Symbol else zero + _read(resolved(one)) for one in among]
-        if not (overs := {id(one.over): one.over for one in forms if one.over is not None}):
+        forms = [form if type(form) is Symbol else zero + _read(resolved(form)) for form in among]
+        if not (overs := {id(form.over): form.over for form in forms if form.over is not None}):
             return forms, None
-        forms = [one._over([x for x in overs.values() if x is not one.over]) for one in forms]
+        forms = [form._over([x for x in overs.values() if x is not form.over]) for form in forms]
         return [symbol(self.tracer, x.terms, None, None, x.rounds) for x in forms], forms[0].over
 
     def __pow__(self, exponent: Any) -> Any:
@@ -307,7 +347,10 @@ class Symbol(Linear):
         return self.later(float, Deed.POWER, kind, bound)
 
     def _rounded_down(self, sign: int, kind: Kind, rounds: str) -> Any:
-        """With the sign −1, rounded up. A new unknown stands for it, once it decides something."""
+        """Its floor, or with the sign −1 its ceiling.
+
+        Once that decides something, a new whole unknown f stands for it, with f ≤ x < f + 1.
+        """
         walk, number = self.tracer, self.exactly * sign
 
         def work() -> Any:
@@ -386,7 +429,11 @@ class Symbol(Linear):
         self.tracer.escape("pickles a value")
 
     def _asked(self, what: What, *, may_tell: bool = False) -> bool:
-        """Whether our own code asks, which alone may see that this is no ordinary number."""
+        """Whether our own code asks, which alone may see that this is no ordinary number.
+
+        If other code asks, the proof ends with ``what``. With ``may_tell`` it goes on for the
+        user's own code, and ends only for an installed library that is not watched.
+        """
         frame = asker(2)
         is_ours, code = package_of(frame.f_globals) in OURS, frame.f_code
         if not is_ours and not (
@@ -417,30 +464,31 @@ class Symbol(Linear):
     def __add__(self, other: Any) -> Any:
         if type(other) is not Symbol:
             return self if type(other) is int and not other else self._combined(other, 1)
-        if (found := self._sums.get(id(other))) is None:
-            found = self._combined(other, 1)
-            if found.is_plain:
-                self._sums[id(other)] = found
-        return found
+        # Only a plain result is remembered. Any other has to note its conditions in each run.
+        if (total := self._sums.get(id(other))) is None:
+            total = self._combined(other, 1)
+            if total.is_plain:
+                self._sums[id(other)] = total
+        return total
 
     __radd__ = __add__
 
     def __sub__(self, other: Any) -> Any:
         if type(other) is not Symbol:
             return self._combined(other, -1)
-        if (found := self._differences.get(id(other))) is None:
-            found = self._combined(other, -1)
-            if found.is_plain:
-                self._differences[id(other)] = found
-        return found
+        if (difference := self._differences.get(id(other))) is None:
+            difference = self._combined(other, -1)
+            if difference.is_plain:
+                self._differences[id(other)] = difference
+        return difference
 
     def __mul__(self, other: Any) -> Any:
         if (type(other) is not int and type(other) is not Fraction) or not self.is_plain:
             return super().__mul__(other)
         key = other if type(other) is int else other.as_integer_ratio()
-        if (found := self._multiples.get(key)) is None:
-            found = self._multiples[key] = super().__mul__(other)
-        return found
+        if (multiple := self._multiples.get(key)) is None:
+            multiple = self._multiples[key] = super().__mul__(other)
+        return multiple
 
     __rmul__ = __mul__
 
@@ -455,7 +503,10 @@ class Symbol(Linear):
         return super()._exceeds(other, sign, answer)
 
     def _gap_to(self, other: Any) -> Any:
-        """Python compares an exact number with a float's exact value. numpy rounds it first."""
+        """The exact difference whose sign settles a comparison, with any condition on it noted.
+
+        Python compares an exact number with a float's exact value. numpy rounds it first.
+        """
         if type(other := resolved(other)) is not Symbol and kinds.is_array(other):
             return NotImplemented
         if kinds.is_numpys(kind_of(other)) or kinds.is_numpys(self.kind):
@@ -467,10 +518,10 @@ class Symbol(Linear):
             other = exact(other) if self.rounds else Fraction(other)
         if self.is_plain and (type(other) is not Symbol or other.is_plain):
             return self - _read(other)
-        sides = [one for one in (self, other) if type(one) is Symbol]
+        sides = [side for side in (self, other) if type(side) is Symbol]
         for side in sides:
             side._decides()
-        rounds = next((one.rounds for one in sides if one.is_rough and other is not self), "")
+        rounds = next((side.rounds for side in sides if side.is_rough and other is not self), "")
         gap = self.exactly - (other.exactly if type(other) is Symbol else _read(other))
         return symbol(self.tracer, gap.terms, Fraction, gap.over, rounds)
 
@@ -489,16 +540,17 @@ class Symbol(Linear):
             # Rounding a large number cannot move it past a small one, but it may be too large.
             self.as_kind(float)
             return sides
-        mine, its = (x.as_kind(float) if _is_pythons_int(x) else x for x in sides)
-        return mine, its
+        mine, theirs = (x.as_kind(float) if _is_pythons_int(x) else x for x in sides)
+        return mine, theirs
 
     def _decides(self) -> None:
+        """It is about to decide something. If it may have been rounded, the proof rests on that."""
         if self.rounds:
             self.tracer.rest_on(Condition.ROUNDING, self.rounds)
 
     @property
     def sides(self) -> tuple[Fact, Fact]:
-        """That it is at most 0, and that it is above."""
+        """The two facts between which a comparison chooses: it is at most 0, or it is above."""
         if self.rounds:
             self._decides()
         if self._sides is None:
@@ -549,6 +601,7 @@ class Symbol(Linear):
         return quotient * factor
 
     def first_greatest(self, among: Sequence[Any]) -> int:
+        """One fork, with a path for each position that can hold the first greatest number."""
         forms, known = self.over_one_form(among)[0], self.tracer.known
 
         def facts(best: int) -> list[Fact]:
@@ -571,6 +624,7 @@ class Symbol(Linear):
         return self._defined(among, None) if among[1:] else self
 
     def _defined(self, among: Sequence[Any], parts: int | None) -> Any:
+        """A new unknown for a maximin share, or with no ``parts`` for the greatest number."""
         (forms, over), walk = self.over_one_form(among), self.tracer
         for form in forms:
             form._decides()
@@ -580,8 +634,8 @@ class Symbol(Linear):
             name, unknown = walk.forms[key]
             walk.define(name, unknown)
             walk.known[key] = symbol(walk, unknown.form)
-        found = walk.known[key]
-        return found if over is None else symbol(walk, found.terms, None, over)
+        top = walk.known[key]
+        return top if over is None else symbol(walk, top.terms, None, over)
 
 
 def _is_pythons_int(number: Any) -> bool:
@@ -611,7 +665,11 @@ def _around_root(n: int) -> tuple[Fraction, Fraction]:
 
 
 def _definition(forms: Sequence[Symbol], parts: int | None) -> tuple[str, Defined]:
-    """Its name says all about it, so that what is solved for it holds on any path."""
+    """The name and the definition of a share or a greatest value.
+
+    The name says all about it, so that what is solved for it holds on any path.
+    """
+    # This is 1 or −1 if all the coefficients have that sign, and 0 if they differ.
     sign = sum({1 if c > 0 else -1 for form in forms for c in form.terms.values()} or {1})
     name = f"{f'share in {parts}' if parts else 'greatest'} of {[form.key for form in forms]}"
     terms = signed(name, sign), [form.terms for form in forms]

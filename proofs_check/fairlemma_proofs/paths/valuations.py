@@ -1,4 +1,11 @@
-"""Valuations whose values are unknown."""
+"""Valuations whose values are unknown.
+
+An additive valuation has an unknown for each item. Any other has one for each bundle, listed by bit
+mask, and `class_facts` gives the inequalities that keep such a table in its class.
+
+Each question about a value may split the path. So these classes leave out the checks of an ordinary
+valuation, and answer with as few comparisons as they can.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +28,8 @@ _FORM = "looks at how a valuation is written, which differs within its class"
 
 
 class Goods(Additive):
+    """An additive valuation of unknowns that are never negative."""
+
     def __post_init__(self) -> None:
         fix(self, values=tuple(self.values), singles=tuple(self.values), total=sum(self.values))
 
@@ -35,23 +44,29 @@ class Goods(Additive):
 
     def most_outside(self, taken: Collection[int]) -> Number | None:
         """The value alone need not split the path at all."""
-        values: list[Any] = [one for good, one in enumerate(self.values) if good not in taken]
+        values: list[Any] = [value for good, value in enumerate(self.values) if good not in taken]
         return values[0].greatest(values) if values else None
 
 
 class Chores(Goods):
+    """The same for unknowns that are never positive. It has chores unless all of them are 0."""
+
     def __post_init__(self) -> None:
         super().__post_init__()
         fix(self, has_chores=self.total < 0)
 
 
 class Mixed(Goods):
+    """The same for unknowns of either sign."""
+
     def __post_init__(self) -> None:
         super().__post_init__()
         fix(self, has_chores=any(value < 0 for value in self.values))
 
 
 class _Unchecked(Table):
+    """A table that does not test its values, since the tests would compare unknowns."""
+
     def __post_init__(self) -> None:
         pass
 
@@ -76,10 +91,12 @@ class AnyOfClass(Valuation):
         return self.total < 0
 
     def _ask(self) -> None:
+        """End the proof unless it is our own code that reads the calling property."""
         if not is_asked_by_us(3):
             self._walk.escape(_FORM)
 
     def _is_in(self, name: str) -> bool:
+        """Whether it lies in a class. If that turns on more than adding up, only we may ask."""
         if self._name in WITHIN[name] or self._adds_up:
             return True
         if not is_asked_by_us(3):
@@ -93,7 +110,11 @@ class AnyOfClass(Valuation):
 
     @cached_property
     def _adds_up(self) -> bool:
-        """Within each of the other classes, the total leaves no room for any set to differ."""
+        """Whether it is additive.
+
+        In any class but the monotone one, a total that is the sum of the single values leaves no
+        room for a set to differ. Otherwise each set is held against its lowest item and the rest.
+        """
         if self._name != MONOTONE:
             return self.total == sum(self.singles)
         table = self._listed.values
@@ -106,7 +127,11 @@ class AnyOfClass(Valuation):
         return self.has_chores and self._is_heeded(item)
 
     def _is_heeded(self, item: int) -> bool:
-        """Within a class, one set is enough to tell: a complement adds most to all the others."""
+        """Whether an item changes the value of some set.
+
+        In any class but the monotone one, a single set is enough to tell. An item adds most to all
+        the others if the valuation is supermodular, and otherwise to the empty set.
+        """
         table, bit = self._listed.values, 1 << item
         masks = [len(table) - 1 - bit] if self._name == "supermodular" else [0]
         if self._name == MONOTONE:
@@ -176,16 +201,16 @@ class AnyMonotone(Instance):
     """
 
     def __init__(self, valuations: Sequence[Any], **more: Any) -> None:
-        for one in valuations:
-            one.is_being_wrapped = True
+        for valuation in valuations:
+            valuation.is_being_wrapped = True
         super().__init__(valuations, **more)
-        for one in valuations:
-            one.is_being_wrapped = False
+        for valuation in valuations:
+            valuation.is_being_wrapped = False
 
     @property
     def is_additive(self) -> bool:
         tables: Any = self.valuations
-        return not _is_asked_by(_MODEL, _NOTIONS) and all(one._adds_up for one in tables)
+        return not _is_asked_by(_MODEL, _NOTIONS) and all(table._adds_up for table in tables)
 
     @is_additive.setter
     def is_additive(self, _: bool) -> None:
@@ -213,6 +238,7 @@ def class_facts(table: Sequence[Any], name: str) -> Iterator[Fact]:
             for part in (part for part in range(1, mask) if part & mask == part):
                 yield from ascending(value, table[part] + table[mask ^ part])
             continue
+        # The other classes are sub- or supermodular, for which pairs of further goods are enough.
         for one, other in combinations(outside, 2):
             sides = [table[mask | one | other] + value, table[mask | one] + table[mask | other]]
             yield from ascending(*sides[::-1] if name == "supermodular" else sides)

@@ -2,6 +2,19 @@
 
 The trail holds the decisions of the current path. A run follows it for as long as it lasts, with
 nothing to solve, and then extends it. So a prefix is solved once, however many paths share it.
+
+A *decision* is any question that the walk answers, and a *fork* is one with more than one possible
+answer. When a run ends, the last fork with an answer left takes that answer, the trail after it is
+dropped, and the program starts again.
+
+For example, take ``if a > b: ... elif b >= a: ...``. The first comparison is a fork. Where it is
+false, the second can only be true, so the walk cuts its other branch, and there are two paths.
+
+The walk keeps these things true:
+
+- Each decision has a region. The answers to a comparison together cover the region before it.
+- A branch is cut only if a checked contradiction, or z3, shows that no values take it.
+- An escape stands, even if the code under test catches it.
 """
 
 from __future__ import annotations
@@ -29,7 +42,9 @@ Prefix: TypeAlias = tuple[tuple[int, int], ...]
 subtree, in any process."""
 
 Forks: TypeAlias = tuple[tuple[Hashable, int], ...]
+"""The question itself, and the answer, at each fork so far."""
 Options: TypeAlias = list[tuple[int, Region]]
+"""The answers that are possible, each with the region in which it is given."""
 
 _MOST_FORKS = 250
 """`Deed.MANY_FORKS` names this number."""
@@ -53,6 +68,8 @@ class Escape(BaseException):
 
 @dataclass(slots=True)
 class _Decision:
+    """One entry of the trail. Its region and its prefix are those that hold after the answer."""
+
     question: Hashable
     answer: int
     region: Region
@@ -87,6 +104,7 @@ class Walk:
         self.restart()
 
     def restart(self) -> None:
+        """Go back to the root for a new job. What has been solved, and the forms, are kept."""
         self._trail, self._position = [_Decision(None, 0, {}, [], ())], 1
         self.subtree: Prefix = ()
         """Only the paths that begin in this way are followed."""
@@ -116,6 +134,7 @@ class Walk:
         names = self.quotients.keys() & region.keys()
 
         def at_worst(fact: Fact) -> Fact:
+            """The fact with each quotient by √n put at the bound that is harder to meet."""
             terms: Counter[str] = Counter()
             for name, c in fact.terms:
                 top, low, high = self.quotients.get(name, ({name: 1}, 1, 1))
@@ -124,7 +143,7 @@ class Walk:
                 )
             return Fact.of(terms, is_strict=fact.is_strict)
 
-        facts = {one for name in names for one in region[name].facts if names_in([one]) & names}
+        facts = {fact for name in names for fact in region[name].facts if names_in([fact]) & names}
         return self.regions.meet(region, *map(at_worst, sorted(facts)))
 
     @property
@@ -132,13 +151,14 @@ class Walk:
         """The subtrees that the walk has yet to enter, from the nearest."""
         subtrees: list[Prefix] = []
         taken = [(_digest(question), int(answer)) for question, answer in self._trail[-1].prefix]
-        for one in reversed(self._trail):
-            for answer, _ in one.others:
-                *above, (asked, _answer) = taken[: len(one.prefix)]
+        for decision in reversed(self._trail):
+            for answer, _ in decision.others:
+                *above, (asked, _answer) = taken[: len(decision.prefix)]
                 subtrees.append((*above, (asked, int(answer))))
         return subtrees
 
     def escape(self, what: What, place: str = "") -> NoReturn:
+        """End the path at something that cannot be followed. The first such cause is kept."""
         self.escaped = self.escaped or Escape(what, place or place_here())
         raise self.escaped
 
@@ -148,7 +168,10 @@ class Walk:
             self.conditions[condition] = place or place_here() or "the array of values"
 
     def rests_on(self, condition: Condition) -> bool:
-        """Whether this very run does. What other paths met must not change its way."""
+        """Whether this very run rests on a condition.
+
+        What other paths have met is left out, since that must not change this run's way.
+        """
         return condition in self.known
 
     @property
@@ -157,12 +180,16 @@ class Walk:
         return Condition.ROUNDING in self.conditions
 
     def note_float(self) -> None:
-        """A number of any size becomes one of the machine's. The error alone may then decide."""
+        """Note that a number of any size becomes one of the machine's, which may raise an error.
+
+        If the code would catch that error, then it could change the result, and not only crash.
+        """
         self.rest_on(Condition.FITS_A_FLOAT)
         if not self.may_round and self.is_guarded():
             self.rest_on(Condition.ROUNDING)
 
     def _decide(self, question: Hashable, options: Callable[[Any], Options], about: Any) -> int:
+        """The answer to a question: from the trail, or at its end from ``options(about)``."""
         trail = self._trail
         if self._position == len(trail):
             try:
@@ -181,13 +208,17 @@ class Walk:
         return decision.answer
 
     def _push(self, question: Hashable, options: Options, prefix: Forks) -> None:
+        """Add a decision to the trail. Its first answer is taken, and the others are kept."""
         if len(options) > 1:
             self.regions.tick()
-            options = [one for one in options if not self._is_ruled_out(one[1])]
+            options = [option for option in options if not self._is_ruled_out(option[1])]
         is_fork = len(options) > 1
+        # On the way down to the subtree, only the answer that leads to it is taken.
         if is_fork and len(prefix) < len(self.subtree):
             asked = _digest(question)
-            options = [one for one in options if (asked, one[0]) == self.subtree[len(prefix)]]
+            options = [
+                option for option in options if (asked, option[0]) == self.subtree[len(prefix)]
+            ]
             if not options:
                 self.escape(Deed.TWO_WAYS)
         if not options:
@@ -236,15 +267,17 @@ class Walk:
 
         def options(_: object) -> Options:
             here, meet = self._trail[-1].region, self.regions.meet
-            found = ((k, meet(here, *facts(k)) if facts else here) for k in range(count))
-            return [(answer, region) for answer, region in found if region is not None]
+            regions = ((k, meet(here, *facts(k)) if facts else here) for k in range(count))
+            return [(answer, region) for answer, region in regions if region is not None]
 
         return self._decide((question, count), options, None)
 
     def assume(self, question: Hashable, facts: Callable[[], Sequence[Fact]]) -> None:
+        """Go on only with the values that meet some facts. With none, the path is a dead end."""
         self.choose(question, 1, lambda _: facts())
 
     def define(self, question: Hashable, unknown: Defined) -> None:
+        """Bring a share or a greatest value into the region. The path does not split."""
         self._decide(question, lambda _: [(0, self.regions.define(self.region, unknown))], None)
 
     def paths(self, run: Callable[[], T]) -> Iterator[T]:
@@ -260,6 +293,7 @@ class Walk:
                 else:
                     self._check_end()
                     yield result
+                # Back up to the last fork that has an answer left, which the next run will take.
                 while len(trail) > base and not trail[-1].others:
                     trail.pop()
                 if len(trail) == base:
@@ -272,6 +306,7 @@ class Walk:
             self._position, self.known = base, known
 
     def _check_end(self) -> None:
+        """Raise an escape that the code swallowed, or one for a run that ended before its trail."""
         if self.escaped:
             raise self.escaped
         if not self.is_new:
@@ -279,6 +314,7 @@ class Walk:
 
 
 def _digest(question: Hashable) -> int:
+    """A number for a question that, unlike its hash, is the same in every process."""
     return int.from_bytes(blake2b(repr(question).encode(), digest_size=6).digest())
 
 
@@ -290,6 +326,8 @@ Branch = list[Any]
 
 
 class Fork(NamedTuple):
+    """A decision with several answers: for each, its facts and the branch that follows."""
+
     is_a_comparison: bool
     """If so, it has two options, each with one fact."""
     facts: Sequence[Sequence[Fact]]
@@ -309,6 +347,8 @@ class Assumed(NamedTuple):
 
 
 class Dead(NamedTuple):
+    """The end of a branch that no instance takes."""
+
     why: str | None = None
     """As a DeadEnd gives it."""
 
@@ -321,9 +361,12 @@ class Aside(NamedTuple):
 
 
 HOLDS = "holds"
+"""The end of one of a claim's own paths, on which the claim is true."""
 
 
 class Subtree(NamedTuple):
+    """The record of the paths that begin with one prefix. ``top`` is the start of the run."""
+
     top: Branch
     root: Branch
     """Where its own paths begin. The way from the top to there is the same for them all."""
@@ -343,11 +386,12 @@ class RecordingWalk(Walk):
 
     @property
     def _branch(self) -> Branch | None:
+        """The branch at the end of the trail, to which events are added; None if it is not kept."""
         place = self._places[len(self._trail) - 1]
         return place.branches[self._trail[-1].answer] if isinstance(place, Fork) else place
 
     def note(self, event: object) -> None:
-        """It is kept by the first run that comes to this point."""
+        """Add an event to the tree. Only the first run that comes to this point does so."""
         if self._position == len(self._trail) and (branch := self._branch) is not None:
             branch.append(event)
 
@@ -380,6 +424,7 @@ class RecordingWalk(Walk):
             self.subtrees[-1] = self.subtrees[-1]._replace(root=root)
 
     def _event(self, question: Any, options: Options) -> Fork | Forced | Assumed | None:
+        """What a new decision adds to the tree; None if a certificate has no use for it."""
         if self._asked:
             count, facts_of = self._asked
             facts = [[*facts_of(k)] if facts_of else [] for k in range(count)]
@@ -391,6 +436,7 @@ class RecordingWalk(Walk):
             facts = [[side] for side in question]
         else:
             return None
+        # An answer that is not among the options has been cut.
         branches: list[Branch] = [[Dead()] for _ in facts]
         for answer, region in options:
             branches[answer] = [Dead("z3")] if options[1:] and self._is_ruled_out(region) else []
@@ -408,6 +454,8 @@ class RecordingWalk(Walk):
             self._places = []
 
     def _nested(self, run: Callable[[], Any]) -> Iterator[Any]:
+        """Follow a claim's own paths. They are kept, as an `Aside`, only if ``claim`` is set."""
+
         def recorded() -> Any:
             try:
                 verdict = run()
