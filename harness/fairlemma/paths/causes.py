@@ -1,6 +1,10 @@
 """The few inequalities between values under which a counterexample fails.
 
 A trace of the one instance proposes them. They are shown only if every path that meets them fails.
+
+The trace lists every comparison that the code and the claim made. Each is then dropped in turn, and
+stays dropped if all the instances of that size that meet the rest still fail. What is left reads
+like "v_a1(g0) > 0", and explains more than the numbers of one instance do.
 """
 
 from __future__ import annotations
@@ -32,6 +36,7 @@ from fairlemma_spec.text import braced
 from fairlemma_spec.valuations import Additive
 
 _TRIED, _SHOWN, _PATHS = 40, 8, 60
+"""The most facts to start from, the most to show, and the most paths for one test of them."""
 
 
 def cause_of(
@@ -42,7 +47,11 @@ def cause_of(
     watcher: Watcher,
     follow: Callable[[Callable[[Walk], Explorer], int], PathCoverage],
 ) -> list[str] | None:
-    """None if there is no short one. With none at all, every instance of the size fails."""
+    """The inequalities, as text, under which every instance of this size breaks a claim.
+
+    It gives None if no short list is found. With no inequality at all, every instance of the size
+    fails. ``follow`` runs an explorer, for at most some number of paths.
+    """
     domain, notion = choice.algorithm.domain, definition_of(id)
     if (notion and not notion.is_linear) or len(
         facts := _recorded(runnable, domain, instance)
@@ -55,13 +64,16 @@ def cause_of(
             paths.id, paths.facts = id, some
             return paths
 
-        found = follow(within, _PATHS)
-        return bool(found.paths) and not (found.left or found.obstacle or found.conditions_of())
+        coverage = follow(within, _PATHS)
+        return bool(coverage.paths) and not (
+            coverage.left or coverage.obstacle or coverage.conditions_of()
+        )
 
     if not suffice(facts):
         return None
-    for fact in sorted(facts, key=lambda one: -len(one.terms)):
-        rest = [one for one in facts if one is not fact]
+    # The longest facts are dropped first, so that those which stay are easy to read.
+    for fact in sorted(facts, key=lambda other: -len(other.terms)):
+        rest = [other for other in facts if other is not fact]
         facts = rest if suffice(rest) else facts
     texts = [_written(fact, instance, domain, runnable.bins) for fact in facts]
     # Only additive instances were followed.
@@ -70,15 +82,21 @@ def cause_of(
 
 
 def _recorded(runnable: Runnable, domain: Domain, instance: Instance) -> list[Inequality]:
+    """The comparisons of one run and of its judging, in variables named "agent good"."""
     owners = [
         0 if IDENTICAL in domain.restrictions else agent for agent in range(instance.n_agents)
     ]
     names = [[f"{owner} {good}" for good in range(instance.n_goods)] for owner in owners]
     recorder = Recorder(
-        {k: v for row, one in zip(names, instance.valuations) for k, v in zip(row, one.singles)}
+        {
+            k: v
+            for row, valuation in zip(names, instance.valuations)
+            for k, v in zip(row, valuation.singles)
+        }
     )
     rows: Any = [[Traced(recorder, {name: 1}) for name in row] for row in names]
     traced = Instance(map(Additive, rows))
+    # With mixed items, the sign of each value is written down too.
     if not domain.items.sign:
         for value in (value for row in rows for value in row):
             bool(value < 0)
@@ -116,8 +134,10 @@ class _Within(Paths):
 
 
 def _written(fact: Inequality, instance: Instance, domain: Domain, bins: Bins | None) -> str:
+    """A fact in the instance's own names, with no negative coefficient on either side."""
     is_shared, own = IDENTICAL in domain.restrictions, domain.items.sign
     symbol = "cost" if bins and bins.has_costs else "v"
+    # The fact is about the instance that the claims see. Turn it into the user's terms.
     if bins:
         turned = {name: c * own if name else c for name, c in fact.terms.items()}
         fact, instance, own = fact._replace(terms=turned), bins.instance(instance), 1
@@ -141,6 +161,7 @@ def _written(fact: Inequality, instance: Instance, domain: Domain, bins: Bins | 
         return " + ".join(parts) or "0"
 
     relation = fact.relation if fact.relation in (EQUAL, AT_LEAST) else ">"
+    # Goods that are together worth at most 0 are worth just 0, and likewise for chores.
     if relation == AT_LEAST and all(c * own < 0 for c in terms.values()) and "" not in terms:
         return f"{side(-own)} = 0"
     if all(c < 0 for name, c in terms.items() if name):

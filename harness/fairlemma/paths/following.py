@@ -4,6 +4,14 @@ A path is run on unknown values, and then again on plain numbers with the same c
 of its region, at a generic point, and at one on its edges. Each plain run must take the same way
 through the user's code, compare the same numbers, and reach the same states and the same answer.
 The first is judged like any example, and so is any other that differs.
+
+The plain runs are there because the run on unknowns relies on stand-ins for numbers and libraries,
+and one of those could be wrong. Here the *flow* of a run is the statements and branches that it
+reached, and to *escape* is to give a path up as one that cannot be followed.
+
+For example, an allocator that only asks whether a > b has two paths. On the first it is run again
+at a point such as a = 1 and b = 0, and must give the same bundles. Each claim is then decided on
+those bundles for all a > b at once.
 """
 
 from __future__ import annotations
@@ -66,6 +74,7 @@ class _Steps(Ledger):
         self._on_step = on_step
 
     def allows(self, claims: Collection[Claim], step: StepCall) -> bool:
+        """List a step's call, and tell ``on_step`` its position. Too many count as endless."""
         self._patience -= 1
         if self._patience < 0:
             raise Endless
@@ -73,8 +82,9 @@ class _Steps(Ledger):
         if step.after is not None or step.function is not self.may_decline:
             self.refuse_unknown(claims, step)
             self.calls.append(
-                Contracted(step, [one for one in claims if one in (self.wanted or ())])
+                Contracted(step, [claim for claim in claims if claim in (self.wanted or ())])
             )
+            # A claim may itself call a step, and that is no step of this run.
             self.is_on = False
             try:
                 self._on_step(len(self.calls) - 1)
@@ -133,7 +143,7 @@ class Paths(Explorer):
 
     @property
     def answer(self) -> Answer | None:
-        """That of the path which was followed last."""
+        """What the algorithm gave on the path that was followed last."""
         return self._symbolic.answer
 
     def once(self) -> None:
@@ -141,7 +151,7 @@ class Paths(Explorer):
         self.decide(self.followed())
 
     def decide(self, found: Judgement | None) -> None:
-        """The claims on the result of the path that was just followed."""
+        """Decide the claims on the result of the latest path, if that is an allocation."""
         if found and found.allocation and isinstance(answer := self.answer, Gave):
             bundles = answer.bundles or []
             for claim in self.runnable.promise.claims:
@@ -165,26 +175,26 @@ class Paths(Explorer):
             self._without_a_point(run)
             return None
         plain = self._repeated(point := unknowns.point(region))
-        found = self._judged(plain)
+        judgement = self._judged(plain)
         if self.walk.escaped:
             raise self.walk.escaped
         if ties and not self._agree(run, plain, point):
             # Rounding may have broken a tie at this point, so try one at which nothing is tied.
             with suppress(DeadEnd):
                 point = unknowns.point(ties.left_behind(region))
-                found = self._judged(plain := self._repeated(point))
+                judgement = self._judged(plain := self._repeated(point))
             parting = parts_at(run.flow, plain.flow)
             if not self._agree(run, plain, point) and ties.any_at(point, parting):
                 # Rounding has broken a tie that every instance on this path has.
                 plain.answer = run.answer
-                found, plain = self._judged(plain), run
-        others = [] if found.rejected else unknowns.other_points(region, point)
+                judgement, plain = self._judged(plain), run
+        others = [] if judgement.rejected else unknowns.other_points(region, point)
         try:
             self._compare(run, plain, point)
             self._repeat_elsewhere(run, ties, others)
         except Escape as escape:
             self.pass_over(escape)  # In a proof, this raises it again.
-        if found.rejected:
+        if judgement.rejected:
             raise DeadEnd("rejected")
         # If the path comes near a set, keep an instance, to run later under other hash seeds.
         wants_a_sample = not (self.is_a_search or run.steps or self.coverage.samples[MOST_SAMPLES:])
@@ -193,7 +203,7 @@ class Paths(Explorer):
         if_exists = self.runnable.promise.ids.if_exists
         if run.answer == Gave(None) and self.wants(if_exists):
             self.discharge(if_exists, self._holds_none)
-        return found
+        return judgement
 
     def _compare(self, run: _Run, plain: _Run, point: Point) -> None:
         """Escape unless a plain run did what the path says that it does at this point."""
@@ -203,7 +213,10 @@ class Paths(Explorer):
             self._watcher.refuse_operands(first_difference(run.flow, plain.flow, point))
 
     def _repeat_elsewhere(self, run: _Run, ties: Ties, points: Sequence[Point]) -> None:
-        """The claims are decided for the whole path, so a run that agrees needs no judge."""
+        """Repeat the path at further points, and escape if a run differs.
+
+        The claims are decided for the whole path, so only a run that differs is judged.
+        """
         for point in points:
             plain = self._repeated(point, may_watch_closely=False)
             try:
@@ -265,16 +278,21 @@ class Paths(Explorer):
         return parts_at(run.flow, plain.flow) is None and self._reach_the_same(run, plain, point)
 
     def _reach_the_same(self, run: _Run, plain: _Run, point: Point) -> bool:
-        is_like, calls, its = RunLikeness(point), run.calls, plain.calls
+        """Whether two runs agree in answer, choices and steps, and in the states at new steps."""
+        is_like, calls, plain_calls = RunLikeness(point), run.calls, plain.calls
         summed_up = partial(self.runnable.essence, plain.given)
         return (
             summed_up(run.answer) == summed_up(plain.answer)
             and getattr(plain.chooser, "is_faithful", True)
-            and [one.step.function for one in calls] == [one.step.function for one in its]
-            and all(is_like(calls[k].step.after, its[k].step.after) for k in self._new_steps)
+            and [call.step.function for call in calls]
+            == [call.step.function for call in plain_calls]
+            and all(
+                is_like(calls[k].step.after, plain_calls[k].step.after) for k in self._new_steps
+            )
         )
 
     def _case(self, run: _Run) -> Case:
+        """A plain run as a case that a search can run again, with its choices as a script."""
         name = self._choice.algorithm.name if run.steps else None
         script = getattr(run.chooser, "script", {})
         return Case(run.given.instance(), name, self._choice.arguments, script)
@@ -285,6 +303,7 @@ class Paths(Explorer):
         chooser = Repeated(self.walk, self._rules, decisions, point)
         chooser.stops_at_the_last = True
         run = _Run(Given.of(self.unknowns.at(point)), chooser)
+        # The run is repeated up to its last free choice, only to write those down as a script.
         if decisions:
             with suppress(RepeatedFarEnough, DeadEnd):
                 self._go(run, lambda _: None)
@@ -296,31 +315,33 @@ class Paths(Explorer):
         coverage, promise, instance = self.coverage, self.runnable.promise, plain.given.instance()
         if plain.answer is None:
             return Judgement()
-        failed, found = [], judge(promise, instance, plain.answer, self._decided)
-        if found.rejected:
-            return found
+        failed, judgement = [], judge(promise, instance, plain.answer, self._decided)
+        if judgement.rejected:
+            return judgement
         for step, claims in (plain.calls[k] for k in self._new_steps if k < len(plain.calls)):
-            on_step = (one for one in claims if self._plainly(one, instance, step).holds is False)
+            on_step = (
+                claim for claim in claims if self._plainly(claim, instance, step).holds is False
+            )
             failed += [claim.id for claim in on_step]
         shape = promise.shape_id(instance.setting)
         if self.runnable.is_part and isinstance(plain.answer, Gave):
             # One step of an algorithm, run alone, need not hand out every good.
-            found.verdicts.pop(shape, None)
-        for id in {shape, promise.ids.if_exists} & found.verdicts.keys():
+            judgement.verdicts.pop(shape, None)
+        for id in {shape, promise.ids.if_exists} & judgement.verdicts.keys():
             coverage.checks[id] += 1
-            coverage.informative[id] += found.verdicts[id].informative
+            coverage.informative[id] += judgement.verdicts[id].informative
         for id in dict.fromkeys(
-            [*failed, *(k for k, v in found.verdicts.items() if v.holds is False)]
+            [*failed, *(k for k, v in judgement.verdicts.items() if v.holds is False)]
         ):
             if id == promise.ids.returns:
                 coverage.unjudged.setdefault(
-                    CRASH, getattr(plain.answer, "story", str(found.mistake))
+                    CRASH, getattr(plain.answer, "story", str(judgement.mistake))
                 )
             self.note(CRASH if id == promise.ids.returns else id, self._case(plain))
-        if shape in found.verdicts and not found.allocation:
+        if shape in judgement.verdicts and not judgement.allocation:
             for claim in promise.claims:
                 coverage.unjudged.setdefault(claim.id, "a result is no allocation")
-        return found
+        return judgement
 
     def _without_a_point(self, run: _Run) -> None:
         """For a path on which no rational instance has been found, so that it cannot be repeated.
@@ -345,6 +366,7 @@ class Paths(Explorer):
         return self._plainly(claim, allocation.instance, StepCall(None, None, allocation))
 
     def _plainly(self, claim: Claim, instance: Instance, step: StepCall) -> Verdict:
+        """A claim's verdict on plain numbers. A mistake in the claim leaves it unjudged."""
         try:
             return self._watcher.flow_of(partial(_on, claim, instance, step), is_whole=False)[0]
         except Mistake as mistake:
@@ -356,6 +378,7 @@ class Paths(Explorer):
             self._decide_at(position)
 
     def _decide_at(self, position: int) -> None:
+        """Decide the claims on one call of a step, in the run on unknown values."""
         steps = self._symbolic.steps
         assert steps
         step, claims = steps.calls[position]
@@ -380,16 +403,18 @@ class Paths(Explorer):
     def decide_on_step(
         self, claim: Claim, instance: Instance, step: StepCall, check: Callable[[], Verdict]
     ) -> None:
+        """Decide one claim on a step. The instance and the step are for a subclass that records."""
         self.discharge(claim.id, check)
 
     def _step_at(self, position: int, point: Point) -> tuple[Instance, StepCall] | None:
+        """The instance and a step of the plain run at a point; None if it ends before that step."""
         plain = self._repeated(point, position)
         return (
             (plain.given.instance(), plain.calls[position].step) if plain.calls[position:] else None
         )
 
     def verdict(self, claim: Claim, bundles: list[list[int]]) -> Verdict:
-        """Of a claim on the result, along one of the claim's own paths."""
+        """The verdict of a claim on the result, along one of the claim's own paths."""
 
         def shown(instance: Instance) -> tuple[Instance, StepCall]:
             return instance, StepCall(None, None, Allocation.of(instance, bundles))
@@ -398,6 +423,7 @@ class Paths(Explorer):
         return self._watched(claim, *shown(self.unknowns.instance()), plain, every_time=True)
 
     def _holds_none(self) -> Verdict:
+        """Whether the code is right, on this path, to say that no allocation meets the claims."""
         promise = self.runnable.promise
         for claim in promise.if_exists or ():
             if (notion := built_in(claim)) and not notion.is_linear:
@@ -407,14 +433,14 @@ class Paths(Explorer):
         )
         if flow and (region := self.walk.inner_region()) is not None:
             instance = self.unknowns.at(self.unknowns.point(region))
-            plain, its_flow = self._watcher.flow_of(
+            plain, plain_flow = self._watcher.flow_of(
                 lambda: promise.holds_none(instance)[0], closely=True
             )
             if plain.holds is False:
                 return plain
             # The allocations come in another order there, so only verdicts can be compared.
             self._watcher.compare(
-                Flow(), Flow(), agree=plain.holds == verdict.holds and bool(its_flow)
+                Flow(), Flow(), agree=plain.holds == verdict.holds and bool(plain_flow)
             )
         return verdict
 
@@ -427,10 +453,11 @@ class Paths(Explorer):
         *,
         every_time: bool = False,
     ) -> Verdict:
-        """A user's claim is her code too, so it is run again on plain numbers.
+        """A claim's verdict on unknown values. One of the user's is run again on plain numbers.
 
-        For a claim on a step, the whole algorithm has to be run again to get there. So that is done
-        only once for each way through the claim, unless ``every_time`` is given.
+        ``plain_at`` gives the instance and the step at a point. For a claim on a step, the whole
+        algorithm has to be run again to get there. So that is done only once for each way through
+        the claim, unless ``every_time`` is given.
         """
         watcher = self._watcher
         # Our own claims may put unknown values into their messages. Hers might read the text.
@@ -453,18 +480,19 @@ class Paths(Explorer):
             first,
             *([] if self.walk.may_round else self.unknowns.other_points(region, first)),
         ):
-            plain, its_flow = TRIVIAL, Flow()
+            plain, plain_flow = TRIVIAL, Flow()
             if shown := plain_at(point):
                 check = partial(_on, claim, *shown)
-                plain, its_flow = watcher.flow_of(check, closely=point is first)
+                plain, plain_flow = watcher.flow_of(check, closely=point is first)
             if plain.holds is False and point is first:
                 return plain
-            watcher.compare(flow, its_flow, agree=bool(shown) and plain.holds == verdict.holds)
-            watcher.refuse_operands(first_difference(flow, its_flow, point))
+            watcher.compare(flow, plain_flow, agree=bool(shown) and plain.holds == verdict.holds)
+            watcher.refuse_operands(first_difference(flow, plain_flow, point))
         return verdict
 
 
 def _on(claim: Claim, instance: Instance, step: StepCall) -> Verdict:
+    """A claim's verdict on a step. It is trivial if the instance does not meet its premises."""
     return TRIVIAL if claim.unmet(instance) else claim.on(step.before, step.after)
 
 
@@ -480,7 +508,7 @@ def _trees() -> Trees:
 
 
 class RecordedPaths(Paths):
-    """The same, with every branch kept, so that `certified` can make a piece of a certificate."""
+    """`Paths` with every branch kept, so that `certified` can make a piece of a certificate."""
 
     walk: RecordingWalk
     problem: Json
@@ -492,11 +520,11 @@ class RecordedPaths(Paths):
         walk, valuations = self.walk, self.problem["valuations"][0]
         try:
             self.unknowns.draw(self._note_the_case)
-            self.decide(found := self.followed())
+            self.decide(judgement := self.followed())
             if self._has_steps or not isinstance(self.answer, Gave):
                 walk.note(ENDS)
                 return
-            given = found and found.allocation
+            given = judgement and judgement.allocation
             plain = given.instance if given else self.unknowns.at(self.unknowns.point(walk.region))
             bundles = self.answer.bundles and [*map(sorted, self.answer.bundles)]
             walk.note(Gives(bundles, values_of(plain, valuations)))
@@ -505,6 +533,7 @@ class RecordedPaths(Paths):
             raise
 
     def _note_the_case(self) -> None:
+        """Record which of the checker's cases this run is in, with any values that were chosen."""
         unknowns, (valuations,) = self.unknowns, self.problem["valuations"]
         key = {
             "size": [*unknowns.size],
@@ -527,6 +556,7 @@ class RecordedPaths(Paths):
     def decide_on_step(
         self, claim: Claim, instance: Instance, step: StepCall, check: Callable[[], Verdict]
     ) -> None:
+        """If the claim is a notion that the checker knows, only the step's bundles are recorded."""
         bundles, notion = None, checker.notion_in(claim.id)
         is_a_notion = (notion_of(claim) or "").lower() == notion
         is_own = is_a_notion and (instance_in(step.after, step.before) or instance) is instance
@@ -535,7 +565,7 @@ class RecordedPaths(Paths):
             held = after.get("bundles", after) if isinstance(after, Mapping) else after
             with suppress(Malformed):
                 bundles = bundles_in(held, range(instance.n_agents), range(instance.n_goods))
-                self.walk.note(Meets(claim.id, [sorted({*one}) for one in bundles]))
+                self.walk.note(Meets(claim.id, [sorted({*bundle}) for bundle in bundles]))
         self._is_defined = bundles is not None
         try:
             self.discharge(claim.id, check)
@@ -543,12 +573,17 @@ class RecordedPaths(Paths):
             self._is_defined = False
 
     def certified(self, asked: list[Prefix], tick: Callable[[], None]) -> PathCoverage:
-        """Once the paths are followed. What cannot be written down does not count as proved."""
+        """The coverage, with a piece of a certificate for the subtrees that were followed.
+
+        A claim whose proof cannot be written down does not count as proved.
+        """
         coverage, trees = self.coverage, _trees()
         if coverage.obstacle:
             return coverage
         # A subtree that was broken off is still among those that are left.
-        whole = [one for one, its in zip(self.walk.subtrees, asked) if its not in coverage.left]
+        whole = [
+            tree for tree, prefix in zip(self.walk.subtrees, asked) if prefix not in coverage.left
+        ]
         settled = {*coverage.broken, *coverage.unjudged}
         ids = [id for id in self.claim_ids if id not in settled]
         if settled - {*self.claim_ids}:

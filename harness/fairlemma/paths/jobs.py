@@ -1,4 +1,12 @@
-"""A piece of a proof: what is asked of the child process, and the clock that it runs against."""
+"""A piece of a proof: what is asked of the child process, and the clock that it runs against.
+
+A worker calls `coverage_of` or `ask`, which sends a `PathsJob` to its child process. There `serve`
+tests the safeguards, puts the watched copies of the code in place, and follows the paths.
+
+Three limits apply. After ``pause`` the job stops between two paths. After ``seconds`` it stops even
+within a path, whose subtree then counts as left. And code that runs for ``timeout`` with nothing to
+solve is taken to be endless.
+"""
 
 from __future__ import annotations
 
@@ -57,7 +65,7 @@ class PathsJob(NamedTuple):
     """If given, it writes a piece of a certificate. These are its instances, for the checker."""
 
     def serve(self, code: Code) -> tuple[PathCoverage | list[str] | None, int]:
-        """With the answer come the blocks of memory that were added since the first job."""
+        """In the child: the answer, and the blocks of memory added since the first job."""
         return self._answer(code), sys.getallocatedblocks() - _blocks_after_the_first_job()
 
     def _answer(self, code: Code) -> PathCoverage | list[str] | None:
@@ -87,6 +95,7 @@ class PathsJob(NamedTuple):
         return explored(make(new_walk()), self._replace(paths=paths))
 
     def _certified(self, runnable: Runnable, watcher: Watcher) -> PathCoverage:
+        """Follow the paths on a walk that records them, and write their piece of a certificate."""
         from fairlemma.paths.following import RecordedPaths
         from fairlemma.problem.unknowns import Unknowns
 
@@ -104,6 +113,7 @@ class PathsJob(NamedTuple):
         try:
             return paths.certified([*self.subtrees], tick)
         except GaveUp:
+            # If it was the budget that ran out, the subtrees are merely left undone.
             if self.seconds <= LONGEST:
                 return PathCoverage(left=[*self.subtrees])
             return PathCoverage(
@@ -127,19 +137,21 @@ def ask(caller: Caller, job: PathsJob) -> Any:
         return reply
     answer, blocks = reply
     if blocks > (_KEPT_BY_A_SEARCH if job.is_a_search else _KEPT_BY_A_PROOF):
+        # The next request starts a new child, which has forgotten what this one solved.
         caller.close()
     return answer
 
 
 def coverage_of(caller: Caller, job: PathsJob, seconds: float) -> PathCoverage:
-    found = ask(caller, job._replace(seconds=seconds))
-    if isinstance(found, PathCoverage):
-        return found
-    return PathCoverage(obstacle=Obstacle(getattr(found, "story", "rejects the instance")))
+    """What a job covers within some seconds. If the child is interrupted, that is an obstacle."""
+    answer = ask(caller, job._replace(seconds=seconds))
+    if isinstance(answer, PathCoverage):
+        return answer
+    return PathCoverage(obstacle=Obstacle(getattr(answer, "story", "rejects the instance")))
 
 
 def new_walk(*, is_recorded: bool = False) -> Walk:
-    """What one job has solved serves the next."""
+    """The process's one walk, back at its root. What one job has solved serves the next."""
     walk = _walk(is_recorded)
     walk.restart()
     return walk
@@ -151,7 +163,12 @@ def _walk(is_recorded: bool) -> Walk:
 
 
 def explored(explorer: Explorer, job: PathsJob) -> PathCoverage:
-    """Code that computes for the whole timeout with nothing to solve is taken to be endless."""
+    """Run an explorer within the limits of a job.
+
+    An alarm is wound up again at each sign of progress. So code that computes for the whole timeout
+    with nothing to
+    solve is taken to be endless.
+    """
     started = time.monotonic()
 
     def interrupt(*_: object) -> None:

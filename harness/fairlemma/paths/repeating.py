@@ -1,4 +1,13 @@
-"""Repeating a path on plain numbers: its free choices, and whether the two runs are alike."""
+"""Repeating a path on plain numbers: its free choices, and whether the two runs are alike.
+
+This module holds what `following` needs in order to hold a path against an ordinary run:
+
+- `Repeated` makes the path's free choices again.
+- `first_difference` and `RunLikeness` compare the operands and the states of the two runs. An
+  unknown is like a number if it has that value at the point of the plain run.
+- `Ties` tells whether rounding alone can explain a difference.
+- `Snapshot` undoes what a claim has left on a state.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +43,11 @@ class RepeatedFarEnough(BaseException):
 
 
 class Repeated(Exhaustive):
-    """It makes the decisions of a path again, and writes them down as a search's script."""
+    """A chooser that makes the decisions of a path again, at one point of it.
+
+    It writes them down as a ``script``, with which a search can replay the run. For each kind of
+    choice, that has the positions that were taken among the options that were allowed.
+    """
 
     def __init__(
         self, walk: Walk, rules: Mapping[str, Rule], decisions: Sequence[Any], point: Point
@@ -45,12 +58,16 @@ class Repeated(Exhaustive):
         self.is_faithful = True
         """Whether each decision was there to be made, and was allowed on these numbers."""
         self.stops_at_the_last = False
+        """Whether to end the run once the last decision is written down."""
 
     @property
     def script(self) -> dict[str, list[int]]:
+        """A kind that always took the first option is left out, since that is the default."""
         return {kind: tape for kind, tape in self._tapes.items() if any(tape)}
 
     def _take(self, kind: str, count: int, condition: Condition | None = None) -> int:
+        """The path's next answer, or if that does not fit here, the first that is allowed."""
+
         def is_allowed(answer: int) -> bool:
             facts = condition(answer) if condition else ()
             return all(fact.at({"": 1}) >= fact.is_strict for fact in facts)
@@ -70,6 +87,7 @@ class Repeated(Exhaustive):
         return number
 
     def _write(self, kind: str, position: int, count: int) -> int:
+        """Add a position to the script, if there was a choice, and give it back."""
         if count > 1:
             self._tapes[kind].append(position)
         if self.stops_at_the_last and not self._left:
@@ -101,8 +119,8 @@ def first_difference(flow: Flow, plain: Flow, point: Point) -> int | None:
     Two runs can take the same branches by luck. If they also compare the same numbers, then no
     stand-in has lost or invented a value on the way there.
     """
-    for (place, one), (its_place, other) in zip(flow.operands, plain.operands):
-        if place != its_place:
+    for (place, one), (plain_place, other) in zip(flow.operands, plain.operands):
+        if place != plain_place:
             break
         if one is not other and not _is_same_operand(one, other, point):
             return place
@@ -110,6 +128,7 @@ def first_difference(flow: Flow, plain: Flow, point: Point) -> int | None:
 
 
 def _is_same_operand(one: Any, other: Any, point: Point) -> bool:
+    """False only if two operands are seen to differ. What cannot be compared passes."""
     if one is None or other is None:
         return True
     if type(one) is list or type(other) is list:
@@ -122,6 +141,7 @@ def _is_same_operand(one: Any, other: Any, point: Point) -> bool:
 
 
 def _has_the_value(unknown: Symbol, number: Any, point: Point) -> bool:
+    """Whether an unknown is a number at a point: exactly if it is plain, and otherwise nearly."""
     bottom = 1 if unknown.over is None else value_at(point, unknown.over)
     if not (bottom and issubclass(type(number), numbers.Real)):
         return True
@@ -138,7 +158,9 @@ def _has_the_value(unknown: Symbol, number: Any, point: Point) -> bool:
 def _is_only_bounded(unknown: Symbol) -> bool:
     """Whether it has a share or a root in it, which a point need not give its true value."""
     walk = unknown.tracer
-    shares = (name for block in walk.region.values() for one in block.defined for name in one.form)
+    shares = (
+        name for block in walk.region.values() for share in block.defined for name in share.form
+    )
     forms = unknown.terms, getattr(unknown.over, "terms", {})
     names = {
         factor for terms in forms for name in terms for factor in walk.products.factors_of(name)
@@ -157,11 +179,16 @@ def _is_close(one: Any, other: Any, scale: Any) -> bool:
 
 
 class RunLikeness:
-    """Whether a state on unknown values is, at one point, a state of the run on plain numbers."""
+    """Whether a state on unknown values is, at one point, a state of the run on plain numbers.
+
+    Call it with the two states. It goes through their containers and public attributes together,
+    and meets each pair only once, so a state may have cycles.
+    """
 
     def __init__(self, point: Point) -> None:
         self._point, self._seen = point, set[tuple[int, int]]()
         self._kept: list[object] = []
+        """The objects that were seen, kept alive so that no other can take their ids."""
 
     def __call__(self, one: Any, other: Any) -> bool:
         kind = type(one)
@@ -198,19 +225,19 @@ class RunLikeness:
         if isinstance(one, Mapping):
             return len(one) == len(other) and self([*one.items()], [*other.items()])
         # A cache may have been filled in only one of the runs.
-        own, its = _attributes(one), _attributes(other)
-        return all(self(own[key], its[key]) for key in own if key in its and key[0] != "_")
+        own, theirs = _attributes(one), _attributes(other)
+        return all(self(own[key], theirs[key]) for key in own if key in theirs and key[0] != "_")
 
 
 def _plain_members(members: set[Any] | frozenset[Any]) -> set[Any]:
-    """Other objects may be told apart only by their addresses."""
-    return {one for one in members if type(one) in (int, str)}
+    """The ints and strs in a set. Other objects may be told apart only by their addresses."""
+    return {member for member in members if type(member) in (int, str)}
 
 
 def _attributes(value: object) -> dict[str, Any]:
     slots = (name for kind in type(value).__mro__ for name in vars(kind).get("__slots__", ()))
-    found = {name: getattr(value, name) for name in slots if hasattr(value, name)}
-    return found | getattr(value, "__dict__", {})
+    slotted = {name: getattr(value, name) for name in slots if hasattr(value, name)}
+    return slotted | getattr(value, "__dict__", {})
 
 
 # Where a path and an ordinary run may part for no other reason than rounding.
@@ -219,10 +246,15 @@ def _attributes(value: object) -> dict[str, Any]:
 
 
 _NEAR = Fraction(1, 10**12)
+"""A difference counts as a tie if it is at most this share of the size of its terms."""
 
 
 class Ties:
-    """The comparisons of one run in which a side may have been rounded."""
+    """The comparisons of one run in which a side may have been rounded.
+
+    Each is kept as its *gap*, the difference of its sides, with its position in the run's flow.
+    The object is true if the run has had any such comparison.
+    """
 
     def __init__(self, walk: Walk, start: int) -> None:
         """``start`` is the number of marks that there were before the run."""
@@ -241,7 +273,7 @@ class Ties:
         meet, products = self._walk.regions.meet, self._walk.products
         for gap in {id(gap): gap for _, gap in self._gaps if gap.terms}.values():
             parts = (meet(region, (sign * gap.exactly).sides[1]) for sign in (1, -1))
-            region = next((one for one in parts if one and not products.rule_out(one)), region)
+            region = next((part for part in parts if part and not products.rule_out(part)), region)
         return region
 
 
@@ -262,7 +294,10 @@ _UNSET = object()
 
 
 class Snapshot:
-    """Every container that can be reached from some values, with what it holds now."""
+    """Every container that can be reached from some values, with what it holds now.
+
+    `restore` puts those contents back in place, so that the algorithm goes on with its own objects.
+    """
 
     def __init__(self, roots: Iterable[object]) -> None:
         self._dicts: list[tuple[dict[Any, Any], dict[Any, Any]]] = []
@@ -284,6 +319,7 @@ class Snapshot:
             restore()
 
     def _parts(self, value: Any) -> Iterable[object]:
+        """Save what one object holds, and give the objects to look into next."""
         kind = type(value)
         if kind is tuple or kind is frozenset:
             return value  # type: ignore[no-any-return]
@@ -336,8 +372,8 @@ def _is_fixed(kind: type) -> bool:
 def _slots(kind: type) -> list[str]:
     if kind is CellType:
         return ["cell_contents"]
-    classes = (one for one in kind.__mro__ if "__slots__" in vars(one))
-    return [k for one in classes for k, v in vars(one).items() if type(v) is MemberDescriptorType]
+    classes = (base for base in kind.__mro__ if "__slots__" in vars(base))
+    return [k for base in classes for k, v in vars(base).items() if type(v) is MemberDescriptorType]
 
 
 def _slot(value: object, name: str) -> object:
@@ -363,5 +399,6 @@ def _refill(container: Any, saved: list[Any]) -> None:
 
 
 def _forget(cached: Any, misses: int) -> None:
+    """Empty a function's cache, if it has been added to since it had so many misses."""
     if cached.cache_info().misses != misses:
         cached.cache_clear()

@@ -16,7 +16,10 @@ from fairlemma_spec.model.instance import Instance
 
 
 def _unnamed(instance: Instance) -> dict[str, Any]:
-    return {key: one for key, one in instance.to_json().items() if key not in ("agents", "goods")}
+    """An instance as JSON, without the names of its agents and goods."""
+    return {
+        key: value for key, value in instance.to_json().items() if key not in ("agents", "goods")
+    }
 
 
 _ENCODING = Encoding(
@@ -39,12 +42,12 @@ def case_from_json(data: Mapping[str, Any]) -> Case:
 def coverage_to_json(by_size: Mapping[Size, PathCoverage]) -> list[dict[str, Any]]:
     return [
         {
-            **_ENCODING.written(replace(one, broken={}, samples=[], piece=None)),
+            **_ENCODING.written(replace(coverage, broken={}, samples=[], piece=None)),
             "size": [*size],
-            "broken": {id: [*map(case_to_json, cases)] for id, cases in one.broken.items()},
-            "samples": [*map(case_to_json, one.samples)],
+            "broken": {id: [*map(case_to_json, cases)] for id, cases in coverage.broken.items()},
+            "samples": [*map(case_to_json, coverage.samples)],
         }
-        for size, one in by_size.items()
+        for size, coverage in by_size.items()
     ]
 
 

@@ -1,6 +1,10 @@
 """Trying each safeguard of a proof on a planted case, in the process that is about to rely on it.
 
 A new release of Python, a debugger or a coverage tool may keep one from firing.
+
+Each case is an allocator of one agent and one good, with one statement that a proof must not let
+pass, such as reading the clock. The first is harmless, and must pass. If any case comes out wrong,
+every job in this process ends at an obstacle.
 """
 
 from __future__ import annotations
@@ -71,7 +75,7 @@ def unseen(value: Any) -> Any:
 
 
 class _Planted(Watcher):
-    """It leaves the user's own code alone."""
+    """A watcher of the planted cases only, which leaves the user's own code alone."""
 
     def is_theirs(self, namespace: Mapping[str, Any]) -> bool:
         return namespace.get("__name__") == _FILE
@@ -101,18 +105,19 @@ def failed_safeguard() -> str | None:
 
 
 def _said_of(allocate: Any) -> str:
+    """The obstacle or the conditions of a proof about an allocator, in words; "" if it has none."""
     choice = Choice(Algorithm(_FILE, Domain()), {})
     runnable = Runnable(lambda given, _: Gave(allocate(given.rows)), Promise(), [allocate])
     try:
         with _Planted([allocate]) as watcher:
-            found = Paths(
+            coverage = Paths(
                 choice, runnable, Unknowns(Walk(), Size(1, 1), Domain()), watcher
             ).explore()
     except Exception as error:
         return f"it stops with {type(error).__name__}"
-    if not found.paths and not found.obstacle:
+    if not coverage.paths and not coverage.obstacle:
         return "it follows no path"
-    return str(found.obstacle or in_words(found.conditions_of()) or "")
+    return str(coverage.obstacle or in_words(coverage.conditions_of()) or "")
 
 
 def _sentence(fault: str) -> str:

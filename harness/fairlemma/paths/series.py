@@ -2,6 +2,9 @@
 
 A claim about a paper holds only if it holds in each algorithm that checks it, for each class of
 valuations and each setting of the parameters. So `planned` gives one `Series` for each of those.
+
+For example, an allocator that is proved up to 2 agents and 3 goods has one series for each class
+that was asked for. Each size within that has its own tree of paths, and its own coverage.
 """
 
 from __future__ import annotations
@@ -37,7 +40,9 @@ USUAL_SIZE = Size(2, 3)
 _AFTER_A_FAILURE = 2000
 """Once all that was asked has failed, the other claims get this many paths."""
 _MOST_DIGITS = 8
+"""A domain with few values is too large if it has more than 10 to this power of instances."""
 _MOST_CELLS = 10_000
+"""No series is planned for more agents times goods than this."""
 
 
 @dataclass
@@ -54,6 +59,7 @@ class Series:
     floor: Size
     largest: Sequence[Size]
     declared: SymbolicRun | None = None
+    """What the paper says of this run, if it declares its runs."""
     steps: Mapping[str, Collection[str]] = field(default_factory=dict)
     """Each step that it seems to call, with the ids of the claims on it."""
     found: dict[Size, PathCoverage] = field(init=False)
@@ -91,7 +97,10 @@ class Series:
         return PathsJob(self.choice, self.valuations, size, subtrees)
 
     def next_job(self, size: Size, *, every: int = 1) -> PathsJob:
-        """With ``every=2`` it takes half of the subtrees, and leaves the rest to other workers."""
+        """Take the subtrees that are left at a size, as a job. `take` or `give_back` must follow.
+
+        With ``every=2`` it takes half of them, and leaves the rest to other workers.
+        """
         left = self.found[size].left
         job = self.job(size, left[::every])
         del left[::every]
@@ -105,20 +114,24 @@ class Series:
 
     @property
     def whole(self) -> PathCoverage:
+        """The coverage of all its sizes together, which is added up anew each time."""
         total = PathCoverage()
-        for one in self.found.values():
-            total.merge(one)
+        for coverage in self.found.values():
+            total.merge(coverage)
         return total
 
     def note_failure(self, key: str, case: Case, caller: Caller) -> None:
-        """A plain instance breaks a claim. The first such caller is the one to confirm it."""
+        """Add a plain instance that breaks a claim, unless the paths have broken it already.
+
+        The first caller to find one is the one to confirm it, so the cases of others are left out.
+        """
         is_new = key in self.searched_by or key not in self.whole.broken
         if is_new and self.searched_by.setdefault(key, caller) is caller:
             self.found[Size.of(case.instance)].merge(PathCoverage(broken={key: [case]}))
 
     def cleared(self, id: str) -> list[Size]:
         """The largest sizes up to which no instance breaks a claim."""
-        open_sizes = [size for size, one in self.found.items() if not one.proves(id)]
+        open_sizes = [size for size, coverage in self.found.items() if not coverage.proves(id)]
         return frontier(size for size in self.found if not any(map(size.covers, open_sizes)))
 
     def reconsider(self) -> None:
@@ -166,6 +179,8 @@ class Series:
 
 
 class Asked(NamedTuple):
+    """What is to be proved: the claims, and any sizes, classes and parameters that were given."""
+
     ids: Collection[str]
     spans: Sequence[Span | None] = ()
     """The agents and the goods, if the user gave them."""
@@ -179,6 +194,7 @@ def key_of(program: Program, id: str) -> str:
 
 
 def unprovable(program: Program) -> str | None:
+    """Why a program cannot be run on unknown values; None if it can."""
     if not program.guest.setup:
         return "a program cannot be run on unknown values; give a Python function"
     return None
@@ -190,9 +206,10 @@ def declared_runs(program: Program) -> Sequence[SymbolicRun]:
 
 
 def planned(program: Program, asked: Asked) -> Iterator[Series]:
-    """Unless a paper declares its runs, every algorithm is run with every claim.
+    """The series that a proof needs.
 
-    So a claim is decided wherever its step runs, whether or not the code shows that it will.
+    Unless a paper declares its runs, every algorithm is run with every claim. So a claim is decided
+    wherever its step runs, whether or not the code shows that it will.
     """
     algorithms, declared = program.scope.algorithms, declared_runs(program)
     sizes: Mapping[str, Sequence[tuple[int, int]]]
@@ -217,7 +234,7 @@ def _classes(domain: Domain, asked: Sequence[str]) -> list[str]:
     if not asked:
         return ["additive"] if domain.takes("additive") else [*domain.classes]
     parts = ([name] if domain.takes(name) else filter(domain.takes, WITHIN[name]) for name in asked)
-    return [*dict.fromkeys(name for some in parts for name in some)]
+    return [*dict.fromkeys(name for part in parts for name in part)]
 
 
 def _series(
@@ -228,17 +245,24 @@ def _series(
     run: SymbolicRun | None = None,
     position: int | None = None,
 ) -> Iterator[Series]:
+    """One algorithm's series: one for each class in ``usual``, and each setting of the parameters.
+
+    ``usual`` has the largest sizes for when none are asked for. ``position`` is that of ``run``
+    among the runs that the paper declares.
+    """
     domain, ids, steps = algorithm.domain, [*program.portable(asked.ids)], dict[str, Any]()
     if algorithm.function:
         reach = Reach([(run and run.program) or algorithm.function])
         steps = reach.claims_by_step()
         if run:
-            seen = {one.id for one in reach.claims if one not in run.leave_out}
+            # A declared run decides the claims on the steps that it is seen to call. If it may call
+            # more, it also decides the others that bear on its algorithm.
+            seen = {claim.id for claim in reach.claims if claim not in run.leave_out}
             is_whole = not run.program or reach.is_open
             others = {id for id in ids if is_whole and program.scope.bears_on(algorithm.name, id)}
-            ids = [id for id in ids if id in seen | others - {one.id for one in run.leave_out}]
+            ids = [id for id in ids if id in seen | others - {claim.id for claim in run.leave_out}]
     if run and run.only:
-        ids = [id for id in ids if id in {one.id for one in run.only}]
+        ids = [id for id in ids if id in {claim.id for claim in run.only}]
     fixed = {**(run.parameters if run else {}), **asked.parameters}
     settings = [
         [fixed[key]] if key in fixed else dict.fromkeys(values)
@@ -252,8 +276,8 @@ def _series(
             spans = [[given or (0, top) for given, top in zip(asked.spans, most)]]
         within = [[*map(overlap, pair, (domain.agents, domain.goods))] for pair in spans]
         ranges: list[Any] = [pair for pair in within if all(pair)]
-        some = [id for id in ids if _may_apply(program, id, valuations)]
-        if not ranges or (program.has_steps and not some):
+        claims = [id for id in ids if _may_apply(program, id, valuations)]
+        if not ranges or (program.has_steps and not claims):
             continue
         floor = Size(ranges[0][0][0], ranges[0][1][0])
         if asked.spans and spans[0][1][0] == 1:
@@ -261,18 +285,18 @@ def _series(
         largest = frontier(Size(agents[1], goods[1]) for agents, goods in ranges)
         for values in product(*settings):
             arguments = algorithm.arguments(dict(zip(algorithm.parameters, values)))
-            choice = program.choice(algorithm, some, arguments=arguments, declared=position)
+            choice = program.choice(algorithm, claims, arguments=arguments, declared=position)
             yield Series(choice, valuations, floor, largest, run, steps)
 
 
 def _may_apply(program: Program, id: str, valuations: str) -> bool:
-    """A class may have members that meet a claim's premises, though not all of them do."""
+    """Whether some members of a class may meet a claim's premises, even if not all do."""
     claim = program.claim(id)
     return bool(claim and {*claim.classes} & {*WITHIN[valuations]})
 
 
 def refuse_too_many(series: Series, *, has_budget: bool) -> None:
-    """Some proofs have so many paths or unknowns that they cannot even begin."""
+    """Raise InputError for a series with so many paths or unknowns that it cannot even begin."""
     domain = series.algorithm.domain
     for n, m in series.largest:
         # A paper's free choices multiply the paths. Ordered values leave far fewer of them.

@@ -1,4 +1,17 @@
-"""Noticing that a user's code keeps something that can change a later call's result."""
+"""Noticing that a user's code keeps something that can change a later call's result.
+
+A proof runs the code once for each path, and takes those runs to be independent. So `KeptState`
+lists every object that the code can reach, with what it holds, and looks again after each call. The
+garbage collector tells what most objects hold. One whose insides are in C is summed up in another
+way, such as by pickling it.
+
+Two kinds of state are allowed, since they change no result:
+
+- A *tally* is a global that is only ever added to. ``calls += 1`` is one, unless some line reads
+  ``calls``.
+- A *memo* is a cache of functools whose results cannot change. It is emptied after each call, once
+  its function has been seen to give those results again.
+"""
 
 from __future__ import annotations
 
@@ -32,6 +45,7 @@ from fairlemma_spec.places import OURS, package_of
 _BY_TEXT = {"globals", "locals", "vars", "getattr", "eval", "exec", "__dict__", "__globals__"}
 """With these, code can read a global that it does not name."""
 _EMPTY = "list", "dict", "set", "Counter", "defaultdict", "deque"
+"""The calls with which a tally may begin as a new container."""
 
 
 @cache
@@ -50,6 +64,7 @@ def is_only_written(name: str, files: frozenset[str]) -> bool:
 
 @cache
 def _tree(file: str) -> ast.Module | None:
+    """The syntax tree of a file; None if its source cannot be read or parsed."""
     try:
         return ast.parse(source) if (source := source_of(file)) or file.endswith(".py") else None
     except (SyntaxError, ValueError, RecursionError):
@@ -69,21 +84,26 @@ def _targets(node: ast.AST) -> list[ast.expr]:
 
 
 def _is_start(node: ast.AST, name: str) -> bool:
-    return [getattr(one, "id", None) for one in _targets(node)] == [name]
+    """Whether a statement assigns to this name, and to no other."""
+    return [getattr(target, "id", None) for target in _targets(node)] == [name]
 
 
 def _is_new(value: Any) -> bool:
     """A number, or a container that no other name can reach and that holds only numbers."""
     if isinstance(value, ast.Call):
-        kinds = [_name_in(one) in ("int", "float") for one in value.args]
+        kinds = [_name_in(node) in ("int", "float") for node in value.args]
         return _name_in(value.func) in _EMPTY and all(kinds) and not value.keywords
     if isinstance(value, ast.Dict):
-        return all(isinstance(one, ast.Constant) for one in (*value.keys, *value.values))
+        return all(isinstance(node, ast.Constant) for node in (*value.keys, *value.values))
     return isinstance(value, ast.Constant) or (isinstance(value, ast.List) and not value.elts)
 
 
 def _written_in(node: ast.AST, name: str, start: Any) -> Iterator[ast.AST]:
-    """The mentions of the name in one statement that raise no error, whatever it holds."""
+    """The mentions of the name in one statement that only write to it.
+
+    They must raise no error, whatever it holds, so a key counts only if it cannot be missing.
+    ``start`` is the expression with which the name begins.
+    """
     if _is_start(node, name) and node.value is start:  # type: ignore[attr-defined]
         yield from _targets(node)
     elif isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
@@ -107,6 +127,7 @@ _FIXED = (
     *(numbers.Number, str, bytes, range, type(None), Enum, re.Pattern, logging.Logger),
     *(types.CodeType, types.MemberDescriptorType),
 )
+"""Objects of these classes are taken to hold no state, and are not looked into."""
 _OPEN = {
     *(dict, list, set, tuple, frozenset, property, staticmethod, classmethod),
     *(types.CellType, types.FunctionType, types.MethodType, types.BuiltinFunctionType),
@@ -115,11 +136,17 @@ _OPEN = {
 """The collector shows all that these hold."""
 
 _WARNED = "__warningregistry__"
+"""Python adds this global at a module's first warning, so it is put there in advance."""
 _IMPORTS = {"__builtins__", "__loader__", "__spec__", "__annotations__", "_abc_impl", _WARNED}
+"""The globals that Python keeps for itself, which are not looked into."""
 
 
 class KeptState:
-    """Everything that can be reached from some functions, as it was when it was first seen."""
+    """Everything that can be reached from some functions, as it was when it was first seen.
+
+    Give the roots to `watch`, and ask for a `change` after each call. A *holder* is an object whose
+    contents were listed. They are compared by identity, so no ``__eq__`` of the user's is run.
+    """
 
     def __init__(self, is_theirs: Callable[[Mapping[str, Any]], bool]) -> None:
         self._is_theirs = is_theirs
@@ -140,6 +167,7 @@ class KeptState:
         """The globals that have been taken for tallies."""
 
     def watch(self, root: object, name: str) -> None:
+        """Take stock of all that can be reached from a root. ``name`` is for the message."""
         stack = [(root, name)]
         while stack:
             value, name = stack.pop()
@@ -184,7 +212,7 @@ class KeptState:
         self._held += parts
         self._details.append((name, parts))
         if is_globals:
-            own = [(one, key) for key, one in value.items() if key not in _IMPORTS]
+            own = [(part, key) for key, part in value.items() if key not in _IMPORTS]
             return own if self._is_theirs(value) else []
         if not _is_open(kind, is_own=is_own):
             digest = _digest_for(value)
@@ -204,6 +232,7 @@ class KeptState:
             self.watch(chance._rand, "numpy.random")
 
     def misses(self) -> list[int]:
+        """The misses of each memo so far, by which `forget` can tell what was added later."""
         return [memo.cache_info().misses for _, memo in self._memos]
 
     def forget(self, misses: Sequence[int] = ()) -> Obstacle | None:
@@ -232,33 +261,38 @@ class KeptState:
         return True
 
     def _is_new(self, value: Any) -> bool:
+        """Whether a cache's key holds an object of the user's that is newer than the stock."""
         if type(value) is tuple:
             return any(map(self._is_new, value))
         is_own = id(type(value)) in self._seen or "<locals>" in getattr(value, "__qualname__", "")
         return is_own and id(value) not in self._seen and not _is_fixed(value)
 
     def change(self) -> Obstacle | None:
-        """What is no longer as it was."""
+        """The obstacle for the first thing that is no longer as it was; None if there is none."""
         if changed := self.forget():
             return changed
         for name, value, digest, before in self._closed:
             if digest(value) != before and not self._is_a_tally(name):
                 is_chance = "random" in type(value).__module__
                 return Obstacle.of(Deed.CHANCE, name) if is_chance else _kept(name)
+        # All the holders are compared in one go, and one by one only if something differs.
         now = gc.get_referents(*self._holders)
         if len(now) != len(self._held) or not all(map(is_, now, self._held)):
             for holder, (name, parts) in zip(self._holders, self._details):
                 if [*map(id, gc.get_referents(holder))] != [*map(id, parts)]:
                     names = self._changed_names(holder, name)
-                    if kept := next((one for one in names if not self._is_a_tally(one)), None):
+                    if kept := next((key for key in names if not self._is_a_tally(key)), None):
                         return _kept(kept)
                     parts[:] = gc.get_referents(holder)
             self._held = now
         # A module that was imported since may read one.
-        return next((_kept(one) for one in self._tallies if not self._is_a_tally(one)), None)
+        return next((_kept(key) for key in self._tallies if not self._is_a_tally(key)), None)
 
     def _changed_names(self, holder: Any, name: str) -> list[str]:
-        """A module that has been imported into a package is no state."""
+        """The globals that have changed in a module's namespace, or the name of any other holder.
+
+        A module that has been imported into a package is no state.
+        """
         if (before := self._globals.get(id(holder))) is None:
             return [name]
         self._globals[id(holder)] = {**holder}
@@ -270,9 +304,9 @@ class KeptState:
         return [key for key in changed if key in before or not _is_submodule(holder, key)]
 
     def _is_a_tally(self, name: str) -> bool:
-        if is_one := is_only_written(name, frozenset(self._files)):
+        if is_tally := is_only_written(name, frozenset(self._files)):
             self._tallies.add(name)
-        return is_one
+        return is_tally
 
 
 def _is_submodule(namespace: Mapping[str, Any], key: str) -> bool:
@@ -285,33 +319,39 @@ def _is_a_memo(cached: Any) -> bool:
     An argument may also be any object that equals only itself, as the ``self`` of a method does.
     """
     own = {id(cached.__wrapped__), id(vars(cached))}
-    held = [one for one in gc.get_referents(cached) if id(one) not in own]
-    held = [one for one in held if not issubclass(type(one), type) and type(one) is not object]
+    held = [part for part in gc.get_referents(cached) if id(part) not in own]
+    held = [part for part in held if not issubclass(type(part), type) and type(part) is not object]
     if cached.cache_parameters()["maxsize"] is None:
         (entries,) = held
         return all(map(_is_a_key, entries)) and all(map(_is_fixed, entries.values()))
     # Beside its own dict of entries, it shows each key and each result.
-    return sum(type(one) is dict for one in held) == 1 and all(
-        type(one) is dict or _is_fixed(one) for one in held
+    return sum(type(part) is dict for part in held) == 1 and all(
+        type(part) is dict or _is_fixed(part) for part in held
     )
 
 
 def _entries(cached: Any) -> list[tuple[Any, Any]]:
-    """A cache with a limit shows each key and then its result, before all else that it holds."""
+    """The keys and results of a cache, as the garbage collector shows them.
+
+    A cache with a limit shows each key and then its result, before all else that it holds.
+    """
     held = gc.get_referents(cached)
-    entries = next(one for one in held if type(one) is dict and one is not vars(cached))
+    entries = next(part for part in held if type(part) is dict and part is not vars(cached))
     if cached.cache_parameters()["maxsize"] is None:
         return [*entries.items()]
-    keys, found, parts = {*map(id, entries)}, [], iter(held)
+    keys, pairs, parts = {*map(id, entries)}, [], iter(held)
     for part in parts:
         if id(part) in keys:
-            found.append((part, next(parts)))
-    return found
+            pairs.append((part, next(parts)))
+    return pairs
 
 
 def _called(cached: Any, key: tuple[Any, ...]) -> Any:
-    """A key holds the arguments; a mark, and each keyword with its value; perhaps their types."""
-    mark = next((at for at, one in enumerate(key) if type(one) is object), None)
+    """Call the function behind a cache with the arguments that one of its keys stands for.
+
+    A key holds the arguments; a mark, and each keyword with its value; and perhaps their types.
+    """
+    mark = next((at for at, part in enumerate(key) if type(part) is object), None)
     is_typed = cached.cache_parameters()["typed"]
     if mark is None:
         return cached.__wrapped__(*key[: len(key) // (1 + is_typed)])
@@ -338,9 +378,10 @@ def _is_fixed(value: Any) -> bool:
 
 
 def _is_a_key(value: Any) -> bool:
+    """Whether an argument cannot change, or else equals only itself."""
     if type(value) is tuple:
         return all(map(_is_a_key, value))
-    return _is_fixed(value) or not any("__eq__" in vars(one) for one in type(value).__mro__[:-1])
+    return _is_fixed(value) or not any("__eq__" in vars(base) for base in type(value).__mro__[:-1])
 
 
 def _kept(name: str) -> Obstacle:
@@ -348,14 +389,17 @@ def _kept(name: str) -> Obstacle:
 
 
 def _is_open(kind: type, *, is_own: bool) -> bool:
-    """A class that keeps anything in C has a ``__new__`` of its own, to make room for it."""
+    """Whether the garbage collector shows all that an object of this class holds.
+
+    A class that keeps anything in C has a ``__new__`` of its own, to make room for it.
+    """
     if kind in _OPEN or issubclass(kind, type) or kind.__new__ is object.__new__:
         return True
     return is_own and {*kind.__mro__[1:-1]} <= _OPEN
 
 
 def _digest_for(value: Any) -> Callable[[Any], object]:
-    """For an object whose insides are in C, such as a counter, an array or a generator."""
+    """A function that sums up an object whose insides are in C, such as an array or a generator."""
     if type(value).__module__.startswith("numpy.random") and _of_chance(value):
         return _of_chance
     return _shown if _pickled(value) is None else _pickled
@@ -377,6 +421,7 @@ def _pickled(value: object) -> bytes | None:
 
 
 def _shown(value: object) -> object:
+    """The sum of an object that cannot be pickled: its text, and how far a generator has got."""
     return repr(value), getattr(getattr(value, "gi_frame", None), "f_lasti", None)
 
 

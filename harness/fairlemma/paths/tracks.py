@@ -33,10 +33,12 @@ from fairlemma_spec.errors import InputError
 from fairlemma_spec.notions import change_of
 
 _SPANS = (1, 8), (1, 16)
+"""The agents and the goods for which a track is planned. Time decides how far it gets."""
 _SLICES = (ORDERED.name,), (IDENTICAL.name, ORDERED.name)
 _MORE_AGENTS = 3
 """A track has lanes for so many more than its fewest agents."""
 _FEW_VALUES = 25
+"""A size with more agents times goods than this counts as large, and gets less time."""
 _TIMEOUT = 1.0
 """A path that computes for longer is left to ordinary calls, which tell a hang from slowness."""
 _OVERTIME = 3
@@ -64,6 +66,8 @@ class TrackProgress:
 
 
 class Track(NamedTuple):
+    """A series that a search follows. It holds only the plan, and a `TrackProgress` the rest."""
+
     series: Series
     claims: Collection[str]
     """Those that it proves."""
@@ -71,11 +75,16 @@ class Track(NamedTuple):
 
     @property
     def share(self) -> int:
-        """More time goes where it reaches furthest, and to a whole domain that is ordered."""
+        """Its weight when time is shared out.
+
+        More goes to the slice of identical values, which reaches furthest, and to a whole domain
+        that is ordered.
+        """
         favoured = IDENTICAL if self.is_a_slice else ORDERED
         return 2 if favoured in self.series.algorithm.domain.restrictions else 1
 
     def resumed(self, progress: TrackProgress) -> Series:
+        """A copy of the series, with the progress so far filled in."""
         series = replace(self.series)
         series.found |= progress.found
         return series
@@ -86,28 +95,37 @@ class Track(NamedTuple):
         fewest = floor.agents if self.claims else max(floor.agents, 2)
         for n in range(fewest, min(top.agents, floor.agents + _MORE_AGENTS) + 1):
             for size in (Size(n, m) for m in range(floor.goods, top.goods + 1)):
-                found = progress.found.get(size)
-                if found and (found.obstacle or (asked and found.unjudged.keys() >= asked.keys())):
+                coverage = progress.found.get(size)
+                if coverage and (
+                    coverage.obstacle or (asked and coverage.unjudged.keys() >= asked.keys())
+                ):
                     break
-                if not found or found.left:
+                if not coverage or coverage.left:
                     yield size
                     break
 
     def next_size(self, progress: TrackProgress, aims: Aims) -> Size | None:
+        """The size at which the cheapest lane stands; None if no lane can go on."""
         due = [size for size in self._open_sizes(progress) if aims is None or size.agents in aims]
         if len(due) > 1 and due[0].agents == 1 and due[0].goods > due[1].goods:
             del due[0]  # A lone agent is of interest only as a part of a proof for more.
         return min(due, key=lambda size: _weighted_cost(size, progress), default=None)
 
     def cost(self, progress: TrackProgress, aims: Aims) -> float:
-        """That of its next lane. A lone agent's lane is always cheap, and so tells nothing."""
+        """The weighted cost of its next lane, over its share.
+
+        A lone agent's lane is always cheap, and so tells nothing.
+        """
         due = (x for x in self._open_sizes(progress) if aims is None or x.agents in aims)
         costs = (_weighted_cost(size, progress) for size in due if size.agents > 1)
         return min(costs, default=0) / self.share
 
 
 def _weighted_cost(size: Size, progress: TrackProgress) -> float:
-    """Most faults need few agents, few values, and about three goods for each agent."""
+    """What a lane has cost so far, counted several times over where a fault is unlikely.
+
+    Most faults need few agents, few values, and about three goods for each agent.
+    """
     n, m = size
     is_long, is_large = m > 3 * n + 1, size.cells > _FEW_VALUES
     weight = max(n - 2, 1) ** 2 * (6 if is_long else 1) * (4 if is_large else 1)
@@ -120,11 +138,16 @@ class SizeAttempt(NamedTuple):
     is_proved: bool = False
     suspects: Sequence[Case] = ()
     paths: int | None = None
-    """None if no proof of a larger size would get further."""
+    """The paths that it followed, or None if no proof of a larger size would get further."""
 
 
 class SmallProofs:
-    """All that a search asks of the paths of one program. Each worker has its own."""
+    """All that a search asks of the paths of one program. Each worker has its own.
+
+    The search calls `follow` for a turn of one of the `tracks`, and `proved_up_to` for its report.
+    Shrinking calls `attempt` for each smaller size, and `cause` for the counterexample that it ends
+    on.
+    """
 
     def __init__(self, caller: Caller) -> None:
         self._caller, self._program = caller, caller.program
@@ -134,7 +157,10 @@ class SmallProofs:
 
     @cached_property
     def _apart(self) -> Caller:
-        """Code that keeps state may keep an unknown, which no ordinary call must ever meet."""
+        """A caller with a child process of its own, for the tracks.
+
+        Code that keeps state may keep an unknown, which no ordinary call must ever meet.
+        """
         return Caller(self._program)
 
     def close(self) -> None:
@@ -147,7 +173,11 @@ class SmallProofs:
 
     @cached_property
     def _wholes(self) -> list[Series]:
-        """A paper that declares its runs takes a second to load them, which needs a budget."""
+        """The series of all additive instances, from which the tracks are made.
+
+        A paper that declares its runs takes a second to load them, so it gets none without a
+        budget.
+        """
         program = self._program
         if unprovable(program) or not any("additive" in WITHIN[one] for one in program.classes):
             return []
@@ -159,24 +189,29 @@ class SmallProofs:
 
     @cached_property
     def tracks(self) -> dict[str, Track]:
-        """By name. A claim is proved as far as all of those go that list it."""
+        """The tracks by name. A claim is proved as far as all of those go that list it."""
         tracks = {}
         for position, series in enumerate(self._wholes):
             ids = [id for id in self._ids if self._is_part_of_a_proof(series, id)]
             tracks[name := f"{position} {series.algorithm.name}"] = Track(series, ids)
-            tracks |= {f"{name} {words}": Track(one, (), True) for words, one in _sliced(series)}
+            tracks |= {f"{name} {words}": Track(part, (), True) for words, part in _sliced(series)}
         return tracks
 
     def _is_part_of_a_proof(self, series: Series, id: str) -> bool:
-        """A proof needs every algorithm that checks a claim, with any fields and parameters."""
+        """Whether what a series clears may be reported as proved of a claim.
+
+        A proof needs every algorithm that checks the claim, with any fields and parameters.
+        """
         program = self._program
-        own = [one for one in self._wholes if id in one.choice.claims or not program.has_steps]
-        is_skipped = program.scope.skipped(id, {one.algorithm.name for one in own})
-        if is_skipped or not any(one is series for one in own):
+        own = [
+            other for other in self._wholes if id in other.choice.claims or not program.has_steps
+        ]
+        is_skipped = program.scope.skipped(id, {other.algorithm.name for other in own})
+        if is_skipped or not any(other is series for other in own):
             return False
         return not any(
-            one.algorithm.domain.setting.fields or (one.declared and one.declared.parameters)
-            for one in own
+            other.algorithm.domain.setting.fields or (other.declared and other.declared.parameters)
+            for other in own
         )
 
     def follow(
@@ -204,22 +239,24 @@ class SmallProofs:
             aimed = job.choice._replace(claims=self._caller.program.aimed(aim))
             job = job._replace(choice=aimed, pauses_at_a_failure=True)
         if self._caller.has_hung:
-            found = PathCoverage(obstacle=Obstacle.of_ours("a call has hung"))
+            coverage = PathCoverage(obstacle=Obstacle.of_ours("a call has hung"))
         else:
-            found = coverage_of(self._apart, job, max(_OVERTIME * seconds, _TIMEOUT))
-        suspects = [case for cases in zip_longest(*found.broken.values()) for case in cases if case]
+            coverage = coverage_of(self._apart, job, max(_OVERTIME * seconds, _TIMEOUT))
+        suspects = [
+            case for cases in zip_longest(*coverage.broken.values()) for case in cases if case
+        ]
         # The search runs the suspects at once, so none is kept. Under an aim, no claim is decided.
         series.take(
             job,
             replace(
-                found,
-                broken={key: [] for key in found.broken},
+                coverage,
+                broken={key: [] for key in coverage.broken},
                 samples=[],
-                passed_over=found.passed_over or bool(aim),
+                passed_over=coverage.passed_over or bool(aim),
             ),
         )
         progress.found[size] = series.found[size]
-        return found.paths, suspects
+        return coverage.paths, suspects
 
     def proved_up_to(self, claim: str, progress: Mapping[str, TrackProgress]) -> list[Size]:
         """The largest sizes that every track of a claim has cleared, if it is not vacuous there."""
@@ -235,14 +272,18 @@ class SmallProofs:
         exercised = [
             size
             for series in own
-            for size, found in series.found.items()
-            if found.informative[key] or (key == CRASH and found.paths)
+            for size, coverage in series.found.items()
+            if coverage.informative[key] or (key == CRASH and coverage.paths)
         ]
         telling = [size for size in common if any(map(size.covers, exercised))]
+        # A lone agent, or fewer goods than agents, is reported only if there is nothing better.
         return [size for size in telling if 1 < size.agents <= size.goods] or telling[:1]
 
     def _plan(self, claim: str, size: Size) -> list[Series]:
-        """For additive values with no further fields, which is where a proof is quick."""
+        """The series for one claim at one size; none if no quick proof can be had.
+
+        A proof is quick for additive values with no further fields.
+        """
         program = self._program
         if unprovable(program) or declared_runs(program) or change_of(claim):
             return []
@@ -255,19 +296,19 @@ class SmallProofs:
 
     def attempt(self, claim: str, size: Size, paths: int, seconds: float) -> SizeAttempt:
         """For shrinking: try to prove that no instance of a size breaks a claim."""
-        program, found = self._program, PathCoverage()
+        program, coverage = self._program, PathCoverage()
         if self._caller.is_slow(Size(1, 1)) or not (plan := self._plan(claim, size)):
             return SizeAttempt()
         for series in plan:
-            job = series.job(size)._replace(paths=max(paths - found.paths, 1))
-            found.merge(coverage_of(self._caller, job, seconds / len(plan)))
+            job = series.job(size)._replace(paths=max(paths - coverage.paths, 1))
+            coverage.merge(coverage_of(self._caller, job, seconds / len(plan)))
         key, algorithms = key_of(program, claim), program.scope.algorithms.values()
         is_whole = all([*one.domain.classes] == ["additive"] for one in algorithms)
-        is_stuck = found.obstacle or found.left or key in found.unjudged
+        is_stuck = coverage.obstacle or coverage.left or key in coverage.unjudged
         return SizeAttempt(
-            is_whole and found.proves(key),
-            [*filter(None, map(program.scope.admit, found.broken.get(key, ())))],
-            None if is_stuck else found.paths,
+            is_whole and coverage.proves(key),
+            [*filter(None, map(program.scope.admit, coverage.broken.get(key, ())))],
+            None if is_stuck else coverage.paths,
         )
 
     def cause(self, case: Case, claim: str, seconds: float) -> Sequence[str] | None:
@@ -287,7 +328,10 @@ class SmallProofs:
 
 
 def _sliced(series: Series) -> Iterator[tuple[str, Series]]:
-    """Their ties are left out too: the other arms find those, and each doubles a sort's paths."""
+    """The slices of a series, each with its name: ordered values, and identical ordered ones.
+
+    Their jobs leave out ties too: the other arms find those, and each doubles a sort's paths.
+    """
     algorithm, seen = series.algorithm, set()
     for names in () if series.declared or algorithm.domain.levels else _SLICES:
         with suppress(InputError):

@@ -1,6 +1,11 @@
 """Watching a user's code for whatever a proof cannot follow, short of a value that escapes.
 
 A path stands for all of its instances only if the result depends on nothing but the comparisons.
+
+An unknown notices what is done to it, but not that the code reads the clock or keeps a global.
+Three things see to the rest. The code runs as rewritten copies, which leave a *mark* at each
+statement and branch. A profile hook sees which functions in C a plain run calls. And `KeptState` is
+looked over after each call. What they find is kept in ``RUN.fault``, until `compare` raises it.
 """
 
 from __future__ import annotations
@@ -95,8 +100,8 @@ class Watcher(Copies):
         if claim not in self._written:
             functions = [claim.check, *getattr(claim.check, "args", ())]
             functions += [premise.meets for premise in claim.premises if premise.meets]
-            is_her_notion = bool((notion := declared(claim)) and notion.function)
-            self._written[claim] = is_her_notion or any(map(self._is_their_function, functions))
+            is_users_notion = bool((notion := declared(claim)) and notion.function)
+            self._written[claim] = is_users_notion or any(map(self._is_their_function, functions))
         return self._written[claim]
 
     def _is_their_function(self, function: Any) -> bool:
@@ -124,9 +129,10 @@ class Watcher(Copies):
         closely: bool = False,
         is_whole: bool = True,
     ) -> tuple[T, Flow]:
-        """``closely`` is for plain numbers: it also looks at what the code asks, and of whom.
+        """Make a call, and give its result and its flow. ``tracer`` is None on plain numbers.
 
-        After a call that ``is_whole``, and not a part of a longer run, it looks for changed state.
+        ``closely`` is for plain numbers: it also looks at each function that the code calls. After
+        a call that ``is_whole``, and not a part of a longer run, it looks for changed state.
         """
         profile, misses = sys.getprofile(), () if is_whole else self._state.misses()
         try:
@@ -149,6 +155,7 @@ class Watcher(Copies):
             RUN.fault = RUN.fault or kept
 
     def _called(self, frame: Any, event: str, function: Any) -> None:
+        """The profile hook. It notes a call of a function in C that brings in something else."""
         if event == "call" and id(frame.f_code) not in self._met:
             self._meet_code(frame)
         if event != "c_call":
@@ -157,10 +164,12 @@ class Watcher(Copies):
         what: str | None = None
         if module:
             what = _OUTSIDE.get(function.__name__, _OUTSIDE.get(module))
+        # The base class of Random is the generator itself, in C.
         elif issubclass(type(owner), random.Random.__mro__[1]):
             what = Deed.CHANCE
         elif type(owner) is type and issubclass(owner, date):
             what = Deed.CLOCK
+        # Go up to the user's line. A call that a harmless package makes on the way does not count.
         while what and frame and not self.is_theirs(frame.f_globals):
             if package_of(frame.f_globals) in _HARMLESS:
                 return
@@ -209,15 +218,15 @@ class Watcher(Copies):
 def parts_at(flow: Flow, other: Flow) -> int | None:
     """The position in one flow at which another takes a different way; None if it never does."""
     # What is called may go by another name on unknown values.
-    its = iter([mark for mark in other if isinstance(mark, int)])
+    other_marks = iter([mark for mark in other if isinstance(mark, int)])
     for position, mark in enumerate(flow):
-        if isinstance(mark, int) and mark != next(its, None):
+        if isinstance(mark, int) and mark != next(other_marks, None):
             return position
-    return None if next(its, None) is None else len(flow)
+    return None if next(other_marks, None) is None else len(flow)
 
 
 def watcher_of(*functions: Callable[..., Any]) -> Watcher:
-    """What one job has found out about some code serves the next."""
+    """The watcher for some functions. It is kept, so what one job finds out serves the next."""
     key = tuple(map(id, functions))
     if key not in _WATCHERS:
         if len(_WATCHERS) >= _MOST_WATCHERS:

@@ -63,22 +63,23 @@ def attack(caller: Caller, plan: Sequence[Series], seconds: float | None, halt: 
     until, judged = time.monotonic() + min(seconds or math.inf, _SECONDS), 0
     has_steps = caller.program.has_steps
     for done, series in enumerate(due):
-        found = series.whole
-        is_proved = found.is_complete and not (found.conditions or found.unjudged)
-        is_conditional = found.is_complete and found.conditions_of()
+        coverage = series.whole
+        is_proved = coverage.is_complete and not (coverage.conditions or coverage.unjudged)
+        is_conditional = coverage.is_complete and coverage.conditions_of()
         count = _OF_A_PROOF if is_proved else _OF_A_CONDITION if is_conditional else _OF_A_DOUBT
         count = max(count // len(due) // (_COST_OF_STEPS if has_steps else 1), _FEWEST)
         cases = _cases(series, has_steps=has_steps, may_be_huge=is_proved)
-        some = [*filter(None, islice(cases, count))]
+        drawn = [*filter(None, islice(cases, count))]
         now = time.monotonic()
+        # Each series gets an equal part of the time that is left.
         end = now + (until - now) / (len(due) - done)
-        judged += sum(bool(one.verdicts) for one in _search(caller, series, some, end, halt))
-        if isinstance(program := caller.program, Allocator) and found.is_complete:
+        judged += sum(bool(one.verdicts) for one in _search(caller, series, drawn, end, halt))
+        if isinstance(program := caller.program, Allocator) and coverage.is_complete:
             judged += _in_bulk(caller, series, end, halt) if is_conditional else 0
             samples = [case for one in series.found.values() for case in one.samples]
-            if samples or Condition.SET_ORDER in found.conditions:
+            if samples or Condition.SET_ORDER in coverage.conditions:
                 others = [program.with_hash_seed(seed) for seed in _OTHER_HASH_SEEDS]
-                _in_other_orders(caller, others, series, [*samples, *some[:_OF_A_PROOF]], halt)
+                _in_other_orders(caller, others, series, [*samples, *drawn[:_OF_A_PROOF]], halt)
     return judged
 
 
@@ -104,6 +105,8 @@ def _in_bulk(caller: Caller, series: Series, until: float, halt: Halt) -> int:
 def _in_other_orders(
     caller: Caller, others: Sequence[Allocator], series: Series, cases: list[Case], halt: Halt
 ) -> None:
+    """Run cases under other hash seeds. If an answer differs, set order becomes a condition."""
+
     def answers(one: Caller) -> list[object]:
         outcomes = _search(one, series, cases, time.monotonic() + _SECONDS, halt)
         return [outcome.allocation and outcome.allocation.lists() for outcome in outcomes]
@@ -126,22 +129,28 @@ def _has_failed(series: Series) -> bool:
 def _search(
     caller: Caller, series: Series, cases: Sequence[Case], until: float, halt: Halt
 ) -> list[Outcome]:
-    """Note each failure with the series, and give the outcomes of the first cases."""
-    program, found = caller.program, list[Outcome]()
-    while len(found) < len(cases) and not halt.is_set() and time.monotonic() < until:
-        for outcome in caller.evaluate(cases[len(found) :][:50], None, until):
-            found.append(outcome)
+    """Run some cases, and note each failure with the series.
+
+    It gives the outcomes of as many as were run before time was up or a call hung.
+    """
+    program, outcomes = caller.program, list[Outcome]()
+    while len(outcomes) < len(cases) and not halt.is_set() and time.monotonic() < until:
+        for outcome in caller.evaluate(cases[len(outcomes) :][:50], None, until):
+            outcomes.append(outcome)
             for id, verdict in outcome.verdicts.items():
                 is_in_question = id in series.choice.claims or not program.claim(id)
                 if verdict.holds is False and is_in_question:
                     series.note_failure(key_of(program, id), outcome.case, caller)
             if HANG in outcome.kinds.values():
-                return found
-    return found
+                return outcomes
+    return outcomes
 
 
 def _cases(series: Series, *, has_steps: bool, may_be_huge: bool) -> Iterator[Case | None]:
-    """Without end. None stands for a draw that could not be fitted to the domain."""
+    """Random cases in the scope of a series, without end. At least half aim at a largest size.
+
+    None stands for a draw that could not be fitted to the domain.
+    """
     domain, dice, sizes = series.algorithm.domain, Seeded(0), [*series.found]
     limit = domain.max_value if domain.max_value and domain.max_value < 2**63 - 1 else None
     tops = [top for top in (*_SMALL, *_HUGE * may_be_huge) if top < (limit or math.inf)]
@@ -151,13 +160,16 @@ def _cases(series: Series, *, has_steps: bool, may_be_huge: bool) -> Iterator[Ca
         size = dice.pick([dice.pick(sizes), dice.pick(series.largest)])
         instance = _instance(series, size, dice.pick(tops), dice)
         terms = fields.any_small(domain.setting.fields, lambda k: dice.roll(0, k - 1), *size)
-        found = admitted(domain, drawn_into(domain, instance.under(terms), dice))
+        fitted = admitted(domain, drawn_into(domain, instance.under(terms), dice))
         script = {OTHERS: ("any", dice.roll(0, 2**30))} if has_steps else {}
-        is_in_scope = found and Size.of(found) == size
-        yield Case(found, name, series.choice.arguments, script) if found and is_in_scope else None
+        is_in_scope = fitted and Size.of(fitted) == size
+        yield (
+            Case(fitted, name, series.choice.arguments, script) if fitted and is_in_scope else None
+        )
 
 
 def _instance(series: Series, size: Size, top: int, dice: Dice) -> Instance:
+    """A random instance of the series' class. If it is additive, no value is above ``top``."""
     if series.valuations != "additive":
         # This loads Hypothesis, which takes longer than many a proof.
         from fairlemma.strategies.families import GENERAL, build
@@ -166,6 +178,7 @@ def _instance(series: Series, size: Size, top: int, dice: Dice) -> Instance:
         return build(family, dice, *size, scaled=False)
     is_whole = series.algorithm.domain.numbers == "int"
     unit = Fraction(1, 1 if is_whole else dice.pick((1, 10, 100, 3)))
+    # How many values in ten are 0, and the least of the others, which may be close to the top.
     zeros, low = dice.pick(((0, 0), (0, 0), (0, 3 * top // 4), (1, 0), (3, 0)))
     rows = [
         [0 if dice.roll(1, 10) <= zeros else x * unit for x in dice.rolls(size.goods, low, top)]

@@ -1,4 +1,16 @@
-"""Proving a program's claims: by symbolic runs for small sizes, and a paper's algebra for all n."""
+"""Proving a program's claims: by symbolic runs for small sizes, and a paper's algebra for all n.
+
+A proof goes through these stages:
+
+- The claims that were asked for are joined by the premises of their algebra, and the series that
+  they need are planned.
+- Workers follow the paths of those series, while a thread of this process checks the algebra.
+- `attack` searches the same scope with the real code.
+- Each series and each calculation gives a `Proof` of each claim that it bears on, and `concluded`
+  makes one result of a claim's proofs.
+
+A *blank* is the result of a claim before anything is known of it.
+"""
 
 from __future__ import annotations
 
@@ -44,20 +56,23 @@ def prove(
     parameters: Mapping[str, object],
     progress: Progress = lambda *_: None,
 ) -> Report:
-    """With a size, only symbolic runs count. Otherwise every method does.
+    """Prove the claims that match some patterns, and write any certificate that was asked for.
 
-    The premises of a calculation are checked with it, and reported if they fail.
+    With a size, only symbolic runs count. Otherwise every method does. The premises of a
+    calculation are checked with it, and reported if they fail.
     """
     with closing(caller), drafting(how.certificate) as draft:
         plan, report = _proved(caller, patterns, classes, how, parameters, progress, draft)
         if not draft:
             return report
         # A claim that fails anywhere, or is meant to, is certified nowhere.
-        failed = [one.id for one in report.claims if one.status.is_failure or one.expected_false]
-        found = (of_series(caller.program, series, failed) for series in plan)
-        proofs = (proof for one in report.claims for proof in one.details.get("proofs", ()))
+        failed = [
+            claim.id for claim in report.claims if claim.status.is_failure or claim.expected_false
+        ]
+        theorems = (of_series(caller.program, series, failed) for series in plan)
+        proofs = (proof for claim in report.claims for proof in claim.details.get("proofs", ()))
         notes = [_NO_ALGEBRA] if any(proof["steps"] for proof in proofs) else []
-        return draft.finished(report, [*filter(None, found)], *notes)
+        return draft.finished(report, [*filter(None, theorems)], *notes)
 
 
 def _proved(
@@ -69,6 +84,7 @@ def _proved(
     progress: Progress,
     draft: Draft | None,
 ) -> tuple[list[Series], Report]:
+    """Run every stage. The series come back with the report, for a certificate to be made of."""
     program, started, notes = caller.program, time.monotonic(), list[str]()
     blanks, steps = _statements(program, with_algebra=not how.spans)
     patterns = [*patterns]
@@ -102,6 +118,7 @@ def _proved(
     for id, blank in blanks.items():
         own = [proof for proof in proofs if proof.claim == id]
         result = _result(program, blank, own, how)
+        # A premise that nobody asked for is reported only if it fails.
         if result.status.is_failure or (own if blank.only_on_failure else id in asked):
             results.append(stored(result, how.store, notes.append))
     findings.refuse_mistakes(results)
@@ -128,7 +145,7 @@ def _proved(
 
 
 def _statements(program: Program, *, with_algebra: bool) -> tuple[dict[str, ClaimResult], Any]:
-    """A blank result for each, and the steps of any algebra."""
+    """A blank result for each claim, by its id, and the steps of any algebra."""
     blanks = {blank.id: blank for blank in program.claims()}
     if not isinstance(program, PaperProgram):
         return blanks, ()
@@ -168,6 +185,7 @@ def _runs(
 def _result(
     program: Program, blank: ClaimResult, proofs: Sequence[Proof], how: Proving
 ) -> ClaimResult:
+    """A claim's result from its proofs, or with the reason why it has none."""
     if blank.status is Status.NOT_APPLICABLE:
         return blank
     if not proofs:
@@ -182,6 +200,7 @@ def _result(
 
 
 def _unreached(plan: Sequence[Series]) -> list[str]:
+    """The steps with a claim on them that no path reached, though their series ran to its end."""
     wholes = [series.whole for series in plan]
     reached = {step for whole in wholes for step in whole.steps}
     possible = {

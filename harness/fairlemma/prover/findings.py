@@ -37,6 +37,7 @@ from fairlemma_spec.notions.existence import best_alpha
 from fairlemma_spec.text import brief
 
 _EXACTLY = "write value * Fraction(1, n)"
+"""The advice for a paper whose proof rests on exact arithmetic."""
 
 _SCRIPTS = 100
 """How many other ways of choosing are tried, if a path's own cannot be scripted."""
@@ -55,6 +56,7 @@ class Findings:
         self._caller, self._program, self._seconds = caller, caller.program, seconds
         self._confirmed: dict[str, Counterexample] = {}
         self.mistakes: list[Counterexample] = []
+        """The failures that come of how the code is written down, for `refuse_mistakes`."""
 
     def proof(self, blank: ClaimResult, series: Series) -> Proof:
         program, whole, key = self._program, series.whole, key_of(self._program, blank.id)
@@ -84,6 +86,7 @@ class Findings:
         return replace(proof, reason=self._obstacle(blank.id, series))
 
     def _cleared(self, proof: Proof, blank: ClaimResult, whole: PathCoverage) -> Proof:
+        """The proof of a claim that no path breaks, which may yet be vacuous or conditional."""
         if not proof.informative:
             reason = f"at this size there is no path on which {blank.informative_when}"
             return replace(proof, status=Status.VACUOUS, reason=reason)
@@ -101,6 +104,7 @@ class Findings:
         return f"{in_words(conditions)}; {_EXACTLY}" if has_advice else in_words(conditions)
 
     def _obstacle(self, id: str, series: Series) -> str:
+        """Why a claim is left undecided, in words for the report."""
         whole, key = series.whole, key_of(self._program, id)
         who = series.algorithm.name if self._program.has_steps else "the allocator"
         if key in whole.broken and key != CRASH:
@@ -122,6 +126,7 @@ class Findings:
         return self._confirmed.get(id)
 
     def _shrunk(self, id: str, series: Series) -> Counterexample | None:
+        """The shrunk counterexample from a series' suspects; None if no ordinary run fails."""
         program, key = self._program, key_of(self._program, id)
         claim, proved = program.claim(id), []
         is_whole = series.valuations == "additive" and not series.algorithm.domain.setting.fields
@@ -143,6 +148,8 @@ class Findings:
                 return found
         if not (series.declared and series.declared.program and isinstance(program, PaperProgram)):
             return None
+        # A part of an algorithm starts from states of its own, so its suspects need not fail in a
+        # whole run. A short search looks for an instance that does.
         narrowed = PaperProgram(program.paper, [id] if claim else series.choice.claims)
         search = Search(0, examples=_EXAMPLES, fail_fast=True)
         report = Campaign(subject_of(Caller(narrowed)), search).run()
@@ -151,9 +158,14 @@ class Findings:
     def _failing(
         self, caller: Caller, id: str, suspects: Sequence[Case], series: Series
     ) -> Iterator[tuple[Case, str]]:
-        """Each with the way in which it fails."""
+        """The suspects that fail in an ordinary run, each with the way in which it fails.
+
+        For a paper it goes on to try them with other free choices, drawn at random.
+        """
         program = self._program
         cases = [*filter(None, map(program.scope.admit, suspects))]
+        # The first two ids are those for returning and for ending. The last suspect is taken for
+        # the one that hung, and is not run here.
         if series.whole.obstacle == ENDLESS and id in program.ids[:2]:
             yield from ((case, HANG) for case in cases[-1:] if id == program.ids.terminates)
             cases = cases[:-1]
@@ -163,7 +175,7 @@ class Findings:
                 yield case, call.outcome.kinds.get(id, "")
         for seed in range(_SCRIPTS if program.has_steps else 0):
             varied = [
-                replace(one, script={OTHERS: ("any", seed)}, is_planted=True) for one in cases
+                replace(case, script={OTHERS: ("any", seed)}, is_planted=True) for case in cases
             ]
             for outcome in caller.evaluate(varied, id):
                 if outcome.fails(id, kind := outcome.kinds.get(id, "")):
@@ -172,7 +184,7 @@ class Findings:
 
     def refuse_mistakes(self, results: Sequence[ClaimResult]) -> None:
         """A mistake in how the code is written down is a usage error, unless more has failed."""
-        failed = [one.counterexample for one in results if one.status.is_failure]
+        failed = [result.counterexample for result in results if result.status.is_failure]
         if self.mistakes and len(failed) <= len(self.mistakes):
             first = self.mistakes[0]
             raise Mistake(f"{first.explanation} It shows on {brief(first.instance, 300)}.")
@@ -193,16 +205,20 @@ _RENAMING = "the code treats all agents and items alike, so a choice that rename
 
 
 def of_series(program: Program, series: Series, failed: Collection[str]) -> DraftTheorem | None:
-    """For the sizes that were completed, and the claims that hold there and are not vacuous."""
-    asked, found = [*series.choice.claims], series.found
+    """The theorem that a series gives to a certificate; None if it has shown nothing.
+
+    It is for the sizes that were completed, and the claims that hold there and are not vacuous.
+    """
+    asked, by_size = [*series.choice.claims], series.found
     kept = [id for id in asked if id not in failed and id not in series.whole.broken]
     if series.whole.broken.keys() - {*asked} or (series.algorithm.if_exists and kept != asked):
         return None
-    open_sizes = [size for size, one in found.items() if not one.is_complete]
-    sizes = frontier(size for size in found if not any(map(size.covers, open_sizes)))
-    below = [found[size] for size in sizes_below(sizes, series.floor)]
-    kept = [id for id in kept if all(one.clears(id) for one in below)]
-    kept = [id for id in kept if any(one.informative[id] for one in below)]
+    open_sizes = [size for size, coverage in by_size.items() if not coverage.is_complete]
+    sizes = frontier(size for size in by_size if not any(map(size.covers, open_sizes)))
+    below = [by_size[size] for size in sizes_below(sizes, series.floor)]
+    kept = [id for id in kept if all(coverage.clears(id) for coverage in below)]
+    kept = [id for id in kept if any(coverage.informative[id] for coverage in below)]
+    # With no claim asked of an allocator, what is shown is that its result is an allocation.
     if not (program.has_steps or any(program.claim(id) for id in asked)):
         kept = [] if series.algorithm.partial else [_shape(series)]
     if not (sizes and kept) or (series.algorithm.if_exists and kept != asked):
@@ -217,6 +233,7 @@ def _shape(series: Series) -> str:
 def _about(
     program: Program, series: Series, claims: Sequence[str], sizes: Sequence[Size], **more: object
 ) -> DraftTheorem:
+    """A theorem about a series, with its assumptions and the pieces that are to prove it."""
     name, run, whole = series.algorithm.name, series.declared, series.whole
     if run and run.program:
         name = f"{run.program.__name__} in {name}"
@@ -235,8 +252,11 @@ def _about(
 def of_ratio(
     program: Program, notion: str, worst: Worst, plan: Sequence[Series], sizes: Sequence[Size]
 ) -> list[DraftTheorem]:
-    """Both sides of the bound. If it is proved for no ``sizes``, there is only the instance."""
-    (first, *_), instance, found = plan, worst.instance, []
+    """The theorems for a worst ratio: one instance has it, and none up to ``sizes`` is worse.
+
+    If it is proved for no ``sizes``, there is only the instance.
+    """
+    (first, *_), instance, theorems = plan, worst.instance, []
     problem = {**first.problem, "valuations": [*program.classes]}
     allocation = Allocation.of(instance, worst.found.allocation or [()] * instance.n_agents)
     verdict = notions.notion(notion).check(allocation)
@@ -248,10 +268,10 @@ def of_ratio(
         witness = draft.worst_instance(instance, problem, alpha, bundles=allocation.lists())
     is_proved = sizes and first.whole.paths
     for series in plan if is_proved else ():
-        is_its = witness and witness["valuations"] == series.valuations
+        has_witness = witness and witness["valuations"] == series.valuations
         claims = [*series.choice.claims]
-        more = {"worst": witness if is_its else None, "stopped": [*sizes] != [*series.largest]}
-        found.append(_about(program, series, claims, sizes, **more))
+        more = {"worst": witness if has_witness else None, "stopped": [*sizes] != [*series.largest]}
+        theorems.append(_about(program, series, claims, sizes, **more))
     if witness and not is_proved:
-        found.append(_about(program, first, [notion], [], worst=witness, problem=problem))
-    return found
+        theorems.append(_about(program, first, [notion], [], worst=witness, problem=problem))
+    return theorems

@@ -1,4 +1,9 @@
-"""What one method showed of one claim."""
+"""What one method showed of one claim.
+
+A claim may have several proofs: one from each series that checks it, and one from its algebra.
+`concluded` makes a result of them. The algebra is checked by `calculated`, and `settled` then works
+out which calculations rest only on others that are proved for all n.
+"""
 
 from __future__ import annotations
 
@@ -25,11 +30,16 @@ _WORST_FIRST = (
     Status.VACUOUS,
     Status.NOT_APPLICABLE,
 )
+"""The order in which proofs decide a claim's status.
+
+Proved comes before conditional and vacuous, since a claim that one method proves is not weakened by
+another that shows less. `concluded` makes the exceptions.
+"""
 
 
 @dataclass(frozen=True)
 class Proof:
-    """What one method showed of one claim. A claim's status is the weakest among its proofs."""
+    """What one method showed of one claim, with the scope in which it holds."""
 
     claim: str
     status: Status
@@ -61,6 +71,7 @@ class Proof:
 
     @property
     def reached(self) -> Sequence[Size]:
+        """The largest sizes up to which no path breaks the claim."""
         return self.sizes if self.completed is None else self.completed
 
     def to_json(self) -> dict[str, Any]:
@@ -72,7 +83,7 @@ class Proof:
         if self.unreached:
             remarks.append(f"no path reaches {', '.join(self.unreached)}")
         if self.completed and not self.counterexample:
-            remarks.append(f"completed up to {' and '.join(one.short for one in self.completed)}")
+            remarks.append(f"completed up to {' and '.join(size.short for size in self.completed)}")
         return {
             "status": self.status.value,
             "method": self.method,
@@ -89,6 +100,7 @@ class Proof:
 
 
 def concluded(blank: ClaimResult, proofs: Sequence[Proof]) -> ClaimResult:
+    """A claim's result from all its proofs. One of them gives the status and the reason."""
     worst = min(proofs, key=lambda proof: _WORST_FIRST.index(proof.status))
     if (gap := next((p for p in proofs if p.status is Status.NOT_APPLICABLE), None)) and (
         worst.status in (Status.PROVED, Status.CONDITIONAL, Status.VACUOUS)
@@ -132,6 +144,7 @@ def _extent(worst: Proof, proofs: Sequence[Proof]) -> dict[str, str | None]:
 
 
 def stored(result: ClaimResult, folder: Path | None, note: Callable[[str], None]) -> ClaimResult:
+    """The result with its counterexamples saved in a folder, if one is given."""
     found = result.counterexamples
     kept = [store.keep(one, Path(folder), note) for one in found] if folder else found
     return replace(result, counterexamples=kept)
@@ -145,9 +158,11 @@ _TROUBLE = {
     "vacuous": (Status.UNDECIDED, "has premises that contradict each other"),
     "undecided": (Status.UNDECIDED, "was not settled by the solver"),
 }
+"""For a step that is not proved, the status of its claim and the words for it, the worst first."""
 
 
 def premises_of(id: str, steps: Sequence[Any]) -> list[str]:
+    """The names of the premises of a claim's steps, each once, but for that of an induction."""
     # This loads sympy, which takes longer than many a proof.
     from fairlemma_proofs.algebra import INDUCTION
 
@@ -157,10 +172,11 @@ def premises_of(id: str, steps: Sequence[Any]) -> list[str]:
 
 def with_premises(ids: Sequence[str], steps: Sequence[Any], known: Collection[str]) -> list[str]:
     """These claims, and all that their algebra rests on, however indirectly."""
-    found = list(ids)
-    for id in found:
-        found += [name for name in premises_of(id, steps) if name in known and name not in found]
-    return found
+    needed = list(ids)
+    # The list grows while the loop goes through it.
+    for id in needed:
+        needed += [name for name in premises_of(id, steps) if name in known and name not in needed]
+    return needed
 
 
 def calculated(
@@ -170,7 +186,10 @@ def calculated(
     progress: Progress,
     halt: Event,
 ) -> Iterator[Proof]:
-    """Each is conditional at best, until :func:`settled` has seen to its premises."""
+    """Check the algebra of those claims that have any, among ``every`` step of the paper.
+
+    Each proof is conditional at best, until `settled` has seen to its premises.
+    """
     calculated = {step.claim for step in every}
     for position, id in enumerate(ids):
         if id not in calculated:
@@ -200,7 +219,10 @@ def calculated(
 
 
 def settled(algebra: Sequence[Proof], others: Sequence[Proof]) -> list[Proof]:
-    """Proved if all its premises are, for all n; undecided if any of them is in doubt."""
+    """The calculations, each with the status that its premises allow.
+
+    One is proved if all its premises are, for all n, and undecided if any of them is in doubt.
+    """
     by_id = {proof.claim: proof for proof in algebra}
     doubts = {one.claim: one.status for one in others if _is_in_doubt(one)}
 
@@ -216,6 +238,7 @@ def settled(algebra: Sequence[Proof], others: Sequence[Proof]) -> list[Proof]:
         is_whole = all(name in by_id and by_id[name].status is Status.PROVED for name in names)
         return replace(proof, status=Status.PROVED, condition=None) if is_whole else proof
 
+    # Each round settles one more link of a chain of premises, and no chain is longer than this.
     for _ in algebra:
         by_id = {id: settle(p) if p.status is Status.CONDITIONAL else p for id, p in by_id.items()}
     return [*by_id.values()]

@@ -30,7 +30,7 @@ from fairlemma_spec.errors import InputError
 from fairlemma_spec.text import counted
 
 FORMAT = 5
-"""Lower numbers are the checkpoints of searches and of questions."""
+"""The format of a proof's checkpoint. Lower numbers are those of searches and of questions."""
 
 _ALONE_SECONDS = 1.0
 
@@ -57,7 +57,11 @@ def explore(
 
 
 class _Paths(Schedule):
-    """It always serves the smallest size that has paths left, in whichever series."""
+    """The schedule that always serves the smallest size with paths left, in whichever series.
+
+    Each subtree that is not done is either left in its series or in a job that is out. The runner
+    hands jobs back in the order in which they went out, so it is always the first of ``_out``.
+    """
 
     def __init__(
         self, caller: Caller, plan: Sequence[Series], runner: Runner, draft: Draft | None
@@ -109,16 +113,27 @@ class _Paths(Schedule):
 
     @property
     def _identity(self) -> str:
-        """The largest sizes are left out, so that a finished proof can be taken further."""
+        """The words by which a checkpoint is known to belong to this run.
+
+        The largest sizes are left out, so that a finished proof can be taken further.
+        """
         program = self._caller.program
         parts = [
-            (one.title, [*one.choice.claims], *one.choice[2:], one.algorithm.domain.identity)
-            for one in self._plan
+            (
+                series.title,
+                [*series.choice.claims],
+                *series.choice[2:],
+                series.algorithm.domain.identity,
+            )
+            for series in self._plan
         ]
         return f"prove {program.name} {parts}{program.options}"
 
     def resume(self, file: Checkpoint) -> None:
-        """Raises InputError for a file that is damaged, newer, or of another run."""
+        """Take up what a checkpoint has covered, unless the code has changed or steps are needed.
+
+        It raises InputError for a file that is damaged, newer, or of another run.
+        """
         sources = [*self._caller.program.sources(), *self._caller.sandbox.sources()]
         self._file, self._code = file, f"{digest(sources)} {digest_of_fairlemma()}"
         if not file.exists:
@@ -158,11 +173,11 @@ class _Paths(Schedule):
         written = []
         for series, earlier in zip(self._plan, self._saved):
             # Sizes that this run does not ask for are kept for a later one.
-            found = earlier | series.found
+            by_size = earlier | series.found
             for paths in (job.argument for job in self._out if job.about is series):
-                one = found[paths.size]
-                found[paths.size] = replace(one, left=[*one.left, *paths.subtrees])
-            written.append(coverage_to_json(found))
+                coverage = by_size[paths.size]
+                by_size[paths.size] = replace(coverage, left=[*coverage.left, *paths.subtrees])
+            written.append(coverage_to_json(by_size))
         about = {"format": FORMAT, "campaign": self._identity, "code": self._code}
         self._file.save({**about, "series": written})
 

@@ -1,4 +1,12 @@
-"""What follows the search for a worst ratio."""
+"""What follows the search for a worst ratio.
+
+The search gives an instance for each number of agents, and so shows that the ratio is at least that
+bad. `RatioProver` shows the other side, up to some size: no instance is worse. `Conclusion` shrinks
+the instances, calls the prover if that was asked for, and makes the report.
+
+For example, if the worst instance that was found gives 3/4 of a maximin share, the claim
+``mms:3/4`` is decided on every path. If it holds, 3/4 is the true ratio at those sizes.
+"""
 
 from __future__ import annotations
 
@@ -39,6 +47,7 @@ SECONDS = 60.0
 """What the proofs get in all, unless a budget is given."""
 
 _POLISH_SECONDS = 3
+"""The time for polishing each worse instance that a path has found."""
 
 
 class RatioProver:
@@ -63,7 +72,10 @@ class RatioProver:
         self._algorithm, self._fields = algorithm, algorithm.domain.setting.fields
 
     def proved(self, results: Sequence[Worst]) -> Iterator[Worst]:
-        """A path that is worse takes the place of the result, and the proof begins again."""
+        """Each result, or a worse one that its proof found, with the size up to which it is proved.
+
+        Each gets an equal part of the time that is left. Where there is no proof, a note says why.
+        """
         end = time.monotonic() + (self._how.budget or SECONDS)
         for done, result in enumerate(results):
             until = time.monotonic() + (end - time.monotonic()) / (len(results) - done)
@@ -86,6 +98,7 @@ class RatioProver:
         """The size up to which it is proved, a worse result, and why there is no proof."""
         objective, n, own = self._objective, result.agents, Size.of(result.instance)
         alpha, index = result.exact.reduced or (0, 1)
+        # The ratio is then a root, and the α of a claim has to be rational.
         if index > 1:
             return None, None, "it is irrational"
         id = f"{objective.plain}:{alpha}"
@@ -98,10 +111,10 @@ class RatioProver:
         for series in plan:
             if suspects := series.whole.broken.get(id):
                 cases = (objective.generator.admit(one) for one in suspects)
-                some = (one for one in cases if one and one.instance.n_agents == n)
-                found = (polished(objective, case, _POLISH_SECONDS, "proof") for case in some)
+                fitting = (one for one in cases if one and one.instance.n_agents == n)
+                worse = (polished(objective, case, _POLISH_SECONDS, "proof") for case in fitting)
                 why = f"an instance with {Size.of(suspects[0].instance)} is worse"
-                return None, next(filter(None, found), None), why
+                return None, next(filter(None, worse), None), why
         reached = [Size(n, objective.sizes[n][1])]
         for cleared in (series.cleared(id) for series in plan):
             reached = frontier(Size(*map(min, one, other)) for one in reached for other in cleared)
@@ -116,17 +129,19 @@ class RatioProver:
         return next(size for size in reached if size.covers(own)), None, ""
 
     def planned(self, id: str, n: int) -> list[Series]:
+        """A series for each of the program's classes, with ``id`` as its only claim."""
         objective, program = self._objective, self._objective.program
         top = Size(n, objective.sizes[n][1])
         choice = program.choice(self._algorithm, [])._replace(claims=program.aimed(id))
         return [Series(choice, name, objective.least, [top]) for name in program.classes]
 
     def _explore(self, plan: list[Series], seconds: float) -> None:
+        """Follow the paths, and keep each confirmed failure of a claim that is always checked."""
         caller, program = self._objective.caller, self._objective.program
         explore(caller, plan, replace(self._how, budget=seconds), self._progress, draft=self._draft)
         implied = [blank.id for blank in program.claims() if not program.claim(blank.id)]
         for series in plan:
-            for other in (one for one in implied if key_of(program, one) in series.whole.broken):
+            for other in (id for id in implied if key_of(program, id) in series.whole.broken):
                 if found := self._findings.counterexample(other, series):
                     self.failures[other] = found
 
@@ -135,7 +150,11 @@ class RatioProver:
 
 
 class Conclusion:
-    """From a search to its report: each worst instance is shrunk, perhaps proved, and stored."""
+    """From a search to its report: each worst instance is shrunk, perhaps proved, and stored.
+
+    Making one runs the search, and `report` does the rest. An *imprecise* result is kept apart from
+    the others: it is worse, but only on values so large that the code's own numbers lose precision.
+    """
 
     def __init__(self, objective: WorstRatio, campaign: Campaign, progress: Progress) -> None:
         self._objective, self._campaign, self._progress = objective, campaign, progress
@@ -201,6 +220,7 @@ class Conclusion:
         )
 
     def _shrink(self, n: int, result: ClaimResult) -> None:
+        """Turn the tightest cases for n agents into results, in place of their claim."""
         objective, tally, how = self._objective, self._campaign.tally, self._how
         exact, lossy = tally.of(result.id), tally.of(objective.imprecise_ids[n])
         seconds = 0.0
@@ -240,7 +260,7 @@ class Conclusion:
         if not self._how.store:
             return results
         folder, note = self._how.store / "worst", self._notes.append
-        return [replace(one, found=store.keep(one.found, folder, note)) for one in results]
+        return [replace(worst, found=store.keep(worst.found, folder, note)) for worst in results]
 
 
 def _method(evidence: Evidence) -> str:
@@ -248,6 +268,7 @@ def _method(evidence: Evidence) -> str:
 
 
 def _meaning(objective: WorstRatio) -> str:
+    """What the ratio measures, in words for the report."""
     if objective.notion:
         bins = isinstance(objective.program, Allocator) and objective.program.run.bins
         if bins and (words := bins.ratio(built_in(objective.notion))):
@@ -259,7 +280,7 @@ def _meaning(objective: WorstRatio) -> str:
 
 
 def _gate(blank: ClaimResult, counts: list[ClaimResult], results: list[Worst]) -> ClaimResult:
-    """The claim itself, which the worst instances settle."""
+    """The result of the claim itself, which fails if one of the worst instances breaks it."""
     failures = [one.found for one in results if one.found.status is not Status.HOLDS]
     is_open = blank.expected_false and not failures
     return replace(
