@@ -179,31 +179,27 @@ def _several(files: Sequence[str], code: Permitted, replayer: Replayer, tell: Pr
     results, is_interrupted = list[ClaimResult](), False
     for done, file in enumerate(files):
         tell(f"replaying file {done + 1} of {len(files)}", done / len(files))
-        own, found = list[ClaimResult](), stored.get(file)
+        rows, found = list[ClaimResult](), stored.get(file)
         blank = ClaimResult(
             found.claim if found else "unreadable", found.statement if found else ""
         )
         if found and _about(found) in others:
-            own = [blank.ruled_out(f"it is about {_about(found)}")]
+            rows = [blank.ruled_out(f"it is about {_about(found)}")]
         elif found and not is_interrupted:
             try:
                 every = _one(found, _narrowed(code, found), replayer).claims
-                own = [
-                    result
-                    for result in every
-                    if result.id == found.claim or result.status.is_failure
-                ]
-                own = own or [*every[-1:]]
-                own = [*map(_unless_unjudged, own)]
+                rows = [row for row in every if row.id == found.claim or row.status.is_failure]
+                rows = rows or [*every[-1:]]
+                rows = [*map(_unless_unjudged, rows)]
             except InputError as error:
                 errors[file] = error
             except KeyboardInterrupt:
                 is_interrupted = True
-        if found and not own and file not in errors:
+        if found and not rows and file not in errors:
             errors[file] = InputError("the run was interrupted before this file was finished")
         if file in errors:
-            own = [replace(blank, status=Status.UNDECIDED, reason=str(errors[file]))]
-        results += [replace(result, details={**result.details, "file": file}) for result in own]
+            rows = [replace(blank, status=Status.UNDECIDED, reason=str(errors[file]))]
+        results += [replace(row, details={**row.details, "file": file}) for row in rows]
     if len(errors) == len(files) and not is_interrupted:
         raise errors[files[0]]
     return Report(

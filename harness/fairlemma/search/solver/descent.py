@@ -205,8 +205,8 @@ class Descent:
     def step(self) -> None:
         here, dice = self._here, self._dice
         roll = dice.random()
-        # No trace has given a goal yet, so the start is shaken and tried again.
         if here is None:
+            # No trace has given a goal yet, so the start is shaken and tried again.
             point, guess = self._origin
             guess = guess and self._aim.varied(guess)
             found = self._visit(self._kicked(point, len(point)), guess, settle=True)
@@ -225,7 +225,7 @@ class Descent:
         self._take(found)
 
     def _take(self, found: Foothold | None) -> None:
-        """Move to a foothold if it is no worse than the present one, or by chance if it is."""
+        """Move to a foothold if it is no worse than the present one, and otherwise by chance."""
         if found is None:
             return
         ratio = found.optimum.ratio
