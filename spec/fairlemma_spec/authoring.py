@@ -51,6 +51,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _notion(name: str) -> Claim:
+    """The built-in notion with this name. One that compares two runs cannot go on a step."""
     if (found := notions.notion(name)).relates_two_states:
         raise InputError(f"{found.id} compares two runs, so it is a claim for `fairlemma check`")
     return found
@@ -93,6 +94,11 @@ def notion_of(one: Claim | None) -> str | None:
 
 
 def _named(one: object, owner: str) -> Claim:
+    """The claim for one argument of `ensures` or `requires`.
+
+    The name of a notion becomes a claim with the id ``owner.notion``, so that the same notion on
+    two steps is reported apart. A claim that was made in that way is made again for this owner.
+    """
     if isinstance(one, Claim):
         one = notion_of(one) or one
     if isinstance(one, Claim):
@@ -115,6 +121,7 @@ def contracted(
     """The function with more claims on it. Notions take their ids from the owner's name."""
     if hasattr(function, "__algorithm__"):
         raise InputError(f"on {function.__name__}, @algorithm must stand above the conditions")
+    # Stacked decorators make one contract round the plain function, and not one round another.
     if earlier := Contract.of(function):
         before, after = (*earlier.before, *before), (*earlier.after, *after)
     inner = earlier.function if earlier else function
@@ -139,6 +146,7 @@ def requires(*claims: Claim | str) -> Callable[[F], F]:
 
 
 def _check_given(claims: tuple[object, ...], decorator: str) -> None:
+    """Refuse a wrong argument where the decorator is written, before it meets its function."""
     if not claims:
         raise InputError(f"@{decorator} needs at least one claim")
     for one in claims:

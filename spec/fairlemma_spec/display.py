@@ -11,6 +11,8 @@ from typing import Any, ClassVar
 
 
 class Displayed:
+    """A base for objects that a notebook can show. ``fairlemma`` sets ``rendered`` on import."""
+
     __slots__ = ()
     rendered: ClassVar[Callable[[Any, str], str | None]] = staticmethod(lambda *_: None)
     """It takes the object and a form, which is "html", "text" or "latex"."""

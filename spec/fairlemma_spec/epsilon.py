@@ -6,6 +6,9 @@ up to which ε the code would have done exactly the same. Nothing is rounded or 
 
 A number is a quotient of two polynomials in ε. It may also hold a *hair*, which is smaller than any
 power of ε. So "no α above this one will do" can be asked as one question.
+
+For example, from the start 0 the test 1/3 + ε < 1/2 is true, and it pulls the end of the stretch in
+to 1/6. What happens at 1/6, and above it, takes further runs that start there.
 """
 
 from __future__ import annotations
@@ -23,10 +26,12 @@ Polynomial: TypeAlias = Mapping[int, Number]
 """For each power of ε, its coefficient. None of them is 0."""
 
 _HAIR = 1000
-"""The power that stands for the hair."""
+"""The power that stands for the hair: the power 1000·k + p means hair^k · ε^p."""
 _HIGHEST = 60
+"""The highest power of ε whose sign is worked out. It is far below the power of the hair."""
 _ONE: Polynomial = {0: 1}
 _JUST_ABOVE = Fraction(1, 10**30)
+"""How far above the start ε is put, where a search needs one definite value."""
 
 
 class Stretch:
@@ -49,6 +54,7 @@ class Stretch:
         return InEpsilon(self, {_HAIR: 1})
 
     def sign(self, polynomial: Polynomial) -> int:
+        """The sign of a polynomial on this stretch, which is shortened so that it has only one."""
         if (key := frozenset(polynomial.items())) not in self._signs:
             # A term with a hair in it counts only where the terms with fewer come to 0.
             hairs = sorted({power // _HAIR for power in polynomial})
@@ -59,6 +65,7 @@ class Stretch:
         return self._signs[key]
 
     def _sign(self, polynomial: Polynomial) -> int:
+        """The same, for a polynomial in ε with no hair in it."""
         if (degree := max(polynomial)) > _HIGHEST:
             raise WorkLimitError("a number has too high a power of ε")
         # These are its coefficients as a polynomial in the distance from the start.
@@ -68,6 +75,7 @@ class Stretch:
             )
             for k in range(1 if self.is_a_point else degree + 1)
         ]
+        # Just above the start, the lowest term that is not 0 decides the sign.
         while near and not near[0]:
             del near[0]
         if near[1:] and (distance := _free_of_roots(near)):
@@ -94,12 +102,14 @@ def _free_of_roots(coefficients: Sequence[Number]) -> Fraction | None:
     _, b, a = scaled
     if (square := b * b - 4 * a) < 0:
         return None
+    # The first positive root is 2/(√square − b). Rounding √square up keeps the answer below it.
     whole = square.numerator * square.denominator * 10**6
     root_from_above = Fraction(math.isqrt(whole - 1) + 1 if whole else 0, square.denominator * 1000)
     return 2 / (root_from_above - b)
 
 
 def _sum(one: Polynomial, other: Polynomial, factor: int = 1) -> Polynomial:
+    """``one + factor·other``, without the terms that cancel."""
     terms = dict(one)
     for power, c in other.items():
         if total := terms.pop(power, 0) + factor * c:
@@ -131,6 +141,7 @@ class InEpsilon(Unknown):
         self._stretch, self._top, self._bottom = stretch, top, bottom
 
     def _parts(self, other: object) -> tuple[Polynomial, Polynomial]:
+        """The numerator and the denominator of an operand, as polynomials."""
         if type(other) is InEpsilon:
             return other._top, other._bottom
         if type(other) not in (int, bool, Fraction):
@@ -177,6 +188,7 @@ class InEpsilon(Unknown):
         return InEpsilon(self._stretch, *self._parts(other)) / self
 
     def _against(self, other: object) -> int:
+        """The sign of ``self − other``. Every comparison comes here, and may end the stretch."""
         if type(other) is float and math.isinf(other):
             return -1 if other > 0 else 1
         gap, sign = self - other, self._stretch.sign
@@ -231,7 +243,11 @@ class InEpsilon(Unknown):
         return max(range(len(among)), key=among.__getitem__)
 
     def maximin(self, among: Sequence[Any], parts: int) -> Any:
-        """The share stays the same part of one partition until some set's value crosses it."""
+        """The maximin share, as the value of the least part of a partition that is best at `now`.
+
+        That part stays the share until the value of some set of goods crosses it. So every set is
+        compared with it, which ends the stretch no later than the first crossing.
+        """
         values = [self * 0 + one for one in among]
         best: Any = additive_share([one.now for one in values], [1] * parts).best
         if not best.is_exact or any(one._bottom is not _ONE for one in values):
@@ -246,7 +262,8 @@ class InEpsilon(Unknown):
 
 
 def written(polynomial: Polynomial, variable: str = "ε") -> str:
-    """
+    """A polynomial as text, from its lowest power up.
+
     >>> written({0: Fraction(1, 3), 1: -2}), written({1: Fraction(3, 2)}), written({})
     ('1/3−2ε', '3ε/2', '0')
     """

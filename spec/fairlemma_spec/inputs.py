@@ -21,6 +21,7 @@ def listed(items: object, what: str) -> tuple[object, ...]:
 def amounts(values: object, what: str, *, signed: bool = False) -> tuple[Number, ...]:
     """A list of exact numbers, which are not negative unless they may be ``signed``."""
     given = listed(values, what)
+    # Most rows are plain integers, which need not be read one by one.
     if set(map(type, given)) <= {int} and (signed or min(given, default=0) >= 0):  # type: ignore[type-var,operator]
         return given  # type: ignore[return-value]
     checked = []
@@ -48,6 +49,7 @@ def indices(items: object, limit: int, what: str) -> frozenset[int]:
 
 
 def index_sets(given: object, limit: int, what: str) -> tuple[frozenset[int], ...]:
+    """A list of sets of indices, each of which is below ``limit``."""
     return tuple(indices(row, limit, f"{what}[{k}]") for k, row in enumerate(listed(given, what)))
 
 

@@ -1,4 +1,9 @@
-"""Exact numbers, and exact comparison with multiples of √n."""
+"""Exact numbers, and exact comparison with multiples of √n.
+
+A `Number` is an int or a Fraction. An `Unknown` may stand in its place: a symbol in a proof, or a
+*traced* number, which also has a value at one point. A `Root` is a multiple of a square root.
+Floats come out only of `ratio`, and decide no verdict.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +28,7 @@ Number: TypeAlias = int | Fraction
 MAX_DIGITS = 4000
 """The longest written number, and the largest exponent, that is read."""
 _STORED_DIGITS = 100_000
+"""The longest written number that is read within `long_numbers`."""
 _most_digits = ContextVar("most_digits", default=MAX_DIGITS)
 
 _WRITTEN = re.compile(r"[+-]?(?:\d+/\d+|(?:\d+\.?\d*|\.\d+)(?:[eE](?P<exponent>[+-]?\d+))?)")
@@ -36,12 +42,13 @@ class Unknown:
 
     __slots__ = ()
     denominator = None
+    """It is not 1, so code that asks whether a number is whole leaves an unknown as it is."""
     now: Number | None = None
     """Its value, if it is traced at one point. That may steer a search, and never a verdict."""
 
     @property
     def simplest(self) -> Any:
-        """The same, now that it would be an int wherever it is whole."""
+        """The same value, which from here on stands for an int wherever it is whole."""
         return self
 
     def over_root(self, n: int) -> Any:
@@ -80,7 +87,10 @@ def exact(value: object) -> Number:
 
 @contextmanager
 def long_numbers() -> Iterator[None]:
-    """For reading what we wrote ourselves, from an instance that a program may have built."""
+    """Allow much longer numbers in a block, for reading the files that we wrote ourselves.
+
+    They may hold an instance that a program built, whose numbers never had to pass `MAX_DIGITS`.
+    """
     token = _most_digits.set(_STORED_DIGITS)
     try:
         yield
@@ -94,10 +104,11 @@ def _check_length(text: str) -> None:
 
 
 def read_whole(text: str) -> int:
-    """Decimal is exempt from the interpreter's limit on the digits of an int."""
+    """Read a whole number, even one with more digits than ``int`` accepts from a string."""
     if len(text) < 600:
         return int(text)
     _check_length(text)
+    # Decimal is exempt from the interpreter's limit on the digits of an int.
     return int(Decimal(text))
 
 
@@ -129,7 +140,11 @@ magnitude: Callable[[Number], Number] = abs  # type: ignore[assignment]
 
 
 def has_negative(values: Sequence[Number]) -> bool:
-    """The signs of traced values are fixed, so nothing need be written down for them."""
+    """Whether some value is below 0.
+
+    The signs of traced values are fixed. So they are read from the present values, and no
+    comparison is recorded.
+    """
     if values and isinstance(values[0], Unknown):
         return any((value if present(value) is None else present(value)) < 0 for value in values)
     return min(values, default=0) < 0
@@ -175,6 +190,7 @@ def simplest_between(one: Fraction, other: Fraction) -> Fraction:
     low, high = sorted([one, other])
     if (whole := math.ceil(low)) <= high:
         return Fraction(whole)
+    # Both ends have the same whole part, which is the next term of the continued fraction.
     return whole - 1 + 1 / simplest_between(1 / (low - whole + 1), 1 / (high - whole + 1))
 
 
@@ -237,6 +253,7 @@ class Root:
         if isinstance(other, Root):
             if other.radicand == self.radicand:
                 return self.factor - other.factor
+            # Multiplying both sides by the other's root leaves a root on one side only.
             both = Root(self.factor, self.radicand * other.radicand)
             return both._excess(other.factor * other.radicand)
         if isinstance(other, Unknown):
@@ -269,6 +286,7 @@ class Root:
         return self._excess(other) == 0  # type: ignore[arg-type]
 
     def __hash__(self) -> int:
+        """Equal numbers must hash alike, such as 2·√2 and √8, or √4 and 2."""
         root = math.isqrt(self.radicand)
         if root * root == self.radicand:
             return hash(self.factor * root)
@@ -298,14 +316,21 @@ def sqrt(n: Number) -> Root:
 
 
 def matters(number: Number | Root) -> bool:
-    """Whether a number is above 0, for judging evidence and never for a verdict."""
+    """Whether a number is above 0, for judging evidence and never for a verdict.
+
+    An unknown counts if it may be above 0 in some of the cases that it stands for.
+    """
     if isinstance(number, Root):
         number = number.factor
     return number.may_be_positive() if isinstance(number, Unknown) else number > 0
 
 
 def ratio(top: Number | Root, bottom: Number | Root) -> float | None:
-    """``top/bottom`` for display and for steering a search, never for a verdict."""
+    """``top/bottom`` for display and for steering a search, never for a verdict.
+
+    It is None if ``bottom`` is not above 0, or if a side has no value, as in a proof. A ``top``
+    below 0 counts as 0.
+    """
     if type(top) is int and type(bottom) is int and 0 <= top < 1e300 and bottom > 0:
         return top / bottom
     scale = 1.0

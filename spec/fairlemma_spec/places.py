@@ -47,6 +47,7 @@ def asker(depth: int) -> FrameType:
 
 
 def is_asked_by_us(depth: int) -> bool:
+    """Whether the frame so far up runs code that knows what an unknown is."""
     return package_of(asker(depth).f_globals) in OURS
 
 
@@ -72,6 +73,7 @@ def is_installed(file: str) -> bool:
 
 @cache
 def _engine() -> set[Path]:
+    """The folders and files of our own packages, and of the libraries in `_GO_BETWEENS`."""
     places: list[str] = []
     for name in "fairlemma", "fairlemma_proofs", "fairlemma_spec", *_GO_BETWEENS:
         if spec := find_spec(name):
@@ -154,7 +156,10 @@ def raised(error: BaseException) -> tuple[str, str]:
 
 
 def signature_of(function: Callable[..., Any], *, follow_wrapped: bool = True) -> inspect.Signature:
-    """From Python 3.14, a plain call would evaluate annotations, whose names may not exist."""
+    """The signature of a function, even if its annotations name things that do not exist.
+
+    From Python 3.14, a plain call of ``inspect.signature`` would evaluate them.
+    """
     options: dict[str, Any] = {"follow_wrapped": follow_wrapped}
     if sys.version_info >= (3, 14):
         from annotationlib import Format

@@ -21,12 +21,13 @@ def counted(count: int, noun: str) -> str:
 
 
 def shortened(items: Sequence[str], separator: str = ", ", most: int = _LISTED) -> str:
+    """The first few items, joined, and a count of those that are left out."""
     more = [f"and {len(items) - most} more"] if len(items) > most else []
     return separator.join([*items[:most], *more])
 
 
 def name_at(index: int, names: Sequence[str]) -> str:
-    """A broken algorithm may use an index that has no name."""
+    """The name at an index, or ``#7`` if there is none, since a broken algorithm may use any."""
     return names[index] if 0 <= index < len(names) else f"#{index}"
 
 

@@ -1,4 +1,9 @@
-"""Free choices. Wherever a paper says "arbitrary", its algorithm asks a chooser."""
+"""Free choices. Wherever a paper says "arbitrary", its algorithm asks a chooser.
+
+A lemma must hold whichever way those choices go. So the algorithm says what the options are, as in
+``choose("agent", enviers)``, and the chooser that it was handed decides. An ordinary run takes a
+fixed option, a search chooses badly on purpose, and a proof follows the options one by one.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +23,7 @@ T = TypeVar("T")
 Bundles = tuple[frozenset[int], ...]
 
 _TRIES = 200
+"""How many random allocations `Chooser.allocation` tries before it gives up."""
 
 
 class Chooser:
@@ -95,7 +101,12 @@ class Chooser:
         raise NothingSuits(f"no allocation that was tried suits the choice {brief(kind)}")
 
     def _allocations_near(self, chosen: list[int], holders: int) -> Iterable[Sequence[int]]:
-        """A holder for each good, of whom 0 is nobody: those chosen, then fewer, then others."""
+        """The allocations to try, each as a holder for every good: 0 for nobody, or 1 + an agent.
+
+        The chosen one comes first. Then its last goods are left over, one more each time, down to
+        the empty allocation. Random ones follow, seeded by the choice so that a replay repeats
+        them.
+        """
         held = [good for good, holder in enumerate(chosen) if holder]
         for good in reversed(held):
             yield chosen[: good + 1]
@@ -107,7 +118,11 @@ class Chooser:
     def _moved_once(
         self, kind: str, state: Any, agents: Sequence[int], suits: Callable[[Any, int], bool]
     ) -> Any:
-        """Offer each good once to another agent, which walks to the edge of what is allowed."""
+        """Offer each good once to another agent, which walks to the edge of what is allowed.
+
+        This is `division` for a chooser that does vary it. The position that is chosen for a good
+        says how many agents further on it goes, and 0 leaves it where it is.
+        """
         for index, (giver, goods) in enumerate([(a, state.bundles[a]) for a in agents]):
             for good in sorted(goods):
                 if shift := self._position(kind, agents):
@@ -116,9 +131,11 @@ class Chooser:
         return state
 
     def _by_score(self, options: Sequence[T], score: Callable[[T], Number]) -> Sequence[T]:
+        """The order in which `find` tries the options. A proof need not sort them."""
         return self.ranked(options, score)
 
     def _position(self, kind: str, options: Sequence[object]) -> int:
+        """The index of the option to take. Most kinds of choice come down to this one."""
         return 0
 
     def _best(self, kind: str, options: Sequence[T], scores: Sequence[Any]) -> T:
@@ -136,7 +153,7 @@ class Chooser:
 
 
 def _bundles_of(instance: Instance, holders: Sequence[int]) -> Bundles | None:
-    """None if that would break a constraint."""
+    """The bundles for these holders, of whom 0 is nobody; None if they break a constraint."""
     bundles = [frozenset[int]()] * instance.n_agents
     for good, holder in enumerate(holders):
         if holder:
@@ -148,7 +165,10 @@ def _bundles_of(instance: Instance, holders: Sequence[int]) -> Bundles | None:
 
 
 def _listed(kind: str, options: Iterable[T]) -> Sequence[T]:
-    """A stored position must mean the same option in every run, so a set is put in order."""
+    """The options as a sequence.
+
+    A stored position must mean the same option in every run, so a set is put in order.
+    """
     if not isinstance(kind, str):
         raise Mistake(f'a choice starts with its kind, as in choose("agent", …), not {brief(kind)}')
     if isinstance(options, list | tuple | range):

@@ -22,6 +22,7 @@ BROAD = ("additive", "subadditive", "supermodular")
 """The classes that a paper is searched in by default. An algorithm that names all takes any."""
 
 NARROW = ("submodular", "matroid-rank")
+"""The further classes that lie within the subadditive one."""
 MONOTONE = "monotone"
 CLASSES = (*BROAD, *NARROW, MONOTONE)
 
@@ -55,6 +56,7 @@ class Premise:
 
     @classmethod
     def on_setting(cls, name: str, rules_out: Callable[[Setting], str | None]) -> Premise:
+        """A premise that looks only at the kind of items and the fields, and at no value."""
         return cls(name, lambda instance: rules_out(instance.setting), CLASSES, rules_out)
 
 
@@ -63,6 +65,8 @@ def is_within(valuation: Valuation, name: str) -> bool:
 
 
 def _outside(name: str) -> Callable[[Instance], str | None]:
+    """The test of a class as a premise: it names an agent whose valuation is outside the class."""
+
     def unmet(instance: Instance) -> str | None:
         for agent, valuation in enumerate(instance.valuations):
             if not is_within(valuation, name):
@@ -74,6 +78,7 @@ def _outside(name: str) -> Callable[[Instance], str | None]:
 
 @per_instance
 def _unscaled(instance: Instance) -> str | None:
+    """Why an instance is not *scaled*, which means that all agents have one total that is not 0."""
     first = instance.totals[0]
     for agent, total in enumerate(instance.totals):
         if total != first:
@@ -85,6 +90,7 @@ def _unscaled(instance: Instance) -> str | None:
 
 
 def _beyond(narrow: Premise, classes: tuple[str, ...]) -> Premise:
+    """The premise that some valuation is outside a class. ``classes`` is where to look for one."""
     reason = f"every valuation is {narrow.name}"
     return Premise(f"not {narrow.name}", lambda i: None if narrow.unmet(i) else reason, classes)
 
@@ -99,7 +105,12 @@ NOT_SUBADDITIVE = _beyond(SUBADDITIVE, ("supermodular", MONOTONE))
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """A statement about a state, or about the states before and after a step."""
+    """A statement about a state, or about the states before and after a step.
+
+    ``check`` takes one state, or two if it ``relates_two_states``. Callers ask `unmet` whether it
+    applies to an instance, and then `on` for the verdict. Claims compare by identity, so two with
+    the same id are still two.
+    """
 
     id: str
     statement: str
@@ -129,14 +140,18 @@ class Claim:
         return None
 
     def ruled_out(self, setting: Setting) -> str | None:
-        """The same for a whole problem."""
+        """Why the claim applies to no instance of a setting, or None if it may apply to some."""
         return next(filter(None, (premise.rules_out(setting) for premise in self.premises)), None)
 
     def statement_in(self, setting: Setting) -> str:
         return self.worded(setting) if self.worded else self.statement
 
     def told(self, verdict: Verdict) -> Verdict:
-        """For a reader. An author's sentence tells of a failure, so where it holds, ours does."""
+        """The verdict as it is shown to a reader.
+
+        An author's sentence tells of a failure. So where her claim holds, a neutral sentence with
+        the two sides takes its place. The sentence of a built-in notion suits both outcomes.
+        """
         witness = verdict.witness
         if not verdict.holds or witness is None or self.worded:
             return verdict
@@ -151,7 +166,11 @@ class Claim:
         return as_verdict(self.check(*states))
 
     def on(self, before: Any, after: Any) -> Verdict:
-        """The verdict on one step. A claim that cannot give one is a mistake."""
+        """The verdict on one step. A claim on one state sees only ``after``.
+
+        A failed ``assert`` in the claim is a failure, and the work limit leaves it undecided. Any
+        other error says nothing about the algorithm, and is raised as a `Mistake`.
+        """
         try:
             answer = self.check(before, after) if self.relates_two_states else self.check(after)
             verdict = answer if type(answer) is Verdict else as_verdict(answer)

@@ -49,14 +49,25 @@ Copies = dict[int, tuple[Any, Any]]
 
 _FIXED = (Number, str, bytes, frozenset, range, type(None), Enum, type, ModuleType)
 _OURS = (Instance, Allocation, Valuation, Root, Unknown, Chooser)
+"""Our own types, which count as immutable whatever they cache."""
 _REMEMBERED = 16
-"""Old states that are kept alive cost the garbage collector more than they save."""
+"""About how many immutable parts a `Watch` remembers before it sets them aside.
+
+Old states that are kept alive cost the garbage collector more than they save.
+"""
 
 _LONG_RUN, _THEN_EVERY = 200, 64
 """After so many states in a row with nothing that could change, only some are looked into."""
 
 
 class Watch:
+    """Takes a shallow copy of each mutable part of a state, so that a change can be noticed.
+
+    Call `copies` before a step, and give its result to `changed` afterwards. A part is *frozen* if
+    neither it nor anything in it can change. Frozen parts are remembered by id, and kept alive so
+    that no other object can take that id.
+    """
+
     def __init__(self) -> None:
         self._frozen: dict[int, object] = {}
         """Parts that hold nothing mutable. Most states share theirs with the state before."""
@@ -65,6 +76,10 @@ class Watch:
         self._frozen_in_a_row = 0
 
     def copies(self, state: object) -> Copies:
+        """The mutable parts of a state, with what each holds.
+
+        After many frozen states in a row, most states are taken to be frozen without a look.
+        """
         self._frozen_in_a_row += 1
         if self._frozen_in_a_row > _LONG_RUN and self._frozen_in_a_row % _THEN_EVERY:
             return {}
@@ -76,6 +91,7 @@ class Watch:
         return found
 
     def _is_frozen(self, value: Any, found: Copies) -> bool:
+        """Whether nothing in a value can change. Its mutable parts are added to ``found``."""
         kind: type = type(value)
         parts_of, frozen = _nature(kind)
         if parts_of is None or id(value) in self._frozen:
@@ -112,6 +128,7 @@ def changed(copies: Copies) -> object | None:
 
 @lru_cache(maxsize=256)
 def _with_parts(kinds: frozenset[type]) -> frozenset[type]:
+    """Those of the types that have to be looked into. A long list of numbers has none."""
     return frozenset(kind for kind in kinds if _nature(kind)[0])
 
 
@@ -133,6 +150,7 @@ def _nature(kind: type) -> tuple[Callable[[Any], Any] | None, bool]:
     if dataclasses.is_dataclass(kind):
         names = _public(field.name for field in dataclasses.fields(kind))
         is_frozen = kind.__dataclass_params__.frozen  # type: ignore[attr-defined]
+        # With two names or more, attrgetter always gives a tuple, however few fields there are.
         return attrgetter("__class__", "__class__", *names), is_frozen
     return _attributes, False
 
@@ -162,9 +180,11 @@ class Entry:
     """What is known of one claim: its first failure, or else its tightest check."""
 
     not_applicable: str | None
+    """Why the claim does not apply to the instance, or None if it does."""
     checks: int = 0
     verdict: Verdict = TRIVIAL
     step: StepCall | None = None
+    """The call that ``verdict`` is about."""
     undecided: Verdict | None = None
 
     @property
@@ -203,7 +223,10 @@ class Ledger:
         self._patience = 0 if strict else 500 + 10 * instance.n_agents * instance.n_goods
 
     def skips(self, claims: Collection[Claim]) -> bool:
-        """Once a claim has failed, every step counts against the patience."""
+        """Whether a step with these claims may run with no check and no watch.
+
+        None may once a claim has failed, since every step must then count against the patience.
+        """
         if not self.skims or self.first_violation or self.wanted is None:
             return False
         return self.wanted.isdisjoint(claims)
@@ -227,6 +250,7 @@ class Ledger:
 
     def _check_all(self, claims: Collection[Claim], step: StepCall) -> bool:
         for claim in claims:
+            # With no list of wanted claims, every one is checked that is expected to be true.
             if not claim.expected_false if self.wanted is None else claim in self.wanted:
                 self._check(claim, step)
             else:
@@ -238,6 +262,7 @@ class Ledger:
         return True
 
     def refuse_unknown(self, claims: Collection[Claim], step: StepCall) -> None:
+        """Raise `Mistake` for a claim that no report could show, since it would go unchecked."""
         for claim in claims:
             if self.known is not None and claim not in self.known:
                 raise Mistake(
@@ -246,6 +271,7 @@ class Ledger:
                 )
 
     def _check(self, claim: Claim, step: StepCall) -> None:
+        """Judge a claim on a step, unless it has failed already, and keep what says most."""
         entry = self.entries.get(claim)
         if entry is None:
             entry = self.entries[claim] = Entry(claim.unmet(self.instance))
@@ -308,6 +334,11 @@ def instance_in(*states: object) -> Instance | None:
 
 
 class _Call(NamedTuple):
+    """One call of a step, which is the one argument that icontract's conditions see.
+
+    The conditions run in an empty context, so ``context`` carries the caller's own to them.
+    """
+
     ledger: Ledger
     context: Context
     state: Any
@@ -315,7 +346,12 @@ class _Call(NamedTuple):
 
 
 class Contract:
-    """A function with claims on it. ``step`` is what stands in its place."""
+    """A function with claims on it. ``step`` is what stands in its place.
+
+    A call of ``step`` checks the claims in ``before`` on the state, runs the function, makes sure
+    that the state was not changed in place, and checks the claims in ``after``. It raises
+    `ContractError` when the ledger does not let the run go on.
+    """
 
     def __init__(
         self, function: Callable[..., Any], before: Sequence[Claim], after: Sequence[Claim]
@@ -351,17 +387,26 @@ class Contract:
 
     @staticmethod
     def of(function: object) -> Contract | None:
-        """A wrapper round a step has a copy of its attributes, but is not the step."""
+        """The contract whose step this function is, or None.
+
+        A wrapper round a step has a copy of its attributes, but is not the step.
+        """
         found = vars(function).get("__contract__") if inspect.isfunction(function) else None
         return found if isinstance(found, Contract) and found.step is function else None
 
     def _ledger_for(self, state: object) -> Ledger:
+        """A strict ledger for a step that is called outside any run.
+
+        If the state has no instance, no premise can be tested, and the claims with one are left
+        out.
+        """
         if instance := instance_in(state):
             return Ledger(instance, None, strict=True)
         claims = [c for c in (*self.before, *self.after) if not (c.premises or c.expected_false)]
         return Ledger(NO_INSTANCE, claims, strict=True)
 
     def _checker(self) -> Callable[[_Call], Any]:
+        """The function of a `_Call` that runs the step between its icontract conditions."""
         function = self.function
 
         def checked(call: _Call) -> Any:
@@ -396,11 +441,12 @@ class Contract:
 
 
 def _whole(result: Any) -> Any:
-    """A claim would use up a lazy result."""
+    """A step's result, with an iterator turned into a list, since a claim would use it up."""
     return list(result) if isinstance(result, Iterator) else result
 
 
 def _error(call: _Call) -> ContractError:
+    """The error for the first claim that failed, which may have been at an earlier step."""
     claim = call.ledger.first_violation
     assert claim
     witness = call.ledger.entries[claim].verdict.witness

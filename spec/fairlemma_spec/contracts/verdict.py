@@ -1,4 +1,10 @@
-"""A verdict: whether a statement holds, with its witness, and how hard it was tested."""
+"""A verdict: whether a statement holds, with its witness, and how hard it was tested.
+
+A claim builds its verdict from `at_least`, `at_most`, `greater` and `holds_if`, and joins several
+with `every`. For example, ``at_least(4, 3)`` holds with the tightness 3/4, and a search climbs
+towards a tightness above 1. ``at_least(4, 0)`` holds too, but is not informative, since no value of
+a good could have broken it.
+"""
 
 from __future__ import annotations
 
@@ -48,7 +54,11 @@ class Witness(NamedTuple):
         return "{left} {0} {right}".format(self.relation, **self._words(instance))
 
     def _words(self, instance: Instance) -> dict[str, str]:
-        """Where the values are decimals, so are the numbers that follow from them."""
+        """Each fact as text.
+
+        If the agents concerned have values that are not whole, numbers are written as decimals
+        where they can be.
+        """
         agents = [agent for agent in self.agents if 0 <= agent < instance.n_agents]
         rows = (instance.valuations[agent].singles for agent in agents or [0])
         write = (
@@ -76,6 +86,7 @@ class Witness(NamedTuple):
             return re.sub(r"\{(\w+)\}", lambda gap: words.get(gap[1], gap[0]), self.text)
 
     def _indices(self, keys: Iterable[str]) -> list[int]:
+        """The agents or goods under these keys, whether a fact is one index or a collection."""
         found = (self.facts[key] for key in keys if key in self.facts)
         groups = (fact if isinstance(fact, Iterable) else [fact] for fact in found)
         return [
@@ -109,7 +120,11 @@ class Verdict(NamedTuple):
 
 
 class Tied(Verdict):
-    """One that holds with equality in some part, which would hide how tight the others are."""
+    """A verdict that holds with equality in one of its parts, and remembers the next tightest.
+
+    Its tightness is 1, which would hide how close the other parts came. ``below`` is the greatest
+    tightness among those that hold strictly.
+    """
 
     below: float = 0
 
@@ -125,6 +140,7 @@ def below_one(verdict: Verdict) -> float:
 
 
 def with_below(verdict: Verdict, below: float) -> Verdict:
+    """The verdict as a `Tied` one, if it holds with equality and ``below`` is not 0."""
     if not (below and verdict.tightness == 1 and verdict.holds):
         return verdict
     tied = Tied(*verdict)
@@ -193,6 +209,7 @@ def greater(left: Number | Root, right: Number | Root, text: str = "", **facts: 
 
 
 def _sides(left: object, relation: str, right: object, text: str, facts: dict[str, Any]) -> Witness:
+    """The witness of an inequality, with a plain sentence if the author gave none."""
     if not text:
         named = ", ".join(f"{key} {{{key}}}" for key in facts)
         text = (f"For {named}, the" if facts else "The") + " sides are {left} and {right}."
@@ -203,13 +220,18 @@ def _sides(left: object, relation: str, right: object, text: str, facts: dict[st
 def _compared(
     holds: bool, used: Number | Root, allowed: Number | Root, witness: Witness
 ) -> Verdict:
+    """The verdict on ``used ≤ allowed``, which is not informative if their signs settle it."""
     if holds and not matters(used) and not matters(-allowed):
         return Verdict(True, False, None, witness)
     return Verdict(bool(holds), True, tightness(used, allowed), witness)
 
 
 def tightness(used: Number | Root, allowed: Number | Root) -> float | None:
-    """For ``used ≤ allowed``. Below 0 the two are costs, and the allowance is the larger one."""
+    """How much of ``used ≤ allowed`` is used up: 1 at equality, and above 1 if it fails.
+
+    If ``allowed`` is not above 0 the two are costs, and the ratio is turned over. It is None where
+    neither ratio can be formed.
+    """
     found = ratio(used, allowed)
     return ratio(-allowed, -used) if found is None else found
 
@@ -246,8 +268,12 @@ def is_worst_first() -> bool:
 
 
 def every(verdicts: Iterable[Verdict | bool | None]) -> Verdict:
-    """The first failure; or else an undecided verdict; or else the tightest informative one."""
+    """The first failure; or else an undecided verdict; or else the tightest informative one.
+
+    It stops at a failure, unless `worst_first` is in force. With no verdicts at all it is trivial.
+    """
     best, open_question, answers = TRIVIAL, None, iter(verdicts)
+    # The greatest tightness under 1 among the verdicts that lose to the best, for `Tied`.
     below = 0.0
     for answer in answers:
         verdict = answer if type(answer) is Verdict else as_verdict(answer)

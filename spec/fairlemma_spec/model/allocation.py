@@ -23,9 +23,10 @@ from fairlemma_spec.text import brief
 
 @per_instance
 def _latest(instance: Instance) -> list[tuple[frozenset[int], Sequence[Number]]]:
-    """Goods, and what the rest is worth: for the last set asked about, and for none.
+    """Two starting points for `unassigned_worth`: some goods, and what the rest is worth to all.
 
-    Most steps of an algorithm only give out one more good.
+    The first is the set that was asked about last, and the second is the empty set. Most steps of
+    an algorithm only give out one more good, so the first usually needs one subtraction an agent.
     """
     return [(frozenset(), instance.totals)] * 2
 
@@ -41,7 +42,10 @@ class Allocation:
     bundles: tuple[Bundle, ...]
     values: tuple[Number, ...]
     _origin: tuple[tuple[Bundle, ...], list[int]] | None = field(default=None, repr=False)
-    """The bundles that it was made from, and whose differ. Most claims on a step ask that."""
+    """The bundles from which `with_bundles` made it, and the agents whose bundles it changed.
+
+    Most claims on a step ask `changed_since`, which can then answer without a comparison.
+    """
 
     @classmethod
     def of(cls, instance: Instance, bundles: Iterable[Iterable[int]]) -> Allocation:
@@ -94,6 +98,7 @@ class Allocation:
 
     @cached_property
     def owners(self) -> Mapping[int, int]:
+        """For each good that is assigned, the agent who holds it."""
         return {good: agent for agent, bundle in enumerate(self.bundles) for good in bundle}
 
     def enviers(self, bundle: Bundle) -> list[int]:
@@ -138,7 +143,12 @@ class NamesOrIndices(list[str]):
 
 
 def bundles_in(result: Any, agents: Sequence[Any], goods: Sequence[Any]) -> list[list[int]]:
-    """A result as lists of indices. ``agents`` and ``goods`` are the keys that it may use."""
+    """A result as lists of indices. ``agents`` and ``goods`` are the keys that it may use.
+
+    The result is a list of bundles or a mapping from agents to bundles, or has one as its attribute
+    ``bundles``. An agent whom a mapping leaves out gets nothing. It raises `Malformed` for anything
+    else, but lets a good be in two bundles or in none.
+    """
     result = getattr(result, "bundles", result)
     if isinstance(result, Mapping):
         is_by_index = isinstance(agents, NamesOrIndices) and not any(
@@ -171,6 +181,7 @@ def bundles_in(result: Any, agents: Sequence[Any], goods: Sequence[Any]) -> list
 
 
 def _index_among(goods: Sequence[Any]) -> Callable[[Any], int]:
+    """A function from a good's key to its position, which raises for a key that is no good."""
     by_key = {good: position for position, good in enumerate(goods)}
     if isinstance(goods, NamesOrIndices):
         return lambda good: by_key[good] if isinstance(good, str) else _index(good)
@@ -184,6 +195,7 @@ def _index(good: Any) -> int:
 
 
 def listed_in(given: Any, what: str) -> list[Any]:
+    """The entries of a collection in a result. ``what`` names it, should it be no collection."""
     if type(given) is list:
         return given
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):

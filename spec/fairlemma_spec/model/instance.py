@@ -121,6 +121,7 @@ class Instance(Displayed):
         goods: Iterable[str] | None,
         fields: Mapping[str, Any],
     ) -> Instance:
+        """An instance with a valuation made from each entry. An error names the agent at fault."""
         names = None if agents is None else _names(agents, len(entries), "agents")
         valuations = []
         for agent, entry in enumerate(entries):
@@ -147,12 +148,16 @@ class Instance(Displayed):
 
     @cached_property
     def setting(self) -> Setting:
+        """Whether its items are goods, chores or mixed, and which fields it has."""
         if not self.has_chores:
             return Setting("goods", self.terms.fields)
         return Setting("mixed" if self._has_goods() else "chores", self.terms.fields)
 
     def _has_goods(self) -> bool:
-        """Complements may each be worth 0 alone, and so show only in the total."""
+        """Whether some agent values something above 0.
+
+        Complements may each be worth 0 alone, and so show only in the total.
+        """
         has_one = any(value > 0 for v in self.valuations for value in v.singles)
         return has_one or (not self.is_additive and any(total > 0 for total in self.totals))
 
@@ -163,7 +168,11 @@ class Instance(Displayed):
 
     @cached_property
     def is_bound(self) -> bool:
-        """Whether its constraints make other allocations feasible than it would have without."""
+        """Whether its constraints *bind*: they change which allocations are feasible.
+
+        They do if some good has other than one copy, or some agent may not hold some set. An
+        instance can have constraints, as `setting` tells, of which none binds.
+        """
         if not self.setting.is_constrained:
             return False
         has_copies = any(copies != 1 for copies in self.item_capacities or ())
@@ -254,7 +263,10 @@ def _names(given: object, count: int, what: str) -> tuple[str, ...]:
 
 
 def per_instance(compute: Callable[[Instance], T]) -> Callable[[Instance], T]:
-    """Compute a function of an instance once, and keep the result as long as the instance."""
+    """Compute a function of an instance once, and keep the result as long as the instance.
+
+    The result is kept whatever the work limit was at the first call. An error is not kept.
+    """
 
     @wraps(compute)
     def remembered(instance: Instance) -> T:

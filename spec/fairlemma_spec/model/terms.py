@@ -50,6 +50,7 @@ class Setting(NamedTuple):
 
     @property
     def is_constrained(self) -> bool:
+        """Whether it has any field other than the entitlements."""
         return len(self.fields) > self.is_weighted
 
 
@@ -58,7 +59,18 @@ PLAIN = Setting()
 
 @dataclass(frozen=True)
 class Terms:
-    """Each field by index, or None where the instance does not have it."""
+    """Each field by index, or None where the instance does not have it.
+
+    The fields are these:
+
+    - ``entitlements``: each agent's weight w_i, which is above 0.
+    - ``agent_capacities``: the most goods that each agent may hold.
+    - ``item_capacities``: the copies of each good. Nobody holds two copies of one good.
+    - ``agent_conflicts``: for each agent, the goods that she may not hold.
+    - ``item_conflicts``: for each good, the goods that may not share a bundle with it.
+    - ``item_categories``: each good's category, as an index into ``category_capacities``, which
+      gives the most goods of each category that one agent may hold.
+    """
 
     entitlements: tuple[Number, ...] | None = None
     agent_capacities: tuple[int, ...] | None = None
@@ -78,6 +90,7 @@ class Terms:
 
     @cached_property
     def fields(self) -> tuple[str, ...]:
+        """The names of the fields that it has, in the order of `FIELDS`."""
         return tuple(name for name, keys in FIELDS.items() if getattr(self, keys[0]) is not None)
 
     @property
@@ -86,12 +99,12 @@ class Terms:
         return {key: getattr(self, key) for name in self.fields for key in FIELDS[name]}
 
     def taking(self, names: Iterable[str], source: Terms) -> Terms:
-        """The same, with these fields as another has them."""
+        """A copy in which the named fields have the values that they have in ``source``."""
         keys = (key for name in names for key in FIELDS[name])
         return replace(self, **{key: getattr(source, key) for key in keys})
 
     def only(self, names: Sequence[str], n: int, m: int) -> Terms:
-        """With exactly these fields. One that it lacks is trivial."""
+        """A copy with exactly the named fields. One that it lacks gets its `trivial` value."""
         if self.fields == tuple(names):
             return self
         kept = (name for name in names if name in self.fields)
@@ -139,7 +152,7 @@ class Terms:
         return True
 
     def tight_categories(self) -> list[int]:
-        """Those with more goods than one agent may hold."""
+        """The categories that have more goods than one agent may hold."""
         sizes = Counter(self.item_categories)
         return [k for k, most in enumerate(self.category_capacities or ()) if most < sizes[k]]
 
@@ -185,6 +198,7 @@ def by_name(
 T = TypeVar("T")
 
 _REQUIRED: Any = object()
+"""In place of a default entry, it says that none may be left out."""
 
 
 class _Axis:
@@ -205,7 +219,11 @@ class _Axis:
         return frozenset(map(self.place, listed(keys, "each entry")))
 
     def row(self, given: Any, read: Callable[[Any], T], missing: Any = _REQUIRED) -> tuple[T, ...]:
-        """An entry for each, from a list, a mapping, or one number for all."""
+        """An entry for each, from a list, a mapping, or one number for all.
+
+        ``read`` checks and converts each entry. ``missing`` stands for one that a mapping leaves
+        out. A field that has such a default is one of lists, and so takes no number for all.
+        """
         if isinstance(given, Mapping):
             found = {self.place(str(key)): entry for key, entry in given.items()}
             entries = [found.get(place, missing) for place in range(len(self.names))]
@@ -240,7 +258,11 @@ def _capacity(given: object) -> int:
 
 
 def _symmetric(conflicts: Sequence[frozenset[int]]) -> tuple[frozenset[int], ...]:
-    """Either good may list the other. Nobody holds a good twice, so it may list itself."""
+    """The conflicts between goods, with each pair listed both ways.
+
+    A user need list a pair under only one of its goods. A good that lists itself is passed over,
+    since nobody holds a good twice.
+    """
     both = [set(some) for some in conflicts]
     for good, some in enumerate(conflicts):
         for other in some:
@@ -249,7 +271,7 @@ def _symmetric(conflicts: Sequence[frozenset[int]]) -> tuple[frozenset[int], ...
 
 
 def _labels(given: Any, goods: _Axis) -> tuple[Any, ...]:
-    """Each good's category, from that itself or from ``{category: goods}``."""
+    """Each good's category, from a label for each good or from ``{category: goods}``."""
     if isinstance(given, Mapping) and any(
         isinstance(some, Iterable) and not isinstance(some, str) for some in given.values()
     ):
@@ -263,6 +285,7 @@ def _labels(given: Any, goods: _Axis) -> tuple[Any, ...]:
 
 
 def _categories(labels: Sequence[Any], capacities: Any) -> _Axis:
+    """The categories: the keys or positions of their capacities, or else the labels in use."""
     if isinstance(capacities, Mapping):
         return _Axis([*map(str, capacities)], "category")
     if isinstance(capacities, Iterable):
@@ -273,6 +296,7 @@ def _categories(labels: Sequence[Any], capacities: Any) -> _Axis:
 def terms_of(
     fields: Mapping[str, Any], agent_names: Sequence[str], good_names: Sequence[str]
 ) -> Terms:
+    """Read and check the fields as a user gave them. An error names the field at fault."""
     for key in set(fields) - set(KEYS):
         close = difflib.get_close_matches(key, KEYS, n=1)
         hint = f"did you mean {close[0]}?" if close else f"the fields are {', '.join(KEYS)}"

@@ -19,8 +19,11 @@ if TYPE_CHECKING:
     from fairlemma_spec.oracles.arrays import Array
 
 _SHARE_GOODS = 7
+"""Up to this many goods, a maximin share is worked out from its definition."""
 _OPTIMUM_STEPS = 1000
+"""The most steps, at 3^m for each agent, in which OPT is worked out from its definition."""
 _MANY_VALUES = 100_000
+"""From this many agents times goods on, values are added up in numpy."""
 
 
 @per_instance
@@ -54,6 +57,7 @@ def share(values: Sequence[Number], parts: int) -> Number:
         nonlocal best
         if not left:
             best = max(best, min(loads))
+        # To beat the best, what is left must do more than lift every part up to it.
         elif sum(best - load for load in loads if load < best) < left:
             for load in sorted(set(loads)):
                 at, item = loads.index(load), items[index]
@@ -65,6 +69,7 @@ def share(values: Sequence[Number], parts: int) -> Number:
 
 @per_instance
 def shares(instance: Instance) -> Sequence[maximin.Share]:
+    """Every agent's maximin share: from the definition for few goods, and else from the oracle."""
     rows, n = [valuation.singles for valuation in instance.valuations], instance.n_agents
     if instance.n_goods > _SHARE_GOODS or isinstance(instance.totals[0], Unknown):
         return maximin.shares(instance)
@@ -79,7 +84,11 @@ def tables(instance: Instance) -> list[list[Number]]:
 
 @per_instance
 def optimum(instance: Instance) -> Number:
-    """Each good to a keenest agent; or else, agent by agent, the best use of every set of goods."""
+    """OPT, from its definition.
+
+    Among additive agents, each good goes to one who values it most. Otherwise the agents join one
+    by one, and a table keeps the best welfare of those so far from each set of goods.
+    """
     if (words := in_words(instance)) is not None:
         largest: list[int] = words.max(axis=1).tolist()
         return sum(largest)
@@ -98,10 +107,12 @@ def optimum(instance: Instance) -> Number:
 
 @lru_cache(maxsize=16)
 def _subsets(m: int) -> list[list[int]]:
+    """For each mask of m goods, the masks of all its subsets."""
     return [[part for part in range(goods + 1) if part | goods == goods] for goods in range(2**m)]
 
 
 def with_optimum(instance: Instance, check: Callable[[Number], Verdict]) -> Verdict:
+    """The verdict of a check that takes OPT, which only a large instance gets from the oracle."""
     if instance.is_additive or instance.n_agents * 3**instance.n_goods <= _OPTIMUM_STEPS:
         return check(optimum(instance))
     return welfare.decide_with_optimum(instance, check)

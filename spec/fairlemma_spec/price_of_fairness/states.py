@@ -54,7 +54,11 @@ class GoodsOfRun:
 
 
 class Line:
-    """The goods in an order. A *run* is a ``range`` of positions."""
+    """The goods in an order. A *run* is a ``range`` of positions.
+
+    The claims ask about runs at every cut, so an additive value is a difference of two prefix sums.
+    `starts_gap` also keeps the ends of the runs in the allocation that it saw last.
+    """
 
     def __init__(self, instance: Instance, order: Iterable[int]) -> None:
         self.instance = instance
@@ -68,6 +72,7 @@ class Line:
 
     @cached_property
     def _prefix_sums(self) -> list[tuple[Number, ...]]:
+        """For each position, every agent's value for the goods before it."""
         rows = (map(v.singles.__getitem__, self.order) for v in self.instance.valuations)
         return list(zip(*(accumulate(row, initial=0) for row in rows)))
 
@@ -94,8 +99,11 @@ class Line:
         return tuple(map(sub, self._prefix_sums[run.stop], self._prefix_sums[run.start]))
 
     def keenest(self, run: range, held: Sequence[Number]) -> tuple[int, Number]:
-        """The first agent who prefers a run to what she holds, or else one who comes closest; and
-        her value for the run."""
+        """An agent who wants a run, or comes closest to it, with her value for the run.
+
+        She is the first who prefers it to what she holds, if anyone does. ``held`` is each agent's
+        value for her own bundle.
+        """
         if (table := self._prefix_table) is not None and all(held):
             import numpy as np
 
@@ -153,12 +161,16 @@ class Line:
         """Whether a run is a prefix of one in U(P): it is free, and the good before it is not."""
         self._note(partial)
         ended = bisect_right(self._stops, run.start)
+        # If more held runs start before its end than have ended by its start, one overlaps it.
         if bisect_left(self._starts, run.stop) > ended:
             return False
         return run.start == (self._stops[ended - 1] if ended else 0)
 
     def _note(self, partial: Allocation) -> None:
-        """Only the bundles that differ from those noted last are read. A cut changes one."""
+        """Bring the lists of ends up to date with a partial allocation.
+
+        Only the bundles that differ from those noted last are read. A cut changes one.
+        """
         starts, stops = self._starts, self._stops
         if len(partial.bundles) != len(self._noted.bundles):
             self._noted = Allocation.of(self.instance, [()] * len(partial.bundles))
@@ -209,6 +221,7 @@ _latest = per_instance(_Latest)
 
 
 def _valued(instance: Instance, goods: frozenset[int], earlier: Bundle) -> Bundle:
+    """Some goods with every agent's value, from an earlier bundle if they add at most one to it."""
     if goods == earlier:
         return earlier
     if instance.is_additive and len(goods) == len(earlier) + 1:
@@ -221,17 +234,21 @@ def _valued(instance: Instance, goods: frozenset[int], earlier: Bundle) -> Bundl
 
 
 def _replaced(old: Sequence[object], new: Sequence[object]) -> list[int]:
+    """The positions at which the two hold different objects, which may still be equal."""
     return list(compress(count(), map(is_not, old, new)))
 
 
 @dataclass(frozen=True, eq=False)
 class State:
+    """An instance and a bundle for each agent, which every state of every algorithm has."""
+
     instance: Instance
     bundles: tuple[frozenset[int], ...]
 
     names: ClassVar = {"bag": "goods"} | dict.fromkeys(
         ("served", "permanent", "temporary"), "agents"
     )
+    """The variables whose numbers stand for goods or for agents, so that a report can name them."""
 
     def variables(self) -> dict[str, Any]:
         """What a report shows beside the bundles."""
@@ -239,13 +256,17 @@ class State:
 
     @cached_property
     def allocation(self) -> Allocation:
-        """The bundles, with what each is worth to everyone."""
+        """The bundles, with what each is worth to everyone.
+
+        Only the bundles that differ from those of the state that was valued last are valued anew.
+        """
         latest = _latest(self.instance)
         if len(self.bundles) != self.instance.n_agents:
             return Allocation.of(self.instance, self.bundles)
         old, changes = latest.allocation.bundles, {}
         changed = _replaced(latest.given, self.bundles)
         passed_on: dict[frozenset[int], Bundle] = {}
+        # A bundle that only changes hands, as along a cycle of envy, keeps its values.
         if len(changed) > 1:
             passed_on = {old[agent]: old[agent] for agent in changed}
         for agent in changed:
@@ -314,7 +335,7 @@ class Knife(State):
 
     @cached_property
     def pieces(self) -> list[list[frozenset[int]]]:
-        """For each agent i, the sets S ∩ W_i for S in Q_i."""
+        """For each agent i, the sets S ∩ W_i for S in Q_i: the bundles and gaps that meet W_i."""
         pieces: list[list[frozenset[int]]] = [[] for _ in self.reference.agents]
         for part in (*self.bundles, *map(self.line.goods, self.gaps)):
             for agent in sorted({self.reference.owners[good] for good in part}):
@@ -354,7 +375,7 @@ class Plan(Layout):
 
     @cached_property
     def single(self) -> frozenset[int]:
-        """Γ_single."""
+        """Γ_single: the agents outside Γ_MMS to whom one good of W*_i is worth v_i(W*_i)/(3√n)."""
         valuations, optimum = self.instance.valuations, self.allocation
         return frozenset(
             agent
@@ -365,12 +386,12 @@ class Plan(Layout):
 
     @cached_property
     def hard(self) -> frozenset[int]:
-        """Γ_hard."""
+        """Γ_hard: the agents who are in neither Γ_MMS nor Γ_single."""
         return self._beyond_estimate - self.single
 
     @cached_property
     def _beyond_estimate(self) -> frozenset[int]:
-        """The agents outside Γ_MMS."""
+        """The agents outside Γ_MMS: those for whom Z_i/2 falls short of v_i(W*_i)/(3√n)."""
         return frozenset(
             agent
             for agent, value in enumerate(self.allocation.values)
@@ -435,6 +456,7 @@ class Filling(State):
 
     @cached_property
     def bag_worth(self) -> Sequence[Number]:
+        """Every agent's value for the bag K."""
         latest = _latest(self.instance)
         latest.bag = _valued(self.instance, self.bag, latest.bag)
         return latest.bag.worth

@@ -118,13 +118,11 @@ def worth_their_price(values: Sequence[Number], prices: Sequence[Number]) -> lis
     return [good for good, value in enumerate(values) if value > prices[good]]
 
 
-# Valuations with more structure than one value a good. Each is in its class by construction.
-
-
 # Subadditive valuations with more structure than one value a good.
 
 
 MAX_COVER_SETS = 16
+"""A set-cover valuation lists every choice of its sets, so it cannot have many."""
 
 
 @dataclass(frozen=True)
@@ -278,6 +276,8 @@ _MOST_ELEMENTS = 100_000
 
 @dataclass(frozen=True)
 class _Rank(Valuation):
+    """v(S) is ``unit`` times the rank of S in a matroid, which a subclass defines by `_basis`."""
+
     sets: Sequence[Collection[int]]
     unit: Number = 1
 
@@ -306,6 +306,7 @@ class _Rank(Valuation):
         return True
 
     def _demand_candidates(self, prices: Sequence[Number]) -> Iterable[Collection[int]]:
+        # On a matroid the greedy choice is best: the cheapest goods first, as long as they pay.
         cheap = (good for good in range(self.n_goods) if prices[good] < self.unit)
         return [self._basis(sorted(cheap, key=prices.__getitem__))]
 
@@ -325,7 +326,11 @@ class Transversal(_Rank):
         return [good for good in goods if self._placed(good, filler)]
 
     def _placed(self, good: int, filler: dict[int, int]) -> bool:
-        """Fill one more slot, moving other goods on if that makes room."""
+        """Fill one more slot, moving other goods on if that makes room.
+
+        This is the search for an augmenting path in a matching. ``filler`` has the good in each
+        slot, and is changed only if the search succeeds.
+        """
         # For each slot reached, the good that would move in, and the slot that it would leave.
         ways: dict[int, tuple[int, int | None]] = {}
         movers: list[tuple[int, int | None]] = [(good, None)]
@@ -354,6 +359,7 @@ class BinaryRank(_Rank):
     kind = "binary-rank"
 
     def _basis(self, goods: Iterable[int]) -> list[int]:
+        # Gaussian elimination on masks, which keeps one vector for each highest bit.
         reduced: dict[int, int] = {}
         basis = []
         for good in goods:

@@ -81,6 +81,11 @@ class Valuation(ABC):
     It never falls when a good is added, and never rises when a chore is. Only an additive one can
     have both. For chores its class is that of the costs, so a subadditive agent finds two sets
     together no worse than each by itself, added up.
+
+    A new kind gives `n_goods`, `value`, `select` and `mapped`. It names its class by overriding a
+    ``_built_`` method, and answers demand queries faster by overriding `_demand_candidates`. The
+    ``is_`` properties say what is known: a valuation may lie in a class that its form does not
+    show.
     """
 
     kind: ClassVar[str]
@@ -138,7 +143,10 @@ class Valuation(ABC):
 
     @cached_property
     def is_additive(self) -> bool:
-        """Within either class, v([m]) = Σ v(g) leaves no room for any other set to differ."""
+        """Whether v(S) is the sum of the single values for every S.
+
+        If v is subadditive or supermodular, v([m]) = Σ v(g) leaves no room for any set to differ.
+        """
         adds_up = self.total == sum(self.singles)
         return adds_up and (self._built_supermodular() or self._built_subadditive())
 
@@ -156,6 +164,7 @@ class Valuation(ABC):
     def is_matroid_rank(self) -> bool:
         """It is submodular, and each good adds 0 or 1 to any bundle."""
         is_binary = self.is_submodular and {*self.singles} <= {0, -1 if self.has_chores else 1}
+        # No good adds more than its value alone, and whole amounts make what it adds whole.
         return is_binary and all(amount.denominator == 1 for amount in self.amounts())
 
     @cached_property
@@ -195,7 +204,7 @@ class Valuation(ABC):
         return self.is_valued(item) or self.is_a_chore(item)
 
     def _adds_to_some_set(self, item: int) -> bool:
-        """To its value, or among chores to its cost."""
+        """Whether an item adds to the value of some set, or among chores to its cost."""
         table, exceeds = self._table, lt if self.has_chores else gt
         return any(exceeds(table[mask | 1 << item], value) for mask, value in enumerate(table))
 
@@ -208,7 +217,7 @@ class Valuation(ABC):
         return next(filterfalse(taken.__contains__, self.ranking), None)
 
     def most_outside(self, taken: Collection[int]) -> Number | None:
-        """What that good is worth."""
+        """The most that one good is worth alone, of those not taken; None if all are taken."""
         best = self.best_outside(taken)
         return None if best is None else self.singles[best]
 
@@ -307,8 +316,12 @@ def fix(valuation: Valuation, **fields: object) -> None:
 def branch_and_bound(
     value: Callable[[Collection[int]], Number], prices: Sequence[Number], *, submodular: bool
 ) -> list[int]:
-    """The demand of a subadditive agent. No good adds more than its value alone, or, if she is
-    submodular, than it adds now."""
+    """A set that a subadditive agent demands at these prices, by a depth-first search.
+
+    Goods with the price 0 are always taken. A node holds some goods and leaves others open, and it
+    branches on the open good that may gain most. No good adds more than its value alone, or, if she
+    is submodular, than it adds to what is held. That bounds the profit below a node.
+    """
     work = Work(work_limit())
     free = [good for good, price in enumerate(prices) if price == 0]
     alone = {good: value([good]) - price for good, price in enumerate(prices) if price}
@@ -326,6 +339,7 @@ def branch_and_bound(
         rest = sorted((good for good in rest if gains[good] > 0), key=gains.__getitem__)
         if not rest:
             continue
+        # Two bounds on taking more: every gain added up, and all the goods for the price of one.
         by_gains = worth + sum(gains[good] for good in rest)
         by_total = value([*held, *rest]) - min(prices[good] for good in rest)
         if min(by_gains, by_total) - paid > best_profit:
@@ -337,7 +351,11 @@ def branch_and_bound(
 def knapsack_front(
     values: Sequence[Number], budget: Number, prices: Sequence[Number]
 ) -> list[list[int]]:
-    """The sets that no cheaper set matches in value up to the budget (Nemhauser and Ullmann)."""
+    """The sets that no cheaper set matches in value up to the budget (Nemhauser and Ullmann).
+
+    One of them is demanded. Each entry of the front is a price, a value and a set, and both numbers
+    rise along it. A good that is not worth its price alone is in none.
+    """
     work = Work(work_limit())
     front: list[tuple[Number, Number, list[int]]] = [(0, 0, [])]
     for good, (value, price) in enumerate(zip(values, prices)):
@@ -381,6 +399,8 @@ def best_closure(
                 queue += others
         if end is None:
             return {*payer, *(good for good, cost in enumerate(costs) if cost <= 0)}
+        # Send as much as fits along the path. Its first group spends spare bonus, each later one
+        # moves a payment on to the next good, and the last good owes less.
         path = [end]
         while (previous := relieved[payer[path[-1]]]) is not None:
             path.append(previous)

@@ -21,6 +21,8 @@ MAX_TABLE_GOODS = 14
 
 @dataclass(frozen=True)
 class _Listed(Valuation):
+    """A valuation that looks its values up in a list, which starts with the empty bundle's."""
+
     values: Sequence[Number]
 
     def __post_init__(self) -> None:
@@ -137,6 +139,7 @@ class Table(_Listed):
         return list(self.values)
 
     def select(self, goods: Sequence[int]) -> Self:
+        # For each set of the chosen goods, in the order of its new mask, the mask that it has here.
         masks = [0]
         for good in goods:
             masks += [mask | 1 << good for mask in masks]
@@ -147,6 +150,8 @@ class Table(_Listed):
         values = self._sizes
         for mask, value in enumerate(values):
             part = (mask - 1) & mask
+            # The subsets of the mask come in falling order, so the first half meets each split
+            # once.
             while part > mask ^ part:
                 if value > values[part] + values[mask ^ part]:
                     return False
