@@ -40,7 +40,7 @@ LEFT_OVER = "under constraints goods may be left over, and `feasible` is checked
 
 NOTIONS = ON_ONE_RUN | ON_TWO_RUNS
 _TAKEN_NAMES = ("mms", "welfare", "mms-out-of")
-"""No module of a user's has ever been read under these names, whatever follows the colon."""
+"""These names always mean the notion, and never a user's module, whatever follows the colon."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,17 +60,24 @@ class NotionClaim(Claim):
         return {"parts": self.parts} if self.parts else {}
 
     def at(self, alpha: Number) -> NotionClaim:
+        """The same notion with another α, under the name that says so."""
         id = self.family if alpha == 1 else f"{self.family}:{show(alpha)}"
         if not self.definition.function:
             return _built_in(id)
         return claim_of(id, self.family, self.definition, alpha)
 
     def at_slack(self, slack: Fraction, has_chores: bool) -> NotionClaim:
-        """With an α of this much for goods, and of 1 over it for chores."""
+        """The same notion at a *slack*, which is α for goods and 1/α for chores.
+
+        So for either kind of item, a lower slack asks for less.
+        """
         return self.at(simplest(1 / slack if has_chores else slack))
 
     def with_any_alpha(self, alpha: Number) -> NotionClaim:
-        """Under its present name, for an α that cannot be written in one."""
+        """A copy that checks with this α, though its name, statement and ``alpha`` stay the same.
+
+        It is for an α that cannot be written in a name, and it does not test the range of α.
+        """
         return replace(self, check=partial(self.definition.check, alpha=alpha, **self.keywords))
 
 
@@ -92,6 +99,7 @@ def _parsed(name: str) -> tuple[str, int | None, str | None]:
 
 
 def _hint(name: str) -> str:
+    """What to suggest to someone who named a claim that does not exist."""
     known = [PARTITION.id, *map(spelling, NOTIONS)]
     if "," in name:
         return "put a space between claims, and write a share as 0.5 or 1/2"
@@ -100,10 +108,12 @@ def _hint(name: str) -> str:
 
 
 def spelling(family: str) -> str:
+    """A notion's name as the help writes it, with D for a number of parts."""
     return f"{family}:D" if NOTIONS[family].has_parts else family
 
 
 def names(*, with_alpha: bool) -> str:
+    """A list, for the help, of the notions that take an α, or of those that take none."""
     return ", ".join(spelling(id) for id, one in NOTIONS.items() if one.has_alpha == with_alpha)
 
 
@@ -154,6 +164,7 @@ _RANGES = {
 
 
 def _misfit(alpha: Number, setting: Setting) -> str | None:
+    """Why an α makes no sense for the items of a setting, or None if it does."""
     fits = {"goods": alpha <= 1, "chores": alpha >= 1}.get(setting.items, alpha == 1)
     return None if fits else _RANGES[setting.items]
 
@@ -174,6 +185,7 @@ def is_users_claim(name: str) -> bool:
 
 
 def _worded(found: Notion, alpha: Number, parts: int | None, setting: Setting) -> str:
+    """A notion's statement as it reads in one setting, with the gaps of its template filled."""
     text = (setting.has_chores and found.with_chores) or found.statement
     weighted = setting.is_weighted
     if setting.is_constrained:
@@ -209,6 +221,7 @@ def _built_in(name: str) -> NotionClaim:
 def claim_of(
     id: str, family: str, definition: Notion, alpha: Number, parts: int | None = None
 ) -> NotionClaim:
+    """The claim that a notion makes at one α. An α other than 1 adds a premise on the items."""
     check, premises = (
         partial(definition.check, **{"parts": parts} if parts else {}),
         definition.premises,
@@ -242,7 +255,7 @@ def declared(claim: Claim) -> Notion | None:
 
 
 def built_in(claim: Claim) -> Notion | None:
-    """The same, but None for a notion of the user's."""
+    """The built-in notion that a claim is; None for a user's notion or a paper's claim."""
     return found if (found := declared(claim)) and not found.function else None
 
 
@@ -259,7 +272,11 @@ def having_alpha(claim: Claim | None) -> NotionClaim | None:
 
 @lru_cache(maxsize=256)
 def parts_of(claim: Claim, n_agents: int, *, by_pair: bool = True) -> dict[Among, Claim]:
-    """Claims that together say what this one does. A proof of each splits on fewer values."""
+    """Claims that together say what this one does. A proof of each splits on fewer values.
+
+    There is one for each agent, or for each ordered pair if the notion splits so and ``by_pair``
+    allows it. A claim that does not split is its own only part, under the key `EVERYONE`.
+    """
     found, agents = declared(claim), range(n_agents)
     if not found or found.splits == "not":
         return {EVERYONE: claim}
@@ -278,10 +295,13 @@ FEASIBLE, CHORES_DONE = notion("feasible"), notion("chores-done")
 
 
 def shape_of(setting: Setting, partial: bool) -> Claim:
-    """What a result must be, whatever else is claimed of it."""
+    """The claim on the form of a result, which is checked whatever else is claimed of it."""
     return FEASIBLE if setting.is_constrained else DISJOINT if partial else PARTITION
 
 
 def required_of(setting: Setting, partial: bool) -> list[Claim]:
-    """What it must also meet. Constraints let goods be left over, but chores have to be done."""
+    """The claims that a result must meet besides its shape, though nobody names them.
+
+    Constraints let goods be left over, but chores have to be done.
+    """
     return [CHORES_DONE] if setting.is_constrained and setting.has_chores and not partial else []

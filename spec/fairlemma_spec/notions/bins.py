@@ -1,6 +1,10 @@
 """The notions in the words of someone who puts a list of costs, or of values, into bins.
 
 She has no agents, and no negative numbers. In a statement, $a is "α times ".
+
+Inside, each bin is an agent, all with the same row, and a cost is a negative value. Only the words
+change: a bin's *load* is the sum of its items, and with costs the signs and inequalities are turned
+round.
 """
 
 from __future__ import annotations
@@ -20,10 +24,12 @@ _TURNED = {"≥": "≤", "≤": "≥", ">": "<"}
 
 
 class Words(NamedTuple):
+    """One notion in the words of bins: its statement for costs and for values, and its witness."""
+
     of_costs: str
     of_values: str
     sentence: Callable[[Mapping[str, Any], bool], str]
-    """From a witness's facts, and whether they are costs."""
+    """Makes a witness's sentence from its facts, and from whether they are costs."""
     ratio: str = ""
     """What its best α is, with $extreme for "largest" or "smallest"."""
 
@@ -41,24 +47,26 @@ class Bins(NamedTuple):
     has_costs: bool
 
     def instance(self, given: Instance) -> Instance:
-        """As she knows it."""
+        """The instance as the user knows it, with bins, numbered items and no negative costs."""
         rows = ([-x if self.has_costs else x for x in one.singles] for one in given.valuations)
         bins = [f"bin {at}" for at in range(given.n_agents)]
         items = [f"#{at}" for at in range(given.n_goods)]
         return Instance.additive(rows, agents=bins, goods=items, terms=given.terms)
 
     def statement(self, notion: InBins | None, alpha: Number) -> str | None:
+        """A notion's statement in these words, or None if it has none."""
         if not (notion and (words := notion.in_bins)):
             return None
         text = words.of_costs if self.has_costs else words.of_values
         return Template(text).substitute(a="" if alpha == 1 else f"{show(alpha)} times ")
 
     def ratio(self, notion: InBins | None) -> str | None:
+        """What a notion's best α measures, in these words, or None if it has no such words."""
         text = notion and notion.in_bins and notion.in_bins.ratio
         return Template(text).substitute(extreme=_extreme(self.has_costs)) if text else None
 
     def witness(self, notion: InBins | None, found: Witness) -> Witness:
-        """A user's own claim keeps her own sentence."""
+        """A witness in these words. A user's own claim keeps her own sentence."""
         if not (notion and notion.in_bins and "left" in found.facts):
             return found
         facts, relation = dict(found.facts), found.relation
@@ -74,7 +82,7 @@ class Bins(NamedTuple):
 
 
 def nouns(bins: Bins | None) -> tuple[str, str]:
-    """For an agent and a good."""
+    """The words for an agent and for a good."""
     return ("bin", "item") if bins else ("agent", "good")
 
 
@@ -101,6 +109,7 @@ REPACKED = Words(
 
 
 def but_for(items: str) -> Words:
+    """The words for envy or equitability up to some items, such as "some one item"."""
     return Words(
         f"Without {items}, each load is at most ${{a}}any other.",
         f"Each load is at least ${{a}}any other, once {items} is taken out of that other.",
@@ -109,6 +118,8 @@ def but_for(items: str) -> Words:
 
 
 def near_the_average(items: str) -> Words:
+    """The words for proportionality up to some items, or outright if ``items`` is empty."""
+
     def sentence(facts: Mapping[str, Any], has_costs: bool) -> str:
         change = (
             (" without {good}" if has_costs else " with {good} added") if "good" in facts else ""
@@ -123,6 +134,8 @@ def near_the_average(items: str) -> Words:
 
 
 def near_the_best(where: str) -> Words:
+    """The words for a maximin share or the best minimum. ``where`` says among which bins."""
+
     def sentence(facts: Mapping[str, Any], has_costs: bool) -> str:
         bound = ("at most " if has_costs else "at least ") if facts.get("bound") else ""
         best = "{share}" if "share" in facts else "{best}"

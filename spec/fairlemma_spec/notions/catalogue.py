@@ -45,6 +45,13 @@ class Benchmark(NamedTuple):
 
 @dataclass(frozen=True)
 class Notion:
+    """One notion: its check, its words, and the properties on which the engines may rely.
+
+    The check takes an allocation, and ``alpha``, ``parts`` or ``only`` if the fields below say so.
+    Nothing works the properties out from the check. Searches prune by them, and proofs use them to
+    skip cases, so a wrong one can give a wrong answer.
+    """
+
     check: Callable[..., Verdict]
     when: str
     """Which examples are informative."""
@@ -96,6 +103,7 @@ class Notion:
 
 
 def _unless(name: str, reason: str, applies: Callable[[Setting], object]) -> Premise:
+    """The premise ``name``, which is unmet for this ``reason`` wherever ``applies`` is true."""
     return Premise.on_setting(name, lambda setting: reason if applies(setting) else None)
 
 
@@ -115,6 +123,7 @@ _LINEAR = _unless(
 )
 _CONSTRAINED = _unless("constraints", "there is no constraint", lambda s: not s.is_constrained)
 
+# The sentences that are added to a statement under constraints, and other shared pieces of text.
 _VIEW = " She values A_j at the best part of it that she may hold, and other goods at 0."
 _WHOLE = f" She values A_j as it stands, with any item that she may not hold at 0. {envy.UNJUDGED}"
 _FEASIBLE = " Only feasible allocations count."
@@ -134,10 +143,12 @@ _HER_OWN: dict[str, Any] = {"splits": "by agent", "is_monotone": True}
 def _of_envy(
     check: Callable[..., Verdict], statement: str, with_chores: str, **more: Any
 ) -> Notion:
+    """A notion of envy up to some items. They all apply everywhere, and split by pair."""
     return Notion(check, ENVY, (), statement, with_chores, _VIEW, _WHOLE, **_PAIRWISE, **more)
 
 
 def _in_groups(check: Callable[..., Verdict], groups: str, group: Literal["pair", "any"]) -> Notion:
+    """A notion that asks for the maximin share within each pair, or each group, of agents."""
     return Notion(
         check,
         _SHARE,

@@ -33,11 +33,13 @@ CHOICE = "there are two agents or a constraint, and a value"
 
 
 def has_choice(instance: Instance) -> bool:
+    """Whether allocations can differ in efficiency at all. If not, these claims are trivial."""
     has_value = any(instance.totals) or instance.has_chores
     return has_value and (instance.n_agents > 1 or instance.is_bound)
 
 
 def utilitarian(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """The sum of the values is at least α times OPT."""
     owed = "OPT is {right}." if alpha == 1 else "{alpha} of OPT = {opt} is {right}."
     text = "The welfare is {left}, and " + owed
     return decide_with_optimum(
@@ -47,6 +49,7 @@ def utilitarian(allocation: Allocation, alpha: Number = 1) -> Verdict:
 
 
 def egalitarian(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """The least v_i(A_i)/w_i is at least α times the best that any allocation reaches."""
     instance = allocation.instance
     least = optima.least(instance, allocation.values)
     each = " for each unit of entitlement" if instance.entitlements else ""
@@ -60,7 +63,11 @@ def egalitarian(allocation: Allocation, alpha: Number = 1) -> Verdict:
 
 
 def nash(allocation: Allocation, alpha: Number = 1) -> Verdict:
-    """First the number of agents above 0, and then their product, which is exact."""
+    """As many agents as possible have a value above 0, and their weighted product is the best.
+
+    α applies to the geometric mean. A root would not be exact, so the products are compared, with α
+    raised to the power of that root.
+    """
     instance = allocation.instance
     served, most = optima.count_served(allocation.values), optima.most_served(instance)
     if served < most:
@@ -113,6 +120,7 @@ _UNSETTLED = undecided("The work limit came before a better allocation was found
 
 
 def _has_most_welfare(allocation: Allocation) -> bool:
+    """Whether the welfare reaches a quick bound on OPT, in which case nothing can dominate it."""
     instance = allocation.instance
     if instance.is_bound:
         return allocation.welfare >= optima.feasible_welfare(instance).upper
@@ -152,11 +160,13 @@ def fpo(allocation: Allocation) -> Verdict:
 
 
 def _pareto(allocation: Allocation) -> Verdict:
+    """Look for an allocation that dominates this one: by small trades first, and then among all."""
     instance, work = allocation.instance, Work(work_limit())
 
     def dominates(values: Sequence[Number], welfare: Number) -> bool:
         return welfare > allocation.welfare and all(map(ge, values, allocation.values))
 
+    # The values are unknown, so the definition is stated in place of a search.
     if listener := stater():
         tests = (partial(dominates, one.values, one.welfare) for one in rivals(instance))
         return Verdict(not listener.any_of(tests))
@@ -166,6 +176,8 @@ def _pareto(allocation: Allocation) -> Verdict:
             found = _small_trades(allocation, work), allocations_with(instance, dominates, work)
             better = next(chain(*found), None)
         except WorkLimitError:
+            # Under constraints the quick bound may be loose, and a flow may yet show the best
+            # welfare.
             is_best = instance.is_bound and utilitarian(allocation)
             return HOLDS if is_best else _UNSETTLED
     if better is None:
@@ -177,7 +189,11 @@ def _pareto(allocation: Allocation) -> Verdict:
 
 
 def _improved(allocation: Allocation, moves: Mapping[tuple[int, int], Number]) -> Verdict:
-    """The failure shown by some changes, each in how much of a good an agent holds."""
+    """The failure shown by some changes, each in how much of a good an agent holds.
+
+    ``moves`` maps a good and an agent to the part that she gains, or loses if it is negative. A
+    move that hands a left-over good to someone who does not value it is not worth telling.
+    """
     instance, values = allocation.instance, list(allocation.values)
     moves = {
         (good, agent): part
@@ -249,6 +265,7 @@ def _small_trades(allocation: Allocation, work: Work) -> Iterator[Allocation]:
 
 
 def _fpo(allocation: Allocation) -> Verdict:
+    """Look for a fractional improvement. A small trade of whole goods is the plainer witness."""
     instance, work = allocation.instance, Work(work_limit())
     moves: dict[tuple[int, int], Number] = {}
     if not _has_most_welfare(allocation):
@@ -262,7 +279,15 @@ def _fpo(allocation: Allocation) -> Verdict:
 
 
 def _direction(allocation: Allocation, work: Work) -> dict[tuple[int, int], Number]:
-    """A change that helps some and harms none, within the constraints that are tight now."""
+    """A change that helps some and harms none, within the constraints that are tight now.
+
+    It is empty if there is none. The linear program has a variable for each good and each agent who
+    may hold it: how much of it she gives up if she holds it, and else how much she gains. It
+    maximises the sum of the gains, and no agent's gain may be negative.
+
+    The variables sum to at most 1. A constraint that is not tight has room for a whole good, so it
+    needs no row.
+    """
     instance, terms, bundles = allocation.instance, allocation.instance.terms, allocation.bundles
     n, m = instance.n_agents, instance.n_goods
     work.spend(n * m * (n + m) // 10)
@@ -277,6 +302,7 @@ def _direction(allocation: Allocation, work: Work) -> dict[tuple[int, int], Numb
     rows = [[-gain * (a == agent) for (_, a), gain in zip(signs, gains)] for agent in range(n)]
 
     def tight(goods: Sequence[int], agents: Sequence[int], most: int) -> list[list[int]]:
+        """The row that stops these agents' total of these goods from passing ``most``."""
         if sum(good in bundles[agent] for good in goods for agent in agents) < most:
             return []
         return [[sign * (g in goods and a in agents) for (g, a), sign in signs.items()]]

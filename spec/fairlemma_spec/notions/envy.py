@@ -3,6 +3,10 @@
 The notions differ only in which items may be taken out before two bundles are compared. So each is
 `_up_to` with a function that picks those. Under constraints an agent values another's bundle at the
 best part of it that she may hold, which is her `View` of it.
+
+For example, let an agent have 3, and value the goods of another bundle at 4, 2 and 0. EF1 takes out
+the good that helps most, which leaves 2, and holds. EFX takes out the one that helps least but is
+not worth 0, which leaves 4, and fails. EFX0 takes out the good worth 0, which leaves 6.
 """
 
 from __future__ import annotations
@@ -42,6 +46,8 @@ from fairlemma_spec.valuations import Valuation
 
 
 class _Limited:
+    """The view of an agent who may not hold the ``banned`` goods, nor more than ``capacity``."""
+
     is_additive = False
 
     def __init__(self, valuation: Valuation, banned: frozenset[int], capacity: int) -> None:
@@ -66,6 +72,7 @@ View: TypeAlias = Valuation | _Limited
 
 @per_instance
 def views(instance: Instance) -> Sequence[View]:
+    """How each agent values the bundles of others: by her valuation, unless she is limited."""
     if not instance.is_bound:
         return instance.valuations
     n, m = instance.n_agents, instance.n_goods
@@ -91,7 +98,10 @@ Relief = tuple[Number, Number, Sequence[int], Sequence[int]]
 """Her value and the other bundle's, without these chores of hers and these goods of the other's."""
 
 Pick = Callable[[Allocation, int, int, View, Number], Relief | None]
-"""For an agent, the other, the view and the value of the envied bundle: what is taken out."""
+"""Says what is taken out, given the agent, the other, the view and the envied bundle's value.
+
+None means that no item counts, and the pair then passes.
+"""
 
 
 def ef(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
@@ -121,6 +131,7 @@ def ef1(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Ve
 
 
 def ef2(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
+    """Any envy ends once some two items, or fewer, are taken out."""
     return _up_to(allocation, partial(_best, 2), alpha, only=only)
 
 
@@ -130,15 +141,17 @@ def efx(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Ve
 
 
 def efx0(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
-    """The same, with the items that are worth 0."""
+    """As `efx`, but the items that are worth 0 count too."""
     return _up_to(allocation, partial(_worst, True, only.item), alpha, only=only)
 
 
 def eq1(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
+    """As `ef1`, but each bundle is valued by its owner."""
     return _up_to(allocation, _best_one, alpha, by_owner=True, only=only)
 
 
 def eqx(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
+    """As `efx`, but each bundle is valued by its owner."""
     return _up_to(allocation, partial(_worst, False, only.item), alpha, by_owner=True, only=only)
 
 
@@ -162,7 +175,10 @@ def _worth(allocation: Allocation, owner: int) -> Sequence[Number]:
 def _envies(
     allocation: Allocation, owners: Iterable[int], by_owner: bool, only: Among
 ) -> Iterator[tuple[int, int, Number]]:
-    """An agent, an owner whom she envies, and the value of that bundle."""
+    """An agent, an owner whom she envies, and the value of that bundle.
+
+    With ``by_owner`` the value is the owner's own, so "envies" means "has less than".
+    """
     values, weights = allocation.values, allocation.instance.entitlements
     envious: Iterable[int]
     for owner in owners:
@@ -187,7 +203,12 @@ def _up_to(
     by_owner: bool = False,
     only: Among = EVERYONE,
 ) -> Verdict:
-    """Check all envy with some items taken out, and keep the worst case."""
+    """Check all envy with some items taken out, and keep the worst case.
+
+    A pair with no envy meets every α in range, so it is not looked at, and with no envy at all the
+    verdict is trivial. Only the bundles of ``owners`` are compared with, if those are given. The
+    witness is the first failure, or else the tightest pair.
+    """
     instance, weights = allocation.instance, allocation.instance.entitlements
     seen = views(instance) if instance.is_bound and not by_owner else instance.valuations
     worst, holds = None, True
@@ -196,6 +217,7 @@ def _up_to(
         relief = pick(allocation, agent, other, seen[other if by_owner else agent], theirs)
         if relief is None:
             continue
+        # The inequality is left ≥ right, where right is α times full.
         left, full = relief[:2]
         if weights:
             left, full = divide(left, weights[agent]), divide(full, weights[other])
@@ -230,6 +252,7 @@ def _up_to(
 def _sentence(
     is_weighted: bool, has_alpha: bool, mine: str = "", theirs: str = "", by_owner: bool = False
 ) -> str:
+    """The text of a witness. ``mine`` and ``theirs`` tell what was taken out of each bundle."""
     other = "{other} has {theirs}" if by_owner else "values {other}'s bundle at {theirs}"
     return (
         f"{{agent}} has {{own}}{mine}, and {other}{theirs}."
@@ -241,7 +264,11 @@ def _sentence(
 def _best(
     count: int, allocation: Allocation, agent: int, other: int, view: View, theirs: Number
 ) -> Relief:
-    """The items, up to so many, whose removal helps most."""
+    """The items, up to so many, whose removal helps most.
+
+    Additive values show that item by item. Otherwise every set of so many is tried: of her own
+    chores, or of the other's goods, since such an instance never has both.
+    """
     instance, own, bundle = allocation.instance, allocation.values[agent], allocation.bundles[other]
     if instance.has_chores and not instance.is_additive:
         held, value = allocation.bundles[agent], instance.valuations[agent].value
@@ -260,6 +287,8 @@ def _best(
     chores: list[int] = []
     if instance.has_chores:
         mine, weights = instance.valuations[agent].singles, instance.weights
+        # A good closes the gap by v/w_other and a chore by −v/w_agent. Both are multiplied by the
+        # two entitlements here, and the flag marks a chore.
         helps = [(singles[good] * weights[agent], False, good) for good in goods]
         helps += [(-mine[one] * weights[other], True, one) for one in allocation.bundles[agent]]
         taken = [one for one in nlargest(count, helps) if one[0] > 0]
@@ -271,6 +300,7 @@ def _best(
 
 
 def _dearest(singles: Sequence[Number], bundle: frozenset[int]) -> int:
+    """A good of the bundle with the highest value. The ways to find it differ only in cost."""
     if len(bundle) < _LARGE and not isinstance(singles[0], Unknown):
         return max(bundle, key=singles.__getitem__)
     goods = tuple(bundle)
@@ -289,8 +319,11 @@ def _worst(
     view: View,
     theirs: Number,
 ) -> Relief | None:
-    """The item whose removal helps least. One worth 0 is a good among goods, a chore among chores,
-    and either among mixed items."""
+    """The item whose removal helps least, or None if no item counts.
+
+    One worth 0 counts only ``with_zeros``. It is then a good among goods, a chore among chores, and
+    either among mixed items. If ``item`` is given, no other is tried.
+    """
     instance, own, bundle = allocation.instance, allocation.values[agent], allocation.bundles[other]
     singles, items = view.singles, instance.setting.items
     tried, held = bundle, allocation.bundles[agent]
@@ -314,6 +347,7 @@ def _worst(
         chores = [one for one in held if _counts(-row[one], with_zeros)]
         if chores:
             chore = chores[first_greatest([row[one] for one in chores])]
+            # Her lightest chore is taken out instead, if it helps less per unit of entitlement.
             if not found or -row[chore] * weights[other] < singles[found[1]] * weights[agent]:
                 return own - row[chore], theirs, [chore], ()
     return found and (own, found[0], (), [found[1]])
@@ -334,7 +368,10 @@ _FULL_LIMITS = 4
 
 
 def eefx(allocation: Allocation, alpha: Number = 1) -> Verdict:
-    """It is trivial for an agent who envies nobody when all the items are given out."""
+    """For each agent, the items that she lacks can be shared among the others so she meets EFX.
+
+    It is trivial for an agent who envies nobody when all the items are given out.
+    """
     if allocation.instance.n_agents == 1:
         return TRIVIAL
     work = Work(work_limit() * min(allocation.instance.n_agents, _FULL_LIMITS))
@@ -356,12 +393,13 @@ class _Sharing:
 
     @cached_property
     def _items(self) -> list[int]:
-        """Those that she lacks, from the largest."""
+        """The items that she lacks, from the largest in size, whether good or chore."""
         self._work.spend(self._instance.n_goods // 8)
         outside = set(range(self._instance.n_goods)) - self._allocation.bundles[self._agent]
         return sorted(outside, key=lambda item: (-magnitude(self._valuation.singles[item]), item))
 
     def verdict(self) -> Verdict:
+        """The verdict for this agent. A complete allocation is first tried as it stands."""
         given = self._allocation
         if not given.unassigned and (verdict := efx(given, self._alpha, Among(self._agent))):
             return verdict
@@ -379,6 +417,7 @@ class _Sharing:
         return self._closest._replace(witness=Witness(opening + text, facts, relation))
 
     def _judged(self, parts: Sequence[tuple[int, ...]]) -> Verdict:
+        """Her verdict on EFX if she keeps her bundle, and the others hold these parts."""
         self._work.spend(len(parts) + len(self._items) * (8 + len(parts)) // 16)
         bundles = [*parts[: self._agent], self._allocation.bundles[self._agent]]
         shared = Allocation.of(self._instance, [*bundles, *parts[self._agent :]])
@@ -401,6 +440,7 @@ class _Sharing:
                 continue
             self._work.spend(len(parts) + depth // 16)
             item, weights = self._items[depth], [self._instance.weights[o] for o in self._others]
+            # Empty parts with the same entitlement are alike, so only one of them is tried.
             places = {(weights[k], part): k for k, part in enumerate(parts)}.values()
             # A good goes first to the part that she envies least, and a chore the other way round.
             loads = {k: divide(self._valuation.value(parts[k]), weights[k]) for k in places}
@@ -411,6 +451,7 @@ class _Sharing:
 
 
 def _gap(failure: Verdict) -> Number:
+    """By how much the left side of a failed inequality falls short."""
     assert failure.witness
     gap: Number = failure.witness.facts["right"] - failure.witness.facts["left"]
     return gap

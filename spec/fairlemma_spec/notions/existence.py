@@ -1,4 +1,13 @@
-"""Whether some allocation of one instance meets some claims, and the best α that any reaches."""
+"""Whether some allocation of one instance meets some claims, and the best α that any reaches.
+
+The first half measures one allocation: `best_alpha` finds the α at which a notion that fails begins
+to hold. It often works with the *slack*, which is α for goods and 1/α for chores, so that lower is
+always worse. For example, an agent who has 3 and a maximin share of 4 has the slack 3/4. So does
+one who bears a cost of 4 where her share is a cost of 3.
+
+The second half, `Finder`, goes through the allocations of an instance. It says that none meets the
+claims only if it has ruled out every one.
+"""
 
 from __future__ import annotations
 
@@ -45,7 +54,9 @@ from fairlemma_spec.text import brief
 
 
 _ROUNDS = 60
+"""How many times α is moved to a failed inequality before the attempt is given up."""
 _FACTORS = 2000
+"""In writing a square root, the squares of the numbers below this are taken out of it."""
 
 
 def best_alpha(claim: Claim, allocation: Allocation, failure: Verdict) -> Number | float | None:
@@ -100,6 +111,7 @@ class _AlphaSearch:
         self._hair = _finest_gap(allocation.instance, claim)
 
     def best(self, guess: Number | float | None) -> Number | float | None:
+        """The best α, or None if it was not found. ``guess`` is tried before any bisection."""
         try:
             slack = self._slack(guess)
             if slack is not None:
@@ -118,12 +130,14 @@ class _AlphaSearch:
         return holds
 
     def _is_the_edge(self, slack: Fraction) -> bool:
+        """Whether the notion holds just below this slack, and fails just above it."""
         # Bisection stops long before a fraction could come this near to an irrational edge.
         step = self._hair**3
         holds_below = not slack or self._holds(slack - step)
         return holds_below and (slack == 1 or not self._holds(slack + step))
 
     def _slack(self, guess: Number | float | None) -> Fraction | None:
+        """The slack at which the notion stops holding, or None if it is no simple fraction."""
         if guess and guess != math.inf:
             slack = 1 / Fraction(guess) if self._has_chores else Fraction(guess)
             if slack <= 1 and self._is_the_edge(slack):
@@ -153,7 +167,11 @@ class _AlphaSearch:
 
 @dataclass(frozen=True)
 class Ratio:
-    """An exact ratio. Its *slack* is a root of ``base``: 1 at equality, and lower is worse."""
+    """An exact ratio. Its *slack* is a root of ``base``: 1 at equality, and lower is worse.
+
+    The slack is ``base`` to the power 1/``index``. The root is never taken exactly, so a geometric
+    mean or a bound with √n in it can be compared without rounding.
+    """
 
     base: Fraction
     index: int = 1
@@ -173,6 +191,7 @@ class Ratio:
         return 1 / self.slack if self.slack else math.inf
 
     def is_as_bad_as(self, other: Ratio) -> bool:
+        """Whether its slack is at most the other's, decided exactly."""
         if self.index == other.index:
             return self.base <= other.base
         return self.base**other.index <= other.base**self.index
@@ -191,7 +210,8 @@ class Ratio:
         return number, index
 
     def written(self, root: str = "{factor}√{radicand}", times: str = "") -> str:
-        """
+        """The ratio as exact text. ``root`` and ``times`` say how to write a multiple of a root.
+
         >>> [Ratio(Fraction(*base), index).written() for base, index in
         ...  [((16, 25), 2), ((9, 8), 2), ((1, 3), 3)]]
         ['4/5', '3√2/4', '(1/3)^(1/3)']
@@ -224,11 +244,13 @@ def of_sides(verdict: Verdict) -> Ratio | None:
     if not verdict.informative or witness is None or witness.relation is None:
         return None
     sides: list[Any] = [witness.facts["left"], witness.facts["right"]]
+    # If a side is a square root, both are squared, and the ratio is the root of their quotient.
     index = 1 + any(isinstance(side, Root) for side in sides)
     is_upper = witness.relation == "≤"
     has, owed = (_power(side, index) for side in (sides[::-1] if is_upper else sides))
     if owed > 0:
         return Ratio(max(has, Fraction(0)) / owed, index, is_upper)
+    # Here the sides are costs, so the slack is what is allowed over what is borne.
     return Ratio(owed / has, index, not is_upper) if has < 0 else None
 
 
@@ -292,8 +314,12 @@ class Finder:
         suffices: Suffices = lambda *_: True,
         also: Sequence[Claim] = (),
     ) -> Iterator[Allocation]:
-        """Of those that differ only in names, at least one: unless a claim could tell them apart,
-        or one that the caller will ``also`` ask."""
+        """The allocations that meet the claims. One may come more than once.
+
+        Of those that differ only in the names of identical goods or agents it may give just one,
+        unless one of the claims could tell them apart, or one that the caller will ``also`` ask.
+        ``suffices`` only prunes the search, so the caller must still test what it gets.
+        """
         instance, is_settled = self.instance, True
         must_do_chores = self._has_chores and instance.setting.is_constrained and not self._partial
         for found in self._candidates(claims, suffices, also):
@@ -311,7 +337,10 @@ class Finder:
     def with_most_welfare(
         self, claims: Sequence[Claim], best: Allocation | None = None
     ) -> Allocation | None:
-        """``best`` is one that is known to meet them."""
+        """An allocation with the most welfare of those that meet the claims; None if none does.
+
+        ``best`` is one that is known to meet them, and is the one to beat.
+        """
 
         def beats_best(_: object, welfare: Number) -> bool:
             return best is None or welfare > best.welfare
@@ -339,6 +368,7 @@ class Finder:
             best = ratio.base, found
             if ratio.base == 1:
                 break
+            # No other ratio lies within one step, so this asks for any allocation that does better.
             better = plain.at_slack(min(ratio.base + step, Fraction(1)), self._has_chores)
             found = self.first([better, *others])
         return best
@@ -364,7 +394,12 @@ class Finder:
             yield found
 
     def _bound(self, claims: Sequence[Claim]) -> Viable | None:
-        """A part that fails even if all that is left goes the agent's way will fail in the end."""
+        """A test that cuts off the search below some bundles, or None if no claim allows one.
+
+        It uses the parts of the monotone notions. A part that fails even if all that is left goes
+        the agent's way will fail in the end. Her way is that she gets every good, or the other
+        every chore.
+        """
         instance, n = self.instance, self.instance.n_agents
         if instance.is_bound or instance.setting.items == "mixed":
             return None
@@ -389,6 +424,7 @@ class Finder:
         return viable if parts else None
 
     def _remembered(self, part: Claim, only: Among) -> Callable[..., bool]:
+        """A cached test of one part, on the agent's bundle and the other's. Undecided passes."""
         instance = self.instance
 
         @cache

@@ -32,6 +32,7 @@ def disjoint(allocation: Allocation) -> Verdict:
 
 
 def _shared(allocation: Allocation, good: int) -> Verdict:
+    """The failure for a good that more agents hold than it has copies."""
     holders = [agent for agent, bundle in enumerate(allocation.bundles) if good in bundle]
     if (copies := allocation.instance.terms.copies(good)) != 1:
         text = "{good} has {copies} copies, and goes to {agents}."
@@ -60,6 +61,7 @@ def feasible(allocation: Allocation) -> Verdict:
 
 
 def _breaches(allocation: Allocation, agent: int) -> Iterator[Verdict]:
+    """A failure for each constraint that one agent's bundle breaks."""
     terms, bundle = allocation.instance.terms, allocation.bundles[agent]
     if terms.agent_capacities and len(bundle) > (most := terms.agent_capacities[agent]):
         text = "{agent} holds {goods}, and her capacity is {most}."
@@ -138,6 +140,7 @@ def orientation(allocation: Allocation, only: Among = EVERYONE) -> Verdict:
         return any(valuation.heeds(item) for valuation in instance.valuations)
 
     def is_astray(agent: int, item: int) -> bool:
+        """Whether she holds an item that only others care about, or cares about one left over."""
         if item in allocation.bundles[agent]:
             return not instance.valuations[agent].heeds(item) and is_heeded(item)
         return item not in allocation.assigned and instance.valuations[agent].heeds(item)
@@ -195,6 +198,7 @@ def _has_enough(instance: Instance) -> bool:
                 break
         if free is None:
             return False
+        # Walk the chain back: each agent takes the item that she wanted, and frees her old one.
         while free is not None:
             agent = wanted_by[free]
             holders[free].append(agent)

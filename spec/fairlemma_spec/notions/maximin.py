@@ -1,4 +1,8 @@
-"""The shares that take a search: maximin shares in all their forms, and the any-price share."""
+"""The shares that take a search: maximin shares in all their forms, and the any-price share.
+
+Each notion asks an oracle for bounds on an agent's share, and `_gets` compares her value with
+those. The exact share is sought only if the bounds leave the verdict open, or the call is close.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,9 @@ from fairlemma_spec.oracles.limits import Work, work_limit
 SOME_SHARE = "some MMS_i is not 0"
 
 _GROUP_WORK = 40
+"""The steps that are charged for each member of a group, besides one for each of its goods."""
 _MANY_GOODS = 1000
+"""From this many goods on, `_in_doubt` spares the agents who plainly have their shares."""
 
 
 def mms(
@@ -60,17 +66,20 @@ def _in_doubt(allocation: Allocation, alpha: Number) -> list[int]:
 def mms_out_of(
     allocation: Allocation, alpha: Number = 1, *, parts: int, only: Among = EVERYONE
 ) -> Verdict:
+    """Every agent gets α times her maximin share in so many equal parts, whatever n is."""
     share = partial(_out_of, allocation.instance, parts=parts)
     return _all_get(allocation, alpha, f"maximin share with {parts} parts", share, only)
 
 
 def _out_of(instance: Instance, agent: int, parts: int) -> Bounded:
+    """An agent's maximin share among ``parts`` copies of herself, with no entitlements."""
     # Beyond one part for each item and an empty one, more parts change nothing.
     count = min(parts, instance.n_goods + 1)
     return maximin_share(Instance([instance.valuations[agent]] * count), 0)
 
 
 def aps(allocation: Allocation, alpha: Number = 1) -> Verdict:
+    """Every agent gets α times her any-price share, for the budget w_i/W."""
     instance = allocation.instance
 
     def share(agent: int) -> Bounded:
@@ -81,10 +90,12 @@ def aps(allocation: Allocation, alpha: Number = 1) -> Verdict:
 
 
 def pmms(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
+    """In each pair, both get α times their maximin shares of the items that the two hold."""
     return every(_within(allocation, alpha, [2], only))
 
 
 def gmms(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
+    """As `pmms`, for every group of two agents or more."""
     return every(_within(allocation, alpha, range(2, allocation.instance.n_agents + 1), only))
 
 
@@ -108,6 +119,10 @@ def _within(
 
 
 def _held_by(allocation: Allocation, group: Sequence[int]) -> tuple[Instance, list[int]]:
+    """The instance of a group and the items that it holds, and the old indices of those items.
+
+    An item has as many copies there as the group holds.
+    """
     instance = allocation.instance
     held = Counter(chain(*(allocation.bundles[agent] for agent in group)))
     goods = sorted(held)
@@ -140,6 +155,7 @@ def _all_get(
 def _gets(
     allocation: Allocation, agent: int, alpha: Number, name: str, share: Bounded, **more: object
 ) -> Verdict:
+    """The verdict on whether an agent has α times a share, which the witness calls ``name``."""
     text = "{agent} has {left}, and {alpha} of her " + name + " of {bound}{share} is {right}."
     if alpha == 1:
         text = "{agent} has {left}, and her " + name + " is {bound}{share}."

@@ -46,6 +46,7 @@ class Traits(NamedTuple):
 
     @classmethod
     def of(cls, function: Callable[..., Any]) -> Traits:
+        """What `declares` has put on a function, and whether it has a parameter ``alpha``."""
         declared = getattr(function, _DECLARED, None)
         found = declared if type(declared) is cls else cls()
         with suppress(TypeError, ValueError):
@@ -86,7 +87,10 @@ def declares(
 def definition(
     function: Callable[..., Any], call: Callable[..., Any], traits: Traits, statement: str
 ) -> Notion:
-    """``call`` runs the function under a time limit, with the arguments that it is given."""
+    """The `Notion` for a user's function.
+
+    ``call`` runs the function under a time limit, with the arguments that it is given.
+    """
     return Notion(
         partial(_check, call, traits),
         "the function returns True, or an informative verdict",
@@ -108,6 +112,8 @@ def _check(
     alpha: Number = 1,
     only: Among = EVERYONE,
 ) -> Any:
+    """Ask the user's function: once, or for each agent or pair that ``only`` lets through."""
+
     def ask(**whose: int) -> Any:
         more = {"alpha": alpha} if traits.has_alpha else {}
         return call(allocation.instance, allocation.lists(), **whose, **more)
@@ -132,6 +138,7 @@ def takes_her_word(claim: Claim) -> bool:
 
 
 def without_her_word(claim: Claim) -> Claim:
+    """The same claim, with no symmetry or monotony declared, so that nothing relies on those."""
     if not (isinstance(claim, NotionClaim) and takes_her_word(claim)):
         return claim
     plain = replace(
@@ -181,6 +188,7 @@ def _comparisons(
         yield "symmetric in the agents", (part, allocation), (its_part, renamed), False
     if found.is_monotone:
         instance, held = allocation.instance, allocation.lists()
+        # A monotone part looks at no other bundle, so emptying the others must change nothing.
         alone = [held[agent] if agent in only.named else [] for agent in agents]
         yield "monotone", (part, allocation), (part, Allocation.of(instance, alone)), False
         if instance.is_additive and instance.setting.items != "mixed":
@@ -189,6 +197,7 @@ def _comparisons(
 
 
 def _renamed(allocation: Allocation, agents: Sequence[int], goods: Sequence[int]) -> Allocation:
+    """The same instance and allocation, with the agents and goods listed in these orders."""
     old = allocation.instance
     valuations = (old.valuations[agent].select(goods) for agent in agents)
     instance = Instance(valuations, terms=old.terms.select(agents, goods))
@@ -210,6 +219,7 @@ def _better_for(
 
 
 def _differ(before: Verdict, after: Verdict, is_one_way: bool) -> bool:
+    """Whether two verdicts refute a declaration. An undecided one refutes nothing."""
     outcomes = before.holds, after.holds
     return outcomes == (True, False) or (outcomes == (False, True) and not is_one_way)
 

@@ -9,7 +9,10 @@ from fairlemma_spec.model.allocation import Allocation
 
 
 class Among(NamedTuple):
-    """Whose complaints are heard, and about whom. None stands for everyone."""
+    """Whose complaints are heard, and about whom. None stands for everyone.
+
+    For example, ``Among(0, 1)`` narrows EF1 to agent 0's envy of agent 1.
+    """
 
     agent: int | None = None
     other: int | None = None

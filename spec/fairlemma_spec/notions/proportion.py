@@ -1,4 +1,9 @@
-"""Proportionality, outright and up to an item. Her share is v_i([m])·w_i/W."""
+"""Proportionality, outright and up to an item. Her share is v_i([m])·w_i/W.
+
+The notions up to an item differ only in which item an agent below her share may add or drop. So
+each is `_up_to` with a function that picks it. Where any item must do, that is the one that helps
+her least.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +21,7 @@ Pick = Callable[[Allocation, int, Sequence[int]], int | None]
 
 
 def prop(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
+    """Everyone gets α times her share."""
     text = "{agent} has {left}, and " + _owed(alpha)
     return every(
         at_least(value, alpha * share, text, agent=agent, alpha=alpha, share=share)
@@ -30,17 +36,17 @@ def prop1(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> 
 
 
 def propx(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
-    """The same for any one that is not worth 0."""
+    """As `prop1`, but any one item must do that is not worth 0 to her."""
     return _up_to(allocation, _least, alpha, only)
 
 
 def propx0(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
-    """The same, with the items that are worth 0."""
+    """As `propx`, but the items that are worth 0 must do too."""
     return _up_to(allocation, _least_with_zeros, alpha, only)
 
 
 def propm(allocation: Allocation, alpha: Number = 1, only: Among = EVERYONE) -> Verdict:
-    """The same for the best of the other bundles' least goods."""
+    """As `prop1`, but the good is the best, over the other bundles, of a bundle's least good."""
     return _up_to(allocation, _maximin, alpha, only)
 
 
@@ -79,7 +85,10 @@ def _for_agent(
     pick: Pick,
     alpha: Number,
 ) -> Verdict:
-    """It is trivial if she has her share already."""
+    """The verdict for one agent, once she adds or drops the item that ``pick`` names.
+
+    It is trivial if she has her share already. With no item to pick, her bundle is judged as it is.
+    """
     valuation, bundle = allocation.instance.valuations[agent], allocation.bundles[agent]
     own = allocation.values[agent]
     if own >= share:
@@ -110,8 +119,11 @@ def _best(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int:
 
 
 def _least(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int | None:
-    """An agent below her share lacks a good that she values, or holds a chore. So it is None only
-    on a path of a proof that no instance takes."""
+    """The item that helps her least, of those that are not worth 0.
+
+    An agent below her share lacks a good that she values, or holds a chore. So it is None only on a
+    path of a proof that no instance takes.
+    """
     valuation, bundle = allocation.instance.valuations[agent], allocation.bundles[agent]
     gains = _gains(allocation, agent, lacking)
     counted = [
@@ -123,7 +135,10 @@ def _least(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int | 
 
 
 def _least_with_zeros(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int | None:
-    """An item worth 0 is a good among goods, a chore among chores, and either among mixed items."""
+    """The item that helps her least, counting those that are worth 0.
+
+    Such an item is a good among goods, a chore among chores, and either among mixed items.
+    """
     instance, gains = allocation.instance, _gains(allocation, agent, lacking)
     if instance.has_chores and instance.is_additive:
         singles, own = instance.valuations[agent].singles, sorted(allocation.bundles[agent])
@@ -136,7 +151,10 @@ def _least_with_zeros(allocation: Allocation, agent: int, lacking: Sequence[int]
 
 
 def _maximin(allocation: Allocation, agent: int, lacking: Sequence[int]) -> int | None:
-    """A bundle's least good is the one that would add least to her own."""
+    """The best of the other bundles' least goods, or None if those bundles are all empty.
+
+    A bundle's least good is the one that would add least to her own.
+    """
     gain = _gains(allocation, agent, lacking).__getitem__
     others = (one for other, one in enumerate(allocation.bundles) if one and other != agent)
     return max((min(bundle, key=gain) for bundle in others), key=gain, default=None)

@@ -1,4 +1,8 @@
-"""The claims that compare a run with another on a changed instance."""
+"""The claims that compare a run with another on a changed instance.
+
+Each check takes the first allocation and a `Rerun`. Making the second instance, and running the
+allocator on it, is the caller's job.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +25,7 @@ class Change(Enum):
 
     @property
     def removes(self) -> str | None:
+        """Whether one of the "goods" or of the "agents" is gone; None if the size stays."""
         return {Change.NO_GOOD: "goods", Change.NO_AGENT: "agents"}.get(self)
 
 
@@ -43,6 +48,7 @@ def is_pair(change: Change, first: Instance, second: Instance, place: int) -> bo
         for a in agents
     ]
     if not change.removes and second.n_agents == first.n_agents:
+        # A lie may be any row. A multiple has the factor that its first amounts show.
         old, new = kept[place], second.valuations[place]
         factor = next((divide(b, a) for a, b in zip(old.amounts(), new.amounts()) if a), 1)
         kept[place] = (
@@ -53,7 +59,10 @@ def is_pair(change: Change, first: Instance, second: Instance, place: int) -> bo
 
 
 def _best_value(instance: Instance, agent: int) -> Number:
-    """Of a bundle that she may hold. With conflicts between goods, it may fall short."""
+    """About the most that an agent can get from a bundle that she may hold, taken greedily.
+
+    It may fall short, as with conflicts between goods. It only decides what is informative.
+    """
     valuation, terms, held = instance.valuations[agent], instance.terms, set[int]()
     for good in valuation.ranking:
         if valuation.singles[good] >= 0 and terms.copies(good) and terms.may_add(agent, held, good):
@@ -62,6 +71,7 @@ def _best_value(instance: Instance, agent: int) -> Number:
 
 
 def truthful(honest: Allocation, lying: Rerun) -> Verdict:
+    """The liar gains nothing by her lie, when both her bundles are judged by her true values."""
     agent, instance = lying.place, honest.instance
     won = lying.allocation.bundles[agent]
     text = (
@@ -74,6 +84,7 @@ def truthful(honest: Allocation, lying: Rerun) -> Verdict:
 
 
 def scale_invariant(first: Allocation, scaled: Rerun) -> Verdict:
+    """Nobody's true value changes when one agent's values are multiplied. Her bundle may."""
     text = "With {other}'s values multiplied, {agent}'s true value goes from {old} to {new}."
     for agent, valuation in enumerate(first.instance.valuations):
         old, new = first.values[agent], valuation.value(scaled.allocation.bundles[agent])
@@ -84,6 +95,7 @@ def scale_invariant(first: Allocation, scaled: Rerun) -> Verdict:
 
 
 def resource_monotone(more: Allocation, fewer: Rerun) -> Verdict:
+    """Nobody is better off when one good is gone."""
     text = "{agent} has {right} without {good}, and {left} once it is there."
     return every(
         at_least(old, new, text, agent=agent, good=fewer.place)
@@ -92,6 +104,7 @@ def resource_monotone(more: Allocation, fewer: Rerun) -> Verdict:
 
 
 def population_monotone(more: Allocation, fewer: Rerun) -> Verdict:
+    """Nobody who stays is worse off when one agent is gone."""
     text = "{agent} has {right} while {other} is there, and {left} once she has left."
     staying = [agent for agent in more.agents if agent != fewer.place]
     return every(

@@ -33,7 +33,11 @@ Screen = Callable[[Rows, Rows, Sequence[int], Factor], int]
 
 
 def envy_up_to(of_goods: Callable[..., int], of_chores: Callable[..., int]) -> Screen:
-    """Each function picks the value to take out: of the envied goods, or of her own chores."""
+    """The screen for envy up to one item.
+
+    Each function picks the value to take out: of the envied goods, or of her own chores. Both sides
+    are multiplied by the entitlements and by the denominator of α, so that all stays whole.
+    """
 
     def screen(rows: Rows, bundles: Rows, weights: Sequence[int], alpha: Factor) -> int:
         found, (top, bottom) = TRIVIALLY, alpha
@@ -71,7 +75,7 @@ efx0 = envy_up_to(min, max)
 
 
 def equitable_up_to(of_goods: Callable[..., int], of_chores: Callable[..., int]) -> Screen:
-    """The same, where each bundle is valued by its owner."""
+    """As `envy_up_to`, where each bundle is valued by its owner."""
 
     def screen(rows: Rows, bundles: Rows, weights: Sequence[int], alpha: Factor) -> int:
         found, (top, bottom) = TRIVIALLY, alpha
@@ -97,7 +101,10 @@ eqx = equitable_up_to(_least_good, _least_chore)
 
 
 def welfare(rows: Rows, bundles: Rows, weights: Sequence[int], alpha: Factor) -> int:
-    """With an α of 1 it serves Pareto optimality too, since nothing dominates the best welfare."""
+    """It passes a complete allocation with α times the best welfare.
+
+    With an α of 1 it serves Pareto optimality too, since nothing dominates the best welfare.
+    """
     own = sum(row[good] for row, held in zip(rows, bundles) for good in held)
     is_complete = sum(map(len, bundles)) == len(rows[0])
     best = sum(map(max, zip(*rows)))
@@ -129,6 +136,7 @@ def mms(rows: Rows, bundles: Rows, weights: Sequence[int], alpha: Factor) -> int
         return UNSURE
     for row, held in zip(rows, bundles):
         own, total = sum(map(row.__getitem__, held)), sum(row)
+        # The values are whole, so the share is too, and the average may be rounded down.
         share = total // n
         if total < 0:
             # Some part has the dearest chore.
