@@ -1,4 +1,14 @@
-"""A walk over the feasible allocations of any instance, which bounds on their values prune."""
+"""A walk over the feasible allocations of any instance, which bounds on their values prune.
+
+The walk is depth first, and gives out one good at each level. At each node it works out *hopes*:
+upper bounds on each agent's final value, and on the final welfare. The caller's test is put to
+those, and if even they do not suffice, nothing below the node can. At a leaf the hopes are the true
+values.
+
+For example, a search for more welfare than 10 drops a node at which the bundles are worth 6 in
+all, and the goods that are left are worth 4 to their keenest agents. The test is asked afresh at
+each node, so a caller may make it stricter while it takes the results.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +43,10 @@ def allocations_with(
     viable: Viable | None = None,
     up_to_renaming: bool = False,
 ) -> Iterator[Allocation]:
-    """Those whose values suffice. They are complete, unless a constraint binds or ``partial``.
+    """The feasible allocations whose values suffice.
+
+    They are complete, unless a constraint binds or ``partial`` is set. ``viable`` is a further test
+    of each node, which sees the bundles so far and the goods that are left.
 
     ``up_to_renaming`` leaves out most that differ from another only in which of some identical
     goods, or agents, is which.
@@ -43,6 +56,7 @@ def allocations_with(
     walk.is_even = viable is not None
     if up_to_renaming and instance.is_additive and not instance.is_bound:
         walk.find_twins()
+    # Each entry gives the nodes of one level that are still to try, as bundles and their values.
     stack = [iter([(((),) * instance.n_agents, (0,) * instance.n_agents)])]
     while stack:
         node, depth = next(stack[-1], None), len(stack) - 1
@@ -98,6 +112,8 @@ class _Assignments:
             for agent, banned in enumerate(terms.agent_conflicts or ()):
                 column[agent] *= good not in banned
         rows = [[column[agent] for column in gains] for agent in range(instance.n_agents)]
+        # For each depth, what the goods from there on can add: to each agent in all, to her by one
+        # good, and to the welfare.
         self._sums = [_from_each(row, sum) for row in rows]
         self._tops = [_from_each(row, max) for row in rows]
         self._welfare = _from_each(
@@ -111,13 +127,18 @@ class _Assignments:
         )
 
     def find_twins(self) -> None:
+        """Note the identical goods and agents, so that `onward` skips what only renames them."""
         instance = self._instance
         agents = enumerate(zip(instance.valuations, instance.weights))
         self._twin_goods = _earlier_twins((good, instance.columns[good]) for good in self.order)
         self._twin_agents = _earlier_twins(agents)
 
     def _has_its_turn(self, agent: int, good: int, bundles: Bundles) -> bool:
-        """Of allocations that are the same but for names, the first in this order is kept."""
+        """Whether an agent may get a good, if allocations that differ only in names are skipped.
+
+        An agent gets nothing until her earlier twin has something. A good goes to no agent before
+        the one who holds its earlier twin, and is left over if that twin was.
+        """
         if agent in self._twin_agents and not bundles[self._twin_agents[agent]]:
             return False
         twin = self._twin_goods.get(good)
@@ -126,6 +147,7 @@ class _Assignments:
     def hopes(
         self, depth: int, bundles: Bundles, values: Sequence[Number]
     ) -> tuple[Sequence[Number], Number]:
+        """Upper bounds on each agent's value, and on the welfare, however the rest is given out."""
         instance = self._instance
         if not instance.is_additive:
             rest = [] if instance.has_chores else self.order[depth:]
@@ -161,6 +183,7 @@ class _Assignments:
 
 
 def _earlier_twins(described: Iterable[tuple[int, Hashable]]) -> dict[int, int]:
+    """For each index whose description came before, the last earlier index that has it."""
     twins, last = {}, dict[Hashable, int]()
     for index, description in described:
         if description in last:
@@ -181,6 +204,8 @@ def _from_each(row: Sequence[Number], fold: Callable[[Iterable[Number]], Number]
 
 
 class Stater(Protocol):
+    """What builds a formula from a definition, in place of a search. See `stated_to`."""
+
     def best(self, rows: Iterable[Sequence[Number]]) -> Number:
         """The greatest, over the rows, of the least entry."""
 
@@ -194,6 +219,7 @@ stater = _STATER.get
 
 @contextmanager
 def stated_to(listener: Stater) -> Iterator[None]:
+    """Within a block, the oracles hand their definitions to this listener, and do not search."""
     token = _STATER.set(listener)
     try:
         yield

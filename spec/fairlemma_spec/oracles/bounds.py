@@ -11,11 +11,21 @@ from fairlemma_spec.contracts.verdict import Verdict, undecided
 from fairlemma_spec.numbers import Number
 
 FEW_GOODS = 14
+"""Up to this many goods, a search is cheap enough to be made for a close call."""
 _CLOSE = 0.8
+"""A check is a close call if its tightness at the upper bound is above this."""
 
 
 class Bounded:
-    """``lower`` is attained, and nothing beats ``upper``."""
+    """A maximum that is hard to find. ``lower`` is attained, and nothing beats ``upper``.
+
+    It starts with bounds that are quick to get. Give `decide` a check, and it searches only if it
+    has to. The search is made at most once, and its result is kept in `best`.
+
+    For example, with a share between 5 and 7, an agent who has 8 gets it and one who has 4 does
+    not. For one who has 6 it takes the search, and if that leaves the bounds apart she is
+    undecided.
+    """
 
     lower: Number
     upper: Number

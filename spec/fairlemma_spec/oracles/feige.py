@@ -3,6 +3,11 @@
 The configuration LP gives agent i the set S with weight x(i, S). It is solved by column
 generation, in floats. For any prices p ≥ 0, Σ_g p_g + Σ_i max_S (v_i(S) − p(S)) bounds the LP and
 so OPT; that sum is worked out exactly, and is the only bound that is trusted.
+
+Each agent's weights sum to at most 1, and so do the weights of the sets that hold any one good. The
+prices are the duals of the goods, and a demand query at those prices finds an agent's best new set.
+`rounded` then draws bundles from the weights, and draws are repeated until one has half of the
+bound.
 """
 
 from __future__ import annotations
@@ -23,6 +28,7 @@ from fairlemma_spec.oracles.limits import Work, limited_to, work_limit
 from fairlemma_spec.oracles.proposals import FloatProgram
 
 Column = tuple[int, frozenset[int]]
+"""A variable of the LP: an agent and a set of goods."""
 
 Tree = dict[tuple[int, ...], list[frozenset[int]]]
 """A vertex is the agents on the path to it. Its list has the sets on the edges that lead on."""
@@ -30,8 +36,11 @@ Tree = dict[tuple[int, ...], list[frozenset[int]]]
 Completion = Callable[[Instance, Sequence[set[int]]], Allocation]
 
 _ROUNDINGS = 200
+"""The most draws that are made once the LP can improve no further."""
 _LARGEST_COMPONENT = 5_000
+"""A rounding stops growing a good's component at this size. The bundles stay disjoint."""
 _PRICE_STEPS = 2**30
+"""Prices are rounded to multiples of the largest total over this, which makes them exact."""
 _CLOSE = Fraction(101, 100)
 """Rounding is first tried once the LP's value is this close to the bound."""
 
@@ -99,6 +108,7 @@ class ConfigurationLP:
         return len(self._columns) > count
 
     def _solve(self) -> list[Number]:
+        """Solve in floats with the columns so far, and give the price of each good, exactly."""
         n, m = self.instance.n_agents, self.instance.n_goods
         self._work.spend(3_000 + n * m + sum(1 + len(goods) for _, goods in self._columns))
         for (agent, goods), value in islice(self._columns.items(), self._added, None):
@@ -135,6 +145,10 @@ def rounded(
     odds = [[*accumulate(weights[agent, goods] for goods in sets[agent])] for agent in range(n)]
 
     def onward(vertex: tuple[int, ...]) -> Sequence[frozenset[int]]:
+        """The set on each agent's edge out of a vertex, which is drawn when it is first asked for.
+
+        The edge that leads back belongs to the vertex before, and counts as empty here.
+        """
         if vertex not in edges:
             edges[vertex] = [
                 frozenset()
@@ -152,6 +166,8 @@ def rounded(
                 component += [
                     (*vertex, a) for a, goods in enumerate(onward(vertex)) if good in goods
                 ]
+        # Our vertex is (). It gets the good by the edge that leads to the root, unless it is the
+        # root.
         if root := rng.choice(component):
             bundles[root[0]].add(good)
     return bundles

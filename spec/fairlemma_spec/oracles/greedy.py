@@ -27,7 +27,11 @@ def greedy(instance: Instance, start: Sequence[Collection[int]]) -> Allocation:
 
 
 def by_turns(instance: Instance, *, poorest_first: bool) -> Allocation:
-    """A feasible allocation in which agents pick their best good, in turn or the poorest first."""
+    """A feasible allocation in which agents pick their best good, in turn or the poorest first.
+
+    The next to pick is the agent with the fewest turns, or the least value in size, for each unit
+    of her entitlement. Everyone goes on until nothing is left that she may take, chores included.
+    """
     terms, agents = instance.terms, range(instance.n_agents)
     bundles: list[set[int]] = [set() for _ in agents]
     left = [terms.copies(good) for good in range(instance.n_goods)]

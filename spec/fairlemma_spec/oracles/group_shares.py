@@ -29,6 +29,12 @@ from fairlemma_spec.valuations.base import members
 
 
 def any_price_share(valuation: Valuation, budget: Number) -> Bounded:
+    """Bounds on the any-price share of a subadditive agent, whose budget is a part of 1.
+
+    If she is additive, a partition into ⌈1/budget⌉ parts gives the lower one, since at any prices
+    she can afford one of its parts. The truncated proportional share of her single values gives the
+    upper one.
+    """
     m, parts = valuation.n_goods, math.ceil(divide(1, budget))
     lower: Number = 0
     if valuation.is_additive and parts <= m:
@@ -52,6 +58,12 @@ def _truncated(values: Sequence[Number], budget: Number) -> Number:
 def _search(
     valuation: Valuation, budget: Number, lower: Number, upper: Number
 ) -> tuple[Number, Number]:
+    """Closer bounds on the any-price share, by bisection over the values that bundles have.
+
+    For a level z it lists the minimal bundles that are worth z, and packs as much of them as it
+    can, in fractions, using each good at most once. If the weights sum to T, drawing by them takes
+    no good more often than 1/T. So z is reached just if budget·T ≥ 1.
+    """
     work, m = Work(work_limit()), valuation.n_goods
     with suppress(WorkLimitError):
         work.spend(2 << m)
@@ -70,6 +82,7 @@ def _search(
             if budget * sum(drawn.values()) >= 1:
                 lower = min(table[least[k]] for k in drawn)
             else:
+                # The share is the value of some bundle, so it is at most the next level down.
                 upper = levels[bisect_right(levels, level) - 2]
         return lower, lower
     return lower, upper
@@ -91,11 +104,13 @@ def maximin_share(instance: Instance, agent: int) -> Bounded:
         terms = replace(terms, agent_capacities=(*map(min, capacities, repeat(capacities[agent])),))
     if conflicts := terms.agent_conflicts:
         terms = replace(terms, agent_conflicts=tuple(one | conflicts[agent] for one in conflicts))
+    # Her share is w_i times the egalitarian optimum when everyone has her valuation.
     alike = Instance([valuation] * instance.n_agents, terms=terms)
     return _times(weights[agent], best_minimum(alike), instance.n_goods)
 
 
 def additive_share(values: Sequence[Number], weights: Sequence[Number], own: Number = 1) -> Bounded:
+    """Quick bounds on an additive share, for the entitlement ``own`` among these ``weights``."""
     is_unknown = bool(values) and isinstance(values[0], Unknown)
     if len(set(weights)) == 1 and (is_unknown or not has_negative(values)):
         return maximin.Share.quick(values, len(weights))
@@ -103,6 +118,8 @@ def additive_share(values: Sequence[Number], weights: Sequence[Number], own: Num
 
 
 def _times(factor: Number, found: Bounded, goods: int) -> Bounded:
+    """A bounded quantity multiplied by a factor above 0. Its search is still put off."""
+
     def scaled(one: Bounded) -> tuple[Number, Number]:
         return simplest(factor * one.lower), simplest(factor * one.upper)
 
@@ -115,5 +132,6 @@ def maximin_shares(instance: Instance) -> Sequence[Bounded]:
     if instance.is_additive and not (instance.has_chores or instance.terms.fields):
         return maximin.shares(instance)
     if instance.is_bound or not instance.is_additive:
+        # Each share builds an instance of its own, so too large a task is refused before it starts.
         Work(20 * work_limit()).spend(instance.n_agents**2 * instance.n_goods)
     return [maximin_share(instance, agent) for agent in range(instance.n_agents)]

@@ -11,6 +11,7 @@ from contextvars import ContextVar
 from fairlemma_spec.errors import WorkLimitError
 
 DEFAULT_WORK = 5_000_000
+"""The steps that one call of an oracle may take, unless `limited_to` says otherwise."""
 
 SEARCH_WORK = 20_000
 """The limit in `verify`, where many easy examples are worth more than one hard one."""
@@ -30,11 +31,12 @@ class Work:
 
     @classmethod
     def for_seconds(cls, seconds: float) -> Work:
-        """With no limit on its steps."""
+        """Work that ends after so many seconds, with no limit on its steps."""
         with ending_in(seconds):
             return cls(2**62)
 
     def spend(self, steps: int) -> None:
+        """Count some steps, and raise `WorkLimitError` if the steps or the time have run out."""
         self.left -= steps
         if self.left < 0:
             raise WorkLimitError("the work limit was reached")

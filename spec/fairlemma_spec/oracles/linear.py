@@ -1,4 +1,9 @@
-"""Small linear programs, solved exactly by the simplex method in whole numbers."""
+"""Small linear programs, solved exactly by the simplex method in whole numbers.
+
+The tableau holds whole numbers over one common denominator, which is the last pivot. Each step
+divides exactly by the pivot before, as in Bareiss's elimination, so no entry needs a fraction. No
+limit is negative, so x = 0 is feasible, and there is no first phase.
+"""
 
 from __future__ import annotations
 
@@ -18,12 +23,15 @@ def maximise(
     >>> maximise([1, 1, 1], [[1, 1, 0], [0, 1, 1], [1, 0, 1]], [1, 1, 1], Work(1000))[0]
     Fraction(1, 2)
     """
+    # A row for each constraint and one for the gain, with the right sides in the last column.
     table = [[*row, limit] for row, limit in zip(rows, limits)] + [[*(-g for g in gains), 0]]
+    # The variable of each column, which is at 0, and of each row. The slacks are numbered last.
     outside, inside = [*range(len(gains))], [*range(len(gains), len(gains) + len(rows))]
     scale, stalled = 1, 0
     while helpful := [k for k in range(len(gains)) if table[-1][k] < 0]:
         work.spend(2 + len(table) * len(gains) * (1 + scale.bit_length() // 256) // 10)
-        # Bland's rule is slow, but cannot go round in circles.
+        # The steepest column enters, unless many steps in a row have gained nothing. Then Bland's
+        # rule takes over, which is slow, but cannot go round in circles.
         column = min(helpful, key=(outside if stalled > len(rows) else table[-1]).__getitem__)
         at = min(
             (k for k in range(len(rows)) if table[k][column] > 0),

@@ -1,4 +1,9 @@
-"""The maximin share of an additive agent, with the partition that certifies it."""
+"""The maximin share of an additive agent, with the partition that certifies it.
+
+The searches in `shares` take whole numbers in falling order. This module turns an agent's values
+into those, by dropping the zeros and dividing by a common unit, and turns the answers back. For
+example, the values 1/2, 0 and 3/2 become the items 3 and 1, with the unit 1/2.
+"""
 
 from __future__ import annotations
 
@@ -51,13 +56,15 @@ class Share(Bounded):
     def _of(
         cls, values: Sequence[Number], parts: int, unit: Number, items: Items, found: solver.Bounds
     ) -> Share:
+        """A share from the solver's bounds, which are multiples of ``unit``."""
         lower, upper, split = found
         return cls(
             values, parts, simplest(lower * unit), simplest(upper * unit), unit, items, split
         )
 
     def within(self, epsilon: Number) -> Share:
-        """Search until ``lower ≥ (1−ε)·upper``, or until the work limit."""
+        """Closer bounds, with ``lower ≥ (1−ε)·upper`` unless the work limit comes first."""
+        # A given share may be an unknown. The test of identity spares it a comparison.
         if self.lower is self.upper or self.lower >= (1 - epsilon) * self.upper:
             return self
         found = solver.search(self._items, self.parts, epsilon, work_limit())
@@ -86,7 +93,10 @@ class Share(Bounded):
 
 
 def goods_in(split: Parts, values: Sequence[Number], unit: Number) -> list[list[int]]:
-    """Parts that are given as multiples of a unit, as lists of goods."""
+    """Parts that are given as multiples of a unit, as lists of goods.
+
+    The goods that are worth 0 were left out of the search, and all join one part.
+    """
     goods = defaultdict(list)
     for good, value in reversed(list(enumerate(values))):
         goods[value].append(good)
@@ -117,3 +127,4 @@ def estimate_ranges(instance: Instance, epsilon: Number) -> list[tuple[Number, N
 
 
 _SUGGESTED = ("0.001", "0.01", "0.05", "0.1", "0.25", "0.5", "0.99")
+"""The values of ε from which `Share.shortfall` suggests the least that would do."""

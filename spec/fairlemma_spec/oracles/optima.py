@@ -27,6 +27,12 @@ _SOURCE, _SINK = "source", "sink"
 
 
 class _Network:
+    """A residual network for a flow of the most gain. Add each `link`, and `augment` until 0.
+
+    ``room`` is what an edge can still carry. Each edge has a reverse with the opposite gain, along
+    which flow can be taken back.
+    """
+
     def __init__(self) -> None:
         self.room: dict[Hashable, dict[Hashable, int]] = defaultdict(dict)
         self.gain: dict[tuple[Hashable, Hashable], Number] = {}
@@ -60,7 +66,11 @@ class _Network:
 
 
 def best_flow(instance: Instance, work: Work) -> Number:
-    """The best welfare of additive agents. With conflicts between goods, it is an upper bound."""
+    """The best welfare of additive agents. With conflicts between goods, it is an upper bound.
+
+    A unit of flow is one copy of a good. It runs from the source to an agent, through her capacity
+    for its category, to the good and on to the sink. No edge can express a conflict between goods.
+    """
     terms, m, network = instance.terms, instance.n_goods, _Network()
     work.spend(instance.n_agents * m)
     for good in range(m):
@@ -116,6 +126,12 @@ Score = Callable[[Sequence[Number], Number], Number]
 def _optimum(
     instance: Instance, noun: str, score: Score, relaxed: Callable[[Work], Number] | None = None
 ) -> Bounded:
+    """Bounds on the best score of a feasible allocation, with the search that closes them.
+
+    ``noun`` names the quantity in a message. ``relaxed`` gives the optimum with the conflicts
+    between goods ignored. That is the answer if there are none, and otherwise a bound at which to
+    stop.
+    """
     starts = (by_turns(instance, poorest_first=way) for way in (False, True))
     lower = max(score(start.values, start.welfare) for start in starts)
     upper = score(*utmost(instance))
@@ -151,7 +167,10 @@ def least(instance: Instance, values: Sequence[Number]) -> Number:
 
 @per_instance
 def best_minimum(instance: Instance) -> Bounded:
+    """The egalitarian optimum: the most that min_i v_i/w_i can be in a feasible allocation."""
+
     def score(values: Sequence[Number], welfare: Number) -> Number:
+        # The minimum is never above the average. That only matters where these are upper bounds.
         return min(least(instance, values), divide(welfare, sum(instance.weights)))
 
     if stated := stated_best(instance, lambda x: [*map(divide, x.values, instance.weights)]):
@@ -166,6 +185,7 @@ def best_minimum(instance: Instance) -> Bounded:
 def exponents(instance: Instance) -> list[int]:
     """The entitlements as the least whole numbers, so that a weighted product is exact."""
     found = in_whole_units(instance.weights)[1]
+    # Entitlements such as 1 and 1.000001 give huge powers, so their cost is charged in advance.
     digits = max(math.ceil(total).bit_length() for total in instance.totals)
     Work(work_limit()).spend(sum(found) * (1 + digits) // 4)
     return found
@@ -197,4 +217,5 @@ def product(instance: Instance, values: Sequence[Number]) -> Number:
 
 @per_instance
 def best_product(instance: Instance) -> Bounded:
+    """The most that `product` can be in a feasible allocation."""
     return _optimum(instance, "The best product", lambda values, _: product(instance, values))

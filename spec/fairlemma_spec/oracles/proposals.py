@@ -22,7 +22,11 @@ class Solution(NamedTuple):
 
 
 class FloatProgram:
-    """It minimises the cost. Each solution starts from the one before."""
+    """A linear program for HiGHS, which minimises the cost.
+
+    Add rows and columns at any time, and `solve` again: each solution starts from the one before.
+    If HiGHS refuses a row or a column, `solve` gives None, and never the answer to another program.
+    """
 
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -35,6 +39,7 @@ class FloatProgram:
     def add_row(
         self, entries: Mapping[int, float], low: float = -math.inf, high: float = math.inf
     ) -> None:
+        """Add ``low ≤ Σ entries[k]·x_k ≤ high``, scaled down if its numbers are too large."""
         sizes = [abs(number) for number in (*entries.values(), low, high) if math.isfinite(number)]
         top = max(sizes, default=0)
         scale = _LARGEST / top if top > _LARGEST else 1.0
@@ -52,13 +57,14 @@ class FloatProgram:
     def add_column(
         self, cost: float, entries: Mapping[int, float], low: float = 0, high: float = math.inf
     ) -> None:
+        """Add a variable with its cost, its coefficients by row, and its range."""
         numbers = [number * (self._scales[row] or 0) for row, number in entries.items()]
         if self._highs.addCol(cost, low, high, len(entries), [*entries], numbers) == _ERROR:
             self._highs.addCol(0, 0, 0, 0, [], [])
             self._lacks_a_column = True
 
     def drop_rows(self, positions: Sequence[int]) -> None:
-        """The later rows move up."""
+        """Remove the rows at these positions. The later rows move up."""
         self._highs.deleteRows(len(positions), positions)
         for position in sorted(positions, reverse=True):
             del self._scales[position]
@@ -79,7 +85,7 @@ class FloatProgram:
             self._highs.setOptionValue(name, value)
 
     def solve(self) -> Solution | None:
-        """None unless an optimum of the whole program was found."""
+        """An optimum of the whole program, or None if none was found."""
         if self._lacks_a_column or None in self._scales:
             return None
         self._highs.run()

@@ -1,4 +1,10 @@
-"""Optimal social welfare, OPT. Where no constraint binds, an allocation certifies it."""
+"""Optimal social welfare, OPT. Where no constraint binds, an allocation certifies it.
+
+Among additive agents each good goes to one who values it most. For others there are three methods,
+which `decide_with_optimum` tries in turn until the bounds settle a claim: a greedy allocation with
+simple bounds, Feige's linear program if they are subadditive, and dynamic programming over the sets
+of goods. Where a constraint binds, `optima` takes over.
+"""
 
 from __future__ import annotations
 
@@ -45,6 +51,7 @@ class Optimum:
         return self.lower == self.upper
 
     def combined(self, other: Optimum) -> Optimum:
+        """The better of the two allocations, with the lower of the two bounds."""
         better = other if other.lower > self.lower else self
         return Optimum(better.allocation, min(self.upper, other.upper))
 
@@ -60,6 +67,7 @@ def quick_optimum(instance: Instance) -> Optimum:
         return _by_subsets(instance)
     upper = 0 if instance.has_chores else sum(instance.totals)
     if not instance.has_chores and SUBADDITIVE.unmet(instance) is None:
+        # No bundle is then worth more than its goods one by one, each to its keenest agent.
         upper = min(upper, sum(map(max, instance.columns)))
     keenest = instance.totals.index(max(instance.totals))
     all_to_one = Allocation.from_owners(instance, [keenest] * instance.n_goods)
@@ -83,6 +91,7 @@ def best_optimum(instance: Instance) -> Optimum:
 
 
 def _with_feige(instance: Instance, found: Optimum) -> Optimum:
+    """These bounds, made closer by `half_optimum` if they are apart and the work limit allows."""
     if not found.is_exact:
         with suppress(WorkLimitError):
             return found.combined(half_optimum(instance))
@@ -118,6 +127,7 @@ def at_least_half(instance: Instance, found: Optimum) -> Optimum:
 
 
 def _ever_closer(instance: Instance) -> Iterator[Optimum]:
+    """Bounds on OPT from the cheapest method on. Each is worked out only if it is asked for."""
     yield quick_optimum(instance)
     yield _with_feige(instance, quick_optimum(instance))
     yield best_optimum(instance)
@@ -151,6 +161,8 @@ def _by_subsets(instance: Instance) -> Optimum:
     best = [tables[0]]
     for table in tables[1:-1]:
         best.append([_best_split(best[-1], table, goods)[0] for goods in range(len(table))])
+    # The last agent needs no table, since she splits only the set of all goods. From her back to
+    # the first, each takes her part of the best split of what is left.
     goods, masks = len(tables[0]) - 1, []
     for agent in reversed(range(1, instance.n_agents)):
         masks.append(_best_split(best[agent - 1], tables[agent], goods)[1])
@@ -166,5 +178,6 @@ def _best_split(earlier: list[Number], table: list[Number], goods: int) -> tuple
         welfare = table[mask] + earlier[goods ^ mask]
         if welfare > best:
             best, taken = welfare, mask
+        # The next smaller subset of the goods.
         mask = (mask - 1) & goods
     return best, taken

@@ -39,7 +39,10 @@ def has_own_search(claim: Claim, instance: Instance) -> bool:
 
 
 def price_of(instance: Instance, fairness: str, known: Iterable[Allocation] = ()) -> Price:
-    """The exact price. Known allocations, fair or not, only speed the search up."""
+    """The exact price. Known allocations, fair or not, only speed the search up.
+
+    It raises `WorkLimitError` if OPT, a share or the best fair welfare cannot be settled.
+    """
     claim = notion(fairness)
     optimum = best_optimum(instance)
     if not optimum.is_exact:
@@ -75,7 +78,10 @@ def _needs(instance: Instance, claim: Claim) -> list[Number]:
 
 
 def _any_class(instance: Instance, claim: Claim, best: Allocation | None) -> Allocation | None:
-    """Try every allocation that could still beat the best, by monotonicity."""
+    """A best fair allocation for valuations of any class, or None if none is fair.
+
+    It tries every allocation that could still beat the best so far, which starts as ``best``.
+    """
 
     def beats_best(_: object, welfare: Number) -> bool:
         return best is None or welfare > best.welfare

@@ -3,6 +3,18 @@
 Fairness is written as linear inequalities. The linear program in which goods may be split gives
 multipliers, from which a bound follows in exact arithmetic, so floats only ever propose. Where the
 goods are few, whole bundles are listed and packed in place of branching on single goods.
+
+The file has four parts, and `BranchAndBound` at its end drives the others:
+
+- `Requirements` holds the inequalities of EF1, Prop1 or a share.
+- `Vertex` solves the linear program in floats, by the dual simplex method.
+- `best_owners` lists and packs bundles, if branching has not soon settled Prop1 or a share.
+- `BranchAndBound` branches on who gets a good, or on how many goods an agent gets.
+
+The exact bound is Lagrange's. A fair allocation makes each requirement's left side at least 0, so
+adding any positive multiples of those to the welfare cannot lower it. The sum is linear, and is
+greatest when each good goes to the agent with the largest coefficient. Poor multipliers only make
+that bound weak, and never wrong.
 """
 
 from __future__ import annotations
@@ -50,12 +62,19 @@ class BundleSizeBound(NamedTuple):
 
 
 class Requirements:
-    """Each is held twice: in whole numbers, and in floats with the agent's best good as 1."""
+    """All the inequalities of one notion, for rows of whole values.
+
+    Each is held twice: in whole numbers for the exact bound, and in floats for the linear program.
+    The floats are the *rough* ones, and are scaled so that the agent's best good is 1. ``needs`` is
+    the value that each agent is owed, and EF1 does not use it.
+    """
 
     def __init__(self, rows: Sequence[Sequence[int]], notion: str, needs: Sequence[int]) -> None:
         values = self.values = np.array(rows, object)
         self._envy = notion == "ef1"
         caps = values if notion != "mms" else values.max(axis=1, keepdims=True)
+        # The weights are indexed by agent, cap and good. A share has one cap, which cuts nothing
+        # off.
         capped = np.minimum(values[:, None, :], caps[:, :, None])
         if self._envy:
             self._weights, self._constants = -capped, caps
@@ -70,6 +89,7 @@ class Requirements:
         self._rough_own = (values * self._envy / tops[:, None]).astype(float)
         self._rough_weights = (self._weights / tops[:, None, None]).astype(float)
         self._rough_constants = (self._constants / tops[:, None]).astype(float)
+        # EF1 is about the pairs with i ≠ j, and the other notions about i = j alone.
         self._applies = np.eye(len(values)) != self._envy
 
     def broken(self, x: Array, tolerance: float) -> Array:
@@ -97,6 +117,7 @@ class Requirements:
         n, caps, _ = self._shape
         own, others, constant = [ONE] * n, [], 0
         for number, multiplier in multipliers.items():
+            # Any multiplier from 0 up is sound, so one that is negative, huge or NaN counts as 0.
             whole = int(multiplier * ONE) if 0 < multiplier < 1e100 else 0
             if number >= self.count:
                 agent, sign, goods = sizes[number - self.count]
@@ -122,11 +143,17 @@ class Requirements:
 
 TOLERANCE = 1e-9
 _LEAST_PIVOT = 1e-7
+"""A smaller entry may be rounding noise, and is never divided by."""
 
 
 @dataclass
 class Vertex:
-    """A point whose welfare bounds the LP's, though it may break some constraints."""
+    """A point whose welfare bounds the LP's, though it may break some constraints.
+
+    It is a tableau of the dual simplex method. Start from `of_optimum`. For each branch take a
+    `restricted` copy and `solve` it, which changes the copy in place. Only the requirements that
+    turn out to be broken ever enter the table.
+    """
 
     requirements: Requirements
     table: Array
@@ -137,6 +164,10 @@ class Vertex:
 
     @classmethod
     def of_optimum(cls, requirements: Requirements) -> Vertex:
+        """The point at which each good goes to its keenest agent, and fairness is ignored.
+
+        There is a column for each other agent's part of a good, which is taken from the keenest.
+        """
         values = (requirements.values.T / requirements.unit).astype(float)
         m, n = values.shape
         owners = np.arange(m) * n + values.argmax(axis=1)
@@ -172,6 +203,8 @@ class Vertex:
                 break
             work.spend(40 + table.size // 500)
             x = self.x
+            # Three kinds of constraint can be broken: a bound on x, a requirement, and a size. Each
+            # broken one becomes a row that gives its slack in terms of the columns.
             outside = np.flatnonzero((x < -TOLERANCE) | banned & (x > TOLERANCE))
             broken = self.requirements.broken(x.reshape(allowed.shape), TOLERANCE)
             slacks = signs * (by_good[:, :, 0].sum(axis=0)[agents] - limits)
@@ -195,14 +228,18 @@ class Vertex:
                 step = (self.welfare - floor + 1) / max(-row[0], TOLERANCE)
                 table[-1] += step * row
                 return self._multipliers() | ({int(name): step} if name >= 0 else {})
+            # The ratio test picks the column that mends it at the least loss of welfare. The pivot
+            # then makes the broken constraint the tight one of that column.
             column = helpful[((TOLERANCE - table[-1, helpful]) / row[helpful]).argmin()]
             moved = table[:, column] / row[column]
             table -= moved[:, None] * row
+            # A part that is banned must stay at 0, so its column may never move again.
             table[:, column] = 0 if name < 0 and banned[~name] else moved
             self.tight[column] = name
         return self._multipliers()
 
     def _multipliers(self) -> dict[int, float]:
+        """For each tight requirement or size, the welfare that a unit of slack in it would cost."""
         columns = np.flatnonzero(self.tight >= 0)
         return dict(zip(self.tight[columns].tolist(), (-self.table[-1, columns]).tolist()))
 
@@ -217,6 +254,7 @@ class Vertex:
 
 
 _MOST_GOODS = 22
+"""Every set of goods gets an entry in an array, so there cannot be many more."""
 _FINE = 2**12
 """Losses and prices are whole numbers of 1/_FINE."""
 
@@ -224,6 +262,8 @@ _PAIRS_AT_ONCE = 1 << 21
 
 
 class _Bundles(NamedTuple):
+    """Sets of goods as masks, each with its cost."""
+
     masks: Array
     costs: Array
 
@@ -234,13 +274,17 @@ class _Bundles(NamedTuple):
 def best_owners(
     rows: Sequence[Sequence[int]], needs: Sequence[int], *, up_to_one: bool, work: Work
 ) -> list[int] | None:
-    """Each good's owner in a best allocation that meets the needs; None if there is none."""
+    """Each good's owner in a best allocation that meets the needs; None if there is none.
+
+    With ``up_to_one``, an agent may count the best good outside her bundle towards her need.
+    """
     m = len(rows[0])
     kind = whole_numbers(8 * _FINE * len(rows) ** 2 * m * sum(map(sum, rows)))
     if m > _MOST_GOODS or kind is None:
         raise WorkLimitError("there are too many bundles to list")
     values: Array = np.array(rows, kind)
     masks = [_least_bundles(row, need, up_to_one, work) for row, need in zip(values, needs)]
+    # What the welfare loses if a good goes to this agent, and not to its keenest.
     losses = (values.max(axis=0) - values) * _FINE
     holds = [bits(some, m) for some in masks]
     prices = _prices(holds, losses, work)
@@ -249,6 +293,8 @@ def best_owners(
     # plus the prices of the goods that they leave. A gap bounds the sum of the last two.
     lists = [_Bundles(some, cost - cost.min()) for some, cost in zip(masks, costs)]
     widest = int(sum(bundles.costs.max() for bundles in lists) + prices.sum())
+    # A narrow gap leaves few bundles, and the best within any gap is the best of all. So it starts
+    # small, and widens until something fits.
     gap = max(widest >> 16, 1)
     while (chosen := _cheapest([some.within(gap) for some in lists], prices, gap, work)) is None:
         if gap >= widest:
@@ -264,6 +310,7 @@ def best_owners(
 def _least_bundles(values: Array, need: int, up_to_one: bool, work: Work) -> Array:
     """The bundles that are good enough, and are not without any one of their goods."""
     work.spend(1 << len(values) >> 4)
+    # For every mask, the value of the bundle and that of the best good outside it.
     reach, outside = np.zeros((2, 1), values.dtype)
     for value in values:
         reach = np.concatenate([reach, reach + value])
@@ -272,12 +319,18 @@ def _least_bundles(values: Array, need: int, up_to_one: bool, work: Work) -> Arr
     enough = reach + outside >= need
     least = enough.copy()
     for good in range(len(values)):
+        # The middle axis is this good's bit, so each bundle meets the same one without the good.
         least.reshape(-1, 2, 1 << good)[:, 1] &= ~enough.reshape(-1, 2, 1 << good)[:, 0]
     return np.flatnonzero(least)
 
 
 def _prices(holds: list[Array], losses: Array, work: Work) -> Array:
-    """The LP gives each agent a mix of her bundles. It starts with a few, and adds the cheapest."""
+    """Prices on the goods, which are the duals of an LP that gives each agent a mix of bundles.
+
+    The LP minimises the loss, and uses each good at most once. It starts with a few bundles, and
+    adds each agent's cheapest at the present prices until it has those already. ``holds`` has, for
+    each agent, a row of Booleans for each of her bundles.
+    """
     from fairlemma_spec.oracles.proposals import FloatProgram
 
     unit, (n, m) = int(losses.max()) or 1, losses.shape
@@ -304,7 +357,11 @@ def _prices(holds: list[Array], losses: Array, work: Work) -> Array:
 
 
 def _cheapest(lists: list[_Bundles], prices: Array, gap: int, work: Work) -> list[int] | None:
-    """Disjoint bundles of the least cost, with the goods that they leave, if that is in the gap."""
+    """Disjoint bundles of the least cost, with the goods that they leave, if that is in the gap.
+
+    It is dynamic programming, with the agents who have the fewest bundles first. Layer k holds each
+    union of bundles of the first k agents, at its least cost. The result has a mask for each agent.
+    """
     order = sorted(range(len(lists)), key=lambda agent: len(lists[agent].masks))
     layers = [_Bundles(np.zeros(1, np.int64), np.zeros(1, prices.dtype))]
     for agent in order:
@@ -315,6 +372,7 @@ def _cheapest(lists: list[_Bundles], prices: Array, gap: int, work: Work) -> lis
     if totals.min() > gap:
         return None
     taken, cost = (column[totals.argmin()] for column in layers.pop())
+    # Go back through the layers, and find for each agent a bundle that accounts for the cost.
     chosen = {}
     for agent, layer in zip(reversed(order), reversed(layers)):
         earlier = dict(zip(layer.masks.tolist(), layer.costs.tolist()))
@@ -328,7 +386,10 @@ def _cheapest(lists: list[_Bundles], prices: Array, gap: int, work: Work) -> lis
 
 
 def _joined(unions: _Bundles, bundles: _Bundles, gap: int, work: Work) -> _Bundles:
-    """Each union of one of each that are disjoint, at its least cost."""
+    """Each disjoint union of one of ``unions`` and one of ``bundles``, at its least cost.
+
+    Those that cost more than the gap are left out.
+    """
     by_cost = np.argsort(bundles.costs, kind="stable")
     masks, costs = bundles.masks[by_cost], bundles.costs[by_cost]
     counts = np.searchsorted(costs, gap - unions.costs, side="right")
@@ -351,6 +412,7 @@ MOST_CELLS = 1_200
 """Agents times goods. The LP's table has the square of that many entries."""
 
 _VISITS_BEFORE_PACKING = 1_000
+"""After so many nodes, `best_owners` gets one try at settling the whole search."""
 
 _SPLIT_SIZE = 0.12
 """A number of goods that is this far from whole is branched on before any share."""
@@ -374,6 +436,10 @@ class BranchAndBound:
     A node is a set of choices that are still open, for each good and agent. It is dropped only if
     an exact bound shows that it cannot beat the best. An allocation is kept only after the notion's
     own check has passed it.
+
+    A *share* here is one entry x[good, agent], numbered good·n + agent. Values are counted in whole
+    units, so the *target* that beats the best is one unit above it. The answer is left in ``best``,
+    which stays None if no allocation is fair.
     """
 
     def __init__(
@@ -385,6 +451,7 @@ class BranchAndBound:
         self._notion, self._needs = claim.id.partition(":")[0], [-(-x // self._unit) for x in needs]
         self._requirements = Requirements(self._rows, self._notion, self._needs)
         self._target = best.welfare // self._unit + 1 if best else 0
+        # Agents with the same row are of one kind, and so are goods with the same column.
         self._agent_kinds = np.array([self._rows.index(row) for row in self._rows])
         self._good_kinds = np.array([*map(instance.columns.index, instance.columns)])
         self._work = Work(4 * work_limit())
@@ -419,6 +486,7 @@ class BranchAndBound:
         """The nodes that are left to search below this one. The last is tried first."""
         self._work.spend(150 + node.allowed.size + node.start.table.size // 100)
         vertex = node.start.restricted(node.allowed)
+        # The LP may stop half a unit below the target, which leaves the exact bound some room.
         floor = (2 * self._target - 1) / (2 * self._requirements.unit) - TOLERANCE
         multipliers = vertex.solve(node.allowed, node.sizes, floor, self._work)
         if node.branch:
@@ -436,6 +504,7 @@ class BranchAndBound:
         if split.any():
             share = self._costliest(x, split)
             return _by_size(node, x) or self._by_share(node, share, x[share])
+        # The LP's point is whole. If it is a new best, the node is visited again with that target.
         if self._offer(np.where(allowed, x.reshape(allowed.shape), -1).argmax(axis=1).tolist()):
             return [node]
         if not unsettled.any():
@@ -444,7 +513,12 @@ class BranchAndBound:
         return self._by_share(node, int(np.where(unsettled, x, -1).argmax()), None)
 
     def _by_share(self, node: _Node, share: int, part: float | None) -> list[_Node]:
-        """An agent gets a good; or else no agent like her gets any good like it."""
+        """An agent gets a good; or else no agent like her gets any good like it.
+
+        Goods or agents are alike if they are of one kind and the node restricts them in the same
+        way. An allocation that pairs two such could be renamed into the first branch. ``part`` is
+        the share in the LP, or None if it is not split.
+        """
         allowed, (good, agent) = node.allowed, divmod(share, self.instance.n_agents)
         goods = (self._good_kinds == self._good_kinds[good]) & (allowed == allowed[good]).all(1)
         agents = self._agent_kinds == self._agent_kinds[agent]
@@ -470,6 +544,7 @@ class BranchAndBound:
         gains, constant = self._requirements.added_to_welfare(multipliers, node.sizes)
         best = gains.max(axis=1, where=allowed, initial=-math.inf)
         spare = constant + best.sum() - ONE * self._target
+        # Giving a good to another than its best agent lowers the bound by the difference.
         return None if spare < 0 else allowed & (gains >= (best - spare)[:, None])
 
     def _offer(self, owners: Sequence[int]) -> bool:

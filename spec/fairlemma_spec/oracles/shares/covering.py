@@ -2,6 +2,13 @@
 
 The method is bin completion (Korf), turned from packing to covering: complete the part that
 holds the largest number in every way that is not dominated, and go on with the rest.
+
+The *slack* is the sum of the items less the targets of all the parts. What one part has above the
+target is its *waste*, and the parts together can waste no more than the slack. For example, to
+cover two parts of 8 with 5, 4, 3, 3 and 1 there is no slack. So 5 can only be completed by 3, and
+the rest make the other part.
+
+The end of the file has two quick heuristics, which give the partitions that a search must beat.
 """
 
 from __future__ import annotations
@@ -56,6 +63,7 @@ def cover_noting(
     dead_ends: DeadEnds, items: Items, parts: int, target: int, work: Work
 ) -> list[list[int]] | None:
     """The same search, which adds to ``dead_ends`` each one that it meets."""
+    # For each part made so far: the items that were left before it, and its untried completions.
     path: list[tuple[Items, Iterator[list[int]]]] = []
     chosen: list[list[int]] = []
     rest = items
@@ -68,6 +76,7 @@ def cover_noting(
             slack = sum(rest) - left * target
             path.append((rest, _completions(rest, target, slack, _TABLE_BITS // parts, work)))
             chosen.append([])
+        # Take the next completion of the latest part, and go back from a part that has no more.
         while path and (positions := next(path[-1][1], None)) is None:
             dead_ends.add((parts - len(path) + 1, path.pop()[0]))
             chosen.pop()
@@ -95,8 +104,10 @@ def _completions(
         del taken[count:]
         work.spend(1)
         if not closed:
+            # Give up if no subset of the items that are left has a sum from need to need + waste.
             if (sums := reach[position]) and not sums >> need & (2 << waste) - 1:
                 continue
+            # The items before this position each close the set alone. Only the least is tried.
             smaller = bisect_right(items, -need, position, key=neg)
             if smaller > position and items[smaller - 1] - need <= waste:
                 yield [*taken, smaller - 1]
@@ -104,6 +115,7 @@ def _completions(
                 waste = items[smaller - 1] - need - 1
             position = smaller
         if waste >= 0 and tails[position] >= need:
+            # Take this item, which is tried first, or else pass over all that are equal to it.
             item = items[position]
             stack.append((count, bisect_right(items, -item, position, key=neg), need, waste, True))
             taken.append(position)
@@ -132,6 +144,7 @@ Split = list[list[int]]
 
 
 def least(split: Split) -> int:
+    """The sum of the poorest part."""
     return min(map(sum, split))
 
 
@@ -155,6 +168,8 @@ def exchange(split: Split, work: Work) -> bool:
     for rich in reversed(split[1:]):
         gap = sum(rich) - sum(poor)
         work.spend(len(poor) + 1)
+        # The best trade moves half the gap. For each item given, or none, it is one of the two
+        # items of the rich part that lie nearest to that.
         trades = (
             (abs(gap - 2 * (taken - given)), given, taken)
             for given in (0, *poor)

@@ -5,6 +5,9 @@ solver starts with a greedy partition and a counting bound. It then improves the
 exchanges, and tries targets between the bounds by bin completion, until the two meet or the work
 limit is reached. With an ε, an approximation scheme on rounded numbers can close the gap sooner.
 The hardest instances go to `windows`, which needs numpy.
+
+For example, take 3, 3, 2, 2 and 2 in two parts. The greedy partition has the sums 7 and 5, and the
+bound is 6. Exchanging a 3 for a 2 gives 6 and 6, so no target has to be tried.
 """
 
 from __future__ import annotations
@@ -85,6 +88,7 @@ def nearly_cover(
         large[min(item * k * k // target, k * k)].append(item)
     grains = min(sum(small) * k // target, parts * k)
     work.spend(grains)
+    # In units of T/K²: the large items, rounded down and capped at the target, and then the grains.
     rounded = (*(size for size, originals in large.items() for _ in originals), *[k] * grains)
     found = cover(rounded, parts, k * k - 2 * k, work)
     if found is None:
@@ -99,9 +103,12 @@ _FIRST_TRY = 2_000
 """Bin completion settles most instances in this many steps, before numpy could be set up."""
 
 _HALVE_EVERY = 4
+"""One target in so many lies in the middle of the bounds."""
 
 
 class Bounds(NamedTuple):
+    """Bounds on a share, and a partition whose least part is ``lower``."""
+
     lower: int
     upper: int
     split: Split
@@ -109,7 +116,7 @@ class Bounds(NamedTuple):
 
 @Recent
 def quick(items: Items, parts: int) -> Bounds:
-    """Largest first, each to the part that has least."""
+    """The counting bound, and a partition that gives each item to the part that has least."""
     split = fill([[] for _ in range(parts)], items)
     return Bounds(least(split), upper_bound(items, parts), split)
 
@@ -152,6 +159,11 @@ class _ShareSearch:
         return math.floor(divide(self.lower, 1 - self.epsilon)) + 1
 
     def run(self, limit: int) -> None:
+        """Try the methods from the cheapest on. Each does nothing once the bounds are close enough.
+
+        A method that runs out of steps hands over to the next. The last one raises
+        `WorkLimitError`.
+        """
         work = Work(limit)
         self._polish(work)
         with suppress(WorkLimitError):
@@ -166,13 +178,17 @@ class _ShareSearch:
         self._complete_bins(work)
 
     def _polish(self, work: Work) -> None:
+        """Improve the partition in hand by exchanges, for as long as one helps."""
         self.split = [sorted(part) for part in self.split]
         while not self.done and exchange(self.split, work):
             pass
 
     def _complete_bins(self, work: Work) -> None:
-        """A polished partition is often the best, so most targets are the decisive one. The others
-        halve the gap, which bounds the number of targets."""
+        """Try targets by bin completion, each of which raises ``lower`` or brings ``upper`` down.
+
+        A polished partition is often the best, so most targets are the decisive one. The others
+        halve the gap, which bounds the number of targets.
+        """
         for attempt in count(1):
             if self.done:
                 return
@@ -182,13 +198,14 @@ class _ShareSearch:
             self._polish(work)
 
     def _approximate(self, work: Work) -> None:
-        """The scheme, where its rounding makes the numbers smaller."""
+        """Try targets by the approximation scheme, if its rounding makes the numbers smaller."""
         while self.epsilon and precision(self.epsilon) ** 2 < self.upper and not self.done:
             target = self.decisive
             found = nearly_cover(self.items, self.parts, target, self.epsilon, work)
             self._learn(found or target - 1)
 
     def _weaken(self, work: Work) -> None:
+        """Learn what the search in `windows` finds. It is imported late, since it needs numpy."""
         from fairlemma_spec.oracles.shares.windows import improvements
 
         for news in improvements(self.items, self.parts, self.lower, self.upper, work):

@@ -2,6 +2,13 @@
 
 It is the most, over partitions X, of the least v(X_k)/w_k. The search is in whole numbers: a part
 scores its sum times its rate, which is a multiple of 1/w_k.
+
+For example, the entitlements 2 and 1 have the rates 1 and 2. The values 3, 2 and 1 are best split
+into {3, 1} and {2}, which both score 4. Each unit of entitlement then has 2, so the shares are 4
+and 2.
+
+Parts are known only by their rates and sums, so the search meets equal positions once. A *trail* of
+moves remembers how the best split was reached.
 """
 
 from __future__ import annotations
@@ -36,6 +43,7 @@ class WeightedShare(Bounded):
     _items: Sequence[int]
     _rates: Sequence[int]
     _scale: Number
+    """What a score is multiplied by to give the share."""
     _trail: _Trail
     """None while the greedy split is the best. Its trail is large, and quickly made again."""
 
@@ -43,6 +51,7 @@ class WeightedShare(Bounded):
     def quick(
         cls, values: Sequence[Number], weights: Sequence[Number], own: Number = 1
     ) -> WeightedShare:
+        """The bounds that need no search, for the entitlement ``own`` among these ``weights``."""
         unit, multiples = in_whole_units(values)
         items = sorted(filter(None, multiples), key=magnitude, reverse=True)
         weight, whole = in_whole_units(sorted(weights, reverse=True))
@@ -72,6 +81,7 @@ class WeightedShare(Bounded):
         while trail:
             item, part, trail = trail
             moves.append((item, part))
+        # Replay the moves, with any good of that value and any part in that state.
         parts, left = [(rate, 0) for rate in self._rates], dict(enumerate(multiples))
         held: list[list[int]] = [[] for _ in parts]
         for item, part in reversed(moves):
@@ -99,6 +109,12 @@ def _greedy(items: Sequence[int], rates: Sequence[int]) -> tuple[int, _Trail]:
 
 
 def _bound(items: Sequence[int], rates: Sequence[int], weight: int, common: int) -> int:
+    """An upper bound on the least score.
+
+    It is no more than if the total were shared in proportion, nor above 0 if some part must go
+    without a good. ``weight`` is the sum of the whole entitlements, and ``common`` their least
+    common multiple.
+    """
     n, goods = len(rates), [item for item in items if item > 0]
     bounds = [sum(items) * common // weight, *([0] if len(goods) < n else [])]
     if items and not goods:
@@ -110,7 +126,11 @@ def _bound(items: Sequence[int], rates: Sequence[int], weight: int, common: int)
 def _search(
     items: Sequence[int], rates: Sequence[int], best: int, upper: int, found: _Trail
 ) -> tuple[int, int, _Trail]:
-    """Try each item in each part, while every part can still score above the best so far."""
+    """Try each item in each part, while every part can still score above the best so far.
+
+    It gives the best score, an upper bound, and the trail of the best split. The two numbers are
+    equal unless the work limit ended the search.
+    """
     work, total = Work(work_limit()), sum(items)
     gains = [*accumulate((max(item, 0) for item in reversed(items)), initial=0)][::-1]
     stack: list[tuple[int, tuple[_Part, ...], _Trail]] = [(0, tuple((r, 0) for r in rates), None)]
@@ -119,6 +139,8 @@ def _search(
         while stack and best < upper:
             depth, parts, trail = stack.pop()
             work.spend(len(parts))
+            # What each part has above the least sum that would beat the best. The goods that are
+            # left must make up for every part that falls short.
             spare = [load - best // rate - 1 for rate, load in parts]
             if (depth, parts) in seen or sum(min(one, 0) for one in spare) + gains[depth] < 0:
                 continue
@@ -132,6 +154,8 @@ def _search(
                 continue
             item = items[depth]
             for k in sorted(range(len(parts)), key=spare.__getitem__, reverse=item > 0):
+                # The parts are sorted, so those that are alike lie together, and one of them will
+                # do.
                 if not k or parts[k] != parts[k - 1]:
                     grown = [*parts[:k], (parts[k][0], parts[k][1] + item), *parts[k + 1 :]]
                     work.spend(1 + len(parts) // 8)

@@ -2,6 +2,13 @@
 
 In a good partition every part has a sum near the average. So the subsets whose sums lie in a narrow
 window are listed, and the best partition into those is sought. If there is none, the window widens.
+
+If the least of k parts reaches L, then no part passes the total less (k − 1)·L. For example, if
+three parts of a total of 300 all reach 98, each lies from 98 to 104. So a search in that window
+either finds the best partition, or shows that the share is below 98.
+
+`Halves` lists the subsets in a window, `Covers` finds the best partition into them, and
+`improvements` drives the two.
 """
 
 from __future__ import annotations
@@ -23,6 +30,7 @@ from fairlemma_spec.valuations.base import members
 
 
 _MOST_ITEMS = 62
+"""A set of items must fit in a signed machine word, as a mask."""
 _MOST_HALF_SUBSETS = 1 << 22
 _MOST_SUBSETS = 400_000
 
@@ -45,7 +53,11 @@ class Subsets(NamedTuple):
 
 
 class Halves(NamedTuple):
-    """The subsets of the small items, and those of the large ones."""
+    """The subsets of the small items, and those of the large ones.
+
+    Every subset is the union of one from each list, so a window is listed without going through all
+    the subsets. Make it with `of`, and ask it for each `window`.
+    """
 
     small: Subsets
     large: Subsets
@@ -64,6 +76,7 @@ class Halves(NamedTuple):
             [*range(len(items))],
         )
         while positions:
+            # The shorter list grows next: by the largest item that is left, or by the smallest.
             side = int(len(halves[1].sums) < len(halves[0].sums))
             half, position = halves[side], positions.pop(0 if side else -1)
             sums, masks = half.up_to(ceiling - items[position])
@@ -105,6 +118,10 @@ class Halves(NamedTuple):
         return starts, np.searchsorted(self.large.sums, highs, side="right") - starts
 
     def _smallest(self, masks: Array) -> Array:
+        """The smallest item of each subset, which is that of its highest bit.
+
+        For the empty set it is the last of ``values``, which is beyond every sum.
+        """
         # Without the bit below it, the highest bit cannot be rounded up in a float.
         smallest: Array = self.values[np.frexp(masks & ~(masks >> 1))[1] - 1]
         return smallest
@@ -122,7 +139,10 @@ _WORDS_AT_ONCE = 1 << 16
 
 
 class _Layer(NamedTuple):
+    """The positions that are reached with some number of parts made, with an entry for each."""
+
     left: Array
+    """The items that are left, as a mask."""
     total: Array
     """The sum of the items that are left."""
     worst: Array
@@ -132,7 +152,11 @@ class _Layer(NamedTuple):
 
 
 class Covers:
-    """Partitions whose least part reaches ``low``, where none passes ``upper``."""
+    """The partitions into listed subsets whose least part reaches ``low``. Iterate over it once.
+
+    ``upper`` is a bound on the share, so what a part has above that is of no use to it. Each
+    partition that is found raises ``low``, so that only better ones follow.
+    """
 
     def __init__(
         self, items: Items, parts: int, subsets: Subsets, low: int, upper: int, work: Work
@@ -151,6 +175,7 @@ class Covers:
         self._first_words = np.searchsorted(largest[self._listed], np.arange(len(items))) // 64
 
     def _key(self, largest: Array, sums: Array) -> Array:
+        """One number that orders subsets as the tables do: by largest item, and then by sum."""
         keys: Array = largest.astype(sums.dtype) * self._span + (sums - self._base)
         return keys
 
@@ -165,10 +190,13 @@ class Covers:
         return self._search([start]) if len(self._sums) else iter(())
 
     def _search(self, layers: list[_Layer]) -> Iterator[Split]:
+        """Make one more part from each position of the last layer, and go on to the end."""
         layer, parts = layers[-1], self._parts + 1 - len(layers)
         if parts == 1:
             yield self._best(layers)
             return
+        # The lowest bit is the largest item. The next part holds it, and must leave enough for the
+        # other parts, so only one stretch of words in the tables need be tried.
         largest = np.frexp(layer.left & -layer.left)[1] - 1
         most = self._key(largest, layer.total - (parts - 1) * self._low)
         starts = self._first_words[largest]
@@ -233,7 +261,11 @@ def _bars(values: Array, masks: Array, holds: Array, largest: Array, spare: Arra
 
 
 def _tables(holds: Array, bars: Array) -> Array:
-    """For each byte of a position, and each value of it, a bit for each subset that it allows."""
+    """For each byte of a position, and each value of it, a bit for each subset that it allows.
+
+    A position allows a subset if all its items are left, and none of its bars is. So the subsets
+    that fit are found by one look-up for each byte, and the AND of the results.
+    """
     count, items = holds.shape
     allowed = np.zeros((2, -(-items // 8) * 8, -(-count // 64) * 64), bool)
     allowed[:, :, :count] = True
@@ -249,13 +281,16 @@ def _tables(holds: Array, bars: Array) -> Array:
 
 
 _MOST_GLUED_ITEMS = 44
+"""The most items that `_glued` is tried with."""
 _FEW_SUBSETS = 1_000
+"""The first window is chosen to hold about this many subsets."""
 
 
 def improvements(
     items: Items, parts: int, lower: int, upper: int, work: Work
 ) -> Iterator[Split | int]:
     """Yield better partitions and lower upper bounds, until they meet or the lists overflow."""
+    # If parts that are all but equal may exist, any such partition is best, so try a short cut.
     if upper == sum(items) // parts:
         for count in range(_enough_items(items, parts), min(len(items), _MOST_GLUED_ITEMS + 1), 2):
             if split := _glued(items, parts, count, upper, work):
@@ -267,6 +302,7 @@ def improvements(
 def _weakening(
     items: Items, parts: int, lower: int, upper: int, work: Work
 ) -> Iterator[Split | int]:
+    """Search ever wider windows, and yield each better partition and each new upper bound."""
     total = sum(items)
     halves = Halves.of(items, total - (parts - 1) * (lower + 1), work)
     if halves is None:
@@ -282,6 +318,7 @@ def _weakening(
         for split in Covers(items, parts, subsets, low, upper, work):
             lower = least(split)
             yield split
+        # The window held every partition that reaches low, so the best is known or lies below it.
         upper = max(lower, low - 1)
         yield upper
         # The search grows with about the cube of the list, so a long list grows by little.
