@@ -166,8 +166,7 @@ def explored(explorer: Explorer, job: PathsJob) -> PathCoverage:
     """Run an explorer within the limits of a job.
 
     An alarm is wound up again at each sign of progress. So code that computes for the whole timeout
-    with nothing to
-    solve is taken to be endless.
+    with nothing to solve is taken to be endless.
     """
     started = time.monotonic()
 
