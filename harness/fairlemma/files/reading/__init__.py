@@ -7,7 +7,7 @@ and never stands in for a refusal, since nobody reads the notes of a script.
 
 Start at `instances`, which tells the formats apart. A file then takes one of two ways:
 
-    JSON or .npy    sources -> documents
+    JSON or .npy    sources -> instances
     CSV or xlsx     sources -> grids or workbooks -> tables
 
 `tables` asks one module for each doubt that a table can raise:
@@ -18,5 +18,5 @@ Start at `instances`, which tells the formats apart. A file then takes one of tw
     cells       Which number is "1,234"?
     ranks       Is 1 the best, or the worst?
 
-`options` holds the user's answers to those doubts, and `limits` the largest sizes that are read.
+`options` holds the user's answers to those doubts, and `sources` the largest sizes that are read.
 """

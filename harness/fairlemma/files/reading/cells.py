@@ -22,11 +22,13 @@ from fairlemma_spec.text import brief
 
 
 class Cell(NamedTuple):
+    """The text of one cell, with its row and column in the file, both counted from 1."""
+
     text: str
     row: int
     column: int
     is_plain: bool = False
-    """A workbook's own number, which is written with a point whatever the locale."""
+    """Whether it is a workbook's own number, which is written with a point whatever the locale."""
     fault: str = ""
     """Why a workbook's cell cannot be a value, whatever its text."""
 
@@ -40,17 +42,21 @@ Rows = list[list[Cell]]
 EMPTY = "the cell is empty; if that means 0, give --empty-is-zero"
 
 _INVISIBLE = "\ufeff\u200b"
+"""A byte-order mark and a space of no width, which `str.strip` would leave in place."""
 _CURRENCY = "$€£¥₹"
 _DATE = r"\d{1,4}(?P<dash>[./])\d\d?(?P=dash)\d{1,4}$"
 _NUMBER_LIKE = re.compile(
     rf"(?!{_DATE})[-+(]?[.,]?\d[\d.,' /]*(e[-+]?\d+)?\)?%?|[-+]?(nan|inf|infinity)", re.I
 )
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
+"""A number such as 1,234, whose one mark could be decimal or could stand between thousands."""
 _MIXED = re.compile(r"(-?)(\d+) (\d+/\d+)")
+"""A whole number and a fraction, as in "1 1/2"."""
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:{group})+(?:[{mark}]\d*)?")
     for mark, group in ((".", r"[, ']\d{3}|,\d\d(?=,)"), (",", r"[. ']\d{3}"))
 }
+"""For each decimal mark, the numbers with groups of digits: 1,234.5, 1'234 or Indian 1,23,456."""
 
 
 def tidy(text: str) -> str:
@@ -61,8 +67,10 @@ def tidy(text: str) -> str:
 
 
 def _normal(text: str) -> str:
+    """A number's text without its currency sign, and with plain digits, spaces and signs."""
     if text.isascii():
         return text.replace(" %", "%").strip("$ ")
+    # Without a space before the fraction, 1½ would become 11/2.
     spaced = re.sub(r"(?<=\d)(?=[¼-¾⅐-⅞])", " ", text)
     # Compatibility forms give plain digits and spaces. A power such as 10² must not become 102.
     plain = spaced if re.search("[²³¹⁰-⁹]", spaced) else unicodedata.normalize("NFKC", spaced)
@@ -77,6 +85,7 @@ def looks_numeric(cell: Cell) -> bool:
 
 
 def is_text(cell: Cell) -> bool:
+    """Whether a cell holds words. An empty cell is neither text nor a number."""
     return bool(cell.text) and not looks_numeric(cell)
 
 
@@ -91,13 +100,17 @@ def _fits(text: str, mark: str) -> bool:
 
 
 def _is_simple(text: str, mark: str) -> bool:
-    """Digits on both sides of the decimal mark, which is most cells that are not whole."""
+    """Whether it is just digits, the mark and digits, as most cells are that are not whole."""
     whole, _, decimals = text.partition(mark)
     return whole.isdecimal() and decimals.isdecimal() and len(text) <= MAX_DIGITS
 
 
 def decimal_mark(cells: Iterable[Cell], given: str | None, delimiter: str) -> str:
-    """The decimal mark: as given, or as the cells show. Raises if it matters and none does."""
+    """The decimal mark: as given, or as the cells show. Raises if it matters and none does.
+
+    A cell *shows* a mark if it is a number with that mark and not with the other, as 0,5 and
+    1.234,5 show the comma. Cells that show different marks are refused too.
+    """
     if given:
         return "." if given == "point" else ","
     shown: dict[str, Cell] = {}
@@ -105,6 +118,7 @@ def decimal_mark(cells: Iterable[Cell], given: str | None, delimiter: str) -> st
     for cell in cells:
         if cell.is_plain or cell.text.isdecimal():
             continue
+        # Most cells only confirm the mark that is known, and can be spared the slower tests.
         if len(shown) == 1 and _is_simple(cell.text, *shown):
             continue
         if not looks_numeric(cell):
@@ -118,12 +132,14 @@ def decimal_mark(cells: Iterable[Cell], given: str | None, delimiter: str) -> st
     advice = "give --decimal point or --decimal comma"
     if len(shown) > 1:
         point, comma = shown["."], shown[","]
-        one = "a decimal point" if "." in point.text else "commas between thousands"
-        other = "a decimal comma" if "," in comma.text else "points between thousands"
+        first = "a decimal point" if "." in point.text else "commas between thousands"
+        second = "a decimal comma" if "," in comma.text else "points between thousands"
         raise InputError(
-            f"{point.place} has {one} ({brief(point.text)}) but {comma.place} {other} "
+            f"{point.place} has {first} ({brief(point.text)}) but {comma.place} {second} "
             f"({brief(comma.text)}); {advice}"
         )
+    # 1.234 is taken to have three decimals, except between semicolons: spreadsheets write those
+    # where the decimal mark is a comma.
     cell_in_doubt = doubtful.get(",") or (doubtful.get(".") if delimiter == ";" else None)
     if cell_in_doubt and not shown:
         raise InputError(
@@ -159,6 +175,7 @@ def value(cell: Cell, mark: str, *, empty_is_zero: bool) -> Number:
 
 
 def _typed(original: str, mark: str) -> Number:
+    """The value of a number as people type it, such as "(5)", "12 %", "1 1/2" or "$1,234.50"."""
     text = _normal(original)
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]

@@ -48,6 +48,7 @@ _POSSIBLE = {
     TablePlace.AMONG_AGENTS: (Meaning.ITEM_CAPACITIES, Meaning.VALUES),
     TablePlace.BESIDE: (Meaning.ENTITLEMENTS, Meaning.AGENT_CAPACITIES, Meaning.ITEM_CAPACITIES),
 }
+"""What a heading can mean in each place."""
 
 # These patterns match a heading in lower case, with AGENT and GOOD in place of words such as
 # "reviewer" and "papers".
@@ -64,7 +65,9 @@ _CERTAIN = {
         r"( available)?"
     ),
 }
+"""For each field, the headings that can mean nothing else."""
 _EITHER_CAPACITY = re.compile(rf"(max |maximum )?({_CAPACITY})")
+"""A capacity that does not say whose it is. Its place decides, by `_CAPACITY_AT`."""
 _CAPACITY_AT = {
     TablePlace.AMONG_GOODS: Meaning.AGENT_CAPACITIES,
     TablePlace.AMONG_AGENTS: Meaning.ITEM_CAPACITIES,
@@ -82,6 +85,7 @@ _CONSTRAINT = (
     "|places|spots|spaces|vacancies|multiplicity|endowment|allowance|fte|bound|conflict"
     "|inventory|claim|enrollment|enrolment|gewicht|anteil|anzahl|plätze|poids|peso"
 )
+"""Words that may name a field, and so make a heading doubtful if it says nothing else."""
 _DESCRIPTION = (
     "price|cost|size|category|categories|rank|ranking|seniority|hour|percent|percentage|amount"
 )
@@ -91,7 +95,9 @@ _QUALIFIER = re.compile(
     "|inheritance|ownership|fair|weekly|daily|week|day|credits?|reviews|wanted|needed|allowed"
     "|required|left|pct|kg|review|voting|bundle|work|teaching"
 )
+"""Words that are passed over in judging a heading, as are the last two of "Share of estate"."""
 _FIRST_NAMES = "max", "min"
+"""Among the agents, Max and Min are taken for people."""
 _MAY_MATTER = re.compile(
     rf"capaci|kapazit|entitle|quota|copies|num|most|many|slots|%|^no\W|{_CONSTRAINT}|{_DESCRIPTION}"
 )
@@ -101,14 +107,16 @@ _TOTAL = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|totale?|totaal|итого|合計|总计):?", re.I
 )
 _PERHAPS_TOTAL = re.compile(rf"\b({_TOTAL.pattern}|всего|сумма|suma|soma|somme|Σ)\b", re.I)
+"""A name such as "Total points". It is a total if the numbers agree, and otherwise a name."""
 _FLOAT_NOISE = Fraction(1, 10**12)
+"""The share of a total by which it may be off because it was summed in floats."""
 
 
 def meanings(
     headings: Sequence[str], place: TablePlace, options: ReadOptions
 ) -> dict[int, Meaning]:
     """By position, each heading that is a field or is to be left out. Raises for one in doubt."""
-    told, found = options.meanings, dict[int, Meaning]()
+    told, settled = options.meanings, dict[int, Meaning]()
     # A survey repeats its question over each good, as in "Priority [boat]" and "Priority [car]".
     questions = Counter(map(_without_brackets, headings))
     for position, heading in enumerate(headings):
@@ -124,17 +132,17 @@ def meanings(
             )
         if meaning in (None, Meaning.VALUES):
             continue
-        if meaning is not Meaning.NOTHING and meaning in found.values():
+        if meaning is not Meaning.NOTHING and meaning in settled.values():
             raise InputError(
                 f"{brief(heading)} would give the {meaning} a second time; "
                 + _how_to_say(heading, place)
             )
-        found[position] = meaning
-    return found
+        settled[position] = meaning
+    return settled
 
 
 def _evident(heading: str, place: TablePlace, options: ReadOptions) -> Meaning | None:
-    """The field that a heading names, or None if it is an ordinary name."""
+    """The field that a heading names, or None for an ordinary name. Raises if it is in doubt."""
     if not may_be_a_field(heading, place):
         return None
     # One list of costs has no fields, since its agents are all alike.
@@ -160,6 +168,7 @@ def _without_brackets(heading: str) -> str:
 
 
 def _general_words(heading: str) -> list[str]:
+    """The words of a heading, with AGENT and GOOD in place of any word for an agent or a good."""
     return [
         "AGENT" if AGENT_WORD.fullmatch(word) else "GOOD" if GOOD_WORD.fullmatch(word) else word
         for word in words_of(heading)
@@ -167,7 +176,10 @@ def _general_words(heading: str) -> list[str]:
 
 
 def may_be_a_field(heading: str, place: TablePlace) -> bool:
-    """It may for "Weight (%)" and "Share of estate", and not for "Weight bench" or "Share 2"."""
+    """Whether a heading might name a field, and so cannot pass for an agent or a good unasked.
+
+    It might for "Weight (%)" and "Share of estate", and not for "Weight bench" or "Share 2".
+    """
     if len(heading) > 200 or not _MAY_MATTER.search(heading.lower()):
         return False
     phrase = " ".join(_general_words(heading))
@@ -182,6 +194,7 @@ def may_be_a_field(heading: str, place: TablePlace) -> bool:
         return False
     known = _CONSTRAINT if place is TablePlace.BESIDE else f"{_CONSTRAINT}|{_DESCRIPTION}"
     words = _general_words(_without_brackets(heading))
+    # One word that is not known, such as "bench", makes the heading an ordinary name.
     if telling := [word for word in words if not _QUALIFIER.fullmatch(word)]:
         return all(re.fullmatch(f"({known})s?", word) for word in telling)
     return place is not TablePlace.BESIDE and bool(_HOW_MANY.fullmatch(phrase))
@@ -196,12 +209,13 @@ def _how_to_say(heading: str, place: TablePlace) -> str:
 
 
 def check_all_found(headings: Iterable[str], options: ReadOptions) -> None:
-    """A misspelt heading in --read-as must not pass for one that was settled."""
+    """Refuse a heading in --read-as that the file lacks, so that a misspelt one is not ignored."""
     if options.meanings and (missing := {*options.meanings} - {*map(str.casefold, headings)}):
         raise InputError(f"--read-as: nothing in the file is called {brief(min(missing))}")
 
 
 def called_total(names: Sequence[str]) -> set[int]:
+    """The positions of the names that say "Total" or the like, and nothing more."""
     return {k for k, name in enumerate(names) if _TOTAL.fullmatch(name)}
 
 
@@ -212,7 +226,12 @@ def totals_to_leave_out(
     options: ReadOptions,
     note: Note,
 ) -> set[int]:
-    """The positions of the totals. Each line has a cell for each name."""
+    """The positions among the names of the totals, which are no agents and no goods.
+
+    Each line has a cell for each name: the lines are the rows if the names are the goods', and the
+    columns if they are the agents'. Unless --totals decides, a total is left out only if it is the
+    one total, and is the sum in every line.
+    """
     certain = called_total(names)
     places = certain or {k for k, name in enumerate(names) if _PERHAPS_TOTAL.search(name)}
     if not places or options.totals == "keep":
@@ -243,13 +262,16 @@ def totals_to_leave_out(
 def _is_sum(line: list[Number], place: int) -> bool:
     """Whether one number is the sum of the others, but for the rounding that their digits show."""
     total = line.pop(place)
-    # Whole numbers are seldom rounded ones, so they account for a hundredth at most.
+    # Each number may be off by half a unit in its last digit. ``slack`` adds that up for decimals,
+    # and ``whole`` for whole numbers. Those are seldom rounded, so they may account for a hundredth
+    # of the total at most.
     whole = Fraction(0)
     slack = _FLOAT_NOISE * total
     for numbers in line, [total]:
         common = math.lcm(*{number.denominator for number in numbers})
         if common == 1:
             whole += Fraction(len(numbers), 2)
+        # The fewest decimals that write all these numbers. Fractions such as 1/3 count as exact.
         elif digits := next((k for k in range(1, 20) if 10**k % common == 0), 0):
             slack += Fraction(len(numbers), 2 * 10**digits)
     return abs(Fraction(total - sum(line))) <= slack + min(whole, Fraction(total, 100))

@@ -34,9 +34,13 @@ class Grid(NamedTuple):
 
 
 def from_text(text: str, options: ReadOptions) -> Grid:
+    """Split a text at its delimiter: the one given, the one it declares, or the likeliest."""
+    # Excel takes a first line such as "sep=;" to name the delimiter. Its line break is kept, so
+    # that the rows keep their numbers.
     declared = re.match(r'"?sep=(.)"?\n', text)
     text = text[declared.end() - 1 :] if declared else text
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(text))
+    # Columns that are lined up with spaces have any number of them in between.
     if delimiter == " ":
         text = re.sub(r"(?m)^ | $", "", re.sub("[ \t]{2,}|\t", " ", text))
     check_cells(text.count(delimiter) + text.count("\n"))
@@ -49,6 +53,7 @@ def from_text(text: str, options: ReadOptions) -> Grid:
 
 
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The fields of each record that is not empty, with the number of the line on which it ends."""
     try:
         reader = csv.reader(
             io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " "
@@ -66,7 +71,11 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _delimiter(text: str) -> str:
-    """The first candidate that splits most of the opening lines."""
+    """The first of tab, semicolon, bar and comma that is in most opening lines, or in their last.
+
+    What is in quotes does not count. The comma comes last, since it may also be a decimal mark.
+    Spaces are the delimiter only if there is no comma at all.
+    """
     lines = (
         line for line in io.StringIO(text[:200_000]) if line.strip() and not line.startswith("#")
     )
@@ -83,7 +92,7 @@ def _delimiter(text: str) -> str:
 
 
 def _is_comment(row: list[Cell]) -> bool:
-    """A name may start with #, but then values follow it."""
+    """Whether a row is a comment. A name may start with # too, but then only numbers follow it."""
     if not row[0].text.startswith("#") or row[0].text == "#":
         return False
     rest = [cell for cell in row[1:] if cell.text]
@@ -95,6 +104,7 @@ def without_margins(rows: Rows, note: Note) -> Rows:
     if not (rows := _trimmed(rows, note)):
         raise InputError("there are no values in it")
     _check_widths(rows)
+    # Qualtrics exports a survey with three rows of headings, of which the third starts like this.
     if len(rows) > 2 and rows[2][0].text.startswith('{"ImportId"'):
         note("the two rows under the header describe a survey's questions, and were left out")
         del rows[1:3]
@@ -104,11 +114,15 @@ def without_margins(rows: Rows, note: Note) -> Rows:
 def _trimmed(rows: Rows, note: Note) -> Rows:
     """The table alone: no title above it, and no empty columns beside it."""
     filled = [sum(bool(cell.text) for cell in row) for row in rows]
+    # The lower rows are past any title, so they show the table's usual number of filled cells, and
+    # the column in which it starts.
     width = Counter(filled[len(filled) // 2 :]).most_common(1)[0][0] if rows else 0
     left = min((next(k for k, c in enumerate(row) if c.text) for row in rows[-1:]), default=0)
     start = 0
     while start < len(rows) - 1 and width > 1:
         row, below = rows[start], rows[start + 1]
+        # A title is a lone cell of text, or a short row with text above a fuller row of headings.
+        # Over two columns, a lone cell on the right may instead be the heading of the values.
         lone = filled[start] == 1 and (width > 2 or any(c.text for c in row[: left + 1]))
         is_header = all(not cell.text or is_text(cell) for cell in below)
         above_header = filled[start] < width and is_header and filled[start + 1] > filled[start]

@@ -47,19 +47,22 @@ _FILLER = re.compile(
 )
 """Words that may stand beside those in a label, as in "Name of item"."""
 _BETWEEN_AXES = re.compile(r"[/\\|／＼⧵╲×↓→\n]|->| (?:[-–x]|vs\.?|by) ", re.I)
+"""What parts the two labels of a corner, as in "Person/Task" or "Student x Project"."""
 
 
 def _label(words: str, more: str = "") -> re.Pattern[str]:
+    """A pattern for a whole heading: one of the words, perhaps plural or with "id" or "name"."""
     return re.compile(rf"({words})s?([ _.-]?(id|name|no\.?|number))?{more}", re.I)
 
 
 AGENT_LABEL = _label(f"{_PEOPLE}|(full |your )?name|id", "|#")
 GOOD_LABEL = _label(_GOODS)
 GOOD_OR_KIND = _label(f"{_GOODS}|{_KINDS_OF_GOODS}")
-"""Also words that may be one good of a matrix, and so are weaker evidence."""
+"""As `GOOD_LABEL`, and also words such as "room", which may be the name of a single good."""
 ID_LABEL = re.compile(
     r"((student|user|respondent|response|participant|row)[ _-]?)?id|#|unnamed: 0", re.I
 )
+"""The heading of a column that only numbers the rows. pandas calls its index "Unnamed: 0"."""
 VALUE_LABEL = re.compile(
     r"(value|valuation|utility|rating|score|bid|point|amount|preference)s?", re.I
 )
@@ -120,7 +123,11 @@ def is_only_a_label(text: str) -> bool:
 
 
 def names_and_header(rows: Rows, options: ReadOptions) -> tuple[bool, bool]:
-    """Whether the first column of a matrix holds names, and whether its first row does."""
+    """Whether the first column of a matrix holds names, and whether its first row does.
+
+    Unless the options say, both do if the corner is a label such as "Student", or is empty and
+    cannot stand for 0. The names may then be numbers. Otherwise, each does if it is mostly text.
+    """
     corner = rows[0][0].text
     if AGENT_LABEL.fullmatch(corner) or GOOD_LABEL.fullmatch(corner) or _has_two_labels(corner):
         labelled = True
@@ -165,6 +172,7 @@ def check_first_row(rows: Rows, options: ReadOptions) -> None:
 
 
 def _splits_in_two(text: str) -> bool:
+    """Whether a text has a slash or a backslash between letters, as a corner often has."""
     return bool(re.search(r"[^\W\d]\s*[/\\]\s*[^\W\d]", text))
 
 
@@ -192,5 +200,6 @@ def check_agents_are_in_rows(corner: str, agents: Sequence[str], goods: Sequence
 
 
 def _are_numbered(names: Sequence[str], words: str) -> bool:
+    """Whether each name is one of the words with a number or a letter, as "item 1" and "item B"."""
     numbered = re.compile(rf"({words})[ _#-]*(\d+|(?<![a-z])[a-z])", re.I)
     return len(names) > 1 and all(map(numbered.fullmatch, names))

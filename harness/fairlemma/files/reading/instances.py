@@ -1,8 +1,8 @@
 """The one reader of instances, which tells the formats apart by their content.
 
-`parse_instance` looks at the first bytes, or the first lines, and hands the file on: JSON and numpy
-arrays go to `documents`, and workbooks and delimited text to `tables`. A file's name is never used,
-so standard input works like any file. Three small formats are dealt with here:
+`parse_instance` looks at the first bytes, or the first lines, and picks a reader. JSON and numpy
+arrays are read here, and workbooks and delimited text go to `tables`. A file's name is never used,
+so standard input works like any file. Three small formats are dealt with here too:
 
 - Research text: a line ``n m``, and then n rows of m values.
 - One list of costs, which `--agents N` gives to N agents who are all alike.
@@ -55,6 +55,7 @@ from fairlemma_spec.text import brief, counted
 
 
 _FIELDS = {key: key for key in KEYS} | {"agent_entitlements": "entitlements"}
+"""For each key that may stand beside "valuations", the field of the instance that it gives."""
 
 
 def instance_from(data: Any, options: ReadOptions, note: Note) -> Instance:
@@ -66,6 +67,8 @@ def instance_from(data: Any, options: ReadOptions, note: Note) -> Instance:
                 "number of agents with --agents N"
             )
         data = [data]
+    # One of fairlemma's own documents, such as a stored counterexample, holds the instance under a
+    # key.
     if isinstance(data, Mapping) and isinstance(data.get("instance"), Mapping) and "format" in data:
         data = data["instance"]
     elif isinstance(data, Mapping) and {"format", "allocation"} <= set(data):
@@ -85,7 +88,7 @@ def instance_from(data: Any, options: ReadOptions, note: Note) -> Instance:
         unranked = {(j, i) if options.transpose else (i, j) for i, j in missing}
         return from_ranks(instance, unranked, options, note)
     if options.ranks is None and not is_declared:
-        ranks.check_not_ranks([one.singles for one in instance.valuations], ranks.Source.JSON, note)
+        ranks.check_not_ranks([v.singles for v in instance.valuations], ranks.Source.JSON, note)
     return instance
 
 
@@ -94,7 +97,7 @@ def is_one_list(data: Any) -> bool:
     entries = [*data.values()] if isinstance(data, Mapping) else data
     if not (isinstance(entries, list) and entries):
         return False
-    return not any(isinstance(one, list | Mapping) for one in entries)
+    return not any(isinstance(entry, list | Mapping) for entry in entries)
 
 
 def _has_a_kind(valuation: Any) -> bool:
@@ -105,12 +108,14 @@ def _fields_beside(data: Mapping[str, Any], options: ReadOptions, note: Note) ->
     """The fields that stand beside "valuations", under their own keys or evident others."""
     known = "valuations", "agents", "goods", "format", *_FIELDS
     others = [key for key in data if key not in known]
-    found = extras.meanings(others, TablePlace.BESIDE, options)
+    meanings = extras.meanings(others, TablePlace.BESIDE, options)
     extras.check_all_found(others, options)
-    if ignored := [key for k, key in enumerate(others) if k not in found]:
+    if ignored := [key for k, key in enumerate(others) if k not in meanings]:
         note(f"these were not used: {', '.join(map(brief, ignored))}")
     keys = {key: _FIELDS[key] for key in data if key in _FIELDS}
-    keys |= {others[k]: one.key for k, one in found.items() if one is not Meaning.NOTHING}
+    keys |= {
+        others[k]: meaning.key for k, meaning in meanings.items() if meaning is not Meaning.NOTHING
+    }
     first: dict[str, str] = {}
     for key, field in keys.items():
         if first.setdefault(field, key) != key:
@@ -119,7 +124,10 @@ def _fields_beside(data: Mapping[str, Any], options: ReadOptions, note: Note) ->
 
 
 def _check_no_field_is_a_name(instance: Instance, options: ReadOptions) -> None:
-    """In ``{"Ann": [1, 2], "capacities": [1, 1]}``, the second key is no agent."""
+    """Refuse an agent or a good whose name may be that of a field, unless --read-as settles it.
+
+    For example, the second key of ``{"Ann": [1, 2], "capacities": [1, 1]}`` is no agent.
+    """
     extras.check_all_found([*instance.agents, *instance.goods], options)
     told = options.meanings
     for names, place in (
@@ -142,7 +150,7 @@ def from_ranks(
     """The same instance with values in place of its ranks, as --ranks asks."""
     if not ranked.is_additive:
         raise InputError("--ranks needs one number for each agent and good")
-    rows = ranks.as_values([one.singles for one in ranked.valuations], unranked, options, note)
+    rows = ranks.as_values([v.singles for v in ranked.valuations], unranked, options, note)
     return Instance.additive(rows, agents=ranked.agents, goods=ranked.goods, terms=ranked.terms)
 
 
@@ -160,6 +168,8 @@ def _transposed(instance: Instance) -> Instance:
         raise InputError("--transpose cannot turn capacities, conflicts or entitlements round")
     check_size(instance.n_goods, instance.n_agents)
     named = {"agents": instance.goods, "goods": instance.agents}
+    # Names that the file did not give are made afresh, or the agents would be called g0, g1 and so
+    # on.
     unnamed = Instance(instance.valuations)
     given = {
         key: names for key, names in named.items() if names not in (unnamed.goods, unnamed.agents)
@@ -175,6 +185,7 @@ def _from_json(
     if not isinstance(data, list | Mapping):
         raise InputError(f"the valuations must be a list or an object, not {brief(data)}")
     rows = list(data.values()) if isinstance(data, Mapping) else data
+    # The fields refer to agents and goods by name, so their names are tidied in the same way.
     if isinstance(data, Mapping):
         names["agents"] = [tidy(agent) for agent in data]
         given = {key: spelt(field, _tidy) for key, field in given.items()}
@@ -203,6 +214,7 @@ def _tidy(name: Any) -> Any:
 
 
 def is_array(data: bytes) -> bool:
+    """Whether these are the bytes of a .npy file. An .npz archive is refused."""
     if data.startswith(b"PK\x03\x04") and b".npy" in data[30:300]:
         raise InputError("this is an .npz archive; save the one matrix with numpy.save")
     return data.startswith(b"\x93NUMPY")
@@ -222,40 +234,46 @@ def rows_of_array(data: bytes) -> list[Any]:
     except Exception as error:
         # The header is Python source, and can fail in each stage of reading that.
         raise InputError(f"this is not a readable .npy file ({brief(str(error), 80)})") from None
+    # The kinds are booleans, signed and unsigned integers, and floats.
     if dtype.kind not in "biuf":
         what = "pickled objects, which are never read" if dtype.hasobject else f"the type {dtype}"
         raise InputError(f"the array holds {what}; save one of ints or floats")
     if len(shape) not in (1, 2) or min(shape) < 0:
         raise InputError(f"the array has the shape {shape}, and must have a row for each agent")
+    # An array of one dimension counts as a single row.
     check_size(*(1, *shape)[-2:])
     if len(data) - stream.tell() < (count := math.prod(shape)) * dtype.itemsize:
         raise InputError("the .npy file is cut short")
     flat = numpy.frombuffer(data, dtype, count, stream.tell())
     array = flat.reshape(shape, order="F" if is_by_columns else "C")
     if dtype.kind != "f":
+        # Multiplying by 1 turns booleans into integers.
         return (array * 1).tolist()  # type: ignore[no-any-return]
     if len(wrong := numpy.argwhere(~numpy.isfinite(array))):
         place = ", ".join(map(str, wrong[0]))
         raise InputError(f"the entry [{place}] is {array[(*wrong[0],)]}, and not a finite number")
-    return [str(one) if array.ndim == 1 else [*map(str, one)] for one in array]
+    return [str(part) if array.ndim == 1 else [*map(str, part)] for part in array]
 
 
 # Choosing the reader.
 
 
 _RANKING = re.compile(r"\d+ *:[ {]*+\d*+[ }]*+(,[ {]*+\d*+[ }]*+)*+")
+"""A line of PrefLib: a number of voters, a colon, and their ranking with ties in braces."""
 _TITLE = re.compile(r"\A((?:[ \t]*+(?:#.*+)?\n)*+)[ \t]*+[^\W\d][\w -]*+(?=\n)")
 """A word such as "additive", on a line above the sizes."""
 _RESEARCH = re.compile(r"\s*(\d{1,9})[ \t]+(\d{1,9})[ \t]*\n(.*)\n")
+"""The line ``n m`` that opens research text, and the line after it."""
 
 
 def read_instance(source: str | Path, options: ReadOptions, note: Note) -> Instance:
+    """The instance in a file, or in standard input for ``-``. Any error names the file."""
     with about(source):
         return parse_instance(read_bytes(source), options, note)
 
 
 def parse_instance(data: bytes, options: ReadOptions, note: Note) -> Instance:
-    """Any bytes give an instance or an InputError."""
+    """The instance that some bytes hold. Whatever they are, the only error is an InputError."""
     instance = _parsed(data, options, note)
     return _for_all_agents(instance, options, note) if options.agents else instance
 
@@ -278,6 +296,7 @@ def _parsed(data: bytes, options: ReadOptions, note: Note) -> Instance:
     if not options.agents and (sizes := _announced(untitled)):
         if untitled != text:
             _check_title(text, note)
+        # Research text has no headings, so any --read-as is a mistake.
         extras.check_all_found((), options)
         instance = arranged(_from_research_text(untitled, *sizes, note), options)
         return from_ranks(instance, set(), options, note) if options.ranks else instance
@@ -285,6 +304,7 @@ def _parsed(data: bytes, options: ReadOptions, note: Note) -> Instance:
 
 
 def _check_title(text: str, note: Note) -> None:
+    """Refuse research text whose title names a class of valuations that is not additive."""
     title = next(line for line in map(str.strip, text.split("\n")) if line and line[0] != "#")
     if re.search(r"(?i)sub|super|xos|budget|unit|cover|matroid", title):
         raise InputError(f"its first line says {brief(title)}, and rows of values are additive")
@@ -293,7 +313,11 @@ def _check_title(text: str, note: Note) -> None:
 
 
 def _is_preflib(text: str) -> bool:
-    """By its declared type, by lines such as ``3: 1,{2,4}``, or by the older form's opening."""
+    """Whether a text is one of PrefLib's files.
+
+    Such a file is known by the type that it declares, by lines such as ``3: 1,{2,4}``, or by the
+    opening of the older form.
+    """
     start = text[:1_000_000]
     if re.search(r"(?im)^\"?# *(DATA TYPE *: *|FILE NAME *:.*\.)(soc|soi|toc|toi|cat)\b", start):
         return True
@@ -301,6 +325,7 @@ def _is_preflib(text: str) -> bool:
     if lines and all(map(_RANKING.fullmatch, lines[:100])):
         # Without a space or a brace, 9:30,1,2 is a time of day and its values.
         return any("," in line and (": " in line or "{" in line) for line in lines[:100])
+    # The older form gives the number of alternatives, a line for each, and then three counts.
     m = int(lines[0]) if lines and re.fullmatch(r"\d{1,6}", lines[0]) else 0
     return (
         0 < m < len(lines) - 2
@@ -310,15 +335,18 @@ def _is_preflib(text: str) -> bool:
 
 
 def _announced(text: str) -> tuple[int, int] | None:
-    """The sizes in a first line ``n m``, unless it could as well be a row of the table."""
-    found = _RESEARCH.match(re.sub(r"#.*", "", re.sub(r"(?m)^[ \t]*#.*\n", "", text[:100_000])))
-    if found and ((width := len(found[3].split())) == 0 or 2 != width == int(found[2])):
-        return int(found[1]), int(found[2])
+    """The sizes in a first line ``n m``, unless it could as well be a row of the table.
+
+    So the next line must be blank, or must have m values where m is not 2.
+    """
+    match = _RESEARCH.match(re.sub(r"#.*", "", re.sub(r"(?m)^[ \t]*#.*\n", "", text[:100_000])))
+    if match and ((width := len(match[3].split())) == 0 or 2 != width == int(match[2])):
+        return int(match[1]), int(match[2])
     return None
 
 
 def _from_research_text(text: str, n: int, m: int, note: Note) -> Instance:
-    """A line ``n m``, a blank line, n rows, and perhaps a row with each good's number of copies."""
+    """Read a line ``n m``, n rows, and perhaps a row with each good's number of copies."""
     check_size(n, m)
     rows: list[list[Number]] = []
     digits = Digits()
@@ -328,6 +356,8 @@ def _from_research_text(text: str, n: int, m: int, note: Note) -> Instance:
                 raise InputError(f"row {number} does not fit the {n} rows of {m} values announced")
             cells = (Cell(field, number, k) for k, field in enumerate(fields, start=1))
             rows.append(digits.row(value(cell, ".", empty_is_zero=False) for cell in cells))
+    # The first row is the line of sizes. With no goods, the agents' rows are blank and were
+    # skipped.
     matrix = rows[1:] if m else [[] for _ in range(n)]
     if len(matrix) < n:
         raise InputError(f"{n} agents are announced, but there are only {len(matrix)} rows")
@@ -350,6 +380,8 @@ def _one_list_from(grid: grids.Grid, options: ReadOptions, note: Note) -> Instan
     """The one row of values that a table has, across it or down it."""
     start = [*islice(grid.rows, 3)]
     last = [cell for row in start[-1:] for cell in row if cell.text]
+    # The list runs down if the last of the opening rows has just one number. It also does if there
+    # are only two rows, and each is a name and its cost.
     is_down = sum(map(looks_numeric, last)) == 1 and (len(start) > 2 or len(last) < 2)
     is_down |= len(start) == len(last) == 2 and not any(looks_numeric(row[0]) for row in start)
     settled = replace(options, transpose=options.transpose or is_down, layout="wide")
@@ -357,7 +389,7 @@ def _one_list_from(grid: grids.Grid, options: ReadOptions, note: Note) -> Instan
 
 
 def _for_all_agents(one: Instance, options: ReadOptions, note: Note) -> Instance:
-    """Each agent gets the values of an instance's only agent."""
+    """An instance in which N agents all have the one list, read as costs unless --items goods."""
     if one.n_agents != 1 or not one.is_additive:
         raise InputError(f"--agents is for one list of costs, and this has {one.n_agents} rows")
     row, count = one.valuations[0].singles, int(options.agents or 1)

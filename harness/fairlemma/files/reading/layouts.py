@@ -36,15 +36,19 @@ from fairlemma_spec.errors import InputError
 _SLIGHT, _DOUBT, _SURE = 3, 5, 7
 """The evidence, in nats, at which a matrix gets a note, is refused, and is read as a long table."""
 _WIDEST = 6
+"""The most columns among which the shape of a long table is looked for."""
 _JUDGE = re.compile("agent|reviewer|referee|bidder|voter|judge|heir|respondent", re.I)
 """Those who value. A player or a member may as well be what is divided."""
 _NUMBERED_GOOD = re.compile(r"(g|good|item|course|object|lot)[ _-]?(\d+|\b[a-z])", re.I)
+"""A heading such as "g1" or "Item B". A row of these heads a matrix."""
 
 HOW_TO_SAY_LONG = "--layout long, with --columns AGENT,GOOD,VALUE unless it has just those in order"
 
 Keys = Sequence[int] | Sequence[str]
+"""A column as the names that it would hold in a long table. See `as_keys`."""
 
 _WHOLE = re.compile(r"\d{1,18}(\.0*)?|\d(\.\d{1,20})?[eE]\+?0?\d")
+"""What may be a whole number, also as programs write one: 178, 178.0 or 1.78e+02."""
 
 
 def long_columns(rows: Rows, options: ReadOptions, note: Note) -> list[int] | None:
@@ -52,6 +56,7 @@ def long_columns(rows: Rows, options: ReadOptions, note: Note) -> list[int] | No
     head, is_told = rows[0], options.layout == "long"
     if options.layout == "wide" or (len(rows) < 2 and not is_told):
         return None
+    # The user has picked the three columns, and so has given their order too.
     if is_told and options.columns and len(head) == 3 and not is_text(rows[-1][2]):
         return [1, 0, 2] if options.transpose else [0, 1, 2]
     if named := _by_headings(rows, options):
@@ -65,7 +70,9 @@ def long_columns(rows: Rows, options: ReadOptions, note: Note) -> list[int] | No
     if keys is None:
         return None
     left, right = (head[k].text for k in keys)
+    # The three positions are 0, 1 and 2, so this is the one that is left.
     value = 3 - sum(keys)
+    # The agents come first, unless there is a header that suggests otherwise.
     goods_first = is_text(head[value]) and (
         GOOD_LABEL.fullmatch(left)
         or (GOOD_OR_KIND.fullmatch(left) and not GOOD_OR_KIND.fullmatch(right))
@@ -75,21 +82,28 @@ def long_columns(rows: Rows, options: ReadOptions, note: Note) -> list[int] | No
 
 
 def _headed(head: Sequence[Cell], label: re.Pattern[str]) -> list[int]:
+    """The positions of the columns whose headings match a label."""
     return [k for k, cell in enumerate(head) if label.fullmatch(cell.text)]
 
 
 def _headed_as_values(head: Sequence[Cell], options: ReadOptions) -> list[int]:
-    """Of a column of scores and one of ranks, --ranks picks the second."""
+    """The columns headed as values or as ranks. If there are both, --ranks picks the ranks."""
     values, ranks = _headed(head, VALUE_LABEL), _headed(head, RANK_LABEL)
     return (ranks or values) if options.ranks else (values or ranks)
 
 
 def _by_headings(rows: Rows, options: ReadOptions) -> list[int] | None:
-    """A header that names all three may have them in any order, among others."""
+    """The positions of agent, good and value, if the header names exactly one column for each.
+
+    They may be in any order, and among other columns.
+    """
     head = rows[0]
     agents, values = _headed(head, AGENT_LABEL), _headed_as_values(head, options)
+    # A bare "id" may only number the rows, so any other heading for the agents is preferred.
     agents = [k for k in agents if head[k].text.lower() not in ("id", "#")] or agents
     goods = plain = _headed(head, GOOD_LABEL)
+    # A heading such as "Project" may be one good of a matrix. It counts only among three columns,
+    # or if agents have several rows.
     if agents and not goods and (len(head) == 3 or _repeats([row[agents[0]] for row in rows])):
         goods = _headed(head, GOOD_OR_KIND)
     if not len(agents) == len(goods) == len(values) == 1:
@@ -120,7 +134,12 @@ def _by_kinds(rows: Rows) -> tuple[int, int] | None:
 
 
 def _by_shape(rows: Rows, options: ReadOptions, note: Note) -> tuple[int, int] | None:
-    """The two columns whose repeats and order a matrix would hardly have by chance."""
+    """The two columns whose repeats and order a matrix would hardly have by chance.
+
+    Each pair of columns is scored by `shape`, and the best is judged. It is returned only if the
+    evidence is sure and there are three columns. Otherwise the result is None, for a matrix, or the
+    table is refused.
+    """
     head, is_told = rows[0], options.layout == "long"
     has_header = not any(map(looks_numeric, head)) if options.header is None else options.header
     if not 3 <= len(head) <= _WIDEST or len(body := rows[has_header:]) < 3:
@@ -129,6 +148,10 @@ def _by_shape(rows: Rows, options: ReadOptions, note: Note) -> tuple[int, int] |
     wordy = {k for k, column in enumerate(columns) if mostly_text(column)}
     is_named = bool(options.names or 0 in wordy or AGENT_LABEL.fullmatch(head[0].text))
     keys = [as_keys([cell.text for cell in column]) for column in columns]
+    # Any of these signs rules out a long table before its shape is looked at. The user says that
+    # there are no names; each row has a name of its own; there is text, but it never repeats or the
+    # table has over three columns; the headings are numbered goods; or each agent spends the same
+    # number of points.
     if not is_told and (
         options.names is False
         or (len(head) == 3 and (is_named or not head[0].text) and not _repeats(columns[0]))
@@ -139,26 +162,31 @@ def _by_shape(rows: Rows, options: ReadOptions, note: Note) -> tuple[int, int] |
         return None
     values = _headed_as_values(head, options)
     values = values if len(values) == 1 else []
+    # Names are whole numbers or text. A column with decimals can only hold values.
     usable = [
         k
         for k, column in enumerate(columns)
         if k not in values and (isinstance(keys[k][0], int) or any(map(is_text, column)))
     ]
-    found = [
+    candidates = [
         # The usual order, and a heading such as "score", each count for something.
         (
-            its.repeats + its.order + 2.5 * len(values) - 2.5 * (pair != (0, 1)),
-            its,
+            signs.repeats + signs.order + 2.5 * len(values) - 2.5 * (pair != (0, 1)),
+            signs,
             (pair[0], pair[1]),
         )
         for pair in combinations(usable, 2)
+        # A column of text cannot hold the values, so it must be one of the pair.
         if wordy <= {*pair}
-        for its in [shape(keys[pair[0]], keys[pair[1]])]
+        for signs in [shape(keys[pair[0]], keys[pair[1]])]
     ]
-    if not found:
+    if not candidates:
         return None
-    evidence, best, pair = max(found, key=lambda one: (one[1].is_complete, one[0], -sum(one[2])))
-    # Under names that come back, it cannot be a matrix.
+    # A complete pair wins, then the one with the most evidence, and then the one furthest left.
+    evidence, best, pair = max(
+        candidates, key=lambda entry: (entry[1].is_complete, entry[0], -sum(entry[2]))
+    )
+    # A matrix has one row for each agent, so names that come back rule it out.
     is_no_matrix = is_told or bool(wordy) or (is_named and _repeats(columns[0]))
     is_sure = (
         (best.is_complete and (is_no_matrix or evidence >= _SURE or len(body) >= 9))
@@ -167,7 +195,7 @@ def _by_shape(rows: Rows, options: ReadOptions, note: Note) -> tuple[int, int] |
         or (
             best.is_crossed and (is_no_matrix or bool(values)) and evidence >= _SLIGHT + len(values)
         )
-        or (is_told and len(found) == 1)
+        or (is_told and len(candidates) == 1)
     )
     places = "columns " + " and ".join(str(body[0][k].column) for k in pair)
     if is_sure and len(head) == 3:
@@ -193,17 +221,21 @@ def _by_shape(rows: Rows, options: ReadOptions, note: Note) -> tuple[int, int] |
 
 
 def _spend_one_budget(columns: Sequence[Sequence[object]]) -> bool:
+    """Whether all rows have the same sum, of 10 or more, as when agents share out 100 points."""
     rows = [[key for key in row if isinstance(key, int)] for row in zip(*columns)]
     return len(rows[0]) == len(columns) and len({*map(sum, rows)}) == 1 and sum(rows[0]) >= 10
 
 
 class Shape(NamedTuple):
-    """Evidence is in nats: k of them turn up by chance in about one matrix in e^k."""
+    """The evidence that two columns hold the agents and the goods of a long table.
+
+    It is in nats: evidence of k turns up by chance in about one matrix in e^k.
+    """
 
     repeats: float = 0
-    """From names that come back, in pairs that do not."""
+    """The evidence from names that come back, in pairs that do not."""
     order: float = 0
-    """From rows that are listed name by name. A matrix can be sorted too, so it proves less."""
+    """The evidence from rows in order of name. A matrix can be sorted too, so it proves less."""
     is_complete: bool = False
     """Each agent meets each good exactly once."""
     is_crossed: bool = False
@@ -213,7 +245,10 @@ class Shape(NamedTuple):
 
 
 def as_keys(texts: Sequence[str]) -> Keys:
-    """Whole numbers if all are, for only those can be sorted and have a range."""
+    """A column as whole numbers if all its cells are, and otherwise as the texts themselves.
+
+    Only numbers are examined for their order and their range.
+    """
     if all(map(_WHOLE.fullmatch, texts)):
         numbers = [int(text) if text.isdecimal() else float(text) for text in texts]
         if all(number == int(number) for number in numbers):
@@ -222,13 +257,17 @@ def as_keys(texts: Sequence[str]) -> Keys:
 
 
 def shape(left: Keys, right: Keys) -> Shape:
+    """How much two columns look like names, of which each pair has at most one row."""
     n = len(left)
     counts = Counter(left), Counter(right)
+    # The rows whose pair has come before.
     twice = n - len({*zip(left, right)})
     fewer, more = sorted(map(len, counts))
     # A long table may list a pair twice by mistake, but not many.
     if not 1 < fewer < n or 5 * twice > n:
         return Shape()
+    # If the columns were independent, about this many pairs of rows would agree in both. The chance
+    # that none does is then about e^-clashes, so this is evidence in nats.
     clashes = math.prod(sum(math.comb(k, 2) for k in c.values()) for c in counts) / math.comb(n, 2)
     coincidences = (_coincidences(left) + _coincidences(right)) / (1 + (more == n))
     order, is_listed = max(_order(left, right), _order(right, left))
@@ -243,23 +282,34 @@ def shape(left: Keys, right: Keys) -> Shape:
 
 
 def _coincidences(keys: Keys) -> float:
-    """Values such as 178 and 224 seldom come back. Zeros, small ones and round ones do."""
+    """The evidence, in nats, from unusual numbers that come back in one column.
+
+    As values, numbers such as 178 and 224 seldom come back, though zeros, small numbers and round
+    ones do. As names, they come back all the time.
+    """
     numbers = [key for key in keys if isinstance(key, int) and key]
     unusual = [number for number in numbers if number > 10 and number % 5]
     if not (again := len(unusual) - len({*unusual})) or len(distinct := sorted({*numbers})) < 2:
         return 0
+    # How many numbers the column could have drawn from, going by the usual gap between its own.
     room = len(distinct) * median_low(b - a for a, b in pairwise(distinct))
     expected = math.comb(len(numbers), 2) / room
+    # The log-likelihood ratio of a Poisson count with the mean that was seen, against the mean that
+    # was expected.
     return again * math.log(again / expected) - again + expected if again > expected else 0
 
 
 def _counts_up(names: Iterable[object]) -> bool:
+    """Whether the names are exactly 0, 1, 2, … or 1, 2, 3, …, in that order."""
     names = [*names]
     return any(names == [*range(start, start + len(names))] for start in (0, 1))
 
 
 def _are_numbered(left: Keys, right: Keys) -> bool:
-    """One runs through 1 to k, and the other has a range of its own. Values share a scale."""
+    """Whether one column uses each number up to some k, and the two have different ranges.
+
+    Agents and goods are numbered like that, whereas two columns of values share a scale.
+    """
     if len(left) < 8 or not (isinstance(left[0], int) and isinstance(right[0], int)):
         return False
     low, high = sorted(int(max(keys)) for keys in (left, right))
@@ -267,10 +317,17 @@ def _are_numbered(left: Keys, right: Keys) -> bool:
 
 
 def _order(outer: Keys, inner: Keys) -> tuple[float, bool]:
+    """The evidence from rows that are grouped by ``outer``, and whether they are `is_listed`.
+
+    The evidence is -ln of the chance that shuffled rows would be in as good an order. There is none
+    if a name's rows are apart, or if there are too few rows to a name.
+    """
     runs = [[key for _, key in run] for _, run in groupby(zip(outer, inner), lambda pair: pair[0])]
     names = [key for key, _ in groupby(outer)]
     if len({*names}) < len(names) or 4 * len(names) > 3 * len(outer):
         return 0, False
+    # lgamma(k + 1) is ln k!. Of all orders of the rows, only those within the runs keep the names
+    # sorted. If the names do not rise, any order of the runs would have done as well.
     within = sum(math.lgamma(len(run) + 1) for run in runs)
     evidence = math.lgamma(len(outer) + 1) - within
     evidence -= 0 if _rises(names) else math.lgamma(len(names) + 1)

@@ -39,7 +39,11 @@ class Meaning(StrEnum):
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each None is worked out from the file."""
+    """What the user says about a file. An option that is None is worked out from the file.
+
+    The options are checked when this is made, and put into one form: for example, ``columns``,
+    ``drop_columns`` and ``read_as`` become lists of strings.
+    """
 
     transpose: bool | None = option(None, "Whether the agents are in columns.")
     ranks: bool | None = option(None, "Whether the numbers are ranks, of which 1 is the best.")
@@ -79,6 +83,7 @@ class ReadOptions:
     items: str | None = option(None, "Whether that list holds costs, or values.", "chores|goods")
 
     def __post_init__(self) -> None:
+        # The class is frozen, so the settled forms are written straight into its dictionary.
         settled = vars(self)
         if self.agents is not None:
             low, high = span(self.agents, "agents", least=1)
@@ -89,10 +94,11 @@ class ReadOptions:
                 raise InputError("--agents is for one list of costs, and cannot go with --ranks")
         elif self.items:
             raise InputError("--items is for one list of costs, and needs --agents N")
-        for known in fields(self):
-            choices = (known.metadata["metavar"] or "").split("|")
-            if len(choices) > 1 and settled[known.name] is not None:
-                one_of(settled[known.name], choices, "--" + known.name.replace("_", "-"))
+        # An option whose help shows "keep|drop" takes just those words.
+        for declared in fields(self):
+            choices = (declared.metadata["metavar"] or "").split("|")
+            if len(choices) > 1 and settled[declared.name] is not None:
+                one_of(settled[declared.name], choices, "--" + declared.name.replace("_", "-"))
         if isinstance(self.read_as, Mapping):
             settled["read_as"] = [f"{heading}={word}" for heading, word in self.read_as.items()]
         for name in "columns", "drop_columns", "read_as":
@@ -120,7 +126,12 @@ class ReadOptions:
 
 
 class Columns:
-    """Finds columns by their headings, if they have any, and by their numbers in the file."""
+    """Finds columns by their headings, if they have any, and by their numbers in the file.
+
+    A *wish* is one thing that the user asks for, such as "Name", "C", "3-7" or "Q*". A *number*
+    counts from 1 in the file, as a spreadsheet does. A *position* counts from 0 in the table, which
+    has lost its empty columns. Make one of these for a table, and call `chosen`.
+    """
 
     def __init__(self, headings: Sequence[str], numbers: Sequence[int]) -> None:
         self._headings, self._numbers = headings, numbers
@@ -140,7 +151,8 @@ class Columns:
         raise InputError("--drop-columns leaves no column")
 
     def _all(self, wishes: Sequence[str] | None, flag: str) -> list[int]:
-        found: list[int] = []
+        """The positions for all the wishes of one flag. A wish with no match is refused."""
+        positions: list[int] = []
         for wish in map(tidy, wishes or ()):
             # A heading may itself hold commas.
             is_whole = "," not in wish or self._some(wish)
@@ -152,12 +164,14 @@ class Columns:
                         f"{flag}: no column matches {brief(part)}; {known}, and the columns run "
                         f"from {self._numbers[0]} to {self._numbers[-1]}"
                     )
-                found += places
-        return found
+                positions += places
+        return positions
 
     def _some(self, wish: str) -> Sequence[int]:
+        """The positions for one wish, tried as a column, a range and a pattern in turn."""
         if places := self._one(wish):
             return places
+        # A heading may itself hold a dash, so each is tried as the middle of the range.
         for dash in re.finditer(r"\.\.|[:–-]", wish):
             low, high = wish[: dash.start()].strip(), wish[dash.end() :].strip()
             # In 2-4, both ends are numbers of columns unless both are headings.
@@ -174,9 +188,11 @@ class Columns:
         return [k for k, text in enumerate(self._headings) if fnmatchcase(_folded(text), pattern)]
 
     def _one(self, wish: str) -> list[int]:
+        """The columns with a heading, or else with it but for case and spaces, or by place."""
         return self._exact.get(wish) or self._folded.get(_folded(wish)) or self._place(wish)
 
     def _place(self, wish: str) -> list[int]:
+        """The position, in a list, of the column with this number or these letters, as 28 or AB."""
         number = int(wish) if re.fullmatch(r"\d{1,9}", wish) else 0
         for letter in wish if re.fullmatch("[A-Z]{1,3}", wish) else "":
             number = 26 * number + ord(letter) - ord("A") + 1

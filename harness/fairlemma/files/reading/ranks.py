@@ -49,6 +49,7 @@ _PLACE = re.compile(
     r"(?:your |my )?(?:(\w+?)(?: (?:st|nd|rd|th))? (?:choice|preference|pick|priority|wahl)"
     r"|(?:choice|preference|pref|pick|rank|priority|wahl) (\d{1,6}))"
 )
+"""A heading such as "first choice", "2nd pick" or "Rank 3", as `words_of` splits it."""
 _MANY_NUMBERS = 12
 """Fewer numbers than this, as in [[1, 2, 3], [3, 2, 1]], are as often a small example of values."""
 _FEW_GOODS = 6
@@ -56,7 +57,10 @@ _FEW_GOODS = 6
 
 
 class Likeness(Enum):
-    """How much a matrix of numbers looks like rankings."""
+    """How much a matrix of numbers looks like rankings.
+
+    A slight likeness gets a note, and a clear one has the matrix refused.
+    """
 
     NONE = auto()
     SLIGHT = auto()
@@ -89,6 +93,7 @@ def heading_that_says_ranks(
 
 
 def _saying(pattern: re.Pattern[str], labels: Sequence[str], goods: Sequence[str]) -> str | None:
+    """The first label that matches, or else the first good's heading that does, if most do."""
     sample = goods[:100]
     saying = [good for good in sample if _says(pattern, good)]
     most = saying[0] if 2 * len(saying) > len(sample) else None
@@ -101,16 +106,20 @@ def _says(pattern: re.Pattern[str], heading: str) -> bool:
 
 def place_named(heading: str) -> int | None:
     """The rank of the goods that are named under a heading such as "2nd choice" or "Rank 2"."""
-    if len(heading) > 100 or not (found := _PLACE.fullmatch(" ".join(words_of(heading)))):
+    if len(heading) > 100 or not (match := _PLACE.fullmatch(" ".join(words_of(heading)))):
         return None
-    place = found[1] or found[2]
+    place = match[1] or match[2]
     if place in (ordinals := _ORDINALS.split()):
         return ordinals.index(place) + 1
     return int(place) if place.isdecimal() else None
 
 
 def likeness(matrix: Matrix, source: Source) -> Likeness:
-    """Whether the rows count as rankings do, in a way that ordinary values seldom would."""
+    """Whether the rows count as rankings do, in a way that ordinary values seldom would.
+
+    The fewer different ranks a row has, the more easily values pass for them. So the more is asked
+    of the size of the matrix, or of its source.
+    """
     if not (rankings := _rankings(matrix, source)):
         return Likeness.NONE
     levels = max(map(len, rankings))
@@ -125,6 +134,7 @@ def likeness(matrix: Matrix, source: Source) -> Likeness:
         # Values of 1 and 2 are common. Only the gap after a tie, as in 1, 1, 3, suggests ranks.
         has_gap = not all(map(_is_dense, rankings))
         is_clear = has_gap and (has_many or source >= Source.NAMED_TABLE)
+    # Many goods, in large ties with no gaps after them, are ratings such as one to five stars.
     are_ratings = (
         max(row.total() for row in rankings) > _FEW_GOODS
         and _goods_to_a_number(rankings) > 2
@@ -148,6 +158,7 @@ def _rankings(matrix: Matrix, source: Source) -> list[Counter[Number]]:
     # An agent who ranks nothing, or ties all that she ranks, shows nothing either way.
     silent = sum(len(row) < 2 for row in counts)
     rows = [row for row in counts if len(row) > 1]
+    # Giving ties their last place is not mixed with the other ways, so the larger group is taken.
     rankings = max(
         [row for row in rows if _skips_after_ties(row) or _is_dense(row)],
         [row for row in rows if _gives_the_last_tied_place(row)],
@@ -174,10 +185,12 @@ def _counted_ranks(row: Sequence[Number]) -> Counter[Number] | None:
 
 
 def _goods_to_a_number(rankings: Sequence[Counter[Number]]) -> float:
+    """The mean size of a tie, which is 1 if there are no ties."""
     return sum(row.total() for row in rankings) / sum(map(len, rankings))
 
 
 def _is_dense(row: Counter[Number]) -> bool:
+    """Whether the ranks are 1 to k with no gap, as in 1, 2, 2, 3."""
     return all(rank in row for rank in range(1, len(row) + 1))
 
 
@@ -190,6 +203,7 @@ def _tied_places(row: Counter[Number]) -> Iterator[tuple[Number, int, int]]:
 
 
 def _skips_after_ties(row: Counter[Number]) -> bool:
+    """Whether all ties get their first place, as in 1, 2, 2, 4, or all the mean of their places."""
     return all(rank == first for rank, first, _ in _tied_places(row)) or all(
         2 * rank == first + last for rank, first, last in _tied_places(row)
     )
@@ -201,8 +215,8 @@ def _gives_the_last_tied_place(row: Counter[Number]) -> bool:
 
 def check_not_ranks(matrix: Matrix, source: Source, note: Note) -> None:
     """Refuse numbers that look like ranks. It is for when the user has not said what they are."""
-    found = likeness(matrix, source)
-    if found is Likeness.CLEAR:
+    how_like = likeness(matrix, source)
+    if how_like is Likeness.CLEAR:
         raise InputError(
             f"these numbers look like ranks, since the agents count up from 1; {HOW_TO_SAY_RANKS}"
         )
@@ -212,12 +226,15 @@ def check_not_ranks(matrix: Matrix, source: Source, note: Note) -> None:
             "up from 1 for each good; give --ranks and swap agents and goods with --transpose or "
             "--no-transpose, or give --no-ranks if a higher number is better"
         )
-    if found is Likeness.SLIGHT:
+    if how_like is Likeness.SLIGHT:
         note("a higher number was read as better; if these are ranks, give --ranks")
 
 
 def _columns_are_rankings(matrix: Matrix) -> bool:
-    """Nothing else says that such a table is turned round, so each column must be a clear case."""
+    """Whether each column ranks the rows, as it would if the table were the wrong way round.
+
+    Nothing else says that such a table is turned round, so every column must be a clear case.
+    """
     columns = (Counter(column) for column in zip(*matrix))
     is_large = len(matrix) > 3 and len(matrix[0]) > 1
     return is_large and all(len(column) > 2 and _skips_after_ties(column) for column in columns)
@@ -245,6 +262,7 @@ def as_values(
     unranked = {None} if options.rank_zero == "best" else {None, 0}
     values: list[list[Number]] = []
     for row in given:
+        # A rank's first place in this list is the number of goods that are ranked above it.
         order = sorted(rank for rank in row if rank is not None and rank not in unranked)
         values.append(
             [0 if rank in unranked else len(row) - bisect_left(order, rank or 0) for rank in row]
@@ -257,6 +275,9 @@ def as_values(
 
 
 def _may_count_from_zero(rows: Sequence[Sequence[Number | None]]) -> bool:
-    """Ranks from 0 have a 0 in each row, and seldom several. Zeros for "no rank" come in crowds."""
+    """Whether every agent who answers gives a 0, and some agent gives just one.
+
+    Ranks from 0 have a 0 in each row, and seldom several. Zeros for "no rank" come in crowds.
+    """
     zeros = [row.count(0) for row in rows if any(rank is not None for rank in row)]
     return min(zeros, default=0) == 1

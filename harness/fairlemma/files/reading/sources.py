@@ -37,6 +37,7 @@ T = TypeVar("T")
 MAX_BYTES = 64 * 2**20
 MAX_UNPACKED_BYTES = 128 * 2**20
 MAX_ELEMENTS = 4_000_000
+"""The XML elements in a workbook's sheets and strings."""
 MAX_AGENTS = 10_000
 MAX_GOODS = 100_000
 MAX_VALUES = 5_000_000
@@ -46,6 +47,7 @@ MAX_DENOMINATOR_DIGITS = 10_000
 
 _BITS_A_DIGIT = math.log2(10)
 _BITS_A_PURCHASE = 100
+"""What is counted for each choice of a set-cover valuation's sets, besides a bit for each good."""
 
 
 def check_size(agents: int, goods: int) -> None:
@@ -64,14 +66,21 @@ def check_cells(count: int) -> None:
 
 
 class Digits:
-    """A count of the digits that a file's numbers take in full. ``1e4000`` is short to write, and a
-    sum of fractions grows with every new denominator."""
+    """A count of the digits that a file's numbers take in full, which refuses too many.
+
+    The size of a file does not bound them: ``1e4000`` is short to write, and a sum of fractions
+    grows with every new denominator. Make one for a file, and pass each row through `row`, or all
+    its valuations through `in_json`.
+    """
 
     def __init__(self) -> None:
         self._bits_left = MAX_TOTAL_DIGITS * _BITS_A_DIGIT
 
     def row(self, values: Iterable[T]) -> list[T]:
-        """Values that will be added up. Anything that is not a number passes."""
+        """Count one agent's values, and give them back as a list. What is no number passes.
+
+        They will be added up, so their common denominator has a limit too.
+        """
         row, common, denominators = [], 1, {1}
         for value in values:
             row.append(value)
@@ -95,7 +104,10 @@ class Digits:
         return row
 
     def in_json(self, data: Any) -> Any:
-        """Valuations with their numbers read. What is wrong stays, for an error with its place."""
+        """The same JSON with its numbers read exactly, and counted.
+
+        What cannot be read is left as it is, so that a later error can give its place.
+        """
         if isinstance(data, list):
             return data if set(map(type, data)) <= {int} else self.row(map(self.in_json, data))
         if isinstance(data, Mapping):
@@ -109,7 +121,7 @@ class Digits:
         return data
 
     def _count_purchases(self, valuation: Mapping[str, Any]) -> None:
-        """A set-cover valuation lists every choice of its sets, with a bit for each good."""
+        """Count the table that a set-cover valuation makes of every choice of its sets."""
         sets, costs = valuation.get("sets"), valuation.get("costs")
         if isinstance(sets, list) and isinstance(costs, list) and len(costs) <= MAX_COVER_SETS:
             self._bits_left -= (_BITS_A_PURCHASE + len(sets)) << len(costs)
@@ -121,7 +133,7 @@ class Digits:
 
 
 Note = Callable[[str], None]
-"""Told each thing that had to be assumed."""
+"""A function that is told, in a sentence, each thing that had to be assumed."""
 
 _NOT_TEXT = "this is not a text file or an xlsx workbook; if it is text, give its --encoding"
 _NO_GUESS = ("ascii", "utf-")
@@ -163,6 +175,7 @@ def decode(data: bytes, encoding: str | None, note: Note) -> str:
         raise InputError(f"the file is not valid {name}; give its --encoding") from None
     if not (encoding or name.startswith(_NO_GUESS)):
         note(f"the file is not UTF-8, and was read as {name}; if names look wrong, give --encoding")
+    # A byte-order mark, padding, and DOS's mark for the end of a file are no part of the text.
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(_NOT_TEXT)
@@ -206,6 +219,7 @@ def parse_json(text: str) -> Any:
         ) from None
     except RecursionError:
         raise too_deep from None
+    # Python's parser takes deeper nesting than the limit, so the depth is measured level by level.
     level = [data]
     for _ in range(MAX_NESTING + 1):
         nested = [item for item in level if isinstance(item, list | dict)]
@@ -237,5 +251,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def is_json(text: str) -> bool:
-    """Brackets may also open a name in a table, as in ``[bold],1,2``."""
+    """Whether a text opens as a JSON object or list does.
+
+    A bracket is not enough, since it may also open a name in a table, as in ``[bold],1,2``.
+    """
     return bool(re.match(r'\s*((//|```).*\n\s*)?(\{\s*(["\'}]|$)|\[\s*([\[\]{"\d-]|$))', text))

@@ -95,9 +95,10 @@ class ValueTable:
 
 
 def instance_from(grid: Grid, options: ReadOptions, note: Note) -> Instance:
-    every = _within_limits(grid.rows, options)
-    rows = grids.without_margins(every, note)
-    above = (cell for row in every[:_MARGIN] if row[0].row < rows[0][0].row for cell in row)
+    """The instance that a grid holds, by the four steps at the top of this module."""
+    all_rows = _within_limits(grid.rows, options)
+    rows = grids.without_margins(all_rows, note)
+    above = (cell for row in all_rows[:_MARGIN] if row[0].row < rows[0][0].row for cell in row)
     title = [cell.text for cell in above if cell.text]
     rows, options = _arranged(rows, options, note)
     if options.layout == "long":
@@ -124,6 +125,8 @@ def _within_limits(rows: Iterator[list[Cell]], options: ReadOptions) -> Rows:
         kept.append(row)
     if (following := next(rows, None)) is None:
         return kept
+    # Only a long table may have more rows than this, so the rows so far get a trial reading. If it
+    # is one, the rest are taken for as long as its names stay within the limits.
     start, settled = _arranged(grids.without_margins(kept, _ignore), options, _ignore)
     if settled.layout != "long":
         raise InputError(
@@ -158,10 +161,11 @@ def _arranged(rows: Rows, options: ReadOptions, note: Note) -> tuple[Rows, ReadO
         titles = [cell.text for cell in rows[0]] if has_header else []
         kept = Columns(titles, [cell.column for cell in rows[-1]]).chosen(options)
         rows, options = _only(whole, kept), replace(options, header=has_header or options.header)
-    k = _column_of_names(whole, kept, options)
-    if k is not None and k not in kept and "name" in whole[0][k].text.lower():
+    named = _column_of_names(whole, kept, options)
+    if named is not None and named not in kept and "name" in whole[0][named].text.lower():
         # Each row is another agent's, whatever the picked columns look like.
         options = replace(options, layout=options.layout or "wide")
+    # Lists of choices have names that come back too, and must not be taken for a long table.
     if _places_of_choices([row[0] for row in rows] if options.transpose else rows[0]):
         options = replace(options, layout=options.layout or "wide")
     if roles := long_columns(rows, options, note):
@@ -173,10 +177,10 @@ def _arranged(rows: Rows, options: ReadOptions, note: Note) -> tuple[Rows, ReadO
     if options.transpose:
         whole = rows = [list(column) for column in zip(*rows)]
         kept = [*range(len(rows[0]))]
-        k = _column_of_names(whole, kept, options)
-    if options.names is None and k is not None:
-        note(f"the agents' names were taken from under {brief(whole[0][k].text)}")
-        rows = _only(whole, [k, *(other for other in kept if other != k)])
+        named = _column_of_names(whole, kept, options)
+    if options.names is None and named is not None:
+        note(f"the agents' names were taken from under {brief(whole[0][named].text)}")
+        rows = _only(whole, [named, *(other for other in kept if other != named)])
         options = replace(options, names=True)
     return rows, options
 
@@ -186,7 +190,10 @@ def _only(rows: Rows, columns: Sequence[int]) -> Rows:
 
 
 def _column_of_names(rows: Rows, kept: Sequence[int], options: ReadOptions) -> int | None:
-    """Where the names are, if not in front: in the one column of text, or in one not picked."""
+    """The position of the agents' names if they are not in the first kept column, or else None.
+
+    They may be in the one column of text, or in a column that --columns did not pick.
+    """
     wordy = [k for k in kept if all(is_text(row[k]) for row in rows)]
     if len(rows) < 2 or (AGENT_LABEL.fullmatch(rows[0][kept[0]].text) and not wordy):
         return None
@@ -199,6 +206,8 @@ def _column_of_names(rows: Rows, kept: Sequence[int], options: ReadOptions) -> i
     # Whoever picks only goods still wants the agents' names.
     labelled = [k for k, cell in enumerate(rows[0]) if AGENT_LABEL.fullmatch(cell.text)]
     picked = {*kept}
+    # A column of text is preferred to one of numbers, and each row must have a name of its own in
+    # it.
     for k in sorted(labelled, key=lambda k: not is_text(rows[-1][k])) + (
         [0] if is_text(rows[-1][0]) else []
     ):
@@ -210,16 +219,17 @@ def _column_of_names(rows: Rows, kept: Sequence[int], options: ReadOptions) -> i
 def _long_table(
     rows: Rows, title: list[str], delimiter: str, options: ReadOptions, note: Note
 ) -> Instance:
+    """Read rows that start with agent, good and value. Further columns may hold fields."""
     has_header = is_text(rows[0][2]) if options.header is None else options.header
     body, heading = rows[has_header:], rows[0][2].text if has_header else ""
     table = _from_triples([row[:3] for row in body], note)
     table.labels = [*title, heading]
     others = [cell.text for cell in rows[0][3:]]
-    found = extras.meanings(others, TablePlace.BESIDE, options)
+    meanings = extras.meanings(others, TablePlace.BESIDE, options)
     extras.check_all_found([*others, *(table.agents or ()), *(table.goods or ())], options)
-    if unused := _without(others, {*found}):
+    if unused := _without(others, {*meanings}):
         note(f"these columns were not used: {shortened([*map(brief, unused)])}")
-    for position, meaning in found.items():
+    for position, meaning in meanings.items():
         if meaning is not Meaning.NOTHING:
             owner = 1 if meaning is Meaning.ITEM_CAPACITIES else 0
             pairs = [(row[owner].text, row[3 + position]) for row in body]
@@ -251,7 +261,10 @@ def _from_triples(triples: Rows, note: Note) -> ValueTable:
 
 
 def _one_cell_each(heading: str, pairs: Sequence[tuple[str, Cell]]) -> FieldCells:
-    """A long table repeats an agent's capacity in each of her rows, or gives it in only one."""
+    """A field of a long table, with one cell for each name. Cells that disagree are refused.
+
+    Such a table repeats an agent's capacity in each of her rows, or gives it in only one.
+    """
     cells: dict[str | int, Cell] = {}
     for name, cell in pairs:
         if name not in cells or not cells[name].text:
@@ -265,7 +278,10 @@ def _one_cell_each(heading: str, pairs: Sequence[tuple[str, Cell]]) -> FieldCell
 
 
 def _places_of_choices(head: Sequence[Cell]) -> dict[int, int]:
-    """For each column headed like "1st choice", the rank of the goods that are named in it."""
+    """For each column headed like "1st choice", the rank of the goods that are named in it.
+
+    It is empty unless there is a first choice, and at least one other such column.
+    """
     if not any(ranks.place_named(cell.text) == 1 for cell in head[:_MARGIN]):
         return {}
     places = {k: place for k, cell in enumerate(head) if (place := ranks.place_named(cell.text))}
@@ -275,7 +291,11 @@ def _places_of_choices(head: Sequence[Cell]) -> dict[int, int]:
 def _lists_of_choices(
     rows: Rows, places: dict[int, int], delimiter: str, options: ReadOptions, note: Note
 ) -> Instance:
-    """A table whose cells name goods: each agent's first choice, her second, and so on."""
+    """A table whose cells name goods: each agent's first choice, her second, and so on.
+
+    It is rewritten as a matrix of ranks, with a column for each good that anyone names. ``places``
+    gives the rank for each column of choices.
+    """
     head, body = rows[0], rows[1:]
     first = brief(head[min(places)].text)
     if options.ranks is False:
@@ -288,8 +308,8 @@ def _lists_of_choices(
     if not body:
         raise InputError("there is a header, but there are no agents")
     others = _without(range(len(head)), {0, *places})
-    found = extras.meanings([head[k].text for k in others], TablePlace.AMONG_GOODS, options)
-    if unknown := _without(others, {*found}):
+    meanings = extras.meanings([head[k].text for k in others], TablePlace.AMONG_GOODS, options)
+    if unknown := _without(others, {*meanings}):
         raise InputError(
             f"{brief(head[unknown[0]].text)} is not one of the choices; leave it out with "
             "--drop-columns"
@@ -314,6 +334,8 @@ def _lists_of_choices(
 def _matrix(
     rows: Rows, title: list[str], delimiter: str, options: ReadOptions, note: Note
 ) -> Instance:
+    """Read a table with a row for each agent, and note any guess about its first row or column."""
+    # The rows have been turned round already, but messages speak of the file as the user sees it.
     top, side = ("column", "row") if options.transpose else ("row", "column")
     has_names, has_header = names_and_header(rows, options)
     header, body = rows[0][has_names:], rows[has_header:]
@@ -361,7 +383,7 @@ def _matrix(
 
 
 def _advice(rows: Rows, has_names: bool, has_header: bool, options: ReadOptions) -> str:
-    """What may lie behind a matrix that cannot be read."""
+    """Words to add to the error about a matrix: its likely causes, and the options for them."""
     body = rows[has_header:]
     wordy = [
         brief(heading.text) if has_header else str(column[0].column)
@@ -386,7 +408,7 @@ def _advice(rows: Rows, has_names: bool, has_header: bool, options: ReadOptions)
 def _instance(table: ValueTable, delimiter: str, options: ReadOptions, note: Note) -> Instance:
     """Take out what is not a value, and read the numbers."""
     _take_out_fields(table, options)
-    beside = [cell for one in table.fields.values() for cell in one.cells.values()]
+    beside = [cell for line in table.fields.values() for cell in line.cells.values()]
     mark = decimal_mark(chain(*table.cells, beside), options.decimal, delimiter)
     # An empty cell counts as 0 until it is clear that the numbers are no ranks.
     read = partial(value, mark=mark, empty_is_zero=True)
@@ -420,6 +442,7 @@ def _instance(table: ValueTable, delimiter: str, options: ReadOptions, note: Not
 
 
 def _take_out_fields(table: ValueTable, options: ReadOptions) -> None:
+    """Move the columns and rows that are fields into ``table.fields``, and drop unwanted ones."""
     agents, goods = table.agents or [], table.goods or []
     columns = extras.meanings(goods, TablePlace.AMONG_GOODS, options)
     # The one row of a list of costs may well be called "weight" or "cost".
@@ -439,7 +462,10 @@ def _take_out_fields(table: ValueTable, options: ReadOptions) -> None:
 
 
 def _filled(cell: Cell, heading: str, owner: str | int) -> Cell:
-    """An empty capacity more likely means "no limit" than 0, so no option fills it in."""
+    """A field's cell, which is refused if it is missing or empty.
+
+    An empty capacity more likely means "no limit" than 0, so no option fills it in.
+    """
     if cell is _NO_ROW:
         raise InputError(f"{brief(heading)} has no entry for {brief(owner)}")
     if not cell.text:
@@ -450,7 +476,9 @@ def _filled(cell: Cell, heading: str, owner: str | int) -> Cell:
 def _take_out_totals(
     table: ValueTable, read: Callable[[Cell], Number], options: ReadOptions, note: Note
 ) -> None:
+    """Drop a column of totals, and then a row of them."""
     if table.goods:
+        # The column is checked against the agents' rows alone, and not against a row of totals.
         lines = _without(table.cells, extras.called_total(table.agents or ()))
         table.drop_goods(extras.totals_to_leave_out(table.goods, lines, read, options, note))
     if table.agents:
@@ -468,12 +496,17 @@ def _check_not_ranks(table: ValueTable, matrix: ranks.Matrix, has_blanks: bool, 
 
 
 def _as(is_names: bool, option: str, names: str) -> str:
+    """The end of a note: how a line of numbers was read, and the flag for the other reading."""
     if is_names:
         return f"{names}; --no-{option} reads it as values"
     return f"values; --{option} reads it as {names}"
 
 
 def _counts_up(cells: Sequence[Cell], *, by_one: bool) -> bool:
+    """Whether the cells are whole numbers that rise, as those that number the rows do.
+
+    With ``by_one`` there must be at least three, and no gap between them.
+    """
     numbers = [int(cell.text) for cell in cells if cell.text.isdecimal() and len(cell.text) < 20]
     rises = len(numbers) == len(cells) > 1 and numbers == sorted(set(numbers))
     return rises and (not by_one or 2 < len(numbers) > numbers[-1] - numbers[0])

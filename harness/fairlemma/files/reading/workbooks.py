@@ -26,18 +26,22 @@ from fairlemma_spec.errors import InputError
 from fairlemma_spec.text import brief, shortened
 
 _BULK = re.compile("worksheets/|sharedStrings", re.I)
+"""The parts of the archive that grow with the data: the sheets, and their table of texts."""
 _UNREAD = re.compile("calcChain|pivotCache/|media/|drawings/|charts/|comments|embeddings/|model/")
+"""The parts that are never parsed, so that their elements need no counting."""
 _MOST_AT_ONCE = 200_000
 """The XML elements in one row, or in all the parts that openpyxl loads whole."""
 
 _UNCALCULATED = re.compile(
     rb"""calcPr [^<>]{0,500}(fullCalcOnLoad=["'](1|true)|calc(OnSave|Completed)=["'](0|false))"""
 )
+"""The settings by which a workbook says that its formulas have yet to be calculated."""
 _STRICT = re.compile(rb"""(?<==["'])http://purl\.oclc\.org/ooxml/(\w+)/""")
 """The Strict form differs from the usual one, for our purpose, only in its namespaces."""
 
 
 def is_workbook(data: bytes) -> bool:
+    """Whether the bytes are a zip archive, as xlsx is. An xls or encrypted file is refused."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or encrypted workbook; save it as plain xlsx or as CSV")
     return data.startswith(b"PK\x03\x04")
@@ -60,7 +64,11 @@ def from_workbook(data: bytes, options: ReadOptions, note: Note) -> Grid:
 
 
 def _inspect(data: bytes) -> tuple[bool, bool]:
-    """Refuse what openpyxl would take long to refuse. Say if it is Strict, and if calculated."""
+    """Refuse an archive that is past the limits, before openpyxl spends long on it.
+
+    The result says whether the workbook is in the Strict form of xlsx, and whether the saved
+    results of its formulas have been calculated.
+    """
     bulk = whole = 0
     is_strict, is_calculated = False, True
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -82,6 +90,8 @@ def _inspect(data: bytes) -> tuple[bool, bool]:
                     f"the sheets have more than the limit of {MAX_ELEMENTS:,} XML elements, "
                     "at two or three to a cell; save the one sheet as CSV"
                 )
+            # Sheets are parsed a row at a time, and texts one <si> at a time. The rest is held
+            # whole.
             longest = max(map(_elements, re.split(b"row>|si>", xml))) if is_bulk else whole
             if longest > _MOST_AT_ONCE:
                 raise InputError(
@@ -95,6 +105,7 @@ def _inspect(data: bytes) -> tuple[bool, bool]:
 
 
 def _transitional(data: bytes) -> bytes:
+    """A Strict workbook rewritten in the usual, Transitional, form, which openpyxl can read."""
     copy = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(copy, "w") as archive:
         for member in source.infolist():
@@ -106,6 +117,7 @@ def _transitional(data: bytes) -> bytes:
 
 
 def _elements(xml: bytes) -> int:
+    """An estimate of the elements in some XML, from its opening tags, with no parsing."""
     return xml.count(b"<") - xml.count(b"</")
 
 
@@ -117,6 +129,7 @@ def _sheets(data: bytes) -> dict[str, Any]:
 
 
 def _chosen(sheets: dict[str, Any], is_calculated: bool, wanted: str | None, note: Note) -> Sheet:
+    """The sheet that was asked for, or else the first with numbers, trying visible ones first."""
     if wanted is not None:
         numbered = {str(k): title for k, title in enumerate(sheets, start=1)}
         title = wanted if wanted in sheets else numbered.get(wanted)
@@ -164,6 +177,7 @@ class Sheet:
             int(number) for number, row in parser.row_dimensions.items() if _is_hidden(row, "ht")
         } & {*self._rows}
         self._hidden_columns: set[int] = set()
+        # Spans may overlap, so each is taken only from where the earlier ones have reached.
         reached = 0
         spans = (c for c in parser.column_dimensions.values() if _is_hidden(c, "width"))
         for low, high in sorted((int(span["min"]), int(span["max"])) for span in spans):
@@ -180,6 +194,10 @@ class Sheet:
         )
 
     def rows(self, hidden: str | None, note: Note) -> Iterator[list[Cell]]:
+        """The rows that are not blank. ``hidden`` is "keep", "drop", or None to keep with a note.
+
+        A hidden cell is dropped by emptying it, so that the others keep their places.
+        """
         for what, numbers in ("rows", self._hidden_rows), ("columns", self._hidden_columns):
             if numbers and hidden is None:
                 listed = shortened([*map(str, sorted(numbers))])
@@ -198,7 +216,11 @@ class Sheet:
                 yield row
 
     def _covered(self) -> dict[int, list[Cell]]:
-        """The cells under a merged one, by row. A name reaches down, and a value nowhere."""
+        """By row, the cells that lie under a merged one, each with a fault that says so.
+
+        Those straight below it get its text, so that a merged name applies to each of its rows. The
+        fault keeps any of them from being read as a value.
+        """
         covered: dict[int, list[Cell]] = {}
         seen, last = 0, max(self._rows, default=0)
         for merge in self._merges:
@@ -249,10 +271,12 @@ def _parser(sheet: Any, is_calculated: bool) -> Any:
 
 
 def _is_hidden(line: dict[str, str], size: str) -> bool:
+    """Whether a row or a column is marked as hidden, or has a height or a width of 0."""
     return line.get("hidden") in ("1", "true") or line.get(size) == "0"
 
 
 def _cell(value: object, row: int, column: int) -> Cell:
+    """A cell from what openpyxl gives: a number, a text, a formula with no result, or None."""
     if type(value) is float:
         # Spreadsheets show 15 digits, and the bits beyond are noise from their formulas.
         return Cell(f"{value:.15g}", row, column, is_plain=True)
