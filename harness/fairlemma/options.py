@@ -2,6 +2,12 @@
 
 A field of one of these classes is a keyword in Python, a flag on the command line, and a key in
 ``[tool.fairlemma]``.
+
+Each class is a *group* of options, and `option` declares a field together with its help. A Python
+function takes ``**options``, and sorts them into its groups:
+
+    limits, search = taken(Limits, options), taken(Search, options)
+    none_left(options, "verify")
 """
 
 from __future__ import annotations
@@ -20,19 +26,25 @@ from fairlemma_spec.errors import InputError
 from fairlemma_spec.text import brief
 
 Span = tuple[int, int]
+"""The lowest and the highest number of a range. Both belong to it."""
 Progress = Callable[[str, float], None]
-"""Told what is going on, and the share of it that is done."""
+"""A function that is told what is going on, and the share of it that is done."""
 T = TypeVar("T")
 
 UNBOUNDED = 10**9
+"""The high end of a `Span` that has no limit."""
 
 NUMBERS = ("int", "fraction", "float")
+"""The types in which values can be handed to an allocator."""
 
 SHARED_WITH_PAPERS = ("agents", "goods", "valuations")
+"""The options of a `Problem` that a paper takes too. The others describe an allocator."""
 
 STORE = Path(".fairlemma")
+"""The folder in which the command line keeps counterexamples by default."""
 
 CERTIFICATE = "Write a proof that a referee can check. A name that ends in .gz is compressed."
+"""The help of --certificate."""
 
 TIMEOUT = 5.0
 """The seconds that one call of a target gets by default."""
@@ -45,6 +57,7 @@ MEMORY = 4096
 
 
 def one_of(value: object, known: Collection[str], what: str) -> str:
+    """The value, if it is one of the known words. ``what`` names the option in the error."""
     if not isinstance(value, str) or value not in known:
         raise InputError(f"{what} must be one of {', '.join(known)}, not {brief(value)}")
     return value
@@ -59,13 +72,13 @@ def span(value: object, what: str, *, least: int) -> Span:
     [(3, 3), (3, 3), (1, 3), (2, 4)]
     """
     match value:
-        case str() if found := re.fullmatch(r"\s*\.\.\s*(\d{1,9})\s*", value):
-            high = int(found[1])
+        case str() if digits := re.fullmatch(r"\s*\.\.\s*(\d{1,9})\s*", value):
+            high = int(digits[1])
             low = min(1, high)
-        case str() if found := re.fullmatch(
+        case str() if digits := re.fullmatch(
             r"\s*(\d{1,9})\s*(?:(?:-|\.\.)\s*(\d{1,9})\s*)?", value
         ):
-            low, high = int(found[1]), int(found[2] or found[1])
+            low, high = int(digits[1]), int(digits[2] or digits[1])
         case int():
             low = high = value
         case (int(low), int(high)):
@@ -84,18 +97,19 @@ def span(value: object, what: str, *, least: int) -> Span:
 
 
 def up_to(value: object, what: str) -> Span:
-    """A range in which one number stands for all up to it."""
+    """A range as `span` reads it, except that a single number N means from 1 to N."""
     low, high = span(value, what, least=1)
     return 1 if isinstance(value, int) or str(value).strip().isdigit() else low, high
 
 
 def positive(value: float | None, what: str) -> None:
-    """An option that, if it is given, is a finite number above 0."""
+    """Refuse an option that is given, and is not a finite number above 0."""
     if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf):
         raise InputError(f"{what} must be a number above 0, not {brief(value)}")
 
 
 def several(names: str | Iterable[str] | None) -> list[str]:
+    """An option that may be one name, many or None, as a list."""
     return [names] if isinstance(names, str) else list(names or ())
 
 
@@ -107,8 +121,11 @@ def cores() -> int:
 
 
 def option(default: object, help: str, metavar: str | None = None, **typed: object) -> Any:
-    """A field with its help. ``kind`` and ``unless_given`` are its type and its default on the
-    command line, where those differ."""
+    """A dataclass field that carries the help of its flag, and the word that stands for its value.
+
+    The further keywords are ``kind`` and ``unless_given``: its type and its default on the command
+    line, where those differ from Python's.
+    """
     return field(default=default, metadata={"help": help, "metavar": metavar, **typed})
 
 
@@ -126,13 +143,16 @@ def _checkpoint() -> Any:
 
 def taken(group: type[T], keywords: dict[str, Any]) -> T:
     """A group of options, made of the keywords that belong to it, which are removed."""
-    names = {one.name for one in fields(group)}  # type: ignore[arg-type]
+    names = {member.name for member in fields(group)}  # type: ignore[arg-type]
     return group(**{name: keywords.pop(name) for name in names & set(keywords)})
 
 
 def filled(group: T, defaults: Mapping[str, Any]) -> T:
-    """A group of options, with these in place of any that were not given."""
-    unset = (one.name for one in fields(group) if _is_unset(getattr(group, one.name)))  # type: ignore[arg-type]
+    """A copy of a group of options, with the defaults in place of any that were not given.
+
+    An option counts as not given if it is None, False or an empty list.
+    """
+    unset = (f.name for f in fields(group) if _is_unset(getattr(group, f.name)))  # type: ignore[arg-type]
     return replace(group, **{name: defaults[name] for name in unset if name in defaults})  # type: ignore[type-var]
 
 
@@ -141,6 +161,7 @@ def _is_unset(value: object) -> bool:
 
 
 def none_left(keywords: Mapping[str, Any], function: str) -> None:
+    """Raise Python's usual TypeError for a keyword that no group has `taken`."""
     for name in keywords:
         raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
 
@@ -168,7 +189,10 @@ class Effort:
     workers: int | None = _workers()
 
     def settled(self, budget: float) -> Self:
-        """With a seed, a number of workers, and this budget unless it has a bound already."""
+        """A checked copy with a seed, a number of workers, and either a budget or its examples.
+
+        ``budget`` is the command's default, which is used if the user gave neither.
+        """
         for name in "budget", "examples", "workers":
             positive(getattr(self, name), name)
         if self.budget and self.examples:
@@ -193,6 +217,7 @@ class Search(Effort):
     scheduler: str | None = option(None, "Run the shards on a Dask cluster.", "ADDRESS")
 
     def __post_init__(self) -> None:
+        # Callers may give paths as strings. The class is frozen, so they are set through `vars`.
         paths = {name: getattr(self, name) for name in ("store", "checkpoint")}
         vars(self).update({name: Path(path) for name, path in paths.items() if path is not None})
 
@@ -220,6 +245,8 @@ class Limits:
 
 @dataclass(frozen=True)
 class Classes:
+    """The classes of valuations that are meant."""
+
     valuations: str | Iterable[str] | None = option(
         None,
         "additive, subadditive, submodular, matroid-rank, supermodular or monotone. Repeatable.",
@@ -230,7 +257,7 @@ class Classes:
 
 @dataclass(frozen=True)
 class Instances(Classes):
-    """The instances that are meant."""
+    """The instances that are meant: their items, fields, domain and sizes."""
 
     items: str | None = option(None, "goods (the default), chores or mixed.", "KIND")
     with_: str | Iterable[str] | None = option(
@@ -270,7 +297,7 @@ class Instances(Classes):
 
 @dataclass(frozen=True)
 class Sized(Instances):
-    """Those of a question with no allocator."""
+    """The instances of a question with no allocator. Only the help of the sizes differs."""
 
     agents: int | Span | str | None = option(
         None,
@@ -286,7 +313,7 @@ class Sized(Instances):
 
 @dataclass(frozen=True)
 class Problem(Instances):
-    """Those that an algorithm is for, and what it must give back."""
+    """The instances that an algorithm is for, and what it must give back."""
 
     rejects: str | type | Iterable[str | type] | None = option(
         None,
@@ -298,13 +325,14 @@ class Problem(Instances):
 
     @property
     def errors(self) -> tuple[str, ...]:
-        """The names of the classes that it rejects with."""
+        """The names of the exception classes by which the algorithm may reject an instance."""
         given = self.rejects
         many = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        return tuple(_error_name(one) for one in many if one is not None)
+        return tuple(_error_name(error) for error in many if error is not None)
 
 
 def _error_name(error: object) -> str:
+    """The bare name of an exception class, from the class or from a text such as "mod.Error"."""
     if isinstance(error, type) and issubclass(error, BaseException):
         return error.__name__
     if isinstance(error, str) and (name := re.split("[.:]", error)[-1]).isidentifier():
@@ -366,17 +394,23 @@ class Proving(Problem):
 
     @property
     def spans(self) -> list[Span | None]:
-        """The agents and the goods, if either is given. One number stands for all up to it."""
+        """The ranges of agents and of goods, or an empty list if neither is given.
+
+        One number stands for all up to it, and a range that is not given is None.
+        """
         given = {"agents": self.agents, "goods": self.goods}
         if self.agents is None and self.goods is None:
             return []
-        return [None if one is None else up_to(one, name) for name, one in given.items()]
+        return [None if size is None else up_to(size, name) for name, size in given.items()]
 
 
 def for_a_paper(*groups: Problem | Calling, but: Iterable[str] = ()) -> None:
-    """Refuse the options that describe an allocator."""
+    """Refuse the options that describe an allocator, since the code under test is a paper.
+
+    ``but`` names further options that this command allows for a paper.
+    """
     for group in groups:
-        for one in fields(Problem if isinstance(group, Problem) else group):
-            if getattr(group, one.name) and one.name not in (*SHARED_WITH_PAPERS, *but):
-                flag = one.name.rstrip("_").replace("_", "-")
+        for member in fields(Problem if isinstance(group, Problem) else group):
+            if getattr(group, member.name) and member.name not in (*SHARED_WITH_PAPERS, *but):
+                flag = member.name.rstrip("_").replace("_", "-")
                 raise InputError(f"a paper describes its own problem, so it takes no --{flag}")

@@ -11,6 +11,8 @@ from fairlemma.results import Report
 
 
 def lines(report: Report, *, verbose: bool = False) -> Iterable[Text]:
+    # `worst` either varies a paper's parameter to find a threshold, or seeks the ratio of one
+    # claim.
     if report.threshold:
         return worst.threshold(report, report.threshold)
     if report.claim:

@@ -24,6 +24,7 @@ def allocation(
     *,
     verbose: bool = False,
 ) -> Iterator[Text]:
+    """The report of `allocate`: who gets what, the welfare, and how the contracts fared."""
     if bundles:
         yield from paragraph(f"{report.subject} on {Size.of(instance)}", style="bold")
         yield BLANK
@@ -37,11 +38,14 @@ def allocation(
         yield from _contracts(report)
         yield from terminal.findings(report)
         return
-    yield from terminal.reasons(one for one in report.claims if one.status is Status.UNDECIDED)
+    yield from terminal.reasons(
+        claim for claim in report.claims if claim.status is Status.UNDECIDED
+    )
     yield from terminal.findings(report, summary=wording.contracts(report))
 
 
 def _contracts(report: Report) -> Iterator[Text]:
+    """The contracts by name: those that hold, the vacuous ones, and the reasons for the others."""
     for status, words in (
         (Status.HOLDS, "Checked, and hold"),
         (Status.VACUOUS, "Checked, but vacuous: this instance could not have broken them"),
@@ -55,6 +59,10 @@ def _contracts(report: Report) -> Iterator[Text]:
 
 
 def audit(report: Report, instance: Instance, *, verbose: bool = False) -> Iterator[Text]:
+    """The report of `audit`: the division, and the notions that it meets or breaks.
+
+    If claims were named, the report is a gate that can fail, and each is shown in full.
+    """
     bundles, values = report.details["allocation"], [*map(Fraction, report.details["values"])]
     yield from terminal.division(instance, bundles, **instances.columns(report, values))
     yield BLANK
@@ -74,7 +82,10 @@ def audit(report: Report, instance: Instance, *, verbose: bool = False) -> Itera
 
 
 def _notions(report: Report, in_full: bool) -> Iterator[Text]:
-    """A line for each notion that applies. At a glance, only the usual ones get their witness."""
+    """A line for each notion that applies, with a witness for each usual one that fails.
+
+    ``in_full`` adds the notions that do not apply, each definition, and every witness.
+    """
     shown = [
         claim for claim in report.claims if in_full or claim.status is not Status.NOT_APPLICABLE
     ]
@@ -103,6 +114,7 @@ def _notions(report: Report, in_full: bool) -> Iterator[Text]:
 
 
 def price(found: Priced) -> Iterator[Text]:
+    """The price on one instance: a best fair allocation, and its welfare against OPT."""
     instance = found.instance
     if found.bundles is None:
         yield from paragraph(

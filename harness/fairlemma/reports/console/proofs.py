@@ -1,4 +1,8 @@
-"""The result of `prove` in the terminal."""
+"""The result of `prove` in the terminal.
+
+An allocator gets a table of the sizes up to which each claim holds. A paper gets each proof with
+its premises, or if that does not fit a screen, its claims grouped by how far they are proved.
+"""
 
 from __future__ import annotations
 
@@ -18,10 +22,13 @@ _STANDINGS = {
     "tested": "rests on claims not proved for all n",
     "cited": "takes as given",
 }
+"""The words that introduce a proof's premises, for each kind of support that a premise has."""
 _COUNTED = Status.PROVED, Status.CONDITIONAL, Status.NOT_APPLICABLE
+"""The statuses that the short forms list in groups, in this order. Any other gets its reason."""
 
 
 def lines(report: Report, *, verbose: bool = False) -> list[Text]:
+    # Only the report on an allocator has one scope for all its claims.
     if "scope" in report.details:
         return [*terminal.heading(report), *_of_allocator(report), *terminal.findings(report)]
     return terminal.fitting(
@@ -38,8 +45,9 @@ def _proofs(claim: ClaimResult) -> list[Mapping[str, Any]]:
 
 
 def _of_allocator(report: Report) -> Iterator[Text]:
+    """The table of paths and sizes for each claim, and then what is proved, in sentences."""
     rows: list[Sequence[str | Text]] = [("claim", "status", "paths", "informative", "holds up to")]
-    for claim in (one for one in report.claims if _proofs(one)):
+    for claim in (c for c in report.claims if _proofs(c)):
         status = terminal.styled(claim.status, wording.status(claim))
         sizes = [] if claim.status is Status.VACUOUS else _proofs(claim)[0]["completed"]
         reached = ", ".join(Size(*size).short for size in sizes)
@@ -58,6 +66,7 @@ def _of_allocator(report: Report) -> Iterator[Text]:
 
 
 def _in_full(report: Report) -> Iterator[Text]:
+    """The longest form for a paper: each claim that applies, with each of its proofs."""
     for claim in report.claims:
         if claim.status is not Status.NOT_APPLICABLE:
             yield Text.assemble(
@@ -78,9 +87,10 @@ def _in_full(report: Report) -> Iterator[Text]:
 
 
 def _proof(proof: Mapping[str, Any]) -> Iterator[Text]:
+    """One proof: its summary, its premises, and each step in which a smaller constant would do."""
     yield from paragraph(proof["summary"], "  ", "    ")
     for standing, words in _STANDINGS.items():
-        if names := [one["premise"] for one in proof["rests_on"] if one["standing"] == standing]:
+        if names := [use["premise"] for use in proof["rests_on"] if use["standing"] == standing]:
             joined = ("; " if standing == "cited" else ", ").join(names)
             yield from paragraph(f"{words}: {joined}", "    ", "      ", style="dim")
     for step in proof["steps"]:
@@ -90,7 +100,10 @@ def _proof(proof: Mapping[str, Any]) -> Iterator[Text]:
 
 
 def _by_standing(report: Report, *, by_lemma: bool) -> Iterator[Text]:
-    """The claims that share a scope and a condition, together; and the reasons for the others."""
+    """The claims that share a scope and a condition, together; and the reasons for the others.
+
+    With ``by_lemma``, the claims of one lemma are counted and not named.
+    """
     groups: dict[tuple[Status, str], list[ClaimResult]] = {}
     for claim in report.claims:
         if claim.status in _COUNTED and not claim.expected_false:

@@ -14,6 +14,11 @@ from fairlemma_spec.model.instance import Instance
 
 
 def lines(report: Report, instance: Instance | None = None) -> Iterator[Text]:
+    """The question's one claim, and how far it is settled.
+
+    ``instance`` is given if the question was about one instance. The allocation that was found for
+    it is then shown too.
+    """
     (claim,) = report.claims
     yield from terminal.heading(report)
     status = terminal.styled(claim.status, wording.status(claim))

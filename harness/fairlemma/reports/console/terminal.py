@@ -1,4 +1,15 @@
-"""Reports for a terminal. They read well at 80 columns, and colour only adds emphasis."""
+"""Reports for a terminal. They read well at 80 columns, and colour only adds emphasis.
+
+This module has the report of a search, and the pieces from which the other commands build theirs.
+Each piece gives lines of rich's `Text`, and prints nothing. A report has up to three parts:
+
+1. The heading, which says what sizes were covered.
+2. A table of the claims, and the reasons why some did not pass.
+3. The *findings*: a *panel* for each counterexample, the notes, and a sentence that sums up.
+
+A panel shows the values with each bundle in brackets, explains the failure, and says how to
+reproduce it. `fitting` shortens a report that is longer than a screen, but never its failures.
+"""
 
 from __future__ import annotations
 
@@ -20,9 +31,12 @@ WIDTH = 80
 SCREEN = 34
 """The lines that a report may have, before it is shortened."""
 _MOST_AGENTS = 12
+"""The rows of values that a panel shows of a large instance."""
 _NAME_WIDTH = 20
 _GAP = 4
+"""The spaces between two tables that stand side by side."""
 _MOST_PROVED = 12
+"""If more claims than this are proved for small sizes, they are counted and not named."""
 
 _STYLES = {
     Status.HOLDS: "green",
@@ -37,6 +51,7 @@ BLANK = Text()
 
 
 def plain(lines: Iterable[Text]) -> str:
+    """The lines as one string, without their colours."""
     return "\n".join(line.plain for line in lines)
 
 
@@ -49,7 +64,11 @@ def styled(status: Status, text: str) -> Text:
 
 
 def paragraph(text: str, first: str = "", rest: str | None = None, style: str = "") -> list[Text]:
-    """Wrapped text. It is never read as markup, so users' names stay as they are."""
+    """Wrapped text. It is never read as markup, so users' names stay as they are.
+
+    ``first`` starts the first line, and ``rest`` each later one. By default the later lines are
+    indented as far as the first.
+    """
     lines = textwrap.wrap(
         wording.visible(text),
         WIDTH,
@@ -92,7 +111,12 @@ def report(result: Report, *, verbose: bool = False) -> list[Text]:
 
 
 def fitting(result: Report, *forms: Callable[[], Iterable[Text]], verbose: bool) -> list[Text]:
-    """The first form of a report that fits a screen. Only real failures may make it longer."""
+    """The first form of a report that fits a screen, or else the last. ``verbose`` gets the first.
+
+    Each form makes the table of claims, and they go from the longest to the shortest. The first is
+    tried with expected refutations in full, and then each with those cut short. Failures are left
+    out of the measuring, so they may make the report longer than a screen.
+    """
     calm = replace(result, claims=[c for c in result.claims if not c.status.is_failure])
     for form, briefly in (forms[0], False), *((form, True) for form in forms):
         head = [*heading(result), *form()]
@@ -106,35 +130,51 @@ def heading(result: Report) -> list[Text]:
 
 
 def lemma_of(claim: ClaimResult) -> str:
+    """The part of a claim's id before the first dot, such as "lemma-2" for "lemma-2.progress"."""
     return claim.id.partition(".")[0]
 
 
 def _by_lemma(results: Sequence[ClaimResult]) -> Iterator[ClaimResult]:
-    """The claims of a lemma that hold, as one, with the evidence of the least exercised."""
+    """The claims, with those of one lemma that hold merged into one row.
+
+    That row has the counts of the least exercised claim, and the greatest tightness of any. Refuted
+    claims are left out, since `_refutations` lists them.
+    """
     holding: dict[str, list[ClaimResult]] = {}
     for claim in results:
         if claim.status is Status.HOLDS:
             holding.setdefault(lemma_of(claim), []).append(claim)
     for claim in results:
-        some = holding[lemma_of(claim)] if claim.status is Status.HOLDS else [claim]
-        if claim is some[0] and claim.status is not Status.REFUTED:
+        group = holding[lemma_of(claim)] if claim.status is Status.HOLDS else [claim]
+        if claim is group[0] and claim.status is not Status.REFUTED:
             yield replace(
-                min(some, key=lambda one: one.informative),
-                id=f"{lemma_of(claim)} ({len(some)} claims)" if len(some) > 1 else claim.id,
-                tightness=max((c.tightness for c in some if c.tightness is not None), default=None),
-                undecided=max(one.undecided for one in some),
-                details=some[0].details if all(c.details == some[0].details for c in some) else {},
+                min(group, key=lambda c: c.informative),
+                id=f"{lemma_of(claim)} ({len(group)} claims)" if len(group) > 1 else claim.id,
+                tightness=max(
+                    (c.tightness for c in group if c.tightness is not None), default=None
+                ),
+                undecided=max(c.undecided for c in group),
+                details=group[0].details
+                if all(c.details == group[0].details for c in group)
+                else {},
             )
 
 
 def findings(result: Report, *, briefly: bool = False, summary: str = "") -> Iterator[Text]:
-    found = [one for claim in result.claims for one in (*claim.unconfirmed, *claim.counterexamples)]
+    """The end of a report: a panel for each counterexample, the notes, and the summary.
+
+    With ``briefly``, claims that are refuted as expected get a sentence in place of a panel.
+    ``summary`` replaces the usual last sentence.
+    """
+    cases = [
+        case for claim in result.claims for case in (*claim.unconfirmed, *claim.counterexamples)
+    ]
     if briefly:
         yield from _refutations(
             [claim for claim in result.claims if claim.status is Status.REFUTED]
         )
     # What is unexpected comes last, where the eye lands.
-    for first, *others in _by_call(sorted(found, key=lambda one: one.status.is_failure)):
+    for first, *others in _by_call(sorted(cases, key=lambda case: case.status.is_failure)):
         if not (briefly and first.status is Status.REFUTED):
             yield BLANK
             yield from counterexample(first, also=others)
@@ -145,20 +185,27 @@ def findings(result: Report, *, briefly: bool = False, summary: str = "") -> Ite
 
 
 def _by_call(found: Sequence[Counterexample]) -> list[list[Counterexample]]:
-    """Claims that one call violates, at one step if it is a paper's, share a panel."""
+    """The counterexamples in groups, one for each panel.
+
+    Claims that one call violates, at one step if it is a paper's, share a panel. Anything else
+    stands alone: a crash, a comparison of two runs, or a second failure of the same claim.
+    """
     panels: dict[object, list[Counterexample]] = {}
-    for one in found:
-        call = one.instance, repr((one.allocation, one.run and one.run.to_json(), one.step))
-        is_shared = one.status is Status.VIOLATED and one.other is None
-        panel = panels.setdefault(call if is_shared else id(one), [])
-        if any(one.claim == other.claim for other in panel):
-            panel = panels[id(one)] = []
-        panel.append(one)
+    for case in found:
+        call = case.instance, repr((case.allocation, case.run and case.run.to_json(), case.step))
+        is_shared = case.status is Status.VIOLATED and case.other is None
+        panel = panels.setdefault(call if is_shared else id(case), [])
+        if any(case.claim == other.claim for other in panel):
+            panel = panels[id(case)] = []
+        panel.append(case)
     return [*panels.values()]
 
 
 def _refutations(refuted: Sequence[ClaimResult]) -> Iterator[Text]:
-    """Each with the size of its counterexample, and the last sentence of its erratum."""
+    """The refuted claims, each with the size of its counterexample.
+
+    They are grouped by their *moral*, which is the last sentence of a claim's erratum.
+    """
     by_moral: dict[str, list[str]] = {}
     for claim in refuted:
         size = Size.of(claim.counterexamples[0].instance).short
@@ -169,7 +216,7 @@ def _refutations(refuted: Sequence[ClaimResult]) -> Iterator[Text]:
 
 
 def replayed(result: Report, *, verbose: bool = False) -> Iterator[Text]:
-    """One file's claims; or for many, a line for each, and the failures in full."""
+    """The report of `replay`: one file's claims, or a line for each of many, and the findings."""
     if not any("file" in claim.details for claim in result.claims):
         yield from claims(result.claims, witnesses=not result.failures)
         yield from findings(result)
@@ -182,6 +229,7 @@ def replayed(result: Report, *, verbose: bool = False) -> Iterator[Text]:
 
 
 def _evidence(results: Sequence[ClaimResult]) -> Iterator[Text]:
+    """The table of a search, with each claim's status and counts, and the remarks under it."""
     header = "claim", "status", "examples", "informative", "largest", "tightness"
     rows: list[Sequence[str | Text]] = [
         (
@@ -208,6 +256,7 @@ def _evidence(results: Sequence[ClaimResult]) -> Iterator[Text]:
 
 
 def _proved(results: Sequence[ClaimResult]) -> Iterator[Text]:
+    """For claims that hold, the sizes up to which the search also followed every path."""
     by_extent: dict[str, list[str]] = {}
     for claim in results:
         if extent := wording.proved_up_to(claim):
@@ -240,7 +289,10 @@ def reasons(results: Iterable[ClaimResult]) -> Iterator[Text]:
 
 
 def claims(results: Sequence[ClaimResult], *, witnesses: bool = False) -> Iterator[Text]:
-    """The claims on one instance, each with its reason or its witness."""
+    """The claims on one instance, with the reason for each that is undecided or does not apply.
+
+    With ``witnesses``, each of the others is followed by its witness, if it has one.
+    """
     rows: list[Sequence[str | Text]] = [("claim", "status", "tightness")]
     rows += [
         (c.id, styled(c.status, wording.status(c)), wording.tightness(c.tightness)) for c in results
@@ -258,36 +310,41 @@ def claims(results: Sequence[ClaimResult], *, witnesses: bool = False) -> Iterat
 def counterexample(
     found: Counterexample, title: str = "", *, also: Sequence[Counterexample] = ()
 ) -> Iterator[Text]:
-    """One panel. ``also`` are other claims that the same call violates."""
-    style, every = "bold" if title else style_of(found.status), [found, *also]
+    """One panel. ``also`` are other claims that the same call violates.
+
+    A ``title`` takes the place of the headline, and marks the instance of a worst ratio. That is
+    shown with all its values, whereas a failure shows as many as fit.
+    """
+    style, cases = "bold" if title else style_of(found.status), [found, *also]
     yield from paragraph(title or wording.headline(found, also), style=style)
     yield BLANK
     yield from _in_full(found) if title else _matrices(found)
-    for one in every:
+    for case in cases:
         yield BLANK
-        yield from paragraph(f"{one.claim}: {one.explanation}" if also else one.explanation)
-        is_a_ratio = title and one.status is Status.HOLDS
-        if not is_a_ratio and (requirement := wording.requirement(one)):
+        yield from paragraph(f"{case.claim}: {case.explanation}" if also else case.explanation)
+        # A worst instance on which the claim holds has no broken requirement to state.
+        is_a_ratio = title and case.status is Status.HOLDS
+        if not is_a_ratio and (requirement := wording.requirement(case)):
             yield from paragraph(requirement, rest="  ")
-        for sentence in wording.extent(one) if also else ():
+        for sentence in wording.extent(case) if also else ():
             yield from paragraph(sentence, rest="  ")
     yield from [BLANK] if also and found.step else []
     for label, text in wording.step_lines(found):
         yield from paragraph(text, f"  {label + ':':11}" if label.islower() else f"{label}: ")
     for sentence in () if also else wording.extent(found):
         yield from paragraph(sentence, rest="  ")
-    for note in dict.fromkeys(note for one in every for note in one.notes):
+    for note in dict.fromkeys(note for case in cases for note in case.notes):
         first, *quoted = note.split("\n")
         yield from paragraph(first)
         yield from (Text("  " + wording.visible(line), "dim") for line in quoted)
-    has_lines = (one for one in every if one.clues and one.clues.lines)
+    has_lines = (case for case in cases if case.clues and case.clues.lines)
     if clues := wording.clues(next(has_lines, found)):
         yield BLANK
     for heading, lines in clues:
         yield from paragraph(heading)
         # These are not wrapped, so that they can be pasted.
         yield from (Text("  " + wording.visible(line)) for line in lines)
-    for command in filter(None, map(wording.reproduce, every)):
+    for command in filter(None, map(wording.reproduce, cases)):
         yield Text(f"Reproduce: {wording.visible(command)}")
 
 
@@ -311,8 +368,9 @@ def _matrices(found: Counterexample) -> Iterator[Text]:
             yield line
     else:
         yield from chain(*tables)
+    # Of the second run's notes, only those are shown that the first does not have.
     for side, lines in zip(sides, notes):
-        for line in (one for one in lines if side is sides[0] or one not in notes[0]):
+        for line in (note for note in lines if side is sides[0] or note not in notes[0]):
             yield from paragraph(
                 line if side is sides[0] else f"{side.title}: {line}", "  ", "    "
             )
@@ -321,7 +379,7 @@ def _matrices(found: Counterexample) -> Iterator[Text]:
 
 
 def _in_full(found: Counterexample) -> Iterator[Text]:
-    """Every value, with the goods in as many bands as they need."""
+    """Every value. Goods that do not fit the width go on in a further table below."""
     (side,), (n, m) = instances.sides(found), Size.of(found.instance)
     agents, start = [*range(n)], 0
     for stop in range(1, m + 1):
@@ -334,6 +392,7 @@ def _in_full(found: Counterexample) -> Iterator[Text]:
 
 
 def _remarks(found: Counterexample, agents: list[int], goods: list[int]) -> list[str]:
+    """The lines under a table of values: what it omits, forms of valuations, loads and fields."""
     instance = found.instance
     labelled = [*instances.loads(found), *instances.fields(instance, agents, goods)]
     forms = ((a, instances.form(instance.valuations[a], instance.goods)) for a in agents)
@@ -345,9 +404,10 @@ def _remarks(found: Counterexample, agents: list[int], goods: list[int]) -> list
 
 
 def _matrix(side: instances.Side) -> tuple[list[Text], list[str]]:
-    """As many columns as fit, and what they leave unsaid."""
+    """One run's table, with as many goods as fit, and the remarks that go under it."""
     agents, ranked = wording.excerpt(side.found, _MOST_AGENTS, 30)
     agents.sort()
+    # The goods are ranked by how much they matter to the failure, so the least are dropped first.
     for count in range(len(ranked), -1, -1):
         goods = sorted(ranked[:count])
         lines = list(_values(side, agents, goods))
@@ -359,6 +419,7 @@ def _matrix(side: instances.Side) -> tuple[list[Text], list[str]]:
 
 
 def _values(side: instances.Side, agents: list[int], goods: list[int]) -> Iterator[Text]:
+    """The table of these agents' values for these goods, with each agent's own in brackets."""
     instance, bundles = side.found.instance, side.found.allocation
 
     def cell(agent: int, good: int) -> Text:
@@ -377,6 +438,8 @@ def division(
     instance: Instance, bundles: Sequence[Sequence[int]], **columns: Sequence[str]
 ) -> Iterator[Text]:
     """Who gets what, by name, after some columns of figures for each agent."""
+    # The dot holds the place of the goods, so that the table pads each line up to that column. It
+    # is then replaced by the names, which may wrap.
     rows = [
         ["agent", *columns, "goods"],
         *([name, *cells, "·"] for name, *cells in zip(instance.agents, *columns.values())),

@@ -16,31 +16,33 @@ from fairlemma.results.worst import Threshold, Worst
 
 def lines(report: Report) -> Iterator[Text]:
     yield from terminal.heading(report)
-    for one in report.results:
-        yield from _instance(one)
-        if family := worst.family(one):
+    for result in report.results:
+        yield from _instance(result)
+        if family := worst.family(result):
             yield from paragraph(family)
         yield BLANK
-    for one in report.imprecise:
-        yield from terminal.counterexample(one.found, worst.imprecise(one))
+    for result in report.imprecise:
+        yield from terminal.counterexample(result.found, worst.imprecise(result))
         yield BLANK
     if report.results:
         yield from terminal.table([worst.header(report), *worst.rows(report)], "rrrrll")
         yield BLANK
         for sentence in filter(None, [worst.caption(report), worst.conjecture(report)]):
             yield from paragraph(sentence)
-    shown_already = [one.found for one in (*report.results, *report.imprecise)]
+    # A worst instance may also be a claim's counterexample, and is not to be shown a second time.
+    shown_already = [result.found for result in (*report.results, *report.imprecise)]
     claims = []
     for claim in report.claims:
         if claim.id == report.claim and not claim.reason:
             yield terminal.styled(claim.status, f"{claim.id}: {wording.status(claim)}.")
-        others = [one for one in claim.counterexamples if one not in shown_already]
+        others = [case for case in claim.counterexamples if case not in shown_already]
         claims.append(replace(claim, counterexamples=others))
     yield from terminal.reasons(claims)
     yield from terminal.findings(replace(report, claims=claims))
 
 
 def _instance(one: Worst) -> Iterator[Text]:
+    """The panel of one worst instance. Where `worst.kinds` allows, copies share a column."""
     if not (kinds := worst.kinds(one)):
         shown = replace(one.found, notes=[*filter(None, [worst.partition(one)]), *one.found.notes])
         yield from terminal.counterexample(shown, worst.title(one))

@@ -1,4 +1,9 @@
-"""One self-contained page for any report. It needs no network, and users' text stays text."""
+"""One self-contained page for any report. It needs no network, and users' text stays text.
+
+`render` fills the template page.html, and puts page.css and stepper.js inside it. `figures` works
+out what the template draws. Every value is escaped, and the page's content security policy lets
+only that one script run, which it knows by its hash.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +35,8 @@ def render(
 ) -> str:
     """The page for a report; for one instance, with its division and the steps that led to it.
 
-    In place of a report, it may show one counterexample ``alone``.
+    In place of a report, it may show one counterexample ``alone``. ``frames`` is the record of an
+    algorithm's steps on the instance, which the reader can then go through one at a time.
     """
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_FOLDER),
@@ -42,7 +48,7 @@ def render(
     )
     script = (_FOLDER / "stepper.js").read_text(encoding="utf-8")
     claims = report.claims if report else ()
-    found = [one for claim in claims for one in (*claim.counterexamples, *claim.unconfirmed)]
+    cases = [case for claim in claims for case in (*claim.counterexamples, *claim.unconfirmed)]
     return environment.get_template("page.html").render(
         report=report,
         alone=alone,
@@ -51,7 +57,7 @@ def render(
         figures=figures,
         graphs=graphs,
         stepper=figures,
-        found=sorted(found, key=lambda one: not one.status.is_failure),
+        found=sorted(cases, key=lambda case: not case.status.is_failure),
         division=report and instance and bundles and _division(report, instance, bundles),
         steps=frames and instance and figures.data(frames, instance),
         style=Markup((_FOLDER / "page.css").read_text(encoding="utf-8")),
@@ -61,6 +67,7 @@ def render(
 
 
 def _shown(value: object) -> object:
+    """Spell out control characters in each text that the template prints. Markup is left alone."""
     return wording.visible(value, keep="\n") if type(value) is str else value
 
 
@@ -76,11 +83,14 @@ def _division(
 
 
 _HEIGHT = 420
-"""Until the page's script has measured it."""
+"""The height of a notebook's frame in pixels, until the page's script has measured the page."""
 
 
 def for_a_notebook(shown: Any) -> str:
-    """A page in a frame of its own, so that neither its style nor the notebook's leaks."""
+    """A page in a frame of its own, so that neither its style nor the notebook's leaks.
+
+    ``shown`` is an instance, a counterexample, a report, or a division that carries its report.
+    """
     if isinstance(shown, Instance):
         page = render(None, alone=Counterexample("", Status.HOLDS, shown, None, ""))
     elif isinstance(shown, Counterexample):

@@ -1,4 +1,11 @@
-"""The geometry of the heat map and of the envy graph, and the frames of the stepper."""
+"""The geometry of the heat map and of the envy graph, and the frames of the stepper.
+
+Each figure is plain data, which page.html turns into markup. The *stepper* is the part of the page
+that goes through an algorithm's run, and it shows one *frame* for each step.
+
+In all the figures, a "named" agent or good is one that the failure speaks of. A "marked" cell is
+one in which two compared runs differ.
+"""
 
 from __future__ import annotations
 
@@ -17,10 +24,13 @@ from fairlemma_spec.notions.envy import views
 from fairlemma_spec.numbers import Number, divide, magnitude, ratio
 
 _MOST_AGENTS, _MOST_GOODS, _MOST_NODES = 30, 60, 12
+"""The most rows and columns of a heat map, and the most agents of an envy graph."""
 _NODE = 22
+"""The radius of an agent's circle, in pixels."""
 
 
 def heat_maps(found: Counterexample) -> list[dict[str, Any]]:
+    """One heat map, or two for a claim that compares two runs."""
     return [*map(_heat_map, instances.sides(found))]
 
 
@@ -74,19 +84,24 @@ def _caption(found: Counterexample) -> str:
 
 
 def envy_graph(found: Counterexample) -> dict[str, Any] | None:
-    """Agents on a circle, with an arrow to each agent whose bundle they prefer."""
+    """Agents on a circle, with an arrow to each agent whose bundle they prefer.
+
+    There is no graph without an allocation or with one agent, nor for bins or for two runs.
+    """
     instance, bundles = found.instance, found.allocation
     if bundles is None or instance.n_agents < 2 or found.other or found.bins:
         return None
     agents = sorted(wording.excerpt(found, _MOST_NODES, 0)[0])
     radius = max(70, 13 * len(agents))
     turn = 2 * math.pi / len(agents)
+    # A point (x, y) is the complex number x + iy. The first agent is on the left.
     places = {
         a: complex(-math.cos(k * turn), -math.sin(k * turn)) * radius for k, a in enumerate(agents)
     }
     edges = []
     for agent in agents:
         worth = {other: _seen(instance, agent, other, bundles[other]) for other in agents}
+        # With entitlements, she compares the bundles by their value for each unit of weight.
         each = {other: divide(worth[other], instance.weights[other]) for other in agents}
         for other in (other for other in agents if each[other] > each[agent]):
             edges.append(
@@ -114,12 +129,18 @@ def envy_graph(found: Counterexample) -> dict[str, Any] | None:
             }
             for a, p in places.items()
         ],
+        # The arrow that shows the failure comes last, so that it is drawn on top.
         "edges": sorted(edges, key=lambda edge: bool(edge["offending"])),
         "is_partial": len(agents) < instance.n_agents,
     }
 
 
 def _seen(instance: Instance, agent: int, owner: int, bundle: Sequence[int]) -> Number:
+    """What an agent thinks of an owner's bundle.
+
+    Of another's goods she counts only what her capacity and her conflicts would let her hold, as
+    the notions of envy do. If that takes too much work, the plain value is used.
+    """
     with suppress(WorkLimitError):
         if agent != owner and not instance.has_chores:
             return views(instance)[agent].value(bundle)
@@ -127,7 +148,11 @@ def _seen(instance: Instance, agent: int, owner: int, bundle: Sequence[int]) -> 
 
 
 def _arrow(start: complex, end: complex) -> str:
-    """A curve between two nodes, bent so that mutual envy shows as two arrows."""
+    """A curve between two nodes, bent so that mutual envy shows as two arrows.
+
+    It is an SVG path from rim to rim. Multiplying by i turns a vector through a right angle, which
+    puts the control point to one side of the straight line.
+    """
     bend = (start + end) / 2 + (end - start) * 0.15j
     tail = start + (bend - start) / abs(bend - start) * _NODE
     head = end + (bend - end) / abs(bend - end) * (_NODE + 3)
@@ -144,12 +169,21 @@ _DRAWN = "order", "allocation", "cut"
 
 
 def data(run: Mapping[str, Any], instance: Instance, broken: str | None = None) -> dict[str, Any]:
-    """What the page's script needs. It opens at the step that breaks a claim, if one does."""
+    """What the page's script needs in order to step through a run.
+
+    A *layout* is an order of the goods, perhaps with a second allocation to show beside the
+    bundles. It seldom changes, so each frame holds only the index of its layout.
+
+    The stepper opens at the first step that breaks the claim ``broken``, or any claim if that is
+    None. If no step does, it opens at the last step for a named claim, and otherwise at the first.
+    """
     goods = list(range(instance.n_goods))
     layouts: list[dict[str, Any]] = [{"order": goods, "beside": None, "name": None}]
     frames = []
     for step in run["steps"]:
         state, names = step["state"], {**registry.VARIABLES, **step["names"]}
+        # ``names`` gives the kind of each variable. This finds the variable of each kind that is
+        # drawn.
         keys = {kind: key for key, kind in names.items() if key in state and kind in _DRAWN}
         order, beside, cut = (state.get(keys.get(kind)) for kind in _DRAWN)
         # An order stays until another is laid out.
@@ -162,6 +196,7 @@ def data(run: Mapping[str, Any], instance: Instance, broken: str | None = None) 
                 layouts.append(layout)
         held = zip(instance.agents, instance.valuations, state.get("bundles", ()))
         values = ", ".join(f"{name}: {wording.rough(v.value(bundle))}" for name, v, bundle in held)
+        # The variables that are not drawn are listed as text.
         listed = {
             key: wording.variable(value, names.get(key), instance)
             for key, value in state.items()
@@ -181,14 +216,14 @@ def data(run: Mapping[str, Any], instance: Instance, broken: str | None = None) 
                     for key, kind in names.items()
                     if kind == "goods" and _indices(state.get(key))
                 },
-                "contracts": [{k: visible(v) for k, v in one.items()} for one in step["contracts"]],
+                "contracts": [{k: visible(v) for k, v in c.items()} for c in step["contracts"]],
             }
         )
     failing = (
         index
         for index, step in enumerate(run["steps"])
-        for one in step["contracts"]
-        if one["status"] in ("violated", "refuted") and broken in (None, one["id"])
+        for contract in step["contracts"]
+        if contract["status"] in ("violated", "refuted") and broken in (None, contract["id"])
     )
     return {
         "agents": [*map(visible, instance.agents)],
@@ -201,4 +236,5 @@ def data(run: Mapping[str, Any], instance: Instance, broken: str | None = None) 
 
 
 def _indices(value: object) -> bool:
-    return isinstance(value, list) and all(type(one) is int for one in value)
+    """Whether a variable is a list of whole numbers, and so can be a list of goods."""
+    return isinstance(value, list) and all(type(entry) is int for entry in value)
