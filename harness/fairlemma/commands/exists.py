@@ -39,7 +39,9 @@ def _of_instance(
     return replace(report, claims=[replace(claim, counterexamples=[kept])])
 
 
-def _refuse_for_one(certificate: object) -> None:
+def _refuse_for_one(certificate: object, worst: bool) -> None:
+    if worst:
+        raise InputError("--worst is for all instances of a size; a FILE gets its best α anyway")
     if certificate:
         raise InputError("--certificate is for all instances of a size, and not for one")
 
@@ -90,7 +92,7 @@ def exists(
     sized, how, limits = taken(Sized, options), taken(Search, options), taken(Limits, options)
     none_left(options, "exists")
     if instance is not None:
-        _refuse_for_one(certificate)
+        _refuse_for_one(certificate, worst)
         return _of_instance(instance, asked, sized.partial, how, limits)
     return _of_all(asked, sized, how, limits, lambda *_: None, worst, prove, certificate)
 
@@ -123,11 +125,7 @@ def command_line(
     code = files_of(claim or ())
     reporter = Reporter(outputs, source, *code, also_writes=[search.checkpoint, certificate])
     if source is not None:
-        if worst:
-            raise InputError(
-                "--worst is for all instances of a size; a FILE gets its best α anyway"
-            )
-        _refuse_for_one(certificate)
+        _refuse_for_one(certificate, worst)
         instance = reading.read(source, sized)
         report = _of_instance(instance, claim or (), sized.partial, search, limits)
         page: dict[str, Any] = {

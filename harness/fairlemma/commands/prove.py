@@ -12,6 +12,7 @@ from fairlemma import registry, results
 from fairlemma.command_line.flags import ClaimIds, Outputs, PaperName, Parameters
 from fairlemma.command_line.output import Reporter, progress
 from fairlemma.commands.check import Target, caller_of
+from fairlemma.loading import words_of
 from fairlemma.options import (
     Calling,
     Limits,
@@ -125,7 +126,7 @@ def command_line(
 ) -> None:
     """Prove claims about your allocator, or a paper's, for all values up to a size."""
     asked = [*(claims or ()), *(claim or ())]
-    code = files_of((target or "", *asked))
+    code = *files_of((target or "", *asked)), *words_of(calling.command or "")
     reporter = Reporter(
         outputs, paper, *code, also_writes=[proving.certificate, proving.checkpoint]
     )

@@ -24,7 +24,8 @@ from fairlemma.command_line.flags import Outputs, PaperName
 from fairlemma.command_line.output import Reporter, progress
 from fairlemma.commands.audit import audit
 from fairlemma.files import store
-from fairlemma.options import Calling, FromProject, Limits, Progress, taken
+from fairlemma.loading import words_of
+from fairlemma.options import Calling, FromProject, Limits, Progress, none_left, taken
 from fairlemma.problem.domain import IDENTICAL, Domain, is_in_class
 from fairlemma.program import debugging
 from fairlemma.program.allocators import clues, expressions
@@ -126,8 +127,9 @@ def replay(
     Nor is its ``call`` run, unless that is given again. With ``pdb``, one file's call is made in
     this process first, under the debugger.
     """
-    calling = taken(Calling, options)
-    code = Permitted(target, command, claim, paper, Limits(**options), calling)
+    calling, limits = taken(Calling, options), taken(Limits, options)
+    none_left(options, "replay")
+    code = Permitted(target, command, claim, paper, limits, calling)
     if isinstance(stored, Mapping):
         return _alone(store.from_document(stored), code, pdb)
     files = files_in([stored] if isinstance(stored, str | os.PathLike) else stored)
@@ -142,6 +144,8 @@ def files_in(sources: Iterable[Source]) -> list[str]:
         if not inside:
             raise InputError(f"{source}: there is no stored counterexample in this folder")
         files += map(str, inside)
+    if not files:
+        raise InputError("there is no stored counterexample to replay")
     return [*dict.fromkeys(files)]
 
 
@@ -416,7 +420,7 @@ def command_line(
     """Run stored counterexamples again. It exits 1 while a failure is there."""
     files = files_in(sources)
     named = files_of((target or "", *(claim or ())))
-    reporter = Reporter(outputs, *files, paper, *named)
+    reporter = Reporter(outputs, *files, paper, *named, *words_of(calling.command or ""))
     if pdb and outputs.json:
         raise InputError("--pdb talks on standard output, so it does not go with --json")
     code = Permitted(target, calling.command, claim, paper, limits, calling)

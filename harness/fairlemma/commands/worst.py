@@ -210,6 +210,11 @@ def find_threshold(
     return ThresholdSearch(subject_at, span, how, progress).run()
 
 
+def _refuse_for_a_parameter(prove: bool, certificate: object) -> None:
+    if prove or certificate:
+        raise InputError("--prove and --certificate are for a ratio, and not for a --parameter")
+
+
 def worst(
     target: Target | None = None,
     *claim: Asked,
@@ -229,7 +234,7 @@ def worst(
     claims = [*claim, *filter(None, [options.pop("claim", None)])]
     none_left(options, "worst")
     if parameters:
-        check_certificate(certificate, False)
+        _refuse_for_a_parameter(prove, certificate)
         ids = [*filter(None, [target]), *claims]
         return find_threshold(ids, paper, parameters, *groups, search)
     return measure(target, claims, paper, *groups, search, prove=prove, certificate=certificate)
@@ -276,8 +281,7 @@ def command_line(
     reads = paper, *code, *words_of(calling.command or "")
     reporter = Reporter(outputs, *reads, also_writes=[search.checkpoint, certificate])
     if parameter:
-        if prove or certificate:
-            raise InputError("--prove and --certificate are for a ratio, and not for a --parameter")
+        _refuse_for_a_parameter(prove, certificate)
         ids, given = (
             [*filter(None, [target]), *(claim or ())],
             Parameters(parameter=parameter).given,

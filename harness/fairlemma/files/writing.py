@@ -110,8 +110,12 @@ def check_writable(path: Path | None, *, folder: bool = False) -> None:
         return
     if path.exists() and path.is_dir() != folder:
         raise InputError(f"{path}: cannot be written: it is {'not ' * folder}a folder")
+    if path.exists():
+        if not os.access(path, os.W_OK):
+            raise InputError(f"{path}: cannot be written: it is read-only")
+        return
     parent = next(parent for parent in path.absolute().parents if parent.exists())
-    if not parent.is_dir() or not os.access(path if path.exists() else parent, os.W_OK):
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
         raise InputError(f"{path}: cannot be written: {parent} is not a writable folder")
 
 

@@ -25,7 +25,7 @@ from fairlemma.problem.edits import is_matrix
 from fairlemma.program.caller import Caller
 from fairlemma.program.cases import Case
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.results import Size, Status, frontier
+from fairlemma.results import Size, Status, covered_by_both
 from fairlemma_proofs.linear.conditions import Obstacle
 from fairlemma_proofs.paths.explorer import CRASH, PathCoverage
 from fairlemma_spec.contracts.claim import WITHIN
@@ -268,7 +268,7 @@ class SmallProofs:
         ]
         common = own[0].cleared(key) if own else []
         for cleared in (series.cleared(key) for series in own[1:]):
-            common = frontier(Size(*map(min, a, b)) for a in common for b in cleared)
+            common = covered_by_both(common, cleared)
         exercised = [
             size
             for series in own

@@ -652,7 +652,8 @@ class Domain:
         )
         domain._check()
         if bounded and domain.is_of_graphs and {*domain.classes} != {"additive"}:
-            return replace(domain, goods=(goods[0], min(goods[1], MOST_IN_A_GRAPH)))
+            least, most = domain.goods
+            return replace(domain, goods=(least, min(most, MOST_IN_A_GRAPH)))
         return domain
 
     def _check(self) -> None:

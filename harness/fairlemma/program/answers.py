@@ -252,6 +252,11 @@ class Crashed(NamedTuple):
     """If the error was that of a broken lemma, what it said."""
 
 
+def ends_the_process(kind: str) -> bool:
+    """Whether a crash of this kind took its process with it, so that the next call is costly."""
+    return kind.startswith(("signal", "exit"))
+
+
 class Hung(NamedTuple):
     """A call that was stopped at its time limit. Its fields are like those of `Crashed`."""
 

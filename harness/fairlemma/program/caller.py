@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from fairlemma.problem.edits import restricted
 from fairlemma.program.algorithm import Algorithm, Scope
-from fairlemma.program.answers import Hung, Rejected
+from fairlemma.program.answers import Hung, Rejected, ends_the_process
 from fairlemma.program.cases import HANG, HELD_BACK, MALFORMED, STOPPED, Case, Outcome
 from fairlemma.program.judge import Ids
 from fairlemma.program.pace import JUMP, Pace, jump_below
@@ -234,8 +234,7 @@ class Caller:
                 new = [self._approached(rest[0], focus, until)]
             outcomes += [self._followed_up(outcome, focus) for outcome in new]
             was_costly = any(
-                kind == HANG or kind.startswith(("signal", "exit"))
-                for kind in outcomes[-1].kinds.values()
+                kind == HANG or ends_the_process(kind) for kind in outcomes[-1].kinds.values()
             )
             if was_costly or time.monotonic() > until:
                 break

@@ -16,7 +16,7 @@ from typing import Any
 from fairlemma.files import store
 from fairlemma.options import Progress
 from fairlemma.program.papers.paper import Z3_LOCK
-from fairlemma.results import ClaimResult, Counterexample, Size, Status, frontier
+from fairlemma.results import ClaimResult, Counterexample, Size, Status, covered_by_both
 from fairlemma_spec.numbers import show_decimal
 
 _WORST_FIRST = (
@@ -133,9 +133,7 @@ def _extent(worst: Proof, proofs: Sequence[Proof]) -> dict[str, str | None]:
     common: dict[tuple[str, str], Sequence[Size]] = {}
     for proof in runs:
         earlier = common.get(key := (proof.instances, proof.proviso), proof.sizes)
-        common[key] = frontier(
-            Size(*map(min, one, other)) for one in earlier for other in proof.sizes
-        )
+        common[key] = covered_by_both(earlier, proof.sizes)
     parts = (
         f"{instances} up to {' and '.join(size.short for size in sizes)}{proviso}"
         for (instances, proviso), sizes in common.items()

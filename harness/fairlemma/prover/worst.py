@@ -30,7 +30,7 @@ from fairlemma.results import (
     Report,
     Size,
     Status,
-    frontier,
+    covered_by_both,
 )
 from fairlemma.results.worst import Measured, Worst
 from fairlemma.search.campaign import Campaign
@@ -117,7 +117,7 @@ class RatioProver:
                 return None, next(filter(None, worse), None), why
         reached = [Size(n, objective.sizes[n][1])]
         for cleared in (series.cleared(id) for series in plan):
-            reached = frontier(Size(*map(min, one, other)) for one in reached for other in cleared)
+            reached = covered_by_both(reached, cleared)
         for conditions in filter(None, (series.whole.conditions_of() for series in plan)):
             advice = "; --max-value can rule those out" * (Condition.ROUNDING in conditions)
             return None, None, f"its paths rest on {in_words(conditions)}{advice}"

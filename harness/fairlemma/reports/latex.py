@@ -69,13 +69,13 @@ class _Box(NamedTuple):
     lines: float
 
 
-def latex_table(found: Counterexample, title: str = "", more: str | None = None) -> str:
+def latex_table(found: Counterexample, title: str = "") -> str:
     """A counterexample's values as floats, in which each agent's goods are boxed.
 
     What is too wide goes below, and what is too long to another page. In the caption, ``title``
-    takes the place of the headline, and ``more`` follows the explanation.
+    takes the place of the headline.
     """
-    tables = "".join(_table(side, title, more) for side in instances.sides(found))
+    tables = "".join(_table(side, title) for side in instances.sides(found))
     return with_needs(tables + tikz(found))
 
 
@@ -143,7 +143,7 @@ def _term(text: str) -> str:
     return "$" + text.replace("α", r"\alpha").replace("·", r"\cdot ") + "$"
 
 
-def _table(side: instances.Side, title: str, remark: str | None) -> str:
+def _table(side: instances.Side, title: str) -> str:
     """The floats for one run. Of a large instance they show the part that matters most."""
     found, instance = side.found, side.found.instance
     agents, goods = map(sorted, wording.excerpt(found, 30, 300 if title else 20))
@@ -172,7 +172,6 @@ def _table(side: instances.Side, title: str, remark: str | None) -> str:
     ]
     details = [
         found.explanation,
-        remark,
         *(f"{name}: {form}." for name, form in forms if form),
         *(f"{label}: {text}." for label, text in instances.loads(found)[1:]),
         *(f"{label}: {text}." for label, text in instances.fields(instance, agents, goods)),

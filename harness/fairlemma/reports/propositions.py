@@ -95,12 +95,16 @@ def _document(parts: Sequence[str]) -> str:
     return _OPENING + "\n" + with_needs(re.sub(r"\\label\{([a-z0-9:-]+)\}", unique, text) + "\n")
 
 
+def _is_a_float(latex: str) -> bool:
+    """Whether it is a table, which gets no proof environment. Advice on fonts may precede one."""
+    return latex.startswith((r"\begin{table}", "%"))
+
+
 def _proposition(name: str, statement: str, proof: str) -> str:
     """A proposition with its proof, and a label that is made from ``name``."""
     label = "-".join(re.findall("[a-z0-9]+", name.lower()))[:80]
     lines = rf"\begin{{proposition}}\label{{prop:{label}}}", statement, r"\end{proposition}"
-    # A float gets no proof environment. It starts with "%" if it has advice on fonts.
-    if proof.startswith((r"\begin{table}", "%")):
+    if _is_a_float(proof):
         return "\n".join([*lines, proof])
     return "\n".join([*lines, r"\begin{proof}", proof, r"\end{proof}"])
 
@@ -210,7 +214,7 @@ def _of_ratios(report: Report) -> Iterator[str]:
             continue
         proof = _shown(result.found, sentences, result.limit.line if result.limit else None)
         # A base of 0 is a ratio of 0 or an unbounded one, and plainly nothing is worse than that.
-        if result.proved and result.exact.base and not proof.startswith(r"\begin{table}"):
+        if result.proved and result.exact.base:
             proof += f"\n\nThat nothing is worse is shown by {_analysis(report)}"
         name = f"{report.command}-{report.subject}-{report.measured.varied or ''}-{result.agents}"
         yield _proposition(name, _statement(report, result), proof)

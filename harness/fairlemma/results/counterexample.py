@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from fractions import Fraction
+from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
 from fairlemma import registry
@@ -105,6 +106,11 @@ def frontier(sizes: Iterable[Size]) -> list[Size]:
         if not kept or size.goods > kept[-1].goods:
             kept.append(size)
     return kept[::-1]
+
+
+def covered_by_both(first: Iterable[Size], second: Iterable[Size]) -> list[Size]:
+    """The frontier of the sizes that lie below one of the first, and below one of the second."""
+    return frontier(Size(*map(min, *pair)) for pair in product(first, second))
 
 
 def sizes_below(largest: Iterable[Size], floor: Size) -> set[Size]:

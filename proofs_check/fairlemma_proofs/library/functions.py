@@ -150,7 +150,8 @@ def first_best(values: Sequence[Any], sign: int) -> int | None:
             return None
         positions = [at for at in positions if at not in infinite]
     finite: list[Any] = [
-        int(value) if _is_truth(value) else value for value in map(values.__getitem__, positions)
+        int(value) if kinds.is_truth(value) else value
+        for value in map(values.__getitem__, positions)
     ]
     signed = [value if sign > 0 else -value for value in finite]
     leader = next((value for value in signed if issubclass(type(value), Linear)), None)
@@ -167,10 +168,6 @@ def _is_comparable(value: Any) -> bool:
     if issubclass(kind, float):
         return not value or math.isinf(value)
     return issubclass(kind, Linear) or kinds.is_exact(kind) or kinds.is_integral(kind)
-
-
-def _is_truth(value: Any) -> bool:
-    return type(value).__name__ in ("bool", "bool_")
 
 
 def _is_infinite(value: Any) -> bool:

@@ -207,7 +207,7 @@ class Linear(Unknown):
         if kinds.is_narrow_float(kind_of(number)):
             Running.escape(NARROW_FLOAT)
         try:
-            return exact(int(number) if _is_truth(number) else number)
+            return exact(int(number) if kinds.is_truth(number) else number)
         except InputError:
             return self._refuse(f"combines a value with {brief(number)}")
 
@@ -414,10 +414,6 @@ def _takes_over(value: object) -> bool:
     An array applies it to each of its entries, and a deferred number defers it.
     """
     return type(value) is Deferred or kinds.is_array(value)
-
-
-def _is_truth(value: object) -> bool:
-    return type(value).__name__ in ("bool", "bool_")
 
 
 @contextmanager

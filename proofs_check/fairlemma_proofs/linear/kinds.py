@@ -86,6 +86,11 @@ def is_array(value: object) -> bool:
     return bool(getattr(value, "ndim", 0)) or hasattr(type(value), "cells")
 
 
+def is_truth(value: object) -> bool:
+    """Whether it is a truth value, of Python's or of numpy's."""
+    return type(value).__name__ in ("bool", "bool_")
+
+
 def truth(answer: Any, *kinds: Kind) -> Any:
     """The result of a comparison. numpy's own kind of truth differs under ``~`` and ``+``."""
     if type(answer) is bool and any(map(is_numpys, kinds)):

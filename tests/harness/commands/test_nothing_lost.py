@@ -18,6 +18,7 @@ import pytest
 import fairlemma
 from fairlemma.commands import replay
 from fairlemma.files.checkpoints import Checkpoint
+from fairlemma.files.writing import check_writable
 from fairlemma.running import cluster
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs /dev/full and /proc")
@@ -293,3 +294,34 @@ def test_a_report_that_is_redirected_keeps_its_symbols_in_any_code_page(folder):
         words, capture_output=True, env={**os.environ, "PYTHONIOENCODING": "cp1252"}
     )
     assert "v_i(A_i) ≥ v_i(A_j ∖ {g})" in shown.stdout.decode("utf-8")
+
+
+@pytest.mark.parametrize("command", ["check --claim ef1", "prove --claim ef1", "replay old.json"])
+def test_no_output_replaces_a_file_that_the_command_runs(run, command):
+    Path("old.json").write_text("{}")
+    Path("mine.js").write_text("// My allocator.")
+    result = run(command, "--command", "node mine.js", "--markdown", "mine.js")
+    assert (result.code, "also reads it" in result.words) == (2, True)
+    assert Path("mine.js").read_text() == "// My allocator."
+
+
+def test_the_root_is_a_folder_like_any_other(monkeypatch):
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    with pytest.raises(fairlemma.InputError, match="it is read-only"):
+        check_writable(Path("/"), folder=True)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: fairlemma.replay([]), "no stored counterexample"),
+        (lambda: fairlemma.worst(parameters={"epsilon": (0, 1)}, prove=True), "for a ratio"),
+        (
+            lambda: fairlemma.exists(fairlemma.Instance.additive([[1]]), "ef1", worst=True),
+            "all instances of a size",
+        ),
+    ],
+)
+def test_python_refuses_what_the_command_line_does(call, words):
+    with pytest.raises(fairlemma.InputError, match=words):
+        call()

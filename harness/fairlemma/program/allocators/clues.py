@@ -31,7 +31,16 @@ from fairlemma.problem.edits import amounts, restricted, with_amounts
 from fairlemma.problem.fitting import admitted
 from fairlemma.program import source_lines
 from fairlemma.program.allocators.child import CommandCall, LoadedAllocator
-from fairlemma.program.answers import Answer, Crashed, Gave, Hung, Unreadable, essence, read_error
+from fairlemma.program.answers import (
+    Answer,
+    Crashed,
+    Gave,
+    Hung,
+    Unreadable,
+    ends_the_process,
+    essence,
+    read_error,
+)
 from fairlemma.program.judge import judge
 from fairlemma.program.sandbox.messages import Choice, Given
 from fairlemma.results import Clues, Size, TargetRun, TracedRuns
@@ -66,7 +75,7 @@ def clues_of(
     if run.is_command:
         request = CommandCall(instance, run).line().decode().strip()
         return Clues([f"{loading.command_of(['echo', request])} | {run.target}"])
-    ends_its_process = isinstance(answer, Crashed) and answer.kind.startswith(("signal", "exit"))
+    ends_its_process = isinstance(answer, Crashed) and ends_the_process(answer.kind)
     is_repeatable = not (isinstance(answer, Hung) or ends_its_process)
     seconds = 2 * run.timeout
     clues = caller.ask(_Repeat(instance, answer if is_repeatable else None), seconds).answer

@@ -30,7 +30,7 @@ from fairlemma.problem.fitting import admitted, drawn_into
 from fairlemma.program.allocators import expressions
 from fairlemma.program.allocators.child import AllocatorSetup, LoadedAllocator
 from fairlemma.program.allocators.expressions import MATRICES, expression
-from fairlemma.program.answers import SHAPES, Answer, Crashed, Gave, Unreadable
+from fairlemma.program.answers import SHAPES, Answer, Crashed, Gave, Unreadable, ends_the_process
 from fairlemma.program.cases import Case
 from fairlemma.program.sandbox.calls import Guest, Sandbox
 from fairlemma.program.sandbox.messages import Code, Given
@@ -168,7 +168,7 @@ def _failures(program: Called, size: Size) -> list[tuple[Instance, Crashed | Unr
             (reply,) = sandbox.call([(program.request(Case(instance), None), program.run.timeout)])
             answer = reply.answer
             if isinstance(answer, Crashed | Unreadable):
-                if isinstance(answer, Crashed) and answer.kind.startswith(("signal", "exit")):
+                if isinstance(answer, Crashed) and ends_the_process(answer.kind):
                     return []
                 failures.append((instance, answer))
                 if program.run.is_command:
