@@ -301,7 +301,7 @@ def test_no_output_replaces_a_file_that_the_command_runs(run, command):
     Path("old.json").write_text("{}")
     Path("mine.js").write_text("// My allocator.")
     result = run(command, "--command", "node mine.js", "--markdown", "mine.js")
-    assert (result.code, "also reads it" in result.words) == (2, True)
+    assert (result.code, "also reads it" in result.err) == (2, True)
     assert Path("mine.js").read_text() == "// My allocator."
 
 

@@ -228,3 +228,10 @@ def test_a_refusal_names_the_cause_or_the_option(text, options, message):
 
 def test_times_of_day_are_names_and_not_rankings():
     assert read("9:30,1,2 10:30,3,4")[0].agents == ("9:30", "10:30")
+
+
+@pytest.mark.parametrize("heading", ["Total", "Total points"])
+def test_a_total_of_chores_is_no_further_chore(folder, heading):
+    (folder / "chores.csv").write_text(f"Name,a,b,{heading}\nAnn,-4,-7,-11\nBob,-5,-9.5,-14.5\n")
+    instance = fairlemma.read_instance(folder / "chores.csv")
+    assert [*instance.goods] == ["a", "b"]

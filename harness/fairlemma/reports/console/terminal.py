@@ -348,10 +348,6 @@ def counterexample(
         yield Text(f"Reproduce: {wording.visible(command)}")
 
 
-def matrix(instance: Instance, bundles: Sequence[Sequence[int]] | None) -> Iterator[Text]:
-    return _matrices(Counterexample("", Status.HOLDS, instance, bundles, ""))
-
-
 def _clipped(name: str) -> str:
     return name if len(name) <= _NAME_WIDTH else name[: _NAME_WIDTH - 1] + "…"
 

@@ -56,7 +56,6 @@ def render(
         worst=worst,
         figures=figures,
         graphs=graphs,
-        stepper=figures,
         found=sorted(cases, key=lambda case: not case.status.is_failure),
         division=report and instance and bundles and _division(report, instance, bundles),
         steps=frames and instance and figures.data(frames, instance),
