@@ -13,6 +13,16 @@ nothing. It runs no code but a --target that you name, and runs that in a proces
     Part 5  what has to be shown for each kind of theorem
     Part 6  the theorem in words
     Part 7  reading the file, and running a target
+
+The argument runs as follows. The checker divides a theorem's instances into *cases*, in which the
+values are unknowns, and builds every formula about them itself. For each case the file gives a
+*tree*, which divides the instances further by linear inequalities. Each branch has to end in a
+contradiction, or in the claims being shown for all the instances that come there. For both, the
+tree points to *clauses*, and each clause has to follow by one of the five rules of Part 4. Whatever
+is taken from the file with no proof is printed as an assumption.
+
+Parts 1 to 5 are what a verdict rests on. Part 6 has to describe them truly. A malformed file may
+raise any exception on the way, and `refusing` turns each of those into a refusal.
 """
 
 from __future__ import annotations
@@ -54,6 +64,7 @@ Bundle = frozenset[int]
 Bundles = tuple[Bundle, ...]
 Json = Any
 remembered = lru_cache(maxsize=1 << 16)
+"""Caches a function's results, since the same statements are asked for at many leaves."""
 
 
 class Refused(Exception):
@@ -79,6 +90,7 @@ def affordable(steps: int, most: int = MOST_WITH_NUMBERS) -> None:
 
 
 def number(written: Json) -> Number:
+    """The exact number that a file writes as an integer, or as text such as "3/4" or "0.75"."""
     if type(written) is int:
         return written
     require(len(written) <= MOST_DIGITS, f"a number has over {MOST_DIGITS:,} digits")
@@ -90,26 +102,33 @@ def number(written: Json) -> Number:
 
 
 def common_denominator(numbers: Iterable[Number]) -> int:
-    found = 1
-    for one in numbers:
-        found = math.lcm(found, one.denominator)
-        require(found.bit_length() <= 4 * MOST_DIGITS, "some fractions have a huge denominator")
-    return found
+    common = 1
+    for fraction in numbers:
+        common = math.lcm(common, fraction.denominator)
+        require(common.bit_length() <= 4 * MOST_DIGITS, "some fractions have a huge denominator")
+    return common
 
 
 def subsets(items: Iterable[int], sizes: Iterable[int]) -> list[Bundle]:
     listed, sizes = sorted(items), [*sizes]
     if len(listed) > 16:
         affordable(sum(math.comb(len(listed), size) for size in sizes), MOST_IN_A_FORMULA)
-    return [frozenset(some) for size in sizes for some in combinations(listed, size)]
+    return [frozenset(chosen) for size in sizes for chosen in combinations(listed, size)]
 
 
 # Part 1. Every unknown is a real number of 0 or more, and the one named "" is 1. A statement is
 # "this form is above 0" or "all of these are true". It is known by a number k, and -k denies it.
+#
+# Those two kinds are enough: x ≥ y denies y > x, and "some of these" denies "all their denials". A
+# statement that is built twice gets the same number, so the checker's statements can be compared
+# with the file's by their numbers alone.
 
 
 class Form(dict[str, Number]):
-    """A sum of unknowns, each with a coefficient that is not 0."""
+    """A linear form: a sum of unknowns, each with a coefficient that is not 0.
+
+    The constant term has the name "". So 2x - 3 is {"x": 2, "": -3}.
+    """
 
     def __add__(self, other: Form) -> Form:
         return total([self, other])
@@ -138,23 +157,32 @@ def constant(value: Number) -> Form:
 
 
 def unknown(name: str, sign: int) -> Form:
-    """A number of 0 or more; with the sign -1, of 0 or less; with the sign 0, any number."""
+    """A number of 0 or more; with the sign -1, of 0 or less; with the sign 0, any number.
+
+    Any number is the difference of two unknowns, of which the second has "-" after its name.
+    """
     return Form({name: sign} if sign else {name: 1, name + "-": -1})
 
 
 TRUE, FALSE = 1, -1
 ABOVE: dict[int, Form] = {}
+"""For each statement that is an inequality, the form that it says is above 0."""
 PARTS: dict[int, frozenset[int]] = {TRUE: frozenset()}
+"""For each statement "all of these are true", its parts. TRUE is the one with no parts."""
 NUMBERS: dict[object, int] = {}
+"""The number of each statement so far, by its terms or its parts."""
 FRESH = count(2)
 
 
 def above(larger: Form, smaller: Form) -> int:
+    """The statement larger > smaller."""
     terms = sorted((larger - smaller).items())
+    # No unknown is negative, so the signs of the coefficients may decide it.
     if all(c < 0 for _, c in terms):
         return FALSE
     if all(c > 0 for _, c in terms) and terms[0][0] == "":
         return TRUE
+    # A positive factor changes nothing. In lowest whole terms, all multiples are one statement.
     common = math.lcm(*[c.denominator for _, c in terms])
     factor = math.gcd(*[c.numerator for _, c in terms])
     whole = tuple([(name, c * common // factor) for name, c in terms])
@@ -171,6 +199,7 @@ def equal(one: Form, other: Form) -> int:
 
 
 def every(statements: Iterable[int]) -> int:
+    """The statement that all of these are true. It stops reading them at the first FALSE."""
     found = set()
     for statement in statements:
         if statement == FALSE:
@@ -183,6 +212,7 @@ def every(statements: Iterable[int]) -> int:
 
 
 def some(statements: Iterable[int]) -> int:
+    """The statement that at least one of these is true."""
     return -every(-statement for statement in statements)
 
 
@@ -191,7 +221,10 @@ def truth(condition: object) -> int:
 
 
 def is_true_at(statement: int, point: dict[str, Number]) -> bool:
-    """Raises KeyError if that turns on an unknown that the point does not have."""
+    """Whether a statement is true for given values of the unknowns.
+
+    Raises KeyError if that turns on an unknown that the point does not have.
+    """
     if abs(statement) in ABOVE:
         return (ABOVE[abs(statement)].at(point) > 0) == (statement > 0)
 
@@ -208,8 +241,15 @@ def is_true_at(statement: int, point: dict[str, Number]) -> bool:
 class Best:
     """An unknown for the greatest, over some rows, of the least form in a row.
 
+    Optima and shares are all of this kind. For example, the maximin share of goods worth a and b,
+    for two agents, has the rows (a + b, 0) and (a, b). Two things define the unknown: some row
+    reaches it (`is_reached`), and no row beats it (`is_unbeaten`).
+
     With a number of `parts` it is a maximin share. Its one row then lists the values of the items,
-    and stands for a row of sums for each partition of them. Its name is a digest of all this.
+    and stands for a row of sums for each partition of them.
+
+    Its name is a digest of its rows and parts. So a file cannot give two meanings to one name, or
+    define an unknown in terms of itself, and any definition that it adds is harmless.
     """
 
     def __init__(self, rows: Iterable[Iterable[Form]], parts: int) -> None:
@@ -226,6 +266,7 @@ class Best:
         # If all its coefficients have one sign, it has that sign. Otherwise it may have either.
         signs = {1 if c > 0 else -1 for row in self.listed for form in row for c in form.values()}
         self.sign = sum(signs or {1})
+        # All the rows if there are at most 32, for `reaches` to spell out, and otherwise none.
         self.few_rows = [] if [*islice(self.rows(), 32, 33)] else [*self.rows()]
 
     @cached_property
@@ -235,6 +276,7 @@ class Best:
             return unknown(self.name, self.sign)
         rows = {tuple(form.get("", 0) for form in row) for row in self.listed}
         if self.parts:
+            # Place one item after another, and keep each distinct list of the parts' sums.
             (items,), rows = rows, {(0,) * self.parts}
             for item in items:
                 affordable(len(rows) * self.parts)
@@ -246,6 +288,7 @@ class Best:
         return self._completed([Form()] * self.parts, self.listed[0]) if self.parts else self.listed
 
     def _completed(self, sums: list[Form], left: list[Form]) -> Iterator[list[Form]]:
+        """The sums of the parts, for each way to add the items that are left."""
         if not left:
             yield sums
         for grown in self._placed(sums, left):
@@ -266,6 +309,7 @@ class Best:
         return some(every(at_least(form, self.form) for form in row) for row in self.listed)
 
     def _can_reach(self, sums: list[Form], left: list[Form]) -> int:
+        """The statement that the items left can be added so that each part reaches the share."""
         if not left:
             return every(at_least(part, self.form) for part in sums)
         # If the parts can be completed, then k of them with all the goods that are left are worth k
@@ -277,6 +321,7 @@ class Best:
         return every([*bounds, some(ways)])
 
     def is_unbeaten(self, row: Sequence[Form]) -> int:
+        """The statement that the least form in this row is no larger than the unknown."""
         return some(at_least(self.form, form) for form in row)
 
 
@@ -284,13 +329,17 @@ DEFINED: dict[str, Best] = {}
 
 
 def best(rows: Iterable[Iterable[Form]], parts: int = 0) -> Best:
+    """The `Best` of these rows. It is kept in DEFINED, where a step can look it up by name."""
     found = Best(rows, parts)
     return DEFINED.setdefault(found.name, found)
 
 
 @remembered
 def rows_of(found: Best) -> list[Sequence[Form]]:
-    """Equal items make a share's partitions fewer, so they are counted as they come."""
+    """All the rows of an unknown, or a refusal if they are too many.
+
+    Equal items make a share's partitions fewer, so they are counted as they come.
+    """
     most = 2 * MOST_WITH_NUMBERS // (found.parts + len(found.listed[0]))
     rows = [*islice(found.rows(), most + 1)]
     affordable(len(rows), most)
@@ -298,7 +347,11 @@ def rows_of(found: Best) -> list[Sequence[Form]]:
 
 
 def reaches(value: Form, factor: Number, found: Best) -> int:
-    """value ≥ factor·best. With only a few rows, that is spelt out."""
+    """The statement value ≥ factor·best.
+
+    With only a few rows it is spelt out, with no unknown: each row has a form that the value
+    reaches. The two are the same because the factor is never negative.
+    """
     if not found.few_rows:
         return at_least(value, found.form * factor)
     return every(some(at_least(value, form * factor) for form in row) for row in found.few_rows)
@@ -322,6 +375,7 @@ DOMAINS = {
     "graphical": "each item changes the value of some bundle for at most two agents",
 }
 IN_ANY_ORDER = DOMAINS.keys() - {"ordered"}
+"""The domains in which an instance stays when its items are renamed."""
 FIELDS = {
     "entitlements": "each entitlement is 1, 2 or 3 (no other is covered)",
     "item-capacities": "each item has 1 or 2 copies (no more are covered)",
@@ -333,9 +387,11 @@ FIELDS = {
 
 
 def values_of_field(name: str, n: int, m: int) -> Iterator[dict[str, Any]]:
+    """Each setting of one field that a theorem covers, as FIELDS words it, at the size n×m."""
     key, items, pairs = name.replace("-", "_"), range(m), [*combinations(range(m), 2)]
     if name == "categories":
         for kinds in each_of(*(range(item + 1) for item in items)):
+            # Categories are numbered as they first occur, so each partition comes up once.
             if [*dict.fromkeys(kinds)] == [*range(len({*kinds}))]:
                 for most in each_of(*(range(1, kinds.count(k) + 1) for k in sorted({*kinds}))):
                     yield {"item_categories": kinds, "category_capacities": most}
@@ -351,7 +407,7 @@ def values_of_field(name: str, n: int, m: int) -> Iterator[dict[str, Any]]:
 
 
 def values_of_fields(names: Sequence[str], n: int, m: int) -> Iterator[dict[str, Any]]:
-    """One at a time, since there may be far more than a file has proofs for."""
+    """Each way to set all these fields. They come one at a time, as there may be very many."""
     if not names:
         yield {}
         return
@@ -360,7 +416,7 @@ def values_of_fields(names: Sequence[str], n: int, m: int) -> Iterator[dict[str,
 
 
 def levels(problem: Json, m: int) -> list[Form]:
-    """What one value may be, if the domain has only a few."""
+    """What one item's value may be, if the domain allows only a few values. Otherwise []."""
     domain, sign = problem["domain"], SIGNS[problem["items"]]
     if "bivalued" in domain:
         return [unknown("one", sign), unknown("other", sign)]
@@ -378,8 +434,15 @@ def is_a_size(n: Json, m: Json, is_additive: bool) -> bool:
 
 
 class Case:
-    """Agent i has the unknown "vi_k" for item k; or unless she is additive, for bundle k + 1,
-    where a bundle is the binary number of its items. A case may instead give the `values`."""
+    """The instances of one case, with a form for each value.
+
+    Agent i has the unknown "vi_k" for item k; or unless she is additive, for bundle k + 1, where a
+    bundle is the binary number of its items. A case may instead give the `values`. The unknowns
+    alone allow any numbers of the right sign, and `conditions` narrows them to the instances.
+
+    The `problem` comes from the theorem, and the `key` is the case as the file writes it.
+    `has_goods` and `has_chores` are statements, since among mixed items they turn on the values.
+    """
 
     def __init__(self, problem: Json, key: Json) -> None:
         self.problem, self.key, self.fields = problem, key, key["fields"]
@@ -404,6 +467,7 @@ class Case:
 
     @remembered
     def v(self, agent: int, bundle: Bundle) -> Form:
+        """An agent's value for a bundle."""
         if self.is_additive:
             return total(self.rows[agent][item] for item in bundle)
         return self.rows[agent][sum(1 << item for item in bundle) - 1] if bundle else ZERO
@@ -412,7 +476,10 @@ class Case:
         return total(map(self.v, self.agents, bundles))
 
     def conditions(self, options: Sequence[Form]) -> Iterator[int]:
-        """That the values are those of an instance. Each is among the `options`, if any."""
+        """The statements that make the values an instance of the domain and of the class.
+
+        If there are `options`, the value of each single item is one of them.
+        """
         domain, most = self.problem["domain"], self.problem["max_value"]
         yield from (at_least(x * self.sign, ZERO) for row in self.rows for x in row)
         for i, row in enumerate(self.singles):
@@ -448,11 +515,12 @@ class Case:
 
     @remembered
     def heeds(self, i: int, item: int) -> int:
+        """The statement that the item changes agent i's value for some bundle."""
         signs = [self.sign] if self.sign else [1, -1]
         return some(above(gain * sign, ZERO) for gain in self.gains(i, item) for sign in signs)
 
     def _of_class(self, i: int) -> Iterator[int]:
-        """Among chores, the class is that of the costs."""
+        """The statements that put agent i's valuation in its class, or among chores her costs."""
 
         def size(bundle: Bundle) -> Form:
             return self.v(i, bundle) * self.sign
@@ -464,6 +532,7 @@ class Case:
             yield from (at_least(gain, ZERO) for gain in gains.values())
             for part in subsets(held, range(1, len(held))) if self.kind == "subadditive" else ():
                 yield at_least(size(part) + size(held - part), size(held))
+            # Once h is held, g adds no more than before; or if she is supermodular, no less.
             is_curved = self.kind not in ("subadditive", "monotone")
             for g, h in combinations(gains, 2) if is_curved else ():
                 later = size(held | {g, h}) - size(held | {h})
@@ -472,6 +541,7 @@ class Case:
                 yield some([equal(gain, ZERO), equal(gain, constant(1))])
 
     def may_hold(self, i: int, bundle: Bundle) -> bool:
+        """Whether the capacities, conflicts and categories allow agent i this bundle."""
         fields = self.fields
         kinds = [fields["item_categories"][g] for g in bundle if "item_categories" in fields]
         rivals = [h for g in bundle for h in fields.get("item_conflicts", [[]] * self.m)[g]]
@@ -483,21 +553,22 @@ class Case:
 
     def holders(self, may_leave: bool) -> list[list[Bundle]]:
         """For each item, the sets of agents who may have a copy, if nothing else forbids it."""
-        found, ways = [], 1
+        choices, ways = [], 1
         for k in self.copies:
-            found.append(subsets(self.agents, range(0 if may_leave else k, min(k, self.n) + 1)))
-            affordable(ways := ways * len(found[-1]), self.most_work)
-        return found
+            choices.append(subsets(self.agents, range(0 if may_leave else k, min(k, self.n) + 1)))
+            affordable(ways := ways * len(choices[-1]), self.most_work)
+        return choices
 
     def allocations(self, may_leave: bool) -> Iterator[Bundles]:
+        """Every allocation that keeps the constraints. With `may_leave`, items may be left over."""
         for chosen in each_of(*self.holders(may_leave)):
-            found = tuple(frozenset(g for g in self.items if i in chosen[g]) for i in self.agents)
-            if all(map(self.may_hold, self.agents, found)):
-                yield found
+            bundles = tuple(frozenset(g for g in self.items if i in chosen[g]) for i in self.agents)
+            if all(map(self.may_hold, self.agents, bundles)):
+                yield bundles
 
     def allocation(self, written: Json, may_leave: bool) -> Bundles:
         """The bundles in a file, if they are an allocation."""
-        bundles, given = tuple(map(frozenset, written)), [g for one in written for g in one]
+        bundles, given = tuple(map(frozenset, written)), [g for held in written for g in held]
         require(len(bundles) == self.n, f"{written} does not have a bundle for each agent")
         require(self.items.issuperset(given), f"{written} holds something that is no item")
         require(len(given) == sum(map(len, bundles)), f"{written} repeats an item in a bundle")
@@ -521,20 +592,28 @@ ZERO = Form()
 
 
 def read_form(written: Json) -> Form:
+    """The form that a file writes as a number, or as an object of coefficients."""
     if not isinstance(written, dict):
         return constant(number(written))
     form = Form({name: number(c) for name, c in written.items()})
+    # This is called only to refuse denominators that would make the arithmetic too slow.
     common_denominator(c for c in form.values() if type(c) is not int)
     return total([form])
 
 
 # Part 3. Each notion gives the statement that an allocation A meets it, with the factor α. Agent i
 # has the entitlement w_i, and W is their sum. Chores have values below 0, so there α is 1 or more.
+#
+# Throughout, c is the case. A function that gives an int gives a statement, and not a truth value.
+# NOTIONS, further down, has each notion in words beside the function that states it.
 
 
 @remembered
 def is_content(c: Case, i: int, j: int, own: Bundle, other: Bundle, α: Number, by: int) -> int:
-    """v_i(own)/w_i ≥ α·v_by(other)/w_j, for each part of `other` that agent `by` may hold."""
+    """v_i(own)/w_i ≥ α·v_by(other)/w_j, for each part of `other` that agent `by` may hold.
+
+    For envy, `by` is i herself. For equitability it is j, who owns the other bundle.
+    """
     seen = [other]
     if c.is_constrained:
         seen = [part for part in subsets(other, range(len(other) + 1)) if c.may_hold(by, part)]
@@ -544,7 +623,11 @@ def is_content(c: Case, i: int, j: int, own: Bundle, other: Bundle, α: Number, 
 
 @remembered
 def counts_as_good(c: Case, i: int, item: int, with_zeros: bool) -> int:
-    """It adds to some set. An item worth 0 may count too, unless all items are chores."""
+    """The statement that an item is a good for agent i, in a notion "up to any item".
+
+    It has to add to some set, and she has to be allowed to hold it. `with_zeros`, an item worth 0
+    counts too, unless the instance has chores and no goods.
+    """
     adds = some(above(gain, ZERO) for gain in c.gains(i, item)) if c.sign >= 0 else FALSE
     if with_zeros:
         return every([at_least(c.singles[i][item], ZERO), some([c.has_goods, -c.has_chores])])
@@ -553,6 +636,7 @@ def counts_as_good(c: Case, i: int, item: int, with_zeros: bool) -> int:
 
 @remembered
 def counts_as_chore(c: Case, i: int, item: int, with_zeros: bool) -> int:
+    """The same for a chore. `with_zeros`, an item worth 0 counts if the instance has chores."""
     if with_zeros:
         return every([at_least(ZERO, c.singles[i][item]), c.has_chores])
     return some(above(ZERO, gain) for gain in c.gains(i, item)) if c.sign <= 0 else FALSE
@@ -585,6 +669,7 @@ Notion = Callable[[Case, Bundles, Number], int]
 
 
 def of_pairs(test: Callable[..., int], setting: int, *, by_owner: bool = False) -> Notion:
+    """The notion that every ordered pair of agents passes a test, with this last argument."""
     return lambda c, A, α: every(
         test(c, i, j, A[i], A[j], α, j if by_owner else i, setting)
         for i, j in permutations(c.agents, 2)
@@ -592,6 +677,7 @@ def of_pairs(test: Callable[..., int], setting: int, *, by_owner: bool = False) 
 
 
 def of_agents(test: Callable[..., int], *settings: int) -> Notion:
+    """The notion that each agent passes a test, whose last arguments are the `settings`."""
     return lambda c, A, α: every(test(c, A, α, i, *settings) for i in c.agents)
 
 
@@ -608,6 +694,7 @@ def held_by(owner: int, owners: dict[int, int]) -> Bundle:
 
 
 def splits(c: Case, items: Bundle, parts: int) -> Iterator[list[Bundle]]:
+    """Each way to share out the items among so many numbered parts, which may be empty."""
     affordable(parts ** len(items), c.most_work)
     for places in each_of(range(parts), repeat=len(items)):
         yield [held_by(k, dict(zip(items, places))) for k in range(parts)]
@@ -620,6 +707,7 @@ def has_part(c: Case, i: int, bundle: Bundle, α: Number) -> int:
 
 
 def prop(c: Case, A: Bundles, α: Number, i: int, k: int) -> int:
+    """Agent i has her proportional part once at most k items are added to A_i or dropped."""
     return some(has_part(c, i, A[i] ^ changed, α) for changed in subsets(c.items, range(k + 1)))
 
 
@@ -645,6 +733,8 @@ def share(c: Case, i: int, items: Bundle, weights: tuple[Fraction, ...]) -> Best
 
 
 def has_share(c: Case, A: Bundles, α: Number, i: int, group: Iterable[int], items: Bundle) -> int:
+    """Agent i has α times her maximin share of these items, when a group shares them."""
+    # With her own entitlement as the unit, the share needs no further factor w_i.
     weights = tuple(Fraction(c.weights[j], c.weights[i]) for j in group)
     return reaches(c.v(i, A[i]), α, share(c, i, items, weights))
 
@@ -657,6 +747,7 @@ def mms(c: Case, A: Bundles, α: Number, i: int, parts: int = 0) -> int:
 
 
 def gmms(c: Case, A: Bundles, α: Number, i: int, largest: int) -> int:
+    """Agent i has her share of what each group holds, for her groups of up to `largest` agents."""
     affordable(c.n << min(largest, c.n), 10 * MOST_IN_A_FORMULA)
     groups = (x for x in subsets(c.agents, range(2, min(largest, c.n) + 1)) if i in x)
     return every(has_share(c, A, α, i, x, frozenset().union(*(A[j] for j in x))) for x in groups)
@@ -664,9 +755,12 @@ def gmms(c: Case, A: Bundles, α: Number, i: int, largest: int) -> int:
 
 @remembered
 def rivals(c: Case, given: Bundle) -> list[Bundles]:
-    """Under constraints, every feasible allocation. Otherwise those that give out these items."""
-    found = c.allocations(may_leave=c.is_constrained or given != c.items)
-    return [one for one in found if c.is_constrained or given <= frozenset().union(*one)]
+    """The allocations with which one that gives out the items `given` is compared.
+
+    Under constraints, they are all the feasible ones. Otherwise they give out at least those items.
+    """
+    ways = c.allocations(may_leave=c.is_constrained or given != c.items)
+    return [A for A in ways if c.is_constrained or given <= frozenset().union(*A)]
 
 
 def pareto(c: Case, A: Bundles, _: Number) -> int:
@@ -678,11 +772,13 @@ def pareto(c: Case, A: Bundles, _: Number) -> int:
 
 
 def for_each_unit(c: Case, A: Bundles) -> list[Form]:
+    """Each agent's value for her bundle, for each unit of her entitlement."""
     return [c.v(i, A[i]) * Fraction(1, c.weights[i]) for i in c.agents]
 
 
 @remembered
 def optimum(c: Case, is_of_the_sum: bool) -> Best:
+    """The most welfare of any allocation; or unless `is_of_the_sum`, the most egalitarian value."""
     return best(
         [c.welfare(x)] if is_of_the_sum else for_each_unit(c, x) for x in rivals(c, c.items)
     )
@@ -808,6 +904,7 @@ NOTIONS: dict[str, tuple[Notion, str]] = {
 }
 SHARES = {"mms", "mms-out-of", "pmms", "gmms"}
 UNCONSTRAINED = SHARES | {"eefx", "prop", "prop1", "propx", "propx0", "propm", "orientation"}
+"""The notions that have no definition here under constraints."""
 NAME = re.compile(r"(mms-out-of:0*[1-9]\d*|chores-done|[a-z\d]+)(:\d*\.?\d+(/\d+)?)?", re.ASCII)
 
 
@@ -837,21 +934,36 @@ def has_alpha(name: str) -> bool:
 
 @remembered
 def meets(c: Case, claim: str, A: Bundles, α: Number | None = None) -> int:
+    """The statement that A meets a claim. An `α` takes the place of the one in the claim's name."""
     name, parts, own = parsed(claim)
     return (of_agents(mms, parts) if parts else NOTIONS[name][0])(c, A, own if α is None else α)
 
 
 # Part 4. A proof comes in pieces. Each lists some statements, and then clauses: sets of statements
 # of which at least one is true. Clause 0 is "true", and the next are those that it is `under`.
+#
+# The rules keep one thing true: each clause holds for every instance that meets the statements
+# which its piece is under. Part 5 uses a piece only where those statements are known. A piece may
+# also be limited to instances with *no ties*, in which no form in the values alone is 0.
+# `Question.start` says when that loses nothing.
 
 
 def may_tie(form: Form) -> bool:
+    """Whether a form may be 0 even in an instance with no ties.
+
+    A share is equal to the value of some bundle however the values are moved, so a form with a
+    `Best` in it may be. A form with a constant is not relied on either.
+    """
     return any(not name or name.startswith("best ") for name in form)
 
 
 @remembered
 def untied(statement: int) -> int:
-    """The same, where no form in the values alone is 0. "Above" is then "not below"."""
+    """A statement that means the same as this one, for instances with no ties.
+
+    There x > y and y > x deny each other. So only the one whose first coefficient is above 0 is
+    kept, and the other becomes its denial.
+    """
     if statement < 0:
         return -untied(-statement)
     if statement in PARTS:
@@ -869,15 +981,20 @@ def is_open(statement: int) -> bool:
 
 
 class Piece:
-    """The clauses of one piece. Each is checked by the rule that it names, before it is used."""
+    """The clauses of one piece. Each is checked by the rule that it names, before it is used.
+
+    The piece numbers its statements from 2, with 1 for "true" and a minus sign for a denial.
+    `named` gives the checker's number for each. A step is a rule, a clause and a reason, and the
+    method for that rule says whether the clause follows. So a Piece that exists has been checked.
+    """
 
     def __init__(self, written: Json, is_whole: bool) -> None:
         """If `is_whole`, the values are whole numbers."""
         self.has_no_ties, self.is_whole = written["no_ties"], is_whole
         self.trees = written.get("trees")
-        for one in written["unknowns"]:
-            require(one["parts"] in range(66), "a share has too many parts")
-            best(([*map(read_form, row)] for row in one["rows"]), one["parts"])
+        for defined in written["unknowns"]:
+            require(defined["parts"] in range(66), "a share has too many parts")
+            best(([*map(read_form, row)] for row in defined["rows"]), defined["parts"])
         self.named = {1: TRUE, -1: FALSE}
         for k, entry in enumerate(written["statements"], 2):
             if isinstance(entry, dict):
@@ -894,13 +1011,22 @@ class Piece:
             self.clauses.append(frozenset(clause))
 
     def by_sum(self, clause: list[int], multipliers: Json) -> bool:
-        """If all were false, these multiples of what is then true would add up to 0 > 0."""
+        """A clause of inequalities holds if their denials add up to a contradiction (Farkas).
+
+        Suppose that all were false. Each denial says that some form is above 0, or at least 0. So a
+        sum of positive multiples of those forms is at least 0, and above 0 if any denial is strict.
+        The rule asks for multipliers with which the sum cannot be that large.
+
+        For example, x > y or y > z or z ≥ x: the denials y - x ≥ 0, z - y ≥ 0 and x - z > 0 add up
+        to 0 > 0.
+        """
         sums: dict[str, Number] = {}
         is_strict = False
         for statement, factor in zip(clause, multipliers, strict=True):
             if type(factor) is not int or factor <= 0:
                 return False
             form = ABOVE[abs(statement)]
+            # With no ties, a form that is at least 0 is above it.
             is_strict = is_strict or statement < 0 or (self.has_no_ties and not may_tie(form))
             for name, c in form.items():
                 sums[name] = sums.get(name, 0) + (c if statement < 0 else -c) * factor
@@ -908,7 +1034,13 @@ class Piece:
         return all(c <= 0 for c in sums.values()) and (is_strict or sums.get("", 0) < 0)
 
     def by_chain(self, clause: list[int], earlier: Json) -> bool:
-        """If all were false, each earlier clause in turn would have one way left, and then none."""
+        """A clause holds if its denial contradicts some earlier clauses (unit propagation).
+
+        Suppose that all its statements were false. Each earlier clause has a true statement, so if
+        just one is not yet known to be false, that one is true and its denial is false. The rule
+        asks that this ends in a clause with none left, or in a statement that is false along with
+        its denial. The clause itself is not yet in the list, so it cannot be its own reason.
+        """
         false = {FALSE, *clause}
         for k in earlier:
             if not (left := self.clauses[k] - false):
@@ -919,20 +1051,34 @@ class Piece:
         return any(-statement in false for statement in false)
 
     def by_meaning(self, clause: list[int], _: Json) -> bool:
-        """From "all of these" follows each, and from all of them follows "all of these"."""
+        """A clause holds if it only says what its first statement, "all of these", means.
+
+        With S for "p and q", the clause is either "not S, or p", or else "S, or not p, or not q".
+        Here and in the next two rules it may have further statements, which only make it weaker.
+        """
         first, *rest = clause
         if first < 0:
             return not PARTS[-first].isdisjoint(rest)
         return {-part for part in PARTS[first]} <= {*rest}
 
     def by_definition(self, clause: list[int], reason: Json) -> bool:
-        """A best value is reached by some row, and no row beats it."""
+        """A clause holds if it has a part of the definition of a `Best`.
+
+        The reason names the unknown, and either a row that does not beat it, or None to say that
+        some row reaches it. Both are true of the greatest of the rows' least forms. The checker
+        builds that statement itself, and only looks for it in the clause.
+        """
         found, row = DEFINED[reason[0]], reason[1]
         statement = found.is_reached() if row is None else found.is_unbeaten(rows_of(found)[row])
         return (untied(statement) if self.has_no_ties else statement) in clause
 
     def by_wholeness(self, clause: list[int], reason: Json) -> bool:
-        """A sum of whole multiples of whole values is at most 0, or else at least 1."""
+        """A clause holds if it says that a whole number is at most 0, or else at least 1.
+
+        The reason is the form of that number. It is whole if the problem has whole values, and the
+        form has whole coefficients and no unknowns but values. The rule is barred where there are
+        no ties, since the small change that removes them does not keep values whole.
+        """
         form = read_form(reason)
         is_whole = all(
             type(c) is int and re.fullmatch(r"(v\d+_\d+-?)?", x) for x, c in form.items()
@@ -949,6 +1095,11 @@ RULES: dict[str, Callable[[Piece, list[int], Json], bool]] = {
 
 # Part 5. Each case needs a tree. Along a branch, statements become known. A tree is a list of
 # steps, of which the last ends the branch, divides it, or says that it goes on in another piece.
+#
+# The steps keep one thing true: each instance of the case goes down some branch, and meets all that
+# is known along it. In a theorem about code, each branch that an instance can take has to end with
+# the claims shown. In a question only counterexamples are followed, and each branch has to end in a
+# contradiction. `Theorem.step` and `AboutCode.step` say why each step is sound.
 
 ASSUMED = {
     "z3": "no instance takes the branches that z3 ruled out, which have products or whole numbers",
@@ -957,6 +1108,7 @@ ASSUMED = {
     "choice": "the tree has every free choice of the code, or one that comes to the same",
     "rejected": "an instance does not count if the code, or the user's assumption, rejects it",
 }
+"""What the checker prints when a tree takes a step with no proof, by the reason for that step."""
 GIVES_THE_WORST = "the code gives that allocation on the worst instance"
 ORDERED = (
     "it is enough to consider agents who rank the items alike (Bouveret and Lemaître, 2016): they "
@@ -966,7 +1118,7 @@ ORDERED = (
 
 @remembered
 def denials(statement: int) -> frozenset[int]:
-    """The denial of a statement, and those of all that it says outright."""
+    """The denials of a statement and of all that it says outright: its parts, theirs, and so on."""
     return frozenset([-statement]).union(*map(denials, PARTS.get(statement, ())))
 
 
@@ -977,13 +1129,14 @@ class Place(NamedTuple):
     false: frozenset[int]
     """The denial of each statement that is known here."""
     piece: Any = None
+    """The piece whose statements and clauses the steps here refer to."""
     at: tuple[int, ...] = ()
     """The branches that were taken."""
     judged: frozenset[str] = frozenset()
     """The user's own claims that have held on the way."""
     is_in_a_claim: bool = False
     claim: str = ""
-    """The one whose comparisons are being followed, if any."""
+    """The user's own claim whose comparisons are being followed, if any."""
 
     def is_absurd(self) -> bool:
         """Whether some statement and its denial are both known, so that no instance is here."""
@@ -993,13 +1146,25 @@ class Place(NamedTuple):
         return self._replace(false=self.false.union(*map(denials, statements)))
 
     def needs(self, clause: int, statement: int, what: str) -> None:
-        """A clause shows a statement if all its others are known to be false."""
+        """Refuse unless the clause with this number shows the statement here.
+
+        Some statement of the clause is true. If all the others are known to be false, it is this
+        one. To show FALSE is to show that no instance comes here.
+        """
         if not self.piece.clauses[clause] - self.false <= {statement}:
             raise Refused(f"at the branch {[*self.at]}, clause {clause} does not show that {what}")
 
 
 class Theorem:
-    """What all kinds share: the cases, the walk through a tree, and the worst instance."""
+    """What all kinds share: the cases, the walk through a tree, and the worst instance.
+
+    It is made from a theorem as the file writes it. `check` then raises Refused unless it is
+    proved, and leaves in `assumed` what had to be taken on trust. The cases come from the statement
+    of the theorem, and never from the proof, so a file cannot leave one out.
+
+    The claims in `own` are those that Part 3 does not define, such as a user's own. The file gives
+    their inequalities, and the checker prints that as an assumption.
+    """
 
     target: Callable[..., Any] | None = None
 
@@ -1040,9 +1205,10 @@ class Theorem:
         self.passed_over = 0
 
     def has_an_instance(self, m: int) -> bool:
-        """If a domain has any instance with m items, all agents can have one of these rows.
+        """Whether the domain has an instance with m items. That guards against an empty theorem.
 
-        They are additive, and so belong to every class of valuations that allows their values.
+        If it has any, then all agents can have one of the three rows that are tried here. They are
+        additive, and so belong to every class of valuations that allows their values.
         """
         problem = {**self.problem, "valuations": ["additive"]}
         most, first = problem["max_value"], int("positive" in problem["domain"])
@@ -1067,7 +1233,10 @@ class Theorem:
             self.check_worst()
 
     def each_case(self) -> Iterator[tuple[Case, int]]:
-        """Together they have every instance. With each comes what is true of its values."""
+        """Cases that together have every instance, each with what is true of its values.
+
+        A case whose conditions are plainly false has no instance, and is left out.
+        """
         is_inhabited = not self.sizes or any(map(self.has_an_instance, {m for _, m in self.sizes}))
         require(is_inhabited, "no instance is in its scope")
         for (n, m), valuations in each_of(self.sizes, self.problem["valuations"]):
@@ -1090,12 +1259,14 @@ class Theorem:
         affordable(self.passed_over, 2 * MOST_IN_A_FORMULA + 20_000 * self.cases)
 
     def divided(self, key: Json) -> Iterator[Json]:
+        """The keys of the cases into which the instances of one size, class and fields fall."""
         raise NotImplementedError
 
     def conditions(self, c: Case) -> Iterator[int]:
         return c.conditions(levels(self.problem, c.m))
 
     def start(self, c: Case, conditions: int) -> Place:
+        """The root of a case's tree, where only the conditions on its values are known."""
         return Place(c, frozenset([FALSE])).knowing(conditions)
 
     def root_at(self, c: Case, at: Sequence[int]) -> tuple[int, int]:
@@ -1105,15 +1276,18 @@ class Theorem:
         return self.stored.roots[key]
 
     def piece(self, k: int) -> Piece:
+        """The piece with this number, whose clauses are checked when it is first asked for."""
         if k not in self.pieces:
             self.pieces[k] = Piece(self.stored[k], self.problem["numbers"] == "int")
         return self.pieces[k]
 
     def hypotheses(self, c: Case, root: Json, piece: Piece) -> Iterable[int]:
+        """What may be taken as known where a piece's tree begins. About code, that is nothing."""
         require(not piece.has_no_ties, "a proof about code must allow for ties")
         return ()
 
     def follow(self, place: Place, tree: Json) -> None:
+        """Check a tree from this place on. It has to end each of its branches."""
         for step in tree:
             if (further := self.step(place, step)) is None:
                 return
@@ -1121,7 +1295,17 @@ class Theorem:
         raise Refused(f"the branch {[*place.at]} is left open")
 
     def step(self, place: Place, step: Json) -> Place | None:
-        """The place after a step; None if all that comes after it has been checked."""
+        """Check one step, and give the place after it; or None if all after it has been checked.
+
+        These steps serve every kind of theorem, and none of them loses an instance:
+
+        - "so" makes a statement known. A clause shows that it follows from what is known already.
+        - "impossible" ends a branch. A clause shows that what is known cannot all be true.
+        - "if" divides a branch by a statement and its denial, one of which is true.
+        - "choose" divides it by several statements. A clause shows that at least one is true.
+        - "elsewhere" goes on with the tree that the file has for this case and branch. What is
+          known stays known, and has to include all that the tree's piece is under.
+        """
         branches = []
         match step:
             case ["so", k, clause]:
@@ -1138,6 +1322,7 @@ class Theorem:
                 k, position = self.root_at(place.case, place.at)
                 piece = self.piece(k)
                 root, self.trees_left[k] = piece.trees[position], self.trees_left[k] - 1
+                # A piece is dropped once its last tree is reached, so that few are in memory.
                 if not self.trees_left[k]:
                     del self.pieces[k]
                 place = place.knowing(*self.hypotheses(place.case, root, piece))
@@ -1150,7 +1335,11 @@ class Theorem:
         return None
 
     def check_worst(self) -> None:
-        """The instance is one of the problem's, and has the ratio that the file gives it."""
+        """Check that the worst instance is one of the problem's, and is as bad as the file says.
+
+        This is the other side of a bound. The values are numbers, so each statement about them
+        comes out as TRUE or FALSE, and the file needs no steps for it.
+        """
         c, problem = Case(self.problem, self.worst), self.problem
         values = [x.at({"": 1}) for row in c.rows for x in row]
         fields = {key for name in problem["with"] for key in next(values_of_field(name, 1, 1))}
@@ -1176,7 +1365,11 @@ class Theorem:
         require(self.is_as_bad(c, ratio, better), "its worst instance does not have that ratio")
 
     def is_as_bad(self, c: Case, ratio: Number | None, better: Number) -> bool:
-        """No ratio of the instance lies between `ratio` and the α that is `better`."""
+        """Whether the worst instance bears out its `ratio`, where None stands for infinity.
+
+        A price has to be equal to it. For an α, the instance has to fail the claim at `better`.
+        That is so little better than `ratio` that no ratio of the instance lies between them.
+        """
         raise NotImplementedError
 
 
@@ -1186,7 +1379,7 @@ def are_names(names: Json) -> bool:
 
 
 def is_in_the_domain(c: Case) -> bool:
-    """For a case whose values are all numbers."""
+    """Whether a case whose values are all numbers meets the problem's domain and its class."""
     domain, values = c.problem["domain"], {x.at({"": 1}) for row in c.singles for x in row}
     if "bivalued" in domain and len(values) > 2:
         return False
@@ -1198,9 +1391,14 @@ def is_in_the_domain(c: Case) -> bool:
 
 
 class AboutCode(Theorem):
-    """The tree is said to be that of an allocator, or of one of a paper's algorithms."""
+    """The tree is said to be that of an allocator, or of one of a paper's algorithms.
+
+    The checker does not read the code. It shows that the tree, taken as an algorithm in its own
+    right, meets the claims on every instance. A --target is compared with it at one point a leaf.
+    """
 
     at_worst: Bundles | None = None
+    """The allocation that the tree gives on the worst instance, once that leaf has been seen."""
 
     def __init__(self, written: Json) -> None:
         super().__init__(written)
@@ -1235,6 +1433,8 @@ class AboutCode(Theorem):
         rows: Iterable[Sequence[Form]] = self.rows_beginning([], options, key)
         if key["valuations"] == "matroid-rank":
             affordable(2**2**m)
+            # Each set is worth 0 or 1 more than it is without its first item (k & k - 1). That
+            # lists every rank function, and other tables too, which the conditions then rule out.
             tables = [[0]]
             for k in range(1, 1 << m):
                 tables = [[*table, table[k & k - 1] + gain] for table in tables for gain in (0, 1)]
@@ -1270,6 +1470,17 @@ class AboutCode(Theorem):
                 yield from self.rows_beginning(row, options, key)
 
     def step(self, place: Place, step: Json) -> Place | None:
+        """Check a step that only a tree of code has, or pass it on to `Theorem.step`.
+
+        - "gives" is a leaf of an allocator. `at_leaf` checks the claims on its allocation.
+        - "ends" is a leaf of a paper's algorithm, whose claims are checked on the way.
+        - "meets" checks a notion at one of a paper's steps, by a clause that shows it.
+        - "claim" has a tree for the comparisons of a user's own claim, and then goes on from the
+          same place. That tree has no step for failing, so each branch of it that an instance takes
+          has to end in "holds". That these are the claim's comparisons is an assumption.
+        - "assume" makes a statement known, and "assumed" ends a branch, with no proof. Either may
+          lose instances, so each is printed as an assumption.
+        """
         c, is_paper = place.case, self.kind == "paper"
         match step:
             case ["gives", bundles, values, clauses] if not (is_paper or place.is_in_a_claim):
@@ -1317,6 +1528,11 @@ class AboutCode(Theorem):
                 sizes.add(size)
 
     def at_leaf(self, place: Place, bundles: Json, clauses: Json) -> None:
+        """Check that a leaf's allocation meets each claim, for all the instances that come here.
+
+        Where the problem allows it, a leaf may have no allocation. It then has to be shown that
+        none meets the claims.
+        """
         if bundles is not None:
             A = allocation_in(place.case, json.dumps(bundles))
             for claim in self.claims:
@@ -1324,6 +1540,7 @@ class AboutCode(Theorem):
                     require(claim in place.judged, f"{quoted(claim)} is not judged on {bundles}")
                 else:
                     said = meets(place.case, claim, A)
+                    # A claim that is TRUE outright needs no clause but number 0.
                     place.needs(clauses.get(claim, 0), said, f"{bundles} meets {claim}")
             return
         require(self.problem["if_exists"], "a leaf has no allocation")
@@ -1347,26 +1564,29 @@ class AboutCode(Theorem):
             self.run(c, values, bundles)
 
     def run(self, c: Case, values: Json, bundles: Json) -> None:
-        """The target gets a row of values for each agent, and any fields as keywords."""
+        """Refuse unless the target gives these bundles on these values.
+
+        The target gets a row of values for each agent, and any fields as keywords.
+        """
         assert self.target is not None
         kind: Any = {"int": int, "float": float, "fraction": Fraction}[self.problem["numbers"]]
         rows, fields = [[kind(number(x)) for x in row] for row in values], json.dumps(c.fields)
         exact = [[*map(number, row)] for row in values]
         require(kind is float or rows == exact, f"the values {values} are not of the target's kind")
         try:
-            found = answer_of(self.target, rows, json.loads(fields))
+            answer = answer_of(self.target, rows, json.loads(fields))
         except Refused as error:
             raise Refused(f"on {values} the target {error}") from None
-        is_same = found == (bundles and [*map(sorted, bundles)])
-        require(is_same, f"on {values} the target gives {found}, and the tree {bundles}")
+        is_same = answer == (bundles and [*map(sorted, bundles)])
+        require(is_same, f"on {values} the target gives {answer}, and the tree {bundles}")
 
     def is_as_bad(self, c: Case, ratio: Number | None, better: Number) -> bool:
         said = c.allocation(self.worst["bundles"], self.may_leave)
         if self.at_worst is None:
             self.assumed[GIVES_THE_WORST] = None
         both = said, self.at_worst or said
-        ours, its = ([*map(c.v, c.agents, A)] for A in both)
-        require(ours == its, "on its worst instance the tree gives another allocation")
+        in_file, in_tree = ([*map(c.v, c.agents, A)] for A in both)
+        require(in_file == in_tree, "on its worst instance the tree gives another allocation")
         if self.target is not None:
             self.run(c, self.worst["values"], self.worst["bundles"])
         self.at_worst = both[1]
@@ -1374,18 +1594,20 @@ class AboutCode(Theorem):
 
 
 def notion_in(claim: str) -> str:
-    """A notion on one of a paper's steps has an id such as my-step.mms:0.5."""
+    """The notion in the id of a paper's claim: mms:0.5 for my-step.mms:0.5."""
     name, colon, rest = claim.partition(":")
     return name.rpartition(".")[2] + colon + rest
 
 
 @remembered
 def allocation_in(c: Case, text: str) -> Bundles:
+    """The allocation that this JSON lists. It takes text so that the result can be cached."""
     return c.allocation(json.loads(text), c.problem["partial"])
 
 
 @remembered
 def is_met(c: Case, claims: tuple[str, ...]) -> int:
+    """The statement that some allocation meets all these claims."""
     ways = c.allocations(c.problem["partial"])
     return some(every(meets(c, claim, A) for claim in claims) for A in ways)
 
@@ -1405,15 +1627,28 @@ def lies_on(point: dict[str, Number] | None, false: frozenset[int]) -> bool | No
 
 
 def picker(turn: int, n: int) -> int:
-    """The agents take turns from the first to the last, then back, and so on."""
+    """The agent whose turn it is, when turns go from the first to the last, back, and so on."""
     return min(turn % (2 * n), 2 * n - 1 - turn % (2 * n))
 
 
 class Question(Theorem):
-    """It takes a counterexample, with all that must be true of one, and shows that there is none.
+    """A theorem with no code: existence, an implication, or a bound on a price.
+
+    The proof supposes a counterexample, with all that must be true of one, and shows that there is
+    none. Its trees have only the steps of `Theorem.step`, so each branch ends in "impossible".
 
     No notion of Part 3 tells agents apart, and only `connected` tells items apart. So where the
-    problem does not either, a counterexample stays one when they are renamed.
+    problem does not either, a counterexample stays one when they are renamed, and it is enough to
+    refute those that stand in some order. The file lists the symmetries that it uses:
+
+    - "agents": they are sorted by entitlement, by the size of their bundles, or by their values.
+    - "goods": they are sorted by owner and value, or else by the first agent's values.
+    - "picks": the items are in the order in which the agents would pick them by turns.
+    - "rows": each agent's values are sorted on their own. That is more than a renaming, and is
+      printed as the assumption ORDERED.
+
+    Each is allowed only where the claims and the problem have it. "picks" fixes the order of the
+    items, so it cannot go with "goods" or "rows".
     """
 
     def __init__(self, written: Json) -> None:
@@ -1442,6 +1677,7 @@ class Question(Theorem):
     def divided(self, key: Json) -> Iterator[Json]:
         """Mixed items are all goods, or all chores, or have both. For an implication a case has
         the allocation, and for a price one with the most welfare, and the sign of that."""
+        # Only the ratios of entitlements matter, so 2, 2 is covered by 1, 1.
         weights = [*key["fields"].get("entitlements", [1])]
         if "agents" in self.renames and (weights != sorted(weights) or math.gcd(*weights) > 1):
             return
@@ -1454,7 +1690,11 @@ class Question(Theorem):
                 yield {**key, "items": items, "bundles": [*map(sorted, A)], "sign": sign}
 
     def up_to_renaming(self, c: Case) -> Iterator[Bundles]:
-        """Each agent's items may come after the last one's, and the larger bundles first."""
+        """The allocations that stand for all, under the symmetries that the proof uses.
+
+        With "goods", each agent's items come after the last one's. With "agents", the larger
+        bundles come first, unless entitlements have fixed the order of the agents already.
+        """
         ways = c.allocations(self.may_leave)
         if "goods" not in self.renames:
             self.pass_over(math.prod(map(len, c.holders(self.may_leave))))
@@ -1468,6 +1708,7 @@ class Question(Theorem):
                 yield A
 
     def conditions(self, c: Case) -> Iterator[int]:
+        """The conditions on the values, and the order that the symmetries allow them to be in."""
         yield from super().conditions(c)
         if not c.sign:
             yield from (c.has_goods, c.has_chores)
@@ -1486,15 +1727,18 @@ class Question(Theorem):
         # The others are in the order of their answers to "is this item worth more than the next?"
         answers = [[above(x, y) for x, y in pairwise(row)] for row in c.singles[1:]]
         for first, second in pairwise(answers):
+            # The order is lexicographic, and is built from the last answer back: x is no less than
+            # y, and either it is greater or the later answers are in order.
             in_order = TRUE
             for x, y in reversed([*zip(first, second)]):
                 in_order = every([some([x, -y]), some([every([x, -y]), in_order])])
             yield in_order
 
     def start(self, c: Case, conditions: int) -> Place:
-        """If a counterexample only has to meet strict inequalities, it survives any small change.
+        """The root of a case's tree. Its piece says whether the whole case does without ties.
 
-        So some counterexample has no ties: no sum of whole multiples of its values is 0. Renaming
+        If a counterexample only has to meet strict inequalities, it survives any small change. So
+        some counterexample has no ties: no sum of whole multiples of its values is 0. Renaming
         keeps that true, so such a one can be sorted too. `hypotheses` checks that all is strict.
         """
         self.has_no_ties = bool(self.piece(self.root_at(c, ())[0]).has_no_ties)
@@ -1509,6 +1753,7 @@ class Question(Theorem):
         return is_wide and self.kind == "exists"
 
     def hypotheses(self, c: Case, root: Json, piece: Piece) -> Iterator[int]:
+        """What is true of a counterexample, in the form that suits the case's choice about ties."""
         require(bool(piece.has_no_ties) == self.has_no_ties, "its pieces differ about ties")
         statements = [*self.of_a_counterexample(c, root, piece.named)]
         premises = statements[: bool(self.problem["assume"]) + bool(self.given)]
@@ -1518,17 +1763,24 @@ class Question(Theorem):
             yield untied(statement) if self.has_no_ties else statement
 
     def of_a_counterexample(self, c: Case, root: Json, named: dict[int, int]) -> Iterator[int]:
-        """The file lists the allocations that matter, each with the user's own claims on it."""
+        """Statements that are true of any counterexample in this case.
+
+        For existence, every allocation fails the claims. For an implication, the case's allocation
+        meets what is given and fails the claims. The `root` of a tree lists the allocations that
+        its proof needs, each with the user's own claims on it. A file gains nothing by leaving one
+        out, since it then has less to derive a contradiction from.
+        """
         listed = {c.allocation(x, self.may_leave): named[k] for x, k in root["allocations"]}
         α = None if root.get("alpha") is None else number(root["alpha"])
         if α is not None:
+            # A piece may use a more demanding α: what fails the theorem's α fails that one too.
             gain = (α - parsed(self.claims[0])[2]) * c.sign
             require(self.kind == "exists" and c.sign and gain >= 0, "a piece has too weak an α")
 
         def all_met(claims: Sequence[str], A: Bundles, said: Callable[[], int]) -> int:
             factors = (α if k == 0 else None for k in count())
-            found = [meets(c, x, A, a) for x, a in zip(claims, factors) if x not in self.own]
-            return every(found if len(found) == len(claims) else [*found, said()])
+            met = [meets(c, x, A, a) for x, a in zip(claims, factors) if x not in self.own]
+            return every(met if len(met) == len(claims) else [*met, said()])
 
         def is_fair(A: Bundles) -> int:
             return all_met(self.claims, A, lambda: listed[A])
@@ -1547,8 +1799,13 @@ class Question(Theorem):
     def of_a_higher_price(
         self, c: Case, root: Json, A: Bundles, listed: Iterable[Bundles], is_fair: Any
     ) -> Iterator[int]:
-        """A has the most welfare. `fair` is the most of a fair allocation, or 0 if that has the
-        other sign. A piece may prove a lower price than the theorem says."""
+        """Statements that are true of an instance whose price is above the theorem's.
+
+        The case's allocation A has the most welfare, so none of the file's rivals that `counts` has
+        more. The unknown `fair` is the most welfare of any allocation that meets the claims, or 0
+        if that has the other sign. An instance with a price has some such allocation. A piece may
+        prove a lower price than the theorem says, which is only stronger.
+        """
         sign, most, ratio = c.key["sign"], c.welfare(A), number(root["ratio"])
         fair = unknown("fair welfare", sign)
         require(0 < ratio <= number(self.written["ratio"]), "a piece has too high a price")
@@ -1615,7 +1872,7 @@ def is_constrained(problem: Json) -> bool:
 
 
 def statement_of(theorem: Theorem) -> Iterator[str]:
-    """Its sentences."""
+    """The sentences that state a theorem: its scope, its conclusion and its terms."""
     written, problem, worst = theorem.written, theorem.problem, theorem.worst
 
     def names(claims: Sequence[str]) -> str:
@@ -1698,6 +1955,7 @@ def terms_of(theorem: Theorem) -> Iterator[str]:
 
 
 def instance_of(theorem: Theorem, claims: str) -> Iterator[str]:
+    """The sentences that give the worst instance and its ratio."""
     c, ratio = Case(theorem.problem, theorem.worst), theorem.worst["ratio"]
     rows = ", ".join(f"[{', '.join(str(x.at({'': 1})) for x in row)}]" for row in c.rows)
     agents, items = span(c.n, c.n, f"{c.kind} agent"), span(c.m, c.m, "item")
@@ -1745,6 +2003,7 @@ def span(low: int, high: int, noun: str) -> str:
 
 
 def definitions_in(theorem: Theorem) -> Iterator[str]:
+    """The notation, and then a line for each notion that the theorem uses."""
     if theorem.notions:
         weights = ", and the entitlement w_i. W is the sum of the entitlements"
         yield (
@@ -1819,6 +2078,7 @@ BLANKS = re.compile(r"[ \t\r\n]*")
 
 
 def address_of(case: Json, at: Json) -> bytes:
+    """The key under which a tree is filed: its case, and the branches that lead to its root."""
     return hashlib.sha256(json.dumps([case, at], sort_keys=True).encode()).digest()
 
 
@@ -1847,7 +2107,11 @@ class Pieces:
 
 
 class Reader:
-    """It goes through the outer levels of a JSON document, and holds only a window of its text."""
+    """Goes through the outer levels of a JSON document, and holds only a window of its text.
+
+    Call `document`. The window is `text`, of which all before `at` has been taken. The outer
+    objects and lists are read here sign by sign, and each value in them by Python's decoder.
+    """
 
     def __init__(self, file: io.BufferedReader) -> None:
         self.file, self.is_packed = file, file.peek(2).startswith(b"\x1f\x8b")
@@ -1887,6 +2151,7 @@ class Reader:
             self.at = blanks.end()
 
     def takes(self, sign: str) -> bool:
+        """Whether this sign comes next. If it does, it is taken."""
         is_there = self.next() == sign
         self.at += is_there
         return is_there
@@ -1912,6 +2177,7 @@ class Reader:
                 found, end = DECODER.raw_decode(self.text, self.at)
                 break
             except json.JSONDecodeError as error:
+                # An error near the end of the window may only mean that the value goes on.
                 is_cut_off = error.pos > len(self.text) - MEGABYTE // 2 and not self.has_ended
                 require(is_cut_off, "the file is damaged: it is not JSON, or it has a huge word")
             except ValueError:
@@ -1944,30 +2210,30 @@ class Reader:
             yield key
 
     def theorem(self) -> Json:
-        found: Json = {}
+        written: Json = {}
         require(self.next() == "{", "the file is damaged: it lists something that is no theorem")
-        for key in self.keys(found):
+        for key in self.keys(written):
             if key == "pieces":
-                found[key] = Pieces()
+                written[key] = Pieces()
                 for _ in self.entries("[", "]"):
-                    found[key].add(*self.value(is_a_piece=True))
+                    written[key].add(*self.value(is_a_piece=True))
             else:
-                found[key] = self.value()[0]
-        require({"claims", "pieces"} <= found.keys(), "a theorem has no claims or no proof")
-        return found
+                written[key] = self.value()[0]
+        require({"claims", "pieces"} <= written.keys(), "a theorem has no claims or no proof")
+        return written
 
     def document(self) -> Json:
-        found: Json = {}
+        written: Json = {}
         require(self.next() == "{", "this is not a certificate")
-        for key in self.keys(found):
+        for key in self.keys(written):
             require(key != "claim", "this is a counterexample, and not a certificate")
             if key == "theorems":
-                require_format(found.get("format", FORMAT))
-                found[key] = [self.theorem() for _ in self.entries("[", "]")]
+                require_format(written.get("format", FORMAT))
+                written[key] = [self.theorem() for _ in self.entries("[", "]")]
             else:
-                found[key] = self.value()[0]
+                written[key] = self.value()[0]
         require(not self.next(), "the file is damaged: it goes on after its end")
-        return found
+        return written
 
 
 def require_format(version: Json) -> None:
@@ -1978,23 +2244,23 @@ def require_format(version: Json) -> None:
 
 
 def read(path: str | Path) -> list[Json]:
-    """The theorems as they are written."""
+    """The theorems of a file as they are written. None of their steps is checked here."""
     with refusing(), Path(path).open("rb") as file:
         reader = Reader(file)
         with reader.source:
-            found = reader.document()
-        require("format" in found, "this is not a certificate")
-        require_format(found["format"])
-        require("theorems" in found, "this is not a certificate")
-        ids = {claim for written in found["theorems"] for claim in written["claims"]}
+            document = reader.document()
+        require("format" in document, "this is not a certificate")
+        require_format(document["format"])
+        require("theorems" in document, "this is not a certificate")
+        ids = {claim for written in document["theorems"] for claim in written["claims"]}
         require(ids, "it has no theorem, since the run that wrote it proved nothing")
-        require(sorted(ids) == sorted(found["claims"]), "its theorems are not about its claims")
-        return [*found["theorems"]]
+        require(sorted(ids) == sorted(document["claims"]), "its theorems are not about its claims")
+        return [*document["theorems"]]
 
 
 @contextmanager
 def refusing(place: str = "") -> Iterator[None]:
-    """Whatever goes wrong with a file becomes one line."""
+    """Turn whatever goes wrong with a file into one line of refusal, which begins with `place`."""
     depth, digits = sys.getrecursionlimit(), sys.get_int_max_str_digits()
     try:
         sys.setrecursionlimit(max(depth, 5000))
@@ -2034,7 +2300,7 @@ def checked(path: str | Path, target: Callable[..., Any] | None = None) -> list[
 
 
 def answer_of(target: Callable[..., Any], rows: Json, fields: Json) -> list[list[int]] | None:
-    """The bundles that a target gives. The complaint of a refusal continues "the target"."""
+    """The bundles that a target gives. A refusal's complaint is worded to follow "the target"."""
     try:
         if (found := target(rows, **fields)) is None:
             return None
@@ -2082,6 +2348,7 @@ def running(name: str) -> Iterator[Callable[..., Any]]:
 
 def serve() -> None:
     """The other end of `running`. The target has no input, and prints to standard error."""
+    # The pipes move to descriptors of their own, where the target's reads and prints miss them.
     questions, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
