@@ -24,6 +24,7 @@ from fairlemma_proofs.questions.solver import aside
 from fairlemma_spec.errors import InputError
 
 _CONFLICTS = 5000
+"""The solver is stopped after so many, to see whether there is time for more."""
 
 _C_LIBRARY = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
 _pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -41,7 +42,10 @@ class BooleanProof(NamedTuple):
 
 
 def refutation(clauses: Sequence[Sequence[int]], tick: Callable[[], None]) -> BooleanProof:
-    """Raises Stands if they can all hold, and InputError if the temporary disk fails."""
+    """A proof that some clauses cannot all hold. ``tick`` is called now and then, and may raise.
+
+    Raises Stands if they can all hold, and InputError if the temporary disk fails.
+    """
     for position, clause in enumerate(clauses):
         if not clause:
             return BooleanProof({1: position}, {2: ([], [1])})
@@ -58,6 +62,12 @@ def refutation(clauses: Sequence[Sequence[int]], tick: Callable[[], None]) -> Bo
 
 
 def _proof_in(file: IO[bytes]) -> BooleanProof:
+    """The lines of an LRAT file that its empty clause rests on.
+
+    A line is "NUMBER literals 0 earlier-clauses 0", or it has "d" in second place and deletes
+    clauses. One pass notes where each line begins. A second goes back from the empty clause, and
+    parses only the lines that are needed.
+    """
     file.seek(0)
     places, start = dict[int, int](), 0
     for line in file:

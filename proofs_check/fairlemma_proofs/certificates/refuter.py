@@ -2,6 +2,11 @@
 
 The prover's inequalities are first put into the checker's terms. Each step that follows is a clause
 with its reason, and the steps of a few seconds of proof make one piece of a certificate's file.
+
+A *statement* is a number, as in Part 1 of the checker, and its negative denies it. Everything here
+gives a `Clause` that is true of any values: what is `Known` is not assumed, but named in the clause
+by its denials. For example, to show x > z where x > y and y > z are known, it gives "x > z, or not
+x > y, or not y > z", by the rule "sum". So a clause serves again on any branch that knows as much.
 """
 
 from __future__ import annotations
@@ -26,7 +31,11 @@ UNDER = "under"
 
 
 class Clause:
-    """Some statements of which at least one is true, with the checker's rule that shows it."""
+    """Some statements of which at least one is true, with the checker's rule that shows it.
+
+    The ``reason`` is what that rule needs: the multipliers of a sum, the earlier clauses of a
+    chain, and so on. ``listed`` keeps the order of the statements, which some rules rely on.
+    """
 
     __slots__ = ("listed", "reason", "rule", "statements")
 
@@ -35,25 +44,29 @@ class Clause:
         self.statements = frozenset(self.listed)
 
     def premises(self) -> list[Clause]:
-        """Those that it rests on, and that the checker has to know."""
-        seen, found = {self, TRIVIAL}, [self]
-        for clause in found:
+        """The clauses of the kind UNDER that this one rests on, which the checker has to know."""
+        seen, reached = {self, TRIVIAL}, [self]
+        for clause in reached:
             if clause.rule == "chain":
-                found += (new := [one for one in dict.fromkeys(clause.reason) if one not in seen])
+                reached += (new := [one for one in dict.fromkeys(clause.reason) if one not in seen])
                 seen.update(new)
-        return [one for one in found if one.rule == UNDER]
+        return [one for one in reached if one.rule == UNDER]
 
 
 TRIVIAL = Clause(UNDER, [TRUE])
 
 
 def chained(statements: Iterable[int], earlier: Iterable[Clause]) -> Clause:
-    """One of the earlier clauses that is true whatever its statements mean is of no use."""
-    useful = [one for one in earlier if one.reason != () and one is not TRIVIAL]
+    """The clause of these statements, by the rule "chain" from some earlier ones.
+
+    TRIVIAL and the clauses of `either_way` add nothing to a chain, and are left out.
+    """
+    useful = [clause for clause in earlier if clause.reason != () and clause is not TRIVIAL]
     return Clause("chain", statements, useful)
 
 
 def either_way(statement: int) -> Clause:
+    """The clause "this statement or its denial", which needs no earlier one."""
     return Clause("chain", [statement, -statement], ())
 
 
@@ -62,7 +75,12 @@ def written_form(form: Mapping[str, Number]) -> dict[str, int | str]:
 
 
 class CertificatePiece:
-    """It numbers the statements and clauses that its trees name, and all that those rest on."""
+    """One piece of a certificate's file, while it is put together.
+
+    `statement` and `clause` give the numbers by which a tree is to name them, and take in all that
+    they rest on, each before its first use. `written` then gives the piece as JSON. The clauses
+    that it is ``under`` have to be known from the start, since they take the first numbers.
+    """
 
     def __init__(self, has_no_ties: bool = False, under: Sequence[Clause] = ()) -> None:
         self._has_no_ties = has_no_ties
@@ -74,6 +92,7 @@ class CertificatePiece:
         self._under = [self.statement(one.listed[0]) for one in under]
 
     def statement(self, statement: int) -> int:
+        """The piece's own number for one of the checker's statements."""
         if statement not in self._named:
             if (positive := abs(statement)) in PARTS:
                 self._statements.append([*map(self.statement, sorted(PARTS[positive]))])
@@ -85,14 +104,17 @@ class CertificatePiece:
         return self._named[statement]
 
     def _define(self, names: Iterable[str]) -> None:
+        """Take in the definitions of any shares and optima among these unknowns."""
         for name in names:
             if name in DEFINED and name not in self._unknowns:
                 best: checker.Best = DEFINED[name]
                 rows = [[*map(written_form, row)] for row in best.listed]
                 self._unknowns[name] = {"parts": best.parts, "rows": rows}
-                self._define(one for row in best.listed for form in row for one in form)
+                self._define(inner for row in best.listed for form in row for inner in form)
 
     def clause(self, clause: Clause) -> int:
+        """The number of a clause. Its step is written after those of the clauses it needs."""
+        # This keeps a stack of its own, since chains can be deeper than Python's recursion.
         numbers, waiting = self._numbers, [clause]
         while waiting:
             if (last := waiting[-1]) in numbers:
@@ -129,10 +151,15 @@ class CertificatePiece:
 Terms = Iterable[tuple[str, Number]]
 
 _LONGEST_NAME = 40
+"""A variable with a longer name is written as a digest of it."""
 
 
 class Translation:
-    """The values have the same names in both. Unknowns that have a definition do not."""
+    """Puts the prover's forms, facts and formulas into the checker's terms.
+
+    The values have the same names in both. Unknowns that have a definition do not, so each has to
+    be given to `define` first.
+    """
 
     def __init__(self) -> None:
         self._meanings: dict[str, Form] = {}
@@ -173,15 +200,21 @@ class Translation:
 
 
 _MOST_KEPT = 40
+"""So many earlier clauses are kept for one statement, beside the newest."""
 _MOST_LEMMAS = 200_000
+"""Once clauses are kept for more statements than this, all are forgotten."""
 
 
 class Stands(Exception):
-    """The statements can all be true."""
+    """There is no proof: the statements that were to be refuted can all be true."""
 
 
 class Known:
-    """Some statements, and those of the Known that they were added to."""
+    """What is known on a branch: some statements, and those of the Known that they were added to.
+
+    Branches share their beginnings. Each Known keeps the ``solution`` of all the inequalities so
+    far, its ``facts``, so that the refuter goes on from there and does not start again.
+    """
 
     __slots__ = ("added", "before", "choices", "facts", "false", "solution")
 
@@ -191,6 +224,7 @@ class Known:
         self.before = before
         self.false: frozenset[int] = earlier | self.added
         """The denial of each statement that is known."""
+        # To know that some "all of these" is false leaves a choice of which part is false.
         self.choices: list[int] = [x for x in self.added if x in PARTS and x != TRUE]
         """Among the new denials, those of the form "all of these"."""
         self.solution: Corner | Contradiction | None = None
@@ -200,7 +234,7 @@ class Known:
         return Known(statements, self)
 
     def lineage(self) -> Iterator[Known]:
-        """From the newest."""
+        """This one, the one that it was added to, and so on back to the first."""
         known: Known | None = self
         while known:
             yield known
@@ -225,10 +259,14 @@ class Refuter:
         self.definition, self._rows_of = cache(self._definition), cache(self._unbeaten_rows)
 
     def shaped(self, statement: int) -> int:
+        """A statement as the checker will have it, which differs where there are no ties."""
         return checker.untied(statement) if self.has_no_ties else statement
 
     def showing(self, statement: int, known: Known) -> Clause:
-        """A clause of this statement, and the denials of some that are known. Raises Stands."""
+        """A clause of this statement, and the denials of some that are known.
+
+        Raises Stands if the statement does not follow from what is known.
+        """
         denied = -statement
         if statement == TRUE:
             return TRIVIAL
@@ -240,6 +278,8 @@ class Refuter:
                 return clause
         if statement == FALSE:
             return self.refuted(known)
+        # "All of these" is shown part by part, and "some of these" by one that plainly follows.
+        # Anything else is shown by refuting its denial.
         if statement in PARTS:
             clause = self._by_cases(statement, known)
         elif way := next((-x for x in PARTS.get(denied, ()) if _is_plain(-x, known.false)), 0):
@@ -280,7 +320,7 @@ class Refuter:
         return None
 
     def as_one(self, clause: Clause) -> Clause:
-        """The clause of the one statement that some of its statements are true."""
+        """From a clause "p or q", the clause whose one statement is "some of p and q"."""
         if (whole := checker.some(clause.listed)) in clause.statements or whole == TRUE:
             return chained([whole], [clause])
         return chained(
@@ -295,14 +335,16 @@ class Refuter:
         return None
 
     def _unbeaten_rows(self, best: Best) -> dict[int, int]:
+        """For each statement that a row does not beat an unknown, the position of that row."""
         rows = enumerate(checker.rows_of(best))
         return {self.shaped(best.is_unbeaten(row)): position for position, row in rows}
 
     def _by_cases(self, statement: int, known: Known) -> Clause:
-        """For one that says "all of these": each part."""
+        """Show a statement "all of these", by showing each of its parts."""
         earlier, statements = [], {statement}
         for part in PARTS[statement]:
             clause = self.showing(part, known)
+            # A clause without the part refutes what is known, and so shows anything.
             if part not in clause.statements:
                 return clause
             earlier.append(clause)
@@ -310,7 +352,10 @@ class Refuter:
         return chained(statements, [*earlier, self.meaning(statement)])
 
     def _lifted(self, clause: Clause, statement: int, known: Known) -> Clause:
-        """With the denial of a statement in place of those of its parts."""
+        """The clause with the denial of a statement in place of the denials of its parts.
+
+        That is needed after a statement was only supposed, since its parts are not ``known``.
+        """
         wanted = (clause.statements & denials(statement)) - known.false - {-statement}
 
         def steps(whole: int) -> Iterator[Clause]:
@@ -324,39 +369,52 @@ class Refuter:
         return chained(clause.statements - wanted | {-statement}, [*steps(statement), clause])
 
     def _meaning(self, first: int, *part: int) -> Clause:
+        """The clause "``first`` or this part" for a denied "all of these".
+
+        With no part, ``first`` is an "all of these", and the clause is "it, or some part is false".
+        """
         return Clause("meaning", [first, *(part or (-one for one in PARTS[first]))])
 
     def refuted(self, known: Known) -> Clause:
-        """A clause of denials of what is known. Raises Stands."""
+        """A clause that has only denials of what is known, and so shows it to be impossible.
+
+        It looks for a plain contradiction, and then for one among the inequalities. If those have a
+        solution, it takes a choice or a definition that this point breaks, and refutes each way to
+        meet that. Raises Stands if the point breaks none.
+        """
         self.tick()
         false = known.false
         for statement in known.added:
             if -statement in false:
                 return TRIVIAL if statement == TRUE else either_way(statement)
-        choices = [one for each in known.lineage() for one in each.choices]
-        choices = [one for one in choices if false.isdisjoint(PARTS[one])]
+        choices = [choice for earlier in known.lineage() for choice in earlier.choices]
+        choices = [choice for choice in choices if false.isdisjoint(PARTS[choice])]
         for choice in choices:
             if all(-part in false for part in PARTS[choice]):
                 return self.meaning(choice)
-        found = self._solved(known)
-        if isinstance(found, Contradiction):
-            used = [(self._statements.get(fact), weight) for fact, weight in found.weights]
+        solution = self._solved(known)
+        if isinstance(solution, Contradiction):
+            used = [(self._statements.get(fact), weight) for fact, weight in solution.weights]
             return Clause("sum", [-x for x, _ in used if x], [k for x, k in used if x])
         if len(known.choices) == 1 and known.choices[0] in choices:
             return self.showing(known.choices[0], known)
-        point = defaultdict(int, found.point)
+        point = defaultdict(int, solution.point)
         is_true = _evaluator(point, self._fact)
         # The choices of the newest statements come first, and then the definitions.
         broken = next((one for one in choices if one in known.added and not is_true(-one)), None)
         if broken is None and (axiom := self._broken_definition(known, point)):
             clause = self.showing(-axiom.listed[0], known)
             return chained(clause.statements - {-axiom.listed[0]}, [axiom, clause])
-        if broken := broken or next((one for one in choices if not is_true(-one)), None):
+        if broken := broken or next((choice for choice in choices if not is_true(-choice)), None):
             return self.showing(broken, known)
         raise Stands
 
     def _broken_definition(self, known: Known, point: dict[str, int]) -> Clause | None:
-        """An unknown is held to its definition only in a direction in which it is pushed."""
+        """The clause of a part of some definition that this point breaks; None if there is none.
+
+        An unknown is held to its definition only in a direction in which it is *pushed*: it may be
+        too large unless some known fact gains by that, and likewise too small.
+        """
         pushed = {
             (name, c * DEFINED[name].form[name] > 0)
             for fact in known.facts
@@ -378,6 +436,7 @@ class Refuter:
         return Clause("definition", [self.shaped(said)], [best.name, row])
 
     def _fact_of(self, statement: int) -> Fact:
+        """An inequality of the checker's as a fact for the simplex method. The way back is kept."""
         form, sign = ABOVE[abs(statement)], 1 if statement > 0 else -1
         is_strict = sign > 0 or (self.has_no_ties and not checker.may_tie(form))
         fact = Fact(tuple((name, sign * int(c)) for name, c in form.items()), is_strict)
@@ -385,27 +444,30 @@ class Refuter:
         return fact
 
     def _solved(self, known: Known) -> Corner | Contradiction:
-        """Each begins at the corner of the one before."""
+        """A point that meets the known inequalities, or some of them that contradict each other.
+
+        Each Known in the lineage is solved once, from the corner of the one before it.
+        """
         unsolved = []
-        for one in known.lineage():
-            if one.solution is not None:
+        for link in known.lineage():
+            if link.solution is not None:
                 break
-            unsolved.append(one)
-        for one in reversed(unsolved):
+            unsolved.append(link)
+        for link in reversed(unsolved):
             start, facts = Corner({}, 1, {}), ()
-            if one.before:
-                start, facts = one.before.solution, one.before.facts  # type: ignore[assignment]
+            if link.before:
+                start, facts = link.before.solution, link.before.facts  # type: ignore[assignment]
             if isinstance(start, Contradiction):
-                one.solution = start
+                link.solution = start
                 continue
-            new = [self._fact(-x) for x in one.added if abs(x) in ABOVE]
+            new = [self._fact(-x) for x in link.added if abs(x) in ABOVE]
             signs = {Fact.sign_of(name): {name: 1} for name in names_in(new)}
             signs = {fact: edge for fact, edge in signs.items() if fact not in facts}
             if signs:
                 point = {**start.point, **({"": start.unit} if Fact.sign_of("") in signs else {})}
                 start = Corner(point, start.unit, {**start.edges, **signs})
-            one.facts = (*facts, *signs, *new)
-            one.solution = solved(start, one.facts, new) if new else start
+            link.facts = (*facts, *signs, *new)
+            link.solution = solved(start, link.facts, new) if new else start
         assert known.solution is not None
         return known.solution
 
@@ -421,7 +483,10 @@ def _is_plain(statement: int, false: frozenset[int], depth: int = 2) -> bool:
 
 @lru_cache(maxsize=64)
 def _indexed(best: Best) -> tuple[list[checker.Form], list[list[int]]]:
-    """The many rows of a share are made of far fewer forms."""
+    """The distinct forms of an unknown, and its rows as lists of positions among those.
+
+    The many rows of a share are made of far fewer forms, so each is worked out only once.
+    """
     places: dict[frozenset[tuple[str, Number]], int] = {}
     rows = [
         [places.setdefault(frozenset(form.items()), len(places)) for form in row]
@@ -437,7 +502,10 @@ def _names_in(statement: int) -> Iterator[str]:
 
 
 def _evaluator(point: dict[str, int], fact_of: Callable[[int], Fact]) -> Callable[[int], bool]:
-    """Where there are to be no ties, a tie makes neither a statement nor its denial true."""
+    """A function that says whether a statement is true at this point.
+
+    Where there are to be no ties, a tie makes neither a statement nor its denial true.
+    """
     point.setdefault("", 1)
 
     @cache

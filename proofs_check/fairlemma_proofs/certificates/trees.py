@@ -1,4 +1,17 @@
-"""The tree of a walk as a piece of a certificate, with a clause for each cut and each claim."""
+"""The tree of a walk as a piece of a certificate, with a clause for each cut and each claim.
+
+A recording walk leaves each branch as a list of *events*. Each becomes one of the checker's steps:
+
+    Forced     "so", with a clause that shows the comparison can go only this way
+    Assumed    "assume"
+    Fork       "if" for a comparison, and "choose" for a free choice
+    Dead       "impossible" with a clause; or "assumed", if inequalities did not cut it
+    Aside      "claim", with the tree of that claim's own comparisons
+    Meets      "meets", with a clause
+    Gives      "gives", with a clause for each notion
+
+A branch that the walk has not finished ends in "elsewhere", and another piece goes on with it.
+"""
 
 from __future__ import annotations
 
@@ -30,6 +43,7 @@ from fairlemma_proofs.paths.walk import (
 )
 
 EVERY_CLAIM = ""
+"""Among the claims that could not be shown, this stands for a step that they all need."""
 
 
 class CaseOfAWalk(NamedTuple):
@@ -62,7 +76,7 @@ class _Place(NamedTuple):
 
 
 class Trees:
-    """What it has derived serves all the later pieces of a process."""
+    """Makes pieces from the trees of walks. What it has derived serves all its later pieces."""
 
     def __init__(self) -> None:
         self.refuter, self._translation = Refuter(), Translation()
@@ -70,15 +84,19 @@ class Trees:
     def piece(
         self, problem: Json, subtrees: Sequence[Subtree], claims: Collection[str]
     ) -> tuple[Json, set[str]]:
-        """With it come the claims that could not be shown. EVERY_CLAIM is for the tree itself."""
+        """The piece for some subtrees, and the claims for which a step could not be derived."""
         self._problem, self._claims, self._piece = json.dumps(problem), claims, CertificatePiece()
         self._notions = [claim for claim in claims if checker.is_known(claim, problem)]
         self._unshown: set[str] = set()
-        trees = [one for top, root in subtrees for one in self._trees(top, root, None)]
+        trees = [tree for top, root in subtrees for tree in self._trees(top, root, None)]
         return self._piece.written(trees), self._unshown
 
     def _trees(self, branch: Branch, root: Branch | None, place: _Place | None) -> Iterator[Json]:
-        """Go down to the root, and from there to the beginning of each case."""
+        """The trees to write: that of the ``root``, or one for each case that begins below it.
+
+        On the way down it only gathers what is known. ``root`` is None once it has been passed, and
+        ``place`` is None until a case has begun.
+        """
         root = None if branch is root else root
         for position, event in enumerate(branch):
             if place and root is None:
@@ -107,7 +125,7 @@ class Trees:
         return _Place(place.case, place.known.also(self._all(fork.facts[k])), (*place.at, k))
 
     def _after(self, place: _Place, event: Forced | Assumed | Defined) -> tuple[_Place, int | None]:
-        """With it comes the statement that the event makes known, if that is new."""
+        """The place after an event, and the statement that it makes known, if that is new."""
         if isinstance(event, Defined):
             values = [[*terms.items()] for terms in event.values]
             rows, parts = (
@@ -121,6 +139,10 @@ class Trees:
         return place._replace(known=place.known.also(statement)), statement
 
     def _showing(self, statement: int, place: _Place, claim: str) -> int:
+        """The number of a clause that shows a statement here.
+
+        If there is none, the claim is noted as not shown, and the number is only a placeholder.
+        """
         try:
             return self._piece.clause(self.refuter.showing(statement, place.known))
         except Stands:
@@ -160,6 +182,7 @@ class Trees:
             return 0
 
     def _last(self, event: Any, place: _Place, claim: str) -> Json:
+        """The step for an event that ends a branch or divides it."""
         if isinstance(event, Fork):
             return self._fork(event, place, claim)
         if isinstance(event, Dead):
@@ -170,8 +193,8 @@ class Trees:
             return [{HOLDS: "holds", ENDS: "ends"}[event]]
         clauses = {}
         if event.bundles is not None:
-            found = ((one, self._meeting(one, event.bundles, place)) for one in self._notions)
-            clauses = {one: clause for one, clause in found if clause}
+            shown = ((name, self._meeting(name, event.bundles, place)) for name in self._notions)
+            clauses = {name: clause for name, clause in shown if clause}
         elif len(self._notions) == len(self._claims):
             is_met = checker.is_met(place.case, (*self._claims,))
             clauses = {"if-exists": self._showing(-is_met, place, EVERY_CLAIM)}
@@ -196,7 +219,10 @@ class Trees:
 
 @lru_cache(maxsize=256)
 def _start(problem: str, key: str) -> _Place | None:
-    """None for a case that has no instance, which the checker passes over."""
+    """The root of a case; None if it has no instance, so that the checker passes over it.
+
+    The problem and the key come as JSON text, so that the result can be cached.
+    """
     case = checker.Case(json.loads(problem), json.loads(key))
     conditions = checker.every(case.conditions(checker.levels(case.problem, case.m)))
     return None if conditions == FALSE else _Place(case, Known([conditions]))

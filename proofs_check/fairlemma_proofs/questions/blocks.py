@@ -41,7 +41,9 @@ _MOST_COMPLETED, _MOST_ORDERED = 8, 256
 _BITS, _SMALL = 23, 1000
 """A form is coded as one number, with so many bits for each of its small coefficients."""
 _MOST_FACTORS = 4
+"""A wall is tried in so many multiples."""
 _CELLS_AT_A_TIME = 200_000
+"""So many sums of two hashes are held in one array."""
 _NOWHERE = Corner({}, 1, {})
 
 
@@ -52,13 +54,17 @@ def point_within(facts: Collection[Fact]) -> Vector | frozenset[Fact]:
 
 
 def _corner_within(facts: Collection[Fact], near: Corner) -> Corner | frozenset[Fact]:
-    """It takes fewer steps if it starts from the corner of much the same facts."""
+    """A corner that meets some facts; or else some of them that contradict each other.
+
+    The simplex method starts from ``near``, and takes fewer steps if that met much the same facts.
+    """
     known = names_in(near.edges)
     new = {Fact.sign_of(name): {name: 1} for name in sorted(names_in(facts) - known)}
     origin = Corner({name: int(not name) for name in names_in(new)}, 1, new)
     signs = [*map(Fact.sign_of, sorted(known)), *new]
     dropped = {*near.edges}.difference(signs, facts)
     found = solved(Corner.joined([near, origin]), [*signs, *facts], (), dropped)
+    # That no variable is negative goes without saying, so a contradiction does not name it.
     return found if isinstance(found, Corner) else found.difference(signs)
 
 
@@ -99,7 +105,11 @@ class Block:
         self._corner = Corner.joined([self._corner, other._corner])
 
     def every_comparison(self) -> Iterator[Fact]:
-        """Of two bundles. With all of them, most long lemmas follow from triangles."""
+        """Each comparison of two variables in an order, or else of two sums of distinct variables.
+
+        Once the Boolean solver knows them all, most long lemmas follow from triangles. A block that
+        is too large gives none.
+        """
         names = sorted(self.names)
         if self.is_an_order and len(names) <= _MOST_ORDERED:
             yield from (Fact(((x, 1), (y, -1)), True) for x, y in combinations(names, 2))
@@ -109,11 +119,11 @@ class Block:
                     yield Fact(terms, is_strict=True)
 
     def along_the_walls(self) -> Iterator[Clause]:
-        """For the forms that are new since the last call."""
+        """The lemmas that the walls give for the forms that are new since the last call."""
         return self._sums.along_the_walls(self.forms, self.walls)
 
     def triangles(self, is_true: Any) -> list[Clause]:
-        """Some that an answer breaks. That is an array with a Boolean for each literal."""
+        """Some triangles that an answer breaks. ``is_true`` is an array, indexed by literals."""
         if self.is_an_order and len(self.names) <= _MOST_ORDERED:
             return self._sums.intransitive(is_true)
         return self._sums.triangles(is_true)
@@ -161,13 +171,14 @@ def _ranks(facts: Collection[Fact]) -> Vector | frozenset[Fact]:
 
 
 def _ends(terms: Sequence[tuple[str, int]]) -> tuple[str, str]:
-    """The two variables whose difference a form is."""
+    """The variables that a form adds and subtracts, in an order. A missing one is "", for 0."""
     by_sign = {coefficient: name for name, coefficient in terms}
     return by_sign.get(1, ""), by_sign.get(-1, "")
 
 
 @cache
 def _scatter(name: str) -> int:
+    """A fixed number of 64 bits for a variable, which looks random."""
     return int.from_bytes(blake2b(name.encode(), digest_size=8).digest())
 
 
@@ -187,10 +198,12 @@ class _Sums:
         """For each: the literal that it is above 0, its number of terms, and its two `_ends`."""
 
     def _code(self, terms: Sequence[tuple[str, int]]) -> int:
+        """A form as one large integer, with a field for each variable. Codes add up as forms do."""
         places = self._places
         return sum([c << _BITS * places.setdefault(name, len(places)) for name, c in terms])
 
     def _take_in(self, forms: Sequence[Signs]) -> None:
+        """Add some forms and their negatives, except any with too large a coefficient to code."""
         hashes, rows = list[int](), list[tuple[int, int, int, int]]()
         for terms, above, below in forms:
             if (sizes := {abs(c) for _, c in terms}) and max(sizes) < _SMALL:
@@ -207,7 +220,8 @@ class _Sums:
             self._shift = np.uint64(64 - min(len(self._hashes).bit_length() + 6, 24))
 
     def _sums(self, first: Any, second: Any, among: Any) -> Iterator[tuple[int, int, int]]:
-        """Positions in two arrays of hashes, and that of a form in a mask which is their sum."""
+        """Each (i, j, k) where first[i] + second[j] is the hash of a form k in ``among``."""
+        # A table of the hashes' top bits rules out most sums, before any is searched for.
         may_be = np.zeros(1 << 64 - int(self._shift), dtype=bool)
         may_be[self._hashes[among] >> self._shift] = True
         in_order, step = self._hashes[self._order], _CELLS_AT_A_TIME // (len(second) + 1) + 1
@@ -222,7 +236,10 @@ class _Sums:
     def along_the_walls(
         self, forms: Sequence[Signs], walls: Sequence[tuple[Fact, int]]
     ) -> Iterator[Clause]:
-        """A wall may come from any premise, so its lemmas name it. They are then true anywhere."""
+        """Lemmas of the kind "if a form is above 0, then so is that form plus a wall".
+
+        A wall may come from any premise, so its lemmas name it. They are then true anywhere.
+        """
         old = len(self._codes)
         self._take_in(forms[self._taken :])
         self._taken, codes = len(forms), self._codes
@@ -257,7 +274,10 @@ class _Sums:
         return [-int(above[strict]), int(above[weak ^ 1]), int(above[total])]
 
     def triangles(self, is_true: Any) -> list[Clause]:
-        """Those with a short form come first, since each of them settles more."""
+        """Lemmas for forms f > 0 and g ≥ 0 of an answer, in which f + g is not above 0.
+
+        Those with a short form come first, since each of them settles more.
+        """
         if not 0 < len(self._codes) <= _MOST_SUMMED:
             return []
         (is_above, is_not_below), codes = self._signs(is_true), self._codes
@@ -279,6 +299,7 @@ class _Sums:
         strict, weak = np.zeros((2, size, size), dtype=bool)
         positions[highs, lows] = np.arange(len(highs))
         strict[highs, lows], weak[highs, lows] = is_above, is_not_below
+        # The product of the two matrices counts, for each a and c, the b with a > b ≥ c.
         ways = strict.astype(np.float32) @ weak.astype(np.float32)
         broken = np.argwhere((ways > 0) & weak.T)
         lemmas = []

@@ -1,4 +1,12 @@
-"""Formulas over linear facts, made with "and" and "or" alone. No variable is negative."""
+"""Formulas over linear facts, made with "and" and "or" alone. No variable is negative.
+
+A `Fact` says that a linear form is above 0, or at least 0. The variable named "" stands for 1.
+There is no "not", since the opposite of a fact is a fact, and `negated` pushes a denial down to
+them. So making a fact true never makes a formula false, which the solver relies on.
+
+For example, an agent with good 0 envies the bundle {1, 2} even without either of its goods if
+`all_of([above(v1, v0), above(v2, v0)])`, where each v is the form of one of her values.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +27,8 @@ Form: TypeAlias = tuple[tuple[str, Number], ...]
 
 
 class Join(NamedTuple):
+    """All of some formulas if it ``needs_all``, and otherwise at least one of them."""
+
     needs_all: bool
     parts: tuple[Formula, ...]
 
@@ -37,6 +47,7 @@ def one_of(parts: Iterable[Formula]) -> Formula:
 
 
 def _joined(needs_all: bool, parts: Iterable[Formula]) -> Formula:
+    """A flat join with no repeats. A part that decides it, as FALSE does for "and", is returned."""
     kept: dict[Formula, None] = {}
     for part in parts:
         if type(part) is Join and part.needs_all is needs_all:
@@ -70,7 +81,7 @@ def equal(one: Form, other: Form = ()) -> Formula:
 
 
 def settled(fact: Fact) -> Formula:
-    """TRUE or FALSE where the signs of the coefficients decide it."""
+    """TRUE or FALSE where the signs of the coefficients decide a fact, and otherwise the fact."""
     if fact.is_strict:
         return fact if any(c > 0 for _, c in fact.terms) else FALSE
     return fact if any(c < 0 for _, c in fact.terms) else TRUE
@@ -83,14 +94,14 @@ def negated(formula: Formula) -> Formula:
 
 
 def changed(formula: Formula, change: Callable[[Fact], Formula]) -> Formula:
-    """With something else in place of each fact."""
+    """The formula with what ``change`` gives in place of each fact."""
     if isinstance(formula, Fact):
         return change(formula)
     return _joined(formula.needs_all, (changed(part, change) for part in formula.parts))
 
 
 def renamed(formula: Formula, names: Mapping[str, str]) -> Formula:
-    """Several variables may get one name."""
+    """The formula with other names for its variables, several of which may get the same one."""
 
     def change(fact: Fact) -> Formula:
         terms = {names[name]: coefficient for name, coefficient in fact.terms}
@@ -129,7 +140,7 @@ def value_of(form: Form, point: Mapping[str, Number]) -> Number:
 
 
 def is_true(formula: Formula, point: Vector) -> bool:
-    """At a point in whole numbers."""
+    """Whether a formula holds at a point in whole numbers, where "above 0" is "at least 1"."""
     if isinstance(formula, Fact):
         return formula.at(point) >= formula.is_strict
     return (all if formula.needs_all else any)(is_true(part, point) for part in formula.parts)
@@ -150,7 +161,8 @@ def reasons(formula: Formula, point: Vector, pick: Callable[[int], int]) -> Iter
 
 # Unknowns that stand for the result of a search: a share, an optimum, a greatest value.
 #
-# Each is the greatest, over some rows of forms, of the least form in a row.
+# Each is the greatest, over some rows of forms, of the least form in a row. For example, the
+# maximin share of goods worth a and b, for two agents, has the rows (a + b, 0) and (a, b).
 
 
 Row = tuple[Form, ...]
@@ -174,7 +186,7 @@ class BestOfAll:
 
     @classmethod
     def of(cls, rows: Iterable[Iterable[Form]], parts: int = 0) -> BestOfAll:
-        """The order of the rows, and within them, makes no difference."""
+        """The unknown for these rows. They are sorted, so that their order makes no difference."""
         return cls(tuple(sorted({tuple(sorted(row if parts else {*row})) for row in rows})), parts)
 
     @cached_property
@@ -183,6 +195,7 @@ class BestOfAll:
 
     @cached_property
     def form(self) -> Form:
+        """The unknown as a form. One that can have either sign is a difference of two variables."""
         signs = {1 if c > 0 else -1 for row in self.listed for form in row for _, c in form}
         return summed((1, signed(self.name, sum(signs or {1})).items()))
 
@@ -197,6 +210,7 @@ class BestOfAll:
         return map(self.row_of, _partitions(len(self.listed[0]), self.parts))
 
     def row_of(self, partition: Iterable[Iterable[int]]) -> Row:
+        """The sums of the parts of a partition, which gives the goods by their positions."""
         (goods,) = self.listed
         return tuple(sorted({summed(*((1, goods[k]) for k in part)) for part in partition}))
 
@@ -205,12 +219,12 @@ class BestOfAll:
 
     @cached_property
     def is_reached(self) -> Formula:
-        """That the unknown is no more than it should be."""
+        """That some row reaches the unknown, so that it is no more than it should be."""
         return one_of(map(self.reaches, self.rows))
 
     @cached_property
     def is_unbeaten(self) -> Formula:
-        """That it is no less."""
+        """That no row beats the unknown, so that it is no less than it should be."""
         return all_of(one_of(at_least(self.form, form) for form in row) for row in self.rows)
 
     def has_at_most(self, count: int) -> bool:
@@ -231,10 +245,13 @@ class BestOfAll:
             whole = summed((1, fact.terms), (-factor, self.form), (factor, form))
             return settled(Fact.of(dict(whole), is_strict=fact.is_strict))
 
+        # A greatest least value is large enough if all the forms of some row are. It is small
+        # enough if some form of every row is.
         outer, inner = (one_of, all_of) if factor > 0 else (all_of, one_of)
         return outer(inner(map(with_value, row)) for row in self.rows)
 
     def at(self, point: Mapping[str, Number]) -> Number:
+        """The value that the unknown stands for at a point."""
         rows = [[value_of(form, point) for form in row] for row in self.listed]
         if not self.parts:
             return max(map(min, rows))
@@ -245,6 +262,7 @@ class BestOfAll:
 
 
 def _partitions(count: int, parts: int) -> Iterator[tuple[tuple[int, ...], ...]]:
+    """Each partition of ``count`` positions into so many unordered parts, which may be empty."""
     if not count:
         yield ((),) * parts
         return
@@ -259,7 +277,7 @@ def with_definitions(point: Mapping[str, Number], definitions: Iterable[BestOfAl
     One that is defined by another comes after it.
     """
     full = {**point}
-    for one in definitions:
-        value = one.at(full)
-        full |= {name: max(sign * value, 0) for name, sign in one.form}
+    for best in definitions:
+        value = best.at(full)
+        full |= {name: max(sign * value, 0) for name, sign in best.form}
     return dict(zip(full, in_whole_units([*full.values()])[1]))

@@ -3,6 +3,13 @@
 The Boolean solver knows nothing of numbers. It proposes which facts are true. If no values meet
 those, it gets some lemmas that say why (see `blocks`), and proposes again. That ends with values
 that meet every formula, or with clauses that cannot all hold.
+
+For example, take "x > y" and "y > x or y > z". If the proposal is x > y and y > x, it gets the
+lemma that these cannot both hold. The next proposal is x > y and y > z, which has values.
+
+Each fact, and each "and" or "or" inside a formula, has a *literal*: a Boolean variable of CaDiCaL,
+with a minus sign for its denial. Every lemma is true of any numbers, so what is learnt in one call
+stays true in the next.
 """
 
 from __future__ import annotations
@@ -42,7 +49,10 @@ _FEWEST_CANDIDATES, _MOST_CANDIDATES, _CANDIDATE_CLAUSES = 8, 300, 1_000_000
 
 
 def aside(call: Callable[[list[int]], T], assumed: list[int]) -> T:
-    """In the main thread the library takes Ctrl-C for itself, and is broken afterwards."""
+    """Make a call to CaDiCaL outside the main thread, and wait for its result.
+
+    In the main thread the library takes Ctrl-C for itself, and is broken afterwards.
+    """
     if current_thread() is not main_thread():
         return call(assumed)
     running = _helper(os.getpid()).submit(call, assumed)
@@ -55,6 +65,7 @@ def aside(call: Callable[[list[int]], T], assumed: list[int]) -> T:
 
 @lru_cache(maxsize=1)
 def _helper(process: int) -> ThreadPoolExecutor:
+    """The thread for `aside`. A fork does not inherit it, so there is one for each process id."""
     return ThreadPoolExecutor(1)
 
 
@@ -96,10 +107,14 @@ class Solver:
         self.told.append((clause, source))
 
     def meaning(self, variable: int) -> Fact | tuple[bool, list[int]]:
-        """A fact; or whether it needs all of some literals or only one, and those literals."""
+        """What a Boolean variable stands for.
+
+        That is a fact; or for a join, whether it needs all its parts, and their literals.
+        """
         return self._facts.get(variable) or self._joins[variable]
 
     def add(self, formula: Formula, source: object = None) -> None:
+        """Make a formula hold from here on. Its ``source`` is only kept, for a certificate."""
         if isinstance(formula, Fact):
             if (literal := self.literal(formula)) in self._given:
                 return
@@ -115,7 +130,10 @@ class Solver:
             self._tell(clause, source)
 
     def literal(self, formula: Formula) -> int:
-        """One that implies a formula."""
+        """A literal that implies a formula, which is made when it is first asked for.
+
+        A join's literal is not implied by it in turn. No formula has a "not", so that is enough.
+        """
         if found := self._literals.get(formula):
             return found
         if isinstance(formula, Join):
@@ -132,7 +150,10 @@ class Solver:
         return self._count
 
     def _take_in(self, fact: Fact) -> None:
-        """A form has a literal for being above 0, and one for being below."""
+        """Give the form of a strict fact two literals: for being above 0, and for being below.
+
+        With no ties, each is the denial of the other.
+        """
         below = Fact(fact.opposite.terms, is_strict=True)
         up = self._count = self._count + 1
         down = -up if self.has_no_ties else up + 1
@@ -148,7 +169,7 @@ class Solver:
         self._block_of([name for name, _ in fact.terms]).take_in(Signs(fact.terms, up, down))
 
     def _block_of(self, names: Sequence[str]) -> Block:
-        """The one that has all these variables, once any others that have some are joined to it."""
+        """The block that has all these variables. Blocks that have some of them are joined."""
         for name in names:
             if name not in self._blocks:
                 self._blocks[name] = Block(name)
@@ -161,6 +182,7 @@ class Solver:
         return largest
 
     def _hard_blocks(self) -> list[Block]:
+        """The blocks that are worth the cheaper kinds of lemma, beside the simplex method."""
         return [
             block
             for block in dict.fromkeys(self._blocks.values())
@@ -210,7 +232,11 @@ class Solver:
         return len(lemmas)
 
     def _needed(self, true: set[int], assumed: Iterable[int]) -> list[Fact]:
-        """Few of the facts that the Boolean solver takes to be true, which imply all formulas."""
+        """Few of the facts that the Boolean solver takes to be true, which imply all formulas.
+
+        Its answer also gives a truth value to facts that no formula needs. Those may contradict
+        each other to no purpose, so they are kept from the simplex method.
+        """
         chosen: set[int] = set()
 
         def choose(literal: int) -> None:
@@ -231,13 +257,13 @@ class Solver:
         return [self._facts[literal] for literal in sorted(chosen) if literal in self._facts]
 
     def _point_for(self, facts: Iterable[Fact]) -> Vector | None:
-        """Where they have none, the Boolean solver gets a lemma for each block that is at fault."""
+        """Values that meet these facts; or None, after a lemma for each block that has none."""
         by_block: dict[Block, list[Fact]] = {}
         for fact in facts:
             by_block.setdefault(self._blocks[fact.terms[0][0]], []).append(fact)
         point, is_possible = dict[str, int](), True
-        for block, some in by_block.items():
-            if not isinstance(found := block.point(some), frozenset):
+        for block, own_facts in by_block.items():
+            if not isinstance(found := block.point(own_facts), frozenset):
                 point |= found
                 continue
             is_possible = False
@@ -248,14 +274,22 @@ class Solver:
         return point if is_possible else None
 
     def _learn(self, lemma: frozenset[Fact]) -> None:
-        """It is true under any other names too."""
+        """Tell the Boolean solver that these facts cannot all hold.
+
+        That is true under any other names too. So it gets each renaming whose facts it knows.
+        """
         for names in {}, *self.renamings:
             facts = [_renamed(fact, names) for fact in lemma] if names else lemma
             if all(fact in self._literals for fact in facts):
                 self._tell(sorted(-self._literals[fact] for fact in facts))
 
     def fact_to_split(self, known: Collection[Fact], suits: Callable[[Fact], bool]) -> Fact | None:
-        """One whose two sides each settle many others, once these facts are known."""
+        """A fact by which to divide a hard problem in two; None if no fact would help.
+
+        The facts that occur most often are tried, if they pass ``suits``. For each side of one, it
+        counts the literals that follow at once, beyond those that follow from the ``known`` facts.
+        The product of the two counts favours a fact that makes both halves easier.
+        """
         taken = [*map(self.literal, known)]
         groups = *self._clauses, *(parts for _, parts in self._joins.values())
         counts = Counter(abs(one) for group in groups for one in group if one in self._facts)

@@ -1,4 +1,15 @@
-"""The formula of a check, from running that very check along each of its paths."""
+"""The formula of a check, from running that very check along each of its paths.
+
+The check is run on unknown values. A *path* is the list of inequalities that led to one verdict,
+and the paths together cover all values. So the check fails just where one of its failing paths
+holds, and the formula is the "or" of those. `_shortest` then drops the facts that do not matter.
+
+For example, `max(b, c) <= a` fails on the paths "b ≥ c and b > a" and "c > b and c > a". Without
+the facts that only say which is the larger, that is "b > a or c > a".
+
+Two things would have too many paths. A search for a share or an optimum becomes an unknown with a
+definition (`Recording.best`), and a search for a rival becomes one branch (`Recording.any_of`).
+"""
 
 from __future__ import annotations
 
@@ -31,6 +42,7 @@ Path = tuple[Fact, ...]
 
 MOST_RIVALS = 5_000
 _MOST_TRIED = 256
+"""`Statement.without_ties` spells out no unknown that has more rows than this."""
 
 
 class TooMany(BaseException):
@@ -38,13 +50,14 @@ class TooMany(BaseException):
 
 
 def _few(rivals: Iterable[T]) -> list[T]:
+    """The rivals as a list. Raises TooMany if a formula could not name them all."""
     if len(listed := [*islice(rivals, MOST_RIVALS + 1)]) > MOST_RIVALS:
         raise TooMany(f"compares an allocation with over {MOST_RIVALS:,} others")
     return listed
 
 
 class Statement(NamedTuple):
-    """That a check fails."""
+    """The formula that says a check fails, with the definitions that it needs."""
 
     formula: Formula
     definitions: tuple[BestOfAll, ...] = ()
@@ -54,14 +67,18 @@ class Statement(NamedTuple):
 
     @property
     def names(self) -> set[str]:
-        """Of the values that it turns on."""
+        """The variables of the values that it turns on, directly or through a definition."""
         forms: list[Form] = [fact.terms for fact in formulas.facts_in(self.formula)]
         forms += [form for best in self.definitions for row in best.listed for form in row]
         unknowns = {name for best in self.definitions for name, _ in best.form}
         return {name for form in forms for name, _ in form} - unknowns - {""}
 
     def without_ties(self, walls: Collection[Fact]) -> Statement:
-        """What it says of values that are all above 0, and that touch none of some walls."""
+        """What it says of values that are all above 0, and that touch none of some walls.
+
+        A *wall* is an inequality that every instance of the case meets. The result ``is_open``. If
+        that cannot be seen to be so, the statement is returned as it is.
+        """
 
         def inside(fact: Fact) -> Formula:
             is_wall = fact._replace(is_strict=False) in walls
@@ -94,11 +111,16 @@ class Statement(NamedTuple):
 
 
 def form_of(number: Any) -> Form:
+    """The linear form of an unknown number, or the constant form of an ordinary one."""
     return summed((1, number.terms.items() if type(number) is Symbol else [("", number)]))
 
 
 class Recording(Walk):
-    """A walk that keeps every fact of a path, and takes down searches as definitions."""
+    """A walk that keeps every fact of a path, and takes down searches as definitions.
+
+    The caller clears `taken` before each run, and reads the path from it afterwards. When all the
+    paths are in, `statement` makes the formula.
+    """
 
     def __init__(self, *, has_true_points: bool) -> None:
         """Unless it ``has_true_points``, a share may have any value on a path, which is quicker."""
@@ -119,6 +141,7 @@ class Recording(Walk):
         if self._free is None:
             self.taken.append(sides[answer := super().branch(sides)])
             return answer
+        # Within `_when_true`, the answers come from its list, and are False beyond the end of it.
         if len(self._free) == len(self._free_facts):
             self._free.append(False)
         answer = self._free[len(self._free_facts)]
@@ -137,7 +160,7 @@ class Recording(Walk):
         super().assume(question, facts)
 
     def is_possible(self, fact: Fact) -> bool:
-        """That is asked only to tell whether a verdict is informative."""
+        """Always True, since a check asks this only to tell whether its verdict is informative."""
         return True
 
     def define(self, question: Hashable, unknown: Defined) -> None:
@@ -150,14 +173,20 @@ class Recording(Walk):
         self._names |= dict(zip(sorted(unknown.form), (name for name, _ in best.form), strict=True))
 
     def _own(self, form: Form) -> Form:
+        """The form with the names of our definitions, in place of the walk's own for them."""
         return summed((1, [(self._names.get(name, name), c) for name, c in form]))
 
     def best(self, rows: Iterable[Sequence[Number]]) -> Any:
+        """An unknown number that stands for the greatest, over the rows, of the least entry."""
         best = BestOfAll.of([self._own(form_of(entry)) for entry in row] for row in _few(rows))
         self.definitions[best] = None
         return symbol(self, dict(best.form))
 
     def any_of(self, tests: Iterable[Callable[[], bool]]) -> bool:
+        """Whether one of the tests is true, as a single branch of the path.
+
+        The path gets a made-up fact, for which `statement` later puts the formula of the tests.
+        """
         if self._free is not None:
             return any(test() for test in tests)
         formula = one_of(map(self._when_true, _few(tests)))
@@ -165,7 +194,10 @@ class Recording(Walk):
         return self.branch((fact.opposite, fact))
 
     def _when_true(self, test: Callable[[], bool]) -> Formula:
-        """Each comparison takes both answers, with nothing solved and nothing known before."""
+        """The formula that says a test is true, from running it with every list of answers.
+
+        Each comparison takes both answers, with nothing solved and nothing known before.
+        """
         known, ways = self.known, []
         self.regions.tick()
         try:
@@ -185,7 +217,7 @@ class Recording(Walk):
     def statement(
         self, failing: Sequence[Path], holding: Sequence[Path], spend: Callable[[int], None]
     ) -> Statement:
-        """From the paths on which a check fails, and those on which it holds."""
+        """The statement that a check fails, from its failing paths and those on which it holds."""
         meanings = {fact: formula for formula, fact in self._tests.items()}
         meanings |= {fact.opposite: negated(formula) for fact, formula in meanings.items()}
 
@@ -200,6 +232,7 @@ class Recording(Walk):
         return Statement(whole, self._named_in(whole))
 
     def _named_in(self, formula: Formula) -> tuple[BestOfAll, ...]:
+        """The definitions that a formula needs, each after those that it names in turn."""
         names, used = {name for fact in formulas.facts_in(formula) for name, _ in fact.terms}, []
         for best in reversed(self.definitions):
             if best.name in names:
@@ -211,10 +244,11 @@ class Recording(Walk):
 def _shortest(
     failing: Sequence[Path], holding: Sequence[Path], given: Formula, spend: Callable[[int], None]
 ) -> Formula:
-    """A path names much that is beside the point, such as which of two goods was the dearer.
+    """A short formula for the failing paths, which agrees with them wherever ``given`` holds.
 
-    A fact is left out of a failing path if the others still meet no path that holds. Often one
-    path can stand for all: EF1 fails without the dearest good just if it does without each.
+    A path names much that is beside the point, such as which of two goods was the dearer. A fact is
+    left out of a failing path if the others still meet no path that holds. Often one path can stand
+    for all: EF1 fails without the dearest good just if it does without each.
     """
 
     def whole(path: Iterable[Fact]) -> Formula:
@@ -227,10 +261,11 @@ def _shortest(
         holds = one_of(map(whole, holding))
 
         def is_covered(path: Sequence[Fact], by: Sequence[Sequence[Fact]]) -> bool:
-            if any({*path}.issuperset(one) for one in by):
+            if any({*path}.issuperset(other) for other in by):
                 return True
-            return solver.solve(*path, *(negated(whole(one)) for one in by)) is None
+            return solver.solve(*path, *(negated(whole(other)) for other in by)) is None
 
+        # First try the facts that are true on every failing path, as one path for them all.
         if len(failing) > 1:
             fails, met = one_of(map(whole, failing)), dict.fromkeys(chain(*failing))
             unopposed = (x for x in met if x.opposite not in met and formulas.settled(x) == x)
@@ -239,11 +274,13 @@ def _shortest(
         for path in sorted(failing, key=len):
             facts = [fact for fact in dict.fromkeys(path) if formulas.settled(fact) == fact]
             if not is_covered(facts, kept):
-                for fact in sorted(facts, key=lambda one: one.is_strict):
-                    fewer = [one for one in facts if one != fact]
+                # Weak facts are dropped first. A formula of strict ones can do without ties.
+                for fact in sorted(facts, key=lambda other: other.is_strict):
+                    fewer = [other for other in facts if other != fact]
                     facts = fewer if solver.solve(holds, *fewer) is None else facts
                 kept.append(facts)
+        # A path that was kept early may be covered by those that were widened after it.
         for facts in sorted(kept, key=len, reverse=True):
-            if is_covered(facts, others := [one for one in kept if one is not facts]):
+            if is_covered(facts, others := [other for other in kept if other is not facts]):
                 kept = others
     return one_of(map(all_of, kept))
