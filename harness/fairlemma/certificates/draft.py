@@ -34,6 +34,7 @@ from fairlemma_spec.text import counted
 Json = dict[str, Any]
 
 _MOST_IN_A_TABLE = 10
+"""The checker reads valuations that are not additive up to so many goods."""
 
 _ASSUMED = {
     Condition.ROUNDING: "the arithmetic in {} is exact",
@@ -43,12 +44,15 @@ _ASSUMED = {
 
 
 class DraftTheorem(NamedTuple):
+    """A theorem that has been proved, whose pieces still wait in a `Draft`."""
+
     statement: Json
     groups: Sequence[Hashable] = ()
-    """Those under which its pieces were kept."""
+    """The keys under which its pieces were given to `Draft.keep`."""
 
 
 def problem_of(domain: Domain, classes: Iterable[str], *, partial: bool, **more: Any) -> Json:
+    """The part of a theorem that says which instances are meant. ``more`` overrides entries."""
     return {
         "items": domain.items.name,
         "valuations": [*classes],
@@ -66,7 +70,7 @@ def problem_of(domain: Domain, classes: Iterable[str], *, partial: bool, **more:
 def statement(
     kind: str, problem: Json, claims: Iterable[str], least: Size, sizes: Iterable[Size], **more: Any
 ) -> Json:
-    """It is about every size from the least up to one of the ``sizes``."""
+    """A theorem without its proof, about every size from the least up to one of the ``sizes``."""
     return {
         "kind": kind,
         "subject": "",
@@ -92,6 +96,7 @@ def assumptions(conditions: Conditions) -> list[str]:
 
 
 def written(number: Number | float) -> int | str:
+    """A number as the checker reads it. The only float that may be given is infinity."""
     if isinstance(number, float):
         assert number == math.inf
         return "inf"
@@ -99,16 +104,17 @@ def written(number: Number | float) -> int | str:
 
 
 def values_of(instance: Instance, valuations: str) -> list[list[int | str]]:
+    """A row for each agent: her values for the goods, or unless additive, for all the bundles."""
     is_additive = valuations == "additive"
-    rows = (one.singles if is_additive else one.table()[1:] for one in instance.valuations)
+    rows = (v.singles if is_additive else v.table()[1:] for v in instance.valuations)
     return [[*map(written, row)] for row in rows]
 
 
 def worst_instance(
     instance: Instance, problem: Json, ratio: Number | float, **more: Any
 ) -> Json | None:
-    """None if its valuations would be tables that are too large to write."""
-    valuations = next(one for one in problem["valuations"] if is_in_class(instance, one))
+    """An instance with its ratio, as a theorem has it; None if its tables would be too large."""
+    valuations = next(name for name in problem["valuations"] if is_in_class(instance, name))
     if valuations != "additive" and instance.n_goods > _MOST_IN_A_TABLE:
         return None
     return {
@@ -135,7 +141,7 @@ OWN_ALPHA = (
 
 
 def encoded(piece: object) -> bytes:
-    """Workers do this, so that the command has only to copy bytes."""
+    """A piece as compact JSON. Workers do this, so that the command has only to copy bytes."""
     return dumps(piece, separators=(",", ":")).encode()
 
 
@@ -157,7 +163,7 @@ class Draft(AbstractContextManager["Draft"]):
             self._spool.close()
 
     def keep(self, group: Hashable, piece: bytes) -> None:
-        """A write that fails costs the certificate, and not the proof."""
+        """Store a piece under a key. A write that fails costs the certificate, not the proof."""
         try:
             self._spool = self._spool or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
             start, view = self._spool.tell(), memoryview(piece)
@@ -168,13 +174,16 @@ class Draft(AbstractContextManager["Draft"]):
             self._error = f"{self._path}: a temporary file cannot be written: {error.strerror}"
 
     def _pieces(self, theorem: DraftTheorem) -> Iterator[bytes]:
-        for start, length in (one for group in theorem.groups for one in self._places[group]):
+        for start, length in (place for group in theorem.groups for place in self._places[group]):
             assert self._spool
             self._spool.seek(start)
             yield self._spool.read(length)
 
     def _parts(self, theorems: Sequence[DraftTheorem]) -> Iterator[bytes]:
-        """Each theorem's statement is on a line of its own, and so is each piece."""
+        """The bytes of the file, bit by bit, so that the pieces are never all in memory.
+
+        Each theorem's statement is on a line of its own, and so is each piece.
+        """
         claims = dict.fromkeys(claim for one in theorems for claim in one.statement["claims"])
         heading = json.dumps({"format": checker.FORMAT, "claims": [*claims], "theorems": []})
         yield heading.removesuffix("]}").encode()
@@ -192,6 +201,7 @@ class Draft(AbstractContextManager["Draft"]):
             raise InputError(self._error)
         with atomically(path) as file:
             is_packed = path.name.endswith(".gz")
+            # With no name and no time in its header, the same proof gives the same file.
             with gzip.GzipFile("", "wb", 4, file, 0) if is_packed else nullcontext(file) as sink:
                 for part in self._parts(theorems):
                     sink.write(part)
@@ -217,7 +227,7 @@ class Draft(AbstractContextManager["Draft"]):
                 said += [f"The certificate {path} has {counted(len(theorems), 'theorem')}.", *notes]
             else:
                 said.insert(0, "Nothing is certified, so no certificate was written.")
-            if any(one.statement["stopped"] for one in theorems):
+            if any(theorem.statement["stopped"] for theorem in theorems):
                 said.append("It covers only the sizes that were completed.")
             said += left_out
         except InputError as error:
@@ -233,7 +243,10 @@ class Draft(AbstractContextManager["Draft"]):
 def _with_checked_instances(
     theorems: Sequence[DraftTheorem],
 ) -> tuple[list[DraftTheorem], list[str]]:
-    """A worst instance may be too large for the checker, which would then refuse all the rest."""
+    """The theorems without any worst instance that the checker refuses, and a note for each.
+
+    A worst instance may be too large for the checker, which would then refuse all the rest.
+    """
     kept, notes = [], []
     for theorem in theorems:
         statement = theorem.statement
@@ -252,4 +265,5 @@ def _with_checked_instances(
 
 
 def drafting(path: Path | str | None) -> AbstractContextManager[Draft | None]:
+    """A context with a `Draft` for this path, or with None if no certificate was asked for."""
     return Draft(Path(path)) if path else nullcontext()

@@ -1,4 +1,4 @@
-"""What `export` makes of a certificate."""
+"""What `export` makes of a certificate: the checker's source, a question in SMT-LIB, or LaTeX."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _OF_THE_TREE = (
 
 
 def is_certificate(path: str) -> bool:
-    """Whether a file begins like one."""
+    """Whether a file begins as a certificate does. Any gzip file counts."""
     try:
         if not Path(path).is_file():
             return False
@@ -36,6 +36,7 @@ def is_certificate(path: str) -> bool:
 
 @contextmanager
 def _about(path: str) -> Iterator[None]:
+    """Report a refusal of the checker's as a mistake in the file at this path."""
     try:
         yield
     except checker.Refused as error:
@@ -43,7 +44,7 @@ def _about(path: str) -> Iterator[None]:
 
 
 def as_checker(path: str | None) -> str:
-    """It is the same for every certificate that it can read."""
+    """The source of the checker, which has to be able to read any certificate that is named."""
     if path is not None:
         with _about(path):
             checker.read(path)
@@ -56,10 +57,13 @@ def as_smtlib(path: str) -> str:
 
 
 def as_latex(path: str) -> str:
-    """Only the checker knows what a proof has assumed, so a certificate has to pass it first."""
+    """Each theorem as a few paragraphs of LaTeX.
+
+    Only the checker knows what a proof has assumed, so a certificate has to pass it first.
+    """
     with _about(path):
         theorems = checker.checked(path)
-    return "\n".join(latex.headed("Theorem.", [*_paragraphs(one)]) for one in theorems)
+    return "\n".join(latex.headed("Theorem.", [*_paragraphs(theorem)]) for theorem in theorems)
 
 
 def _paragraphs(theorem: checker.Theorem) -> Iterator[str]:
@@ -84,7 +88,9 @@ FORMS: dict[str, Callable[[str], str]] = {
 
 # A certificate's theorems as one question for an SMT solver, whose answer is to be `unsat`.
 #
-# It takes the checker's definitions, and the decision trees, but none of the steps of the proof.
+# The question is whether some case of some theorem has a counterexample. It takes the checker's
+# definitions, and the decision trees, but none of the steps or symmetries of the proof. It is built
+# as one of the checker's statements, and `_commands` then writes that out.
 
 
 _MOST_WORK, _CASE_WORK = 1_000_000, 10
@@ -92,7 +98,7 @@ _MOST_WORK, _CASE_WORK = 1_000_000, 10
 
 
 def smtlib(theorems: Sequence[Json]) -> str:
-    """Raises the checker's Refused for a theorem that cannot be stated."""
+    """The script for some theorems. Raises the checker's Refused for one that cannot be stated."""
     lines, ways = ["; `unsat` means that these hold, and `sat` that one is false."], []
     wholeness = set[bool]()
     for position, written in enumerate(theorems, 1):
@@ -114,7 +120,11 @@ def smtlib(theorems: Sequence[Json]) -> str:
 
 
 def _counterexamples(theorem: checker.Theorem) -> Iterator[int]:
-    """A question's cases need no tree here, so the file does not limit how many there are."""
+    """For each case of a theorem, the statement that the values are a counterexample in it.
+
+    A question's cases need no tree here, so the file does not limit how many there are. Their work
+    is counted instead.
+    """
     work, earlier = 0, len(checker.NUMBERS)
     for case, conditions in theorem.each_case():
         if isinstance(theorem, checker.Question):
@@ -130,18 +140,23 @@ def _counterexamples(theorem: checker.Theorem) -> Iterator[int]:
 
 
 def _of_question(theorem: checker.Question, case: checker.Case) -> Iterator[int]:
+    """What is true of a counterexample, as for a proof that had listed every allocation."""
     checker.require(
         not (theorem.own or theorem.problem["assume"]),
         "a claim or an assumption is your own code, which has no formula for every allocation",
     )
     allocations = () if theorem.kind == "implies" else case.allocations(theorem.may_leave)
-    listed = [[*map(sorted, one)] for one in allocations]
-    root = {"allocations": [(one, 1) for one in listed], "rivals": listed, "some_fair": True}
+    listed = [[*map(sorted, bundles)] for bundles in allocations]
+    root = {
+        "allocations": [(bundles, 1) for bundles in listed],
+        "rivals": listed,
+        "some_fair": True,
+    }
     return theorem.of_a_counterexample(case, root | {"ratio": theorem.written["ratio"]}, {1: TRUE})
 
 
 class _Tree:
-    """The paths of one of a certificate's pieces, written as a formula of SMT-LIB."""
+    """The decision tree of one case, read as a statement about the values. See `goes_wrong`."""
 
     def __init__(self, theorem: checker.AboutCode, case: checker.Case) -> None:
         self._theorem, self._case, self._size = theorem, case, (case.n, case.m)
@@ -149,36 +164,40 @@ class _Tree:
 
     def goes_wrong(self, tree: Json, named: Mapping[int, int], at: tuple[int, ...]) -> int:
         """That an instance comes to a claim that fails, or to a branch that the tree has cut."""
+        # The statement is built from the end of the branch back to its beginning.
         *steps, last = tree
-        found = self._at_the_end(last, named, at)
+        wrong = self._at_the_end(last, named, at)
         for step in reversed(steps):
             match step:
                 case ["so", k, _]:
-                    found = some([-named[k], found])
+                    wrong = some([-named[k], wrong])
                 case ["assume", k]:
                     self._theorem.assumed[checker.ASSUMED["bounds"]] = None
-                    found = every([named[k], found])
+                    wrong = every([named[k], wrong])
                 case ["claim", claim, own] if claim in (*self._theorem.claims, "if-exists"):
                     self._theorem.assumed[checker.own_claim(claim)] = None
                     self._theorem.checked_at.get(claim, set()).add(self._size)
                     self._is_in_a_claim = True
-                    found = some([self.goes_wrong(own, named, at), found])
+                    wrong = some([self.goes_wrong(own, named, at), wrong])
                     self._is_in_a_claim = False
                 case ["meets", claim, bundles, _] if claim in self._theorem.claims:
                     self._theorem.checked_at[claim].add(self._size)
                     self._theorem.notions[checker.notion_in(claim)] = None
                     held = self._case.allocation(bundles, True)
-                    found = some(
-                        [-checker.meets(self._case, checker.notion_in(claim), held), found]
+                    wrong = some(
+                        [-checker.meets(self._case, checker.notion_in(claim), held), wrong]
                     )
-        return found
+        return wrong
 
     def _at_the_end(self, step: Json, named: Mapping[int, int], at: tuple[int, ...]) -> int:
+        """That an instance goes wrong at the last step of a branch, or anywhere below it."""
         theorem, case = self._theorem, self._case
         match step:
             case ["elsewhere"]:
                 place, position = theorem.root_at(case, at)
                 if place not in theorem.pieces:
+                    # Without its steps, a piece only numbers its statements, and nothing is
+                    # checked.
                     bare = {**theorem.stored[place], "steps": []}
                     theorem.pieces[place] = checker.Piece(bare, False)
                 piece = theorem.pieces[place]
@@ -204,11 +223,13 @@ class _Tree:
             case ["assumed", why]:
                 theorem.assumed[checker.ASSUMED[why]] = None
                 return FALSE
+        # What is left is "holds", or else a branch such as "impossible" that no instance may take.
         return checker.truth(not (self._is_in_a_claim and step == ["holds"]))
 
     def _in_some(
         self, branches: Sequence[tuple[int, Json]], named: Mapping[int, int], at: tuple[int, ...]
     ) -> int:
+        """That an instance goes wrong in one of these branches, or takes none of them."""
         ways = [
             every([statement, self.goes_wrong(rest, named, (*at, position))])
             for position, (statement, rest) in enumerate(branches)
@@ -217,15 +238,18 @@ class _Tree:
 
 
 def _commands(statement: int, is_whole: bool) -> Iterator[str]:
-    """Each part is defined once, and before any statement that has it."""
+    """The SMT-LIB commands that assert a statement, and the definitions of its unknowns.
+
+    Each part is defined once, and before any statement that has it.
+    """
     asserted, names = [statement], dict[str, str]()
-    found, waiting = {TRUE}, [abs(statement)]
+    needed, waiting = {TRUE}, [abs(statement)]
     while waiting:
-        if (one := waiting.pop()) in found:
+        if (k := waiting.pop()) in needed:
             continue
-        found.add(one)
-        waiting += map(abs, PARTS.get(one, ()))
-        for name in (name for name in ABOVE.get(one, ()) if name and name not in names):
+        needed.add(k)
+        waiting += map(abs, PARTS.get(k, ()))
+        for name in (name for name in ABOVE.get(k, ()) if name and name not in names):
             names[name] = name if re.fullmatch(r"v\d+_\d+-?", name) else f"x{len(names)}"
             if best := DEFINED.get(name):
                 halves = [best.is_reached(), *map(best.is_unbeaten, checker.rows_of(best))]
@@ -238,14 +262,15 @@ def _commands(statement: int, is_whole: bool) -> Iterator[str]:
         yield f"(declare-const {name} Real) (assert (>= {name} 0.0))"
         if is_whole and name.startswith("v"):
             yield f"(assert (is_int {name}))"
-    for one in sorted(found - {TRUE}):
-        if one in PARTS:
-            body = f"(and {' '.join(map(_literal, sorted(PARTS[one])))})"
+    # A statement gets its number after its parts do, so this order has the parts first.
+    for k in sorted(needed - {TRUE}):
+        if k in PARTS:
+            body = f"(and {' '.join(map(_literal, sorted(PARTS[k])))})"
         else:
-            terms = (f"(* {_real(c)} {names[x]})" if x else _real(c) for x, c in ABOVE[one].items())
+            terms = (f"(* {_real(c)} {names[x]})" if x else _real(c) for x, c in ABOVE[k].items())
             body = f"(> (+ 0.0 {' '.join(terms)}) 0.0)"
-        yield f"(define-fun s{one} () Bool {body})"
-    yield from (f"(assert {_literal(one)})" for one in asserted)
+        yield f"(define-fun s{k} () Bool {body})"
+    yield from (f"(assert {_literal(k)})" for k in asserted)
     yield "(check-sat)"
 
 

@@ -1,4 +1,10 @@
-"""Asking a question, and the report of what came of it."""
+"""Asking a question, and the report of what came of it.
+
+`posed` makes a `Question` about all instances up to a size, and `about` makes one about a single
+instance. `answered` and `on_one_instance` give their reports. A general question is *violated* once
+a counterexample is confirmed, *proved* once every case is closed, *vacuous* if the proof had
+nothing to rule out, and otherwise *undecided*.
+"""
 
 from __future__ import annotations
 
@@ -48,13 +54,17 @@ from fairlemma_spec.text import brief
 
 
 _AGENTS, _GOODS = 3, 4
+"""The largest size of a question that names none."""
 _SAMPLES, _SAMPLING_SECONDS = 200, 3.0
+"""What a user's notion declares of itself is tested on so many instances, for about so long."""
 _MOST_AGENTS, _MOST_GOODS, _MOST_IN_A_TABLE = 12, 60, 10
+"""The largest sizes that may be asked for. The last is for goods where agents are not additive."""
 
 
 def posed(
     kind: Kind, claims: Sequence[Asked], given: Sequence[Asked], sized: Sized, limits: Limits
 ) -> Question:
+    """The question about every instance up to some sizes. Raises InputError for bad options."""
     sized = with_own_assumption(sized, limits)
     agents = up_to(_AGENTS if sized.agents is None else sized.agents, "agents")
     goods = up_to(_GOODS if sized.goods is None else sized.goods, "goods")
@@ -72,7 +82,10 @@ def posed(
 
 
 def from_two_agents(question: Question) -> Question:
-    """One agent alone has no ratio worth a row, unless she is all that was asked for."""
+    """The question without its sizes of one agent, unless those are all that was asked for.
+
+    One agent alone has no ratio that is worth a row of the report.
+    """
     low, high = question.domain.agents
     return replace(question, domain=replace(question.domain, agents=(min(max(low, 2), high), high)))
 
@@ -87,11 +100,11 @@ def about(
     partial: bool = False,
     items: str | None = None,
 ) -> Question:
-    """A question for one instance."""
+    """A question for one instance, whose domain has the first class that the instance is in."""
     if not isinstance(instance, Instance):
         raise InputError(f"{brief(instance)} is no Instance; for rows, use Instance.additive")
     classes = "additive", "submodular", "subadditive", "supermodular", MONOTONE
-    names = (one for one in classes if is_in_class(instance, one))
+    names = (name for name in classes if is_in_class(instance, name))
     setting = instance.setting._replace(items=items or instance.setting.items)
     if any(map(any, instance.columns)):
         check_alphas([*claims, *given], setting.items)
@@ -100,6 +113,7 @@ def about(
 
 
 def _checked(question: Question) -> Question:
+    """The question with the user's own claims loaded, and what they declare tested on samples."""
     asked, granted = (own_claims(x, question.limits) for x in (question.asked, question.granted))
     question = replace(question, asked=asked, granted=granted)
     if not question.claims:
@@ -129,22 +143,25 @@ _SHRINKING_SECONDS = 20.0
 
 
 def check_claims(question: Question) -> str | None:
-    """Why a claim has no meaning for the problem. One on two runs is refused."""
+    """Why some claim has no meaning for the question's problem; None if they all apply.
+
+    Raises InputError for a claim that compares two runs of an allocator.
+    """
     for claim in *question.claims, *question.given:
         if change_of(claim.id):
             raise InputError(f"{claim.id} compares two runs of an allocator, and there is none")
         if reason := ruled_out(claim, question.domain):
             return f"{claim.id} does not apply: {reason}"
-        if wider := [one for one in question.domain.classes if one not in claim.classes]:
+        if wider := [name for name in question.domain.classes if name not in claim.classes]:
             return f"{claim.id} does not apply to {wider[0]} valuations"
     return None
 
 
 def unmet(question: Question, instance: Instance) -> str | None:
-    """The same for one instance. Where all values are 0, any α will do."""
-    reasons = ((one.id, one.unmet(instance)) for one in (*question.claims, *question.given))
-    found = (f"{id} does not apply: {why}" for id, why in reasons if why)
-    return next(found, None) if any(map(any, instance.columns)) else None
+    """Why some claim does not apply to an instance, or None. If all values are 0, they all do."""
+    reasons = ((claim.id, claim.unmet(instance)) for claim in (*question.claims, *question.given))
+    texts = (f"{id} does not apply: {why}" for id, why in reasons if why)
+    return next(texts, None) if any(map(any, instance.columns)) else None
 
 
 def on_one_instance(question: Question, instance: Instance, seconds: float) -> Report:
@@ -189,15 +206,19 @@ def inquire(
     *,
     needs_a_proof: bool = True,
 ) -> QuestionSchedule:
+    """Run the proof and the search, and give the schedule, which holds what they found.
+
+    Instances from a checkpoint, and stored counterexamples to this question, are judged first.
+    """
     inquiry = QuestionSchedule(question, how, searched, seconds, draft, needs_a_proof=needs_a_proof)
     if trusted := question.on_her_word:
         inquiry.standing.conditions[Condition.DECLARED] = together([x.family for x in trusted])
     earlier, inquiry.standing.earlier = inquiry.standing.earlier, []
     if how.store and how.reuse and not question.kind.has_ratio:
         stored = store.violations(how.store, inquiry.notes.append)
-        earlier += [one.instance for one in stored if one.run == question.run]
+        earlier += [kept.instance for kept in stored if kept.run == question.run]
     work = Work.for_seconds(shrinking_seconds(how))
-    for instance in filter(None, (admitted(question.domain, one) for one in earlier)):
+    for instance in filter(None, (admitted(question.domain, old) for old in earlier)):
         with suppress(WorkLimitError):
             finder = question.finder(instance, work)
             if (slack := question.slack_of(finder)) is not None:
@@ -209,16 +230,17 @@ def inquire(
 
 def proved_sizes(completed: Collection[Size], floor: Size) -> list[Size]:
     """The largest sizes below which all are complete."""
-    return frontier(one for one in completed if sizes_below([one], floor) <= {*completed})
+    return frontier(size for size in completed if sizes_below([size], floor) <= {*completed})
 
 
 def scope(question: Question, sizes: Collection[Size]) -> str:
+    """The instances that a proof covers, in words, such as "all additive valuations up to 3×4"."""
     domain = question.domain
     kinds = " or ".join(domain.classes)
     shapes = "".join(f"{name}, " for name in domain.shapes)
     items = "" if domain.items.sign > 0 else f" of {domain.items.noun}"
     least = "up to" if domain.floor == Size(1, 1) else f"from {domain.floor.short} to"
-    extent = f"{least} {together([one.short for one in sizes])}"
+    extent = f"{least} {together([size.short for size in sizes])}"
     more = [fields.FIELDS[name].scope for name in domain.setting.fields]
     more += ["one class for all agents"] if domain.classes[1:] else []
     is_whole = question.is_about_whole_values
@@ -231,20 +253,22 @@ def scope(question: Question, sizes: Collection[Size]) -> str:
 
 
 def why_open(inquiry: QuestionSchedule) -> str:
+    """Why a proof is not complete: its first obstacle, or else what stopped the run."""
     return next(iter(inquiry.standing.obstacles.values()), inquiry.stop)
 
 
 def reductions(inquiry: QuestionSchedule) -> dict[str, Any]:
-    found = Symmetry.of(inquiry.question).in_words(inquiry.question)
+    """The symmetries and other short cuts that the proof used, as details for a report."""
+    used = Symmetry.of(inquiry.question).in_words(inquiry.question)
     if inquiry.standing.has_no_ties:
-        found.append("values with no ties, since a counterexample would survive a small change")
-    return {"reductions": found}
+        used.append("values with no ties, since a counterexample would survive a small change")
+    return {"reductions": used}
 
 
 def answered(
     question: Question, how: Search, progress: Progress, certificate: Path | str | None = None
 ) -> Report:
-    """For `exists` and `implies`."""
+    """The report for `exists` or `implies`, with its certificate written if one is asked for."""
     name, question = question.kind.value, question.strictly if certificate else question
     result, proved = ClaimResult(name, findings.statement(question)), []
     with drafting(certificate) as draft:
@@ -252,10 +276,10 @@ def answered(
             report = Report(name, question.run.name, [result.ruled_out(reason)], examples=0)
         else:
             inquiry = inquire(question, question, how, progress, draft)
-            report, found = _answer(inquiry, result, how, progress), inquiry.standing
+            report, standing = _answer(inquiry, result, how, progress), inquiry.standing
             sizes = proved_sizes(inquiry.completed(), question.domain.floor)
-            if sizes and found.meets_given and found.can_fail and not found.worst:
-                proved.append(certifying.of_answer(question, sizes, found.conditions))
+            if sizes and standing.meets_given and standing.can_fail and not standing.worst:
+                proved.append(certifying.of_answer(question, sizes, standing.conditions))
         return draft.finished(report, proved) if draft else report
 
 
@@ -264,28 +288,28 @@ def _answer(
 ) -> Report:
     question = inquiry.question
     name, domain = question.kind.value, question.domain
-    found, completed = inquiry.standing, inquiry.completed()
+    standing, completed = inquiry.standing, inquiry.completed()
     sizes = proved_sizes(completed, domain.floor)
     details: dict[str, Any]
-    details = {"scope": None, "condition": None, "completed": [[*one] for one in sizes]}
+    details = {"scope": None, "condition": None, "completed": [[*size] for size in sizes]}
     if domain.setting.fields:
         details["completed_with"] = fields.covered(domain.setting.fields)
     result = replace(
         result,
-        examples=found.examples,
-        informative=found.examples,
-        largest=max(sizes, key=lambda one: one.cells, default=None),
+        examples=standing.examples,
+        informative=standing.examples,
+        largest=max(sizes, key=lambda size: size.cells, default=None),
         details=details | reductions(inquiry),
     )
-    if found.worst:
+    if standing.worst:
         result = _violated(question, inquiry, result, how, progress)
     elif completed != {*question.sizes()}:
         so_far = f"; it is proved for {scope(question, sizes)}" if sizes else ""
         result = replace(result, status=Status.UNDECIDED, reason=why_open(inquiry) + so_far)
-    elif not (found.meets_given and found.can_fail):
+    elif not (standing.meets_given and standing.can_fail):
         result = replace(result, status=Status.VACUOUS, informative=0, reason=_why_vacuous(inquiry))
     else:
-        condition = in_words(found.conditions)
+        condition = in_words(standing.conditions)
         result = replace(
             result,
             status=Status.CONDITIONAL if condition else Status.PROVED,
@@ -295,9 +319,9 @@ def _answer(
         name,
         question.run.name,
         [result],
-        found.seed,
-        found.examples,
-        found.seconds,
+        standing.seed,
+        standing.examples,
+        standing.seconds,
         inquiry.notes,
         inquiry.is_interrupted,
         sizes=Sizes(domain.agents, domain.goods),
@@ -324,7 +348,11 @@ def _violated(
     how: Search,
     progress: Progress,
 ) -> ClaimResult:
-    reached = min(inquiry.standing.worst.values(), key=lambda one: Size.of(one.instance).cells)
+    """The result for the smallest counterexample found, once it is shrunk and confirmed.
+
+    It is confirmed with nothing taken on the user's word. If that fails, the claim is undecided.
+    """
+    reached = min(inquiry.standing.worst.values(), key=lambda worst: Size.of(worst.instance).cells)
     instance, shrink = reached.instance, None
     if how.shrink and not inquiry.is_interrupted:
         progress("shrinking", 1)

@@ -2,6 +2,14 @@
 
 The solver proposes an instance. If that has an allocation which makes it no counterexample, the
 solver is told what it takes for this allocation to fail, and proposes another.
+
+For example, ask whether an envy-free allocation exists for two agents and one good. If all values
+are proposed as 0, giving the good to agent 0 is fair. That fails only if agent 1 values it above 0,
+which the solver is told. Giving it to agent 1 is ruled out in the same way. What is left is the
+counterexample in which both want the good. Had nothing been left, the case would be closed.
+
+Such a formula is an *objection*. Each rules out a new allocation, so the loop ends. Where there are
+few allocations and their formulas are short, a proof states them all before it begins.
 """
 
 from __future__ import annotations
@@ -41,7 +49,9 @@ from fairlemma_spec.oracles.assignments import Bundles
 _ALL_AT_ONCE, _ALL_AT_ONCE_WITHOUT_TIES = 20_000, 100_000
 """A proof with no more allocations than this rules them all out before it begins."""
 _AT_A_TIME = 6
+"""One proposed instance is met with at most so many fair allocations."""
 _STEPS = 25
+"""The steps that are counted for each instance that the solver proposes."""
 _DISAGREES = "a claim's formula and its check disagree on a proposed instance"
 
 Sourced = tuple[Formula, object]
@@ -78,20 +88,22 @@ class CaseSolver(CaseFormulas):
         walls = all_of([self.conditions, self.space.sorted_goods(symmetry), self.space.turned()])
         has_no_ties = self._can_do_without_ties(walls, certified)
         self.solver = Solver(has_no_ties=has_no_ties, keeps_clauses=bool(certified))
+        # No value's variable is negative.
         for name, _ in (term for row in self.space.forms for form in row for term in form):
             self.solver.add(Fact(((name, 1),), is_strict=False))
         self._add(walls, FormulaSource.DOMAIN)
         for formula, source in self._at_the_start():
             self._add(formula, source)
 
+        # A lemma about one agent's values is likely to be needed for each other agent too.
         if symmetry.of_agents and not self.space.are_alike:
             self.solver.renamings = [*starmap(self._exchanged, combinations(self.space.names, 2))]
 
     def _exchanged(self, row: Sequence[str], other: Sequence[str]) -> dict[str, str]:
-        """The names of two agents' values and shares, each for the other's."""
+        """The renaming that exchanges two agents' values, and with them their shares."""
         names = {name: name for forms in self.space.forms for form in forms for name, _ in form}
-        for one, its in *zip(row, other), *zip(other, row):
-            names |= {one: its, f"{one}-": f"{its}-"}
+        for name, twin in *zip(row, other), *zip(other, row):
+            names |= {name: twin, f"{name}-": f"{twin}-"}
         for best in self.definitions.values():
             image = best.renamed({**names, "": ""}).name
             names |= {best.name: image, f"{best.name}-": f"{image}-"}
@@ -101,6 +113,7 @@ class CaseSolver(CaseFormulas):
         self.solver.close()
 
     def _at_the_start(self) -> Iterator[Sourced]:
+        """What the solver is told before its first proposal, beside the domain."""
         question, case = self.question, self.case
         if question.kind is Kind.IMPLIES:
             assert case.bundles
@@ -120,7 +133,7 @@ class CaseSolver(CaseFormulas):
     @property
     def _is_cheap(self) -> bool:
         """Whether the formula of one allocation is short, and quickly made."""
-        return all((one := built_in(x)) and one.splits != "not" for x in self.question.claims)
+        return all((notion := built_in(x)) and notion.splits != "not" for x in self.question.claims)
 
     def _can_do_without_ties(self, walls: Formula, certified: Question | None) -> bool:
         """Whether any counterexample can be moved a little, so that one with no ties will do.
@@ -151,6 +164,7 @@ class CaseSolver(CaseFormulas):
         return self._statements.fails(claims, self.space, bundles, without_ties=without_ties)
 
     def _ruling_out(self, bundles: Bundles) -> Sourced:
+        """That an allocation fails the claims, or for a price has at most the fair welfare."""
         self._statements.spend(0)
         self._ruled_out.add(bundles)
         if self.question.kind is Kind.PRICE:
@@ -162,10 +176,11 @@ class CaseSolver(CaseFormulas):
         return statement.formula, bundles
 
     def _add(self, formula: Formula, source: object) -> None:
+        """Tell the solver a formula, and what it needs of the definitions of its unknowns."""
         _, *definitions = self.with_definitions(formula, self._defined, self.is_a_search)
         self.solver.add(formula, source)
-        for one in definitions:
-            self.solver.add(one, FormulaSource.DEFINITION)
+        for definition in definitions:
+            self.solver.add(definition, FormulaSource.DEFINITION)
 
     def ask(
         self,
@@ -174,7 +189,12 @@ class CaseSolver(CaseFormulas):
         spend: Callable[[int], None],
         dice: Dice | None = None,
     ) -> Instance | None:
-        """A counterexample within some facts, or for a price one that is worse than the slack."""
+        """A counterexample that meets the facts of the ``cube``; None if there is none.
+
+        For a price, that is an instance worse than the ``slack``. ``spend`` is told of the steps,
+        and may raise to stop the work. A search gives ``dice``. It then tries only some partitions
+        for each share, so that its None proves nothing.
+        """
         self.solver.spend, assumed = spend, list[Formula](cube)
         if self.question.kind is Kind.PRICE:
             assumed.append(self.is_worse_than(slack))
@@ -192,11 +212,14 @@ class CaseSolver(CaseFormulas):
                 self._add(formula, source)
 
     def _drawn_partitions(self, dice: Dice, drawn: dict[str, list[int]]) -> Iterator[Formula]:
-        """A search does not choose among all the partitions that could reach a share."""
+        """For each new share, that one drawn partition reaches it. ``drawn`` keeps those so far.
+
+        That spares a search the choice among all the partitions that could.
+        """
         for name, best in self.definitions.items():
             if best.parts and name not in drawn and (name, True) in self._defined:
                 count = len(best.listed[0])
-                earlier = [one for one in drawn.values() if len(one) == count]
+                earlier = [other for other in drawn.values() if len(other) == count]
                 places = drawn[name] = cases.crossing(dice, count, best.parts, earlier)
                 parts = ([k for k in range(count) if places[k] == at] for at in range(best.parts))
                 yield best.reaches(best.row_of(parts))
@@ -204,7 +227,7 @@ class CaseSolver(CaseFormulas):
     def _objections(
         self, instance: Instance, slack: Fraction, spend: Callable[[int], None], dice: Dice | None
     ) -> Iterable[Sourced]:
-        """Why a proposed instance will not do, as formulas that it breaks."""
+        """Why a proposed instance will not do, as formulas that it breaks; none if it will do."""
         question, domain = self.question, self.question.domain
         if domain.numbers == "int" and (split := self._between_wholes(instance)):
             return [split]
@@ -224,20 +247,22 @@ class CaseSolver(CaseFormulas):
             fair = [] if question.is_refuted_by(finder) else [self.case.bundles or ()]
             self._ruled_out.update(fair)
         elif question.kind is Kind.PRICE:
-            found = question.welfares(finder)
-            if found is None or found.fair is None:
+            welfares = question.welfares(finder)
+            if welfares is None or welfares.fair is None:
                 return self._has_a_fair_allocation()
-            is_worse = found.slack is not None and found.slack < slack
-            fair = [] if is_worse else [bundles_of(found.fair)]
+            is_worse = welfares.slack is not None and welfares.slack < slack
+            fair = [] if is_worse else [bundles_of(welfares.fair)]
         else:
             fair = self._some_fair(instance, spend)
-        new = [one for one in dict.fromkeys(fair) if one not in self._ruled_out]
+        # The instance meets the formula that an allocation already ruled out fails. If the check
+        # finds that allocation fair, the two disagree, and the solver would propose it for ever.
+        new = [bundles for bundles in dict.fromkeys(fair) if bundles not in self._ruled_out]
         if fair and not new:
             raise Unstated(_DISAGREES)
         return [*map(self._ruling_out, new)]
 
     def _some_fair(self, instance: Instance, spend: Callable[[int], None]) -> list[Bundles]:
-        """One that meets the claims, if there is one, and a few more if they come at once."""
+        """A fair allocation, if there is one, and a few more if they come at once."""
         fair: list[Bundles] = []
 
         def hurried(steps: int) -> None:
@@ -247,14 +272,18 @@ class CaseSolver(CaseFormulas):
 
         meeting = self.question.finder(instance, Metered(hurried)).meeting(self.question.claims)
         try:
-            for found in islice(meeting, _AT_A_TIME):
-                fair.append(bundles_of(found))
+            for allocation in islice(meeting, _AT_A_TIME):
+                fair.append(bundles_of(allocation))
         except WorkLimitError:
             if not fair:
                 raise
         return fair
 
     def _has_a_fair_allocation(self) -> list[Sourced]:
+        """The objection to an instance with no price: some allocation has to be fair.
+
+        It names every allocation, so it is stated only once such an instance has been proposed.
+        """
         if self.has_met_none:
             raise Unstated(_DISAGREES)
         formula = one_of(negated(self.fails(one)) for one in divisions(self.question, self.case))
@@ -262,7 +291,7 @@ class CaseSolver(CaseFormulas):
         return [(formula, FormulaSource.SOME_FAIR)]
 
     def _between_wholes(self, instance: Instance) -> Sourced | None:
-        """For a value that is not whole: that it is no more than its floor, or else above it."""
+        """That some value which is not whole is at most its floor, or at least its ceiling."""
         for forms, valuation in zip(self.space.forms, instance.valuations):
             values = valuation.singles if self.space.is_additive else valuation.table()[1:]
             for form, value in zip(forms, values):
@@ -273,7 +302,10 @@ class CaseSolver(CaseFormulas):
         return None
 
     def evidence(self) -> tuple[bool, bool]:
-        """Whether some instance meets what is given, and whether an allocation can fail at all."""
+        """Whether some instance meets what is given, and whether an allocation can fail at all.
+
+        Unless each is so in some case, the answer is vacuous.
+        """
         question, case = self.question, self.case
         is_implication = question.kind is Kind.IMPLIES
         with closing(Solver()) as solver:
@@ -294,17 +326,20 @@ class CaseSolver(CaseFormulas):
                 return False, False
             # Bundles that are no allocation say nothing of the claims that were asked for.
             failures = (
-                all_of([negated(self.is_no_allocation(one)), self.fails(one)])
-                for one in divisions(question, case)
+                all_of([negated(self.is_no_allocation(bundles)), self.fails(bundles)])
+                for bundles in divisions(question, case)
             )
             return True, any(map(is_possible, failures))
 
 
 def _has_room(walls: Formula) -> bool:
-    """Whether each point that meets them has others right beside it, which touch none of them."""
+    """Whether each point that meets the walls has others right beside it, which touch none.
+
+    Their inequalities are convex, so it is enough that one point meets them all strictly.
+    """
     inside = [x._replace(is_strict=True) if isinstance(x, Fact) else x for x in needed_by(walls)]
     if not is_open(all_of(inside)):
         return False
     with closing(Solver()) as solver:
-        solver.add(all_of(one for one in inside if isinstance(one, Fact)))
+        solver.add(all_of(wall for wall in inside if isinstance(wall, Fact)))
         return solver.solve() is not None

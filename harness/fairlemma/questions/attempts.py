@@ -5,8 +5,9 @@ There are four ways, and the job says which:
 - Instances are drawn and judged. That serves any claim, and mostly finds only what is common.
 - The solver gets a *pattern*, in which many values are the same, so that a large size has few
   unknowns. Each pattern is tried for a short while.
-- It gets a *rotation*, which is one of a few patterns that a worker goes on with from job to job.
-- For a price, a `descent.Walk` goes from a drawn instance to ever worse ones.
+- It gets a *rotation*, in which each agent's row is a permutation of the last one's. There are only
+  a few of those, and a worker goes on with each from job to job.
+- For a price, a `descent.ValueWalk` goes from a drawn instance to ever worse ones.
 """
 
 from __future__ import annotations
@@ -46,18 +47,25 @@ from fairlemma_spec.numbers import Number
 from fairlemma_spec.oracles.assignments import Bundles
 
 _STEPS_A_STOP, _SPECIALISTS = 40, 3
+"""The steps that are counted for each stop of a walk; and the specialists tried before each walk.
+"""
 _TABLES = 300, 300, 600, 600, 1500, 4000
-"""How many tables a drawn instance may have. Many cheap walks do better than a few dear ones."""
+"""How many tables of counts (see `kinds`) a drawn instance may have. Many cheap walks do better
+than a few dear ones."""
 _MOST_STATED = 6
 """A search takes tables for unknowns up to so many goods, if their class needs arithmetic."""
 _SMALL_CELLS = 15
+"""With more values than this, a walk may start from the worst instance of a smaller size."""
 
 
 class Attempt(QuestionTask):
-    """Whatever it has found when its steps run out is in its result."""
+    """One job of the search. Whatever it has found when its steps run out is in its result."""
 
     def run(self) -> None:
-        """Drawn instances serve any claim. Patterns reach further, where there are formulas."""
+        """Search in the way that the job's case asks for, or else by drawing instances.
+
+        Patterns and walks reach further, but need formulas. Drawn instances serve any claim.
+        """
         case, kind = self._job.case, self._question.kind
         if case.rows:
             return self._go_on_with(case)
@@ -73,8 +81,8 @@ class Attempt(QuestionTask):
         rows = ([[1] * m] * (n - k) + [[0] * m] * k for n, m in sizes for k in range(n))
         ones = map(Instance.additive, rows)
         simplest = (admitted(domain, drawn_into(domain, x, self._dice, as_is=True)) for x in ones)
-        for one in filter(None, simplest):
-            self._follow_up(one)
+        for plain in filter(None, simplest):
+            self._follow_up(plain)
             if self.done.reached and not kind.has_ratio:
                 return None
         while not self._job.plainest and self.done.examples < self._job.most_examples:
@@ -86,6 +94,7 @@ class Attempt(QuestionTask):
         return None
 
     def _go_on_with(self, rotation: QuestionCase) -> None:
+        """Give more steps to the worker's solver for a rotation, which keeps what it has learnt."""
         self._allowed *= 4
         if found := self._asked(self._worker.kept_solver(rotation, Fraction(1)), (), Fraction(1)):
             self._follow_up(found, rotation)
@@ -99,12 +108,15 @@ class Attempt(QuestionTask):
         return self._posed(kinds.grown(self._dice.pick(known), size, self._dice))
 
     def _posed(self, rows: Sequence[Sequence[Number]]) -> Instance | None:
-        """With the signs and the shape of the problem, though perhaps not its size."""
+        """These rows as an instance of the problem's domain, at any size; or else None."""
         any_size = replace(self._question.domain, agents=(1, UNBOUNDED), goods=(1, UNBOUNDED))
         return admitted(any_size, Instance.additive(rows))
 
     def _walk(self, agents: int) -> None:
-        """Only a walk that beats the worst so far is worth exact arithmetic."""
+        """Make walks in floats from one start after another, for a price with so many agents.
+
+        Only a walk that beats the worst so far is worth exact arithmetic.
+        """
         dice, statements = self._dice, self._worker.statements
         exact = QuestionDescent(self._question, statements, dice, self._unhurried)
         self._allowed //= 2  # Each attempt passes on what it has found only at its end.
@@ -121,7 +133,10 @@ class Attempt(QuestionTask):
             self._spend(5)
 
     def _try_specialists(self, agents: int) -> None:
-        """They need no walk, so each costs little. Each is judged once."""
+        """Judge a few instances from `kinds.specialists` that this worker has not yet judged.
+
+        They need no walk, so each costs little.
+        """
         question, tried = self._question, self._worker.specialists
         for _ in range(_SPECIALISTS):
             size = Size(agents, self._dice.pick([self._some_goods(agents), self._job.goods[-1]]))
@@ -131,15 +146,15 @@ class Attempt(QuestionTask):
                 pattern = pattern_of(question, instance)
                 if pattern and pattern.n_tables <= 2 * max(_TABLES):
                     self.done.examples += 1
-                    found = welfares_of(question, instance, Metered(self._unhurried))
-                    self.done.has_met_none |= not (found and found.fair)
-                    if found and found.slack is not None:
-                        self._note(Reached(instance, found.slack))
+                    welfares = welfares_of(question, instance, Metered(self._unhurried))
+                    self.done.has_met_none |= not (welfares and welfares.fair)
+                    if welfares and welfares.slack is not None:
+                        self._note(Reached(instance, welfares.slack))
 
     def _some_goods(self, agents: int) -> int:
-        """Mostly a few more than there are agents, or than a bad instance has."""
+        """A number of goods: mostly a few more than the agents, or than a bad instance has."""
         dice, allowed = self._dice, self._job.goods
-        known = [one.n_goods + agents - one.n_agents for one in self._job.carried]
+        known = [bad.n_goods + agents - bad.n_agents for bad in self._job.carried]
         wanted = dice.pick([agents, agents + 1, *known]) + dice.pick((0, 0, 1, 1, 2))
         if dice.one_in(4):
             wanted = dice.pick([allowed[-1], dice.pick(allowed)])
@@ -159,6 +174,7 @@ class Attempt(QuestionTask):
         return self._posed(kinds.drawn(dice, size, dice.pick(_TABLES)))
 
     def _walked(self, start: Instance | None, to_beat: float) -> Stop | None:
+        """The best stop of one walk; None if it has no start, or makes no stop."""
         last = None
         if start:
             walk = ValueWalk(self._question, self._worker.statements, start, self._dice)
@@ -170,6 +186,7 @@ class Attempt(QuestionTask):
         return last
 
     def _search_patterns(self, case: QuestionCase) -> None:
+        """Put one drawn pattern after another to a new solver, until one has a counterexample."""
         dice, kind = self._dice, self._question.kind
         self._allowed *= dice.pick((2, 2, 2, 2, 4, 4, 8)) * (1 + case.size.cells**2 // 1000)
         terms = fields.rolled(self._question.domain.setting.fields, dice, *case.size)
@@ -203,7 +220,7 @@ def samples(question: Question, how_many: int) -> Iterator[Allocation]:
 
 
 def _dealt(case: QuestionCase, dice: Dice) -> Bundles:
-    """A feasible allocation. It leaves over only what nobody may take."""
+    """A random allocation that keeps the constraints. It leaves over only what nobody may take."""
     bundles: list[list[int]] = [[] for _ in range(case.size.agents)]
     for good in range(case.size.goods):
         takers = [a for a, held in enumerate(bundles) if case.terms.may_add(a, held, good)]
@@ -213,6 +230,7 @@ def _dealt(case: QuestionCase, dice: Dice) -> Bundles:
 
 
 def _drawn(question: Question, case: QuestionCase, dice: Dice) -> Instance | None:
+    """A random instance of a case, often with a pattern; None if the draw does not fit the case."""
     # This loads Hypothesis, which takes longer than many a proof.
     from fairlemma.strategies.families import GENERAL, build
 

@@ -1,4 +1,16 @@
-"""The cases into which a proof falls, and the symmetries that let it do with few of them."""
+"""The cases into which a proof falls, and the symmetries that let it do with few of them.
+
+A case has one size, class and kind of item, and one value of each field. For an implication or a
+price it also fixes one allocation. `every_case` leaves out those that are renamings of others. For
+example, the 8 allocations of three goods between two agents come down to 2: the first agent has all
+three goods, or the first two.
+
+The checker lists the cases for itself, in `checker.Question`, and a certificate has to have a proof
+for each of those.
+
+A search uses the same `QuestionCase`, narrowed by a *pattern* that says which values are the same.
+The first half of this module draws those.
+"""
 
 from __future__ import annotations
 
@@ -21,10 +33,14 @@ from fairlemma_spec.oracles.assignments import Bundles, every_division
 
 
 _CELLS_FOR_A_TRY = 14
+"""For each so many values in an instance, `drawn` may try one more pattern."""
 
 
 class PatternRow(NamedTuple):
-    """An agent's values are those of a kind of agent, and each good has one of its columns."""
+    """One agent's row of a pattern. Her value for good g is the unknown (kind, columns[g]).
+
+    So agents of one kind share their unknowns, and goods with one column are copies for her.
+    """
 
     kind: int
     columns: Sequence[int]
@@ -46,8 +62,11 @@ def drawn(dice: Dice, n: int, m: int, has_copies: bool = True) -> list[PatternRo
 
 
 def drawn_for_tables(dice: Dice, n: int, m: int) -> list[PatternRow]:
-    """A table has an unknown for each bundle. Only copies of goods make those few, and agents who
-    share one table. So this prefers many different agents with few tables among them."""
+    """A pattern for valuations that are tables, with an unknown for each bundle.
+
+    Only copies of goods make those unknowns few, and agents who share one table. So this prefers
+    many different agents with few tables among them.
+    """
     count = dice.roll(min(2, m), max(m - 2, min(m, 4)))
     tries = (_with_columns(dice, n, _evenly(dice, m, count)) for _ in range(dice.roll(1, 8)))
     return min(tries, key=lambda rows: (-len({*map(str, rows)}), len({row.kind for row in rows})))
@@ -60,6 +79,7 @@ def _any_pattern(dice: Dice, n: int, m: int, has_copies: bool) -> list[PatternRo
 
 
 def _with_columns(dice: Dice, n: int, columns: list[int]) -> list[PatternRow]:
+    """A row for each agent: of a few kinds, or of one kind whose columns are permuted in turn."""
     kinds = _evenly(dice, n, dice.pick((2, 2, 2, 3, n, 1)))
     if kinds[-1] == 0 or not dice.one_in(3):
         return [PatternRow(kind, columns) for kind in kinds]
@@ -86,7 +106,7 @@ def _evenly(dice: Dice, count: int, kinds: int) -> list[int]:
 
 
 def _permutation(dice: Dice, count: int, order: int) -> list[int]:
-    """One that puts all back after so many turns. Most of its cycles have that very length."""
+    """A random permutation that ``order`` turns undo. Most of its cycles have that length."""
     turn, left = [*range(count)], dice.shuffled(range(count))
     while left:
         lengths = [k for k in range(1, min(order, len(left)) + 1) if order % k == 0]
@@ -167,17 +187,17 @@ class Symmetry(NamedTuple):
 
     @classmethod
     def of(cls, question: Question) -> Symmetry:
-        """Of a user's own code, nothing is taken for granted but what it declares."""
+        """The symmetries of a question. The user's own code has only those that it declares."""
         domain, notions = question.domain, [*map(declared, (*question.claims, *question.given))]
         if not all(notions) or domain.assumption or domain.setting.is_constrained:
             return cls(False, False, False)
-        known = [one for one in notions if one]
-        is_free = not any(one.heeds_the_order for one in domain.restrictions)
-        of_goods = is_free and not any(one.heeds_the_order for one in known)
+        known = [notion for notion in notions if notion]
+        is_free = not any(rule.heeds_the_order for rule in domain.restrictions)
+        of_goods = is_free and not any(notion.heeds_the_order for notion in known)
         asks_values = all(one.asks_a_value for one in known) and {*domain.classes} == {"additive"}
         is_existence = question.kind in (Kind.EXISTS, Kind.ALPHA)
-        of_agents = not any(one.heeds_the_agents for one in known)
-        are_rows_free = not any(one.ties_the_rows for one in domain.restrictions)
+        of_agents = not any(notion.heeds_the_agents for notion in known)
+        are_rows_free = not any(rule.ties_the_rows for rule in domain.restrictions)
         of_each_row = of_goods and are_rows_free and asks_values and is_existence
         return cls(of_goods, of_agents, of_each_row, of_goods and is_existence and not of_each_row)
 
@@ -204,18 +224,19 @@ class Symmetry(NamedTuple):
 
 
 def every_case(question: Question) -> Iterator[QuestionCase]:
-    """From the smallest size."""
+    """The cases that a proof has to close, from the smallest size."""
     domain, symmetry = question.domain, Symmetry.of(question)
     kinds = [domain.items.name] if domain.items.sign else [*ITEMS]
     for size in question.sizes():
         for terms in _every_terms(domain.setting.fields, size, symmetry):
             for case in (
-                QuestionCase(size, one, kind, terms) for one in domain.classes for kind in kinds
+                QuestionCase(size, name, kind, terms) for name in domain.classes for kind in kinds
             ):
                 yield from _by_allocation(question, case, symmetry)
 
 
 def _every_terms(names: tuple[str, ...], size: Size, symmetry: Symmetry) -> Iterator[Terms]:
+    """Each small value of the named fields, but for entitlements that a symmetry makes needless."""
     for terms in _each_way(lambda choose: fields.any_small(names, choose, *size)):
         weights = [*map(int, terms.entitlements or [1])]
         if not symmetry.of_agents or (weights == sorted(weights) and math.gcd(*weights) == 1):
@@ -223,7 +244,10 @@ def _every_terms(names: tuple[str, ...], size: Size, symmetry: Symmetry) -> Iter
 
 
 def _each_way(make: Callable[[Callable[[int], int]], T]) -> Iterator[T]:
-    """What a function gives for each way to make its choices."""
+    """What a function gives for each way to make its choices.
+
+    It is run again for each, and its answers advance like an odometer, from the last one.
+    """
     answers: list[int] = []
     counts: list[int] = []
 
@@ -246,6 +270,7 @@ def _each_way(make: Callable[[Callable[[int], int]], T]) -> Iterator[T]:
 def _by_allocation(
     question: Question, case: QuestionCase, symmetry: Symmetry
 ) -> Iterator[QuestionCase]:
+    """For an implication or a price, a case for each allocation. Otherwise the case as it is."""
     if question.kind not in (Kind.IMPLIES, Kind.PRICE):
         yield case
         return
@@ -267,6 +292,7 @@ def divisions(question: Question, case: QuestionCase, in_order: bool = False) ->
 
 
 def _in_order(n: int, first: int, m: int, may_leave: bool) -> Iterator[Bundles]:
+    """Each way to give n agents consecutive runs of the goods from ``first`` on."""
     if not n:
         yield from [()] if may_leave or first == m else []
         return

@@ -1,7 +1,12 @@
 """A closed part of a question, as a piece of a certificate.
 
 The Boolean solver gives the steps from its clauses to a contradiction. Each clause that it needs is
-then derived from what the checker holds to be true of a counterexample.
+then derived from what the checker holds to be true of a counterexample. A clause's *source* (see
+`posed.FormulaSource`) says from what. For example, one whose source is an allocation follows from
+the checker's own statement that this allocation fails. One with no source is true of any numbers.
+
+The solver's formulas come from running the notions' checks, and the checker's from its own
+definitions. If a clause does not follow from those, `Stands` is raised and nothing is certified.
 
 CaDiCaL solves the kept clauses a second time, to write its steps. A worker keeps the clauses of its
 last three cases in the checker's terms too, which doubles its memory at 3×7.
@@ -55,6 +60,7 @@ from fairlemma_spec.oracles.limits import Work
 
 
 def statement_of(question: Question, least: Size, sizes: Sequence[Size], **more: Any) -> Json:
+    """A question as the statement of a theorem, with the symmetries that its proof uses."""
     domain, symmetry = question.domain, Symmetry.of(question)
     problem = draft.problem_of(
         domain,
@@ -80,11 +86,16 @@ def statement_of(question: Question, least: Size, sizes: Sequence[Size], **more:
 
 @cache
 def _refuter(has_no_ties: bool) -> Refuter:
+    """The one refuter of this process, with or without ties, which keeps what it has derived."""
     return Refuter(has_no_ties)
 
 
 class Certifier:
-    """For one case."""
+    """Writes the pieces for one case: `closed` for a part with no counterexample, or else `split`.
+
+    It holds the checker's own view of the case and of the theorem, and asks those what may be taken
+    as true of a counterexample.
+    """
 
     def __init__(self, posed: CaseFormulas, asked: Question) -> None:
         """For a worst α, what is posed is the existence of an allocation with some α."""
@@ -101,6 +112,7 @@ class Certifier:
         self.under = cache(lambda statement: Clause(UNDER, [statement]))
 
     def define(self) -> None:
+        """Give the translation any of the case's shares and optima that it does not yet have."""
         for name, best in self.posed.definitions.items():
             if name not in self.defined:
                 self.defined[name] = self.translation.define(best.form, best.listed, best.parts)
@@ -117,6 +129,10 @@ class Certifier:
     def root(
         self, allocations: Collection[Bundles], slack: Fraction, name: Callable[[int], int]
     ) -> Json:
+        """The heading of a tree, from which the checker works out its hypotheses.
+
+        It lists the allocations that the proof uses. ``name`` numbers a statement within a piece.
+        """
         posed, question, bundles = self.posed, self.posed.question, self.posed.case.bundles
         listed = [bundles or ()] if question.kind is Kind.IMPLIES else allocations
         root: Json = {
@@ -136,17 +152,22 @@ class Certifier:
     def hypotheses(
         self, allocations: Collection[Bundles], slack: Fraction, **more: Any
     ) -> list[int]:
+        """What the checker takes as true of a counterexample, for a root with these allocations.
+
+        Callers pick statements by their place in `checker.Question.of_a_counterexample`.
+        """
         root = self.root(allocations, slack, lambda statement: statement) | more
         self._statement["ratio"] = root.get("ratio")
         return [*self.theorem.of_a_counterexample(self.case, root, _Themselves())]
 
     def allows_no_ties(self, allocations: Collection[Bundles]) -> bool:
         """Whether the checker too can see that a counterexample would survive a small change."""
-        shapes = {tuple(map(len, one)): one for one in allocations}
+        shapes = {tuple(map(len, bundles)): bundles for bundles in allocations}
         hypotheses = self.hypotheses(shapes.values(), Fraction(1))
         return self.theorem.can_do_without_ties(self.case) and all(map(checker.is_open, hypotheses))
 
     def split(self, solver: Solver, cube: Sequence[Fact], fact: Fact, slack: Fraction) -> bytes:
+        """The piece that divides a part by a fact, and leaves both sides to other pieces."""
         piece = CertificatePiece(solver.has_no_ties)
         statement = _refuter(solver.has_no_ties).shaped(self.translation.fact(fact))
         tree = [["if", piece.statement(statement), [["elsewhere"]], [["elsewhere"]]]]
@@ -156,7 +177,10 @@ class Certifier:
     def closed(
         self, solver: Solver, cube: Sequence[Fact], slack: Fraction, tick: Callable[[], None]
     ) -> bytes:
-        """Raises Stands if the checker's definitions leave a counterexample possible."""
+        """The piece that refutes a part which the solver has closed.
+
+        Raises Stands if the checker's definitions leave a counterexample possible.
+        """
         try:
             return _Closing(self, solver, slack).piece(cube, tick)
         except checker.Refused as error:
@@ -181,20 +205,21 @@ class _Closing:
                 ([solver.literal(posed.is_worse_than(self._slack))], FormulaSource.DOMAIN)
             )
         told = [*solver.told, *assumed]
-        found = refutation([clause for clause, _ in told], tick)
+        proof = refutation([clause for clause, _ in told], tick)
         self._refuter.tick = tick
         self._certifier.define()
-        clauses = {k: self._derived(*told[at]) for k, at in found.given.items()}
-        for k, (literals, earlier) in found.derived.items():
+        clauses = {k: self._derived(*told[at]) for k, at in proof.given.items()}
+        for k, (literals, earlier) in proof.derived.items():
             last = clauses[k] = Clause(
                 "chain", map(self._literal, literals), [*map(clauses.__getitem__, earlier)]
             )
-        sources = {told[at][1] for at in found.given.values()}
+        sources = {told[at][1] for at in proof.given.values()}
         return self._written(last, sources, cube)
 
     def _written(self, last: Clause, sources: Collection[object], cube: Sequence[Fact]) -> bytes:
+        """The piece that ends in the empty clause ``last``, with the allocations it rests on."""
         piece = CertificatePiece(self._solver.has_no_ties, last.premises())
-        allocations: list[Any] = sorted(one for one in sources if type(one) is tuple)
+        allocations: list[Any] = sorted(source for source in sources if type(source) is tuple)
         if FormulaSource.SOME_FAIR in sources and self._certifier.theorem.own:
             allocations = [*self._certifier.posed.allocations()]
         root = self._certifier.root(allocations, self._slack, piece.statement)
@@ -207,11 +232,12 @@ class _Closing:
         return encoded(piece.written([root]))
 
     def _meaning(self, literal: int) -> int:
+        """The checker's statement for one of the solver's literals."""
         if literal < 0:
             return -self._literal(-literal)
-        if isinstance(found := self._solver.meaning(literal), Fact):
-            return self._refuter.shaped(self._certifier.translation.fact(found))
-        needs_all, parts = found
+        if isinstance(meaning := self._solver.meaning(literal), Fact):
+            return self._refuter.shaped(self._certifier.translation.fact(meaning))
+        needs_all, parts = meaning
         return (checker.every if needs_all else checker.some)([*map(self._literal, parts)])
 
     @cached_property
@@ -228,6 +254,7 @@ class _Closing:
         return Known(map(self._refuter.shaped, [conditions, *general]))
 
     def _derived(self, literals: Sequence[int], source: object) -> Clause:
+        """One of the solver's clauses, derived from its source by the checker's rules."""
         statements, refuter = [*map(self._literal, literals)], self._refuter
         if source is FormulaSource.CUBE:
             return self._certifier.under(*statements)
@@ -237,6 +264,8 @@ class _Closing:
         clause = refuter.showing_one_of(
             statements, self._known, premise.listed[0] if premise else None
         )
+        # The refuter's clause also denies what it used. Each such denial is taken out again, by the
+        # premise or by a statement that the piece is under.
         units = [
             premise if premise and premise.listed == [-x] else self._certifier.under(-x)
             for x in sorted(clause.statements.difference(statements))
@@ -263,27 +292,32 @@ class _Closing:
             return self._refuter.definition_behind(statements, self._certifier.defined.values())
         if source is FormulaSource.SOME_FAIR:
             every = [*self._certifier.posed.allocations()] if self._certifier.theorem.own else []
-            found = self._certifier.hypotheses(every, self._slack, some_fair=True)[-1]
+            hypothesis = self._certifier.hypotheses(every, self._slack, some_fair=True)[-1]
         elif source is FormulaSource.GIVEN:
-            found = self._certifier.hypotheses((), self._slack)[-2]
+            hypothesis = self._certifier.hypotheses((), self._slack)[-2]
         elif source is FormulaSource.DOMAIN and not statements and self._has_no_allocation():
-            found = checker.FALSE
+            hypothesis = checker.FALSE
         elif type(source) is tuple:
-            found = self._certifier.hypotheses([source], self._slack)[-1]
+            hypothesis = self._certifier.hypotheses([source], self._slack)[-1]
         else:
             return None
-        if self._solver.has_no_ties and not checker.is_open(found):
+        if self._solver.has_no_ties and not checker.is_open(hypothesis):
             raise Stands
-        return self._certifier.under(self._refuter.shaped(found))
+        return self._certifier.under(self._refuter.shaped(hypothesis))
 
 
 class _Themselves(dict[int, int]):
+    """A numbering for when there is no piece, in which each statement is its own number."""
+
     def __missing__(self, statement: int) -> int:
         return statement
 
 
 def _address(cube: Sequence[Fact]) -> list[int]:
-    """A part is always divided by a strict fact, whose side comes first."""
+    """The branches of the tree that lead to a part.
+
+    A part is always divided by a strict fact, whose side is branch 0.
+    """
     return [int(not fact.is_strict) for fact in cube]
 
 
@@ -291,10 +325,12 @@ def _address(cube: Sequence[Fact]) -> list[int]:
 
 
 def _groups(least: Size, sizes: Collection[Size]) -> list[Size]:
+    """Every size in a theorem's scope. The pieces of a question are kept by their size."""
     return sorted(sizes_below(sizes, least))
 
 
 def of_answer(question: Question, sizes: Sequence[Size], conditions: Conditions) -> DraftTheorem:
+    """The theorem of `exists` or `implies`, for the sizes that were proved."""
     least = question.domain.floor
     is_stopped = {*_groups(least, sizes)} != {*question.sizes()}
     more = {"stopped": is_stopped, "assumes": assumptions(conditions)}

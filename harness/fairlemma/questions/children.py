@@ -40,14 +40,18 @@ from fairlemma_spec.errors import InputError, Mistake, WorkLimitError
 T = TypeVar("T")
 
 _SMALL_CELLS = 15
+"""A question is small if its largest size has no more values than this."""
 _GRACE = 1.0
 """A job stops by itself at its deadline. It gets so many seconds more to hand in what it has."""
 _LONGEST = 10.0**8
+"""The limit in seconds for a job that has no deadline."""
 
 
 def work_on(worker: Worker, job: CaseJob, seconds: float) -> JobResult:
+    """Do one job in this process. If it is cut short, the result has what it had found by then."""
     task = (PieceOfProof if job.seed is None else Attempt)(worker, job, seconds)
     try:
+        # Nothing is worse than a slack of 0, so there is nothing left to look for.
         if not job.slack:
             return JobResult(is_closed=True, steps=SEARCH_STEPS)
         task.run()
@@ -74,7 +78,10 @@ class QuestionWorker:
         )
 
     def __getstate__(self) -> dict[str, object]:
-        return {key: one for key, one in vars(self).items() if key not in ("_worker", "_sandbox")}
+        """A copy for another process makes a worker or a child of its own."""
+        return {
+            key: value for key, value in vars(self).items() if key not in ("_worker", "_sandbox")
+        }
 
     @cached_property
     def _worker(self) -> Worker:
@@ -90,6 +97,7 @@ class QuestionWorker:
             self._sandbox.close()
 
     def run(self, job: CaseJob, seconds: float) -> JobResult:
+        """Do one job, here or in the child. One that overruns its time gives an empty result."""
         if self._is_harmless:
             return work_on(self._worker, job, seconds)
         limit = min(seconds + _GRACE, _LONGEST)
@@ -110,6 +118,7 @@ class QuestionWorker:
         return None if isinstance(answer, Hung | Crashed) else cast("T", answer)
 
     def _after_a_death(self, death: Crashed, job: CaseJob) -> JobResult:
+        """A child's death as an obstacle. Raises Mistake if the user's code ended it."""
         limits, size = self.question.limits, job.case.size.short
         names = " or ".join(map(loading.name_of, self.question.functions))
         if names and death.kind == f"signal {getattr(signal, 'SIGALRM', 0):d}":
@@ -124,6 +133,8 @@ class QuestionWorker:
 
 
 class _QuestionSetup(NamedTuple):
+    """What a new child is sent, to make its worker from."""
+
     worker: bytes
     """It is unpickled only once the child can find the user's modules."""
 
@@ -140,6 +151,8 @@ class _LoadedWorker(Code):
 
 
 class _JobCall(NamedTuple):
+    """The message for `QuestionWorker.ask`. The child calls `serve`."""
+
     function: Callable[[Question], object]
 
     def serve(self, code: _LoadedWorker) -> object:
@@ -147,6 +160,8 @@ class _JobCall(NamedTuple):
 
 
 class _Request(NamedTuple):
+    """The message for `QuestionWorker.run`. The child calls `serve`, and sends back its result."""
+
     job: CaseJob
     seconds: float
 

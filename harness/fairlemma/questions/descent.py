@@ -7,6 +7,11 @@ is a worse instance, where other reasons can be picked, and so on.
 `ValueWalk` does that in floats, on the tables of counts of a few kinds, at hundreds of programs a
 second. It only proposes. `QuestionDescent` does it exactly and for any problem, and has each
 instance judged by the plain checks.
+
+The *slack* is 1 over the price, so a lower one is worse. Strict inequalities may keep it from its
+least value. The result is then that limit, with an instance close to it. Reasons are added only as
+they prove needed: the program is solved, and an allocation that is in the way at its solution gets
+the reason that it had at the start. So the start always meets every reason.
 """
 
 from __future__ import annotations
@@ -61,15 +66,19 @@ from fairlemma_spec.oracles.limits import Work
 from fairlemma_spec.oracles.proposals import FloatProgram
 
 NEAR = Fraction(1, 10**6)
+"""Where a ratio is only approached, the instance that stands for it is this close."""
 _PATIENCE = 2
 """A descent ends after so many linear programs in a row that do no better."""
 _WALKING_PATIENCE = 4
+"""The same for a walk in floats."""
 _MARGIN, FLOAT_GAP = 1e-6, 2e-4
 """The room that a strict inequality gets in floats; and the least gap between two real slacks."""
 _MOST_STATED, _MOST_STATED_WHOLE = 18, 12
 """Up to so many values a complaint gets a formula: a monotone one, and any other."""
 _AT_A_TIME = 6
+"""A walk adds the reasons for so many tables before it solves its program again."""
 _CHEAP = 400
+"""A walk with about so many tables is cheap. One with more is made less often."""
 
 
 class _Reasons:
@@ -84,12 +93,17 @@ class _Reasons:
         self._traced: tuple[Recorder, Instance] | None = None
 
     def start_at(self, instance: Instance, fair_welfare: Number) -> None:
+        """Take an instance, with the welfare of its best fair allocation, as the starting point."""
         bound = max(self.posed.case.sign * fair_welfare, 0)
         self._values = {**self.posed.space.values_of(instance), FAIR_WELFARE: bound}
 
     def keep(self, formula: Formula) -> list[Fact]:
-        """Take the reasons why it is true at the start, and give those that are new."""
+        """Take the reasons why a formula is true at the start, and give those that are new.
+
+        A formula that is false there has none.
+        """
         definitions = self.posed.definitions
+        # The point needs a value for each share, so it is made again when there are new ones.
         if self._point[0] != len(definitions):
             self._point = len(definitions), with_definitions(self._values, definitions.values())
         point, count = self._point[1], len(self.facts)
@@ -99,8 +113,11 @@ class _Reasons:
         return [*islice(self.facts, count, None)]
 
     def keep_traced(self, bundles: Bundles, complaint: Complaint) -> list[Fact]:
-        """The same for a complaint, from one run of its check. That needs no formula, which takes
-        long for many goods. It keeps more than is needed, such as which good is the dearest."""
+        """As `keep` does for a complaint, but from the comparisons in one run of its check.
+
+        That needs no formula, which takes long for many goods. It keeps more than is needed, such
+        as which good is the dearest.
+        """
         if not self._traced:
             recorder = Recorder(self._values)
             rows = (
@@ -139,9 +156,9 @@ class QuestionDescent:
         self.has_met_none = False
 
     def _welfares(self, instance: Instance) -> Welfares | None:
-        found = welfares_of(self._question, instance, Metered(self._spend))
-        self.has_met_none |= found is None or found.fair is None
-        return found
+        welfares = welfares_of(self._question, instance, Metered(self._spend))
+        self.has_met_none |= welfares is None or welfares.fair is None
+        return welfares
 
     def steps(self, instance: Instance, valuations: str) -> Iterator[Reached]:
         """The instance itself, and then ever worse ones."""
@@ -162,6 +179,7 @@ class QuestionDescent:
     def _step(
         self, start: Instance, found: Welfares, valuations: str
     ) -> tuple[Reached, Welfares] | None:
+        """One linear program from an instance, which keeps its allocation with the most welfare."""
         assert found.fair
         best, sign = bundles_of(found.best), 1 - 2 * (found.best.welfare < 0)
         case = QuestionCase(
@@ -176,7 +194,11 @@ class QuestionDescent:
         return self.settled(kept, fair)
 
     def settled(self, kept: _Reasons, fair: Bundles) -> tuple[Reached, Welfares] | None:
-        """The worst instance within some reasons, and those that are added as they prove needed."""
+        """The worst instance within some reasons, and those that are added as they prove needed.
+
+        ``fair`` is the best fair allocation at the start. It gives None if the solution leaves the
+        domain, or if no new reason deals with what is in the way there.
+        """
         posed = kept.posed
         while True:
             self._spend(100)
@@ -216,18 +238,19 @@ def welfares_of(question: Question, instance: Instance, work: Work) -> Welfares 
 
 
 def slack_of(question: Question, instance: Instance, work: Work) -> Fraction | None:
-    """The same for `Question.slack_of`."""
+    """As `Question.slack_of` gives it, but for a price by way of `welfares_of`."""
     if question.kind is not Kind.PRICE:
         return question.slack_of(question.finder(instance, work))
     return found.slack if (found := welfares_of(question, instance, work)) else None
 
 
 def pattern_of(question: Question, instance: Instance) -> Pattern | None:
+    """The kinds of an instance; None if its allocations cannot be listed as few enough tables."""
     if not (question.has_tables and instance.n_goods):
         return None
     has_kinds = ignore_names(question.claims)
-    found = Pattern.of(instance) if has_kinds else Pattern.free(Size.of(instance))
-    return found if found.n_tables <= MOST_TABLES else None
+    pattern = Pattern.of(instance) if has_kinds else Pattern.free(Size.of(instance))
+    return pattern if pattern.n_tables <= MOST_TABLES else None
 
 
 class Stop(NamedTuple):
@@ -265,7 +288,7 @@ class ValueWalk:
         self._of_the_domain = own.keep(self._posed.conditions)
 
     def stops(self, to_beat: float) -> Iterator[Stop | None]:
-        """One for each step, which is None if it did no better.
+        """A stop for each step of the walk, or None for a step that did no better.
 
         It ends after a few of those, or after one if it is still far from the slack ``to_beat``.
         """
@@ -282,14 +305,22 @@ class ValueWalk:
             here = self._shaken(best.near, 10 ** self._dice.pick((4, 2, 1)) if misses else 10**7)
 
     def _shaken(self, instance: Instance, one_in: int) -> Instance:
+        """The instance with each value moved at random, by up to the largest over ``one_in``."""
         values = self._posed.space.values_of(instance)
         most = int(max(values.values())) // one_in
         point = {name: max(x + self._dice.roll(-most, most), 0) for name, x in values.items()}
         return self._posed.space.instance_at({**point, "": 1})  # type: ignore[dict-item]
 
     def _step(self, tables: Tables, start: Instance) -> Stop | None:
+        """Solve one program from a start, adding reasons until no table is in the way.
+
+        A table is *open* until it has a reason. It is in the way if it is open and has more welfare
+        than the program allows a fair one. It gives None if the start has no price, or if the
+        program has no solution.
+        """
         claims, dice, has_chores = self._question.claims, self._dice, self._sign < 0
         at_start = tables.exact_welfares(start)
+        # Only the last table is wanted, which is the best fair one if it has no complaint.
         for table, complaint in tables.best_fair(start, claims, at_start):  # noqa: B007
             self._statements.spend(0)
         if complaint or not at_start.max():
@@ -331,6 +362,7 @@ class ValueWalk:
         return None
 
     def _reasons_for(self, kept: _Reasons, bundles: Bundles, complaint: Complaint) -> list[Fact]:
+        """The new facts that keep a complaint true, from its formula where that is quickly made."""
         notion = built_in(complaint.claim)
         most = _MOST_STATED if notion and notion.is_monotone else _MOST_STATED_WHOLE
         if notion and notion.is_linear and len(self._posed.space.names[0]) * len(bundles) <= most:
@@ -339,7 +371,10 @@ class ValueWalk:
 
 
 class _Program:
-    """The least bottom, where the top is 1, in floats. A strict fact gets a small margin."""
+    """A linear program in floats for the least bottom/top of a price, which is its slack.
+
+    The facts allow any scaling, so the top is fixed at 1. A strict fact gets a small margin.
+    """
 
     def __init__(self, top: Form, bottom: Form) -> None:
         self._program, self._columns = FloatProgram(), dict[str, int]()
@@ -365,7 +400,7 @@ class _Program:
 
 
 def _just_above(slack: Fraction) -> Fraction:
-    """That of a price which is a millionth less; or for an infinite one, of a million."""
+    """The slack of a price that is a millionth less; or for an infinite price, of a million."""
     return 1 / (1 / slack - NEAR) if slack else NEAR
 
 
@@ -374,15 +409,16 @@ def _limit(
 ) -> tuple[Fraction, dict[str, int], bool] | None:
     """The least bottom/top within some facts, a point at or near it, and whether it is at it.
 
-    Each round goes to a better edge of their closure. It gives None if no point has a ratio.
+    Each round asks for a point with a lower ratio than the last, among the facts made weak (their
+    *closure*), until there is none. It gives None if no point has a ratio.
     """
     slack = Fraction(1)
-    closure = [Fact(tuple((k or "1", c) for k, c in one.terms), False) for one in facts]
+    closure = [Fact(tuple((k or "1", c) for k, c in fact.terms), False) for fact in facts]
 
     def within(known: Sequence[Fact], *more: Formula) -> dict[str, int] | None:
         if FALSE in more:
             return None
-        found = point_within([*known, *(fact for one in more for fact in facts_in(one))])
+        found = point_within([*known, *(fact for part in more for fact in facts_in(part))])
         return None if isinstance(found, frozenset) else dict(found)
 
     while edge := within(closure, above(summed((slack, top)), bottom)):

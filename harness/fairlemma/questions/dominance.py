@@ -39,7 +39,7 @@ _FEWEST, _MOST, _MOST_GOODS = 300, 70_000, 9
 
 
 def other_claims(question: Question, size: Size) -> list[Claim] | None:
-    """Those beside Pareto optimality; None unless this module suits the question at this size."""
+    """The claims beside Pareto optimality; None unless this module suits the question and size."""
     notions = {claim: built_in(claim) for claim in question.claims}
     others = [claim for claim, one in notions.items() if not (one and one.forbids_domination)]
     are_short = all((one := notions[x]) and one.is_monotone and not one.benchmark for x in others)
@@ -49,7 +49,11 @@ def other_claims(question: Question, size: Size) -> list[Claim] | None:
 
 
 class Sieve:
-    """Every allocation of one size. A bundle is the binary number of its items."""
+    """Judges every allocation of one size at once, for one instance after another. See `objection`.
+
+    A bundle is the binary number of its items. ``_all`` has a row for each agent and a column for
+    each allocation, and an allocation goes by the number of its column.
+    """
 
     def __init__(self, question: Question, statements: Statements, size: Size) -> None:
         (n, m), self._sign = size, question.domain.items.sign
@@ -68,6 +72,8 @@ class Sieve:
         self._names, self._formulas, self._parts = space.names, _Formulas(), []
         for claim, only in ((x, only) for x in self.claims for only in parts_of(x, n)):
             statements.spend(0)
+            # A part of a claim looks only at the bundles of the agents that it names. So
+            # allocations that agree on those share one formula.
             shown = np.sum([self._all[a] << m * k for k, a in enumerate(only.named)], axis=0)
             _, examples, places = np.unique(shown, return_index=True, return_inverse=True)
             parts = (statements.of_part(claim, only, space, self._bundles(k)) for k in examples)
@@ -93,6 +99,8 @@ class Sieve:
         values = worth.ravel()[self._cells]
         welfare = np.array(dice.rolls(len(rows), 16, 20), dtype=float) @ values
         fair = fair[np.argsort(-welfare[fair], kind="stable")]
+        # A rival that dominates has more weighted welfare. Once one is found, every other fair
+        # allocation that it dominates is dropped too.
         while len(fair):
             better = np.flatnonzero(welfare > welfare[first := fair[0]])
             for row in values:
@@ -105,7 +113,10 @@ class Sieve:
         return None
 
     def _ways_out(self, allocation: int, worth: Any, space: CaseVariables) -> Iterator[Formula]:
-        """Each is false here, and no rival dominates for as long as they all are."""
+        """Inequalities of which one has to come true before a rival can dominate an allocation.
+
+        Each is false here. ``worth`` has each agent's value for each bundle.
+        """
         held, (n, count) = self._all[:, allocation].tolist(), worth.shape
         is_worse = worth < worth[range(n), held][:, None]
 
@@ -128,6 +139,8 @@ class Sieve:
         for cell in np.unique(rivals[:, ~harms]).tolist():
             yield is_preferred(cell // count, cell % count, True)
         rivals = rivals.compress(harms, axis=1)
+        # Cover the rest greedily. Take the bundle that is worse for some agent than her own, and is
+        # sure to be worth at least what she gets in the most rivals.
         while rivals.shape[1]:
             counts = np.bincount(rivals.ravel(), minlength=worth.size).reshape(worth.shape)
             best = (counts.astype(np.float32) @ self._weights * is_worse).argmax()
@@ -153,8 +166,12 @@ class _Formulas:
         return self._numbers[formula]
 
     def _planned(self, names: Sequence[str]) -> tuple[Any, ...]:
-        facts = {k: one for one, k in self._numbers.items() if isinstance(one, Fact)}
-        matrix = [[dict(one.terms).get(name, 0) for name in names] for one in facts.values()]
+        """The arrays for `at`: the facts as a matrix, and for each depth its joins and their parts.
+
+        A join is true if the number of its true parts reaches what it needs, which is all or one.
+        """
+        facts = {k: fact for fact, k in self._numbers.items() if isinstance(fact, Fact)}
+        matrix = [[dict(fact.terms).get(name, 0) for name in names] for fact in facts.values()]
         levels = []
         for depth in range(1, max(self._depths, default=0) + 1):
             joins: Any = {
@@ -166,11 +183,12 @@ class _Formulas:
             parts = [self._numbers[part] for one in joins.values() for part in one.parts]
             needed = [len(one.parts) if one.needs_all else 1 for one in joins.values()]
             levels.append([np.array(one, dtype=int) for one in ([*joins], owners, parts, needed)])
-        are_strict = np.array([one.is_strict for one in facts.values()], dtype=bool)
+        are_strict = np.array([fact.is_strict for fact in facts.values()], dtype=bool)
         rows = np.array(matrix, dtype=float).reshape(-1, len(names))
         return np.array([*facts], dtype=int), rows, are_strict, levels
 
     def at(self, point: dict[str, float]) -> Any:
+        """Whether each formula is true at a point. All points list the variables in one order."""
         self._plan = facts, matrix, are_strict, levels = self._plan or self._planned([*point])
         is_true, forms = np.zeros(len(self._depths), dtype=bool), matrix @ [*point.values()]
         is_true[facts] = np.where(are_strict, forms > 0, forms >= 0)

@@ -7,6 +7,13 @@ instances with some pattern. The two get about as many of the solver's steps eac
 A size is complete only when each of its cases is closed, and an attempt closes nothing. What a job
 reports can be trusted here, because `jobs` has held each formula against the notion's own check,
 and has confirmed each counterexample with the plain checks.
+
+A *part* of a case is given by its *cube*, the inequalities by which it was split off. A case begins
+as one part with an empty cube. If that is split by x > y, it gives way to the parts (x > y) and (y
+≥ x). So the open parts of a case always cover all of it that has not been closed.
+
+For a worst ratio, a job asks only for something worse than the worst so far with as many agents.
+That bound only falls, so a part that was closed stays closed.
 """
 
 from __future__ import annotations
@@ -56,6 +63,8 @@ class OpenPart(NamedTuple):
 
 @dataclass
 class QuestionProgress:
+    """How far a question has got. The schedule holds one as its ``standing``."""
+
     seed: int
     begun: int = 0
     """How many of the cases have been taken up. Each is closed, or in `open` or `obstacles`."""
@@ -91,7 +100,10 @@ _ENCODING = Encoding({Fraction: Fraction}, {Fraction: str, Instance: Instance.to
 
 
 def _identity(question: Question) -> str:
-    """What the domain requires of an allocation is left out, since the domain is part of this."""
+    """The text by which a checkpoint is known to belong to this question.
+
+    What the domain requires of an allocation is left out, since the domain is part of this.
+    """
     run, implied = question.run, {claim.id for claim in question.required}
     claims, given = (tuple(x for x in ids if x not in implied) for ids in (run.claims, run.given))
     asked = replace(run, claims=claims, given=given)
@@ -109,23 +121,27 @@ def save(standing: QuestionProgress, question: Question, file: Checkpoint) -> No
 def resumed(
     question: Question, file: Checkpoint, notes: list[str], *, certifies: bool
 ) -> QuestionProgress:
-    """Raises InputError for a file that is damaged, newer, or of another question."""
+    """The progress in a checkpoint. If its proof cannot be relied on, only its instances are kept.
+
+    ``notes`` gets a line that says which. Raises InputError for a file that is damaged, newer, or
+    of another question.
+    """
     path = file.path
     with file.opened(FORMAT) as data:
         if data["campaign"] != _identity(question):
             raise InputError("it belongs to a campaign with other claims or options")
-        found = _ENCODING.read(
+        standing = _ENCODING.read(
             data | {key: dict(data[key]) for key in ("obstacles", "worst")}, QuestionProgress
         )
         is_current = data["code"] == digest_of_fairlemma()
         if is_current and not file.is_sealed:
             raise InputError("this checkpoint is damaged: its checksum is missing")
     if is_current and not (question.functions or certifies):
-        notes.append(f"Resumed from {path}, after {counted(found.examples, 'instance')}.")
+        notes.append(f"Resumed from {path}, after {counted(standing.examples, 'instance')}.")
         # A limit on time or memory may have been raised since, so those cases get another try.
-        found.open += [OpenPart(case) for case in found.obstacles]
-        found.obstacles, found.is_unstated = {}, False
-        return found
+        standing.open += [OpenPart(case) for case in standing.obstacles]
+        standing.obstacles, standing.is_unstated = {}, False
+        return standing
     again = "so the proof began again, with the instances in it."
     if certifies:
         file.is_kept = True
@@ -137,8 +153,8 @@ def resumed(
         notes.append(f"Your own code may have changed since {path} was saved, {again}")
     else:
         notes.append(f"fairlemma has changed since {path} was saved, {again} {file.set_aside()}")
-    earlier = [*found.earlier, *(one.instance for one in found.worst.values())]
-    return QuestionProgress(found.seed, attempts=found.attempts, earlier=earlier)
+    earlier = [*standing.earlier, *(worst.instance for worst in standing.worst.values())]
+    return QuestionProgress(standing.seed, attempts=standing.attempts, earlier=earlier)
 
 
 # The schedule.
@@ -159,14 +175,16 @@ _QUICK_TO_PROVE = 12
 _MOST_STOPS = 3
 """Once so many jobs have hung or run out of memory, the larger ones that follow are not tried."""
 _FEWEST_ATTEMPTS = 10
+"""A budget of examples is shared among at least so many attempts."""
 _MOST_SEARCHES = 40
 """After so many attempts, a number of agents is taken to have no instance with a ratio."""
 
 
 class QuestionSchedule(Schedule):
-    """Call `run`, and then read ``standing``: the cases that are closed, and the worst instances.
+    """Hands out the jobs of a question's proof and of its search, and gathers their results.
 
-    If the question is still open, ``stop`` says why, in words that continue "because".
+    Call `run`, and then read `completed` and ``standing``, which has the worst instances. If the
+    question is still open, ``stop`` says why, in words that continue "because".
     """
 
     def __init__(
@@ -198,6 +216,7 @@ class QuestionSchedule(Schedule):
             self.standing = resumed(question, self._file, self.notes, certifies=bool(draft))
         self._draft = draft
         self._upcoming: Iterator[QuestionCase] = every_case(question)
+        # The list stays one case ahead of those begun, so it is used up only when they all are.
         self._cases = [*islice(self._upcoming, self.standing.begun + 1)]
         self._out: list[Job] = []
         self._barren_rotations: list[QuestionCase] = []
@@ -220,8 +239,8 @@ class QuestionSchedule(Schedule):
         return (self.standing.examples - self._examples_before) / (self.how.examples or math.inf)
 
     def next_jobs(self) -> list[Job]:
-        found = self.standing
-        if found.is_unstated and not found.open and found.begun == len(self._cases):
+        standing = self.standing
+        if standing.is_unstated and not standing.open and standing.begun == len(self._cases):
             self._gives_up_at = min(self._gives_up_at, time.time() + self._patience)
         has_given_up = time.time() >= self._gives_up_at or self._stops >= _MOST_STOPS
         if self.how.examples and self._barren >= _MOST_SEARCHES:
@@ -234,7 +253,7 @@ class QuestionSchedule(Schedule):
         job = job._replace(is_timed=not self.how.examples, most_examples=most)
         if self.question.functions and (part or job.case.pattern is not None):
             # The formula of the user's code may take any time, and the search must get its turns.
-            job = job._replace(most_steps=max(_FIRST_SLICE, found.proof_steps))
+            job = job._replace(most_steps=max(_FIRST_SLICE, standing.proof_steps))
         self._out.append(Job(QuestionWorker.run, job, part, self._gives_up_at))
         return self._out[-1:]
 
@@ -243,23 +262,23 @@ class QuestionSchedule(Schedule):
         return f"{self._doing}, {instances}", self._share_of_examples
 
     def is_done(self) -> bool:
-        found = self.standing
+        standing = self.standing
         if not self.question.kind.has_ratio:
-            return bool(found.worst) or self._is_proved
-        has_all = all(size.agents in found.worst for size in self._searched)
-        return self._is_proved and (has_all or found.attempts > _MOST_SEARCHES)
+            return bool(standing.worst) or self._is_proved
+        has_all = all(size.agents in standing.worst for size in self._searched)
+        return self._is_proved and (has_all or standing.attempts > _MOST_SEARCHES)
 
     @property
     def _is_proved(self) -> bool:
-        found = self.standing
-        return found.begun == len(self._cases) and not (found.open or found.obstacles)
+        standing = self.standing
+        return standing.begun == len(self._cases) and not (standing.open or standing.obstacles)
 
     def completed(self) -> set[Size]:
         """The sizes whose cases are all closed."""
-        found = self.standing
-        unfinished = [*(one.case for one in found.open), *found.obstacles, found.begun]
+        standing = self.standing
+        unfinished = [*(part.case for part in standing.open), *standing.obstacles, standing.begun]
         left = {self._cases[at].size for at in unfinished if at < len(self._cases)}
-        return {case.size for case in self._cases[: found.begun]} - left
+        return {case.size for case in self._cases[: standing.begun]} - left
 
     def _slack(self, size: Size) -> Fraction:
         """The worst ratio so far, as a number up to 1. A job looks only for something worse."""
@@ -269,8 +288,8 @@ class QuestionSchedule(Schedule):
     def _next(self) -> tuple[OpenPart | None, CaseJob]:
         """A job of the proof, with the part that it works on; or an attempt, with None."""
         found, taken = self.standing, [job.about for job in self._out]
-        waiting = [one for one in found.open if one not in taken]
-        has_new = any(one.size.cells <= self._most_cells for one in self._cases[found.begun :])
+        waiting = [part for part in found.open if part not in taken]
+        has_new = any(case.size.cells <= self._most_cells for case in self._cases[found.begun :])
         has_ratio = self.question.kind.has_ratio
         searched = found.search_steps + _STEPS_OF_AN_ATTEMPT * taken.count(None)
         head_start = 0 if has_ratio else _HEAD_START
@@ -290,6 +309,7 @@ class QuestionSchedule(Schedule):
             found.open += waiting
             found.begun += 1
             self._cases += islice(self._upcoming, 1)
+        # The earliest case comes first, and within it the part that has been split most often.
         part = min(waiting, key=lambda one: (one.case, -len(one.cube)))
         case = self._cases[part.case]
         may_be_vacuous = not (has_ratio or (found.meets_given and found.can_fail))
@@ -297,6 +317,10 @@ class QuestionSchedule(Schedule):
         return part, job._replace(steps_so_far=0 if has_ratio else found.proof_steps)
 
     def _attempt(self) -> CaseJob:
+        """The next job of the search, at a size that is not yet proved if there is one.
+
+        Its dice come from the seed and from the number of the attempt.
+        """
         found, domain = self.standing, self.question.domain
         found.attempts += 1
         dice, done = Seeded(found.seed * 2**32 + found.attempts), self.completed()
@@ -333,7 +357,10 @@ class QuestionSchedule(Schedule):
         return CaseJob(case, (), self._slack(size), seed, goods=goods, carried=[*near])
 
     def _rotations(self, size: Size) -> list[QuestionCase]:
-        """Those that may have a counterexample, where only a long search would find it."""
+        """The rotations of a size that are not yet known to be without a counterexample.
+
+        They are tried only for the questions that `dominance` serves, which need a long search.
+        """
         question, items = self.question, self.question.domain.items.name
         if question.kind is not Kind.EXISTS or other_claims(question, size) is None:
             return []
@@ -363,6 +390,7 @@ class QuestionSchedule(Schedule):
         found.proof_steps += done.steps + _STEPS_TO_START_A_JOB
         if self._draft and done.piece:
             self._draft.keep(size, done.piece)
+        # Otherwise the part stays open and is handed out again, as after it gave a worse ratio.
         if done.is_closed or done.obstacle or done.split:
             found.open.remove(part)
         if done.obstacle:
@@ -372,6 +400,7 @@ class QuestionSchedule(Schedule):
             found.open += [OpenPart(part.case, (*part.cube, side)) for side in sides]
 
     def note(self, reached: Reached) -> None:
+        """Keep an instance if it is the worst so far for its number of agents."""
         worst, agents = self.standing.worst, reached.instance.n_agents
         if reached.is_worse_than(worst.get(agents)):
             worst[agents] = reached

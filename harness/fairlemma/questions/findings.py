@@ -30,7 +30,8 @@ from fairlemma_spec.oracles.limits import Work
 
 
 def statement(question: Question, *, is_general: bool = True) -> str:
-    claims, given = (together([one.id for one in x]) for x in (question.claims, question.given))
+    """What `exists` or `implies` claims, in words, for all instances or for a given one."""
+    claims, given = (together([claim.id for claim in x]) for x in (question.claims, question.given))
     if question.kind is Kind.IMPLIES:
         text = f"Every allocation that meets {given} also meets {claims}."
     else:
@@ -48,6 +49,8 @@ def left_over(question: Question) -> list[str]:
 
 
 class _QuestionCases(Generator):
+    """All that the shrinker needs of a generator: to fit an edited instance to the domain."""
+
     chains, variations = 1, 0
 
     def __init__(self, question: Question) -> None:
@@ -62,11 +65,12 @@ class _QuestionCases(Generator):
 
 
 def shrunk(question: Question, instance: Instance, seconds: float) -> tuple[Instance, Shrink]:
+    """As small a counterexample as is found in the time, and the record of its shrinking."""
     deadline, work = time.monotonic() + seconds, Work.for_seconds(seconds)
 
     def failing(case: Case) -> Case | None:
         with suppress(WorkLimitError):
-            if not any(one.unmet(case.instance) for one in (*question.claims, *question.given)):
+            if not any(claim.unmet(case.instance) for claim in (*question.claims, *question.given)):
                 finder = question.finder(case.instance, work)
                 if question.is_refuted_by(finder):
                     return case
@@ -80,7 +84,7 @@ def shrunk(question: Question, instance: Instance, seconds: float) -> tuple[Inst
 
 
 def with_fewer_goods(question: Question, instance: Instance, seconds: float) -> Instance:
-    """One whose ratio is as bad, without the goods that play no part in it."""
+    """An instance with the same ratio, from which goods are dropped or merged while that lasts."""
     work = Work.for_seconds(seconds)
 
     def slack(one: Instance) -> Fraction | None:
@@ -128,12 +132,15 @@ def written_up(question: Question, finder: Finder) -> tuple[Counterexample, Frac
 def _with_the_nearest(
     question: Question, finder: Finder, found: Counterexample
 ) -> tuple[Counterexample, Fraction | None]:
-    """For each claim, an allocation that meets all the others, and how it fails this one."""
+    """The counterexample with an explanation, and the best α if one claim has an α.
+
+    For each claim it shows an allocation that meets all the others, and how it fails this one.
+    """
     claims, alpha = question.claims, None
     shown: list[tuple[Allocation, Verdict, str, str]] = []
-    for claim in sorted(claims, key=lambda one: one is not question.with_alpha):
-        others = [one for one in claims if one is not claim]
-        among = f" that meets {together([one.id for one in others])}" if others else ""
+    for claim in sorted(claims, key=lambda other: other is not question.with_alpha):
+        others = [other for other in claims if other is not claim]
+        among = f" that meets {together([other.id for other in others])}" if others else ""
         if claim is question.with_alpha and (nearest := question.nearest(finder)):
             slack, best = nearest
             alpha = slack if question.domain.items.sign > 0 else 1 / slack if slack else None
@@ -169,6 +176,7 @@ def _with_the_nearest(
 
 
 def _failures(claims: Sequence[Claim], allocation: Allocation) -> Iterator[tuple[Claim, Verdict]]:
+    """Each claim that an allocation fails, with its verdict: the worst, for a built-in one."""
     for claim in claims:
         if built_in(claim):
             with worst_first():
@@ -182,5 +190,6 @@ def _failures(claims: Sequence[Claim], allocation: Allocation) -> Iterator[tuple
 def _about(
     found: Counterexample, allocation: Allocation, verdict: Verdict, opening: str
 ) -> Counterexample:
+    """The counterexample with this allocation, explained by ``opening`` and then by the verdict."""
     told = replace(found, allocation=allocation.lists()).witnessed(verdict)
     return replace(told, explanation=f"{opening} {told.explanation}", inequality=None)

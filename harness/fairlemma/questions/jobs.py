@@ -2,6 +2,9 @@
 
 A job is a piece of the proof, or an attempt at a counterexample (see `attempts`). Both kinds count
 their work in steps, and both follow up an instance that they find by making it worse.
+
+A job can be stopped in two ways. `OutOfSteps` comes only where a solver can go on later, so the
+worker keeps its solvers. `GaveUp` may come in the middle of anything, so the worker forgets them.
 """
 
 from __future__ import annotations
@@ -37,24 +40,31 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import divide, simplest_between
 
 _PROOF_STEPS, _MOST_GROWTH = 15_000, 10
+"""A piece of a proof gets so many steps at first, and later up to so many times as many."""
 SEARCH_STEPS = 5_000
+"""The steps of an attempt, which some kinds of attempt multiply."""
 FOLLOW_UP_STEPS = 60_000
-"""A step is about one conflict of the Boolean solver."""
+"""The steps for making a found instance worse. A step is about one conflict of the Boolean solver.
+"""
 _STEPS_A_SECOND = 4_000
 _KEPT_SOLVERS, _KEPT_ROTATIONS = 3, 8
 _MOST_ROUNDED = 25
+"""An instance near a limit is rounded to whole values below this."""
 _UNCONFIRMED = "the solver closes a case that the steps of a certificate do not bear out"
 
 
 class CaseJob(NamedTuple):
+    """What a worker is to do: a piece of the proof, or with a ``seed`` an attempt."""
+
     case: QuestionCase
     cube: Sequence[Fact] = ()
     """The part of the case that is to be proved."""
     slack: Fraction = Fraction(1)
     """For a ratio, the worst that is known."""
     seed: int | None = None
-    """If given, it searches the case's size."""
+    """For an attempt, the seed of its dice. A piece of the proof has None."""
     wants_evidence: bool = False
+    """Whether to find out, once the part is closed, if the case is more than vacuous."""
     is_timed: bool = False
     """Whether its steps are told by the clock. If not, a seed decides what it does."""
     steps_so_far: int = 0
@@ -74,6 +84,8 @@ class CaseJob(NamedTuple):
 
 @dataclass
 class JobResult:
+    """What one job has found. The schedule adds it to its `QuestionProgress`."""
+
     is_closed: bool = False
     """Whether the cube, or the rotation, has nothing worse than the job's slack."""
     reached: Reached | None = None
@@ -98,7 +110,7 @@ class JobResult:
 
 
 class OutOfSteps(BaseException):
-    """The solver can go on from here."""
+    """A job has used its steps, at a point from which its solver can go on."""
 
 
 class Worker:
@@ -119,6 +131,7 @@ class Worker:
         return Statements(self.question)
 
     def new_solver(self, case: QuestionCase, slack: Fraction) -> CaseSolver:
+        """A solver for a case. For the worst α, it asks whether the ``slack`` is always reached."""
         question = self.question.at(slack) if self.question.kind is Kind.ALPHA else self.question
         certified = self.question if self._certifies and case.pattern is None else None
         is_sifted = case.pattern is not None and question is self.question
@@ -131,16 +144,20 @@ class Worker:
         return self._sieves.get(size)
 
     def kept_solver(self, case: QuestionCase, slack: Fraction) -> CaseSolver:
+        """The solver that this worker has for a case, or a new one. The longest unused makes room.
+
+        A price's slack is only assumed in each call. An α is in the formulas, so it has its own.
+        """
         key = case, slack if self.question.kind is Kind.ALPHA else Fraction(1)
-        found = self._solvers.pop(key, None) or self.new_solver(case, slack)
-        self._solvers[key] = found
-        alike = [one for one in self._solvers if bool(one[0].rows) == bool(case.rows)]
+        solver = self._solvers.pop(key, None) or self.new_solver(case, slack)
+        self._solvers[key] = solver
+        alike = [kept for kept in self._solvers if bool(kept[0].rows) == bool(case.rows)]
         if len(alike) > (_KEPT_ROTATIONS if case.rows else _KEPT_SOLVERS):
             self._solvers.pop(alike[0]).close()
-        return found
+        return solver
 
     def forget(self) -> None:
-        """A solver that was stopped in the middle of a change cannot be relied on."""
+        """Drop all the solvers, since one may have been stopped in the middle of a change."""
         self._solvers.clear()
 
 
@@ -162,10 +179,14 @@ class QuestionTask(ABC):
 
     @abstractmethod
     def run(self) -> None:
-        """It may end by raising OutOfSteps."""
+        """Do the job, and put what is found in ``done``. It may end by raising OutOfSteps."""
 
     def _spend(self, steps: int) -> None:
-        """It is told of no steps by work that cannot be taken up again."""
+        """Count some steps, and stop the job if its steps or its time have run out.
+
+        Work that cannot be taken up again calls this with 0. Such a *pause* never raises
+        OutOfSteps. It counts as a quarter of a step towards the job's ``most_steps``.
+        """
         now, is_timed = time.monotonic(), self._job.is_timed
         self.done.steps += steps
         self.done.steps = (
@@ -181,9 +202,11 @@ class QuestionTask(ABC):
             raise OutOfSteps
 
     def _unhurried(self, _: int) -> None:
+        """A `_spend` for work that is to be finished even if the job is out of steps."""
         self._spend(0)
 
     def _asked(self, asking: CaseSolver, cube: Sequence[Fact], slack: Fraction) -> Instance | None:
+        """Ask a solver, and count the instances that it proposed even if it is stopped."""
         before, dice = asking.examples, self._dice if asking.is_a_search else None
         try:
             return asking.ask(cube, slack, self._spend, dice)
@@ -192,7 +215,11 @@ class QuestionTask(ABC):
             self.done.has_met_none |= asking.has_met_none
 
     def _follow_up(self, instance: Instance, case: QuestionCase | None = None) -> None:
-        """What the solver has found, in a ``case``, must not be lost for want of steps."""
+        """Judge an instance by the plain checks. If it is bad, note it, and look for a worse ratio.
+
+        A ``case`` is given if the solver found it there. It must then not be lost for want of
+        steps.
+        """
         question, source = self._question, "proof" if self._job.seed is None else "search"
         # The user's code may be so slow that no job would finish even its first instance.
         is_first = question.functions and (self._job.plainest or not self.done.examples)
@@ -225,15 +252,21 @@ class QuestionTask(ABC):
             self.done.has_met_none |= descent.has_met_none
 
     def _lower_alphas(self, case: QuestionCase) -> Iterator[Reached]:
-        """Ask for simple fractions below the worst, so as not to creep towards a limit."""
+        """Instances of a case with an ever worse α, down to the worst.
+
+        The worst slack lies between ``low``, which every instance reaches, and ``high``, the worst
+        that was found. It asks at simple fractions between them, so as not to creep towards a
+        limit. After two falls in a row it asks just above ``low``. An instance there is taken to
+        show that ``low`` is the limit.
+        """
         question, lows = self._question, self._worker.lows
 
         def below(slack: Fraction) -> Reached | None:
             with closing(CaseSolver(question.at(slack), self._worker.statements, case)) as asking:
                 if not (found := self._asked(asking, (), slack)):
                     return None
-            its = question.slack_of(question.finder(found, Metered(self._unhurried)))
-            return Reached(found, its or Fraction(0), True, "proof")
+            reached = question.slack_of(question.finder(found, Metered(self._unhurried)))
+            return Reached(found, reached or Fraction(0), True, "proof")
 
         falls = 0
         while self.done.reached and (high := self.done.reached.slack) > (low := lows[case]):
@@ -250,7 +283,10 @@ class QuestionTask(ABC):
                 lows[case], falls = asked, 0
 
     def _rounded(self, near: Reached, limit: Fraction) -> Reached:
-        """An instance near a limit is often near one with small values that attains it."""
+        """An instance with small whole values that attains a limit; or else the ``near`` one.
+
+        An instance near a limit is often near such a one, so it is rounded at each small scale.
+        """
         question, rows = self._question, [*map(amounts, near.instance.valuations)]
         for top in range(1, _MOST_ROUNDED):
             small = ([round(divide(x * top, max(*row, 1))) for x in row] for row in rows)
@@ -262,6 +298,7 @@ class QuestionTask(ABC):
         return near
 
     def _just_above(self, slack: Fraction) -> Fraction:
+        """The slack whose α is better than this one's by `NEAR`."""
         is_inverted = self._question.domain.items.sign < 0 and slack
         return 1 / (1 / slack - NEAR) if is_inverted else slack + NEAR
 
@@ -273,6 +310,7 @@ class PieceOfProof(QuestionTask):
         job, done = self._job, self.done
         asking = self._worker.kept_solver(job.case, job.slack)
         self._allowed = min(self._allowed + job.steps_so_far, _MOST_GROWTH * self._allowed)
+        # The steps so far went on making the solver. One that was dear to make gets longer to run.
         self._allowed += 2 * done.steps
         try:
             found = self._asked(asking, job.cube, job.slack)
@@ -295,6 +333,8 @@ class PieceOfProof(QuestionTask):
             self._follow_up(found, job.case)
 
     def _split(self, asking: CaseSolver) -> None:
+        """Put in the result a fact by which to divide the part, if the solver finds one."""
+
         def suits(fact: Fact) -> bool:
             """Another worker's certificate may not know what a defined unknown stands for."""
             return not asking.certifier or asking.definitions.keys().isdisjoint(dict(fact.terms))

@@ -31,7 +31,9 @@ from fairlemma_spec.numbers import Number, in_whole_units, magnitude
 from fairlemma_spec.oracles.assignments import Bundles
 
 MOST_TABLES = 300_000
+"""A pattern with more tables than this is not listed."""
 _DRAWS = 300
+"""`drawn` tries so often for a pattern with few enough tables, and then takes its last one."""
 
 
 class Pattern(NamedTuple):
@@ -55,13 +57,14 @@ class Pattern(NamedTuple):
 
     @property
     def n_tables(self) -> int:
+        """How many tables it has, before exchanges between agents who are alike are left out."""
         n = len(self.agents)
         return math.prod(math.comb(k + n - 1, n - 1) for k in Counter(self.goods).values())
 
 
 def _numbered(things: Sequence[Hashable]) -> tuple[int, ...]:
     numbers: dict[Hashable, int] = {}
-    return tuple(numbers.setdefault(one, len(numbers)) for one in things)
+    return tuple(numbers.setdefault(thing, len(numbers)) for thing in things)
 
 
 class Complaint(NamedTuple):
@@ -80,47 +83,53 @@ class Tables:
 
     def __init__(self, pattern: Pattern) -> None:
         n, kinds = len(pattern.agents), range(max(pattern.goods) + 1)
-        self._copies = [[g for g, its in enumerate(pattern.goods) if its == k] for k in kinds]
+        self._copies = [[g for g, own in enumerate(pattern.goods) if own == k] for k in kinds]
         self.counts = np.array([*product(*(range(len(goods) + 1) for goods in self._copies))])
+        # The number of a bundle has a digit for each kind of good, which is its count of that kind.
         tables = np.zeros((1, n), dtype=np.int32)
         for goods in self._copies:
             shares = np.array([*_shares(len(goods), n)], dtype=np.int32)
             tables = (tables[:, None, :] * (len(goods) + 1) + shares[None, :, :]).reshape(-1, n)
+        # Of tables that only exchange alike agents, keep the one that has their bundles in order.
         for kind in {*pattern.agents}:
-            for one, other in pairwise(a for a, its in enumerate(pattern.agents) if its == kind):
+            for one, other in pairwise(a for a, own in enumerate(pattern.agents) if own == kind):
                 tables = tables[tables[:, one] >= tables[:, other]]
         self.tables = np.asfortranarray(tables)
 
     def bundles(self, table: int) -> Bundles:
+        """One allocation with a table's counts. The copies of each kind are dealt out in order."""
         left = [iter(goods) for goods in self._copies]
         return tuple(
-            tuple(sorted(next(some) for some, count in zip(left, row) for _ in range(count)))
+            tuple(sorted(next(copies) for copies, count in zip(left, row) for _ in range(count)))
             for row in self.counts[self.tables[table]].tolist()
         )
 
     def welfares(self, rows: Sequence[Sequence[Any]], dtype: Any = float) -> Any:
-        """That of each table, for a row of values for each agent."""
+        """An array with the welfare of each table, given a row of values for each agent."""
         values = np.array([[row[goods[0]] for goods in self._copies] for row in rows], dtype=dtype)
         worth = self.counts.astype(dtype) @ values.T
         return sum(worth[self.tables[:, agent], agent] for agent in range(len(rows)))
 
     def exact_welfares(self, instance: Instance) -> Any:
-        """The same up to a common factor, in whole numbers."""
+        """The welfare of each table for an instance, in whole numbers, up to a common factor."""
         m, values = instance.n_goods, [x for v in instance.valuations for x in v.singles]
         whole = in_whole_units(values)[1]
         dtype = np.int64 if sum(map(abs, whole)) < 2**62 else object
         return self.welfares([whole[at : at + m] for at in range(0, len(whole), m)], dtype)
 
     def sharing(self, table: int, complaint: Complaint, has_chores: bool) -> Any:
-        """The tables with this one's complaint: for a monotone notion, all that are no better."""
+        """The tables with this one's complaint: for a monotone notion, all that are no better.
+
+        Among goods, those give the agent who complains no more of any kind, and the other no less.
+        """
         if not getattr(declared(complaint.claim), "is_monotone", False):
             return np.arange(len(self.tables)) == table
-        found = np.ones(len(self.tables), dtype=bool)
+        mask = np.ones(len(self.tables), dtype=bool)
         for agent, wants_more in zip(complaint.only.named, (not has_chores, has_chores)):
             own = self.counts[self.tables[table, agent]]
             is_no_better = (self.counts <= own if wants_more else self.counts >= own).all(axis=1)
-            found &= is_no_better[self.tables[:, agent]]
-        return found
+            mask &= is_no_better[self.tables[:, agent]]
+        return mask
 
     def beating(self, line: InstanceLine, epsilon: Any, welfare: Any) -> Any:
         """The tables that have more than a welfare, for the instance of a line at an unknown ε."""
@@ -146,7 +155,7 @@ class Tables:
     def _until_a_fair_one(
         self, instance: Instance, claims: Sequence[Claim], order: Any
     ) -> Iterator[tuple[int, Complaint | None]]:
-        """A table is left out if an earlier complaint is also its own."""
+        """Judge tables in this order, but leave out any that shares an earlier one's complaint."""
         while len(order):
             table = int(order[0])
             complaint = complaint_about(instance, self.bundles(table), claims, None)
@@ -170,7 +179,10 @@ def _shares(copies: int, n: int) -> Iterator[list[int]]:
 def complaint_about(
     instance: Instance, bundles: Bundles, claims: Sequence[Claim], dice: Dice | None
 ) -> Complaint | None:
-    """A monotone one if there is any, since that is shared by many tables."""
+    """A part of a claim that an allocation fails; None if it is fair.
+
+    A monotone claim is tried first, since its complaint is shared by many tables.
+    """
     allocation = Allocation.of(instance, bundles)
     for claim in sorted(claims, key=lambda one: not getattr(declared(one), "is_monotone", False)):
         parts = [*parts_of(claim, instance.n_agents).items()]
@@ -186,7 +198,10 @@ def complaint_about(
 
 
 def drawn(dice: Dice, size: Size, most_tables: int) -> list[list[int]]:
-    """The sizes of the values. Many are 0, as they are in most worst cases."""
+    """Rows of a random instance with few kinds, and with about ``most_tables`` tables at most.
+
+    They have no signs. Many values are 0, as they are in most worst cases.
+    """
     n, m = size
     for _ in range(_DRAWS):
         agents = _kinds(dice, n, dice.pick((2, 2, 3, n, n)))
@@ -216,7 +231,7 @@ def specialists(dice: Dice, size: Size) -> list[list[int]]:
 
 
 def _kinds(dice: Dice, count: int, kinds: int) -> tuple[int, ...]:
-    """Each kind occurs, and the copies go to only some of the kinds."""
+    """A kind for each of some things. Each kind occurs, and the copies go to only some of them."""
     kinds = min(kinds, count)
     favoured, is_even = dice.roll(1, kinds), not dice.one_in(3)
     more = (k % favoured if is_even else dice.roll(0, favoured - 1) for k in range(count - kinds))
@@ -229,11 +244,15 @@ def _merged(rows: Sequence[Sequence[Number]], tolerance: Number) -> list[list[Nu
     def is_near(row: Sequence[Number], other: Sequence[Number]) -> bool:
         return all(magnitude(x - y) <= tolerance for x, y in zip(row, other))
 
-    return [[*next(one for one in rows if is_near(one, row))] for row in rows]
+    return [[*next(first for first in rows if is_near(first, row))] for row in rows]
 
 
 def grown(instance: Instance, size: Size, dice: Dice) -> list[list[Number]]:
-    """The sizes of the values of a neighbour with this size, which keeps most of the instance."""
+    """The rows, with no signs, of a neighbour with this size, which keeps most of an instance.
+
+    Values that are nearly the same become copies. Agents and goods are then copied until the size
+    is reached. At times a new good is added, or one kind of agent's value for one kind is changed.
+    """
     rows = [[*map(magnitude, valuation.singles)] for valuation in instance.valuations]
     top = max(map(max, rows)) or 1
     columns = _merged([*zip(*_merged(rows, top // 1000))], top // 1000)
@@ -264,8 +283,8 @@ def grown(instance: Instance, size: Size, dice: Dice) -> list[list[Number]]:
     if dice.one_in(3):
         row, column = dice.pick(rows), some_column()
         new = dice.pick((0, top, top // 2, dice.pick(row)))
-        alike = [at for at in range(len(row)) if [its[at] for its in rows] == column]
-        for its in [its for its in rows if its == row]:
-            its[:] = [new if at in alike else value for at, value in enumerate(its)]
+        alike = [at for at in range(len(row)) if [other[at] for other in rows] == column]
+        for other in [other for other in rows if other == row]:
+            other[:] = [new if at in alike else value for at, value in enumerate(other)]
     kept = sorted(dice.shuffled(range(len(rows[0])))[: size.goods])
     return [[row[good] for good in kept] for row in rows[: size.agents]]

@@ -28,6 +28,7 @@ from fairlemma_spec.notions.parts import Among
 from fairlemma_spec.oracles.assignments import Bundles
 
 _MOST_ROWS = 12_000
+"""An unknown with more rows than this, such as the partitions of a share, is not defined."""
 
 FAIR_WELFARE = "fair welfare"
 """For a price, the variable that no fair allocation's welfare is above."""
@@ -52,7 +53,11 @@ class Whole(NamedTuple):
 
 
 class CaseFormulas:
-    """The formulas of one case."""
+    """Makes formulas in the variables of one case, and gathers the definitions that they name.
+
+    ``conditions`` says that the values are an instance of the domain, with the user's assumption.
+    It holds no solver, and takes no formula to be true.
+    """
 
     def __init__(self, question: Question, statements: Statements, case: QuestionCase) -> None:
         self.question, self.case, self._statements = question, case, statements
@@ -66,45 +71,55 @@ class CaseFormulas:
         return divisions(self.question, self.case)
 
     def fails(self, bundles: Bundles, claims: Sequence[Claim] | None = None) -> Formula:
+        """That an allocation fails at least one of some claims, by default the question's."""
         asked = self.question.claims if claims is None else claims
         statement = self._statements.fails(asked, self.space, bundles)
-        self.definitions |= {one.name: one for one in statement.definitions}
+        self.definitions |= {best.name: best for best in statement.definitions}
         return statement.formula
 
     def has_complaint(self, bundles: Bundles, claim: Claim, only: Among) -> Formula:
         """That an allocation fails one part of one claim."""
         statement = self._statements.of_part(claim, only, self.space, bundles)
-        self.definitions |= {one.name: one for one in statement.definitions}
+        self.definitions |= {best.name: best for best in statement.definitions}
         return statement.formula
 
     def is_bounded(self, bundles: Bundles) -> Formula:
+        """That an allocation's welfare is at most the fair welfare, whose size is FAIR_WELFARE."""
         return at_least(((FAIR_WELFARE, self.case.sign),), self.space.welfare(bundles))
 
     def sides_of_the_price(self) -> tuple[Form, Form]:
-        """Its top and its bottom."""
+        """The price as a top and a bottom, neither of which is negative.
+
+        They are the most welfare over the fair welfare, or the fair cost over the least cost.
+        """
         assert self.case.bundles
         best, fair = self.space.welfare(self.case.bundles), ((FAIR_WELFARE, 1),)
         return (best, fair) if self.case.sign > 0 else (fair, summed((-1, best)))
 
     def is_worse_than(self, slack: Fraction) -> Formula:
+        """That the price is above 1 over the slack."""
         top, bottom = self.sides_of_the_price()
         return above(summed((slack, top)), bottom)
 
     def rivals(self) -> Iterator[Bundles]:
-        """If none of these has more welfare than the case's allocation, then no other has."""
+        """Allocations such that, if none has more welfare than the case's own, no other has.
+
+        With additive values and no fields, each item counts alone, so it is enough to move one.
+        """
         if self.space.is_additive and not (self.case.terms.fields or self.question.partial):
             return _one_move_from(self.case.bundles or ())
         return self.allocations()
 
     def has_most_welfare(self) -> Formula:
+        """That the case's allocation has the most welfare, and that this has the case's sign."""
         case, space = self.case, self.space
         best = space.welfare(case.bundles or ())
-        found = all_of(
+        is_unbeaten = all_of(
             one_of([self.is_no_allocation(rival), at_least(best, space.welfare(rival))])
             for rival in self.rivals()
         )
         is_one = negated(self.is_no_allocation(case.bundles or ()))
-        return all_of([is_one, found, above(summed((case.sign, best)))])
+        return all_of([is_one, is_unbeaten, above(summed((case.sign, best)))])
 
     def is_no_allocation(self, bundles: Bundles) -> Formula:
         """That these bundles leave a chore over, for which someone has room."""
@@ -114,6 +129,10 @@ class CaseFormulas:
         self, formula: Formula, known: set[tuple[str, bool]], is_drawn: bool = False
     ) -> Iterator[Formula]:
         """A formula, and as much of each definition as keeps its unknowns from helping it.
+
+        If a fact gains by a large share, the share must be no more than it should be: some row
+        reaches it. If it gains by a small one, no row may beat it. ``known`` has the pairs of a
+        name and a direction that have been given, and gains those that are given here.
 
         Where shares are ``is_drawn``, the caller says which partition reaches each.
         """
@@ -139,6 +158,6 @@ class CaseFormulas:
 
 def _one_move_from(bundles: Bundles) -> Iterator[Bundles]:
     for good in (good for held in bundles for good in held):
-        rest = [tuple(one for one in held if one != good) for held in bundles]
+        rest = [tuple(g for g in held if g != good) for held in bundles]
         for taker, held in enumerate(rest):
             yield *rest[:taker], (*held, good), *rest[taker + 1 :]

@@ -1,4 +1,9 @@
-"""What is asked, and what one ordinary instance has to say about it."""
+"""What is asked, and what one ordinary instance has to say about it.
+
+How bad an instance is goes by its *slack*, a number from 0 to 1 in which lower is worse. It is 1
+over a price, and it is the best α for goods, or 1 over that for chores. So a price of 4/3 and an α
+of 3/4 are the same slack, and one search serves both. A plain counterexample has the slack 0.
+"""
 
 from __future__ import annotations
 
@@ -37,6 +42,8 @@ _FEW_ALLOCATIONS = 20_000
 
 
 class Kind(StrEnum):
+    """What is asked: existence, an implication, the worst α, or the worst price."""
+
     EXISTS = "exists"
     IMPLIES = "implies"
     ALPHA = "alpha"
@@ -59,6 +66,7 @@ class Reached:
     found_by: str = "search"
 
     def is_worse_than(self, other: Reached | None) -> bool:
+        """Whether it has a lower slack, or attains the one that the other only approaches."""
         return other is None or (self.slack, other.attained) < (other.slack, self.attained)
 
 
@@ -85,6 +93,7 @@ class Metered(Work):
         self._spend = spend
 
     def spend(self, steps: int) -> None:
+        # Here `left` counts up. An oracle's steps are far cheaper than those that a job counts.
         self.left += steps
         if self.left > 2000:
             self.left = 0
@@ -103,6 +112,7 @@ class Question:
     asked: Sequence[Asked]
     """What an allocation is to meet; for `implies`, what is to follow."""
     granted: Sequence[Asked] = ()
+    """For `implies`, what the allocation is given to meet."""
     domain: Domain = field(default_factory=Domain)
     partial: bool = False
     limits: Limits = field(default_factory=Limits)
@@ -127,18 +137,21 @@ class Question:
         return required_of(self.domain.setting, self.partial)
 
     def _resolved(self, asked: Sequence[Asked], *, is_of_the_allocation: bool) -> list[Claim]:
-        """`partition` goes without saying, unless items may be left over."""
+        """The claims for some names. Those ``is_of_the_allocation`` also get what is `required`.
+
+        `partition` goes without saying, unless items may be left over.
+        """
         if PARTITION.id in asked and self.may_leave():
-            found = [*resolve(asked), PARTITION]
+            claims = [*resolve(asked), PARTITION]
         else:
             required = [one.id for one in self.required] if asked and is_of_the_allocation else []
-            found = resolve([*asked, *required])
-        return found if self.takes_her_word else [*map(own.without_her_word, found)]
+            claims = resolve([*asked, *required])
+        return claims if self.takes_her_word else [*map(own.without_her_word, claims)]
 
     @property
     def on_her_word(self) -> list[NotionClaim]:
         """The user's notions whose declarations are relied on."""
-        every = (one for one in (*self.claims, *self.given) if isinstance(one, NotionClaim))
+        every = (claim for claim in (*self.claims, *self.given) if isinstance(claim, NotionClaim))
         return [*filter(own.takes_her_word, every)]
 
     @cached_property
@@ -150,17 +163,20 @@ class Question:
     def functions(self) -> list[Callable[..., Any]]:
         """The user's own code in it."""
         notions = filter(None, map(declared, (*self.claims, *self.given)))
-        found = [one.function for one in notions if one.function]
+        found = [notion.function for notion in notions if notion.function]
         return found + ([self.domain.assumption.function] if self.domain.assumption else [])
 
     @property
     def is_about_whole_values(self) -> bool:
-        """A notion alone cannot tell fractions from their multiples."""
+        """Whether it matters that values are whole, as with a largest value or the user's code.
+
+        A built-in notion alone cannot tell fractions from their multiples.
+        """
         return self.domain.numbers == "int" and bool(self.domain.max_value or self.functions)
 
     @property
     def run(self) -> QuestionRun:
-        claims, given = (tuple(one.id for one in some) for some in (self.claims, self.given))
+        claims, given = (tuple(claim.id for claim in group) for group in (self.claims, self.given))
         return QuestionRun(claims, given, self.partial, self.domain.items.name)
 
     @cached_property
@@ -172,14 +188,15 @@ class Question:
         return None if found[0].definition.mean else found[0]
 
     def at(self, slack: Fraction) -> Question:
-        """Whether some allocation always reaches an α."""
+        """The question of existence in which the claim with an α has the α of this slack."""
         assert self.with_alpha
         source = with_sources(self.asked)[self.with_alpha.id][1]
         claim = at_alpha(source, simplest(1 / slack if self.domain.items.sign < 0 else slack))
-        others = (one for one in self.asked if one != source)
+        others = (other for other in self.asked if other != source)
         return replace(self, kind=Kind.EXISTS, asked=[claim, *others])
 
     def finder(self, instance: Instance, work: Work, *, to_confirm: bool = False) -> Finder:
+        """A search among one instance's allocations. ``to_confirm`` judges all, if few."""
         count = (instance.n_agents + self.partial) ** min(instance.n_goods, 99)
         return Finder(
             instance,
@@ -205,9 +222,9 @@ class Question:
                 raise WorkLimitError("the work limit left a claim open on some allocation")
             return verdict.holds
 
-        for found in finder.meeting(early, also=[*self.claims, *late]):
-            if not meets(self.claims, found) and meets(late, found):
-                yield found
+        for allocation in finder.meeting(early, also=[*self.claims, *late]):
+            if not meets(self.claims, allocation) and meets(late, allocation):
+                yield allocation
 
     def is_refuted_by(self, finder: Finder) -> bool:
         if self.kind is Kind.IMPLIES:
@@ -215,9 +232,9 @@ class Question:
         return finder.first(self.claims) is None
 
     def nearest(self, finder: Finder) -> tuple[Fraction, Allocation] | None:
-        """The best α, as a slack. None means that the other claims leave no allocation."""
+        """The best α as a slack, and its allocation; None if the other claims leave none."""
         assert self.with_alpha
-        others = [one for one in self.claims if one is not self.with_alpha]
+        others = [claim for claim in self.claims if claim is not self.with_alpha]
         return finder.nearest(self.with_alpha, others)
 
     @cached_property
@@ -229,7 +246,7 @@ class Question:
 
     @property
     def is_walked(self) -> bool:
-        """Whether its search is a `descent.Walk`: it is a price of ours, with free values."""
+        """Whether `descent.ValueWalk` serves it: a price of built-in notions, with any values."""
         is_free = not (self.functions or self.domain.levels or self.domain.max_value)
         return self.kind is Kind.PRICE and self.has_tables and is_free
 
@@ -240,18 +257,18 @@ class Question:
     def slack_of(self, finder: Finder) -> Fraction | None:
         """How bad an instance is; None if it is no counterexample, or has no ratio."""
         if self.kind is Kind.PRICE:
-            found = self.welfares(finder)
-            return found.slack if found else None
+            welfares = self.welfares(finder)
+            return welfares.slack if welfares else None
         if self.kind is Kind.ALPHA:
             return (self.nearest(finder) or [Fraction(0)])[0]
         return Fraction(0) if self.is_refuted_by(finder) else None
 
     def sizes(self) -> list[Size]:
-        """From the smallest."""
+        """Every size in the domain, from that with the fewest values."""
         agents, goods = (
             range(low, high + 1) for low, high in (self.domain.agents, self.domain.goods)
         )
-        return sorted((Size(n, m) for n in agents for m in goods), key=lambda one: one.cells)
+        return sorted((Size(n, m) for n in agents for m in goods), key=lambda size: size.cells)
 
 
 def bundles_of(allocation: Allocation) -> Bundles:

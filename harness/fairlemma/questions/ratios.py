@@ -77,11 +77,15 @@ def measured(
     prove: bool,
     certificate: Path | str | None = None,
 ) -> Report:
-    """For the worst α and the worst price. A proof also covers the sizes below those searched."""
+    """The report for the worst α or the worst price, with its certificate if one is asked for.
+
+    Only the sizes of ``searched`` are searched. A proof covers ``question``, which also has the
+    sizes below those.
+    """
     if reason := check_claims(question):
         raise InputError(reason)
     if question.kind is Kind.ALPHA and not question.with_alpha:
-        having = [one.id for one in question.claims if having_alpha(one)]
+        having = [claim.id for claim in question.claims if having_alpha(claim)]
         raise InputError(
             "--worst takes goods or chores, and one claim with an α, such as mms or efx"
             + (f"; here {together(having)} each have one" if having[1:] else "")
@@ -113,20 +117,24 @@ def _seconds_for(question: Question) -> float:
 
 
 def _nothing_worse_up_to(inquiry: QuestionSchedule, agents: int) -> Size | None:
-    """The table says "up to", so only a proof from the fewest goods counts."""
+    """The largest size up to which the worst ratio for so many agents is proved, or None.
+
+    The table says "up to", so only a proof from the fewest goods counts.
+    """
     least = Size(agents, inquiry.question.domain.goods[0])
-    sizes = proved_sizes([one for one in inquiry.completed() if one.agents == agents], least)
+    sizes = proved_sizes([size for size in inquiry.completed() if size.agents == agents], least)
     return sizes[0] if sizes and not inquiry.standing.conditions else None
 
 
 def _ratios(
     question: Question, searched: Question, inquiry: QuestionSchedule, how: Search, prove: bool
 ) -> Report:
-    found, completed = inquiry.standing, inquiry.completed()
+    """The report of a run: a row for each number of agents, and notes on what is missing."""
+    standing, completed = inquiry.standing, inquiry.completed()
     results, short_of_it, notes = [], [], inquiry.notes
     varied = question.with_alpha if question.kind is Kind.ALPHA else None
     gap = fields.left_out(question.domain.setting.fields)
-    for agents, reached in sorted(found.worst.items()):
+    for agents, reached in sorted(standing.worst.items()):
         if how.shrink:
             fewer = findings.with_fewer_goods(searched, reached.instance, shrinking_seconds(how))
             reached = replace(reached, instance=fewer)
@@ -143,9 +151,9 @@ def _ratios(
         covered = fields.covered(question.domain.setting.fields) if reached.slack else ""
         results.append(replace(worst, proved_up_to=size, proved_with=covered))
     is_closed = completed == {*inquiry.question.sizes()}
-    is_whole = is_closed and not (found.conditions or (gap and short_of_it))
+    is_whole = is_closed and not (standing.conditions or (gap and short_of_it))
     notes += findings.left_over(question)
-    if found.has_met_none:
+    if standing.has_met_none:
         notes.append(
             "Some instances have no fair allocation. They have no price, and do not count."
         )
@@ -154,7 +162,7 @@ def _ratios(
     ):
         notes.append(f"No ratio was found for {together([*map(str, lacking)])} agents.")
     if prove and not is_whole:
-        why = f"it rests on {in_words(found.conditions)}" if found.conditions else None
+        why = f"it rests on {in_words(standing.conditions)}" if standing.conditions else None
         why = why or (gap if is_closed else why_open(inquiry))
         notes.append(f"The proof is not complete, because {why}.")
         if short_of_it:
@@ -167,9 +175,9 @@ def _ratios(
         "price" if question.kind is Kind.PRICE else "exists",
         question.run.name,
         [],
-        found.seed,
-        found.examples,
-        found.seconds,
+        standing.seed,
+        standing.examples,
+        standing.seconds,
         notes,
         inquiry.is_interrupted,
         details=reductions(inquiry),
@@ -205,12 +213,14 @@ class Polish:
         self._any_size = replace(domain, goods=(domain.goods[0], UNBOUNDED))
 
     def _slack(self, instance: Instance) -> Fraction | None:
+        """The slack at any number of goods; None if there is none, or it takes too long."""
         with suppress(WorkLimitError):
             if not self._any_size.refusal(instance):
                 return slack_of(self._question, instance, Work.for_seconds(_FAMILY_SECONDS))
         return None
 
     def result(self) -> Worst:
+        """The worst case, confirmed, with its line in ε and its family if those are found."""
         question, reached, line = self._question, self._reached, None
         symmetry, instance = Symmetry.of(question), reached.instance
         may_reorder = symmetry.of_goods and symmetry.of_agents and not instance.terms.fields
@@ -260,6 +270,7 @@ class Polish:
         return found, ()
 
     def _limit(self, first: LinePiece, found: Counterexample, best: Bundles) -> Limit | None:
+        """The line of instances that approach the ratio, and the range of ε where that holds."""
         with closing(QuestionWorker(self._question.strictly, certifies=False)) as worker:
 
             def follow(piece: LinePiece) -> Followed | None:
@@ -273,7 +284,7 @@ class Polish:
 
 
 def _in_order(instance: Instance) -> Instance:
-    """With copies of a good side by side, and likewise agents who are alike."""
+    """The instance with copies of a good side by side, and likewise agents who are alike."""
     rows = [[*map(magnitude, valuation.singles)] for valuation in instance.valuations]
     agents = sorted(range(instance.n_agents), key=lambda a: (rows.count(rows[a]), rows[a]))
     goods = sorted(range(instance.n_goods), key=lambda g: [-rows[a][g] for a in agents])
@@ -286,14 +297,14 @@ def _of_a_price(best: Allocation, fair: Allocation) -> str:
 
     def added(allocation: Allocation) -> str:
         values = [str(sign * value) for value in allocation.values if value]
-        terms = [f"({one})" if re.search(".[+−]|^[-−]", one) else one for one in values]
+        terms = [f"({text})" if re.search(".[+−]|^[-−]", text) else text for text in values]
         total = str(sign * allocation.welfare)
         return f"{' + '.join(terms)} = {total}" if terms[1:] else total
 
-    most, its = ("least cost", "costs") if sign < 0 else ("most welfare", "has")
+    most, has = ("least cost", "costs") if sign < 0 else ("most welfare", "has")
     return (
         f"The {most} is {added(best)}, with {listed(best.instance, best.bundles)}. "
-        f"The best fair allocation {its} {added(fair)}, with {listed(fair.instance, fair.bundles)}."
+        f"The best fair allocation {has} {added(fair)}, with {listed(fair.instance, fair.bundles)}."
     )
 
 
@@ -309,11 +320,16 @@ class _Follow(NamedTuple):
         return self.piece.followed(partial(self._explain, question))
 
     def _explain(self, question: Question, instance: Instance, stretch: Stretch) -> str | None:
+        """Why the line has the slack that it is said to have; None if that cannot be shown.
+
+        The values of ``instance`` are in terms of ε. So each comparison here is made for a whole
+        stretch of ε, and not at one point.
+        """
         slack, hair = self.piece.slack.at(stretch.epsilon), stretch.hair
         finder = question.finder(instance, Work.for_seconds(_FOLLOW_SECONDS))
         fair = Allocation.of(instance, self.fair)
         varied = question.with_alpha if question.kind is Kind.ALPHA else None
-        others = [one for one in question.claims if one is not varied]
+        others = [claim for claim in question.claims if claim is not varied]
         if not all(claim.on(None, fair) for claim in others):
             return None
         if varied:
@@ -326,12 +342,12 @@ class _Follow(NamedTuple):
         best = Allocation.of(instance, self.best)
         # The instance that stands for the line has the same copies as the line itself.
         pattern = pattern_of(question, self.piece.like)
-        for claims, one in ([], best), (others, fair):
+        for claims, allocation in ([], best), (others, fair):
             if tables := pattern and tables_of(pattern):
-                better = tables.beating(self.piece.line, stretch.epsilon, one.welfare)
+                better = tables.beating(self.piece.line, stretch.epsilon, allocation.welfare)
                 if tables.has_a_fair_one(instance, claims, better):
                     return None
-            elif finder.with_most_welfare(claims, one) is not one:
+            elif finder.with_most_welfare(claims, allocation) is not allocation:
                 return None
         top, bottom = (fair, best) if best.welfare > 0 else (best, fair)
         return _of_a_price(best, fair) if top.welfare == slack * bottom.welfare else None

@@ -1,4 +1,11 @@
-"""The instances of one case, as variables and the formulas that they meet."""
+"""The instances of one case, as variables and the formulas that they meet.
+
+The variable "v1_2" is the size of agent 1's value for good 2. If she is not additive, it is for
+bundle 3, which in binary is the goods 0 and 1. No variable is negative, so a chore's value is minus
+its variable, and a mixed item's is "v1_2" less "v1_2-". The checker uses the same names.
+
+Under a pattern, or with identical agents, several values have one variable.
+"""
 
 from __future__ import annotations
 
@@ -41,6 +48,7 @@ from fairlemma_spec.valuations.base import members
 
 _RELATIONS: dict[Any, Any] = {ge: at_least, eq: equal, ne: lambda form: negated(equal(form))}
 _LEVEL = "level "
+"""The beginning of the name of an unknown that is one of a domain's few values, as in bivalued."""
 
 
 def _steps(columns: Sequence[int]) -> list[int]:
@@ -64,7 +72,12 @@ def place_of(name: str) -> tuple[int, int, str]:
 
 
 class CaseVariables:
-    """Each agent has a variable for each good; or if she is not additive, for each bundle."""
+    """The variables of one case, and the way from a solver's point to an instance and back.
+
+    Each agent has a variable for each good; or if she is not additive, for each bundle. ``names``
+    has a row of them for each agent, and ``forms`` the values that they stand for, with their
+    signs.
+    """
 
     def __init__(self, domain: Domain, case: QuestionCase) -> None:
         self.domain, self.case, (n, m) = domain, case, case.size
@@ -93,7 +106,7 @@ class CaseVariables:
         return f"v{kind}_{sum([self._steps[agent][good] for good in goods]) - 1}"
 
     def goods_at(self, position: int) -> list[int]:
-        """Those that the variable at a position in a row is for."""
+        """The goods whose value is at this position in an agent's row."""
         return [position] if self.is_additive else members(position + 1)
 
     def _value(self, agent: int, goods: tuple[int, ...]) -> Form:
@@ -104,6 +117,7 @@ class CaseVariables:
     def _compared(
         self, agent: int, more: tuple[int, ...], less: tuple[int, ...], is_strict: bool
     ) -> Formula:
+        """That an agent values the goods ``more`` above the goods ``less``, or at least as much."""
         return (above if is_strict else at_least)(self.value(agent, more), self.value(agent, less))
 
     def welfare(self, bundles: Bundles) -> Form:
@@ -119,33 +133,37 @@ class CaseVariables:
         """That the values are those of an instance of the domain."""
         domain, walk, values = self.domain, Walk(), [x for row in self.singles for x in row]
         rows = [[symbol(walk, dict(form)) for form in row] for row in self.forms]
-        as_goods, found = domain.items.as_goods(rows), list[Formula]()
+        as_goods, parts = domain.items.as_goods(rows), list[Formula]()
         tables = [] if self.is_additive else [[0, *row] for row in as_goods]
-        found += (one for table in tables for one in self._of_class(table))
-        for one in domain.restrictions:
-            found += map(_stated, one.facts([table[-1:] for table in tables] or as_goods))
+        parts += (formula for table in tables for formula in self._of_class(table))
+        for rule in domain.restrictions:
+            parts += map(_stated, rule.facts([table[-1:] for table in tables] or as_goods))
             gains = gains_in(tables or rows, are_tables=bool(tables))
-            found += (one_of(map(_stated, options)) for options in one.choices(gains))
+            parts += (one_of(map(_stated, options)) for options in rule.choices(gains))
         if domain.levels:
-            found += self._of_levels(as_goods, walk)
+            parts += self._of_levels(as_goods, walk)
         if most := domain.max_value:
-            found += [at_least((("", most),), summed((s, x))) for x in values for s in (1, -1)]
+            parts += [at_least((("", most),), summed((s, x))) for x in values for s in (1, -1)]
+        # Goods alone and chores alone are cases of their own, so this one has some of each.
         if not self.items.sign:
-            found += [one_of(map(above, values)), one_of(above((), x) for x in values)]
-        return all_of(found)
+            parts += [one_of(map(above, values)), one_of(above((), x) for x in values)]
+        return all_of(parts)
 
     @cached_property
     def walls(self) -> set[Fact]:
         """Those of its conditions that are single inequalities."""
-        return {one for one in needed_by(self.conditions) if isinstance(one, Fact)}
+        return {part for part in needed_by(self.conditions) if isinstance(part, Fact)}
 
     def _of_class(self, table: Sequence[Any]) -> Iterator[Formula]:
+        """That a table of values, indexed by bundles, is in the case's class."""
         yield from map(settled, class_facts(table, self.case.valuations))
+        # A matroid's rank rises by 0 or 1. `mask & mask - 1` is the bundle without its first good.
         for mask in range(1, len(table) * (self.case.valuations == "matroid-rank")):
             gain = form_of(table[mask] - table[mask & mask - 1])
             yield one_of([equal(gain), equal(gain, (("", 1),))])
 
     def _of_levels(self, rows: Sequence[Sequence[Any]], walk: Walk) -> Iterator[Formula]:
+        """That each value is one of the few that the domain allows."""
         domain, levels = self.domain, self.domain.levels
         assert levels
         options = levels.any_value(
@@ -181,7 +199,7 @@ class CaseVariables:
         )
 
     def without_copies(self, allocations: Iterable[Bundles]) -> Iterable[Bundles]:
-        """One of each, where some differ only in which copy of a good is which."""
+        """The allocations, with only one of any that differ just by exchanging copies of goods."""
         kinds = [*zip(*(row.columns for row in self._rows))]
         twins = [
             (kinds.index(kind, good + 1), good)
@@ -204,13 +222,14 @@ class CaseVariables:
         return all_of(at_least(self.singles[0][g], row[g]) for g in firsts for row in self.singles)
 
     def instance_at(self, point: Mapping[str, int]) -> Instance:
+        """The instance at a solver's point, in whose whole numbers the variable "" is the unit."""
         unit = point.get("", 1)
         rows = [[divide(value_of(form, point), unit) for form in row] for row in self.forms]
         made = (Additive(row) if self.is_additive else Table([0, *row]) for row in rows)
         return Instance(made, terms=self.case.terms)
 
     def values_of(self, instance: Instance) -> dict[str, Number]:
-        """The point of an instance."""
+        """The value of each variable at an instance, which is the reverse of `instance_at`."""
         rows = [v.singles if self.is_additive else v.table()[1:] for v in instance.valuations]
         named = [pair for forms, row in zip(self.forms, rows) for pair in zip(forms, row)]
         levels = [value for row in self.domain.items.as_goods(rows) for value in row]

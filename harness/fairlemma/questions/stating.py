@@ -3,6 +3,13 @@
 The check is run on unknown values along each of its paths. A notion treats all goods and agents
 alike, so that is done once for each shape of allocation, and the result is renamed. A user's claim
 is run for each allocation, unless it declares the same. It is watched like any code in a proof.
+
+A *part* of a claim is what it asks for one agent or one pair, such as that agent 2 does not envy
+agent 0. A *shape* is an allocation with its agents and goods renumbered in a standard order. For
+example, "agent 2 with {3} envies agent 0 with {1, 4}" has the shape "agent 0 with {0} envies agent
+1 with {1, 2}", and so has every other pair with bundles of those sizes.
+
+Each formula is also held against the check on ordinary numbers, at a point of each path.
 """
 
 from __future__ import annotations
@@ -43,6 +50,7 @@ from fairlemma_spec.valuations.base import fix
 
 _MOST_PATHS = 5_000
 _MOST_RENAMINGS = 10_000
+"""A shape keeps so many of its renamed statements, and then forgets them all."""
 _DISAGREES = "gives one verdict on unknown values, and another on numbers"
 
 
@@ -95,7 +103,10 @@ class Statements:
     def _parts(
         self, claim: Claim, space: CaseVariables, bundles: Bundles, without_ties: bool
     ) -> Iterator[Statement]:
-        """Many allocations share a part that looks at one or two bundles alone."""
+        """The statement that an allocation fails each part of a claim.
+
+        A part of a monotone notion looks at one or two bundles alone, so many allocations share it.
+        """
         parts = parts_of(claim, len(bundles))
         if not getattr(declared(claim), "is_monotone", False):
             yield from (self.of_part(claim, only, space, bundles, without_ties) for only in parts)
@@ -104,9 +115,9 @@ class Statements:
         for only in parts:
             agent, other, _ = only
             key = only, bundles[agent or 0], other is None or bundles[other]
-            if (found := stated.get(key)) is None:
-                found = stated[key] = self.of_part(claim, only, space, bundles, without_ties)
-            yield found
+            if (statement := stated.get(key)) is None:
+                statement = stated[key] = self.of_part(claim, only, space, bundles, without_ties)
+            yield statement
 
     def of_part(
         self,
@@ -116,9 +127,14 @@ class Statements:
         bundles: Bundles,
         without_ties: bool = False,
     ) -> Statement:
-        """It is that of the allocation's shape, with the agents and the goods put back."""
+        """That an allocation fails one part of a claim, in the variables of ``space``.
+
+        It is the statement of the allocation's shape, with the agents and the goods put back.
+        """
         case, notion, first = space.case, declared(claim), only.named
         agents, goods = [*range(case.size.agents)], [*range(case.size.goods)]
+        # Whatever the notion declares to make no difference is left out of the shape: the other
+        # agents' bundles, the numbers of the agents, and the numbers of the goods.
         if notion and notion.is_monotone:
             bundles = tuple([held if at in first else () for at, held in enumerate(bundles)])
         if notion and not notion.heeds_the_agents:
@@ -144,7 +160,10 @@ class Statements:
         return _AllocationShape(exact.without_ties(space.walls), space)
 
     def _by_item(self, claim: Claim, only: Among, case: QuestionCase) -> Statement:
-        """One check of many items would have a path for each set of them that is worth 0."""
+        """The statement of a part, from a check for each item taken out, where that is allowed.
+
+        One check of many items would have a path for each set of them that is worth 0.
+        """
         if not getattr(built_in(claim), "splits_by_item", False):
             return self._stated(parts_of(claim, case.size.agents)[only], case)
         space, ways = _bare_variables(case._replace(bundles=None)), []
@@ -160,6 +179,7 @@ class Statements:
         return Statement(one_of(ways))
 
     def _stated(self, claim: Claim, case: QuestionCase) -> Statement:
+        """Follow every path of a check on the case's allocation. Raises Unstated if that fails."""
         notion, functions = built_in(claim), self._question.functions
         if notion and not notion.is_linear:
             raise Unstated(f"{claim.id} cannot be decided on unknown values")
@@ -196,10 +216,11 @@ class _AllocationShape:
         goods: Sequence[int],
         definitions: dict[BestOfAll, BestOfAll],
     ) -> Statement:
+        """The statement with ``agents[i]`` for its agent i, and ``goods[k]`` for its good k."""
         names = tuple(
             [
-                space.name_of(agents[row], [goods[k] for k in its]) + sign
-                for row, its, sign in self._places
+                space.name_of(agents[row], [goods[k] for k in held]) + sign
+                for row, held, sign in self._places
             ]
         )
         if names not in self._renamings:
@@ -212,16 +233,20 @@ class _AllocationShape:
 
 @lru_cache(maxsize=8)
 def _bare_variables(case: QuestionCase) -> CaseVariables:
+    """The variables of a case with no restriction on its values, in which shapes are stated."""
     return CaseVariables(Domain(setting=Setting(case.items)), case)
 
 
 def _identity(claim: Claim) -> object:
-    """Two functions of the user's may have one name."""
+    """A key for a claim's formulas. An id is not enough, as two functions may have one name."""
     return (claim.id, id(notion.function)) if (notion := declared(claim)) else claim
 
 
 class _Check:
-    """One check on one allocation."""
+    """One check on one allocation, to be run on unknown values. `statement` gives its formula.
+
+    The user's code comes with a ``watcher``, which compares each path with a run on numbers.
+    """
 
     def __init__(
         self, claim: Claim, case: QuestionCase, domain: Domain, watcher: Watcher | None
@@ -239,6 +264,7 @@ class _Check:
         self._name, self._space = name, _bare_variables(case._replace(bundles=None))
 
     def statement(self, spend: Callable[[int], None]) -> Statement:
+        """The formula that says the check fails. Raises TooMany or Escape if there is none."""
         walk, paths = self.walk, dict[bool, list[Path]]({False: [], True: []})
         seen: list[tuple[Instance, bool | None]] = []
         walk.regions.tick = partial(spend, 0)
@@ -258,6 +284,7 @@ class _Check:
                     points += self._unknowns.other_points(walk.region, points[0])
                 seen += [self._on_numbers(point, verdict, flow) for point in points]
         statement = walk.statement(paths[False], paths[True], lambda _: spend(0))
+        # The formula is true where the check fails, so to equal `holds` is to disagree.
         for instance, holds in seen:
             if holds is not None and statement.is_true(self._space.values_of(instance)) is holds:
                 raise Escape(_DISAGREES)
@@ -267,6 +294,7 @@ class _Check:
         return self._claim.on(None, Allocation.of(instance, self._case.bundles or ()))
 
     def _on_unknowns(self) -> tuple[Verdict, Flow]:
+        """Run the check along the walk's next path."""
         self.walk.taken.clear()
         self._unknowns.draw()
         self._unknowns.terms = self._case.terms
@@ -283,7 +311,7 @@ class _Check:
             raise self.walk.escaped or Escape(f"fails on unknown values ({mistake})") from None
 
     def _settled_instance(self) -> Instance:
-        """One that needs no path for what the case says of it anyway."""
+        """The instance of unknowns, which is told its kind of item so that no path has to ask."""
         case, rows = self._case, self._unknowns.rows
         if case.valuations != "additive":
             sign = self._space.items.sign
@@ -297,7 +325,10 @@ class _Check:
     def _on_numbers(
         self, point: Point, verdict: Verdict, flow: Flow
     ) -> tuple[Instance, bool | None]:
-        """Each path is run again at some of its points, which the formula must then agree with."""
+        """Run the check at a point of a path, and give that instance and whether it holds.
+
+        The formula must then agree. A point that has another kind of item than the case gives None.
+        """
         instance = self._unknowns.at(point)
         if self._watcher:
             plain, its_flow = self._watcher.flow_of(partial(self._verdict, instance), closely=True)
@@ -310,6 +341,7 @@ class _Check:
 
 @contextmanager
 def _without_text() -> Iterator[None]:
+    """For a while, forbid the code to turn an unknown into text."""
     earlier, Text.is_allowed = Text.is_allowed, False
     try:
         yield
@@ -318,6 +350,8 @@ def _without_text() -> Iterator[None]:
 
 
 class _Signed(Goods):
+    """Additive unknown values that are taken to have a chore among them, with no comparison."""
+
     def __post_init__(self) -> None:
         super().__post_init__()
         fix(self, has_chores=True)
