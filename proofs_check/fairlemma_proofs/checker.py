@@ -1181,6 +1181,9 @@ class Theorem:
         is_price_of_chores = self.kind == "price" and self.given == ["chores-done"]
         has_premises = self.kind == "implies" or is_price_of_chores
         require(bool(self.given) == has_premises, "only an implication has premises")
+        # The fair allocations must be among those too, or they could have more than the optimum.
+        is_done_if_fair = not {"chores-done", "partition"}.isdisjoint(self.claims)
+        require(is_done_if_fair or not is_price_of_chores, "its fair allocations may leave chores")
         require(SIGNS[problem["items"]] or "borda" not in problem["domain"], "borda has one sign")
         is_additive = problem["valuations"] == ["additive"]
         require(

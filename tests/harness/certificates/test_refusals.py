@@ -67,6 +67,29 @@ def test_a_theorem_that_shows_nothing_is_refused(verdict, document, words):
     assert words in verdict(document)
 
 
+def test_a_price_cannot_take_as_fair_an_allocation_that_it_does_not_compare(verdict):
+    """Leaving the one chore undone would be EF1 and cost nothing, and so give a price of 1/2."""
+    case = {"size": [1, 1], "valuations": "additive", "fields": {}, "items": "chores", "sign": -1}
+    root = {"at": [], "allocations": [[[[]], 1]], "ratio": "1/2", "rivals": [], "some_fair": False}
+    piece = {
+        "no_ties": False,
+        "unknowns": [],
+        "statements": [{"fair welfare": 2, "v0_0": -1}, {"fair welfare": 1}],
+        "under": [],
+        "steps": [["sum", [-2, 3], [1, 2]]],
+        "trees": [
+            root | {"case": case | {"bundles": bundles}, "tree": [["impossible", clause]]}
+            for bundles, clause in [([[0]], 1), ([[]], 0)]
+        ],
+    }
+    document = sample("exists", format=2, kind="price", claims=["ef1"], given=["chores-done"])
+    (theorem,) = document["theorems"]
+    theorem |= {"from": [1, 1], "up_to": [[1, 1]], "ratio": "1/2", "pieces": [piece]}
+    theorem |= {"symmetry": [], "stopped": False}
+    theorem["problem"] |= {"items": "chores", "partial": True, "numbers": "fraction"}
+    assert "its fair allocations may leave chores" in verdict(document)
+
+
 def test_a_premise_that_is_never_true_is_refused(verdict):
     document = sample("implies", assume="never")
     for piece in document["theorems"][0]["pieces"]:
