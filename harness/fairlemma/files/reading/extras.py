@@ -30,7 +30,7 @@ from fairlemma.files.reading.headings import AGENT_WORD, GOOD_WORD, words_of
 from fairlemma.files.reading.options import Meaning, ReadOptions
 from fairlemma.files.reading.sources import Digits, Note
 from fairlemma_spec.errors import InputError
-from fairlemma_spec.numbers import Number
+from fairlemma_spec.numbers import Number, magnitude
 from fairlemma_spec.text import brief
 
 
@@ -266,7 +266,7 @@ def _is_sum(line: list[Number], place: int) -> bool:
     # and ``whole`` for whole numbers. Those are seldom rounded, so they may account for a hundredth
     # of the total at most.
     whole = Fraction(0)
-    slack = _FLOAT_NOISE * abs(total)
+    slack = _FLOAT_NOISE * magnitude(total)
     for numbers in line, [total]:
         common = math.lcm(*{number.denominator for number in numbers})
         if common == 1:
@@ -274,4 +274,4 @@ def _is_sum(line: list[Number], place: int) -> bool:
         # The fewest decimals that write all these numbers. Fractions such as 1/3 count as exact.
         elif digits := next((k for k in range(1, 20) if 10**k % common == 0), 0):
             slack += Fraction(len(numbers), 2 * 10**digits)
-    return abs(Fraction(total - sum(line))) <= slack + min(whole, Fraction(abs(total), 100))
+    return abs(Fraction(total - sum(line))) <= slack + min(whole, Fraction(magnitude(total), 100))
