@@ -1,25 +1,35 @@
-"""A search on a second core, in half the time, beside an earlier commit, and in a long run. Needs psutil.
+"""Searches on a second core, on a busy machine and in a long run, and speed beside an earlier commit.
 
-python benchmarks/campaigns.py [cores] [half] [beside] [memory] [--commit c447c48] [--minutes 10]
+python benchmarks/campaigns.py [cores] [strength] [busy] [beside] [memory] [--commit 0ab93bb]
+
+It needs psutil.
 """
 
 import argparse
+import compileall
 import json
+import random
+import re
 import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 from commits import ROOT, checkout, timed
 
-from fairlemma.commands.verify import VERIFY_SECONDS
-
 ZOO = ROOT / "tests" / "zoo.py"
 SEARCHES = {"verify": ["verify"], "check": ["check", f"{ZOO}:round_robin", "--claim=ef1"]}
+FIXED_WORK = (
+    "verify --seed 1 --examples 1500 --no-reuse",
+    f"check {ZOO}:round_robin --claim ef1 --seed 1 --examples 30000",
+    f"prove --target {ZOO}:round_robin --claim ef1 --agents 1-3 --goods 1-5",
+    "exists --claim efx --agents 1-3 --goods 1-6 --seed 1",
+    "allocate large.csv",
+    "price small.csv --fairness ef1",
+)
 
 
 def start(words, folder):
@@ -39,31 +49,48 @@ def cores(folder, _):
         print(f"{name}: {one:,} examples on one core, {two:,} on two: {two / one:.2f} (target 1.7)")
 
 
-def half(folder, options):
-    """The README's first command, with half of its budget."""
-    words = f"verify --budget {VERIFY_SECONDS / 2} --no-reuse --json --seed".split()
-    for seed in range(options.seeds):
-        command = [sys.executable, "-m", "fairlemma", *words, str(seed)]
-        done = subprocess.run(command, cwd=folder, capture_output=True, check=False)
-        report = json.loads(done.stdout)
-        statuses = dict(Counter(claim["status"] for claim in report["claims"]))
-        open_ones = [c["id"] for c in report["claims"] if c["status"] not in ("holds", "refuted")]
-        print(f"seed {seed}: exit {done.returncode}, {report['examples']:,} examples", end=", ")
-        print(statuses, *open_ones, flush=True)
+def strength(folder, options):
+    """The README's first command: the evidence for its weakest claim, and the largest |T|/√n."""
+    for seed in range(1, options.seeds + 1):
+        seconds, printed = timed(f"verify --no-reuse --json --seed {seed}", folder)
+        report = json.loads(printed)
+        claims = {claim["id"]: claim for claim in report["claims"] if claim["status"] != "refuted"}
+        weakest = min(claims.values(), key=lambda claim: claim["informative"])
+        print(
+            f"seed {seed}: {seconds} s, {report['examples']:,} examples,",
+            f"{weakest['informative']} informative for {weakest['id']} (target 200),",
+            f"|T|/√n {4 * claims['lemma-10.temporary']['tightness']:.2f} (target 0.4)",
+            *(id for id, claim in claims.items() if claim["status"] != "holds"),
+            flush=True,
+        )
+
+
+def busy(folder, _):
+    """A default `check`, alone and then beside six busy loops."""
+    for count in 0, 6:
+        loops = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(count)]
+        try:
+            started, counted = time.monotonic(), examples(SEARCHES["check"], folder)
+        finally:
+            for loop in loops:
+                loop.kill()
+        print(f"{count} busy loops: {counted:,} examples in {time.monotonic() - started:.0f} s")
 
 
 def beside(folder, options):
-    """The gate here and at another commit, in turns. A seed draws other instances in each."""
-    runs = {checkout(options.commit, folder): [], ROOT: []}
-    for seed in range(1, options.seeds + 1):
-        for tree, results in runs.items():
-            words = f"verify --seed {seed} --examples 8000 --no-reuse --json"
-            seconds, report = timed(words, folder, tree)
-            results.append((seconds, json.loads(report)["examples"]))
-    (there, counted_there), (here, counted_here) = (zip(*results) for results in runs.values())
-    print(f"verify: {here} s, and {there} s at {options.commit}: ", end="")
-    print(f"{sum(here) / sum(there):.2f} (target at most 1.1)")
-    print(f"It counted {sum(counted_here):,} examples, against {sum(counted_there):,}.")
+    """Commands that do a fixed amount of work, here and at another commit, in turns."""
+    dice, trees = random.Random(1), (ROOT, checkout(options.commit, folder))
+    for name, n, m in ("large", 40, 2000), ("small", 4, 16):
+        rows = (",".join(str(dice.randint(1, 1000)) for _ in range(m)) for _ in range(n))
+        Path(folder, f"{name}.csv").write_text("\n".join(rows))
+    for tree in trees:
+        compileall.compile_dir(tree, quiet=2, rx=re.compile(r"\.venv"))
+    for words in FIXED_WORK:
+        turns = ([timed(words, folder, tree)[0] for tree in trees] for _ in range(options.seeds))
+        here, there = map(min, zip(*turns))
+        print(
+            f"{words}: {here} s, and {there} s at {options.commit}: {here / there:.2f}", flush=True
+        )
 
 
 def memory(folder, options):
@@ -104,11 +131,11 @@ def memory(folder, options):
 
 
 if __name__ == "__main__":
-    parts = {"cores": cores, "half": half, "beside": beside, "memory": memory}
+    parts = {"cores": cores, "strength": strength, "busy": busy, "beside": beside, "memory": memory}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*parts], help=", ".join(parts))
     parser.add_argument("--minutes", type=int, default=10)
-    parser.add_argument("--commit", default="c447c48")
+    parser.add_argument("--commit", default="0ab93bb")
     parser.add_argument("--seeds", type=int, default=4)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

@@ -32,4 +32,4 @@ def timed(words, folder, tree=ROOT):
     )
     if done.returncode not in (0, 3):
         raise SystemExit(done.stdout + done.stderr)
-    return round(time.monotonic() - started, 1), done.stdout
+    return round(time.monotonic() - started, 2), done.stdout
