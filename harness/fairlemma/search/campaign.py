@@ -42,6 +42,9 @@ _LONGEST_SWEEP = 1.0
 _NEARLY_OVER, _MOST_OVERTIME = 0.95, 1.35
 """In budgets. Between these, only weak claims are fed. A budget that the user gave ends at 1."""
 
+_CLOSE, _FIRST_TRIES = 0.9, 6
+"""The tightness at which a claim is nearly broken, and the shards that then come first."""
+
 _AFTER_ALL_ARE_RUN = 1000
 """Code that uses chance or keeps state needs more than one call on each of a few instances."""
 
@@ -238,7 +241,7 @@ class Campaign(Schedule):
         workers, rate, jobs = self._runner.workers, self._runner.clock.rate, list[Job]()
         # In the second half of a budget, weak claims come before sweeps and paths.
         is_behind = self._runner.clock.used > 1 / 2 and planner.behind(self.tally)
-        if self._is_undecided() and not is_behind:
+        if self._is_undecided() and not is_behind and not self._waits_for_the_solver():
             seconds = min(self._time_slice, _LONGEST_SWEEP) if self.settings.budget else math.inf
             while sweep := self._sweeps.next_sweep(workers, seconds, rate):
                 jobs.append(Job(take_sweep, sweep))
@@ -257,6 +260,20 @@ class Campaign(Schedule):
             standing.pending.append(shard)
             jobs.append(self._job_of(shard))
         return jobs
+
+    def _waits_for_the_solver(self) -> bool:
+        """Whether sweeps and paths are to wait until the solver has had its first shards.
+
+        Those come after every arm has had one. Where a claim is nearly broken already, they are the
+        likeliest to break it, and a short budget could otherwise be over before they start.
+        """
+        is_early = self._standing.planned < len(self._planner.arms) + _FIRST_TRIES
+        is_close = any(
+            evidence.has_slack and (evidence.telling or 0) > _CLOSE
+            for evidence in self.tally.claims.values()
+        )
+        can_solve = self.subject.generator.runs_in_bulk and self.subject.generator.solving.share
+        return bool(self.settings.budget and can_solve and is_early and is_close)
 
     def _is_undecided(self) -> bool:
         """Whether following more paths can still tell anything."""

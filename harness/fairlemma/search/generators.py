@@ -389,7 +389,7 @@ class AllocatorCases(ProgramCases):
         # Where the user has asked for small instances only, the arms have little else to offer.
         is_small = SmallInstances(self._domain).is_all_small
         self.runs_in_bulk = not is_command
-        self.share_of_small = 0.2 if is_command else 0.65 if is_small else 0.4
+        self.share_of_small = 0.2 if is_command else 0.65 if is_small else 0.28
         if "additive" not in self._domain.classes:
             self.share_of_small = 0.12  # They are additive, and so only a corner of the class.
         self.lists_every_case = not self._program.on_two_runs

@@ -8,7 +8,7 @@ A Python allocator runs its batches in its child. A batch that hangs or dies the
 by call, so that the usual rules for hangs and crashes apply. A paper or a program in another
 language always gets its instances call by call.
 
-Small instances get 40% of a budget, or two thirds if the problem has no others, and a fifth of
+Small instances get 28% of a budget, or two thirds if the problem has no others, and a fifth of
 ``--examples``. A paper and a command get less. Where no claim has slack, the solver and the climb
 have no slope to follow, so part of their time comes here too.
 """
@@ -52,7 +52,7 @@ _IN_A_BATCH, _IN_A_ROUND = 2000, 50
 """The most instances that are sent for at once: in bulk, and call by call."""
 _PATIENCE = 1.0
 """A batch whose last call takes this much longer is stopped, and repeated call by call."""
-_WITHOUT_SLOPE, _MOST_SHARE = 1.4, 0.65
+_WITHOUT_SLOPE, _MOST_SHARE = 1.8, 0.65
 _JOBS_OUT = 7
 _OF_THE_EXAMPLES = 0.2
 _FEWEST_EXAMPLES, _FEWEST_CALL_BY_CALL = 100, 4000
@@ -220,7 +220,8 @@ class SweepPlanner:
         """The part of the budget that is due to small instances, by what is known so far."""
         generator, claims = self._subject.generator, self._standing.tally.claims.values()
         has_slope = self._subject.objective.foci or any(one.has_slack for one in claims)
-        if generator.runs_in_bulk and not has_slope:
+        # Only the arms measure tightness, so nothing is known until one of them has run.
+        if generator.runs_in_bulk and self._standing.runs and not has_slope:
             return min(generator.share_of_small * _WITHOUT_SLOPE, _MOST_SHARE)
         return generator.share_of_small
 
