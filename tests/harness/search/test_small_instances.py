@@ -112,6 +112,7 @@ def test_a_finite_problem_is_run_to_its_end_and_the_search_stops(folder):
         ("raise KeyError", "returns", "crashed"),
         ("os._exit(0)", "returns", "crashed"),
         ("sum(range(10**13))", "terminates", "timeout"),
+        ("time.sleep(0.45)", "terminates", "timeout"),
         ("calls.append(0); assert len(calls) != 3", "returns", "crashed"),
     ],
 )

@@ -130,7 +130,7 @@ def heading(result: Report) -> list[Text]:
 
 
 def lemma_of(claim: ClaimResult) -> str:
-    """The part of a claim's id before the first dot, such as "lemma-2" for "lemma-2.progress"."""
+    """The part of a claim's id before the first dot, such as "u1" for "u1.progress"."""
     return claim.id.partition(".")[0]
 
 

@@ -344,6 +344,8 @@ class Batch(NamedTuple):
     most: int
     seconds: float
     """After so long it begins no further call."""
+    timeout: float = math.inf
+    """The time limit of one call."""
 
     def instances(self) -> Iterator[tuple[Small | None, Position]]:
         """The same in any process, so that the command can repeat a batch that died."""
@@ -352,7 +354,8 @@ class Batch(NamedTuple):
             return islice(source.listed(self.how, self.position, self.seed), self.most)
         return islice(zip(source.drawn(self.seed, self.how), repeat(self.position)), self.most)
 
-    def serve(self, code: Code) -> Counts:
+    def serve(self, code: Code) -> Counts | None:
+        """None if a call overran its limit. Like a batch that dies, it is then repeated."""
         runnable, chooser = code.runnable(self.choice, on_numbers=True), Chooser()
         bench = _Bench(runnable.promise, self.choice.algorithm.domain.setting, self.position)
         counts, call, now = bench.counts, runnable.call, time.monotonic()
@@ -363,6 +366,8 @@ class Batch(NamedTuple):
                 if small:
                     bench.take(small, call(Given(small.rows, small.terms, small.instance), chooser))
                 began, now = now, time.monotonic()
+                if now - began > self.timeout:
+                    return None
                 # Further failures are only of use as starts for shrinking, and not worth waiting
                 # for.
                 has_enough = bench.failures >= (1 if now - began > _SLOW else _MOST_FAILURES)

@@ -122,7 +122,7 @@ def _run(subject: Subject, batch: Batch, tally: Tally, until: float) -> tuple[in
     caller = subject.caller
     assert caller
     if subject.generator.runs_in_bulk and not caller.has_hung:
-        batch = batch._replace(seconds=min(batch.seconds, caller.timeout))
+        batch = batch._replace(seconds=min(batch.seconds, caller.timeout), timeout=caller.timeout)
         found = caller.ask(batch, batch.seconds + min(_PATIENCE, caller.timeout)).answer
         if isinstance(found, Counts):
             _take_in(subject, found, tally)
@@ -188,6 +188,8 @@ class SweepPlanner:
         self._source = SmallInstances(domains[0]) if len(domains) == 1 else None
         self._boxes = {how: self._source.boxes(how) for how in LISTINGS if self._source}
         self._busy: set[str] = set()
+        self._too_slow: set[str] = set()
+        """The larger draws, once they have proved too slow for code that manages the others."""
 
     def next_sweep(self, workers: int, seconds: float, share_of_a_core: float) -> Sweep | None:
         """``seconds`` is the time that one task gets. With ``--examples`` it has no limit."""
@@ -205,7 +207,7 @@ class SweepPlanner:
         how = _ROTA[standing.sweeps % len(_ROTA)]
         position = standing.listed.get(how, Position())
         is_finished = position.boxes >= len(self._boxes.get(how, ()))
-        if how in LISTINGS and (how in self._busy or is_finished):
+        if how in self._busy | self._too_slow or (how in LISTINGS and is_finished):
             how = DRAWN
         self._busy |= {how} & {*LISTINGS}
         standing.sweeps, standing.swept = standing.sweeps + 1, standing.swept + cost
@@ -228,7 +230,10 @@ class SweepPlanner:
     def merge(self, swept: SweepResult, share_of_a_core: float) -> None:
         standing, sweep = self._standing, swept.sweep
         self._busy.discard(sweep.how)
-        self._is_over |= swept.is_stuck
+        if swept.is_stuck and sweep.how == DRAWN_LARGER:
+            self._too_slow.add(DRAWN_LARGER)
+        elif swept.is_stuck:
+            self._is_over = True
         if sweep.how in LISTINGS:
             standing.listed[sweep.how] = swept.position
         if sweep.most:
