@@ -222,8 +222,9 @@ class SweepPlanner:
         """The part of the budget that is due to small instances, by what is known so far."""
         generator, claims = self._subject.generator, self._standing.tally.claims.values()
         has_slope = self._subject.objective.foci or any(one.has_slack for one in claims)
-        # Only the arms measure tightness, so nothing is known until one of them has run.
-        if generator.runs_in_bulk and self._standing.runs and not has_slope:
+        # Every arm has a shard first. Only arms measure tightness, and only they reach large sizes.
+        has_seen_all = self._standing.planned >= len(generator.arms())
+        if generator.runs_in_bulk and has_seen_all and not has_slope:
             return min(generator.share_of_small * _WITHOUT_SLOPE, _MOST_SHARE)
         return generator.share_of_small
 
