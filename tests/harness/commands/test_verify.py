@@ -59,9 +59,9 @@ def test_the_search_alone_reaches_every_branch_of_the_algorithms(folder):
         f"    file, source = {str(folder / '.coverage')!r}, [{str(source)!r}]\n"
         "    meter = coverage.Coverage(file, True, branch=True, source=source)\n"
         "    meter.start()\n"
-        "    from fairlemma.program.papers.child import Question\n"
-        "    serve = Question.serve\n"
-        "    Question.serve = lambda *given: (serve(*given), meter.save())[0]\n"
+        "    from fairlemma.program.papers.child import PaperRequest\n"
+        "    serve = PaperRequest.serve\n"
+        "    PaperRequest.serve = lambda *given: (serve(*given), meter.save())[0]\n"
         "from fairlemma.price_of_fairness.manifest import *\n"
     )
     verify(paper="measured.py", seed=0, examples=400, shrink=False, timeout=600)

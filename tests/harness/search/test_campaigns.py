@@ -46,7 +46,9 @@ def test_a_killed_campaign_resumes_to_the_same_result(run):
     process = subprocess.Popen(
         [sys.executable, "-m", "fairlemma", *words, "--checkpoint=saved.json"]
     )
-    while process.poll() is None and not Path("saved.json").exists():
+    # The file is first written before any example is run, and again at the first finding.
+    file = Path("saved.json")
+    while process.poll() is None and not (file.exists() and json.loads(file.read_text())["claims"]):
         time.sleep(0.01)
     process.kill()
     process.wait()
