@@ -95,16 +95,12 @@ def _document(parts: Sequence[str]) -> str:
     return _OPENING + "\n" + with_needs(re.sub(r"\\label\{([a-z0-9:-]+)\}", unique, text) + "\n")
 
 
-def _is_a_float(latex: str) -> bool:
-    """Whether it is a table, which gets no proof environment. Advice on fonts may precede one."""
-    return latex.startswith((r"\begin{table}", "%"))
-
-
 def _proposition(name: str, statement: str, proof: str) -> str:
     """A proposition with its proof, and a label that is made from ``name``."""
     label = "-".join(re.findall("[a-z0-9]+", name.lower()))[:80]
     lines = rf"\begin{{proposition}}\label{{prop:{label}}}", statement, r"\end{proposition}"
-    if _is_a_float(proof):
+    # A float gets no proof environment. It starts with "%" if it has advice on fonts.
+    if proof.startswith((r"\begin{table}", "%")):
         return "\n".join([*lines, proof])
     return "\n".join([*lines, r"\begin{proof}", proof, r"\end{proof}"])
 

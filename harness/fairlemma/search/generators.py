@@ -401,6 +401,10 @@ class AllocatorCases(ProgramCases):
         return [claim.id for claim in self._program.on_one_run]
 
     def arms(self) -> Sequence[Arm]:
+        return self._arms
+
+    @cached_property
+    def _arms(self) -> list[Arm]:
         return allocator_arms(self._domain)
 
     def arms_of_size(self, claim: str, agents: int, goods: Span) -> list[Arm]:

@@ -42,7 +42,7 @@ from fairlemma_spec.oracles.limits import limited_to
 #   instances, in place of 59,049.
 #
 # Draws go beyond both, to twelve goods and to values of 100. They come in several *styles*. On the
-# mutants of `benchmarks/small_faults.py`, each style finds some fault many times as often as plain
+# mutants of `benchmarks/small_faults.py`, several of them find some fault many times as often as
 # uniform values do. Climbing towards tighter instances did no better there than fresh draws.
 #
 # Rows are first made as goods, and turned into chores last. A domain that is more than a range of
