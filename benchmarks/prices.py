@@ -19,7 +19,7 @@ from pathlib import Path
 
 import fairlemma
 from fairlemma.options import Limits, Search, Sized
-from fairlemma.questions import answers, descent
+from fairlemma.questions import descent, posing
 from fairlemma.questions.question import Kind, Reached
 from fairlemma.questions.ratios import Polish
 from fairlemma.reports import wording
@@ -118,7 +118,7 @@ def of_the_certificates(row):
 def question_of(row):
     claims, items, domain = row
     sized = Sized(agents=6, goods=MOST_GOODS, items=items, domain=[*domain, "scaled"])
-    return answers.posed(Kind.PRICE, claims, (), sized, Limits())
+    return posing.about_all(Kind.PRICE, claims, (), sized, Limits())
 
 
 def search(row, agents, goods, budget, seed):

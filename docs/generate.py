@@ -13,7 +13,7 @@ from pathlib import Path
 
 from fairlemma import prove
 from fairlemma.program.papers.paper import find
-from fairlemma.results import Size, frontier
+from fairlemma.results import frontier
 from fairlemma_proofs import checker
 from fairlemma_proofs.price_of_fairness.families import FAMILIES
 from fairlemma_spec.price_of_fairness import constants
@@ -40,12 +40,10 @@ def standing(claim, result):
     is_tested = claim.id in find().claims
     parts = ["refuted" if claim.expected_false else "tested"] * is_tested
     proved = {}
-    for proof in result.details.get("proofs", ()):
-        parts += ["all n"] * (proof["status"] == "conditional")
-        if proof["status"] == "proved":
-            proved.setdefault(proof["scope"].split()[1], set()).update(
-                Size(*size) for size in proof["sizes"]
-            )
+    for proof in result.proofs:
+        parts += ["all n"] * (proof.status == "conditional")
+        if proof.status == "proved" and proof.is_of_runs:
+            proved.setdefault(proof.scope.classes[0], set()).update(proof.scope.largest)
     for valuations, sizes in proved.items():
         parts.append(f"{' and '.join(size.short for size in frontier(sizes))} {valuations}")
     return "; ".join(parts)
@@ -62,8 +60,7 @@ def claims_page():
             sys.exit(str(report))
         certified = {id for one in checker.checked(f"{folder}/proof.json") for id in one.claims}
     for result in report.claims:
-        proofs = result.details.get("proofs", ())
-        if any(one["status"] == "proved" and one["paths"] for one in proofs):
+        if any(proof.status == "proved" and proof.paths for proof in result.proofs):
             assert result.id in certified, f"{result.id} is proved, and not in the certificate"
     for section in find().listed(()):
         lines += [f"## {section.title}\n", text(section.notation) + "\n"]

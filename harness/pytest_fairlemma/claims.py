@@ -38,6 +38,7 @@ from fairlemma.reports import ci, wording
 from fairlemma.reports.console import terminal
 from fairlemma.results import ClaimResult, Report, Status
 from fairlemma_spec.errors import InputError
+from fairlemma_spec.text import together
 
 _SETTINGS: dict[str, Callable[[str], object]] = {
     **dict.fromkeys(("seed", "examples", "memory", "workers"), int),
@@ -197,7 +198,7 @@ class ClaimTest(pytest.Item):
             lines = [*terminal.reasons(report.shortfalls), *terminal.findings(report)]
             raise ClaimFailed(terminal.plain(lines).lstrip("\n"))
         if accepted := [claim.id for claim in report.claims if claim.known]:
-            pytest.xfail(f"known failure of {wording.together(accepted)}")
+            pytest.xfail(f"known failure of {together(accepted)}")
 
     def _own_part(self, report: Report) -> Report:
         """The report cut down to this claim, and to any failure that has no test of its own.

@@ -20,6 +20,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def together(names: Sequence[str]) -> str:
+    """Names as a list in a sentence: "a, b and c"."""
+    *first, last = names or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def shortened(items: Sequence[str], separator: str = ", ", most: int = _LISTED) -> str:
     """The first few items, joined, and a count of those that are left out."""
     more = [f"and {len(items) - most} more"] if len(items) > most else []

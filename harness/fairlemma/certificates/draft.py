@@ -21,6 +21,7 @@ from typing import IO, Any, NamedTuple, TypeVar
 from fairlemma.files.writing import atomically, check_writable, dumps, is_a_stream
 from fairlemma.problem.domain import Domain, is_in_class
 from fairlemma.results import Report, Size
+from fairlemma.results.proof import WrittenCertificate
 from fairlemma_proofs import checker
 from fairlemma_proofs.linear.conditions import Condition, Conditions
 from fairlemma_spec.errors import InputError
@@ -219,11 +220,10 @@ class Draft(AbstractContextManager["Draft"]):
             said.append(f"{path} is left as it was, and is not the certificate of this run.")
             stem, dot, suffixes = path.name.partition(".json")
             path = path.with_name(f"{stem}.partial{dot}{suffixes}" if dot else f"partial.{stem}")
-        about: dict[str, object] = {"file": None, "theorems": len(theorems)}
+        written = WrittenCertificate(str(path) if theorems else None, len(theorems))
         try:
             if theorems:
                 self._write(path, theorems)
-                about["file"] = str(path)
                 said += [f"The certificate {path} has {counted(len(theorems), 'theorem')}.", *notes]
             else:
                 said.insert(0, "Nothing is certified, so no certificate was written.")
@@ -231,12 +231,13 @@ class Draft(AbstractContextManager["Draft"]):
                 said.append("It covers only the sizes that were completed.")
             said += left_out
         except InputError as error:
-            about, said = {"file": None, "error": str(error)}, ["The certificate was not written."]
+            written = WrittenCertificate(None, 0, str(error))
+            said = ["The certificate was not written."]
         return replace(
             report,
-            details={**report.details, "certificate": about},
+            certificate=written,
             notes=[*report.notes, " ".join(said)],
-            is_unfinished=report.is_unfinished or not about["file"],
+            is_unfinished=report.is_unfinished or not written.file,
         )
 
 

@@ -9,7 +9,6 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
@@ -113,35 +112,34 @@ class Reporter:
     def finish(
         self,
         report: Report,
-        lines: Callable[[Report], Iterable[Text]] | None = None,
-        document: Callable[[Report], dict[str, Any]] = lambda report: report.to_json(),
+        document: Callable[[Report], dict[str, Any]] = Report.to_json,
         paper: str | None = None,
-        **page: Any,
     ) -> NoReturn:
         """Print the report, write the files that were asked for, and exit. It never returns.
 
-        ``lines`` and ``document`` replace the usual forms for the terminal and for JSON. ``page``
-        goes to the HTML and LaTeX writers. Known failures are applied first.
+        ``document`` makes its JSON form. Known failures are applied first.
         """
         outputs = self.outputs
         if self._known:
             report = store.apply(self._known, report, find(paper).claims)
-        lines = lines or partial(console.lines, verbose=outputs.verbose)
         with self.writing():
-            show(_inert_json(document(report)) if outputs.json else lines(report))
+            if outputs.json:
+                show(_inert_json(document(report)))
+            else:
+                show(console.lines(report, verbose=outputs.verbose))
         for command in ci.github_errors(report.failures) if ci.is_on_github() else ():
             with _while_read(sys.stderr):
                 print(command, file=sys.stderr)
         for path, render in (
             (outputs.junit, ci.junit),
             (outputs.markdown, ci.markdown),
-            (outputs.latex, lambda report: _latex(report, **page)),
-            (outputs.html, lambda report: _page(report, **page)),
+            (outputs.latex, Report.latex),
+            (outputs.html, _page),
         ):
             if path:
                 with self.writing():
                     write_atomically(path, render(report))
-        if unwritten := report.details.get("certificate", {}).get("error"):
+        if unwritten := report.certificate and report.certificate.error:
             self._failed_writes.append(InputError(unwritten))
         for error in self._failed_writes:
             note(str(error), "error: ")
@@ -154,16 +152,10 @@ def _inert_json(document: dict[str, Any]) -> str:
     return as_json(document).replace("##[", "##\\u005b")
 
 
-def _latex(report: Report, **page: Any) -> str:
-    from fairlemma.reports.propositions import of_report
-
-    return of_report(report, page.get("instance"), page.get("bundles"))
-
-
-def _page(report: Report, **more: Any) -> str:
+def _page(report: Report) -> str:
     from fairlemma.reports.html import render
 
-    return render(report, **more)
+    return render(report)
 
 
 @contextmanager

@@ -24,16 +24,16 @@ from fairlemma.files.writing import write_atomically
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.papers.paper import Named, Paper, find
 from fairlemma.program.papers.runs import Run
-from fairlemma.reports.console import divisions
 from fairlemma.reports.shown import Violation
 from fairlemma.results import FORMAT, ClaimResult, Report
+from fairlemma.results.division import DivisionFacts
 from fairlemma_spec.contracts.ensures import ContractError
 from fairlemma_spec.display import Displayed
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.inputs import amounts, share_below_one, whole
 from fairlemma_spec.model.allocation import Malformed
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Number, Unknown, has_negative, magnitude, show, to_json
+from fairlemma_spec.numbers import Number, Unknown, has_negative, magnitude, show
 from fairlemma_spec.oracles.maximin import Share
 from fairlemma_spec.oracles.shares.weighted import WeightedShare
 from fairlemma_spec.places import raised
@@ -60,41 +60,27 @@ class Division(Displayed):
     instance: Instance = field(repr=False)
     bundles: list[list[int]]
     values: list[Number]
+    queries: Mapping[str, int] | None = field(repr=False)
+    """The algorithm's value and demand queries; None if it read additive values directly."""
     report: Report = field(repr=False)
 
     @property
     def welfare(self) -> Number:
         return sum(self.values)
 
-    @property
-    def queries(self) -> dict[str, int] | None:
-        """The algorithm's value and demand queries; None if it read additive values directly."""
-        counts: dict[str, int] | None = self.report.details["queries"]
-        return counts
-
-    def to_json(self, report: Report | None = None) -> dict[str, Any]:
-        """The division as JSON. A ``report`` that is given takes the place of its own."""
-        report = report or self.report
-        return {
-            "format": FORMAT,
-            "algorithm": self.algorithm,
-            **describe(self.instance, self.bundles, self.values),
-            **report.details,
-            "claims": [claim.to_json() for claim in report.claims],
-            "notes": list(report.notes),
-        }
+    def to_json(self) -> dict[str, Any]:
+        return _as_json(self.report)
 
 
-def describe(
-    instance: Instance, bundles: list[list[int]], values: Sequence[Number]
-) -> dict[str, Any]:
-    """The keys that the JSON of `allocate` and of `audit` have in common."""
+def _as_json(report: Report) -> dict[str, Any]:
+    """The document of `allocate`, which has no seed and no count of examples."""
     return {
-        "agents": list(instance.agents),
-        "goods": list(instance.goods),
-        "allocation": bundles,
-        "values": [*map(to_json, values)],
-        "welfare": to_json(sum(values)),
+        "format": FORMAT,
+        "algorithm": report.subject,
+        **report.details,
+        "queries": report.division and report.division.queries,
+        "claims": [claim.to_json() for claim in report.claims],
+        "notes": list(report.notes),
     }
 
 
@@ -127,17 +113,22 @@ def divide(
         raise InputError(f"{algorithm.name} rejects this instance: {raised(run.error)[0]}")  # type: ignore[arg-type]
     if isinstance(run.error, InputError | WorkLimitError | MemoryError):
         raise run.error
+    counts = None if instance.is_additive else dict(queries)
+    facts = DivisionFacts(
+        run.instance,
+        run.bundles or [],
+        queries=counts,
+        frames=run.trace.frames() if run.trace else None,
+    )
     report = Report(
         "allocate",
         algorithm.name,
         run.results(claims),
         seconds=time.monotonic() - started,
         sections=paper.headings,
-        details={"queries": None if instance.is_additive else dict(queries)},
+        division=facts,
     )
-    bundles = run.bundles or []
-    values = [valuation.value(held) for valuation, held in zip(instance.valuations, bundles)]
-    return Division(algorithm.name, instance, bundles, values, report), run
+    return Division(algorithm.name, instance, facts.bundles, facts.values, counts, report), run
 
 
 def allocate(
@@ -192,21 +183,11 @@ def command_line(
     reporter, found = Reporter(outputs, source, paper, also_writes=[csv]), find(paper)
     chosen, instance = found.algorithm(algorithm), reading.read(source)
     with redirect_stdout(sys.stderr):
-        division, run = divide(found, chosen, instance, parameters.given, traced=bool(outputs.html))
+        division, _ = divide(found, chosen, instance, parameters.given, traced=bool(outputs.html))
     if csv and division.bundles:
         with reporter.writing():
             write_atomically(csv, as_csv(instance, division.bundles))
-    reporter.finish(
-        division.report,
-        lambda report: divisions.allocation(
-            report, instance, division.bundles, division.values, verbose=outputs.verbose
-        ),
-        division.to_json,
-        instance=run.instance,
-        bundles=division.bundles,
-        frames=run.trace and run.trace.frames(),
-        paper=paper,
-    )
+    reporter.finish(division.report, _as_json, paper=paper)
 
 
 # The maximin share of a list of values.

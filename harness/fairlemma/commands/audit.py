@@ -7,22 +7,22 @@ import time
 from collections.abc import Iterable
 from contextlib import nullcontext, suppress
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from fairlemma.command_line.flags import Outputs
 from fairlemma.command_line.output import Reporter, note
 from fairlemma.command_line.reading import Reading, Source
-from fairlemma.commands.allocate import checked_instance, describe
+from fairlemma.commands.allocate import checked_instance
 from fairlemma.files.allocations import bundles_from, read_allocation
 from fairlemma.options import Limits
 from fairlemma.program.allocators.claims import Asked, check_alphas, files_of, flattened, resolve
 from fairlemma.program.answers import Gave
 from fairlemma.program.judge import Promise, judge
 from fairlemma.program.own_code import own_claims
-from fairlemma.reports.console import divisions
 from fairlemma.results import ALWAYS, IMPLIED, ClaimResult, Counterexample, Report, Status
+from fairlemma.results.division import DivisionFacts, Interval, Yardsticks
 from fairlemma_spec import notions
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import Verdict, worst_first
@@ -32,7 +32,6 @@ from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import PLAIN
 from fairlemma_spec.notions import is_users_claim
 from fairlemma_spec.notions.existence import best_alpha
-from fairlemma_spec.numbers import to_json
 from fairlemma_spec.oracles.bounds import Bounded
 from fairlemma_spec.oracles.group_shares import maximin_shares
 from fairlemma_spec.oracles.limits import SEARCH_WORK, limited_to, work_limit
@@ -75,9 +74,9 @@ def audit(
         *(named if asked else resolve(_glance(instance))),
     ]
     chosen = [*{claim.id: claim for claim in every if claim.id != shape.id}.values()]
-    needs_shares = any(claim.id.startswith("mms") for claim in chosen)
+    needs_shares = any(map(_is_about_shares, chosen))
     is_small = instance.n_agents * instance.n_goods <= _SMALL
-    benchmarks = _benchmarks(
+    yardsticks = _yardsticks(
         instance,
         exact=needs_shares,
         with_shares=needs_shares or is_small or not asked,
@@ -107,14 +106,13 @@ def audit(
     for claim in chosen:
         skipped = ClaimResult.blank(claim, setting).ruled_out(_why_not(claim, instance))
         listed.append(replace(results.get(claim.id, skipped), is_aside=is_aside(claim)))
-    details = {**describe(instance, division.lists(), division.values), **benchmarks}
     return Report(
         "audit",
         "the allocation",
         listed,
         seconds=time.monotonic() - started,
         is_gate=bool(asked),
-        details=details,
+        division=DivisionFacts(instance, division.lists(), yardsticks=yardsticks),
         named=[[id] for id in (*(one.id for one in named), *(x for x in ALWAYS if x in asked))],
     )
 
@@ -160,23 +158,26 @@ def _judged(claim: Claim, division: Allocation) -> tuple[Verdict, ClaimResult]:
         verdict = claim.on(None, division)
         result = _result(claim, division, verdict)
         alpha = best_alpha(claim, division, verdict) if verdict.holds is False else None
-    if alpha is not None and alpha != math.inf:
-        shown = alpha if isinstance(alpha, float) else to_json(alpha)
-        result = replace(result, details={**result.details, "best_alpha": shown})
-    return verdict, result
+    return verdict, result if alpha == math.inf else replace(result, best_alpha=alpha)
 
 
-def _benchmarks(instance: Instance, *, exact: bool, with_shares: bool) -> dict[str, Any]:
-    """Each maximin share and OPT, as pairs of certified bounds.
+def _is_about_shares(claim: Claim) -> bool:
+    """Whether a claim is about maximin shares of all the goods, and not within some group."""
+    benchmark = getattr(notions.built_in(claim), "benchmark", None)
+    return bool(benchmark and benchmark.is_share and benchmark.group == "all")
+
+
+def _yardsticks(instance: Instance, *, exact: bool, with_shares: bool) -> Yardsticks:
+    """Each maximin share and OPT, between certified bounds.
 
     Shares that no claim is about get a short search, which settles all but the hard ones.
     """
 
-    def bounds(found: Bounded | Optimum) -> dict[str, Any]:
-        return {"lower": to_json(found.lower), "upper": to_json(found.upper)}
+    def bounds(found: Bounded | Optimum) -> Interval:
+        return Interval(found.lower, found.upper)
 
     if notions.notion("welfare").unmet(instance):
-        return {"mms": None, "opt": None}
+        return Yardsticks()
     optimum = feasible_welfare(instance).best if instance.is_bound else best_optimum(instance)
     known = None
     if with_shares and not notions.notion("mms").unmet(instance):
@@ -187,7 +188,7 @@ def _benchmarks(instance: Instance, *, exact: bool, with_shares: bool) -> dict[s
             shares = maximin_shares(instance)
             with limited_to(work):
                 known = [bounds(share.best if exact else share.searched()) for share in shares]
-    return {"mms": known, "opt": bounds(optimum)}
+    return Yardsticks(known, bounds(optimum))
 
 
 def command_line(
@@ -214,9 +215,4 @@ def command_line(
     code = files_of(gate)
     reporter, instance = Reporter(outputs, source, allocation, *code), reading.read(source)
     bundles = read_allocation(allocation, instance, reading.encoding, note)
-    reporter.finish(
-        audit(instance, bundles, gate, partial=partial, **vars(limits)),
-        lambda report: divisions.audit(report, instance, verbose=outputs.verbose),
-        instance=instance,
-        bundles=bundles,
-    )
+    reporter.finish(audit(instance, bundles, gate, partial=partial, **vars(limits)))

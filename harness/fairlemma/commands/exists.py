@@ -16,22 +16,18 @@ from fairlemma.command_line.reading import SOURCE, FileFlags
 from fairlemma.files import store
 from fairlemma.options import Limits, Progress, Search, Sized, none_left, taken
 from fairlemma.program.allocators.claims import Asked, files_of, flattened
-from fairlemma.questions import answers, ratios
+from fairlemma.questions import answers, posing, ratios
 from fairlemma.questions.question import Kind
-from fairlemma.reports.console import questions
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
-
-_FILE_SECONDS = 60.0
-"""The time for a question about one instance, if no budget is given."""
 
 
 def _of_instance(
     instance: Instance, claims: Sequence[Asked], partial: bool, how: Search, limits: Limits
 ) -> results.Report:
     """Answer the question for one instance, and store a counterexample if there is a store."""
-    question = answers.about(instance, Kind.EXISTS, claims, (), limits, partial=partial)
-    report = answers.on_one_instance(question, instance, how.budget or _FILE_SECONDS)
+    question = posing.about_one(instance, Kind.EXISTS, claims, (), limits, partial=partial)
+    report = answers.on_one_instance(question, instance, how.budget or posing.FILE_SECONDS)
     (claim,) = report.claims
     if not (how.store and claim.counterexample):
         return report
@@ -58,13 +54,13 @@ def _of_all(
 ) -> Any:
     """Answer it for all instances up to a size; or with ``worst``, find the worst α among them."""
     check_certificate(certificate, prove or not worst)
-    question = answers.posed(Kind.ALPHA if worst else Kind.EXISTS, claims, (), sized, limits)
+    question = posing.about_all(Kind.ALPHA if worst else Kind.EXISTS, claims, (), sized, limits)
     if not worst:
         return answers.answered(question, how, tell, certificate)
     # The search keeps to the goods that were asked for, and a proof begins at one good.
-    question = answers.from_two_agents(question)
+    question = posing.from_two_agents(question)
     from_one = replace(sized, agents=question.domain.agents, goods=(1, question.domain.goods[1]))
-    whole = answers.posed(Kind.ALPHA, claims, (), from_one, limits)
+    whole = posing.about_all(Kind.ALPHA, claims, (), from_one, limits)
     return ratios.measured(whole, question, how, tell, prove=prove, certificate=certificate)
 
 
@@ -127,14 +123,7 @@ def command_line(
     if source is not None:
         _refuse_for_one(certificate, worst)
         instance = reading.read(source, sized)
-        report = _of_instance(instance, claim or (), sized.partial, search, limits)
-        page: dict[str, Any] = {
-            "instance": instance,
-            "bundles": report.details.get("allocation") or (),
-        }
-        reporter.finish(report, lambda done: questions.lines(done, instance), **page)
+        reporter.finish(_of_instance(instance, claim or (), sized.partial, search, limits))
     with progress() as tell:
         report = _of_all(claim or (), sized, search, limits, tell, worst, prove, certificate)
-    if worst:
-        reporter.finish(report)
-    reporter.finish(report, questions.lines)
+    reporter.finish(report)

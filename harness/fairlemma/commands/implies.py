@@ -12,9 +12,8 @@ from fairlemma.command_line.flags import Certificate, Outputs
 from fairlemma.command_line.output import Reporter, progress
 from fairlemma.options import Limits, Search, Sized, none_left, taken
 from fairlemma.program.allocators.claims import Asked, files_of, flattened
-from fairlemma.questions import answers
+from fairlemma.questions import answers, posing
 from fairlemma.questions.question import Kind
-from fairlemma.reports.console import questions
 from fairlemma.results import Report
 
 
@@ -32,7 +31,7 @@ def implies(
     """
     sized, how, limits = taken(Sized, options), taken(Search, options), taken(Limits, options)
     none_left(options, "implies")
-    question = answers.posed(Kind.IMPLIES, flattened(claim), flattened(given), sized, limits)
+    question = posing.about_all(Kind.IMPLIES, flattened(claim), flattened(given), sized, limits)
     return answers.answered(question, how, lambda *_: None, certificate)
 
 
@@ -56,7 +55,7 @@ def command_line(
     """Say whether every allocation that meets some claims meets another, up to a size."""
     code = files_of((*(given or ()), *(claim or ())))
     reporter = Reporter(outputs, *code, also_writes=[search.checkpoint, certificate])
-    question = answers.posed(Kind.IMPLIES, claim or (), given or (), sized, limits)
+    question = posing.about_all(Kind.IMPLIES, claim or (), given or (), sized, limits)
     with progress() as tell:
         report = answers.answered(question, search, tell, certificate)
-    reporter.finish(report, questions.lines)
+    reporter.finish(report)

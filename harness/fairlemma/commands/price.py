@@ -18,12 +18,12 @@ from fairlemma.commands.allocate import allocate, checked_instance
 from fairlemma.files.writing import as_json, write_atomically
 from fairlemma.options import Limits, Progress, Search, Sized, none_left, several, span, taken
 from fairlemma.program.allocators.claims import Asked, files_of, flattened
-from fairlemma.questions import answers, ratios
+from fairlemma.questions import posing
 from fairlemma.questions.question import Kind, Question
 from fairlemma.reports.console import divisions
 from fairlemma.reports.propositions import of_a_price
 from fairlemma.results import Report
-from fairlemma.results.report import Priced
+from fairlemma.results.division import Priced
 from fairlemma_spec.errors import InputError, WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
@@ -31,9 +31,6 @@ from fairlemma_spec.model.terms import PLAIN
 from fairlemma_spec.numbers import simplest
 from fairlemma_spec.oracles.limits import Work, ending_in
 from fairlemma_spec.oracles.price import has_own_search, price_of
-
-_FILE_SECONDS = 60.0
-"""The time for the price of one instance, if no budget is given."""
 
 
 def price(instance: Instance, fairness: Asked | Iterable[Asked] = "ef1") -> Priced:
@@ -46,13 +43,13 @@ def price(instance: Instance, fairness: Asked | Iterable[Asked] = "ef1") -> Pric
     Fraction(4, 3)
     """
     instance, claims = checked_instance(instance), flattened(fairness)
-    return _of_instance(instance, claims, False, _FILE_SECONDS, Limits())
+    return _of_instance(instance, claims, False, posing.FILE_SECONDS, Limits())
 
 
 def _of_instance(
     instance: Instance, claims: Sequence[Asked], partial: bool, seconds: float, limits: Limits
 ) -> Priced:
-    question = answers.about(instance, Kind.PRICE, claims, (), limits, partial=partial)
+    question = posing.about_one(instance, Kind.PRICE, claims, (), limits, partial=partial)
     with ending_in(seconds):
         return _priced(question, instance)
 
@@ -60,13 +57,13 @@ def _of_instance(
 def _priced(question: Question, instance: Instance) -> Priced:
     """The price on one instance: by the notion's own search if it applies, or by enumeration."""
     (first, *others), is_plain = question.claims, instance.setting == PLAIN and not question.partial
-    if reason := answers.check_claims(question) or answers.unmet(question, instance):
+    if reason := posing.check_claims(question) or posing.unmet(question, instance):
         raise InputError(reason)
     if others or not (is_plain and has_own_search(first, instance)):
         return _by_enumeration(question, instance)
     # A quick EF1 allocation gives the search somewhere to start.
     start = allocate(instance, registry.QUICK_EF1, contracts=False).bundles
-    found = price_of(instance, first.id, [Allocation.of(instance, start)])
+    found = price_of(instance, first, [Allocation.of(instance, start)])
     best = found.allocation
     bundles, welfare = (best.lists(), best.welfare) if best else (None, None)
     return Priced(first.id, instance, found.opt, bundles, welfare, found.price)
@@ -100,13 +97,16 @@ def _worst(
 
     The search keeps to the goods that were asked for. The whole question begins at one good.
     """
+    # This loads the solvers, which the price of one instance does without.
+    from fairlemma.questions import ratios
+
     check_certificate(certificate, prove)
     agents = span(2 if sized.agents is None else sized.agents, "agents", least=1)
     usual = agents[0], agents[1] + 3
     goods = span(usual if sized.goods is None else sized.goods, "goods", least=1)
     domain = [*several(sized.domain), *([] if unscaled else ["scaled"])]
     searched, whole = (
-        answers.posed(
+        posing.about_all(
             Kind.PRICE,
             claims,
             (),
@@ -177,7 +177,7 @@ def command_line(
         reporter = Reporter(outputs, source, *files_of(claims))
         instance = reading.read(source, sized)
         found = _of_instance(
-            instance, claims, sized.partial, search.budget or _FILE_SECONDS, limits
+            instance, claims, sized.partial, search.budget or posing.FILE_SECONDS, limits
         )
         show(as_json(found.to_json()) if outputs.json else divisions.price(found))
         if reporter.outputs.latex:
@@ -194,5 +194,5 @@ def command_line(
         )
     instance = max(report.results, key=lambda one: one.ratio).instance
     worst = _by_enumeration(question, instance).to_json()
-    details = {**report.details, **worst, "instance": instance.to_json()}
-    reporter.finish(replace(report, details=details))
+    keys = {**report.only_in_json, **worst, "instance": instance.to_json()}
+    reporter.finish(replace(report, only_in_json=keys))

@@ -11,7 +11,6 @@ from typer import Option
 from fairlemma import registry, results
 from fairlemma.command_line.flags import ClaimIds, Outputs, PaperName, Parameters
 from fairlemma.command_line.output import Reporter, progress
-from fairlemma.commands.check import Target, caller_of
 from fairlemma.loading import words_of
 from fairlemma.options import (
     Calling,
@@ -27,6 +26,7 @@ from fairlemma.options import (
 )
 from fairlemma.problem.domain import classes_of
 from fairlemma.program.allocators.claims import Asked, files_of, flattened
+from fairlemma.program.allocators.starting import Target, caller_of
 from fairlemma.program.caller import Caller
 from fairlemma.program.papers.paper import Named, find
 from fairlemma.program.papers.program import PaperProgram

@@ -38,7 +38,7 @@ from fairlemma.program.confirming import every_claim_on
 from fairlemma.program.papers.paper import Named, find
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.program.sandbox.calls import Sandbox
-from fairlemma.questions import answers
+from fairlemma.questions import answers, posing
 from fairlemma.questions.question import Kind
 from fairlemma.reports import wording
 from fairlemma.results import (
@@ -203,7 +203,7 @@ def _several(files: Sequence[str], code: Permitted, replayer: Replayer, tell: Pr
             errors[file] = InputError("the run was interrupted before this file was finished")
         if file in errors:
             rows = [replace(blank, status=Status.UNDECIDED, reason=str(errors[file]))]
-        results += [replace(row, details={**row.details, "file": file}) for row in rows]
+        results += [replace(row, file=file) for row in rows]
     if len(errors) == len(files) and not is_interrupted:
         raise errors[files[0]]
     return Report(
@@ -353,7 +353,7 @@ def _question(found: Counterexample, run: QuestionRun, code: Permitted) -> list[
         [next(own) if is_users_claim(id) else id for id in ids] for ids in (run.given, run.claims)
     )
     kind = Kind.IMPLIES if given else Kind.EXISTS
-    question = answers.about(
+    question = posing.about_one(
         found.instance, kind, claims, given, code.limits, partial=run.partial, items=run.items
     )
     seconds = code.limits.timeout or answers.SECONDS

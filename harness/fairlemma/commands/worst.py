@@ -20,7 +20,7 @@ from fairlemma import loading
 from fairlemma.certificates.draft import OWN_ALPHA, drafting
 from fairlemma.command_line.flags import Certificate, Outputs, PaperName, Parameters
 from fairlemma.command_line.output import Reporter, check_certificate, progress
-from fairlemma.commands.check import CHECK_SECONDS, Target, caller_of, closed_on_error
+from fairlemma.commands.check import CHECK_SECONDS
 from fairlemma.commands.verify import VERIFY_SECONDS
 from fairlemma.loading import words_of
 from fairlemma.options import (
@@ -40,6 +40,7 @@ from fairlemma.options import (
 from fairlemma.paths.series import unprovable
 from fairlemma.program.allocators.claims import Asked, files_of
 from fairlemma.program.allocators.program import Allocator
+from fairlemma.program.allocators.starting import Target, caller_of, closed_on_error
 from fairlemma.program.caller import Caller
 from fairlemma.program.papers.paper import Named, find
 from fairlemma.program.papers.program import PaperProgram

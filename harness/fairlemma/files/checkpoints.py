@@ -26,6 +26,9 @@ from fairlemma.files.writing import atomically, dumps, write_atomically
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import long_numbers, read_whole
 
+ANOTHER_RUNS = "it belongs to a campaign with other claims or options"
+"""Why a checkpoint is refused, if it was saved for other work than is now asked for."""
+
 
 def digest(sources: Iterable[Path]) -> str:
     """A hash of what some files hold, and not of where they are. Unreadable files are left out."""
@@ -56,21 +59,26 @@ def _checksum(data: dict[str, Any]) -> str:
 class Checkpoint:
     """One run's hold on its checkpoint file. What the data means is up to the caller.
 
-    If the file ``exists``, read it with `opened` first, and then `save` as often as there is news.
-    It remembers the bytes that it last read or wrote, and so notices when another run has written
-    there.
+    If the file ``exists``, read it with `opened` first, and say what becomes of its progress:
+    `go_on`, `begin_again` or `leave_for_a_certificate`. Then `save` as often as there is news, and
+    add the `notes` to the report. It remembers the bytes that it last read or wrote, and so notices
+    when another run has written there.
     """
 
     def __init__(self, path: Path) -> None:
         self.path, self.exists = path, path.exists()
         self.is_sealed = False
         """Whether the file that was opened has a checksum. Those of early releases have none."""
-        self.is_kept = False
-        """The caller sets this to leave the file as it is. `save` then does nothing."""
-        self.unsaved: list[str] = []
-        """A note for the report, if the last save failed."""
+        self._is_left_alone = False
+        self._on_opening: list[str] = []
+        self._unsaved: list[str] = []
         self._known = b""
         """What the file held when this run last read or wrote it."""
+
+    @property
+    def notes(self) -> list[str]:
+        """For the report: what became of the earlier progress, and whether the last save failed."""
+        return [*self._on_opening, *self._unsaved]
 
     @contextmanager
     def opened(self, newest: int) -> Iterator[Any]:
@@ -96,18 +104,37 @@ class Checkpoint:
             except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
                 raise InputError("this is not a checkpoint, or it is damaged") from None
 
-    def set_aside(self) -> str:
-        """Copy the file that was opened, for a run that begins again. Return a note on that."""
-        tag = hashlib.sha256(self._known).hexdigest()[:8]
-        copy = self.path.with_name(f"{self.path.name}.{tag}.earlier")
-        with atomically(copy) as file:
-            shutil.copymode(self.path, file.name)
-            file.write(self._known)
-        return f"The earlier progress is kept in {copy}."
+    def refuse_unless_sealed(self) -> None:
+        if not self.is_sealed:
+            raise InputError("this checkpoint is damaged: its checksum is missing")
+
+    def go_on(self, after: str) -> None:
+        """The run continues the saved one, which had done so much, as in "300 paths"."""
+        self._on_opening = [f"Resumed from {self.path}, after {after}."]
+
+    def begin_again(self, change: str, so: str, *, keeps_a_copy: bool = True) -> None:
+        """The saved evidence no longer counts. The words say what changed, and what follows."""
+        note = f"{change} since {self.path} was saved, so {so}."
+        if keeps_a_copy:
+            tag = hashlib.sha256(self._known).hexdigest()[:8]
+            copy = self.path.with_name(f"{self.path.name}.{tag}.earlier")
+            with atomically(copy) as file:
+                shutil.copymode(self.path, file.name)
+                file.write(self._known)
+            note += f" The earlier progress is kept in {copy}."
+        self._on_opening = [note]
+
+    def leave_for_a_certificate(self, so: str) -> None:
+        """A proof that is to be certified cannot use the saved one, and must not write over it."""
+        self._is_left_alone = True
+        self._on_opening = [
+            f"A certificate needs every step, and {self.path} keeps none, so {so}. That file is "
+            "left as it was, and this run is not saved."
+        ]
 
     def save(self, data: dict[str, Any]) -> None:
-        """Write the data with its checksum. A failure sets `unsaved`, and the run goes on."""
-        if self.is_kept:
+        """Write the data with its checksum. A failure becomes a note, and the run goes on."""
+        if self._is_left_alone:
             return
         try:
             if self.path.is_file() and read_bytes(self.path) != self._known:
@@ -117,6 +144,6 @@ class Checkpoint:
                 plain = json.loads(dumps(data), parse_int=read_whole)
             text = dumps({**plain, "checksum": _checksum(plain)})
             write_atomically(self.path, text)
-            self._known, self.unsaved = text.encode(), []
+            self._known, self._unsaved = text.encode(), []
         except InputError as error:
-            self.unsaved = [f"The checkpoint was not saved: {error}."]
+            self._unsaved = [f"The checkpoint was not saved: {error}."]

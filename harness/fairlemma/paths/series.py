@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ from fairlemma.program.papers.paper import Reach
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.program.sandbox.messages import Choice
 from fairlemma.results import Size, frontier, sizes_below
+from fairlemma.results.scope import Scope
 from fairlemma_proofs.paths.choices import SymbolicRun
 from fairlemma_proofs.paths.explorer import CRASH, PathCoverage
 from fairlemma_proofs.paths.walk import Prefix
@@ -142,40 +143,28 @@ class Series:
         if whole.obstacle or (is_settled and whole.paths > _AFTER_A_FAILURE):
             self.stop = "the proof ended at a claim that could not be proved"
 
-    def instances(self, program: Program) -> str:
-        """Its scope in words, but for the largest sizes."""
-        domain, limits = self.algorithm.domain, [*self.algorithm.domain.shapes]
-        bins = isinstance(program, Allocator) and program.run.bins
-        if domain.max_value and domain.max_value < 2**63 - 1:
-            limits.append(f"at most {domain.max_value}")
-        if domain.assumption:
-            limits.append(f"meeting {domain.assumption.name}")
-        numbers = {"int": "whole", "fraction": "rational", "float": "float"}[domain.numbers]
-        if bins:
-            words = f"all {numbers} {'costs' if bins.has_costs else 'values'}"
-            limits.remove(IDENTICAL.name)
-        elif self.valuations == "additive" and not program.has_steps:
-            words = f"all {numbers} values of {domain.items.noun}"
-        else:
-            words = f"all {self.valuations} valuations"
-            if domain.setting.has_chores:
-                words += f" of {domain.items.noun}"
-            if domain.numbers == "int":
-                limits.insert(0, "whole values")
-        if limits:
-            words += f" ({', '.join(limits)})"
-        if domain.setting.fields:
-            words += f" with {fields.covered(domain.setting.fields)},"
-        return words if sum(self.floor) <= 2 else f"{words} from {self.floor.short}"
+    def scope(self, program: Program) -> Scope:
+        """The instances that it covers once it is finished."""
+        domain = self.algorithm.domain
+        return replace(
+            domain.scope,
+            classes=(self.valuations,),
+            fields=fields.covered(domain.setting.fields),
+            floor=self.floor,
+            largest=tuple(self.largest),
+            held_fixed=self.held_fixed,
+            is_a_matrix=self.valuations == "additive" and not program.has_steps,
+            bins=program.run.bins if isinstance(program, Allocator) else None,
+        )
 
     @property
-    def proviso(self) -> str:
-        """What follows the sizes in its scope."""
-        words = "".join(f", {key} = {value}" for key, value in self.choice.arguments.items())
+    def held_fixed(self) -> tuple[str, ...]:
+        """What narrows it beside the domain: the paper's proviso, or parameters and rejections."""
         if self.declared and self.declared.proviso:
-            return f", {self.declared.proviso}"
+            return (self.declared.proviso,)
+        fixed = [f"{key} = {value}" for key, value in self.choice.arguments.items()]
         rejects = " or ".join(self.algorithm.rejects)
-        return f"{words}, unless it raises {rejects}" if rejects else words
+        return (*fixed, f"unless it raises {rejects}") if rejects else tuple(fixed)
 
 
 class Asked(NamedTuple):
@@ -190,7 +179,7 @@ class Asked(NamedTuple):
 
 def key_of(program: Program, id: str) -> str:
     """The name under which a symbolic run notes a claim's failures."""
-    return CRASH if id in (program.ids.returns, program.ids.terminates) else id
+    return CRASH if id in program.ids.of_the_call else id
 
 
 def unprovable(program: Program) -> str | None:
@@ -211,7 +200,7 @@ def planned(program: Program, asked: Asked) -> Iterator[Series]:
     Unless a paper declares its runs, every algorithm is run with every claim. So a claim is decided
     wherever its step runs, whether or not the code shows that it will.
     """
-    algorithms, declared = program.scope.algorithms, declared_runs(program)
+    algorithms, declared = program.algorithms.by_name, declared_runs(program)
     sizes: Mapping[str, Sequence[tuple[int, int]]]
     if not declared:
         for algorithm in algorithms.values():
@@ -259,7 +248,9 @@ def _series(
             # more, it also decides the others that bear on its algorithm.
             seen = {claim.id for claim in reach.claims if claim not in run.leave_out}
             is_whole = not run.program or reach.is_open
-            others = {id for id in ids if is_whole and program.scope.bears_on(algorithm.name, id)}
+            others = {
+                id for id in ids if is_whole and program.algorithms.bears_on(algorithm.name, id)
+            }
             ids = [id for id in ids if id in seen | others - {claim.id for claim in run.leave_out}]
     if run and run.only:
         ids = [id for id in ids if id in {claim.id for claim in run.only}]

@@ -206,7 +206,7 @@ class SmallProofs:
         own = [
             other for other in self._wholes if id in other.choice.claims or not program.has_steps
         ]
-        is_skipped = program.scope.skipped(id, {other.algorithm.name for other in own})
+        is_skipped = program.algorithms.skipped(id, {other.algorithm.name for other in own})
         if is_skipped or not any(other is series for other in own):
             return False
         return not any(
@@ -289,7 +289,7 @@ class SmallProofs:
             return []
         if program.has_steps and not program.claim(claim):
             return []
-        algorithms = program.scope.algorithms.values()
+        algorithms = program.algorithms.by_name.values()
         if any(one.domain.setting.fields or one.if_exists for one in algorithms):
             return []
         return [*planned(program, Asked([claim], [(side, side) for side in size], ["additive"]))]
@@ -302,12 +302,12 @@ class SmallProofs:
         for series in plan:
             job = series.job(size)._replace(paths=max(paths - coverage.paths, 1))
             coverage.merge(coverage_of(self._caller, job, seconds / len(plan)))
-        key, algorithms = key_of(program, claim), program.scope.algorithms.values()
+        key, algorithms = key_of(program, claim), program.algorithms.by_name.values()
         is_whole = all([*one.domain.classes] == ["additive"] for one in algorithms)
         is_stuck = coverage.obstacle or coverage.left or key in coverage.unjudged
         return SizeAttempt(
             is_whole and coverage.proves(key),
-            [*filter(None, map(program.scope.admit, coverage.broken.get(key, ())))],
+            [*filter(None, map(program.algorithms.admit, coverage.broken.get(key, ())))],
             None if is_stuck else coverage.paths,
         )
 

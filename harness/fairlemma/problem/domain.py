@@ -31,6 +31,7 @@ from fairlemma.options import NUMBERS, UNBOUNDED, Problem, Span, one_of, positiv
 from fairlemma.problem.dice import Dice
 from fairlemma.problem.edits import negated, with_common_total, with_rows, with_valuations
 from fairlemma.results import Size
+from fairlemma.results.scope import Scope
 from fairlemma_spec.contracts.claim import BROAD, CLASSES, WITHIN, is_within
 from fairlemma_spec.errors import InputError, Mistake, Relayed
 from fairlemma_spec.model.instance import Instance
@@ -551,6 +552,8 @@ def _apportioned(row: Sequence[int], total: int, floor: int) -> list[int]:
 
 DEFAULT_AGENTS = (1, 140)
 DEFAULT_GOODS = (1, 300)
+MOST_IN_AN_ARRAY = 2**63 - 1
+"""The largest value of an allocator that gets its values as 64-bit integers."""
 
 
 class Assumption:
@@ -767,14 +770,26 @@ class Domain:
         return instance.under(instance.terms.only(self.setting.fields, *Size.of(instance)))
 
     @property
-    def in_words(self) -> str:
-        """Its instances, whatever their size, as in "ordered, additive valuations of chores"."""
-        shapes = [name for name in self.shapes if name != SCALED.name]
-        more = [*(["equal totals"] if SCALED.name in self.shapes else []), *self.setting.fields]
-        text = "".join(f"{name}, " for name in shapes) + " or ".join(self.classes)
-        text += " valuations" + ("" if self.items.sign > 0 else f" of {self.items.noun}")
-        text += f" with {' and '.join(more)}" if more else ""
-        return text + (f" that meet {self.assumption.name}" if self.assumption else "")
+    def chosen_max_value(self) -> int | None:
+        """The largest value, unless it is only there because values must fit an array of numpy."""
+        return None if self.max_value == MOST_IN_AN_ARRAY else self.max_value
+
+    @property
+    def scope(self) -> Scope:
+        """Its instances as a report states them, from its least size. The caller adds the largest.
+
+        It names the fields, and a proof replaces those names with the values that it covers.
+        """
+        return Scope(
+            tuple(self.classes),
+            self.items.noun,
+            self.numbers,
+            tuple("equal totals" if name == SCALED.name else name for name in self.shapes),
+            self.chosen_max_value,
+            self.assumption.name if self.assumption else None,
+            " and ".join(self.setting.fields),
+            self.floor,
+        )
 
     def refusal(self, instance: Instance) -> str | None:
         """Why an instance lies outside, in words that continue "takes"; or None."""

@@ -1,6 +1,6 @@
 """An algorithm with the problem that it is for, and the algorithms of one program together.
 
-An allocator is one algorithm, and a paper has some. `Scope` says which of them take a case.
+An allocator is one algorithm, and a paper has some. `AlgorithmSet` says which of them take a case.
 """
 
 from __future__ import annotations
@@ -82,13 +82,13 @@ def _like(value: Any, values: Sequence[Any], name: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Scope:
+class AlgorithmSet:
     """Which of a program's algorithms take a case, and the nearest case that one of them takes.
 
     Every changed case passes through `admit`, so that no search leaves the problem.
     """
 
-    algorithms: Mapping[str, Algorithm]
+    by_name: Mapping[str, Algorithm]
     searched: Sequence[str]
     """Those that a search runs. Others are part of these, or bear on no claim in question."""
     classes: Sequence[str]
@@ -109,7 +109,7 @@ class Scope:
         """
         return [
             name
-            for name, algorithm in self.algorithms.items()
+            for name, algorithm in self.by_name.items()
             if self.bears_on(name, claim) and name not in covered
             if not any(self.bears_on(part, claim) for part in algorithm.includes)
         ]
@@ -124,14 +124,14 @@ class Scope:
             name
             for name in names
             if case.algorithm or self.bears_on(name, focus)
-            if not self.algorithms[name].refusal(case.instance)
+            if not self.by_name[name].refusal(case.instance)
         ]
 
     def parts_for(self, case: Case, claim: str) -> list[str]:
         """The algorithms that check a claim, each replaced by those that it includes for it."""
         parts = []
         for name in self.running(case, claim):
-            includes = self.algorithms[name].includes
+            includes = self.by_name[name].includes
             parts += [part for part in includes if self.bears_on(part, claim)] or [name]
         return parts
 
@@ -142,10 +142,10 @@ class Scope:
         and fields as they are comes first.
         """
         if case.algorithm or len(self.searched) == 1:
-            return [self.algorithms[case.algorithm or self.searched[0]].domain]
+            return [self.by_name[case.algorithm or self.searched[0]].domain]
         items, fields = case.instance.setting
         return sorted(
-            (self.algorithms[name].domain for name in self.searched),
+            (self.by_name[name].domain for name in self.searched),
             key=lambda domain: (
                 domain.setting.items not in (items, "mixed"),
                 domain.setting.fields != fields,
@@ -168,7 +168,7 @@ class Scope:
 
     def refusal(self, case: Case) -> str | None:
         """Why a case is not to be run, if the user's assumption rules it out; or else None."""
-        domains = [self.algorithms[name].domain for name in self.searched]
+        domains = [self.by_name[name].domain for name in self.searched]
         if not any(domain.assumption for domain in domains):
             return None
         if len(domains) == 1:
@@ -180,11 +180,11 @@ class Scope:
     def floor(self, case: Case) -> Size:
         """The least size to which a case may be cut down."""
         size = Size.of(case.instance)
-        floors = (self.algorithms[name].domain.floor for name in self.searched)
+        floors = (self.by_name[name].domain.floor for name in self.searched)
         return min(filter(size.covers, floors), default=size)
 
     @property
     def named(self) -> Size:
         """The most agents and goods that the user asked for; 0 where she left it to us."""
-        first, *others = self.algorithms.values()
+        first, *others = self.by_name.values()
         return Size(0, 0) if others or first.function else first.domain.named

@@ -40,16 +40,16 @@ class ResultKeys(NamedTuple):
     """Whether it matters which of two goods of one value is which."""
 
 
-def _filled(result: Any, posed: ResultKeys) -> Any:
+def _filled(result: Any, keys: ResultKeys) -> Any:
     """The result, with empty bundles added at the end where the code may leave those out."""
-    if not posed.are_bins or isinstance(result, Mapping):
+    if not keys.are_bins or isinstance(result, Mapping):
         return result
     given = listed_in(result, "a list of bundles")
-    return [*given, *[()] * (len(posed.agents) - len(given))]
+    return [*given, *[()] * (len(keys.agents) - len(given))]
 
 
-def _bundles(result: Any, posed: ResultKeys) -> Bundles:
-    return bundles_in(_filled(result, posed), posed.agents, posed.goods)
+def _bundles(result: Any, keys: ResultKeys) -> Bundles:
+    return bundles_in(_filled(result, keys), keys.agents, keys.goods)
 
 
 def _whole(entry: Any) -> Any:
@@ -58,14 +58,14 @@ def _whole(entry: Any) -> Any:
     return int(entry) if is_whole else entry
 
 
-def _owners(result: Any, posed: ResultKeys) -> Bundles:
+def _owners(result: Any, keys: ResultKeys) -> Bundles:
     """Read an owner for each good, as in ``[1, 0, 1]``. None and -1 stand for nobody."""
     if isinstance(result, Mapping):
         pairs = [*result.items()]
-    elif len(owners := listed_in(result, "a list of owners")) == len(posed.goods):
-        pairs = [*zip(posed.goods, owners)]
+    elif len(owners := listed_in(result, "a list of owners")) == len(keys.goods):
+        pairs = [*zip(keys.goods, owners)]
     else:
-        raise Malformed(f"{len(owners)} in place of {len(posed.goods)} owners")
+        raise Malformed(f"{len(owners)} in place of {len(keys.goods)} owners")
     held: dict[Any, list[Any]] = {}
     for good, entry in pairs:
         owner = _whole(entry)
@@ -73,32 +73,32 @@ def _owners(result: Any, posed: ResultKeys) -> Bundles:
             raise Malformed(f"{brief(entry)} in place of an owner")
         if owner is not None and owner != -1:
             held.setdefault(owner, []).append(good)
-    return bundles_in(held, posed.agents, posed.goods)
+    return bundles_in(held, keys.agents, keys.goods)
 
 
-def _matrix(result: Any, posed: ResultKeys) -> Bundles:
+def _matrix(result: Any, keys: ResultKeys) -> Bundles:
     def shares(row: Any) -> Mapping[Any, Any]:
         entries = (
             [*row.values()] if isinstance(row, Mapping) else listed_in(row, "a row of 0 and 1")
         )
-        if len(entries) != len(posed.goods) and not isinstance(row, Mapping):
-            raise Malformed(f"a row of {len(entries)} in place of {len(posed.goods)} entries")
+        if len(entries) != len(keys.goods) and not isinstance(row, Mapping):
+            raise Malformed(f"a row of {len(entries)} in place of {len(keys.goods)} entries")
         for entry in entries:
             is_number = isinstance(entry, numbers.Real) or getattr(entry, "shape", None) == ()
             if not (is_number and 0 <= entry <= 1):
                 raise Malformed(f"a row with {brief(entry)} in it, which is not 0 or 1")
-        return row if isinstance(row, Mapping) else dict(zip(posed.goods, entries))
+        return row if isinstance(row, Mapping) else dict(zip(keys.goods, entries))
 
     if isinstance(result, Mapping):
-        return bundles_in({k: shares(row) for k, row in result.items()}, posed.agents, posed.goods)
-    return bundles_in([*map(shares, listed_in(result, "a matrix"))], posed.agents, posed.goods)
+        return bundles_in({k: shares(row) for k, row in result.items()}, keys.agents, keys.goods)
+    return bundles_in([*map(shares, listed_in(result, "a matrix"))], keys.agents, keys.goods)
 
 
-def _cuts(result: Any, posed: ResultKeys) -> Bundles:
+def _cuts(result: Any, keys: ResultKeys) -> Bundles:
     """Read n + 1 boundaries: ``[0, 2, 3]`` gives the bundles ``[0, 1]`` and ``[2]``."""
-    cuts, m = [*map(_whole, listed_in(result, "a list of boundaries"))], len(posed.goods)
-    if len(cuts) != len(posed.agents) + 1:
-        raise Malformed(f"{len(cuts)} in place of {len(posed.agents) + 1} boundaries")
+    cuts, m = [*map(_whole, listed_in(result, "a list of boundaries"))], len(keys.goods)
+    if len(cuts) != len(keys.agents) + 1:
+        raise Malformed(f"{len(cuts)} in place of {len(keys.agents) + 1} boundaries")
     if not all(isinstance(cut, numbers.Integral) and 0 <= int(cut) <= m for cut in cuts):
         raise Malformed(f"the boundaries {brief(cuts, 60)}, which are not all from 0 to {m}")
     if cuts != sorted(cuts):
@@ -106,22 +106,22 @@ def _cuts(result: Any, posed: ResultKeys) -> Bundles:
     return [[*range(start, stop)] for start, stop in pairwise(cuts)]
 
 
-def _values(result: Any, posed: ResultKeys) -> Bundles:
+def _values(result: Any, keys: ResultKeys) -> Bundles:
     """Each number stands for the first good of that value that is not yet taken."""
-    if posed.values is None:
+    if keys.values is None:
         raise Malformed("lists of values, which name goods only if all agents have the same values")
-    left = dict(enumerate(posed.values))
+    left = dict(enumerate(keys.values))
 
     def good(value: Any) -> int:
         if issubclass(type(value), Unknown) or isinstance(value, numbers.Real):
-            for index in chain(_by_form(value, left, posed), _by_value(value, left)):
+            for index in chain(_by_form(value, left, keys), _by_value(value, left)):
                 del left[index]
                 return index
         raise Malformed(
             f"a bundle with {brief(value)} in it, which is no value that is left to give"
         )
 
-    given = _filled(result, posed)
+    given = _filled(result, keys)
     if isinstance(given, Mapping):
         held: Any = {
             k: [*map(good, listed_in(bundle, "a list of values"))] for k, bundle in given.items()
@@ -131,16 +131,16 @@ def _values(result: Any, posed: ResultKeys) -> Bundles:
             [*map(good, listed_in(bundle, "a list of values"))]
             for bundle in listed_in(given, "a list of bundles")
         ]
-    return bundles_in(held, posed.agents, range(len(posed.goods)))
+    return bundles_in(held, keys.agents, range(len(keys.goods)))
 
 
-def _by_form(value: Any, left: Mapping[int, Any], posed: ResultKeys) -> Iterator[int]:
+def _by_form(value: Any, left: Mapping[int, Any], keys: ResultKeys) -> Iterator[int]:
     """The goods left whose unknown value is the very same linear form as this one.
 
     Matching by form compares no unknowns. That spares a proof a path for each way in which the
     values can be tied.
     """
-    if issubclass(type(value), Unknown) and not posed.tells_twins_apart:
+    if issubclass(type(value), Unknown) and not keys.tells_twins_apart:
         form = getattr(value, "terms", None), getattr(value, "over", None) is None
         yield from (
             good for good, other in left.items() if (getattr(other, "terms", 0), True) == form
@@ -172,16 +172,16 @@ SHAPES = {
 }
 
 
-def read(result: Any, shape: str, posed: ResultKeys) -> Bundles:
+def read(result: Any, shape: str, keys: ResultKeys) -> Bundles:
     """The bundles in a result of this shape.
 
     If it has another shape, this raises Malformed, and the message names any shape that would fit.
     """
     result = _unwrapped(result)
     try:
-        return SHAPES[shape].read(result, posed)
+        return SHAPES[shape].read(result, keys)
     except Malformed as error:
-        fitting = _fitting(result, posed) if posed.has_shapes else ()
+        fitting = _fitting(result, keys) if keys.has_shapes else ()
         others = [f"{SHAPES[name].words} (--returns {name})" for name in fitting]
         hint = f"; the result looks like {' or '.join(others)}" if others else ""
         raise type(error)(f"{error}{hint}") from None
@@ -206,14 +206,14 @@ def _held_in(result: Any) -> Any:
     return next((one for one in found if isinstance(one, Iterable)), None)
 
 
-def _fitting(result: Any, posed: ResultKeys) -> Iterator[str]:
+def _fitting(result: Any, keys: ResultKeys) -> Iterator[str]:
     """The shapes in which a result gives out each good once."""
     # Trying other shapes would compare unknown values, and so split the path of a proof.
-    if any(isinstance(one, Unknown) for one in posed.values or ()):
+    if any(isinstance(one, Unknown) for one in keys.values or ()):
         return
     for name, shape in SHAPES.items():
         with suppress(Malformed, TypeError, ValueError):
-            if sorted(chain(*shape.read(result, posed))) == [*range(len(posed.goods))]:
+            if sorted(chain(*shape.read(result, keys))) == [*range(len(keys.goods))]:
                 yield name
 
 
@@ -250,6 +250,10 @@ class Crashed(NamedTuple):
     output: str = ""
     broken: Counterexample | None = None
     """If the error was that of a broken lemma, what it said."""
+    error: str | None = None
+    """If it raised an error, the name of its class."""
+    signal: int | None = None
+    """If a signal ended its process, the number of that."""
 
 
 def ends_the_process(kind: str) -> bool:
@@ -279,13 +283,13 @@ def plain_bundles(result: Any, n: int, m: int) -> Gave | None:
 
 
 def read_result(
-    result: object, posed: ResultKeys, shape: str = "bundles", *, may_decline: bool
+    result: object, keys: ResultKeys, shape: str = "bundles", *, may_decline: bool
 ) -> Gave | Unreadable:
     """What the code returned, as an answer. None is a proper result only if it ``may_decline``."""
     if result is None and may_decline:
         return Gave(None)
     try:
-        return Gave([*map(sorted, read(result, shape, posed))])
+        return Gave([*map(sorted, read(result, shape, keys))])
     except Malformed as error:
         return Unreadable(str(error), type(error) is Fractional)
 
@@ -303,7 +307,8 @@ def read_error(error: BaseException, rejects: Collection[str]) -> Rejected | Cra
     broken = getattr(error, "counterexample", None)
     if not isinstance(broken, Counterexample):
         broken = None
-    return Crashed(at(type(error).__name__, place), at(f"raises {message}", place), "", broken)
+    name = type(error).__name__
+    return Crashed(at(name, place), at(f"raises {message}", place), broken=broken, error=name)
 
 
 def essence(answer: object) -> object:

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fairlemma.problem.edits import restricted
-from fairlemma.program.algorithm import Algorithm, Scope
+from fairlemma.program.algorithm import Algorithm, AlgorithmSet
 from fairlemma.program.answers import Hung, Rejected, ends_the_process
 from fairlemma.program.cases import HANG, HELD_BACK, MALFORMED, STOPPED, Case, Outcome
 from fairlemma.program.judge import Ids
@@ -73,7 +73,7 @@ class Program(ABC):
 
     @property
     @abstractmethod
-    def scope(self) -> Scope:
+    def algorithms(self) -> AlgorithmSet:
         """Its algorithms, and the instances that they take."""
 
     @abstractmethod
@@ -226,7 +226,7 @@ class Caller:
         outcomes: list[Outcome] = []
         while len(outcomes) < len(cases):
             rest = cases[len(outcomes) :]
-            if refusal := self.program.scope.refusal(rest[0]):
+            if refusal := self.program.algorithms.refusal(rest[0]):
                 new = [Outcome(rest[0], {}, rejected=refusal)]
             elif ready := [*takewhile(self._is_ready, rest[: self.sandbox.ahead])]:
                 new = self._called(ready, focus)
@@ -288,11 +288,11 @@ class Caller:
         return is_in_step
 
     def _is_ready(self, case: Case) -> bool:
-        return self._is_due(case) and not self.program.scope.refusal(case)
+        return self._is_due(case) and not self.program.algorithms.refusal(case)
 
     def _is_due(self, case: Case) -> bool:
         """Whether the times so far allow a call of this size, with no smaller step before it."""
-        size, floor = Size.of(case.instance), self.program.scope.floor(case)
+        size, floor = Size.of(case.instance), self.program.algorithms.floor(case)
         return self._pace(case).admits(size, floor, whole=case.is_planted)
 
     def _called(self, cases: Sequence[Case], focus: str | None) -> list[Outcome]:
@@ -332,7 +332,7 @@ class Caller:
         """The part of this size; and in case it is rejected, ever larger ones up to the whole."""
         whole, extra = Size.of(case.instance), 0
         while (grown := Size(*map(min, whole, (size[0] + extra // 3, size[1] + extra)))) != whole:
-            yield from filter(None, [self.program.scope.admit(self._part(case, grown))])
+            yield from filter(None, [self.program.algorithms.admit(self._part(case, grown))])
             extra += 1 + extra // 8
         yield case
 
@@ -344,7 +344,7 @@ class Caller:
         """
         pace, aside = self._pace(case), list[Outcome]()
         while not self._is_due(case):
-            size = pace.step_towards(Size.of(case.instance), self.program.scope.floor(case))
+            size = pace.step_towards(Size.of(case.instance), self.program.algorithms.floor(case))
             if not size or case.is_planted or len(aside) > _MOST_STEPS:
                 return Outcome(case, {}, aside=aside, beyond=HELD_BACK)
             for part in self._parts_from(case, size):
@@ -376,16 +376,16 @@ class Caller:
             return Outcome(case, self._unjudged, {self.program.ids.terminates: HANG})
 
         def timed(part_size: Size, seconds: float) -> float | None:
-            scope = self.program.scope
-            part = scope.fitted(self._part(case, part_size))
-            if scope.refusal(part):
+            algorithms = self.program.algorithms
+            part = algorithms.fitted(self._part(case, part_size))
+            if algorithms.refusal(part):
                 raise _Refused
             timing = self.ask(self.program.request(part, focus), seconds)
             if isinstance(timing.answer, Rejected):
                 raise _Refused
             if isinstance(timing.answer, Hung):
                 return None
-            if scope.admit(part):
+            if algorithms.admit(part):
                 aside.append(self._noted(part, timing))
             return timing.seconds
 
@@ -393,7 +393,7 @@ class Caller:
             # A part is quick if it answers within this time, which allows for the cost of any call.
             quick = min(self.timeout / JUMP + 1.5 * pace.fastest, self.timeout / 2)
             floor, limit, has_slowed = (
-                self.program.scope.floor(case),
+                self.program.algorithms.floor(case),
                 self.limit(case),
                 pace.has_seen(quick),
             )
@@ -404,7 +404,7 @@ class Caller:
                 corner = size if pace.is_known(size) and not has_slowed else None
             if corner:
                 self.has_hung = True
-                hung = self.program.scope.admit(self._part(case, corner)) or case
+                hung = self.program.algorithms.admit(self._part(case, corner)) or case
                 return self.outcome(hung, reply)._replace(aside=aside)
         pace.stopped(size)
         return Outcome(case, self._unjudged, aside=aside, beyond=STOPPED)

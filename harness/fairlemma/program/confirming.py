@@ -108,7 +108,7 @@ def write_up(
     caller: Caller, call: Judged, claim: str, *, with_lines: bool = True
 ) -> Counterexample:
     """One call as seen by one claim, worded as its failure. A real failure comes with clues."""
-    domain = caller.program.scope.domains_for(call.outcome.case)[0]
+    domain = caller.program.algorithms.domains_for(call.outcome.case)[0]
     found = replace(_written_up(caller, call, claim), is_a_graph=domain.is_of_graphs)
     if call.outcome.verdicts[claim].holds is not False:
         return found
@@ -119,7 +119,7 @@ def write_up(
 def _written_up(caller: Caller, call: Judged, claim: str) -> Counterexample:
     """The write-up without clues. Crashes and hangs are written up alike for any program."""
     program, answer, case = caller.program, call.reply.answer, call.outcome.case
-    is_the_judges = claim in program.ids[:2] and not program.has_steps
+    is_the_judges = claim in program.ids.of_the_call and not program.has_steps
     if not (is_the_judges or isinstance(answer, Interruption)):
         return program.write_up(call, claim, caller)
     status = Status.TIMEOUT if isinstance(answer, Hung) else Status.CRASHED
@@ -144,7 +144,7 @@ def _notes(program: Program, answer: object) -> list[str]:
         notes.append("If it is only slow, raise --timeout, or ask for smaller sizes.")
         if program.guest.command:
             notes[0] += " A command must flush its output after each line."
-    if isinstance(answer, Crashed) and answer.kind.startswith("FileNotFoundError"):
+    if isinstance(answer, Crashed) and answer.error == "FileNotFoundError":
         notes.append("The target runs in a scratch folder, so it must open files by full paths.")
     if isinstance(answer, Crashed | Hung) and (output := answer.output.strip()):
         notes.append("\n".join(["Its last output:", *output.splitlines()[-20:]]))
@@ -161,7 +161,7 @@ def _single_runs(program: Program, case: Case, claim: str) -> list[Case]:
     """The case once for each algorithm that runs on it, since a counterexample is about one."""
     if not program.has_steps:
         return [case]
-    return [replace(case, algorithm=name) for name in program.scope.running(case, claim)]
+    return [replace(case, algorithm=name) for name in program.algorithms.running(case, claim)]
 
 
 def _calls(caller: Caller, case: Case, claim: str) -> list[Judged]:

@@ -35,6 +35,11 @@ class Ids(NamedTuple):
     shape: str | None = None
     """By default `partition`, or under constraints `feasible`."""
 
+    @property
+    def of_the_call(self) -> tuple[str, str]:
+        """The two that a crash and a hang are reported under."""
+        return self.returns, self.terminates
+
 
 OF_ALLOCATORS = Ids("returns", "terminates", existence.IF_EXISTS)
 OF_PAPERS = Ids(REFERENCE_RETURNS, REFERENCE_RETURNS, REFERENCE_PARTITION, REFERENCE_PARTITION)

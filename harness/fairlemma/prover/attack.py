@@ -152,7 +152,7 @@ def _cases(series: Series, *, has_steps: bool, may_be_huge: bool) -> Iterator[Ca
     None stands for a draw that could not be fitted to the domain.
     """
     domain, dice, sizes = series.algorithm.domain, Seeded(0), [*series.found]
-    limit = domain.max_value if domain.max_value and domain.max_value < 2**63 - 1 else None
+    limit = domain.chosen_max_value
     tops = [top for top in (*_SMALL, *_HUGE * may_be_huge) if top < (limit or math.inf)]
     tops += [limit] * (1 + len(tops) // 3) if limit else []
     name = series.algorithm.name if has_steps else None

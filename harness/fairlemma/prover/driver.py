@@ -39,9 +39,10 @@ from fairlemma.program.papers.paper import select
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover.attack import attack
 from fairlemma.prover.findings import Findings, of_series
-from fairlemma.prover.proof import Proof, calculated, concluded, settled, stored, with_premises
+from fairlemma.prover.proof import calculated, concluded, settled, stored, with_premises
 from fairlemma.prover.spreading import explore
 from fairlemma.results import INTERRUPTED, ClaimResult, Report, Sizes, Status
+from fairlemma.results.proof import Proof
 from fairlemma_spec.errors import InputError
 
 _TOO_SMALL = "it is vacuous at the default sizes; give larger --agents and --goods"
@@ -70,8 +71,8 @@ def prove(
             claim.id for claim in report.claims if claim.status.is_failure or claim.expected_false
         ]
         theorems = (of_series(caller.program, series, failed) for series in plan)
-        proofs = (proof for claim in report.claims for proof in claim.details.get("proofs", ()))
-        notes = [_NO_ALGEBRA] if any(proof["steps"] for proof in proofs) else []
+        proofs = (proof for claim in report.claims for proof in claim.proofs)
+        notes = [_NO_ALGEBRA] if any(proof.steps for proof in proofs) else []
         return draft.finished(report, [*filter(None, theorems)], *notes)
 
 
@@ -127,8 +128,7 @@ def _proved(
             f"No path reached these steps, so nothing is shown of them: {', '.join(unreached)}."
         )
     asked_sizes = [size for series in plan for size in series.found]
-    scopes = "; ".join(dict.fromkeys(proof.scope for proof in runs))
-    details = {"unreached": unreached} if program.has_steps else {"scope": scopes}
+    only_in_json = {"unreached": unreached} if program.has_steps else {}
     return plan, Report(
         "prove",
         program.paper.name or "the paper" if isinstance(program, PaperProgram) else program.name,
@@ -138,7 +138,8 @@ def _proved(
         notes=[INTERRUPTED, *notes] if halt.is_set() else notes,
         interrupted=halt.is_set(),
         sections=program.headings,
-        details={**details, "searched": searched},
+        only_in_json={**only_in_json, "searched": searched},
+        allocator_scopes=None if program.has_steps else [*dict.fromkeys(x.scope for x in runs)],
         sizes=Sizes.spanning(asked_sizes) if how.spans or not program.has_steps else None,
         named=[[one.id for one in select([name], blanks)] for name in patterns] or program.named,
     )
@@ -161,13 +162,13 @@ def _runs(
     program: Program, blank: ClaimResult, plan: Sequence[Series], findings: Findings
 ) -> Iterator[Proof]:
     """What each series that bears on a claim shows of it, and which algorithms were skipped."""
-    id, scope, covered = blank.id, program.scope, set[str]()
+    id, algorithms, covered = blank.id, program.algorithms, set[str]()
     for series in plan:
         whole, name = series.whole, series.algorithm.name
         if blank.only_on_failure:
             is_due = key_of(program, id) in whole.broken
         elif program.claim(id):
-            is_seen = scope.bears_on(name, id) or whole.checks[id] or id in whole.broken
+            is_seen = algorithms.bears_on(name, id) or whole.checks[id] or id in whole.broken
             is_due = id in series.choice.claims and bool(is_seen)
         else:
             is_due = not program.has_steps
@@ -176,10 +177,10 @@ def _runs(
             yield findings.proof(blank, series)
     if not (covered and program.has_steps and program.claim(id)):
         return
-    if skipped := scope.skipped(id, covered):
+    if skipped := algorithms.skipped(id, covered):
         status = Status.NOT_APPLICABLE if declared_runs(program) else Status.UNDECIDED
         reason = f"no symbolic run covers {', '.join(skipped)}, in which it is checked too"
-        yield Proof(id, status, "not tried", ", ".join(skipped), reason)
+        yield Proof(id, status, "not tried", reason=reason, skipped=skipped)
 
 
 def _result(

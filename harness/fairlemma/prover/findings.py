@@ -14,18 +14,14 @@ from fairlemma.certificates import draft
 from fairlemma.certificates.draft import DraftTheorem
 from fairlemma.options import Search
 from fairlemma.paths.series import Series, key_of
-from fairlemma.problem import fields
 from fairlemma.program.caller import Caller, Program
 from fairlemma.program.cases import HANG, MALFORMED, MISTAKE, Case
 from fairlemma.program.confirming import tightest_call
 from fairlemma.program.papers.adversary import OTHERS
 from fairlemma.program.papers.program import PaperProgram
-from fairlemma.prover.proof import Proof
 from fairlemma.results import ClaimResult, Counterexample, Size, Status, frontier, sizes_below
+from fairlemma.results.proof import Proof, Support
 from fairlemma.results.worst import Worst
-from fairlemma.search.campaign import Campaign
-from fairlemma.search.generators import subject_of
-from fairlemma.search.shrinking import Failure, shrink
 from fairlemma.search.tally import Finding
 from fairlemma_proofs import checker
 from fairlemma_proofs.linear.conditions import Condition, in_words
@@ -60,22 +56,15 @@ class Findings:
 
     def proof(self, blank: ClaimResult, series: Series) -> Proof:
         program, whole, key = self._program, series.whole, key_of(self._program, blank.id)
-        instances = series.instances(program)
-        sizes = " and ".join(size.short for size in series.largest)
         proof = Proof(
             blank.id,
             Status.PROVED,
             _method(series) if program.has_steps else "symbolic runs",
-            f"{instances} up to {sizes}{series.proviso}",
-            sizes=series.largest,
+            series.scope(program),
             unreached=[s for s, on in series.steps.items() if key in on and s not in whole.steps],
-            run=id(series),
             paths=whole.paths,
             checks=whole.paths if key == CRASH else whole.checks[key],
             informative=whole.paths if key == CRASH else whole.informative[key],
-            instances=instances,
-            proviso=series.proviso,
-            fields=fields.covered(series.algorithm.domain.setting.fields),
         )
         if whole.clears(key):
             return self._cleared(proof, blank, whole)
@@ -94,7 +83,7 @@ class Findings:
             reason = "it is expected to be false, but not at this size"
             return replace(proof, status=Status.UNDECIDED, reason=reason)
         if premise := self._condition(whole, key_of(self._program, blank.id)):
-            rests_on = [{"premise": premise, "standing": "cited"}]
+            rests_on = {premise: Support.CITED}
             return replace(proof, status=Status.CONDITIONAL, rests_on=rests_on, condition=premise)
         return proof
 
@@ -110,7 +99,10 @@ class Findings:
         if key in whole.broken and key != CRASH:
             return "a path breaks it, but no ordinary run confirmed that"
         if CRASH in whole.broken and key == CRASH:
-            if self._confirmed.keys() & {*self._program.ids[:2]} or not self._program.has_steps:
+            if (
+                self._confirmed.keys() & {*self._program.ids.of_the_call}
+                or not self._program.has_steps
+            ):
                 return "a path crashed, or did not end"
             story = whole.unjudged.get(CRASH, "does not end")
             return f"on a path {who} {story}, but no ordinary run confirmed that"
@@ -127,6 +119,11 @@ class Findings:
 
     def _shrunk(self, id: str, series: Series) -> Counterexample | None:
         """The shrunk counterexample from a series' suspects; None if no ordinary run fails."""
+        # These load Hypothesis, which a proof that meets no failure does without.
+        from fairlemma.search.campaign import Campaign
+        from fairlemma.search.generators import subject_of
+        from fairlemma.search.shrinking import Failure, shrink
+
         program, key = self._program, key_of(self._program, id)
         claim, proved = program.claim(id), []
         is_whole = series.valuations == "additive" and not series.algorithm.domain.setting.fields
@@ -163,10 +160,9 @@ class Findings:
         For a paper it goes on to try them with other free choices, drawn at random.
         """
         program = self._program
-        cases = [*filter(None, map(program.scope.admit, suspects))]
-        # The first two ids are those for returning and for ending. The last suspect is taken for
-        # the one that hung, and is not run here.
-        if series.whole.obstacle == ENDLESS and id in program.ids[:2]:
+        cases = [*filter(None, map(program.algorithms.admit, suspects))]
+        # The last suspect is taken for the one that hung, and is not run here.
+        if series.whole.obstacle == ENDLESS and id in program.ids.of_the_call:
             yield from ((case, HANG) for case in cases[-1:] if id == program.ids.terminates)
             cases = cases[:-1]
         for case in cases:
@@ -238,7 +234,7 @@ def _about(
     if run and run.program:
         name = f"{run.program.__name__} in {name}"
     if program.has_steps:
-        name += series.proviso
+        name = ", ".join([name, *series.held_fixed])
     assumes = [_RENAMING] if run and run.up_to_renaming else []
     assumes += draft.assumptions(whole.conditions_of())
     kind = "paper" if program.has_steps else "allocator"

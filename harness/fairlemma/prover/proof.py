@@ -1,4 +1,4 @@
-"""What one method showed of one claim.
+"""From the proofs of a claim to its result, and the proofs that come from a paper's algebra.
 
 A claim may have several proofs: one from each series that checks it, and one from its algebra.
 `concluded` makes a result of them. The algebra is checked by `calculated`, and `settled` then works
@@ -7,8 +7,8 @@ out which calculations rest only on others that are proved for all n.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -16,7 +16,9 @@ from typing import Any
 from fairlemma.files import store
 from fairlemma.options import Progress
 from fairlemma.program.papers.paper import Z3_LOCK
-from fairlemma.results import ClaimResult, Counterexample, Size, Status, covered_by_both
+from fairlemma.results import ClaimResult, Size, Status, covered_by_both
+from fairlemma.results.proof import CheckedStep, Proof, Support
+from fairlemma.results.scope import Scope
 from fairlemma_spec.numbers import show_decimal
 
 _WORST_FIRST = (
@@ -37,68 +39,6 @@ another that shows less. `concluded` makes the exceptions.
 """
 
 
-@dataclass(frozen=True)
-class Proof:
-    """What one method showed of one claim, with the scope in which it holds."""
-
-    claim: str
-    status: Status
-    method: str
-    scope: str
-    reason: str | None = None
-    rests_on: Sequence[Mapping[str, str]] = ()
-    """Each premise, with its standing: proved for all n, tested, or cited."""
-    steps: Sequence[Mapping[str, Any]] = ()
-    sizes: Sequence[Size] = ()
-    unreached: Sequence[str] = ()
-    """The steps with this claim on them that no path reached."""
-    run: object = None
-    """Tells apart the symbolic runs, each of which serves many claims."""
-    paths: int = 0
-    checks: int = 0
-    informative: int = 0
-    counterexample: Counterexample | None = None
-    completed: Sequence[Size] | None = None
-    """Where it falls short of its sizes, the largest up to which no path breaks the claim."""
-    instances: str = ""
-    """For symbolic runs, the words of the scope that come before its sizes."""
-    proviso: str = ""
-    """Those that come after them."""
-    fields: str = ""
-    """The values of the entitlements and constraints that it covers, if there are any."""
-    condition: str | None = None
-    """What a conditional proof rests on, in words that continue "conditional on"."""
-
-    @property
-    def reached(self) -> Sequence[Size]:
-        """The largest sizes up to which no path breaks the claim."""
-        return self.sizes if self.completed is None else self.completed
-
-    def to_json(self) -> dict[str, Any]:
-        is_for_all = self.status in (Status.PROVED, Status.CONDITIONAL, Status.VACUOUS)
-        outcome = f"{self.status} {'for' if is_for_all else 'in a proof for'} {self.scope}"
-        if self.status is Status.CONDITIONAL:
-            outcome += f", on {self.condition}"
-        remarks = [f"{self.method}, {self.paths:,} paths" if self.run else self.method]
-        if self.unreached:
-            remarks.append(f"no path reaches {', '.join(self.unreached)}")
-        if self.completed and not self.counterexample:
-            remarks.append(f"completed up to {' and '.join(size.short for size in self.completed)}")
-        return {
-            "status": self.status.value,
-            "method": self.method,
-            "scope": self.scope,
-            "summary": f"{outcome} ({'; '.join(remarks)})",
-            "sizes": [*map(list, self.sizes)],
-            "completed": [*map(list, self.reached)],
-            **({"completed_with": self.fields} if self.fields else {}),
-            "unreached": list(self.unreached),
-            "rests_on": list(self.rests_on),
-            "steps": list(self.steps),
-            "paths": self.paths if self.run else None,
-        }
-
-
 def concluded(blank: ClaimResult, proofs: Sequence[Proof]) -> ClaimResult:
     """A claim's result from all its proofs. One of them gives the status and the reason."""
     worst = min(proofs, key=lambda proof: _WORST_FIRST.index(proof.status))
@@ -109,7 +49,8 @@ def concluded(blank: ClaimResult, proofs: Sequence[Proof]) -> ClaimResult:
         worst = next((p for p in proofs if p.steps), gap)
     elif worst.status is Status.PROVED:
         # One run that rests on something is part of the whole; a calculation for all n is not.
-        worst = next((p for p in proofs if p.run and p.status is Status.CONDITIONAL), worst)
+        worst = next((p for p in proofs if p.is_of_runs and p.status is Status.CONDITIONAL), worst)
+    is_shown = worst.status in (Status.PROVED, Status.CONDITIONAL)
     return replace(
         blank,
         status=worst.status,
@@ -118,27 +59,19 @@ def concluded(blank: ClaimResult, proofs: Sequence[Proof]) -> ClaimResult:
         informative=sum(proof.informative for proof in proofs),
         largest=max((size for proof in proofs for size in proof.reached), default=None),
         counterexamples=[worst.counterexample] if worst.counterexample else [],
-        details={"proofs": [proof.to_json() for proof in proofs], **_extent(worst, proofs)},
+        proofs=proofs,
+        scopes=(_in_common(proofs) if worst.is_of_runs else [worst.scope]) if is_shown else (),
+        condition=worst.condition if is_shown else None,
     )
 
 
-def _extent(worst: Proof, proofs: Sequence[Proof]) -> dict[str, str | None]:
-    """The instances for which a claim has its status, and the condition that it rests on."""
-    if worst.status not in (Status.PROVED, Status.CONDITIONAL):
-        return {"scope": None, "condition": None}
-    runs = [proof for proof in proofs if proof.run]
-    if not worst.run or not worst.instances:
-        return {"scope": worst.scope, "condition": worst.condition}
-    # Where several algorithms check a claim, it is shown only as far as all of them went.
-    common: dict[tuple[str, str], Sequence[Size]] = {}
-    for proof in runs:
-        earlier = common.get(key := (proof.instances, proof.proviso), proof.sizes)
-        common[key] = covered_by_both(earlier, proof.sizes)
-    parts = (
-        f"{instances} up to {' and '.join(size.short for size in sizes)}{proviso}"
-        for (instances, proviso), sizes in common.items()
-    )
-    return {"scope": "; ".join(parts), "condition": worst.condition}
+def _in_common(proofs: Sequence[Proof]) -> list[Scope]:
+    """The scopes of some runs. Those of one kind of instance count only as far as all went."""
+    largest: dict[Scope, Sequence[Size]] = {}
+    for scope in (proof.scope for proof in proofs if proof.is_of_runs):
+        instances = replace(scope, largest=())
+        largest[instances] = covered_by_both(largest.get(instances, scope.largest), scope.largest)
+    return [replace(instances, largest=tuple(sizes)) for instances, sizes in largest.items()]
 
 
 def stored(result: ClaimResult, folder: Path | None, note: Callable[[str], None]) -> ClaimResult:
@@ -161,6 +94,8 @@ _TROUBLE = {
 
 def premises_of(id: str, steps: Sequence[Any]) -> list[str]:
     """The names of the premises of a claim's steps, each once, but for that of an induction."""
+    if not steps:
+        return []
     # This loads sympy, which takes longer than many a proof.
     from fairlemma_proofs.algebra import INDUCTION
 
@@ -189,29 +124,30 @@ def calculated(
     Each proof is conditional at best, until `settled` has seen to its premises.
     """
     calculated = {step.claim for step in every}
+
+    def support(premise: str) -> Support:
+        if premise in calculated:
+            return Support.ALGEBRA
+        return Support.TESTED if premise in known else Support.CITED
+
     for position, id in enumerate(ids):
         if id not in calculated:
             continue
         if halt.is_set():
-            yield Proof(id, Status.UNDECIDED, "not tried", "all n", "the run was interrupted")
+            yield Proof(id, Status.UNDECIDED, "not tried", reason="the run was interrupted")
             continue
         progress(f"the algebra of {id}", position / len(ids))
         steps = [step for step in every if step.claim == id]
         checked = [*map(_checked, steps)]
-        failed = [step for kind in _TROUBLE for step in checked if step["result"] == kind]
-        status, trouble = _TROUBLE[failed[0]["result"]] if failed else (Status.CONDITIONAL, "")
-        standings = {
-            name: "algebra" if name in calculated else "tested" if name in known else "cited"
-            for name in premises_of(id, steps)
-        }
+        failed = [step for kind in _TROUBLE for step in checked if step.result == kind]
+        status, trouble = _TROUBLE[failed[0].result] if failed else (Status.CONDITIONAL, "")
         yield Proof(
             id,
             status,
             " and ".join(dict.fromkeys(step.method for step in steps)),
-            "all n",
-            f"the step “{failed[0]['title']}” {trouble}" if failed else None,
-            [{"premise": name, "standing": standing} for name, standing in standings.items()],
-            checked,
+            reason=f"the step “{failed[0].title}” {trouble}" if failed else None,
+            rests_on={name: support(name) for name in premises_of(id, steps)},
+            steps=checked,
             condition="premises that are not proved for all n",
         )
 
@@ -225,7 +161,7 @@ def settled(algebra: Sequence[Proof], others: Sequence[Proof]) -> list[Proof]:
     doubts = {one.claim: one.status for one in others if _is_in_doubt(one)}
 
     def settle(proof: Proof) -> Proof:
-        names = [one["premise"] for one in proof.rests_on]
+        names = [*proof.rests_on]
         for name in names:
             if status := doubts.get(name) or (
                 name in by_id and _is_in_doubt(by_id[name]) and by_id[name].status
@@ -251,14 +187,8 @@ def _is_in_doubt(proof: Proof) -> bool:
     )
 
 
-def _checked(step: Any) -> dict[str, Any]:
+def _checked(step: Any) -> CheckedStep:
     with Z3_LOCK:
         result, least = step.check(), step.least_constant()
-    return {
-        "title": step.title,
-        "method": step.method,
-        "result": result,
-        "premises": list(step.premises),
-        "constant": step.constant,
-        "smaller_constant": least and show_decimal(least),
-    }
+    smaller = least and show_decimal(least)
+    return CheckedStep(step.title, step.method, result, [*step.premises], step.constant, smaller)

@@ -16,7 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fairlemma.certificates.draft import Draft
-from fairlemma.files.checkpoints import Checkpoint, digest, digest_of_fairlemma
+from fairlemma.files.checkpoints import ANOTHER_RUNS, Checkpoint, digest, digest_of_fairlemma
 from fairlemma.interrupts import Halt
 from fairlemma.options import Progress, Proving
 from fairlemma.paths.jobs import coverage_of
@@ -44,16 +44,17 @@ def explore(
     draft: Draft | None = None,
 ) -> list[str]:
     """Fill in each series, until the budget ends. It gives any notes on the checkpoint."""
+    file = Checkpoint(Path(how.checkpoint)) if how.checkpoint else None
     with Runner(caller, how, progress, alone_seconds=_ALONE_SECONDS, halt=halt) as runner:
         schedule = _Paths(caller, plan, runner, draft)
-        if how.checkpoint:
-            schedule.resume(Checkpoint(Path(how.checkpoint)))
+        if file:
+            schedule.resume(file)
         runner.run(schedule)
     for series in plan:
         series.stop = series.stop or runner.why_cut_short or "time ran out"
     if runner.is_interrupted and halt is None:
         raise KeyboardInterrupt
-    return schedule.notes()
+    return file.notes if file else []
 
 
 class _Paths(Schedule):
@@ -70,7 +71,7 @@ class _Paths(Schedule):
         places = ((series, size) for series in plan for size in series.found)
         self._places = sorted(places, key=lambda place: place[1].cells)
         self._out: list[Job] = []
-        self._doing, self._code, self._notes = "", "", list[str]()
+        self._doing, self._code = "", ""
         self._file: Checkpoint | None = None
         self._saved: list[dict[Size, PathCoverage]] = [{} for _ in plan]
 
@@ -140,21 +141,13 @@ class _Paths(Schedule):
             return
         with file.opened(FORMAT) as data:
             if data["campaign"] != self._identity:
-                raise InputError("it belongs to a run with other claims or options")
-            if not file.is_sealed:
-                raise InputError("this checkpoint is damaged: its checksum is missing")
+                raise InputError(ANOTHER_RUNS)
+            file.refuse_unless_sealed()
             saved = [*map(coverage_from_json, data["series"])]
         if self._draft:
-            file.is_kept = True
-            self._notes.append(
-                f"A certificate needs every step, and {file.path} keeps none, so the proof began "
-                "again. That file is left as it was, and this run is not saved."
-            )
+            file.leave_for_a_certificate("the proof began again")
         elif data["code"] != self._code:
-            self._notes.append(
-                f"Your code or fairlemma has changed since {file.path} was saved, so the proof "
-                f"began again. {file.set_aside()}"
-            )
+            file.begin_again("Your code or fairlemma has changed", "the proof began again")
         else:
             self._saved = saved
             for series, by_size in zip(self._plan, saved):
@@ -164,8 +157,7 @@ class _Paths(Schedule):
                 )
                 series.found |= {size: by_size[size] for size in kept}
                 series.reconsider()
-            paths = counted(sum(series.whole.paths for series in self._plan), "path")
-            self._notes.append(f"Resumed from {file.path}, after {paths}.")
+            file.go_on(counted(sum(series.whole.paths for series in self._plan), "path"))
 
     def save(self) -> None:
         if not self._file:
@@ -180,6 +172,3 @@ class _Paths(Schedule):
             written.append(coverage_to_json(by_size))
         about = {"format": FORMAT, "campaign": self._identity, "code": self._code}
         self._file.save({**about, "series": written})
-
-    def notes(self) -> list[str]:
-        return [*self._notes, *(self._file.unsaved if self._file else ())]

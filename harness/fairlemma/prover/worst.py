@@ -68,7 +68,7 @@ class RatioProver:
         self.failures: dict[str, Counterexample] = {}
         """The crashes and the results that are no allocation, which the proofs met on their way."""
         self.notes: list[str] = []
-        (algorithm,) = objective.program.scope.algorithms.values()
+        (algorithm,) = objective.program.algorithms.by_name.values()
         self._algorithm, self._fields = algorithm, algorithm.domain.setting.fields
 
     def proved(self, results: Sequence[Worst]) -> Iterator[Worst]:
@@ -209,9 +209,9 @@ class Conclusion:
             claim=objective.claim,
             meaning=_meaning(objective),
             measured=Measured(
-                objective.program.domain.in_words
+                objective.program.domain.scope
                 if isinstance(objective.program, Allocator)
-                else "",
+                else None,
                 objective.notion.id if objective.notion else None,
             ),
             results=results,

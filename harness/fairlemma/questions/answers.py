@@ -1,35 +1,29 @@
 """Asking a question, and the report of what came of it.
 
-`posed` makes a `Question` about all instances up to a size, and `about` makes one about a single
-instance. `answered` and `on_one_instance` give their reports. A general question is *violated* once
-a counterexample is confirmed, *proved* once every case is closed, *vacuous* if the proof had
-nothing to rule out, and otherwise *undecided*.
+`answered` gives the report on all instances up to a size, and `on_one_instance` on a single one. A
+general question is *violated* once a counterexample is confirmed, *proved* once every case is
+closed, *vacuous* if the proof had nothing to rule out, and otherwise *undecided*.
 """
 
 from __future__ import annotations
 
 import math
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from fairlemma.certificates.draft import Draft, drafting
 from fairlemma.files import store
-from fairlemma.options import Limits, Problem, Progress, Search, Sized, up_to
+from fairlemma.options import Progress, Search
 from fairlemma.problem import fields
-from fairlemma.problem.domain import Domain, is_in_class
 from fairlemma.problem.fitting import admitted
-from fairlemma.program.allocators.claims import Asked, check_alphas, ruled_out
-from fairlemma.program.own_code import own_claims, with_own_assumption
 from fairlemma.questions import certifying, findings
-from fairlemma.questions.attempts import samples
 from fairlemma.questions.cases import Symmetry
 from fairlemma.questions.driver import QuestionSchedule
+from fairlemma.questions.posing import check_claims, unmet
 from fairlemma.questions.question import Kind, Question, Reached
-from fairlemma.reports.wording import together
 from fairlemma.results import (
     INTERRUPTED,
     ClaimResult,
@@ -40,128 +34,17 @@ from fairlemma.results import (
     frontier,
     sizes_below,
 )
+from fairlemma.results.division import DivisionFacts
+from fairlemma.results.scope import Scope
 from fairlemma_proofs.linear.conditions import Condition, in_words
-from fairlemma_spec.contracts.claim import MONOTONE
-from fairlemma_spec.errors import InputError, WorkLimitError
-from fairlemma_spec.model.allocation import Allocation
+from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import change_of, own
-from fairlemma_spec.numbers import to_json
 from fairlemma_spec.oracles.limits import Work, ending_in
-from fairlemma_spec.text import brief
-
-# From a user's claims and options to a question.
-
-
-_AGENTS, _GOODS = 3, 4
-"""The largest size of a question that names none."""
-_SAMPLES, _SAMPLING_SECONDS = 200, 3.0
-"""What a user's notion declares of itself is tested on so many instances, for about so long."""
-_MOST_AGENTS, _MOST_GOODS, _MOST_IN_A_TABLE = 12, 60, 10
-"""The largest sizes that may be asked for. The last is for goods where agents are not additive."""
-
-
-def posed(
-    kind: Kind, claims: Sequence[Asked], given: Sequence[Asked], sized: Sized, limits: Limits
-) -> Question:
-    """The question about every instance up to some sizes. Raises InputError for bad options."""
-    sized = with_own_assumption(sized, limits)
-    agents = up_to(_AGENTS if sized.agents is None else sized.agents, "agents")
-    goods = up_to(_GOODS if sized.goods is None else sized.goods, "goods")
-    domain = Domain.of(Problem(**{**vars(sized), "agents": agents, "goods": goods}))
-    most = _MOST_GOODS if {*domain.classes} == {"additive"} else _MOST_IN_A_TABLE
-    if domain.agents[1] > _MOST_AGENTS or domain.goods[1] > most:
-        raise InputError(
-            f"a question looks at every allocation, so it takes up to {_MOST_AGENTS} agents and "
-            f"{most} goods here"
-        )
-    if domain.numbers == "float":
-        raise InputError("a question is about exact numbers, so --numbers is int or fraction")
-    check_alphas([*claims, *given], domain.items.name)
-    return _checked(Question(kind, claims, given, domain, sized.partial, limits))
-
-
-def from_two_agents(question: Question) -> Question:
-    """The question without its sizes of one agent, unless those are all that was asked for.
-
-    One agent alone has no ratio that is worth a row of the report.
-    """
-    low, high = question.domain.agents
-    return replace(question, domain=replace(question.domain, agents=(min(max(low, 2), high), high)))
-
-
-def about(
-    instance: Instance,
-    kind: Kind,
-    claims: Sequence[Asked],
-    given: Sequence[Asked],
-    limits: Limits,
-    *,
-    partial: bool = False,
-    items: str | None = None,
-) -> Question:
-    """A question for one instance, whose domain has the first class that the instance is in."""
-    if not isinstance(instance, Instance):
-        raise InputError(f"{brief(instance)} is no Instance; for rows, use Instance.additive")
-    classes = "additive", "submodular", "subadditive", "supermodular", MONOTONE
-    names = (name for name in classes if is_in_class(instance, name))
-    setting = instance.setting._replace(items=items or instance.setting.items)
-    if any(map(any, instance.columns)):
-        check_alphas([*claims, *given], setting.items)
-    domain = Domain([next(names)], "fraction", setting=setting)
-    return _checked(Question(kind, claims, given, domain, partial, limits, takes_her_word=False))
-
-
-def _checked(question: Question) -> Question:
-    """The question with the user's own claims loaded, and what they declare tested on samples."""
-    asked, granted = (own_claims(x, question.limits) for x in (question.asked, question.granted))
-    question = replace(question, asked=asked, granted=granted)
-    if not question.claims:
-        raise InputError("give a claim, as in --claim efx")
-    if question.kind is Kind.IMPLIES and not question.given:
-        raise InputError("give what the claim is to follow from, as in --given efx")
-    for claim in question.on_her_word:
-        own.refuse_if_untrue(claim, _for_a_while(samples(question, _SAMPLES)))
-    return question
-
-
-def _for_a_while(allocations: Iterator[Allocation]) -> Iterator[Allocation]:
-    """A slow claim is tested on fewer samples, though never on less than a tenth of them."""
-    until = time.monotonic() + _SAMPLING_SECONDS
-    for done, allocation in enumerate(allocations):
-        if done > 3 * _SAMPLES // 10 and time.monotonic() > until:
-            return
-        yield allocation
-
-
-# Answering it.
-
+from fairlemma_spec.text import together
 
 SECONDS = 300.0
 """The default budget of a proof. Most questions are settled long before."""
 _SHRINKING_SECONDS = 20.0
-
-
-def check_claims(question: Question) -> str | None:
-    """Why some claim has no meaning for the question's problem; None if they all apply.
-
-    Raises InputError for a claim that compares two runs of an allocator.
-    """
-    for claim in *question.claims, *question.given:
-        if change_of(claim.id):
-            raise InputError(f"{claim.id} compares two runs of an allocator, and there is none")
-        if reason := ruled_out(claim, question.domain):
-            return f"{claim.id} does not apply: {reason}"
-        if wider := [name for name in question.domain.classes if name not in claim.classes]:
-            return f"{claim.id} does not apply to {wider[0]} valuations"
-    return None
-
-
-def unmet(question: Question, instance: Instance) -> str | None:
-    """Why some claim does not apply to an instance, or None. If all values are 0, they all do."""
-    reasons = ((claim.id, claim.unmet(instance)) for claim in (*question.claims, *question.given))
-    texts = (f"{id} does not apply: {why}" for id, why in reasons if why)
-    return next(texts, None) if any(map(any, instance.columns)) else None
 
 
 def on_one_instance(question: Question, instance: Instance, seconds: float) -> Report:
@@ -171,32 +54,33 @@ def on_one_instance(question: Question, instance: Instance, seconds: float) -> R
 
 
 def _on_one_instance(question: Question, instance: Instance, seconds: float) -> Report:
-    started, kind = time.monotonic(), question.kind
+    started, kind, division = time.monotonic(), question.kind, None
     result = ClaimResult(kind.value, findings.statement(question, is_general=False))
-    details: dict[str, Any] = {"agents": [*instance.agents], "goods": [*instance.goods]}
+    names = {"agents": [*instance.agents], "goods": [*instance.goods]}
+    report = Report(kind.value, question.run.name, [], only_in_json=names)
     if reason := check_claims(question) or unmet(question, instance):
-        return Report(kind.value, question.run.name, [result.ruled_out(reason)], details=details)
+        return replace(report, claims=[result.ruled_out(reason)])
     finder = question.finder(instance, Work.for_seconds(seconds), to_confirm=True)
     result = replace(result, examples=1, informative=1, largest=Size.of(instance))
     try:
         fair = None if kind is Kind.IMPLIES else finder.first(question.claims)
         if fair or (kind is Kind.IMPLIES and not question.is_refuted_by(finder)):
             result = replace(result, status=Status.HOLDS)
-            details["allocation"] = fair and fair.lists()
+            division = DivisionFacts(instance, fair.lists(), question.run.claims) if fair else None
         else:
             found, alpha = findings.written_up(question, question.finder(instance, finder.work))
-            more = {} if alpha is None else {"best_alpha": to_json(alpha)}
-            result = replace(result, status=Status.VIOLATED, counterexamples=[found], details=more)
-            details |= {"allocation": None, **more}
+            result = replace(
+                result, status=Status.VIOLATED, counterexamples=[found], best_alpha=alpha
+            )
+            report = replace(report, only_in_json={**names, "allocation": None, **result.details})
     except WorkLimitError as error:
         result = replace(
             result, status=Status.UNDECIDED, reason=str(error), examples=0, informative=0
         )
-    seconds = time.monotonic() - started
-    return Report(kind.value, question.run.name, [result], seconds=seconds, details=details)
+    return replace(report, claims=[result], seconds=time.monotonic() - started, division=division)
 
 
-def inquire(
+def run_schedule(
     question: Question,
     searched: Question,
     how: Search,
@@ -210,22 +94,24 @@ def inquire(
 
     Instances from a checkpoint, and stored counterexamples to this question, are judged first.
     """
-    inquiry = QuestionSchedule(question, how, searched, seconds, draft, needs_a_proof=needs_a_proof)
+    schedule = QuestionSchedule(
+        question, how, searched, seconds, draft, needs_a_proof=needs_a_proof
+    )
     if trusted := question.on_her_word:
-        inquiry.standing.conditions[Condition.DECLARED] = together([x.family for x in trusted])
-    earlier, inquiry.standing.earlier = inquiry.standing.earlier, []
+        schedule.state.conditions[Condition.DECLARED] = together([x.family for x in trusted])
+    earlier, schedule.state.earlier = schedule.state.earlier, []
     if how.store and how.reuse and not question.kind.has_ratio:
-        stored = store.violations(how.store, inquiry.notes.append)
+        stored = store.violations(how.store, schedule.notes.append)
         earlier += [kept.instance for kept in stored if kept.run == question.run]
     work = Work.for_seconds(shrinking_seconds(how))
     for instance in filter(None, (admitted(question.domain, old) for old in earlier)):
         with suppress(WorkLimitError):
             finder = question.finder(instance, work)
             if (slack := question.slack_of(finder)) is not None:
-                inquiry.note(Reached(instance, slack))
-    inquiry.run(progress)
-    inquiry.notes += [INTERRUPTED] if inquiry.is_interrupted else []
-    return inquiry
+                schedule.note(Reached(instance, slack))
+    schedule.run(progress)
+    schedule.notes += [INTERRUPTED] if schedule.is_interrupted else []
+    return schedule
 
 
 def proved_sizes(completed: Collection[Size], floor: Size) -> list[Size]:
@@ -233,36 +119,28 @@ def proved_sizes(completed: Collection[Size], floor: Size) -> list[Size]:
     return frontier(size for size in completed if sizes_below([size], floor) <= {*completed})
 
 
-def scope(question: Question, sizes: Collection[Size]) -> str:
-    """The instances that a proof covers, in words, such as "all additive valuations up to 3×4"."""
-    domain = question.domain
-    kinds = " or ".join(domain.classes)
-    shapes = "".join(f"{name}, " for name in domain.shapes)
-    items = "" if domain.items.sign > 0 else f" of {domain.items.noun}"
-    least = "up to" if domain.floor == Size(1, 1) else f"from {domain.floor.short} to"
-    extent = f"{least} {together([size.short for size in sizes])}"
-    more = [fields.FIELDS[name].scope for name in domain.setting.fields]
-    more += ["one class for all agents"] if domain.classes[1:] else []
-    is_whole = question.is_about_whole_values
-    most = f" up to {domain.max_value}" if domain.max_value else ""
-    more += [f"{'whole ' if is_whole else ''}values{most}"] if is_whole or most else []
-    text = f"all {shapes}{kinds} valuations{items} "
-    text += f"at {domain.floor.short}" if [*sizes] == [domain.floor] else extent
-    text += f", with {together(more)}" if more else ""
-    return text + (f", that meet {domain.assumption.name}" if domain.assumption else "")
+def scope(question: Question, sizes: Collection[Size]) -> Scope:
+    """The instances that a proof up to these sizes covers."""
+    return replace(
+        question.domain.scope,
+        numbers="int" if question.is_about_whole_values else "fraction",
+        max_value=question.domain.max_value,
+        fields=fields.covered(question.domain.setting.fields),
+        largest=tuple(sizes),
+    )
 
 
-def why_open(inquiry: QuestionSchedule) -> str:
+def why_open(schedule: QuestionSchedule) -> str:
     """Why a proof is not complete: its first obstacle, or else what stopped the run."""
-    return next(iter(inquiry.standing.obstacles.values()), inquiry.stop)
+    return next(iter(schedule.state.obstacles.values()), schedule.stop)
 
 
-def reductions(inquiry: QuestionSchedule) -> dict[str, Any]:
-    """The symmetries and other short cuts that the proof used, as details for a report."""
-    used = Symmetry.of(inquiry.question).in_words(inquiry.question)
-    if inquiry.standing.has_no_ties:
+def reductions(schedule: QuestionSchedule) -> list[str]:
+    """The symmetries and other short cuts that the proof used, in words."""
+    used = Symmetry.of(schedule.question).in_words(schedule.question)
+    if schedule.state.has_no_ties:
         used.append("values with no ties, since a counterexample would survive a small change")
-    return {"reductions": used}
+    return used
 
 
 def answered(
@@ -275,62 +153,63 @@ def answered(
         if reason := check_claims(question):
             report = Report(name, question.run.name, [result.ruled_out(reason)], examples=0)
         else:
-            inquiry = inquire(question, question, how, progress, draft)
-            report, standing = _answer(inquiry, result, how, progress), inquiry.standing
-            sizes = proved_sizes(inquiry.completed(), question.domain.floor)
-            if sizes and standing.meets_given and standing.can_fail and not standing.worst:
-                proved.append(certifying.of_answer(question, sizes, standing.conditions))
+            schedule = run_schedule(question, question, how, progress, draft)
+            report, state = _answer(schedule, result, how, progress), schedule.state
+            sizes = proved_sizes(schedule.completed(), question.domain.floor)
+            if sizes and state.meets_given and state.can_fail and not state.worst:
+                proved.append(certifying.of_answer(question, sizes, state.conditions))
         return draft.finished(report, proved) if draft else report
 
 
 def _answer(
-    inquiry: QuestionSchedule, result: ClaimResult, how: Search, progress: Progress
+    schedule: QuestionSchedule, result: ClaimResult, how: Search, progress: Progress
 ) -> Report:
-    question = inquiry.question
+    question = schedule.question
     name, domain = question.kind.value, question.domain
-    standing, completed = inquiry.standing, inquiry.completed()
+    state, completed = schedule.state, schedule.completed()
     sizes = proved_sizes(completed, domain.floor)
-    details: dict[str, Any]
-    details = {"scope": None, "condition": None, "completed": [[*size] for size in sizes]}
-    if domain.setting.fields:
-        details["completed_with"] = fields.covered(domain.setting.fields)
+    covered = scope(question, sizes)
     result = replace(
         result,
-        examples=standing.examples,
-        informative=standing.examples,
+        examples=state.examples,
+        informative=state.examples,
         largest=max(sizes, key=lambda size: size.cells, default=None),
-        details=details | reductions(inquiry),
+        completed=covered,
+        reductions=reductions(schedule),
     )
-    if standing.worst:
-        result = _violated(question, inquiry, result, how, progress)
+    if state.worst:
+        result = _violated(question, schedule, result, how, progress)
     elif completed != {*question.sizes()}:
-        so_far = f"; it is proved for {scope(question, sizes)}" if sizes else ""
-        result = replace(result, status=Status.UNDECIDED, reason=why_open(inquiry) + so_far)
-    elif not (standing.meets_given and standing.can_fail):
-        result = replace(result, status=Status.VACUOUS, informative=0, reason=_why_vacuous(inquiry))
+        so_far = f"; it is proved for {covered}" if sizes else ""
+        result = replace(result, status=Status.UNDECIDED, reason=why_open(schedule) + so_far)
+    elif not (state.meets_given and state.can_fail):
+        result = replace(
+            result, status=Status.VACUOUS, informative=0, reason=_why_vacuous(schedule)
+        )
     else:
-        condition = in_words(standing.conditions)
+        condition = in_words(state.conditions)
         result = replace(
             result,
             status=Status.CONDITIONAL if condition else Status.PROVED,
-            details={**result.details, "scope": scope(question, sizes), "condition": condition},
+            scopes=[covered],
+            condition=condition,
         )
     return Report(
         name,
         question.run.name,
         [result],
-        standing.seed,
-        standing.examples,
-        standing.seconds,
-        inquiry.notes,
-        inquiry.is_interrupted,
+        state.seed,
+        state.examples,
+        state.seconds,
+        schedule.notes,
+        schedule.is_interrupted,
         sizes=Sizes(domain.agents, domain.goods),
     )
 
 
-def _why_vacuous(inquiry: QuestionSchedule) -> str:
-    run = inquiry.question.run
-    if inquiry.standing.meets_given:
+def _why_vacuous(schedule: QuestionSchedule) -> str:
+    run = schedule.question.run
+    if schedule.state.meets_given:
         return f"no allocation of these sizes can fail {together(run.claims)}"
     if run.given:
         return f"no allocation of these sizes meets {together(run.given)}"
@@ -343,7 +222,7 @@ def shrinking_seconds(how: Search) -> float:
 
 def _violated(
     question: Question,
-    inquiry: QuestionSchedule,
+    schedule: QuestionSchedule,
     result: ClaimResult,
     how: Search,
     progress: Progress,
@@ -352,12 +231,12 @@ def _violated(
 
     It is confirmed with nothing taken on the user's word. If that fails, the claim is undecided.
     """
-    reached = min(inquiry.standing.worst.values(), key=lambda worst: Size.of(worst.instance).cells)
+    reached = min(schedule.state.worst.values(), key=lambda worst: Size.of(worst.instance).cells)
     instance, shrink = reached.instance, None
-    if how.shrink and not inquiry.is_interrupted:
+    if how.shrink and not schedule.is_interrupted:
         progress("shrinking", 1)
         instance, shrink = findings.shrunk(question, instance, shrinking_seconds(how))
-    seconds, question = max(inquiry.how.budget or math.inf, _SHRINKING_SECONDS), question.strictly
+    seconds, question = max(schedule.how.budget or math.inf, _SHRINKING_SECONDS), question.strictly
     finder = question.finder(instance, Work.for_seconds(seconds), to_confirm=True)
     try:
         reason = None if question.is_refuted_by(finder) else "not every allocation fails on it"
@@ -369,11 +248,10 @@ def _violated(
     work = Work.for_seconds(_SHRINKING_SECONDS)
     found, alpha = findings.written_up(question, question.finder(instance, work))
     size, floor = Size.of(instance), question.domain.floor
-    is_least = size != floor and sizes_below([size], floor) - {size} <= inquiry.completed()
+    is_least = size != floor and sizes_below([size], floor) - {size} <= schedule.completed()
     # The smaller sizes are proved only for some values of the fields, or on some condition.
-    is_least &= not (question.domain.setting.fields or inquiry.standing.conditions)
+    is_least &= not (question.domain.setting.fields or schedule.state.conditions)
     found = replace(found, shrink=shrink, smallest_from=floor if is_least else None)
     if how.store:
-        found = store.keep(found, how.store, inquiry.notes.append)
-    details = {**result.details, **({} if alpha is None else {"best_alpha": to_json(alpha)})}
-    return replace(result, status=Status.VIOLATED, counterexamples=[found], details=details)
+        found = store.keep(found, how.store, schedule.notes.append)
+    return replace(result, status=Status.VIOLATED, counterexamples=[found], best_alpha=alpha)

@@ -12,17 +12,15 @@ There are four ways, and the job says which:
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from fractions import Fraction
 
 from fairlemma.options import UNBOUNDED
 from fairlemma.problem import fields
-from fairlemma.problem.dice import Dice, Seeded
-from fairlemma.problem.edits import with_rows
 from fairlemma.problem.fitting import admitted, drawn_into
-from fairlemma.questions import cases, kinds
+from fairlemma.questions import kinds
 from fairlemma.questions.cases import QuestionCase
 from fairlemma.questions.descent import (
     FLOAT_GAP,
@@ -37,14 +35,13 @@ from fairlemma.questions.jobs import (
     SEARCH_STEPS,
     QuestionTask,
 )
-from fairlemma.questions.question import Kind, Metered, Question, Reached
+from fairlemma.questions.posing import dealt_at_random, drawn_instance
+from fairlemma.questions.question import Kind, Metered, Reached
 from fairlemma.questions.stating import TooLarge, Unstated
 from fairlemma.results import Size
 from fairlemma_spec.contracts.claim import MONOTONE
-from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import Number
-from fairlemma_spec.oracles.assignments import Bundles
 
 _STEPS_A_STOP, _SPECIALISTS = 40, 3
 """The steps that are counted for each stop of a walk; and the specialists tried before each walk.
@@ -83,12 +80,14 @@ class Attempt(QuestionTask):
         simplest = (admitted(domain, drawn_into(domain, x, self._dice, as_is=True)) for x in ones)
         for plain in filter(None, simplest):
             self._follow_up(plain)
-            if self.done.reached and not kind.has_ratio:
+            if self.result.reached and not kind.has_ratio:
                 return None
-        while not self._job.plainest and self.done.examples < self._job.most_examples:
-            if self.done.reached and not kind.has_ratio:
+        while not self._job.plainest and self.result.examples < self._job.most_examples:
+            if self.result.reached and not kind.has_ratio:
                 break
-            if instance := self._grown(case.size) or _drawn(self._question, case, self._dice):
+            if instance := self._grown(case.size) or drawn_instance(
+                self._question, case, self._dice
+            ):
                 self._follow_up(instance)
             self._spend(5)
         return None
@@ -96,18 +95,23 @@ class Attempt(QuestionTask):
     def _go_on_with(self, rotation: QuestionCase) -> None:
         """Give more steps to the worker's solver for a rotation, which keeps what it has learnt."""
         self._allowed *= 4
-        if found := self._asked(self._worker.kept_solver(rotation, Fraction(1)), (), Fraction(1)):
+        if found := self._counterexample_from(
+            self._worker.kept_solver(rotation, Fraction(1)), (), Fraction(1)
+        ):
             self._follow_up(found, rotation)
-        self.done.is_closed = not found
+        self.result.is_closed = not found
 
     def _grown(self, size: Size) -> Instance | None:
         """At times, a neighbour of one of the worst instances so far."""
-        known = [*self._job.carried, *([self.done.reached.instance] if self.done.reached else [])]
+        known = [
+            *self._job.carried,
+            *([self.result.reached.instance] if self.result.reached else []),
+        ]
         if not (known and self._question.has_tables and self._dice.one_in(3)):
             return None
-        return self._posed(kinds.grown(self._dice.pick(known), size, self._dice))
+        return self._admitted(kinds.grown(self._dice.pick(known), size, self._dice))
 
-    def _posed(self, rows: Sequence[Sequence[Number]]) -> Instance | None:
+    def _admitted(self, rows: Sequence[Sequence[Number]]) -> Instance | None:
         """These rows as an instance of the problem's domain, at any size; or else None."""
         any_size = replace(self._question.domain, agents=(1, UNBOUNDED), goods=(1, UNBOUNDED))
         return admitted(any_size, Instance.additive(rows))
@@ -120,12 +124,14 @@ class Attempt(QuestionTask):
         dice, statements = self._dice, self._worker.statements
         exact = QuestionDescent(self._question, statements, dice, self._unhurried)
         self._allowed //= 2  # Each attempt passes on what it has found only at its end.
-        while self.done.examples < self._job.most_examples:
+        while self.result.examples < self._job.most_examples:
             size = Size(agents, self._some_goods(agents))
             self._try_specialists(agents)
             start = self._grown(size) or self._start(size)
             with suppress(TooLarge):
-                worst = min(self._job.slack, self.done.reached.slack if self.done.reached else 1)
+                worst = min(
+                    self._job.slack, self.result.reached.slack if self.result.reached else 1
+                )
                 stop = self._walked(start, float(worst))
                 is_worse = stop and stop.slack < worst - FLOAT_GAP
                 if stop and is_worse and (found := exact.settled(stop.reasons, stop.fair)):
@@ -140,14 +146,14 @@ class Attempt(QuestionTask):
         question, tried = self._question, self._worker.specialists
         for _ in range(_SPECIALISTS):
             size = Size(agents, self._dice.pick([self._some_goods(agents), self._job.goods[-1]]))
-            instance = self._posed(kinds.specialists(self._dice, size))
+            instance = self._admitted(kinds.specialists(self._dice, size))
             if instance and instance not in tried:
                 tried.add(instance)
                 pattern = pattern_of(question, instance)
                 if pattern and pattern.n_tables <= 2 * max(_TABLES):
-                    self.done.examples += 1
+                    self.result.examples += 1
                     welfares = welfares_of(question, instance, Metered(self._unhurried))
-                    self.done.has_met_none |= not (welfares and welfares.fair)
+                    self.result.has_met_none |= not (welfares and welfares.fair)
                     if welfares and welfares.slack is not None:
                         self._note(Reached(instance, welfares.slack))
 
@@ -166,12 +172,12 @@ class Attempt(QuestionTask):
         if size.cells > _SMALL_CELLS and m > 3 and dice.one_in(2):
             smaller = Size(dice.roll(min(max(n - 2, 2), n), n), dice.roll(3, min(m - 1, 5)))
             worst = known[smaller][0] if smaller in known else 1
-            stop = self._walked(self._posed(kinds.drawn(dice, smaller, min(_TABLES))), worst)
+            stop = self._walked(self._admitted(kinds.drawn(dice, smaller, min(_TABLES))), worst)
             if stop and stop.slack < worst - FLOAT_GAP:
                 known[smaller] = stop.slack, stop.near
             if smaller in known:
-                return self._posed(kinds.grown(known[smaller][1], size, dice))
-        return self._posed(kinds.drawn(dice, size, dice.pick(_TABLES)))
+                return self._admitted(kinds.grown(known[smaller][1], size, dice))
+        return self._admitted(kinds.drawn(dice, size, dice.pick(_TABLES)))
 
     def _walked(self, start: Instance | None, to_beat: float) -> Stop | None:
         """The best stop of one walk; None if it has no start, or makes no stop."""
@@ -180,9 +186,9 @@ class Attempt(QuestionTask):
             walk = ValueWalk(self._question, self._worker.statements, start, self._dice)
             for stop in walk.stops(to_beat):
                 last = stop or last
-                self.done.steps += _STEPS_A_STOP
+                self.result.steps += _STEPS_A_STOP
                 self._spend(0)
-            self.done.examples += 1
+            self.result.examples += 1
         return last
 
     def _search_patterns(self, case: QuestionCase) -> None:
@@ -192,55 +198,14 @@ class Attempt(QuestionTask):
         terms = fields.rolled(self._question.domain.setting.fields, dice, *case.size)
         pattern = case.pattern
         # An attempt that lasts is the likeliest to succeed, so none begins that would be cut short.
-        while not self.done.reached and 2 * self.done.steps <= self._allowed:
+        while not self.result.reached and 2 * self.result.steps <= self._allowed:
             self._spend(SEARCH_STEPS // 50)
             case = case._replace(terms=terms, pattern=pattern and dice.roll(1, 2**30))
             if kind is Kind.IMPLIES:
-                case = case._replace(bundles=_dealt(case, dice))
+                case = case._replace(bundles=dealt_at_random(case, dice))
             # What a solver has learnt of other partitions would only slow it down.
-            with closing(self._worker.new_solver(case, self._job.slack)) as asking:
-                found = self._asked(asking, (), self._job.slack)
+            with closing(self._worker.new_solver(case, self._job.slack)) as case_solver:
+                found = self._counterexample_from(case_solver, (), self._job.slack)
             if found:
-                self._allowed = self.done.steps + FOLLOW_UP_STEPS
+                self._allowed = self.result.steps + FOLLOW_UP_STEPS
                 self._follow_up(found, case)
-
-
-def samples(question: Question, how_many: int) -> Iterator[Allocation]:
-    """Allocations of small instances of the problem, on which declarations can be tested."""
-    dice, domain = Seeded(0), replace(question.domain, agents=(1, 4), goods=(1, 6), assumption=None)
-    small = replace(question, domain=domain)
-    for _ in range(how_many):
-        size = Size(dice.pick((2, 2, 3, 3, 4)), dice.pick((1, 2, 3, 3, 4, 4, 5)))
-        case = QuestionCase(size, dice.pick(domain.classes))
-        if instance := _drawn(small, case, dice):
-            for _ in range(3):
-                bundles = _dealt(case._replace(terms=instance.terms), dice)
-                is_cut = question.partial and dice.one_in(2)
-                yield Allocation.of(instance, (held[is_cut:] for held in bundles))
-
-
-def _dealt(case: QuestionCase, dice: Dice) -> Bundles:
-    """A random allocation that keeps the constraints. It leaves over only what nobody may take."""
-    bundles: list[list[int]] = [[] for _ in range(case.size.agents)]
-    for good in range(case.size.goods):
-        takers = [a for a, held in enumerate(bundles) if case.terms.may_add(a, held, good)]
-        for agent in dice.shuffled(takers)[: case.terms.copies(good)]:
-            bundles[agent].append(good)
-    return tuple(map(tuple, bundles))
-
-
-def _drawn(question: Question, case: QuestionCase, dice: Dice) -> Instance | None:
-    """A random instance of a case, often with a pattern; None if the draw does not fit the case."""
-    # This loads Hypothesis, which takes longer than many a proof.
-    from fairlemma.strategies.families import GENERAL, build
-
-    domain, (n, m) = question.domain, case.size
-    family = dice.pick([*GENERAL[case.valuations].values()])
-    instance = build(family, dice, n, m, scaled=False)
-    if Size.of(instance) != case.size:
-        return None
-    if case.valuations == "additive" and not dice.one_in(3):
-        top, pattern = dice.pick((1, 2, 4, 9, 30)), cases.drawn(dice, n, m, dice.one_in(3))
-        kinds = [[x * x for x in dice.rolls(m, 0, top)] for _ in range(n)]
-        instance = with_rows(instance, [[kinds[kind][k] for k in ks] for kind, ks in pattern])
-    return admitted(domain, drawn_into(domain, instance, dice))

@@ -2,7 +2,7 @@
 
 The Boolean solver gives the steps from its clauses to a contradiction. Each clause that it needs is
 then derived from what the checker holds to be true of a counterexample. A clause's *source* (see
-`posed.FormulaSource`) says from what. For example, one whose source is an allocation follows from
+`FormulaSource`) says from what. For example, one whose source is an allocation follows from
 the checker's own statement that this allocation fails. One with no source is true of any numbers.
 
 The solver's formulas come from running the notions' checks, and the checker's from its own
@@ -30,8 +30,8 @@ from fairlemma.certificates.draft import (
     written,
 )
 from fairlemma.problem.domain import IDENTICAL
+from fairlemma.questions.case_formulas import CaseFormulas, FormulaSource, Whole
 from fairlemma.questions.cases import Symmetry
-from fairlemma.questions.posed import CaseFormulas, FormulaSource, Whole
 from fairlemma.questions.question import Kind, Question
 from fairlemma.questions.stating import TooLarge
 from fairlemma.results import Size, sizes_below
@@ -97,11 +97,11 @@ class Certifier:
     as true of a counterexample.
     """
 
-    def __init__(self, posed: CaseFormulas, asked: Question) -> None:
+    def __init__(self, formulas: CaseFormulas, asked: Question) -> None:
         """For a worst α, what is posed is the existence of an allocation with some α."""
         self._has_own_alpha = asked.kind is Kind.ALPHA
-        self.posed, self.translation, case = posed, Translation(), posed.case
-        self._statement = statement_of(posed.question, case.size, [], pieces=[])
+        self.formulas, self.translation, case = formulas, Translation(), formulas.case
+        self._statement = statement_of(formulas.question, case.size, [], pieces=[])
         key: Json = {"size": [*case.size], "valuations": case.valuations, "items": case.items}
         key["fields"] = case.terms.to_json()
         if case.bundles is not None:
@@ -113,7 +113,7 @@ class Certifier:
 
     def define(self) -> None:
         """Give the translation any of the case's shares and optima that it does not yet have."""
-        for name, best in self.posed.definitions.items():
+        for name, best in self.formulas.definitions.items():
             if name not in self.defined:
                 self.defined[name] = self.translation.define(best.form, best.listed, best.parts)
 
@@ -124,7 +124,7 @@ class Certifier:
     def _own(self, claims: Sequence[Claim], bundles: Bundles) -> int:
         """That an allocation meets those of some claims which the checker does not know."""
         own = [claim for claim in claims if claim.id in self.theorem.own]
-        return -self._formula(self.posed.fails(bundles, own)) if own else checker.TRUE
+        return -self._formula(self.formulas.fails(bundles, own)) if own else checker.TRUE
 
     def root(
         self, allocations: Collection[Bundles], slack: Fraction, name: Callable[[int], int]
@@ -133,14 +133,18 @@ class Certifier:
 
         It lists the allocations that the proof uses. ``name`` numbers a statement within a piece.
         """
-        posed, question, bundles = self.posed, self.posed.question, self.posed.case.bundles
+        formulas, question, bundles = (
+            self.formulas,
+            self.formulas.question,
+            self.formulas.case.bundles,
+        )
         listed = [bundles or ()] if question.kind is Kind.IMPLIES else allocations
         root: Json = {
             "case": self.case.key,
             "allocations": [(one, name(self._own(question.claims, one))) for one in listed],
         }
         if question.domain.assumption:
-            root["assumed"] = name(self._formula(posed.assumed))
+            root["assumed"] = name(self._formula(formulas.assumed))
         if question.kind is Kind.IMPLIES:
             root["given"] = name(self._own(question.given, bundles or ()))
         elif question.kind is Kind.PRICE:
@@ -184,7 +188,7 @@ class Certifier:
         try:
             return _Closing(self, solver, slack).piece(cube, tick)
         except checker.Refused as error:
-            size = self.posed.case.size.short
+            size = self.formulas.case.size.short
             raise TooLarge(f"at {size}, the checker would refuse a certificate: {error}") from None
 
 
@@ -196,13 +200,13 @@ class _Closing:
         self._refuter, self._literal = _refuter(solver.has_no_ties), cache(self._meaning)
 
     def piece(self, cube: Sequence[Fact], tick: Callable[[], None]) -> bytes:
-        solver, posed = self._solver, self._certifier.posed
+        solver, formulas = self._solver, self._certifier.formulas
         assumed: list[tuple[list[int], object]] = [
             ([solver.literal(x)], FormulaSource.CUBE) for x in cube
         ]
-        if posed.question.kind is Kind.PRICE:
+        if formulas.question.kind is Kind.PRICE:
             assumed.append(
-                ([solver.literal(posed.is_worse_than(self._slack))], FormulaSource.DOMAIN)
+                ([solver.literal(formulas.is_worse_than(self._slack))], FormulaSource.DOMAIN)
             )
         told = [*solver.told, *assumed]
         proof = refutation([clause for clause, _ in told], tick)
@@ -221,11 +225,11 @@ class _Closing:
         piece = CertificatePiece(self._solver.has_no_ties, last.premises())
         allocations: list[Any] = sorted(source for source in sources if type(source) is tuple)
         if FormulaSource.SOME_FAIR in sources and self._certifier.theorem.own:
-            allocations = [*self._certifier.posed.allocations()]
+            allocations = [*self._certifier.formulas.allocations()]
         root = self._certifier.root(allocations, self._slack, piece.statement)
         if "rivals" in root:
             root |= {
-                "rivals": [*self._certifier.posed.rivals()],
+                "rivals": [*self._certifier.formulas.rivals()],
                 "some_fair": FormulaSource.SOME_FAIR in sources,
             }
         root |= {"at": _address(cube), "tree": [["impossible", piece.clause(last)]]}
@@ -243,12 +247,12 @@ class _Closing:
     @cached_property
     def _known(self) -> Known:
         """What is true of every counterexample, whichever allocations are looked at."""
-        kind, general = self._certifier.posed.question.kind, list[int]()
+        kind, general = self._certifier.formulas.question.kind, list[int]()
         if kind is Kind.PRICE:
             general = self._certifier.hypotheses(
-                (), self._slack, rivals=[*self._certifier.posed.rivals()]
+                (), self._slack, rivals=[*self._certifier.formulas.rivals()]
             )
-        elif self._certifier.posed.question.domain.assumption:
+        elif self._certifier.formulas.question.domain.assumption:
             general = self._certifier.hypotheses((), self._slack)[:1]
         conditions = checker.every(self._certifier.theorem.conditions(self._certifier.case))
         return Known(map(self._refuter.shaped, [conditions, *general]))
@@ -278,7 +282,7 @@ class _Closing:
 
     def _has_no_allocation(self) -> bool:
         """Whether the bundles that are to have the most welfare leave a chore undone."""
-        is_price = self._certifier.posed.question.kind is Kind.PRICE
+        is_price = self._certifier.formulas.question.kind is Kind.PRICE
         return is_price and checker.FALSE in self._certifier.hypotheses((), self._slack)
 
     def _premise(self, statements: Sequence[int], source: object) -> Clause | None:
@@ -291,7 +295,7 @@ class _Closing:
         if source is FormulaSource.DEFINITION:
             return self._refuter.definition_behind(statements, self._certifier.defined.values())
         if source is FormulaSource.SOME_FAIR:
-            every = [*self._certifier.posed.allocations()] if self._certifier.theorem.own else []
+            every = [*self._certifier.formulas.allocations()] if self._certifier.theorem.own else []
             hypothesis = self._certifier.hypotheses(every, self._slack, some_fair=True)[-1]
         elif source is FormulaSource.GIVEN:
             hypothesis = self._certifier.hypotheses((), self._slack)[-2]

@@ -61,9 +61,9 @@ def work_on(worker: Worker, job: CaseJob, seconds: float) -> JobResult:
         worker.forget()
     except (Unstated, WorkLimitError) as error:
         worker.forget()
-        task.done.obstacle, task.done.is_unstated = str(error), type(error) is Unstated
-    task.done.conditions = worker.statements.conditions
-    return task.done
+        task.result.obstacle, task.result.is_unstated = str(error), type(error) is Unstated
+    task.result.conditions = worker.statements.conditions
+    return task.result
 
 
 class QuestionWorker:
@@ -121,10 +121,10 @@ class QuestionWorker:
         """A child's death as an obstacle. Raises Mistake if the user's code ended it."""
         limits, size = self.question.limits, job.case.size.short
         names = " or ".join(map(loading.name_of, self.question.functions))
-        if names and death.kind == f"signal {getattr(signal, 'SIGALRM', 0):d}":
+        if names and death.signal == getattr(signal, "SIGALRM", 0):
             why = f"at {size}, {names} does not return within {limits.timeout or TIMEOUT:g} s"
             return JobResult(obstacle=why, is_unstated=True, was_stopped=True)
-        is_out_of_memory = death.kind.startswith("MemoryError") or "alloc" in death.output
+        is_out_of_memory = death.error == "MemoryError" or "alloc" in death.output
         if names and not is_out_of_memory:
             raise Mistake(f"{names} {death.story}")
         why = f"needs more than {limits.of_a_call[1]} MiB (--memory)"

@@ -25,6 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fairlemma.problem.dice import Dice
+from fairlemma.questions.case_formulas import FAIR_WELFARE, CaseFormulas
 from fairlemma.questions.cases import QuestionCase
 from fairlemma.questions.kinds import (
     MOST_TABLES,
@@ -34,7 +35,6 @@ from fairlemma.questions.kinds import (
     complaint_about,
     tables_of,
 )
-from fairlemma.questions.posed import FAIR_WELFARE, CaseFormulas
 from fairlemma.questions.question import Kind, Metered, Question, Reached, Welfares, bundles_of
 from fairlemma.questions.stating import Statements
 from fairlemma.results import Size
@@ -84,8 +84,8 @@ _CHEAP = 400
 class _Reasons:
     """The linear facts that keep some formulas true, as they are at one starting point."""
 
-    def __init__(self, posed: CaseFormulas, dice: Dice) -> None:
-        self.posed, self._dice = posed, dice
+    def __init__(self, formulas: CaseFormulas, dice: Dice) -> None:
+        self.formulas, self._dice = formulas, dice
         self.facts: dict[Fact, None] = {}
         self._defined: set[tuple[str, bool]] = set()
         self._values: dict[str, Number] = {}
@@ -94,21 +94,21 @@ class _Reasons:
 
     def start_at(self, instance: Instance, fair_welfare: Number) -> None:
         """Take an instance, with the welfare of its best fair allocation, as the starting point."""
-        bound = max(self.posed.case.sign * fair_welfare, 0)
-        self._values = {**self.posed.space.values_of(instance), FAIR_WELFARE: bound}
+        bound = max(self.formulas.case.sign * fair_welfare, 0)
+        self._values = {**self.formulas.space.values_of(instance), FAIR_WELFARE: bound}
 
     def keep(self, formula: Formula) -> list[Fact]:
         """Take the reasons why a formula is true at the start, and give those that are new.
 
         A formula that is false there has none.
         """
-        definitions = self.posed.definitions
+        definitions = self.formulas.definitions
         # The point needs a value for each share, so it is made again when there are new ones.
         if self._point[0] != len(definitions):
             self._point = len(definitions), with_definitions(self._values, definitions.values())
         point, count = self._point[1], len(self.facts)
         for fact in [*reasons(formula, point, self._pick)] if is_true(formula, point) else ():
-            for part in [*self.posed.with_definitions(fact, self._defined)]:
+            for part in [*self.formulas.with_definitions(fact, self._defined)]:
                 self.facts.update(dict.fromkeys(reasons(part, point, self._pick)))
         return [*islice(self.facts, count, None)]
 
@@ -121,7 +121,7 @@ class _Reasons:
         if not self._traced:
             recorder = Recorder(self._values)
             rows = (
-                [Traced(recorder, dict(form)) for form in row] for row in self.posed.space.forms
+                [Traced(recorder, dict(form)) for form in row] for row in self.formulas.space.forms
             )
             self._traced = recorder, Instance.additive(rows)
         (recorder, instance), (claim, only), count = self._traced, complaint, len(self.facts)
@@ -185,11 +185,13 @@ class QuestionDescent:
         case = QuestionCase(
             Size.of(start), valuations, start.setting.items, start.terms, best, sign
         )
-        kept = _Reasons(posed := CaseFormulas(self._question, self._statements, case), self._dice)
+        kept = _Reasons(
+            formulas := CaseFormulas(self._question, self._statements, case), self._dice
+        )
         kept.start_at(start, found.fair.welfare)
         fair = bundles_of(found.fair)
-        has_welfare = above(summed((sign, posed.space.welfare(best))))
-        for formula in posed.conditions, has_welfare, posed.is_bounded(fair):
+        has_welfare = above(summed((sign, formulas.space.welfare(best))))
+        for formula in formulas.conditions, has_welfare, formulas.is_bounded(fair):
             kept.keep(formula)
         return self.settled(kept, fair)
 
@@ -199,19 +201,19 @@ class QuestionDescent:
         ``fair`` is the best fair allocation at the start. It gives None if the solution leaves the
         domain, or if no new reason deals with what is in the way there.
         """
-        posed = kept.posed
+        formulas = kept.formulas
         while True:
             self._spend(100)
-            if not (solved := _limit([*kept.facts], *posed.sides_of_the_price())):
+            if not (solved := _limit([*kept.facts], *formulas.sides_of_the_price())):
                 return None
             limit, point, attained = solved
-            instance = posed.space.instance_at(point)
+            instance = formulas.space.instance_at(point)
             if self._question.domain.refusal(instance) or not (there := self._welfares(instance)):
                 return None
             if there.fair is None:
-                objection = negated(posed.fails(fair))
+                objection = negated(formulas.fails(fair))
             elif there.slack is None:
-                objection = posed.has_most_welfare()
+                objection = formulas.has_most_welfare()
             elif there.slack <= limit:
                 return Reached(instance, there.slack, found_by="descent"), there
             elif not attained and there.slack < _just_above(limit):
@@ -219,7 +221,7 @@ class QuestionDescent:
                 return Reached(instance, limit, False, "descent"), there
             else:
                 rival = bundles_of(there.fair)
-                objection = one_of([posed.is_bounded(rival), posed.fails(rival)])
+                objection = one_of([formulas.is_bounded(rival), formulas.fails(rival)])
             if not kept.keep(objection):
                 return None
 
@@ -282,10 +284,10 @@ class ValueWalk:
         case = QuestionCase(
             size, "additive", question.domain.items.name, sign=self._sign, rows=rows
         )
-        self._posed = CaseFormulas(question, statements, case)
-        own = _Reasons(self._posed, dice)
+        self._formulas = CaseFormulas(question, statements, case)
+        own = _Reasons(self._formulas, dice)
         own.start_at(start, 0)
-        self._of_the_domain = own.keep(self._posed.conditions)
+        self._of_the_domain = own.keep(self._formulas.conditions)
 
     def stops(self, to_beat: float) -> Iterator[Stop | None]:
         """A stop for each step of the walk, or None for a step that did no better.
@@ -306,10 +308,10 @@ class ValueWalk:
 
     def _shaken(self, instance: Instance, one_in: int) -> Instance:
         """The instance with each value moved at random, by up to the largest over ``one_in``."""
-        values = self._posed.space.values_of(instance)
+        values = self._formulas.space.values_of(instance)
         most = int(max(values.values())) // one_in
         point = {name: max(x + self._dice.roll(-most, most), 0) for name, x in values.items()}
-        return self._posed.space.instance_at({**point, "": 1})  # type: ignore[dict-item]
+        return self._formulas.space.instance_at({**point, "": 1})  # type: ignore[dict-item]
 
     def _step(self, tables: Tables, start: Instance) -> Stop | None:
         """Solve one program from a start, adding reasons until no table is in the way.
@@ -327,24 +329,26 @@ class ValueWalk:
             return None
         fair, bound = tables.bundles(table), at_start[table]
         # The formulas are those of the walk, for the allocation that now has the most welfare.
-        posed = copy(self._posed)
-        posed.case = posed.case._replace(bundles=tables.bundles(int(at_start.argmax())))
-        kept, program = _Reasons(posed, dice), _Program(*posed.sides_of_the_price())
+        formulas = copy(self._formulas)
+        formulas.case = formulas.case._replace(bundles=tables.bundles(int(at_start.argmax())))
+        kept, program = _Reasons(formulas, dice), _Program(*formulas.sides_of_the_price())
         kept.start_at(start, Allocation.of(start, fair).welfare)
         kept.facts.update(dict.fromkeys(self._of_the_domain))
-        has_welfare = above(summed((self._sign, posed.space.welfare(posed.case.bundles or ()))))
+        has_welfare = above(
+            summed((self._sign, formulas.space.welfare(formulas.case.bundles or ())))
+        )
         program.add(
-            [*self._of_the_domain, *kept.keep(has_welfare), *kept.keep(posed.is_bounded(fair))]
+            [*self._of_the_domain, *kept.keep(has_welfare), *kept.keep(formulas.is_bounded(fair))]
         )
         is_open, odds = np.ones(len(at_start), dtype=bool), dice.pick((1, 1, 2, 10**6))
         while solved := program.solved():
             self._statements.spend(0)
             slack, point = solved
-            rows = [[value_of(form, point) for form in row] for row in posed.space.forms]
+            rows = [[value_of(form, point) for form in row] for row in formulas.space.forms]
             excess = (tables.welfares(rows) - self._sign * point[FAIR_WELFARE]) * is_open
             if excess.max() < _MARGIN:
                 whole = {name: round(x * 10**10) for name, x in point.items()}
-                return Stop(slack, posed.space.instance_at({**whole, "": 1}), kept, fair)
+                return Stop(slack, formulas.space.instance_at({**whole, "": 1}), kept, fair)
             for _ in range(_AT_A_TIME):
                 if excess[table := int(excess.argmax())] < _MARGIN:
                     break
@@ -353,7 +357,7 @@ class ValueWalk:
                 may_be_unfair = at_start[table] > bound or dice.one_in(odds)
                 complaint = complaint_about(start, bundles, claims, dice) if may_be_unfair else None
                 if complaint is None:
-                    program.add(kept.keep(posed.is_bounded(bundles)))
+                    program.add(kept.keep(formulas.is_bounded(bundles)))
                 else:
                     is_open &= ~tables.sharing(table, complaint, has_chores)
                     program.add(self._reasons_for(kept, bundles, complaint))
@@ -365,8 +369,12 @@ class ValueWalk:
         """The new facts that keep a complaint true, from its formula where that is quickly made."""
         notion = built_in(complaint.claim)
         most = _MOST_STATED if notion and notion.is_monotone else _MOST_STATED_WHOLE
-        if notion and notion.is_linear and len(self._posed.space.names[0]) * len(bundles) <= most:
-            return kept.keep(kept.posed.has_complaint(bundles, *complaint))
+        if (
+            notion
+            and notion.is_linear
+            and len(self._formulas.space.names[0]) * len(bundles) <= most
+        ):
+            return kept.keep(kept.formulas.has_complaint(bundles, *complaint))
         return kept.keep_traced(bundles, complaint)
 
 

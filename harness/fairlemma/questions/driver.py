@@ -28,7 +28,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from fairlemma.certificates.draft import Draft
-from fairlemma.files.checkpoints import Checkpoint, digest_of_fairlemma
+from fairlemma.files.checkpoints import ANOTHER_RUNS, Checkpoint, digest_of_fairlemma
 from fairlemma.files.encoding import Encoding
 from fairlemma.options import Progress, Search
 from fairlemma.problem.dice import Seeded
@@ -63,7 +63,7 @@ class OpenPart(NamedTuple):
 
 @dataclass
 class QuestionProgress:
-    """How far a question has got. The schedule holds one as its ``standing``."""
+    """How far a question has got. The schedule holds one as its ``state``."""
 
     seed: int
     begun: int = 0
@@ -110,51 +110,45 @@ def _identity(question: Question) -> str:
     return f"{question.kind} {asked.to_json()} {question.domain.identity}"
 
 
-def save(standing: QuestionProgress, question: Question, file: Checkpoint) -> None:
-    data = _ENCODING.written(replace(standing, conditions={}))
+def save(state: QuestionProgress, question: Question, file: Checkpoint) -> None:
+    data = _ENCODING.written(replace(state, conditions={}))
     data |= {key: [*data[key].items()] for key in ("obstacles", "worst")}
     file.save(
         {"format": FORMAT, "campaign": _identity(question), "code": digest_of_fairlemma()} | data
     )
 
 
-def resumed(
-    question: Question, file: Checkpoint, notes: list[str], *, certifies: bool
-) -> QuestionProgress:
+def resumed(question: Question, file: Checkpoint, *, certifies: bool) -> QuestionProgress:
     """The progress in a checkpoint. If its proof cannot be relied on, only its instances are kept.
 
-    ``notes`` gets a line that says which. Raises InputError for a file that is damaged, newer, or
-    of another question.
+    It raises InputError for a file that is damaged, newer, or of another question.
     """
-    path = file.path
     with file.opened(FORMAT) as data:
         if data["campaign"] != _identity(question):
-            raise InputError("it belongs to a campaign with other claims or options")
-        standing = _ENCODING.read(
+            raise InputError(ANOTHER_RUNS)
+        state = _ENCODING.read(
             data | {key: dict(data[key]) for key in ("obstacles", "worst")}, QuestionProgress
         )
         is_current = data["code"] == digest_of_fairlemma()
-        if is_current and not file.is_sealed:
-            raise InputError("this checkpoint is damaged: its checksum is missing")
+        if is_current:
+            file.refuse_unless_sealed()
     if is_current and not (question.functions or certifies):
-        notes.append(f"Resumed from {path}, after {counted(standing.examples, 'instance')}.")
+        file.go_on(counted(state.examples, "instance"))
         # A limit on time or memory may have been raised since, so those cases get another try.
-        standing.open += [OpenPart(case) for case in standing.obstacles]
-        standing.obstacles, standing.is_unstated = {}, False
-        return standing
-    again = "so the proof began again, with the instances in it."
+        state.open += [OpenPart(case) for case in state.obstacles]
+        state.obstacles, state.is_unstated = {}, False
+        return state
+    so = "the proof began again, with the instances in it"
     if certifies:
-        file.is_kept = True
-        why = f"A certificate needs every step, and {path} keeps none, {again}"
-        notes.append(f"{why} That file is left as it was, and this run is not saved.")
+        file.leave_for_a_certificate(so)
     elif is_current:
         # What a user's function does may turn on any constant or file, which no digest covers.
         # So no run could go on from the cases in this file, and its instances are all carried over.
-        notes.append(f"Your own code may have changed since {path} was saved, {again}")
+        file.begin_again("Your own code may have changed", so, keeps_a_copy=False)
     else:
-        notes.append(f"fairlemma has changed since {path} was saved, {again} {file.set_aside()}")
-    earlier = [*standing.earlier, *(worst.instance for worst in standing.worst.values())]
-    return QuestionProgress(standing.seed, attempts=standing.attempts, earlier=earlier)
+        file.begin_again("fairlemma has changed", so)
+    earlier = [*state.earlier, *(worst.instance for worst in state.worst.values())]
+    return QuestionProgress(state.seed, attempts=state.attempts, earlier=earlier)
 
 
 # The schedule.
@@ -183,7 +177,7 @@ _MOST_SEARCHES = 40
 class QuestionSchedule(Schedule):
     """Hands out the jobs of a question's proof and of its search, and gathers their results.
 
-    Call `run`, and then read `completed` and ``standing``, which has the worst instances. If the
+    Call `run`, and then read `completed` and ``state``, which has the worst instances. If the
     question is still open, ``stop`` says why, in words that continue "because".
     """
 
@@ -211,36 +205,36 @@ class QuestionSchedule(Schedule):
         self._barren = 0
         """How many attempts in a row have judged nothing, with no job of the proof under way."""
         self._file = Checkpoint(how.checkpoint) if how.checkpoint else None
-        self.standing = QuestionProgress(how.seed or 0)
+        self.state = QuestionProgress(how.seed or 0)
         if self._file and self._file.exists:
-            self.standing = resumed(question, self._file, self.notes, certifies=bool(draft))
+            self.state = resumed(question, self._file, certifies=bool(draft))
         self._draft = draft
         self._upcoming: Iterator[QuestionCase] = every_case(question)
         # The list stays one case ahead of those begun, so it is used up only when they all are.
-        self._cases = [*islice(self._upcoming, self.standing.begun + 1)]
+        self._cases = [*islice(self._upcoming, self.state.begun + 1)]
         self._out: list[Job] = []
         self._barren_rotations: list[QuestionCase] = []
         self._doing, self._gives_up_at = "", math.inf
 
     def run(self, progress: Progress) -> None:
         """A run that is resumed has its whole budget again."""
-        self._began = time.time() - self.standing.seconds
-        self._examples_before = self.standing.examples
+        self._began = time.time() - self.state.seconds
+        self._examples_before = self.state.examples
         with (
             closing(QuestionWorker(self.question, bool(self._draft))) as here,
             Runner(here, self.how, progress, alone_seconds=_ALONE_SECONDS) as runner,
         ):
             runner.run(self)
         self.stop, self.is_interrupted = runner.why_cut_short or self.stop, runner.is_interrupted
-        self.notes += self._file.unsaved if self._file else []
+        self.notes += self._file.notes if self._file else []
 
     @property
     def _share_of_examples(self) -> float:
-        return (self.standing.examples - self._examples_before) / (self.how.examples or math.inf)
+        return (self.state.examples - self._examples_before) / (self.how.examples or math.inf)
 
     def next_jobs(self) -> list[Job]:
-        standing = self.standing
-        if standing.is_unstated and not standing.open and standing.begun == len(self._cases):
+        state = self.state
+        if state.is_unstated and not state.open and state.begun == len(self._cases):
             self._gives_up_at = min(self._gives_up_at, time.time() + self._patience)
         has_given_up = time.time() >= self._gives_up_at or self._stops >= _MOST_STOPS
         if self.how.examples and self._barren >= _MOST_SEARCHES:
@@ -253,97 +247,97 @@ class QuestionSchedule(Schedule):
         job = job._replace(is_timed=not self.how.examples, most_examples=most)
         if self.question.functions and (part or job.case.pattern is not None):
             # The formula of the user's code may take any time, and the search must get its turns.
-            job = job._replace(most_steps=max(_FIRST_SLICE, standing.proof_steps))
+            job = job._replace(most_steps=max(_FIRST_SLICE, state.proof_steps))
         self._out.append(Job(QuestionWorker.run, job, part, self._gives_up_at))
         return self._out[-1:]
 
     def progress(self) -> tuple[str, float]:
-        instances = counted(self.standing.examples, "instance")
+        instances = counted(self.state.examples, "instance")
         return f"{self._doing}, {instances}", self._share_of_examples
 
     def is_done(self) -> bool:
-        standing = self.standing
+        state = self.state
         if not self.question.kind.has_ratio:
-            return bool(standing.worst) or self._is_proved
-        has_all = all(size.agents in standing.worst for size in self._searched)
-        return self._is_proved and (has_all or standing.attempts > _MOST_SEARCHES)
+            return bool(state.worst) or self._is_proved
+        has_all = all(size.agents in state.worst for size in self._searched)
+        return self._is_proved and (has_all or state.attempts > _MOST_SEARCHES)
 
     @property
     def _is_proved(self) -> bool:
-        standing = self.standing
-        return standing.begun == len(self._cases) and not (standing.open or standing.obstacles)
+        state = self.state
+        return state.begun == len(self._cases) and not (state.open or state.obstacles)
 
     def completed(self) -> set[Size]:
         """The sizes whose cases are all closed."""
-        standing = self.standing
-        unfinished = [*(part.case for part in standing.open), *standing.obstacles, standing.begun]
+        state = self.state
+        unfinished = [*(part.case for part in state.open), *state.obstacles, state.begun]
         left = {self._cases[at].size for at in unfinished if at < len(self._cases)}
-        return {case.size for case in self._cases[: standing.begun]} - left
+        return {case.size for case in self._cases[: state.begun]} - left
 
     def _slack(self, size: Size) -> Fraction:
         """The worst ratio so far, as a number up to 1. A job looks only for something worse."""
-        worst = self.standing.worst.get(size.agents)
+        worst = self.state.worst.get(size.agents)
         return worst.slack if worst else Fraction(1)
 
     def _next(self) -> tuple[OpenPart | None, CaseJob]:
         """A job of the proof, with the part that it works on; or an attempt, with None."""
-        found, taken = self.standing, [job.about for job in self._out]
-        waiting = [part for part in found.open if part not in taken]
-        has_new = any(case.size.cells <= self._most_cells for case in self._cases[found.begun :])
+        state, taken = self.state, [job.about for job in self._out]
+        waiting = [part for part in state.open if part not in taken]
+        has_new = any(case.size.cells <= self._most_cells for case in self._cases[state.begun :])
         has_ratio = self.question.kind.has_ratio
-        searched = found.search_steps + _STEPS_OF_AN_ATTEMPT * taken.count(None)
+        searched = state.search_steps + _STEPS_OF_AN_ATTEMPT * taken.count(None)
         head_start = 0 if has_ratio else _HEAD_START
         if self.question.functions and not has_ratio:
-            head_start = _FIRST_SLICE if found.attempts else 0
+            head_start = _FIRST_SLICE if state.attempts else 0
         # A proof that nobody asked for gets a fifth of the steps, unless it is over quickly. So
         # does one that cannot be completed.
-        is_idle = self._most_cells < math.inf or bool(found.obstacles)
-        is_dear = is_idle and found.proof_steps > _FIRST_SLICE
-        is_search_behind = searched + head_start <= found.proof_steps * (4 if is_dear else 1)
+        is_idle = self._most_cells < math.inf or bool(state.obstacles)
+        is_dear = is_idle and state.proof_steps > _FIRST_SLICE
+        is_search_behind = searched + head_start <= state.proof_steps * (4 if is_dear else 1)
         if is_search_behind or not (waiting or has_new):
             return None, self._attempt()
         # A hard case must not keep the next ones waiting for ever.
-        found.turns += 1
-        if has_new and (not waiting or found.turns % 4 == 0):
-            waiting = [OpenPart(found.begun)]
-            found.open += waiting
-            found.begun += 1
+        state.turns += 1
+        if has_new and (not waiting or state.turns % 4 == 0):
+            waiting = [OpenPart(state.begun)]
+            state.open += waiting
+            state.begun += 1
             self._cases += islice(self._upcoming, 1)
         # The earliest case comes first, and within it the part that has been split most often.
         part = min(waiting, key=lambda one: (one.case, -len(one.cube)))
         case = self._cases[part.case]
-        may_be_vacuous = not (has_ratio or (found.meets_given and found.can_fail))
+        may_be_vacuous = not (has_ratio or (state.meets_given and state.can_fail))
         job = CaseJob(case, part.cube, self._slack(case.size), wants_evidence=may_be_vacuous)
-        return part, job._replace(steps_so_far=0 if has_ratio else found.proof_steps)
+        return part, job._replace(steps_so_far=0 if has_ratio else state.proof_steps)
 
     def _attempt(self) -> CaseJob:
         """The next job of the search, at a size that is not yet proved if there is one.
 
         Its dice come from the seed and from the number of the attempt.
         """
-        found, domain = self.standing, self.question.domain
-        found.attempts += 1
-        dice, done = Seeded(found.seed * 2**32 + found.attempts), self.completed()
-        sizes = [one for one in self._searched if one not in done] or self._searched
+        state, domain = self.state, self.question.domain
+        state.attempts += 1
+        dice, proved = Seeded(state.seed * 2**32 + state.attempts), self.completed()
+        sizes = [one for one in self._searched if one not in proved] or self._searched
         if self.question.kind.has_ratio:
             counts = sorted({one.agents for one in sizes})
-            lacking = [one for one in self._searched if one.agents not in found.worst]
-            agents = counts[found.attempts % len(counts)]
+            lacking = [one for one in self._searched if one.agents not in state.worst]
+            agents = counts[state.attempts % len(counts)]
             sizes = [one for one in sizes if one.agents == agents]
-            sizes = lacking if lacking and found.attempts <= _MOST_SEARCHES else sizes
+            sizes = lacking if lacking and state.attempts <= _MOST_SEARCHES else sizes
         size = dice.pick([dice.pick(sizes), sizes[-1]])
         # Mixed items include goods alone and chores alone, which are cases of their own.
         items = dice.pick([*ITEMS, "mixed"]) if domain.items.name == "mixed" else domain.items.name
-        has_none = self.question.kind.has_ratio and size.agents not in found.worst
-        if found.attempts == 1 and self.question.functions and not self.question.kind.has_ratio:
+        has_none = self.question.kind.has_ratio and size.agents not in state.worst
+        if state.attempts == 1 and self.question.functions and not self.question.kind.has_ratio:
             case = QuestionCase(size, domain.classes[0], items)
             return CaseJob(case, seed=1, plainest=self._searched)
         if (left := self._rotations(size)) and not dice.one_in(4):
             return CaseJob(dice.pick(left), seed=dice.roll(1, 2**40))
-        is_drawn = has_none or found.is_unstated or dice.one_in(6)
-        if self.question.is_walked and not found.is_unstated:
+        is_drawn = has_none or state.is_unstated or dice.one_in(6)
+        if self.question.is_walked and not state.is_unstated:
             # A walk reports only a price above 1, so at times instances are judged as drawn.
-            is_drawn = has_none and found.attempts > 2 * len({x.agents for x in self._searched})
+            is_drawn = has_none and state.attempts > 2 * len({x.agents for x in self._searched})
         is_drawn |= bool(self.question.functions) and not dice.one_in(4)
         # With no pattern, plain instances are drawn. With 1 the solver ties some values together.
         # With 0 all are free, which repeats the proof's work unless a claim is about shares, such
@@ -351,7 +345,7 @@ class QuestionSchedule(Schedule):
         has_shares = any(getattr(built_in(one), "partition", None) for one in self.question.claims)
         pattern = None if is_drawn else dice.roll(0 if has_shares else 1, 1)
         case = QuestionCase(size, dice.pick(domain.classes), items, pattern=pattern)
-        near = (worst.instance for n, worst in found.worst.items() if abs(n - size.agents) <= 1)
+        near = (worst.instance for n, worst in state.worst.items() if abs(n - size.agents) <= 1)
         goods = [one.goods for one in sizes if one.agents == size.agents]
         seed = dice.roll(1, 2**40)
         return CaseJob(case, (), self._slack(size), seed, goods=goods, carried=[*near])
@@ -367,45 +361,45 @@ class QuestionSchedule(Schedule):
         every = (QuestionCase(size, items=items, pattern=0, rows=x) for x in rotations(*size))
         return [case for case in every if case not in self._barren_rotations]
 
-    def take(self, job: Job, done: JobResult) -> None:
-        found, part, size = self.standing, self._out.pop(0).about, job.argument.case.size
+    def take(self, job: Job, result: JobResult) -> None:
+        state, part, size = self.state, self._out.pop(0).about, job.argument.case.size
         self._doing = f"{'proving' if part else 'searching'} {size.short}"
-        found.examples += done.examples
-        self._barren = 0 if part or done.examples or found.open else self._barren + 1
-        found.meets_given |= done.meets_given
-        found.can_fail |= done.can_fail
-        found.has_met_none |= done.has_met_none
-        found.has_no_ties |= done.has_no_ties
-        found.is_unstated |= done.is_unstated
-        found.conditions = done.conditions | found.conditions
-        if done.was_stopped and done.obstacle:
-            self.stop, self._stops = done.obstacle, self._stops + 1
-        if done.reached:
-            self.note(done.reached)
+        state.examples += result.examples
+        self._barren = 0 if part or result.examples or state.open else self._barren + 1
+        state.meets_given |= result.meets_given
+        state.can_fail |= result.can_fail
+        state.has_met_none |= result.has_met_none
+        state.has_no_ties |= result.has_no_ties
+        state.is_unstated |= result.is_unstated
+        state.conditions = result.conditions | state.conditions
+        if result.was_stopped and result.obstacle:
+            self.stop, self._stops = result.obstacle, self._stops + 1
+        if result.reached:
+            self.note(result.reached)
         if not part:
-            if job.argument.case.rows and (done.is_closed or done.obstacle):
+            if job.argument.case.rows and (result.is_closed or result.obstacle):
                 self._barren_rotations.append(job.argument.case)
-            found.search_steps += done.steps + _STEPS_TO_START_A_JOB
+            state.search_steps += result.steps + _STEPS_TO_START_A_JOB
             return
-        found.proof_steps += done.steps + _STEPS_TO_START_A_JOB
-        if self._draft and done.piece:
-            self._draft.keep(size, done.piece)
+        state.proof_steps += result.steps + _STEPS_TO_START_A_JOB
+        if self._draft and result.piece:
+            self._draft.keep(size, result.piece)
         # Otherwise the part stays open and is handed out again, as after it gave a worse ratio.
-        if done.is_closed or done.obstacle or done.split:
-            found.open.remove(part)
-        if done.obstacle:
-            found.obstacles[part.case] = done.obstacle
-        elif done.split:
-            sides = done.split, done.split.opposite
-            found.open += [OpenPart(part.case, (*part.cube, side)) for side in sides]
+        if result.is_closed or result.obstacle or result.split:
+            state.open.remove(part)
+        if result.obstacle:
+            state.obstacles[part.case] = result.obstacle
+        elif result.split:
+            sides = result.split, result.split.opposite
+            state.open += [OpenPart(part.case, (*part.cube, side)) for side in sides]
 
     def note(self, reached: Reached) -> None:
         """Keep an instance if it is the worst so far for its number of agents."""
-        worst, agents = self.standing.worst, reached.instance.n_agents
+        worst, agents = self.state.worst, reached.instance.n_agents
         if reached.is_worse_than(worst.get(agents)):
             worst[agents] = reached
 
     def save(self) -> None:
-        self.standing.seconds = time.time() - self._began
+        self.state.seconds = time.time() - self._began
         if self._file:
-            save(self.standing, self.question, self._file)
+            save(self.state, self.question, self._file)

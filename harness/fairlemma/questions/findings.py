@@ -14,7 +14,7 @@ from fairlemma.problem.fitting import admitted
 from fairlemma.program.cases import Case
 from fairlemma.questions.descent import slack_of
 from fairlemma.questions.question import Kind, Question
-from fairlemma.reports.wording import listed, together
+from fairlemma.reports.wording import listed
 from fairlemma.results import Counterexample, Shrink, Size, Status
 from fairlemma.search.minimise import Minimiser, OutOfBudget
 from fairlemma.search.subject import Arm, Generator
@@ -27,6 +27,7 @@ from fairlemma_spec.notions import PARTITION, built_in
 from fairlemma_spec.notions.existence import Finder
 from fairlemma_spec.numbers import show
 from fairlemma_spec.oracles.limits import Work
+from fairlemma_spec.text import together
 
 
 def statement(question: Question, *, is_general: bool = True) -> str:

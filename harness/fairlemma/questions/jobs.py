@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 from fairlemma.problem.dice import Seeded
 from fairlemma.problem.edits import amounts, with_amounts
-from fairlemma.questions.asking import CaseSolver
+from fairlemma.questions.case_solver import CaseSolver
 from fairlemma.questions.cases import QuestionCase
 from fairlemma.questions.descent import (
     NEAR,
@@ -169,7 +169,7 @@ class QuestionTask(ABC):
 
     def __init__(self, worker: Worker, job: CaseJob, seconds: float) -> None:
         self._worker, self._job, self._question = worker, job, worker.question
-        self.done, self._pauses = JobResult(), 0
+        self.result, self._pauses = JobResult(), 0
         self._started, self._dice = time.monotonic(), Seeded(job.seed or 0)
         self._deadline = self._started + seconds
         self._allowed = _PROOF_STEPS if job.seed is None else SEARCH_STEPS
@@ -179,7 +179,7 @@ class QuestionTask(ABC):
 
     @abstractmethod
     def run(self) -> None:
-        """Do the job, and put what is found in ``done``. It may end by raising OutOfSteps."""
+        """Do the job, and put what is found in ``result``. It may end by raising OutOfSteps."""
 
     def _spend(self, steps: int) -> None:
         """Count some steps, and stop the job if its steps or its time have run out.
@@ -188,31 +188,33 @@ class QuestionTask(ABC):
         OutOfSteps. It counts as a quarter of a step towards the job's ``most_steps``.
         """
         now, is_timed = time.monotonic(), self._job.is_timed
-        self.done.steps += steps
-        self.done.steps = (
-            int((now - self._started) * _STEPS_A_SECOND) if is_timed else self.done.steps
+        self.result.steps += steps
+        self.result.steps = (
+            int((now - self._started) * _STEPS_A_SECOND) if is_timed else self.result.steps
         )
         self._pauses += not (steps or is_timed)
-        if self.done.steps + self._pauses // 4 > self._job.most_steps:
-            self.done.steps += self._pauses // 4
+        if self.result.steps + self._pauses // 4 > self._job.most_steps:
+            self.result.steps += self._pauses // 4
             raise GaveUp
         if now > self._deadline:
             raise GaveUp
-        if steps and self.done.steps > self._allowed:
+        if steps and self.result.steps > self._allowed:
             raise OutOfSteps
 
     def _unhurried(self, _: int) -> None:
         """A `_spend` for work that is to be finished even if the job is out of steps."""
         self._spend(0)
 
-    def _asked(self, asking: CaseSolver, cube: Sequence[Fact], slack: Fraction) -> Instance | None:
+    def _counterexample_from(
+        self, case_solver: CaseSolver, cube: Sequence[Fact], slack: Fraction
+    ) -> Instance | None:
         """Ask a solver, and count the instances that it proposed even if it is stopped."""
-        before, dice = asking.examples, self._dice if asking.is_a_search else None
+        before, dice = case_solver.examples, self._dice if case_solver.is_a_search else None
         try:
-            return asking.ask(cube, slack, self._spend, dice)
+            return case_solver.ask(cube, slack, self._spend, dice)
         finally:
-            self.done.examples += asking.examples - before
-            self.done.has_met_none |= asking.has_met_none
+            self.result.examples += case_solver.examples - before
+            self.result.has_met_none |= case_solver.has_met_none
 
     def _follow_up(self, instance: Instance, case: QuestionCase | None = None) -> None:
         """Judge an instance by the plain checks. If it is bad, note it, and look for a worse ratio.
@@ -222,13 +224,13 @@ class QuestionTask(ABC):
         """
         question, source = self._question, "proof" if self._job.seed is None else "search"
         # The user's code may be so slow that no job would finish even its first instance.
-        is_first = question.functions and (self._job.plainest or not self.done.examples)
+        is_first = question.functions and (self._job.plainest or not self.result.examples)
         spend = self._unhurried if case or is_first else self._spend
         slack = question.slack_of(finder := question.finder(instance, Metered(spend)))
-        self.done.examples += case is None
+        self.result.examples += case is None
         if slack is None:
             is_priced = question.kind is Kind.PRICE
-            self.done.has_met_none |= is_priced and finder.first(question.claims) is None
+            self.result.has_met_none |= is_priced and finder.first(question.claims) is None
             return
         self._note(Reached(instance, slack, True, source))
         if question.kind is Kind.PRICE:
@@ -238,8 +240,8 @@ class QuestionTask(ABC):
                 self._note(reached)
 
     def _note(self, reached: Reached) -> None:
-        if reached.is_worse_than(self.done.reached):
-            self.done.reached = reached
+        if reached.is_worse_than(self.result.reached):
+            self.result.reached = reached
 
     def _descend(self, instance: Instance) -> None:
         descent = QuestionDescent(self._question, self._worker.statements, self._dice, self._spend)
@@ -249,7 +251,7 @@ class QuestionTask(ABC):
         except Unstated:
             pass
         finally:
-            self.done.has_met_none |= descent.has_met_none
+            self.result.has_met_none |= descent.has_met_none
 
     def _lower_alphas(self, case: QuestionCase) -> Iterator[Reached]:
         """Instances of a case with an ever worse α, down to the worst.
@@ -262,14 +264,16 @@ class QuestionTask(ABC):
         question, lows = self._question, self._worker.lows
 
         def below(slack: Fraction) -> Reached | None:
-            with closing(CaseSolver(question.at(slack), self._worker.statements, case)) as asking:
-                if not (found := self._asked(asking, (), slack)):
+            with closing(
+                CaseSolver(question.at(slack), self._worker.statements, case)
+            ) as case_solver:
+                if not (found := self._counterexample_from(case_solver, (), slack)):
                     return None
             reached = question.slack_of(question.finder(found, Metered(self._unhurried)))
             return Reached(found, reached or Fraction(0), True, "proof")
 
         falls = 0
-        while self.done.reached and (high := self.done.reached.slack) > (low := lows[case]):
+        while self.result.reached and (high := self.result.reached.slack) > (low := lows[case]):
             middle = simplest_between(low + (hair := (high - low) / 10**6), high - hair)
             if falls == 2 and (near := below(self._just_above(low))):
                 near = self._rounded(near, low)
@@ -307,39 +311,45 @@ class PieceOfProof(QuestionTask):
     """It closes a part of a case, or finds a counterexample there, or splits the part in two."""
 
     def run(self) -> None:
-        job, done = self._job, self.done
-        asking = self._worker.kept_solver(job.case, job.slack)
+        job, result = self._job, self.result
+        case_solver = self._worker.kept_solver(job.case, job.slack)
         self._allowed = min(self._allowed + job.steps_so_far, _MOST_GROWTH * self._allowed)
         # The steps so far went on making the solver. One that was dear to make gets longer to run.
-        self._allowed += 2 * done.steps
+        self._allowed += 2 * result.steps
         try:
-            found = self._asked(asking, job.cube, job.slack)
+            found = self._counterexample_from(case_solver, job.cube, job.slack)
         except OutOfSteps:
-            self._split(asking)
+            self._split(case_solver)
             return
         if job.wants_evidence and not found:
-            done.meets_given, done.can_fail = asking.evidence()
-        if asking.certifier and not found:
-            steps, tick = done.steps, partial(self._spend, 0)
+            result.meets_given, result.can_fail = case_solver.evidence()
+        if case_solver.certifier and not found:
+            steps, tick = result.steps, partial(self._spend, 0)
             try:
-                done.piece = asking.certifier.closed(asking.solver, job.cube, job.slack, tick)
+                result.piece = case_solver.certifier.closed(
+                    case_solver.solver, job.cube, job.slack, tick
+                )
             except Stands:
                 raise Unstated(_UNCONFIRMED) from None
             # The search gets as many steps as the proof, and is owed none for the writing.
-            done.steps = steps
-        done.is_closed, done.has_no_ties = found is None, asking.solver.has_no_ties
+            result.steps = steps
+        result.is_closed, result.has_no_ties = found is None, case_solver.solver.has_no_ties
         if found:
-            self._allowed = done.steps + FOLLOW_UP_STEPS
+            self._allowed = result.steps + FOLLOW_UP_STEPS
             self._follow_up(found, job.case)
 
-    def _split(self, asking: CaseSolver) -> None:
+    def _split(self, case_solver: CaseSolver) -> None:
         """Put in the result a fact by which to divide the part, if the solver finds one."""
 
         def suits(fact: Fact) -> bool:
             """Another worker's certificate may not know what a defined unknown stands for."""
-            return not asking.certifier or asking.definitions.keys().isdisjoint(dict(fact.terms))
+            return not case_solver.certifier or case_solver.definitions.keys().isdisjoint(
+                dict(fact.terms)
+            )
 
         job = self._job
-        fact = self.done.split = asking.solver.fact_to_split(job.cube, suits)
-        if fact and asking.certifier:
-            self.done.piece = asking.certifier.split(asking.solver, job.cube, fact, job.slack)
+        fact = self.result.split = case_solver.solver.fact_to_split(job.cube, suits)
+        if fact and case_solver.certifier:
+            self.result.piece = case_solver.certifier.split(
+                case_solver.solver, job.cube, fact, job.slack
+            )

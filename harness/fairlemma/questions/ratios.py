@@ -26,10 +26,9 @@ from fairlemma.problem.edits import restricted
 from fairlemma.questions import certifying, findings
 from fairlemma.questions.answers import (
     SECONDS,
-    check_claims,
-    inquire,
     proved_sizes,
     reductions,
+    run_schedule,
     shrinking_seconds,
     why_open,
 )
@@ -38,8 +37,9 @@ from fairlemma.questions.children import QuestionWorker
 from fairlemma.questions.descent import pattern_of, slack_of
 from fairlemma.questions.driver import QuestionSchedule
 from fairlemma.questions.kinds import tables_of
+from fairlemma.questions.posing import check_claims
 from fairlemma.questions.question import Kind, Question, Reached, bundles_of
-from fairlemma.reports.wording import listed, together
+from fairlemma.reports.wording import listed
 from fairlemma.results import (
     Counterexample,
     Report,
@@ -61,7 +61,7 @@ from fairlemma_spec.notions.existence import Ratio
 from fairlemma_spec.numbers import magnitude
 from fairlemma_spec.oracles.assignments import Bundles
 from fairlemma_spec.oracles.limits import Work
-from fairlemma_spec.text import brief
+from fairlemma_spec.text import brief, together
 
 _MEASURING_SECONDS, _SECONDS_EACH = 10.0, 5.0
 """The default budget of a search: at least, and for each number of agents."""
@@ -100,12 +100,12 @@ def measured(
     question = question.strictly if prove else question
     whole, seconds = (question, SECONDS) if prove else (searched, _seconds_for(searched))
     with drafting(certificate) as draft:
-        inquiry = inquire(whole, searched, how, progress, draft, seconds, needs_a_proof=prove)
-        report = _ratios(question, searched, inquiry, how, prove)
+        schedule = run_schedule(whole, searched, how, progress, draft, seconds, needs_a_proof=prove)
+        report = _ratios(question, searched, schedule, how, prove)
         if not draft:
             return report
         found = (
-            certifying.of_ratio(question, one, _nothing_worse_up_to(inquiry, one.agents))
+            certifying.of_ratio(question, one, _nothing_worse_up_to(schedule, one.agents))
             for one in report.results
         )
         return draft.finished(report, [*filter(None, found)])
@@ -116,44 +116,44 @@ def _seconds_for(question: Question) -> float:
     return max(_MEASURING_SECONDS, _SECONDS_EACH * (most - fewest + 1))
 
 
-def _nothing_worse_up_to(inquiry: QuestionSchedule, agents: int) -> Size | None:
+def _nothing_worse_up_to(schedule: QuestionSchedule, agents: int) -> Size | None:
     """The largest size up to which the worst ratio for so many agents is proved, or None.
 
     The table says "up to", so only a proof from the fewest goods counts.
     """
-    least = Size(agents, inquiry.question.domain.goods[0])
-    sizes = proved_sizes([size for size in inquiry.completed() if size.agents == agents], least)
-    return sizes[0] if sizes and not inquiry.standing.conditions else None
+    least = Size(agents, schedule.question.domain.goods[0])
+    sizes = proved_sizes([size for size in schedule.completed() if size.agents == agents], least)
+    return sizes[0] if sizes and not schedule.state.conditions else None
 
 
 def _ratios(
-    question: Question, searched: Question, inquiry: QuestionSchedule, how: Search, prove: bool
+    question: Question, searched: Question, schedule: QuestionSchedule, how: Search, prove: bool
 ) -> Report:
     """The report of a run: a row for each number of agents, and notes on what is missing."""
-    standing, completed = inquiry.standing, inquiry.completed()
-    results, short_of_it, notes = [], [], inquiry.notes
+    state, completed = schedule.state, schedule.completed()
+    results, short_of_it, notes = [], [], schedule.notes
     varied = question.with_alpha if question.kind is Kind.ALPHA else None
     gap = fields.left_out(question.domain.setting.fields)
-    for agents, reached in sorted(standing.worst.items()):
+    for agents, reached in sorted(state.worst.items()):
         if how.shrink:
             fewer = findings.with_fewer_goods(searched, reached.instance, shrinking_seconds(how))
             reached = replace(reached, instance=fewer)
         try:
-            worst = Polish(searched, reached, how, inquiry.notes).result()
+            worst = Polish(searched, reached, how, schedule.notes).result()
         except WorkLimitError:
             notes.append(f"The worst ratio for {agents} agents took too long to confirm.")
             continue
-        size = _nothing_worse_up_to(inquiry, agents)
+        size = _nothing_worse_up_to(schedule, agents)
         # No instance is worse than a slack of 0, whatever its fields are.
         if size and ((gap and reached.slack) or not size.covers(Size.of(reached.instance))):
             short_of_it.append(size.short)
             size = None
         covered = fields.covered(question.domain.setting.fields) if reached.slack else ""
         results.append(replace(worst, proved_up_to=size, proved_with=covered))
-    is_closed = completed == {*inquiry.question.sizes()}
-    is_whole = is_closed and not (standing.conditions or (gap and short_of_it))
+    is_closed = completed == {*schedule.question.sizes()}
+    is_whole = is_closed and not (state.conditions or (gap and short_of_it))
     notes += findings.left_over(question)
-    if standing.has_met_none:
+    if state.has_met_none:
         notes.append(
             "Some instances have no fair allocation. They have no price, and do not count."
         )
@@ -162,30 +162,30 @@ def _ratios(
     ):
         notes.append(f"No ratio was found for {together([*map(str, lacking)])} agents.")
     if prove and not is_whole:
-        why = f"it rests on {in_words(standing.conditions)}" if standing.conditions else None
-        why = why or (gap if is_closed else why_open(inquiry))
+        why = f"it rests on {in_words(state.conditions)}" if state.conditions else None
+        why = why or (gap if is_closed else why_open(schedule))
         notes.append(f"The proof is not complete, because {why}.")
         if short_of_it:
             those = fields.covered(question.domain.setting.fields)
             notes[-1] += f" It has shown that nothing is worse up to {together(short_of_it)}"
             notes[-1] += f", with {those}." if those else "."
     if any(one.proved for one in results):
-        notes += [f"The proof uses {one}." for one in reductions(inquiry)["reductions"]]
+        notes += [f"The proof uses {one}." for one in reductions(schedule)]
     return Report(
         "price" if question.kind is Kind.PRICE else "exists",
         question.run.name,
         [],
-        standing.seed,
-        standing.examples,
-        standing.seconds,
+        state.seed,
+        state.examples,
+        state.seconds,
         notes,
-        inquiry.is_interrupted,
-        details=reductions(inquiry),
+        schedule.is_interrupted,
+        only_in_json={"reductions": reductions(schedule)},
         sizes=Sizes(searched.domain.agents, searched.domain.goods),
         claim=question.run.name,
         meaning=_meaning(question),
         measured=Measured(
-            question.domain.in_words,
+            question.domain.scope,
             varied.family if varied else None,
             [one.id for one in question.claims if one is not varied],
         ),

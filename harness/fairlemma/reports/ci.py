@@ -22,7 +22,7 @@ def junit(report: Report) -> str:
             suite,
             "testcase",
             name=wording.visible(claim.id),
-            classname=wording.visible(claim.details.get("file", report.subject)),
+            classname=wording.visible(claim.file or report.subject),
         )
         tag = _junit_tag(claim, report)
         found = claim.counterexample
@@ -33,7 +33,9 @@ def junit(report: Report) -> str:
             )
             outcome.text = _counterexamples(claim)
         evidence = f"{claim.status}: {claim.examples} examples, {claim.informative} informative"
-        shown = "" if tag else _counterexamples(claim) or wording.visible(wording.standing(claim))
+        shown = (
+            "" if tag else _counterexamples(claim) or wording.visible(wording.how_far_proved(claim))
+        )
         ElementTree.SubElement(case, "system-out").text = f"{evidence}\n{shown}".strip()
     if report.exit_code == 3 and not suite.findall("testcase/error"):
         # No one claim is to blame, and a reader of this file alone must not take it for a pass.
@@ -134,7 +136,7 @@ def markdown(report: Report) -> str:
             f"{claim.informative:,}",
             wording.largest(claim),
             wording.tightness(claim.tightness),
-            _text(claim.reason or wording.standing(claim)),
+            _text(claim.reason or wording.how_far_proved(claim)),
         )
         lines.append(f"| {' | '.join(cells)} |")
     for claim in report.claims:

@@ -18,6 +18,7 @@ from typing import NamedTuple
 from fairlemma.reports import wording
 from fairlemma.results import Counterexample, QuestionRun
 from fairlemma_spec.notions import definition_of
+from fairlemma_spec.text import together
 
 RADIUS = 20
 """The radius of a vertex, in pixels."""
@@ -146,5 +147,5 @@ def _caption(found: Counterexample, edges: list[Edge], worthless: list[str]) -> 
     if found.allocation and not all(edge.is_an_arrow for edge in edges):
         sentences.append("A dashed edge is held by the agent in brackets, or by nobody.")
     if worthless:
-        sentences.append(f"Nobody cares about {wording.together(worthless)}.")
+        sentences.append(f"Nobody cares about {together(worthless)}.")
     return " ".join(sentences)

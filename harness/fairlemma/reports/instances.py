@@ -7,15 +7,15 @@ that has repeated rows or columns. Nothing here has markup, so every form of rep
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from itertools import groupby, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fairlemma.reports import wording
 from fairlemma.reports.graphs import is_about_a_graph
 from fairlemma.results import Counterexample, Report, Status
+from fairlemma.results.division import DivisionFacts, Interval
 from fairlemma.results.worst import InstanceLine
 from fairlemma_spec.epsilon import Polynomial, written
 from fairlemma_spec.model.instance import Instance
@@ -302,36 +302,30 @@ class Kinds(NamedTuple):
 # The figures that go with one division, in the terminal and on the page.
 
 
-def division(
-    report: Report, instance: Instance, bundles: Sequence[Sequence[int]]
-) -> Counterexample:
+def picture(report: Report, division: DivisionFacts) -> Counterexample:
     """The division that a report is about, wrapped as a Counterexample so that it can be drawn."""
-    asked = report.subject.split(" and ") if report.command == "exists" else ()
-    is_a_graph = is_about_a_graph(*asked, *(claim.id for claim in report.claims))
+    is_a_graph = is_about_a_graph(*division.meets, *(claim.id for claim in report.claims))
+    instance, bundles = division.instance, division.bundles
     return Counterexample("", Status.HOLDS, instance, bundles, "", is_a_graph=is_a_graph)
 
 
-def columns(report: Report, values: Sequence[Number]) -> dict[str, list[str]]:
+def columns(division: DivisionFacts) -> dict[str, list[str]]:
     """Columns by heading: each agent's value, and in an audit how it compares with her MMS."""
-    table = {"value": [*map(wording.rough, values)]}
-    if shares := [*map(_bounds, report.details.get("mms") or ())]:
+    table = {"value": [*map(wording.rough, division.values)]}
+    if shares := division.yardsticks and division.yardsticks.shares:
         table["MMS"] = [_range([*map(wording.rough, share)]) for share in shares]
-        table["of MMS"] = [*map(_percent, values, shares)]
+        table["of MMS"] = [*map(_percent, division.values, shares)]
     return table
 
 
-def welfare(report: Report, values: Sequence[Number]) -> str:
+def welfare(division: DivisionFacts) -> str:
     """The welfare. An audit sets it against the optimum."""
-    text = f"Welfare: {wording.rough(sum(values))}"
-    if not report.details.get("opt"):
+    total = sum(division.values)
+    text = f"Welfare: {wording.rough(total)}"
+    if not (optimum := division.yardsticks and division.yardsticks.optimum):
         return text
-    opt = _bounds(report.details["opt"])
-    share = f" ({percent})" if (percent := _percent(sum(values), opt)) != "-" else ""
-    return f"{text}, of an optimal {_range([*map(wording.rough, opt)])}{share}"
-
-
-def _bounds(pair: Mapping[str, Any]) -> tuple[Fraction, Fraction]:
-    return Fraction(pair["lower"]), Fraction(pair["upper"])
+    share = f" ({percent})" if (percent := _percent(total, optimum)) != "-" else ""
+    return f"{text}, of an optimal {_range([*map(wording.rough, optimum)])}{share}"
 
 
 def _range(texts: Sequence[str]) -> str:
@@ -339,7 +333,7 @@ def _range(texts: Sequence[str]) -> str:
     return " to ".join(dict.fromkeys(texts))
 
 
-def _percent(value: Number, wholes: tuple[Fraction, Fraction]) -> str:
+def _percent(value: Number, wholes: Interval) -> str:
     """A value as a percentage, rounded down, of something that lies between two bounds.
 
     It is "-" if the whole may be 0, or if the value has the opposite sign.

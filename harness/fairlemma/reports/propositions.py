@@ -23,7 +23,7 @@ from fairlemma.reports import instances, wording, worst
 from fairlemma.reports.instances import Kinds
 from fairlemma.reports.latex import latex_table, prose, spaced, tikz, with_needs
 from fairlemma.results import ALWAYS, ClaimResult, Counterexample, QuestionRun, Report, Size, Status
-from fairlemma.results.report import Priced
+from fairlemma.results.division import DivisionFacts, Priced
 from fairlemma.results.worst import InstanceLine, Worst
 from fairlemma_spec.epsilon import Polynomial, written
 from fairlemma_spec.model.instance import Instance
@@ -31,7 +31,7 @@ from fairlemma_spec.notions import definition_of, split_alpha
 from fairlemma_spec.notions.bins import nouns
 from fairlemma_spec.notions.existence import Ratio
 from fairlemma_spec.numbers import magnitude, show
-from fairlemma_spec.text import counted
+from fairlemma_spec.text import counted, together
 
 _OPENING = r"""% This looks best with amsthm and booktabs. These lines stand in for what is missing.
 \ifdefined\proposition\else\newtheorem{proposition}{Proposition}\fi
@@ -44,25 +44,22 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 12, 20, 72
 """A table that is larger than this becomes a float, which can be split."""
 
 
-def of_report(
-    report: Report, instance: Instance | None = None, bundles: Sequence[Sequence[int]] | None = None
-) -> str:
+def of_report(report: Report) -> str:
     """A whole report as LaTeX: its ratios, its failures and proofs, and then what is no theorem.
 
-    ``instance`` and ``bundles`` are given if the report is about one division, which is then all
-    that is shown.
+    If the report is about one division, that is all that is shown.
     """
+    if report.division and report.division.bundles:
+        return _document([_of_a_division(report, report.division)])
     parts = [*_of_ratios(report)] if report.claim else []
     shown = [result.found for result in (*report.results, *report.imprecise)]
     if report.threshold:
         parts += [_words(report.threshold.verdict)]
         parts += [*map(_of_a_failure, filter(None, [report.threshold.counterexample]))]
-    if instance and bundles:
-        return _document([_of_a_division(report, instance, bundles)])
     for claim in report.claims:
         if (found := claim.counterexample) and found not in shown and not claim.is_aside:
             parts.append(_of_a_failure(found))
-        elif claim.details.get("scope") and claim.id not in ALWAYS:
+        elif claim.scopes and claim.id not in ALWAYS:
             parts.append(_of_a_proof(report, claim))
     return _document([*parts, *_of_the_rest(report)])
 
@@ -139,8 +136,8 @@ def _of_a_failure(found: Counterexample) -> str:
 
 def _of_a_proof(report: Report, claim: ClaimResult) -> str:
     subject = "" if claim.id == report.command else f" of {_code(report.subject)}"
-    statement = f"The following holds{subject} for {_words(claim.details['scope'])}"
-    if condition := claim.details.get("condition"):
+    statement = f"The following holds{subject} for {_words(str(claim.scope))}"
+    if condition := claim.condition:
         statement += f", on the condition of {_words(condition)}"
     statement += f". {_words(claim.statement)}"
     return _proposition(f"{report.subject}-{claim.id}", statement, f"By {_analysis(report)}")
@@ -149,17 +146,17 @@ def _of_a_proof(report: Report, claim: ClaimResult) -> str:
 def _analysis(report: Report) -> str:
     """How a proof was made, in words that continue "by", and where its certificate is."""
     text = "an exhaustive analysis of cases, which was made by computer in exact arithmetic"
-    if file := report.details.get("certificate", {}).get("file"):
-        return f"{text}. Its certificate is {_code(str(file))}."
+    if file := report.certificate and report.certificate.file:
+        return f"{text}. Its certificate is {_code(file)}."
     return f"{text}."
 
 
-def _of_a_division(report: Report, instance: Instance, bundles: Sequence[Sequence[int]]) -> str:
+def _of_a_division(report: Report, division: DivisionFacts) -> str:
     """One proposition, which says what the division meets and what it fails."""
     claims = [claim for claim in report.claims if claim.id not in ALWAYS or claim.counterexample]
     met = [claim.id for claim in claims if claim.status is Status.HOLDS]
-    if report.command == "exists":
-        met = report.subject.split(" and ")
+    if division.meets:
+        met = [*division.meets]
     elif report.command == "allocate":
         met = [id for id in met if definition_of(id)]
     failures = [claim.counterexample for claim in claims if claim.counterexample]
@@ -167,10 +164,10 @@ def _of_a_division(report: Report, instance: Instance, bundles: Sequence[Sequenc
     if failures:
         failed = _notions([found.claim for found in failures], as_nouns=True)
         statement += f"{'It' if met else 'The allocation below'} fails {failed}."
-    sentences = [f"The allocation is {wording.listed(instance, bundles)}."]
+    sentences = [f"The allocation is {wording.listed(division.instance, division.bundles)}."]
     sentences += [f"It fails {found.claim}. {found.explanation}" for found in failures]
     sentences += ["What it meets was checked by computer, in exact arithmetic."] if met else []
-    shown = _shown(instances.division(report, instance, bundles), sentences)
+    shown = _shown(instances.picture(report, division), sentences)
     return _proposition(f"{report.command}-division", statement, shown) if statement else shown
 
 
@@ -179,7 +176,7 @@ def _of_the_rest(report: Report) -> Iterator[str]:
     claims = [claim for claim in report.claims if claim.id not in ALWAYS and not claim.is_aside]
     held = [claim for claim in claims if claim.status is Status.HOLDS]
     if held and not report.claim:
-        names = wording.together([_name(claim.id) for claim in held])
+        names = together([_name(claim.id) for claim in held])
         yield (
             f"On {counted(report.examples, 'instance')}, no counterexample was found to "
             f"{names} for {_code(report.subject)}. That is evidence, and no proof."
@@ -221,7 +218,9 @@ def _of_ratios(report: Report) -> Iterator[str]:
 
 def _statement(report: Report, one: Worst) -> str:
     """What one worst ratio shows: a bound on a price, on a notion's α, or on some other ratio."""
-    problem, varied, others = report.measured
+    scope, varied, others = report.measured
+    # The one instance shows its own numbers, so the statement need not say of which kind they are.
+    problem = replace(scope, numbers="fraction").instances if scope else ""
     size, ratio = _size(one.found), _in_maths(one.exact)
     instance = f"an instance with {size}" + (f", and {_words(problem)}," if problem else "")
     is_unbounded = math.isinf(one.ratio)
@@ -445,4 +444,4 @@ def _name(id: str, *, as_a_noun: bool = True) -> str:
 
 
 def _notions(ids: Sequence[str], *, as_nouns: bool = False) -> str:
-    return wording.together([_name(id, as_a_noun=as_nouns) for id in ids])
+    return together([_name(id, as_a_noun=as_nouns) for id in ids])

@@ -11,7 +11,6 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
@@ -31,6 +30,7 @@ from fairlemma.results import (
     TargetRun,
     is_habit,
 )
+from fairlemma.results.scope import listed_sizes
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import CHORES_DONE, is_users_claim
 from fairlemma_spec.notions.bins import nouns
@@ -38,7 +38,7 @@ from fairlemma_spec.notions.envy import UNJUDGED
 from fairlemma_spec.notions.existence import IF_EXISTS
 from fairlemma_spec.numbers import Number
 from fairlemma_spec.numbers import show_decimal as number
-from fairlemma_spec.text import braced, counted, name_at, shortened
+from fairlemma_spec.text import braced, counted, name_at, shortened, together
 
 
 def visible(text: str, keep: str = "") -> str:
@@ -72,16 +72,9 @@ def tightness(value: float | None) -> str:
 
 def best_alpha(claim: ClaimResult) -> str:
     """The best α with which a claim holds, rounded if it is long. It is empty if none is known."""
-    alpha = claim.details.get("best_alpha", "")
-    if isinstance(alpha, float):
-        return f"≈{alpha:.4g}"
-    return str(alpha) if len(str(alpha)) <= 15 else rough(Fraction(alpha))
-
-
-def together(names: Sequence[str]) -> str:
-    """Names as a list in a sentence: "a, b and c"."""
-    *first, last = names or [""]
-    return f"{', '.join(first)} and {last}" if first else last
+    if (alpha := claim.best_alpha) is None:
+        return ""
+    return f"≈{alpha:.4g}" if isinstance(alpha, float) else rough(alpha)
 
 
 def span_of(places: Sequence[int], names: Sequence[str]) -> str:
@@ -190,9 +183,9 @@ def status(claim: ClaimResult) -> str:
     return f"{claim.status} (known)" if claim.known else claim.status
 
 
-def standing(claim: ClaimResult) -> str:
+def how_far_proved(claim: ClaimResult) -> str:
     """For a claim that is proved or conditional: how far, and on what."""
-    scope, condition = claim.details.get("scope"), claim.details.get("condition")
+    scope, condition = claim.scope, claim.condition
     if not scope:
         return f"It holds; {extent}" if (extent := proved_up_to(claim)) else ""
     return f"Conditional for {scope}, on {condition}" if condition else f"Proved for {scope}"
@@ -200,7 +193,7 @@ def standing(claim: ClaimResult) -> str:
 
 def proved_up_to(claim: ClaimResult) -> str:
     """For a claim that holds in a search: how far the search followed every path."""
-    sizes = together([Size(**size).short for size in claim.details.get("proved_up_to", ())])
+    sizes = listed_sizes(claim.proved_up_to)
     return sizes and f"proved up to {sizes} for additive values"
 
 

@@ -12,7 +12,7 @@ from fairlemma.results import Report
 from fairlemma.results.worst import Worst
 from fairlemma_spec.notions.bins import nouns
 from fairlemma_spec.numbers import show_decimal
-from fairlemma_spec.text import braced, counted
+from fairlemma_spec.text import braced, counted, together
 
 _MANY_GOODS = 8
 """With fewer goods than this, copies of a good are not worth grouping."""
@@ -111,10 +111,8 @@ def family(one: Worst) -> str | None:
     if not (growth := one.family):
         return None
     instance = instances.sides(one.found)[0].found.instance
-    goods = wording.together([wording.span_of(kind, instance.goods) for kind in growth.kinds])
-    fitted, confirmed = (
-        wording.together([*map(str, x)]) for x in (growth.fitted, growth.confirmed)
-    )
+    goods = together([wording.span_of(kind, instance.goods) for kind in growth.kinds])
+    fitted, confirmed = (together([*map(str, x)]) for x in (growth.fitted, growth.confirmed))
     end = "grows without bound" if growth.tends_to is None else f"tends to {growth.tends_to}"
     return (
         f"Conjecture: with k copies in place of {'each of ' if growth.kinds[1:] else ''}{goods}"

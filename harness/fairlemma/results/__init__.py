@@ -8,29 +8,25 @@ from fairlemma.results.counterexample import (
     Script,
     Second,
     Shrink,
-    Size,
     SourceLine,
     Status,
     StepView,
     TargetRun,
     TracedRuns,
-    covered_by_both,
-    frontier,
     is_habit,
     parameters_to_json,
-    sizes_below,
 )
+from fairlemma.results.division import FORMAT
 from fairlemma.results.report import (
     ALWAYS,
-    FORMAT,
     IMPLIED,
     INTERRUPTED,
     REFERENCE_PARTITION,
     REFERENCE_RETURNS,
     ClaimResult,
     Report,
-    Sizes,
 )
+from fairlemma.results.scope import Size, Sizes, covered_by_both, frontier, sizes_below
 
 __all__ = [
     "ALWAYS",

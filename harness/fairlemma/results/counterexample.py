@@ -1,28 +1,26 @@
 """A counterexample: an exact instance, and all that is needed to run it again.
 
 Its ``run`` says what was run, and how: a paper's algorithm (`PaperRun`), a user's allocator
-(`TargetRun`), or no code at all (`QuestionRun`). `Status` and `Size`, which all results use, are
-here too.
+(`TargetRun`), or no code at all (`QuestionRun`). `Status`, which all results use, is here too.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from fractions import Fraction
-from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
 from fairlemma import registry
 from fairlemma.options import MEMORY, TIMEOUT
+from fairlemma.results.scope import Size
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.display import Displayed
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions import definition_of
-from fairlemma_spec.notions.bins import Bins, nouns
+from fairlemma_spec.notions.bins import Bins
 from fairlemma_spec.numbers import to_json
-from fairlemma_spec.text import counted
 
 Script: TypeAlias = Mapping[str, Sequence[Any]]
 """How a run makes its *free choices*, which are those that a paper leaves open, such as ties.
@@ -39,6 +37,10 @@ def is_habit(entry: Sequence[Any]) -> bool:
 
 def parameters_to_json(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return {k: to_json(v) if isinstance(v, Fraction) else v for k, v in parameters.items()}
+
+
+def _fields_to_json(run: object) -> dict[str, Any]:
+    return {key: [*value] if type(value) is tuple else value for key, value in vars(run).items()}
 
 
 class Status(StrEnum):
@@ -69,58 +71,6 @@ class Status(StrEnum):
     @property
     def is_as_expected(self) -> bool:
         return self in (Status.HOLDS, Status.PROVED, Status.CONDITIONAL, Status.REFUTED)
-
-
-class Size(NamedTuple):
-    """A number of agents and of goods. ``<`` is the order of tuples, and `covers` compares both."""
-
-    agents: int
-    goods: int
-
-    @classmethod
-    def of(cls, instance: Instance) -> Size:
-        return cls(instance.n_agents, instance.n_goods)
-
-    def covers(self, other: Size) -> bool:
-        return self.agents >= other.agents and self.goods >= other.goods
-
-    @property
-    def cells(self) -> int:
-        return self.agents * self.goods
-
-    @property
-    def short(self) -> str:
-        return f"{self.agents}×{self.goods}"
-
-    def __str__(self) -> str:
-        return self.in_words(None)
-
-    def in_words(self, bins: Bins | None) -> str:
-        return " and ".join(map(counted, self, nouns(bins)))
-
-
-def frontier(sizes: Iterable[Size]) -> list[Size]:
-    """The sizes that no other covers, from the fewest agents up."""
-    kept: list[Size] = []
-    for size in sorted(sizes, reverse=True):
-        if not kept or size.goods > kept[-1].goods:
-            kept.append(size)
-    return kept[::-1]
-
-
-def covered_by_both(first: Iterable[Size], second: Iterable[Size]) -> list[Size]:
-    """The frontier of the sizes that lie below one of the first, and below one of the second."""
-    return frontier(Size(*map(min, *pair)) for pair in product(first, second))
-
-
-def sizes_below(largest: Iterable[Size], floor: Size) -> set[Size]:
-    """Every size that covers ``floor`` and is covered by one of ``largest``, the ends included."""
-    return {
-        Size(n, m)
-        for top in largest
-        for n in range(floor.agents, top.agents + 1)
-        for m in range(floor.goods, top.goods + 1)
-    }
 
 
 class Shrink(NamedTuple):
@@ -184,10 +134,7 @@ class TargetRun:
     """The user's expression. It is code, so one that comes from a file is shown, and never run."""
 
     def to_json(self) -> dict[str, Any]:
-        return {
-            key: [*value] if isinstance(value, tuple) else value
-            for key, value in vars(self).items()
-        }
+        return _fields_to_json(self)
 
     @property
     def is_called_plainly(self) -> bool:
@@ -225,10 +172,7 @@ class QuestionRun:
     items: str = "goods"
 
     def to_json(self) -> dict[str, Any]:
-        return {
-            key: [*value] if isinstance(value, tuple) else value
-            for key, value in vars(self).items()
-        }
+        return _fields_to_json(self)
 
     @property
     def name(self) -> str:
@@ -361,7 +305,7 @@ class Counterexample(Displayed):
             return self
         instance = self.instance
         if self.bins:
-            witness = self.bins.witness(definition_of(self.claim), witness)
+            witness = self.bins.witness(definition_of(self.claim), witness, instance)
             instance = self.bins.instance(instance)
         return replace(
             self,

@@ -1,24 +1,26 @@
-"""What every command reports: claims, their evidence, and counterexamples."""
+"""What every command reports: claims, their evidence, and counterexamples.
+
+A `Report` holds a `ClaimResult` for each claim. The terminal, HTML, Markdown, JUnit and LaTeX are
+all rendered from their fields, and so is JSON. No form reads another.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
-from fairlemma.options import Span
-from fairlemma.results.counterexample import Counterexample, Size, Status
+from fairlemma.results.counterexample import Counterexample, Status
+from fairlemma.results.division import FORMAT, DivisionFacts
+from fairlemma.results.proof import Proof, WrittenCertificate
+from fairlemma.results.scope import Scope, Size, Sizes
 from fairlemma.results.worst import Formula, Measured, Threshold, Worst, conjecture
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import Verdict
 from fairlemma_spec.display import Displayed
-from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import PLAIN, Setting
 from fairlemma_spec.numbers import Number, to_json
-
-FORMAT = 1
-"""The version of the JSON documents that commands print. Stored counterexamples have their own."""
 
 INTERRUPTED = "Interrupted: this is what was found so far."
 
@@ -61,8 +63,24 @@ class ClaimResult:
     """Whether a report leaves it out unless it fails."""
     is_aside: bool = False
     """Whether it is only shown at a glance, and bears on no exit code."""
-    details: Mapping[str, Any] = field(default_factory=dict)
-    """Further fields of the JSON form, which depend on the command."""
+    witness: str = ""
+    """On one instance, the sentence about its failure or its tightest case."""
+    best_alpha: Number | float | None = None
+    """On one instance, the best α with which a failed notion holds. Only a root is a float."""
+    file: str | None = None
+    """In a replay of several files, the one that this is about."""
+    scopes: Sequence[Scope] = ()
+    """If it is proved or conditional, the instances for which it is."""
+    condition: str | None = None
+    """If it is conditional, what it rests on, in words that continue "conditional on"."""
+    proofs: Sequence[Proof] = ()
+    """In `prove`, what each method showed of it."""
+    completed: Scope | None = None
+    """For a question, how far its proof got, whatever its status is."""
+    reductions: Sequence[str] = ()
+    """The symmetries and other short cuts that such a proof used."""
+    proved_up_to: Sequence[Size] = ()
+    """If it holds in a search, the sizes up to which the search also followed every path."""
 
     @classmethod
     def blank(cls, claim: Claim, setting: Setting = PLAIN) -> ClaimResult:
@@ -92,7 +110,7 @@ class ClaimResult:
             largest=Size.of(failure.instance),
             tightness=verdict.tightness,
             counterexamples=[explained] if verdict.holds is False else [],
-            details={"witness": explained.explanation} if explained.explanation else {},
+            witness=explained.explanation,
         )
 
     @property
@@ -102,6 +120,31 @@ class ClaimResult:
     @property
     def counterexample(self) -> Counterexample | None:
         return self.counterexamples[0] if self.counterexamples else None
+
+    @property
+    def scope(self) -> str | None:
+        """All its scopes in words."""
+        return "; ".join(map(str, self.scopes)) or None
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The keys of the JSON form that only some commands give."""
+        optional = {
+            "witness": self.witness,
+            "file": self.file,
+            "proofs": [proof.to_json() for proof in self.proofs],
+            "proved_up_to": [size._asdict() for size in self.proved_up_to],
+            "completed_with": self.completed and self.completed.fields,
+        }
+        details: dict[str, Any] = {key: value for key, value in optional.items() if value}
+        if self.proofs or self.completed:
+            details |= {"scope": self.scope, "condition": self.condition}
+        if self.completed:
+            details["completed"] = [*map(list, self.completed.largest)]
+            details["reductions"] = [*self.reductions]
+        if (alpha := self.best_alpha) is not None:
+            details["best_alpha"] = alpha if isinstance(alpha, float) else to_json(alpha)
+        return details
 
     def to_json(self) -> dict[str, Any]:
         unsure = self.unconfirmed
@@ -121,18 +164,6 @@ class ClaimResult:
             **({"unconfirmed": [call.to_json() for call in unsure]} if unsure else {}),
             **self.details,
         }
-
-
-class Sizes(NamedTuple):
-    """The numbers of agents and of goods that a command took its options to mean."""
-
-    agents: Span
-    goods: Span
-
-    @classmethod
-    def spanning(cls, sizes: Collection[tuple[int, int]]) -> Sizes | None:
-        agents, goods = ([size[side] for size in sizes] for side in (0, 1))
-        return cls((min(agents), max(agents)), (min(goods), max(goods))) if sizes else None
 
 
 @dataclass(frozen=True)
@@ -160,8 +191,13 @@ class Report(Displayed):
     """Whether a failed claim fails the run. If not, as in an audit that names no claim, "no" is as
     good an answer as "yes", and only the claims in `ALWAYS` and `IMPLIED` can fail it.
     """
-    details: Mapping[str, Any] = field(default_factory=dict)
-    """Further fields of the JSON form, which depend on the command."""
+    only_in_json: Mapping[str, Any] = field(default_factory=dict)
+    """Further keys of the JSON form. No other form reads them."""
+    division: DivisionFacts | None = None
+    """The division that it is about, in `allocate`, in `audit`, and in `exists` for an instance."""
+    allocator_scopes: Sequence[Scope] | None = None
+    """In a proof about an allocator, the instances that were asked for. A paper has None."""
+    certificate: WrittenCertificate | None = None
     named: Sequence[Collection[str]] = ()
     """For each claim or lemma that the user named, the ids that it stands for."""
     is_unfinished: bool = False
@@ -278,6 +314,16 @@ class Report(Displayed):
     def ok(self) -> bool:
         return self.exit_code == 0
 
+    @property
+    def details(self) -> dict[str, Any]:
+        """The keys of the JSON form that only some commands give."""
+        details = {**(self.division.to_json() if self.division else {}), **self.only_in_json}
+        if self.allocator_scopes is not None:
+            details["scope"] = "; ".join(map(str, self.allocator_scopes))
+        if self.certificate:
+            details["certificate"] = self.certificate.to_json()
+        return details
+
     def to_json(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
@@ -301,34 +347,4 @@ class Report(Displayed):
             "results": [worst.to_json() for worst in self.results],
             "imprecise": [worst.to_json() for worst in self.imprecise],
             "conjecture": guess and {"formula": str(guess[0]), "agents": guess[1]},
-        }
-
-
-# The price of fairness on one instance.
-
-
-@dataclass(frozen=True)
-class Priced:
-    """The price of fairness on one instance: the optimal welfare against the best that is fair.
-
-    If no allocation is fair, the last three fields are None. An infinite price is None too.
-    """
-
-    fairness: str
-    instance: Instance = field(repr=False)
-    opt: Number
-    bundles: list[list[int]] | None
-    fair_welfare: Number | None
-    price: Number | None
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "fairness": self.fairness,
-            "agents": list(self.instance.agents),
-            "goods": list(self.instance.goods),
-            "opt": to_json(self.opt),
-            "fair_welfare": None if self.fair_welfare is None else to_json(self.fair_welfare),
-            "price": None if self.price is None else to_json(self.price),
-            "allocation": self.bundles,
         }

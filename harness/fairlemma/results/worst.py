@@ -18,7 +18,8 @@ from fractions import Fraction
 from itertools import combinations
 from typing import Any, NamedTuple, TypeAlias
 
-from fairlemma.results.counterexample import Counterexample, Size
+from fairlemma.results.counterexample import Counterexample
+from fairlemma.results.scope import Scope, Size
 from fairlemma_spec.epsilon import written
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.notions.existence import Ratio
@@ -33,8 +34,8 @@ _FITS = 5
 class Measured(NamedTuple):
     """What the ratios of a report are about, for a statement of them."""
 
-    problem: str = ""
-    """The instances, in words such as "additive valuations with equal totals"."""
+    scope: Scope | None = None
+    """The instances that were searched. A paper's are left to the paper."""
     varied: str | None = None
     """If the ratio is a best α, the notion that has it."""
     others: Sequence[str] = ()

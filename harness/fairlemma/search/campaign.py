@@ -65,7 +65,7 @@ class Campaign(Schedule):
 
     def __init__(self, subject: Subject, settings: Search) -> None:
         self.subject, self.settings = subject, settings
-        self._standing = SearchProgress(settings.seed or 0)
+        self._state = SearchProgress(settings.seed or 0)
         self._notes: list[str] = []
         self._earlier_failures: list[Case] = []
         self._failed_again, self._is_cut_short = 0, False
@@ -74,65 +74,62 @@ class Campaign(Schedule):
         self._file = Checkpoint(settings.checkpoint) if settings.checkpoint else None
         if self._file:
             self._resume(self._file)
-        self.tally = self._standing.tally
+        self.tally = self._state.tally
         self._results = subject.objective.claims()
         self._open = [r.id for r in self._results if r.status is not Status.NOT_APPLICABLE]
         self._expected = {result.id for result in self._results if result.expected_false}
         self._found: dict[tuple[str, str], Counterexample | None] = {}
-        self._turns = TurnPlanner(subject, settings, self._standing)
-        self._sweeps = SweepPlanner(subject, settings, self._standing)
-        self._resumed = [*self._standing.pending]
+        self._turns = TurnPlanner(subject, settings, self._state)
+        self._sweeps = SweepPlanner(subject, settings, self._state)
+        self._resumed = [*self._state.pending]
         """The shards that were out when the checkpoint was saved."""
 
     def _resume(self, file: Checkpoint) -> None:
-        caller, path = self.subject.caller, file.path
+        caller = self.subject.caller
         code = digest([*caller.program.sources(), *caller.sandbox.sources()] if caller else ())
         saved = checkpoint.load(self.subject.identity, code, file) if file.exists else None
         if saved and saved.code in (code, None):
-            self._standing = saved
-            self._notes.append(
-                f"Resumed from {path}, after {counted(saved.tally.examples, 'example')}."
-            )
+            self._state = saved
+            file.go_on(counted(saved.tally.examples, "example"))
         elif saved:
             found = (one for e in saved.tally.claims.values() for one in e.findings.values())
             self._earlier_failures = [finding.case for findings in found for finding in findings]
-            self._standing.seed = saved.seed
-            self._notes.append(
-                f"The code has changed since {path} was saved, so the search began again, "
-                f"with the failures in it. {file.set_aside()}"
+            self._state.seed = saved.seed
+            file.begin_again(
+                "The code has changed", "the search began again, with the failures in it"
             )
-        self._standing.code = code
+        self._state.code = code
 
     def run(self, progress: Progress = lambda *_: None) -> Report:
-        started = time.monotonic() - self._standing.seconds
+        started = time.monotonic() - self._state.seconds
         with closing(self.subject):
             too_little = self._search(progress) if self._open else None
         self._refuse_mistakes()
         found = concluded(self._results, self.tally, self._found, self.subject)
         results = [*self._turns.with_proofs(found)]
         is_clean = not any(result.status.is_failure for result in results)
-        details: dict[str, object] = {}
+        counts: dict[str, object] = {}
         if self.tally.rejected:
-            details["rejected"] = self.tally.rejected.total()
+            counts["rejected"] = self.tally.rejected.total()
         if boxes := self._sweeps.exhausted:
-            details["exhausted"] = [dict(zip(("agents", "goods", "values"), box)) for box in boxes]
+            counts["exhausted"] = [dict(zip(("agents", "goods", "values"), box)) for box in boxes]
         return Report(
             self.subject.objective.command,
             self.subject.objective.name,
             results,
-            seed=self._standing.seed,
+            seed=self._state.seed,
             examples=self.tally.examples + self._failed_again,
             seconds=time.monotonic() - started,
             notes=[
+                *(self._file.notes if self._file else ()),
                 *self._notes,
-                *(self._file.unsaved if self._file else ()),
                 *unreached_steps(results, self.tally, self.subject),
                 *rejections(self.tally),
                 *fallback(self.tally, self.subject),
                 *(self._sweeps.notes() if is_clean else ()),
                 *filter(None, [too_little if is_clean else None]),
             ],
-            details=details,
+            only_in_json=counts,
             sizes=self.subject.objective.sizes_taken,
             is_unfinished=bool(too_little),
             interrupted=self._is_cut_short,
@@ -143,15 +140,15 @@ class Campaign(Schedule):
 
     def _search(self, progress: Progress) -> str | None:
         """Search, and shrink what fails. It gives a note if time ended it with too little done."""
-        subject, standing, settings = self.subject, self._standing, self.settings
+        subject, state, settings = self.subject, self._state, self.settings
         if subject.caller and not subject.caller.program.has_steps:
             # So that a usage error comes before any worker starts. A paper is loaded here already.
             subject.caller.sandbox.start()
         # A claim that is only ever recorded when it fails would look unexercised for good.
         silent = {one.id for one in self._results if one.only_on_failure}
         foci = subject.objective.foci or [id for id in self._open if id not in silent] or self._open
-        self._planner = Planner(subject, foci, standing.seed, standing.runs)
-        with Runner(subject, settings, progress, spent=standing.seconds) as self._runner:
+        self._planner = Planner(subject, foci, state.seed, state.runs)
+        with Runner(subject, settings, progress, spent=state.seconds) as self._runner:
             self._runner.run(self)
             is_ended_by_time = not self._runner.why_cut_short and not self.is_done()
             self._shrink(self._runner)
@@ -213,7 +210,7 @@ class Campaign(Schedule):
                 break
 
     def room(self, workers: int) -> int:
-        return workers if self._is_catching_up() else lag(self._standing.planned)
+        return workers if self._is_catching_up() else lag(self._state.planned)
 
     def needs_more_time(self) -> bool:
         return self.tally.examples < FEWEST_EXAMPLES or self._is_catching_up()
@@ -237,7 +234,7 @@ class Campaign(Schedule):
         if self._resumed:
             jobs, self._resumed = [*map(self._job_of, self._resumed)], []
             return jobs
-        standing, examples, planner = self._standing, self.settings.examples, self._planner
+        state, examples, planner = self._state, self.settings.examples, self._planner
         workers, rate, jobs = self._runner.workers, self._runner.clock.rate, list[Job]()
         # In the second half of a budget, weak claims come before sweeps and paths.
         is_behind = self._runner.clock.used > 1 / 2 and planner.behind(self.tally)
@@ -246,18 +243,18 @@ class Campaign(Schedule):
             while sweep := self._sweeps.next_sweep(workers, seconds, rate):
                 jobs.append(Job(take_sweep, sweep))
             # The paths are lent no time until every arm has had a shard.
-            may_borrow = standing.planned >= len(planner.arms)
+            may_borrow = state.planned >= len(planner.arms)
             if turn := self._turns.next_turn(workers, rate, may_borrow=may_borrow):
                 jobs.append(Job(take_turn, turn))
-        room = examples and examples - standing.planned_examples
+        room = examples and examples - state.planned_examples
         if room is None or room > 0:
             if self._is_catching_up():
-                shard = planner.catching_up(standing.planned, self.tally)
+                shard = planner.catching_up(state.planned, self.tally)
             else:
-                shard = planner.plan(standing.planned, self.tally, room)
-            standing.planned += 1
-            standing.planned_examples += planner.size(shard)
-            standing.pending.append(shard)
+                shard = planner.plan(state.planned, self.tally, room)
+            state.planned += 1
+            state.planned_examples += planner.size(shard)
+            state.pending.append(shard)
             jobs.append(self._job_of(shard))
         return jobs
 
@@ -267,7 +264,7 @@ class Campaign(Schedule):
         Those come after every arm has had one. Where a claim is nearly broken already, they are the
         likeliest to break it, and a short budget could otherwise be over before they start.
         """
-        is_early = self._standing.planned < len(self._planner.arms) + _FIRST_TRIES
+        is_early = self._state.planned < len(self._planner.arms) + _FIRST_TRIES
         is_close = any(
             evidence.has_slack and (evidence.telling or 0) > _CLOSE
             for evidence in self.tally.claims.values()
@@ -286,8 +283,8 @@ class Campaign(Schedule):
 
     def take(self, job: Job, part: Tally | TurnResult | SweepResult) -> bool:
         """Add the results of a job, and say whether a finding of it is kept."""
-        standing, clock = self._standing, self._runner.clock
-        standing.seconds = clock.spent
+        state, clock = self._state, self._runner.clock
+        state.seconds = clock.spent
         if isinstance(part, SweepResult):
             self._sweeps.merge(part, clock.rate)
             self.tally.merge(part.tally, "small")
@@ -295,13 +292,13 @@ class Campaign(Schedule):
         if isinstance(part, TurnResult):
             self._turns.merge(part, clock.rate)
             self.tally.merge(part.tally, "paths")
-            standing.planned_examples += part.tally.examples
+            state.planned_examples += part.tally.examples
             return any(evidence.findings for evidence in part.tally.claims.values())
-        shard = standing.pending.popleft()
+        shard = state.pending.popleft()
         self.tally.merge(part, self._planner.merged(shard, part))
         kept = [finding for _, _, findings in self._findings() for finding in findings]
-        known = {**standing.origins, shard.index: shard}
-        standing.origins = {f.shard: known[f.shard] for f in kept if f.shard in known}
+        known = {**state.origins, shard.index: shard}
+        state.origins = {f.shard: known[f.shard] for f in kept if f.shard in known}
         new = (
             f
             for evidence in part.claims.values()
@@ -312,7 +309,7 @@ class Campaign(Schedule):
 
     def save(self) -> None:
         if self._file:
-            checkpoint.save(self._standing, self.subject.identity, self._file)
+            checkpoint.save(self._state, self.subject.identity, self._file)
 
     def progress(self) -> tuple[str, float]:
         tested = sum(self.tally.of(claim).informative > 0 for claim in self._open)
@@ -367,7 +364,7 @@ class Campaign(Schedule):
                 claim,
                 kind,
                 findings,
-                self._standing.origins.get(findings[0].shard),
+                self._state.origins.get(findings[0].shard),
                 hasty,
                 claim in self._expected,
             )

@@ -12,7 +12,7 @@ from collections import Counter, deque
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fairlemma.files.checkpoints import Checkpoint, digest_of_fairlemma
+from fairlemma.files.checkpoints import ANOTHER_RUNS, Checkpoint, digest_of_fairlemma
 from fairlemma.files.encoding import Encoding
 from fairlemma.paths.saving import case_from_json, case_to_json
 from fairlemma.paths.tracks import TrackProgress
@@ -58,14 +58,14 @@ class SearchProgress:
     """The seconds or the examples that those have been granted."""
 
 
-def save(standing: SearchProgress, identity: str, file: Checkpoint) -> None:
+def save(state: SearchProgress, identity: str, file: Checkpoint) -> None:
     cases: dict[int, tuple[int, Case]] = {}
 
     def number(case: Case) -> int:
         """Many claims share a case, so each is written once."""
         return cases.setdefault(id(case), (len(cases), case))[0]
 
-    data = Encoding(writers={Case: number, TrackProgress: TrackProgress.to_json}).written(standing)
+    data = Encoding(writers={Case: number, TrackProgress: TrackProgress.to_json}).written(state)
     data["origins"] = [*data["origins"].values()]
     for shard in *data["pending"], *data["origins"]:
         shard["seconds"] = None
@@ -87,10 +87,10 @@ def load(identity: str, code: str, file: Checkpoint) -> SearchProgress:
             # Nothing vouches for the sizes that it calls proved, so their paths are followed again.
             data |= {"tracks": None, "exhausted": None}
         if data["campaign"] == identity:
-            return _standing(data)
+            return _from_json(data)
         if data.get("code") != code and _has_grown(data["campaign"], identity):
-            return replace(_standing(data), code="")
-        raise InputError("it belongs to a campaign with other claims or options")
+            return replace(_from_json(data), code="")
+        raise InputError(ANOTHER_RUNS)
 
 
 def _has_grown(saved: str, identity: str) -> bool:
@@ -102,7 +102,7 @@ def _has_grown(saved: str, identity: str) -> bool:
     return bool(name == now_name and set(claims) <= set(now_claims))
 
 
-def _standing(data: dict[str, Any]) -> SearchProgress:
+def _from_json(data: dict[str, Any]) -> SearchProgress:
     """Undo what `save` does to the layout, and read the fields."""
     cases = [*map(case_from_json, data["cases"])]
     origins = {shard["index"]: shard for shard in data["origins"]}

@@ -142,7 +142,7 @@ def _in_doubt(
         suspects = [suspicion(program, tally.of(id).findings[kinds[0]][0].case, id, story)]
     elif stalled := tally.of(id).stalled:
         reason = stalled[0].lower() + stalled[1:-1]
-    elif id == program.ids.terminates and _falls_short(tally, program.scope.named):
+    elif id == program.ids.terminates and _falls_short(tally, program.algorithms.named):
         reason, story = _TOO_SLOW, "The call on this instance was stopped at the time limit."
         suspects = [suspicion(program, tally.stopped, id, story)] if tally.stopped else []
     elif id == program.ids.returns and tally.drawn[REJECTED] > _NEARLY_ALL * tally.drawn.total():

@@ -108,8 +108,8 @@ class TurnPlanner:
     handed out. Under a budget, the charge is put right once its real length is known.
     """
 
-    def __init__(self, subject: Subject, settings: Search, standing: SearchProgress) -> None:
-        self._subject, self._settings, self._standing = subject, settings, standing
+    def __init__(self, subject: Subject, settings: Search, state: SearchProgress) -> None:
+        self._subject, self._settings, self._state = subject, settings, state
         self._busy: dict[str, float] = {}
         """The tracks whose turn is out, with what it was charged."""
 
@@ -122,14 +122,14 @@ class TurnPlanner:
 
         ``rate`` is the part of the budget that one second on the wall clock uses up.
         """
-        standing, budget = self._standing, self._settings.budget
+        state, budget = self._state, self._settings.budget
         least = min(max(budget / 25, 0.2), 2) if budget else _PATHS_A_TURN
-        owed = self._earned(workers, may_borrow) - standing.exhausted
+        owed = self._earned(workers, may_borrow) - state.exhausted
         if owed < least or not self.tracks:
             return None
-        aims, costs = self._subject.objective.aims(standing.tally), {}
+        aims, costs = self._subject.objective.aims(state.tally), {}
         for name, track in self.tracks.items():
-            progress = standing.tracks.setdefault(name, TrackProgress())
+            progress = state.tracks.setdefault(name, TrackProgress())
             if track.next_size(progress, aims):
                 costs[name] = track.cost(progress, aims)
         name = min(
@@ -142,33 +142,32 @@ class TurnPlanner:
         # is longer where the shards are slow, and the tracks have fallen behind.
         amount = min(max(owed / len(costs), least), _LONGEST_TURN * least) if budget else least
         self._busy[name] = amount
-        standing.exhausted += amount
+        state.exhausted += amount
         paths, seconds = (None, amount / rate) if budget else (_PATHS_A_TURN, math.inf)
-        return Turn(name, standing.tracks[name], paths, seconds, aims)
+        return Turn(name, state.tracks[name], paths, seconds, aims)
 
     def _earned(self, workers: int, may_borrow: bool) -> float:
         """The seconds or the paths to which the tracks are entitled by this point of the search.
 
         Some are lent in advance, since a turn is planned well before it is run.
         """
-        standing, budget = self._standing, self._settings.budget
+        state, budget = self._state, self._settings.budget
         if budget:
-            ahead = min(standing.seconds * 2, _MOST_ADVANCE) if may_borrow else 0
-            return _SHARE * workers * min(standing.seconds + ahead, budget)
-        examples = standing.planned_examples + _PATHS_A_TURN * _EXAMPLES_A_PATH
+            ahead = min(state.seconds * 2, _MOST_ADVANCE) if may_borrow else 0
+            return _SHARE * workers * min(state.seconds + ahead, budget)
+        examples = state.planned_examples + _PATHS_A_TURN * _EXAMPLES_A_PATH
         return min(examples, self._settings.examples or 0) / _EXAMPLES_A_PATH
 
     def merge(self, result: TurnResult, rate: float) -> None:
         charged = self._busy.pop(result.track)
         if self._settings.budget:
-            self._standing.exhausted += result.seconds * rate - charged
-        self._standing.tracks[result.track] = result.progress
+            self._state.exhausted += result.seconds * rate - charged
+        self._state.tracks[result.track] = result.progress
 
     def with_proofs(self, results: Iterable[ClaimResult]) -> Iterator[ClaimResult]:
         """Each claim that holds, with the sizes up to which the tracks have proved it."""
-        prover, progress = self._subject.prover, self._standing.tracks
+        prover, progress = self._subject.prover, self._state.tracks
         for result in results:
             is_due = progress and result.status is Status.HOLDS
             sizes = prover.proved_up_to(result.id, progress) if prover and is_due else []
-            proved = {"proved_up_to": [size._asdict() for size in sizes]} if sizes else {}
-            yield replace(result, details={**result.details, **proved})
+            yield replace(result, proved_up_to=sizes)

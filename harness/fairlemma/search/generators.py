@@ -323,10 +323,10 @@ class ProgramCases(Generator):
         """Sources of the instances of one size that bear on a claim."""
 
     def admit(self, case: Case) -> Case | None:
-        return self._caller.program.scope.admit(case)
+        return self._caller.program.algorithms.admit(case)
 
     def floor(self, case: Case) -> Size:
-        return self._caller.program.scope.floor(case)
+        return self._caller.program.algorithms.floor(case)
 
     def solve(self, case: Case, claim: str, allowance: Allowance) -> Solved:
         """Ask the solver, in the code's own process, for cases near this one, and admit them.
@@ -334,7 +334,7 @@ class ProgramCases(Generator):
         It gives none if the code has hung, is too slow at this size, or cannot be traced.
         """
         caller, program = self._caller, self._caller.program
-        names = program.scope.parts_for(case, claim)
+        names = program.algorithms.parts_for(case, claim)
         if (
             not names
             or self.untraceable
@@ -343,7 +343,7 @@ class ProgramCases(Generator):
         ):
             return Solved()
         # With no claim to aim at, the solver only turns the code's comparisons round.
-        algorithm, aim = program.scope.algorithms[names[0]], program.claim(claim)
+        algorithm, aim = program.algorithms.by_name[names[0]], program.claim(claim)
         if unsolvable(algorithm.domain) or (program.has_steps and not aim):
             return Solved()
         if aim and SCALED in aim.premises:
@@ -422,7 +422,7 @@ class AllocatorCases(ProgramCases):
         return Case(case.instance, salt=dice.roll(0, 2**24)) if self._program.on_two_runs else None
 
     def simpler(self, case: Case) -> Iterator[Case]:
-        return paired_runs.simpler_cases(case, self._program.scope)
+        return paired_runs.simpler_cases(case, self._program.algorithms)
 
 
 class PaperCases(ProgramCases):
@@ -439,9 +439,9 @@ class PaperCases(ProgramCases):
         self.share_of_small = 0 if is_large else 0.12
 
     def small_domains(self) -> Sequence[Domain]:
-        scope = self._program.scope
+        algorithms = self._program.algorithms
         is_due = self.share_of_small and "additive" in self._program.classes
-        domains = (scope.algorithms[name].domain for name in scope.searched if is_due)
+        domains = (algorithms.by_name[name].domain for name in algorithms.searched if is_due)
         return with_small_instances({one.identity: one for one in domains}.values())
 
     def small_case(self, instance: Instance, seed: int) -> Case:
@@ -457,9 +457,9 @@ class PaperCases(ProgramCases):
 
     @cached_property
     def _arms(self) -> list[Arm]:
-        program, scope = self._program, self._program.scope
+        program, algorithms = self._program, self._program.algorithms
         useful = {name for id in program.checked for name in program.classes_for(id)}
-        domains = [scope.algorithms[name].domain for name in scope.searched]
+        domains = [algorithms.by_name[name].domain for name in algorithms.searched]
         classes = [*useful & {*program.classes}]
         arms = paper_arms(domains, classes, program.paper.families, self.case)
         if program.checked and not arms:
@@ -489,7 +489,7 @@ class PaperCases(ProgramCases):
         )
 
     def rolled(self, like: Case, size: Size, dice: Dice) -> list[Case]:
-        domain = self._program.scope.domains_for(like)[0]
+        domain = self._program.algorithms.domains_for(like)[0]
         domain = replace(domain, wants_scaled=not SCALED.unmet(like.instance))
         if not (classes := [name for name in self._program.classes if domain.takes(name)]):
             return []
@@ -500,7 +500,7 @@ class PaperCases(ProgramCases):
     @cached_property
     def _parameters(self) -> dict[str, list[Any]]:
         """The values to try for each parameter, of whichever algorithm."""
-        algorithms = self._program.scope.algorithms.values()
+        algorithms = self._program.algorithms.by_name.values()
         return {name: [*values] for one in algorithms for name, values in one.parameters.items()}
 
     def case(self, instance: Instance, seed: int) -> Case:
@@ -513,9 +513,9 @@ class PaperCases(ProgramCases):
 
     def narrowed(self, case: Case, claim: str) -> Case:
         """If only one algorithm bears on the claim and takes the instance, run that one alone."""
-        scope = self._program.scope
-        parts = scope.parts_for(case, claim) if self._program.claim(claim) else []
-        is_one = len(parts) == 1 and not scope.algorithms[parts[0]].refusal(case.instance)
+        algorithms = self._program.algorithms
+        parts = algorithms.parts_for(case, claim) if self._program.claim(claim) else []
+        is_one = len(parts) == 1 and not algorithms.by_name[parts[0]].refusal(case.instance)
         return replace(case, algorithm=parts[0]) if is_one else case
 
     def vary(self, case: Case, dice: Dice) -> Case:
@@ -527,8 +527,8 @@ class PaperCases(ProgramCases):
 
     def simpler(self, case: Case) -> Iterator[Case]:
         """The case with one algorithm or a part of it, a default parameter, or plainer choices."""
-        algorithms = self._program.scope.algorithms
-        wholes = [case.algorithm] if case.algorithm else self._program.scope.searched
+        algorithms = self._program.algorithms.by_name
+        wholes = [case.algorithm] if case.algorithm else self._program.algorithms.searched
         parts = [part for name in wholes for part in algorithms[name].includes]
         for name in parts if case.algorithm else [*parts, *wholes]:
             yield replace(case, algorithm=name)

@@ -189,7 +189,7 @@ class Refutation(Objective):
     def __init__(self, caller: Caller) -> None:
         self._caller, self.command, self.name = caller, caller.program.command, caller.program.name
         if not caller.program.has_steps:
-            domain = caller.program.scope.algorithms[self.name].domain
+            domain = caller.program.algorithms.by_name[self.name].domain
             self.sizes_taken = Sizes(domain.agents, domain.goods)
 
     def claims(self) -> list[ClaimResult]:

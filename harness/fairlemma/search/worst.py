@@ -150,8 +150,8 @@ class WorstRatio(Objective):
 
         The aims of ``beyond`` stand, unless the tally has beaten them.
         """
-        aims, scope = {}, self.program.scope
-        is_cost = any(one.domain.setting.has_chores for one in scope.algorithms.values())
+        aims, algorithms = {}, self.program.algorithms
+        is_cost = any(one.domain.setting.has_chores for one in algorithms.by_name.values())
         for n, id in self.ids.items() if self.plain and not self.program.has_steps else ():
             # This undoes the tightness 1/(1 + slack). With no example yet, the slack is 1.
             slack = min(1 / (tally.of(id).tightness or 0.5) - 1, 1)
@@ -415,7 +415,7 @@ class _Polisher:
                 return None
             if program.domain.assumption or program.run.numbers == "float":
                 return None
-            choice = program.choice(program.scope.algorithms[program.name], [objective.claim])
+            choice = program.choice(program.algorithms.by_name[program.name], [objective.claim])
             request = limits.FollowAllocator(choice, piece, result.found.allocation or ())
             answer = caller.ask(request, caller.timeout).answer
             return answer if isinstance(answer, Followed) else None

@@ -12,6 +12,7 @@ import z3
 
 from fairlemma_proofs.authoring import Comparison, Identity, Step
 from fairlemma_proofs.price_of_fairness.families import FAMILIES, LowerBoundFamily, N, example_1
+from fairlemma_spec.notions import notion
 from fairlemma_spec.oracles.price import price_of
 from fairlemma_spec.valuations import Table
 
@@ -35,7 +36,7 @@ def _growth(family: LowerBoundFamily) -> tuple[Any, Any]:
 
 def _closed_forms(family: LowerBoundFamily) -> Iterator[bool]:
     for n in filter(family.takes, range(LARGEST_N + 1)):
-        found = price_of(family.instance(n), family.fairness)
+        found = price_of(family.instance(n), notion(family.fairness))
         yield (found.opt, found.price) == (family.opt(n), family.price(n))
 
 
@@ -85,7 +86,9 @@ STEPS: tuple[Step | Identity | Comparison, ...] = (
     Comparison(
         "example-1.price",
         "the price is 1/(nε), for n ≤ 5",
-        lambda: (price_of(example_1(n, e), "ef1").price == 1 / (n * e) for n, e in _examples()),
+        lambda: (
+            price_of(example_1(n, e), notion("ef1")).price == 1 / (n * e) for n, e in _examples()
+        ),
     ),
     Identity(
         "example-1.price",

@@ -65,7 +65,7 @@ class Bins(NamedTuple):
         text = notion and notion.in_bins and notion.in_bins.ratio
         return Template(text).substitute(extreme=_extreme(self.has_costs)) if text else None
 
-    def witness(self, notion: InBins | None, found: Witness) -> Witness:
+    def witness(self, notion: InBins | None, found: Witness, instance: Instance) -> Witness:
         """A witness in these words. A user's own claim keeps her own sentence."""
         if not (notion and notion.in_bins and "left" in found.facts):
             return found
@@ -74,7 +74,7 @@ class Bins(NamedTuple):
             facts |= {k: -facts[k] for k in _AMOUNTS if isinstance(facts.get(k), int | Fraction)}
             relation = relation and _TURNED[relation]
         text = notion.in_bins.sentence(facts, self.has_costs)
-        if "For each unit" in found.text:
+        if instance.entitlements and "full" in facts:
             text += " For each unit of entitlement, that is {left} against {full}."
         if facts.get("alpha", 1) != 1:
             text += " {alpha} times that is {right}."

@@ -29,6 +29,8 @@ from fairlemma_spec.notions.efficiency import CHOICE
 from fairlemma_spec.notions.envy import ENVY, eefx
 from fairlemma_spec.notions.proportion import BELOW_SHARE
 
+LinearForm = Literal["envy up to one", "proportion up to one", "share"]
+
 
 class Benchmark(NamedTuple):
     """For a notion that compares with the best of all allocations, how one allocation is scored.
@@ -87,6 +89,8 @@ class Notion:
     """Whether each agent only needs a value, which stays the same if her row is reordered."""
     screen: screens.Screen | None = None
     """A quick test on plain rows, which passes only what the check would."""
+    linear_form: LinearForm | None = None
+    """If it has one, which inequalities the quick search for the best fair allocation uses."""
     benchmark: Benchmark | None = None
     partition: Callable[..., list[list[int]]] | None = None
     """For a share: from an allocation and its verdict, the parts that show the share."""
@@ -182,6 +186,7 @@ ON_ONE_RUN = {
         in_bins=bins.but_for("some one item"),
         in_audit="decides",
         screen=screens.ef1,
+        linear_form="envy up to one",
     ),
     "ef2": _of_envy(
         envy.ef2,
@@ -236,6 +241,7 @@ ON_ONE_RUN = {
         in_audit="decides",
         **_HER_OWN,
         screen=screens.prop1,
+        linear_form="proportion up to one",
     ),
     "propx": Notion(
         proportion.propx,
@@ -273,6 +279,7 @@ ON_ONE_RUN = {
         _FEASIBLE + _VIEW,
         in_bins=bins.near_the_best(""),
         in_audit="decides",
+        linear_form="share",
         benchmark=_SHARE_OF_ALL,
         partition=maximin.partition_behind,
         asks_a_value=True,

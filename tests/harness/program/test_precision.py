@@ -6,8 +6,8 @@ import numpy
 import pytest
 
 import fairlemma
-from fairlemma.commands.check import caller_of
 from fairlemma.options import Calling, Limits, Problem, Search
+from fairlemma.program.allocators.starting import caller_of
 from fairlemma.program.cases import Case
 
 ENVY_CYCLES = """

@@ -10,7 +10,7 @@ import definitions
 from divisions import divisions as drawn_divisions
 from fairlemma.options import Limits, Sized
 from fairlemma.problem.dice import Seeded
-from fairlemma.questions import answers, cases
+from fairlemma.questions import cases, posing
 from fairlemma.questions.attempts import _drawn
 from fairlemma.questions.cases import QuestionCase, divisions
 from fairlemma.questions.children import work_on
@@ -60,7 +60,7 @@ def test_each_formula_says_what_the_definition_does(problem):
     loose = {"chores": ":3/2", "mixed": ""}.get(options.get("items"), ":2/3")
     for at, name in enumerate(LINEAR):
         id = name + (loose if at % 2 and ON_ONE_RUN[name.partition(":")[0]].has_alpha else "")
-        question = answers.posed(Kind.EXISTS, [id], (), Sized(**options), Limits())
+        question = posing.about_all(Kind.EXISTS, [id], (), Sized(**options), Limits())
         statements, (valuations,) = Statements(question), question.domain.classes
         dice = Seeded(at)
         for _ in range(4):
@@ -86,7 +86,7 @@ def test_each_formula_says_what_the_definition_does(problem):
 @pytest.mark.parametrize("items", ["goods", "chores"])
 @pytest.mark.parametrize("name", ["ef1", "eq1", "prop1"])
 def test_a_formula_does_not_ask_which_item_is_the_dearest(name, items):
-    question = answers.posed(Kind.EXISTS, [name], (), Sized(items=items), Limits())
+    question = posing.about_all(Kind.EXISTS, [name], (), Sized(items=items), Limits())
     space = CaseVariables(question.domain, QuestionCase(Size(2, 5), items=items))
     fails = Statements(question).fails(question.claims, space, ((0, 1), (2, 3, 4))).formula
     # Of two agents, one who lacks two goods, or holds two chores, always meets Prop1.
@@ -123,7 +123,7 @@ def test_bounds_and_twins_lose_no_allocation_that_matters(setting):
 
 def test_a_proof_keeps_its_solver_while_a_search_makes_many():
     worker, case = (
-        Worker(answers.posed(Kind.EXISTS, ["ef1"], (), Sized(), Limits())),
+        Worker(posing.about_all(Kind.EXISTS, ["ef1"], (), Sized(), Limits())),
         QuestionCase(Size(2, 2)),
     )
     taught = worker.kept_solver(case, Fraction(1))

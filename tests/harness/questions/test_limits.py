@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import fairlemma
 from fairlemma import Instance
 from fairlemma.options import Limits, Sized
-from fairlemma.questions import answers
+from fairlemma.questions import posing
 from fairlemma.questions.kinds import Pattern, Tables
 from fairlemma.questions.question import Kind
 from fairlemma.results import Counterexample, Status
@@ -58,7 +58,7 @@ def test_tables_of_counts_give_the_price_that_every_allocation_does(kinds, name,
     rows = [[sign * row[kind] for kind in [0] * copies + [1, 1]] for row in (*kinds, kinds[0])]
     instance, name = Instance.additive(rows), name if sign > 0 else name.partition(":")[0]
     sized = Sized(items="goods" if sign > 0 else "chores")
-    question = answers.posed(Kind.PRICE, [name], (), sized, Limits())
+    question = posing.about_all(Kind.PRICE, [name], (), sized, Limits())
     plainly = question.finder(instance, Work(10**9), to_confirm=True)
     expected = plainly.with_most_welfare(question.claims)
     tables = Tables(Pattern.of(instance))

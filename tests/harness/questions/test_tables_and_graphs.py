@@ -14,7 +14,7 @@ from fairlemma import Instance
 from fairlemma.files import store
 from fairlemma.options import Limits, Sized
 from fairlemma.problem.dice import Seeded
-from fairlemma.questions import answers
+from fairlemma.questions import posing
 from fairlemma.questions.cases import QuestionCase, rotations
 from fairlemma.questions.dominance import Sieve
 from fairlemma.questions.question import Kind
@@ -186,7 +186,7 @@ def test_the_rotations_are_the_permutations_of_exactly_that_order():
 
 @pytest.mark.parametrize(("items", "sign"), [("goods", 1), ("chores", -1)])
 def test_no_rival_dominates_until_one_of_the_sieves_inequalities_gives_way(items, sign):
-    question = answers.posed(Kind.EXISTS, ["efx0", "pareto"], (), Sized(items=items), Limits())
+    question = posing.about_all(Kind.EXISTS, ["efx0", "pareto"], (), Sized(items=items), Limits())
     size, dice, seen = Size(2, 9), random.Random(2), set()
     space = CaseVariables(question.domain, QuestionCase(size, items=items))
     sieve = Sieve(question, Statements(question), size)

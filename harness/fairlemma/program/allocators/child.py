@@ -326,7 +326,8 @@ class CommandCall(NamedTuple):
             kind, place = said.get("type", "error"), said.get("place")
             if kind in self.run.rejects:
                 return Rejected(f"with {kind}")
-            return Crashed(at(str(kind), place), at(f"reports the error {said['error']}", place))
+            story = at(f"reports the error {said['error']}", place)
+            return Crashed(at(str(kind), place), story, error=str(kind))
         result = said.get("allocation", said) if isinstance(said, dict) else said
         instance, first = self.instance, self.instance.valuations[0]
         values: Any = (

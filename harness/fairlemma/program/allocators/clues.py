@@ -83,7 +83,7 @@ def clues_of(
         return None
     if with_lines and isinstance(answer, Gave | Unreadable) and not change_of(claim):
         program = caller.program
-        choice = program.choice(program.scope.algorithms[program.name], [claim])
+        choice = program.choice(program.algorithms.by_name[program.name], [claim])
         compared = caller.ask(_Compare(choice, instance, claim), seconds + _NEARBY_SECONDS).answer
         if isinstance(compared, Clues):
             return replace(clues, lines=compared.lines, runs=compared.runs)

@@ -25,7 +25,7 @@ from operator import mul
 from fairlemma.problem.dice import Dice, Seeded
 from fairlemma.problem.edits import amounts, restricted, with_amounts, with_row
 from fairlemma.problem.fitting import admitted
-from fairlemma.program.algorithm import Scope
+from fairlemma.program.algorithm import AlgorithmSet
 from fairlemma.program.cases import Case, Outcome, SecondInstance
 from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.contracts.verdict import every
@@ -51,7 +51,7 @@ def compared(
     outcome: Outcome,
     claims: Sequence[Claim],
     run: Callable[[Case], Outcome],
-    scope: Scope,
+    algorithms: AlgorithmSet,
     *,
     insist: bool,
 ) -> Outcome:
@@ -60,7 +60,7 @@ def compared(
     Each second run is an example in its own right, and is set aside in the outcome with whatever
     goes wrong in it.
     """
-    case, admit = outcome.case, partial(admitted, scope.domains_for(outcome.case)[0])
+    case, admit = outcome.case, partial(admitted, algorithms.domains_for(outcome.case)[0])
     verdicts, others, aside = dict(outcome.verdicts), dict(outcome.others), [*outcome.aside]
     failed: dict[str, SecondInstance] = {}
     for claim in (claim for claim in claims if not claim.unmet(case.instance)):
@@ -83,10 +83,10 @@ def compared(
     return outcome._replace(case=kept, verdicts=verdicts, others=others, aside=aside)
 
 
-def simpler_cases(case: Case, scope: Scope) -> Iterator[Case]:
+def simpler_cases(case: Case, algorithms: AlgorithmSet) -> Iterator[Case]:
     """The case with the same first instance, once with each simpler second instance."""
     for claim, pair in case.pairs.items():
-        change, admit = change_of(claim), partial(admitted, scope.domains_for(case)[0])
+        change, admit = change_of(claim), partial(admitted, algorithms.domains_for(case)[0])
         assert change
         for other in _simpler(change, pair, admit):
             yield replace(case, pairs={claim: other})

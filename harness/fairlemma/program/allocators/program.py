@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from fairlemma import loading, pickling
 from fairlemma.options import NUMBERS, Limits, one_of, positive
-from fairlemma.problem.domain import IDENTICAL, Domain
-from fairlemma.program.algorithm import Algorithm, Scope
+from fairlemma.problem.domain import IDENTICAL, MOST_IN_AN_ARRAY, Domain
+from fairlemma.program.algorithm import Algorithm, AlgorithmSet
 from fairlemma.program.allocators import claims, expressions, misfits, paired_runs, precision
 from fairlemma.program.allocators.child import AllocatorSetup, Call, CommandCall, LoadedAllocator
 from fairlemma.program.allocators.clues import clues_of
@@ -95,9 +95,8 @@ class Allocator(Program):
         folder, limits = str(Path.cwd()), (run.timeout, run.memory, run.hash_seed)
         self.guest = Guest(run.target, folder, *limits, None if run.is_command else setup)
         scaled, limit = any(SCALED in claim.premises for claim in resolved), domain.max_value
-        # Each value has to fit into an array of 64-bit integers.
         if (run.adapter, run.numbers) == ("numpy", "int"):
-            limit = min(limit or 2**63 - 1, 2**63 - 1)
+            limit = min(limit or MOST_IN_AN_ARRAY, MOST_IN_AN_ARRAY)
         self.run = run
         self.domain = replace(domain, numbers=run.numbers, max_value=limit, wants_scaled=scaled)
         if is_described:
@@ -137,12 +136,12 @@ class Allocator(Program):
                 )
 
     @cached_property
-    def scope(self) -> Scope:
+    def algorithms(self) -> AlgorithmSet:
         run = self.run
         algorithm = Algorithm(
             self.name, self.domain, run.partial, run.rejects, run.if_exists is not None
         )
-        return Scope({self.name: algorithm}, [self.name], self.classes)
+        return AlgorithmSet({self.name: algorithm}, [self.name], self.classes)
 
     @cached_property
     def _resolved(self) -> dict[str, tuple[Claim, claims.Asked]]:
@@ -227,7 +226,7 @@ class Allocator(Program):
         due = [claim for claim in self.on_two_runs if focus == claim.id or not (insist or focus)]
         if not (due and outcome.allocation):
             return outcome
-        return paired_runs.compared(outcome, due, caller.alone, self.scope, insist=insist)
+        return paired_runs.compared(outcome, due, caller.alone, self.algorithms, insist=insist)
 
     def diagnosed(self, outcome: Outcome, caller: Caller) -> Outcome:
         """Blame a loss of precision for each failure that exact arithmetic does not have."""
@@ -284,7 +283,7 @@ class Allocator(Program):
             return None
         usable = instance.is_additive or self.run.adapter in ("instance", "command")
         unnamed = Instance(instance.valuations, terms=instance.terms)
-        return self.scope.admit(replace(case_of(stored), instance=unnamed)) if usable else None
+        return self.algorithms.admit(replace(case_of(stored), instance=unnamed)) if usable else None
 
     @property
     def options(self) -> str:

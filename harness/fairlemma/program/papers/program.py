@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import fairlemma_spec
 from fairlemma.options import MEMORY, PAPER_TIMEOUT, Limits, Span
 from fairlemma.problem.domain import Domain, classes_of, overlap
-from fairlemma.program.algorithm import Algorithm, Scope
+from fairlemma.program.algorithm import Algorithm, AlgorithmSet
 from fairlemma.program.answers import Interruption
 from fairlemma.program.caller import Judged, Program
 from fairlemma.program.cases import Case, Outcome
@@ -81,7 +81,7 @@ class PaperProgram(Program):
         return find(self._source, self.guest.folder)
 
     @cached_property
-    def scope(self) -> Scope:
+    def algorithms(self) -> AlgorithmSet:
         claims_of = self.paper.claims_of
         algorithms = {name: self._narrowed(one) for name, one in self.paper.algorithms.items()}
         checked_by = {
@@ -89,7 +89,7 @@ class PaperProgram(Program):
             for id, claim in self.paper.claims.items()
         }
         classes = [MONOTONE] if {*self.classes} >= {*BROAD} else self.classes
-        return Scope(algorithms, self._searched, classes, checked_by, keeps_planted=True)
+        return AlgorithmSet(algorithms, self._searched, classes, checked_by, keeps_planted=True)
 
     def _narrowed(self, algorithm: Algorithm) -> Algorithm:
         """The algorithm, held to the restrictions, sizes and parameters that the user gave."""
@@ -136,7 +136,7 @@ class PaperProgram(Program):
         return self.paper.claims.get(id)
 
     def request(self, case: Case, focus: str | None, *, in_full: bool = False) -> PaperRequest:
-        names = self.scope.running(case, focus)
+        names = self.algorithms.running(case, focus)
         parameters = {**case.parameters, **self._fixed} if self._fixed else case.parameters
         companions = () if in_full else case.companions
         return PaperRequest(
@@ -189,7 +189,7 @@ class PaperProgram(Program):
 
     def run_of(self, case: Case) -> PaperRun:
         """The run of a call that was cut off. It left no tapes, so the case's script is stored."""
-        algorithm = self.scope.algorithms[case.algorithm or self._searched[0]]
+        algorithm = self.algorithms.by_name[case.algorithm or self._searched[0]]
         choices = {kind: entry for kind, entry in case.script.items() if entry}
         return PaperRun(
             algorithm.name, algorithm.arguments(case.parameters), choices, self.paper.name
@@ -202,7 +202,9 @@ class PaperProgram(Program):
         is_known = run.algorithm in self.paper.algorithms
         if not is_known or stored.claim not in (*self.checked, RETURNS.id, DIVIDES.id):
             return None
-        return self.scope.admit(Case(stored.instance, run.algorithm, run.parameters, run.choices))
+        return self.algorithms.admit(
+            Case(stored.instance, run.algorithm, run.parameters, run.choices)
+        )
 
     def steps(self) -> Mapping[str, Collection[str]]:
         algorithms = self.paper.algorithms

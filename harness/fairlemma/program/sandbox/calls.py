@@ -376,7 +376,8 @@ class Sandbox:
             return Hung(f"does not return within {seconds:g} s", output)
         if status < 0:
             name = signal.strsignal(-status) or "unknown"
-            return Crashed(f"signal {-status}", f"dies of signal {-status} ({name})", output)
+            story = f"dies of signal {-status} ({name})"
+            return Crashed(f"signal {-status}", story, output, signal=-status)
         return Crashed(f"exit {status}", f"ends its process with status {status}", output)
 
 

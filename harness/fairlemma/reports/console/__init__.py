@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from rich.text import Text
 
-from fairlemma.reports.console import proofs, questions, terminal, worst
+from fairlemma.reports.console import divisions, proofs, questions, terminal, worst
 from fairlemma.results import Report
 
 
@@ -19,5 +19,8 @@ def lines(report: Report, *, verbose: bool = False) -> Iterable[Text]:
         return worst.lines(report)
     if report.command in ("exists", "implies"):
         return questions.lines(report)
+    if report.division:
+        of_a_division = divisions.audit if report.command == "audit" else divisions.allocation
+        return of_a_division(report, report.division, verbose=verbose)
     form = {"prove": proofs.lines, "replay": terminal.replayed}.get(report.command, terminal.report)
     return form(report, verbose=verbose)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Iterator
 
 from rich.text import Text
 
@@ -11,27 +10,17 @@ from fairlemma.reports import instances, wording
 from fairlemma.reports.console import terminal
 from fairlemma.reports.console.terminal import BLANK, paragraph
 from fairlemma.results import Report, Size, Status
-from fairlemma.results.report import Priced
-from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.numbers import Number, ratio, show
+from fairlemma.results.division import DivisionFacts, Priced
+from fairlemma_spec.numbers import ratio, show
 
 
-def allocation(
-    report: Report,
-    instance: Instance,
-    bundles: Sequence[Sequence[int]],
-    values: Sequence[Number],
-    *,
-    verbose: bool = False,
-) -> Iterator[Text]:
+def allocation(report: Report, division: DivisionFacts, *, verbose: bool) -> Iterator[Text]:
     """The report of `allocate`: who gets what, the welfare, and how the contracts fared."""
-    if bundles:
-        yield from paragraph(f"{report.subject} on {Size.of(instance)}", style="bold")
+    if division.bundles:
+        yield from paragraph(f"{report.subject} on {Size.of(division.instance)}", style="bold")
         yield BLANK
-        yield from terminal.division(instance, bundles, **instances.columns(report, values))
-        yield BLANK
-        yield from paragraph(instances.welfare(report, values))
-        if queries := report.details["queries"]:
+        yield from _who_gets_what(division)
+        if queries := division.queries:
             yield Text(f"Queries: {queries['value']:,} value, {queries['demand']:,} demand")
     if verbose:
         yield BLANK
@@ -42,6 +31,12 @@ def allocation(
         claim for claim in report.claims if claim.status is Status.UNDECIDED
     )
     yield from terminal.findings(report, summary=wording.contracts(report))
+
+
+def _who_gets_what(division: DivisionFacts) -> Iterator[Text]:
+    yield from terminal.division(division.instance, division.bundles, **instances.columns(division))
+    yield BLANK
+    yield from paragraph(instances.welfare(division))
 
 
 def _contracts(report: Report) -> Iterator[Text]:
@@ -58,15 +53,12 @@ def _contracts(report: Report) -> Iterator[Text]:
     )
 
 
-def audit(report: Report, instance: Instance, *, verbose: bool = False) -> Iterator[Text]:
+def audit(report: Report, division: DivisionFacts, *, verbose: bool) -> Iterator[Text]:
     """The report of `audit`: the division, and the notions that it meets or breaks.
 
     If claims were named, the report is a gate that can fail, and each is shown in full.
     """
-    bundles, values = report.details["allocation"], [*map(Fraction, report.details["values"])]
-    yield from terminal.division(instance, bundles, **instances.columns(report, values))
-    yield BLANK
-    yield from paragraph(instances.welfare(report, values))
+    yield from _who_gets_what(division)
     yield BLANK
     yield from _notions(report, verbose or report.is_gate)
     if any(claim.status is Status.VACUOUS for claim in report.claims):
@@ -106,10 +98,8 @@ def _notions(report: Report, in_full: bool) -> Iterator[Text]:
             yield from paragraph(claim.statement, "    ", style="dim")
         if claim.status in (Status.NOT_APPLICABLE, Status.UNDECIDED) and in_full:
             yield from paragraph(claim.reason or "", "    ", style="dim")
-        elif "witness" in claim.details and (
-            in_full or (claim.status.is_failure and not claim.is_aside)
-        ):
-            yield from paragraph(claim.details["witness"], "    ")
+        elif claim.witness and (in_full or (claim.status.is_failure and not claim.is_aside)):
+            yield from paragraph(claim.witness, "    ")
     yield from terminal.reasons(claim for claim in report.claims if claim not in shown)
 
 

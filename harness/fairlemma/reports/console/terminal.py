@@ -16,13 +16,14 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import chain, groupby, zip_longest
 
 from rich.cells import cell_len
 from rich.text import Text
 
 from fairlemma.reports import instances, wording
-from fairlemma.results import ClaimResult, Counterexample, Report, Size, Status
+from fairlemma.results import ClaimResult, Counterexample, Report, Size, Status, covered_by_both
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.numbers import show_decimal
 from fairlemma_spec.text import counted
@@ -137,8 +138,8 @@ def lemma_of(claim: ClaimResult) -> str:
 def _by_lemma(results: Sequence[ClaimResult]) -> Iterator[ClaimResult]:
     """The claims, with those of one lemma that hold merged into one row.
 
-    That row has the counts of the least exercised claim, and the greatest tightness of any. Refuted
-    claims are left out, since `_refutations` lists them.
+    That row has the counts of the least exercised claim, the greatest tightness of any, and the
+    sizes up to which all are proved. Refuted claims are left out, since `_refutations` lists them.
     """
     holding: dict[str, list[ClaimResult]] = {}
     for claim in results:
@@ -154,9 +155,7 @@ def _by_lemma(results: Sequence[ClaimResult]) -> Iterator[ClaimResult]:
                     (c.tightness for c in group if c.tightness is not None), default=None
                 ),
                 undecided=max(c.undecided for c in group),
-                details=group[0].details
-                if all(c.details == group[0].details for c in group)
-                else {},
+                proved_up_to=reduce(covered_by_both, (c.proved_up_to for c in group)),
             )
 
 
@@ -217,13 +216,13 @@ def _refutations(refuted: Sequence[ClaimResult]) -> Iterator[Text]:
 
 def replayed(result: Report, *, verbose: bool = False) -> Iterator[Text]:
     """The report of `replay`: one file's claims, or a line for each of many, and the findings."""
-    if not any("file" in claim.details for claim in result.claims):
+    if not any(claim.file for claim in result.claims):
         yield from claims(result.claims, witnesses=not result.failures)
         yield from findings(result)
         return
-    rows = [(c.details["file"], c.id, styled(c.status, wording.status(c))) for c in result.claims]
+    rows = [(c.file or "", c.id, styled(c.status, wording.status(c))) for c in result.claims]
     yield from table([("file", "claim", "status"), *rows], "lll")
-    by_file = (replace(c, id=c.details["file"]) for c in result.claims)
+    by_file = (replace(c, id=c.file or "") for c in result.claims)
     yield from reasons(claim for claim in by_file if claim.status is not Status.VACUOUS)
     yield from findings(result, briefly=not verbose)
 
@@ -303,8 +302,8 @@ def claims(results: Sequence[ClaimResult], *, witnesses: bool = False) -> Iterat
         yield line
         if claim.status in (Status.NOT_APPLICABLE, Status.UNDECIDED):
             yield from paragraph(claim.reason or "", "    ", style="dim")
-        elif witnesses and "witness" in claim.details:
-            yield from paragraph(claim.details["witness"], "    ")
+        elif witnesses and claim.witness:
+            yield from paragraph(claim.witness, "    ")
 
 
 def counterexample(

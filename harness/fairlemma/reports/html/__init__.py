@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import base64
 import hashlib
-from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -25,19 +24,8 @@ from fairlemma_spec.model.instance import Instance
 _FOLDER = Path(__file__).parent
 
 
-def render(
-    report: Report | None,
-    *,
-    alone: Counterexample | None = None,
-    instance: Instance | None = None,
-    bundles: Sequence[Sequence[int]] = (),
-    frames: Mapping[str, Any] | None = None,
-) -> str:
-    """The page for a report; for one instance, with its division and the steps that led to it.
-
-    In place of a report, it may show one counterexample ``alone``. ``frames`` is the record of an
-    algorithm's steps on the instance, which the reader can then go through one at a time.
-    """
+def render(report: Report | None, *, alone: Counterexample | None = None) -> str:
+    """The page for a report, or in its place for one counterexample ``alone``."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_FOLDER),
         autoescape=True,
@@ -49,6 +37,7 @@ def render(
     script = (_FOLDER / "stepper.js").read_text(encoding="utf-8")
     claims = report.claims if report else ()
     cases = [case for claim in claims for case in (*claim.counterexamples, *claim.unconfirmed)]
+    division = report and report.division
     return environment.get_template("page.html").render(
         report=report,
         alone=alone,
@@ -56,9 +45,10 @@ def render(
         worst=worst,
         figures=figures,
         graphs=graphs,
+        instances=instances,
         found=sorted(cases, key=lambda case: not case.status.is_failure),
-        division=report and instance and bundles and _division(report, instance, bundles),
-        steps=frames and instance and figures.data(frames, instance),
+        division=division if division and division.bundles else None,
+        steps=division and division.frames and figures.data(division.frames, division.instance),
         style=Markup((_FOLDER / "page.css").read_text(encoding="utf-8")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -68,17 +58,6 @@ def render(
 def _shown(value: object) -> object:
     """Spell out control characters in each text that the template prints. Markup is left alone."""
     return wording.visible(value, keep="\n") if type(value) is str else value
-
-
-def _division(
-    report: Report, instance: Instance, bundles: Sequence[Sequence[int]]
-) -> dict[str, Any]:
-    values = [instance.value(agent, bundle) for agent, bundle in enumerate(bundles)]
-    return {
-        "picture": instances.division(report, instance, bundles),
-        "columns": instances.columns(report, values),
-        "welfare": instances.welfare(report, values),
-    }
 
 
 _HEIGHT = 420
@@ -94,9 +73,7 @@ def for_a_notebook(shown: Any) -> str:
         page = render(None, alone=Counterexample("", Status.HOLDS, shown, None, ""))
     elif isinstance(shown, Counterexample):
         page = render(None, alone=shown)
-    elif isinstance(shown, Report):
-        page = render(shown)
     else:
-        page = render(shown.report, instance=shown.instance, bundles=shown.bundles)
+        page = render(shown if isinstance(shown, Report) else shown.report)
     style = f"width:100%;height:{_HEIGHT}px;border:0"
     return f'<iframe title="fairlemma" style="{style}" srcdoc="{escape(page)}"></iframe>'

@@ -108,7 +108,7 @@ def _batch(subject: Subject, domain: Domain, sweep: Sweep, at: Position, seed: i
     """None if there is nothing to aim at."""
     program = subject.program
     assert program
-    algorithm = replace(program.scope.algorithms[program.scope.searched[0]], domain=domain)
+    algorithm = replace(program.algorithms.by_name[program.algorithms.searched[0]], domain=domain)
     choice = program.choice(algorithm, subject.generator.small_claims())
     if sweep.aims is not None:
         if not (aim := sweep.aims.get(domain.agents[0])):
@@ -179,8 +179,8 @@ def _record(tally: Tally, outcome: Outcome) -> None:
 class SweepPlanner:
     """Ask it for the next sweep before each shard, and give it back what comes of each."""
 
-    def __init__(self, subject: Subject, settings: Search, standing: SearchProgress) -> None:
-        self._subject, self._settings, self._standing = subject, settings, standing
+    def __init__(self, subject: Subject, settings: Search, state: SearchProgress) -> None:
+        self._subject, self._settings, self._state = subject, settings, state
         domains = subject.generator.small_domains()
         fewest = _FEWEST_EXAMPLES if subject.generator.runs_in_bulk else _FEWEST_CALL_BY_CALL
         self._is_over = not domains or (settings.examples or math.inf) < fewest
@@ -193,64 +193,64 @@ class SweepPlanner:
 
     def next_sweep(self, workers: int, seconds: float, share_of_a_core: float) -> Sweep | None:
         """``seconds`` is the time that one task gets. With ``--examples`` it has no limit."""
-        standing, examples = self._standing, self._settings.examples
+        state, examples = self._state, self._settings.examples
         if examples:
             most = min(_EXAMPLES_A_SWEEP, int(_OF_THE_EXAMPLES * examples))
-            size = min(most, examples - standing.planned_examples)
-            earned, cost = _OF_THE_EXAMPLES * standing.planned_examples, float(size)
+            size = min(most, examples - state.planned_examples)
+            earned, cost = _OF_THE_EXAMPLES * state.planned_examples, float(size)
         else:
             # A sweep waits behind the jobs that are out, so its share is reckoned from their end.
-            worked = workers * standing.seconds + max(_JOBS_OUT, 2 * workers) * seconds
+            worked = workers * state.seconds + max(_JOBS_OUT, 2 * workers) * seconds
             earned, cost = self._share() * worked, seconds
-        if self._is_over or cost <= 0 or standing.swept > earned:
+        if self._is_over or cost <= 0 or state.swept > earned:
             return None
-        how = _ROTA[standing.sweeps % len(_ROTA)]
-        position = standing.listed.get(how, Position())
+        how = _ROTA[state.sweeps % len(_ROTA)]
+        position = state.listed.get(how, Position())
         is_finished = position.boxes >= len(self._boxes.get(how, ()))
         if how in self._busy | self._too_slow or (how in LISTINGS and is_finished):
             how = DRAWN
         self._busy |= {how} & {*LISTINGS}
-        standing.sweeps, standing.swept = standing.sweeps + 1, standing.swept + cost
-        standing.planned_examples += size if examples else 0
-        seed = (standing.seed * 1_000_003 + standing.sweeps) << 20
-        aims = self._subject.objective.aims(standing.tally)
+        state.sweeps, state.swept = state.sweeps + 1, state.swept + cost
+        state.planned_examples += size if examples else 0
+        seed = (state.seed * 1_000_003 + state.sweeps) << 20
+        aims = self._subject.objective.aims(state.tally)
         return Sweep(
             how, position, seed, size if examples else None, seconds / share_of_a_core, aims
         )
 
     def _share(self) -> float:
         """The part of the budget that is due to small instances, by what is known so far."""
-        generator, claims = self._subject.generator, self._standing.tally.claims.values()
+        generator, claims = self._subject.generator, self._state.tally.claims.values()
         has_slope = self._subject.objective.foci or any(one.has_slack for one in claims)
         # Every arm has a shard first. Only arms measure tightness, and only they reach large sizes.
-        has_seen_all = self._standing.planned >= len(generator.arms())
+        has_seen_all = self._state.planned >= len(generator.arms())
         if generator.runs_in_bulk and has_seen_all and not has_slope:
             return min(generator.share_of_small * _WITHOUT_SLOPE, _MOST_SHARE)
         return generator.share_of_small
 
     def merge(self, swept: SweepResult, share_of_a_core: float) -> None:
-        standing, sweep = self._standing, swept.sweep
+        state, sweep = self._state, swept.sweep
         self._busy.discard(sweep.how)
         if swept.is_stuck and sweep.how == DRAWN_LARGER:
             self._too_slow.add(DRAWN_LARGER)
         elif swept.is_stuck:
             self._is_over = True
         if sweep.how in LISTINGS:
-            standing.listed[sweep.how] = swept.position
+            state.listed[sweep.how] = swept.position
         if sweep.most:
             # What a sweep has left of its examples goes back to the arms.
-            standing.planned_examples -= max(sweep.most - swept.tally.examples, 0)
+            state.planned_examples -= max(sweep.most - swept.tally.examples, 0)
         else:
             # One that had nothing to do is still charged a little, or it would be sent without end.
             spent = max(swept.seconds, sweep.seconds / 4)
-            standing.swept += (spent - sweep.seconds) * share_of_a_core
+            state.swept += (spent - sweep.seconds) * share_of_a_core
 
     @property
     def exhausted(self) -> list[Box]:
         """The largest boxes of which every instance has been run, and so has every smaller box."""
         if not (self._subject.generator.lists_every_case and self._boxes):
             return []
-        done = self._boxes[IN_FULL][: self._standing.listed.get(IN_FULL, Position()).boxes]
+        done = self._boxes[IN_FULL][: self._state.listed.get(IN_FULL, Position()).boxes]
         return [box for box in done if not any(x != box and x.covers(box) for x in done)]
 
     @property

@@ -9,7 +9,7 @@ from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
-from fairlemma_spec.notions import alpha_in, notion
+from fairlemma_spec.notions import NotionClaim
 from fairlemma_spec.numbers import Number, divide, show
 from fairlemma_spec.oracles.assignments import allocations_with
 from fairlemma_spec.oracles.limits import Work, work_limit
@@ -34,16 +34,17 @@ class Price:
 
 def has_own_search(claim: Claim, instance: Instance) -> bool:
     """Whether :func:`price_of` takes a claim. It goes much further than an enumeration."""
-    is_a_share = claim.id.partition(":")[0] == "mms" and instance.is_additive
-    return is_a_share or claim.id in ("ef1", "prop1")
+    if not (isinstance(claim, NotionClaim) and (form := claim.definition.linear_form)):
+        return False
+    return instance.is_additive if form == "share" else claim.alpha == 1
 
 
-def price_of(instance: Instance, fairness: str, known: Iterable[Allocation] = ()) -> Price:
+def price_of(instance: Instance, claim: Claim, known: Iterable[Allocation] = ()) -> Price:
     """The exact price. Known allocations, fair or not, only speed the search up.
 
     It raises `WorkLimitError` if OPT, a share or the best fair welfare cannot be settled.
     """
-    claim = notion(fairness)
+    assert isinstance(claim, NotionClaim)
     optimum = best_optimum(instance)
     if not optimum.is_exact:
         raise WorkLimitError(
@@ -70,10 +71,10 @@ def _undecided(reason: str, opt: Number, best: Allocation | None) -> WorkLimitEr
     return WorkLimitError(f"{reason}: OPT is {show(opt)}, and the best fair welfare is {found}")
 
 
-def _needs(instance: Instance, claim: Claim) -> list[Number]:
+def _needs(instance: Instance, claim: NotionClaim) -> list[Number]:
     """The value that each agent is owed, for the notions that name one."""
-    if claim.id.startswith("mms"):
-        return [alpha_in(claim.id) * mms for _, mms in estimate_ranges(instance, 0)]
+    if claim.definition.linear_form == "share":
+        return [claim.alpha * mms for _, mms in estimate_ranges(instance, 0)]
     return [divide(total, instance.n_agents) for total in instance.totals]
 
 

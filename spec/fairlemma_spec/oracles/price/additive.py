@@ -27,10 +27,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairlemma_spec.contracts.claim import Claim
 from fairlemma_spec.errors import WorkLimitError
 from fairlemma_spec.model.allocation import Allocation
 from fairlemma_spec.model.instance import Instance
+from fairlemma_spec.notions import NotionClaim
+from fairlemma_spec.notions.catalogue import LinearForm
 from fairlemma_spec.numbers import Number, in_whole_units
 from fairlemma_spec.oracles.arrays import Array, bits, pieces, spread, whole_numbers
 from fairlemma_spec.oracles.limits import Work, work_limit
@@ -69,17 +70,20 @@ class Requirements:
     the value that each agent is owed, and EF1 does not use it.
     """
 
-    def __init__(self, rows: Sequence[Sequence[int]], notion: str, needs: Sequence[int]) -> None:
+    def __init__(
+        self, rows: Sequence[Sequence[int]], form: LinearForm | None, needs: Sequence[int]
+    ) -> None:
         values = self.values = np.array(rows, object)
-        self._envy = notion == "ef1"
-        caps = values if notion != "mms" else values.max(axis=1, keepdims=True)
+        self._envy = form == "envy up to one"
+        caps = values if form != "share" else values.max(axis=1, keepdims=True)
         # The weights are indexed by agent, cap and good. A share has one cap, which cuts nothing
         # off.
         capped = np.minimum(values[:, None, :], caps[:, :, None])
         if self._envy:
             self._weights, self._constants = -capped, caps
         else:
-            allowance = caps + (values[:, None, :] - capped).sum(axis=2) if notion == "prop1" else 0
+            is_up_to_one = form == "proportion up to one"
+            allowance = caps + (values[:, None, :] - capped).sum(axis=2) if is_up_to_one else 0
             self._weights, self._constants = capped, allowance - np.array(needs, object)[:, None]
         tops = np.maximum(values.max(axis=1), 1)
         self.unit: int = tops.max()
@@ -443,13 +447,18 @@ class BranchAndBound:
     """
 
     def __init__(
-        self, instance: Instance, claim: Claim, needs: Sequence[Number], best: Allocation | None
+        self,
+        instance: Instance,
+        claim: NotionClaim,
+        needs: Sequence[Number],
+        best: Allocation | None,
     ) -> None:
         self.instance, self.best, self._claim = instance, best, claim
         self._unit, multiples = in_whole_units([*chain(*instance.columns)])
         self._rows = [multiples[agent :: instance.n_agents] for agent in range(instance.n_agents)]
-        self._notion, self._needs = claim.id.partition(":")[0], [-(-x // self._unit) for x in needs]
-        self._requirements = Requirements(self._rows, self._notion, self._needs)
+        self._form = claim.definition.linear_form
+        self._needs = [-(-x // self._unit) for x in needs]
+        self._requirements = Requirements(self._rows, self._form, self._needs)
         self._target = best.welfare // self._unit + 1 if best else 0
         # Agents with the same row are of one kind, and so are goods with the same column.
         self._agent_kinds = np.array([self._rows.index(row) for row in self._rows])
@@ -470,11 +479,11 @@ class BranchAndBound:
 
     def _packed(self) -> bool:
         """Whether listing bundles settles it. That is slower to start, and has a tighter bound."""
-        if self._notion == "ef1":
+        if self._form == "envy up to one":
             return False
         try:
             owners = best_owners(
-                self._rows, self._needs, up_to_one=self._notion == "prop1", work=Work(work_limit())
+                self._rows, self._needs, up_to_one=self._form != "share", work=Work(work_limit())
             )
         except WorkLimitError:
             return False

@@ -22,10 +22,10 @@ from itertools import combinations, islice, starmap
 
 from fairlemma.problem.dice import Dice
 from fairlemma.questions import cases
+from fairlemma.questions.case_formulas import CaseFormulas, FormulaSource, Whole
 from fairlemma.questions.cases import QuestionCase, Symmetry, divisions
 from fairlemma.questions.certifying import Certifier
 from fairlemma.questions.dominance import Sieve
-from fairlemma.questions.posed import CaseFormulas, FormulaSource, Whole
 from fairlemma.questions.question import Kind, Metered, Question, bundles_of
 from fairlemma.questions.stating import Statements, TooLarge, Unstated
 from fairlemma_proofs.linear.simplex import Fact
