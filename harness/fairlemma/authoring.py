@@ -96,7 +96,9 @@ def _values(name: str, given: Iterable[object]) -> tuple[Any, ...]:
     try:
         is_many = isinstance(given, Iterable) and not isinstance(given, str)
         some = given if is_many else [given]
-        values = tuple(one if isinstance(one, str | bool) else exact(one) for one in some)
+        values = tuple(
+            option if isinstance(option, str | bool) else exact(option) for option in some
+        )
     except InputError as error:
         raise InputError(f"the parameter {name} takes numbers, text or bools: {error}") from None
     if not values:

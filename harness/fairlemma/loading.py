@@ -165,8 +165,10 @@ def is_same(one: str, other: str) -> bool:
         # One of them was named from another folder.
         return _last_name(place) == _last_name(its_place)
     # A package may hand on a function of one of its modules.
-    packages = (x.parent for x in (file, its_file) if x.name == "__init__.py")
-    holds_both = any(file.is_relative_to(x) and its_file.is_relative_to(x) for x in packages)
+    packages = (path.parent for path in (file, its_file) if path.name == "__init__.py")
+    holds_both = any(
+        file.is_relative_to(path) and its_file.is_relative_to(path) for path in packages
+    )
     return file == its_file or (bool(attribute) and holds_both)
 
 

@@ -120,7 +120,11 @@ def _guards_by_name(home: object, prefix: str) -> Iterator[tuple[object, str]]:
 def _is_a_paper(module: ModuleType) -> bool:
     """Whether the module declares an algorithm itself, and does not merely import one."""
     values = (x for v in vars(module).values() for x in (v if type(v) in (list, tuple) else [v]))
-    algorithms = (x for x in values if inspect.isfunction(x) and hasattr(x, "__algorithm__"))
+    algorithms = (
+        function
+        for function in values
+        if inspect.isfunction(function) and hasattr(function, "__algorithm__")
+    )
     return any(getattr(function, HOME) == module.__name__ for function in algorithms)
 
 

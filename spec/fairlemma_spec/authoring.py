@@ -126,11 +126,13 @@ def contracted(
         before, after = (*earlier.before, *before), (*earlier.after, *after)
     inner = earlier.function if earlier else function
     owner = owner or inner.__name__.replace("_", "-")
-    first = [_named(one, f"{owner}.before") for one in before]
-    for one in first:
-        if one.relates_two_states and not isinstance(one.check, _OnState):
-            raise InputError(f"the claim {one.id} takes two states, so it cannot be a precondition")
-    return Contract(inner, first, [_named(one, owner) for one in after]).step  # type: ignore[return-value]
+    first = [_named(condition, f"{owner}.before") for condition in before]
+    for condition in first:
+        if condition.relates_two_states and not isinstance(condition.check, _OnState):
+            raise InputError(
+                f"the claim {condition.id} takes two states, so it cannot be a precondition"
+            )
+    return Contract(inner, first, [_named(condition, owner) for condition in after]).step  # type: ignore[return-value]
 
 
 def ensures(*claims: Claim | str) -> Callable[[F], F]:
@@ -149,5 +151,5 @@ def _check_given(claims: tuple[object, ...], decorator: str) -> None:
     """Refuse a wrong argument where the decorator is written, before it meets its function."""
     if not claims:
         raise InputError(f"@{decorator} needs at least one claim")
-    for one in claims:
-        _named(one, f"@{decorator}")
+    for given in claims:
+        _named(given, f"@{decorator}")

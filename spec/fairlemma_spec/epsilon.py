@@ -248,14 +248,14 @@ class InEpsilon(Unknown):
         That part stays the share until the value of some set of goods crosses it. So every set is
         compared with it, which ends the stretch no later than the first crossing.
         """
-        values = [self * 0 + one for one in among]
-        best: Any = additive_share([one.now for one in values], [1] * parts).best
-        if not best.is_exact or any(one._bottom is not _ONE for one in values):
+        values = [self * 0 + number for number in among]
+        best: Any = additive_share([value.now for value in values], [1] * parts).best
+        if not best.is_exact or any(value._bottom is not _ONE for value in values):
             raise WorkLimitError("a maximin share cannot be followed")
         share = min(sum((values[good] for good in part), self * 0) for part in best.partition)
         gaps = {frozenset((-share)._top.items())}
-        for one in values:
-            gaps |= {frozenset(_sum(dict(gap), one._top).items()) for gap in gaps}
+        for value in values:
+            gaps |= {frozenset(_sum(dict(gap), value._top).items()) for gap in gaps}
         for gap in gaps:
             self._stretch.sign(dict(gap))
         return share

@@ -185,7 +185,9 @@ class Draft(AbstractContextManager["Draft"]):
 
         Each theorem's statement is on a line of its own, and so is each piece.
         """
-        claims = dict.fromkeys(claim for one in theorems for claim in one.statement["claims"])
+        claims = dict.fromkeys(
+            claim for theorem in theorems for claim in theorem.statement["claims"]
+        )
         heading = json.dumps({"format": checker.FORMAT, "claims": [*claims], "theorems": []})
         yield heading.removesuffix("]}").encode()
         for position, theorem in enumerate(theorems):

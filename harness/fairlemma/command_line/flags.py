@@ -79,7 +79,7 @@ def _keep_what_was_typed(context: Context, given: dict[str, Any]) -> None:
     for pair in _ALTERNATIVES:
         for typed, other in pair, pair[::-1]:
             sources = [context.get_parameter_source(name) for name in (typed, other)]
-            if [one and one.name == "COMMANDLINE" for one in sources] == [True, False]:
+            if [source and source.name == "COMMANDLINE" for source in sources] == [True, False]:
                 given[other] = None
 
 
@@ -96,7 +96,9 @@ def _keep_to_the_paper(context: Context, given: dict[str, Any]) -> None:
             if (source := context.get_parameter_source(name)) and source.name == "DEFAULT_MAP":
                 given[name] = FromProject(given[name]) if name == "call" and given[name] else None
     elif {"paper", "adapter"} <= {*given} and not any(":" in name for name in names):
-        own = {one.name: one.default for group in (Calling, Problem) for one in fields(group)}
+        own = {
+            member.name: member.default for group in (Calling, Problem) for member in fields(group)
+        }
         for name, default in {**own, "claim": None}.items():
             source = context.get_parameter_source(name)
             is_kept = name in SHARED_WITH_PAPERS or (

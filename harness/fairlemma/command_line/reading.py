@@ -30,12 +30,12 @@ _OwnFlags: Any = make_dataclass(
     "_OwnFlags",
     [
         (
-            one.name,
-            get_type_hints(Reading)[one.name],
-            field(default=one.default, metadata=one.metadata),
+            member.name,
+            get_type_hints(Reading)[member.name],
+            field(default=member.default, metadata=member.metadata),
         )
-        for one in fields(Reading)
-        if not hasattr(Sized, one.name)
+        for member in fields(Reading)
+        if not hasattr(Sized, member.name)
     ],
     frozen=True,
 )

@@ -29,7 +29,7 @@ def _of_instance(
     question = posing.about_one(instance, Kind.EXISTS, claims, (), limits, partial=partial)
     report = answers.on_one_instance(question, instance, how.budget or posing.FILE_SECONDS)
     (claim,) = report.claims
-    if not (how.store and claim.counterexample):
+    if not claim.counterexample:
         return report
     kept = store.keep(claim.counterexample, how.store, note)
     return replace(report, claims=[replace(claim, counterexamples=[kept])])

@@ -95,7 +95,7 @@ class Replayer:
         """Run a case on freshly loaded code, and give the result of each claim on it."""
         if self._in_the_debugger:
             debugging.debug(program, case, claim)
-        sandbox = next((one for one in self._sandboxes if one.guest == program.guest), None)
+        sandbox = next((kept for kept in self._sandboxes if kept.guest == program.guest), None)
         if sandbox is None:
             self._sandboxes.append(sandbox := Sandbox(program.guest))
             if len(self._sandboxes) > _MOST_PROCESSES:
@@ -139,7 +139,7 @@ def replay(
 def files_in(sources: Iterable[Source]) -> list[str]:
     """The files that were named, and the JSON files in the folders that were, each once."""
     files: list[str] = []
-    for source in (os.fspath(one) for one in sources):
+    for source in (os.fspath(source) for source in sources):
         inside = sorted(Path(source).glob("*.json")) if Path(source).is_dir() else [source]
         if not inside:
             raise InputError(f"{source}: there is no stored counterexample in this folder")
@@ -228,12 +228,12 @@ def _about_other_code(stored: Iterable[Counterexample], code: Permitted) -> set[
     A folder may hold failures of several. If the code that was named has files of its own there,
     the rest are about other code. If it has none, they are all run on it.
     """
-    names, others = {_about(one): one.run for one in stored if _about(one)}, set[str]()
+    names, others = {_about(case): case.run for case in stored if _about(case)}, set[str]()
     for name, run in names.items():
         is_paper = isinstance(run, PaperRun) and code.paper is not None
         named = find(code.paper).name if is_paper else code.allocator
         is_another = named and not loading.is_same(name, named)
-        if is_another and any(loading.is_same(one, named or "") for one in names):
+        if is_another and any(loading.is_same(name, named or "") for name in names):
             others.add(name)
     return others
 
@@ -247,7 +247,9 @@ def _about(found: Counterexample) -> str:
 def _narrowed(code: Permitted, found: Counterexample) -> Permitted:
     """What was named for this file. A claim of the user's own is only for a file about one."""
     built_in = [
-        x for x in flattened(code.claim or ()) if isinstance(x, str) and not is_users_claim(x)
+        claim
+        for claim in flattened(code.claim or ())
+        if isinstance(claim, str) and not is_users_claim(claim)
     ]
     claim = code.claim if wording.own_claims(found) else built_in or None
     if isinstance(found.run, PaperRun):
@@ -289,7 +291,9 @@ def _one(found: Counterexample, code: Permitted, replayer: Replayer) -> Report:
         replace(r, counterexamples=[replace(c, file=found.file) for c in r.counterexamples])
         for r in results
     ]
-    is_gone = found.status is not Status.HOLDS and not any(one.counterexamples for one in kept)
+    is_gone = found.status is not Status.HOLDS and not any(
+        result.counterexamples for result in kept
+    )
     notes = ["The stored failure does not occur."] if is_gone else []
     return Report("replay", name, kept, notes=notes, named=[[found.claim]])
 
@@ -336,9 +340,9 @@ def _domain(found: Counterexample) -> Domain:
         name for name in ("additive", "submodular") if all(is_in_class(i, name) for i in instances)
     )
     setting = found.instance.setting
-    if any(one.setting.items != setting.items for one in instances):
+    if any(instance.setting.items != setting.items for instance in instances):
         setting = setting._replace(items="mixed")
-    is_alike = all(one == i.valuations[0] for i in instances for one in i.valuations)
+    is_alike = all(valuation == i.valuations[0] for i in instances for valuation in i.valuations)
     shapes = (IDENTICAL.name,) if is_alike else ()
     return Domain([next(narrow, "subadditive")], setting=setting, shapes=shapes)
 

@@ -119,7 +119,7 @@ def _of_paper(
     for_a_paper(calling, problem)
     paper = find(named)
     program = PaperProgram(paper, [claim], problem.valuations, limits)
-    ids = [one.id for one in program.claims() if not one.only_on_failure]
+    ids = [result.id for result in program.claims() if not result.only_on_failure]
     if claim not in ids and len(ids) > 1:
         raise InputError(f"worst takes one claim, and {brief(claim)} stands for {', '.join(ids)}")
     claim = claim if claim in ids else ids[0]
@@ -189,7 +189,7 @@ def find_threshold(
     spans = [*filter(None, starmap(Range.of, parameters.items()))]
     if len(spans) != 1:
         raise InputError("worst takes a range for one parameter, as in --parameter alpha=0.7..0.8")
-    if any(callable(one) or ".py:" in one for one in claims):
+    if any(callable(claim) or ".py:" in claim for claim in claims):
         raise InputError("--parameter is for a paper, and not for an allocator")
     if search.checkpoint:
         raise InputError("the search for a parameter is many short ones, and has no checkpoint")

@@ -93,12 +93,14 @@ def named(counterexample: Counterexample, suffix: str = "") -> str:
     return f"{stem.strip('-.')[-60:]}{suffix}.json"
 
 
-def keep(counterexample: Counterexample, folder: Path, note: Note) -> Counterexample:
-    """Store a counterexample in a folder, and return it with its ``file`` set.
+def keep(counterexample: Counterexample, folder: Path | None, note: Note) -> Counterexample:
+    """Store a counterexample in a folder, if one is given, and return it with its ``file`` set.
 
     If it cannot be written, a note says so and it is returned as it came, so it is still reported.
     """
-    path = folder / file_name(counterexample)
+    if not folder:
+        return counterexample
+    path = Path(folder, file_name(counterexample))
     try:
         # A file that cannot be read, as one of a later format, is not written over.
         while path.exists() and not _is_readable(path):

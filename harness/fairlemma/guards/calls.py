@@ -46,8 +46,8 @@ def forked(value: Any, depth: int = 2) -> tuple[Any, Any]:
     if isinstance(value, Iterator):
         # A generator may yield one list again and again, refilled.
         pairs = [
-            forked(copy.copy(one) if type(one) in (list, set, dict) else one, depth - 1)
-            for one in value
+            forked(copy.copy(entry) if type(entry) in (list, set, dict) else entry, depth - 1)
+            for entry in value
         ]
         return [ours for ours, _ in pairs], (theirs for _, theirs in pairs)
     if depth == 2 and hasattr(value, "bundles"):
@@ -75,7 +75,7 @@ def forked(value: Any, depth: int = 2) -> tuple[Any, Any]:
 def peeked(value: Iterator[Any]) -> tuple[bool, Iterator[Any]]:
     """Whether an iterator, which may be endless, starts with a row; and the iterator whole."""
     first = [*islice(value, 1)]
-    return any(isinstance(one, Iterable) for one in first), chain(first, value)
+    return any(isinstance(entry, Iterable) for entry in first), chain(first, value)
 
 
 # Reading a guard's ``call=`` backwards: from the arguments of a real call to its instance.
@@ -112,17 +112,20 @@ class Backwards:
             node = node.value
         if not (isinstance(node, ast.Call) and ast.unparse(node.func) == "f"):
             raise _refusal("it does more than call f and pick a part of the result")
-        names = [one.name for one in expressions.positional(function)]
+        names = [parameter.name for parameter in expressions.positional(function)]
         places = [names[at] if at < len(names) else at for at in range(len(node.args))]
-        arguments = [*zip(node.args, places), *((one.value, one.arg) for one in node.keywords)]
+        arguments = [
+            *zip(node.args, places),
+            *((keyword.value, keyword.arg) for keyword in node.keywords),
+        ]
         self.parameters: dict[str, object] = {}
         """For each input that the expression passes, the parameter that gets it."""
         for argument, place in arguments:
             if (passed := ast.unparse(argument)) in (*INPUTS, *_WHOLE, *_ONE_ROW):
                 self.parameters[passed] = place
-            elif any(getattr(one, "id", None) in (*INPUTS, "f") for one in ast.walk(argument)):
+            elif any(getattr(node, "id", None) in (*INPUTS, "f") for node in ast.walk(argument)):
                 raise _refusal(f"it cannot undo {passed}")
-        forms = [one for one in (*_WHOLE, *_ONE_ROW) if one in self.parameters]
+        forms = [form for form in (*_WHOLE, *_ONE_ROW) if form in self.parameters]
         if len(forms) != 1 or (forms[0] in _ONE_ROW and "n" not in self.parameters):
             raise _refusal("it must pass the values once, and with one row also n")
         (self.form,) = forms
@@ -291,9 +294,9 @@ class GuardedCall:
             judged = judge(promise, self.instance, answer)
         if judged.mistake:
             raise judged.mistake
-        for one in claims:
-            if reason := judged.allocation and one.unmet(self.instance):
-                log.info("%s is not applicable to a call of %s: %s", one.id, run.target, reason)
+        for other in claims:
+            if reason := judged.allocation and other.unmet(self.instance):
+                log.info("%s is not applicable to a call of %s: %s", other.id, run.target, reason)
         implied = shape_of(setting, run.partial), *required_of(setting, run.partial)
         named = {claim.id: claim for claim in (*implied, *claims)}
         for id, verdict in judged.verdicts.items():

@@ -53,7 +53,7 @@ class Repeated(Exhaustive):
         self, walk: Walk, rules: Mapping[str, Rule], decisions: Sequence[Any], point: Point
     ) -> None:
         super().__init__(walk, rules)
-        self._left = deque(value_at(point, one) for one in decisions)
+        self._left = deque(value_at(point, decision) for decision in decisions)
         self._tapes: dict[str, list[int]] = defaultdict(list)
         self.is_faithful = True
         """Whether each decision was there to be made, and was allowed on these numbers."""

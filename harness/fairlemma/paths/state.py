@@ -58,7 +58,7 @@ def is_only_written(name: str, files: frozenset[str]) -> bool:
     starts = [n.value for tree in trees if tree for n in tree.body if _is_start(n, name)]  # type: ignore[attr-defined]
     if len(starts) != 1 or not _is_new(starts[0]):
         return False
-    written = {id(one) for node in nodes for one in _written_in(node, name, starts[0])}
+    written = {id(part) for node in nodes for part in _written_in(node, name, starts[0])}
     return all(id(node) in written for node in nodes if _name_in(node) == name)
 
 

@@ -116,7 +116,7 @@ class Track(NamedTuple):
 
         A lone agent's lane is always cheap, and so tells nothing.
         """
-        due = (x for x in self._open_sizes(progress) if aims is None or x.agents in aims)
+        due = (size for size in self._open_sizes(progress) if aims is None or size.agents in aims)
         costs = (_weighted_cost(size, progress) for size in due if size.agents > 1)
         return min(costs, default=0) / self.share
 
@@ -179,13 +179,13 @@ class SmallProofs:
         budget.
         """
         program = self._program
-        if unprovable(program) or not any("additive" in WITHIN[one] for one in program.classes):
+        if unprovable(program) or not any("additive" in WITHIN[name] for name in program.classes):
             return []
         declares_runs = isinstance(program, PaperProgram) and program.paper.outline.proofs
         if declares_runs and not self._caller.budget:
             return []
         plan = planned(program, Asked(self._ids, _SPANS, ["additive"]))
-        return [one for one in plan if not (one.declared and one.declared.proviso)]
+        return [series for series in plan if not (series.declared and series.declared.proviso)]
 
     @cached_property
     def tracks(self) -> dict[str, Track]:
@@ -290,7 +290,7 @@ class SmallProofs:
         if program.has_steps and not program.claim(claim):
             return []
         algorithms = program.algorithms.by_name.values()
-        if any(one.domain.setting.fields or one.if_exists for one in algorithms):
+        if any(algorithm.domain.setting.fields or algorithm.if_exists for algorithm in algorithms):
             return []
         return [*planned(program, Asked([claim], [(side, side) for side in size], ["additive"]))]
 
@@ -303,7 +303,7 @@ class SmallProofs:
             job = series.job(size)._replace(paths=max(paths - coverage.paths, 1))
             coverage.merge(coverage_of(self._caller, job, seconds / len(plan)))
         key, algorithms = key_of(program, claim), program.algorithms.by_name.values()
-        is_whole = all([*one.domain.classes] == ["additive"] for one in algorithms)
+        is_whole = all([*algorithm.domain.classes] == ["additive"] for algorithm in algorithms)
         is_stuck = coverage.obstacle or coverage.left or key in coverage.unjudged
         return SizeAttempt(
             is_whole and coverage.proves(key),

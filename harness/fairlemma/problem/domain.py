@@ -100,8 +100,8 @@ class Items(NamedTuple):
 
 
 ITEMS = {
-    one.name: one
-    for one in (
+    kind.name: kind
+    for kind in (
         Items("goods", 1, "goods"),
         Items("chores", -1, "chores"),
         Items("mixed", 0, "mixed items"),
@@ -303,7 +303,7 @@ class _Graphical(Restriction):
 
     def holds_for(self, valuations: Sequence[Valuation]) -> bool:
         items = range(valuations[0].n_goods)
-        return all(sum(one.heeds(item) for one in valuations) <= 2 for item in items)
+        return all(sum(valuation.heeds(item) for valuation in valuations) <= 2 for item in items)
 
     def fitted_for(self, valuations: Sequence[Valuation]) -> Sequence[Valuation]:
         items = range(valuations[0].n_goods)
@@ -482,8 +482,8 @@ BINARY, TERNARY = (
 )
 BORDA, GRAPHICAL = _Borda(), _Graphical()
 RESTRICTIONS = {
-    one.name: one
-    for one in (
+    rule.name: rule
+    for rule in (
         IDENTICAL,
         ORDERED,
         BINARY,
@@ -719,7 +719,7 @@ class Domain:
 
     @property
     def levels(self) -> Levels | None:
-        return next((one for one in self.restrictions if isinstance(one, Levels)), None)
+        return next((rule for rule in self.restrictions if isinstance(rule, Levels)), None)
 
     @cached_property
     def is_plain(self) -> bool:

@@ -199,7 +199,7 @@ def looser(terms: Terms, n: int, m: int) -> Iterator[Terms]:
             yield _with_entry(terms, "agent_conflicts", agent, kept)
     pairs = [(g, h) for g, rivals in enumerate(terms.item_conflicts or ()) for h in rivals if g < h]
     for gone in pairs:
-        yield replace(terms, item_conflicts=_graph([one for one in pairs if one != gone], m))
+        yield replace(terms, item_conflicts=_graph([pair for pair in pairs if pair != gone], m))
     # Last, two categories are joined, with both their capacities or with the first one's.
     if (kinds := terms.item_categories) and (most := terms.category_capacities):
         for one, other in combinations(range(min(len(most), 12)), 2):

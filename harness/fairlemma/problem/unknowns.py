@@ -125,7 +125,8 @@ class Unknowns:
         if self._is_class_assumed:
             name, as_goods = self._class, self._domain.items.as_goods
             self.walk.assume(
-                name, lambda: [fact for one in as_goods(tables) for fact in class_facts(one, name)]
+                name,
+                lambda: [fact for table in as_goods(tables) for fact in class_facts(table, name)],
             )
         return tables
 
@@ -135,7 +136,7 @@ class Unknowns:
         if self.is_additive:
             as_goods = domain.items.as_goods(rows) if domain.shapes else rows
             yield from (
-                stated.hold() for one in domain.restrictions for stated in one.facts(as_goods)
+                stated.hold() for rule in domain.restrictions for stated in rule.facts(as_goods)
             )
             if self._without_ties:
                 yield from (one != other for row in rows for one, other in pairwise([*row, 0]))
@@ -143,8 +144,8 @@ class Unknowns:
             valuations = self._valuations(rows)
             singles = [[*valuation.singles] for valuation in valuations]
             yield SCALED not in domain.restrictions or SCALED.holds_for(valuations)
-        for one in domain.restrictions:
-            for options in one.choices(gains_in(self.rows, are_tables=not self.is_additive)):
+        for rule in domain.restrictions:
+            for options in rule.choices(gains_in(self.rows, are_tables=not self.is_additive)):
                 yield any(stated.hold() for stated in options)
         if most := domain.max_value:
             yield from (-most <= value <= most for row in singles for value in row)
@@ -195,7 +196,9 @@ class Unknowns:
             moved.append(generic_and_edge((), {}, loose, largest))
         # The blocks of a region share no unknown, so each is moved on its own.
         for block in dict.fromkeys(region.values()):
-            names = (movable & block.names).difference(*(one.names for one in block.defined))
+            names = (movable & block.names).difference(
+                *(unknown.names for unknown in block.defined)
+            )
             if names and (products or "" in block.names or not walk.floors.isdisjoint(block.names)):
                 corner = {name: point.get(name, 0) for name in block.names}
                 moved.append(generic_and_edge(block.facts, corner, names, largest))

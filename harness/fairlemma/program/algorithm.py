@@ -69,12 +69,12 @@ class Algorithm:
 
 def _like(value: Any, values: Sequence[Any], name: str) -> Any:
     """Read a parameter's value: any number if those listed are numbers, or else one of them."""
-    if all(type(one) in (int, Fraction) for one in values):
+    if all(type(option) in (int, Fraction) for option in values):
         try:
             return exact(value)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-    spelt = {str(one): one for one in values}
+    spelt = {str(option): option for option in values}
     return spelt[one_of(str(value), spelt, name)]
 
 

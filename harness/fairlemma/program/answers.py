@@ -177,7 +177,9 @@ def read(result: Any, shape: str, keys: ResultKeys) -> Bundles:
 
     If it has another shape, this raises Malformed, and the message names any shape that would fit.
     """
-    result = _unwrapped(result)
+    result = unless_lazy(result)
+    if (held := _held_in(result)) is not None:
+        result = held
     try:
         return SHAPES[shape].read(result, keys)
     except Malformed as error:
@@ -187,15 +189,15 @@ def read(result: Any, shape: str, keys: ResultKeys) -> Bundles:
         raise type(error)(f"{error}{hint}") from None
 
 
-def _unwrapped(result: Any) -> Any:
-    """The allocation itself, where the code gives back an object that holds it.
+def unless_lazy(result: Any) -> Any:
+    """A result that can be read more than once, which an iterator cannot.
 
-    Code that yields such objects ends with its best, so the last one counts.
+    Code that yields objects with allocations in them ends with its best, so the last one counts.
     """
-    if isinstance(result, Iterator):
-        result = [*result]
-        return _unwrapped(result[-1]) if result and _held_in(result[-1]) is not None else result
-    return result if (held := _held_in(result)) is None else held
+    if not isinstance(result, Iterator):
+        return result
+    result = [*result]
+    return result[-1] if result and _held_in(result[-1]) is not None else result
 
 
 def _held_in(result: Any) -> Any:
@@ -203,13 +205,13 @@ def _held_in(result: Any) -> Any:
     if type(result) in (list, tuple, dict) or issubclass(type(result), Unknown):
         return None
     found = (getattr(result, name, None) for name in ("bundles", "partition"))
-    return next((one for one in found if isinstance(one, Iterable)), None)
+    return next((held for held in found if isinstance(held, Iterable)), None)
 
 
 def _fitting(result: Any, keys: ResultKeys) -> Iterator[str]:
     """The shapes in which a result gives out each good once."""
     # Trying other shapes would compare unknown values, and so split the path of a proof.
-    if any(isinstance(one, Unknown) for one in keys.values or ()):
+    if any(isinstance(value, Unknown) for value in keys.values or ()):
         return
     for name, shape in SHAPES.items():
         with suppress(Malformed, TypeError, ValueError):

@@ -412,4 +412,4 @@ class Caller:
 
 def _flat(outcomes: Iterable[Outcome]) -> list[Outcome]:
     """The outcomes, each after those that were set aside in it."""
-    return [one for outcome in outcomes for one in (*outcome.aside, outcome)]
+    return [part for outcome in outcomes for part in (*outcome.aside, outcome)]

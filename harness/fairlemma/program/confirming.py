@@ -190,7 +190,13 @@ def _is_luck(claim: str, calls: Sequence[Judged]) -> bool:
     """
     outcomes = (call.outcome for call in calls)
     runs = {
-        repr([x and x.lists() for x in (one.allocation, *one.others.values())]) for one in outcomes
+        repr(
+            [
+                allocation and allocation.lists()
+                for allocation in (outcome.allocation, *outcome.others.values())
+            ]
+        )
+        for outcome in outcomes
     }
     return bool(change_of(claim)) and len(runs) > 1
 

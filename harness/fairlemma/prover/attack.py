@@ -58,7 +58,7 @@ _OTHER_HASH_SEEDS = 1, 2, 3
 def attack(caller: Caller, plan: Sequence[Series], seconds: float | None, halt: Halt) -> int:
     """Search the scope of each series, and give the number of instances that were judged."""
     # A part of an algorithm starts from states that no ordinary run has.
-    whole = [one for one in plan if not (one.declared and one.declared.program)]
+    whole = [series for series in plan if not (series.declared and series.declared.program)]
     due = [series for series in whole if not _has_failed(series)]
     until, judged = time.monotonic() + min(seconds or math.inf, _SECONDS), 0
     has_steps = caller.program.has_steps
@@ -73,10 +73,12 @@ def attack(caller: Caller, plan: Sequence[Series], seconds: float | None, halt: 
         now = time.monotonic()
         # Each series gets an equal part of the time that is left.
         end = now + (until - now) / (len(due) - done)
-        judged += sum(bool(one.verdicts) for one in _search(caller, series, drawn, end, halt))
+        judged += sum(
+            bool(outcome.verdicts) for outcome in _search(caller, series, drawn, end, halt)
+        )
         if isinstance(program := caller.program, Allocator) and coverage.is_complete:
             judged += _in_bulk(caller, series, end, halt) if is_conditional else 0
-            samples = [case for one in series.found.values() for case in one.samples]
+            samples = [case for coverage in series.found.values() for case in coverage.samples]
             if samples or Condition.SET_ORDER in coverage.conditions:
                 others = [program.with_hash_seed(seed) for seed in _OTHER_HASH_SEEDS]
                 _in_other_orders(caller, others, series, [*samples, *drawn[:_OF_A_PROOF]], halt)

@@ -23,6 +23,7 @@ from dataclasses import replace
 from typing import Any
 
 from fairlemma.certificates.draft import Draft, drafting
+from fairlemma.files import store
 from fairlemma.interrupts import halted_by_ctrl_c
 from fairlemma.options import Progress, Proving
 from fairlemma.paths.series import (
@@ -39,7 +40,7 @@ from fairlemma.program.papers.paper import select
 from fairlemma.program.papers.program import PaperProgram
 from fairlemma.prover.attack import attack
 from fairlemma.prover.findings import Findings, of_series
-from fairlemma.prover.proof import calculated, concluded, settled, stored, with_premises
+from fairlemma.prover.proof import calculated, concluded, settled, with_premises
 from fairlemma.prover.spreading import explore
 from fairlemma.results import INTERRUPTED, ClaimResult, Report, Sizes, Status
 from fairlemma.results.proof import Proof
@@ -121,7 +122,8 @@ def _proved(
         result = _result(program, blank, own, how)
         # A premise that nobody asked for is reported only if it fails.
         if result.status.is_failure or (own if blank.only_on_failure else id in asked):
-            results.append(stored(result, how.store, notes.append))
+            kept = [store.keep(found, how.store, notes.append) for found in result.counterexamples]
+            results.append(replace(result, counterexamples=kept))
     findings.refuse_mistakes(results)
     if unreached := _unreached(plan):
         notes.append(
@@ -139,9 +141,12 @@ def _proved(
         interrupted=halt.is_set(),
         sections=program.headings,
         only_in_json={**only_in_json, "searched": searched},
-        allocator_scopes=None if program.has_steps else [*dict.fromkeys(x.scope for x in runs)],
+        allocator_scopes=None
+        if program.has_steps
+        else [*dict.fromkeys(proof.scope for proof in runs)],
         sizes=Sizes.spanning(asked_sizes) if how.spans or not program.has_steps else None,
-        named=[[one.id for one in select([name], blanks)] for name in patterns] or program.named,
+        named=[[result.id for result in select([name], blanks)] for name in patterns]
+        or program.named,
     )
 
 

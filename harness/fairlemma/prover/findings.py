@@ -150,7 +150,7 @@ class Findings:
         narrowed = PaperProgram(program.paper, [id] if claim else series.choice.claims)
         search = Search(0, examples=_EXAMPLES, fail_fast=True)
         report = Campaign(subject_of(Caller(narrowed)), search).run()
-        return next((one.counterexample for one in report.claims if one.id == id), None)
+        return next((result.counterexample for result in report.claims if result.id == id), None)
 
     def _failing(
         self, caller: Caller, id: str, suspects: Sequence[Case], series: Series

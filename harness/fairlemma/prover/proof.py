@@ -7,13 +7,11 @@ out which calculations rest only on others that are proved for all n.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from threading import Event
 from typing import Any
 
-from fairlemma.files import store
 from fairlemma.options import Progress
 from fairlemma.program.papers.paper import Z3_LOCK
 from fairlemma.results import ClaimResult, Size, Status, covered_by_both
@@ -72,13 +70,6 @@ def _in_common(proofs: Sequence[Proof]) -> list[Scope]:
         instances = replace(scope, largest=())
         largest[instances] = covered_by_both(largest.get(instances, scope.largest), scope.largest)
     return [replace(instances, largest=tuple(sizes)) for instances, sizes in largest.items()]
-
-
-def stored(result: ClaimResult, folder: Path | None, note: Callable[[str], None]) -> ClaimResult:
-    """The result with its counterexamples saved in a folder, if one is given."""
-    found = result.counterexamples
-    kept = [store.keep(one, Path(folder), note) for one in found] if folder else found
-    return replace(result, counterexamples=kept)
 
 
 # The proofs for all n: each claim's steps, and the standing of what they rest on.
@@ -158,7 +149,7 @@ def settled(algebra: Sequence[Proof], others: Sequence[Proof]) -> list[Proof]:
     One is proved if all its premises are, for all n, and undecided if any of them is in doubt.
     """
     by_id = {proof.claim: proof for proof in algebra}
-    doubts = {one.claim: one.status for one in others if _is_in_doubt(one)}
+    doubts = {proof.claim: proof.status for proof in others if _is_in_doubt(proof)}
 
     def settle(proof: Proof) -> Proof:
         names = [*proof.rests_on]

@@ -110,8 +110,8 @@ class RatioProver:
         self._explore(plan, seconds)
         for series in plan:
             if suspects := series.whole.broken.get(id):
-                cases = (objective.generator.admit(one) for one in suspects)
-                fitting = (one for one in cases if one and one.instance.n_agents == n)
+                cases = (objective.generator.admit(case) for case in suspects)
+                fitting = (case for case in cases if case and case.instance.n_agents == n)
                 worse = (polished(objective, case, _POLISH_SECONDS, "proof") for case in fitting)
                 why = f"an instance with {Size.of(suspects[0].instance)} is worse"
                 return None, next(filter(None, worse), None), why
@@ -159,7 +159,7 @@ class Conclusion:
     def __init__(self, objective: WorstRatio, campaign: Campaign, progress: Progress) -> None:
         self._objective, self._campaign, self._progress = objective, campaign, progress
         self._how, self._search = campaign.settings, campaign.run(progress)
-        self._claims = {one.id: one for one in self._search.claims}
+        self._claims = {result.id: result for result in self._search.claims}
         self._measured = {
             n: self._claims[id] for n, id in objective.ids.items() if id in self._claims
         }
@@ -173,7 +173,7 @@ class Conclusion:
             return report
         program, notion, theorems = self._objective.program, self._objective.plain or "", []
         # A ratio says little of code that crashes, or loses a good.
-        is_sound = not any(one.id != self._objective.claim for one in report.failures)
+        is_sound = not any(result.id != self._objective.claim for result in report.failures)
         for worst in report.results if is_sound else ():
             plan = prover.plans.get(worst.agents) or prover.planned(notion, worst.agents)
             theorems += of_ratio(program, notion, worst, plan, prover.cleared.get(worst.agents, []))
@@ -245,7 +245,6 @@ class Conclusion:
             self._claims[result.id] = replace(result, status=Status.UNDECIDED, reason=reason)
 
     def _prove(self, prover: RatioProver) -> None:
-        folder = self._how.store
         try:
             for at, worst in enumerate(prover.proved([*self._results])):
                 self._results[at] = worst
@@ -253,7 +252,7 @@ class Conclusion:
             self._notes += prover.notes
             for id, found in prover.failures.items():
                 if not (claim := self._claims[id]).status.is_failure:
-                    kept = store.keep(found, folder, self._notes.append) if folder else found
+                    kept = store.keep(found, self._how.store, self._notes.append)
                     self._claims[id] = replace(claim, status=found.status, counterexamples=[kept])
 
     def _stored(self, results: list[Worst]) -> list[Worst]:
@@ -281,15 +280,15 @@ def _meaning(objective: WorstRatio) -> str:
 
 def _gate(blank: ClaimResult, counts: list[ClaimResult], results: list[Worst]) -> ClaimResult:
     """The result of the claim itself, which fails if one of the worst instances breaks it."""
-    failures = [one.found for one in results if one.found.status is not Status.HOLDS]
+    failures = [worst.found for worst in results if worst.found.status is not Status.HOLDS]
     is_open = blank.expected_false and not failures
     return replace(
         blank,
         status=failures[0].status if failures else Status.UNDECIDED if is_open else Status.HOLDS,
         reason="it is expected to be false, but was not refuted" if is_open else None,
         counterexamples=failures[:1],
-        examples=sum(one.examples for one in counts),
-        informative=sum(one.informative for one in counts),
-        undecided=sum(one.undecided for one in counts),
-        largest=max(one.largest for one in counts if one.largest),
+        examples=sum(result.examples for result in counts),
+        informative=sum(result.informative for result in counts),
+        undecided=sum(result.undecided for result in counts),
+        largest=max(result.largest for result in counts if result.largest),
     )

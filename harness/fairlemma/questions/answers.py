@@ -98,7 +98,9 @@ def run_schedule(
         question, how, searched, seconds, draft, needs_a_proof=needs_a_proof
     )
     if trusted := question.on_her_word:
-        schedule.state.conditions[Condition.DECLARED] = together([x.family for x in trusted])
+        schedule.state.conditions[Condition.DECLARED] = together(
+            [claim.family for claim in trusted]
+        )
     earlier, schedule.state.earlier = schedule.state.earlier, []
     if how.store and how.reuse and not question.kind.has_ratio:
         stored = store.violations(how.store, schedule.notes.append)
@@ -252,6 +254,5 @@ def _violated(
     # The smaller sizes are proved only for some values of the fields, or on some condition.
     is_least &= not (question.domain.setting.fields or schedule.state.conditions)
     found = replace(found, shrink=shrink, smallest_from=floor if is_least else None)
-    if how.store:
-        found = store.keep(found, how.store, schedule.notes.append)
+    found = store.keep(found, how.store, schedule.notes.append)
     return replace(result, status=Status.VIOLATED, counterexamples=[found], best_alpha=alpha)

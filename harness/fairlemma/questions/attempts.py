@@ -77,7 +77,10 @@ class Attempt(QuestionTask):
         sizes = self._job.plainest
         rows = ([[1] * m] * (n - k) + [[0] * m] * k for n, m in sizes for k in range(n))
         ones = map(Instance.additive, rows)
-        simplest = (admitted(domain, drawn_into(domain, x, self._dice, as_is=True)) for x in ones)
+        simplest = (
+            admitted(domain, drawn_into(domain, instance, self._dice, as_is=True))
+            for instance in ones
+        )
         for plain in filter(None, simplest):
             self._follow_up(plain)
             if self.result.reached and not kind.has_ratio:

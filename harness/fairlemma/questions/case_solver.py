@@ -133,7 +133,9 @@ class CaseSolver(CaseFormulas):
     @property
     def _is_cheap(self) -> bool:
         """Whether the formula of one allocation is short, and quickly made."""
-        return all((notion := built_in(x)) and notion.splits != "not" for x in self.question.claims)
+        return all(
+            (notion := built_in(claim)) and notion.splits != "not" for claim in self.question.claims
+        )
 
     def _can_do_without_ties(self, walls: Formula, certified: Question | None) -> bool:
         """Whether any counterexample can be moved a little, so that one with no ties will do.
@@ -286,7 +288,9 @@ class CaseSolver(CaseFormulas):
         """
         if self.has_met_none:
             raise Unstated(_DISAGREES)
-        formula = one_of(negated(self.fails(one)) for one in divisions(self.question, self.case))
+        formula = one_of(
+            negated(self.fails(bundles)) for bundles in divisions(self.question, self.case)
+        )
         self.has_met_none = True
         return [(formula, FormulaSource.SOME_FAIR)]
 
@@ -337,7 +341,10 @@ def _has_room(walls: Formula) -> bool:
 
     Their inequalities are convex, so it is enough that one point meets them all strictly.
     """
-    inside = [x._replace(is_strict=True) if isinstance(x, Fact) else x for x in needed_by(walls)]
+    inside = [
+        wall._replace(is_strict=True) if isinstance(wall, Fact) else wall
+        for wall in needed_by(walls)
+    ]
     if not is_open(all_of(inside)):
         return False
     with closing(Solver()) as solver:

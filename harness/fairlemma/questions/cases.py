@@ -194,7 +194,9 @@ class Symmetry(NamedTuple):
         known = [notion for notion in notions if notion]
         is_free = not any(rule.heeds_the_order for rule in domain.restrictions)
         of_goods = is_free and not any(notion.heeds_the_order for notion in known)
-        asks_values = all(one.asks_a_value for one in known) and {*domain.classes} == {"additive"}
+        asks_values = all(notion.asks_a_value for notion in known) and {*domain.classes} == {
+            "additive"
+        }
         is_existence = question.kind in (Kind.EXISTS, Kind.ALPHA)
         of_agents = not any(notion.heeds_the_agents for notion in known)
         are_rows_free = not any(rule.ties_the_rows for rule in domain.restrictions)
@@ -280,7 +282,7 @@ def _by_allocation(
         sizes = [*map(len, bundles)]
         is_sorted = sizes == sorted(sizes, reverse=True)
         if is_sorted or case.terms.fields or not symmetry.of_agents:
-            yield from (case._replace(bundles=bundles, sign=one) for one in signs)
+            yield from (case._replace(bundles=bundles, sign=sign) for sign in signs)
 
 
 def divisions(question: Question, case: QuestionCase, in_order: bool = False) -> Iterator[Bundles]:

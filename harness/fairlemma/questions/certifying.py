@@ -141,7 +141,9 @@ class Certifier:
         listed = [bundles or ()] if question.kind is Kind.IMPLIES else allocations
         root: Json = {
             "case": self.case.key,
-            "allocations": [(one, name(self._own(question.claims, one))) for one in listed],
+            "allocations": [
+                (bundles, name(self._own(question.claims, bundles))) for bundles in listed
+            ],
         }
         if question.domain.assumption:
             root["assumed"] = name(self._formula(formulas.assumed))
@@ -202,7 +204,7 @@ class _Closing:
     def piece(self, cube: Sequence[Fact], tick: Callable[[], None]) -> bytes:
         solver, formulas = self._solver, self._certifier.formulas
         assumed: list[tuple[list[int], object]] = [
-            ([solver.literal(x)], FormulaSource.CUBE) for x in cube
+            ([solver.literal(fact)], FormulaSource.CUBE) for fact in cube
         ]
         if formulas.question.kind is Kind.PRICE:
             assumed.append(

@@ -42,7 +42,8 @@ def other_claims(question: Question, size: Size) -> list[Claim] | None:
     """The claims beside Pareto optimality; None unless this module suits the question and size."""
     notions = {claim: built_in(claim) for claim in question.claims}
     others = [claim for claim, one in notions.items() if not (one and one.forbids_domination)]
-    are_short = all((one := notions[x]) and one.is_monotone and not one.benchmark for x in others)
+    kept = [notions[claim] for claim in others]
+    are_short = all(notion and notion.is_monotone and not notion.benchmark for notion in kept)
     is_in_reach = _FEWEST < size.agents**size.goods <= _MOST and size.goods <= _MOST_GOODS
     suits = question.has_tables and are_short and is_in_reach and len(others) < len(notions)
     return others if suits else None
@@ -70,14 +71,17 @@ class Sieve:
         """The same allocations, as positions in a table with a row of values for each agent."""
         space = CaseVariables(question.domain, QuestionCase(size, items=question.domain.items.name))
         self._names, self._formulas, self._parts = space.names, _Formulas(), []
-        for claim, only in ((x, only) for x in self.claims for only in parts_of(x, n)):
+        every_part = [(claim, only) for claim in self.claims for only in parts_of(claim, n)]
+        for claim, only in every_part:
             statements.spend(0)
             # A part of a claim looks only at the bundles of the agents that it names. So
             # allocations that agree on those share one formula.
             shown = np.sum([self._all[a] << m * k for k, a in enumerate(only.named)], axis=0)
             _, examples, places = np.unique(shown, return_index=True, return_inverse=True)
             parts = (statements.of_part(claim, only, space, self._bundles(k)) for k in examples)
-            self._parts.append(np.array([self._formulas.add(x.formula) for x in parts])[places])
+            self._parts.append(
+                np.array([self._formulas.add(part.formula) for part in parts])[places]
+            )
 
     def _bundles(self, allocation: int) -> Bundles:
         return tuple(map(self._members.__getitem__, self._all[:, allocation].tolist()))
@@ -180,9 +184,11 @@ class _Formulas:
                 if self._depths[k] == depth and k not in facts
             }
             owners = [at for at, one in enumerate(joins.values()) for _ in one.parts]
-            parts = [self._numbers[part] for one in joins.values() for part in one.parts]
-            needed = [len(one.parts) if one.needs_all else 1 for one in joins.values()]
-            levels.append([np.array(one, dtype=int) for one in ([*joins], owners, parts, needed)])
+            parts = [self._numbers[part] for join in joins.values() for part in join.parts]
+            needed = [len(join.parts) if join.needs_all else 1 for join in joins.values()]
+            levels.append(
+                [np.array(numbers, dtype=int) for numbers in ([*joins], owners, parts, needed)]
+            )
         are_strict = np.array([fact.is_strict for fact in facts.values()], dtype=bool)
         rows = np.array(matrix, dtype=float).reshape(-1, len(names))
         return np.array([*facts], dtype=int), rows, are_strict, levels

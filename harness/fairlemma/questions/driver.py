@@ -105,7 +105,9 @@ def _identity(question: Question) -> str:
     What the domain requires of an allocation is left out, since the domain is part of this.
     """
     run, implied = question.run, {claim.id for claim in question.required}
-    claims, given = (tuple(x for x in ids if x not in implied) for ids in (run.claims, run.given))
+    claims, given = (
+        tuple(id for id in ids if id not in implied) for ids in (run.claims, run.given)
+    )
     asked = replace(run, claims=claims, given=given)
     return f"{question.kind} {asked.to_json()} {question.domain.identity}"
 
@@ -318,12 +320,12 @@ class QuestionSchedule(Schedule):
         state, domain = self.state, self.question.domain
         state.attempts += 1
         dice, proved = Seeded(state.seed * 2**32 + state.attempts), self.completed()
-        sizes = [one for one in self._searched if one not in proved] or self._searched
+        sizes = [size for size in self._searched if size not in proved] or self._searched
         if self.question.kind.has_ratio:
-            counts = sorted({one.agents for one in sizes})
-            lacking = [one for one in self._searched if one.agents not in state.worst]
+            counts = sorted({size.agents for size in sizes})
+            lacking = [size for size in self._searched if size.agents not in state.worst]
             agents = counts[state.attempts % len(counts)]
-            sizes = [one for one in sizes if one.agents == agents]
+            sizes = [size for size in sizes if size.agents == agents]
             sizes = lacking if lacking and state.attempts <= _MOST_SEARCHES else sizes
         size = dice.pick([dice.pick(sizes), sizes[-1]])
         # Mixed items include goods alone and chores alone, which are cases of their own.
@@ -337,16 +339,20 @@ class QuestionSchedule(Schedule):
         is_drawn = has_none or state.is_unstated or dice.one_in(6)
         if self.question.is_walked and not state.is_unstated:
             # A walk reports only a price above 1, so at times instances are judged as drawn.
-            is_drawn = has_none and state.attempts > 2 * len({x.agents for x in self._searched})
+            is_drawn = has_none and state.attempts > 2 * len(
+                {size.agents for size in self._searched}
+            )
         is_drawn |= bool(self.question.functions) and not dice.one_in(4)
         # With no pattern, plain instances are drawn. With 1 the solver ties some values together.
         # With 0 all are free, which repeats the proof's work unless a claim is about shares, such
         # as the maximin share: an attempt then draws the partitions that define them.
-        has_shares = any(getattr(built_in(one), "partition", None) for one in self.question.claims)
+        has_shares = any(
+            getattr(built_in(claim), "partition", None) for claim in self.question.claims
+        )
         pattern = None if is_drawn else dice.roll(0 if has_shares else 1, 1)
         case = QuestionCase(size, dice.pick(domain.classes), items, pattern=pattern)
         near = (worst.instance for n, worst in state.worst.items() if abs(n - size.agents) <= 1)
-        goods = [one.goods for one in sizes if one.agents == size.agents]
+        goods = [other.goods for other in sizes if other.agents == size.agents]
         seed = dice.roll(1, 2**40)
         return CaseJob(case, (), self._slack(size), seed, goods=goods, carried=[*near])
 
@@ -358,7 +364,7 @@ class QuestionSchedule(Schedule):
         question, items = self.question, self.question.domain.items.name
         if question.kind is not Kind.EXISTS or other_claims(question, size) is None:
             return []
-        every = (QuestionCase(size, items=items, pattern=0, rows=x) for x in rotations(*size))
+        every = (QuestionCase(size, items=items, pattern=0, rows=rows) for rows in rotations(*size))
         return [case for case in every if case not in self._barren_rotations]
 
     def take(self, job: Job, result: JobResult) -> None:

@@ -32,7 +32,9 @@ from fairlemma_spec.text import together
 
 def statement(question: Question, *, is_general: bool = True) -> str:
     """What `exists` or `implies` claims, in words, for all instances or for a given one."""
-    claims, given = (together([claim.id for claim in x]) for x in (question.claims, question.given))
+    claims, given = (
+        together([claim.id for claim in group]) for group in (question.claims, question.given)
+    )
     if question.kind is Kind.IMPLIES:
         text = f"Every allocation that meets {given} also meets {claims}."
     else:
@@ -95,9 +97,9 @@ def with_fewer_goods(question: Question, instance: Instance, seconds: float) -> 
         worst = slack(instance)
         while found := next(
             (
-                x
-                for x in _with_a_good_less(instance)
-                if not question.domain.refusal(x) and slack(x) == worst
+                candidate
+                for candidate in _with_a_good_less(instance)
+                if not question.domain.refusal(candidate) and slack(candidate) == worst
             ),
             None,
         ):

@@ -121,7 +121,7 @@ class Question:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the claims that it has resolved, which another process resolves for itself."""
-        return Question, tuple(getattr(self, one.name) for one in fields(self))
+        return Question, tuple(getattr(self, member.name) for member in fields(self))
 
     @cached_property
     def claims(self) -> list[Claim]:
@@ -144,7 +144,9 @@ class Question:
         if PARTITION.id in asked and self.may_leave():
             claims = [*resolve(asked), PARTITION]
         else:
-            required = [one.id for one in self.required] if asked and is_of_the_allocation else []
+            required = (
+                [claim.id for claim in self.required] if asked and is_of_the_allocation else []
+            )
             claims = resolve([*asked, *required])
         return claims if self.takes_her_word else [*map(own.without_her_word, claims)]
 
@@ -213,8 +215,10 @@ class Question:
     def offenders(self, finder: Finder) -> Iterator[Allocation]:
         """For `implies`: the allocations that meet what is given, and fail a claim."""
         # The user's code may be slow, so it is asked last where ours can rule an allocation out.
-        late = [one for one in self.given if not built_in(one) and all(map(built_in, self.claims))]
-        early = [one for one in self.given if one not in late]
+        late = [
+            claim for claim in self.given if not built_in(claim) and all(map(built_in, self.claims))
+        ]
+        early = [claim for claim in self.given if claim not in late]
 
         def meets(claims: Sequence[Claim], allocation: Allocation) -> bool:
             verdict = every(claim.on(None, allocation) for claim in claims)

@@ -105,8 +105,8 @@ def measured(
         if not draft:
             return report
         found = (
-            certifying.of_ratio(question, one, _nothing_worse_up_to(schedule, one.agents))
-            for one in report.results
+            certifying.of_ratio(question, worst, _nothing_worse_up_to(schedule, worst.agents))
+            for worst in report.results
         )
         return draft.finished(report, [*filter(None, found)])
 
@@ -158,7 +158,7 @@ def _ratios(
             "Some instances have no fair allocation. They have no price, and do not count."
         )
     if lacking := sorted(
-        {size.agents for size in searched.sizes()} - {one.agents for one in results}
+        {size.agents for size in searched.sizes()} - {worst.agents for worst in results}
     ):
         notes.append(f"No ratio was found for {together([*map(str, lacking)])} agents.")
     if prove and not is_whole:
@@ -169,8 +169,8 @@ def _ratios(
             those = fields.covered(question.domain.setting.fields)
             notes[-1] += f" It has shown that nothing is worse up to {together(short_of_it)}"
             notes[-1] += f", with {those}." if those else "."
-    if any(one.proved for one in results):
-        notes += [f"The proof uses {one}." for one in reductions(schedule)]
+    if any(worst.proved for worst in results):
+        notes += [f"The proof uses {reduction}." for reduction in reductions(schedule)]
     return Report(
         "price" if question.kind is Kind.PRICE else "exists",
         question.run.name,
@@ -187,7 +187,7 @@ def _ratios(
         measured=Measured(
             question.domain.scope,
             varied.family if varied else None,
-            [one.id for one in question.claims if one is not varied],
+            [claim.id for claim in question.claims if claim is not varied],
         ),
         results=results,
         is_to_be_proved=prove,
@@ -250,7 +250,7 @@ class Polish:
         seconds = _CONFIRMING_SECONDS if self._question.on_her_word else math.inf
         finder = question.finder(instance, Work.for_seconds(seconds))
         if self._question.on_her_word and question.slack_of(finder) != self._slack(instance):
-            names = together([one.family for one in self._question.on_her_word])
+            names = together([claim.family for claim in self._question.on_her_word])
             raise Mistake(f"what {names} declares of itself is false on {brief(instance, 300)}")
         found = Counterexample(question.kind.value, Status.HOLDS, instance, None, "")
         found = replace(found, is_a_graph=question.domain.is_of_graphs)
@@ -262,8 +262,7 @@ class Polish:
             return found, bundles_of(welfares.best)
         if reached.slack < 1:
             found = findings.written_up(question.at(Fraction(1)), finder)[0]
-            folder = self._how.store
-            found = store.keep(found, folder, self._notes.append) if folder else found
+            found = store.keep(found, self._how.store, self._notes.append)
         elif nearest := question.nearest(finder):
             text = "This allocation meets the claims with α = 1."
             found = replace(found, allocation=nearest[1].lists(), explanation=text)

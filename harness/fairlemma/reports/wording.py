@@ -74,7 +74,9 @@ def best_alpha(claim: ClaimResult) -> str:
     """The best α with which a claim holds, rounded if it is long. It is empty if none is known."""
     if (alpha := claim.best_alpha) is None:
         return ""
-    return f"≈{alpha:.4g}" if isinstance(alpha, float) else rough(alpha)
+    if isinstance(alpha, float):
+        return f"≈{alpha:.4g}"
+    return str(alpha) if len(str(alpha)) <= 15 else rough(alpha)
 
 
 def span_of(places: Sequence[int], names: Sequence[str]) -> str:

@@ -92,7 +92,7 @@ class Campaign(Schedule):
             self._state = saved
             file.go_on(counted(saved.tally.examples, "example"))
         elif saved:
-            found = (one for e in saved.tally.claims.values() for one in e.findings.values())
+            found = (listed for e in saved.tally.claims.values() for listed in e.findings.values())
             self._earlier_failures = [finding.case for findings in found for finding in findings]
             self._state.seed = saved.seed
             file.begin_again(
@@ -145,7 +145,7 @@ class Campaign(Schedule):
             # So that a usage error comes before any worker starts. A paper is loaded here already.
             subject.caller.sandbox.start()
         # A claim that is only ever recorded when it fails would look unexercised for good.
-        silent = {one.id for one in self._results if one.only_on_failure}
+        silent = {result.id for result in self._results if result.only_on_failure}
         foci = subject.objective.foci or [id for id in self._open if id not in silent] or self._open
         self._planner = Planner(subject, foci, state.seed, state.runs)
         with Runner(subject, settings, progress, spent=state.seconds) as self._runner:
@@ -276,7 +276,9 @@ class Campaign(Schedule):
         """Whether following more paths can still tell anything."""
         failing = {claim for claim, _, _ in self._findings()}
         shown = {
-            one.id for one in self._results if one.id in self._open and not one.only_on_failure
+            result.id
+            for result in self._results
+            if result.id in self._open and not result.only_on_failure
         }
         has_all_failed = bool(failing) and failing >= shown - {*ALWAYS, *IMPLIED}
         return not (has_all_failed or any(kind == HANG for _, kind, _ in self._findings()))
@@ -378,7 +380,7 @@ class Campaign(Schedule):
             runner.run(_Shrinking(failures, seconds, runner.workers, self._keep))
 
     def _keep(self, failure: Failure, found: Counterexample | None) -> None:
-        if found and self.settings.store:
+        if found:
             found = store.keep(found, self.settings.store, self._notes.append)
         self._found[failure.claim, failure.kind] = found
 

@@ -63,7 +63,7 @@ def rank(kind: str) -> int:
 def reach(tally: Tally) -> list[Size]:
     """The largest sizes that were judged, if some call was left out as too slow."""
     judged = frontier(tally.judged)
-    beyond = (size for size in tally.unreached if not any(one.covers(size) for one in judged))
+    beyond = (size for size in tally.unreached if not any(other.covers(size) for other in judged))
     return judged if tally.stopped or any(beyond) else []
 
 
@@ -106,9 +106,11 @@ def concluded(
         evidence = tally.of(blank.id)
         kinds = sorted(evidence.findings, key=rank)
         own = [found.get((blank.id, kind)) for kind in kinds]
-        confirmed = [one for one in own if one and one.claim == blank.id]
+        confirmed = [case for case in own if case and case.claim == blank.id]
         # A failure that was found for one claim may have been confirmed as a failure of another.
-        confirmed = confirmed or [one for one in found.values() if one and one.claim == blank.id]
+        confirmed = confirmed or [
+            case for case in found.values() if case and case.claim == blank.id
+        ]
         result = replace(
             blank,
             examples=evidence.examples,

@@ -133,7 +133,9 @@ class TurnPlanner:
             if track.next_size(progress, aims):
                 costs[name] = track.cost(progress, aims)
         name = min(
-            (one for one in costs if one not in self._busy), key=costs.__getitem__, default=""
+            (candidate for candidate in costs if candidate not in self._busy),
+            key=costs.__getitem__,
+            default="",
         )
         # It is better to wait for a track that is out than to serve one that is far ahead of it.
         if not name or costs[name] > _MOST_AHEAD * (min(costs.values()) + least):

@@ -369,7 +369,7 @@ class ProgramCases(Generator):
             return Solved(untraced=f"with the solver, it {story}", is_blind=True)
         cases = filter(None, map(self.admit, found.cases))
         # The cases are marked as planted, since a part of such an instance would lose its point.
-        return Solved([replace(one, is_planted=True) for one in cases], *found[1:])
+        return Solved([replace(suspect, is_planted=True) for suspect in cases], *found[1:])
 
 
 class AllocatorCases(ProgramCases):
@@ -442,7 +442,7 @@ class PaperCases(ProgramCases):
         algorithms = self._program.algorithms
         is_due = self.share_of_small and "additive" in self._program.classes
         domains = (algorithms.by_name[name].domain for name in algorithms.searched if is_due)
-        return with_small_instances({one.identity: one for one in domains}.values())
+        return with_small_instances({domain.identity: domain for domain in domains}.values())
 
     def small_case(self, instance: Instance, seed: int) -> Case:
         return self.case(instance, seed % 2**24)
@@ -501,7 +501,11 @@ class PaperCases(ProgramCases):
     def _parameters(self) -> dict[str, list[Any]]:
         """The values to try for each parameter, of whichever algorithm."""
         algorithms = self._program.algorithms.by_name.values()
-        return {name: [*values] for one in algorithms for name, values in one.parameters.items()}
+        return {
+            name: [*values]
+            for algorithm in algorithms
+            for name, values in algorithm.parameters.items()
+        }
 
     def case(self, instance: Instance, seed: int) -> Case:
         """An instance with parameters and free choices. The seed 0 gives the defaults."""

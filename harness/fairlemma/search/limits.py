@@ -94,7 +94,7 @@ class LineSearch:
         """
         if not is_matrix(self._near):
             return None
-        rows = _in_whole_numbers([one.singles for one in self._near.valuations])
+        rows = _in_whole_numbers([valuation.singles for valuation in self._near.valuations])
         if not (found := next((x for x in self._roundings(rows) if self._reaches(*x)), None)):
             return None
         base, direction = found

@@ -190,7 +190,9 @@ class Planner:
         sources = [arms[0], *([None] if may_climb else ()), *arms[1:]]
         source = max(sources, key=lambda one: self._yields.get((claim, one), math.inf))
         position = arms[0] if source is None else source
-        companions = [one for one in weak[1:] if tally.of(one).by_arm[self.arms[position].name]]
+        companions = [
+            other for other in weak[1:] if tally.of(other).by_arm[self.arms[position].name]
+        ]
         self._being_fed.add(claim)
         return Shard(
             index,

@@ -119,7 +119,7 @@ class WorstRatio(Objective):
     @property
     def blank(self) -> ClaimResult:
         """The empty result of the program's own claim, whose ratio is sought."""
-        return next(one for one in self.program.claims() if one.id == self.claim)
+        return next(result for result in self.program.claims() if result.id == self.claim)
 
     def claims(self) -> list[ClaimResult]:
         """The program's claims, and one more for each number of agents.
@@ -151,7 +151,9 @@ class WorstRatio(Objective):
         The aims of ``beyond`` stand, unless the tally has beaten them.
         """
         aims, algorithms = {}, self.program.algorithms
-        is_cost = any(one.domain.setting.has_chores for one in algorithms.by_name.values())
+        is_cost = any(
+            algorithm.domain.setting.has_chores for algorithm in algorithms.by_name.values()
+        )
         for n, id in self.ids.items() if self.plain and not self.program.has_steps else ():
             # This undoes the tightness 1/(1 + slack). With no example yet, the slack is 1.
             slack = min(1 / (tally.of(id).tightness or 0.5) - 1, 1)

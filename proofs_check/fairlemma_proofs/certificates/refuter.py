@@ -48,9 +48,13 @@ class Clause:
         seen, reached = {self, TRIVIAL}, [self]
         for clause in reached:
             if clause.rule == "chain":
-                reached += (new := [one for one in dict.fromkeys(clause.reason) if one not in seen])
+                reached += (
+                    new := [
+                        earlier for earlier in dict.fromkeys(clause.reason) if earlier not in seen
+                    ]
+                )
                 seen.update(new)
-        return [one for one in reached if one.rule == UNDER]
+        return [clause for clause in reached if clause.rule == UNDER]
 
 
 TRIVIAL = Clause(UNDER, [TRUE])
@@ -89,7 +93,7 @@ class CertificatePiece:
         self._steps: list[Any] = []
         self._named = {TRUE: 1, -TRUE: -1}
         self._numbers = {one: k for k, one in enumerate([TRIVIAL, *under])}
-        self._under = [self.statement(one.listed[0]) for one in under]
+        self._under = [self.statement(clause.listed[0]) for clause in under]
 
     def statement(self, statement: int) -> int:
         """The piece's own number for one of the checker's statements."""
@@ -297,7 +301,7 @@ class Refuter:
         self, statements: Sequence[int], known: Known, premise: int | None
     ) -> Clause:
         """A clause of some of these, and the denials of the premise and of what is known."""
-        further = known.also(*(-one for one in statements))
+        further = known.also(*(-statement for statement in statements))
         clause = self.showing(-premise, further) if premise else self.refuted(further)
         for statement in statements:
             clause = self._lifted(clause, -statement, known)
@@ -306,8 +310,8 @@ class Refuter:
     def at_a_glance(self, statements: Sequence[int]) -> Clause | None:
         """The clause of these, if their meaning shows it, or their denials simply add up."""
         first, *rest = statements
-        if all(abs(one) in ABOVE for one in statements):
-            facts = [self._fact(-one) for one in statements]
+        if all(abs(statement) in ABOVE for statement in statements):
+            facts = [self._fact(-statement) for statement in statements]
             sums: dict[str, int] = defaultdict(int)
             for name, coefficient in (term for fact in facts for term in fact.terms):
                 sums[name] += coefficient
@@ -330,7 +334,7 @@ class Refuter:
     def definition_behind(self, statements: Sequence[int], among: Iterable[Best]) -> Clause | None:
         """The half of a definition that a clause is likely to follow from."""
         whole, names = checker.some(statements), {*_names_in(statements[0])} if statements else ()
-        for best in (one for one in among if one.name in names):
+        for best in (best for best in among if best.name in names):
             return self.definition(best, self._rows_of(best).get(whole))
         return None
 
@@ -373,7 +377,7 @@ class Refuter:
 
         With no part, ``first`` is an "all of these", and the clause is "it, or some part is false".
         """
-        return Clause("meaning", [first, *(part or (-one for one in PARTS[first]))])
+        return Clause("meaning", [first, *(part or (-member for member in PARTS[first]))])
 
     def refuted(self, known: Known) -> Clause:
         """A clause that has only denials of what is known, and so shows it to be impossible.
@@ -401,7 +405,9 @@ class Refuter:
         point = defaultdict(int, solution.point)
         is_true = _evaluator(point, self._fact)
         # The choices of the newest statements come first, and then the definitions.
-        broken = next((one for one in choices if one in known.added and not is_true(-one)), None)
+        broken = next(
+            (choice for choice in choices if choice in known.added and not is_true(-choice)), None
+        )
         if broken is None and (axiom := self._broken_definition(known, point)):
             clause = self.showing(-axiom.listed[0], known)
             return chained(clause.statements - {-axiom.listed[0]}, [axiom, clause])

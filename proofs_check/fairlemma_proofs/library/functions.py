@@ -181,12 +181,12 @@ def _best(real: Function, sign: int, /, *arguments: Any, key: Any = None, **defa
     if len(arguments) == 1 and has_a_random_order(arguments[0]):
         keyed = _keyed(arguments[0], key)
         best = _best(real, sign, keyed, key=itemgetter(0))
-        others = (one[0] for one in keyed if one is not best)
+        others = (pair[0] for pair in keyed if pair is not best)
         note_ties((other, best[0])[::sign] for other in others)
         return best[1]
     options = iter(arguments[0] if len(arguments) == 1 else arguments)
     key = _as_key(key)
-    scored = ((one if key is None else key(one), one) for one in options)
+    scored = ((option if key is None else key(option), option) for option in options)
     if (first := next(scored, None)) is None:
         return real((), **default)
     score = first[0][0] if type(first[0]) is tuple and first[0] else first[0]
@@ -194,7 +194,7 @@ def _best(real: Function, sign: int, /, *arguments: Any, key: Any = None, **defa
         return real(chain([first], scored), key=itemgetter(0))[1]
     pairs = [first, *scored]
     scores = [one for one, _ in pairs]
-    if all(type(one) is tuple and one and {*map(type, one[1:])} <= {int} for one in scores):
+    if all(type(score) is tuple and score and {*map(type, score[1:])} <= {int} for score in scores):
         # What follows the score only breaks ties.
         pairs.sort(key=lambda pair: pair[0][1:], reverse=sign > 0)
         scores = [one[0] for one, _ in pairs]
@@ -283,8 +283,8 @@ def _is_finite(number: Any) -> bool:
 
 
 def is_close(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> bool:
-    a, b = (converted(float, one) for one in (a, b))
-    if any(not (is_unknown(one) or math.isfinite(one)) for one in (a, b)):
+    a, b = (converted(float, side) for side in (a, b))
+    if any(not (is_unknown(side) or math.isfinite(side)) for side in (a, b)):
         return bool(a == b)
     gap = abs(a - b)
     return bool(gap <= abs_tol or gap <= rel_tol * abs(a) or gap <= rel_tol * abs(b))
@@ -298,7 +298,7 @@ def _float_sum(values: Iterable[Any]) -> Any:
 def statistic(real: Function, values: Sequence[Any], kind: kinds.Kind = float) -> Any:
     """Put off a statistic that is not linear, and that raises no error for any finite values."""
     what, largest = f"takes the {real.__name__} of values", max(map(bound_of, values))
-    each = [later(one, lambda value: value, what, float, largest) for one in values]
+    each = [later(number, lambda value: value, what, float, largest) for number in values]
     # A variance is the largest of these statistics.
     bound = 4 * len(values) * (largest + 1) * (largest + 1)
     deferred = Deferred(lambda: real([*map(resolved, each)]), kind, bound)

@@ -137,7 +137,7 @@ class Products:
         """A z3 solver that holds the facts and definitions, and its unknown for each name."""
         import z3
 
-        names = sorted({one for name in names_in(facts) for one in self.factors_of(name)})
+        names = sorted({factor for name in names_in(facts) for factor in self.factors_of(name)})
         unknowns = {name: (z3.Int if name in whole else z3.Real)(name) for name in names}
         is_real = not any(name in whole for name in names)
         solver = z3.SolverFor("QF_NRA") if is_real else z3.Solver()
@@ -155,9 +155,11 @@ class Products:
         solver.add(
             *(form(f.terms) > 0 if f.is_strict else form(f.terms) >= 0 for f in sorted(facts))
         )
-        for one in defined:
-            if (value := _definition(one, [form(x.items()) for x in one.values])) is not None:
-                solver.add(form(one.form.items()) == value)
+        for unknown in defined:
+            if (
+                value := _definition(unknown, [form(x.items()) for x in unknown.values])
+            ) is not None:
+                solver.add(form(unknown.form.items()) == value)
         return solver, unknowns
 
 

@@ -272,7 +272,10 @@ class Symbol(Linear):
         walk = self.tracer
         return sum(
             bound_of(c)
-            * math.prod(bound_of(walk.bounds.get(x, LARGE)) for x in walk.products.factors_of(name))
+            * math.prod(
+                bound_of(walk.bounds.get(factor, LARGE))
+                for factor in walk.products.factors_of(name)
+            )
             for name, c in self.terms.items()
         )
 

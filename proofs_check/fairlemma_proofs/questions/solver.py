@@ -292,7 +292,9 @@ class Solver:
         """
         taken = [*map(self.literal, known)]
         groups = *self._clauses, *(parts for _, parts in self._joins.values())
-        counts = Counter(abs(one) for group in groups for one in group if one in self._facts)
+        counts = Counter(
+            abs(member) for group in groups for member in group if member in self._facts
+        )
 
         def settles(*more: int) -> int:
             is_possible, implied = aside(self._sat.propagate, [*taken, *more])
@@ -304,8 +306,8 @@ class Solver:
         # A fact whose terms all have one sign is as good as settled.
         open_ones = (one for one, fact in facts if suits(fact) and _has_both_signs(fact))
         scores = {
-            one: max(settles(one) - before, 0) * max(settles(-one) - before, 0)
-            for one in islice(open_ones, tried)
+            literal: max(settles(literal) - before, 0) * max(settles(-literal) - before, 0)
+            for literal in islice(open_ones, tried)
         }
         best = max(scores, key=scores.__getitem__, default=0)
         return self._facts[best] if scores.get(best) else None

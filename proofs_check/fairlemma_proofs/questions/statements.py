@@ -268,8 +268,10 @@ def _shortest(
         # First try the facts that are true on every failing path, as one path for them all.
         if len(failing) > 1:
             fails, met = one_of(map(whole, failing)), dict.fromkeys(chain(*failing))
-            unopposed = (x for x in met if x.opposite not in met and formulas.settled(x) == x)
-            common = tuple(x for x in unopposed if solver.solve(fails, x.opposite) is None)
+            unopposed = (
+                fact for fact in met if fact.opposite not in met and formulas.settled(fact) == fact
+            )
+            common = tuple(fact for fact in unopposed if solver.solve(fails, fact.opposite) is None)
             failing = [common] if solver.solve(holds, *common) is None else failing
         for path in sorted(failing, key=len):
             facts = [fact for fact in dict.fromkeys(path) if formulas.settled(fact) == fact]

@@ -195,7 +195,9 @@ def statement_of(function: Callable[..., Any]) -> str:
     return " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
 
 
-PREMISES = _OF_CLASS | {one.name: one for one in (SCALED, NOT_ADDITIVE, NOT_SUBADDITIVE)}
+PREMISES = _OF_CLASS | {
+    premise.name: premise for premise in (SCALED, NOT_ADDITIVE, NOT_SUBADDITIVE)
+}
 
 
 def premise(meets: Callable[[Instance], object]) -> Premise:
@@ -240,7 +242,7 @@ def claim(
             f'a claim needs an id with no space, colon or #, as in @claim("loop.progress"), '
             f"not {brief(id)}"
         )
-    assumed = tuple(_premise_of(one, id) for one in premises)
+    assumed = tuple(_premise_of(premise, id) for premise in premises)
     home = sys._getframe(1).f_globals
 
     def make(check: Callable[..., Any]) -> Claim:

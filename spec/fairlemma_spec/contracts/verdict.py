@@ -92,7 +92,9 @@ class Witness(NamedTuple):
         return [
             index
             for group in groups
-            for index in sorted(one.__index__() for one in group if hasattr(one, "__index__"))
+            for index in sorted(
+                member.__index__() for member in group if hasattr(member, "__index__")
+            )
         ]
 
 
@@ -280,7 +282,7 @@ def every(verdicts: Iterable[Verdict | bool | None]) -> Verdict:
         if verdict.holds is False:
             if not _WORST_FIRST.get():
                 return verdict
-            failures = (one for one in map(as_verdict, answers) if one.holds is False)
+            failures = (verdict for verdict in map(as_verdict, answers) if verdict.holds is False)
             return max([verdict, *failures], key=lambda one: one.tightness or math.inf)
         if verdict.holds is None:
             open_question = verdict

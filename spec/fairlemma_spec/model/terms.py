@@ -167,7 +167,9 @@ class Terms:
 
     def to_json(self) -> dict[str, list[Any]]:
         return {
-            key: [sorted(one) if isinstance(one, frozenset) else to_json(one) for one in row]
+            key: [
+                sorted(value) if isinstance(value, frozenset) else to_json(value) for value in row
+            ]
             for key, row in self.given.items()
         }
 

@@ -262,7 +262,9 @@ def built_in(claim: Claim) -> Notion | None:
 def ignore_names(claims: Iterable[Claim]) -> bool:
     """Whether none of them can tell apart two goods, or two agents, that have the same values."""
     notions = map(declared, claims)
-    return all(one and not (one.heeds_the_order or one.heeds_the_agents) for one in notions)
+    return all(
+        notion and not (notion.heeds_the_order or notion.heeds_the_agents) for notion in notions
+    )
 
 
 def having_alpha(claim: Claim | None) -> NotionClaim | None:

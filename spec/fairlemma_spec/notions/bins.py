@@ -48,7 +48,10 @@ class Bins(NamedTuple):
 
     def instance(self, given: Instance) -> Instance:
         """The instance as the user knows it, with bins, numbered items and no negative costs."""
-        rows = ([-x if self.has_costs else x for x in one.singles] for one in given.valuations)
+        rows = (
+            [-x if self.has_costs else x for x in valuation.singles]
+            for valuation in given.valuations
+        )
         bins = [f"bin {at}" for at in range(given.n_agents)]
         items = [f"#{at}" for at in range(given.n_goods)]
         return Instance.additive(rows, agents=bins, goods=items, terms=given.terms)

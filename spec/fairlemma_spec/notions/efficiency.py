@@ -142,7 +142,9 @@ def _without_left_chores(check: Callable[[Allocation], Verdict], allocation: All
         agents=instance.agents,
         goods=[instance.goods[item] for item in kept],
     )
-    verdict = check(Allocation.of(smaller, (renumbered(x, kept) for x in allocation.bundles)))
+    verdict = check(
+        Allocation.of(smaller, (renumbered(bundle, kept) for bundle in allocation.bundles))
+    )
     if verdict.holds is not False or not verdict.witness:
         return verdict
     facts = {**verdict.witness.facts, "goods": {kept[k] for k in verdict.witness.facts["goods"]}}
@@ -168,7 +170,7 @@ def _pareto(allocation: Allocation) -> Verdict:
 
     # The values are unknown, so the definition is stated in place of a search.
     if listener := stater():
-        tests = (partial(dominates, one.values, one.welfare) for one in rivals(instance))
+        tests = (partial(dominates, other.values, other.welfare) for other in rivals(instance))
         return Verdict(not listener.any_of(tests))
     better = None
     if not _has_most_welfare(allocation):
@@ -311,7 +313,7 @@ def _direction(allocation: Allocation, work: Work) -> dict[tuple[int, int], Numb
         rows += (found := tight([good], range(n), terms.copies(good)))
         # A chore that one agent gives up must go to another.
         rows += [
-            [-one for one in row]
+            [-value for value in row]
             for row in found
             if min(instance.columns[good]) <= 0 and not instance.is_bound
         ]

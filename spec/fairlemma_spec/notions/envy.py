@@ -290,8 +290,8 @@ def _best(
         # A good closes the gap by v/w_other and a chore by −v/w_agent. Both are multiplied by the
         # two entitlements here, and the flag marks a chore.
         helps = [(singles[good] * weights[agent], False, good) for good in goods]
-        helps += [(-mine[one] * weights[other], True, one) for one in allocation.bundles[agent]]
-        taken = [one for one in nlargest(count, helps) if one[0] > 0]
+        helps += [(-mine[item] * weights[other], True, item) for item in allocation.bundles[agent]]
+        taken = [relief for relief in nlargest(count, helps) if relief[0] > 0]
         goods, chores = ([one for _, its, one in taken if its == side] for side in (False, True))
         own -= sum(map(mine.__getitem__, chores))
     if not view.is_additive:
@@ -328,11 +328,11 @@ def _worst(
     singles, items = view.singles, instance.setting.items
     tried, held = bundle, allocation.bundles[agent]
     if item is not None:
-        tried, held = (instance.bundle(one & {item}) for one in (tried, held))
+        tried, held = (instance.bundle(bundle & {item}) for bundle in (tried, held))
     if instance.has_chores and not instance.is_additive:
         mine = instance.valuations[agent]
-        chores = [one for one in sorted(held) if with_zeros or mine.is_a_chore(one)]
-        rests = [mine.value(allocation.bundles[agent] - {one}) for one in chores]
+        chores = [chore for chore in sorted(held) if with_zeros or mine.is_a_chore(chore)]
+        rests = [mine.value(allocation.bundles[agent] - {chore}) for chore in chores]
         at = first_greatest([-rest for rest in rests]) if chores else None
         return None if at is None else (rests[at], theirs, [chores[at]], ())
     if items == "goods":
@@ -344,9 +344,9 @@ def _worst(
     found = (rests[at := first_greatest(rests)], goods[at]) if goods else None
     if instance.has_chores:
         row, weights = instance.valuations[agent].singles, instance.weights
-        chores = [one for one in held if _counts(-row[one], with_zeros)]
+        chores = [chore for chore in held if _counts(-row[chore], with_zeros)]
         if chores:
-            chore = chores[first_greatest([row[one] for one in chores])]
+            chore = chores[first_greatest([row[chore] for chore in chores])]
             # Her lightest chore is taken out instead, if it helps less per unit of entitlement.
             if not found or -row[chore] * weights[other] < singles[found[1]] * weights[agent]:
                 return own - row[chore], theirs, [chore], ()

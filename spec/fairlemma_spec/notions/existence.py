@@ -405,7 +405,7 @@ class Finder:
             return None
         # The user's word that her notion is monotone is taken only for additive values.
         notion_of = declared if instance.is_additive else built_in
-        monotone = (one for one in claims if (found := notion_of(one)) and found.is_monotone)
+        monotone = (claim for claim in claims if (found := notion_of(claim)) and found.is_monotone)
         parts = [
             (only, self._remembered(part, only))
             for claim in monotone
@@ -444,8 +444,8 @@ def _finest_gap(instance: Instance, claim: NotionClaim) -> Fraction:
     """
     amounts = [
         magnitude(value)
-        for one in instance.valuations
-        for value in (one.singles if instance.is_additive else one.table())
+        for valuation in instance.valuations
+        for value in (valuation.singles if instance.is_additive else valuation.table())
     ]
     side = (1 + sum(in_whole_units(amounts)[1])) * sum(in_whole_units(instance.weights)[1]) ** 2
     gap = Fraction(1, (side * instance.n_agents) ** 2)

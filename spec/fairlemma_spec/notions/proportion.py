@@ -109,7 +109,7 @@ def _gains(allocation: Allocation, agent: int, lacking: Sequence[int]) -> dict[i
     if not valuation.is_additive:
         own, items = allocation.values[agent], sorted(bundle) if valuation.has_chores else lacking
         return {item: valuation.value(bundle ^ {item}) - own for item in items}
-    dropped = {one: -valuation.singles[one] for one in sorted(bundle) if valuation.has_chores}
+    dropped = {item: -valuation.singles[item] for item in sorted(bundle) if valuation.has_chores}
     return {good: valuation.singles[good] for good in lacking} | dropped
 
 
@@ -143,7 +143,7 @@ def _least_with_zeros(allocation: Allocation, agent: int, lacking: Sequence[int]
     if instance.has_chores and instance.is_additive:
         singles, own = instance.valuations[agent].singles, sorted(allocation.bundles[agent])
         added = lacking if instance.setting.items == "mixed" else ()
-        gains = {good: singles[good] for good in added} | {one: -singles[one] for one in own}
+        gains = {good: singles[good] for good in added} | {chore: -singles[chore] for chore in own}
     elif instance.has_chores:
         gains = {item: gains[item] for item in allocation.bundles[agent]}
     counted = [item for item in gains if gains[item] >= 0]

@@ -103,7 +103,9 @@ def maximin_share(instance: Instance, agent: int) -> Bounded:
     if capacities := terms.agent_capacities:
         terms = replace(terms, agent_capacities=(*map(min, capacities, repeat(capacities[agent])),))
     if conflicts := terms.agent_conflicts:
-        terms = replace(terms, agent_conflicts=tuple(one | conflicts[agent] for one in conflicts))
+        terms = replace(
+            terms, agent_conflicts=tuple(rivals | conflicts[agent] for rivals in conflicts)
+        )
     # Her share is w_i times the egalitarian optimum when everyone has her valuation.
     alike = Instance([valuation] * instance.n_agents, terms=terms)
     return _times(weights[agent], best_minimum(alike), instance.n_goods)

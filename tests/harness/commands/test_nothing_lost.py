@@ -259,7 +259,7 @@ def test_a_checkpoint_is_written_only_by_the_run_that_continues_it(run):
     # This run began before the file was there.
     late = Checkpoint(Path("k.json"))
     late.save({"format": 1})
-    assert (Path("k.json").read_bytes(), "another run" in late.unsaved[0]) == (saved, True)
+    assert (Path("k.json").read_bytes(), "another run" in late.notes[0]) == (saved, True)
 
 
 def test_a_search_that_begins_again_keeps_the_earlier_progress(run):

@@ -11,10 +11,10 @@ from divisions import divisions as drawn_divisions
 from fairlemma.options import Limits, Sized
 from fairlemma.problem.dice import Seeded
 from fairlemma.questions import cases, posing
-from fairlemma.questions.attempts import _drawn
 from fairlemma.questions.cases import QuestionCase, divisions
 from fairlemma.questions.children import work_on
 from fairlemma.questions.jobs import CaseJob, Worker
+from fairlemma.questions.posing import drawn_instance
 from fairlemma.questions.question import Kind
 from fairlemma.questions.space import CaseVariables
 from fairlemma.questions.stating import Statements
@@ -64,7 +64,7 @@ def test_each_formula_says_what_the_definition_does(problem):
         statements, (valuations,) = Statements(question), question.domain.classes
         dice = Seeded(at)
         for _ in range(4):
-            instance = _drawn(question, QuestionCase(Size(*size), valuations), dice)
+            instance = drawn_instance(question, QuestionCase(Size(*size), valuations), dice)
             if not instance or question.claims[0].unmet(instance):
                 continue
             if valuations not in question.claims[0].classes:

@@ -237,7 +237,7 @@ class LoadedAllocator(Code):
 
     def runnable(self, choice: Choice, *, on_numbers: bool = False) -> Runnable:
         asked = choice.claims
-        own = [one.here for one in asked.values() if isinstance(one, OwnFunction)]
+        own = [claim.here for claim in asked.values() if isinstance(claim, OwnFunction)]
         # A function that was sent as an object may have another name here.
         resolved = [replace(*claims.resolve(one, self._folder), id=id) for id, one in asked.items()]
         algorithm = choice.algorithm
@@ -273,7 +273,7 @@ def _awaited(result: Any) -> Any:
     import asyncio
 
     async def whole() -> Any:
-        return await result if isinstance(result, Awaitable) else [one async for one in result]
+        return await result if isinstance(result, Awaitable) else [entry async for entry in result]
 
     return asyncio.run(whole())
 

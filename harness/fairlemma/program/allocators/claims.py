@@ -50,7 +50,7 @@ def flattened(asked: Iterable[Any] | Asked) -> list[Asked]:
     """One claim, several, or lists of them, as one list."""
     if isinstance(asked, str | bytes) or callable(asked) or not isinstance(asked, Iterable):
         return [asked]  # type: ignore[list-item]
-    return [one for some in asked for one in flattened(some)]
+    return [claim for some in asked for claim in flattened(some)]
 
 
 def resolve(asked: Iterable[Asked] | Asked, folder: str | None = None) -> list[Claim]:
@@ -69,25 +69,25 @@ def with_sources(
     Two functions of one name get different ids.
     """
     claims: dict[str, tuple[Claim, Asked]] = {}
-    for one in flattened(asked):
-        if one == PARTITION.id or any(one is earlier for _, earlier in claims.values()):
+    for source in flattened(asked):
+        if source == PARTITION.id or any(source is earlier for _, earlier in claims.values()):
             continue
         claim: Claim
-        if callable(one) or (isinstance(one, str) and is_users_claim(one)):
-            claim = _users(one, claims, folder)
-        elif not isinstance(one, str):
-            raise InputError(f"a claim must be a name or a function, not {brief(one)}")
+        if callable(source) or (isinstance(source, str) and is_users_claim(source)):
+            claim = _users(source, claims, folder)
+        elif not isinstance(source, str):
+            raise InputError(f"a claim must be a name or a function, not {brief(source)}")
         else:
-            claim = _named(one)
-        claims[claim.id] = claim, one
+            claim = _named(source)
+        claims[claim.id] = claim, source
     return claims
 
 
 def check_alphas(asked: Iterable[Asked], items: str) -> None:
     """Refuse any claim whose α does not go with this kind of items."""
-    for one in asked:
-        if isinstance(one, str | OwnFunction):
-            check_alpha(loading.name_of(one), items)
+    for claim in asked:
+        if isinstance(claim, str | OwnFunction):
+            check_alpha(loading.name_of(claim), items)
 
 
 def at_alpha(asked: Asked, alpha: Number) -> Asked:
@@ -124,7 +124,9 @@ def _users(asked: Asked, taken: Container[str], folder: str | None) -> Claim:
     suffix = "" if alpha is None else f":{show(alpha)}"
     families = (name + (f"-{k}" if k > 1 else "") for k in count(1))
     family = (
-        name if isinstance(asked, str) else next(x for x in families if x + suffix not in taken)
+        name
+        if isinstance(asked, str)
+        else next(family for family in families if family + suffix not in taken)
     )
     statement = statement_of(function) or f"The function {family} must hold."
     definition = own.definition(function, partial(_in_time, function), traits, statement)

@@ -40,6 +40,7 @@ from fairlemma.program.answers import (
     ends_the_process,
     essence,
     read_error,
+    unless_lazy,
 )
 from fairlemma.program.judge import judge
 from fairlemma.program.sandbox.messages import Choice, Given
@@ -106,7 +107,7 @@ class _Repeat(NamedTuple):
             return clues
         with _printing_to(printed := list[str]()):
             try:
-                result = _whole(code.returned(given))
+                result = unless_lazy(code.returned(given))
                 seen = replace(clues, returned=_as_text(result))
                 answer = code.read(result, given)
             except (Exception, SystemExit) as error:
@@ -114,15 +115,6 @@ class _Repeat(NamedTuple):
                 answer = read_error(error, code.rejects)
         # Code that varies may do something else this time, which would be a false clue.
         return replace(seen, printed=printed) if essence(answer) == essence(self.answer) else clues
-
-
-def _whole(result: Any) -> Any:
-    """A lazy result can be read only once, and it is to be both shown and judged."""
-    if isinstance(result, Iterator):
-        result = [*result]
-        held = (one for one in result[-1:] if hasattr(one, "bundles") or hasattr(one, "partition"))
-        return next((one for one in held if not isinstance(one, str)), result)
-    return result
 
 
 def _as_text(result: object) -> str | None:

@@ -210,7 +210,10 @@ class _NoLiteral(Exception):
     """A value that cannot be written down."""
 
 
-_HARMLESS = {one.__name__: one for one in (dict, list, set, tuple, len, zip, range, sorted, sum)}
+_HARMLESS = {
+    function.__name__: function
+    for function in (dict, list, set, tuple, len, zip, range, sorted, sum)
+}
 """The only builtins that `Pasteable` may call while it works out an argument."""
 
 
@@ -253,13 +256,13 @@ class Pasteable(ast.NodeTransformer):
     def _arguments(self, node: ast.expr) -> list[ast.expr]:
         """What to write for one argument: its value if that can be had, or several for a ``*``."""
         inner = node.value if isinstance(node, ast.Starred) else node
-        used = {one.id for one in ast.walk(inner) if isinstance(one, ast.Name)}
+        used = {part.id for part in ast.walk(inner) if isinstance(part, ast.Name)}
         if not used.isdisjoint(self._inputs):
             try:
                 # With the target out of reach, this runs none of the code under test.
                 value = eval(ast.unparse(inner), {"__builtins__": _HARMLESS, **self._inputs})
                 values = [value] if inner is node else [*value]
-                return [ast.Name(self._written(one)) for one in values]
+                return [ast.Name(self._written(value)) for value in values]
             except Exception:
                 pass
         return [self.visit(node)]
@@ -421,7 +424,9 @@ def parameters(function: Callable[..., Any]) -> list[Parameter]:
 
 
 def positional(function: Callable[..., Any]) -> list[Parameter]:
-    return [one for one in parameters(function) if one.kind < one.VAR_POSITIONAL]
+    return [
+        parameter for parameter in parameters(function) if parameter.kind < parameter.VAR_POSITIONAL
+    ]
 
 
 def texts_of(given: str | Iterable[str] | Mapping[str, object] | None) -> tuple[str, ...]:

@@ -133,7 +133,9 @@ def _refuse_an_unfit_size(program: Called, instance: Instance) -> None:
                 options = ask(_Trial(candidate, tried, IDENTICAL in domain.restrictions))
                 if isinstance(options, dict):
                     raise Misfit(why, {**options, "agents": f"{n}-{n}"})
-        is_ever_reached = any(ask(_Reach(one)) is None for one in _ordinary(program.domain))
+        is_ever_reached = any(
+            ask(_Reach(candidate)) is None for candidate in _ordinary(program.domain)
+        )
     if not is_ever_reached:
         raise with_a_hint(program, f"--call does not get as far as {program.name}: {error}")
     raise Misfit(f"{why}. Leave such sizes out with --agents and --goods")
@@ -385,7 +387,9 @@ class _Candidates(NamedTuple):
         candidates = [_Candidate(run.call)] if run.call else []
         parameters = expressions.parameters(function)
         # The algorithms of fairpyx call their first parameter ``alloc``.
-        if run.adapter == "fairpyx" or [one.name for one in parameters[:1]] == ["alloc"]:
+        if run.adapter == "fairpyx" or [parameter.name for parameter in parameters[:1]] == [
+            "alloc"
+        ]:
             candidates.append(_Candidate(None))
         known = {key: key for key in target.setup.keywords}
         known |= expressions.argument_sources(run.arguments)
@@ -403,11 +407,17 @@ class _Candidates(NamedTuple):
         calls = [call for _, call in sorted(ranked, key=lambda pair: pair[0])]
         # A call that is given no values cannot be the right one, though it may well divide.
         holders = {*MATRICES, "instance"}
-        candidates += [_Candidate(one) for one in calls if holders & {*expression(one).inputs}]
+        candidates += [_Candidate(call) for call in calls if holders & {*expression(call).inputs}]
         # If each required parameter looks like values, the function may take one row for each
         # agent.
-        needed = [one for one in expressions.positional(function) if one.default is one.empty]
-        if len(needed) > 1 and all(self._options(one)[0] == self._values[0] for one in needed):
+        needed = [
+            parameter
+            for parameter in expressions.positional(function)
+            if parameter.default is parameter.empty
+        ]
+        if len(needed) > 1 and all(
+            self._options(parameter)[0] == self._values[0] for parameter in needed
+        ):
             candidates.insert(0, _Candidate(f"f(*{self._values[0]})", len(needed)))
         return [*dict.fromkeys(candidates)][:_MOST_CALLS]
 

@@ -221,15 +221,20 @@ def _simpler(change: Change, pair: SecondInstance, admit: Admit) -> Iterator[Sec
                 for new in (true, 0, 1, size // 2, max(size - 1, 0))
             ]
         rows = [
-            one.valuations[0] for one in filter(None, (with_amounts(alone, [t]) for t in tries))
+            instance.valuations[0]
+            for instance in filter(None, (with_amounts(alone, [t]) for t in tries))
         ]
     changes = ((agent, _with(first, agent, row)) for row in rows)
     yield from (
-        one for one in _admitted(change, first, changes, admit) if _weight(one) < _weight(pair)
+        second
+        for second in _admitted(change, first, changes, admit)
+        if _weight(second) < _weight(pair)
     )
 
 
 def _weight(pair: SecondInstance) -> tuple[Number, ...]:
     """What shrinking lowers: the number of entries that were changed, and then the row's sum."""
-    own, changed = (amounts(one.valuations[pair.place]) for one in (pair.base, pair.instance))
+    own, changed = (
+        amounts(instance.valuations[pair.place]) for instance in (pair.base, pair.instance)
+    )
     return sum(one != other for one, other in zip(own, changed)), sum(map(math.ceil, changed))

@@ -77,8 +77,8 @@ class Allocator(Program):
         _check_run(run)
         self.name, self.classes = run.target, domain.classes
         named = own_claims(claims.flattened(asked), Limits(run.timeout, run.memory))
-        once = {id(one): one for one in named}.values()
-        self._asked = [one for one in once if one not in ALWAYS]
+        once = {id(claim): claim for claim in named}.values()
+        self._asked = [claim for claim in once if claim not in ALWAYS]
         resolved = claims.resolve(self._asked)
         self.named = [
             [id] for id in (*(c.id for c in resolved), *filter(ALWAYS.__contains__, once))
@@ -211,7 +211,7 @@ class Allocator(Program):
             found = judge(self._promise, case.instance, answer).of(case)
             # Such code cannot be run again on exact numbers, so a loss of precision is guessed at.
             if found.allocation and (self.run.numbers == "float" or self.run.is_command):
-                for claim in (one for one in self._promise.claims if found.fails(one.id, "")):
+                for claim in (claim for claim in self._promise.claims if found.fails(claim.id, "")):
                     verdict = found.verdicts[claim.id]
                     loss = precision.guessed(claim, found.allocation, verdict, self.run)
                     found = _blamed(found, claim.id, loss) if loss else found

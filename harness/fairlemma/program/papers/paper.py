@@ -431,29 +431,33 @@ def _of_parts(parts: list[Any]) -> Paper:
 def _collected(name: str | None, home: ModuleType) -> Paper:
     """Gather the paper from the top level of its module, and refuse one that is inconsistent."""
     top = [
-        one
+        member
         for key, value in vars(home).items()
         if not key.startswith("__")
-        for one in (value if type(value) in (list, tuple) else [value])
+        for member in (value if type(value) in (list, tuple) else [value])
     ]
     algorithms = [*dict.fromkeys(_marked(top, "__algorithm__"))]
     if not algorithms:
         raise InputError(f'{name} has no algorithm; put @algorithm("name") above one')
-    _refuse_twins((one.name for one in algorithms), f"{name} has two algorithms called")
-    for one in algorithms:
-        if unknown := set(one.includes) - {other.name for other in algorithms if other is not one}:
-            raise InputError(f"{one.name} includes {min(unknown)}, which is no other algorithm")
+    _refuse_twins((algorithm.name for algorithm in algorithms), f"{name} has two algorithms called")
+    for algorithm in algorithms:
+        if unknown := set(algorithm.includes) - {
+            other.name for other in algorithms if other is not algorithm
+        }:
+            raise InputError(
+                f"{algorithm.name} includes {min(unknown)}, which is no other algorithm"
+            )
         for other in algorithms:
-            for key in one.parameters.keys() & other.parameters.keys():
-                if one.parameters[key] != other.parameters[key]:
+            for key in algorithm.parameters.keys() & other.parameters.keys():
+                if algorithm.parameters[key] != other.parameters[key]:
                     raise InputError(
-                        f"{one.name} and {other.name} list different values for {key}; a run has "
-                        "one value for each name, so give one of them another"
+                        f"{algorithm.name} and {other.name} list different values for {key}; a run "
+                        "has one value for each name, so give one of them another"
                     )
-    outline = next((one for one in top if isinstance(one, Outline)), Outline())
-    reached = {one.name: Reach([one.function]) for one in algorithms}
+    outline = next((member for member in top if isinstance(member, Outline)), Outline())
+    reached = {algorithm.name: Reach([algorithm.function]) for algorithm in algorithms}
     # A step that the paper defines and no algorithm seems to call may still be called somehow.
-    own = [one for one in top if getattr(one, "__module__", None) == home.__name__]
+    own = [member for member in top if getattr(member, "__module__", None) == home.__name__]
     loose = Reach(own)
     every = [*reached.values(), loose]
     attached = {claim: None for reach in every for claim in reach.claims}
@@ -483,7 +487,7 @@ def _collected(name: str | None, home: ModuleType) -> Paper:
     return Paper(
         name,
         outline,
-        {one.name: one for one in algorithms},
+        {algorithm.name: algorithm for algorithm in algorithms},
         sections,
         [*dict.fromkeys(_marked(top, "__families__"))],
         claims,

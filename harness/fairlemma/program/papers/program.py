@@ -57,14 +57,18 @@ class PaperProgram(Program):
         # This fills the cached property. A worker gets none of those, and finds the paper again.
         vars(self)["paper"], self.name, self.headings = paper, paper.title, paper.headings
         self._source, self._restrictions, patterns = paper.source, restrictions, [*claims]
-        named = {name for one in paper.algorithms.values() for name in one.domain.classes}
+        named = {
+            name for algorithm in paper.algorithms.values() for name in algorithm.domain.classes
+        }
         named |= {premise.name for claim in paper.claims.values() for premise in claim.premises}
         self.classes = classes_of(valuations) or [
             *BROAD,
             *(c for c in (*NARROW, MONOTONE) if c in named),
         ]
         self._chosen = [claim.id for claim in select(patterns, paper.claims)]
-        self.named = [[claim.id for claim in select([one], paper.claims)] for one in patterns]
+        self.named = [
+            [claim.id for claim in select([pattern], paper.claims)] for pattern in patterns
+        ]
         self.checked = [id for id in self._chosen if {*self.classes_for(id)} & {*self.classes}]
         """The ids of the chosen claims that can apply to some class of valuations that is tried."""
         self._searched = paper.needed_for([paper.claims[id] for id in self.checked])

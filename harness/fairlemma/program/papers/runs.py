@@ -168,7 +168,7 @@ class Trace:
                 "description": seen.description,
                 "state": seen.after,
                 "names": seen.names,
-                "contracts": [self._contract(*one) for one in verdicts.items()],
+                "contracts": [self._contract(*verdict) for verdict in verdicts.items()],
             }
             for seen, verdicts in self._steps
         ]

@@ -43,7 +43,11 @@ class Given(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance) -> Given:
-        return cls([one.singles for one in instance.valuations], instance.terms, lambda: instance)
+        return cls(
+            [valuation.singles for valuation in instance.valuations],
+            instance.terms,
+            lambda: instance,
+        )
 
 
 class Runnable(NamedTuple):

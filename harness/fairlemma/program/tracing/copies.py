@@ -35,7 +35,10 @@ class Copies(AbstractContextManager["Copies"]):
 
     def __init__(self, functions: Iterable[Callable[..., Any]]) -> None:
         self._functions = [*functions]
-        homes = (getattr(inspect.unwrap(one), "__module__", None) or "" for one in self._functions)
+        homes = (
+            getattr(inspect.unwrap(function), "__module__", None) or ""
+            for function in self._functions
+        )
         packages = {home.partition(".")[0] for home in homes}
         self._packages = (
             packages | {*filter(_is_small_library, _named_by(self._functions))}
@@ -83,7 +86,7 @@ class Copies(AbstractContextManager["Copies"]):
         """Every function that is alive. The collector lists frozen objects only once thawed."""
         is_frozen = gc.get_freeze_count()
         gc.unfreeze()
-        functions = [one for one in gc.get_objects() if type(one) is FunctionType]
+        functions = [thing for thing in gc.get_objects() if type(thing) is FunctionType]
         if is_frozen:
             gc.freeze()
         return functions

@@ -184,7 +184,10 @@ _CALLED: dict[Callable[..., Any], Callable[..., Any]] = {
     operator.is_: same,
     operator.is_not: lambda one, other: not same(one, other),
     hasattr: _has_attribute,
-    **{one: _unless_unknown(one, "looks at attributes") for one in (getattr, dir, vars)},
+    **{
+        function: _unless_unknown(function, "looks at attributes")
+        for function in (getattr, dir, vars)
+    },
 }
 """The functions that could tell an unknown from a number, each with what is called in its place."""
 _CLOCKS = {
@@ -195,7 +198,7 @@ _CLOCKS = {
 _CHOOSE_AN_ORDER = "argsort", "argpartition"
 """numpy's functions whose order among tied values may differ from one machine to the next."""
 _NAMED = frozenset([FunctionType, BuiltinFunctionType, MethodType, type])
-_NAMES = frozenset(one.__name__ for one in _CALLED)
+_NAMES = frozenset(function.__name__ for function in _CALLED)
 _CALLED_BY_ID = {id(one): guarded for one, guarded in _CALLED.items()}
 _PASSED_BY_ID = {**_CALLED_BY_ID, id(id): _never(id, "takes an id")}
 """Passed on, as the key of a sort, ``id`` brings in an order that is a matter of chance."""
@@ -219,7 +222,7 @@ def called(function: Any) -> Any:
     # A partial calls what it holds from C, where no hook can step in.
     if kind is partial:
         held = function.func, *function.args, *function.keywords.values()
-        if any(id(one) in _CALLED_BY_ID for one in held):
+        if any(id(item) in _CALLED_BY_ID for item in held):
             return _never(function, Deed.TYPE_OR_IDENTITY)
     guarded = _CALLED_BY_ID.get(id(function)) or _CLOCKS.get(id(function))
     if _lasts(function) and len(_LASTING) < _MOST_LASTING:

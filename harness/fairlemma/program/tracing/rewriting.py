@@ -81,7 +81,9 @@ def order_is_unseen(tree: ast.Module) -> set[ast.AST]:
 
     A function or a class of the same file is watched itself, so it may be given a set too.
     """
-    definitions = (x for x in ast.walk(tree) if isinstance(x, ast.FunctionDef | ast.ClassDef))
+    definitions = (
+        node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef | ast.ClassDef)
+    )
     own = {node.name for node in definitions} - _OF_CONTAINERS
     found: set[ast.AST] = set()
     for node in ast.walk(tree):
@@ -106,9 +108,9 @@ def _collections_in(node: ast.AST) -> Iterator[ast.AST]:
     match node:
         case ast.GeneratorExp() | ast.ListComp() | ast.SetComp():
             tests = (test for loop in node.generators for test in loop.ifs)
-            parts = (one for part in (node.elt, *tests) for one in ast.walk(part))
-            calls = {_name_of(one.func) for one in parts if isinstance(one, ast.Call)}
-            assigns = any(isinstance(one, ast.NamedExpr) for one in ast.walk(node))
+            parts = (child for part in (node.elt, *tests) for child in ast.walk(part))
+            calls = {_name_of(part.func) for part in parts if isinstance(part, ast.Call)}
+            assigns = any(isinstance(part, ast.NamedExpr) for part in ast.walk(node))
             if calls <= _WITHOUT_EFFECTS and not assigns:
                 yield from (loop.iter for loop in node.generators)
         case ast.Call(func=ast.Name("list" | "tuple"), args=[members]):
@@ -119,11 +121,11 @@ def _collections_in(node: ast.AST) -> Iterator[ast.AST]:
 
 def unordered_in(tree: ast.Module) -> set[ast.AST]:
     """The calls of ``set`` whose result is only filled and asked, and so may hold unknowns."""
-    found = {one for node in ast.walk(tree) for one in _only_asked_by(node) if _makes_a_set(one)}
+    found = {part for node in ast.walk(tree) for part in _only_asked_by(node) if _makes_a_set(part)}
     # A set may also be kept in a local variable, if the function uses that in no other way.
     for function in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)):
         nodes = [*ast.walk(function)]
-        asked = {one for node in nodes for one in _only_asked_by(node)}
+        asked = {part for node in nodes for part in _only_asked_by(node)}
         names = (node for node in nodes if isinstance(node, ast.Name) and node not in asked)
         read = {name.id for name in names if isinstance(name.ctx, ast.Load)}
         for node in nodes:
@@ -212,7 +214,9 @@ class _Rewriter(ast.NodeTransformer):
 
     def __init__(self, file: str, tree: ast.Module) -> None:
         self._unordered, self._unseen = unordered_in(tree), order_is_unseen(tree)
-        at_import = (x for x in tree.body if not isinstance(x, ast.FunctionDef))
+        at_import = (
+            statement for statement in tree.body if not isinstance(statement, ast.FunctionDef)
+        )
         self._is_near_sets = mentions_sets(at_import)
         self._file, self._function, self._guarded = PurePath(file).name, "", GUARDED[file]
 
@@ -365,7 +369,9 @@ class _Rewriter(ast.NodeTransformer):
             return node
         # A chain cannot be split into calls of `same` without changing what is evaluated.
         if len(operands) > 2:
-            node.left, *node.comparators = (self._hook("no_unknown", x, like=x) for x in operands)
+            node.left, *node.comparators = (
+                self._hook("no_unknown", operand, like=operand) for operand in operands
+            )
             return node
         same = self._hook("same", *operands, like=node)
         if isinstance(node.ops[0], ast.Is):

@@ -141,7 +141,7 @@ class SmallInstances:
 
     @cached_property
     def _larger_sizes(self) -> list[Size]:
-        larger = [one for one in self._sizes_up_to(_DRAWN_LARGER_UP_TO) if one not in self.sizes]
+        larger = [size for size in self._sizes_up_to(_DRAWN_LARGER_UP_TO) if size not in self.sizes]
         return larger or self.sizes
 
     def _sizes_up_to(self, usual: Size) -> list[Size]:
@@ -436,7 +436,7 @@ class _Bench:
     def finished(self) -> Counts:
         counts, promise = self.counts, self._promise
         counts.judged += self._passed
-        counts.sizes = {Size(*one) for one in self._sizes}
+        counts.sizes = {Size(*size) for size in self._sizes}
         ids = promise.ids
         always = [ids.returns, ids.terminates, promise.shape_id(Setting())]
         always += [] if promise.if_exists is None else [ids.if_exists]
@@ -445,6 +445,6 @@ class _Bench:
         if self._passed:
             counts.examples.update(dict.fromkeys(telling, self._passed))
             counts.informative.update(telling)
-        news = {id(one[1]): one[1:] for kept in self._news.values() for one in kept}
+        news = {id(reply[1]): reply[1:] for kept in self._news.values() for reply in kept}
         counts.news = [*news.values()]
         return counts

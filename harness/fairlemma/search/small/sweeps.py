@@ -101,7 +101,9 @@ def take_sweep(subject: Subject, sweep: Sweep, seconds: float) -> SweepResult:
 
 
 def _has_hung(tally: Tally) -> bool:
-    return bool(tally.stopped) or any(HANG in one.findings for one in tally.claims.values())
+    return bool(tally.stopped) or any(
+        HANG in evidence.findings for evidence in tally.claims.values()
+    )
 
 
 def _batch(subject: Subject, domain: Domain, sweep: Sweep, at: Position, seed: int) -> Batch | None:
@@ -172,8 +174,8 @@ def _call_by_call(
 
 
 def _record(tally: Tally, outcome: Outcome) -> None:
-    for one in *outcome.aside, outcome:
-        tally.record(one._replace(case=replace(one.case, is_planted=False)))
+    for part in *outcome.aside, outcome:
+        tally.record(part._replace(case=replace(part.case, is_planted=False)))
 
 
 class SweepPlanner:
@@ -221,7 +223,7 @@ class SweepPlanner:
     def _share(self) -> float:
         """The part of the budget that is due to small instances, by what is known so far."""
         generator, claims = self._subject.generator, self._state.tally.claims.values()
-        has_slope = self._subject.objective.foci or any(one.has_slack for one in claims)
+        has_slope = self._subject.objective.foci or any(evidence.has_slack for evidence in claims)
         # Every arm has a shard first. Only arms measure tightness, and only they reach large sizes.
         has_seen_all = self._state.planned >= len(generator.arms())
         if generator.runs_in_bulk and has_seen_all and not has_slope:

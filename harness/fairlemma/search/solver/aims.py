@@ -76,7 +76,13 @@ class Space:
         for restriction in self.domain.restrictions:
             # Of each choice, it keeps the first that is so at the start.
             for options in restriction.choices(gains_in(rows, are_tables=False)):
-                every += [next(x for x in options if all(x.relation(y.now, 0) for y in x.forms))]
+                every += [
+                    next(
+                        facts
+                        for facts in options
+                        if all(facts.relation(y.now, 0) for y in facts.forms)
+                    )
+                ]
         for relation, forms in every:
             for form in (form for form in forms if form.terms):
                 if relation is not ne:

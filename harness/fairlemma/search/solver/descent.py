@@ -79,7 +79,7 @@ def entries_of(
 def goal_rows(space: Space, goal: Goal, point: Point) -> tuple[float, list[Row]]:
     """The size of the point in the program's units, and the rows that define the ratio."""
     count, value = len(space.names), space.recorder(point).value
-    unit = max((abs(float(c)) for one in goal.owed for name, c in one.items() if name), default=1)
+    unit = max((abs(float(c)) for form in goal.owed for name, c in form.items() if name), default=1)
     scale = abs(float(min(map(value, goal.owed)))) / unit or float(max(*point, 1))
     # Each form that is owed is at least ±1, and each that is had is at most the last column. So the
     # least value of that column is the ratio.
@@ -359,12 +359,12 @@ def _whole(space: Space, solved: Sequence[float] | None) -> Iterator[Point | Non
     rows = {tuple(space.variables_of(agent)) for agent in range(space.agents)}
     if len(rows) > 1 and sum(map(len, rows)) == len(point):
         found = {row: _multiples([point[variable] for variable in row]) for row in rows}
-        if all(one and any(one) for one in found.values()):
-            common = math.lcm(*(int(sum(one or ())) for one in found.values()))
+        if all(row and any(row) for row in found.values()):
+            common = math.lcm(*(int(sum(values or ())) for values in found.values()))
             placed = {
-                variable: simplest(Fraction(value * common, sum(one or ())))
-                for row, one in found.items()
-                for variable, value in zip(row, one or ())
+                variable: simplest(Fraction(value * common, sum(values or ())))
+                for row, values in found.items()
+                for variable, value in zip(row, values or ())
             }
             yield [placed[variable] for variable in range(len(point))]
 

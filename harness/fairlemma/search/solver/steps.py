@@ -258,7 +258,7 @@ def _aim(runnable: Runnable, space: Space, dice: random.Random, is_measured: boo
         with reporting_to(Ledger(instance, runnable.on_steps, strict=False)) as ledger:
             ledger.may_decline = runnable.may_decline
             result(instance, script)
-        return next((one.outcome for one in ledger.entries.values() if one.checks), None)
+        return next((entry.outcome for entry in ledger.entries.values() if entry.checks), None)
 
     def at_the_end(instance: Instance, _: object) -> Verdict | None:
         found = judge(runnable.promise, instance, result(instance))

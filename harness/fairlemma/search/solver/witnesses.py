@@ -89,7 +89,7 @@ class Witnessed(Aim):
         if not self._instance.is_bound:
             return True
         judges = (holder, agent) if self._is_share else (holder,)
-        return all(self._instance.terms.may_add(one, part, good) for one in judges)
+        return all(self._instance.terms.may_add(judge, part, good) for judge in judges)
 
     def _exchanged(self, guess: Guess, one: int, other: int, give: Any, take: Any) -> Guess | None:
         """The guess after part ``one`` gives a good to part ``other``, and takes one back.
@@ -205,7 +205,7 @@ class Witnessed(Aim):
                 / sum(weights)
             )
         )
-        owed = [_weighted([one], [divide(1, value(one))]) for one in best]
+        owed = [_weighted([form], [divide(1, value(form))]) for form in best]
         return Goal([_weighted(own, [share * level for share in shares])], owed, 1)
 
 

@@ -56,7 +56,7 @@ class WeightedShare(Bounded):
         items = sorted(filter(None, multiples), key=magnitude, reverse=True)
         weight, whole = in_whole_units(sorted(weights, reverse=True))
         common = math.lcm(*whole)
-        rates, scale = [common // one for one in whole], divide(own * unit, weight * common)
+        rates, scale = [common // part for part in whole], divide(own * unit, weight * common)
         (lower, _), upper = _greedy(items, rates), _bound(items, rates, sum(whole), common)
         return cls(
             values, simplest(lower * scale), simplest(upper * scale), items, rates, scale, None
@@ -142,14 +142,14 @@ def _search(
             # What each part has above the least sum that would beat the best. The goods that are
             # left must make up for every part that falls short.
             spare = [load - best // rate - 1 for rate, load in parts]
-            if (depth, parts) in seen or sum(min(one, 0) for one in spare) + gains[depth] < 0:
+            if (depth, parts) in seen or sum(min(room, 0) for room in spare) + gains[depth] < 0:
                 continue
             seen.add((depth, parts))
             if depth == len(items):
                 best, found = min(rate * load for rate, load in parts), trail
                 continue
             # Once only chores are left, room for less than the lightest is of no use.
-            wasted = 0 if gains[depth] else sum(one for one in spare if one < -items[-1])
+            wasted = 0 if gains[depth] else sum(room for room in spare if room < -items[-1])
             if sum(spare) - wasted + total - sum(load for _, load in parts) < 0:
                 continue
             item = items[depth]

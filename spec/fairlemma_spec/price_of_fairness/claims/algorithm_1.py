@@ -27,7 +27,7 @@ def best_goods_values(instance: Instance) -> list[Number]:
         (ordered := words.T.copy()).partition(-min(n, instance.n_goods))
         sums: list[Number] = ordered[:, -n:].sum(axis=1).tolist()
         return sums
-    return [sum(sorted(one.singles, reverse=True)[:n]) for one in instance.valuations]
+    return [sum(sorted(valuation.singles, reverse=True)[:n]) for valuation in instance.valuations]
 
 
 @claim("algorithm-1.matching", when="there are two agents and two goods")

@@ -22,7 +22,7 @@ def _better(candidates: Candidates, result: Allocation) -> Verdict:
     both = candidates.allocation, candidates.other.allocation
     low, high = sorted(candidate.welfare for candidate in both)
     return holds_if(
-        result.welfare >= high and any(result.bundles == one.bundles for one in both),
+        result.welfare >= high and any(result.bundles == allocation.bundles for allocation in both),
         "The rule returns welfare {welfare}, from results with welfare {low} and {high}.",
         welfare=result.welfare,
         low=low,
