@@ -101,7 +101,8 @@ def fall_back(before: Certified) -> Certified:
     first = welfare.Optimum(Allocation.of(instance, before.bundles), sum(instance.totals))
     try:
         found = welfare.at_least_half(instance, first)
-    except WorkLimitError:
+    except WorkLimitError:  # pragma: no cover
+        # Only a faulty oracle gives up on so few goods, and the claim on this step then fails.
         return replace(before, bound=None)
     return Certified(instance, found.allocation.bundles, found.upper)
 

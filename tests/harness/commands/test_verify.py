@@ -173,6 +173,10 @@ FORGETS_A_FREED_RUN = """
 traded = ef1_high.traded
 ef1_high.traded = lambda gaps, taken, freed: traded(gaps, taken, range(0))
 """
+GIVES_UP = """
+from fairlemma_spec.oracles import welfare
+welfare.Optimum.combined = lambda self, other: self
+"""
 ONE_PART_TOO_MANY = """
 quick = maximin.Share.quick
 maximin.Share.quick = lambda values, parts: quick(values, parts + 1)
@@ -195,6 +199,7 @@ maximin.Share.quick = lambda values, parts: quick(values, parts + 1)
         ),
         (ONE_PART_TOO_MANY, "estimate.range"),
         ("feige.rounded = lambda weights, n, *_: [set() for _ in range(n)]", "reference.rounding"),
+        (GIVES_UP, "reference.fallback"),
         ("solver.nearly_cover = lambda *_: None", "estimate.scheme"),
     ],
 )
