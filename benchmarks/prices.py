@@ -77,7 +77,7 @@ CLOSING = """
 3. Sun, Chen and Doan, arXiv 2101.07435.
 4. Kyropoulou and Voudouris, arXiv 2508.09869. Their three levels of value may be any.
 
-An empty cell means that a short search of the literature found no value. It does not mean that the figure is new.
+Where no published value is given, a short search of the literature found none. That does not mean that the figure is new.
 """
 
 
@@ -223,20 +223,17 @@ def section(row):
     title = wording.together([f"`{claim}`" for claim in claims])
     lines = [
         f"\n## {title}, for {items}{' worth 0, 1 or 2' if domain else ''}\n",
-        "| Agents | Price | Proved | Published | Family | Instance |",
-        "|--:|--:|--:|---|---|---|",
+        "| Agents | Price | Proved | Instance |",
+        "|--:|--:|--:|---|",
     ]
     for agents, found in stored(row).items():
         check(row, found)
         price, family = found["price"], found["family"] and Formula(*found["family"])
-        cells = (
-            agents,
-            price.replace("inf", "unbounded"),
-            proved(row, int(agents), price),
-            PUBLISHED.get(f"{name_of(*row)}-{agents}", ""),
-            family.in_terms_of("k") if family else "",
-            shown(found),
-        )
+        said = [price.replace("inf", "unbounded")]
+        said += [f"family {family.in_terms_of('k')}"] if family else []
+        if published := PUBLISHED.get(f"{name_of(*row)}-{agents}"):
+            said.append(f"published: {published}")
+        cells = agents, "; ".join(said), proved(row, int(agents), price), shown(found)
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines) + "\n"
 

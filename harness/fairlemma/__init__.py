@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from fairlemma.commands.worst import worst as worst
     from fairlemma.guards.decorator import guarantees as guarantees
     from fairlemma.program.papers.paper import Outline as Outline
-    from fairlemma.reports.shown import Violation as Violation
+    from fairlemma.reports.violation import Violation as Violation
     from fairlemma.results import Report as Report
     from fairlemma_spec.authoring import HOLDS as HOLDS
     from fairlemma_spec.authoring import TRIVIAL as TRIVIAL
@@ -64,7 +64,7 @@ _HOMES = {
     "fairlemma.commands.prove": ("prove",),
     "fairlemma.commands.check": ("assert_holds", "check"),
     "fairlemma.commands.verify": ("verify",),
-    "fairlemma.reports.shown": ("Violation",),
+    "fairlemma.reports.violation": ("Violation",),
     "fairlemma.results": ("Report",),
     "fairlemma.program.papers.paper": ("Outline",),
     "fairlemma_spec.authoring": (

@@ -28,7 +28,7 @@ from fairlemma import cli
 from fairlemma.command_line import flags
 from fairlemma.commands.check import check
 from fairlemma.commands.verify import verify
-from fairlemma.files import store
+from fairlemma.files import known_failures
 from fairlemma.guards.decorator import are_switched_off, claims_of, guarded_in
 from fairlemma.loading import HOME
 from fairlemma.options import STORE
@@ -171,7 +171,11 @@ class CodeUnderTest:
             report = check(self._name, *self._asked, **options)
         if report.interrupted:
             raise KeyboardInterrupt
-        return store.apply(store.read(listed), report, self.ids) if listed else report
+        return (
+            known_failures.apply(known_failures.read(listed), report, self.ids)
+            if listed
+            else report
+        )
 
 
 class ClaimFailed(Exception):

@@ -17,7 +17,7 @@ from rich.console import Console
 from rich.text import Text
 
 from fairlemma.command_line.flags import Outputs
-from fairlemma.files import store
+from fairlemma.files import known_failures
 from fairlemma.files.writing import as_json, check_apart, check_writable, write_atomically
 from fairlemma.program.papers.paper import find
 from fairlemma.reports import ci, console, wording
@@ -98,7 +98,7 @@ class Reporter:
         for path in written:
             check_writable(path)
         check_apart(written, [*reads, outputs.known_failures])
-        self._known = store.read(outputs.known_failures) if outputs.known_failures else []
+        self._known = known_failures.read(outputs.known_failures) if outputs.known_failures else []
         self._failed_writes: list[InputError] = []
 
     @contextmanager
@@ -121,7 +121,7 @@ class Reporter:
         """
         outputs = self.outputs
         if self._known:
-            report = store.apply(self._known, report, find(paper).claims)
+            report = known_failures.apply(self._known, report, find(paper).claims)
         with self.writing():
             if outputs.json:
                 show(_inert_json(document(report)))

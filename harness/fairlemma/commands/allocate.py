@@ -24,7 +24,7 @@ from fairlemma.files.writing import write_atomically
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.papers.paper import Named, Paper, find
 from fairlemma.program.papers.runs import Run
-from fairlemma.reports.shown import Violation
+from fairlemma.reports.violation import Violation
 from fairlemma.results import FORMAT, ClaimResult, Report
 from fairlemma.results.division import DivisionFacts
 from fairlemma_spec.contracts.ensures import ContractError

@@ -1,4 +1,4 @@
-"""What is kept between runs: stored counterexamples, and the list of known failures.
+"""Stored counterexamples, which are kept between runs.
 
 The *store* is a folder with a JSON file for each counterexample. A search puts its findings there
 with `keep`, and the next search tries its `violations` first.
@@ -12,34 +12,28 @@ from __future__ import annotations
 import hashlib
 import platform
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from fairlemma import loading, registry
+from fairlemma import registry
 from fairlemma.files.encoding import Encoding
 from fairlemma.files.reading.sources import Note, about, decode, parse_json, read_bytes
 from fairlemma.files.writing import as_json, dumps, write_atomically
 from fairlemma.options import one_of
 from fairlemma.results import (
-    ALWAYS,
-    IMPLIED,
-    REFERENCE_PARTITION,
-    REFERENCE_RETURNS,
     Counterexample,
     PaperRun,
     QuestionRun,
-    Report,
-    Status,
     TargetRun,
 )
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.model.instance import Instance
 from fairlemma_spec.model.terms import ITEMS
-from fairlemma_spec.notions import NOTIONS, change_of, reruns
+from fairlemma_spec.notions import change_of, reruns
 from fairlemma_spec.numbers import long_numbers
 from fairlemma_spec.text import brief
 
@@ -211,59 +205,3 @@ def _run(data: Mapping[str, Any] | None) -> PaperRun | TargetRun | QuestionRun |
 
 
 _ENCODING = Encoding({PaperRun | TargetRun | QuestionRun | None: _run})
-
-
-# The known-failures file, which keeps CI green on findings that have been accepted.
-#
-# Each line holds a claim id, and perhaps the target that it applies to. ``#`` starts a comment.
-
-
-_OTHER_IDS = (*ALWAYS, *IMPLIED, *NOTIONS, REFERENCE_RETURNS, REFERENCE_PARTITION)
-"""The ids that any known-failures file may name, whichever claims a report has."""
-
-
-class KnownFailure(NamedTuple):
-    """One line of the file. An empty ``target`` means any, and ``place`` is for warnings."""
-
-    claim: str
-    target: str
-    place: str
-
-
-def read(path: Path) -> list[KnownFailure]:
-    """The entries of a known-failures file."""
-    with about(path):
-        text = decode(read_bytes(path), None, lambda _: None)
-    entries = []
-    for number, line in enumerate(text.split("\n"), start=1):
-        if fields := re.sub(r"(^|\s)#.*", "", line).split(maxsplit=1):
-            entries.append(
-                KnownFailure(fields[0], "".join(fields[1:]).strip(), f"{path}, line {number}")
-            )
-    return entries
-
-
-def apply(entries: list[KnownFailure], report: Report, others: Iterable[str]) -> Report:
-    """Mark the listed failures as known, and warn of entries that no longer fail.
-
-    ``others`` are the ids of claims that exist, though this report may not have them.
-    """
-    entries = [e for e in entries if not e.target or loading.is_same(e.target, report.subject)]
-    places = {entry.claim: entry.place for entry in entries}
-    claims = [
-        replace(claim, known=True) if claim.id in places and claim.status.is_failure else claim
-        for claim in report.claims
-    ]
-    warnings = [
-        f"Warning: {claim.id} is a known failure ({places[claim.id]}), but it no longer fails."
-        for claim in claims
-        if claim.id in places and claim.status in (Status.HOLDS, Status.PROVED)
-    ]
-    ids = {*_OTHER_IDS, *others, *(c.id for c in claims)}
-    # An id with a colon has an α or names a user's function, and no list has all of those.
-    warnings += [
-        f"Warning: {place} names {brief(id)}, which is not a claim."
-        for id, place in places.items()
-        if id not in ids and ":" not in id
-    ]
-    return replace(report, claims=claims, notes=[*report.notes, *warnings])

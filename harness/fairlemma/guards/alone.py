@@ -8,7 +8,7 @@ from typing import Any
 from fairlemma import loading
 from fairlemma.program.algorithm import Algorithm
 from fairlemma.program.papers.runs import ledger_for, write_up
-from fairlemma.reports.shown import Violation
+from fairlemma.reports.violation import Violation
 from fairlemma.results import PaperRun
 from fairlemma_spec.contracts.chooser import Chooser
 from fairlemma_spec.contracts.ensures import ContractError, reporting_to

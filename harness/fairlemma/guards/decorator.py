@@ -41,7 +41,7 @@ from fairlemma.program.allocators.claims import (
 )
 from fairlemma.program.allocators.expressions import ADAPTERS, AGENTS, GOODS, expression
 from fairlemma.program.answers import SHAPES
-from fairlemma.reports.shown import Violation
+from fairlemma.reports.violation import Violation
 from fairlemma.results import Clues, Counterexample, TargetRun
 from fairlemma_spec.contracts.claim import BROAD
 from fairlemma_spec.errors import InputError

@@ -9,7 +9,6 @@ from typing import Any
 
 import icontract
 
-from fairlemma.files import store
 from fairlemma.reports.console import terminal
 from fairlemma.results import Counterexample
 
@@ -38,6 +37,8 @@ class Violation(icontract.ViolationError):
 
     def save(self, path: str | os.PathLike[str] = ".fairlemma") -> Path:
         """Write the file for `fairlemma replay`: to a path that ends in .json, or into a folder."""
+        from fairlemma.files import store  # This loads cattrs, which most programs never need.
+
         file = (
             Path(path)
             if Path(path).suffix == ".json"
