@@ -26,6 +26,7 @@ FIXED_WORK = (
     "verify --seed 1 --examples 1500 --no-reuse",
     f"check {ZOO}:round_robin --claim ef1 --seed 1 --examples 30000",
     f"prove --target {ZOO}:round_robin --claim ef1 --agents 1-3 --goods 1-5",
+    f"prove --target {ZOO}:round_robin --claim ef1 --agents 1-3 --goods 1-6",
     "exists --claim efx --agents 1-3 --goods 1-6 --seed 1",
     "allocate large.csv",
     "price small.csv --fairness ef1",

@@ -8,6 +8,10 @@ cosmic-ray makes mutants of every line that the algorithms run, wherever it lies
     python benchmarks/mutation.py --sample               # a handful, as in CI
     python benchmarks/mutation.py --notions              # the notions, judged by their tests
 
+A mutant is caught if a claim is violated, a crash or a hang is reported, the paper is refused, or a
+claim is left undecided on every example. Type annotations, `raise` statements, the wording of
+errors, the claims and the machinery of contracts are not mutated.
+
 The oracles certify their results, so most changes to their heuristics alter only the time taken.
 The stages of the maximin solver for large instances lie past the search's work limit, and so are
 not mutated; the tests hold them against brute force.

@@ -64,7 +64,7 @@ def claims_page():
             assert result.id in certified, f"{result.id} is proved, and not in the certificate"
     for section in find().listed(()):
         lines += [f"## {section.title}\n", text(section.notation) + "\n"]
-        lines += ["| Id | Statement | Informative when | Proved |\n|---|---|---|---|"]
+        lines += ["| Id | Statement | Informative when | Standing |\n|---|---|---|---|"]
         for claim in section.claims:
             premises = ", ".join(premise.name for premise in claim.premises)
             cells = f"{claim.statement} {claim.erratum}".strip(), claim.informative_when
