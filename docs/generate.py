@@ -42,8 +42,9 @@ def standing(claim, result):
     proved = {}
     for proof in result.proofs:
         parts += ["all n"] * (proof.status == "conditional")
-        if proof.status == "proved" and proof.is_of_runs:
-            proved.setdefault(proof.scope.classes[0], set()).update(proof.scope.largest)
+    for scope in result.scopes if result.status == "proved" else ():
+        if not scope.is_for_all_sizes:
+            proved.setdefault(scope.classes[0], set()).update(scope.largest)
     for valuations, sizes in proved.items():
         parts.append(f"{' and '.join(size.short for size in frontier(sizes))} {valuations}")
     return "; ".join(parts)

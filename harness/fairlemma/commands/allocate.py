@@ -78,7 +78,6 @@ def _as_json(report: Report) -> dict[str, Any]:
         "format": FORMAT,
         "algorithm": report.subject,
         **report.details,
-        "queries": report.division and report.division.queries,
         "claims": [claim.to_json() for claim in report.claims],
         "notes": list(report.notes),
     }
@@ -126,6 +125,7 @@ def divide(
         run.results(claims),
         seconds=time.monotonic() - started,
         sections=paper.headings,
+        only_in_json={"queries": counts},
         division=facts,
     )
     return Division(algorithm.name, instance, facts.bundles, facts.values, counts, report), run

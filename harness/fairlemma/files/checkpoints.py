@@ -26,7 +26,7 @@ from fairlemma.files.writing import atomically, dumps, write_atomically
 from fairlemma_spec.errors import InputError
 from fairlemma_spec.numbers import long_numbers, read_whole
 
-ANOTHER_RUNS = "it belongs to a campaign with other claims or options"
+OF_ANOTHER_RUN = "it belongs to a run with other claims or options"
 """Why a checkpoint is refused, if it was saved for other work than is now asked for."""
 
 
@@ -60,9 +60,9 @@ class Checkpoint:
     """One run's hold on its checkpoint file. What the data means is up to the caller.
 
     If the file ``exists``, read it with `opened` first, and say what becomes of its progress:
-    `go_on`, `begin_again` or `leave_for_a_certificate`. Then `save` as often as there is news, and
-    add the `notes` to the report. It remembers the bytes that it last read or wrote, and so notices
-    when another run has written there.
+    `note_resumed`, `begin_again` or `leave_for_a_certificate`. Then `save` as often as there is
+    news, and add the `notes` to the report. It remembers the bytes that it last read or wrote, and
+    so notices when another run has written there.
     """
 
     def __init__(self, path: Path) -> None:
@@ -105,16 +105,17 @@ class Checkpoint:
                 raise InputError("this is not a checkpoint, or it is damaged") from None
 
     def refuse_unless_sealed(self) -> None:
+        """For a caller that is to rely on a proof in the file, and not just its instances."""
         if not self.is_sealed:
             raise InputError("this checkpoint is damaged: its checksum is missing")
 
-    def go_on(self, after: str) -> None:
+    def note_resumed(self, after: str) -> None:
         """The run continues the saved one, which had done so much, as in "300 paths"."""
         self._on_opening = [f"Resumed from {self.path}, after {after}."]
 
-    def begin_again(self, change: str, so: str, *, keeps_a_copy: bool = True) -> None:
+    def begin_again(self, change: str, outcome: str, *, keeps_a_copy: bool = True) -> None:
         """The saved evidence no longer counts. The words say what changed, and what follows."""
-        note = f"{change} since {self.path} was saved, so {so}."
+        note = f"{change} since {self.path} was saved, so {outcome}."
         if keeps_a_copy:
             tag = hashlib.sha256(self._known).hexdigest()[:8]
             copy = self.path.with_name(f"{self.path.name}.{tag}.earlier")
@@ -124,12 +125,12 @@ class Checkpoint:
             note += f" The earlier progress is kept in {copy}."
         self._on_opening = [note]
 
-    def leave_for_a_certificate(self, so: str) -> None:
+    def leave_for_a_certificate(self, outcome: str) -> None:
         """A proof that is to be certified cannot use the saved one, and must not write over it."""
         self._is_left_alone = True
         self._on_opening = [
-            f"A certificate needs every step, and {self.path} keeps none, so {so}. That file is "
-            "left as it was, and this run is not saved."
+            f"A certificate needs every step, and {self.path} keeps none, so {outcome}. That file "
+            "is left as it was, and this run is not saved."
         ]
 
     def save(self, data: dict[str, Any]) -> None:

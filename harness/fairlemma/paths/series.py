@@ -153,7 +153,7 @@ class Series:
             floor=self.floor,
             largest=tuple(self.largest),
             held_fixed=self.held_fixed,
-            is_a_matrix=self.valuations == "additive" and not program.has_steps,
+            speaks_of_values=self.valuations == "additive" and not program.has_steps,
             bins=program.run.bins if isinstance(program, Allocator) else None,
         )
 

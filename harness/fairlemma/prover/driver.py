@@ -44,6 +44,7 @@ from fairlemma.prover.proof import calculated, concluded, settled, with_premises
 from fairlemma.prover.spreading import explore
 from fairlemma.results import INTERRUPTED, ClaimResult, Report, Sizes, Status
 from fairlemma.results.proof import Proof
+from fairlemma.results.scope import ALL_SIZES
 from fairlemma_spec.errors import InputError
 
 _TOO_SMALL = "it is vacuous at the default sizes; give larger --agents and --goods"
@@ -185,7 +186,7 @@ def _runs(
     if skipped := algorithms.skipped(id, covered):
         status = Status.NOT_APPLICABLE if declared_runs(program) else Status.UNDECIDED
         reason = f"no symbolic run covers {', '.join(skipped)}, in which it is checked too"
-        yield Proof(id, status, "not tried", reason=reason, skipped=skipped)
+        yield Proof(id, status, "not tried", ALL_SIZES, reason, skipped=skipped)
 
 
 def _result(

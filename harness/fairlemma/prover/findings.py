@@ -61,6 +61,8 @@ class Findings:
             Status.PROVED,
             _method(series) if program.has_steps else "symbolic runs",
             series.scope(program),
+            algorithm=series.algorithm.name,
+            most_taken=(series.algorithm.domain.agents[1], series.algorithm.domain.goods[1]),
             unreached=[s for s, on in series.steps.items() if key in on and s not in whole.steps],
             paths=whole.paths,
             checks=whole.paths if key == CRASH else whole.checks[key],

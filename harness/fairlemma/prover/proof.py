@@ -12,11 +12,12 @@ from dataclasses import replace
 from threading import Event
 from typing import Any
 
-from fairlemma.options import Progress
+from fairlemma.options import UNBOUNDED, Progress
 from fairlemma.program.papers.paper import Z3_LOCK
 from fairlemma.results import ClaimResult, Size, Status, covered_by_both
 from fairlemma.results.proof import CheckedStep, Proof, Support
-from fairlemma.results.scope import Scope
+from fairlemma.results.scope import ALL_SIZES, Scope
+from fairlemma_spec.contracts.claim import WITHIN
 from fairlemma_spec.numbers import show_decimal
 
 _WORST_FIRST = (
@@ -49,6 +50,12 @@ def concluded(blank: ClaimResult, proofs: Sequence[Proof]) -> ClaimResult:
         # One run that rests on something is part of the whole; a calculation for all n is not.
         worst = next((p for p in proofs if p.is_of_runs and p.status is Status.CONDITIONAL), worst)
     is_shown = worst.status in (Status.PROVED, Status.CONDITIONAL)
+    scopes = (_in_common(proofs) if worst.is_of_runs else [worst.scope]) if is_shown else []
+    if is_shown and not scopes:
+        reason = (
+            "the algorithms that check it were run at different sizes; give --agents and --goods"
+        )
+        worst = replace(worst, status=Status.UNDECIDED, reason=reason)
     return replace(
         blank,
         status=worst.status,
@@ -58,18 +65,46 @@ def concluded(blank: ClaimResult, proofs: Sequence[Proof]) -> ClaimResult:
         largest=max((size for proof in proofs for size in proof.reached), default=None),
         counterexamples=[worst.counterexample] if worst.counterexample else [],
         proofs=proofs,
-        scopes=(_in_common(proofs) if worst.is_of_runs else [worst.scope]) if is_shown else (),
-        condition=worst.condition if is_shown else None,
+        scopes=scopes,
+        condition=worst.condition if scopes else None,
     )
 
 
 def _in_common(proofs: Sequence[Proof]) -> list[Scope]:
-    """The scopes of some runs. Those of one kind of instance count only as far as all went."""
-    largest: dict[Scope, Sequence[Size]] = {}
-    for scope in (proof.scope for proof in proofs if proof.is_of_runs):
-        instances = replace(scope, largest=())
-        largest[instances] = covered_by_both(largest.get(instances, scope.largest), scope.largest)
-    return [replace(instances, largest=tuple(sizes)) for instances, sizes in largest.items()]
+    """The scopes of some runs, each cut down to the sizes that all the others vouch for too.
+
+    A report gives a scope for the claim, and does not say of which algorithm. So it must hold of
+    every algorithm that checks the claim, and of every run that is worded alike.
+    """
+    runs, scopes = [proof for proof in proofs if proof.is_of_runs], list[Scope]()
+    for proof in runs:
+        scope, largest = proof.scope, [*proof.scope.largest]
+        for other in runs:
+            if str(replace(other.scope, largest=scope.largest)) == str(scope):
+                largest = covered_by_both(largest, other.scope.largest)
+        for name in {other.algorithm for other in runs} - {proof.algorithm}:
+            its_runs = [other for other in runs if other.algorithm == name]
+            largest = covered_by_both(largest, _vouched_for(its_runs, scope))
+        if largest := [size for size in largest if size.covers(scope.floor)]:
+            scopes.append(replace(scope, largest=tuple(largest)))
+    return [*{str(scope): scope for scope in scopes}.values()]
+
+
+def _vouched_for(runs: Sequence[Proof], scope: Scope) -> list[Size]:
+    """How far the runs of one algorithm leave none of a scope's instances unchecked in it.
+
+    An algorithm says nothing against instances that it does not take, such as those of too many
+    agents. So where a run has reached the most that it takes, that side has no bound.
+    """
+    if not any(size.covers(run.scope.floor) for run in runs for size in scope.largest):
+        return [*scope.largest]
+    (valuations,) = scope.classes
+    of_the_class = [run for run in runs if valuations in WITHIN[run.scope.classes[0]]]
+    return [
+        Size(*(UNBOUNDED if side >= most else side for side, most in zip(size, run.most_taken)))
+        for run in of_the_class or runs
+        for size in run.scope.largest
+    ]
 
 
 # The proofs for all n: each claim's steps, and the standing of what they rest on.
@@ -125,7 +160,7 @@ def calculated(
         if id not in calculated:
             continue
         if halt.is_set():
-            yield Proof(id, Status.UNDECIDED, "not tried", reason="the run was interrupted")
+            yield Proof(id, Status.UNDECIDED, "not tried", ALL_SIZES, "the run was interrupted")
             continue
         progress(f"the algebra of {id}", position / len(ids))
         steps = [step for step in every if step.claim == id]
@@ -136,6 +171,7 @@ def calculated(
             id,
             status,
             " and ".join(dict.fromkeys(step.method for step in steps)),
+            ALL_SIZES,
             reason=f"the step “{failed[0].title}” {trouble}" if failed else None,
             rests_on={name: support(name) for name in premises_of(id, steps)},
             steps=checked,

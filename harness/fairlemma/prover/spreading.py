@@ -16,7 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fairlemma.certificates.draft import Draft
-from fairlemma.files.checkpoints import ANOTHER_RUNS, Checkpoint, digest, digest_of_fairlemma
+from fairlemma.files.checkpoints import OF_ANOTHER_RUN, Checkpoint, digest, digest_of_fairlemma
 from fairlemma.interrupts import Halt
 from fairlemma.options import Progress, Proving
 from fairlemma.paths.jobs import coverage_of
@@ -141,7 +141,7 @@ class _Paths(Schedule):
             return
         with file.opened(FORMAT) as data:
             if data["campaign"] != self._identity:
-                raise InputError(ANOTHER_RUNS)
+                raise InputError(OF_ANOTHER_RUN)
             file.refuse_unless_sealed()
             saved = [*map(coverage_from_json, data["series"])]
         if self._draft:
@@ -157,7 +157,7 @@ class _Paths(Schedule):
                 )
                 series.found |= {size: by_size[size] for size in kept}
                 series.reconsider()
-            file.go_on(counted(sum(series.whole.paths for series in self._plan), "path"))
+            file.note_resumed(counted(sum(series.whole.paths for series in self._plan), "path"))
 
     def save(self) -> None:
         if not self._file:

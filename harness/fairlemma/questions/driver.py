@@ -28,7 +28,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from fairlemma.certificates.draft import Draft
-from fairlemma.files.checkpoints import ANOTHER_RUNS, Checkpoint, digest_of_fairlemma
+from fairlemma.files.checkpoints import OF_ANOTHER_RUN, Checkpoint, digest_of_fairlemma
 from fairlemma.files.encoding import Encoding
 from fairlemma.options import Progress, Search
 from fairlemma.problem.dice import Seeded
@@ -127,7 +127,7 @@ def resumed(question: Question, file: Checkpoint, *, certifies: bool) -> Questio
     """
     with file.opened(FORMAT) as data:
         if data["campaign"] != _identity(question):
-            raise InputError(ANOTHER_RUNS)
+            raise InputError(OF_ANOTHER_RUN)
         state = _ENCODING.read(
             data | {key: dict(data[key]) for key in ("obstacles", "worst")}, QuestionProgress
         )
@@ -135,20 +135,20 @@ def resumed(question: Question, file: Checkpoint, *, certifies: bool) -> Questio
         if is_current:
             file.refuse_unless_sealed()
     if is_current and not (question.functions or certifies):
-        file.go_on(counted(state.examples, "instance"))
+        file.note_resumed(counted(state.examples, "instance"))
         # A limit on time or memory may have been raised since, so those cases get another try.
         state.open += [OpenPart(case) for case in state.obstacles]
         state.obstacles, state.is_unstated = {}, False
         return state
-    so = "the proof began again, with the instances in it"
+    outcome = "the proof began again, with the instances in it"
     if certifies:
-        file.leave_for_a_certificate(so)
+        file.leave_for_a_certificate(outcome)
     elif is_current:
         # What a user's function does may turn on any constant or file, which no digest covers.
         # So no run could go on from the cases in this file, and its instances are all carried over.
-        file.begin_again("Your own code may have changed", so, keeps_a_copy=False)
+        file.begin_again("Your own code may have changed", outcome, keeps_a_copy=False)
     else:
-        file.begin_again("fairlemma has changed", so)
+        file.begin_again("fairlemma has changed", outcome)
     earlier = [*state.earlier, *(worst.instance for worst in state.worst.values())]
     return QuestionProgress(state.seed, attempts=state.attempts, earlier=earlier)
 

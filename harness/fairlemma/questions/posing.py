@@ -2,7 +2,7 @@
 
 `about_all` makes a question about all instances up to a size, and `about_one` about a single one.
 Both refuse what cannot be asked. They load the user's own claims, and test on random instances what
-those declare of themselves. No solver is loaded here.
+those declare of themselves, since a proof will *take her word* for that. No solver is loaded here.
 """
 
 from __future__ import annotations
@@ -38,6 +38,8 @@ _AGENTS, _GOODS = 3, 4
 """The largest size of a question that names none."""
 _SAMPLES, _SAMPLING_SECONDS = 200, 3.0
 """What a user's notion declares of itself is tested on so many instances, for about so long."""
+_ALLOCATIONS_EACH = 3
+"""Each of those instances is divided in so many ways."""
 _MOST_AGENTS, _MOST_GOODS, _MOST_IN_A_TABLE = 12, 60, 10
 """The largest sizes that may be asked for. The last is for goods where agents are not additive."""
 
@@ -59,7 +61,7 @@ def about_all(
     if domain.numbers == "float":
         raise InputError("a question is about exact numbers, so --numbers is int or fraction")
     check_alphas([*claims, *given], domain.items.name)
-    return _checked(Question(kind, claims, given, domain, sized.partial, limits))
+    return _with_own_claims(Question(kind, claims, given, domain, sized.partial, limits))
 
 
 def from_two_agents(question: Question) -> Question:
@@ -90,10 +92,12 @@ def about_one(
     if any(map(any, instance.columns)):
         check_alphas([*claims, *given], setting.items)
     domain = Domain([next(names)], "fraction", setting=setting)
-    return _checked(Question(kind, claims, given, domain, partial, limits, takes_her_word=False))
+    return _with_own_claims(
+        Question(kind, claims, given, domain, partial, limits, takes_her_word=False)
+    )
 
 
-def _checked(question: Question) -> Question:
+def _with_own_claims(question: Question) -> Question:
     """The question with the user's own claims loaded, and what they declare tested on samples."""
     asked, granted = (own_claims(x, question.limits) for x in (question.asked, question.granted))
     question = replace(question, asked=asked, granted=granted)
@@ -110,7 +114,7 @@ def _for_a_while(allocations: Iterator[Allocation]) -> Iterator[Allocation]:
     """A slow claim is tested on fewer samples, though never on less than a tenth of them."""
     until = time.monotonic() + _SAMPLING_SECONDS
     for done, allocation in enumerate(allocations):
-        if done > 3 * _SAMPLES // 10 and time.monotonic() > until:
+        if done > _ALLOCATIONS_EACH * _SAMPLES // 10 and time.monotonic() > until:
             return
         yield allocation
 
@@ -148,10 +152,10 @@ def _samples(question: Question, how_many: int) -> Iterator[Allocation]:
         size = Size(dice.pick((2, 2, 3, 3, 4)), dice.pick((1, 2, 3, 3, 4, 4, 5)))
         case = QuestionCase(size, dice.pick(domain.classes))
         if instance := drawn_instance(small, case, dice):
-            for _ in range(3):
+            for _ in range(_ALLOCATIONS_EACH):
                 bundles = dealt_at_random(case._replace(terms=instance.terms), dice)
                 is_cut = question.partial and dice.one_in(2)
-                yield Allocation.of(instance, (held[is_cut:] for held in bundles))
+                yield Allocation.of(instance, (held[1:] if is_cut else held for held in bundles))
 
 
 def dealt_at_random(case: QuestionCase, dice: Dice) -> Bundles:
@@ -176,6 +180,8 @@ def drawn_instance(question: Question, case: QuestionCase, dice: Dice) -> Instan
         return None
     if case.valuations == "additive" and not dice.one_in(3):
         top, pattern = dice.pick((1, 2, 4, 9, 30)), cases.drawn(dice, n, m, dice.one_in(3))
-        kinds = [[x * x for x in dice.rolls(m, 0, top)] for _ in range(n)]
-        instance = with_rows(instance, [[kinds[kind][k] for k in ks] for kind, ks in pattern])
+        # Squares give many small values beside a few large ones.
+        values = [[x * x for x in dice.rolls(m, 0, top)] for _ in range(n)]
+        rows = [[values[row.kind][column] for column in row.columns] for row in pattern]
+        instance = with_rows(instance, rows)
     return admitted(domain, drawn_into(domain, instance, dice))

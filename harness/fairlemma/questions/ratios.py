@@ -29,6 +29,7 @@ from fairlemma.questions.answers import (
     proved_sizes,
     reductions,
     run_schedule,
+    scope,
     shrinking_seconds,
     why_open,
 )
@@ -185,7 +186,7 @@ def _ratios(
         claim=question.run.name,
         meaning=_meaning(question),
         measured=Measured(
-            question.domain.scope,
+            replace(scope(question, ()), fields=question.domain.scope.fields),
             varied.family if varied else None,
             [claim.id for claim in question.claims if claim is not varied],
         ),

@@ -219,8 +219,7 @@ def _of_ratios(report: Report) -> Iterator[str]:
 def _statement(report: Report, one: Worst) -> str:
     """What one worst ratio shows: a bound on a price, on a notion's α, or on some other ratio."""
     scope, varied, others = report.measured
-    # The one instance shows its own numbers, so the statement need not say of which kind they are.
-    problem = replace(scope, numbers="fraction").instances if scope else ""
+    problem = scope.instances if scope else ""
     size, ratio = _size(one.found), _in_maths(one.exact)
     instance = f"an instance with {size}" + (f", and {_words(problem)}," if problem else "")
     is_unbounded = math.isinf(one.ratio)

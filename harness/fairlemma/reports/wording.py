@@ -36,7 +36,7 @@ from fairlemma_spec.notions import CHORES_DONE, is_users_claim
 from fairlemma_spec.notions.bins import nouns
 from fairlemma_spec.notions.envy import UNJUDGED
 from fairlemma_spec.notions.existence import IF_EXISTS
-from fairlemma_spec.numbers import Number
+from fairlemma_spec.numbers import Number, show
 from fairlemma_spec.numbers import show_decimal as number
 from fairlemma_spec.text import braced, counted, name_at, shortened, together
 
@@ -76,7 +76,7 @@ def best_alpha(claim: ClaimResult) -> str:
         return ""
     if isinstance(alpha, float):
         return f"≈{alpha:.4g}"
-    return str(alpha) if len(str(alpha)) <= 15 else rough(alpha)
+    return text if len(text := show(alpha)) <= 15 else rough(alpha)
 
 
 def span_of(places: Sequence[int], names: Sequence[str]) -> str:

@@ -25,7 +25,7 @@ class Interval(NamedTuple):
 
 
 class Yardsticks(NamedTuple):
-    """What an audit holds a division against. Each is None where it has no meaning, or is dear."""
+    """What an audit holds a division against. Each is None if it has no meaning, or is too slow."""
 
     shares: Sequence[Interval] | None = None
     """Each agent's maximin share."""

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
 
+from fairlemma.options import UNBOUNDED
 from fairlemma.results.counterexample import Counterexample, Status
-from fairlemma.results.scope import ALL_SIZES, Scope, Size, listed_sizes
+from fairlemma.results.scope import Scope, Size, listed_sizes
 
 
 class Support(StrEnum):
@@ -31,6 +32,7 @@ class CheckedStep(NamedTuple):
     """One of "proved", "false", "vacuous" and "undecided"."""
     premises: list[str]
     constant: object
+    """The constant of the paper that the step is about, if it names one."""
     smaller_constant: str | None
     """A constant that would serve in place of the paper's, if one was found."""
 
@@ -42,19 +44,25 @@ class Proof:
     claim: str
     status: Status
     method: str
-    scope: Scope = ALL_SIZES
+    scope: Scope
     reason: str | None = None
     condition: str | None = None
     """What a conditional proof rests on, in words that continue "conditional on"."""
     rests_on: Mapping[str, Support] = field(default_factory=dict)
     steps: Sequence[CheckedStep] = ()
     skipped: Sequence[str] = ()
-    """If it only records that no run covers some algorithms, their names. It then has no scope."""
+    """If it only records that no run covers some algorithms, their names. Its scope is unused."""
+    algorithm: str = ""
+    """For symbolic runs, the algorithm that was run."""
+    most_taken: tuple[int, int] = (UNBOUNDED, UNBOUNDED)
+    """The most agents and goods that this algorithm takes."""
     unreached: Sequence[str] = ()
     """The steps with this claim on them that no path reached."""
     paths: int = 0
     checks: int = 0
+    """How often the claim was decided on those paths."""
     informative: int = 0
+    """How many of those checks could have failed."""
     counterexample: Counterexample | None = None
     completed: Sequence[Size] | None = None
     """Where it falls short of its scope, the largest sizes up to which no path breaks the claim."""
@@ -69,14 +77,14 @@ class Proof:
         return self.scope.largest if self.completed is None else self.completed
 
     @property
-    def subject(self) -> str:
+    def scope_in_words(self) -> str:
         return ", ".join(self.skipped) or str(self.scope)
 
     @property
     def summary(self) -> str:
         """One line with its status, its scope and its method."""
-        is_for_all = self.status in (Status.PROVED, Status.CONDITIONAL, Status.VACUOUS)
-        outcome = f"{self.status} {'for' if is_for_all else 'in a proof for'} {self.subject}"
+        is_settled = self.status in (Status.PROVED, Status.CONDITIONAL, Status.VACUOUS)
+        outcome = f"{self.status} {'for' if is_settled else 'in a proof for'} {self.scope_in_words}"
         if self.status is Status.CONDITIONAL:
             outcome += f", on {self.condition}"
         remarks = [f"{self.method}, {self.paths:,} paths" if self.is_of_runs else self.method]
@@ -90,7 +98,7 @@ class Proof:
         return {
             "status": self.status.value,
             "method": self.method,
-            "scope": self.subject,
+            "scope": self.scope_in_words,
             "summary": self.summary,
             "sizes": [*map(list, self.scope.largest)],
             "completed": [*map(list, self.reached)],

@@ -65,7 +65,7 @@ class ClaimResult:
     """Whether it is only shown at a glance, and bears on no exit code."""
     witness: str = ""
     """On one instance, the sentence about its failure or its tightest case."""
-    best_alpha: Number | float | None = None
+    best_alpha: Number | float | None = field(default=None, repr=False)
     """On one instance, the best α with which a failed notion holds. Only a root is a float."""
     file: str | None = None
     """In a replay of several files, the one that this is about."""
@@ -193,7 +193,7 @@ class Report(Displayed):
     """
     only_in_json: Mapping[str, Any] = field(default_factory=dict)
     """Further keys of the JSON form. No other form reads them."""
-    division: DivisionFacts | None = None
+    division: DivisionFacts | None = field(default=None, repr=False)
     """The division that it is about, in `allocate`, in `audit`, and in `exists` for an instance."""
     allocator_scopes: Sequence[Scope] | None = None
     """In a proof about an allocator, the instances that were asked for. A paper has None."""

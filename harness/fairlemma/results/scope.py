@@ -2,7 +2,7 @@
 
 A proof about code, a proof of a question and a worst ratio all say what they cover with a `Scope`,
 and `str` of it is the one wording of that. It must never say more than was shown, so everything
-that narrows the instances is a field here.
+that narrows the instances is recorded in it.
 """
 
 from __future__ import annotations
@@ -97,13 +97,14 @@ class Scope:
     """The instances that a result is about. `Domain.scope` makes one.
 
     >>> print(Scope(restrictions=("ordered",), max_value=9, largest=(Size(2, 5), Size(3, 4))))
-    all additive valuations (ordered, at most 9) up to 2×5 and 3×4
-    >>> print(Scope(numbers="int", is_a_matrix=True, floor=Size(2, 1), largest=(Size(2, 3),)))
+    all additive valuations (ordered, values up to 9) up to 2×5 and 3×4
+    >>> print(Scope(numbers="int", speaks_of_values=True, floor=Size(2, 1), largest=(Size(2, 3),)))
     all whole values of goods from 2×1 up to 2×3
     """
 
     classes: tuple[str, ...] = ("additive",)
     items: str = "goods"
+    """Their noun: "goods", "chores" or "mixed items"."""
     numbers: str = "fraction"
     restrictions: tuple[str, ...] = ()
     max_value: int | None = None
@@ -116,8 +117,8 @@ class Scope:
     """It covers every size from the floor up to one of these."""
     held_fixed: tuple[str, ...] = ()
     """Whatever else narrows it, such as "epsilon = 0"."""
-    is_a_matrix: bool = False
-    """Whether it is about an allocator of additive values, whose author thinks of plain numbers."""
+    speaks_of_values: bool = False
+    """Whether to say "values" for "additive valuations", as the author of an allocator would."""
     bins: Bins | None = None
     is_for_all_sizes: bool = False
     """Whether it is that of a paper's algebra, whose premises say which instances are meant."""
@@ -128,15 +129,16 @@ class Scope:
         limits = [*self.restrictions]
         if self.bins:
             words = f"{_NUMBERS[self.numbers]} {'costs' if self.bins.has_costs else 'values'}"
-            limits.remove("identical")  # Bins have only the one list of numbers.
-        elif self.is_a_matrix:
+            # Bins have only the one list of numbers, so this goes without saying.
+            limits = [limit for limit in limits if limit != "identical"]
+        elif self.speaks_of_values:
             words = f"{_NUMBERS[self.numbers]} values of {self.items}"
         else:
             words = f"{' or '.join(self.classes)} valuations"
             words += "" if self.items == "goods" else f" of {self.items}"
             limits[:0] = ["whole values"] if self.numbers == "int" else []
         limits += ["one class for all agents"] if self.classes[1:] else []
-        limits += [f"at most {self.max_value}"] if self.max_value else []
+        limits += [f"values up to {self.max_value}"] if self.max_value else []
         limits += [f"meeting {self.assumption}"] if self.assumption else []
         words += f" ({', '.join(limits)})" if limits else ""
         return f"{words} with {self.fields}" if self.fields else words
@@ -145,6 +147,7 @@ class Scope:
         if self.is_for_all_sizes:
             return "all n"
         sizes = f"up to {listed_sizes(self.largest)}"
+        # A floor of one agent and at most one good goes without saying.
         if max(self.floor) > 1:
             is_one_size = self.largest == (self.floor,)
             sizes = f"at {self.floor.short}" if is_one_size else f"from {self.floor.short} {sizes}"

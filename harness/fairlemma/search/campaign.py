@@ -90,7 +90,7 @@ class Campaign(Schedule):
         saved = checkpoint.load(self.subject.identity, code, file) if file.exists else None
         if saved and saved.code in (code, None):
             self._state = saved
-            file.go_on(counted(saved.tally.examples, "example"))
+            file.note_resumed(counted(saved.tally.examples, "example"))
         elif saved:
             found = (listed for e in saved.tally.claims.values() for listed in e.findings.values())
             self._earlier_failures = [finding.case for findings in found for finding in findings]

@@ -12,7 +12,7 @@ from collections import Counter, deque
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fairlemma.files.checkpoints import ANOTHER_RUNS, Checkpoint, digest_of_fairlemma
+from fairlemma.files.checkpoints import OF_ANOTHER_RUN, Checkpoint, digest_of_fairlemma
 from fairlemma.files.encoding import Encoding
 from fairlemma.paths.saving import case_from_json, case_to_json
 from fairlemma.paths.tracks import TrackProgress
@@ -90,7 +90,7 @@ def load(identity: str, code: str, file: Checkpoint) -> SearchProgress:
             return _from_json(data)
         if data.get("code") != code and _has_grown(data["campaign"], identity):
             return replace(_from_json(data), code="")
-        raise InputError(ANOTHER_RUNS)
+        raise InputError(OF_ANOTHER_RUN)
 
 
 def _has_grown(saved: str, identity: str) -> bool:

@@ -81,12 +81,8 @@ def refuse(program: Called, instance: Instance) -> str | None:
     )
     misfit = with_a_hint(program, why)
     is_unreadable = any(isinstance(answer, Unreadable) for _, answer in failures)
-    kinds = (answer.kind for _, answer in failures if isinstance(answer, Crashed))
-    if (
-        misfit.options
-        or is_unreadable
-        or all(kind.startswith(_OF_A_WRONG_ARGUMENT) for kind in kinds)
-    ):
+    errors = (answer.error for _, answer in failures if isinstance(answer, Crashed))
+    if misfit.options or is_unreadable or all(error in _OF_A_WRONG_ARGUMENT for error in errors):
         raise misfit
     return (
         f"{program.name} crashes on each of {len(failures)} ordinary instances too. If it expects "
