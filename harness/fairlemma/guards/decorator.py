@@ -159,9 +159,12 @@ class _Guard:
 
     def __init__(self, function: Callable[..., Any], promise: _Promise) -> None:
         self.function, self.promise, self._calls = function, promise, itertools.count()
-        # One call cannot break a claim on two. Those are there for `check`.
-        self._claims = [claim for claim in resolve(promise.claims) if not change_of(claim.id)]
         self._domain, problem = promise.domain, promise.problem
+        # Under constraints, `partition` says when the answer may be None. Otherwise it is implied.
+        is_a_claim = problem.if_exists and self._domain.setting.is_constrained
+        named = resolve(promise.claims, with_partition=is_a_claim)
+        # One call cannot break a claim on two. Those are there for `check`.
+        self._claims = [claim for claim in named if not change_of(claim.id)]
         self._keys = [key for name in self._domain.setting.fields for key in FIELDS[name]]
         self._run = TargetRun(
             loading.name_of(function),

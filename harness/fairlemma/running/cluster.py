@@ -116,11 +116,21 @@ def _without_tracebacks() -> Iterator[None]:
     loggers = [*map(logging.getLogger, [*names, "asyncio"])]
     for logger in loggers:
         logger.addFilter(is_critical)
+    logging.getLogger("asyncio").addFilter(_is_no_left_over)
     try:
         yield
     finally:
         for logger in loggers:
             logger.removeFilter(is_critical)
+
+
+def _is_no_left_over(record: logging.LogRecord) -> bool:
+    """Waiting for a result that died with its worker leaves a failed task of Dask's behind.
+
+    asyncio logs that only when it is collected, which may be after the run. So this filter stays.
+    """
+    error = record.exc_info and record.exc_info[1]
+    return (type(error).__module__, type(error).__name__) != ("distributed.client", "AllExit")
 
 
 _subjects: dict[str, Shared] = {}

@@ -299,7 +299,7 @@ def chores_within_capacities(rows, agent_capacities):
         (by_normalised_floats, ["scale-invariant"], {"numbers": "float", "max_value": 100}),
         (
             chores_within_capacities,
-            [],
+            ["partition"],
             {"items": "chores", "with_": "agent-capacities", "if_exists": True},
         ),
     ],
@@ -308,3 +308,34 @@ def chores_within_capacities(rows, agent_capacities):
 def test_a_sound_allocator_is_not_accused_at_the_edge_of_its_problem(allocator, claims, options):
     sizes = {"agents": (2, 3), "goods": (1, 5), "seed": 1, "examples": 1500}
     assert not fairlemma.check(allocator, *claims, **options, **sizes).failures
+
+
+def as_many_as_fit(rows, agent_capacities):
+    fitting = [row[: sum(agent_capacities)] for row in rows]
+    return chores_within_capacities(fitting, agent_capacities)
+
+
+def never_answers(rows, agent_capacities):
+    return None
+
+
+@pytest.mark.parametrize(
+    ("allocator", "broken"),
+    [
+        (chores_within_capacities, []),
+        (as_many_as_fit, ["partition"]),
+        (never_answers, ["if-exists"]),
+    ],
+)
+def test_with_if_exists_partition_is_a_claim_under_constraints(allocator, broken):
+    problem = {"items": "chores", "with_": "agent-capacities", "if_exists": True}
+    sizes = {"agents": 2, "goods": (1, 3), "seed": 1, "examples": 300, "shrink": False}
+    report = fairlemma.check(allocator, "partition", **problem, **sizes)
+    assert ([claim.id for claim in report.failures], report.ok) == (broken, not broken)
+    guarded, raised = fairlemma.guarantees("partition", **problem)(allocator), []
+    for chores in 2, 3:
+        try:
+            guarded([[-1] * chores] * 2, agent_capacities=[1, 1])
+        except fairlemma.Violation as violation:
+            raised.append(violation.claim)
+    assert raised == broken

@@ -239,7 +239,10 @@ class LoadedAllocator(Code):
         asked = choice.claims
         own = [claim.here for claim in asked.values() if isinstance(claim, OwnFunction)]
         # A function that was sent as an object may have another name here.
-        resolved = [replace(*claims.resolve(one, self._folder), id=id) for id, one in asked.items()]
+        resolved = [
+            replace(*claims.resolve(source, self._folder, with_partition=True), id=id)
+            for id, source in asked.items()
+        ]
         algorithm = choice.algorithm
         promise = Promise(
             resolved,

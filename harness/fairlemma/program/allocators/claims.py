@@ -53,16 +53,21 @@ def flattened(asked: Iterable[Any] | Asked) -> list[Asked]:
     return [claim for some in asked for claim in flattened(some)]
 
 
-def resolve(asked: Iterable[Asked] | Asked, folder: str | None = None) -> list[Claim]:
+def resolve(
+    asked: Iterable[Asked] | Asked, folder: str | None = None, *, with_partition: bool = False
+) -> list[Claim]:
     """Claims from names, from ``module:function`` or ``file.py:function``, and from functions.
 
-    "partition" is left out, since every caller checks it anyway.
+    By default "partition" is left out, since the judge checks it anyway. Under constraints it does
+    not, so a caller for whom it is a claim like any other asks for it ``with_partition``.
     """
-    return [claim for claim, _ in with_sources(asked, folder).values()]
+    return [
+        claim for claim, _ in with_sources(asked, folder, with_partition=with_partition).values()
+    ]
 
 
 def with_sources(
-    asked: Iterable[Asked] | Asked, folder: str | None = None
+    asked: Iterable[Asked] | Asked, folder: str | None = None, *, with_partition: bool = False
 ) -> dict[str, tuple[Claim, Asked]]:
     """By id, the claims that `resolve` gives, each with what was asked for.
 
@@ -70,7 +75,8 @@ def with_sources(
     """
     claims: dict[str, tuple[Claim, Asked]] = {}
     for source in flattened(asked):
-        if source == PARTITION.id or any(source is earlier for _, earlier in claims.values()):
+        is_implied = source == PARTITION.id and not with_partition
+        if is_implied or any(source is earlier for _, earlier in claims.values()):
             continue
         claim: Claim
         if callable(source) or (isinstance(source, str) and is_users_claim(source)):

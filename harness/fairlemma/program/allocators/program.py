@@ -79,9 +79,14 @@ class Allocator(Program):
         named = own_claims(claims.flattened(asked), Limits(run.timeout, run.memory))
         once = {id(claim): claim for claim in named}.values()
         self._asked = [claim for claim in once if claim not in ALWAYS]
-        resolved = claims.resolve(self._asked)
+        # Under constraints items may be left over. Code that answers None unless it can give them
+        # all out says so by naming `partition`, which is then a claim like any other.
+        if run.if_exists is not None and domain.setting.is_constrained and "partition" in once:
+            self._asked.append("partition")
+        resolved = claims.resolve(self._asked, with_partition=True)
         self.named = [
-            [id] for id in (*(c.id for c in resolved), *filter(ALWAYS.__contains__, once))
+            [id]
+            for id in dict.fromkeys([*(c.id for c in resolved), *filter(ALWAYS.__contains__, once)])
         ]
         if run.if_exists is not None:
             run = replace(run, if_exists=tuple(c.id for c in resolved if not change_of(c.id)))
@@ -151,7 +156,9 @@ class Allocator(Program):
         """
         shape = notions.shape_of(self.domain.setting, self.run.partial)
         implied = [claim.id for claim in notions.required_of(self.domain.setting, self.run.partial)]
-        resolved = claims.with_sources([*implied, *self._asked], self.guest.folder)
+        resolved = claims.with_sources(
+            [*implied, *self._asked], self.guest.folder, with_partition=True
+        )
         return {id: pair for id, pair in resolved.items() if id != shape.id}
 
     @cached_property
@@ -174,7 +181,7 @@ class Allocator(Program):
 
     def claims(self) -> list[ClaimResult]:
         setting, blanks = self.domain.setting, [RETURNS, TERMINATES]
-        if setting.is_constrained:
+        if setting.is_constrained and "partition" not in self._resolved:
             blanks.append(ClaimResult.blank(notions.PARTITION).ruled_out(notions.LEFT_OVER))
         blanks.append(ClaimResult.blank(notions.shape_of(setting, self.run.partial)))
         if self.run.if_exists is not None:
