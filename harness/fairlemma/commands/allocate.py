@@ -60,13 +60,16 @@ class Division(Displayed):
     instance: Instance = field(repr=False)
     bundles: list[list[int]]
     values: list[Number]
-    queries: Mapping[str, int] | None = field(repr=False)
-    """The algorithm's value and demand queries; None if it read additive values directly."""
     report: Report = field(repr=False)
 
     @property
     def welfare(self) -> Number:
         return sum(self.values)
+
+    @property
+    def queries(self) -> Mapping[str, int] | None:
+        """The algorithm's value and demand queries; None if it read additive values directly."""
+        return self.report.division.queries if self.report.division else None
 
     def to_json(self) -> dict[str, Any]:
         return _as_json(self.report)
@@ -128,7 +131,7 @@ def divide(
         only_in_json={"queries": counts},
         division=facts,
     )
-    return Division(algorithm.name, instance, facts.bundles, facts.values, counts, report), run
+    return Division(algorithm.name, instance, facts.bundles, facts.values, report), run
 
 
 def allocate(

@@ -113,7 +113,7 @@ def audit(
         seconds=time.monotonic() - started,
         is_gate=bool(asked),
         division=DivisionFacts(instance, division.lists(), yardsticks=yardsticks),
-        named=[[id] for id in (*(other.id for other in named), *(x for x in ALWAYS if x in asked))],
+        named=[[id] for id in (*(claim.id for claim in named), *(x for x in ALWAYS if x in asked))],
     )
 
 

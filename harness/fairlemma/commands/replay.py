@@ -139,7 +139,7 @@ def replay(
 def files_in(sources: Iterable[Source]) -> list[str]:
     """The files that were named, and the JSON files in the folders that were, each once."""
     files: list[str] = []
-    for source in (os.fspath(source) for source in sources):
+    for source in (os.fspath(path) for path in sources):
         inside = sorted(Path(source).glob("*.json")) if Path(source).is_dir() else [source]
         if not inside:
             raise InputError(f"{source}: there is no stored counterexample in this folder")
@@ -233,7 +233,7 @@ def _about_other_code(stored: Iterable[Counterexample], code: Permitted) -> set[
         is_paper = isinstance(run, PaperRun) and code.paper is not None
         named = find(code.paper).name if is_paper else code.allocator
         is_another = named and not loading.is_same(name, named)
-        if is_another and any(loading.is_same(name, named or "") for name in names):
+        if is_another and any(loading.is_same(other, named or "") for other in names):
             others.add(name)
     return others
 

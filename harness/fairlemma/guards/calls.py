@@ -294,9 +294,9 @@ class GuardedCall:
             judged = judge(promise, self.instance, answer)
         if judged.mistake:
             raise judged.mistake
-        for other in claims:
-            if reason := judged.allocation and other.unmet(self.instance):
-                log.info("%s is not applicable to a call of %s: %s", other.id, run.target, reason)
+        for asked in claims:
+            if reason := judged.allocation and asked.unmet(self.instance):
+                log.info("%s is not applicable to a call of %s: %s", asked.id, run.target, reason)
         implied = shape_of(setting, run.partial), *required_of(setting, run.partial)
         named = {claim.id: claim for claim in (*implied, *claims)}
         for id, verdict in judged.verdicts.items():

@@ -78,7 +78,7 @@ def attack(caller: Caller, plan: Sequence[Series], seconds: float | None, halt: 
         )
         if isinstance(program := caller.program, Allocator) and coverage.is_complete:
             judged += _in_bulk(caller, series, end, halt) if is_conditional else 0
-            samples = [case for coverage in series.found.values() for case in coverage.samples]
+            samples = [case for at_a_size in series.found.values() for case in at_a_size.samples]
             if samples or Condition.SET_ORDER in coverage.conditions:
                 others = [program.with_hash_seed(seed) for seed in _OTHER_HASH_SEEDS]
                 _in_other_orders(caller, others, series, [*samples, *drawn[:_OF_A_PROOF]], halt)

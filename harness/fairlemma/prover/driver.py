@@ -131,6 +131,7 @@ def _proved(
             f"No path reached these steps, so nothing is shown of them: {', '.join(unreached)}."
         )
     asked_sizes = [size for series in plan for size in series.found]
+    scopes = [*dict.fromkeys(proof.scope for proof in runs)]
     only_in_json = {"unreached": unreached} if program.has_steps else {}
     return plan, Report(
         "prove",
@@ -142,9 +143,7 @@ def _proved(
         interrupted=halt.is_set(),
         sections=program.headings,
         only_in_json={**only_in_json, "searched": searched},
-        allocator_scopes=None
-        if program.has_steps
-        else [*dict.fromkeys(proof.scope for proof in runs)],
+        allocator_scopes=None if program.has_steps else scopes,
         sizes=Sizes.spanning(asked_sizes) if how.spans or not program.has_steps else None,
         named=[[result.id for result in select([name], blanks)] for name in patterns]
         or program.named,

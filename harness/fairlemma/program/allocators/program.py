@@ -84,10 +84,8 @@ class Allocator(Program):
         if run.if_exists is not None and domain.setting.is_constrained and "partition" in once:
             self._asked.append("partition")
         resolved = claims.resolve(self._asked, with_partition=True)
-        self.named = [
-            [id]
-            for id in dict.fromkeys([*(c.id for c in resolved), *filter(ALWAYS.__contains__, once)])
-        ]
+        always = [id for id in once if id in ALWAYS and id not in self._asked]
+        self.named = [[id] for id in (*(claim.id for claim in resolved), *always)]
         if run.if_exists is not None:
             run = replace(run, if_exists=tuple(c.id for c in resolved if not change_of(c.id)))
         self.setup = setup = AllocatorSetup(
